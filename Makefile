@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test clean
+
+# make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
+# environment, so spaces, quotes and dollar signs in it stay text.
+unexport VIDEO
+run: export FRAMEMEND_VIDEO := $(or $(value VIDEO),bikes)
+run: .venv/.installed
+	@$(BIN)/framemend compare wireless --set "source.path=$$FRAMEMEND_VIDEO"
+
+test: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/basedpyright
+	$(BIN)/pytest
+
+clean:
+	rm -rf .venv build *.egg-info
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@ .venv/.installed

@@ -1,0 +1,36 @@
+"""The errors that reach a user, sorted by whose fault they are."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FramemendError(Exception):
+    """The work could not be done, though the input was fine. Exit status 1."""
+
+
+class BadInput(FramemendError):
+    """A file, setting or argument is wrong. Exit status 2."""
+
+
+class BadSetting(BadInput):
+    """One scenario key is wrong. Whoever knows where the key was written adds the place."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key = key
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.key} {self.problem}"
+
+
+class Malformed(ValueError):
+    """A datagram does not parse. It is counted, and never ends a process."""
+
+
+def one_of(wrong: str, legal: Iterable[str]) -> str:
+    """The way out of a wrong name: the likeliest meant one, then all of them."""
+    names = list(legal)
+    close = difflib.get_close_matches(wrong, names, n=1)
+    guess = f"did you mean {close[0]}? Use" if close else "use"
+    return f"{guess} one of: {', '.join(names)}"

@@ -1,0 +1,33 @@
+"""A scheme is a named preset: values for the scenario keys that choose the parts."""
+
+from typing import Any, NamedTuple
+
+
+class Scheme(NamedTuple):
+    summary: str
+    preset: dict[str, Any]
+
+
+_MDC = {"sender.descriptions": 2, "receiver.conceal": "interpolate"}
+_AMHC = _MDC | {"receiver.blend": "adaptive"}
+
+SCHEMES: dict[str, Scheme] = {
+    "plain": Scheme("One stream with FFmpeg's own concealment: the baseline", {}),
+    "copy": Scheme("Lost areas come from the previous frame", {"receiver.conceal": "copy"}),
+    "bilinear": Scheme(
+        "Lost areas are interpolated from their borders", {"receiver.conceal": "bilinear"}
+    ),
+    "mdc-dd": Scheme("Odd and even frames as two streams; one fills in for the other", _MDC),
+    "mdc-cmhc": Scheme(
+        "mdc-dd, and the frames after a loss are blended with a constant weight (Ma)",
+        _MDC | {"receiver.blend": "constant"},
+    ),
+    "mdc-amhc": Scheme(
+        "mdc-dd, and the frames after a loss are blended with a fading weight (Ma)", _AMHC
+    ),
+    "ecdh": Scheme("A frame hides a small halftone of itself (Adsumilli)", {"mark.kind": "ecdh"}),
+    "mdc-ecdh": Scheme(
+        "mdc-amhc, and a frame hides a halftone of its neighbour in the other stream",
+        _AMHC | {"mark.kind": "ecdh", "mark.carries": "previous"},
+    ),
+}

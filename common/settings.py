@@ -1,0 +1,207 @@
+"""Every scenario key, with its default and its legal values.
+
+A scenario is resolved from three layers: these defaults, the scheme's preset, and the keys that
+the user gave. It remembers the last, so changing the scheme swaps the preset and nothing else.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PrivateAttr, ValidationError
+from pydantic.fields import FieldInfo
+
+from .errors import BadSetting, one_of
+from .keys import (
+    ANY_CASE,
+    MAX_SIDE,
+    Name,
+    Ratio,
+    Real,
+    Section,
+    Share,
+    Size,
+    Whole,
+    legal_values,
+    real,
+    share,
+    whole,
+)
+from .schemes import SCHEMES
+
+# Each key on the left says in another way what the keys on the right say.
+_ALTERNATIVES = {
+    "sender.qp": ("sender.wire_kbps",),
+    "channel.good_to_bad": ("channel.loss", "channel.burst"),
+    "channel.bad_to_good": ("channel.loss", "channel.burst"),
+}
+_RIVALS = [(key, other) for key, others in _ALTERNATIVES.items() for other in others]
+
+# With no channel.model, the first of these keys that is given picks it.
+_MODEL_IMPLIED_BY = {
+    "channel.pattern": "pattern",
+    "channel.burst": "gilbert",
+    "channel.good_to_bad": "gilbert",
+    "channel.bad_to_good": "gilbert",
+    "channel.loss_sd": "gaussian",
+    "channel.loss": "bernoulli",
+}
+
+
+class SourceSettings(Section):
+    path: str = "bikes"
+    frames: Whole | None = whole(None, 1, 10_000_000)
+    size: Size | None = Field(
+        default=None, description=f'a size such as "352x288", with sides from 2 to {MAX_SIDE}'
+    )
+    fps: Ratio | None = real(None, 0.1, 1000)
+
+
+class SenderSettings(Section):
+    codec: Annotated[Literal["h264"], ANY_CASE] = "h264"
+    descriptions: Whole = whole(1, 1, 2)
+    wire_kbps: Real | None = real(None, 1, 1_000_000)
+    qp: Whole | None = whole(None, 1, 51)
+    gop: Whole = whole(30, 0, 1_000_000)
+    packet_bytes: Whole = whole(1200, 200, 65000)
+
+
+class MarkSettings(Section):
+    kind: Name = "none"
+    key: str = "framemend"
+    level: Whole = whole(2, 2, 3)
+    alpha: Real | None = real(None, 0.1, 200)
+    every: Whole | None = whole(None, 1, 1_000_000)
+    carries: Annotated[Literal["self", "previous"], ANY_CASE] = "self"
+
+
+class ChannelSettings(Section):
+    model: Name = "none"
+    loss: Share | None = share(None)
+    burst: Real | None = real(None, 1, 1_000_000)
+    loss_sd: Share | None = share(None)
+    interval_packets: Whole = whole(100, 1, 1_000_000)
+    good_to_bad: Share | None = share(None)
+    bad_to_good: Share | None = share(None)
+    loss_when_good: Share = share(0.0)
+    loss_when_bad: Share = share(1.0)
+    pattern: str | None = None
+    pattern_offset: Whole = whole(0, 0, 1_000_000_000)
+    rate_kbps: Real | None = real(None, 1, 100_000_000)
+    queue_packets: Whole = whole(50, 1, 1_000_000)
+    delay_ms: Real = real(0.0, 0, 60_000)
+    paths: Whole = whole(1, 1, 2)
+    spare_frames: Whole = whole(0, 0, 10_000_000)
+
+
+class ReceiverSettings(Section):
+    delay_ms: Real = real(150.0, 0, 60_000)
+    conceal: Name = "ffmpeg"
+    interpolator: Name = "obmc"
+    blend: Annotated[Literal["none", "constant", "adaptive"], ANY_CASE] = "none"
+    blend_frames: Whole = whole(5, 0, 200)
+    h1: Share = share(0.8)
+    decay: Real = real(0.2, 0.001, 10)
+    use_mark: bool = True
+    scaling: Name = "fused"
+
+
+class Scenario(Section):
+    """Every setting of one run. Read its keys as attributes: ``scenario.channel.loss``."""
+
+    description: str = ""
+    seed: Whole = whole(1, 0, 2**63 - 1)
+    scheme: Name = "plain"
+    source: SourceSettings = SourceSettings()
+    sender: SenderSettings = SenderSettings()
+    mark: MarkSettings = MarkSettings()
+    channel: ChannelSettings = ChannelSettings()
+    receiver: ReceiverSettings = ReceiverSettings()
+
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+
+def _list_keys() -> dict[str, FieldInfo]:
+    keys: dict[str, FieldInfo] = {}
+    for name, field in Scenario.model_fields.items():
+        if isinstance(field.default, Section):
+            inner = type(field.default).model_fields
+            keys |= {f"{name}.{key}": info for key, info in inner.items()}
+        else:
+            keys[name] = field
+    return keys
+
+
+KEYS = _list_keys()
+
+
+def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys in lower case."""
+    flat: dict[str, Any] = {}
+    for name, value in tables.items():
+        key = prefix + str(name).strip().lower()
+        inner = flatten(value, key + ".") if isinstance(value, Mapping) else {key: value}
+        if twice := inner.keys() & flat.keys():
+            raise BadSetting(min(twice), "is given twice")
+        flat |= inner
+    return flat
+
+
+def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
+    """`upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
+    merged = dict(lower)
+    for pair in _RIVALS:
+        for key, other in (pair, pair[::-1]):
+            if upper.get(key) is not None:
+                merged.pop(other, None)
+    for key in upper:
+        _check_key(key)
+    return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
+
+
+def given(scenario: Scenario) -> dict[str, Any]:
+    """The keys that the user gave, as opposed to defaults and the scheme's preset."""
+    return dict(scenario._given)
+
+
+def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    return resolve(overlay(given(scenario), values))
+
+
+def resolve(values: Mapping[str, Any]) -> Scenario:
+    """The scenario that these dotted keys describe. Raises BadSetting."""
+    for key, other in _RIVALS:
+        if key in values and other in values:
+            raise BadSetting(key, f"and {other} cannot both be set; keep one")
+    scheme = str(values.get("scheme", "plain")).strip().lower()
+    if scheme not in SCHEMES:
+        raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, SCHEMES)}')
+    model = next((model for key, model in _MODEL_IMPLIED_BY.items() if key in values), "none")
+    flat = overlay({"channel.model": model} | SCHEMES[scheme].preset, values)
+
+    tables: dict[str, Any] = {}
+    for key, value in flat.items():
+        table, _, name = key.rpartition(".")
+        (tables.setdefault(table, {}) if table else tables)[name] = value
+    try:
+        scenario = Scenario.model_validate(tables)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"][:2]))
+        written = json.dumps(flat[key], default=str, ensure_ascii=False)
+        problem = f"= {written} is not allowed; use {legal_values(KEYS[key])}"
+        raise BadSetting(key, problem) from None
+    if scenario.mark.carries == "previous" and scenario.sender.descriptions == 1:
+        raise BadSetting(
+            "mark.carries", '= "previous" needs two descriptions; use "self", or an mdc scheme'
+        )
+    scenario._given = dict(values)
+    return scenario
+
+
+def _check_key(key: str) -> None:
+    if key in KEYS:
+        return
+    table = key.partition(".")[0]
+    near = [known for known in KEYS if known.startswith(table + ".")]
+    near = near or [known for known in KEYS if known.endswith("." + key)] or list(KEYS)
+    raise BadSetting(key, f"is not a scenario key; {one_of(key, near)}")

@@ -1,0 +1,29 @@
+"""Parts found by name. A part's module is imported only when the part is used."""
+
+import importlib
+from typing import Generic, TypeVar
+
+from .errors import BadSetting, one_of
+
+Part = TypeVar("Part")
+
+
+class Table(Generic[Part]):
+    """The legal values of one scenario key: name -> ("module:attribute", summary)."""
+
+    def __init__(self, key: str, package: str, rows: dict[str, tuple[str, str]]) -> None:
+        self.key = key
+        self._package = package
+        self._rows = rows
+
+    def summaries(self) -> dict[str, str]:
+        return {name: summary for name, (_, summary) in self._rows.items()}
+
+    def check(self, name: str, *, also: tuple[str, ...] = ()) -> None:
+        if name not in (legal := (*also, *self._rows)):
+            raise BadSetting(self.key, f'= "{name}" is unknown; {one_of(name, legal)}')
+
+    def __getitem__(self, name: str) -> Part:
+        self.check(name)
+        module, attribute = self._rows[name][0].split(":")
+        return getattr(importlib.import_module(f".{module}", self._package), attribute)

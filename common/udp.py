@@ -1,0 +1,154 @@
+"""The UDP shell that the three processes share: sockets, a timer and the event loop."""
+
+import asyncio
+import contextlib
+import socket
+import sys
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any, NamedTuple, Self, TypeVar
+
+from .errors import BadInput, FramemendError
+
+LOOPBACK = "127.0.0.1"
+_BUFFER_BYTES = 8 << 20  # the default of 212 KB overflows on one key frame
+_BATCH = 256  # datagrams read before timers get a turn
+
+Result = TypeVar("Result")
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """HOST:PORT, [IPv6]:PORT, or a port alone, which means loopback."""
+        host, _, port = text.strip().rpartition(":")
+        if not (port.isascii() and port.isdigit() and int(port) <= 65535):
+            raise BadInput(f'"{text}" is not an address; use HOST:PORT, such as {LOOPBACK}:5004')
+        return cls(host.strip("[]") or LOOPBACK, int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def resolve(address: Address) -> Address:
+    """With a numeric host. IPv4 is preferred, so that "localhost" means the same at both ends."""
+    try:
+        found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
+    except (OSError, UnicodeError) as error:
+        raise BadInput(f'cannot find the host "{address.host}": {error}') from None
+    best = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    return Address(str(best[4][0]), address.port)
+
+
+class Port:
+    """A non-blocking UDP socket on the running loop. Datagrams are stamped as they are read.
+
+    `on_refused` hears that nothing listens at the peer of a connected port.
+    """
+
+    def __init__(
+        self,
+        on_datagram: Callable[[float, bytes, Address], None],
+        *,
+        listen: Address | None = None,
+        peer: Address | None = None,
+        on_refused: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._on_datagram = on_datagram
+        self._on_refused = on_refused
+        self._socket = _open(listen, peer)
+        self.address = Address(*self._socket.getsockname()[:2])
+        self._loop = asyncio.get_running_loop()
+        self._watch()
+
+    def _watch(self) -> None:
+        if (descriptor := self._socket.fileno()) >= 0:
+            self._loop.remove_reader(descriptor)
+            self._loop.add_reader(descriptor, self.read)
+
+    def read(self) -> int:
+        """Hand over a batch of waiting datagrams, and say how many there were."""
+        for count in range(_BATCH):
+            try:
+                data, source = self._socket.recvfrom(65536)
+            except BlockingIOError:
+                return count
+            except OSError:  # an ICMP error about something that we sent
+                self._loop.call_soon(self._watch)  # uvloop stops watching a socket that errs
+                self._on_refused()
+            else:
+                self._on_datagram(time.monotonic(), data, Address(*source[:2]))
+        return _BATCH
+
+    def send(self, datagram: bytes, to: Address | None = None) -> None:
+        """A datagram that the host will not take is lost, as it would be on any network."""
+        try:
+            self._socket.sendto(datagram, to) if to else self._socket.send(datagram)
+        except ConnectionError:
+            # The error is about an earlier datagram, and kept this one from leaving.
+            self._on_refused()
+            with contextlib.suppress(OSError):
+                self._socket.sendto(datagram, to) if to else self._socket.send(datagram)
+        except OSError:
+            pass
+
+    def close(self) -> None:
+        self._loop.remove_reader(self._socket.fileno())
+        self._socket.close()
+
+
+def _open(listen: Address | None, peer: Address | None) -> socket.socket:
+    if peer and peer.port == 0:
+        raise BadInput(f"cannot send to {peer}; use a port from 1 to 65535")
+    address = resolve(listen or peer or Address(LOOPBACK, 0))
+    udp = socket.socket(
+        socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM
+    )
+    udp.setblocking(False)
+    for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+        with contextlib.suppress(OSError):  # Linux grants its cap; macOS refuses beyond it
+            udp.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+    try:
+        udp.bind(address) if listen else udp.connect(address)
+    except OSError as error:
+        udp.close()
+        verb = "listen on" if listen else "send to"
+        raise FramemendError(f"cannot {verb} {address}: {error.strerror}") from None
+    return udp
+
+
+class Alarm:
+    """Sleeps until a deadline on time.monotonic(), or until it is rung.
+
+    uvloop's timers can fire a millisecond early, so callers check the time again on waking.
+    """
+
+    def __init__(self) -> None:
+        self._rung = asyncio.Event()
+
+    def ring(self) -> None:
+        self._rung.set()
+
+    async def sleep_until(self, deadline: float) -> None:
+        # At least a step of uvloop's clock, or a near deadline would spin; at most a moment,
+        # so that a caller sees its stop flag.
+        wait_s = min(max(deadline - time.monotonic(), 0.001), 0.05)
+        timer = asyncio.get_running_loop().call_later(wait_s, self._rung.set)
+        await self._rung.wait()
+        timer.cancel()
+        self._rung.clear()
+
+
+def run(main: Coroutine[Any, Any, Result]) -> Result:
+    """Run on uvloop, or on asyncio's selector loop on Windows, where uvloop does not exist."""
+    if sys.platform == "win32":
+        new_loop = asyncio.SelectorEventLoop
+    else:
+        import uvloop
+
+        new_loop = uvloop.new_event_loop
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        return runner.run(main)

@@ -1,0 +1,1 @@
+"""Private. The formats of the datagrams."""

@@ -1,0 +1,97 @@
+"""Signalling: a prefix byte, a version byte, a kind byte, then a msgpack map.
+
+The prefix lies outside 128-191, so RTP tools pass over these datagrams. Fields that a reader
+does not know are ignored: only a change of meaning needs a new version.
+"""
+
+from typing import Annotated, Literal, Self
+
+import msgpack
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ..errors import Malformed
+from ..keys import MAX_PIXELS, MAX_SIDE
+
+_PREFIX = b"\xfa"
+_VERSION = 1
+_MAX_BYTES = 2048
+
+_Count = Annotated[int, Field(ge=0, lt=1 << 63)]
+_Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
+_Term = Annotated[int, Field(ge=1, lt=1 << 31)]
+
+
+class _Fields(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True)
+
+
+class MarkLayout(_Fields):
+    """All that reading a mark takes, except the key."""
+
+    kind: str
+    level: int = Field(ge=2, le=3)
+    carries: Literal["self", "previous"]
+
+
+class Session(_Fields):
+    """Describes the stream. With `frame` it says that this frame is leaving now, and sets the
+    receiver's clock. Without, it is a greeting that asks for `Ready`."""
+
+    scheme: str
+    width: _Side
+    height: _Side
+    fps: tuple[_Term, _Term]
+    matrix: int = Field(ge=0, le=255)
+    ssrcs: tuple[_Count, ...] = Field(min_length=1, max_length=2)
+    parameter_sets: tuple[bytes, ...]
+    expected_frames: _Count
+    mark: MarkLayout | None = None
+    frame: _Count | None = None
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.width * self.height > MAX_PIXELS or not 0.01 <= self.fps[0] / self.fps[1] <= 1000:
+            raise ValueError("picture size or frame rate is out of range")
+        return self
+
+
+class Ready(_Fields):
+    """The receiver's answer to a greeting."""
+
+
+class Nobody(_Fields):
+    """The router's answer to a greeting while nothing listens at its destination."""
+
+
+class End(_Fields):
+    """The stream is over. The totals leave out this message, which is sent END_COPIES times."""
+
+    ssrc: _Count
+    frames: _Count
+    packets: _Count
+    wire_bytes: _Count
+
+
+END_COPIES = 3
+Message = Session | Ready | Nobody | End
+_KINDS: tuple[type[Message], ...] = (Session, Ready, Nobody, End)
+
+
+def is_message(datagram: bytes) -> bool:
+    return datagram.startswith(_PREFIX)
+
+
+def pack(message: Message) -> bytes:
+    body = msgpack.packb(message.model_dump(exclude_none=True)) or b""
+    return _PREFIX + bytes([_VERSION, _KINDS.index(type(message))]) + body
+
+
+def parse(datagram: bytes) -> Message:
+    if not is_message(datagram) or not 4 <= len(datagram) <= _MAX_BYTES:
+        raise Malformed("not a framemend message")
+    if datagram[1] != _VERSION or datagram[2] >= len(_KINDS):
+        raise Malformed(f"unknown message: version {datagram[1]}, kind {datagram[2]}")
+    try:
+        return _KINDS[datagram[2]].model_validate(msgpack.unpackb(datagram[3:], use_list=False))
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise Malformed(f"damaged message: {error}") from None

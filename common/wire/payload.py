@@ -1,0 +1,63 @@
+"""H.264 in RTP payloads (RFC 6184): single units, STAP-A and FU-A."""
+
+from collections.abc import Mapping, Sequence
+
+from ..errors import Malformed
+from .h264 import nal_type
+from .rtp import SEQUENCE_SPAN
+
+_STAP_A, _FU_A = 24, 28
+_START, _END = 0x80, 0x40
+
+
+def aggregate(nals: Sequence[bytes]) -> bytes:
+    importance = max(nal[0] & 0x60 for nal in nals)
+    return bytes([importance | _STAP_A]) + b"".join(len(nal).to_bytes(2) + nal for nal in nals)
+
+
+def fragment(nal: bytes, limit: int) -> list[bytes]:
+    """Payloads of at most `limit` bytes: the unit itself if it fits."""
+    if len(nal) <= limit:
+        return [nal]
+    step = limit - 2
+    payloads = []
+    for at in range(1, len(nal), step):
+        flags = _START * (at == 1) | _END * (at + step >= len(nal))
+        payloads.append(bytes([nal[0] & 0xE0 | _FU_A, flags | nal_type(nal)]) + nal[at : at + step])
+    return payloads
+
+
+def is_fragment(payload: bytes) -> bool:
+    return nal_type(payload) == _FU_A and len(payload) > 2
+
+
+def units(payload: bytes) -> list[bytes]:
+    """The NAL units of a payload that is not a fragment."""
+    if nal_type(payload) != _STAP_A:
+        if not 1 <= nal_type(payload) <= 23:
+            raise Malformed(f"unsupported H.264 payload type {nal_type(payload)}")
+        return [payload]
+    nals, at = [], 1
+    while at < len(payload):
+        end = at + 2 + int.from_bytes(payload[at : at + 2])
+        if end > len(payload) or end == at + 2:
+            raise Malformed("STAP-A unit runs past the packet")
+        nals.append(payload[at + 2 : end])
+        at = end
+    return nals
+
+
+def reassemble(fragments: Mapping[int, bytes]) -> bytes | None:
+    """The unit that these fragments, by sequence number, make up; None while one is missing."""
+    first = next((number for number, part in fragments.items() if part[1] & _START), None)
+    if first is None:
+        return None
+    parts = [bytes([fragments[first][0] & 0xE0 | fragments[first][1] & 0x1F])]
+    for step in range(len(fragments)):
+        part = fragments.get((first + step) % SEQUENCE_SPAN)
+        if part is None:
+            break
+        parts.append(part[2:])
+        if part[1] & _END:
+            return b"".join(parts)
+    return None

@@ -1,0 +1,103 @@
+import contextlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from framemend.common.errors import Malformed
+from framemend.common.wire import h264, messages, payload, rtp
+
+labels = st.builds(
+    rtp.Label,
+    st.integers(0, 255),
+    st.integers(0, 2**24 - 1),
+    st.integers(0, 3),
+    st.integers(0, 2**20 - 1),
+    st.integers(0, 2**20 - 1),
+    st.booleans(),
+    st.booleans(),
+)
+packets = st.builds(
+    rtp.Packet,
+    st.integers(0, 2**32 - 1),
+    st.integers(0, 2**16 - 1),
+    st.integers(0, 2**32 - 1),
+    st.booleans(),
+    st.none() | labels,
+    st.binary(max_size=50),
+)
+
+
+def test_a_packet_has_the_layout_that_the_docs_give():
+    label = rtp.Label(2, frame=0x010203, description=1, first_block=5, blocks=17, marked=True)
+    packet = rtp.Packet(0xAABBCCDD, 0x1234, 0x01020304, True, label, b"\x65")
+    expected = "90e0 1234 01020304 aabbccdd  bede 0003  10 02  28 010203 00005 00011 41  65"
+    assert packet.pack() == bytes.fromhex(expected.replace(" ", ""))
+
+
+@given(packets)
+def test_packets_survive_the_wire(packet):
+    assert rtp.Packet.parse(packet.pack()) == packet
+
+
+def test_csrcs_padding_and_a_foreign_extension_are_skipped():
+    data = bytes.fromhex("b160000100000002 00000003 00000004 bede0001 10ff0000 6501 000003")
+    packet = rtp.Packet.parse(data)
+    assert (packet.label, packet.payload) == (None, b"\x65\x01")
+
+
+@given(st.integers(-(2**40), 2**40), st.integers(-(2**15), 2**15 - 1))
+def test_unwrapping_finds_the_nearest_number(near, step):
+    assert rtp.unwrap((near + step) % 2**16, near, 2**16) == near + step
+
+
+@given(
+    st.binary(min_size=1, max_size=300), st.integers(3, 80), st.integers(65500, 65535), st.randoms()
+)
+def test_fragments_reassemble_in_any_order_across_the_wrap(body, limit, first, random):
+    nal = b"\x65" + body
+    parts = payload.fragment(nal, limit)
+    assert max(map(len, parts)) <= limit
+    if len(parts) > 1:
+        numbered = [((first + n) % 2**16, part) for n, part in enumerate(parts)]
+        random.shuffle(numbered)
+        assert payload.reassemble(dict(numbered)) == nal
+        assert payload.reassemble(dict(numbered[1:])) is None
+
+
+@given(st.lists(st.binary(max_size=20).map(lambda body: b"\x67" + body), min_size=1, max_size=5))
+def test_aggregates_come_apart(nals):
+    assert payload.units(payload.aggregate(nals)) == nals
+
+
+def test_exp_golomb_numbers_read_as_in_table_9_2():
+    bits = h264.BitReader(
+        b"\x01" + int("1 010 011 00100 0001000 00000".replace(" ", ""), 2).to_bytes(3)
+    )
+    assert [bits.ue() for _ in range(5)] == [0, 1, 2, 3, 7]
+
+
+def test_messages_do_not_look_like_rtp_and_tolerate_new_fields():
+    end = messages.End(ssrc=1, frames=2, packets=3, wire_bytes=4)
+    data = messages.pack(end)
+    assert data[0] >> 6 != 2
+    grown = data[:3] + bytes([data[3] + 1]) + data[4:] + b"\xa3new\x01"
+    assert messages.parse(grown) == end
+    with pytest.raises(Malformed, match="version 9"):
+        messages.parse(data[:1] + b"\x09" + data[2:])
+
+
+@pytest.mark.parametrize(
+    ("parse", "prefix"),
+    [
+        (rtp.Packet.parse, b"\xb0"),
+        (payload.units, b"\x18"),
+        (h264.parse_sps, b"\x67"),
+        (messages.parse, b"\xfa\x01\x00"),
+        (messages.parse, b"\xfa\x01\x03"),
+    ],
+)
+@given(st.binary(max_size=80))
+def test_noise_parses_or_is_malformed(parse, prefix, noise):
+    with contextlib.suppress(Malformed):
+        assert parse(prefix + noise) is not None
