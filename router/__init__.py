@@ -1,0 +1,1 @@
+"""Private. The router: check the address, classify, queue, delay, drop."""

@@ -1,0 +1,112 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from framemend import scenarios
+from framemend.common.udp import Address
+from framemend.common.wire import messages, rtp
+from framemend.router.core import Route, Router
+
+
+def router(route=None, seed=1, **channel):
+    return Router(scenarios.load(None, {"seed": seed, "channel": channel}), route)
+
+
+def packet(number=0, priority=3, wire_bytes=1000, description=0, frame=100):
+    label = rtp.Label(priority, frame, description, 0, 1)
+    return rtp.Packet(1, number, 0, False, label, bytes(wire_bytes - 56)).pack()
+
+
+def carry(box, offers):
+    """Each forwarded datagram with its time."""
+    out = []
+    for at, datagram in [*offers, (math.inf, None)]:
+        while (now := box.deadline) <= at and now < math.inf:
+            out += [(now, sent) for sent in box.poll(now)]
+        if datagram is not None:
+            box.receive(at, datagram)
+    return out
+
+
+def test_the_link_serves_by_priority_at_its_rate_and_then_delays():
+    offers = [(0, packet(n, priority)) for n, priority in enumerate([3, 3, 2, 1, 2])]
+    out = carry(router(rate_kbps=800, delay_ms=50), offers)
+    assert [rtp.Packet.parse(data).sequence for _, data in out] == [0, 3, 2, 4, 1]
+    assert [at for at, _ in out] == pytest.approx([0.06, 0.07, 0.08, 0.09, 0.10])
+
+
+@pytest.mark.parametrize("top_share", [3, 1])
+def test_an_overloaded_link_never_overflows_priority_1(top_share):
+    box = router(rate_kbps=800, queue_packets=4)
+    priorities = ([1] * top_share + [2, 3]) * 300
+    out = carry(box, [(n * 0.004, packet(n, p)) for n, p in enumerate(priorities)])
+    assert [rtp.Packet.parse(d).label.priority_byte for _, d in out].count(1) == 300 * top_share
+    assert set(box.counts.dropped["queue"]) == {"2", "3"}
+    assert len(out) / out[-1][0] == pytest.approx(100)
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 20), st.integers(1, 3), st.integers(60, 1500)), max_size=40),
+    st.integers(1, 4),
+)
+def test_the_queues_agree_with_a_brute_force_model(arrivals, room):
+    """At 8 kbit/s a byte takes a millisecond. No arrival falls on a whole one, so none ties."""
+    now, offers = 0, []
+    for number, (gap, priority, size) in enumerate(arrivals):
+        now += gap * 50 + 0.01
+        offers.append((now, number, priority, size))
+    waiting, expected, free = [], [], 0
+    for at, number, priority, size in [*offers, (math.inf, None, 0, 0)]:
+        while waiting and free <= at:
+            waiting.sort()
+            expected.append(waiting[0][1])
+            free += waiting.pop(0)[2]
+        if priority == 1 or sum(entry[0] == priority for entry in waiting) < room:
+            waiting.append((priority, number, size))
+            free = max(free, at)
+
+    box = router(rate_kbps=8, queue_packets=room)
+    out = carry(box, [(at / 1000, packet(n, p, size)) for at, n, p, size in offers])
+    assert [rtp.Packet.parse(data).sequence for _, data in out] == expected
+    assert box.counts.drops("queue") == len(offers) - len(expected)
+
+
+@given(st.lists(st.binary(max_size=40), max_size=20))
+def test_any_datagram_is_forwarded_unchanged(datagrams):
+    assert [data for _, data in carry(router(), [(0, data) for data in datagrams])] == datagrams
+
+
+def test_total_loss_spares_signalling_and_the_first_frames():
+    end = messages.pack(messages.End(ssrc=1, frames=1, packets=1, wire_bytes=1))
+    sent = [packet(frame=0), packet(frame=1), packet(frame=2, priority=1), b"foreign", end]
+    box = router(loss=1, spare_frames=2)
+    assert {data for _, data in carry(box, [(0, data) for data in sent])} == {*sent[:2], end}
+    assert box.counts.dropped == {"loss": {"1": 1, "3": 1}}
+
+
+def survivors(box, descriptions):
+    out = carry(box, [(0, packet(n, description=d)) for n in range(500) for d in descriptions])
+    parsed = [rtp.Packet.parse(data) for _, data in out]
+    return [{p.sequence for p in parsed if p.label.description == d} for d in descriptions]
+
+
+def test_the_seed_decides_the_losses():
+    first, again, other = (survivors(router(seed=seed, loss=0.3), [0]) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_two_paths_do_not_affect_each_other():
+    both = survivors(router(loss=0.3, burst=4, paths=2), [0, 1])
+    assert both[0] != both[1]
+    assert both[1] == survivors(router(loss=0.3, burst=4, paths=2), [1])[0]
+
+
+def test_the_address_check():
+    here, there, friend = (Address("127.0.0.1", port) for port in (1, 2, 3))
+    box = router(Route(here, there, friend))
+    for source in (friend, there, Address("127.0.0.1", 4), Address("127.0.0.2", 3)):
+        box.receive(0, str(source).encode(), source)
+    assert box.poll(0) == [b"127.0.0.1:3"]
+    assert (box.counts.drops("address"), box.client) == (3, friend)
