@@ -1,0 +1,1 @@
+"""Private. The sender: source, mark, split, encode, packetize, pace."""

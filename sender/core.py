@@ -1,0 +1,157 @@
+"""The sender, without I/O or pixel work: it greets, then paces coded frames against the clock.
+
+The stream starts when a receiver answers the greeting. Other programs never answer, so it also
+starts after a while in which nobody has refused the greeting either.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..common.errors import Malformed
+from ..common.wire import messages, rtp
+
+if TYPE_CHECKING:
+    from .coder import CodedFrame
+
+HEARTBEAT_S = 1.0
+_GREET_EVERY_S = 0.5
+_UNANSWERED_S = 2.0
+_AHEAD_S = 1.0  # coded in advance, so that a busy moment on the host delays nothing
+_END_GAP_S = 0.01
+
+
+class SentFrame(NamedTuple):
+    frame: int
+    key: bool
+    marked: bool
+    qp: int
+    packets: int
+    wire_bytes: int
+
+
+@dataclass
+class SenderCounts:
+    frames: int = 0
+    packets: int = 0
+    wire_bytes: int = 0
+    worst_lag_ms: float = 0.0  # how far behind its schedule a packet left
+
+
+class Sender:
+    def __init__(self, session: messages.Session, playout_delay_ms: float) -> None:
+        self.counts = SenderCounts()
+        self.log: list[SentFrame] = []  # frames that have left, for the driver to take
+        self.started_at: float | None = None
+        self.answered = False
+        self._session = session
+        self._interval_s = session.fps[1] / session.fps[0]
+        # A frame's packets are spread out, but leave most of the play-out delay to the network.
+        self._spread_s = min(self._interval_s, playout_delay_ms / 4000)
+        self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
+        self._greet_at = -math.inf
+        self._unrefused_since: float | None = None
+        self._frames: deque[CodedFrame] = deque()
+        self._source_ended = False
+        self._end_planned = False
+        self._planned: deque[tuple[float, bytes]] = deque()  # seconds from the start
+
+    @property
+    def wants_frame(self) -> bool:
+        return not self._source_ended and len(self._frames) * self._interval_s < _AHEAD_S
+
+    def add_frame(self, frame: "CodedFrame | None") -> None:
+        """None ends the stream."""
+        if frame is None:
+            self._source_ended = True
+        elif not self._source_ended:
+            self._frames.append(frame)
+
+    def cut_short(self) -> None:
+        """End the stream after the frame that is leaving."""
+        self._frames.clear()
+        self._source_ended = True
+
+    def receive(self, now: float, datagram: bytes) -> None:
+        try:
+            message = messages.parse(datagram)
+        except Malformed:
+            return
+        if isinstance(message, messages.Nobody):
+            self.refused()
+        elif isinstance(message, messages.Ready) and self.started_at is None:
+            self.started_at, self.answered = now, True
+
+    def refused(self) -> None:
+        self._unrefused_since = None
+
+    def poll(self, now: float) -> list[bytes]:
+        """The datagrams to send now."""
+        if self.started_at is None:
+            return self._greet(now)
+        due = []
+        while (at := self.deadline) <= now and not self.done:
+            if not self._planned:
+                self._plan()
+            due.append(self._count(self._planned.popleft()[1]))
+            self.counts.worst_lag_ms = max(self.counts.worst_lag_ms, (now - at) * 1000)
+        return due
+
+    @property
+    def deadline(self) -> float:
+        if self.started_at is None:
+            return math.inf if self.wants_frame else self._greet_at
+        if self._planned:
+            return self.started_at + self._planned[0][0]
+        if self._frames or (self._source_ended and not self._end_planned):
+            return self.started_at + self.counts.frames * self._interval_s
+        return math.inf
+
+    @property
+    def done(self) -> bool:
+        return self._end_planned and not self._planned
+
+    def _greet(self, now: float) -> list[bytes]:
+        if now < self.deadline:
+            return []
+        if self._unrefused_since is None:
+            self._unrefused_since = now
+        if now - self._unrefused_since >= _UNANSWERED_S:
+            self.started_at = now
+            return self.poll(now)
+        self._greet_at = now + _GREET_EVERY_S
+        return [self._count(messages.pack(self._session))]
+
+    def _plan(self) -> None:
+        """Give the next frame's packets their times, or else the end messages."""
+        counts = self.counts
+        start = counts.frames * self._interval_s
+        if not self._frames:
+            end = messages.End(
+                ssrc=self._session.ssrcs[0],
+                frames=counts.frames,
+                packets=counts.packets,
+                wire_bytes=counts.wire_bytes,
+            )
+            for copy in range(messages.END_COPIES):
+                self._planned.append((start + copy * _END_GAP_S, messages.pack(end)))
+            self._end_planned = True
+            return
+        frame = self._frames.popleft()
+        if frame.number % self._heartbeat_frames == 0:
+            heartbeat = self._session.model_copy(update={"frame": frame.number})
+            self._planned.append((start, messages.pack(heartbeat)))
+        packets = len(frame.datagrams)
+        for index, datagram in enumerate(frame.datagrams):
+            self._planned.append((start + self._spread_s * index / packets, datagram))
+        counts.frames += 1
+        role = frame.role
+        self.log.append(
+            SentFrame(frame.number, role.key, role.marked, frame.qp, packets, frame.wire_bytes)
+        )
+
+    def _count(self, datagram: bytes) -> bytes:
+        self.counts.packets += 1
+        self.counts.wire_bytes += rtp.wire_bytes(datagram)
+        return datagram

@@ -1,0 +1,78 @@
+"""libx264, set up for streaming, with the quantiser chosen anew for each frame.
+
+PyAV cannot change an open encoder's quantiser. But x264 adds a region-of-interest offset to the
+one that it picked, and FFmpeg's `addroi` filter attaches such regions to frames. So x264 is held
+at one quantiser, and each frame brings an offset that covers the whole picture.
+"""
+
+from fractions import Fraction
+
+import av
+import av.filter
+from av.video.frame import PictureType
+
+from ..common.picture import Picture, VideoFormat
+from ..common.wire import h264
+
+_HELD_QP = 26
+_X264_PARAMS = (
+    # Offsets need rate-factor mode and adaptive quantisation; these values make both inert.
+    f"crf={_HELD_QP}:qcomp=1:ipratio=1:aq-mode=1:aq-strength=0.0001",
+    # A frame predicts from the one before it alone, which is the one that a receiver mends.
+    "ref=1:bframes=0:weightp=0",
+    # Intra blocks do not predict from inter blocks, so they end the spread of an error.
+    "constrained-intra=1",
+    "keyint=infinite:scenecut=0",
+)
+
+
+class Encoder:
+    def __init__(self, video: VideoFormat, slice_bytes: int) -> None:
+        # 4:2:0 H.264 has even sides; the receiver crops to the size in the session message.
+        self._size = video.width + video.width % 2, video.height + video.height % 2
+        self._time_base = 1 / video.fps
+        self._frames = 0
+        self._offsets: dict[int, av.filter.Graph] = {}
+
+        self._codec = codec = av.CodecContext.create("libx264", "w")
+        assert isinstance(codec, av.VideoCodecContext)
+        codec.width, codec.height = self._size
+        codec.pix_fmt = "yuv420p"
+        codec.colorspace = video.matrix
+        codec.time_base = self._time_base
+        codec.framerate = Fraction(video.fps)
+        codec.thread_count = 1
+        codec.options = {
+            "preset": "veryfast",
+            "tune": "psnr,zerolatency",
+            "forced-idr": "1",
+            "flags": "+global_header",
+            "x264-params": ":".join([*_X264_PARAMS, f"slice-max-size={slice_bytes}"]),
+        }
+        codec.open()
+        self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))
+
+    def encode(self, picture: Picture, *, qp: int, key: bool) -> list[bytes]:
+        """The frame's slices."""
+        frame = picture.padded(*self._size).to_frame()
+        frame.pts, frame.time_base = self._frames, self._time_base
+        self._frames += 1
+        graph = self._offset_to(qp)
+        graph.vpush(frame)
+        frame = graph.vpull()
+        frame.pict_type = PictureType.I if key else PictureType.NONE
+        assert isinstance(self._codec, av.VideoCodecContext)
+        stream = b"".join(map(bytes, self._codec.encode(frame)))
+        return [nal for nal in h264.split_annex_b(stream) if h264.is_slice(nal)]
+
+    def _offset_to(self, qp: int) -> av.filter.Graph:
+        if qp not in self._offsets:
+            graph = self._offsets[qp] = av.filter.Graph()
+            graph.threads = 1
+            width, height = self._size
+            graph.link_nodes(
+                graph.add("buffer", f"video_size={width}x{height}:pix_fmt=yuv420p:time_base=1"),
+                graph.add("addroi", f"x=0:y=0:w=iw:h=ih:qoffset={qp - _HELD_QP}/51"),
+                graph.add("buffersink"),
+            ).configure()
+        return self._offsets[qp]

@@ -1,0 +1,53 @@
+"""The sender on a real socket. Frames are coded on a thread of their own."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+from ..common.errors import FramemendError
+from ..common.udp import Address, Alarm, Port
+from .coder import CodedFrame
+from .core import Sender, SentFrame
+
+
+async def serve(
+    sender: Sender,
+    frames: Iterator[CodedFrame],
+    *,
+    to: Address,
+    wait_s: float,
+    stop: threading.Event,
+    on_frame: Callable[[SentFrame], None],
+) -> None:
+    """Send the stream, or as much of it as comes before `stop` is set."""
+    alarm = Alarm()
+
+    def on_reply(now: float, datagram: bytes, _source: Address) -> None:
+        sender.receive(now, datagram)
+        alarm.ring()
+
+    coding: asyncio.Task[CodedFrame | None] | None = None
+    give_up_at = time.monotonic() + wait_s
+    with closing(Port(on_reply, peer=to, on_refused=sender.refused)) as port:
+        while not sender.done:
+            if stop.is_set():
+                if sender.started_at is None:
+                    break
+                sender.cut_short()
+            if coding and coding.done():
+                sender.add_frame(coding.result())
+                coding = None
+            if coding is None and sender.wants_frame:
+                coding = asyncio.create_task(asyncio.to_thread(next, frames, None))
+                coding.add_done_callback(lambda _: alarm.ring())
+
+            now = time.monotonic()
+            if sender.started_at is None and now > give_up_at:
+                raise FramemendError(f"no receiver at {to} after {wait_s:g} s; is it running?")
+            for datagram in sender.poll(now):
+                port.send(datagram)
+            while sender.log:
+                on_frame(sender.log.pop(0))
+            await alarm.sleep_until(sender.deadline)

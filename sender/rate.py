@@ -1,0 +1,112 @@
+"""Meeting a budget in wire bytes, in one pass.
+
+x264's own rate control counts neither headers nor signalling, and misses by more than 3 % on
+short clips. This one keeps an estimate of what a frame of each role costs. Before each frame it
+picks the one quantiser at which the coming second or so would spend its allowance, less whatever
+was overspent so far. It knows the schedule and the clip's length, but no picture ahead.
+"""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..common.picture import Floats, Picture
+from .coder import CodedFrame
+from .schedule import Role, Schedule
+
+MIN_QP, MAX_QP = 1, 51
+
+_KEY_QP_OFFSET = -3  # x264's default: later frames inherit a key frame's quality
+# A mark's strength follows the quantiser, so a coarse one makes it glaring and no cheaper.
+_MAX_MARKED_QP = 28
+_HEADER_BYTES = 64  # what a frame costs on the wire at any quantiser
+_HORIZON_S = 1.0
+_LONGEST_HORIZON_S = 4.0
+_CUT_FRAMES = 6  # what a scene cut costs, in ordinary frames
+_MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
+
+
+def _shrink(role: Role, qp: float) -> float:
+    """Bytes at this quantiser relative to QP 0. Most of a mark's bytes do not shrink at all."""
+    qp_per_halving = 24 if role.marked else 8 if role.key else 5.5
+    return 2 ** (-qp / qp_per_halving)
+
+
+def _qp_of(role: Role, base: float) -> float:
+    qp = base + _KEY_QP_OFFSET * role.key
+    return min(max(qp, MIN_QP), _MAX_MARKED_QP if role.marked else MAX_QP)
+
+
+class _CutDetector:
+    """A cut near the end of a clip would overspend with no frames left to make up for it."""
+
+    def __init__(self, descriptions: int) -> None:
+        self._references: deque[Floats] = deque(maxlen=descriptions)
+        self._usual_change = 0.0
+
+    def is_cut(self, picture: Picture) -> bool:
+        sparse = picture.y[::8, ::8].astype(np.float32)
+        change = float(np.abs(sparse - self._references[0]).mean()) if self._references else 0.0
+        self._references.append(sparse)
+        cut = change > 2 * self._usual_change + 10
+        self._usual_change += 0.2 * (change - self._usual_change)
+        return cut
+
+
+class Budget:
+    def __init__(
+        self,
+        schedule: Schedule,
+        trial: Iterable[CodedFrame],
+        *,
+        bytes_per_frame: float,
+        fps: float,
+        frames: int,
+    ) -> None:
+        """`trial` holds frames coded beforehand, which give the first estimates."""
+        self._schedule = schedule
+        self._bytes_per_frame = bytes_per_frame
+        self._frames = frames
+        self._horizon = max(round(_HORIZON_S * fps), 8)
+        if 0 < schedule.gop <= _LONGEST_HORIZON_S * fps:  # so it always holds as many key frames
+            self._horizon += -self._horizon % schedule.gop
+        self._cuts = _CutDetector(schedule.descriptions)
+        self._debt = 0.0
+        self._base: float = MIN_QP
+        self._costs: dict[Role, float] = {}
+        for frame in trial:
+            self._learn(frame)
+
+    def qp(self, number: int, picture: Picture) -> int:
+        role = self._schedule.role(number)
+        cut = self._cuts.is_cut(picture) and not role.key
+        left = self._frames - number if number < self._frames else self._horizon
+        roles = Counter(map(self._schedule.role, range(number, number + min(left, self._horizon))))
+        allowance = self._bytes_per_frame * roles.total() - self._debt
+
+        low, high = float(MIN_QP), float(MAX_QP - _KEY_QP_OFFSET)
+        while high - low > 0.05:
+            middle = (low + high) / 2
+            spent = sum(count * self._bytes(each, middle) for each, count in roles.items())
+            if cut:
+                spent += _CUT_FRAMES * self._bytes(Role(), middle)
+            low, high = (middle, high) if spent > allowance else (low, middle)
+        self._base = max(high, self._base - _MAX_QP_FALL)
+        return round(_qp_of(role, self._base))
+
+    def spend(self, frame: CodedFrame) -> None:
+        self._debt += frame.wire_bytes - self._bytes_per_frame
+        self._learn(frame)
+
+    def _bytes(self, role: Role, base: float) -> float:
+        if role not in self._costs:  # not met yet: take the likest role that was
+            role = max(self._costs, key=lambda r: (r.marked == role.marked, r.key == role.key))
+        return _HEADER_BYTES + self._costs[role] * _shrink(role, _qp_of(role, base))
+
+    def _learn(self, frame: CodedFrame) -> None:
+        role = frame.role
+        cost = max(frame.wire_bytes - _HEADER_BYTES, 8) / _shrink(role, frame.qp)
+        known = self._costs.get(role, cost)
+        # A scene cut is dear once; it says little about the frames after it.
+        self._costs[role] = known + (0.6 if role.key else 0.25) * (min(cost, 4 * known) - known)

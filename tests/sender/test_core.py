@@ -1,0 +1,38 @@
+import pytest
+
+from framemend.common.wire import messages, rtp
+from framemend.sender.core import Sender
+from support import trial
+
+
+@pytest.fixture
+def sender():
+    sent = trial(source__frames=3, source__fps=25, sender__qp=10)
+    sender = Sender(sent.stream.session, playout_delay_ms=150)
+    for frame in [*sent.frames, None]:
+        sender.add_frame(frame)
+    return sender
+
+
+def test_packets_are_spread_over_their_frames_interval(sender):
+    sender.receive(5, messages.pack(messages.Ready()))
+    times = {0: [], 1: [], 2: []}
+    while not sender.done:
+        now = sender.deadline
+        for data in sender.poll(now):
+            if not messages.is_message(data):
+                times[rtp.Packet.parse(data).label.frame].append(now)
+    for frame, moments in times.items():
+        assert len(set(moments)) == len(moments) > 3
+        assert moments[0] == pytest.approx(5 + frame / 25)
+        assert 0.02 < moments[-1] - moments[0] < 0.04
+
+
+def test_it_waits_while_refused_and_starts_for_a_listener_that_never_answers(sender):
+    for now in range(30):
+        assert all(map(messages.is_message, sender.poll(now)))
+        sender.receive(now, messages.pack(messages.Nobody()))
+    assert sender.started_at is None
+    for now in range(30, 34):
+        sender.poll(now)
+    assert (sender.started_at, sender.answered) == (32, False)

@@ -1,0 +1,67 @@
+import av
+import numpy as np
+import pytest
+
+from framemend.common.wire import rtp
+from support import datagrams_of, stock_decode, trial
+
+
+@pytest.mark.parametrize("qp", [1, 17, 30, 51])
+def test_a_fixed_quantiser_is_what_the_decoder_sees(qp):
+    sent = trial(sender__qp=qp, source__frames=6, sender__gop=3, sender__packet_bytes=65000)
+    codec = av.CodecContext.create("h264", "r")
+    codec.thread_count, codec.options = 1, {"export_side_data": "+venc_params"}
+    for frame in sent.frames[1:]:
+        if frame.number == 1:
+            first = rtp.Packet.parse(sent.frames[0].datagrams[0]).payload
+            size = 3 + len(b"".join(sent.stream.session.parameter_sets)) + 4
+            nals = [*sent.stream.session.parameter_sets, first[size:]]
+            codec.decode(av.Packet(b"".join(b"\0\0\1" + nal for nal in nals)))
+        nal = rtp.Packet.parse(frame.datagrams[0]).payload
+        (decoded,) = codec.decode(av.Packet(b"\0\0\1" + nal))
+        assert np.all(decoded.side_data.get("VIDEO_ENC_PARAMS").qp_map() == qp)
+
+
+@pytest.mark.parametrize(
+    ("path", "frames", "kbps", "scheme", "gop"),
+    [
+        ("carphone", 120, 150, "plain", 0),
+        ("carphone", 120, 400, "plain", 1),
+        ("carphone", 120, 250, "mdc-dd", 119),
+        ("carphone", 120, 300, "mdc-ecdh", 10),
+        ("bikes", 138, 870, "plain", 30),  # the last frame is a scene cut
+    ],
+)
+def test_a_budget_is_met(path, frames, kbps, scheme, gop):
+    sent = trial(
+        source__path=path,
+        source__frames=frames,
+        sender__wire_kbps=kbps,
+        scheme=scheme,
+        sender__gop=gop,
+    )
+    list(sent.send({}))
+    assert sent.wire_kbps == pytest.approx(kbps, rel=0.03)
+
+
+def test_key_frames_outrank_marked_frames_which_outrank_the_rest():
+    sent = trial(scheme="mdc-ecdh", mark__every=3, sender__gop=6, source__frames=10)
+    priorities = [{data[17] for data in frame.datagrams} for frame in sent.frames]
+    assert priorities == [{n} for n in (1, 1, 3, 2, 3, 3, 1, 1, 3, 2)]
+    keys = [frame.key_frame for frame in stock_decode(datagrams_of(sent.frames))]
+    assert keys == [p == {1} for p in priorities]
+
+
+@pytest.mark.parametrize("limit", [200, 1200])
+def test_packets_fit_and_their_labels_tile_each_frame(limit):
+    for frame in trial(sender__qp=4, sender__packet_bytes=limit, source__frames=3).frames:
+        packets = [rtp.Packet.parse(data) for data in frame.datagrams]
+        assert max(map(len, frame.datagrams)) <= limit
+        spans = sorted({(p.label.first_block, p.label.blocks) for p in packets})
+        assert [n for first, count in spans for n in range(first, first + count)] == [*range(99)]
+        assert [p.last_of_frame for p in packets] == [False] * (len(packets) - 1) + [True]
+
+
+def test_large_packets_hold_a_frame_each():
+    sent = trial(sender__packet_bytes=65000, scheme="mdc-dd")
+    assert {len(frame.datagrams) for frame in sent.frames} == {1}
