@@ -1,0 +1,1 @@
+"""Private. The receiver: reorder, decode, conceal, show. It never sees the source."""

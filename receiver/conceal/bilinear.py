@@ -1,0 +1,42 @@
+"""Spatial concealment: each lost pixel from the nearest intact one in each of four directions."""
+
+import numba
+import numpy as np
+
+from ...common.picture import Floats, Mask, Picture, Plane, to_bytes, to_pixels
+from .damage import Damage
+from .temporal import copy
+
+
+def conceal(damage: Damage) -> Picture:
+    """A pixel with nothing intact in its row or column keeps the previous frame's value."""
+    pairs = zip(damage.picture.planes, copy(damage).planes, strict=True)
+    return Picture(tuple(fill(plane, to_pixels(damage.lost, plane), old) for plane, old in pairs))
+
+
+def fill(plane: Plane, holes: Mask, fallback: Plane) -> Plane:
+    """Weights fall as 1 / distance, which is linear interpolation along each axis."""
+    total, weight = _gather(plane.astype(np.float32), holes)
+    filled = np.where(weight > 0, to_bytes(total / np.maximum(weight, 1e-9)), fallback)
+    return np.where(holes, filled, plane)
+
+
+@numba.njit(cache=True, nogil=True)
+def _gather(values: Floats, holes: Mask) -> tuple[Floats, Floats]:
+    rows, columns = values.shape
+    total, weight = np.zeros_like(values), np.zeros_like(values)
+    for step in (1, -1):  # from the top left, then from the bottom right
+        last_row = np.full(columns, -1)
+        for y in range(rows) if step > 0 else range(rows - 1, -1, -1):
+            last_column = -1
+            for x in range(columns) if step > 0 else range(columns - 1, -1, -1):
+                if not holes[y, x]:
+                    last_row[x], last_column = y, x
+                    continue
+                if last_column >= 0:
+                    total[y, x] += values[y, last_column] / abs(x - last_column)
+                    weight[y, x] += 1 / abs(x - last_column)
+                if last_row[x] >= 0:
+                    total[y, x] += values[last_row[x], x] / abs(y - last_row[x])
+                    weight[y, x] += 1 / abs(y - last_row[x])
+    return total, weight

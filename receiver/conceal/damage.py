@@ -1,0 +1,27 @@
+"""What a concealer is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...common.picture import Mask, Picture
+from ..motion import Interpolator
+
+
+@dataclass
+class Damage:
+    """One frame and its neighbours. All pictures are a whole number of blocks in size."""
+
+    picture: Picture  # as decoded, with FFmpeg's guesses in the lost blocks
+    lost: Mask  # an entry a block
+    suspect: Mask  # an entry a smaller cell: lost, or predicted from something that was
+    previous: Picture | None  # as it was shown
+    following: Picture | None  # only with two descriptions, and only if it came in time
+    interpolator: Interpolator
+    size: tuple[int, int]  # width and height of the part that is shown
+
+    @cached_property
+    def between(self) -> Picture | None:
+        """The frame as interpolated from its two neighbours."""
+        if self.previous is None or self.following is None:
+            return None
+        return self.interpolator(self.previous, self.following)

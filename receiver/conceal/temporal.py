@@ -1,0 +1,17 @@
+"""Concealment from other frames."""
+
+from ...common.picture import Picture
+from .damage import Damage
+
+
+def keep(damage: Damage) -> Picture:
+    return damage.picture
+
+
+def copy(damage: Damage) -> Picture:
+    return damage.previous or damage.picture
+
+
+def interpolate(damage: Damage) -> Picture:
+    """With one neighbour only, that one is copied (Ma et al. 2008, section III)."""
+    return damage.between or damage.previous or damage.following or damage.picture

@@ -1,0 +1,191 @@
+"""The receiver, without I/O: it is handed the time and datagrams, and hands back pictures.
+
+Frame n is due at  start + n / fps + receiver.delay_ms,  where `start` is when frame 0 would have
+arrived had nothing held it up. A packet that comes after its frame is due is not used. A frame
+is mended before it is due only when nothing can change it any more, so the pictures depend on
+which packets came in time, and never on how fast the host is.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ..common.errors import Malformed
+from ..common.picture import VideoFormat
+from ..common.schemes import SCHEMES
+from ..common.settings import Scenario, changed, given
+from ..common.wire import messages, rtp
+from .mender import Mender, Shown
+from .reorder import ReorderBuffer
+
+_EARLY_S = 10.0  # a packet this far ahead of the sender's clock cannot be the sender's
+
+
+def video_format(session: messages.Session) -> VideoFormat:
+    return VideoFormat(session.width, session.height, Fraction(*session.fps), session.matrix)
+
+
+@dataclass
+class ReceiverCounts:
+    received: int = 0  # every datagram, the next three kinds included
+    duplicates: int = 0
+    late: int = 0
+    stray: int = 0  # damaged, or no part of the session
+    wire_bytes: int = 0
+    frames_sent: int = 0  # as far as is known here
+    packets_sent: int | None = None  # these two are told at the end of the stream
+    wire_bytes_sent: int | None = None
+
+
+@dataclass
+class _Playout:
+    """The state of the one session that a receiver serves."""
+
+    session: messages.Session
+    video: VideoFormat
+    buffer: ReorderBuffer
+    mender: Mender
+    start: float = math.inf
+    next_frame: int = 0
+    ended: bool = False
+    frame_of: dict[tuple[int, int], int] = field(default_factory=dict)  # by SSRC and sequence
+
+
+class Receiver:
+    def __init__(self, scenario: Scenario) -> None:
+        """A scenario that names no scheme takes the one that the sender announces."""
+        self.scenario = scenario
+        self.counts = ReceiverCounts()
+        self.late_frames: set[int] = set()  # with a packet that came too late, for the driver
+        self.last_heard: float | None = None
+        self._playout: _Playout | None = None
+
+    @property
+    def session(self) -> messages.Session | None:
+        return self._playout.session if self._playout else None
+
+    @property
+    def video(self) -> VideoFormat:
+        assert self._playout
+        return self._playout.video
+
+    def receive(self, now: float, datagram: bytes) -> bytes | None:
+        """Returns the reply, if one is owed. Poll first, for the same `now`."""
+        self.counts.received += 1
+        self.counts.wire_bytes += rtp.wire_bytes(datagram)
+        reply = None
+        try:
+            if messages.is_message(datagram):
+                reply = self._on_message(now, messages.parse(datagram))
+            else:
+                self._on_packet(now, rtp.Packet.parse(datagram))
+        except Malformed:
+            self.counts.stray += 1
+        else:
+            self.last_heard = now
+        return reply
+
+    def poll(self, now: float) -> Iterator[Shown]:
+        """The frames that are due, or that nothing can change any more.
+
+        Until the end is announced, these may run past the sender's last frame; the first
+        `counts.frames_sent` are the ones that exist.
+        """
+        playout = self._playout
+        while playout and not self.done and playout.start < math.inf:
+            if self.deadline > now and not playout.mender.has_all_for(playout.next_frame):
+                return
+            playout.next_frame += 1
+            yield playout.mender.show(playout.next_frame - 1)
+
+    def finish(self) -> Iterator[Shown]:
+        """Stop waiting: every frame that is known to have been sent, with what has come of it."""
+        if self._playout:
+            self._playout.ended = True
+            yield from self.poll(math.inf)
+
+    def due(self, frame: int) -> float:
+        if self._playout is None:
+            return math.inf
+        delay_s = self.scenario.receiver.delay_ms / 1000
+        return self._playout.start + float(frame / self._playout.video.fps) + delay_s
+
+    @property
+    def deadline(self) -> float:
+        return self.due(self._playout.next_frame) if self._playout and not self.done else math.inf
+
+    @property
+    def done(self) -> bool:
+        playout = self._playout
+        return bool(playout and playout.ended and playout.next_frame >= self.counts.frames_sent)
+
+    def _on_message(self, now: float, message: messages.Message) -> bytes | None:
+        if isinstance(message, messages.Session):
+            playout = self._playout = self._playout or self._join(message)
+            if message.model_copy(update={"frame": None}) != playout.session:
+                raise Malformed("another session")
+            if message.frame is None:
+                if playout.start < math.inf:
+                    raise Malformed("a greeting in mid-stream")
+                return messages.pack(messages.Ready())
+            self._note_frame(playout, now, message.frame)
+            # The heartbeat that was held up least is the best witness of the sender's clock.
+            playout.start = min(playout.start, now - float(message.frame / playout.video.fps))
+            return None
+        playout = self._playout
+        if not (isinstance(message, messages.End) and playout):
+            raise Malformed("a message that no receiver expects")
+        if message.ssrc != playout.session.ssrcs[0]:
+            raise Malformed("another session")
+        self._note_frame(playout, now, message.frames - 1)
+        playout.ended = True
+        copies = messages.END_COPIES
+        self.counts.packets_sent = message.packets + copies
+        own_bytes = copies * rtp.wire_bytes(messages.pack(message))
+        self.counts.wire_bytes_sent = message.wire_bytes + own_bytes
+        return None
+
+    def _join(self, session: messages.Session) -> _Playout:
+        scenario = self.scenario
+        if "scheme" not in given(scenario) and session.scheme in SCHEMES:
+            scenario = changed(scenario, {"scheme": session.scheme})
+        video = video_format(session)
+        buffer = ReorderBuffer(video.macroblocks)
+        mender = Mender(scenario, session, video, buffer)
+        self.scenario = scenario
+        return _Playout(session.model_copy(update={"frame": None}), video, buffer, mender)
+
+    def _on_packet(self, now: float, packet: rtp.Packet) -> None:
+        playout, label = self._playout, packet.label
+        if playout is None or label is None:
+            raise Malformed("not part of a session")
+        frame = rtp.unwrap(label.frame, playout.next_frame, rtp.FRAME_SPAN)
+        ssrcs = playout.session.ssrcs
+        if frame < 0 or packet.ssrc != ssrcs[frame % len(ssrcs)]:
+            raise Malformed("another session")
+        self._note_frame(playout, now, frame)
+
+        identity = packet.ssrc, packet.sequence
+        if playout.frame_of.get(identity) == frame:
+            self.counts.duplicates += 1
+            return
+        if frame < playout.buffer.next_frame or now > self.due(frame):
+            self.counts.late += 1
+            if label.blocks:
+                self.late_frames.add(frame)
+        else:
+            playout.buffer.add(frame, packet, label)
+        playout.frame_of[identity] = frame
+
+    def _note_frame(self, playout: _Playout, now: float, frame: int) -> None:
+        """Take note that this frame was sent, if that is believable."""
+        sent_at = float(frame / playout.video.fps)
+        if playout.start == math.inf:
+            playout.start = now - sent_at
+        if playout.start + sent_at > now + _EARLY_S:
+            raise Malformed("a frame from the future")
+        if frame >= self.counts.frames_sent:
+            if playout.ended:
+                raise Malformed("a frame after the end")
+            self.counts.frames_sent = frame + 1

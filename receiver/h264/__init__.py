@@ -1,0 +1,1 @@
+"""Private. H.264 decoding whose reference pictures can be mended."""

@@ -1,0 +1,113 @@
+"""An H.264 decoder that gives one picture for each frame, and lets that picture be mended.
+
+On one thread, the frame that FFmpeg returns shares its memory with the decoder's reference
+picture. Whatever is written there before the next call is what later frames predict from: that
+is closed-loop concealment. FFmpeg does not promise this, so it is relied on in this module alone,
+and checked whenever a decoder is made.
+
+Pictures have the coded size, a whole number of macroblocks. The border that a player crops is
+predicted from as well, so it must be mended too.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import av
+import numpy as np
+from av.error import FFmpegError
+from av.sidedata.motionvectors import MotionVectors
+from numpy.typing import NDArray
+
+from ...common.errors import FramemendError, Malformed
+from ...common.picture import Picture
+from ...common.wire import h264
+from . import standin
+
+
+class Decoder:
+    def __init__(self, parameter_sets: Sequence[bytes]) -> None:
+        self._parameter_sets = list(parameter_sets)
+        self.sps = h264.parse_sps(parameter_sets[0] if parameter_sets else b"")
+        self._check_closed_loop()
+        self._reset()
+
+    def decode(self, slices: Sequence[bytes]) -> Picture:
+        """The next frame from whichever slices it has; FFmpeg conceals the rest.
+
+        With none, the previous picture again, or grey. It is writable until the next call.
+        """
+        if not (slices and self._decode_slices(slices)):
+            self._renumber((self._frame_num + 1) % (1 << self.sps.frame_num_bits))
+        assert self._frame
+        return Picture.view(self._frame)
+
+    def motion_vectors(self) -> NDArray[Any] | None:
+        """The last frame's, as FFmpeg's AVMotionVector records. Intra blocks have none."""
+        vectors = self._frame.side_data.get("MOTION_VECTORS") if self._frame else None
+        return vectors.to_ndarray() if isinstance(vectors, MotionVectors) else None
+
+    def _reset(self) -> None:
+        self._codec = av.CodecContext.create("h264", "r")
+        self._codec.thread_count = 1  # threads would also switch FFmpeg's concealment off
+        self._codec.options = {
+            "flags": "+output_corrupt+low_delay",
+            "flags2": "+export_mvs",
+            "apply_cropping": "0",
+        }
+        self._unsent = self._parameter_sets
+        self._frame: av.VideoFrame | None = None
+        self._frame_num = -1
+
+    def _decode_slices(self, slices: Sequence[bytes]) -> bool:
+        try:
+            frame_num = h264.frame_num(slices[0], self.sps)
+        except Malformed:
+            return False
+        if h264.nal_type(slices[0]) != h264.IDR_SLICE:
+            # Only now can we tell whether one of the lost frames was a key frame.
+            self._renumber((frame_num - 1) % (1 << self.sps.frame_num_bits))
+        if self._feed(slices, frame_num):
+            return True
+        self._restart()
+        return False
+
+    def _renumber(self, frame_num: int) -> None:
+        """Repeat the current picture until it has this number."""
+        span = 1 << self.sps.frame_num_bits
+        if self._frame is None or frame_num not in (self._frame_num, (self._frame_num + 1) % span):
+            self._restart()
+        while self._frame_num != frame_num:
+            following = (self._frame_num + 1) % span
+            self._stand_in(standin.repeat(self.sps, following), following)
+
+    def _restart(self) -> None:
+        """Make the current picture a key frame, number 0."""
+        kept = self._frame
+        self._stand_in(standin.grey_key_frame(self.sps), 0)
+        if kept and self._frame:
+            Picture.view(self._frame).write(Picture.view(kept))
+
+    def _stand_in(self, nals: Sequence[bytes], frame_num: int) -> None:
+        if not self._feed(nals, frame_num):
+            raise FramemendError(f"PyAV {av.__version__} gave no picture for a stand-in frame")
+
+    def _feed(self, nals: Sequence[bytes], frame_num: int) -> bool:
+        # Parameter sets travel with a picture: alone, they are an error to FFmpeg.
+        packet = av.Packet(h264.join_annex_b([*self._unsent, *nals]))
+        self._unsent = []
+        try:
+            frames = self._codec.decode(packet)
+        except FFmpegError:
+            return False
+        if frames:
+            self._frame, self._frame_num = frames[-1], frame_num
+        return bool(frames)
+
+    def _check_closed_loop(self) -> None:
+        self._reset()
+        self.decode([]).y[:] = 77
+        if not np.all(self.decode([]).y == 77):
+            raise FramemendError(
+                f"PyAV {av.__version__} no longer shares its reference pictures, which "
+                'concealment needs; install another version: pip install "av==18.1.*"'
+            )

@@ -1,0 +1,95 @@
+"""The receiver on a real socket.
+
+The event loop only stamps datagrams and queues them, with ticks of the clock in between. A second
+thread feeds that queue to the core, so slow pixel work delays pictures but loses no packet.
+"""
+
+import asyncio
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+
+from ..common.errors import FramemendError
+from ..common.udp import Address, Port
+from .core import Receiver
+from .mender import Shown, warm_up
+
+_TICK_S = 0.004
+_SILENCE_S = 10.0
+_MAX_BACKLOG = 100_000  # datagrams and ticks; more are dropped, as a full socket would
+
+_Event = tuple[float, bytes | None, Address | None]
+
+
+async def serve(
+    receiver: Receiver,
+    *,
+    listen: Address,
+    wait_s: float,
+    stop: threading.Event,
+    linger_s: float = 0.3,
+    on_listening: Callable[[Address], None],
+    on_shown: Callable[[Shown, bool], None],
+    on_datagram: Callable[[float, bytes], None] = lambda now, datagram: None,
+) -> None:
+    """Receive one stream. `on_shown` also hears whether the host was too slow for that frame.
+
+    Stragglers are counted for `linger_s` after the last frame, or until `stop` is set.
+    """
+    warm_up()
+    events: queue.SimpleQueue[_Event | None] = queue.SimpleQueue()
+
+    def enqueue(now: float, datagram: bytes | None = None, source: Address | None = None) -> None:
+        if events.qsize() < _MAX_BACKLOG:
+            events.put((now, datagram, source))
+
+    def work() -> None:
+        started, leave_at = time.monotonic(), math.inf
+        try:
+            while (event := events.get()) and event[0] < leave_at:
+                now, datagram, source = event
+                for shown in receiver.poll(now):
+                    on_shown(shown, time.monotonic() > receiver.due(shown.frame + 1))
+                if datagram is not None:
+                    on_datagram(now, datagram)
+                    if reply := receiver.receive(now, datagram):
+                        port.send(reply, source)
+                elif receiver.done:
+                    leave_at = min(leave_at, now + linger_s)
+                else:
+                    _check_silence(receiver, now, started, wait_s)
+        finally:
+            for shown in receiver.finish():
+                on_shown(shown, False)
+
+    with closing(Port(enqueue, listen=listen)) as port:
+        worker = asyncio.create_task(asyncio.to_thread(work))
+        try:
+            on_listening(port.address)
+            while not (stop.is_set() or worker.done()):
+                await asyncio.sleep(_TICK_S)
+                port.read()  # so that no tick overtakes a datagram that is already here
+                enqueue(time.monotonic())
+            while not worker.done() and port.read():
+                pass
+        finally:
+            events.put(None)
+            await worker
+
+
+def _check_silence(receiver: Receiver, now: float, started: float, wait_s: float) -> None:
+    if receiver.last_heard is None:
+        if now - started > wait_s:
+            strays = receiver.counts.stray
+            heard = f"; {strays} datagrams were not framemend's" if strays else ""
+            raise FramemendError(f"no stream came in {wait_s:g} s{heard}")
+        return
+    # Until the stream is under way, the path's own delay passes in silence too.
+    patience_s = (
+        max(_SILENCE_S, float(2 / receiver.video.fps)) if receiver.counts.frames_sent else wait_s
+    )
+    if now - receiver.last_heard > patience_s and receiver.counts.packets_sent is None:
+        raise FramemendError(f"the sender fell silent for {patience_s:g} s before the stream's end")

@@ -1,0 +1,73 @@
+"""Sorts packets into frames, whatever order they come in and however often."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..common.errors import Malformed
+from ..common.picture import Mask
+from ..common.wire import h264, payload
+from ..common.wire.rtp import Label, Packet
+
+
+@dataclass
+class Arrived:
+    """What has come of one frame. Slices are filed by their first block, so neither sequence
+    numbers nor timestamps matter here, except between the fragments of one slice."""
+
+    lost: Mask  # an entry a block
+    key: bool = False
+    marked: bool = False
+    _slices: dict[int, bytes] = field(default_factory=dict)
+    _fragments: dict[int, dict[int, bytes]] = field(default_factory=dict)
+
+    @property
+    def slices(self) -> list[bytes]:
+        return [nal for _, nal in sorted(self._slices.items())]
+
+    @property
+    def complete(self) -> bool:
+        return not self.lost.any()
+
+    def add(self, packet: Packet, label: Label) -> None:
+        first, end = label.first_block, label.first_block + label.blocks
+        if end > self.lost.size:
+            raise Malformed("slice lies outside the picture")
+        if payload.is_fragment(packet.payload):
+            fragments = self._fragments.setdefault(first, {})
+            fragments[packet.sequence] = packet.payload
+            nals = [payload.reassemble(fragments) or b""]
+        else:
+            nals = payload.units(packet.payload)
+        for nal in filter(h264.is_slice, nals):
+            if h264.first_macroblock(nal) != first:
+                raise Malformed("slice does not start where its label says")
+            self._slices[first] = nal
+            self.lost.ravel()[first:end] = False
+            self.key, self.marked = label.key, label.marked
+
+
+class ReorderBuffer:
+    def __init__(self, blocks: tuple[int, int]) -> None:
+        self.next_frame = 0  # all frames before it have been taken
+        self._blocks = blocks
+        self._frames: dict[int, Arrived] = {}
+
+    def add(self, frame: int, packet: Packet, label: Label) -> None:
+        if frame not in self._frames:
+            self._frames[frame] = self._nothing()
+        self._frames[frame].add(packet, label)
+
+    def is_complete(self, frame: int) -> bool:
+        return frame in self._frames and self._frames[frame].complete
+
+    def has_any(self, frame: int) -> bool:
+        return frame in self._frames and not self._frames[frame].lost.all()
+
+    def take(self) -> Arrived:
+        """The next frame, with whatever has come of it."""
+        self.next_frame += 1
+        return self._frames.pop(self.next_frame - 1, None) or self._nothing()
+
+    def _nothing(self) -> Arrived:
+        return Arrived(np.ones(self._blocks, np.bool_))
