@@ -1,0 +1,27 @@
+"""`list`."""
+
+from ..common.schemes import SCHEMES
+from ..receiver.conceal import CONCEALERS, SCALINGS
+from ..receiver.motion import INTERPOLATORS
+from ..router.loss import LOSS_MODELS
+from ..scenarios.files import built_in, load
+from ..sender.samples import SAMPLES
+
+
+def show() -> None:
+    scenarios = {name: load(path).description for name, path in built_in().items()}
+    sections = {
+        "Schemes (scheme)": {name: scheme.summary for name, scheme in SCHEMES.items()},
+        f"Channels ({LOSS_MODELS.key})": LOSS_MODELS.summaries(),
+        "Scenarios": scenarios,
+        "Samples (source.path)": {name: sample.summary for name, sample in SAMPLES.items()},
+        f"Concealers ({CONCEALERS.key})": CONCEALERS.summaries(),
+        f"Interpolators ({INTERPOLATORS.key})": INTERPOLATORS.summaries(),
+        f"Ways to use a mark ({SCALINGS.key})": SCALINGS.summaries(),
+    }
+    width = max(len(name) for rows in sections.values() for name in rows)
+    blocks = [
+        "\n".join([title, *(f"  {name:{width}}  {summary}" for name, summary in rows.items())])
+        for title, rows in sections.items()
+    ]
+    print(*blocks, sep="\n\n")

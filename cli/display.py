@@ -1,0 +1,122 @@
+"""Progress while a job runs, and the table when it is done."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from ..router.core import RouterCounts
+
+Report = Mapping[str, Any]
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal. Elsewhere, a line as each step starts."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task("")
+    step = None
+
+    def update(what: str, done: int, total: int) -> None:
+        nonlocal step
+        if console.is_terminal:
+            bar.update(task, description=what, completed=min(done, total), total=total)
+            bar.start()
+        elif what != step:
+            console.out(f"{what} ({total} frames)", highlight=False)
+        step = what
+
+    try:
+        yield update
+    finally:
+        if console.is_terminal:
+            bar.stop()
+
+
+def print_table(rows: list[list[str]]) -> None:
+    """The first column is flush left and the rest flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+
+
+def print_scores(reports: Mapping[str, Report]) -> None:
+    first = next(iter(reports.values()))
+    scenario, video = first["scenario"], first["video"]
+    sender = scenario["sender"]
+    channel = scenario["channel"]
+    loss = (
+        f" {channel['loss'] * 100:g}%" if "loss" in channel and channel["model"] != "none" else ""
+    )
+    rate = f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s"
+    print(
+        f"\n{scenario['source']['path']}: {first['frames']} frames, "
+        f"{video['width']}x{video['height']} at {video['fps']:.4g} fps, {rate}, "
+        f"channel {channel['model']}{loss}, seed {scenario['seed']}\n"
+    )
+    rows = [["scheme", "PSNR dB", "SSIM", "worst frame", "kbit/s", "loss", "burst", "late frames"]]
+    for scheme, report in reports.items():
+        channel = report["channel"] or {"measured_loss": 0, "measured_burst": 0}
+        rows.append(
+            [
+                scheme,
+                f"{report['psnr_y_mean']:.2f}",
+                f"{report['ssim_mean']:.3f}",
+                f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})",
+                f"{report['wire_kbps'] or 0:.0f}",
+                f"{channel['measured_loss']:.1%}",
+                f"{channel['measured_burst']:.1f}",
+                str(report["late_frames"]),
+            ]
+        )
+    print_table(rows)
+    notes = [f"{scheme}: {note}" for scheme, report in reports.items() for note in _notes(report)]
+    rates = [report["wire_kbps"] or 0 for report in reports.values()]
+    if "qp" in sender and max(rates) > 1.03 * min(rates):
+        notes.append("At a fixed quantiser the wire rates differ; set sender.wire_kbps to be fair.")
+    if notes:
+        print("", *notes, sep="\n")
+
+
+def _notes(report: Report) -> Iterator[str]:
+    packets = report["packets"]
+    if packets["dropped_queue"]:
+        yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
+    if mark := report["mark"]:
+        errors = mark["bit_errors_intact"]
+        health = "none came intact" if errors is None else f"{errors:.2%} bit errors when intact"
+        yield f"{mark['frames_marked']} frames carried a mark; {health}."
+        yield (
+            f"the mark cost {mark['cost_bytes']:,} bytes ({mark['cost_bytes_ratio'] - 1:+.0%}) and "
+            f"{mark['cost_db']:.2f} dB; using it gained {mark['gain_db']:.2f} dB."
+        )
+    yield from report["warnings"]
+
+
+def print_reception(report: Report) -> None:
+    packets = report["packets"]
+    of = f" of {packets['sent']}" if packets["sent"] is not None else ""
+    print(
+        f"{report['frames']} frames shown under {report['scenario']['scheme']}: "
+        f"{report['damaged_frames']} damaged, {report['late_frames']} late. "
+        f"{packets['delivered']}{of} packets came.",
+        *report["warnings"],
+        sep="\n",
+    )
+
+
+def print_routing(counts: RouterCounts) -> None:
+    print(
+        f"{counts.received} datagrams in, {counts.forwarded} out. Measured loss "
+        f"{counts.measured_loss:.1%}, mean burst {counts.measured_burst:.1f}."
+    )
+    priorities = sorted({rank for ranks in counts.dropped.values() for rank in ranks}, key=int)
+    if priorities:
+        rows = [["dropped by", *(f"priority {rank}" for rank in priorities)]]
+        for cause, ranks in counts.dropped.items():
+            rows.append([cause, *(str(ranks.get(rank, 0)) for rank in priorities)])
+        print_table(rows)

@@ -1,0 +1,14 @@
+"""Load, run and compare scenarios. The names in `__all__` are all of framemend's Python API.
+
+from framemend import scenarios
+
+wireless = scenarios.load("wireless", {"scheme": "mdc-amhc", "channel.loss": "5%"})
+print(scenarios.run(wireless, offline=True).report["psnr_y_mean"])
+"""
+
+from ..common.errors import BadInput, FramemendError
+from ..common.settings import Scenario
+from .api import Result, compare, run
+from .files import load
+
+__all__ = ["BadInput", "FramemendError", "Result", "Scenario", "compare", "load", "run"]

@@ -1,0 +1,67 @@
+"""The functions behind the public names. The numeric libraries load when one is called."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import FramemendError
+from ..common.settings import Scenario
+
+DEFAULT_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One run: `report` is its report.json, and `frames` the rows of its frames.csv."""
+
+    report: dict[str, Any]
+    frames: list[dict[str, Any]]
+
+
+def run(
+    scenario: Scenario,
+    *,
+    out: str | PathLike[str] | None = None,
+    offline: bool = False,
+    lossless: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Stream one scenario and score it. Files are written only if `out` names a folder.
+
+    Raises BadInput for a wrong file or setting, and FramemendError if the run fails.
+    """
+    return _carry_out(scenario, None, out, offline, lossless, overwrite)[scenario.scheme]
+
+
+def compare(
+    scenario: Scenario,
+    schemes: Sequence[str] = DEFAULT_SCHEMES,
+    *,
+    out: str | PathLike[str] | None = None,
+    offline: bool = False,
+    lossless: bool = False,
+    overwrite: bool = False,
+) -> dict[str, Result]:
+    """As `run`, for each scheme in turn, with the same clip, channel, seed and budget."""
+    return _carry_out(scenario, schemes, out, offline, lossless, overwrite)
+
+
+def _carry_out(
+    scenario: Scenario,
+    schemes: Sequence[str] | None,
+    out: str | PathLike[str] | None,
+    offline: bool,
+    lossless: bool,
+    overwrite: bool,
+) -> dict[str, Result]:
+    from .job import Job
+
+    job = Job(Path(out) if out is not None else None, offline, lossless, overwrite)
+    outcome = job.carry_out(scenario, schemes)
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    if outcome.failure:
+        raise FramemendError(outcome.failure)
+    return outcome.results

@@ -1,0 +1,132 @@
+"""One of a live run's three processes: python -m framemend.scenarios.drive.child ROLE SPOOL
+
+It reads its scenario from standard input, then the port to send to, each as a line of JSON, and
+answers in lines of JSON. The end of standard input tells it to stop. That also happens when the
+launcher is killed, so no child outlives it.
+"""
+
+import asyncio
+import contextlib
+import json
+import math
+import os
+import sys
+import threading
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...common import udp
+from ...common.errors import FramemendError
+from ...common.settings import Scenario, resolve
+from ...common.udp import LOOPBACK, Address
+from .journal import Journal
+
+if TYPE_CHECKING:
+    from ...receiver.mender import Shown
+    from ...sender.core import SentFrame
+
+_ANY_PORT = Address(LOOPBACK, 0)
+_COUNTS_EVERY_S = 0.2
+
+
+def _tell(**news: Any) -> None:
+    with contextlib.suppress(OSError):  # the launcher is gone, and we are about to stop
+        os.write(sys.stdout.fileno(), json.dumps(news).encode() + b"\n")
+
+
+def _hear() -> Any:
+    line = sys.stdin.readline()
+    return json.loads(line) if line else sys.exit()
+
+
+def _stop_at_end_of_input() -> threading.Event:
+    stop = threading.Event()
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        stop.set()
+
+    threading.Thread(target=watch, daemon=True).start()
+    return stop
+
+
+async def _send(scenario: Scenario, spool: Path) -> None:
+    from ...sender.core import Sender
+    from ...sender.process import serve
+    from ...sender.stream import Stream
+
+    stream = Stream(scenario)
+    sender = Sender(stream.session, scenario.receiver.delay_ms)
+    to = Address(LOOPBACK, _hear())
+    with closing(Journal(spool, "sender")) as journal:
+
+        def note(frame: "SentFrame") -> None:
+            journal.add("frame", frame._asdict())
+            journal.add("counts", asdict(sender.counts))
+
+        stop = _stop_at_end_of_input()
+        await serve(sender, iter(stream), to=to, wait_s=math.inf, stop=stop, on_frame=note)
+        journal.add("counts", asdict(sender.counts))
+
+
+async def _route(scenario: Scenario, spool: Path) -> None:
+    from ...router.core import Router
+    from ...router.process import serve
+
+    router = Router(scenario)
+    to = Address(LOOPBACK, _hear())
+    serving = asyncio.create_task(
+        serve(
+            router,
+            listen=_ANY_PORT,
+            to=to,
+            source=_ANY_PORT,
+            stop=_stop_at_end_of_input(),
+            on_listening=lambda address: _tell(port=address.port),
+        )
+    )
+    with closing(Journal(spool, "router")) as journal:
+        while not serving.done():
+            await asyncio.wait([serving], timeout=_COUNTS_EVERY_S)
+            journal.add("counts", asdict(router.counts))
+    await serving
+
+
+async def _receive(scenario: Scenario, spool: Path) -> None:
+    from ...receiver.core import Receiver
+    from ...receiver.process import serve
+    from .recorder import Recorder
+
+    receiver = Receiver(scenario)
+    with closing(Recorder(spool, receiver)) as recorder:
+
+        def note(shown: "Shown", slow: bool) -> None:
+            recorder.on_shown(shown, slow)
+            _tell(shown=min(shown.frame + 1, receiver.counts.frames_sent))
+
+        await serve(
+            receiver,
+            listen=_ANY_PORT,
+            wait_s=math.inf,
+            linger_s=math.inf,
+            stop=_stop_at_end_of_input(),
+            on_listening=lambda address: _tell(port=address.port),
+            on_shown=note,
+            on_datagram=recorder.on_datagram,
+        )
+
+
+def main(role: str, spool: str) -> int:
+    serve = {"send": _send, "route": _route, "receive": _receive}[role]
+    try:
+        udp.run(serve(resolve(_hear()), Path(spool)))
+    except (FramemendError, OSError) as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,34 @@
+"""An append-only file of entries, written through at once so that it outlives its process."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+
+class Journal:
+    def __init__(self, spool: Path, name: str) -> None:
+        self._file = (spool / f"{name}.journal").open("wb")
+
+    def add(self, kind: str, entry: Any) -> None:
+        self._file.write(msgpack.packb((kind, entry)) or b"")
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def entries(spool: Path, name: str, kind: str) -> Iterator[Any]:
+    """An entry that was cut short is passed over, and a missing journal is an empty one."""
+    path = spool / f"{name}.journal"
+    if path.exists():
+        with path.open("rb") as file:
+            yield from (entry for found, entry in msgpack.Unpacker(file) if found == kind)
+
+
+def latest(spool: Path, name: str, kind: str) -> Any | None:
+    found = None
+    for found in entries(spool, name, kind):  # noqa: B007
+        pass
+    return found

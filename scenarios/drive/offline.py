@@ -1,0 +1,65 @@
+"""The three cores in one process, on a clock that jumps from one deadline to the next."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+
+from ...common.settings import Scenario
+from ...receiver.core import Receiver
+from ...receiver.mender import Shown
+from ...router.core import Router
+from ...sender.coder import CodedFrame
+from ...sender.core import Sender
+from ...sender.stream import Stream
+from .journal import Journal
+from .recorder import Recorder
+
+
+def simulate(
+    sender: Sender,
+    frames: Iterator[CodedFrame],
+    router: Router,
+    receiver: Receiver,
+    *,
+    on_datagram: Callable[[float, bytes], None] = lambda now, datagram: None,
+) -> Iterator[Shown]:
+    """Runs until the last packet has arrived or been dropped."""
+    now = 0.0
+    while now < math.inf:
+        while sender.wants_frame:
+            sender.add_frame(next(frames, None))
+        for datagram in sender.poll(now):
+            router.receive(now, datagram)
+        for datagram in router.poll(now):
+            yield from receiver.poll(now)
+            on_datagram(now, datagram)
+            if reply := receiver.receive(now, datagram):
+                sender.receive(now, reply)
+        yield from receiver.poll(now)
+        if not sender.wants_frame:
+            now = max(now, min(sender.deadline, router.deadline, receiver.deadline))
+
+
+def drive(
+    scenario: Scenario, spool: Path, stop: threading.Event, on_progress: Callable[[int], None]
+) -> None:
+    stream = Stream(scenario)
+    sender = Sender(stream.session, scenario.receiver.delay_ms)
+    router, receiver = Router(scenario), Receiver(scenario)
+    with closing(Recorder(spool, receiver)) as recorder:
+        for shown in simulate(
+            sender, iter(stream), router, receiver, on_datagram=recorder.on_datagram
+        ):
+            recorder.on_shown(shown)
+            on_progress(shown.frame + 1)
+            if stop.is_set():
+                sender.cut_short()
+    with closing(Journal(spool, "sender")) as journal:
+        for frame in sender.log:
+            journal.add("frame", frame._asdict())
+        journal.add("counts", asdict(sender.counts))
+    with closing(Journal(spool, "router")) as journal:
+        journal.add("counts", asdict(router.counts))

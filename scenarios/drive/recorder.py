@@ -1,0 +1,58 @@
+"""Writes down what a receiver shows, to be scored once the stream no longer needs the host."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from ...common.wire import messages
+from ...receiver.core import Receiver
+from ...receiver.mender import Shown
+from .. import y4m
+from .journal import Journal
+
+PICTURES = "received.y4m"
+
+
+class Recorder:
+    def __init__(self, spool: Path, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._journal = Journal(spool, "receiver")
+        self._pictures = (spool / PICTURES).open("wb")
+
+    def on_datagram(self, now: float, datagram: bytes) -> None:
+        """A marked stream is kept, to be played again to a receiver that ignores the mark."""
+        session = self._receiver.session
+        if session is None or session.mark:
+            self._journal.add("arrival", (now, datagram))
+
+    def on_shown(self, shown: Shown, slow: bool = False) -> None:
+        if shown.frame == 0 and (session := self._receiver.session):
+            self._journal.add("session", messages.pack(session))
+            self._pictures.write(y4m.header(self._receiver.video))
+        y4m.append(self._pictures, shown.picture)
+        self._pictures.flush()
+        reading = shown.reading
+        self._journal.add(
+            "frame",
+            {
+                "lost_share": shown.lost_share,
+                "intact": shown.intact,
+                "slow": slow,
+                "mark_used": shown.mark_used,
+                "mark_pilot_errors": reading.error_rate if reading else None,
+            },
+        )
+        if reading:
+            self._journal.add("marker", (shown.frame, np.packbits(reading.bits).tobytes()))
+        self._note_counts()
+
+    def close(self) -> None:
+        self._note_counts()
+        self._journal.close()
+        self._pictures.close()
+
+    def _note_counts(self) -> None:
+        while self._receiver.late_frames:
+            self._journal.add("late", self._receiver.late_frames.pop())
+        self._journal.add("counts", asdict(self._receiver.counts))

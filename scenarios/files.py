@@ -1,0 +1,120 @@
+"""Scenario files: TOML, a built-in name, or the report of an earlier run."""
+
+import json
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import BadInput, BadSetting, one_of
+from ..common.marks import MARKS
+from ..common.schemes import SCHEMES
+from ..common.settings import Scenario, flatten, overlay, resolve
+from ..common.text import read_text
+from ..receiver.conceal import CONCEALERS, SCALINGS
+from ..receiver.motion import INTERPOLATORS
+from ..router.core import Router
+from ..sender.samples import SAMPLES
+
+REPORT_FORMAT = 1
+
+_BUILT_IN = Path(__file__).parent / "builtin"
+_PATH_KEYS = ("source.path", "channel.pattern")
+
+
+def built_in() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
+
+
+def load(
+    scenario: str | os.PathLike[str] | None = None, values: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A scenario from a file or a built-in name, or the defaults, with `values` on top.
+
+    `values` has dotted keys, such as {"channel.loss": 0.1}; None unsets a key. Raises BadInput.
+    """
+    return load_from(scenario, values or {}, place="")
+
+
+def load_from(
+    scenario: str | os.PathLike[str] | None, values: Mapping[str, Any], *, place: str
+) -> Scenario:
+    """`place` is what an error calls the origin of `values`."""
+    name = os.fspath(scenario) if scenario is not None else ""
+    with _blaming(name):
+        stored = overlay({}, _read(name)) if scenario is not None else {}
+    with _blaming(place):
+        extra = _with_absolute_paths(flatten(values), Path.cwd())
+        merged = overlay(stored, extra)
+    try:
+        loaded = resolve(merged)
+        check_parts(loaded)
+    except BadSetting as error:
+        with _blaming(name if error.key in stored and error.key not in extra else place):
+            raise
+    return loaded
+
+
+def check_parts(scenario: Scenario) -> None:
+    """Every part that is chosen by name must exist, and the loss model must like its keys."""
+    CONCEALERS.check(scenario.receiver.conceal)
+    INTERPOLATORS.check(scenario.receiver.interpolator)
+    SCALINGS.check(scenario.receiver.scaling)
+    MARKS.check(scenario.mark.kind, also=("none",))
+    Router(scenario)
+
+
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except BadSetting as error:
+        raise BadInput(f"{place}: {error}" if place else str(error)) from None
+
+
+def _read(name: str) -> dict[str, Any]:
+    path = Path(name)
+    if not path.is_file():
+        if name.lower() not in built_in():
+            raise BadInput(
+                f'"{name}" is neither a scenario file nor a built-in scenario; '
+                + one_of(name, built_in())
+            )
+        path = built_in()[name.lower()]
+    suffix = path.suffix.lower()
+    try:
+        text = read_text(path)
+        values = _from_report(name, json.loads(text)) if suffix == ".json" else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        language = "JSON" if suffix == ".json" else "TOML"
+        raise BadInput(f"{name}: is not valid {language}: {error}") from None
+    except BadInput as error:
+        if suffix in (".toml", ".json"):
+            raise
+        raise BadInput(f"{error}. If it is a video, use --set source.path={name}") from None
+    return _with_absolute_paths(flatten(values), path.absolute().parent)
+
+
+def _from_report(name: str, report: Any) -> dict[str, Any]:
+    if not isinstance(report, dict) or not isinstance(report.get("scenario"), dict):
+        raise BadInput(f"{name}: is not a framemend report; it holds no scenario")
+    if report.get("format") != REPORT_FORMAT:
+        raise BadInput(f"{name}: has format {report.get('format')}; upgrade framemend to read it")
+    values = flatten(report["scenario"])
+    # What only repeats the scheme's preset is left out, so that another scheme can replace it.
+    scheme = values.get("scheme", "plain")
+    preset = flatten(resolve({"scheme": scheme}).model_dump())
+    parts = {key for known in SCHEMES.values() for key in known.preset}
+    return {key: value for key, value in values.items() if key not in parts or value != preset[key]}
+
+
+def _with_absolute_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for key in _PATH_KEYS:
+        value = values.get(key)
+        if isinstance(value, str) and key == "source.path" and value.lower() in SAMPLES:
+            continue
+        if isinstance(value, str | os.PathLike):
+            values[key] = str(folder / os.path.expanduser(value))  # noqa: PTH111  (it never raises)
+    return values

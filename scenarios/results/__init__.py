@@ -1,0 +1,1 @@
+"""Private. Scoring a run against its source, and writing down what was found."""

@@ -1,0 +1,24 @@
+"""How far a mean over seeds can be trusted."""
+
+import math
+from collections.abc import Sequence
+from statistics import mean, stdev
+from typing import NamedTuple
+
+from scipy import special
+
+
+class Estimate(NamedTuple):
+    mean: float
+    margin: float  # half the width of the 95 % interval; NaN from a single value
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.mean:{spec}} ± {self.margin:{spec.lstrip('+')}}"
+
+
+def estimate(values: Sequence[float]) -> Estimate:
+    """Student's interval. To compare two schemes, pass their differences seed by seed."""
+    if len(values) < 2:
+        return Estimate(mean(values), math.nan)
+    t = float(special.stdtrit(len(values) - 1, 0.975))
+    return Estimate(mean(values), t * stdev(values) / math.sqrt(len(values)))

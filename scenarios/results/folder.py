@@ -1,0 +1,97 @@
+"""The output folder. Files are made in a hidden subfolder, and appear only when whole."""
+
+import csv
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import BadInput, FramemendError
+from ...common.schemes import SCHEMES
+
+REPORT, TABLE, MOVIE = "report.json", "frames.csv", "side-by-side.mp4"
+RECEIVED_MOVIE, RECEIVED, REFERENCE = "received.mp4", "received.y4m", "reference.y4m"
+_OURS = (REPORT, TABLE, MOVIE, RECEIVED_MOVIE, RECEIVED, REFERENCE)
+
+
+@contextmanager
+def staged(
+    out: Path | None, *, overwrite: bool, subfolders: Sequence[str] = ()
+) -> Iterator[tuple[Path, Path]]:
+    """Yields a scratch folder, and a stage whose files move to `out` if all goes well."""
+    made = [] if out is None else [path for path in (out, *out.parents) if not path.exists()]
+    try:
+        if out is not None:
+            for folder in (out, *(out / name for name in subfolders)):
+                if not overwrite and (found := _earlier(folder)):
+                    raise BadInput(f"{found[0]} exists; choose another --out, or pass --overwrite")
+            out.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".framemend-", dir=out)).absolute()
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise BadInput(f"cannot write results to {out}: {reason}") from None
+    try:
+        stage = scratch / "stage"
+        stage.mkdir()
+        yield scratch, stage
+        if out is not None and any(stage.iterdir()):
+            _publish(stage, out, overwrite)
+    except OSError as error:
+        raise FramemendError(f"cannot write results to {out or scratch}: {error}") from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        for path in made:
+            with suppress(OSError):
+                path.rmdir()  # only if nothing came of the run
+
+
+def need_room(folder: Path, size: int) -> None:
+    if (free := shutil.disk_usage(folder).free) < size:
+        raise FramemendError(
+            f"this run needs about {size / 1e9:.1f} GB for its pictures, and {folder.parent} has "
+            f"{free / 1e9:.1f} GB free; set source.frames or source.size, or choose another --out"
+        )
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return int(value)
+    return round(value, 6) if isinstance(value, float) else value
+
+
+def _earlier(folder: Path) -> list[Path]:
+    """The files of an earlier run here. Those of a comparison lie in its subfolders too."""
+    found = [folder / name for name in _OURS if (folder / name).exists()]
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        for scheme in SCHEMES.keys() & json.loads((folder / REPORT).read_bytes())["runs"]:
+            found += _earlier(folder / scheme)
+    return found
+
+
+def _publish(stage: Path, out: Path, overwrite: bool) -> None:
+    files = {out / p.relative_to(stage): p for p in stage.rglob("*") if p.is_file()}
+    if not overwrite and any(target.exists() for target in files):
+        aside = Path(tempfile.mkdtemp(prefix="also-", dir=out))
+        _publish(stage, aside, overwrite)
+        raise FramemendError(f"another run wrote to {out} meanwhile; these results are in {aside}")
+    for path in _earlier(out) if overwrite else ():
+        path.unlink()
+        if path.parent != out and not any(path.parent.iterdir()):
+            path.parent.rmdir()
+    for target in sorted(files, key=lambda path: path == out / REPORT):  # the report comes last
+        target.parent.mkdir(exist_ok=True)
+        files[target].replace(target)

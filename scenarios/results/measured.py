@@ -1,0 +1,45 @@
+"""What the processes of a run wrote down, read back from their spool folder."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ...common.picture import Picture
+from ...common.wire import messages
+from ...receiver.core import ReceiverCounts, video_format
+from ...router.core import RouterCounts
+from ...sender.core import SenderCounts
+from .. import y4m
+from ..drive.journal import entries, latest
+from ..drive.recorder import PICTURES
+
+
+class Measured:
+    """`sender` and `router` are None where only the receiver ran here."""
+
+    def __init__(self, spool: Path) -> None:
+        self.spool = spool
+        self.pictures_path = spool / PICTURES
+        sender, router = latest(spool, "sender", "counts"), latest(spool, "router", "counts")
+        self.sender = SenderCounts(**sender) if sender else None
+        self.router = RouterCounts(**router) if router else None
+        self.receiver = ReceiverCounts(**latest(spool, "receiver", "counts") or {})
+        self.sent: list[dict[str, Any]] = list(entries(spool, "sender", "frame"))
+        frames = self.sender.frames if self.sender else self.receiver.frames_sent
+        self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
+        self.with_late_packets = set(entries(spool, "receiver", "late"))
+        if self.shown:
+            session = messages.parse(next(entries(spool, "receiver", "session")))
+            assert isinstance(session, messages.Session)
+            self.session, self.video = session, video_format(session)
+
+    def pictures(self) -> Iterator[Picture]:
+        return islice(y4m.read(self.pictures_path, self.video), len(self.shown))
+
+    def markers(self) -> Iterator[tuple[int, bytes]]:
+        """Frame numbers, each with the packed bits that were read from that frame."""
+        return entries(self.spool, "receiver", "marker")
+
+    def arrivals(self) -> Iterator[tuple[float, bytes]]:
+        return entries(self.spool, "receiver", "arrival")

@@ -1,0 +1,150 @@
+"""A run's report and its per-frame rows. docs/results-format.md describes every field."""
+
+from collections.abc import Callable, Iterator
+from importlib import metadata
+from statistics import mean
+from typing import Any
+
+from ...common.settings import Scenario
+from ...sender.source import Source
+from ..api import Result
+from ..files import REPORT_FORMAT
+from . import mark, quality
+from .measured import Measured
+
+COLUMNS = (
+    "frame",
+    "psnr_y",
+    "mse_y",
+    "ssim",
+    "lost_share",
+    "intact",
+    "late",
+    "key",
+    "qp",
+    "packets",
+    "wire_bytes",
+    "marked",
+    "mark_used",
+    "mark_bit_errors",
+    "mark_pilot_errors",
+)
+_BUDGET_TOLERANCE = 0.03
+_LIBRARIES = ("framemend", "av", "numpy", "opencv-python-headless", "scipy")
+
+
+def build(
+    scenario: Scenario,
+    measured: Measured,
+    source: Source | None,
+    *,
+    offline: bool,
+    stopped: str | None,
+    on_progress: Callable[[int], None] = lambda done: None,
+) -> Result:
+    """With no source, as at a lone receiver, whatever needs one is None."""
+    rows = _rows(measured)
+    if source:
+        for row, reference, picture in zip(rows, source, measured.pictures(), strict=False):
+            error = quality.mse(reference.y, picture.y)
+            row.update(psnr_y=quality.psnr(error), mse_y=error)
+            row.update(ssim=quality.ssim(reference.y, picture.y))
+            on_progress(row["frame"] + 1)
+
+    sender, router, video = measured.sender, measured.router, measured.video
+    wire_bytes = sender.wire_bytes if sender else measured.receiver.wire_bytes_sent
+    seconds = float((sender.frames if sender else len(rows)) / video.fps)
+    worst = min(rows, key=lambda row: row["psnr_y"]) if source else None
+    report = {
+        "format": REPORT_FORMAT,
+        "scenario": scenario.model_dump(exclude_none=True),
+        "driver": "offline" if offline else "live",
+        "stopped": stopped,
+        "video": {"width": video.width, "height": video.height, "fps": float(video.fps)},
+        "frames": len(rows),
+        "damaged_frames": sum(row["lost_share"] > 0 for row in rows),
+        "late_frames": sum(row["late"] for row in rows),
+        "wire_bytes": wire_bytes,
+        "wire_kbps": wire_bytes and wire_bytes * 8 / 1000 / seconds,
+        "psnr_y_mean": worst and mean(row["psnr_y"] for row in rows),
+        "psnr_y_pooled": worst and quality.psnr(mean(row["mse_y"] for row in rows)),
+        "psnr_y_worst": worst and worst["psnr_y"],
+        "worst_frame": worst and worst["frame"],
+        "ssim_mean": worst and mean(row["ssim"] for row in rows),
+        "packets": _packets(measured),
+        "channel": router
+        and {
+            "measured_loss": router.measured_loss,
+            "measured_burst": router.measured_burst,
+            "dropped_by_priority": router.dropped,
+        },
+        "mark": mark.assess(scenario, measured, rows) if source and measured.session.mark else None,
+        "versions": {name: _version(name) for name in _LIBRARIES},
+    }
+    report["warnings"] = list(_warnings(scenario, report, measured, source))
+    return Result(report, rows)
+
+
+def _rows(measured: Measured) -> list[dict[str, Any]]:
+    rows = []
+    for frame, shown in enumerate(measured.shown):
+        late = shown["slow"] or frame in measured.with_late_packets
+        sent = measured.sent[frame] if frame < len(measured.sent) else {}
+        known = {"frame": frame, "late": late} | shown | sent
+        rows.append({column: known.get(column) for column in COLUMNS})
+    return rows
+
+
+def _packets(measured: Measured) -> dict[str, int | None]:
+    """Each process counts for itself. The host dropped what one sent and the next missed."""
+    sender, router, receiver = measured.sender, measured.router, measured.receiver
+    packets: dict[str, int | None] = {
+        "sent": receiver.packets_sent,
+        "delivered": receiver.received,
+        "dropped_loss": None,
+        "dropped_queue": None,
+        "dropped_host": None,
+    }
+    if sender and router:
+        lost, overflowed = router.drops("loss"), router.drops("queue") + router.drops("stopped")
+        # A killed process leaves counts that are a moment old; it cannot have sent fewer than came.
+        sent = max(sender.packets, receiver.received + lost + overflowed)
+        packets.update(sent=sent, dropped_loss=lost, dropped_queue=overflowed)
+        packets.update(dropped_host=sent - receiver.received - lost - overflowed)
+    return packets | {
+        "late": receiver.late,
+        "duplicates": receiver.duplicates,
+        "stray": receiver.stray,
+    }
+
+
+def _warnings(
+    scenario: Scenario, report: dict[str, Any], measured: Measured, source: Source | None
+) -> Iterator[str]:
+    remedy = "Use --offline, or a smaller source.size."
+    sender = measured.sender
+    if sender and sender.worst_lag_ms > max(scenario.receiver.delay_ms / 2, 20):
+        yield f"This host held the sender up by as much as {sender.worst_lag_ms:.0f} ms. {remedy}"
+    if slow := sum(shown["slow"] for shown in measured.shown):
+        yield f"This host was too slow to mend {slow} frames in time; they count as late. {remedy}"
+    if not report["stopped"]:
+        if dropped := report["packets"]["dropped_host"]:
+            yield f"This host, not the channel, dropped {dropped} packets. {remedy}"
+        budget = scenario.sender.wire_kbps
+        if sender and budget and abs(report["wire_kbps"] / budget - 1) > _BUDGET_TOLERANCE:
+            yield (
+                f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
+                "the clip is too short, or no quantiser reaches that rate."
+            )
+    if source and source.unreadable_packets:
+        yield "The source file is damaged or cut short; what could be decoded was used."
+    pilots = [s["mark_pilot_errors"] for s in measured.shown if s["intact"]]
+    if (read := [rate for rate in pilots if rate is not None]) and mean(read) > 0.25:
+        yield "The mark is unreadable even in intact frames: mark.key differs or α is too small."
+
+
+def _version(name: str) -> str | None:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None

@@ -1,0 +1,54 @@
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from support import SMALL, command, sets
+
+
+def test_list_shows_what_there_is():
+    words = command("list").stdout.split()
+    assert {"mdc-ecdh", "gilbert", "wireless", "wired", "clean", "bikes"} <= set(words)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["run", "nowhere"], "neither a scenario file nor a built-in"),
+        (["run", "--set", "channel.loss"], "is not KEY=VALUE"),
+        (["run", "wireless", "--set", "channel.loss=2"], "--set: channel.loss"),
+        (["run", "--set", "source.path=none.mp4"], "does not exist"),
+        (["run", "--set", "scheme=ecdh", "--set", "source.size=16x16"], "larger picture"),
+        (["compare", "--schemes", "plain,best"], '"best" is unknown'),
+        (["send", "--to", "nonsense"], "is not an address"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(tmp_path, words, cause):
+    done = command(*words, cwd=tmp_path)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert cause in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_runs_without_out_never_share_a_folder(tmp_path):
+    for _ in range(2):
+        done = command("run", "--offline", *sets(SMALL), cwd=tmp_path)
+        assert (tmp_path / done.stdout.split("video:")[1].split()[0]).is_file()
+    assert len(list((tmp_path / "out").iterdir())) == 2
+
+
+def test_the_wheel_holds_every_source_file_under_one_name(tmp_path):
+    root = Path(__file__).parents[2]
+    folders = ["cli", "common", "receiver", "router", "scenarios", "sender"]
+    for name in folders:
+        shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    files = {f"framemend/{p.relative_to(tmp_path)}" for p in tmp_path.rglob("*") if p.is_file()}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(root / name, tmp_path)
+    pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "."]
+    subprocess.run(pip, cwd=tmp_path, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == files

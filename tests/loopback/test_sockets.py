@@ -1,0 +1,112 @@
+"""The three servers in one event loop, and against plain UDP sockets."""
+
+import asyncio
+import threading
+
+import pytest
+
+from framemend import scenarios
+from framemend.common.udp import Address
+from framemend.receiver import process as receiving
+from framemend.receiver.core import Receiver
+from framemend.router import process as routing
+from framemend.router.core import Router
+from framemend.sender import process as sending
+from framemend.sender.core import Sender
+from framemend.sender.stream import Stream
+from support import flat, frame_bytes, small, stock_decode, trial
+
+ANY = Address("127.0.0.1", 0)
+
+
+class Plain(asyncio.DatagramProtocol):
+    def __init__(self):
+        self.heard = []
+
+    def datagram_received(self, data, addr):
+        self.heard.append((data, addr))
+
+
+@pytest.fixture
+async def plain():
+    opened = []
+
+    async def open_one():
+        loop = asyncio.get_running_loop()
+        transport, protocol = await loop.create_datagram_endpoint(Plain, local_addr=ANY)
+        opened.append(transport)
+        return transport, protocol.heard, Address(*transport.get_extra_info("sockname"))
+
+    yield open_one
+    for transport in opened:
+        transport.close()
+
+
+@pytest.fixture
+def stop():
+    event = threading.Event()
+    yield event
+    event.set()
+
+
+async def listening(serve, core, **keys):
+    address = asyncio.get_running_loop().create_future()
+    task = asyncio.create_task(serve(core, listen=ANY, on_listening=address.set_result, **keys))
+    return task, await asyncio.wait_for(address, 60)
+
+
+async def until(condition):
+    async with asyncio.timeout(10):
+        while not condition():
+            await asyncio.sleep(0.005)
+
+
+async def send(scenario, to, stop):
+    stream = Stream(scenario)
+    sender = Sender(stream.session, scenario.receiver.delay_ms)
+    await sending.serve(sender, iter(stream), to=to, wait_s=10, stop=stop, on_frame=lambda _: None)
+    return sender
+
+
+async def test_a_plain_socket_sees_standard_rtp_and_the_bytes_that_were_counted(plain, stop):
+    _, heard, address = await plain()
+    sender = await send(small(scheme="mdc-dd"), address, stop)
+    await until(lambda: len(heard) == sender.counts.packets)
+    assert sum(len(data) + 28 for data, _ in heard) == sender.counts.wire_bytes
+    expected = [flat(shown.picture) for shown in trial(scheme="mdc-dd").send({})]
+    assert [frame_bytes(frame) for frame in stock_decode(data for data, _ in heard)] == expected
+
+
+async def test_the_router_forwards_foreign_traffic_and_replies(plain, stop, tmp_path):
+    (tmp_path / "pattern").write_text("001")
+    (server, at_server, to), (client, at_client, _) = await plain(), await plain()
+    router = Router(scenarios.load(None, {"channel.pattern": tmp_path / "pattern"}))
+    task, address = await listening(routing.serve, router, to=to, stop=stop)
+    datagrams = [b"x" * size for size in (1, 2, 3, 1500, 65000, 6, 7)]
+    for datagram in datagrams:
+        client.sendto(datagram, address)
+    await until(lambda: len(at_server) == 5)
+    server.sendto(b"thanks", at_server[0][1])
+    await until(lambda: at_client)
+    stop.set()
+    await task
+    assert [len(data) for data, _ in at_server] == [1, 2, 1500, 65000, 7]
+    assert (at_client, router.counts.dropped) == ([(b"thanks", address)], {"loss": {"3": 2}})
+
+
+@pytest.mark.parametrize("loss", [0, 0.2, 1])
+async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop, loss):
+    keys = {"scheme": "mdc-amhc", "channel__loss": loss, "receiver__delay_ms": 1000}
+    scenario, shown = small(**keys), []
+    receiver, router = Receiver(scenario), Router(scenario)
+    receive, far = await listening(
+        receiving.serve, receiver, wait_s=30, stop=stop, on_shown=lambda s, _: shown.append(s)
+    )
+    route, near = await listening(routing.serve, router, to=far, stop=stop)
+    sender = await send(scenario, near, stop)
+    await asyncio.wait_for(receive, 30)
+    stop.set()
+    await route
+    assert [flat(s.picture) for s in shown] == [flat(s.picture) for s in trial(**keys).send({})]
+    assert sender.counts.packets == receiver.counts.received + router.counts.drops("loss")
+    assert receiver.counts.wire_bytes_sent == sender.counts.wire_bytes

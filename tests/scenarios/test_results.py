@@ -1,0 +1,106 @@
+import csv
+import json
+
+import av.filter
+import numpy as np
+import pytest
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+from framemend import scenarios
+from support import read_video, small
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    out = tmp_path_factory.mktemp("run")
+    scenario = small(scheme="mdc-amhc", channel__loss=0.15, sender__packet_bytes=400)
+    scenarios.run(scenario, out=out, offline=True, lossless=True)
+    return out
+
+
+def report_in(folder):
+    return json.loads((folder / "report.json").read_text())
+
+
+def test_scores_agree_with_scikit_image(out):
+    pairs = zip(*(read_video(out / f"{n}.y4m") for n in ("reference", "received")), strict=True)
+    lumas = [(a.to_ndarray()[:144], b.to_ndarray()[:144]) for a, b in pairs]
+    psnr = [peak_signal_noise_ratio(*pair) for pair in lumas]
+    ssim = [
+        structural_similarity(*pair, gaussian_weights=True, use_sample_covariance=False)
+        for pair in lumas
+    ]
+    with (out / "frames.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["psnr_y"]) for row in rows] == pytest.approx(psnr, abs=1e-5)
+    assert [float(row["ssim"]) for row in rows] == pytest.approx(ssim, abs=1e-4)
+    report = report_in(out)
+    assert report["psnr_y_mean"] == pytest.approx(np.mean(psnr))
+    assert report["ssim_mean"] == pytest.approx(np.mean(ssim), abs=1e-4)
+    assert (report["frames"], report["worst_frame"]) == (40, np.argmin(psnr))
+
+
+def test_pooled_psnr_agrees_with_ffmpeg(out):
+    graph = av.filter.Graph()
+    compare, sink = graph.add("psnr"), graph.add("buffersink")
+    inputs = [
+        graph.add("buffer", "video_size=176x144:pix_fmt=0:time_base=1001/30000") for _ in "ab"
+    ]
+    for index, buffer in enumerate(inputs):
+        buffer.link_to(compare, 0, index)
+    compare.link_to(sink)
+    graph.configure()
+    for buffer, name in zip(inputs, ("received", "reference"), strict=True):
+        for frame in [*read_video(out / f"{name}.y4m"), None]:
+            buffer.push(frame)
+    errors = [float(sink.pull().metadata["lavfi.psnr.mse.y"]) for _ in range(40)]
+    expected = 10 * np.log10(255**2 / np.mean(errors))
+    assert report_in(out)["psnr_y_pooled"] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_report_repeats_its_run_and_can_take_another_scheme(out):
+    again = scenarios.run(scenarios.load(out / "report.json"), offline=True)
+    assert again.report == report_in(out)
+    assert scenarios.load(out / "report.json", {"scheme": "plain"}).sender.descriptions == 1
+
+
+def test_earlier_results_are_replaced_only_on_request(tmp_path):
+    scenario = small(source__frames=3)
+    (tmp_path / "notes.txt").write_text("mine")
+    scenarios.compare(scenario, ["plain", "copy"], out=tmp_path, offline=True, lossless=True)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    with pytest.raises(scenarios.BadInput, match="--overwrite"):
+        scenarios.run(scenario, out=tmp_path, offline=True)
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    scenarios.run(scenario, out=tmp_path, offline=True, overwrite=True)
+    names = {"notes.txt", "report.json", "frames.csv", "side-by-side.mp4"}
+    assert {path.name for path in tmp_path.iterdir()} == names
+
+
+def test_a_comparison_has_one_budget_and_one_video(tmp_path):
+    scenario = scenarios.load("wireless", {"source.path": "carphone"})
+    results = scenarios.compare(scenario, ["plain", "mdc-amhc"], out=tmp_path, offline=True)
+    for scheme, result in results.items():
+        assert result.report == report_in(tmp_path / scheme) == report_in(tmp_path)["runs"][scheme]
+        assert result.report["wire_kbps"] == pytest.approx(152, rel=0.03)
+    frames = read_video(tmp_path / "side-by-side.mp4")
+    assert (len(frames), frames[0].width) == (120, 3 * 352)
+
+
+def test_the_congested_link_spares_key_frames():
+    report = scenarios.run(scenarios.load("wired", {"source.frames": 100}), offline=True).report
+    assert set(report["channel"]["dropped_by_priority"]["queue"]) == {"3"}
+    assert report["packets"]["dropped_host"] == 0
+
+
+def test_a_budget_out_of_reach_is_reported():
+    report = scenarios.run(small(sender__wire_kbps=5), offline=True).report
+    assert "for a budget of 5" in report["warnings"][0]
+
+
+def test_the_marks_cost_is_the_difference_from_an_unmarked_run():
+    marked, plain = (scenarios.run(small(scheme=s), offline=True).report for s in ("ecdh", "plain"))
+    mark = marked["mark"]
+    assert mark["cost_db"] == pytest.approx(plain["psnr_y_mean"] - marked["psnr_y_mean"])
+    assert mark["cost_bytes"] == pytest.approx(marked["wire_bytes"] - plain["wire_bytes"], abs=200)
+    assert (mark["gain_db"], mark["intact_frames_read"]) == (0, 40)

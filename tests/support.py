@@ -1,0 +1,123 @@
+"""Helpers for the tests. Whatever checks the product here is written without the product's code."""
+
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from framemend import scenarios
+from framemend.receiver.core import Receiver
+from framemend.scenarios.drive.trial import Trial
+
+FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
+SMALL = {"source.path": "carphone", "source.frames": 40, "sender.qp": 26, "sender.gop": 0}
+
+
+def small(**values):
+    """A short scenario. Write sender__gop for sender.gop."""
+    dotted = {key.replace("__", "."): value for key, value in values.items()}
+    base = {k: v for k, v in SMALL.items() if k != "sender.qp" or "sender.wire_kbps" not in dotted}
+    return scenarios.load(None, base | dotted)
+
+
+def trial(**values):
+    return Trial(small(**values))
+
+
+def command(*words, cwd=None, timeout=120):
+    return subprocess.run(
+        [FRAMEMEND, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=timeout
+    )
+
+
+def sets(values):
+    return [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
+
+
+def flat(picture):
+    return b"".join(plane.tobytes() for plane in picture.planes)
+
+
+def frame_bytes(frame):
+    return b"".join(
+        np.frombuffer(p, np.uint8).reshape(-1, p.line_size)[:, : p.width].tobytes()
+        for p in frame.planes
+    )
+
+
+def read_video(path):
+    with av.open(str(path)) as container:
+        return list(container.decode(video=0))
+
+
+def write_video(path, arrays, fps=30, codec="ffv1", pix_fmt="yuv420p", options=None):
+    """From RGB arrays."""
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, Fraction(fps), options or {})
+        stream.height, stream.width = arrays[0].shape[:2]
+        stream.pix_fmt = pix_fmt
+        for array in arrays:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(array, format="rgb24")))
+        container.mux(stream.encode())
+    return path
+
+
+def stock_decode(datagrams):
+    """Depacketize by RFC 6184 alone, decode each SSRC with FFmpeg's defaults, and interleave."""
+    streams = {}
+    for data in datagrams:
+        if data[0] >> 6 != 2:
+            continue
+        body = data[16 + 4 * int.from_bytes(data[14:16]) :]
+        stream = streams.setdefault(data[8:12], bytearray())
+        if body[0] & 31 == 28:
+            start = b"\0\0\1" + bytes([body[0] & 0xE0 | body[1] & 31]) if body[1] & 128 else b""
+            stream += start + body[2:]
+        elif body[0] & 31 == 24:
+            body = body[1:]
+            while body:
+                end = 2 + int.from_bytes(body[:2])
+                stream += b"\0\0\1" + body[2:end]
+                body = body[end:]
+        else:
+            stream += b"\0\0\1" + body
+    decoded = []
+    for stream in streams.values():
+        codec = av.CodecContext.create("h264", "r")
+        packets = [*codec.parse(bytes(stream)), *codec.parse(), None]
+        decoded.append([frame for packet in packets for frame in codec.decode(packet)])
+    count = sum(map(len, decoded))
+    return [decoded[n % len(decoded)][n // len(decoded)] for n in range(count)]
+
+
+def datagrams_of(frames):
+    return [datagram for frame in frames for datagram in frame.datagrams]
+
+
+def play(sent, keep=lambda frame, index: True, **values):
+    """What a receiver shows of a trial's stream when only the kept packets come."""
+    from framemend.common.settings import changed
+    from framemend.common.wire import messages
+
+    dotted = {key.replace("__", "."): value for key, value in values.items()}
+    receiver = Receiver(changed(sent.stream.scenario, dotted))
+    session, fps = sent.stream.session, sent.stream.source.format.fps
+    receiver.receive(0, messages.pack(session.model_copy(update={"frame": 0})))
+    shown = []
+    for frame in sent.frames:
+        now = float(frame.number / fps)
+        shown += receiver.poll(now)
+        for index, datagram in enumerate(frame.datagrams):
+            if keep(frame.number, index):
+                receiver.receive(now, datagram)
+    end = messages.End(ssrc=session.ssrcs[0], frames=len(sent.frames), packets=0, wire_bytes=0)
+    receiver.receive(now, messages.pack(end))
+    return [*shown, *receiver.finish()]
+
+
+def decibels(reference, picture):
+    error = np.mean((np.asarray(reference, float) - picture) ** 2)
+    return 10 * np.log10(255**2 / error) if error else 100.0
