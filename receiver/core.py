@@ -19,6 +19,7 @@ from ..common.wire import messages, rtp
 from .mender import Mender, Shown
 from .reorder import ReorderBuffer
 
+_ROUNDING_S = 1e-6  # so that a packet which comes at the very moment is in time
 _EARLY_S = 10.0  # a packet this far ahead of the sender's clock cannot be the sender's
 
 
@@ -108,7 +109,7 @@ class Receiver:
     def due(self, frame: int) -> float:
         if self._playout is None:
             return math.inf
-        delay_s = self.scenario.receiver.delay_ms / 1000
+        delay_s = self.scenario.receiver.delay_ms / 1000 + _ROUNDING_S
         return self._playout.start + float(frame / self._playout.video.fps) + delay_s
 
     @property

@@ -64,6 +64,10 @@ class Mender:
         if self._descriptions[0].decoder.sps.macroblocks != video.macroblocks:
             raise Malformed("the parameter sets are for another picture size")
         self._two = len(self._descriptions) == 2
+        # Decoding a frame early gives up on its missing packets. With a delay of under two frames
+        # they may not even have been sent, so then only a complete frame is taken.
+        patient = scenario.receiver.delay_ms / 1000 >= 2 / video.fps
+        self._may_decode_early = buffer.has_any if patient else buffer.is_complete
 
         settings = scenario.receiver
         self._conceal = CONCEALERS[settings.conceal]
@@ -126,7 +130,7 @@ class Mender:
         suspect = current.ages != spread.CLEAN
         if not suspect.any():
             return False
-        if self._two and self._buffer.has_any(frame + 1):
+        if self._two and self._may_decode_early(frame + 1):
             self._ahead = self._decode(frame + 1)
         picture, lost = current.picture, current.arrived.lost
         damage = Damage(

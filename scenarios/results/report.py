@@ -1,4 +1,4 @@
-"""A run's report and its per-frame rows. docs/results-format.md describes every field."""
+"""A run's report and its per-frame rows. docs/reports.md describes every field."""
 
 from collections.abc import Callable, Iterator
 from importlib import metadata
