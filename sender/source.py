@@ -22,6 +22,8 @@ from .samples import locate
 
 _FALLBACK_FPS = Fraction(25)
 _BT601 = 6
+# PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise; 19 has no such option.
+_OPEN_OPTIONS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ < "19" else {}
 
 
 class Source:
@@ -65,7 +67,7 @@ class Source:
     def _open(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
         try:
             # The protocol is named, so that a colon in a file name never becomes a URL.
-            container = av.open(f"file:{self._path}", metadata_errors="replace")
+            container = av.open(f"file:{self._path}", **_OPEN_OPTIONS)
         except FFmpegError as error:
             raise BadInput(f"{self._name}: cannot be read as video: {error.strerror}") from None
         with closing(container):
