@@ -16,7 +16,7 @@ from framemend.common.picture import MACROBLOCK, Picture
 from framemend.common.settings import SourceSettings
 from framemend.receiver.motion import INTERPOLATORS
 from framemend.scenarios.results.quality import mse, psnr
-from framemend.sender.source import Source
+from framemend.sender.clip import Clip
 
 PEER = "minterpolate"
 
@@ -60,7 +60,7 @@ def main() -> None:
     scores: dict[str, list[float]] = {name: [] for name in methods}
     seconds: dict[str, list[float]] = {name: [] for name in methods}
     for clip in arguments.clips:
-        source = Source(SourceSettings(path=clip, frames=arguments.frames))
+        source = Clip(SourceSettings(path=clip, frames=arguments.frames))
         height, width = (count * MACROBLOCK for count in source.format.macroblocks)
         pictures = [picture.padded(width, height) for picture in source]
         for name, method in methods.items():

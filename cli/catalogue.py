@@ -1,7 +1,8 @@
 """`list`."""
 
 from ..common.schemes import SCHEMES
-from ..receiver.conceal import CONCEALERS, SCALINGS
+from ..receiver.conceal import CONCEALERS
+from ..receiver.fill import FILLS
 from ..receiver.motion import INTERPOLATORS
 from ..router.loss import LOSS_MODELS
 from ..scenarios.files import built_in, load
@@ -14,10 +15,10 @@ def show() -> None:
         "Schemes (scheme)": {name: scheme.summary for name, scheme in SCHEMES.items()},
         f"Channels ({LOSS_MODELS.key})": LOSS_MODELS.summaries(),
         "Scenarios": scenarios,
-        "Samples (source.path)": {name: sample.summary for name, sample in SAMPLES.items()},
+        "Samples (source.path)": SAMPLES,
         f"Concealers ({CONCEALERS.key})": CONCEALERS.summaries(),
         f"Interpolators ({INTERPOLATORS.key})": INTERPOLATORS.summaries(),
-        f"Ways to use a mark ({SCALINGS.key})": SCALINGS.summaries(),
+        f"Ways to use a mark ({FILLS.key})": FILLS.summaries(),
     }
     width = max(len(name) for rows in sections.values() for name in rows)
     blocks = [

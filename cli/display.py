@@ -27,7 +27,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             bar.update(task, description=what, completed=min(done, total), total=total)
             bar.start()
         elif what != step:
-            console.out(f"{what} ({total} frames)", highlight=False)
+            console.out(what, highlight=False)
         step = what
 
     try:
@@ -52,13 +52,18 @@ def print_scores(reports: Mapping[str, Report]) -> None:
     loss = (
         f" {channel['loss'] * 100:g}%" if "loss" in channel and channel["model"] != "none" else ""
     )
-    rate = f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s"
-    print(
-        f"\n{scenario['source']['path']}: {first['frames']} frames, "
-        f"{video['width']}x{video['height']} at {video['fps']:.4g} fps, {rate}, "
-        f"channel {channel['model']}{loss}, seed {scenario['seed']}\n"
-    )
-    rows = [["scheme", "PSNR dB", "SSIM", "worst frame", "kbit/s", "loss", "burst", "late frames"]]
+    if video["still"]:
+        what = f"a {video['width']}x{video['height']} still"
+    else:
+        what = "{frames} frames, {width}x{height} at {fps:.4g} fps".format(
+            frames=first["frames"], **video
+        )
+    if sender["codec"] == "h264":
+        what += f", QP {sender['qp']}" if "qp" in sender else f", {sender['wire_kbps']:g} kbit/s"
+    what += f", channel {channel['model']}{loss}, seed {scenario['seed']}"
+    print(f"\n{scenario['source']['path']}: {what}\n")
+    size, field, unit = ("kB", "wire_bytes", 1000) if video["still"] else ("kbit/s", "wire_kbps", 1)
+    rows = [["scheme", "PSNR dB", "SSIM", "worst frame", size, "loss", "burst", "late frames"]]
     for scheme, report in reports.items():
         channel = report["channel"] or {"measured_loss": 0, "measured_burst": 0}
         rows.append(
@@ -67,7 +72,7 @@ def print_scores(reports: Mapping[str, Report]) -> None:
                 f"{report['psnr_y_mean']:.2f}",
                 f"{report['ssim_mean']:.3f}",
                 f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})",
-                f"{report['wire_kbps'] or 0:.0f}",
+                f"{(report[field] or 0) / unit:.0f}",
                 f"{channel['measured_loss']:.1%}",
                 f"{channel['measured_burst']:.1f}",
                 str(report["late_frames"]),
@@ -75,9 +80,9 @@ def print_scores(reports: Mapping[str, Report]) -> None:
         )
     print_table(rows)
     notes = [f"{scheme}: {note}" for scheme, report in reports.items() for note in _notes(report)]
-    rates = [report["wire_kbps"] or 0 for report in reports.values()]
-    if "qp" in sender and max(rates) > 1.03 * min(rates):
-        notes.append("At a fixed quantiser the wire rates differ; set sender.wire_kbps to be fair.")
+    rates = [report["wire_bytes"] or 0 for report in reports.values()]
+    if max(rates) > 1.03 * min(rates) and not any(r["stopped"] for r in reports.values()):
+        notes.append("The schemes sent different numbers of bytes, so this is no even contest.")
     if notes:
         print("", *notes, sep="\n")
 
@@ -86,15 +91,28 @@ def _notes(report: Report) -> Iterator[str]:
     packets = report["packets"]
     if packets["dropped_queue"]:
         yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
+    if report["channel"] and (ber := report["channel"]["measured_ber"]):
+        yield f"the channel flipped {ber:.3%} of payload bits."
     if mark := report["mark"]:
-        errors = mark["bit_errors_intact"]
-        health = "none came intact" if errors is None else f"{errors:.2%} bit errors when intact"
-        yield f"{mark['frames_marked']} frames carried a mark; {health}."
+        yield _mark_health(mark, report["video"]["still"])
+        if report["scenario"]["sender"]["codec"] == "raw":  # unmarked, it would be flawless
+            price = f"left {mark['psnr_y_mean_marked']:.1f} dB before any loss"
+        else:
+            price = f"{mark['cost_db']:.2f} dB"
         yield (
             f"the mark cost {mark['cost_bytes']:,} bytes ({mark['cost_bytes_ratio'] - 1:+.0%}) and "
-            f"{mark['cost_db']:.2f} dB; using it gained {mark['gain_db']:.2f} dB."
+            f"{price}; using it gained {mark['gain_db']:.2f} dB."
         )
     yield from report["warnings"]
+
+
+def _mark_health(mark: Report, still: bool) -> str:
+    carried = "the picture" if still else f"{mark['frames_marked']} frames"
+    if mark["bit_errors_intact"] is not None:
+        return f"{carried} carried a mark; {mark['bit_errors_intact']:.2%} bit errors when intact."
+    if mark["bit_errors_all"] is not None:
+        return f"{carried} carried a mark; {mark['bit_errors_all']:.2%} bit errors after damage."
+    return f"{carried} carried a mark; none of it came."
 
 
 def print_reception(report: Report) -> None:

@@ -19,14 +19,14 @@ def carry_out(
 ) -> None:
     scenario = scenario_from(name, sets)
     from ..scenarios.job import Job
-    from ..scenarios.results.folder import MOVIE, REPORT
+    from ..scenarios.results.folder import REPORT
 
     out = out or new_folder(name or "run")
     with display.progress() as progress:
         outcome = Job(out, offline, lossless, overwrite, progress).carry_out(scenario, schemes)
     if outcome.results:
         display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})
-        print(f"\nvideo:  {out / MOVIE}\nreport: {out / REPORT}")
+        print(f"\nwatch:  {out / outcome.to_look_at}\nreport: {out / REPORT}")
     fail_if_stopped(outcome.failure, out if outcome.results else None)
 
 

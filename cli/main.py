@@ -63,7 +63,7 @@ def run(
 def compare(
     scenario: ScenarioName = None,
     schemes: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="Default: plain,mdc-amhc,mdc-ecdh")
+        str | None, typer.Option(metavar="A,B,C", help="Default: a few that suit the source.")
     ] = None,
     sets: Sets = None,
     out: Out = None,
@@ -72,10 +72,9 @@ def compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Run several schemes on the same clip, channel, seed and budget."""
-    from ..scenarios.api import DEFAULT_SCHEMES
     from . import jobs
 
-    names = DEFAULT_SCHEMES if schemes is None else schemes.replace(",", " ").split()
+    names = (schemes or "").replace(",", " ").split()
     jobs.carry_out(scenario, sets, names, out, offline, lossless, overwrite)
 
 
@@ -120,6 +119,23 @@ def receive(
     from . import roles
 
     roles.receive(scenario, sets, listen, out, lossless, overwrite, wait)
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str, typer.Argument(help="adsumilli, ma, phadikar or reddy")],
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The paper's images or clips. Default: the samples."),
+    ] = None,
+    out: Out = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A rough look, in seconds.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Measure a paper's main tables and curves, beside the published figures."""
+    from . import papers
+
+    papers.reproduce(paper, data, out, quick, overwrite)
 
 
 @app.command("list")

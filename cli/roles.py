@@ -12,12 +12,11 @@ from .jobs import fail_if_stopped
 
 def send(name: str | None, sets: list[str] | None, to: str, wait_s: float) -> None:
     scenario, destination = scenario_from(name, sets), udp.resolve(Address.parse(to))
-    from ..sender.core import Sender
     from ..sender.process import serve
     from ..sender.stream import Stream
 
     stream = Stream(scenario)
-    sender = Sender(stream.session, scenario.receiver.delay_ms)
+    sender = stream.sender()
     print(f"sending to {destination} as soon as a receiver is there", flush=True)
     total = stream.source.expected_frames
     with stop_on_interrupt() as stop, display.progress() as progress:
@@ -33,7 +32,9 @@ def send(name: str | None, sets: list[str] | None, to: str, wait_s: float) -> No
         )
     if frames := sender.counts.frames:
         counts = sender.counts
-        kbps = float(counts.wire_bytes * 8 / 1000 * stream.source.format.fps / frames)
+        kbps = float(
+            counts.wire_bytes * 8 / 1000 * stream.session.fps[0] / stream.session.fps[1] / frames
+        )
         print(
             f"{frames} frames sent under {scenario.scheme}: {counts.packets} packets, "
             f"{counts.wire_bytes} wire bytes, {kbps:.0f} kbit/s."
@@ -76,7 +77,7 @@ def receive(
 ) -> None:
     scenario, address = scenario_from(name, sets), Address.parse(listen)
     from ..scenarios.drive import by_hand
-    from ..scenarios.results.folder import RECEIVED_MOVIE, REPORT
+    from ..scenarios.results.folder import REPORT
 
     out = out or new_folder("received")
     with display.progress() as progress:
@@ -92,5 +93,5 @@ def receive(
         )
     for result in outcome.results.values():
         display.print_reception(result.report)
-        print(f"video:  {out / RECEIVED_MOVIE}\nreport: {out / REPORT}")
+        print(f"watch:  {out / outcome.to_look_at}\nreport: {out / REPORT}")
     fail_if_stopped(outcome.failure, out if outcome.results else None)

@@ -1,6 +1,7 @@
 """The kinds of value that a scenario key can take, each able to say what is legal."""
 
 import re
+import tomllib
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -38,6 +39,10 @@ def _name(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _from_toml(value: Any) -> Any:
+    return tomllib.loads(f"value = {value}")["value"] if isinstance(value, str) else value
+
+
 def _size(value: Any) -> str:
     parts = re.fullmatch(r"(\d+)\s*[x×]\s*(\d+)", str(_name(value)))
     if not parts:
@@ -49,6 +54,8 @@ def _size(value: Any) -> str:
 
 
 ANY_CASE = BeforeValidator(_name)
+AS_NUMBER = BeforeValidator(lambda value: int(value) if isinstance(value, str) else value)
+FROM_TOML = BeforeValidator(_from_toml)
 Name = Annotated[str, ANY_CASE]
 Whole = Annotated[int, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_number)]

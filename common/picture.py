@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import av
 import numpy as np
@@ -12,7 +12,12 @@ Plane = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 Floats = NDArray[Any]  # float32; the type stubs of numpy and OpenCV lose track of that
 
+# Video is limited-range Y, Cb and Cr, with an odd side's chroma rounded up. A still keeps its own
+# full-range values, so that it comes through a clean channel unchanged.
+Layout = Literal["yuv420", "grey", "rgb"]
+
 MACROBLOCK = 16
+_LUMA_WEIGHTS = (19595, 38470, 7471)  # BT.601 in 65536ths, as Pillow has them
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,27 +26,37 @@ class VideoFormat:
     height: int
     fps: Fraction
     matrix: int = 2  # the H.273 number of the colour matrix; 2 is "unspecified"
+    layout: Layout = "yuv420"
+    still: bool = False
+
+    def grid(self, side: int) -> tuple[int, int]:
+        """Rows and columns of the blocks that cover a picture."""
+        return -(-self.height // side), -(-self.width // side)
 
     @property
     def macroblocks(self) -> tuple[int, int]:
-        """Rows and columns."""
-        return -(-self.height // MACROBLOCK), -(-self.width // MACROBLOCK)
+        return self.grid(MACROBLOCK)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Picture:
-    """Y, Cb and Cr in 4:2:0. An odd side's chroma is rounded up."""
-
     planes: tuple[Plane, ...]
+    layout: Layout = "yuv420"
 
     @property
     def y(self) -> Plane:
-        return self.planes[0]
+        """The luma. In RGB it is computed, so change it with `set_luma` and not in place."""
+        if self.layout != "rgb":
+            return self.planes[0]
+        pairs = zip(self.planes, _LUMA_WEIGHTS, strict=True)
+        total = np.sum([plane * np.uint32(weight) for plane, weight in pairs], axis=0)
+        return ((total + 0x8000) >> 16).astype(np.uint8)
 
     @classmethod
-    def flat(cls, width: int, height: int, luma: int = 128) -> Self:
-        y, *chroma = _plane_shapes(width, height)
-        return cls((np.full(y, luma, np.uint8), *(np.full(c, 128, np.uint8) for c in chroma)))
+    def flat(cls, width: int, height: int, layout: Layout = "yuv420", *, luma: int = 128) -> Self:
+        first, *others = _plane_shapes(width, height, layout)
+        rest = (np.full(shape, luma if layout == "rgb" else 128, np.uint8) for shape in others)
+        return cls((np.full(first, luma, np.uint8), *rest), layout)
 
     @classmethod
     def view(cls, frame: av.VideoFrame) -> Self:
@@ -53,28 +68,56 @@ class Picture:
             )
         )
 
+    @classmethod
+    def from_array(cls, array: Plane) -> Self:
+        """From shape (rows, columns) for grey, or (rows, columns, 3) for RGB."""
+        if array.ndim == 2:
+            return cls((array.copy(),), "grey")
+        return cls(tuple(array[..., channel].copy() for channel in range(3)), "rgb")
+
+    def to_array(self) -> Plane:
+        """As `from_array` takes it."""
+        if self.layout == "yuv420":
+            return np.asarray(self.to_frame().to_ndarray(format="rgb24"), np.uint8)
+        return self.planes[0] if self.layout == "grey" else np.stack(self.planes, axis=-1)
+
     def to_frame(self) -> av.VideoFrame:
+        """Of a yuv420 picture."""
         frame = av.VideoFrame(self.y.shape[1], self.y.shape[0], "yuv420p")
         Picture.view(frame).write(self)
         return frame
 
     def copy(self) -> "Picture":
-        return Picture(tuple(plane.copy() for plane in self.planes))
+        return Picture(tuple(plane.copy() for plane in self.planes), self.layout)
+
+    def set_luma(self, y: Plane) -> None:
+        """In RGB all channels move alike, and where one clips the others make up for it."""
+        if self.layout != "rgb":
+            self.planes[0][:] = y
+            return
+        for _ in range(64):
+            missing = y.astype(np.int16) - self.y
+            if not (off := np.nonzero(missing))[0].size:
+                return
+            for plane in self.planes:
+                plane[off] = np.clip(plane[off] + missing[off], 0, 255)
 
     def with_luma(self, y: Plane) -> "Picture":
-        return Picture((y, *self.planes[1:]))
+        picture = self.copy()
+        picture.set_luma(y)
+        return picture
 
     def cropped(self, width: int, height: int) -> "Picture":
         """A view of the top left corner."""
-        pairs = zip(self.planes, _plane_shapes(width, height), strict=True)
-        return Picture(tuple(plane[:rows, :columns] for plane, (rows, columns) in pairs))
+        pairs = zip(self.planes, _plane_shapes(width, height, self.layout), strict=True)
+        return Picture(tuple(p[:rows, :columns] for p, (rows, columns) in pairs), self.layout)
 
     def padded(self, width: int, height: int) -> "Picture":
         """Grown to the given size by repeating the last row and column."""
-        if self.y.shape == (height, width):
+        if self.planes[0].shape == (height, width):
             return self
-        pairs = zip(self.planes, _plane_shapes(width, height), strict=True)
-        return Picture(tuple(pad_edge(plane, shape) for plane, shape in pairs))
+        pairs = zip(self.planes, _plane_shapes(width, height, self.layout), strict=True)
+        return Picture(tuple(pad_edge(plane, shape) for plane, shape in pairs), self.layout)
 
     def write(self, other: "Picture", where: Mask | None = None) -> None:
         """Overwrite with `other`, everywhere or in the blocks that `where` names."""
@@ -86,7 +129,9 @@ def _memory(plane: Any) -> Plane:
     return np.frombuffer(plane, np.uint8)
 
 
-def _plane_shapes(width: int, height: int) -> list[tuple[int, int]]:
+def _plane_shapes(width: int, height: int, layout: Layout) -> list[tuple[int, int]]:
+    if layout != "yuv420":
+        return [(height, width)] * (3 if layout == "rgb" else 1)
     chroma = ((height + 1) // 2, (width + 1) // 2)
     return [(height, width), chroma, chroma]
 
@@ -98,6 +143,8 @@ def pad_edge(plane: Plane, shape: tuple[int, int]) -> Plane:
 def to_pixels(blocks: Mask, plane: Plane) -> Mask:
     """A map with an entry a block, as one with an entry a pixel. The blocks tile the plane."""
     side = plane.shape[0] // blocks.shape[0]
+    if side == 0:  # a map of luma pixels, for a chroma plane
+        return blocks[::2, ::2]
     return blocks.repeat(side, axis=1).repeat(side, axis=0)
 
 

@@ -9,6 +9,7 @@ class Scheme(NamedTuple):
 
 
 _MDC = {"sender.descriptions": 2, "receiver.conceal": "interpolate"}
+_RAW = {"sender.codec": "raw", "receiver.conceal": "bilinear"}
 _AMHC = _MDC | {"receiver.blend": "adaptive"}
 
 SCHEMES: dict[str, Scheme] = {
@@ -29,5 +30,18 @@ SCHEMES: dict[str, Scheme] = {
     "mdc-ecdh": Scheme(
         "mdc-amhc, and a frame hides a halftone of its neighbour in the other stream",
         _AMHC | {"mark.kind": "ecdh", "mark.carries": "previous"},
+    ),
+    "ecsi": Scheme("The halftone of ecdh, sent as side data (Adsumilli)", {"mark.kind": "ecsi"}),
+    "qim": Scheme(
+        "A half-size halftone, hidden by QIM in complex wavelets (Phadikar)",
+        _RAW | {"mark.kind": "qim", "receiver.detect": "impulse"},
+    ),
+    "edge": Scheme(
+        "A DCT codec with T-codes, and edge classes hidden for concealment (Reddy)",
+        {"sender.codec": "tcode", "edge.hide": True, "receiver.conceal": "edge"},
+    ),
+    "digest": Scheme(
+        "A compressed copy, erasure-coded and hidden across the blocks",
+        _RAW | {"mark.kind": "digest"},
     ),
 }

@@ -11,9 +11,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PrivateAttr, ValidationError
 from pydantic.fields import FieldInfo
 
+from .codecs.edge.settings import EdgeSettings
 from .errors import BadSetting, one_of
 from .keys import (
     ANY_CASE,
+    AS_NUMBER,
+    FROM_TOML,
     MAX_SIDE,
     Name,
     Ratio,
@@ -27,11 +30,16 @@ from .keys import (
     share,
     whole,
 )
+from .marks.digest.settings import DigestSettings
+from .marks.ecdh.settings import EcdhSettings
+from .marks.qim.settings import QimSettings
 from .schemes import SCHEMES
 
 # Each key on the left says in another way what the keys on the right say.
 _ALTERNATIVES = {
     "sender.qp": ("sender.wire_kbps",),
+    "channel.blocks": ("channel.loss",),
+    "channel.ber": ("channel.snr_db",),
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
 }
@@ -44,8 +52,26 @@ _MODEL_IMPLIED_BY = {
     "channel.good_to_bad": "gilbert",
     "channel.bad_to_good": "gilbert",
     "channel.loss_sd": "gaussian",
+    "channel.blocks": "count",
     "channel.loss": "bernoulli",
+    "channel.ber": "bsc",
+    "channel.snr_db": "rayleigh",
 }
+
+# What a receiver must know of the sender's scenario to read its stream: keys, and whole tables.
+_ANNOUNCED = (
+    "scheme",
+    "sender.codec",
+    "sender.block",
+    "sender.descriptions",
+    "sender.feedback",
+    "mark.kind",
+    "mark.carries",
+    "ecdh.",
+    "qim.",
+    "digest.",
+    "edge.",
+)
 
 
 class SourceSettings(Section):
@@ -56,23 +82,34 @@ class SourceSettings(Section):
     )
     fps: Ratio | None = real(None, 0.1, 1000)
 
+    @property
+    def width_and_height(self) -> tuple[int, int] | None:
+        width, _, height = (self.size or "").partition("x")
+        return (int(width), int(height)) if self.size else None
+
 
 class SenderSettings(Section):
-    codec: Annotated[Literal["h264"], ANY_CASE] = "h264"
+    codec: Name | None = None
+    block: Annotated[Literal[8, 16, 32], AS_NUMBER] = 16
     descriptions: Whole = whole(1, 1, 2)
     wire_kbps: Real | None = real(None, 1, 1_000_000)
     qp: Whole | None = whole(None, 1, 51)
     gop: Whole = whole(30, 0, 1_000_000)
     packet_bytes: Whole = whole(1200, 200, 65000)
+    feedback: bool = False
+
+    @property
+    def block_side(self) -> int:
+        """Of the blocks that packet labels count."""
+        return {"raw": self.block, "tcode": 8, "huffman": 8}.get(self.codec or "raw", 16)
 
 
 class MarkSettings(Section):
     kind: Name = "none"
     key: str = "framemend"
-    level: Whole = whole(2, 2, 3)
-    alpha: Real | None = real(None, 0.1, 200)
+    frames: Annotated[Literal["all", "key"], ANY_CASE] = "all"
     every: Whole | None = whole(None, 1, 1_000_000)
-    carries: Annotated[Literal["self", "previous"], ANY_CASE] = "self"
+    carries: Annotated[Literal["self", "previous", "next"], ANY_CASE] = "self"
 
 
 class ChannelSettings(Section):
@@ -87,11 +124,18 @@ class ChannelSettings(Section):
     loss_when_bad: Share = share(1.0)
     pattern: str | None = None
     pattern_offset: Whole = whole(0, 0, 1_000_000_000)
+    blocks: Whole | None = whole(None, 0, 1 << 20)
+    ber: Share | None = share(None)
+    snr_db: Real | None = real(None, -30, 100)
+    branches: Whole = whole(16, 1, 1024)
     rate_kbps: Real | None = real(None, 1, 100_000_000)
     queue_packets: Whole = whole(50, 1, 1_000_000)
     delay_ms: Real = real(0.0, 0, 60_000)
     paths: Whole = whole(1, 1, 2)
     spare_frames: Whole = whole(0, 0, 10_000_000)
+    timeline: Annotated[list[dict[str, Any]], FROM_TOML] = Field(
+        default=[], description='a list of changes, such as [{at_s = 3, loss = "100%"}]'
+    )
 
 
 class ReceiverSettings(Section):
@@ -103,7 +147,8 @@ class ReceiverSettings(Section):
     h1: Share = share(0.8)
     decay: Real = real(0.2, 0.001, 10)
     use_mark: bool = True
-    scaling: Name = "fused"
+    fill: Name | None = None
+    detect: Name = "none"
 
 
 class Scenario(Section):
@@ -115,6 +160,10 @@ class Scenario(Section):
     source: SourceSettings = SourceSettings()
     sender: SenderSettings = SenderSettings()
     mark: MarkSettings = MarkSettings()
+    ecdh: EcdhSettings = EcdhSettings()
+    qim: QimSettings = QimSettings()
+    digest: DigestSettings = DigestSettings()
+    edge: EdgeSettings = EdgeSettings()
     channel: ChannelSettings = ChannelSettings()
     receiver: ReceiverSettings = ReceiverSettings()
 
@@ -168,6 +217,42 @@ def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     return resolve(overlay(given(scenario), values))
 
 
+def announced(scenario: Scenario) -> dict[str, Any]:
+    """What the session message says of the sender's scenario. Defaults go without saying."""
+    preset = flatten(resolve({"scheme": scenario.scheme}).model_dump())
+    return {
+        key: value
+        for key, value in flatten(scenario.model_dump()).items()
+        if key.startswith(_ANNOUNCED) and (key == "scheme" or value != preset[key])
+    }
+
+
+def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
+    """A receiver's scenario for the announced stream. If it names a scheme of its own, that
+    decides how to conceal; how the stream is made is always the sender's to say."""
+    theirs = resolve({key: value for key, value in keys.items() if key.startswith(_ANNOUNCED)})
+    stream = {k: v for k, v in flatten(theirs.model_dump()).items() if k.startswith(_ANNOUNCED)}
+    return changed(own, stream | {"scheme": given(own).get("scheme", theirs.scheme)})
+
+
+def channel_timeline(scenario: Scenario) -> list[tuple[float, ChannelSettings]]:
+    """The channel from each change on, with the change's time in seconds."""
+    steps, last_s = [], 0.0
+    for number, change in enumerate(scenario.channel.timeline, start=1):
+        values = flatten(change, "channel.")
+        at_s = values.pop("channel.at_s", None)
+        try:
+            if type(at_s) not in (int, float) or not last_s <= at_s:
+                raise BadSetting("at_s", f"must be a time in seconds, {last_s:g} or later")
+            for key in values.keys() & {"channel.paths", "channel.timeline"}:
+                raise BadSetting(key, "cannot change in mid-run")
+            scenario = changed(scenario, values)
+        except BadSetting as error:
+            raise BadSetting("channel.timeline", f"change {number}: {error}") from None
+        steps.append((last_s := float(at_s), scenario.channel))
+    return steps
+
+
 def resolve(values: Mapping[str, Any]) -> Scenario:
     """The scenario that these dotted keys describe. Raises BadSetting."""
     for key, other in _RIVALS:
@@ -194,6 +279,8 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
         raise BadSetting(
             "mark.carries", '= "previous" needs two descriptions; use "self", or an mdc scheme'
         )
+    if scenario.sender.descriptions == 2 and scenario.sender.codec not in (None, "h264"):
+        raise BadSetting("sender.codec", 'must be "h264" for two descriptions')
     scenario._given = dict(values)
     return scenario
 

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from ..common.errors import Malformed
+from ..common.errors import BadSetting, Malformed
+from ..common.marks.base import Mark
 from ..common.picture import VideoFormat
-from ..common.schemes import SCHEMES
-from ..common.settings import Scenario, changed, given
+from ..common.settings import Scenario, adopt
 from ..common.wire import messages, rtp
 from .mender import Mender, Shown
 from .reorder import ReorderBuffer
@@ -24,7 +24,8 @@ _EARLY_S = 10.0  # a packet this far ahead of the sender's clock cannot be the s
 
 
 def video_format(session: messages.Session) -> VideoFormat:
-    return VideoFormat(session.width, session.height, Fraction(*session.fps), session.matrix)
+    size, fps = (session.width, session.height), Fraction(*session.fps)
+    return VideoFormat(*size, fps, session.matrix, session.layout, session.still)
 
 
 @dataclass
@@ -59,6 +60,8 @@ class Receiver:
         self.scenario = scenario
         self.counts = ReceiverCounts()
         self.late_frames: set[int] = set()  # with a packet that came too late, for the driver
+        self.reports: list[bytes] = []  # datagrams for the sender, for the driver to take
+        self.refusal: str | None = None  # why the last stream on offer was not joined
         self.last_heard: float | None = None
         self._playout: _Playout | None = None
 
@@ -70,6 +73,10 @@ class Receiver:
     def video(self) -> VideoFormat:
         assert self._playout
         return self._playout.video
+
+    @property
+    def mark(self) -> Mark | None:
+        return self._playout.mender.mark if self._playout else None
 
     def receive(self, now: float, datagram: bytes) -> bytes | None:
         """Returns the reply, if one is owed. Poll first, for the same `now`."""
@@ -94,11 +101,15 @@ class Receiver:
         `counts.frames_sent` are the ones that exist.
         """
         playout = self._playout
-        while playout and not self.done and playout.start < math.inf:
+        while playout and self.deadline < math.inf:
             if self.deadline > now and not playout.mender.has_all_for(playout.next_frame):
                 return
             playout.next_frame += 1
-            yield playout.mender.show(playout.next_frame - 1)
+            shown = playout.mender.show(playout.next_frame - 1)
+            if self.scenario.sender.feedback and shown.reading:
+                report = messages.Feedback(frame=shown.frame, mark_errors=shown.reading.error_rate)
+                self.reports.append(messages.pack(report))
+            yield shown
 
     def finish(self) -> Iterator[Shown]:
         """Stop waiting: every frame that is known to have been sent, with what has come of it."""
@@ -109,12 +120,21 @@ class Receiver:
     def due(self, frame: int) -> float:
         if self._playout is None:
             return math.inf
-        delay_s = self.scenario.receiver.delay_ms / 1000 + _ROUNDING_S
-        return self._playout.start + float(frame / self._playout.video.fps) + delay_s
+        video, scenario = self._playout.video, self.scenario
+        # A still's delay starts when it has been sent whole. A sender that hides the next frame
+        # has waited for it, which uses up that much of the delay.
+        frames = frame + video.still - (scenario.mark.carries == "next")
+        seconds = max(
+            frames / float(video.fps) + scenario.receiver.delay_ms / 1000, frame / float(video.fps)
+        )
+        return self._playout.start + seconds + _ROUNDING_S
 
     @property
     def deadline(self) -> float:
-        return self.due(self._playout.next_frame) if self._playout and not self.done else math.inf
+        playout = self._playout
+        if playout is None or self.done or (playout.video.still and playout.next_frame):
+            return math.inf
+        return self.due(playout.next_frame)
 
     @property
     def done(self) -> bool:
@@ -148,12 +168,14 @@ class Receiver:
         return None
 
     def _join(self, session: messages.Session) -> _Playout:
-        scenario = self.scenario
-        if "scheme" not in given(scenario) and session.scheme in SCHEMES:
-            scenario = changed(scenario, {"scheme": session.scheme})
         video = video_format(session)
-        buffer = ReorderBuffer(video.macroblocks)
-        mender = Mender(scenario, session, video, buffer)
+        try:
+            scenario = adopt(self.scenario, session.keys)
+            buffer = ReorderBuffer(video.grid(scenario.sender.block_side))
+            mender = Mender(scenario, session, video, buffer)
+        except BadSetting as error:
+            self.refusal = str(error)
+            raise Malformed("a stream that this receiver cannot use") from None
         self.scenario = scenario
         return _Playout(session.model_copy(update={"frame": None}), video, buffer, mender)
 
@@ -163,7 +185,8 @@ class Receiver:
             raise Malformed("not part of a session")
         frame = rtp.unwrap(label.frame, playout.next_frame, rtp.FRAME_SPAN)
         ssrcs = playout.session.ssrcs
-        if frame < 0 or packet.ssrc != ssrcs[frame % len(ssrcs)]:
+        own = ssrcs[frame % len(ssrcs) if label.kind == rtp.MEDIA else 0]
+        if frame < 0 or packet.ssrc != rtp.companion_ssrc(own, label.kind):
             raise Malformed("another session")
         self._note_frame(playout, now, frame)
 

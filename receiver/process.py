@@ -12,10 +12,12 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from ..common.errors import FramemendError
+from ..common.errors import BadInput, FramemendError
 from ..common.udp import Address, Port
+from ..common.wire import messages
 from .core import Receiver
-from .mender import Shown, warm_up
+from .mender import Shown
+from .warmup import warm_up
 
 _TICK_S = 0.004
 _SILENCE_S = 10.0
@@ -39,7 +41,6 @@ async def serve(
 
     Stragglers are counted for `linger_s` after the last frame, or until `stop` is set.
     """
-    warm_up()
     events: queue.SimpleQueue[_Event | None] = queue.SimpleQueue()
 
     def enqueue(now: float, datagram: bytes | None = None, source: Address | None = None) -> None:
@@ -47,15 +48,23 @@ async def serve(
             events.put((now, datagram, source))
 
     def work() -> None:
-        started, leave_at = time.monotonic(), math.inf
+        started, leave_at, sender = time.monotonic(), math.inf, None
         try:
             while (event := events.get()) and event[0] < leave_at:
                 now, datagram, source = event
                 for shown in receiver.poll(now):
                     on_shown(shown, time.monotonic() > receiver.due(shown.frame + 1))
+                while receiver.reports:
+                    port.send(receiver.reports.pop(0), sender)
                 if datagram is not None:
                     on_datagram(now, datagram)
-                    if reply := receiver.receive(now, datagram):
+                    joined = receiver.session
+                    reply = receiver.receive(now, datagram)
+                    if receiver.session and not joined:
+                        sender = source
+                        port.send(messages.pack(messages.Preparing()), sender)
+                        warm_up(receiver.scenario, receiver.video)
+                    if reply:
                         port.send(reply, source)
                 elif receiver.done:
                     leave_at = min(leave_at, now + linger_s)
@@ -82,6 +91,8 @@ async def serve(
 
 def _check_silence(receiver: Receiver, now: float, started: float, wait_s: float) -> None:
     if receiver.last_heard is None:
+        if receiver.refusal:
+            raise BadInput(f"cannot receive the stream on offer: {receiver.refusal}")
         if now - started > wait_s:
             strays = receiver.counts.stray
             heard = f"; {strays} datagrams were not framemend's" if strays else ""

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..common.codecs.base import Piece
 from ..common.errors import Malformed
 from ..common.picture import Mask
 from ..common.wire import h264, payload
-from ..common.wire.rtp import Label, Packet
+from ..common.wire.rtp import MARKER, MEDIA, PAYLOAD_TYPE, Label, Packet
 
 
 @dataclass
@@ -18,12 +19,14 @@ class Arrived:
     lost: Mask  # an entry a block
     key: bool = False
     marked: bool = False
-    _slices: dict[int, bytes] = field(default_factory=dict)
+    side: dict[int, bytes] = field(default_factory=dict)  # a marker's own packets, by index
+    _pieces: dict[int, Piece] = field(default_factory=dict)
     _fragments: dict[int, dict[int, bytes]] = field(default_factory=dict)
 
     @property
-    def slices(self) -> list[bytes]:
-        return [nal for _, nal in sorted(self._slices.items())]
+    def pieces(self) -> list[Piece]:
+        """In H.264, each payload is one whole slice."""
+        return sorted(self._pieces.values())
 
     @property
     def complete(self) -> bool:
@@ -31,20 +34,28 @@ class Arrived:
 
     def add(self, packet: Packet, label: Label) -> None:
         first, end = label.first_block, label.first_block + label.blocks
-        if end > self.lost.size:
-            raise Malformed("slice lies outside the picture")
+        if label.kind == MARKER:
+            self.side[first], self.marked = packet.payload, True
+            return
+        if label.kind != MEDIA or end > self.lost.size:
+            raise Malformed("the packet lies outside the picture")
+        is_h264 = packet.payload_type == PAYLOAD_TYPE
+        for data in self._slices(packet, first) if is_h264 else [packet.payload] * (end > first):
+            self._pieces[first] = Piece(first, label.blocks, data)
+            self.lost.flat[first:end] = False
+            self.key, self.marked = label.key, label.marked
+
+    def _slices(self, packet: Packet, first: int) -> list[bytes]:
         if payload.is_fragment(packet.payload):
             fragments = self._fragments.setdefault(first, {})
             fragments[packet.sequence] = packet.payload
             nals = [payload.reassemble(fragments) or b""]
         else:
             nals = payload.units(packet.payload)
-        for nal in filter(h264.is_slice, nals):
-            if h264.first_macroblock(nal) != first:
-                raise Malformed("slice does not start where its label says")
-            self._slices[first] = nal
-            self.lost.ravel()[first:end] = False
-            self.key, self.marked = label.key, label.marked
+        slices = list(filter(h264.is_slice, nals))
+        if any(h264.first_macroblock(nal) != first for nal in slices):
+            raise Malformed("a slice does not start where its label says")
+        return slices
 
 
 class ReorderBuffer:

@@ -1,18 +1,25 @@
 """What the router needs to know about a datagram, ours or not."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..common.errors import Malformed
 from ..common.wire import messages
-from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_OTHER, Packet
+from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_OTHER, Label, Packet
+
+if TYPE_CHECKING:
+    from .impairment import Impairment
 
 
-class Parcel(NamedTuple):
+@dataclass(slots=True)
+class Parcel:
     datagram: bytes
     priority: int = PRIORITY_OTHER
-    description: int = 0
-    frame: int | None = None
+    header_bytes: int = 0  # bit errors spare them
+    label: Label | None = None
     message: messages.Message | None = None
+    grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
+    impairment: "Impairment | None" = None  # that awaits it; None if it is spared
 
 
 def classify(datagram: bytes) -> Parcel:
@@ -20,9 +27,8 @@ def classify(datagram: bytes) -> Parcel:
     try:
         if messages.is_message(datagram):
             return Parcel(datagram, PRIORITY_KEY, message=messages.parse(datagram))
-        label = Packet.parse(datagram).label
+        packet = Packet.parse(datagram)
     except Malformed:
-        label = None
-    if label is None:
         return Parcel(datagram)
-    return Parcel(datagram, max(label.priority_byte, PRIORITY_KEY), label.description, label.frame)
+    priority = max(packet.label.priority_byte, PRIORITY_KEY) if packet.label else PRIORITY_OTHER
+    return Parcel(datagram, priority, len(datagram) - len(packet.payload), packet.label)

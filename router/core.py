@@ -7,16 +7,18 @@ no rate limit the losses depend on the order of the packets and not on their tim
 """
 
 import math
+from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
-from random import Random
 from typing import Literal
 
-from ..common.settings import Scenario
+from ..common.errors import BadSetting
+from ..common.settings import ChannelSettings, Scenario, adopt, channel_timeline, resolve
 from ..common.udp import Address
 from ..common.wire import messages
 from .classify import Parcel, classify
+from .impairment import Impairment
 from .link import Link
-from .loss import LOSS_MODELS
 
 Cause = Literal["address", "queue", "loss", "stopped"]
 
@@ -41,6 +43,8 @@ class RouterCounts:
     forwarded: int = 0
     at_risk: int = 0  # packets put to the loss model
     bursts: int = 0  # runs of packets lost by it, on one path
+    payload_bits: int = 0  # of the packets that it let pass
+    flipped_bits: int = 0
     dropped: dict[str, dict[str, int]] = field(default_factory=dict)  # by cause, then priority
 
     def drops(self, cause: Cause) -> int:
@@ -56,11 +60,9 @@ class RouterCounts:
 
 
 class _Path:
-    def __init__(self, scenario: Scenario, number: int) -> None:
-        channel = scenario.channel
+    def __init__(self, channel: ChannelSettings, impairment: Impairment) -> None:
         self.link = Link(channel)
-        random = Random(f"{scenario.seed} path {number}")
-        self.verdicts = LOSS_MODELS[channel.model](channel, random, number)
+        self.impairment = impairment
         self.in_burst = False
 
 
@@ -69,9 +71,16 @@ class Router:
         self.counts = RouterCounts()
         self.route = route
         self.client: Address | None = None  # where replies go
-        self._greeted = False
+        self._seed = scenario.seed
         self._spare_frames = scenario.channel.spare_frames
-        self._paths = [_Path(scenario, number) for number in range(scenario.channel.paths)]
+        self._paths = [_Path(scenario.channel, each) for each in self._impair(scenario.channel, "")]
+        self._timeline = deque(
+            (at_s, channel, self._impair(channel, f" change {number}"))
+            for number, (at_s, channel) in enumerate(channel_timeline(scenario))
+        )
+        self._started_at: float | None = None
+        self._greeted = False
+        self._frame_s, self._grid = 0.0, (0, 0)  # from the last session message
         self._due: list[bytes] = []
 
     def receive(self, now: float, datagram: bytes, source: Address | None = None) -> None:
@@ -80,15 +89,19 @@ class Router:
         if source and self.route and not self.route.admits(source):
             self._drop("address", parcel)
             return
-        self.client = source
-        self._greeted = (
-            isinstance(parcel.message, messages.Session) and parcel.message.frame is None
-        )
+        self.client, self._greeted = source, False
+        if isinstance(session := parcel.message, messages.Session):
+            self._learn(session)
         if self._greeted:  # it comes before the stream, so the link's clock is not running yet
             self._due.append(datagram)
             return
-        link = self._paths[parcel.description % len(self._paths)].link
-        if not link.offer(now, parcel, spared=self._spares(parcel)):
+        if self._timeline:
+            self._follow_timeline(now, parcel)
+        label = parcel.label
+        path = self._paths[label.description % len(self._paths) if label else 0]
+        if not (parcel.message or (label and label.frame < self._spare_frames)):
+            parcel.impairment, parcel.grid = path.impairment, self._grid
+        if not path.link.offer(now, parcel):
             self._drop("queue", parcel)
 
     def refused(self) -> bytes | None:
@@ -99,7 +112,9 @@ class Router:
         """The datagrams to forward now."""
         due, self._due = self._due, []
         for path in self._paths:
-            due += [p.datagram for p in path.link.arrivals(now) if self._survives(path, p)]
+            for parcel in path.link.arrivals(now):
+                if (datagram := self._leave(path, parcel)) is not None:
+                    due.append(datagram)
         self.counts.forwarded += len(due)
         return due
 
@@ -113,20 +128,43 @@ class Router:
             for parcel in path.link.arrivals(math.inf):
                 self._drop("stopped", parcel)
 
-    def _spares(self, parcel: Parcel) -> bool:
-        early = parcel.frame is not None and parcel.frame < self._spare_frames
-        return early or parcel.message is not None
+    def _impair(self, channel: ChannelSettings, era: str) -> list[Impairment]:
+        return [Impairment(channel, f"{self._seed} path {n}{era}", n) for n in range(channel.paths)]
 
-    def _survives(self, path: _Path, parcel: Parcel) -> bool:
-        if self._spares(parcel):
-            return True
-        lost = next(path.verdicts)
+    def _learn(self, session: messages.Session) -> None:
+        self._greeted = session.frame is None
+        self._frame_s = session.fps[1] / session.fps[0]
+        with suppress(BadSetting):
+            side = adopt(resolve({}), session.keys).sender.block_side
+            self._grid = -(-session.height // side), -(-session.width // side)
+
+    def _follow_timeline(self, now: float, parcel: Parcel) -> None:
+        """Our packets go by their frame's time, so that a change always falls on the same one."""
+        self._started_at = now if self._started_at is None else self._started_at
+        if parcel.label and self._frame_s:
+            clock_s = parcel.label.frame * self._frame_s + 1e-9
+        else:
+            clock_s = 0 if parcel.message else now - self._started_at
+        while self._timeline and self._timeline[0][0] <= clock_s:
+            _, channel, impairments = self._timeline.popleft()
+            for path, impairment in zip(self._paths, impairments, strict=True):
+                path.link.configure(channel)
+                path.impairment = impairment
+
+    def _leave(self, path: _Path, parcel: Parcel) -> bytes | None:
+        if parcel.impairment is None:
+            return parcel.datagram
+        lost, was_lost = parcel.impairment.is_lost(parcel), path.in_burst
+        path.in_burst = lost
         self.counts.at_risk += 1
         if lost:
-            self.counts.bursts += not path.in_burst
+            self.counts.bursts += not was_lost
             self._drop("loss", parcel)
-        path.in_burst = lost
-        return not lost
+            return None
+        datagram, flipped = parcel.impairment.corrupt(parcel)
+        self.counts.payload_bits += 8 * (len(datagram) - parcel.header_bytes)
+        self.counts.flipped_bits += flipped
+        return datagram
 
     def _drop(self, cause: Cause, parcel: Parcel) -> None:
         by_priority = self.counts.dropped.setdefault(cause, {})

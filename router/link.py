@@ -18,19 +18,22 @@ class Link:
     """A packet that has started to leave is never interrupted, and no longer counts as queued."""
 
     def __init__(self, channel: ChannelSettings) -> None:
-        self._seconds_per_byte = 8 / (channel.rate_kbps * 1000) if channel.rate_kbps else 0.0
-        self._delay_s = channel.delay_ms / 1000
-        self._queue_packets = channel.queue_packets
+        self.configure(channel)
         self._queues: dict[int, deque[Parcel]] = {}
         self._free_at = -math.inf
         self._in_flight: deque[tuple[float, Parcel]] = deque()
         self._held_bytes = 0
 
-    def offer(self, now: float, parcel: Parcel, *, spared: bool = False) -> bool:
+    def configure(self, channel: ChannelSettings) -> None:
+        self._seconds_per_byte = 8 / (channel.rate_kbps * 1000) if channel.rate_kbps else 0.0
+        self._delay_s = channel.delay_ms / 1000
+        self._queue_packets = channel.queue_packets
+
+    def offer(self, now: float, parcel: Parcel) -> bool:
         """Queue a packet. False means that there was no room."""
         self._transmit_until(now)
         lane = _SIGNALLING_LANE if parcel.message else parcel.priority
-        limited = lane > PRIORITY_KEY and not spared
+        limited = lane > PRIORITY_KEY and parcel.impairment is not None
         if self._held_bytes > _MEMORY_CAP_BYTES or (
             limited and len(self._queues.get(lane, ())) >= self._queue_packets
         ):

@@ -9,8 +9,6 @@ from typing import Any
 from ..common.errors import FramemendError
 from ..common.settings import Scenario
 
-DEFAULT_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh")
-
 
 @dataclass(frozen=True)
 class Result:
@@ -37,14 +35,17 @@ def run(
 
 def compare(
     scenario: Scenario,
-    schemes: Sequence[str] = DEFAULT_SCHEMES,
+    schemes: Sequence[str] = (),
     *,
     out: str | PathLike[str] | None = None,
     offline: bool = False,
     lossless: bool = False,
     overwrite: bool = False,
 ) -> dict[str, Result]:
-    """As `run`, for each scheme in turn, with the same clip, channel, seed and budget."""
+    """As `run`, for each scheme in turn, with the same clip, channel, seed and budget.
+
+    With no schemes, it takes a few that suit the source.
+    """
     return _carry_out(scenario, schemes, out, offline, lossless, overwrite)
 
 

@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadInput, BadSetting, one_of
 from ..common.marks import MARKS
 from ..common.schemes import SCHEMES
 from ..common.settings import Scenario, flatten, overlay, resolve
 from ..common.text import read_text
-from ..receiver.conceal import CONCEALERS, SCALINGS
+from ..receiver.conceal import CONCEALERS, DETECTORS
+from ..receiver.fill import FILLS
 from ..receiver.motion import INTERPOLATORS
 from ..router.core import Router
 from ..sender.samples import SAMPLES
@@ -61,7 +63,10 @@ def check_parts(scenario: Scenario) -> None:
     """Every part that is chosen by name must exist, and the loss model must like its keys."""
     CONCEALERS.check(scenario.receiver.conceal)
     INTERPOLATORS.check(scenario.receiver.interpolator)
-    SCALINGS.check(scenario.receiver.scaling)
+    DETECTORS.check(scenario.receiver.detect, also=("none",))
+    BLOCK_CODECS.check(scenario.sender.codec or "h264", also=("h264",))
+    if scenario.receiver.fill:
+        FILLS.check(scenario.receiver.fill)
     MARKS.check(scenario.mark.kind, also=("none",))
     Router(scenario)
 

@@ -10,12 +10,15 @@ _FRAME = b"FRAME\n"
 
 
 def header(video: VideoFormat) -> bytes:
+    """True of 4:2:0 only. Stills pass through such a file too, but users get them as PNG."""
     fps = f"{video.fps.numerator}:{video.fps.denominator}"
     return f"YUV4MPEG2 W{video.width} H{video.height} F{fps} Ip A1:1 C420mpeg2\n".encode()
 
 
 def frame_bytes(video: VideoFormat) -> int:
-    return len(_FRAME) + sum(p.size for p in Picture.flat(video.width, video.height).planes)
+    return len(_FRAME) + sum(
+        p.size for p in Picture.flat(video.width, video.height, video.layout).planes
+    )
 
 
 def append(file: BinaryIO, picture: Picture) -> None:
@@ -33,7 +36,7 @@ def read(path: Path, video: VideoFormat) -> Iterator[Picture]:
     with path.open("rb") as file:
         file.readline()
         while file.read(len(_FRAME)):
-            picture = Picture.flat(video.width, video.height)
+            picture = Picture.flat(video.width, video.height, video.layout)
             if any(file.readinto(plane.data) < plane.size for plane in picture.planes):
                 return
             yield picture

@@ -6,6 +6,7 @@ starts after a while in which nobody has refused the greeting either.
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,6 +20,7 @@ HEARTBEAT_S = 1.0
 _GREET_EVERY_S = 0.5
 _UNANSWERED_S = 2.0
 _AHEAD_S = 1.0  # coded in advance, so that a busy moment on the host delays nothing
+_LISTENING_AHEAD_S = 0.1  # less, where reports are to change what is coded
 _END_GAP_S = 0.01
 
 
@@ -26,7 +28,7 @@ class SentFrame(NamedTuple):
     frame: int
     key: bool
     marked: bool
-    qp: int
+    qp: int | None
     packets: int
     wire_bytes: int
 
@@ -40,7 +42,12 @@ class SenderCounts:
 
 
 class Sender:
-    def __init__(self, session: messages.Session, playout_delay_ms: float) -> None:
+    def __init__(
+        self,
+        session: messages.Session,
+        playout_delay_ms: float,
+        on_report: Callable[[messages.Feedback], None] | None = None,
+    ) -> None:
         self.counts = SenderCounts()
         self.log: list[SentFrame] = []  # frames that have left, for the driver to take
         self.started_at: float | None = None
@@ -48,7 +55,12 @@ class Sender:
         self._session = session
         self._interval_s = session.fps[1] / session.fps[0]
         # A frame's packets are spread out, but leave most of the play-out delay to the network.
-        self._spread_s = min(self._interval_s, playout_delay_ms / 4000)
+        self._spread_s = min(
+            self._interval_s, math.inf if session.still else playout_delay_ms / 4000
+        )
+        self._on_report = on_report
+        self._ahead_s = _LISTENING_AHEAD_S if on_report else _AHEAD_S
+        self._preparing = False
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._greet_at = -math.inf
         self._unrefused_since: float | None = None
@@ -59,7 +71,7 @@ class Sender:
 
     @property
     def wants_frame(self) -> bool:
-        return not self._source_ended and len(self._frames) * self._interval_s < _AHEAD_S
+        return not self._source_ended and len(self._frames) * self._interval_s < self._ahead_s
 
     def add_frame(self, frame: "CodedFrame | None") -> None:
         """None ends the stream."""
@@ -80,6 +92,10 @@ class Sender:
             return
         if isinstance(message, messages.Nobody):
             self.refused()
+        elif isinstance(message, messages.Preparing):
+            self._preparing = True
+        elif isinstance(message, messages.Feedback) and self._on_report:
+            self._on_report(message)
         elif isinstance(message, messages.Ready) and self.started_at is None:
             self.started_at, self.answered = now, True
 
@@ -101,7 +117,7 @@ class Sender:
     @property
     def deadline(self) -> float:
         if self.started_at is None:
-            return math.inf if self.wants_frame else self._greet_at
+            return math.inf if self.wants_frame or self._preparing else self._greet_at
         if self._planned:
             return self.started_at + self._planned[0][0]
         if self._frames or (self._source_ended and not self._end_planned):

@@ -69,8 +69,8 @@ class Budget:
         self._bytes_per_frame = bytes_per_frame
         self._frames = frames
         self._horizon = max(round(_HORIZON_S * fps), 8)
-        if 0 < schedule.gop <= _LONGEST_HORIZON_S * fps:  # so it always holds as many key frames
-            self._horizon += -self._horizon % schedule.gop
+        if schedule.gop and schedule.gop <= _LONGEST_HORIZON_S * fps:
+            self._horizon += -self._horizon % schedule.gop  # so it always holds as many key frames
         self._cuts = _CutDetector(schedule.descriptions)
         self._debt = 0.0
         self._base: float = MIN_QP
@@ -106,7 +106,7 @@ class Budget:
 
     def _learn(self, frame: CodedFrame) -> None:
         role = frame.role
-        cost = max(frame.wire_bytes - _HEADER_BYTES, 8) / _shrink(role, frame.qp)
+        cost = max(frame.wire_bytes - _HEADER_BYTES, 8) / _shrink(role, frame.qp or 0)
         known = self._costs.get(role, cost)
         # A scene cut is dear once; it says little about the frames after it.
         self._costs[role] = known + (0.6 if role.key else 0.25) * (min(cost, 4 * known) - known)

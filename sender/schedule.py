@@ -21,14 +21,24 @@ class Role(NamedTuple):
 @dataclass(frozen=True)
 class Schedule:
     descriptions: int
-    gop: int
+    gop: int | None  # None: no key frames
     mark_every: int = 0  # 0: no marks
     first_mark: int = 0
+    mark_keys_only: bool = False
 
     def role(self, frame: int) -> Role:
-        # Each description has a key frame of its own, so with two they come in pairs.
-        key = (frame % self.gop if self.gop else frame) < self.descriptions
+        key = self._key(frame)
         return Role(key, self._marked(frame), not key and self._marked(frame - self.descriptions))
 
+    def _key(self, frame: int) -> bool:
+        # Each description has a key frame of its own, so with two they come in pairs.
+        return (
+            self.gop is not None and (frame % self.gop if self.gop else frame) < self.descriptions
+        )
+
     def _marked(self, frame: int) -> bool:
-        return bool(self.mark_every) and frame >= self.first_mark and frame % self.mark_every == 0
+        if not self.mark_every or frame < self.first_mark:
+            return False
+        if self.mark_keys_only:
+            return self._key(frame) and frame // (self.gop or 1) % self.mark_every == 0
+        return frame % self.mark_every == 0

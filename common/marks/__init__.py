@@ -5,10 +5,15 @@ from typing import TYPE_CHECKING
 from ..table import Table
 
 if TYPE_CHECKING:
-    from .ecdh import HalftoneMark
+    from .base import Mark
 
-MARKS: "Table[type[HalftoneMark]]" = Table(
+MARKS: "Table[type[Mark]]" = Table(
     "mark.kind",
     __name__,
-    {"ecdh": ("ecdh:HalftoneMark", "A halftone, hidden by spread spectrum in the frame's DCT")},
+    {
+        "ecdh": ("ecdh.mark:HalftoneMark", "A halftone, hidden by spread spectrum in the DCT"),
+        "ecsi": ("ecdh.side:SideHalftone", "The same halftone, sent in packets of its own"),
+        "qim": ("qim.mark:QimMark", "A half-size halftone, hidden by QIM in complex wavelets"),
+        "digest": ("digest.mark:DigestMark", "A compressed copy, erasure-coded across blocks"),
+    },
 )

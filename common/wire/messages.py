@@ -14,7 +14,7 @@ from ..keys import MAX_PIXELS, MAX_SIDE
 
 _PREFIX = b"\xfa"
 _VERSION = 1
-_MAX_BYTES = 2048
+_MAX_BYTES = 8192
 
 _Count = Annotated[int, Field(ge=0, lt=1 << 63)]
 _Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
@@ -25,27 +25,20 @@ class _Fields(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True)
 
 
-class MarkLayout(_Fields):
-    """All that reading a mark takes, except the key."""
-
-    kind: str
-    level: int = Field(ge=2, le=3)
-    carries: Literal["self", "previous"]
-
-
 class Session(_Fields):
     """Describes the stream. With `frame` it says that this frame is leaving now, and sets the
     receiver's clock. Without, it is a greeting that asks for `Ready`."""
 
-    scheme: str
     width: _Side
     height: _Side
     fps: tuple[_Term, _Term]
     matrix: int = Field(ge=0, le=255)
+    layout: Literal["yuv420", "grey", "rgb"] = "yuv420"
+    still: bool = False
     ssrcs: tuple[_Count, ...] = Field(min_length=1, max_length=2)
     parameter_sets: tuple[bytes, ...]
     expected_frames: _Count
-    mark: MarkLayout | None = None
+    keys: dict[str, str | int | float | bool | None]  # of the scenario: scheme, codec and mark
     frame: _Count | None = None
 
     @model_validator(mode="after")
@@ -57,6 +50,10 @@ class Session(_Fields):
 
 class Ready(_Fields):
     """The receiver's answer to a greeting."""
+
+
+class Preparing(_Fields):
+    """The receiver has heard the greeting, and will be ready when it has loaded its parts."""
 
 
 class Nobody(_Fields):
@@ -72,9 +69,16 @@ class End(_Fields):
     wire_bytes: _Count
 
 
+class Feedback(_Fields):
+    """The receiver's report, on showing a frame. It is sent only if the sender asks."""
+
+    frame: _Count
+    mark_errors: float | None = Field(default=None, ge=0, le=1)
+
+
 END_COPIES = 3
-Message = Session | Ready | Nobody | End
-_KINDS: tuple[type[Message], ...] = (Session, Ready, Nobody, End)
+Message = Session | Ready | Nobody | End | Feedback | Preparing
+_KINDS: tuple[type[Message], ...] = (Session, Ready, Nobody, End, Feedback, Preparing)
 
 
 def is_message(datagram: bytes) -> bool:
@@ -82,7 +86,7 @@ def is_message(datagram: bytes) -> bool:
 
 
 def pack(message: Message) -> bytes:
-    body = msgpack.packb(message.model_dump(exclude_none=True)) or b""
+    body = msgpack.packb(message.model_dump(exclude_defaults=True)) or b""
     return _PREFIX + bytes([_VERSION, _KINDS.index(type(message))]) + body
 
 

@@ -8,12 +8,15 @@ from ..errors import Malformed
 
 CLOCK_HZ = 90_000
 PAYLOAD_TYPE = 96
+BLOCKS_PAYLOAD_TYPE = 97  # the kinds of packet other than media count on from here
 HEADER_BYTES = 28  # 12 of RTP and 16 of extension
 UDP_IP_BYTES = 28
 
 PRIORITY_KEY = 1  # signalling too
 PRIORITY_MARKED = 2
 PRIORITY_OTHER = 3
+
+MEDIA, MARKER = 0, 1  # kinds of packet
 
 SEQUENCE_SPAN = 1 << 16
 TIMESTAMP_SPAN = 1 << 32
@@ -28,6 +31,10 @@ _BLOCK_MASK = (1 << 20) - 1
 
 def wire_bytes(datagram: bytes) -> int:
     return len(datagram) + UDP_IP_BYTES
+
+
+def companion_ssrc(ssrc: int, kind: int) -> int:
+    return ssrc ^ kind
 
 
 def unwrap(value: int, near: int, span: int) -> int:
@@ -45,6 +52,7 @@ class Label(NamedTuple):
     blocks: int
     key: bool = False
     marked: bool = False
+    kind: int = MEDIA
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +96,7 @@ class Packet:
 
 
 def _pack_label(label: Label) -> bytes:
-    flags = label.key << 7 | label.marked << 6 | label.description
+    flags = label.key << 7 | label.marked << 6 | label.kind << 2 | label.description
     place = (label.frame % FRAME_SPAN) << 48 | label.first_block << 28 | label.blocks << 8 | flags
     return struct.pack(
         "!HHBBB9s",
@@ -121,4 +129,5 @@ def _parse_label(data: bytes) -> Label | None:
         blocks=bits >> 8 & _BLOCK_MASK,
         key=bool(bits & 0x80),
         marked=bool(bits & 0x40),
+        kind=bits >> 2 & 0x0F,
     )

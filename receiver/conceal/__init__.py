@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 from ...common.table import Table
 
 if TYPE_CHECKING:
-    from ...common.marks.ecdh import Reading
-    from ...common.picture import Picture
+    from ...common.picture import Mask, Picture
     from .damage import Damage
 
 # A concealer returns a whole picture, of which the lost blocks are kept.
@@ -18,17 +17,14 @@ CONCEALERS: "Table[Callable[[Damage], Picture]]" = Table(
         "ffmpeg": ("temporal:keep", "FFmpeg's own concealment; a lost frame repeats"),
         "copy": ("temporal:copy", "The same place in the previous frame"),
         "bilinear": ("bilinear:conceal", "From the nearest intact pixels in four directions"),
+        "edge": ("edge:conceal", "Along the edge whose class the codec recovered (Reddy)"),
         "interpolate": ("temporal:interpolate", "Between the other description's two neighbours"),
     },
 )
 
-# A scaling mends the luma of a concealed picture in place, from a marker of the given level.
-SCALINGS: "Table[Callable[[Damage, Reading, int], None]]" = Table(
-    "receiver.scaling",
+# A detector finds the pixels that bit errors have spoilt. Only those in corrupt blocks count.
+DETECTORS: "Table[Callable[[Picture], Mask]]" = Table(
+    "receiver.detect",
     __name__,
-    {
-        "global": ("marker:scale_globally", "The enlarged marker, with one gain for the frame"),
-        "local": ("marker:scale_locally", "The enlarged marker, with a gain for each block"),
-        "fused": ("fusion:fuse", "The concealed picture, corrected where the marker refutes it"),
-    },
+    {"impulse": ("impulse:detect", "Pixels that stand out from their neighbours")},
 )

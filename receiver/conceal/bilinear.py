@@ -11,7 +11,8 @@ from .temporal import copy
 def conceal(damage: Damage) -> Picture:
     """A pixel with nothing intact in its row or column keeps the previous frame's value."""
     pairs = zip(damage.picture.planes, copy(damage).planes, strict=True)
-    return Picture(tuple(fill(plane, to_pixels(damage.lost, plane), old) for plane, old in pairs))
+    planes = (fill(plane, to_pixels(damage.lost, plane), old) for plane, old in pairs)
+    return Picture(tuple(planes), damage.picture.layout)
 
 
 def fill(plane: Plane, holes: Mask, fallback: Plane) -> Plane:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from ...common.picture import Mask, Picture
 from ..motion import Interpolator
@@ -12,12 +13,15 @@ class Damage:
     """One frame and its neighbours. All pictures are a whole number of blocks in size."""
 
     picture: Picture  # as decoded, with FFmpeg's guesses in the lost blocks
-    lost: Mask  # an entry a block
+    lost: Mask  # an entry a block, or a pixel where single ones were found corrupt
     suspect: Mask  # an entry a smaller cell: lost, or predicted from something that was
     previous: Picture | None  # as it was shown
     following: Picture | None  # only with two descriptions, and only if it came in time
     interpolator: Interpolator
     size: tuple[int, int]  # width and height of the part that is shown
+    corrupt: Mask | None = None  # from a block codec: blocks that came with wrong bits somewhere
+    received: Picture | None = None  # from a block codec: `picture` before any concealment
+    hints: Any = None  # from a block codec, for a concealer that knows it
 
     @cached_property
     def between(self) -> Picture | None:

@@ -5,10 +5,12 @@ from random import Random
 
 from ...common.settings import ChannelSettings
 from ...common.table import Table
+from ..classify import Parcel
 
 # Called with the settings, the path's own random generator and the path's number. It checks
-# its settings at once, and raises BadInput for wrong ones.
-LossModel = Callable[[ChannelSettings, Random, int], Iterator[bool]]
+# its settings at once, and raises BadInput for wrong ones. A model that must see the packet
+# returns a function in place of a series.
+LossModel = Callable[[ChannelSettings, Random, int], Iterator[bool] | Callable[[Parcel], bool]]
 
 LOSS_MODELS: Table[LossModel] = Table(
     "channel.model",
@@ -19,5 +21,9 @@ LOSS_MODELS: Table[LossModel] = Table(
         "gaussian": ("independent:gaussian", "Independent loss at a wandering rate: wired links"),
         "gilbert": ("gilbert:gilbert_elliott", "Gilbert-Elliott bursts: wireless links"),
         "pattern": ("pattern:recorded", "Losses replayed from a file of 0s and 1s"),
+        "count": ("blocks:exact_count", "An exact number of each picture's blocks, at random"),
+        "region": ("blocks:region", "One contiguous region of each picture's blocks"),
+        "bsc": ("independent:bit_errors_only", "No loss; each payload bit flips independently"),
+        "rayleigh": ("independent:bit_errors_only", "No loss; bit errors from Rayleigh fading"),
     },
 )

@@ -20,6 +20,14 @@ def lossless(channel: ChannelSettings, random: Random, path: int) -> Iterator[bo
     return repeat(False)
 
 
+def bit_errors_only(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
+    """The errors themselves come from their keys, and so can join any loss model."""
+    key = "ber" if channel.model == "bsc" else "snr_db"
+    if getattr(channel, key) is None:
+        raise BadSetting("channel.model", f'= "{channel.model}" needs channel.{key}')
+    return repeat(False)
+
+
 def bernoulli(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
     loss = mean_loss(channel)
     return (random.random() < loss for _ in count())

@@ -10,8 +10,8 @@ from ...common.settings import Scenario
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
 from ...receiver.process import serve
-from ..job import INTERRUPTED, Outcome, Progress, write_run
-from ..results import folder, movie, report
+from ..job import INTERRUPTED, Outcome, Progress
+from ..results import files, folder, report
 from ..results.measured import Measured
 from .interrupt import stop_on_interrupt
 from .recorder import Recorder
@@ -61,13 +61,12 @@ def receive(
             result = outcome.results[scheme] = report.build(
                 receiver.scenario, measured, None, offline=False, stopped=outcome.failure
             )
-            panel = movie.Panel(scheme, measured.pictures(), result.frames)
-            frames = len(result.frames)
-            movie.write(
-                stage / folder.RECEIVED_MOVIE,
-                measured.video,
-                [panel],
-                lambda done: progress("video", done, frames),
+            outcome.to_look_at = files.write(
+                stage,
+                {scheme: files.Run(receiver.scenario, None, measured, result)},
+                compared=False,
+                lossless=lossless,
+                stopped=outcome.failure,
+                on_progress=lambda done: progress("video", done, len(measured.shown)),
             )
-            write_run(stage, result, measured, lossless=lossless)
     return outcome

@@ -53,12 +53,11 @@ def _stop_at_end_of_input() -> threading.Event:
 
 
 async def _send(scenario: Scenario, spool: Path) -> None:
-    from ...sender.core import Sender
     from ...sender.process import serve
     from ...sender.stream import Stream
 
     stream = Stream(scenario)
-    sender = Sender(stream.session, scenario.receiver.delay_ms)
+    sender = stream.sender()
     to = Address(LOOPBACK, _hear())
     with closing(Journal(spool, "sender")) as journal:
 

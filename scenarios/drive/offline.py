@@ -7,7 +7,8 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
-from ...common.settings import Scenario
+from ...common.picture import Picture
+from ...common.settings import Scenario, resolve
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
 from ...router.core import Router
@@ -39,15 +40,25 @@ def simulate(
             if reply := receiver.receive(now, datagram):
                 sender.receive(now, reply)
         yield from receiver.poll(now)
+        while receiver.reports:
+            sender.receive(now, receiver.reports.pop(0))
         if not sender.wants_frame:
             now = max(now, min(sender.deadline, router.deadline, receiver.deadline))
+
+
+def without_loss(stream: Stream, frames: Iterator[CodedFrame]) -> Iterator[Picture]:
+    """What a receiver shows of these frames over a perfect link. It leaves any mark unread."""
+    perfect = resolve({})
+    keys = stream.session.keys | {"mark.kind": "none", "mark.carries": "self"}
+    sender = Sender(stream.session.model_copy(update={"keys": keys}), perfect.receiver.delay_ms)
+    return (s.picture for s in simulate(sender, frames, Router(perfect), Receiver(perfect)))
 
 
 def drive(
     scenario: Scenario, spool: Path, stop: threading.Event, on_progress: Callable[[int], None]
 ) -> None:
     stream = Stream(scenario)
-    sender = Sender(stream.session, scenario.receiver.delay_ms)
+    sender = stream.sender()
     router, receiver = Router(scenario), Receiver(scenario)
     with closing(Recorder(spool, receiver)) as recorder:
         for shown in simulate(

@@ -9,6 +9,7 @@ from ...common.wire import messages
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
 from .. import y4m
+from ..results import sheet
 from .journal import Journal
 
 PICTURES = "received.y4m"
@@ -16,14 +17,14 @@ PICTURES = "received.y4m"
 
 class Recorder:
     def __init__(self, spool: Path, receiver: Receiver) -> None:
+        self._spool = spool
         self._receiver = receiver
         self._journal = Journal(spool, "receiver")
         self._pictures = (spool / PICTURES).open("wb")
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
         """A marked stream is kept, to be played again to a receiver that ignores the mark."""
-        session = self._receiver.session
-        if session is None or session.mark:
+        if self._receiver.session is None or self._receiver.mark:
             self._journal.add("arrival", (now, datagram))
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
@@ -45,6 +46,10 @@ class Recorder:
         )
         if reading:
             self._journal.add("marker", (shown.frame, np.packbits(reading.bits).tobytes()))
+        if shown.damaged and shown.frame == 0:
+            sheet.save(self._spool / "damaged.png", shown.damaged)
+            if reading and (mark := self._receiver.mark):
+                sheet.save(self._spool / "extracted.png", mark.render(reading))
         self._note_counts()
 
     def close(self) -> None:

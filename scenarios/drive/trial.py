@@ -1,17 +1,19 @@
 """One stream, coded once and kept in memory, to be sent over many channels on the virtual clock."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from statistics import mean
 from typing import Any
 
+from ...common.picture import Picture
 from ...common.settings import Scenario, changed
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
-from ...router.core import Router
-from ...sender.core import Sender
+from ...router.core import Router, RouterCounts
+from ...sender.core import SentFrame
 from ...sender.stream import Stream
 from ..results.quality import mse, psnr
-from .offline import simulate
+from .offline import simulate, without_loss
 
 
 class Trial:
@@ -19,17 +21,32 @@ class Trial:
         self.stream = Stream(scenario)
         self.source = list(self.stream.source)
         self.frames = list(self.stream)
-        self.wire_kbps = 0.0  # of the last sending
+        # These four tell of the last sending.
+        self.wire_bytes, self.wire_kbps = 0, 0.0
+        self.routed = RouterCounts()
+        self.sent: list[SentFrame] = []
 
     def send(self, values: Mapping[str, Any]) -> Iterator[Shown]:
         """`values` may change the seed, the channel and the receiver; the stream stays as it is."""
         scenario = changed(self.stream.scenario, values)
-        sender = Sender(self.stream.session, scenario.receiver.delay_ms)
-        for shown in simulate(sender, iter(self.frames), Router(scenario), Receiver(scenario)):
+        sender = self.stream.sender(scenario.receiver.delay_ms)
+        router = Router(scenario)
+        # A sender that listens codes anew each time, since the reports change what it sends.
+        frames = iter(self.stream if scenario.sender.feedback else self.frames)
+        for shown in simulate(sender, frames, router, Receiver(scenario)):
             if shown.frame < len(self.frames):
                 yield shown
-        seconds = float(len(self.frames) / self.stream.source.format.fps)
-        self.wire_kbps = sender.counts.wire_bytes * 8 / 1000 / seconds
+        frames_per_s = self.stream.session.fps[0] / self.stream.session.fps[1]
+        self.wire_bytes, self.routed, self.sent = (
+            sender.counts.wire_bytes,
+            router.counts,
+            sender.log,
+        )
+        self.wire_kbps = self.wire_bytes * 8 / 1000 * frames_per_s / len(self.frames)
+
+    def without_loss(self) -> list[Picture]:
+        """The pictures as sent: marked and coded."""
+        return list(islice(without_loss(self.stream, iter(self.frames)), len(self.frames)))
 
     def psnr_by_frame(self, values: Mapping[str, Any]) -> list[float]:
         return [psnr(mse(self.source[s.frame].y, s.picture.y)) for s in self.send(values)]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,7 +15,11 @@ from ...common.schemes import SCHEMES
 
 REPORT, TABLE, MOVIE = "report.json", "frames.csv", "side-by-side.mp4"
 RECEIVED_MOVIE, RECEIVED, REFERENCE = "received.mp4", "received.y4m", "reference.y4m"
-_OURS = (REPORT, TABLE, MOVIE, RECEIVED_MOVIE, RECEIVED, REFERENCE)
+SHEET, RECEIVED_STILL, REFERENCE_STILL = "sheet.png", "received.png", "reference.png"
+_OURS = (
+    *(REPORT, TABLE, MOVIE, RECEIVED_MOVIE, RECEIVED, REFERENCE),
+    *(SHEET, RECEIVED_STILL, REFERENCE_STILL),
+)
 
 
 @contextmanager
@@ -70,16 +75,20 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return int(value)
+    if isinstance(value, str) and re.match(r"\s*(?:[=@]|[-+](?![\d.]+%?$))", value):
+        return "'" + value  # or a spreadsheet would take it for a formula
     return round(value, 6) if isinstance(value, float) else value
 
 
 def _earlier(folder: Path) -> list[Path]:
     """The files of an earlier run here. Those of a comparison lie in its subfolders too."""
     found = [folder / name for name in _OURS if (folder / name).exists()]
-    with suppress(OSError, ValueError, TypeError, KeyError):
-        for scheme in SCHEMES.keys() & json.loads((folder / REPORT).read_bytes())["runs"]:
+    with suppress(OSError, ValueError, TypeError, AttributeError):
+        report = json.loads((folder / REPORT).read_bytes())
+        found += [path for path in folder.iterdir() if path.name in report.get("files", [])]
+        for scheme in SCHEMES.keys() & report.get("runs", {}):
             found += _earlier(folder / scheme)
-    return found
+    return list(dict.fromkeys(found))
 
 
 def _publish(stage: Path, out: Path, overwrite: bool) -> None:

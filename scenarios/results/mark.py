@@ -10,13 +10,11 @@ import numpy as np
 from ...common.marks import MARKS
 from ...common.picture import Picture
 from ...common.settings import Scenario, changed
-from ...common.wire.rtp import Packet
 from ...receiver.core import Receiver
-from ...receiver.h264.decoder import Decoder
-from ...receiver.reorder import ReorderBuffer
-from ...sender.coder import Coder
+from ...sender.coder import CodedFrame, with_subjects
 from ...sender.schedule import Schedule
 from ...sender.stream import Stream
+from ..drive.offline import without_loss
 from .measured import Measured
 from .quality import mse, psnr
 
@@ -30,13 +28,13 @@ def assess(scenario: Scenario, measured: Measured, rows: list[dict[str, Any]]) -
     intact = [row["mark_bit_errors"] for row in read if row["intact"]]
 
     qps = [row["qp"] for row in rows]
-    marked_bytes, marked_db = _without_loss(stream, stream.schedule, qps)
-    plain_bytes, plain_db = _without_loss(stream, replace(stream.schedule, mark_every=0), qps)
+    marked_bytes, marked_db = _cost(stream, stream.schedule, qps)
+    plain_bytes, plain_db = _cost(stream, replace(stream.schedule, mark_every=0), qps)
     used_db = mean(row["psnr_y"] for row in rows)
     ignored_db = _mean_psnr(stream.source, _ignoring_the_mark(scenario, measured), len(rows))
     return {
         "every": stream.schedule.mark_every,
-        "frames_marked": sum(row["marked"] for row in rows),
+        "frames_marked": sum(bool(row["marked"]) for row in rows),
         "frames_mended": sum(row["mark_used"] for row in rows),
         "intact_frames_read": len(intact),
         "bit_errors_intact": mean(intact) if intact else None,
@@ -44,41 +42,37 @@ def assess(scenario: Scenario, measured: Measured, rows: list[dict[str, Any]]) -
         "cost_bytes": marked_bytes - plain_bytes,
         "cost_bytes_ratio": marked_bytes / plain_bytes,
         "cost_db": plain_db - marked_db,
+        "psnr_y_mean_marked": marked_db,
         "psnr_y_mean_ignoring": ignored_db,
         "gain_db": used_db - ignored_db,
     }
 
 
 def _bit_errors(stream: Stream, measured: Measured) -> Iterator[tuple[int, float]]:
-    layout, video = stream.session.mark, stream.source.format
-    assert layout
-    mark = MARKS[layout.kind](layout, stream.scenario.mark.key, video.width, video.height)
-    source = enumerate(stream.source)
+    settings = stream.scenario.mark
+    mark = MARKS[settings.kind](stream.scenario, stream.source.format)
+    source = enumerate(with_subjects(stream.source, settings.carries))
     for frame, packed in measured.markers():
         if frame >= len(measured.shown):
             return
-        subject = frame - (layout.carries == "previous")
-        sent = mark.marker(next(picture for number, picture in source if number == subject).y)
+        sent = mark.payload(next(subject for number, (_, subject) in source if number == frame))
         read = np.unpackbits(np.frombuffer(packed, np.uint8), count=sent.size)
         yield frame, float(np.mean(read != sent.ravel()))
 
 
-def _without_loss(stream: Stream, schedule: Schedule, qps: list[int]) -> tuple[int, float]:
+def _cost(stream: Stream, schedule: Schedule, qps: list[int | None]) -> tuple[int, float]:
     """Wire bytes and mean PSNR of the source, coded at these quantisers and decoded whole."""
-    video = stream.source.format
-    coder = Coder(stream.scenario, video, schedule)
-    decoders = [Decoder(stream.session.parameter_sets) for _ in range(schedule.descriptions)]
-    buffer = ReorderBuffer(video.macroblocks)
-    wire_bytes, scores = 0, []
-    for qp, picture in zip(qps, stream.source, strict=False):
-        frame = coder.code(picture, qp)
-        wire_bytes += frame.wire_bytes
-        for packet in map(Packet.parse, frame.datagrams):
-            assert packet.label
-            buffer.add(frame.number, packet, packet.label)
-        decoded = decoders[frame.number % len(decoders)].decode(buffer.take().slices)
-        scores.append(psnr(mse(picture.y, decoded.cropped(video.width, video.height).y)))
-    return wire_bytes, mean(scores)
+    coder, sizes = stream.coder(schedule), []
+
+    def frames() -> Iterator[CodedFrame]:
+        pairs = with_subjects(stream.source, stream.scenario.mark.carries)
+        for qp, (picture, subject) in zip(qps, pairs, strict=False):
+            frame = coder.code(picture, subject, qp)
+            sizes.append(frame.wire_bytes)
+            yield frame
+
+    decibels = _mean_psnr(stream.source, without_loss(stream, frames()), len(qps))
+    return sum(sizes), decibels
 
 
 def _ignoring_the_mark(scenario: Scenario, measured: Measured) -> Iterator[Picture]:

@@ -5,6 +5,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from PIL import Image
+
 from ...common.picture import Picture
 from ...common.wire import messages
 from ...receiver.core import ReceiverCounts, video_format
@@ -36,6 +39,14 @@ class Measured:
 
     def pictures(self) -> Iterator[Picture]:
         return islice(y4m.read(self.pictures_path, self.video), len(self.shown))
+
+    def stage(self, name: str) -> Picture | None:
+        """A still as it was `damaged`, or the mark that was `extracted` from it."""
+        path = self.spool / f"{name}.png"
+        if not path.exists():
+            return None
+        with Image.open(path) as image:
+            return Picture.from_array(np.asarray(image))
 
     def markers(self) -> Iterator[tuple[int, bytes]]:
         """Frame numbers, each with the packed bits that were read from that frame."""

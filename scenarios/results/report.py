@@ -54,13 +54,19 @@ def build(
     sender, router, video = measured.sender, measured.router, measured.video
     wire_bytes = sender.wire_bytes if sender else measured.receiver.wire_bytes_sent
     seconds = float((sender.frames if sender else len(rows)) / video.fps)
+    is_marked = scenario.mark.kind != "none"
     worst = min(rows, key=lambda row: row["psnr_y"]) if source else None
     report = {
         "format": REPORT_FORMAT,
         "scenario": scenario.model_dump(exclude_none=True),
         "driver": "offline" if offline else "live",
         "stopped": stopped,
-        "video": {"width": video.width, "height": video.height, "fps": float(video.fps)},
+        "video": {
+            "width": video.width,
+            "height": video.height,
+            "fps": float(video.fps),
+            "still": video.still,
+        },
         "frames": len(rows),
         "damaged_frames": sum(row["lost_share"] > 0 for row in rows),
         "late_frames": sum(row["late"] for row in rows),
@@ -76,9 +82,10 @@ def build(
         and {
             "measured_loss": router.measured_loss,
             "measured_burst": router.measured_burst,
+            "measured_ber": router.flipped_bits / max(router.payload_bits, 1),
             "dropped_by_priority": router.dropped,
         },
-        "mark": mark.assess(scenario, measured, rows) if source and measured.session.mark else None,
+        "mark": mark.assess(scenario, measured, rows) if source and is_marked else None,
         "versions": {name: _version(name) for name in _LIBRARIES},
     }
     report["warnings"] = list(_warnings(scenario, report, measured, source))
@@ -134,7 +141,7 @@ def _warnings(
         if sender and budget and abs(report["wire_kbps"] / budget - 1) > _BUDGET_TOLERANCE:
             yield (
                 f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
-                "the clip is too short, or no quantiser reaches that rate."
+                "the clip is too short, or the codec cannot reach that rate."
             )
     if source and source.unreadable_packets:
         yield "The source file is damaged or cut short; what could be decoded was used."

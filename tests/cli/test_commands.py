@@ -36,7 +36,7 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, words, cause):
 def test_runs_without_out_never_share_a_folder(tmp_path):
     for _ in range(2):
         done = command("run", "--offline", *sets(SMALL), cwd=tmp_path)
-        assert (tmp_path / done.stdout.split("video:")[1].split()[0]).is_file()
+        assert (tmp_path / done.stdout.split("watch:")[1].split()[0]).is_file()
     assert len(list((tmp_path / "out").iterdir())) == 2
 
 

@@ -16,6 +16,7 @@ labels = st.builds(
     st.integers(0, 2**20 - 1),
     st.booleans(),
     st.booleans(),
+    st.integers(0, 15),
 )
 packets = st.builds(
     rtp.Packet,

@@ -12,7 +12,6 @@ from framemend.receiver.core import Receiver
 from framemend.router import process as routing
 from framemend.router.core import Router
 from framemend.sender import process as sending
-from framemend.sender.core import Sender
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, small, stock_decode, trial
 
@@ -63,7 +62,7 @@ async def until(condition):
 
 async def send(scenario, to, stop):
     stream = Stream(scenario)
-    sender = Sender(stream.session, scenario.receiver.delay_ms)
+    sender = stream.sender()
     await sending.serve(sender, iter(stream), to=to, wait_s=10, stop=stop, on_frame=lambda _: None)
     return sender
 

@@ -103,8 +103,8 @@ def test_the_neighbours_marker_restores_a_frame_lost_at_a_cut(cut, scaling):
     def quality(**values):
         return decibels(sent.source[30].y, play(sent, lambda f, _: f != 30, **values)[30].picture.y)
 
-    assert quality(receiver__scaling=scaling) > quality(receiver__use_mark=False) + 6
-    assert quality(receiver__scaling=scaling, mark__key="x") == quality(receiver__use_mark=False)
+    assert quality(receiver__fill=scaling) > quality(receiver__use_mark=False) + 6
+    assert quality(receiver__fill=scaling, mark__key="x") == quality(receiver__use_mark=False)
 
 
 def test_a_frames_own_marker_restores_its_lost_slices(cut):
@@ -116,5 +116,5 @@ def test_a_frames_own_marker_restores_its_lost_slices(cut):
         )
         return decibels(sent.source[30].y, shown[30].picture.y)
 
-    assert quality(receiver__scaling="local") != quality(receiver__scaling="global")
+    assert quality(receiver__fill="local") != quality(receiver__fill="global")
     assert quality() > quality(receiver__use_mark=False)

@@ -4,8 +4,8 @@ from framemend.common.picture import Picture
 from framemend.common.wire import h264
 from framemend.receiver.h264.decoder import Decoder
 from framemend.scenarios import load
+from framemend.sender.clip import Clip
 from framemend.sender.encoder import Encoder
-from framemend.sender.source import Source
 from support import flat
 
 GOP = 20  # longer than the 16 frames after which frame_num wraps
@@ -13,7 +13,7 @@ GOP = 20  # longer than the 16 frames after which frame_num wraps
 
 @pytest.fixture(scope="module", params=["176x144", "170x138", "640x272"])
 def stream(request):
-    source = Source(load(None, {"source.size": request.param, "source.frames": 45}).source)
+    source = Clip(load(None, {"source.size": request.param, "source.frames": 45}).source)
     encoder = Encoder(source.format, slice_bytes=150)
     frames = [encoder.encode(p, qp=18, key=n % GOP == 0) for n, p in enumerate(source)]
     return encoder.parameter_sets, frames

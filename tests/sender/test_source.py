@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from framemend import scenarios
-from framemend.sender.source import Source
+from framemend.sender.source import open_source
 from support import flat, frame_bytes, read_video, write_video
 
 
 def source(path, **keys):
-    return Source(scenarios.load(None, {"source": {"path": path, **keys}}).source)
+    return open_source(scenarios.load(None, {"source": {"path": path, **keys}}))
 
 
 def counting(path, frames=30, fps=30):

@@ -3,9 +3,10 @@
 import cv2
 import numpy as np
 
-from ...common.marks.ecdh import Reading
+from ...common.marks.base import Reading
+from ...common.marks.ecdh.mark import HalftoneMark
 from ...common.picture import Floats, Mask, Plane, to_bytes, to_pixels
-from .damage import Damage
+from ..conceal.damage import Damage
 
 HALFTONE_SIGMA = 1.1  # marker pixels: the blur that best trades dither noise against detail
 _MAX_ERROR_RATE = 0.2  # beyond it, the marker fills a hole worse than any concealer
@@ -33,12 +34,12 @@ def enlarge(small: Floats, level: int, shape: tuple[int, ...]) -> Floats:
     return np.asarray(large[: shape[0], : shape[1]])
 
 
-def scale_globally(damage: Damage, reading: Reading, level: int) -> None:
-    _fill(damage, reading, level, local=False)
+def scale_globally(damage: Damage, reading: Reading, mark: HalftoneMark) -> None:
+    _fill(damage, reading, mark.level, local=False)
 
 
-def scale_locally(damage: Damage, reading: Reading, level: int) -> None:
-    _fill(damage, reading, level, local=True)
+def scale_locally(damage: Damage, reading: Reading, mark: HalftoneMark) -> None:
+    _fill(damage, reading, mark.level, local=True)
 
 
 def _fill(damage: Damage, reading: Reading, level: int, *, local: bool) -> None:

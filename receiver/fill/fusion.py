@@ -12,11 +12,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...common.marks.ecdh import Reading
+from ...common.marks.base import Reading
+from ...common.marks.ecdh.mark import HalftoneMark
 from ...common.marks.halftone import approximation, floyd_steinberg
 from ...common.picture import Floats, to_bytes, to_pixels
-from .damage import Damage
-from .marker import blur, enlarge, grey_levels
+from ..conceal.damage import Damage
+from .scaling import blur, enlarge, grey_levels
 
 _SIGMAS = (0.9, 1.6, 3.2, 6.4)  # band edges in marker pixels; finer than the first is all dither
 _WINDOW = 4.0  # energies are averaged over this many times a band's finer σ
@@ -24,7 +25,8 @@ _MARGIN = 2.2  # times the noise that the energy must pass; a mere Wiener gain l
 _MAX_ERROR_RATE = 0.35
 
 
-def fuse(damage: Damage, reading: Reading, level: int) -> None:
+def fuse(damage: Damage, reading: Reading, mark: HalftoneMark) -> None:
+    level = mark.level
     if reading.error_rate > _MAX_ERROR_RATE:
         return
     luma = damage.picture.y

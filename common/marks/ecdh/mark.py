@@ -10,16 +10,18 @@ read as the sign of their correlation with keyed noise. Four changes make that w
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
 
+import cv2
 import numpy as np
 from scipy import fft
 
-from ..errors import BadSetting
-from ..picture import Floats, Mask, Plane, to_bytes
-from ..wire.messages import MarkLayout
-from . import keyed
-from .halftone import approximation, approximation_shape, floyd_steinberg
+from ...errors import BadSetting
+from ...picture import Floats, Mask, Picture, Plane, VideoFormat, to_bytes
+from ...settings import Scenario
+from .. import keyed
+from ..base import Mark, Marked, Reading
+from ..halftone import approximation, approximation_shape, floyd_steinberg
 
 _CELL = 4
 _PILOTS = 256
@@ -32,17 +34,13 @@ _ALPHA_IN_STEPS = {2: 0.85, 3: 1.2}
 _MIN_ALPHA = 2.0  # below this, rounding to 8 bits takes the mark
 
 
-class Reading(NamedTuple):
-    bits: Mask
-    error_rate: float  # as the pilots suggest; 0.5 means that there is no mark
+class HalftoneMark(Mark):
+    fills = ("fused", "global", "local")
 
-
-class HalftoneMark:
-    """Hides and reads markers in luma planes of one size."""
-
-    def __init__(self, layout: MarkLayout, key: str, width: int, height: int) -> None:
-        self.level = layout.level
-        self._key = key
+    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
+        super().__init__(scenario, video)
+        width, height, key = video.width, video.height, self.key
+        self.level, self._alpha = scenario.ecdh.level, scenario.ecdh.alpha
         self._shape = approximation_shape(width, height, self.level)
         cells = self._shape[0] * self._shape[1] + _PILOTS
         first = round(_BAND_START * width * height)
@@ -59,20 +57,29 @@ class HalftoneMark:
         """The least strength that comes through H.264 at this quantiser."""
         return max(_MIN_ALPHA, _ALPHA_IN_STEPS[self.level] * 2 ** ((qp - 4) / 6))
 
-    def marker(self, luma: Plane) -> Mask:
-        return floyd_steinberg(approximation(luma, self.level))
+    def payload(self, subject: Picture) -> Mask:
+        return floyd_steinberg(approximation(subject.y, self.level))
 
-    def embed(self, host: Plane, marker: Mask, frame: int, alpha: float) -> Plane:
+    def render(self, reading: Reading) -> Picture:
+        return Picture.from_array(reading.bits * np.uint8(255))
+
+    def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:
         """Eq. 3, with the host cancelled in each cell."""
+        alpha = self._alpha or (self.alpha_for(qp) if qp else 3.6)
+        marker = self.payload(subject)
         symbols = np.concatenate([np.where(marker.ravel(), 1, -1), np.ones(_PILOTS)])
         noise = self._noise(frame)
-        spectrum = _spectrum(host)
+        spectrum = _spectrum(host.y)
         present = (spectrum[self._cells] * noise).mean(axis=0)
         spectrum[self._cells] += (alpha * symbols - present) * noise
-        return to_bytes(np.asarray(fft.idctn(spectrum.reshape(host.shape), norm="ortho")))
+        luma = np.asarray(fft.idctn(spectrum.reshape(host.y.shape), norm="ortho"))
+        return Marked(host.with_luma(to_bytes(luma)))
 
-    def read(self, luma: Plane, frame: int) -> Reading:
+    def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
         """Eqs. 4 to 6."""
+        luma = picture.y
+        if holes.any():  # FFmpeg filled the holes from a frame with another mark in it
+            luma = np.where(holes, cv2.GaussianBlur(luma, (0, 0), 2.0), luma)
         correlation = (_spectrum(luma)[self._cells] * self._noise(frame)).mean(axis=0)
         pilots = correlation[-_PILOTS:]
         # The noise on a correlation is a sum of many terms, so close to Gaussian. Its tail is a
@@ -82,7 +89,7 @@ class HalftoneMark:
         return Reading(bits, math.erfc(margin / math.sqrt(2)) / 2)
 
     def _noise(self, frame: int) -> Floats:
-        return keyed.signs(self._key, f"noise {frame}", self._cells.size).reshape(_CELL, -1)
+        return keyed.signs(self.key, f"noise {frame}", self._cells.size).reshape(_CELL, -1)
 
 
 def _spectrum(luma: Plane) -> Floats:

@@ -1,0 +1,47 @@
+"""What a codec that codes each frame by itself offers to the sender and the receiver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..picture import Mask, Picture, VideoFormat
+from ..settings import Scenario
+
+
+class Piece(NamedTuple):
+    """One packet's payload, and the run of blocks in raster order that it holds."""
+
+    first_block: int
+    blocks: int
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class Decoded:
+    picture: Picture  # a whole number of blocks in size, and grey where nothing came
+    lost: Mask  # an entry a block: it did not come, or is known to be useless
+    corrupt: Mask  # an entry a block: it came, with wrong bits somewhere
+    hints: Any = None  # for a concealer that knows this codec
+
+
+class BlockCodec(ABC):
+    """Raises BadSetting for a setting that it cannot use, and Malformed for bad parameter sets."""
+
+    def __init__(
+        self, scenario: Scenario, video: VideoFormat, parameter_sets: Sequence[bytes]
+    ) -> None:
+        self.video = video
+        self.grid = video.grid(scenario.sender.block_side)
+
+    @classmethod
+    def parameter_sets(cls, scenario: Scenario, first: Picture) -> tuple[bytes, ...]:
+        """Tables that both ends need, from the first picture. They travel as signalling."""
+        return ()
+
+    @abstractmethod
+    def encode(self, picture: Picture) -> list[Piece]: ...
+
+    @abstractmethod
+    def decode(self, pieces: Sequence[Piece]) -> Decoded:
+        """From the pieces that came, in order. Their places are right; any payload may be wrong."""

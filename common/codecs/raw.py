@@ -1,0 +1,68 @@
+"""Uncompressed blocks. A payload is a block's bytes, plane after plane, and their CRC-16.
+
+The checksum stands for the one that any link has: it tells that a block has wrong bits, and not
+where. A payload may hold several copies of all that, which are put to a vote bit by bit.
+"""
+
+from binascii import crc_hqx
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import BadSetting
+from ..picture import Picture, Plane, VideoFormat
+from ..settings import Scenario
+from ..wire.rtp import HEADER_BYTES
+from .base import BlockCodec, Decoded, Piece
+
+_CRC_BYTES = 2
+
+
+class RawCodec(BlockCodec):
+    def __init__(
+        self, scenario: Scenario, video: VideoFormat, parameter_sets: Sequence[bytes]
+    ) -> None:
+        super().__init__(scenario, video, parameter_sets)
+        side = scenario.sender.block_side
+        self._size = self.grid[1] * side, self.grid[0] * side
+        self._block_bytes = sum(p.size for p in Picture.flat(side, side, video.layout).planes)
+        needed = HEADER_BYTES + self._block_bytes + _CRC_BYTES
+        if needed > scenario.sender.packet_bytes:
+            raise BadSetting(
+                "sender.packet_bytes",
+                f"is too small for a {side}x{side} block; use {needed} or more",
+            )
+
+    def encode(self, picture: Picture) -> list[Piece]:
+        planes = picture.padded(*self._size).planes
+        count = self.grid[0] * self.grid[1]
+        blocks = np.hstack([self._tiles(plane).reshape(count, -1) for plane in planes])
+        return [
+            Piece(index, 1, data + crc_hqx(data, 0xFFFF).to_bytes(_CRC_BYTES))
+            for index, data in enumerate(map(bytes, blocks))
+        ]
+
+    def decode(self, pieces: Sequence[Piece]) -> Decoded:
+        blocks = np.full((self.grid[0] * self.grid[1], self._block_bytes), 128, np.uint8)
+        lost, corrupt = np.ones(self.grid, np.bool_), np.zeros(self.grid, np.bool_)
+        for index, _, payload in pieces:
+            copies, rest = divmod(len(payload), self._block_bytes + _CRC_BYTES)
+            if copies and not rest:
+                data = payload if copies == 1 else _majority(payload, copies)
+                blocks[index] = np.frombuffer(data, np.uint8, self._block_bytes)
+                lost.flat[index], corrupt.flat[index] = False, crc_hqx(data, 0xFFFF) != 0
+        picture, at = Picture.flat(*self._size, self.video.layout), 0
+        for tiles in map(self._tiles, picture.planes):
+            at, start = at + tiles[0, 0].size, at
+            tiles[:] = blocks[:, start:at].reshape(tiles.shape)
+        return Decoded(picture, lost, corrupt)
+
+    def _tiles(self, plane: Plane) -> Plane:
+        """A view with shape (rows, columns, side, side)."""
+        rows, columns = self.grid
+        return plane.reshape(rows, plane.shape[0] // rows, columns, -1).swapaxes(1, 2)
+
+
+def _majority(payload: bytes, copies: int) -> bytes:
+    votes = np.unpackbits(np.frombuffer(payload, np.uint8)).reshape(copies, -1).sum(axis=0)
+    return np.packbits(2 * votes > copies).tobytes()

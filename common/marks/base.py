@@ -1,0 +1,51 @@
+"""What every mark offers to the sender, the receiver and the scorer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..picture import Mask, Picture, VideoFormat
+from ..settings import Scenario
+
+
+class Marked(NamedTuple):
+    picture: Picture
+    side: Sequence[bytes] = ()  # payloads that travel as packets of their own
+
+
+@dataclass(frozen=True)
+class Reading:
+    bits: Mask  # to be compared with `Mark.payload`
+    error_rate: float  # the receiver's own estimate; 0.5 means that there is no mark
+    detail: Any = None  # whatever else the mark's fills need
+
+
+class Mark(ABC):
+    """Works on pictures of the source's own size, without the codec's padding.
+
+    At the receiver, the scenario holds the sender's values of the mark's own table, and nothing
+    of its source or channel. Raises BadSetting for a picture or a setting that it cannot use.
+    """
+
+    fills: tuple[str, ...]  # the values of receiver.fill that it works with, the best first
+
+    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
+        self.key = scenario.mark.key
+        self.video = video
+
+    @abstractmethod
+    def payload(self, subject: Picture) -> Mask:
+        """The bits that stand for this picture."""
+
+    @abstractmethod
+    def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:
+        """Hide `subject` in a copy of `host`. `qp` is H.264's, or None for another codec."""
+
+    @abstractmethod
+    def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
+        """`holes` has an entry a pixel. `side` holds the payloads that came, by index."""
+
+    @abstractmethod
+    def render(self, reading: Reading) -> Picture:
+        """What was read, for people to look at. Any size, grey or in the source's layout."""

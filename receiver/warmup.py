@@ -1,0 +1,49 @@
+"""Compiling and loading a stream's parts before it starts. In mid-stream that makes frames late."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..common.codecs import BLOCK_CODECS
+from ..common.errors import BadSetting
+from ..common.marks import MARKS
+from ..common.picture import Picture, VideoFormat
+from ..common.settings import Scenario
+from .conceal import CONCEALERS, DETECTORS
+from .conceal.damage import Damage
+from .fill import FILLS
+from .h264 import spread
+from .mender import fill_for
+from .motion import INTERPOLATORS
+
+_SIDE = 128
+
+
+def warm_up(scenario: Scenario, video: VideoFormat) -> None:
+    """Mend one small made-up picture with the scenario's parts."""
+    spread.warm_up()
+    video = replace(video, width=_SIDE, height=_SIDE)
+    picture = Picture.flat(_SIDE, _SIDE, video.layout)
+    holes = np.zeros((_SIDE, _SIDE), np.bool_)
+    holes[:16, :16] = True
+    side = scenario.sender.block_side
+    lost, hints = holes[::side, ::side].copy(), None
+    if scenario.sender.codec != "h264":
+        codec = BLOCK_CODECS[scenario.sender.codec or ""]
+        coder = codec(scenario, video, codec.parameter_sets(scenario, picture))
+        hints = coder.decode(coder.encode(picture)).hints
+    if scenario.receiver.detect != "none":
+        DETECTORS[scenario.receiver.detect](picture)
+    following = picture if scenario.sender.descriptions == 2 else None
+    interpolator = INTERPOLATORS[scenario.receiver.interpolator]
+    damage = Damage(
+        picture, lost, lost, picture, following, interpolator, (_SIDE, _SIDE), hints=hints
+    )
+    CONCEALERS[scenario.receiver.conceal](damage)
+    if scenario.mark.kind != "none":
+        with suppress(BadSetting):  # settings that need a larger picture
+            mark = MARKS[scenario.mark.kind](scenario, video)
+            marked = mark.embed(picture, picture, 0, None)
+            reading = mark.read(marked.picture, holes, 0, dict(enumerate(marked.side)))
+            FILLS[fill_for(scenario, mark)](damage, reading, mark)

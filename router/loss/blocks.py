@@ -1,0 +1,66 @@
+"""Loss by place in the picture, as the papers on still images have it.
+
+These need framemend's labels. A packet is lost if it holds any of the frame's chosen blocks, and a
+side packet with the same chance as a block.
+"""
+
+import math
+from collections.abc import Callable
+from random import Random
+
+from ...common.errors import BadSetting
+from ...common.settings import ChannelSettings
+from ...common.wire.rtp import MEDIA
+from ..classify import Parcel
+
+_Choose = Callable[[Random, int, int, int], set[int]]  # the generator, rows, columns, how many
+
+
+def exact_count(channel: ChannelSettings, random: Random, path: int) -> Callable[[Parcel], bool]:
+    return _by_place(channel, random, _scattered)
+
+
+def region(channel: ChannelSettings, random: Random, path: int) -> Callable[[Parcel], bool]:
+    return _by_place(channel, random, _together)
+
+
+def _scattered(random: Random, rows: int, columns: int, count: int) -> set[int]:
+    return set(random.sample(range(rows * columns), count))
+
+
+def _together(random: Random, rows: int, columns: int, count: int) -> set[int]:
+    """As near a square as fits. Its last row may be short."""
+    width = min(max(math.ceil(math.sqrt(count)), math.ceil(count / rows), 1), columns)
+    top = random.randint(0, rows - math.ceil(count / width))
+    left = random.randint(0, columns - width)
+    return {(top + n // width) * columns + left + n % width for n in range(count)}
+
+
+def _by_place(
+    channel: ChannelSettings, random: Random, choose: _Choose
+) -> Callable[[Parcel], bool]:
+    if channel.blocks is None and channel.loss is None:
+        raise BadSetting(
+            "channel.model", f'= "{channel.model}" needs channel.blocks or channel.loss'
+        )
+    seed = random.random()
+    frame, chosen = None, set[int]()
+
+    def is_lost(parcel: Parcel) -> bool:
+        nonlocal frame, chosen
+        label, (rows, columns) = parcel.label, parcel.grid
+        if label is None or rows == 0:
+            return False
+        if label.frame != frame:
+            share = round((channel.loss or 0) * rows * columns)
+            count = min(share if channel.blocks is None else channel.blocks, rows * columns)
+            frame, chosen = (
+                label.frame,
+                choose(Random(f"{seed} {label.frame}"), rows, columns, count),
+            )
+        if label.kind != MEDIA:
+            return random.random() * rows * columns < len(chosen)
+        end = min(label.first_block + label.blocks, rows * columns)
+        return not chosen.isdisjoint(range(label.first_block, end))
+
+    return is_lost

@@ -1,0 +1,35 @@
+"""What a reproduction hands back: tables, plots and sheets of pictures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..results.plot import Panel
+from ..results.sheet import Row
+
+Cell = str | int | float | None  # a float shows two decimals, and None a dash
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of its file, without the ending
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    title: str
+    panels: Sequence[Panel]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    title: str
+    rows: Sequence[Row]
+
+
+Finding = Table | Plot | Sheet

@@ -1,0 +1,65 @@
+"""Runs a paper's reproduction, and writes what it finds."""
+
+import signal
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from ..files import REPORT_FORMAT
+from ..results import folder, plot, sheet
+from . import PAPERS
+from .findings import Finding, Plot, Table
+from .lab import Lab
+
+
+def reproduce(
+    paper: str,
+    data: Path | None,
+    out: Path,
+    *,
+    quick: bool,
+    overwrite: bool,
+    on_finding: Callable[[Finding], None],
+) -> bool:
+    """False if Ctrl-C cut it short. What was found until then is kept."""
+    measure = PAPERS[paper.lower()]
+    findings, finished = [], False
+    ignore_interrupts = signal.SIGINT, signal.SIG_IGN
+    pool = ProcessPoolExecutor(None, get_context("spawn"), signal.signal, ignore_interrupts)
+    lab = Lab(data, pool, quick=quick)
+    with folder.staged(out, overwrite=overwrite) as (_, stage):
+        try:
+            for finding in measure(lab):
+                findings.append(_write(stage, finding))
+                on_finding(finding)
+            finished = True
+        except KeyboardInterrupt:
+            pass
+        finally:
+            pool.shutdown(cancel_futures=True)
+        if findings:
+            files = [finding["file"] for finding in findings]
+            report = {"format": REPORT_FORMAT, "paper": paper.lower(), "quick": quick}
+            report |= {"stopped": None if finished else "interrupted", "files": files}
+            folder.write_json(stage / folder.REPORT, report | {"findings": findings})
+    return finished
+
+
+def file_name(finding: Finding) -> str:
+    return finding.name + (".csv" if isinstance(finding, Table) else ".png")
+
+
+def _write(stage: Path, finding: Finding) -> dict[str, Any]:
+    path = stage / file_name(finding)
+    if isinstance(finding, Table):
+        rows = (dict(zip(finding.columns, row, strict=True)) for row in finding.rows)
+        folder.write_csv(path, finding.columns, rows)
+    elif isinstance(finding, Plot):
+        plot.write(path, finding.title, finding.panels)
+    else:
+        sheet.write(path, finding.rows)
+        return {"file": path.name, "name": finding.name, "title": finding.title}
+    return {"file": path.name} | asdict(finding)

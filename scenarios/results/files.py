@@ -1,0 +1,99 @@
+"""The files that runs leave behind, for one run or a comparison, of a clip or a still."""
+
+from collections.abc import Callable, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ...common.picture import Picture
+from ...common.settings import Scenario
+from ...sender.source import Source
+from ...sender.stream import Stream
+from .. import y4m
+from ..api import Result
+from ..drive.offline import without_loss
+from ..files import REPORT_FORMAT
+from . import folder, movie, report, sheet
+from .measured import Measured
+from .quality import mse, psnr
+
+
+class Run(NamedTuple):
+    scenario: Scenario
+    source: Source | None  # None at a lone receiver
+    measured: Measured
+    result: Result
+
+
+def write(
+    stage: Path,
+    runs: Mapping[str, Run],
+    *,
+    compared: bool,
+    lossless: bool,
+    stopped: str | None,
+    on_progress: Callable[[int], None],
+) -> str:
+    """Returns the name of the file to look at."""
+    first = next(iter(runs.values()))
+    if first.measured.video.still:
+        to_look_at = folder.SHEET
+        sheet.write(stage / to_look_at, [_sheet_row(run) for run in runs.values()])
+    else:
+        to_look_at = folder.MOVIE if first.source else folder.RECEIVED_MOVIE
+        panels = [movie.Panel("source", first.source)] if first.source else []
+        panels += [movie.Panel(s, r.measured.pictures(), r.result.frames) for s, r in runs.items()]
+        movie.write(stage / to_look_at, first.measured.video, panels, on_progress)
+
+    for scheme, run in runs.items():
+        home = stage / scheme if compared else stage
+        home.mkdir(exist_ok=True)
+        folder.write_json(home / folder.REPORT, run.result.report)
+        folder.write_csv(home / folder.TABLE, report.COLUMNS, run.result.frames)
+        if lossless:
+            _write_pictures(home, run)
+    if compared:
+        summary = {
+            "format": REPORT_FORMAT,
+            "scenario": first.result.report["scenario"],
+            "stopped": stopped,
+            "runs": {scheme: run.result.report for scheme, run in runs.items()},
+        }
+        folder.write_json(stage / folder.REPORT, summary)
+        rows = ({"scheme": s} | row for s, run in runs.items() for row in run.result.frames)
+        folder.write_csv(stage / folder.TABLE, ("scheme", *report.COLUMNS), rows)
+    return to_look_at
+
+
+def _write_pictures(home: Path, run: Run) -> None:
+    measured, frames = run.measured, len(run.result.frames)
+    if measured.video.still:
+        sheet.save(home / folder.RECEIVED_STILL, next(measured.pictures()))
+        if run.source:
+            sheet.save(home / folder.REFERENCE_STILL, next(iter(run.source)))
+        return
+    y4m.truncate(measured.pictures_path, measured.video, frames)
+    measured.pictures_path.replace(home / folder.RECEIVED)
+    if run.source:
+        y4m.write(home / folder.REFERENCE, measured.video, islice(run.source, frames))
+
+
+def _sheet_row(run: Run) -> sheet.Row:
+    original = next(iter(run.source)) if run.source else None
+
+    def panel(title: str, picture: Picture | None) -> tuple[str, Picture | None]:
+        score = f"  {psnr(mse(original.y, picture.y)):.1f} dB" if original and picture else ""
+        return title + score, picture
+
+    extracted = run.measured.stage("extracted")
+    row = [
+        panel("damaged", run.measured.stage("damaged")),
+        ("extracted mark" if extracted else "no mark to show", extracted),
+        panel(f"concealed: {run.scenario.scheme}", next(run.measured.pictures())),
+    ]
+    if original is None:
+        return row
+    stream = Stream(run.scenario)
+    sent = next(without_loss(stream, iter(stream)))
+    title = "sent" if run.scenario.mark.kind == "none" else "marked"
+    return [("original", original), panel(title, sent), *row]
