@@ -95,6 +95,7 @@ class SenderSettings(Section):
     wire_kbps: Real | None = real(None, 1, 1_000_000)
     qp: Whole | None = whole(None, 1, 51)
     gop: Whole = whole(30, 0, 1_000_000)
+    refresh_frames: Whole | None = whole(None, 2, 10_000)
     packet_bytes: Whole = whole(1200, 200, 65000)
     feedback: bool = False
 

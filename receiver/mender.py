@@ -98,7 +98,8 @@ class Mender:
         decoded = self._streams[frame % len(self._streams)].decode(arrived)
         if self.mark and arrived.marked:
             width, height = self._video.width, self._video.height
-            holes = to_pixels(decoded.lost, decoded.picture.planes[0])[:height, :width]
+            unusable = decoded.ages == 0 if self.mark.fragile else decoded.lost
+            holes = to_pixels(unusable, decoded.picture.planes[0])[:height, :width]
             picture = decoded.picture.cropped(width, height)
             decoded.reading = self.mark.read(picture, holes, frame, arrived.side)
         return decoded

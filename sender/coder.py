@@ -53,7 +53,9 @@ class Coder:
         limit = scenario.sender.packet_bytes - rtp.HEADER_BYTES
         self._block_codec = None
         if scenario.sender.codec == "h264":
-            self._encoders = [Encoder(video, limit) for _ in descriptions]
+            self._encoders = [
+                Encoder(video, limit, scenario.sender.refresh_frames) for _ in descriptions
+            ]
             self._parameter_sets = self._encoders[0].parameter_sets
             self._cutters = [SliceCutter(video, self._parameter_sets, limit) for _ in descriptions]
         else:

@@ -22,12 +22,14 @@ _X264_PARAMS = (
     "ref=1:bframes=0:weightp=0",
     # Intra blocks do not predict from inter blocks, so they end the spread of an error.
     "constrained-intra=1",
-    "keyint=infinite:scenecut=0",
+    "scenecut=0",
 )
 
 
 class Encoder:
-    def __init__(self, video: VideoFormat, slice_bytes: int) -> None:
+    def __init__(
+        self, video: VideoFormat, slice_bytes: int, refresh_frames: int | None = None
+    ) -> None:
         # 4:2:0 H.264 has even sides; the receiver crops to the size in the session message.
         self._size = video.width + video.width % 2, video.height + video.height % 2
         self._time_base = 1 / video.fps
@@ -42,12 +44,13 @@ class Encoder:
         codec.time_base = self._time_base
         codec.framerate = Fraction(video.fps)
         codec.thread_count = 1
+        keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
         codec.options = {
             "preset": "veryfast",
             "tune": "psnr,zerolatency",
             "forced-idr": "1",
             "flags": "+global_header",
-            "x264-params": ":".join([*_X264_PARAMS, f"slice-max-size={slice_bytes}"]),
+            "x264-params": ":".join([*_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"]),
         }
         codec.open()
         self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))

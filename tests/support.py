@@ -57,8 +57,8 @@ def write_video(path, arrays, fps=30, codec="ffv1", pix_fmt="yuv420p", options=N
     """From RGB arrays."""
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, Fraction(fps), options or {})
-        stream.height, stream.width = arrays[0].shape[:2]
-        stream.pix_fmt = pix_fmt
+        stream.codec_context.height, stream.codec_context.width = arrays[0].shape[:2]
+        stream.codec_context.pix_fmt = pix_fmt
         for array in arrays:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(array, format="rgb24")))
         container.mux(stream.encode())

@@ -29,6 +29,7 @@ class Mark(ABC):
     """
 
     fills: tuple[str, ...]  # the values of receiver.fill that it works with, the best first
+    fragile = False  # one wrong bit spoils a block for it, so corrupt blocks count as holes
 
     def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
         self.key = scenario.mark.key

@@ -20,6 +20,6 @@ FILLS: "Table[Callable[[Damage, Reading, Any], None]]" = Table(
         "fused": ("fusion:fuse", "The concealed picture, corrected where the marker refutes it"),
         "subband": ("subband:recover", "Phadikar's recovery, band by band"),
         "smooth": ("halftone:fuse", "A smooth fill that agrees with Phadikar's halftone"),
-        "digest": ("digest:restore", "The decoded digest, bent to meet the hole's border"),
+        "digest": ("digest:restore", "The decoded digest itself"),
     },
 )

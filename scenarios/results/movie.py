@@ -37,7 +37,7 @@ def write(
 
     with av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"}) as container:
         stream = container.add_stream("libx264", video.fps, {"preset": "veryfast", "crf": "17"})
-        stream.width, stream.height = size
+        stream.codec_context.width, stream.codec_context.height = size
         stream.codec_context.colorspace = video.matrix
         for frame, pictures in enumerate(zip(*(panel.pictures for panel in panels), strict=False)):
             canvas = Picture.flat(*size, luma=_BLACK)

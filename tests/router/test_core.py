@@ -110,3 +110,50 @@ def test_the_address_check():
         box.receive(0, str(source).encode(), source)
     assert box.poll(0) == [b"127.0.0.1:3"]
     assert (box.counts.drops("address"), box.client) == (3, friend)
+
+
+def flipped_share(box):
+    sent = [packet(n) for n in range(400)]
+    out = [data for _, data in carry(box, [(0, data) for data in sent])]
+    assert [data[:28] for data in out] == [data[:28] for data in sent]
+    flipped = sum(int.from_bytes(data[28:]).bit_count() for data in out)
+    assert flipped == box.counts.flipped_bits
+    return flipped / (400 * 944 * 8)
+
+
+@pytest.mark.parametrize("ber", [0, 0.001, 0.1, 1])
+def test_the_binary_symmetric_channel_flips_payload_bits_at_its_rate(ber):
+    assert flipped_share(router(ber=ber)) == pytest.approx(ber, rel=0.06)
+
+
+@pytest.mark.parametrize(("snr_db", "branches"), [(1, 16), (7, 16), (10, 1), (3, 2)])
+def test_rayleigh_fading_agrees_with_the_closed_form_for_maximal_ratio_combining(snr_db, branches):
+    each = 10 ** (snr_db / 10) / branches
+    p = (1 - math.sqrt(each / (1 + each))) / 2
+    expected = p**branches * sum(
+        math.comb(branches - 1 + k, k) * (1 - p) ** k for k in range(branches)
+    )
+    assert flipped_share(router(snr_db=snr_db, branches=branches)) == pytest.approx(
+        expected, rel=0.05
+    )
+
+
+def test_a_timeline_changes_the_channel_in_mid_run():
+    box = router(timeline='[{at_s = 1, loss = "100%"}, {at_s = 2, loss = 0, delay_ms = 500}]')
+    out = carry(box, [(10 + n / 2, bytes([n])) for n in range(6)])
+    assert out == [(10, b"\0"), (10.5, b"\1"), (12.5, b"\4"), (13, b"\5")]
+
+
+@pytest.mark.parametrize(
+    ("timeline", "cause"),
+    [
+        ([{"loss": 0.1}], "change 1: at_s must be a time"),
+        ([{"at_s": 2}, {"at_s": 1}], "change 2: at_s must be a time in seconds, 2 or later"),
+        ([{"at_s": 1, "los": 1}], "change 1: channel.los is not a scenario key"),
+        ([{"at_s": 1, "paths": 2}], "cannot change in mid-run"),
+        ("soon", "use a list of changes"),
+    ],
+)
+def test_a_wrong_timeline_is_refused(timeline, cause):
+    with pytest.raises(scenarios.BadInput, match=cause):
+        router(timeline=timeline)
