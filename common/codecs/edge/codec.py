@@ -1,0 +1,115 @@
+"""An 8x8 DCT codec whose entropy code is a T-code or Huffman's, and which can hide edge classes.
+
+    transform -> round -> hide -> symbols -> words -> payloads       (Reddy 2007, Figure 4.8)
+    payloads -> find the blocks -> vote -> correct -> hints          (Figure 4.9)
+
+The decoded picture shows every block as it was read, errors and all. What the hidden classes add
+goes into `lost` and the hints, for a concealer to use.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from ...errors import Malformed
+from ...picture import Picture, VideoFormat
+from ...settings import Scenario
+from ...wire.rtp import HEADER_BYTES
+from ..base import BlockCodec, Decoded, Piece
+from . import tables
+from .classes import Hints, class_angles
+from .correction import correct
+from .hiding import Hider
+from .parity import MatrixParity
+from .payload import Payloads
+from .prefix import Ints, PrefixCode
+from .settings import EdgeSettings
+from .symbols import Levels, to_symbols
+from .transform import SIDE, Transform
+
+
+class Quantiser:
+    """All that comes before the entropy code, for pictures like this one."""
+
+    def __init__(self, scenario: Scenario, like: Picture | VideoFormat) -> None:
+        size = like.planes[0].shape if isinstance(like, Picture) else (like.height, like.width)
+        rows, columns = (-(-side // SIDE) for side in size)
+        self._size = columns * SIDE, rows * SIDE
+        self.transform = Transform(like.layout, (rows, columns), scenario.edge.quality)
+        self.hider = None
+        if scenario.edge.hide:
+            printed = scenario.edge.form == "printed"
+            self.hider = Hider(self.transform, rows * columns, scenario.mark.key, printed=printed)
+
+    def levels(self, picture: Picture) -> tuple[Levels, Levels]:
+        """DC and AC, with a row a block."""
+        exact, planes = self.transform.forward(picture), self.transform.planes
+        exact_ac = np.ascontiguousarray(exact[:, planes:])
+        ac = np.rint(exact_ac).astype(np.int16)
+        if self.hider:
+            self.hider.embed(picture.padded(*self._size).y, exact_ac, ac)
+        return np.rint(exact[:, :planes]).astype(np.int16), ac
+
+    def symbols(self, picture: Picture) -> Ints:
+        return to_symbols(self.levels(picture)[1])[0]
+
+
+class _DctCodec(BlockCodec):
+    _pack_table: ClassVar[Callable[[Ints, EdgeSettings], bytes]]
+    _parse_table: ClassVar[Callable[[bytes], PrefixCode]]
+
+    def __init__(
+        self, scenario: Scenario, video: VideoFormat, parameter_sets: Sequence[bytes]
+    ) -> None:
+        super().__init__(scenario, video, parameter_sets)
+        if len(parameter_sets) != 1:
+            raise Malformed("the codec needs exactly one code table")
+        self.code = type(self)._parse_table(parameter_sets[0])
+        self._settings = scenario.edge
+        self._limit_bytes = scenario.sender.packet_bytes - HEADER_BYTES
+        self._quantiser = Quantiser(scenario, video)
+        self._payloads = Payloads(self._quantiser.transform, self.code, self.grid[0] * self.grid[1])
+
+    @classmethod
+    def parameter_sets(cls, scenario: Scenario, first: Picture) -> tuple[bytes, ...]:
+        counts = tables.count(Quantiser(scenario, first).symbols(first))
+        return (cls._pack_table(counts, scenario.edge),)
+
+    def encode(self, picture: Picture) -> list[Piece]:
+        return self._payloads.pack(*self._quantiser.levels(picture), self._limit_bytes)
+
+    def decode(self, pieces: Sequence[Piece]) -> Decoded:
+        parsed, hider = self._payloads.parse(pieces), self._quantiser.hider
+        inverse = self._quantiser.transform.inverse
+        picture = inverse(np.hstack([parsed.dc, parsed.ac]))
+        ac, damaged = parsed.ac, parsed.came & ~parsed.ac_sound
+        angles = np.full(len(ac), np.nan)
+        known, mended = np.zeros((2, len(ac)), np.bool_)
+        if hider and (verdict := hider.vote(ac, parsed.ac_sound)):
+            damaged |= verdict.outvoted & parsed.corrupt
+            angles = class_angles(verdict.classes, hider.parity.directions)
+            known = verdict.classes >= 0
+            if self._settings.correct and isinstance(hider.parity, MatrixParity):
+                ac, mended = correct(parsed, damaged, verdict, self.code.tree, hider.parity.checks)
+        hints = Hints(
+            angles=angles.reshape(self.grid),
+            known=known.reshape(self.grid),
+            best=inverse(np.hstack([parsed.dc, ac])) if mended.any() else picture.copy(),
+            corrected=(mended & parsed.dc_sound).reshape(self.grid),
+            has_mean=parsed.dc_sound.reshape(self.grid),
+            has_detail=np.count_nonzero(ac, axis=1).reshape(self.grid) > 0,
+            printed=self._settings.form == "printed",
+        )
+        lost = damaged | ~parsed.dc_sound
+        return Decoded(picture, lost.reshape(self.grid), parsed.corrupt.reshape(self.grid), hints)
+
+
+class TCodeCodec(_DctCodec):
+    _pack_table = staticmethod(tables.pack_tcode)
+    _parse_table = staticmethod(tables.parse_tcode)
+
+
+class HuffmanCodec(_DctCodec):
+    _pack_table = staticmethod(tables.pack_huffman)
+    _parse_table = staticmethod(tables.parse_huffman)
