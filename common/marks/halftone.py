@@ -10,7 +10,7 @@ def approximation_shape(width: int, height: int, level: int) -> tuple[int, int]:
     return -(-height >> level), -(-width >> level)
 
 
-def approximation(plane: Plane, level: int) -> Floats:
+def approximation(plane: Plane | Floats, level: int) -> Floats:
     """The Haar low band after `level` steps, scaled back to 0..255: the mean of each block."""
     side = 1 << level
     rows, columns = approximation_shape(plane.shape[1], plane.shape[0], level)

@@ -13,11 +13,12 @@ from itertools import pairwise
 import numpy as np
 
 from ...common.marks.base import Reading
-from ...common.marks.ecdh.mark import HalftoneMark
-from ...common.marks.halftone import approximation, floyd_steinberg
-from ...common.picture import Floats, to_bytes, to_pixels
+from ...common.marks.ecdh.inverse import blur
+from ...common.marks.ecdh.marker import Marker
+from ...common.marks.halftone import floyd_steinberg
+from ...common.picture import Floats
 from ..conceal.damage import Damage
-from .scaling import blur, enlarge, grey_levels
+from .channels import Layer, mend
 
 _SIGMAS = (0.9, 1.6, 3.2, 6.4)  # band edges in marker pixels; finer than the first is all dither
 _WINDOW = 4.0  # energies are averaged over this many times a band's finer σ
@@ -25,17 +26,15 @@ _MARGIN = 2.2  # times the noise that the energy must pass; a mere Wiener gain l
 _MAX_ERROR_RATE = 0.35
 
 
-def fuse(damage: Damage, reading: Reading, mark: HalftoneMark) -> None:
-    level = mark.level
-    if reading.error_rate > _MAX_ERROR_RATE:
-        return
-    luma = damage.picture.y
-    width, height = damage.size
-    concealed = approximation(luma[:height, :width], level)
-    differences = _bands(grey_levels(reading) - concealed)
+def fuse(damage: Damage, reading: Reading, mark: Marker) -> None:
+    mend(damage, reading, mark, _fused, where=damage.suspect, max_error_rate=_MAX_ERROR_RATE)
+
+
+def _fused(layer: Layer) -> Floats:
+    concealed, bit_noise = layer.small, layer.channel.noise
+    differences = _bands(layer.channel.levels(concealed) - concealed)
     # The sender's dither is unknown, but that of a like picture is as strong in the same places.
     dithers = _bands(floyd_steinberg(concealed) * np.float32(255) - concealed)
-    bit_noise = 127.5**2 * (1 / (1 - 2 * reading.error_rate) ** 2 - 1)
 
     correction = np.zeros_like(concealed)
     gains = []
@@ -48,10 +47,9 @@ def fuse(damage: Damage, reading: Reading, mark: HalftoneMark) -> None:
         correction += gains[-1] * difference
 
     # Where even the finest band is refuted, the concealed picture's detail is wrong as well.
-    detail = luma - enlarge(blur(concealed, _SIGMAS[0]), level, luma.shape)
-    doubt = np.clip(enlarge(gains[0], level, luma.shape), 0, 1)
-    mended = luma + enlarge(correction, level, luma.shape) - doubt * detail
-    np.copyto(luma, to_bytes(mended), where=to_pixels(damage.suspect, luma))
+    detail = layer.plane - layer.enlarge(blur(concealed, _SIGMAS[0]))
+    doubt = np.clip(layer.enlarge(gains[0]), 0, 1)
+    return layer.plane + layer.enlarge(correction) - doubt * detail
 
 
 def _bands(values: Floats) -> list[Floats]:

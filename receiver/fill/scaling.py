@@ -1,63 +1,56 @@
 """Filling lost blocks from the extracted marker (Adsumilli et al. 2005, section III-B)."""
 
-import cv2
+from functools import partial
+
 import numpy as np
 
 from ...common.marks.base import Reading
-from ...common.marks.ecdh.mark import HalftoneMark
-from ...common.picture import Floats, Mask, Plane, to_bytes, to_pixels
+from ...common.marks.ecdh.inverse import blur
+from ...common.marks.ecdh.marker import Marker
+from ...common.picture import Floats
 from ..conceal.damage import Damage
+from ..conceal.membrane import membrane
+from .channels import Layer, mend
+from .refine import refined
 
-HALFTONE_SIGMA = 1.1  # marker pixels: the blur that best trades dither noise against detail
 _MAX_ERROR_RATE = 0.2  # beyond it, the marker fills a hole worse than any concealer
+_MAX_PRINTED_ERROR_RATE = 0.4  # the paper uses whatever it reads; this only tells that from noise
 
 
-def blur(values: Floats, sigma: float) -> Floats:
-    return np.asarray(cv2.GaussianBlur(values, (0, 0), sigma, borderType=cv2.BORDER_REFLECT))
+def scale_globally(damage: Damage, reading: Reading, mark: Marker) -> None:
+    fill = partial(_scaled, kernel=None)
+    mend(damage, reading, mark, fill, where=damage.lost, max_error_rate=_limit(mark))
 
 
-def grey_levels(reading: Reading) -> Floats:
-    """The bits as black and white, stretched so that bit errors do not pull towards grey."""
-    swing = 127.5 / (1 - 2 * reading.error_rate)
-    return np.where(reading.bits, 127.5 + swing, 127.5 - swing).astype(np.float32)
+def scale_locally(damage: Damage, reading: Reading, mark: Marker) -> None:
+    """The kernel is a lost block's size, as in section V."""
+    fill = partial(_scaled, kernel=max(damage.picture.planes[0].shape[0] // len(damage.lost), 8))
+    mend(damage, reading, mark, fill, where=damage.lost, max_error_rate=_limit(mark))
 
 
-def enlarge(small: Floats, level: int, shape: tuple[int, ...]) -> Floats:
-    """From the marker's scale to a plane of this shape, which may reach past the marker."""
-    side = 1 << level
-    more = [
-        (0, max(0, -(-full // side) - now)) for full, now in zip(shape, small.shape, strict=True)
-    ]
-    large = cv2.resize(
-        np.pad(small, more, "edge"), None, fx=side, fy=side, interpolation=cv2.INTER_CUBIC
-    )
-    return np.asarray(large[: shape[0], : shape[1]])
+def blend_in(damage: Damage, reading: Reading, mark: Marker) -> None:
+    mend(damage, reading, mark, _blended, where=damage.lost, max_error_rate=_limit(mark))
 
 
-def scale_globally(damage: Damage, reading: Reading, mark: HalftoneMark) -> None:
-    _fill(damage, reading, mark.level, local=False)
+def _limit(mark: Marker) -> float:
+    return _MAX_PRINTED_ERROR_RATE if mark.printed else _MAX_ERROR_RATE
 
 
-def scale_locally(damage: Damage, reading: Reading, mark: HalftoneMark) -> None:
-    _fill(damage, reading, mark.level, local=True)
-
-
-def _fill(damage: Damage, reading: Reading, level: int, *, local: bool) -> None:
-    if reading.error_rate > _MAX_ERROR_RATE or not damage.lost.any():
-        return
-    luma = damage.picture.y
-    holes = to_pixels(damage.lost, luma)
-    reference = enlarge(blur(grey_levels(reading), HALFTONE_SIGMA), level, luma.shape)
-    reference = np.clip(reference, 1, 255)
-    gain = _gain(luma, reference, ~holes, luma.shape[0] // damage.lost.shape[0] if local else None)
-    np.copyto(luma, to_bytes(reference * gain), where=holes)
-
-
-def _gain(luma: Plane, reference: Floats, intact: Mask, kernel: int | None) -> Floats:
-    """Intact pixels' brightness over the reference's: in the whole frame, or within `kernel`."""
-    seen, expected = luma * intact.astype(np.float32), reference * intact
+def _scaled(layer: Layer, kernel: int | None) -> Floats:
+    """The reference times a gain: intact pixels' brightness over its own, in the whole frame or
+    within `kernel`."""
+    reference, intact = np.clip(layer.reference(), 1, 255), ~layer.holes
+    seen, expected = layer.plane * intact, reference * intact
     overall = np.float32((seen.sum() + 1) / (expected.sum() + 1))
     if kernel is None:
-        return np.full((1, 1), overall)
+        return reference * overall
     # Deep inside a hole nothing intact is near, and the one added grey level decides.
-    return (blur(seen, kernel / 3) + overall) / (blur(expected, kernel / 3) + 1)
+    return reference * (blur(seen, kernel / 3) + overall) / (blur(expected, kernel / 3) + 1)
+
+
+def _blended(layer: Layer) -> Floats:
+    """Poisson editing: the reference, plus a membrane that takes up its error at the hole's rim."""
+    reference = layer.reference()
+    blended = reference + membrane(layer.plane - reference, layer.holes)
+    # Refining needs a rim, and dots that were diffused from this very channel.
+    return blended if layer.holes.all() or layer.mark.cmyk else refined(layer, blended)

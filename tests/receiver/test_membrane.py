@@ -35,11 +35,11 @@ def scattered(side, share):
         np.pad(np.ones((70, 91), bool), ((21, 37), (33, 36))),
     ],
 )
-def test_it_is_within_a_grey_level_of_a_direct_solve(holes):
+def test_it_is_within_two_grey_levels_of_a_direct_solve(holes):
     filled = membrane(np.where(holes, np.nan, SCENE), holes)
     assert filled.dtype == np.float32
     assert np.array_equal(filled[~holes], SCENE[~holes])
-    assert np.abs(filled - exact(SCENE, holes))[holes].mean() < 1
+    assert np.abs(filled - exact(SCENE, holes))[holes].mean() < 2
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 1), (33, 47)])

@@ -1,16 +1,10 @@
 """Error concealment by data hiding (Adsumilli, Farias, Mitra and Carli 2005, section III).
 
-Each bit of the marker owns a cell of four coefficients of the frame's orthonormal DCT, and is
-read as the sign of their correlation with keyed noise. Four changes make that work:
-
-- The noise is ±1, so every cell has the same energy.
-- The cells are scattered over the band by the key, so errors do not cluster in the marker.
-- The picture's own share of each correlation is cancelled. Left in, it flips a fifth of the bits.
-- Some cells hold known pilot bits, from which a receiver learns how far to trust the rest.
+The marker's bits are added to the orthonormal DCT of the whole luma. A lost block then takes a
+little from every bit, and all of none.
 """
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
@@ -19,78 +13,120 @@ from scipy import fft
 from ...errors import BadSetting
 from ...picture import Floats, Mask, Picture, Plane, VideoFormat, to_bytes
 from ...settings import Scenario
-from .. import keyed
-from ..base import Mark, Marked, Reading
-from ..halftone import approximation, approximation_shape, floyd_steinberg
+from ..base import Marked, Reading
+from . import strength
+from .marker import Channel, Marker
+from .spreading import PILOTS, NoRoom, Printed, Repaired
 
-_CELL = 4
-_PILOTS = 256
-# The share of the spectrum that lies below the band. Lower, cancelling the picture costs too
-# many dB; higher, H.264 quantises the mark away.
-_BAND_START = 0.15
-# α in quantiser steps, by marker level. Level 3 fills a quarter as many coefficients, so each
-# must be stronger for a block's energy to clear the encoder's dead zone.
+_ALPHA = 3.6  # the paper's, in Fig. 8
+_ALPHA_THROUGH_DCT = 12.0
+# α in H.264's quantiser steps, by marker level. Level 3 fills a quarter as many coefficients, so
+# each must be stronger for a block's energy to clear the encoder's dead zone.
 _ALPHA_IN_STEPS = {2: 0.85, 3: 1.2}
 _MIN_ALPHA = 2.0  # below this, rounding to 8 bits takes the mark
 
 
-class HalftoneMark(Mark):
-    fills = ("fused", "global", "local")
-
+class HalftoneMark(Marker):
     def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
         super().__init__(scenario, video)
-        width, height, key = video.width, video.height, self.key
-        self.level, self._alpha = scenario.ecdh.level, scenario.ecdh.alpha
-        self._shape = approximation_shape(width, height, self.level)
-        cells = self._shape[0] * self._shape[1] + _PILOTS
-        first = round(_BAND_START * width * height)
-        if first + _CELL * cells > width * height:
-            raise BadSetting(
-                "mark.kind",
-                f"needs a larger picture than {width}x{height}; use 48x48 or more, or no mark",
+        settings = self.settings
+        band = settings.band or ("top" if self.codec == "raw" and not self.printed else "middle")
+        self._block = scenario.sender.block_side
+        self._chosen_alpha: float | None = None
+        try:
+            self._spreading = (Printed if self.printed else Repaired)(
+                self.key, (video.height, video.width), self.shapes, band, settings.copies
             )
-        frequency = np.maximum.outer(np.arange(height) / height, np.arange(width) / width)
-        band = np.argsort(frequency, axis=None, kind="stable")[first : first + _CELL * cells]
-        self._cells = band[keyed.permutation(key, "cells", band.size)].reshape(_CELL, cells)
+        except NoRoom:
+            raise self._no_room() from None
 
     def alpha_for(self, qp: int) -> float:
         """The least strength that comes through H.264 at this quantiser."""
-        return max(_MIN_ALPHA, _ALPHA_IN_STEPS[self.level] * 2 ** ((qp - 4) / 6))
+        return max(_MIN_ALPHA, _ALPHA_IN_STEPS[self.settings.level] * 2 ** ((qp - 4) / 6))
 
-    def payload(self, subject: Picture) -> Mask:
-        return floyd_steinberg(approximation(subject.y, self.level))
-
-    def render(self, reading: Reading) -> Picture:
-        return Picture.from_array(reading.bits * np.uint8(255))
+    def choose_alpha(self, picture: Picture) -> float:
+        """Section V-A, for `ecdh.expected_loss`."""
+        loss = self.settings.expected_loss
+        points = strength.curves(self, picture, loss, self._block)
+        return strength.choose(points, loss, printed=self.printed)
 
     def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:
-        """Eq. 3, with the host cancelled in each cell."""
-        alpha = self._alpha or (self.alpha_for(qp) if qp else 3.6)
-        marker = self.payload(subject)
-        symbols = np.concatenate([np.where(marker.ravel(), 1, -1), np.ones(_PILOTS)])
-        noise = self._noise(frame)
-        spectrum = _spectrum(host.y)
-        present = (spectrum[self._cells] * noise).mean(axis=0)
-        spectrum[self._cells] += (alpha * symbols - present) * noise
-        luma = np.asarray(fft.idctn(spectrum.reshape(host.y.shape), norm="ortho"))
-        return Marked(host.with_luma(to_bytes(luma)))
+        luma = self.hide(host.y, self.halftones(subject), self._alpha(host, qp), frame)
+        return Marked(host.with_luma(luma))
+
+    def hide(self, luma: Plane, halftones: Sequence[Mask], alpha: float, frame: int) -> Plane:
+        """Eqs. 2 and 3, with the marker as ±1."""
+        alphas = alpha, self.settings.alpha2 or alpha, self.settings.alpha3 or alpha
+        symbols = [
+            np.where(np.append(bits, np.ones(PILOTS, np.bool_)), each, -each)
+            for bits, each in zip(halftones, alphas, strict=False)
+        ]
+        spectrum = _spectrum(luma)
+        self._spreading.add(spectrum, np.concatenate(symbols, dtype=np.float32), frame)
+        marked = fft.idctn(spectrum.reshape(luma.shape), norm="ortho", overwrite_x=True)
+        return to_bytes(np.asarray(marked))
 
     def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
         """Eqs. 4 to 6."""
-        luma = picture.y
-        if holes.any():  # FFmpeg filled the holes from a frame with another mark in it
-            luma = np.where(holes, cv2.GaussianBlur(luma, (0, 0), 2.0), luma)
-        correlation = (_spectrum(luma)[self._cells] * self._noise(frame)).mean(axis=0)
-        pilots = correlation[-_PILOTS:]
-        # The noise on a correlation is a sum of many terms, so close to Gaussian. Its tail is a
-        # far steadier estimate than a count of wrong pilots.
-        margin = max(float(pilots.mean()), 0) / max(float(pilots.std()), 1e-3)
-        bits = correlation[:-_PILOTS].reshape(self._shape) > 0
-        return Reading(bits, math.erfc(margin / math.sqrt(2)) / 2)
+        correlation = self._spreading.correlate(_spectrum(self._quiet(picture.y, holes)), frame)
+        channels = []
+        for shape in self.shapes:
+            count = shape[0] * shape[1]
+            bits, pilots, correlation = np.split(correlation, [count, count + PILOTS])
+            channels.append(Channel(bits.reshape(shape) > 0, self._spreading.error_rate(pilots)))
+        rates, sizes = [c.error_rate for c in channels], [c.bits.size for c in channels]
+        return self.reading(channels, float(np.average(rates, weights=sizes)))
 
-    def _noise(self, frame: int) -> Floats:
-        return keyed.signs(self.key, f"noise {frame}", self._cells.size).reshape(_CELL, -1)
+    def _alpha(self, host: Picture, qp: int | None) -> float:
+        alpha = self.settings.alpha
+        if alpha is not None and alpha != "auto":
+            return alpha
+        # The rehearsal leaves out the codec, so what that needs is a floor under its choice.
+        floor = self.alpha_for(qp) if qp else 0 if self.codec == "raw" else _ALPHA_THROUGH_DCT
+        if alpha is None:
+            return floor or _ALPHA
+        self._chosen_alpha = self._chosen_alpha or self.choose_alpha(host)
+        return max(self._chosen_alpha, floor)
+
+    def _quiet(self, luma: Plane, holes: Mask) -> Floats | Plane:
+        """With nothing in the holes, or at their rims, that reaches into the mark's band."""
+        if self.printed or holes.all() or not holes.any():
+            return luma
+        if self.codec == "h264" and not self.video.still:
+            # FFmpeg's guess is good, but comes from a frame with another mark in it.
+            return np.where(holes, cv2.GaussianBlur(luma, (0, 0), 2.0), luma)
+        intact = (~holes).astype(np.float32)
+        return _bridged(luma * intact, intact)
+
+    def _no_room(self) -> BadSetting:
+        video, copies = self.video, self.settings.copies
+        size = f"{video.width}x{video.height}"
+        if copies > 1:
+            return BadSetting(
+                "ecdh.copies",
+                f"= {copies} is more than this marker has room for in {size}; "
+                "use fewer, or ecdh.level = 3",
+            )
+        side = 48 if self.colour == "grey" else 128
+        if self.printed:
+            side = (16 << self.settings.level) * (2 if self.colour == "ycbcr" else 1)
+        grey = "" if self.colour == "grey" else ' ecdh.colour = "grey",'
+        return BadSetting(
+            "mark.kind",
+            f"needs a larger picture than {size}; use {side}x{side} or more,{grey} or no mark",
+        )
 
 
-def _spectrum(luma: Plane) -> Floats:
-    return np.asarray(fft.dctn(luma.astype(np.float32), norm="ortho")).ravel()
+def _spectrum(luma: Floats | Plane) -> Floats:
+    return np.asarray(fft.dctn(luma.astype(np.float32), norm="ortho", overwrite_x=True)).ravel()
+
+
+def _bridged(weighted: Floats, weights: Floats) -> Floats:
+    """Push-pull: where the weights fall short of 1, a smaller copy makes up the rest."""
+    if weights.min() > 0.5 or weights.size == 1:
+        return weighted / weights
+    smaller = _bridged(cv2.pyrDown(weighted), cv2.pyrDown(weights))
+    filled = weighted + (1 - weights) * cv2.pyrUp(smaller, dstsize=weights.shape[::-1])
+    for _ in range(2):
+        filled = weighted + (1 - weights) * cv2.blur(filled, (3, 3))
+    return filled

@@ -1,0 +1,84 @@
+"""The set-ups that the tables and curves share, and how a still is scored."""
+
+from collections.abc import Iterable, Mapping
+from statistics import mean
+from typing import Any
+
+import numpy as np
+
+from ....common.marks import MARKS
+from ....common.marks.ecdh.marker import Marker
+from ....common.picture import Picture
+from ....receiver.mender import Shown
+from ...drive.trial import Trial
+from ...results.quality import mse, psnr
+from ..lab import Lab, Subject, trial
+
+Keys = Mapping[str, Any]
+
+BILINEAR = {"scheme": "bilinear"}
+REPAIRED = {"scheme": "ecdh"}
+SIDE = {"scheme": "ecsi"}
+PRINTED = {"scheme": "ecdh", "ecdh.form": "printed", "ecdh.copies": 4}
+PRINTED_COLOUR = PRINTED | {"ecdh.copies": 1, "ecdh.alpha": 5}  # three channels leave room for one
+UNMENDED = {"receiver.use_mark": False}
+
+CAMERAMAN = {"Cameraman": ("camera",)}
+GOLDHILL = {"Goldhill": ("gold",)}
+SAIL = {"Sail": ("sail",)}
+
+
+def still(subject: Subject, scheme: Keys, block: int) -> Trial:
+    """A still, or a clip's first frame, uncompressed with one block a packet."""
+    return trial(
+        subject, {"source.frames": 1, "sender.codec": "raw", "sender.block": block, **scheme}
+    )
+
+
+def block_side(lab: Lab) -> int:
+    """The paper's 8, or for a rough look a quarter as many packets."""
+    return 16 if lab.quick else 8
+
+
+def losing(share: float) -> dict[str, Any]:
+    return {"channel.model": "count", "channel.loss": share}
+
+
+def receive(sent: Trial, keys: Keys, seed: int) -> Shown:
+    (shown,) = sent.send({**keys, "seed": seed})
+    return shown
+
+
+def decibels(source: Picture, shown: Picture) -> float:
+    """Over all three channels for RGB, which is the paper's CPSNR; otherwise of the luma."""
+    if source.layout != "rgb":
+        return psnr(mse(source.y, shown.y))
+    return psnr(mean(map(mse, source.planes, shown.planes)))
+
+
+def captioned(name: str, source: Picture, shown: Picture) -> tuple[str, Picture]:
+    return f"{name}, {decibels(source, shown):.1f} dB", shown
+
+
+def quality(sent: Trial, keys: Keys, seeds: Iterable[int]) -> float:
+    """Against the unmarked source, as the mean over the seeds."""
+    return mean(decibels(sent.source[0], receive(sent, keys, seed).picture) for seed in seeds)
+
+
+def mark_of(sent: Trial) -> Marker:
+    scenario = sent.stream.scenario
+    mark = MARKS[scenario.mark.kind](scenario, sent.stream.source.format)
+    assert isinstance(mark, Marker)
+    return mark
+
+
+def marker_decibels(mark: Marker, source: Picture, shown: Shown) -> float:
+    """Of the first channel's inverse halftone, against the approximation that it stands for."""
+    found = mark.smoothed(shown.reading.detail[0]) if shown.reading else 127.5
+    return psnr(float(np.mean((mark.approximations(source)[0] - found) ** 2)))
+
+
+def wrong_bits_percent(mark: Marker, subject: Picture, shown: Shown) -> float:
+    if shown.reading is None:
+        return 50.0
+    return 100 * float(np.mean(shown.reading.bits != mark.payload(subject)))
