@@ -2,46 +2,53 @@
 
 The link's symbol rate is fixed. So the sender lowers its data rate by sending one frame in three,
 or in five, with each bit that many times over, and the receiver takes a vote. The wire rate stays.
+
+A repeated frame costs about as much as the bit errors that kill the mark, so the rate falls only
+when the mark is nearly dead. The mark is read after the vote, and how clean it is then tells how
+much of the repetition is needed: the rate rises straight to the highest that should hold.
 """
 
-from ..common.wire.messages import Feedback
 from .feedback import Reports
 
-_COPIES = (1, 3, 5)
-_UNHEALTHY, _HEALTHY = 0.15, 0.02  # the mark's bit error rate
-_FIRST_PATIENCE, _MAX_PATIENCE = 2, 16  # healthy reports before a higher rate is tried
+_FAILING = 0.4  # the mark's error rate, when about 4 % of the link's bits are wrong
+_SLOWER = {1: 3, 3: 5}
+# For each number of copies: fewer, and the error rate below which they would keep the mark alive.
+# A vote of three leaves about 3 p² of a link's bit error rate p, and a vote of five 10 p³.
+_FASTER = {1: (), 3: ((1, 0.025),), 5: ((1, 0.002), (3, 0.1))}
+_FIRST_PATIENCE, _MAX_PATIENCE = 1, 16  # hopeful reports in a row before the rate rises
 
 
 class Backoff:
     def __init__(self, reports: Reports) -> None:
         self._reports = reports
-        self._level = 0
-        self._since = 0  # the frame at which the level last changed
-        self._healthy = 0
+        self._copies = 1
+        self._since = 0  # the frame at which the rate last changed
+        self._hopeful = 0
         self._patience = _FIRST_PATIENCE
-        self._probing = False
-        self._next_sent = 0
+        self._probing = False  # the rate has risen, and no report has told how that went
+        self._link_free = 0  # the first frame whose time the last one's copies do not take
 
     def copies(self, frame: int) -> int:
         """How many times to send each bit of this frame; 0 leaves it out."""
         for report in self._reports.due(frame):
-            self._heed(report, frame)
-        if frame < self._next_sent:
+            if report.mark_errors is not None and report.frame >= self._since:
+                self._heed(report.mark_errors, frame)
+        # Keeping to multiples makes sure that marked frames are among those sent.
+        if frame < self._link_free or frame % self._copies:
             return 0
-        self._next_sent = frame + _COPIES[self._level]
-        return _COPIES[self._level]
+        self._link_free = frame + self._copies
+        return self._copies
 
-    def _heed(self, report: Feedback, frame: int) -> None:
-        if report.mark_errors is None or report.frame < self._since:  # it tells of an older rate
-            return
-        step = 0
-        self._healthy = self._healthy + 1 if report.mark_errors < _HEALTHY else 0
-        if report.mark_errors > _UNHEALTHY and self._level < len(_COPIES) - 1:
+    def _heed(self, errors: float, frame: int) -> None:
+        copies = self._copies
+        faster = next((fewer for fewer, limit in _FASTER[copies] if errors < limit), None)
+        self._hopeful = self._hopeful + 1 if faster else 0
+        if errors > _FAILING and copies in _SLOWER:
             # A rate that failed as soon as it was tried is tried less often.
             doubled = min(2 * self._patience, _MAX_PATIENCE)
-            step, self._patience = 1, doubled if self._probing else _FIRST_PATIENCE
-        elif self._healthy >= self._patience and self._level:
-            step = -1
-        self._probing = step < 0
-        if step:
-            self._level, self._since, self._healthy = self._level + step, frame, 0
+            copies, self._patience = _SLOWER[copies], doubled if self._probing else _FIRST_PATIENCE
+        elif faster and self._hopeful >= self._patience:
+            copies = faster
+        self._probing = copies < self._copies
+        if copies != self._copies:
+            self._copies, self._since, self._hopeful = copies, frame, 0

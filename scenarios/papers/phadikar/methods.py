@@ -1,0 +1,29 @@
+"""The methods that the tables compare, and how one is scored."""
+
+from collections.abc import Iterable, Mapping
+from statistics import mean
+from typing import Any
+
+from ....common.picture import Picture
+from ...drive.trial import Trial
+from ...results.quality import mse, psnr
+
+Keys = Mapping[str, Any]
+
+PRINTED: Keys = {"scheme": "qim", "qim.form": "printed", "receiver.fill": "subband"}
+REPAIRED: Keys = {"scheme": "qim"}
+NO_HIDING: Keys = {"scheme": "bilinear", "sender.codec": "raw", "receiver.detect": "impulse"}
+METHODS = {"as printed": PRINTED, "repaired": REPAIRED, "no hiding": NO_HIDING}
+
+
+def decibels(sent: Trial, picture: Picture) -> float:
+    """Against the still as it was before any mark."""
+    return psnr(mse(sent.source[0].y, picture.y))
+
+
+def over_seeds(sent: Trial, channel: Keys, seeds: Iterable[int]) -> float:
+    return mean(sent.psnr({**channel, "seed": seed}) for seed in seeds)
+
+
+def captioned(name: str, sent: Trial, picture: Picture | None) -> tuple[str, Picture | None]:
+    return (f"{name}: {decibels(sent, picture):.1f} dB" if picture else name), picture
