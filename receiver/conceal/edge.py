@@ -20,6 +20,7 @@ from .temporal import copy
 
 _MIN_CELL = 8  # pixels that share an angle
 _REACH = 32  # pixels, beyond which an edge is not expected to run straight
+_CLASS_SPREAD = np.pi / 6  # from one class's angle to the next
 _MAX_TRUST = 0.9  # in a damaged block whose border shows nothing amiss
 
 
@@ -33,7 +34,10 @@ def conceal(damage: Damage) -> Picture:
         lost = lost & ~hints.corrected
     angles = surrounding_angles(picture.y, lost)
     if hints:
-        angles = np.where(hints.known, hints.angles, angles)
+        # A class is coarse, so surroundings that do not contradict it give the finer angle.
+        contradicts = np.abs(np.sin(angles - hints.angles)) > np.sin(_CLASS_SPREAD)
+        by_class = hints.known & (hints.printed | contradicts | np.isnan(angles))
+        angles = np.where(by_class, hints.angles, angles)
 
     planes = []
     for index, (plane, old) in enumerate(zip(picture.planes, copy(damage).planes, strict=True)):

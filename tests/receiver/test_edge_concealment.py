@@ -33,6 +33,13 @@ def test_an_edge_is_continued(angle, hinted):
     assert ours > max(35, decibels(truth[MIDDLE], concealed(bilinear.conceal, truth)) + 10)
 
 
+def test_the_hidden_class_overrules_surroundings_that_mislead():
+    stripes = 128 + 90 * np.sin(Y)
+    stripes[:, 18:22] = 100
+    block = concealed(edge.conceal, stripes, angle=np.pi / 2)
+    assert (block[:, 2:6] == 100).all()
+
+
 def test_a_ramp_is_restored_but_not_by_the_printed_weights():
     truth = 128 + 4 * X + 2 * Y
     assert (concealed(edge.conceal, truth, angle=np.nan) == truth[MIDDLE]).all()

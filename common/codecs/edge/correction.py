@@ -4,6 +4,9 @@ The vote tells what a damaged block should have carried, and that is a nine-bit 
 levels. Most damaged blocks have one wrong bit. So each bit is flipped in turn, and a reading is
 kept if it is well formed, carries the right message and ends where the next block starts. Among
 several, the one whose levels are the most ordinary wins.
+
+Numba's cache of this file includes `read_block` and `message_of`, and does not notice when they
+change: touch this file after editing either.
 """
 
 import numba

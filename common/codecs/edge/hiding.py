@@ -2,7 +2,8 @@
 
 The scramble table sends copy j about j quarters of the way round the picture in raster order, so
 that the four blocks lie far apart both in the picture and in the stream. The key moves each copy a
-little further, which keeps the same four blocks from vouching only for each other.
+little further, which keeps the same four blocks from vouching only for each other. As printed
+there is no key: the table is fixed, and the copies are believed whatever they say.
 """
 
 from typing import NamedTuple
@@ -47,7 +48,7 @@ class Hider:
             )
         self.parity = PrintedParity(transform) if printed else MatrixParity(transform)
         self._printed = printed
-        self._carriers = scramble_table(key, blocks)
+        self._carriers = scramble_table("" if printed else key, blocks)
         self._shifts = np.arange(COPIES)[:, None] * self.parity.class_bits
         self._field = (1 << self.parity.class_bits) - 1
         # A keyed mask makes a wrong key, or a block wiped to zeros, read as noise. The printed rule
@@ -71,7 +72,7 @@ class Hider:
         copies, present = self.copies(levels), usable[self._carriers]
         pairs = present & np.roll(present, 1, axis=0)
         agree = pairs & (copies == np.roll(copies, 1, axis=0))
-        if not self._beats_chance(copies[present], int(agree.sum()), int(pairs.sum())):
+        if not (self._printed or self._beats_chance(int(agree.sum()), int(pairs.sum()))):
             return None
         classes = np.where(agree, copies, -1).max(axis=0)
         outvoted = np.zeros_like(usable)
@@ -90,10 +91,6 @@ class Hider:
             messages[carriers] |= values << shift
         return messages
 
-    def _beats_chance(self, copies: Ints, agreeing: int, pairs: int) -> bool:
-        if not pairs:
-            return False
+    def _beats_chance(self, agreeing: int, pairs: int) -> bool:
         chance = 1 / (self._field + 1)
-        if self._printed:
-            chance = float(np.sum((np.bincount(copies) / len(copies)) ** 2))
         return agreeing > pairs * chance + _SIGMAS * (pairs * chance * (1 - chance)) ** 0.5

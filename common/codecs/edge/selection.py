@@ -67,18 +67,21 @@ def _searched(falling: NDArray[np.float64], max_expansion: int) -> list[Step]:
 
     weight = from_each_on(falling)
     entropy = weight * np.log2(np.maximum(weight, 1)) - from_each_on(falling * np.log2(falling))
-    beam = np.zeros((1, _STEPS + 2 * _MAX_STEPS), np.int64)
-    beam[0, 1] = beam[0, _SIZE] = len(ALPHABET)
-    best, fewest = beam[0], np.inf
-    for length in range(1, _LONGEST_PREFIX + 1):
-        codes = _branch(beam, length, max_expansion)
-        bits, bounds = _rate(codes, length, weight, entropy)
-        if bits.min() < fewest:
-            best, fewest = codes[bits.argmin()], bits.min()
-        kept = np.argsort(bounds, kind="stable")[:_BEAM]
-        beam = codes[kept[bounds[kept] < fewest]]
-        if not len(beam):
-            break
+    root = np.zeros((1, _STEPS + 2 * _MAX_STEPS), np.int64)
+    root[0, 1] = root[0, _SIZE] = len(ALPHABET)
+    best, fewest = root[0], np.inf
+    # Larger expansions can crowd a better code out of the beam, so each limit gets its own pass.
+    for limit in range(1, max_expansion + 1):
+        beam = root
+        for length in range(1, _LONGEST_PREFIX + 1):
+            codes = _branch(beam, length, limit)
+            bits, bounds = _rate(codes, length, weight, entropy)
+            if bits.min() < fewest:
+                best, fewest = codes[bits.argmin()], bits.min()
+            kept = np.argsort(bounds, kind="stable")[:_BEAM]
+            beam = codes[kept[bounds[kept] < fewest]]
+            if not len(beam):
+                break
 
     words, steps = list(ALPHABET), []
     for length, expansion in best[_STEPS:].reshape(-1, 2)[: best[_DEPTH]].tolist():
