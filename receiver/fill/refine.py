@@ -43,7 +43,7 @@ def refined(layer: Layer, first: Floats) -> Floats:
     ]
 
     def weighed(values: Floats) -> Floats:
-        return np.asarray(fft.irfft2(trust * fft.rfft2(values), values.shape))
+        return np.asarray(fft.irfft2(trust * np.asarray(fft.rfft2(values)), values.shape))
 
     def roughness(values: Floats) -> Floats:
         pulls = [weight * _steps(values, axis) for axis, weight in enumerate(stiffness)]

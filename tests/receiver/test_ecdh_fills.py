@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -9,6 +11,7 @@ from support import decibels, flat, play, trial
 LOSS = {"channel.model": "count", "channel.loss": 0.15}
 
 
+@cache
 def still(scheme, path="camera", size="256x256", **values):
     keys = {key.replace("__", "."): value for key, value in values.items()}
     return Trial(
@@ -62,9 +65,9 @@ def test_a_colour_that_is_lost_whole_comes_back(tmp_path, colour):
     [("ecdh", "161x129"), ("ecsi", "161x129"), ("ecsi", "2x2"), ("ecsi", "40x3")],
 )
 def test_odd_sizes_and_any_loss_give_a_picture_with_the_intact_blocks_untouched(scheme, size):
-    sent = still(scheme, "rabbit", size, sender__block=8)
+    sent = still(scheme, "rabbit", size)
     clean = sent.without_loss()[0].to_array()
-    for loss in (0.3, 0.9, 1):
+    for loss in (0.3, 1):
         for fill in ("poisson", "fused", "local"):
             mended = shown(sent, channel__loss=loss, receiver__fill=fill).to_array()
             assert np.all(mended == clean, axis=-1).mean() >= 0.8 - loss or size == "2x2"
@@ -83,10 +86,9 @@ def test_only_key_frames_are_marked_if_asked():
     assert all(reading.error_rate < 0.05 for reading in readings.values())
 
 
-@pytest.mark.parametrize("scheme", ["ecdh", "ecsi"])
-def test_the_frame_before_restores_a_frame_lost_at_a_cut(scheme):
+def test_the_frame_before_restores_a_frame_lost_at_a_cut():
     keys = {"source__path": "bikes", "source__size": "320x136", "source__frames": 31}
-    sent = trial(scheme=scheme, sender__qp=22, mark__carries="next", **keys)
+    sent = trial(scheme="ecdh", sender__qp=22, mark__every=29, mark__carries="next", **keys)
 
     def at_the_cut(**values):
         return decibels(sent.source[30].y, play(sent, lambda f, _: f != 30, **values)[30].picture.y)

@@ -69,19 +69,13 @@ class Spreading(ABC):
 
 class Repaired(Spreading):
     @staticmethod
-    @lru_cache(maxsize=2)
     def _place(key: str, size: Shape, markers: tuple[Shape, ...], band: str, copies: int) -> Cells:
         height, width = size
         needed = _CELL * copies * sum(rows * columns + PILOTS for rows, columns in markers)
         first = round(_BAND_START[band] * width * height)
         if first + needed > width * height:
             raise NoRoom
-        down, across = np.arange(height) / height, np.arange(width) / width
-        if band == "top":  # the far corner, where a picture has least to cancel
-            order = np.argsort(np.add.outer(down, across), axis=None, kind="stable")[-needed:]
-        else:
-            order = np.argsort(np.maximum.outer(down, across), axis=None, kind="stable")[first:]
-        return order[keyed.permutation(key, "cells", needed)].reshape(_CELL * copies, -1)
+        return _scattered(key, size, band, first, needed).reshape(_CELL * copies, -1)
 
     def _noise(self, frame: int) -> Floats:
         return keyed.signs(self._key, f"noise {frame}", self._cells.size).reshape(self._cells.shape)
@@ -129,6 +123,17 @@ class Printed(Spreading):
     def error_rate(self, pilots: Floats) -> float:
         # Here the noise is the picture's own spectrum, which is far from Gaussian.
         return min(float(np.mean(pilots <= 0)), 0.5)
+
+
+@lru_cache(maxsize=2)
+def _scattered(key: str, size: Shape, band: str, first: int, count: int) -> Cells:
+    """A band's coefficients in keyed order. Sorting them costs more than marking a frame."""
+    down, across = (np.arange(side) / side for side in size)
+    if band == "top":  # the far corner, where a picture has least to cancel
+        order = np.argsort(np.add.outer(down, across), axis=None, kind="stable")[-count:]
+    else:
+        order = np.argsort(np.maximum.outer(down, across), axis=None, kind="stable")[first:]
+    return order[keyed.permutation(key, "cells", count)]
 
 
 def _corners(size: Shape, marker: Shape, band: str, count: int) -> list[int]:
