@@ -137,7 +137,8 @@ def schedules(lab: Lab) -> Table:
         f"Section IV-C: {clip.label} at QP {_QP}, a key frame every 10, 10 % loss in bursts of 4",
         ["marked", "bytes a frame", "mark ignored dB", "mark used dB"],
         lab.map(measure, _SCHEDULES),
-        "The paper measures none of these. The quantiser is equal, and the bytes are not.",
+        "The paper measures none of these. Compare within a row: rows differ in bytes, and so "
+        "in which packets are lost.",
     )
 
 
