@@ -15,7 +15,7 @@ import numpy as np
 from ...picture import Floats, Mask
 from .hiding import Verdict
 from .parity import message_of
-from .payload import Parsed
+from .payload import Parsed, Words
 from .prefix import Bits, Ints
 from .symbols import CYCLE, Levels, read_block
 
@@ -30,7 +30,9 @@ def correct(
     levels, mended = parsed.ac.copy(), np.zeros_like(damaged)
     intact = np.abs(levels[parsed.came & ~damaged])
     typical = (intact.sum(axis=0) + 1) / (len(intact) + 1)
-    for first, bits, starts in parsed.suspects:
+    # The empty packet lets a receiver's warm-up, whose picture is clean, compile the search.
+    nothing = Words(0, np.zeros(0, np.uint8), np.zeros(0, np.int64))
+    for first, bits, starts in parsed.suspects or [nothing]:
         span = slice(first, first + len(starts))
         expected = verdict.messages[span], verdict.decided[span], checks
         words = bits.copy(), starts.copy(), first, tree

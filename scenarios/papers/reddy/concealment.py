@@ -69,8 +69,9 @@ def findings(lab: Lab, subjects: Sequence[Subject]) -> Iterator[Finding]:
             *("as printed", "repaired, unconcealed", "repaired, no correction", "repaired"),
         ],
         [row.gain for row in rows],
-        "The thesis gives no error rate or quantiser for this table. Correction, which finds a "
-        "block's wrong bit from the hidden parities, is not in the thesis.",
+        "The thesis gives no error rate or quantiser for this table; its Table 4.2 has 33.72 dB "
+        "for Lena at 0.001. Correction, which finds a block's wrong bit from the hidden parities, "
+        "is not in the thesis.",
     )
     winners = [str(row.baseline[0]) for row in rows if row.baseline_wins]
     yield Table(
