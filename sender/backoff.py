@@ -10,7 +10,8 @@ much of the repetition is needed: the rate rises straight to the highest that sh
 
 from .feedback import Reports
 
-_FAILING = 0.4  # the mark's error rate, when about 4 % of the link's bits are wrong
+_FAILING = 0.4  # the mark's error rate, when about 6 % of the link's bits are wrong
+_FAILING_FRAMES = 3  # how long it must last: near its end a mark's health is hard to tell
 _SLOWER = {1: 3, 3: 5}
 # For each number of copies: fewer, and the error rate below which they would keep the mark alive.
 # A vote of three leaves about 3 p² of a link's bit error rate p, and a vote of five 10 p³.
@@ -24,8 +25,9 @@ class Backoff:
         self._copies = 1
         self._since = 0  # the frame at which the rate last changed
         self._hopeful = 0
+        self._failing = 0  # frames
         self._patience = _FIRST_PATIENCE
-        self._probing = False  # the rate has risen, and no report has told how that went
+        self._probing = False  # the rate has risen, and no report has yet said that it holds
         self._link_free = 0  # the first frame whose time the last one's copies do not take
 
     def copies(self, frame: int) -> int:
@@ -43,12 +45,14 @@ class Backoff:
         copies = self._copies
         faster = next((fewer for fewer, limit in _FASTER[copies] if errors < limit), None)
         self._hopeful = self._hopeful + 1 if faster else 0
-        if errors > _FAILING and copies in _SLOWER:
+        self._failing = self._failing + copies if errors > _FAILING else 0
+        if self._failing >= _FAILING_FRAMES and copies in _SLOWER:
             # A rate that failed as soon as it was tried is tried less often.
             doubled = min(2 * self._patience, _MAX_PATIENCE)
             copies, self._patience = _SLOWER[copies], doubled if self._probing else _FIRST_PATIENCE
         elif faster and self._hopeful >= self._patience:
             copies = faster
-        self._probing = copies < self._copies
+        self._probing &= self._failing > 0
         if copies != self._copies:
-            self._copies, self._since, self._hopeful = copies, frame, 0
+            self._probing = copies < self._copies
+            self._copies, self._since, self._hopeful, self._failing = copies, frame, 0, 0

@@ -19,8 +19,8 @@ from ..conceal.damage import Damage
 from ..conceal.membrane import membrane
 from .dediffuse import dediffuse
 
-_ROUNDS = 20
-_STILL_VARIANCE = 200.0  # a previous frame this far from the halftone's greys counts by half
+_STILL_ROUNDS, _VIDEO_ROUNDS = 20, 13  # video gives up a little to keep its pace
+_MOTION_VARIANCE = 200.0  # a previous frame this far from the halftone's greys counts by half
 
 
 def fuse(damage: Damage, reading: Reading, mark: QimMark) -> None:
@@ -32,7 +32,8 @@ def fuse(damage: Damage, reading: Reading, mark: QimMark) -> None:
     rows, columns = reading.bits.shape
     covered = np.s_[: 2 * rows, : 2 * columns]
     unknown = halve(holes[covered]) > 0
-    greys = dediffuse(reading.detail, halve(values[covered]), unknown, rounds=_ROUNDS)
+    rounds = _STILL_ROUNDS if mark.video.still else _VIDEO_ROUNDS
+    greys = dediffuse(reading.detail, halve(values[covered]), unknown, rounds=rounds)
     guess = double(greys, luma.shape)
     if damage.previous:
         previous = damage.previous.y.astype(np.float32)
@@ -46,7 +47,7 @@ def _stillness(previous: Floats, greys: Floats) -> Floats:
     """From 1 where the two agree to 0 where they do not, at the scales that a halftone can tell."""
     difference = cv2.GaussianBlur(previous - greys, (0, 0), 1.0)
     energy = cv2.GaussianBlur(difference * difference, (0, 0), 2.0)
-    return 1 / (1 + np.square(energy / _STILL_VARIANCE))
+    return 1 / (1 + np.square(energy / _MOTION_VARIANCE))
 
 
 def _undo_bit_errors(damage: Damage) -> Mask:

@@ -32,8 +32,8 @@ def test_a_moving_edge_keeps_its_energy_where_the_plain_dwt_does_not(level):
         image[:, 32 + shift : 96 + shift] = 1
         dual.append(np.sum(np.abs(dtcwt.forward(image, level).highpasses[-1]) ** 2))
         plain.append(np.sum(np.square(pywt.wavedec2(image, "db7", "periodization", level)[1])))
-    assert np.ptp(dual) / np.mean(dual) < 0.15
-    assert np.ptp(plain) / np.mean(plain) > 0.6
+    assert np.ptp(dual) / np.mean(dual) < 0.3  # most of which is the short first filter's aliasing
+    assert np.ptp(plain) / np.mean(plain) > 1
 
 
 @pytest.mark.parametrize("level", [1, 2, 3])

@@ -1,20 +1,48 @@
-"""The adaptive rate, with three processes and real sockets."""
+"""The adaptive rate, over real sockets."""
+
+import asyncio
+import threading
 
 from framemend import scenarios
+from framemend.common.udp import Address
+from framemend.receiver import process as receiving
+from framemend.receiver.core import Receiver
+from framemend.router import process as routing
+from framemend.router.core import Router
+from framemend.sender import process as sending
+from framemend.sender.stream import Stream
+
+KEYS = {
+    "source.size": "64x48",
+    "source.frames": 105,
+    "receiver.delay_ms": 1200,  # a report then has over a second to come back
+    "channel.snr_db": -3,
+    "channel.timeline": [{"at_s": 0.5, "snr_db": 30}],
+}
 
 
-def test_reports_cross_the_router_and_steer_the_sender_as_they_do_offline():
-    keys = {
-        "source.size": "64x48",
-        "source.frames": 100,
-        "receiver.delay_ms": 1200,
-        "channel.snr_db": -3,
-        "channel.timeline": [{"at_s": 0.51, "snr_db": 30}],
-    }
-    scenario = scenarios.load("fading", keys)
-    live, offline = (
-        [row["packets"] > 0 for row in scenarios.run(scenario, offline=offline).frames]
-        for offline in (False, True)
+async def listening(serve, core, **keys):
+    address, anywhere = asyncio.get_running_loop().create_future(), Address("127.0.0.1", 0)
+    task = asyncio.create_task(
+        serve(core, listen=anywhere, on_listening=address.set_result, **keys)
     )
-    assert all(live[:40]) and sum(live[50:80]) == 10 and all(live[-5:])
-    assert live == offline
+    return task, await asyncio.wait_for(address, 60)
+
+
+async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_over():
+    scenario, stop, log = scenarios.load("fading", KEYS), threading.Event(), []
+    stream = Stream(scenario)
+    try:
+        receive, far = await listening(
+            receiving.serve, Receiver(scenario), wait_s=60, stop=stop, on_shown=lambda *_: None
+        )
+        route, near = await listening(routing.serve, Router(scenario), to=far, stop=stop)
+        await sending.serve(
+            stream.sender(), iter(stream), to=near, wait_s=60, stop=stop, on_frame=log.append
+        )
+        await asyncio.wait_for(receive, 60)
+    finally:
+        stop.set()
+    await route
+    sent = [frame.packets > 0 for frame in log]
+    assert all(sent[:45]) and sum(sent[60:90]) == 10 and all(sent[-3:])

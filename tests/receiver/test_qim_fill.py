@@ -53,18 +53,18 @@ def test_with_a_wrong_key_the_mark_is_ignored(still, fill):
     assert flat(wrong.picture) == flat(unused.picture)
 
 
-@pytest.mark.parametrize("fill", ["smooth", "subband"])
-def test_an_odd_sized_colour_picture_gains_in_every_channel(still, fill):
-    tint = np.array([1.0, 0.8, 0.6])
-    colour = (PHOTO[:211, :237, None] * tint).astype(np.uint8)
+def test_an_odd_sized_colour_picture_gains_in_every_channel(still):
+    colour = (PHOTO[:211, :237, None] * np.array([1.0, 0.8, 0.6])).astype(np.uint8)
     sent = still(colour)
-    (used,) = sent.send(LOSS | {"receiver.fill": fill})
+    (smooth,) = sent.send(LOSS)
+    (subband,) = sent.send(LOSS | {"receiver.fill": "subband"})
     (unused,) = sent.send(LOSS | {"receiver.use_mark": False})
     for channel in range(3):
-        gained, plain = (
-            decibels(colour[..., channel], s.picture.planes[channel]) for s in (used, unused)
+        pictures = smooth.picture, unused.picture, subband.picture, subband.damaged
+        best, plain, printed, before = (
+            decibels(colour[..., channel], picture.planes[channel]) for picture in pictures
         )
-        assert gained > plain
+        assert best > plain and printed > before + 4
 
 
 def test_lost_blocks_and_bit_errors_together_are_both_mended(still):

@@ -36,7 +36,7 @@ def test_a_rate_that_keeps_failing_is_tried_ever_less():
 
 
 def test_in_a_deep_fade_feedback_pays_though_repeats_are_scored():
-    small = {"source.size": "96x64"}
+    small = {"source.size": "64x48"}
     listening = Trial(scenarios.load("fading", small))
     deaf = Trial(scenarios.load("fading", small | {"sender.feedback": False}))
     with_feedback, without = listening.psnr_by_frame({}), deaf.psnr_by_frame({})

@@ -1,5 +1,6 @@
 """Rayleigh fading: Tables 6 and 7, and the adaptive rate of section 4."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
@@ -67,7 +68,8 @@ def stills(lab: Lab, subject: Subject) -> Iterator[Finding]:
         ("SNR dB", "published before", "before", "published", *METHODS, "no hiding, same repair"),
         quality,
         "None of the repaired form's gain is the mark's: it mends each pixel from its own bits and "
-        "its neighbours. The last column does the same to an unmarked picture.",
+        "its neighbours. The last column does the same to an unmarked picture. Where the printed "
+        "form's mark is dead, the receiver ignores it and interpolates.",
     )
     rows = [runs[0].pictures[:4] for runs in groups]
     yield Sheet("fading", "Fig. 14: before and after concealment under fading", rows)
@@ -105,15 +107,17 @@ def adaptive_rate(lab: Lab) -> Iterator[Finding]:
     for (depth, name), clip in clips.items():
         faded = clip.quality[round(fade["at_s"] * clip.fps) : round(recovery["at_s"] * clip.fps)]
         sent = f"{sum(clip.sent)} of {len(clip.sent)}"
-        rows.append([depth, name, sent, round(clip.wire_kbps), mean(faded), mean(clip.quality)])
+        pooled = -10 * math.log10(mean(10 ** (-db / 10) for db in clip.quality))
+        figures = mean(faded), mean(clip.quality), pooled
+        rows.append([depth, name, sent, round(clip.wire_kbps), *figures])
     span = f"from {fade['at_s']} s to {recovery['at_s']} s"
     yield Table(
         "adaptive",
-        f"Section 4: the adaptive rate, on carphone with a fade {span}",
-        ("fade SNR dB", "sender", "frames sent", "wire kbit/s", "dB in the fade", "dB overall"),
+        f"Section 4: dB with the adaptive rate, on carphone with a fade {span}",
+        ("fade SNR dB", "sender", "frames sent", "kbit/s", "in the fade", "mean", "pooled"),
         rows,
         "A frame that is left out is scored as a repeat of the one before. Outside the fade the "
-        "unmarked stream is nearly exact, which lifts its overall mean. The paper has no figures.",
+        "unmarked stream is nearly exact, which lifts its mean. The paper has no figures.",
     )
     deepest = {name: clips[depths[0], name] for name in _SENDERS}
     rates = {name: _frame_rate(deepest[name]) for name in ("feedback", "no feedback")}
