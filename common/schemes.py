@@ -34,7 +34,7 @@ SCHEMES: dict[str, Scheme] = {
     "ecsi": Scheme("The halftone of ecdh, sent as side data (Adsumilli)", {"mark.kind": "ecsi"}),
     "qim": Scheme(
         "A half-size halftone, hidden by QIM in complex wavelets (Phadikar)",
-        _RAW | {"mark.kind": "qim", "receiver.detect": "impulse"},
+        _RAW | {"mark.kind": "qim", "receiver.detect": "impulse", "receiver.conceal": "restore"},
     ),
     "edge": Scheme(
         "A DCT codec with T-codes, and edge classes hidden for concealment (Reddy)",

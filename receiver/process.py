@@ -53,7 +53,8 @@ async def serve(
             while (event := events.get()) and event[0] < leave_at:
                 now, datagram, source = event
                 for shown in receiver.poll(now):
-                    on_shown(shown, time.monotonic() > receiver.due(shown.frame + 1))
+                    slow = time.monotonic() > receiver.due(shown.frame + 1)
+                    on_shown(shown, slow and not receiver.video.still)  # no frame follows a still
                 while receiver.reports:
                     port.send(receiver.reports.pop(0), sender)
                 if datagram is not None:

@@ -110,6 +110,7 @@ class Sender:
         while (at := self.deadline) <= now and not self.done:
             if not self._planned:
                 self._plan()
+                continue  # a frame that is left out has no packets
             due.append(self._count(self._planned.popleft()[1]))
             self.counts.worst_lag_ms = max(self.counts.worst_lag_ms, (now - at) * 1000)
         return due

@@ -69,7 +69,7 @@ def stock_decode(datagrams):
     """Depacketize by RFC 6184 alone, decode each SSRC with FFmpeg's defaults, and interleave."""
     streams = {}
     for data in datagrams:
-        if data[0] >> 6 != 2:
+        if data[0] >> 6 != 2 or data[1] & 127 != 96:
             continue
         body = data[16 + 4 * int.from_bytes(data[14:16]) :]
         stream = streams.setdefault(data[8:12], bytearray())

@@ -11,6 +11,8 @@ import numba
 import numpy as np
 
 from ...common.picture import Floats, Mask, Picture, Plane, to_bytes, to_pixels
+from . import bilinear
+from .damage import Damage
 
 # One or two flips among the top five bits. Lower ones cannot be told from texture.
 _TOP_BITS = 5
@@ -37,6 +39,17 @@ def restore(received: Picture, corrupt: Mask, *, rounds: int = 3) -> Picture:
         return received.copy()
     planes = (to_bytes(_expected(p, to_pixels(corrupt, p), rounds)) for p in received.planes)
     return Picture(tuple(planes), received.layout)
+
+
+def conceal(damage: Damage) -> Picture:
+    """Bilinear concealment of what did not come. Corrupt blocks are restored whole, in place."""
+    concealed = bilinear.conceal(damage)
+    if damage.corrupt is not None and damage.corrupt.any():
+        # Concealed blocks are better neighbours than the grey that stood for them.
+        concealed.write(damage.picture, where=damage.corrupt)
+        concealed = restore(concealed, damage.corrupt)
+        damage.picture.write(concealed, where=damage.corrupt)
+    return concealed
 
 
 def _expected(plane: Plane, doubted: Mask | None, rounds: int) -> Floats:

@@ -4,8 +4,8 @@ Lost blocks get the greys behind the halftone, bent to meet the hole's border. I
 previous frame adds its detail wherever the halftone shows that nothing has moved.
 
 Bit errors are another matter. A pixel with a wrong bit has intact neighbours, which know far more
-about it than a halftone does, and the same errors erase the mark. So such pixels are mended from
-their own bits, and the mark plays no part.
+about it than a halftone does, and the same errors erase the mark. So such pixels are left to
+the concealer.
 """
 
 import cv2
@@ -13,8 +13,7 @@ import numpy as np
 
 from ...common.marks.base import Reading
 from ...common.marks.qim.mark import DEAD, QimMark, double, halve
-from ...common.picture import Floats, Mask, to_bytes, to_pixels
-from ..conceal import impulse
+from ...common.picture import Floats, to_bytes, to_pixels
 from ..conceal.damage import Damage
 from ..conceal.membrane import membrane
 from .dediffuse import dediffuse
@@ -24,7 +23,9 @@ _MOTION_VARIANCE = 200.0  # a previous frame this far from the halftone's greys 
 
 
 def fuse(damage: Damage, reading: Reading, mark: QimMark) -> None:
-    holes = _undo_bit_errors(damage)
+    holes = to_pixels(damage.lost, damage.picture.planes[0])
+    if damage.corrupt is not None:
+        holes &= ~to_pixels(damage.corrupt, damage.picture.planes[0])
     if reading.error_rate > DEAD or not holes.any():
         return
     luma = damage.picture.y
@@ -48,16 +49,3 @@ def _stillness(previous: Floats, greys: Floats) -> Floats:
     difference = cv2.GaussianBlur(previous - greys, (0, 0), 1.0)
     energy = cv2.GaussianBlur(difference * difference, (0, 0), 2.0)
     return 1 / (1 + np.square(energy / _MOTION_VARIANCE))
-
-
-def _undo_bit_errors(damage: Damage) -> Mask:
-    """In place. Returns the pixels that did not come at all."""
-    picture, corrupt = damage.picture, damage.corrupt
-    lost = to_pixels(damage.lost, picture.planes[0])
-    if corrupt is None or damage.received is None or not corrupt.any():
-        return lost
-    # Concealed blocks are better neighbours than the grey that stood for them.
-    received = picture.copy()
-    received.write(damage.received, where=corrupt)
-    picture.write(impulse.restore(received, corrupt), where=corrupt)
-    return lost & ~to_pixels(corrupt, picture.planes[0])

@@ -40,7 +40,8 @@ def test_one_picture_for_each_frame_whatever_is_lost(scheme):
 @pytest.mark.parametrize("scheme", VIDEO_SCHEMES)
 def test_frames_called_intact_are_exact_and_key_frames_restore_that(scheme):
     sent = trial(scheme=scheme, sender__gop=10, sender__packet_bytes=300)
-    clean, damaged = play(sent), play(sent, lambda frame, index: frame not in (3, 12) or index)
+    last = [len(frame.datagrams) - 1 for frame in sent.frames]
+    clean, damaged = play(sent), play(sent, lambda f, index: f not in (3, 12) or index != last[f])
     assert [s.intact for s in damaged[:4]] == [True, True, True, False]
     assert all(s.intact for s in damaged[20:])
     assert all(

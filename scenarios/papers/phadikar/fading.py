@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.picture import Picture
-from ....receiver.conceal.impulse import restore
 from ...drive.trial import Trial
 from ...files import load
 from ...results.plot import Panel
@@ -65,10 +64,10 @@ def stills(lab: Lab, subject: Subject) -> Iterator[Finding]:
     yield Table(
         "table-7",
         f"Table 7: dB under fading, {subject.label}",
-        ("SNR dB", "published before", "before", "published", *METHODS, "no hiding, same repair"),
+        ("SNR dB", "published before", "before", "published", *METHODS),
         quality,
         "None of the repaired form's gain is the mark's: it mends each pixel from its own bits and "
-        "its neighbours. The last column does the same to an unmarked picture. Where the printed "
+        "its neighbours. `no hiding` does the same to an unmarked picture. Where the printed "
         "form's mark is dead, the receiver ignores it and interpolates.",
     )
     rows = [runs[0].pictures[:4] for runs in groups]
@@ -82,10 +81,8 @@ def _faded(subject: Subject, seeds: range, snr: int) -> list[_Still]:
         channel = {"channel.snr_db": snr, "seed": seed}
         shown = {name: s for name, sent in trials.items() for s in sent.send(channel)}
         before, reading = shown["repaired"].damaged, shown["repaired"].reading
-        unmarked = shown["no hiding"].damaged
-        assert before and reading and unmarked
+        assert before and reading
         pictures = {f"received at {snr} dB": before} | {n: s.picture for n, s in shown.items()}
-        pictures["same repair"] = restore(unmarked, np.ones(unmarked.y.shape, np.bool_))
         runs.append(
             _Still(
                 marked.routed.flipped_bits / marked.routed.payload_bits,

@@ -10,9 +10,19 @@ from ...results.quality import mse, psnr
 
 Keys = Mapping[str, Any]
 
-PRINTED: Keys = {"scheme": "qim", "qim.form": "printed", "receiver.fill": "subband"}
+PRINTED: Keys = {
+    "scheme": "qim",
+    "qim.form": "printed",
+    "receiver.fill": "subband",
+    "receiver.conceal": "bilinear",
+}
 REPAIRED: Keys = {"scheme": "qim"}
-NO_HIDING: Keys = {"scheme": "bilinear", "sender.codec": "raw", "receiver.detect": "impulse"}
+NO_HIDING: Keys = {
+    "scheme": "bilinear",
+    "sender.codec": "raw",
+    "receiver.detect": "impulse",
+    "receiver.conceal": "restore",
+}
 METHODS = {"as printed": PRINTED, "repaired": REPAIRED, "no hiding": NO_HIDING}
 
 
