@@ -63,7 +63,10 @@ class Mender:
         self._may_decode_early = buffer.has_any if patient else buffer.is_complete
 
         settings = scenario.receiver
-        self._conceal = CONCEALERS[settings.conceal]
+        # A still has no FFmpeg to conceal it, and a mark's gain must not be over grey holes.
+        unaided = settings.conceal == "ffmpeg" and video.still and scenario.sender.codec != "h264"
+        marked = scenario.mark.kind != "none"
+        self._conceal = CONCEALERS["bilinear" if unaided and marked else settings.conceal]
         self._interpolator = INTERPOLATORS[settings.interpolator]
         self._weights = multihypothesis.weights_by_age(settings)
         self._carries = scenario.mark.carries
