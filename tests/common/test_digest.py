@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from framemend import scenarios
-from framemend.common.marks.digest.reed_solomon import complete
+from framemend.common.parity.reed_solomon import complete
 from framemend.scenarios.drive.trial import Trial
 from support import decibels
 

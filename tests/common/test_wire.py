@@ -17,6 +17,7 @@ labels = st.builds(
     st.booleans(),
     st.booleans(),
     st.integers(0, 15),
+    st.none() | st.integers(0, 2**20 - 1),
 )
 packets = st.builds(
     rtp.Packet,

@@ -14,12 +14,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...errors import BadSetting
+from ...parity.reed_solomon import complete
 from ...picture import Mask, Picture, Plane, VideoFormat
 from ...settings import Scenario
 from .. import keyed
 from ..base import Mark, Marked, Reading
 from . import compress
-from .reed_solomon import complete
 
 _SIDE = 8
 _MAX_CODE_LENGTH = 4096  # blocks; the work grows with its square

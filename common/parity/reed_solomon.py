@@ -1,8 +1,10 @@
-"""A Reed-Solomon erasure code over GF(65536), long enough to span thousands of blocks.
+"""A Reed-Solomon erasure code over GF(65536), long enough to span thousands of symbols.
 
 Row i of a codeword is a polynomial's value at the point i. Any k rows fix a polynomial of degree
 below k, so encoding and decoding are one operation: Lagrange interpolation.
 """
+
+from functools import cache
 
 import numba
 import numpy as np
@@ -20,6 +22,7 @@ def complete(rows: Symbols, known: Points, wanted: Points) -> Symbols:
     return _interpolate(np.ascontiguousarray(rows), known, wanted, *_tables())
 
 
+@cache
 @numba.njit(cache=True, nogil=True)
 def _tables() -> tuple[Symbols, Symbols]:
     powers, logs = np.empty(2 * _ORDER, np.uint16), np.zeros(_ORDER + 1, np.uint16)
