@@ -93,6 +93,11 @@ def _notes(report: Report) -> Iterator[str]:
         yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
     if report["channel"] and (ber := report["channel"]["measured_ber"]):
         yield f"the channel flipped {ber:.3%} of payload bits."
+    if report["auto"]:
+        yield from describe_choice(report["scenario"], report["auto"])
+    if packets["recovered"]:
+        share = (report["parity_bytes"] or 0) / report["wire_bytes"]
+        yield f"parity took {share:.0%} of the bytes and recovered {packets['recovered']} packets."
     if mark := report["mark"]:
         yield _mark_health(mark, report["video"]["still"])
         if report["scenario"]["sender"]["codec"] == "raw":  # unmarked, it would be flawless
@@ -104,6 +109,23 @@ def _notes(report: Report) -> Iterator[str]:
             f"{price}; using it gained {mark['gain_db']:.2f} dB."
         )
     yield from report["warnings"]
+
+
+def describe_choice(scenario: Report, belief: Report) -> Iterator[str]:
+    """What `auto` chose."""
+    sender, parity = scenario["sender"], scenario["parity"]
+    parts = ["one stream" + (" over both paths" if sender["alternate_paths"] else "")]
+    if parity["code"] != "none":
+        parts.append(
+            f"{parity['share']:.0%} sliding parity, packets of {sender['cut_bytes']} bytes"
+        )
+    parts.append(f"a key frame every {sender['gop']}")
+    if sender.get("peak_kbps"):
+        parts.append(f"paced within the link's {scenario['channel']['rate_kbps']:g} kbit/s")
+    yield f"chose {', '.join(parts)}."
+    channel = f"{belief['loss']:.1%} loss in bursts of {belief['burst']:.1f}"
+    then = ", then followed the receiver's reports" if sender["feedback"] else ""
+    yield f"it planned for {channel if belief['loss'] else 'no loss'}{then}."
 
 
 def _mark_health(mark: Report, still: bool) -> str:

@@ -17,6 +17,9 @@ def send(name: str | None, sets: list[str] | None, to: str, wait_s: float) -> No
 
     stream = Stream(scenario)
     sender = stream.sender()
+    if stream.choice:
+        for line in display.describe_choice(stream.scenario.model_dump(), stream.choice):
+            print(f"auto: {line}")
     print(f"sending to {destination} as soon as a receiver is there", flush=True)
     total = stream.source.expected_frames
     with stop_on_interrupt() as stop, display.progress() as progress:

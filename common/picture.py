@@ -1,6 +1,6 @@
 """Pictures as planes of bytes, and the format of a stream of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal, Self
 
@@ -32,6 +32,11 @@ class VideoFormat:
     def grid(self, side: int) -> tuple[int, int]:
         """Rows and columns of the blocks that cover a picture."""
         return -(-self.height // side), -(-self.width // side)
+
+    def halved(self) -> "VideoFormat":
+        """A side stream's format: half of the coded size, which is whole macroblocks."""
+        rows, columns = self.macroblocks
+        return replace(self, width=columns * MACROBLOCK // 2, height=rows * MACROBLOCK // 2)
 
     @property
     def macroblocks(self) -> tuple[int, int]:

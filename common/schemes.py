@@ -10,6 +10,7 @@ class Scheme(NamedTuple):
 
 _MDC = {"sender.descriptions": 2, "receiver.conceal": "interpolate"}
 _RAW = {"sender.codec": "raw", "receiver.conceal": "bilinear"}
+_REPAIR = {"receiver.late_repair": True, "receiver.conceal": "motion"}
 _AMHC = _MDC | {"receiver.blend": "adaptive"}
 
 SCHEMES: dict[str, Scheme] = {
@@ -43,5 +44,24 @@ SCHEMES: dict[str, Scheme] = {
     "digest": Scheme(
         "A compressed copy, erasure-coded and hidden across the blocks",
         _RAW | {"mark.kind": "digest"},
+    ),
+    "mdc-pixel": Scheme(
+        "mdc-dd, and each pixel is blended by its own error variance",
+        _MDC | {"receiver.blend": "pixel"},
+    ),
+    "side": Scheme(
+        "A half-size stream at top priority stands in for what is lost",
+        _REPAIR | {"sender.side_share": 0.2},
+    ),
+    "fec": Scheme(
+        "Reed-Solomon parity over a few frames, more for key frames", {"parity.code": "rs"}
+    ),
+    "repair": Scheme(
+        "Sliding-window parity; a packet recovered late still stops the error spreading",
+        _REPAIR | {"parity.code": "sliding", "sender.gop": 300},
+    ),
+    "auto": Scheme(
+        "Chooses its own protection from the budget, delay, paths, clip and channel",
+        _REPAIR | {"sender.auto": True},
     ),
 }

@@ -65,6 +65,9 @@ _ANNOUNCED = (
     "sender.block",
     "sender.descriptions",
     "sender.feedback",
+    "parity.code",
+    "parity.window_ms",
+    "parity.symbol_bytes",
     "mark.kind",
     "mark.carries",
     "ecdh.",
@@ -93,16 +96,45 @@ class SenderSettings(Section):
     block: Annotated[Literal[8, 16, 32], AS_NUMBER] = 16
     descriptions: Whole = whole(1, 1, 2)
     wire_kbps: Real | None = real(None, 1, 1_000_000)
+    peak_kbps: Real | None = real(None, 1, 1_000_000)
     qp: Whole | None = whole(None, 1, 51)
     gop: Whole = whole(30, 0, 1_000_000)
     refresh_frames: Whole | None = whole(None, 2, 10_000)
     packet_bytes: Whole = whole(1200, 200, 65000)
+    cut_bytes: Whole | None = whole(None, 200, 65000)
+    slice_bytes: Whole | None = whole(None, 100, 100_000_000)
+    alternate_paths: bool = False
+    side_share: Share = Field(
+        default=0.0, ge=0, le=0.5, description='a share from 0 to 0.5, or "10%"'
+    )
     feedback: bool = False
+    auto: bool = False
+
+    @property
+    def needs_h264(self) -> bool:
+        return self.codec == "h264" or self.descriptions == 2 or bool(self.side_share) or self.auto
+
+    @property
+    def usual_packet_bytes(self) -> int:
+        return min(self.cut_bytes or self.packet_bytes, self.packet_bytes)
 
     @property
     def block_side(self) -> int:
         """Of the blocks that packet labels count."""
         return {"raw": self.block, "tcode": 8, "huffman": 8}.get(self.codec or "raw", 16)
+
+
+class ParitySettings(Section):
+    code: Annotated[Literal["none", "rs", "sliding"], ANY_CASE] = "none"
+    share: Share | None = Field(
+        default=None, ge=0, le=0.8, description='a share from 0 to 0.8, or "25%"'
+    )
+    block_frames: Whole | None = whole(None, 1, 100)
+    key_weight: Real = real(2.0, 1, 10)
+    window_ms: Real = real(2000.0, 1, 10_000)
+    symbol_bytes: Whole | None = Field(
+        default=None, ge=16, le=4096, multiple_of=8, description="a multiple of 8 from 16 to 4096"
+    )
 
 
 class MarkSettings(Section):
@@ -143,10 +175,11 @@ class ReceiverSettings(Section):
     delay_ms: Real = real(150.0, 0, 60_000)
     conceal: Name = "ffmpeg"
     interpolator: Name = "obmc"
-    blend: Annotated[Literal["none", "constant", "adaptive"], ANY_CASE] = "none"
+    blend: Annotated[Literal["none", "constant", "adaptive", "pixel"], ANY_CASE] = "none"
     blend_frames: Whole = whole(5, 0, 200)
     h1: Share = share(0.8)
     decay: Real = real(0.2, 0.001, 10)
+    late_repair: bool = False
     use_mark: bool = True
     fill: Name | None = None
     detect: Name = "none"
@@ -160,6 +193,7 @@ class Scenario(Section):
     scheme: Name = "plain"
     source: SourceSettings = SourceSettings()
     sender: SenderSettings = SenderSettings()
+    parity: ParitySettings = ParitySettings()
     mark: MarkSettings = MarkSettings()
     ecdh: EcdhSettings = EcdhSettings()
     qim: QimSettings = QimSettings()
@@ -280,8 +314,11 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
         raise BadSetting(
             "mark.carries", '= "previous" needs two descriptions; use "self", or an mdc scheme'
         )
-    if scenario.sender.descriptions == 2 and scenario.sender.codec not in (None, "h264"):
-        raise BadSetting("sender.codec", 'must be "h264" for two descriptions')
+    sender = scenario.sender
+    if sender.codec not in (None, "h264") and sender.needs_h264:
+        raise BadSetting(
+            "sender.codec", 'must be "h264" for two descriptions, a side stream or auto'
+        )
     scenario._given = dict(values)
     return scenario
 

@@ -7,8 +7,9 @@ which packets came in time, and never on how fast the host is.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 
 from ..common.errors import BadSetting, Malformed
@@ -16,8 +17,8 @@ from ..common.marks.base import Mark
 from ..common.picture import VideoFormat
 from ..common.settings import Scenario, adopt
 from ..common.wire import messages, rtp
-from .mender import Mender, Shown
-from .reorder import ReorderBuffer
+from .mender import Shown
+from .playout import Playout
 
 _ROUNDING_S = 1e-6  # so that a packet which comes at the very moment is in time
 _EARLY_S = 10.0  # a packet this far ahead of the sender's clock cannot be the sender's
@@ -30,28 +31,15 @@ def video_format(session: messages.Session) -> VideoFormat:
 
 @dataclass
 class ReceiverCounts:
-    received: int = 0  # every datagram, the next three kinds included
+    received: int = 0  # every datagram, of use or not
     duplicates: int = 0
     late: int = 0
+    recovered: int = 0  # not received, but brought back by parity
     stray: int = 0  # damaged, or no part of the session
     wire_bytes: int = 0
     frames_sent: int = 0  # as far as is known here
     packets_sent: int | None = None  # these two are told at the end of the stream
     wire_bytes_sent: int | None = None
-
-
-@dataclass
-class _Playout:
-    """The state of the one session that a receiver serves."""
-
-    session: messages.Session
-    video: VideoFormat
-    buffer: ReorderBuffer
-    mender: Mender
-    start: float = math.inf
-    next_frame: int = 0
-    ended: bool = False
-    frame_of: dict[tuple[int, int], int] = field(default_factory=dict)  # by SSRC and sequence
 
 
 class Receiver:
@@ -63,7 +51,11 @@ class Receiver:
         self.reports: list[bytes] = []  # datagrams for the sender, for the driver to take
         self.refusal: str | None = None  # why the last stream on offer was not joined
         self.last_heard: float | None = None
-        self._playout: _Playout | None = None
+        self._playout: Playout | None = None
+        self._start = math.inf
+        self._ended = False
+        self._seen: dict[tuple[int, int], int] = {}  # the frame, by SSRC and sequence
+        self._shown_damaged: deque[int] = deque(maxlen=64)
 
     @property
     def session(self) -> messages.Session | None:
@@ -87,7 +79,7 @@ class Receiver:
             if messages.is_message(datagram):
                 reply = self._on_message(now, messages.parse(datagram))
             else:
-                self._on_packet(now, rtp.Packet.parse(datagram))
+                self._on_packet(now, datagram)
         except Malformed:
             self.counts.stray += 1
         else:
@@ -102,32 +94,27 @@ class Receiver:
         """
         playout = self._playout
         while playout and self.deadline < math.inf:
+            playout.recover()
+            self.counts.recovered = playout.recovered
             if self.deadline > now and not playout.mender.has_all_for(playout.next_frame):
                 return
-            playout.next_frame += 1
-            shown = playout.mender.show(playout.next_frame - 1)
-            if self.scenario.sender.feedback and shown.reading:
-                report = messages.Feedback(frame=shown.frame, mark_errors=shown.reading.error_rate)
+            shown = playout.show_next()
+            if not shown.intact:
+                self._shown_damaged.append(shown.frame)
+            if report := playout.report_on(shown):
                 self.reports.append(messages.pack(report))
             yield shown
 
     def finish(self) -> Iterator[Shown]:
         """Stop waiting: every frame that is known to have been sent, with what has come of it."""
         if self._playout:
-            self._playout.ended = True
+            self._ended = True
             yield from self.poll(math.inf)
 
     def due(self, frame: int) -> float:
         if self._playout is None:
             return math.inf
-        video, scenario = self._playout.video, self.scenario
-        # A still's delay starts when it has been sent whole. A sender that hides the next frame
-        # has waited for it, which uses up that much of the delay.
-        frames = frame + video.still - (scenario.mark.carries == "next")
-        seconds = max(
-            frames / float(video.fps) + scenario.receiver.delay_ms / 1000, frame / float(video.fps)
-        )
-        return self._playout.start + seconds + _ROUNDING_S
+        return self._start + frame * self._playout.interval_s + self._playout.delay_s + _ROUNDING_S
 
     @property
     def deadline(self) -> float:
@@ -139,7 +126,7 @@ class Receiver:
     @property
     def done(self) -> bool:
         playout = self._playout
-        return bool(playout and playout.ended and playout.next_frame >= self.counts.frames_sent)
+        return bool(playout and self._ended and playout.next_frame >= self.counts.frames_sent)
 
     def _on_message(self, now: float, message: messages.Message) -> bytes | None:
         if isinstance(message, messages.Session):
@@ -147,12 +134,12 @@ class Receiver:
             if message.model_copy(update={"frame": None}) != playout.session:
                 raise Malformed("another session")
             if message.frame is None:
-                if playout.start < math.inf:
+                if self._start < math.inf:
                     raise Malformed("a greeting in mid-stream")
                 return messages.pack(messages.Ready())
             self._note_frame(playout, now, message.frame)
             # The heartbeat that was held up least is the best witness of the sender's clock.
-            playout.start = min(playout.start, now - float(message.frame / playout.video.fps))
+            self._start = min(self._start, now - message.frame * playout.interval_s)
             return None
         playout = self._playout
         if not (isinstance(message, messages.End) and playout):
@@ -160,56 +147,59 @@ class Receiver:
         if message.ssrc != playout.session.ssrcs[0]:
             raise Malformed("another session")
         self._note_frame(playout, now, message.frames - 1)
-        playout.ended = True
+        self._ended = True
         copies = messages.END_COPIES
         self.counts.packets_sent = message.packets + copies
         own_bytes = copies * rtp.wire_bytes(messages.pack(message))
         self.counts.wire_bytes_sent = message.wire_bytes + own_bytes
         return None
 
-    def _join(self, session: messages.Session) -> _Playout:
+    def _join(self, session: messages.Session) -> Playout:
         video = video_format(session)
         try:
             scenario = adopt(self.scenario, session.keys)
-            buffer = ReorderBuffer(video.grid(scenario.sender.block_side))
-            mender = Mender(scenario, session, video, buffer)
+            playout = Playout(scenario, session.model_copy(update={"frame": None}), video)
         except BadSetting as error:
             self.refusal = str(error)
             raise Malformed("a stream that this receiver cannot use") from None
         self.scenario = scenario
-        return _Playout(session.model_copy(update={"frame": None}), video, buffer, mender)
+        return playout
 
-    def _on_packet(self, now: float, packet: rtp.Packet) -> None:
-        playout, label = self._playout, packet.label
-        if playout is None or label is None:
+    def _on_packet(self, now: float, datagram: bytes) -> None:
+        playout, packet = self._playout, rtp.Packet.parse(datagram)
+        if playout is None:
             raise Malformed("not part of a session")
-        frame = rtp.unwrap(label.frame, playout.next_frame, rtp.FRAME_SPAN)
-        ssrcs = playout.session.ssrcs
-        own = ssrcs[frame % len(ssrcs) if label.kind == rtp.MEDIA else 0]
-        if frame < 0 or packet.ssrc != rtp.companion_ssrc(own, label.kind):
-            raise Malformed("another session")
+        frame, label = playout.frame_of(packet)
         self._note_frame(playout, now, frame)
-
         identity = packet.ssrc, packet.sequence
-        if playout.frame_of.get(identity) == frame:
+        if self._seen.get(identity) == frame:
             self.counts.duplicates += 1
             return
-        if frame < playout.buffer.next_frame or now > self.due(frame):
+
+        if label.kind == rtp.PARITY:
+            # It is late for the earliest frame that counted on it, if that one needed it.
+            waiting = frame - playout.frames_ahead
+            is_late = now > self.due(waiting) and waiting in self._shown_damaged
+        else:
+            waiting = frame
+            is_late = frame < playout.buffer.next_frame or now > self.due(frame)
+        if is_late:
             self.counts.late += 1
             if label.blocks:
-                self.late_frames.add(frame)
-        else:
-            playout.buffer.add(frame, packet, label)
-        playout.frame_of[identity] = frame
+                self.late_frames.add(waiting)
+        # Too late for its own frame, it may still help later ones, once that one is out.
+        if not (now > self.due(frame) and frame >= playout.next_frame):
+            playout.add(frame, packet, label, datagram)
+        self._seen[identity] = frame
 
-    def _note_frame(self, playout: _Playout, now: float, frame: int) -> None:
+    def _note_frame(self, playout: Playout, now: float, frame: int) -> None:
         """Take note that this frame was sent, if that is believable."""
-        sent_at = float(frame / playout.video.fps)
-        if playout.start == math.inf:
-            playout.start = now - sent_at
-        if playout.start + sent_at > now + _EARLY_S:
+        sent_at = frame * playout.interval_s
+        if self._start == math.inf:
+            self._start = now - sent_at
+        if self._start + sent_at > now + _EARLY_S:
             raise Malformed("a frame from the future")
         if frame >= self.counts.frames_sent:
-            if playout.ended:
+            if self._ended:
                 raise Malformed("a frame after the end")
             self.counts.frames_sent = frame + 1

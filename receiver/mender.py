@@ -7,6 +7,7 @@ reference:
     decode n + 1  ->  mend n, in its decoder's memory  ->  decode n + 2  ->  mend n + 1  ...
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +15,21 @@ import numpy as np
 from ..common.errors import BadSetting
 from ..common.marks import MARKS
 from ..common.marks.base import Mark, Reading
-from ..common.picture import Picture, VideoFormat, to_pixels
+from ..common.picture import Mask, Picture, VideoFormat, to_pixels
 from ..common.settings import Scenario
+from ..common.timing import timing
 from ..common.wire.messages import Session
-from .conceal import CONCEALERS, multihypothesis
-from .conceal.damage import Damage
+from .conceal import CONCEALERS, multihypothesis, per_pixel, recovered_motion
+from .conceal.damage import Damage, Motion, Neighbour
 from .fill import FILLS
 from .h264 import spread
 from .motion import INTERPOLATORS
 from .reorder import ReorderBuffer
+from .scout import Scout
+from .side import SideStream
 from .streams import BlockStream, Frame, H264Stream
+
+_MOTION_MEMORY = 8  # frames
 
 
 class Shown(NamedTuple):
@@ -33,7 +39,15 @@ class Shown(NamedTuple):
     intact: bool  # decoded as the sender coded it: nothing lost since a whole key frame
     reading: Reading | None  # the marker that this frame carried
     mark_used: bool  # a marker changed this picture
+    lost: Mask  # an entry a block, or a pixel
     damaged: Picture | None = None  # a still as it was before any mending
+
+
+class State(NamedTuple):
+    """All that a mender needs to go on from a frame. It is never changed, so it can be kept."""
+
+    last: tuple[Frame | None, ...]  # of each description, mended
+    motion: tuple[tuple[int, Callable[[], spread.Blocks], Mask], ...] = ()  # newest first
 
 
 def fill_for(scenario: Scenario, mark: Mark) -> str:
@@ -46,23 +60,39 @@ def fill_for(scenario: Scenario, mark: Mark) -> str:
     return name
 
 
+def frames_ahead(scenario: Scenario, video: VideoFormat) -> int:
+    hurried = scenario.parity.code != "none"
+    return timing(scenario.receiver.delay_ms, float(1 / video.fps), hurried=hurried).frames_ahead
+
+
 class Mender:
+    hopeful = False  # it never undoes damage
+
     def __init__(
-        self, scenario: Scenario, session: Session, video: VideoFormat, buffer: ReorderBuffer
+        self,
+        scenario: Scenario,
+        session: Session,
+        video: VideoFormat,
+        buffer: ReorderBuffer,
+        side: SideStream | None,
     ) -> None:
         self._video = video
         self._buffer = buffer
+        self._side = side
+        self._scout = None
         if scenario.sender.codec == "h264":
-            self._streams = [H264Stream(session, video) for _ in session.ssrcs]
+            self._streams = [H264Stream(session.parameter_sets, video) for _ in session.ssrcs]
+            self._scout = Scout(session.parameter_sets, buffer, len(session.ssrcs))
         else:
             self._streams = [BlockStream(scenario, session, video)]
         self._two = len(self._streams) == 2
+        self._frames_ahead = frames_ahead(scenario, video)
         # Decoding a frame early gives up on its missing packets. With a delay of under two frames
         # they may not even have been sent, so then only a complete frame is taken.
         patient = scenario.receiver.delay_ms / 1000 >= 2 / video.fps
         self._may_decode_early = buffer.has_any if patient else buffer.is_complete
 
-        settings = scenario.receiver
+        settings = self._settings = scenario.receiver
         # A still has no FFmpeg to conceal it, and a mark's gain must not be over grey holes.
         unaided = settings.conceal == "ffmpeg" and video.still and scenario.sender.codec != "h264"
         marked = scenario.mark.kind != "none"
@@ -75,13 +105,22 @@ class Mender:
             self.mark = MARKS[scenario.mark.kind](scenario, video)
             self._fill = FILLS[fill_for(scenario, self.mark)] if settings.use_mark else None
 
-        self._previous: Picture | None = None
-        self._previous_reading: Reading | None = None
+        self.state = State((None,) * len(self._streams))
+        self.pieces_used = 0  # by the frame last shown
         self._ahead: Frame | None = None
+
+    @property
+    def intact(self) -> bool:
+        return all(last and last.intact for last in self.state.last)
+
+    def restore(self, state: State) -> None:
+        self.state, self._ahead = state, None
+        for stream, last in zip(self._streams, state.last, strict=True):
+            stream.restore(last)
 
     def has_all_for(self, frame: int) -> bool:
         """No packet that could still come would change this frame's picture."""
-        own = self._ahead is not None or self._buffer.is_complete(frame)
+        own = not self._ahead.lost.any() if self._ahead else self._buffer.is_complete(frame)
         return own and (not self._two or self._buffer.is_complete(frame + 1))
 
     def show(self, frame: int) -> Shown:
@@ -90,15 +129,29 @@ class Mender:
         current, self._ahead = self._ahead or self._decode(frame), None
         damaged = current.picture.cropped(*size).copy() if self._video.still else None
         mark_used = not current.intact and self._mend(frame, current)
-        self._previous, self._previous_reading = current.picture.copy(), current.reading
-        picture, lost_share = self._previous.cropped(*size), float(current.lost.mean())
+        if self._side and current.intact:
+            self._side.learn(frame, current.picture)
+
+        kept, last, motion = current.kept(), list(self.state.last), self.state.motion
+        last[frame % len(last)], self.pieces_used = kept, current.pieces
+        if current.pieces and not current.key:
+            motion = ((frame, current.blocks, current.lost), *motion[: _MOTION_MEMORY - 1])
+        self.state = State(tuple(last), motion)
+        picture, lost = kept.picture.cropped(*size), current.lost
         return Shown(
-            frame, picture, lost_share, current.intact, current.reading, mark_used, damaged
+            frame, picture, float(lost.mean()), kept.intact, kept.reading, mark_used, lost, damaged
         )
 
+    def _last(self, frame: int) -> Frame | None:
+        """The last mended frame of the description that this one belongs to."""
+        return self.state.last[frame % len(self._streams)]
+
     def _decode(self, frame: int) -> Frame:
-        arrived = self._buffer.take()
-        decoded = self._streams[frame % len(self._streams)].decode(arrived)
+        arrived = self._buffer.take(frame)
+        decoded = self._streams[frame % len(self._streams)].decode(arrived, self._last(frame))
+        if (last := self._last(frame)) and last.variance is not None and not decoded.intact:
+            moved = spread.carried(last.variance, decoded.blocks())
+            decoded.variance = moved / np.float32(1 + self._settings.decay)
         if self.mark and arrived.marked:
             width, height = self._video.width, self._video.height
             unusable = decoded.ages == 0 if self.mark.fragile else decoded.lost
@@ -109,37 +162,60 @@ class Mender:
 
     def _mend(self, frame: int, current: Frame) -> bool:
         """In place. Says whether a marker changed anything."""
-        suspect = current.ages != spread.CLEAN
-        if not suspect.any():
+        if current.ages.min() == spread.CLEAN:
             return False
         if self._two and self._may_decode_early(frame + 1):
             self._ahead = self._decode(frame + 1)
-        picture, lost = current.picture, current.lost
-        damage = Damage(
-            picture=picture,
-            lost=lost,
-            suspect=suspect,
-            previous=self._previous,
-            following=self._ahead.picture if self._ahead else None,
+        picture, lost, previous = current.picture, current.lost, self._last(frame - 1)
+        ahead, per_pixel_blend = self._ahead, self._two and self._settings.blend == "pixel"
+        if ahead and per_pixel_blend and ahead.lost.any():  # a better neighbour than FFmpeg made
+            guess = recovered_motion.conceal(self._damage(frame + 1, ahead, None))
+            ahead.picture.write(guess, where=ahead.lost)
+        damage = self._damage(frame, current, ahead)
+        if lost.any():
+            picture.write(self._conceal(damage), where=lost)
+        if per_pixel_blend:
+            of_next = (ahead.variance, ahead.lost) if ahead else (None, None)
+            current.variance = per_pixel.mend(damage, current.variance, *of_next)
+        elif (weights := self._weights[current.ages]).any() and damage.between:
+            multihypothesis.blend(picture, damage.between, weights)
+        if self._side:
+            self._side.mend(frame, picture, damage.suspect)
+
+        carrier = {"self": current, "previous": self._ahead, "next": previous}[self._carries]
+        if not (self._fill and carrier and carrier.reading):
+            return False
+        before = picture.y.copy()
+        self._fill(damage, carrier.reading, self.mark)
+        return not np.array_equal(before, picture.y)
+
+    def _damage(self, frame: int, current: Frame, following: Frame | None) -> Damage:
+        previous = self._last(frame - 1)
+        return Damage(
+            picture=current.picture,
+            lost=current.lost,
+            suspect=current.ages != spread.CLEAN,
+            previous=previous and previous.picture,
+            following=following and following.picture,
             interpolator=self._interpolator,
             size=(self._video.width, self._video.height),
             corrupt=current.corrupt,
             hints=current.hints,
-            received=picture.copy() if current.corrupt is not None else None,
+            received=current.picture.copy() if current.corrupt is not None else None,
+            motion=self._motion(frame, current),
         )
-        if lost.any():
-            picture.write(self._conceal(damage), where=lost)
-        weights = self._weights[current.ages]
-        if weights.any() and damage.between:
-            multihypothesis.blend(picture, damage.between, weights)
 
-        reading = {
-            "self": current.reading,
-            "previous": self._ahead.reading if self._ahead else None,
-            "next": self._previous_reading,
-        }[self._carries]
-        if not (self._fill and reading):
-            return False
-        before = picture.y.copy()
-        self._fill(damage, reading, self.mark)
-        return not np.array_equal(before, picture.y)
+    def _motion(self, frame: int, current: Frame) -> Motion | None:
+        scout, last, step = self._scout, self._last(frame), len(self._streams)
+        if scout is None or last is None:
+            return None
+        memory = [entry for entry in self.state.motion if (frame - entry[0]) % step == 0]
+        return Motion(
+            reference=last.picture,
+            key=current.key,
+            own=current.blocks,
+            earlier=lambda: (
+                Neighbour((frame - n) // step, get(), lost) for n, get, lost in memory
+            ),
+            later=lambda: scout.after(frame, frame + self._frames_ahead),
+        )

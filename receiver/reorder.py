@@ -1,6 +1,6 @@
 """Sorts packets into frames, whatever order they come in and however often."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ..common.codecs.base import Piece
 from ..common.errors import Malformed
 from ..common.picture import Mask
 from ..common.wire import h264, payload
-from ..common.wire.rtp import MARKER, MEDIA, PAYLOAD_TYPE, Label, Packet
+from ..common.wire.rtp import BLOCKS_PAYLOAD_TYPE, MARKER, MEDIA, SIDE, Label, Packet
 
 
 @dataclass
@@ -37,9 +37,9 @@ class Arrived:
         if label.kind == MARKER:
             self.side[first], self.marked = packet.payload, True
             return
-        if label.kind != MEDIA or end > self.lost.size:
+        if label.kind not in (MEDIA, SIDE) or end > self.lost.size:
             raise Malformed("the packet lies outside the picture")
-        is_h264 = packet.payload_type == PAYLOAD_TYPE
+        is_h264 = packet.payload_type != BLOCKS_PAYLOAD_TYPE
         for data in self._slices(packet, first) if is_h264 else [packet.payload] * (end > first):
             self._pieces[first] = Piece(first, label.blocks, data)
             self.lost.flat[first:end] = False
@@ -59,15 +59,24 @@ class Arrived:
 
 
 class ReorderBuffer:
-    def __init__(self, blocks: tuple[int, int]) -> None:
-        self.next_frame = 0  # all frames before it have been taken
+    def __init__(self, blocks: tuple[int, int], history: int = 0) -> None:
+        """`history` is how many frames are kept, and can be added to, after they were decoded."""
+        self.next_frame = 0  # all frames before it have been decoded
         self._blocks = blocks
+        self._history = history
         self._frames: dict[int, Arrived] = {}
 
+    @property
+    def oldest_frame(self) -> int:
+        return self.next_frame - self._history
+
     def add(self, frame: int, packet: Packet, label: Label) -> None:
-        if frame not in self._frames:
-            self._frames[frame] = self._nothing()
-        self._frames[frame].add(packet, label)
+        if frame >= self.oldest_frame:
+            self._frames.setdefault(frame, self.get(frame)).add(packet, label)
+
+    def get(self, frame: int) -> Arrived:
+        """Whatever has come of this frame."""
+        return self._frames.get(frame) or Arrived(np.ones(self._blocks, np.bool_))
 
     def is_complete(self, frame: int) -> bool:
         return frame in self._frames and self._frames[frame].complete
@@ -75,10 +84,10 @@ class ReorderBuffer:
     def has_any(self, frame: int) -> bool:
         return frame in self._frames and not self._frames[frame].lost.all()
 
-    def take(self) -> Arrived:
-        """The next frame, with whatever has come of it."""
-        self.next_frame += 1
-        return self._frames.pop(self.next_frame - 1, None) or self._nothing()
-
-    def _nothing(self) -> Arrived:
-        return Arrived(np.ones(self._blocks, np.bool_))
+    def take(self, frame: int) -> Arrived:
+        """As `get`, for decoding: packets that come for it after this are late."""
+        arrived = self.get(frame)
+        while self.next_frame <= frame:
+            self._frames.pop(self.oldest_frame, None)
+            self.next_frame += 1
+        return replace(arrived, lost=arrived.lost.copy())

@@ -1,6 +1,8 @@
 """One description's decoder, whatever the codec, and what it knows of the damage."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import Malformed
 from ..common.marks.base import Reading
-from ..common.picture import Mask, Picture, VideoFormat, to_pixels
+from ..common.picture import Floats, Mask, Picture, VideoFormat, to_pixels
 from ..common.settings import Scenario
 from ..common.wire.messages import Session
 from .conceal import DETECTORS
@@ -19,28 +21,48 @@ from .reorder import Arrived
 
 @dataclass
 class Frame:
+    """A decoded frame. Once it is mended and its picture copied, it is all that a stream needs
+    to go on from there."""
+
     picture: Picture  # to be mended in place: in H.264 it is the decoder's reference
     lost: Mask  # an entry a block, or a pixel where single ones were found corrupt
     ages: spread.Ages
     intact: bool
+    pieces: int
+    key: bool = False
+    frame_num: int = 0
+    blocks: Callable[[], spread.Blocks] = lambda: spread.NO_BLOCKS  # its motion, when asked for
+    variance: Floats | None = None  # of each luma pixel's error, where that is being followed
     corrupt: Mask | None = None
     hints: Any = None
     reading: Reading | None = None
 
+    def kept(self) -> "Frame":
+        return replace(self, picture=self.picture.copy())
+
 
 class H264Stream:
-    def __init__(self, session: Session, video: VideoFormat) -> None:
-        self._decoder = Decoder(session.parameter_sets)
+    def __init__(self, parameter_sets: Sequence[bytes], video: VideoFormat) -> None:
+        self._decoder = Decoder(parameter_sets)
         if self._decoder.sps.macroblocks != video.macroblocks or video.layout != "yuv420":
             raise Malformed("the parameter sets are for another picture")
-        self._ages = spread.DamageAges(video.macroblocks)
-        self._intact = False
 
-    def decode(self, arrived: Arrived) -> Frame:
-        picture = self._decoder.decode([piece.payload for piece in arrived.pieces])
-        self._intact = arrived.complete and (arrived.key or self._intact)
-        vectors = None if self._ages.clean else self._decoder.motion_vectors()
-        return Frame(picture, arrived.lost, self._ages.advance(arrived.lost, vectors), self._intact)
+    def restore(self, last: Frame | None) -> None:
+        self._decoder.restore(last and last.picture, last.frame_num if last else 0)
+
+    def decode(self, arrived: Arrived, last: Frame | None) -> Frame:
+        slices = [piece.payload for piece in arrived.pieces]
+        picture, vectors = self._decoder.decode(slices), self._decoder.motion_vectors()
+        blocks = cache(lambda: spread.to_blocks(vectors() if slices else None))
+        inherits = last is not None and not last.intact
+        ages = spread.next_ages(
+            last.ages if last and inherits else None,
+            arrived.lost,
+            blocks() if inherits else spread.NO_BLOCKS,
+        )
+        intact = arrived.complete and (arrived.key or bool(last and last.intact))
+        number = self._decoder.frame_num
+        return Frame(picture, arrived.lost, ages, intact, len(slices), arrived.key, number, blocks)
 
 
 class BlockStream:
@@ -49,18 +71,20 @@ class BlockStream:
         self._codec = codec(scenario, video, session.parameter_sets)
         detect = scenario.receiver.detect
         self._detect = None if detect == "none" else DETECTORS[detect]
-        self._previous: Picture | None = None
 
-    def decode(self, arrived: Arrived) -> Frame:
-        """Lost blocks keep the previous frame's pixels, or are grey."""
-        decoded = self._codec.decode(arrived.pieces)
+    def restore(self, last: Frame | None) -> None:
+        """Its frames depend on no others."""
+
+    def decode(self, arrived: Arrived, last: Frame | None) -> Frame:
+        """Blocks that never came keep the previous frame's pixels, or are grey."""
+        pieces = arrived.pieces
+        decoded = self._codec.decode(pieces)
         picture, lost, corrupt = decoded.picture, decoded.lost, decoded.corrupt
-        if self._previous and lost.any():
-            picture.write(self._previous, where=lost)
-        self._previous = picture
+        if last and arrived.lost.any():
+            picture.write(last.picture, where=arrived.lost)
         ages = np.where(lost | corrupt, 0, spread.CLEAN).astype(np.uint8)
         intact = not (lost.any() or corrupt.any())
         if self._detect and corrupt.any():
             first = picture.planes[0]
             lost = to_pixels(lost, first) | (self._detect(picture) & to_pixels(corrupt, first))
-        return Frame(picture, lost, ages, intact, corrupt, decoded.hints)
+        return Frame(picture, lost, ages, intact, len(pieces), corrupt=corrupt, hints=decoded.hints)

@@ -8,6 +8,8 @@ import numpy as np
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadSetting
 from ..common.marks import MARKS
+from ..common.parity import block, sliding
+from ..common.parity.ring import Ring
 from ..common.picture import Picture, VideoFormat
 from ..common.settings import Scenario
 from .conceal import CONCEALERS, DETECTORS
@@ -15,7 +17,7 @@ from .conceal.damage import Damage
 from .fill import FILLS
 from .h264 import spread
 from .mender import fill_for
-from .motion import INTERPOLATORS
+from .motion import INTERPOLATORS, obmc
 
 _SIDE = 128
 
@@ -23,6 +25,11 @@ _SIDE = 128
 def warm_up(scenario: Scenario, video: VideoFormat) -> None:
     """Mend one small made-up picture with the scenario's parts."""
     spread.warm_up()
+    if scenario.parity.code != "none":
+        _warm_parity(scenario)
+    if scenario.receiver.conceal == "motion" or scenario.receiver.blend == "pixel":
+        still = np.zeros((9, 9, 2), np.int32)
+        obmc.compensate(Picture.flat(64, 64), still, still)
     video = replace(video, width=_SIDE, height=_SIDE)
     picture = Picture.flat(_SIDE, _SIDE, video.layout)
     holes = np.zeros((_SIDE, _SIDE), np.bool_)
@@ -47,3 +54,9 @@ def warm_up(scenario: Scenario, video: VideoFormat) -> None:
             marked = mark.embed(picture, picture, 0, None)
             reading = mark.read(marked.picture, holes, 0, dict(enumerate(marked.side)))
             FILLS[fill_for(scenario, mark)](damage, reading, mark)
+
+
+def _warm_parity(scenario: Scenario) -> None:
+    code, ring = sliding if scenario.parity.code == "sliding" else block, Ring(16)
+    ring.put(np.arange(1), np.ones((1, 16), np.uint8))
+    code.Decoder(ring).add_parity(np.arange(2), 0, code.encode(ring, np.arange(2), 0, 1))

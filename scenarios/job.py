@@ -20,7 +20,7 @@ from .results import files, folder, report
 from .results.measured import Measured
 
 INTERRUPTED = "interrupted"
-_CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh")
+_CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "auto")
 _STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")
 
 Progress = Callable[[str, int, int], None]  # what is being done; frames done; frames in all
@@ -57,9 +57,11 @@ class Job:
             stop_on_interrupt() as stop,
             folder.staged(self.out, overwrite=self.overwrite, subfolders=names) as (scratch, stage),
         ):
-            sizes = (s.expected_frames * y4m.frame_bytes(s.format) for _, s in planned.values())
+            sources = [stream.source for stream in planned.values()]
+            sizes = (s.expected_frames * y4m.frame_bytes(s.format) for s in sources)
             folder.need_room(scratch, sum(sizes) * (1 + self.lossless))
-            for scheme, (settings, source) in planned.items():
+            for scheme, stream in planned.items():
+                settings, source = stream.scenario, stream.source
                 spool = scratch / scheme
                 spool.mkdir()
                 outcome.failure = self._stream(settings, source, spool, stop)
@@ -68,7 +70,7 @@ class Job:
                     result = outcome.results[scheme] = report.build(
                         settings,
                         measured,
-                        source,
+                        stream,
                         offline=self.offline,
                         stopped=outcome.failure,
                         on_progress=self._meter(f"{scheme}: scoring", len(measured.shown)),
@@ -104,8 +106,8 @@ class Job:
         return INTERRUPTED if stop.is_set() else None
 
 
-def _plan(scenario: Scenario, schemes: Sequence[str] | None) -> dict[str, tuple[Scenario, Source]]:
-    """Each run's settled scenario and its source. All are checked before the first starts."""
+def _plan(scenario: Scenario, schemes: Sequence[str] | None) -> dict[str, Stream]:
+    """Each run's stream, with its settled scenario. All are checked before the first starts."""
     if isinstance(schemes, str):
         raise BadInput('name the schemes in a list, such as ["plain", "mdc-amhc"]')
     if schemes is not None and not schemes:
@@ -119,5 +121,5 @@ def _plan(scenario: Scenario, schemes: Sequence[str] | None) -> dict[str, tuple[
         receiver.receive(0, messages.pack(stream.session))
         if receiver.refusal:
             raise BadInput(receiver.refusal)
-        planned[run.scheme] = stream.scenario, stream.source
+        planned[run.scheme] = stream
     return planned

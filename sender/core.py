@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..common.errors import Malformed
+from ..common.timing import timing
 from ..common.wire import messages, rtp
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class SentFrame(NamedTuple):
     qp: int | None
     packets: int
     wire_bytes: int
+    parity_bytes: int
 
 
 @dataclass
@@ -47,6 +49,9 @@ class Sender:
         session: messages.Session,
         playout_delay_ms: float,
         on_report: Callable[[messages.Feedback], None] | None = None,
+        *,
+        hurried: bool = False,
+        peak_kbps: float | None = None,
     ) -> None:
         self.counts = SenderCounts()
         self.log: list[SentFrame] = []  # frames that have left, for the driver to take
@@ -54,10 +59,11 @@ class Sender:
         self.answered = False
         self._session = session
         self._interval_s = session.fps[1] / session.fps[0]
-        # A frame's packets are spread out, but leave most of the play-out delay to the network.
-        self._spread_s = min(
-            self._interval_s, math.inf if session.still else playout_delay_ms / 4000
-        )
+        self._spread_s = timing(playout_delay_ms, self._interval_s, hurried=hurried).spread_s
+        if session.still:
+            self._spread_s = self._interval_s
+        self._seconds_per_byte = 8 / 1000 / peak_kbps if peak_kbps else 0.0
+        self._free_at = 0.0  # when the peak rate lets the next packet leave
         self._on_report = on_report
         self._ahead_s = _LISTENING_AHEAD_S if on_report else _AHEAD_S
         self._preparing = False
@@ -143,7 +149,7 @@ class Sender:
     def _plan(self) -> None:
         """Give the next frame's packets their times, or else the end messages."""
         counts = self.counts
-        start = counts.frames * self._interval_s
+        start = max(counts.frames * self._interval_s, self._free_at)
         if not self._frames:
             end = messages.End(
                 ssrc=self._session.ssrcs[0],
@@ -161,11 +167,21 @@ class Sender:
             self._planned.append((start, messages.pack(heartbeat)))
         packets = len(frame.datagrams)
         for index, datagram in enumerate(frame.datagrams):
-            self._planned.append((start + self._spread_s * index / packets, datagram))
+            at = max(start + self._spread_s * index / packets, self._free_at)
+            self._free_at = at + rtp.wire_bytes(datagram) * self._seconds_per_byte
+            self._planned.append((at, datagram))
         counts.frames += 1
         role = frame.role
         self.log.append(
-            SentFrame(frame.number, role.key, role.marked, frame.qp, packets, frame.wire_bytes)
+            SentFrame(
+                frame.number,
+                role.key,
+                role.marked,
+                frame.qp,
+                packets,
+                frame.wire_bytes,
+                frame.parity_bytes,
+            )
         )
 
     def _count(self, datagram: bytes) -> bytes:

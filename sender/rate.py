@@ -6,8 +6,10 @@ picks the one quantiser at which the coming second or so would spend its allowan
 was overspent so far. It knows the schedule and the clip's length, but no picture ahead.
 """
 
+import math
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -54,6 +56,15 @@ class _CutDetector:
         return cut
 
 
+@dataclass
+class Bucket:
+    """The bytes that wait to leave at a peak rate."""
+
+    drain: float  # in a frame's time
+    depth: float
+    level: float = 0.0
+
+
 class Budget:
     def __init__(
         self,
@@ -63,8 +74,13 @@ class Budget:
         bytes_per_frame: float,
         fps: float,
         frames: int,
+        overhead: Callable[[Role], float],
+        bucket: Bucket | None = None,
     ) -> None:
-        """`trial` holds frames coded beforehand, which give the first estimates."""
+        """`trial` holds frames coded beforehand, which give the first estimates. `overhead` gives
+        the parity bytes that each byte of a frame earns."""
+        self._overhead = overhead
+        self._bucket = bucket
         self._schedule = schedule
         self._bytes_per_frame = bytes_per_frame
         self._frames = frames
@@ -84,29 +100,37 @@ class Budget:
         left = self._frames - number if number < self._frames else self._horizon
         roles = Counter(map(self._schedule.role, range(number, number + min(left, self._horizon))))
         allowance = self._bytes_per_frame * roles.total() - self._debt
+        room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
+        room = max(room, self._bytes_per_frame / 2)  # so that one large frame ruins no others
 
         low, high = float(MIN_QP), float(MAX_QP - _KEY_QP_OFFSET)
         while high - low > 0.05:
             middle = (low + high) / 2
             spent = sum(count * self._bytes(each, middle) for each, count in roles.items())
-            if cut:
-                spent += _CUT_FRAMES * self._bytes(Role(), middle)
-            low, high = (middle, high) if spent > allowance else (low, middle)
+            extra = _CUT_FRAMES * self._bytes(Role(), middle) if cut else 0
+            too_much = spent + extra > allowance or self._bytes(role, middle) + extra > room
+            low, high = (middle, high) if too_much else (low, middle)
         self._base = max(high, self._base - _MAX_QP_FALL)
         return round(_qp_of(role, self._base))
 
     def spend(self, frame: CodedFrame) -> None:
-        self._debt += frame.wire_bytes - self._bytes_per_frame
+        self._debt += frame.media_bytes * (1 + self._overhead(frame.role)) - self._bytes_per_frame
+        if bucket := self._bucket:
+            bucket.level = max(bucket.level + frame.wire_bytes - bucket.drain, 0)
+            # What the peak rate kept from being spent is gone; it cannot be made up later.
+            self._debt = max(self._debt, -bucket.depth)
         self._learn(frame)
 
     def _bytes(self, role: Role, base: float) -> float:
-        if role not in self._costs:  # not met yet: take the likest role that was
-            role = max(self._costs, key=lambda r: (r.marked == role.marked, r.key == role.key))
-        return _HEADER_BYTES + self._costs[role] * _shrink(role, _qp_of(role, base))
+        like = role
+        if like not in self._costs:  # not met yet: take the likest role that was
+            like = max(self._costs, key=lambda r: (r.marked == role.marked, r.key == role.key))
+        media = _HEADER_BYTES + self._costs[like] * _shrink(like, _qp_of(role, base))
+        return media * (1 + self._overhead(role))
 
     def _learn(self, frame: CodedFrame) -> None:
         role = frame.role
-        cost = max(frame.wire_bytes - _HEADER_BYTES, 8) / _shrink(role, frame.qp or 0)
+        cost = max(frame.media_bytes - _HEADER_BYTES, 8) / _shrink(role, frame.qp or 0)
         known = self._costs.get(role, cost)
         # A scene cut is dear once; it says little about the frames after it.
         self._costs[role] = known + (0.6 if role.key else 0.25) * (min(cost, 4 * known) - known)

@@ -28,7 +28,8 @@ class Schedule:
 
     def role(self, frame: int) -> Role:
         key = self._key(frame)
-        return Role(key, self._marked(frame), not key and self._marked(frame - self.descriptions))
+        after_mark = not key and self._marked(frame - self.descriptions)
+        return Role(key, self._marked(frame), after_mark)
 
     def _key(self, frame: int) -> bool:
         # Each description has a key frame of its own, so with two they come in pairs.

@@ -42,7 +42,7 @@ def open_source(scenario: Scenario) -> Source:
     if image is None:
         return Clip(settings)
     picture = to_picture(image, settings.width_and_height, settings.path)
-    if scenario.sender.codec == "h264" or scenario.sender.descriptions == 2:
+    if scenario.sender.needs_h264:
         kind = "gray" if picture.layout == "grey" else "rgb24"
         frame = av.VideoFrame.from_ndarray(picture.to_array(), format=kind).reformat(format="rgb24")
         picture = to_yuv420(frame, frame.width, frame.height, VideoReformatter()).copy()

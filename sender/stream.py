@@ -4,51 +4,30 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import islice
-from statistics import mean
-from typing import Any
+from itertools import chain, islice, pairwise
+from statistics import mean, median
 
 from ..common.errors import BadSetting
 from ..common.picture import Picture
 from ..common.settings import Scenario, changed
 from ..common.wire import messages, rtp
+from .auto import model, plan
+from .auto.channel import configured
 from .backoff import Backoff
 from .coder import CodedFrame, Coder, with_subjects
 from .core import HEARTBEAT_S, Sender
+from .defaults import settled, with_parity
 from .feedback import Reports
-from .rate import Budget
+from .protector import TAIL_FRAMES
+from .rate import Bucket, Budget
 from .schedule import Schedule
-from .source import Source, open_source
+from .source import open_source
 
-_DEFAULT_BITS_PER_PIXEL = 0.2
-_MIN_DEFAULT_KBPS = 100
-_STILL_QP = 24
 _STILL_PACKETS_PER_S = 4000  # well within what three Python processes pass on
 _MARK_SHARE = 1 / 3  # of a budget, unless mark.every says otherwise
+_PEAK_WAIT_SHARE = 0.7  # of the play-out delay, that a frame may take to leave at the peak rate
 _TRIAL_FRAMES = 6
 _TRIAL_QP = 28
-_DIGEST_DEFAULT_LOSS = 0.2
-
-
-def settled(scenario: Scenario, source: Source) -> Scenario:
-    """With the keys filled in whose defaults depend on the source or the channel."""
-    video, sender = source.format, scenario.sender
-    values: dict[str, Any] = {}
-    codec = sender.codec or ("h264" if video.layout == "yuv420" else "raw")
-    if sender.codec is None:
-        values["sender.codec"] = codec
-    if codec == "h264" and video.still and not sender.qp:
-        values["sender.qp"] = _STILL_QP
-    elif codec == "h264" and not (sender.qp or sender.wire_kbps):
-        kbps = video.width * video.height * video.fps * _DEFAULT_BITS_PER_PIXEL / 1000
-        values["sender.wire_kbps"] = min(max(round(kbps), _MIN_DEFAULT_KBPS), 10**6)
-    if scenario.mark.kind == "digest" and scenario.digest.expected_loss is None:
-        channel, (rows, columns) = scenario.channel, video.grid(sender.block_side)
-        loss = channel.blocks / (rows * columns) if channel.blocks is not None else channel.loss
-        values["digest.expected_loss"] = _DIGEST_DEFAULT_LOSS if loss is None else min(loss, 1)
-    if sender.feedback and (codec, scenario.mark.kind != "none") != ("raw", True):
-        raise BadSetting("sender.feedback", "needs the raw codec and a mark, as in the qim scheme")
-    return changed(scenario, values) if values else scenario
 
 
 class Stream:
@@ -56,16 +35,22 @@ class Stream:
 
     def __init__(self, scenario: Scenario) -> None:
         self.source = open_source(scenario)
-        self.scenario = scenario = settled(scenario, self.source)
+        self.scenario = scenario = settled(scenario, self.source.format)
         self._reports = Reports(scenario, float(self.source.format.fps))
         is_h264 = scenario.sender.codec == "h264"
         self._kbps = kbps = scenario.sender.wire_kbps if is_h264 else None
-        opening = list(islice(self.source, _TRIAL_FRAMES if kbps else 1))
+        opening = list(islice(self.source, _TRIAL_FRAMES))
         self._first = opening[0]
         # Frames of a block codec depend on no others, so none ranks as a key frame.
         self.schedule = Schedule(
             scenario.sender.descriptions, scenario.sender.gop if is_h264 else None
         )
+        self.choice: dict[str, float] | None = None  # what `auto` believed, and what it expects
+        if scenario.sender.auto:
+            self.choice = configured(scenario.channel)._asdict() | {"damaged_share": 0.0}
+        self._situation: model.Situation | None = None
+        if scenario.parity.code != "none":
+            self._plan_parity(opening)
         self._trial = self._try(self.schedule, opening) if kbps else []
 
         if (mark := scenario.mark).kind != "none":
@@ -94,27 +79,63 @@ class Stream:
         """A core to send this stream, which hands back the receiver's reports."""
         delay_ms = self.scenario.receiver.delay_ms if playout_delay_ms is None else playout_delay_ms
         listens = self.scenario.sender.feedback
-        return Sender(self.session, delay_ms, self._reports.hear if listens else None)
+        on_report = self._reports.hear if listens else None
+        hurried, peak_kbps = self.scenario.parity.code != "none", self.scenario.sender.peak_kbps
+        return Sender(self.session, delay_ms, on_report, hurried=hurried, peak_kbps=peak_kbps)
 
     def coder(self, schedule: Schedule) -> Coder:
         return Coder(self.scenario, self.source.format, schedule, self._first)
 
     def _code(self) -> Iterator[CodedFrame]:
-        coder, settings = self.coder(self.schedule), self.scenario.sender
-        budget = self._budget(self._kbps) if self._kbps else None
-        backoff = Backoff(self._reports)
-        fixed_qp = settings.qp if settings.codec == "h264" else None
-        pairs = with_subjects(self.source, self.scenario.mark.carries)
-        for number, (picture, subject) in enumerate(pairs):
-            qp = budget.qp(number, picture) if budget else fixed_qp
-            frame = coder.code(picture, subject, qp, copies=backoff.copies(number))
+        scenario, coder = self.scenario, self.coder(self.schedule)
+        budget = self._budget(self._kbps, coder) if self._kbps else None
+        fixed_qp = scenario.sender.qp if scenario.sender.codec == "h264" else None
+        backoff = follower = None
+        if scenario.sender.feedback and self._situation:
+            belief = configured(scenario.channel)
+            follower = plan.Follower(self._situation, belief, self._reports.lag_frames)
+        elif scenario.sender.feedback:
+            backoff = Backoff(self._reports)
+
+        pairs = with_subjects(self.source, scenario.mark.carries)
+        for number, (pair, following) in enumerate(pairwise(chain(pairs, [None]))):
+            assert pair
+            if follower:
+                for report in self._reports.due(number):
+                    follower.heed(report)
+                if protection := follower.protection(number):
+                    coder.protect_with(protection.share, protection.packet_bytes)
+            frame = coder.code(
+                *pair,
+                budget.qp(number, pair[0]) if budget else fixed_qp,
+                copies=backoff.copies(number) if backoff else 1,
+                force_key=bool(follower and follower.wants_key_frame),
+                last=following is None,
+            )
             if budget:
                 budget.spend(frame)
+            if follower:
+                follower.note(frame)
             yield frame
 
     def _try(self, schedule: Schedule, pictures: Sequence[Picture]) -> list[CodedFrame]:
-        coder = self.coder(schedule)
-        return [coder.code(picture, picture, _TRIAL_QP) for picture in pictures]
+        bare = changed(self.scenario, {"parity.code": "none"})
+        coder = Coder(bare, self.source.format, schedule, self._first)
+        return [coder.code(picture, picture, bare.sender.qp or _TRIAL_QP) for picture in pictures]
+
+    def _plan_parity(self, opening: Sequence[Picture]) -> None:
+        video = self.source.format
+        if self._kbps:
+            per_frame = self._kbps * 1000 / 8 / float(video.fps)
+        else:
+            per_frame = median(frame.wire_bytes for frame in self._try(self.schedule, opening))
+        self.scenario = with_parity(self.scenario, video, per_frame)
+        if self.scenario.sender.auto:
+            self._situation = plan.situation(self.scenario, video, per_frame, opening)
+            belief = configured(self.scenario.channel)
+            best = model.best(self._situation, belief)
+            self.scenario = changed(self.scenario, plan.keys_for(best))
+            self.choice = belief._asdict() | {"damaged_share": best.damaged_share}
 
     def _affordable(self, kbps: float, marked: Sequence[CodedFrame]) -> int:
         """The shortest interval between marks that keeps them within their share."""
@@ -123,13 +144,28 @@ class Stream:
         # An odd interval lets two descriptions take turns.
         return every | 1 if self.schedule.descriptions == 2 else every
 
-    def _budget(self, kbps: float) -> Budget:
+    def _budget(self, kbps: float, coder: Coder) -> Budget:
         fps, frames = float(self.source.format.fps), self.source.expected_frames
         heartbeat = rtp.wire_bytes(messages.pack(self.session))
         # The greeting and the end messages come to about two and a half heartbeats.
         signalling = heartbeat * (1 / (HEARTBEAT_S * fps) + 2.5 / frames)
         per_frame = kbps * 1000 / 8 / fps - signalling
-        return Budget(self.schedule, self._trial, bytes_per_frame=per_frame, fps=fps, frames=frames)
+        if self.scenario.parity.code == "sliding":
+            per_frame /= 1 + TAIL_FRAMES * (self.scenario.parity.share or 0) / frames
+        bucket = None
+        if peak_kbps := self.scenario.sender.peak_kbps:
+            rate = peak_kbps * 1000 / 8
+            wait_s = max(_PEAK_WAIT_SHARE * self.scenario.receiver.delay_ms / 1000, 1 / fps)
+            bucket = Bucket(drain=rate / fps, depth=rate * wait_s)
+        return Budget(
+            self.schedule,
+            self._trial,
+            bytes_per_frame=per_frame,
+            fps=fps,
+            frames=frames,
+            overhead=coder.overhead,
+            bucket=bucket,
+        )
 
     def _pace(self, still: CodedFrame) -> tuple[int, int]:
         """A still's one frame lasts as long as it takes to send."""

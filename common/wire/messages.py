@@ -37,6 +37,7 @@ class Session(_Fields):
     still: bool = False
     ssrcs: tuple[_Count, ...] = Field(min_length=1, max_length=2)
     parameter_sets: tuple[bytes, ...]
+    side_parameter_sets: tuple[bytes, ...] = ()
     expected_frames: _Count
     keys: dict[str, str | int | float | bool | None]  # of the scenario: scheme, codec and mark
     frame: _Count | None = None
@@ -74,6 +75,8 @@ class Feedback(_Fields):
 
     frame: _Count
     mark_errors: float | None = Field(default=None, ge=0, le=1)
+    came: tuple[tuple[_Count, _Count], ...] = ()  # SSRC and sequence of the frame before's packets
+    beyond_repair: bool = False  # the picture is damaged, and a key frame is wanted
 
 
 END_COPIES = 3

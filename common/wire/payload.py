@@ -1,5 +1,6 @@
 """H.264 in RTP payloads (RFC 6184): single units, STAP-A and FU-A."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ..errors import Malformed
@@ -16,10 +17,10 @@ def aggregate(nals: Sequence[bytes]) -> bytes:
 
 
 def fragment(nal: bytes, limit: int) -> list[bytes]:
-    """Payloads of at most `limit` bytes: the unit itself if it fits."""
+    """Payloads of at most `limit` bytes: the unit itself if it fits, else even parts."""
     if len(nal) <= limit:
         return [nal]
-    step = limit - 2
+    step = math.ceil((len(nal) - 1) / math.ceil((len(nal) - 1) / (limit - 2)))
     payloads = []
     for at in range(1, len(nal), step):
         flags = _START * (at == 1) | _END * (at + step >= len(nal))

@@ -10,21 +10,23 @@ CLOCK_HZ = 90_000
 PAYLOAD_TYPE = 96
 BLOCKS_PAYLOAD_TYPE = 97  # the kinds of packet other than media count on from here
 HEADER_BYTES = 28  # 12 of RTP and 16 of extension
+SYMBOL_NUMBER_BYTES = 4  # more, in a stream with parity
 UDP_IP_BYTES = 28
 
 PRIORITY_KEY = 1  # signalling too
 PRIORITY_MARKED = 2
 PRIORITY_OTHER = 3
 
-MEDIA, MARKER = 0, 1  # kinds of packet
+MEDIA, MARKER, PARITY, SIDE = range(4)  # kinds of packet
 
 SEQUENCE_SPAN = 1 << 16
 TIMESTAMP_SPAN = 1 << 32
 FRAME_SPAN = 1 << 24
+SYMBOL_SPAN = 1 << 20
 
 _FIXED = struct.Struct("!BBHII")
 _ONE_BYTE_PROFILE = 0xBEDE
-_PRIORITY_ID, _PLACE_ID, _STOP_ID = 1, 2, 15
+_PRIORITY_ID, _PLACE_ID, _SYMBOL_ID, _STOP_ID = 1, 2, 3, 15
 _PLACE_BYTES = 9
 _BLOCK_MASK = (1 << 20) - 1
 
@@ -53,6 +55,7 @@ class Label(NamedTuple):
     key: bool = False
     marked: bool = False
     kind: int = MEDIA
+    symbol: int | None = None  # the number of the first symbol that parity counts this packet as
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,14 +101,18 @@ class Packet:
 def _pack_label(label: Label) -> bytes:
     flags = label.key << 7 | label.marked << 6 | label.kind << 2 | label.description
     place = (label.frame % FRAME_SPAN) << 48 | label.first_block << 28 | label.blocks << 8 | flags
+    symbol = b""
+    if label.symbol is not None:
+        symbol = bytes([_SYMBOL_ID << 4 | 2]) + (label.symbol % SYMBOL_SPAN).to_bytes(3)
     return struct.pack(
-        "!HHBBB9s",
+        f"!HHBBB9s{len(symbol)}s",
         _ONE_BYTE_PROFILE,
-        3,
+        3 + len(symbol) // 4,
         _PRIORITY_ID << 4,
         label.priority_byte,
         _PLACE_ID << 4 | _PLACE_BYTES - 1,
         place.to_bytes(_PLACE_BYTES),
+        symbol,
     )
 
 
@@ -130,4 +137,5 @@ def _parse_label(data: bytes) -> Label | None:
         key=bool(bits & 0x80),
         marked=bool(bits & 0x40),
         kind=bits >> 2 & 0x0F,
+        symbol=int.from_bytes(elements[_SYMBOL_ID]) if _SYMBOL_ID in elements else None,
     )

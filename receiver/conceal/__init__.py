@@ -17,6 +17,7 @@ CONCEALERS: "Table[Callable[[Damage], Picture]]" = Table(
         "ffmpeg": ("temporal:keep", "FFmpeg's own concealment; a lost frame repeats"),
         "copy": ("temporal:copy", "The same place in the previous frame"),
         "bilinear": ("bilinear:conceal", "From the nearest intact pixels in four directions"),
+        "motion": ("recovered_motion:conceal", "Motion from neighbours in space, past and future"),
         "restore": ("impulse:conceal", "Bilinear, and pixels with wrong bits are mended from them"),
         "edge": ("edge:conceal", "Along the edge whose class the codec recovered (Reddy)"),
         "interpolate": ("temporal:interpolate", "Between the other description's two neighbours"),

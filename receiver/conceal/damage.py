@@ -1,11 +1,29 @@
 """What a concealer is given."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...common.picture import Mask, Picture
-from ..motion import Interpolator
+from ..h264.spread import Blocks
+from ..motion import Interpolated, Interpolator
+
+
+class Neighbour(NamedTuple):
+    frames_apart: int
+    blocks: Blocks
+    lost: Mask
+
+
+class Motion(NamedTuple):
+    """What H.264's vectors tell, read when asked for. Neighbours come nearest first."""
+
+    reference: Picture  # that the damaged frame was predicted from
+    key: bool
+    own: Callable[[], Blocks]
+    earlier: Callable[[], Iterable[Neighbour]]
+    later: Callable[[], Iterable[Neighbour]]
 
 
 @dataclass
@@ -22,10 +40,15 @@ class Damage:
     corrupt: Mask | None = None  # from a block codec: blocks that came with wrong bits somewhere
     received: Picture | None = None  # from a block codec: `picture` before any concealment
     hints: Any = None  # from a block codec, for a concealer that knows it
+    motion: Motion | None = None  # in H.264, after a description's first frame
 
     @cached_property
-    def between(self) -> Picture | None:
-        """The frame as interpolated from its two neighbours."""
+    def interpolated(self) -> Interpolated | None:
         if self.previous is None or self.following is None:
             return None
         return self.interpolator(self.previous, self.following)
+
+    @property
+    def between(self) -> Picture | None:
+        """The frame as interpolated from its two neighbours."""
+        return self.interpolated and self.interpolated.picture

@@ -9,7 +9,7 @@ Pictures have the coded size, a whole number of macroblocks. The border that a p
 predicted from as well, so it must be mended too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import av
@@ -41,10 +41,29 @@ class Decoder:
         assert self._frame
         return Picture.view(self._frame)
 
-    def motion_vectors(self) -> NDArray[Any] | None:
-        """The last frame's, as FFmpeg's AVMotionVector records. Intra blocks have none."""
-        vectors = self._frame.side_data.get("MOTION_VECTORS") if self._frame else None
-        return vectors.to_ndarray() if isinstance(vectors, MotionVectors) else None
+    @property
+    def frame_num(self) -> int:
+        """Of the last picture; -1 before the first."""
+        return self._frame_num
+
+    def restore(self, picture: Picture | None, frame_num: int) -> None:
+        """Go on as if this had just been decoded. With one reference, that is all the state."""
+        if picture is None:
+            self._reset()
+            return
+        self._renumber(frame_num)
+        assert self._frame
+        Picture.view(self._frame).write(picture)
+
+    def motion_vectors(self) -> Callable[[], NDArray[Any] | None]:
+        """A way to get the last frame's, as FFmpeg's AVMotionVector records, now or later."""
+        frame = self._frame
+
+        def read() -> NDArray[Any] | None:
+            vectors = frame.side_data.get("MOTION_VECTORS") if frame else None
+            return vectors.to_ndarray() if isinstance(vectors, MotionVectors) else None
+
+        return read
 
     def _reset(self) -> None:
         self._codec = av.CodecContext.create("h264", "r")
@@ -74,7 +93,7 @@ class Decoder:
     def _renumber(self, frame_num: int) -> None:
         """Repeat the current picture until it has this number."""
         span = 1 << self.sps.frame_num_bits
-        if self._frame is None or frame_num not in (self._frame_num, (self._frame_num + 1) % span):
+        if self._frame is None or frame_num + 1 < (frame_num - self._frame_num) % span:  # shorter
             self._restart()
         while self._frame_num != frame_num:
             following = (self._frame_num + 1) % span

@@ -1,14 +1,21 @@
 """Private. Estimating motion, and interpolating a frame between two others."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...common.table import Table
 
 if TYPE_CHECKING:
-    from ...common.picture import Picture
+    from ...common.picture import Floats, Picture
 
-Interpolator = Callable[["Picture", "Picture"], "Picture"]
+
+class Interpolated(NamedTuple):
+    picture: "Picture"
+    # For each luma pixel, the squared difference of the two neighbours once they are aligned.
+    disagreement: Callable[[], "Floats"]
+
+
+Interpolator = Callable[["Picture", "Picture"], Interpolated]
 
 INTERPOLATORS: Table[Interpolator] = Table(
     "receiver.interpolator",

@@ -4,13 +4,14 @@ import cv2
 import numpy as np
 
 from ...common.picture import Floats, Picture, Plane
+from . import Interpolated
 from .warp import grid, midway, sample
 
 _MAX_FLOW_PIXELS = 64_000  # motion is estimated on a copy halved until it is this small
 _MIN_FLOW_SIDE = 32  # OpenCV refuses, or crashes on, much less
 
 
-def interpolate(before: Picture, after: Picture) -> Picture:
+def interpolate(before: Picture, after: Picture) -> Interpolated:
     first, second = _reduced(before.y), _reduced(after.y)
     forward, backward = _flow(first, second), _flow(second, first)
     motion = (_at_midpoint(forward) - _at_midpoint(backward)) * np.float32(0.5)

@@ -6,14 +6,18 @@ to fine, trying what the neighbours found, with a penalty for straying from them
 then a mean of the four windows over it, weighted by nearness and by how well each matched.
 """
 
+from collections.abc import Sequence
+
 import cv2
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.picture import Picture, Plane
+from ...common.picture import Floats, Picture, Plane
+from . import Interpolated
 from .simd import WINDOW, window_difference
 from .subpixel import half_pixel_planes, offsets
+from .warp import squared_difference
 
 Vectors = NDArray[np.int32]  # (x, y) in quarter pixels, at each corner of a grid
 Vector = tuple[int, int]
@@ -28,7 +32,7 @@ _MAX_MOVES = 8
 _TRUST_FLOOR = 400
 
 
-def interpolate(before: Picture, after: Picture) -> Picture:
+def interpolate(before: Picture, after: Picture) -> Interpolated:
     levels = [(before.y, after.y)]
     while min(levels[-1][0].shape) >= 2 * _COARSEST_SIDE:
         levels.append((_halved(levels[-1][0]), _halved(levels[-1][1])))
@@ -39,12 +43,44 @@ def interpolate(before: Picture, after: Picture) -> Picture:
     luma = half_pixel_planes(before.y), half_pixel_planes(after.y)
     vectors, costs = _search(*luma, vectors, *_grid(before.y), True)
 
-    made = [_compensate(*luma, vectors, costs, *before.y.shape)]
-    vectors, costs = vectors[::2, ::2] >> 1, costs[::2, ::2].copy()
-    for first, second in zip(before.planes[1:], after.planes[1:], strict=True):
-        chroma = half_pixel_planes(first), half_pixel_planes(second)
-        made.append(_compensate(*chroma, vectors, costs, *first.shape))
-    return Picture(tuple(made))
+    def disagreement() -> Floats:
+        sides = (
+            _compensate(side, side, sign * vectors, sign * vectors, costs, *before.y.shape)
+            for side, sign in zip(luma, (-1, 1), strict=True)
+        )
+        return squared_difference(*sides)
+
+    chroma = [
+        (half_pixel_planes(a), half_pixel_planes(b))
+        for a, b in zip(before.planes[1:], after.planes[1:], strict=True)
+    ]
+    made = _compensate_planes(before, [luma, *chroma], -vectors, vectors, costs)
+    return Interpolated(made, disagreement)
+
+
+def compensate(reference: Picture, first: Vectors, second: Vectors) -> Picture:
+    """The mean of two predictions from one picture, each along its own vectors."""
+    sources = [(half_pixel_planes(plane),) * 2 for plane in reference.planes]
+    return _compensate_planes(
+        reference, sources, first, second, np.zeros(first.shape[:2], np.int32)
+    )
+
+
+def _compensate_planes(
+    like: Picture,
+    sources: Sequence[tuple[Plane, ...]],
+    first: Vectors,
+    second: Vectors,
+    costs: Costs,
+) -> Picture:
+    halved = first[::2, ::2] >> 1, second[::2, ::2] >> 1, costs[::2, ::2].copy()
+    motions = (first, second, costs), halved, halved
+    return Picture(
+        tuple(
+            _compensate(pair[0], pair[1], *motion, *plane.shape)
+            for plane, pair, motion in zip(like.planes, sources, motions, strict=True)
+        )
+    )
 
 
 def _grid(plane: Plane) -> tuple[int, int]:
@@ -130,7 +166,13 @@ _RAMP = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW).astype(np.float32) **
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _compensate(
-    before: Plane, after: Plane, vectors: Vectors, costs: Costs, height: int, width: int
+    before: Plane,
+    after: Plane,
+    first: Vectors,
+    second: Vectors,
+    costs: Costs,
+    height: int,
+    width: int,
 ) -> Plane:
     """Indexes are unsigned, or numba's handling of negative ones would prevent vectorising."""
     rows, columns = costs.shape
@@ -140,9 +182,8 @@ def _compensate(
     a, b, stride = before.ravel(), after.ravel(), before.shape[2]
     for row, column in np.ndindex(rows, columns):
         x, y = 4 * _STEP * (column - 1), 4 * _STEP * (row - 1)
-        vx, vy = vectors[row, column, 0], vectors[row, column, 1]
-        a1, a2 = offsets(before.shape, x - vx, y - vy)
-        b1, b2 = offsets(after.shape, x + vx, y + vy)
+        a1, a2 = offsets(before.shape, x + first[row, column, 0], y + first[row, column, 1])
+        b1, b2 = offsets(after.shape, x + second[row, column, 0], y + second[row, column, 1])
         trust = np.float32(1 / (costs[row, column] + _TRUST_FLOOR))
         for v in range(WINDOW):
             at, down = (row * _STEP + v) * span + column * _STEP, v * stride

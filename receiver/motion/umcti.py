@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.picture import MACROBLOCK, Floats, Picture, Plane
+from . import Interpolated
 from .warp import midway
 
 _RANGE = 32  # pixels each way: the paper's search range for CIF
@@ -19,7 +20,7 @@ _COST_PER_PIXEL_MOVED = 1 / 32  # in grey levels; keeps flat areas from matching
 Vectors = NDArray[np.int64]
 
 
-def interpolate(before: Picture, after: Picture) -> Picture:
+def interpolate(before: Picture, after: Picture) -> Interpolated:
     """A full search at half size, refined at full size."""
     rows, columns = (side // MACROBLOCK for side in after.y.shape)
     halves = [

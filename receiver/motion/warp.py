@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from ...common.picture import Floats, Picture, Plane
+from . import Interpolated
 
 # Three processes share the host, and OpenCV's optical flow varies with its number of threads.
 cv2.setNumThreads(1)
@@ -33,10 +34,10 @@ def sample(image: Plane | Floats, at: Floats, interpolation: int = cv2.INTER_LIN
     )
 
 
-def midway(before: Picture, after: Picture, motion: Floats, interpolation: int) -> Picture:
+def midway(before: Picture, after: Picture, motion: Floats, interpolation: int) -> Interpolated:
     """The mean of two pictures, each moved half-way. `motion` says, for each place in the
     result, how far its content travels from `before` to `after`, as (x, y)."""
-    planes = []
+    planes, sides = [], []
     maps: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
     for first, second in zip(before.planes, after.planes, strict=True):
         if first.shape not in maps:
@@ -45,4 +46,9 @@ def midway(before: Picture, after: Picture, motion: Floats, interpolation: int) 
         back, forth = maps[first.shape]
         moved = sample(first, back, interpolation), sample(second, forth, interpolation)
         planes.append(cv2.addWeighted(moved[0], 0.5, moved[1], 0.5, 0))
-    return Picture(tuple(planes))
+        sides.append(moved)
+    return Interpolated(Picture(tuple(planes)), lambda: squared_difference(*sides[0]))
+
+
+def squared_difference(first: Plane, second: Plane) -> Floats:
+    return cv2.absdiff(first, second).astype(np.float32) ** 2

@@ -29,7 +29,7 @@ def estimate_decay(job: tuple[Subject, Mapping[str, Any]]) -> float:
         for packet in map(Packet.parse, frame.datagrams):
             assert packet.label
             buffer.add(frame.number, packet, packet.label)
-        slices.append([piece.payload for piece in buffer.take().pieces])
+        slices.append([piece.payload for piece in buffer.take(frame.number).pieces])
 
     decoders = [Decoder(sent.stream.session.parameter_sets) for _ in range(2)]
     clean = [decoders[n % 2].decode(each).copy() for n, each in enumerate(slices)]
@@ -39,7 +39,7 @@ def estimate_decay(job: tuple[Subject, Mapping[str, Any]]) -> float:
         if planted.get(n - 2) and (remaining := mse(clean[n].y, picture.y)):
             estimates.append(planted[n - 2] / remaining - 1)
         if 0 < n < len(slices) - 1:
-            picture.write(interpolate(clean[n - 1], clean[n + 1]))
+            picture.write(interpolate(clean[n - 1], clean[n + 1]).picture)
             planted[n] = mse(clean[n].y, picture.y)
     return mean(estimates) if estimates else float("nan")
 

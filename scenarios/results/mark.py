@@ -19,9 +19,8 @@ from .measured import Measured
 from .quality import mse, psnr
 
 
-def assess(scenario: Scenario, measured: Measured, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def assess(stream: Stream, measured: Measured, rows: list[dict[str, Any]]) -> dict[str, Any]:
     """The report's `mark` table. Fills in each row's `mark_bit_errors` too."""
-    stream = Stream(scenario)
     for frame, errors in _bit_errors(stream, measured):
         rows[frame]["mark_bit_errors"] = errors
     read = [row for row in rows if row["mark_bit_errors"] is not None]
@@ -31,7 +30,7 @@ def assess(scenario: Scenario, measured: Measured, rows: list[dict[str, Any]]) -
     marked_bytes, marked_db = _cost(stream, stream.schedule, qps)
     plain_bytes, plain_db = _cost(stream, replace(stream.schedule, mark_every=0), qps)
     used_db = mean(row["psnr_y"] for row in rows)
-    ignored_db = _mean_psnr(stream.source, _ignoring_the_mark(scenario, measured), len(rows))
+    ignored_db = _mean_psnr(stream.source, _ignoring_the_mark(stream.scenario, measured), len(rows))
     return {
         "every": stream.schedule.mark_every,
         "frames_marked": sum(bool(row["marked"]) for row in rows),

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...common.settings import Scenario
 from ...sender.source import Source
+from ...sender.stream import Stream
 from ..api import Result
 from ..files import REPORT_FORMAT
 from . import mark, quality
@@ -24,6 +25,7 @@ COLUMNS = (
     "qp",
     "packets",
     "wire_bytes",
+    "parity_bytes",
     "marked",
     "mark_used",
     "mark_bit_errors",
@@ -36,13 +38,14 @@ _LIBRARIES = ("framemend", "av", "numpy", "opencv-python-headless", "scipy")
 def build(
     scenario: Scenario,
     measured: Measured,
-    source: Source | None,
+    stream: Stream | None,
     *,
     offline: bool,
     stopped: str | None,
     on_progress: Callable[[int], None] = lambda done: None,
 ) -> Result:
-    """With no source, as at a lone receiver, whatever needs one is None."""
+    """With no stream, as at a lone receiver, whatever needs the source is None."""
+    source = stream.source if stream else None
     rows = _rows(measured)
     if source:
         for row, reference, picture in zip(rows, source, measured.pictures(), strict=False):
@@ -85,7 +88,9 @@ def build(
             "measured_ber": router.flipped_bits / max(router.payload_bits, 1),
             "dropped_by_priority": router.dropped,
         },
-        "mark": mark.assess(scenario, measured, rows) if source and is_marked else None,
+        "mark": mark.assess(stream, measured, rows) if stream and is_marked else None,
+        "parity_bytes": sum(row["parity_bytes"] or 0 for row in rows) if sender else None,
+        "auto": stream.choice if stream else None,
         "versions": {name: _version(name) for name in _LIBRARIES},
     }
     report["warnings"] = list(_warnings(scenario, report, measured, source))
@@ -119,6 +124,7 @@ def _packets(measured: Measured) -> dict[str, int | None]:
         packets.update(sent=sent, dropped_loss=lost, dropped_queue=overflowed)
         packets.update(dropped_host=sent - receiver.received - lost - overflowed)
     return packets | {
+        "recovered": receiver.recovered,
         "late": receiver.late,
         "duplicates": receiver.duplicates,
         "stray": receiver.stray,

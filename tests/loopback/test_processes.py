@@ -46,7 +46,7 @@ def start():
         process.communicate()
 
 
-@pytest.mark.parametrize(("scheme", "paths"), [("plain", 1), ("mdc-ecdh", 2)])
+@pytest.mark.parametrize(("scheme", "paths"), [("plain", 1), ("mdc-ecdh", 2), ("auto", 1)])
 def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):
     words = ["run", "--lossless", *sets(LOSSY | {"scheme": scheme, "channel.paths": paths})]
     assert command(*words, "--out", tmp_path / "live").returncode == 0

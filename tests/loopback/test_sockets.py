@@ -76,6 +76,18 @@ async def test_a_plain_socket_sees_standard_rtp_and_the_bytes_that_were_counted(
     assert [frame_bytes(frame) for frame in stock_decode(data for data, _ in heard)] == expected
 
 
+async def test_with_parity_a_plain_socket_counts_the_budget_and_the_reports_bytes(plain, stop):
+    keys = {"scheme": "auto", "source__frames": 120, "sender__wire_kbps": 300, "channel__loss": 0.1}
+    _, heard, address = await plain()
+    sender = await send(small(**keys), address, stop)
+    await until(lambda: len(heard) == sender.counts.packets)
+    greetings = [data for data, _ in heard].count(heard[0][0])  # nobody answers them here
+    wire_bytes = sum(len(data) + 28 for data, _ in heard[greetings - 1 :])
+    assert wire_bytes == scenarios.run(small(**keys), offline=True).report["wire_bytes"]
+    assert wire_bytes * 8 / 4.004 == pytest.approx(300_000, rel=0.03)
+    assert len(stock_decode(data for data, _ in heard)) == 120
+
+
 async def test_the_router_forwards_foreign_traffic_and_replies(plain, stop, tmp_path):
     (tmp_path / "pattern").write_text("001")
     (server, at_server, to), (client, at_client, _) = await plain(), await plain()
@@ -93,9 +105,12 @@ async def test_the_router_forwards_foreign_traffic_and_replies(plain, stop, tmp_
     assert (at_client, router.counts.dropped) == ([(b"thanks", address)], {"loss": {"3": 2}})
 
 
-@pytest.mark.parametrize("loss", [0, 0.2, 1])
-async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop, loss):
-    keys = {"scheme": "mdc-amhc", "channel__loss": loss, "receiver__delay_ms": 1000}
+@pytest.mark.parametrize(
+    ("scheme", "loss"),
+    [("mdc-amhc", 0), ("mdc-amhc", 1), *((s, 0.2) for s in ("mdc-pixel", "side", "fec", "repair"))],
+)
+async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop, scheme, loss):
+    keys = {"scheme": scheme, "channel__loss": loss, "receiver__delay_ms": 1000}
     scenario, shown = small(**keys), []
     receiver, router = Receiver(scenario), Router(scenario)
     receive, far = await listening(

@@ -33,7 +33,7 @@ def test_an_interpolator_follows_a_pan(name):
         y = scene[100 + 4 * step :, 100 - 6 * step :][:192, :256]
         return Picture((y.copy(), y[::2, ::2].copy(), y[::2, ::2].copy()))
 
-    made = INTERPOLATORS[name](view(-1), view(1))
+    made = INTERPOLATORS[name](view(-1), view(1)).picture
     for plane, true in zip(made.planes, view(0).planes, strict=True):
         assert decibels(true[16:-16, 16:-16], plane[16:-16, 16:-16]) > 35
 
@@ -42,7 +42,7 @@ def test_an_interpolator_follows_a_pan(name):
 @pytest.mark.parametrize("size", [(16, 16), (1024, 16), (16, 512)])
 def test_an_interpolator_takes_any_shape(name, size):
     made = INTERPOLATORS[name](Picture.flat(*size, luma=10), Picture.flat(*size, luma=30))
-    assert flat(made) == flat(Picture.flat(*size, luma=20))
+    assert flat(made.picture) == flat(Picture.flat(*size, luma=20))
 
 
 def test_the_vector_code_agrees_with_numpy():

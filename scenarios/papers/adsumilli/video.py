@@ -91,7 +91,7 @@ def _vectors(video: VideoFormat, pair: Sequence[Picture], qp: int) -> Floats:
     for number, picture in enumerate(pair):
         decoder.decode(encoder.encode(picture, qp=qp, key=number == 0))
     field = np.full((*video.grid(_CELL), 2), np.nan)
-    vectors = decoder.motion_vectors()
+    vectors = decoder.motion_vectors()()
     for vector in () if vectors is None else vectors:
         width, height = int(vector["w"]) // _CELL, int(vector["h"]) // _CELL
         top = (int(vector["dst_y"]) - height * _CELL // 2) // _CELL

@@ -1,0 +1,22 @@
+"""How a frame's packets are paced, and so how many later frames are there when it is due."""
+
+import math
+from typing import NamedTuple
+
+_MARGIN_S = 0.012  # for the jitter of a host
+_MIN_SPREAD_S = 0.004
+
+
+class Timing(NamedTuple):
+    spread_s: float  # a frame's packets leave within this long
+    frames_ahead: int  # later frames that have wholly arrived when a frame is due
+
+
+def timing(delay_ms: float, interval_s: float, *, hurried: bool = False) -> Timing:
+    """Packets are spread out, but leave most of the play-out delay to the network. A stream with
+    parity hurries them if that brings one more frame's parity in time."""
+    slack_s = delay_ms / 1000 - _MARGIN_S
+    spread_s = min(interval_s, delay_ms / 4000)
+    least_s = min(spread_s, _MIN_SPREAD_S) if hurried else spread_s
+    ahead = max(math.floor((slack_s - least_s) / interval_s), 0)
+    return Timing(max(min(spread_s, slack_s - ahead * interval_s), least_s), ahead)

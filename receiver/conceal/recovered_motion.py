@@ -1,0 +1,125 @@
+"""Concealment in one stream, from motion recovered from neighbours in space and time.
+
+A lost block's motion is guessed twice: from the last frame that had vectors there, and from the
+first later one. Later frames are there because of the play-out delay, and their vectors can be
+read although their pictures cannot be made yet. Where part of the frame came, its true vectors
+show how far off the guesses are, and that correction is spread over the hole. The two guesses
+are then compensated with overlapping windows, and averaged.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import cv2
+import numpy as np
+
+from ...common.picture import Floats, Mask, Picture
+from ..h264.spread import Blocks
+from ..motion.obmc import compensate
+from .damage import Damage, Neighbour
+
+_CELL = 8
+_REACH = 2.0  # σ in cells, over which a known vector speaks for unknown ones
+_MIN_INTER_SHARE = 0.3  # with less of what came predicted, this is a new scene
+_FADING = 0.85  # of motion for each frame of distance, where only one side of the gap is known
+_TWO_SPEEDS = (0.7, 1.3)  # then the two guesses hedge on how fast it is
+_STEADY = 0.5  # correlation of successive frames' vectors from which they are trusted in full
+_CAP = 16  # quarter pixels; so that a few wild vectors do not decide that correlation
+_PULL = 0.1  # towards no correction, far from any known vector
+
+
+def conceal(damage: Damage) -> Picture:
+    guesses = _guesses(damage)
+    if damage.motion is None or guesses is None or (damage.motion.key and not damage.lost.all()):
+        return damage.picture  # FFmpeg weighs spatial against temporal concealment well
+    return compensate(damage.motion.reference, *map(_at_corners, guesses))
+
+
+def extrapolate(damage: Damage, previous: Picture) -> Picture:
+    """With two descriptions, the previous frame lies half-way to the reference."""
+    guesses = _guesses(damage)
+    return compensate(previous, *(_at_corners(g / 2) for g in guesses)) if guesses else previous
+
+
+def _guesses(damage: Damage) -> list[Floats] | None:
+    """Two fields of vectors. None if there is no reference, or the frame makes no use of it."""
+    motion = damage.motion
+    if motion is None:
+        return None
+    lost = _cells(damage.lost)
+    own, known = _field(motion.own(), lost)
+    came = np.count_nonzero(~lost)
+    if came and not motion.key and known.sum() < _MIN_INTER_SHARE * came:
+        return None
+
+    earlier = list(motion.earlier())
+    past, future = _nearest(earlier, lost), _nearest(motion.later(), lost)
+    steadiness = _steadiness(earlier)
+    if past and future:
+        (before, back), (after, forth) = past, future
+        between = (forth * before + back * after) / (back + forth)
+        pair = (before, after) if back == forth else (between, before if back < forth else after)
+        guesses = [steadiness ** min(back, forth) * guess for guess in pair]
+    else:
+        nearest, apart = past or future or (own * 0, 1)
+        guesses = [(_FADING * steadiness) ** apart * share * nearest for share in _TWO_SPEEDS]
+    if came:
+        correction = _spread(own - sum(guesses) / 2, known, _PULL)
+        guesses = [np.where(known[..., None], own, guess + correction) for guess in guesses]
+    return guesses
+
+
+def _steadiness(earlier: Sequence[Neighbour]) -> float:
+    """1 if motion has lately gone on from frame to frame, and 0 if it was mere jitter."""
+    fields = [np.clip(_field(each.blocks, _cells(each.lost))[0], -_CAP, _CAP) for each in earlier]
+    shared = total = 1.0
+    for n in range(len(earlier) - 1):
+        if earlier[n + 1].frames_apart == earlier[n].frames_apart + 1:
+            shared += float(np.sum(fields[n] * fields[n + 1]))
+            total += float(np.sum(fields[n] ** 2 + fields[n + 1] ** 2)) / 2
+    return min(max(shared / total / _STEADY, 0), 1)
+
+
+def _cells(macroblocks: Mask) -> Mask:
+    return macroblocks.repeat(2, axis=0).repeat(2, axis=1)
+
+
+def _field(blocks: Blocks, lost: Mask) -> tuple[Floats, Mask]:
+    """A vector for each cell, and which cells have one. FFmpeg's own guesses do not count."""
+    field, known = np.zeros((*lost.shape, 2), np.float32), np.zeros(lost.shape, np.bool_)
+    left, top, width, height = (blocks[:, :4] // _CELL).T
+    for rows in (top, top + height - 1):
+        for columns in (left, left + width - 1):
+            field[rows, columns], known[rows, columns] = blocks[:, 4:], True
+    return field, known & ~lost
+
+
+def _nearest(frames: Iterable[Neighbour], wanted: Mask) -> tuple[Floats, int] | None:
+    """Each cell's vector from the nearest frame in which it came, and that frame's distance."""
+    total, have, distance = None, np.zeros_like(wanted), 0
+    decided = have.copy()
+    for apart, blocks, lost_blocks in frames:
+        lost = _cells(lost_blocks)
+        field, known = _field(blocks, lost)
+        if not known.any():
+            continue
+        known &= ~decided
+        total = np.where(known[..., None], field, field * 0 if total is None else total)
+        have, decided, distance = have | known, decided | ~lost, distance or apart
+        if decided[wanted].all():
+            break
+    if total is None:
+        return None
+    return np.where(have[..., None], total, _spread(total, have, 1e-3)), distance
+
+
+def _spread(values: Floats, known: Mask, pull_to_zero: float) -> Floats:
+    weight = known.astype(np.float32)
+    total = cv2.GaussianBlur(values * weight[..., None], (0, 0), _REACH)
+    return total / (cv2.GaussianBlur(weight, (0, 0), _REACH)[..., None] + pull_to_zero)
+
+
+def _at_corners(field: Floats) -> np.ndarray:
+    """Each corner's vector is the median of the four cells around it."""
+    padded = np.pad(field, ((1, 1), (1, 1), (0, 0)), "edge")
+    four = np.stack([padded[:-1, :-1], padded[:-1, 1:], padded[1:, :-1], padded[1:, 1:]])
+    return np.rint((four.sum(axis=0) - four.max(axis=0) - four.min(axis=0)) / 2).astype(np.int32)

@@ -1,0 +1,82 @@
+"""Bringing lost packets back from parity."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ..common import parity
+from ..common.errors import Malformed
+from ..common.parity import block, sliding
+from ..common.parity.ring import Ring
+from ..common.settings import ParitySettings
+from ..common.wire import rtp
+
+
+class Recovery:
+    """Packets are held until `release` names their frame. What a picture gains from parity then
+    depends on frame numbers alone, and not on which side of a deadline a packet just fell."""
+
+    def __init__(self, settings: ParitySettings) -> None:
+        self._symbol_bytes = settings.symbol_bytes or 0
+        self._ring = Ring(self._symbol_bytes)
+        self._decoder = (sliding if settings.code == "sliding" else block).Decoder(self._ring)
+        self._held: list[tuple[int, int, rtp.Packet, bytes]] = []
+        self._order = count()
+        self._newest = 0  # near which symbol numbers are unwrapped
+        self._unclaimed: set[int] = set()  # symbols brought back, not yet part of a whole packet
+
+    def hold(self, frame: int, packet: rtp.Packet, datagram: bytes) -> None:
+        assert packet.label
+        if packet.label.kind == rtp.PARITY:
+            symbols, rest = divmod(len(packet.payload) - parity.INDEX_BYTES, self._symbol_bytes)
+            if rest or symbols < 1 or not 0 < packet.label.blocks <= parity.MAX_WINDOW_SYMBOLS:
+                raise Malformed("parity of the wrong size")
+        elif packet.label.symbol is None:
+            return
+        heapq.heappush(self._held, (frame, next(self._order), packet, datagram))
+
+    def release(self, up_to_frame: int) -> Iterator[rtp.Packet]:
+        """Use the packets of frames up to this one, and hand over those that they bring back."""
+        while self._held and self._held[0][0] <= up_to_frame:
+            _, _, packet, datagram = heapq.heappop(self._held)
+            label = packet.label
+            assert label
+            if label.kind == rtp.PARITY:
+                index = int.from_bytes(packet.payload[: parity.INDEX_BYTES])
+                rows = np.frombuffer(packet.payload, np.uint8, offset=parity.INDEX_BYTES)
+                window = self._numbers(label.first_block, label.blocks)
+                back = self._decoder.add_parity(window, index, rows.reshape(-1, self._symbol_bytes))
+            else:
+                symbols = parity.to_symbols(datagram, self._symbol_bytes)
+                numbers = self._numbers(label.symbol or 0, len(symbols))
+                self._ring.put(numbers, symbols)
+                back = self._decoder.add_symbols(numbers)
+            if back.size:
+                self._unclaimed.update(back.tolist())
+                yield from self._whole_packets()
+
+    def _numbers(self, first: int, count: int) -> sliding.Numbers:
+        first = rtp.unwrap(first, self._newest, rtp.SYMBOL_SPAN)
+        self._newest = max(self._newest, first + count)
+        return first + np.arange(count)
+
+    def _whole_packets(self) -> Iterator[rtp.Packet]:
+        """A packet's label names its first symbol, which tells where packets start."""
+        for first in sorted(self._unclaimed):
+            if first < self._newest - 2 * parity.MAX_WINDOW_SYMBOLS:
+                self._unclaimed.discard(first)
+            if first not in self._unclaimed:
+                continue
+            length = parity.stated_length(self._ring.get(np.array([first]))[0])
+            numbers = first + np.arange(parity.symbol_count(length, self._symbol_bytes))
+            if not self._ring.has(numbers).all():
+                continue
+            try:
+                packet = rtp.Packet.parse(parity.from_symbols(self._ring.get(numbers)))
+            except Malformed:
+                continue
+            if packet.label and packet.label.symbol == first % rtp.SYMBOL_SPAN:
+                self._unclaimed.difference_update(numbers.tolist())
+                yield packet

@@ -1,0 +1,1 @@
+"""Private. The `auto` scheme: choosing protection from what a sender can know."""

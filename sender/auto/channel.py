@@ -1,0 +1,44 @@
+"""The channel as a sender may know it: a loss rate and a burst length, never the losses."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...common.patterns import read_pattern
+from ...common.settings import ChannelSettings
+
+_DEFAULT_BURST = 4.0
+_MAX_LOSS = 0.9
+
+
+class Belief(NamedTuple):
+    loss: float
+    burst: float  # packets
+
+    @classmethod
+    def of(cls, loss: float, burst: float = 0) -> "Belief":
+        """Within what a two-state chain can do, and no less bursty than independent loss."""
+        loss = min(loss, _MAX_LOSS)
+        return cls(loss, max(burst, 1 / (1 - loss)))
+
+
+def counted(verdicts: Sequence[bool]) -> tuple[int, int]:
+    """Packets lost, and runs of them."""
+    starts = sum(
+        now and not before for before, now in zip([False, *verdicts], verdicts, strict=False)
+    )
+    return sum(verdicts), starts
+
+
+def configured(channel: ChannelSettings) -> Belief:
+    """At the start of the run. What a timeline brings later is not foreseen."""
+    if channel.model == "pattern" and channel.pattern:
+        verdicts = [digit == "1" for digit in read_pattern(Path(channel.pattern))]
+        lost, bursts = counted(verdicts)
+        return Belief.of(lost / len(verdicts), lost / max(bursts, 1))
+    if channel.model == "gilbert" and channel.good_to_bad and channel.bad_to_good is not None:
+        bad = channel.good_to_bad / (channel.good_to_bad + channel.bad_to_good)
+        loss = bad * channel.loss_when_bad + (1 - bad) * channel.loss_when_good
+        return Belief.of(loss, max(channel.loss_when_bad, 0.01) / max(channel.bad_to_good, 1e-3))
+    loss = 0.0 if channel.model in ("none", "bsc", "rayleigh") else channel.loss or 0.0
+    return Belief.of(loss, channel.burst or _DEFAULT_BURST if channel.model == "gilbert" else 0)

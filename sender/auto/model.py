@@ -1,0 +1,143 @@
+"""What a parity share and a packet size would be worth, in decibels.
+
+More parity and smaller packets both cost picture bytes. In return, fewer frames are still damaged
+when they are due: smaller packets help because a burst of so many packets then takes fewer bytes.
+How many frames that is comes from simulating the sliding code as a debt of bytes: lost media adds
+to it, parity that arrives pays it off, and a frame is whole if the debt is cleared in time. The
+simulation draws its own losses, which have nothing to do with those of the run.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.wire import rtp
+from ..protector import MAX_WAIT_FRAMES, OVERHEAD_BYTES
+from .channel import Belief
+
+_MEDIA_OVERHEAD = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + rtp.SYMBOL_NUMBER_BYTES + 2  # 2 for FU-A
+_PACKET_BYTES = (240, 300, 380, 480, 600, 760, 960, 1200)
+_SHARE_STEP, _MAX_SHARE = 0.02, 0.8
+_SIMULATED_PACKETS = 40_000
+_SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
+_DEEPENING = 0.3  # each doubling of a spell of damage adds this share of the first frame's harm
+_BEYOND_REPAIR_S = 2.0  # counted as damaged when the debt outlives the window
+
+
+class Situation(NamedTuple):
+    bytes_per_frame: float  # on the wire
+    fps: float
+    frames_ahead: int
+    window_frames: int
+    max_packet_bytes: int
+    symbol_bytes: int
+    paths: int
+    db_per_doubling: float  # of the picture's bytes
+    harm_db: float  # of a lost frame, concealed
+
+
+class Protection(NamedTuple):
+    share: float
+    packet_bytes: int
+    damaged_share: float  # of frames, as predicted
+    cost_db: float  # against no loss and no protection
+
+
+def best(situation: Situation, belief: Belief) -> Protection:
+    limit = situation.max_packet_bytes
+    if belief.loss == 0:
+        return Protection(0.0, limit, 0.0, 0.0)
+    options = []
+    for size in [size for size in _PACKET_BYTES if size < limit] + [limit]:
+        # The cost falls and then rises with the share, so the search stops once it has turned.
+        share, tried = belief.loss // _SHARE_STEP * _SHARE_STEP, []
+        while len(tried) < 4 or min(tried[-3:]) == min(tried) or options[-1].damaged_share > 0.9:
+            share += _SHARE_STEP
+            options.append(judge(situation, belief, round(min(share, _MAX_SHARE), 2), size))
+            tried.append(options[-1].cost_db)
+            if share >= _MAX_SHARE:
+                break
+    return min(options, key=lambda option: option.cost_db)
+
+
+def judge(situation: Situation, belief: Belief, share: float, packet_bytes: int) -> Protection:
+    useful, damaged, depth = _simulate(
+        *_draws(),
+        belief.loss / (1 - belief.loss) / belief.burst,
+        1 / belief.burst,
+        situation.paths,
+        situation.bytes_per_frame * (1 - share),
+        share / (1 - share),
+        packet_bytes + rtp.UDP_IP_BYTES,
+        situation.symbol_bytes,
+        situation.frames_ahead,
+        situation.window_frames,
+        round(_BEYOND_REPAIR_S * situation.fps),
+    )
+    thinning = math.log2(situation.bytes_per_frame / max(useful, 1))
+    cost = situation.db_per_doubling * thinning + situation.harm_db * (damaged + _DEEPENING * depth)
+    return Protection(share, packet_bytes, damaged, cost)
+
+
+@cache
+def _draws() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The same for every option, so that their differences are not chance."""
+    random = np.random.default_rng(0)
+    sizes = random.lognormal(-(_SIZE_SPREAD**2) / 2, _SIZE_SPREAD, _SIMULATED_PACKETS)
+    return random.random(_SIMULATED_PACKETS), sizes
+
+
+@numba.njit(cache=True, nogil=True)
+def _simulate(
+    draws: NDArray[np.float64],
+    sizes: NDArray[np.float64],
+    good_to_bad: float,
+    bad_to_good: float,
+    paths: int,
+    media_bytes: float,
+    overhead: float,
+    packet_bytes: int,
+    symbol_bytes: int,
+    ahead: int,
+    window: int,
+    beyond_repair: int,
+) -> tuple[float, float, float]:
+    """For each frame on average: picture bytes, the chance of damage, and log2 of its age."""
+    bad = np.zeros(paths, np.bool_)
+    drawn = frame = waited = damaged = 0
+    credit = debt = useful = depth = 0.0
+    since = -1  # the frame at which the debt began
+    while drawn < draws.size:
+        wire = media_bytes * sizes[frame]
+        media = math.ceil(wire / packet_bytes)
+        useful += max(wire - media * _MEDIA_OVERHEAD, 0)
+        credit, waited = credit + wire * overhead, waited + 1
+        parity, parity_bytes = int(credit / packet_bytes), float(packet_bytes)
+        if parity == 0 and waited >= MAX_WAIT_FRAMES and credit > OVERHEAD_BYTES + symbol_bytes:
+            parity, parity_bytes = 1, credit
+        credit, waited = credit - parity * parity_bytes, waited * (parity == 0)
+
+        for packet in range(media + parity):
+            path = drawn % paths
+            if bad[path] and packet < media:
+                debt += wire / media - rtp.UDP_IP_BYTES + symbol_bytes / 2
+                since = frame if since < 0 else since
+            elif not bad[path] and packet >= media:
+                debt = max(debt - (parity_bytes - OVERHEAD_BYTES), 0)
+            if draws[drawn % draws.size] < (bad_to_good if bad[path] else good_to_bad):
+                bad[path] = not bad[path]
+            drawn += 1
+
+        if debt == 0:
+            since = -1
+        elif frame - since >= window:
+            damaged, depth = damaged + beyond_repair, depth + beyond_repair * math.log2(window + 1)
+            debt, since = 0.0, -1
+        elif frame - since >= ahead:
+            damaged, depth = damaged + 1, depth + math.log2(frame - since - ahead + 1)
+        frame += 1
+    return useful / frame, min(damaged / frame, 1.0), depth / frame

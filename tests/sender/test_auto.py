@@ -1,0 +1,89 @@
+from statistics import mean
+
+import pytest
+
+from framemend.sender.auto import model
+from framemend.sender.auto.channel import Belief
+from support import datagrams_of, trial
+
+
+def auto(**keys):
+    return trial(**{"scheme": "auto", "sender__wire_kbps": 400, "source__frames": 120} | keys)
+
+
+def chosen(**keys):
+    return auto(source__frames=6, **keys).stream.scenario
+
+
+def test_a_worse_channel_gets_more_parity_and_a_clean_one_none():
+    channels = [
+        {"channel__loss": 0.02},
+        {"channel__loss": 0.1},
+        {"channel__loss": 0.1, "channel__burst": 5},
+    ]
+    shares = [chosen(**channel).parity.share for channel in channels]
+    assert 0.02 < shares[0] < shares[1] < shares[2]
+    assert chosen().parity.code == "none"
+
+
+def test_more_delay_or_a_second_path_needs_less_parity():
+    bursty = {"channel__loss": 0.1, "channel__burst": 5}
+    usual = chosen(**bursty)
+    assert chosen(receiver__delay_ms=1000, **bursty).parity.share < usual.parity.share
+    assert chosen(channel__paths=2, **bursty).sender.alternate_paths
+
+
+def test_it_keeps_within_a_link_that_is_slower_than_the_budget():
+    sent = auto(channel__rate_kbps=300)
+    assert all(shown.intact for shown in list(sent.send({}))[30:])
+    assert 250 < sent.wire_kbps < 300
+
+
+def test_it_knows_a_patterns_statistics_and_not_its_losses(tmp_path):
+    streams = []
+    for name, text in (("a", "0" * 40 + "111" + "0" * 20), ("b", "0" * 5 + "111" + "0" * 55)):
+        (tmp_path / name).write_text(text)
+        streams.append(
+            datagrams_of(auto(source__frames=20, channel__pattern=tmp_path / name).frames)
+        )
+    assert streams[0] == streams[1]
+
+
+@pytest.mark.parametrize("scheme", ["auto", "repair", "fec", "side"])
+def test_the_budget_holds_with_everything_in_it(scheme):
+    sent = auto(scheme=scheme, channel__loss=0.2, channel__burst=4)
+    list(sent.send({}))
+    assert sent.wire_kbps == pytest.approx(400, rel=0.03)
+
+
+def test_the_model_predicts_how_many_frames_the_real_code_leaves_damaged():
+    sent = auto(channel__loss=0.15, channel__burst=5)
+    damaged = [not shown.intact for seed in range(12) for shown in sent.send({"seed": seed})]
+    assert mean(damaged) == pytest.approx(sent.stream.choice["damaged_share"], abs=0.04)
+
+
+def test_the_search_finds_what_trying_everything_finds():
+    situation = model.Situation(2000, 30, 4, 60, 1200, 48, 1, 4.0, 8.0)
+    belief = Belief.of(0.2, 4)
+    options = [
+        model.judge(situation, belief, n / 50, size)
+        for n in range(1, 41)
+        for size in (300, 480, 760, 1200)
+    ]
+    assert model.best(situation, belief).cost_db <= min(option.cost_db for option in options) + 0.02
+
+
+def test_with_feedback_it_follows_the_channel_up_and_down():
+    timeline = [{"at_s": 2, "loss": 0.2}, {"at_s": 5, "loss": 0}]
+    keys = {"source__path": "bikes", "source__size": "160x68", "source__frames": 250}
+    deaf = auto(channel__timeline=timeline, **keys)
+    sent = auto(channel__timeline=timeline, sender__feedback=True, **keys)
+    assert sent.psnr({}) > deaf.psnr({}) + 5
+
+    def share(start_s, end_s):
+        frames = sent.sent[25 * start_s : 25 * end_s]
+        return sum(f.parity_bytes for f in frames) / sum(f.wire_bytes for f in frames)
+
+    assert share(0, 2) == 0
+    assert share(4, 5) > 0.22 > share(9, 10)
+    assert sent.wire_kbps == pytest.approx(400, rel=0.03)
