@@ -46,7 +46,7 @@ def minterpolate(even: list[Picture]) -> list[Picture]:
 def ours(name: str) -> Callable[[list[Picture]], list[Picture]]:
     interpolate = INTERPOLATORS[name]
     interpolate(Picture.flat(64, 64), Picture.flat(64, 64))  # compile before the clock starts
-    return lambda even: list(map(interpolate, even, even[1:]))
+    return lambda even: [made.picture for made in map(interpolate, even, even[1:])]
 
 
 def main() -> None:
