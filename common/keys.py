@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
+from .plugins import is_plugin
+
 MAX_SIDE = 8192
 MAX_PIXELS = 8192 * 4320
 
@@ -36,7 +38,7 @@ def _ratio(value: Any) -> Any:
 
 
 def _name(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+    return value.strip().lower() if isinstance(value, str) and not is_plugin(value) else value
 
 
 def _from_toml(value: Any) -> Any:

@@ -231,6 +231,14 @@ def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for key, value in keys.items():
+        table, _, name = key.rpartition(".")
+        (tables.setdefault(table, {}) if table else tables)[name] = value
+    return tables
+
+
 def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
     """`upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
     merged = dict(lower)
@@ -299,12 +307,8 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
     model = next((model for key, model in _MODEL_IMPLIED_BY.items() if key in values), "none")
     flat = overlay({"channel.model": model} | SCHEMES[scheme].preset, values)
 
-    tables: dict[str, Any] = {}
-    for key, value in flat.items():
-        table, _, name = key.rpartition(".")
-        (tables.setdefault(table, {}) if table else tables)[name] = value
     try:
-        scenario = Scenario.model_validate(tables)
+        scenario = Scenario.model_validate(nested(flat))
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"][:2]))
         written = json.dumps(flat[key], default=str, ensure_ascii=False)

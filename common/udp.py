@@ -14,6 +14,7 @@ LOOPBACK = "127.0.0.1"
 _BUFFER_BYTES = 8 << 20  # the default of 212 KB overflows on one key frame
 _BATCH = 256  # datagrams read before timers get a turn
 
+Clock = Callable[[], float]
 Result = TypeVar("Result")
 
 
@@ -56,7 +57,9 @@ class Port:
         listen: Address | None = None,
         peer: Address | None = None,
         on_refused: Callable[[], None] = lambda: None,
+        clock: Clock = time.monotonic,
     ) -> None:
+        self._clock = clock
         self._on_datagram = on_datagram
         self._on_refused = on_refused
         self._socket = _open(listen, peer)
@@ -80,7 +83,7 @@ class Port:
                 self._loop.call_soon(self._watch)  # uvloop stops watching a socket that errs
                 self._on_refused()
             else:
-                self._on_datagram(time.monotonic(), data, Address(*source[:2]))
+                self._on_datagram(self._clock(), data, Address(*source[:2]))
         return _BATCH
 
     def send(self, datagram: bytes, to: Address | None = None) -> None:
@@ -121,12 +124,13 @@ def _open(listen: Address | None, peer: Address | None) -> socket.socket:
 
 
 class Alarm:
-    """Sleeps until a deadline on time.monotonic(), or until it is rung.
+    """Sleeps until a deadline, or until it is rung.
 
     uvloop's timers can fire a millisecond early, so callers check the time again on waking.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._rung = asyncio.Event()
 
     def ring(self) -> None:
@@ -135,7 +139,7 @@ class Alarm:
     async def sleep_until(self, deadline: float) -> None:
         # At least a step of uvloop's clock, or a near deadline would spin; at most a moment,
         # so that a caller sees its stop flag.
-        wait_s = min(max(deadline - time.monotonic(), 0.001), 0.05)
+        wait_s = min(max(deadline - self._clock(), 0.001), 0.05)
         timer = asyncio.get_running_loop().call_later(wait_s, self._rung.set)
         await self._rung.wait()
         timer.cancel()

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from ..common.errors import BadInput, FramemendError
-from ..common.udp import Address, Port
+from ..common.udp import Address, Clock, Port
 from ..common.wire import messages
 from .core import Receiver
 from .mender import Shown
@@ -36,6 +36,7 @@ async def serve(
     on_listening: Callable[[Address], None],
     on_shown: Callable[[Shown, bool], None],
     on_datagram: Callable[[float, bytes], None] = lambda now, datagram: None,
+    clock: Clock = time.monotonic,
 ) -> None:
     """Receive one stream. `on_shown` also hears whether the host was too slow for that frame.
 
@@ -48,12 +49,12 @@ async def serve(
             events.put((now, datagram, source))
 
     def work() -> None:
-        started, leave_at, sender = time.monotonic(), math.inf, None
+        started, leave_at, sender = clock(), math.inf, None
         try:
             while (event := events.get()) and event[0] < leave_at:
                 now, datagram, source = event
                 for shown in receiver.poll(now):
-                    slow = time.monotonic() > receiver.due(shown.frame + 1)
+                    slow = clock() > receiver.due(shown.frame + 1)
                     on_shown(shown, slow and not receiver.video.still)  # no frame follows a still
                 while receiver.reports:
                     port.send(receiver.reports.pop(0), sender)
@@ -75,14 +76,14 @@ async def serve(
             for shown in receiver.finish():
                 on_shown(shown, False)
 
-    with closing(Port(enqueue, listen=listen)) as port:
+    with closing(Port(enqueue, listen=listen, clock=clock)) as port:
         worker = asyncio.create_task(asyncio.to_thread(work))
         try:
             on_listening(port.address)
             while not (stop.is_set() or worker.done()):
                 await asyncio.sleep(_TICK_S)
                 port.read()  # so that no tick overtakes a datagram that is already here
-                enqueue(time.monotonic())
+                enqueue(clock())
             while not worker.done() and port.read():
                 pass
         finally:

@@ -7,7 +7,7 @@ no rate limit the losses depend on the order of the packets and not on their tim
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
@@ -16,6 +16,7 @@ from ..common.errors import BadSetting
 from ..common.settings import ChannelSettings, Scenario, adopt, channel_timeline, resolve
 from ..common.udp import Address
 from ..common.wire import messages
+from ..common.wire.rtp import wire_bytes
 from .classify import Parcel, classify
 from .impairment import Impairment
 from .link import Link
@@ -40,6 +41,7 @@ class Route:
 @dataclass
 class RouterCounts:
     received: int = 0
+    wire_bytes: int = 0  # received
     forwarded: int = 0
     at_risk: int = 0  # packets put to the loss model
     bursts: int = 0  # runs of packets lost by it, on one path
@@ -64,6 +66,7 @@ class _Path:
         self.link = Link(channel)
         self.impairment = impairment
         self.in_burst = False
+        self.dark_until = -math.inf
 
 
 class Router:
@@ -80,11 +83,13 @@ class Router:
         )
         self._started_at: float | None = None
         self._greeted = False
+        self._changes = 0
         self._frame_s, self._grid = 0.0, (0, 0)  # from the last session message
         self._due: list[bytes] = []
 
     def receive(self, now: float, datagram: bytes, source: Address | None = None) -> None:
         self.counts.received += 1
+        self.counts.wire_bytes += wire_bytes(datagram)
         parcel = classify(datagram)
         if source and self.route and not self.route.admits(source):
             self._drop("address", parcel)
@@ -113,7 +118,7 @@ class Router:
         due, self._due = self._due, []
         for path in self._paths:
             for parcel in path.link.arrivals(now):
-                if (datagram := self._leave(path, parcel)) is not None:
+                if (datagram := self._leave(now, path, parcel)) is not None:
                     due.append(datagram)
         self.counts.forwarded += len(due)
         return due
@@ -121,6 +126,20 @@ class Router:
     @property
     def deadline(self) -> float:
         return -math.inf if self._due else min(path.link.deadline for path in self._paths)
+
+    def change(self, channel: ChannelSettings) -> None:
+        """Take other settings for the same paths, from the next packet on."""
+        self._changes += 1
+        self._switch(channel, self._impair(channel, f" by hand {self._changes}"))
+
+    def black_out(self, path: int, until: float) -> None:
+        """Lose every packet on this path, if there is one, until then."""
+        for each in self._paths[path : path + 1]:
+            each.dark_until = until
+
+    def queue_depths(self) -> dict[str, int]:
+        """Packets waiting on all paths, by priority."""
+        return dict(sum((path.link.depths() for path in self._paths), Counter[str]()))
 
     def abandon(self) -> None:
         """Count what is still on the links as dropped."""
@@ -146,15 +165,17 @@ class Router:
         else:
             clock_s = 0 if parcel.message else now - self._started_at
         while self._timeline and self._timeline[0][0] <= clock_s:
-            _, channel, impairments = self._timeline.popleft()
-            for path, impairment in zip(self._paths, impairments, strict=True):
-                path.link.configure(channel)
-                path.impairment = impairment
+            self._switch(*self._timeline.popleft()[1:])
 
-    def _leave(self, path: _Path, parcel: Parcel) -> bytes | None:
+    def _switch(self, channel: ChannelSettings, impairments: list[Impairment]) -> None:
+        for path, impairment in zip(self._paths, impairments, strict=True):
+            path.link.configure(channel)
+            path.impairment = impairment
+
+    def _leave(self, now: float, path: _Path, parcel: Parcel) -> bytes | None:
         if parcel.impairment is None:
             return parcel.datagram
-        lost, was_lost = parcel.impairment.is_lost(parcel), path.in_burst
+        lost, was_lost = parcel.impairment.is_lost(parcel) or now < path.dark_until, path.in_burst
         path.in_burst = lost
         self.counts.at_risk += 1
         if lost:

@@ -1,7 +1,7 @@
 """One path's link: strict-priority queues, a transmitter and a delay line."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 
 from ..common.settings import ChannelSettings
@@ -51,6 +51,9 @@ class Link:
             parcel = self._in_flight.popleft()[1]
             self._held_bytes -= wire_bytes(parcel.datagram)
             yield parcel
+
+    def depths(self) -> Counter[str]:
+        return Counter({str(lane): len(queue) for lane, queue in self._queues.items() if lane})
 
     @property
     def deadline(self) -> float:

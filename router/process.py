@@ -8,10 +8,8 @@ from contextlib import ExitStack
 
 from ..common import udp
 from ..common.errors import BadInput
-from ..common.udp import Address, Alarm, Port
+from ..common.udp import Address, Alarm, Clock, Port
 from .core import Route, Router
-
-_DRAIN_S = 2.0  # how long a stopped router goes on forwarding what it holds
 
 
 async def serve(
@@ -22,9 +20,11 @@ async def serve(
     source: Address | None = None,
     stop: threading.Event,
     on_listening: Callable[[Address], None],
+    drain_s: float = 2.0,
+    clock: Clock = time.monotonic,
 ) -> None:
-    """Forward from `listen` to `to`, and replies back, until `stop` is set."""
-    alarm = Alarm()
+    """Forward from `listen` to `to`, and replies back, until `drain_s` after `stop` is set."""
+    alarm = Alarm(clock)
 
     def from_client(now: float, datagram: bytes, sender: Address) -> None:
         router.receive(now, datagram, sender)
@@ -35,7 +35,7 @@ async def serve(
             inward.send(datagram, router.client)
 
     with ExitStack() as stack:
-        inward = Port(from_client, listen=listen)
+        inward = Port(from_client, listen=listen, clock=clock)
         stack.callback(inward.close)
         destination = udp.resolve(to)
         if destination == inward.address:
@@ -51,11 +51,11 @@ async def serve(
         on_listening(inward.address)
 
         give_up_at = math.inf
-        while (now := time.monotonic()) < give_up_at:
+        while (now := clock()) < give_up_at:
             for datagram in router.poll(now):
                 outward.send(datagram)
             if stop.is_set():
-                give_up_at = min(give_up_at, now + _DRAIN_S)
+                give_up_at = min(give_up_at, now + drain_s)
                 if not inward.read() and router.deadline == math.inf:
                     break
             await alarm.sleep_until(router.deadline)

@@ -21,7 +21,7 @@ HEARTBEAT_S = 1.0
 _GREET_EVERY_S = 0.5
 _UNANSWERED_S = 2.0
 _AHEAD_S = 1.0  # coded in advance, so that a busy moment on the host delays nothing
-_LISTENING_AHEAD_S = 0.1  # less, where reports are to change what is coded
+_LISTENING_AHEAD_S = 0.18  # less, where reports are to change what is coded
 _END_GAP_S = 0.01
 
 
@@ -65,7 +65,7 @@ class Sender:
         self._seconds_per_byte = 8 / 1000 / peak_kbps if peak_kbps else 0.0
         self._free_at = 0.0  # when the peak rate lets the next packet leave
         self._on_report = on_report
-        self._ahead_s = _LISTENING_AHEAD_S if on_report else _AHEAD_S
+        self.ahead_s = _LISTENING_AHEAD_S if on_report else _AHEAD_S
         self._preparing = False
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._greet_at = -math.inf
@@ -77,7 +77,7 @@ class Sender:
 
     @property
     def wants_frame(self) -> bool:
-        return not self._source_ended and len(self._frames) * self._interval_s < self._ahead_s
+        return not self._source_ended and len(self._frames) * self._interval_s < self.ahead_s
 
     def add_frame(self, frame: "CodedFrame | None") -> None:
         """None ends the stream."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 
 from ..common.errors import FramemendError
-from ..common.udp import Address, Alarm, Port
+from ..common.udp import Address, Alarm, Clock, Port
 from .coder import CodedFrame
 from .core import Sender, SentFrame
 
@@ -20,17 +20,18 @@ async def serve(
     wait_s: float,
     stop: threading.Event,
     on_frame: Callable[[SentFrame], None],
+    clock: Clock = time.monotonic,
 ) -> None:
     """Send the stream, or as much of it as comes before `stop` is set."""
-    alarm = Alarm()
+    alarm = Alarm(clock)
 
     def on_reply(now: float, datagram: bytes, _source: Address) -> None:
         sender.receive(now, datagram)
         alarm.ring()
 
     coding: asyncio.Task[CodedFrame | None] | None = None
-    give_up_at = time.monotonic() + wait_s
-    with closing(Port(on_reply, peer=to, on_refused=sender.refused)) as port:
+    give_up_at = clock() + wait_s
+    with closing(Port(on_reply, peer=to, on_refused=sender.refused, clock=clock)) as port:
         while not sender.done:
             if stop.is_set():
                 if sender.started_at is None:
@@ -43,7 +44,7 @@ async def serve(
                 coding = asyncio.create_task(asyncio.to_thread(next, frames, None))
                 coding.add_done_callback(lambda _: alarm.ring())
 
-            now = time.monotonic()
+            now = clock()
             if sender.started_at is None and now > give_up_at:
                 raise FramemendError(f"no receiver at {to} after {wait_s:g} s; is it running?")
             for datagram in sender.poll(now):

@@ -1,7 +1,7 @@
 """A scenario's stream: settles what the scenario left open, then codes the source."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice, pairwise
@@ -9,7 +9,7 @@ from statistics import mean, median
 
 from ..common.errors import BadSetting
 from ..common.picture import Picture
-from ..common.settings import Scenario, changed
+from ..common.settings import Scenario, announced, changed, flatten, resolve
 from ..common.wire import messages, rtp
 from .auto import model, plan
 from .auto.channel import configured
@@ -21,7 +21,7 @@ from .feedback import Reports
 from .protector import TAIL_FRAMES
 from .rate import Bucket, Budget
 from .schedule import Schedule
-from .source import open_source
+from .source import Source, open_source
 
 _STILL_PACKETS_PER_S = 4000  # well within what three Python processes pass on
 _MARK_SHARE = 1 / 3  # of a budget, unless mark.every says otherwise
@@ -30,11 +30,21 @@ _TRIAL_FRAMES = 6
 _TRIAL_QP = 28
 
 
+def sender_for(
+    scenario: Scenario,
+    session: messages.Session,
+    on_report: Callable[[messages.Feedback], None] | None = None,
+) -> Sender:
+    hurried, peak_kbps = scenario.parity.code != "none", scenario.sender.peak_kbps
+    delay_ms = scenario.receiver.delay_ms
+    return Sender(session, delay_ms, on_report, hurried=hurried, peak_kbps=peak_kbps)
+
+
 class Stream:
     """The same scenario, and the same reports if it listens, always give the same datagrams."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.source = open_source(scenario)
+    def __init__(self, scenario: Scenario, source: Source | None = None) -> None:
+        self.source = source or open_source(scenario)
         self.scenario = scenario = settled(scenario, self.source.format)
         self._reports = Reports(scenario, float(self.source.format.fps))
         is_h264 = scenario.sender.codec == "h264"
@@ -75,13 +85,10 @@ class Stream:
     def __iter__(self) -> Iterator[CodedFrame]:
         return iter(self._still) if self._still else self._code()
 
-    def sender(self, playout_delay_ms: float | None = None) -> Sender:
+    def sender(self) -> Sender:
         """A core to send this stream, which hands back the receiver's reports."""
-        delay_ms = self.scenario.receiver.delay_ms if playout_delay_ms is None else playout_delay_ms
         listens = self.scenario.sender.feedback
-        on_report = self._reports.hear if listens else None
-        hurried, peak_kbps = self.scenario.parity.code != "none", self.scenario.sender.peak_kbps
-        return Sender(self.session, delay_ms, on_report, hurried=hurried, peak_kbps=peak_kbps)
+        return sender_for(self.scenario, self.session, self._reports.hear if listens else None)
 
     def coder(self, schedule: Schedule) -> Coder:
         return Coder(self.scenario, self.source.format, schedule, self._first)
@@ -146,7 +153,11 @@ class Stream:
 
     def _budget(self, kbps: float, coder: Coder) -> Budget:
         fps, frames = float(self.source.format.fps), self.source.expected_frames
-        heartbeat = rtp.wire_bytes(messages.pack(self.session))
+        # The scheme's name is left out of it, so that schemes with like parts code alike.
+        keys = announced(
+            changed(resolve({}), flatten(self.scenario.model_dump()) | {"scheme": "plain"})
+        )
+        heartbeat = rtp.wire_bytes(messages.pack(self.session.model_copy(update={"keys": keys})))
         # The greeting and the end messages come to about two and a half heartbeats.
         signalling = heartbeat * (1 / (HEARTBEAT_S * fps) + 2.5 / frames)
         per_frame = kbps * 1000 / 8 / fps - signalling

@@ -22,6 +22,7 @@ CONCEALERS: "Table[Callable[[Damage], Picture]]" = Table(
         "edge": ("edge:conceal", "Along the edge whose class the codec recovered (Reddy)"),
         "interpolate": ("temporal:interpolate", "Between the other description's two neighbours"),
     },
+    pluggable=True,
 )
 
 # A detector finds the pixels that bit errors have spoilt. Only those in corrupt blocks count.

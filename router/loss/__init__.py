@@ -26,4 +26,5 @@ LOSS_MODELS: Table[LossModel] = Table(
         "bsc": ("independent:bit_errors_only", "No loss; each payload bit flips independently"),
         "rayleigh": ("independent:bit_errors_only", "No loss; bit errors from Rayleigh fading"),
     },
+    pluggable=True,
 )

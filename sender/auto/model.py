@@ -22,6 +22,7 @@ from .channel import Belief
 _MEDIA_OVERHEAD = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + rtp.SYMBOL_NUMBER_BYTES + 2  # 2 for FU-A
 _PACKET_BYTES = (240, 300, 380, 480, 600, 760, 960, 1200)
 _SHARE_STEP, _MAX_SHARE = 0.02, 0.8
+_MOVES = ((0, 0), (1, 0), (-1, 0), (3, 0), (-3, 0), (0, 1), (0, -1))  # in share and in size
 _SIMULATED_PACKETS = 40_000
 _SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
 _DEEPENING = 0.3  # each doubling of a spell of damage adds this share of the first frame's harm
@@ -48,11 +49,10 @@ class Protection(NamedTuple):
 
 
 def best(situation: Situation, belief: Belief) -> Protection:
-    limit = situation.max_packet_bytes
     if belief.loss == 0:
-        return Protection(0.0, limit, 0.0, 0.0)
+        return Protection(0.0, situation.max_packet_bytes, 0.0, 0.0)
     options = []
-    for size in [size for size in _PACKET_BYTES if size < limit] + [limit]:
+    for size in _sizes(situation):
         # The cost falls and then rises with the share, so the search stops once it has turned.
         share, tried = belief.loss // _SHARE_STEP * _SHARE_STEP, []
         while len(tried) < 4 or min(tried[-3:]) == min(tried) or options[-1].damaged_share > 0.9:
@@ -62,6 +62,36 @@ def best(situation: Situation, belief: Belief) -> Protection:
             if share >= _MAX_SHARE:
                 break
     return min(options, key=lambda option: option.cost_db)
+
+
+def nearby_best(situation: Situation, belief: Belief, start: Protection) -> Protection:
+    """As `best`, by going downhill from an earlier choice: quick enough for mid-stream."""
+    if belief.loss == 0:
+        return best(situation, belief)
+    sizes = _sizes(situation)
+    score = cache(
+        lambda steps, at: judge(situation, belief, round(steps * _SHARE_STEP, 2), sizes[at])
+    )
+    # Below about one and a half times the loss, all shares fail alike and there is no slope.
+    top = round(_MAX_SHARE / _SHARE_STEP)
+    here = (
+        min(math.ceil(max(start.share, 1.5 * belief.loss) / _SHARE_STEP), top),
+        sizes.index(start.packet_bytes),
+    )
+    while True:
+        near = [(here[0] + more, here[1] + larger) for more, larger in _MOVES]
+        there = min(
+            (p for p in near if 0 < p[0] <= top and 0 <= p[1] < len(sizes)),
+            key=lambda p: score(*p).cost_db,
+        )
+        if there == here:
+            return score(*here)
+        here = there
+
+
+def _sizes(situation: Situation) -> list[int]:
+    limit = situation.max_packet_bytes
+    return [*(size for size in _PACKET_BYTES if size < limit), limit]
 
 
 def judge(situation: Situation, belief: Belief, share: float, packet_bytes: int) -> Protection:

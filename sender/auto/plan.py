@@ -93,6 +93,7 @@ class Follower:
         self._recent: deque[tuple[int, int, int]] = deque(maxlen=max(round(2 * situation.fps), 16))
         self._was_lost = [False, False]
         self._planned_for = belief
+        self._chosen = model.best(situation, belief)
         self._key_frame_at = 0
         self._wants_key = False
 
@@ -138,7 +139,8 @@ class Follower:
         if all(abs(new - was) <= 0.1 * was for new, was in zip(belief, old, strict=True)):
             return None
         self._planned_for = belief
-        return model.best(self._situation, belief)
+        self._chosen = model.nearby_best(self._situation, belief, self._chosen)
+        return self._chosen
 
     def _notice_a_jump(self) -> None:
         """Forget older reports that cannot explain the last half second, or two seconds."""

@@ -1,0 +1,58 @@
+"""Users' own functions, named in a scenario as FILE.py:FUNCTION."""
+
+import importlib.util
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .errors import BadInput, FramemendError, one_of
+
+
+def is_plugin(name: str) -> bool:
+    return name.endswith(".py") or name.rpartition(":")[0].endswith(".py")
+
+
+def split(reference: str) -> tuple[str, str]:
+    """The file and the function."""
+    file, _, function = reference.rpartition(":")
+    if not (file.endswith(".py") and function.isidentifier()):
+        raise BadInput(f'"{reference}" names no function; use FILE.py:FUNCTION')
+    return file, function
+
+
+def load(reference: str) -> Callable[..., Any]:
+    file, function = split(reference)
+    if not Path(file).is_file():
+        raise BadInput(f"{file} does not exist")
+    with blame(reference, BadInput):
+        names = _module(file, Path(file).stat().st_mtime_ns)
+    if not callable(names.get(function)):
+        own = [name for name, value in names.items() if callable(value)]
+        raise BadInput(f"{file} has no function {function}; {one_of(function, own)}")
+    return names[function]
+
+
+@cache
+def _module(file: str, version: int) -> dict[str, Any]:
+    name = f"_framemend_plugin_{abs(hash((file, version)))}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec and spec.loader
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return vars(module)
+
+
+@contextmanager
+def blame(reference: str, kind: type[FramemendError] = FramemendError) -> Iterator[None]:
+    """Turn whatever the user's code raises into one line that says where."""
+    try:
+        yield
+    except Exception as error:
+        file = split(reference)[0]
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        place = f"{file}, line {lines[-1]}" if lines else reference
+        raise kind(f"{place}: {type(error).__name__}: {error}") from None
