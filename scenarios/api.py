@@ -25,12 +25,13 @@ def run(
     offline: bool = False,
     lossless: bool = False,
     overwrite: bool = False,
+    vmaf: bool = False,
 ) -> Result:
     """Stream one scenario and score it. Files are written only if `out` names a folder.
 
     Raises BadInput for a wrong file or setting, and FramemendError if the run fails.
     """
-    return _carry_out(scenario, None, out, offline, lossless, overwrite)[scenario.scheme]
+    return _carry_out(scenario, None, out, offline, lossless, overwrite, vmaf)[scenario.scheme]
 
 
 def compare(
@@ -41,12 +42,14 @@ def compare(
     offline: bool = False,
     lossless: bool = False,
     overwrite: bool = False,
+    vmaf: bool = False,
 ) -> dict[str, Result]:
     """As `run`, for each scheme in turn, with the same clip, channel, seed and budget.
 
-    With no schemes, it takes a few that suit the source.
+    An entry may also be a scenario file, or FILE.py:FUNCTION for a concealer of your own. With
+    none, it takes a few schemes that suit the source.
     """
-    return _carry_out(scenario, schemes, out, offline, lossless, overwrite)
+    return _carry_out(scenario, schemes, out, offline, lossless, overwrite, vmaf)
 
 
 def _carry_out(
@@ -56,10 +59,11 @@ def _carry_out(
     offline: bool,
     lossless: bool,
     overwrite: bool,
+    vmaf: bool,
 ) -> dict[str, Result]:
     from .job import Job
 
-    job = Job(Path(out) if out is not None else None, offline, lossless, overwrite)
+    job = Job(Path(out) if out is not None else None, offline, lossless, overwrite, vmaf)
     outcome = job.carry_out(scenario, schemes)
     if outcome.interrupted:
         raise KeyboardInterrupt

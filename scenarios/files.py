@@ -2,17 +2,21 @@
 
 import json
 import os
+import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from ..common import plugins
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadInput, BadSetting, one_of
 from ..common.marks import MARKS
 from ..common.schemes import SCHEMES
-from ..common.settings import Scenario, flatten, overlay, resolve
+from ..common.settings import Scenario, flatten, given, overlay, resolve
 from ..common.text import read_text
 from ..receiver.conceal import CONCEALERS, DETECTORS
 from ..receiver.fill import FILLS
@@ -23,6 +27,7 @@ from ..sender.samples import SAMPLES
 REPORT_FORMAT = 1
 
 _BUILT_IN = Path(__file__).parent / "builtin"
+_PLUGIN_KEYS = ("receiver.conceal", "channel.model")
 _PATH_KEYS = ("source.path", "channel.pattern")
 
 
@@ -115,11 +120,42 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if key not in parts or value != preset[key]}
 
 
-def _with_absolute_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for key in _PATH_KEYS:
-        value = values.get(key)
-        if isinstance(value, str) and key == "source.path" and value.lower() in SAMPLES:
-            continue
-        if isinstance(value, str | os.PathLike):
-            values[key] = str(folder / os.path.expanduser(value))  # noqa: PTH111  (it never raises)
-    return values
+def _with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    return with_files(values, lambda path: str(folder / os.path.expanduser(path)))  # noqa: PTH111
+
+
+def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:
+    """With the path of every file that these keys name passed through `move`."""
+    moved = dict(values)
+    for key, value in values.items():
+        text = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
+        if key in _PATH_KEYS and text and not (key == "source.path" and text.lower() in SAMPLES):
+            moved[key] = move(text)
+        elif key in _PLUGIN_KEYS and plugins.is_plugin(text):
+            file, function = plugins.split(text)
+            moved[key] = f"{move(file)}:{function}"
+    return moved
+
+
+def files_named(values: Mapping[str, Any]) -> list[str]:
+    found: list[str] = []
+    with_files(values, lambda path: found.append(path) or path)
+    return found
+
+
+def to_toml(tables: Mapping[str, Any]) -> str:
+    return tomli_w.dumps({name: table for name, table in tables.items() if table != {}})
+
+
+def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
+    """One entry of a comparison, and its label: a scheme, a scenario file whose keys go on top,
+    or a user's concealer on `plain`'s stream."""
+    if plugins.is_plugin(name):
+        label, values = plugins.split(name)[1], {"scheme": "plain", "receiver.conceal": name}
+    elif name.lower().endswith(".toml"):
+        label, values = re.sub(r"[^\w-]", "_", Path(name).stem).lstrip("-"), _read(name)
+    else:
+        label, values = name.strip().lower(), {"scheme": name}
+    with _blaming(name):
+        merged = overlay(given(scenario), values)
+    return label or "variant", load_from(None, merged, place="" if label == name else name)

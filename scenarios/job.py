@@ -6,20 +6,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..common.errors import BadInput, FramemendError
-from ..common.settings import Scenario, changed
+from ..common.settings import Scenario
 from ..common.wire import messages
 from ..receiver.core import Receiver
-from ..sender.source import Source, open_source
+from ..sender.source import open_source
 from ..sender.stream import Stream
 from . import y4m
 from .api import Result
 from .drive import live, offline
-from .drive.interrupt import stop_on_interrupt
-from .files import check_parts
-from .results import files, folder, report
+from .drive.interrupt import INTERRUPTED, stop_on_interrupt
+from .files import variant
+from .results import files, folder, report, vmaf
 from .results.measured import Measured
 
-INTERRUPTED = "interrupted"
 _CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "auto")
 _STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")
 
@@ -43,6 +42,7 @@ class Job:
     offline: bool = False
     lossless: bool = False
     overwrite: bool = False
+    vmaf: bool = False
     progress: Progress = lambda what, done, total: None
 
     def carry_out(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
@@ -51,6 +51,8 @@ class Job:
         if self.lossless and self.out is None:
             raise BadInput("lossless pictures need an output folder")
         planned = _plan(scenario, schemes)
+        for stream in planned.values() if self.vmaf else ():
+            vmaf.check(stream.source.format)
         names = list(planned) if schemes is not None else []
         outcome, runs = Outcome(), dict[str, files.Run]()
         with (
@@ -64,13 +66,15 @@ class Job:
                 settings, source = stream.scenario, stream.source
                 spool = scratch / scheme
                 spool.mkdir()
-                outcome.failure = self._stream(settings, source, spool, stop)
+                outcome.failure = self._stream(scheme, stream, spool, stop)
                 measured = Measured(spool)
                 if measured.shown:
                     result = outcome.results[scheme] = report.build(
                         settings,
                         measured,
-                        stream,
+                        source,
+                        stream=stream,
+                        with_vmaf=self.vmaf,
                         offline=self.offline,
                         stopped=outcome.failure,
                         on_progress=self._meter(f"{scheme}: scoring", len(measured.shown)),
@@ -95,12 +99,13 @@ class Job:
     def _meter(self, what: str, total: int) -> Callable[[int], None]:
         return lambda done: self.progress(what, done, total)
 
-    def _stream(
-        self, scenario: Scenario, source: Source, spool: Path, stop: threading.Event
-    ) -> str | None:
-        drive = offline.drive if self.offline else live.drive
+    def _stream(self, name: str, stream: Stream, spool: Path, stop: threading.Event) -> str | None:
+        meter = self._meter(name, stream.source.expected_frames)
         try:
-            drive(scenario, spool, stop, self._meter(scenario.scheme, source.expected_frames))
+            if self.offline:
+                offline.drive(stream.scenario, stream.sender(), iter(stream), spool, stop, meter)
+            else:
+                live.drive(stream.scenario, spool, stop, meter)
         except FramemendError as error:
             return str(error)
         return INTERRUPTED if stop.is_set() else None
@@ -114,12 +119,13 @@ def _plan(scenario: Scenario, schemes: Sequence[str] | None) -> dict[str, Stream
         schemes = _STILL_SCHEMES if open_source(scenario).format.still else _CLIP_SCHEMES
     planned = {}
     for name in schemes or [scenario.scheme]:
-        run = changed(scenario, {"scheme": name})
-        check_parts(run)
+        label, run = variant(scenario, name)
+        if label in planned and planned[label].scenario.scheme != name:
+            raise BadInput(f"two of the entries would be called {label}; rename one")
         stream = Stream(run)
         receiver = Receiver(stream.scenario)
         receiver.receive(0, messages.pack(stream.session))
         if receiver.refusal:
             raise BadInput(receiver.refusal)
-        planned[run.scheme] = stream
+        planned[label] = stream
     return planned

@@ -1,12 +1,17 @@
 """Helpers for the tests. Whatever checks the product here is written without the product's code."""
 
+import contextlib
+import json
+import socket
 import subprocess
 import sys
+import time
 from fractions import Fraction
 from pathlib import Path
 
 import av
 import numpy as np
+import pytest
 
 from framemend import scenarios
 from framemend.receiver.core import Receiver
@@ -121,3 +126,45 @@ def play(sent, keep=lambda frame, index: True, **values):
 def decibels(reference, picture):
     error = np.mean((np.asarray(reference, float) - picture) ** 2)
     return 10 * np.log10(255**2 / error) if error else 100.0
+
+
+def report_in(folder):
+    return json.loads((folder / "report.json").read_text())
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def free_ports(count):
+    sockets = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(count)]
+    for each in sockets:
+        each.bind(("127.0.0.1", 0))
+    ports = [each.getsockname()[1] for each in sockets]
+    for each in sockets:
+        each.close()
+    return ports
+
+
+def alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+def children_of(parent):
+    """Each child's command line, by process id."""
+    children = {}
+    for folder in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            if (folder / "stat").read_text().rpartition(") ")[2].split()[1] == str(parent):
+                children[int(folder.name)] = (folder / "cmdline").read_text().split("\0")
+    return children
+
+
+needs_proc = pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")

@@ -10,10 +10,10 @@ from ...common.settings import Scenario
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
 from ...receiver.process import serve
-from ..job import INTERRUPTED, Outcome, Progress
+from ..job import Outcome, Progress
 from ..results import files, folder, report
 from ..results.measured import Measured
-from .interrupt import stop_on_interrupt
+from .interrupt import INTERRUPTED, stop_on_interrupt
 from .recorder import Recorder
 
 

@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+INTERRUPTED = "interrupted"
+
 
 @contextmanager
 def stop_on_interrupt() -> Iterator[threading.Event]:

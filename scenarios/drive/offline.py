@@ -55,15 +55,16 @@ def without_loss(stream: Stream, frames: Iterator[CodedFrame]) -> Iterator[Pictu
 
 
 def drive(
-    scenario: Scenario, spool: Path, stop: threading.Event, on_progress: Callable[[int], None]
+    scenario: Scenario,
+    sender: Sender,
+    frames: Iterator[CodedFrame],
+    spool: Path,
+    stop: threading.Event,
+    on_progress: Callable[[int], None],
 ) -> None:
-    stream = Stream(scenario)
-    sender = stream.sender()
     router, receiver = Router(scenario), Receiver(scenario)
     with closing(Recorder(spool, receiver)) as recorder:
-        for shown in simulate(
-            sender, iter(stream), router, receiver, on_datagram=recorder.on_datagram
-        ):
+        for shown in simulate(sender, frames, router, receiver, on_datagram=recorder.on_datagram):
             recorder.on_shown(shown)
             on_progress(shown.frame + 1)
             if stop.is_set():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...common.picture import Picture
 from ...common.wire import messages
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
@@ -18,6 +19,7 @@ PICTURES = "received.y4m"
 class Recorder:
     def __init__(self, spool: Path, receiver: Receiver) -> None:
         self._spool = spool
+        self._previous: Picture | None = None
         self._receiver = receiver
         self._journal = Journal(spool, "receiver")
         self._pictures = (spool / PICTURES).open("wb")
@@ -40,10 +42,12 @@ class Recorder:
                 "lost_share": shown.lost_share,
                 "intact": shown.intact,
                 "slow": slow,
+                "repeated": shown.lost_share == 1 and _same(shown.picture, self._previous),
                 "mark_used": shown.mark_used,
                 "mark_pilot_errors": reading.error_rate if reading else None,
             },
         )
+        self._previous = shown.picture
         if reading:
             self._journal.add("marker", (shown.frame, np.packbits(reading.bits).tobytes()))
         if shown.damaged and shown.frame == 0:
@@ -61,3 +65,7 @@ class Recorder:
         while self._receiver.late_frames:
             self._journal.add("late", self._receiver.late_frames.pop())
         self._journal.add("counts", asdict(self._receiver.counts))
+
+
+def _same(picture: Picture, other: Picture | None) -> bool:
+    return other is not None and np.array_equal(picture.y, other.y)

@@ -11,7 +11,7 @@ from ...receiver.core import Receiver
 from ...receiver.mender import Shown
 from ...router.core import Router, RouterCounts
 from ...sender.core import SentFrame
-from ...sender.stream import Stream
+from ...sender.stream import Stream, sender_for
 from ..results.quality import mse, psnr
 from .offline import simulate, without_loss
 
@@ -29,7 +29,11 @@ class Trial:
     def send(self, values: Mapping[str, Any]) -> Iterator[Shown]:
         """`values` may change the seed, the channel and the receiver; the stream stays as it is."""
         scenario = changed(self.stream.scenario, values)
-        sender = self.stream.sender(scenario.receiver.delay_ms)
+        sender = (
+            self.stream.sender()
+            if scenario.sender.feedback
+            else sender_for(scenario, self.stream.session)
+        )
         router = Router(scenario)
         # A sender that listens codes anew each time, since the reports change what it sends.
         frames = iter(self.stream if scenario.sender.feedback else self.frames)

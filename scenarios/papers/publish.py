@@ -1,13 +1,11 @@
 """Runs a paper's reproduction, and writes what it finds."""
 
-import signal
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+from ..drive.pool import new_pool
 from ..files import REPORT_FORMAT
 from ..results import folder, plot, sheet
 from . import PAPERS
@@ -27,8 +25,7 @@ def reproduce(
     """False if Ctrl-C cut it short. What was found until then is kept."""
     measure = PAPERS[paper.lower()]
     findings, finished = [], False
-    ignore_interrupts = signal.SIGINT, signal.SIG_IGN
-    pool = ProcessPoolExecutor(None, get_context("spawn"), signal.signal, ignore_interrupts)
+    pool = new_pool()
     lab = Lab(data, pool, quick=quick)
     with folder.staged(out, overwrite=overwrite) as (_, stage):
         try:

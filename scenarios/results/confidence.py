@@ -13,6 +13,8 @@ class Estimate(NamedTuple):
     margin: float  # half the width of the 95 % interval; NaN from a single value
 
     def __format__(self, spec: str) -> str:
+        if math.isnan(self.margin):
+            return format(self.mean, spec)
         return f"{self.mean:{spec}} ± {self.margin:{spec.lstrip('+')}}"
 
 

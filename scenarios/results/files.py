@@ -13,7 +13,7 @@ from .. import y4m
 from ..api import Result
 from ..drive.offline import without_loss
 from ..files import REPORT_FORMAT
-from . import folder, movie, report, sheet
+from . import folder, movie, page, report, sheet
 from .measured import Measured
 from .quality import mse, psnr
 
@@ -38,12 +38,14 @@ def write(
     first = next(iter(runs.values()))
     if first.measured.video.still:
         to_look_at = folder.SHEET
-        sheet.write(stage / to_look_at, [_sheet_row(run) for run in runs.values()])
+        sheet.write(stage / to_look_at, [_sheet_row(*each) for each in runs.items()])
     else:
         to_look_at = folder.MOVIE if first.source else folder.RECEIVED_MOVIE
         panels = [movie.Panel("source", first.source)] if first.source else []
         panels += [movie.Panel(s, r.measured.pictures(), r.result.frames) for s, r in runs.items()]
         movie.write(stage / to_look_at, first.measured.video, panels, on_progress)
+        if first.source:
+            sheet.write(stage / folder.WORST, _worst_frames(first.source, runs))
 
     for scheme, run in runs.items():
         home = stage / scheme if compared else stage
@@ -62,7 +64,25 @@ def write(
         folder.write_json(stage / folder.REPORT, summary)
         rows = ({"scheme": s} | row for s, run in runs.items() for row in run.result.frames)
         folder.write_csv(stage / folder.TABLE, ("scheme", *report.COLUMNS), rows)
+    page.write(stage)
     return to_look_at
+
+
+def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
+    """Each run's worst frame, as all of them showed it."""
+    frames = min(len(run.result.frames) for run in runs.values())
+    wanted = {
+        min(r.result.frames[:frames], key=lambda row: row["psnr_y"])["frame"] for r in runs.values()
+    }
+    moments = zip(source, *(run.measured.pictures() for run in runs.values()), strict=False)
+    rows = []
+    for frame, (original, *pictures) in enumerate(islice(moments, max(wanted) + 1)):
+        if frame in wanted:
+            scores = (
+                f"{name}  {run.result.frames[frame]['psnr_y']:.1f} dB" for name, run in runs.items()
+            )
+            rows.append([(f"source, frame {frame}", original), *zip(scores, pictures, strict=True)])
+    return rows
 
 
 def _write_pictures(home: Path, run: Run) -> None:
@@ -78,7 +98,7 @@ def _write_pictures(home: Path, run: Run) -> None:
         y4m.write(home / folder.REFERENCE, measured.video, islice(run.source, frames))
 
 
-def _sheet_row(run: Run) -> sheet.Row:
+def _sheet_row(name: str, run: Run) -> sheet.Row:
     original = next(iter(run.source)) if run.source else None
 
     def panel(title: str, picture: Picture | None) -> tuple[str, Picture | None]:
@@ -89,7 +109,7 @@ def _sheet_row(run: Run) -> sheet.Row:
     row = [
         panel("damaged", run.measured.stage("damaged")),
         ("extracted mark" if extracted else "no mark to show", extracted),
-        panel(f"concealed: {run.scenario.scheme}", next(run.measured.pictures())),
+        panel(f"concealed: {name}", next(run.measured.pictures())),
     ]
     if original is None:
         return row

@@ -1,26 +1,34 @@
 """A run's report and its per-frame rows. docs/reports.md describes every field."""
 
+import platform
 from collections.abc import Callable, Iterator
 from importlib import metadata
 from statistics import mean
 from typing import Any
+
+import av
 
 from ...common.settings import Scenario
 from ...sender.source import Source
 from ...sender.stream import Stream
 from ..api import Result
 from ..files import REPORT_FORMAT
-from . import mark, quality
+from . import mark, scores, vmaf
+from .freezes import freezes
 from .measured import Measured
 
 COLUMNS = (
     "frame",
     "psnr_y",
     "mse_y",
+    "psnr_colour",
+    "mae_y",
     "ssim",
+    "vmaf",
     "lost_share",
     "intact",
     "late",
+    "repeated",
     "key",
     "qp",
     "packets",
@@ -32,33 +40,36 @@ COLUMNS = (
     "mark_pilot_errors",
 )
 _BUDGET_TOLERANCE = 0.03
-_LIBRARIES = ("framemend", "av", "numpy", "opencv-python-headless", "scipy")
+_LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
 
 
 def build(
     scenario: Scenario,
     measured: Measured,
-    stream: Stream | None,
+    source: Source | None,
     *,
     offline: bool,
-    stopped: str | None,
+    stream: Stream | None = None,
+    stopped: str | None = None,
+    with_vmaf: bool = False,
     on_progress: Callable[[int], None] = lambda done: None,
 ) -> Result:
-    """With no stream, as at a lone receiver, whatever needs the source is None."""
-    source = stream.source if stream else None
+    """Whatever needs the source or the stream is None without it, as at a lone receiver."""
     rows = _rows(measured)
     if source:
-        for row, reference, picture in zip(rows, source, measured.pictures(), strict=False):
-            error = quality.mse(reference.y, picture.y)
-            row.update(psnr_y=quality.psnr(error), mse_y=error)
-            row.update(ssim=quality.ssim(reference.y, picture.y))
-            on_progress(row["frame"] + 1)
+        scores.score_rows(rows, source, measured.pictures(), on_progress)
+    if source and with_vmaf:
+        pairs = zip(source, measured.pictures(), strict=False)
+        for row, score in zip(
+            rows, vmaf.scores(pairs, measured.video, measured.spool / "vmaf"), strict=True
+        ):
+            row["vmaf"] = score
 
     sender, router, video = measured.sender, measured.router, measured.video
     wire_bytes = sender.wire_bytes if sender else measured.receiver.wire_bytes_sent
     seconds = float((sender.frames if sender else len(rows)) / video.fps)
     is_marked = scenario.mark.kind != "none"
-    worst = min(rows, key=lambda row: row["psnr_y"]) if source else None
+    frozen = freezes([row["repeated"] for row in rows], float(1 / video.fps))
     report = {
         "format": REPORT_FORMAT,
         "scenario": scenario.model_dump(exclude_none=True),
@@ -75,11 +86,9 @@ def build(
         "late_frames": sum(row["late"] for row in rows),
         "wire_bytes": wire_bytes,
         "wire_kbps": wire_bytes and wire_bytes * 8 / 1000 / seconds,
-        "psnr_y_mean": worst and mean(row["psnr_y"] for row in rows),
-        "psnr_y_pooled": worst and quality.psnr(mean(row["mse_y"] for row in rows)),
-        "psnr_y_worst": worst and worst["psnr_y"],
-        "worst_frame": worst and worst["frame"],
-        "ssim_mean": worst and mean(row["ssim"] for row in rows),
+        **scores.summary(rows),
+        "freezes": len(frozen),
+        "frozen_s": sum(frozen),
         "packets": _packets(measured),
         "channel": router
         and {
@@ -91,7 +100,7 @@ def build(
         "mark": mark.assess(stream, measured, rows) if stream and is_marked else None,
         "parity_bytes": sum(row["parity_bytes"] or 0 for row in rows) if sender else None,
         "auto": stream.choice if stream else None,
-        "versions": {name: _version(name) for name in _LIBRARIES},
+        "versions": versions(),
     }
     report["warnings"] = list(_warnings(scenario, report, measured, source))
     return Result(report, rows)
@@ -154,6 +163,11 @@ def _warnings(
     pilots = [s["mark_pilot_errors"] for s in measured.shown if s["intact"]]
     if (read := [rate for rate in pilots if rate is not None]) and mean(read) > 0.25:
         yield "The mark is unreadable even in intact frames: mark.key differs or α is too small."
+
+
+def versions() -> dict[str, str | None]:
+    own = {"python": platform.python_version(), "ffmpeg": av.ffmpeg_version_info}
+    return {name: _version(name) for name in _LIBRARIES} | own
 
 
 def _version(name: str) -> str | None:

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ...common.picture import Picture
 
 _MIN_SIDE, _MAX_SIDE = 256, 768
-_CAPTION_HEIGHT, _GAP = 26, 6
+_GAP = 6
 
 Row = Sequence[tuple[str, Picture | None]]
 
@@ -23,11 +23,13 @@ def write(path: Path, rows: Sequence[Row]) -> None:
     longer = max(width, height)
     scale = min(-(-_MIN_SIDE // longer), _MAX_SIDE / longer)
     size = max(1, round(width * scale)), max(1, round(height * scale))
-    step_x, step_y = max(size[0], _MIN_SIDE) + _GAP, size[1] + _CAPTION_HEIGHT + _GAP
+    font_size = max(16, size[0] // 18)  # a wide sheet is shrunk to fit a page
+    caption_height = font_size + 10
+    step_x, step_y = max(size[0], _MIN_SIDE) + _GAP, size[1] + caption_height + _GAP
     sheet = Image.new(
         "RGB", (max(map(len, rows)) * step_x - _GAP, len(rows) * step_y - _GAP), "white"
     )
-    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(font_size)
     for top, row in enumerate(rows):
         for left, (caption, picture) in enumerate(row):
             x, y = left * step_x, top * step_y
@@ -35,5 +37,5 @@ def write(path: Path, rows: Sequence[Row]) -> None:
             if picture:
                 image = Image.fromarray(picture.to_array())
                 method = Image.Resampling.NEAREST if image.width <= size[0] else None
-                sheet.paste(image.resize(size, method), (x, y + _CAPTION_HEIGHT))
+                sheet.paste(image.resize(size, method), (x, y + caption_height))
     sheet.save(path)

@@ -1,49 +1,28 @@
 """The real command, with real processes. A long play-out delay keeps a busy host out of it."""
 
-import json
 import os
 import signal
-import socket
-import subprocess
 import time
 from itertools import permutations
-from pathlib import Path
 
 import pytest
 
 from framemend import scenarios
-from support import FRAMEMEND, SMALL, command, read_video, sets
+from support import (
+    SMALL,
+    alive,
+    children_of,
+    command,
+    free_ports,
+    needs_proc,
+    read_video,
+    report_in,
+    sets,
+    until,
+)
 
 PATIENT = {"receiver.delay_ms": 1000}
 LOSSY = SMALL | PATIENT | {"channel.loss": "15%", "channel.burst": 3, "sender.packet_bytes": 400}
-needs_proc = pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
-
-
-def report_in(folder):
-    return json.loads((folder / "report.json").read_text())
-
-
-def until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
-@pytest.fixture
-def start():
-    started = []
-
-    def start_one(*words):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen([FRAMEMEND, *map(str, words)], **pipes))
-        return started[-1]
-
-    yield start_one
-    for process in started:
-        process.kill()
-        process.communicate()
 
 
 @pytest.mark.parametrize(("scheme", "paths"), [("plain", 1), ("mdc-ecdh", 2), ("auto", 1)])
@@ -68,16 +47,6 @@ def test_the_mark_comes_through_and_helps():
     assert 0 < mark["bit_errors_intact"] < 0.02
     assert min(mark["cost_bytes"], mark["cost_db"]) > 0
     assert report["psnr_y_mean"] > mark["psnr_y_mean_ignoring"] + 0.1
-
-
-def free_ports(count):
-    sockets = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(count)]
-    for each in sockets:
-        each.bind(("127.0.0.1", 0))
-    ports = [each.getsockname()[1] for each in sockets]
-    for each in sockets:
-        each.close()
-    return ports
 
 
 @pytest.mark.parametrize("order", [*permutations(["send", "route", "receive"])][::2], ids="-".join)
@@ -115,25 +84,12 @@ def test_a_lone_end_gives_up_with_a_message(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
-
-
 @pytest.fixture
 def streaming(tmp_path, start):
     """A launcher in mid-stream, and its children's process ids by role."""
     launcher = start("run", "--out", tmp_path, *sets({"source.size": "160x68"} | PATIENT))
     until(lambda: any(p.stat().st_size > 200_000 for p in tmp_path.glob(".*/*/received.y4m")))
-    children = {}
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        if (
-            alive(stat.parent.name)
-            and f" {launcher.pid} " in stat.read_text().rpartition(")")[2][:12]
-        ):
-            children[(stat.parent / "cmdline").read_text().split("\0")[4]] = int(stat.parent.name)
+    children = {words[4]: pid for pid, words in children_of(launcher.pid).items()}
     assert set(children) == {"send", "route", "receive"}
     return launcher, children
 

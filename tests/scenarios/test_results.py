@@ -1,5 +1,4 @@
 import csv
-import json
 
 import av.filter
 import numpy as np
@@ -7,7 +6,7 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from framemend import scenarios
-from support import read_video, small
+from support import read_video, report_in, small
 
 
 @pytest.fixture(scope="module")
@@ -16,10 +15,6 @@ def out(tmp_path_factory):
     scenario = small(scheme="mdc-amhc", channel__loss=0.15, sender__packet_bytes=400)
     scenarios.run(scenario, out=out, offline=True, lossless=True)
     return out
-
-
-def report_in(folder):
-    return json.loads((folder / "report.json").read_text())
 
 
 def test_scores_agree_with_scikit_image(out):
@@ -37,6 +32,9 @@ def test_scores_agree_with_scikit_image(out):
     report = report_in(out)
     assert report["psnr_y_mean"] == pytest.approx(np.mean(psnr))
     assert report["ssim_mean"] == pytest.approx(np.mean(ssim), abs=1e-4)
+    assert report["mae_y_mean"] == pytest.approx(
+        np.mean([abs(a - b.astype(int)) for a, b in lumas])
+    )
     assert (report["frames"], report["worst_frame"]) == (40, np.argmin(psnr))
 
 
@@ -53,7 +51,10 @@ def test_pooled_psnr_agrees_with_ffmpeg(out):
     for buffer, name in zip(inputs, ("received", "reference"), strict=True):
         for frame in [*read_video(out / f"{name}.y4m"), None]:
             buffer.push(frame)
-    errors = [float(sink.pull().metadata["lavfi.psnr.mse.y"]) for _ in range(40)]
+    scores = [dict(sink.pull().metadata) for _ in range(40)]
+    errors = [float(each["lavfi.psnr.mse.y"]) for each in scores]
+    colour = np.mean([float(each["lavfi.psnr.psnr_avg"]) for each in scores])
+    assert report_in(out)["psnr_colour_mean"] == pytest.approx(colour, abs=1e-3)
     expected = 10 * np.log10(255**2 / np.mean(errors))
     assert report_in(out)["psnr_y_pooled"] == pytest.approx(expected, abs=1e-3)
 
@@ -74,6 +75,7 @@ def test_earlier_results_are_replaced_only_on_request(tmp_path):
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     scenarios.run(scenario, out=tmp_path, offline=True, overwrite=True)
     names = {"notes.txt", "report.json", "frames.csv", "side-by-side.mp4"}
+    names |= {"report.html", "worst-frames.png"}
     assert {path.name for path in tmp_path.iterdir()} == names
 
 

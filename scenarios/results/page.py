@@ -1,0 +1,128 @@
+"""report.html, made from nothing but the files that a run, a comparison or a sweep stored."""
+
+import base64
+import csv
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ...common.errors import BadInput
+from ..files import REPORT_FORMAT, to_toml
+from ..sweep import summary
+from . import folder, plot, words
+
+Report = Mapping[str, Any]
+
+_COLUMNS = {  # heading: field, format
+    "PSNR dB": ("psnr_y_mean", ".2f"),
+    "Worst dB": ("psnr_y_worst", ".1f"),
+    "Colour dB": ("psnr_colour_mean", ".2f"),
+    "SSIM": ("ssim_mean", ".3f"),
+    "MAE": ("mae_y_mean", ".2f"),
+    "VMAF": ("vmaf_mean", ".1f"),
+    "Freezes": ("freezes", "d"),
+    "Damaged frames": ("damaged_frames", "d"),
+    "Late frames": ("late_frames", "d"),
+    "kbit/s": ("wire_kbps", ".0f"),
+    "Loss": ("measured_loss", ".1%"),
+    "Burst": ("measured_burst", ".1f"),
+}
+
+
+def write(home: Path) -> Path:
+    try:
+        report = json.loads((home / folder.REPORT).read_bytes())
+        if report["format"] != REPORT_FORMAT:
+            raise BadInput(f"{home}: has format {report['format']}; upgrade framemend to read it")
+        if "paper" in report:
+            raise BadInput(f"{home}: holds a paper's tables and plots, which have no page")
+        content = _of_sweep(home, report) if "sweep" in report else _of_runs(home, report)
+    except FileNotFoundError as error:
+        raise BadInput(
+            f"{home}: holds no {Path(error.filename).name}; give a run's --out"
+        ) from None
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise BadInput(f"{home}: its results are damaged: {error!r}") from None
+    templates = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    environment = jinja2.Environment(loader=templates, autoescape=True, trim_blocks=True)
+    text = environment.get_template("report.html").render(stopped=report["stopped"], **content)
+    folder.write_whole(home / folder.PAGE, text)
+    return home / folder.PAGE
+
+
+def _of_runs(home: Path, report: Report) -> dict[str, Any]:
+    runs = report.get("runs") or {report["scenario"]["scheme"]: report}
+    first = next(iter(runs.values()))
+    flat = [{**run, **(run["channel"] or {})} for run in runs.values()]
+    columns = {title: how for title, how in _COLUMNS.items() if flat[0].get(how[0]) is not None}
+    rows = [
+        [name, *(format(run[field] or 0, spec) for field, spec in columns.values())]
+        for name, run in zip(runs, flat, strict=True)
+    ]
+    figures = []
+    if first["video"]["still"]:
+        figures.append(("The picture at each stage", _stored(home / folder.SHEET)))
+    elif first["psnr_y_mean"] is not None:
+        figures.append(
+            ("Quality over time", _drawn([_over_time(home, runs, first["video"]["fps"])]))
+        )
+        figures.append(("The worst frames", _stored(home / folder.WORST)))
+    movies = [name for name in (folder.MOVIE, folder.RECEIVED_MOVIE) if (home / name).exists()]
+    return {
+        "verdict": words.verdict(runs),
+        "setting": words.setting(first),
+        "caveat": "This is one seed. A sweep gives means with their confidence.",
+        "table": [["Scheme", *columns], *rows],
+        "notes": list(words.notes(runs)),
+        "figures": figures,
+        "movie": movies[0] if movies else None,
+        "scenarios": {name: to_toml(run["scenario"]) for name, run in runs.items()},
+        "versions": first["versions"],
+    }
+
+
+def _over_time(home: Path, runs: Mapping[str, Report], fps: float) -> plot.Panel:
+    curves, marks = {name: [] for name in runs}, {name: [] for name in runs}
+    with (home / folder.TABLE).open(newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            name = row.get("scheme") or next(iter(runs))
+            seconds = int(row["frame"]) / fps
+            curves[name].append((seconds, float(row["psnr_y"])))
+            if float(row["lost_share"]):
+                marks[name].append(seconds)
+    title = "A tick below marks a frame that lost pixels"
+    return plot.Panel(title, "seconds", "PSNR, dB", curves, marks=marks)
+
+
+def _of_sweep(home: Path, report: Report) -> dict[str, Any]:
+    with (home / folder.RESULTS).open(newline="", encoding="utf-8") as file:
+        rows = [
+            {key: folder.as_written(cell) for key, cell in row.items()}
+            for row in csv.DictReader(file)
+        ]
+    sweep = summary.Summary(list(report["sweep"]["vary"]), rows)
+    scenario, panels = report["scenario"], sweep.panels()
+    return {
+        "verdict": sweep.verdict(),
+        "setting": f"{scenario['source']['path']}: {len(rows)} runs",
+        "caveat": "± and the bands are 95 % intervals over the seeds.",
+        "table": sweep.table(),
+        "notes": sweep.failures(),
+        "figures": [("Curves", _drawn(panels))] if panels else [],
+        "scenarios": {"before varying": to_toml(scenario)},
+        "versions": report["versions"],
+    }
+
+
+def _drawn(panels: list[plot.Panel]) -> str:
+    image = io.BytesIO()
+    plot.write(image, "", panels, width=11)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def _stored(path: Path) -> str | None:
+    return base64.b64encode(path.read_bytes()).decode() if path.exists() else None

@@ -1,0 +1,102 @@
+"""A report in sentences, for the terminal and the page alike."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+Report = Mapping[str, Any]
+
+_EVEN = 1.03  # wire bytes within this ratio count as equal
+_TIE_DB = 0.1
+
+
+def setting(report: Report) -> str:
+    scenario, video = report["scenario"], report["video"]
+    sender, channel = scenario["sender"], scenario["channel"]
+    parts = ["a {width}x{height} still".format(**video)]
+    if not video["still"]:
+        parts = [f"{report['frames']} frames", "{width}x{height} at {fps:.4g} fps".format(**video)]
+    if report["psnr_y_mean"] is None:  # a lone receiver knows no more than that
+        return ", ".join(parts)
+    if sender.get("codec") == "h264":
+        parts.append(f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s")
+    lossy = "loss" in channel and channel["model"] != "none"
+    parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
+    return f"{scenario['source']['path']}: {', '.join(parts)}, seed {scenario['seed']}"
+
+
+def verdict(reports: Mapping[str, Report]) -> str:
+    (best, top), *others = sorted(reports.items(), key=lambda run: -(run[1]["psnr_y_mean"] or 0))
+    damage = f"{top['damaged_frames']} of {top['frames']} frames lost pixels"
+    if top["psnr_y_mean"] is None:
+        return f"Under {best}, {damage}."
+    if not others:
+        worst = f"The worst frame had {top['psnr_y_worst']:.1f} dB, and {damage}."
+        return f"{best} gave {top['psnr_y_mean']:.1f} dB. " + (
+            "" if top["video"]["still"] else worst
+        )
+    rival, second = others[0]
+    lead = top["psnr_y_mean"] - second["psnr_y_mean"]
+    if lead < _TIE_DB:
+        return f"{best} and {rival} tied at {top['psnr_y_mean']:.1f} dB."
+    sentence = f"{best} gave the best picture: {top['psnr_y_mean']:.1f} dB, {lead:.1f} over {rival}"
+    if "plain" in reports and "plain" not in (best, rival):
+        sentence += f" and {top['psnr_y_mean'] - reports['plain']['psnr_y_mean']:.1f} over plain"
+    return sentence + "."
+
+
+def notes(reports: Mapping[str, Report]) -> Iterator[str]:
+    for name, report in reports.items():
+        yield from (f"{name}: {note}" for note in _notes(report))
+    sizes = [report["wire_bytes"] or 0 for report in reports.values()]
+    if max(sizes) > _EVEN * min(sizes) and not any(each["stopped"] for each in reports.values()):
+        yield "The schemes sent different numbers of bytes, so this is no even contest."
+
+
+def _notes(report: Report) -> Iterator[str]:
+    packets = report["packets"]
+    if packets["dropped_queue"]:
+        yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
+    if report["channel"] and (ber := report["channel"]["measured_ber"]):
+        yield f"the channel flipped {ber:.3%} of payload bits."
+    if report["auto"]:
+        yield from choice(report["scenario"], report["auto"])
+    if packets["recovered"] and report["parity_bytes"]:
+        share = report["parity_bytes"] / report["wire_bytes"]
+        yield f"parity took {share:.0%} of the bytes and recovered {packets['recovered']} packets."
+    if mark := report["mark"]:
+        yield _mark_health(mark, report["video"]["still"])
+        if report["scenario"]["sender"]["codec"] == "raw":  # unmarked, it would be flawless
+            price = f"left {mark['psnr_y_mean_marked']:.1f} dB before any loss"
+        else:
+            price = f"{mark['cost_db']:.2f} dB"
+        yield (
+            f"the mark cost {mark['cost_bytes']:,} bytes ({mark['cost_bytes_ratio'] - 1:+.0%}) and "
+            f"{price}; using it gained {mark['gain_db']:.2f} dB."
+        )
+    yield from report["warnings"]
+
+
+def choice(scenario: Report, belief: Report) -> Iterator[str]:
+    """What `auto` chose."""
+    sender, parity = scenario["sender"], scenario["parity"]
+    parts = ["one stream" + (" over both paths" if sender["alternate_paths"] else "")]
+    if parity["code"] != "none":
+        parts.append(
+            f"{parity['share']:.0%} sliding parity, packets of {sender['cut_bytes']} bytes"
+        )
+    parts.append(f"a key frame every {sender['gop']}")
+    if sender.get("peak_kbps"):
+        parts.append(f"paced within the link's {scenario['channel']['rate_kbps']:g} kbit/s")
+    yield f"chose {', '.join(parts)}."
+    channel = f"{belief['loss']:.1%} loss in bursts of {belief['burst']:.1f}"
+    then = ", then followed the receiver's reports" if sender["feedback"] else ""
+    yield f"it planned for {channel if belief['loss'] else 'no loss'}{then}."
+
+
+def _mark_health(mark: Report, still: bool) -> str:
+    carried = "the picture" if still else f"{mark['frames_marked']} frames"
+    if mark["bit_errors_intact"] is not None:
+        return f"{carried} carried a mark; {mark['bit_errors_intact']:.2%} bit errors when intact."
+    if mark["bit_errors_all"] is not None:
+        return f"{carried} carried a mark; {mark['bit_errors_all']:.2%} bit errors after damage."
+    return f"{carried} carried a mark; none of it came."

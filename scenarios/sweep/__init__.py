@@ -1,0 +1,1 @@
+"""Private. Sweeps: many runs, on one core, all cores or a Dask cluster."""

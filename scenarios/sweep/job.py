@@ -1,0 +1,123 @@
+"""A sweep from start to end. Each finished run is a file of its own, so a killed sweep resumes."""
+
+import json
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import BadInput, FramemendError
+from ...common.settings import Scenario
+from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
+from ..files import REPORT_FORMAT
+from ..results import folder, page, plot
+from ..results.report import versions
+from . import runner, tasks
+from .plan import Run, plan
+from .summary import Summary
+from .workers import Cluster, Local
+
+_RUNS = "runs"
+
+
+@dataclass(frozen=True)
+class Sweep:
+    scenario: Scenario
+    vary: Mapping[str, Sequence[str]]
+    seeds: int
+    out: Path
+    live: bool = False
+    vmaf: bool = False
+    jobs: int | None = None
+    cluster: str | None = None
+    overwrite: bool = False
+
+    def carry_out(self, on_progress: Callable[[int, int], None]) -> tuple[Summary, str | None]:
+        """Returns the results, and why it stopped early if it did."""
+        runs = plan(self.scenario, self.vary, self.seeds, f"live {self.live}, vmaf {self.vmaf}")
+        try:
+            self._claim_folder(runs)
+            answers = {run.name: self._stored(run) for run in runs}
+            stopped = self._work(runs, answers, on_progress)
+            return self._write(runs, answers, stopped), stopped
+        except OSError as error:
+            raise FramemendError(f"cannot write results to {self.out}: {error}") from None
+
+    def _claim_folder(self, runs: Sequence[Run]) -> None:
+        """The folder may hold this sweep, or a smaller one that it extends, but nothing else."""
+        kept = {path.stem for path in (self.out / _RUNS).glob("*.json")}
+        was_sweep = False
+        with suppress(OSError, ValueError, TypeError):
+            was_sweep = "sweep" in json.loads((self.out / folder.REPORT).read_bytes())
+        earlier = folder.earlier(self.out)
+        if not self.overwrite:
+            if earlier and not was_sweep:
+                raise BadInput(f"{earlier[0]} exists; choose another --out, or pass --overwrite")
+            if was_sweep and not kept <= {run.name for run in runs}:
+                raise BadInput(
+                    f"{self.out} holds a sweep with other settings or files; repeat its command to "
+                    "resume it, choose another --out, or pass --overwrite"
+                )
+        else:
+            folder.remove(earlier, self.out)
+            if was_sweep:
+                shutil.rmtree(self.out / _RUNS, ignore_errors=True)
+        (self.out / _RUNS).mkdir(parents=True, exist_ok=True)
+        self._describe("it has not finished")
+
+    def _stored(self, run: Run) -> dict[str, Any] | None:
+        try:
+            return json.loads((self.out / _RUNS / f"{run.name}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+
+    def _work(
+        self, runs: Sequence[Run], answers: dict[str, Any], on_progress: Callable[[int, int], None]
+    ) -> str | None:
+        to_do = list({r.name: r for r in runs if not r.problem and not answers[r.name]}.values())
+        on_progress(len(runs) - len(to_do), len(runs))
+        if not to_do:
+            return None
+        # Live runs share the host's clock and cores, so by default they take turns.
+        workers = Cluster(self.cluster) if self.cluster else Local(self.jobs or int(self.live))
+        with stop_on_interrupt() as stop, closing(workers):
+            results = runner.results(to_do, workers, stop, live=self.live, vmaf=self.vmaf)
+            try:
+                for done, (run, answer) in enumerate(results, start=1):
+                    answers[run.name] = answer
+                    if "error" not in answer:  # a failed run is tried again on resuming
+                        folder.write_json(self.out / _RUNS / f"{run.name}.json", answer)
+                    on_progress(len(runs) - len(to_do) + done, len(runs))
+            except BadInput:
+                raise
+            except FramemendError as error:
+                return str(error)
+        return INTERRUPTED if any(answers[run.name] is None for run in to_do) else None
+
+    def _write(self, runs: Sequence[Run], answers: dict[str, Any], stopped: str | None) -> Summary:
+        columns = list(dict.fromkeys([*self.vary, "seed", *tasks.FIGURES, "warnings", "error"]))
+        rows = [
+            dict.fromkeys(columns) | run.varied | {"seed": run.seed} | answer
+            for run in runs
+            if (answer := {"error": run.problem} if run.problem else answers[run.name])
+        ]
+        folder.write_csv(self.out / folder.RESULTS, columns, rows)
+        summary = Summary(list(self.vary), rows)
+        if panels := summary.panels():
+            plot.write(self.out / folder.CURVES, "Means with 95 % intervals over seeds", panels)
+        self._describe(stopped)
+        page.write(self.out)
+        return summary
+
+    def _describe(self, stopped: str | None) -> None:
+        report = {
+            "format": REPORT_FORMAT,
+            "scenario": self.scenario.model_dump(exclude_none=True),
+            "sweep": {"vary": self.vary, "seeds": self.seeds},
+            "driver": "live" if self.live else "offline",
+            "stopped": stopped,
+            "versions": versions(),
+        }
+        folder.write_json(self.out / folder.REPORT, report)

@@ -1,0 +1,80 @@
+"""The runs of a sweep, and which of them can share one coded stream."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...common.errors import BadInput
+from ...common.settings import Scenario, flatten, given, overlay
+from ..files import files_named, load_from
+
+MAX_RUNS = 200_000
+
+
+class Run(NamedTuple):
+    varied: dict[str, str]  # as the user wrote them
+    seed: int
+    values: dict[str, Any]  # every key that is given
+    name: str  # stands for its settings and its files' content
+    stream: str | None  # the same for runs that send the same datagrams
+    problem: str | None = None  # why it cannot be run
+
+
+def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: str) -> list[Run]:
+    """`manner` is whatever else decides a result, such as the driver."""
+    if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
+        raise BadInput(f"this sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
+    runs, digests = [], dict[str, str]()
+    for combination in product(*vary.values()):
+        varied = dict(zip(vary, combination, strict=True))
+        try:
+            values = overlay(given(base), {key: value or None for key, value in varied.items()})
+            scenario = load_from(None, values, place="--vary")
+        except BadInput as error:
+            runs += [Run(varied, base.seed + n, {}, "", None, str(error)) for n in range(seeds)]
+            continue
+        files = files_named(given(scenario))
+        digests |= {path: digest(Path(path)) for path in files if path not in digests}
+        keys = flatten(scenario.model_dump())
+        stream = _stream_name(scenario, keys)
+        for seed in range(scenario.seed, scenario.seed + seeds):
+            name = _name([keys | {"seed": seed}, [digests[path] for path in files], manner])
+            runs.append(Run(varied, seed, given(scenario) | {"seed": seed}, name, stream))
+    _refuse_hopeless_values(runs, vary)
+    return runs
+
+
+def digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return "unreadable"  # its runs will say so
+
+
+def _refuse_hopeless_values(runs: Sequence[Run], vary: Mapping[str, Sequence[str]]) -> None:
+    """A value that works in no combination is a mistake, and not a finding."""
+    workable = {pair for run in runs if not run.problem for pair in run.varied.items()}
+    for run in runs:
+        if run.problem and not workable.issuperset(run.varied.items()):
+            raise BadInput(run.problem)
+
+
+def _stream_name(scenario: Scenario, keys: Mapping[str, Any]) -> str | None:
+    sender = scenario.sender
+    if sender.feedback:
+        return None
+    # These settle some of their keys from the channel and the delay.
+    looks_out = sender.auto or sender.peak_kbps or scenario.parity.code != "none"
+    apart = ("seed", "scheme", "description")
+    if not (looks_out or scenario.mark.kind == "digest"):
+        apart += ("channel.", "receiver.")
+    return _name({key: value for key, value in keys.items() if not key.startswith(apart)})
+
+
+def _name(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]

@@ -1,0 +1,91 @@
+"""What a sweep's workers do. Nothing here needs a file that the task did not bring."""
+
+import hashlib
+import tempfile
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...common.settings import announced, changed, given, resolve
+from ...common.wire.messages import Session
+from ...sender.coder import CodedFrame
+from ...sender.source import open_source
+from ...sender.stream import Stream, sender_for
+from ..drive import live, offline
+from ..files import with_files
+from ..results import report, vmaf
+from ..results.measured import Measured
+
+Values = Mapping[str, Any]
+Files = Mapping[str, bytes]  # by their paths where the sweep was started
+
+FIGURES = (
+    *("psnr_y_mean", "psnr_y_pooled", "psnr_y_worst", "psnr_colour_mean", "ssim_mean"),
+    *("mae_y_mean", "vmaf_mean", "freezes", "frozen_s", "frames", "damaged_frames", "late_frames"),
+    *("wire_bytes", "wire_kbps", "parity_bytes", "measured_loss", "measured_burst"),
+    *("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host", "recovered"),
+)
+
+
+class Coded(NamedTuple):
+    settled: dict[str, Any]  # the keys that the sender filled in
+    session: Session
+    frames: list[CodedFrame]
+
+
+def encode(values: Values, files: Files) -> Coded:
+    values = _local(values, files)
+    stream = Stream(resolve(values))
+    settled = {
+        key: value for key, value in given(stream.scenario).items() if values.get(key) != value
+    }
+    return Coded(settled, stream.session, list(stream))
+
+
+def run(
+    values: Values, files: Files, coded: Coded | None, on_sockets: bool, with_vmaf: bool
+) -> dict[str, Any]:
+    """One run's figures. With `coded`, the source is read only to score the result."""
+    scenario = resolve(_local(values, files))
+    if coded:
+        scenario = changed(scenario, coded.settled)
+        session = coded.session.model_copy(update={"keys": announced(scenario)})
+        source, sender, frames = open_source(scenario), sender_for(scenario, session), coded.frames
+    else:
+        frames = stream = Stream(scenario)
+        scenario, source, sender = stream.scenario, stream.source, stream.sender()
+    if with_vmaf:
+        vmaf.check(source.format)
+    with tempfile.TemporaryDirectory(prefix="framemend-") as folder:
+        spool, never = Path(folder), threading.Event()
+        if on_sockets:
+            live.drive(scenario, spool, never, lambda _: None)
+        else:
+            offline.drive(scenario, sender, iter(frames), spool, never, lambda _: None)
+        result = report.build(
+            scenario, Measured(spool), source, offline=not on_sockets, with_vmaf=with_vmaf
+        )
+    flat = result.report | result.report["packets"] | result.report["channel"]
+    return {name: flat[name] for name in FIGURES} | {"warnings": " ".join(flat["warnings"])}
+
+
+def keep(content: bytes) -> bytes:
+    """As a task, this makes a cluster hold a file, and get it again if its holder dies."""
+    return content
+
+
+def _local(values: Values, files: Files) -> dict[str, Any]:
+    """With each shipped file written out, once for each worker."""
+    places = {}
+    for path, content in files.items():
+        from distributed import get_worker
+
+        home = Path(get_worker().local_directory, hashlib.sha256(content).hexdigest())
+        places[path] = home / Path(path).name
+        if not places[path].exists():
+            home.mkdir(exist_ok=True)
+            partial = home / f".{threading.get_ident()}"
+            partial.write_bytes(content)
+            partial.replace(places[path])
+    return with_files(values, lambda path: str(places.get(path, path)))
