@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test clean
+.PHONY: run demo test clean
 
 # make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
 # environment, so spaces, quotes and dollar signs in it stay text.
 unexport VIDEO
-run: export FRAMEMEND_VIDEO := $(or $(value VIDEO),bikes)
+run demo: export FRAMEMEND_VIDEO := $(or $(value VIDEO),bikes)
 run: .venv/.installed
 	@$(BIN)/framemend compare wireless --set "source.path=$$FRAMEMEND_VIDEO"
+
+demo: .venv/.installed
+	@$(BIN)/framemend demo --set "source.path=$$FRAMEMEND_VIDEO"
 
 test: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,13 +1,17 @@
 """Progress while a job runs, and the table when it is done."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from ..router.core import RouterCounts
+from ..scenarios.results import words
 
 Report = Mapping[str, Any]
 
@@ -37,6 +41,35 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             bar.stop()
 
 
+@contextmanager
+def countdown(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Work done and the time left. Work that was done before this started does not count for it."""
+    console = Console(stderr=True)
+    started, before, printed = time.monotonic(), None, -math.inf
+    bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, transient=True)
+    task = bar.add_task("")
+
+    def update(done: int, total: int) -> None:
+        nonlocal before, printed
+        now, before = time.monotonic(), done if before is None else before
+        text = f"{done} of {total} {unit}"
+        if before < done < total:
+            left_s = (now - started) / (done - before) * (total - done)
+            text += f", {timedelta(seconds=math.ceil(left_s))} left"
+        if console.is_terminal:
+            bar.update(task, description=text, completed=done, total=total)
+            bar.start()
+        elif now - printed >= 1 or done in (before + 1, total):
+            console.out(text, highlight=False)
+            printed = now
+
+    try:
+        yield update
+    finally:
+        if console.is_terminal:
+            bar.stop()
+
+
 def print_table(rows: list[list[str]]) -> None:
     """The first column is flush left and the rest flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -46,22 +79,8 @@ def print_table(rows: list[list[str]]) -> None:
 
 def print_scores(reports: Mapping[str, Report]) -> None:
     first = next(iter(reports.values()))
-    scenario, video = first["scenario"], first["video"]
-    sender = scenario["sender"]
-    channel = scenario["channel"]
-    loss = (
-        f" {channel['loss'] * 100:g}%" if "loss" in channel and channel["model"] != "none" else ""
-    )
-    if video["still"]:
-        what = f"a {video['width']}x{video['height']} still"
-    else:
-        what = "{frames} frames, {width}x{height} at {fps:.4g} fps".format(
-            frames=first["frames"], **video
-        )
-    if sender["codec"] == "h264":
-        what += f", QP {sender['qp']}" if "qp" in sender else f", {sender['wire_kbps']:g} kbit/s"
-    what += f", channel {channel['model']}{loss}, seed {scenario['seed']}"
-    print(f"\n{scenario['source']['path']}: {what}\n")
+    video = first["video"]
+    print(f"\n{words.setting(first)}\n")
     size, field, unit = ("kB", "wire_bytes", 1000) if video["still"] else ("kbit/s", "wire_kbps", 1)
     rows = [["scheme", "PSNR dB", "SSIM", "worst frame", size, "loss", "burst", "late frames"]]
     for scheme, report in reports.items():
@@ -78,63 +97,14 @@ def print_scores(reports: Mapping[str, Report]) -> None:
                 str(report["late_frames"]),
             ]
         )
+    if first["vmaf_mean"] is not None:
+        scores = (f"{report['vmaf_mean']:.1f}" for report in reports.values())
+        rows = [[*row, score] for row, score in zip(rows, ["VMAF", *scores], strict=True)]
     print_table(rows)
-    notes = [f"{scheme}: {note}" for scheme, report in reports.items() for note in _notes(report)]
-    rates = [report["wire_bytes"] or 0 for report in reports.values()]
-    if max(rates) > 1.03 * min(rates) and not any(r["stopped"] for r in reports.values()):
-        notes.append("The schemes sent different numbers of bytes, so this is no even contest.")
-    if notes:
+    if len(reports) > 1:
+        print("", words.verdict(reports), sep="\n")
+    if notes := list(words.notes(reports)):
         print("", *notes, sep="\n")
-
-
-def _notes(report: Report) -> Iterator[str]:
-    packets = report["packets"]
-    if packets["dropped_queue"]:
-        yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
-    if report["channel"] and (ber := report["channel"]["measured_ber"]):
-        yield f"the channel flipped {ber:.3%} of payload bits."
-    if report["auto"]:
-        yield from describe_choice(report["scenario"], report["auto"])
-    if packets["recovered"]:
-        share = (report["parity_bytes"] or 0) / report["wire_bytes"]
-        yield f"parity took {share:.0%} of the bytes and recovered {packets['recovered']} packets."
-    if mark := report["mark"]:
-        yield _mark_health(mark, report["video"]["still"])
-        if report["scenario"]["sender"]["codec"] == "raw":  # unmarked, it would be flawless
-            price = f"left {mark['psnr_y_mean_marked']:.1f} dB before any loss"
-        else:
-            price = f"{mark['cost_db']:.2f} dB"
-        yield (
-            f"the mark cost {mark['cost_bytes']:,} bytes ({mark['cost_bytes_ratio'] - 1:+.0%}) and "
-            f"{price}; using it gained {mark['gain_db']:.2f} dB."
-        )
-    yield from report["warnings"]
-
-
-def describe_choice(scenario: Report, belief: Report) -> Iterator[str]:
-    """What `auto` chose."""
-    sender, parity = scenario["sender"], scenario["parity"]
-    parts = ["one stream" + (" over both paths" if sender["alternate_paths"] else "")]
-    if parity["code"] != "none":
-        parts.append(
-            f"{parity['share']:.0%} sliding parity, packets of {sender['cut_bytes']} bytes"
-        )
-    parts.append(f"a key frame every {sender['gop']}")
-    if sender.get("peak_kbps"):
-        parts.append(f"paced within the link's {scenario['channel']['rate_kbps']:g} kbit/s")
-    yield f"chose {', '.join(parts)}."
-    channel = f"{belief['loss']:.1%} loss in bursts of {belief['burst']:.1f}"
-    then = ", then followed the receiver's reports" if sender["feedback"] else ""
-    yield f"it planned for {channel if belief['loss'] else 'no loss'}{then}."
-
-
-def _mark_health(mark: Report, still: bool) -> str:
-    carried = "the picture" if still else f"{mark['frames_marked']} frames"
-    if mark["bit_errors_intact"] is not None:
-        return f"{carried} carried a mark; {mark['bit_errors_intact']:.2%} bit errors when intact."
-    if mark["bit_errors_all"] is not None:
-        return f"{carried} carried a mark; {mark['bit_errors_all']:.2%} bit errors after damage."
-    return f"{carried} carried a mark; none of it came."
 
 
 def print_reception(report: Report) -> None:

@@ -16,17 +16,20 @@ def carry_out(
     offline: bool,
     lossless: bool,
     overwrite: bool,
+    vmaf: bool,
 ) -> None:
     scenario = scenario_from(name, sets)
     from ..scenarios.job import Job
-    from ..scenarios.results.folder import REPORT
+    from ..scenarios.results.folder import PAGE
 
     out = out or new_folder(name or "run")
     with display.progress() as progress:
-        outcome = Job(out, offline, lossless, overwrite, progress).carry_out(scenario, schemes)
+        outcome = Job(out, offline, lossless, overwrite, vmaf, progress).carry_out(
+            scenario, schemes
+        )
     if outcome.results:
         display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})
-        print(f"\nwatch:  {out / outcome.to_look_at}\nreport: {out / REPORT}")
+        print(f"\nwatch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")
     fail_if_stopped(outcome.failure, out if outcome.results else None)
 
 

@@ -37,6 +37,7 @@ Offline = Annotated[
 ]
 Lossless = Annotated[bool, typer.Option("--lossless", help="Also keep the pictures as Y4M.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")]
+Vmaf = Annotated[bool, typer.Option("--vmaf", help="Score with VMAF too, which is slow.")]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")]
 To = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the datagrams go.")]
 Wait = Annotated[
@@ -52,11 +53,12 @@ def run(
     offline: Offline = False,
     lossless: Lossless = False,
     overwrite: Overwrite = False,
+    vmaf: Vmaf = False,
 ) -> None:
     """Stream a clip through sender, router and receiver, and score it."""
     from . import jobs
 
-    jobs.carry_out(scenario, sets, None, out, offline, lossless, overwrite)
+    jobs.carry_out(scenario, sets, None, out, offline, lossless, overwrite, vmaf)
 
 
 @app.command()
@@ -70,12 +72,13 @@ def compare(
     offline: Offline = False,
     lossless: Lossless = False,
     overwrite: Overwrite = False,
+    vmaf: Vmaf = False,
 ) -> None:
     """Run several schemes on the same clip, channel, seed and budget."""
     from . import jobs
 
-    names = (schemes or "").replace(",", " ").split()
-    jobs.carry_out(scenario, sets, names, out, offline, lossless, overwrite)
+    names = [name.strip() for name in (schemes or "").split(",") if name.strip()]
+    jobs.carry_out(scenario, sets, names, out, offline, lossless, overwrite, vmaf)
 
 
 @app.command()
@@ -119,6 +122,59 @@ def receive(
     from . import roles
 
     roles.receive(scenario, sets, listen, out, lossless, overwrite, wait)
+
+
+@app.command()
+def demo(
+    scenario: ScenarioName = None,
+    sets: Sets = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8765,
+    host: Annotated[str, typer.Option(help="The address to serve on.")] = "127.0.0.1",
+    allow_remote: Annotated[
+        bool, typer.Option("--allow-remote", help="Serve beyond loopback, to those with the token.")
+    ] = False,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the URL.")] = False,
+) -> None:
+    """Loop a clip through the three processes, and inject loss from a web page."""
+    from ..common.udp import Address
+    from . import demo as page
+
+    page.demo(scenario, sets, Address(host, port), allow_remote, not no_browser)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioName = None,
+    *,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The same command resumes a sweep here.")
+    ],
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="May be repeated.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination.")] = 5,
+    sets: Sets = None,
+    live: Annotated[bool, typer.Option("--live", help="Over sockets, a run at a time.")] = False,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Processes. Default: all cores.")] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+    overwrite: Overwrite = False,
+    vmaf: Vmaf = False,
+) -> None:
+    """Run every combination of some keys' values over several seeds, on the virtual clock."""
+    from . import sweeps
+
+    how = {"live": live, "jobs": jobs, "cluster": cluster, "overwrite": overwrite, "vmaf": vmaf}
+    sweeps.sweep(scenario, sets, vary or [], out, seeds=seeds, **how)
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make report.html again from the results in a folder."""
+    from ..scenarios.results import page
+
+    print(page.write(folder))
 
 
 @app.command()

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..common import udp
 from ..common.udp import Address
 from ..scenarios.drive.interrupt import stop_on_interrupt
+from ..scenarios.results import words
 from . import display
 from .arguments import new_folder, scenario_from
 from .jobs import fail_if_stopped
@@ -18,7 +19,7 @@ def send(name: str | None, sets: list[str] | None, to: str, wait_s: float) -> No
     stream = Stream(scenario)
     sender = stream.sender()
     if stream.choice:
-        for line in display.describe_choice(stream.scenario.model_dump(), stream.choice):
+        for line in words.choice(stream.scenario.model_dump(), stream.choice):
             print(f"auto: {line}")
     print(f"sending to {destination} as soon as a receiver is there", flush=True)
     total = stream.source.expected_frames
@@ -80,7 +81,7 @@ def receive(
 ) -> None:
     scenario, address = scenario_from(name, sets), Address.parse(listen)
     from ..scenarios.drive import by_hand
-    from ..scenarios.results.folder import REPORT
+    from ..scenarios.results.folder import PAGE
 
     out = out or new_folder("received")
     with display.progress() as progress:
@@ -96,5 +97,5 @@ def receive(
         )
     for result in outcome.results.values():
         display.print_reception(result.report)
-        print(f"watch:  {out / outcome.to_look_at}\nreport: {out / REPORT}")
+        print(f"watch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")
     fail_if_stopped(outcome.failure, out if outcome.results else None)

@@ -42,7 +42,7 @@ def test_runs_without_out_never_share_a_folder(tmp_path):
 
 def test_the_wheel_holds_every_source_file_under_one_name(tmp_path):
     root = Path(__file__).parents[2]
-    folders = ["cli", "common", "receiver", "router", "scenarios", "sender"]
+    folders = ["cli", "common", "dashboard", "receiver", "router", "scenarios", "sender"]
     for name in folders:
         shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     files = {f"framemend/{p.relative_to(tmp_path)}" for p in tmp_path.rglob("*") if p.is_file()}

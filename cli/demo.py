@@ -1,0 +1,30 @@
+"""`demo`."""
+
+import asyncio
+import threading
+import webbrowser
+
+from ..common.settings import changed, given
+from ..common.udp import Address
+from ..scenarios.drive.interrupt import stop_on_interrupt
+from .arguments import scenario_from
+
+
+def demo(
+    name: str | None, sets: list[str] | None, address: Address, allow_remote: bool, browser: bool
+) -> None:
+    # With the bare defaults there would be nothing to see: plain beside plain, on a clean link.
+    scenario = scenario_from(name or "wireless", sets)
+    if "scheme" not in given(scenario):
+        scenario = changed(scenario, {"scheme": "auto"})
+    from ..dashboard.server import serve
+
+    def announce(url: str) -> None:
+        print(f"demo listening at {url}\nCtrl-C ends it", flush=True)
+        if browser:
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+    with stop_on_interrupt() as stop:
+        asyncio.run(
+            serve(scenario, address, allow_remote=allow_remote, stop=stop, on_ready=announce)
+        )

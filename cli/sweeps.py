@@ -1,0 +1,38 @@
+"""`sweep`."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import BadInput, FramemendError
+from . import display
+from .arguments import scenario_from
+
+
+def sweep(name: str | None, sets: list[str] | None, vary: list[str], out: Path, **how: Any) -> None:
+    scenario, values = scenario_from(name, sets), _varied(vary)
+    from ..scenarios.results.folder import PAGE, RESULTS
+    from ..scenarios.sweep.job import Sweep
+
+    with display.countdown("runs") as progress:
+        summary, stopped = Sweep(scenario, values, out=out, **how).carry_out(progress)
+    print(f"\n{summary.verdict()}\n")
+    display.print_table(summary.table())
+    print("", *summary.failures(), f"page: {out / PAGE}", f"rows: {out / RESULTS}", sep="\n")
+    if stopped:
+        raise FramemendError(f"{stopped}; the same command resumes the sweep")
+    if summary.failures():
+        raise FramemendError(f"some runs failed; see the error column of {out / RESULTS}")
+
+
+def _varied(pairs: list[str]) -> dict[str, list[str]]:
+    """A value with a comma in it goes in double quotes."""
+    varied: dict[str, list[str]] = {}
+    for pair in pairs:
+        key, _, values = pair.partition("=")
+        if not values.strip():
+            raise BadInput(f'--vary: "{pair}" is not KEY=A,B,C, such as channel.loss=5%,10%')
+        key = key.strip().lower()
+        row = next(csv.reader([values.replace("\n", " ")], skipinitialspace=True))
+        varied[key] = list(dict.fromkeys([*varied.get(key, []), *row]))
+    return varied

@@ -1,0 +1,1 @@
+"""Private. The live loss-injection page."""

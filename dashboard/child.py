@@ -1,0 +1,216 @@
+"""One of the demo's three processes: python -m framemend.dashboard.child ROLE
+
+Each serves two lanes, `plain` and the chosen scheme, with the product's own cores on UDP sockets.
+Orders come on standard input and news goes to standard output, both as msgpack. A take is one
+pair of streams; a new one gets new ports, so that nothing of the old can reach it.
+"""
+
+import asyncio
+import math
+import os
+import queue
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import msgpack
+
+from ..common import udp
+from ..common.errors import FramemendError
+from ..common.settings import Scenario, changed, resolve
+from ..common.udp import LOOPBACK, Address
+from .clock import Clock
+
+if TYPE_CHECKING:
+    from ..receiver.core import Receiver
+    from ..receiver.mender import Shown
+    from ..router.core import Router
+
+Order = dict[str, Any]
+Tell = Callable[..., None]
+
+_ANY_PORT = Address(LOOPBACK, 0)
+_BACKLOG = 64  # news; with more waiting, pictures are dropped rather than hold up the stream
+_COUNTS_EVERY_S = 0.1
+_AHEAD_S = 0.3
+
+
+class Role:
+    def __init__(self, scenario: Scenario, schemes: list[str], clock: Clock) -> None:
+        self.clock = clock
+
+    async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
+        raise NotImplementedError
+
+    def obey(self, order: Order) -> None:
+        """An order that acts in mid-stream."""
+
+
+class Sending(Role):
+    def __init__(self, scenario: Scenario, schemes: list[str], clock: Clock) -> None:
+        from ..sender.stream import Stream
+        from .loop import Loop
+
+        super().__init__(scenario, schemes, clock)
+        self._loop = Loop(scenario)
+        self._stream = partial(Stream, source=self._loop)
+        for scheme in schemes:  # so that a switch has nothing left to load
+            with suppress(FramemendError):
+                lossy = {"scheme": scheme, "channel.model": "bernoulli", "channel.loss": 0.1}
+                next(iter(self._stream(changed(scenario, lossy))))
+
+    async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
+        from ..sender.process import serve
+
+        self._loop.start = order["start"]
+        streams = [await asyncio.to_thread(self._stream, resolve(lane)) for lane in order["lanes"]]
+        tell(choice=streams[1].choice, scenario=streams[1].scenario.model_dump(exclude_none=True))
+        how = {"wait_s": math.inf, "stop": stop, "on_frame": lambda _: None, "clock": self.clock}
+        serving = []
+        for stream, port in zip(streams, order["ports"], strict=True):
+            sender = stream.sender()
+            sender.ahead_s = min(sender.ahead_s, _AHEAD_S)
+            serving.append(serve(sender, iter(stream), to=Address(LOOPBACK, port), **how))
+        await asyncio.gather(*serving)
+
+
+class Routing(Role):
+    routers: tuple["Router", ...] = ()
+
+    async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
+        from ..router.core import Router
+        from ..router.process import serve
+
+        routers = self.routers = tuple(Router(resolve(lane)) for lane in order["lanes"])
+        self.obey(order)
+        how = {"listen": _ANY_PORT, "source": _ANY_PORT, "stop": stop, "clock": self.clock}
+        serving = asyncio.gather(
+            *(
+                serve(
+                    router,
+                    to=Address(LOOPBACK, port),
+                    on_listening=_announce(tell, lane),
+                    drain_s=0,
+                    **how,
+                )
+                for lane, (router, port) in enumerate(zip(routers, order["ports"], strict=True))
+            )
+        )
+        while not (await asyncio.wait([serving], timeout=_COUNTS_EVERY_S))[0]:
+            counts = [asdict(each.counts) | {"depths": each.queue_depths()} for each in routers]
+            tell(counts=counts, at=self.clock())
+        await serving
+
+    def obey(self, order: Order) -> None:
+        for router in self.routers:
+            if "channel" in order:
+                router.change(resolve(order["channel"]).channel)
+            for path, cut in enumerate(order.get("cut", ())):
+                router.black_out(path, math.inf if cut else self.clock() + order.get("burst_s", -1))
+
+
+class Receiving(Role):
+    def __init__(self, scenario: Scenario, schemes: list[str], clock: Clock) -> None:
+        from ..receiver.warmup import warm_up
+        from ..sender.source import open_source
+
+        super().__init__(scenario, schemes, clock)
+        video = open_source(
+            changed(scenario, {"source.path": "carphone", "source.frames": 1})
+        ).format
+        for scheme in schemes:
+            warm_up(changed(scenario, {"scheme": scheme, "sender.codec": "h264"}), video)
+
+    async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
+        from ..receiver.core import Receiver
+        from ..receiver.process import serve
+
+        how = {"listen": _ANY_PORT, "wait_s": math.inf, "stop": stop, "clock": self.clock}
+        serving = []
+        for lane, values in enumerate(order["lanes"]):
+            receiver = Receiver(resolve(values))
+            note = partial(_tell_picture, tell, lane, receiver)
+            serving.append(
+                serve(receiver, on_listening=_announce(tell, lane), on_shown=note, **how)
+            )
+        await asyncio.gather(*serving)
+
+
+def _announce(tell: Tell, lane: int) -> Callable[[Address], None]:
+    return lambda address: tell(lane=lane, port=address.port)
+
+
+def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", slow: bool) -> None:
+    from .pictures import jpeg
+
+    receiver.late_frames.clear()
+    mark = receiver.mark.render(shown.reading) if receiver.mark and shown.reading else None
+    tell(
+        lane=lane,
+        frame=shown.frame,
+        due=receiver.due(shown.frame),
+        planes=[plane.tobytes() for plane in shown.picture.planes],
+        lost=shown.lost.tobytes(),
+        intact=shown.intact,
+        slow=slow,
+        mark=mark and jpeg(mark),
+    )
+
+
+def _orders() -> Iterator[Order]:
+    unpacker = msgpack.Unpacker()
+    while chunk := os.read(sys.stdin.fileno(), 1 << 16):
+        unpacker.feed(chunk)
+        yield from unpacker
+
+
+def _start_telling() -> Tell:
+    outbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a plug-in's print must not spoil the pipe
+
+    def write() -> None:
+        with suppress(OSError):
+            while pipe.write(outbox.get()):
+                pipe.flush()
+
+    def tell(**news: Any) -> None:
+        if outbox.qsize() < _BACKLOG or not news.keys() & {"planes", "counts"}:
+            outbox.put(msgpack.packb(news) or b"")
+
+    threading.Thread(target=write, daemon=True).start()
+    return tell
+
+
+async def _main(kind: type[Role]) -> None:
+    tell, orders, clock, stop = _start_telling(), _orders(), Clock(), threading.Event()
+    first = next(orders, None) or sys.exit()
+    role = kind(resolve(first["scenario"]), first["schemes"], clock)
+    tell(ready=True)
+
+    async def take(order: Order, stop: threading.Event) -> None:
+        try:
+            await role.take(order, stop, partial(tell, take=order["take"]))
+        except Exception as error:
+            tell(take=order["take"], failure=str(error) or repr(error))
+
+    takes = set()
+    while order := await asyncio.to_thread(next, orders, None):
+        if "clock" in order:
+            clock.behind_s, clock.limit = order["clock"]
+        elif "take" in order:
+            stop.set()
+            stop = threading.Event()
+            takes.add(task := asyncio.create_task(take(order, stop)))
+            task.add_done_callback(takes.discard)
+        else:
+            role.obey(order)
+    os._exit(0)  # the demo is over or was killed, and nothing here is worth keeping
+
+
+if __name__ == "__main__":
+    udp.run(_main({"send": Sending, "route": Routing, "receive": Receiving}[sys.argv[1]]))

@@ -1,0 +1,26 @@
+"""A clock that can be paused and stepped. The demo's processes all run on copies of one."""
+
+import math
+import time
+from dataclasses import dataclass
+
+
+@dataclass
+class Clock:
+    """It is the host's monotonic time less `behind_s`, and stands still at `limit`."""
+
+    behind_s: float = 0.0
+    limit: float = math.inf
+
+    def __call__(self) -> float:
+        return min(time.monotonic() - self.behind_s, self.limit)
+
+    @property
+    def paused(self) -> bool:
+        return self.limit < math.inf
+
+    def run_for(self, seconds: float) -> None:
+        """From where it is now, or where it is about to stop."""
+        now = self()
+        self.behind_s = time.monotonic() - now
+        self.limit = (self.limit if self.paused else now) + seconds

@@ -1,0 +1,59 @@
+"""What the page may change. Values are checked as a scenario file's are."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..common.errors import BadInput, one_of
+from ..common.schemes import SCHEMES
+from ..common.settings import Scenario, changed, flatten, given, overlay
+from ..scenarios.files import load_from
+
+# Only H.264 keeps to the budget that plain has.
+VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]
+MODELS = ["none", "bernoulli", "gaussian", "gilbert"]
+
+# None of these names a file. `channel.model` could, so it is held to the list above.
+_IN_MID_STREAM = ("channel.model", "channel.loss", "channel.burst", "channel.rate_kbps")
+KEYS = (*_IN_MID_STREAM, "channel.delay_ms", "channel.paths", "scheme")
+_NAMES = {"scheme": VIDEO_SCHEMES, "channel.model": MODELS}
+_MAX_DELAY_MS = 2000
+
+
+def apply(scenario: Scenario, values: Any) -> Scenario:
+    if not isinstance(values, dict):
+        raise BadInput('send an object of keys and values, such as {"channel.loss": 0.1}')
+    for key, value in values.items():
+        if key not in KEYS:
+            raise BadInput(f"{key} cannot be changed here; {one_of(key, KEYS)}")
+        if key in _NAMES and value not in _NAMES[key]:
+            raise BadInput(f"{key} = {value!r} is not on offer; {one_of(str(value), _NAMES[key])}")
+        if isinstance(value, dict | list):
+            raise BadInput(f"{key} takes a single value")
+    if values.get("channel.model", "none") != "none" and scenario.channel.loss is None:
+        values = {"channel.loss": 0} | values
+    elif values.get("channel.loss") and scenario.channel.model == "none":
+        values = {"channel.model": "bernoulli"} | values
+    new = load_from(None, overlay(given(scenario), values), place="")
+    if new.channel.delay_ms > _MAX_DELAY_MS:
+        raise BadInput(f"channel.delay_ms can be {_MAX_DELAY_MS} at most here")
+    return new
+
+
+def shown(scenario: Scenario) -> dict[str, Any]:
+    keys = flatten(scenario.model_dump())
+    return {key: keys[key] for key in KEYS}
+
+
+def needs_new_streams(old: Scenario, new: Scenario) -> bool:
+    """A receiver sets its clock by the path's delay, and `auto` paces itself to the link."""
+    before, after = shown(old), shown(new)
+    differing = {key for key in KEYS if before[key] != after[key]}
+    return bool(differing - set(_IN_MID_STREAM)) or (
+        new.sender.auto and "channel.rate_kbps" in differing
+    )
+
+
+def lanes(scenario: Scenario) -> list[Scenario]:
+    """`plain`, and the chosen scheme. `auto` must listen, since the channel changes by hand."""
+    plain: Mapping[str, Any] = {"scheme": "plain", "sender.feedback": None}
+    return [changed(scenario, plain), changed(scenario, {"sender.feedback": scenario.sender.auto})]

@@ -1,0 +1,52 @@
+"""The demo's clip: held in memory, and played round and round."""
+
+from collections.abc import Iterator
+from itertools import count
+
+from ..common.errors import BadInput
+from ..common.picture import Picture
+from ..common.settings import Scenario, changed
+from ..sender.source import open_source
+
+_MAX_WIDTH, _MAX_PIXELS = 640, 640 * 360  # unless source.size says otherwise
+_MAX_FPS = 30
+_MAX_BYTES = 150 << 20
+_ENDLESS = 1 << 40
+
+
+def fitted(scenario: Scenario) -> Scenario:
+    """Small enough that two streams run at once on a laptop."""
+    video = open_source(changed(scenario, {"source.frames": 1})).format
+    if video.still:
+        raise BadInput("the demo needs a clip; for a still, use framemend compare")
+    values, width, height = {}, video.width, video.height
+    shrink = min(_MAX_WIDTH / width, (_MAX_PIXELS / (width * height)) ** 0.5)
+    if shrink < 1 and not scenario.source.size:
+        width, height = (max(2, 2 * round(side * shrink / 2)) for side in (width, height))
+        values["source.size"] = f"{width}x{height}"
+    if video.fps > _MAX_FPS and not scenario.source.fps:
+        values["source.fps"] = _MAX_FPS
+    fitting = max(_MAX_BYTES // (width * height * 3 // 2), 1)
+    return changed(
+        scenario, values | {"source.frames": min(scenario.source.frames or fitting, fitting)}
+    )
+
+
+class Loop:
+    """A source without an end."""
+
+    expected_frames = _ENDLESS
+    unreadable_packets = 0
+
+    def __init__(self, scenario: Scenario) -> None:
+        source = open_source(scenario)
+        self.format = source.format
+        self.start = 0  # the clip's frame that is sent as frame 0
+        self._pictures = list(source)
+
+    def __getitem__(self, frame: int) -> Picture:
+        return self._pictures[(self.start + frame) % len(self._pictures)]
+
+    def __iter__(self) -> Iterator[Picture]:
+        start, pictures = self.start, self._pictures
+        return (pictures[frame % len(pictures)] for frame in count(start))

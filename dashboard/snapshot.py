@@ -1,0 +1,47 @@
+"""One moment of the demo, as a browser gets it."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from ..common.picture import Picture
+from .pictures import jpeg
+
+
+class Lane(NamedTuple):
+    picture: Picture
+    psnr: float
+    lost: list[int]  # macroblocks
+    intact: bool
+    slow: bool
+    mark: bytes | None  # JPEG
+
+
+@dataclass
+class Snapshot:
+    frame: int
+    source: Picture
+    lanes: list[Lane]
+    grid: tuple[int, int]
+
+    @cached_property
+    def packed(self) -> bytes:
+        """A 4-byte length, a JSON header, then JPEGs: source, plain, chosen, and the mark.
+
+        It is made only when a page asks, so with none open it costs nothing.
+        """
+        images = [jpeg(self.source), *(jpeg(lane.picture) for lane in self.lanes)]
+        images.append(self.lanes[1].mark or b"")
+        lanes = [
+            {"psnr": lane.psnr, "lost": lane.lost, "intact": lane.intact, "slow": lane.slow}
+            for lane in self.lanes
+        ]
+        header = {
+            "frame": self.frame,
+            "grid": self.grid,
+            "lanes": lanes,
+            "sizes": [*map(len, images)],
+        }
+        text = json.dumps(header).encode()
+        return b"".join([len(text).to_bytes(4), text, *images])

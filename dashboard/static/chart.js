@@ -1,0 +1,54 @@
+// A strip chart of the last few seconds, whose legend holds the newest values.
+
+const SPAN_S = 20;
+
+export class Chart {
+  constructor(figure, colours, { low = 0, high, digits = 0 }) {
+    Object.assign(this, { colours, low, high, digits, points: [], names: [] });
+    this.canvas = figure.querySelector("canvas");
+    this.legend = colours.map((colour) => {
+      const item = figure.querySelector("figcaption").appendChild(document.createElement("span"));
+      item.style.color = colour;
+      return item;
+    });
+  }
+
+  add(seconds, values) {
+    this.points.push({ seconds, values });
+    while (this.points[0].seconds < seconds - SPAN_S || this.points.length > 2000) this.points.shift();
+  }
+
+  draw() {
+    const newest = this.points.at(-1);
+    if (!newest) return;
+    const { canvas } = this;
+    const scale = devicePixelRatio;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    [canvas.width, canvas.height] = [width * scale, height * scale];
+    const pen = canvas.getContext("2d");
+    pen.scale(scale, scale);
+
+    // The top grows by whole halves of the usual range, so the grid keeps round numbers.
+    const half = (this.high - this.low) / 2;
+    const peak = Math.max(this.high, ...this.points.flatMap((point) => point.values));
+    const range = Math.ceil((peak - this.low) / half) * half;
+    const x = (seconds) => width - ((newest.seconds - seconds) / SPAN_S) * (width - 36);
+    const y = (value) => height - 8 - (Math.max(value - this.low, 0) / range) * (height - 18);
+
+    pen.font = "12px system-ui";
+    pen.textAlign = "right";
+    for (const value of [this.low, this.low + range / 2, this.low + range]) {
+      pen.fillStyle = "#a3adb8";
+      pen.fillText(String(value), 31, y(value) + 4);
+      pen.fillStyle = "#323c49";
+      pen.fillRect(36, y(value), width, 1);
+    }
+    this.colours.forEach((colour, series) => {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: 1.6, lineJoin: "round" });
+      pen.beginPath();
+      for (const point of this.points) pen.lineTo(x(point.seconds), y(point.values[series]));
+      pen.stroke();
+      this.legend[series].textContent = `${this.names[series]} ${newest.values[series].toFixed(this.digits)}`;
+    });
+  }
+}

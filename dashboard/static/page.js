@@ -1,0 +1,185 @@
+import { Chart } from "./chart.js";
+
+const $ = (id) => document.getElementById(id);
+const LANES = ["#f0a04b", "#5cc8ff"];
+const PRIORITIES = ["#7ee787", "#d2a8ff", "#ff8a80"];
+const RATE_WINDOW_S = 2;
+const NO_LIMIT = Number($("rate").max);
+
+const charts = {
+  psnr: new Chart($("chart-psnr"), LANES, { low: 15, high: 55, digits: 1 }),
+  loss: new Chart($("chart-loss"), LANES, { high: 20, digits: 1 }),
+  rate: new Chart($("chart-rate"), LANES, { high: 1000 }),
+  depth: new Chart($("chart-depth"), PRIORITIES, { high: 8 }),
+  drops: new Chart($("chart-drops"), PRIORITIES, { high: 8 }),
+};
+charts.depth.names = charts.drops.names = ["P1", "P2", "P3"];
+
+let state = await (await fetch("/api/state")).json();
+let counts = []; // the routers' recent totals
+let shown = null; // the newest pictures
+let mark = null;
+let unanswered = 0;
+
+// Controls
+
+const READINGS = {
+  loss: (value) => `${Math.round(value * 100)} %`,
+  burst: (value) => `${value} packets`,
+  rate: (value) => (value === null ? "no limit" : `${value} kbit/s`),
+  delay: (value) => `${value} ms`,
+};
+const inputs = [...document.querySelectorAll("[data-key]")];
+
+function valueOf(input) {
+  if (input.type !== "range") return input.value;
+  return input.id === "rate" && Number(input.value) === NO_LIMIT ? null : Number(input.value);
+}
+
+function showReading(input, value) {
+  const output = input.parentElement.querySelector("output");
+  if (!output) return;
+  output.textContent = READINGS[input.id](value);
+  input.setAttribute("aria-valuetext", output.textContent);
+}
+
+function showControls() {
+  const { controls } = state;
+  const usual = { loss: 0, burst: 4, rate: null };
+  for (const input of inputs) {
+    const value = controls[input.dataset.key] ?? usual[input.id];
+    if (input.options && ![...input.options].some((option) => option.value === String(value))) {
+      input.add(new Option(value));
+    }
+    input.value = value ?? NO_LIMIT;
+    showReading(input, value);
+  }
+  $("burst").disabled = controls["channel.model"] !== "gilbert";
+  $("cut-2").disabled = controls["channel.paths"] === 1;
+  $("cut-1").ariaPressed = state.cut[0];
+  $("cut-2").ariaPressed = state.cut[1];
+  $("pause").ariaPressed = state.paused;
+  $("chosen").textContent = controls.scheme;
+  for (const name of ["psnr", "loss", "rate"]) charts[name].names = ["plain", controls.scheme];
+}
+
+async function post(path, body) {
+  unanswered += 1;
+  try {
+    const response = await fetch(`/api/${path}`, { method: "POST", body: JSON.stringify(body) });
+    const answer = await response.json();
+    $("error").textContent = answer.error ?? "";
+    if (response.ok) state = answer;
+  } catch {
+    $("error").textContent = "The demo does not answer.";
+  }
+  unanswered -= 1;
+  if (!unanswered) showControls();
+}
+
+$("source").textContent = state.source;
+$("scheme").append(...state.schemes.map((name) => new Option(name)));
+$("model").append(...state.models.map((name) => new Option(name)));
+showControls();
+for (const input of inputs) {
+  input.addEventListener("input", () => showReading(input, valueOf(input)));
+  input.addEventListener("change", () => post("controls", { [input.dataset.key]: valueOf(input) }));
+}
+$("drop").onclick = () => post("actions/burst");
+$("step").onclick = () => post("actions/step");
+$("pause").onclick = () => post(`actions/${state.paused ? "resume" : "pause"}`);
+for (const path of [1, 2]) {
+  $(`cut-${path}`).onclick = () => post(`actions/${state.cut[path - 1] ? "mend" : "cut"}-${path}`);
+}
+$("inspect").onchange = drawPictures;
+
+// Pictures
+
+async function takePictures(buffer) {
+  let at = 4 + new DataView(buffer).getUint32(0);
+  const header = JSON.parse(new TextDecoder().decode(buffer.slice(4, at)));
+  const images = await Promise.all(
+    header.sizes.map((size) => size && createImageBitmap(new Blob([buffer.slice(at, (at += size))]))),
+  );
+  shown?.images.slice(0, 3).forEach((image) => image.close());
+  if (images[3]) {
+    mark?.close();
+    mark = images[3];
+  }
+  shown = { ...header, images };
+  drawPictures();
+  if (state.routers.at) charts.psnr.add(state.routers.at, header.lanes.map((lane) => lane.psnr));
+}
+
+function drawPictures() {
+  if (!shown) return;
+  $("frame").textContent = shown.frame;
+  shown.images.slice(0, 3).forEach((image, index) => {
+    const canvas = $(`picture-${index}`);
+    if (canvas.width !== image.width || canvas.height !== image.height) {
+      [canvas.width, canvas.height] = [image.width, image.height];
+    }
+    const pen = canvas.getContext("2d");
+    pen.drawImage(image, 0, 0);
+    const lane = shown.lanes[index - 1];
+    if (!lane) return;
+    const score = $(`score-${index - 1}`);
+    score.textContent = `${lane.intact ? "" : "damaged · "}${lane.psnr.toFixed(1)} dB`;
+    score.className = lane.intact ? "" : "damaged";
+    if (!$("inspect").checked) return;
+    pen.fillStyle = "rgb(255 40 40 / 45%)";
+    const columns = shown.grid[1];
+    for (const block of lane.lost) pen.fillRect((block % columns) * 16, Math.floor(block / columns) * 16, 16, 16);
+    if (index === 2 && mark) {
+      const [width, height] = [image.width * 0.4, image.height * 0.4];
+      pen.drawImage(mark, image.width - width, image.height - height, width, height);
+      pen.strokeStyle = "#fff";
+      pen.strokeRect(image.width - width, image.height - height, width, height);
+    }
+  });
+}
+
+// Figures
+
+function takeState(news) {
+  const settings = (each) => JSON.stringify([each.controls, each.cut, each.paused]);
+  const changed = settings(news) !== settings(state);
+  if (news.take !== state.take) [counts, mark] = [[], null];
+  state = news;
+  if (changed && !unanswered) showControls();
+  const slow = shown?.lanes.some((lane) => lane.slow);
+  const usual = "The same clip, channel and wire rate, through three processes over UDP.";
+  const status = slow ? "This computer is falling behind." : state.note || usual;
+  if (shown && $("status").textContent !== status) $("status").textContent = status;
+
+  const { at, lanes } = state.routers;
+  if (!lanes || at === counts.at(-1)?.at) return;
+  counts = [...counts.filter((each) => each.at > at - RATE_WINDOW_S), state.routers];
+  const seconds = at - counts[0].at;
+  if (seconds < 0.5) return;
+  const gained = (lane, pick) => pick(lanes[lane]) - pick(counts[0].lanes[lane]);
+  const total = (byPriority = {}) => Object.values(byPriority).reduce((a, b) => a + b, 0);
+  const lost = (lane) => gained(lane, (each) => total(each.dropped.loss));
+  const overflowed = (priority) => gained(1, (each) => each.dropped.queue?.[priority] ?? 0);
+  charts.loss.add(at, [0, 1].map((lane) => (100 * lost(lane)) / (gained(lane, (each) => each.at_risk) || 1)));
+  charts.rate.add(at, [0, 1].map((lane) => gained(lane, (each) => each.wire_bytes) / 125 / seconds));
+  charts.depth.add(at, [1, 2, 3].map((priority) => lanes[1].depths[priority] ?? 0));
+  charts.drops.add(at, [1, 2, 3].map((priority) => overflowed(priority) / seconds));
+  Object.values(charts).forEach((chart) => chart.draw());
+}
+
+// The server sends news only when asked, so a slow page skips pictures and holds nothing up.
+const socket = new WebSocket(`${location.origin.replace("http", "ws")}/live`);
+socket.binaryType = "arraybuffer";
+let drawing = Promise.resolve();
+socket.onopen = () => socket.send("");
+socket.onclose = () => ($("status").textContent = "The demo has ended.");
+socket.onmessage = async ({ data }) => {
+  if (typeof data !== "string") {
+    drawing = takePictures(data);
+    return;
+  }
+  await drawing;
+  takeState(JSON.parse(data));
+  requestAnimationFrame(() => socket.readyState === WebSocket.OPEN && socket.send(""));
+};

@@ -1,0 +1,236 @@
+"""The real command, its three processes, and a real browser."""
+
+import json
+import shutil
+import signal
+import subprocess
+import urllib.error
+import urllib.request
+
+import aiohttp
+import pytest
+
+from framemend import scenarios
+from framemend.sender.samples import locate
+from support import FRAMEMEND, alive, children_of, command, needs_proc, until
+
+NASTY = '=<script>alert("x")\'.mp4'
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def ask(url, body=None, **headers):
+    data = None if body is None else json.dumps(body).encode()
+    try:
+        with OPENER.open(urllib.request.Request(url, data, headers), timeout=30) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+
+
+def state(url):
+    return json.loads(ask(url + "api/state")[1])
+
+
+def frames_pass(url, count):
+    first = until(lambda: state(url)["frame"], 120)
+    until(lambda: state(url)["frame"] > first + count)
+
+
+def measured_loss(url, lane=0):
+    def totals():
+        counts = until(lambda: state(url)["routers"])["lanes"][lane]
+        return sum(counts["dropped"].get("loss", {}).values()), counts["at_risk"]
+
+    frames_pass(url, 5)
+    lost, sent = totals()
+    until(lambda: totals()[1] > sent + 100)
+    now_lost, now_sent = totals()
+    return (now_lost - lost) / (now_sent - sent)
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    clip = shutil.copy(locate("carphone"), tmp_path_factory.mktemp("demo") / NASTY)
+    words = [
+        "demo",
+        "--no-browser",
+        "--port",
+        "0",
+        "--set",
+        f"source.path={clip}",
+        "--set",
+        "sender.packet_bytes=300",
+    ]
+    with subprocess.Popen([FRAMEMEND, *words], stdout=subprocess.PIPE, text=True) as demo:
+        yield demo.stdout.readline().split()[-1]
+        demo.kill()
+
+
+@pytest.fixture
+def url(running):
+    calm = {"scheme": "auto", "channel.model": "bernoulli", "channel.loss": 0, "channel.paths": 1}
+    ask(running + "api/controls", calm | {"channel.rate_kbps": None})
+    for action in ("resume", "mend-1"):
+        ask(running + f"api/actions/{action}", {})
+    frames_pass(running, 2)
+    return running
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
+def test_in_a_browser(url):
+    from playwright.sync_api import expect, sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page()
+        page.set_default_timeout(60_000)
+        complaints, requests = [], []
+        page.on(
+            "console", lambda message: message.type == "error" and complaints.append(message.text)
+        )
+        page.on("pageerror", complaints.append)
+        page.on("dialog", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+
+        def pictures_change():
+            before = page.evaluate("document.getElementById('picture-2').toDataURL()")
+            until(
+                lambda: page.evaluate("document.getElementById('picture-2').toDataURL()") != before
+            )
+
+        for _ in range(3):
+            pictures_change()
+        assert page.inner_text("#source") == NASTY
+        assert measured_loss(url) == 0
+
+        page.focus("#loss")
+        page.keyboard.press("End")
+        until(lambda: state(url)["controls"]["channel.loss"] == 0.5)
+        assert 0.3 < measured_loss(url) < 0.7
+
+        take = state(url)["take"]
+        page.select_option("#scheme", "mdc-ecdh")
+        page.check("#inspect")
+        expect(page.locator("#chosen")).to_have_text("mdc-ecdh", timeout=60_000)
+        assert state(url)["take"] == take + 1
+        frames_pass(url, 10)
+        pictures_change()
+        assert complaints == []
+        assert all(each.startswith((url, "data:")) for each in requests)
+
+
+def test_pause_stops_the_packets_and_a_step_is_one_frame(url):
+    def settled():
+        seen = []
+
+        def is_still():
+            now = state(url)
+            seen.append((now["frame"], now["routers"]["lanes"][0]["received"]))
+            return len(seen) > 30 and len(set(seen[-30:])) == 1
+
+        until(is_still)
+        return seen[-1]
+
+    ask(url + "api/actions/pause", {})
+    frame, packets = settled()
+    ask(url + "api/actions/step", {})
+    until(lambda: state(url)["frame"] > frame)
+    next_frame, more_packets = settled()
+    assert (next_frame, more_packets > packets) == (frame + 1, True)
+
+
+def test_cuts_bursts_and_a_slow_link_reach_the_router(url):
+    def dropped(cause):
+        return sum(
+            until(lambda: state(url)["routers"])["lanes"][0]["dropped"].get(cause, {}).values()
+        )
+
+    before = dropped("loss")
+    ask(url + "api/actions/burst", {})
+    until(lambda: dropped("loss") > before)
+    assert ask(url + "api/actions/cut-2", {})[0] == 400
+    ask(url + "api/controls", {"channel.paths": 2, "scheme": "mdc-amhc"})
+    ask(url + "api/actions/cut-2", {})
+    assert measured_loss(url, lane=0) == 0
+    assert 0.3 < measured_loss(url, lane=1) < 0.7
+    ask(url + "api/controls", {"channel.rate_kbps": 50})
+    assert until(lambda: state(url)["routers"]["lanes"][0]["depths"].get("3", 0) > 3)
+
+
+async def test_a_tab_that_stops_reading_holds_nothing_up(url):
+    async with aiohttp.ClientSession() as session, session.ws_connect(url + "live") as socket:
+        await socket.send_str("")
+        await socket.receive_bytes()
+        await socket.receive_json()
+        frames_pass(url, 30)
+        newest = state(url)["frame"]
+        await socket.send_str("")
+        data = await socket.receive_bytes()
+    assert json.loads(data[4 : 4 + int.from_bytes(data[:4])])["frame"] >= newest
+
+
+def test_the_saved_scenario_holds_the_controls(url, tmp_path):
+    ask(url + "api/controls", {"channel.loss": "7%", "scheme": "fec"})
+    (tmp_path / "a.toml").write_text(ask(url + "scenario.toml")[1])
+    saved = scenarios.load(tmp_path / "a.toml")
+    assert (saved.scheme, saved.channel.loss, saved.source.path.endswith(NASTY)) == (
+        "fec",
+        0.07,
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"channel.loss": 2},
+        {"channel.model": "gilbert", "channel.loss": 0.8, "channel.burst": 1},
+        {"source.path": "bikes"},
+        {"channel.pattern": "a.txt"},
+        {"channel.model": "a.py:model"},
+        {"channel.loss": {"x": 1}},
+        {"scheme": ["plain"]},
+        [1],
+    ],
+)
+def test_wrong_controls_and_file_names_are_refused(running, values):
+    before = state(running)["controls"]
+    status, answer = ask(running + "api/controls", values)
+    assert (status, "error" in json.loads(answer), state(running)["controls"]) == (
+        400,
+        True,
+        before,
+    )
+
+
+@pytest.mark.parametrize(
+    "headers", [{"Origin": "http://elsewhere.example"}, {"Host": "elsewhere.example"}]
+)
+def test_other_origins_and_host_names_are_refused(running, headers):
+    assert ask(running + "api/actions/pause", {}, **headers)[0] == 403
+    assert ask(running + "live", **headers)[0] == 403
+
+
+@needs_proc
+def test_beyond_loopback_it_needs_a_flag_and_a_token_and_ctrl_c_ends_all(start):
+    assert "--allow-remote" in command("demo", "--host", "0.0.0.0").stderr
+    demo = start(
+        "demo", "--no-browser", "--port", 0, "--allow-remote", "--set", "source.path=carphone"
+    )
+    base, _, token = demo.stdout.readline().split()[-1].partition("?")
+    assert [ask(base + "api/state?" + query)[0] for query in ("", "token=x", token)] == [
+        403,
+        403,
+        200,
+    ]
+    children = children_of(demo.pid)
+    demo.send_signal(signal.SIGINT)
+    assert (len(children), demo.wait(30), any(map(alive, children))) == (3, 0, False)
