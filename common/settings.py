@@ -40,22 +40,30 @@ _ALTERNATIVES = {
     "sender.qp": ("sender.wire_kbps",),
     "channel.blocks": ("channel.loss",),
     "channel.ber": ("channel.snr_db",),
+    "channel.trace": ("channel.rate_kbps",),
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
 }
-_RIVALS = [(key, other) for key, others in _ALTERNATIVES.items() for other in others]
+_DIRECTIONS = ("channel", "reply")  # two tables with the same keys
+_RIVALS = {
+    (key.replace("channel", table), other.replace("channel", table))
+    for key, others in _ALTERNATIVES.items()
+    for other in others
+    for table in _DIRECTIONS
+}
 
 # With no channel.model, the first of these keys that is given picks it.
 _MODEL_IMPLIED_BY = {
-    "channel.pattern": "pattern",
-    "channel.burst": "gilbert",
-    "channel.good_to_bad": "gilbert",
-    "channel.bad_to_good": "gilbert",
-    "channel.loss_sd": "gaussian",
-    "channel.blocks": "count",
-    "channel.loss": "bernoulli",
-    "channel.ber": "bsc",
-    "channel.snr_db": "rayleigh",
+    "pattern": "pattern",
+    "burst": "gilbert",
+    "good_to_bad": "gilbert",
+    "bad_to_good": "gilbert",
+    "p13": "state",
+    "loss_sd": "gaussian",
+    "blocks": "count",
+    "loss": "bernoulli",
+    "ber": "bsc",
+    "snr_db": "rayleigh",
 }
 
 # What a receiver must know of the sender's scenario to read its stream: keys, and whole tables.
@@ -155,6 +163,12 @@ class ChannelSettings(Section):
     bad_to_good: Share | None = share(None)
     loss_when_good: Share = share(0.0)
     loss_when_bad: Share = share(1.0)
+    p13: Share | None = share(None)
+    p31: Share | None = share(None)
+    p32: Share = share(0.0)
+    p23: Share = share(1.0)
+    p14: Share = share(0.0)
+    pattern_lost: Whole = whole(1, 0, 1)
     pattern: str | None = None
     pattern_offset: Whole = whole(0, 0, 1_000_000_000)
     blocks: Whole | None = whole(None, 0, 1 << 20)
@@ -164,6 +178,14 @@ class ChannelSettings(Section):
     rate_kbps: Real | None = real(None, 1, 100_000_000)
     queue_packets: Whole = whole(50, 1, 1_000_000)
     delay_ms: Real = real(0.0, 0, 60_000)
+    trace: str | None = None
+    jitter_ms: Real = real(0.0, 0, 60_000)
+    jitter_law: Annotated[Literal["uniform", "normal"], ANY_CASE] = "uniform"
+    reorder: Share = share(0.0)
+    reorder_gap: Whole = whole(1, 1, 1_000_000)
+    duplicate: Share = share(0.0)
+    corrupt: Share = share(0.0)
+    classify: Annotated[Literal["none", "dscp", "nal"], ANY_CASE] = "none"
     paths: Whole = whole(1, 1, 2)
     spare_frames: Whole = whole(0, 0, 10_000_000)
     timeline: Annotated[list[dict[str, Any]], FROM_TOML] = Field(
@@ -200,6 +222,7 @@ class Scenario(Section):
     digest: DigestSettings = DigestSettings()
     edge: EdgeSettings = EdgeSettings()
     channel: ChannelSettings = ChannelSettings()
+    reply: ChannelSettings = ChannelSettings()
     receiver: ReceiverSettings = ReceiverSettings()
 
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
@@ -278,35 +301,41 @@ def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
     return changed(own, stream | {"scheme": given(own).get("scheme", theirs.scheme)})
 
 
-def channel_timeline(scenario: Scenario) -> list[tuple[float, ChannelSettings]]:
+def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, ChannelSettings]]:
     """The channel from each change on, with the change's time in seconds."""
     steps, last_s = [], 0.0
-    for number, change in enumerate(scenario.channel.timeline, start=1):
-        values = flatten(change, "channel.")
-        at_s = values.pop("channel.at_s", None)
+    for number, change in enumerate(getattr(scenario, table).timeline, start=1):
+        values = flatten(change, f"{table}.")
+        at_s = values.pop(f"{table}.at_s", None)
         try:
             if type(at_s) not in (int, float) or not last_s <= at_s:
                 raise BadSetting("at_s", f"must be a time in seconds, {last_s:g} or later")
-            for key in values.keys() & {"channel.paths", "channel.timeline"}:
+            for key in values.keys() & {f"{table}.paths", f"{table}.timeline"}:
                 raise BadSetting(key, "cannot change in mid-run")
+            if f"{table}.loss" in values and getattr(scenario, table).model in ("none", "pattern"):
+                values = {f"{table}.model": "bernoulli"} | values
             scenario = changed(scenario, values)
         except BadSetting as error:
-            raise BadSetting("channel.timeline", f"change {number}: {error}") from None
-        steps.append((last_s := float(at_s), scenario.channel))
+            raise BadSetting(f"{table}.timeline", f"change {number}: {error}") from None
+        steps.append((last_s := float(at_s), getattr(scenario, table)))
     return steps
 
 
 def resolve(values: Mapping[str, Any]) -> Scenario:
     """The scenario that these dotted keys describe. Raises BadSetting."""
-    for key, other in _RIVALS:
+    for key, other in sorted(_RIVALS):
         if key in values and other in values:
             raise BadSetting(key, f"and {other} cannot both be set; keep one")
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in SCHEMES:
         raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, SCHEMES)}')
-    model = next((model for key, model in _MODEL_IMPLIED_BY.items() if key in values), "none")
-    flat = overlay({"channel.model": model} | SCHEMES[scheme].preset, values)
-
+    implied = {
+        f"{table}.model": model
+        for table in _DIRECTIONS
+        for key, model in reversed(_MODEL_IMPLIED_BY.items())
+        if f"{table}.{key}" in values
+    }
+    flat = overlay(implied | SCHEMES[scheme].preset, values)
     try:
         scenario = Scenario.model_validate(nested(flat))
     except ValidationError as error:

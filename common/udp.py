@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import socket
 import sys
+import threading
 import time
 from collections.abc import Callable, Coroutine
 from typing import Any, NamedTuple, Self, TypeVar
@@ -12,6 +13,7 @@ from .errors import BadInput, FramemendError
 
 LOOPBACK = "127.0.0.1"
 _BUFFER_BYTES = 8 << 20  # the default of 212 KB overflows on one key frame
+_LONGEST_NAME_WAIT_S = 30  # a mistyped name should not take minutes to be refused
 _BATCH = 256  # datagrams read before timers get a turn
 
 Clock = Callable[[], float]
@@ -34,35 +36,69 @@ class Address(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def resolve(address: Address) -> Address:
-    """With a numeric host. IPv4 is preferred, so that "localhost" means the same at both ends."""
-    try:
-        found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
-    except (OSError, UnicodeError) as error:
-        raise BadInput(f'cannot find the host "{address.host}": {error}') from None
+def resolve(address: Address, wait_s: float = 0, stop: threading.Event | None = None) -> Address:
+    """With a numeric host. IPv4 is preferred, so that "localhost" means the same at both ends.
+
+    A container's name exists only while it runs, so it may be waited for, and is then kept.
+    """
+    give_up_at, stop = (
+        time.monotonic() + min(wait_s, _LONGEST_NAME_WAIT_S),
+        stop or threading.Event(),
+    )
+    while True:
+        try:
+            found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
+            break
+        except (OSError, UnicodeError) as error:
+            if time.monotonic() >= give_up_at or stop.wait(0.25):
+                raise BadInput(f'cannot find the host "{address.host}": {error}') from None
     best = min(found, key=lambda entry: entry[0] != socket.AF_INET)
     return Address(str(best[4][0]), address.port)
+
+
+def is_own(address: Address, bound: Address) -> bool:
+    """Whether a socket bound like this would get what is sent to that host."""
+    if bound.host not in ("0.0.0.0", "::") or address.host == bound.host:
+        return address.host == bound.host
+    try:
+        _open(Address(address.host, 0), None).close()
+    except FramemendError:
+        return False
+    return True
 
 
 class Port:
     """A non-blocking UDP socket on the running loop. Datagrams are stamped as they are read.
 
-    `on_refused` hears that nothing listens at the peer of a connected port.
+    `on_datagram` gets the time, the datagram, its source as a (host, port) pair, and with `dscp`
+    its code point. `on_refused` hears that nothing listens at the peer of a connected port.
     """
 
     def __init__(
         self,
-        on_datagram: Callable[[float, bytes, Address], None],
+        on_datagram: Callable[..., None],
         *,
         listen: Address | None = None,
         peer: Address | None = None,
         on_refused: Callable[[], None] = lambda: None,
         clock: Clock = time.monotonic,
+        after_batch: Callable[[], None] = lambda: None,
+        dscp: bool = False,
     ) -> None:
         self._clock = clock
+        self._after_batch = after_batch
+        self._dscp = dscp
         self._on_datagram = on_datagram
         self._on_refused = on_refused
         self._socket = _open(listen, peer)
+        if dscp:
+            six = self._socket.family == socket.AF_INET6
+            level = (
+                (socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS)
+                if six
+                else (socket.IPPROTO_IP, socket.IP_RECVTOS)
+            )
+            self._socket.setsockopt(*level, 1)
         self.address = Address(*self._socket.getsockname()[:2])
         self._loop = asyncio.get_running_loop()
         self._watch()
@@ -74,17 +110,24 @@ class Port:
 
     def read(self) -> int:
         """Hand over a batch of waiting datagrams, and say how many there were."""
-        for count in range(_BATCH):
+        udp, clock, on_datagram, count = self._socket, self._clock, self._on_datagram, 0
+        while count < _BATCH:
             try:
-                data, source = self._socket.recvfrom(65536)
+                if self._dscp:
+                    data, extras, _, source = udp.recvmsg(65536, 64)
+                    more = (max(extras[0][2]) >> 2 if extras else 0,)
+                else:
+                    (data, source), more = udp.recvfrom(65536), ()
             except BlockingIOError:
-                return count
+                break
             except OSError:  # an ICMP error about something that we sent
                 self._loop.call_soon(self._watch)  # uvloop stops watching a socket that errs
                 self._on_refused()
-            else:
-                self._on_datagram(self._clock(), data, Address(*source[:2]))
-        return _BATCH
+                break
+            count += 1
+            on_datagram(clock(), data, source[:2], *more)
+        self._after_batch()
+        return count
 
     def send(self, datagram: bytes, to: Address | None = None) -> None:
         """A datagram that the host will not take is lost, as it would be on any network."""

@@ -1,34 +1,78 @@
 """What the router needs to know about a datagram, ours or not."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..common.errors import Malformed
-from ..common.wire import messages
-from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_OTHER, Label, Packet
+from ..common.udp import Address
+from ..common.wire import h264, messages, payload
+from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER, Label, Packet
 
 if TYPE_CHECKING:
     from .impairment import Impairment
 
+_DSCP_CS1, _DSCP_CS5 = 8, 40
+_FIRST_DYNAMIC_TYPE = 96
 
-@dataclass(slots=True)
+
 class Parcel:
-    datagram: bytes
-    priority: int = PRIORITY_OTHER
-    header_bytes: int = 0  # bit errors spare them
-    label: Label | None = None
+    """A datagram on its way. What is not set here keeps the class's value, which saves time."""
+
+    priority = PRIORITY_OTHER
+    path = 0
+    frame: int | None = None  # only ours have one
     message: messages.Message | None = None
     grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
     impairment: "Impairment | None" = None  # that awaits it; None if it is spared
+    lost = False
+
+    def __init__(self, datagram: bytes, client: Address | None) -> None:
+        self.datagram = datagram
+        self.client = client  # who sent it, or who gets it if it is a reply
+
+    @property
+    def packet(self) -> Packet | None:
+        try:
+            return Packet.parse(self.datagram)
+        except Malformed:
+            return None
+
+    @property
+    def label(self) -> Label | None:
+        return packet.label if (packet := self.packet) else None
+
+    @property
+    def header_bytes(self) -> int:
+        """Bit errors spare these."""
+        return len(self.datagram) - len(packet.payload) if (packet := self.packet) else 0
 
 
-def classify(datagram: bytes) -> Parcel:
-    """Whatever does not parse as ours is foreign: it has the lowest rank and the first path."""
+def classify(datagram: bytes, client: Address | None, foreign_by: str, dscp: int) -> Parcel:
+    """Whatever is not ours takes the first path, and the lowest rank unless `foreign_by` says."""
+    parcel = Parcel(datagram, client)
+    # Our sender always lays its label out the same way, so it is read in place.
+    if len(datagram) >= 28 and datagram[0] == 0x90 and datagram[12:19:2] == b"\xbe\0\x10\x28":
+        parcel.priority, parcel.path = datagram[17] or PRIORITY_KEY, datagram[27] & 3
+        parcel.frame = datagram[19] << 16 | datagram[20] << 8 | datagram[21]
+    elif messages.is_message(datagram):
+        try:
+            parcel.message, parcel.priority = messages.parse(datagram), PRIORITY_KEY
+        except Malformed:
+            return parcel
+    elif foreign_by == "dscp":
+        parcel.priority -= (dscp > _DSCP_CS1) + (dscp >= _DSCP_CS5)
+    elif foreign_by == "nal" and (packet := parcel.packet):
+        parcel.priority = _rank_of_h264(packet)
+    return parcel
+
+
+def _rank_of_h264(packet: Packet) -> int:
+    """Key frames and parameter sets first, then frames that others are predicted from."""
     try:
-        if messages.is_message(datagram):
-            return Parcel(datagram, PRIORITY_KEY, message=messages.parse(datagram))
-        packet = Packet.parse(datagram)
+        headers = (
+            payload.headers(packet.payload) if packet.payload_type >= _FIRST_DYNAMIC_TYPE else []
+        )
     except Malformed:
-        return Parcel(datagram)
-    priority = max(packet.label.priority_byte, PRIORITY_KEY) if packet.label else PRIORITY_OTHER
-    return Parcel(datagram, priority, len(datagram) - len(packet.payload), packet.label)
+        return PRIORITY_OTHER
+    if any(header & 0x1F in (h264.IDR_SLICE, h264.SPS, h264.PPS) for header in headers):
+        return PRIORITY_KEY
+    return PRIORITY_MARKED if any(header & 0x60 for header in headers) else PRIORITY_OTHER

@@ -2,26 +2,33 @@
 
     check the address -> sort by priority -> serve at the link rate -> delay -> drop at random
 
-Each path draws one verdict from its loss model for each packet that comes off its link, so with
-no rate limit the losses depend on the order of the packets and not on their timing.
+A packet's verdict is drawn as it comes in, and carried out once it has used the link. So the
+losses depend on the order of the packets and not on their timing, and a recording of them replays
+exactly. One Router serves one direction; replies get another.
 """
 
+import heapq
 import math
 from collections import Counter, deque
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
 from typing import Literal
 
 from ..common.errors import BadSetting
 from ..common.settings import ChannelSettings, Scenario, adopt, channel_timeline, resolve
 from ..common.udp import Address
 from ..common.wire import messages
-from ..common.wire.rtp import wire_bytes
+from ..common.wire.rtp import UDP_IP_BYTES
 from .classify import Parcel, classify
 from .impairment import Impairment
 from .link import Link
 
 Cause = Literal["address", "queue", "loss", "stopped"]
+
+_MEMORY_CAP_BYTES = 256 << 20  # on all that a router holds: the only limit that queue 1 has
+_PARCEL_BYTES = 400  # what Python adds to each datagram
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class Route:
     def admits(self, source: Address) -> bool:
         if source in (self.destination, self.next_hop):  # it would circle for ever
             return False
-        return self.source in (None, source, Address(source.host, 0))
+        return self.source in (None, source, Address(source[0], 0))
 
 
 @dataclass
@@ -43,9 +50,10 @@ class RouterCounts:
     received: int = 0
     wire_bytes: int = 0  # received
     forwarded: int = 0
-    at_risk: int = 0  # packets put to the loss model
-    bursts: int = 0  # runs of packets lost by it, on one path
-    payload_bits: int = 0  # of the packets that it let pass
+    duplicated: int = 0
+    at_risk: int = 0  # packets that came off the link and were not spared
+    bursts: int = 0  # runs of them lost, on one path
+    payload_bits: int = 0  # that were exposed to bit errors
     flipped_bits: int = 0
     dropped: dict[str, dict[str, int]] = field(default_factory=dict)  # by cause, then priority
 
@@ -62,70 +70,96 @@ class RouterCounts:
 
 
 class _Path:
-    def __init__(self, channel: ChannelSettings, impairment: Impairment) -> None:
-        self.link = Link(channel)
+    link: Link
+
+    def __init__(self, impairment: Impairment) -> None:
         self.impairment = impairment
         self.in_burst = False
         self.dark_until = -math.inf
+        self.fates = bytearray()
 
 
 class Router:
-    def __init__(self, scenario: Scenario, route: Route | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        route: Route | None = None,
+        *,
+        table: Literal["channel", "reply"] = "channel",
+        record: bool = False,
+    ) -> None:
+        """With `record`, it keeps the fate of every packet that was at risk."""
+        channel = self._channel = getattr(scenario, table)
         self.counts = RouterCounts()
         self.route = route
-        self.client: Address | None = None  # where replies go
-        self._seed = scenario.seed
-        self._spare_frames = scenario.channel.spare_frames
-        self._paths = [_Path(scenario.channel, each) for each in self._impair(scenario.channel, "")]
+        self.ended = False  # one of our streams has said so
+        self._record = record
+        self._seed = f"{scenario.seed}" if table == "channel" else f"{scenario.seed} {table}"
+        self._paths = [_Path(each) for each in self._impair(channel, "")]
+        for path in self._paths:
+            path.link = Link(channel, partial(self._carry, path))
         self._timeline = deque(
-            (at_s, channel, self._impair(channel, f" change {number}"))
-            for number, (at_s, channel) in enumerate(channel_timeline(scenario))
+            (at_s, changed, self._impair(changed, f" change {number}"))
+            for number, (at_s, changed) in enumerate(channel_timeline(scenario, table))
         )
-        self._started_at: float | None = None
-        self._greeted = False
+        for _, changed, _ in self._timeline:
+            Link(changed, lambda *_: None)  # so that a bad trace is refused now
         self._changes = 0
+        self._started_at: float | None = None
+        self._admitted: Address | None = None  # the last source that was
         self._frame_s, self._grid = 0.0, (0, 0)  # from the last session message
-        self._due: list[bytes] = []
+        self._in_flight: list[tuple[float, int, Parcel]] = []  # a heap
+        self._order = count()
+        self._held_bytes = 0
 
-    def receive(self, now: float, datagram: bytes, source: Address | None = None) -> None:
-        self.counts.received += 1
-        self.counts.wire_bytes += wire_bytes(datagram)
-        parcel = classify(datagram)
-        if source and self.route and not self.route.admits(source):
-            self._drop("address", parcel)
-            return
-        self.client, self._greeted = source, False
-        if isinstance(session := parcel.message, messages.Session):
-            self._learn(session)
-        if self._greeted:  # it comes before the stream, so the link's clock is not running yet
-            self._due.append(datagram)
-            return
+    def receive(
+        self, now: float, datagram: bytes, client: Address | None = None, dscp: int = 0
+    ) -> None:
+        counts, channel, size = self.counts, self._channel, len(datagram)
+        counts.received += 1
+        counts.wire_bytes += size + UDP_IP_BYTES
+        parcel = classify(datagram, client, channel.classify, dscp)
+        if client != self._admitted:
+            if client and self.route and not self.route.admits(client):
+                return self._drop("address", parcel)
+            self._admitted = client
+        if self._held_bytes > _MEMORY_CAP_BYTES:
+            return self._drop("queue", parcel)
+        self._held_bytes += size + _PARCEL_BYTES
+        if parcel.message and self._is_handshake(parcel.message):
+            return self._arrive(now, parcel)  # the stream, and so the link's clock, has not begun
         if self._timeline:
             self._follow_timeline(now, parcel)
-        label = parcel.label
-        path = self._paths[label.description % len(self._paths) if label else 0]
-        if not (parcel.message or (label and label.frame < self._spare_frames)):
+
+        path, frame = self._paths[parcel.path % len(self._paths)], parcel.frame
+        if not (parcel.message or (frame is not None and frame < channel.spare_frames)):
             parcel.impairment, parcel.grid = path.impairment, self._grid
-        if not path.link.offer(now, parcel):
-            self._drop("queue", parcel)
+            parcel.lost = path.impairment.is_lost(parcel) or now < path.dark_until
+        queued = path.link.offer(now, parcel)
+        if self._record and parcel.impairment:
+            path.fates.append(ord("1" if parcel.lost or not queued else "0"))
+        if not queued:
+            self._discard("queue", parcel)
 
-    def refused(self) -> bytes | None:
-        """Nothing listens at the destination: the reply for a sender that is waiting to start."""
-        return messages.pack(messages.Nobody()) if self._greeted else None
-
-    def poll(self, now: float) -> list[bytes]:
-        """The datagrams to forward now."""
-        due, self._due = self._due, []
+    def poll(self, now: float) -> list[Parcel]:
+        """What is to be forwarded now."""
         for path in self._paths:
-            for parcel in path.link.arrivals(now):
-                if (datagram := self._leave(now, path, parcel)) is not None:
-                    due.append(datagram)
+            path.link.transmit_until(now)
+        due, in_flight = [], self._in_flight
+        while in_flight and in_flight[0][0] <= now:
+            due.append(parcel := heapq.heappop(in_flight)[2])
+            self._held_bytes -= len(parcel.datagram) + _PARCEL_BYTES
         self.counts.forwarded += len(due)
         return due
 
     @property
+    def reads_dscp(self) -> bool:
+        return self._channel.classify == "dscp"
+
+    @property
     def deadline(self) -> float:
-        return -math.inf if self._due else min(path.link.deadline for path in self._paths)
+        first = self._in_flight[0][0] if self._in_flight else math.inf
+        return min(first, *(path.link.deadline for path in self._paths))
 
     def change(self, channel: ChannelSettings) -> None:
         """Take other settings for the same paths, from the next packet on."""
@@ -141,51 +175,73 @@ class Router:
         """Packets waiting on all paths, by priority."""
         return dict(sum((path.link.depths() for path in self._paths), Counter[str]()))
 
+    def recording(self) -> list[str]:
+        """For each path, a 1 for each packet that was dropped and a 0 for each that was not."""
+        return [path.fates.decode() for path in self._paths]
+
     def abandon(self) -> None:
         """Count what is still on the links as dropped."""
-        for path in self._paths:
-            for parcel in path.link.arrivals(math.inf):
-                self._drop("stopped", parcel)
+        flying, self._in_flight = [entry[2] for entry in self._in_flight], []
+        for parcel in [*flying, *(each for path in self._paths for each in path.link.take_all())]:
+            self._discard("stopped", parcel)
+
+    def _carry(self, path: _Path, sent_at: float, parcel: Parcel) -> None:
+        """From the link's near end to its far one."""
+        impairment, counts = parcel.impairment, self.counts
+        if impairment:
+            counts.at_risk += 1
+            was_lost, path.in_burst = path.in_burst, parcel.lost
+            if parcel.lost:
+                counts.bursts += not was_lost
+                return self._discard("loss", parcel)
+            if impairment.alters:
+                bits, flipped = impairment.alter(parcel)
+                counts.payload_bits += bits
+                counts.flipped_bits += flipped
+            if not impairment.is_even:
+                for copy, delay_s in enumerate(impairment.delays_s()):
+                    counts.duplicated += copy
+                    self._held_bytes += copy * (len(parcel.datagram) + _PARCEL_BYTES)
+                    self._arrive(sent_at + delay_s, parcel)
+                return
+        self._arrive(sent_at + self._channel.delay_ms / 1000, parcel)
+
+    def _arrive(self, at: float, parcel: Parcel) -> None:
+        heapq.heappush(self._in_flight, (at, next(self._order), parcel))
 
     def _impair(self, channel: ChannelSettings, era: str) -> list[Impairment]:
         return [Impairment(channel, f"{self._seed} path {n}{era}", n) for n in range(channel.paths)]
 
-    def _learn(self, session: messages.Session) -> None:
-        self._greeted = session.frame is None
-        self._frame_s = session.fps[1] / session.fps[0]
+    def _is_handshake(self, message: messages.Message) -> bool:
+        """Takes note of what the message tells, too."""
+        self.ended |= isinstance(message, messages.End)
+        if not isinstance(message, messages.Session):
+            return not isinstance(message, messages.End | messages.Feedback)
+        self._frame_s = message.fps[1] / message.fps[0]
         with suppress(BadSetting):
-            side = adopt(resolve({}), session.keys).sender.block_side
-            self._grid = -(-session.height // side), -(-session.width // side)
+            side = adopt(resolve({}), message.keys).sender.block_side
+            self._grid = -(-message.height // side), -(-message.width // side)
+        return message.frame is None
 
     def _follow_timeline(self, now: float, parcel: Parcel) -> None:
         """Our packets go by their frame's time, so that a change always falls on the same one."""
         self._started_at = now if self._started_at is None else self._started_at
-        if parcel.label and self._frame_s:
-            clock_s = parcel.label.frame * self._frame_s + 1e-9
+        if parcel.frame is not None and self._frame_s:
+            clock_s = parcel.frame * self._frame_s + 1e-9
         else:
-            clock_s = 0 if parcel.message else now - self._started_at
+            clock_s = 0 if parcel.message and self._frame_s else now - self._started_at
         while self._timeline and self._timeline[0][0] <= clock_s:
             self._switch(*self._timeline.popleft()[1:])
 
     def _switch(self, channel: ChannelSettings, impairments: list[Impairment]) -> None:
+        self._channel = channel
         for path, impairment in zip(self._paths, impairments, strict=True):
             path.link.configure(channel)
             path.impairment = impairment
 
-    def _leave(self, now: float, path: _Path, parcel: Parcel) -> bytes | None:
-        if parcel.impairment is None:
-            return parcel.datagram
-        lost, was_lost = parcel.impairment.is_lost(parcel) or now < path.dark_until, path.in_burst
-        path.in_burst = lost
-        self.counts.at_risk += 1
-        if lost:
-            self.counts.bursts += not was_lost
-            self._drop("loss", parcel)
-            return None
-        datagram, flipped = parcel.impairment.corrupt(parcel)
-        self.counts.payload_bits += 8 * (len(datagram) - parcel.header_bytes)
-        self.counts.flipped_bits += flipped
-        return datagram
+    def _discard(self, cause: Cause, parcel: Parcel) -> None:
+        self._held_bytes -= len(parcel.datagram) + _PARCEL_BYTES
+        self._drop(cause, parcel)
 
     def _drop(self, cause: Cause, parcel: Parcel) -> None:
         by_priority = self.counts.dropped.setdefault(cause, {})

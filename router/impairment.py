@@ -1,4 +1,4 @@
-"""What befalls a packet at the far end of a link: loss, then bit errors."""
+"""What may befall a packet on one path: loss, wrong bits, duplication and an uneven delay."""
 
 from collections.abc import Iterator
 from random import Random
@@ -9,17 +9,46 @@ from .loss import LOSS_MODELS
 
 
 class Impairment:
+    """Each effect has its own random generator, so switching one on moves none of the others."""
+
     def __init__(self, channel: ChannelSettings, seed: str, path: int) -> None:
+        self._channel = channel
         model = LOSS_MODELS[channel.model](channel, Random(seed), path)
         self.is_lost = (lambda _parcel: next(model)) if isinstance(model, Iterator) else model
+        self._flips, self._copies, self._delays = (
+            Random(f"{seed} {n}") for n in ("flips", "copies", "delays")
+        )
+        self._in_order = 0  # packets since one last jumped the delay
         self._bit_errors = None
         if channel.ber or channel.snr_db is not None:
             from .bit_errors import BitErrors  # numpy loads only when it is needed
 
             self._bit_errors = BitErrors(channel, Random(f"{seed} bits"))
+        self.alters = bool(self._bit_errors or channel.corrupt)
+        self.is_even = not (channel.jitter_ms or channel.reorder or channel.duplicate)
 
-    def corrupt(self, parcel: Parcel) -> tuple[bytes, int]:
-        """The datagram as it leaves, and how many of its bits were flipped."""
-        if self._bit_errors is None:
-            return parcel.datagram, 0
-        return self._bit_errors.corrupt(parcel.datagram, parcel.header_bytes)
+    def alter(self, parcel: Parcel) -> tuple[int, int]:
+        """In place. Returns how many bits its payload has, and how many were flipped."""
+        start, flipped = parcel.header_bytes, 0
+        bits = 8 * (len(parcel.datagram) - start)
+        if self._bit_errors:
+            parcel.datagram, flipped = self._bit_errors.corrupt(parcel.datagram, start)
+        if bits and self._flips.random() < self._channel.corrupt:
+            data, bit = bytearray(parcel.datagram), self._flips.randrange(bits)
+            data[start + bit // 8] ^= 1 << bit % 8
+            parcel.datagram, flipped = bytes(data), flipped + 1
+        return bits, flipped
+
+    def delays_s(self) -> list[float]:
+        """One for each copy of a packet."""
+        copies = 1 + (self._copies.random() < self._channel.duplicate)
+        return [self._delay_ms() / 1000 for _ in range(copies)]
+
+    def _delay_ms(self) -> float:
+        channel, random = self._channel, self._delays
+        self._in_order += 1
+        if self._in_order >= channel.reorder_gap and random.random() < channel.reorder:
+            self._in_order = 0
+            return 0
+        swing = random.gauss() if channel.jitter_law == "normal" else random.uniform(-1, 1)
+        return max(channel.delay_ms + swing * channel.jitter_ms, 0)

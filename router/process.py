@@ -1,62 +1,137 @@
-"""The router on real sockets."""
+"""The router on real sockets. Each client gets a socket of its own towards the destination, so a
+reply shows whom it is for."""
 
 import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import suppress
 
 from ..common import udp
-from ..common.errors import BadInput
+from ..common.errors import BadInput, FramemendError
 from ..common.udp import Address, Alarm, Clock, Port
+from ..common.wire import messages
+from .classify import Parcel
 from .core import Route, Router
+
+_MAX_CLIENTS = 256  # one more pushes out the one that was heard from longest ago
+_AFTER_END_S = 0.3
+
+Tap = Callable[[Address, Address, bytes], None]  # from, to, datagram
+
+
+class _Clients:
+    def __init__(self, destination: Address, replies: Router, alarm: Alarm, clock: Clock) -> None:
+        self._destination, self._replies, self._alarm, self._clock = (
+            destination,
+            replies,
+            alarm,
+            clock,
+        )
+        self._ports: dict[Address | None, Port] = {}
+        self._latest: tuple[Address | None, Port | None] = None, None
+        self._greeting: set[Address | None] = set()
+
+    def send(self, parcel: Parcel) -> None:
+        client, port = self._latest
+        if parcel.client != client or port is None:
+            client = parcel.client
+            port = self._ports[client] = self._ports.pop(client, None) or self._open(client)
+            self._latest = client, port
+        if parcel.message:
+            is_greeting = (
+                isinstance(parcel.message, messages.Session) and parcel.message.frame is None
+            )
+            (self._greeting.add if is_greeting else self._greeting.discard)(client)
+        port.send(parcel.datagram)
+
+    def close(self) -> None:
+        for port in self._ports.values():
+            port.close()
+
+    def _open(self, client: Address | None) -> Port:
+        def on_reply(now: float, reply: bytes, _source: Address | None) -> None:
+            self._replies.receive(now, reply, client)
+            self._alarm.ring()
+
+        def on_refused() -> None:
+            if client in self._greeting:
+                on_reply(self._clock(), messages.pack(messages.Nobody()), None)
+
+        if len(self._ports) >= _MAX_CLIENTS:
+            oldest = next(iter(self._ports))
+            self._ports.pop(oldest).close()
+            self._greeting.discard(oldest)
+        # Connected, so the kernel takes replies from the destination alone.
+        return Port(on_reply, peer=self._destination, on_refused=on_refused, clock=self._clock)
 
 
 async def serve(
     router: Router,
+    replies: Router,
     *,
     listen: Address,
     to: Address,
     source: Address | None = None,
     stop: threading.Event,
     on_listening: Callable[[Address], None],
+    tap: Tap | None = None,
+    once_within_s: float | None = None,
     drain_s: float = 2.0,
     clock: Clock = time.monotonic,
 ) -> None:
-    """Forward from `listen` to `to`, and replies back, until `drain_s` after `stop` is set."""
-    alarm = Alarm(clock)
+    """Forward from `listen` to `to`, and replies back, until `drain_s` after `stop` is set.
 
-    def from_client(now: float, datagram: bytes, sender: Address) -> None:
-        router.receive(now, datagram, sender)
-        alarm.ring()
+    With `once_within_s` it also ends after one of our streams, or fails after that long a silence.
+    """
+    alarm, destination = Alarm(clock), udp.resolve(to)
+    if destination.port == 0:
+        raise BadInput(f"cannot send to {to}; use a port from 1 to 65535")
+    clients = _Clients(destination, replies, alarm, clock)
 
-    def to_client(datagram: bytes | None) -> None:
-        if datagram is not None and router.client:
-            inward.send(datagram, router.client)
+    def forward() -> None:
+        now = clock()
+        for parcel in router.poll(now):
+            with suppress(FramemendError):  # no socket is to be had for one more client
+                clients.send(parcel)
+            if tap and parcel.client:
+                tap(parcel.client, destination, parcel.datagram)
+        for parcel in replies.poll(now):
+            inward.send(parcel.datagram, parcel.client)
+            if tap and parcel.client:
+                tap(destination, parcel.client, parcel.datagram)
 
-    with ExitStack() as stack:
-        inward = Port(from_client, listen=listen, clock=clock)
-        stack.callback(inward.close)
-        destination = udp.resolve(to)
-        if destination == inward.address:
+    def after_batch() -> None:
+        forward()
+        if router.deadline < sleeping_until:
+            alarm.ring()
+
+    sleeping_until = give_up_at = math.inf
+    inward = Port(
+        router.receive, listen=listen, clock=clock, after_batch=after_batch, dscp=router.reads_dscp
+    )
+    try:
+        if destination.port == inward.address.port and udp.is_own(destination, inward.address):
             raise BadInput(f"the router would send to itself at {to}; give --to another port")
         router.route = Route(inward.address, destination, source and udp.resolve(source))
-        # Connected, so the kernel takes replies from the destination alone.
-        outward = Port(
-            lambda _now, reply, _source: to_client(reply),
-            peer=destination,
-            on_refused=lambda: to_client(router.refused()),
-        )
-        stack.callback(outward.close)
         on_listening(inward.address)
-
-        give_up_at = math.inf
+        heard, heard_at = 0, clock()
         while (now := clock()) < give_up_at:
-            for datagram in router.poll(now):
-                outward.send(datagram)
+            forward()
+            sleeping_until = min(router.deadline, replies.deadline)
+            if router.counts.received != heard:
+                heard, heard_at = router.counts.received, now
             if stop.is_set():
                 give_up_at = min(give_up_at, now + drain_s)
-                if not inward.read() and router.deadline == math.inf:
+                if not inward.read() and sleeping_until == math.inf:
                     break
-            await alarm.sleep_until(router.deadline)
+            elif once_within_s is not None and sleeping_until == math.inf:
+                if router.ended and now - heard_at > _AFTER_END_S:
+                    break
+                if now - heard_at > once_within_s:
+                    raise FramemendError(f"the router heard nothing for {once_within_s:g} s")
+            await alarm.sleep_until(sleeping_until)
+    finally:
         router.abandon()
+        inward.close()
+        clients.close()

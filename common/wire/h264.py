@@ -64,15 +64,15 @@ def parse_sps(nal: bytes) -> SequenceParameters:
     profile = bits.u(24) >> 16
     identifier = bits.ue()
     if profile in _HIGH_PROFILES and (bits.ue(), bits.ue(), bits.ue(), bits.u(2)) != (1, 0, 0, 0):
-        raise Malformed("H.264 stream is not plain 8-bit 4:2:0")
+        raise Malformed("the stream is not plain 8-bit 4:2:0")
     frame_num_bits = bits.ue() + 4
     if identifier > 31 or frame_num_bits > 16 or bits.ue() != 2:
-        raise Malformed("H.264 stream is not shown in coding order")
+        raise Malformed("the stream may reorder its frames, as with B-frames")
     bits.ue()  # max_num_ref_frames
     bits.u(1)  # gaps_in_frame_num_value_allowed_flag
     columns, rows = bits.ue() + 1, bits.ue() + 1
     if not bits.u(1):
-        raise Malformed("H.264 stream is interlaced")
+        raise Malformed("the stream is interlaced")
     return SequenceParameters(identifier, frame_num_bits, (rows, columns))
 
 

@@ -32,6 +32,21 @@ def is_fragment(payload: bytes) -> bool:
     return nal_type(payload) == _FU_A and len(payload) > 2
 
 
+def starts(fragment: bytes) -> bool:
+    return bool(fragment[1] & _START)
+
+
+def ends(fragment: bytes) -> bool:
+    return bool(fragment[1] & _END)
+
+
+def headers(payload: bytes) -> list[int]:
+    """The first byte of each NAL unit that this payload holds, or is a part of."""
+    if is_fragment(payload):
+        return [payload[0] & 0xE0 | payload[1] & 0x1F]
+    return [nal[0] for nal in units(payload)]
+
+
 def units(payload: bytes) -> list[bytes]:
     """The NAL units of a payload that is not a fragment."""
     if nal_type(payload) != _STAP_A:
@@ -50,15 +65,15 @@ def units(payload: bytes) -> list[bytes]:
 
 def reassemble(fragments: Mapping[int, bytes]) -> bytes | None:
     """The unit that these fragments, by sequence number, make up; None while one is missing."""
-    first = next((number for number, part in fragments.items() if part[1] & _START), None)
+    first = next((number for number, part in fragments.items() if starts(part)), None)
     if first is None:
         return None
-    parts = [bytes([fragments[first][0] & 0xE0 | fragments[first][1] & 0x1F])]
+    parts = [bytes(headers(fragments[first]))]
     for step in range(len(fragments)):
         part = fragments.get((first + step) % SEQUENCE_SPAN)
         if part is None:
             break
         parts.append(part[2:])
-        if part[1] & _END:
+        if ends(part):
             return b"".join(parts)
     return None

@@ -8,7 +8,7 @@ from ..errors import Malformed
 
 CLOCK_HZ = 90_000
 PAYLOAD_TYPE = 96
-BLOCKS_PAYLOAD_TYPE = 97  # the kinds of packet other than media count on from here
+BLOCKS_PAYLOAD_TYPE = 120  # the kinds of packet other than media count on from here
 HEADER_BYTES = 28  # 12 of RTP and 16 of extension
 SYMBOL_NUMBER_BYTES = 4  # more, in a stream with parity
 UDP_IP_BYTES = 28

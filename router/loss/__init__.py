@@ -20,6 +20,7 @@ LOSS_MODELS: Table[LossModel] = Table(
         "bernoulli": ("independent:bernoulli", "Each packet is lost independently"),
         "gaussian": ("independent:gaussian", "Independent loss at a wandering rate: wired links"),
         "gilbert": ("gilbert:gilbert_elliott", "Gilbert-Elliott bursts: wireless links"),
+        "state": ("four_state:four_state", "netem's four-state chain: bursts and lone losses"),
         "pattern": ("pattern:recorded", "Losses replayed from a file of 0s and 1s"),
         "count": ("blocks:exact_count", "An exact number of each picture's blocks, at random"),
         "region": ("blocks:region", "One contiguous region of each picture's blocks"),

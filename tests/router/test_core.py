@@ -1,4 +1,5 @@
 import math
+from statistics import mean, stdev
 
 import pytest
 from hypothesis import given
@@ -24,7 +25,7 @@ def carry(box, offers):
     out = []
     for at, datagram in [*offers, (math.inf, None)]:
         while (now := box.deadline) <= at and now < math.inf:
-            out += [(now, sent) for sent in box.poll(now)]
+            out += [(now, sent.datagram) for sent in box.poll(now)]
         if datagram is not None:
             box.receive(at, datagram)
     return out
@@ -108,8 +109,8 @@ def test_the_address_check():
     box = router(Route(here, there, friend))
     for source in (friend, there, Address("127.0.0.1", 4), Address("127.0.0.2", 3)):
         box.receive(0, str(source).encode(), source)
-    assert box.poll(0) == [b"127.0.0.1:3"]
-    assert (box.counts.drops("address"), box.client) == (3, friend)
+    assert [(each.datagram, each.client) for each in box.poll(0)] == [(b"127.0.0.1:3", friend)]
+    assert box.counts.drops("address") == 3
 
 
 def flipped_share(box):
@@ -157,3 +158,53 @@ def test_a_timeline_changes_the_channel_in_mid_run():
 def test_a_wrong_timeline_is_refused(timeline, cause):
     with pytest.raises(scenarios.BadInput, match=cause):
         router(timeline=timeline)
+
+
+def numbered(count, gap_s=0.001):
+    return [(n * gap_s, n.to_bytes(4)) for n in range(count)]
+
+
+@pytest.mark.parametrize(("law", "sd_ms"), [("uniform", 5 / 3**0.5), ("normal", 5)])
+def test_jitter_has_its_law(law, sd_ms):
+    out = carry(router(delay_ms=40, jitter_ms=5, jitter_law=law), numbered(5000))
+    delays = [1000 * at - int.from_bytes(data) for at, data in out]
+    assert (mean(delays), stdev(delays)) == pytest.approx((40, sd_ms), rel=0.04)
+
+
+def test_reordering_lets_every_fifth_packet_skip_the_delay_as_in_netems_manual():
+    out = carry(router(delay_ms=10, reorder=1, reorder_gap=5), numbered(20))
+    prompt = [int.from_bytes(data) for at, data in out if 1000 * at - int.from_bytes(data) < 1]
+    assert prompt == [4, 9, 14, 19]
+
+
+def test_duplication_and_corruption_have_their_rates():
+    assert len(carry(router(duplicate=0.1), numbered(5000))) == pytest.approx(5500, abs=80)
+    out = carry(router(corrupt=0.1), numbered(5000))
+    flips = [(int.from_bytes(data) ^ n).bit_count() for n, (_, data) in enumerate(out)]
+    assert (max(flips), sum(flips)) == (1, pytest.approx(500, abs=80))
+
+
+def test_foreign_h264_is_ranked_by_its_nal_units():
+    payloads = [b"\x65x", b"\x7c\x05x", b"\x18\0\1\x67", b"\x41x", b"\x5c\x81x", b"\x01x"]
+    box = router(classify="nal", loss=1)
+    carry(box, [(0, rtp.Packet(1, 1, 1, False, None, each).pack()) for each in payloads])
+    assert box.counts.dropped == {"loss": {"1": 3, "2": 2, "3": 1}}
+
+
+def test_a_trace_gives_each_line_1500_bytes_wastes_idle_ones_and_loops(tmp_path):
+    (tmp_path / "trace").write_text("0\n10\n10\n50\n")
+    sizes_at = [(0, 1000), (0, 1000), (0, 3000), (0.051, 1500), (0.051, 100), (0.051, 1500)]
+    out = carry(
+        router(trace=tmp_path / "trace"), [(7 + at, packet(0, 3, size)) for at, size in sizes_at]
+    )
+    assert [round(1000 * (at - 7)) for at, _ in out] == [0, 10, 50, 60, 60, 100]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("1\n\n2.5", "line 3 is '2.5'"), ("5\n4", "line 2 goes back"), ("0", "no time")],
+)
+def test_a_bad_trace_is_refused_with_its_line(tmp_path, text, cause):
+    (tmp_path / "trace").write_text(text)
+    with pytest.raises(scenarios.BadInput, match=cause):
+        router(trace=tmp_path / "trace")

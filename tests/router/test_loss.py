@@ -68,6 +68,22 @@ def test_gaussian_by_default_keeps_the_mean(rate):
     assert draw(model="gaussian", loss=rate).mean() == pytest.approx(rate, rel=0.1)
 
 
+def test_the_four_state_chain():
+    p13, p31, p32, p23, p14 = 0.02, 0.2, 0.3, 0.4, 0.01
+    moves = np.array(
+        [
+            [1 - p13 - p14, 0, p13, p14],
+            [0, 1 - p23, p23, 0],
+            [p31, p32, 1 - p31 - p32, 0],
+            [1, 0, 0, 0],
+        ]
+    )
+    state = np.linalg.matrix_power(moves, 999)[0]
+    loss = state[2] + state[3]
+    lost = draw(p13=p13, p31=p31, p32=p32, p23=p23, p14=p14)
+    assert agrees(lost, loss, loss / (state[2] * (p31 + p32) + state[3]))
+
+
 @pytest.mark.parametrize("ones", [0, 1, 100, 1000])
 def test_a_pattern_loops(tmp_path, ones):
     (tmp_path / "p").write_text("1" * ones + "0" * (1000 - ones))

@@ -1,0 +1,47 @@
+"""Session descriptions (RFC 8866) of one H.264 stream, as RFC 6184 has them."""
+
+import base64
+import binascii
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import Malformed
+from ..udp import Address
+from .rtp import CLOCK_HZ, PAYLOAD_TYPE
+
+
+class Described(NamedTuple):
+    port: int
+    payload_type: int
+    parameter_sets: tuple[bytes, ...]
+
+
+def write(to: Address, parameter_sets: Sequence[bytes], fps: float) -> str:
+    place = f"IN IP{6 if ':' in to.host else 4} {to.host}"
+    sets = ",".join(base64.b64encode(nal).decode() for nal in parameter_sets)
+    lines = [
+        *("v=0", f"o=- 0 0 {place}", "s=framemend", f"c={place}", "t=0 0"),
+        f"m=video {to.port} RTP/AVP {PAYLOAD_TYPE}",
+        f"a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_HZ}",
+        f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;"
+        f"profile-level-id={parameter_sets[0][1:4].hex()};sprop-parameter-sets={sets}",
+        f"a=framerate:{fps:.3f}",
+    ]
+    return "".join(line + "\r\n" for line in lines)
+
+
+def parse(text: str) -> Described:
+    for media in re.split(r"(?m)^\s*m=", text)[1:]:
+        port = re.match(r"video\s+(\d{1,5})", media, re.ASCII)
+        kind = re.search(r"a=rtpmap:(\d{1,3})\s+H264/", media, re.IGNORECASE | re.ASCII)
+        if port and kind:
+            sets = re.search(rf"a=fmtp:{kind[1]}\s.*sprop-parameter-sets=([^;\s]*)", media)
+            try:
+                nals = [
+                    base64.b64decode(part + "==") for part in (sets[1] if sets else "").split(",")
+                ]
+            except (binascii.Error, ValueError):
+                raise Malformed("its sprop-parameter-sets are not base64") from None
+            return Described(int(port[1]), int(kind[1]), tuple(nal for nal in nals if nal))
+    raise Malformed("it describes no H.264 video")
