@@ -50,6 +50,7 @@ class Receiver:
         self.late_frames: set[int] = set()  # with a packet that came too late, for the driver
         self.reports: list[bytes] = []  # datagrams for the sender, for the driver to take
         self.refusal: str | None = None  # why the last stream on offer was not joined
+        self.puzzle: str | None = None  # what came, where it was nearly a stream
         self.last_heard: float | None = None
         self._playout: Playout | None = None
         self._start = math.inf

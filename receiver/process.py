@@ -97,8 +97,12 @@ def _check_silence(receiver: Receiver, now: float, started: float, wait_s: float
             raise BadInput(f"cannot receive the stream on offer: {receiver.refusal}")
         if now - started > wait_s:
             strays = receiver.counts.stray
-            heard = f"; {strays} datagrams were not framemend's" if strays else ""
+            heard = f"; {strays} datagrams were of no use" if strays else ""
             raise FramemendError(f"no stream came in {wait_s:g} s{heard}")
+        if receiver.puzzle and receiver.counts.received > 20 * receiver.counts.stray:
+            raise FramemendError(receiver.puzzle)
+        return
+    if receiver.session is None:  # another program's, and not understood yet
         return
     # Until the stream is under way, the path's own delay passes in silence too.
     patience_s = (

@@ -1,5 +1,6 @@
 """Sorts packets into frames, whatever order they come in and however often."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -73,6 +74,11 @@ class ReorderBuffer:
     def add(self, frame: int, packet: Packet, label: Label) -> None:
         if frame >= self.oldest_frame:
             self._frames.setdefault(frame, self.get(frame)).add(packet, label)
+
+    def put(self, frame: int, pieces: Sequence[Piece], key: bool) -> None:
+        """File a frame that came without labels, as if nothing of it were lost."""
+        by_place = {piece.first_block: piece for piece in pieces}
+        self._frames[frame] = Arrived(np.zeros(self._blocks, np.bool_), key, _pieces=by_place)
 
     def get(self, frame: int) -> Arrived:
         """Whatever has come of this frame."""

@@ -12,8 +12,9 @@ import numpy as np
 from av.container import InputContainer
 from av.error import FFmpegError
 from av.stream import Disposition
-from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
+from av.video.reformatter import VideoReformatter
 
+from ..common.convert import to_yuv420
 from ..common.errors import BadInput
 from ..common.keys import MAX_PIXELS, MAX_SIDE
 from ..common.picture import Picture, VideoFormat
@@ -112,23 +113,6 @@ class Clip:
             width, height = height, width
         planes = to_yuv420(frame, width, height, scaler).planes
         return Picture(tuple(np.rot90(plane, self._turns).copy() for plane in planes))
-
-
-def to_yuv420(frame: av.VideoFrame, width: int, height: int, scaler: VideoReformatter) -> Picture:
-    """In limited range. It may share the frame's memory."""
-    full_range = frame.color_range == ColorRange.JPEG or frame.format.is_rgb
-    if full_range or (frame.width, frame.height, frame.format.name) != (width, height, "yuv420p"):
-        frame = scaler.reformat(
-            frame,
-            width,
-            height,
-            "yuv420p",
-            dst_colorspace=Colorspace.ITU601 if frame.format.is_rgb else None,
-            interpolation="BICUBIC",
-            src_color_range=ColorRange.JPEG if full_range else ColorRange.MPEG,
-            dst_color_range=ColorRange.MPEG,
-        )
-    return Picture.view(frame)
 
 
 def _frame_rate(stream: av.VideoStream) -> Fraction:

@@ -57,6 +57,7 @@ class Sender:
         self.log: list[SentFrame] = []  # frames that have left, for the driver to take
         self.started_at: float | None = None
         self.answered = False
+        self.needs_answer = False  # where an absent receiver may refuse nothing
         self._session = session
         self._interval_s = session.fps[1] / session.fps[0]
         self._spread_s = timing(playout_delay_ms, self._interval_s, hurried=hurried).spread_s
@@ -140,7 +141,7 @@ class Sender:
             return []
         if self._unrefused_since is None:
             self._unrefused_since = now
-        if now - self._unrefused_since >= _UNANSWERED_S:
+        if now - self._unrefused_since >= _UNANSWERED_S and not self.needs_answer:
             self.started_at = now
             return self.poll(now)
         self._greet_at = now + _GREET_EVERY_S

@@ -15,7 +15,9 @@ class Reports:
     So as long as reports are in time, a live run codes the same stream as an offline one."""
 
     def __init__(self, scenario: Scenario, fps: float) -> None:
-        round_trip_s = (scenario.receiver.delay_ms + scenario.channel.delay_ms) / 1000
+        round_trip_s = (
+            scenario.receiver.delay_ms + scenario.channel.delay_ms + scenario.reply.delay_ms
+        ) / 1000
         self.lag_frames = math.ceil((round_trip_s + _MARGIN_S) * fps) + 1
         self._heard: deque[Feedback] = deque(maxlen=1000)
 

@@ -7,9 +7,10 @@ from typing import Protocol
 import av
 from av.video.reformatter import VideoReformatter
 
+from ..common.convert import to_yuv420
 from ..common.picture import Picture, VideoFormat
 from ..common.settings import Scenario
-from .clip import BT601, Clip, to_yuv420
+from .clip import BT601, Clip
 from .samples import locate, sample_still
 from .still import open_still, to_picture
 

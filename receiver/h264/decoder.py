@@ -85,7 +85,8 @@ class Decoder:
         if h264.nal_type(slices[0]) != h264.IDR_SLICE:
             # Only now can we tell whether one of the lost frames was a key frame.
             self._renumber((frame_num - 1) % (1 << self.sps.frame_num_bits))
-        if self._feed(slices, frame_num):
+        # Only a frame that others may be predicted from uses up its number.
+        if self._feed(slices, frame_num if slices[0][0] & 0x60 else self._frame_num):
             return True
         self._restart()
         return False

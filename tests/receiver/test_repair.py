@@ -88,10 +88,10 @@ def test_no_frame_uses_a_packet_that_came_after_its_deadline(scheme):
 def test_parity_has_its_own_ssrc_and_its_share():
     sent = trial(**PROTECTED)
     packets = [rtp.Packet.parse(data) for frame in sent.frames for data in frame.datagrams]
-    by_type = {kind: {p.ssrc for p in packets if p.payload_type == kind} for kind in (96, 99)}
-    assert len(by_type[96]) == len(by_type[99]) == 1
-    assert by_type[96] != by_type[99]
-    parity = sum(len(p.pack()) + 28 for p in packets if p.payload_type == 99)
+    by_type = {kind: {p.ssrc for p in packets if p.payload_type == kind} for kind in (96, 122)}
+    assert len(by_type[96]) == len(by_type[122]) == 1
+    assert by_type[96] != by_type[122]
+    parity = sum(len(p.pack()) + 28 for p in packets if p.payload_type == 122)
     assert parity / sum(frame.wire_bytes for frame in sent.frames) == pytest.approx(0.3, abs=0.02)
 
 
