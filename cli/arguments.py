@@ -4,15 +4,36 @@ import re
 import time
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from ..common.errors import BadInput
-from ..common.settings import Scenario
+from ..common.settings import KEYS, Scenario
+from ..router.netem import parse as parse_netem
 from ..scenarios.files import load_from
 
+_KEPT = (".paths", ".spare_frames", ".classify")  # netem has no say in these
 
-def scenario_from(name: str | None, sets: list[str] | None) -> Scenario:
-    values: dict[str, str | None] = {}
-    for pair in sets or ():
+
+def scenario_from(
+    name: str | None,
+    sets: list[str] | None,
+    netem: str | None = None,
+    netem_reply: str | None = None,
+) -> Scenario:
+    values: dict[str, Any] = {}
+    for flag, table, text in (
+        ("--netem", "channel", netem),
+        ("--netem-reply", "reply", netem_reply),
+    ):
+        if text is not None:
+            # As with tc, what the line leaves out is back at its default.
+            cleared = (key for key in KEYS if key.startswith(table) and not key.endswith(_KEPT))
+            try:
+                values |= dict.fromkeys(cleared) | parse_netem(text, table)
+                load_from(None, values, place="")
+            except BadInput as error:
+                raise BadInput(f"{flag}: {error}") from None
+    for pair in filter(None, sets or ()):
         key, equals, value = pair.partition("=")
         if not equals:
             raise BadInput(f'--set: "{pair}" is not KEY=VALUE, such as channel.loss=10%')

@@ -84,18 +84,17 @@ def print_scores(reports: Mapping[str, Report]) -> None:
     size, field, unit = ("kB", "wire_bytes", 1000) if video["still"] else ("kbit/s", "wire_kbps", 1)
     rows = [["scheme", "PSNR dB", "SSIM", "worst frame", size, "loss", "burst", "late frames"]]
     for scheme, report in reports.items():
-        channel = report["channel"] or {"measured_loss": 0, "measured_burst": 0}
+        channel = report["channel"] or {}
+        figures = [
+            (report[field] and report[field] / unit, ".0f"),
+            (channel.get("measured_loss"), ".1%"),
+            (channel.get("measured_burst"), ".1f"),
+            (report["late_frames"], "d"),
+        ]
+        scores = [f"{report['psnr_y_mean']:.2f}", f"{report['ssim_mean']:.3f}"]
+        scores.append(f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})")
         rows.append(
-            [
-                scheme,
-                f"{report['psnr_y_mean']:.2f}",
-                f"{report['ssim_mean']:.3f}",
-                f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})",
-                f"{(report[field] or 0) / unit:.0f}",
-                f"{channel['measured_loss']:.1%}",
-                f"{channel['measured_burst']:.1f}",
-                str(report["late_frames"]),
-            ]
+            [scheme, *scores, *("-" if v is None else format(v, spec) for v, spec in figures)]
         )
     if first["vmaf_mean"] is not None:
         scores = (f"{report['vmaf_mean']:.1f}" for report in reports.values())
@@ -119,9 +118,9 @@ def print_reception(report: Report) -> None:
     )
 
 
-def print_routing(counts: RouterCounts) -> None:
+def print_routing(counts: RouterCounts, title: str) -> None:
     print(
-        f"{counts.received} datagrams in, {counts.forwarded} out. Measured loss "
+        f"{title}{counts.received} datagrams in, {counts.forwarded} out. Measured loss "
         f"{counts.measured_loss:.1%}, mean burst {counts.measured_burst:.1f}."
     )
     priorities = sorted({rank for ranks in counts.dropped.values() for rank in ranks}, key=int)

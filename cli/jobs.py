@@ -1,32 +1,36 @@
-"""`run` and `compare`."""
+"""`run`, `compare` and `score`."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..common.errors import FramemendError
+from ..common.settings import Scenario
 from . import display
-from .arguments import new_folder, scenario_from
+
+if TYPE_CHECKING:
+    from ..scenarios.job import Outcome
 
 
-def carry_out(
-    name: str | None,
-    sets: list[str] | None,
-    schemes: Sequence[str] | None,
-    out: Path | None,
-    offline: bool,
-    lossless: bool,
-    overwrite: bool,
-    vmaf: bool,
-) -> None:
-    scenario = scenario_from(name, sets)
+def carry_out(scenario: Scenario, schemes: Sequence[str] | None, out: Path, **how: Any) -> None:
     from ..scenarios.job import Job
+
+    with display.progress() as progress:
+        outcome = Job(out, progress=progress, **how).carry_out(scenario, schemes)
+    _conclude(outcome, out)
+
+
+def score(received: Path, scenario: Scenario, out: Path, **how: Any) -> None:
+    from ..scenarios.scoring import score
+
+    with display.progress() as progress:
+        outcome = score(received, scenario, out, progress=progress, **how)
+    _conclude(outcome, out)
+
+
+def _conclude(outcome: "Outcome", out: Path) -> None:
     from ..scenarios.results.folder import PAGE
 
-    out = out or new_folder(name or "run")
-    with display.progress() as progress:
-        outcome = Job(out, offline, lossless, overwrite, vmaf, progress).carry_out(
-            scenario, schemes
-        )
     if outcome.results:
         display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})
         print(f"\nwatch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")

@@ -7,6 +7,22 @@ from typing import Annotated
 import typer
 
 from ..common.errors import BadInput, FramemendError
+from .options import (
+    Listen,
+    Lossless,
+    Netem,
+    Offline,
+    Out,
+    Overwrite,
+    Pcap,
+    ScenarioName,
+    Sets,
+    To,
+    Vmaf,
+    Wait,
+    file,
+    flag,
+)
 
 app = typer.Typer(
     help="A testbed for video over lossy networks, on real sockets.",
@@ -18,75 +34,75 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-ScenarioName = Annotated[
-    str | None,
-    typer.Argument(
-        metavar="[SCENARIO]",
-        help="A TOML file, a built-in name or an earlier report.json. Left out: the defaults.",
-    ),
-]
-Sets = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
-]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where results go. Default: a new folder in out/")
-]
-Offline = Annotated[
-    bool, typer.Option("--offline", help="Use a virtual clock and no sockets: same pictures.")
-]
-Lossless = Annotated[bool, typer.Option("--lossless", help="Also keep the pictures as Y4M.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")]
-Vmaf = Annotated[bool, typer.Option("--vmaf", help="Score with VMAF too, which is slow.")]
-Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")]
-To = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the datagrams go.")]
-Wait = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the other end.")
-]
-
 
 @app.command()
 def run(
     scenario: ScenarioName = None,
     sets: Sets = None,
+    netem: Netem = None,
     out: Out = None,
     offline: Offline = False,
     lossless: Lossless = False,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
+    pcap: Pcap = False,
 ) -> None:
     """Stream a clip through sender, router and receiver, and score it."""
-    from . import jobs
+    from . import arguments, jobs
 
-    jobs.carry_out(scenario, sets, None, out, offline, lossless, overwrite, vmaf)
+    jobs.carry_out(
+        arguments.scenario_from(scenario, sets, netem),
+        None,
+        out or arguments.new_folder(scenario or "run"),
+        **{"offline": offline, "lossless": lossless, "overwrite": overwrite},
+        **{"vmaf": vmaf, "capture": pcap},
+    )
 
 
 @app.command()
 def compare(
     scenario: ScenarioName = None,
     schemes: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="Default: a few that suit the source.")
-    ] = None,
+        str, typer.Option(metavar="A,B,C", help="Default: a few that suit the source.")
+    ] = "",
     sets: Sets = None,
+    netem: Netem = None,
     out: Out = None,
     offline: Offline = False,
     lossless: Lossless = False,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
+    pcap: Pcap = False,
 ) -> None:
     """Run several schemes on the same clip, channel, seed and budget."""
-    from . import jobs
+    from . import arguments, jobs
 
-    names = [name.strip() for name in (schemes or "").split(",") if name.strip()]
-    jobs.carry_out(scenario, sets, names, out, offline, lossless, overwrite, vmaf)
+    jobs.carry_out(
+        arguments.scenario_from(scenario, sets, netem),
+        [name.strip() for name in schemes.split(",") if name.strip()],
+        out or arguments.new_folder(scenario or "run"),
+        **{"offline": offline, "lossless": lossless, "overwrite": overwrite},
+        **{"vmaf": vmaf, "capture": pcap},
+    )
 
 
 @app.command()
-def send(scenario: ScenarioName = None, *, to: To, sets: Sets = None, wait: Wait = 300) -> None:
+def send(
+    scenario: ScenarioName = None,
+    *,
+    to: To,
+    sets: Sets = None,
+    wait: Wait = 300,
+    sdp: Annotated[Path | None, file("--sdp", "Write an SDP file for ffmpeg or ffplay.")] = None,
+    sdp_to: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where the player listens, if not --to.")
+    ] = None,
+    needs_answer: Annotated[bool, flag("--needs-answer", "Start only for our receiver.")] = False,
+) -> None:
     """Be the sender alone. It starts once something listens at the far end."""
-    from . import roles
+    from . import arguments, roles
 
-    roles.send(scenario, sets, to, wait)
+    roles.send(arguments.scenario_from(scenario, sets), to, wait, sdp, sdp_to, needs_answer)
 
 
 @app.command()
@@ -100,28 +116,71 @@ def route(
         typer.Option("--from", metavar="HOST:PORT", help="Admit only this sender. Port 0: any."),
     ] = None,
     sets: Sets = None,
+    netem: Netem = None,
+    netem_reply: Annotated[str | None, typer.Option(metavar="TEXT", help="For replies.")] = None,
+    record: Annotated[Path | None, file("--record", "Write the losses as a pattern.")] = None,
+    pcap: Annotated[Path | None, file("--pcap", "Write what is forwarded, for Wireshark.")] = None,
+    counts: Annotated[Path | None, file("--counts", "Write the counts as JSON.")] = None,
+    once: Annotated[bool, flag("--once", "End after one of our streams, or on silence.")] = False,
+    wait: Wait = 300,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Be the router alone, for any UDP traffic, until Ctrl-C."""
-    from . import roles
+    """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
+    from . import arguments, roles
 
-    roles.route(scenario, sets, listen, to, source)
+    kept = {"record": record, "capture": pcap, "counts": counts}
+    settings = arguments.scenario_from(scenario, sets, netem, netem_reply)
+    roles.route(settings, listen, to, source, once=once, wait_s=wait, overwrite=overwrite, **kept)
 
 
 @app.command()
 def receive(
     scenario: ScenarioName = None,
-    *,
-    listen: Listen,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="With --pcap: the port to pick.")
+    ] = None,
     sets: Sets = None,
+    sdp: Annotated[Path | None, file("--sdp", "Another program's stream description.")] = None,
+    pcap: Annotated[Path | None, file("--pcap", "Read a capture, and no socket.")] = None,
     out: Out = None,
     lossless: Lossless = False,
     overwrite: Overwrite = False,
     wait: Wait = 300,
 ) -> None:
-    """Be the receiver alone, for one stream. It follows the sender's scheme unless given one."""
-    from . import roles
+    """Be the receiver alone, for one stream: ours, or another program's H.264 RTP."""
+    from . import arguments, roles
 
-    roles.receive(scenario, sets, listen, out, lossless, overwrite, wait)
+    how = {"out": out, "lossless": lossless, "overwrite": overwrite, "wait_s": wait}
+    roles.receive(
+        arguments.scenario_from(scenario, sets), listen, capture=pcap, sdp_file=sdp, **how
+    )
+
+
+@app.command()
+def score(
+    received: Annotated[Path, typer.Argument(help="A video, or the --out of receive --lossless.")],
+    source: Annotated[str | None, typer.Argument(help="Default: the scenario's.")] = None,
+    scenario: Annotated[str | None, typer.Option(help="The one that it was sent with.")] = None,
+    sets: Sets = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    vmaf: Vmaf = False,
+) -> None:
+    """Score a received video against its source."""
+    from . import arguments, jobs
+
+    if not (source or scenario or sets):
+        raise BadInput("name the source too: framemend score RECEIVED SOURCE")
+    settings = arguments.scenario_from(
+        scenario, [*(sets or []), f"source.path={source}" if source else ""]
+    )
+    jobs.score(
+        received,
+        settings,
+        out or arguments.new_folder("score"),
+        overwrite=overwrite,
+        with_vmaf=vmaf,
+    )
 
 
 @app.command()
@@ -154,6 +213,7 @@ def sweep(
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination.")] = 5,
     sets: Sets = None,
+    netem: Netem = None,
     live: Annotated[bool, typer.Option("--live", help="Over sockets, a run at a time.")] = False,
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes. Default: all cores.")] = None,
     cluster: Annotated[
@@ -163,10 +223,12 @@ def sweep(
     vmaf: Vmaf = False,
 ) -> None:
     """Run every combination of some keys' values over several seeds, on the virtual clock."""
-    from . import sweeps
+    from . import arguments, sweeps
 
     how = {"live": live, "jobs": jobs, "cluster": cluster, "overwrite": overwrite, "vmaf": vmaf}
-    sweeps.sweep(scenario, sets, vary or [], out, seeds=seeds, **how)
+    sweeps.sweep(
+        arguments.scenario_from(scenario, sets, netem), vary or [], out, seeds=seeds, **how
+    )
 
 
 @app.command()
@@ -205,6 +267,6 @@ def list_parts() -> None:
 def main() -> None:
     try:
         app()
-    except FramemendError as error:
+    except (FramemendError, OSError) as error:
         print(f"framemend: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInput) else 1)

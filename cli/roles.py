@@ -1,23 +1,49 @@
 """`send`, `route` and `receive`: one process each, started by hand in any order."""
 
+import json
+import time
+from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
+from typing import IO, Any
 
-from ..common import udp
+from ..common import pcap, udp
+from ..common.errors import BadInput, FramemendError
+from ..common.patterns import pattern_text
+from ..common.settings import Scenario
 from ..common.udp import Address
-from ..scenarios.drive.interrupt import stop_on_interrupt
+from ..common.wire import sdp
+from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..scenarios.results import words
 from . import display
-from .arguments import new_folder, scenario_from
+from .arguments import new_folder
 from .jobs import fail_if_stopped
 
 
-def send(name: str | None, sets: list[str] | None, to: str, wait_s: float) -> None:
-    scenario, destination = scenario_from(name, sets), udp.resolve(Address.parse(to))
+def send(
+    scenario: Scenario,
+    to: str,
+    wait_s: float,
+    sdp_file: Path | None,
+    sdp_to: str | None,
+    only_ours: bool,
+) -> None:
+    destination = Address.parse(to)
     from ..sender.process import serve
     from ..sender.stream import Stream
 
     stream = Stream(scenario)
-    sender = stream.sender()
+    sender, session = stream.sender(), stream.session
+    sender.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
+    if sdp_file:
+        if stream.scenario.sender.codec != "h264" or len(session.ssrcs) > 1:
+            raise BadInput(
+                f"--sdp: a stock player needs one H.264 stream, which {scenario.scheme} is not"
+            )
+        player = udp.resolve(Address.parse(sdp_to or to))
+        is_sdp = sdp_file.is_file() and sdp_file.read_bytes().startswith(b"v=0")
+        with _create(sdp_file, overwrite=is_sdp) as file:
+            file.write(sdp.write(player, session.parameter_sets, fps).encode())
     if stream.choice:
         for line in words.choice(stream.scenario.model_dump(), stream.choice):
             print(f"auto: {line}")
@@ -28,74 +54,114 @@ def send(name: str | None, sets: list[str] | None, to: str, wait_s: float) -> No
             serve(
                 sender,
                 iter(stream),
-                to=destination,
+                to=udp.resolve(destination, wait_s, stop),
                 wait_s=wait_s,
                 stop=stop,
                 on_frame=lambda sent: progress(scenario.scheme, sent.frame + 1, total),
             )
         )
-    if frames := sender.counts.frames:
-        counts = sender.counts
-        kbps = float(
-            counts.wire_bytes * 8 / 1000 * stream.session.fps[0] / stream.session.fps[1] / frames
-        )
+    if frames := (counts := sender.counts).frames:
+        kbps = counts.wire_bytes * 8 / 1000 * fps / frames
         print(
             f"{frames} frames sent under {scenario.scheme}: {counts.packets} packets, "
             f"{counts.wire_bytes} wire bytes, {kbps:.0f} kbit/s."
             + ("" if sender.answered else " No framemend receiver answered.")
         )
-    fail_if_stopped("interrupted" if stop.is_set() else None, None)
+    fail_if_stopped(INTERRUPTED if stop.is_set() else None, None)
 
 
 def route(
-    name: str | None, sets: list[str] | None, listen: str, to: str, source: str | None
+    scenario: Scenario,
+    listen: str,
+    to: str,
+    source: str | None,
+    *,
+    once: bool,
+    wait_s: float,
+    record: Path | None,
+    capture: Path | None,
+    counts: Path | None,
+    overwrite: bool,
 ) -> None:
     from ..router.core import Router
     from ..router.process import serve
 
-    router = Router(scenario_from(name, sets))
-    with stop_on_interrupt() as stop:
-        udp.run(
-            serve(
-                router,
-                listen=Address.parse(listen),
-                to=Address.parse(to),
-                source=Address.parse(source) if source else None,
-                stop=stop,
-                on_listening=lambda address: print(
-                    f"router listening on {address}, forwarding to {to}; Ctrl-C ends it", flush=True
-                ),
-            )
-        )
-    display.print_routing(router.counts)
+    router, replies = Router(scenario, record=bool(record)), Router(scenario, table="reply")
+    addresses = Address.parse(listen), Address.parse(to), Address.parse(source) if source else None
+    for path in filter(None, (record, capture, counts)):
+        if path.exists() and not overwrite:
+            raise BadInput(f"{path} exists; choose another name, or pass --overwrite")
+
+    def announce(address: Address) -> None:
+        ending = "" if once else "; Ctrl-C ends it"
+        print(f"router listening on {address}, forwarding to {to}{ending}", flush=True)
+
+    with stop_on_interrupt() as stop, ExitStack() as stack:
+        destination = udp.resolve(addresses[1], wait_s, stop)
+        kept = [
+            path and stack.enter_context(_create(path, overwrite))
+            for path in (record, capture, counts)
+        ]
+        losses_file, capture_file, counts_file = kept
+
+        def tap(sender: Address, receiver: Address, datagram: bytes) -> None:
+            if capture_file:
+                capture_file.write(pcap.record(time.time(), sender, receiver, datagram))
+
+        if capture_file:
+            capture_file.write(pcap.header())
+        how = {"stop": stop, "on_listening": announce, "once_within_s": wait_s if once else None}
+        how |= {"listen": addresses[0], "to": destination, "source": addresses[2]}
+        try:
+            udp.run(serve(router, replies, tap=tap if capture_file else None, **how))
+        finally:
+            if losses_file:
+                losses_file.write(pattern_text(router.recording()).encode())
+            if counts_file:
+                counts_file.write(json.dumps(asdict(router.counts), indent=2).encode())
+    display.print_routing(router.counts, "")
+    if replies.counts.at_risk:
+        display.print_routing(replies.counts, "Replies: ")
 
 
 def receive(
-    name: str | None,
-    sets: list[str] | None,
-    listen: str,
+    scenario: Scenario,
+    listen: str | None,
+    *,
+    capture: Path | None,
+    sdp_file: Path | None,
     out: Path | None,
-    lossless: bool,
-    overwrite: bool,
     wait_s: float,
+    **how: Any,
 ) -> None:
-    scenario, address = scenario_from(name, sets), Address.parse(listen)
-    from ..scenarios.drive import by_hand
+    from ..scenarios.drive.by_hand import Reception, read_sdp
     from ..scenarios.results.folder import PAGE
 
+    described = read_sdp(sdp_file) if sdp_file else None
+    address = (
+        Address.parse(listen) if listen else described and Address(udp.LOOPBACK, described.port)
+    )
     out = out or new_folder("received")
     with display.progress() as progress:
-        outcome = by_hand.receive(
-            scenario,
-            listen=address,
-            wait_s=wait_s,
-            out=out,
-            lossless=lossless,
-            overwrite=overwrite,
-            on_listening=lambda bound: print(f"receiver listening on {bound}", flush=True),
-            progress=progress,
-        )
+        reception = Reception(scenario, described, out, progress=progress, **how)
+        if capture:
+            outcome = reception.from_capture(capture, address.port if address else None)
+        elif address:
+            outcome = reception.from_socket(
+                address, wait_s, lambda bound: print(f"receiver listening on {bound}", flush=True)
+            )
+        else:
+            raise BadInput("say what to receive: --listen HOST:PORT, --sdp FILE or --pcap FILE")
     for result in outcome.results.values():
         display.print_reception(result.report)
         print(f"watch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")
     fail_if_stopped(outcome.failure, out if outcome.results else None)
+
+
+def _create(path: Path, overwrite: bool) -> IO[bytes]:
+    try:
+        return path.open("wb" if overwrite else "xb")
+    except FileExistsError:
+        raise BadInput(f"{path} exists; choose another name") from None
+    except OSError as error:
+        raise FramemendError(f"cannot write {path}: {error.strerror}") from None

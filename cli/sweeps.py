@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput, FramemendError
+from ..common.settings import Scenario
 from . import display
-from .arguments import scenario_from
 
 
-def sweep(name: str | None, sets: list[str] | None, vary: list[str], out: Path, **how: Any) -> None:
-    scenario, values = scenario_from(name, sets), _varied(vary)
+def sweep(scenario: Scenario, vary: list[str], out: Path, **how: Any) -> None:
+    values = _varied(vary)
     from ..scenarios.results.folder import PAGE, RESULTS
     from ..scenarios.sweep.job import Sweep
 

@@ -92,6 +92,7 @@ class Routing(Role):
             *(
                 serve(
                     router,
+                    Router(resolve({}), table="reply"),
                     to=Address(LOOPBACK, port),
                     on_listening=_announce(tell, lane),
                     drain_s=0,

@@ -27,8 +27,8 @@ from ..sender.samples import SAMPLES
 REPORT_FORMAT = 1
 
 _BUILT_IN = Path(__file__).parent / "builtin"
-_PLUGIN_KEYS = ("receiver.conceal", "channel.model")
-_PATH_KEYS = ("source.path", "channel.pattern")
+_PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model")
+_PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
 
 
 def built_in() -> dict[str, Path]:
@@ -74,6 +74,11 @@ def check_parts(scenario: Scenario) -> None:
         FILLS.check(scenario.receiver.fill)
     MARKS.check(scenario.mark.kind, also=("none",))
     Router(scenario)
+    try:
+        Router(scenario, table="reply")
+    except BadSetting as error:  # the loss models speak of the channel
+        key, problem = (text.replace("channel.", "reply.") for text in (error.key, error.problem))
+        raise BadSetting(key, problem) from None
 
 
 @contextmanager
@@ -131,10 +136,19 @@ def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[st
         text = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
         if key in _PATH_KEYS and text and not (key == "source.path" and text.lower() in SAMPLES):
             moved[key] = move(text)
+        elif key.endswith(".timeline") and isinstance(value, list):
+            moved[key] = [_change_with_files(change, move) for change in value]
         elif key in _PLUGIN_KEYS and plugins.is_plugin(text):
             file, function = plugins.split(text)
             moved[key] = f"{move(file)}:{function}"
     return moved
+
+
+def _change_with_files(change: Any, move: Callable[[str], str]) -> Any:
+    if not isinstance(change, Mapping):
+        return change
+    moved = with_files(flatten(change, "channel."), move)
+    return {key.removeprefix("channel."): value for key, value in moved.items()}
 
 
 def files_named(values: Mapping[str, Any]) -> list[str]:

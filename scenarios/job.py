@@ -43,6 +43,7 @@ class Job:
     lossless: bool = False
     overwrite: bool = False
     vmaf: bool = False
+    capture: bool = False
     progress: Progress = lambda what, done, total: None
 
     def carry_out(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
@@ -91,6 +92,7 @@ class Job:
                     runs,
                     compared=bool(names),
                     lossless=self.lossless,
+                    capture=self.capture,
                     stopped=outcome.failure,
                     on_progress=self._meter("video", frames),
                 )

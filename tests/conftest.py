@@ -1,9 +1,11 @@
+import shutil
 import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
 
-from support import FRAMEMEND
+from support import FOLDERS, FRAMEMEND, ROOT
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("quick")
@@ -24,3 +26,16 @@ def start():
         process.wait()
         process.stdout.close()
         process.stderr.close()
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    """Built from a copy, so that the checkout gets no build folder."""
+    home = tmp_path_factory.mktemp("wheel")
+    for name in FOLDERS:
+        shutil.copytree(ROOT / name, home / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, home)
+    pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "."]
+    subprocess.run(pip, cwd=home, check=True, capture_output=True)
+    return next(home.glob("*.whl"))

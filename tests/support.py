@@ -18,6 +18,8 @@ from framemend.receiver.core import Receiver
 from framemend.scenarios.drive.trial import Trial
 
 FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
+ROOT = Path(__file__).parents[1]
+FOLDERS = ["cli", "common", "dashboard", "receiver", "router", "scenarios", "sender"]
 SMALL = {"source.path": "carphone", "source.frames": 40, "sender.qp": 26, "sender.gop": 0}
 
 

@@ -74,11 +74,12 @@ async def _route(scenario: Scenario, spool: Path) -> None:
     from ...router.core import Router
     from ...router.process import serve
 
-    router = Router(scenario)
+    router = Router(scenario, record=True)
     to = Address(LOOPBACK, _hear())
     serving = asyncio.create_task(
         serve(
             router,
+            Router(scenario, table="reply"),
             listen=_ANY_PORT,
             to=to,
             source=_ANY_PORT,
@@ -90,6 +91,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
         while not serving.done():
             await asyncio.wait([serving], timeout=_COUNTS_EVERY_S)
             journal.add("counts", asdict(router.counts))
+        journal.add("losses", router.recording())
     await serving
 
 

@@ -28,22 +28,26 @@ def simulate(
     on_datagram: Callable[[float, bytes], None] = lambda now, datagram: None,
 ) -> Iterator[Shown]:
     """Runs until the last packet has arrived or been dropped."""
-    now = 0.0
+    now, replies = 0.0, Router(receiver.scenario, table="reply")
     while now < math.inf:
         while sender.wants_frame:
             sender.add_frame(next(frames, None))
         for datagram in sender.poll(now):
             router.receive(now, datagram)
-        for datagram in router.poll(now):
+        for datagram in [parcel.datagram for parcel in router.poll(now)]:
             yield from receiver.poll(now)
             on_datagram(now, datagram)
             if reply := receiver.receive(now, datagram):
-                sender.receive(now, reply)
+                replies.receive(now, reply)
         yield from receiver.poll(now)
         while receiver.reports:
-            sender.receive(now, receiver.reports.pop(0))
+            replies.receive(now, receiver.reports.pop(0))
+        for parcel in replies.poll(now):
+            sender.receive(now, parcel.datagram)
         if not sender.wants_frame:
-            now = max(now, min(sender.deadline, router.deadline, receiver.deadline))
+            now = max(
+                now, min(sender.deadline, router.deadline, replies.deadline, receiver.deadline)
+            )
 
 
 def without_loss(stream: Stream, frames: Iterator[CodedFrame]) -> Iterator[Picture]:
@@ -62,7 +66,7 @@ def drive(
     stop: threading.Event,
     on_progress: Callable[[int], None],
 ) -> None:
-    router, receiver = Router(scenario), Receiver(scenario)
+    router, receiver = Router(scenario, record=True), Receiver(scenario)
     with closing(Recorder(spool, receiver)) as recorder:
         for shown in simulate(sender, frames, router, receiver, on_datagram=recorder.on_datagram):
             recorder.on_shown(shown)
@@ -75,3 +79,4 @@ def drive(
         journal.add("counts", asdict(sender.counts))
     with closing(Journal(spool, "router")) as journal:
         journal.add("counts", asdict(router.counts))
+        journal.add("losses", router.recording())

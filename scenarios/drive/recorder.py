@@ -25,9 +25,8 @@ class Recorder:
         self._pictures = (spool / PICTURES).open("wb")
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
-        """A marked stream is kept, to be played again to a receiver that ignores the mark."""
-        if self._receiver.session is None or self._receiver.mark:
-            self._journal.add("arrival", (now, datagram))
+        """Kept for a capture file, and to be played again to a receiver that ignores the mark."""
+        self._journal.add("arrival", (now, datagram))
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
         if shown.frame == 0 and (session := self._receiver.session):

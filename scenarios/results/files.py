@@ -1,12 +1,15 @@
 """The files that runs leave behind, for one run or a comparison, of a clip or a still."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from ...common.picture import Picture
+from ...common import pcap
+from ...common.patterns import pattern_text
+from ...common.picture import Picture, VideoFormat
 from ...common.settings import Scenario
+from ...common.udp import LOOPBACK, Address
 from ...sender.source import Source
 from ...sender.stream import Stream
 from .. import y4m
@@ -17,11 +20,24 @@ from . import folder, movie, page, report, sheet
 from .measured import Measured
 from .quality import mse, psnr
 
+_CAPTURED_ENDS = Address(LOOPBACK, 5006), Address(LOOPBACK, 5004)  # not the ports of the run
+
+
+class Seen(Protocol):
+    """What was received."""
+
+    @property
+    def video(self) -> VideoFormat: ...
+
+    def pictures(self) -> Iterator[Picture]: ...
+
+    def stage(self, name: str) -> Picture | None: ...
+
 
 class Run(NamedTuple):
     scenario: Scenario
     source: Source | None  # None at a lone receiver
-    measured: Measured
+    measured: Seen
     result: Result
 
 
@@ -32,6 +48,7 @@ def write(
     compared: bool,
     lossless: bool,
     stopped: str | None,
+    capture: bool = False,
     on_progress: Callable[[int], None],
 ) -> str:
     """Returns the name of the file to look at."""
@@ -52,8 +69,10 @@ def write(
         home.mkdir(exist_ok=True)
         folder.write_json(home / folder.REPORT, run.result.report)
         folder.write_csv(home / folder.TABLE, report.COLUMNS, run.result.frames)
-        if lossless:
-            _write_pictures(home, run)
+        if isinstance(run.measured, Measured):
+            _write_traffic(home, run.measured, capture)
+            if lossless:
+                _write_pictures(home, run, run.measured)
     if compared:
         summary = {
             "format": REPORT_FORMAT,
@@ -85,8 +104,19 @@ def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
     return rows
 
 
-def _write_pictures(home: Path, run: Run) -> None:
-    measured, frames = run.measured, len(run.result.frames)
+def _write_traffic(home: Path, measured: Measured, capture: bool) -> None:
+    if measured.losses:
+        folder.write_whole(home / folder.LOSSES, pattern_text(measured.losses))
+    if capture:
+        with (home / folder.CAPTURE).open("wb") as file:
+            file.write(pcap.header())
+            file.writelines(
+                pcap.record(at, *_CAPTURED_ENDS, data) for at, data in measured.arrivals()
+            )
+
+
+def _write_pictures(home: Path, run: Run, measured: Measured) -> None:
+    frames = len(run.result.frames)
     if measured.video.still:
         sheet.save(home / folder.RECEIVED_STILL, next(measured.pictures()))
         if run.source:

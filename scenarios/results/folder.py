@@ -18,9 +18,10 @@ REPORT, TABLE, MOVIE = "report.json", "frames.csv", "side-by-side.mp4"
 RECEIVED_MOVIE, RECEIVED, REFERENCE = "received.mp4", "received.y4m", "reference.y4m"
 SHEET, RECEIVED_STILL, REFERENCE_STILL = "sheet.png", "received.png", "reference.png"
 PAGE, WORST, RESULTS, CURVES = "report.html", "worst-frames.png", "results.csv", "curves.png"
+LOSSES, CAPTURE = "losses.txt", "capture.pcap"
 _FORMULA = re.compile(r"\s*(?:[=@]|[-+](?![\d.]+%?$))")
 _OURS = (
-    *(PAGE, WORST, RESULTS, CURVES),
+    *(PAGE, WORST, RESULTS, CURVES, LOSSES, CAPTURE),
     *(REPORT, TABLE, MOVIE, RECEIVED_MOVIE, RECEIVED, REFERENCE),
     *(SHEET, RECEIVED_STILL, REFERENCE_STILL),
 )

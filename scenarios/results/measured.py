@@ -31,6 +31,7 @@ class Measured:
         self.sent: list[dict[str, Any]] = list(entries(spool, "sender", "frame"))
         frames = self.sender.frames if self.sender else self.receiver.frames_sent
         self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
+        self.losses: list[str] | None = latest(spool, "router", "losses")
         self.with_late_packets = set(entries(spool, "receiver", "late"))
         if self.shown:
             session = messages.parse(next(entries(spool, "receiver", "session")))

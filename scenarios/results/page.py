@@ -92,7 +92,7 @@ def _over_time(home: Path, runs: Mapping[str, Report], fps: float) -> plot.Panel
             name = row.get("scheme") or next(iter(runs))
             seconds = int(row["frame"]) / fps
             curves[name].append((seconds, float(row["psnr_y"])))
-            if float(row["lost_share"]):
+            if float(row["lost_share"] or 0):
                 marks[name].append(seconds)
     title = "A tick below marks a frame that lost pixels"
     return plot.Panel(title, "seconds", "PSNR, dB", curves, marks=marks)

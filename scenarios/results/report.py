@@ -8,7 +8,9 @@ from typing import Any
 
 import av
 
+from ...common.picture import VideoFormat
 from ...common.settings import Scenario
+from ...router.core import RouterCounts
 from ...sender.source import Source
 from ...sender.stream import Stream
 from ..api import Result
@@ -39,6 +41,11 @@ COLUMNS = (
     "mark_bit_errors",
     "mark_pilot_errors",
 )
+_ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
+_FIGURES = (
+    *("driver", "stopped", "damaged_frames", "late_frames", "wire_bytes", "wire_kbps", "freezes"),
+    *("frozen_s", "channel", "mark", "parity_bytes", "auto"),
+)
 _BUDGET_TOLERANCE = 0.03
 _LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
 
@@ -59,28 +66,16 @@ def build(
     if source:
         scores.score_rows(rows, source, measured.pictures(), on_progress)
     if source and with_vmaf:
-        pairs = zip(source, measured.pictures(), strict=False)
-        for row, score in zip(
-            rows, vmaf.scores(pairs, measured.video, measured.spool / "vmaf"), strict=True
-        ):
-            row["vmaf"] = score
+        vmaf.score_rows(rows, source, measured.pictures(), measured.video, measured.spool / "vmaf")
 
     sender, router, video = measured.sender, measured.router, measured.video
     wire_bytes = sender.wire_bytes if sender else measured.receiver.wire_bytes_sent
     seconds = float((sender.frames if sender else len(rows)) / video.fps)
     is_marked = scenario.mark.kind != "none"
     frozen = freezes([row["repeated"] for row in rows], float(1 / video.fps))
-    report = {
-        "format": REPORT_FORMAT,
-        "scenario": scenario.model_dump(exclude_none=True),
+    report = blank(scenario, video) | {
         "driver": "offline" if offline else "live",
         "stopped": stopped,
-        "video": {
-            "width": video.width,
-            "height": video.height,
-            "fps": float(video.fps),
-            "still": video.still,
-        },
         "frames": len(rows),
         "damaged_frames": sum(row["lost_share"] > 0 for row in rows),
         "late_frames": sum(row["late"] for row in rows),
@@ -90,20 +85,45 @@ def build(
         "freezes": len(frozen),
         "frozen_s": sum(frozen),
         "packets": _packets(measured),
-        "channel": router
-        and {
-            "measured_loss": router.measured_loss,
-            "measured_burst": router.measured_burst,
-            "measured_ber": router.flipped_bits / max(router.payload_bits, 1),
-            "dropped_by_priority": router.dropped,
-        },
+        "channel": router and channel_figures(router),
         "mark": mark.assess(stream, measured, rows) if stream and is_marked else None,
         "parity_bytes": sum(row["parity_bytes"] or 0 for row in rows) if sender else None,
         "auto": stream.choice if stream else None,
-        "versions": versions(),
     }
     report["warnings"] = list(_warnings(scenario, report, measured, source))
     return Result(report, rows)
+
+
+def blank(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
+    """A report of which nothing is measured yet."""
+    size = {"width": video.width, "height": video.height}
+    return {
+        "format": REPORT_FORMAT,
+        "scenario": scenario.model_dump(exclude_none=True),
+        "video": size | {"fps": float(video.fps), "still": video.still},
+        "versions": versions(),
+        **dict.fromkeys(_FIGURES),
+        "packets": dict.fromkeys((*_ACCOUNTS, "recovered", "late", "duplicates", "stray")),
+    }
+
+
+def accounts(sent: int, router: RouterCounts, received: int) -> dict[str, int | None]:
+    """Each process counts for itself. The host dropped what one sent and the next missed."""
+    lost, overflowed = router.drops("loss"), router.drops("queue") + router.drops("stopped")
+    delivered = received - router.duplicated
+    # A killed process leaves counts that are a moment old; it cannot have sent fewer than came.
+    sent = max(sent, delivered + lost + overflowed)
+    figures = sent, delivered, lost, overflowed, sent - delivered - lost - overflowed
+    return dict(zip(_ACCOUNTS, figures, strict=True))
+
+
+def channel_figures(router: RouterCounts) -> dict[str, Any]:
+    return {
+        "measured_loss": router.measured_loss,
+        "measured_burst": router.measured_burst,
+        "measured_ber": router.flipped_bits / max(router.payload_bits, 1),
+        "dropped_by_priority": router.dropped,
+    }
 
 
 def _rows(measured: Measured) -> list[dict[str, Any]]:
@@ -117,21 +137,13 @@ def _rows(measured: Measured) -> list[dict[str, Any]]:
 
 
 def _packets(measured: Measured) -> dict[str, int | None]:
-    """Each process counts for itself. The host dropped what one sent and the next missed."""
     sender, router, receiver = measured.sender, measured.router, measured.receiver
-    packets: dict[str, int | None] = {
+    packets = dict.fromkeys(_ACCOUNTS) | {
         "sent": receiver.packets_sent,
         "delivered": receiver.received,
-        "dropped_loss": None,
-        "dropped_queue": None,
-        "dropped_host": None,
     }
     if sender and router:
-        lost, overflowed = router.drops("loss"), router.drops("queue") + router.drops("stopped")
-        # A killed process leaves counts that are a moment old; it cannot have sent fewer than came.
-        sent = max(sender.packets, receiver.received + lost + overflowed)
-        packets.update(sent=sent, dropped_loss=lost, dropped_queue=overflowed)
-        packets.update(dropped_host=sent - receiver.received - lost - overflowed)
+        packets = accounts(sender.packets, router, receiver.received)
     return packets | {
         "recovered": receiver.recovered,
         "late": receiver.late,

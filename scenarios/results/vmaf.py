@@ -2,9 +2,10 @@
 
 import gc
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import av.filter
 
@@ -21,11 +22,17 @@ def check(video: VideoFormat) -> None:
         raise BadInput(f"--vmaf needs video of at least {_MIN_SIDE}x{_MIN_SIDE}, not a still")
 
 
-def scores(pairs: Iterable[tuple[Picture, Picture]], video: VideoFormat, log: Path) -> list[float]:
-    """For each pair of reference and received picture."""
-    _measure(pairs, video, log)
+def score_rows(
+    rows: Sequence[dict[str, Any]],
+    source: Iterable[Picture],
+    received: Iterable[Picture],
+    video: VideoFormat,
+    log: Path,
+) -> None:
+    _measure(zip(source, received, strict=False), video, log)
     gc.collect()  # the filter writes its log when its graph is freed
-    return [frame["metrics"]["vmaf"] for frame in json.loads(log.read_bytes())["frames"]]
+    for row, frame in zip(rows, json.loads(log.read_bytes())["frames"], strict=True):
+        row["vmaf"] = frame["metrics"]["vmaf"]
 
 
 def _measure(pairs: Iterable[tuple[Picture, Picture]], video: VideoFormat, log: Path) -> None:

@@ -15,9 +15,9 @@ def setting(report: Report) -> str:
     parts = ["a {width}x{height} still".format(**video)]
     if not video["still"]:
         parts = [f"{report['frames']} frames", "{width}x{height} at {fps:.4g} fps".format(**video)]
-    if report["psnr_y_mean"] is None:  # a lone receiver knows no more than that
+    if not report["channel"]:  # a lone receiver knows no more than that
         return ", ".join(parts)
-    if sender.get("codec") == "h264":
+    if sender.get("codec") == "h264" and sender.keys() & {"qp", "wire_kbps"}:
         parts.append(f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s")
     lossy = "loss" in channel and channel["model"] != "none"
     parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
@@ -30,7 +30,8 @@ def verdict(reports: Mapping[str, Report]) -> str:
     if top["psnr_y_mean"] is None:
         return f"Under {best}, {damage}."
     if not others:
-        worst = f"The worst frame had {top['psnr_y_worst']:.1f} dB, and {damage}."
+        also = "" if top["damaged_frames"] is None else f", and {damage}"
+        worst = f"The worst frame had {top['psnr_y_worst']:.1f} dB{also}."
         return f"{best} gave {top['psnr_y_mean']:.1f} dB. " + (
             "" if top["video"]["still"] else worst
         )

@@ -1,12 +1,8 @@
-import shutil
-import subprocess
-import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
-from support import SMALL, command, sets
+from support import FOLDERS, ROOT, SMALL, command, sets
 
 
 def test_list_shows_what_there_is():
@@ -40,15 +36,8 @@ def test_runs_without_out_never_share_a_folder(tmp_path):
     assert len(list((tmp_path / "out").iterdir())) == 2
 
 
-def test_the_wheel_holds_every_source_file_under_one_name(tmp_path):
-    root = Path(__file__).parents[2]
-    folders = ["cli", "common", "dashboard", "receiver", "router", "scenarios", "sender"]
-    for name in folders:
-        shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
-    files = {f"framemend/{p.relative_to(tmp_path)}" for p in tmp_path.rglob("*") if p.is_file()}
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(root / name, tmp_path)
-    pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "."]
-    subprocess.run(pip, cwd=tmp_path, check=True, capture_output=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert {name for name in wheel.namelist() if ".dist-info" not in name} == files
+def test_the_wheel_holds_every_source_file_under_one_name(wheel):
+    sources = (path for name in FOLDERS for path in (ROOT / name).rglob("*") if path.is_file())
+    files = {f"framemend/{p.relative_to(ROOT)}" for p in sources if "__pycache__" not in p.parts}
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info" not in name} == files

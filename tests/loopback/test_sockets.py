@@ -1,6 +1,7 @@
 """The three servers in one event loop, and against plain UDP sockets."""
 
 import asyncio
+import socket
 import threading
 
 import pytest
@@ -48,10 +49,14 @@ def stop():
     event.set()
 
 
-async def listening(serve, core, **keys):
+async def listening(serve, *cores, **keys):
     address = asyncio.get_running_loop().create_future()
-    task = asyncio.create_task(serve(core, listen=ANY, on_listening=address.set_result, **keys))
+    task = asyncio.create_task(serve(*cores, listen=ANY, on_listening=address.set_result, **keys))
     return task, await asyncio.wait_for(address, 60)
+
+
+def replies(**keys):
+    return Router(scenarios.load(None, {"reply": keys}), table="reply")
 
 
 async def until(condition):
@@ -92,7 +97,7 @@ async def test_the_router_forwards_foreign_traffic_and_replies(plain, stop, tmp_
     (tmp_path / "pattern").write_text("001")
     (server, at_server, to), (client, at_client, _) = await plain(), await plain()
     router = Router(scenarios.load(None, {"channel.pattern": tmp_path / "pattern"}))
-    task, address = await listening(routing.serve, router, to=to, stop=stop)
+    task, address = await listening(routing.serve, router, replies(), to=to, stop=stop)
     datagrams = [b"x" * size for size in (1, 2, 3, 1500, 65000, 6, 7)]
     for datagram in datagrams:
         client.sendto(datagram, address)
@@ -103,6 +108,38 @@ async def test_the_router_forwards_foreign_traffic_and_replies(plain, stop, tmp_
     await task
     assert [len(data) for data, _ in at_server] == [1, 2, 1500, 65000, 7]
     assert (at_client, router.counts.dropped) == ([(b"thanks", address)], {"loss": {"3": 2}})
+
+
+async def test_replies_reach_the_right_clients_through_their_own_losses(plain, stop, tmp_path):
+    (tmp_path / "pattern").write_text("1110")  # where 0 means lost
+    server, at_server, to = await plain()
+    clients = [await plain() for _ in range(4)]
+    back = replies(pattern=tmp_path / "pattern", pattern_lost=0, delay_ms=5)
+    task, address = await listening(routing.serve, Router(scenarios.load()), back, to=to, stop=stop)
+    for number, (client, _, _) in enumerate(clients * 2):
+        client.sendto(bytes([number]), address)
+    await until(lambda: len(at_server) == 8)
+    for count, (data, source) in enumerate(at_server, start=1):
+        server.sendto(data * 2, source)
+        await until(lambda count=count: back.counts.received == count)
+    await until(lambda: sum(len(heard) for _, heard, _ in clients) == 6)
+    stop.set()
+    await task
+    expected = [[bytes([n, n]), bytes([n + 4, n + 4])] for n in range(3)]
+    assert [[data for data, _ in heard] for _, heard, _ in clients] == [*expected, []]
+
+
+async def test_foreign_packets_are_ranked_by_their_dscp(plain, stop):
+    (_, _, to), (client, _, _) = await plain(), await plain()
+    router = Router(scenarios.load(None, {"channel.classify": "dscp", "channel.loss": 1}))
+    task, address = await listening(routing.serve, router, replies(), to=to, stop=stop)
+    for dscp in (46, 34, 34, 0, 0, 8):  # expedited; assured; best effort, and below it
+        client.get_extra_info("socket").setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
+        client.sendto(b"x", address)
+    await until(lambda: router.counts.received == 6)
+    stop.set()
+    await task
+    assert router.counts.dropped == {"loss": {"1": 1, "2": 2, "3": 3}}
 
 
 @pytest.mark.parametrize(
@@ -116,7 +153,7 @@ async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop
     receive, far = await listening(
         receiving.serve, receiver, wait_s=30, stop=stop, on_shown=lambda s, _: shown.append(s)
     )
-    route, near = await listening(routing.serve, router, to=far, stop=stop)
+    route, near = await listening(routing.serve, router, replies(), to=far, stop=stop)
     sender = await send(scenario, near, stop)
     await asyncio.wait_for(receive, 30)
     stop.set()

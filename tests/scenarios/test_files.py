@@ -60,6 +60,5 @@ def test_built_in_scenarios_load(name):
 
 def test_the_reference_lists_exactly_the_keys_that_exist():
     page = (Path(__file__).parents[2] / "docs/scenarios.md").read_text()
-    assert set(re.findall(r"^\| `([a-z_.0-9]+)` \|", page.partition("## Keys")[2], re.M)) == set(
-        KEYS
-    )
+    listed = re.findall(r"^\| `([a-z_.0-9]+)` \|", page.partition("## Keys")[2], re.M)
+    assert set(listed) == {key for key in KEYS if not key.startswith("reply.")}

@@ -6,7 +6,7 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from framemend import scenarios
-from support import read_video, report_in, small
+from support import command, read_video, report_in, small
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +75,7 @@ def test_earlier_results_are_replaced_only_on_request(tmp_path):
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     scenarios.run(scenario, out=tmp_path, offline=True, overwrite=True)
     names = {"notes.txt", "report.json", "frames.csv", "side-by-side.mp4"}
-    names |= {"report.html", "worst-frames.png"}
+    names |= {"report.html", "worst-frames.png", "losses.txt"}
     assert {path.name for path in tmp_path.iterdir()} == names
 
 
@@ -106,3 +106,31 @@ def test_the_marks_cost_is_the_difference_from_an_unmarked_run():
     assert mark["cost_db"] == pytest.approx(plain["psnr_y_mean"] - marked["psnr_y_mean"])
     assert mark["cost_bytes"] == pytest.approx(marked["wire_bytes"] - plain["wire_bytes"], abs=200)
     assert (mark["gain_db"], mark["intact_frames_read"]) == (0, 40)
+
+
+@pytest.mark.parametrize("link", [{}, {"channel__rate_kbps": 120, "channel__queue_packets": 2}])
+def test_the_recorded_losses_replay_exactly(tmp_path, link):
+    keys = {"scheme": "mdc-dd", "channel__paths": 2, "channel__spare_frames": 2} | link
+    first = scenarios.run(
+        small(channel__loss=0.2, channel__burst=3, **keys), out=tmp_path, offline=True
+    )
+    again = scenarios.run(
+        small(seed=9, channel__pattern=tmp_path / "losses.txt", **keys), offline=True
+    )
+    assert again.frames == first.frames
+    assert bool(first.report["packets"]["dropped_queue"]) == bool(link)
+
+
+def test_duplicates_and_reordering_leave_the_pictures_and_the_accounts_alone():
+    rough = {"channel__duplicate": 0.3, "channel__delay_ms": 40, "channel__jitter_ms": 30}
+    calm, shaken = (scenarios.run(small(**keys), offline=True).report for keys in ({}, rough))
+    assert shaken["psnr_y_mean"] == calm["psnr_y_mean"]
+    assert shaken["packets"]["duplicates"] > 5
+    assert shaken["packets"]["sent"] == shaken["packets"]["delivered"] == calm["packets"]["sent"]
+
+
+def test_score_gives_a_runs_own_figures_from_its_video(out, tmp_path):
+    words = ["score", out / "received.y4m", "carphone", "--out", tmp_path]
+    assert "120 frames and the received video 40" in command(*words).stdout
+    for field in ("psnr_y_mean", "ssim_mean", "worst_frame", "frames"):
+        assert report_in(tmp_path)[field] == report_in(out)[field]

@@ -1,0 +1,48 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+def file(name: str, text: str) -> Any:
+    return typer.Option(name, metavar="FILE", help=text)
+
+
+ScenarioName = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]",
+        help="A TOML file, a built-in name or an earlier report.json. Left out: the defaults.",
+    ),
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where results go. Default: a new folder in out/")
+]
+Offline = Annotated[
+    bool, typer.Option("--offline", help="Use a virtual clock and no sockets: same pictures.")
+]
+Lossless = Annotated[bool, typer.Option("--lossless", help="Also keep the pictures as Y4M.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", envvar="FRAMEMEND_OVERWRITE", help="Replace earlier results.")
+]
+Vmaf = Annotated[bool, typer.Option("--vmaf", help="Score with VMAF too, which is slow.")]
+Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")]
+To = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the datagrams go.")]
+Wait = Annotated[
+    float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the other end.")
+]
+Netem = Annotated[
+    str | None,
+    typer.Option(metavar="TEXT", help='The channel in netem\'s words: "delay 40ms loss 1%".'),
+]
+Pcap = Annotated[bool, flag("--pcap", "Also keep what reached the receiver, as capture.pcap.")]
