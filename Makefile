@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test clean
+.PHONY: run demo test bench clean
 
 # make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
 # environment, so spaces, quotes and dollar signs in it stay text.
@@ -18,6 +18,10 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 	$(BIN)/pytest --numprocesses 2
+
+# make bench CLIPS=folder uses your own clips in place of the samples.
+bench: .venv/.installed
+	$(BIN)/python benchmarks/speed.py $(if $(CLIPS),"$(CLIPS)")
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -5,7 +5,7 @@ python benchmarks/interpolation.py CLIP...
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import mean
 
@@ -49,18 +49,14 @@ def ours(name: str) -> Callable[[list[Picture]], list[Picture]]:
     return lambda even: [made.picture for made in map(interpolate, even, even[1:])]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clips", nargs="+")
-    parser.add_argument("--frames", type=int, default=61)
-    arguments = parser.parse_args()
-
-    methods = {PEER: minterpolate} | {name: ours(name) for name in INTERPOLATORS.summaries()}
-    rows = [["dB (speed over minterpolate's)", *methods]]
-    scores: dict[str, list[float]] = {name: [] for name in methods}
-    seconds: dict[str, list[float]] = {name: [] for name in methods}
-    for clip in arguments.clips:
-        source = Clip(SourceSettings(path=clip, frames=arguments.frames))
+def measure(
+    clips: Sequence[str], names: Iterable[str], frames: int
+) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
+    """dB and seconds, by method and clip."""
+    methods = {PEER: minterpolate} | {name: ours(name) for name in names}
+    scores, seconds = {name: [] for name in methods}, {name: [] for name in methods}
+    for clip in clips:
+        source = Clip(SourceSettings(path=clip, frames=frames))
         height, width = (count * MACROBLOCK for count in source.format.macroblocks)
         pictures = [picture.padded(width, height) for picture in source]
         for name, method in methods.items():
@@ -69,14 +65,24 @@ def main() -> None:
             seconds[name].append(time.process_time() - started)
             pairs = zip(pictures[1::2], made, strict=False)
             scores[name].append(mean(psnr(mse(true.y, guess.y)) for true, guess in pairs))
-        cells = [
-            f"{scores[n][-1]:.2f} ({seconds[PEER][-1] / seconds[n][-1]:.1f}x)" for n in methods
-        ]
-        rows.append([Path(clip).stem, *cells])
-    cells = [
-        f"{mean(scores[n]):.2f} ({sum(seconds[PEER]) / sum(seconds[n]):.1f}x)" for n in methods
-    ]
-    print_table([*rows, ["all", *cells]])
+    return scores, seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clips", nargs="+")
+    parser.add_argument("--frames", type=int, default=61)
+    arguments = parser.parse_args()
+
+    scores, seconds = measure(arguments.clips, INTERPOLATORS.summaries(), arguments.frames)
+    parts = {Path(clip).stem: slice(n, n + 1) for n, clip in enumerate(arguments.clips)}
+    rows = [["dB (speed over minterpolate's)", *scores]]
+    for label, part in (parts | {"all": slice(None)}).items():
+        speeds = {
+            name: sum(seconds[PEER][part]) / sum(each[part]) for name, each in seconds.items()
+        }
+        rows.append([label, *(f"{mean(scores[n][part]):.2f} ({speeds[n]:.1f}x)" for n in scores)])
+    print_table(rows)
 
 
 if __name__ == "__main__":

@@ -122,13 +122,16 @@ def route(
     pcap: Annotated[Path | None, file("--pcap", "Write what is forwarded, for Wireshark.")] = None,
     counts: Annotated[Path | None, file("--counts", "Write the counts as JSON.")] = None,
     once: Annotated[bool, flag("--once", "End after one of our streams, or on silence.")] = False,
+    precise: Annotated[
+        bool, flag("--precise", "Keep delays exact by keeping a core busy.")
+    ] = False,
     wait: Wait = 300,
     overwrite: Overwrite = False,
 ) -> None:
     """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
     from . import arguments, roles
 
-    kept = {"record": record, "capture": pcap, "counts": counts}
+    kept = {"record": record, "capture": pcap, "counts": counts, "precise": precise}
     settings = arguments.scenario_from(scenario, sets, netem, netem_reply)
     roles.route(settings, listen, to, source, once=once, wait_s=wait, overwrite=overwrite, **kept)
 

@@ -34,6 +34,7 @@ def send(
 
     stream = Stream(scenario)
     sender, session = stream.sender(), stream.session
+    stream.reads_ahead = True
     sender.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
     if sdp_file:
         if stream.scenario.sender.codec != "h264" or len(session.ssrcs) > 1:
@@ -77,6 +78,7 @@ def route(
     source: str | None,
     *,
     once: bool,
+    precise: bool,
     wait_s: float,
     record: Path | None,
     capture: Path | None,
@@ -111,7 +113,12 @@ def route(
         if capture_file:
             capture_file.write(pcap.header())
         how = {"stop": stop, "on_listening": announce, "once_within_s": wait_s if once else None}
-        how |= {"listen": addresses[0], "to": destination, "source": addresses[2]}
+        how |= {
+            "listen": addresses[0],
+            "to": destination,
+            "source": addresses[2],
+            "precise": precise,
+        }
         try:
             udp.run(serve(router, replies, tap=tap if capture_file else None, **how))
         finally:

@@ -127,7 +127,18 @@ class Picture:
     def write(self, other: "Picture", where: Mask | None = None) -> None:
         """Overwrite with `other`, everywhere or in the blocks that `where` names."""
         for mine, theirs in zip(self.planes, other.planes, strict=True):
-            np.copyto(mine, theirs, where=True if where is None else to_pixels(where, mine))
+            side = 0 if where is None else mine.shape[0] // where.shape[0]
+            if where is None or where.all():
+                mine[:] = theirs
+            elif side > 1:
+                tiles(mine, side)[where] = tiles(theirs, side)[where]
+            else:
+                np.copyto(mine, theirs, where=to_pixels(where, mine))
+
+
+def tiles(plane: Plane, side: int) -> Plane:
+    """A view with shape (rows, columns, side, side)."""
+    return plane.reshape(plane.shape[0] // side, side, -1, side).swapaxes(1, 2)
 
 
 def _memory(plane: Any) -> Plane:

@@ -3,10 +3,12 @@
 import asyncio
 import contextlib
 import socket
+import struct
 import sys
 import threading
 import time
 from collections.abc import Callable, Coroutine
+from itertools import groupby
 from typing import Any, NamedTuple, Self, TypeVar
 
 from .errors import BadInput, FramemendError
@@ -14,6 +16,7 @@ from .errors import BadInput, FramemendError
 LOOPBACK = "127.0.0.1"
 _BUFFER_BYTES = 8 << 20  # the default of 212 KB overflows on one key frame
 _LONGEST_NAME_WAIT_S = 30  # a mistyped name should not take minutes to be refused
+_UDP_SEGMENT, _MAX_SEGMENTS, _MAX_SEGMENT_BYTES = 103, 44, 1452
 _BATCH = 256  # datagrams read before timers get a turn
 
 Clock = Callable[[], float]
@@ -88,6 +91,8 @@ class Port:
         self._clock = clock
         self._after_batch = after_batch
         self._dscp = dscp
+        self._buffer = memoryview(bytearray(65536))
+        self._segments = sys.platform == "linux"
         self._on_datagram = on_datagram
         self._on_refused = on_refused
         self._socket = _open(listen, peer)
@@ -111,13 +116,13 @@ class Port:
     def read(self) -> int:
         """Hand over a batch of waiting datagrams, and say how many there were."""
         udp, clock, on_datagram, count = self._socket, self._clock, self._on_datagram, 0
+        buffer, extras = self._buffer, []
         while count < _BATCH:
             try:
                 if self._dscp:
-                    data, extras, _, source = udp.recvmsg(65536, 64)
-                    more = (max(extras[0][2]) >> 2 if extras else 0,)
+                    size, extras, _, source = udp.recvmsg_into([buffer], 64)
                 else:
-                    (data, source), more = udp.recvfrom(65536), ()
+                    size, source = udp.recvfrom_into(buffer)
             except BlockingIOError:
                 break
             except OSError:  # an ICMP error about something that we sent
@@ -125,7 +130,10 @@ class Port:
                 self._on_refused()
                 break
             count += 1
-            on_datagram(clock(), data, source[:2], *more)
+            if extras:
+                on_datagram(clock(), bytes(buffer[:size]), source[:2], max(extras[0][2]) >> 2)
+            else:
+                on_datagram(clock(), bytes(buffer[:size]), source[:2])
         self._after_batch()
         return count
 
@@ -140,6 +148,24 @@ class Port:
                 self._socket.sendto(datagram, to) if to else self._socket.send(datagram)
         except OSError:
             pass
+
+    def send_all(self, datagrams: list[bytes]) -> None:
+        """To the peer. On Linux, a run of equal size goes down the stack as one (UDP GSO)."""
+        for size, run in groupby(datagrams, len):
+            alike, at = list(run), 0
+            while self._segments and len(alike) - at > 1 and 0 < size <= _MAX_SEGMENT_BYTES:
+                some, how = alike[at : at + _MAX_SEGMENTS], struct.pack("H", size)
+                try:
+                    self._socket.sendmsg(some, [(socket.IPPROTO_UDP, _UDP_SEGMENT, how)])
+                except ConnectionError:
+                    self._on_refused()
+                    break
+                except OSError as error:
+                    self._segments = isinstance(error, BlockingIOError)
+                    break
+                at += len(some)
+            for datagram in alike[at:]:
+                self.send(datagram)
 
     def close(self) -> None:
         self._loop.remove_reader(self._socket.fileno())

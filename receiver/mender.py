@@ -171,13 +171,15 @@ class Mender:
         if ahead and per_pixel_blend and ahead.lost.any():  # a better neighbour than FFmpeg made
             guess = recovered_motion.conceal(self._damage(frame + 1, ahead, None))
             ahead.picture.write(guess, where=ahead.lost)
-        damage = self._damage(frame, current, ahead)
+        damage, weights = self._damage(frame, current, ahead), self._weights[current.ages]
+        if ahead and not per_pixel_blend:
+            damage.wanted_rows = lost.any(axis=1) | weights.reshape(len(lost), -1).any(axis=1)
         if lost.any():
             picture.write(self._conceal(damage), where=lost)
         if per_pixel_blend:
             of_next = (ahead.variance, ahead.lost) if ahead else (None, None)
             current.variance = per_pixel.mend(damage, current.variance, *of_next)
-        elif (weights := self._weights[current.ages]).any() and damage.between:
+        elif weights.any() and damage.between:
             multihypothesis.blend(picture, damage.between, weights)
         if self._side:
             self._side.mend(frame, picture, damage.suspect)

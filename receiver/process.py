@@ -53,7 +53,10 @@ async def serve(
         try:
             while (event := events.get()) and event[0] < leave_at:
                 now, datagram, source = event
-                for shown in receiver.poll(now):
+                # Ticks are often enough for frames that can be shown early.
+                for shown in (
+                    receiver.poll(now) if datagram is None or now >= receiver.deadline else ()
+                ):
                     slow = clock() > receiver.due(shown.frame + 1)
                     on_shown(shown, slow and not receiver.video.still)  # no frame follows a still
                 while receiver.reports:

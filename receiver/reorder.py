@@ -72,7 +72,9 @@ class ReorderBuffer:
         return self.next_frame - self._history
 
     def add(self, frame: int, packet: Packet, label: Label) -> None:
-        if frame >= self.oldest_frame:
+        if arrived := self._frames.get(frame):
+            arrived.add(packet, label)
+        elif frame >= self.oldest_frame:
             self._frames.setdefault(frame, self.get(frame)).add(packet, label)
 
     def put(self, frame: int, pieces: Sequence[Piece], key: bool) -> None:

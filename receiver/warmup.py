@@ -1,5 +1,6 @@
 """Compiling and loading a stream's parts before it starts. In mid-stream that makes frames late."""
 
+import ctypes
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from ..common.parity import block, sliding
 from ..common.parity.ring import Ring
 from ..common.picture import Picture, VideoFormat
 from ..common.settings import Scenario
-from .conceal import CONCEALERS, DETECTORS
+from .conceal import CONCEALERS, DETECTORS, multihypothesis
 from .conceal.damage import Damage
 from .fill import FILLS
 from .h264 import spread
@@ -20,10 +21,12 @@ from .mender import fill_for
 from .motion import INTERPOLATORS, obmc
 
 _SIDE = 128
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def warm_up(scenario: Scenario, video: VideoFormat) -> None:
     """Mend one small made-up picture with the scenario's parts."""
+    _keep_freed_memory()
     spread.warm_up()
     if scenario.parity.code != "none":
         _warm_parity(scenario)
@@ -48,6 +51,9 @@ def warm_up(scenario: Scenario, video: VideoFormat) -> None:
         picture, lost, lost, picture, following, interpolator, (_SIDE, _SIDE), hints=hints
     )
     CONCEALERS[scenario.receiver.conceal](damage)
+    if following:  # a decoder's planes may have padded lines, which is another type to numba
+        for own in (picture, Picture.flat(2 * _SIDE, _SIDE).cropped(_SIDE, _SIDE)):
+            multihypothesis.blend(own, picture, np.ones((4, 4), np.float32))
     if scenario.mark.kind != "none":
         with suppress(BadSetting):  # settings that need a larger picture
             mark = MARKS[scenario.mark.kind](scenario, video)
@@ -60,3 +66,12 @@ def _warm_parity(scenario: Scenario) -> None:
     code, ring = sliding if scenario.parity.code == "sliding" else block, Ring(16)
     ring.put(np.arange(1), np.ones((1, 16), np.uint8))
     code.Decoder(ring).add_parity(np.arange(2), 0, code.encode(ring, np.arange(2), 0, 1))
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the kernel, and faulting it in again costs more than
+    the pixel work on it."""
+    with suppress(AttributeError, OSError, TypeError):  # any other C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, 96 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)

@@ -1,11 +1,14 @@
 """The router on real sockets. Each client gets a socket of its own towards the destination, so a
 reply shows whom it is for."""
 
+import asyncio
 import math
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import groupby
+from operator import attrgetter
 
 from ..common import udp
 from ..common.errors import BadInput, FramemendError
@@ -29,21 +32,14 @@ class _Clients:
             clock,
         )
         self._ports: dict[Address | None, Port] = {}
-        self._latest: tuple[Address | None, Port | None] = None, None
         self._greeting: set[Address | None] = set()
 
-    def send(self, parcel: Parcel) -> None:
-        client, port = self._latest
-        if parcel.client != client or port is None:
-            client = parcel.client
-            port = self._ports[client] = self._ports.pop(client, None) or self._open(client)
-            self._latest = client, port
-        if parcel.message:
-            is_greeting = (
-                isinstance(parcel.message, messages.Session) and parcel.message.frame is None
-            )
-            (self._greeting.add if is_greeting else self._greeting.discard)(client)
-        port.send(parcel.datagram)
+    def send(self, client: Address | None, parcels: list[Parcel]) -> None:
+        port = self._ports[client] = self._ports.pop(client, None) or self._open(client)
+        message = parcels[-1].message
+        is_greeting = isinstance(message, messages.Session) and message.frame is None
+        (self._greeting.add if is_greeting else self._greeting.discard)(client)
+        port.send_all([parcel.datagram for parcel in parcels])
 
     def close(self) -> None:
         for port in self._ports.values():
@@ -78,11 +74,13 @@ async def serve(
     tap: Tap | None = None,
     once_within_s: float | None = None,
     drain_s: float = 2.0,
+    precise: bool = False,
     clock: Clock = time.monotonic,
 ) -> None:
     """Forward from `listen` to `to`, and replies back, until `drain_s` after `stop` is set.
 
     With `once_within_s` it also ends after one of our streams, or fails after that long a silence.
+    With `precise` it stays awake while it holds packets, since waking can take milliseconds.
     """
     alarm, destination = Alarm(clock), udp.resolve(to)
     if destination.port == 0:
@@ -91,11 +89,13 @@ async def serve(
 
     def forward() -> None:
         now = clock()
-        for parcel in router.poll(now):
+        for client, run in groupby(router.poll(now), attrgetter("client")):
+            parcels = list(run)
             with suppress(FramemendError):  # no socket is to be had for one more client
-                clients.send(parcel)
-            if tap and parcel.client:
-                tap(parcel.client, destination, parcel.datagram)
+                clients.send(client, parcels)
+            if tap:
+                for parcel in parcels:
+                    tap(client, destination, parcel.datagram)
         for parcel in replies.poll(now):
             inward.send(parcel.datagram, parcel.client)
             if tap and parcel.client:
@@ -130,7 +130,8 @@ async def serve(
                     break
                 if now - heard_at > once_within_s:
                     raise FramemendError(f"the router heard nothing for {once_within_s:g} s")
-            await alarm.sleep_until(sleeping_until)
+            awake = precise and sleeping_until < math.inf
+            await (asyncio.sleep(0) if awake else alarm.sleep_until(sleeping_until))
     finally:
         router.abandon()
         inward.close()

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from ..common.picture import Picture, VideoFormat
 
 _FRAME = b"FRAME\n"
@@ -22,7 +24,7 @@ def frame_bytes(video: VideoFormat) -> int:
 
 
 def append(file: BinaryIO, picture: Picture) -> None:
-    file.write(b"".join([_FRAME, *(plane.tobytes() for plane in picture.planes)]))
+    file.writelines([_FRAME, *(np.ascontiguousarray(plane).data for plane in picture.planes)])
 
 
 def write(path: Path, video: VideoFormat, pictures: Iterable[Picture]) -> None:

@@ -112,7 +112,9 @@ class Clip:
         if self._turns % 2:
             width, height = height, width
         planes = to_yuv420(frame, width, height, scaler).planes
-        return Picture(tuple(np.rot90(plane, self._turns).copy() for plane in planes))
+        return Picture(
+            tuple(np.rot90(p, self._turns).copy() for p in planes) if self._turns else planes
+        )
 
 
 def _frame_rate(stream: av.VideoStream) -> Fraction:

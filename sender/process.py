@@ -47,8 +47,7 @@ async def serve(
             now = clock()
             if sender.started_at is None and now > give_up_at:
                 raise FramemendError(f"no receiver at {to} after {wait_s:g} s; is it running?")
-            for datagram in sender.poll(now):
-                port.send(datagram)
+            port.send_all(sender.poll(now))
             while sender.log:
                 on_frame(sender.log.pop(0))
             await alarm.sleep_until(sender.deadline)

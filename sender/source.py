@@ -1,6 +1,8 @@
 """The source of a scenario: a clip or a still, as pictures that its codec can take."""
 
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import Protocol
 
@@ -13,6 +15,8 @@ from ..common.settings import Scenario
 from .clip import BT601, Clip
 from .samples import locate, sample_still
 from .still import open_still, to_picture
+
+_READ_AHEAD = 3
 
 
 class Source(Protocol):
@@ -48,3 +52,12 @@ def open_source(scenario: Scenario) -> Source:
         frame = av.VideoFrame.from_ndarray(picture.to_array(), format=kind).reformat(format="rgb24")
         picture = to_yuv420(frame, frame.width, frame.height, VideoReformatter()).copy()
     return _Still(picture)
+
+
+def read_ahead(source: Source) -> Iterator[Picture]:
+    pictures = iter(source)
+    with ThreadPoolExecutor(1) as reader:
+        coming = deque(reader.submit(next, pictures, None) for _ in range(_READ_AHEAD))
+        while picture := coming.popleft().result():
+            coming.append(reader.submit(next, pictures, None))
+            yield picture

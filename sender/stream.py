@@ -21,7 +21,7 @@ from .feedback import Reports
 from .protector import TAIL_FRAMES
 from .rate import Bucket, Budget
 from .schedule import Schedule
-from .source import Source, open_source
+from .source import Source, open_source, read_ahead
 
 _STILL_PACKETS_PER_S = 4000  # well within what three Python processes pass on
 _MARK_SHARE = 1 / 3  # of a budget, unless mark.every says otherwise
@@ -46,6 +46,7 @@ class Stream:
     def __init__(self, scenario: Scenario, source: Source | None = None) -> None:
         self.source = source or open_source(scenario)
         self.scenario = scenario = settled(scenario, self.source.format)
+        self.reads_ahead = False  # on a thread, so that a live sender can use a second core
         self._reports = Reports(scenario, float(self.source.format.fps))
         is_h264 = scenario.sender.codec == "h264"
         self._kbps = kbps = scenario.sender.wire_kbps if is_h264 else None
@@ -104,7 +105,8 @@ class Stream:
         elif scenario.sender.feedback:
             backoff = Backoff(self._reports)
 
-        pairs = with_subjects(self.source, scenario.mark.carries)
+        pictures = read_ahead(self.source) if self.reads_ahead else self.source
+        pairs = with_subjects(pictures, scenario.mark.carries)
         for number, (pair, following) in enumerate(pairwise(chain(pairs, [None]))):
             assert pair
             if follower:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import BadSetting
-from ..picture import Picture, Plane, VideoFormat
+from ..picture import Picture, Plane, VideoFormat, tiles
 from ..settings import Scenario
 from ..wire.rtp import HEADER_BYTES
 from .base import BlockCodec, Decoded, Piece
@@ -52,15 +52,13 @@ class RawCodec(BlockCodec):
                 blocks[index] = np.frombuffer(data, np.uint8, self._block_bytes)
                 lost.flat[index], corrupt.flat[index] = False, crc_hqx(data, 0xFFFF) != 0
         picture, at = Picture.flat(*self._size, self.video.layout), 0
-        for tiles in map(self._tiles, picture.planes):
-            at, start = at + tiles[0, 0].size, at
-            tiles[:] = blocks[:, start:at].reshape(tiles.shape)
+        for view in map(self._tiles, picture.planes):
+            at, start = at + view[0, 0].size, at
+            view[:] = blocks[:, start:at].reshape(view.shape)
         return Decoded(picture, lost, corrupt)
 
     def _tiles(self, plane: Plane) -> Plane:
-        """A view with shape (rows, columns, side, side)."""
-        rows, columns = self.grid
-        return plane.reshape(rows, plane.shape[0] // rows, columns, -1).swapaxes(1, 2)
+        return tiles(plane, plane.shape[0] // self.grid[0])
 
 
 def _majority(payload: bytes, copies: int) -> bytes:

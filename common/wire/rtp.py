@@ -28,6 +28,8 @@ _FIXED = struct.Struct("!BBHII")
 _ONE_BYTE_PROFILE = 0xBEDE
 _PRIORITY_ID, _PLACE_ID, _SYMBOL_ID, _STOP_ID = 1, 2, 3, 15
 _PLACE_BYTES = 9
+_USUAL_START = bytes([_PRIORITY_ID << 4, _PLACE_ID << 4 | _PLACE_BYTES - 1])
+_SYMBOL_START = bytes([_SYMBOL_ID << 4 | 2])
 _BLOCK_MASK = (1 << 20) - 1
 
 
@@ -58,7 +60,7 @@ class Label(NamedTuple):
     symbol: int | None = None  # the number of the first symbol that parity counts this packet as
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Packet:
     ssrc: int
     sequence: int
@@ -103,39 +105,46 @@ def _pack_label(label: Label) -> bytes:
     place = (label.frame % FRAME_SPAN) << 48 | label.first_block << 28 | label.blocks << 8 | flags
     symbol = b""
     if label.symbol is not None:
-        symbol = bytes([_SYMBOL_ID << 4 | 2]) + (label.symbol % SYMBOL_SPAN).to_bytes(3)
-    return struct.pack(
-        f"!HHBBB9s{len(symbol)}s",
+        symbol = _SYMBOL_START + (label.symbol % SYMBOL_SPAN).to_bytes(3)
+    start = (
         _ONE_BYTE_PROFILE,
         3 + len(symbol) // 4,
-        _PRIORITY_ID << 4,
+        _USUAL_START[0],
         label.priority_byte,
-        _PLACE_ID << 4 | _PLACE_BYTES - 1,
-        place.to_bytes(_PLACE_BYTES),
-        symbol,
+        _USUAL_START[1],
     )
+    return struct.pack("!HHBBB", *start) + place.to_bytes(_PLACE_BYTES) + symbol
 
 
 def _parse_label(data: bytes) -> Label | None:
     """None for another program's extension, which may use our ids for other things."""
-    elements: dict[int, bytes] = {}
-    at = 0
+    if len(data) in (12, 16) and data[:3:2] == _USUAL_START and data[12:13] in (b"", _SYMBOL_START):
+        priority, place, symbol = data[1:2], data[3:12], data[13:]  # as our sender lays it out
+    else:
+        elements = _elements(data)
+        priority, place, symbol = (
+            elements.get(n, b"") for n in (_PRIORITY_ID, _PLACE_ID, _SYMBOL_ID)
+        )
+    if len(priority) != 1 or len(place) != _PLACE_BYTES:
+        return None
+    bits, flags = int.from_bytes(place), place[-1]
+    return Label(
+        priority[0],
+        bits >> 48,
+        flags & 0x03,
+        bits >> 28 & _BLOCK_MASK,
+        bits >> 8 & _BLOCK_MASK,
+        flags & 0x80 > 0,
+        flags & 0x40 > 0,
+        flags >> 2 & 0x0F,
+        int.from_bytes(symbol) if symbol else None,
+    )
+
+
+def _elements(data: bytes) -> dict[int, bytes]:
+    elements, at = {}, 0
     while at < len(data) and data[at] >> 4 != _STOP_ID:
         size = (data[at] & 0x0F) + 1 if data[at] else 0  # a zero byte is padding
         elements[data[at] >> 4] = data[at + 1 : at + 1 + size]
         at += 1 + size
-    priority, place = elements.get(_PRIORITY_ID, b""), elements.get(_PLACE_ID, b"")
-    if len(priority) != 1 or len(place) != _PLACE_BYTES:
-        return None
-    bits = int.from_bytes(place)
-    return Label(
-        priority_byte=priority[0],
-        frame=bits >> 48,
-        description=bits & 0x03,
-        first_block=bits >> 28 & _BLOCK_MASK,
-        blocks=bits >> 8 & _BLOCK_MASK,
-        key=bool(bits & 0x80),
-        marked=bool(bits & 0x40),
-        kind=bits >> 2 & 0x0F,
-        symbol=int.from_bytes(elements[_SYMBOL_ID]) if _SYMBOL_ID in elements else None,
-    )
+    return elements

@@ -41,12 +41,13 @@ class Damage:
     received: Picture | None = None  # from a block codec: `picture` before any concealment
     hints: Any = None  # from a block codec, for a concealer that knows it
     motion: Motion | None = None  # in H.264, after a description's first frame
+    wanted_rows: Mask | None = None  # of macroblocks: where an interpolation will be used
 
     @cached_property
     def interpolated(self) -> Interpolated | None:
         if self.previous is None or self.following is None:
             return None
-        return self.interpolator(self.previous, self.following)
+        return self.interpolator(self.previous, self.following, self.wanted_rows)
 
     @property
     def between(self) -> Picture | None:

@@ -6,10 +6,10 @@ fades faster than by decoding alone. The paper loses whole frames and has one we
 Here each cell counts its own frames since the loss, so what a lost slice never reached stays sharp.
 """
 
-import cv2
+import numba
 import numpy as np
 
-from ...common.picture import Floats, Picture
+from ...common.picture import Floats, Picture, Plane
 from ...common.settings import ReceiverSettings
 from ..h264.spread import CLEAN
 
@@ -31,7 +31,25 @@ def weights_by_age(settings: ReceiverSettings) -> Floats:
 
 
 def blend(decoded: Picture, interpolated: Picture, weights: Floats) -> None:
-    """Eq. 1, in place. `weights` has an entry a cell."""
+    """Eq. 1, in place. `weights` has an entry a cell, or a luma pixel."""
     for mine, theirs in zip(decoded.planes, interpolated.planes, strict=True):
-        share = cv2.resize(weights, mine.shape[::-1], interpolation=cv2.INTER_NEAREST)
-        mine[:] = cv2.blendLinear(mine, theirs, 1 - share, share)
+        share = weights if weights.shape[0] <= mine.shape[0] else weights[::2, ::2].copy()
+        _blend(mine, theirs, share)
+
+
+@numba.njit(cache=True, nogil=True)
+def _blend(mine: Plane, theirs: Plane, weights: Floats) -> None:
+    side = mine.shape[0] // weights.shape[0]
+    shares = np.empty(mine.shape[1], np.float32)
+    for row in range(weights.shape[0]):
+        if weights[row].any():
+            for cell in range(weights.shape[1]):
+                for x in range(cell * side, cell * side + side):
+                    shares[x] = weights[row, cell]
+            for y in range(row * side, row * side + side):
+                own, other = mine[y], theirs[y]
+                for x in range(shares.size):
+                    value = np.float32(own[x])
+                    own[x] = np.int32(
+                        value + shares[x] * (np.float32(other[x]) - value) + np.float32(0.5)
+                    )

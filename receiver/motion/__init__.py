@@ -1,12 +1,12 @@
 """Private. Estimating motion, and interpolating a frame between two others."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ...common.table import Table
 
 if TYPE_CHECKING:
-    from ...common.picture import Floats, Picture
+    from ...common.picture import Floats, Mask, Picture
 
 
 class Interpolated(NamedTuple):
@@ -15,7 +15,13 @@ class Interpolated(NamedTuple):
     disagreement: Callable[[], "Floats"]
 
 
-Interpolator = Callable[["Picture", "Picture"], Interpolated]
+class Interpolator(Protocol):
+    def __call__(
+        self, before: "Picture", after: "Picture", wanted: "Mask | None" = None
+    ) -> Interpolated:
+        """`wanted` has an entry for each row of macroblocks. The other rows may be left unmade."""
+        ...
+
 
 INTERPOLATORS: Table[Interpolator] = Table(
     "receiver.interpolator",

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ...common.picture import Floats, Picture, Plane
+from ...common.picture import Floats, Mask, Picture, Plane
 from . import Interpolated
 from .warp import grid, midway, sample
 
@@ -11,7 +11,7 @@ _MAX_FLOW_PIXELS = 64_000  # motion is estimated on a copy halved until it is th
 _MIN_FLOW_SIDE = 32  # OpenCV refuses, or crashes on, much less
 
 
-def interpolate(before: Picture, after: Picture) -> Interpolated:
+def interpolate(before: Picture, after: Picture, wanted: Mask | None = None) -> Interpolated:
     first, second = _reduced(before.y), _reduced(after.y)
     forward, backward = _flow(first, second), _flow(second, first)
     motion = (_at_midpoint(forward) - _at_midpoint(backward)) * np.float32(0.5)

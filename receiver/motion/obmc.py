@@ -13,9 +13,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.picture import Floats, Picture, Plane
+from ...common.picture import Floats, Mask, Picture, Plane
 from . import Interpolated
-from .simd import WINDOW, window_difference
+from .simd import WINDOW, accumulate, window_difference
 from .subpixel import half_pixel_planes, offsets
 from .warp import squared_difference
 
@@ -28,20 +28,36 @@ _COARSEST_SIDE = 32
 _STRAYING = 6  # in summed grey levels, for each quarter pixel of distance from each neighbour
 _STRAYING_CAP = 24  # quarter pixels; beyond it, a neighbour is on another object
 _GOOD_ENOUGH = 160  # a window that matches this well is not searched further
+# For each sweep over the windows: the first and the last step of a search, in quarter pixels.
+_COARSE_REACHES, _FINE_REACHES = ((8, 1), (4, 1), (2, 1)), ((2, 2), (1, 1))
+_LARGE_PIXELS = 500_000
+_UNWANTED = -1  # the cost of a window that is left out
 _MAX_MOVES = 8
 _TRUST_FLOOR = 400
 
 
-def interpolate(before: Picture, after: Picture) -> Interpolated:
+def interpolate(before: Picture, after: Picture, wanted: Mask | None = None) -> Interpolated:
     levels = [(before.y, after.y)]
     while min(levels[-1][0].shape) >= 2 * _COARSEST_SIDE:
         levels.append((_halved(levels[-1][0]), _halved(levels[-1][1])))
     vectors = np.zeros((1, 1, 2), np.int32)
     for first, second in reversed(levels[1:]):
         coarse = half_pixel_planes(first), half_pixel_planes(second)
-        vectors, _ = _search(*coarse, vectors, *_grid(first), False)
+        vectors, _ = _search(
+            *coarse,
+            vectors,
+            *_grid(first),
+            _reaches(first, _COARSE_REACHES),
+            np.ones(_grid(first)[0], np.bool_),
+        )
     luma = half_pixel_planes(before.y), half_pixel_planes(after.y)
-    vectors, costs = _search(*luma, vectors, *_grid(before.y), True)
+    active = np.ones(_grid(before.y)[0], np.bool_)
+    if wanted is not None and before.y.size > _LARGE_PIXELS:
+        # A row of macroblocks lies under three rows of windows.
+        active = np.convolve(wanted.repeat(2), np.ones(2, np.bool_))
+    vectors, costs = _search(
+        *luma, vectors, *_grid(before.y), _reaches(before.y, _FINE_REACHES), active
+    )
 
     def disagreement() -> Floats:
         sides = (
@@ -83,6 +99,11 @@ def _compensate_planes(
     )
 
 
+def _reaches(plane: Plane, reaches: Sequence[tuple[int, int]]) -> Vectors:
+    """In a large picture a window is a small part, and the level above did most of the work."""
+    return np.array(reaches[-1:] if plane.size > _LARGE_PIXELS else reaches, np.int32)
+
+
 def _grid(plane: Plane) -> tuple[int, int]:
     return -(-plane.shape[0] // _STEP) + 1, -(-plane.shape[1] // _STEP) + 1
 
@@ -93,17 +114,25 @@ def _halved(plane: Plane) -> Plane:
 
 @numba.njit(cache=True, nogil=True)
 def _search(
-    before: Plane, after: Plane, coarser: Vectors, rows: int, columns: int, finest: bool
+    before: Plane,
+    after: Plane,
+    coarser: Vectors,
+    rows: int,
+    columns: int,
+    reaches: Vectors,
+    active: Mask,
 ) -> tuple[Vectors, Costs]:
     vectors = np.empty((rows, columns, 2), np.int32)
-    costs = np.empty((rows, columns), np.int32)
+    costs = np.full((rows, columns), _UNWANTED, np.int32)
     for row, column, axis in np.ndindex(vectors.shape):
         above = min(row >> 1, coarser.shape[0] - 1), min(column >> 1, coarser.shape[1] - 1)
         vectors[row, column, axis] = 2 * coarser[above[0], above[1], axis]
 
-    for sweep in range(2 if finest else 3):
+    for sweep in range(len(reaches)):
         for i, j in np.ndindex(rows, columns):
             row, column = (i, j) if sweep % 2 == 0 else (rows - 1 - i, columns - 1 - j)
+            if not active[row]:
+                continue
             near = (
                 _vector(vectors, row - 1, column),
                 _vector(vectors, row + 1, column),
@@ -121,9 +150,9 @@ def _search(
                     if total < best:
                         v, cost, best = other, tried, total
 
-            reach = 2 - sweep if finest else 8 >> sweep
+            reach, least = reaches[sweep, 0], reaches[sweep, 1]
             for _ in range(_MAX_MOVES):
-                if reach == 0 or cost < _GOOD_ENOUGH:
+                if reach < least or cost < _GOOD_ENOUGH:
                     break
                 start = v
                 for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1)):
@@ -133,19 +162,19 @@ def _search(
                     if total < best:
                         v, cost, best = other, tried, total
                 if v == start:
-                    reach = 0 if finest else reach >> 1
+                    reach >>= 1
             vectors[row, column, 0], vectors[row, column, 1] = v
             costs[row, column] = cost
     return vectors, costs
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, forceinline=True)
 def _vector(vectors: Vectors, row: int, column: int) -> Vector:
     row, column = min(max(row, 0), vectors.shape[0] - 1), min(max(column, 0), vectors.shape[1] - 1)
     return vectors[row, column, 0] + 0, vectors[row, column, 1] + 0  # widened to 64 bits
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, forceinline=True)
 def _straying(v: Vector, near: tuple[Vector, ...]) -> int:
     total = 0
     for x, y in near:
@@ -153,7 +182,7 @@ def _straying(v: Vector, near: tuple[Vector, ...]) -> int:
     return total * _STRAYING
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, forceinline=True)
 def _mismatch(before: Plane, after: Plane, row: int, column: int, v: Vector) -> int:
     x, y = 4 * _STEP * (column - 1), 4 * _STEP * (row - 1)
     a1, a2 = offsets(before.shape, x - v[0], y - v[1])
@@ -161,10 +190,11 @@ def _mismatch(before: Plane, after: Plane, row: int, column: int, v: Vector) -> 
     return window_difference(before, a1, a2, after, b1, b2, before.shape[2])
 
 
-_RAMP = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW).astype(np.float32) ** 2
+_RAMP = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW) ** 2
+_TAPER = np.outer(_RAMP, _RAMP).astype(np.float32).ravel()
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _compensate(
     before: Plane,
     after: Plane,
@@ -174,32 +204,31 @@ def _compensate(
     height: int,
     width: int,
 ) -> Plane:
-    """Indexes are unsigned, or numba's handling of negative ones would prevent vectorising."""
+    """A row of windows at a time, so that the sums stay in the processor's cache."""
     rows, columns = costs.shape
-    span = (columns + 1) * _STEP
-    total = np.zeros((rows + 1) * _STEP * span, np.float32)
-    weight = np.zeros_like(total)
-    a, b, stride = before.ravel(), after.ravel(), before.shape[2]
-    for row, column in np.ndindex(rows, columns):
-        x, y = 4 * _STEP * (column - 1), 4 * _STEP * (row - 1)
-        a1, a2 = offsets(before.shape, x + first[row, column, 0], y + first[row, column, 1])
-        b1, b2 = offsets(after.shape, x + second[row, column, 0], y + second[row, column, 1])
-        trust = np.float32(1 / (costs[row, column] + _TRUST_FLOOR))
-        for v in range(WINDOW):
-            at, down = (row * _STEP + v) * span + column * _STEP, v * stride
-            for u in range(WINDOW):
-                share = trust * _RAMP[v] * _RAMP[u]
-                k = down + u
-                four = a[np.uint64(a1 + k)] + a[np.uint64(a2 + k)]
-                four += b[np.uint64(b1 + k)] + b[np.uint64(b2 + k)]
-                total[np.uint64(at + u)] += share * np.float32(np.int32(four))
-                weight[np.uint64(at + u)] += share
-    made = np.empty((height, width), np.uint8)
-    for y in range(height):
-        at = (y + _STEP) * span + _STEP
-        for x in range(width):
-            made[y, x] = np.uint8(
-                np.float32(0.25) * total[np.uint64(at + x)] / weight[np.uint64(at + x)]
-                + np.float32(0.5)
-            )
+    span, stride = (columns + 1) * _STEP, before.shape[2]
+    sums = np.zeros((2, WINDOW, span), np.float32)  # totals and weights, for a ring of lines
+    shares = np.empty_like(_TAPER)
+    made = np.zeros((height, width), np.uint8)
+    for row in range(rows):
+        for column in range(columns if costs[row, 0] != _UNWANTED else 0):
+            x, y = 4 * _STEP * (column - 1), 4 * _STEP * (row - 1)
+            a1, a2 = offsets(before.shape, x + first[row, column, 0], y + first[row, column, 1])
+            b1, b2 = offsets(after.shape, x + second[row, column, 0], y + second[row, column, 1])
+            trust = np.float32(1 / (costs[row, column] + _TRUST_FLOOR))
+            for n in range(shares.size):
+                shares[n] = trust * _TAPER[n]
+            for v in range(WINDOW):
+                at, down = (row * _STEP + v) % WINDOW * span + column * _STEP, v * stride
+                accumulate(
+                    before, a1 + down, a2 + down, after, b1 + down, b2 + down,
+                    shares, v * WINDOW, sums, at, at + WINDOW * span,
+                )  # fmt: skip
+        for y in range((row - 1) * _STEP, row * _STEP):  # no later window reaches these lines
+            line = (y + _STEP) % WINDOW
+            if 0 <= y < height and sums[1, line, _STEP] > 0:
+                total, weight, out = sums[0, line, _STEP:], sums[1, line, _STEP:], made[y]
+                for x in range(width):
+                    out[x] = np.int32(np.float32(0.25) * total[x] / weight[x] + np.float32(0.5))
+            sums[0, line], sums[1, line] = 0, 0
     return made

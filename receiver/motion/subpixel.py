@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from ...common.picture import Plane
-from .simd import WINDOW
+from .simd import RUN, WINDOW, six_tap
 
 MARGIN = WINDOW + 4  # a window may lie wholly outside the picture, where the edge repeats
 
@@ -29,16 +29,12 @@ def half_pixel_planes(plane: Plane) -> Plane:
 @numba.njit(cache=True, nogil=True)
 def _six_tap(source: Plane, step: int, target: Plane) -> None:
     """Runs across the ends of rows, which spoils only the outermost margin. That is never read."""
-    a, b, c = source, source[step:], source[2 * step :]
-    d, e, f = source[3 * step :], source[4 * step :], source[5 * step :]
-    out = target[2 * step :]
-    for at in range(f.size):
-        near, middle = np.int16(c[at] + d[at]), np.int16(b[at] + e[at])
-        value = np.int16(20 * near - 5 * middle + np.int16(a[at] + f[at]) + 16)
-        out[at] = min(max(np.int16(value >> 5), np.int16(0)), np.int16(255))
+    last = source.size - 5 * step - RUN
+    for at in range(0, last + RUN, RUN):
+        six_tap(source, min(at, last), step, target, min(at, last) + 2 * step)
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, forceinline=True)
 def offsets(shape: tuple[int, ...], x: int, y: int) -> tuple[int, int]:
     """The two places in the flattened planes whose mean is the window at (x, y), in quarters."""
     _, rows, columns = shape

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.picture import MACROBLOCK, Floats, Picture, Plane
+from ...common.picture import MACROBLOCK, Floats, Mask, Picture, Plane
 from . import Interpolated
 from .warp import midway
 
@@ -20,7 +20,7 @@ _COST_PER_PIXEL_MOVED = 1 / 32  # in grey levels; keeps flat areas from matching
 Vectors = NDArray[np.int64]
 
 
-def interpolate(before: Picture, after: Picture) -> Interpolated:
+def interpolate(before: Picture, after: Picture, wanted: Mask | None = None) -> Interpolated:
     """A full search at half size, refined at full size."""
     rows, columns = (side // MACROBLOCK for side in after.y.shape)
     halves = [

@@ -57,7 +57,7 @@ async def _send(scenario: Scenario, spool: Path) -> None:
     from ...sender.stream import Stream
 
     stream = Stream(scenario)
-    sender = stream.sender()
+    sender, stream.reads_ahead = stream.sender(), True
     to = Address(LOOPBACK, _hear())
     with closing(Journal(spool, "sender")) as journal:
 

@@ -11,9 +11,10 @@ class Journal:
     def __init__(self, spool: Path, name: str) -> None:
         self._file = (spool / f"{name}.journal").open("wb")
 
-    def add(self, kind: str, entry: Any) -> None:
+    def add(self, kind: str, entry: Any, *, at_once: bool = True) -> None:
         self._file.write(msgpack.packb((kind, entry)) or b"")
-        self._file.flush()
+        if at_once:
+            self._file.flush()
 
     def close(self) -> None:
         self._file.close()

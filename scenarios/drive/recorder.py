@@ -26,7 +26,7 @@ class Recorder:
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
         """Kept for a capture file, and to be played again to a receiver that ignores the mark."""
-        self._journal.add("arrival", (now, datagram))
+        self._journal.add("arrival", (now, datagram), at_once=False)
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
         if shown.frame == 0 and (session := self._receiver.session):

@@ -16,6 +16,7 @@ import numpy as np
 from ...errors import BadSetting
 from ...parity.reed_solomon import complete
 from ...picture import Mask, Picture, Plane, VideoFormat
+from ...picture import tiles as picture_tiles
 from ...settings import Scenario
 from .. import keyed
 from ..base import Mark, Marked, Reading
@@ -104,8 +105,7 @@ class DigestMark(Mark):
     def _blocks(self, plane: np.ndarray) -> np.ndarray:
         """A view of the whole blocks, with shape (rows, columns, 8, 8)."""
         rows, columns = self._grid
-        covered = plane[: rows * _SIDE, : columns * _SIDE]
-        return covered.reshape(rows, _SIDE, columns, _SIDE).swapaxes(1, 2)
+        return picture_tiles(plane[: rows * _SIDE, : columns * _SIDE], _SIDE)
 
     def _tiles(self, picture: Picture) -> list[Plane]:
         return [self._blocks(plane) for plane in picture.planes[: self._planes]]

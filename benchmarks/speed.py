@@ -1,0 +1,189 @@
+"""Each speed target beside its peer, in one run. Run it on an idle host.
+
+python benchmarks/speed.py [CLIPS]
+
+CLIPS is a folder. Its 720p and CIF clips are used where it has them, else the samples.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from statistics import median
+
+import av
+import interpolation
+import router_speed
+
+from framemend import scenarios
+from framemend.receiver.core import Receiver
+from framemend.router.core import Router
+from framemend.scenarios.drive.offline import simulate
+from framemend.sender.samples import locate
+from framemend.sender.stream import Stream
+
+Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
+
+FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
+SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+RATES = (("sender.wire_kbps=2000", "bitrate=1900"), ("sender.qp=26", "qp=26"))
+HEAVY = ("numpy", "scipy", "av", "cv2", "numba", "pywt", "PIL", "matplotlib")
+
+
+def live(scheme: str, clip: str, size: str) -> Line:
+    keys = {"source": {"path": clip, "size": size, "fps": 30, "frames": 300}}
+    report = scenarios.run(
+        scenarios.load(None, keys | {"scheme": scheme, "channel.loss": 0.1})
+    ).report
+    late, dropped = report["late_frames"] / report["frames"], report["packets"]["dropped_host"]
+    figure = f"{late:.1%} late frames, {dropped} host drops"
+    return f"{scheme}, live, {Path(clip).stem} at {size}", figure, late <= 0.01 and not dropped
+
+
+def interpolating(clips: list[str]) -> Line:
+    scores, seconds = interpolation.measure(clips, ["obmc"], 31)
+    lead = (sum(scores["obmc"]) - sum(scores[interpolation.PEER])) / len(clips)
+    speed = sum(seconds[interpolation.PEER]) / sum(seconds["obmc"])
+    return (
+        "interpolation, against minterpolate",
+        f"{lead:+.2f} dB at {speed:.1f}x",
+        lead >= 0 and speed >= 4,
+    )
+
+
+def routing() -> Iterator[Line]:
+    ratio, _ = router_speed.rate_ratio()
+    yield "router, against a bare uvloop relay", f"{ratio:.2f}x the packet rate", ratio >= 0.7
+    for flags in ((), ("--precise",)):
+        share = router_speed.delays_within(2, *flags)
+        yield (
+            " ".join(["router, delay at 20 Mbit/s", *flags]),
+            f"{share:.2%} within 2 ms",
+            share >= 0.99,
+        )
+
+
+def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
+    """Both read the file, encode with like x264 settings and rate control, and decode."""
+
+    def ours() -> None:
+        scenario = scenarios.load(
+            None, {"source.path": clip, "source.frames": 120, **dict([ours_by.split("=")])}
+        )
+        stream = Stream(scenario)
+        for _ in simulate(stream.sender(), iter(stream), Router(scenario), Receiver(scenario)):
+            pass
+
+    def bare() -> None:
+        encoder, decoder = (
+            av.CodecContext.create("libx264", "w"),
+            av.CodecContext.create("h264", "r"),
+        )
+        with av.open(str(locate(clip))) as container:
+            reader = container.streams.video[0].codec_context
+            encoder.width, encoder.height, encoder.pix_fmt = reader.width, reader.height, "yuv420p"
+            encoder.time_base = Fraction(1, 30)
+            reader.thread_count = encoder.thread_count = decoder.thread_count = 1
+            params = f"{bare_by}:keyint=30:scenecut=0:ref=1:weightp=0:slice-max-size=1172"
+            encoder.options = {
+                "preset": "veryfast",
+                "tune": "psnr,zerolatency",
+                "x264-params": params,
+            }
+            for number, frame in zip(range(120), container.decode(video=0), strict=False):
+                frame.pts, frame.time_base, frame.pict_type = number, encoder.time_base, 0
+                for packet in encoder.encode(frame):
+                    decoder.decode(packet)
+
+    def seconds(work: Callable[[], None]) -> float:
+        started = time.process_time()
+        work()
+        return time.process_time() - started
+
+    ratio = median(seconds(ours) / seconds(bare) for _ in range(3))
+    return (
+        f"plain offline, {Path(clip).stem}, against PyAV at {bare_by}",
+        f"{ratio:.2f}x the time",
+        ratio <= 1.3,
+    )
+
+
+def watched(*words: str) -> tuple[float, float]:
+    """A run's seconds, and the most megabytes that any one of its processes held. Needs Linux."""
+    with tempfile.TemporaryDirectory() as out:
+        started, peak = time.perf_counter(), 0
+        with subprocess.Popen([FRAMEMEND, "run", "--out", out, *words], **SILENT) as run:
+            while run.poll() is None:
+                for status in Path("/proc").glob("[0-9]*/status"):
+                    with suppress(OSError, KeyError):
+                        fields = dict(
+                            line.split(":", 1) for line in status.read_text().splitlines()
+                        )
+                        if run.pid in (int(fields["Pid"]), int(fields["PPid"])):
+                            peak = max(peak, int(fields["VmHWM"].split()[0]))
+                time.sleep(0.25)
+        assert run.returncode == 0
+        return time.perf_counter() - started, peak / 1024
+
+
+def scaling(large: str) -> Iterator[Line]:
+    keys = ["scheme=auto", "channel.loss=10%", "source.size=352x288", "source.fps=100"]
+    words = ["--offline", *(word for key in keys for word in ("--set", key))]
+    short, long = (watched(*words, "--set", f"source.frames={frames}") for frames in (100, 1000))
+    times, memory = long[0] / short[0], long[1] / short[1]
+    yield (
+        "a clip 10 times as long",
+        f"{times:.1f}x the time, {memory:.2f}x the memory",
+        times <= 11 and memory <= 1.2,
+    )
+    keys = [
+        "scheme=auto",
+        f"source.path={large}",
+        "source.size=1280x720",
+        "source.fps=30",
+        "source.frames=120",
+    ]
+    _, peak = watched("wireless", *(word for key in keys for word in ("--set", key)))
+    yield "auto, live, 720p: the largest process", f"{peak:.0f} MB", peak < 500
+
+
+def start_up() -> Line:
+    words = [sys.executable, "-X", "importtime", FRAMEMEND, "--help"]
+    log = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    heavy = {line.split("|")[-1].strip() for line in log.splitlines()} & set(HEAVY)
+    return "--help", f"imports {', '.join(heavy) or 'no numeric or video library'}", not heavy
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument(
+        "--only", help="some of: live,marks,interpolation,router,overhead,scaling,help"
+    )
+    arguments = parser.parse_args()
+    clips = sorted(map(str, arguments.folder.iterdir())) if arguments.folder else []
+    large = next((clip for clip in clips if "720" in Path(clip).name), "bunny")
+    small = next((clip for clip in clips if "foreman" in Path(clip).name.lower()), "bikes")
+    groups = {
+        "live": lambda: (live(scheme, large, "1280x720") for scheme in ("mdc-amhc", "auto")),
+        "marks": lambda: (live(scheme, small, "352x288") for scheme in ("mdc-ecdh", "qim")),
+        "interpolation": lambda: [interpolating(clips or ["bikes", "carphone", "bunny"])],
+        "router": routing,
+        "overhead": lambda: (overhead(clip, *rate) for clip in (small, large) for rate in RATES),
+        "scaling": lambda: scaling(large),
+        "help": lambda: [start_up()],
+    }
+    for name in arguments.only.split(",") if arguments.only else groups:
+        for what, figure, met in groups[name]():
+            print(f"{'met   ' if met else 'MISSED'}  {what:62}  {figure}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
