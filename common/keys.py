@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
+from .errors import BadInput
 from .plugins import is_plugin
 
 MAX_SIDE = 8192
@@ -17,6 +18,16 @@ class Section(BaseModel):
     """A table of a scenario file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def too_large(width: int, height: int) -> bool:
+    return max(width, height) > MAX_SIDE or width * height > MAX_PIXELS
+
+
+def check_size(width: int, height: int, name: str) -> None:
+    if too_large(width, height):
+        limit = f"{MAX_SIDE} pixels a side and {MAX_PIXELS // 10**6} million in all"
+        raise BadInput(f"{name}: {width}x{height} is over the limit of {limit}; set source.size")
 
 
 def _number(value: Any) -> Any:
@@ -50,7 +61,7 @@ def _size(value: Any) -> str:
     if not parts:
         raise ValueError("not a size")
     width, height = int(parts[1]), int(parts[2])
-    if min(width, height) < 2 or max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+    if min(width, height) < 2 or too_large(width, height):
         raise ValueError("out of range")
     return f"{width}x{height}"
 

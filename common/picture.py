@@ -28,6 +28,7 @@ class VideoFormat:
     matrix: int = 2  # the H.273 number of the colour matrix; 2 is "unspecified"
     layout: Layout = "yuv420"
     still: bool = False
+    aspect: Fraction = Fraction(1)  # a pixel's width over its height
 
     def grid(self, side: int) -> tuple[int, int]:
         """Rows and columns of the blocks that cover a picture."""
@@ -80,10 +81,12 @@ class Picture:
             return cls((array.copy(),), "grey")
         return cls(tuple(array[..., channel].copy() for channel in range(3)), "rgb")
 
-    def to_array(self) -> Plane:
+    def to_array(self, matrix: int = 2) -> Plane:
         """As `from_array` takes it."""
         if self.layout == "yuv420":
-            return np.asarray(self.to_frame().to_ndarray(format="rgb24"), np.uint8)
+            frame = self.to_frame()
+            frame.colorspace = matrix
+            return np.asarray(frame.to_ndarray(format="rgb24"), np.uint8)
         return self.planes[0] if self.layout == "grey" else np.stack(self.planes, axis=-1)
 
     def to_frame(self) -> av.VideoFrame:

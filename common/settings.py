@@ -91,6 +91,7 @@ class SourceSettings(Section):
     size: Size | None = Field(
         default=None, description=f'a size such as "352x288", with sides from 2 to {MAX_SIDE}'
     )
+    pixel_format: Name = "yuv420p"
     fps: Ratio | None = real(None, 0.1, 1000)
 
     @property

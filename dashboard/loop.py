@@ -36,7 +36,7 @@ class Loop:
     """A source without an end."""
 
     expected_frames = _ENDLESS
-    unreadable_packets = 0
+    notes = ()
 
     def __init__(self, scenario: Scenario) -> None:
         source = open_source(scenario)

@@ -16,17 +16,21 @@ from ..common.errors import BadSetting, Malformed
 from ..common.marks.base import Mark
 from ..common.picture import VideoFormat
 from ..common.settings import Scenario, adopt
+from ..common.udp import Address
 from ..common.wire import messages, rtp
 from .mender import Shown
 from .playout import Playout
 
 _ROUNDING_S = 1e-6  # so that a packet which comes at the very moment is in time
+_MOVE_AFTER_S = 0.3
+_MAX_FILLED_S = 10  # a receiver that joins sooner than this shows grey for what it missed
 _EARLY_S = 10.0  # a packet this far ahead of the sender's clock cannot be the sender's
 
 
 def video_format(session: messages.Session) -> VideoFormat:
     size, fps = (session.width, session.height), Fraction(*session.fps)
-    return VideoFormat(*size, fps, session.matrix, session.layout, session.still)
+    aspect = Fraction(*session.aspect)
+    return VideoFormat(*size, fps, session.matrix, session.layout, session.still, aspect)
 
 
 @dataclass
@@ -36,7 +40,9 @@ class ReceiverCounts:
     late: int = 0
     recovered: int = 0  # not received, but brought back by parity
     stray: int = 0  # damaged, or no part of the session
+    from_elsewhere: int = 0  # strays that did not even come from the sender's address
     wire_bytes: int = 0
+    frames_skipped: int = 0  # by joining late
     frames_sent: int = 0  # as far as is known here
     packets_sent: int | None = None  # these two are told at the end of the stream
     wire_bytes_sent: int | None = None
@@ -51,6 +57,8 @@ class Receiver:
         self.reports: list[bytes] = []  # datagrams for the sender, for the driver to take
         self.refusal: str | None = None  # why the last stream on offer was not joined
         self.puzzle: str | None = None  # what came, where it was nearly a stream
+        self.sender: Address | None = None
+        self.joined_at = math.inf
         self.last_heard: float | None = None
         self._playout: Playout | None = None
         self._start = math.inf
@@ -71,21 +79,38 @@ class Receiver:
     def mark(self) -> Mark | None:
         return self._playout.mender.mark if self._playout else None
 
-    def receive(self, now: float, datagram: bytes) -> bytes | None:
+    def receive(self, now: float, datagram: bytes, source: Address | None = None) -> bytes | None:
         """Returns the reply, if one is owed. Poll first, for the same `now`."""
         self.counts.received += 1
         self.counts.wire_bytes += rtp.wire_bytes(datagram)
-        reply = None
+        # The sender's address changes when a router is restarted. Until the old one has been silent
+        # for a while, only a heartbeat, which bears the session's nonce, is heard from another.
+        elsewhere = self.session is not None and source != self.sender
+        closed = elsewhere and now < (self.last_heard or 0) + _MOVE_AFTER_S
         try:
-            if messages.is_message(datagram):
-                reply = self._on_message(now, messages.parse(datagram))
+            if not messages.is_message(datagram):
+                if closed:
+                    raise Malformed("from another address")
+                reply = self._on_packet(now, datagram)
+            elif self._is_rival(message := messages.parse(datagram)):
+                self.counts.stray += 1
+                self.counts.from_elsewhere += elsewhere
+                return messages.pack(messages.Nobody())
+            elif closed and not isinstance(message, messages.Session):
+                raise Malformed("from another address")
             else:
-                self._on_packet(now, datagram)
+                reply = self._on_message(now, message)
         except Malformed:
             self.counts.stray += 1
-        else:
-            self.last_heard = now
+            self.counts.from_elsewhere += elsewhere or self.session is None
+            return None
+        self.last_heard, self.sender = now, source
         return reply
+
+    def _is_rival(self, message: messages.Message) -> bool:
+        """Another sender's greeting. Told that nobody is there, that one waits."""
+        greets = isinstance(message, messages.Session) and message.frame is None
+        return greets and self.session is not None and message != self.session
 
     def poll(self, now: float) -> Iterator[Shown]:
         """The frames that are due, or that nothing can change any more.
@@ -197,7 +222,10 @@ class Receiver:
         """Take note that this frame was sent, if that is believable."""
         sent_at = frame * playout.interval_s
         if self._start == math.inf:
-            self._start = now - sent_at
+            self._start, self.joined_at = now - sent_at, now
+            if sent_at > _MAX_FILLED_S:
+                self.counts.frames_skipped = frame
+                playout.skip_to(frame)
         if self._start + sent_at > now + _EARLY_S:
             raise Malformed("a frame from the future")
         if frame >= self.counts.frames_sent:

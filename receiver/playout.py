@@ -45,6 +45,12 @@ class Playout:
         self._damaged_for = 0  # frames
         self._came: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
 
+    def skip_to(self, frame: int) -> None:
+        """Before the first frame is shown."""
+        self.next_frame = self.buffer.next_frame = frame
+        if self._side:
+            self._side.buffer.next_frame = frame
+
     def frame_of(self, packet: rtp.Packet) -> tuple[int, rtp.Label]:
         """Raises Malformed for a packet that is not this stream's."""
         label, ssrcs = packet.label, self.session.ssrcs

@@ -21,7 +21,8 @@ from .warmup import warm_up
 
 _TICK_S = 0.004
 _SILENCE_S = 10.0
-_MAX_BACKLOG = 100_000  # datagrams and ticks; more are dropped, as a full socket would
+_MAX_BACKLOG_BYTES = 128 << 20  # more are dropped, as a full socket would
+_EVENT_BYTES = 250
 
 _Event = tuple[float, bytes | None, Address | None]
 
@@ -44,31 +45,37 @@ async def serve(
     """
     events: queue.SimpleQueue[_Event | None] = queue.SimpleQueue()
 
+    bytes_in = bytes_out = 0  # each is written by one thread
+
     def enqueue(now: float, datagram: bytes | None = None, source: Address | None = None) -> None:
-        if events.qsize() < _MAX_BACKLOG:
+        nonlocal bytes_in
+        if bytes_in - bytes_out < _MAX_BACKLOG_BYTES:
+            bytes_in += len(datagram or b"") + _EVENT_BYTES
             events.put((now, datagram, source))
 
     def work() -> None:
-        started, leave_at, sender = clock(), math.inf, None
+        nonlocal bytes_out
+        started, leave_at = clock(), math.inf
         try:
             while (event := events.get()) and event[0] < leave_at:
                 now, datagram, source = event
+                bytes_out += len(datagram or b"") + _EVENT_BYTES
                 # Ticks are often enough for frames that can be shown early.
                 for shown in (
                     receiver.poll(now) if datagram is None or now >= receiver.deadline else ()
                 ):
-                    slow = clock() > receiver.due(shown.frame + 1)
+                    slow = clock() > receiver.due(shown.frame + 1) > receiver.joined_at
                     on_shown(shown, slow and not receiver.video.still)  # no frame follows a still
                 while receiver.reports:
-                    port.send(receiver.reports.pop(0), sender)
+                    port.send(receiver.reports.pop(0), receiver.sender)
                 if datagram is not None:
-                    on_datagram(now, datagram)
-                    joined = receiver.session
-                    reply = receiver.receive(now, datagram)
+                    joined, strays = receiver.session, receiver.counts.stray
+                    reply = receiver.receive(now, datagram, source)
                     if receiver.session and not joined:
-                        sender = source
-                        port.send(messages.pack(messages.Preparing()), sender)
+                        port.send(messages.pack(messages.Preparing()), source)
                         warm_up(receiver.scenario, receiver.video)
+                    if receiver.counts.stray == strays:
+                        on_datagram(now, datagram)
                     if reply:
                         port.send(reply, source)
                 elif receiver.done:

@@ -13,13 +13,17 @@ from ..common.parity.ring import Ring
 from ..common.settings import ParitySettings
 from ..common.wire import rtp
 
+_MAX_HELD = 100_000
+
 
 class Recovery:
     """Packets are held until `release` names their frame. What a picture gains from parity then
     depends on frame numbers alone, and not on which side of a deadline a packet just fell."""
 
     def __init__(self, settings: ParitySettings) -> None:
-        self._symbol_bytes = settings.symbol_bytes or 0
+        if settings.symbol_bytes is None:
+            raise Malformed("parity without a symbol size")
+        self._symbol_bytes = settings.symbol_bytes
         self._ring = Ring(self._symbol_bytes)
         self._decoder = (sliding if settings.code == "sliding" else block).Decoder(self._ring)
         self._held: list[tuple[int, int, rtp.Packet, bytes]] = []
@@ -35,7 +39,8 @@ class Recovery:
                 raise Malformed("parity of the wrong size")
         elif packet.label.symbol is None:
             return
-        heapq.heappush(self._held, (frame, next(self._order), packet, datagram))
+        if len(self._held) < _MAX_HELD:
+            heapq.heappush(self._held, (frame, next(self._order), packet, datagram))
 
     def release(self, up_to_frame: int) -> Iterator[rtp.Packet]:
         """Use the packets of frames up to this one, and hand over those that they bring back."""

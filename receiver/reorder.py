@@ -11,6 +11,9 @@ from ..common.picture import Mask
 from ..common.wire import h264, payload
 from ..common.wire.rtp import BLOCKS_PAYLOAD_TYPE, MARKER, MEDIA, SIDE, Label, Packet
 
+_MAX_BYTES_A_BLOCK = 16_000  # five copies of the largest raw one
+_PACKET_BYTES = 200
+
 
 @dataclass
 class Arrived:
@@ -22,6 +25,7 @@ class Arrived:
     marked: bool = False
     side: dict[int, bytes] = field(default_factory=dict)  # a marker's own packets, by index
     _pieces: dict[int, Piece] = field(default_factory=dict)
+    _bytes: int = 0
     _fragments: dict[int, dict[int, bytes]] = field(default_factory=dict)
 
     @property
@@ -35,6 +39,9 @@ class Arrived:
 
     def add(self, packet: Packet, label: Label) -> None:
         first, end = label.first_block, label.first_block + label.blocks
+        self._bytes += len(packet.payload) + _PACKET_BYTES
+        if self._bytes > _MAX_BYTES_A_BLOCK * self.lost.size + (1 << 20):
+            raise Malformed("more data than any frame has")
         if label.kind == MARKER:
             self.side[first], self.marked = packet.payload, True
             return
@@ -42,6 +49,8 @@ class Arrived:
             raise Malformed("the packet lies outside the picture")
         is_h264 = packet.payload_type != BLOCKS_PAYLOAD_TYPE
         for data in self._slices(packet, first) if is_h264 else [packet.payload] * (end > first):
+            if first in self._pieces:  # the first to come stands
+                return
             self._pieces[first] = Piece(first, label.blocks, data)
             self.lost.flat[first:end] = False
             self.key, self.marked = label.key, label.marked

@@ -28,7 +28,7 @@ class SideStream:
 
     def advance(self, frame: int) -> None:
         """Called for each frame in turn, before it is mended."""
-        recent = range(max(frame - _REDO_FRAMES, 0), frame)
+        recent = (n for n in range(frame - _REDO_FRAMES, frame) if n in self._frames)
         grown = (n for n in recent if len(self.buffer.get(n).pieces) > self._frames[n].pieces)
         if (start := next(grown, frame)) < frame:
             self._stream.restore(self._frames.get(start - 1))

@@ -31,18 +31,24 @@ _MEMORY_CAP_BYTES = 256 << 20  # on all that a router holds: the only limit that
 _PARCEL_BYTES = 400  # what Python adds to each datagram
 
 
-@dataclass(frozen=True)
+@dataclass
 class Route:
     """The one way through the router. A source's port 0 stands for any port."""
 
     next_hop: Address
     destination: Address
     source: Address | None = None
+    first_only: bool = False  # the first sender to greet becomes the only source
 
-    def admits(self, source: Address) -> bool:
+    def admits(self, source: Address, greets: bool) -> bool:
         if source in (self.destination, self.next_hop):  # it would circle for ever
             return False
-        return self.source in (None, source, Address(source[0], 0))
+        admitted = self.source in (None, source, Address(source[0], 0)) and (
+            greets or not self.first_only
+        )
+        if admitted and self.first_only:
+            self.source, self.first_only = source, False
+        return admitted
 
 
 @dataclass
@@ -105,6 +111,8 @@ class Router:
         for _, changed, _ in self._timeline:
             Link(changed, lambda *_: None)  # so that a bad trace is refused now
         self._changes = 0
+        # Beside one of our streams, other traffic draws its own verdicts and moves none of ours.
+        self._for_others = Impairment(channel, f"{self._seed} others", 0)
         self._started_at: float | None = None
         self._admitted: Address | None = None  # the last source that was
         self._frame_s, self._grid = 0.0, (0, 0)  # from the last session message
@@ -120,7 +128,7 @@ class Router:
         counts.wire_bytes += size + UDP_IP_BYTES
         parcel = classify(datagram, client, channel.classify, dscp)
         if client != self._admitted:
-            if client and self.route and not self.route.admits(client):
+            if client and self.route and not self.route.admits(client, parcel.message is not None):
                 return self._drop("address", parcel)
             self._admitted = client
         if self._held_bytes > _MEMORY_CAP_BYTES:
@@ -133,10 +141,11 @@ class Router:
 
         path, frame = self._paths[parcel.path % len(self._paths)], parcel.frame
         if not (parcel.message or (frame is not None and frame < channel.spare_frames)):
-            parcel.impairment, parcel.grid = path.impairment, self._grid
-            parcel.lost = path.impairment.is_lost(parcel) or now < path.dark_until
+            impairment = self._for_others if frame is None and self._frame_s else path.impairment
+            parcel.impairment, parcel.grid = impairment, self._grid
+            parcel.lost = impairment.is_lost(parcel) or now < path.dark_until
         queued = path.link.offer(now, parcel)
-        if self._record and parcel.impairment:
+        if self._record and parcel.impairment is path.impairment:
             path.fates.append(ord("1" if parcel.lost or not queued else "0"))
         if not queued:
             self._discard("queue", parcel)
@@ -235,6 +244,7 @@ class Router:
 
     def _switch(self, channel: ChannelSettings, impairments: list[Impairment]) -> None:
         self._channel = channel
+        self._for_others = Impairment(channel, f"{self._seed} others {self.counts.received}", 0)
         for path, impairment in zip(self._paths, impairments, strict=True):
             path.link.configure(channel)
             path.impairment = impairment

@@ -74,6 +74,7 @@ async def serve(
     tap: Tap | None = None,
     once_within_s: float | None = None,
     drain_s: float = 2.0,
+    first_only: bool = False,
     precise: bool = False,
     clock: Clock = time.monotonic,
 ) -> None:
@@ -113,7 +114,9 @@ async def serve(
     try:
         if destination.port == inward.address.port and udp.is_own(destination, inward.address):
             raise BadInput(f"the router would send to itself at {to}; give --to another port")
-        router.route = Route(inward.address, destination, source and udp.resolve(source))
+        router.route = Route(
+            inward.address, destination, source and udp.resolve(source), first_only
+        )
         on_listening(inward.address)
         heard, heard_at = 0, clock()
         while (now := clock()) < give_up_at:

@@ -14,7 +14,8 @@ _FRAME = b"FRAME\n"
 def header(video: VideoFormat) -> bytes:
     """True of 4:2:0 only. Stills pass through such a file too, but users get them as PNG."""
     fps = f"{video.fps.numerator}:{video.fps.denominator}"
-    return f"YUV4MPEG2 W{video.width} H{video.height} F{fps} Ip A1:1 C420mpeg2\n".encode()
+    aspect = f"{video.aspect.numerator}:{video.aspect.denominator}"
+    return f"YUV4MPEG2 W{video.width} H{video.height} F{fps} Ip A{aspect} C420mpeg2\n".encode()
 
 
 def frame_bytes(video: VideoFormat) -> int:

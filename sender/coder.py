@@ -111,6 +111,7 @@ class Coder:
             matrix=video.matrix,
             layout=video.layout,
             still=video.still,
+            aspect=(video.aspect.numerator, video.aspect.denominator),
             ssrcs=tuple(packetizer.ssrc for packetizer in self._media),
             parameter_sets=self._parameter_sets,
             side_parameter_sets=self._side.parameter_sets if self._side else (),

@@ -5,6 +5,7 @@ starts after a while in which nobody has refused the greeting either.
 """
 
 import math
+import os
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -58,7 +59,7 @@ class Sender:
         self.started_at: float | None = None
         self.answered = False
         self.needs_answer = False  # where an absent receiver may refuse nothing
-        self._session = session
+        self._session = session.model_copy(update={"nonce": os.urandom(4)})
         self._interval_s = session.fps[1] / session.fps[0]
         self._spread_s = timing(playout_delay_ms, self._interval_s, hurried=hurried).spread_s
         if session.still:

@@ -7,9 +7,10 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from ..common.errors import BadInput
-from ..common.keys import MAX_PIXELS, MAX_SIDE
+from ..common.keys import MAX_SIDE, check_size
 from ..common.picture import Picture, to_bytes
 
+ENDINGS = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp"}
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "PPM", "WEBP", "GIF", "JPEG2000", "AVIF")
 
 
@@ -35,8 +36,7 @@ def open_still(path: Path, name: str) -> Image.Image | None:
 
 def to_picture(image: Image.Image, size: tuple[int, int] | None, name: str) -> Picture:
     width, height = size or image.size
-    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
-        raise BadInput(f"{name}: {width}x{height} is too large; set source.size")
+    check_size(width, height, name)
     if image.mode.startswith("I"):
         image = Image.fromarray(to_bytes(np.asarray(image) / 257))
     if image.has_transparency_data:

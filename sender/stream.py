@@ -159,7 +159,9 @@ class Stream:
         keys = announced(
             changed(resolve({}), flatten(self.scenario.model_dump()) | {"scheme": "plain"})
         )
-        heartbeat = rtp.wire_bytes(messages.pack(self.session.model_copy(update={"keys": keys})))
+        heartbeat = rtp.wire_bytes(
+            messages.pack(self.session.model_copy(update={"keys": keys, "aspect": (1, 1)}))
+        )
         # The greeting and the end messages come to about two and a half heartbeats.
         signalling = heartbeat * (1 / (HEARTBEAT_S * fps) + 2.5 / frames)
         per_frame = kbps * 1000 / 8 / fps - signalling

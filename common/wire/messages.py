@@ -10,7 +10,7 @@ import msgpack
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..errors import Malformed
-from ..keys import MAX_PIXELS, MAX_SIDE
+from ..keys import MAX_SIDE, too_large
 
 _PREFIX = b"\xfa"
 _VERSION = 1
@@ -35,6 +35,8 @@ class Session(_Fields):
     matrix: int = Field(ge=0, le=255)
     layout: Literal["yuv420", "grey", "rgb"] = "yuv420"
     still: bool = False
+    aspect: tuple[_Term, _Term] = (1, 1)
+    nonce: bytes = b""  # tells apart two senders with one scenario
     ssrcs: tuple[_Count, ...] = Field(min_length=1, max_length=2)
     parameter_sets: tuple[bytes, ...]
     side_parameter_sets: tuple[bytes, ...] = ()
@@ -44,7 +46,8 @@ class Session(_Fields):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        if self.width * self.height > MAX_PIXELS or not 0.01 <= self.fps[0] / self.fps[1] <= 1000:
+        fps, aspect = self.fps[0] / self.fps[1], self.aspect[0] / self.aspect[1]
+        if too_large(self.width, self.height) or not (0.01 <= fps <= 1000 and 0.1 <= aspect <= 10):
             raise ValueError("picture size or frame rate is out of range")
         return self
 
@@ -58,7 +61,7 @@ class Preparing(_Fields):
 
 
 class Nobody(_Fields):
-    """The router's answer to a greeting while nothing listens at its destination."""
+    """The answer to a greeting while nothing listens behind a router, or a receiver is taken."""
 
 
 class End(_Fields):

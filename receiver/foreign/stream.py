@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from ...common.errors import Malformed
-from ...common.keys import MAX_PIXELS, MAX_SIDE
+from ...common.keys import too_large
 from ...common.picture import VideoFormat
 from ...common.settings import Scenario, changed, given
 from ...common.wire import h264, rtp
@@ -84,11 +84,7 @@ class ForeignStream:
         latest = list(self._waiting)[-_UNITS_TO_LEARN_FROM:] if sets else []
         trials = [*([*sets, *unit.slices] for unit in latest if unit.slices), None]
         first = next((frame for nals in trials for frame in decode(codec, nals)), None)
-        if (
-            first is None
-            or max(first.width, first.height) > MAX_SIDE
-            or first.width * first.height > MAX_PIXELS
-        ):
+        if first is None or too_large(first.width, first.height):
             return
         steps = [b - a for a, b in pairwise(sorted({unit.timestamp for unit in self._waiting}))]
         usual = median_low([step for step in steps if step < 1.5 * min(steps)] or [0])

@@ -82,7 +82,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
             Router(scenario, table="reply"),
             listen=_ANY_PORT,
             to=to,
-            source=_ANY_PORT,
+            first_only=True,
             stop=_stop_at_end_of_input(),
             on_listening=lambda address: _tell(port=address.port),
         )
@@ -119,13 +119,20 @@ async def _receive(scenario: Scenario, spool: Path) -> None:
         )
 
 
-def main(role: str, spool: str) -> int:
+def main(role: str, spool: str, terminal: str | None = None) -> int:
+    """One child holds the launcher's standard error, to speak for it if it is killed."""
+    launcher = os.getppid()
     serve = {"send": _send, "route": _route, "receive": _receive}[role]
     try:
         udp.run(serve(resolve(_hear()), Path(spool)))
     except (FramemendError, OSError) as error:
         print(error, file=sys.stderr)
         return 1
+    finally:
+        if terminal and os.getppid() != launcher:
+            with contextlib.suppress(OSError):
+                words = f"framemend: stopped, as the launcher was killed; {spool} is left over\n"
+                os.write(int(terminal), words.encode(errors="replace"))
     return 0
 
 

@@ -6,6 +6,7 @@ every packet is counted somewhere.
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -30,14 +31,26 @@ class _Child:
         with self._errors.open("wb") as errors:
             # -P keeps the user's folder off the import path. In a session of its own, the child
             # does not get the terminal's Ctrl-C, and stops when its turn comes.
+            terminal = (os.dup(2),) if role == "route" and os.name == "posix" else ()
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.child", role, str(spool)],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    f"{__package__}.child",
+                    role,
+                    str(spool),
+                    *map(str, terminal),
+                ],
+                pass_fds=terminal,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=errors,
                 bufsize=0,
                 start_new_session=True,
             )
+        for descriptor in terminal:
+            os.close(descriptor)
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
         self.tell(given(scenario))

@@ -29,7 +29,7 @@ class Recorder:
         self._journal.add("arrival", (now, datagram), at_once=False)
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
-        if shown.frame == 0 and (session := self._receiver.session):
+        if self._previous is None and (session := self._receiver.session):
             self._journal.add("session", messages.pack(session))
             self._pictures.write(y4m.header(self._receiver.video))
         y4m.append(self._pictures, shown.picture)

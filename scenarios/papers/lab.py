@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from ...common.errors import BadInput
+from ...sender import still
 from ...sender.source import open_source
 from ..drive.trial import Trial
 from ..files import load
@@ -20,7 +21,6 @@ _SAMPLES: dict[Kind, tuple[str, ...]] = {
     "rgb": ("rabbit",),
     "clip": ("carphone", "bikes"),
 }
-_STILL_ENDINGS = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp"}
 _CLIP_ENDINGS = {".mp4", ".mkv", ".mov", ".avi", ".webm", ".y4m", ".ivf", ".h264", ".ts"}
 _MAX_OWN = 4
 
@@ -44,7 +44,7 @@ class Lab:
         if data is not None:
             if not data.is_dir():
                 raise BadInput(f"--data: {data} is not a folder")
-            endings = _STILL_ENDINGS | _CLIP_ENDINGS
+            endings = still.ENDINGS | _CLIP_ENDINGS
             self._files = sorted(p for p in data.rglob("*") if p.suffix.lower() in endings)
             if not self._files:
                 raise BadInput(f"--data: {data} holds no images or clips")
@@ -52,7 +52,7 @@ class Lab:
     def subjects(self, kind: Kind, wanted: Mapping[str, Sequence[str]]) -> list[Subject]:
         """The paper's pictures: `wanted` gives each one's label, and how a word of its file's name
         may start. With none of them, a few others from the data; with none there, the samples."""
-        endings = _CLIP_ENDINGS if kind == "clip" else _STILL_ENDINGS
+        endings = _CLIP_ENDINGS if kind == "clip" else still.ENDINGS
         files = [path for path in self._files if path.suffix.lower() in endings]
         found = []
         for label, words in wanted.items():

@@ -95,8 +95,11 @@ def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
     }
     moments = zip(source, *(run.measured.pictures() for run in runs.values()), strict=False)
     rows = []
-    for frame, (original, *pictures) in enumerate(islice(moments, max(wanted) + 1)):
+    for frame, moment in enumerate(islice(moments, max(wanted) + 1)):
         if frame in wanted:
+            original, *pictures = (
+                Picture.from_array(p.to_array(source.format.matrix)) for p in moment
+            )
             scores = (
                 f"{name}  {run.result.frames[frame]['psnr_y']:.1f} dB" for name, run in runs.items()
             )

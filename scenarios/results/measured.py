@@ -29,7 +29,11 @@ class Measured:
         self.router = RouterCounts(**router) if router else None
         self.receiver = ReceiverCounts(**latest(spool, "receiver", "counts") or {})
         self.sent: list[dict[str, Any]] = list(entries(spool, "sender", "frame"))
-        frames = self.sender.frames if self.sender else self.receiver.frames_sent
+        frames = (
+            self.sender.frames
+            if self.sender
+            else self.receiver.frames_sent - self.receiver.frames_skipped
+        )
         self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
         self.losses: list[str] | None = latest(spool, "router", "losses")
         self.with_late_packets = set(entries(spool, "receiver", "late"))

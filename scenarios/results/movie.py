@@ -30,7 +30,10 @@ def write(
     scale = min(
         math.ceil(_MIN_PANEL_WIDTH / video.width), _MAX_PANEL_WIDTH / max(video.width, video.height)
     )
-    width, height = (2 * max(1, round(side * scale / 2)) for side in (video.width, video.height))
+    width, height = (
+        2 * max(1, round(side * scale / 2))
+        for side in (float(video.width * video.aspect), video.height)
+    )
     cell_width, cell_height = max(width, _MIN_PANEL_WIDTH), height + _CAPTION_HEIGHT
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     size = columns * cell_width, math.ceil(len(panels) / columns) * cell_height
@@ -67,7 +70,7 @@ def _caption(panel: Panel, frame: int, width: int) -> Picture:
 def _resized(picture: Picture, width: int, height: int) -> Picture:
     if picture.y.shape == (height, width):
         return picture
-    method = cv2.INTER_AREA if width < picture.y.shape[1] else cv2.INTER_NEAREST
+    method = cv2.INTER_AREA if width < picture.y.shape[1] else cv2.INTER_CUBIC
     pairs = zip(picture.planes, Picture.flat(width, height).planes, strict=True)
     return Picture(
         tuple(

@@ -138,17 +138,18 @@ def _rows(measured: Measured) -> list[dict[str, Any]]:
 
 def _packets(measured: Measured) -> dict[str, int | None]:
     sender, router, receiver = measured.sender, measured.router, measured.receiver
+    delivered = receiver.received - receiver.from_elsewhere
     packets = dict.fromkeys(_ACCOUNTS) | {
         "sent": receiver.packets_sent,
-        "delivered": receiver.received,
+        "delivered": delivered,
     }
     if sender and router:
-        packets = accounts(sender.packets, router, receiver.received)
+        packets = accounts(sender.packets, router, delivered)
     return packets | {
         "recovered": receiver.recovered,
         "late": receiver.late,
         "duplicates": receiver.duplicates,
-        "stray": receiver.stray,
+        "stray": receiver.stray + (router.drops("address") if router else 0),
     }
 
 
@@ -170,8 +171,9 @@ def _warnings(
                 f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
                 "the clip is too short, or the codec cannot reach that rate."
             )
-    if source and source.unreadable_packets:
-        yield "The source file is damaged or cut short; what could be decoded was used."
+    yield from source.notes if source else ()
+    if skipped := measured.receiver.frames_skipped:
+        yield f"The receiver joined late; its frame 0 is the source's frame {skipped}."
     pilots = [s["mark_pilot_errors"] for s in measured.shown if s["intact"]]
     if (read := [rate for rate in pilots if rate is not None]) and mean(read) > 0.25:
         yield "The mark is unreadable even in intact frames: mark.key differs or α is too small."

@@ -117,3 +117,4 @@ def test_a_killed_launcher_leaves_no_orphan(streaming):
     launcher, children = streaming
     launcher.kill()
     assert until(lambda: not any(map(alive, children.values())), 20)
+    assert "the launcher was killed" in launcher.stderr.read()

@@ -86,7 +86,7 @@ def test_a_comparison_has_one_budget_and_one_video(tmp_path):
         assert result.report == report_in(tmp_path / scheme) == report_in(tmp_path)["runs"][scheme]
         assert result.report["wire_kbps"] == pytest.approx(152, rel=0.03)
     frames = read_video(tmp_path / "side-by-side.mp4")
-    assert (len(frames), frames[0].width) == (120, 3 * 352)
+    assert (len(frames), frames[0].width) == (120, 3 * 386)
 
 
 def test_the_congested_link_spares_key_frames():
