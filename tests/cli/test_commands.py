@@ -1,8 +1,11 @@
+import resource
+import subprocess
+import sys
 import zipfile
 
 import pytest
 
-from support import FOLDERS, ROOT, SMALL, command, sets
+from support import FOLDERS, FRAMEMEND, ROOT, SMALL, command, report_in, sets
 
 
 def test_list_shows_what_there_is():
@@ -41,3 +44,24 @@ def test_the_wheel_holds_every_source_file_under_one_name(wheel):
     files = {f"framemend/{p.relative_to(ROOT)}" for p in sources if "__pycache__" not in p.parts}
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info" not in name} == files
+
+
+def test_help_imports_no_numeric_or_video_library():
+    words = [sys.executable, "-X", "importtime", FRAMEMEND, "--help"]
+    log = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
+    assert "framemend" in imported
+    assert not imported & {"numpy", "scipy", "av", "cv2", "numba", "pywt", "PIL", "matplotlib"}
+
+
+@pytest.mark.parametrize("mode", [["--offline"], []])
+def test_a_write_that_fails_leaves_a_whole_report_or_none(tmp_path, mode):
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+
+    words = [FRAMEMEND, "run", *mode, "--out", tmp_path, *sets(SMALL)]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=120, preexec_fn=no_room)
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert "File too large" in done.stderr
+    assert not list(tmp_path.glob(".*"))
+    assert not any(tmp_path.iterdir()) or "File too large" in report_in(tmp_path)["stopped"]
