@@ -173,7 +173,8 @@ class Mender:
             ahead.picture.write(guess, where=ahead.lost)
         damage, weights = self._damage(frame, current, ahead), self._weights[current.ages]
         if ahead and not per_pixel_blend:
-            damage.wanted_rows = lost.any(axis=1) | weights.reshape(len(lost), -1).any(axis=1)
+            blended = weights.reshape(len(lost), -1).any(axis=1)
+            damage.wanted_rows = np.asarray(lost.any(axis=1) | blended)
         if lost.any():
             picture.write(self._conceal(damage), where=lost)
         if per_pixel_blend:

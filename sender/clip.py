@@ -45,7 +45,7 @@ class Clip:
         self._normalizer = Normalizer(first)
         size = (first.width, first.height)
         if self._normalizer.transposed:
-            size, aspect = size[::-1], 1 / aspect
+            size, aspect = (first.height, first.width), 1 / aspect
         if settings.width_and_height:
             size, aspect = settings.width_and_height, Fraction(1)
         check_size(*size, self._name)

@@ -21,10 +21,10 @@ KEYS = {
 }
 
 
-async def listening(serve, core, **keys):
+async def listening(serve, *cores, **keys):
     address, anywhere = asyncio.get_running_loop().create_future(), Address("127.0.0.1", 0)
     task = asyncio.create_task(
-        serve(core, listen=anywhere, on_listening=address.set_result, **keys)
+        serve(*cores, listen=anywhere, on_listening=address.set_result, **keys)
     )
     return task, await asyncio.wait_for(address, 60)
 
@@ -36,7 +36,8 @@ async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_ove
         receive, far = await listening(
             receiving.serve, Receiver(scenario), wait_s=60, stop=stop, on_shown=lambda *_: None
         )
-        route, near = await listening(routing.serve, Router(scenario), to=far, stop=stop)
+        routers = Router(scenario), Router(scenario, table="reply")
+        route, near = await listening(routing.serve, *routers, to=far, stop=stop)
         await sending.serve(
             stream.sender(), iter(stream), to=near, wait_s=60, stop=stop, on_frame=log.append
         )

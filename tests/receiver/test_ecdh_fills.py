@@ -38,7 +38,12 @@ def test_the_fills_rank_as_expected_and_the_printed_form_comes_last():
     sent = still("ecdh")
     poisson, local = quality(sent), quality(sent, receiver__fill="local")
     printed = quality(still("ecdh", ecdh__form="printed"))
-    assert poisson > local > printed > quality(sent, receiver__use_mark=False)
+    assert (
+        poisson
+        > local
+        > printed
+        > quality(sent, receiver__use_mark=False, receiver__conceal="copy")
+    )
 
 
 @pytest.mark.parametrize("fill", ["poisson", "fused", "global", "local"])

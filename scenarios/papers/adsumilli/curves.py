@@ -11,12 +11,12 @@ from ...results.plot import Panel
 from ..findings import Cell, Finding, Plot, Table
 from ..lab import Lab, Subject
 from .measure import (
+    AS_RECEIVED,
     BILINEAR,
     GOLDHILL,
     PRINTED,
     REPAIRED,
     SIDE,
-    UNMENDED,
     Keys,
     decibels,
     mark_of,
@@ -28,7 +28,7 @@ from .measure import (
 
 _LOSSES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
 _SCHEMES: dict[str, Keys] = {
-    "received": REPAIRED | UNMENDED,
+    "received": REPAIRED | AS_RECEIVED,
     "as printed, global": PRINTED | {"receiver.fill": "global"},
     "as printed, local": PRINTED,
     "ecdh": REPAIRED,

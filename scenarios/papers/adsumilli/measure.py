@@ -22,6 +22,7 @@ SIDE = {"scheme": "ecsi"}
 PRINTED = {"scheme": "ecdh", "ecdh.form": "printed", "ecdh.copies": 4}
 PRINTED_COLOUR = PRINTED | {"ecdh.copies": 1, "ecdh.alpha": 5}  # three channels leave room for one
 UNMENDED = {"receiver.use_mark": False}
+AS_RECEIVED = UNMENDED | {"receiver.conceal": "copy"}  # a still has nothing to copy: holes stay
 
 CAMERAMAN = {"Cameraman": ("camera",)}
 GOLDHILL = {"Goldhill": ("gold",)}

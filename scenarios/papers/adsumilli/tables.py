@@ -7,6 +7,7 @@ from statistics import mean
 from ..findings import Cell, Sheet, Table
 from ..lab import Lab, Subject
 from .measure import (
+    AS_RECEIVED,
     BILINEAR,
     CAMERAMAN,
     GOLDHILL,
@@ -15,7 +16,6 @@ from .measure import (
     REPAIRED,
     SAIL,
     SIDE,
-    UNMENDED,
     block_side,
     captioned,
     decibels,
@@ -77,7 +77,7 @@ def _table_1_rows(subject: Subject, seeds: Sequence[int], side: int) -> list[lis
     rows: list[list[Cell]] = []
     if published := _TABLE_1.get(subject.label):
         rows.append([subject.label, "published", *published, None, None])
-    fills = [UNMENDED, *({"receiver.fill": fill} for fill in ("global", "local", "poisson"))]
+    fills = [AS_RECEIVED, *({"receiver.fill": fill} for fill in ("global", "local", "poisson"))]
     for form, scheme, count in (("as printed", printed, 3), ("repaired", REPAIRED, 4)):
         sent = still(subject, scheme, side)
         found = [quality(sent, _WIRED | fill, seeds) for fill in fills[:count]]
