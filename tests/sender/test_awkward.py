@@ -173,7 +173,8 @@ def test_a_bare_stream_whose_size_changes_keeps_the_first_size(tmp_path):
 def test_cover_art_is_no_video(tmp_path):
     with av.open(str(tmp_path / "a.flac"), "w") as container:
         sound, art = container.add_stream("flac", 8000), container.add_stream("png")
-        art.width, art.height, art.pix_fmt = 96, 64, "rgb24"
+        context = art.codec_context
+        context.width, context.height, context.pix_fmt = 96, 64, "rgb24"
         art.disposition = av.stream.Disposition.attached_pic.value
         silence = av.AudioFrame.from_ndarray(np.zeros((1, 8000), np.int16), "s16", "stereo")
         silence.sample_rate = 8000
