@@ -14,7 +14,7 @@ import numpy as np
 
 from ...common.picture import Floats, Mask, Picture
 from ..h264.spread import Blocks
-from ..motion.obmc import compensate
+from ..motion.overlap import compensate
 from .damage import Damage, Neighbour
 
 _CELL = 8

@@ -71,15 +71,17 @@ def _window_difference(
                 lanes.widened(lanes.load(array, lanes.stepped(array + n, 6, y))) for n in (1, 2)
             )
             total = builder.add(builder.add(first, second), _all(first, 1))
-            half = builder.trunc(builder.lshr(total, _all(total, 1)), ir.VectorType(_I8, WINDOW))
-            return lanes.widened(half, _I32)
+            return builder.trunc(builder.lshr(total, _all(total, 1)), ir.VectorType(_I8, WINDOW))
 
-        sums = []
-        for y in range(WINDOW):  # a sum a row is the shape that becomes one instruction
-            difference = builder.sub(mean(0, y), mean(3, y))
-            size = lanes.call("llvm.abs.v16i32", difference.type, difference, cgutils.false_bit)
-            sums.append(lanes.call("llvm.vector.reduce.add.v16i32", _I32, size))
-        return reduce(builder.add, sums)
+        def distance(y: int) -> Any:
+            pair = mean(0, y), mean(3, y)
+            high, low = (
+                lanes.call(f"llvm.u{n}.v16i8", pair[0].type, *pair) for n in ("max", "min")
+            )
+            return lanes.widened(builder.sub(high, low))
+
+        total = reduce(builder.add, map(distance, range(WINDOW)))  # 256 x 255 fits 16 bits
+        return builder.zext(lanes.call("llvm.vector.reduce.add.v16i16", _I16, total), _I32)
 
     index = types.int64
     return types.int32(a, index, index, b, index, index, index), _generator(write)
@@ -103,38 +105,63 @@ def _six_tap(_typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any
     return types.void(source, index, index, target, index), _generator(write)
 
 
-def _accumulate(
-    _typing: Any,
-    a: Any,
-    a1: Any,
-    a2: Any,
-    b: Any,
-    b1: Any,
-    b2: Any,
-    shares: Any,
-    row: Any,
-    sums: Any,
-    total_at: Any,
-    weight_at: Any,
-) -> Any:
-    """Add 16 of `shares`, from `row` on, to `sums` at `weight_at`. At `total_at`, add them times
-    the sum of four runs of bytes."""
+def _cell_mixer(side: int, *, alike: bool) -> Any:
+    def mix(
+        _typing: Any,
+        a: Any,
+        b: Any,
+        stride: Any,
+        places: Any,
+        trusts: Any,
+        tapers: Any,
+        made: Any,
+        at: Any,
+        made_stride: Any,
+    ) -> Any:
+        """Write a cell, each pixel a weighted mean of four predictions, or the first if `alike`.
 
-    def write(lanes: _Lanes) -> None:
-        builder, args = lanes.b, lanes.args
-        runs = [
-            lanes.widened(lanes.load(array, args[array + n])) for array in (0, 3) for n in (1, 2)
-        ]
-        share = lanes.load(6, args[7], _F32)
-        four = builder.sitofp(lanes.widened(reduce(builder.add, runs), _I32), share.type)
-        for at, value in ((args[9], builder.fmul(share, four)), (args[10], share)):
-            lanes.store(builder.fadd(lanes.load(8, at, _F32), value), 8, at)
+        A prediction is the mean of two blocks in `a` and two in `b`, which start at its four
+        `places`. Its weights are its entry in `trusts` times its part of each row of `tapers`.
+        """
 
-    index = types.int64
-    signature = types.void(a, index, index, b, index, index, shares, index, sums, index, index)
-    return signature, _generator(write)
+        def write(lanes: _Lanes) -> None:
+            builder, args = lanes.b, lanes.args
+            number, floats = args[2].type, ir.VectorType(_F32, side)
+            places = [builder.load(lanes.pointer(3, number(n), number)) for n in range(16)]
+            trusts = [lanes.load(4, number(n), _F32, 1) for n in range(4)]
+            first_lane = ir.VectorType(_I32, side)(None)
+
+            def four(n: int, down: Any) -> Any:
+                starts = (builder.add(place, down) for place in places[4 * n : 4 * n + 4])
+                runs = (lanes.load(k // 2, start, _I8, side) for k, start in enumerate(starts))
+                return reduce(builder.add, map(lanes.widened, runs))
+
+            def weighted(y: Any, down: Any) -> Any:
+                parts, shares = [], []
+                for n, trust in enumerate(trusts):
+                    start = builder.add(builder.mul(y, number(4 * side)), number(n * side))
+                    trust = builder.shuffle_vector(trust, trust, first_lane)
+                    shares.append(builder.fmul(lanes.load(5, start, _F32, side), trust))
+                    value = builder.sitofp(lanes.widened(four(n, down), _I32), floats)
+                    parts.append(builder.fmul(shares[-1], value))
+                mean = builder.fdiv(reduce(builder.fadd, parts), reduce(builder.fadd, shares))
+                return builder.fptosi(mean, ir.VectorType(_I32, side))
+
+            with cgutils.for_range(builder, number(side)) as loop:
+                down = builder.mul(loop.index, args[2])
+                total = four(0, down) if alike else weighted(loop.index, down)
+                rounded = builder.lshr(builder.add(total, _all(total, 2)), _all(total, 2))
+                to = builder.add(args[7], builder.mul(loop.index, args[8]))
+                lanes.store(builder.trunc(rounded, ir.VectorType(_I8, side)), 6, to)
+
+        index = types.int64
+        signature = types.void(a, b, index, places, trusts, tapers, made, index, index)
+        return signature, _generator(write)
+
+    return intrinsic(mix)
 
 
 window_difference: Any = intrinsic(_window_difference)
 six_tap: Any = intrinsic(_six_tap)
-accumulate: Any = intrinsic(_accumulate)
+mix_8, mix_16 = _cell_mixer(8, alike=False), _cell_mixer(16, alike=False)
+mean_8, mean_16 = _cell_mixer(8, alike=True), _cell_mixer(16, alike=True)

@@ -7,7 +7,9 @@ from framemend.common.picture import Picture
 from framemend.receiver.conceal.bilinear import fill
 from framemend.receiver.conceal.multihypothesis import interpolation_weight
 from framemend.receiver.motion import INTERPOLATORS
+from framemend.receiver.motion.overlap import Field
 from framemend.receiver.motion.simd import window_difference
+from framemend.receiver.motion.subpixel import half_pixel_planes
 from support import decibels, flat, play, trial
 
 
@@ -118,3 +120,38 @@ def test_a_frames_own_marker_restores_its_lost_slices(cut):
 
     assert quality(receiver__fill="local") != quality(receiver__fill="global")
     assert quality() > quality(receiver__use_mark=False)
+
+
+@pytest.mark.parametrize("cell", [8, 16])
+def test_overlapped_compensation_is_the_weighted_mean_of_shifted_pictures(cell):
+    random = np.random.default_rng(cell)
+    pictures = random.integers(0, 256, (2, 48, 64), np.uint8)
+    grid = 48 // cell + 1, 64 // cell + 1
+    moves = random.integers(-3, 4, (2, *grid, 2), np.int32)
+    moves[:, :2, :2] = 2  # a cell whose corners agree
+    costs = random.integers(0, 3000, grid, np.int32)
+    field = Field(4 * moves[0], 4 * moves[1], costs, cell)
+    made = field.plane(tuple(map(half_pixel_planes, pictures)), pictures[0])
+
+    y, x = np.mgrid[:48, :64] + 0.5
+    total, weight = np.zeros((2, 48, 64))
+    for row, column in np.ndindex(grid):
+        away = np.clip([y / cell - row, x / cell - column], -1, 1)
+        share = np.prod(np.cos(away * np.pi / 2) ** 2, axis=0) / (costs[row, column] + 400)
+        for picture, move in zip(pictures, moves[:, row, column], strict=True):
+            total += share * ndimage.shift(picture, -move[::-1], order=0, mode="nearest")
+            weight += share
+    assert np.abs(made - total / weight).max() < 0.501
+
+
+def test_a_large_picture_is_interpolated_where_it_is_wanted():
+    scene = ndimage.zoom(ndimage.gaussian_filter(pywt.data.ascent(), 1), 2, order=1)
+
+    def view(step):
+        y = scene[100 + 8 * step :, 100 - 12 * step :][:400, :640]
+        return Picture((y.copy(), y[::2, ::2].copy(), y[::2, ::2].copy()))
+
+    wanted = np.isin(np.arange(25), [10, 11])
+    made = INTERPOLATORS["obmc"](view(-1), view(1), wanted).picture
+    assert decibels(view(0).y[160:192, 32:-32], made.y[160:192, 32:-32]) > 40
+    assert decibels(view(0).planes[1][80:96, 16:-16], made.planes[1][80:96, 16:-16]) > 40
