@@ -10,9 +10,10 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from ..common.errors import BadInput, FramemendError
+from ..common.host import short_collections
 from ..common.udp import Address, Clock, Port
 from ..common.wire import messages
 from .core import Receiver
@@ -74,6 +75,7 @@ async def serve(
                     if receiver.session and not joined:
                         port.send(messages.pack(messages.Preparing()), source)
                         warm_up(receiver.scenario, receiver.video)
+                        stack.enter_context(short_collections())
                     if receiver.counts.stray == strays:
                         on_datagram(now, datagram)
                     if reply:
@@ -86,7 +88,7 @@ async def serve(
             for shown in receiver.finish():
                 on_shown(shown, False)
 
-    with closing(Port(enqueue, listen=listen, clock=clock)) as port:
+    with closing(Port(enqueue, listen=listen, clock=clock)) as port, ExitStack() as stack:
         worker = asyncio.create_task(asyncio.to_thread(work))
         try:
             on_listening(port.address)

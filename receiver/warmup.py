@@ -1,6 +1,5 @@
 """Compiling and loading a stream's parts before it starts. In mid-stream that makes frames late."""
 
-import ctypes
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadSetting
+from ..common.host import keep_freed_memory
 from ..common.marks import MARKS
 from ..common.parity import block, sliding
 from ..common.parity.ring import Ring
@@ -18,21 +18,20 @@ from .conceal.damage import Damage
 from .fill import FILLS
 from .h264 import spread
 from .mender import fill_for
-from .motion import INTERPOLATORS, obmc
+from .motion import INTERPOLATORS, overlap
 
 _SIDE = 128
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def warm_up(scenario: Scenario, video: VideoFormat) -> None:
     """Mend one small made-up picture with the scenario's parts."""
-    _keep_freed_memory()
+    keep_freed_memory()
     spread.warm_up()
     if scenario.parity.code != "none":
         _warm_parity(scenario)
     if scenario.receiver.conceal == "motion" or scenario.receiver.blend == "pixel":
         still = np.zeros((9, 9, 2), np.int32)
-        obmc.compensate(Picture.flat(64, 64), still, still)
+        overlap.compensate(Picture.flat(64, 64), still, still)
     video = replace(video, width=_SIDE, height=_SIDE)
     picture = Picture.flat(_SIDE, _SIDE, video.layout)
     holes = np.zeros((_SIDE, _SIDE), np.bool_)
@@ -66,12 +65,3 @@ def _warm_parity(scenario: Scenario) -> None:
     code, ring = sliding if scenario.parity.code == "sliding" else block, Ring(16)
     ring.put(np.arange(1), np.ones((1, 16), np.uint8))
     code.Decoder(ring).add_parity(np.arange(2), 0, code.encode(ring, np.arange(2), 0, 1))
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands each large array back to the kernel, and faulting it in again costs more than
-    the pixel work on it."""
-    with suppress(AttributeError, OSError, TypeError):  # any other C library
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_TRIM_THRESHOLD, 96 << 20)
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)

@@ -4,9 +4,10 @@ import asyncio
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack
 
 from ..common.errors import FramemendError
+from ..common.host import short_collections
 from ..common.udp import Address, Alarm, Clock, Port
 from .coder import CodedFrame
 from .core import Sender, SentFrame
@@ -31,7 +32,9 @@ async def serve(
 
     coding: asyncio.Task[CodedFrame | None] | None = None
     give_up_at = clock() + wait_s
-    with closing(Port(on_reply, peer=to, on_refused=sender.refused, clock=clock)) as port:
+    with ExitStack() as stack:
+        port = Port(on_reply, peer=to, on_refused=sender.refused, clock=clock)
+        stack.callback(port.close)
         while not sender.done:
             if stop.is_set():
                 if sender.started_at is None:
@@ -40,6 +43,8 @@ async def serve(
             if coding and coding.done():
                 sender.add_frame(coding.result())
                 coding = None
+                if sender.started_at is None:  # the first frames load what the rest will need
+                    stack.enter_context(short_collections())
             if coding is None and sender.wants_frame:
                 coding = asyncio.create_task(asyncio.to_thread(next, frames, None))
                 coding.add_done_callback(lambda _: alarm.ring())

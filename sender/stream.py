@@ -8,6 +8,7 @@ from itertools import chain, islice, pairwise
 from statistics import mean, median
 
 from ..common.errors import BadSetting
+from ..common.host import keep_freed_memory
 from ..common.picture import Picture
 from ..common.settings import Scenario, announced, changed, flatten, resolve
 from ..common.wire import messages, rtp
@@ -44,6 +45,7 @@ class Stream:
     """The same scenario, and the same reports if it listens, always give the same datagrams."""
 
     def __init__(self, scenario: Scenario, source: Source | None = None) -> None:
+        keep_freed_memory()
         self.source = source or open_source(scenario)
         self.scenario = scenario = settled(scenario, self.source.format)
         self.reads_ahead = False  # on a thread, so that a live sender can use a second core

@@ -41,7 +41,6 @@ class QimMark(Mark):
                 f"needs a larger picture than {video.width}x{video.height}; "
                 f"use {_MIN_SIDE}x{_MIN_SIDE} or more, or no mark",
             )
-        _keep_freed_memory()
         settings = scenario.qim
         self.transform = settings.transform
         # An odd last row or column is left out.
@@ -110,15 +109,6 @@ def double(small: Floats, shape: tuple[int, ...]) -> Floats:
     """From the halftone's scale to a plane of this shape, which may reach past the halftone."""
     large: Floats = cv2.resize(small, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
     return large if large.shape == shape else pad_edge(large, (shape[0], shape[1]))
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands freed memory back to the system unless it has seen a larger block freed before.
-
-    Faulting the transform's scratch arrays in again for every pass more than doubles its time.
-    This block is never touched, so it costs nothing.
-    """
-    np.empty(16 << 20, np.uint8)
 
 
 def _guess_borders(values: Floats, holes: Mask) -> None:
