@@ -2,12 +2,12 @@
 
 Frame n is due at  start + n / fps + receiver.delay_ms,  where `start` is when frame 0 would have
 arrived had nothing held it up. A packet that comes after its frame is due is not used. A frame
-is mended before it is due only when nothing can change it any more, so the pictures depend on
+is shown before it is due only when nothing can change it any more, so the pictures depend on
 which packets came in time, and never on how fast the host is.
 """
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -23,6 +23,7 @@ from .playout import Playout
 
 _ROUNDING_S = 1e-6  # so that a packet which comes at the very moment is in time
 _MOVE_AFTER_S = 0.3
+_SEEN_FRAMES = 64  # a duplicate that comes later than this passes for a late packet
 _MAX_FILLED_S = 10  # a receiver that joins sooner than this shows grey for what it missed
 _EARLY_S = 10.0  # a packet this far ahead of the sender's clock cannot be the sender's
 
@@ -63,7 +64,7 @@ class Receiver:
         self._playout: Playout | None = None
         self._start = math.inf
         self._ended = False
-        self._seen: dict[tuple[int, int], int] = {}  # the frame, by SSRC and sequence
+        self._seen: defaultdict[int, set[int]] = defaultdict(set)  # SSRC and sequence, by frame
         self._shown_damaged: deque[int] = deque(maxlen=64)
 
     @property
@@ -125,11 +126,17 @@ class Receiver:
             if self.deadline > now and not playout.mender.has_all_for(playout.next_frame):
                 return
             shown = playout.show_next()
+            self._seen.pop(shown.frame - _SEEN_FRAMES, None)
             if not shown.intact:
                 self._shown_damaged.append(shown.frame)
             if report := playout.report_on(shown):
                 self.reports.append(messages.pack(report))
             yield shown
+
+    def work_ahead(self) -> bool:
+        """For a driver with time to spare: a step towards frames not yet due, if there is one."""
+        playout = self._playout
+        return bool(playout and playout.mender.work_ahead(playout.next_frame))
 
     def finish(self) -> Iterator[Shown]:
         """Stop waiting: every frame that is known to have been sent, with what has come of it."""
@@ -197,8 +204,9 @@ class Receiver:
             raise Malformed("not part of a session")
         frame, label = playout.frame_of(packet)
         self._note_frame(playout, now, frame)
-        identity = packet.ssrc, packet.sequence
-        if self._seen.get(identity) == frame:
+        identity = packet.ssrc << 16 | packet.sequence
+        seen = self._seen[frame] if frame >= playout.next_frame - _SEEN_FRAMES else set[int]()
+        if identity in seen:
             self.counts.duplicates += 1
             return
 
@@ -208,7 +216,7 @@ class Receiver:
             is_late = now > self.due(waiting) and waiting in self._shown_damaged
         else:
             waiting = frame
-            is_late = frame < playout.buffer.next_frame or now > self.due(frame)
+            is_late = frame < playout.closed or now > self.due(frame)
         if is_late:
             self.counts.late += 1
             if label.blocks:
@@ -216,7 +224,7 @@ class Receiver:
         # Too late for its own frame, it may still help later ones, once that one is out.
         if not (now > self.due(frame) and frame >= playout.next_frame):
             playout.add(frame, packet, label, datagram)
-        self._seen[identity] = frame
+        seen.add(identity)
 
     def _note_frame(self, playout: Playout, now: float, frame: int) -> None:
         """Take note that this frame was sent, if that is believable."""

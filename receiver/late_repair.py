@@ -38,6 +38,9 @@ class LateRepair:
     def has_all_for(self, frame: int) -> bool:
         return not self.hopeful and self._live.has_all_for(frame)
 
+    def work_ahead(self, frame: int) -> bool:
+        return self._live.work_ahead(frame)
+
     def show(self, frame: int) -> Shown:
         self._start_over_if_better()
         for _ in range(self._catch_up):

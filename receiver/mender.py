@@ -65,6 +65,11 @@ def frames_ahead(scenario: Scenario, video: VideoFormat) -> int:
     return timing(scenario.receiver.delay_ms, float(1 / video.fps), hurried=hurried).frames_ahead
 
 
+def reads_later_frames(scenario: Scenario) -> bool:
+    """For their motion vectors."""
+    return scenario.receiver.conceal == "motion" or scenario.receiver.blend == "pixel"
+
+
 class Mender:
     hopeful = False  # it never undoes damage
 
@@ -82,7 +87,8 @@ class Mender:
         self._scout = None
         if scenario.sender.codec == "h264":
             self._streams = [H264Stream(session.parameter_sets, video) for _ in session.ssrcs]
-            self._scout = Scout(session.parameter_sets, buffer, len(session.ssrcs))
+            if reads_later_frames(scenario):
+                self._scout = Scout(session.parameter_sets, buffer, len(session.ssrcs))
         else:
             self._streams = [BlockStream(scenario, session, video)]
         self._two = len(self._streams) == 2
@@ -107,6 +113,7 @@ class Mender:
 
         self.state = State((None,) * len(self._streams))
         self.pieces_used = 0  # by the frame last shown
+        self._current: Frame | None = None  # these two are decoded, and not yet mended
         self._ahead: Frame | None = None
 
     @property
@@ -114,7 +121,7 @@ class Mender:
         return all(last and last.intact for last in self.state.last)
 
     def restore(self, state: State) -> None:
-        self.state, self._ahead = state, None
+        self.state, self._current, self._ahead = state, None, None
         for stream, last in zip(self._streams, state.last, strict=True):
             stream.restore(last)
 
@@ -123,18 +130,33 @@ class Mender:
         own = not self._ahead.lost.any() if self._ahead else self._buffer.is_complete(frame)
         return own and (not self._two or self._buffer.is_complete(frame + 1))
 
+    def work_ahead(self, frame: int) -> bool:
+        """If the next frame's packets look like being lost, a step towards concealing that."""
+        horizon = frame + self._frames_ahead
+        if self._buffer.is_complete(frame) or not self._buffer.has_any(horizon - 1):
+            return False
+        return bool(self._scout and self._scout.prepare(frame, horizon - 2))
+
+    def decode(self, frame: int) -> Frame:
+        """The first half of `show`, to be done apart: this frame, and the next if need be."""
+        if self._current is None:
+            self._current, self._ahead = self._ahead or self._decode(frame), None
+            if self._two and self._current.damaged and self._may_decode_early(frame + 1):
+                self._ahead = self._decode(frame + 1)
+        return self._current
+
     def show(self, frame: int) -> Shown:
         """Called for each frame in turn."""
         size = self._video.width, self._video.height
-        current, self._ahead = self._ahead or self._decode(frame), None
+        current, self._current = self.decode(frame), None
         damaged = current.picture.cropped(*size).copy() if self._video.still else None
-        mark_used = not current.intact and self._mend(frame, current)
+        mark_used = current.damaged and self._mend(frame, current)
         if self._side and current.intact:
             self._side.learn(frame, current.picture)
 
         kept, last, motion = current.kept(), list(self.state.last), self.state.motion
         last[frame % len(last)], self.pieces_used = kept, current.pieces
-        if current.pieces and not current.key:
+        if self._scout and current.pieces and not current.key:
             motion = ((frame, current.blocks, current.lost), *motion[: _MOTION_MEMORY - 1])
         self.state = State(tuple(last), motion)
         picture, lost = kept.picture.cropped(*size), current.lost
@@ -162,10 +184,6 @@ class Mender:
 
     def _mend(self, frame: int, current: Frame) -> bool:
         """In place. Says whether a marker changed anything."""
-        if current.ages.min() == spread.CLEAN:
-            return False
-        if self._two and self._may_decode_early(frame + 1):
-            self._ahead = self._decode(frame + 1)
         picture, lost, previous = current.picture, current.lost, self._last(frame - 1)
         ahead, per_pixel_blend = self._ahead, self._two and self._settings.blend == "pixel"
         if ahead and per_pixel_blend and ahead.lost.any():  # a better neighbour than FFmpeg made
@@ -201,10 +219,8 @@ class Mender:
             previous=previous and previous.picture,
             following=following and following.picture,
             interpolator=self._interpolator,
-            size=(self._video.width, self._video.height),
             corrupt=current.corrupt,
             hints=current.hints,
-            received=current.picture.copy() if current.corrupt is not None else None,
             motion=self._motion(frame, current),
         )
 

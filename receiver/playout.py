@@ -7,8 +7,9 @@ from ..common.errors import Malformed
 from ..common.picture import VideoFormat
 from ..common.settings import Scenario
 from ..common.wire import messages, rtp
+from . import early
 from .late_repair import LateRepair
-from .mender import Mender, Shown, frames_ahead
+from .mender import Mender, Shown, frames_ahead, reads_later_frames
 from .recovery import Recovery
 from .reorder import ReorderBuffer
 from .side import SideStream
@@ -30,20 +31,29 @@ class Playout:
         self.recovered = 0  # packets that parity brought back
         self.frames_ahead = frames_ahead(scenario, video)
         late_repair = scenario.receiver.late_repair and scenario.sender.codec == "h264"
-        # A packet can come back for as long as parity covers it, and then some.
-        history = (
-            round(1.5 * scenario.parity.window_ms / 1000 * video.fps) + 2 if late_repair else 0
-        )
+        plain = scenario.parity.code == "none" and not session.side_parameter_sets
+        may_be_early = plain and not (late_repair or reads_later_frames(scenario))
+        history = early.HISTORY if may_be_early else 0
+        if late_repair:  # a packet can come back for as long as parity covers it, and then some
+            history = round(1.5 * scenario.parity.window_ms / 1000 * video.fps) + 2
         self.buffer = ReorderBuffer(video.grid(scenario.sender.block_side), history)
         self._recovery = Recovery(scenario.parity) if scenario.parity.code != "none" else None
         self._side = None
         if session.side_parameter_sets:
             self._side = SideStream(session.side_parameter_sets, video, history + 1)
         new_mender = partial(Mender, scenario, session, video, self.buffer, self._side)
-        self.mender = LateRepair(new_mender, self.buffer, video) if late_repair else new_mender()
+        self._early = early.EarlyMender(new_mender(), self.buffer) if may_be_early else None
+        self.mender = self._early or (
+            LateRepair(new_mender, self.buffer, video) if late_repair else new_mender()
+        )
         self._reporting = scenario.sender.feedback
         self._damaged_for = 0  # frames
         self._came: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+
+    @property
+    def closed(self) -> int:
+        """Packets of the frames before this one are late."""
+        return self._early.closed if self._early else self.buffer.next_frame
 
     def skip_to(self, frame: int) -> None:
         """Before the first frame is shown."""
@@ -67,6 +77,8 @@ class Playout:
             self._recovery.hold(frame, packet, datagram)
         if label.kind != rtp.PARITY:
             self._file(frame, packet, label)
+        if self._early:
+            self._early.note(frame, self.next_frame)
         if self._reporting and frame >= self.next_frame - 1:
             self._came[frame].append((packet.ssrc, packet.sequence))
 

@@ -54,11 +54,16 @@ async def serve(
             bytes_in += len(datagram or b"") + _EVENT_BYTES
             events.put((now, datagram, source))
 
+    def next_event() -> _Event | None:
+        while events.empty() and receiver.work_ahead():
+            pass
+        return events.get()
+
     def work() -> None:
         nonlocal bytes_out
         started, leave_at = clock(), math.inf
         try:
-            while (event := events.get()) and event[0] < leave_at:
+            while (event := next_event()) and event[0] < leave_at:
                 now, datagram, source = event
                 bytes_out += len(datagram or b"") + _EVENT_BYTES
                 # Ticks are often enough for frames that can be shown early.

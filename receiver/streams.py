@@ -37,6 +37,11 @@ class Frame:
     hints: Any = None
     reading: Reading | None = None
 
+    @property
+    def damaged(self) -> bool:
+        """Some of its pixels were lost, or descend from ones that were."""
+        return not self.intact and self.ages.min() != spread.CLEAN
+
     def kept(self) -> "Frame":
         return replace(self, picture=self.picture.copy())
 

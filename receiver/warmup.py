@@ -7,31 +7,31 @@ import numpy as np
 
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadSetting
-from ..common.host import keep_freed_memory
+from ..common.host import reserve_memory
 from ..common.marks import MARKS
 from ..common.parity import block, sliding
 from ..common.parity.ring import Ring
 from ..common.picture import Picture, VideoFormat
 from ..common.settings import Scenario
-from .conceal import CONCEALERS, DETECTORS, multihypothesis
+from .conceal import CONCEALERS, DETECTORS, multihypothesis, recovered_motion
 from .conceal.damage import Damage
 from .fill import FILLS
 from .h264 import spread
-from .mender import fill_for
-from .motion import INTERPOLATORS, overlap
+from .mender import fill_for, reads_later_frames
+from .motion import INTERPOLATORS
 
 _SIDE = 128
+_BYTES_PER_PIXEL = 48  # that mending has in use at once
 
 
 def warm_up(scenario: Scenario, video: VideoFormat) -> None:
     """Mend one small made-up picture with the scenario's parts."""
-    keep_freed_memory()
+    reserve_memory(_BYTES_PER_PIXEL * video.width * video.height)
     spread.warm_up()
     if scenario.parity.code != "none":
         _warm_parity(scenario)
-    if scenario.receiver.conceal == "motion" or scenario.receiver.blend == "pixel":
-        still = np.zeros((9, 9, 2), np.int32)
-        overlap.compensate(Picture.flat(64, 64), still, still)
+    if reads_later_frames(scenario):
+        recovered_motion.warm_up()
     video = replace(video, width=_SIDE, height=_SIDE)
     picture = Picture.flat(_SIDE, _SIDE, video.layout)
     holes = np.zeros((_SIDE, _SIDE), np.bool_)
@@ -46,9 +46,7 @@ def warm_up(scenario: Scenario, video: VideoFormat) -> None:
         DETECTORS[scenario.receiver.detect](picture)
     following = picture if scenario.sender.descriptions == 2 else None
     interpolator = INTERPOLATORS[scenario.receiver.interpolator]
-    damage = Damage(
-        picture, lost, lost, picture, following, interpolator, (_SIDE, _SIDE), hints=hints
-    )
+    damage = Damage(picture, lost, lost, picture, following, interpolator, hints=hints)
     CONCEALERS[scenario.receiver.conceal](damage)
     if following:  # a decoder's planes may have padded lines, which is another type to numba
         for own in (picture, Picture.flat(2 * _SIDE, _SIDE).cropped(_SIDE, _SIDE)):

@@ -36,11 +36,9 @@ class Damage:
     previous: Picture | None  # as it was shown
     following: Picture | None  # only with two descriptions, and only if it came in time
     interpolator: Interpolator
-    size: tuple[int, int]  # width and height of the part that is shown
     corrupt: Mask | None = None  # from a block codec: blocks that came with wrong bits somewhere
-    received: Picture | None = None  # from a block codec: `picture` before any concealment
     hints: Any = None  # from a block codec, for a concealer that knows it
-    motion: Motion | None = None  # in H.264, after a description's first frame
+    motion: Motion | None = None  # for the parts that `reads_later_frames` names, once there is any
     wanted_rows: Mask | None = None  # of macroblocks: where an interpolation will be used
 
     @cached_property

@@ -10,10 +10,11 @@ are then compensated with overlapping windows, and averaged.
 from collections.abc import Iterable, Sequence
 
 import cv2
+import numba
 import numpy as np
 
 from ...common.picture import Floats, Mask, Picture
-from ..h264.spread import Blocks
+from ..h264.spread import NO_BLOCKS, Blocks
 from ..motion.overlap import compensate
 from .damage import Damage, Neighbour
 
@@ -31,13 +32,23 @@ def conceal(damage: Damage) -> Picture:
     guesses = _guesses(damage)
     if damage.motion is None or guesses is None or (damage.motion.key and not damage.lost.all()):
         return damage.picture  # FFmpeg weighs spatial against temporal concealment well
-    return compensate(damage.motion.reference, *map(_at_corners, guesses))
+    return _moved(damage.motion.reference, guesses, damage.lost)
 
 
 def extrapolate(damage: Damage, previous: Picture) -> Picture:
     """With two descriptions, the previous frame lies half-way to the reference."""
     guesses = _guesses(damage)
-    return compensate(previous, *(_at_corners(g / 2) for g in guesses)) if guesses else previous
+    return _moved(previous, [g / 2 for g in guesses], damage.lost) if guesses else previous
+
+
+def warm_up() -> None:
+    lost = np.ones((4, 4), np.bool_)
+    _moved(Picture.flat(64, 64), [_field(NO_BLOCKS, _cells(lost))[0]] * 2, lost)
+
+
+def _moved(picture: Picture, guesses: Sequence[Floats], lost: Mask) -> Picture:
+    first, second = map(_at_corners, guesses)
+    return compensate(picture, first, second, np.asarray(lost.any(axis=1)))
 
 
 def _guesses(damage: Damage) -> list[Floats] | None:
@@ -83,14 +94,18 @@ def _cells(macroblocks: Mask) -> Mask:
     return macroblocks.repeat(2, axis=0).repeat(2, axis=1)
 
 
+@numba.njit(cache=True, nogil=True)
 def _field(blocks: Blocks, lost: Mask) -> tuple[Floats, Mask]:
     """A vector for each cell, and which cells have one. FFmpeg's own guesses do not count."""
-    field, known = np.zeros((*lost.shape, 2), np.float32), np.zeros(lost.shape, np.bool_)
-    left, top, width, height = (blocks[:, :4] // _CELL).T
-    for rows in (top, top + height - 1):
-        for columns in (left, left + width - 1):
-            field[rows, columns], known[rows, columns] = blocks[:, 4:], True
-    return field, known & ~lost
+    rows, columns = lost.shape
+    field, known = np.zeros((rows, columns, 2), np.float32), np.zeros_like(lost)
+    for n in range(len(blocks)):
+        left, top, width, height = blocks[n, 0], blocks[n, 1], blocks[n, 2], blocks[n, 3]
+        for y in range(max(top // _CELL, 0), min((top + height) // _CELL, rows)):
+            for x in range(max(left // _CELL, 0), min((left + width) // _CELL, columns)):
+                field[y, x, 0], field[y, x, 1] = blocks[n, 4], blocks[n, 5]
+                known[y, x] = not lost[y, x]
+    return field, known
 
 
 def _nearest(frames: Iterable[Neighbour], wanted: Mask) -> tuple[Floats, int] | None:

@@ -25,7 +25,8 @@ from . import standin
 
 
 class Decoder:
-    def __init__(self, parameter_sets: Sequence[bytes]) -> None:
+    def __init__(self, parameter_sets: Sequence[bytes], *, vectors_only: bool = False) -> None:
+        self._shortcuts = {"ec": "0", "skip_loop_filter": "all"} if vectors_only else {}
         self._parameter_sets = list(parameter_sets)
         self.sps = h264.parse_sps(parameter_sets[0] if parameter_sets else b"")
         self._check_closed_loop()
@@ -72,7 +73,7 @@ class Decoder:
             "flags": "+output_corrupt+low_delay",
             "flags2": "+export_mvs",
             "apply_cropping": "0",
-        }
+        } | self._shortcuts
         self._unsent = self._parameter_sets
         self._frame: av.VideoFrame | None = None
         self._frame_num = -1

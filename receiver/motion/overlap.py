@@ -42,7 +42,7 @@ class Field:
         every = LARGE_CELL // self._cell
         some = np.s_[::every, ::every]
         halved = self._first[some] >> 1, self._second[some] >> 1, self._costs[some].copy()
-        chroma = Field(*halved, SMALL_CELL, self._wanted if every == 1 else None)
+        chroma = Field(*halved, SMALL_CELL, self._wanted[::every].copy())
         planes = [self.plane(luma, first.y)]
         for a, b in zip(first.planes[1:], second.planes[1:], strict=True):
             source = half_pixel_planes(a)
@@ -50,10 +50,12 @@ class Field:
         return Picture(tuple(planes))
 
 
-def compensate(reference: Picture, first: Vectors, second: Vectors) -> Picture:
-    """The mean of two predictions from one picture, each along its own vectors. Cells are small."""
+def compensate(reference: Picture, first: Vectors, second: Vectors, wanted: Mask) -> Picture:
+    """The mean of two predictions from one picture, each along its own vectors. Cells are small,
+    and `wanted` has an entry for each row of macroblocks."""
     luma, costs = half_pixel_planes(reference.y), np.zeros(first.shape[:2], np.int32)
-    return Field(first, second, costs, SMALL_CELL).picture((luma, luma), reference, reference)
+    field = Field(first, second, costs, SMALL_CELL, wanted.repeat(2))
+    return field.picture((luma, luma), reference, reference)
 
 
 @cache

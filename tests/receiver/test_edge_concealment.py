@@ -22,7 +22,7 @@ def concealed(conceal, truth, *, angle=None, printed=False, lost=None):
     hints = None
     if angle is not None:
         hints = Hints(np.full((5, 5), angle), ~none, picture, none, none, none, printed)
-    return conceal(Damage(picture, lost, lost, None, None, None, (40, 40), hints=hints)).y[MIDDLE]
+    return conceal(Damage(picture, lost, lost, None, None, None, hints=hints)).y[MIDDLE]
 
 
 @pytest.mark.parametrize("hinted", [True, False])
