@@ -64,7 +64,7 @@ class Coder:
             limit = self._payload_limit(sender.usual_packet_bytes)
             slice_bytes = sender.slice_bytes or limit
             self._encoders = [
-                Encoder(video, slice_bytes, sender.refresh_frames) for _ in descriptions
+                Encoder(video, slice_bytes, sender.refresh_frames, sender.qp) for _ in descriptions
             ]
             self._parameter_sets = self._encoders[0].parameter_sets
             self._cutters = [SliceCutter(video, self._parameter_sets, limit) for _ in descriptions]

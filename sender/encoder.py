@@ -2,7 +2,8 @@
 
 PyAV cannot change an open encoder's quantiser. But x264 adds a region-of-interest offset to the
 one that it picked, and FFmpeg's `addroi` filter attaches such regions to frames. So x264 is held
-at one quantiser, and each frame brings an offset that covers the whole picture.
+at one quantiser, and each frame brings an offset that covers the whole picture. That needs a
+rate-control mode with a costly look-ahead, which a quantiser that never changes can do without.
 """
 
 from fractions import Fraction
@@ -15,9 +16,10 @@ from ..common.picture import Picture, VideoFormat
 from ..common.wire import h264
 
 _HELD_QP = 26
+# Offsets need rate-factor mode and adaptive quantisation; these values make both inert.
+_HELD = f"crf={_HELD_QP}:qcomp=1:aq-mode=1:aq-strength=0.0001"
 _X264_PARAMS = (
-    # Offsets need rate-factor mode and adaptive quantisation; these values make both inert.
-    f"crf={_HELD_QP}:qcomp=1:ipratio=1:aq-mode=1:aq-strength=0.0001",
+    "ipratio=1",
     # A frame predicts from the one before it alone, which is the one that a receiver mends.
     "ref=1:bframes=0:weightp=0",
     # Intra blocks do not predict from inter blocks, so they end the spread of an error.
@@ -28,12 +30,17 @@ _X264_PARAMS = (
 
 class Encoder:
     def __init__(
-        self, video: VideoFormat, slice_bytes: int, refresh_frames: int | None = None
+        self,
+        video: VideoFormat,
+        slice_bytes: int,
+        refresh_frames: int | None = None,
+        fixed_qp: int | None = None,
     ) -> None:
         # 4:2:0 H.264 has even sides; the receiver crops to the size in the session message.
         self._size = video.width + video.width % 2, video.height + video.height % 2
         self._time_base = 1 / video.fps
         self._frames = 0
+        self._fixed_qp = fixed_qp
         self._offsets: dict[int, av.filter.Graph] = {}
 
         self._codec = codec = av.CodecContext.create("libx264", "w")
@@ -45,12 +52,13 @@ class Encoder:
         codec.framerate = Fraction(video.fps)
         codec.thread_count = 1
         keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
+        rate = f"qp={fixed_qp}" if fixed_qp else _HELD
         codec.options = {
             "preset": "veryfast",
             "tune": "psnr,zerolatency",
             "forced-idr": "1",
             "flags": "+global_header",
-            "x264-params": ":".join([*_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"]),
+            "x264-params": ":".join([rate, *_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"]),
         }
         codec.open()
         self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))
@@ -60,9 +68,11 @@ class Encoder:
         frame = picture.padded(*self._size).to_frame()
         frame.pts, frame.time_base = self._frames, self._time_base
         self._frames += 1
-        graph = self._offset_to(qp)
-        graph.vpush(frame)
-        frame = graph.vpull()
+        assert self._fixed_qp in (None, qp)
+        if self._fixed_qp is None:
+            graph = self._offset_to(qp)
+            graph.vpush(frame)
+            frame = graph.vpull()
         frame.pict_type = PictureType.I if key else PictureType.NONE
         assert isinstance(self._codec, av.VideoCodecContext)
         stream = b"".join(map(bytes, self._codec.encode(frame)))
