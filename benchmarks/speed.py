@@ -105,7 +105,7 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
         work()
         return time.process_time() - started
 
-    ratio = median(seconds(ours) / seconds(bare) for _ in range(3))
+    ratio = median(seconds(ours) / seconds(bare) for _ in range(9))
     return (
         f"plain offline, {Path(clip).stem}, against PyAV at {bare_by}",
         f"{ratio:.2f}x the time",

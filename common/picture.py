@@ -67,12 +67,7 @@ class Picture:
     @classmethod
     def view(cls, frame: av.VideoFrame) -> Self:
         """The memory of a yuv420p frame itself: writing to the picture changes the frame."""
-        return cls(
-            tuple(
-                _memory(plane).reshape(-1, plane.line_size)[:, : plane.width]
-                for plane in frame.planes
-            )
-        )
+        return cls(tuple(map(_memory, frame.planes)))
 
     @classmethod
     def from_array(cls, array: Plane) -> Self:
@@ -145,7 +140,7 @@ def tiles(plane: Plane, side: int) -> Plane:
 
 
 def _memory(plane: Any) -> Plane:
-    return np.frombuffer(plane, np.uint8)
+    return np.ndarray((plane.height, plane.width), np.uint8, plane, 0, (plane.line_size, 1))
 
 
 def _plane_shapes(width: int, height: int, layout: Layout) -> list[tuple[int, int]]:

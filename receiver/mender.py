@@ -70,6 +70,11 @@ def reads_later_frames(scenario: Scenario) -> bool:
     return scenario.receiver.conceal == "motion" or scenario.receiver.blend == "pixel"
 
 
+def _uses_inherited_damage(scenario: Scenario) -> bool:
+    two, marked = scenario.sender.descriptions == 2, scenario.mark.kind != "none"
+    return two or marked or reads_later_frames(scenario)
+
+
 class Mender:
     hopeful = False  # it never undoes damage
 
@@ -86,7 +91,11 @@ class Mender:
         self._side = side
         self._scout = None
         if scenario.sender.codec == "h264":
-            self._streams = [H264Stream(session.parameter_sets, video) for _ in session.ssrcs]
+            follows = side is not None or _uses_inherited_damage(scenario)
+            self._streams = [
+                H264Stream(session.parameter_sets, video, follows_damage=follows)
+                for _ in session.ssrcs
+            ]
             if reads_later_frames(scenario):
                 self._scout = Scout(session.parameter_sets, buffer, len(session.ssrcs))
         else:
@@ -160,8 +169,9 @@ class Mender:
             motion = ((frame, current.blocks, current.lost), *motion[: _MOTION_MEMORY - 1])
         self.state = State(tuple(last), motion)
         picture, lost = kept.picture.cropped(*size), current.lost
+        share = np.count_nonzero(lost) / lost.size
         return Shown(
-            frame, picture, float(lost.mean()), kept.intact, kept.reading, mark_used, lost, damaged
+            frame, picture, float(share), kept.intact, kept.reading, mark_used, lost, damaged
         )
 
     def _last(self, frame: int) -> Frame | None:

@@ -1,7 +1,7 @@
 """Sorts packets into frames, whatever order they come in and however often."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,7 +20,8 @@ class Arrived:
     """What has come of one frame. Slices are filed by their first block, so neither sequence
     numbers nor timestamps matter here, except between the fragments of one slice."""
 
-    lost: Mask  # an entry a block
+    grid: tuple[int, int]
+    _lost: bytearray  # an entry a block; one packet's are set faster here than in an array
     key: bool = False
     marked: bool = False
     side: dict[int, bytes] = field(default_factory=dict)  # a marker's own packets, by index
@@ -35,24 +36,33 @@ class Arrived:
 
     @property
     def complete(self) -> bool:
-        return not self.lost.any()
+        return 1 not in self._lost
+
+    @property
+    def empty(self) -> bool:
+        return 0 not in self._lost
+
+    @property
+    def lost(self) -> Mask:
+        """As it is now: later packets do not change it."""
+        return np.frombuffer(self._lost.copy(), np.bool_).reshape(self.grid)
 
     def add(self, packet: Packet, label: Label) -> None:
         first, end = label.first_block, label.first_block + label.blocks
         self._bytes += len(packet.payload) + _PACKET_BYTES
-        if self._bytes > _MAX_BYTES_A_BLOCK * self.lost.size + (1 << 20):
+        if self._bytes > _MAX_BYTES_A_BLOCK * len(self._lost) + (1 << 20):
             raise Malformed("more data than any frame has")
         if label.kind == MARKER:
             self.side[first], self.marked = packet.payload, True
             return
-        if label.kind not in (MEDIA, SIDE) or end > self.lost.size:
+        if label.kind not in (MEDIA, SIDE) or end > len(self._lost):
             raise Malformed("the packet lies outside the picture")
         is_h264 = packet.payload_type != BLOCKS_PAYLOAD_TYPE
         for data in self._slices(packet, first) if is_h264 else [packet.payload] * (end > first):
             if first in self._pieces:  # the first to come stands
                 return
             self._pieces[first] = Piece(first, label.blocks, data)
-            self.lost.flat[first:end] = False
+            self._lost[first:end] = bytes(label.blocks)
             self.key, self.marked = label.key, label.marked
 
     def _slices(self, packet: Packet, first: int) -> list[bytes]:
@@ -72,7 +82,7 @@ class ReorderBuffer:
     def __init__(self, blocks: tuple[int, int], history: int = 0) -> None:
         """`history` is how many frames are kept, and can be added to, after they were decoded."""
         self.next_frame = 0  # all frames before it have been decoded
-        self._blocks = blocks
+        self._blocks, self._count = blocks, blocks[0] * blocks[1]
         self._history = history
         self._frames: dict[int, Arrived] = {}
 
@@ -89,17 +99,17 @@ class ReorderBuffer:
     def put(self, frame: int, pieces: Sequence[Piece], key: bool) -> None:
         """File a frame that came without labels, as if nothing of it were lost."""
         by_place = {piece.first_block: piece for piece in pieces}
-        self._frames[frame] = Arrived(np.zeros(self._blocks, np.bool_), key, _pieces=by_place)
+        self._frames[frame] = Arrived(self._blocks, bytearray(self._count), key, _pieces=by_place)
 
     def get(self, frame: int) -> Arrived:
         """Whatever has come of this frame."""
-        return self._frames.get(frame) or Arrived(np.ones(self._blocks, np.bool_))
+        return self._frames.get(frame) or Arrived(self._blocks, bytearray(b"\1") * self._count)
 
     def is_complete(self, frame: int) -> bool:
         return frame in self._frames and self._frames[frame].complete
 
     def has_any(self, frame: int) -> bool:
-        return frame in self._frames and not self._frames[frame].lost.all()
+        return frame in self._frames and not self._frames[frame].empty
 
     def take(self, frame: int) -> Arrived:
         """As `get`, for decoding: packets that come for it after this are late."""
@@ -107,4 +117,4 @@ class ReorderBuffer:
         while self.next_frame <= frame:
             self._frames.pop(self.oldest_frame, None)
             self.next_frame += 1
-        return replace(arrived, lost=arrived.lost.copy())
+        return arrived

@@ -12,7 +12,7 @@ class Scout:
     """A frame's vectors do not depend on its reference, so any picture will do for one."""
 
     def __init__(self, parameter_sets: Sequence[bytes], buffer: ReorderBuffer, step: int) -> None:
-        self._decoder = Decoder(parameter_sets, vectors_only=True)
+        self._decoder = Decoder(parameter_sets, pictures=False)
         self._buffer = buffer
         self._step = step
         self._seen: dict[tuple[int, int], spread.Blocks] = {}  # by frame and number of slices

@@ -40,34 +40,41 @@ class Frame:
     @property
     def damaged(self) -> bool:
         """Some of its pixels were lost, or descend from ones that were."""
-        return not self.intact and self.ages.min() != spread.CLEAN
+        return not self.intact and int(self.ages.min()) != spread.CLEAN
 
     def kept(self) -> "Frame":
         return replace(self, picture=self.picture.copy())
 
 
 class H264Stream:
-    def __init__(self, parameter_sets: Sequence[bytes], video: VideoFormat) -> None:
-        self._decoder = Decoder(parameter_sets)
+    def __init__(
+        self, parameter_sets: Sequence[bytes], video: VideoFormat, *, follows_damage: bool = True
+    ) -> None:
+        """Unless it `follows_damage`, a frame's ages tell only of its own losses."""
+        self._decoder = Decoder(parameter_sets, vectors=follows_damage)
+        self._follows_damage = follows_damage
         if self._decoder.sps.macroblocks != video.macroblocks or video.layout != "yuv420":
             raise Malformed("the parameter sets are for another picture")
+        self._clean = spread.next_ages(
+            None, np.zeros(video.macroblocks, np.bool_), spread.NO_BLOCKS
+        )
 
     def restore(self, last: Frame | None) -> None:
         self._decoder.restore(last and last.picture, last.frame_num if last else 0)
 
     def decode(self, arrived: Arrived, last: Frame | None) -> Frame:
-        slices = [piece.payload for piece in arrived.pieces]
+        slices, lost = [piece.payload for piece in arrived.pieces], arrived.lost
         picture, vectors = self._decoder.decode(slices), self._decoder.motion_vectors()
         blocks = cache(lambda: spread.to_blocks(vectors() if slices else None))
-        inherits = last is not None and not last.intact
-        ages = spread.next_ages(
-            last.ages if last and inherits else None,
-            arrived.lost,
-            blocks() if inherits else spread.NO_BLOCKS,
-        )
+        if self._follows_damage and last and not last.intact:
+            ages = spread.next_ages(last.ages, lost, blocks())
+        else:
+            ages = (
+                self._clean if arrived.complete else spread.next_ages(None, lost, spread.NO_BLOCKS)
+            )
         intact = arrived.complete and (arrived.key or bool(last and last.intact))
         number = self._decoder.frame_num
-        return Frame(picture, arrived.lost, ages, intact, len(slices), arrived.key, number, blocks)
+        return Frame(picture, lost, ages, intact, len(slices), arrived.key, number, blocks)
 
 
 class BlockStream:
@@ -85,7 +92,7 @@ class BlockStream:
         pieces = arrived.pieces
         decoded = self._codec.decode(pieces)
         picture, lost, corrupt = decoded.picture, decoded.lost, decoded.corrupt
-        if last and arrived.lost.any():
+        if last and not arrived.complete:
             picture.write(last.picture, where=arrived.lost)
         ages = np.where(lost | corrupt, 0, spread.CLEAN).astype(np.uint8)
         intact = not (lost.any() or corrupt.any())

@@ -116,6 +116,7 @@ class Router:
         self._started_at: float | None = None
         self._admitted: Address | None = None  # the last source that was
         self._frame_s, self._grid = 0.0, (0, 0)  # from the last session message
+        self._told: object = None  # what the grid was worked out from
         self._in_flight: list[tuple[float, int, Parcel]] = []  # a heap
         self._order = count()
         self._held_bytes = 0
@@ -227,9 +228,11 @@ class Router:
         if not isinstance(message, messages.Session):
             return not isinstance(message, messages.End | messages.Feedback)
         self._frame_s = message.fps[1] / message.fps[0]
-        with suppress(BadSetting):
-            side = adopt(resolve({}), message.keys).sender.block_side
-            self._grid = -(-message.height // side), -(-message.width // side)
+        if (told := (message.keys, message.width, message.height)) != self._told:
+            self._told = told
+            with suppress(BadSetting):
+                side = adopt(resolve({}), message.keys).sender.block_side
+                self._grid = -(-message.height // side), -(-message.width // side)
         return message.frame is None
 
     def _follow_timeline(self, now: float, parcel: Parcel) -> None:

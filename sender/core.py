@@ -67,6 +67,7 @@ class Sender:
         self._seconds_per_byte = 8 / 1000 / peak_kbps if peak_kbps else 0.0
         self._free_at = 0.0  # when the peak rate lets the next packet leave
         self._on_report = on_report
+        self.listens = on_report is not None
         self.ahead_s = _LISTENING_AHEAD_S if on_report else _AHEAD_S
         self._preparing = False
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))

@@ -11,9 +11,9 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-import numpy as np
+import cv2
 
-from ..common.picture import Floats, Picture
+from ..common.picture import Picture, Plane
 from .coder import CodedFrame
 from .schedule import Role, Schedule
 
@@ -44,12 +44,13 @@ class _CutDetector:
     """A cut near the end of a clip would overspend with no frames left to make up for it."""
 
     def __init__(self, descriptions: int) -> None:
-        self._references: deque[Floats] = deque(maxlen=descriptions)
+        self._references: deque[Plane] = deque(maxlen=descriptions)
         self._usual_change = 0.0
 
     def is_cut(self, picture: Picture) -> bool:
-        sparse = picture.y[::8, ::8].astype(np.float32)
-        change = float(np.abs(sparse - self._references[0]).mean()) if self._references else 0.0
+        sparse = picture.y[::8, ::8].copy()
+        moved = cv2.norm(sparse, self._references[0], cv2.NORM_L1) if self._references else 0
+        change = moved / sparse.size
         self._references.append(sparse)
         cut = change > 2 * self._usual_change + 10
         self._usual_change += 0.2 * (change - self._usual_change)
@@ -88,6 +89,7 @@ class Budget:
         if schedule.gop and schedule.gop <= _LONGEST_HORIZON_S * fps:
             self._horizon += -self._horizon % schedule.gop  # so it always holds as many key frames
         self._cuts = _CutDetector(schedule.descriptions)
+        self._window, self._counts = range(0), Counter[Role]()
         self._debt = 0.0
         self._base: float = MIN_QP
         self._costs: dict[Role, float] = {}
@@ -98,17 +100,19 @@ class Budget:
         role = self._schedule.role(number)
         cut = self._cuts.is_cut(picture) and not role.key
         left = self._frames - number if number < self._frames else self._horizon
-        roles = Counter(map(self._schedule.role, range(number, number + min(left, self._horizon))))
+        roles = self._roles(number, number + min(left, self._horizon))
         allowance = self._bytes_per_frame * roles.total() - self._debt
         room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
         room = max(room, self._bytes_per_frame / 2)  # so that one large frame ruins no others
 
         low, high = float(MIN_QP), float(MAX_QP - _KEY_QP_OFFSET)
+        prices = [(count, self._price(each)) for each, count in roles.items() if count]
+        own, usual = self._price(role), self._price(Role())
         while high - low > 0.05:
             middle = (low + high) / 2
-            spent = sum(count * self._bytes(each, middle) for each, count in roles.items())
-            extra = _CUT_FRAMES * self._bytes(Role(), middle) if cut else 0
-            too_much = spent + extra > allowance or self._bytes(role, middle) + extra > room
+            spent = sum([count * price(middle) for count, price in prices])
+            extra = _CUT_FRAMES * usual(middle) if cut else 0
+            too_much = spent + extra > allowance or (self._bucket and own(middle) + extra > room)
             low, high = (middle, high) if too_much else (low, middle)
         self._base = max(high, self._base - _MAX_QP_FALL)
         return round(_qp_of(role, self._base))
@@ -121,12 +125,21 @@ class Budget:
             self._debt = max(self._debt, -bucket.depth)
         self._learn(frame)
 
-    def _bytes(self, role: Role, base: float) -> float:
+    def _roles(self, start: int, end: int) -> Counter[Role]:
+        """Of the frames in this range, neither end of which ever moves back."""
+        window, counts = self._window, self._counts
+        counts.update(map(self._schedule.role, range(window.stop, end)))
+        counts.subtract(map(self._schedule.role, range(window.start, start)))
+        self._window = range(start, end)
+        return counts
+
+    def _price(self, role: Role) -> Callable[[float], float]:
+        """Such a frame's bytes, by the base quantiser."""
         like = role
         if like not in self._costs:  # not met yet: take the likest role that was
             like = max(self._costs, key=lambda r: (r.marked == role.marked, r.key == role.key))
-        media = _HEADER_BYTES + self._costs[like] * _shrink(like, _qp_of(role, base))
-        return media * (1 + self._overhead(role))
+        cost, factor = self._costs[like], 1 + self._overhead(role)
+        return lambda base: (_HEADER_BYTES + cost * _shrink(like, _qp_of(role, base))) * factor
 
     def _learn(self, frame: CodedFrame) -> None:
         role = frame.role

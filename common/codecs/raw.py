@@ -43,14 +43,18 @@ class RawCodec(BlockCodec):
         ]
 
     def decode(self, pieces: Sequence[Piece]) -> Decoded:
-        blocks = np.full((self.grid[0] * self.grid[1], self._block_bytes), 128, np.uint8)
+        size, count = self._block_bytes + _CRC_BYTES, self.grid[0] * self.grid[1]
+        came = {
+            index: payload if len(payload) == size else _majority(payload, len(payload) // size)
+            for index, _, payload in pieces
+            if payload and len(payload) % size == 0
+        }
+        places = np.array(list(came), np.int64)
+        blocks = np.full((count, size), 128, np.uint8)
+        blocks[places] = np.frombuffer(b"".join(came.values()), np.uint8).reshape(-1, size)
         lost, corrupt = np.ones(self.grid, np.bool_), np.zeros(self.grid, np.bool_)
-        for index, _, payload in pieces:
-            copies, rest = divmod(len(payload), self._block_bytes + _CRC_BYTES)
-            if copies and not rest:
-                data = payload if copies == 1 else _majority(payload, copies)
-                blocks[index] = np.frombuffer(data, np.uint8, self._block_bytes)
-                lost.flat[index], corrupt.flat[index] = False, crc_hqx(data, 0xFFFF) != 0
+        lost.flat[places] = False
+        corrupt.flat[places] = [crc_hqx(data, 0xFFFF) != 0 for data in came.values()]
         picture, at = Picture.flat(*self._size, self.video.layout), 0
         for view in map(self._tiles, picture.planes):
             at, start = at + view[0, 0].size, at

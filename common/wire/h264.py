@@ -44,10 +44,8 @@ class BitReader:
 
     def ue(self) -> int:
         """An Exp-Golomb number."""
-        zeros = 0
-        while not self.u(1):
-            zeros += 1
-        return (1 << zeros) - 1 + self.u(zeros)
+        zeros = self._left - (self._bits & (1 << self._left) - 1).bit_length()
+        return self.u(2 * zeros + 1) - 1
 
 
 class SequenceParameters(NamedTuple):

@@ -28,8 +28,10 @@ _FIXED = struct.Struct("!BBHII")
 _ONE_BYTE_PROFILE = 0xBEDE
 _PRIORITY_ID, _PLACE_ID, _SYMBOL_ID, _STOP_ID = 1, 2, 3, 15
 _PLACE_BYTES = 9
-_USUAL_START = bytes([_PRIORITY_ID << 4, _PLACE_ID << 4 | _PLACE_BYTES - 1])
-_SYMBOL_START = bytes([_SYMBOL_ID << 4 | 2])
+_PLACE_START, _SYMBOL_START = _PLACE_ID << 4 | _PLACE_BYTES - 1, _SYMBOL_ID << 4 | 2
+# Our extension up to the priority: without a symbol number, and with one.
+_STARTS = [struct.pack("!HHB", _ONE_BYTE_PROFILE, words, _PRIORITY_ID << 4) for words in (3, 4)]
+_LABELLED = struct.Struct(_FIXED.format + "5sBBBQ")
 _BLOCK_MASK = (1 << 20) - 1
 
 
@@ -71,17 +73,33 @@ class Packet:
     payload_type: int = PAYLOAD_TYPE
 
     def pack(self) -> bytes:
-        fixed = _FIXED.pack(
-            0x90 if self.label else 0x80,
-            self.last_of_frame << 7 | self.payload_type,
-            self.sequence % SEQUENCE_SPAN,
-            self.timestamp % TIMESTAMP_SPAN,
-            self.ssrc,
-        )
-        return fixed + (_pack_label(self.label) if self.label else b"") + self.payload
+        label, kind = self.label, self.last_of_frame << 7 | self.payload_type
+        sequence, timestamp = self.sequence % SEQUENCE_SPAN, self.timestamp % TIMESTAMP_SPAN
+        if label is None:
+            return _FIXED.pack(0x80, kind, sequence, timestamp, self.ssrc) + self.payload
+        priority, frame, description, first, blocks, key, marked, what, symbol = label
+        flags = key << 7 | marked << 6 | what << 2 | description
+        place = (frame & 0xFFFF) << 48 | first << 28 | blocks << 8 | flags
+        header = _LABELLED.pack(
+            0x90, kind, sequence, timestamp, self.ssrc,
+            _STARTS[symbol is not None], priority, _PLACE_START, frame >> 16 & 0xFF, place,
+        )  # fmt: skip
+        if symbol is not None:
+            header += (_SYMBOL_START << 24 | symbol % SYMBOL_SPAN).to_bytes(4)
+        return header + self.payload
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
+        if len(data) >= HEADER_BYTES + SYMBOL_NUMBER_BYTES:  # first, as our sender lays it out
+            flags, kind, sequence, timestamp, ssrc, start, priority, second, high, place = (
+                _LABELLED.unpack_from(data)
+            )
+            numbered = start == _STARTS[1] and data[HEADER_BYTES] == _SYMBOL_START
+            if flags == 0x90 and second == _PLACE_START and (numbered or start == _STARTS[0]):
+                end = HEADER_BYTES + numbered * SYMBOL_NUMBER_BYTES
+                symbol = int.from_bytes(data[end - 3 : end]) if numbered else None
+                label = _label(priority, high << 64 | place, symbol)
+                return cls(ssrc, sequence, timestamp, kind > 127, label, data[end:], kind & 0x7F)
         if len(data) < _FIXED.size or data[0] >> 6 != 2:
             raise Malformed("not RTP version 2")
         flags, kind, sequence, timestamp, ssrc = _FIXED.unpack_from(data)
@@ -100,45 +118,19 @@ class Packet:
         return cls(ssrc, sequence, timestamp, kind > 127, label, data[start:end], kind & 0x7F)
 
 
-def _pack_label(label: Label) -> bytes:
-    flags = label.key << 7 | label.marked << 6 | label.kind << 2 | label.description
-    place = (label.frame % FRAME_SPAN) << 48 | label.first_block << 28 | label.blocks << 8 | flags
-    symbol = b""
-    if label.symbol is not None:
-        symbol = _SYMBOL_START + (label.symbol % SYMBOL_SPAN).to_bytes(3)
-    start = (
-        _ONE_BYTE_PROFILE,
-        3 + len(symbol) // 4,
-        _USUAL_START[0],
-        label.priority_byte,
-        _USUAL_START[1],
-    )
-    return struct.pack("!HHBBB", *start) + place.to_bytes(_PLACE_BYTES) + symbol
-
-
 def _parse_label(data: bytes) -> Label | None:
     """None for another program's extension, which may use our ids for other things."""
-    if len(data) in (12, 16) and data[:3:2] == _USUAL_START and data[12:13] in (b"", _SYMBOL_START):
-        priority, place, symbol = data[1:2], data[3:12], data[13:]  # as our sender lays it out
-    else:
-        elements = _elements(data)
-        priority, place, symbol = (
-            elements.get(n, b"") for n in (_PRIORITY_ID, _PLACE_ID, _SYMBOL_ID)
-        )
+    elements = _elements(data)
+    priority, place, symbol = (elements.get(n, b"") for n in (_PRIORITY_ID, _PLACE_ID, _SYMBOL_ID))
     if len(priority) != 1 or len(place) != _PLACE_BYTES:
         return None
-    bits, flags = int.from_bytes(place), place[-1]
-    return Label(
-        priority[0],
-        bits >> 48,
-        flags & 0x03,
-        bits >> 28 & _BLOCK_MASK,
-        bits >> 8 & _BLOCK_MASK,
-        flags & 0x80 > 0,
-        flags & 0x40 > 0,
-        flags >> 2 & 0x0F,
-        int.from_bytes(symbol) if symbol else None,
-    )
+    return _label(priority[0], int.from_bytes(place), int.from_bytes(symbol) if symbol else None)
+
+
+def _label(priority: int, place: int, symbol: int | None) -> Label:
+    first, blocks, flags = place >> 28 & _BLOCK_MASK, place >> 8 & _BLOCK_MASK, place & 0xFF
+    key, marked, kind = flags > 0x7F, flags & 0x40 > 0, flags >> 2 & 0x0F
+    return Label(priority, place >> 48, flags & 0x03, first, blocks, key, marked, kind, symbol)
 
 
 def _elements(data: bytes) -> dict[int, bytes]:

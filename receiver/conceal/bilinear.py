@@ -18,8 +18,9 @@ def conceal(damage: Damage) -> Picture:
 def fill(plane: Plane, holes: Mask, fallback: Plane) -> Plane:
     """Weights fall as 1 / distance, which is linear interpolation along each axis."""
     total, weight = _gather(plane.astype(np.float32), holes)
-    filled = np.where(weight > 0, to_bytes(total / np.maximum(weight, 1e-9)), fallback)
-    return np.where(holes, filled, plane)
+    filled, reached = np.where(holes, fallback, plane), weight > 0
+    filled[reached] = to_bytes(total[reached] / weight[reached])
+    return filled
 
 
 @numba.njit(cache=True, nogil=True)

@@ -25,8 +25,13 @@ from . import standin
 
 
 class Decoder:
-    def __init__(self, parameter_sets: Sequence[bytes], *, vectors_only: bool = False) -> None:
-        self._shortcuts = {"ec": "0", "skip_loop_filter": "all"} if vectors_only else {}
+    def __init__(
+        self, parameter_sets: Sequence[bytes], *, vectors: bool = True, pictures: bool = True
+    ) -> None:
+        """It is faster when told that its motion vectors, or its pictures, will not be used."""
+        self._options = {"flags": "+output_corrupt+low_delay", "apply_cropping": "0"}
+        self._options |= {"flags2": "+export_mvs"} if vectors else {}
+        self._options |= {} if pictures else {"ec": "0", "skip_loop_filter": "all"}
         self._parameter_sets = list(parameter_sets)
         self.sps = h264.parse_sps(parameter_sets[0] if parameter_sets else b"")
         self._check_closed_loop()
@@ -69,11 +74,7 @@ class Decoder:
     def _reset(self) -> None:
         self._codec = av.CodecContext.create("h264", "r")
         self._codec.thread_count = 1  # threads would also switch FFmpeg's concealment off
-        self._codec.options = {
-            "flags": "+output_corrupt+low_delay",
-            "flags2": "+export_mvs",
-            "apply_cropping": "0",
-        } | self._shortcuts
+        self._codec.options = dict(self._options)
         self._unsent = self._parameter_sets
         self._frame: av.VideoFrame | None = None
         self._frame_num = -1

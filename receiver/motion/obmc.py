@@ -99,7 +99,7 @@ def _search(
             )
             at = 4 * (cell * column - WINDOW // 2), 4 * (cell * row - WINDOW // 2)
             v = start = _vector(vectors, row, column)
-            cost = costs[row, column] if sweep else _mismatch(before, after, at, v)
+            cost = int(costs[row, column]) if sweep else _mismatch(before, after, at, v)
             best = cost + _straying(v, near)
 
             others = (near[0], near[1], near[2], near[3], (0, 0))

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import asdict
+from itertools import islice
 from pathlib import Path
 
 from ...common.picture import Picture
@@ -18,6 +19,8 @@ from ...sender.stream import Stream
 from .journal import Journal
 from .recorder import Recorder
 
+_BATCH_FRAMES = 20
+
 
 def simulate(
     sender: Sender,
@@ -29,13 +32,17 @@ def simulate(
 ) -> Iterator[Shown]:
     """Runs until the last packet has arrived or been dropped."""
     now, replies = 0.0, Router(receiver.scenario, table="reply")
+    if not sender.listens:
+        frames = _in_batches(frames)
     while now < math.inf:
         while sender.wants_frame:
             sender.add_frame(next(frames, None))
         for datagram in sender.poll(now):
             router.receive(now, datagram)
-        for datagram in [parcel.datagram for parcel in router.poll(now)]:
-            yield from receiver.poll(now)
+        for parcel in router.poll(now):
+            datagram = parcel.datagram
+            if now >= receiver.deadline:
+                yield from receiver.poll(now)
             on_datagram(now, datagram)
             if reply := receiver.receive(now, datagram):
                 replies.receive(now, reply)
@@ -48,6 +55,12 @@ def simulate(
             now = max(
                 now, min(sender.deadline, router.deadline, replies.deadline, receiver.deadline)
             )
+
+
+def _in_batches(frames: Iterator[CodedFrame]) -> Iterator[CodedFrame]:
+    """Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache."""
+    while batch := list(islice(frames, _BATCH_FRAMES)):
+        yield from batch
 
 
 def without_loss(stream: Stream, frames: Iterator[CodedFrame]) -> Iterator[Picture]:
