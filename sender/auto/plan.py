@@ -35,7 +35,9 @@ def choose(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     keys: dict[str, Any] = {
         "sender.descriptions": 1,
         "sender.gop": round(_KEY_FRAME_EVERY_S * video.fps),
+        # Until the packets' size is chosen, whatever an earlier run of this scenario chose:
         "sender.slice_bytes": _ONE_SLICE,
+        "sender.cut_bytes": None,
         "sender.alternate_paths": channel.paths == 2,
         "parity.code": "sliding" if protected else "none",
     }

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from framemend.common.wire import rtp
-from support import datagrams_of, stock_decode, trial
+from framemend.sender.stream import Stream
+from support import datagrams_of, small, stock_decode, trial
 
 
 @pytest.mark.parametrize("qp", [1, 17, 30, 51])
@@ -65,3 +66,14 @@ def test_packets_fit_and_their_labels_tile_each_frame(limit):
 def test_large_packets_hold_a_frame_each():
     sent = trial(sender__packet_bytes=65000, scheme="mdc-dd")
     assert {len(frame.datagrams) for frame in sent.frames} == {1}
+
+
+@pytest.mark.parametrize("rate", [{"sender__qp": 26}, {"sender__wire_kbps": 300}])
+@pytest.mark.parametrize("scheme", ["auto", "repair", "fec", "side", "mdc-ecdh"])
+def test_a_settled_scenario_settles_to_itself(scheme, rate):
+    """A live sender, and whoever repeats a run from its report, start from the settled one."""
+    keys = {"channel__loss": 0.15, "channel__burst": 3, "sender__packet_bytes": 400}
+    first = Stream(small(scheme=scheme, source__frames=8, **keys, **rate))
+    second = Stream(first.scenario)
+    assert second.scenario.model_dump() == first.scenario.model_dump()
+    assert datagrams_of(second) == datagrams_of(first)
