@@ -129,7 +129,10 @@ class Picture:
             if where is None or where.all():
                 mine[:] = theirs
             elif side > 1:
-                tiles(mine, side)[where] = tiles(theirs, side)[where]
+                whole = where.all(axis=1, keepdims=True)  # such rows are far quicker to copy
+                for row in np.flatnonzero(whole) * side:
+                    mine[row : row + side] = theirs[row : row + side]
+                tiles(mine, side)[where & ~whole] = tiles(theirs, side)[where & ~whole]
             else:
                 np.copyto(mine, theirs, where=to_pixels(where, mine))
 

@@ -144,6 +144,8 @@ class Mender:
         horizon = frame + self._frames_ahead
         if self._buffer.is_complete(frame) or not self._buffer.has_any(horizon - 1):
             return False
+        for _, blocks, _ in self.state.motion:
+            blocks()  # cached
         return bool(self._scout and self._scout.prepare(frame, horizon - 2))
 
     def decode(self, frame: int) -> Frame:
