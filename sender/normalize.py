@@ -13,17 +13,18 @@ from ..common.convert import to_yuv420
 from ..common.picture import Picture, to_bytes
 
 BT709, BT601 = 1, 6
-_HDR_TRANSFERS = (16, 18)  # PQ and HLG, in H.273
-_TO_SDR = (
-    "out_color_matrix=bt709:out_primaries=bt709:out_transfer=bt709:out_range=tv:intent=perceptual"
-)
+_PQ, _HLG = 16, 18  # transfers, in H.273
+_TO_SDR = "out_color_matrix=bt709:out_primaries=bt709:out_transfer=bt709:out_range=tv"
 
 
 class Normalizer:
     """The first frame decides for all."""
 
     def __init__(self, first: av.VideoFrame) -> None:
-        self._hdr = first.color_trc in _HDR_TRANSFERS
+        self._hdr = first.color_trc in (_PQ, _HLG)
+        # Told no peak, FFmpeg leaves room for 10,000 nits and the picture comes out dim.
+        told = first.color_trc == _HLG or first.side_data.get("MASTERING_DISPLAY_METADATA")
+        self._intent = "perceptual" if told else "relative_colorimetric"
         self._interlaced = first.interlaced_frame
         from_rgb = first.format.is_rgb or first.format.has_palette
         self.matrix = BT709 if self._hdr else BT601 if from_rgb else first.colorspace
@@ -41,7 +42,10 @@ class Normalizer:
 
     def filtered(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         filters = [("yadif", "deint=interlaced")] * self._interlaced
-        filters += [("scale", _TO_SDR), ("format", "yuv420p")] * self._hdr
+        filters += [
+            ("scale", f"{_TO_SDR}:intent={self._intent}"),
+            ("format", "yuv420p"),
+        ] * self._hdr
         if not filters:
             yield from frames
             return

@@ -116,7 +116,7 @@ def test_hdr_red_is_not_washed_out(tmp_path):
         plane.update(np.full(plane.buffer_size // 2, level, "<u2").tobytes())
     clip = source(write_frames(tmp_path / "a.mkv", [frame], prepare=prepare))
     red, green, blue = rgb(clip)[0][8, 8]
-    assert red > 120
+    assert red > 230
     assert max(green, blue) < 0.35 * red
     assert "HDR" in clip.notes[0]
 
