@@ -73,7 +73,7 @@ class _Series:
 
 def open_source(scenario: Scenario) -> Source:
     settings = scenario.source
-    if files := _numbered_files(settings.path):
+    if files := numbered_files(settings.path):
         return _Series(files, settings)
     image = sample_still(settings.path) or open_still(locate(settings.path), settings.path)
     if image is None:
@@ -91,7 +91,7 @@ def read_ahead(source: Source) -> Iterator[Picture]:
             yield picture
 
 
-def _numbered_files(name: str) -> list[Path]:
+def numbered_files(name: str) -> list[Path]:
     """The images in a folder, or those that match frame%03d.png or *.png, in numeric order."""
     path = Path(name)
     if name.lower() in SAMPLES or path.is_file():

@@ -5,12 +5,12 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...common.errors import BadInput
 from ...common.settings import Scenario, flatten, given, overlay
 from ..files import files_named, load_from
+from .inputs import digest
 
 MAX_RUNS = 200_000
 
@@ -38,7 +38,7 @@ def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: 
             runs += [Run(varied, base.seed + n, {}, "", None, str(error)) for n in range(seeds)]
             continue
         files = files_named(given(scenario))
-        digests |= {path: digest(Path(path)) for path in files if path not in digests}
+        digests |= {path: digest(path) for path in files if path not in digests}
         keys = flatten(scenario.model_dump())
         stream = _stream_name(scenario, keys)
         for seed in range(scenario.seed, scenario.seed + seeds):
@@ -46,14 +46,6 @@ def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: 
             runs.append(Run(varied, seed, given(scenario) | {"seed": seed}, name, stream))
     _refuse_hopeless_values(runs, vary)
     return runs
-
-
-def digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return "unreadable"  # its runs will say so
 
 
 def _refuse_hopeless_values(runs: Sequence[Run], vary: Mapping[str, Sequence[str]]) -> None:

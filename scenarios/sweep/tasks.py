@@ -1,6 +1,5 @@
 """What a sweep's workers do. Nothing here needs a file that the task did not bring."""
 
-import hashlib
 import tempfile
 import threading
 from collections.abc import Mapping
@@ -16,9 +15,10 @@ from ..drive import live, offline
 from ..files import with_files
 from ..results import report, vmaf
 from ..results.measured import Measured
+from .inputs import Shipment, unpack
 
 Values = Mapping[str, Any]
-Files = Mapping[str, bytes]  # by their paths where the sweep was started
+Files = Mapping[str, Shipment]  # by their paths where the sweep was started
 
 FIGURES = (
     *("psnr_y_mean", "psnr_y_pooled", "psnr_y_worst", "psnr_colour_mean", "ssim_mean"),
@@ -70,22 +70,16 @@ def run(
     return {name: flat[name] for name in FIGURES} | {"warnings": " ".join(flat["warnings"])}
 
 
-def keep(content: bytes) -> bytes:
+def keep(shipment: Shipment) -> Shipment:
     """As a task, this makes a cluster hold a file, and get it again if its holder dies."""
-    return content
+    return shipment
 
 
 def _local(values: Values, files: Files) -> dict[str, Any]:
-    """With each shipped file written out, once for each worker."""
+    """With each shipped file written out."""
     places = {}
-    for path, content in files.items():
+    for path, shipment in files.items():
         from distributed import get_worker
 
-        home = Path(get_worker().local_directory, hashlib.sha256(content).hexdigest())
-        places[path] = home / Path(path).name
-        if not places[path].exists():
-            home.mkdir(exist_ok=True)
-            partial = home / f".{threading.get_ident()}"
-            partial.write_bytes(content)
-            partial.replace(places[path])
+        places[path] = unpack(shipment, Path(get_worker().local_directory))
     return with_files(values, lambda path: str(places.get(path, path)))

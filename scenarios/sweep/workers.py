@@ -3,14 +3,12 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from pathlib import Path
 from typing import Any, Protocol
 
 from ...common.errors import BadInput, FramemendError
 from ..drive.pool import cores, new_pool
-from . import tasks
+from . import inputs, tasks
 
-_MAX_SHIPPED_BYTES = 1 << 30
 _CONNECT_S = 15
 
 
@@ -72,12 +70,11 @@ class Cluster:
         return self._executor.submit(function, *arguments)
 
     def ship(self, paths: Iterable[str]) -> dict[str, Any]:
-        paths = [path for path in paths if path in self._shipped or Path(path).is_file()]
+        paths = list(paths)
         for path in set(paths) - self._shipped.keys():
-            if Path(path).stat().st_size > _MAX_SHIPPED_BYTES:
-                raise BadInput(f"{path}: is over the limit of 1 GB for sending to a cluster")
-            self._shipped[path] = self._client.submit(tasks.keep, Path(path).read_bytes())
-        return {path: self._shipped[path] for path in paths}
+            if shipment := inputs.pack(path):
+                self._shipped[path] = self._client.submit(tasks.keep, shipment)
+        return {path: self._shipped[path] for path in paths if path in self._shipped}
 
     def close(self) -> None:
         self._client.close()

@@ -6,12 +6,14 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from PIL import Image
 
 from framemend import scenarios
-from framemend.scenarios.sweep import runner, tasks
+from framemend.scenarios.sweep import inputs, runner, tasks
 from framemend.scenarios.sweep.plan import plan
 from framemend.sender.samples import locate
-from support import alive, children_of, command, needs_proc, sets, small, until
+from framemend.sender.source import open_source
+from support import alive, children_of, command, flat, needs_proc, sets, small, until
 
 BASE = {"source.frames": 30, "sender.wire_kbps": 300, "channel.burst": 2, "channel.loss": 0}
 VARY = ["--vary", "scheme=plain,mdc-amhc,auto", "--vary", "channel.loss=5%,0.2", "--seeds", 4]
@@ -137,3 +139,20 @@ def test_over_sockets_the_rows_are_the_offline_ones(tmp_path):
     assert float(rows_in(tmp_path)[0]["psnr_y_mean"]) == pytest.approx(
         report["psnr_y_mean"], abs=1e-6
     )
+
+
+@pytest.mark.parametrize("name", ["", "f%d.png"])
+def test_a_series_of_images_is_shipped_whole_and_a_change_in_it_is_noticed(tmp_path, name):
+    def pictures(path):
+        return [flat(each) for each in open_source(small(source__path=str(path)))]
+
+    here, worker = tmp_path / "here", tmp_path / "worker"
+    here.mkdir(), worker.mkdir()
+    for number in range(11):
+        Image.new("L", (32, 32), 20 * number).save(here / f"f{number}.png")
+    assert pictures(inputs.unpack(inputs.pack(str(here / name)), worker)) == pictures(here / name)
+
+    (before,) = plan(small(source__path=str(here / name)), {}, 1, "")
+    Image.new("L", (32, 32), 7).save(here / "f5.png")
+    (after,) = plan(small(source__path=str(here / name)), {}, 1, "")
+    assert before.name != after.name

@@ -1,0 +1,57 @@
+"""The files that a sweep reads: how a change in one is noticed, and how it reaches a worker."""
+
+import hashlib
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from ...common.errors import BadInput
+from ...sender.source import numbered_files
+
+_MAX_SHIPPED_BYTES = 1 << 30
+
+
+class Shipment(NamedTuple):
+    digest: str
+    name: str  # by which a scenario finds it among the files; empty for a whole folder
+    files: Mapping[str, bytes]  # by name
+
+
+def digest(path: str) -> str:
+    total = hashlib.sha256()
+    try:
+        for member in _members(path):
+            with member.open("rb") as file:
+                total.update(hashlib.file_digest(file, "sha256").digest())
+    except OSError:
+        return "unreadable"  # its runs will say so
+    return total.hexdigest()
+
+
+def pack(path: str) -> Shipment | None:
+    """None if there is no such file here."""
+    members = [member for member in _members(path) if member.is_file()]
+    if sum(member.stat().st_size for member in members) > _MAX_SHIPPED_BYTES:
+        raise BadInput(f"{path}: is over the limit of 1 GB for sending to a cluster")
+    name = "" if Path(path).is_dir() else Path(path).name
+    files = {member.name: member.read_bytes() for member in members}
+    return Shipment(digest(path), name, files) if files else None
+
+
+def unpack(shipment: Shipment, under: Path) -> Path:
+    """Its path on this machine. Each file is written once, whatever threads ask."""
+    names = "/".join([shipment.digest, *shipment.files]).encode(errors="surrogateescape")
+    home = under / hashlib.sha256(names).hexdigest()
+    home.mkdir(exist_ok=True)
+    for name, content in shipment.files.items():
+        if not (home / name).exists():
+            partial = home / f".{threading.get_ident()}"
+            partial.write_bytes(content)
+            partial.replace(home / name)
+    return home / shipment.name
+
+
+def _members(path: str) -> list[Path]:
+    """A series of images has many."""
+    return numbered_files(path) or [Path(path)]
