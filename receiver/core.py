@@ -61,6 +61,7 @@ class Receiver:
         self.sender: Address | None = None
         self.joined_at = math.inf
         self.last_heard: float | None = None
+        self._proven: Address | None = None  # whence the last good message came
         self._playout: Playout | None = None
         self._start = math.inf
         self._ended = False
@@ -84,8 +85,9 @@ class Receiver:
         """Returns the reply, if one is owed. Poll first, for the same `now`."""
         self.counts.received += 1
         self.counts.wire_bytes += rtp.wire_bytes(datagram)
-        # The sender's address changes when a router is restarted. Until the old one has been silent
-        # for a while, only a heartbeat, which bears the session's nonce, is heard from another.
+        # The sender's address changes when a router is restarted, so another is heard once the old
+        # one has been silent for a while. A heartbeat, which bears the session's nonce, takes the
+        # session back from an address that has sent none.
         elsewhere = self.session is not None and source != self.sender
         closed = elsewhere and now < (self.last_heard or 0) + _MOVE_AFTER_S
         try:
@@ -97,10 +99,13 @@ class Receiver:
                 self.counts.stray += 1
                 self.counts.from_elsewhere += elsewhere
                 return messages.pack(messages.Nobody())
-            elif closed and not isinstance(message, messages.Session):
+            elif closed and (
+                self.sender == self._proven or not isinstance(message, messages.Session)
+            ):
                 raise Malformed("from another address")
             else:
                 reply = self._on_message(now, message)
+                self._proven = source
         except Malformed:
             self.counts.stray += 1
             self.counts.from_elsewhere += elsewhere or self.session is None

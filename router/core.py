@@ -28,6 +28,7 @@ from .link import Link
 Cause = Literal["address", "queue", "loss", "stopped"]
 
 _MEMORY_CAP_BYTES = 256 << 20  # on all that a router holds: the only limit that queue 1 has
+_OWNED_S = 2.0  # of silence, after which another sender's stream takes its place
 _PARCEL_BYTES = 400  # what Python adds to each datagram
 
 
@@ -115,6 +116,8 @@ class Router:
         self._for_others = Impairment(channel, f"{self._seed} others", 0)
         self._started_at: float | None = None
         self._admitted: Address | None = None  # the last source that was
+        self._owner: Address | None = None
+        self._owned_until = -math.inf
         self._frame_s, self._grid = 0.0, (0, 0)  # from the last session message
         self._told: object = None  # what the grid was worked out from
         self._in_flight: list[tuple[float, int, Parcel]] = []  # a heap
@@ -135,8 +138,14 @@ class Router:
         if self._held_bytes > _MEMORY_CAP_BYTES:
             return self._drop("queue", parcel)
         self._held_bytes += size + _PARCEL_BYTES
-        if parcel.message and self._is_handshake(parcel.message):
-            return self._arrive(now, parcel)  # the stream, and so the link's clock, has not begun
+        if parcel.message:
+            self._hear(now, parcel.message, client)
+            if _is_handshake(parcel.message):  # the stream, and so the link's clock, has not begun
+                return self._arrive(now, parcel)
+        elif client == self._owner:
+            self._owned_until = now + _OWNED_S
+        elif self._frame_s:
+            parcel.frame = None  # whatever its label says, it is no part of this stream
         if self._timeline:
             self._follow_timeline(now, parcel)
 
@@ -222,18 +231,20 @@ class Router:
     def _impair(self, channel: ChannelSettings, era: str) -> list[Impairment]:
         return [Impairment(channel, f"{self._seed} path {n}{era}", n) for n in range(channel.paths)]
 
-    def _is_handshake(self, message: messages.Message) -> bool:
-        """Takes note of what the message tells, too."""
-        self.ended |= isinstance(message, messages.End)
-        if not isinstance(message, messages.Session):
-            return not isinstance(message, messages.End | messages.Feedback)
-        self._frame_s = message.fps[1] / message.fps[0]
-        if (told := (message.keys, message.width, message.height)) != self._told:
-            self._told = told
-            with suppress(BadSetting):
-                side = adopt(resolve({}), message.keys).sender.block_side
-                self._grid = -(-message.height // side), -(-message.width // side)
-        return message.frame is None
+    def _hear(self, now: float, message: messages.Message, client: Address | None) -> None:
+        """The stream is that of whoever told of a session, until it ends or falls silent."""
+        if isinstance(message, messages.End) and (client == self._owner or not self._frame_s):
+            self.ended, self._owned_until = True, now
+        if isinstance(message, messages.Session) and (
+            client == self._owner or now >= self._owned_until
+        ):
+            self._owner, self._owned_until = client, now + _OWNED_S
+            self._frame_s = message.fps[1] / message.fps[0]
+            if (told := (message.keys, message.width, message.height)) != self._told:
+                self._told = told
+                with suppress(BadSetting):
+                    side = adopt(resolve({}), message.keys).sender.block_side
+                    self._grid = -(-message.height // side), -(-message.width // side)
 
     def _follow_timeline(self, now: float, parcel: Parcel) -> None:
         """Our packets go by their frame's time, so that a change always falls on the same one."""
@@ -241,7 +252,8 @@ class Router:
         if parcel.frame is not None and self._frame_s:
             clock_s = parcel.frame * self._frame_s + 1e-9
         else:
-            clock_s = 0 if parcel.message and self._frame_s else now - self._started_at
+            beside_ours = self._frame_s and (parcel.message or now < self._owned_until)
+            clock_s = 0 if beside_ours else now - self._started_at
         while self._timeline and self._timeline[0][0] <= clock_s:
             self._switch(*self._timeline.popleft()[1:])
 
@@ -259,3 +271,9 @@ class Router:
     def _drop(self, cause: Cause, parcel: Parcel) -> None:
         by_priority = self.counts.dropped.setdefault(cause, {})
         by_priority[str(parcel.priority)] = by_priority.get(str(parcel.priority), 0) + 1
+
+
+def _is_handshake(message: messages.Message) -> bool:
+    if isinstance(message, messages.Session):
+        return message.frame is None
+    return not isinstance(message, messages.End | messages.Feedback)

@@ -36,7 +36,8 @@ def exact_frames(sent, via=lambda frame: ROUTER, others=lambda frame: ()):
 
 
 def test_100_000_strays_are_counted_and_change_no_picture(sent):
-    random, real = Random(1), datagrams_of(sent.frames)
+    beats = (sent.stream.session.model_copy(update={"frame": n}) for n in range(0, 100, 10))
+    random, real = Random(1), [*datagrams_of(sent.frames), *map(messages.pack, beats)]
 
     def strays(frame):
         for data in random.choices(real, k=500):

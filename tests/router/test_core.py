@@ -9,6 +9,7 @@ from framemend import scenarios
 from framemend.common.udp import Address
 from framemend.common.wire import messages, rtp
 from framemend.router.core import Route, Router
+from support import datagrams_of, trial
 
 
 def router(route=None, seed=1, **channel):
@@ -208,3 +209,20 @@ def test_a_bad_trace_is_refused_with_its_line(tmp_path, text, cause):
     (tmp_path / "trace").write_text(text)
     with pytest.raises(scenarios.BadInput, match=cause):
         router(trace=tmp_path / "trace")
+
+
+def test_a_strangers_copies_of_our_datagrams_move_none_of_our_losses():
+    sent, ours, stranger = trial(sender__packet_bytes=200), *(Address("::1", n) for n in (1, 2))
+    greeting = messages.pack(sent.stream.session)
+    end = messages.pack(messages.End(ssrc=1, frames=1, packets=1, wire_bytes=1))
+
+    def forwarded(strays):
+        box = router(loss=0.3, burst=3)
+        for number, datagram in enumerate([greeting, *datagrams_of(sent.frames)]):
+            box.receive(number / 100, datagram, ours)
+            for stray in strays(datagram):
+                box.receive(number / 100, stray, stranger)
+        assert not box.ended
+        return [parcel.datagram for parcel in box.poll(99) if parcel.client == ours]
+
+    assert forwarded(lambda data: [greeting, data, b"x", end]) == forwarded(lambda data: [])
