@@ -54,8 +54,11 @@ def run(
         arguments.scenario_from(scenario, sets, netem),
         None,
         out or arguments.new_folder(scenario or "run"),
-        **{"offline": offline, "lossless": lossless, "overwrite": overwrite},
-        **{"vmaf": vmaf, "capture": pcap},
+        offline=offline,
+        lossless=lossless,
+        overwrite=overwrite,
+        vmaf=vmaf,
+        capture=pcap,
     )
 
 
@@ -81,8 +84,11 @@ def compare(
         arguments.scenario_from(scenario, sets, netem),
         [name.strip() for name in schemes.split(",") if name.strip()],
         out or arguments.new_folder(scenario or "run"),
-        **{"offline": offline, "lossless": lossless, "overwrite": overwrite},
-        **{"vmaf": vmaf, "capture": pcap},
+        offline=offline,
+        lossless=lossless,
+        overwrite=overwrite,
+        vmaf=vmaf,
+        capture=pcap,
     )
 
 
@@ -140,7 +146,8 @@ def route(
 def receive(
     scenario: ScenarioName = None,
     listen: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="With --pcap: the port to pick.")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Where to listen. With --pcap: the port to pick."),
     ] = None,
     sets: Sets = None,
     sdp: Annotated[Path | None, file("--sdp", "Another program's stream description.")] = None,

@@ -141,7 +141,7 @@ def receive(
     wait_s: float,
     **how: Any,
 ) -> None:
-    from ..scenarios.drive.by_hand import Reception, read_sdp
+    from ..scenarios.reception import Reception, read_sdp
     from ..scenarios.results.folder import PAGE
 
     described = read_sdp(sdp_file) if sdp_file else None

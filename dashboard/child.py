@@ -21,7 +21,8 @@ import msgpack
 
 from ..common import udp
 from ..common.errors import FramemendError
-from ..common.settings import Scenario, changed, resolve
+from ..common.layers import changed, resolve
+from ..common.settings import Scenario
 from ..common.udp import LOOPBACK, Address
 from .clock import Clock
 

@@ -11,8 +11,10 @@ import msgpack
 import numpy as np
 
 from ..common.errors import BadInput
+from ..common.layers import given
 from ..common.picture import Picture
-from ..common.settings import Scenario, given
+from ..common.settings import Scenario
+from ..scenarios.drive.live import ROLES
 from ..scenarios.results import words
 from ..scenarios.results.quality import mse, psnr
 from . import controls
@@ -22,7 +24,7 @@ from .snapshot import Lane, Snapshot
 
 News = dict[str, Any]
 
-_ROLES = {"receive": "receiver", "route": "router", "send": "sender"}
+
 _BURST_S = 0.25
 _NOTICE_S = 0.02  # of a pause, so that no process has passed the moment when it hears of it
 _MAX_WAITING = 60  # frames of one lane that wait for the other's
@@ -50,7 +52,7 @@ class Show:
         """Yields a future that says why, if a process fails."""
         processes, tasks = [], [asyncio.create_task(self._present())]
         try:
-            for role in _ROLES:
+            for role in ROLES:
                 process = await asyncio.create_subprocess_exec(
                     *(sys.executable, "-P", "-m", f"{__package__}.child", role),
                     stdin=asyncio.subprocess.PIPE,
@@ -111,12 +113,12 @@ class Show:
 
     def _run_clock(self, seconds: float) -> None:
         self.clock.run_for(seconds)
-        for role in _ROLES:
+        for role in ROLES:
             self._order(role, clock=(self.clock.behind_s, self.clock.limit))
 
     def _new_take(self) -> None:
         """Receiver, router and sender start in turn, each once it knows where to send."""
-        if len(self._ready) < len(_ROLES):
+        if len(self._ready) < len(ROLES):
             return
         self._loop.start = self.snapshot.frame + 1 if self.snapshot else 0
         self._take += 1
@@ -142,7 +144,7 @@ class Show:
                 elif news["take"] == self._take:
                     self._hear(role, news)
         if not self._over.done():
-            self._over.set_result(f"the {_ROLES[role]} has stopped")
+            self._over.set_result(f"the {ROLES[role]} has stopped")
 
     def _hear(self, role: str, news: News) -> None:
         if "planes" in news:
@@ -162,7 +164,7 @@ class Show:
         elif news.get("choice"):
             self.note = "auto " + " ".join(list(words.choice(news["scenario"], news["choice"]))[:1])
         elif "failure" in news:
-            self.note = f"The {_ROLES[role]} failed: {news['failure']}"
+            self.note = f"The {ROLES[role]} failed: {news['failure']}"
         self.on_change()
 
     async def _present(self) -> None:

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ..common.errors import BadSetting, Malformed
+from ..common.layers import adopt
 from ..common.marks.base import Mark
 from ..common.picture import VideoFormat
-from ..common.settings import Scenario, adopt
+from ..common.settings import Scenario
 from ..common.udp import Address
 from ..common.wire import messages, rtp
 from .mender import Shown

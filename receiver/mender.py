@@ -60,6 +60,13 @@ def fill_for(scenario: Scenario, mark: Mark) -> str:
     return name
 
 
+def _concealer_for(scenario: Scenario, video: VideoFormat) -> str:
+    """FFmpeg conceals only H.264, and in a still a mark's gain must not be over grey holes."""
+    name, marked = scenario.receiver.conceal, scenario.mark.kind != "none"
+    unaided = name == "ffmpeg" and video.still and scenario.sender.codec != "h264"
+    return "bilinear" if unaided and marked else name
+
+
 def frames_ahead(scenario: Scenario, video: VideoFormat) -> int:
     hurried = scenario.parity.code != "none"
     return timing(scenario.receiver.delay_ms, float(1 / video.fps), hurried=hurried).frames_ahead
@@ -108,10 +115,7 @@ class Mender:
         self._may_decode_early = buffer.has_any if patient else buffer.is_complete
 
         settings = self._settings = scenario.receiver
-        # A still has no FFmpeg to conceal it, and a mark's gain must not be over grey holes.
-        unaided = settings.conceal == "ffmpeg" and video.still and scenario.sender.codec != "h264"
-        marked = scenario.mark.kind != "none"
-        self._conceal = CONCEALERS["bilinear" if unaided and marked else settings.conceal]
+        self._conceal = CONCEALERS[_concealer_for(scenario, video)]
         self._interpolator = INTERPOLATORS[settings.interpolator]
         self._weights = multihypothesis.weights_by_age(settings)
         self._carries = scenario.mark.carries

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..common.errors import Malformed
 from ..common.udp import Address
-from ..common.wire import h264, messages, payload
+from ..common.wire import h264, messages, payload, rtp
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER, Label, Packet
 
 if TYPE_CHECKING:
@@ -49,10 +49,8 @@ class Parcel:
 def classify(datagram: bytes, client: Address | None, foreign_by: str, dscp: int) -> Parcel:
     """Whatever is not ours takes the first path, and the lowest rank unless `foreign_by` says."""
     parcel = Parcel(datagram, client)
-    # Our sender always lays its label out the same way, so it is read in place.
-    if len(datagram) >= 28 and datagram[0] == 0x90 and datagram[12:19:2] == b"\xbe\0\x10\x28":
-        parcel.priority, parcel.path = datagram[17] or PRIORITY_KEY, datagram[27] & 3
-        parcel.frame = datagram[19] << 16 | datagram[20] << 8 | datagram[21]
+    if routing := rtp.routing(datagram):
+        parcel.priority, parcel.path, parcel.frame = routing
     elif messages.is_message(datagram):
         try:
             parcel.message, parcel.priority = messages.parse(datagram), PRIORITY_KEY

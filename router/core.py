@@ -17,7 +17,8 @@ from itertools import count
 from typing import Literal
 
 from ..common.errors import BadSetting
-from ..common.settings import ChannelSettings, Scenario, adopt, channel_timeline, resolve
+from ..common.layers import adopt, channel_timeline, resolve
+from ..common.settings import ChannelSettings, Scenario
 from ..common.udp import Address
 from ..common.wire import messages
 from ..common.wire.rtp import UDP_IP_BYTES
@@ -36,13 +37,13 @@ _PARCEL_BYTES = 400  # what Python adds to each datagram
 class Route:
     """The one way through the router. A source's port 0 stands for any port."""
 
-    next_hop: Address
+    own: Address
     destination: Address
     source: Address | None = None
     first_only: bool = False  # the first sender to greet becomes the only source
 
     def admits(self, source: Address, greets: bool) -> bool:
-        if source in (self.destination, self.next_hop):  # it would circle for ever
+        if source in (self.destination, self.own):  # it would circle for ever
             return False
         admitted = self.source in (None, source, Address(source[0], 0)) and (
             greets or not self.first_only

@@ -14,9 +14,10 @@ import tomli_w
 from ..common import plugins
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadInput, BadSetting, one_of
+from ..common.layers import flatten, given, overlay, resolve
 from ..common.marks import MARKS
 from ..common.schemes import SCHEMES
-from ..common.settings import Scenario, flatten, given, overlay, resolve
+from ..common.settings import Scenario
 from ..common.text import read_text
 from ..receiver.conceal import CONCEALERS, DETECTORS
 from ..receiver.fill import FILLS

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput
+from ..common.layers import changed
 from ..common.picture import Picture
-from ..common.settings import Scenario, changed
+from ..common.settings import Scenario
 from ..router.core import RouterCounts
 from ..sender.source import open_source
 from .api import Result

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from ..common.codecs import BLOCK_CODECS
 from ..common.codecs.base import Piece
+from ..common.layers import announced
 from ..common.marks import MARKS
 from ..common.picture import Picture, VideoFormat
-from ..common.settings import Scenario, announced
+from ..common.settings import Scenario
 from ..common.wire import rtp
 from ..common.wire.messages import Session
 from .encoder import Encoder

@@ -3,8 +3,9 @@
 from typing import Any
 
 from ..common.errors import BadSetting
+from ..common.layers import changed
 from ..common.picture import VideoFormat
-from ..common.settings import Scenario, changed
+from ..common.settings import Scenario
 from ..common.timing import timing
 from .auto import plan
 from .auto.channel import configured

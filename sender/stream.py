@@ -9,8 +9,9 @@ from statistics import mean, median
 
 from ..common.errors import BadSetting
 from ..common.host import keep_freed_memory
+from ..common.layers import announced, changed, flatten, resolve
 from ..common.picture import Picture
-from ..common.settings import Scenario, announced, changed, flatten, resolve
+from ..common.settings import Scenario
 from ..common.wire import messages, rtp
 from .auto import model, plan
 from .auto.channel import configured
@@ -161,9 +162,8 @@ class Stream:
         keys = announced(
             changed(resolve({}), flatten(self.scenario.model_dump()) | {"scheme": "plain"})
         )
-        heartbeat = rtp.wire_bytes(
-            messages.pack(self.session.model_copy(update={"keys": keys, "aspect": (1, 1)}))
-        )
+        like = self.session.model_copy(update={"keys": keys, "nonce": bytes(4)})
+        heartbeat = rtp.wire_bytes(messages.pack(like))
         # The greeting and the end messages come to about two and a half heartbeats.
         signalling = heartbeat * (1 / (HEARTBEAT_S * fps) + 2.5 / frames)
         per_frame = kbps * 1000 / 8 / fps - signalling

@@ -106,7 +106,7 @@ def datagrams_of(frames):
 
 def play(sent, keep=lambda frame, index: True, **values):
     """What a receiver shows of a trial's stream when only the kept packets come."""
-    from framemend.common.settings import changed
+    from framemend.common.layers import changed
     from framemend.common.wire import messages
 
     dotted = {key.replace("__", "."): value for key, value in values.items()}

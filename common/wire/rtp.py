@@ -48,12 +48,19 @@ def unwrap(value: int, near: int, span: int) -> int:
     return near + (value - near + span // 2) % span - span // 2
 
 
+def routing(data: bytes) -> tuple[int, int, int] | None:
+    """Priority, path and frame, read in place where the label is laid out as our sender does."""
+    if len(data) >= HEADER_BYTES and data[0] == 0x90 and data[12:19:2] == b"\xbe\0\x10\x28":
+        return data[17] or PRIORITY_KEY, data[27] & 3, data[19] << 16 | data[20] << 8 | data[21]
+    return None
+
+
 class Label(NamedTuple):
     """What the header extension says: the packet's rank, and where its pixels belong."""
 
     priority_byte: int
     frame: int
-    description: int
+    path: int  # the description's own, unless packets take the paths in turn
     first_block: int
     blocks: int
     key: bool = False
@@ -77,8 +84,8 @@ class Packet:
         sequence, timestamp = self.sequence % SEQUENCE_SPAN, self.timestamp % TIMESTAMP_SPAN
         if label is None:
             return _FIXED.pack(0x80, kind, sequence, timestamp, self.ssrc) + self.payload
-        priority, frame, description, first, blocks, key, marked, what, symbol = label
-        flags = key << 7 | marked << 6 | what << 2 | description
+        priority, frame, path, first, blocks, key, marked, what, symbol = label
+        flags = key << 7 | marked << 6 | what << 2 | path
         place = (frame & 0xFFFF) << 48 | first << 28 | blocks << 8 | flags
         header = _LABELLED.pack(
             0x90, kind, sequence, timestamp, self.ssrc,

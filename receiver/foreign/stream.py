@@ -9,8 +9,9 @@ from statistics import median_low
 
 from ...common.errors import Malformed
 from ...common.keys import too_large
+from ...common.layers import changed, given
 from ...common.picture import VideoFormat
-from ...common.settings import Scenario, changed, given
+from ...common.settings import Scenario
 from ...common.wire import h264, rtp
 from ...common.wire.messages import Session
 from ..mender import Shown

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings import ChannelSettings
+from ...common.settings import DEFAULT_BURST, ChannelSettings
 from .independent import mean_loss
-
-_DEFAULT_BURST = 4.0
 
 
 def gilbert_elliott(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
@@ -37,7 +35,7 @@ def _transitions(channel: ChannelSettings) -> tuple[float, float]:
     if loss == 1:
         return 1.0, 0.0
     shortest = round(loss / (1 - loss), 9)  # at which every good packet is followed by a burst
-    burst = channel.burst or max(_DEFAULT_BURST, shortest)
+    burst = channel.burst or max(DEFAULT_BURST, shortest)
     if burst < shortest:
         raise BadSetting(
             "channel.burst",

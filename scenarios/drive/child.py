@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...common import udp
 from ...common.errors import FramemendError
-from ...common.settings import Scenario, resolve
+from ...common.layers import resolve
+from ...common.settings import Scenario
 from ...common.udp import LOOPBACK, Address
 from .journal import Journal
 

@@ -16,17 +16,18 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import FramemendError
-from ...common.settings import Scenario, given
+from ...common.layers import given
+from ...common.settings import Scenario
 
 _POLL_S = 0.02
 _PATIENCE_S = 15.0  # for a process that was told to stop and shows no progress
-_NOUNS = {"send": "sender", "route": "router", "receive": "receiver"}
+ROLES = {"send": "sender", "route": "router", "receive": "receiver"}
 
 
 class _Child:
     def __init__(self, role: str, scenario: Scenario, spool: Path) -> None:
         self.news: dict[str, Any] = {}
-        self._noun = _NOUNS[role]
+        self._noun = ROLES[role]
         self._errors = spool / f"{role}.stderr"
         with self._errors.open("wb") as errors:
             # -P keeps the user's folder off the import path. In a session of its own, the child
@@ -106,7 +107,7 @@ def drive(
     """Raises FramemendError if a process fails, once the others have written what they saw."""
     with contextlib.ExitStack() as stack:
         children = []
-        for role in _NOUNS:
+        for role in ROLES:
             children.append(_Child(role, scenario, spool))
             stack.callback(children[-1].kill)
         sender, router, receiver = children

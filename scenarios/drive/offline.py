@@ -2,14 +2,15 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
 
+from ...common.layers import resolve
 from ...common.picture import Picture
-from ...common.settings import Scenario, resolve
+from ...common.settings import Scenario
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
 from ...router.core import Router
@@ -61,6 +62,14 @@ def _in_batches(frames: Iterator[CodedFrame]) -> Iterator[CodedFrame]:
     """Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache."""
     while batch := list(islice(frames, _BATCH_FRAMES)):
         yield from batch
+
+
+def replay(receiver: Receiver, arrivals: Iterable[tuple[float, bytes]]) -> Iterator[Shown]:
+    """What it shows of datagrams that came at these times."""
+    for now, datagram in arrivals:
+        yield from receiver.poll(now)
+        receiver.receive(now, datagram)
+    yield from receiver.finish()
 
 
 def without_loss(stream: Stream, frames: Iterator[CodedFrame]) -> Iterator[Picture]:

@@ -5,8 +5,9 @@ from itertools import islice
 from statistics import mean
 from typing import Any
 
+from ...common.layers import changed
 from ...common.picture import Picture
-from ...common.settings import Scenario, changed
+from ...common.settings import Scenario
 from ...receiver.core import Receiver
 from ...receiver.mender import Shown
 from ...router.core import Router, RouterCounts

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ...common.layers import changed
 from ...common.marks import MARKS
 from ...common.picture import Picture
-from ...common.settings import Scenario, changed
+from ...common.settings import Scenario
 from ...receiver.core import Receiver
 from ...sender.coder import CodedFrame, with_subjects
 from ...sender.schedule import Schedule
 from ...sender.stream import Stream
-from ..drive.offline import without_loss
+from ..drive.offline import replay, without_loss
 from .measured import Measured
 from .quality import mse, psnr
 
@@ -77,10 +78,7 @@ def _cost(stream: Stream, schedule: Schedule, qps: list[int | None]) -> tuple[in
 def _ignoring_the_mark(scenario: Scenario, measured: Measured) -> Iterator[Picture]:
     """What the receiver would have shown from the very same datagrams, at the same times."""
     receiver = Receiver(changed(scenario, {"receiver.use_mark": False}))
-    for now, datagram in measured.arrivals():
-        yield from (shown.picture for shown in receiver.poll(now))
-        receiver.receive(now, datagram)
-    yield from (shown.picture for shown in receiver.finish())
+    return (shown.picture for shown in replay(receiver, measured.arrivals()))
 
 
 def _mean_psnr(source: Iterable[Picture], received: Iterable[Picture], frames: int) -> float:

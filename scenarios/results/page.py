@@ -12,8 +12,7 @@ import jinja2
 
 from ...common.errors import BadInput
 from ..files import REPORT_FORMAT, to_toml
-from ..sweep import summary
-from . import folder, plot, words
+from . import folder, plot, summary, words
 
 Report = Mapping[str, Any]
 

@@ -14,9 +14,9 @@ from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..files import REPORT_FORMAT
 from ..results import folder, page, plot
 from ..results.report import versions
+from ..results.summary import Summary
 from . import runner, tasks
 from .plan import Run, plan
-from .summary import Summary
 from .workers import Cluster, Local
 
 _RUNS = "runs"

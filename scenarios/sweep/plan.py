@@ -8,7 +8,8 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from ...common.errors import BadInput
-from ...common.settings import Scenario, flatten, given, overlay
+from ...common.layers import flatten, given, overlay
+from ...common.settings import Scenario
 from ..files import files_named, load_from
 from .inputs import digest
 
@@ -44,11 +45,11 @@ def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: 
         for seed in range(scenario.seed, scenario.seed + seeds):
             name = _name([keys | {"seed": seed}, [digests[path] for path in files], manner])
             runs.append(Run(varied, seed, given(scenario) | {"seed": seed}, name, stream))
-    _refuse_hopeless_values(runs, vary)
+    _refuse_hopeless_values(runs)
     return runs
 
 
-def _refuse_hopeless_values(runs: Sequence[Run], vary: Mapping[str, Sequence[str]]) -> None:
+def _refuse_hopeless_values(runs: Sequence[Run]) -> None:
     """A value that works in no combination is a mistake, and not a finding."""
     workable = {pair for run in runs if not run.problem for pair in run.varied.items()}
     for run in runs:

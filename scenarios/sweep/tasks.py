@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...common.settings import announced, changed, given, resolve
+from ...common.layers import announced, changed, given, resolve
 from ...common.wire.messages import Session
 from ...sender.coder import CodedFrame
 from ...sender.source import open_source

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...common.patterns import read_patterns
-from ...common.settings import ChannelSettings
+from ...common.settings import DEFAULT_BURST, ChannelSettings
 
-_DEFAULT_BURST = 4.0
 _MAX_LOSS = 0.9
 
 
@@ -45,4 +44,4 @@ def configured(channel: ChannelSettings) -> Belief:
         total = 1 + channel.p14 + in_burst * (1 + channel.p32 / max(channel.p23, 1e-3))
         return Belief.of((in_burst + channel.p14) / total, 1 / p31)
     loss = 0.0 if channel.model in ("none", "bsc", "rayleigh") else channel.loss or 0.0
-    return Belief.of(loss, channel.burst or _DEFAULT_BURST if channel.model == "gilbert" else 0)
+    return Belief.of(loss, channel.burst or DEFAULT_BURST if channel.model == "gilbert" else 0)

@@ -85,7 +85,6 @@ class Follower:
 
     def __init__(self, situation: model.Situation, belief: Belief, lag_frames: int) -> None:
         self._situation = situation
-        self._lag_frames = lag_frames
         self._keep = math.exp(-1 / (_MEMORY_S * situation.fps))
         self._sent: deque[tuple[int, list[rtp.Packet]]] = deque(maxlen=4 * lag_frames + 100)
         # The configured channel counts as a memory's worth of reports, and fades like them.
@@ -109,7 +108,7 @@ class Follower:
         packets = next((packets for n, packets in self._sent if n == report.frame - 1), [])
         came, lost, bursts = set(report.came), 0, 0
         for path in (0, 1):
-            on_path = [p for p in packets if p.label and p.label.description == path]
+            on_path = [p for p in packets if p.label and p.label.path == path]
             verdicts = [
                 self._was_lost[path],
                 *((p.ssrc, p.sequence % rtp.SEQUENCE_SPAN) not in came for p in on_path),

@@ -6,11 +6,11 @@ import pywt
 from scipy import fft, ndimage, special
 
 from framemend.common.errors import BadSetting
+from framemend.common.layers import resolve
 from framemend.common.marks import MARKS, keyed
 from framemend.common.marks.ecdh import colour, inverse
 from framemend.common.marks.halftone import approximation, floyd_steinberg
 from framemend.common.picture import Picture, VideoFormat, to_bytes
-from framemend.common.settings import resolve
 from support import decibels
 
 GREY = Picture.from_array(pywt.data.camera()[64:320, 128:384])

@@ -16,8 +16,8 @@ from framemend.common.codecs.edge.classes import classify
 from framemend.common.codecs.edge.codec import HuffmanCodec, Quantiser, TCodeCodec
 from framemend.common.codecs.edge.hiding import scramble_table
 from framemend.common.errors import BadSetting, Malformed
+from framemend.common.layers import resolve
 from framemend.common.picture import Picture, VideoFormat, to_pixels
-from framemend.common.settings import resolve
 from support import decibels, flat
 
 seeded = settings(deadline=None, derandomize=True, max_examples=40)

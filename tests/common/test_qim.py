@@ -5,9 +5,9 @@ import pytest
 import pywt
 
 from framemend.common.errors import BadSetting
+from framemend.common.layers import resolve
 from framemend.common.marks.qim.mark import QimMark
 from framemend.common.picture import Picture, VideoFormat
-from framemend.common.settings import resolve
 from support import decibels
 
 PHOTO = pywt.data.camera()[64:320, 128:384].astype(np.uint8)

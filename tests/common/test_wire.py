@@ -31,7 +31,7 @@ packets = st.builds(
 
 
 def test_a_packet_has_the_layout_that_the_docs_give():
-    label = rtp.Label(2, frame=0x010203, description=1, first_block=5, blocks=17, marked=True)
+    label = rtp.Label(2, frame=0x010203, path=1, first_block=5, blocks=17, marked=True)
     packet = rtp.Packet(0xAABBCCDD, 0x1234, 0x01020304, True, label, b"\x65")
     expected = "90e0 1234 01020304 aabbccdd  bede 0003  10 02  28 010203 00005 00011 41  65"
     assert packet.pack() == bytes.fromhex(expected.replace(" ", ""))

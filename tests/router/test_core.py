@@ -91,7 +91,7 @@ def test_total_loss_spares_signalling_and_the_first_frames():
 def survivors(box, descriptions):
     out = carry(box, [(0, packet(n, description=d)) for n in range(500) for d in descriptions])
     parsed = [rtp.Packet.parse(data) for _, data in out]
-    return [{p.sequence for p in parsed if p.label.description == d} for d in descriptions]
+    return [{p.sequence for p in parsed if p.label.path == d} for d in descriptions]
 
 
 def test_the_seed_decides_the_losses():

@@ -18,7 +18,6 @@ class PrefixCode:
     """Symbol n has word n. `tree[node, bit]` is the next node, or ~symbol at a leaf."""
 
     def __init__(self, words: Sequence[str]) -> None:
-        self.words = list(words)
         self.lengths = np.array([len(word) for word in words], np.int64)
         self._starts = np.cumsum(self.lengths) - self.lengths
         self._bits = (np.frombuffer("".join(words).encode(), np.uint8) & 1).astype(np.uint8)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....common.picture import Floats, Picture, VideoFormat
 from ....receiver.h264.decoder import Decoder
+from ....receiver.h264.spread import to_blocks
 from ....sender.encoder import Encoder
 from ...drive.trial import Trial
 from ..findings import Cell, Table
@@ -91,13 +92,9 @@ def _vectors(video: VideoFormat, pair: Sequence[Picture], qp: int) -> Floats:
     for number, picture in enumerate(pair):
         decoder.decode(encoder.encode(picture, qp=qp, key=number == 0))
     field = np.full((*video.grid(_CELL), 2), np.nan)
-    vectors = decoder.motion_vectors()()
-    for vector in () if vectors is None else vectors:
-        width, height = int(vector["w"]) // _CELL, int(vector["h"]) // _CELL
-        top = (int(vector["dst_y"]) - height * _CELL // 2) // _CELL
-        left = (int(vector["dst_x"]) - width * _CELL // 2) // _CELL
-        motion = np.array([vector["motion_x"], vector["motion_y"]]) / vector["motion_scale"]
-        field[top : top + height, left : left + width] = motion
+    for block in to_blocks(decoder.motion_vectors()()):
+        left, top, width, height = block[:4] // _CELL
+        field[top : top + height, left : left + width] = block[4:] / 4
     return field
 
 

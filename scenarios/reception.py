@@ -5,21 +5,23 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
-from ...common import pcap, udp
-from ...common.errors import BadInput, FramemendError, Malformed
-from ...common.settings import Scenario
-from ...common.text import read_text
-from ...common.wire import sdp
-from ...receiver.foreign.core import OpenReceiver
-from ...receiver.mender import Shown
-from ...receiver.process import serve
-from ..job import Outcome, Progress
-from ..results import files, folder, report
-from ..results.measured import Measured
-from .interrupt import INTERRUPTED, stop_on_interrupt
-from .recorder import Recorder
+from ..common import pcap, udp
+from ..common.errors import BadInput, FramemendError, Malformed
+from ..common.settings import Scenario
+from ..common.text import read_text
+from ..common.wire import sdp
+from ..receiver.foreign.core import OpenReceiver
+from ..receiver.mender import Shown
+from ..receiver.process import serve
+from .drive.interrupt import INTERRUPTED, stop_on_interrupt
+from .drive.offline import replay
+from .drive.recorder import Recorder
+from .job import Outcome, Progress
+from .results import files, folder, report
+from .results.measured import Measured
 
 OnShown = Callable[[Shown, bool], None]
 _Feed = Callable[[OpenReceiver, threading.Event, OnShown], None]
@@ -61,13 +63,9 @@ class Reception:
         port = ports.most_common(1)[0][0] if port is None else port
 
         def feed(receiver: OpenReceiver, stop: threading.Event, on_shown: OnShown) -> None:
-            for now, _, datagram in (each for each in _captured(path) if each.port == port):
-                if stop.is_set():
-                    break
-                for shown in receiver.poll(now):
-                    on_shown(shown, False)
-                receiver.receive(now, datagram)
-            for shown in receiver.finish():
+            captured = takewhile(lambda _: not stop.is_set(), _captured(path))
+            arrivals = ((now, datagram) for now, to, datagram in captured if to == port)
+            for shown in replay(receiver, arrivals):
                 on_shown(shown, False)
             if not receiver.counts.frames_sent:
                 cause = receiver.refusal or receiver.puzzle or "there is no H.264 RTP"

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..results.confidence import Estimate, estimate
-from ..results.plot import Panel
+from .confidence import Estimate, estimate
+from .plot import Panel
 
 Row = Mapping[str, Any]
 Cell = tuple[str, ...]  # the varied keys' values
