@@ -46,6 +46,18 @@ _MODEL_IMPLIED_BY = {
     "snr_db": "rayleigh",
 }
 
+# Which of those keys each model reads. Bit errors join any model, and a plug-in may read any key.
+_READ_BY = {
+    "pattern": {"pattern"},
+    "gilbert": {"loss", "burst", "good_to_bad", "bad_to_good"},
+    "state": {"p13"},
+    "gaussian": {"loss", "loss_sd"},
+    "count": {"loss", "blocks"},
+    "region": {"loss", "blocks"},
+    "bernoulli": {"loss"},
+} | {model: set[str]() for model in ("none", "bsc", "rayleigh")}
+_LOSS_KEYS = set[str]().union(*_READ_BY.values())
+
 # What a receiver must know of the sender's scenario to read its stream: keys, and whole tables.
 _ANNOUNCED = (
     "scheme",
@@ -94,7 +106,25 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
                 merged.pop(other, None)
     for key in upper:
         _check_key(key)
+    for table in _DIRECTIONS:
+        for key in _displaced_model(lower, upper, table):
+            merged.pop(key, None)
     return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
+
+
+def _displaced_model(lower: Mapping[str, Any], upper: Mapping[str, Any], table: str) -> list[str]:
+    """A loss key that the model below would ignore brings its own model."""
+    asked = {key for key in _LOSS_KEYS if upper.get(f"{table}.{key}") is not None}
+    below = str(lower.get(f"{table}.model") or _implied_model(lower, table)).strip().lower()
+    if upper.get(f"{table}.model") is not None or asked <= _READ_BY.get(below, asked):
+        return []
+    unread = _LOSS_KEYS - _READ_BY[_implied_model(upper, table)]
+    return [f"{table}.{key}" for key in ("model", *unread)]
+
+
+def _implied_model(values: Mapping[str, Any], table: str) -> str:
+    picked = (m for key, m in _MODEL_IMPLIED_BY.items() if values.get(f"{table}.{key}") is not None)
+    return next(picked, "none")
 
 
 def given(scenario: Scenario) -> dict[str, Any]:
@@ -135,8 +165,6 @@ def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, Channe
                 raise BadSetting("at_s", f"must be a time in seconds, {last_s:g} or later")
             for key in values.keys() & {f"{table}.paths", f"{table}.timeline"}:
                 raise BadSetting(key, "cannot change in mid-run")
-            if f"{table}.loss" in values and getattr(scenario, table).model in ("none", "pattern"):
-                values = {f"{table}.model": "bernoulli"} | values
             scenario = changed(scenario, values)
         except BadSetting as error:
             raise BadSetting(f"{table}.timeline", f"change {number}: {error}") from None
@@ -152,13 +180,8 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in SCHEMES:
         raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, SCHEMES)}')
-    implied = {
-        f"{table}.model": model
-        for table in _DIRECTIONS
-        for key, model in reversed(_MODEL_IMPLIED_BY.items())
-        if f"{table}.{key}" in values
-    }
-    flat = overlay(implied | SCHEMES[scheme].preset, values)
+    implied = {f"{table}.model": _implied_model(values, table) for table in _DIRECTIONS}
+    flat = implied | overlay(SCHEMES[scheme].preset, values)
     try:
         scenario = Scenario.model_validate(nested(flat))
     except ValidationError as error:

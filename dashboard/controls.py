@@ -34,6 +34,7 @@ def apply(scenario: Scenario, values: Any) -> Scenario:
         values = {"channel.loss": 0} | values
     elif values.get("channel.loss") and scenario.channel.model == "none":
         values = {"channel.model": "bernoulli"} | values
+    values = {"channel.model": scenario.channel.model} | values  # it changes only when chosen
     new = load_from(None, overlay(given(scenario), values), place="")
     if new.channel.delay_ms > _MAX_DELAY_MS:
         raise BadInput(f"channel.delay_ms can be {_MAX_DELAY_MS} at most here")

@@ -226,3 +226,8 @@ def test_a_strangers_copies_of_our_datagrams_move_none_of_our_losses():
         return [parcel.datagram for parcel in box.poll(99) if parcel.client == ours]
 
     assert forwarded(lambda data: [greeting, data, b"x", end]) == forwarded(lambda data: [])
+
+
+def test_a_timelines_loss_takes_over_from_a_model_that_has_none():
+    box = router(p13=0, timeline=[{"at_s": 1, "loss": 1}])
+    assert [at for at, _ in carry(box, [(0, b"x"), (2, b"x")])] == [0]
