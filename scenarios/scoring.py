@@ -12,12 +12,13 @@ from ..common.layers import changed
 from ..common.picture import Picture
 from ..common.settings import Scenario
 from ..router.core import RouterCounts
-from ..sender.source import open_source
+from ..sender.source import Source, open_source
 from .api import Result
 from .job import Outcome, Progress
 from .results import files, folder, report, scores, vmaf
 
 ROUTER_COUNTS = "router.json"
+_FPS_TOLERANCE = 0.002  # 29.97 passes for 30
 
 
 class _Received:
@@ -41,6 +42,18 @@ class _Received:
         return None
 
 
+class _From:
+    """A source from the frame at which a receiver joined."""
+
+    def __init__(self, source: Source, first: int) -> None:
+        self._source, self._first = source, first
+        self.format, self.notes = source.format, source.notes
+        self.expected_frames = source.expected_frames - first
+
+    def __iter__(self) -> Iterator[Picture]:
+        return islice(self._source, self._first, None)
+
+
 def score(
     received: Path,
     scenario: Scenario,
@@ -61,6 +74,12 @@ def score(
         scenario = changed(scenario, {"source.size": f"{video.width}x{video.height}"})
         source = open_source(scenario)
         warnings.append("The source was scaled to the received size.")
+    if stored and not video.still and abs(source.format.fps / video.fps - 1) > _FPS_TOLERANCE:
+        scenario = changed(scenario, {"source.fps": float(video.fps)})
+        source = open_source(scenario)
+        warnings.append("The source was resampled to the received frame rate.")
+    if skipped := stored.get("first_frame"):
+        source = _From(source, skipped)
     if (source.format.still, source.format.layout == "yuv420") != (
         video.still,
         video.layout == "yuv420",
@@ -70,6 +89,8 @@ def score(
         vmaf.check(video)
     counts = sum(1 for _ in source), sum(1 for _ in theirs.source)
     frames = theirs.frames = min(counts)
+    if frames == 0:
+        raise BadInput(f"{scenario.source.path}: ends before the first frame that was received")
     if counts[0] != counts[1]:
         warnings.append(
             f"The source has {counts[0]} frames and the received video {counts[1]}. The first "

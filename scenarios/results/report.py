@@ -44,7 +44,7 @@ COLUMNS = (
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
 _FIGURES = (
     *("driver", "stopped", "damaged_frames", "late_frames", "wire_bytes", "wire_kbps", "freezes"),
-    *("frozen_s", "channel", "mark", "parity_bytes", "auto"),
+    *("frozen_s", "first_frame", "channel", "mark", "parity_bytes", "auto"),
 )
 _BUDGET_TOLERANCE = 0.03
 _LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
@@ -77,6 +77,7 @@ def build(
         "driver": "offline" if offline else "live",
         "stopped": stopped,
         "frames": len(rows),
+        "first_frame": measured.receiver.frames_skipped,
         "damaged_frames": sum(row["lost_share"] > 0 for row in rows),
         "late_frames": sum(row["late"] for row in rows),
         "wire_bytes": wire_bytes,
@@ -129,7 +130,9 @@ def channel_figures(router: RouterCounts) -> dict[str, Any]:
 def _rows(measured: Measured) -> list[dict[str, Any]]:
     rows = []
     for frame, shown in enumerate(measured.shown):
-        late = shown["slow"] or frame in measured.with_late_packets
+        late = (
+            shown["slow"] or frame + measured.receiver.frames_skipped in measured.with_late_packets
+        )
         sent = measured.sent[frame] if frame < len(measured.sent) else {}
         known = {"frame": frame, "late": late} | shown | sent
         rows.append({column: known.get(column) for column in COLUMNS})
@@ -171,6 +174,9 @@ def _warnings(
                 f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
                 "the clip is too short, or the codec cannot reach that rate."
             )
+        protects = scenario.sender.auto or scenario.parity.code != "none"
+        if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
+            yield "No parity was sent, as the sender expected no loss. Set channel.loss to tell it."
     yield from source.notes if source else ()
     if skipped := measured.receiver.frames_skipped:
         yield f"The receiver joined late; its frame 0 is the source's frame {skipped}."

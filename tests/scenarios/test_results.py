@@ -6,7 +6,10 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from framemend import scenarios
-from support import command, read_video, report_in, small
+from framemend.common import pcap
+from framemend.common.udp import Address
+from framemend.common.wire import messages
+from support import command, read_video, report_in, small, trial, write_video
 
 
 @pytest.fixture(scope="module")
@@ -134,3 +137,24 @@ def test_score_gives_a_runs_own_figures_from_its_video(out, tmp_path):
     assert "120 frames and the received video 40" in command(*words).stdout
     for field in ("psnr_y_mean", "ssim_mean", "worst_frame", "frames"):
         assert report_in(tmp_path)[field] == report_in(out)[field]
+
+
+def test_score_pairs_the_right_frames_after_a_late_join_at_another_frame_rate(tmp_path):
+    keys = {"source__path": "bikes", "source__size": "64x48", "source__fps": 2}
+    sent = trial(source__frames=20, sender__gop=1, sender__qp=5, **keys)
+    whole = write_video(
+        tmp_path / "a.mkv", [p.to_array() for p in sent.source * 2 for _ in "ab"], 4
+    )
+    sent = trial(source__path=str(whole), source__fps=2, sender__gop=1, sender__qp=5)
+    with (tmp_path / "late.pcap").open("wb") as file:
+        file.write(pcap.header())
+        for frame in sent.frames[25:]:
+            beat = messages.pack(sent.stream.session.model_copy(update={"frame": frame.number}))
+            ends = Address("127.0.0.1", 1), Address("127.0.0.1", 2)
+            file.writelines(
+                pcap.record(frame.number / 2, *ends, d) for d in [beat, *frame.datagrams]
+            )
+    command("receive", "--pcap", "late.pcap", "--lossless", "--out", "got", cwd=tmp_path)
+    assert command("score", "got", whole, "--out", "scored", cwd=tmp_path).returncode == 0
+    report = report_in(tmp_path / "scored")
+    assert (report["first_frame"], report["frames"], report["psnr_y_worst"] > 45) == (25, 15, True)
