@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +123,12 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     scheme = values.get("scheme", "plain")
     preset = flatten(resolve({"scheme": scheme}).model_dump())
     parts = {key for known in SCHEMES.values() for key in known.preset}
-    return {key: value for key, value in values.items() if key not in parts or value != preset[key]}
+    values = {k: value for k, value in values.items() if k not in parts or value != preset[k]}
+    # So is what `auto` chose, which it will choose again.
+    with suppress(LookupError, TypeError, AttributeError, StopIteration):
+        run = next(iter(report["runs"].values())) if "runs" in report else report
+        values |= run["auto"]["replaced"]
+    return values
 
 
 def _with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -100,8 +100,7 @@ class Coder:
             cutter.limit = self._payload_limit(packet_bytes)
 
     def _payload_limit(self, packet_bytes: int) -> int:
-        numbered = self._scenario.parity.code != "none"
-        return packet_bytes - rtp.HEADER_BYTES - numbered * rtp.SYMBOL_NUMBER_BYTES
+        return packet_bytes - rtp.header_bytes(self._scenario.parity.code)
 
     def session(self, expected_frames: int) -> Session:
         video = self._video

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 HEARTBEAT_S = 1.0
 _GREET_EVERY_S = 0.5
 _UNANSWERED_S = 2.0
+_PREPARING_S = 60.0  # a receiver that takes longer has died, and another may have its port
 _AHEAD_S = 1.0  # coded in advance, so that a busy moment on the host delays nothing
 _LISTENING_AHEAD_S = 0.18  # less, where reports are to change what is coded
 _END_GAP_S = 0.01
@@ -69,7 +70,6 @@ class Sender:
         self._on_report = on_report
         self.listens = on_report is not None
         self.ahead_s = _LISTENING_AHEAD_S if on_report else _AHEAD_S
-        self._preparing = False
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._greet_at = -math.inf
         self._unrefused_since: float | None = None
@@ -102,7 +102,7 @@ class Sender:
         if isinstance(message, messages.Nobody):
             self.refused()
         elif isinstance(message, messages.Preparing):
-            self._preparing = True
+            self._greet_at, self._unrefused_since = now + _PREPARING_S, None
         elif isinstance(message, messages.Feedback) and self._on_report:
             self._on_report(message)
         elif isinstance(message, messages.Ready) and self.started_at is None:
@@ -127,7 +127,7 @@ class Sender:
     @property
     def deadline(self) -> float:
         if self.started_at is None:
-            return math.inf if self.wants_frame or self._preparing else self._greet_at
+            return math.inf if self.wants_frame else self._greet_at
         if self._planned:
             return self.started_at + self._planned[0][0]
         if self._frames or (self._source_ended and not self._end_planned):

@@ -51,7 +51,9 @@ async def serve(
 
             now = clock()
             if sender.started_at is None and now > give_up_at:
-                raise FramemendError(f"no receiver at {to} after {wait_s:g} s; is it running?")
+                raise FramemendError(
+                    f"no receiver at {to} after {wait_s:g} s; is one running, and free?"
+                )
             port.send_all(sender.poll(now))
             while sender.log:
                 on_frame(sender.log.pop(0))

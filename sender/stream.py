@@ -6,10 +6,11 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 from statistics import mean, median
+from typing import Any
 
 from ..common.errors import BadSetting
 from ..common.host import keep_freed_memory
-from ..common.layers import announced, changed, flatten, resolve
+from ..common.layers import announced, changed, flatten, given, resolve
 from ..common.picture import Picture
 from ..common.settings import Scenario
 from ..common.wire import messages, rtp
@@ -48,6 +49,7 @@ class Stream:
     def __init__(self, scenario: Scenario, source: Source | None = None) -> None:
         keep_freed_memory()
         self.source = source or open_source(scenario)
+        asked = given(scenario)
         self.scenario = scenario = settled(scenario, self.source.format)
         self.reads_ahead = False  # on a thread, so that a live sender can use a second core
         self._reports = Reports(scenario, float(self.source.format.fps))
@@ -59,9 +61,12 @@ class Stream:
         self.schedule = Schedule(
             scenario.sender.descriptions, scenario.sender.gop if is_h264 else None
         )
-        self.choice: dict[str, float] | None = None  # what `auto` believed, and what it expects
+        self.choice: dict[str, Any] | None = None  # what `auto` believed, expects and replaced
         if scenario.sender.auto:
-            self.choice = configured(scenario.channel)._asdict() | {"damaged_share": 0.0}
+            self.choice = configured(scenario.channel)._asdict() | {
+                "damaged_share": 0.0,
+                "replaced": {key: asked.get(key) for key in plan.OVERRIDDEN},
+            }
         self._situation: model.Situation | None = None
         if scenario.parity.code != "none":
             self._plan_parity(opening)
@@ -142,12 +147,12 @@ class Stream:
         else:
             per_frame = median(frame.wire_bytes for frame in self._try(self.schedule, opening))
         self.scenario = with_parity(self.scenario, video, per_frame)
-        if self.scenario.sender.auto:
+        if self.choice:
             self._situation = plan.situation(self.scenario, video, per_frame, opening)
             belief = configured(self.scenario.channel)
             best = model.best(self._situation, belief)
             self.scenario = changed(self.scenario, plan.keys_for(best))
-            self.choice = belief._asdict() | {"damaged_share": best.damaged_share}
+            self.choice["damaged_share"] = best.damaged_share
 
     def _affordable(self, kbps: float, marked: Sequence[CodedFrame]) -> int:
         """The shortest interval between marks that keeps them within their share."""

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import BadSetting
 from ..picture import Picture, Plane, VideoFormat, tiles
 from ..settings import Scenario
-from ..wire.rtp import HEADER_BYTES
+from ..wire.rtp import header_bytes
 from .base import BlockCodec, Decoded, Piece
 
 _CRC_BYTES = 2
@@ -26,7 +26,7 @@ class RawCodec(BlockCodec):
         side = scenario.sender.block_side
         self._size = self.grid[1] * side, self.grid[0] * side
         self._block_bytes = sum(p.size for p in Picture.flat(side, side, video.layout).planes)
-        needed = HEADER_BYTES + self._block_bytes + _CRC_BYTES
+        needed = header_bytes(scenario.parity.code) + self._block_bytes + _CRC_BYTES
         if needed > scenario.sender.packet_bytes:
             raise BadSetting(
                 "sender.packet_bytes",

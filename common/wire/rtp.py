@@ -39,6 +39,11 @@ def wire_bytes(datagram: bytes) -> int:
     return len(datagram) + UDP_IP_BYTES
 
 
+def header_bytes(parity_code: str) -> int:
+    """Of a packet that is not parity itself."""
+    return HEADER_BYTES + SYMBOL_NUMBER_BYTES * (parity_code != "none")
+
+
 def companion_ssrc(ssrc: int, kind: int) -> int:
     return ssrc ^ kind
 

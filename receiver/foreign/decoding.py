@@ -133,7 +133,9 @@ class Stock:
             if self._last and self._unplaced_loss:  # with no loss, a gap is the source's own
                 if timestamp <= self._last[0]:
                     continue
-                for _ in range(_frames_between(self._last[0], timestamp, video.fps)):
+                gap = _frames_between(self._last[0], timestamp, video.fps)
+                for _ in range(min(gap, self._unplaced_loss)):
+                    self._unplaced_loss -= 1
                     yield Shown(0, self._last[1], 1.0, False, None, False, ~nowhere)
             picture = to_yuv420(
                 frame, video.width, video.height, self._scaler, keep_range=True

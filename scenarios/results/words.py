@@ -87,7 +87,7 @@ def choice(scenario: Report, belief: Report) -> Iterator[str]:
         )
     parts.append(f"a key frame every {sender['gop']}")
     if sender.get("peak_kbps"):
-        parts.append(f"paced within the link's {scenario['channel']['rate_kbps']:g} kbit/s")
+        parts.append(f"paced to at most {sender['peak_kbps']:.0f} kbit/s")
     yield f"chose {', '.join(parts)}."
     channel = f"{belief['loss']:.1%} loss in bursts of {belief['burst']:.1f}"
     then = ", then followed the receiver's reports" if sender["feedback"] else ""

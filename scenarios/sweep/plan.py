@@ -27,6 +27,8 @@ class Run(NamedTuple):
 
 def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: str) -> list[Run]:
     """`manner` is whatever else decides a result, such as the driver."""
+    if "seed" in vary:
+        raise BadInput("--vary: seeds are varied by --seeds N, counting from --set seed=FIRST")
     if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
         raise BadInput(f"this sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
     runs, digests = [], dict[str, str]()

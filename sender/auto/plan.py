@@ -27,6 +27,13 @@ _MEMORY_S = 3.0  # of reports
 _REPLAN_S = 0.25
 _MIN_BELIEVED_LOSS = 0.002
 
+# What `auto` may set in place of the user. A budget that it lowers is not among them.
+OVERRIDDEN = (
+    *("sender.descriptions", "sender.gop", "sender.slice_bytes", "sender.cut_bytes"),
+    *("sender.alternate_paths", "sender.peak_kbps", "parity.code", "parity.share"),
+    *("parity.symbol_bytes", "parity.block_frames"),
+)
+
 
 def choose(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     """The keys that do not depend on the pictures."""
@@ -43,7 +50,9 @@ def choose(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     }
     if channel.rate_kbps:
         link_kbps = min(channel.rate_kbps * channel.paths, 10**6)
-        keys["sender.peak_kbps"] = max(_PEAK_LINK_USE * link_kbps, 1)
+        keys["sender.peak_kbps"] = max(
+            min(sender.peak_kbps or math.inf, _PEAK_LINK_USE * link_kbps), 1
+        )
         if sender.wire_kbps:
             keys["sender.wire_kbps"] = max(min(sender.wire_kbps, _LINK_USE * link_kbps), 1)
     return keys

@@ -113,6 +113,7 @@ def test_any_payload_decodes_and_harms_only_its_own_blocks(kind, first, count, p
 def test_a_spoilt_table_is_refused_or_works(kind, at, cut, junk):
     (table,) = kind.parameter_sets(scenario(), PHOTO)
     pieces = codec_for(PHOTO, kind).encode(PHOTO)
+    assert not codec_for(PHOTO, kind, [table]).decode(pieces).lost.any()
     for sets in ([table[:at] + junk + table[at + cut :]], [table + junk], [junk], []):
         with suppress(Malformed):
             assert codec_for(PHOTO, kind, sets).decode(pieces).picture.y.shape == (128, 128)

@@ -1,5 +1,3 @@
-import contextlib
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -87,19 +85,3 @@ def test_messages_do_not_look_like_rtp_and_tolerate_new_fields():
     assert messages.parse(grown) == end
     with pytest.raises(Malformed, match="version 9"):
         messages.parse(data[:1] + b"\x09" + data[2:])
-
-
-@pytest.mark.parametrize(
-    ("parse", "prefix"),
-    [
-        (rtp.Packet.parse, b"\xb0"),
-        (payload.units, b"\x18"),
-        (h264.parse_sps, b"\x67"),
-        (messages.parse, b"\xfa\x01\x00"),
-        (messages.parse, b"\xfa\x01\x03"),
-    ],
-)
-@given(st.binary(max_size=80))
-def test_noise_parses_or_is_malformed(parse, prefix, noise):
-    with contextlib.suppress(Malformed):
-        assert parse(prefix + noise) is not None

@@ -33,6 +33,7 @@ def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):
     live, virtual = (
         (tmp_path / name / "received.y4m").read_bytes() for name in ("live", "virtual")
     )
+    assert report_in(tmp_path / "live")["packets"]["late"] == 0, "the host was too slow"
     assert live == virtual
     packets = report_in(tmp_path / "live")["packets"]
     assert packets["dropped_loss"] == report_in(tmp_path / "virtual")["packets"]["dropped_loss"] > 0

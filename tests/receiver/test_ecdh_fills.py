@@ -74,8 +74,11 @@ def test_odd_sizes_and_any_loss_give_a_picture_with_the_intact_blocks_untouched(
     clean = sent.without_loss()[0].to_array()
     for loss in (0.3, 1):
         for fill in ("poisson", "fused", "local"):
-            mended = shown(sent, channel__loss=loss, receiver__fill=fill).to_array()
-            assert np.all(mended == clean, axis=-1).mean() >= 0.8 - loss or size == "2x2"
+            (mended,) = sent.send({"channel.loss": loss, "receiver.fill": fill})
+            came = ~mended.lost.repeat(16, 0).repeat(16, 1)[: clean.shape[0], : clean.shape[1]]
+            assert mended.picture.to_array().shape == clean.shape
+            assert np.array_equal(mended.picture.to_array()[came], clean[came])
+            assert loss < 1 or not came.any()
 
 
 def test_side_packets_fit_the_limit():

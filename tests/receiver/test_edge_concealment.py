@@ -52,7 +52,7 @@ def test_a_loss_map_of_pixels_and_a_wholly_lost_picture():
     truth, pixels = 128 + 4 * X, np.zeros((40, 40), bool)
     pixels[MIDDLE] = True
     assert (concealed(edge.conceal, truth, angle=0.0, lost=pixels) == truth[MIDDLE]).all()
-    assert concealed(edge.conceal, truth, lost=np.ones((5, 5), bool)).shape == (8, 8)
+    assert not concealed(edge.conceal, truth, lost=np.ones((5, 5), bool)).any()  # left as it came
 
 
 @pytest.mark.parametrize("path", ["camera", "rabbit"])

@@ -62,3 +62,39 @@ def test_the_reference_lists_exactly_the_keys_that_exist():
     page = (Path(__file__).parents[2] / "docs/scenarios.md").read_text()
     listed = re.findall(r"^\| `([a-z_.0-9]+)` \|", page.partition("## Keys")[2], re.M)
     assert set(listed) == {key for key in KEYS if not key.startswith("reply.")}
+
+
+@pytest.mark.parametrize(
+    ("base", "key", "value", "model"),
+    [
+        ("wireless", "pattern", "losses.txt", "pattern"),
+        ("wireless", "loss", 0.2, "gilbert"),
+        ("wireless", "ber", 0.001, "gilbert"),
+        ("wireless", "loss_sd", 0.01, "gaussian"),
+        ("wireless", "blocks", 3, "count"),
+        ("wired", "burst", 8, "gilbert"),
+        ("fading", "loss", 0.1, "bernoulli"),
+    ],
+)
+def test_a_loss_key_on_top_is_never_ignored(tmp_path, monkeypatch, base, key, value, model):
+    monkeypatch.chdir(tmp_path)
+    Path("losses.txt").write_text("001")
+    assert scenarios.load(base, {f"channel.{key}": value}).channel.model == model
+
+
+def test_a_report_repeats_its_run_and_takes_changes_as_its_scenario_would(tmp_path):
+    keys = {"source.path": "carphone", "source.frames": 8, "sender.peak_kbps": 900}
+    first = scenarios.run(
+        scenarios.load("wireless", keys | {"scheme": "auto"}), out=tmp_path, offline=True
+    )
+    stored = tmp_path / "report.json"
+    assert scenarios.run(scenarios.load(stored), offline=True) == first
+    plain = scenarios.run(scenarios.load(stored, {"scheme": "plain"}), offline=True)
+    assert plain.frames == scenarios.run(scenarios.load("wireless", keys), offline=True).frames
+
+
+@pytest.mark.parametrize("scheme", ["auto", "fec"])
+def test_a_sender_that_was_not_told_of_the_loss_says_so(scheme):
+    keys = {"source.path": "carphone", "source.frames": 4, "channel.blocks": 5, "scheme": scheme}
+    report = scenarios.run(scenarios.load(None, keys), offline=True).report
+    assert any("No parity was sent" in warning for warning in report["warnings"])

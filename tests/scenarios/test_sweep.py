@@ -128,6 +128,7 @@ def test_failed_runs_are_recorded_and_other_sweeps_are_not_overwritten(tmp_path)
 
     assert "holds a sweep with other settings" in command(*words, "--vary", "sender.gop=2").stderr
     assert "channel.los is not" in command(*words, "--vary", "channel.los=2").stderr
+    assert "--seeds N" in command(*words, "--vary", "seed=1,2").stderr
     assert "the limit is" in command(*words, "--seeds", 10**6).stderr
     assert rows_in(tmp_path) == [failed, good]
 

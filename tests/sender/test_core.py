@@ -36,3 +36,11 @@ def test_it_waits_while_refused_and_starts_for_a_listener_that_never_answers(sen
     for now in range(30, 34):
         sender.poll(now)
     assert (sender.started_at, sender.answered) == (32, False)
+
+
+def test_it_waits_for_a_receiver_that_is_preparing_but_not_for_ever(sender):
+    sender.poll(0)
+    sender.receive(0, messages.pack(messages.Preparing()))
+    assert not any(sender.poll(now) for now in range(30))
+    assert messages.is_message(*sender.poll(100))
+    assert sender.started_at is None

@@ -77,3 +77,10 @@ def test_a_settled_scenario_settles_to_itself(scheme, rate):
     second = Stream(first.scenario)
     assert second.scenario.model_dump() == first.scenario.model_dump()
     assert datagrams_of(second) == datagrams_of(first)
+
+
+@pytest.mark.parametrize("scheme", ["ecsi", "edge", "side"])
+def test_with_parity_no_datagram_is_over_the_limit(scheme):
+    keys = {"parity__code": "sliding", "parity__share": 0.2, "sender__packet_bytes": 200}
+    sent = trial(scheme=scheme, source__frames=2, **keys)
+    assert 190 < max(map(len, datagrams_of(sent.frames))) <= 200

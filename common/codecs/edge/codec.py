@@ -15,7 +15,7 @@ import numpy as np
 from ...errors import Malformed
 from ...picture import Picture, VideoFormat
 from ...settings import Scenario
-from ...wire.rtp import HEADER_BYTES
+from ...wire.rtp import header_bytes
 from ..base import BlockCodec, Decoded, Piece
 from . import tables
 from .classes import Hints, class_angles
@@ -67,7 +67,7 @@ class _DctCodec(BlockCodec):
             raise Malformed("the codec needs exactly one code table")
         self.code = type(self)._parse_table(parameter_sets[0])
         self._settings = scenario.edge
-        self._limit_bytes = scenario.sender.packet_bytes - HEADER_BYTES
+        self._limit_bytes = scenario.sender.packet_bytes - header_bytes(scenario.parity.code)
         self._quantiser = Quantiser(scenario, video)
         self._payloads = Payloads(self._quantiser.transform, self.code, self.grid[0] * self.grid[1])
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...picture import Mask, Picture, VideoFormat
 from ...settings import Scenario
-from ...wire.rtp import HEADER_BYTES
+from ...wire.rtp import header_bytes
 from ..base import Marked, Reading
 from .marker import Channel, Marker
 
@@ -26,7 +26,7 @@ class SideHalftone(Marker):
     def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
         super().__init__(scenario, video)
         self._bits = sum(rows * columns for rows, columns in self.shapes)
-        self._limit = scenario.sender.packet_bytes - HEADER_BYTES
+        self._limit = scenario.sender.packet_bytes - header_bytes(scenario.parity.code)
         if video.still:
             self._limit = min(self._limit, _STILL_PAYLOAD_BYTES)
 
