@@ -2,7 +2,8 @@
 
 python benchmarks/speed.py [CLIPS]
 
-CLIPS is a folder. Its 720p and CIF clips are used where it has them, else the samples.
+CLIPS is a folder. All its clips are interpolated. The other lines take the ones with "720" and
+"foreman" in their names, or else samples.
 """
 
 import argparse
@@ -25,6 +26,7 @@ from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
 from framemend.sender.samples import locate
+from framemend.sender.source import open_source
 from framemend.sender.stream import Stream
 
 Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
@@ -159,6 +161,13 @@ def start_up() -> Line:
     return "--help", f"imports {', '.join(heavy) or 'no numeric or video library'}", not heavy
 
 
+def is_clip(path: str) -> bool:
+    try:
+        return not open_source(scenarios.load(None, {"source.path": path})).format.still
+    except scenarios.BadInput:
+        return False
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -168,7 +177,8 @@ def main() -> None:
         "--only", help="some of: live,marks,interpolation,router,overhead,scaling,help"
     )
     arguments = parser.parse_args()
-    clips = sorted(map(str, arguments.folder.iterdir())) if arguments.folder else []
+    files = sorted(map(str, arguments.folder.iterdir())) if arguments.folder else []
+    clips = list(filter(is_clip, files))
     large = next((clip for clip in clips if "720" in Path(clip).name), "bunny")
     small = next((clip for clip in clips if "foreman" in Path(clip).name.lower()), "bikes")
     groups = {

@@ -3,7 +3,7 @@
 Frame n is due at  start + n / fps + receiver.delay_ms,  where `start` is when frame 0 would have
 arrived had nothing held it up. A packet that comes after its frame is due is not used. A frame
 is shown before it is due only when nothing can change it any more, so the pictures depend on
-which packets came in time, and never on how fast the host is.
+which packets came in time, and not on how fast the host is.
 """
 
 import math
