@@ -61,8 +61,8 @@ def staged(
 def need_room(folder: Path, size: int) -> None:
     if (free := shutil.disk_usage(folder).free) < size:
         raise FramemendError(
-            f"this run needs about {size / 1e9:.1f} GB for its pictures, and {folder.parent} has "
-            f"{free / 1e9:.1f} GB free; set source.frames or source.size, or choose another --out"
+            f"this run needs about {size / 1e6:,.0f} MB for its pictures, and {folder.parent} has "
+            f"{free / 1e6:,.0f} MB free; set source.frames or source.size, or choose another --out"
         )
 
 
