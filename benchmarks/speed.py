@@ -7,6 +7,7 @@ CLIPS is a folder. All its clips are interpolated. The other lines take the ones
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -161,6 +162,13 @@ def start_up() -> Line:
     return "--help", f"imports {', '.join(heavy) or 'no numeric or video library'}", not heavy
 
 
+def stolen_s() -> float:
+    """Processor time that other virtual machines have taken from this one, where Linux tells."""
+    with suppress(OSError):
+        return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+    return 0.0
+
+
 def is_clip(path: str) -> bool:
     try:
         return not open_source(scenarios.load(None, {"source.path": path})).format.still
@@ -191,8 +199,12 @@ def main() -> None:
         "help": lambda: [start_up()],
     }
     for name in arguments.only.split(",") if arguments.only else groups:
+        since = stolen_s(), time.monotonic()
         for what, figure, met in groups[name]():
-            print(f"{'met   ' if met else 'MISSED'}  {what:62}  {figure}", flush=True)
+            before, since = since, (stolen_s(), time.monotonic())
+            share = (since[0] - before[0]) / (since[1] - before[1]) / (os.cpu_count() or 1)
+            steal = f"  (the hypervisor took {share:.0%})" if share >= 0.005 else ""
+            print(f"{'met   ' if met else 'MISSED'}  {what:62}  {figure}{steal}", flush=True)
 
 
 if __name__ == "__main__":

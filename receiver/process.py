@@ -1,7 +1,7 @@
 """The receiver on a real socket.
 
-The event loop only stamps datagrams and queues them, with ticks of the clock in between. A second
-thread feeds that queue to the core, so slow pixel work delays pictures but loses no packet.
+The event loop only stamps datagrams, and at each tick of the clock queues those that have come. A
+second thread feeds that queue to the core, so slow pixel work delays pictures but loses no packet.
 """
 
 import asyncio
@@ -9,7 +9,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 
 from ..common.errors import BadInput, FramemendError
@@ -44,27 +44,33 @@ async def serve(
 
     Stragglers are counted for `linger_s` after the last frame, or until `stop` is set.
     """
-    events: queue.SimpleQueue[_Event | None] = queue.SimpleQueue()
-
+    batches: queue.SimpleQueue[list[_Event] | None] = queue.SimpleQueue()
+    batch: list[_Event] = []
     bytes_in = bytes_out = 0  # each is written by one thread
 
     def enqueue(now: float, datagram: bytes | None = None, source: Address | None = None) -> None:
         nonlocal bytes_in
         if bytes_in - bytes_out < _MAX_BACKLOG_BYTES:
             bytes_in += len(datagram or b"") + _EVENT_BYTES
-            events.put((now, datagram, source))
+            batch.append((now, datagram, source))
 
-    def next_event() -> _Event | None:
-        while events.empty() and receiver.work_ahead():
-            pass
-        return events.get()
+    def hand_over() -> None:
+        batches.put(batch.copy())
+        batch.clear()
+
+    def events() -> Iterator[_Event]:
+        while (taken := batches.get()) is not None:
+            yield from taken
+            while batches.empty() and receiver.work_ahead():
+                pass
 
     def work() -> None:
         nonlocal bytes_out
         started, leave_at = clock(), math.inf
         try:
-            while (event := next_event()) and event[0] < leave_at:
-                now, datagram, source = event
+            for now, datagram, source in events():
+                if now >= leave_at:
+                    break
                 bytes_out += len(datagram or b"") + _EVENT_BYTES
                 # Ticks are often enough for frames that can be shown early.
                 for shown in (
@@ -101,10 +107,12 @@ async def serve(
                 await asyncio.sleep(_TICK_S)
                 port.read()  # so that no tick overtakes a datagram that is already here
                 enqueue(clock())
+                hand_over()
             while not worker.done() and port.read():
                 pass
         finally:
-            events.put(None)
+            hand_over()
+            batches.put(None)
             await worker
 
 

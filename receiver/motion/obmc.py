@@ -24,22 +24,24 @@ _STRAYING_CAP = 24  # quarter pixels; beyond it, a neighbour is on another objec
 _GOOD_ENOUGH = 160  # a window that matches this well is not searched further
 # For each sweep over the windows: the first and the last step of a search, in quarter pixels.
 _COARSE_REACHES, _FINE_REACHES = ((8, 1), (4, 1), (2, 1)), ((2, 2), (1, 1))
-# In a larger plane than this a window is a small part, and the level above did most of the work.
-# Large cells and one short sweep are then both faster and closer to the truth.
-_LARGE_PIXELS, _LARGE_REACHES = 200_000, ((2, 1),)
+# In a larger picture a window is a small part, and there are more levels to share the work. Large
+# cells and one sweep a level are then both faster and, on average, closer to the truth.
+_LARGE_PIXELS = 200_000
+_LARGE_COARSE_REACHES, _LARGE_FINE_REACHES = ((4, 1),), ((2, 1),)
 _MAX_MOVES = 8
 
 
 def interpolate(before: Picture, after: Picture, wanted: Mask | None = None) -> Interpolated:
-    levels = [(before.y, after.y)]
+    large, levels = before.y.size > _LARGE_PIXELS, [(before.y, after.y)]
     while min(levels[-1][0].shape) >= 2 * _COARSEST_SIDE:
         levels.append((_halved(levels[-1][0]), _halved(levels[-1][1])))
     vectors, cell = np.zeros((1, 1, 2), np.int32), SMALL_CELL
     for first, second in reversed(levels[1:]):
         planes = half_pixel_planes(first), half_pixel_planes(second)
-        vectors, _, cell = _refined(planes, first, vectors, cell, _COARSE_REACHES)
+        reaches = _LARGE_COARSE_REACHES if large else _COARSE_REACHES
+        vectors, _, cell = _refined(planes, first, vectors, cell, reaches)
     luma = half_pixel_planes(before.y), half_pixel_planes(after.y)
-    wanted = wanted if before.y.size > _LARGE_PIXELS else None
+    wanted = wanted if large else None
     vectors, costs, cell = _refined(luma, before.y, vectors, cell, _FINE_REACHES, wanted)
 
     def disagreement() -> Floats:
@@ -63,7 +65,7 @@ def _refined(
 ) -> tuple[Vectors, Costs, int]:
     """One level's vectors, how badly each matches, and the side of its cells."""
     cell, reaches = (
-        (LARGE_CELL, _LARGE_REACHES) if like.size > _LARGE_PIXELS else (SMALL_CELL, reaches)
+        (LARGE_CELL, _LARGE_FINE_REACHES) if like.size > _LARGE_PIXELS else (SMALL_CELL, reaches)
     )
     rows, columns = (
         np.minimum(np.arange(-(-side // cell) + 1) * cell // (2 * coarser_cell), known - 1)

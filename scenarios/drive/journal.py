@@ -10,9 +10,10 @@ import msgpack
 class Journal:
     def __init__(self, spool: Path, name: str) -> None:
         self._file = (spool / f"{name}.journal").open("wb")
+        self._pack = msgpack.Packer().pack
 
     def add(self, kind: str, entry: Any, *, at_once: bool = True) -> None:
-        self._file.write(msgpack.packb((kind, entry)) or b"")
+        self._file.write(self._pack((kind, entry)))
         if at_once:
             self._file.flush()
 
