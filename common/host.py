@@ -1,7 +1,9 @@
-"""Keeping this process's own runtime from getting in the way of a stream."""
+"""Keeping the runtime and the host from getting in the way of a stream."""
 
 import ctypes
 import gc
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -22,6 +24,31 @@ def reserve_memory(size: int) -> None:
     """Have this thread's heap faulted in now, and not when a frame first needs it."""
     keep_freed_memory()
     _pieces = [b"\1" * _PIECE_BYTES for _ in range(min(size, _MAX_RESERVED_BYTES) // _PIECE_BYTES)]
+
+
+class CoreShare:
+    """On a host with just two cores, the receiver gets one and the other two processes the other.
+
+    Left to the scheduler, a slow frame often shares its core with the encoder, and two threads
+    that pass the interpreter's lock between cores wait for each other's waking.
+    """
+
+    def __init__(self, *, receiver: bool) -> None:
+        self._all = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+        self._own = [self._all[receiver]] if len(self._all) == 2 else []
+
+    def keep_to_own(self) -> None:
+        self._run_on(self._own)
+
+    def take_both(self) -> None:
+        """For good."""
+        self._run_on(self._own and self._all)
+        self._own = []
+
+    def _run_on(self, cores: list[int]) -> None:
+        for thread in threading.enumerate() if cores else ():
+            with suppress(OSError):  # it has just ended
+                os.sched_setaffinity(thread.native_id or 0, cores)
 
 
 @contextmanager

@@ -82,6 +82,13 @@ class Sender:
     def wants_frame(self) -> bool:
         return not self._source_ended and len(self._frames) * self._interval_s < self.ahead_s
 
+    @property
+    def falling_behind(self) -> bool:
+        """Half of the frames that were coded in advance are used up."""
+        return (
+            not self._source_ended and len(self._frames) + 1 < self.ahead_s / self._interval_s / 2
+        )
+
     def add_frame(self, frame: "CodedFrame | None") -> None:
         """None ends the stream."""
         if frame is None:

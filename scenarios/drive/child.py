@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...common import udp
 from ...common.errors import FramemendError
+from ...common.host import CoreShare
 from ...common.layers import resolve
 from ...common.settings import Scenario
 from ...common.udp import LOOPBACK, Address
@@ -59,10 +60,14 @@ async def _send(scenario: Scenario, spool: Path) -> None:
 
     stream = Stream(scenario)
     sender, stream.reads_ahead = stream.sender(), True
-    to = Address(LOOPBACK, _hear())
+    to, cores = Address(LOOPBACK, _hear()), CoreShare(receiver=False)
     with closing(Journal(spool, "sender")) as journal:
 
         def note(frame: "SentFrame") -> None:
+            if frame.frame == 0:
+                cores.keep_to_own()
+            elif sender.falling_behind:  # a source that is dear to decode
+                cores.take_both()
             journal.add("frame", frame._asdict())
             journal.add("counts", asdict(sender.counts))
 
@@ -75,6 +80,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
     from ...router.core import Router
     from ...router.process import serve
 
+    CoreShare(receiver=False).keep_to_own()
     router = Router(scenario, record=True)
     to = Address(LOOPBACK, _hear())
     serving = asyncio.create_task(
@@ -101,6 +107,7 @@ async def _receive(scenario: Scenario, spool: Path) -> None:
     from ...receiver.process import serve
     from .recorder import Recorder
 
+    CoreShare(receiver=True).keep_to_own()
     receiver = Receiver(scenario)
     with closing(Recorder(spool, receiver)) as recorder:
 

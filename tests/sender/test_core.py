@@ -44,3 +44,15 @@ def test_it_waits_for_a_receiver_that_is_preparing_but_not_for_ever(sender):
     assert not any(sender.poll(now) for now in range(30))
     assert messages.is_message(*sender.poll(100))
     assert sender.started_at is None
+
+
+def test_it_knows_when_its_lead_of_coded_frames_is_running_out():
+    sent = trial(source__fps=25)
+    sender, behind = Sender(sent.stream.session, playout_delay_ms=150), []
+    for frame in sent.frames[:25]:
+        sender.add_frame(frame)
+    sender.receive(0, messages.pack(messages.Ready()))
+    for now in (0, 0.4, 0.6):
+        sender.poll(now)
+        behind.append(sender.falling_behind)
+    assert behind == [False, False, True]
