@@ -131,9 +131,9 @@ class Port:
                 break
             count += 1
             if extras:
-                on_datagram(clock(), bytes(buffer[:size]), source[:2], max(extras[0][2]) >> 2)
+                on_datagram(clock(), buffer[:size].tobytes(), source[:2], max(extras[0][2]) >> 2)
             else:
-                on_datagram(clock(), bytes(buffer[:size]), source[:2])
+                on_datagram(clock(), buffer[:size].tobytes(), source[:2])
         self._after_batch()
         return count
 

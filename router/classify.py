@@ -15,19 +15,30 @@ _FIRST_DYNAMIC_TYPE = 96
 
 
 class Parcel:
-    """A datagram on its way. What is not set here keeps the class's value, which saves time."""
+    """A datagram on its way."""
 
-    priority = PRIORITY_OTHER
-    path = 0
-    frame: int | None = None  # only ours have one
-    message: messages.Message | None = None
-    grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
-    impairment: "Impairment | None" = None  # that awaits it; None if it is spared
-    lost = False
+    __slots__ = (
+        "client",
+        "datagram",
+        "frame",
+        "grid",
+        "impairment",
+        "lost",
+        "message",
+        "path",
+        "priority",
+    )
 
     def __init__(self, datagram: bytes, client: Address | None) -> None:
         self.datagram = datagram
         self.client = client  # who sent it, or who gets it if it is a reply
+        self.priority = PRIORITY_OTHER
+        self.path = 0
+        self.frame: int | None = None  # only ours have one
+        self.message: messages.Message | None = None
+        self.grid = (0, 0)  # rows and columns of blocks in its stream's pictures
+        self.impairment: Impairment | None = None  # that awaits it; None if it is spared
+        self.lost = False
 
     @property
     def packet(self) -> Packet | None:

@@ -12,7 +12,6 @@ import math
 from collections import Counter, deque
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import count
 from typing import Literal
 
@@ -78,9 +77,8 @@ class RouterCounts:
 
 
 class _Path:
-    link: Link
-
-    def __init__(self, impairment: Impairment) -> None:
+    def __init__(self, impairment: Impairment, link: Link) -> None:
+        self.link = link
         self.impairment = impairment
         self.in_burst = False
         self.dark_until = -math.inf
@@ -102,10 +100,11 @@ class Router:
         self.route = route
         self.ended = False  # one of our streams has said so
         self._record = record
+        self._delay_s = channel.delay_ms / 1000
         self._seed = f"{scenario.seed}" if table == "channel" else f"{scenario.seed} {table}"
-        self._paths = [_Path(each) for each in self._impair(channel, "")]
-        for path in self._paths:
-            path.link = Link(channel, partial(self._carry, path))
+        self._paths = [
+            _Path(each, Link(channel, self._carry)) for each in self._impair(channel, "")
+        ]
         self._timeline = deque(
             (at_s, changed, self._impair(changed, f" change {number}"))
             for number, (at_s, changed) in enumerate(channel_timeline(scenario, table))
@@ -205,11 +204,12 @@ class Router:
         for parcel in [*flying, *(each for path in self._paths for each in path.link.take_all())]:
             self._discard("stopped", parcel)
 
-    def _carry(self, path: _Path, sent_at: float, parcel: Parcel) -> None:
+    def _carry(self, sent_at: float, parcel: Parcel) -> None:
         """From the link's near end to its far one."""
         impairment, counts = parcel.impairment, self.counts
         if impairment:
             counts.at_risk += 1
+            path = self._paths[parcel.path % len(self._paths)]
             was_lost, path.in_burst = path.in_burst, parcel.lost
             if parcel.lost:
                 counts.bursts += not was_lost
@@ -224,7 +224,7 @@ class Router:
                     self._held_bytes += copy * (len(parcel.datagram) + _PARCEL_BYTES)
                     self._arrive(sent_at + delay_s, parcel)
                 return
-        self._arrive(sent_at + self._channel.delay_ms / 1000, parcel)
+        self._arrive(sent_at + self._delay_s, parcel)
 
     def _arrive(self, at: float, parcel: Parcel) -> None:
         heapq.heappush(self._in_flight, (at, next(self._order), parcel))
@@ -259,7 +259,7 @@ class Router:
             self._switch(*self._timeline.popleft()[1:])
 
     def _switch(self, channel: ChannelSettings, impairments: list[Impairment]) -> None:
-        self._channel = channel
+        self._channel, self._delay_s = channel, channel.delay_ms / 1000
         self._for_others = Impairment(channel, f"{self._seed} others {self.counts.received}", 0)
         for path, impairment in zip(self._paths, impairments, strict=True):
             path.link.configure(channel)
