@@ -1,8 +1,10 @@
 """From whatever a decoder gives to what a viewer should see: upright, progressive, opaque, SDR."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 
 import av
 import av.filter
@@ -15,6 +17,7 @@ from ..common.picture import Picture, to_bytes
 BT709, BT601 = 1, 6
 _PQ, _HLG = 16, 18  # transfers, in H.273
 _TO_SDR = "out_color_matrix=bt709:out_primaries=bt709:out_transfer=bt709:out_range=tv"
+_TONE_MAPPING = threading.Lock()
 
 
 class Normalizer:
@@ -40,22 +43,9 @@ class Normalizer:
         across, down = (c, b) if self.transposed else (a, d)
         self._steps = -1 if down < 0 else 1, -1 if across < 0 else 1
 
-    def filtered(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-        filters = [("yadif", "deint=interlaced")] * self._interlaced
-        filters += [
-            ("scale", f"{_TO_SDR}:intent={self._intent}"),
-            ("format", "yuv420p"),
-        ] * self._hdr
-        if not filters:
-            yield from frames
-            return
-        graph, kind = None, None
-        for frame in frames:
-            if kind != (kind := (frame.width, frame.height, frame.format.name)):
-                yield from _through(graph, None) if graph else ()
-                graph = _graph(frame, filters)
-            yield from _through(graph, frame) if graph else ()
-        yield from _through(graph, None) if graph else ()
+    def filtered(self, frames: Iterable[av.VideoFrame]) -> Iterable[av.VideoFrame]:
+        frames = _deinterlaced(frames) if self._interlaced else frames
+        return (_to_sdr(frame, self._intent) for frame in frames) if self._hdr else frames
 
     def picture(
         self, frame: av.VideoFrame, width: int, height: int, scaler: VideoReformatter
@@ -75,16 +65,42 @@ class Normalizer:
         )
 
 
-def _graph(like: av.VideoFrame, filters: list[tuple[str, str]]) -> av.filter.Graph:
+def _deinterlaced(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    graph, kind = None, None
+    for frame in frames:
+        if kind != (kind := _kind(frame)):
+            yield from _through(graph, None) if graph else ()
+            graph = _graph(kind, ("yadif", "deint=interlaced"))
+        yield from _through(graph, frame) if graph else ()
+    yield from _through(graph, None) if graph else ()
+
+
+def _to_sdr(frame: av.VideoFrame, intent: str) -> av.VideoFrame:
+    with _TONE_MAPPING:
+        graph = _tone_mapper(_kind(frame), intent)
+        graph.vpush(frame)
+        return graph.vpull()
+
+
+@lru_cache(maxsize=2)
+def _tone_mapper(kind: str, intent: str) -> av.filter.Graph:
+    """Kept, as FFmpeg takes seconds to make its table, and a run reads its source many times."""
+    return _graph(kind, ("scale", f"{_TO_SDR}:intent={intent}"), ("format", "yuv420p"))
+
+
+def _kind(frame: av.VideoFrame) -> str:
+    """In the words of FFmpeg's `buffer` filter."""
+    base = frame.time_base or Fraction(1, 25)
+    shape = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"
+    colour = f"colorspace={frame.colorspace}:range={frame.color_range}"
+    return f"{shape}:{colour}:time_base={base.numerator}/{base.denominator}"
+
+
+def _graph(kind: str, *filters: tuple[str, str]) -> av.filter.Graph:
     graph = av.filter.Graph()
     graph.threads = 1
-    base = like.time_base or Fraction(1, 25)
-    kind = f"video_size={like.width}x{like.height}:pix_fmt={like.format.name}"
-    colour = f"colorspace={like.colorspace}:range={like.color_range}"
-    buffer = graph.add("buffer", f"{kind}:{colour}:time_base={base.numerator}/{base.denominator}")
-    graph.link_nodes(
-        buffer, *(graph.add(*each) for each in filters), graph.add("buffersink")
-    ).configure()
+    nodes = (graph.add(*each) for each in (("buffer", kind), *filters, ("buffersink",)))
+    graph.link_nodes(*nodes).configure()
     return graph
 
 
