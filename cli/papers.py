@@ -31,6 +31,8 @@ def reproduce(
 
     if data is None:
         print("On the samples. For published figures beside these, give the paper's own as --data.")
+    if quick:
+        print("A quick look: so few frames and seeds that the figures are mostly chance.")
     finished = publish.reproduce(
         paper, data, folder, quick=quick, overwrite=overwrite, on_finding=show
     )

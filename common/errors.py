@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MAX_LISTED = 50  # only the scenario keys are more
+
 
 class FramemendError(Exception):
     """The work could not be done, though the input was fine. Exit status 1."""
@@ -29,8 +31,10 @@ class Malformed(ValueError):
 
 
 def one_of(wrong: str, legal: Iterable[str]) -> str:
-    """The way out of a wrong name: the likeliest meant one, then all of them."""
+    """The way out of a wrong name: the likeliest meant one, then the others."""
     names = list(legal)
     close = difflib.get_close_matches(wrong, names, n=1)
+    if len(names) > _MAX_LISTED:
+        return f"did you mean {close[0]}?" if close else "docs/scenarios.md lists them"
     guess = f"did you mean {close[0]}? Use" if close else "use"
     return f"{guess} one of: {', '.join(names)}"

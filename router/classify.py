@@ -36,7 +36,7 @@ class Parcel:
         self.path = 0
         self.frame: int | None = None  # only ours have one
         self.message: messages.Message | None = None
-        self.grid = (0, 0)  # rows and columns of blocks in its stream's pictures
+        self.grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
         self.impairment: Impairment | None = None  # that awaits it; None if it is spared
         self.lost = False
 

@@ -68,6 +68,14 @@ def score(
     video_path = _video_in(received) if received.is_dir() else received
     if not video_path.is_file():
         raise BadInput(f"{received} does not exist")
+    if (
+        video_path.name in (folder.MOVIE, folder.RECEIVED_MOVIE)
+        and (received.parent / folder.PAGE).exists()
+    ):
+        raise BadInput(
+            f"{received}: is captioned and compressed again, so it is only for watching; "
+            "score the folder of a receive --lossless"
+        )
     theirs = _Received(video_path, scenario)
     video, source, warnings = theirs.video, open_source(scenario), list(stored.get("warnings", []))
     if (source.format.width, source.format.height) != (video.width, video.height):

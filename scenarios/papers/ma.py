@@ -51,7 +51,7 @@ def reproduce(lab: Lab) -> Iterator[Finding]:
 
 
 def _setting(lab: Lab, clip: Subject) -> dict[str, Any]:
-    keys = _SETTING | {"source.frames": 24 if lab.quick else 120}
+    keys = _SETTING | {"source.frames": 48 if lab.quick else 120}
     if clip.label in ("Foreman", "Hall"):
         return keys | _AS_QCIF
     width, height = trial(clip, {"source.frames": 1}).source[0].y.shape[::-1]

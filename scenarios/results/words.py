@@ -63,7 +63,7 @@ def _notes(report: Report) -> Iterator[str]:
         yield from choice(report["scenario"], report["auto"])
     if packets["recovered"] and report["parity_bytes"]:
         share = report["parity_bytes"] / report["wire_bytes"]
-        yield f"parity took {share:.0%} of the bytes and recovered {packets['recovered']} packets."
+        yield f"parity took {share:.0%} of the bytes; packets recovered: {packets['recovered']}."
     if mark := report["mark"]:
         yield _mark_health(mark, report["video"]["still"])
         if report["scenario"]["sender"]["codec"] == "raw":  # unmarked, it would be flawless

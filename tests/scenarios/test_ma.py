@@ -10,6 +10,7 @@ def test_the_reproduction_writes_its_tables_and_plots(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"report.json", *report["files"]}
     findings = {finding["name"]: finding for finding in report["findings"]}
     assert all(0 < float(value) < 1 for value in findings["table-2"]["rows"][0][1:])
+    assert findings["loss-rates"]["rows"][-1][3] > 0
     curves = findings["figure-6"]["panels"][0]["curves"]
     assert curves["AMHC, N = 7"][9][1] > curves["direct decoding"][9][1]
     assert command("reproduce", "ma", "--out", tmp_path).returncode == 2

@@ -156,5 +156,6 @@ def test_score_pairs_the_right_frames_after_a_late_join_at_another_frame_rate(tm
             )
     command("receive", "--pcap", "late.pcap", "--lossless", "--out", "got", cwd=tmp_path)
     assert command("score", "got", whole, "--out", "scored", cwd=tmp_path).returncode == 0
+    assert "only for watching" in command("score", "got/received.mp4", whole, cwd=tmp_path).stderr
     report = report_in(tmp_path / "scored")
     assert (report["first_frame"], report["frames"], report["psnr_y_worst"] > 45) == (25, 15, True)
