@@ -19,6 +19,10 @@ from .h264.decoder import Decoder
 from .reorder import Arrived
 
 
+def _no_blocks() -> spread.Blocks:
+    return spread.NO_BLOCKS
+
+
 @dataclass
 class Frame:
     """A decoded frame. Once it is mended and its picture copied, it is all that a stream needs
@@ -31,7 +35,7 @@ class Frame:
     pieces: int
     key: bool = False
     frame_num: int = 0
-    blocks: Callable[[], spread.Blocks] = lambda: spread.NO_BLOCKS  # its motion, when asked for
+    blocks: Callable[[], spread.Blocks] = _no_blocks  # its motion, when asked for
     variance: Floats | None = None  # of each luma pixel's error, where that is being followed
     corrupt: Mask | None = None
     hints: Any = None
@@ -64,8 +68,11 @@ class H264Stream:
 
     def decode(self, arrived: Arrived, last: Frame | None) -> Frame:
         slices, lost = [piece.payload for piece in arrived.pieces], arrived.lost
-        picture, vectors = self._decoder.decode(slices), self._decoder.motion_vectors()
-        blocks = cache(lambda: spread.to_blocks(vectors() if slices else None))
+        picture = self._decoder.decode(slices)
+        blocks: Callable[[], spread.Blocks] = _no_blocks
+        if self._follows_damage and slices:
+            vectors = self._decoder.motion_vectors()
+            blocks = cache(lambda: spread.to_blocks(vectors()))
         if self._follows_damage and last and not last.intact:
             ages = spread.next_ages(last.ages, lost, blocks())
         else:

@@ -178,7 +178,9 @@ class Router:
     @property
     def deadline(self) -> float:
         first = self._in_flight[0][0] if self._in_flight else math.inf
-        return min(first, *(path.link.deadline for path in self._paths))
+        for path in self._paths:
+            first = min(first, path.link.deadline)
+        return first
 
     def change(self, channel: ChannelSettings) -> None:
         """Take other settings for the same paths, from the next packet on."""

@@ -29,15 +29,13 @@ _CUT_FRAMES = 6  # what a scene cut costs, in ordinary frames
 _MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
 
 
-def _shrink(role: Role, qp: float) -> float:
-    """Bytes at this quantiser relative to QP 0. Most of a mark's bytes do not shrink at all."""
-    qp_per_halving = 24 if role.marked else 8 if role.key else 5.5
-    return 2 ** (-qp / qp_per_halving)
+def _qp_per_halving(role: Role) -> float:
+    """Of a frame's bytes. Most of a mark's do not shrink at all."""
+    return 24 if role.marked else 8 if role.key else 5.5
 
 
-def _qp_of(role: Role, base: float) -> float:
-    qp = base + _KEY_QP_OFFSET * role.key
-    return min(max(qp, MIN_QP), _MAX_MARKED_QP if role.marked else MAX_QP)
+def _max_qp(role: Role) -> int:
+    return _MAX_MARKED_QP if role.marked else MAX_QP
 
 
 class _CutDetector:
@@ -105,17 +103,18 @@ class Budget:
         room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
         room = max(room, self._bytes_per_frame / 2)  # so that one large frame ruins no others
 
-        low, high = float(MIN_QP), float(MAX_QP - _KEY_QP_OFFSET)
         prices = [(count, self._price(each)) for each, count in roles.items() if count]
         own, usual = self._price(role), self._price(Role())
+        low, high = float(MIN_QP), float(MAX_QP - _KEY_QP_OFFSET)
         while high - low > 0.05:
-            middle = (low + high) / 2
-            spent = sum([count * price(middle) for count, price in prices])
+            middle, spent = (low + high) / 2, 0.0
+            for count, price in prices:
+                spent += count * price(middle)
             extra = _CUT_FRAMES * usual(middle) if cut else 0
             too_much = spent + extra > allowance or (self._bucket and own(middle) + extra > room)
             low, high = (middle, high) if too_much else (low, middle)
         self._base = max(high, self._base - _MAX_QP_FALL)
-        return round(_qp_of(role, self._base))
+        return round(min(max(self._base + _KEY_QP_OFFSET * role.key, MIN_QP), _max_qp(role)))
 
     def spend(self, frame: CodedFrame) -> None:
         self._debt += frame.media_bytes * (1 + self._overhead(frame.role)) - self._bytes_per_frame
@@ -139,11 +138,19 @@ class Budget:
         if like not in self._costs:  # not met yet: take the likest role that was
             like = max(self._costs, key=lambda r: (r.marked == role.marked, r.key == role.key))
         cost, factor = self._costs[like], 1 + self._overhead(role)
-        return lambda base: (_HEADER_BYTES + cost * _shrink(like, _qp_of(role, base))) * factor
+        halving, offset, top = _qp_per_halving(like), _KEY_QP_OFFSET * role.key, _max_qp(role)
+
+        def price(base: float) -> float:
+            qp = base + offset
+            qp = MIN_QP if qp < MIN_QP else top if qp > top else qp
+            return (_HEADER_BYTES + cost * 2 ** (-qp / halving)) * factor
+
+        return price
 
     def _learn(self, frame: CodedFrame) -> None:
         role = frame.role
-        cost = max(frame.media_bytes - _HEADER_BYTES, 8) / _shrink(role, frame.qp or 0)
+        shrink = 2 ** (-(frame.qp or 0) / _qp_per_halving(role))  # against QP 0
+        cost = max(frame.media_bytes - _HEADER_BYTES, 8) / shrink
         known = self._costs.get(role, cost)
         # A scene cut is dear once; it says little about the frames after it.
         self._costs[role] = known + (0.6 if role.key else 0.25) * (min(cost, 4 * known) - known)

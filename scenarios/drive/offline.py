@@ -20,7 +20,7 @@ from ...sender.stream import Stream
 from .journal import Journal
 from .recorder import Recorder
 
-_BATCH_FRAMES = 20
+_BATCH_FRAMES = 30
 
 
 def simulate(
@@ -50,8 +50,9 @@ def simulate(
         yield from receiver.poll(now)
         while receiver.reports:
             replies.receive(now, receiver.reports.pop(0))
-        for parcel in replies.poll(now):
-            sender.receive(now, parcel.datagram)
+        if now >= replies.deadline:
+            for parcel in replies.poll(now):
+                sender.receive(now, parcel.datagram)
         if not sender.wants_frame:
             now = max(
                 now, min(sender.deadline, router.deadline, replies.deadline, receiver.deadline)
