@@ -11,10 +11,10 @@ import os
 import tempfile
 import threading
 from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 
 import av
+from memory import kilobytes
 
 from framemend import scenarios
 from framemend.cli.display import print_table
@@ -43,16 +43,8 @@ def write_looped(path: Path, times: int) -> None:
 
 def megabytes() -> dict[str, int]:
     """Held by each of our children, by role."""
-    held = {}
-    for folder in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError, LookupError):
-            fields = dict(
-                line.split(":", 1) for line in (folder / "status").read_text().splitlines()
-            )
-            if int(fields["PPid"]) == os.getpid():
-                role = (folder / "cmdline").read_text().split("\0")[4]
-                held[role] = int(fields["VmRSS"].split()[0]) // 1024
-    return held
+    found = kilobytes(os.getpid(), "VmRSS")
+    return {role: held // 1024 for words, held in found for role in live.ROLES if role in words}
 
 
 def main() -> None:

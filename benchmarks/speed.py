@@ -20,6 +20,7 @@ from statistics import median
 
 import av
 import interpolation
+import memory
 import router_speed
 
 from framemend import scenarios
@@ -122,13 +123,7 @@ def watched(*words: str) -> tuple[float, float]:
         started, peak = time.perf_counter(), 0
         with subprocess.Popen([FRAMEMEND, "run", "--out", out, *words], **SILENT) as run:
             while run.poll() is None:
-                for status in Path("/proc").glob("[0-9]*/status"):
-                    with suppress(OSError, KeyError):
-                        fields = dict(
-                            line.split(":", 1) for line in status.read_text().splitlines()
-                        )
-                        if run.pid in (int(fields["Pid"]), int(fields["PPid"])):
-                            peak = max(peak, int(fields["VmHWM"].split()[0]))
+                peak = max([peak, *(held for _, held in memory.kilobytes(run.pid, "VmHWM"))])
                 time.sleep(0.25)
         assert run.returncode == 0
         return time.perf_counter() - started, peak / 1024
@@ -138,11 +133,11 @@ def scaling(large: str) -> Iterator[Line]:
     keys = ["scheme=auto", "channel.loss=10%", "source.size=352x288", "source.fps=100"]
     words = ["--offline", *(word for key in keys for word in ("--set", key))]
     short, long = (watched(*words, "--set", f"source.frames={frames}") for frames in (100, 1000))
-    times, memory = long[0] / short[0], long[1] / short[1]
+    times, growth = long[0] / short[0], long[1] / short[1]
     yield (
         "a clip 10 times as long",
-        f"{times:.1f}x the time, {memory:.2f}x the memory",
-        times <= 11 and memory <= 1.2,
+        f"{times:.1f}x the time, {growth:.2f}x the memory",
+        times <= 11 and growth <= 1.2,
     )
     keys = [
         "scheme=auto",

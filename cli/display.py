@@ -17,6 +17,16 @@ Report = Mapping[str, Any]
 
 
 @contextmanager
+def _stopping(bar: Progress) -> Iterator[None]:
+    """A bar is started only on a terminal; stopping one elsewhere would print an empty line."""
+    try:
+        yield
+    finally:
+        if bar.console.is_terminal:
+            bar.stop()
+
+
+@contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal. Elsewhere, a line as each step starts."""
     console = Console(stderr=True)
@@ -34,11 +44,8 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             console.out(what, highlight=False)
         step = what
 
-    try:
+    with _stopping(bar):
         yield update
-    finally:
-        if console.is_terminal:
-            bar.stop()
 
 
 @contextmanager
@@ -63,11 +70,8 @@ def countdown(unit: str) -> Iterator[Callable[[int, int], None]]:
             console.out(text, highlight=False)
             printed = now
 
-    try:
+    with _stopping(bar):
         yield update
-    finally:
-        if console.is_terminal:
-            bar.stop()
 
 
 def print_table(rows: list[list[str]]) -> None:
