@@ -106,12 +106,12 @@ class Stock:
         self._unsent = list(parameter_sets)
         self._about: dict[int, tuple[float, bool]] = {}  # lost share and intactness, by timestamp
         self._spoilt = True
-        self._unplaced_loss = 0
+        self._lost = self._filled = 0  # packets that went missing, and frames put in their place
         self._last: tuple[int, Picture] | None = None
 
     def add(self, unit: Unit) -> Iterator[Shown]:
         slices = unit.slices
-        self._unplaced_loss += unit.lost_before + (not unit.whole)
+        self._lost += unit.lost_before + (not unit.whole)
         is_key = bool(slices) and h264.nal_type(slices[0]) == h264.IDR_SLICE
         self._spoilt = not unit.whole or (not is_key and (self._spoilt or unit.lost_before > 0))
         if not slices:
@@ -130,12 +130,12 @@ class Stock:
         video = self._video
         for frame in frames:
             timestamp, nowhere = frame.pts or 0, np.zeros(video.macroblocks, np.bool_)
-            if self._last and self._unplaced_loss:  # with no loss, a gap is the source's own
+            if self._last and self._lost:  # with no loss, a gap is the source's own
                 if timestamp <= self._last[0]:
                     continue
                 gap = _frames_between(self._last[0], timestamp, video.fps)
-                for _ in range(min(gap, self._unplaced_loss)):
-                    self._unplaced_loss -= 1
+                for _ in range(min(gap, self._lost - self._filled)):
+                    self._filled += 1
                     yield Shown(0, self._last[1], 1.0, False, None, False, ~nowhere)
             picture = to_yuv420(
                 frame, video.width, video.height, self._scaler, keep_range=True
