@@ -14,8 +14,8 @@ import numpy as np
 
 from framemend import scenarios
 from framemend.cli.display import print_table
-from framemend.scenarios.drive.trial import Trial
-from framemend.scenarios.results.confidence import estimate
+from framemend.scenarios.scoring.confidence import estimate
+from framemend.scenarios.scoring.trial import Trial
 
 SCHEMES = ("mdc-dd", "mdc-cmhc", "mdc-amhc")
 SETTING = {

@@ -12,6 +12,7 @@ from time import process_time
 from framemend.cli.display import print_table
 from framemend.common.codecs.edge import tables
 from framemend.common.codecs.edge.codec import HuffmanCodec, Quantiser, TCodeCodec
+from framemend.common.settings.scenario import framing_of
 from framemend.scenarios import load
 from framemend.sender.source import open_source
 
@@ -36,10 +37,11 @@ def main() -> None:
     scenario = load(None, {"source.path": arguments.image, "sender.codec": "tcode"})
     source = open_source(scenario)
     picture = next(iter(source))
-    symbols = Quantiser(scenario, picture).symbols(picture)
+    symbols = Quantiser(scenario.edge, scenario.mark.key, picture).symbols(picture)
 
     def ready(kind: type[HuffmanCodec | TCodeCodec]) -> HuffmanCodec | TCodeCodec:
-        return kind(scenario, source.format, kind.parameter_sets(scenario, picture))
+        own = scenario.edge, framing_of(scenario)
+        return kind(*own, source.format, kind.parameter_sets(*own, picture))
 
     def entropy_code(pack: Callable[..., bytes], parse: Callable[..., tables.PrefixCode]) -> None:
         parse(pack(tables.count(symbols), scenario.edge)).encode(symbols)

@@ -21,9 +21,9 @@ import numpy as np
 
 from framemend import scenarios
 from framemend.cli.display import print_table
-from framemend.scenarios.drive.trial import Trial
-from framemend.scenarios.results import plot
-from framemend.scenarios.results.confidence import estimate
+from framemend.scenarios.reports import plot
+from framemend.scenarios.scoring.confidence import estimate
+from framemend.scenarios.scoring.trial import Trial
 
 Keys = dict[str, Any]
 

@@ -13,10 +13,10 @@ import av.filter
 
 from framemend.cli.display import print_table
 from framemend.common.picture import MACROBLOCK, Picture
-from framemend.common.settings import SourceSettings
-from framemend.receiver.motion import INTERPOLATORS
-from framemend.scenarios.results.quality import mse, psnr
-from framemend.sender.clip import Clip
+from framemend.common.settings.scenario import SourceSettings
+from framemend.receiver.conceal.motion import INTERPOLATORS
+from framemend.scenarios.scoring.quality import mse, psnr
+from framemend.sender.source.clip import Clip
 
 PEER = "minterpolate"
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from framemend import scenarios
-from framemend.common.marks.ecdh.mark import HalftoneMark
+from framemend.common.marks import make_watermark
 from framemend.common.picture import Picture, to_pixels
 from framemend.sender.source import open_source
 
@@ -28,7 +28,7 @@ def main() -> int:
     scenario = scenarios.load(None, keys | {"ecdh.colour": "grey"})
     source = open_source(scenario)
     picture = Picture.from_array(next(iter(source)).y)
-    mark = HalftoneMark(scenario, source.format)
+    mark = make_watermark(scenario, source.format)
     holes = to_pixels(np.random.default_rng(1).random((32, 32)) < 0.15, picture.y)
     damaged = mark.embed(picture, picture, 0, None).picture
     damaged.y[holes] = 128

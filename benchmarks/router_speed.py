@@ -20,7 +20,7 @@ import uvloop
 from framemend.common.wire import rtp
 
 LOOPBACK = "127.0.0.1"
-PACKET = rtp.Packet(1, 1, 1, False, rtp.Label(3, 9, 0, 0, 1), bytes(1172)).pack()
+PACKET = rtp.Packet(1, 1, 1, False, rtp.Extension(3, 9, 0, 0, 1), bytes(1172)).pack()
 LOSSY = ["channel.loss=10%", "channel.burst=4", "channel.rate_kbps=20000000"]
 DELAY_MS = 40
 SO_TIMESTAMPNS = 35  # Linux

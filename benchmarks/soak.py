@@ -20,8 +20,8 @@ from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.common.wire import messages
 from framemend.scenarios.drive import live
-from framemend.scenarios.results.measured import Measured
-from framemend.sender.samples import locate
+from framemend.scenarios.drive.measured import Measured
+from framemend.sender.source.samples import locate
 
 FPS, SAMPLE_S = 25, 10  # of bikes
 MINUTE = 60 * FPS

@@ -27,8 +27,8 @@ from framemend import scenarios
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
-from framemend.sender.samples import locate
 from framemend.sender.source import open_source
+from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
 
 Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
@@ -80,7 +80,7 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
             None, {"source.path": clip, "source.frames": 120, **dict([ours_by.split("=")])}
         )
         stream = Stream(scenario)
-        for _ in simulate(stream.sender(), iter(stream), Router(scenario), Receiver(scenario)):
+        for _ in simulate(stream.sender(), stream.coder(), Router(scenario), Receiver(scenario)):
             pass
 
     def bare() -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput
-from ..common.settings import KEYS, Scenario
+from ..common.settings.scenario import KEYS, Scenario
 from ..router.netem import parse as parse_netem
 from ..scenarios.files import load_from
 

@@ -1,12 +1,12 @@
 """`list`."""
 
-from ..common.schemes import SCHEMES
+from ..common.settings.schemes import SCHEMES
 from ..receiver.conceal import CONCEALERS
-from ..receiver.fill import FILLS
-from ..receiver.motion import INTERPOLATORS
+from ..receiver.conceal.fill import FILLS
+from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.loss import LOSS_MODELS
 from ..scenarios.files import built_in, load
-from ..sender.samples import SAMPLES
+from ..sender.source.samples import SAMPLES
 
 
 def show() -> None:

@@ -4,7 +4,7 @@ import asyncio
 import threading
 import webbrowser
 
-from ..common.layers import changed, given
+from ..common.settings.layers import changed, given
 from ..common.udp import Address
 from ..scenarios.drive.interrupt import stop_on_interrupt
 from .arguments import scenario_from

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from ..router.core import RouterCounts
-from ..scenarios.results import words
+from ..scenarios.reports import words
 
 Report = Mapping[str, Any]
 

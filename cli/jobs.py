@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..common.errors import FramemendError
-from ..common.settings import Scenario
+from ..common.settings.scenario import Scenario
 from . import display
 
 if TYPE_CHECKING:
-    from ..scenarios.job import Outcome
+    from ..scenarios.jobs.run import Outcome
 
 
 def carry_out(scenario: Scenario, schemes: Sequence[str] | None, out: Path, **how: Any) -> None:
-    from ..scenarios.job import Job
+    from ..scenarios.jobs.run import Job
 
     with display.progress() as progress:
         outcome = Job(out, progress=progress, **how).carry_out(scenario, schemes)
@@ -21,7 +21,7 @@ def carry_out(scenario: Scenario, schemes: Sequence[str] | None, out: Path, **ho
 
 
 def score(received: Path, scenario: Scenario, out: Path, **how: Any) -> None:
-    from ..scenarios.scoring import score
+    from ..scenarios.jobs.score import score
 
     with display.progress() as progress:
         outcome = score(received, scenario, out, progress=progress, **how)
@@ -29,7 +29,7 @@ def score(received: Path, scenario: Scenario, out: Path, **how: Any) -> None:
 
 
 def _conclude(outcome: "Outcome", out: Path) -> None:
-    from ..scenarios.results.folder import PAGE
+    from ..scenarios.reports.folder import PAGE
 
     if outcome.results:
         display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})

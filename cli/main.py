@@ -244,7 +244,7 @@ def sweep(
 @app.command()
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Make report.html again from the results in a folder."""
-    from ..scenarios.results import page
+    from ..scenarios.reports import page
 
     print(page.write(folder))
 

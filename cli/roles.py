@@ -7,14 +7,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
-from ..common import pcap, udp
+from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.patterns import pattern_text
-from ..common.settings import Scenario
+from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire import sdp
+from ..scenarios.drive import captures
 from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..scenarios.results import words
+from ..scenarios.reports import words
 from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped
@@ -34,7 +35,6 @@ def send(
 
     stream = Stream(scenario)
     sender, session = stream.sender(), stream.session
-    stream.reads_ahead = True
     sender.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
     if sdp_file:
         if stream.scenario.sender.codec != "h264" or len(session.ssrcs) > 1:
@@ -54,7 +54,7 @@ def send(
         udp.run(
             serve(
                 sender,
-                iter(stream),
+                stream.coder(threaded=True),
                 to=udp.resolve(destination, wait_s, stop),
                 wait_s=wait_s,
                 stop=stop,
@@ -108,10 +108,10 @@ def route(
 
         def tap(sender: Address, receiver: Address, datagram: bytes) -> None:
             if capture_file:
-                capture_file.write(pcap.record(time.time(), sender, receiver, datagram))
+                capture_file.write(captures.record(time.time(), sender, receiver, datagram))
 
         if capture_file:
-            capture_file.write(pcap.header())
+            capture_file.write(captures.header())
         how = {"stop": stop, "on_listening": announce, "once_within_s": wait_s if once else None}
         how |= {
             "listen": addresses[0],
@@ -141,8 +141,8 @@ def receive(
     wait_s: float,
     **how: Any,
 ) -> None:
-    from ..scenarios.reception import Reception, read_sdp
-    from ..scenarios.results.folder import PAGE
+    from ..scenarios.jobs.receive import Reception, read_sdp
+    from ..scenarios.reports.folder import PAGE
 
     described = read_sdp(sdp_file) if sdp_file else None
     address = (

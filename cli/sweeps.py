@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput, FramemendError
-from ..common.settings import Scenario
+from ..common.settings.scenario import Scenario
 from . import display
 
 
 def sweep(scenario: Scenario, vary: list[str], out: Path, **how: Any) -> None:
     values = _varied(vary)
-    from ..scenarios.results.folder import PAGE, RESULTS
+    from ..scenarios.reports.folder import PAGE, RESULTS
     from ..scenarios.sweep.job import Sweep
 
     with display.countdown("runs") as progress:

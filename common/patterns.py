@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .errors import BadInput
-from .settings import ChannelSettings
+from .settings.scenario import ChannelSettings
 from .text import read_text
 
 _SECOND_PATH = "[path 2]"

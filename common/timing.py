@@ -12,11 +12,11 @@ class Timing(NamedTuple):
     frames_ahead: int  # later frames that have wholly arrived when a frame is due
 
 
-def timing(delay_ms: float, interval_s: float, *, hurried: bool = False) -> Timing:
+def timing(delay_ms: float, interval_s: float, *, burst_pacing: bool = False) -> Timing:
     """Packets are spread out, but leave most of the play-out delay to the network. A stream with
-    parity hurries them if that brings one more frame's parity in time."""
+    FEC sends them in a burst if that brings one more frame's FEC in time."""
     slack_s = delay_ms / 1000 - _MARGIN_S
     spread_s = min(interval_s, delay_ms / 4000)
-    least_s = min(spread_s, _MIN_SPREAD_S) if hurried else spread_s
+    least_s = min(spread_s, _MIN_SPREAD_S) if burst_pacing else spread_s
     ahead = max(math.floor((slack_s - least_s) / interval_s), 0)
     return Timing(max(min(spread_s, slack_s - ahead * interval_s), least_s), ahead)

@@ -21,14 +21,14 @@ import msgpack
 
 from ..common import udp
 from ..common.errors import FramemendError
-from ..common.layers import changed, resolve
-from ..common.settings import Scenario
+from ..common.settings.layers import changed, resolve
+from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
 from .clock import Clock
 
 if TYPE_CHECKING:
     from ..receiver.core import Receiver
-    from ..receiver.mender import Shown
+    from ..receiver.decoding.reconstructor import Shown
     from ..router.core import Router
 
 Order = dict[str, Any]
@@ -75,7 +75,7 @@ class Sending(Role):
         for stream, port in zip(streams, order["ports"], strict=True):
             sender = stream.sender()
             sender.ahead_s = min(sender.ahead_s, _AHEAD_S)
-            serving.append(serve(sender, iter(stream), to=Address(LOOPBACK, port), **how))
+            serving.append(serve(sender, stream.coder(), to=Address(LOOPBACK, port), **how))
         await asyncio.gather(*serving)
 
 
@@ -117,7 +117,7 @@ class Routing(Role):
 
 class Receiving(Role):
     def __init__(self, scenario: Scenario, schemes: list[str], clock: Clock) -> None:
-        from ..receiver.warmup import warm_up
+        from ..receiver.decoding.warmup import warm_up
         from ..sender.source import open_source
 
         super().__init__(scenario, schemes, clock)
@@ -149,12 +149,16 @@ def _announce(tell: Tell, lane: int) -> Callable[[Address], None]:
 def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", slow: bool) -> None:
     from .pictures import jpeg
 
-    receiver.late_frames.clear()
-    mark = receiver.mark.render(shown.reading) if receiver.mark and shown.reading else None
+    receiver.transport.late_frames.clear()
+    mark = (
+        receiver.playback.watermark.render(shown.reading)
+        if receiver.playback.watermark and shown.reading
+        else None
+    )
     tell(
         lane=lane,
         frame=shown.frame,
-        due=receiver.due(shown.frame),
+        due=receiver.transport.clock.due(shown.frame),
         planes=[plane.tobytes() for plane in shown.picture.planes],
         lost=shown.lost.tobytes(),
         intact=shown.intact,

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..common.errors import BadInput, one_of
-from ..common.layers import changed, flatten, given, overlay
-from ..common.schemes import SCHEMES
-from ..common.settings import Scenario
+from ..common.settings.layers import changed, flatten, given, overlay
+from ..common.settings.scenario import Scenario
+from ..common.settings.schemes import SCHEMES
 from ..scenarios.files import load_from
 
 # Only H.264 keeps to the budget that plain has.

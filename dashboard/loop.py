@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from itertools import count
 
 from ..common.errors import BadInput
-from ..common.layers import changed
 from ..common.picture import Picture
-from ..common.settings import Scenario
+from ..common.settings.layers import changed
+from ..common.settings.scenario import Scenario
 from ..sender.source import open_source
 
 _MAX_WIDTH, _MAX_PIXELS = 640, 640 * 360  # unless source.size says otherwise

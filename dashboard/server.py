@@ -10,8 +10,8 @@ from pathlib import Path
 from aiohttp import web
 
 from ..common.errors import BadInput, FramemendError
-from ..common.layers import given, nested
-from ..common.settings import Scenario
+from ..common.settings.layers import given, nested
+from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
 from ..scenarios.files import to_toml
 from ..sender.stream import Stream

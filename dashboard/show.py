@@ -11,12 +11,12 @@ import msgpack
 import numpy as np
 
 from ..common.errors import BadInput
-from ..common.layers import given
 from ..common.picture import Picture
-from ..common.settings import Scenario
+from ..common.settings.layers import given
+from ..common.settings.scenario import Scenario
 from ..scenarios.drive.live import ROLES
-from ..scenarios.results import words
-from ..scenarios.results.quality import mse, psnr
+from ..scenarios.reports import words
+from ..scenarios.scoring.quality import mse, psnr
 from . import controls
 from .clock import Clock
 from .loop import Loop

@@ -1,1 +1,1 @@
-"""Private. The receiver: reorder, decode, conceal, show. It never sees the source."""
+"""Private. The receiver: reorder, recover, decode, conceal, show. It never sees the source."""

@@ -1,7 +1,8 @@
 """The receiver on a real socket.
 
-The event loop only stamps datagrams, and at each tick of the clock queues those that have come. A
-second thread feeds that queue to the core, so slow pixel work delays pictures but loses no packet.
+The transport half runs on the event loop, and acts on each datagram as it comes. At each tick of
+the clock its events go to the picture half on a second thread, so slow pixel work delays pictures
+but loses no packet and holds up no reply.
 """
 
 import asyncio
@@ -9,23 +10,24 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from ..common.errors import BadInput, FramemendError
 from ..common.host import short_collections
 from ..common.udp import Address, Clock, Port
-from ..common.wire import messages
 from .core import Receiver
-from .mender import Shown
-from .warmup import warm_up
+from .decoding.reconstructor import Shown
+from .decoding.warmup import warm_up
+from .interface import Event, Opened
+from .transport.core import Transport
 
 _TICK_S = 0.004
 _SILENCE_S = 10.0
 _MAX_BACKLOG_BYTES = 128 << 20  # more are dropped, as a full socket would
 _EVENT_BYTES = 250
 
-_Event = tuple[float, bytes | None, Address | None]
+_Arrivals = list[tuple[float, bytes]]
 
 
 async def serve(
@@ -44,94 +46,86 @@ async def serve(
 
     Stragglers are counted for `linger_s` after the last frame, or until `stop` is set.
     """
-    batches: queue.SimpleQueue[list[_Event] | None] = queue.SimpleQueue()
-    batch: list[_Event] = []
+    transport, playback, arrivals = receiver.transport, receiver.playback, _Arrivals()
+    batches: queue.SimpleQueue[tuple[list[Event], _Arrivals, bool] | None] = queue.SimpleQueue()
     bytes_in = bytes_out = 0  # each is written by one thread
 
-    def enqueue(now: float, datagram: bytes | None = None, source: Address | None = None) -> None:
+    def take(now: float, datagram: bytes, source: Address) -> None:
         nonlocal bytes_in
-        if bytes_in - bytes_out < _MAX_BACKLOG_BYTES:
-            bytes_in += len(datagram or b"") + _EVENT_BYTES
-            batch.append((now, datagram, source))
+        if bytes_in - bytes_out < _MAX_BACKLOG_BYTES and transport.receive(now, datagram, source):
+            bytes_in += len(datagram) + _EVENT_BYTES
+            arrivals.append((now, datagram))
 
-    def hand_over() -> None:
-        batches.put(batch.copy())
-        batch.clear()
+    def reply() -> None:
+        while transport.outbox:
+            port.send(*transport.outbox.pop(0))
 
-    def events() -> Iterator[_Event]:
-        while (taken := batches.get()) is not None:
-            yield from taken
-            while batches.empty() and receiver.work_ahead():
-                pass
+    def exchange(now: float) -> None:
+        while playback.news:
+            transport.hear(now, playback.news.popleft())
+        transport.poll(now)
+        reply()
+        if transport.events or arrivals:
+            batches.put((transport.events.copy(), arrivals.copy(), now < math.inf))
+            transport.events.clear()
+            arrivals.clear()
+
+    def prepare(stream: Opened) -> None:
+        warm_up(stream.scenario, stream.video)
+        stack.enter_context(short_collections())
 
     def work() -> None:
         nonlocal bytes_out
+        while batch := batches.get():
+            events, came, timed = batch
+            for now, datagram in came:
+                bytes_out += len(datagram) + _EVENT_BYTES
+                on_datagram(now, datagram)
+            for shown in playback.feed(events, prepare):
+                slow = clock() > transport.clock.due(shown.frame + 1) > transport.joined_at
+                on_shown(shown, timed and slow and shown.damaged is None)  # none follows a still
+            while batches.empty() and playback.work_ahead():
+                pass
+
+    port = Port(take, listen=listen, clock=clock, after_batch=reply)
+    with closing(port), ExitStack() as stack:
+        worker = asyncio.create_task(asyncio.to_thread(work))
         started, leave_at = clock(), math.inf
         try:
-            for now, datagram, source in events():
-                if now >= leave_at:
-                    break
-                bytes_out += len(datagram or b"") + _EVENT_BYTES
-                # Ticks are often enough for frames that can be shown early.
-                for shown in (
-                    receiver.poll(now) if datagram is None or now >= receiver.deadline else ()
-                ):
-                    slow = clock() > receiver.due(shown.frame + 1) > receiver.joined_at
-                    on_shown(shown, slow and not receiver.video.still)  # no frame follows a still
-                while receiver.reports:
-                    port.send(receiver.reports.pop(0), receiver.sender)
-                if datagram is not None:
-                    joined, strays = receiver.session, receiver.counts.stray
-                    reply = receiver.receive(now, datagram, source)
-                    if receiver.session and not joined:
-                        port.send(messages.pack(messages.Preparing()), source)
-                        warm_up(receiver.scenario, receiver.video)
-                        stack.enter_context(short_collections())
-                    if receiver.counts.stray == strays:
-                        on_datagram(now, datagram)
-                    if reply:
-                        port.send(reply, source)
-                elif receiver.done:
-                    leave_at = min(leave_at, now + linger_s)
-                else:
-                    _check_silence(receiver, now, started, wait_s)
-        finally:
-            for shown in receiver.finish():
-                on_shown(shown, False)
-
-    with closing(Port(enqueue, listen=listen, clock=clock)) as port, ExitStack() as stack:
-        worker = asyncio.create_task(asyncio.to_thread(work))
-        try:
             on_listening(port.address)
-            while not (stop.is_set() or worker.done()):
+            while not (stop.is_set() or worker.done() or clock() >= leave_at):
                 await asyncio.sleep(_TICK_S)
                 port.read()  # so that no tick overtakes a datagram that is already here
-                enqueue(clock())
-                hand_over()
-            while not worker.done() and port.read():
+                exchange(now := clock())
+                if transport.done:
+                    leave_at = min(leave_at, now + linger_s)
+                else:
+                    _check_silence(transport, now, started, wait_s)
+            while stop.is_set() and not worker.done() and port.read():
                 pass
         finally:
-            hand_over()
+            exchange(math.inf)
             batches.put(None)
             await worker
+            exchange(math.inf)
 
 
-def _check_silence(receiver: Receiver, now: float, started: float, wait_s: float) -> None:
-    if receiver.last_heard is None:
-        if receiver.refusal:
-            raise BadInput(f"cannot receive the stream on offer: {receiver.refusal}")
+def _check_silence(transport: Transport, now: float, started: float, wait_s: float) -> None:
+    counts = transport.counts
+    if transport.last_heard is None:
+        if transport.refusal:
+            raise BadInput(f"cannot receive the stream on offer: {transport.refusal}")
         if now - started > wait_s:
-            strays = receiver.counts.stray
-            heard = f"; {strays} datagrams were of no use" if strays else ""
+            heard = f"; {counts.stray} datagrams were of no use" if counts.stray else ""
             raise FramemendError(f"no stream came in {wait_s:g} s{heard}")
-        if receiver.puzzle and receiver.counts.received > 20 * receiver.counts.stray:
-            raise FramemendError(receiver.puzzle)
-        return
-    if receiver.session is None:  # another program's, and not understood yet
-        return
-    # Until the stream is under way, the path's own delay passes in silence too.
-    patience_s = (
-        max(_SILENCE_S, float(2 / receiver.video.fps)) if receiver.counts.frames_sent else wait_s
-    )
-    if now - receiver.last_heard > patience_s and receiver.counts.packets_sent is None:
-        raise FramemendError(f"the sender fell silent for {patience_s:g} s before the stream's end")
+        if transport.puzzle and counts.received > 20 * counts.stray:
+            raise FramemendError(transport.puzzle)
+    elif transport.accepted and counts.packets_sent is None:
+        # Until the stream is under way, the path's own delay passes in silence too.
+        patience_s = (
+            max(_SILENCE_S, 2 * transport.clock.interval_s) if counts.frames_sent else wait_s
+        )
+        if now - transport.last_heard > patience_s:
+            raise FramemendError(
+                f"the sender fell silent for {patience_s:g} s before the stream's end"
+            )

@@ -2,7 +2,7 @@
 
     check the address -> sort by priority -> serve at the link rate -> delay -> drop at random
 
-A packet's verdict is drawn as it comes in, and carried out once it has used the link. So the
+A packet's drop decision is drawn as it comes in, and carried out once it has used the link. So the
 losses depend on the order of the packets and not on their timing, and a recording of them replays
 exactly. One Router serves one direction; replies get another.
 """
@@ -16,20 +16,21 @@ from itertools import count
 from typing import Literal
 
 from ..common.errors import BadSetting
-from ..common.layers import adopt, channel_timeline, resolve
-from ..common.settings import ChannelSettings, Scenario
+from ..common.settings.layers import adopt, channel_timeline, resolve
+from ..common.settings.scenario import ChannelSettings, Scenario
 from ..common.udp import Address
 from ..common.wire import messages
 from ..common.wire.rtp import UDP_IP_BYTES
-from .classify import Parcel, classify
+from .classify import classify
 from .impairment import Impairment
 from .link import Link
+from .packet import RoutedPacket
 
 Cause = Literal["address", "queue", "loss", "stopped"]
 
 _MEMORY_CAP_BYTES = 256 << 20  # on all that a router holds: the only limit that queue 1 has
 _OWNED_S = 2.0  # of silence, after which another sender's stream takes its place
-_PARCEL_BYTES = 400  # what Python adds to each datagram
+_PACKET_BYTES = 400  # what Python adds to each datagram
 
 
 @dataclass
@@ -41,11 +42,11 @@ class Route:
     source: Address | None = None
     first_only: bool = False  # the first sender to greet becomes the only source
 
-    def admits(self, source: Address, greets: bool) -> bool:
+    def admits(self, source: Address, handshake: bool) -> bool:
         if source in (self.destination, self.own):  # it would circle for ever
             return False
         admitted = self.source in (None, source, Address(source[0], 0)) and (
-            greets or not self.first_only
+            handshake or not self.first_only
         )
         if admitted and self.first_only:
             self.source, self.first_only = source, False
@@ -82,7 +83,7 @@ class _Path:
         self.impairment = impairment
         self.in_burst = False
         self.dark_until = -math.inf
-        self.fates = bytearray()
+        self.drops = bytearray()
 
 
 class Router:
@@ -94,7 +95,7 @@ class Router:
         table: Literal["channel", "reply"] = "channel",
         record: bool = False,
     ) -> None:
-        """With `record`, it keeps the fate of every packet that was at risk."""
+        """With `record`, it keeps the drop decision of every packet that was at risk."""
         channel = self._channel = getattr(scenario, table)
         self.counts = RouterCounts()
         self.route = route
@@ -112,7 +113,7 @@ class Router:
         for _, changed, _ in self._timeline:
             Link(changed, lambda *_: None)  # so that a bad trace is refused now
         self._changes = 0
-        # Beside one of our streams, other traffic draws its own verdicts and moves none of ours.
+        # Beside one of our streams, other traffic draws its own losses and moves none of ours.
         self._for_others = Impairment(channel, f"{self._seed} others", 0)
         self._started_at: float | None = None
         self._admitted: Address | None = None  # the last source that was
@@ -120,7 +121,7 @@ class Router:
         self._owned_until = -math.inf
         self._frame_s, self._grid = 0.0, (0, 0)  # from the last session message
         self._told: object = None  # what the grid was worked out from
-        self._in_flight: list[tuple[float, int, Parcel]] = []  # a heap
+        self._in_flight: list[tuple[float, int, RoutedPacket]] = []  # a heap
         self._order = count()
         self._held_bytes = 0
 
@@ -130,44 +131,44 @@ class Router:
         counts, channel, size = self.counts, self._channel, len(datagram)
         counts.received += 1
         counts.wire_bytes += size + UDP_IP_BYTES
-        parcel = classify(datagram, client, channel.classify, dscp)
+        packet = classify(datagram, client, channel.classify, dscp)
         if client != self._admitted:
-            if client and self.route and not self.route.admits(client, parcel.message is not None):
-                return self._drop("address", parcel)
+            if client and self.route and not self.route.admits(client, packet.message is not None):
+                return self._drop("address", packet)
             self._admitted = client
         if self._held_bytes > _MEMORY_CAP_BYTES:
-            return self._drop("queue", parcel)
-        self._held_bytes += size + _PARCEL_BYTES
-        if parcel.message:
-            self._hear(now, parcel.message, client)
-            if _is_handshake(parcel.message):  # the stream, and so the link's clock, has not begun
-                return self._arrive(now, parcel)
+            return self._drop("queue", packet)
+        self._held_bytes += size + _PACKET_BYTES
+        if packet.message:
+            self._hear(now, packet.message, client)
+            if _is_handshake(packet.message):  # the stream, and so the link's clock, has not begun
+                return self._arrive(now, packet)
         elif client == self._owner:
             self._owned_until = now + _OWNED_S
         elif self._frame_s:
-            parcel.frame = None  # whatever its label says, it is no part of this stream
+            packet.frame = None  # whatever its extension says, it is no part of this stream
         if self._timeline:
-            self._follow_timeline(now, parcel)
+            self._follow_timeline(now, packet)
 
-        path, frame = self._paths[parcel.path % len(self._paths)], parcel.frame
-        if not (parcel.message or (frame is not None and frame < channel.spare_frames)):
+        path, frame = self._paths[packet.path % len(self._paths)], packet.frame
+        if not (packet.message or (frame is not None and frame < channel.spare_frames)):
             impairment = self._for_others if frame is None and self._frame_s else path.impairment
-            parcel.impairment, parcel.grid = impairment, self._grid
-            parcel.lost = impairment.is_lost(parcel) or now < path.dark_until
-        queued = path.link.offer(now, parcel)
-        if self._record and parcel.impairment is path.impairment:
-            path.fates.append(ord("1" if parcel.lost or not queued else "0"))
+            packet.impairment, packet.grid = impairment, self._grid
+            packet.lost = impairment.is_lost(packet) or now < path.dark_until
+        queued = path.link.offer(now, packet)
+        if self._record and packet.impairment is path.impairment:
+            path.drops.append(ord("1" if packet.lost or not queued else "0"))
         if not queued:
-            self._discard("queue", parcel)
+            self._discard("queue", packet)
 
-    def poll(self, now: float) -> list[Parcel]:
+    def poll(self, now: float) -> list[RoutedPacket]:
         """What is to be forwarded now."""
         for path in self._paths:
             path.link.transmit_until(now)
         due, in_flight = [], self._in_flight
         while in_flight and in_flight[0][0] <= now:
-            due.append(parcel := heapq.heappop(in_flight)[2])
-            self._held_bytes -= len(parcel.datagram) + _PARCEL_BYTES
+            due.append(packet := heapq.heappop(in_flight)[2])
+            self._held_bytes -= len(packet.datagram) + _PACKET_BYTES
         self.counts.forwarded += len(due)
         return due
 
@@ -198,38 +199,38 @@ class Router:
 
     def recording(self) -> list[str]:
         """For each path, a 1 for each packet that was dropped and a 0 for each that was not."""
-        return [path.fates.decode() for path in self._paths]
+        return [path.drops.decode() for path in self._paths]
 
     def abandon(self) -> None:
         """Count what is still on the links as dropped."""
         flying, self._in_flight = [entry[2] for entry in self._in_flight], []
-        for parcel in [*flying, *(each for path in self._paths for each in path.link.take_all())]:
-            self._discard("stopped", parcel)
+        for packet in [*flying, *(each for path in self._paths for each in path.link.take_all())]:
+            self._discard("stopped", packet)
 
-    def _carry(self, sent_at: float, parcel: Parcel) -> None:
+    def _carry(self, sent_at: float, packet: RoutedPacket) -> None:
         """From the link's near end to its far one."""
-        impairment, counts = parcel.impairment, self.counts
+        impairment, counts = packet.impairment, self.counts
         if impairment:
             counts.at_risk += 1
-            path = self._paths[parcel.path % len(self._paths)]
-            was_lost, path.in_burst = path.in_burst, parcel.lost
-            if parcel.lost:
+            path = self._paths[packet.path % len(self._paths)]
+            was_lost, path.in_burst = path.in_burst, packet.lost
+            if packet.lost:
                 counts.bursts += not was_lost
-                return self._discard("loss", parcel)
+                return self._discard("loss", packet)
             if impairment.alters:
-                bits, flipped = impairment.alter(parcel)
+                bits, flipped = impairment.alter(packet)
                 counts.payload_bits += bits
                 counts.flipped_bits += flipped
             if not impairment.is_even:
                 for copy, delay_s in enumerate(impairment.delays_s()):
                     counts.duplicated += copy
-                    self._held_bytes += copy * (len(parcel.datagram) + _PARCEL_BYTES)
-                    self._arrive(sent_at + delay_s, parcel)
+                    self._held_bytes += copy * (len(packet.datagram) + _PACKET_BYTES)
+                    self._arrive(sent_at + delay_s, packet)
                 return
-        self._arrive(sent_at + self._delay_s, parcel)
+        self._arrive(sent_at + self._delay_s, packet)
 
-    def _arrive(self, at: float, parcel: Parcel) -> None:
-        heapq.heappush(self._in_flight, (at, next(self._order), parcel))
+    def _arrive(self, at: float, packet: RoutedPacket) -> None:
+        heapq.heappush(self._in_flight, (at, next(self._order), packet))
 
     def _impair(self, channel: ChannelSettings, era: str) -> list[Impairment]:
         return [Impairment(channel, f"{self._seed} path {n}{era}", n) for n in range(channel.paths)]
@@ -249,13 +250,13 @@ class Router:
                     side = adopt(resolve({}), message.keys).sender.block_side
                     self._grid = -(-message.height // side), -(-message.width // side)
 
-    def _follow_timeline(self, now: float, parcel: Parcel) -> None:
+    def _follow_timeline(self, now: float, packet: RoutedPacket) -> None:
         """Our packets go by their frame's time, so that a change always falls on the same one."""
         self._started_at = now if self._started_at is None else self._started_at
-        if parcel.frame is not None and self._frame_s:
-            clock_s = parcel.frame * self._frame_s + 1e-9
+        if packet.frame is not None and self._frame_s:
+            clock_s = packet.frame * self._frame_s + 1e-9
         else:
-            beside_ours = self._frame_s and (parcel.message or now < self._owned_until)
+            beside_ours = self._frame_s and (packet.message or now < self._owned_until)
             clock_s = 0 if beside_ours else now - self._started_at
         while self._timeline and self._timeline[0][0] <= clock_s:
             self._switch(*self._timeline.popleft()[1:])
@@ -267,13 +268,13 @@ class Router:
             path.link.configure(channel)
             path.impairment = impairment
 
-    def _discard(self, cause: Cause, parcel: Parcel) -> None:
-        self._held_bytes -= len(parcel.datagram) + _PARCEL_BYTES
-        self._drop(cause, parcel)
+    def _discard(self, cause: Cause, packet: RoutedPacket) -> None:
+        self._held_bytes -= len(packet.datagram) + _PACKET_BYTES
+        self._drop(cause, packet)
 
-    def _drop(self, cause: Cause, parcel: Parcel) -> None:
+    def _drop(self, cause: Cause, packet: RoutedPacket) -> None:
         by_priority = self.counts.dropped.setdefault(cause, {})
-        by_priority[str(parcel.priority)] = by_priority.get(str(parcel.priority), 0) + 1
+        by_priority[str(packet.priority)] = by_priority.get(str(packet.priority), 0) + 1
 
 
 def _is_handshake(message: messages.Message) -> bool:

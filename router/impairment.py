@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from random import Random
 
-from ..common.settings import ChannelSettings
-from .classify import Parcel
+from ..common.settings.scenario import ChannelSettings
 from .loss import LOSS_MODELS
+from .packet import RoutedPacket
 
 
 class Impairment:
@@ -14,29 +14,29 @@ class Impairment:
     def __init__(self, channel: ChannelSettings, seed: str, path: int) -> None:
         self._channel = channel
         model = LOSS_MODELS[channel.model](channel, Random(seed), path)
-        self.is_lost = (lambda _parcel: next(model)) if isinstance(model, Iterator) else model
+        self.is_lost = (lambda _packet: next(model)) if isinstance(model, Iterator) else model
         self._flips, self._copies, self._delays = (
             Random(f"{seed} {n}") for n in ("flips", "copies", "delays")
         )
         self._in_order = 0  # packets since one last jumped the delay
         self._bit_errors = None
         if channel.ber or channel.snr_db is not None:
-            from .bit_errors import BitErrors  # numpy loads only when it is needed
+            from .bit_errors import BitErrors
 
             self._bit_errors = BitErrors(channel, Random(f"{seed} bits"))
         self.alters = bool(self._bit_errors or channel.corrupt)
         self.is_even = not (channel.jitter_ms or channel.reorder or channel.duplicate)
 
-    def alter(self, parcel: Parcel) -> tuple[int, int]:
+    def alter(self, packet: RoutedPacket) -> tuple[int, int]:
         """In place. Returns how many bits its payload has, and how many were flipped."""
-        start, flipped = parcel.header_bytes, 0
-        bits = 8 * (len(parcel.datagram) - start)
+        start, flipped = packet.header_bytes, 0
+        bits = 8 * (len(packet.datagram) - start)
         if self._bit_errors:
-            parcel.datagram, flipped = self._bit_errors.corrupt(parcel.datagram, start)
+            packet.datagram, flipped = self._bit_errors.corrupt(packet.datagram, start)
         if bits and self._flips.random() < self._channel.corrupt:
-            data, bit = bytearray(parcel.datagram), self._flips.randrange(bits)
+            data, bit = bytearray(packet.datagram), self._flips.randrange(bits)
             data[start + bit // 8] ^= 1 << bit % 8
-            parcel.datagram, flipped = bytes(data), flipped + 1
+            packet.datagram, flipped = bytes(data), flipped + 1
         return bits, flipped
 
     def delays_s(self) -> list[float]:

@@ -5,9 +5,9 @@ from collections import Counter, deque
 from collections.abc import Callable
 from pathlib import Path
 
-from ..common.settings import ChannelSettings
+from ..common.settings.scenario import ChannelSettings
 from ..common.wire.rtp import PRIORITY_KEY, UDP_IP_BYTES
-from .classify import Parcel
+from .packet import RoutedPacket
 from .trace import TraceLink, read_trace
 
 # Signalling goes ahead of the key frames with which it shares priority 1, since it sets the
@@ -21,9 +21,11 @@ class Link:
     `on_sent` is handed each packet as it starts to leave, with the time at which it will have left.
     """
 
-    def __init__(self, channel: ChannelSettings, on_sent: Callable[[float, Parcel], None]) -> None:
+    def __init__(
+        self, channel: ChannelSettings, on_sent: Callable[[float, RoutedPacket], None]
+    ) -> None:
         self._on_sent = on_sent
-        self._queues: dict[int, deque[Parcel]] = {}
+        self._queues: dict[int, deque[RoutedPacket]] = {}
         self._free_at = -math.inf
         self._trace_file = self._trace = None
         self.configure(channel)
@@ -35,19 +37,19 @@ class Link:
             self._trace_file = channel.trace
             self._trace = TraceLink(read_trace(Path(channel.trace))) if channel.trace else None
 
-    def offer(self, now: float, parcel: Parcel) -> bool:
+    def offer(self, now: float, packet: RoutedPacket) -> bool:
         """False means that its queue is full. Queue 1 never is."""
         if self._queues:
             self.transmit_until(now)
         if self._free_at <= now:
             self._free_at = now
-            self._send(parcel)
+            self._send(packet)
             return True
-        lane = _SIGNALLING_LANE if parcel.message else parcel.priority
+        lane = _SIGNALLING_LANE if packet.message else packet.priority
         queue = self._queues.setdefault(lane, deque())
-        if lane > PRIORITY_KEY and parcel.impairment and len(queue) >= self._queue_packets:
+        if lane > PRIORITY_KEY and packet.impairment and len(queue) >= self._queue_packets:
             return False
-        queue.append(parcel)
+        queue.append(packet)
         return True
 
     def transmit_until(self, now: float) -> None:
@@ -58,9 +60,9 @@ class Link:
             if not queues[lane]:
                 del queues[lane]
 
-    def take_all(self) -> list[Parcel]:
+    def take_all(self) -> list[RoutedPacket]:
         queues, self._queues = self._queues, {}
-        return [parcel for queue in queues.values() for parcel in queue]
+        return [packet for queue in queues.values() for packet in queue]
 
     def depths(self) -> Counter[str]:
         return Counter({str(lane): len(queue) for lane, queue in self._queues.items() if lane})
@@ -69,10 +71,10 @@ class Link:
     def deadline(self) -> float:
         return self._free_at if self._queues else math.inf
 
-    def _send(self, parcel: Parcel) -> None:
-        size = len(parcel.datagram) + UDP_IP_BYTES
+    def _send(self, packet: RoutedPacket) -> None:
+        size = len(packet.datagram) + UDP_IP_BYTES
         if self._trace:
             self._free_at = self._trace.finish(self._free_at, size)
         else:
             self._free_at += size * self._seconds_per_byte
-        self._on_sent(self._free_at, parcel)
+        self._on_sent(self._free_at, packet)

@@ -14,8 +14,8 @@ from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.udp import Address, Alarm, Clock, Port
 from ..common.wire import messages
-from .classify import Parcel
 from .core import Route, Router
+from .packet import RoutedPacket
 
 _MAX_CLIENTS = 256  # one more pushes out the one that was heard from longest ago
 _AFTER_END_S = 0.3
@@ -32,14 +32,14 @@ class _Clients:
             clock,
         )
         self._ports: dict[Address | None, Port] = {}
-        self._greeting: set[Address | None] = set()
+        self._handshake: set[Address | None] = set()
 
-    def send(self, client: Address | None, parcels: list[Parcel]) -> None:
+    def send(self, client: Address | None, packets: list[RoutedPacket]) -> None:
         port = self._ports[client] = self._ports.pop(client, None) or self._open(client)
-        message = parcels[-1].message
-        is_greeting = isinstance(message, messages.Session) and message.frame is None
-        (self._greeting.add if is_greeting else self._greeting.discard)(client)
-        port.send_all([parcel.datagram for parcel in parcels])
+        message = packets[-1].message
+        is_handshake = isinstance(message, messages.Session) and message.frame is None
+        (self._handshake.add if is_handshake else self._handshake.discard)(client)
+        port.send_all([packet.datagram for packet in packets])
 
     def close(self) -> None:
         for port in self._ports.values():
@@ -51,13 +51,13 @@ class _Clients:
             self._alarm.ring()
 
         def on_refused() -> None:
-            if client in self._greeting:
+            if client in self._handshake:
                 on_reply(self._clock(), messages.pack(messages.Nobody()), None)
 
         if len(self._ports) >= _MAX_CLIENTS:
             oldest = next(iter(self._ports))
             self._ports.pop(oldest).close()
-            self._greeting.discard(oldest)
+            self._handshake.discard(oldest)
         # Connected, so the kernel takes replies from the destination alone.
         return Port(on_reply, peer=self._destination, on_refused=on_refused, clock=self._clock)
 
@@ -91,16 +91,16 @@ async def serve(
     def forward() -> None:
         now = clock()
         for client, run in groupby(router.poll(now), attrgetter("client")):
-            parcels = list(run)
+            packets = list(run)
             with suppress(FramemendError):  # no socket is to be had for one more client
-                clients.send(client, parcels)
+                clients.send(client, packets)
             if tap:
-                for parcel in parcels:
-                    tap(client, destination, parcel.datagram)
-        for parcel in replies.poll(now):
-            inward.send(parcel.datagram, parcel.client)
-            if tap and parcel.client:
-                tap(destination, parcel.client, parcel.datagram)
+                for packet in packets:
+                    tap(client, destination, packet.datagram)
+        for packet in replies.poll(now):
+            inward.send(packet.datagram, packet.client)
+            if tap and packet.client:
+                tap(destination, packet.client, packet.datagram)
 
     def after_batch() -> None:
         forward()

@@ -7,7 +7,7 @@ print(scenarios.run(wireless, offline=True).report["psnr_y_mean"])
 """
 
 from ..common.errors import BadInput, FramemendError
-from ..common.settings import Scenario
+from ..common.settings.scenario import Scenario
 from .api import Result, compare, run
 from .files import load
 

@@ -1,21 +1,12 @@
 """The functions behind the public names. The numeric libraries load when one is called."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ..common.errors import FramemendError
-from ..common.settings import Scenario
-
-
-@dataclass(frozen=True)
-class Result:
-    """One run: `report` is its report.json, and `frames` the rows of its frames.csv."""
-
-    report: dict[str, Any]
-    frames: list[dict[str, Any]]
+from ..common.settings.scenario import Scenario
+from .reports.result import Result
 
 
 def run(
@@ -61,7 +52,7 @@ def _carry_out(
     overwrite: bool,
     vmaf: bool,
 ) -> dict[str, Result]:
-    from .job import Job
+    from .jobs.run import Job
 
     job = Job(Path(out) if out is not None else None, offline, lossless, overwrite, vmaf)
     outcome = job.carry_out(scenario, schemes)

@@ -14,16 +14,16 @@ import tomli_w
 from ..common import plugins
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadInput, BadSetting, one_of
-from ..common.layers import flatten, given, overlay, resolve
 from ..common.marks import MARKS
-from ..common.schemes import SCHEMES
-from ..common.settings import Scenario
+from ..common.settings.layers import flatten, given, overlay, resolve
+from ..common.settings.scenario import Scenario
+from ..common.settings.schemes import SCHEMES
 from ..common.text import read_text
 from ..receiver.conceal import CONCEALERS, DETECTORS
-from ..receiver.fill import FILLS
-from ..receiver.motion import INTERPOLATORS
+from ..receiver.conceal.fill import FILLS
+from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.core import Router
-from ..sender.samples import SAMPLES
+from ..sender.source.samples import SAMPLES
 
 REPORT_FORMAT = 1
 

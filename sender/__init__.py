@@ -1,1 +1,1 @@
-"""Private. The sender: source, mark, split, encode, packetize, pace."""
+"""Private. The sender: source, watermark, split, encode, packetize, pace."""

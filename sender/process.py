@@ -3,19 +3,19 @@
 import asyncio
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from ..common.errors import FramemendError
 from ..common.host import short_collections
 from ..common.udp import Address, Alarm, Clock, Port
-from .coder import CodedFrame
-from .core import Sender, SentFrame
+from .interface import Code, CodedFrame
+from .transport.core import Sender, SentFrame
 
 
 async def serve(
     sender: Sender,
-    frames: Iterator[CodedFrame],
+    code: Code,
     *,
     to: Address,
     wait_s: float,
@@ -46,7 +46,7 @@ async def serve(
                 if sender.started_at is None:  # the first frames load what the rest will need
                     stack.enter_context(short_collections())
             if coding is None and sender.wants_frame:
-                coding = asyncio.create_task(asyncio.to_thread(next, frames, None))
+                coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
                 coding.add_done_callback(lambda _: alarm.ring())
 
             now = clock()

@@ -15,7 +15,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.receiver.core import Receiver
-from framemend.scenarios.drive.trial import Trial
+from framemend.scenarios.scoring.trial import Trial
 
 FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
 ROOT = Path(__file__).parents[1]
@@ -106,7 +106,7 @@ def datagrams_of(frames):
 
 def play(sent, keep=lambda frame, index: True, **values):
     """What a receiver shows of a trial's stream when only the kept packets come."""
-    from framemend.common.layers import changed
+    from framemend.common.settings.layers import changed
     from framemend.common.wire import messages
 
     dotted = {key.replace("__", "."): value for key, value in values.items()}
@@ -115,10 +115,10 @@ def play(sent, keep=lambda frame, index: True, **values):
     receiver.receive(0, messages.pack(session.model_copy(update={"frame": 0})))
     shown = []
     for frame in sent.frames:
-        now = float(frame.number / fps)
+        now = float(frame.coded.number / fps)
         shown += receiver.poll(now)
         for index, datagram in enumerate(frame.datagrams):
-            if keep(frame.number, index):
+            if keep(frame.coded.number, index):
                 receiver.receive(now, datagram)
     end = messages.End(ssrc=session.ssrcs[0], frames=len(sent.frames), packets=0, wire_bytes=0)
     receiver.receive(now, messages.pack(end))

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..picture import Mask, Picture, VideoFormat
-from ..settings import Scenario
+from ..settings.parts import EdgeSettings
+from ..settings.scenario import Framing
 
 
-class Piece(NamedTuple):
+class Slice(NamedTuple):
     """One packet's payload, and the run of blocks in raster order that it holds."""
 
     first_block: int
@@ -29,19 +30,25 @@ class BlockCodec(ABC):
     """Raises BadSetting for a setting that it cannot use, and Malformed for bad parameter sets."""
 
     def __init__(
-        self, scenario: Scenario, video: VideoFormat, parameter_sets: Sequence[bytes]
+        self,
+        settings: EdgeSettings,
+        framing: Framing,
+        video: VideoFormat,
+        parameter_sets: Sequence[bytes],
     ) -> None:
         self.video = video
-        self.grid = video.grid(scenario.sender.block_side)
+        self.grid = video.grid(framing.block_side)
 
     @classmethod
-    def parameter_sets(cls, scenario: Scenario, first: Picture) -> tuple[bytes, ...]:
+    def parameter_sets(
+        cls, settings: EdgeSettings, framing: Framing, first: Picture
+    ) -> tuple[bytes, ...]:
         """Tables that both ends need, from the first picture. They travel as signalling."""
         return ()
 
     @abstractmethod
-    def encode(self, picture: Picture) -> list[Piece]: ...
+    def encode(self, picture: Picture) -> list[Slice]: ...
 
     @abstractmethod
-    def decode(self, pieces: Sequence[Piece]) -> Decoded:
-        """From the pieces that came, in order. Their places are right; any payload may be wrong."""
+    def decode(self, slices: Sequence[Slice]) -> Decoded:
+        """From the slices that came, in order. Their places are right; any payload may be wrong."""

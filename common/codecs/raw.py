@@ -11,42 +11,46 @@ import numpy as np
 
 from ..errors import BadSetting
 from ..picture import Picture, Plane, VideoFormat, tiles
-from ..settings import Scenario
-from ..wire.rtp import header_bytes
-from .base import BlockCodec, Decoded, Piece
+from ..settings.parts import EdgeSettings
+from ..settings.scenario import Framing
+from .base import BlockCodec, Decoded, Slice
 
 _CRC_BYTES = 2
 
 
 class RawCodec(BlockCodec):
     def __init__(
-        self, scenario: Scenario, video: VideoFormat, parameter_sets: Sequence[bytes]
+        self,
+        settings: EdgeSettings,
+        framing: Framing,
+        video: VideoFormat,
+        parameter_sets: Sequence[bytes],
     ) -> None:
-        super().__init__(scenario, video, parameter_sets)
-        side = scenario.sender.block_side
+        super().__init__(settings, framing, video, parameter_sets)
+        side = framing.block_side
         self._size = self.grid[1] * side, self.grid[0] * side
         self._block_bytes = sum(p.size for p in Picture.flat(side, side, video.layout).planes)
-        needed = header_bytes(scenario.parity.code) + self._block_bytes + _CRC_BYTES
-        if needed > scenario.sender.packet_bytes:
+        needed = framing.header_bytes + self._block_bytes + _CRC_BYTES
+        if needed > framing.packet_bytes:
             raise BadSetting(
                 "sender.packet_bytes",
                 f"is too small for a {side}x{side} block; use {needed} or more",
             )
 
-    def encode(self, picture: Picture) -> list[Piece]:
+    def encode(self, picture: Picture) -> list[Slice]:
         planes = picture.padded(*self._size).planes
         count = self.grid[0] * self.grid[1]
         blocks = np.hstack([self._tiles(plane).reshape(count, -1) for plane in planes])
         return [
-            Piece(index, 1, data + crc_hqx(data, 0xFFFF).to_bytes(_CRC_BYTES))
+            Slice(index, 1, data + crc_hqx(data, 0xFFFF).to_bytes(_CRC_BYTES))
             for index, data in enumerate(map(bytes, blocks))
         ]
 
-    def decode(self, pieces: Sequence[Piece]) -> Decoded:
+    def decode(self, slices: Sequence[Slice]) -> Decoded:
         size, count = self._block_bytes + _CRC_BYTES, self.grid[0] * self.grid[1]
         came = {
             index: payload if len(payload) == size else _majority(payload, len(payload) // size)
-            for index, _, payload in pieces
+            for index, _, payload in slices
             if payload and len(payload) % size == 0
         }
         places = np.array(list(came), np.int64)

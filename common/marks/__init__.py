@@ -1,13 +1,15 @@
-"""Private. Marks: a small copy of a frame, hidden in a frame."""
+"""Private. Watermarks: a small copy of a frame, hidden in a frame."""
 
 from typing import TYPE_CHECKING
 
+from ..settings.scenario import Scenario, framing_of
 from ..table import Table
 
 if TYPE_CHECKING:
-    from .base import Mark
+    from ..picture import VideoFormat
+    from .base import Watermark
 
-MARKS: "Table[type[Mark]]" = Table(
+MARKS: "Table[type[Watermark]]" = Table(
     "mark.kind",
     __name__,
     {
@@ -17,3 +19,8 @@ MARKS: "Table[type[Mark]]" = Table(
         "digest": ("digest.mark:DigestMark", "A compressed copy, erasure-coded across blocks"),
     },
 )
+
+
+def make_watermark(scenario: Scenario, video: "VideoFormat") -> "Watermark":
+    kind = MARKS[scenario.mark.kind]
+    return kind(getattr(scenario, kind.table), framing_of(scenario), video)

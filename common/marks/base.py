@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..picture import Mask, Picture, VideoFormat
-from ..settings import Scenario
+from ..settings.scenario import Framing
 
 
 class Marked(NamedTuple):
@@ -16,23 +16,23 @@ class Marked(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    bits: Mask  # to be compared with `Mark.payload`
+    bits: Mask  # to be compared with `Watermark.payload`
     error_rate: float  # the receiver's own estimate; 0.5 means that there is no mark
     detail: Any = None  # whatever else the mark's fills need
 
 
-class Mark(ABC):
+class Watermark(ABC):
     """Works on pictures of the source's own size, without the codec's padding.
 
-    At the receiver, the scenario holds the sender's values of the mark's own table, and nothing
-    of its source or channel. Raises BadSetting for a picture or a setting that it cannot use.
+    Raises BadSetting for a picture or a setting that it cannot use.
     """
 
+    table: str  # of the scenario, which it is handed as `settings`
     fills: tuple[str, ...]  # the values of receiver.fill that it works with, the best first
     fragile = False  # one wrong bit spoils a block for it, so corrupt blocks count as holes
 
-    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
-        self.key = scenario.mark.key
+    def __init__(self, settings: Any, framing: Framing, video: VideoFormat) -> None:
+        self.key = framing.key
         self.video = video
 
     @abstractmethod

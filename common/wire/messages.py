@@ -10,7 +10,7 @@ import msgpack
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..errors import Malformed
-from ..keys import MAX_SIDE, too_large
+from ..limits import MAX_SIDE, too_large
 
 _PREFIX = b"\xfa"
 _VERSION = 1
@@ -27,7 +27,7 @@ class _Fields(BaseModel):
 
 class Session(_Fields):
     """Describes the stream. With `frame` it says that this frame is leaving now, and sets the
-    receiver's clock. Without, it is a greeting that asks for `Ready`."""
+    receiver's clock. Without, it is a handshake that asks for `Ready`."""
 
     width: _Side
     height: _Side
@@ -53,15 +53,15 @@ class Session(_Fields):
 
 
 class Ready(_Fields):
-    """The receiver's answer to a greeting."""
+    """The receiver's answer to a handshake."""
 
 
 class Preparing(_Fields):
-    """The receiver has heard the greeting, and will be ready when it has loaded its parts."""
+    """The receiver has heard the handshake, and will be ready when it has loaded its parts."""
 
 
 class Nobody(_Fields):
-    """The answer to a greeting while nothing listens behind a router, or a receiver is taken."""
+    """The answer to a handshake while nothing listens behind a router, or a receiver is taken."""
 
 
 class End(_Fields):

@@ -1,11 +1,10 @@
 """H.264 in RTP payloads (RFC 6184): single units, STAP-A and FU-A."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from ..errors import Malformed
 from .h264 import nal_type
-from .rtp import SEQUENCE_SPAN
 
 _STAP_A, _FU_A = 24, 28
 _START, _END = 0x80, 0x40
@@ -63,17 +62,6 @@ def units(payload: bytes) -> list[bytes]:
     return nals
 
 
-def reassemble(fragments: Mapping[int, bytes]) -> bytes | None:
-    """The unit that these fragments, by sequence number, make up; None while one is missing."""
-    first = next((number for number, part in fragments.items() if starts(part)), None)
-    if first is None:
-        return None
-    parts = [bytes(headers(fragments[first]))]
-    for step in range(len(fragments)):
-        part = fragments.get((first + step) % SEQUENCE_SPAN)
-        if part is None:
-            break
-        parts.append(part[2:])
-        if ends(part):
-            return b"".join(parts)
-    return None
+def joined(fragments: Sequence[bytes]) -> bytes:
+    """The NAL unit that these fragments make up, from its first on."""
+    return bytes(headers(fragments[0])) + b"".join(part[2:] for part in fragments)

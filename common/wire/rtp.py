@@ -10,14 +10,14 @@ CLOCK_HZ = 90_000
 PAYLOAD_TYPE = 96
 BLOCKS_PAYLOAD_TYPE = 120  # the kinds of packet other than media count on from here
 HEADER_BYTES = 28  # 12 of RTP and 16 of extension
-SYMBOL_NUMBER_BYTES = 4  # more, in a stream with parity
+SYMBOL_NUMBER_BYTES = 4  # more, in a stream with FEC
 UDP_IP_BYTES = 28
 
 PRIORITY_KEY = 1  # signalling too
 PRIORITY_MARKED = 2
 PRIORITY_OTHER = 3
 
-MEDIA, MARKER, PARITY, SIDE = range(4)  # kinds of packet
+MEDIA, WATERMARK, FEC, SIDE = range(4)  # kinds of packet
 
 SEQUENCE_SPAN = 1 << 16
 TIMESTAMP_SPAN = 1 << 32
@@ -31,7 +31,7 @@ _PLACE_BYTES = 9
 _PLACE_START, _SYMBOL_START = _PLACE_ID << 4 | _PLACE_BYTES - 1, _SYMBOL_ID << 4 | 2
 # Our extension up to the priority: without a symbol number, and with one.
 _STARTS = [struct.pack("!HHB", _ONE_BYTE_PROFILE, words, _PRIORITY_ID << 4) for words in (3, 4)]
-_LABELLED = struct.Struct(_FIXED.format + "5sBBBQ")
+_EXTENDED = struct.Struct(_FIXED.format + "5sBBBQ")
 _BLOCK_MASK = (1 << 20) - 1
 
 
@@ -40,7 +40,7 @@ def wire_bytes(datagram: bytes) -> int:
 
 
 def header_bytes(parity_code: str) -> int:
-    """Of a packet that is not parity itself."""
+    """Of a packet that is not FEC itself."""
     return HEADER_BYTES + SYMBOL_NUMBER_BYTES * (parity_code != "none")
 
 
@@ -53,14 +53,19 @@ def unwrap(value: int, near: int, span: int) -> int:
     return near + (value - near + span // 2) % span - span // 2
 
 
+def frames_between(earlier: int, later: int, fps: tuple[int, int]) -> int:
+    """Of two timestamps, at most half a minute's worth."""
+    return max(round(min((later - earlier) / CLOCK_HZ, 30) * fps[0] / fps[1]) - 1, 0)
+
+
 def routing(data: bytes) -> tuple[int, int, int] | None:
-    """Priority, path and frame, read in place where the label is laid out as our sender does."""
+    """Priority, path and frame, read in place from an extension laid out as ours."""
     if len(data) >= HEADER_BYTES and data[0] == 0x90 and data[12:19:2] == b"\xbe\0\x10\x28":
         return data[17] or PRIORITY_KEY, data[27] & 3, data[19] << 16 | data[20] << 8 | data[21]
     return None
 
 
-class Label(NamedTuple):
+class Extension(NamedTuple):
     """What the header extension says: the packet's rank, and where its pixels belong."""
 
     priority_byte: int
@@ -71,7 +76,7 @@ class Label(NamedTuple):
     key: bool = False
     marked: bool = False
     kind: int = MEDIA
-    symbol: int | None = None  # the number of the first symbol that parity counts this packet as
+    symbol: int | None = None  # the number of the first symbol that FEC counts this packet as
 
 
 @dataclass(slots=True)
@@ -80,19 +85,19 @@ class Packet:
     sequence: int
     timestamp: int
     last_of_frame: bool
-    label: Label | None
+    extension: Extension | None
     payload: bytes
     payload_type: int = PAYLOAD_TYPE
 
     def pack(self) -> bytes:
-        label, kind = self.label, self.last_of_frame << 7 | self.payload_type
+        extension, kind = self.extension, self.last_of_frame << 7 | self.payload_type
         sequence, timestamp = self.sequence % SEQUENCE_SPAN, self.timestamp % TIMESTAMP_SPAN
-        if label is None:
+        if extension is None:
             return _FIXED.pack(0x80, kind, sequence, timestamp, self.ssrc) + self.payload
-        priority, frame, path, first, blocks, key, marked, what, symbol = label
+        priority, frame, path, first, blocks, key, marked, what, symbol = extension
         flags = key << 7 | marked << 6 | what << 2 | path
         place = (frame & 0xFFFF) << 48 | first << 28 | blocks << 8 | flags
-        header = _LABELLED.pack(
+        header = _EXTENDED.pack(
             0x90, kind, sequence, timestamp, self.ssrc,
             _STARTS[symbol is not None], priority, _PLACE_START, frame >> 16 & 0xFF, place,
         )  # fmt: skip
@@ -104,45 +109,49 @@ class Packet:
     def parse(cls, data: bytes) -> Self:
         if len(data) >= HEADER_BYTES + SYMBOL_NUMBER_BYTES:  # first, as our sender lays it out
             flags, kind, sequence, timestamp, ssrc, start, priority, second, high, place = (
-                _LABELLED.unpack_from(data)
+                _EXTENDED.unpack_from(data)
             )
             numbered = start == _STARTS[1] and data[HEADER_BYTES] == _SYMBOL_START
             if flags == 0x90 and second == _PLACE_START and (numbered or start == _STARTS[0]):
                 end = HEADER_BYTES + numbered * SYMBOL_NUMBER_BYTES
                 symbol = int.from_bytes(data[end - 3 : end]) if numbered else None
-                label = _label(priority, high << 64 | place, symbol)
-                return cls(ssrc, sequence, timestamp, kind > 127, label, data[end:], kind & 0x7F)
+                extension = _extension(priority, high << 64 | place, symbol)
+                return cls(
+                    ssrc, sequence, timestamp, kind > 127, extension, data[end:], kind & 0x7F
+                )
         if len(data) < _FIXED.size or data[0] >> 6 != 2:
             raise Malformed("not RTP version 2")
         flags, kind, sequence, timestamp, ssrc = _FIXED.unpack_from(data)
         start = _FIXED.size + 4 * (flags & 0x0F)
-        label = None
+        extension = None
         if flags & 0x10:
             if len(data) < start + 4:
                 raise Malformed("RTP extension header is cut short")
             profile, words = struct.unpack_from("!HH", data, start)
             elements, start = start + 4, start + 4 + 4 * words
             if profile == _ONE_BYTE_PROFILE:
-                label = _parse_label(data[elements:start])
+                extension = _parse_extension(data[elements:start])
         end = len(data) - (data[-1] if flags & 0x20 else 0)
         if start > end:
             raise Malformed("RTP header is longer than the packet")
-        return cls(ssrc, sequence, timestamp, kind > 127, label, data[start:end], kind & 0x7F)
+        return cls(ssrc, sequence, timestamp, kind > 127, extension, data[start:end], kind & 0x7F)
 
 
-def _parse_label(data: bytes) -> Label | None:
+def _parse_extension(data: bytes) -> Extension | None:
     """None for another program's extension, which may use our ids for other things."""
     elements = _elements(data)
     priority, place, symbol = (elements.get(n, b"") for n in (_PRIORITY_ID, _PLACE_ID, _SYMBOL_ID))
     if len(priority) != 1 or len(place) != _PLACE_BYTES:
         return None
-    return _label(priority[0], int.from_bytes(place), int.from_bytes(symbol) if symbol else None)
+    return _extension(
+        priority[0], int.from_bytes(place), int.from_bytes(symbol) if symbol else None
+    )
 
 
-def _label(priority: int, place: int, symbol: int | None) -> Label:
+def _extension(priority: int, place: int, symbol: int | None) -> Extension:
     first, blocks, flags = place >> 28 & _BLOCK_MASK, place >> 8 & _BLOCK_MASK, place & 0xFF
     key, marked, kind = flags > 0x7F, flags & 0x40 > 0, flags >> 2 & 0x0F
-    return Label(priority, place >> 48, flags & 0x03, first, blocks, key, marked, kind, symbol)
+    return Extension(priority, place >> 48, flags & 0x03, first, blocks, key, marked, kind, symbol)
 
 
 def _elements(data: bytes) -> dict[int, bytes]:

@@ -1,7 +1,7 @@
 """Private. Ways to fill what was lost, each found by name."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...common.table import Table
 
@@ -9,18 +9,32 @@ if TYPE_CHECKING:
     from ...common.picture import Mask, Picture
     from .damage import Damage
 
-# A concealer returns a whole picture, of which the lost blocks are kept.
-CONCEALERS: "Table[Callable[[Damage], Picture]]" = Table(
+
+class Concealer(NamedTuple):
+    """A way to conceal, and what it needs. Each concealer's file defines one."""
+
+    conceal: "Callable[[Damage], Picture]"  # a whole picture, of which the lost blocks are kept
+    needs_motion: bool = False  # `Damage.motion`: vectors of this, earlier and later frames
+    warm_up: Callable[[], None] = lambda: None  # compiles what a made-up picture does not reach
+
+
+CONCEALERS: Table[Concealer] = Table(
     "receiver.conceal",
     __name__,
     {
-        "ffmpeg": ("temporal:keep", "FFmpeg's own concealment; a lost frame repeats"),
-        "copy": ("temporal:copy", "The same place in the previous frame"),
-        "bilinear": ("bilinear:conceal", "From the nearest intact pixels in four directions"),
-        "motion": ("recovered_motion:conceal", "Motion from neighbours in space, past and future"),
-        "restore": ("impulse:conceal", "Bilinear, and pixels with wrong bits are mended from them"),
-        "edge": ("edge:conceal", "Along the edge whose class the codec recovered (Reddy)"),
-        "interpolate": ("temporal:interpolate", "Between the other description's two neighbours"),
+        "ffmpeg": ("temporal:KEEP", "FFmpeg's own concealment; a lost frame repeats"),
+        "copy": ("temporal:COPY", "The same place in the previous frame"),
+        "bilinear": ("bilinear:CONCEALER", "From the nearest intact pixels in four directions"),
+        "motion": (
+            "recovered_motion:CONCEALER",
+            "Motion from neighbours in space, past and future",
+        ),
+        "restore": (
+            "impulse:CONCEALER",
+            "Bilinear, and pixels with wrong bits are restored from them",
+        ),
+        "edge": ("edge:CONCEALER", "Along the edge whose class the codec recovered (Reddy)"),
+        "interpolate": ("temporal:INTERPOLATE", "Between the other description's two neighbours"),
     },
     pluggable=True,
 )

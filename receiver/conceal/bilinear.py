@@ -4,6 +4,7 @@ import numba
 import numpy as np
 
 from ...common.picture import Floats, Mask, Picture, Plane, to_bytes, to_pixels
+from . import Concealer
 from .damage import Damage
 from .temporal import copy
 
@@ -42,3 +43,6 @@ def _gather(values: Floats, holes: Mask) -> tuple[Floats, Floats]:
                     total[y, x] += values[last_row[x], x] / abs(y - last_row[x])
                     weight[y, x] += 1 / abs(y - last_row[x])
     return total, weight
+
+
+CONCEALER = Concealer(conceal)

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ...common.picture import Mask, Picture
-from ..h264.spread import Blocks
-from ..motion import Interpolated, Interpolator
+from .motion import Interpolated, Interpolator
+from .spread import Blocks
 
 
 class Neighbour(NamedTuple):
@@ -38,7 +38,7 @@ class Damage:
     interpolator: Interpolator
     corrupt: Mask | None = None  # from a block codec: blocks that came with wrong bits somewhere
     hints: Any = None  # from a block codec, for a concealer that knows it
-    motion: Motion | None = None  # for the parts that `reads_later_frames` names, once there is any
+    motion: Motion | None = None  # for a concealer that `needs_motion`, once there is any
     wanted_rows: Mask | None = None  # of macroblocks: where an interpolation will be used
 
     @cached_property

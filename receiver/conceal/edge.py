@@ -14,6 +14,7 @@ import numpy as np
 
 from ...common.codecs.edge.classes import Hints, block_means, edge_angles, gradient_products
 from ...common.picture import Floats, Mask, Picture, Plane, to_bytes, to_pixels
+from . import Concealer
 from .bilinear import fill
 from .damage import Damage
 from .temporal import copy
@@ -132,3 +133,6 @@ def _across_as_printed(plane: Plane, holes: Mask) -> Floats:
                 if weight:
                     values[y, x] = total / weight
     return values
+
+
+CONCEALER = Concealer(conceal)

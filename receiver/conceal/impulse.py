@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from ...common.picture import Floats, Mask, Picture, Plane, to_bytes, to_pixels
-from . import bilinear
+from . import Concealer, bilinear
 from .damage import Damage
 
 # One or two flips among the top five bits. Lower ones cannot be told from texture.
@@ -96,3 +96,6 @@ def _weigh(plane: Plane, prediction: Floats, scale: Floats, odds: float) -> tupl
         value_sum /= total
         flip_sum /= total
     return values, flips
+
+
+CONCEALER = Concealer(conceal)

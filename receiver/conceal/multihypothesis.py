@@ -10,8 +10,8 @@ import numba
 import numpy as np
 
 from ...common.picture import Floats, Picture, Plane
-from ...common.settings import ReceiverSettings
-from ..h264.spread import CLEAN
+from ...common.settings.scenario import ReceiverSettings
+from .spread import CLEAN
 
 
 def interpolation_weight(frames_since_loss: int, *, decay: float = 0.2) -> float:

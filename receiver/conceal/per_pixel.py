@@ -13,9 +13,9 @@ import cv2
 import numpy as np
 
 from ...common.picture import Floats, Mask, to_pixels
-from ..motion.warp import squared_difference
 from . import recovered_motion
 from .damage import Damage
+from .motion.warp import squared_difference
 from .multihypothesis import blend
 
 _WINDOW = (9, 9)  # over which squared differences are averaged

@@ -1,15 +1,14 @@
 """A user's concealer: function(plane, lost, previous) -> plane, called for each plane."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...common import plugins
 from ...common.picture import Picture, to_bytes, to_pixels
+from . import Concealer
 from .damage import Damage
 
 
-def adapt(reference: str) -> Callable[[Damage], Picture]:
+def adapt(reference: str) -> Concealer:
     function = plugins.load(reference)
 
     def conceal(damage: Damage) -> Picture:
@@ -23,4 +22,4 @@ def adapt(reference: str) -> Callable[[Damage], Picture]:
                 planes.append(to_bytes(np.nan_to_num(made.astype(np.float32))))
         return Picture(tuple(planes), damage.picture.layout)
 
-    return conceal
+    return Concealer(conceal)

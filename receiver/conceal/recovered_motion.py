@@ -14,9 +14,10 @@ import numba
 import numpy as np
 
 from ...common.picture import Floats, Mask, Picture
-from ..h264.spread import NO_BLOCKS, Blocks
-from ..motion.overlap import compensate
+from . import Concealer
 from .damage import Damage, Neighbour
+from .motion.overlap import compensate
+from .spread import NO_BLOCKS, Blocks
 
 _CELL = 8
 _REACH = 2.0  # σ in cells, over which a known vector speaks for unknown ones
@@ -138,3 +139,6 @@ def _at_corners(field: Floats) -> np.ndarray:
     padded = np.pad(field, ((1, 1), (1, 1), (0, 0)), "edge")
     four = np.stack([padded[:-1, :-1], padded[:-1, 1:], padded[1:, :-1], padded[1:, 1:]])
     return np.rint((four.sum(axis=0) - four.max(axis=0) - four.min(axis=0)) / 2).astype(np.int32)
+
+
+CONCEALER = Concealer(conceal, needs_motion=True, warm_up=warm_up)

@@ -1,6 +1,7 @@
 """Concealment from other frames."""
 
 from ...common.picture import Picture
+from . import Concealer
 from .damage import Damage
 
 
@@ -15,3 +16,6 @@ def copy(damage: Damage) -> Picture:
 def interpolate(damage: Damage) -> Picture:
     """With one neighbour only, that one is copied (Ma et al. 2008, section III)."""
     return damage.between or damage.previous or damage.following or damage.picture
+
+
+KEEP, COPY, INTERPOLATE = map(Concealer, (keep, copy, interpolate))

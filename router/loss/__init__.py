@@ -1,16 +1,18 @@
-"""Private. Loss models: each is an endless series of verdicts, True for a packet that is lost."""
+"""Private. Loss models: each is an endless series of drop decisions, True for a lost packet."""
 
 from collections.abc import Callable, Iterator
 from random import Random
 
-from ...common.settings import ChannelSettings
+from ...common.settings.scenario import ChannelSettings
 from ...common.table import Table
-from ..classify import Parcel
+from ..packet import RoutedPacket
 
 # Called with the settings, the path's own random generator and the path's number. It checks
 # its settings at once, and raises BadInput for wrong ones. A model that must see the packet
 # returns a function in place of a series.
-LossModel = Callable[[ChannelSettings, Random, int], Iterator[bool] | Callable[[Parcel], bool]]
+LossModel = Callable[
+    [ChannelSettings, Random, int], Iterator[bool] | Callable[[RoutedPacket], bool]
+]
 
 LOSS_MODELS: Table[LossModel] = Table(
     "channel.model",

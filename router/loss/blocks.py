@@ -1,7 +1,7 @@
 """Loss by place in the picture, as the papers on still images have it.
 
-These need framemend's labels. A packet is lost if it holds any of the frame's chosen blocks, and a
-side packet with the same chance as a block.
+These need our header extension. A packet is lost if it holds any of the frame's chosen blocks,
+and a side packet with the same chance as a block.
 """
 
 import math
@@ -9,18 +9,20 @@ from collections.abc import Callable
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings import ChannelSettings
+from ...common.settings.scenario import ChannelSettings
 from ...common.wire.rtp import MEDIA
-from ..classify import Parcel
+from ..packet import RoutedPacket
 
 _Choose = Callable[[Random, int, int, int], set[int]]  # the generator, rows, columns, how many
 
 
-def exact_count(channel: ChannelSettings, random: Random, path: int) -> Callable[[Parcel], bool]:
+def exact_count(
+    channel: ChannelSettings, random: Random, path: int
+) -> Callable[[RoutedPacket], bool]:
     return _by_place(channel, random, _scattered)
 
 
-def region(channel: ChannelSettings, random: Random, path: int) -> Callable[[Parcel], bool]:
+def region(channel: ChannelSettings, random: Random, path: int) -> Callable[[RoutedPacket], bool]:
     return _by_place(channel, random, _together)
 
 
@@ -38,7 +40,7 @@ def _together(random: Random, rows: int, columns: int, count: int) -> set[int]:
 
 def _by_place(
     channel: ChannelSettings, random: Random, choose: _Choose
-) -> Callable[[Parcel], bool]:
+) -> Callable[[RoutedPacket], bool]:
     if channel.blocks is None and channel.loss is None:
         raise BadSetting(
             "channel.model", f'= "{channel.model}" needs channel.blocks or channel.loss'
@@ -46,21 +48,21 @@ def _by_place(
     seed = random.random()
     frame, chosen = None, set[int]()
 
-    def is_lost(parcel: Parcel) -> bool:
+    def is_lost(packet: RoutedPacket) -> bool:
         nonlocal frame, chosen
-        label, (rows, columns) = parcel.label, parcel.grid
-        if label is None or rows == 0:
+        extension, (rows, columns) = packet.extension, packet.grid
+        if extension is None or rows == 0:
             return False
-        if label.frame != frame:
+        if extension.frame != frame:
             share = round((channel.loss or 0) * rows * columns)
             count = min(share if channel.blocks is None else channel.blocks, rows * columns)
             frame, chosen = (
-                label.frame,
-                choose(Random(f"{seed} {label.frame}"), rows, columns, count),
+                extension.frame,
+                choose(Random(f"{seed} {extension.frame}"), rows, columns, count),
             )
-        if label.kind != MEDIA:
+        if extension.kind != MEDIA:
             return random.random() * rows * columns < len(chosen)
-        end = min(label.first_block + label.blocks, rows * columns)
-        return not chosen.isdisjoint(range(label.first_block, end))
+        end = min(extension.first_block + extension.blocks, rows * columns)
+        return not chosen.isdisjoint(range(extension.first_block, end))
 
     return is_lost

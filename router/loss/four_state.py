@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings import ChannelSettings
+from ...common.settings.scenario import ChannelSettings
 
 
 def four_state(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
@@ -24,7 +24,7 @@ def four_state(channel: ChannelSettings, random: Random, path: int) -> Iterator[
         if sum(chance for _, chance in moves[state]) > 1 + 1e-9:
             raise BadSetting(f"channel.{first}", f"and channel.{second} add up to more than 1")
 
-    def verdicts() -> Iterator[bool]:
+    def decisions() -> Iterator[bool]:
         state = 1
         while True:
             draw = random.random()
@@ -34,4 +34,4 @@ def four_state(channel: ChannelSettings, random: Random, path: int) -> Iterator[
                     break
             yield state >= 3
 
-    return verdicts()
+    return decisions()

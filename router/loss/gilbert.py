@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings import DEFAULT_BURST, ChannelSettings
+from ...common.settings.scenario import DEFAULT_BURST, ChannelSettings
 from .independent import mean_loss
 
 
 def gilbert_elliott(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
     good_to_bad, bad_to_good = _transitions(channel)
 
-    def verdicts() -> Iterator[bool]:
+    def decisions() -> Iterator[bool]:
         # Starting from the stationary law gives a short run the right mean too.
         bad = random.random() * (good_to_bad + bad_to_good) < good_to_bad
         draw, when_bad, when_good = random.random, channel.loss_when_bad, channel.loss_when_good
@@ -21,7 +21,7 @@ def gilbert_elliott(channel: ChannelSettings, random: Random, path: int) -> Iter
             if draw() < (bad_to_good if bad else good_to_bad):
                 bad = not bad
 
-    return verdicts()
+    return decisions()
 
 
 def _transitions(channel: ChannelSettings) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from itertools import count, repeat
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings import ChannelSettings
+from ...common.settings.scenario import ChannelSettings
 
 _PAPER_SD = 0.025
 

@@ -6,7 +6,7 @@ from random import Random
 
 from ...common.errors import BadSetting
 from ...common.patterns import read_patterns
-from ...common.settings import ChannelSettings
+from ...common.settings.scenario import ChannelSettings
 
 
 def recorded(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:

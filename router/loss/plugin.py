@@ -1,11 +1,11 @@
-"""A user's loss model: function(channel, random) -> verdicts, True for a lost packet."""
+"""A user's loss model: function(channel, random) -> drop decisions, True for a lost packet."""
 
 from collections.abc import Iterator
 from random import Random
 
 from ...common import plugins
 from ...common.errors import BadInput
-from ...common.settings import ChannelSettings
+from ...common.settings.scenario import ChannelSettings
 from . import LossModel
 
 
@@ -16,11 +16,11 @@ def adapt(reference: str) -> LossModel:
         with plugins.blame(reference, BadInput):
             theirs = iter(function(channel, random))
 
-        def verdicts() -> Iterator[bool]:
+        def decisions() -> Iterator[bool]:
             with plugins.blame(reference):
                 yield from map(bool, theirs)
-                raise ValueError("it ran out of verdicts; it must go on for ever")
+                raise ValueError("it ran out of drop decisions; it must go on for ever")
 
-        return verdicts()
+        return decisions()
 
     return model

@@ -20,14 +20,14 @@ from typing import TYPE_CHECKING, Any
 from ...common import udp
 from ...common.errors import FramemendError
 from ...common.host import CoreShare
-from ...common.layers import resolve
-from ...common.settings import Scenario
+from ...common.settings.layers import resolve
+from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
 from .journal import Journal
 
 if TYPE_CHECKING:
-    from ...receiver.mender import Shown
-    from ...sender.core import SentFrame
+    from ...receiver.decoding.reconstructor import Shown
+    from ...sender.transport.core import SentFrame
 
 _ANY_PORT = Address(LOOPBACK, 0)
 _COUNTS_EVERY_S = 0.2
@@ -59,20 +59,20 @@ async def _send(scenario: Scenario, spool: Path) -> None:
     from ...sender.stream import Stream
 
     stream = Stream(scenario)
-    sender, stream.reads_ahead = stream.sender(), True
+    sender, code = stream.sender(), stream.coder(threaded=True)
     to, cores = Address(LOOPBACK, _hear()), CoreShare(receiver=False)
     with closing(Journal(spool, "sender")) as journal:
 
         def note(frame: "SentFrame") -> None:
             if frame.frame == 0:
                 cores.keep_to_own()
-            elif sender.falling_behind:  # a source that is dear to decode
+            elif sender.falling_behind:  # a source that is costly to decode
                 cores.take_both()
             journal.add("frame", frame._asdict())
             journal.add("counts", asdict(sender.counts))
 
         stop = _stop_at_end_of_input()
-        await serve(sender, iter(stream), to=to, wait_s=math.inf, stop=stop, on_frame=note)
+        await serve(sender, code, to=to, wait_s=math.inf, stop=stop, on_frame=note)
         journal.add("counts", asdict(sender.counts))
 
 

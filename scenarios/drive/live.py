@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import FramemendError
-from ...common.layers import given
-from ...common.settings import Scenario
+from ...common.settings.layers import given
+from ...common.settings.scenario import Scenario
 
 _POLL_S = 0.02
 _PATIENCE_S = 15.0  # for a process that was told to stop and shows no progress

@@ -5,18 +5,18 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict
-from itertools import islice
 from pathlib import Path
 
-from ...common.layers import resolve
 from ...common.picture import Picture
-from ...common.settings import Scenario
+from ...common.settings.layers import changed, resolve
+from ...common.settings.scenario import Scenario
 from ...receiver.core import Receiver
-from ...receiver.mender import Shown
+from ...receiver.decoding.reconstructor import Shown
 from ...router.core import Router
-from ...sender.coder import CodedFrame
-from ...sender.core import Sender
+from ...sender.halves import sender_for
+from ...sender.interface import Code, CodedFrame, replaying
 from ...sender.stream import Stream
+from ...sender.transport.core import Sender
 from .journal import Journal
 from .recorder import Recorder
 
@@ -25,7 +25,7 @@ _BATCH_FRAMES = 30
 
 def simulate(
     sender: Sender,
-    frames: Iterator[CodedFrame],
+    code: Code,
     router: Router,
     receiver: Receiver,
     *,
@@ -33,36 +33,33 @@ def simulate(
 ) -> Iterator[Shown]:
     """Runs until the last packet has arrived or been dropped."""
     now, replies = 0.0, Router(receiver.scenario, table="reply")
-    if not sender.listens:
-        frames = _in_batches(frames)
+    # Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache.
+    batch = range(1 if sender.listens else _BATCH_FRAMES)
     while now < math.inf:
         while sender.wants_frame:
-            sender.add_frame(next(frames, None))
+            for _ in batch:
+                sender.add_frame(code(sender.request()))
         for datagram in sender.poll(now):
             router.receive(now, datagram)
-        for parcel in router.poll(now):
-            datagram = parcel.datagram
-            if now >= receiver.deadline:
+        for packet in router.poll(now):
+            datagram = packet.datagram
+            if now >= receiver.transport.deadline:
                 yield from receiver.poll(now)
             on_datagram(now, datagram)
-            if reply := receiver.receive(now, datagram):
-                replies.receive(now, reply)
+            receiver.receive(now, datagram)
         yield from receiver.poll(now)
-        while receiver.reports:
-            replies.receive(now, receiver.reports.pop(0))
+        while receiver.transport.outbox:
+            replies.receive(now, receiver.transport.outbox.pop(0)[0])
         if now >= replies.deadline:
-            for parcel in replies.poll(now):
-                sender.receive(now, parcel.datagram)
+            for packet in replies.poll(now):
+                sender.receive(now, packet.datagram)
         if not sender.wants_frame:
             now = max(
-                now, min(sender.deadline, router.deadline, replies.deadline, receiver.deadline)
+                now,
+                min(
+                    sender.deadline, router.deadline, replies.deadline, receiver.transport.deadline
+                ),
             )
-
-
-def _in_batches(frames: Iterator[CodedFrame]) -> Iterator[CodedFrame]:
-    """Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache."""
-    while batch := list(islice(frames, _BATCH_FRAMES)):
-        yield from batch
 
 
 def replay(receiver: Receiver, arrivals: Iterable[tuple[float, bytes]]) -> Iterator[Shown]:
@@ -73,25 +70,27 @@ def replay(receiver: Receiver, arrivals: Iterable[tuple[float, bytes]]) -> Itera
     yield from receiver.finish()
 
 
-def without_loss(stream: Stream, frames: Iterator[CodedFrame]) -> Iterator[Picture]:
-    """What a receiver shows of these frames over a perfect link. It leaves any mark unread."""
+def without_loss(stream: Stream, frames: Iterable[CodedFrame]) -> Iterator[Picture]:
+    """What a receiver shows of these frames over a perfect link. It leaves a watermark unread."""
     perfect = resolve({})
     keys = stream.session.keys | {"mark.kind": "none", "mark.carries": "self"}
-    sender = Sender(stream.session.model_copy(update={"keys": keys}), perfect.receiver.delay_ms)
-    return (s.picture for s in simulate(sender, frames, Router(perfect), Receiver(perfect)))
+    unhurried = changed(stream.scenario, {"receiver.delay_ms": None, "sender.peak_kbps": None})
+    sender = sender_for(unhurried, stream.session.model_copy(update={"keys": keys}))
+    code = replaying(frames)
+    return (s.picture for s in simulate(sender, code, Router(perfect), Receiver(perfect)))
 
 
 def drive(
     scenario: Scenario,
     sender: Sender,
-    frames: Iterator[CodedFrame],
+    code: Code,
     spool: Path,
     stop: threading.Event,
     on_progress: Callable[[int], None],
 ) -> None:
     router, receiver = Router(scenario, record=True), Receiver(scenario)
     with closing(Recorder(spool, receiver)) as recorder:
-        for shown in simulate(sender, frames, router, receiver, on_datagram=recorder.on_datagram):
+        for shown in simulate(sender, code, router, receiver, on_datagram=recorder.on_datagram):
             recorder.on_shown(shown)
             on_progress(shown.frame + 1)
             if stop.is_set():

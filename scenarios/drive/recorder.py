@@ -4,13 +4,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from ...common.picture import Picture
 from ...common.wire import messages
 from ...receiver.core import Receiver
-from ...receiver.mender import Shown
-from .. import y4m
-from ..results import sheet
+from ...receiver.decoding.reconstructor import Shown
+from . import y4m
 from .journal import Journal
 
 PICTURES = "received.y4m"
@@ -29,9 +29,9 @@ class Recorder:
         self._journal.add("arrival", (now, datagram), at_once=False)
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
-        if self._previous is None and (session := self._receiver.session):
-            self._journal.add("session", messages.pack(session))
-            self._pictures.write(y4m.header(self._receiver.video))
+        if self._previous is None and (stream := self._receiver.transport.stream):
+            self._journal.add("session", messages.pack(stream.session))
+            self._pictures.write(y4m.header(stream.video))
         y4m.append(self._pictures, shown.picture)
         self._pictures.flush()
         reading = shown.reading
@@ -50,9 +50,9 @@ class Recorder:
         if reading:
             self._journal.add("marker", (shown.frame, np.packbits(reading.bits).tobytes()))
         if shown.damaged and shown.frame == 0:
-            sheet.save(self._spool / "damaged.png", shown.damaged)
-            if reading and (mark := self._receiver.mark):
-                sheet.save(self._spool / "extracted.png", mark.render(reading))
+            save_png(self._spool / "damaged.png", shown.damaged)
+            if reading and (mark := self._receiver.playback.watermark):
+                save_png(self._spool / "extracted.png", mark.render(reading))
         self._note_counts()
 
     def close(self) -> None:
@@ -61,9 +61,13 @@ class Recorder:
         self._pictures.close()
 
     def _note_counts(self) -> None:
-        while self._receiver.late_frames:
-            self._journal.add("late", self._receiver.late_frames.pop())
+        while self._receiver.transport.late_frames:
+            self._journal.add("late", self._receiver.transport.late_frames.pop())
         self._journal.add("counts", asdict(self._receiver.counts))
+
+
+def save_png(path: Path, picture: Picture) -> None:
+    Image.fromarray(picture.to_array()).save(path)
 
 
 def _same(picture: Picture, other: Picture | None) -> bool:

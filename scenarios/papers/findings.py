@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..results.plot import Panel
-from ..results.sheet import Row
+from ..reports.plot import Panel
+from ..reports.sheet import Row
 
 Cell = str | int | float | None  # a float shows two decimals, and None a dash
 

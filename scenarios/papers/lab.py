@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from ...common.errors import BadInput
-from ...sender import still
-from ...sender.source import open_source
-from ..drive.trial import Trial
+from ...sender.source import open_source, still
 from ..files import load
+from ..scoring.trial import Trial
 
 Kind = Literal["grey", "rgb", "clip"]
 Item = TypeVar("Item")

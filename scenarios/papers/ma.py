@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results.plot import Panel
+from ..reports.plot import Panel
 from .findings import Finding, Plot, Table
 from .lab import Lab, Subject, trial
 from .ma_probes import estimate_decay, recovery_curves

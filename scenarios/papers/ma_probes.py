@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...common.wire.rtp import Packet
-from ...receiver.h264.decoder import Decoder
-from ...receiver.motion import INTERPOLATORS
-from ...receiver.reorder import ReorderBuffer
-from ..results.quality import mse
+from ...receiver.conceal.motion import INTERPOLATORS
+from ...receiver.decoding.decoder import Decoder
+from ..scoring.quality import mse
 from .lab import Subject, trial
 
 _LOSSES_AT = (0, 19, 40)
@@ -24,22 +22,17 @@ def estimate_decay(job: tuple[Subject, Mapping[str, Any]]) -> float:
     next frame of its description is decoded from it, averaged over places in the clip."""
     sent = trial(*job)
     interpolate = INTERPOLATORS[sent.stream.scenario.receiver.interpolator]
-    buffer, slices = ReorderBuffer(sent.stream.source.format.macroblocks), []
-    for frame in sent.frames:
-        for packet in map(Packet.parse, frame.datagrams):
-            assert packet.label
-            buffer.add(frame.number, packet, packet.label)
-        slices.append([piece.payload for piece in buffer.take(frame.number).pieces])
-
+    slices = [[each.payload for each in frame.slices] for frame in sent.coded]
     decoders = [Decoder(sent.stream.session.parameter_sets) for _ in range(2)]
-    clean = [decoders[n % 2].decode(each).copy() for n, each in enumerate(slices)]
+    clean = [decoders[n % 2].decode(each) for n, each in enumerate(slices)]
     estimates, planted = [], {}
     for n, each in enumerate(slices):  # the first two are key frames, which reset the decoders
         picture = decoders[n % 2].decode(each)
         if planted.get(n - 2) and (remaining := mse(clean[n].y, picture.y)):
             estimates.append(planted[n - 2] / remaining - 1)
         if 0 < n < len(slices) - 1:
-            picture.write(interpolate(clean[n - 1], clean[n + 1]).picture)
+            picture = interpolate(clean[n - 1], clean[n + 1]).picture
+            decoders[n % 2].write_reference(picture)
             planted[n] = mse(clean[n].y, picture.y)
     return mean(estimates) if estimates else float("nan")
 
@@ -53,10 +46,11 @@ def recovery_curves(
     with tempfile.TemporaryDirectory() as folder:
         pattern = Path(folder, "pattern")
         for start in starts:
-            verdicts = [
-                str(int(f.number - start in _LOSSES_AT)) * len(f.datagrams) for f in sent.frames
+            drops = [
+                str(int(f.coded.number - start in _LOSSES_AT)) * len(f.datagrams)
+                for f in sent.frames
             ]
-            pattern.write_text("".join(verdicts))
+            pattern.write_text("".join(drops))
             scores = sent.psnr_by_frame({**way, "channel.pattern": str(pattern)})
             runs.append(scores[start - 2 : start + _FRAMES_FOLLOWED + 1 : 2])
     length = min(len(run) for run in runs if run) if any(runs) else 0

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..drive.pool import new_pool
 from ..files import REPORT_FORMAT
-from ..results import folder, plot, sheet
+from ..reports import folder, plot, sheet
 from . import PAPERS
 from .findings import Finding, Plot, Table
 from .lab import Lab

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
-from ...common.settings import Scenario
+from ...common.settings.scenario import Scenario
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..files import REPORT_FORMAT
-from ..results import folder, page, plot
-from ..results.report import versions
-from ..results.summary import Summary
+from ..reports import folder, page, plot
+from ..reports.report import versions
+from ..reports.summary import Summary
 from . import runner, tasks
 from .plan import Run, plan
 from .workers import Cluster, Local

@@ -8,8 +8,8 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from ...common.errors import BadInput
-from ...common.layers import flatten, given, overlay
-from ...common.settings import Scenario
+from ...common.settings.layers import flatten, given, overlay
+from ...common.settings.scenario import Scenario
 from ..files import files_named, load_from
 from .inputs import digest
 

@@ -6,15 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...common.layers import announced, changed, given, resolve
+from ...common.settings.layers import announced, changed, given, resolve
 from ...common.wire.messages import Session
-from ...sender.coder import CodedFrame
+from ...sender.halves import sender_for
+from ...sender.interface import CodedFrame, replaying
 from ...sender.source import open_source
-from ...sender.stream import Stream, sender_for
+from ...sender.stream import Stream
 from ..drive import live, offline
+from ..drive.measured import Measured
 from ..files import with_files
-from ..results import report, vmaf
-from ..results.measured import Measured
+from ..reports import report
+from ..scoring import vmaf
 from .inputs import Shipment, unpack
 
 Values = Mapping[str, Any]
@@ -40,7 +42,7 @@ def encode(values: Values, files: Files) -> Coded:
     settled = {
         key: value for key, value in given(stream.scenario).items() if values.get(key) != value
     }
-    return Coded(settled, stream.session, list(stream))
+    return Coded(settled, stream.session, [frame.coded for frame in stream])
 
 
 def run(
@@ -51,9 +53,11 @@ def run(
     if coded:
         scenario = changed(scenario, coded.settled)
         session = coded.session.model_copy(update={"keys": announced(scenario)})
-        source, sender, frames = open_source(scenario), sender_for(scenario, session), coded.frames
+        source, sender = open_source(scenario), sender_for(scenario, session)
+        code = replaying(coded.frames)
     else:
-        frames = stream = Stream(scenario)
+        stream = Stream(scenario)
+        code = stream.coder()
         scenario, source, sender = stream.scenario, stream.source, stream.sender()
     if with_vmaf:
         vmaf.check(source.format)
@@ -62,7 +66,7 @@ def run(
         if on_sockets:
             live.drive(scenario, spool, never, lambda _: None)
         else:
-            offline.drive(scenario, sender, iter(frames), spool, never, lambda _: None)
+            offline.drive(scenario, sender, code, spool, never, lambda _: None)
         result = report.build(
             scenario, Measured(spool), source, offline=not on_sockets, with_vmaf=with_vmaf
         )

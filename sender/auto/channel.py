@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...common.patterns import read_patterns
-from ...common.settings import DEFAULT_BURST, ChannelSettings
+from ...common.settings.scenario import DEFAULT_BURST, ChannelSettings
 
 _MAX_LOSS = 0.9
 
@@ -20,20 +20,18 @@ class Belief(NamedTuple):
         return cls(loss, max(burst, 1 / (1 - loss)))
 
 
-def counted(verdicts: Sequence[bool]) -> tuple[int, int]:
+def counted(drops: Sequence[bool]) -> tuple[int, int]:
     """Packets lost, and runs of them."""
-    starts = sum(
-        now and not before for before, now in zip([False, *verdicts], verdicts, strict=False)
-    )
-    return sum(verdicts), starts
+    starts = sum(now and not before for before, now in zip([False, *drops], drops, strict=False))
+    return sum(drops), starts
 
 
 def configured(channel: ChannelSettings) -> Belief:
     """At the start of the run. What a timeline brings later is not foreseen."""
     if channel.model == "pattern" and channel.pattern:
-        verdicts = read_patterns(channel)[0]
-        lost, bursts = counted(verdicts)
-        return Belief.of(lost / len(verdicts), lost / max(bursts, 1))
+        drops = read_patterns(channel)[0]
+        lost, bursts = counted(drops)
+        return Belief.of(lost / len(drops), lost / max(bursts, 1))
     if channel.model == "gilbert" and channel.good_to_bad and channel.bad_to_good is not None:
         bad = channel.good_to_bad / (channel.good_to_bad + channel.bad_to_good)
         loss = bad * channel.loss_when_bad + (1 - bad) * channel.loss_when_good

@@ -1,9 +1,9 @@
-"""What a parity share and a packet size would be worth, in decibels.
+"""What an FEC share and a packet size would be worth, in decibels.
 
-More parity and smaller packets both cost picture bytes. In return, fewer frames are still damaged
+More FEC and smaller packets both cost picture bytes. In return, fewer frames are still damaged
 when they are due: smaller packets help because a burst of so many packets then takes fewer bytes.
 How many frames that is comes from simulating the sliding code as a debt of bytes: lost media adds
-to it, parity that arrives pays it off, and a frame is whole if the debt is cleared in time. The
+to it, FEC that arrives pays it off, and a frame is whole if the debt is cleared in time. The
 simulation draws its own losses, which have nothing to do with those of the run.
 """
 
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.wire import rtp
-from ..protector import MAX_WAIT_FRAMES, OVERHEAD_BYTES
+from ..transport.fec import MAX_WAIT_FRAMES, OVERHEAD_BYTES
 from .channel import Belief
 
 _MEDIA_OVERHEAD = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + rtp.SYMBOL_NUMBER_BYTES + 2  # 2 for FU-A
@@ -146,18 +146,22 @@ def _simulate(
         media = math.ceil(wire / packet_bytes)
         useful += max(wire - media * _MEDIA_OVERHEAD, 0)
         credit, waited = credit + wire * overhead, waited + 1
-        parity, parity_bytes = int(credit / packet_bytes), float(packet_bytes)
-        if parity == 0 and waited >= MAX_WAIT_FRAMES and credit > OVERHEAD_BYTES + symbol_bytes:
-            parity, parity_bytes = 1, credit
-        credit, waited = credit - parity * parity_bytes, waited * (parity == 0)
+        fec_packets, fec_bytes = int(credit / packet_bytes), float(packet_bytes)
+        if (
+            fec_packets == 0
+            and waited >= MAX_WAIT_FRAMES
+            and credit > OVERHEAD_BYTES + symbol_bytes
+        ):
+            fec_packets, fec_bytes = 1, credit
+        credit, waited = credit - fec_packets * fec_bytes, waited * (fec_packets == 0)
 
-        for packet in range(media + parity):
+        for packet in range(media + fec_packets):
             path = drawn % paths
             if bad[path] and packet < media:
                 debt += wire / media - rtp.UDP_IP_BYTES + symbol_bytes / 2
                 since = frame if since < 0 else since
             elif not bad[path] and packet >= media:
-                debt = max(debt - (parity_bytes - OVERHEAD_BYTES), 0)
+                debt = max(debt - (fec_bytes - OVERHEAD_BYTES), 0)
             if draws[drawn % draws.size] < (bad_to_good if bad[path] else good_to_bad):
                 bad[path] = not bad[path]
             drawn += 1

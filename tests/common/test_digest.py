@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from framemend import scenarios
-from framemend.common.parity.reed_solomon import complete
-from framemend.scenarios.drive.trial import Trial
+from framemend.common.fec.reed_solomon import complete
+from framemend.scenarios.scoring.trial import Trial
 from support import decibels
 
 

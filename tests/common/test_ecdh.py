@@ -6,11 +6,11 @@ import pywt
 from scipy import fft, ndimage, special
 
 from framemend.common.errors import BadSetting
-from framemend.common.layers import resolve
-from framemend.common.marks import MARKS, keyed
+from framemend.common.marks import keyed, make_watermark
 from framemend.common.marks.ecdh import colour, inverse
 from framemend.common.marks.halftone import approximation, floyd_steinberg
 from framemend.common.picture import Picture, VideoFormat, to_bytes
+from framemend.common.settings.layers import resolve
 from support import decibels
 
 GREY = Picture.from_array(pywt.data.camera()[64:320, 128:384])
@@ -21,7 +21,7 @@ def mark_for(picture, kind="ecdh", key="a", **values):
     height, width = picture.y.shape
     keys = {"mark.key": key} | {f"ecdh.{name}": value for name, value in values.items()}
     video = VideoFormat(width, height, Fraction(1), layout=picture.layout, still=True)
-    return MARKS[kind](resolve(keys | {"sender.codec": "raw"}), video)
+    return make_watermark(resolve(keys | {"sender.codec": "raw", "mark.kind": kind}), video)
 
 
 def hidden(mark, picture):

@@ -10,14 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from framemend.common.codecs.base import Piece
+from framemend.common.codecs.base import Slice
 from framemend.common.codecs.edge import bch
 from framemend.common.codecs.edge.classes import classify
 from framemend.common.codecs.edge.codec import HuffmanCodec, Quantiser, TCodeCodec
 from framemend.common.codecs.edge.hiding import scramble_table
 from framemend.common.errors import BadSetting, Malformed
-from framemend.common.layers import resolve
 from framemend.common.picture import Picture, VideoFormat, to_pixels
+from framemend.common.settings.layers import resolve
+from framemend.common.settings.scenario import framing_of
 from support import decibels, flat
 
 seeded = settings(deadline=None, derandomize=True, max_examples=40)
@@ -32,7 +33,8 @@ def scenario(**values):
 def codec_for(picture, kind=TCodeCodec, sets=None, **values):
     chosen, (height, width) = scenario(**values), picture.y.shape
     video = VideoFormat(width, height, Fraction(1), layout=picture.layout)
-    return kind(chosen, video, kind.parameter_sets(chosen, picture) if sets is None else sets)
+    own = chosen.edge, framing_of(chosen)
+    return kind(*own, video, kind.parameter_sets(*own, picture) if sets is None else sets)
 
 
 def noise(width, height, layout):
@@ -42,10 +44,10 @@ def noise(width, height, layout):
     return picture
 
 
-def flipped(piece, bit):
-    payload = bytearray(piece.payload)
+def flipped(each, bit):
+    payload = bytearray(each.payload)
     payload[bit // 8] ^= 128 >> bit % 8
-    return piece._replace(payload=bytes(payload))
+    return each._replace(payload=bytes(payload))
 
 
 @pytest.mark.parametrize("quality", [10, 75, 95])
@@ -78,9 +80,9 @@ def test_blocks_too_large_for_a_packet_are_cut_to_fit(selection):
     codec = codec_for(
         picture, edge__quality=100, sender__packet_bytes=200, edge__selection=selection
     )
-    pieces = codec.encode(picture)
-    assert max(len(piece.payload) for piece in pieces) <= 172
-    assert not codec.decode(pieces).lost.any()
+    slices = codec.encode(picture)
+    assert max(len(each.payload) for each in slices) <= 172
+    assert not codec.decode(slices).lost.any()
 
 
 @pytest.mark.parametrize("form", ["repaired", "printed"])
@@ -101,7 +103,7 @@ def test_a_picture_too_small_to_hide_in_is_refused():
 @given(KINDS, st.integers(-1, 260), st.integers(0, 24), st.binary(max_size=200), st.booleans())
 def test_any_payload_decodes_and_harms_only_its_own_blocks(kind, first, count, payload, printed):
     codec = codec_for(PHOTO, kind, edge__form="printed" if printed else "repaired")
-    decoded = codec.decode([Piece(first, count, payload)])
+    decoded = codec.decode([Slice(first, count, payload)])
     outside = np.ones(codec.grid, bool)
     outside.flat[max(first, 0) : first + count] = False
     assert decoded.lost[outside].all()
@@ -111,12 +113,12 @@ def test_any_payload_decodes_and_harms_only_its_own_blocks(kind, first, count, p
 @seeded
 @given(KINDS, st.integers(0, 175), st.integers(0, 9), st.binary(max_size=9))
 def test_a_spoilt_table_is_refused_or_works(kind, at, cut, junk):
-    (table,) = kind.parameter_sets(scenario(), PHOTO)
-    pieces = codec_for(PHOTO, kind).encode(PHOTO)
-    assert not codec_for(PHOTO, kind, [table]).decode(pieces).lost.any()
+    (table,) = kind.parameter_sets(scenario().edge, framing_of(scenario()), PHOTO)
+    slices = codec_for(PHOTO, kind).encode(PHOTO)
+    assert not codec_for(PHOTO, kind, [table]).decode(slices).lost.any()
     for sets in ([table[:at] + junk + table[at + cut :]], [table + junk], [junk], []):
         with suppress(Malformed):
-            assert codec_for(PHOTO, kind, sets).decode(pieces).picture.y.shape == (128, 128)
+            assert codec_for(PHOTO, kind, sets).decode(slices).picture.y.shape == (128, 128)
 
 
 def test_bch_corrects_any_two_errors():
@@ -162,21 +164,19 @@ def test_a_block_and_its_three_carriers_are_far_apart(key, blocks):
 
 def test_the_repaired_rule_carries_every_copy_and_the_printed_one_does_not():
     for form, low, high in (("repaired", 0, 0), ("printed", 0.2, 1)):
-        quantiser = Quantiser(scenario(edge__form=form), PHOTO)
+        quantiser = Quantiser(scenario(edge__form=form).edge, "framemend", PHOTO)
         hider, (_, levels) = quantiser.hider, quantiser.levels(PHOTO)
         wrong = hider.copies(levels) != classify(PHOTO.y, 8, hider.parity.directions)
         assert low <= wrong.mean() <= high
-        unmarked = Quantiser(scenario(edge__hide=False), PHOTO).levels(PHOTO)[1]
+        unmarked = Quantiser(scenario(edge__hide=False).edge, "framemend", PHOTO).levels(PHOTO)[1]
         assert (levels[:, :2] == unmarked[:, :2]).all() and np.abs(levels - unmarked).max() == 1
 
 
 def test_a_wrong_key_reads_noise_which_is_ignored():
-    sets = TCodeCodec.parameter_sets(scenario(), PHOTO)
-    pieces = [
-        flipped(piece, 8 * len(piece.payload) - 40) for piece in codec_for(PHOTO).encode(PHOTO)
-    ]
+    sets = TCodeCodec.parameter_sets(scenario().edge, framing_of(scenario()), PHOTO)
+    slices = [flipped(each, 8 * len(each.payload) - 40) for each in codec_for(PHOTO).encode(PHOTO)]
     right, wrong, blind = (
-        codec_for(PHOTO, sets=sets, **values).decode(pieces)
+        codec_for(PHOTO, sets=sets, **values).decode(slices)
         for values in ({}, {"mark__key": "another"}, {"edge__hide": False})
     )
     assert right.hints.known.mean() > 0.95 and not wrong.hints.known.any()

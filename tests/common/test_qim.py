@@ -5,9 +5,9 @@ import pytest
 import pywt
 
 from framemend.common.errors import BadSetting
-from framemend.common.layers import resolve
-from framemend.common.marks.qim.mark import QimMark
+from framemend.common.marks import make_watermark
 from framemend.common.picture import Picture, VideoFormat
+from framemend.common.settings.layers import resolve
 from support import decibels
 
 PHOTO = pywt.data.camera()[64:320, 128:384].astype(np.uint8)
@@ -16,7 +16,7 @@ PRINTED = {"qim.form": "printed"}
 
 def mark_for(array, keys=None):
     video = VideoFormat(array.shape[1], array.shape[0], Fraction(1))
-    return QimMark(resolve({"scheme": "qim", **(keys or {})}), video)
+    return make_watermark(resolve({"scheme": "qim", **(keys or {})}), video)
 
 
 def hide(array, keys=None):

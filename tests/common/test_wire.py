@@ -1,3 +1,4 @@
+import av
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -5,8 +6,8 @@ from hypothesis import strategies as st
 from framemend.common.errors import Malformed
 from framemend.common.wire import h264, messages, payload, rtp
 
-labels = st.builds(
-    rtp.Label,
+extensions = st.builds(
+    rtp.Extension,
     st.integers(0, 255),
     st.integers(0, 2**24 - 1),
     st.integers(0, 3),
@@ -23,14 +24,14 @@ packets = st.builds(
     st.integers(0, 2**16 - 1),
     st.integers(0, 2**32 - 1),
     st.booleans(),
-    st.none() | labels,
+    st.none() | extensions,
     st.binary(max_size=50),
 )
 
 
 def test_a_packet_has_the_layout_that_the_docs_give():
-    label = rtp.Label(2, frame=0x010203, path=1, first_block=5, blocks=17, marked=True)
-    packet = rtp.Packet(0xAABBCCDD, 0x1234, 0x01020304, True, label, b"\x65")
+    extension = rtp.Extension(2, frame=0x010203, path=1, first_block=5, blocks=17, marked=True)
+    packet = rtp.Packet(0xAABBCCDD, 0x1234, 0x01020304, True, extension, b"\x65")
     expected = "90e0 1234 01020304 aabbccdd  bede 0003  10 02  28 010203 00005 00011 41  65"
     assert packet.pack() == bytes.fromhex(expected.replace(" ", ""))
 
@@ -43,7 +44,7 @@ def test_packets_survive_the_wire(packet):
 def test_csrcs_padding_and_a_foreign_extension_are_skipped():
     data = bytes.fromhex("b160000100000002 00000003 00000004 bede0001 10ff0000 6501 000003")
     packet = rtp.Packet.parse(data)
-    assert (packet.label, packet.payload) == (None, b"\x65\x01")
+    assert (packet.extension, packet.payload) == (None, b"\x65\x01")
 
 
 @given(st.integers(-(2**40), 2**40), st.integers(-(2**15), 2**15 - 1))
@@ -51,18 +52,26 @@ def test_unwrapping_finds_the_nearest_number(near, step):
     assert rtp.unwrap((near + step) % 2**16, near, 2**16) == near + step
 
 
-@given(
-    st.binary(min_size=1, max_size=300), st.integers(3, 80), st.integers(65500, 65535), st.randoms()
+@pytest.mark.parametrize(
+    ("size", "pixels", "params", "obstacle"),
+    [
+        ((170, 138), "yuv420p", "bframes=0:colormatrix=bt709:sar=7/5:overscan=show", None),
+        ((64, 48), "yuv420p", "bframes=3", "B-frames"),
+        ((90, 60), "yuv420p", "bframes=0:interlaced=1:colormatrix=smpte170m", "reorder"),
+        ((66, 50), "yuv422p10le", "bframes=0:fullrange=on", "8-bit 4:2:0"),
+        ((33, 17), "yuv444p", "bframes=0:cqm=jvt:colormatrix=bt2020nc", "8-bit 4:2:0"),
+    ],
 )
-def test_fragments_reassemble_in_any_order_across_the_wrap(body, limit, first, random):
-    nal = b"\x65" + body
-    parts = payload.fragment(nal, limit)
-    assert max(map(len, parts)) <= limit
-    if len(parts) > 1:
-        numbered = [((first + n) % 2**16, part) for n, part in enumerate(parts)]
-        random.shuffle(numbered)
-        assert payload.reassemble(dict(numbered)) == nal
-        assert payload.reassemble(dict(numbered[1:])) is None
+def test_a_sequence_parameter_set_says_what_ffmpeg_decodes(size, pixels, params, obstacle):
+    encoder = av.CodecContext.create("libx264", "w")
+    (encoder.width, encoder.height), encoder.pix_fmt = size, pixels
+    encoder.options = {"x264-params": params}
+    packets = [*encoder.encode(av.VideoFrame(*size, pixels)), *encoder.encode(None)]
+    decoder = av.CodecContext.create("h264", "r")
+    (frame,) = [*decoder.decode(packets[0]), *decoder.decode(None)]
+    sps = h264.parse_sps(h264.split_annex_b(bytes(packets[0]))[0])
+    assert (sps.size, sps.matrix) == ((frame.width, frame.height), frame.colorspace)
+    assert obstacle in sps.obstacle if obstacle else sps.obstacle is None
 
 
 @given(st.lists(st.binary(max_size=20).map(lambda body: b"\x67" + body), min_size=1, max_size=5))

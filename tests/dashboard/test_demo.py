@@ -11,7 +11,7 @@ import aiohttp
 import pytest
 
 from framemend import scenarios
-from framemend.sender.samples import locate
+from framemend.sender.source.samples import locate
 from support import FRAMEMEND, alive, children_of, command, needs_proc, until
 
 NASTY = '=<script>alert("x")\'.mp4'

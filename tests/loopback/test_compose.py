@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from framemend import scenarios
-from framemend.sender.samples import locate
+from framemend.sender.source.samples import locate
 from support import ROOT, report_in
 
 SCENARIO = """scheme = "auto"

@@ -39,7 +39,7 @@ async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_ove
         routers = Router(scenario), Router(scenario, table="reply")
         route, near = await listening(routing.serve, *routers, to=far, stop=stop)
         await sending.serve(
-            stream.sender(), iter(stream), to=near, wait_s=60, stop=stop, on_frame=log.append
+            stream.sender(), stream.coder(), to=near, wait_s=60, stop=stop, on_frame=log.append
         )
         await asyncio.wait_for(receive, 60)
     finally:

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from framemend.sender.samples import locate
+from framemend.sender.source.samples import locate
 from support import (
     SMALL,
     command,

@@ -8,6 +8,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.common.udp import Address
+from framemend.common.wire import messages
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.router import process as routing
@@ -68,7 +69,9 @@ async def until(condition):
 async def send(scenario, to, stop):
     stream = Stream(scenario)
     sender = stream.sender()
-    await sending.serve(sender, iter(stream), to=to, wait_s=10, stop=stop, on_frame=lambda _: None)
+    await sending.serve(
+        sender, stream.coder(), to=to, wait_s=10, stop=stop, on_frame=lambda _: None
+    )
     return sender
 
 
@@ -161,3 +164,25 @@ async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop
     assert [flat(s.picture) for s in shown] == [flat(s.picture) for s in trial(**keys).send({})]
     assert sender.counts.packets == receiver.counts.received + router.counts.drops("loss")
     assert receiver.counts.wire_bytes_sent == sender.counts.wire_bytes
+
+
+async def test_the_receiver_answers_while_its_picture_half_is_held_up(plain, stop):
+    sent, held, go_on = trial(source__frames=1), threading.Event(), threading.Event()
+
+    def hold_up(*_):
+        held.set()
+        go_on.wait(30)
+
+    receiver = Receiver(sent.stream.scenario)
+    task, far = await listening(receiving.serve, receiver, wait_s=30, stop=stop, on_shown=hold_up)
+    (ours, _, _), (rival, told, _) = await plain(), await plain()
+    ours.sendto(messages.pack(sent.stream.session.model_copy(update={"frame": 0})), far)
+    try:
+        assert await asyncio.to_thread(held.wait, 60)
+        rival.sendto(messages.pack(sent.stream.session.model_copy(update={"nonce": b"x"})), far)
+        await until(lambda: told)
+    finally:
+        go_on.set()
+        stop.set()
+        await task
+    assert messages.parse(told[0][0]) == messages.Nobody()

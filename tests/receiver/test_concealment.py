@@ -5,11 +5,11 @@ from scipy import ndimage
 
 from framemend.common.picture import Picture
 from framemend.receiver.conceal.bilinear import fill
+from framemend.receiver.conceal.motion import INTERPOLATORS
+from framemend.receiver.conceal.motion.overlap import Field
+from framemend.receiver.conceal.motion.simd import window_difference
+from framemend.receiver.conceal.motion.subpixel import half_pixel_planes
 from framemend.receiver.conceal.multihypothesis import interpolation_weight
-from framemend.receiver.motion import INTERPOLATORS
-from framemend.receiver.motion.overlap import Field
-from framemend.receiver.motion.simd import window_difference
-from framemend.receiver.motion.subpixel import half_pixel_planes
 from support import decibels, flat, play, trial
 
 

@@ -4,7 +4,7 @@ from random import Random
 import pytest
 
 from framemend import scenarios
-from framemend.common.schemes import SCHEMES
+from framemend.common.settings.schemes import SCHEMES
 from framemend.common.wire import messages, rtp
 from framemend.receiver.core import Receiver
 from support import datagrams_of, flat, frame_bytes, play, stock_decode, trial
@@ -60,13 +60,13 @@ def test_wrap_reordering_and_duplicates_change_nothing(seed):
     for frame in sent.frames:
         datagrams = []
         for index, data in enumerate(frame.datagrams):
-            numbers[frame.number % 2] += 1
+            numbers[frame.coded.number % 2] += 1
             packet = replace(
                 rtp.Packet.parse(data),
-                sequence=numbers[frame.number % 2],
-                timestamp=2**32 + 3003 * (frame.number - seed - 1),
+                sequence=numbers[frame.coded.number % 2],
+                timestamp=2**32 + 3003 * (frame.coded.number - seed - 1),
             )
-            if (frame.number, index) not in lost:
+            if (frame.coded.number, index) not in lost:
                 datagrams += [packet.pack()] * random.choice([1, 1, 2])
         frames.append(frame._replace(datagrams=datagrams))
     for n in range(0, 12, 3):  # shuffle within three frames, which is within the play-out delay
@@ -88,7 +88,7 @@ def test_a_packet_counts_until_its_frame_is_due(delay_s, in_time):
     receiver.receive(10, messages.pack(sent.stream.session.model_copy(update={"frame": 0})))
     receiver.receive(10 + delay_s, sent.frames[0].datagrams[0])
     (shown,) = receiver.finish()
-    assert (shown.intact, receiver.late_frames) == (in_time, set() if in_time else {0})
+    assert (shown.intact, receiver.transport.late_frames) == (in_time, set() if in_time else {0})
 
 
 @pytest.mark.parametrize(("own", "used"), [({}, "mdc-amhc"), ({"scheme": "mdc-dd"}, "mdc-dd")])

@@ -2,10 +2,10 @@ import pytest
 
 from framemend.common.picture import Picture
 from framemend.common.wire import h264
-from framemend.receiver.h264.decoder import Decoder
+from framemend.receiver.decoding.decoder import Decoder
 from framemend.scenarios import load
-from framemend.sender.clip import Clip
-from framemend.sender.encoder import Encoder
+from framemend.sender.coding.encoder import Encoder
+from framemend.sender.source.clip import Clip
 from support import flat
 
 GOP = 20  # longer than the 16 frames after which frame_num wraps
@@ -16,7 +16,7 @@ def stream(request):
     source = Clip(load(None, {"source.size": request.param, "source.frames": 45}).source)
     encoder = Encoder(source.format, slice_bytes=150)
     frames = [encoder.encode(p, qp=18, key=n % GOP == 0) for n, p in enumerate(source)]
-    return encoder.parameter_sets, frames
+    return encoder.parameter_sets, [[each.payload for each in frame] for frame in frames]
 
 
 def decode(stream, keep=lambda n, slices: slices, truth=None):
@@ -25,8 +25,8 @@ def decode(stream, keep=lambda n, slices: slices, truth=None):
     for n, slices in enumerate(frames):
         picture = decoder.decode(kept := keep(n, slices))
         if truth and kept != slices:
-            picture.write(truth[n])
-        pictures.append(picture.copy())
+            decoder.write_reference(picture := truth[n])
+        pictures.append(picture)
     return pictures
 
 

@@ -6,17 +6,17 @@ import pytest
 
 from framemend.common.wire import messages
 from framemend.receiver.core import Receiver
-from framemend.receiver.mender import Mender
+from framemend.receiver.decoding.closed_loop import ClosedLoop
 from support import flat, trial
 
 
 def arrivals(sent, seed, loss=0.15):
     random, fps = Random(seed), float(sent.stream.source.format.fps)
     return [
-        ((frame.number + index / len(frame.datagrams)) / fps, datagram)
+        ((frame.coded.number + index / len(frame.datagrams)) / fps, datagram)
         for frame in sent.frames
         for index, datagram in enumerate(frame.datagrams)
-        if random.random() > loss or frame.number == len(sent.frames) - 1
+        if random.random() > loss or frame.coded.number == len(sent.frames) - 1
     ]
 
 
@@ -27,7 +27,8 @@ def receive(sent, arrivals, spare_time=lambda: False):
     for now, datagram in sorted(arrivals):
         shown += [(now, s.lost_share, flat(s.picture)) for s in receiver.poll(now)]
         receiver.receive(now, datagram)
-        while spare_time() and receiver.work_ahead():
+        shown += [(now, s.lost_share, flat(s.picture)) for s in receiver.poll(now)]
+        while spare_time() and receiver.playback.work_ahead():
             pass
     shown += [(None, s.lost_share, flat(s.picture)) for s in receiver.finish()]
     return shown, receiver.counts
@@ -44,19 +45,19 @@ def test_working_ahead_changes_no_picture_and_no_time(scheme):
 
 
 def test_frames_are_mended_well_before_they_are_due(monkeypatch):
-    sent, leads, show = trial(scheme="mdc-amhc", sender__packet_bytes=200), [], Mender.show
+    sent, leads, show = trial(scheme="mdc-amhc", sender__packet_bytes=200), [], ClosedLoop.show
     receiver = Receiver(sent.stream.scenario)
 
     def timed(self, frame):
-        leads.append(receiver.due(frame) - now)
+        leads.append(receiver.transport.clock.due(frame) - now)
         return show(self, frame)
 
-    monkeypatch.setattr(Mender, "show", timed)
+    monkeypatch.setattr(ClosedLoop, "show", timed)
     receiver.receive(0, messages.pack(sent.stream.session.model_copy(update={"frame": 0})))
     for now, datagram in arrivals(sent, 1):
-        list(receiver.poll(now))
         receiver.receive(now, datagram)
-        while receiver.work_ahead():
+        list(receiver.poll(now))
+        while receiver.playback.work_ahead():
             pass
     assert len(leads) > 30
     assert sorted(leads)[len(leads) // 10] > 0.03

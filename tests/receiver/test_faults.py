@@ -20,12 +20,12 @@ def exact_frames(sent, via=lambda frame: ROUTER, others=lambda frame: ()):
     """Those shown as a clean link shows them. `via` gives None where the link is down."""
     receiver, shown = Receiver(small(scheme="mdc-amhc")), []
     for frame in sent.frames:
-        now, source = frame.number / 10, via(frame.number)
+        now, source = frame.coded.number / 10, via(frame.coded.number)
         shown += receiver.poll(now)
-        beat = messages.pack(sent.stream.session.model_copy(update={"frame": frame.number}))
-        for datagram in [beat] * (frame.number % 10 == 0) + frame.datagrams if source else ():
+        beat = messages.pack(sent.stream.session.model_copy(update={"frame": frame.coded.number}))
+        for datagram in [beat] * (frame.coded.number % 10 == 0) + frame.datagrams if source else ():
             receiver.receive(now, datagram, source)
-        for datagram in others(frame.number):
+        for datagram in others(frame.coded.number):
             receiver.receive(now, datagram, STRANGER)
     clean = [flat(each.picture) for each in play(sent)]
     shown += receiver.finish()

@@ -1,11 +1,12 @@
 import pytest
 
 from framemend.common.wire import rtp
-from framemend.receiver import late_repair
 from framemend.receiver.core import Receiver
-from framemend.receiver.mender import Mender
+from framemend.receiver.decoding import late_repair
+from framemend.receiver.decoding.closed_loop import ClosedLoop
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
+from framemend.sender.interface import replaying
 from support import decibels, flat, play, trial
 
 PROTECTED = {
@@ -55,9 +56,9 @@ def test_after_a_late_repair_the_pictures_are_the_loss_free_ones(more, lost):
 def test_catching_up_is_spread_over_frames_and_keeps_few_checkpoints(monkeypatch):
     monkeypatch.setattr(late_repair, "_PIXELS_PER_FRAME_SHOWN", 0)
     monkeypatch.setattr(late_repair, "_CHECKPOINT_BYTES", 0)
-    sent, decoded, show = trial(**PROTECTED), [], Mender.show
+    sent, decoded, show = trial(**PROTECTED), [], ClosedLoop.show
     clean = play(sent)
-    monkeypatch.setattr(Mender, "show", lambda self, n: decoded.append(n) or show(self, n))
+    monkeypatch.setattr(ClosedLoop, "show", lambda self, n: decoded.append(n) or show(self, n))
     assert exact(play(sent, outage(*range(5, 12))), clean)[-1]
     first_decoded_at = [decoded.index(frame) for frame in range(60)]
     work = [b - a for a, b in zip(first_decoded_at, first_decoded_at[1:], strict=False)]  # noqa: RUF007
@@ -71,7 +72,7 @@ def test_no_frame_uses_a_packet_that_came_after_its_deadline(scheme):
     keys = {"channel__loss": 0.25, "channel__burst": 3, "channel__rate_kbps": 420}
     sent = trial(scheme=scheme, sender__wire_kbps=400, source__frames=24, **keys)
     scenario, arrivals = sent.stream.scenario, []
-    cores = sent.stream.sender(), iter(sent.frames), Router(scenario), Receiver(scenario)
+    cores = sent.stream.sender(), replaying(sent.coded), Router(scenario), Receiver(scenario)
     shown = list(simulate(*cores, on_datagram=lambda *arrival: arrivals.append(arrival)))
     assert any(not each.intact for each in shown)
     start = arrivals[1][0]  # of the first heartbeat
@@ -92,13 +93,13 @@ def test_parity_has_its_own_ssrc_and_its_share():
     assert len(by_type[96]) == len(by_type[122]) == 1
     assert by_type[96] != by_type[122]
     parity = sum(len(p.pack()) + 28 for p in packets if p.payload_type == 122)
-    assert parity / sum(frame.wire_bytes for frame in sent.frames) == pytest.approx(0.3, abs=0.02)
+    assert parity / sum(frame.cost.sent for frame in sent.frames) == pytest.approx(0.3, abs=0.02)
 
 
 def test_reed_solomon_gives_key_frames_more():
     sent = trial(**PROTECTED | {"scheme": "fec", "sender__gop": 30})
     shares = [
-        sum(f.parity_bytes for f in frames) / sum(f.media_bytes for f in frames)
+        sum(f.cost.sent for f in frames) / sum(f.cost.media for f in frames) - 1
         for frames in (sent.frames[:1], sent.frames[1:26])
     ]
     assert shares[0] == pytest.approx(2 * shares[1], rel=0.1)

@@ -17,8 +17,8 @@ def router(route=None, seed=1, **channel):
 
 
 def packet(number=0, priority=3, wire_bytes=1000, description=0, frame=100):
-    label = rtp.Label(priority, frame, description, 0, 1)
-    return rtp.Packet(1, number, 0, False, label, bytes(wire_bytes - 56)).pack()
+    extension = rtp.Extension(priority, frame, description, 0, 1)
+    return rtp.Packet(1, number, 0, False, extension, bytes(wire_bytes - 56)).pack()
 
 
 def carry(box, offers):
@@ -44,7 +44,7 @@ def test_an_overloaded_link_never_overflows_priority_1(top_share):
     box = router(rate_kbps=800, queue_packets=4)
     priorities = ([1] * top_share + [2, 3]) * 300
     out = carry(box, [(n * 0.004, packet(n, p)) for n, p in enumerate(priorities)])
-    assert [rtp.Packet.parse(d).label.priority_byte for _, d in out].count(1) == 300 * top_share
+    assert [rtp.Packet.parse(d).extension.priority_byte for _, d in out].count(1) == 300 * top_share
     assert set(box.counts.dropped["queue"]) == {"2", "3"}
     assert len(out) / out[-1][0] == pytest.approx(100)
 
@@ -91,7 +91,7 @@ def test_total_loss_spares_signalling_and_the_first_frames():
 def survivors(box, descriptions):
     out = carry(box, [(0, packet(n, description=d)) for n in range(500) for d in descriptions])
     parsed = [rtp.Packet.parse(data) for _, data in out]
-    return [{p.sequence for p in parsed if p.label.path == d} for d in descriptions]
+    return [{p.sequence for p in parsed if p.extension.path == d} for d in descriptions]
 
 
 def test_the_seed_decides_the_losses():
@@ -223,7 +223,7 @@ def test_a_strangers_copies_of_our_datagrams_move_none_of_our_losses():
             for stray in strays(datagram):
                 box.receive(number / 100, stray, stranger)
         assert not box.ended
-        return [parcel.datagram for parcel in box.poll(99) if parcel.client == ours]
+        return [packet.datagram for packet in box.poll(99) if packet.client == ours]
 
     assert forwarded(lambda data: [greeting, data, b"x", end]) == forwarded(lambda data: [])
 

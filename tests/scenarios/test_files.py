@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from framemend import scenarios
-from framemend.common.settings import KEYS
+from framemend.common.settings.scenario import KEYS
 from framemend.scenarios.files import built_in
 
 

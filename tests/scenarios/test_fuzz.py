@@ -15,13 +15,13 @@ import msgpack
 import pytest
 
 from framemend import scenarios
-from framemend.common import pcap
 from framemend.common.errors import Malformed
 from framemend.common.udp import Address
 from framemend.common.wire import h264, messages, payload, rtp, sdp
-from framemend.receiver.foreign.core import OpenReceiver
+from framemend.receiver.core import Receiver
 from framemend.router import netem
 from framemend.router.core import Router
+from framemend.scenarios.drive import captures
 from support import datagrams_of, trial
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
@@ -75,7 +75,7 @@ def sent(scheme):
 
 
 def capture():
-    return pcap.header() + pcap.record(1.5, HERE, HERE, b"abc") * 3
+    return captures.header() + captures.record(1.5, HERE, HERE, b"abc") * 3
 
 
 def capture_ng():
@@ -95,7 +95,7 @@ def sets():
 
 
 def read_capture(data):
-    return list(pcap.read(io.BytesIO(data)))
+    return list(captures.read(io.BytesIO(data)))
 
 
 @pytest.mark.parametrize(
@@ -165,14 +165,14 @@ def test_a_trace_or_pattern_makes_a_router_or_is_refused(tmp_path, key, text):
 def through(greeting, frames):
     """The count of pictures that come of these datagrams, by way of a router."""
     router = Router(scenarios.load(None, {"channel.classify": "nal", "channel.ber": 1e-6}))
-    receiver, shown = OpenReceiver(scenarios.load(None, {})), 0
+    receiver, shown = Receiver(scenarios.load(None, {})), 0
     for number, datagrams in enumerate([[greeting], *frames]):
         now = number / 30
         for datagram in datagrams:
             router.receive(now, datagram)
         shown += len(list(receiver.poll(now)))
-        for parcel in router.poll(now):
-            receiver.receive(now, parcel.datagram)
+        for packet in router.poll(now):
+            receiver.receive(now, packet.datagram)
     return shown + len(list(receiver.finish()))
 
 
@@ -194,7 +194,7 @@ def test_a_damaged_stream_still_gives_pictures(scheme):
 def test_a_damaged_foreign_stream_gives_a_bounded_count_of_pictures():
     good, random, counts = trial(source__size="96x80", sender__gop=10), Random(1), []
     plain = [
-        [replace(rtp.Packet.parse(data), label=None).pack() for data in frame.datagrams]
+        [replace(rtp.Packet.parse(data), extension=None).pack() for data in frame.datagrams]
         for frame in good.frames
     ]
     for _ in range(10 * ROUNDS):

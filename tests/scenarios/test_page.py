@@ -5,8 +5,8 @@ from html.parser import HTMLParser
 import pytest
 
 from framemend import scenarios
-from framemend.scenarios.results.freezes import freezes
-from framemend.sender.samples import locate
+from framemend.scenarios.scoring.freezes import freezes
+from framemend.sender.source.samples import locate
 from support import SMALL, command, sets, small
 
 NASTY = '=<script>alert("x")&\'$_{y.mp4'

@@ -45,7 +45,7 @@ def test_a_scenario_file_can_be_an_entry_and_finds_code_beside_it(tmp_path):
         ("receiver__conceal", "def mine(:", "SyntaxError"),
         ("receiver__conceal", "def mine(*a):\n    1 / 0", r"a\.py, line 2: ZeroDivisionError"),
         ("receiver__conceal", "def mine(*a):\n    return 5", "must return an array of shape"),
-        ("channel__model", "def mine(*a):\n    yield True", "ran out of verdicts"),
+        ("channel__model", "def mine(*a):\n    yield True", "ran out of drop decisions"),
         ("channel__model", "def mine():\n    yield True", "takes 0 positional arguments"),
     ],
 )

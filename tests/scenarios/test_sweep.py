@@ -11,8 +11,8 @@ from PIL import Image
 from framemend import scenarios
 from framemend.scenarios.sweep import inputs, runner, tasks
 from framemend.scenarios.sweep.plan import plan
-from framemend.sender.samples import locate
 from framemend.sender.source import open_source
+from framemend.sender.source.samples import locate
 from support import alive, children_of, command, flat, needs_proc, sets, small, until
 
 BASE = {"source.frames": 30, "sender.wire_kbps": 300, "channel.burst": 2, "channel.loss": 0}

@@ -2,14 +2,14 @@ from statistics import mean
 
 from framemend import scenarios
 from framemend.common.wire.messages import Feedback
-from framemend.scenarios.drive.trial import Trial
-from framemend.sender.backoff import Backoff
-from framemend.sender.feedback import Reports
+from framemend.scenarios.scoring.trial import Trial
+from framemend.sender.transport.backoff import Backoff
+from framemend.sender.transport.feedback import Reports
 
 
 def steer(mark_errors, frames=300):
     """The copies of each frame, when the mark's health is this function of frame and copies."""
-    reports = Reports(scenarios.load(), 30)
+    reports = Reports(0.15, 30)
     backoff, plan = Backoff(reports), []
     for frame in range(frames):
         plan.append(backoff.copies(frame))

@@ -1,15 +1,14 @@
 import pytest
 
 from framemend.common.wire import messages, rtp
-from framemend.sender.core import Sender
 from support import trial
 
 
 @pytest.fixture
 def sender():
     sent = trial(source__frames=3, source__fps=25, sender__qp=10)
-    sender = Sender(sent.stream.session, playout_delay_ms=150)
-    for frame in [*sent.frames, None]:
+    sender = sent.stream.sender()
+    for frame in [*sent.coded, None]:
         sender.add_frame(frame)
     return sender
 
@@ -21,7 +20,7 @@ def test_packets_are_spread_over_their_frames_interval(sender):
         now = sender.deadline
         for data in sender.poll(now):
             if not messages.is_message(data):
-                times[rtp.Packet.parse(data).label.frame].append(now)
+                times[rtp.Packet.parse(data).extension.frame].append(now)
     for frame, moments in times.items():
         assert len(set(moments)) == len(moments) > 3
         assert moments[0] == pytest.approx(5 + frame / 25)
@@ -48,8 +47,8 @@ def test_it_waits_for_a_receiver_that_is_preparing_but_not_for_ever(sender):
 
 def test_it_knows_when_its_lead_of_coded_frames_is_running_out():
     sent = trial(source__fps=25)
-    sender, behind = Sender(sent.stream.session, playout_delay_ms=150), []
-    for frame in sent.frames[:25]:
+    sender, behind = sent.stream.sender(), []
+    for frame in sent.coded[:25]:
         sender.add_frame(frame)
     sender.receive(0, messages.pack(messages.Ready()))
     for now in (0, 0.4, 0.6):

@@ -13,7 +13,7 @@ def test_a_fixed_quantiser_is_what_the_decoder_sees(qp):
     codec = av.CodecContext.create("h264", "r")
     codec.thread_count, codec.options = 1, {"export_side_data": "+venc_params"}
     for frame in sent.frames[1:]:
-        if frame.number == 1:
+        if frame.coded.number == 1:
             first = rtp.Packet.parse(sent.frames[0].datagrams[0]).payload
             size = 3 + len(b"".join(sent.stream.session.parameter_sets)) + 4
             nals = [*sent.stream.session.parameter_sets, first[size:]]
@@ -58,7 +58,7 @@ def test_packets_fit_and_their_labels_tile_each_frame(limit):
     for frame in trial(sender__qp=4, sender__packet_bytes=limit, source__frames=3).frames:
         packets = [rtp.Packet.parse(data) for data in frame.datagrams]
         assert max(map(len, frame.datagrams)) <= limit
-        spans = sorted({(p.label.first_block, p.label.blocks) for p in packets})
+        spans = sorted({(p.extension.first_block, p.extension.blocks) for p in packets})
         assert [n for first, count in spans for n in range(first, first + count)] == [*range(99)]
         assert [p.last_of_frame for p in packets] == [False] * (len(packets) - 1) + [True]
 

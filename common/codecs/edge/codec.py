@@ -14,9 +14,9 @@ import numpy as np
 
 from ...errors import Malformed
 from ...picture import Picture, VideoFormat
-from ...settings import Scenario
-from ...wire.rtp import header_bytes
-from ..base import BlockCodec, Decoded, Piece
+from ...settings.parts import EdgeSettings
+from ...settings.scenario import Framing
+from ..base import BlockCodec, Decoded, Slice
 from . import tables
 from .classes import Hints, class_angles
 from .correction import correct
@@ -24,7 +24,6 @@ from .hiding import Hider
 from .parity import MatrixParity
 from .payload import Payloads
 from .prefix import Ints, PrefixCode
-from .settings import EdgeSettings
 from .symbols import Levels, to_symbols
 from .transform import SIDE, Transform
 
@@ -32,15 +31,15 @@ from .transform import SIDE, Transform
 class Quantiser:
     """All that comes before the entropy code, for pictures like this one."""
 
-    def __init__(self, scenario: Scenario, like: Picture | VideoFormat) -> None:
+    def __init__(self, settings: EdgeSettings, key: str, like: Picture | VideoFormat) -> None:
         size = like.planes[0].shape if isinstance(like, Picture) else (like.height, like.width)
         rows, columns = (-(-side // SIDE) for side in size)
         self._size = columns * SIDE, rows * SIDE
-        self.transform = Transform(like.layout, (rows, columns), scenario.edge.quality)
+        self.transform = Transform(like.layout, (rows, columns), settings.quality)
         self.hider = None
-        if scenario.edge.hide:
-            printed = scenario.edge.form == "printed"
-            self.hider = Hider(self.transform, rows * columns, scenario.mark.key, printed=printed)
+        if settings.hide:
+            printed = settings.form == "printed"
+            self.hider = Hider(self.transform, rows * columns, key, printed=printed)
 
     def levels(self, picture: Picture) -> tuple[Levels, Levels]:
         """DC and AC, with a row a block."""
@@ -60,27 +59,33 @@ class _DctCodec(BlockCodec):
     _parse_table: ClassVar[Callable[[bytes], PrefixCode]]
 
     def __init__(
-        self, scenario: Scenario, video: VideoFormat, parameter_sets: Sequence[bytes]
+        self,
+        settings: EdgeSettings,
+        framing: Framing,
+        video: VideoFormat,
+        parameter_sets: Sequence[bytes],
     ) -> None:
-        super().__init__(scenario, video, parameter_sets)
+        super().__init__(settings, framing, video, parameter_sets)
         if len(parameter_sets) != 1:
             raise Malformed("the codec needs exactly one code table")
         self.code = type(self)._parse_table(parameter_sets[0])
-        self._settings = scenario.edge
-        self._limit_bytes = scenario.sender.packet_bytes - header_bytes(scenario.parity.code)
-        self._quantiser = Quantiser(scenario, video)
+        self._settings = settings
+        self._limit_bytes = framing.payload_bytes
+        self._quantiser = Quantiser(settings, framing.key, video)
         self._payloads = Payloads(self._quantiser.transform, self.code, self.grid[0] * self.grid[1])
 
     @classmethod
-    def parameter_sets(cls, scenario: Scenario, first: Picture) -> tuple[bytes, ...]:
-        counts = tables.count(Quantiser(scenario, first).symbols(first))
-        return (cls._pack_table(counts, scenario.edge),)
+    def parameter_sets(
+        cls, settings: EdgeSettings, framing: Framing, first: Picture
+    ) -> tuple[bytes, ...]:
+        counts = tables.count(Quantiser(settings, framing.key, first).symbols(first))
+        return (cls._pack_table(counts, settings),)
 
-    def encode(self, picture: Picture) -> list[Piece]:
+    def encode(self, picture: Picture) -> list[Slice]:
         return self._payloads.pack(*self._quantiser.levels(picture), self._limit_bytes)
 
-    def decode(self, pieces: Sequence[Piece]) -> Decoded:
-        parsed, hider = self._payloads.parse(pieces), self._quantiser.hider
+    def decode(self, slices: Sequence[Slice]) -> Decoded:
+        parsed, hider = self._payloads.parse(slices), self._quantiser.hider
         inverse = self._quantiser.transform.inverse
         picture = inverse(np.hstack([parsed.dc, parsed.ac]))
         ac, damaged = parsed.ac, parsed.came & ~parsed.ac_sound

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...picture import Mask
-from ..base import Piece
+from ..base import Slice
 from . import bch
 from .prefix import Bits, Ints, PrefixCode
 from .symbols import CYCLE, Levels, find_starts, read_blocks, to_symbols
@@ -56,22 +56,22 @@ class Payloads:
         self._shifts = np.concatenate([np.arange(width)[::-1] for width in widths])
         self._first_bits = np.cumsum([0, *widths[:-1]], dtype=np.int64)
 
-    def pack(self, dc: Levels, ac: Levels, limit_bytes: int) -> list[Piece]:
+    def pack(self, dc: Levels, ac: Levels, limit_bytes: int) -> list[Slice]:
         room, width = 8 * (limit_bytes - _CRC_BYTES), len(self._shifts)
         symbols, edges = self._fitted(ac, room - bch.coded_bits(width))
         words = self._code.encode(symbols)
         values = np.clip(dc, self._lowest, self._highest) - self._lowest
         dc_bits = (values[:, self._plane_of_bit] >> self._shifts & 1).astype(np.uint8)
         dc_costs = np.array([bch.coded_bits(n * width) for n in range(1, _MAX_BLOCKS + 1)])
-        pieces, first = [], 0
+        slices, first = [], 0
         while first < self._blocks:
             costs = edges[first + 1 : first + 1 + _MAX_BLOCKS] - edges[first]
             end = first + int(np.searchsorted(costs + dc_costs[: len(costs)], room, side="right"))
             parts = bch.encode(dc_bits[first:end].ravel()), words[edges[first] : edges[end]]
             body = np.packbits(np.concatenate(parts)).tobytes()
-            pieces.append(Piece(first, end - first, _crc(body) + body))
+            slices.append(Slice(first, end - first, _crc(body) + body))
             first = end
-        return pieces
+        return slices
 
     def _fitted(self, ac: Levels, room: int) -> tuple[Ints, Ints]:
         """The symbols, and the bit at which each block starts. A block that is too large for a
@@ -85,12 +85,12 @@ class Payloads:
             kept = kept * 7 // 8
             ac[large, kept:] = 0
 
-    def parse(self, pieces: Sequence[Piece]) -> Parsed:
+    def parse(self, slices: Sequence[Slice]) -> Parsed:
         dc = np.zeros((self._blocks, len(self._lowest)), np.int16)
         ac = np.zeros((self._blocks, self._positions), np.int16)
         came, corrupt, dc_sound, ac_sound = np.zeros((4, self._blocks), np.bool_)
         suspects, free = [], 0
-        for first, count, payload in pieces:
+        for first, count, payload in slices:
             if not (0 < count <= _MAX_BLOCKS and free <= first <= self._blocks - count):
                 continue
             bits = np.unpackbits(np.frombuffer(payload[_CRC_BYTES:], np.uint8))

@@ -9,9 +9,9 @@ import struct
 import numpy as np
 
 from ...errors import Malformed
+from ...settings.parts import EdgeSettings
 from .prefix import Ints, PrefixCode, canonical, huffman_lengths
 from .selection import select
-from .settings import EdgeSettings
 from .symbols import SYMBOLS
 from .tcodes import Step, grow
 

@@ -14,12 +14,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...errors import BadSetting
-from ...parity.reed_solomon import complete
+from ...fec.reed_solomon import complete
 from ...picture import Mask, Picture, Plane, VideoFormat
 from ...picture import tiles as picture_tiles
-from ...settings import Scenario
+from ...settings.parts import DigestSettings
+from ...settings.scenario import Framing
 from .. import keyed
-from ..base import Mark, Marked, Reading
+from ..base import Marked, Reading, Watermark
 from . import compress
 
 _SIDE = 8
@@ -33,21 +34,22 @@ def code_rate(expected_loss: float, packets: float) -> float:
     return max(1 - expected_loss - 4 * spread - _SPARE, _MIN_RATE)
 
 
-class DigestMark(Mark):
+class DigestMark(Watermark):
+    table = "digest"
     fills = ("digest",)
     fragile = True
 
-    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
-        super().__init__(scenario, video)
-        if scenario.sender.codec != "raw":
+    def __init__(self, settings: DigestSettings, framing: Framing, video: VideoFormat) -> None:
+        super().__init__(settings, framing, video)
+        if framing.codec != "raw":
             raise BadSetting("sender.codec", 'must be "raw": a digest survives no compression')
         self._grid = video.height // _SIDE, video.width // _SIDE
         self._planes = 3 if video.layout == "rgb" else 1
         blocks = self._grid[0] * self._grid[1]
         order = keyed.permutation(self.key, "digest blocks", blocks)
         self._codewords = np.array_split(order, max(1, math.ceil(blocks / _MAX_CODE_LENGTH)))
-        packets = len(self._codewords[0]) * (_SIDE / scenario.sender.block) ** 2
-        rate = code_rate(scenario.digest.expected_loss or 0, max(packets, 1))
+        packets = len(self._codewords[0]) * (_SIDE / framing.block_side) ** 2
+        rate = code_rate(settings.expected_loss or 0, max(packets, 1))
         self._data_rows = [int(rate * len(codeword)) for codeword in self._codewords]
         self._size = sum(self._data_rows) * self._planes * _SIDE**2 // 8
         if self._size < compress.MIN_BYTES:

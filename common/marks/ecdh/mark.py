@@ -12,7 +12,8 @@ from scipy import fft
 
 from ...errors import BadSetting
 from ...picture import Floats, Mask, Picture, Plane, VideoFormat, to_bytes
-from ...settings import Scenario
+from ...settings.parts import EcdhSettings
+from ...settings.scenario import Framing
 from ..base import Marked, Reading
 from . import strength
 from .marker import Channel, Marker
@@ -27,11 +28,10 @@ _MIN_ALPHA = 2.0  # below this, rounding to 8 bits takes the mark
 
 
 class HalftoneMark(Marker):
-    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
-        super().__init__(scenario, video)
-        settings = self.settings
+    def __init__(self, settings: EcdhSettings, framing: Framing, video: VideoFormat) -> None:
+        super().__init__(settings, framing, video)
         band = settings.band or ("top" if self.codec == "raw" and not self.printed else "middle")
-        self._block = scenario.sender.block_side
+        self._block = framing.block_side
         self._chosen_alpha: float | None = None
         try:
             self._spreading = (Printed if self.printed else Repaired)(
@@ -47,7 +47,7 @@ class HalftoneMark(Marker):
     def choose_alpha(self, picture: Picture) -> float:
         """Section V-A, for `ecdh.expected_loss`."""
         loss = self.settings.expected_loss
-        points = strength.curves(self, picture, loss, self._block)
+        points = strength.curves(self, self.hide, picture, loss, self._block)
         return strength.choose(points, loss, printed=self.printed)
 
     def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:

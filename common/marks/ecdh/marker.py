@@ -9,8 +9,9 @@ import numpy as np
 
 from ...errors import BadSetting
 from ...picture import Floats, Mask, Picture, VideoFormat, to_bytes
-from ...settings import Scenario
-from ..base import Mark, Reading
+from ...settings.parts import EcdhSettings
+from ...settings.scenario import Framing
+from ..base import Reading, Watermark
 from ..halftone import approximation, approximation_shape, floyd_steinberg
 from .colour import cmyk_halftone, to_rgb, to_ycbcr
 from .inverse import INVERSES
@@ -44,14 +45,16 @@ class Channel:
         return levels.astype(np.float32)
 
 
-class Marker(Mark):
+class Marker(Watermark):
     """All of a halftone mark but the way that its bits travel."""
 
-    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
-        super().__init__(scenario, video)
-        self.settings = settings = scenario.ecdh
+    table = "ecdh"
+
+    def __init__(self, settings: EcdhSettings, framing: Framing, video: VideoFormat) -> None:
+        super().__init__(settings, framing, video)
+        self.settings = settings
         self.printed = settings.form == "printed"
-        self.codec = scenario.sender.codec or ("h264" if video.layout == "yuv420" else "raw")
+        self.codec = framing.codec or ("h264" if video.layout == "yuv420" else "raw")
         # A video has neighbours to take its colour from, and pays dearly for each bit.
         self.colour = settings.colour or ("ycbcr" if video.layout == "rgb" else "grey")
         if video.layout == "grey":

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...picture import Mask, Picture, VideoFormat
-from ...settings import Scenario
-from ...wire.rtp import header_bytes
+from ...settings.parts import EcdhSettings
+from ...settings.scenario import Framing
 from ..base import Marked, Reading
 from .marker import Channel, Marker
 
@@ -23,10 +23,10 @@ _STILL_PAYLOAD_BYTES = 256
 
 
 class SideHalftone(Marker):
-    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
-        super().__init__(scenario, video)
+    def __init__(self, settings: EcdhSettings, framing: Framing, video: VideoFormat) -> None:
+        super().__init__(settings, framing, video)
         self._bits = sum(rows * columns for rows, columns in self.shapes)
-        self._limit = scenario.sender.packet_bytes - header_bytes(scenario.parity.code)
+        self._limit = framing.payload_bytes
         if video.still:
             self._limit = min(self._limit, _STILL_PAYLOAD_BYTES)
 

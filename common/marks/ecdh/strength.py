@@ -6,19 +6,19 @@ expects, and reads the mark back.
 """
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...picture import Floats, Mask, Picture, Plane
 from .. import keyed
-
-if TYPE_CHECKING:
-    from .mark import HalftoneMark
+from .marker import Marker
 
 ALPHAS = tuple(round(2 ** (step / 3), 2) for step in range(14))  # 1 to 20
 _SETTLED_DB = 0.25  # this close to its best, the marker gains nothing of substance
+
+Hide = Callable[[Plane, Sequence[Mask], float, int], Plane]  # luma, halftones, α, frame
 
 
 class Point(NamedTuple):
@@ -35,14 +35,14 @@ class Point(NamedTuple):
         return _decibels(self.marker_mse)
 
 
-def curves(mark: "HalftoneMark", picture: Picture, loss: float, block: int) -> list[Point]:
+def curves(mark: Marker, hide: Hide, picture: Picture, loss: float, block: int) -> list[Point]:
     """Figs. 15 and 16, for the loss of this share of the blocks of this side."""
     holes = _rehearsed_holes(mark, loss, block)
     luma, wanted = picture.y, mark.approximations(picture)[0]
     halftones = mark.halftones(picture)
     points = []
     for alpha in ALPHAS:
-        marked = mark.hide(luma, halftones, alpha, 0)
+        marked = hide(luma, halftones, alpha, 0)
         damaged = Picture.from_array(np.where(holes, np.uint8(128), marked))
         found = mark.smoothed(mark.read(damaged, holes, 0, {}).detail[0])
         points.append(Point(alpha, _mse(luma, marked), _mse(wanted, found)))
@@ -67,7 +67,7 @@ def choose(points: Sequence[Point], loss: float, *, printed: bool) -> float:
     return min(points, key=lambda p: (1 - loss) * p.frame_mse + loss * p.marker_mse).alpha
 
 
-def _rehearsed_holes(mark: "HalftoneMark", loss: float, block: int) -> Mask:
+def _rehearsed_holes(mark: Marker, loss: float, block: int) -> Mask:
     rows, columns = mark.video.grid(block)
     lost = keyed.permutation(mark.key, "rehearsal", rows * columns) < loss * rows * columns
     holes = lost.reshape(rows, columns).repeat(block, axis=0).repeat(block, axis=1)

@@ -13,9 +13,10 @@ import numpy as np
 
 from ...errors import BadSetting
 from ...picture import Floats, Mask, Picture, Plane, VideoFormat, pad_edge, to_bytes
-from ...settings import Scenario
+from ...settings.parts import QimSettings
+from ...settings.scenario import Framing
 from .. import keyed
-from ..base import Mark, Marked, Reading
+from ..base import Marked, Reading, Watermark
 from ..halftone import floyd_steinberg
 from .carriers import CARRIERS
 from .modulation import EachCoefficient, SpreadTransform
@@ -30,18 +31,18 @@ _CLEAR = 0.002  # a cell with less of that energy in holes is untouched
 _GUESS_VARIANCE = 100.0  # of a guess at a lost pixel beside intact ones
 
 
-class QimMark(Mark):
+class QimMark(Watermark):
+    table = "qim"
     fills = ("smooth", "subband")
 
-    def __init__(self, scenario: Scenario, video: VideoFormat) -> None:
-        super().__init__(scenario, video)
+    def __init__(self, settings: QimSettings, framing: Framing, video: VideoFormat) -> None:
+        super().__init__(settings, framing, video)
         if min(video.width, video.height) < _MIN_SIDE:
             raise BadSetting(
                 "mark.kind",
                 f"needs a larger picture than {video.width}x{video.height}; "
                 f"use {_MIN_SIDE}x{_MIN_SIDE} or more, or no mark",
             )
-        settings = scenario.qim
         self.transform = settings.transform
         # An odd last row or column is left out.
         self._cells = video.height // 2, video.width // 2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ....common.marks.ecdh import strength
 from ....common.marks.ecdh.mark import HalftoneMark
-from ...results.plot import Panel
+from ...reports.plot import Panel
 from ..findings import Cell, Finding, Plot, Table
 from ..lab import Lab, Subject
 from .measure import (
@@ -125,7 +125,7 @@ def _alpha_curves(
     sent = still(subject, scheme, 16)
     mark = mark_of(sent)
     assert isinstance(mark, HalftoneMark)
-    points = strength.curves(mark, sent.source[0], _ALPHA_LOSS, 16)
+    points = strength.curves(mark, mark.hide, sent.source[0], _ALPHA_LOSS, 16)
     chosen, at_chosen = strength.choose(points, _ALPHA_LOSS, printed=mark.printed), mended("auto")
     alphas = strength.ALPHAS[:: 13 if quick else 2]
     bilinear = quality(still(subject, BILINEAR, 16), channel, seeds)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ....common.marks import MARKS
+from ....common.marks import make_watermark
 from ....common.marks.ecdh.marker import Marker
 from ....common.picture import Picture
-from ....receiver.mender import Shown
-from ...drive.trial import Trial
-from ...results.quality import mse, psnr
+from ....receiver.decoding.reconstructor import Shown
+from ...scoring.quality import mse, psnr
+from ...scoring.trial import Trial
 from ..lab import Lab, Subject, trial
 
 Keys = Mapping[str, Any]
@@ -68,7 +68,7 @@ def quality(sent: Trial, keys: Keys, seeds: Iterable[int]) -> float:
 
 def mark_of(sent: Trial) -> Marker:
     scenario = sent.stream.scenario
-    mark = MARKS[scenario.mark.kind](scenario, sent.stream.source.format)
+    mark = make_watermark(scenario, sent.stream.source.format)
     assert isinstance(mark, Marker)
     return mark
 

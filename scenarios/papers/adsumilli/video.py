@@ -7,21 +7,13 @@ from statistics import mean
 import numpy as np
 
 from ....common.picture import Floats, Picture, VideoFormat
-from ....receiver.h264.decoder import Decoder
-from ....receiver.h264.spread import to_blocks
-from ....sender.encoder import Encoder
-from ...drive.trial import Trial
+from ....receiver.conceal.spread import to_blocks
+from ....receiver.decoding.decoder import Decoder
+from ....sender.coding.encoder import Encoder
+from ...scoring.trial import Trial
 from ..findings import Cell, Table
 from ..lab import Lab, Subject, trial
-from .measure import (
-    BILINEAR,
-    REPAIRED,
-    SIDE,
-    UNMENDED,
-    Keys,
-    mark_of,
-    wrong_bits_percent,
-)
+from .measure import BILINEAR, REPAIRED, SIDE, UNMENDED, Keys, mark_of, wrong_bits_percent
 
 _QP = 24
 _CELL = 8  # the smallest partition that FFmpeg gives a vector for
@@ -45,7 +37,7 @@ def _coded(clip: Subject, scheme: Keys, frames: int, gop: int) -> Trial:
 
 
 def _wire_bytes(sent: Trial) -> float:
-    return mean(frame.wire_bytes for frame in sent.frames)
+    return mean(frame.cost.sent for frame in sent.frames)
 
 
 def motion_vectors(lab: Lab) -> Table:
@@ -90,7 +82,7 @@ def _vectors(video: VideoFormat, pair: Sequence[Picture], qp: int) -> Floats:
     encoder = Encoder(video, 65000)
     decoder = Decoder(encoder.parameter_sets)
     for number, picture in enumerate(pair):
-        decoder.decode(encoder.encode(picture, qp=qp, key=number == 0))
+        decoder.decode([s.payload for s in encoder.encode(picture, qp=qp, key=number == 0)])
     field = np.full((*video.grid(_CELL), 2), np.nan)
     for block in to_blocks(decoder.motion_vectors()()):
         left, top, width, height = block[:4] // _CELL

@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from ....common.marks.qim.mark import QimMark
-from ...results.plot import Panel
-from ...results.quality import ssim
+from ....common.marks import make_watermark
+from ...reports.plot import Panel
+from ...scoring.quality import ssim
 from ..findings import Cell, Finding, Plot, Sheet, Table
 from ..lab import Lab, Subject, trial
 from . import published
@@ -74,7 +74,7 @@ def _mark_figures(keys: Keys, subject: Subject) -> tuple[float, float, float]:
     sent = trial(subject, keys)
     (shown,), (source,) = sent.send({}), sent.source
     assert shown.reading
-    bits = QimMark(sent.stream.scenario, sent.stream.source.format).payload(source)
+    bits = make_watermark(sent.stream.scenario, sent.stream.source.format).payload(source)
     errors = 100 * float(np.mean(shown.reading.bits != bits))
     return decibels(sent, shown.picture), ssim(source.y, shown.picture.y), errors
 

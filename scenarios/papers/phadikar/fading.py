@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.picture import Picture
-from ...drive.trial import Trial
 from ...files import load
-from ...results.plot import Panel
+from ...reports.plot import Panel
+from ...scoring.trial import Trial
 from ..findings import Cell, Finding, Plot, Sheet, Table
 from ..lab import Lab, Subject, trial
 from . import published

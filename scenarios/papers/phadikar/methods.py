@@ -5,8 +5,8 @@ from statistics import mean
 from typing import Any
 
 from ....common.picture import Picture
-from ...drive.trial import Trial
-from ...results.quality import mse, psnr
+from ...scoring.quality import mse, psnr
+from ...scoring.trial import Trial
 
 Keys = Mapping[str, Any]
 

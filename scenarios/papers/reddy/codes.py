@@ -11,7 +11,7 @@ from ....common.codecs.edge.codec import Quantiser
 from ....common.codecs.edge.prefix import huffman_lengths
 from ....common.codecs.edge.selection import select
 from ....common.wire.rtp import HEADER_BYTES
-from ...results.plot import Panel
+from ...reports.plot import Panel
 from ..findings import Finding, Plot, Table
 from ..lab import Lab, Subject, trial
 
@@ -120,7 +120,9 @@ def _measure(seeds: range, subject: Subject) -> _Measured:
             continue
         parse = tables.parse_huffman if name == "Huffman" else tables.parse_tcode
         code = parse(stream.session.parameter_sets[0])
-        symbols = Quantiser(stream.scenario, picture).symbols(picture)
+        symbols = Quantiser(stream.scenario.edge, stream.scenario.mark.key, picture).symbols(
+            picture
+        )
         bits[name], delays[name] = int(code.lengths[symbols].sum()), {}
         for rate in RATES:
             flips = (_flips(seed, bits[name], rate) for seed in seeds)

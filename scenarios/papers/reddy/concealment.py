@@ -11,9 +11,9 @@ from ....common.codecs.edge.classes import classify
 from ....common.codecs.edge.codec import Quantiser
 from ....common.codecs.edge.transform import SIDE
 from ....common.picture import Picture
-from ...drive.trial import Trial
-from ...results.plot import Panel
-from ...results.quality import mse, psnr
+from ...reports.plot import Panel
+from ...scoring.quality import mse, psnr
+from ...scoring.trial import Trial
 from ..findings import Cell, Finding, Plot, Sheet, Table
 from ..lab import Lab, Subject, trial
 from .codes import PLOTTED, RATE, RATES
@@ -101,7 +101,7 @@ def _clean(sent: Trial) -> tuple[float, int]:
 def _wrong_copies(sent: Trial) -> float:
     """In percent."""
     picture, (rows, columns) = sent.source[0], sent.stream.source.format.grid(SIDE)
-    quantiser = Quantiser(sent.stream.scenario, picture)
+    quantiser = Quantiser(sent.stream.scenario.edge, sent.stream.scenario.mark.key, picture)
     hider = quantiser.hider
     assert hider
     truth = classify(picture.padded(columns * SIDE, rows * SIDE).y, SIDE, hider.parity.directions)

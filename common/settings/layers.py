@@ -1,0 +1,211 @@
+"""From dotted keys to a scenario.
+
+A scenario is resolved from three layers: the defaults, the scheme's preset, and the keys that the
+user gave. It remembers the last, so changing the scheme swaps the preset and nothing else.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import BadSetting, one_of
+from .keys import legal_values
+from .scenario import KEYS, ChannelSettings, Scenario
+from .schemes import SCHEMES
+
+# Each key on the left says in another way what the keys on the right say.
+_ALTERNATIVES = {
+    "sender.qp": ("sender.wire_kbps",),
+    "channel.blocks": ("channel.loss",),
+    "channel.ber": ("channel.snr_db",),
+    "channel.trace": ("channel.rate_kbps",),
+    "channel.good_to_bad": ("channel.loss", "channel.burst"),
+    "channel.bad_to_good": ("channel.loss", "channel.burst"),
+}
+_DIRECTIONS = ("channel", "reply")  # two tables with the same keys
+_RIVALS = {
+    (key.replace("channel", table), other.replace("channel", table))
+    for key, others in _ALTERNATIVES.items()
+    for other in others
+    for table in _DIRECTIONS
+}
+
+# With no channel.model, the first of these keys that is given picks it.
+_MODEL_IMPLIED_BY = {
+    "pattern": "pattern",
+    "burst": "gilbert",
+    "good_to_bad": "gilbert",
+    "bad_to_good": "gilbert",
+    "p13": "state",
+    "loss_sd": "gaussian",
+    "blocks": "count",
+    "loss": "bernoulli",
+    "ber": "bsc",
+    "snr_db": "rayleigh",
+}
+
+# Which of those keys each model reads. Bit errors join any model, and a plug-in may read any key.
+_READ_BY = {
+    "pattern": {"pattern"},
+    "gilbert": {"loss", "burst", "good_to_bad", "bad_to_good"},
+    "state": {"p13"},
+    "gaussian": {"loss", "loss_sd"},
+    "count": {"loss", "blocks"},
+    "region": {"loss", "blocks"},
+    "bernoulli": {"loss"},
+} | {model: set[str]() for model in ("none", "bsc", "rayleigh")}
+_LOSS_KEYS = set[str]().union(*_READ_BY.values())
+
+# What a receiver must know of the sender's scenario to read its stream: keys, and whole tables.
+_ANNOUNCED = (
+    "scheme",
+    "sender.codec",
+    "sender.block",
+    "sender.descriptions",
+    "sender.feedback",
+    "parity.code",
+    "parity.window_ms",
+    "parity.symbol_bytes",
+    "mark.kind",
+    "mark.carries",
+    "ecdh.",
+    "qim.",
+    "digest.",
+    "edge.",
+)
+
+
+def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys in lower case."""
+    flat: dict[str, Any] = {}
+    for name, value in tables.items():
+        key = prefix + str(name).strip().lower()
+        inner = flatten(value, key + ".") if isinstance(value, Mapping) else {key: value}
+        if twice := inner.keys() & flat.keys():
+            raise BadSetting(min(twice), "is given twice")
+        flat |= inner
+    return flat
+
+
+def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for key, value in keys.items():
+        table, _, name = key.rpartition(".")
+        (tables.setdefault(table, {}) if table else tables)[name] = value
+    return tables
+
+
+def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
+    """`upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
+    merged = dict(lower)
+    for pair in _RIVALS:
+        for key, other in (pair, pair[::-1]):
+            if upper.get(key) is not None:
+                merged.pop(other, None)
+    for key in upper:
+        _check_key(key)
+    for table in _DIRECTIONS:
+        for key in _displaced_model(lower, upper, table):
+            merged.pop(key, None)
+    return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
+
+
+def _displaced_model(lower: Mapping[str, Any], upper: Mapping[str, Any], table: str) -> list[str]:
+    """A loss key that the model below would ignore brings its own model."""
+    asked = {key for key in _LOSS_KEYS if upper.get(f"{table}.{key}") is not None}
+    below = str(lower.get(f"{table}.model") or _implied_model(lower, table)).strip().lower()
+    if upper.get(f"{table}.model") is not None or asked <= _READ_BY.get(below, asked):
+        return []
+    unread = _LOSS_KEYS - _READ_BY[_implied_model(upper, table)]
+    return [f"{table}.{key}" for key in ("model", *unread)]
+
+
+def _implied_model(values: Mapping[str, Any], table: str) -> str:
+    picked = (m for key, m in _MODEL_IMPLIED_BY.items() if values.get(f"{table}.{key}") is not None)
+    return next(picked, "none")
+
+
+def given(scenario: Scenario) -> dict[str, Any]:
+    """The keys that the user gave, as opposed to defaults and the scheme's preset."""
+    return dict(scenario._given)
+
+
+def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    return resolve(overlay(given(scenario), values))
+
+
+def announced(scenario: Scenario) -> dict[str, Any]:
+    """What the session message says of the sender's scenario. Defaults go without saying."""
+    preset = flatten(resolve({"scheme": scenario.scheme}).model_dump())
+    return {
+        key: value
+        for key, value in flatten(scenario.model_dump()).items()
+        if key.startswith(_ANNOUNCED) and (key == "scheme" or value != preset[key])
+    }
+
+
+def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
+    """A receiver's scenario for the announced stream. If it names a scheme of its own, that
+    decides how to conceal; how the stream is made is always the sender's to say."""
+    theirs = resolve({key: value for key, value in keys.items() if key.startswith(_ANNOUNCED)})
+    stream = {k: v for k, v in flatten(theirs.model_dump()).items() if k.startswith(_ANNOUNCED)}
+    return changed(own, stream | {"scheme": given(own).get("scheme", theirs.scheme)})
+
+
+def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, ChannelSettings]]:
+    """The channel from each change on, with the change's time in seconds."""
+    steps, last_s = [], 0.0
+    for number, change in enumerate(getattr(scenario, table).timeline, start=1):
+        values = flatten(change, f"{table}.")
+        at_s = values.pop(f"{table}.at_s", None)
+        try:
+            if type(at_s) not in (int, float) or not last_s <= at_s:
+                raise BadSetting("at_s", f"must be a time in seconds, {last_s:g} or later")
+            for key in values.keys() & {f"{table}.paths", f"{table}.timeline"}:
+                raise BadSetting(key, "cannot change in mid-run")
+            scenario = changed(scenario, values)
+        except BadSetting as error:
+            raise BadSetting(f"{table}.timeline", f"change {number}: {error}") from None
+        steps.append((last_s := float(at_s), getattr(scenario, table)))
+    return steps
+
+
+def resolve(values: Mapping[str, Any]) -> Scenario:
+    """The scenario that these dotted keys describe. Raises BadSetting."""
+    for key, other in sorted(_RIVALS):
+        if key in values and other in values:
+            raise BadSetting(key, f"and {other} cannot both be set; keep one")
+    scheme = str(values.get("scheme", "plain")).strip().lower()
+    if scheme not in SCHEMES:
+        raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, SCHEMES)}')
+    implied = {f"{table}.model": _implied_model(values, table) for table in _DIRECTIONS}
+    flat = implied | overlay(SCHEMES[scheme].preset, values)
+    try:
+        scenario = Scenario.model_validate(nested(flat))
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"][:2]))
+        written = json.dumps(flat[key], default=str, ensure_ascii=False)
+        problem = f"= {written} is not allowed; use {legal_values(KEYS[key])}"
+        raise BadSetting(key, problem) from None
+    if scenario.mark.carries == "previous" and scenario.sender.descriptions == 1:
+        raise BadSetting(
+            "mark.carries", '= "previous" needs two descriptions; use "self", or an mdc scheme'
+        )
+    sender = scenario.sender
+    if sender.codec not in (None, "h264") and sender.needs_h264:
+        raise BadSetting(
+            "sender.codec", 'must be "h264" for two descriptions, a side stream or auto'
+        )
+    scenario._given = dict(values)
+    return scenario
+
+
+def _check_key(key: str) -> None:
+    if key in KEYS:
+        return
+    table = key.partition(".")[0]
+    near = [known for known in KEYS if known.startswith(table + ".")]
+    near = near or [known for known in KEYS if known.endswith("." + key)] or list(KEYS)
+    raise BadSetting(key, f"is not a scenario key; {one_of(key, near)}")

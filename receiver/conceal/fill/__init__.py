@@ -1,0 +1,25 @@
+"""Private. Ways to mend a picture from a mark that was read, each found by name."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ....common.table import Table
+
+if TYPE_CHECKING:
+    from ....common.marks.base import Reading
+    from ..damage import Damage
+
+# A fill is handed the concealed picture, the reading and the mark that made it, and works in place.
+FILLS: "Table[Callable[[Damage, Reading, Any], None]]" = Table(
+    "receiver.fill",
+    __name__,
+    {
+        "global": ("scaling:scale_globally", "The enlarged marker, with one gain for the frame"),
+        "local": ("scaling:scale_locally", "The enlarged marker, with a gain for each block"),
+        "poisson": ("scaling:blend_in", "The enlarged marker, bent to meet the hole's border"),
+        "fused": ("fusion:fuse", "The concealed picture, corrected where the marker refutes it"),
+        "subband": ("subband:recover", "Phadikar's recovery, band by band"),
+        "smooth": ("halftone:fuse", "A smooth fill that agrees with Phadikar's halftone"),
+        "digest": ("digest:restore", "The decoded digest itself"),
+    },
+)

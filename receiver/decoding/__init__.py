@@ -1,0 +1,1 @@
+"""Private. The receiver's picture half: decoders, loss maps and late repair."""

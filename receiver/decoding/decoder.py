@@ -1,0 +1,141 @@
+"""An H.264 decoder that gives one picture for each frame, and lets its reference be replaced.
+
+On one thread, the frame that FFmpeg returns shares its memory with the decoder's reference
+picture. Whatever `write_reference` puts there is what later frames predict from: that is
+closed-loop concealment. FFmpeg does not promise this, so it is relied on in this module alone,
+and checked whenever a decoder is made.
+
+Pictures have the coded size, a whole number of macroblocks. The border that a player crops is
+predicted from as well, so it must be concealed too.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import av
+import numpy as np
+from av.error import FFmpegError
+from av.sidedata.motionvectors import MotionVectors
+from numpy.typing import NDArray
+
+from ...common.errors import FramemendError, Malformed
+from ...common.picture import Picture
+from ...common.wire import h264
+from . import standin
+
+
+class Decoder:
+    def __init__(
+        self, parameter_sets: Sequence[bytes], *, vectors: bool = True, pictures: bool = True
+    ) -> None:
+        """It is faster when told that its motion vectors, or its pictures, will not be used."""
+        self._options = {"flags": "+output_corrupt+low_delay", "apply_cropping": "0"}
+        self._options |= {"flags2": "+export_mvs"} if vectors else {}
+        self._options |= {} if pictures else {"ec": "0", "skip_loop_filter": "all"}
+        self._parameter_sets = list(parameter_sets)
+        self.sps = h264.parse_sps(parameter_sets[0] if parameter_sets else b"")
+        if self.sps.obstacle:
+            raise Malformed(self.sps.obstacle)
+        self._check_closed_loop()
+        self._reset()
+
+    def decode(self, slices: Sequence[bytes]) -> Picture:
+        """The next frame from whichever slices it has; FFmpeg conceals the rest.
+
+        With none, the previous picture again, or grey.
+        """
+        if not (slices and self._decode_slices(slices)):
+            self._renumber((self._frame_num + 1) % (1 << self.sps.frame_num_bits))
+        assert self._frame
+        return Picture.view(self._frame).copy()
+
+    def write_reference(self, picture: Picture) -> None:
+        """Make later frames predict from this, in place of the picture that was last decoded."""
+        assert self._frame
+        Picture.view(self._frame).write(picture)
+
+    @property
+    def frame_num(self) -> int:
+        """Of the last picture; -1 before the first."""
+        return self._frame_num
+
+    def restore(self, picture: Picture | None, frame_num: int) -> None:
+        """Go on as if this had just been decoded. With one reference, that is all the state."""
+        if picture is None:
+            self._reset()
+            return
+        self._renumber(frame_num)
+        self.write_reference(picture)
+
+    def motion_vectors(self) -> Callable[[], NDArray[Any] | None]:
+        """A way to get the last frame's, as FFmpeg's AVMotionVector records, now or later."""
+        frame = self._frame
+
+        def read() -> NDArray[Any] | None:
+            vectors = frame.side_data.get("MOTION_VECTORS") if frame else None
+            return vectors.to_ndarray() if isinstance(vectors, MotionVectors) else None
+
+        return read
+
+    def _reset(self) -> None:
+        self._codec = av.CodecContext.create("h264", "r")
+        self._codec.thread_count = 1  # threads would also switch FFmpeg's concealment off
+        self._codec.options = dict(self._options)
+        self._unsent = self._parameter_sets
+        self._frame: av.VideoFrame | None = None
+        self._frame_num = -1
+
+    def _decode_slices(self, slices: Sequence[bytes]) -> bool:
+        try:
+            frame_num = h264.frame_num(slices[0], self.sps)
+        except Malformed:
+            return False
+        if h264.nal_type(slices[0]) != h264.IDR_SLICE:
+            # Only now can we tell whether one of the lost frames was a key frame.
+            self._renumber((frame_num - 1) % (1 << self.sps.frame_num_bits))
+        # Only a frame that others may be predicted from uses up its number.
+        if self._feed(slices, frame_num if slices[0][0] & 0x60 else self._frame_num):
+            return True
+        self._restart()
+        return False
+
+    def _renumber(self, frame_num: int) -> None:
+        """Repeat the current picture until it has this number."""
+        span = 1 << self.sps.frame_num_bits
+        if self._frame is None or frame_num + 1 < (frame_num - self._frame_num) % span:  # shorter
+            self._restart()
+        while self._frame_num != frame_num:
+            following = (self._frame_num + 1) % span
+            self._stand_in(standin.repeat(self.sps, following), following)
+
+    def _restart(self) -> None:
+        """Make the current picture a key frame, number 0."""
+        kept = self._frame
+        self._stand_in(standin.grey_key_frame(self.sps), 0)
+        if kept:
+            self.write_reference(Picture.view(kept))
+
+    def _stand_in(self, nals: Sequence[bytes], frame_num: int) -> None:
+        if not self._feed(nals, frame_num):
+            raise FramemendError(f"PyAV {av.__version__} gave no picture for a stand-in frame")
+
+    def _feed(self, nals: Sequence[bytes], frame_num: int) -> bool:
+        # Parameter sets travel with a picture: alone, they are an error to FFmpeg.
+        packet = av.Packet(h264.join_annex_b([*self._unsent, *nals]))
+        self._unsent = []
+        try:
+            frames = self._codec.decode(packet)
+        except FFmpegError:
+            return False
+        if frames:
+            self._frame, self._frame_num = frames[-1], frame_num
+        return bool(frames)
+
+    def _check_closed_loop(self) -> None:
+        self._reset()
+        self.write_reference(self.decode([]).with_luma(np.full((1, 1), 77, np.uint8)))
+        if not np.all(self.decode([]).y == 77):
+            raise FramemendError(
+                f"PyAV {av.__version__} no longer shares its reference pictures, which "
+                'concealment needs; install another version: pip install "av==18.1.*"'
+            )

@@ -1,0 +1,43 @@
+"""Reading the motion vectors of frames that are not due yet."""
+
+from collections.abc import Iterator, Sequence
+
+from ..conceal import spread
+from ..conceal.damage import Neighbour
+from .decoder import Decoder
+from .frames import Arrived, FrameStore
+
+
+class MotionLookahead:
+    """A frame's vectors do not depend on its reference, so any picture will do for one."""
+
+    def __init__(self, parameter_sets: Sequence[bytes], store: FrameStore, step: int) -> None:
+        self._decoder = Decoder(parameter_sets, pictures=False)
+        self._store = store
+        self._step = step
+        self._seen: dict[tuple[int, int], spread.Blocks] = {}  # by frame and number of slices
+
+    def after(self, frame: int, horizon: int) -> Iterator[Neighbour]:
+        """The later frames of its description, up to `horizon`, of which anything came."""
+        for later, arrived in self._predicted(frame, horizon):
+            self._read(later, arrived)
+            blocks = self._seen[later, len(arrived.slices)]
+            yield Neighbour((later - frame) // self._step, blocks, arrived.lost)
+
+    def prepare(self, frame: int, horizon: int) -> bool:
+        """Read one of the frames that `after` would. False if all have been."""
+        return any(self._read(*each) for each in self._predicted(frame, horizon))
+
+    def _predicted(self, frame: int, horizon: int) -> Iterator[tuple[int, Arrived]]:
+        self._seen = {key: blocks for key, blocks in self._seen.items() if key[0] > frame}
+        for later in range(frame + self._step, horizon + 1, self._step):
+            if self._store.has_any(later) and not (arrived := self._store.get(later)).key:
+                yield later, arrived
+
+    def _read(self, frame: int, arrived: Arrived) -> bool:
+        slices = [each.payload for each in arrived.slices]
+        if (frame, len(slices)) in self._seen:
+            return False
+        self._decoder.decode(slices)
+        self._seen[frame, len(slices)] = spread.to_blocks(self._decoder.motion_vectors()())
+        return True

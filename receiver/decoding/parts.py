@@ -1,0 +1,40 @@
+"""The parts of the picture half that a scenario chooses by name."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ...common.errors import BadSetting
+from ...common.marks import make_watermark
+from ...common.marks.base import Reading, Watermark
+from ...common.picture import VideoFormat
+from ...common.settings.scenario import Scenario
+from ..conceal import CONCEALERS, Concealer
+from ..conceal.damage import Damage
+from ..conceal.fill import FILLS
+
+
+class Parts(NamedTuple):
+    concealer: Concealer
+    needs_motion: bool
+    carries: str  # whose picture a frame's watermark hides
+    watermark: Watermark | None
+    fill: Callable[[Damage, Reading, Any], None] | None
+
+
+def parts_for(scenario: Scenario, video: VideoFormat) -> Parts:
+    settings, name, watermark, fill = scenario.receiver, scenario.receiver.conceal, None, None
+    if scenario.mark.kind != "none":
+        watermark = make_watermark(scenario, video)
+        chosen = settings.fill or watermark.fills[0]
+        if settings.use_mark and chosen not in watermark.fills:
+            legal = f"use one of: {', '.join(watermark.fills)}"
+            raise BadSetting(
+                "receiver.fill", f'= "{chosen}" does not suit {scenario.mark.kind}; {legal}'
+            )
+        fill = FILLS[chosen] if settings.use_mark else None
+        # FFmpeg conceals only H.264, and in a still a watermark's gain must not be over grey holes.
+        if name == "ffmpeg" and video.still and scenario.sender.codec != "h264":
+            name = "bilinear"
+    concealer = CONCEALERS[name]
+    needs_motion = concealer.needs_motion or settings.blend == "pixel"
+    return Parts(concealer, needs_motion, scenario.mark.carries, watermark, fill)

@@ -1,0 +1,147 @@
+"""The receiver's picture half: it is handed events, and hands back pictures.
+
+A frame is shown when it is due, or before if nothing can change it any more.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+
+from ...common.codecs import BLOCK_CODECS
+from ...common.errors import BadSetting, Malformed
+from ...common.marks.base import Watermark
+from ...common.settings.scenario import framing_of
+from ...common.wire import h264, rtp
+from ..interface import Answer, Delivery, Due, Event, Missed, News, Opened, Progress
+from . import early
+from .closed_loop import ClosedLoop
+from .frames import FrameStore
+from .late_repair import LateRepair
+from .parts import parts_for
+from .reconstructor import Reconstructor, Shown
+from .side import SideStream
+from .stock import StockDecoder
+from .streams import BlockStream, H264Stream
+
+
+class Playback:
+    def __init__(self) -> None:
+        self.news: deque[News] = deque()  # for the driver to take to the transport half
+        self.notes: list[str] = []  # for the report's reader
+        self.watermark: Watermark | None = None
+        self._reconstructor: Reconstructor | None = None
+        self._stock: StockDecoder | None = None
+        self._side: SideStream | None = None
+        self._next, self._newest, self._partly_lost = 0, -1, 0  # frames
+
+    def feed(
+        self, events: Iterable[Event], prepare: Callable[[Opened], None] = lambda stream: None
+    ) -> Iterator[Shown]:
+        """`prepare` is called for a stream that suits, before it is accepted."""
+        for event in events:
+            if isinstance(event, Opened):
+                self.news.append(self._open(event, prepare))
+            elif not (self._reconstructor or self._stock):
+                continue
+            elif isinstance(event, Delivery):
+                yield from self._take(event)
+            elif isinstance(event, Due):
+                yield from self._show(event.frame)
+                if event.last:
+                    yield from self._end()
+            else:
+                self._next = self._store.next_frame = event.frame
+                if self._side:
+                    self._side.store.next_frame = event.frame
+        yield from self._show(-1)
+
+    def work_ahead(self) -> bool:
+        """For a driver with time to spare: a step towards frames not yet due, if there is one."""
+        return bool(self._reconstructor and self._reconstructor.work_ahead(self._next))
+
+    def _open(self, stream: Opened, prepare: Callable[[Opened], None]) -> Answer:
+        self._stream, self._next = stream, 0
+        try:
+            self._reconstructor = self._build(stream)
+        except BadSetting as error:
+            return Answer(False, str(error))
+        except Malformed as reason:
+            if not stream.third_party:
+                return Answer(False)
+            self._fall_back(str(reason))
+        prepare(stream)
+        return Answer(True)
+
+    def _build(self, stream: Opened) -> Reconstructor:
+        scenario, session, video = stream.scenario, stream.session, stream.video
+        settings, parts, sets = (
+            scenario.receiver,
+            parts_for(scenario, video),
+            session.parameter_sets,
+        )
+        is_h264, side_sets = scenario.sender.codec == "h264", session.side_parameter_sets
+        late_repair = settings.late_repair and is_h264
+        may_be_early = scenario.parity.code == "none" and not (side_sets or parts.needs_motion)
+        history = early.HISTORY if may_be_early else 0
+        if late_repair:  # a packet can come back for as long as FEC covers it, and then some
+            history = round(1.5 * scenario.parity.window_ms / 1000 * video.fps) + 2
+        store = self._store = FrameStore(video.grid(scenario.sender.block_side), history)
+        self._side = SideStream(side_sets, video, history + 1) if side_sets else None
+        self.watermark = parts.watermark
+        follows = bool(side_sets or session.ssrcs[1:] or parts.watermark or parts.needs_motion)
+
+        def new_loop() -> ClosedLoop:
+            if is_h264:
+                decoders = [H264Stream(sets, video, follows_damage=follows) for _ in session.ssrcs]
+            else:
+                kind = BLOCK_CODECS[scenario.sender.codec or ""]
+                codec = kind(scenario.edge, framing_of(scenario), video, sets)
+                decoders = [BlockStream(codec, settings.detect)]
+            return ClosedLoop(settings, parts, stream, decoders, store, self._side)
+
+        if late_repair:
+            return LateRepair(new_loop, store, video)
+        return early.EarlyConcealment(new_loop(), store) if may_be_early else new_loop()
+
+    def _take(self, delivery: Delivery) -> Iterator[Shown]:
+        if delivery.whole and not self._stock:
+            sets = {*filter(h264.is_parameter_set, delivery.whole.nals)}
+            if not sets.issubset(self._stream.session.parameter_sets):
+                yield from self._show(self._newest)
+                self._fall_back("its parameter sets change in mid-stream")
+        self._newest = delivery.frame
+        if self._stock and delivery.whole:
+            yield from map(self._report, self._stock.add(delivery.whole, delivery.key))
+        elif self._reconstructor:
+            if not self._reconstructor.accepts(delivery.frame, self._next) and delivery.in_time:
+                self.news.append(Missed(delivery.frame))
+            if delivery.kind != rtp.SIDE:
+                self._store.add(delivery)
+            elif self._side:
+                self._side.store.add(delivery)
+
+    def _show(self, due: int) -> Iterator[Shown]:
+        while (made := self._reconstructor) and (self._next <= due or made.is_final(self._next)):
+            frame, self._next = self._next, self._next + 1
+            if self._side:
+                self._side.advance(frame)
+            shown = made.show(frame)
+            self._partly_lost += self._stream.third_party and 0 < shown.lost_share < 1
+            yield self._report(shown)
+
+    def _report(self, shown: Shown) -> Shown:
+        pending = bool(self._reconstructor and self._reconstructor.repair_pending)
+        errors = shown.reading.error_rate if shown.reading else None
+        self.news.append(Progress(shown.frame, shown.intact, pending, errors))
+        return shown
+
+    def _fall_back(self, reason: str) -> None:
+        self.notes.append(f"Fell back to FFmpeg's concealment: {reason}.")
+        self._reconstructor, self._stock = None, StockDecoder(self._stream, self._next)
+
+    def _end(self) -> Iterator[Shown]:
+        yield from map(self._report, self._stock.decode(None) if self._stock else ())
+        if self._partly_lost:
+            self.notes.append(
+                f"FFmpeg concealed {self._partly_lost} frames that lost only part of their data, "
+                "since a third-party stream has no exact loss map."
+            )

@@ -1,1 +1,0 @@
-"""Private. H.264 decoding whose reference pictures can be mended."""

@@ -1,0 +1,88 @@
+"""Where the receiver's halves meet: `Event`s go to the picture half, and `News` comes back.
+
+Both are plain values, so a driver may run the halves on different threads. The events' order
+says what came in time, so the pictures do not depend on how far the picture half lags.
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..common.codecs.base import Slice
+from ..common.picture import VideoFormat
+from ..common.settings.scenario import Scenario
+from ..common.wire import messages, rtp
+
+
+class Opened(NamedTuple):
+    """A stream is on offer. It gets an `Answer`."""
+
+    scenario: Scenario
+    session: messages.Session
+    video: VideoFormat
+    frames_ahead: int  # later frames that have arrived when a frame is due
+    third_party: bool
+
+
+class Skip(NamedTuple):
+    """The stream was joined late, at this frame."""
+
+    frame: int
+
+
+class AccessUnit(NamedTuple):
+    """What sequence numbers tell of a frame whose packets name no blocks."""
+
+    timestamp: int
+    nals: Sequence[bytes]
+    lost_before: int  # packets, since the frame before
+    lost_share: float  # by packets, for want of a loss map
+
+
+class Delivery(NamedTuple):
+    """Slices of one frame."""
+
+    frame: int
+    slices: Sequence[Slice]
+    key: bool
+    marked: bool = False
+    kind: int = rtp.MEDIA
+    in_time: bool = False  # and so not yet counted as late
+    whole: AccessUnit | None = None  # set if this is all that will come of the frame
+
+
+class Due(NamedTuple):
+    """Show the frames up to this one, with whatever has come."""
+
+    frame: int
+    last: bool = False
+
+
+class Answer(NamedTuple):
+    accepted: bool
+    refusal: str | None = None  # for the user, where a setting is the cause
+
+
+class Progress(NamedTuple):
+    """A frame was shown."""
+
+    frame: int
+    intact: bool
+    repair_pending: bool
+    watermark_errors: float | None
+
+
+class Missed(NamedTuple):
+    """A delivery was in time by the clock, but its frame had been decoded."""
+
+    frame: int
+
+
+Event = Opened | Skip | Delivery | Due
+News = Answer | Progress | Missed
+
+
+def video_format(session: messages.Session) -> VideoFormat:
+    size, fps = (session.width, session.height), Fraction(*session.fps)
+    aspect = Fraction(*session.aspect)
+    return VideoFormat(*size, fps, session.matrix, session.layout, session.still, aspect)

@@ -1,0 +1,1 @@
+"""Private. The receiver's transport half: packets and time."""

@@ -1,0 +1,87 @@
+"""Bringing lost packets back from FEC."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ...common import fec
+from ...common.errors import Malformed
+from ...common.fec import block, sliding
+from ...common.fec.ring import Ring
+from ...common.settings.scenario import ParitySettings
+from ...common.wire import rtp
+
+_MAX_HELD = 100_000
+
+
+class FecDecoder:
+    """Packets are held until `release` names their frame. What a picture gains from FEC then
+    depends on frame numbers alone, and not on which side of a deadline a packet just fell."""
+
+    def __init__(self, settings: ParitySettings) -> None:
+        if settings.symbol_bytes is None:
+            raise Malformed("parity without a symbol size")
+        self._symbol_bytes = settings.symbol_bytes
+        self._ring = Ring(self._symbol_bytes)
+        self._decoder = (sliding if settings.code == "sliding" else block).Decoder(self._ring)
+        self._held: list[tuple[int, int, rtp.Packet, bytes]] = []
+        self._order = count()
+        self._newest = 0  # near which symbol numbers are unwrapped
+        self._unclaimed: set[int] = set()  # symbols brought back, not yet part of a whole packet
+
+    def hold(self, frame: int, packet: rtp.Packet, datagram: bytes) -> None:
+        assert packet.extension
+        if packet.extension.kind == rtp.FEC:
+            symbols, rest = divmod(len(packet.payload) - fec.INDEX_BYTES, self._symbol_bytes)
+            if rest or symbols < 1 or not 0 < packet.extension.blocks <= fec.MAX_WINDOW_SYMBOLS:
+                raise Malformed("parity of the wrong size")
+        elif packet.extension.symbol is None:
+            return
+        if len(self._held) < _MAX_HELD:
+            heapq.heappush(self._held, (frame, next(self._order), packet, datagram))
+
+    def release(self, up_to_frame: int) -> Iterator[rtp.Packet]:
+        """Use the packets of frames up to this one, and hand over those that they bring back."""
+        while self._held and self._held[0][0] <= up_to_frame:
+            _, _, packet, datagram = heapq.heappop(self._held)
+            extension = packet.extension
+            assert extension
+            if extension.kind == rtp.FEC:
+                index = int.from_bytes(packet.payload[: fec.INDEX_BYTES])
+                rows = np.frombuffer(packet.payload, np.uint8, offset=fec.INDEX_BYTES)
+                window = self._numbers(extension.first_block, extension.blocks)
+                back = self._decoder.add_repair(window, index, rows.reshape(-1, self._symbol_bytes))
+            else:
+                symbols = fec.to_symbols(datagram, self._symbol_bytes)
+                numbers = self._numbers(extension.symbol or 0, len(symbols))
+                self._ring.put(numbers, symbols)
+                back = self._decoder.add_symbols(numbers)
+            if back.size:
+                self._unclaimed.update(back.tolist())
+                yield from self._whole_packets()
+
+    def _numbers(self, first: int, count: int) -> sliding.Numbers:
+        first = rtp.unwrap(first, self._newest, rtp.SYMBOL_SPAN)
+        self._newest = max(self._newest, first + count)
+        return first + np.arange(count)
+
+    def _whole_packets(self) -> Iterator[rtp.Packet]:
+        """A packet's extension names its first symbol, which tells where packets start."""
+        for first in sorted(self._unclaimed):
+            if first < self._newest - 2 * fec.MAX_WINDOW_SYMBOLS:
+                self._unclaimed.discard(first)
+            if first not in self._unclaimed:
+                continue
+            length = fec.stated_length(self._ring.get(np.array([first]))[0])
+            numbers = first + np.arange(fec.symbol_count(length, self._symbol_bytes))
+            if not self._ring.has(numbers).all():
+                continue
+            try:
+                packet = rtp.Packet.parse(fec.from_symbols(self._ring.get(numbers)))
+            except Malformed:
+                continue
+            if packet.extension and packet.extension.symbol == first % rtp.SYMBOL_SPAN:
+                self._unclaimed.difference_update(numbers.tolist())
+                yield packet

@@ -1,0 +1,61 @@
+"""A datagram inside the router."""
+
+from typing import Protocol
+
+from ..common.errors import Malformed
+from ..common.udp import Address
+from ..common.wire import messages
+from ..common.wire.rtp import PRIORITY_OTHER, Extension, Packet
+
+
+class Effects(Protocol):
+    """What awaits a packet at the link's far end. See `Impairment`."""
+
+    alters: bool
+    is_even: bool
+
+    def alter(self, packet: "RoutedPacket") -> tuple[int, int]: ...
+    def delays_s(self) -> list[float]: ...
+
+
+class RoutedPacket:
+    """A datagram on its way."""
+
+    __slots__ = (
+        "client",
+        "datagram",
+        "frame",
+        "grid",
+        "impairment",
+        "lost",
+        "message",
+        "path",
+        "priority",
+    )
+
+    def __init__(self, datagram: bytes, client: Address | None) -> None:
+        self.datagram = datagram
+        self.client = client  # who sent it, or who gets it if it is a reply
+        self.priority = PRIORITY_OTHER
+        self.path = 0
+        self.frame: int | None = None  # only ours have one
+        self.message: messages.Message | None = None
+        self.grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
+        self.impairment: Effects | None = None  # that awaits it; None if it is spared
+        self.lost = False
+
+    @property
+    def parsed(self) -> Packet | None:
+        try:
+            return Packet.parse(self.datagram)
+        except Malformed:
+            return None
+
+    @property
+    def extension(self) -> Extension | None:
+        return packet.extension if (packet := self.parsed) else None
+
+    @property
+    def header_bytes(self) -> int:
+        """Bit errors spare these."""
+        return len(self.datagram) - len(packet.payload) if (packet := self.parsed) else 0

@@ -1,0 +1,62 @@
+"""What the processes of a run wrote down, read back from their spool folder."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from ...common.picture import Picture
+from ...common.wire import messages
+from ...receiver.interface import video_format
+from ...receiver.transport.core import ReceiverCounts
+from ...router.core import RouterCounts
+from ...sender.transport.core import SenderCounts
+from . import y4m
+from .journal import entries, latest
+from .recorder import PICTURES
+
+
+class Measured:
+    """`sender` and `router` are None where only the receiver ran here."""
+
+    def __init__(self, spool: Path) -> None:
+        self.spool = spool
+        self.pictures_path = spool / PICTURES
+        sender, router = latest(spool, "sender", "counts"), latest(spool, "router", "counts")
+        self.sender = SenderCounts(**sender) if sender else None
+        self.router = RouterCounts(**router) if router else None
+        self.receiver = ReceiverCounts(**latest(spool, "receiver", "counts") or {})
+        self.sent: list[dict[str, Any]] = list(entries(spool, "sender", "frame"))
+        frames = (
+            self.sender.frames
+            if self.sender
+            else self.receiver.frames_sent - self.receiver.frames_skipped
+        )
+        self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
+        self.losses: list[str] | None = latest(spool, "router", "losses")
+        self.with_late_packets = set(entries(spool, "receiver", "late"))
+        if self.shown:
+            session = messages.parse(next(entries(spool, "receiver", "session")))
+            assert isinstance(session, messages.Session)
+            self.session, self.video = session, video_format(session)
+
+    def pictures(self) -> Iterator[Picture]:
+        return islice(y4m.read(self.pictures_path, self.video), len(self.shown))
+
+    def stage(self, name: str) -> Picture | None:
+        """A still as it was `damaged`, or the mark that was `extracted` from it."""
+        path = self.spool / f"{name}.png"
+        if not path.exists():
+            return None
+        with Image.open(path) as image:
+            return Picture.from_array(np.asarray(image))
+
+    def markers(self) -> Iterator[tuple[int, bytes]]:
+        """Frame numbers, each with the packed bits that were read from that frame."""
+        return entries(self.spool, "receiver", "marker")
+
+    def arrivals(self) -> Iterator[tuple[float, bytes]]:
+        return entries(self.spool, "receiver", "arrival")

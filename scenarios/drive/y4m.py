@@ -1,0 +1,50 @@
+"""YUV4MPEG2 files: raw frames behind a one-line header. A frame cut short is never read."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ...common.picture import Picture, VideoFormat
+
+_FRAME = b"FRAME\n"
+
+
+def header(video: VideoFormat) -> bytes:
+    """True of 4:2:0 only. Stills pass through such a file too, but users get them as PNG."""
+    fps = f"{video.fps.numerator}:{video.fps.denominator}"
+    aspect = f"{video.aspect.numerator}:{video.aspect.denominator}"
+    return f"YUV4MPEG2 W{video.width} H{video.height} F{fps} Ip A{aspect} C420mpeg2\n".encode()
+
+
+def frame_bytes(video: VideoFormat) -> int:
+    return len(_FRAME) + sum(
+        p.size for p in Picture.flat(video.width, video.height, video.layout).planes
+    )
+
+
+def append(file: BinaryIO, picture: Picture) -> None:
+    file.writelines([_FRAME, *(np.ascontiguousarray(plane).data for plane in picture.planes)])
+
+
+def write(path: Path, video: VideoFormat, pictures: Iterable[Picture]) -> None:
+    with path.open("wb") as file:
+        file.write(header(video))
+        for picture in pictures:
+            append(file, picture)
+
+
+def read(path: Path, video: VideoFormat) -> Iterator[Picture]:
+    with path.open("rb") as file:
+        file.readline()
+        while file.read(len(_FRAME)):
+            picture = Picture.flat(video.width, video.height, video.layout)
+            if any(file.readinto(plane.data) < plane.size for plane in picture.planes):
+                return
+            yield picture
+
+
+def truncate(path: Path, video: VideoFormat, frames: int) -> None:
+    with path.open("r+b") as file:
+        file.truncate(len(header(video)) + frames * frame_bytes(video))

@@ -1,0 +1,1 @@
+"""Private. What a command does from start to end: drive, score, report."""

@@ -1,0 +1,152 @@
+"""The files that runs leave behind, for one run or a comparison, of a clip or a still."""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from ...common.patterns import pattern_text
+from ...common.picture import Picture, VideoFormat
+from ...common.settings.scenario import Scenario
+from ...common.udp import LOOPBACK, Address
+from ...sender.source import Source
+from ...sender.stream import Stream
+from ..drive import captures, y4m
+from ..drive.measured import Measured
+from ..drive.offline import without_loss
+from ..drive.recorder import save_png
+from ..files import REPORT_FORMAT
+from ..scoring.quality import mse, psnr
+from . import folder, movie, page, report, sheet
+from .result import Result
+
+_CAPTURED_ENDS = Address(LOOPBACK, 5006), Address(LOOPBACK, 5004)  # not the ports of the run
+
+
+class Seen(Protocol):
+    """What was received."""
+
+    @property
+    def video(self) -> VideoFormat: ...
+
+    def pictures(self) -> Iterator[Picture]: ...
+
+    def stage(self, name: str) -> Picture | None: ...
+
+
+class Run(NamedTuple):
+    scenario: Scenario
+    source: Source | None  # None at a lone receiver
+    measured: Seen
+    result: Result
+
+
+def write(
+    stage: Path,
+    runs: Mapping[str, Run],
+    *,
+    compared: bool,
+    lossless: bool,
+    stopped: str | None,
+    capture: bool = False,
+    on_progress: Callable[[int], None],
+) -> str:
+    """Returns the name of the file to look at."""
+    first = next(iter(runs.values()))
+    if first.measured.video.still:
+        to_look_at = folder.SHEET
+        sheet.write(stage / to_look_at, [_sheet_row(*each) for each in runs.items()])
+    else:
+        to_look_at = folder.MOVIE if first.source else folder.RECEIVED_MOVIE
+        panels = [movie.Panel("source", first.source)] if first.source else []
+        panels += [movie.Panel(s, r.measured.pictures(), r.result.frames) for s, r in runs.items()]
+        movie.write(stage / to_look_at, first.measured.video, panels, on_progress)
+        if first.source:
+            sheet.write(stage / folder.WORST, _worst_frames(first.source, runs))
+
+    for scheme, run in runs.items():
+        home = stage / scheme if compared else stage
+        home.mkdir(exist_ok=True)
+        folder.write_json(home / folder.REPORT, run.result.report)
+        folder.write_csv(home / folder.TABLE, report.COLUMNS, run.result.frames)
+        if isinstance(run.measured, Measured):
+            _write_traffic(home, run.measured, capture)
+            if lossless:
+                _write_pictures(home, run, run.measured)
+    if compared:
+        summary = {
+            "format": REPORT_FORMAT,
+            "scenario": first.result.report["scenario"],
+            "stopped": stopped,
+            "runs": {scheme: run.result.report for scheme, run in runs.items()},
+        }
+        folder.write_json(stage / folder.REPORT, summary)
+        rows = ({"scheme": s} | row for s, run in runs.items() for row in run.result.frames)
+        folder.write_csv(stage / folder.TABLE, ("scheme", *report.COLUMNS), rows)
+    page.write(stage)
+    return to_look_at
+
+
+def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
+    """Each run's worst frame, as all of them showed it."""
+    frames = min(len(run.result.frames) for run in runs.values())
+    wanted = {
+        min(r.result.frames[:frames], key=lambda row: row["psnr_y"])["frame"] for r in runs.values()
+    }
+    moments = zip(source, *(run.measured.pictures() for run in runs.values()), strict=False)
+    rows = []
+    for frame, moment in enumerate(islice(moments, max(wanted) + 1)):
+        if frame in wanted:
+            original, *pictures = (
+                Picture.from_array(p.to_array(source.format.matrix)) for p in moment
+            )
+            scores = (
+                f"{name}  {run.result.frames[frame]['psnr_y']:.1f} dB" for name, run in runs.items()
+            )
+            rows.append([(f"source, frame {frame}", original), *zip(scores, pictures, strict=True)])
+    return rows
+
+
+def _write_traffic(home: Path, measured: Measured, capture: bool) -> None:
+    if measured.losses:
+        folder.write_whole(home / folder.LOSSES, pattern_text(measured.losses))
+    if capture:
+        with (home / folder.CAPTURE).open("wb") as file:
+            file.write(captures.header())
+            file.writelines(
+                captures.record(at, *_CAPTURED_ENDS, data) for at, data in measured.arrivals()
+            )
+
+
+def _write_pictures(home: Path, run: Run, measured: Measured) -> None:
+    frames = len(run.result.frames)
+    if measured.video.still:
+        save_png(home / folder.RECEIVED_STILL, next(measured.pictures()))
+        if run.source:
+            save_png(home / folder.REFERENCE_STILL, next(iter(run.source)))
+        return
+    y4m.truncate(measured.pictures_path, measured.video, frames)
+    measured.pictures_path.replace(home / folder.RECEIVED)
+    if run.source:
+        y4m.write(home / folder.REFERENCE, measured.video, islice(run.source, frames))
+
+
+def _sheet_row(name: str, run: Run) -> sheet.Row:
+    original = next(iter(run.source)) if run.source else None
+
+    def panel(title: str, picture: Picture | None) -> tuple[str, Picture | None]:
+        score = f"  {psnr(mse(original.y, picture.y)):.1f} dB" if original and picture else ""
+        return title + score, picture
+
+    extracted = run.measured.stage("extracted")
+    row = [
+        panel("damaged", run.measured.stage("damaged")),
+        ("extracted mark" if extracted else "no mark to show", extracted),
+        panel(f"concealed: {name}", next(run.measured.pictures())),
+    ]
+    if original is None:
+        return row
+    stream = Stream(run.scenario)
+    sent = next(without_loss(stream, (frame.coded for frame in stream)))
+    title = "sent" if run.scenario.mark.kind == "none" else "marked"
+    return [("original", original), panel(title, sent), *row]

@@ -1,0 +1,197 @@
+"""A run's report and its per-frame rows. docs/reports.md describes every field."""
+
+import platform
+from collections.abc import Callable, Iterator
+from importlib import metadata
+from statistics import mean
+from typing import Any
+
+import av
+
+from ...common.picture import VideoFormat
+from ...common.settings.scenario import Scenario
+from ...router.core import RouterCounts
+from ...sender.source import Source
+from ...sender.stream import Stream
+from ..drive.measured import Measured
+from ..files import REPORT_FORMAT
+from ..scoring import scores, vmaf, watermark
+from ..scoring.freezes import freezes
+from .result import Result
+
+COLUMNS = (
+    "frame",
+    "psnr_y",
+    "mse_y",
+    "psnr_colour",
+    "mae_y",
+    "ssim",
+    "vmaf",
+    "lost_share",
+    "intact",
+    "late",
+    "repeated",
+    "key",
+    "qp",
+    "packets",
+    "wire_bytes",
+    "parity_bytes",
+    "marked",
+    "mark_used",
+    "mark_bit_errors",
+    "mark_pilot_errors",
+)
+_ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
+_FIGURES = (
+    *("driver", "stopped", "damaged_frames", "late_frames", "wire_bytes", "wire_kbps", "freezes"),
+    *("frozen_s", "first_frame", "channel", "mark", "parity_bytes", "auto"),
+)
+_BUDGET_TOLERANCE = 0.03
+_LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
+
+
+def build(
+    scenario: Scenario,
+    measured: Measured,
+    source: Source | None,
+    *,
+    offline: bool,
+    stream: Stream | None = None,
+    stopped: str | None = None,
+    with_vmaf: bool = False,
+    on_progress: Callable[[int], None] = lambda done: None,
+) -> Result:
+    """Whatever needs the source or the stream is None without it, as at a lone receiver."""
+    rows = _rows(measured)
+    if source:
+        scores.score_rows(rows, source, measured.pictures(), on_progress)
+    if source and with_vmaf:
+        vmaf.score_rows(rows, source, measured.pictures(), measured.video, measured.spool / "vmaf")
+
+    sender, router, video = measured.sender, measured.router, measured.video
+    wire_bytes = sender.wire_bytes if sender else measured.receiver.wire_bytes_sent
+    seconds = float((sender.frames if sender else len(rows)) / video.fps)
+    is_marked = scenario.mark.kind != "none"
+    frozen = freezes([row["repeated"] for row in rows], float(1 / video.fps))
+    report = blank(scenario, video) | {
+        "driver": "offline" if offline else "live",
+        "stopped": stopped,
+        "frames": len(rows),
+        "first_frame": measured.receiver.frames_skipped,
+        "damaged_frames": sum(row["lost_share"] > 0 for row in rows),
+        "late_frames": sum(row["late"] for row in rows),
+        "wire_bytes": wire_bytes,
+        "wire_kbps": wire_bytes and wire_bytes * 8 / 1000 / seconds,
+        **scores.summary(rows),
+        "freezes": len(frozen),
+        "frozen_s": sum(frozen),
+        "packets": _packets(measured),
+        "channel": router and channel_figures(router),
+        "mark": watermark.assess(stream, measured, rows) if stream and is_marked else None,
+        "parity_bytes": sum(row["parity_bytes"] or 0 for row in rows) if sender else None,
+        "auto": stream.choice if stream else None,
+    }
+    report["warnings"] = list(_warnings(scenario, report, measured, source))
+    return Result(report, rows)
+
+
+def blank(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
+    """A report of which nothing is measured yet."""
+    size = {"width": video.width, "height": video.height}
+    return {
+        "format": REPORT_FORMAT,
+        "scenario": scenario.model_dump(exclude_none=True),
+        "video": size | {"fps": float(video.fps), "still": video.still},
+        "versions": versions(),
+        **dict.fromkeys(_FIGURES),
+        "packets": dict.fromkeys((*_ACCOUNTS, "recovered", "late", "duplicates", "stray")),
+    }
+
+
+def accounts(sent: int, router: RouterCounts, received: int) -> dict[str, int | None]:
+    """Each process counts for itself. The host dropped what one sent and the next missed."""
+    lost, overflowed = router.drops("loss"), router.drops("queue") + router.drops("stopped")
+    delivered = received - router.duplicated
+    # A killed process leaves counts that are a moment old; it cannot have sent fewer than came.
+    sent = max(sent, delivered + lost + overflowed)
+    figures = sent, delivered, lost, overflowed, sent - delivered - lost - overflowed
+    return dict(zip(_ACCOUNTS, figures, strict=True))
+
+
+def channel_figures(router: RouterCounts) -> dict[str, Any]:
+    return {
+        "measured_loss": router.measured_loss,
+        "measured_burst": router.measured_burst,
+        "measured_ber": router.flipped_bits / max(router.payload_bits, 1),
+        "dropped_by_priority": router.dropped,
+    }
+
+
+def _rows(measured: Measured) -> list[dict[str, Any]]:
+    rows = []
+    for frame, shown in enumerate(measured.shown):
+        late = (
+            shown["slow"] or frame + measured.receiver.frames_skipped in measured.with_late_packets
+        )
+        sent = measured.sent[frame] if frame < len(measured.sent) else {}
+        known = {"frame": frame, "late": late} | shown | sent
+        rows.append({column: known.get(column) for column in COLUMNS})
+    return rows
+
+
+def _packets(measured: Measured) -> dict[str, int | None]:
+    sender, router, receiver = measured.sender, measured.router, measured.receiver
+    delivered = receiver.received - receiver.from_elsewhere
+    packets = dict.fromkeys(_ACCOUNTS) | {
+        "sent": receiver.packets_sent,
+        "delivered": delivered,
+    }
+    if sender and router:
+        packets = accounts(sender.packets, router, delivered)
+    return packets | {
+        "recovered": receiver.recovered,
+        "late": receiver.late,
+        "duplicates": receiver.duplicates,
+        "stray": receiver.stray + (router.drops("address") if router else 0),
+    }
+
+
+def _warnings(
+    scenario: Scenario, report: dict[str, Any], measured: Measured, source: Source | None
+) -> Iterator[str]:
+    remedy = "Use --offline, or a smaller source.size."
+    sender = measured.sender
+    if sender and sender.worst_lag_ms > max(scenario.receiver.delay_ms / 2, 20):
+        yield f"This host held the sender up by as much as {sender.worst_lag_ms:.0f} ms. {remedy}"
+    if slow := sum(shown["slow"] for shown in measured.shown):
+        yield f"This host was too slow to mend {slow} frames in time; they count as late. {remedy}"
+    if not report["stopped"]:
+        if dropped := report["packets"]["dropped_host"]:
+            yield f"This host, not the channel, dropped {dropped} packets. {remedy}"
+        budget = scenario.sender.wire_kbps
+        if sender and budget and abs(report["wire_kbps"] / budget - 1) > _BUDGET_TOLERANCE:
+            yield (
+                f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
+                "the clip is too short, or the codec cannot reach that rate."
+            )
+        protects = scenario.sender.auto or scenario.parity.code != "none"
+        if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
+            yield "No parity was sent, as the sender expected no loss. Set channel.loss to tell it."
+    yield from source.notes if source else ()
+    if skipped := measured.receiver.frames_skipped:
+        yield f"The receiver joined late; its frame 0 is the source's frame {skipped}."
+    pilots = [s["mark_pilot_errors"] for s in measured.shown if s["intact"]]
+    if (read := [rate for rate in pilots if rate is not None]) and mean(read) > 0.25:
+        yield "The mark is unreadable even in intact frames: mark.key differs or α is too small."
+
+
+def versions() -> dict[str, str | None]:
+    own = {"python": platform.python_version(), "ffmpeg": av.ffmpeg_version_info}
+    return {name: _version(name) for name in _LIBRARIES} | own
+
+
+def _version(name: str) -> str | None:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None

@@ -1,0 +1,1 @@
+"""Private. Figures from what a run recorded."""

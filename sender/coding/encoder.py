@@ -1,0 +1,97 @@
+"""libx264, set up for streaming, with the quantiser chosen anew for each frame.
+
+PyAV cannot change an open encoder's quantiser. But x264 adds a region-of-interest offset to the
+one that it picked, and FFmpeg's `addroi` filter attaches such regions to frames. So x264 is held
+at one quantiser, and each frame brings an offset that covers the whole picture. That needs a
+rate-control mode with a costly look-ahead, which a quantiser that never changes can do without.
+"""
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+
+import av
+import av.filter
+from av.video.frame import PictureType
+
+from ...common.codecs.base import Slice
+from ...common.picture import Picture, VideoFormat
+from ...common.wire import h264
+
+_HELD_QP = 26
+# Offsets need rate-factor mode and adaptive quantisation; these values make both inert.
+_HELD = f"crf={_HELD_QP}:qcomp=1:aq-mode=1:aq-strength=0.0001"
+_X264_PARAMS = (
+    "ipratio=1",
+    # A frame predicts from the one before it alone, which is the one that a receiver mends.
+    "ref=1:bframes=0:weightp=0",
+    # Intra blocks do not predict from inter blocks, so they end the spread of an error.
+    "constrained-intra=1",
+    "scenecut=0",
+)
+
+
+class Encoder:
+    def __init__(
+        self,
+        video: VideoFormat,
+        slice_bytes: int,
+        refresh_frames: int | None = None,
+        fixed_qp: int | None = None,
+    ) -> None:
+        # 4:2:0 H.264 has even sides; the receiver crops to the size in the session message.
+        self._size = video.width + video.width % 2, video.height + video.height % 2
+        self._time_base = 1 / video.fps
+        self._macroblocks = math.prod(video.macroblocks)
+        self._frames = 0
+        self._fixed_qp = fixed_qp
+        self._offsets: dict[int, av.filter.Graph] = {}
+
+        self._codec = codec = av.CodecContext.create("libx264", "w")
+        assert isinstance(codec, av.VideoCodecContext)
+        codec.width, codec.height = self._size
+        codec.pix_fmt = "yuv420p"
+        codec.colorspace = video.matrix
+        codec.time_base = self._time_base
+        codec.framerate = Fraction(video.fps)
+        codec.thread_count = 1
+        keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
+        rate = f"qp={fixed_qp}" if fixed_qp else _HELD
+        codec.options = {
+            "preset": "veryfast",
+            "tune": "psnr,zerolatency",
+            "forced-idr": "1",
+            "flags": "+global_header",
+            "x264-params": ":".join([rate, *_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"]),
+        }
+        codec.open()
+        self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))
+
+    def encode(self, picture: Picture, *, qp: int, key: bool) -> list[Slice]:
+        """The frame's slices."""
+        frame = picture.padded(*self._size).to_frame()
+        frame.pts, frame.time_base = self._frames, self._time_base
+        self._frames += 1
+        assert self._fixed_qp in (None, qp)
+        if self._fixed_qp is None:
+            graph = self._offset_to(qp)
+            graph.vpush(frame)
+            frame = graph.vpull()
+        frame.pict_type = PictureType.I if key else PictureType.NONE
+        assert isinstance(self._codec, av.VideoCodecContext)
+        stream = b"".join(map(bytes, self._codec.encode(frame)))
+        nals = list(filter(h264.is_slice, h264.split_annex_b(stream)))
+        spans = pairwise([*map(h264.first_macroblock, nals), self._macroblocks])
+        return [Slice(a, end - a, nal) for nal, (a, end) in zip(nals, spans, strict=True)]
+
+    def _offset_to(self, qp: int) -> av.filter.Graph:
+        if qp not in self._offsets:
+            graph = self._offsets[qp] = av.filter.Graph()
+            graph.threads = 1
+            width, height = self._size
+            graph.link_nodes(
+                graph.add("buffer", f"video_size={width}x{height}:pix_fmt=yuv420p:time_base=1"),
+                graph.add("addroi", f"x=0:y=0:w=iw:h=ih:qoffset={qp - _HELD_QP}/51"),
+                graph.add("buffersink"),
+            ).configure()
+        return self._offsets[qp]

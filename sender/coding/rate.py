@@ -1,0 +1,158 @@
+"""Meeting a budget in wire bytes, in one pass.
+
+x264's own rate control counts neither headers nor signalling, and misses by more than 3 % on
+short clips. This one keeps an estimate of what a frame of each role costs. Before each frame it
+picks the one quantiser at which the coming second or so would spend its allowance, less whatever
+was overspent so far. It knows the schedule and the clip's length, but no picture ahead.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import cv2
+
+from ...common.picture import Picture, Plane
+from ..interface import Cost, Request, Role
+from .schedule import Schedule
+
+MIN_QP, MAX_QP = 1, 51
+
+_KEY_QP_OFFSET = -3  # x264's default: later frames inherit a key frame's quality
+# A watermark's strength follows the quantiser, so a coarse one makes it glaring and no cheaper.
+_MAX_MARKED_QP = 28
+_HEADER_BYTES = 64  # what a frame costs on the wire at any quantiser
+_HORIZON_S = 1.0
+_LONGEST_HORIZON_S = 4.0
+_CUT_FRAMES = 6  # what a scene cut costs, in ordinary frames
+_MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
+
+Sample = tuple[Role, int, int]  # a coded frame's role, quantiser and wire bytes
+
+
+def _qp_per_halving(role: Role) -> float:
+    """Of a frame's bytes. Most of a watermark's do not shrink at all."""
+    return 24 if role.marked else 8 if role.key else 5.5
+
+
+def _max_qp(role: Role) -> int:
+    return _MAX_MARKED_QP if role.marked else MAX_QP
+
+
+class _CutDetector:
+    """A cut near the end of a clip would overspend with no frames left to make up for it."""
+
+    def __init__(self, descriptions: int) -> None:
+        self._references: deque[Plane] = deque(maxlen=descriptions)
+        self._usual_change = 0.0
+
+    def is_cut(self, picture: Picture) -> bool:
+        sparse = picture.y[::8, ::8].copy()
+        moved = cv2.norm(sparse, self._references[0], cv2.NORM_L1) if self._references else 0
+        change = moved / sparse.size
+        self._references.append(sparse)
+        cut = change > 2 * self._usual_change + 10
+        self._usual_change += 0.2 * (change - self._usual_change)
+        return cut
+
+
+@dataclass
+class Bucket:
+    """The bytes that wait to leave at a peak rate."""
+
+    drain: float  # in a frame's time
+    depth: float
+    level: float = 0.0
+
+
+class Budget:
+    def __init__(
+        self,
+        schedule: Schedule,
+        trial: Iterable[Sample],
+        *,
+        fps: float,
+        frames: int,
+        bucket: Bucket | None = None,
+    ) -> None:
+        """`trial` holds frames coded beforehand, which give the first estimates."""
+        self._bucket = bucket
+        self._schedule = schedule
+        self._last: tuple[Role, int] | None = None
+        self._frames = frames
+        self._horizon = max(round(_HORIZON_S * fps), 8)
+        if schedule.gop and schedule.gop <= _LONGEST_HORIZON_S * fps:
+            self._horizon += -self._horizon % schedule.gop  # so it always holds as many key frames
+        self._cuts = _CutDetector(schedule.descriptions)
+        self._window, self._counts = range(0), Counter[Role]()
+        self._debt = 0.0
+        self._base: float = MIN_QP
+        self._costs: dict[Role, float] = {}
+        for sample in trial:
+            self._learn(*sample)
+
+    def qp(self, number: int, coded_as: Role, picture: Picture, request: Request) -> int:
+        """Called for each frame in turn."""
+        if request.last and self._last:
+            self._spend(*self._last, request.last, request.target_bytes)
+        role, overhead = self._schedule.role(number), request.overhead
+        cut = self._cuts.is_cut(picture) and not role.key
+        left = self._frames - number if number < self._frames else self._horizon
+        roles = self._roles(number, number + min(left, self._horizon))
+        allowance = request.target_bytes * roles.total() - self._debt
+        room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
+        room = max(room, request.target_bytes / 2)  # so that one large frame ruins no others
+
+        prices = [(count, self._price(each, overhead)) for each, count in roles.items() if count]
+        own, usual = self._price(role, overhead), self._price(Role(), overhead)
+        low, high = float(MIN_QP), float(MAX_QP - _KEY_QP_OFFSET)
+        while high - low > 0.05:
+            middle, spent = (low + high) / 2, 0.0
+            for count, price in prices:
+                spent += count * price(middle)
+            extra = _CUT_FRAMES * usual(middle) if cut else 0
+            too_much = spent + extra > allowance or (self._bucket and own(middle) + extra > room)
+            low, high = (middle, high) if too_much else (low, middle)
+        self._base = max(high, self._base - _MAX_QP_FALL)
+        qp = round(min(max(self._base + _KEY_QP_OFFSET * role.key, MIN_QP), _max_qp(role)))
+        self._last = coded_as, qp
+        return qp
+
+    def _spend(self, role: Role, qp: int, cost: Cost, target_bytes: float) -> None:
+        self._debt += cost.charged - target_bytes
+        if bucket := self._bucket:
+            bucket.level = max(bucket.level + cost.sent - bucket.drain, 0)
+            # What the peak rate kept from being spent is gone; it cannot be made up later.
+            self._debt = max(self._debt, -bucket.depth)
+        self._learn(role, qp, cost.media)
+
+    def _roles(self, start: int, end: int) -> Counter[Role]:
+        """Of the frames in this range, neither end of which ever moves back."""
+        window, counts = self._window, self._counts
+        counts.update(map(self._schedule.role, range(window.stop, end)))
+        counts.subtract(map(self._schedule.role, range(window.start, start)))
+        self._window = range(start, end)
+        return counts
+
+    def _price(self, role: Role, overhead: Mapping[int, float]) -> Callable[[float], float]:
+        """Such a frame's bytes, by the base quantiser."""
+        like = role
+        if like not in self._costs:  # not met yet: take the likest role that was
+            like = max(self._costs, key=lambda r: (r.marked == role.marked, r.key == role.key))
+        cost, factor = self._costs[like], 1 + overhead.get(role.priority_byte, 0)
+        halving, offset, top = _qp_per_halving(like), _KEY_QP_OFFSET * role.key, _max_qp(role)
+
+        def price(base: float) -> float:
+            qp = base + offset
+            qp = MIN_QP if qp < MIN_QP else top if qp > top else qp
+            return (_HEADER_BYTES + cost * 2 ** (-qp / halving)) * factor
+
+        return price
+
+    def _learn(self, role: Role, qp: int, media_bytes: int) -> None:
+        shrink = 2 ** (-qp / _qp_per_halving(role))  # against QP 0
+        cost = max(media_bytes - _HEADER_BYTES, 8) / shrink
+        known = self._costs.get(role, cost)
+        # A scene cut is costly once; it says little about the frames after it.
+        self._costs[role] = known + (0.6 if role.key else 0.25) * (min(cost, 4 * known) - known)

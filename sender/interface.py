@@ -1,0 +1,59 @@
+"""Where the sender's halves meet: a `Request` goes up for each frame, a `CodedFrame` comes down.
+
+Both are plain values, so a driver may run the two halves on different threads.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ..common.codecs.base import Slice
+from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER
+
+
+class Role(NamedTuple):
+    key: bool = False
+    marked: bool = False
+    after_mark: bool = False  # predicted from a marked frame, whose watermark costs bytes to undo
+
+    @property
+    def priority_byte(self) -> int:
+        if self.key:
+            return PRIORITY_KEY
+        return PRIORITY_MARKED if self.marked else PRIORITY_OTHER
+
+
+class Cost(NamedTuple):
+    """What a frame took, in wire bytes."""
+
+    media: int
+    charged: float  # against the target: with the FEC that it earned, sent or not
+    sent: int
+    side_share: tuple[int, int]  # the side stream's bytes, and both streams'
+
+
+class Request(NamedTuple):
+    target_bytes: float  # on the wire, for each frame
+    overhead: Mapping[int, float]  # FEC bytes for each byte of a frame, by its priority
+    last: Cost | None  # of the frame before
+    key: bool = False
+    copies: int = 1  # of each payload of a block codec; 0 leaves the frame out
+
+
+class CodedFrame(NamedTuple):
+    number: int
+    role: Role
+    qp: int | None
+    slices: Sequence[Slice] = ()  # none if the frame is left out
+    watermark: Sequence[bytes] = ()  # payloads that travel beside the picture
+    side: Sequence[Slice] = ()  # of the side stream
+    side_key: bool = False
+    last: bool = False
+
+
+Code = Callable[[Request], CodedFrame | None]  # the picture half; None ends the stream
+
+
+def replaying(frames: Iterable[CodedFrame]) -> Code:
+    """A picture half that hands out frames which were coded before."""
+    remaining = iter(frames)
+    return lambda _request: next(remaining, None)

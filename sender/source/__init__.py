@@ -1,0 +1,111 @@
+"""The source of a scenario: a clip, a still or a series of stills, as its codec can take them."""
+
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
+
+import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
+
+from ...common.convert import to_yuv420
+from ...common.errors import BadInput
+from ...common.picture import Picture, VideoFormat
+from ...common.settings.scenario import Scenario, SourceSettings
+from .cadence import FALLBACK_FPS
+from .clip import Clip
+from .normalize import BT601
+from .samples import SAMPLES, locate, sample_still
+from .still import ENDINGS, open_still, to_picture
+
+_READ_AHEAD = 3
+
+
+class Source(Protocol):
+    """Can be read any number of times, and gives the same pictures each time."""
+
+    format: VideoFormat
+    expected_frames: int
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What was done to it that a reader of the results should know."""
+        ...
+
+    def __iter__(self) -> Iterator[Picture]: ...
+
+
+class _Still:
+    expected_frames = 1
+    notes = ()
+
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        height, width = picture.planes[0].shape
+        self.format = VideoFormat(width, height, Fraction(1), BT601, picture.layout, still=True)
+
+    def __iter__(self) -> Iterator[Picture]:
+        yield self._picture
+
+
+class _Series:
+    """Numbered stills as a clip. All take the size of the first."""
+
+    notes = ()
+
+    def __init__(self, files: Sequence[Path], settings: SourceSettings) -> None:
+        self._files, self._size = files[: settings.frames], settings.width_and_height
+        height, width = next(iter(self)).y.shape
+        self._size = width, height
+        fps = Fraction(settings.fps).limit_denominator(1001) if settings.fps else FALLBACK_FPS
+        self.format, self.expected_frames = VideoFormat(width, height, fps, BT601), len(self._files)
+
+    def __iter__(self) -> Iterator[Picture]:
+        for path in self._files:
+            if (image := open_still(path, str(path))) is None:
+                raise BadInput(f"{path}: is not a still image")
+            yield _as_video(to_picture(image, self._size, str(path)))
+
+
+def open_source(scenario: Scenario) -> Source:
+    settings = scenario.source
+    if files := numbered_files(settings.path):
+        return _Series(files, settings)
+    image = sample_still(settings.path) or open_still(locate(settings.path), settings.path)
+    if image is None:
+        return Clip(settings)
+    picture = to_picture(image, settings.width_and_height, settings.path)
+    return _Still(_as_video(picture) if scenario.sender.needs_h264 else picture)
+
+
+def read_ahead(source: Source) -> Iterator[Picture]:
+    pictures = iter(source)
+    with ThreadPoolExecutor(1) as reader:
+        coming = deque(reader.submit(next, pictures, None) for _ in range(_READ_AHEAD))
+        while picture := coming.popleft().result():
+            coming.append(reader.submit(next, pictures, None))
+            yield picture
+
+
+def numbered_files(name: str) -> list[Path]:
+    """The images in a folder, or those that match frame%03d.png or *.png, in numeric order."""
+    path = Path(name)
+    if name.lower() in SAMPLES or path.is_file():
+        return []
+    if path.is_dir():
+        files = [each for each in path.iterdir() if each.suffix.lower() in ENDINGS]
+    else:
+        wild = re.sub(r"%\d*d", r"\\d+", re.escape(path.name)).replace(r"\*", ".*")
+        files = [each for each in path.parent.glob("*") if re.fullmatch(wild, each.name)]
+    files = [each for each in files if not each.name.startswith(".")]
+    return sorted(files, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), each.name))
+
+
+def _as_video(still: Picture) -> Picture:
+    rgb = np.dstack(still.planes * (3 // len(still.planes)))
+    frame = av.VideoFrame.from_ndarray(rgb, format="rgb24")
+    return to_yuv420(frame, frame.width, frame.height, VideoReformatter())

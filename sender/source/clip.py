@@ -1,0 +1,159 @@
+"""Any video that PyAV reads, as 8-bit 4:2:0 pictures at an even rate, a frame at a time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.error import FFmpegError
+from av.stream import Disposition
+from av.video.reformatter import VideoReformatter
+
+from ...common.errors import BadInput, BadSetting
+from ...common.limits import check_size
+from ...common.picture import Picture, VideoFormat
+from ...common.settings.scenario import SourceSettings
+from . import cadence
+from .normalize import Normalizer
+from .samples import locate
+
+_MAX_FILE_BYTES = 200 * 10**9
+_MIN_PACKETS_SCANNED = 1000
+# PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise; 19 has no such option.
+_OPEN_OPTIONS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ < "19" else {}
+
+
+class Clip:
+    def __init__(self, settings: SourceSettings) -> None:
+        self._name, self._path, self._limit = settings.path, locate(settings.path), settings.frames
+        if self._path.stat().st_size > _MAX_FILE_BYTES:
+            raise BadInput(f"{self._name}: is over the limit of 200 GB; cut a part out of it")
+        self._how = self._raw(settings) if self._path.suffix.lower() == ".yuv" else {}
+        self._damaged = False
+
+        with self._open() as (container, stream):
+            if not settings.size:
+                check_size(stream.codec_context.width, stream.codec_context.height, self._name)
+            first = next(self._decode(container, stream), None)
+            aspect = _fraction(stream.sample_aspect_ratio) or Fraction(1)
+        if first is None:
+            raise BadInput(f"{self._name}: no frame of its video can be decoded")
+        self._normalizer = Normalizer(first)
+        size = (first.width, first.height)
+        if self._normalizer.transposed:
+            size, aspect = (first.height, first.width), 1 / aspect
+        if settings.width_and_height:
+            size, aspect = settings.width_and_height, Fraction(1)
+        check_size(*size, self._name)
+
+        wanted = Fraction(settings.fps).limit_denominator(1001) if settings.fps else None
+        self._native, packets = self._scan(wanted)
+        fps = wanted or self._native.fps
+        self._resample = fps != self._native.fps or self._native.seconds is not None
+        self._notes = [
+            *self._normalizer.notes,
+            *filter(None, [None if wanted else self._native.note]),
+        ]
+        self.format = VideoFormat(
+            *size, fps, self._normalizer.matrix, aspect=aspect.limit_denominator(200)
+        )
+        count = max(1, round((self._native.seconds or packets / self._native.fps) * fps))
+        self.expected_frames = min(count, self._limit or count)
+
+    @property
+    def notes(self) -> list[str]:
+        damage = "The source file is damaged or cut short; what could be decoded was used."
+        return self._notes + [damage] * self._damaged
+
+    def __iter__(self) -> Iterator[Picture]:
+        scaler, video = VideoReformatter(), self.format
+        with self._open() as (container, stream):
+            frames: Iterable[av.VideoFrame] = self._normalizer.filtered(
+                self._decode(container, stream)
+            )
+            if self._resample:
+                frames = cadence.resampled(frames, self._native, video.fps)
+            for frame in islice(frames, self._limit):
+                yield self._normalizer.picture(frame, video.width, video.height, scaler)
+
+    def _raw(self, settings: SourceSettings) -> dict[str, Any]:
+        """A .yuv file says nothing of itself, so the keys that change other clips describe it."""
+        if not (size := settings.width_and_height):
+            raise BadInput(f"{self._name}: raw video needs its size, such as source.size=352x288")
+        try:
+            planes = av.VideoFrame(*size, settings.pixel_format).format.components
+        except ValueError:
+            raise BadSetting(
+                "source.pixel_format", "is unknown; use a name such as yuv420p"
+            ) from None
+        frame_bytes = sum(part.width * part.height * -(-part.bits // 8) for part in planes)
+        if self._path.stat().st_size % frame_bytes:
+            raise BadInput(
+                f"{self._name}: is not a whole number of {settings.size} {settings.pixel_format} "
+                "frames; check source.size and source.pixel_format"
+            )
+        options = {"video_size": settings.size, "pixel_format": settings.pixel_format}
+        return {"format": "rawvideo", "options": options | {"framerate": str(settings.fps or 30)}}
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+        try:
+            # The protocol is named, so that a colon in a file name never becomes a URL.
+            container = av.open(f"file:{self._path}", "r", **_OPEN_OPTIONS, **self._how)
+        except FFmpegError as error:
+            cut = "; it may be cut short" if self._path.suffix.lower() in (".mp4", ".mov") else ""
+            raise BadInput(
+                f"{self._name}: cannot be read as video: {error.strerror}{cut}"
+            ) from None
+        with closing(container):
+            videos = [
+                s for s in container.streams.video if not s.disposition & Disposition.attached_pic
+            ]
+            if not videos:
+                but = ", only cover art" if container.streams.video else ""
+                raise BadInput(f"{self._name}: has no video stream{but}")
+            if not videos[0].codec_context:
+                raise BadInput(f"{self._name}: FFmpeg has no decoder for its video")
+            # One thread: FFmpeg's threads conceal a damaged file differently from run to run.
+            videos[0].codec_context.thread_count = 1
+            yield container, videos[0]
+
+    def _decode(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
+        for packet in self._packets(container, stream):
+            try:
+                yield from stream.codec_context.decode(packet)
+            except FFmpegError:
+                self._damaged = True
+
+    def _packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[Any]:
+        """Ends with an empty one, which flushes a decoder, even where the file is cut short."""
+        try:
+            for packet in container.demux(stream):
+                self._damaged |= packet.is_corrupt
+                if packet.size:
+                    yield packet
+        except FFmpegError:
+            self._damaged = True
+        flush = av.Packet()
+        flush.time_base = stream.time_base or Fraction(1)
+        yield flush
+
+    def _scan(self, wanted_fps: Fraction | None) -> tuple[cadence.Cadence, int]:
+        """Without decoding: the cadence and the count of frames, as far as they are needed."""
+        with self._open() as (container, stream):
+            stated = list(filter(None, map(_fraction, (stream.guessed_rate, stream.average_rate))))
+            scale = max(stated, default=1) / (wanted_fps or min(stated, default=1))
+            enough = self._limit and max(math.ceil(self._limit * scale), _MIN_PACKETS_SCANNED)
+            shown = (p for p in self._packets(container, stream) if p.size and not p.is_discard)
+            stamps = [packet.pts for packet in islice(shown, enough)]
+            tick = float(_fraction(stream.time_base) or 0)
+        seconds = [] if None in stamps else [pts * tick for pts in stamps]
+        return cadence.find(stated, seconds), len(stamps)
+
+
+def _fraction(ratio: Any) -> Fraction | None:
+    return Fraction(ratio.numerator, ratio.denominator) if ratio else None

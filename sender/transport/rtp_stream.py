@@ -1,0 +1,55 @@
+"""The numbering and the header extension of one SSRC's packets."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import repeat
+from random import Random
+from typing import Self
+
+from ...common.codecs.base import Slice
+from ...common.wire import rtp
+from ..interface import Role
+
+
+class RtpStream:
+    def __init__(
+        self,
+        fps: Fraction,
+        seed: int,
+        description: int,
+        payload_type: int,
+        paths: Iterator[int] | None = None,
+    ) -> None:
+        """Each packet takes the next of `paths`, or else its description's own."""
+        random = Random(f"{seed} description {description}")
+        self.ssrc = random.getrandbits(32)
+        self._sequence = random.randrange(rtp.SEQUENCE_SPAN)
+        self._first_timestamp = random.randrange(rtp.TIMESTAMP_SPAN)
+        self._fps = fps
+        self._paths = paths or repeat(description)
+        self._payload_type = payload_type
+        self._kind = rtp.MEDIA
+
+    def companion(self, kind: int) -> Self:
+        """For packets of another kind that go with this description's."""
+        other = copy.copy(self)
+        other.ssrc, other._kind = rtp.companion_ssrc(self.ssrc, kind), kind
+        other._payload_type = rtp.BLOCKS_PAYLOAD_TYPE + kind
+        return other
+
+    def packetize(
+        self, frame: int, role: Role, payloads: Sequence[Slice], priority: int | None = None
+    ) -> list[rtp.Packet]:
+        timestamp = self._first_timestamp + round(frame * rtp.CLOCK_HZ / self._fps)
+        packets = []
+        for index, (first, count, part) in enumerate(payloads):
+            head = priority or role.priority_byte, frame, next(self._paths)
+            extension = rtp.Extension(*head, first, count, role.key, role.marked, self._kind)
+            sequence, last = self._sequence + index, index == len(payloads) - 1
+            packet = rtp.Packet(
+                self.ssrc, sequence, timestamp, last, extension, part, self._payload_type
+            )
+            packets.append(packet)
+        self._sequence += len(payloads)
+        return packets
