@@ -60,7 +60,8 @@ class Inference:
         frame = self._open = self._open or _Frame(self._timestamp, unit.lost_before)
         frame.lost_within += unit.lost_before * bool(frame.packets)
         frame.packets += unit.packets
-        frame.nals += unit.nals
+        # Some senders pack several NAL units as one, with start codes between them.
+        frame.nals += [part for nal in unit.nals for part in h264.split_annex_b(nal)]
         frame.cut_short |= not unit.whole
         if unit.last.last_of_frame:
             self.close()
