@@ -3,7 +3,9 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from itertools import islice
 from pathlib import Path
+from statistics import mean
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from ...common.errors import BadInput
@@ -11,6 +13,7 @@ from ...sender.source import open_source, still
 from ..files import load
 from ..scoring.trial import Trial
 
+Keys = Mapping[str, Any]  # of a scenario
 Kind = Literal["grey", "rgb", "clip"]
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -29,8 +32,13 @@ class Subject(NamedTuple):
     path: str
 
 
-def trial(subject: Subject, values: Mapping[str, Any]) -> Trial:
+def trial(subject: Subject, values: Keys) -> Trial:
     return Trial(load(None, {"source.path": subject.path, **values}))
+
+
+def over_seeds(sent: Trial, keys: Keys, seeds: Iterable[int]) -> float:
+    """Luma dB, as the mean over the seeds."""
+    return mean(sent.psnr({**keys, "seed": seed}) for seed in seeds)
 
 
 class Lab:
@@ -61,7 +69,7 @@ class Lab:
                 found.append(Subject(label, str(path)))
         if not found:
             own = (path for path in files if _is(path, kind))
-            found = [Subject(p.name, str(p)) for _, p in zip(range(_MAX_OWN), own, strict=False)]
+            found = [Subject(p.name, str(p)) for p in islice(own, _MAX_OWN)]
         found = found or [Subject(f"sample {name}", name) for name in _SAMPLES[kind]]
         return found[:1] if self.quick else found
 

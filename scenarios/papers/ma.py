@@ -1,16 +1,15 @@
 """Ma, Au, Guo, Chan and Wong 2008: multihypothesis error concealment."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
-from statistics import mean
 from typing import Any
 
 import numpy as np
 
 from ..reports.plot import Panel
 from .findings import Finding, Plot, Table
-from .lab import Lab, Subject, trial
+from .lab import Keys, Lab, Subject, over_seeds, trial
 from .ma_probes import estimate_decay, recovery_curves
 
 _CLIPS = {"Paris": ["paris"], "Sign Irene": ["sign", "irene"], "Foreman": ["foreman"]}
@@ -36,7 +35,6 @@ _PUBLISHED_CMHC_GAIN = {"Paris": 0.35, "Sign Irene": 0.36}  # section III-A: N =
 _REFRESH_FRAMES = 33  # 3 % of the macroblocks a frame
 _DD, _AMHC, _OBMC = {}, {"scheme": "mdc-amhc"}, {"receiver.interpolator": "obmc"}
 
-Keys = Mapping[str, Any]
 _Job = tuple[Subject, Keys, Sequence[Keys]]  # a clip, how it is sent, and ways to receive it
 
 
@@ -65,7 +63,7 @@ def _measure(seeds: Sequence[int], job: _Job) -> tuple[float, list[float]]:
     """The wire rate, and the mean dB over seeds of each way to receive."""
     clip, keys, ways = job
     sent = trial(clip, keys)
-    scores = [mean(sent.psnr({"seed": seed, **way}) for seed in seeds) for way in ways]
+    scores = [over_seeds(sent, way, seeds) for way in ways]
     return sent.wire_kbps, scores
 
 
@@ -115,15 +113,9 @@ def _weights(lab: Lab, clips: Sequence[Subject]) -> Iterator[Finding]:
         }
         by_span.append(Panel(clip.label, "N", "dB over direct decoding", curves))
         published = _PUBLISHED_CMHC_GAIN.get(clip.label)
-        rows.append(
-            [
-                clip.label,
-                published,
-                gains[0, h1s.index(0.5)],
-                gains[:, :-1].max(),
-                gains[:, -1].max(),
-            ]
-        )
+        constant, adaptive = gains[:, :-1], gains[:, -1]
+        measured = constant[0, h1s.index(0.5)]
+        rows.append([clip.label, published, measured, constant.max(), adaptive.max()])
     columns = ["clip", "published, N 1, h1 0.5", "measured", "best CMHC", "best AMHC"]
     at = f"at {loss['channel.loss']:.0%} loss"
     yield Table("weights", f"Section III-A: dB over direct decoding {at}", columns, rows)
@@ -167,47 +159,23 @@ def _loss_rates(lab: Lab, clips: Sequence[Subject]) -> Iterator[Finding]:
     )
 
     scores = np.reshape([s for _, s in results], (len(clips), len(losses), -1))
+    names = ("DD", "AMHC", "DD obmc", "AMHC obmc", "plain")
     rows = []
     for index, loss in enumerate(losses):
-        direct, blended, our_direct, our_blended = scores[:, index].T
-        gain = blended - direct
-        rows.append(
-            [
-                f"{loss:.0%}",
-                _PUBLISHED_GAIN[loss],
-                gain.max(),
-                gain.mean(),
-                direct.mean(),
-                blended.mean(),
-                our_direct.mean(),
-                our_blended.mean(),
-                baseline[:, index].mean(),
-            ]
-        )
-    columns = [
-        "loss",
-        "published gain",
-        "best gain",
-        "mean gain",
-        "DD",
-        "AMHC",
-        "DD obmc",
-        "AMHC obmc",
-        "plain",
-    ]
+        by_way = [*scores[:, index].T, baseline[:, index]]
+        direct, blended = by_way[:2]
+        gain, means = blended - direct, [way.mean() for way in by_way]
+        rows.append([f"{loss:.0%}", _PUBLISHED_GAIN[loss], gain.max(), gain.mean(), *means])
     yield Table(
         "loss-rates",
         "Section III-B: AMHC against direct decoding (DD), dB",
-        columns,
+        ["loss", "published gain", "best gain", "mean gain", *names],
         rows,
         "The paper gives its largest gain, and so does `best gain`. The rest are means over the "
         "clips, with the paper's UMCTI unless marked obmc. `plain` is one stream at the same wire "
         "rate, with its best key-frame interval of 3, 5 and 10.",
     )
-    names, percent = (
-        ("DD", "AMHC", "DD obmc", "AMHC obmc", "plain"),
-        [100 * loss for loss in losses],
-    )
+    percent = [100 * loss for loss in losses]
     panels = [
         Panel(
             clip.label,

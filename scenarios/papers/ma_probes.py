@@ -1,23 +1,22 @@
 """Two measurements of Ma et al. 2008 that need losses at chosen frames."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean
-from typing import Any
 
 import numpy as np
 
 from ...receiver.conceal.motion import INTERPOLATORS
 from ...receiver.decoding.decoder import Decoder
 from ..scoring.quality import mse
-from .lab import Subject, trial
+from .lab import Keys, Subject, trial
 
 _LOSSES_AT = (0, 19, 40)
 _FRAMES_FOLLOWED = 60
 
 
-def estimate_decay(job: tuple[Subject, Mapping[str, Any]]) -> float:
+def estimate_decay(job: tuple[Subject, Keys]) -> float:
     """λ as in section II-C: the share by which an interpolation's error energy shrinks when the
     next frame of its description is decoded from it, averaged over places in the clip."""
     sent = trial(*job)
@@ -38,7 +37,7 @@ def estimate_decay(job: tuple[Subject, Mapping[str, Any]]) -> float:
 
 
 def recovery_curves(
-    clip: Subject, keys: Mapping[str, Any], starts: Sequence[int], way: Mapping[str, Any]
+    clip: Subject, keys: Keys, starts: Sequence[int], way: Keys
 ) -> list[tuple[float, float]]:
     """Mean dB of the first loss's description, by frames since that loss."""
     sent = trial(clip, {**keys, "channel.paths": 1, "channel.spare_frames": 0})
@@ -53,6 +52,6 @@ def recovery_curves(
             pattern.write_text("".join(drops))
             scores = sent.psnr_by_frame({**way, "channel.pattern": str(pattern)})
             runs.append(scores[start - 2 : start + _FRAMES_FOLLOWED + 1 : 2])
-    length = min(len(run) for run in runs if run) if any(runs) else 0
+    length = min((len(run) for run in runs if run), default=0)
     curve = np.mean([run[:length] for run in runs if run] or [[]], axis=0)
     return [(2 * index - 2, float(score)) for index, score in enumerate(curve)]

@@ -7,13 +7,12 @@ from statistics import mean
 from ....common.marks.halftone import approximation
 from ....common.picture import Picture, to_bytes
 from ..findings import Cell, Finding, Sheet, Table
-from ..lab import Lab, Subject
+from ..lab import Keys, Lab, Subject
 from .measure import (
     BILINEAR,
     PRINTED_COLOUR,
     REPAIRED,
     SAIL,
-    Keys,
     captioned,
     decibels,
     losing,

@@ -9,7 +9,7 @@ from ....common.marks.ecdh import strength
 from ....common.marks.ecdh.mark import HalftoneMark
 from ...reports.plot import Panel
 from ..findings import Cell, Finding, Plot, Table
-from ..lab import Lab, Subject
+from ..lab import Keys, Lab, Subject
 from .measure import (
     AS_RECEIVED,
     BILINEAR,
@@ -17,7 +17,6 @@ from .measure import (
     PRINTED,
     REPAIRED,
     SIDE,
-    Keys,
     decibels,
     mark_of,
     marker_decibels,

@@ -1,6 +1,6 @@
 """The set-ups that the tables and curves share, and how a still is scored."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from statistics import mean
 from typing import Any
 
@@ -12,9 +12,7 @@ from ....common.picture import Picture
 from ....receiver.decoding.reconstructor import Shown
 from ...scoring.quality import mse, psnr
 from ...scoring.trial import Trial
-from ..lab import Lab, Subject, trial
-
-Keys = Mapping[str, Any]
+from ..lab import Keys, Lab, Subject, trial
 
 BILINEAR = {"scheme": "bilinear"}
 REPAIRED = {"scheme": "ecdh"}
@@ -67,8 +65,7 @@ def quality(sent: Trial, keys: Keys, seeds: Iterable[int]) -> float:
 
 
 def mark_of(sent: Trial) -> Marker:
-    scenario = sent.stream.scenario
-    mark = make_watermark(scenario, sent.stream.source.format)
+    mark = make_watermark(sent.stream.scenario, sent.stream.source.format)
     assert isinstance(mark, Marker)
     return mark
 

@@ -12,13 +12,13 @@ from ....receiver.decoding.decoder import Decoder
 from ....sender.coding.encoder import Encoder
 from ...scoring.trial import Trial
 from ..findings import Cell, Table
-from ..lab import Lab, Subject, trial
-from .measure import BILINEAR, REPAIRED, SIDE, UNMENDED, Keys, mark_of, wrong_bits_percent
+from ..lab import Keys, Lab, Subject, over_seeds, trial
+from .measure import BILINEAR, PRINTED, REPAIRED, SIDE, UNMENDED, mark_of, wrong_bits_percent
 
 _QP = 24
 _CELL = 8  # the smallest partition that FFmpeg gives a vector for
 _CLIPS = {"Table tennis": ("table", "tennis"), "Football": ("football",), "Stefan": ("stefan",)}
-_PRINTED = REPAIRED | {"ecdh.form": "printed", "ecdh.copies": 4, "ecdh.alpha": 3.6}
+_PRINTED = PRINTED | {"ecdh.alpha": 3.6}
 _SCHEDULES: dict[str, Keys] = {
     "no mark": {"scheme": "plain"},
     "no mark, bilinear": BILINEAR,
@@ -133,10 +133,6 @@ def schedules(lab: Lab) -> Table:
 
 def _schedule_row(name: str, clip: Subject, frames: int, seeds: Sequence[int]) -> list[Cell]:
     sent = _coded(clip, _SCHEDULES[name], frames, 10)
-
-    def quality(keys: Keys) -> float:
-        channel = {"channel.loss": 0.1, "channel.burst": 4}
-        return mean(sent.psnr({**channel, **keys, "seed": seed}) for seed in seeds)
-
-    used = None if sent.stream.scenario.mark.kind == "none" else quality({})
-    return [name, round(_wire_bytes(sent)), quality(UNMENDED), used]
+    channel = {"channel.loss": 0.1, "channel.burst": 4}
+    used = None if sent.stream.scenario.mark.kind == "none" else over_seeds(sent, channel, seeds)
+    return [name, round(_wire_bytes(sent)), over_seeds(sent, channel | UNMENDED, seeds), used]

@@ -11,9 +11,9 @@ from ....common.marks import make_watermark
 from ...reports.plot import Panel
 from ...scoring.quality import ssim
 from ..findings import Cell, Finding, Plot, Sheet, Table
-from ..lab import Lab, Subject, trial
+from ..lab import Keys, Lab, Subject, over_seeds, trial
 from . import published
-from .methods import METHODS, PRINTED, REPAIRED, Keys, captioned, decibels, over_seeds
+from .methods import METHODS, PRINTED, REPAIRED, captioned, decibels
 
 _SEEDS = 3
 _MANY = {"channel.blocks": 150}
@@ -152,21 +152,18 @@ def transforms(lab: Lab, subject: Subject) -> Iterator[Finding]:
     variants["no hiding"] = dict(METHODS["no hiding"])
     counts = [150] if lab.quick else [50, 100, 150]
     answers = lab.map(partial(_by_count, subject, counts, lab.seeds(_SEEDS)), variants.values())
+    rows, curves = [], {}
+    for name, (marked, figures) in zip(variants, answers, strict=True):
+        rows.append([name, marked, *figures])
+        curves[name] = list(zip(counts, figures, strict=True))
     title = f"Fig. 15: the dual tree against the plain DWT, {subject.label}, 16x16 blocks"
     yield Table(
         "transforms",
         title,
         ("method", "marked dB", *(f"{count} lost" for count in counts)),
-        [
-            [name, marked, *figures]
-            for name, (marked, figures) in zip(variants, answers, strict=True)
-        ],
+        rows,
         "The paper plots the dual tree above the DWT.",
     )
-    curves = {
-        name: list(zip(counts, figures, strict=True))
-        for name, (_, figures) in zip(variants, answers, strict=True)
-    }
     yield Plot("transforms", title, [Panel("", "blocks lost", "PSNR (dB)", curves)])
 
 

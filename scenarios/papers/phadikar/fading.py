@@ -14,9 +14,9 @@ from ...files import load
 from ...reports.plot import Panel
 from ...scoring.trial import Trial
 from ..findings import Cell, Finding, Plot, Sheet, Table
-from ..lab import Lab, Subject, trial
+from ..lab import Keys, Lab, Subject, trial
 from . import published
-from .methods import METHODS, NO_HIDING, Keys, captioned, decibels
+from .methods import METHODS, NO_HIDING, captioned, decibels
 
 _SCENARIO = "fading"
 _SENDERS: dict[str, Keys] = {

@@ -1,14 +1,9 @@
 """The methods that the tables compare, and how one is scored."""
 
-from collections.abc import Iterable, Mapping
-from statistics import mean
-from typing import Any
-
 from ....common.picture import Picture
 from ...scoring.quality import mse, psnr
 from ...scoring.trial import Trial
-
-Keys = Mapping[str, Any]
+from ..lab import Keys
 
 PRINTED: Keys = {
     "scheme": "qim",
@@ -29,10 +24,6 @@ METHODS = {"as printed": PRINTED, "repaired": REPAIRED, "no hiding": NO_HIDING}
 def decibels(sent: Trial, picture: Picture) -> float:
     """Against the still as it was before any mark."""
     return psnr(mse(sent.source[0].y, picture.y))
-
-
-def over_seeds(sent: Trial, channel: Keys, seeds: Iterable[int]) -> float:
-    return mean(sent.psnr({**channel, "seed": seed}) for seed in seeds)
 
 
 def captioned(name: str, sent: Trial, picture: Picture | None) -> tuple[str, Picture | None]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from statistics import mean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from ...reports.plot import Panel
 from ...scoring.quality import mse, psnr
 from ...scoring.trial import Trial
 from ..findings import Cell, Finding, Plot, Sheet, Table
-from ..lab import Lab, Subject, trial
+from ..lab import Lab, Subject, over_seeds, trial
 from .codes import PLOTTED, RATE, RATES
 
 _STREAMS: dict[str, dict[str, Any]] = {
@@ -90,8 +89,7 @@ def findings(lab: Lab, subjects: Sequence[Subject]) -> Iterator[Finding]:
 
 
 def _decibels(sent: Trial, conceal: str, seeds: range, rate: float = RATE) -> float:
-    values = {"channel.ber": rate, "receiver.conceal": conceal}
-    return mean(sent.psnr(values | {"seed": seed}) for seed in seeds)
+    return over_seeds(sent, {"channel.ber": rate, "receiver.conceal": conceal}, seeds)
 
 
 def _clean(sent: Trial) -> tuple[float, int]:
