@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -48,18 +48,8 @@ def run(
     pcap: Pcap = False,
 ) -> None:
     """Stream a clip through sender, router and receiver, and score it."""
-    from . import arguments, jobs
-
-    jobs.carry_out(
-        arguments.scenario_from(scenario, sets, netem),
-        None,
-        out or arguments.new_folder(scenario or "run"),
-        offline=offline,
-        lossless=lossless,
-        overwrite=overwrite,
-        vmaf=vmaf,
-        capture=pcap,
-    )
+    how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
+    _carry_out(scenario, None, sets, netem, out, capture=pcap, **how)
 
 
 @app.command()
@@ -78,18 +68,18 @@ def compare(
     pcap: Pcap = False,
 ) -> None:
     """Run several schemes on the same clip, channel, seed and budget."""
+    names = [name.strip() for name in schemes.split(",") if name.strip()]
+    how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
+    _carry_out(scenario, names, sets, netem, out, capture=pcap, **how)
+
+
+def _carry_out(
+    name: str | None, schemes: list[str] | None, sets: Sets, netem: Netem, out: Out, **how: Any
+) -> None:
     from . import arguments, jobs
 
-    jobs.carry_out(
-        arguments.scenario_from(scenario, sets, netem),
-        [name.strip() for name in schemes.split(",") if name.strip()],
-        out or arguments.new_folder(scenario or "run"),
-        offline=offline,
-        lossless=lossless,
-        overwrite=overwrite,
-        vmaf=vmaf,
-        capture=pcap,
-    )
+    scenario = arguments.scenario_from(name, sets, netem)
+    jobs.carry_out(scenario, schemes, out or arguments.new_folder(name or "run"), **how)
 
 
 @app.command()
@@ -184,13 +174,8 @@ def score(
     settings = arguments.scenario_from(
         scenario, [*(sets or []), f"source.path={source}" if source else ""]
     )
-    jobs.score(
-        received,
-        settings,
-        out or arguments.new_folder("score"),
-        overwrite=overwrite,
-        with_vmaf=vmaf,
-    )
+    out = out or arguments.new_folder("score")
+    jobs.score(received, settings, out, overwrite=overwrite, with_vmaf=vmaf)
 
 
 @app.command()

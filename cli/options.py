@@ -28,14 +28,12 @@ Sets = Annotated[
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where results go. Default: a new folder in out/")
 ]
-Offline = Annotated[
-    bool, typer.Option("--offline", help="Use a virtual clock and no sockets: same pictures.")
-]
-Lossless = Annotated[bool, typer.Option("--lossless", help="Also keep the pictures as Y4M.")]
+Offline = Annotated[bool, flag("--offline", "Use a virtual clock and no sockets: same pictures.")]
+Lossless = Annotated[bool, flag("--lossless", "Also keep the pictures as Y4M.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", envvar="FRAMEMEND_OVERWRITE", help="Replace earlier results.")
 ]
-Vmaf = Annotated[bool, typer.Option("--vmaf", help="Score with VMAF too, which is slow.")]
+Vmaf = Annotated[bool, flag("--vmaf", "Score with VMAF too, which is slow.")]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")]
 To = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the datagrams go.")]
 Wait = Annotated[

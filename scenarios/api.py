@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
@@ -22,7 +23,8 @@ def run(
 
     Raises BadInput for a wrong file or setting, and FramemendError if the run fails.
     """
-    return _carry_out(scenario, None, out, offline, lossless, overwrite, vmaf)[scenario.scheme]
+    how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
+    return _carry_out(scenario, None, out, **how)[scenario.scheme]
 
 
 def compare(
@@ -40,22 +42,16 @@ def compare(
     An entry may also be a scenario file, or FILE.py:FUNCTION for a concealer of your own. With
     none, it takes a few schemes that suit the source.
     """
-    return _carry_out(scenario, schemes, out, offline, lossless, overwrite, vmaf)
+    how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
+    return _carry_out(scenario, schemes, out, **how)
 
 
 def _carry_out(
-    scenario: Scenario,
-    schemes: Sequence[str] | None,
-    out: str | PathLike[str] | None,
-    offline: bool,
-    lossless: bool,
-    overwrite: bool,
-    vmaf: bool,
+    scenario: Scenario, schemes: Sequence[str] | None, out: str | PathLike[str] | None, **how: Any
 ) -> dict[str, Result]:
     from .jobs.run import Job
 
-    job = Job(Path(out) if out is not None else None, offline, lossless, overwrite, vmaf)
-    outcome = job.carry_out(scenario, schemes)
+    outcome = Job(Path(out) if out is not None else None, **how).carry_out(scenario, schemes)
     if outcome.interrupted:
         raise KeyboardInterrupt
     if outcome.failure:
