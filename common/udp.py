@@ -44,10 +44,8 @@ def resolve(address: Address, wait_s: float = 0, stop: threading.Event | None = 
 
     A container's name exists only while it runs, so it may be waited for, and is then kept.
     """
-    give_up_at, stop = (
-        time.monotonic() + min(wait_s, _LONGEST_NAME_WAIT_S),
-        stop or threading.Event(),
-    )
+    give_up_at = time.monotonic() + min(wait_s, _LONGEST_NAME_WAIT_S)
+    stop = stop or threading.Event()
     while True:
         try:
             found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
@@ -96,14 +94,10 @@ class Port:
         self._on_datagram = on_datagram
         self._on_refused = on_refused
         self._socket = _open(listen, peer)
-        if dscp:
-            six = self._socket.family == socket.AF_INET6
-            level = (
-                (socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS)
-                if six
-                else (socket.IPPROTO_IP, socket.IP_RECVTOS)
-            )
-            self._socket.setsockopt(*level, 1)
+        if dscp and self._socket.family == socket.AF_INET6:
+            self._socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS, 1)
+        elif dscp:
+            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
         self.address = Address(*self._socket.getsockname()[:2])
         self._loop = asyncio.get_running_loop()
         self._watch()

@@ -26,10 +26,9 @@ class Summary:
         self._keys = keys
         self._failed = [row for row in rows if row["error"]]
         self._cells: dict[Cell, list[Row]] = {}
-        for row in rows:
-            if not row["error"]:
-                self._cells.setdefault(self._cell(row), []).append(row)
         scored = [row for row in rows if not row["error"]]
+        for row in scored:
+            self._cells.setdefault(self._cell(row), []).append(row)
         self._fields = [f for f in _COLUMNS if scored and scored[0][f] not in (None, "")]
 
     def table(self) -> list[list[str]]:
@@ -84,11 +83,9 @@ class Summary:
             for at in range(len(self._keys))
         ]
         at = numeric.index(True) if any(numeric) else 0
-        cells = (
-            sorted(self._cells, key=lambda c: _number(c[at]) or 0)
-            if numeric[at]
-            else list(self._cells)
-        )
+        cells = list(self._cells)
+        if numeric[at]:
+            cells.sort(key=lambda cell: _number(cell[at]) or 0)
         panels = []
         for field in (field for field in _PLOTTED if field in self._fields):
             curves, margins = {}, {}

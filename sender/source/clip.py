@@ -54,10 +54,9 @@ class Clip:
         self._native, packets = self._scan(wanted)
         fps = wanted or self._native.fps
         self._resample = fps != self._native.fps or self._native.seconds is not None
-        self._notes = [
-            *self._normalizer.notes,
-            *filter(None, [None if wanted else self._native.note]),
-        ]
+        self._notes = list(self._normalizer.notes)
+        if self._native.note and not wanted:
+            self._notes.append(self._native.note)
         self.format = VideoFormat(
             *size, fps, self._normalizer.matrix, aspect=aspect.limit_denominator(200)
         )

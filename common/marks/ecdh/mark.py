@@ -44,12 +44,6 @@ class HalftoneMark(Marker):
         """The least strength that comes through H.264 at this quantiser."""
         return max(_MIN_ALPHA, _ALPHA_IN_STEPS[self.settings.level] * 2 ** ((qp - 4) / 6))
 
-    def choose_alpha(self, picture: Picture) -> float:
-        """Section V-A, for `ecdh.expected_loss`."""
-        loss = self.settings.expected_loss
-        points = strength.curves(self, self.hide, picture, loss, self._block)
-        return strength.choose(points, loss, printed=self.printed)
-
     def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:
         luma = self.hide(host.y, self.halftones(subject), self._alpha(host, qp), frame)
         return Marked(host.with_luma(luma))
@@ -85,7 +79,10 @@ class HalftoneMark(Marker):
         floor = self.alpha_for(qp) if qp else 0 if self.codec == "raw" else _ALPHA_THROUGH_DCT
         if alpha is None:
             return floor or _ALPHA
-        self._chosen_alpha = self._chosen_alpha or self.choose_alpha(host)
+        if self._chosen_alpha is None:  # section V-A
+            loss = self.settings.expected_loss
+            points = strength.curves(self, self.hide, host, loss, self._block)
+            self._chosen_alpha = strength.choose(points, loss, printed=self.printed)
         return max(self._chosen_alpha, floor)
 
     def _quiet(self, luma: Plane, holes: Mask) -> Floats | Plane:

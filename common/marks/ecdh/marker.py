@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import cv2
 import numpy as np
@@ -114,7 +113,7 @@ class Marker(Watermark):
 
     def split(self, bits: Mask) -> list[Mask]:
         """A payload's bits as halftones."""
-        ends = list(accumulate(rows * columns for rows, columns in self.shapes))
+        ends = np.cumsum([rows * columns for rows, columns in self.shapes])
         parts = np.split(bits.ravel(), ends[:-1])
         return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
 

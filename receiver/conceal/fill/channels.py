@@ -9,8 +9,8 @@ import numpy as np
 
 from ....common.marks.base import Reading
 from ....common.marks.ecdh.marker import Channel, Marker
-from ....common.marks.halftone import approximation
-from ....common.picture import Floats, Mask, to_bytes, to_pixels
+from ....common.marks.halftone import approximation, approximation_shape
+from ....common.picture import Floats, Mask, pad_edge, to_bytes, to_pixels
 from .. import bilinear
 from ..damage import Damage
 from ..membrane import membrane
@@ -40,7 +40,12 @@ class Layer:
         return self.enlarge(self.mark.smoothed(self.channel, self.small))
 
     def enlarge(self, small: Floats) -> Floats:
-        return enlarge(small, self.level, self.plane.shape)
+        """From the marker's scale to the plane's, which may reach past the marker."""
+        (rows, columns), side = self.plane.shape, 1 << self.level
+        needed = np.maximum(small.shape, approximation_shape(columns, rows, self.level))
+        padded = pad_edge(small, tuple(needed))
+        large = cv2.resize(padded, None, fx=side, fy=side, interpolation=cv2.INTER_CUBIC)
+        return np.asarray(large[:rows, :columns])
 
 
 def mend(
@@ -63,18 +68,6 @@ def mend(
             holes = to_pixels(where, planes[index])
             planes[index] = fill(Layer(planes[index], holes, channel, level, mark))
     damage.picture.write(mark.picture(planes, damage.picture), where=where)
-
-
-def enlarge(small: Floats, level: int, shape: tuple[int, ...]) -> Floats:
-    """From the marker's scale to a plane of this shape, which may reach past the marker."""
-    side = 1 << level
-    more = [
-        (0, max(0, -(-full // side) - now)) for full, now in zip(shape, small.shape, strict=True)
-    ]
-    large = cv2.resize(
-        np.pad(small, more, "edge"), None, fx=side, fy=side, interpolation=cv2.INTER_CUBIC
-    )
-    return np.asarray(large[: shape[0], : shape[1]])
 
 
 def _cover_blanks(damage: Damage) -> None:

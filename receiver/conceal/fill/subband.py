@@ -6,8 +6,8 @@ blur. And a highpass coefficient counts as lost if a hole lies in its cell or in
 since the hole's black edge is in all of those.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import cv2
 import numpy as np
@@ -24,11 +24,6 @@ _LEVELS = 2
 _SIGMA = 1.3  # halftone pixels
 
 
-class _Transform(NamedTuple):
-    forward: Callable[[Floats], tuple[Floats, Sequence[Any]]]  # lowpass; levels, finest first
-    inverse: Callable[[Floats, Sequence[Any]], Floats]
-
-
 def _dwt(image: Floats) -> tuple[Floats, Sequence[Any]]:
     low, *levels = pywt.wavedec2(image, WAVELET, "periodization", _LEVELS)
     return np.asarray(low), [np.stack(level) for level in reversed(levels)]
@@ -38,12 +33,13 @@ def _inverse_dwt(low: Floats, levels: Sequence[Any]) -> Floats:
     return pywt.waverec2([low, *map(tuple, reversed(levels))], WAVELET, "periodization")
 
 
+# Forward gives the lowpass and the levels, finest first. Inverse takes those two.
 _TRANSFORMS = {
-    "dtcwt": _Transform(
+    "dtcwt": (
         lambda image: dtcwt.forward(image, _LEVELS),
         lambda low, levels: dtcwt.inverse(dtcwt.Pyramid(low, tuple(levels))),
     ),
-    "dwt": _Transform(_dwt, _inverse_dwt),
+    "dwt": (_dwt, _inverse_dwt),
 }
 
 
