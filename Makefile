@@ -8,7 +8,7 @@ BIN := .venv/bin
 unexport VIDEO
 run demo: export FRAMEMEND_VIDEO := $(or $(value VIDEO),bikes)
 run: .venv/.installed
-	@$(BIN)/framemend compare wireless --set "source.path=$$FRAMEMEND_VIDEO"
+	@$(BIN)/framemend compare outages --set "source.path=$$FRAMEMEND_VIDEO"
 
 demo: .venv/.installed
 	@$(BIN)/framemend demo --set "source.path=$$FRAMEMEND_VIDEO"

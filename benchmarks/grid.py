@@ -1,20 +1,23 @@
-"""Picture per wire byte: every scheme at its best, over a grid of clips and channels.
+"""Picture per wire byte on the timed grid: four clips, four channels, three round trips.
 
-120 frames at 30 fps, 1200-byte packets at most, 150 ms of play-out delay, the first two frames
-spared. A rival's setting is chosen in each cell after the fact, on the very seeds that score it.
-`auto` gets no such help.
+Whole clips up to 300 frames, 150 ms of play-out delay, nothing spared. Scores are dB below the
+limit, which is `plain` with one key frame and no loss at the budget times (1 - loss). An entry with
+several settings gets its best in each cell, chosen afterwards on the very seeds that score it.
 
-python benchmarks/grid.py CLIPS                     the grid
-python benchmarks/grid.py CLIPS --clips others      the folder's other clips
-python benchmarks/grid.py CLIPS --patterns FOLDER   recorded loss patterns, error_plr_*
-python benchmarks/grid.py CLIPS --paths 2           two paths, against the MDC schemes
+python benchmarks/grid.py CLIPS                              auto and its usual rivals
+python benchmarks/grid.py CLIPS --entries auto,nack-repair   some of ENTRIES
+python benchmarks/grid.py CLIPS --clips others               the folder's other clips
+python benchmarks/grid.py CLIPS --keep FILE                  go on from the runs stored there
 """
 
 import argparse
+import json
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 import numpy as np
@@ -24,64 +27,98 @@ from framemend.cli.display import print_table
 from framemend.scenarios.reports import plot
 from framemend.scenarios.scoring.confidence import estimate
 from framemend.scenarios.scoring.trial import Trial
+from framemend.sender.source import open_source
 
 Keys = dict[str, Any]
+Run = tuple[Keys, Keys]  # what decides the stream before it starts; the network and the seed
 
 GRID_KBPS = {"foreman": 550, "paris": 750, "hall": 400, "stefan": 1120}
 CHANNELS: dict[str, Keys] = {
     "5%": {"channel.loss": 0.05},
     "10%": {"channel.loss": 0.1},
-    "10% in bursts": {"channel.loss": 0.1, "channel.burst": 4},
-    "20% in bursts": {"channel.loss": 0.2, "channel.burst": 4},
+    "10% in 50 ms": {"channel.loss": 0.1, "channel.burst_ms": 50},
+    "20% in 100 ms": {"channel.loss": 0.2, "channel.burst_ms": 100},
 }
-SETTING = {"source.frames": 120, "source.fps": 30, "channel.spare_frames": 2}
-MDC_GOPS = [{"sender.gop": gop} for gop in (10, 20, 30)]
-RIVALS: dict[str, list[Keys]] = {
-    "plain": [{"sender.gop": gop} for gop in (1, 2, 3, 5, 10, 30)],
-    "fec": [
-        {"parity.share": share, "sender.gop": gop}
-        for share, gop in product((0.15, 0.25, 0.35, 0.5), (10, 30))
+OTHER_CHANNELS: dict[str, Keys] = {
+    "10% in bursts of 4": {"channel.loss": 0.1, "channel.burst": 4},
+    "10% in 15 ms": {"channel.loss": 0.1, "channel.burst_ms": 15},
+    "5% in 300 ms": {"channel.loss": 0.05, "channel.burst_ms": 300},
+    "10% in 50 ms, jitter": CHANNELS["10% in 50 ms"] | {"channel.jitter_ms": 8},
+}
+CONCEALING = {"scheme": "nack-repair", "receiver.late_repair": False}
+ENTRIES: dict[str, list[Keys]] = {
+    "auto": [{"scheme": "auto"}],
+    "auto-lossy-return": [{"scheme": "auto"}],  # the way back loses as much, independently
+    "auto-unheard": [{"scheme": "auto", "reply.loss": 1}],
+    "auto-one-way": [{"scheme": "auto", "sender.feedback": False}],
+    "nack": [{"scheme": "nack"}],
+    "nack-conceal": [CONCEALING],
+    "nack-repair": [{"scheme": "nack-repair"}],
+    "nack-repair-fec": [{"scheme": "nack-repair", "parity.code": "sliding", "parity.share": 0.2}],
+    "plain": [{"sender.gop": gop} for gop in (2, 3, 5, 8, 15)],
+    "repair": [
+        {"scheme": "repair", "parity.share": share, "sender.gop": gop}
+        for share, gop in ((0.15, 300), (0.25, 300), (0.35, 300), (0.45, 300), (0.35, 15))
     ],
-    "mdc-amhc": MDC_GOPS,
-    "mdc-pixel": MDC_GOPS,
+    "mdc-pixel": [{"scheme": "mdc-pixel", "sender.gop": gop} for gop in (10, 20)],
 }
+TOLD = ("auto-one-way", "auto-unheard")  # these alone see the channel's keys
+ONE_WAY = (*TOLD, "plain", "repair", "mdc-pixel")  # the round trip does not matter to them
 
 
-def measure(job: tuple[Keys, list[Keys], list[int]]) -> tuple[list[list[float]], float]:
-    """dB by channel and seed, and the worst miss of the budget."""
-    keys, channels, seeds = job
-    scores, trial, miss = [], None, 0.0
-    for channel in channels:
-        if trial is None or keys["scheme"] == "auto":  # the others code alike for every channel
-            trial = Trial(
-                scenarios.load(None, keys | (channel if keys["scheme"] == "auto" else {}))
-            )
-        runs = [{"seed": seed, "channel.pattern_offset": 997 * seed} for seed in seeds]
-        scores.append([trial.psnr(channel | run) for run in runs])
-        miss = max(miss, abs(trial.wire_kbps / (trial.stream.scenario.sender.wire_kbps or 1) - 1))
-    return scores, miss
+def runs_of(entry: str, setting: Keys, channel: Keys, trip_ms: int, seed: int) -> Run:
+    network = channel | {"seed": seed, "channel.delay_ms": 10 if entry in ONE_WAY else trip_ms / 2}
+    if entry == "auto-lossy-return":
+        network |= {key.replace("channel", "reply"): value for key, value in channel.items()}
+    return setting | (channel if entry in TOLD else {}), network
 
 
-def find_clips(folder: Path, which: str) -> dict[str, Keys]:
-    clips = {}
+def measure(job: tuple[Keys, list[Keys]]) -> list[list[float]]:
+    """For each network: mean dB, its 5th percentile, and wire bytes there and back over the budget."""
+    stream, networks = job
+    trial, figures = Trial(scenarios.load(None, stream)), []
+    for network in networks:
+        scores, budget = trial.psnr_by_frame(network), trial.stream.scenario.sender.wire_kbps or 1
+        there, back = trial.wire_kbps / budget, trial.received.rtcp_bytes_back / trial.wire_bytes
+        figures.append([mean(scores), float(np.percentile(scores, 5)), there, there * back])
+    return figures
+
+
+def measure_all(runs: list[Run], keep: Path | None, jobs: int | None) -> np.ndarray:
+    lines = keep.read_text().splitlines() if keep and keep.exists() else []
+    known, streams = dict(map(json.loads, lines)), dict[str, list[Keys]]()
+    for name in dict.fromkeys(name for name in map(json.dumps, runs) if name not in known):
+        stream, network = json.loads(name)
+        streams.setdefault(json.dumps(stream), []).append(network)
+    batches = [
+        (json.loads(stream), networks[at : at + 24])
+        for stream, networks in streams.items()
+        for at in range(0, len(networks), 24)
+    ]
+    with ProcessPoolExecutor(jobs) as pool:
+        for (stream, networks), figures in zip(batches, pool.map(measure, batches), strict=True):
+            new = {json.dumps((stream, n)): f for n, f in zip(networks, figures, strict=True)}
+            known |= new
+            if keep:
+                with keep.open("a") as file:
+                    file.writelines(json.dumps(pair) + "\n" for pair in new.items())
+    return np.array([known[json.dumps(run)] for run in runs])
+
+
+def find_clips(folder: Path, which: str) -> Iterator[tuple[str, Keys]]:
     for path in sorted(folder.iterdir()):
         kbps = next((rate for name, rate in GRID_KBPS.items() if name in path.name.lower()), None)
-        if which == "all" or (which == "grid") == bool(kbps):
+        keys: Keys = {"source.path": str(path), "source.frames": 300}
+        if which in path.name.lower() or {"grid": bool(kbps), "others": not kbps}.get(which):
             try:
-                video = Trial(
-                    scenarios.load(None, {"source.path": path, "source.frames": 1})
-                ).stream.source.format
+                video = open_source(scenarios.load(None, keys)).format
             except scenarios.BadInput:
                 continue
-            shrink = (
-                {"source.size": f"640x{round(320 * video.height / video.width) * 2}"}
-                if video.width > 640
-                else {}
-            )
-            clips[path.stem] = {"source.path": path, "sender.wire_kbps": kbps} | shrink
-    return clips or (
-        find_clips(folder, "all") if which == "grid" else sys.exit(f"no clips in {folder}")
-    )
+            width, fps = min(video.width, 640), min(float(video.fps), 30)
+            height = round(width * video.height / video.width / 2) * 2
+            keys |= {"source.size": f"{width}x{height}"} if width < video.width else {}
+            keys |= {"source.fps": fps} if video.fps > 30 else {}
+            yield path.stem, keys | {"sender.wire_kbps": kbps or round(width * height * fps / 5000)}
 
 
 def main() -> None:
@@ -89,73 +126,93 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--clips", choices=["grid", "others", "all"], default="grid")
-    parser.add_argument("--patterns", type=Path)
-    parser.add_argument("--paths", type=int, choices=[1, 2], default=1)
-    parser.add_argument("--rivals", help="default: plain,fec; on two paths, mdc-amhc,mdc-pixel")
+    parser.add_argument("--clips", default="grid", help="grid, others, or parts of names: a,b")
+    parser.add_argument(
+        "--channels", choices=["grid", "outages", "others", "clean"], default="grid"
+    )
+    parser.add_argument("--entries", default="auto,nack-repair,nack,plain", help=", ".join(ENTRIES))
+    parser.add_argument("--round-trips", default="20,60,200")
     parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
     parser.add_argument("--chart", type=Path, help="write a PNG here")
     arguments = parser.parse_args()
 
-    clips, channels = find_clips(arguments.folder, arguments.clips), CHANNELS
-    if arguments.patterns:
-        files = sorted(arguments.patterns.glob("error_plr_*"), key=lambda p: (len(p.name), p.name))
-        channels = {path.name: {"channel.pattern": str(path)} for path in files}
-    rivals = (arguments.rivals or ("plain,fec", "mdc-amhc,mdc-pixel")[arguments.paths - 1]).split(
-        ","
-    )
-    options = {rival: RIVALS[rival] for rival in rivals} | {"auto": [{}]}
-    ways = [{}, *channels.values()]  # the clean channel comes first
-    seeds, setting = [*range(1, arguments.seeds + 1)], SETTING | {"channel.paths": arguments.paths}
-    jobs = [
-        (setting | clip | option | {"scheme": scheme}, ways[1:], seeds)
-        for scheme in options
-        for clip, option in product(clips.values(), options[scheme])
+    found = (find_clips(arguments.folder, which) for which in arguments.clips.split(","))
+    clips = {name: keys for each in found for name, keys in each} or sys.exit("no such clips")
+    outages = {name: keys for name, keys in CHANNELS.items() if "channel.burst_ms" in keys}
+    choices = {"grid": CHANNELS, "outages": outages, "others": OTHER_CHANNELS, "clean": {"0%": {}}}
+    channels, trips = choices[arguments.channels], [*map(int, arguments.round_trips.split(","))]
+    shape, how = (len(clips), len(channels), len(trips), arguments.seeds), arguments.keep
+
+    limits = [
+        (clip | {"sender.wire_kbps": clip["sender.wire_kbps"] * left, "sender.gop": 0}, {})
+        for clip in clips.values()
+        for left in (1 - channel.get("channel.loss", 0) for channel in channels.values())
     ]
-    with ProcessPoolExecutor() as pool:
-        results = list(pool.map(measure, jobs))
-        clean_keys = [{"scheme": "auto"}, {"scheme": "plain", "sender.gop": 0}]
-        clean_jobs = [(setting | c | k, ways[:1], [1]) for c in clips.values() for k in clean_keys]
-        clean = np.reshape([scores for scores, _ in pool.map(measure, clean_jobs)], (-1, 2))
-
-    best, remaining = {}, iter(results)
-    for scheme, each in options.items():  # by clip, channel and seed
-        scores = np.array([[next(remaining)[0] for _ in each] for _ in clips])
-        choice = scores.mean(axis=3, keepdims=True).argmax(axis=1, keepdims=True)
-        best[scheme] = np.take_along_axis(scores, choice, axis=1)[:, 0]
-    report(best, list(clips), list(channels))
-    print(f"Clean channel, auto over plain, at worst: {min(clean[:, 0] - clean[:, 1]):+.2f} dB.")
-    print(f"Largest miss of a budget: {max(miss for _, miss in results):.1%}.")
+    limit = measure_all(limits, how, arguments.jobs)[:, 0].reshape(*shape[:2], 1, 1)
+    best = {}
+    for entry in arguments.entries.split(","):
+        cells = product(ENTRIES[entry], clips.values(), channels.values(), trips, range(shape[3]))
+        runs = [runs_of(entry, clip | keys, c, trip, 1 + n) for keys, clip, c, trip, n in cells]
+        figures = measure_all(runs, how, arguments.jobs).reshape(-1, *shape, 4)
+        choice = figures[..., :1].mean(axis=4, keepdims=True).argmax(axis=0, keepdims=True)
+        best[entry] = np.take_along_axis(figures, choice, axis=0)[0]
+    report(best, limit, list(clips), list(channels), trips)
     if arguments.chart:
-        chart(arguments.chart, best, list(channels))
+        chart(
+            arguments.chart, {e: limit - f[..., 0] for e, f in best.items()}, list(channels), trips
+        )
 
 
-def report(best: dict[str, np.ndarray], clips: list[str], channels: list[str]) -> None:
-    rivals = list(best)[:-1]
+def report(
+    best: dict[str, np.ndarray],
+    limit: np.ndarray,
+    clips: list[str],
+    channels: list[str],
+    trips: list[int],
+) -> None:
+    """The arrays go by clip, channel, round trip and seed."""
+    below, (first, *rivals) = {e: limit - figures[..., 0] for e, figures in best.items()}, best
 
     def row(label: str, pick: Any) -> list[str]:
-        by_seed = {s: a[pick].reshape(-1, a.shape[-1]).mean(axis=0) for s, a in best.items()}
-        gains = [f"{estimate(list(by_seed['auto'] - by_seed[rival])):+.2f}" for rival in rivals]
-        return [label, *(f"{scores.mean():.2f}" for scores in by_seed.values()), *gains]
+        by_seed = {e: a[pick].reshape(-1, a.shape[-1]).mean(axis=0) for e, a in below.items()}
+        leads = [f"{estimate(list(by_seed[rival] - by_seed[first])):+.2f}" for rival in rivals]
+        return [label, *(f"{scores.mean():.2f}" for scores in by_seed.values()), *leads]
 
-    rows = [["dB", *best, *(f"over {rival}" for rival in rivals)]]
-    for (i, clip), (j, channel) in product(enumerate(clips), enumerate(channels)):
-        rows.append(row(f"{clip}, {channel}", (i, j)))
-    rows += [row(f"all clips, {channel}", np.s_[:, j]) for j, channel in enumerate(channels)]
-    print_table([*rows, row("all", ...)])
-    if len(rivals) == 2:
-        gain = (best[rivals[1]] - best[rivals[0]]).mean(axis=(0, 1))
-        print(f"{rivals[1]} over {rivals[0]}: {estimate(list(gain)):+.2f} dB.")
+    rows = [["dB below the limit", *best, *(f"over {rival}" for rival in rivals)]]
+    for k, trip in enumerate(trips):
+        rows += [row(f"{trip} ms, {name}", np.s_[:, j, k]) for j, name in enumerate(channels)]
+        rows += [row(f"{trip} ms, {name}", np.s_[i, :, k]) for i, name in enumerate(clips)]
+        rows.append(row(f"{trip} ms, all", np.s_[:, :, k]))
+    print_table(rows)
+    for entry, figures in best.items():
+        decibels, low, there, back = (figures[..., n] for n in range(4))
+        lead = (below[entry] - below[first]).mean(axis=3)
+        i, j, k = np.unravel_index(lead.argmin(), lead.shape)
+        print(
+            f"{entry}: {np.round(decibels.mean(axis=(0, 1, 3)), 2)} dB, 5th percentile "
+            f"{np.round(low.mean(axis=(0, 1, 3)), 2)}; wire bytes {there.min() - 1:+.1%} to "
+            f"{there.max() - 1:+.1%} of the budget, in a cell at most {there.mean(axis=3).max() - 1:+.1%}; "
+            f"{back.mean():.1%} more back."
+        )
+        if entry != first:
+            print(
+                f"  Least lead of {first}: {lead.min():+.2f} ({clips[i]}, {channels[j]}, {trips[k]} ms)"
+            )
 
 
-def chart(path: Path, best: dict[str, np.ndarray], channels: list[str]) -> None:
-    means = {s: [estimate(list(cell)) for cell in a.mean(axis=0)] for s, a in best.items()}
-    curves = {
-        s: [(c, e.mean) for c, e in zip(channels, each, strict=True)] for s, each in means.items()
-    }
-    margins = {scheme: [e.margin for e in each] for scheme, each in means.items()}
-    panel = plot.Panel("", "packet loss", "PSNR, dB", curves, margins=margins)
-    plot.write(path, "Equal wire bytes and delay; each rival at its best setting", [panel])
+def chart(path: Path, below: dict[str, np.ndarray], channels: list[str], trips: list[int]) -> None:
+    panels = []
+    for k, trip in enumerate(trips):
+        means = {e: [estimate(list(-c)) for c in a[:, :, k].mean(axis=0)] for e, a in below.items()}
+        curves = {
+            e: [*zip(channels, (m.mean for m in each), strict=True)] for e, each in means.items()
+        }
+        margins = {entry: [m.margin for m in each] for entry, each in means.items()}
+        title = f"Round trip {trip} ms"
+        panels.append(plot.Panel(title, "loss", "dB against the limit", curves, margins=margins))
+    plot.write(path, "Equal wire bytes and delay; each rival at its best setting", panels)
 
 
 if __name__ == "__main__":

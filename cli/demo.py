@@ -14,7 +14,7 @@ def demo(
     name: str | None, sets: list[str] | None, address: Address, allow_remote: bool, browser: bool
 ) -> None:
     # With the bare defaults there would be nothing to see: plain beside plain, on a clean link.
-    scenario = scenario_from(name or "wireless", sets)
+    scenario = scenario_from(name or "outages", sets)
     if "scheme" not in given(scenario):
         scenario = changed(scenario, {"scheme": "auto"})
     from ..dashboard.server import serve

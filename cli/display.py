@@ -86,7 +86,19 @@ def print_scores(reports: Mapping[str, Report]) -> None:
     video = first["video"]
     print(f"\n{words.setting(first)}\n")
     size, field, unit = ("kB", "wire_bytes", 1000) if video["still"] else ("kbit/s", "wire_kbps", 1)
-    rows = [["scheme", "PSNR dB", "SSIM", "worst frame", size, "loss", "burst", "late frames"]]
+    rows = [
+        [
+            "scheme",
+            "PSNR dB",
+            "SSIM",
+            "5th pct",
+            "worst frame",
+            size,
+            "loss",
+            "burst",
+            "late frames",
+        ]
+    ]
     for scheme, report in reports.items():
         channel = report["channel"] or {}
         figures = [
@@ -96,6 +108,7 @@ def print_scores(reports: Mapping[str, Report]) -> None:
             (report["late_frames"], "d"),
         ]
         scores = [f"{report['psnr_y_mean']:.2f}", f"{report['ssim_mean']:.3f}"]
+        scores.append(f"{report['psnr_y_p5']:.1f}")
         scores.append(f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})")
         rows.append(
             [scheme, *scores, *("-" if v is None else format(v, spec) for v, spec in figures)]
@@ -104,6 +117,9 @@ def print_scores(reports: Mapping[str, Report]) -> None:
         scores = (f"{report['vmaf_mean']:.1f}" for report in reports.values())
         rows = [[*row, score] for row, score in zip(rows, ["VMAF", *scores], strict=True)]
     print_table(rows)
+    for table in filter(None, (words.repairs(reports), words.leads(reports))):
+        print()
+        print_table(table)
     if len(reports) > 1:
         print("", words.verdict(reports), sep="\n")
     if notes := list(words.notes(reports)):
@@ -117,9 +133,16 @@ def print_reception(report: Report) -> None:
         f"{report['frames']} frames shown under {report['scenario']['scheme']}: "
         f"{report['damaged_frames']} damaged, {report['late_frames']} late. "
         f"{packets['delivered']}{of} packets came.",
+        *_repaired(packets),
         *report["warnings"],
         sep="\n",
     )
+
+
+def _repaired(packets: Report) -> Iterator[str]:
+    counts = [packets[f"repaired_{how}"] for how in ("by_fec", "by_retransmission", "late")]
+    if any(counts):
+        yield "Packets repaired: {} by FEC, {} by retransmission, {} late.".format(*counts)
 
 
 def print_routing(counts: RouterCounts, title: str) -> None:

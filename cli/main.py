@@ -26,7 +26,7 @@ from .options import (
 
 app = typer.Typer(
     help="A testbed for video over lossy networks, on real sockets.",
-    epilog="Try: framemend compare wireless",
+    epilog="Try: framemend compare outages",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -58,6 +58,7 @@ def compare(
     schemes: Annotated[
         str, typer.Option(metavar="A,B,C", help="Default: a few that suit the source.")
     ] = "",
+    seeds: Annotated[int, typer.Option(help="With more, each lead gets its 95 % interval.")] = 1,
     sets: Sets = None,
     netem: Netem = None,
     out: Out = None,
@@ -70,7 +71,7 @@ def compare(
     """Run several schemes on the same clip, channel, seed and budget."""
     names = [name.strip() for name in schemes.split(",") if name.strip()]
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
-    _carry_out(scenario, names, sets, netem, out, capture=pcap, **how)
+    _carry_out(scenario, names, sets, netem, out, capture=pcap, seeds=seeds, **how)
 
 
 def _carry_out(

@@ -35,16 +35,17 @@ def send(
 
     stream = Stream(scenario)
     sender, session = stream.sender(), stream.session
-    sender.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
+    sender.handshake.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
     if sdp_file:
         if stream.scenario.sender.codec != "h264" or len(session.ssrcs) > 1:
             raise BadInput(
                 f"--sdp: a stock player needs one H.264 stream, which {scenario.scheme} is not"
             )
         player = udp.resolve(Address.parse(sdp_to or to))
+        ssrc = next(iter(session.ssrcs)) if stream.scenario.sender.retransmit else None
         is_sdp = sdp_file.is_file() and sdp_file.read_bytes().startswith(b"v=0")
         with _create(sdp_file, overwrite=is_sdp) as file:
-            file.write(sdp.write(player, session.parameter_sets, fps).encode())
+            file.write(sdp.write(player, session.parameter_sets, fps, ssrc).encode())
     if stream.choice:
         for line in words.choice(stream.scenario.model_dump(), stream.choice):
             print(f"auto: {line}")
@@ -62,11 +63,13 @@ def send(
             )
         )
     if frames := (counts := sender.counts).frames:
+        unheard = sender.causal and not counts.feedback_packets
         kbps = counts.wire_bytes * 8 / 1000 * fps / frames
         print(
             f"{frames} frames sent under {scenario.scheme}: {counts.packets} packets, "
             f"{counts.wire_bytes} wire bytes, {kbps:.0f} kbit/s."
-            + ("" if sender.answered else " No framemend receiver answered.")
+            + ("" if sender.handshake.answered else " No framemend receiver answered.")
+            + (f" {words.unheard(stream.scenario.sender.auto)}" if unheard else "")
         )
     fail_if_stopped(INTERRUPTED if stop.is_set() else None, None)
 
@@ -88,7 +91,8 @@ def route(
     from ..router.core import Router
     from ..router.process import serve
 
-    router, replies = Router(scenario, record=bool(record)), Router(scenario, table="reply")
+    router = Router(scenario, record=bool(record))
+    replies = Router(scenario, beside=router)
     addresses = Address.parse(listen), Address.parse(to), Address.parse(source) if source else None
     for path in filter(None, (record, capture, counts)):
         if path.exists() and not overwrite:

@@ -14,8 +14,12 @@ def sweep(scenario: Scenario, vary: list[str], out: Path, **how: Any) -> None:
     from ..scenarios.reports.folder import PAGE, RESULTS
     from ..scenarios.sweep.job import Sweep
 
+    job = Sweep(scenario, values, out=out, **how)
+    if job.format == 1:
+        print(f"{out} was begun by an earlier release, so it goes on as that would have: auto does")
+        print("not retransmit, and the way back has no delay. Another --out gives today's results.")
     with display.countdown("runs") as progress:
-        summary, stopped = Sweep(scenario, values, out=out, **how).carry_out(progress)
+        summary, stopped = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")
     display.print_table(summary.table())
     print("", *summary.failures(), f"page: {out / PAGE}", f"rows: {out / RESULTS}", sep="\n")

@@ -1,43 +1,71 @@
-"""Loss pattern files: 1 for a lost packet, 0 for a delivered one."""
+"""Loss pattern files: 1 for a lost packet, 0 for a delivered one; then any outages, by time."""
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from .errors import BadInput
 from .settings.scenario import ChannelSettings
 from .text import read_text
 
-_SECOND_PATH = "[path 2]"
+_SECOND_PATH, _OUTAGES = "[path 2]", "[outages]"
 _LINE = 100
 
+Outage = tuple[float, float]  # its start and end, in seconds
 
-def read_patterns(channel: ChannelSettings) -> list[list[bool]]:
-    """True for lost. There are two if the file has a section for a second path.
+
+class Pattern(NamedTuple):
+    """One path's losses."""
+
+    drops: Sequence[int]  # true for a lost packet
+    outages: list[Outage]
+
+
+def read_patterns(channel: ChannelSettings) -> list[Pattern]:
+    """There are two if the file has a section for a second path.
 
     White space, commas, semicolons and comments after # are passed over.
     """
-    path, sections = Path(channel.pattern or ""), [list[str]()]
+    path, lost, timed = Path(channel.pattern or ""), str(channel.pattern_lost), False
+    paths = [(list[bool](), list[Outage]())]
     for number, line in enumerate(read_text(path).split("\n"), start=1):
-        if line.strip().lower() == _SECOND_PATH:
-            sections.append([])
-            continue
-        sections[-1].append(re.sub(r"[\s,;]", "", line.partition("#")[0]))
-        if stray := re.search("[^01]", sections[-1][-1]):
+        text, (drops, outages) = line.partition("#")[0].strip().lower(), paths[-1]
+        if text in (_SECOND_PATH, _OUTAGES):
+            timed = text == _OUTAGES
+            paths += [] if timed else [([], [])]
+        elif timed and (words := re.findall(r"[^\s,;]+", text)):
+            outages.append(
+                _outage(words, outages[-1][0] if outages else 0, f"{path}: line {number}")
+            )
+        elif stray := re.search(r"[^01\s,;]", text):
             raise BadInput(
                 f"{path}: line {number} holds {stray[0]!r}; a loss pattern has only 0s and 1s"
             )
-    lost = str(channel.pattern_lost)
-    patterns = [[digit == lost for digit in "".join(lines)] for lines in sections]
-    if not all(patterns):
+        else:
+            drops += (digit == lost for digit in text if digit in "01")
+    if not all(drops or outages for drops, outages in paths):
         raise BadInput(f"{path}: holds no 0s or 1s, so it is not a loss pattern")
-    return patterns
+    return [Pattern(drops or [False], outages) for drops, outages in paths]
 
 
-def pattern_text(paths: Sequence[str]) -> str:
-    """A file that `read_patterns` reads, from each path's digits."""
-    sections = (
-        "".join(f"{digits[at : at + _LINE]}\n" for at in range(0, len(digits), _LINE)) or "0\n"
-        for digits in paths
-    )
+def _outage(words: Sequence[str], earliest_s: float, place: str) -> Outage:
+    with suppress(ValueError):
+        start, end = (round(float(word) / 1000, 6) for word in words)
+        if earliest_s <= start <= end:
+            return start, end
+    raise BadInput(f"{place} is not an outage; use its start and end in ms, in order of start")
+
+
+def pattern_text(paths: Sequence[Pattern]) -> str:
+    """A file that `read_patterns` reads."""
+    sections = []
+    for drops, outages in paths:
+        # Where only outages lost packets, the file then suits a stream of any length.
+        digits = "".join(map(str, map(int, drops))) if any(drops) or not outages else ""
+        lines = [digits[at : at + _LINE] for at in range(0, len(digits), _LINE)] or ["0"]
+        if outages:
+            lines += [_OUTAGES, *(f"{1000 * start:.3f} {1000 * end:.3f}" for start, end in outages)]
+        sections.append("".join(f"{line}\n" for line in lines))
     return f"{_SECOND_PATH}\n".join(sections)

@@ -93,7 +93,7 @@ class Routing(Role):
             *(
                 serve(
                     router,
-                    Router(resolve({}), table="reply"),
+                    Router(resolve(order["lanes"][lane]), beside=router),
                     to=Address(LOOPBACK, port),
                     on_listening=_announce(tell, lane),
                     drain_s=0,
@@ -150,6 +150,7 @@ def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", s
     from .pictures import jpeg
 
     receiver.transport.late_frames.clear()
+    counts = receiver.counts
     mark = (
         receiver.playback.watermark.render(shown.reading)
         if receiver.playback.watermark and shown.reading
@@ -162,6 +163,7 @@ def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", s
         planes=[plane.tobytes() for plane in shown.picture.planes],
         lost=shown.lost.tobytes(),
         intact=shown.intact,
+        repairs=[counts.by_fec, counts.by_retransmission, counts.repaired_late],
         slow=slow,
         mark=mark and jpeg(mark),
     )

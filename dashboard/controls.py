@@ -11,10 +11,16 @@ from ..scenarios.files import load_from
 
 # Only H.264 keeps to the budget that plain has.
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]
-MODELS = ["none", "bernoulli", "gaussian", "gilbert"]
+MODELS = ["none", "bernoulli", "gaussian", "gilbert", "outage"]
 
 # None of these names a file. `channel.model` could, so it is held to the list above.
-_IN_MID_STREAM = ("channel.model", "channel.loss", "channel.burst", "channel.rate_kbps")
+_IN_MID_STREAM = (
+    "channel.model",
+    "channel.loss",
+    "channel.burst",
+    "channel.burst_ms",
+    "channel.rate_kbps",
+)
 KEYS = (*_IN_MID_STREAM, "channel.delay_ms", "channel.paths", "scheme")
 _NAMES = {"scheme": VIDEO_SCHEMES, "channel.model": MODELS}
 _MAX_DELAY_MS = 2000
@@ -57,5 +63,9 @@ def needs_new_streams(old: Scenario, new: Scenario) -> bool:
 
 def lanes(scenario: Scenario) -> list[Scenario]:
     """`plain`, and the chosen scheme. `auto` must listen, since the channel changes by hand."""
-    plain: Mapping[str, Any] = {"scheme": "plain", "sender.feedback": None}
+    plain: Mapping[str, Any] = {
+        "scheme": "plain",
+        "sender.feedback": None,
+        "sender.retransmit": None,
+    }
     return [changed(scenario, plain), changed(scenario, {"sender.feedback": scenario.sender.auto})]

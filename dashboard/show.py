@@ -192,4 +192,4 @@ def _lane(source: Picture, news: News) -> Lane:
     )
     lost = np.flatnonzero(np.frombuffer(news["lost"], np.bool_)).tolist()
     score = psnr(mse(source.y, picture.y))
-    return Lane(picture, score, lost, news["intact"], news["slow"], news["mark"])
+    return Lane(picture, score, lost, news["intact"], news["slow"], news["mark"], news["repairs"])

@@ -16,6 +16,7 @@ class Lane(NamedTuple):
     intact: bool
     slow: bool
     mark: bytes | None  # JPEG
+    repairs: list[int]  # packets so far: by FEC, by retransmission in time, and late
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Snapshot:
         images = [jpeg(self.source), *(jpeg(lane.picture) for lane in self.lanes)]
         images.append(self.lanes[1].mark or b"")
         lanes = [
-            {"psnr": lane.psnr, "lost": lane.lost, "intact": lane.intact, "slow": lane.slow}
+            {name: getattr(lane, name) for name in ("psnr", "lost", "intact", "slow", "repairs")}
             for lane in self.lanes
         ]
         header = {

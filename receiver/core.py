@@ -53,7 +53,8 @@ class Receiver:
     def _exchange(self) -> Iterator[Shown]:
         transport, playback = self.transport, self.playback
         while transport.events:
-            events, transport.events = transport.events, []
+            events = transport.events.copy()
+            transport.events.clear()
             yield from playback.feed(events)
             while playback.news:
                 transport.hear(self._now, playback.news.popleft())

@@ -70,6 +70,7 @@ class Progress(NamedTuple):
     intact: bool
     repair_pending: bool
     watermark_errors: float | None
+    fresh: bool  # not a frozen picture
 
 
 class Missed(NamedTuple):

@@ -125,7 +125,7 @@ def _check_silence(transport: Transport, now: float, started: float, wait_s: flo
         patience_s = (
             max(_SILENCE_S, 2 * transport.clock.interval_s) if counts.frames_sent else wait_s
         )
-        if now - transport.last_heard > patience_s:
+        if now - transport.last_heard > patience_s and not transport.assume_end():
             raise FramemendError(
                 f"the sender fell silent for {patience_s:g} s before the stream's end"
             )

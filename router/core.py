@@ -4,7 +4,8 @@
 
 A packet's drop decision is drawn as it comes in, and carried out once it has used the link. So the
 losses depend on the order of the packets and not on their timing, and a recording of them replays
-exactly. One Router serves one direction; replies get another.
+exactly. Outages go by the time of its coming instead, counted from the stream's first packet.
+One Router serves one direction; replies get another.
 """
 
 import heapq
@@ -16,15 +17,17 @@ from itertools import count
 from typing import Literal
 
 from ..common.errors import BadSetting
-from ..common.settings.layers import adopt, channel_timeline, resolve
+from ..common.patterns import Pattern
+from ..common.settings.layers import adopt, channel_timeline, given, resolve
 from ..common.settings.scenario import ChannelSettings, Scenario
 from ..common.udp import Address
-from ..common.wire import messages
+from ..common.wire import messages, rtcp
 from ..common.wire.rtp import UDP_IP_BYTES
 from .classify import classify
 from .impairment import Impairment
 from .link import Link
 from .packet import RoutedPacket
+from .path import Path
 
 Cause = Literal["address", "queue", "loss", "stopped"]
 
@@ -77,25 +80,21 @@ class RouterCounts:
         return self.drops("loss") / max(self.bursts, 1)
 
 
-class _Path:
-    def __init__(self, impairment: Impairment, link: Link) -> None:
-        self.link = link
-        self.impairment = impairment
-        self.in_burst = False
-        self.dark_until = -math.inf
-        self.drops = bytearray()
-
-
 class Router:
     def __init__(
         self,
         scenario: Scenario,
         route: Route | None = None,
         *,
-        table: Literal["channel", "reply"] = "channel",
+        beside: "Router | None" = None,
         record: bool = False,
     ) -> None:
-        """With `record`, it keeps the drop decision of every packet that was at risk."""
+        """`beside` the router of the way there, it is the way back, and takes `[reply]`. With
+        `record`, it keeps its outages and its decision on every packet that was at risk."""
+        table, self._there = "reply" if beside else "channel", beside
+        self._own_delay = (
+            not beside or "reply.delay_ms" in given(scenario) or scenario.reply.timeline
+        )
         channel = self._channel = getattr(scenario, table)
         self.counts = RouterCounts()
         self.route = route
@@ -104,7 +103,7 @@ class Router:
         self._delay_s = channel.delay_ms / 1000
         self._seed = f"{scenario.seed}" if table == "channel" else f"{scenario.seed} {table}"
         self._paths = [
-            _Path(each, Link(channel, self._carry)) for each in self._impair(channel, "")
+            Path(each, Link(channel, self._carry), record) for each in self._impair(channel, "")
         ]
         self._timeline = deque(
             (at_s, changed, self._impair(changed, f" change {number}"))
@@ -115,7 +114,8 @@ class Router:
         self._changes = 0
         # Beside one of our streams, other traffic draws its own losses and moves none of ours.
         self._for_others = Impairment(channel, f"{self._seed} others", 0)
-        self._started_at: float | None = None
+        self._started_at: float | None = None  # the stream, or else any traffic
+        self._handshake_at = math.inf
         self._admitted: Address | None = None  # the last source that was
         self._owner: Address | None = None
         self._owned_until = -math.inf
@@ -139,27 +139,58 @@ class Router:
         if self._held_bytes > _MEMORY_CAP_BYTES:
             return self._drop("queue", packet)
         self._held_bytes += size + _PACKET_BYTES
+        ours = packet.frame is not None
         if packet.message:
             self._hear(now, packet.message, client)
             if _is_handshake(packet.message):  # the stream, and so the link's clock, has not begun
+                if channel.drop_signalling and self._loses_handshake(now, packet):
+                    return self._discard("loss", packet)
                 return self._arrive(now, packet)
         elif client == self._owner:
-            self._owned_until = now + _OWNED_S
+            self._owned_until, ours = now + _OWNED_S, ours or rtcp.is_rtcp(datagram)
         elif self._frame_s:
-            packet.frame = None  # whatever its extension says, it is no part of this stream
+            packet.frame, ours = None, False  # whatever its extension says, it is not this stream's
+        if self._started_at is None:
+            self._started_at = now
         if self._timeline:
-            self._follow_timeline(now, packet)
+            self._follow_timeline(now, packet, ours)
+        if self._there and not self._own_delay:
+            self._delay_s = self._there._delay_s
 
         path, frame = self._paths[packet.path % len(self._paths)], packet.frame
-        if not (packet.message or (frame is not None and frame < channel.spare_frames)):
-            impairment = self._for_others if frame is None and self._frame_s else path.impairment
-            packet.impairment, packet.grid = impairment, self._grid
-            packet.lost = impairment.is_lost(packet) or now < path.dark_until
+        spared = frame is not None and frame < channel.spare_frames
+        by_packet = False
+        if not (spared or (packet.message and not channel.drop_signalling)):
+            other = self._frame_s and not (ours or packet.message)
+            impairment = packet.impairment = self._for_others if other else path.impairment
+            packet.grid = self._grid
+            by_packet = impairment.is_lost(packet) or now < path.dark_until
+            packet.lost = self._is_down(now, path) or by_packet
         queued = path.link.offer(now, packet)
         if self._record and packet.impairment is path.impairment:
-            path.drops.append(ord("1" if packet.lost or not queued else "0"))
+            path.drops.append(by_packet or not queued)
         if not queued:
             self._discard("queue", packet)
+
+    @property
+    def _origin(self) -> float | None:
+        """Both ways go by one clock."""
+        there = self._there and self._there._started_at
+        return self._started_at if there is None else there
+
+    def _is_down(self, now: float, path: Path) -> bool:
+        """In an outage of its own, or of the way there if that is shared."""
+        there = self._there
+        if there and there._channel.both_ways and there._is_down(now, there._paths[0]):
+            return True
+        return self._origin is not None and path.is_down(now - self._origin)
+
+    def _loses_handshake(self, now: float, packet: RoutedPacket) -> bool:
+        """By draws of its own, so that it moves none of the stream's losses."""
+        self.counts.at_risk += 1
+        others, self._handshake_at = self._for_others, min(self._handshake_at, now)
+        down = others.outages and others.outages.covers(now - self._handshake_at)
+        return bool(down) or others.is_lost(packet)
 
     def poll(self, now: float) -> list[RoutedPacket]:
         """What is to be forwarded now."""
@@ -197,9 +228,8 @@ class Router:
         """Packets waiting on all paths, by priority."""
         return dict(sum((path.link.depths() for path in self._paths), Counter[str]()))
 
-    def recording(self) -> list[str]:
-        """For each path, a 1 for each packet that was dropped and a 0 for each that was not."""
-        return [path.drops.decode() for path in self._paths]
+    def recording(self) -> list[Pattern]:
+        return [path.recording() for path in self._paths]
 
     def abandon(self) -> None:
         """Count what is still on the links as dropped."""
@@ -242,6 +272,10 @@ class Router:
         if isinstance(message, messages.Session) and (
             client == self._owner or now >= self._owned_until
         ):
+            if not self._frame_s and self._started_at is not None:  # strays started the clock
+                self._started_at = None
+                for path in self._paths:
+                    path.rewind_outages()
             self._owner, self._owned_until = client, now + _OWNED_S
             self._frame_s = message.fps[1] / message.fps[0]
             if (told := (message.keys, message.width, message.height)) != self._told:
@@ -250,23 +284,25 @@ class Router:
                     side = adopt(resolve({}), message.keys).sender.block_side
                     self._grid = -(-message.height // side), -(-message.width // side)
 
-    def _follow_timeline(self, now: float, packet: RoutedPacket) -> None:
+    def _follow_timeline(self, now: float, packet: RoutedPacket, ours: bool) -> None:
         """Our packets go by their frame's time, so that a change always falls on the same one."""
-        self._started_at = now if self._started_at is None else self._started_at
+        time_s = now - (self._origin or 0)
         if packet.frame is not None and self._frame_s:
             clock_s = packet.frame * self._frame_s + 1e-9
         else:
             beside_ours = self._frame_s and (packet.message or now < self._owned_until)
-            clock_s = 0 if beside_ours else now - self._started_at
+            clock_s = 0 if beside_ours and not ours else time_s
         while self._timeline and self._timeline[0][0] <= clock_s:
-            self._switch(*self._timeline.popleft()[1:])
+            self._switch(*self._timeline.popleft()[1:], time_s)
 
-    def _switch(self, channel: ChannelSettings, impairments: list[Impairment]) -> None:
+    def _switch(
+        self, channel: ChannelSettings, impairments: list[Impairment], time_s: float = 0
+    ) -> None:
         self._channel, self._delay_s = channel, channel.delay_ms / 1000
         self._for_others = Impairment(channel, f"{self._seed} others {self.counts.received}", 0)
         for path, impairment in zip(self._paths, impairments, strict=True):
             path.link.configure(channel)
-            path.impairment = impairment
+            path.switch(impairment, time_s)
 
     def _discard(self, cause: Cause, packet: RoutedPacket) -> None:
         self._held_bytes -= len(packet.datagram) + _PACKET_BYTES

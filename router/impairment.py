@@ -5,6 +5,7 @@ from random import Random
 
 from ..common.settings.scenario import ChannelSettings
 from .loss import LOSS_MODELS
+from .loss.outage import Schedule, Timed
 from .packet import RoutedPacket
 
 
@@ -13,7 +14,11 @@ class Impairment:
 
     def __init__(self, channel: ChannelSettings, seed: str, path: int) -> None:
         self._channel = channel
-        model = LOSS_MODELS[channel.model](channel, Random(seed), path)
+        self._model = lambda: LOSS_MODELS[channel.model](channel, Random(seed), path)
+        model = self._model()
+        self.outages: Schedule | None = None
+        if isinstance(model, Timed):
+            model, self.outages = model.decisions, Schedule(model.outages)
         self.is_lost = (lambda _packet: next(model)) if isinstance(model, Iterator) else model
         self._flips, self._copies, self._delays = (
             Random(f"{seed} {n}") for n in ("flips", "copies", "delays")
@@ -26,6 +31,10 @@ class Impairment:
             self._bit_errors = BitErrors(channel, Random(f"{seed} bits"))
         self.alters = bool(self._bit_errors or channel.corrupt)
         self.is_even = not (channel.jitter_ms or channel.reorder or channel.duplicate)
+
+    def rewind_outages(self) -> None:
+        if self.outages and isinstance(model := self._model(), Timed):
+            self.outages = Schedule(model.outages)
 
     def alter(self, packet: RoutedPacket) -> tuple[int, int]:
         """In place. Returns how many bits its payload has, and how many were flipped."""

@@ -36,14 +36,16 @@ def compare(
     lossless: bool = False,
     overwrite: bool = False,
     vmaf: bool = False,
+    seeds: int = 1,
 ) -> dict[str, Result]:
     """As `run`, for each scheme in turn, with the same clip, channel, seed and budget.
 
     An entry may also be a scenario file, or FILE.py:FUNCTION for a concealer of your own. With
-    none, it takes a few schemes that suit the source.
+    none, it takes a few schemes that suit the source. With more `seeds`, the results are the
+    first seed's, and each report's `seeds` has the paired leads over all of them.
     """
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
-    return _carry_out(scenario, schemes, out, **how)
+    return _carry_out(scenario, schemes, out, seeds=seeds, **how)
 
 
 def _carry_out(

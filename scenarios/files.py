@@ -24,8 +24,7 @@ from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.core import Router
 from ..sender.source.samples import SAMPLES
-
-REPORT_FORMAT = 1
+from . import formats
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 _PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model")
@@ -74,9 +73,9 @@ def check_parts(scenario: Scenario) -> None:
     if scenario.receiver.fill:
         FILLS.check(scenario.receiver.fill)
     MARKS.check(scenario.mark.kind, also=("none",))
-    Router(scenario)
+    there = Router(scenario)
     try:
-        Router(scenario, table="reply")
+        Router(scenario, beside=there)
     except BadSetting as error:  # the loss models speak of the channel
         key, problem = (text.replace("channel.", "reply.") for text in (error.key, error.problem))
         raise BadSetting(key, problem) from None
@@ -116,12 +115,18 @@ def _read(name: str) -> dict[str, Any]:
 def _from_report(name: str, report: Any) -> dict[str, Any]:
     if not isinstance(report, dict) or not isinstance(report.get("scenario"), dict):
         raise BadInput(f"{name}: is not a framemend report; it holds no scenario")
-    if report.get("format") != REPORT_FORMAT:
-        raise BadInput(f"{name}: has format {report.get('format')}; upgrade framemend to read it")
+    formats.check(report, name)
     values = flatten(report["scenario"])
+    if report["format"] == 1:
+        values = formats.from_format_1(values)
+    # A way back as long as the way there goes on following it.
+    steady = not values.get("channel.timeline")
+    if steady and values.get("reply.delay_ms") == values.get("channel.delay_ms"):
+        values.pop("reply.delay_ms", None)
     # What only repeats the scheme's preset is left out, so that another scheme can replace it.
     scheme = values.get("scheme", "plain")
-    preset = flatten(resolve({"scheme": scheme}).model_dump())
+    usual = {key: values[key] for key in ("sender.default_gop",) if key in values}
+    preset = flatten(resolve({"scheme": scheme} | usual).model_dump())
     parts = {key for known in SCHEMES.values() for key in known.preset}
     values = {k: value for k, value in values.items() if k not in parts or value != preset[k]}
     # So is what `auto` chose, which it will choose again.

@@ -4,15 +4,19 @@ from collections.abc import Iterator
 
 from ..common.picture import VideoFormat
 from ..common.settings.layers import announced
-from ..common.settings.scenario import Scenario
+from ..common.settings.scenario import Scenario, framing_of
 from ..common.timing import timing
 from ..common.wire.messages import Session
 from .coding.coder import Coder
 from .interface import Code
 from .transport.core import Sender
 from .transport.feedback import Control
+from .transport.pacer import Pacer
 from .transport.packetizer import PacketizedFrame, Packetizer
+from .transport.retransmit import Retransmitter
 from .transport.rtp_stream import RtpStream
+
+_PACING_FACTOR = 2.5  # as in WebRTC: a frame leaves this much faster than it lasts
 
 
 def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: int) -> Session:
@@ -36,14 +40,24 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
 def sender_for(
     scenario: Scenario, session: Session, target_bytes: float = 0, control: Control | None = None
 ) -> Sender:
-    interval_s, fec = session.fps[1] / session.fps[0], scenario.parity
+    """Without a `control` it does not listen, whatever the scenario says."""
+    interval_s, settings = session.fps[1] / session.fps[0], scenario.sender
+    causal, delay_ms = bool(control) and settings.speaks_rtcp, scenario.receiver.delay_ms
+    spread_s, _ = timing(delay_ms, interval_s, burst_pacing=scenario.parity.code != "none")
+    retransmitter = None
+    if causal and settings.retransmit:
+        spread_s = min(spread_s, interval_s / _PACING_FACTOR)
+        two_paths = settings.alternate_paths or settings.descriptions == 2
+        retransmitter = Retransmitter(target_bytes / interval_s, two_paths=two_paths)
+    header_bytes = framing_of(scenario).header_bytes
     return Sender(
         session,
-        Packetizer(scenario.sender, fec, session, scenario.seed),
-        spread_s=timing(scenario.receiver.delay_ms, interval_s, burst_pacing=fec.code != "none")[0],
-        peak_kbps=scenario.sender.peak_kbps,
+        Packetizer(settings, scenario.parity, header_bytes, session, scenario.seed),
+        Pacer(interval_s if session.still else spread_s, settings.peak_kbps, causal=causal),
         target_bytes=target_bytes,
         control=control,
+        retransmitter=retransmitter,
+        linger_s=delay_ms / 1000 if causal else None,
     )
 
 

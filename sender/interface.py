@@ -26,17 +26,18 @@ class Cost(NamedTuple):
     """What a frame took, in wire bytes."""
 
     media: int
-    charged: float  # against the target: with the FEC that it earned, sent or not
+    charged: float  # against the target: with the FEC that it earned, and retransmissions since
     sent: int
     side_share: tuple[int, int]  # the side stream's bytes, and both streams'
 
 
 class Request(NamedTuple):
     target_bytes: float  # on the wire, for each frame
-    overhead: Mapping[int, float]  # FEC bytes for each byte of a frame, by its priority
+    overhead: Mapping[int, float]  # repair bytes expected for each byte of a frame, by its priority
     last: Cost | None  # of the frame before
     key: bool = False
     copies: int = 1  # of each payload of a block codec; 0 leaves the frame out
+    gop: int | None = None  # the key-frame interval from now on, in place of the scenario's
 
 
 class CodedFrame(NamedTuple):

@@ -10,7 +10,8 @@ from ..common.errors import FramemendError
 from ..common.host import short_collections
 from ..common.udp import Address, Alarm, Clock, Port
 from .interface import Code, CodedFrame
-from .transport.core import Sender, SentFrame
+from .transport.core import Sender
+from .transport.pacer import SentFrame
 
 
 async def serve(
@@ -33,28 +34,28 @@ async def serve(
     coding: asyncio.Task[CodedFrame | None] | None = None
     give_up_at = clock() + wait_s
     with ExitStack() as stack:
-        port = Port(on_reply, peer=to, on_refused=sender.refused, clock=clock)
+        port = Port(on_reply, peer=to, on_refused=sender.handshake.refused, clock=clock)
         stack.callback(port.close)
+        stack.enter_context(short_collections())
         while not sender.done:
             if stop.is_set():
-                if sender.started_at is None:
+                if sender.handshake.started_at is None:
                     break
                 sender.cut_short()
             if coding and coding.done():
                 sender.add_frame(coding.result())
                 coding = None
-                if sender.started_at is None:  # the first frames load what the rest will need
+                if sender.handshake.started_at is None:  # the first frames load what the rest need
                     stack.enter_context(short_collections())
-            if coding is None and sender.wants_frame:
-                coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
-                coding.add_done_callback(lambda _: alarm.ring())
-
             now = clock()
-            if sender.started_at is None and now > give_up_at:
+            if sender.handshake.started_at is None and now > give_up_at:
                 raise FramemendError(
                     f"no receiver at {to} after {wait_s:g} s; is one running, and free?"
                 )
             port.send_all(sender.poll(now))
+            if coding is None and sender.wants_frame:
+                coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
+                coding.add_done_callback(lambda _: alarm.ring())
             while sender.log:
                 on_frame(sender.log.pop(0))
             await alarm.sleep_until(sender.deadline)

@@ -1,14 +1,18 @@
 """Settling what a scenario left open: keys whose defaults depend on the source or the channel.
 
-It happens once, before the stream is built, and may code the first few frames as a trial.
+It happens once, before the stream is built, and may code the first few frames as a trial. A causal
+sender has not seen those yet, so it tries made-up ones, which also loads its parts in good time.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, repeat
 from statistics import mean, median
 from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
 
 from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
@@ -16,7 +20,7 @@ from ..common.settings.layers import changed, given
 from ..common.settings.scenario import Scenario
 from ..common.timing import timing
 from .auto import model, plan
-from .auto.channel import configured
+from .auto.channel import Belief, configured
 from .coding.coder import Coder
 from .coding.rate import Sample
 from .coding.schedule import Schedule
@@ -43,8 +47,10 @@ class Settled(NamedTuple):
 
 
 def settle(asked: Scenario, source: Source) -> Settled:
-    video, opening = source.format, list(islice(source, _TRIAL_FRAMES))
+    video = source.format
     scenario = _with_defaults(asked, video)
+    causal = scenario.sender.speaks_rtcp
+    opening = list(islice(_made_up(video) if causal else source, _TRIAL_FRAMES))
     sender, mark, is_h264 = scenario.sender, scenario.mark, scenario.sender.codec == "h264"
     kbps = sender.wire_kbps if is_h264 else None
     # Frames of a block codec depend on no others, so none ranks as a key frame.
@@ -52,7 +58,8 @@ def settle(asked: Scenario, source: Source) -> Settled:
     belief, choice, situation = configured(scenario.channel), None, None
     if sender.auto:
         replaced = {key: given(asked).get(key) for key in plan.OVERRIDDEN}
-        choice = belief._asdict() | {"damaged_share": 0.0, "replaced": replaced}
+        told = Belief.of(0) if causal else belief
+        choice = told._asdict() | {"damaged_share": 0.0, "replaced": replaced}
     if scenario.parity.code != "none":
         if kbps:
             per_frame = kbps * 1000 / 8 / float(video.fps)
@@ -61,15 +68,20 @@ def settle(asked: Scenario, source: Source) -> Settled:
         scenario = _with_fec(scenario, video, per_frame)
         if choice:
             situation = plan.situation(scenario, video, per_frame, opening)
+        if choice and situation and not causal:
+            if belief.burst_ms:
+                key, *others = (size for *_, size in _try(scenario, video, Schedule(1, 0), opening))
+                situation = situation._replace(key_frames=max(key / mean(others or [key]), 1))
             best = model.best(situation, belief)
             scenario = changed(scenario, plan.keys_for(best))
+            schedule = replace(schedule, gop=scenario.sender.gop)
             choice["damaged_share"] = best.damaged_share
-    trial = _try(scenario, video, schedule, opening) if kbps else []
+    trial = _try(scenario, video, schedule, opening) if kbps or causal else []
 
     if mark.kind != "none":
         if mark.frames == "key" and not is_h264:
             raise BadSetting("mark.frames", '= "key" needs the h264 codec; use "all"')
-        marked = _try(scenario, video, replace(schedule, mark_every=1), opening) if kbps else []
+        marked = _try(scenario, video, replace(schedule, mark_every=1), opening) if trial else []
         every = mark.every or 1
         if kbps and mark.frames == "all" and not mark.every:
             extra = mean(size for *_, size in marked) - mean(size for *_, size in trial)
@@ -79,6 +91,15 @@ def settle(asked: Scenario, source: Source) -> Settled:
         schedule = Schedule(schedule.descriptions, schedule.gop, every, first_mark, keys_only)
         trial += marked
     return Settled(scenario, schedule, opening[0], trial, choice, situation)
+
+
+def _made_up(video: VideoFormat) -> Iterator[Picture]:
+    """A smooth texture that pans."""
+    noise = np.random.default_rng(0).integers(0, 256, (video.height // 8 + 2, video.width // 8 + 2))
+    texture = cv2.resize(noise.astype(np.uint8), None, fx=8, fy=8, interpolation=cv2.INTER_CUBIC)
+    for shift in range(_TRIAL_FRAMES):
+        luma = texture[: video.height, shift : shift + video.width].astype(np.uint8)
+        yield Picture.flat(video.width, video.height, video.layout).with_luma(luma)
 
 
 def _try(
@@ -105,10 +126,12 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
         loss = channel.blocks / (rows * columns) if channel.blocks is not None else channel.loss
         values["digest.expected_loss"] = _DIGEST_LOSS if loss is None else min(loss, 1)
     listens = sender.auto or (codec == "raw" and scenario.mark.kind != "none")
-    if sender.feedback and not listens:
+    if sender.feedback and not (listens or sender.retransmit):
         raise BadSetting(
             "sender.feedback", "needs the auto scheme, or a mark on the raw codec as in qim"
         )
+    if sender.auto and video.still:  # one picture leaves no time to learn anything
+        values["sender.feedback"] = False
     scenario = changed(scenario, values)
     return changed(scenario, plan.choose(scenario, video)) if sender.auto else scenario
 

@@ -1,16 +1,21 @@
 """A scenario's stream: its settled settings, and new halves that send it."""
 
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import repeat
 
 from ..common.host import keep_freed_memory
+from ..common.picture import Picture
 from ..common.settings.layers import announced, changed, flatten, resolve
 from ..common.settings.scenario import Scenario
 from ..common.wire import messages, rtp
 from .auto.channel import configured
 from .auto.follower import Follower
+from .auto.listener import Listener
+from .auto.plan import fallback
 from .coding.coder import Coder
+from .coding.encoder import Encoder
 from .coding.rate import Bucket, Budget
 from .halves import packetized, sender_for, session_for
 from .interface import Code, replaying
@@ -19,7 +24,7 @@ from .source import Source, open_source, read_ahead
 from .transport.backoff import Backoff
 from .transport.core import HEARTBEAT_S, Sender
 from .transport.fec import TAIL_FRAMES
-from .transport.feedback import Control, Reports
+from .transport.feedback import Control, Reports, fixed_lag
 from .transport.packetizer import PacketizedFrame
 
 _STILL_PACKETS_PER_S = 4000  # well within what three Python processes pass on
@@ -40,8 +45,9 @@ class Stream:
         )
         self._fps, sender = float(source.format.fps), self.scenario.sender
         self._kbps = sender.wire_kbps if sender.codec == "h264" else None
+        self._frames = None if sender.speaks_rtcp else source.expected_frames  # as far as it knows
         coder = Coder(self.scenario, source.format, self.schedule, settled.first, (), repeat(None))
-        self.session = session_for(self.scenario, source.format, coder, source.expected_frames)
+        self.session = session_for(self.scenario, source.format, coder, self._frames or 0)
         self._still: list[PacketizedFrame] = []
         if source.format.still:
             self._still = list(self)
@@ -61,23 +67,32 @@ class Stream:
         sender, source = self.scenario.sender, self.source
         fixed_qp = sender.qp if sender.codec == "h264" else None
         rate = self._budget() if self._kbps else repeat(fixed_qp)
-        pictures, first = read_ahead(source) if threaded else source, self._settled.first
+        pictures, first = (
+            read_ahead(source) if threaded and self._frames else source,
+            self._settled.first,
+        )
         return Coder(self.scenario, source.format, self.schedule, first, pictures, rate).code
 
     def _control(self) -> Control | None:
         scenario, situation = self.scenario, self._settled.situation
-        if not scenario.sender.feedback:
-            return None
-        delays_ms = scenario.receiver.delay_ms + scenario.channel.delay_ms + scenario.reply.delay_ms
-        reports = Reports(delays_ms / 1000, self._fps)
-        belief = configured(scenario.channel)
-        return Follower(situation, belief, reports) if situation else Backoff(reports)
+        sender, belief, lag = scenario.sender, configured(scenario.channel), 0
+        if not sender.speaks_rtcp:
+            ms = scenario.receiver.delay_ms + scenario.channel.delay_ms + scenario.reply.delay_ms
+            lag = fixed_lag(ms / 1000, self._fps)
+        if sender.feedback and situation and sender.retransmit:
+            one_way, delay_s = fallback(situation, belief), scenario.receiver.delay_ms / 1000
+            return Listener(one_way, self._fps, delay_s, sender.packet_bytes)
+        if sender.feedback and situation:
+            return Follower(situation, belief._replace(burst_ms=0), Reports(lag))
+        if sender.retransmit:
+            return Control()
+        return Backoff(Reports(lag)) if sender.feedback else None
 
     def _target_bytes(self) -> float:
         """For each frame: the budget, less signalling and the FEC after the last frame."""
         if not self._kbps:
             return 0
-        frames, fec = self.source.expected_frames, self.scenario.parity
+        frames, fec = self._frames or math.inf, self.scenario.parity
         # The scheme's name is left out of it, so that schemes with like parts code alike.
         keys = announced(
             changed(resolve({}), flatten(self.scenario.model_dump()) | {"scheme": "plain"})
@@ -90,12 +105,23 @@ class Stream:
         return per_frame / (1 + (fec.code == "sliding") * TAIL_FRAMES * (fec.share or 0) / frames)
 
     def _budget(self) -> Budget:
-        bucket, fps, frames = None, self._fps, self.source.expected_frames
+        bucket, fps = None, self._fps
         if peak_kbps := self.scenario.sender.peak_kbps:
             rate = peak_kbps * 1000 / 8
             wait_s = max(_PEAK_WAIT_SHARE * self.scenario.receiver.delay_ms / 1000, 1 / fps)
             bucket = Bucket(drain=rate / fps, depth=rate * wait_s)
-        return Budget(self.schedule, self._settled.trial, fps=fps, frames=frames, bucket=bucket)
+        return Budget(
+            self.schedule,
+            self._settled.trial,
+            fps=fps,
+            frames=self._frames,
+            first_key_bytes=None if self._frames else self._key_bytes,
+            bucket=bucket,
+        )
+
+    def _key_bytes(self, picture: Picture, qp: int) -> int:
+        encoder = Encoder(self.source.format, self.scenario.sender.packet_bytes, fixed_qp=qp)
+        return sum(len(each.payload) for each in encoder.encode(picture, qp=qp, key=True))
 
     def _pace(self, still: PacketizedFrame) -> tuple[int, int]:
         """A still's one frame lasts as long as it takes to send."""

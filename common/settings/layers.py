@@ -21,6 +21,7 @@ _ALTERNATIVES = {
     "channel.blocks": ("channel.loss",),
     "channel.ber": ("channel.snr_db",),
     "channel.trace": ("channel.rate_kbps",),
+    "channel.burst_ms": ("channel.burst",),
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
 }
@@ -32,9 +33,13 @@ _RIVALS = {
     for table in _DIRECTIONS
 }
 
+# Unless it is given or preset, each key on the left takes the value of the one on the right.
+FOLLOWS = {"sender.gop": "sender.default_gop", "reply.delay_ms": "channel.delay_ms"}
+
 # With no channel.model, the first of these keys that is given picks it.
 _MODEL_IMPLIED_BY = {
     "pattern": "pattern",
+    "burst_ms": "outage",
     "burst": "gilbert",
     "good_to_bad": "gilbert",
     "bad_to_good": "gilbert",
@@ -50,6 +55,7 @@ _MODEL_IMPLIED_BY = {
 _READ_BY = {
     "pattern": {"pattern"},
     "gilbert": {"loss", "burst", "good_to_bad", "bad_to_good"},
+    "outage": {"loss", "burst_ms"},
     "state": {"p13"},
     "gaussian": {"loss", "loss_sd"},
     "count": {"loss", "blocks"},
@@ -65,6 +71,7 @@ _ANNOUNCED = (
     "sender.block",
     "sender.descriptions",
     "sender.feedback",
+    "sender.retransmit",
     "parity.code",
     "parity.window_ms",
     "parity.symbol_bytes",
@@ -75,6 +82,8 @@ _ANNOUNCED = (
     "digest.",
     "edge.",
 )
+# What a session message means by silence, whatever its scheme's preset: the wire format's defaults.
+_UNSAID: dict[str, Any] = {"sender.feedback": False}
 
 
 def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -138,7 +147,7 @@ def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 def announced(scenario: Scenario) -> dict[str, Any]:
     """What the session message says of the sender's scenario. Defaults go without saying."""
-    preset = flatten(resolve({"scheme": scenario.scheme}).model_dump())
+    preset = flatten(resolve({"scheme": scenario.scheme} | _UNSAID).model_dump())
     return {
         key: value
         for key, value in flatten(scenario.model_dump()).items()
@@ -149,7 +158,7 @@ def announced(scenario: Scenario) -> dict[str, Any]:
 def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
     """A receiver's scenario for the announced stream. If it names a scheme of its own, that
     decides how to conceal; how the stream is made is always the sender's to say."""
-    theirs = resolve({key: value for key, value in keys.items() if key.startswith(_ANNOUNCED)})
+    theirs = resolve(_UNSAID | {k: value for k, value in keys.items() if k.startswith(_ANNOUNCED)})
     stream = {k: v for k, v in flatten(theirs.model_dump()).items() if k.startswith(_ANNOUNCED)}
     return changed(own, stream | {"scheme": given(own).get("scheme", theirs.scheme)})
 
@@ -180,12 +189,17 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in SCHEMES:
         raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, SCHEMES)}')
-    implied = {f"{table}.model": _implied_model(values, table) for table in _DIRECTIONS}
+    implied: dict[str, Any] = {
+        f"{table}.model": _implied_model(values, table) for table in _DIRECTIONS
+    }
+    for key, source in FOLLOWS.items():
+        implied |= {key: values[source]} if source in values else {}
     flat = implied | overlay(SCHEMES[scheme].preset, values)
     try:
         scenario = Scenario.model_validate(nested(flat))
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"][:2]))
+        key = key if key in values else FOLLOWS.get(key, key)
         written = json.dumps(flat[key], default=str, ensure_ascii=False)
         problem = f"= {written} is not allowed; use {legal_values(KEYS[key])}"
         raise BadSetting(key, problem) from None
@@ -193,10 +207,13 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
         raise BadSetting(
             "mark.carries", '= "previous" needs two descriptions; use "self", or an mdc scheme'
         )
+    if scenario.reply.both_ways:
+        raise BadSetting("reply.both_ways", "is not allowed; use channel.both_ways")
     sender = scenario.sender
     if sender.codec not in (None, "h264") and sender.needs_h264:
         raise BadSetting(
-            "sender.codec", 'must be "h264" for two descriptions, a side stream or auto'
+            "sender.codec",
+            'must be "h264" for two descriptions, a side stream, retransmission or auto',
         )
     scenario._given = dict(values)
     return scenario

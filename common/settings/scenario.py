@@ -6,7 +6,7 @@ from pydantic import Field, PrivateAttr
 from pydantic.fields import FieldInfo
 
 from ..limits import MAX_SIDE
-from ..wire.rtp import header_bytes
+from ..wire.rtp import RTX_BYTES, header_bytes
 from .keys import (
     ANY_CASE,
     AS_NUMBER,
@@ -25,6 +25,11 @@ from .keys import (
 from .parts import DigestSettings, EcdhSettings, EdgeSettings, QimSettings
 
 DEFAULT_BURST = 4.0  # packets, for the gilbert model
+DEFAULT_BURST_MS = 50.0  # for the outage model
+
+_Preset = Literal[
+    "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
+]
 
 
 class SourceSettings(Section):
@@ -50,6 +55,8 @@ class SenderSettings(Section):
     peak_kbps: Real | None = real(None, 1, 1_000_000)
     qp: Whole | None = whole(None, 1, 51)
     gop: Whole = whole(30, 0, 1_000_000)
+    default_gop: Whole | None = whole(None, 0, 1_000_000)
+    preset: Annotated[_Preset, ANY_CASE] = "veryfast"
     refresh_frames: Whole | None = whole(None, 2, 10_000)
     packet_bytes: Whole = whole(1200, 200, 65000)
     cut_bytes: Whole | None = whole(None, 200, 65000)
@@ -59,11 +66,23 @@ class SenderSettings(Section):
         default=0.0, ge=0, le=0.5, description='a share from 0 to 0.5, or "10%"'
     )
     feedback: bool = False
+    retransmit: bool = False
+    causal: bool = True
     auto: bool = False
 
     @property
+    def listens(self) -> bool:
+        return self.feedback or self.retransmit
+
+    @property
+    def speaks_rtcp(self) -> bool:
+        """And codes each frame at its capture time."""
+        return self.retransmit or (self.feedback and self.causal)
+
+    @property
     def needs_h264(self) -> bool:
-        return self.codec == "h264" or self.descriptions == 2 or bool(self.side_share) or self.auto
+        asks = self.descriptions == 2 or self.side_share or self.auto or self.retransmit
+        return self.codec == "h264" or bool(asks)
 
     @property
     def usual_packet_bytes(self) -> int:
@@ -100,6 +119,9 @@ class ChannelSettings(Section):
     model: Name = "none"
     loss: Share | None = share(None)
     burst: Real | None = real(None, 1, 1_000_000)
+    burst_ms: Real | None = real(None, 1, 60_000)
+    both_ways: bool = False
+    drop_signalling: bool = False
     loss_sd: Share | None = share(None)
     interval_packets: Whole = whole(100, 1, 1_000_000)
     good_to_bad: Share | None = share(None)
@@ -145,6 +167,8 @@ class ReceiverSettings(Section):
     h1: Share = share(0.8)
     decay: Real = real(0.2, 0.001, 10)
     late_repair: bool = False
+    freeze: bool = False
+    nack: Annotated[Literal["webrtc", "eager"], ANY_CASE] = "webrtc"
     use_mark: bool = True
     fill: Name | None = None
     detect: Name = "none"
@@ -187,6 +211,7 @@ class Scenario(Section):
 
 def framing_of(scenario: Scenario) -> Framing:
     sender, header = scenario.sender, header_bytes(scenario.parity.code)
+    header += RTX_BYTES * sender.retransmit  # so that a retransmission fits too
     return Framing(sender.codec, sender.block_side, sender.packet_bytes, header, scenario.mark.key)
 
 

@@ -11,6 +11,7 @@ class Scheme(NamedTuple):
 _MDC = {"sender.descriptions": 2, "receiver.conceal": "interpolate"}
 _RAW = {"sender.codec": "raw", "receiver.conceal": "bilinear"}
 _REPAIR = {"receiver.late_repair": True, "receiver.conceal": "motion"}
+_NACK = {"sender.retransmit": True, "sender.gop": 0}
 _AMHC = _MDC | {"receiver.blend": "adaptive"}
 
 SCHEMES: dict[str, Scheme] = {
@@ -53,15 +54,20 @@ SCHEMES: dict[str, Scheme] = {
         "A half-size stream at top priority stands in for what is lost",
         _REPAIR | {"sender.side_share": 0.2},
     ),
-    "fec": Scheme(
-        "Reed-Solomon parity over a few frames, more for key frames", {"parity.code": "rs"}
-    ),
+    "fec": Scheme("Reed-Solomon FEC over a few frames, more for key frames", {"parity.code": "rs"}),
     "repair": Scheme(
-        "Sliding-window parity; a packet recovered late still stops the error spreading",
+        "Sliding-window FEC; a packet recovered late still stops the error spreading",
         _REPAIR | {"parity.code": "sliding", "sender.gop": 300},
     ),
+    "nack": Scheme(
+        "Retransmission as WebRTC does it: the picture freezes until a frame is whole",
+        _NACK | {"receiver.freeze": True},
+    ),
+    "nack-repair": Scheme(
+        "nack, with concealment and late repair in place of freezes", _NACK | _REPAIR
+    ),
     "auto": Scheme(
-        "Chooses its own protection from the budget, delay, paths, clip and channel",
-        _REPAIR | {"sender.auto": True},
+        "Measures the network, and picks its own mix of retransmission, FEC and key frames",
+        _REPAIR | {"sender.auto": True, "sender.feedback": True, "receiver.nack": "eager"},
     ),
 }

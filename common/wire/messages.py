@@ -15,6 +15,7 @@ from ..limits import MAX_SIDE, too_large
 _PREFIX = b"\xfa"
 _VERSION = 1
 _MAX_BYTES = 8192
+END_COPIES = 3
 
 _Count = Annotated[int, Field(ge=0, lt=1 << 63)]
 _Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
@@ -40,7 +41,8 @@ class Session(_Fields):
     ssrcs: tuple[_Count, ...] = Field(min_length=1, max_length=2)
     parameter_sets: tuple[bytes, ...]
     side_parameter_sets: tuple[bytes, ...] = ()
-    expected_frames: _Count
+    expected_frames: _Count  # 0 if the sender does not know
+    first_sequences: tuple[_Count, ...] = ()  # of `ssrcs`, from a sender that wants RTCP
     keys: dict[str, str | int | float | bool | None]  # of the scenario: scheme, codec and mark
     frame: _Count | None = None
 
@@ -65,16 +67,17 @@ class Nobody(_Fields):
 
 
 class End(_Fields):
-    """The stream is over. The totals leave out this message, which is sent END_COPIES times."""
+    """The stream is over. The totals leave out `copies` of this message."""
 
     ssrc: _Count
     frames: _Count
     packets: _Count
     wire_bytes: _Count
+    copies: _Count = END_COPIES
 
 
 class Feedback(_Fields):
-    """The receiver's report, on showing a frame. It is sent only if the sender asks."""
+    """The receiver's report on showing a frame, for a sender that listens but is not causal."""
 
     frame: _Count
     mark_errors: float | None = Field(default=None, ge=0, le=1)
@@ -82,7 +85,6 @@ class Feedback(_Fields):
     beyond_repair: bool = False  # the picture is damaged, and a key frame is wanted
 
 
-END_COPIES = 3
 Message = Session | Ready | Nobody | End | Feedback | Preparing
 _KINDS: tuple[type[Message], ...] = (Session, Ready, Nobody, End, Feedback, Preparing)
 

@@ -11,6 +11,7 @@ PAYLOAD_TYPE = 96
 BLOCKS_PAYLOAD_TYPE = 120  # the kinds of packet other than media count on from here
 HEADER_BYTES = 28  # 12 of RTP and 16 of extension
 SYMBOL_NUMBER_BYTES = 4  # more, in a stream with FEC
+RTX_BYTES = 2  # more, in a retransmission
 UDP_IP_BYTES = 28
 
 PRIORITY_KEY = 1  # signalling too

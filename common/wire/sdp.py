@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..errors import Malformed
 from ..udp import Address
+from . import rtx
 from .rtp import CLOCK_HZ, PAYLOAD_TYPE
 
 
@@ -15,20 +16,40 @@ class Described(NamedTuple):
     port: int
     payload_type: int
     parameter_sets: tuple[bytes, ...]
+    nack: bool = False  # the sender answers NACKs
 
 
-def write(to: Address, parameter_sets: Sequence[bytes], fps: float) -> str:
+def write(
+    to: Address, parameter_sets: Sequence[bytes], fps: float, nack_ssrc: int | None = None
+) -> str:
+    """`nack_ssrc` is the SSRC of a stream that is retransmitted."""
     place = f"IN IP{6 if ':' in to.host else 4} {to.host}"
     sets = ",".join(base64.b64encode(nal).decode() for nal in parameter_sets)
     lines = [
         *("v=0", f"o=- 0 0 {place}", "s=framemend", f"c={place}", "t=0 0"),
-        f"m=video {to.port} RTP/AVP {PAYLOAD_TYPE}",
+        *_media(to.port, nack_ssrc),
         f"a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_HZ}",
         f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;"
         f"profile-level-id={parameter_sets[0][1:4].hex()};sprop-parameter-sets={sets}",
         f"a=framerate:{fps:.3f}",
     ]
     return "".join(line + "\r\n" for line in lines)
+
+
+def _media(port: int, ssrc: int | None) -> list[str]:
+    if ssrc is None:
+        return [f"m=video {port} RTP/AVP {PAYLOAD_TYPE}"]
+    ssrcs = ssrc, rtx.ssrc_for(ssrc)
+    return [
+        f"m=video {port} RTP/AVPF {PAYLOAD_TYPE} {rtx.PAYLOAD_TYPE}",
+        *("a=rtcp-mux", "a=rtcp-rsize"),
+        *(f"a=rtcp-fb:{PAYLOAD_TYPE} {kind}" for kind in ("nack", "nack pli")),
+        "a=ssrc-group:FID {} {}".format(*ssrcs),
+        *(f"a=ssrc:{each} cname:fm" for each in ssrcs),
+        # Before H.264's lines, since FFmpeg takes the last rtpmap for the stream's codec.
+        f"a=rtpmap:{rtx.PAYLOAD_TYPE} rtx/{CLOCK_HZ}",
+        f"a=fmtp:{rtx.PAYLOAD_TYPE} apt={PAYLOAD_TYPE};rtx-time=1000",
+    ]
 
 
 def parse(text: str) -> Described:
@@ -43,5 +64,6 @@ def parse(text: str) -> Described:
                 ]
             except (binascii.Error, ValueError):
                 raise Malformed("its sprop-parameter-sets are not base64") from None
-            return Described(int(port[1]), int(kind[1]), tuple(nal for nal in nals if nal))
+            nack = re.search(rf"(?m)^\s*a=rtcp-fb:({kind[1]}|\*)\s+nack\s*$", media)
+            return Described(int(port[1]), int(kind[1]), tuple(filter(None, nals)), bool(nack))
     raise Malformed("it describes no H.264 video")

@@ -3,20 +3,25 @@ import { Chart } from "./chart.js";
 const $ = (id) => document.getElementById(id);
 const LANES = ["#f0a04b", "#5cc8ff"];
 const PRIORITIES = ["#7ee787", "#d2a8ff", "#ff8a80"];
+const REPAIRS = ["#d2a8ff", "#7ee787", "#ff8a80"];
 const RATE_WINDOW_S = 2;
+const REPAIR_WINDOW_S = 1;
 const NO_LIMIT = Number($("rate").max);
 
 const charts = {
   psnr: new Chart($("chart-psnr"), LANES, { low: 15, high: 55, digits: 1 }),
   loss: new Chart($("chart-loss"), LANES, { high: 20, digits: 1 }),
+  repairs: new Chart($("chart-repairs"), REPAIRS, { high: 20 }),
   rate: new Chart($("chart-rate"), LANES, { high: 1000 }),
   depth: new Chart($("chart-depth"), PRIORITIES, { high: 8 }),
   drops: new Chart($("chart-drops"), PRIORITIES, { high: 8 }),
 };
+charts.repairs.names = ["FEC", "resent", "late"];
 charts.depth.names = charts.drops.names = ["P1", "P2", "P3"];
 
 let state = await (await fetch("/api/state")).json();
 let counts = []; // the routers' recent totals
+let repairs = []; // the chosen scheme's
 let shown = null; // the newest pictures
 let mark = null;
 let unanswered = 0;
@@ -26,6 +31,7 @@ let unanswered = 0;
 const READINGS = {
   loss: (value) => `${Math.round(value * 100)} %`,
   burst: (value) => `${value} packets`,
+  outage: (value) => `${value} ms`,
   rate: (value) => (value === null ? "no limit" : `${value} kbit/s`),
   delay: (value) => `${value} ms`,
 };
@@ -45,7 +51,7 @@ function showReading(input, value) {
 
 function showControls() {
   const { controls } = state;
-  const usual = { loss: 0, burst: 4, rate: null };
+  const usual = { loss: 0, burst: 4, outage: 50, rate: null };
   for (const input of inputs) {
     const value = controls[input.dataset.key] ?? usual[input.id];
     if (input.options && ![...input.options].some((option) => option.value === String(value))) {
@@ -55,6 +61,7 @@ function showControls() {
     showReading(input, value);
   }
   $("burst").disabled = controls["channel.model"] !== "gilbert";
+  $("outage").disabled = controls["channel.model"] !== "outage";
   $("cut-2").disabled = controls["channel.paths"] === 1;
   $("cut-1").ariaPressed = state.cut[0];
   $("cut-2").ariaPressed = state.cut[1];
@@ -109,6 +116,15 @@ async function takePictures(buffer) {
   shown = { ...header, images };
   drawPictures();
   if (state.routers.at) charts.psnr.add(state.routers.at, header.lanes.map((lane) => lane.psnr));
+  if (state.routers.at) takeRepairs(state.routers.at, header.lanes[1].repairs);
+}
+
+function takeRepairs(at, totals) {
+  repairs = repairs.filter((each) => each.at > at - REPAIR_WINDOW_S && each.totals.every((n, i) => n <= totals[i]));
+  repairs.push({ at, totals });
+  const lately = totals.map((total, index) => total - repairs[0].totals[index]);
+  charts.repairs.add(at, lately.map((count) => count / REPAIR_WINDOW_S));
+  $("resent").textContent = lately[1] ? `↻ ${lately[1]} resent` : "";
 }
 
 function drawPictures() {

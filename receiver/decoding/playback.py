@@ -15,12 +15,15 @@ from ..interface import Answer, Delivery, Due, Event, Missed, News, Opened, Prog
 from . import early
 from .closed_loop import ClosedLoop
 from .frames import FrameStore
+from .freeze import Freezing
 from .late_repair import LateRepair
 from .parts import parts_for
 from .reconstructor import Reconstructor, Shown
 from .side import SideStream
 from .stock import StockDecoder
 from .streams import BlockStream, H264Stream
+
+_RESENT_S = 2.0  # within which a retransmission comes
 
 
 class Playback:
@@ -31,6 +34,7 @@ class Playback:
         self._reconstructor: Reconstructor | None = None
         self._stock: StockDecoder | None = None
         self._side: SideStream | None = None
+        self._picture: object = None  # the last shown
         self._next, self._newest, self._partly_lost = 0, -1, 0  # frames
 
     def feed(
@@ -79,11 +83,13 @@ class Playback:
             session.parameter_sets,
         )
         is_h264, side_sets = scenario.sender.codec == "h264", session.side_parameter_sets
-        late_repair = settings.late_repair and is_h264
+        late_repair = settings.late_repair and is_h264 and not settings.freeze
         may_be_early = scenario.parity.code == "none" and not (side_sets or parts.needs_motion)
+        may_be_early &= not (scenario.sender.retransmit or settings.freeze)
         history = early.HISTORY if may_be_early else 0
         if late_repair:  # a packet can come back for as long as FEC covers it, and then some
-            history = round(1.5 * scenario.parity.window_ms / 1000 * video.fps) + 2
+            window_s = max(scenario.parity.window_ms / 1000, _RESENT_S * scenario.sender.retransmit)
+            history = round(1.5 * window_s * video.fps) + 2
         store = self._store = FrameStore(video.grid(scenario.sender.block_side), history)
         self._side = SideStream(side_sets, video, history + 1) if side_sets else None
         self.watermark = parts.watermark
@@ -98,6 +104,8 @@ class Playback:
                 decoders = [BlockStream(codec, settings.detect)]
             return ClosedLoop(settings, parts, stream, decoders, store, self._side)
 
+        if settings.freeze and is_h264 and not stream.third_party:
+            return Freezing(new_loop(), store, video)
         if late_repair:
             return LateRepair(new_loop, store, video)
         return early.EarlyConcealment(new_loop(), store) if may_be_early else new_loop()
@@ -131,7 +139,8 @@ class Playback:
     def _report(self, shown: Shown) -> Shown:
         pending = bool(self._reconstructor and self._reconstructor.repair_pending)
         errors = shown.reading.error_rate if shown.reading else None
-        self.news.append(Progress(shown.frame, shown.intact, pending, errors))
+        fresh, self._picture = shown.picture is not self._picture, shown.picture
+        self.news.append(Progress(shown.frame, shown.intact, pending, errors, fresh))
         return shown
 
     def _fall_back(self, reason: str) -> None:

@@ -35,7 +35,7 @@ class Unit(NamedTuple):
 
 class _Source:
     def __init__(self) -> None:
-        self.timestamps = array("q", [-1]) * rtp.SEQUENCE_SPAN  # last seen, by sequence number
+        self.timestamps = [array("q", [-1]) * rtp.SEQUENCE_SPAN for _ in range(2)]  # last seen
         self.held: OrderedDict[int, tuple[float, rtp.Packet]] = OrderedDict()
         self.held_bytes = 0
         self.newest: int | None = None
@@ -66,9 +66,10 @@ class JitterBuffer:
         self._clock = clock
         self._sources = defaultdict[SourceId, _Source](_Source)
 
-    def is_new(self, packet: rtp.Packet) -> bool:
-        """False from the second time that it is asked of a packet."""
-        timestamps = self._sources[packet.ssrc, packet.payload_type].timestamps
+    def is_new(self, packet: rtp.Packet, *, in_any_form: bool = False) -> bool:
+        """False from the second time that it is asked of a packet. What was retransmitted or
+        rebuilt is remembered apart, `in_any_form`, so that it makes no original a duplicate."""
+        timestamps = self._sources[packet.ssrc, packet.payload_type].timestamps[in_any_form]
         before, timestamps[packet.sequence] = timestamps[packet.sequence], packet.timestamp
         return before != packet.timestamp
 

@@ -7,6 +7,7 @@ from ...common.wire import payload, rtp
 from ...common.wire.sdp import Described
 from .inference import Inference
 from .jitter import JitterBuffer, SourceId
+from .nack import Requests
 
 _DYNAMIC_TYPES = range(96, 128)
 _MAX_CANDIDATES = 8
@@ -24,8 +25,9 @@ class Candidates:
         self.sources: dict[SourceId, Inference] = {}
         self.chosen: Inference | None = None
         self._jitter, self._described = jitter, described
+        self._rtx: dict[SourceId, SourceId] = {}
 
-    def admit(self, packet: rtp.Packet) -> None:
+    def admit(self, packet: rtp.Packet, requests: Requests | None) -> None:
         """Raises Malformed for a packet that cannot be the stream's."""
         key, described = (packet.ssrc, packet.payload_type), self._described
         if key not in self.sources:
@@ -37,6 +39,18 @@ class Candidates:
             self.keep(_MAX_CANDIDATES - 1)
             self.sources[key] = Inference(key[0], described.parameter_sets if described else ())
         self.sources[key].heard += 1
+        if requests and len(requests.sources) > 1:
+            requests.keep_only({ssrc for ssrc, _ in self.sources})
+
+    def retransmits(self, packet: rtp.Packet, requests: Requests | None) -> SourceId | None:
+        """The source of which this is an RTX packet. As in RFC 4588, section 5.3, a new SSRC is
+        taken for one once it answers a NACK."""
+        key = packet.ssrc, packet.payload_type
+        if requests and key not in self._rtx and key not in self.sources and not packet.extension:
+            asked = requests.match(packet)
+            for source in self.sources:
+                self._rtx |= {key: source} if source[0] == asked else {}
+        return self._rtx.get(key)
 
     def poll(self, now: float, *, stream_over: bool) -> None:
         for key in self._busiest_first():

@@ -6,12 +6,13 @@ from random import Random
 from ...common.settings.scenario import ChannelSettings
 from ...common.table import Table
 from ..packet import RoutedPacket
+from .outage import Timed
 
 # Called with the settings, the path's own random generator and the path's number. It checks
 # its settings at once, and raises BadInput for wrong ones. A model that must see the packet
-# returns a function in place of a series.
+# returns a function in place of a series, and one that goes by the clock returns `Timed`.
 LossModel = Callable[
-    [ChannelSettings, Random, int], Iterator[bool] | Callable[[RoutedPacket], bool]
+    [ChannelSettings, Random, int], Iterator[bool] | Callable[[RoutedPacket], bool] | Timed
 ]
 
 LOSS_MODELS: Table[LossModel] = Table(
@@ -22,8 +23,9 @@ LOSS_MODELS: Table[LossModel] = Table(
         "bernoulli": ("independent:bernoulli", "Each packet is lost independently"),
         "gaussian": ("independent:gaussian", "Independent loss at a wandering rate: wired links"),
         "gilbert": ("gilbert:gilbert_elliott", "Gilbert-Elliott bursts: wireless links"),
+        "outage": ("outage:outages", "Outages that last a time, the same for every scheme"),
         "state": ("four_state:four_state", "netem's four-state chain: bursts and lone losses"),
-        "pattern": ("pattern:recorded", "Losses replayed from a file of 0s and 1s"),
+        "pattern": ("pattern:recorded", "Losses replayed from a file of 0s and 1s, or of outages"),
         "count": ("blocks:exact_count", "An exact number of each picture's blocks, at random"),
         "region": ("blocks:region", "One contiguous region of each picture's blocks"),
         "bsc": ("independent:bit_errors_only", "No loss; each payload bit flips independently"),

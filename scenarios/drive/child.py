@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any
 from ...common import udp
 from ...common.errors import FramemendError
 from ...common.host import CoreShare
+from ...common.patterns import pattern_text
 from ...common.settings.layers import resolve
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
@@ -27,7 +28,7 @@ from .journal import Journal
 
 if TYPE_CHECKING:
     from ...receiver.decoding.reconstructor import Shown
-    from ...sender.transport.core import SentFrame
+    from ...sender.transport.pacer import SentFrame
 
 _ANY_PORT = Address(LOOPBACK, 0)
 _COUNTS_EVERY_S = 0.2
@@ -68,7 +69,7 @@ async def _send(scenario: Scenario, spool: Path) -> None:
                 cores.keep_to_own()
             elif sender.falling_behind:  # a source that is costly to decode
                 cores.take_both()
-            journal.add("frame", frame._asdict())
+            journal.add("frame", asdict(frame))
             journal.add("counts", asdict(sender.counts))
 
         stop = _stop_at_end_of_input()
@@ -86,7 +87,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
     serving = asyncio.create_task(
         serve(
             router,
-            Router(scenario, table="reply"),
+            Router(scenario, beside=router),
             listen=_ANY_PORT,
             to=to,
             first_only=True,
@@ -98,7 +99,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
         while not serving.done():
             await asyncio.wait([serving], timeout=_COUNTS_EVERY_S)
             journal.add("counts", asdict(router.counts))
-        journal.add("losses", router.recording())
+        journal.add("losses", pattern_text(router.recording()))
     await serving
 
 

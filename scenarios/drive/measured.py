@@ -11,7 +11,7 @@ from PIL import Image
 from ...common.picture import Picture
 from ...common.wire import messages
 from ...receiver.interface import video_format
-from ...receiver.transport.core import ReceiverCounts
+from ...receiver.transport.counts import ReceiverCounts
 from ...router.core import RouterCounts
 from ...sender.transport.core import SenderCounts
 from . import y4m
@@ -29,14 +29,16 @@ class Measured:
         self.sender = SenderCounts(**sender) if sender else None
         self.router = RouterCounts(**router) if router else None
         self.receiver = ReceiverCounts(**latest(spool, "receiver", "counts") or {})
-        self.sent: list[dict[str, Any]] = list(entries(spool, "sender", "frame"))
+        self.sent: list[dict[str, Any]] = sorted(
+            entries(spool, "sender", "frame"), key=lambda row: row["frame"]
+        )
         frames = (
             self.sender.frames
             if self.sender
             else self.receiver.frames_sent - self.receiver.frames_skipped
         )
         self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
-        self.losses: list[str] | None = latest(spool, "router", "losses")
+        self.losses: str | None = latest(spool, "router", "losses")
         self.with_late_packets = set(entries(spool, "receiver", "late"))
         if self.shown:
             session = messages.parse(next(entries(spool, "receiver", "session")))

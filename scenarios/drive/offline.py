@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
+from ...common.patterns import pattern_text
 from ...common.picture import Picture
 from ...common.settings.layers import changed, resolve
 from ...common.settings.scenario import Scenario
@@ -32,7 +33,7 @@ def simulate(
     on_datagram: Callable[[float, bytes], None] = lambda now, datagram: None,
 ) -> Iterator[Shown]:
     """Runs until the last packet has arrived or been dropped."""
-    now, replies = 0.0, Router(receiver.scenario, table="reply")
+    now, replies, transport = 0.0, Router(receiver.scenario, beside=router), receiver.transport
     # Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache.
     batch = range(1 if sender.listens else _BATCH_FRAMES)
     while now < math.inf:
@@ -42,24 +43,23 @@ def simulate(
         for datagram in sender.poll(now):
             router.receive(now, datagram)
         for packet in router.poll(now):
-            datagram = packet.datagram
-            if now >= receiver.transport.deadline:
+            if now >= transport.deadline:
                 yield from receiver.poll(now)
-            on_datagram(now, datagram)
-            receiver.receive(now, datagram)
+            on_datagram(now, packet.datagram)
+            receiver.receive(now, packet.datagram)
         yield from receiver.poll(now)
-        while receiver.transport.outbox:
-            replies.receive(now, receiver.transport.outbox.pop(0)[0])
+        while transport.outbox:
+            replies.receive(now, transport.outbox.pop(0)[0])
         if now >= replies.deadline:
             for packet in replies.poll(now):
                 sender.receive(now, packet.datagram)
         if not sender.wants_frame:
             now = max(
-                now,
-                min(
-                    sender.deadline, router.deadline, replies.deadline, receiver.transport.deadline
-                ),
+                now, min(sender.deadline, router.deadline, replies.deadline, transport.deadline)
             )
+        # The word that the stream has ended may have been lost.
+        if sender.done and router.deadline == math.inf and not transport.done:
+            transport.end_at(sender.counts.frames)
 
 
 def replay(receiver: Receiver, arrivals: Iterable[tuple[float, bytes]]) -> Iterator[Shown]:
@@ -97,8 +97,8 @@ def drive(
                 sender.cut_short()
     with closing(Journal(spool, "sender")) as journal:
         for frame in sender.log:
-            journal.add("frame", frame._asdict())
+            journal.add("frame", asdict(frame))
         journal.add("counts", asdict(sender.counts))
     with closing(Journal(spool, "router")) as journal:
         journal.add("counts", asdict(router.counts))
-        journal.add("losses", router.recording())
+        journal.add("losses", pattern_text(router.recording()))

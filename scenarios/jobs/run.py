@@ -4,8 +4,11 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
 
 from ...common.errors import BadInput, FramemendError
+from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
 from ...common.wire import messages
 from ...receiver.core import Receiver
@@ -17,10 +20,13 @@ from ..drive.measured import Measured
 from ..files import variant
 from ..reports import files, folder, report
 from ..reports.result import Result
-from ..scoring import vmaf
+from ..scoring import key_interval, vmaf
+from ..scoring.confidence import estimate
+from ..scoring.quality import mse, psnr
 
-_CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "auto")
+_CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
 _STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")
+_MAX_SEEDS = 1000
 
 Progress = Callable[[str, int, int], None]  # what is being done; frames done; frames in all
 
@@ -44,6 +50,7 @@ class Job:
     overwrite: bool = False
     vmaf: bool = False
     capture: bool = False
+    seeds: int = 1
     progress: Progress = lambda what, done, total: None
 
     def carry_out(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
@@ -51,6 +58,8 @@ class Job:
         ones for a clip or a still."""
         if self.lossless and self.out is None:
             raise BadInput("lossless pictures need an output folder")
+        if not 1 <= self.seeds <= _MAX_SEEDS:
+            raise BadInput(f"seeds = {self.seeds} is not allowed; use 1 to {_MAX_SEEDS}")
         planned = _plan(scenario, schemes)
         for stream in planned.values() if self.vmaf else ():
             vmaf.check(stream.source.format)
@@ -85,6 +94,12 @@ class Job:
                     outcome.failure = outcome.failure or INTERRUPTED
                 if outcome.failure:
                     break
+            if names and not outcome.failure:
+                outcome.failure = self._repeat(scenario, schemes, outcome.results, scratch, stop)
+            if "plain" in names and names != ["plain"] and not outcome.failure:
+                self.progress("plain: checking its key-frame interval", 0, 1)
+                if doubt := key_interval.warning(runs["plain"].scenario, planned["plain"].source):
+                    outcome.results["plain"].report["warnings"].append(doubt)
             if self.out and runs:
                 frames = min(len(run.result.frames) for run in runs.values())
                 outcome.to_look_at = files.write(
@@ -97,6 +112,37 @@ class Job:
                     on_progress=self._meter("video", frames),
                 )
         return outcome
+
+    def _repeat(
+        self,
+        scenario: Scenario,
+        schemes: Sequence[str] | None,
+        results: dict[str, Result],
+        scratch: Path,
+        stop: threading.Event,
+    ) -> str | None:
+        """Run the other seeds, and add to each report those that all the schemes finished."""
+        rounds, failure = [{n: r.report["psnr_y_mean"] for n, r in results.items()}], None
+        for seed in range(scenario.seed + 1, scenario.seed + self.seeds):
+            scores = {}
+            for name, stream in _plan(changed(scenario, {"seed": seed}), schemes).items():
+                with TemporaryDirectory(dir=scratch) as spool:
+                    if failure := self._stream(f"{name}, seed {seed}", stream, Path(spool), stop):
+                        break
+                    pairs = zip(stream.source, Measured(Path(spool)).pictures(), strict=False)
+                    scores[name] = mean(psnr(mse(a.y, b.y)) for a, b in pairs)
+            if failure:
+                break
+            rounds.append(scores)
+        for name, result in results.items() if len(rounds) > 1 else ():
+            own = [scores[name] for scores in rounds]
+            leads = {
+                other: estimate([scores[name] - scores[other] for scores in rounds])._asdict()
+                for other in results
+                if other != name
+            }
+            result.report["seeds"] = {"psnr_y_mean": own, "mean": mean(own), "leads": leads}
+        return failure
 
     def _meter(self, what: str, total: int) -> Callable[[int], None]:
         return lambda done: self.progress(what, done, total)
@@ -130,4 +176,9 @@ def _plan(scenario: Scenario, schemes: Sequence[str] | None) -> dict[str, Stream
         if receiver.transport.refusal:
             raise BadInput(receiver.transport.refusal)
         planned[label] = stream
+    if len({stream.scenario.sender.preset for stream in planned.values()}) > 1:
+        raise BadInput(
+            "sender.preset must be the same for every scheme of a comparison; "
+            "to compare presets, use sweep --vary sender.preset=A,B"
+        )
     return planned

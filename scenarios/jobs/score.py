@@ -13,6 +13,7 @@ from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
 from ...router.core import RouterCounts
 from ...sender.source import Source, open_source
+from ..formats import FORMAT, as_stored
 from ..reports import files, folder, report
 from ..reports.result import Result
 from ..scoring import scores, vmaf
@@ -118,9 +119,10 @@ def score(
             vmaf.score_rows(rows, source, theirs.pictures(), video, scratch / "vmaf")
         whole = report.blank(scenario, video) | stored | scores.summary(rows)
         whole |= {
+            "format": FORMAT,
             "frames": frames,
             "warnings": warnings,
-            "scenario": scenario.model_dump(exclude_none=True),
+            "scenario": as_stored(scenario),
         }
         if stored and (path := received.parent / ROUTER_COUNTS).is_file():
             _add_the_routers_counts(whole, path)

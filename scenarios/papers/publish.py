@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..drive.pool import new_pool
-from ..files import REPORT_FORMAT
+from ..formats import FORMAT
 from ..reports import folder, plot, sheet
 from . import PAPERS
 from .findings import Finding, Plot, Table
@@ -39,7 +39,7 @@ def reproduce(
             pool.shutdown(cancel_futures=True)
         if findings:
             files = [finding["file"] for finding in findings]
-            report = {"format": REPORT_FORMAT, "paper": paper.lower(), "quick": quick}
+            report = {"format": FORMAT, "paper": paper.lower(), "quick": quick}
             report |= {"stopped": None if finished else "interrupted", "files": files}
             folder.write_json(stage / folder.REPORT, report | {"findings": findings})
     return finished

@@ -5,7 +5,6 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from ...common.patterns import pattern_text
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
@@ -15,7 +14,7 @@ from ..drive import captures, y4m
 from ..drive.measured import Measured
 from ..drive.offline import without_loss
 from ..drive.recorder import save_png
-from ..files import REPORT_FORMAT
+from ..formats import FORMAT
 from ..scoring.quality import mse, psnr
 from . import folder, movie, page, report, sheet
 from .result import Result
@@ -75,7 +74,7 @@ def write(
                 _write_pictures(home, run, run.measured)
     if compared:
         summary = {
-            "format": REPORT_FORMAT,
+            "format": FORMAT,
             "scenario": first.result.report["scenario"],
             "stopped": stopped,
             "runs": {scheme: run.result.report for scheme, run in runs.items()},
@@ -109,7 +108,7 @@ def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
 
 def _write_traffic(home: Path, measured: Measured, capture: bool) -> None:
     if measured.losses:
-        folder.write_whole(home / folder.LOSSES, pattern_text(measured.losses))
+        folder.write_whole(home / folder.LOSSES, measured.losses)
     if capture:
         with (home / folder.CAPTURE).open("wb") as file:
             file.write(captures.header())

@@ -11,13 +11,15 @@ from typing import Any
 import jinja2
 
 from ...common.errors import BadInput
-from ..files import REPORT_FORMAT, to_toml
+from .. import formats
+from ..files import to_toml
 from . import folder, plot, summary, words
 
 Report = Mapping[str, Any]
 
 _COLUMNS = {  # heading: field, format
     "PSNR dB": ("psnr_y_mean", ".2f"),
+    "5th percentile dB": ("psnr_y_p5", ".1f"),
     "Worst dB": ("psnr_y_worst", ".1f"),
     "Colour dB": ("psnr_colour_mean", ".2f"),
     "SSIM": ("ssim_mean", ".3f"),
@@ -35,8 +37,7 @@ _COLUMNS = {  # heading: field, format
 def write(home: Path) -> Path:
     try:
         report = json.loads((home / folder.REPORT).read_bytes())
-        if report["format"] != REPORT_FORMAT:
-            raise BadInput(f"{home}: has format {report['format']}; upgrade framemend to read it")
+        formats.check(report, home)
         if "paper" in report:
             raise BadInput(f"{home}: holds a paper's tables and plots, which have no page")
         content = _of_sweep(home, report) if "sweep" in report else _of_runs(home, report)
@@ -44,7 +45,7 @@ def write(home: Path) -> Path:
         raise BadInput(
             f"{home}: holds no {Path(error.filename).name}; give a run's --out"
         ) from None
-    except (OSError, ValueError, LookupError, TypeError) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise BadInput(f"{home}: its results are damaged: {error!r}") from None
     templates = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(loader=templates, autoescape=True, trim_blocks=True)
@@ -74,8 +75,11 @@ def _of_runs(home: Path, report: Report) -> dict[str, Any]:
     return {
         "verdict": words.verdict(runs),
         "setting": words.setting(first),
-        "caveat": "This is one seed. A sweep gives means with their confidence.",
+        "caveat": "The table is of one seed."
+        if first.get("seeds")
+        else "This is one seed. compare --seeds N gives each lead with its confidence.",
         "table": [["Scheme", *columns], *rows],
+        "more_tables": [table for table in (words.leads(runs), words.repairs(runs)) if table],
         "notes": list(words.notes(runs)),
         "figures": figures,
         "movie": movies[0] if movies else None,

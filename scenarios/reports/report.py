@@ -14,9 +14,10 @@ from ...router.core import RouterCounts
 from ...sender.source import Source
 from ...sender.stream import Stream
 from ..drive.measured import Measured
-from ..files import REPORT_FORMAT
+from ..formats import FORMAT, as_stored
 from ..scoring import scores, vmaf, watermark
 from ..scoring.freezes import freezes
+from . import words
 from .result import Result
 
 COLUMNS = (
@@ -42,9 +43,11 @@ COLUMNS = (
     "mark_pilot_errors",
 )
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
+_REPAIRS = ("repaired_by_fec", "repaired_by_retransmission", "repaired_late", "never_repaired")
 _FIGURES = (
     *("driver", "stopped", "damaged_frames", "late_frames", "wire_bytes", "wire_kbps", "freezes"),
-    *("frozen_s", "first_frame", "channel", "mark", "parity_bytes", "auto"),
+    *("frozen_s", "first_frame", "channel", "mark", "parity_bytes", "auto", "bytes"),
+    *("round_trip_ms", "key_frames_requested", "seeds"),
 )
 _BUDGET_TOLERANCE = 0.03
 _LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
@@ -71,7 +74,7 @@ def build(
     sender, router, video = measured.sender, measured.router, measured.video
     wire_bytes = sender.wire_bytes if sender else measured.receiver.wire_bytes_sent
     seconds = float((sender.frames if sender else len(rows)) / video.fps)
-    is_marked = scenario.mark.kind != "none"
+    is_marked, counts = scenario.mark.kind != "none", measured.receiver
     frozen = freezes([row["repeated"] for row in rows], float(1 / video.fps))
     report = blank(scenario, video) | {
         "driver": "offline" if offline else "live",
@@ -90,6 +93,12 @@ def build(
         "mark": watermark.assess(stream, measured, rows) if stream and is_marked else None,
         "parity_bytes": sum(row["parity_bytes"] or 0 for row in rows) if sender else None,
         "auto": stream.choice if stream else None,
+        "bytes": {
+            "forward": sender and sender.bytes_by_kind,
+            "back": {"rtcp": counts.rtcp_bytes_back, "signalling": counts.signalling_bytes_back},
+        },
+        "round_trip_ms": sender and sender.round_trip_ms,
+        "key_frames_requested": sender and sender.key_frames_requested,
     }
     report["warnings"] = list(_warnings(scenario, report, measured, source))
     return Result(report, rows)
@@ -99,12 +108,14 @@ def blank(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     """A report of which nothing is measured yet."""
     size = {"width": video.width, "height": video.height}
     return {
-        "format": REPORT_FORMAT,
-        "scenario": scenario.model_dump(exclude_none=True),
+        "format": FORMAT,
+        "scenario": as_stored(scenario),
         "video": size | {"fps": float(video.fps), "still": video.still},
         "versions": versions(),
         **dict.fromkeys(_FIGURES),
-        "packets": dict.fromkeys((*_ACCOUNTS, "recovered", "late", "duplicates", "stray")),
+        "packets": dict.fromkeys(
+            (*_ACCOUNTS, "recovered", "late", "duplicates", "stray", *_REPAIRS)
+        ),
     }
 
 
@@ -148,7 +159,10 @@ def _packets(measured: Measured) -> dict[str, int | None]:
     }
     if sender and router:
         packets = accounts(sender.packets, router, delivered)
+    repaired = receiver.by_fec, receiver.by_retransmission, receiver.repaired_late
+    never = sender and max(sender.media_packets - receiver.originals - sum(repaired), 0)
     return packets | {
+        **dict(zip(_REPAIRS, (*repaired, never), strict=True)),
         "recovered": receiver.recovered,
         "late": receiver.late,
         "duplicates": receiver.duplicates,
@@ -164,7 +178,7 @@ def _warnings(
     if sender and sender.worst_lag_ms > max(scenario.receiver.delay_ms / 2, 20):
         yield f"This host held the sender up by as much as {sender.worst_lag_ms:.0f} ms. {remedy}"
     if slow := sum(shown["slow"] for shown in measured.shown):
-        yield f"This host was too slow to mend {slow} frames in time; they count as late. {remedy}"
+        yield f"This host was too slow to make {slow} frames in time; they count as late. {remedy}"
     if not report["stopped"]:
         if dropped := report["packets"]["dropped_host"]:
             yield f"This host, not the channel, dropped {dropped} packets. {remedy}"
@@ -174,9 +188,15 @@ def _warnings(
                 f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
                 "the clip is too short, or the codec cannot reach that rate."
             )
+        if sender and scenario.sender.speaks_rtcp and not sender.feedback_packets:
+            yield words.unheard(scenario.sender.auto)
+        elif sender and sender.frames_unheard:
+            yield f"No feedback came for {sender.frames_unheard} frames, which auto protected one way."
         protects = scenario.sender.auto or scenario.parity.code != "none"
+        chose_none = scenario.sender.retransmit or (report["auto"] or {}).get("burst_ms")
+        protects &= not (scenario.sender.auto and chose_none)
         if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
-            yield "No parity was sent, as the sender expected no loss. Set channel.loss to tell it."
+            yield "No FEC was sent, as the sender expected no loss. Set channel.loss to tell it."
     yield from source.notes if source else ()
     if skipped := measured.receiver.frames_skipped:
         yield f"The receiver joined late; its frame 0 is the source's frame {skipped}."

@@ -3,10 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ...common.settings.scenario import DEFAULT_BURST_MS
+
 Report = Mapping[str, Any]
 
 _EVEN = 1.03  # wire bytes within this ratio count as equal
 _TIE_DB = 0.1
+_REPAIRS = {
+    "repaired_by_fec": "by FEC",
+    "repaired_by_retransmission": "resent in time",
+    "repaired_late": "late",
+    "never_repaired": "never",
+}
 
 
 def setting(report: Report) -> str:
@@ -21,10 +29,49 @@ def setting(report: Report) -> str:
         parts.append(f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s")
     lossy = "loss" in channel and channel["model"] != "none"
     parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
+    if channel["model"] == "outage":
+        parts[-1] += f" of {channel.get('burst_ms', DEFAULT_BURST_MS):g} ms"
+    if delay_ms := channel["delay_ms"] + scenario["reply"].get("delay_ms", channel["delay_ms"]):
+        parts.append(f"round trip {delay_ms:g} ms")
     return f"{scenario['source']['path']}: {', '.join(parts)}, seed {scenario['seed']}"
 
 
+def leads(reports: Mapping[str, Report]) -> list[list[str]]:
+    """A table of each scheme's mean over the seeds, and its paired lead over each of the others."""
+    seeds = {name: report["seeds"] for name, report in reports.items() if report.get("seeds")}
+    ranked = sorted(seeds, key=lambda name: -seeds[name]["mean"])
+    rows = [
+        [name, f"{seeds[name]['mean']:.2f}"]
+        + [_lead(seeds[name]["leads"].get(other)) for other in ranked[1:]]
+        for name in ranked
+    ]
+    count = len(seeds[ranked[0]]["psnr_y_mean"]) if seeds else 0
+    return rows and [[f"{count} seeds", "PSNR dB", *(f"over {name}" for name in ranked[1:])], *rows]
+
+
+def _lead(lead: Report | None) -> str:
+    return "{mean:+.2f} ± {margin:.2f}".format(**lead) if lead else ""
+
+
+def repairs(reports: Mapping[str, Report]) -> list[list[str]]:
+    """A table of what became of lost packets and what that cost, if any scheme repairs them."""
+    rows, repairing = [], False
+    for name, report in reports.items():
+        if sizes := (report.get("bytes") or {}).get("forward"):
+            costs = sizes["fec"], sizes["retransmission"], sum(report["bytes"]["back"].values())
+            shares = (f"{size / report['wire_bytes']:.1%}" for size in costs)
+            rows.append([name, *(str(report["packets"][key]) for key in _REPAIRS), *shares])
+            repairing |= any(costs[:2])
+    heading = ["lost packets", *_REPAIRS.values(), "FEC bytes", "resent bytes", "bytes back"]
+    return [heading, *rows] if repairing else []
+
+
 def verdict(reports: Mapping[str, Report]) -> str:
+    if len(table := leads(reports)) > 2:
+        (seeds, *_), (best, decibels, lead, *_), (rival, *_) = table[:3]
+        over = reports[best]["seeds"]["leads"][rival]
+        doubt = "" if over["mean"] > over["margin"] else " That may be chance; use more seeds."
+        return f"Over {seeds}, {best} gave {decibels} dB, {lead} over {rival}.{doubt}"
     (best, top), *others = sorted(reports.items(), key=lambda run: -(run[1]["psnr_y_mean"] or 0))
     damage = f"{top['damaged_frames']} of {top['frames']} frames lost pixels"
     if top["psnr_y_mean"] is None:
@@ -61,9 +108,13 @@ def _notes(report: Report) -> Iterator[str]:
         yield f"the channel flipped {ber:.3%} of payload bits."
     if report["auto"]:
         yield from choice(report["scenario"], report["auto"])
-    if packets["recovered"] and report["parity_bytes"]:
+    if report.get("round_trip_ms") is not None:
+        asked = report["key_frames_requested"]
+        trip = report["round_trip_ms"]
+        yield f"measured a round trip of {trip:.0f} ms; key frames on request: {asked}."
+    if packets["recovered"] and report["parity_bytes"] and "bytes" not in report:
         share = report["parity_bytes"] / report["wire_bytes"]
-        yield f"parity took {share:.0%} of the bytes; packets recovered: {packets['recovered']}."
+        yield f"FEC took {share:.0%} of the bytes; packets recovered: {packets['recovered']}."
     if mark := report["mark"]:
         yield _mark_health(mark, report["video"]["still"])
         if report["scenario"]["sender"]["codec"] == "raw":  # unmarked, it would be flawless
@@ -80,16 +131,21 @@ def _notes(report: Report) -> Iterator[str]:
 def choice(scenario: Report, belief: Report) -> Iterator[str]:
     """What `auto` chose."""
     sender, parity = scenario["sender"], scenario["parity"]
+    if sender.get("retransmit"):
+        peak = sender.get("peak_kbps")
+        paced = f", paced to at most {peak:.0f} kbit/s" if peak else ""
+        yield f"chooses retransmission, FEC and key frames from what comes back{paced}."
+        return
     parts = ["one stream" + (" over both paths" if sender["alternate_paths"] else "")]
     if parity["code"] != "none":
-        parts.append(
-            f"{parity['share']:.0%} sliding parity, packets of {sender['cut_bytes']} bytes"
-        )
+        parts.append(f"{parity['share']:.0%} sliding FEC, packets of {sender['cut_bytes']} bytes")
     parts.append(f"a key frame every {sender['gop']}")
     if sender.get("peak_kbps"):
         parts.append(f"paced to at most {sender['peak_kbps']:.0f} kbit/s")
     yield f"chose {', '.join(parts)}."
     channel = f"{belief['loss']:.1%} loss in bursts of {belief['burst']:.1f}"
+    if belief.get("burst_ms"):
+        channel = f"{belief['loss']:.1%} loss in outages of {belief['burst_ms']:.0f} ms"
     then = ", then followed the receiver's reports" if sender["feedback"] else ""
     yield f"it planned for {channel if belief['loss'] else 'no loss'}{then}."
 
@@ -101,3 +157,9 @@ def _mark_health(mark: Report, still: bool) -> str:
     if mark["bit_errors_all"] is not None:
         return f"{carried} carried a mark; {mark['bit_errors_all']:.2%} bit errors after damage."
     return f"{carried} carried a mark; none of it came."
+
+
+def unheard(auto: bool) -> str:
+    return "No feedback came, so " + (
+        "auto protected the stream one way." if auto else "nothing was sent again or adapted."
+    )

@@ -5,6 +5,7 @@ from statistics import mean
 from typing import Any
 
 import cv2
+import numpy as np
 
 from ...common.picture import Picture
 from .quality import mse, psnr, ssim
@@ -39,6 +40,7 @@ def summary(rows: Sequence[Row]) -> dict[str, Any]:
     worst = None if figures["psnr_y_mean"] is None else min(rows, key=lambda row: row["psnr_y"])
     return figures | {
         "psnr_y_pooled": worst and psnr(mean(row["mse_y"] for row in rows)),
+        "psnr_y_p5": worst and float(np.percentile([row["psnr_y"] for row in rows], 5)),
         "psnr_y_worst": worst and worst["psnr_y"],
         "worst_frame": worst and worst["frame"],
     }

@@ -5,13 +5,14 @@ import shutil
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.scenario import Scenario
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..files import REPORT_FORMAT
+from ..formats import FORMAT, as_stored, check
 from ..reports import folder, page, plot
 from ..reports.report import versions
 from ..reports.summary import Summary
@@ -34,9 +35,20 @@ class Sweep:
     cluster: str | None = None
     overwrite: bool = False
 
+    @cached_property
+    def format(self) -> int:
+        """A sweep stays in the format in which it was begun."""
+        with suppress(OSError, ValueError, TypeError, LookupError):
+            report = json.loads((self.out / folder.REPORT).read_bytes())
+            if "sweep" in report and not self.overwrite:
+                check(report, self.out)
+                return report["format"]
+        return FORMAT
+
     def carry_out(self, on_progress: Callable[[int, int], None]) -> tuple[Summary, str | None]:
         """Returns the results, and why it stopped early if it did."""
-        runs = plan(self.scenario, self.vary, self.seeds, f"live {self.live}, vmaf {self.vmaf}")
+        manner = f"live {self.live}, vmaf {self.vmaf}"
+        runs = plan(self.scenario, self.vary, self.seeds, manner, self.format)
         try:
             self._claim_folder(runs)
             answers = {run.name: self._stored(run) for run in runs}
@@ -113,8 +125,8 @@ class Sweep:
 
     def _describe(self, stopped: str | None) -> None:
         report = {
-            "format": REPORT_FORMAT,
-            "scenario": self.scenario.model_dump(exclude_none=True),
+            "format": self.format,
+            "scenario": as_stored(self.scenario),
             "sweep": {"vary": self.vary, "seeds": self.seeds},
             "driver": "live" if self.live else "offline",
             "stopped": stopped,

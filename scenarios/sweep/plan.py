@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ...common.errors import BadInput
 from ...common.settings.layers import flatten, given, overlay
 from ...common.settings.scenario import Scenario
+from .. import formats
 from ..files import files_named, load_from
 from .inputs import digest
 
@@ -25,8 +26,15 @@ class Run(NamedTuple):
     problem: str | None = None  # why it cannot be run
 
 
-def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: str) -> list[Run]:
-    """`manner` is whatever else decides a result, such as the driver."""
+def plan(
+    base: Scenario,
+    vary: Mapping[str, Sequence[str]],
+    seeds: int,
+    manner: str,
+    format_: int = formats.FORMAT,
+) -> list[Run]:
+    """`manner` is whatever else decides a result, such as the driver. A sweep that was begun in
+    format 1 goes on with that format's meaning of its keys, and its names for the runs."""
     if "seed" in vary:
         raise BadInput("--vary: seeds are varied by --seeds N, counting from --set seed=FIRST")
     if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
@@ -36,7 +44,14 @@ def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: 
         varied = dict(zip(vary, combination, strict=True))
         try:
             values = overlay(given(base), {key: value or None for key, value in varied.items()})
+            added = values.keys() & formats.ADDED_IN_2
+            values = formats.from_format_1(values) if format_ == 1 else values
             scenario = load_from(None, values, place="--vary")
+            if format_ == 1 and (added or scenario.sender.retransmit):
+                raise BadInput(
+                    "--out holds a sweep of an earlier release, which had no such key or scheme as "
+                    f"{min(added, default=scenario.scheme)}; choose another --out"
+                )
         except BadInput as error:
             runs += [Run(varied, base.seed + n, {}, "", None, str(error)) for n in range(seeds)]
             continue
@@ -44,6 +59,8 @@ def plan(base: Scenario, vary: Mapping[str, Sequence[str]], seeds: int, manner: 
         digests |= {path: digest(path) for path in files if path not in digests}
         keys = flatten(scenario.model_dump())
         stream = _stream_name(scenario, keys)
+        if format_ == 1:
+            keys = {key: value for key, value in keys.items() if key not in formats.ADDED_IN_2}
         for seed in range(scenario.seed, scenario.seed + seeds):
             name = _name([keys | {"seed": seed}, [digests[path] for path in files], manner])
             runs.append(Run(varied, seed, given(scenario) | {"seed": seed}, name, stream))
@@ -61,7 +78,7 @@ def _refuse_hopeless_values(runs: Sequence[Run]) -> None:
 
 def _stream_name(scenario: Scenario, keys: Mapping[str, Any]) -> str | None:
     sender = scenario.sender
-    if sender.feedback:
+    if sender.listens:
         return None
     # These settle some of their keys from the channel and the delay.
     looks_out = sender.auto or sender.peak_kbps or scenario.parity.code != "none"

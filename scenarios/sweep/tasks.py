@@ -27,6 +27,8 @@ FIGURES = (
     *("mae_y_mean", "vmaf_mean", "freezes", "frozen_s", "frames", "damaged_frames", "late_frames"),
     *("wire_bytes", "wire_kbps", "parity_bytes", "measured_loss", "measured_burst"),
     *("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host", "recovered"),
+    *("psnr_y_p5", "repaired_by_fec", "repaired_by_retransmission", "repaired_late"),
+    *("never_repaired", "retransmission_bytes", "feedback_bytes"),
 )
 
 
@@ -71,6 +73,9 @@ def run(
             scenario, Measured(spool), source, offline=not on_sockets, with_vmaf=with_vmaf
         )
     flat = result.report | result.report["packets"] | result.report["channel"]
+    sizes = result.report["bytes"]
+    flat["retransmission_bytes"] = sizes["forward"]["retransmission"]
+    flat["feedback_bytes"] = sum(sizes["back"].values())
     return {name: flat[name] for name in FIGURES} | {"warnings": " ".join(flat["warnings"])}
 
 

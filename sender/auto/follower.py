@@ -1,11 +1,11 @@
-"""Choosing a stream's protection again as reports come."""
+"""`auto` with `sender.causal = false`: FEC alone, chosen again as reports on each frame come."""
 
 import math
 from collections import deque
 
 from ...common.wire import rtp
 from ...common.wire.messages import Feedback
-from ..transport.feedback import Reports, Steering
+from ..transport.feedback import Control, Reports, Steering
 from ..transport.packetizer import PacketizedFrame
 from . import model
 from .channel import Belief, counted
@@ -15,11 +15,11 @@ _REPLAN_S = 0.25
 _MIN_BELIEVED_LOSS = 0.002
 
 
-class Follower:
+class Follower(Control):
     """Keeps the protection in step with the losses that the receiver reports."""
 
     def __init__(self, situation: model.Situation, belief: Belief, reports: Reports) -> None:
-        self.reports = reports
+        super().__init__(reports)
         self._situation = situation
         self._keep = math.exp(-1 / (_MEMORY_S * situation.fps))
         self._sent: deque[tuple[int, list[rtp.Packet]]] = deque(maxlen=4 * reports.lag_frames + 100)
@@ -82,7 +82,7 @@ class Follower:
 
     def _notice_a_jump(self) -> None:
         """Forget older reports that cannot explain the last half second, or two seconds."""
-        rate, burst = self._planned_for
+        rate, burst, _ = self._planned_for
         recent = list(self._recent)
         for span in (len(recent) // 4, len(recent)):
             packets, lost, bursts = map(sum, zip(*recent[-span:], strict=True))

@@ -9,6 +9,7 @@ simulation draws its own losses, which have nothing to do with those of the run.
 
 import math
 from functools import cache
+from statistics import mean
 from typing import NamedTuple
 
 import numba
@@ -23,6 +24,9 @@ _MEDIA_OVERHEAD = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + rtp.SYMBOL_NUMBER_BYTES 
 _PACKET_BYTES = (240, 300, 380, 480, 600, 760, 960, 1200)
 _SHARE_STEP, _MAX_SHARE = 0.02, 0.8
 _MOVES = ((0, 0), (1, 0), (-1, 0), (3, 0), (-3, 0), (0, 1), (0, -1))  # in share and in size
+_GOPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 45, 60, 120)
+_OUTAGE_HARM = 4.0  # times the root of an outage's seconds, against the harm of one lost frame
+_FEC_DOUBT_DB = 1.0  # an outage also holds up the FEC, which bursts of packets do not show
 _SIMULATED_PACKETS = 40_000
 _SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
 _DEEPENING = 0.3  # each doubling of a spell of damage adds this share of the first frame's harm
@@ -39,6 +43,7 @@ class Situation(NamedTuple):
     paths: int
     db_per_doubling: float  # of the picture's bytes
     harm_db: float  # of a lost frame, concealed
+    key_frames: float = 5.0  # what one costs, in ordinary frames
 
 
 class Protection(NamedTuple):
@@ -46,11 +51,14 @@ class Protection(NamedTuple):
     packet_bytes: int
     damaged_share: float  # of frames, as predicted
     cost_db: float  # against no loss and no protection
+    gop: int | None = None  # in place of rare key frames
 
 
 def best(situation: Situation, belief: Belief) -> Protection:
     if belief.loss == 0:
         return Protection(0.0, situation.max_packet_bytes, 0.0, 0.0)
+    if belief.burst_ms:
+        return _against_outages(situation, belief)
     options = []
     for size in _sizes(situation):
         # The cost falls and then rises with the share, so the search stops once it has turned.
@@ -61,7 +69,35 @@ def best(situation: Situation, belief: Belief) -> Protection:
             tried.append(options[-1].cost_db)
             if share >= _MAX_SHARE:
                 break
-    return min(options, key=lambda option: option.cost_db)
+    return min(options, key=_cost)
+
+
+def _against_outages(situation: Situation, belief: Belief) -> Protection:
+    """Smaller packets are of no use here. And FEC needs so long to pay off an outage that frequent
+    key frames, with concealment between them, often do better."""
+    size, burst_s = situation.max_packet_bytes, belief.burst_ms / 1000
+    packets = burst_s * situation.fps * situation.bytes_per_frame / size
+    in_packets = Belief.of(belief.loss, 1 + packets)
+    shares = (
+        round(steps * _SHARE_STEP, 2) for steps in range(2, round(_MAX_SHARE / _SHARE_STEP), 2)
+    )
+    fec = min((judge(situation, in_packets, share, size) for share in shares), key=_cost)
+
+    starts = belief.loss / (1 - belief.loss) / burst_s / situation.fps  # of outages, for each frame
+    harm_db = situation.harm_db * _OUTAGE_HARM * math.sqrt(min(max(burst_s, 0.02), 0.2))
+
+    def with_key_frames(gop: int) -> Protection:
+        damaged = 1 - (1 - belief.loss) * mean(math.exp(-starts * age) for age in range(gop))
+        thinning = math.log2(1 + (situation.key_frames - 1) / gop)
+        cost = situation.db_per_doubling * thinning + harm_db * damaged
+        return Protection(0.0, size, damaged, cost, gop)
+
+    keys = min(map(with_key_frames, _GOPS), key=_cost)
+    return fec if fec.cost_db + _FEC_DOUBT_DB < keys.cost_db else keys
+
+
+def _cost(option: Protection) -> float:
+    return option.cost_db
 
 
 def nearby_best(situation: Situation, belief: Belief, start: Protection) -> Protection:

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from ...common.errors import BadSetting
 from ...common.picture import Picture, VideoFormat
+from ...common.settings.layers import given
 from ...common.settings.scenario import Scenario
 from ...common.timing import timing
 from ...common.wire import rtp
 from . import model
-from .channel import configured
+from .channel import Belief, configured
 
 _KEY_FRAME_EVERY_S = 10  # FEC keeps the picture whole; these are for late joiners and outages
 _LINK_USE, _PEAK_LINK_USE = 0.92, 0.99  # of a slow link, so that its queues stay short
+_LISTENING_WINDOW_MS = 1000.0  # of FEC; retransmission takes care of older losses
+_ASSUMED = Belief(0.1, 1 / 0.9, 50.0)  # of a network that is neither described nor heard from
 _ONE_SLICE = 100_000_000
 _FRAGMENT_ALLOWANCE = rtp.SYMBOL_NUMBER_BYTES + 2
 _DB_PER_DOUBLING = 4.0
@@ -25,7 +29,7 @@ _MIN_HARM_DB, _MAX_HARM_DB = 4.0, 12.0
 OVERRIDDEN = (
     *("sender.descriptions", "sender.gop", "sender.slice_bytes", "sender.cut_bytes"),
     *("sender.alternate_paths", "sender.peak_kbps", "parity.code", "parity.share"),
-    *("parity.symbol_bytes", "parity.block_frames"),
+    *("parity.symbol_bytes", "parity.block_frames", "sender.retransmit", "parity.window_ms"),
 )
 
 
@@ -42,6 +46,11 @@ def choose(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
         "sender.alternate_paths": channel.paths == 2,
         "parity.code": "sliding" if protected else "none",
     }
+    if sender.feedback and sender.causal:
+        if not given(scenario).get("sender.retransmit", True):
+            raise BadSetting("sender.retransmit", "= false needs sender.feedback = false with auto")
+        keys |= {"sender.retransmit": True, "sender.gop": 0, "parity.share": 0.0}
+        keys |= {"parity.window_ms": _LISTENING_WINDOW_MS, "sender.slice_bytes": None}
     if channel.rate_kbps:
         link_kbps = min(channel.rate_kbps * channel.paths, 10**6)
         keys["sender.peak_kbps"] = max(
@@ -54,12 +63,21 @@ def choose(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
 
 def keys_for(protection: model.Protection) -> dict[str, Any]:
     """Slices span two packets: each costs bytes, but lets part of a frame be used."""
+    if protection.gop:
+        return {"parity.code": "none", "sender.gop": protection.gop, "sender.slice_bytes": None}
     slice_bytes = 2 * (protection.packet_bytes - rtp.HEADER_BYTES - _FRAGMENT_ALLOWANCE)
     return {
         "parity.share": protection.share,
         "sender.cut_bytes": protection.packet_bytes,
         "sender.slice_bytes": slice_bytes,
     }
+
+
+def fallback(situation: model.Situation, belief: Belief) -> model.Protection:
+    """For a sender that listens in vain, and has seen none of its clip."""
+    usual = situation._replace(harm_db=(_MIN_HARM_DB + _MAX_HARM_DB) / 2, key_frames=5.0)
+    best = model.best(usual, belief if belief.loss else _ASSUMED)
+    return best._replace(gop=best.gop or round(_KEY_FRAME_EVERY_S * situation.fps))
 
 
 def situation(

@@ -1,13 +1,13 @@
 """The sender's picture half: watermark, split and encode, a frame for each request."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, pairwise
 
 from ...common.codecs import BLOCK_CODECS
 from ...common.marks import make_watermark
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.scenario import Scenario, framing_of
-from ...common.wire import rtp
 from ..interface import CodedFrame, Request, Role
 from .encoder import Encoder
 from .rate import Budget
@@ -42,13 +42,24 @@ class Coder:
         """`rate` is a rate control, or each frame's quantiser."""
         self._schedule, self._rate = schedule, rate
         pairs = with_subjects(pictures, scenario.mark.carries)
-        self._pairs = enumerate(pairwise(chain(pairs, [None])))
+        # A causal sender cannot look ahead to see which frame is the last.
+        causal = scenario.sender.speaks_rtcp
+        self._pairs = enumerate(
+            ((p, p) for p in pairs) if causal else pairwise(chain(pairs, [None]))
+        )
+        self._own_gop = schedule.gop
         self._watermark = make_watermark(scenario, video) if schedule.mark_every else None
         sender, self._block_codec = scenario.sender, None
-        limit = sender.usual_packet_bytes - rtp.header_bytes(scenario.parity.code)
+        limit = sender.usual_packet_bytes - framing_of(scenario).header_bytes
         if sender.codec == "h264":
             self._encoders = [
-                Encoder(video, sender.slice_bytes or limit, sender.refresh_frames, sender.qp)
+                Encoder(
+                    video,
+                    sender.slice_bytes or limit,
+                    sender.refresh_frames,
+                    sender.qp,
+                    sender.preset,
+                )
                 for _ in range(schedule.descriptions)
             ]
             self.parameter_sets = self._encoders[0].parameter_sets
@@ -65,9 +76,15 @@ class Coder:
             return None
         if not request.copies:
             return CodedFrame(number, Role(), None)
+        if (gop := self._own_gop if request.gop is None else request.gop) != self._schedule.gop:
+            self._schedule = replace(self._schedule, gop=gop)
         (picture, subject), rate, role = pair, self._rate, self._schedule.role(number)
         role = Role(key=True, marked=role.marked) if request.key else role
-        qp = rate.qp(number, role, picture, request) if isinstance(rate, Budget) else next(rate)
+        qp = (
+            rate.qp(number, self._schedule, role, picture, request)
+            if isinstance(rate, Budget)
+            else next(rate)
+        )
 
         side, side_key, payloads = (), False, ()
         if self._side:

@@ -38,6 +38,7 @@ class Encoder:
         slice_bytes: int,
         refresh_frames: int | None = None,
         fixed_qp: int | None = None,
+        preset: str = "veryfast",
     ) -> None:
         # 4:2:0 H.264 has even sides; the receiver crops to the size in the session message.
         self._size = video.width + video.width % 2, video.height + video.height % 2
@@ -58,7 +59,7 @@ class Encoder:
         keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
         rate = f"qp={fixed_qp}" if fixed_qp else _HELD
         codec.options = {
-            "preset": "veryfast",
+            "preset": preset,
             "tune": "psnr,zerolatency",
             "forced-idr": "1",
             "flags": "+global_header",

@@ -3,7 +3,8 @@
 x264's own rate control counts neither headers nor signalling, and misses by more than 3 % on
 short clips. This one keeps an estimate of what a frame of each role costs. Before each frame it
 picks the one quantiser at which the coming second or so would spend its allowance, less whatever
-was overspent so far. It knows the schedule and the clip's length, but no picture ahead.
+was overspent so far. It knows the schedule, but no picture ahead, and the clip's length only
+if the sender is not causal.
 """
 
 import math
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 import cv2
 
 from ...common.picture import Picture, Plane
+from ...common.wire.rtp import PRIORITY_OTHER
 from ..interface import Cost, Request, Role
 from .schedule import Schedule
 
@@ -26,6 +28,8 @@ _HEADER_BYTES = 64  # what a frame costs on the wire at any quantiser
 _HORIZON_S = 1.0
 _LONGEST_HORIZON_S = 4.0
 _CUT_FRAMES = 6  # what a scene cut costs, in ordinary frames
+_FIRST_QP, _FIRST_SHARE = 28, 0.2  # until one is coded, a frame is taken for this much of a key
+_MAX_CREDIT_S, _RESERVE_S = 0.5, 0.2
 _MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
 
 Sample = tuple[Role, int, int]  # a coded frame's role, quantiser and wire bytes
@@ -73,34 +77,46 @@ class Budget:
         trial: Iterable[Sample],
         *,
         fps: float,
-        frames: int,
+        frames: int | None,
+        first_key_bytes: Callable[[Picture, int], int] | None = None,
         bucket: Bucket | None = None,
     ) -> None:
-        """`trial` holds frames coded beforehand, which give the first estimates."""
+        """`trial` holds frames coded beforehand, which give the first estimates. Where
+        those were not the clip's, `first_key_bytes` codes its first picture at a quantiser."""
+        self._first_key_bytes, self._fps = first_key_bytes, fps
         self._bucket = bucket
-        self._schedule = schedule
         self._last: tuple[Role, int] | None = None
         self._frames = frames
-        self._horizon = max(round(_HORIZON_S * fps), 8)
-        if schedule.gop and schedule.gop <= _LONGEST_HORIZON_S * fps:
-            self._horizon += -self._horizon % schedule.gop  # so it always holds as many key frames
         self._cuts = _CutDetector(schedule.descriptions)
-        self._window, self._counts = range(0), Counter[Role]()
+        self._follow(schedule, 0)
         self._debt = 0.0
         self._base: float = MIN_QP
         self._costs: dict[Role, float] = {}
         for sample in trial:
             self._learn(*sample)
 
-    def qp(self, number: int, coded_as: Role, picture: Picture, request: Request) -> int:
+    def qp(
+        self, number: int, schedule: Schedule, coded_as: Role, picture: Picture, request: Request
+    ) -> int:
         """Called for each frame in turn."""
         if request.last and self._last:
             self._spend(*self._last, request.last, request.target_bytes)
-        role, overhead = self._schedule.role(number), request.overhead
+        elif self._first_key_bytes:
+            size = self._first_key_bytes(picture, _FIRST_QP)
+            for role, share in ((Role(key=True), 1), (Role(), _FIRST_SHARE)):
+                self._costs.pop(role, None)
+                self._learn(role, _FIRST_QP, round(size * share))
+        if schedule != self._schedule:
+            self._follow(schedule, number)
+        role, overhead = schedule.role(number), request.overhead
         cut = self._cuts.is_cut(picture) and not role.key
-        left = self._frames - number if number < self._frames else self._horizon
+        left = self._frames - number if self._frames and number < self._frames else self._horizon
         roles = self._roles(number, number + min(left, self._horizon))
+        if self._frames is None and coded_as != role:  # a key frame on request
+            roles, role, cut = roles + Counter([coded_as]) - Counter([role]), coded_as, False
         allowance = request.target_bytes * roles.total() - self._debt
+        if self._frames is None:  # it may end at any time, with repairs still to pay for
+            allowance -= _RESERVE_S * self._fps * request.target_bytes * overhead[PRIORITY_OTHER]
         room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
         room = max(room, request.target_bytes / 2)  # so that one large frame ruins no others
 
@@ -119,12 +135,20 @@ class Budget:
         self._last = coded_as, qp
         return qp
 
+    def _follow(self, schedule: Schedule, number: int) -> None:
+        self._schedule, self._horizon = schedule, max(round(_HORIZON_S * self._fps), 8)
+        if schedule.gop and schedule.gop <= _LONGEST_HORIZON_S * self._fps:
+            self._horizon += -self._horizon % schedule.gop  # so it always holds as many key frames
+        self._window, self._counts = range(number, number), Counter[Role]()
+
     def _spend(self, role: Role, qp: int, cost: Cost, target_bytes: float) -> None:
         self._debt += cost.charged - target_bytes
         if bucket := self._bucket:
             bucket.level = max(bucket.level + cost.sent - bucket.drain, 0)
             # What the peak rate kept from being spent is gone; it cannot be made up later.
             self._debt = max(self._debt, -bucket.depth)
+        if self._frames is None:  # nor can what an outage kept from being sent
+            self._debt = max(self._debt, -_MAX_CREDIT_S * self._fps * target_bytes)
         self._learn(role, qp, cost.media)
 
     def _roles(self, start: int, end: int) -> Counter[Role]:

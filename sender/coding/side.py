@@ -17,7 +17,7 @@ _MIN_OFFSET, _MAX_OFFSET = -6.0, 24.0
 class SideCoder:
     def __init__(self, settings: SenderSettings, video: VideoFormat, slice_bytes: int) -> None:
         self._video = video.halved()
-        self._encoder = Encoder(self._video, slice_bytes)
+        self._encoder = Encoder(self._video, slice_bytes, preset=settings.preset)
         self.parameter_sets = self._encoder.parameter_sets
         self._schedule = Schedule(1, settings.gop)
         self._share = settings.side_share

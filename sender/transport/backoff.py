@@ -8,7 +8,7 @@ only when that is nearly dead. It is read after the vote, and how clean it is th
 the repetition is needed: the rate rises straight to the highest that should hold.
 """
 
-from .feedback import Reports, Steering
+from .feedback import Control, Reports, Steering
 from .packetizer import PacketizedFrame
 
 _FAILING = 0.4  # the watermark's error rate, when about 6 % of the link's bits are wrong
@@ -20,9 +20,9 @@ _FASTER = {1: (), 3: ((1, 0.025),), 5: ((1, 0.002), (3, 0.1))}
 _FIRST_PATIENCE, _MAX_PATIENCE = 1, 16  # good reports in a row before the rate rises
 
 
-class Backoff:
+class Backoff(Control):
     def __init__(self, reports: Reports) -> None:
-        self.reports = reports
+        super().__init__(reports)
         self._copies = 1
         self._since = 0  # the frame at which the rate last changed
         self._good_reports = 0

@@ -1,38 +1,41 @@
-"""The sender's transport half, without I/O: the handshake, then packets paced against the clock.
+"""The sender's transport half, without I/O: packets leave against the clock, and feedback is
+answered as it comes.
 
-The stream starts when a receiver answers the handshake. Other programs never answer, so it also
-starts after a while in which nobody has refused the handshake either.
+A sender that does not listen has its frames coded ahead. A causal one asks for each frame at its
+capture time, so the time that coding takes comes out of the play-out delay. After its last frame
+it stays to retransmit until the receiver says goodbye.
 """
 
 import math
 import os
 from collections import deque
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import starmap
+from operator import itemgetter
 
 from ...common.errors import Malformed
-from ...common.wire import messages, rtp
+from ...common.wire import messages, rtcp, rtp
 from ..interface import CodedFrame, Request
 from .feedback import Control, Steering
+from .handshake import Handshake
+from .pacer import Pacer, SentFrame
 from .packetizer import PacketizedFrame, Packetizer
+from .reports import SenderReports
+from .retransmit import Retransmitter, Sent
 
 HEARTBEAT_S = 1.0
-_HANDSHAKE_EVERY_S = 0.5
-_UNANSWERED_S = 2.0
-_PREPARING_S = 60.0  # a receiver that takes longer has died, and another may have its port
 _AHEAD_S = 1.0  # coded in advance, so that a busy moment on the host delays nothing
 _LISTENING_AHEAD_S = 0.18  # less, where reports are to change what is coded
-_END_GAP_S = 0.01
+_END_GAP_S, _LINGERING_END_GAP_S = 0.01, 0.1
+_LINGER_S = 0.5  # after the last frame is due, for a goodbye that may have been lost
+_KEY_GAP_S = 0.3  # between key frames on request
+_MAX_HELD_S = 1.0
+_REPAIR_MEMORY_S = 3.0
+_KINDS = ("media", "fec", "retransmission", "rtcp", "signalling")
 
-
-class SentFrame(NamedTuple):
-    frame: int
-    key: bool
-    marked: bool
-    qp: int | None
-    packets: int
-    wire_bytes: int
-    parity_bytes: int
+_Step = tuple[float, Callable[[float], Iterable[bytes]]]  # a time, and what to do then
 
 
 @dataclass
@@ -41,6 +44,12 @@ class SenderCounts:
     packets: int = 0
     wire_bytes: int = 0
     worst_lag_ms: float = 0.0  # how far behind its schedule a packet left
+    media_packets: int = 0
+    bytes_by_kind: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_KINDS, 0))
+    round_trip_ms: float | None = None
+    feedback_packets: int = 0  # that came
+    frames_unheard: int = 0  # that `auto` protected one way, for want of feedback
+    key_frames_requested: int = 0  # and granted
 
 
 class Sender:
@@ -50,63 +59,78 @@ class Sender:
         self,
         session: messages.Session,
         packetizer: Packetizer,
+        pacer: Pacer,
         *,
-        spread_s: float,
-        peak_kbps: float | None,
         target_bytes: float,
         control: Control | None,
+        retransmitter: Retransmitter | None,
+        linger_s: float | None,
     ) -> None:
-        self.counts = SenderCounts()
+        """With `linger_s`, the play-out delay, it is causal and speaks RTCP."""
+        self.counts, self.handshake = SenderCounts(), Handshake()
         self.log: list[SentFrame] = []  # frames that have left, for the driver to take
-        self.started_at: float | None = None
-        self.answered = False
-        self.needs_answer = False  # where an absent receiver may refuse nothing
-        self._session = session.model_copy(
-            update={"nonce": os.urandom(4), "ssrcs": packetizer.ssrcs}
-        )
-        self._packetizer, self._target_bytes, self._control = packetizer, target_bytes, control
-        self._interval_s = session.fps[1] / session.fps[0]
-        self._spread_s = self._interval_s if session.still else spread_s
-        self._seconds_per_byte = 8 / 1000 / peak_kbps if peak_kbps else 0.0
-        self._free_at = 0.0  # when the peak rate lets the next packet leave
-        self.listens = control is not None
+        self.listens, self.causal = control is not None, linger_s is not None
         self.ahead_s = _LISTENING_AHEAD_S if control else _AHEAD_S
+        self.done = False
+        own = {"nonce": os.urandom(4), "ssrcs": packetizer.ssrcs}
+        own |= {"first_sequences": packetizer.first_sequences if self.causal else ()}
+        self._session = session.model_copy(update=own)
+        self._packetizer, self._pacer, self._target_bytes = packetizer, pacer, target_bytes
+        self._control, self._retransmitter = control or Control(), retransmitter
+        self._reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
+        self._linger_s = (linger_s or 0) + _LINGER_S
+        self._interval_s = session.fps[1] / session.fps[0]
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
-        self._handshake_at = -math.inf
-        self._unrefused_since: float | None = None
         self._frames: deque[PacketizedFrame] = deque()
         self._last: PacketizedFrame | None = None
+        self._captured = self._added = 0  # frames
         self._source_ended = False
-        self._end_planned = False
-        self._planned: deque[tuple[float, bytes]] = deque()  # seconds from the start
+        self._end_at: float | None = None  # this and the rest are in seconds from the start
+        self._ends: list[bytes] = []
+        self._time_s, self._key_at, self._keys_owed = 0.0, 0.0, 0
+        self._last_sequences: dict[int, int] = {}  # by SSRC
+        self._uncharged = 0  # bytes sent, or left unsent, that rate control has not heard of
+        self._recent_media, self._recent_repair = target_bytes / self._interval_s / 2, 0.0
 
     @property
     def wants_frame(self) -> bool:
+        if self.causal:
+            return not self._source_ended and self._added < self._captured
         return not self._source_ended and len(self._frames) * self._interval_s < self.ahead_s
 
     @property
     def falling_behind(self) -> bool:
-        """Half of the frames that were coded in advance are used up."""
+        """Half of the frames that were coded in advance are used up, or a captured one waits."""
+        if self.causal:
+            return not self._source_ended and self._captured > self._added + 2
         return (
             not self._source_ended and len(self._frames) + 1 < self.ahead_s / self._interval_s / 2
         )
 
     def request(self) -> Request:
         """What the next frame is to be. Ask once for each, after adding the one before."""
-        last, fec, steering = self._last, self._packetizer.fec, Steering()
-        if self._control:
-            steering = self._control.steer(last.coded.number + 1 if last else 0, last)
+        fec, cost = self._packetizer.fec, self._last and self._last.cost
+        steering = self._control.steer(self._added, self._last) if self.listens else Steering()
         if fec and steering.fec:
             fec.share, self._packetizer.packet_bytes = steering.fec
-        overhead = fec.overhead() if fec else {}
-        return Request(self._target_bytes, overhead, last and last.cost, *steering[:2])
+        self.counts.frames_unheard += steering.unheard
+        overhead = fec.overhead() if fec else dict.fromkeys(range(4), 0.0)
+        if self.causal and cost:
+            keep = math.exp(-self._interval_s / _REPAIR_MEMORY_S)
+            self._recent_media = keep * self._recent_media + cost.media
+            self._recent_repair = keep * self._recent_repair + max(self._uncharged, 0)
+            cost, self._uncharged = cost._replace(charged=cost.charged + self._uncharged), 0
+            repair = self._recent_repair / max(self._recent_media, 1)
+            overhead = {rank: share + repair for rank, share in overhead.items()}
+        key, self._keys_owed = steering.key or self._keys_owed > 0, max(self._keys_owed - 1, 0)
+        return Request(self._target_bytes, overhead, cost, key, steering.copies, steering.gop)
 
     def add_frame(self, coded: CodedFrame | None) -> PacketizedFrame | None:
         """None ends the stream."""
         if coded is None or self._source_ended:
             self._source_ended = True
             return None
-        self._last = self._packetizer.packetize(coded)
+        self._last, self._added = self._packetizer.packetize(coded), self._added + 1
         self._frames.append(self._last)
         return self._last
 
@@ -116,90 +140,177 @@ class Sender:
         self._source_ended = True
 
     def receive(self, now: float, datagram: bytes) -> None:
-        try:
-            message = messages.parse(datagram)
-        except Malformed:
-            return
-        if isinstance(message, messages.Nobody):
-            self.refused()
-        elif isinstance(message, messages.Preparing):
-            self._handshake_at, self._unrefused_since = now + _PREPARING_S, None
-        elif isinstance(message, messages.Feedback) and self._control:
-            self._control.reports.hear(message)
-        elif isinstance(message, messages.Ready) and self.started_at is None:
-            self.started_at, self.answered = now, True
-
-    def refused(self) -> None:
-        self._unrefused_since = None
+        """Poll afterwards: the answer may be due at once."""
+        started_at = self.handshake.started_at
+        with suppress(Malformed):
+            if rtcp.is_rtcp(datagram) and self.causal and started_at is not None:
+                self._on_rtcp(now - started_at, rtcp.parse(datagram))
+            elif isinstance(message := messages.parse(datagram), messages.Feedback):
+                self._control.reports.hear(message)
+            else:
+                self.handshake.hear(now, message)
 
     def poll(self, now: float) -> list[bytes]:
         """The datagrams to send now."""
-        if self.started_at is None:
-            return self._handshake(now)
-        due = []
-        while (at := self.deadline) <= now and not self.done:
-            if not self._planned:
-                self._plan()
-                continue  # a frame that is left out has no packets
-            due.append(self._count(self._planned.popleft()[1]))
-            self.counts.worst_lag_ms = max(self.counts.worst_lag_ms, (now - at) * 1000)
+        handshake, due = self.handshake, []
+        if handshake.started_at is None and now >= self.deadline and handshake.poll(now):
+            return [self._count(messages.pack(self._session), "signalling")]
+        while (started_at := handshake.started_at) is not None:
+            at, step = self._next_step()
+            if started_at + at > now:
+                break
+            self._time_s = max(now - started_at, at)
+            due += step(at)
         return due
 
     @property
     def deadline(self) -> float:
-        if self.started_at is None:
-            return math.inf if self.wants_frame else self._handshake_at
-        if self._planned:
-            return self.started_at + self._planned[0][0]
-        if self._frames or (self._source_ended and not self._end_planned):
-            return self.started_at + self.counts.frames * self._interval_s
-        return math.inf
+        if self.handshake.started_at is None:
+            return math.inf if self.wants_frame else self.handshake.deadline
+        return self.handshake.started_at + self._next_step()[0]
 
-    @property
-    def done(self) -> bool:
-        return self._end_planned and not self._planned
+    def _next_step(self) -> _Step:
+        """What is to be done first, and when."""
+        pacer, control, frame_at = self._pacer, self._control, self.counts.frames * self._interval_s
+        if self.done:
+            return math.inf, self._send_end
+        steps: list[_Step]
+        if pacer.queue:
+            steps = [(max(pacer.deadline, control.hold_until), self._send_packet)]
+        elif self._source_ended and not self._frames:
+            steps = [(self._end_at or max(frame_at, pacer.free_at), self._send_end)]
+        else:
+            steps = []
+        if self._frames and (self.causal or not pacer.queue):
+            steps.append((frame_at if self.causal else max(frame_at, pacer.free_at), self._pace))
+        if self.causal:
+            if self._retransmitter and self._retransmitter.queue:
+                steps.insert(0, (max(pacer.free_at, 0), self._retransmit))
+            if not self._source_ended:
+                steps.insert(0, (self._captured * self._interval_s, self._capture))
+            steps += [(0.0, self._probe)] * control.wants_probe
+            steps.append((self._reports.due_s, self._report))
+        return min(steps, key=itemgetter(0), default=(math.inf, self._send_end))
 
-    def _handshake(self, now: float) -> list[bytes]:
-        if now < self.deadline:
-            return []
-        if self._unrefused_since is None:
-            self._unrefused_since = now
-        if now - self._unrefused_since >= _UNANSWERED_S and not self.needs_answer:
-            self.started_at = now
-            return self.poll(now)
-        self._handshake_at = now + _HANDSHAKE_EVERY_S
-        return [self._count(messages.pack(self._session))]
+    def _capture(self, at: float) -> Iterator[bytes]:
+        self._captured += 1
+        return self._heartbeat(self._captured - 1)
 
-    def _plan(self) -> None:
-        """Give the next frame's packets their times, or else the end messages."""
-        counts = self.counts
-        start = max(counts.frames * self._interval_s, self._free_at)
-        if not self._frames:
-            end = messages.End(
-                ssrc=self._session.ssrcs[0],
-                frames=counts.frames,
-                packets=counts.packets,
-                wire_bytes=counts.wire_bytes,
-            )
-            for copy in range(messages.END_COPIES):
-                self._planned.append((start + copy * _END_GAP_S, messages.pack(end)))
-            self._end_planned = True
-            return
+    def _heartbeat(self, frame: int) -> Iterator[bytes]:
+        if frame % self._heartbeat_frames == 0 and not (self._session.still and frame):
+            heartbeat = self._session.model_copy(update={"frame": frame})
+            yield self._count(messages.pack(heartbeat), "signalling")
+
+    def _pace(self, at: float) -> Iterable[bytes]:
         frame = self._frames.popleft()
-        coded, cost = frame.coded, frame.cost
-        if coded.number % self._heartbeat_frames == 0:
-            heartbeat = self._session.model_copy(update={"frame": coded.number})
-            self._planned.append((start, messages.pack(heartbeat)))
-        packets = len(frame.datagrams)
-        for index, datagram in enumerate(frame.datagrams):
-            at = max(start + self._spread_s * index / packets, self._free_at)
-            self._free_at = at + rtp.wire_bytes(datagram) * self._seconds_per_byte
-            self._planned.append((at, datagram))
-        counts.frames += 1
-        about = coded.number, coded.role.key, coded.role.marked, coded.qp
-        self.log.append(SentFrame(*about, packets, cost.sent, cost.sent - cost.media))
+        number, role, qp, *_ = frame.coded
+        record = SentFrame(number, role.key, role.marked, qp)
+        self._pacer.add(self._time_s if self.causal else at, frame, record)
+        self.log += [] if frame.datagrams else [record]
+        self.counts.frames += 1
+        self._note_lag(at)
+        self._give_up(self._time_s - _MAX_HELD_S if self._control.hold_until > at else -math.inf)
+        return () if self.causal else self._heartbeat(number)
 
-    def _count(self, datagram: bytes) -> bytes:
+    def _send_packet(self, at: float) -> Iterator[bytes]:
+        _, datagram, packet, record, last = self._pacer.queue.popleft()
+        size, kind = rtp.wire_bytes(datagram), packet.extension.kind if packet.extension else 0
+        self._pacer.spend(at, self._time_s, datagram)
+        record.packets, record.wire_bytes = record.packets + 1, record.wire_bytes + size
+        record.parity_bytes += size * (kind == rtp.FEC)
+        self.counts.media_packets += kind != rtp.FEC
+        self.log += [record] * last
+        if not self.causal:
+            self._note_lag(at)
+        else:
+            self._reports.count(packet)
+            sent = Sent(packet, size, self._time_s, self._time_s)
+            if self._retransmitter and kind != rtp.FEC:
+                self._retransmitter.keep(sent, self._reports.round_trip.seconds)
+                self._last_sequences[packet.ssrc] = packet.sequence
+            self._control.on_sent(sent, kind)
+        yield self._count(datagram, "fec" if kind == rtp.FEC else "media")
+
+    def _retransmit(self, at: float) -> Iterator[bytes]:
+        assert self._retransmitter
+        if datagram := self._retransmitter.take(self._time_s, self._added * self._interval_s):
+            self._pacer.spend(max(at, self._time_s), self._time_s, datagram)
+            self._uncharged += rtp.wire_bytes(datagram)
+            yield self._count(datagram, "retransmission")
+
+    def _probe(self, at: float) -> Iterator[bytes]:
+        self._control.wants_probe = False
+        datagram = rtcp.pack(*starmap(rtcp.Probe, self._last_sequences.items()))
+        self._uncharged += rtp.wire_bytes(datagram)
+        yield self._count(datagram, "rtcp")
+
+    def _report(self, at: float) -> Iterator[bytes]:
+        datagram = self._reports.report(self._time_s)
+        self._uncharged += rtp.wire_bytes(datagram)
+        yield self._count(datagram, "rtcp")
+
+    def _send_end(self, at: float) -> Iterator[bytes]:
+        counts, copies = self.counts, 1 if self.causal else messages.END_COPIES
+        if not self._ends:
+            totals = {"packets": counts.packets, "wire_bytes": counts.wire_bytes, "copies": copies}
+            end = messages.End(ssrc=self._session.ssrcs[0], frames=counts.frames, **totals)
+            self._ends = [messages.pack(end)] * copies
+        yield self._count(self._ends.pop(), "signalling")
+        self._end_at = max(at, self._time_s * self.causal)
+        self._end_at += _LINGERING_END_GAP_S if self.causal else _END_GAP_S
+        over_at = (
+            counts.frames * self._interval_s + self._linger_s + self._reports.round_trip.seconds
+        )
+        self.done = self._end_at > over_at if self.causal else not self._ends
+        if self.done and self.causal and not self.handshake.answered:
+            yield self._count(self._reports.report(self._time_s, goodbye=True), "rtcp")
+
+    def _on_rtcp(self, time_s: float, parts: list[rtcp.Part]) -> None:
+        ssrcs, retransmitter, trip = (
+            self._session.ssrcs,
+            self._retransmitter,
+            self._reports.round_trip,
+        )
+        nacked, block = list[Sent](), None
+        self.counts.feedback_packets += 1
+        for part in parts:
+            if isinstance(part, rtcp.ReceiverReport):
+                block = next((each for each in part.blocks if each.source == ssrcs[0]), block)
+            elif isinstance(part, rtcp.Nack) and retransmitter:
+                nacked += retransmitter.find(part.source, dict.fromkeys(part.sequences))
+            elif isinstance(part, rtcp.WatermarkReport) and part.frame < self._added:
+                report = messages.Feedback(frame=part.frame, mark_errors=part.errors)
+                self._control.reports.hear(report)
+            elif isinstance(part, rtcp.Bye):
+                self.done |= self._end_at is not None
+        if block:
+            self._reports.hear(time_s, block)
+            self.counts.round_trip_ms = trip.seconds * 1000 if trip.measured else None
+        if not retransmitter:
+            return
+        asks_key = any(isinstance(p, rtcp.PictureLoss) and p.source in ssrcs for p in parts)
+        # A request that left before the last key frame could arrive is answered by that one.
+        if asks_key and time_s - self._key_at >= max(_KEY_GAP_S, trip.timeout_s + self._interval_s):
+            self._key_at, self._keys_owed, nacked = time_s, len(ssrcs), []
+            self.counts.key_frames_requested += 1
+            self._give_up(time_s if self._control.hold_until > time_s else -math.inf)
+            self._control.on_key_request()
+            retransmitter.forget()
+        retransmitter.ask(self._control.resend(time_s, trip, nacked, block))
+
+    def _give_up(self, before_s: float) -> None:
+        """On packets that have been held back since before then."""
+        queue = self._pacer.queue
+        while queue and queue[0].at < before_s:
+            _, datagram, _, record, last = queue.popleft()
+            self._uncharged -= rtp.wire_bytes(datagram)
+            self.log += [record] * last
+
+    def _note_lag(self, at: float) -> None:
+        self.counts.worst_lag_ms = max(self.counts.worst_lag_ms, (self._time_s - at) * 1000)
+
+    def _count(self, datagram: bytes, kind: str) -> bytes:
         self.counts.packets += 1
         self.counts.wire_bytes += rtp.wire_bytes(datagram)
+        self.counts.bytes_by_kind[kind] += rtp.wire_bytes(datagram)
         return datagram

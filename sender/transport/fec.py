@@ -27,7 +27,10 @@ MAX_WAIT_FRAMES = 2  # for a full packet's worth; then a short one goes
 
 
 class FecEncoder:
-    def __init__(self, settings: ParitySettings, fps: float, stream: RtpStream) -> None:
+    def __init__(
+        self, settings: ParitySettings, fps: float, stream: RtpStream, *, waits: bool
+    ) -> None:
+        self._max_wait = MAX_WAIT_FRAMES if waits else 1
         self._key_weight = settings.key_weight if settings.code == "rs" else 1
         self.share = settings.share or 0.0
         self._symbol_bytes = settings.symbol_bytes or 0
@@ -75,7 +78,7 @@ class FecEncoder:
             self._credit += last * TAIL_FRAMES * self._usual_earnings
             self._waited += 1
             payloads = self._spend(
-                window, packet_bytes, all_of_it=last or self._waited >= MAX_WAIT_FRAMES
+                window, packet_bytes, all_of_it=last or self._waited >= self._max_wait
             )
             self._waited *= not payloads
         elif last or role.key or len(self._starts) == self._starts.maxlen:

@@ -18,6 +18,7 @@ class PacketizedFrame(NamedTuple):
     coded: CodedFrame
     datagrams: list[bytes]
     cost: Cost
+    packets: Sequence[rtp.Packet] = ()
 
 
 class _Fragmenter:
@@ -43,7 +44,12 @@ class Packetizer:
     """Holds the RTP streams of a session. `Sender` calls it for each frame in turn."""
 
     def __init__(
-        self, settings: SenderSettings, fec: ParitySettings, session: Session, seed: int
+        self,
+        settings: SenderSettings,
+        fec: ParitySettings,
+        header_bytes: int,
+        session: Session,
+        seed: int,
     ) -> None:
         fps, self._is_h264 = Fraction(*session.fps), settings.codec == "h264"
         payload_type = rtp.PAYLOAD_TYPE if self._is_h264 else rtp.BLOCKS_PAYLOAD_TYPE
@@ -52,15 +58,21 @@ class Packetizer:
             RtpStream(fps, seed, d, payload_type, paths) for d in range(settings.descriptions)
         ]
         self.ssrcs = tuple(stream.ssrc for stream in self._media)
+        self.first_sequences = tuple(stream.sequence for stream in self._media)
+        self.first_timestamps = tuple(stream.first_timestamp for stream in self._media)
         self._watermark, self._side, repair = map(
             self._media[0].companion, (rtp.WATERMARK, rtp.SIDE, rtp.FEC)
         )
         self._fragmenters = [_Fragmenter(session.parameter_sets, fps) for _ in self._media]
         self._side_fragmenter = _Fragmenter(session.side_parameter_sets, fps)
-        self._header_bytes = rtp.header_bytes(fec.code)
+        self._header_bytes = header_bytes
         self.packet_bytes = settings.usual_packet_bytes  # may change between frames
         self._side_limit = self.packet_bytes - self._header_bytes
-        self.fec = FecEncoder(fec, float(fps), repair) if fec.code != "none" else None
+        self.fec = (
+            FecEncoder(fec, float(fps), repair, waits=not settings.retransmit)
+            if fec.code != "none"
+            else None
+        )
 
     def packetize(self, coded: CodedFrame) -> PacketizedFrame:
         number, role, slices = coded.number, coded.role, coded.slices
@@ -84,7 +96,7 @@ class Packetizer:
         sizes = list(map(rtp.wire_bytes, datagrams))
         media = sum(sizes[:count])
         cost = Cost(media, media * (1 + overhead), sum(sizes), side_share)
-        return PacketizedFrame(coded, datagrams, cost)
+        return PacketizedFrame(coded, datagrams, cost, packets)
 
 
 def _wire_bytes(packets: Sequence[rtp.Packet]) -> int:

@@ -24,8 +24,8 @@ class RtpStream:
         """Each packet takes the next of `paths`, or else its description's own."""
         random = Random(f"{seed} description {description}")
         self.ssrc = random.getrandbits(32)
-        self._sequence = random.randrange(rtp.SEQUENCE_SPAN)
-        self._first_timestamp = random.randrange(rtp.TIMESTAMP_SPAN)
+        self.sequence = random.randrange(rtp.SEQUENCE_SPAN)
+        self.first_timestamp = random.randrange(rtp.TIMESTAMP_SPAN)
         self._fps = fps
         self._paths = paths or repeat(description)
         self._payload_type = payload_type
@@ -41,15 +41,15 @@ class RtpStream:
     def packetize(
         self, frame: int, role: Role, payloads: Sequence[Slice], priority: int | None = None
     ) -> list[rtp.Packet]:
-        timestamp = self._first_timestamp + round(frame * rtp.CLOCK_HZ / self._fps)
+        timestamp = self.first_timestamp + round(frame * rtp.CLOCK_HZ / self._fps)
         packets = []
         for index, (first, count, part) in enumerate(payloads):
             head = priority or role.priority_byte, frame, next(self._paths)
             extension = rtp.Extension(*head, first, count, role.key, role.marked, self._kind)
-            sequence, last = self._sequence + index, index == len(payloads) - 1
+            sequence, last = self.sequence + index, index == len(payloads) - 1
             packet = rtp.Packet(
                 self.ssrc, sequence, timestamp, last, extension, part, self._payload_type
             )
             packets.append(packet)
-        self._sequence += len(payloads)
+        self.sequence += len(payloads)
         return packets

@@ -116,6 +116,11 @@ def test_in_a_browser(url):
         until(lambda: state(url)["controls"]["channel.loss"] == 0.5)
         assert 0.3 < measured_loss(url) < 0.7
 
+        page.select_option("#model", "outage")
+        page.fill("#outage", "20")
+        until(lambda: state(url)["controls"]["channel.burst_ms"] == 20)
+        expect(page.locator("#resent")).to_contain_text("resent", timeout=60_000)
+
         take = state(url)["take"]
         page.select_option("#scheme", "mdc-ecdh")
         page.check("#inspect")

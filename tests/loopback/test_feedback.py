@@ -36,7 +36,7 @@ async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_ove
         receive, far = await listening(
             receiving.serve, Receiver(scenario), wait_s=60, stop=stop, on_shown=lambda *_: None
         )
-        routers = Router(scenario), Router(scenario, table="reply")
+        routers = (there := Router(scenario)), Router(scenario, beside=there)
         route, near = await listening(routing.serve, *routers, to=far, stop=stop)
         await sending.serve(
             stream.sender(), stream.coder(), to=near, wait_s=60, stop=stop, on_frame=log.append

@@ -57,7 +57,7 @@ async def listening(serve, *cores, **keys):
 
 
 def replies(**keys):
-    return Router(scenarios.load(None, {"reply": keys}), table="reply")
+    return Router(scenarios.load(None, {"reply": keys}), beside=Router(scenarios.load()))
 
 
 async def until(condition):

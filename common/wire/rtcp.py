@@ -1,0 +1,181 @@
+"""RTCP on the RTP port (RFC 5761): reports (RFC 3550), and generic NACK and PLI (RFC 4585).
+
+A datagram is a list of parts. Kinds that are not known here are passed over.
+"""
+
+import struct
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..errors import Malformed
+from .rtp import SEQUENCE_SPAN, TIMESTAMP_SPAN
+
+_SR, _RR, _SDES, _BYE, _APP, _TRANSPORT, _PAYLOAD = range(200, 207)
+_NACK = _PLI = 1  # the formats within the last two
+_PROBE, _WATERMARK = 0, 1  # our APP subtypes
+_APP_NAME = b"FMND"
+_CNAME = b"\1\2fm\0\0\0\0"
+_HEADER, _SENDER, _BLOCK = map(struct.Struct, ("!BBHI", "!QIII", "!6I"))
+_MAX_NACK_ENTRIES = 200  # each names up to 17 packets
+SHORT_SPAN = 1 << 32
+
+
+class SenderReport(NamedTuple):
+    ssrc: int
+    ntp: int  # 32.32 fixed-point seconds
+    timestamp: int
+    packets: int
+    octets: int
+
+
+class Reception(NamedTuple):
+    """A report block: how one SSRC is coming through."""
+
+    source: int
+    fraction_lost: int  # in 256ths, since the last report
+    lost: int
+    highest: int  # sequence number, with the count of its wraps above it
+    jitter: int  # in timestamp units
+    last_report: int  # the sender's, as `short_time`; 0 for none
+    held: int  # since that came, likewise
+
+
+class ReceiverReport(NamedTuple):
+    ssrc: int
+    blocks: Sequence[Reception]
+
+
+class Name(NamedTuple):
+    """The canonical name that a full compound packet must hold."""
+
+    ssrc: int
+
+
+class Bye(NamedTuple):
+    ssrc: int
+
+
+class Nack(NamedTuple):
+    ssrc: int
+    source: int
+    sequences: Sequence[int]  # oldest first
+
+
+class PictureLoss(NamedTuple):
+    ssrc: int
+    source: int
+
+
+class Probe(NamedTuple):
+    """Ours: the last sequence number that was sent, which shows a receiver a lost tail."""
+
+    ssrc: int
+    sequence: int
+
+
+class WatermarkReport(NamedTuple):
+    """Ours: the share of wrong bits in a frame's watermark."""
+
+    ssrc: int
+    frame: int
+    errors: float
+
+
+Part = SenderReport | ReceiverReport | Name | Bye | Nack | PictureLoss | Probe | WatermarkReport
+
+
+def is_rtcp(datagram: bytes) -> bool:
+    return len(datagram) >= _HEADER.size and datagram[0] >> 6 == 2 and 192 <= datagram[1] <= 223
+
+
+def ntp_time(seconds: float) -> int:
+    """A second is added, since a time of 0 means none."""
+    return round((seconds + 1) * (1 << 32)) % (1 << 64)
+
+
+def short_time(ntp: int) -> int:
+    """Its middle 32 bits, in 65536ths of a second."""
+    return (ntp >> 16) % SHORT_SPAN
+
+
+def pack(*parts: Part) -> bytes:
+    packets = []
+    for part in parts:
+        kind, count, body = _body(part)
+        packets.append(_HEADER.pack(0x80 | count, kind, len(body) // 4 + 1, part.ssrc) + body)
+    return b"".join(packets)
+
+
+def _body(part: Part) -> tuple[int, int, bytes]:
+    match part:
+        case SenderReport(_, ntp):
+            return _SR, 0, _SENDER.pack(ntp, *(each % TIMESTAMP_SPAN for each in part[2:]))
+        case ReceiverReport(_, blocks):
+            return _RR, len(blocks), b"".join(map(_pack_block, blocks))
+        case Name():
+            return _SDES, 1, _CNAME
+        case Bye():
+            return _BYE, 1, b""
+        case Nack(_, source, sequences):
+            return _TRANSPORT, _NACK, source.to_bytes(4) + _pack_lost(sequences)
+        case PictureLoss(_, source):
+            return _PAYLOAD, _PLI, source.to_bytes(4)
+        case Probe(_, sequence):
+            return _APP, _PROBE, _APP_NAME + (sequence % SEQUENCE_SPAN).to_bytes(4)
+        case WatermarkReport(_, frame, errors):
+            return _APP, _WATERMARK, _APP_NAME + struct.pack("!If", frame % (1 << 32), errors)
+
+
+def _pack_block(block: Reception) -> bytes:
+    losses = block.fraction_lost << 24 | max(min(block.lost, 0x7FFFFF), -0x800000) & 0xFFFFFF
+    return _BLOCK.pack(block.source, losses, *(each % (1 << 32) for each in block[3:]))
+
+
+def _pack_lost(sequences: Sequence[int]) -> bytes:
+    entries: list[list[int]] = []  # a sequence number, and a bit for each of the next 16
+    for sequence in sequences:
+        if entries and 0 < (step := (sequence - entries[-1][0]) % SEQUENCE_SPAN) <= 16:
+            entries[-1][1] |= 1 << step - 1
+        else:
+            entries.append([sequence % SEQUENCE_SPAN, 0])
+    return b"".join(struct.pack("!HH", *entry) for entry in entries[:_MAX_NACK_ENTRIES])
+
+
+def parse(datagram: bytes) -> list[Part]:
+    parts, at = [], 0
+    try:
+        while at < len(datagram):
+            flags, kind, words = struct.unpack_from("!BBH", datagram, at)
+            packet, at = datagram[at + 4 : at + 4 + 4 * words], at + 4 + 4 * words
+            if flags >> 6 != 2 or at > len(datagram):
+                raise Malformed("not RTCP version 2, or longer than its datagram")
+            if words:
+                body = packet[4 : len(packet) - (packet[-1] if flags & 0x20 else 0)]
+                parts += _parts(kind, flags & 0x1F, int.from_bytes(packet[:4]), body)
+    except struct.error:
+        raise Malformed("an RTCP packet is cut short") from None
+    return parts
+
+
+def _parts(kind: int, count: int, ssrc: int, body: bytes) -> Iterator[Part]:
+    if kind == _SR:
+        yield SenderReport(ssrc, *_SENDER.unpack_from(body))
+    if kind == _RR or (kind == _SR and count):
+        start = _SENDER.size * (kind == _SR)
+        rows = (_BLOCK.unpack_from(body, start + n * _BLOCK.size) for n in range(count))
+        blocks = [Reception(s, n >> 24, (n & 0x7FFFFF) - (n & 0x800000), *r) for s, n, *r in rows]
+        yield ReceiverReport(ssrc, blocks)
+    elif kind in (_SDES, _BYE):
+        yield Name(ssrc) if kind == _SDES else Bye(ssrc)
+    elif (kind, count) == (_TRANSPORT, _NACK):
+        entries = struct.iter_unpack("!HH", body[4 : 4 + 4 * _MAX_NACK_ENTRIES])
+        lost = [a + n for a, bits in entries for n in range(17) if (bits << 1 | 1) >> n & 1]
+        yield Nack(ssrc, *struct.unpack_from("!I", body), [n % SEQUENCE_SPAN for n in lost])
+    elif (kind, count) == (_PAYLOAD, _PLI):
+        yield PictureLoss(ssrc, *struct.unpack_from("!I", body))
+    elif (kind, count, body[:4]) == (_APP, _PROBE, _APP_NAME):
+        yield Probe(ssrc, struct.unpack_from("!6xH", body)[0])
+    elif (kind, count, body[:4]) == (_APP, _WATERMARK, _APP_NAME):
+        frame, errors = struct.unpack_from("!4xIf", body)
+        if 0 <= errors <= 1:
+            yield WatermarkReport(ssrc, frame, errors)

@@ -1,0 +1,54 @@
+"""Retransmissions (RFC 4588): a packet again, behind its old sequence number, in its own SSRC.
+
+The copy keeps our header extension, with a higher priority and perhaps the other path. The
+original can be told from it bit for bit, as the FEC decoder needs.
+"""
+
+from ..errors import Malformed
+from . import rtp
+
+PAYLOAD_TYPE = 97
+_SSRC_BIT = 8  # above the kinds of packet
+_KIND_TYPES = 4  # added to the payload type of a packet that is not media
+_OTHER_PATH = 2  # a router takes paths modulo 2
+_ORIGINAL_TYPES = {
+    PAYLOAD_TYPE: rtp.PAYLOAD_TYPE,
+    **{rtp.BLOCKS_PAYLOAD_TYPE + k + _KIND_TYPES: rtp.BLOCKS_PAYLOAD_TYPE + k for k in (1, 3)},
+}
+_TYPES = {original: own for own, original in _ORIGINAL_TYPES.items()}
+
+
+def ssrc_for(ssrc: int) -> int:
+    return ssrc ^ _SSRC_BIT
+
+
+def is_ours(packet: rtp.Packet) -> bool:
+    return packet.extension is not None and packet.payload_type in _ORIGINAL_TYPES
+
+
+def wrap(packet: rtp.Packet, sequence: int, *, other_path: bool = False) -> rtp.Packet:
+    extension = packet.extension
+    assert extension
+    extension = extension._replace(
+        priority_byte=min(extension.priority_byte, rtp.PRIORITY_MARKED),
+        path=(extension.path ^ 1) + _OTHER_PATH if other_path else extension.path,
+    )
+    payload = (packet.sequence % rtp.SEQUENCE_SPAN).to_bytes(rtp.RTX_BYTES) + packet.payload
+    head = ssrc_for(packet.ssrc), sequence, packet.timestamp, packet.last_of_frame
+    return rtp.Packet(*head, extension, payload, _TYPES[packet.payload_type])
+
+
+def unwrap(packet: rtp.Packet, source: tuple[int, int] | None = None) -> rtp.Packet:
+    """The original. `source` is its SSRC and payload type, if it is not one of ours."""
+    if len(packet.payload) <= rtp.RTX_BYTES:
+        raise Malformed("a retransmission of nothing")
+    ssrc, payload_type = source or (ssrc_for(packet.ssrc), _ORIGINAL_TYPES[packet.payload_type])
+    if extension := packet.extension:
+        raised = extension.priority_byte == rtp.PRIORITY_MARKED and not extension.marked
+        extension = extension._replace(
+            priority_byte=rtp.PRIORITY_OTHER if raised else extension.priority_byte,
+            path=extension.path % 2 ^ (extension.path >= _OTHER_PATH),
+        )
+    sequence, payload = int.from_bytes(packet.payload[:2]), packet.payload[rtp.RTX_BYTES :]
+    head = ssrc, sequence, packet.timestamp, packet.last_of_frame
+    return rtp.Packet(*head, extension, payload, payload_type)

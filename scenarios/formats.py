@@ -1,0 +1,44 @@
+"""The format of stored results, and what their scenarios meant in earlier ones.
+
+Format 2 added keys and changed three defaults: `auto` listens, a sender that listens is causal,
+and the way back has the channel's delay.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..common.errors import BadInput
+from ..common.settings.layers import given
+from ..common.settings.scenario import Scenario
+
+FORMAT = 2
+
+ADDED_IN_2 = {
+    *("sender.default_gop", "sender.preset", "sender.retransmit", "sender.causal"),
+    *("receiver.freeze", "receiver.nack"),
+    *(
+        f"{table}.{key}"
+        for table in ("channel", "reply")
+        for key in ("burst_ms", "both_ways", "drop_signalling")
+    ),
+}
+
+
+def check(report: Mapping[str, Any], name: object) -> None:
+    if report.get("format") not in range(1, FORMAT + 1):
+        raise BadInput(f"{name}: has format {report.get('format')}; upgrade framemend to read it")
+
+
+def from_format_1(values: Mapping[str, Any]) -> dict[str, Any]:
+    """These dotted keys, with what it takes for them to mean what they did."""
+    meant = {"reply.delay_ms": 0.0, "sender.feedback": False} | dict(values)
+    listened = str(meant["sender.feedback"]).lower() not in ("false", "0", "no", "off", "n", "f")
+    return meant | ({"sender.causal": False} if listened else {})
+
+
+def as_stored(scenario: Scenario) -> dict[str, Any]:
+    """Every key. A way back that follows a timeline's delays has no one delay to state."""
+    tables = scenario.model_dump(exclude_none=True)
+    if scenario.channel.timeline and "reply.delay_ms" not in given(scenario):
+        del tables["reply"]["delay_ms"]
+    return tables

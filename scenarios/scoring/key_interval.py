@@ -1,0 +1,39 @@
+"""Whether the baseline got a fair key-frame interval. Its score depends on little else so much."""
+
+from statistics import mean
+
+from ...common.settings.layers import changed
+from ...common.settings.scenario import Scenario
+from ...sender.source import Source
+from .confidence import estimate
+from .trial import Trial
+
+_SEEDS = 6
+_FACTOR = 3
+_MIN_FRAMES, _MAX_FRAMES, _MAX_PIXELS = 30, 120, 30_000_000
+_FAR_DB = 1.0
+
+
+def warning(scenario: Scenario, source: Source) -> str | None:
+    """Tries a shorter and a longer interval offline, on the start of the clip, over a few seeds."""
+    video, sender = source.format, scenario.sender
+    if source.expected_frames < _MIN_FRAMES or sender.codec != "h264" or not sender.wire_kbps:
+        return None
+    frames = max(_MAX_PIXELS // (video.width * video.height), _MIN_FRAMES)
+    frames = min(frames, _MAX_FRAMES, source.expected_frames)
+
+    def scores(gop: int) -> list[float]:
+        trial = Trial(changed(scenario, {"sender.gop": gop, "source.frames": frames}))
+        return [trial.psnr({"seed": seed}) for seed in range(_SEEDS)]
+
+    own = sender.gop if 0 < sender.gop < frames else 0
+    others = {own * _FACTOR, max(round(own / _FACTOR), 1)} - {own} if own else {10}
+    tried, here = {gop: scores(gop) for gop in sorted(others)}, scores(own)
+    best = max(tried, key=lambda gop: mean(tried[gop]))
+    gain = estimate([a - b for a, b in zip(tried[best], here, strict=True)])
+    if gain.mean < max(_FAR_DB, gain.margin):
+        return None
+    return (
+        f"It is far from its best key-frame interval: sender.gop = {best} gave {gain.mean:.1f} dB "
+        f"more than {sender.gop} in a short trial, so leads over it are overstated."
+    )
