@@ -74,7 +74,7 @@ def runs_of(entry: str, setting: Keys, channel: Keys, trip_ms: int, seed: int) -
 
 
 def measure(job: tuple[Keys, list[Keys]]) -> list[list[float]]:
-    """For each network: mean dB, its 5th percentile, and wire bytes there and back over the budget."""
+    """For each network: mean dB, 5th percentile, and wire bytes there and back over the budget."""
     stream, networks = job
     trial, figures = Trial(scenarios.load(None, stream)), []
     for network in networks:
@@ -187,19 +187,18 @@ def report(
         rows.append(row(f"{trip} ms, all", np.s_[:, :, k]))
     print_table(rows)
     for entry, figures in best.items():
-        decibels, low, there, back = (figures[..., n] for n in range(4))
+        decibels, low = (np.round(figures[..., n].mean(axis=(0, 1, 3)), 2) for n in (0, 1))
+        over, back = figures[..., 2] - 1, figures[..., 3].mean()
+        print(
+            f"{entry}: {decibels} dB, 5th percentile {low}. Over the budget: {over.min():+.1%}"
+            f" to {over.max():+.1%}, {over.mean():+.1%} on average. Bytes back: {back:.1%}."
+        )
         lead = (below[entry] - below[first]).mean(axis=3)
         i, j, k = np.unravel_index(lead.argmin(), lead.shape)
+        cell = f"{clips[i]}, {channels[j]}, {trips[k]} ms"
         print(
-            f"{entry}: {np.round(decibels.mean(axis=(0, 1, 3)), 2)} dB, 5th percentile "
-            f"{np.round(low.mean(axis=(0, 1, 3)), 2)}; wire bytes {there.min() - 1:+.1%} to "
-            f"{there.max() - 1:+.1%} of the budget, in a cell at most {there.mean(axis=3).max() - 1:+.1%}; "
-            f"{back.mean():.1%} more back."
+            f"  The least lead of {first}: {lead.min():+.2f} ({cell})\n" * (entry != first), end=""
         )
-        if entry != first:
-            print(
-                f"  Least lead of {first}: {lead.min():+.2f} ({clips[i]}, {channels[j]}, {trips[k]} ms)"
-            )
 
 
 def chart(path: Path, below: dict[str, np.ndarray], channels: list[str], trips: list[int]) -> None:

@@ -63,12 +63,13 @@ def send(
             )
         )
     if frames := (counts := sender.counts).frames:
-        unheard = sender.causal and not counts.feedback_packets
+        unheard, trip_ms = sender.causal and not counts.feedback_packets, counts.round_trip_ms
         kbps = counts.wire_bytes * 8 / 1000 * fps / frames
         print(
             f"{frames} frames sent under {scenario.scheme}: {counts.packets} packets, "
             f"{counts.wire_bytes} wire bytes, {kbps:.0f} kbit/s."
             + ("" if sender.handshake.answered else " No framemend receiver answered.")
+            + ("" if trip_ms is None else f" The round trip was {trip_ms:.0f} ms.")
             + (f" {words.unheard(stream.scenario.sender.auto)}" if unheard else "")
         )
     fail_if_stopped(INTERRUPTED if stop.is_set() else None, None)

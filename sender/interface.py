@@ -38,6 +38,7 @@ class Request(NamedTuple):
     key: bool = False
     copies: int = 1  # of each payload of a block codec; 0 leaves the frame out
     gop: int | None = None  # the key-frame interval from now on, in place of the scenario's
+    backlog_bytes: int | None = None  # that wait for the peak rate, where the frame is to leave now
 
 
 class CodedFrame(NamedTuple):

@@ -115,7 +115,7 @@ class Stream:
             self._settled.trial,
             fps=fps,
             frames=self._frames,
-            first_key_bytes=None if self._frames else self._key_bytes,
+            key_bytes=None if self._frames else self._key_bytes,
             bucket=bucket,
         )
 

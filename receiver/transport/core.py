@@ -190,18 +190,11 @@ class Transport:
             self._intake.requests = None if self.done else requests
 
     def _on_rtcp(self, now: float, datagram: bytes) -> None:
-        parts = rtcp.parse(datagram)
-        ours = self.stream and not self.stream.third_party and self.stream.session.first_sequences
-        if not (
-            ours
-            or (
-                self._intake.requests
-                and any(p.ssrc in self._intake.requests.sources for p in parts)
-            )
-        ):
-            raise Malformed("RTCP of no stream that is reported on")
-        if self._intake.requests:
-            self._intake.requests.on_rtcp(now, parts)
+        parts, requests = rtcp.parse(datagram), self._intake.requests
+        if not (self.stream or self._candidates.sources):
+            raise Malformed("RTCP of no stream")
+        if requests:
+            requests.on_rtcp(now, parts)
 
     def _on_message(self, now: float, message: messages.Message, source: Address | None) -> None:
         if isinstance(message, messages.Session):

@@ -54,6 +54,7 @@ class Requests:
         self._whole_frame, self._lateness_s = -1, 0.0  # the last to end; how long after its time
         self._last_frame, self._key_frame = math.inf, -1
         self._wants_key, self._damaged_since, self._busy_at = False, math.inf, -math.inf
+        self._shown = -1
         self._extras: list[rtcp.Part] = []
 
     def expect(self, now: float, firsts: Iterable[tuple[int, int]]) -> None:
@@ -75,6 +76,8 @@ class Requests:
         if how == "original":
             source.count(now, packet)
             self._media_at = now
+            if frame <= self._shown:  # late repair is at work on a slow stream
+                self._busy_at = now
             waited_s = min(now - missing.noticed_at, self._clock.delay_s / 2) if missing else 0
             self._reorder_s = max(0.995 * self._reorder_s, waited_s) * self._eager
         elif how == "retransmission" and missing and missing.tries:
@@ -106,6 +109,7 @@ class Requests:
         self._last_frame = frames - 1
 
     def on_shown(self, now: float, shown: Progress) -> None:
+        self._shown = shown.frame
         if shown.watermark_errors is not None and not self._nacks:
             self._extras.append(rtcp.WatermarkReport(_SSRC, shown.frame, shown.watermark_errors))
             self._at = now
@@ -124,7 +128,7 @@ class Requests:
             hopeless = (
                 not self._uses_late or now - max(self._busy_at, self._damaged_since) > _MAX_GAP_S
             )
-        if hopeless and self._key_frame <= shown.frame and now - self._heard_at < _MAX_GAP_S:
+        if hopeless and self._key_frame <= shown.frame:
             self._want_key(now)
 
     def match(self, packet: rtp.Packet) -> int | None:
@@ -219,7 +223,8 @@ class Requests:
                     wanted.append(number)
             if wanted:
                 yield rtcp.Nack(_SSRC, ssrc, wanted)
-        again_s = 0 if self._eager else trip_s + _KEY_AGAIN_S
-        if self._wants_key and self.sources and now - self._key_asked_at >= again_s:
+        again_s = _KEY_AGAIN_S / 2 if self._eager else trip_s + _KEY_AGAIN_S
+        path_up = now - self._heard_at < _KEY_AGAIN_S + self._clock.interval_s
+        if self._wants_key and self.sources and path_up and now - self._key_asked_at >= again_s:
             self._key_asked_at = now
             yield rtcp.PictureLoss(_SSRC, next(iter(self.sources)))

@@ -191,7 +191,7 @@ def _warnings(
         if sender and scenario.sender.speaks_rtcp and not sender.feedback_packets:
             yield words.unheard(scenario.sender.auto)
         elif sender and sender.frames_unheard:
-            yield f"No feedback came for {sender.frames_unheard} frames, which auto protected one way."
+            yield f"For want of feedback, auto protected {sender.frames_unheard} frames one way."
         protects = scenario.sender.auto or scenario.parity.code != "none"
         chose_none = scenario.sender.retransmit or (report["auto"] or {}).get("burst_ms")
         protects &= not (scenario.sender.auto and chose_none)

@@ -4,6 +4,7 @@ Retransmission is the cheapest repair, since it costs only what was lost, and wi
 even a packet that misses its frame is worth having. The rest is about when to send it again:
 
 - A packet that is overdue is sent again without waiting for a gap to show at the receiver.
+  Where that is too late anyway and losses come in outages, so are the packets just after it.
 - But if losses last long against the round trip, the path is probably still down. Then nothing is
   sent into it but small probes, and all that waits goes once one gets through.
 - FEC is added only where a retransmission cannot come in time and losses are frequent and
@@ -26,13 +27,14 @@ from .model import Protection
 
 _MARGIN_S = 0.02  # for noticing a loss, and for coding
 _SCATTERED_S = 0.012  # runs of loss that are shorter than this on average are no outages
-_FEC_FROM_LOSS, _FEC_MARGIN, _MAX_SHARE = 0.06, 0.45, 0.6
+_FEC_FROM_LOSS, _FEC_MARGIN, _MAX_SHARE = 0.075, 0.45, 0.6
 _FEC_PATIENCE_S = 0.1  # beyond a round trip, before a packet is sent again whatever FEC may do
 # Outages count as still going on if they last this many round trips. Waiting costs little where a
 # retransmission can be in time; otherwise it makes whole frames late.
 _LASTING, _LASTING_IF_LATE = 0.35, 2.0
+_MAX_GUESS_S = 0.08
 _HOLD_S = 0.03  # on one report, so that a lost way back holds nothing up for long
-_FIRST_SILENCE_S, _SILENCE_S = 0.6, 1.5  # after which it takes the way back for gone
+_FIRST_SILENCE_S, _SILENCE_S = 0.4, 1.5  # after which it takes the way back for gone
 
 
 class Listener(Control):
@@ -68,10 +70,11 @@ class Listener(Control):
     def resend(
         self, now: float, trip: RoundTrip, nacked: Sequence[Sent], block: rtcp.Reception | None
     ) -> Iterable[Sent]:
-        path, horizon = self._path, now - trip.timeout_s  # this report tells of what left before
+        path = self._path
         self._unheard_at, self.hold_until = now + _SILENCE_S, -math.inf
         self._in_time = not trip.measured or trip.seconds + _MARGIN_S < self._delay_s
-        path.hear(now, nacked, block)
+        path.hear(now, trip, nacked, block)
+        horizon = now - trip.timeout_s - 2 * path.extra_s  # this report tells of what left before
         while self._in_flight and self._in_flight[0][0].first_at < horizon:
             self._in_flight.popleft()
 
@@ -80,6 +83,9 @@ class Listener(Control):
         if overdue and self._is_down(trip, overdue):
             self.wants_probe, self.hold_until, path.down_at = True, now + _HOLD_S, horizon - 0.01
             return ()
+        if overdue and not self._in_time and path.outage_s > _SCATTERED_S:
+            horizon = max(horizon, overdue[-1].first_at + min(path.outage_s + 0.01, _MAX_GUESS_S))
+            overdue = list(takewhile(lambda sent: sent.first_at < horizon, path.unreported))
         wanted = [sent for sent in nacked if not sent.copies or sent.last_at < horizon]
         wanted += [sent for sent in overdue if sent.last_at < horizon]
         if self._share:

@@ -5,12 +5,14 @@ from collections import deque
 from collections.abc import Sequence
 
 from ...common.wire import rtcp, rtp
+from ..transport.reports import RoundTrip
 from ..transport.retransmit import Sent
 
-_MEMORY_S = 6.0
+_MEMORY_S = 10.0
 _PRIOR_PACKETS, _PRIOR_LOSS = 20, 0.1
 _PRIOR_OUTAGE_S, _LONGEST_OUTAGE_S = 0.015, 0.3  # one very long one says little of the next
 _KEEP = 0.95  # of the earlier runs of loss, at each new one
+_EXTRA_KEEP = 0.995  # at each packet
 _MAX_UNREPORTED = 20_000
 
 
@@ -19,6 +21,8 @@ class PathMeasure:
         self.unreported: deque[Sent] = deque(maxlen=_MAX_UNREPORTED)  # media, in the order sent
         self.down_at = -math.inf  # the latest time at which not even a probe got through
         self._expected, self._lost = float(_PRIOR_PACKETS), _PRIOR_PACKETS * _PRIOR_LOSS
+        self.extra_s = 0.0  # by which packets that did arrive have lately outlasted the round trip
+        self._reported_at = -math.inf
         self._block: tuple[float, rtcp.Reception] | None = None
         self._runs, self._runs_s = 1.0, _PRIOR_OUTAGE_S
         self._run: tuple[float, float] | None = None  # when its first and last packets left
@@ -32,9 +36,12 @@ class PathMeasure:
         """The mean length of a run of losses. Where they are independent, that is next to none."""
         return self._runs_s / self._runs
 
-    def hear(self, now: float, nacked: Sequence[Sent], block: rtcp.Reception | None) -> None:
+    def hear(
+        self, now: float, trip: RoundTrip, nacked: Sequence[Sent], block: rtcp.Reception | None
+    ) -> None:
         if block:
             self._count(now, block)
+        before, self._reported_at = self._reported_at, now if block else self._reported_at
         if not self.unreported:
             return
         first = self.unreported[0].packet
@@ -45,7 +52,11 @@ class PathMeasure:
             sent = self.unreported.popleft()
             if sent.copies or sent.packet.sequence in lost:
                 self._run = self._run[0] if self._run else sent.first_at, sent.first_at
-            elif self._run:
+                continue
+            # The report before this one did not have it yet: it was in a queue, or jittered.
+            slow_s = before - sent.first_at - trip.seconds if trip.measured else 0
+            self.extra_s = max(_EXTRA_KEEP * self.extra_s, min(slow_s, _LONGEST_OUTAGE_S))
+            if self._run:
                 length_s = min(max(self._run[1], self.down_at) - self._run[0], _LONGEST_OUTAGE_S)
                 self._runs, self._runs_s = _KEEP * self._runs + 1, _KEEP * self._runs_s + length_s
                 self._run = None

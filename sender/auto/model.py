@@ -26,7 +26,7 @@ _SHARE_STEP, _MAX_SHARE = 0.02, 0.8
 _MOVES = ((0, 0), (1, 0), (-1, 0), (3, 0), (-3, 0), (0, 1), (0, -1))  # in share and in size
 _GOPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 45, 60, 120)
 _OUTAGE_HARM = 4.0  # times the root of an outage's seconds, against the harm of one lost frame
-_FEC_DOUBT_DB = 1.0  # an outage also holds up the FEC, which bursts of packets do not show
+_KEY_DISCOUNT = 0.11
 _SIMULATED_PACKETS = 40_000
 _SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
 _DEEPENING = 0.3  # each doubling of a spell of damage adds this share of the first frame's harm
@@ -43,6 +43,7 @@ class Situation(NamedTuple):
     paths: int
     db_per_doubling: float  # of the picture's bytes
     harm_db: float  # of a lost frame, concealed
+    bits_per_pixel: float = 0.2
     key_frames: float = 5.0  # what one costs, in ordinary frames
 
 
@@ -86,14 +87,17 @@ def _against_outages(situation: Situation, belief: Belief) -> Protection:
     starts = belief.loss / (1 - belief.loss) / burst_s / situation.fps  # of outages, for each frame
     harm_db = situation.harm_db * _OUTAGE_HARM * math.sqrt(min(max(burst_s, 0.02), 0.2))
 
+    # A key frame also sharpens those after it, and stands out less the finer they all are coded.
+    extra_frames = (situation.key_frames - 1) * _KEY_DISCOUNT / situation.bits_per_pixel**0.6
+
     def with_key_frames(gop: int) -> Protection:
         damaged = 1 - (1 - belief.loss) * mean(math.exp(-starts * age) for age in range(gop))
-        thinning = math.log2(1 + (situation.key_frames - 1) / gop)
+        thinning = math.log2(1 + extra_frames / gop)
         cost = situation.db_per_doubling * thinning + harm_db * damaged
         return Protection(0.0, size, damaged, cost, gop)
 
     keys = min(map(with_key_frames, _GOPS), key=_cost)
-    return fec if fec.cost_db + _FEC_DOUBT_DB < keys.cost_db else keys
+    return min(keys, fec, key=_cost)
 
 
 def _cost(option: Protection) -> float:

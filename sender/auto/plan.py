@@ -98,4 +98,5 @@ def situation(
         paths=2 if scenario.sender.alternate_paths and scenario.channel.paths == 2 else 1,
         db_per_doubling=_DB_PER_DOUBLING,
         harm_db=harm_db,
+        bits_per_pixel=8 * bytes_per_frame / (video.width * video.height),
     )

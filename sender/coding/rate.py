@@ -28,7 +28,10 @@ _HEADER_BYTES = 64  # what a frame costs on the wire at any quantiser
 _HORIZON_S = 1.0
 _LONGEST_HORIZON_S = 4.0
 _CUT_FRAMES = 6  # what a scene cut costs, in ordinary frames
-_FIRST_QP, _FIRST_SHARE = 28, 0.2  # until one is coded, a frame is taken for this much of a key
+_TRIAL_QP = 28
+# Until one is coded, a frame is taken to cost this much of a key frame. The guess is low, since a
+# calm clip inherits a coarse first frame for seconds, and a busy one soon pays off a fine one.
+_FIRST_SHARE = 0.1
 _MAX_CREDIT_S, _RESERVE_S = 0.5, 0.2
 _MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
 
@@ -78,12 +81,12 @@ class Budget:
         *,
         fps: float,
         frames: int | None,
-        first_key_bytes: Callable[[Picture, int], int] | None = None,
+        key_bytes: Callable[[Picture, int], int] | None = None,
         bucket: Bucket | None = None,
     ) -> None:
         """`trial` holds frames coded beforehand, which give the first estimates. Where
-        those were not the clip's, `first_key_bytes` codes its first picture at a quantiser."""
-        self._first_key_bytes, self._fps = first_key_bytes, fps
+        those were not the clip's, `key_bytes` tries the first frame and requested key frames."""
+        self._key_bytes, self._fps = key_bytes, fps
         self._bucket = bucket
         self._last: tuple[Role, int] | None = None
         self._frames = frames
@@ -101,11 +104,15 @@ class Budget:
         """Called for each frame in turn."""
         if request.last and self._last:
             self._spend(*self._last, request.last, request.target_bytes)
-        elif self._first_key_bytes:
-            size = self._first_key_bytes(picture, _FIRST_QP)
-            for role, share in ((Role(key=True), 1), (Role(), _FIRST_SHARE)):
+        if self._key_bytes and (request.key or not self._last):
+            size = self._key_bytes(picture, _TRIAL_QP)
+            for role, share in [(Role(key=True), 1), (Role(), _FIRST_SHARE)][
+                : 1 + (not self._last)
+            ]:
                 self._costs.pop(role, None)
-                self._learn(role, _FIRST_QP, round(size * share))
+                self._learn(role, _TRIAL_QP, round(size * share))
+        if self._bucket and request.backlog_bytes is not None:
+            self._bucket.level = request.backlog_bytes
         if schedule != self._schedule:
             self._follow(schedule, number)
         role, overhead = schedule.role(number), request.overhead

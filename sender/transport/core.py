@@ -123,7 +123,8 @@ class Sender:
             repair = self._recent_repair / max(self._recent_media, 1)
             overhead = {rank: share + repair for rank, share in overhead.items()}
         key, self._keys_owed = steering.key or self._keys_owed > 0, max(self._keys_owed - 1, 0)
-        return Request(self._target_bytes, overhead, cost, key, steering.copies, steering.gop)
+        backlog = self._pacer.backlog_bytes if self.causal else None
+        return Request(self._target_bytes, overhead, cost, key, *steering[1:3], backlog)
 
     def add_frame(self, coded: CodedFrame | None) -> PacketizedFrame | None:
         """None ends the stream."""

@@ -49,6 +49,10 @@ class Pacer:
     def deadline(self) -> float:
         return max(self.queue[0].at, self.free_at) if self.queue else math.inf
 
+    @property
+    def backlog_bytes(self) -> int:
+        return sum(rtp.wire_bytes(each.datagram) for each in self.queue)
+
     def spend(self, at: float, now: float, datagram: bytes) -> None:
         """This datagram was due at `at`, and leaves `now`."""
         at = max(at, now - _CATCH_UP_S) if self._causal else at

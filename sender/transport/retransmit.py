@@ -8,7 +8,7 @@ from ...common.wire import rtp, rtx
 
 _MIN_HISTORY_S, _HISTORY_ROUND_TRIPS, _MAX_HISTORY_S = 1.0, 3, 10.0
 _MAX_PACKETS = 30_000  # under half of the sequence numbers
-_SHARE, _WINDOW_S = 0.5, 1.0
+_SHARE, _WINDOW_S = 0.5, 2.0
 
 
 @dataclass(slots=True)
@@ -56,10 +56,10 @@ class Retransmitter:
     def take(self, now: float, streamed_s: float) -> bytes | None:
         """The next in the queue, or None if it would be over the limit: the receiver asks again.
 
-        The limit holds in every second, and over the `streamed_s` seconds of video so far.
+        The limit holds in any two seconds, and over the `streamed_s` seconds of video so far.
         """
         sent = self.queue.popleft()
-        sent.queued, size, seconds = False, sent.size + rtp.RTX_BYTES, max(streamed_s, _WINDOW_S)
+        sent.queued, size, seconds = False, sent.size + rtp.RTX_BYTES, max(streamed_s, 1.0)
         while self._recent and self._recent[0][0] <= now - _WINDOW_S:
             self._recent_bytes -= self._recent.popleft()[1]
         limit = _SHARE * (self._bytes_per_s or self._original_bytes / seconds)

@@ -34,9 +34,10 @@ PATIENCE_S = 300  # only so that a hang ends
 
 SMALL = {"source.path": "carphone", "source.size": "96x80", "source.frames": 30}
 TINY = {"source.path": "carphone", "source.size": "64x48", "source.frames": 10}
+AS_IN_FORMAT_1 = {"sender.feedback": False, "reply.delay_ms": 0}  # the defaults that changed
 RUNS = ["clean", "mdc-amhc", "auto", "auto-feedback", "fading", "still"]
 COMPARED = ["plain", "repair", "auto"]
-NOT_FIGURES = ("scenario", "versions", "warnings")
+NOT_FIGURES = ("format", "scenario", "versions", "warnings")
 
 
 def read_json(path):
@@ -241,13 +242,15 @@ def test_every_key_has_its_released_default():
 @pytest.mark.parametrize("name", SURFACE["schemes"])
 def test_a_scheme_sets_the_keys_it_did(name):
     scenario = scenarios.load(None, {"scheme": name})
-    assert keys_of(scenario) == SURFACE["defaults"] | SURFACE["schemes"][name]
+    listens = {"sender.feedback": name == "auto"}  # since format 2
+    assert keys_of(scenario) == SURFACE["defaults"] | SURFACE["schemes"][name] | listens
 
 
 @pytest.mark.parametrize("name", SURFACE["built_in"])
 def test_a_built_in_scenario_sets_the_keys_it_did(name):
     loaded = keys_of(scenarios.load(name, {"description": None}))
-    assert loaded == SURFACE["defaults"] | SURFACE["built_in"][name]
+    follows = {"reply.delay_ms": loaded["channel.delay_ms"]}  # since format 2
+    assert loaded == SURFACE["defaults"] | SURFACE["built_in"][name] | follows
 
 
 @pytest.mark.parametrize("name", SURFACE["loss_models"])
@@ -260,7 +263,8 @@ def test_a_loss_model_takes_the_keys_it_did(name):
 @pytest.mark.parametrize("name", RESOLVED)
 def test_a_scenario_file_resolves_to_the_same_values(name):
     loaded = keys_of(scenarios.load(STORED / "scenarios" / name))
-    expected = SURFACE["defaults"] | RESOLVED[name]
+    follows = {"reply.delay_ms": loaded["channel.delay_ms"]}  # unless the file says; since format 2
+    expected = SURFACE["defaults"] | follows | RESOLVED[name]
     if pattern := expected["channel.pattern"]:
         assert Path(loaded["channel.pattern"]).samefile(STORED / "scenarios" / pattern)
         loaded["channel.pattern"] = pattern
@@ -293,7 +297,7 @@ def test_the_run_command_repeats_a_report_and_writes_the_same_files():
 
 def test_the_compare_command_repeats_a_comparison():
     folder, out = STORED / "comparison", Path("out")
-    settings = [*sets(SMALL | {"seed": 2}), "--schemes", ",".join(COMPARED)]
+    settings = [*sets(SMALL | {"seed": 2} | AS_IN_FORMAT_1), "--schemes", ",".join(COMPARED)]
     framemend("compare", "wireless", *settings, "--offline", "--out", out)
     report = read_json(out / "report.json")
     assert read_json(folder / "report.json").keys() <= report.keys()
@@ -496,3 +500,11 @@ def test_the_demo_answers_on_its_released_routes(listening):
     asyncio.run(asyncio.wait_for(visit(f"http://{address}"), PATIENCE_S))
     demo.send_signal(signal.SIGINT)
     assert demo.wait(PATIENCE_S) == 0
+
+
+def test_a_resumed_sweep_takes_no_scheme_of_a_later_release():
+    out = shutil.copytree(STORED / "sweeps/auto", Path("study"))
+    vary = ["--vary", "scheme=plain,auto,nack", "--vary", "channel.loss=5%,20%"]
+    command = [FRAMEMEND, "sweep", "wireless", *sets(SMALL), *vary, "--out", out]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
+    assert (done.returncode, "earlier release" in done.stderr) == (2, True)

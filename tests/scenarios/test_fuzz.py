@@ -17,11 +17,13 @@ import pytest
 from framemend import scenarios
 from framemend.common.errors import Malformed
 from framemend.common.udp import Address
-from framemend.common.wire import h264, messages, payload, rtp, sdp
+from framemend.common.wire import h264, messages, payload, rtcp, rtp, sdp
 from framemend.receiver.core import Receiver
 from framemend.router import netem
 from framemend.router.core import Router
 from framemend.scenarios.drive import captures
+from framemend.scenarios.drive.offline import simulate
+from framemend.sender.stream import Stream
 from support import datagrams_of, trial
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
@@ -46,7 +48,12 @@ ODD_VALUES = [
 SCHEMES = {
     "mdc-amhc": {},
     "fec": {"parity__code": "rs", "parity__share": 0.3},
-    "auto": {"sender__wire_kbps": 300, "channel__loss": 0.2, "channel__burst": 4},
+    "auto": {
+        "sender__wire_kbps": 300,
+        "channel__loss": 0.2,
+        "channel__burst": 4,
+        "sender__feedback": False,
+    },
     "mdc-ecdh": {},
     "qim": {},
     "edge": {},
@@ -94,6 +101,11 @@ def sets():
     return sent("mdc-amhc").stream.session.parameter_sets
 
 
+def feedback():
+    report = rtcp.ReceiverReport(1, [rtcp.Reception(2, 0, 1, 9, 0, 5, 5)])
+    return rtcp.pack(report, rtcp.Name(1), rtcp.Nack(1, 2, [3, 4]), rtcp.PictureLoss(1, 2))
+
+
 def read_capture(data):
     return list(captures.read(io.BytesIO(data)))
 
@@ -102,6 +114,7 @@ def read_capture(data):
     ("parse", "good"),
     [
         (rtp.Packet.parse, lambda: datagrams_of(sent("fec").frames)[-1]),
+        (rtcp.parse, feedback),
         (payload.units, lambda: payload.aggregate(sets())),
         (h264.parse_sps, lambda: sets()[0]),
         (messages.parse, lambda: messages.pack(sent("fec").stream.session)),
@@ -216,3 +229,26 @@ def test_a_session_with_a_false_field_is_followed_or_refused(scheme):
         counts.add(through(greeting[:3] + msgpack.packb(fields), frames))
     assert 0 in counts
     assert max(counts) <= 4
+
+
+@pytest.mark.parametrize("scheme", ["auto", "nack"])
+def test_damaged_feedback_and_retransmissions_stop_neither_end(scheme):
+    keys = {"channel.loss": 0.2, "channel.delay_ms": 20, "source.size": "96x80"}
+    keys |= {"scheme": scheme, "source.path": "carphone", "source.frames": 60}
+    stream, random = Stream(scenarios.load(None, keys)), Random(1)
+
+    def with_damaged_copies(end):
+        receive = end.receive
+
+        def take(now, data):
+            receive(now, data)
+            if rtcp.is_rtcp(data) or data[1] & 127 == 97:
+                receive(now, damaged(data, random))
+
+        end.receive = take
+        return end
+
+    for _ in range(5 * ROUNDS):
+        sender, receiver = map(with_damaged_copies, (stream.sender(), Receiver(stream.scenario)))
+        shown = list(simulate(sender, stream.coder(), Router(stream.scenario), receiver))
+        assert 60 == sender.counts.frames <= len(shown) < 400

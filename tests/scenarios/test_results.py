@@ -3,6 +3,7 @@ import csv
 import av.filter
 import numpy as np
 import pytest
+from scipy import stats
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from framemend import scenarios
@@ -161,3 +162,22 @@ def test_score_pairs_the_right_frames_after_a_late_join_at_another_frame_rate(tm
     assert "only for watching" in command("score", "got/received.mp4", whole, cwd=tmp_path).stderr
     report = report_in(tmp_path / "scored")
     assert (report["first_frame"], report["frames"], report["psnr_y_worst"] > 45) == (25, 15, True)
+
+
+def test_seeds_give_paired_leads_and_a_badly_set_plain_is_pointed_out(tmp_path):
+    keys = {"source.path": "carphone", "source.size": "96x80", "channel.loss": 0.2}
+    scenario = scenarios.load("outages", keys | {"sender.gop": 60, "source.frames": 90})
+    results = scenarios.compare(scenario, ["plain", "auto"], offline=True, seeds=3, out=tmp_path)
+    alone = [
+        scenarios.run(scenarios.load(tmp_path / name / "report.json", {"seed": seed}), offline=True)
+        for name in ("auto", "plain")
+        for seed in (1, 2, 3)
+    ]
+    scores = [each.report["psnr_y_mean"] for each in alone]
+    interval = stats.ttest_rel(scores[:3], scores[3:]).confidence_interval()
+    lead = results["auto"].report["seeds"]["leads"]["plain"]
+    assert (lead["mean"] - lead["margin"], lead["mean"] + lead["margin"]) == pytest.approx(interval)
+    assert f"{lead['mean']:+.2f} ± {lead['margin']:.2f}" in (tmp_path / "report.html").read_text()
+    assert "best key-frame interval" in " ".join(results["plain"].report["warnings"])
+    fair = scenarios.compare(scenarios.load("outages", keys), ["plain", "copy"], offline=True)
+    assert "key-frame" not in " ".join(fair["plain"].report["warnings"])

@@ -8,7 +8,15 @@ from support import datagrams_of, trial
 
 
 def auto(**keys):
-    return trial(**{"scheme": "auto", "sender__wire_kbps": 400, "source__frames": 120} | keys)
+    return trial(
+        **{
+            "scheme": "auto",
+            "sender__feedback": False,
+            "sender__wire_kbps": 400,
+            "source__frames": 120,
+        }
+        | keys
+    )
 
 
 def chosen(**keys):
@@ -73,11 +81,11 @@ def test_the_search_finds_what_trying_everything_finds():
     assert model.best(situation, belief).cost_db <= min(option.cost_db for option in options) + 0.02
 
 
-def test_with_feedback_it_follows_the_channel_up_and_down():
+def test_with_feedback_that_is_not_causal_it_follows_the_channel_up_and_down():
     timeline = [{"at_s": 2, "loss": 0.2}, {"at_s": 5, "loss": 0}]
     keys = {"source__path": "bikes", "source__size": "160x68", "source__frames": 250}
     deaf = auto(channel__timeline=timeline, **keys)
-    sent = auto(channel__timeline=timeline, sender__feedback=True, **keys)
+    sent = auto(channel__timeline=timeline, sender__feedback=True, sender__causal=False, **keys)
     assert sent.psnr({}) > deaf.psnr({}) + 5
 
     def share(start_s, end_s):
@@ -87,3 +95,13 @@ def test_with_feedback_it_follows_the_channel_up_and_down():
     assert share(0, 2) == 0
     assert share(4, 5) > 0.22 > share(9, 10)
     assert sent.wire_kbps == pytest.approx(400, rel=0.03)
+
+
+def test_told_of_timed_outages_it_is_at_least_level_with_the_best_plain():
+    outages = {"channel__loss": 0.2, "channel__burst_ms": 100}
+
+    def score(sent):
+        return mean(sent.psnr({"seed": seed}) for seed in range(4))
+
+    plain = (auto(scheme="plain", sender__gop=gop, **outages) for gop in (2, 3, 5, 10))
+    assert score(auto(**outages)) >= max(map(score, plain))

@@ -9,7 +9,7 @@ from framemend.sender.transport.feedback import Reports
 
 def steer(mark_errors, frames=300):
     """The copies of each frame, when the mark's health is this function of frame and copies."""
-    reports = Reports(0.15, 30)
+    reports = Reports(lag_frames=13)
     backoff, plan = Backoff(reports), []
     for frame in range(frames):
         plan.append(backoff.copies(frame))

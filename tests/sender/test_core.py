@@ -31,10 +31,10 @@ def test_it_waits_while_refused_and_starts_for_a_listener_that_never_answers(sen
     for now in range(30):
         assert all(map(messages.is_message, sender.poll(now)))
         sender.receive(now, messages.pack(messages.Nobody()))
-    assert sender.started_at is None
+    assert sender.handshake.started_at is None
     for now in range(30, 34):
         sender.poll(now)
-    assert (sender.started_at, sender.answered) == (32, False)
+    assert (sender.handshake.started_at, sender.handshake.answered) == (32, False)
 
 
 def test_it_waits_for_a_receiver_that_is_preparing_but_not_for_ever(sender):
@@ -42,7 +42,7 @@ def test_it_waits_for_a_receiver_that_is_preparing_but_not_for_ever(sender):
     sender.receive(0, messages.pack(messages.Preparing()))
     assert not any(sender.poll(now) for now in range(30))
     assert messages.is_message(*sender.poll(100))
-    assert sender.started_at is None
+    assert sender.handshake.started_at is None
 
 
 def test_it_knows_when_its_lead_of_coded_frames_is_running_out():

@@ -1,0 +1,133 @@
+"""NACK and retransmission against GStreamer's `rtpbin`, in both directions."""
+
+import json
+import re
+import shutil
+import subprocess
+import threading
+from pathlib import Path
+
+import pytest
+
+from framemend.common import udp
+from framemend.common.wire import sdp
+from framemend.sender.process import serve
+from framemend.sender.source.samples import locate
+from framemend.sender.stream import Stream
+from support import (
+    SMALL,
+    flat,
+    frame_bytes,
+    free_ports,
+    read_video,
+    report_in,
+    sets,
+    small,
+    trial,
+    until,
+    write_video,
+)
+
+PYTHON = "/usr/bin/python3"  # the system's, which has the bindings
+PEER = [PYTHON, "-I", Path(__file__).with_name("gstreamer_peer.py")]
+FRAMES = 60
+# A tenth of 100 packets. Neither end can tell that it has lost the first or the last.
+LOSSES = "0" * 25 + "00110000010000000000000100000000000000010000000000" * 2 + "0" * 5000
+SDP = "v=0\nm=video 0 RTP/AVPF 96\na=rtpmap:96 H264/90000\n"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def needs_gstreamer():
+    if not shutil.which(PYTHON) or subprocess.run([*PEER, "check"], capture_output=True).returncode:
+        pytest.skip("needs GStreamer with its good plugins and Python bindings")
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    arrays = [each.to_ndarray(format="rgb24") for each in read_video(locate("carphone"))[:FRAMES]]
+    path, options = (
+        tmp_path_factory.mktemp("clip") / "clip.mp4",
+        {"tune": "zerolatency", "crf": "18"},
+    )
+    return write_video(path, arrays, codec="libx264", options=options)
+
+
+def gstreamer(*words):
+    done = subprocess.run([*PEER, *map(str, words)], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def pictures(path):
+    return [frame_bytes(frame) for frame in read_video(path)]
+
+
+def router(start, to, values):
+    process = start("route", "--listen", 0, "--to", to, *sets({"channel.delay_ms": 10} | values))
+    return process.stdout.readline().split()[3].rstrip(",")
+
+
+def lossy_router(tmp_path, start, to):
+    (tmp_path / "pattern").write_text(LOSSES)
+    return router(start, to, {"channel.pattern": tmp_path / "pattern"})
+
+
+@pytest.mark.parametrize("nacks", [True, False])
+def test_from_gstreamer_is_bit_exact_only_with_nacks(tmp_path, start, clip, nacks):
+    (tmp_path / "stream.sdp").write_text(SDP + "a=rtcp-fb:96 nack\n" * nacks)
+    words = ["--sdp", tmp_path / "stream.sdp", *sets({"receiver.delay_ms": 1000})]
+    receiver = start("receive", "--listen", 0, "--lossless", "--out", tmp_path / "out", *words)
+    near = lossy_router(tmp_path, start, receiver.stdout.readline().split()[-1])
+    sent = gstreamer("send", clip, near)
+    assert receiver.wait(60) == 0
+
+    packets = report_in(tmp_path / "out")["packets"]
+    repaired = packets["repaired_by_retransmission"]
+    assert (pictures(tmp_path / "out/received.y4m") == pictures(clip)) == nacks
+    if nacks:  # some of the losses fall on retransmissions and reports
+        assert 0 < repaired <= min(LOSSES.count("1"), sent["retransmissions"])
+    else:
+        assert (repaired, sent["requests"]) == (0, 0)
+
+
+def test_to_gstreamer_is_bit_exact_and_it_reads_our_sdp(tmp_path, start):
+    (port,) = free_ports(1)
+    described, video = tmp_path / "stream.sdp", tmp_path / "received.h264"
+    values = {"scheme": "nack", "source.frames": FRAMES, "sender.packet_bytes": 300}
+    words = ["--sdp", described, "--sdp-to", port, *sets(SMALL | values)]
+    sender = start("send", "--to", lossy_router(tmp_path, start, port), *words)
+    until(lambda: described.exists() and described.read_text())
+    received = gstreamer("receive", described, video)
+    assert sender.wait(60) == 0
+    assert received["retransmissions"] > 0
+    assert pictures(video) == [flat(picture) for picture in trial(**values).without_loss()]
+
+    media = gstreamer("describe", described)
+    h264, rtx = (
+        dict(re.findall(r"([\w-]+)=\(\w+\)([^,]+)", media["caps"][n])) for n in ("96", "97")
+    )
+    assert (media["profile"], "rtcp-mux" in media["attributes"]) == ("RTP/AVPF", True)
+    assert h264["encoding-name"] == "H264"
+    assert h264["rtcp-fb-nack"] == h264["rtcp-fb-nack-pli"] == "true"
+    assert (rtx["encoding-name"], rtx["apt"], rtx["clock-rate"]) == ("RTX", "96", "90000")
+
+
+def test_gstreamers_reports_give_our_sender_the_round_trip(tmp_path, start):
+    (port,) = free_ports(1)
+    near = udp.Address.parse(router(start, port, {"channel.delay_ms": 100}))
+    stream, stop = Stream(small(scheme="nack", source__frames=120)), threading.Event()
+    session, sender = stream.session, stream.sender()
+    text = sdp.write(udp.Address(udp.LOOPBACK, port), session.parameter_sets, 30, session.ssrcs[0])
+    (tmp_path / "stream.sdp").write_text(text)
+
+    def stop_once_measured(_frame):
+        if sender.counts.round_trip_ms:
+            stop.set()
+
+    with subprocess.Popen([*PEER, "receive", tmp_path / "stream.sdp", tmp_path / "video"]) as peer:
+        how = {"to": near, "wait_s": 60, "stop": stop, "on_frame": stop_once_measured}
+        try:
+            udp.run(serve(sender, stream.coder(), **how))
+        finally:
+            peer.kill()
+    assert sender.counts.round_trip_ms >= 199  # a slow host can only add to it
