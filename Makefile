@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test bench clean
+.PHONY: run demo test test-slow bench clean
 
 # make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
 # environment, so spaces, quotes and dollar signs in it stay text.
@@ -18,7 +18,11 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+# Against FFmpeg, GStreamer, tshark and Compose.
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 # make bench CLIPS=folder uses your own clips in place of the samples.
 bench: .venv/.installed

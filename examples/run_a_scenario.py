@@ -2,7 +2,7 @@
 
 from framemend import scenarios
 
-scenario = scenarios.load("wireless", {"source.path": "carphone", "channel.loss": "5%"})
+scenario = scenarios.load("outages", {"source.path": "carphone", "channel.loss": "5%"})
 results = scenarios.compare(scenario, ["plain", "auto"], offline=True)
 
 for scheme, result in results.items():

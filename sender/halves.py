@@ -48,7 +48,9 @@ def sender_for(
     if causal and settings.retransmit:
         spread_s = min(spread_s, interval_s / _PACING_FACTOR)
         two_paths = settings.alternate_paths or settings.descriptions == 2
-        retransmitter = Retransmitter(target_bytes / interval_s, two_paths=two_paths)
+        retransmitter = Retransmitter(
+            target_bytes / interval_s, delay_ms / 1000, two_paths=two_paths
+        )
     header_bytes = framing_of(scenario).header_bytes
     return Sender(
         session,
@@ -57,7 +59,7 @@ def sender_for(
         target_bytes=target_bytes,
         control=control,
         retransmitter=retransmitter,
-        linger_s=delay_ms / 1000 if causal else None,
+        delay_s=delay_ms / 1000 if causal else None,
     )
 
 

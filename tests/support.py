@@ -31,7 +31,8 @@ def small(**values):
 
 
 def trial(**values):
-    return Trial(small(**values))
+    """Its `frames` are what it sends, so `auto` does not listen unless told to."""
+    return Trial(small(**{"sender__feedback": False} | values))
 
 
 def command(*words, cwd=None, timeout=120):

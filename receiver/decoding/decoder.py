@@ -116,8 +116,15 @@ class Decoder:
             self.write_reference(Picture.view(kept))
 
     def _stand_in(self, nals: Sequence[bytes], frame_num: int) -> None:
-        if not self._feed(nals, frame_num):
+        if self._feed(nals, frame_num):
+            return
+        # Bit errors can leave FFmpeg in a state that nothing gets it out of. A new one goes on.
+        kept = self._frame
+        self._reset()
+        if not self._feed(standin.grey_key_frame(self.sps), 0):
             raise FramemendError(f"PyAV {av.__version__} gave no picture for a stand-in frame")
+        if kept:
+            self.write_reference(Picture.view(kept))
 
     def _feed(self, nals: Sequence[bytes], frame_num: int) -> bool:
         # Parameter sets travel with a picture: alone, they are an error to FFmpeg.

@@ -189,7 +189,8 @@ class Requests:
         if not (self._nacks and source.extend(number, Missing(self._media_at, now, frame))):
             return
         self._at = min(self._at, now + self._reorder_s)
-        long_gap = now - self._media_at > _MAX_GAP_S + 2 * self._clock.interval_s
+        longest_s = max(_MAX_GAP_S, self._clock.delay_s) + 2 * self._clock.interval_s
+        long_gap = now - self._media_at > longest_s
         if source.overflowed or (long_gap and not self._freezes and self._media_at > -math.inf):
             self._want_key(now)
 
@@ -200,24 +201,16 @@ class Requests:
 
     def _ask(self, now: float) -> Iterator[rtcp.Part]:
         trip_s = self._round_trip_s
-        oldest_s = _MAX_AGE_S + 2 * (trip_s + self._clock.interval_s)
         for ssrc, source in self.sources.items():
             wanted = []
             for number, missing in list(source.missing.items()):
                 self._busy_at = now
-                expired = now > self._clock.after(missing.noticed_at) and self._in_order
-                if (
-                    expired
-                    or (not self._eager and missing.tries >= _MAX_TRIES)
-                    or now - missing.since > oldest_s > 0 < missing.tries
-                ):
+                again = self._eager or now - missing.asked_at >= trip_s
+                if self._is_beyond_asking(now, missing, trip_s):
                     del source.missing[number]
-                    self._wants_key |= (
-                        self._uses_late and not self._freezes and missing.frame >= self._key_frame
-                    )
-                elif now >= missing.noticed_at + self._reorder_s and (
-                    self._eager or now - missing.asked_at >= trip_s
-                ):
+                    waits_for_it = self._uses_late and not self._freezes
+                    self._wants_key |= waits_for_it and missing.frame >= self._key_frame
+                elif again and now >= missing.noticed_at + self._reorder_s:
                     missing.first_asked_at = min(missing.first_asked_at, now)
                     missing.asked_at, missing.tries = now, missing.tries + 1
                     wanted.append(number)
@@ -228,3 +221,11 @@ class Requests:
         if self._wants_key and self.sources and path_up and now - self._key_asked_at >= again_s:
             self._key_asked_at = now
             yield rtcp.PictureLoss(_SSRC, next(iter(self.sources)))
+
+    def _is_beyond_asking(self, now: float, missing: Missing, trip_s: float) -> bool:
+        if self._in_order and now > self._clock.after(missing.noticed_at):
+            return True
+        if not self._eager and missing.tries >= _MAX_TRIES:
+            return True
+        oldest_s = max(_MAX_AGE_S, self._clock.delay_s) + 2 * (trip_s + self._clock.interval_s)
+        return missing.tries > 0 and now - missing.since > oldest_s

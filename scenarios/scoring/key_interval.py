@@ -9,7 +9,7 @@ from .confidence import estimate
 from .trial import Trial
 
 _SEEDS = 6
-_FACTOR = 3
+_FACTOR, _SHORT = 3, 8
 _MIN_FRAMES, _MAX_FRAMES, _MAX_PIXELS = 30, 120, 30_000_000
 _FAR_DB = 1.0
 
@@ -27,7 +27,7 @@ def warning(scenario: Scenario, source: Source) -> str | None:
         return [trial.psnr({"seed": seed}) for seed in range(_SEEDS)]
 
     own = sender.gop if 0 < sender.gop < frames else 0
-    others = {own * _FACTOR, max(round(own / _FACTOR), 1)} - {own} if own else {10}
+    others = {own * _FACTOR, min(max(round(own / _FACTOR), 1), _SHORT)} - {own} if own else {_SHORT}
     tried, here = {gop: scores(gop) for gop in sorted(others)}, scores(own)
     best = max(tried, key=lambda gop: mean(tried[gop]))
     gain = estimate([a - b for a, b in zip(tried[best], here, strict=True)])

@@ -25,8 +25,8 @@ _PACKET_BYTES = (240, 300, 380, 480, 600, 760, 960, 1200)
 _SHARE_STEP, _MAX_SHARE = 0.02, 0.8
 _MOVES = ((0, 0), (1, 0), (-1, 0), (3, 0), (-3, 0), (0, 1), (0, -1))  # in share and in size
 _GOPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 45, 60, 120)
-_OUTAGE_HARM = 4.0  # times the root of an outage's seconds, against the harm of one lost frame
-_KEY_DISCOUNT = 0.11
+_OUTAGE_HARM = 1.9  # of an outage of a second, against that of one lost frame
+_KEY_DISCOUNT = 0.125
 _SIMULATED_PACKETS = 40_000
 _SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
 _DEEPENING = 0.3  # each doubling of a spell of damage adds this share of the first frame's harm
@@ -85,7 +85,7 @@ def _against_outages(situation: Situation, belief: Belief) -> Protection:
     fec = min((judge(situation, in_packets, share, size) for share in shares), key=_cost)
 
     starts = belief.loss / (1 - belief.loss) / burst_s / situation.fps  # of outages, for each frame
-    harm_db = situation.harm_db * _OUTAGE_HARM * math.sqrt(min(max(burst_s, 0.02), 0.2))
+    harm_db = situation.harm_db * _OUTAGE_HARM * min(max(burst_s, 0.02), 0.2) ** 0.25
 
     # A key frame also sharpens those after it, and stands out less the finer they all are coded.
     extra_frames = (situation.key_frames - 1) * _KEY_DISCOUNT / situation.bits_per_pixel**0.6

@@ -64,12 +64,12 @@ class Sender:
         target_bytes: float,
         control: Control | None,
         retransmitter: Retransmitter | None,
-        linger_s: float | None,
+        delay_s: float | None,
     ) -> None:
-        """With `linger_s`, the play-out delay, it is causal and speaks RTCP."""
+        """With `delay_s`, the play-out delay, it is causal and speaks RTCP."""
         self.counts, self.handshake = SenderCounts(), Handshake()
         self.log: list[SentFrame] = []  # frames that have left, for the driver to take
-        self.listens, self.causal = control is not None, linger_s is not None
+        self.listens, self.causal = control is not None, delay_s is not None
         self.ahead_s = _LISTENING_AHEAD_S if control else _AHEAD_S
         self.done = False
         own = {"nonce": os.urandom(4), "ssrcs": packetizer.ssrcs}
@@ -78,7 +78,10 @@ class Sender:
         self._packetizer, self._pacer, self._target_bytes = packetizer, pacer, target_bytes
         self._control, self._retransmitter = control or Control(), retransmitter
         self._reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
-        self._linger_s = (linger_s or 0) + _LINGER_S
+        self._linger_s, self._max_held_s = (
+            (delay_s or 0) + _LINGER_S,
+            max(delay_s or 0, _MAX_HELD_S),
+        )
         self._interval_s = session.fps[1] / session.fps[0]
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._frames: deque[PacketizedFrame] = deque()
@@ -210,7 +213,9 @@ class Sender:
         self.log += [] if frame.datagrams else [record]
         self.counts.frames += 1
         self._note_lag(at)
-        self._give_up(self._time_s - _MAX_HELD_S if self._control.hold_until > at else -math.inf)
+        self._give_up(
+            self._time_s - self._max_held_s if self._control.hold_until > at else -math.inf
+        )
         return () if self.causal else self._heartbeat(number)
 
     def _send_packet(self, at: float) -> Iterator[bytes]:

@@ -22,10 +22,11 @@ class Sent:
 
 
 class Retransmitter:
-    def __init__(self, bytes_per_s: float, *, two_paths: bool) -> None:
+    def __init__(self, bytes_per_s: float, delay_s: float, *, two_paths: bool) -> None:
         """With no budget in `bytes_per_s`, the stream's own rate stands for it."""
         self.queue: deque[Sent] = deque()
         self._bytes_per_s, self._two_paths = bytes_per_s, two_paths
+        self._least_s = max(_MIN_HISTORY_S, delay_s)
         self._history: OrderedDict[tuple[int, int], Sent] = OrderedDict()
         self._sequences = Counter[int]()  # by SSRC
         self._recent: deque[tuple[float, int]] = deque()
@@ -35,7 +36,7 @@ class Retransmitter:
         history, now = self._history, sent.first_at
         history[sent.packet.ssrc, sent.packet.sequence % rtp.SEQUENCE_SPAN] = sent
         self._original_bytes += sent.size
-        kept_s = min(max(_MIN_HISTORY_S, _HISTORY_ROUND_TRIPS * round_trip_s), _MAX_HISTORY_S)
+        kept_s = min(max(self._least_s, _HISTORY_ROUND_TRIPS * round_trip_s), _MAX_HISTORY_S)
         while len(history) > _MAX_PACKETS or next(iter(history.values())).first_at < now - kept_s:
             history.popitem(last=False)
 

@@ -19,7 +19,10 @@ source = { path = "my clip.mp4", frames = 45 }
 channel = { loss = "15%", burst = 3 }
 receiver = { delay_ms = 1000 }
 """
-pytestmark = pytest.mark.skipif(not shutil.which("docker-compose"), reason="needs docker-compose")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not shutil.which("docker-compose"), reason="needs docker-compose"),
+]
 
 
 def services(**variables):

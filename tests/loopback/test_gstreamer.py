@@ -28,6 +28,7 @@ from support import (
     write_video,
 )
 
+pytestmark = pytest.mark.slow
 PYTHON = "/usr/bin/python3"  # the system's, which has the bindings
 PEER = [PYTHON, "-I", Path(__file__).with_name("gstreamer_peer.py")]
 FRAMES = 60

@@ -22,6 +22,7 @@ from support import (
     until,
 )
 
+pytestmark = pytest.mark.slow
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg on the PATH")
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark on the PATH")
 FFMPEG = ["ffmpeg", "-nostdin", "-v", "error"]

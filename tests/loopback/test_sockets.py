@@ -8,7 +8,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.common.udp import Address
-from framemend.common.wire import messages
+from framemend.common.wire import messages, rtcp
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.router import process as routing
@@ -86,6 +86,7 @@ async def test_a_plain_socket_sees_standard_rtp_and_the_bytes_that_were_counted(
 
 async def test_with_parity_a_plain_socket_counts_the_budget_and_the_reports_bytes(plain, stop):
     keys = {"scheme": "auto", "source__frames": 120, "sender__wire_kbps": 300, "channel__loss": 0.1}
+    keys["sender__feedback"] = False
     _, heard, address = await plain()
     sender = await send(small(**keys), address, stop)
     await until(lambda: len(heard) == sender.counts.packets)
@@ -186,3 +187,45 @@ async def test_the_receiver_answers_while_its_picture_half_is_held_up(plain, sto
         stop.set()
         await task
     assert messages.parse(told[0][0]) == messages.Nobody()
+
+
+async def test_nacks_are_answered_to_the_sessions_address_alone(plain, stop):
+    (peer, heard, address), (stranger, overheard, _) = await plain(), await plain()
+    sending_ = asyncio.create_task(send(small(scheme="nack", source__frames=120), address, stop))
+    await until(lambda: heard)
+    sender_address = heard[0][1]
+    peer.sendto(messages.pack(messages.Ready()), sender_address)
+
+    def packets(payload_type):
+        return [data for data, _ in heard if data[0] == 0x90 and data[1] & 127 == payload_type]
+
+    await until(lambda: len(packets(96)) > 2)
+    theirs, ours = packets(96)[-2:]
+    for who, data in ((stranger, theirs), (peer, ours)):
+        nack = rtcp.Nack(1, int.from_bytes(data[8:12]), [int.from_bytes(data[2:4])])
+        who.sendto(rtcp.pack(nack), sender_address)
+    await until(lambda: packets(97))
+    stop.set()
+    await sending_
+    assert ([data[28:] for data in packets(97)], overheard) == ([ours[2:4] + ours[28:]], [])
+
+
+async def test_live_auto_repairs_outages_on_both_ways_with_signalling_lost_too(stop):
+    keys = {"channel__loss": 0.2, "channel__burst_ms": 50, "channel__both_ways": True}
+    keys |= {"channel__drop_signalling": True, "reply__drop_signalling": True}
+    scenario, shown = (
+        small(scheme="auto", sender__wire_kbps=400, receiver__delay_ms=3000, **keys),
+        [],
+    )
+    receiver, router = Receiver(scenario), Router(scenario)
+    receive, far = await listening(
+        receiving.serve, receiver, wait_s=30, stop=stop, on_shown=lambda s, _: shown.append(s)
+    )
+    back = Router(scenario, beside=router)
+    route, near = await listening(routing.serve, router, back, to=far, stop=stop)
+    await send(scenario, near, stop)
+    await asyncio.wait_for(receive, 30)
+    stop.set()
+    await route
+    assert [each.intact for each in shown[:40]] == [True] * 40
+    assert receiver.counts.by_retransmission > 0

@@ -7,6 +7,7 @@ from framemend import scenarios
 from framemend.common.settings.schemes import SCHEMES
 from framemend.common.wire import messages, rtp
 from framemend.receiver.core import Receiver
+from framemend.scenarios.scoring.trial import Trial
 from support import datagrams_of, flat, frame_bytes, play, stock_decode, trial
 
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]
@@ -115,3 +116,8 @@ def test_looking_ahead_never_costs_a_packet_that_is_in_time(delay_ms):
     keys = {"channel.loss": 0.1, "receiver.delay_ms": delay_ms}
     expected = [shown.lost_share for shown in sent.send(keys | {"receiver.delay_ms": 500})]
     assert [shown.lost_share for shown in sent.send(keys)] == expected
+
+
+def test_bit_errors_that_wedge_ffmpeg_do_not_end_the_stream():
+    scenario = scenarios.load("fading", {"scheme": "ecdh", "sender.feedback": False})
+    assert len(list(Trial(scenario).send({}))) == 120

@@ -6,7 +6,6 @@ from framemend.receiver.decoding import late_repair
 from framemend.receiver.decoding.closed_loop import ClosedLoop
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
-from framemend.sender.interface import replaying
 from support import decibels, flat, play, trial
 
 PROTECTED = {
@@ -66,13 +65,13 @@ def test_catching_up_is_spread_over_frames_and_keeps_few_checkpoints(monkeypatch
     assert work.count(4) > 3
 
 
-@pytest.mark.parametrize("scheme", ["auto", "fec", "mdc-pixel", "side"])
+@pytest.mark.parametrize("scheme", ["auto", "fec", "mdc-pixel", "side", "nack", "nack-repair"])
 def test_no_frame_uses_a_packet_that_came_after_its_deadline(scheme):
     """Each frame is made again by a receiver that hears nothing from its deadline on."""
     keys = {"channel__loss": 0.25, "channel__burst": 3, "channel__rate_kbps": 420}
     sent = trial(scheme=scheme, sender__wire_kbps=400, source__frames=24, **keys)
     scenario, arrivals = sent.stream.scenario, []
-    cores = sent.stream.sender(), replaying(sent.coded), Router(scenario), Receiver(scenario)
+    cores = sent.stream.sender(), sent.stream.coder(), Router(scenario), Receiver(scenario)
     shown = list(simulate(*cores, on_datagram=lambda *arrival: arrivals.append(arrival)))
     assert any(not each.intact for each in shown)
     start = arrivals[1][0]  # of the first heartbeat

@@ -13,7 +13,8 @@ RATES = [0, 0.001, 0.1, 1]
 
 def draw(count=1_000_000, path=0, **keys):
     channel = scenarios.load(None, {"channel": keys}).channel
-    return np.fromiter(islice(LOSS_MODELS[channel.model](channel, Random(5), path), count), bool)
+    model = LOSS_MODELS[channel.model](channel, Random(5), path)
+    return np.fromiter(islice(getattr(model, "decisions", model), count), bool)
 
 
 def agrees(lost, rate, burst):

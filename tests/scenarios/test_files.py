@@ -96,5 +96,6 @@ def test_a_report_repeats_its_run_and_takes_changes_as_its_scenario_would(tmp_pa
 @pytest.mark.parametrize("scheme", ["auto", "fec"])
 def test_a_sender_that_was_not_told_of_the_loss_says_so(scheme):
     keys = {"source.path": "carphone", "source.frames": 4, "channel.blocks": 5, "scheme": scheme}
+    keys["sender.feedback"] = False
     report = scenarios.run(scenarios.load(None, keys), offline=True).report
-    assert any("No parity was sent" in warning for warning in report["warnings"])
+    assert any("No FEC was sent" in warning for warning in report["warnings"])

@@ -34,6 +34,7 @@ def test_the_page_stands_alone_and_is_rebuilt_from_what_was_stored(tmp_path):
     assert [tag for tag in body if tag in ("h1", "table", "img", "video")] == [
         "h1",
         "table",
+        "table",
         "img",
         "img",
         "video",
@@ -51,7 +52,7 @@ def test_the_page_stands_alone_and_is_rebuilt_from_what_was_stored(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(None, "holds no report.json"), ("[1", "damaged"), ('{"format": 2}', "upgrade")],
+    [(None, "holds no report.json"), ("[1", "damaged"), ('{"format": 3}', "upgrade")],
 )
 def test_a_folder_without_results_is_refused(tmp_path, content, cause):
     if content:

@@ -236,3 +236,8 @@ def test_a_slower_preset_gives_a_better_picture_for_the_same_bytes():
         for preset in ("ultrafast", "medium")
     )
     assert slow > fast + 1
+
+
+def test_a_long_play_out_delay_rides_out_a_long_outage():
+    run = Run(scheme="auto", receiver__delay_ms=2000, channel__timeline=cut(1, 2.2))
+    assert (all(run.exact), run.counts.key_frames_requested) == (True, 0)
