@@ -105,7 +105,8 @@ class Transport:
             self.counts.from_elsewhere += elsewhere or self.stream is None
             return False
         self.last_heard, self.sender = now, source
-        self._speak(now)
+        if self._intake.requests:
+            self._speak(now)
         return True
 
     def poll(self, now: float) -> None:

@@ -78,10 +78,8 @@ class Sender:
         self._packetizer, self._pacer, self._target_bytes = packetizer, pacer, target_bytes
         self._control, self._retransmitter = control or Control(), retransmitter
         self._reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
-        self._linger_s, self._max_held_s = (
-            (delay_s or 0) + _LINGER_S,
-            max(delay_s or 0, _MAX_HELD_S),
-        )
+        self._linger_s = (delay_s or 0) + _LINGER_S
+        self._max_held_s = max(delay_s or 0, _MAX_HELD_S)
         self._interval_s = session.fps[1] / session.fps[0]
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._frames: deque[PacketizedFrame] = deque()
@@ -175,26 +173,25 @@ class Sender:
 
     def _next_step(self) -> _Step:
         """What is to be done first, and when."""
-        pacer, control, frame_at = self._pacer, self._control, self.counts.frames * self._interval_s
-        if self.done:
-            return math.inf, self._send_end
-        steps: list[_Step]
+        pacer = self._pacer
+        if pacer.queue and not self.causal:
+            return pacer.deadline, self._send_packet
+        frame_at, steps = self.counts.frames * self._interval_s, list[_Step]()
+        if self.causal and not self._source_ended:
+            steps.append((self._captured * self._interval_s, self._capture))
+        if self._retransmitter and self._retransmitter.queue:
+            steps.append((max(pacer.free_at, 0), self._retransmit))
         if pacer.queue:
-            steps = [(max(pacer.deadline, control.hold_until), self._send_packet)]
+            steps.append((max(pacer.deadline, self._control.hold_until), self._send_packet))
         elif self._source_ended and not self._frames:
-            steps = [(self._end_at or max(frame_at, pacer.free_at), self._send_end)]
-        else:
-            steps = []
-        if self._frames and (self.causal or not pacer.queue):
+            steps.append((self._end_at or max(frame_at, pacer.free_at), self._send_end))
+        if self._frames:
             steps.append((frame_at if self.causal else max(frame_at, pacer.free_at), self._pace))
+        if self._control.wants_probe:
+            steps.append((0.0, self._probe))
         if self.causal:
-            if self._retransmitter and self._retransmitter.queue:
-                steps.insert(0, (max(pacer.free_at, 0), self._retransmit))
-            if not self._source_ended:
-                steps.insert(0, (self._captured * self._interval_s, self._capture))
-            steps += [(0.0, self._probe)] * control.wants_probe
             steps.append((self._reports.due_s, self._report))
-        return min(steps, key=itemgetter(0), default=(math.inf, self._send_end))
+        return min(steps, key=itemgetter(0)) if steps and not self.done else (math.inf, self._pace)
 
     def _capture(self, at: float) -> Iterator[bytes]:
         self._captured += 1
@@ -213,9 +210,8 @@ class Sender:
         self.log += [] if frame.datagrams else [record]
         self.counts.frames += 1
         self._note_lag(at)
-        self._give_up(
-            self._time_s - self._max_held_s if self._control.hold_until > at else -math.inf
-        )
+        if self._control.hold_until > at:
+            self._give_up(self._time_s - self._max_held_s)
         return () if self.causal else self._heartbeat(number)
 
     def _send_packet(self, at: float) -> Iterator[bytes]:
@@ -272,12 +268,8 @@ class Sender:
             yield self._count(self._reports.report(self._time_s, goodbye=True), "rtcp")
 
     def _on_rtcp(self, time_s: float, parts: list[rtcp.Part]) -> None:
-        ssrcs, retransmitter, trip = (
-            self._session.ssrcs,
-            self._retransmitter,
-            self._reports.round_trip,
-        )
-        nacked, block = list[Sent](), None
+        ssrcs, trip = self._session.ssrcs, self._reports.round_trip
+        retransmitter, nacked, block = self._retransmitter, list[Sent](), None
         self.counts.feedback_packets += 1
         for part in parts:
             if isinstance(part, rtcp.ReceiverReport):
@@ -299,7 +291,8 @@ class Sender:
         if asks_key and time_s - self._key_at >= max(_KEY_GAP_S, trip.timeout_s + self._interval_s):
             self._key_at, self._keys_owed, nacked = time_s, len(ssrcs), []
             self.counts.key_frames_requested += 1
-            self._give_up(time_s if self._control.hold_until > time_s else -math.inf)
+            if self._control.hold_until > time_s:
+                self._give_up(time_s)
             self._control.on_key_request()
             retransmitter.forget()
         retransmitter.ask(self._control.resend(time_s, trip, nacked, block))
