@@ -26,6 +26,7 @@ _SHARE_STEP, _MAX_SHARE = 0.02, 0.8
 _MOVES = ((0, 0), (1, 0), (-1, 0), (3, 0), (-3, 0), (0, 1), (0, -1))  # in share and in size
 _GOPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 45, 60, 120)
 _OUTAGE_HARM = 1.9  # of an outage of a second, against that of one lost frame
+_USUAL_HARM_DB, _GREY_HARM_DB, _USUAL_CLIP_S = 8.0, 25.0, 10.0
 _KEY_DISCOUNT = 0.125
 _SIMULATED_PACKETS = 40_000
 _SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
@@ -85,7 +86,9 @@ def _against_outages(situation: Situation, belief: Belief) -> Protection:
     fec = min((judge(situation, in_packets, share, size) for share in shares), key=_cost)
 
     starts = belief.loss / (1 - belief.loss) / burst_s / situation.fps  # of outages, for each frame
-    harm_db = situation.harm_db * _OUTAGE_HARM * min(max(burst_s, 0.02), 0.2) ** 0.25
+    # The opening frames, which tell how calm a clip is, say less of what a long spell will bring.
+    harm_db = (situation.harm_db + _USUAL_HARM_DB) / 2
+    harm_db *= _OUTAGE_HARM * min(max(burst_s, 0.02), 0.2) ** 0.25
 
     # A key frame also sharpens those after it, and stands out less the finer they all are coded.
     extra_frames = (situation.key_frames - 1) * _KEY_DISCOUNT / situation.bits_per_pixel**0.6
@@ -94,6 +97,8 @@ def _against_outages(situation: Situation, belief: Belief) -> Protection:
         damaged = 1 - (1 - belief.loss) * mean(math.exp(-starts * age) for age in range(gop))
         thinning = math.log2(1 + extra_frames / gop)
         cost = situation.db_per_doubling * thinning + harm_db * damaged
+        # If the first key frame is lost there is no picture until the next.
+        cost += _GREY_HARM_DB * belief.loss * gop / (_USUAL_CLIP_S * situation.fps)
         return Protection(0.0, size, damaged, cost, gop)
 
     keys = min(map(with_key_frames, _GOPS), key=_cost)
