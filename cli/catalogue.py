@@ -7,6 +7,7 @@ from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.loss import LOSS_MODELS
 from ..scenarios.files import built_in, load
 from ..sender.source.samples import SAMPLES
+from ..sender.transport.congestion import CONTROLLERS
 
 
 def show() -> None:
@@ -16,6 +17,7 @@ def show() -> None:
         f"Channels ({LOSS_MODELS.key})": LOSS_MODELS.summaries(),
         "Scenarios": scenarios,
         "Samples (source.path)": SAMPLES,
+        f"Congestion controllers ({CONTROLLERS.key})": CONTROLLERS.summaries(),
         f"Concealers ({CONCEALERS.key})": CONCEALERS.summaries(),
         f"Interpolators ({INTERPOLATORS.key})": INTERPOLATORS.summaries(),
         f"Ways to use a mark ({FILLS.key})": FILLS.summaries(),

@@ -42,10 +42,11 @@ def send(
                 f"--sdp: a stock player needs one H.264 stream, which {scenario.scheme} is not"
             )
         player = udp.resolve(Address.parse(sdp_to or to))
-        ssrc = next(iter(session.ssrcs)) if stream.scenario.sender.retransmit else None
+        ssrc = next(iter(session.ssrcs)) if stream.scenario.sender.resends else None
         is_sdp = sdp_file.is_file() and sdp_file.read_bytes().startswith(b"v=0")
         with _create(sdp_file, overwrite=is_sdp) as file:
-            file.write(sdp.write(player, session.parameter_sets, fps, ssrc).encode())
+            text = sdp.write(player, session.parameter_sets, fps, ssrc, arrivals=session.paced)
+            file.write(text.encode())
     if stream.choice:
         for line in words.choice(stream.scenario.model_dump(), stream.choice):
             print(f"auto: {line}")

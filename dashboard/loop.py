@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import count
+from typing import Any
 
 from ..common.errors import BadInput
 from ..common.picture import Picture
@@ -20,7 +21,8 @@ def fitted(scenario: Scenario) -> Scenario:
     video = open_source(changed(scenario, {"source.frames": 1})).format
     if video.still:
         raise BadInput("the demo needs a clip; for a still, use framemend compare")
-    values, width, height = {}, video.width, video.height
+    values: dict[str, Any] = {"source.seconds": None}  # the demo loops the clip itself
+    width, height = video.width, video.height
     shrink = min(_MAX_WIDTH / width, (_MAX_PIXELS / (width * height)) ** 0.5)
     if shrink < 1 and not scenario.source.size:
         width, height = (max(2, 2 * round(side * shrink / 2)) for side in (width, height))

@@ -51,6 +51,13 @@ class Delivery(NamedTuple):
     whole: AccessUnit | None = None  # set if this is all that will come of the frame
 
 
+class Gap(NamedTuple):
+    """The sender skipped the frames of this description that lie between these two."""
+
+    before: int
+    after: int
+
+
 class Due(NamedTuple):
     """Show the frames up to this one, with whatever has come."""
 
@@ -79,7 +86,7 @@ class Missed(NamedTuple):
     frame: int
 
 
-Event = Opened | Skip | Delivery | Due
+Event = Opened | Skip | Delivery | Gap | Due
 News = Answer | Progress | Missed
 
 

@@ -26,6 +26,7 @@ from ..common.wire.rtp import UDP_IP_BYTES
 from .classify import classify
 from .impairment import Impairment
 from .link import Link
+from .meter import Meter
 from .packet import RoutedPacket
 from .path import Path
 
@@ -88,6 +89,7 @@ class Router:
         *,
         beside: "Router | None" = None,
         record: bool = False,
+        meter: Meter | None = None,
     ) -> None:
         """`beside` the router of the way there, it is the way back, and takes `[reply]`. With
         `record`, it keeps its outages and its decision on every packet that was at risk."""
@@ -99,12 +101,14 @@ class Router:
         self.counts = RouterCounts()
         self.route = route
         self.ended = False  # one of our streams has said so
-        self._record = record
+        self._record, self.meter = record, meter
         self._delay_s = channel.delay_ms / 1000
         self._seed = f"{scenario.seed}" if table == "channel" else f"{scenario.seed} {table}"
         self._paths = [
-            Path(each, Link(channel, self._carry), record) for each in self._impair(channel, "")
+            Path(each, Link(channel, self._carry, meter), record, f"{self._seed} path {number}")
+            for number, each in enumerate(self._impair(channel, ""))
         ]
+        self._there_path = (beside or self)._paths[0]  # whose trace gives replies their delay
         self._timeline = deque(
             (at_s, changed, self._impair(changed, f" change {number}"))
             for number, (at_s, changed) in enumerate(channel_timeline(scenario, table))
@@ -152,6 +156,8 @@ class Router:
             packet.frame, ours = None, False  # whatever its extension says, it is not this stream's
         if self._started_at is None:
             self._started_at = now
+        if self.meter and self._frame_s:
+            self._measure(now, self.meter).offered(now, size + UDP_IP_BYTES)
         if self._timeline:
             self._follow_timeline(now, packet, ours)
         if self._there and not self._own_delay:
@@ -165,12 +171,25 @@ class Router:
             impairment = packet.impairment = self._for_others if other else path.impairment
             packet.grid = self._grid
             by_packet = impairment.is_lost(packet) or now < path.dark_until
+            by_packet |= path.link.trace is not None and path.trace_loses(now)
             packet.lost = self._is_down(now, path) or by_packet
         queued = path.link.offer(now, packet)
         if self._record and packet.impairment is path.impairment:
             path.drops.append(by_packet or not queued)
         if not queued:
             self._discard("queue", packet)
+
+    def _measure(self, now: float, meter: Meter) -> Meter:
+        if meter.origin == math.inf:
+            meter.start(now, self._frame_s)
+        for path in self._paths:
+            path.link.transmit_until(now)
+        meter.advance(now, self._capacity)
+        return meter
+
+    def _capacity(self, start: float, end: float) -> float | None:
+        each = self._paths[0].link.capacity(start, end)
+        return each and each * len(self._paths)
 
     @property
     def _origin(self) -> float | None:
@@ -196,6 +215,8 @@ class Router:
         """What is to be forwarded now."""
         for path in self._paths:
             path.link.transmit_until(now)
+        if self.meter:
+            self.meter.advance(now, self._capacity)
         due, in_flight = [], self._in_flight
         while in_flight and in_flight[0][0] <= now:
             due.append(packet := heapq.heappop(in_flight)[2])
@@ -239,10 +260,10 @@ class Router:
 
     def _carry(self, sent_at: float, packet: RoutedPacket) -> None:
         """From the link's near end to its far one."""
-        impairment, counts = packet.impairment, self.counts
+        impairment, counts, delays_s = packet.impairment, self.counts, None
+        path = self._paths[packet.path % len(self._paths)]
         if impairment:
             counts.at_risk += 1
-            path = self._paths[packet.path % len(self._paths)]
             was_lost, path.in_burst = path.in_burst, packet.lost
             if packet.lost:
                 counts.bursts += not was_lost
@@ -252,12 +273,23 @@ class Router:
                 counts.payload_bits += bits
                 counts.flipped_bits += flipped
             if not impairment.is_even:
-                for copy, delay_s in enumerate(impairment.delays_s()):
-                    counts.duplicated += copy
-                    self._held_bytes += copy * (len(packet.datagram) + _PACKET_BYTES)
-                    self._arrive(sent_at + delay_s, packet)
-                return
-        self._arrive(sent_at + self._delay_s, packet)
+                delays_s = impairment.delays_s()
+        traced = (
+            path
+            if self._own_delay or (path.link.trace and path.link.trace.has_delay)
+            else self._there_path
+        )
+        varies = traced.link.trace is not None and traced.link.trace.has_delay
+        if not (delays_s or varies or self._channel.keep_order):
+            return self._arrive(sent_at + self._delay_s, packet)
+        even = not (self._channel.jitter_ms or self._channel.reorder)
+        for copy, delay_s in enumerate(delays_s or [self._delay_s]):
+            counts.duplicated += copy
+            self._held_bytes += copy * (len(packet.datagram) + _PACKET_BYTES)
+            at = sent_at + delay_s + traced.trace_delay_s(sent_at)
+            self._arrive(
+                path.in_order(at) if self._channel.keep_order or (varies and even) else at, packet
+            )
 
     def _arrive(self, at: float, packet: RoutedPacket) -> None:
         heapq.heappush(self._in_flight, (at, next(self._order), packet))

@@ -1,6 +1,7 @@
 """One of the router's paths: its link, what befalls packets on it, and a record of its losses."""
 
 import math
+from random import Random
 
 from ..common.patterns import Outage, Pattern
 from .impairment import Impairment
@@ -8,13 +9,29 @@ from .link import Link
 
 
 class Path:
-    def __init__(self, impairment: Impairment, link: Link, record: bool) -> None:
+    def __init__(self, impairment: Impairment, link: Link, record: bool, seed: str) -> None:
         self.link = link
         self.impairment = impairment
         self.in_burst = False
         self.dark_until = -math.inf
         self.drops = bytearray()
         self._record, self._outages, self._since_s = record, list[Outage](), 0.0
+        self._trace_losses, self._last_arrival = Random(f"{seed} trace"), -math.inf
+
+    def trace_loses(self, now: float) -> bool:
+        trace = self.link.trace
+        if not (trace and trace.has_loss):
+            return False
+        return self._trace_losses.random() < trace.loss(self.link.trace_time(now))
+
+    def trace_delay_s(self, now: float) -> float:
+        trace = self.link.trace
+        return trace.delay_s(self.link.trace_time(now)) if trace and trace.has_delay else 0.0
+
+    def in_order(self, arrival: float) -> float:
+        """No sooner than the packet before."""
+        self._last_arrival = max(self._last_arrival, arrival)
+        return self._last_arrival
 
     def is_down(self, time_s: float) -> bool:
         if (schedule := self.impairment.outages) is None:

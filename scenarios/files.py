@@ -24,10 +24,11 @@ from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.core import Router
 from ..sender.source.samples import SAMPLES
+from ..sender.transport.congestion import CONTROLLERS
 from . import formats
 
 _BUILT_IN = Path(__file__).parent / "builtin"
-_PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model")
+_PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model", "sender.congestion")
 _PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
 
 
@@ -72,6 +73,7 @@ def check_parts(scenario: Scenario) -> None:
     BLOCK_CODECS.check(scenario.sender.codec or "h264", also=("h264",))
     if scenario.receiver.fill:
         FILLS.check(scenario.receiver.fill)
+    CONTROLLERS.check(scenario.sender.congestion, also=("none",))
     MARKS.check(scenario.mark.kind, also=("none",))
     there = Router(scenario)
     try:
@@ -120,7 +122,7 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     if report["format"] == 1:
         values = formats.from_format_1(values)
     # A way back as long as the way there goes on following it.
-    steady = not values.get("channel.timeline")
+    steady = not (values.get("channel.timeline") or values.get("channel.trace"))
     if steady and values.get("reply.delay_ms") == values.get("channel.delay_ms"):
         values.pop("reply.delay_ms", None)
     # What only repeats the scheme's preset is left out, so that another scheme can replace it.
@@ -174,8 +176,16 @@ def to_toml(tables: Mapping[str, Any]) -> str:
 
 def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
     """One entry of a comparison, and its label: a scheme, a scenario file whose keys go on top,
-    or a user's concealer on `plain`'s stream."""
-    if plugins.is_plugin(name):
+    a user's concealer on `plain`'s stream, or SCHEME+CONTROLLER."""
+    scheme, _, controller = (part.strip() for part in name.partition("+"))
+    is_file = os.path.isfile(name.rpartition(":")[0] or name)  # noqa: PTH113
+    if controller and scheme.lower() in SCHEMES and not is_file:
+        own = plugins.split(controller)[1] if plugins.is_plugin(controller) else controller.lower()
+        label, values = (
+            f"{scheme.lower()}+{own}",
+            {"scheme": scheme, "sender.congestion": controller},
+        )
+    elif plugins.is_plugin(name):
         label, values = plugins.split(name)[1], {"scheme": "plain", "receiver.conceal": name}
     elif name.lower().endswith(".toml"):
         label, values = re.sub(r"[^\w-]", "_", Path(name).stem).lstrip("-"), _read(name)

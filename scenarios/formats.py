@@ -15,11 +15,14 @@ FORMAT = 2
 
 ADDED_IN_2 = {
     *("sender.default_gop", "sender.preset", "sender.retransmit", "sender.causal"),
-    *("receiver.freeze", "receiver.nack"),
+    *("source.seconds", "sender.congestion", "receiver.freeze", "receiver.nack"),
     *(
         f"{table}.{key}"
         for table in ("channel", "reply")
-        for key in ("burst_ms", "both_ways", "drop_signalling")
+        for key in (
+            *("burst_ms", "both_ways", "drop_signalling", "queue_ms", "priorities", "cross_kbps"),
+            *("tcp_flows", "trace_columns", "trace_step_ms", "trace_offset_s", "keep_order"),
+        )
     ),
 }
 
@@ -37,8 +40,10 @@ def from_format_1(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def as_stored(scenario: Scenario) -> dict[str, Any]:
-    """Every key. A way back that follows a timeline's delays has no one delay to state."""
+    """Every key. A way back that follows changing delays has no one delay to state."""
     tables = scenario.model_dump(exclude_none=True)
-    if scenario.channel.timeline and "reply.delay_ms" not in given(scenario):
+    if (scenario.channel.timeline or scenario.channel.trace) and "reply.delay_ms" not in given(
+        scenario
+    ):
         del tables["reply"]["delay_ms"]
     return tables

@@ -9,14 +9,15 @@ from ..common.timing import timing
 from ..common.wire.messages import Session
 from .coding.coder import Coder
 from .interface import Code
+from .transport.congestion import CONTROLLERS
+from .transport.congestion.base import PACING_FACTOR, Terms
+from .transport.congestion.governor import Governor
 from .transport.core import Sender
 from .transport.feedback import Control
 from .transport.pacer import Pacer
 from .transport.packetizer import PacketizedFrame, Packetizer
 from .transport.retransmit import Retransmitter
 from .transport.rtp_stream import RtpStream
-
-_PACING_FACTOR = 2.5  # as in WebRTC: a frame leaves this much faster than it lasts
 
 
 def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: int) -> Session:
@@ -33,6 +34,7 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
         parameter_sets=coder.parameter_sets,
         side_parameter_sets=coder.side_parameter_sets,
         expected_frames=frames,
+        paced=scenario.sender.congestion != "none",
         keys=announced(scenario),
     )
 
@@ -44,10 +46,14 @@ def sender_for(
     interval_s, settings = session.fps[1] / session.fps[0], scenario.sender
     causal, delay_ms = bool(control) and settings.speaks_rtcp, scenario.receiver.delay_ms
     spread_s, _ = timing(delay_ms, interval_s, burst_pacing=scenario.parity.code != "none")
-    retransmitter = None
-    if causal and settings.retransmit:
-        spread_s = min(spread_s, interval_s / _PACING_FACTOR)
-        two_paths = settings.alternate_paths or settings.descriptions == 2
+    retransmitter = governor = None
+    two_paths = settings.alternate_paths or settings.descriptions == 2
+    if causal and settings.congestion != "none":
+        paths = scenario.channel.paths if two_paths else 1
+        terms = Terms((settings.wire_kbps or 0) * 125, interval_s, delay_ms / 1000, paths)
+        governor = Governor(CONTROLLERS[settings.congestion](terms), terms)
+    if causal and settings.resends:
+        spread_s = min(spread_s, interval_s / PACING_FACTOR)
         retransmitter = Retransmitter(
             target_bytes / interval_s, delay_ms / 1000, two_paths=two_paths
         )
@@ -55,11 +61,17 @@ def sender_for(
     return Sender(
         session,
         Packetizer(settings, scenario.parity, header_bytes, session, scenario.seed),
-        Pacer(interval_s if session.still else spread_s, settings.peak_kbps, causal=causal),
+        Pacer(
+            interval_s if session.still else spread_s,
+            settings.peak_kbps,
+            causal=causal,
+            by_size=bool(governor),
+        ),
         target_bytes=target_bytes,
         control=control,
         retransmitter=retransmitter,
         delay_s=delay_ms / 1000 if causal else None,
+        governor=governor,
     )
 
 

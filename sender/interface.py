@@ -3,6 +3,7 @@
 Both are plain values, so a driver may run the two halves on different threads.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,14 @@ class Cost(NamedTuple):
     side_share: tuple[int, int]  # the side stream's bytes, and both streams'
 
 
+class Link(NamedTuple):
+    """What a congestion controller allows, where that is less than the budget."""
+
+    frame_bytes: float = math.inf  # for each frame from now on
+    # The most for this one. With it, the controller allows for what was overspent.
+    room_bytes: float | None = None
+
+
 class Request(NamedTuple):
     target_bytes: float  # on the wire, for each frame
     overhead: Mapping[int, float]  # repair bytes expected for each byte of a frame, by its priority
@@ -39,6 +48,7 @@ class Request(NamedTuple):
     copies: int = 1  # of each payload of a block codec; 0 leaves the frame out
     gop: int | None = None  # the key-frame interval from now on, in place of the scenario's
     backlog_bytes: int | None = None  # that wait for the peak rate, where the frame is to leave now
+    link: Link | None = None  # under congestion control
 
 
 class CodedFrame(NamedTuple):

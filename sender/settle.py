@@ -126,12 +126,14 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
         loss = channel.blocks / (rows * columns) if channel.blocks is not None else channel.loss
         values["digest.expected_loss"] = _DIGEST_LOSS if loss is None else min(loss, 1)
     listens = sender.auto or (codec == "raw" and scenario.mark.kind != "none")
-    if sender.feedback and not (listens or sender.retransmit):
+    if sender.feedback and not (listens or sender.resends):
         raise BadSetting(
             "sender.feedback", "needs the auto scheme, or a mark on the raw codec as in qim"
         )
     if sender.auto and video.still:  # one picture leaves no time to learn anything
         values["sender.feedback"] = False
+    elif sender.congestion != "none" and video.still:
+        raise BadSetting("sender.congestion", "needs a clip; a still leaves no time to adapt")
     scenario = changed(scenario, values)
     return changed(scenario, plan.choose(scenario, video)) if sender.auto else scenario
 

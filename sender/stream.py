@@ -84,7 +84,7 @@ class Stream:
             return Listener(one_way, self._fps, delay_s, sender.packet_bytes)
         if sender.feedback and situation:
             return Follower(situation, belief._replace(burst_ms=0), Reports(lag))
-        if sender.retransmit:
+        if sender.resends:
             return Control()
         return Backoff(Reports(lag)) if sender.feedback else None
 

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from ..errors import BadSetting, one_of
 from .keys import legal_values
-from .scenario import KEYS, ChannelSettings, Scenario
+from .scenario import KEYS, ChannelSettings, Scenario, SenderSettings
 from .schemes import SCHEMES
 
 # Each key on the left says in another way what the keys on the right say.
@@ -21,6 +21,7 @@ _ALTERNATIVES = {
     "channel.blocks": ("channel.loss",),
     "channel.ber": ("channel.snr_db",),
     "channel.trace": ("channel.rate_kbps",),
+    "channel.queue_ms": ("channel.queue_packets",),
     "channel.burst_ms": ("channel.burst",),
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
@@ -32,6 +33,8 @@ _RIVALS = {
     for other in others
     for table in _DIRECTIONS
 }
+# These may stand together: a trace may have no rate, and a report states `queue_packets` anyway.
+_TOLERATED = ("trace", "queue_ms")
 
 # Unless it is given or preset, each key on the left takes the value of the one on the right.
 FOLLOWS = {"sender.gop": "sender.default_gop", "reply.delay_ms": "channel.delay_ms"}
@@ -184,7 +187,7 @@ def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, Channe
 def resolve(values: Mapping[str, Any]) -> Scenario:
     """The scenario that these dotted keys describe. Raises BadSetting."""
     for key, other in sorted(_RIVALS):
-        if key in values and other in values:
+        if key in values and other in values and not key.endswith(_TOLERATED):
             raise BadSetting(key, f"and {other} cannot both be set; keep one")
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in SCHEMES:
@@ -210,13 +213,27 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
     if scenario.reply.both_ways:
         raise BadSetting("reply.both_ways", "is not allowed; use channel.both_ways")
     sender = scenario.sender
+    if sender.congestion != "none" and (reason := _bars_congestion_control(sender)):
+        if "sender.congestion" in values:
+            raise BadSetting("sender.congestion", f"needs {reason}")
+        sender = sender.model_copy(update={"congestion": "none"})  # the scheme's own gives way
+        scenario = scenario.model_copy(update={"sender": sender})
     if sender.codec not in (None, "h264") and sender.needs_h264:
         raise BadSetting(
             "sender.codec",
-            'must be "h264" for two descriptions, a side stream, retransmission or auto',
+            'must be "h264" for two descriptions, a side stream, retransmission, '
+            "congestion control or auto",
         )
     scenario._given = dict(values)
     return scenario
+
+
+def _bars_congestion_control(sender: SenderSettings) -> str | None:
+    if sender.qp:
+        return "a budget as its ceiling; use sender.wire_kbps in place of sender.qp"
+    if sender.auto and not (sender.feedback and sender.causal):
+        return "auto to listen; leave sender.feedback and sender.causal true"
+    return None
 
 
 def _check_key(key: str) -> None:

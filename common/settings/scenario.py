@@ -35,6 +35,7 @@ _Preset = Literal[
 class SourceSettings(Section):
     path: str = "bikes"
     frames: Whole | None = whole(None, 1, 10_000_000)
+    seconds: Real | None = real(None, 0.001, 1_000_000)
     size: Size | None = Field(
         default=None, description=f'a size such as "352x288", with sides from 2 to {MAX_SIDE}'
     )
@@ -67,21 +68,27 @@ class SenderSettings(Section):
     )
     feedback: bool = False
     retransmit: bool = False
+    congestion: Name = "none"
     causal: bool = True
     auto: bool = False
 
     @property
     def listens(self) -> bool:
-        return self.feedback or self.retransmit
+        return self.feedback or self.resends
+
+    @property
+    def resends(self) -> bool:
+        """A congestion controller may probe with retransmissions."""
+        return self.retransmit or self.congestion != "none"
 
     @property
     def speaks_rtcp(self) -> bool:
         """And codes each frame at its capture time."""
-        return self.retransmit or (self.feedback and self.causal)
+        return self.resends or (self.feedback and self.causal)
 
     @property
     def needs_h264(self) -> bool:
-        asks = self.descriptions == 2 or self.side_share or self.auto or self.retransmit
+        asks = self.descriptions == 2 or self.side_share or self.auto or self.resends
         return self.codec == "h264" or bool(asks)
 
     @property
@@ -142,8 +149,16 @@ class ChannelSettings(Section):
     branches: Whole = whole(16, 1, 1024)
     rate_kbps: Real | None = real(None, 1, 100_000_000)
     queue_packets: Whole = whole(50, 1, 1_000_000)
+    queue_ms: Real | None = real(None, 1, 60_000)
+    priorities: bool = True
+    cross_kbps: Real = real(0.0, 0, 100_000)
+    tcp_flows: Whole = whole(0, 0, 16)
     delay_ms: Real = real(0.0, 0, 60_000)
     trace: str | None = None
+    trace_columns: str | None = None
+    trace_step_ms: Real | None = real(None, 0.001, 1e9)
+    trace_offset_s: Real = real(0.0, 0, 1e6)
+    keep_order: bool = False
     jitter_ms: Real = real(0.0, 0, 60_000)
     jitter_law: Annotated[Literal["uniform", "normal"], ANY_CASE] = "uniform"
     reorder: Share = share(0.0)
@@ -211,7 +226,7 @@ class Scenario(Section):
 
 def framing_of(scenario: Scenario) -> Framing:
     sender, header = scenario.sender, header_bytes(scenario.parity.code)
-    header += RTX_BYTES * sender.retransmit  # so that a retransmission fits too
+    header += RTX_BYTES * sender.resends  # so that a retransmission fits too
     return Framing(sender.codec, sender.block_side, sender.packet_bytes, header, scenario.mark.key)
 
 

@@ -12,6 +12,7 @@ _MDC = {"sender.descriptions": 2, "receiver.conceal": "interpolate"}
 _RAW = {"sender.codec": "raw", "receiver.conceal": "bilinear"}
 _REPAIR = {"receiver.late_repair": True, "receiver.conceal": "motion"}
 _NACK = {"sender.retransmit": True, "sender.gop": 0}
+_LISTENING = {"sender.feedback": True, "sender.congestion": "drain", "receiver.nack": "eager"}
 _AMHC = _MDC | {"receiver.blend": "adaptive"}
 
 SCHEMES: dict[str, Scheme] = {
@@ -67,7 +68,7 @@ SCHEMES: dict[str, Scheme] = {
         "nack, with concealment and late repair in place of freezes", _NACK | _REPAIR
     ),
     "auto": Scheme(
-        "Measures the network, and picks its own mix of retransmission, FEC and key frames",
-        _REPAIR | {"sender.auto": True, "sender.feedback": True, "receiver.nack": "eager"},
+        "Measures the network, and picks its rate, retransmissions, FEC and key frames",
+        _REPAIR | _LISTENING | {"sender.auto": True},
     ),
 }

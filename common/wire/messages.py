@@ -43,6 +43,7 @@ class Session(_Fields):
     side_parameter_sets: tuple[bytes, ...] = ()
     expected_frames: _Count  # 0 if the sender does not know
     first_sequences: tuple[_Count, ...] = ()  # of `ssrcs`, from a sender that wants RTCP
+    paced: bool = False  # under congestion control: it wants arrival times, and may skip frames
     keys: dict[str, str | int | float | bool | None]  # of the scenario: scheme, codec and mark
     frame: _Count | None = None
 

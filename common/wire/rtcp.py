@@ -1,4 +1,5 @@
-"""RTCP on the RTP port (RFC 5761): reports (RFC 3550), and generic NACK and PLI (RFC 4585).
+"""RTCP on the RTP port (RFC 5761): reports (RFC 3550), generic NACK and PLI (RFC 4585), and
+arrival times (RFC 8888).
 
 A datagram is a list of parts. Kinds that are not known here are passed over.
 """
@@ -12,12 +13,15 @@ from .rtp import SEQUENCE_SPAN, TIMESTAMP_SPAN
 
 _SR, _RR, _SDES, _BYE, _APP, _TRANSPORT, _PAYLOAD = range(200, 207)
 _NACK = _PLI = 1  # the formats within the last two
+_ARRIVALS = 11
 _PROBE, _WATERMARK = 0, 1  # our APP subtypes
 _APP_NAME = b"FMND"
 _CNAME = b"\1\2fm\0\0\0\0"
 _HEADER, _SENDER, _BLOCK = map(struct.Struct, ("!BBHI", "!QIII", "!6I"))
 _MAX_NACK_ENTRIES = 200  # each names up to 17 packets
+_ARRIVED, _OFFSET_MASK = 0x8000, 0x1FFF
 SHORT_SPAN = 1 << 32
+OFFSET_HZ, OVER_RANGE = 1024, 0x1FFE  # an offset from this value up gives no time
 
 
 class SenderReport(NamedTuple):
@@ -66,6 +70,20 @@ class PictureLoss(NamedTuple):
     source: int
 
 
+class Run(NamedTuple):
+    """Consecutive packets of one SSRC: how long before the report each came, or None."""
+
+    source: int
+    first: int  # sequence number
+    offsets: Sequence[int | None]
+
+
+class Arrivals(NamedTuple):
+    ssrc: int
+    runs: Sequence[Run]
+    time: int  # of the report, as `short_time`
+
+
 class Probe(NamedTuple):
     """Ours: the last sequence number that was sent, which shows a receiver a lost tail."""
 
@@ -81,7 +99,8 @@ class WatermarkReport(NamedTuple):
     errors: float
 
 
-Part = SenderReport | ReceiverReport | Name | Bye | Nack | PictureLoss | Probe | WatermarkReport
+_Ours = Probe | WatermarkReport
+Part = SenderReport | ReceiverReport | Name | Bye | Nack | PictureLoss | Arrivals | _Ours
 
 
 def is_rtcp(datagram: bytes) -> bool:
@@ -120,6 +139,8 @@ def _body(part: Part) -> tuple[int, int, bytes]:
             return _TRANSPORT, _NACK, source.to_bytes(4) + _pack_lost(sequences)
         case PictureLoss(_, source):
             return _PAYLOAD, _PLI, source.to_bytes(4)
+        case Arrivals(_, runs, time):
+            return _TRANSPORT, _ARRIVALS, b"".join(map(_pack_run, runs)) + time.to_bytes(4)
         case Probe(_, sequence):
             return _APP, _PROBE, _APP_NAME + (sequence % SEQUENCE_SPAN).to_bytes(4)
         case WatermarkReport(_, frame, errors):
@@ -129,6 +150,24 @@ def _body(part: Part) -> tuple[int, int, bytes]:
 def _pack_block(block: Reception) -> bytes:
     losses = block.fraction_lost << 24 | max(min(block.lost, 0x7FFFFF), -0x800000) & 0xFFFFFF
     return _BLOCK.pack(block.source, losses, *(each % (1 << 32) for each in block[3:]))
+
+
+def _pack_run(run: Run) -> bytes:
+    words = [0 if each is None else _ARRIVED | min(each, OVER_RANGE) for each in run.offsets]
+    head, padded = (
+        (run.source, run.first % SEQUENCE_SPAN, len(words)),
+        words + [0] * (len(words) % 2),
+    )
+    return struct.pack(f"!IHH{len(padded)}H", *head, *padded)
+
+
+def _runs(body: bytes) -> Iterator[Run]:
+    at = 0
+    while at < len(body):
+        source, first, count = struct.unpack_from("!IHH", body, at)
+        words = struct.unpack_from(f"!{count}H", body, at + 8)
+        yield Run(source, first, [w & _OFFSET_MASK if w & _ARRIVED else None for w in words])
+        at += 8 + 2 * (count + count % 2)
 
 
 def _pack_lost(sequences: Sequence[int]) -> bytes:
@@ -171,6 +210,8 @@ def _parts(kind: int, count: int, ssrc: int, body: bytes) -> Iterator[Part]:
         entries = struct.iter_unpack("!HH", body[4 : 4 + 4 * _MAX_NACK_ENTRIES])
         lost = [a + n for a, bits in entries for n in range(17) if (bits << 1 | 1) >> n & 1]
         yield Nack(ssrc, *struct.unpack_from("!I", body), [n % SEQUENCE_SPAN for n in lost])
+    elif (kind, count) == (_TRANSPORT, _ARRIVALS):
+        yield Arrivals(ssrc, list(_runs(body[:-4])), *struct.unpack("!I", body[-4:]))
     elif (kind, count) == (_PAYLOAD, _PLI):
         yield PictureLoss(ssrc, *struct.unpack_from("!I", body))
     elif (kind, count, body[:4]) == (_APP, _PROBE, _APP_NAME):

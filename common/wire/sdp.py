@@ -20,14 +20,20 @@ class Described(NamedTuple):
 
 
 def write(
-    to: Address, parameter_sets: Sequence[bytes], fps: float, nack_ssrc: int | None = None
+    to: Address,
+    parameter_sets: Sequence[bytes],
+    fps: float,
+    nack_ssrc: int | None = None,
+    *,
+    arrivals: bool = False,
 ) -> str:
-    """`nack_ssrc` is the SSRC of a stream that is retransmitted."""
+    """`nack_ssrc` is the SSRC of a stream that is retransmitted. It may ask for `arrivals` too."""
     place = f"IN IP{6 if ':' in to.host else 4} {to.host}"
     sets = ",".join(base64.b64encode(nal).decode() for nal in parameter_sets)
     lines = [
         *("v=0", f"o=- 0 0 {place}", "s=framemend", f"c={place}", "t=0 0"),
         *_media(to.port, nack_ssrc),
+        *["a=rtcp-fb:* ack ccfb"] * arrivals,
         f"a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_HZ}",
         f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;"
         f"profile-level-id={parameter_sets[0][1:4].hex()};sprop-parameter-sets={sets}",

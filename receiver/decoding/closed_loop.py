@@ -7,6 +7,7 @@ decoder, so it can be decoded early while this frame's decoder still waits for i
 """
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..conceal import multihypothesis, per_pixel, recovered_motion, spread
 from ..conceal.damage import Damage, Motion, Neighbour
 from ..conceal.motion import INTERPOLATORS
 from ..interface import Opened
-from .frames import FrameStore
+from .frames import Arrived, FrameStore
 from .lookahead import MotionLookahead
 from .parts import Parts
 from .reconstructor import Reconstructor, Shown
@@ -92,12 +93,18 @@ class ClosedLoop(Reconstructor):
         """The first half of `show`, to be done apart: this frame, and the next if need be."""
         if self._current is None:
             self._current, self._ahead = self._ahead or self._decode(frame), None
-            if self._two and self._current.damaged and self._may_decode_early(frame + 1):
+            early = self._two and self._current.damaged and self._may_decode_early(frame + 1)
+            if early and not self._store.get(frame + 1).skipped:
                 self._ahead = self._decode(frame + 1)
         return self._current
 
     def show(self, frame: int) -> Shown:
         size = self._video.width, self._video.height
+        if self._store.get(frame).skipped and not (self._current or self._ahead):
+            self.slices_used, last = self._take(frame).known, self._last(frame)
+            if kept := max(filter(None, self.state.last), key=attrgetter("number"), default=None):
+                picture, intact = kept.picture.cropped(*size), (last or kept).intact
+                return Shown(frame, picture, 0.0, intact, np.zeros_like(kept.lost), skipped=True)
         current, self._current = self.decode(frame), None
         damaged = current.picture.cropped(*size).copy() if self._video.still else None
         mark_used = False
@@ -122,10 +129,26 @@ class ClosedLoop(Reconstructor):
         """The last concealed frame of the description that this one belongs to."""
         return self.state.last[frame % len(self._streams)]
 
+    def _take(self, frame: int) -> Arrived:
+        """Frames that were concealed as lost may since have proved to be skipped."""
+        arrived, last, which = (
+            self._store.take(frame),
+            self._last(frame),
+            frame % len(self._streams),
+        )
+        if last and last.last_real and last.last_real.number == arrived.follows:
+            self._streams[which].restore(last.last_real)
+            frames = (last.last_real if each is last else each for each in self.state.last)
+            self.state = self.state._replace(last=tuple(frames))
+        return arrived
+
     def _decode(self, frame: int) -> Frame:
-        arrived = self._store.take(frame)
-        decoded = self._streams[frame % len(self._streams)].decode(arrived, self._last(frame))
-        if (last := self._last(frame)) and last.variance is not None and not decoded.intact:
+        arrived, last = self._take(frame), self._last(frame)
+        decoded = self._streams[frame % len(self._streams)].decode(arrived, last)
+        decoded.number = frame
+        if last and not decoded.slices:
+            decoded.last_real = last.last_real or last
+        if last and last.variance is not None and not decoded.intact:
             moved = spread.carried(last.variance, decoded.blocks())
             decoded.variance = moved / np.float32(1 + self._settings.decay)
         if (watermark := self._parts.watermark) and arrived.marked:

@@ -7,7 +7,7 @@ import numpy as np
 from ...common.codecs.base import Slice
 from ...common.picture import Mask
 from ...common.wire.rtp import WATERMARK
-from ..interface import Delivery
+from ..interface import Delivery, Gap
 
 _MAX_BYTES_A_BLOCK = 16_000  # five copies of the largest raw one
 _SLICE_BYTES = 200  # what Python adds
@@ -25,6 +25,8 @@ class Arrived:
     _slices: dict[int, Slice] = field(default_factory=dict)
     _bytes: int = 0
     unmapped_loss: float = 0.0  # a share that is lost, in places that are not known
+    skipped: bool = False  # by the sender
+    follows: int | None = None  # the frame that it is predicted from, if others were skipped
 
     @property
     def slices(self) -> list[Slice]:
@@ -32,8 +34,13 @@ class Arrived:
         return sorted(self._slices.values())
 
     @property
+    def known(self) -> int:
+        """It grows with each thing that is learnt of the frame."""
+        return len(self._slices) + self.skipped
+
+    @property
     def complete(self) -> bool:
-        return 1 not in self._lost
+        return self.skipped or 1 not in self._lost
 
     @property
     def empty(self) -> bool:
@@ -77,6 +84,13 @@ class FrameStore:
         if delivery.frame >= self.oldest_frame:
             arrived = self._frames[delivery.frame] = self.get(delivery.frame)
             arrived.add(delivery)
+
+    def add_gap(self, gap: Gap, step: int) -> None:
+        for frame in range(gap.before + step, gap.after + 1, step):
+            if frame >= self.oldest_frame:
+                arrived = self._frames[frame] = self.get(frame)
+                arrived.skipped = frame < gap.after and arrived.empty
+                arrived.follows = gap.before
 
     def get(self, frame: int) -> Arrived:
         """Whatever has come of this frame."""

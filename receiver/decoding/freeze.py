@@ -3,6 +3,8 @@
 Until then the picture freezes. It then catches up at once, or starts again from a key frame.
 """
 
+from itertools import count
+
 import numpy as np
 
 from ...common.picture import Picture, VideoFormat
@@ -43,12 +45,16 @@ class Freezing(Reconstructor):
                 break
         while store.next_frame <= frame and self.is_final(store.next_frame):
             shown = self._loop.show(store.next_frame)
-            self._picture = shown.picture
+            self._picture = self._picture if shown.skipped else shown.picture
         if shown and shown.frame == frame:
-            return shown
+            return shown._replace(picture=self._picture)
         return Shown(frame, self._picture, 1.0, False, self._lost)
 
     def _starts_anew(self, frame: int) -> bool:
         """With two descriptions, that takes a key frame in each."""
-        frames = map(self._store.get, range(frame, frame + self._streams))
-        return all(each.key and each.complete for each in frames)
+        store, step = self._store, self._streams
+        for first in range(frame, frame + step):
+            each = store.get(next(n for n in count(first, step) if not store.get(n).skipped))
+            if not (each.key and each.complete):
+                return False
+        return not store.get(frame).skipped

@@ -59,7 +59,7 @@ class LateRepair(Reconstructor):
 
     def _start_over_if_better(self) -> None:
         self._forget(lambda frame: frame < self._store.oldest_frame)
-        better = (f for f, had in self._wanting.items() if len(self._store.get(f).slices) > had)
+        better = (f for f, had in self._wanting.items() if self._store.get(f).known > had)
         first = next(better, -1)
         start = max((frame for frame in self._checkpoints if frame <= first), default=None)
         if start is not None:

@@ -11,7 +11,7 @@ from ...common.errors import BadSetting, Malformed
 from ...common.marks.base import Watermark
 from ...common.settings.scenario import framing_of
 from ...common.wire import h264, rtp
-from ..interface import Answer, Delivery, Due, Event, Missed, News, Opened, Progress
+from ..interface import Answer, Delivery, Due, Event, Gap, Missed, News, Opened, Progress
 from . import early
 from .closed_loop import ClosedLoop
 from .frames import FrameStore
@@ -48,6 +48,8 @@ class Playback:
                 continue
             elif isinstance(event, Delivery):
                 yield from self._take(event)
+            elif isinstance(event, Gap):
+                self._store.add_gap(event, len(self._stream.session.ssrcs))
             elif isinstance(event, Due):
                 yield from self._show(event.frame)
                 if event.last:
@@ -85,7 +87,7 @@ class Playback:
         is_h264, side_sets = scenario.sender.codec == "h264", session.side_parameter_sets
         late_repair = settings.late_repair and is_h264 and not settings.freeze
         may_be_early = scenario.parity.code == "none" and not (side_sets or parts.needs_motion)
-        may_be_early &= not (scenario.sender.retransmit or settings.freeze)
+        may_be_early &= not (scenario.sender.retransmit or settings.freeze or session.paced)
         history = early.HISTORY if may_be_early else 0
         if late_repair:  # a packet can come back for as long as FEC covers it, and then some
             window_s = max(scenario.parity.window_ms / 1000, _RESENT_S * scenario.sender.retransmit)

@@ -15,6 +15,7 @@ class Shown(NamedTuple):
     reading: Reading | None = None  # the watermark that this frame carried
     mark_used: bool = False  # a watermark changed this picture
     damaged: Picture | None = None  # a still as it was before any concealment
+    skipped: bool = False  # the sender left it out, so the picture before it stays
 
 
 class Reconstructor(Protocol):

@@ -37,6 +37,8 @@ class Frame:
     corrupt: Mask | None = None
     hints: Any = None
     reading: Reading | None = None
+    number: int = -1
+    last_real: "Frame | None" = None  # of a stand-in: the last frame of which anything came
 
     @property
     def damaged(self) -> bool:
@@ -72,7 +74,9 @@ class H264Stream:
             ages = spread.next_ages(last.ages, lost, blocks())
         else:
             ages = (
-                self._clean if arrived.complete else spread.next_ages(None, lost, spread.NO_BLOCKS)
+                self._clean
+                if arrived.complete and slices
+                else spread.next_ages(None, lost, spread.NO_BLOCKS)
             )
         key, number, unmapped = arrived.key, self._decoder.frame_num, arrived.unmapped_loss
         intact = arrived.complete and not unmapped and (key or bool(last and last.intact))

@@ -154,6 +154,11 @@ class Transport:
         if now < math.inf:
             self._speak(now)
 
+    def take_completions(self) -> list[tuple[int, float]]:
+        """Frames that have become complete, each with the time."""
+        times = self._intake.completions.times
+        return [times.popleft() for _ in range(len(times))]
+
     @property
     def deadline(self) -> float:
         asks_at = self._intake.requests.deadline if self._intake.requests else math.inf
@@ -241,7 +246,7 @@ class Transport:
         self._intake.requests = None
         if session.first_sequences:
             self._intake.requests = Requests(
-                scenario.receiver, clock, nacks=scenario.sender.retransmit
+                scenario.receiver, clock, nacks=scenario.sender.retransmit, paced=session.paced
             )
         elif scenario.sender.feedback:
             self._reports = FrameReports(
@@ -277,7 +282,7 @@ class Transport:
 
     def _on_packet(self, now: float, datagram: bytes) -> None:
         packet, intake, how, frame = rtp.Packet.parse(datagram), self._intake, "original", None
-        source = self._candidates.retransmits(packet, intake.requests)
+        source, as_it_came = self._candidates.retransmits(packet, intake.requests), packet
         if source or rtx.is_ours(packet):
             packet, how = rtx.unwrap(packet, source), "retransmission"
             datagram = packet.pack()
@@ -285,6 +290,8 @@ class Transport:
             self._candidates.admit(packet, intake.requests)
         else:
             self._note_frame(now, frame := intake.frame_of(packet))
+            if intake.requests and intake.requests.arrivals:
+                intake.requests.arrivals.add(now, as_it_came)
         intake.add(now, packet, how, frame, datagram)
         if self._reports and frame is not None:
             self._reports.note(frame, packet)

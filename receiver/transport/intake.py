@@ -3,14 +3,16 @@
 import math
 from collections import deque
 from contextlib import suppress
+from itertools import starmap
 
 from ...common.codecs.base import Slice
 from ...common.errors import Malformed
 from ...common.wire import h264, rtp
-from ..interface import Delivery, Event, Opened
+from ..interface import Delivery, Event, Gap, Opened
 from .clock import PlayoutClock
 from .counts import ReceiverCounts
 from .fec import FecDecoder
+from .frames import Completions, Skips
 from .jitter import JitterBuffer
 from .nack import How, Requests
 
@@ -32,6 +34,7 @@ class Intake:
         self._clock, self._counts, self._events = clock, counts, events
         self._late_frames = late_frames
         self._fec: FecDecoder | None = None
+        self.completions = Completions(0)
 
     def open(self, stream: Opened) -> None:
         scenario, video = stream.scenario, stream.video
@@ -39,6 +42,8 @@ class Intake:
         self._ssrcs, self._frames_ahead = stream.session.ssrcs, stream.frames_ahead
         self._blocks = {rtp.MEDIA: math.prod(video.grid(scenario.sender.block_side))}
         self._blocks[rtp.SIDE] = math.prod(video.halved().macroblocks)
+        self.completions = Completions(self._blocks[rtp.MEDIA])
+        self._skips = Skips(len(self._ssrcs)) if stream.session.paced else None
 
     def frame_of(self, packet: rtp.Packet) -> int:
         """Raises Malformed for a packet that is not this stream's."""
@@ -114,6 +119,10 @@ class Intake:
             parts = list(filter(h264.is_slice, self.jitter.complete(now, packet)))
             if any(h264.first_macroblock(nal) != first for nal in parts):
                 raise Malformed("a slice does not start where its header extension says")
+        if self._skips and kind == rtp.MEDIA:
+            self._events += starmap(Gap, self._skips.add(packet, frame))
+        if parts and kind == rtp.MEDIA:
+            self.completions.add(now, frame, first, blocks)
         if parts:
             slices = [Slice(first, blocks, parts[0])]
             self._events.append(Delivery(frame, slices, key, marked, kind, in_time))

@@ -14,6 +14,7 @@ from typing import Literal
 from ...common.settings.scenario import ReceiverSettings
 from ...common.wire import rtcp, rtp
 from ..interface import Progress
+from .arrivals import ArrivalLog
 from .clock import PlayoutClock
 from .sequences import Missing, Sequences
 
@@ -41,9 +42,11 @@ class Requests:
         *,
         nacks: bool,
         in_order: bool = False,
+        paced: bool = False,
     ) -> None:
         """`in_order` streams give up on a packet once the play-out delay has passed."""
         self.sources: dict[int, Sequences] = {}
+        self.arrivals = ArrivalLog() if paced else None  # `Transport` fills it in
         self._clock, self._nacks, self._in_order = clock, nacks, in_order
         self._eager, self._freezes = nacks and settings.nack == "eager", settings.freeze
         self._uses_late = (settings.late_repair or settings.freeze) and not in_order
@@ -54,7 +57,7 @@ class Requests:
         self._whole_frame, self._lateness_s = -1, 0.0  # the last to end; how long after its time
         self._last_frame, self._key_frame = math.inf, -1
         self._wants_key, self._damaged_since, self._busy_at = False, math.inf, -math.inf
-        self._shown = -1
+        self._shown, self._newest_frame = -1, -1.0
         self._extras: list[rtcp.Part] = []
 
     def expect(self, now: float, firsts: Iterable[tuple[int, int]]) -> None:
@@ -75,8 +78,9 @@ class Requests:
         self._report_at = min(self._report_at, now + self._report_every_s)
         if how == "original":
             source.count(now, packet)
-            self._media_at = now
-            if frame <= self._shown:  # late repair is at work on a slow stream
+            resumed = self.arrivals and now - self._media_at > self._clock.delay_s
+            self._media_at, self._newest_frame = now, max(self._newest_frame, frame)
+            if frame <= self._shown or resumed:  # late repair is at work on a slow stream
                 self._busy_at = now
             waited_s = min(now - missing.noticed_at, self._clock.delay_s / 2) if missing else 0
             self._reorder_s = max(0.995 * self._reorder_s, waited_s) * self._eager
@@ -128,6 +132,8 @@ class Requests:
             hopeless = (
                 not self._uses_late or now - max(self._busy_at, self._damaged_since) > _MAX_GAP_S
             )
+        # A stalled link, or a sender that skips frames, loses nothing that a key frame would bring.
+        hopeless &= not self.arrivals or self._freezes or self._newest_frame > shown.frame
         if hopeless and self._key_frame <= shown.frame:
             self._want_key(now)
 
@@ -141,6 +147,10 @@ class Requests:
 
     @property
     def deadline(self) -> float:
+        return min(self._asks_at, self.arrivals.deadline) if self.arrivals else self._asks_at
+
+    @property
+    def _asks_at(self) -> float:
         at = min(self._at, self._report_at)
         if self._eager and self._whole_frame < self._last_frame:
             interval_s, first = self._clock.interval_s, self._whole_frame + 1
@@ -153,12 +163,18 @@ class Requests:
 
     def poll(self, now: float, *, goodbye: bool = False) -> bytes | None:
         """At or after the deadline."""
+        parts = self._report(now, goodbye) if goodbye or now >= self._asks_at else []
+        if self.arrivals and (parts or now >= self.arrivals.deadline):
+            parts.append(self.arrivals.report(now, _SSRC))
+        return rtcp.pack(*parts, *[rtcp.Bye(_SSRC)] * goodbye) if parts else None
+
+    def _report(self, now: float, goodbye: bool) -> list[rtcp.Part]:
         asks, self._extras = [*self._ask(now), *self._extras], []
         waiting = self._wants_key or any(source.missing for source in self.sources.values())
         self._at = now + self._timer_s if waiting else math.inf
         routine = goodbye or now >= self._report_at
         if not (asks or routine or self._eager):
-            return None
+            return []
         self._sent_at = now
         blocks = [
             each.block(now)
@@ -169,7 +185,7 @@ class Requests:
         if routine or not self._eager:  # the others are reduced-size (RFC 5506)
             parts.append(rtcp.Name(_SSRC))
             self._report_at = now + self._report_every_s
-        return rtcp.pack(*parts, *asks, *[rtcp.Bye(_SSRC)] * goodbye)
+        return parts + asks
 
     @property
     def _round_trip_s(self) -> float:

@@ -79,10 +79,11 @@ async def _send(scenario: Scenario, spool: Path) -> None:
 
 async def _route(scenario: Scenario, spool: Path) -> None:
     from ...router.core import Router
+    from ...router.meter import Meter
     from ...router.process import serve
 
     CoreShare(receiver=False).keep_to_own()
-    router = Router(scenario, record=True)
+    router = Router(scenario, record=True, meter=(meter := Meter()))
     to = Address(LOOPBACK, _hear())
     serving = asyncio.create_task(
         serve(
@@ -98,6 +99,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
     with closing(Journal(spool, "router")) as journal:
         while not serving.done():
             await asyncio.wait([serving], timeout=_COUNTS_EVERY_S)
+            journal.take("link", meter.rows)
             journal.add("counts", asdict(router.counts))
         journal.add("losses", pattern_text(router.recording()))
     await serving

@@ -17,6 +17,12 @@ class Journal:
         if at_once:
             self._file.flush()
 
+    def take(self, kind: str, records: list[Any]) -> None:
+        """Move these flat dataclasses out of their list."""
+        for record in records:
+            self.add(kind, vars(record), at_once=False)
+        records.clear()
+
     def close(self) -> None:
         self._file.close()
 

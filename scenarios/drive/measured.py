@@ -13,6 +13,7 @@ from ...common.wire import messages
 from ...receiver.interface import video_format
 from ...receiver.transport.counts import ReceiverCounts
 from ...router.core import RouterCounts
+from ...router.meter import LinkRow
 from ...sender.transport.core import SenderCounts
 from . import y4m
 from .journal import entries, latest
@@ -55,6 +56,13 @@ class Measured:
             return None
         with Image.open(path) as image:
             return Picture.from_array(np.asarray(image))
+
+    def link(self) -> Iterator[LinkRow]:
+        return (LinkRow(**row) for row in entries(self.spool, "router", "link"))
+
+    def completions(self) -> Iterator[tuple[int, float]]:
+        """Frame numbers, each with a time at which all of that frame had come."""
+        return entries(self.spool, "receiver", "complete")
 
     def markers(self) -> Iterator[tuple[int, bytes]]:
         """Frame numbers, each with the packed bits that were read from that frame."""

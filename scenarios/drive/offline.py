@@ -14,6 +14,7 @@ from ...common.settings.scenario import Scenario
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
 from ...router.core import Router
+from ...router.meter import Meter
 from ...sender.halves import sender_for
 from ...sender.interface import Code, CodedFrame, replaying
 from ...sender.stream import Stream
@@ -88,17 +89,24 @@ def drive(
     stop: threading.Event,
     on_progress: Callable[[int], None],
 ) -> None:
-    router, receiver = Router(scenario, record=True), Receiver(scenario)
-    with closing(Recorder(spool, receiver)) as recorder:
+    router, receiver = Router(scenario, record=True, meter=Meter()), Receiver(scenario)
+    with (
+        closing(Recorder(spool, receiver)) as recorder,
+        closing(Journal(spool, "sender")) as sent,
+        closing(Journal(spool, "router")) as routed,
+    ):
+
+        def note_logs() -> None:
+            sent.take("frame", sender.log)
+            routed.take("link", router.meter.rows if router.meter else [])
+
         for shown in simulate(sender, code, router, receiver, on_datagram=recorder.on_datagram):
             recorder.on_shown(shown)
+            note_logs()
             on_progress(shown.frame + 1)
             if stop.is_set():
                 sender.cut_short()
-    with closing(Journal(spool, "sender")) as journal:
-        for frame in sender.log:
-            journal.add("frame", asdict(frame))
-        journal.add("counts", asdict(sender.counts))
-    with closing(Journal(spool, "router")) as journal:
-        journal.add("counts", asdict(router.counts))
-        journal.add("losses", pattern_text(router.recording()))
+        note_logs()
+        sent.add("counts", asdict(sender.counts))
+        routed.add("counts", asdict(router.counts))
+        routed.add("losses", pattern_text(router.recording()))

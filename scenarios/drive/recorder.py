@@ -34,14 +34,14 @@ class Recorder:
             self._pictures.write(y4m.header(stream.video))
         y4m.append(self._pictures, shown.picture)
         self._pictures.flush()
-        reading = shown.reading
+        reading, nothing_new = shown.reading, shown.lost_share == 1 or shown.skipped
         self._journal.add(
             "frame",
             {
                 "lost_share": shown.lost_share,
                 "intact": shown.intact,
                 "slow": slow,
-                "repeated": shown.lost_share == 1 and _same(shown.picture, self._previous),
+                "repeated": nothing_new and _same(shown.picture, self._previous),
                 "mark_used": shown.mark_used,
                 "mark_pilot_errors": reading.error_rate if reading else None,
             },
@@ -63,6 +63,8 @@ class Recorder:
     def _note_counts(self) -> None:
         while self._receiver.transport.late_frames:
             self._journal.add("late", self._receiver.transport.late_frames.pop())
+        for completion in self._receiver.transport.take_completions():
+            self._journal.add("complete", completion, at_once=False)
         self._journal.add("counts", asdict(self._receiver.counts))
 
 

@@ -15,7 +15,7 @@ from ...sender.source import Source
 from ...sender.stream import Stream
 from ..drive.measured import Measured
 from ..formats import FORMAT, as_stored
-from ..scoring import scores, vmaf, watermark
+from ..scoring import link, scores, vmaf, watermark
 from ..scoring.freezes import freezes
 from . import words
 from .result import Result
@@ -41,13 +41,14 @@ COLUMNS = (
     "mark_used",
     "mark_bit_errors",
     "mark_pilot_errors",
+    *link.COLUMNS,
 )
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
 _REPAIRS = ("repaired_by_fec", "repaired_by_retransmission", "repaired_late", "never_repaired")
 _FIGURES = (
     *("driver", "stopped", "damaged_frames", "late_frames", "wire_bytes", "wire_kbps", "freezes"),
     *("frozen_s", "first_frame", "channel", "mark", "parity_bytes", "auto", "bytes"),
-    *("round_trip_ms", "key_frames_requested", "seeds"),
+    *("round_trip_ms", "key_frames_requested", "seeds", "target_kbps", *link.FIGURES),
 )
 _BUDGET_TOLERANCE = 0.03
 _LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
@@ -76,6 +77,7 @@ def build(
     seconds = float((sender.frames if sender else len(rows)) / video.fps)
     is_marked, counts = scenario.mark.kind != "none", measured.receiver
     frozen = freezes([row["repeated"] for row in rows], float(1 / video.fps))
+    targets = [row["target_kbps"] for row in rows if row["target_kbps"] is not None]
     report = blank(scenario, video) | {
         "driver": "offline" if offline else "live",
         "stopped": stopped,
@@ -86,6 +88,7 @@ def build(
         "wire_bytes": wire_bytes,
         "wire_kbps": wire_bytes and wire_bytes * 8 / 1000 / seconds,
         **scores.summary(rows),
+        **link.score_rows(rows, measured),
         "freezes": len(frozen),
         "frozen_s": sum(frozen),
         "packets": _packets(measured),
@@ -99,6 +102,7 @@ def build(
         },
         "round_trip_ms": sender and sender.round_trip_ms,
         "key_frames_requested": sender and sender.key_frames_requested,
+        "target_kbps": mean(targets) if targets else None,
     }
     report["warnings"] = list(_warnings(scenario, report, measured, source))
     return Result(report, rows)
@@ -183,7 +187,8 @@ def _warnings(
         if dropped := report["packets"]["dropped_host"]:
             yield f"This host, not the channel, dropped {dropped} packets. {remedy}"
         budget = scenario.sender.wire_kbps
-        if sender and budget and abs(report["wire_kbps"] / budget - 1) > _BUDGET_TOLERANCE:
+        excess = report["wire_kbps"] / budget - 1 if sender and budget else 0
+        if (excess if words.was_limited(report) else abs(excess)) > _BUDGET_TOLERANCE:
             yield (
                 f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
                 "the clip is too short, or the codec cannot reach that rate."
@@ -195,6 +200,13 @@ def _warnings(
         protects = scenario.sender.auto or scenario.parity.code != "none"
         chose_none = scenario.sender.retransmit or (report["auto"] or {}).get("burst_ms")
         protects &= not (scenario.sender.auto and chose_none)
+        if (
+            sender
+            and scenario.sender.congestion != "none"
+            and sender.feedback_packets
+            and not sender.arrival_reports
+        ):
+            yield "The receiver reported no arrival times, so congestion control did nothing."
         if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
             yield "No FEC was sent, as the sender expected no loss. Set channel.loss to tell it."
     yield from source.notes if source else ()

@@ -1,6 +1,7 @@
 """A report in sentences, for the terminal and the page alike."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from ...common.settings.scenario import DEFAULT_BURST_MS
@@ -14,6 +15,15 @@ _REPAIRS = {
     "repaired_by_retransmission": "resent in time",
     "repaired_late": "late",
     "never_repaired": "never",
+}
+_LINK = {  # heading: field, format
+    "link use": ("link_use", ".0%"),
+    "queue ms, 95 %": ("queue_ms_p95", ".0f"),
+    "frame delay ms, 50 %": ("frame_delay_ms_p50", ".0f"),
+    "95 %": ("frame_delay_ms_p95", ".0f"),
+    "incomplete": ("incomplete_frames", "d"),
+    "skipped": ("skipped_frames", "d"),
+    "frozen s": ("frozen_s", ".1f"),
 }
 
 
@@ -31,6 +41,13 @@ def setting(report: Report) -> str:
     parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
     if channel["model"] == "outage":
         parts[-1] += f" of {channel.get('burst_ms', DEFAULT_BURST_MS):g} ms"
+    if "trace" in channel or "rate_kbps" in channel:
+        changes = any("rate_kbps" in change for change in channel["timeline"])
+        rate = f"link {channel.get('rate_kbps', 0):g} kbit/s" + " at first" * changes
+        parts[-1:] = [
+            *parts[-1:] * (channel["model"] != "none"),
+            f"trace {Path(channel['trace']).name}" if "trace" in channel else rate,
+        ]
     if delay_ms := channel["delay_ms"] + scenario["reply"].get("delay_ms", channel["delay_ms"]):
         parts.append(f"round trip {delay_ms:g} ms")
     return f"{scenario['source']['path']}: {', '.join(parts)}, seed {scenario['seed']}"
@@ -66,6 +83,29 @@ def repairs(reports: Mapping[str, Report]) -> list[list[str]]:
     return [heading, *rows] if repairing else []
 
 
+def was_limited(report: Report) -> bool:
+    """A congestion controller kept the stream below its budget."""
+    target, budget = report.get("target_kbps"), report["scenario"]["sender"].get("wire_kbps")
+    return bool(target and budget and target < 0.995 * budget)
+
+
+def link(reports: Mapping[str, Report]) -> list[list[str]]:
+    """A table of how each scheme used the link, if that has a rate or any held back."""
+    if not any(each.get("link_use") is not None or was_limited(each) for each in reports.values()):
+        return []
+    rows = [
+        [
+            name,
+            *(
+                "-" if (v := report.get(key)) is None else format(v, spec)
+                for key, spec in _LINK.values()
+            ),
+        ]
+        for name, report in reports.items()
+    ]
+    return [["on the link", *_LINK], *rows]
+
+
 def verdict(reports: Mapping[str, Report]) -> str:
     if len(table := leads(reports)) > 2:
         (seeds, *_), (best, decibels, lead, *_), (rival, *_) = table[:3]
@@ -96,7 +136,9 @@ def notes(reports: Mapping[str, Report]) -> Iterator[str]:
     for name, report in reports.items():
         yield from (f"{name}: {note}" for note in _notes(report))
     sizes = [report["wire_bytes"] or 0 for report in reports.values()]
-    if max(sizes) > _EVEN * min(sizes) and not any(each["stopped"] for each in reports.values()):
+    if any(map(was_limited, reports.values())) and len(reports) > 1:
+        yield "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
+    elif max(sizes) > _EVEN * min(sizes) and not any(each["stopped"] for each in reports.values()):
         yield "The schemes sent different numbers of bytes, so this is no even contest."
 
 
@@ -134,7 +176,8 @@ def choice(scenario: Report, belief: Report) -> Iterator[str]:
     if sender.get("retransmit"):
         peak = sender.get("peak_kbps")
         paced = f", paced to at most {peak:.0f} kbit/s" if peak else ""
-        yield f"chooses retransmission, FEC and key frames from what comes back{paced}."
+        rate = "its rate, " * (sender.get("congestion", "none") != "none")
+        yield f"chooses {rate}retransmission, FEC and key frames from what comes back{paced}."
         return
     parts = ["one stream" + (" over both paths" if sender["alternate_paths"] else "")]
     if parity["code"] != "none":

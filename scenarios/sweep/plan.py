@@ -47,7 +47,7 @@ def plan(
             added = values.keys() & formats.ADDED_IN_2
             values = formats.from_format_1(values) if format_ == 1 else values
             scenario = load_from(None, values, place="--vary")
-            if format_ == 1 and (added or scenario.sender.retransmit):
+            if format_ == 1 and (added or scenario.sender.resends):
                 raise BadInput(
                     "--out holds a sweep of an earlier release, which had no such key or scheme as "
                     f"{min(added, default=scenario.scheme)}; choose another --out"

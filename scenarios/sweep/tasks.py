@@ -16,7 +16,7 @@ from ..drive import live, offline
 from ..drive.measured import Measured
 from ..files import with_files
 from ..reports import report
-from ..scoring import vmaf
+from ..scoring import link, vmaf
 from .inputs import Shipment, unpack
 
 Values = Mapping[str, Any]
@@ -28,7 +28,7 @@ FIGURES = (
     *("wire_bytes", "wire_kbps", "parity_bytes", "measured_loss", "measured_burst"),
     *("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host", "recovered"),
     *("psnr_y_p5", "repaired_by_fec", "repaired_by_retransmission", "repaired_late"),
-    *("never_repaired", "retransmission_bytes", "feedback_bytes"),
+    *("never_repaired", "retransmission_bytes", "feedback_bytes", *link.FIGURES),
 )
 
 

@@ -7,6 +7,8 @@ even a packet that misses its frame is worth having. The rest is about when to s
   Where that is too late anyway and losses come in outages, so are the packets just after it.
 - But if losses last long against the round trip, the path is probably still down. Then nothing is
   sent into it but small probes, and all that waits goes once one gets through.
+- On a link that queues, an overdue packet is probably waiting. It is sent again only once a later
+  one has arrived, and the congestion controller sees to a link that has stopped.
 - FEC is added only where a retransmission cannot come in time and losses are frequent and
   scattered. What the FEC on its way will bring back is then not sent again.
 - Key frames go on request, or regularly if nothing comes back at all.
@@ -78,6 +80,8 @@ class Listener(Control):
         while self._in_flight and self._in_flight[0][0].first_at < horizon:
             self._in_flight.popleft()
 
+        if self.delivered_until is not None:
+            horizon, block = self.delivered_until, None
         known = block is not None and trip.measured and not self._unheard
         overdue = list(takewhile(lambda sent: known and sent.first_at < horizon, path.unreported))
         if overdue and self._is_down(trip, overdue):

@@ -30,6 +30,7 @@ OVERRIDDEN = (
     *("sender.descriptions", "sender.gop", "sender.slice_bytes", "sender.cut_bytes"),
     *("sender.alternate_paths", "sender.peak_kbps", "parity.code", "parity.share"),
     *("parity.symbol_bytes", "parity.block_frames", "sender.retransmit", "parity.window_ms"),
+    "sender.congestion",
 )
 
 
@@ -51,7 +52,7 @@ def choose(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
             raise BadSetting("sender.retransmit", "= false needs sender.feedback = false with auto")
         keys |= {"sender.retransmit": True, "sender.gop": 0, "parity.share": 0.0}
         keys |= {"parity.window_ms": _LISTENING_WINDOW_MS, "sender.slice_bytes": None}
-    if channel.rate_kbps:
+    elif channel.rate_kbps:
         link_kbps = min(channel.rate_kbps * channel.paths, 10**6)
         keys["sender.peak_kbps"] = max(
             min(sender.peak_kbps or math.inf, _PEAK_LINK_USE * link_kbps), 1

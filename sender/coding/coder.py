@@ -39,7 +39,7 @@ class Coder:
         pictures: Iterable[Picture],
         rate: Budget | Iterator[int | None],
     ) -> None:
-        """`rate` is a rate control, or each frame's quantiser."""
+        """`rate` is a rate control, or each frame's quantiser: None skips an H.264 frame."""
         self._schedule, self._rate = schedule, rate
         pairs = with_subjects(pictures, scenario.mark.carries)
         # A causal sender cannot look ahead to see which frame is the last.
@@ -48,6 +48,7 @@ class Coder:
             ((p, p) for p in pairs) if causal else pairwise(chain(pairs, [None]))
         )
         self._own_gop = schedule.gop
+        self._owed_keys: set[int] = set()  # descriptions whose key frame was skipped
         self._watermark = make_watermark(scenario, video) if schedule.mark_every else None
         sender, self._block_codec = scenario.sender, None
         limit = sender.usual_packet_bytes - framing_of(scenario).header_bytes
@@ -74,17 +75,21 @@ class Coder:
         number, (pair, following) = next(self._pairs, (0, (None, None)))
         if pair is None:
             return None
-        if not request.copies:
-            return CodedFrame(number, Role(), None)
         if (gop := self._own_gop if request.gop is None else request.gop) != self._schedule.gop:
             self._schedule = replace(self._schedule, gop=gop)
         (picture, subject), rate, role = pair, self._rate, self._schedule.role(number)
+        description, qp = number % self._schedule.descriptions, None
+        if description in self._owed_keys:
+            self._owed_keys.remove(description)
+            request = request._replace(key=True)
         role = Role(key=True, marked=role.marked) if request.key else role
-        qp = (
-            rate.qp(number, self._schedule, role, picture, request)
-            if isinstance(rate, Budget)
-            else next(rate)
-        )
+        if not isinstance(rate, Budget):
+            qp = next(rate)
+        elif rate.affords(request):
+            qp = rate.qp(number, self._schedule, role, picture, request)
+        if not (request.copies and (qp or self._block_codec)):
+            self._owed_keys |= {description} if role.key else set()
+            return CodedFrame(number, Role(), None)
 
         side, side_key, payloads = (), False, ()
         if self._side:
@@ -96,6 +101,5 @@ class Coder:
             slices = [each._replace(payload=each.payload * request.copies) for each in blocks]
         else:
             assert qp
-            encoder = self._encoders[number % len(self._encoders)]
-            slices = encoder.encode(picture, qp=qp, key=role.key)
+            slices = self._encoders[description].encode(picture, qp=qp, key=role.key)
         return CodedFrame(number, role, qp, slices, payloads, side, side_key, following is None)

@@ -34,6 +34,7 @@ _TRIAL_QP = 28
 _FIRST_SHARE = 0.1
 _MAX_CREDIT_S, _RESERVE_S = 0.5, 0.2
 _MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
+_COARSEST_QP, _MAX_SKIPPED_S, _LINK_CREDIT_FRAMES = 46, 1.0, 2
 
 Sample = tuple[Role, int, int]  # a coded frame's role, quantiser and wire bytes
 
@@ -92,22 +93,47 @@ class Budget:
         self._frames = frames
         self._cuts = _CutDetector(schedule.descriptions)
         self._follow(schedule, 0)
-        self._debt = 0.0
+        self._debt, self._begun = 0.0, False
+        self._target = self._limit = 0.0  # for a frame: what the debt is against, and the most
+        self._saved, self._waited = 0.0, 0  # bytes and frames, towards one that is not skipped
         self._base: float = MIN_QP
         self._costs: dict[Role, float] = {}
         for sample in trial:
             self._learn(*sample)
 
+    def affords(self, request: Request) -> bool:
+        """Called for each frame in turn. Under congestion control, frames are skipped rather than
+        coded coarser than a picture can bear."""
+        link, before = request.link, self._target
+        self._target = self._limit = request.target_bytes
+        if link:
+            self._limit = min(link.frame_bytes, request.target_bytes)
+            self._target = self._target if link.room_bytes is not None else self._limit
+            self._debt *= min(self._target / before, 1) if before and self._target else 1
+        if request.last:
+            self._spend(request.last, before)
+        if self._limit < request.target_bytes:  # what the link kept from being spent is gone
+            self._debt = max(self._debt, -_LINK_CREDIT_FRAMES * self._limit)
+        self._last = None
+        if not (link and request.copies and self._begun):
+            return bool(request.copies)
+        earned = min(self._limit, max(self._target - self._debt / self._horizon, self._limit / 4))
+        need = self._price(Role(), request.overhead)(_COARSEST_QP)
+        self._saved = min(self._saved, need) + earned
+        self._waited += 1
+        if self._saved < need and self._waited < _MAX_SKIPPED_S * self._fps and not request.key:
+            return False
+        self._saved, self._waited = max(self._saved - need, 0), 0
+        return True
+
     def qp(
         self, number: int, schedule: Schedule, coded_as: Role, picture: Picture, request: Request
     ) -> int:
-        """Called for each frame in turn."""
-        if request.last and self._last:
-            self._spend(*self._last, request.last, request.target_bytes)
-        if self._key_bytes and (request.key or not self._last):
+        """Called for each frame that it `affords`."""
+        if self._key_bytes and (request.key or not self._begun):
             size = self._key_bytes(picture, _TRIAL_QP)
             for role, share in [(Role(key=True), 1), (Role(), _FIRST_SHARE)][
-                : 1 + (not self._last)
+                : 1 + (not self._begun)
             ]:
                 self._costs.pop(role, None)
                 self._learn(role, _TRIAL_QP, round(size * share))
@@ -121,11 +147,14 @@ class Budget:
         roles = self._roles(number, number + min(left, self._horizon))
         if self._frames is None and coded_as != role:  # a key frame on request
             roles, role, cut = roles + Counter([coded_as]) - Counter([role]), coded_as, False
-        allowance = request.target_bytes * roles.total() - self._debt
+        allowance, link = self._target * roles.total() - self._debt, request.link
         if self._frames is None:  # it may end at any time, with repairs still to pay for
-            allowance -= _RESERVE_S * self._fps * request.target_bytes * overhead[PRIORITY_OTHER]
+            allowance -= _RESERVE_S * self._fps * self._target * overhead[PRIORITY_OTHER]
         room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
-        room = max(room, request.target_bytes / 2)  # so that one large frame ruins no others
+        if link and link.room_bytes is not None:
+            allowance = min(allowance, link.frame_bytes * roles.total())
+            room = min(room, link.room_bytes)
+        room = max(room, self._limit / 2)  # so that one large frame ruins no others
 
         prices = [(count, self._price(each, overhead)) for each, count in roles.items() if count]
         own, usual = self._price(role, overhead), self._price(Role(), overhead)
@@ -135,9 +164,10 @@ class Budget:
             for count, price in prices:
                 spent += count * price(middle)
             extra = _CUT_FRAMES * usual(middle) if cut else 0
-            too_much = spent + extra > allowance or (self._bucket and own(middle) + extra > room)
+            too_much = spent + extra > allowance or (room < math.inf and own(middle) + extra > room)
             low, high = (middle, high) if too_much else (low, middle)
-        self._base = max(high, self._base - _MAX_QP_FALL)
+        high = min(high, _COARSEST_QP) if link and not role.key else high
+        self._base, self._begun = max(high, self._base - _MAX_QP_FALL), True
         qp = round(min(max(self._base + _KEY_QP_OFFSET * role.key, MIN_QP), _max_qp(role)))
         self._last = coded_as, qp
         return qp
@@ -148,7 +178,7 @@ class Budget:
             self._horizon += -self._horizon % schedule.gop  # so it always holds as many key frames
         self._window, self._counts = range(number, number), Counter[Role]()
 
-    def _spend(self, role: Role, qp: int, cost: Cost, target_bytes: float) -> None:
+    def _spend(self, cost: Cost, target_bytes: float) -> None:
         self._debt += cost.charged - target_bytes
         if bucket := self._bucket:
             bucket.level = max(bucket.level + cost.sent - bucket.drain, 0)
@@ -156,7 +186,8 @@ class Budget:
             self._debt = max(self._debt, -bucket.depth)
         if self._frames is None:  # nor can what an outage kept from being sent
             self._debt = max(self._debt, -_MAX_CREDIT_S * self._fps * target_bytes)
-        self._learn(role, qp, cost.media)
+        if self._last:
+            self._learn(*self._last, cost.media)
 
     def _roles(self, start: int, end: int) -> Counter[Role]:
         """Of the frames in this range, neither end of which ever moves back."""

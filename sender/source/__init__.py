@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Protocol
 
@@ -71,7 +72,30 @@ class _Series:
             yield _as_video(to_picture(image, self._size, str(path)))
 
 
+class _Lasting:
+    """A clip that is cut, or played again and again, to last a time."""
+
+    def __init__(self, clip: Source, settings: SourceSettings) -> None:
+        self._clip, self.format = clip, clip.format
+        frames = max(round((settings.seconds or 0) * clip.format.fps), 1)
+        self.expected_frames = min(frames, settings.frames or frames)
+
+    @property
+    def notes(self) -> Sequence[str]:
+        return self._clip.notes
+
+    def __iter__(self) -> Iterator[Picture]:
+        frames = self.expected_frames
+        return islice(chain.from_iterable(repeat(self._clip, frames)), frames)
+
+
 def open_source(scenario: Scenario) -> Source:
+    source = _open(scenario)
+    lasts = scenario.source.seconds and not source.format.still
+    return _Lasting(source, scenario.source) if lasts else source
+
+
+def _open(scenario: Scenario) -> Source:
     settings = scenario.source
     if files := numbered_files(settings.path):
         return _Series(files, settings)

@@ -17,7 +17,8 @@ from operator import itemgetter
 
 from ...common.errors import Malformed
 from ...common.wire import messages, rtcp, rtp
-from ..interface import CodedFrame, Request
+from ..interface import CodedFrame, Link, Request
+from .congestion.governor import Governor
 from .feedback import Control, Steering
 from .handshake import Handshake
 from .pacer import Pacer, SentFrame
@@ -33,7 +34,7 @@ _LINGER_S = 0.5  # after the last frame is due, for a goodbye that may have been
 _KEY_GAP_S = 0.3  # between key frames on request
 _MAX_HELD_S = 1.0
 _REPAIR_MEMORY_S = 3.0
-_KINDS = ("media", "fec", "retransmission", "rtcp", "signalling")
+_KINDS = ("media", "fec", "retransmission", "padding", "rtcp", "signalling")
 
 _Step = tuple[float, Callable[[float], Iterable[bytes]]]  # a time, and what to do then
 
@@ -48,8 +49,10 @@ class SenderCounts:
     bytes_by_kind: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_KINDS, 0))
     round_trip_ms: float | None = None
     feedback_packets: int = 0  # that came
+    arrival_reports: int = 0  # among them
     frames_unheard: int = 0  # that `auto` protected one way, for want of feedback
     key_frames_requested: int = 0  # and granted
+    started_at: float | None = None  # by the driver's clock
 
 
 class Sender:
@@ -65,6 +68,7 @@ class Sender:
         control: Control | None,
         retransmitter: Retransmitter | None,
         delay_s: float | None,
+        governor: Governor | None = None,
     ) -> None:
         """With `delay_s`, the play-out delay, it is causal and speaks RTCP."""
         self.counts, self.handshake = SenderCounts(), Handshake()
@@ -77,6 +81,7 @@ class Sender:
         self._session = session.model_copy(update=own)
         self._packetizer, self._pacer, self._target_bytes = packetizer, pacer, target_bytes
         self._control, self._retransmitter = control or Control(), retransmitter
+        self._governor, self._targets_kbps = governor, deque[float]()  # of frames not yet paced
         self._reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
         self._linger_s = (delay_s or 0) + _LINGER_S
         self._max_held_s = max(delay_s or 0, _MAX_HELD_S)
@@ -125,7 +130,17 @@ class Sender:
             overhead = {rank: share + repair for rank, share in overhead.items()}
         key, self._keys_owed = steering.key or self._keys_owed > 0, max(self._keys_owed - 1, 0)
         backlog = self._pacer.backlog_bytes if self.causal else None
-        return Request(self._target_bytes, overhead, cost, key, *steering[1:3], backlog)
+        request = Request(self._target_bytes, overhead, cost, key, *steering[1:3], backlog)
+        return self._within_link(request, self._governor) if self._governor else request
+
+    def _within_link(self, request: Request, governor: Governor) -> Request:
+        assert self._retransmitter
+        waiting = self._pacer.backlog_bytes + sum(each.size for each in self._retransmitter.queue)
+        rate, _, room, _ = governor.allow(self._time_s, waiting)
+        self._pacer.rate, self._retransmitter.allowed_per_s = governor.pace, governor.usual_rate
+        self._targets_kbps.append(rate / 125)
+        link = Link(self._target_bytes * rate / governor.ceiling, room)
+        return request._replace(link=link, copies=int(rate > 0))
 
     def add_frame(self, coded: CodedFrame | None) -> PacketizedFrame | None:
         """None ends the stream."""
@@ -161,7 +176,7 @@ class Sender:
             at, step = self._next_step()
             if started_at + at > now:
                 break
-            self._time_s = max(now - started_at, at)
+            self._time_s, self.counts.started_at = max(now - started_at, at), started_at
             due += step(at)
         return due
 
@@ -180,7 +195,13 @@ class Sender:
         if self.causal and not self._source_ended:
             steps.append((self._captured * self._interval_s, self._capture))
         if self._retransmitter and self._retransmitter.queue:
-            steps.append((max(pacer.free_at, 0), self._retransmit))
+            at = pacer.free_for(self._retransmitter.queue[0].size)
+            steps.append(
+                (max(min(at, pacer.deadline) if self._governor else at, 0), self._retransmit)
+            )
+        elif self._governor and self._retransmitter and not (pacer.queue or self._source_ended):
+            size = self._retransmitter.newest.size if self._retransmitter.newest else math.inf
+            steps.append((max(self._governor.pads_at, pacer.free_for(size)), self._pad))
         if pacer.queue:
             steps.append((max(pacer.deadline, self._control.hold_until), self._send_packet))
         elif self._source_ended and not self._frames:
@@ -205,7 +226,8 @@ class Sender:
     def _pace(self, at: float) -> Iterable[bytes]:
         frame = self._frames.popleft()
         number, role, qp, *_ = frame.coded
-        record = SentFrame(number, role.key, role.marked, qp)
+        record = SentFrame(number, role.key, role.marked, qp, skipped=not frame.datagrams)
+        record.target_kbps = self._targets_kbps.popleft() if self._targets_kbps else None
         self._pacer.add(self._time_s if self.causal else at, frame, record)
         self.log += [] if frame.datagrams else [record]
         self.counts.frames += 1
@@ -231,14 +253,29 @@ class Sender:
                 self._retransmitter.keep(sent, self._reports.round_trip.seconds)
                 self._last_sequences[packet.ssrc] = packet.sequence
             self._control.on_sent(sent, kind)
+            self._track(packet, size, first=True)
         yield self._count(datagram, "fec" if kind == rtp.FEC else "media")
 
     def _retransmit(self, at: float) -> Iterator[bytes]:
         assert self._retransmitter
-        if datagram := self._retransmitter.take(self._time_s, self._added * self._interval_s):
-            self._pacer.spend(max(at, self._time_s), self._time_s, datagram)
-            self._uncharged += rtp.wire_bytes(datagram)
-            yield self._count(datagram, "retransmission")
+        if copy := self._retransmitter.take(self._time_s, self._added * self._interval_s):
+            yield self._count(self._send_copy(copy), "retransmission")
+
+    def _pad(self, at: float) -> Iterator[bytes]:
+        assert self._retransmitter and self._retransmitter.newest
+        copy = self._retransmitter.copy_of(self._retransmitter.newest)
+        yield self._count(self._send_copy(copy), "padding")
+
+    def _send_copy(self, copy: rtp.Packet) -> bytes:
+        self._pacer.spend(self._time_s, self._time_s, datagram := copy.pack())
+        self._uncharged += rtp.wire_bytes(datagram)
+        self._track(copy, rtp.wire_bytes(datagram), first=False)
+        return datagram
+
+    def _track(self, packet: rtp.Packet, size: int, *, first: bool) -> None:
+        if self._governor:
+            self._governor.on_sent(self._time_s, packet, size, first=first)
+            self._pacer.rate = self._governor.pace
 
     def _probe(self, at: float) -> Iterator[bytes]:
         self._control.wants_probe = False
@@ -279,12 +316,19 @@ class Sender:
             elif isinstance(part, rtcp.WatermarkReport) and part.frame < self._added:
                 report = messages.Feedback(frame=part.frame, mark_errors=part.errors)
                 self._control.reports.hear(report)
+            elif isinstance(part, rtcp.Arrivals) and (governor := self._governor):
+                governor.hear(time_s, part, trip.seconds)
+                self.counts.arrival_reports += 1
+                self._pacer.rate, self._control.delivered_until = (
+                    governor.pace,
+                    governor.delivered_until,
+                )
             elif isinstance(part, rtcp.Bye):
                 self.done |= self._end_at is not None
         if block:
             self._reports.hear(time_s, block)
             self.counts.round_trip_ms = trip.seconds * 1000 if trip.measured else None
-        if not retransmitter:
+        if not retransmitter or all(isinstance(part, rtcp.Arrivals) for part in parts):
             return
         asks_key = any(isinstance(p, rtcp.PictureLoss) and p.source in ssrcs for p in parts)
         # A request that left before the last key frame could arrive is answered by that one.

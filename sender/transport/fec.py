@@ -54,6 +54,10 @@ class FecEncoder:
         }
         return {rank: weight * self.share / (1 - self.share) for rank, weight in weights.items()}
 
+    def skip(self) -> None:
+        """A frame was left out. The sliding window moves on, as the receiver's does."""
+        self._starts += [self._next_symbol] * self._sliding
+
     def protect(
         self, frame: int, role: Role, media: Sequence[rtp.Packet], packet_bytes: int, *, last: bool
     ) -> list[rtp.Packet]:

@@ -50,6 +50,8 @@ class Control:
         self.reports = reports or Reports()
         self.hold_until = -math.inf  # no packet of a new frame leaves before this
         self.wants_probe = False
+        # On a link that queues: when the newest packet known to have arrived was sent.
+        self.delivered_until: float | None = None
 
     def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
         """Before each frame is coded. `last` is the one before it."""

@@ -77,6 +77,8 @@ class Packetizer:
     def packetize(self, coded: CodedFrame) -> PacketizedFrame:
         number, role, slices = coded.number, coded.role, coded.slices
         if not slices:
+            if self.fec:
+                self.fec.skip()
             return PacketizedFrame(coded, [], Cost(0, 0, 0, (0, 0)))
         parts = self._side_fragmenter.cut(number, coded.side_key, coded.side, self._side_limit)
         side = self._side.packetize(number, Role(coded.side_key), parts, rtp.PRIORITY_KEY)

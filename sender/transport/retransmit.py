@@ -1,5 +1,6 @@
 """The packets that were sent lately, and sending them again (RFC 4588) within half the budget."""
 
+import math
 from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,7 +26,9 @@ class Retransmitter:
     def __init__(self, bytes_per_s: float, delay_s: float, *, two_paths: bool) -> None:
         """With no budget in `bytes_per_s`, the stream's own rate stands for it."""
         self.queue: deque[Sent] = deque()
+        self.newest: Sent | None = None
         self._bytes_per_s, self._two_paths = bytes_per_s, two_paths
+        self.allowed_per_s = math.inf  # by a congestion controller
         self._least_s = max(_MIN_HISTORY_S, delay_s)
         self._history: OrderedDict[tuple[int, int], Sent] = OrderedDict()
         self._sequences = Counter[int]()  # by SSRC
@@ -35,7 +38,7 @@ class Retransmitter:
     def keep(self, sent: Sent, round_trip_s: float) -> None:
         history, now = self._history, sent.first_at
         history[sent.packet.ssrc, sent.packet.sequence % rtp.SEQUENCE_SPAN] = sent
-        self._original_bytes += sent.size
+        self.newest, self._original_bytes = sent, self._original_bytes + sent.size
         kept_s = min(max(self._least_s, _HISTORY_ROUND_TRIPS * round_trip_s), _MAX_HISTORY_S)
         while len(history) > _MAX_PACKETS or next(iter(history.values())).first_at < now - kept_s:
             history.popitem(last=False)
@@ -54,7 +57,7 @@ class Retransmitter:
         self._history.clear()
         self.queue.clear()
 
-    def take(self, now: float, streamed_s: float) -> bytes | None:
+    def take(self, now: float, streamed_s: float) -> rtp.Packet | None:
         """The next in the queue, or None if it would be over the limit: the receiver asks again.
 
         The limit holds in any two seconds, and over the `streamed_s` seconds of video so far.
@@ -64,10 +67,8 @@ class Retransmitter:
         while self._recent and self._recent[0][0] <= now - _WINDOW_S:
             self._recent_bytes -= self._recent.popleft()[1]
         limit = _SHARE * (self._bytes_per_s or self._original_bytes / seconds)
-        if (
-            self._recent_bytes + size > limit * _WINDOW_S
-            or self._resent_bytes + size > limit * seconds
-        ):
+        lately = min(limit, _SHARE * self.allowed_per_s) * _WINDOW_S
+        if self._recent_bytes + size > lately or self._resent_bytes + size > limit * seconds:
             return None
         self._recent.append((now, size))
         self._recent_bytes, self._resent_bytes = (
@@ -75,8 +76,9 @@ class Retransmitter:
             self._resent_bytes + size,
         )
         sent.last_at, sent.copies = now, sent.copies + 1
+        return self.copy_of(sent)
+
+    def copy_of(self, sent: Sent) -> rtp.Packet:
         self._sequences[sent.packet.ssrc] += 1
         other_path = self._two_paths and sent.copies % 2 == 1
-        return rtx.wrap(
-            sent.packet, self._sequences[sent.packet.ssrc], other_path=other_path
-        ).pack()
+        return rtx.wrap(sent.packet, self._sequences[sent.packet.ssrc], other_path=other_path)

@@ -1,0 +1,45 @@
+"""Makes the traces of the built-in scenarios `cellular` and `satellite`, or others like them.
+
+python examples/make_traces.py FOLDER [SEED]
+
+They are made up from the figures below, and record no real link.
+"""
+
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from random import Random
+
+STEP_MS, STEPS = 100, 600
+
+
+def cellular(random: Random) -> Iterator[str]:
+    """A log-normal rate with a median of 1500 kbit/s. Its logarithm has a slow part (deviation
+    0.45, memory 3 s) and a quick one (0.25, none). Once in 20 s it stalls for 0.2 to 1.2 s."""
+    yield "time_ms,rate_kbps"
+    slow, keep, stalled = 0.0, math.exp(-STEP_MS / 3000), 0
+    for step in range(STEPS):
+        slow = keep * slow + random.gauss(0, 0.45 * math.sqrt(1 - keep**2))
+        stalled = random.randint(2, 12) if random.random() < STEP_MS / 20_000 else stalled - 1
+        kbps = 1500 * math.exp(slow + random.gauss(0, 0.25)) * (stalled <= 0)
+        yield f"{step * STEP_MS},{kbps:.0f}"
+
+
+def satellite(random: Random) -> Iterator[str]:
+    """Each 15 s, 100 ms are lost to a handover. Then the rate is drawn anew from 1 to 6 Mbit/s,
+    and the delay from 20 to 60 ms. They waver by 10 % and 3 ms, and 0.5 % of packets are lost."""
+    yield "time_ms,rate_kbps,delay_ms,loss"
+    kbps = delay_ms = 0.0
+    for step in range(STEPS):
+        if handover := step * STEP_MS % 15_000 == 0:
+            kbps, delay_ms = random.uniform(1000, 6000), random.uniform(20, 60)
+        now = kbps * random.gauss(1, 0.1), delay_ms + random.gauss(0, 3)
+        yield f"{step * STEP_MS},{now[0]:.0f},{now[1]:.0f},{1 if handover and step else 0.005}"
+
+
+if __name__ == "__main__":
+    folder, seed = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1
+    for kind in (cellular, satellite):
+        with (folder / f"{kind.__name__}.csv").open("x") as file:
+            file.writelines(f"{line}\n" for line in kind(Random(seed)))

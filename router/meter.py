@@ -1,0 +1,54 @@
+"""A record of the link, with a row for each frame's time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+@dataclass
+class LinkRow:
+    """Sizes are in wire bytes."""
+
+    frame: int = 0
+    capacity: float | None = None  # of a link that has a rate
+    offered: int = 0
+    carried: int = 0
+    competing: int = 0  # carried too
+    waits_ms: list[float] = field(default_factory=list)  # of the packets that left in this time
+
+
+class Meter:
+    """`Router` and its links fill it in, and a driver takes `rows`."""
+
+    def __init__(self) -> None:
+        self.rows: list[LinkRow] = []
+        self.origin, self._interval_s, self._next = math.inf, 1.0, 0
+        self._open = defaultdict[int, LinkRow](LinkRow)
+
+    def start(self, now: float, interval_s: float) -> None:
+        self.origin, self._interval_s = now, interval_s
+
+    def offered(self, now: float, size: int) -> None:
+        self._row(now).offered += size
+
+    def carried(self, entered_at: float, left_at: float, size: int, *, competing: bool) -> None:
+        row = self._row(left_at)
+        if competing:
+            row.competing += size
+        else:
+            row.carried += size
+            row.waits_ms.append(round((left_at - entered_at) * 1000, 2))
+
+    def advance(self, now: float, capacity: Callable[[float, float], float | None]) -> None:
+        """Finish the rows that are over. `capacity` gives the link's between two times."""
+        while (end := self.origin + (self._next + 1) * self._interval_s) <= now < math.inf:
+            row = self._open.pop(self._next, None) or LinkRow()
+            row.frame, row.capacity = self._next, capacity(end - self._interval_s, end)
+            self.rows.append(row)
+            self._next += 1
+
+    def _row(self, at: float) -> LinkRow:
+        if at < self.origin:
+            return LinkRow()
+        return self._open[max(int((at - self.origin) / self._interval_s + 1e-6), self._next)]

@@ -1,0 +1,51 @@
+"""How the stream used its link, and how long its frames took."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..drive.measured import Measured
+
+COLUMNS = (
+    *("skipped", "target_kbps", "capacity_kbps", "sent_kbps", "carried_kbps", "competing_kbps"),
+    *("queue_ms", "delay_ms"),
+)
+FIGURES = (
+    *("link_use", "queue_ms_p50", "queue_ms_p95", "frame_delay_ms_p50", "frame_delay_ms_p95"),
+    *("skipped_frames", "incomplete_frames"),
+)
+
+
+def score_rows(rows: list[dict[str, Any]], measured: Measured) -> dict[str, Any]:
+    """Fills in each row's rates and delays, and returns the report's figures of them. Sender and
+    receiver ran on one host, so they had one clock."""
+    if not (measured.sender and measured.router):
+        return dict.fromkeys(FIGURES)
+    fps, started_at = float(measured.video.fps), measured.sender.started_at or 0
+    for frame, at in measured.completions():
+        if frame < len(rows) and rows[frame]["delay_ms"] is None:
+            rows[frame]["delay_ms"] = round((at - started_at - frame / fps) * 1000, 2)
+
+    waits_ms, carried, capacity = list[float](), 0, 0.0
+    for link in measured.link():
+        if link.frame >= len(rows):
+            break
+        sizes = {"sent_kbps": link.offered}
+        if link.capacity is not None:
+            sizes |= {"capacity_kbps": link.capacity, "carried_kbps": link.carried}
+            sizes["competing_kbps"] = link.competing
+            carried, capacity = carried + link.carried, capacity + link.capacity
+        rows[link.frame] |= {name: round(size * fps / 125, 1) for name, size in sizes.items()}
+        rows[link.frame]["queue_ms"] = max(link.waits_ms, default=None)
+        waits_ms += link.waits_ms
+
+    delays_ms = [row["delay_ms"] for row in rows if row["delay_ms"] is not None]
+    skipped = sum(bool(row["skipped"]) for row in rows)
+    figures = *_percentiles(waits_ms), *_percentiles(delays_ms), skipped
+    incomplete, use = len(rows) - len(delays_ms) - skipped, carried / capacity if capacity else None
+    return dict(zip(FIGURES, (use, *figures, incomplete), strict=True))
+
+
+def _percentiles(values: Sequence[float]) -> list[float | None]:
+    return [float(np.percentile(values, each)) if values else None for each in (50, 95)]

@@ -1,0 +1,16 @@
+"""Private. Congestion controllers, by name."""
+
+from collections.abc import Callable
+
+from ....common.table import Table
+from .base import Controller, Terms
+
+CONTROLLERS: Table[Callable[[Terms], Controller]] = Table(
+    "sender.congestion",
+    __name__,
+    {
+        "gcc": ("gcc.controller:Gcc", "Google Congestion Control, as in libwebrtc"),
+        "drain": ("drain:Drain", "auto's: each frame is sized to what the link will drain in time"),
+    },
+    pluggable=True,
+)

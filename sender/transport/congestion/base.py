@@ -1,0 +1,75 @@
+"""What a congestion controller is told, and what it answers. Rates are in wire bytes a second, and
+times in seconds from the stream's start."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+LEAST_RATE = 30_000 / 8
+PACING_FACTOR = 2.5  # as in WebRTC: a frame leaves this much faster than it lasts
+
+
+class Terms(NamedTuple):
+    ceiling: float
+    interval_s: float
+    delay_s: float  # of play-out
+    paths: int = 1
+
+
+@dataclass(slots=True)
+class Probe:
+    """A burst at a rate to be tried. Copies of sent packets fill it where there is no video."""
+
+    rate: float
+    packets: int = 0  # sent so far
+    size: int = 0
+
+
+@dataclass(slots=True)
+class Tracked:
+    """A packet that was sent."""
+
+    index: int
+    sent_s: float
+    size: int
+    frame: int | None = None  # None for a retransmission
+    rank: int = 3
+    path: int = 0
+    probe: Probe | None = None
+    arrived_s: float = math.inf  # by the receiver's clock, so only differences mean anything
+    misses: int = 0  # reports that lacked it
+
+
+class Feedback(NamedTuple):
+    """What one report added. Each packet is told of once at most."""
+
+    now: float
+    reported_s: float  # by the receiver's clock: nothing else had come by then
+    arrived: Sequence[Tracked]  # in the order in which they did
+    lost: Sequence[Tracked]
+    round_trip_s: float
+
+
+class Allowance(NamedTuple):
+    rate: float  # for all that is sent; 0 skips the frame
+    pace: float = math.inf  # the rate at which packets may leave
+    # With it, the most bytes for this one frame. The controller then allows for overspending
+    # itself; without it, the encoder pays that back.
+    room: float | None = None
+    queues: bool = False  # an overdue packet is more likely waiting than lost
+
+
+class Controller(Protocol):
+    """`Governor` calls it, and keeps its answers within the ceiling."""
+
+    probe: Probe | None = None  # to be sent now; the controller takes it back when it is whole
+
+    def on_sent(self, packet: Tracked) -> None:
+        """A packet has left."""
+
+    def on_feedback(self, feedback: Feedback) -> None: ...
+
+    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
+        """Before each frame is coded. `waiting` bytes have yet to leave the sender."""
+        ...
