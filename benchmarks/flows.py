@@ -54,9 +54,8 @@ class Flow:
                 original = self.source.pictures[shown.frame % len(self.source.pictures)]
                 self.decibels.append(psnr(mse(original.y, shown.picture.y)))
                 nothing_new = self._last and (shown.lost_share == 1 or shown.skipped)
-                self.repeated.append(
-                    bool(nothing_new and np.array_equal(self._last.y, shown.picture.y))
-                )
+                same = nothing_new and np.array_equal(self._last.y, shown.picture.y)
+                self.repeated.append(bool(same or shown.stale))
                 self._last = shown.picture
 
     @property

@@ -48,6 +48,7 @@ OTHER_CHANNELS: dict[str, Keys] = {
 CONCEALING = {"scheme": "nack-repair", "receiver.late_repair": False}
 ENTRIES: dict[str, list[Keys]] = {
     "auto": [{"scheme": "auto"}],
+    "auto-fixed": [{"scheme": "auto", "sender.congestion": "none"}],
     "auto-lossy-return": [{"scheme": "auto"}],  # the way back loses as much, independently
     "auto-unheard": [{"scheme": "auto", "reply.loss": 1}],
     "auto-one-way": [{"scheme": "auto", "sender.feedback": False}],

@@ -50,7 +50,9 @@ def sender_for(
     two_paths = settings.alternate_paths or settings.descriptions == 2
     if causal and settings.congestion != "none":
         paths = scenario.channel.paths if two_paths else 1
-        terms = Terms((settings.wire_kbps or 0) * 125, interval_s, delay_ms / 1000, paths)
+        terms = Terms(
+            (settings.wire_kbps or 0) * 125, interval_s, delay_ms / 1000, paths, scenario.seed
+        )
         governor = Governor(CONTROLLERS[settings.congestion](terms), terms)
     if causal and settings.resends:
         spread_s = min(spread_s, interval_s / PACING_FACTOR)

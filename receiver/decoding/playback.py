@@ -34,6 +34,7 @@ class Playback:
         self._reconstructor: Reconstructor | None = None
         self._stock: StockDecoder | None = None
         self._side: SideStream | None = None
+        self._unshown: set[int] = set()  # frames that will show something newly come
         self._picture: object = None  # the last shown
         self._next, self._newest, self._partly_lost = 0, -1, 0  # frames
 
@@ -124,6 +125,7 @@ class Playback:
         elif self._reconstructor:
             if not self._reconstructor.accepts(delivery.frame, self._next) and delivery.in_time:
                 self.news.append(Missed(delivery.frame))
+            self._unshown.add(max(delivery.frame, self._next))
             if delivery.kind != rtp.SIDE:
                 self._store.add(delivery)
             elif self._side:
@@ -135,6 +137,9 @@ class Playback:
             if self._side:
                 self._side.advance(frame)
             shown = made.show(frame)
+            if (shown.lost_share == 1 or shown.skipped) and frame not in self._unshown:
+                shown = shown._replace(stale=True)
+            self._unshown.discard(frame)
             self._partly_lost += self._stream.third_party and 0 < shown.lost_share < 1
             yield self._report(shown)
 

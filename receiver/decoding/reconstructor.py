@@ -16,6 +16,7 @@ class Shown(NamedTuple):
     mark_used: bool = False  # a watermark changed this picture
     damaged: Picture | None = None  # a still as it was before any concealment
     skipped: bool = False  # the sender left it out, so the picture before it stays
+    stale: bool = False  # nothing has come of it, or of an earlier frame since the last was shown
 
 
 class Reconstructor(Protocol):

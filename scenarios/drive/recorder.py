@@ -42,6 +42,7 @@ class Recorder:
                 "intact": shown.intact,
                 "slow": slow,
                 "repeated": nothing_new and _same(shown.picture, self._previous),
+                "stale": shown.stale,
                 "mark_used": shown.mark_used,
                 "mark_pilot_errors": reading.error_rate if reading else None,
             },

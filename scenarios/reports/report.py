@@ -41,6 +41,7 @@ COLUMNS = (
     "mark_used",
     "mark_bit_errors",
     "mark_pilot_errors",
+    "stale",
     *link.COLUMNS,
 )
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
@@ -76,7 +77,7 @@ def build(
     wire_bytes = sender.wire_bytes if sender else measured.receiver.wire_bytes_sent
     seconds = float((sender.frames if sender else len(rows)) / video.fps)
     is_marked, counts = scenario.mark.kind != "none", measured.receiver
-    frozen = freezes([row["repeated"] for row in rows], float(1 / video.fps))
+    frozen = freezes([row["repeated"] or row["stale"] for row in rows], float(1 / video.fps))
     targets = [row["target_kbps"] for row in rows if row["target_kbps"] is not None]
     report = blank(scenario, video) | {
         "driver": "offline" if offline else "live",

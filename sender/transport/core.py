@@ -136,7 +136,7 @@ class Sender:
     def _within_link(self, request: Request, governor: Governor) -> Request:
         assert self._retransmitter
         waiting = self._pacer.backlog_bytes + sum(each.size for each in self._retransmitter.queue)
-        rate, _, room, _ = governor.allow(self._time_s, waiting)
+        rate, _, room, *_ = governor.allow(self._time_s, waiting)
         self._pacer.rate, self._retransmitter.allowed_per_s = governor.pace, governor.usual_rate
         self._targets_kbps.append(rate / 125)
         link = Link(self._target_bytes * rate / governor.ceiling, room)
@@ -228,7 +228,8 @@ class Sender:
         number, role, qp, *_ = frame.coded
         record = SentFrame(number, role.key, role.marked, qp, skipped=not frame.datagrams)
         record.target_kbps = self._targets_kbps.popleft() if self._targets_kbps else None
-        self._pacer.add(self._time_s if self.causal else at, frame, record)
+        hold_s = self._governor.allowance.hold_s if self._governor else 0
+        self._pacer.add(self._time_s + hold_s if self.causal else at, frame, record)
         self.log += [] if frame.datagrams else [record]
         self.counts.frames += 1
         self._note_lag(at)

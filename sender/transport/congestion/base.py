@@ -15,6 +15,7 @@ class Terms(NamedTuple):
     interval_s: float
     delay_s: float  # of play-out
     paths: int = 1
+    seed: int = 0
 
 
 @dataclass(slots=True)
@@ -58,6 +59,7 @@ class Allowance(NamedTuple):
     # itself; without it, the encoder pays that back.
     room: float | None = None
     queues: bool = False  # an overdue packet is more likely waiting than lost
+    hold_s: float = 0.0  # before this frame leaves
 
 
 class Controller(Protocol):
