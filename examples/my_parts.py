@@ -1,10 +1,11 @@
-"""A concealer and a loss model of your own.
+"""A concealer, a loss model and a congestion controller of your own.
 
 framemend compare --schemes plain,examples/my_parts.py:inpaint \\
     --set channel.model=examples/my_parts.py:microwave --set source.path=carphone
+framemend compare cellular --offline --schemes auto,nack+gcc,auto+examples/my_parts.py:cautious
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from random import Random
 from typing import Any
 
@@ -26,3 +27,21 @@ def microwave(channel: Any, random: Random) -> Iterator[bool]:
     while True:
         yield from [False] * 35
         yield from (random.random() < 0.8 for _ in range(5))
+
+
+def cautious(ceiling_kbps: float) -> Callable[[float, list[Any], float], float]:
+    """A congestion controller: a fifth less when packets wait 40 ms, else 30 % more each second."""
+    kbps, least_delay_s, cut_s, last_s = ceiling_kbps / 2, float("inf"), 0.0, 0.0
+
+    def update(now_s: float, packets: list[Any], round_trip_s: float) -> float:
+        nonlocal kbps, least_delay_s, cut_s, last_s
+        delays_s = [p.arrived_s - p.sent_s for p in packets if p.arrived_s is not None]
+        least_delay_s = min([least_delay_s, *delays_s])
+        if delays_s and min(delays_s) < least_delay_s + 0.04:
+            kbps = min(kbps * 1.3 ** (now_s - last_s), ceiling_kbps)
+        elif delays_s and now_s > cut_s + round_trip_s:
+            kbps, cut_s = max(0.8 * kbps, 50), now_s
+        last_s = now_s
+        return kbps
+
+    return update

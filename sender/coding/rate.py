@@ -114,14 +114,17 @@ class Budget:
             self._spend(request.last, before)
         if self._limit < request.target_bytes:  # what the link kept from being spent is gone
             self._debt = max(self._debt, -_LINK_CREDIT_FRAMES * self._limit)
-        self._last = None
+        self._last, self._waited = None, self._waited + 1
         if not (link and request.copies and self._begun):
             return bool(request.copies)
         earned = min(self._limit, max(self._target - self._debt / self._horizon, self._limit / 4))
         need = self._price(Role(), request.overhead)(_COARSEST_QP)
         self._saved = min(self._saved, need) + earned
-        self._waited += 1
-        if self._saved < need and self._waited < _MAX_SKIPPED_S * self._fps and not request.key:
+        if (
+            self._saved < need
+            and self._waited < round(_MAX_SKIPPED_S * self._fps)
+            and not request.key
+        ):
             return False
         self._saved, self._waited = max(self._saved - need, 0), 0
         return True

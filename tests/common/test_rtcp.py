@@ -8,12 +8,15 @@ WORD = st.integers(0, 2**32 - 1)
 BLOCK = st.builds(
     rtcp.Reception, WORD, st.integers(0, 255), st.integers(-(2**23), 2**23 - 1), *[WORD] * 4
 )
+OFFSETS = st.lists(st.none() | st.integers(0, rtcp.OVER_RANGE), max_size=5)
+RUN = st.builds(rtcp.Run, WORD, st.integers(0, 65535), OFFSETS)
 PART = st.one_of(
     st.builds(rtcp.SenderReport, WORD, st.integers(0, 2**64 - 1), WORD, WORD, WORD),
     st.builds(rtcp.ReceiverReport, WORD, st.lists(BLOCK, max_size=3)),
     st.builds(rtcp.PictureLoss, WORD, WORD),
     st.builds(rtcp.Probe, WORD, st.integers(0, 65535)),
     st.builds(rtcp.WatermarkReport, WORD, WORD, st.sampled_from([0.0, 0.25, 1.0])),
+    st.builds(rtcp.Arrivals, WORD, st.lists(RUN, max_size=3), WORD),
     st.builds(rtcp.Name, WORD),
     st.builds(rtcp.Bye, WORD),
 )
@@ -50,3 +53,15 @@ def test_a_retransmission_outranks_ordinary_frames_and_gives_back_the_very_packe
     rank, way, _ = rtp.routing(again)
     assert (rank, way % 2) == (min(priority, 2), path ^ other_path)
     assert rtx.unwrap(rtp.Packet.parse(again)).pack() == packet.pack()
+
+
+def test_arrival_times_are_laid_out_as_in_rfc_8888():
+    runs = [rtcp.Run(7, 65535, [0, None, 9000]), rtcp.Run(8, 2, [1024, 5])]
+    words = (
+        "8bcd 0009 00000001  00000007 ffff 0003 8000 0000 9ffe 0000  00000008 0002 0002 8400 8005"
+    )
+    data = bytes.fromhex(words + "00010000")
+    assert rtcp.pack(rtcp.Arrivals(1, runs, 65536)) == data
+    runs[0] = rtcp.Run(7, 65535, [0, None, rtcp.OVER_RANGE])
+    assert rtcp.parse(data) == [rtcp.Arrivals(1, runs, 65536)]
+    assert rtcp.parse(data.replace(b"\x84\x00", b"\xe4\x00")) == rtcp.parse(data)  # ECN bits

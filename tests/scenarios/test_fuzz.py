@@ -162,7 +162,14 @@ def test_netem_text_makes_a_router_or_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("key", "text"), [("trace", "1\n5\n5\n# note\n20\n"), ("pattern", "0010\n[path 2]\n1,0\n")]
+    ("key", "text"),
+    [
+        ("trace", "1\n5\n5\n# note\n20\n"),
+        ("trace", 'time_s,rate_kbps,"delay ms",loss\n0,800,2.5,0\n1.5,1Mbps,4,0\n'),
+        ("trace", "# seconds mbps\n0\t1.5\n2\t0\n3\t2e0\n"),
+        ("trace", '{"uplink":{"trace_pattern":[{"duration":20,"capacity":800,"rtt":4}]}}'),
+        ("pattern", "0010\n[path 2]\n1,0\n"),
+    ],
 )
 def test_a_trace_or_pattern_makes_a_router_or_is_refused(tmp_path, key, text):
     random, made = Random(1), 0

@@ -128,7 +128,14 @@ class Bottleneck:
             size / self.rate() if self.known else math.inf,
         )
         wait_s = delay_s - self._base.value
-        self.losses.add(missing, gap_s, wait_s, service_s - usual_s, standing=self.stands)
+        self.losses.add(
+            missing,
+            gap_s,
+            wait_s,
+            service_s - usual_s,
+            standing=self.stands,
+            overtaken=packet.index < self._index,
+        )
         if not missing:  # what is may have used the link
             gap_s, service_s = (
                 min(each, max(_STALL_S, 2 * usual_s)) for each in (gap_s, service_s)
