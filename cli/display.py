@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from ..router.core import RouterCounts
+from ..router.counts import RouterCounts
 from ..scenarios.reports import words
 
 Report = Mapping[str, Any]

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from ..receiver.core import Receiver
     from ..receiver.decoding.reconstructor import Shown
     from ..router.core import Router
+    from ..sender.transport.core import Sender
+    from ..sender.transport.pacer import SentFrame
 
 Order = dict[str, Any]
 Tell = Callable[..., None]
@@ -70,12 +72,13 @@ class Sending(Role):
         self._loop.start = order["start"]
         streams = [await asyncio.to_thread(self._stream, resolve(lane)) for lane in order["lanes"]]
         tell(choice=streams[1].choice, scenario=streams[1].scenario.model_dump(exclude_none=True))
-        how = {"wait_s": math.inf, "stop": stop, "on_frame": lambda _: None, "clock": self.clock}
+        how = {"wait_s": math.inf, "stop": stop, "clock": self.clock}
         serving = []
-        for stream, port in zip(streams, order["ports"], strict=True):
+        for lane, (stream, port) in enumerate(zip(streams, order["ports"], strict=True)):
             sender = stream.sender()
             sender.ahead_s = min(sender.ahead_s, _AHEAD_S)
-            serving.append(serve(sender, stream.coder(), to=Address(LOOPBACK, port), **how))
+            note, to = partial(_tell_sent, tell, lane, sender), Address(LOOPBACK, port)
+            serving.append(serve(sender, stream.coder(), to=to, on_frame=note, **how))
         await asyncio.gather(*serving)
 
 
@@ -84,9 +87,12 @@ class Routing(Role):
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
         from ..router.core import Router
+        from ..router.meter import Meter
         from ..router.process import serve
 
-        routers = self.routers = tuple(Router(resolve(lane)) for lane in order["lanes"])
+        routers = self.routers = tuple(
+            Router(resolve(lane), meter=Meter()) for lane in order["lanes"]
+        )
         self.obey(order)
         how = {"listen": _ANY_PORT, "source": _ANY_PORT, "stop": stop, "clock": self.clock}
         serving = asyncio.gather(
@@ -103,8 +109,7 @@ class Routing(Role):
             )
         )
         while not (await asyncio.wait([serving], timeout=_COUNTS_EVERY_S))[0]:
-            counts = [asdict(each.counts) | {"depths": each.queue_depths()} for each in routers]
-            tell(counts=counts, at=self.clock())
+            tell(counts=[*map(_counts, routers)], at=self.clock())
         await serving
 
     def obey(self, order: Order) -> None:
@@ -146,11 +151,28 @@ def _announce(tell: Tell, lane: int) -> Callable[[Address], None]:
     return lambda address: tell(lane=lane, port=address.port)
 
 
+def _counts(router: "Router") -> dict[str, Any]:
+    """With the link's figures since the last time."""
+    assert router.meter
+    rows, router.meter.rows = router.meter.rows, []
+    link = {
+        "seconds": len(rows) * router.meter.interval_s,
+        "capacity": sum(row.capacity or 0 for row in rows),
+        "carried": sum(row.carried for row in rows),
+        "queue_ms": max((ms for row in rows for ms in row.waits_ms), default=0),
+    }
+    return asdict(router.counts) | {"depths": router.queue_depths(), "link": link}
+
+
+def _tell_sent(tell: Tell, lane: int, sender: "Sender", frame: "SentFrame") -> None:
+    tell(lane=lane, started_at=sender.counts.started_at, target_kbps=frame.target_kbps)
+
+
 def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", slow: bool) -> None:
     from .pictures import jpeg
 
-    receiver.transport.late_frames.clear()
-    counts = receiver.counts
+    transport, counts = receiver.transport, receiver.counts
+    transport.late_frames.clear()
     mark = (
         receiver.playback.watermark.render(shown.reading)
         if receiver.playback.watermark and shown.reading
@@ -159,11 +181,12 @@ def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", s
     tell(
         lane=lane,
         frame=shown.frame,
-        due=receiver.transport.clock.due(shown.frame),
+        due=transport.clock.due(shown.frame),
         planes=[plane.tobytes() for plane in shown.picture.planes],
         lost=shown.lost.tobytes(),
         intact=shown.intact,
         repairs=[counts.by_fec, counts.by_retransmission, counts.repaired_late],
+        complete=[at - n * transport.clock.interval_s for n, at in transport.take_completions()],
         slow=slow,
         mark=mark and jpeg(mark),
     )
@@ -187,7 +210,7 @@ def _start_telling() -> Tell:
                 pipe.flush()
 
     def tell(**news: Any) -> None:
-        if outbox.qsize() < _BACKLOG or not news.keys() & {"planes", "counts"}:
+        if outbox.qsize() < _BACKLOG or not news.keys() & {"planes", "counts", "started_at"}:
             outbox.put(msgpack.packb(news) or b"")
 
     threading.Thread(target=write, daemon=True).start()

@@ -53,12 +53,9 @@ def shown(scenario: Scenario) -> dict[str, Any]:
 
 
 def needs_new_streams(old: Scenario, new: Scenario) -> bool:
-    """A receiver sets its clock by the path's delay, and `auto` paces itself to the link."""
+    """A receiver sets its clock by the path's delay."""
     before, after = shown(old), shown(new)
-    differing = {key for key in KEYS if before[key] != after[key]}
-    return bool(differing - set(_IN_MID_STREAM)) or (
-        new.sender.auto and "channel.rate_kbps" in differing
-    )
+    return any(before[key] != after[key] for key in KEYS if key not in _IN_MID_STREAM)
 
 
 def lanes(scenario: Scenario) -> list[Scenario]:
@@ -67,5 +64,6 @@ def lanes(scenario: Scenario) -> list[Scenario]:
         "scheme": "plain",
         "sender.feedback": None,
         "sender.retransmit": None,
+        "sender.congestion": None,
     }
     return [changed(scenario, plain), changed(scenario, {"sender.feedback": scenario.sender.auto})]

@@ -19,6 +19,7 @@ from ..scenarios.reports import words
 from ..scenarios.scoring.quality import mse, psnr
 from . import controls
 from .clock import Clock
+from .link import LinkFigures
 from .loop import Loop
 from .snapshot import Lane, Snapshot
 
@@ -37,7 +38,7 @@ class Show:
         self.cut = [False, False]
         self.snapshot: Snapshot | None = None
         self.counts: News = {}  # the routers', in this take
-        self.note = ""
+        self.note, self._link = "", LinkFigures()
         self.on_change: Callable[[], None] = lambda: None
         self._loop = Loop(scenario)
         self._take = 0
@@ -83,6 +84,7 @@ class Show:
             "take": self._take,
             "frame": self.snapshot.frame if self.snapshot else None,
             "routers": self.counts,
+            "link": self._link.state(),
         }
 
     def change(self, values: Any) -> None:
@@ -123,6 +125,7 @@ class Show:
         self._loop.start = self.snapshot.frame + 1 if self.snapshot else 0
         self._take += 1
         self._ports, self._waiting, self.counts, self.note = {}, {}, {}, ""
+        self._link = LinkFigures()
         self._run_clock(math.inf)
         self._start("receive")
 
@@ -147,6 +150,10 @@ class Show:
             self._over.set_result(f"the {ROLES[role]} has stopped")
 
     def _hear(self, role: str, news: News) -> None:
+        if news.get("lane") == 1:
+            self._link.hear(news)
+        if "started_at" in news:
+            return
         if "planes" in news:
             self._waiting.setdefault(news["frame"], {})[news["lane"]] = news
             if len(self._waiting) > _MAX_WAITING:

@@ -12,9 +12,7 @@ import heapq
 import math
 from collections import Counter, deque
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import count
-from typing import Literal
 
 from ..common.errors import BadSetting
 from ..common.patterns import Pattern
@@ -24,61 +22,17 @@ from ..common.udp import Address
 from ..common.wire import messages, rtcp
 from ..common.wire.rtp import UDP_IP_BYTES
 from .classify import classify
+from .counts import Cause, RouterCounts
 from .impairment import Impairment
 from .link import Link
 from .meter import Meter
 from .packet import RoutedPacket
 from .path import Path
-
-Cause = Literal["address", "queue", "loss", "stopped"]
+from .route import Route
 
 _MEMORY_CAP_BYTES = 256 << 20  # on all that a router holds: the only limit that queue 1 has
 _OWNED_S = 2.0  # of silence, after which another sender's stream takes its place
 _PACKET_BYTES = 400  # what Python adds to each datagram
-
-
-@dataclass
-class Route:
-    """The one way through the router. A source's port 0 stands for any port."""
-
-    own: Address
-    destination: Address
-    source: Address | None = None
-    first_only: bool = False  # the first sender to greet becomes the only source
-
-    def admits(self, source: Address, handshake: bool) -> bool:
-        if source in (self.destination, self.own):  # it would circle for ever
-            return False
-        admitted = self.source in (None, source, Address(source[0], 0)) and (
-            handshake or not self.first_only
-        )
-        if admitted and self.first_only:
-            self.source, self.first_only = source, False
-        return admitted
-
-
-@dataclass
-class RouterCounts:
-    received: int = 0
-    wire_bytes: int = 0  # received
-    forwarded: int = 0
-    duplicated: int = 0
-    at_risk: int = 0  # packets that came off the link and were not spared
-    bursts: int = 0  # runs of them lost, on one path
-    payload_bits: int = 0  # that were exposed to bit errors
-    flipped_bits: int = 0
-    dropped: dict[str, dict[str, int]] = field(default_factory=dict)  # by cause, then priority
-
-    def drops(self, cause: Cause) -> int:
-        return sum(self.dropped.get(cause, {}).values())
-
-    @property
-    def measured_loss(self) -> float:
-        return self.drops("loss") / max(self.at_risk, 1)
-
-    @property
-    def measured_burst(self) -> float:
-        return self.drops("loss") / max(self.bursts, 1)
 
 
 class Router:

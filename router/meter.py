@@ -23,11 +23,11 @@ class Meter:
 
     def __init__(self) -> None:
         self.rows: list[LinkRow] = []
-        self.origin, self._interval_s, self._next = math.inf, 1.0, 0
+        self.origin, self.interval_s, self._next = math.inf, 1.0, 0
         self._open = defaultdict[int, LinkRow](LinkRow)
 
     def start(self, now: float, interval_s: float) -> None:
-        self.origin, self._interval_s = now, interval_s
+        self.origin, self.interval_s = now, interval_s
 
     def offered(self, now: float, size: int) -> None:
         self._row(now).offered += size
@@ -42,13 +42,13 @@ class Meter:
 
     def advance(self, now: float, capacity: Callable[[float, float], float | None]) -> None:
         """Finish the rows that are over. `capacity` gives the link's between two times."""
-        while (end := self.origin + (self._next + 1) * self._interval_s) <= now < math.inf:
+        while (end := self.origin + (self._next + 1) * self.interval_s) <= now < math.inf:
             row = self._open.pop(self._next, None) or LinkRow()
-            row.frame, row.capacity = self._next, capacity(end - self._interval_s, end)
+            row.frame, row.capacity = self._next, capacity(end - self.interval_s, end)
             self.rows.append(row)
             self._next += 1
 
     def _row(self, at: float) -> LinkRow:
         if at < self.origin:
             return LinkRow()
-        return self._open[max(int((at - self.origin) / self._interval_s + 1e-6), self._next)]
+        return self._open[max(int((at - self.origin) / self.interval_s + 1e-6), self._next)]

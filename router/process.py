@@ -14,8 +14,9 @@ from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.udp import Address, Alarm, Clock, Port
 from ..common.wire import messages
-from .core import Route, Router
+from .core import Router
 from .packet import RoutedPacket
+from .route import Route
 
 _MAX_CLIENTS = 256  # one more pushes out the one that was heard from longest ago
 _AFTER_END_S = 0.3

@@ -46,9 +46,13 @@ export class Chart {
     this.colours.forEach((colour, series) => {
       Object.assign(pen, { strokeStyle: colour, lineWidth: 1.6, lineJoin: "round" });
       pen.beginPath();
-      for (const point of this.points) pen.lineTo(x(point.seconds), y(point.values[series]));
+      let broken = true; // null leaves a gap
+      for (const { seconds, values } of this.points) {
+        if (values[series] !== null) pen[broken ? "moveTo" : "lineTo"](x(seconds), y(values[series]));
+        broken = values[series] === null;
+      }
       pen.stroke();
-      this.legend[series].textContent = `${this.names[series]} ${newest.values[series].toFixed(this.digits)}`;
+      this.legend[series].textContent = broken ? "" : `${this.names[series]} ${newest.values[series].toFixed(this.digits)}`;
     });
   }
 }

@@ -4,6 +4,7 @@ const $ = (id) => document.getElementById(id);
 const LANES = ["#f0a04b", "#5cc8ff"];
 const PRIORITIES = ["#7ee787", "#d2a8ff", "#ff8a80"];
 const REPAIRS = ["#d2a8ff", "#7ee787", "#ff8a80"];
+const LINK = ["#eef2f6", "#7ee787"];
 const RATE_WINDOW_S = 2;
 const REPAIR_WINDOW_S = 1;
 const NO_LIMIT = Number($("rate").max);
@@ -12,11 +13,14 @@ const charts = {
   psnr: new Chart($("chart-psnr"), LANES, { low: 15, high: 55, digits: 1 }),
   loss: new Chart($("chart-loss"), LANES, { high: 20, digits: 1 }),
   repairs: new Chart($("chart-repairs"), REPAIRS, { high: 20 }),
-  rate: new Chart($("chart-rate"), LANES, { high: 1000 }),
+  rate: new Chart($("chart-rate"), [...LANES, ...LINK], { high: 1000 }),
+  queue: new Chart($("chart-queue"), LANES, { high: 100 }),
+  delay: new Chart($("chart-delay"), [LANES[1], LINK[0]], { high: 200 }),
   depth: new Chart($("chart-depth"), PRIORITIES, { high: 8 }),
   drops: new Chart($("chart-drops"), PRIORITIES, { high: 8 }),
 };
 charts.repairs.names = ["FEC", "resent", "late"];
+charts.delay.names = ["median", "95 %"];
 charts.depth.names = charts.drops.names = ["P1", "P2", "P3"];
 
 let state = await (await fetch("/api/state")).json();
@@ -67,7 +71,7 @@ function showControls() {
   $("cut-2").ariaPressed = state.cut[1];
   $("pause").ariaPressed = state.paused;
   $("chosen").textContent = controls.scheme;
-  for (const name of ["psnr", "loss", "rate"]) charts[name].names = ["plain", controls.scheme];
+  for (const name of ["psnr", "loss", "rate", "queue"]) charts[name].names = ["plain", controls.scheme, "link", "target"];
 }
 
 async function post(path, body) {
@@ -178,7 +182,15 @@ function takeState(news) {
   const lost = (lane) => gained(lane, (each) => total(each.dropped.loss));
   const overflowed = (priority) => gained(1, (each) => each.dropped.queue?.[priority] ?? 0);
   charts.loss.add(at, [0, 1].map((lane) => (100 * lost(lane)) / (gained(lane, (each) => each.at_risk) || 1)));
-  charts.rate.add(at, [0, 1].map((lane) => gained(lane, (each) => each.wire_bytes) / 125 / seconds));
+  const rates = [0, 1].map((lane) => gained(lane, (each) => each.wire_bytes) / 125 / seconds);
+  const limited = counts.map((each) => each.lanes[1].link).filter((each) => each.capacity);
+  const sum = (key, links = limited) => links.reduce((all, each) => all + each[key], 0);
+  const newest = limited.slice(-3);
+  const capacity = lanes[1].link.capacity || (newest.length && !lanes[1].link.seconds) ? sum("capacity", newest) / 125 / sum("seconds", newest) : null;
+  charts.rate.add(at, [...rates, capacity, state.link.target_kbps]);
+  $("use").textContent = capacity ? `link use ${Math.round((100 * sum("carried")) / sum("capacity"))} %` : "";
+  charts.queue.add(at, lanes.map((lane) => lane.link.queue_ms));
+  charts.delay.add(at, state.link.delay_ms ?? [null, null]);
   charts.depth.add(at, [1, 2, 3].map((priority) => lanes[1].depths[priority] ?? 0));
   charts.drops.add(at, [1, 2, 3].map((priority) => overflowed(priority) / seconds));
   Object.values(charts).forEach((chart) => chart.draw());

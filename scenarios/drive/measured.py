@@ -12,9 +12,9 @@ from ...common.picture import Picture
 from ...common.wire import messages
 from ...receiver.interface import video_format
 from ...receiver.transport.counts import ReceiverCounts
-from ...router.core import RouterCounts
+from ...router.counts import RouterCounts
 from ...router.meter import LinkRow
-from ...sender.transport.core import SenderCounts
+from ...sender.transport.counts import SenderCounts
 from . import y4m
 from .journal import entries, latest
 from .recorder import PICTURES

@@ -11,7 +11,7 @@ from ...common.errors import BadInput
 from ...common.picture import Picture
 from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
-from ...router.core import RouterCounts
+from ...router.counts import RouterCounts
 from ...sender.source import Source, open_source
 from ..formats import FORMAT, as_stored
 from ..reports import files, folder, report

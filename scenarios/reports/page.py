@@ -13,7 +13,7 @@ import jinja2
 from ...common.errors import BadInput
 from .. import formats
 from ..files import to_toml
-from . import folder, plot, summary, words
+from . import folder, link_plot, plot, summary, words
 
 Report = Mapping[str, Any]
 
@@ -67,9 +67,11 @@ def _of_runs(home: Path, report: Report) -> dict[str, Any]:
     if first["video"]["still"]:
         figures.append(("The picture at each stage", _stored(home / folder.SHEET)))
     elif first["psnr_y_mean"] is not None:
-        figures.append(
-            ("Quality over time", _drawn([_over_time(home, runs, first["video"]["fps"])]))
-        )
+        frames, fps = _frames(home, list(runs)), first["video"]["fps"]
+        figures.append(("Quality over time", _drawn([_over_time(frames, fps)])))
+        for name in runs if words.link(runs) else ():
+            if panels := link_plot.panels(frames[name], fps):
+                figures.append((f"{name} on the link", _drawn(panels)))
         figures.append(("The worst frames", _stored(home / folder.WORST)))
     movies = [name for name in (folder.MOVIE, folder.RECEIVED_MOVIE) if (home / name).exists()]
     return {
@@ -79,7 +81,7 @@ def _of_runs(home: Path, report: Report) -> dict[str, Any]:
         if first.get("seeds")
         else "This is one seed. compare --seeds N gives each lead with its confidence.",
         "table": [["Scheme", *columns], *rows],
-        "more_tables": [table for table in (words.leads(runs), words.repairs(runs)) if table],
+        "more_tables": [*filter(None, (words.leads(runs), words.link(runs), words.repairs(runs)))],
         "notes": list(words.notes(runs)),
         "figures": figures,
         "movie": movies[0] if movies else None,
@@ -88,15 +90,19 @@ def _of_runs(home: Path, report: Report) -> dict[str, Any]:
     }
 
 
-def _over_time(home: Path, runs: Mapping[str, Report], fps: float) -> plot.Panel:
-    curves, marks = {name: [] for name in runs}, {name: [] for name in runs}
+def _frames(home: Path, names: list[str]) -> dict[str, list[dict[str, str]]]:
+    frames = {name: list[dict[str, str]]() for name in names}
     with (home / folder.TABLE).open(newline="", encoding="utf-8") as file:
         for row in csv.DictReader(file):
-            name = row.get("scheme") or next(iter(runs))
-            seconds = int(row["frame"]) / fps
-            curves[name].append((seconds, float(row["psnr_y"])))
-            if float(row["lost_share"] or 0):
-                marks[name].append(seconds)
+            frames[row.get("scheme") or names[0]].append(row)
+    return frames
+
+
+def _over_time(frames: Mapping[str, list[dict[str, str]]], fps: float) -> plot.Panel:
+    curves, marks = {}, {}
+    for name, rows in frames.items():
+        curves[name] = [(int(row["frame"]) / fps, float(row["psnr_y"])) for row in rows]
+        marks[name] = [int(row["frame"]) / fps for row in rows if float(row["lost_share"] or 0)]
     title = "A tick below marks a frame that lost pixels"
     return plot.Panel(title, "seconds", "PSNR, dB", curves, marks=marks)
 

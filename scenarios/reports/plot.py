@@ -19,6 +19,7 @@ class Panel:
     log_x: bool = False
     margins: Mapping[str, Sequence[float]] = field(default_factory=dict)  # ± for a curve's points
     marks: Mapping[str, Sequence[float]] = field(default_factory=dict)  # x of ticks under a curve
+    from_zero: bool = False
 
 
 def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: float = 7) -> None:
@@ -51,6 +52,8 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
             if panel.marks:
                 low, high = axes.get_ylim()
                 axes.set_ylim(low - 0.04 * len(panel.marks) * (high - low), high)
+            if panel.from_zero:
+                axes.set_ylim(bottom=0)
             axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
             if panel.log_x:
                 axes.set_xscale("log")

@@ -10,7 +10,7 @@ import av
 
 from ...common.picture import VideoFormat
 from ...common.settings.scenario import Scenario
-from ...router.core import RouterCounts
+from ...router.counts import RouterCounts
 from ...sender.source import Source
 from ...sender.stream import Stream
 from ..drive.measured import Measured

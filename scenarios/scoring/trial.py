@@ -12,12 +12,13 @@ from ...common.settings.scenario import Scenario
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.transport.counts import ReceiverCounts
-from ...router.core import Router, RouterCounts
+from ...router.core import Router
+from ...router.counts import RouterCounts
 from ...sender.halves import sender_for
 from ...sender.interface import CodedFrame, replaying
 from ...sender.source import Source
 from ...sender.stream import Stream
-from ...sender.transport.core import SenderCounts
+from ...sender.transport.counts import SenderCounts
 from ...sender.transport.pacer import SentFrame
 from ...sender.transport.packetizer import PacketizedFrame
 from ..drive.offline import simulate, without_loss

@@ -11,7 +11,6 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import starmap
 from operator import itemgetter
 
@@ -19,10 +18,12 @@ from ...common.errors import Malformed
 from ...common.wire import messages, rtcp, rtp
 from ..interface import CodedFrame, Link, Request
 from .congestion.governor import Governor
+from .counts import SenderCounts
 from .feedback import Control, Steering
 from .handshake import Handshake
 from .pacer import Pacer, SentFrame
 from .packetizer import PacketizedFrame, Packetizer
+from .repair_cost import RepairCost
 from .reports import SenderReports
 from .retransmit import Retransmitter, Sent
 
@@ -33,26 +34,8 @@ _END_GAP_S, _LINGERING_END_GAP_S = 0.01, 0.1
 _LINGER_S = 0.5  # after the last frame is due, for a goodbye that may have been lost
 _KEY_GAP_S = 0.3  # between key frames on request
 _MAX_HELD_S = 1.0
-_REPAIR_MEMORY_S = 3.0
-_KINDS = ("media", "fec", "retransmission", "padding", "rtcp", "signalling")
 
 _Step = tuple[float, Callable[[float], Iterable[bytes]]]  # a time, and what to do then
-
-
-@dataclass
-class SenderCounts:
-    frames: int = 0
-    packets: int = 0
-    wire_bytes: int = 0
-    worst_lag_ms: float = 0.0  # how far behind its schedule a packet left
-    media_packets: int = 0
-    bytes_by_kind: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_KINDS, 0))
-    round_trip_ms: float | None = None
-    feedback_packets: int = 0  # that came
-    arrival_reports: int = 0  # among them
-    frames_unheard: int = 0  # that `auto` protected one way, for want of feedback
-    key_frames_requested: int = 0  # and granted
-    started_at: float | None = None  # by the driver's clock
 
 
 class Sender:
@@ -95,8 +78,7 @@ class Sender:
         self._ends: list[bytes] = []
         self._time_s, self._key_at, self._keys_owed = 0.0, 0.0, 0
         self._last_sequences: dict[int, int] = {}  # by SSRC
-        self._uncharged = 0  # bytes sent, or left unsent, that rate control has not heard of
-        self._recent_media, self._recent_repair = target_bytes / self._interval_s / 2, 0.0
+        self._repairs = RepairCost(target_bytes, self._interval_s)
 
     @property
     def wants_frame(self) -> bool:
@@ -122,12 +104,7 @@ class Sender:
         self.counts.frames_unheard += steering.unheard
         overhead = fec.overhead() if fec else dict.fromkeys(range(4), 0.0)
         if self.causal and cost:
-            keep = math.exp(-self._interval_s / _REPAIR_MEMORY_S)
-            self._recent_media = keep * self._recent_media + cost.media
-            self._recent_repair = keep * self._recent_repair + max(self._uncharged, 0)
-            cost, self._uncharged = cost._replace(charged=cost.charged + self._uncharged), 0
-            repair = self._recent_repair / max(self._recent_media, 1)
-            overhead = {rank: share + repair for rank, share in overhead.items()}
+            cost, overhead = self._repairs.charge(cost, overhead)
         key, self._keys_owed = steering.key or self._keys_owed > 0, max(self._keys_owed - 1, 0)
         backlog = self._pacer.backlog_bytes if self.causal else None
         request = Request(self._target_bytes, overhead, cost, key, *steering[1:3], backlog)
@@ -171,7 +148,7 @@ class Sender:
         """The datagrams to send now."""
         handshake, due = self.handshake, []
         if handshake.started_at is None and now >= self.deadline and handshake.poll(now):
-            return [self._count(messages.pack(self._session), "signalling")]
+            return [self.counts.add(messages.pack(self._session), "signalling")]
         while (started_at := handshake.started_at) is not None:
             at, step = self._next_step()
             if started_at + at > now:
@@ -221,7 +198,7 @@ class Sender:
     def _heartbeat(self, frame: int) -> Iterator[bytes]:
         if frame % self._heartbeat_frames == 0 and not (self._session.still and frame):
             heartbeat = self._session.model_copy(update={"frame": frame})
-            yield self._count(messages.pack(heartbeat), "signalling")
+            yield self.counts.add(messages.pack(heartbeat), "signalling")
 
     def _pace(self, at: float) -> Iterable[bytes]:
         frame = self._frames.popleft()
@@ -255,21 +232,21 @@ class Sender:
                 self._last_sequences[packet.ssrc] = packet.sequence
             self._control.on_sent(sent, kind)
             self._track(packet, size, first=True)
-        yield self._count(datagram, "fec" if kind == rtp.FEC else "media")
+        yield self.counts.add(datagram, "fec" if kind == rtp.FEC else "media")
 
     def _retransmit(self, at: float) -> Iterator[bytes]:
         assert self._retransmitter
         if copy := self._retransmitter.take(self._time_s, self._added * self._interval_s):
-            yield self._count(self._send_copy(copy), "retransmission")
+            yield self.counts.add(self._send_copy(copy), "retransmission")
 
     def _pad(self, at: float) -> Iterator[bytes]:
         assert self._retransmitter and self._retransmitter.newest
         copy = self._retransmitter.copy_of(self._retransmitter.newest)
-        yield self._count(self._send_copy(copy), "padding")
+        yield self.counts.add(self._send_copy(copy), "padding")
 
     def _send_copy(self, copy: rtp.Packet) -> bytes:
         self._pacer.spend(self._time_s, self._time_s, datagram := copy.pack())
-        self._uncharged += rtp.wire_bytes(datagram)
+        self._repairs.uncharged += rtp.wire_bytes(datagram)
         self._track(copy, rtp.wire_bytes(datagram), first=False)
         return datagram
 
@@ -281,13 +258,13 @@ class Sender:
     def _probe(self, at: float) -> Iterator[bytes]:
         self._control.wants_probe = False
         datagram = rtcp.pack(*starmap(rtcp.Probe, self._last_sequences.items()))
-        self._uncharged += rtp.wire_bytes(datagram)
-        yield self._count(datagram, "rtcp")
+        self._repairs.uncharged += rtp.wire_bytes(datagram)
+        yield self.counts.add(datagram, "rtcp")
 
     def _report(self, at: float) -> Iterator[bytes]:
         datagram = self._reports.report(self._time_s)
-        self._uncharged += rtp.wire_bytes(datagram)
-        yield self._count(datagram, "rtcp")
+        self._repairs.uncharged += rtp.wire_bytes(datagram)
+        yield self.counts.add(datagram, "rtcp")
 
     def _send_end(self, at: float) -> Iterator[bytes]:
         counts, copies = self.counts, 1 if self.causal else messages.END_COPIES
@@ -295,7 +272,7 @@ class Sender:
             totals = {"packets": counts.packets, "wire_bytes": counts.wire_bytes, "copies": copies}
             end = messages.End(ssrc=self._session.ssrcs[0], frames=counts.frames, **totals)
             self._ends = [messages.pack(end)] * copies
-        yield self._count(self._ends.pop(), "signalling")
+        yield self.counts.add(self._ends.pop(), "signalling")
         self._end_at = max(at, self._time_s * self.causal)
         self._end_at += _LINGERING_END_GAP_S if self.causal else _END_GAP_S
         over_at = (
@@ -303,7 +280,7 @@ class Sender:
         )
         self.done = self._end_at > over_at if self.causal else not self._ends
         if self.done and self.causal and not self.handshake.answered:
-            yield self._count(self._reports.report(self._time_s, goodbye=True), "rtcp")
+            yield self.counts.add(self._reports.report(self._time_s, goodbye=True), "rtcp")
 
     def _on_rtcp(self, time_s: float, parts: list[rtcp.Part]) -> None:
         ssrcs, trip = self._session.ssrcs, self._reports.round_trip
@@ -347,14 +324,8 @@ class Sender:
         queue = self._pacer.queue
         while queue and queue[0].at < before_s:
             _, datagram, _, record, last = queue.popleft()
-            self._uncharged -= rtp.wire_bytes(datagram)
+            self._repairs.uncharged -= rtp.wire_bytes(datagram)
             self.log += [record] * last
 
     def _note_lag(self, at: float) -> None:
         self.counts.worst_lag_ms = max(self.counts.worst_lag_ms, (self._time_s - at) * 1000)
-
-    def _count(self, datagram: bytes, kind: str) -> bytes:
-        self.counts.packets += 1
-        self.counts.wire_bytes += rtp.wire_bytes(datagram)
-        self.counts.bytes_by_kind[kind] += rtp.wire_bytes(datagram)
-        return datagram

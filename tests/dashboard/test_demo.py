@@ -122,6 +122,15 @@ def test_in_a_browser(url):
         expect(page.locator("#resent")).to_contain_text("resent", timeout=60_000)
 
         take = state(url)["take"]
+        page.select_option("#model", "none")
+        page.fill("#rate", "100")
+        until(lambda: 0 < (state(url)["link"]["target_kbps"] or 0) < 110)
+        expect(page.locator("#chart-rate")).to_contain_text("link 100", timeout=60_000)
+        expect(page.locator("#use")).to_contain_text("link use", timeout=60_000)
+        page.fill("#rate", "3050")
+        until(lambda: (state(url)["link"]["target_kbps"] or 0) > 140)
+        assert state(url)["take"] == take
+
         page.select_option("#scheme", "mdc-ecdh")
         page.check("#inspect")
         expect(page.locator("#chosen")).to_have_text("mdc-ecdh", timeout=60_000)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from framemend import scenarios
 from framemend.common.udp import Address
 from framemend.common.wire import messages, rtp
-from framemend.router.core import Route, Router
+from framemend.router.core import Router
+from framemend.router.route import Route
 from support import datagrams_of, trial
 
 
