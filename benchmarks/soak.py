@@ -1,6 +1,6 @@
 """A long live run of a looped sample: each process's memory, and the play-out clock's drift.
 
-python benchmarks/soak.py [--minutes 10] [--scheme auto]
+python benchmarks/soak.py [--minutes 10] [--scheme auto] [--scenario cellular]
 
 It needs Linux, and 400 MB of temporary disk space a minute.
 """
@@ -13,7 +13,6 @@ import threading
 from collections import defaultdict
 from pathlib import Path
 
-import av
 from memory import kilobytes
 
 from framemend import scenarios
@@ -21,24 +20,9 @@ from framemend.cli.display import print_table
 from framemend.common.wire import messages
 from framemend.scenarios.drive import live
 from framemend.scenarios.drive.measured import Measured
-from framemend.sender.source.samples import locate
 
-FPS, SAMPLE_S = 25, 10  # of bikes
+FPS = 25  # of bikes
 MINUTE = 60 * FPS
-
-
-def write_looped(path: Path, times: int) -> None:
-    with av.open(str(path), "w") as out:
-        for lap in range(times):
-            with av.open(str(locate("bikes"))) as sample:
-                video = sample.streams.video[0]
-                copy = out.streams[0] if lap else out.add_stream_from_template(video)
-                shift = round(lap * SAMPLE_S / video.time_base)
-                for packet in sample.demux(video):
-                    if packet.size:
-                        packet.pts, packet.dts = packet.pts + shift, packet.dts + shift
-                        packet.stream = copy
-                        out.mux(packet)
 
 
 def megabytes() -> dict[str, int]:
@@ -51,6 +35,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=int, default=10)
     parser.add_argument("--scheme", default="auto")
+    parser.add_argument("--scenario", default="cellular")
     arguments, memory = parser.parse_args(), {}
 
     def on_progress(frames: int) -> None:
@@ -58,9 +43,8 @@ def main() -> None:
             memory[frames // MINUTE] = megabytes()
 
     with tempfile.TemporaryDirectory() as folder:
-        clip = Path(folder, "looped.mp4")
-        write_looped(clip, arguments.minutes * 60 // SAMPLE_S)
-        scenario = scenarios.load("wireless", {"source.path": clip, "scheme": arguments.scheme})
+        keys = {"source.seconds": 60 * arguments.minutes, "scheme": arguments.scheme}
+        scenario = scenarios.load(arguments.scenario, keys)
         live.drive(scenario, Path(folder), threading.Event(), on_progress)
         # Frames are due by the heartbeat that was held up least, so that one must not wander.
         starts = defaultdict(lambda: math.inf)

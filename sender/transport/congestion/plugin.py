@@ -1,7 +1,9 @@
 """A user's controller: function(ceiling_kbps) -> update(now_s, packets, round_trip_s) -> kbit/s."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from ....common import plugins
@@ -23,6 +25,7 @@ def adapt(reference: str) -> Callable[[Terms], Controller]:
 class _Theirs(Controller):
     def __init__(self, reference: str, terms: Terms) -> None:
         self._reference, self._ceiling, self._window = reference, terms.ceiling, Window()
+        self._reports: deque[tuple[float, list[Packet], float]] = deque(maxlen=1000)
         make = plugins.load(reference)
         with plugins.blame(reference, BadInput):
             self._update = make(terms.ceiling / 125)
@@ -35,9 +38,12 @@ class _Theirs(Controller):
         packets = [Packet(each.sent_s, each.arrived_s, each.size) for each in feedback.arrived]
         packets += [Packet(each.sent_s, None, each.size) for each in feedback.lost]
         if packets:
-            self._ask(feedback.now, sorted(packets, key=lambda p: p.sent_s), feedback.round_trip_s)
+            packets.sort(key=attrgetter("sent_s"))
+            self._reports.append((feedback.now, packets, feedback.round_trip_s))
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
+        while self._reports:  # here, since an error would go unseen in a socket's callback
+            self._ask(*self._reports.popleft())
         rate = self._window.limit(now, self._rate, in_flight, waiting)
         return Allowance(rate, PACING_FACTOR * self._rate, queues=True)
 
