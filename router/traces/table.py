@@ -8,7 +8,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile, zip_longest
 from statistics import median
 
 from ...common.errors import BadInput, BadSetting
@@ -20,15 +20,21 @@ _HOW = f'name them with {_KEY}, such as "time_ms,rate_mbps,-,delay_ms,loss"'
 _PENSIEVE = "time_s", "rate_mbps"
 _PENSIEVE_MAX_RATE = 300e6 / 8  # above it, they are more likely kbit/s
 _VALUE = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*([a-z/%]*)", re.ASCII)
+_COMMENT = re.compile(r"#(?!n/a|[a-z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
+_THOUSANDS, _THOUSANDS_OR_DECIMALS = (
+    re.compile(rf"[1-9]\d?\d?[{marks}]\d\d\d") for marks in (",", ",.")
+)
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
 def parse(text: str, names: str | None, step_ms: float | None) -> Steps:
     rows = list(_rows(text))
-    header = rows.pop(0)[1] if rows and not any(map(_VALUE.fullmatch, rows[0][1])) else None
+    header = _take_header(rows)
     if not rows:
         raise BadInput("holds no rows of numbers, so it is not a link trace")
+    if not header:  # a delimiter may end each line
+        rows = [(number, cells if cells[-1] else cells[:-1]) for number, cells in rows]
     width, guessed = len(header or rows[0][1]), not (names or header)
     if guessed and (width != len(_PENSIEVE) or not _is_bare(rows[0][1])):
         raise BadInput(f"has no header to say what its {width} columns hold; {_HOW}")
@@ -52,30 +58,49 @@ def parse(text: str, names: str | None, step_ms: float | None) -> Steps:
 
 def _rows(text: str) -> Iterator[_Row]:
     """A header may be a comment, as numpy writes it."""
-    lines, delimiter = text.lower().split("\n"), None
-    for number, line in enumerate(lines, start=1):
-        content, _, comment = (part.strip() for part in line.partition("#"))
-        is_last = number < len(lines) and not lines[number].lstrip().startswith("#")
-        if (
-            not (delimiter or content)
-            and is_last
-            and all(map(named, re.split(r"[,;\s]+", comment)))
-        ):
-            content = comment
-        if not content.strip(",;") or content.startswith("sep="):
-            continue
-        delimiter = delimiter or next((each for each in ";,\t" if each in content), " ")
-        if delimiter == "," and re.fullmatch(r"[\d,]+(\t[\d,]+)+", content):  # decimal commas
-            delimiter = "\t"
-        if delimiter == " " or (delimiter not in content and not content.startswith('"')):
-            yield number, content.split()
+    lines = [_COMMENT.split(line, maxsplit=1) for line in text.lower().split("\n")]
+    first = next(
+        (n for n, (line, *_) in enumerate(lines) if re.match(r'[\s",;]*[-+.]?\d', line)), 0
+    )
+    if (
+        first
+        and not lines[first - 1][0].strip()
+        and all(map(named, re.split(r"[,;\s]+", lines[first - 1][-1].strip())))
+    ):
+        lines[first - 1] = lines[first - 1][1:]
+    delimiter = next((each for each in ";\t," if each in lines[first][0].strip()), None)
+    for number, (line, *_) in enumerate(lines, start=1):
+        if not line.strip(',;" \t') or line.startswith("sep="):
             continue
         try:
-            cells = next(csv.reader([content], delimiter=delimiter, skipinitialspace=True))
+            split = delimiter and (delimiter in line or '"' in line)
+            cells = (
+                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+                if delimiter and split
+                else line.split()
+            )
         except csv.Error as error:
             raise BadInput(f"line {number} cannot be read: {error}") from None
-        cells = [cell.strip() for cell in cells]
-        yield number, cells if cells[-1] else cells[:-1]
+        for cell in cells:
+            if (_THOUSANDS_OR_DECIMALS if delimiter == ";" else _THOUSANDS).fullmatch(cell.strip()):
+                raise BadInput(
+                    f"line {number} has {cell.strip()}, which may be thousands or decimals; "
+                    "save it with commas between the columns, and no thousands marks"
+                )
+        yield number, [cell.strip() for cell in cells]
+
+
+def _take_header(rows: list[_Row]) -> list[str] | None:
+    """Titles above it are dropped, and a row of units below it joins it."""
+    above = [*takewhile(lambda row: not any(map(_VALUE.fullmatch, row[1])), rows)]
+    del rows[: len(above)]
+    for at in reversed(range(len(above))):
+        if any(map(named, above[at][1])):
+            return [
+                " ".join(words)
+                for words in zip_longest(*(row for _, row in above[at:]), fillvalue="")
+            ]
+    return above[-1][1] if above else None
 
 
 def _is_bare(cells: Sequence[str]) -> bool:

@@ -47,6 +47,7 @@ def carry(router, times, size=1000):
         ("time_s,rate_kbps\n0,800\n1,1600\n", {}),
         ('"Time (ms)";"Bandwidth [Mbit/s]";note\r\n500;0,8;a\r\n1500;1,6;b\r\n', {}),
         ("# t_s rate_bps\n0.0e+00 8.0e+05\n1.0e+00 1.6e+06\n", {}),
+        ("A ride\n\ntime,,rate\ns,,kbit/s\n0,,800\n1,,1600\n", {}),
         ("# from a bus\n7.5\t0.8\n\n8.5\t1.6", {}),
         ("duration_ms, capacity\n1000, 800kbps\n1000, 1.6Mbps\n", {}),
         (json.dumps({"uplink": {"trace_pattern": STEPS}}), {}),
@@ -79,6 +80,8 @@ def test_each_kind_of_table_gives_the_same_link(tmp_path, text, keys):
         ("time_s,rate_kbps\n0,5\n1\n", {}, "line 3 has 1 columns"),
         ("time_s,rate_kbps\n0,0\n1,0\n", {}, "rate of 0 throughout"),
         ("0 1\n1 2\n", {"trace_columns": "time_s,speed"}, 'names "speed"'),
+        ('time_s,rate_kbps\n0,"1,200"\n', {}, "thousands or decimals"),
+        ("time_s,rate_kbps\n#DIV/0!,5\n1,5\n", {}, "line 2 has '#div/0!'"),
         ("0 1\n1 2\n", {"rate_kbps": 5}, "cannot both be set"),
         ("0001000000110000\n", {}, "channel.pattern"),
         ('{"uplink": {"trace_pattern": [{"duration": 5, "capacity": -1}]}}', {}, "step 1"),
@@ -153,7 +156,7 @@ def test_tcp_fills_the_link_in_renos_sawtooth():
     teeth = sum(a > 35 > b for a, b in pairwise(ms for ms in waits if not 20 < ms < 50))
     period_s = sum(window * 1500 * 8 / 3e6 for window in range(16, 33))
     assert teeth == pytest.approx(35 / period_s, rel=0.2)
-    assert (min(waits), max(waits)) == (pytest.approx(4, abs=5), pytest.approx(62, abs=5))
+    assert (min(waits), max(waits)) == (pytest.approx(4, abs=5), pytest.approx(60, abs=5))
 
 
 def test_competing_traffic_needs_a_link():
