@@ -45,10 +45,10 @@ class LateRepair(Reconstructor):
 
     def show(self, frame: int) -> Shown:
         self._start_over_if_better()
-        for _ in range(self._catch_up):
-            if self._redo is not None and self._redo < frame:
-                self._step(self._spare, self._redo)
-                self._redo += 1
+        steps = 0
+        while self._redo is not None and self._redo < frame and steps < self._catch_up:
+            steps += not self._step(self._spare, self._redo).skipped
+            self._redo += 1
         if self._redo == frame:
             self._live, self._spare, self._redo = self._spare, self._live, None
         shown = self._step(self._live, frame) if self._redo is None else self._live.show(frame)

@@ -35,6 +35,8 @@ _FIRST_SHARE = 0.1
 _MAX_CREDIT_S, _RESERVE_S = 0.5, 0.2
 _MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
 _COARSEST_QP, _MAX_SKIPPED_S, _LINK_CREDIT_FRAMES = 46, 1.0, 2
+_FIRST_QP = 16  # at the finest, while nothing is known of the link
+_QUICKER = 0.5  # of the rest of a large fall, where the link was the limit
 
 Sample = tuple[Role, int, int]  # a coded frame's role, quantiser and wire bytes
 
@@ -169,8 +171,13 @@ class Budget:
             extra = _CUT_FRAMES * usual(middle) if cut else 0
             too_much = spent + extra > allowance or (room < math.inf and own(middle) + extra > room)
             low, high = (middle, high) if too_much else (low, middle)
-        high = min(high, _COARSEST_QP) if link and not role.key else high
-        self._base, self._begun = max(high, self._base - _MAX_QP_FALL), True
+        fall = _MAX_QP_FALL
+        if link:
+            high = high if role.key else min(high, _COARSEST_QP)
+            high = high if self._begun else max(high, _FIRST_QP - _KEY_QP_OFFSET)
+            if link.room_bytes not in (None, math.inf):  # the controller makes up for a miss
+                fall += _QUICKER * max(self._base - high - fall, 0)
+        self._base, self._begun = max(high, self._base - fall), True
         qp = round(min(max(self._base + _KEY_QP_OFFSET * role.key, MIN_QP), _max_qp(role)))
         self._last = coded_as, qp
         return qp
