@@ -42,13 +42,13 @@ STARLINK = {
     "source.fps": 30,
 }
 RECORDED = {  # file, clip, offsets in seconds, the fixed rates to choose from, and other keys
-    "lte": ("ATT-LTE-driving-2016.up", "foreman", (0, 40, 80), (600, 850, 1200, 1700), {}),
+    "lte": ("ATT-LTE-driving-2016.up", "foreman", (0, 40, 80), (425, 600, 850, 1200), {}),
     "4g": ("alphartc_4G_700kbps.json", "foreman", (0, 35, 70), (300, 425, 600, 850), {}),
     "starlink": (
         "starlink_lagos_10min.csv",
         "fourpeople",
         (0, 200, 400),
-        (4200, 6000, 8500, 12_000),
+        (4200, 7000, 12_000),
         STARLINK,
     ),
 }

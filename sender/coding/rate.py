@@ -157,8 +157,9 @@ class Budget:
             allowance -= _RESERVE_S * self._fps * self._target * overhead[PRIORITY_OTHER]
         room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
         if link and link.room_bytes is not None:
-            allowance = min(allowance, link.frame_bytes * roles.total())
             room = min(room, link.room_bytes)
+            if self._limit < self._target:
+                allowance = min(allowance, self._limit * roles.total())
         room = max(room, self._limit / 2)  # so that one large frame ruins no others
 
         prices = [(count, self._price(each, overhead)) for each, count in roles.items() if count]

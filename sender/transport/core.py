@@ -116,7 +116,7 @@ class Sender:
         rate, _, room, *_ = governor.allow(self._time_s, waiting)
         self._pacer.rate, self._retransmitter.allowed_per_s = governor.pace, governor.usual_rate
         self._targets_kbps.append(rate / 125)
-        link = Link(self._target_bytes * rate / governor.ceiling, room)
+        link = Link(self._target_bytes * (rate / governor.ceiling), room)
         return request._replace(link=link, copies=int(rate > 0))
 
     def add_frame(self, coded: CodedFrame | None) -> PacketizedFrame | None:
