@@ -297,10 +297,8 @@ class Sender:
             elif isinstance(part, rtcp.Arrivals) and (governor := self._governor):
                 governor.hear(time_s, part, trip.seconds)
                 self.counts.arrival_reports += 1
-                self._pacer.rate, self._control.delivered_until = (
-                    governor.pace,
-                    governor.delivered_until,
-                )
+                self._pacer.rate = governor.pace
+                self._control.delivered_until = governor.delivered_until(time_s)
             elif isinstance(part, rtcp.Bye):
                 self.done |= self._end_at is not None
         if block:

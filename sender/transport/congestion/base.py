@@ -58,7 +58,6 @@ class Allowance(NamedTuple):
     # With it, the most bytes for this one frame. The controller then allows for overspending
     # itself; without it, the encoder pays that back.
     room: float | None = None
-    queues: bool = False  # an overdue packet is more likely waiting than lost
     hold_s: float = 0.0  # before this frame leaves
 
 
@@ -66,6 +65,10 @@ class Controller(Protocol):
     """`Governor` calls it, and keeps its answers within the ceiling."""
 
     probe: Probe | None = None  # to be sent now; the controller takes it back when it is whole
+
+    def queues(self, now: float) -> bool:
+        """An overdue packet is more likely waiting than lost."""
+        return True
 
     def on_sent(self, packet: Tracked) -> None:
         """A packet has left."""

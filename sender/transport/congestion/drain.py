@@ -19,6 +19,7 @@ from .standing import Standing
 _USE, _LEAST_USE, _TIGHT_USE = 0.96, 0.25, 0.05
 _COMPETING_USE = 0.65  # of the burst rate; beside a TCP flow that comes to about 40 % of the link
 _MAX_BONUS, _BONUS_UP, _BONUS_DOWN = 0.6, 0.1, 2.0  # the last two a second
+_SLOW = 1.5  # times the ceiling: a key frame queues on such a link
 _PACE, _SHARED, _STEADY = 2.0, 0.8, 0.6
 _USUAL = 0.25  # the weight of the last seconds' rate, against the last moment's
 _DRAIN_S, _HEAVY_JITTER_S = 0.17, 0.01
@@ -47,6 +48,11 @@ class Drain(Controller):
         if feedback.arrived and self._link.known:
             self._standing.update(feedback)
 
+    def queues(self, now: float) -> bool:
+        link, losses = self._link, self._link.losses
+        slow = now < self._limited_until or link.rate() < _SLOW * self._terms.ceiling
+        return 2 * losses.stalls > losses.outages + 0.1 or (slow and losses.outages < 1)
+
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
         link, ceiling, delay_s = self._link, self._terms.ceiling, self._terms.delay_s
         limited, losses = now < self._limited_until, link.losses
@@ -57,7 +63,7 @@ class Drain(Controller):
             return Allowance(link.usual_rate / 2 if limited else ceiling, room=math.inf)
         roomy = not limited and _COMPETING_USE * link.burst_rate > ceiling
         ignoring = roomy or self._standing.competing  # the standing delay
-        queues = 2 * losses.stalls > losses.outages + 0.1 or (limited and losses.outages < 1)
+        queues = self.queues(now)
         rate, wait_s, stalled = self._look_ahead(now, in_flight, waiting, queues, ignoring)
 
         use = _COMPETING_USE if ignoring else self._use(wait_s)
@@ -70,10 +76,10 @@ class Drain(Controller):
         ):
             self._limited_until, limited = now + _CALM_S, True
         if not limited:
-            return Allowance(ceiling, pace if losses.overflow else math.inf, math.inf, queues)
+            return Allowance(ceiling, pace if losses.overflow else math.inf, math.inf)
         room = rate * (_ROOM * delay_s - wait_s)
         hold_s = self._hold_s(allowed) if allowed < ceiling else 0
-        return Allowance(0 if skips else allowed, pace, room, queues or skips, hold_s)
+        return Allowance(0 if skips else allowed, pace, room, hold_s)
 
     def _look_ahead(
         self, now: float, in_flight: Sequence[Tracked], waiting: int, queues: bool, ignoring: bool

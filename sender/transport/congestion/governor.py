@@ -41,9 +41,10 @@ class Governor:
         self.allowance = answer._replace(pace=max(answer.pace, LEAST_RATE))
         return self.allowance
 
-    @property
-    def delivered_until(self) -> float | None:
-        return self.history.delivered_until if self.allowance.queues else None
+    def delivered_until(self, now: float) -> float | None:
+        """None unless the link queues, or has stopped."""
+        waiting = self._controller.queues(now) or not self.allowance.rate
+        return self.history.delivered_until if waiting else None
 
     @property
     def pace(self) -> float:

@@ -45,7 +45,7 @@ class _Theirs(Controller):
         while self._reports:  # here, since an error would go unseen in a socket's callback
             self._ask(*self._reports.popleft())
         rate = self._window.limit(now, self._rate, in_flight, waiting)
-        return Allowance(rate, PACING_FACTOR * self._rate, queues=True)
+        return Allowance(rate, PACING_FACTOR * self._rate)
 
     def _ask(self, now: float, packets: list[Packet], round_trip_s: float) -> None:
         with plugins.blame(self._reference):

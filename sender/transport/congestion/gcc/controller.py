@@ -45,4 +45,4 @@ class Gcc(Controller):
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
         rate = min(self._delay_based.kbps, self._loss_based.kbps) * 125
         pace = max(PACING_FACTOR * rate, waiting / _MAX_QUEUE_S)
-        return Allowance(self._window.limit(now, rate, in_flight, waiting), pace, queues=True)
+        return Allowance(self._window.limit(now, rate, in_flight, waiting), pace)
