@@ -20,8 +20,8 @@ from threading import Event
 from typing import Any
 
 import numpy as np
-from flows import Flow, share_link
 
+from flows import Flow, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.router.meter import LinkRow

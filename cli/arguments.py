@@ -2,6 +2,8 @@
 
 import re
 import time
+from collections.abc import Iterable
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,11 @@ def scenario_from(
     sets: list[str] | None,
     netem: str | None = None,
     netem_reply: str | None = None,
+    *,
+    to_be_varied: Iterable[dict[str, str | None]] = (),
 ) -> Scenario:
+    """A sweep's scenario may need the keys that it varies, so it takes the first of these
+    combinations that makes it whole."""
     values: dict[str, Any] = {}
     for flag, table, text in (
         ("--netem", "channel", netem),
@@ -40,7 +46,13 @@ def scenario_from(
         if re.fullmatch(r"\"[^\"]*\"|'[^']*'", value):  # quoted as in a scenario file
             value = value[1:-1]
         values[key.strip().lower()] = value or None  # KEY= unsets the key
-    return load_from(name, values, place="--set")
+    try:
+        return load_from(name, values, place="--set")
+    except BadInput:
+        for combination in to_be_varied:
+            with suppress(BadInput):
+                return load_from(name, values | combination, place="")
+        raise
 
 
 def new_folder(label: str) -> Path:

@@ -148,7 +148,7 @@ def receive(
     overwrite: Overwrite = False,
     wait: Wait = 300,
 ) -> None:
-    """Be the receiver alone, for one stream: ours, or another program's H.264 RTP."""
+    """Be the receiver alone, for one stream: ours, or another program's RTP."""
     from . import arguments, roles
 
     how = {"out": out, "lossless": lossless, "overwrite": overwrite, "wait_s": wait}
@@ -166,8 +166,21 @@ def score(
     out: Out = None,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
+    offset: Annotated[
+        int | None,
+        typer.Option(
+            metavar="FRAMES",
+            help="The delay, negative for a late start. The rest goes by timestamps.",
+        ),
+    ] = None,
+    in_order: Annotated[
+        bool, flag("--in-order", "Pair the frames one by one, as they come.")
+    ] = False,
+    received_size: Annotated[
+        str | None, typer.Option(metavar="WxH", help="Of a raw .yuv. Default: the source's.")
+    ] = None,
 ) -> None:
-    """Score a received video against its source."""
+    """Score a received video against its source, after lining their frames up."""
     from . import arguments, jobs
 
     if not (source or scenario or sets):
@@ -176,7 +189,8 @@ def score(
         scenario, [*(sets or []), f"source.path={source}" if source else ""]
     )
     out = out or arguments.new_folder("score")
-    jobs.score(received, settings, out, overwrite=overwrite, with_vmaf=vmaf)
+    how = {"offset": offset, "in_order": in_order, "received_size": received_size}
+    jobs.score(received, settings, out, overwrite=overwrite, with_vmaf=vmaf, **how)
 
 
 @app.command()
@@ -219,12 +233,10 @@ def sweep(
     vmaf: Vmaf = False,
 ) -> None:
     """Run every combination of some keys' values over several seeds, on the virtual clock."""
-    from . import arguments, sweeps
+    from . import sweeps
 
     how = {"live": live, "jobs": jobs, "cluster": cluster, "overwrite": overwrite, "vmaf": vmaf}
-    sweeps.sweep(
-        arguments.scenario_from(scenario, sets, netem), vary or [], out, seeds=seeds, **how
-    )
+    sweeps.sweep(scenario, sets, netem, vary or [], out, seeds=seeds, **how)
 
 
 @app.command()

@@ -10,6 +10,7 @@ from typing import IO, Any
 from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.patterns import pattern_text
+from ..common.settings.layers import changed, given
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire import sdp
@@ -33,6 +34,8 @@ def send(
     from ..sender.process import serve
     from ..sender.stream import Stream
 
+    if not (only_ours or "sender.player_headers" in given(scenario)):
+        scenario = changed(scenario, {"sender.player_headers": True})
     stream = Stream(scenario)
     sender, session = stream.sender(), stream.session
     sender.handshake.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
@@ -151,9 +154,9 @@ def receive(
     from ..scenarios.reports.folder import PAGE
 
     described = read_sdp(sdp_file) if sdp_file else None
-    address = (
-        Address.parse(listen) if listen else described and Address(udp.LOOPBACK, described.port)
-    )
+    address = Address.parse(listen) if listen else None
+    if described and described.port and not listen:
+        address = Address("::1" if described.ipv6 else udp.LOOPBACK, described.port)
     out = out or new_folder("received")
     with display.progress() as progress:
         reception = Reception(scenario, described, out, progress=progress, **how)
@@ -163,6 +166,8 @@ def receive(
             outcome = reception.from_socket(
                 address, wait_s, lambda bound: print(f"receiver listening on {bound}", flush=True)
             )
+        elif described:
+            raise BadInput(f"{sdp_file}: names no port, as a camera's does not; add --listen")
         else:
             raise BadInput("say what to receive: --listen HOST:PORT, --sdp FILE or --pcap FILE")
     for result in outcome.results.values():

@@ -1,16 +1,28 @@
 """`sweep`."""
 
 import csv
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput, FramemendError
-from ..common.settings.scenario import Scenario
-from . import display
+from . import arguments, display
+
+_TRIED = 1000  # combinations
 
 
-def sweep(scenario: Scenario, vary: list[str], out: Path, **how: Any) -> None:
+def sweep(
+    name: str | None,
+    sets: list[str] | None,
+    netem: str | None,
+    vary: list[str],
+    out: Path,
+    **how: Any,
+) -> None:
     values = _varied(vary)
+    rows = islice(product(*values.values()), _TRIED)
+    combinations = ({key: v or None for key, v in zip(values, row, strict=True)} for row in rows)
+    scenario = arguments.scenario_from(name, sets, netem, to_be_varied=combinations)
     from ..scenarios.reports.folder import PAGE, RESULTS
     from ..scenarios.sweep.job import Sweep
 

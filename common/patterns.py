@@ -12,6 +12,8 @@ from .text import read_text
 
 _SECOND_PATH, _OUTAGES = "[path 2]", "[outages]"
 _LINE = 100
+# 0 and 1 as numpy, pandas and Python write them, and the brackets and quotes around them.
+_AS_WORDS = re.compile(r'(?<![\w.])(true\b|false\b|[01]\.0*(?:e[-+]?0+)?(?![\w.]))|[\[\]"]')
 
 Outage = tuple[float, float]  # its start and end, in seconds
 
@@ -26,7 +28,7 @@ class Pattern(NamedTuple):
 def read_patterns(channel: ChannelSettings) -> list[Pattern]:
     """There are two if the file has a section for a second path.
 
-    White space, commas, semicolons and comments after # are passed over.
+    White space, commas, semicolons, a column's heading and comments after # are passed over.
     """
     path, lost, timed = Path(channel.pattern or ""), str(channel.pattern_lost), False
     paths = [(list[bool](), list[Outage]())]
@@ -39,7 +41,9 @@ def read_patterns(channel: ChannelSettings) -> list[Pattern]:
             outages.append(
                 _outage(words, outages[-1][0] if outages else 0, f"{path}: line {number}")
             )
-        elif stray := re.search(r"[^01\s,;]", text):
+        elif not (drops or outages) and _is_heading(text):
+            continue
+        elif stray := re.search(r"[^01\s,;]", text := _AS_WORDS.sub(_digit, text)):
             raise BadInput(
                 f"{path}: line {number} holds {stray[0]!r}; a loss pattern has only 0s and 1s"
             )
@@ -48,6 +52,17 @@ def read_patterns(channel: ChannelSettings) -> list[Pattern]:
     if not all(drops or outages for drops, outages in paths):
         raise BadInput(f"{path}: holds no 0s or 1s, so it is not a loss pattern")
     return [Pattern(drops or [False], outages) for drops, outages in paths]
+
+
+def _is_heading(text: str) -> bool:
+    """Of one column."""
+    return bool(re.fullmatch(r'"?[^\W\d][\w ()?-]*"?[,;]?', text)) and not re.search(
+        "true|false", text
+    )
+
+
+def _digit(word: re.Match[str]) -> str:
+    return {"t": "1", "f": "0"}.get(word[1][0], word[1][0]) if word[1] else " "
 
 
 def _outage(words: Sequence[str], earliest_s: float, place: str) -> Outage:

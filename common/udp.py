@@ -11,7 +11,7 @@ from collections.abc import Callable, Coroutine
 from itertools import groupby
 from typing import Any, NamedTuple, Self, TypeVar
 
-from .errors import BadInput, FramemendError
+from .errors import BadInput, BadSetting, FramemendError
 
 LOOPBACK = "127.0.0.1"
 _BUFFER_BYTES = 8 << 20  # the default of 212 KB overflows on one key frame
@@ -86,6 +86,11 @@ class Port:
         after_batch: Callable[[], None] = lambda: None,
         dscp: bool = False,
     ) -> None:
+        if dscp and not (hasattr(socket.socket, "recvmsg_into") and hasattr(socket, "IP_RECVTOS")):
+            raise BadSetting(
+                "channel.classify",
+                '= "dscp" needs sockets that tell a packet\'s class, and these do not; use "nal"',
+            )
         self._clock = clock
         self._after_batch = after_batch
         self._dscp = dscp

@@ -22,6 +22,7 @@ class Opened(NamedTuple):
     video: VideoFormat
     frames_ahead: int  # later frames that have arrived when a frame is due
     third_party: bool
+    codec: str = "h264"  # a third party's, by FFmpeg's name
 
 
 class Skip(NamedTuple):
@@ -34,9 +35,10 @@ class AccessUnit(NamedTuple):
     """What sequence numbers tell of a frame whose packets name no blocks."""
 
     timestamp: int
-    nals: Sequence[bytes]
+    nals: Sequence[bytes]  # or what its codec has in their place
     lost_before: int  # packets, since the frame before
     lost_share: float  # by packets, for want of a loss map
+    extra: bool = False  # it came between two frame times, so it is decoded but not shown
 
 
 class Delivery(NamedTuple):

@@ -12,6 +12,7 @@ import heapq
 import math
 from collections import Counter, deque
 from contextlib import suppress
+from copy import copy
 from itertools import count
 
 from ..common.errors import BadSetting
@@ -127,11 +128,23 @@ class Router:
             by_packet = impairment.is_lost(packet) or now < path.dark_until
             by_packet |= path.link.trace is not None and path.trace_loses(now)
             packet.lost = self._is_down(now, path) or by_packet
-        queued = path.link.offer(now, packet)
+        if channel.loss_first and packet.lost:
+            queued = True
+            self._carry(now, packet)
+        else:
+            queued = path.link.offer(now, packet)
+        if channel.loss_first and packet.impairment and not packet.lost:
+            self._duplicate(now, packet, path)
         if self._record and packet.impairment is path.impairment:
             path.drops.append(by_packet or not queued)
         if not queued:
             self._discard("queue", packet)
+
+    def _duplicate(self, now: float, packet: RoutedPacket, path: Path) -> None:
+        """Before the queue, so that the copy takes its share of the link."""
+        if path.impairment.is_duplicated() and path.link.offer(now, copy(packet)):
+            self.counts.duplicated += 1
+            self._held_bytes += len(packet.datagram) + _PACKET_BYTES
 
     def _measure(self, now: float, meter: Meter) -> Meter:
         if meter.origin == math.inf:
@@ -237,9 +250,9 @@ class Router:
         if not (delays_s or varies or self._channel.keep_order):
             return self._arrive(sent_at + self._delay_s, packet)
         even = not (self._channel.jitter_ms or self._channel.reorder)
-        for copy, delay_s in enumerate(delays_s or [self._delay_s]):
-            counts.duplicated += copy
-            self._held_bytes += copy * (len(packet.datagram) + _PACKET_BYTES)
+        for extra, delay_s in enumerate(delays_s or [self._delay_s]):
+            counts.duplicated += extra
+            self._held_bytes += extra * (len(packet.datagram) + _PACKET_BYTES)
             at = sent_at + delay_s + traced.trace_delay_s(sent_at)
             self._arrive(
                 path.in_order(at) if self._channel.keep_order or (varies and even) else at, packet

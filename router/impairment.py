@@ -50,8 +50,11 @@ class Impairment:
 
     def delays_s(self) -> list[float]:
         """One for each copy of a packet."""
-        copies = 1 + (self._copies.random() < self._channel.duplicate)
+        copies = 1 if self._channel.loss_first else 1 + self.is_duplicated()
         return [self._delay_ms() / 1000 for _ in range(copies)]
+
+    def is_duplicated(self) -> bool:
+        return self._copies.random() < self._channel.duplicate
 
     def _delay_ms(self) -> float:
         channel, random = self._channel, self._delays

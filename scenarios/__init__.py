@@ -1,4 +1,4 @@
-"""Load, run and compare scenarios. The names in `__all__` are all of framemend's Python API.
+"""Load, run and compare scenarios, and score videos. `__all__` is all of framemend's Python API.
 
 from framemend import scenarios
 
@@ -8,7 +8,7 @@ print(scenarios.run(wireless, offline=True).report["psnr_y_mean"])
 
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
-from .api import Result, compare, run
+from .api import Result, compare, run, score
 from .files import load
 
-__all__ = ["BadInput", "FramemendError", "Result", "Scenario", "compare", "load", "run"]
+__all__ = ["BadInput", "FramemendError", "Result", "Scenario", "compare", "load", "run", "score"]

@@ -1,12 +1,13 @@
 """The functions behind the public names. The numeric libraries load when one is called."""
 
 from collections.abc import Sequence
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
+from .files import load
 from .reports.result import Result
 
 
@@ -46,6 +47,32 @@ def compare(
     """
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
     return _carry_out(scenario, schemes, out, seeds=seeds, **how)
+
+
+def score(
+    received: str | PathLike[str],
+    source: str | PathLike[str] | Scenario,
+    *,
+    out: str | PathLike[str] | None = None,
+    offset: int | None = None,
+    in_order: bool = False,
+    received_size: str | None = None,
+    overwrite: bool = False,
+    vmaf: bool = False,
+) -> Result:
+    """Line a received video up with its source, and score it, as `framemend score` does.
+
+    `source` is a path, or a scenario whose `source` keys describe it.
+    """
+    from .jobs import score as job
+
+    scenario = (
+        source if isinstance(source, Scenario) else load(None, {"source.path": fspath(source)})
+    )
+    how: dict[str, Any] = {"offset": offset, "in_order": in_order, "received_size": received_size}
+    how |= {"overwrite": overwrite, "with_vmaf": vmaf, "progress": lambda *_: None}
+    outcome = job.score(Path(received), scenario, Path(out) if out is not None else None, **how)
+    return next(iter(outcome.results.values()))
 
 
 def _carry_out(

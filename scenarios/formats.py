@@ -15,13 +15,26 @@ FORMAT = 2
 
 ADDED_IN_2 = {
     *("sender.default_gop", "sender.preset", "sender.retransmit", "sender.causal"),
-    *("source.seconds", "sender.congestion", "receiver.freeze", "receiver.nack"),
+    *(
+        "source.seconds",
+        "sender.player_headers",
+        "sender.congestion",
+        "receiver.freeze",
+        "receiver.nack",
+    ),
     *(
         f"{table}.{key}"
         for table in ("channel", "reply")
         for key in (
             *("burst_ms", "both_ways", "drop_signalling", "queue_ms", "priorities", "cross_kbps"),
-            *("tcp_flows", "trace_columns", "trace_step_ms", "trace_offset_s", "keep_order"),
+            *(
+                "loss_first",
+                "tcp_flows",
+                "trace_columns",
+                "trace_step_ms",
+                "trace_offset_s",
+                "keep_order",
+            ),
         )
     ),
 }

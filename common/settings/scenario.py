@@ -59,6 +59,7 @@ class SenderSettings(Section):
     default_gop: Whole | None = whole(None, 0, 1_000_000)
     preset: Annotated[_Preset, ANY_CASE] = "veryfast"
     refresh_frames: Whole | None = whole(None, 2, 10_000)
+    player_headers: bool = False
     packet_bytes: Whole = whole(1200, 200, 65000)
     cut_bytes: Whole | None = whole(None, 200, 65000)
     slice_bytes: Whole | None = whole(None, 100, 100_000_000)
@@ -151,6 +152,7 @@ class ChannelSettings(Section):
     queue_packets: Whole = whole(50, 1, 1_000_000)
     queue_ms: Real | None = real(None, 1, 60_000)
     priorities: bool = True
+    loss_first: bool = False
     cross_kbps: Real = real(0.0, 0, 100_000)
     tcp_flows: Whole = whole(0, 0, 16)
     delay_ms: Real = real(0.0, 0, 60_000)

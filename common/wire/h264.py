@@ -5,12 +5,17 @@ from typing import NamedTuple
 
 from ..errors import Malformed
 
-SLICE, IDR_SLICE, SPS, PPS = 1, 5, 7, 8
+SLICE, IDR_SLICE, SEI, SPS, PPS = 1, 5, 6, 7, 8
 
 _START_CODE = b"\0\0\1"
 _HIGH_PROFILES = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}
 _HEADER_BYTES, _SPS_BYTES = 64, 2048  # within which all the fields read here lie
-_UNSPECIFIED = 2
+UNSPECIFIED = 2  # matrix
+_RECOVERY_POINT, _B_SLICE, _STATED_ASPECT = 6, 1, 255
+_ASPECTS = (  # table E-1
+    *((1, 1), (1, 1), (12, 11), (10, 11), (16, 11), (40, 33), (24, 11), (20, 11), (32, 11)),
+    *((80, 33), (18, 11), (15, 11), (64, 33), (160, 99), (4, 3), (3, 2), (2, 1)),
+)
 
 
 def nal_type(nal: bytes) -> int:
@@ -25,6 +30,10 @@ def is_parameter_set(nal: bytes) -> bool:
     return nal_type(nal) in (SPS, PPS)
 
 
+def is_recovery_point(nal: bytes) -> bool:
+    return nal_type(nal) == SEI and nal[1:2] == bytes([_RECOVERY_POINT])
+
+
 def split_annex_b(stream: bytes) -> list[bytes]:
     return [nal for part in stream.split(_START_CODE) if (nal := part.rstrip(b"\0"))]
 
@@ -36,14 +45,15 @@ def join_annex_b(nals: Iterable[bytes]) -> bytes:
 class BitReader:
     """Reads the start of a NAL unit's payload."""
 
-    def __init__(self, nal: bytes, length: int = _HEADER_BYTES) -> None:
-        data = nal[1:length].replace(b"\0\0\3", b"\0\0")
+    def __init__(self, nal: bytes, length: int = _HEADER_BYTES, *, raw: bool = False) -> None:
+        """`raw` data, of another codec, has no header byte and no escapes."""
+        data = nal[:length] if raw else nal[1:length].replace(b"\0\0\3", b"\0\0")
         self._bits = int.from_bytes(data)
         self._left = 8 * len(data)
 
     def u(self, count: int) -> int:
         if count > self._left:
-            raise Malformed("H.264 header is cut short")
+            raise Malformed("a header is cut short")
         self._left -= count
         return self._bits >> self._left & (1 << count) - 1
 
@@ -58,8 +68,11 @@ class SequenceParameters(NamedTuple):
     frame_num_bits: int
     macroblocks: tuple[int, int]  # rows, columns
     size: tuple[int, int]  # width and height, cropped
-    matrix: int
     obstacle: str | None  # why it cannot be concealed in closed loop
+    order_bits: int  # of a slice's picture order count; 0 if it has none
+    matrix: int = UNSPECIFIED
+    full_range: bool = False
+    aspect: tuple[int, int] = (1, 1)
 
 
 def parse_sps(nal: bytes) -> SequenceParameters:
@@ -77,10 +90,11 @@ def parse_sps(nal: bytes) -> SequenceParameters:
     frame_num_bits, order_type = bits.ue() + 4, bits.ue()
     if identifier > 31 or frame_num_bits > 16:
         raise Malformed("the sequence parameter set is damaged")
-    obstacles += ["the stream may reorder its frames, as with B-frames"] * (order_type != 2)
-    if order_type == 0:
-        bits.ue()
-    elif order_type == 1:
+    order_bits = bits.ue() + 4 if order_type == 0 else 0
+    if order_bits > 16:
+        raise Malformed("the sequence parameter set is damaged")
+    if order_type == 1:
+        obstacles += ["the stream may reorder its frames"]
         for _ in range((bits.u(1), bits.ue(), bits.ue(), bits.ue())[-1]):
             bits.ue()
     _, _, columns, rows, fields = bits.ue(), bits.u(1), bits.ue() + 1, bits.ue() + 1, 2 - bits.u(1)
@@ -90,7 +104,7 @@ def parse_sps(nal: bytes) -> SequenceParameters:
     width = 16 * columns - (left + right) * (2 if chroma in (1, 2) else 1)
     height = fields * (16 * rows - (top + bottom) * (2 if chroma == 1 else 1))
     shape = identifier, frame_num_bits, (rows * fields, columns), (width, height)
-    return SequenceParameters(*shape, _matrix(bits), next(iter(obstacles), None))
+    return SequenceParameters(*shape, next(iter(obstacles), None), order_bits, *_appearance(bits))
 
 
 def _skip_scaling_list(bits: BitReader, entries: int) -> None:
@@ -101,20 +115,46 @@ def _skip_scaling_list(bits: BitReader, entries: int) -> None:
             return
 
 
-def _matrix(bits: BitReader) -> int:
-    if not bits.u(1):
-        return _UNSPECIFIED
-    bits.u(32 if bits.u(1) and bits.u(8) == 255 else 0)  # aspect ratio
-    bits.u(bits.u(1))  # overscan
-    return bits.u(24) & 0xFF if bits.u(1) and bits.u(5) & 1 else _UNSPECIFIED
+def _appearance(bits: BitReader) -> tuple[int, bool, tuple[int, int]]:
+    matrix, full_range, aspect = UNSPECIFIED, False, (1, 1)
+    if bits.u(1):
+        if (code := bits.u(8) if bits.u(1) else 0) == _STATED_ASPECT:
+            aspect = bits.u(16), bits.u(16)
+        elif code < len(_ASPECTS):
+            aspect = _ASPECTS[code]
+        bits.u(bits.u(1))  # overscan
+        if bits.u(1):
+            full_range, described = bool(bits.u(4) & 1), bits.u(1)
+            matrix = bits.u(24) & 0xFF if described else matrix
+    return (
+        matrix,
+        full_range,
+        aspect if aspect[0] <= 10 * aspect[1] <= 100 * aspect[0] > 0 else (1, 1),
+    )
+
+
+def set_id(nal: bytes) -> tuple[int, int]:
+    """A parameter set's type and number: a later one with the same takes its place."""
+    bits = BitReader(nal)
+    bits.u(24 * (nal_type(nal) == SPS))
+    return nal_type(nal), bits.ue()
+
+
+def is_b_slice(slice_nal: bytes) -> bool:
+    bits = BitReader(slice_nal)
+    return (bits.ue(), bits.ue())[1] % 5 == _B_SLICE
 
 
 def first_macroblock(slice_nal: bytes) -> int:
     return BitReader(slice_nal).ue()
 
 
-def frame_num(slice_nal: bytes, sps: SequenceParameters) -> int:
+def numbers(slice_nal: bytes, sps: SequenceParameters) -> tuple[int, int]:
+    """Its frame_num, and the low bits of its picture order count."""
     bits = BitReader(slice_nal)
     for _ in ("first_mb_in_slice", "slice_type", "pic_parameter_set_id"):
         bits.ue()
-    return bits.u(sps.frame_num_bits)
+    frame_num = bits.u(sps.frame_num_bits)
+    if sps.order_bits and nal_type(slice_nal) == IDR_SLICE:
+        bits.ue()
+    return frame_num, bits.u(sps.order_bits)

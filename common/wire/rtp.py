@@ -54,11 +54,6 @@ def unwrap(value: int, near: int, span: int) -> int:
     return near + (value - near + span // 2) % span - span // 2
 
 
-def frames_between(earlier: int, later: int, fps: tuple[int, int]) -> int:
-    """Of two timestamps, at most half a minute's worth."""
-    return max(round(min((later - earlier) / CLOCK_HZ, 30) * fps[0] / fps[1]) - 1, 0)
-
-
 def routing(data: bytes) -> tuple[int, int, int] | None:
     """Priority, path and frame, read in place from an extension laid out as ours."""
     if len(data) >= HEADER_BYTES and data[0] == 0x90 and data[12:19:2] == b"\xbe\0\x10\x28":

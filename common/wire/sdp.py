@@ -1,22 +1,27 @@
-"""Session descriptions (RFC 8866) of one H.264 stream, as RFC 6184 has them."""
+"""Session descriptions (RFC 8866) of one video stream: writing ours, and reading others'."""
 
 import base64
 import binascii
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import Malformed
 from ..udp import Address
 from . import rtx
+from .h264 import split_annex_b
 from .rtp import CLOCK_HZ, PAYLOAD_TYPE
+
+_CODECS = ("h264", "h265", "vp8", "vp9", "av1")
+_EXTENSIONS = ("priority", "place", "symbol")  # by their ids, from 1
 
 
 class Described(NamedTuple):
-    port: int
-    payload_type: int
-    parameter_sets: tuple[bytes, ...]
+    port: int  # 0 where it is left to be agreed, as by RTSP
+    codecs: Mapping[int, str]  # by payload type
+    parameter_sets: Mapping[int, Sequence[bytes]]
     nack: bool = False  # the sender answers NACKs
+    ipv6: bool = False
 
 
 def write(
@@ -37,6 +42,7 @@ def write(
         f"a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_HZ}",
         f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;"
         f"profile-level-id={parameter_sets[0][1:4].hex()};sprop-parameter-sets={sets}",
+        *(f"a=extmap:{n} urn:x-framemend:{name}" for n, name in enumerate(_EXTENSIONS, start=1)),
         f"a=framerate:{fps:.3f}",
     ]
     return "".join(line + "\r\n" for line in lines)
@@ -59,17 +65,33 @@ def _media(port: int, ssrc: int | None) -> list[str]:
 
 
 def parse(text: str) -> Described:
-    for media in re.split(r"(?m)^\s*m=", text)[1:]:
-        port = re.match(r"video\s+(\d{1,5})", media, re.ASCII)
-        kind = re.search(r"a=rtpmap:(\d{1,3})\s+H264/", media, re.IGNORECASE | re.ASCII)
-        if port and kind:
-            sets = re.search(rf"a=fmtp:{kind[1]}\s.*sprop-parameter-sets=([^;\s]*)", media)
-            try:
-                nals = [
-                    base64.b64decode(part + "==") for part in (sets[1] if sets else "").split(",")
-                ]
-            except (binascii.Error, ValueError):
-                raise Malformed("its sprop-parameter-sets are not base64") from None
-            nack = re.search(rf"(?m)^\s*a=rtcp-fb:({kind[1]}|\*)\s+nack\s*$", media)
-            return Described(int(port[1]), int(kind[1]), tuple(filter(None, nals)), bool(nack))
-    raise Malformed("it describes no H.264 video")
+    """Of its first video with a codec that we read."""
+    session, *sections = re.split(r"(?m)^\s*m=", text)
+    others = []
+    for media in sections:
+        if not (video := re.match(r"video\s+(\d{1,5})\S*\s+(\S+)", media, re.ASCII)):
+            continue
+        found = re.findall(r"a=rtpmap:(\d{1,3})\s+([\w.-]+)/", media, re.ASCII)
+        others += [name for _, name in found]
+        if not (
+            codecs := {int(kind): name.lower() for kind, name in found if name.lower() in _CODECS}
+        ):
+            continue
+        if int(video[1]) > 65535:
+            raise Malformed(f"its port {video[1]} is out of range")
+        sets = {kind: _parameter_sets(media, kind) for kind in codecs}
+        nack = re.search(r"(?m)^\s*a=rtcp-fb:\S+\s+nack\s*$", media)
+        family = re.findall(r"(?m)^\s*c=IN\s+IP(\d)", session + media)[-1:]
+        return Described(int(video[1]), codecs, sets, bool(nack), family == ["6"])
+    only = f", only {others[0][:20]}" if others else ""
+    raise Malformed(f"it describes no H.264, H.265, VP8, VP9 or AV1 video{only}")
+
+
+def _parameter_sets(media: str, payload_type: int) -> list[bytes]:
+    options = "".join(re.findall(rf"a=fmtp:{payload_type}\s(.*)", media))
+    stated = re.findall(r"sprop-(?:parameter-sets|vps|sps|pps)\s*=\s*([^;\s]*)", options)
+    try:
+        nals = [base64.b64decode(part + "==") for each in stated for part in each.split(",")]
+    except (binascii.Error, ValueError):
+        raise Malformed("its sprop-parameter-sets are not base64") from None
+    return [part for nal in nals for part in split_annex_b(nal)]  # some keep their start codes

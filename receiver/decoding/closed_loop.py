@@ -51,7 +51,7 @@ class ClosedLoop(Reconstructor):
         self._video, self._frames_ahead = stream.video, stream.frames_ahead
         self._streams, self._two, self._lookahead = decoders, len(decoders) == 2, None
         if parts.needs_motion and isinstance(decoders[0], H264Stream):
-            self._lookahead = MotionLookahead(stream.session.parameter_sets, store, len(decoders))
+            self._lookahead = MotionLookahead(decoders[0].parameter_sets, store, len(decoders))
         # Decoding a frame early gives up on its missing packets. With a delay of under two frames
         # they may not even have been sent, so then only a complete frame is taken.
         patient = settings.delay_ms / 1000 >= 2 / stream.video.fps

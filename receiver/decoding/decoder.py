@@ -22,22 +22,32 @@ from ...common.errors import FramemendError, Malformed
 from ...common.picture import Picture
 from ...common.wire import h264
 from . import standin
+from .parameter_sets import ParameterSets, shared
+
+_MAX_REPEATS = 64  # FFmpeg is left to fill a longer gap in the frame numbers
 
 
 class Decoder:
     def __init__(
-        self, parameter_sets: Sequence[bytes], *, vectors: bool = True, pictures: bool = True
+        self,
+        parameter_sets: Sequence[bytes] | ParameterSets,
+        *,
+        vectors: bool = True,
+        pictures: bool = True,
     ) -> None:
         """It is faster when told that its motion vectors, or its pictures, will not be used."""
         self._options = {"flags": "+output_corrupt+low_delay", "apply_cropping": "0"}
         self._options |= {"flags2": "+export_mvs"} if vectors else {}
         self._options |= {} if pictures else {"ec": "0", "skip_loop_filter": "all"}
-        self._parameter_sets = list(parameter_sets)
-        self.sps = h264.parse_sps(parameter_sets[0] if parameter_sets else b"")
+        self._sets = shared(parameter_sets)
         if self.sps.obstacle:
             raise Malformed(self.sps.obstacle)
         self._check_closed_loop()
         self._reset()
+
+    @property
+    def sps(self) -> h264.SequenceParameters:
+        return self._sets.sps
 
     def decode(self, slices: Sequence[bytes]) -> Picture:
         """The next frame from whichever slices it has; FFmpeg conceals the rest.
@@ -81,36 +91,48 @@ class Decoder:
         self._codec = av.CodecContext.create("h264", "r")
         self._codec.thread_count = 1  # threads would also switch FFmpeg's concealment off
         self._codec.options = dict(self._options)
-        self._unsent = self._parameter_sets
+        self._sets_version, self._order = -1, 0
         self._frame: av.VideoFrame | None = None
         self._frame_num = -1
 
     def _decode_slices(self, slices: Sequence[bytes]) -> bool:
         try:
-            frame_num = h264.frame_num(slices[0], self.sps)
+            frame_num, order = h264.numbers(slices[0], self.sps)
         except Malformed:
             return False
         if h264.nal_type(slices[0]) != h264.IDR_SLICE:
             # Only now can we tell whether one of the lost frames was a key frame.
-            self._renumber((frame_num - 1) % (1 << self.sps.frame_num_bits))
+            self._renumber((frame_num - 1) % (1 << self.sps.frame_num_bits), order)
         # Only a frame that others may be predicted from uses up its number.
+        self._order = order
         if self._feed(slices, frame_num if slices[0][0] & 0x60 else self._frame_num):
             return True
         self._restart()
         return False
 
-    def _renumber(self, frame_num: int) -> None:
-        """Repeat the current picture until it has this number."""
-        span = 1 << self.sps.frame_num_bits
-        if self._frame is None or frame_num + 1 < (frame_num - self._frame_num) % span:  # shorter
+    def _renumber(self, frame_num: int, next_order: int | None = None) -> None:
+        """Repeat the current picture until it has this number. FFmpeg drops a picture that seems
+        to be out of order, so the repeats' order counts lead up to `next_order`."""
+        span, orders = 1 << self.sps.frame_num_bits, 1 << self.sps.order_bits
+        steps = (frame_num - self._frame_num) % span
+        ahead = 1 if next_order is None else (next_order - self._order) % orders
+        astray = (
+            orders > 1
+            and next_order is not None
+            and not steps < ahead < (steps + 1) * (orders // 2 - 1)
+        )
+        if self._frame is None or frame_num + 1 < steps or astray:  # the second is shorter
             self._restart()
-        while self._frame_num != frame_num:
-            following = (self._frame_num + 1) % span
-            self._stand_in(standin.repeat(self.sps, following), following)
+        while steps := (frame_num - self._frame_num) % span:
+            following = frame_num if steps > _MAX_REPEATS else (self._frame_num + 1) % span
+            left = (frame_num - following) % span + 1
+            spare = 1 if next_order is None else (next_order - self._order) % orders - left
+            self._order = (self._order + max(min(spare, orders // 2 - 1), 1)) % orders
+            self._stand_in(standin.repeat(self.sps, following, self._order), following)
 
     def _restart(self) -> None:
         """Make the current picture a key frame, number 0."""
-        kept = self._frame
+        kept, self._order = self._frame, 0
         self._stand_in(standin.grey_key_frame(self.sps), 0)
         if kept:
             self.write_reference(Picture.view(kept))
@@ -128,8 +150,11 @@ class Decoder:
 
     def _feed(self, nals: Sequence[bytes], frame_num: int) -> bool:
         # Parameter sets travel with a picture: alone, they are an error to FFmpeg.
-        packet = av.Packet(h264.join_annex_b([*self._unsent, *nals]))
-        self._unsent = []
+        unsent = self._sets.nals if self._sets_version != self._sets.version else []
+        packet, self._sets_version = (
+            av.Packet(h264.join_annex_b([*unsent, *nals])),
+            self._sets.version,
+        )
         try:
             frames = self._codec.decode(packet)
         except FFmpegError:
@@ -140,6 +165,8 @@ class Decoder:
 
     def _check_closed_loop(self) -> None:
         self._reset()
+        if self.sps.order_bits and not self._feed(standin.grey_key_frame(self.sps), 0):
+            raise Malformed("the stream may reorder its frames, as with B-frames")
         self.write_reference(self.decode([]).with_luma(np.full((1, 1), 77, np.uint8)))
         if not np.all(self.decode([]).y == 77):
             raise FramemendError(

@@ -64,8 +64,11 @@ class Arrived:
                 self._lost[first : first + blocks] = bytes(blocks)
                 self.key, self.marked = delivery.key, delivery.marked
         if delivery.whole and delivery.slices:
-            # Such slices do not say where they end. Only FFmpeg can tell and conceal what is lost.
             self._lost, self.unmapped_loss = bytearray(len(self._lost)), delivery.whole.lost_share
+
+    def set_map(self, lost: Mask) -> None:
+        """For slices that do not say where they end."""
+        self._lost, self.unmapped_loss = bytearray(lost.tobytes()), 0.0
 
 
 class FrameStore:

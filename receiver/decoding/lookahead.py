@@ -1,17 +1,18 @@
 """Reading the motion vectors of frames that are not due yet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ..conceal import spread
 from ..conceal.damage import Neighbour
 from .decoder import Decoder
 from .frames import Arrived, FrameStore
+from .parameter_sets import ParameterSets
 
 
 class MotionLookahead:
     """A frame's vectors do not depend on its reference, so any picture will do for one."""
 
-    def __init__(self, parameter_sets: Sequence[bytes], store: FrameStore, step: int) -> None:
+    def __init__(self, parameter_sets: ParameterSets, store: FrameStore, step: int) -> None:
         self._decoder = Decoder(parameter_sets, pictures=False)
         self._store = store
         self._step = step

@@ -5,22 +5,37 @@ A frame is shown when it is due, or before if nothing can change it any more.
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 
 from ...common.codecs import BLOCK_CODECS
+from ...common.convert import to_limited_range
 from ...common.errors import BadSetting, Malformed
 from ...common.marks.base import Watermark
 from ...common.settings.scenario import framing_of
 from ...common.wire import h264, rtp
-from ..interface import Answer, Delivery, Due, Event, Gap, Missed, News, Opened, Progress
+from ..interface import (
+    AccessUnit,
+    Answer,
+    Delivery,
+    Due,
+    Event,
+    Gap,
+    Missed,
+    News,
+    Opened,
+    Progress,
+)
 from . import early
 from .closed_loop import ClosedLoop
-from .frames import FrameStore
+from .frames import Arrived, FrameStore
 from .freeze import Freezing
 from .late_repair import LateRepair
+from .loss_map import lost_blocks
+from .parameter_sets import ParameterSets
 from .parts import parts_for
 from .reconstructor import Reconstructor, Shown
 from .side import SideStream
-from .stock import StockDecoder
+from .stock import STOCK_NAMES, StockDecoder
 from .streams import BlockStream, H264Stream
 
 _RESENT_S = 2.0  # within which a retransmission comes
@@ -36,7 +51,9 @@ class Playback:
         self._side: SideStream | None = None
         self._unshown: set[int] = set()  # frames that will show something newly come
         self._picture: object = None  # the last shown
-        self._next, self._newest, self._partly_lost = 0, -1, 0  # frames
+        self._sets: ParameterSets | None = None
+        self._extras: set[int] = set()  # frames that are decoded, but have no frame time
+        self._next, self._newest, self._unmapped, self._hidden = 0, -1, 0, 0  # frames
 
     def feed(
         self, events: Iterable[Event], prepare: Callable[[Opened], None] = lambda stream: None
@@ -50,7 +67,8 @@ class Playback:
             elif isinstance(event, Delivery):
                 yield from self._take(event)
             elif isinstance(event, Gap):
-                self._store.add_gap(event, len(self._stream.session.ssrcs))
+                if self._reconstructor:
+                    self._store.add_gap(event, len(self._stream.session.ssrcs))
             elif isinstance(event, Due):
                 yield from self._show(event.frame)
                 if event.last:
@@ -68,6 +86,11 @@ class Playback:
     def _open(self, stream: Opened, prepare: Callable[[Opened], None]) -> Answer:
         self._stream, self._next = stream, 0
         try:
+            if stream.codec != "h264":
+                self._stock = StockDecoder(stream, 0)
+                name = STOCK_NAMES[stream.codec]
+                self.notes.append(f"{name} went to its stock decoder; our concealers had no part.")
+                return Answer(True)
             self._reconstructor = self._build(stream)
         except BadSetting as error:
             return Answer(False, str(error))
@@ -89,18 +112,21 @@ class Playback:
         late_repair = settings.late_repair and is_h264 and not settings.freeze
         may_be_early = scenario.parity.code == "none" and not (side_sets or parts.needs_motion)
         may_be_early &= not (scenario.sender.retransmit or settings.freeze or session.paced)
+        may_be_early &= not stream.third_party  # its frames come whole, and are due at once
         history = early.HISTORY if may_be_early else 0
         if late_repair:  # a packet can come back for as long as FEC covers it, and then some
             window_s = max(scenario.parity.window_ms / 1000, _RESENT_S * scenario.sender.retransmit)
             history = round(1.5 * window_s * video.fps) + 2
         store = self._store = FrameStore(video.grid(scenario.sender.block_side), history)
         self._side = SideStream(side_sets, video, history + 1) if side_sets else None
-        self.watermark = parts.watermark
+        self.watermark, self._sets = parts.watermark, ParameterSets(sets) if is_h264 else None
         follows = bool(side_sets or session.ssrcs[1:] or parts.watermark or parts.needs_motion)
 
         def new_loop() -> ClosedLoop:
-            if is_h264:
-                decoders = [H264Stream(sets, video, follows_damage=follows) for _ in session.ssrcs]
+            if shared := self._sets:
+                decoders = [
+                    H264Stream(shared, video, follows_damage=follows) for _ in session.ssrcs
+                ]
             else:
                 kind = BLOCK_CODECS[scenario.sender.codec or ""]
                 codec = kind(scenario.edge, framing_of(scenario), video, sets)
@@ -114,11 +140,8 @@ class Playback:
         return early.EarlyConcealment(new_loop(), store) if may_be_early else new_loop()
 
     def _take(self, delivery: Delivery) -> Iterator[Shown]:
-        if delivery.whole and not self._stock:
-            sets = {*filter(h264.is_parameter_set, delivery.whole.nals)}
-            if not sets.issubset(self._stream.session.parameter_sets):
-                yield from self._show(self._newest)
-                self._fall_back("its parameter sets change in mid-stream")
+        if delivery.whole and self._sets and not self._stock:
+            yield from self._follow(delivery.whole, self._sets)
         self._newest = delivery.frame
         if self._stock and delivery.whole:
             yield from map(self._report, self._stock.add(delivery.whole, delivery.key))
@@ -130,6 +153,28 @@ class Playback:
                 self._store.add(delivery)
             elif self._side:
                 self._side.store.add(delivery)
+            if delivery.whole and self._sets:
+                self._extras |= {delivery.frame} if delivery.whole.extra else set()
+                self._map_loss(self._store.get(delivery.frame), self._sets)
+
+    def _follow(self, unit: AccessUnit, sets: ParameterSets) -> Iterator[Shown]:
+        """A third party may change its stream at any frame."""
+        reorders = False
+        with suppress(Malformed):
+            reorders = any(map(h264.is_b_slice, filter(h264.is_slice, unit.nals)))
+        news = sets.news_in(unit.nals)
+        if news or (reorders and not unit.lost_share and sets.sps.order_bits):
+            yield from self._show(self._newest)
+            if not (news and sets.update(news)):
+                self._fall_back("its format changes in mid-stream" if news else "it has B-frames")
+
+    def _map_loss(self, arrived: Arrived, sets: ParameterSets) -> None:
+        if arrived.unmapped_loss:
+            lost = lost_blocks([each.payload for each in arrived.slices], sets)
+            if lost is None:
+                self._unmapped += 1
+            else:
+                arrived.set_map(lost)
 
     def _show(self, due: int) -> Iterator[Shown]:
         while (made := self._reconstructor) and (self._next <= due or made.is_final(self._next)):
@@ -140,8 +185,17 @@ class Playback:
             if (shown.lost_share == 1 or shown.skipped) and frame not in self._unshown:
                 shown = shown._replace(stale=True)
             self._unshown.discard(frame)
-            self._partly_lost += self._stream.third_party and 0 < shown.lost_share < 1
-            yield self._report(shown)
+            if frame in self._extras:
+                self._extras.remove(frame)
+                self._hidden += 1
+            else:
+                yield self._report(self._as_shown(shown) if self._stream.third_party else shown)
+
+    def _as_shown(self, shown: Shown) -> Shown:
+        """A third party's frame, by its frame time and in limited range."""
+        full_range = self._sets and self._sets.sps.full_range
+        picture = to_limited_range(shown.picture) if full_range else shown.picture
+        return shown._replace(frame=shown.frame - self._hidden, picture=picture)
 
     def _report(self, shown: Shown) -> Shown:
         pending = bool(self._reconstructor and self._reconstructor.repair_pending)
@@ -152,12 +206,16 @@ class Playback:
 
     def _fall_back(self, reason: str) -> None:
         self.notes.append(f"Fell back to FFmpeg's concealment: {reason}.")
-        self._reconstructor, self._stock = None, StockDecoder(self._stream, self._next)
+        self._reconstructor, self._stock = (
+            None,
+            StockDecoder(self._stream, self._next - self._hidden),
+        )
 
     def _end(self) -> Iterator[Shown]:
-        yield from map(self._report, self._stock.decode(None) if self._stock else ())
-        if self._partly_lost:
-            self.notes.append(
-                f"FFmpeg concealed {self._partly_lost} frames that lost only part of their data, "
-                "since a third-party stream has no exact loss map."
-            )
+        yield from map(self._report, self._stock.finish() if self._stock else ())
+        if self._unmapped:
+            self.notes.append(f"FFmpeg concealed {self._unmapped} frames with no loss map.")
+        if hidden := self._hidden + (self._stock.hidden if self._stock else 0):
+            self.notes.append(f"{hidden} frames fell between two frame times, and are not shown.")
+        if self._stock and self._stock.scaled:
+            self.notes.append("The picture size changes; all were scaled to one size.")

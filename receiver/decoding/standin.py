@@ -46,7 +46,11 @@ def _slice_start(slice_type: int, frame_num: int, sps: SequenceParameters) -> st
 _SLICE_HEADER_END = _ue(0) + _ue(1)  # slice_qp_delta; disable_deblocking_filter_idc
 
 
-def repeat(sps: SequenceParameters, frame_num: int) -> list[bytes]:
+def _order(order: int, sps: SequenceParameters) -> str:
+    return f"{order:0{sps.order_bits}b}" if sps.order_bits else ""
+
+
+def repeat(sps: SequenceParameters, frame_num: int, order: int = 0) -> list[bytes]:
     """A picture that skips every macroblock, and so equals its reference."""
     rows, columns = sps.macroblocks
     return [
@@ -54,6 +58,7 @@ def repeat(sps: SequenceParameters, frame_num: int) -> list[bytes]:
         _nal(
             SLICE,
             _slice_start(_P_SLICE, frame_num, sps),
+            _order(order, sps),
             "000",  # no override of the reference count, list order or marking
             _SLICE_HEADER_END,
             _ue(rows * columns),  # mb_skip_run
@@ -71,6 +76,7 @@ def grey_key_frame(sps: SequenceParameters) -> list[bytes]:
             IDR_SLICE,
             _slice_start(_I_SLICE, 0, sps),
             _ue(0),  # idr_pic_id
+            _order(0, sps),
             "00",  # no_output_of_prior_pics_flag, long_term_reference_flag
             _SLICE_HEADER_END,
             macroblock * (rows * columns),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
+from typing import NamedTuple
 
 import av
 import numpy as np
@@ -11,54 +12,95 @@ from av.video.reformatter import VideoReformatter
 
 from ...common.convert import to_yuv420
 from ...common.picture import Picture
-from ...common.wire import h264, rtp
+from ...common.wire import h264
+from ..cadence import FrameTimes
 from ..interface import AccessUnit, Opened
 from .reconstructor import Shown
 
+STOCK_NAMES = {"h264": "H.264", "hevc": "H.265", "vp8": "VP8", "vp9": "VP9", "libdav1d": "AV1"}
+
+_MAX_PENDING = 64  # frames within a decoder
+
+
+class _Pending(NamedTuple):
+    lost_share: float
+    intact: bool
+    after_loss: bool
+
 
 class StockDecoder:
-    """FFmpeg conceals and reorders, and a frame that it does not give repeats the last."""
+    """FFmpeg conceals and reorders, and a frame time that it leaves empty repeats the last."""
 
     def __init__(self, stream: Opened, first_frame: int) -> None:
-        self._video, self._fps, self._frames = stream.video, stream.session.fps, count(first_frame)
-        self._codec, self._scaler = av.CodecContext.create("h264", "r"), VideoReformatter()
+        self.hidden, self.scaled = 0, False  # frames with no time of their own; any of other sizes
+        self._video, self._frames = stream.video, count(first_frame)
+        self._times, self._has_nals = (
+            FrameTimes(float(stream.video.fps)),
+            stream.codec in ("h264", "hevc"),
+        )
+        self._codec, self._scaler = av.CodecContext.create(stream.codec, "r"), VideoReformatter()
         self._codec.thread_count = 1  # threads would switch FFmpeg's concealment off
         self._codec.options = {"flags": "+output_corrupt", "flags2": "+showall"}
         self._unsent = list(stream.session.parameter_sets)
-        self._about: dict[int, tuple[float, bool]] = {}  # lost share and intactness, by timestamp
-        self._spoilt = True
-        self._lost = self._filled = 0  # packets that went missing, and frames put in their place
-        self._last: tuple[int, Picture] | None = None
+        self._pending: dict[int, _Pending] = {}  # by timestamp
+        self._spoilt, self._reorders = True, False
+        self._picture = Picture.flat(stream.video.width, stream.video.height)
+        self._nowhere = np.zeros(stream.video.macroblocks, np.bool_)
+        self._shown_until: int | None = None  # a timestamp
 
     def add(self, unit: AccessUnit, key: bool) -> Iterator[Shown]:
-        self._lost += unit.lost_before + bool(unit.lost_share)
-        self._spoilt = not key and (self._spoilt or bool(unit.lost_before or unit.lost_share))
+        self._reorders |= unit.timestamp < max(self._pending, default=unit.timestamp)
+        self._spoilt = bool(unit.lost_share) or (not key and (self._spoilt or unit.lost_before > 0))
+        self._pending[unit.timestamp] = _Pending(
+            unit.lost_share, not self._spoilt, unit.lost_before > 0
+        )
         self._unsent = [*self._unsent[-64:], *unit.nals]
         if unit.lost_share < 1:
-            self._about[unit.timestamp] = unit.lost_share, not self._spoilt
-            if len(self._about) > 64:
-                del self._about[next(iter(self._about))]
-            packet, self._unsent = av.Packet(h264.join_annex_b(self._unsent)), []
-            packet.pts = unit.timestamp
-            yield from self.decode(packet)
+            chunks, self._unsent = self._unsent, []
+            for chunk in [h264.join_annex_b(chunks)] if self._has_nals else chunks:
+                packet = av.Packet(chunk)
+                packet.pts = unit.timestamp
+                yield from self._decode(packet)
+        if len(self._pending) > _MAX_PENDING:
+            yield from self._show(min(self._pending), None)
 
-    def decode(self, packet: av.Packet | None) -> Iterator[Shown]:
-        """None flushes the decoder."""
+    def finish(self) -> Iterator[Shown]:
+        yield from self._decode(None)
+        for timestamp in sorted(self._pending):
+            yield from self._show(timestamp, None)
+
+    def _decode(self, packet: av.Packet | None) -> Iterator[Shown]:
         video, frames = self._video, []
         with suppress(FFmpegError):
+            assert isinstance(self._codec, av.VideoCodecContext)
             frames = self._codec.decode(packet)
         for frame in frames:
-            timestamp, nowhere = frame.pts or 0, np.zeros(video.macroblocks, np.bool_)
-            if self._last and self._lost:  # with no loss, a gap is the source's own
-                if timestamp <= self._last[0]:
-                    continue
-                gap = rtp.frames_between(self._last[0], timestamp, self._fps)
-                for _ in range(min(gap, self._lost - self._filled)):
-                    self._filled += 1
-                    yield Shown(next(self._frames), self._last[1], 1.0, False, ~nowhere)
-            picture = to_yuv420(frame, video.width, video.height, self._scaler, keep_range=True)
-            self._last, about = (
-                (timestamp, picture.copy()),
-                self._about.pop(timestamp, (0.0, False)),
-            )
-            yield Shown(next(self._frames), self._last[1], *about, nowhere)
+            if isinstance(frame, av.VideoFrame) and frame.pts in self._pending:
+                for undecoded in sorted(at for at in self._pending if at < (frame.pts or 0)):
+                    yield from self._show(undecoded, None)
+                self.scaled |= (frame.width, frame.height) != (video.width, video.height)
+                picture = to_yuv420(frame, video.width, video.height, self._scaler).copy()
+                yield from self._show(frame.pts or 0, picture)
+
+    def _show(self, timestamp: int, picture: Picture | None) -> Iterator[Shown]:
+        """None for a frame of which the decoder made nothing."""
+        lost_share, intact, after_loss = self._pending.pop(timestamp)
+        if self._shown_until is not None and timestamp <= self._shown_until:
+            return
+        self._shown_until, missing = timestamp, self._times.missing_before(timestamp)
+        self.hidden += missing is None
+        for _ in range(missing or 0):
+            yield self._repeat(lost=after_loss or (self._reorders and not intact), intact=intact)
+        if missing is not None and picture is None:
+            yield self._repeat(lost=True, intact=False)
+        self._picture = picture or self._picture
+        if missing is not None and picture:
+            yield Shown(next(self._frames), picture, lost_share, intact, self._nowhere)
+
+    def _repeat(self, *, lost: bool, intact: bool) -> Shown:
+        shown = Shown(next(self._frames), self._picture, 1.0, False, ~self._nowhere, stale=True)
+        return (
+            shown
+            if lost
+            else shown._replace(lost_share=0.0, intact=intact, lost=self._nowhere, skipped=True)
+        )

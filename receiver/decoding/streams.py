@@ -14,6 +14,7 @@ from ...common.picture import Floats, Mask, Picture, VideoFormat, to_pixels
 from ..conceal import DETECTORS, spread
 from .decoder import Decoder
 from .frames import Arrived
+from .parameter_sets import ParameterSets, shared
 
 
 def _no_blocks() -> spread.Blocks:
@@ -48,10 +49,15 @@ class Frame:
 
 class H264Stream:
     def __init__(
-        self, parameter_sets: Sequence[bytes], video: VideoFormat, *, follows_damage: bool = True
+        self,
+        parameter_sets: Sequence[bytes] | ParameterSets,
+        video: VideoFormat,
+        *,
+        follows_damage: bool = True,
     ) -> None:
         """Unless it `follows_damage`, a frame's ages tell only of its own losses."""
         self._decoder = Decoder(parameter_sets, vectors=follows_damage)
+        self.parameter_sets = shared(parameter_sets)
         self.write_reference = self._decoder.write_reference
         self._follows_damage = follows_damage
         if self._decoder.sps.macroblocks != video.macroblocks or video.layout != "yuv420":

@@ -63,7 +63,9 @@ class Transport:
         )
         self.counts.frames_sent = self.counts.frames_skipped = 0
         self._intake = Intake(self.clock, self.counts, self.events, self.late_frames)
-        self._candidates = third_party.Candidates(self._intake.jitter, self._described)
+        self._candidates = third_party.Candidates(
+            self._intake.jitter, self.counts, self._described, self._from_file
+        )
         own, described = self._own.sender, self._described
         if not self._from_file and (own.retransmit or own.auto or (described and described.nack)):
             requests = Requests(self._own.receiver, self.clock, nacks=True, in_order=True)
@@ -258,7 +260,9 @@ class Transport:
         video, interval_s = video_format(session), session.fps[1] / session.fps[0]
         has_fec = scenario.parity.code != "none"
         _, ahead = timing(scenario.receiver.delay_ms, interval_s, burst_pacing=has_fec)
-        stream = Opened(scenario, session, video, ahead, bool(self._candidates.chosen))
+        stream = Opened(scenario, session, video, ahead, False)
+        if chosen := self._candidates.chosen:
+            stream = stream._replace(third_party=True, codec=chosen.codec)
         self._intake.open(stream)
         self.stream = stream
         self.events.append(stream)
@@ -274,11 +278,12 @@ class Transport:
             self.events += chosen.events(stream_over=over)
             counts, self._ended = self.counts, over
             useless = counts.stray + counts.duplicates + counts.late
-            unheard = self._intake.jitter.given_up + counts.by_retransmission
+            unheard, counts.from_elsewhere = chosen.lost + counts.by_retransmission, counts.stray
+            counts.restarts = chosen.restarts
             counts.packets_sent = counts.received - useless + unheard
         elif over:
+            self.puzzle = self._candidates.puzzle
             self._reset()
-            self.puzzle = "RTP came, but not H.264 with its parameter sets; give the sender's --sdp"
 
     def _on_packet(self, now: float, datagram: bytes) -> None:
         packet, intake, how, frame = rtp.Packet.parse(datagram), self._intake, "original", None
@@ -287,7 +292,7 @@ class Transport:
             packet, how = rtx.unwrap(packet, source), "retransmission"
             datagram = packet.pack()
         if self.stream is None or self.stream.third_party:
-            self._candidates.admit(packet, intake.requests)
+            self._candidates.admit(now, packet, intake.requests)
         else:
             self._note_frame(now, frame := intake.frame_of(packet))
             if intake.requests and intake.requests.arrivals:

@@ -20,5 +20,6 @@ class ReceiverCounts:
     by_fec: int = 0  # those repaired before their frame was shown;
     by_retransmission: int = 0
     repaired_late: int = 0  # and those repaired after
+    restarts: int = 0  # of a third party's numbering
     rtcp_bytes_back: int = 0
     signalling_bytes_back: int = 0

@@ -1,126 +1,152 @@
 """What our session message and header extension would have said of a third-party stream.
 
-Its format comes from its parameter sets, its frame rate from its first timestamps, and its frame
-numbers from the timestamps and the gaps in its sequence numbers.
+Its format comes from its first packets, its frame rate from their timestamps, and each frame's
+number from its own. A frame is the packets with one timestamp, since not every sender keeps the
+marker bit for a frame's last.
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from fractions import Fraction
-from itertools import pairwise
-from statistics import median_low
 
 from ...common.codecs.base import Slice
-from ...common.errors import Malformed
 from ...common.wire import h264, rtp
 from ...common.wire.messages import Session
-from ..interface import AccessUnit, Delivery, Due
-from .jitter import Unit
+from ...common.wire.sdp import Described
+from ..cadence import FrameTimes, frame_rate
+from ..interface import AccessUnit, Delivery, Due, Gap
+from .formats import FORMATS
+from .jitter import Ordered
+from .recognise import Carriage, explain, recognise
 
-_FRAMES_TO_LEARN_FROM = 12
-_MAX_WAITING_FRAMES = 600  # for parameter sets
+_RETRY_FRAMES, _MAX_WAITING_FRAMES, _MAX_WAITING_PACKETS = 30, 600, 40_000
 _MAX_FRAME_PACKETS = 20_000
-_FALLBACK_FPS = Fraction(25)
+_MAX_GAP_S, _MAX_BACK_S, _SLACK_S = 30.0, 1.0, 5.0
 _LOOK_AHEAD = 3  # frames that a concealer may read beyond a lost one
 
 
 @dataclass
 class _Frame:
-    timestamp: int  # unwrapped
+    timestamp: int  # unwrapped, and carried on over restarts
     lost_before: int
-    nals: list[bytes] = field(default_factory=list)
-    packets: int = 0
+    payloads: list[bytes | None] = field(default_factory=list)
     lost_within: int = 0
-    cut_short: bool = False  # a fragment is missing, or the frame's first or last packet
+    marked: bool = False
 
 
 class Inference:
-    """One SSRC. It has a `session` once it has a frame that can be decoded, so noise never does."""
+    """One source, and any that take over from it. It has a `session` once it has a frame that can
+    be decoded, so noise never does."""
 
-    def __init__(self, ssrc: int, parameter_sets: Sequence[bytes]) -> None:
+    def __init__(self, ssrc: int, described: Described | None, learns_from: int) -> None:
+        """It `learns_from` this many frames."""
         self.session: Session | None = None
-        self.heard = 0  # packets
-        self._ssrc, self._sets = ssrc, dict.fromkeys(parameter_sets)
+        self.codec = ""
+        self.lost = self.restarts = 0  # packets; and times that the sender began anew
+        self._ssrc, self._described, self._until_learning = ssrc, described, learns_from
+        self._waiting: deque[tuple[Ordered, int]] = deque(maxlen=_MAX_WAITING_PACKETS)
+        self._waiting_frames: deque[int] = deque(maxlen=_MAX_WAITING_FRAMES)  # their timestamps
+        self._last: tuple[Ordered, int] | None = None
+        self._interval = rtp.CLOCK_HZ // 30
+        self._carriage, self._times = Carriage(0), FrameTimes(30)
         self._open: _Frame | None = None
-        self._waiting: deque[_Frame] = deque(maxlen=_MAX_WAITING_FRAMES)
-        self._timestamp: int | None = None  # of the last packet
-        self._numbered: int | None = None  # and of the last frame that got a number
-        self._frames = self._unplaced_loss = 0
+        self._marks_frames, self._unplaced_loss = True, 0
+        self._frames = self._loss_before = 0
         self._carried: list[bytes] = []
 
-    def add(self, unit: Unit) -> None:
-        near = unit.last.timestamp if self._timestamp is None else self._timestamp
-        self._timestamp = rtp.unwrap(unit.last.timestamp, near, rtp.TIMESTAMP_SPAN)
-        frame = self._open
-        if frame and (frame.timestamp != self._timestamp or frame.packets > _MAX_FRAME_PACKETS):
-            frame.cut_short |= bool(unit.lost_before)
-            self.close()
-        frame = self._open = self._open or _Frame(self._timestamp, unit.lost_before)
-        frame.lost_within += unit.lost_before * bool(frame.packets)
-        frame.packets += unit.packets
-        # Some senders pack several NAL units as one, with start codes between them.
-        frame.nals += [part for nal in unit.nals for part in h264.split_annex_b(nal)]
-        frame.cut_short |= not unit.whole
-        if unit.last.last_of_frame:
-            self.close()
+    @property
+    def puzzle(self) -> str | None:
+        return explain([each.packet for each, _ in self._waiting]) if self._waiting else None
 
-    def close(self, *, stream_over: bool = False) -> None:
-        if frame := self._open:
-            self._waiting.append(frame)
-            self._open = None
-            if self.session is None:
-                sets = filter(h264.is_parameter_set, frame.nals)
-                self._sets = dict.fromkeys([*self._sets, *sets][-16:])
-        if self.session is None and (stream_over or len(self._waiting) >= _FRAMES_TO_LEARN_FROM):
+    def add(self, ordered: Ordered) -> None:
+        before, timestamp = self._last, self._timestamp(ordered)
+        self._last, self.lost = (ordered, timestamp), self.lost + ordered.lost_before
+        self._waiting.append(self._last)
+        if self.session is None and not (before and before[1] == timestamp):
+            self._waiting_frames.append(timestamp)
+            self._until_learning -= 1
+            if self._until_learning < 0:
+                self.learn()
+
+    def learn(self) -> None:
+        self._until_learning = _RETRY_FRAMES
+        if self.session or not self._waiting:
+            return
+        frames = set(self._waiting_frames)
+        while self._waiting[0][1] not in frames:
+            self._waiting.popleft()
+        if found := recognise([each.packet for each, _ in self._waiting], self._described):
+            video = (at for each, at in self._waiting if found.carriage.video_in(each.packet))
+            fps = frame_rate(video)
             with suppress(ValueError):
-                self._learn()
+                known = {"ssrcs": (self._ssrc,), "expected_frames": 0, "keys": {}}
+                self.session = Session(
+                    fps=fps.as_integer_ratio(), **found.header._asdict(), **known
+                )
+                self.codec, self._format = FORMATS[found.name].DECODER, FORMATS[found.name]
+                self._carriage, self._times = found.carriage, FrameTimes(float(fps))
+                self._interval = round(rtp.CLOCK_HZ / fps)
 
-    def events(self, *, stream_over: bool) -> Iterator[Delivery | Due]:
-        assert self.session
+    def events(self, *, stream_over: bool) -> Iterator[Delivery | Gap | Due]:
         while self._waiting:
-            frame = self._waiting.popleft()
-            slices = [Slice(n, 0, nal) for n, nal in enumerate(filter(h264.is_slice, frame.nals))]
-            with suppress(Malformed):
-                frame.cut_short |= bool(slices and h264.first_macroblock(slices[0].payload))
-            missing = max(frame.lost_within, frame.cut_short)
-            self._unplaced_loss += frame.lost_before
-            if not (slices or missing):  # parameter sets or SEI by themselves
-                self._carried = [*self._carried, *frame.nals][-64:]
-                continue
-            if self._numbered is not None:
-                gap = rtp.frames_between(self._numbered, frame.timestamp, self.session.fps)
-                self._frames += min(gap, self._unplaced_loss)
-            share = missing / (missing + frame.packets) if slices else 1.0
-            nals = [*self._carried, *frame.nals]
-            whole = AccessUnit(frame.timestamp, nals, self._unplaced_loss, share)
-            key = not share and h264.nal_type(slices[0].payload) == h264.IDR_SLICE
-            yield Delivery(self._frames, slices, key, whole=whole)
-            yield Due(self._frames - _LOOK_AHEAD)
-            self._numbered, self._unplaced_loss, self._carried = frame.timestamp, 0, []
-            self._frames += 1
+            yield from self._take(*self._waiting.popleft())
         if stream_over:
+            yield from self._close(cut=False)
             yield Due(self._frames - 1, last=True)
 
-    def _learn(self) -> None:
-        sets = sorted(self._sets, key=h264.nal_type)
-        if len({*map(h264.nal_type, sets)}) < 2:
+    def _timestamp(self, ordered: Ordered) -> int:
+        """Where the sender's clock has been set anew, the packets' arrival tells the time."""
+        if self._last is None:
+            return ordered.packet.timestamp
+        before, timestamp = self._last
+        step = rtp.unwrap(ordered.packet.timestamp - before.packet.timestamp, 0, rtp.TIMESTAMP_SPAN)
+        step_s, waited_s = step / rtp.CLOCK_HZ, max(ordered.arrival - before.arrival, 0)
+        self.restarts += ordered.restart
+        believable = -_MAX_BACK_S < step_s < min(waited_s + _SLACK_S, 20 * _MAX_GAP_S)
+        if ordered.restart:
+            believable &= step > 0 and abs(step_s - waited_s) < _MAX_BACK_S
+        if not believable:
+            step = max(round(min(waited_s, _MAX_GAP_S) * rtp.CLOCK_HZ), self._interval)
+        return timestamp + step
+
+    def _take(self, ordered: Ordered, timestamp: int) -> Iterator[Delivery | Gap | Due]:
+        self._unplaced_loss += ordered.lost_before
+        if not (payload := self._carriage.video_in(ordered.packet)):
             return
-        if not any(h264.is_slice(nal) for frame in self._waiting for nal in frame.nals):
+        frame, lost, self._unplaced_loss = self._open, self._unplaced_loss, 0
+        if frame and frame.timestamp == timestamp and len(frame.payloads) < _MAX_FRAME_PACKETS:
+            self._marks_frames &= not frame.marked
+            frame.payloads += [None] * (lost > 0)
+            frame.lost_within += lost
+        else:
+            yield from self._close(
+                cut=lost > 0 and not (frame and frame.marked and self._marks_frames)
+            )
+            frame = self._open = _Frame(timestamp, lost)
+        frame.payloads.append(payload)
+        frame.marked = ordered.packet.last_of_frame
+
+    def _close(self, *, cut: bool) -> Iterator[Delivery | Gap | Due]:
+        """`cut`: it may have lost its end."""
+        frame, self._open = self._open, None
+        if frame is None:
             return
-        sps = h264.parse_sps(sets[0])
-        steps = [b - a for a, b in pairwise(sorted({frame.timestamp for frame in self._waiting}))]
-        usual = median_low([step for step in steps if step < 1.5 * min(steps)] or [0])
-        fps = Fraction(rtp.CLOCK_HZ, usual) if 90 <= usual <= 900_000 else _FALLBACK_FPS
-        self.session = Session(
-            width=sps.size[0],
-            height=sps.size[1],
-            fps=fps.limit_denominator(1001).as_integer_ratio(),
-            matrix=sps.matrix,
-            ssrcs=(self._ssrc,),
-            parameter_sets=tuple(nal for nal in sets if len(nal) < 400),
-            expected_frames=0,
-            keys={},
+        units, whole, key = self._format.assemble(frame.payloads + [None] * cut)
+        is_h264, missing = self.codec == "h264", max(frame.lost_within, not whole)
+        slices = [Slice(n, 0, nal) for n, nal in enumerate(filter(h264.is_slice, units)) if is_h264]
+        self._loss_before += frame.lost_before
+        if not (missing or (slices if is_h264 else units)):  # parameter sets or SEI by themselves
+            self._carried = [*self._carried, *units][-64:]
+            return
+        gap = self._times.missing_before(frame.timestamp)
+        if gap and self._frames and not self._loss_before:
+            yield Gap(self._frames - 1, self._frames + gap)
+        self._frames += gap or 0
+        share = missing / (missing + len(frame.payloads)) if (slices if is_h264 else units) else 1.0
+        unit = AccessUnit(
+            frame.timestamp, self._carried + units, self._loss_before, share, gap is None
         )
-        self._carried = sets
+        yield Delivery(self._frames, slices, key, whole=unit)
+        yield Due(self._frames - _LOOK_AHEAD)
+        self._frames, self._loss_before, self._carried = self._frames + 1, 0, []

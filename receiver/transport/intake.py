@@ -61,7 +61,7 @@ class Intake:
         if how == "original" and not self.jitter.is_new(packet):
             counts.duplicates += 1
         elif frame is None or extension is None:
-            given_up = self.jitter.hold(now, packet) is None
+            given_up = not self.jitter.hold(now, packet)
             first = self._tally(now, packet, math.inf, how, late=given_up)
             counts.late += given_up and first
             counts.duplicates += not first

@@ -26,6 +26,7 @@ _FIRST_ROUND_TRIP_S = 0.1
 _OVERDUE_S = 0.006  # more than the sender's margin, so that the first report convinces it
 _MAX_GAP_S = 0.7  # a key frame costs less than sending more than this again
 _MAX_AGE_S = 1.0  # beyond two round trips
+_REPAIRABLE_S = 2.7  # late repair goes no further back
 _SILENCE_S = 5.0  # after which it stops asking
 _KEY_AGAIN_S = 0.1  # beyond a round trip
 
@@ -69,7 +70,8 @@ class Requests:
         self.sources = {ssrc: each for ssrc, each in self.sources.items() if ssrc in ssrcs}
 
     def on_packet(self, now: float, packet: rtp.Packet, frame: float, how: How) -> None:
-        if packet.ssrc not in self.sources:
+        known = self.sources.get(packet.ssrc)
+        if not known or (self._in_order and known.is_far_behind(packet.sequence)):
             self.sources[packet.ssrc] = Sequences(packet.ssrc, packet.sequence)
         source, extension = self.sources[packet.ssrc], packet.extension
         number = source.unwrap(packet.sequence)
@@ -79,6 +81,14 @@ class Requests:
         if how == "original":
             source.count(now, packet)
             resumed = self.arrivals and now - self._media_at > self._clock.delay_s
+            if (
+                self.arrivals
+                and self._key_frame <= frame < self._shown - _REPAIRABLE_S / self._clock.interval_s
+            ):
+                self._wants_key, self._at = (
+                    self._wants_key or not self._freezes,
+                    now,
+                )  # a long stall
             self._media_at, self._newest_frame = now, max(self._newest_frame, frame)
             if frame <= self._shown or resumed:  # late repair is at work on a slow stream
                 self._busy_at = now

@@ -30,6 +30,10 @@ class Sequences:
         self._jitter = 0.0
         self._sender_report = 0, 0.0  # its time, and when it came
 
+    def is_far_behind(self, sequence: int) -> bool:
+        """As only a sender that has restarted is."""
+        return self._known - self.unwrap(sequence) > 3 * _MAX_MISSING
+
     def unwrap(self, sequence: int) -> int:
         return rtp.unwrap(sequence, self._known, rtp.SEQUENCE_SPAN)
 

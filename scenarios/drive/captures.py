@@ -1,22 +1,24 @@
 """UDP datagrams in capture files: writing pcap, and reading pcap and pcapng."""
 
+import gzip
 import ipaddress
+import math
 import socket
 import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import dpkt
 from dpkt import pcapng
 
 from ...common.errors import Malformed
 from ...common.udp import Address
+from .datagrams import LINKS, RAW_IP, Captured, Omissions, Reassembler
 
-_RAW_IP, _ETHERNET = 101, 1
 _MAX_RECORD_BYTES = 1 << 20
-# Bytes before the IP header: BSD loopback, raw IP, and Linux's two cooked forms.
-_LINK_BYTES = {0: 4, 108: 4, _RAW_IP: 0, 228: 0, 229: 0, 113: 16, 276: 20}
+_GZIP, _STATISTICS, _DROP_COUNTS = b"\x1f\x8b", 5, (5, 7)  # pcapng: a block, and two of its options
 _BLOCKS = {  # big-endian, little-endian
     pcapng.PCAPNG_BT_IDB: (pcapng.InterfaceDescriptionBlock, pcapng.InterfaceDescriptionBlockLE),
     pcapng.PCAPNG_BT_EPB: (pcapng.EnhancedPacketBlock, pcapng.EnhancedPacketBlockLE),
@@ -24,14 +26,8 @@ _BLOCKS = {  # big-endian, little-endian
 _DAMAGE = (dpkt.Error, struct.error, ValueError, LookupError, AttributeError, OverflowError)
 
 
-class Captured(NamedTuple):
-    time: float
-    port: int  # that it was sent to
-    datagram: bytes
-
-
 def header() -> bytes:
-    return bytes(dpkt.pcap.LEFileHdr(snaplen=1 << 18, linktype=_RAW_IP))
+    return bytes(dpkt.pcap.LEFileHdr(snaplen=1 << 18, linktype=RAW_IP))
 
 
 def record(time: float, source: Address, to: Address, datagram: bytes) -> bytes:
@@ -48,21 +44,28 @@ def record(time: float, source: Address, to: Address, datagram: bytes) -> bytes:
     return struct.pack("<4I", *divmod(round(time * 1e6), 10**6), len(packet), len(packet)) + packet
 
 
-def read(file: BinaryIO) -> Iterator[Captured]:
-    """A file that is cut short ends early. Fragmented and truncated datagrams are passed over."""
-    is_ng = file.read(4) == pcapng.PCAPNG_BT_SHB.to_bytes(4)
+def read(file: BinaryIO, omissions: Omissions | None = None) -> Iterator[Captured]:
+    """It may be gzipped. One that is cut short ends early. Other kinds of link are passed over."""
+    omissions, links = omissions or Omissions(), set[int]()
+    reassembler, zipped = Reassembler(omissions), file.read(2) == _GZIP
     file.seek(0)
+    stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
     try:
-        with suppress(dpkt.NeedData):
-            for time, link, frame in (_blocks if is_ng else _records)(_Bounded(file)):
-                if link not in (_ETHERNET, *_LINK_BYTES):
-                    raise Malformed(f"its link type {link} is not supported")
-                if udp := _udp_in(frame, link):
-                    yield Captured(time, udp.dport, udp.data[: udp.ulen - 8])
+        with suppress(dpkt.NeedData, EOFError):
+            is_ng = stream.read(4) == pcapng.PCAPNG_BT_SHB.to_bytes(4)
+            stream.seek(0)
+            frames = _blocks(_Bounded(stream), omissions) if is_ng else _records(_Bounded(stream))
+            for time, link, frame in frames:
+                links.add(link)
+                with suppress(*_DAMAGE):
+                    yield from reassembler.add(time, link, frame) if link in LINKS else ()
+        yield from reassembler.give_up(math.inf)
     except Malformed:
         raise
-    except _DAMAGE:
+    except (*_DAMAGE, zlib.error, gzip.BadGzipFile):
         raise Malformed("it is damaged") from None
+    if links and not links & LINKS.keys():
+        raise Malformed(f"its link type {min(links)} is not supported")
 
 
 def _records(file: "_Bounded") -> Iterator[tuple[float, int, bytes]]:
@@ -73,15 +76,18 @@ def _records(file: "_Bounded") -> Iterator[tuple[float, int, bytes]]:
     return ((float(time), reader.datalink() & 0xFFFF, frame) for time, frame in reader)
 
 
-def _blocks(file: "_Bounded") -> Iterator[tuple[float, int, bytes]]:
+def _blocks(file: "_Bounded", omissions: Omissions) -> Iterator[tuple[float, int, bytes]]:
     """dpkt's own reader gives every packet the first interface's link type and time unit."""
-    little, interfaces = True, []
+    little, interfaces, drops = True, [], dict[bytes, int]()
     while len(head := file.read(12)) == 12:
         if int.from_bytes(head[:4]) == pcapng.PCAPNG_BT_SHB:
             little, interfaces = int.from_bytes(head[8:]) == pcapng.BYTE_ORDER_MAGIC_LE, []
         kind, size = struct.unpack_from("<II" if little else ">II", head)
         data = head + file.read(size - 12)
-        if kind in _BLOCKS:
+        if kind == _STATISTICS:
+            drops[data[8:12]] = _dropped(data, "<" if little else ">")
+            omissions.dropped = sum(drops.values())
+        elif kind in _BLOCKS:
             block: Any = _BLOCKS[kind][little](data)
             if kind == pcapng.PCAPNG_BT_IDB:
                 units = (o.data[0] for o in block.opts if o.code == pcapng.PCAPNG_OPT_IF_TSRESOL)
@@ -92,17 +98,13 @@ def _blocks(file: "_Bounded") -> Iterator[tuple[float, int, bytes]]:
                 yield (block.ts_high << 32 | block.ts_low) / ticks_per_s, link, block.pkt_data
 
 
-def _udp_in(frame: bytes, link: int) -> Any:
-    with suppress(*_DAMAGE):
-        if link == _ETHERNET:
-            ip: Any = dpkt.ethernet.Ethernet(frame).data
-        else:
-            frame = frame[_LINK_BYTES[link] :]
-            ip = (dpkt.ip6.IP6 if frame[0] >> 4 == 6 else dpkt.ip.IP)(frame)
-        udp: Any = ip.data
-        if ip.p == socket.IPPROTO_UDP and 8 <= udp.ulen <= len(udp):
-            return udp
-    return None
+def _dropped(block: bytes, order: str) -> int:
+    at, total = 20, 0
+    while at + 8 <= len(block):
+        code, size = struct.unpack_from(order + "HH", block, at)
+        total += struct.unpack_from(order + "Q", block, at + 4)[0] if code in _DROP_COUNTS else 0
+        at += 4 + size + -size % 4
+    return total
 
 
 class _Bounded:

@@ -41,6 +41,7 @@ class Measured:
         self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
         self.losses: str | None = latest(spool, "router", "losses")
         self.with_late_packets = set(entries(spool, "receiver", "late"))
+        self.third_party = bool(latest(spool, "receiver", "third party"))
         if self.shown:
             session = messages.parse(next(entries(spool, "receiver", "session")))
             assert isinstance(session, messages.Session)

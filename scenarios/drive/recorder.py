@@ -31,6 +31,7 @@ class Recorder:
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
         if self._previous is None and (stream := self._receiver.transport.stream):
             self._journal.add("session", messages.pack(stream.session))
+            self._journal.add("third party", stream.third_party)
             self._pictures.write(y4m.header(stream.video))
         y4m.append(self._pictures, shown.picture)
         self._pictures.flush()
@@ -43,6 +44,7 @@ class Recorder:
                 "slow": slow,
                 "repeated": nothing_new and _same(shown.picture, self._previous),
                 "stale": shown.stale,
+                "skipped": shown.skipped,
                 "mark_used": shown.mark_used,
                 "mark_pilot_errors": reading.error_rate if reading else None,
             },

@@ -1,8 +1,7 @@
 """A receiver started on its own: it records what it shows, and reports what it can know."""
 
 import threading
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import takewhile
@@ -16,12 +15,12 @@ from ...common.wire import sdp
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.process import serve
-from ..drive import captures
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
 from ..drive.offline import replay
 from ..drive.recorder import Recorder
 from ..reports import files, folder, report
+from .capture import Capture
 from .run import Outcome, Progress
 
 OnShown = Callable[[Shown, bool], None]
@@ -54,27 +53,16 @@ class Reception:
         return self._record(Receiver(self.scenario, self.described), feed)
 
     def from_capture(self, path: Path, port: int | None) -> Outcome:
-        """It is only read: nothing is sent to the addresses in it."""
-        ports = Counter(each.port for each in _captured(path))
-        if not ports or (port is not None and port not in ports):
-            busiest = ", ".join(str(number) for number, _ in ports.most_common(5))
-            raise BadInput(
-                f"{path}: holds no UDP" + (f" to port {port}; try {busiest}" if ports else "")
-            )
-        port = ports.most_common(1)[0][0] if port is None else port
+        capture = Capture(path, port, self.scenario, self.described)
 
         def feed(receiver: Receiver, stop: threading.Event, on_shown: OnShown) -> None:
-            captured = takewhile(lambda _: not stop.is_set(), _captured(path))
-            arrivals = ((now, datagram) for now, to, datagram in captured if to == port)
-            for shown in replay(receiver, arrivals):
+            for shown in replay(
+                receiver, takewhile(lambda _: not stop.is_set(), capture.arrivals())
+            ):
                 on_shown(shown, False)
-            if not receiver.counts.frames_sent:
-                cause = (
-                    receiver.transport.refusal
-                    or receiver.transport.puzzle
-                    or "there is no H.264 RTP"
-                )
-                raise BadInput(f"{path}: on port {port}, {cause}")
+            if not (receiver.counts.frames_sent or stop.is_set()):
+                raise capture.refusal(receiver.transport.refusal or receiver.transport.puzzle)
+            receiver.playback.notes += capture.notes()
 
         return self._record(Receiver(self.scenario, self.described, from_file=True), feed)
 
@@ -114,13 +102,3 @@ class Reception:
                     on_progress=lambda done: self.progress("video", done, len(measured.shown)),
                 )
         return outcome
-
-
-def _captured(path: Path) -> Iterator[captures.Captured]:
-    try:
-        with path.open("rb") as file:
-            yield from captures.read(file)
-    except OSError as error:
-        raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
-    except Malformed as error:
-        raise BadInput(f"{path}: cannot be read as a capture: {error}") from None

@@ -1,161 +1,166 @@
 """Scoring afterwards: a received video against its source. A receiver is blind, and cannot."""
 
-import csv
 import json
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
+from operator import sub
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 from ...common.errors import BadInput
-from ...common.picture import Picture
+from ...common.picture import Picture, Plane
 from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
 from ...router.counts import RouterCounts
 from ...sender.source import Source, open_source
-from ..formats import FORMAT, as_stored
 from ..reports import files, folder, report
 from ..reports.result import Result
 from ..scoring import scores, vmaf
+from ..scoring.align import figures, pairing
+from ..scoring.align.pairing import Pairing
+from ..scoring.align.thumbnails import Thumbnails
+from .received import Received, Stored, as_stored
 from .run import Outcome, Progress
 
 ROUTER_COUNTS = "router.json"
 _FPS_TOLERANCE = 0.002  # 29.97 passes for 30
+_MAX_STEP_S = 3600  # between two believable timestamps
 
 
-class _Received:
-    """Stands in for what a run measured."""
+class _Part:
+    """The source frames that are scored."""
 
-    def __init__(self, path: Path, scenario: Scenario) -> None:
-        own = {
-            "source.path": str(path),
-            "source.size": None,
-            "source.fps": None,
-            "source.frames": None,
-        }
-        self.source = open_source(changed(scenario, own))
-        self.video = self.source.format
-        self.frames: int | None = None
-
-    def pictures(self) -> Iterator[Picture]:
-        return islice(self.source, self.frames)
-
-    def stage(self, name: str) -> Picture | None:
-        return None
-
-
-class _From:
-    """A source from the frame at which a receiver joined."""
-
-    def __init__(self, source: Source, first: int) -> None:
-        self._source, self._first = source, first
+    def __init__(self, source: Source, first: int, frames: int) -> None:
+        self._source, self._first, self.expected_frames = source, first, frames
         self.format, self.notes = source.format, source.notes
-        self.expected_frames = source.expected_frames - first
 
     def __iter__(self) -> Iterator[Picture]:
-        return islice(self._source, self._first, None)
+        return islice(self._source, self._first, self._first + self.expected_frames)
 
 
 def score(
     received: Path,
     scenario: Scenario,
-    out: Path,
+    out: Path | None,
     *,
     overwrite: bool,
     with_vmaf: bool,
     progress: Progress,
+    offset: int | None = None,
+    in_order: bool = False,
+    received_size: str | None = None,
 ) -> Outcome:
-    """`received` is a video, or the folder of a `receive`, whose network figures carry over."""
-    stored, rows = _stored(received) if received.is_dir() else ({}, [])
-    video_path = _video_in(received) if received.is_dir() else received
-    if not video_path.is_file():
-        raise BadInput(f"{received} does not exist")
-    if (
-        video_path.name in (folder.MOVIE, folder.RECEIVED_MOVIE)
-        and (received.parent / folder.PAGE).exists()
-    ):
+    """The network figures in the folder of a `receive` carry over."""
+    stored, source = Stored(received), open_source(scenario)
+    size = received_size or f"{source.format.width}x{source.format.height}"
+    theirs, warnings = as_stored(stored.video, scenario, size), [*stored.report.get("warnings", [])]
+    if source.format.still != theirs.format.still:
         raise BadInput(
-            f"{received}: is captioned and compressed again, so it is only for watching; "
-            "score the folder of a receive --lossless"
+            f"{stored.video} and {scenario.source.path}: one is a still, the other a clip"
         )
-    theirs = _Received(video_path, scenario)
-    video, source, warnings = theirs.video, open_source(scenario), list(stored.get("warnings", []))
-    if (source.format.width, source.format.height) != (video.width, video.height):
-        scenario = changed(scenario, {"source.size": f"{video.width}x{video.height}"})
+    if stored.is_ours:
+        scenario = _as_sent(scenario, source, theirs, warnings)
         source = open_source(scenario)
-        warnings.append("The source was scaled to the received size.")
-    if stored and not video.still and abs(source.format.fps / video.fps - 1) > _FPS_TOLERANCE:
-        scenario = changed(scenario, {"source.fps": float(video.fps)})
-        source = open_source(scenario)
-        warnings.append("The source was resampled to the received frame rate.")
-    if skipped := stored.get("first_frame"):
-        source = _From(source, skipped)
-    if (source.format.still, source.format.layout == "yuv420") != (
-        video.still,
-        video.layout == "yuv420",
-    ):
-        raise BadInput(f"{video_path} and {scenario.source.path}: one is a still, the other a clip")
+    video, own = source.format, theirs.format
+    if (video.width, video.height) != (own.width, own.height):
+        warnings.append(f"The received {own.width}x{own.height} was scaled to the source's size.")
+    if (stored.is_ours and offset is None) or video.still:
+        offset, in_order = -(stored.report.get("first_frame") or 0), True
     if with_vmaf:
         vmaf.check(video)
-    counts = sum(1 for _ in source), sum(1 for _ in theirs.source)
-    frames = theirs.frames = min(counts)
-    if frames == 0:
-        raise BadInput(f"{scenario.source.path}: ends before the first frame that was received")
-    if counts[0] != counts[1]:
-        warnings.append(
-            f"The source has {counts[0]} frames and the received video {counts[1]}. The first "
-            f"{frames} were paired in order, which is wrong if any before the end are missing."
-        )
-    rows = [
-        dict.fromkeys(report.COLUMNS) | {"frame": n} | (rows[n] if n < len(rows) else {})
-        for n in range(frames)
-    ]
 
     with folder.staged(out, overwrite=overwrite) as (scratch, stage):
-        scores.score_rows(
-            rows, source, theirs.pictures(), lambda done: progress("scoring", done, frames)
+        seen = Received(stored.video, theirs, scenario, video)
+        paired, seconds = _align(source, seen, offset, in_order, scratch, progress)
+        if not paired.received:
+            raise BadInput(
+                f"{scenario.source.path}: has no frame in common with {received} at that offset"
+            )
+        seen.shown, frames = paired.received, len(paired.received)
+        part, rows = (
+            _Part(source, paired.first, frames),
+            figures.rows(paired, seconds, stored.rows, report.COLUMNS),
         )
+        scores.score_rows(rows, part, seen.pictures(), lambda n: progress("scoring", n, frames))
         if with_vmaf:
-            vmaf.score_rows(rows, source, theirs.pictures(), video, scratch / "vmaf")
-        whole = report.blank(scenario, video) | stored | scores.summary(rows)
-        whole |= {
-            "format": FORMAT,
-            "frames": frames,
-            "warnings": warnings,
-            "scenario": as_stored(scenario),
-        }
-        if stored and (path := received.parent / ROUTER_COUNTS).is_file():
+            vmaf.score_rows(rows, part, seen.pictures(), video, scratch / "vmaf")
+        whole = report.blank(scenario, video)
+        whole |= stored.report | {key: whole[key] for key in ("format", "scenario", "video")}
+        whole |= scores.summary(rows) | figures.of(paired, rows, float(video.fps), len(seconds))
+        whole["warnings"] = [*warnings, *source.notes, *figures.warnings(paired, len(seconds))]
+        if stored.report and (path := received.parent / ROUTER_COUNTS).is_file():
             _add_the_routers_counts(whole, path)
-        name, result = stored["scenario"]["scheme"] if stored else "received", Result(whole, rows)
-        to_look_at = files.write(
-            stage,
-            {name: files.Run(scenario, source, theirs, result)},
-            compared=False,
-            lossless=False,
-            stopped=whole["stopped"],
-            on_progress=lambda done: progress("video", done, frames),
-        )
-    return Outcome({name: result}, None, to_look_at)
+        name = stored.report["scenario"]["scheme"] if stored.report else "received"
+        outcome = Outcome({name: Result(whole, rows)})
+        if out:
+            outcome.to_look_at = files.write(
+                stage,
+                {name: files.Run(scenario, part, seen, outcome.results[name])},
+                compared=False,
+                lossless=False,
+                stopped=whole["stopped"],
+                on_progress=lambda done: progress("video", done, frames),
+            )
+    return outcome
 
 
-def _video_in(home: Path) -> Path:
-    for name in (folder.RECEIVED, folder.RECEIVED_STILL):
-        if (home / name).is_file():
-            return home / name
-    raise BadInput(f"{home} holds no {folder.RECEIVED}; receive with --lossless to keep it")
+def _as_sent(scenario: Scenario, source: Source, theirs: Source, warnings: list[str]) -> Scenario:
+    """Our own sender changes neither size nor rate unless its scenario says so."""
+    own, video = source.format, theirs.format
+    if (own.width, own.height) != (video.width, video.height):
+        scenario = changed(scenario, {"source.size": f"{video.width}x{video.height}"})
+        warnings.append("The source was scaled to the received size.")
+    if not video.still and abs(own.fps / video.fps - 1) > _FPS_TOLERANCE:
+        scenario = changed(scenario, {"source.fps": float(video.fps)})
+        warnings.append("The source was resampled to the received frame rate.")
+    return scenario
 
 
-def _stored(home: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    try:
-        stored = json.loads((home / folder.REPORT).read_bytes())
-        with (home / folder.TABLE).open(newline="", encoding="utf-8") as file:
-            rows = [
-                {k: json.loads(v) if v else None for k, v in row.items()}
-                for row in csv.DictReader(file)
-            ]
-    except (OSError, ValueError) as error:
-        raise BadInput(f"{home} holds no receiver's results: {error}") from None
-    return stored, rows
+def _align(
+    source: Source,
+    seen: Received,
+    offset: int | None,
+    in_order: bool,
+    scratch: Path,
+    progress: Progress,
+) -> tuple[Pairing, list[float | None]]:
+    """Also returns each received frame's timestamp."""
+    seconds, fps = list[float | None](), float(source.format.fps)
+
+    def meter(what: str) -> Callable[[int], None]:
+        return lambda done: progress(what, done, max(source.expected_frames, done))
+
+    def lumas() -> Iterator[Plane]:
+        for at, picture in seen.timed():
+            seconds.append(at)
+            meter("reading")(len(seconds))
+            yield picture.y
+
+    if in_order or offset is not None:
+        frames, received = sum(1 for _ in source), sum(1 for _ in lumas())
+        if in_order:
+            return pairing.in_order(frames, received, offset or 0), seconds
+        return pairing.by_timestamps(frames, _in_frames(seconds, fps), offset or 0), seconds
+    with TemporaryFile(dir=scratch) as one, TemporaryFile(dir=scratch) as other:
+        theirs, ours = Thumbnails(one, lumas()), Thumbnails(other, (each.y for each in source))
+        times, start = _in_frames(seconds, fps), round((seconds[0] or 0) * fps)
+        start *= 0 < start <= len(ours) - times[-1]  # else its clock is not the source's
+        return pairing.by_pictures(ours, theirs, times, start, meter("aligning")), seconds
+
+
+def _in_frames(seconds: list[float | None], fps: float) -> list[float]:
+    """From the first. Where timestamps are missing or run wild, a frame follows the one before."""
+    times = [0.0]
+    for before, after in pairwise(seconds):
+        known = before is not None and after is not None and 0 <= after - before < _MAX_STEP_S
+        times.append(times[-1] + ((after or 0) * fps - (before or 0) * fps if known else 1))
+    rate = times[-1] / max(len(times) - 1, 1)
+    return (
+        [each / rate for each in times]
+        if abs(rate - 1) < _FPS_TOLERANCE and max(map(sub, times[1:], times), default=0) < 1.5
+        else times
+    )
 
 
 def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:

@@ -67,7 +67,7 @@ def write(
         home = stage / scheme if compared else stage
         home.mkdir(exist_ok=True)
         folder.write_json(home / folder.REPORT, run.result.report)
-        folder.write_csv(home / folder.TABLE, report.COLUMNS, run.result.frames)
+        folder.write_csv(home / folder.TABLE, list(run.result.frames[0]), run.result.frames)
         if isinstance(run.measured, Measured):
             _write_traffic(home, run.measured, capture)
             if lossless:

@@ -49,7 +49,15 @@ _REPAIRS = ("repaired_by_fec", "repaired_by_retransmission", "repaired_late", "n
 _FIGURES = (
     *("driver", "stopped", "damaged_frames", "late_frames", "wire_bytes", "wire_kbps", "freezes"),
     *("frozen_s", "first_frame", "channel", "mark", "parity_bytes", "auto", "bytes"),
-    *("round_trip_ms", "key_frames_requested", "seeds", "target_kbps", *link.FIGURES),
+    *(
+        "round_trip_ms",
+        "key_frames_requested",
+        "seeds",
+        "alignment",
+        "third_party",
+        "target_kbps",
+        *link.FIGURES,
+    ),
 )
 _BUDGET_TOLERANCE = 0.03
 _LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
@@ -83,6 +91,7 @@ def build(
         "driver": "offline" if offline else "live",
         "stopped": stopped,
         "frames": len(rows),
+        "third_party": measured.third_party,
         "first_frame": measured.receiver.frames_skipped,
         "damaged_frames": sum(row["lost_share"] > 0 for row in rows),
         "late_frames": sum(row["late"] for row in rows),
@@ -210,6 +219,8 @@ def _warnings(
             yield "The receiver reported no arrival times, so congestion control did nothing."
         if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
             yield "No FEC was sent, as the sender expected no loss. Set channel.loss to tell it."
+    if restarts := measured.receiver.restarts:
+        yield f"The sender began its numbering anew; restarts: {restarts}."
     yield from source.notes if source else ()
     if skipped := measured.receiver.frames_skipped:
         yield f"The receiver joined late; its frame 0 is the source's frame {skipped}."

@@ -144,6 +144,8 @@ def notes(reports: Mapping[str, Report]) -> Iterator[str]:
 
 def _notes(report: Report) -> Iterator[str]:
     packets = report["packets"]
+    if aligned := report.get("alignment"):
+        yield from _alignment(report, aligned)
     if packets["dropped_queue"]:
         yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
     if report["channel"] and (ber := report["channel"]["measured_ber"]):
@@ -168,6 +170,18 @@ def _notes(report: Report) -> Iterator[str]:
             f"{price}; using it gained {mark['gain_db']:.2f} dB."
         )
     yield from report["warnings"]
+
+
+def _alignment(report: Report, aligned: Report) -> Iterator[str]:
+    how = "in order" if aligned["method"] == "in order" else f"by {aligned['method']}"
+    counts = "offset {offset_frames}; {dropped_frames} dropped, {repeated_frames} repeated"
+    if not report["video"]["still"]:
+        yield f"frames paired {how}: {counts.format(**aligned)}; freezes: {report['freezes']}."
+    if aligned["dropped_frames"]:
+        alone = (
+            "the {frames} received frames alone gave {psnr_y_mean:.2f} dB and SSIM {ssim_mean:.3f}."
+        )
+        yield alone.format(**aligned["received_only"])
 
 
 def choice(scenario: Report, belief: Report) -> Iterator[str]:

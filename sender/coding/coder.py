@@ -60,6 +60,7 @@ class Coder:
                     sender.refresh_frames,
                     sender.qp,
                     sender.preset,
+                    for_players=sender.player_headers,
                 )
                 for _ in range(schedule.descriptions)
             ]

@@ -39,7 +39,11 @@ class Encoder:
         refresh_frames: int | None = None,
         fixed_qp: int | None = None,
         preset: str = "veryfast",
+        *,
+        for_players: bool = False,
     ) -> None:
+        """`for_players`, it states the pixels' aspect ratio, and where a refresh begins."""
+        self._for_players = for_players
         # 4:2:0 H.264 has even sides; the receiver crops to the size in the session message.
         self._size = video.width + video.width % 2, video.height + video.height % 2
         self._time_base = 1 / video.fps
@@ -53,6 +57,8 @@ class Encoder:
         codec.width, codec.height = self._size
         codec.pix_fmt = "yuv420p"
         codec.colorspace = video.matrix
+        if for_players and video.aspect != 1:
+            codec.sample_aspect_ratio = video.aspect
         codec.time_base = self._time_base
         codec.framerate = Fraction(video.fps)
         codec.thread_count = 1
@@ -69,7 +75,7 @@ class Encoder:
         self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))
 
     def encode(self, picture: Picture, *, qp: int, key: bool) -> list[Slice]:
-        """The frame's slices."""
+        """The frame's slices, after any recovery point."""
         frame = picture.padded(*self._size).to_frame()
         frame.pts, frame.time_base = self._frames, self._time_base
         self._frames += 1
@@ -81,9 +87,15 @@ class Encoder:
         frame.pict_type = PictureType.I if key else PictureType.NONE
         assert isinstance(self._codec, av.VideoCodecContext)
         stream = b"".join(map(bytes, self._codec.encode(frame)))
-        nals = list(filter(h264.is_slice, h264.split_annex_b(stream)))
+        units = h264.split_annex_b(stream)
+        nals = list(filter(h264.is_slice, units))
+        points = [
+            Slice(0, 0, each)
+            for each in units
+            if self._for_players and h264.is_recovery_point(each)
+        ]
         spans = pairwise([*map(h264.first_macroblock, nals), self._macroblocks])
-        return [Slice(a, end - a, nal) for nal, (a, end) in zip(nals, spans, strict=True)]
+        return points + [Slice(a, end - a, nal) for nal, (a, end) in zip(nals, spans, strict=True)]
 
     def _offset_to(self, qp: int) -> av.filter.Graph:
         if qp not in self._offsets:

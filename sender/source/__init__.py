@@ -53,7 +53,7 @@ class _Still:
         yield self._picture
 
 
-class _Series:
+class Series:
     """Numbered stills as a clip. All take the size of the first."""
 
     notes = ()
@@ -66,10 +66,14 @@ class _Series:
         self.format, self.expected_frames = VideoFormat(width, height, fps, BT601), len(self._files)
 
     def __iter__(self) -> Iterator[Picture]:
+        return (picture for _, picture in self.timed(BT601))
+
+    def timed(self, matrix: int) -> Iterator[tuple[float | None, Picture]]:
+        """As a clip's."""
         for path in self._files:
             if (image := open_still(path, str(path))) is None:
                 raise BadInput(f"{path}: is not a still image")
-            yield _as_video(to_picture(image, self._size, str(path)))
+            yield None, _as_video(to_picture(image, self._size, str(path)), matrix)
 
 
 class _Lasting:
@@ -98,7 +102,7 @@ def open_source(scenario: Scenario) -> Source:
 def _open(scenario: Scenario) -> Source:
     settings = scenario.source
     if files := numbered_files(settings.path):
-        return _Series(files, settings)
+        return Series(files, settings)
     image = sample_still(settings.path) or open_still(locate(settings.path), settings.path)
     if image is None:
         return Clip(settings)
@@ -129,7 +133,7 @@ def numbered_files(name: str) -> list[Path]:
     return sorted(files, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), each.name))
 
 
-def _as_video(still: Picture) -> Picture:
+def _as_video(still: Picture, matrix: int = BT601) -> Picture:
     rgb = np.dstack(still.planes * (3 // len(still.planes)))
     frame = av.VideoFrame.from_ndarray(rgb, format="rgb24")
-    return to_yuv420(frame, frame.width, frame.height, VideoReformatter())
+    return to_yuv420(frame, frame.width, frame.height, VideoReformatter(), matrix=matrix)

@@ -79,6 +79,16 @@ class Clip:
             for frame in islice(frames, self._limit):
                 yield self._normalizer.picture(frame, video.width, video.height, scaler)
 
+    def timed(self, like: VideoFormat) -> Iterator[tuple[float | None, Picture]]:
+        """Each frame as it is stored, with its time if that is believable, in that size and
+        matrix."""
+        scaler, size = VideoReformatter(), (like.width, like.height)
+        stamped = self._native.trusts_timestamps and not self._how
+        with self._open() as (container, stream):
+            for frame in self._normalizer.filtered(self._decode(container, stream)):
+                seconds = frame.time if stamped and frame.pts is not None else None
+                yield seconds, self._normalizer.picture(frame, *size, scaler, like.matrix)
+
     def _raw(self, settings: SourceSettings) -> dict[str, Any]:
         """A .yuv file says nothing of itself, so the keys that change other clips describe it."""
         if not (size := settings.width_and_height):

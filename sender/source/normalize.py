@@ -48,7 +48,12 @@ class Normalizer:
         return (_to_sdr(frame, self._intent) for frame in frames) if self._hdr else frames
 
     def picture(
-        self, frame: av.VideoFrame, width: int, height: int, scaler: VideoReformatter
+        self,
+        frame: av.VideoFrame,
+        width: int,
+        height: int,
+        scaler: VideoReformatter,
+        matrix: int | None = None,
     ) -> Picture:
         """It may share the frame's memory."""
         if frame.format.has_palette or any(part.is_alpha for part in frame.format.components):
@@ -56,7 +61,7 @@ class Normalizer:
             on_black = to_bytes(rgba[..., :3] * (rgba[..., 3:] / np.float32(255)))
             frame, scaler = av.VideoFrame.from_ndarray(on_black, format="rgb24"), VideoReformatter()
         size = (height, width) if self.transposed else (width, height)
-        picture = to_yuv420(frame, *size, scaler)
+        picture = to_yuv420(frame, *size, scaler, matrix=matrix)
         if not self.transposed and self._steps == (1, 1):
             return picture
         planes = (plane.T if self.transposed else plane for plane in picture.planes)

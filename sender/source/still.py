@@ -4,19 +4,33 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from pi_heif import register_heif_opener
 from PIL import Image, ImageOps
 
 from ...common.errors import BadInput
 from ...common.limits import MAX_SIDE, check_size
 from ...common.picture import Picture, to_bytes
 
-ENDINGS = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp"}
-_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "PPM", "WEBP", "GIF", "JPEG2000", "AVIF")
+ENDINGS = {
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".tif",
+    ".tiff",
+    ".bmp",
+    ".pgm",
+    ".ppm",
+    ".webp",
+    ".heic",
+    ".heif",
+}
+_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "PPM", "WEBP", "GIF", "JPEG2000", "AVIF", "HEIF")
 
 
 def open_still(path: Path, name: str) -> Image.Image | None:
     """None for a file that is no image, or a moving one."""
     Image.init()
+    register_heif_opener()  # FFmpeg would give a phone's photo as its tiles
     try:
         with warnings.catch_warnings(action="ignore"):
             image = Image.open(path, formats=[kind for kind in _FORMATS if kind in Image.OPEN])
@@ -30,7 +44,7 @@ def open_still(path: Path, name: str) -> Image.Image | None:
             return None
         try:
             return ImageOps.exif_transpose(image)
-        except (OSError, SyntaxError, ValueError) as error:
+        except (OSError, SyntaxError, ValueError, EOFError, RuntimeError) as error:
             raise BadInput(f"{name}: the image is damaged: {error}") from None
 
 

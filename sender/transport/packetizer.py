@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...common.codecs.base import Slice
 from ...common.settings.scenario import ParitySettings, SenderSettings
-from ...common.wire import payload, rtp
+from ...common.wire import h264, payload, rtp
 from ...common.wire.messages import Session
 from ..interface import CodedFrame, Cost, Role
 from .fec import FecEncoder
@@ -28,9 +28,11 @@ class _Fragmenter:
         self._sets, self._sets_due, self._frames_per_s = parameter_sets, 0, round(fps)
 
     def cut(self, frame: int, key: bool, slices: Sequence[Slice], limit: int) -> list[Slice]:
+        if not slices:
+            return []
         parts = [Slice(a, n, part) for a, n, nal in slices for part in payload.fragment(nal, limit)]
         # Our receiver has the parameter sets from the session. Others get them each second.
-        if key and frame >= self._sets_due:
+        if (key or h264.is_recovery_point(slices[0].payload)) and frame >= self._sets_due:
             self._sets_due = frame + self._frames_per_s
             together = payload.aggregate([*self._sets, slices[0].payload[:limit]])
             if len(together) <= limit and not payload.is_fragment(parts[0].payload):

@@ -1,10 +1,13 @@
 import gc
 import os
+import socket
 import subprocess
 import sys
 
 import pytest
 
+from framemend.common import udp
+from framemend.common.errors import BadSetting
 from framemend.common.host import short_collections
 
 SHARING = """
@@ -34,3 +37,9 @@ def test_old_objects_are_hidden_from_the_collector_only_for_a_while():
     with short_collections():
         assert not any(each is old for each in gc.get_objects())
     assert any(each is old for each in gc.get_objects())
+
+
+def test_dscp_is_refused_where_sockets_cannot_tell_it(monkeypatch):
+    monkeypatch.delattr(socket, "IP_RECVTOS")
+    with pytest.raises(BadSetting, match="dscp"):
+        udp.Port(print, dscp=True)

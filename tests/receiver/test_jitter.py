@@ -33,20 +33,21 @@ def test_units_come_whole_from_any_order_across_the_wrap_but_for_a_lost_one(nals
 
 @given(NALS, FIRST, st.randoms())
 def test_without_a_place_they_come_in_the_order_sent(nals, first, random):
-    packets, buffer, out = packets_of(nals, first), JitterBuffer(PlayoutClock(1)), []
-    for _, packet in random.sample(packets, len(packets)):
+    packets, buffer = [p for _, p in packets_of(nals, first)], JitterBuffer(PlayoutClock(1))
+    out = []
+    for packet in random.sample(packets, len(packets)):
         buffer.hold(0, packet)
-        out += buffer.in_order(0.5, (1, 96))
-    out += buffer.in_order(math.inf, (1, 96))
-    assert ([nal for unit in out for nal in unit.nals], buffer.given_up) == (nals, 0)
+        out += buffer.in_order(0.5, 1)
+    out += buffer.in_order(math.inf, 1)
+    assert [(each.packet, each.lost_before) for each in out] == [(p, 0) for p in packets]
 
 
 def test_a_gap_is_waited_for_as_long_as_the_delay():
     (_, a), (_, b), (_, c) = packets_of([b"\x41a", b"\x41b", b"\x41c"], 65535)
     buffer = JitterBuffer(PlayoutClock(0.15))
     buffer.hold(0, a)
-    assert len(list(buffer.in_order(1, (1, 96)))) == 1
+    assert len(list(buffer.in_order(1, 1))) == 1
     buffer.hold(1, c)
-    assert not list(buffer.in_order(1.149, (1, 96)))
-    assert [unit.lost_before for unit in buffer.in_order(1.151, (1, 96))] == [1]
-    assert buffer.hold(1.2, b) is None
+    assert not list(buffer.in_order(1.149, 1))
+    assert [unit.lost_before for unit in buffer.in_order(1.151, 1)] == [1]
+    assert buffer.hold(1.2, b) is False

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from framemend import scenarios
+from framemend.common.patterns import read_patterns
 from framemend.router.loss import LOSS_MODELS
 
 RATES = [0, 0.001, 0.1, 1]
@@ -105,3 +106,22 @@ def test_a_bad_pattern_is_refused(tmp_path, text, cause):
     (tmp_path / "p").write_text(text)
     with pytest.raises(scenarios.BadInput, match=cause):
         draw(pattern=tmp_path / "p")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.000000000000000000e+00\n1.000000000000000000e+00\n1.000000000000000000e+00\n",
+        "lost\n0\n1\n1\n",
+        '"is lost"\r\nFalse\r\nTrue\r\nTRUE\r\n',
+        "[0. 1. 1.]",
+        "0.0,1.0,1.00",
+    ],
+)
+def test_patterns_as_numpy_and_spreadsheets_write_them(tmp_path, text):
+    (tmp_path / "a").write_text(text)
+    channel = scenarios.load(None, {"channel.pattern": tmp_path / "a"}).channel
+    assert read_patterns(channel)[0].drops == [False, True, True]
+    (tmp_path / "a").write_text(text + "\n0.5")
+    with pytest.raises(scenarios.BadInput, match="only 0s and 1s"):
+        read_patterns(channel)

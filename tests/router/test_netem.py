@@ -1,7 +1,10 @@
 import pytest
 
+from framemend import scenarios
 from framemend.cli.arguments import scenario_from
 from framemend.common.errors import BadInput
+from framemend.router import netem
+from framemend.router.core import Router
 
 
 @pytest.mark.parametrize(
@@ -67,3 +70,17 @@ def test_netems_words_and_defaults_replace_the_scenarios_channel(text, expected)
 def test_what_is_not_supported_is_named(text, cause):
     with pytest.raises(BadInput, match=f"--netem: .*{cause}"):
         scenario_from(None, None, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "kbps", "queues"),
+    [("rate 1mbit loss 20%", 1100, False), ("rate 1mbit duplicate 50%", 800, True)],
+)
+def test_losses_and_copies_are_made_before_the_queue_as_in_netem(text, kbps, queues):
+    router, delays = Router(scenarios.load(None, netem.parse(text))), []
+    for n in range(2000):
+        now = n * 8 / kbps
+        delays += [now - int.from_bytes(p.datagram[:4]) * 8 / kbps for p in router.poll(now)]
+        router.receive(now, n.to_bytes(4) + bytes(968))
+    assert (sorted(delays)[len(delays) // 2] > 0.5) == queues
+    assert queues or sorted(delays)[len(delays) // 2] < 0.04

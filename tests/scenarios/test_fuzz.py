@@ -3,6 +3,7 @@
 FUZZ_ROUNDS=50 makes each test fifty times as long.
 """
 
+import gzip
 import io
 import os
 import struct
@@ -14,15 +15,17 @@ from random import Random
 import msgpack
 import pytest
 
+import others
 from framemend import scenarios
 from framemend.common.errors import Malformed
 from framemend.common.udp import Address
 from framemend.common.wire import h264, messages, payload, rtcp, rtp, sdp
 from framemend.receiver.core import Receiver
+from framemend.receiver.transport.formats import FORMATS
 from framemend.router import netem
 from framemend.router.core import Router
 from framemend.scenarios.drive import captures
-from framemend.scenarios.drive.offline import simulate
+from framemend.scenarios.drive.offline import replay, simulate
 from framemend.sender.stream import Stream
 from support import datagrams_of, trial
 
@@ -259,3 +262,49 @@ def test_damaged_feedback_and_retransmissions_stop_neither_end(scheme):
         sender, receiver = map(with_damaged_copies, (stream.sender(), Receiver(stream.scenario)))
         shown = list(simulate(sender, stream.coder(), Router(stream.scenario), receiver))
         assert 60 == sender.counts.frames <= len(shown) < 400
+
+
+@pytest.mark.parametrize("name", ["h264", "h265", "vp8", "vp9", "av1"])
+def test_a_payload_format_answers_or_says_malformed(name):
+    known, random, found = FORMATS[name], Random(1), set()
+    key_frame = [packet.payload for packet in others.sent(name)[0] if packet.frame == 0]
+    for _ in range(300 * ROUNDS):
+        at = random.choice((0, 0, random.randrange(len(key_frame))))
+        head = damaged(key_frame[at][:40], random) or b"x"
+        payloads = [
+            *key_frame[:at],
+            head + key_frame[at][40:] * random.randrange(2),
+            *key_frame[at + 1 :],
+        ]
+        with suppress(Malformed):
+            known.check(payloads[at])
+        units = known.assemble(payloads).units
+        with suppress(Malformed):
+            found.add((known.header(units) or ())[:2])
+    assert {(176, 144), ()} <= found
+
+
+@pytest.mark.parametrize("name", ["h264", "b-frames", "h265", "vp8", "vp9", "av1"])
+def test_another_programs_damaged_stream_gives_a_bounded_count_of_pictures(name):
+    random, counts = Random(1), []
+    for _ in range(3 * ROUNDS):
+        arrivals = others.timed(others.sent(name)[0])
+        spoilt = [
+            (at, damaged(data, random) if random.random() < 0.05 else data) for at, data in arrivals
+        ]
+        counts.append(sum(1 for _ in replay(Receiver(scenarios.load(), from_file=True), spoilt)))
+    assert 25 < max(counts) < 1000
+
+
+@pytest.mark.parametrize("how", [{}, {"ipv6": True}])
+def test_damaged_fragments_and_gzip_are_read_or_refused(how):
+    frames = [
+        (0, ip) for ip in others.ip_packets(datagrams_of(sent("fec").frames)[0], 1, mtu=300, **how)
+    ]
+    random, good, sizes = Random(1), others.pcap(frames), set()
+    for _ in range(300 * ROUNDS):
+        with suppress(Malformed):
+            sizes.add(
+                len(read_capture(damaged(random.choice((good, gzip.compress(good))), random)))
+            )
+    assert {0, 1} <= sizes

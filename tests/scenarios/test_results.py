@@ -135,7 +135,8 @@ def test_duplicates_and_reordering_leave_the_pictures_and_the_accounts_alone():
 
 def test_score_gives_a_runs_own_figures_from_its_video(out, tmp_path):
     words = ["score", out / "received.y4m", "carphone", "--out", tmp_path]
-    assert "120 frames and the received video 40" in command(*words).stdout
+    assert "ends 80 frames early" in command(*words[:-1], tmp_path / "held").stdout
+    assert command(*words, "--set", "source.frames=40").returncode == 0
     for field in ("psnr_y_mean", "ssim_mean", "worst_frame", "frames"):
         assert report_in(tmp_path)[field] == report_in(out)[field]
 

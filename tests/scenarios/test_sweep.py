@@ -157,3 +157,11 @@ def test_a_series_of_images_is_shipped_whole_and_a_change_in_it_is_noticed(tmp_p
     Image.new("L", (32, 32), 7).save(here / "f5.png")
     (after,) = plan(small(source__path=str(here / name)), {}, 1, "")
     assert before.name != after.name
+
+
+def test_a_key_that_the_scenario_needs_may_be_the_one_that_is_varied(tmp_path):
+    keys = {"channel.model": "bernoulli", "source.path": "carphone", "source.frames": 3}
+    words = ["sweep", *sets(keys), "--seeds", 1, "--jobs", 1, "--out", tmp_path]
+    assert "needs channel.loss" in command(*words).stderr
+    assert command(*words, "--vary", "channel.loss=0.02,0.1").returncode == 0
+    assert len((tmp_path / "results.csv").read_text().splitlines()) == 3

@@ -4,12 +4,13 @@ from fractions import Fraction
 
 import av
 import numpy as np
+import pillow_heif
 import pytest
 from PIL import Image, ImageOps
 
 from framemend import scenarios
 from framemend.sender.source import open_source
-from support import flat, write_video
+from support import decibels, flat, write_video
 
 CORNERS = np.array([[(220, 30, 30), (30, 200, 30)], [(30, 30, 220), (200, 200, 200)]], np.uint8)
 CARD = CORNERS.repeat(32, 0).repeat(48, 1)
@@ -222,3 +223,12 @@ def test_too_large_a_picture_is_refused_unless_it_is_scaled(tmp_path):
         with pytest.raises(scenarios.BadInput, match="8200x16 is over the limit"):
             source(path)
         assert source(path, size="64x16").format.width == 64
+
+
+def test_a_tiled_heic_photo_is_read_whole(tmp_path):
+    photo = np.kron(np.random.default_rng(1).integers(40, 215, (5, 7)), np.ones((64, 64)))
+    heif = pillow_heif.from_pillow(Image.fromarray(photo.astype(np.uint8)).convert("RGB"))
+    heif.save(tmp_path / "a.heic", quality=90, tile_size=128)
+    assert b"grid" in (tmp_path / "a.heic").read_bytes()[:2000]
+    (picture,) = open_source(scenarios.load(None, {"source.path": tmp_path / "a.heic"}))
+    assert decibels(photo, picture.y) > 35

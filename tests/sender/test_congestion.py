@@ -6,8 +6,8 @@ from itertools import pairwise
 from statistics import mean
 
 import pytest
-from flows import Flow, share_link
 
+from flows import Flow, share_link
 from framemend import scenarios
 from framemend.common.wire import rtcp
 from framemend.receiver.core import Receiver
@@ -99,6 +99,13 @@ def test_when_the_link_stops_auto_piles_up_nothing_and_comes_back_fast(tmp_path,
     assert sent_kbps(rows, 4.4, 5.2) < 0.1 * 700
     assert min(between(flow.decibels, 5.9, 7)) > 35
     assert flow.sender.counts.key_frames_requested == 0
+
+
+def test_a_stall_beyond_late_repair_ends_with_a_key_frame(tmp_path):
+    gaps = "".join(f"{6 + n / 2},700\n{6.3 + n / 2},0\n" for n in range(9))
+    keys = trace(tmp_path, f"time_s,rate_kbps\n0,700\n2,0\n{gaps}")
+    flow, _ = run(source__seconds=7.5, channel__queue_ms=10_000, **keys)
+    assert max(between(flow.decibels, 6.5, 7.5)) > 35
 
 
 def test_gcc_finds_the_link_backs_off_and_grows_by_eight_per_cent_a_second():

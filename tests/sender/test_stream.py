@@ -2,9 +2,9 @@ import av
 import numpy as np
 import pytest
 
-from framemend.common.wire import rtp
+from framemend.common.wire import h264, rtp
 from framemend.sender.stream import Stream
-from support import datagrams_of, small, stock_decode, trial
+from support import datagrams_of, flat, frame_bytes, small, stock_decode, trial
 
 
 @pytest.mark.parametrize("qp", [1, 17, 30, 51])
@@ -84,3 +84,11 @@ def test_with_parity_no_datagram_is_over_the_limit(scheme):
     keys = {"parity__code": "sliding", "parity__share": 0.2, "sender__packet_bytes": 200}
     sent = trial(scheme=scheme, source__frames=2, **keys)
     assert 190 < max(map(len, datagrams_of(sent.frames))) <= 200
+
+
+def test_a_stock_player_that_joins_late_gets_the_aspect_ratio_and_pictures_after_one_sweep():
+    sent = trial(sender__refresh_frames=15, sender__player_headers=True, source__frames=90)
+    decoded = stock_decode(datagrams_of(sent.frames[30:]))
+    assert 30 <= len(decoded) < 60
+    assert frame_bytes(decoded[-1]) == flat(sent.without_loss()[-1])
+    assert h264.parse_sps(sent.stream.session.parameter_sets[0]).aspect == (128, 117)

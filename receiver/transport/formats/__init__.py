@@ -1,0 +1,6 @@
+"""The RTP payload formats of other programs' video, by the names that SDP gives them."""
+
+from . import av1, h264, h265, vp8, vp9
+from .base import Format
+
+FORMATS: dict[str, Format] = {"h264": h264, "vp8": vp8, "vp9": vp9, "h265": h265, "av1": av1}

@@ -1,0 +1,94 @@
+"""What `score` is given: a video, raw frames, images, or the folder of a `receive`."""
+
+import csv
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import BadInput
+from ...common.picture import Picture, VideoFormat
+from ...common.settings.layers import changed
+from ...common.settings.scenario import Scenario
+from ...sender.source import Series, Source, numbered_files, open_source
+from ...sender.source.clip import Clip
+from ..reports import folder
+
+_AS_STORED = dict.fromkeys(("source.size", "source.fps", "source.frames", "source.seconds"))
+
+
+class Stored:
+    """A receiver's own results, if the path is its folder."""
+
+    def __init__(self, path: Path) -> None:
+        self.report, self.rows, self.video = dict[str, Any](), list[dict[str, Any]](), path
+        if path.is_dir() and ((path / folder.REPORT).exists() or not numbered_files(str(path))):
+            self._read(path)
+        elif not (path.is_file() or numbered_files(str(path))):
+            raise BadInput(f"{path} does not exist")
+        if (
+            path.name in (folder.MOVIE, folder.RECEIVED_MOVIE)
+            and (path.parent / folder.PAGE).exists()
+        ):
+            raise BadInput(
+                f"{path}: is captioned and compressed again, so it is only for watching; "
+                "score the folder of a receive --lossless"
+            )
+
+    @property
+    def is_ours(self) -> bool:
+        """Our sender numbered the frames, and may have scaled them."""
+        return bool(self.report) and not self.report.get(
+            "third_party", not self.report.get("wire_bytes")
+        )
+
+    def _read(self, home: Path) -> None:
+        try:
+            self.report = json.loads((home / folder.REPORT).read_bytes())
+            with (home / folder.TABLE).open(newline="", encoding="utf-8") as file:
+                rows = csv.DictReader(file)
+                self.rows = [{k: json.loads(v) if v else None for k, v in r.items()} for r in rows]
+        except (OSError, ValueError) as error:
+            raise BadInput(f"{home} holds no receiver's results: {error}") from None
+        for name in (folder.RECEIVED, folder.RECEIVED_STILL):
+            if (home / name).is_file():
+                self.video = home / name
+                return
+        raise BadInput(f"{home} holds no {folder.RECEIVED}; receive with --lossless to keep it")
+
+
+def as_stored(path: Path, scenario: Scenario, raw_size: str) -> Source:
+    size = raw_size if path.suffix.lower() == ".yuv" else None
+    return open_source(
+        changed(scenario, _AS_STORED | {"source.path": str(path), "source.size": size})
+    )
+
+
+class Received:
+    """Its frames as they are stored, in the source's size and matrix."""
+
+    def __init__(self, path: Path, stored: Source, scenario: Scenario, like: VideoFormat) -> None:
+        self.video, self._source = like, stored
+        if not isinstance(stored, Clip):
+            size = {"source.path": str(path), "source.size": f"{like.width}x{like.height}"}
+            resized = (like.width, like.height) != (stored.format.width, stored.format.height)
+            self._source = open_source(changed(scenario, _AS_STORED | size)) if resized else stored
+        self.shown: list[int] = []  # the frames that `pictures` gives, once they are paired
+
+    def timed(self) -> Iterator[tuple[float | None, Picture]]:
+        if isinstance(self._source, Clip):
+            return self._source.timed(self.video)
+        if isinstance(self._source, Series):
+            return self._source.timed(self.video.matrix)
+        return ((None, picture) for picture in self._source)
+
+    def pictures(self) -> Iterator[Picture]:
+        frames, number, picture = self.timed(), -1, None
+        for wanted in self.shown:
+            while number < wanted:
+                number, picture = number + 1, next(frames)[1]
+            assert picture
+            yield picture
+
+    def stage(self, name: str) -> Picture | None:
+        return None

@@ -1,0 +1,1 @@
+"""Lining a received video up with its source."""

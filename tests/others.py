@@ -1,0 +1,107 @@
+"""Other programs' RTP, from FFmpeg's encoders and its own packetizer, and captures of it."""
+
+import struct
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+import av
+
+from framemend import scenarios
+from framemend.receiver.core import Receiver
+from framemend.scenarios.drive.offline import replay
+from framemend.sender.source.samples import locate
+from support import frame_bytes, read_video
+
+FRAMES = 60
+_LOW_DELAY = {"tune": "zerolatency", "preset": "veryfast"}
+ENCODERS = {
+    "h264": ("libx264", _LOW_DELAY | {"crf": "22", "x264-params": "slices=4"}),
+    "b-frames": ("libx264", {"bf": "2", "preset": "veryfast"}),
+    "h265": ("libx265", _LOW_DELAY | {"x265-params": "log-level=none:repeat-headers=1"}),
+    "vp8": ("libvpx", {"deadline": "realtime", "lag-in-frames": "0", "b": "300k"}),
+    "vp9": (
+        "libvpx-vp9",
+        {"deadline": "realtime", "cpu-used": "8", "lag-in-frames": "0", "b": "300k"},
+    ),
+    "av1": ("libsvtav1", {"preset": "12", "svtav1-params": "pred-struct=1"}),
+}
+
+
+class Packet(NamedTuple):
+    frame: int
+    payload: bytes
+    marker: bool
+    sequence: int
+    timestamp: int
+    ssrc: int = 7
+    kind: int = 96
+
+    def pack(self):
+        numbers = self.sequence % 2**16, self.timestamp % 2**32, self.ssrc
+        return struct.pack("!BBHII", 0x80, self.marker << 7 | self.kind, *numbers) + self.payload
+
+
+class _Sink(list):
+    def write(self, data):
+        self.append(bytes(data))
+
+
+@cache
+def sent(name, pix_fmt="yuv420p", packet_bytes=400):
+    """The packets, and the pictures that FFmpeg's decoder makes of the stream itself."""
+    encoder, options = ENCODERS[name]
+    how = {"packetsize": str(packet_bytes), "rtpflags": "skip_rtcp", "strict": "experimental"}
+    sink, coded = _Sink(), []
+    with av.open(sink, "w", format="rtp", container_options=how, buffer_size=65536) as container:
+        stream = container.add_stream(encoder, 30, options | {"g": "30", "threads": "1"})
+        stream.width, stream.height, stream.pix_fmt = 176, 144, pix_fmt
+        for n, frame in enumerate([*read_video(locate("carphone"))[:FRAMES], None]):
+            if frame:
+                frame = frame.reformat(format=pix_fmt)
+                frame.pts, frame.time_base, frame.pict_type = n, Fraction(1, 30), 0
+            for packet in stream.encode(frame):
+                coded.append(av.Packet(bytes(packet)))
+                container.mux(packet)
+    codec = {"h265": "hevc", "av1": "libdav1d", "b-frames": "h264"}.get(name, name)
+    decoder = av.CodecContext.create(codec, "r")
+    pictures = [frame_bytes(f) for packet in [*coded, None] for f in decoder.decode(packet)]
+    first, packets = int.from_bytes(sink[0][4:8]), []
+    for n, data in enumerate(sink):
+        ticks = (int.from_bytes(data[4:8]) - first) % 2**32
+        packets.append(Packet(ticks // 3000, data[12:], data[1] > 127, 65500 + n, ticks - 9000))
+    return packets, pictures
+
+
+def timed(packets):
+    return [(max(p.frame, 0) / 30 + n * 1e-6, p.pack()) for n, p in enumerate(packets)]
+
+
+def receive(packets, *, live=False, described=None, **keys):
+    receiver = Receiver(scenarios.load(None, keys), described, from_file=not live)
+    return list(replay(receiver, timed(packets))), receiver
+
+
+def ip_packets(datagram, number, port=5004, mtu=65000, ipv6=False):
+    udp = struct.pack("!HHHH", 4000, port, 8 + len(datagram), 0) + datagram
+    room = (mtu - 48) // 8 * 8
+    for at in range(0, len(udp), room):
+        part, more = udp[at : at + room], at + room < len(udp)
+        if ipv6:
+            head = struct.pack(
+                "!IHBB32xBxHI", 6 << 28, 8 + len(part), 44, 64, 17, at | more, number
+            )
+        else:
+            head = struct.pack(
+                "!BxHHHBB10x", 0x45, 20 + len(part), number, more << 13 | at // 8, 64, 17
+            )
+        yield head + part
+
+
+def pcap(records, link=101, snap=65535):
+    """`records` are times with frames."""
+    data = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, link)
+    for time, frame in records:
+        data += struct.pack("<4I", *divmod(round(time * 1e6), 10**6), len(frame[:snap]), len(frame))
+        data += frame[:snap]
+    return data

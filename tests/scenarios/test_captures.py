@@ -1,0 +1,126 @@
+"""Capture files as people have them."""
+
+import gzip
+import struct
+from random import Random
+
+import pytest
+
+from framemend import scenarios
+from framemend.scenarios.jobs.receive import Reception
+from others import Packet, ip_packets, pcap, sent, timed
+from support import frame_bytes, read_video
+
+COOKED_VLAN = bytes(14) + b"\x81\x00\x00\x05\x08\x00"
+
+
+def records(arrivals=None, head=b"", **how):
+    arrivals = arrivals or timed(sent("h264", packet_bytes=1400)[0])
+    return [
+        (at, head + ip)
+        for n, (at, data) in enumerate(arrivals)
+        for ip in ip_packets(data, n, **how)
+    ]
+
+
+def pcapng(frames, dropped=0):
+    """Its first interface is USB."""
+
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
+
+    data = block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
+    data += block(1, struct.pack("<HHI", 220, 0, 0)) + block(1, struct.pack("<HHI", 101, 0, 0))
+    for interface, (at, frame) in [(0, (0, b"usb")), *((1, each) for each in frames)]:
+        data += block(
+            6, struct.pack("<5I", interface, 0, round(at * 1e6), *[len(frame)] * 2) + frame
+        )
+    return data + block(5, struct.pack("<3IHHQI", 1, 0, 0, 5, 8, dropped, 0))
+
+
+def joined():
+    """As segmentation offload leaves them: a run of packets of one size, and one shorter."""
+    runs = []
+    for at, data in timed(sent("h264", packet_bytes=200)[0]):
+        if (
+            runs
+            and runs[-1][1][0][4:8] == data[4:8]
+            and len(runs[-1][1][-1]) == len(runs[-1][1][0]) >= len(data)
+        ):
+            runs[-1][1].append(data)
+        else:
+            runs.append((at, [data]))
+    assert max(len(run) for _, run in runs) > 2
+    return records([(at, b"".join(run)) for at, run in runs])
+
+
+def audio():
+    packets = [Packet(n // 20, bytes(1000), False, n, 160 * n, kind=0) for n in range(1200)]
+    return sorted(records(timed(packets), port=6000) + records())
+
+
+def received(tmp_path, data):
+    (tmp_path / "capture").write_bytes(data)
+    job = Reception(scenarios.load(), None, tmp_path / "out", True, True, lambda *_: None)
+    (result,) = job.from_capture(tmp_path / "capture", None).results.values()
+    return result.report, [*map(frame_bytes, read_video(tmp_path / "out/received.y4m"))]
+
+
+FILES = {
+    "gzipped": lambda: gzip.compress(pcap(records())),
+    "IPv4 fragments": lambda: pcap(records(mtu=300)),
+    "IPv6 fragments, last first": lambda: pcap(
+        sorted(records(mtu=300, ipv6=True), key=lambda r: (r[0], -int.from_bytes(r[1][42:44])))
+    ),
+    "Linux cooked, with a VLAN tag": lambda: pcap(records(head=COOKED_VLAN), link=113),
+    "Ethernet": lambda: pcap(records(head=bytes(12) + b"\x08\x00"), link=1),
+    "a USB interface too": lambda: pcapng(records()),
+    "joined by offload": lambda: pcap(joined()),
+    "audio on the busiest port": lambda: pcap(audio()),
+}
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_it_is_read_whole(tmp_path, kind):
+    report, pictures = received(tmp_path, FILES[kind]())
+    assert pictures == sent("h264")[1]
+    assert (report["damaged_frames"], report["packets"]["sent"]) == (
+        0,
+        report["packets"]["delivered"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (lambda: pcap(records(), snap=1300), "snap length"),
+        (lambda: pcap([r for r in records(mtu=1300) if r[1][7] == 0]), "or filter"),
+        (lambda: pcapng(records(), dropped=3), "itself dropped 3"),
+    ],
+)
+def test_what_a_capture_left_out_is_named_and_is_no_network_loss(tmp_path, data, words):
+    report, _ = received(tmp_path, data())
+    assert words in " ".join(report["warnings"])
+    assert (report["frames"], report["packets"]["sent"]) == (60, report["packets"]["delivered"])
+
+
+def payloads(make, kind=96):
+    packets = [p._replace(payload=make(p), kind=kind) for p in sent("h264")[0]]
+    return lambda: pcap(records(timed(packets)))
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (payloads(lambda p: Random(p.sequence).randbytes(len(p.payload) + 10)), "SRTP"),
+        (payloads(lambda p: (b"G" + bytes(187)) * 7, 33), "MPEG-TS"),
+        (payloads(lambda p: bytes(160), 8), "audio"),
+        (lambda: pcap(records([(0, (b"G" + bytes(187)) * 7)])), "MPEG-TS"),
+        (lambda: pcap(records(), snap=200), "snap length"),
+        (lambda: pcap([(0, b"usb")], link=220), "link type 220"),
+    ],
+)
+def test_what_is_beyond_us_is_named_for_what_it_is(tmp_path, data, words):
+    with pytest.raises(scenarios.BadInput, match=words):
+        received(tmp_path, data())

@@ -1,0 +1,227 @@
+"""`score` on videos whose true pairing is known, because the test made them."""
+
+import csv
+from fractions import Fraction
+from functools import cache
+from random import Random
+
+import av
+import numpy as np
+import pytest
+
+from framemend import scenarios
+from framemend.sender.source.samples import locate
+from support import command, decibels, read_video, report_in, write_video
+
+FRAMES = 90
+ALL = list(range(FRAMES))
+
+
+@cache
+def planes(kind):
+    if kind == "still":  # a photograph with sensor noise, and a small thing that creeps
+        base, noise = planes("carphone")[0], np.random.default_rng(1)
+        frames = [
+            np.clip(base + noise.normal(0, 1, base.shape), 0, 255).astype(np.uint8) for _ in ALL
+        ]
+        for n, frame in enumerate(frames):
+            frame[20:26, 20 + n : 26 + n] = 220
+        return frames
+    frames = read_video(locate(kind))[:FRAMES]
+    return [frame.reformat(176, 144, "yuv420p").to_ndarray() for frame in frames]
+
+
+def write(path, arrays, times=None, fps=30, qp=0, drop=(), size=None):
+    """`times` are in frames. The coded frames in `drop` are lost, which damages later ones."""
+    with av.open(str(path), "w") as container:
+        options = {"qp": str(qp), "g": "30", "bf": "0", "preset": "veryfast", "sc_threshold": "0"}
+        stream = container.add_stream("libx264", fps, options)
+        stream.width, stream.height = size or (176, 144)
+        stream.time_base = stream.codec_context.time_base = Fraction(1, fps)
+        packets = []
+        for n, array in enumerate(arrays):
+            frame = av.VideoFrame.from_ndarray(array, format="yuv420p")
+            frame.pts, frame.time_base = times[n] if times else n, Fraction(1, fps)
+            packets += stream.encode(frame)
+        container.mux([p for n, p in enumerate([*packets, *stream.encode()]) if n not in drop])
+    return path
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    home = tmp_path_factory.mktemp("sources")
+    return {k: write(home / f"{k}.mkv", planes(k)) for k in ("carphone", "bikes", "still")}
+
+
+def on_screen(shows):
+    """For each source frame from the first shown, the source frame that stands for it."""
+    return [max(s for s in shows if s <= n) for n in range(shows[0], FRAMES)]
+
+
+def paired(result, shows):
+    return [shows[row["received_frame"]] for row in result.frames]
+
+
+SOME = sorted(Random(1).sample(ALL[1:-1], 65))
+EDITS = {
+    "drops": [0, *SOME, FRAMES - 1],
+    "a long gap": ALL[:20] + ALL[65:],
+    "half rate": ALL[::2],
+    "a changing rate": ALL[:30] + ALL[30:60:3] + ALL[60:],
+    "a freeze in place": ALL[:30] + [29] * 12 + ALL[42:],
+    "a stall, then on": ALL[:30] + [29] * 12 + ALL[30:],
+    "every frame twice": sorted(ALL * 2),
+    "a late start": ALL[37:],
+    "late, with drops and no end": [n for n in SOME if 20 < n < 70],
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "qp"), [("carphone", 0), ("carphone", 36), ("bikes", 40), ("still", 24)]
+)
+@pytest.mark.parametrize("edit", EDITS)
+def test_frames_stamped_anew_are_found_by_their_pictures(tmp_path, sources, edit, kind, qp):
+    shows = EDITS[edit]
+    got = write(tmp_path / "got.mkv", [planes(kind)[n] for n in shows], qp=qp)
+    result = scenarios.score(got, sources[kind])
+    assert result.report["first_frame"] == shows[0]
+    wrong = sum(a != b for a, b in zip(paired(result, shows), on_screen(shows), strict=True))
+    assert wrong <= (5 if qp else 0)
+    if not qp:
+        aligned = result.report["alignment"]
+        assert aligned["dropped_frames"] == FRAMES - shows[0] - len(set(shows))
+        assert aligned["repeated_frames"] == len(shows) - len(set(shows))
+        assert aligned["received_only"]["psnr_y_mean"] == 100
+        assert result.report["freezes"] == (
+            edit in ("a long gap", "a freeze in place", "a stall, then on") or "no end" in edit
+        )
+
+
+@pytest.mark.parametrize("kind", ["carphone", "bikes", "still"])
+@pytest.mark.parametrize("stamps", ["kept", "anew"])
+def test_damage_that_spreads_does_not_pull_frames_out_of_place(tmp_path, sources, kind, stamps):
+    lost = (10, 11, 40, 75)
+    got = write(tmp_path / "got.mkv", planes(kind), qp=26, drop=lost)
+    shows = [n for n in ALL if n not in lost]
+    if stamps == "anew":
+        got = write(tmp_path / "anew.mkv", [frame.to_ndarray() for frame in read_video(got)])
+    result = scenarios.score(got, sources[kind])
+    lumas = {n: frame.to_ndarray()[:144] for n, frame in zip(shows, read_video(got), strict=True)}
+    truth = [decibels(planes(kind)[n][:144], lumas[s]) for n, s in enumerate(on_screen(shows))]
+    if stamps == "kept":
+        assert paired(result, shows) == on_screen(shows)
+    assert result.report["psnr_y_mean"] == pytest.approx(
+        np.mean(truth), abs=1.0 if stamps == "anew" else 1e-6
+    )
+
+
+def test_a_delay_is_given_and_what_it_cut_off_is_not_held_against_it(tmp_path, sources):
+    black = np.full_like(planes("bikes")[0], 128)
+    black[:144] = 16
+    for lead in (planes("bikes")[0], black):
+        got = write(tmp_path / "got.mkv", [lead] * 7 + planes("bikes")[:-7])
+        report = scenarios.score(got, sources["bikes"]).report
+        assert (report["psnr_y_pooled"], report["frames"]) == (100, FRAMES - 7)
+        assert report["alignment"]["offset_frames"] == 7
+
+
+def test_timestamps_decide_where_the_pictures_cannot(tmp_path):
+    same = [planes("carphone")[0]] * FRAMES
+    source, times = write(tmp_path / "source.mkv", same), ALL[20:50] + ALL[60:]
+    result = scenarios.score(write(tmp_path / "got.mkv", same[: len(times)], times, qp=30), source)
+    assert paired(result, times) == on_screen(times)
+    assert result.report["alignment"]["method"] == "timestamps"
+
+
+def test_every_frame_under_a_false_rate_is_paired_in_order(tmp_path, sources):
+    got = write(tmp_path / "got.mkv", planes("still"), fps=25, qp=38)
+    assert paired(scenarios.score(got, sources["still"]), ALL) == ALL
+
+
+def test_it_says_when_the_videos_are_unrelated_or_it_is_unsure(tmp_path, sources):
+    assert (
+        "unrelated" in scenarios.score(sources["bikes"], sources["carphone"]).report["warnings"][0]
+    )
+    same = [planes("carphone")[0]] * FRAMES
+    source, got = write(tmp_path / "a.mkv", same), write(tmp_path / "b.mkv", same[:60], qp=30)
+    assert "for certain" in scenarios.score(got, source).report["warnings"][0]
+
+
+def test_the_offset_or_the_order_can_be_given_by_hand(tmp_path, sources):
+    times = ALL[:10] + ALL[15:50]
+    got = write(tmp_path / "got.mkv", [planes("bikes")[n + 5] for n in times], times)
+    report = scenarios.score(got, sources["bikes"], offset=-5).report
+    assert (report["first_frame"], report["alignment"]["received_only"]["psnr_y_mean"]) == (5, 100)
+    assert (
+        command("score", got, sources["bikes"], "--in-order", "--out", tmp_path / "o").returncode
+        == 0
+    )
+    with (tmp_path / "o/frames.csv").open() as file:
+        rows = [(row["source_frame"], row["received_frame"]) for row in csv.DictReader(file)]
+    assert rows == [(str(n), str(n)) for n in range(45)]
+    assert report_in(tmp_path / "o")["psnr_y_mean"] < 30
+    with pytest.raises(scenarios.BadInput, match="no frame in common"):
+        scenarios.score(got, sources["bikes"], offset=500)
+
+
+def test_smaller_pictures_are_enlarged_also_when_the_size_changes_midway(tmp_path, sources):
+    parts = [
+        write(tmp_path / f"{n}.h264", planes("carphone")[45 * n : 45 * n + 45], size=size)
+        for n, size in enumerate([(176, 144), (88, 72)])
+    ]
+    (tmp_path / "both.h264").write_bytes(b"".join(part.read_bytes() for part in parts))
+    scores = [
+        row["psnr_y"] for row in scenarios.score(tmp_path / "both.h264", sources["carphone"]).frames
+    ]
+    large = read_video(parts[1])[5].reformat(176, 144, interpolation="BICUBIC").to_ndarray()[:144]
+    assert scores[:45] == [100] * 45
+    assert scores[50] == pytest.approx(decibels(planes("carphone")[50][:144], large), abs=0.05)
+
+
+def test_raw_frames_and_images_work_on_either_side(tmp_path, sources):
+    (tmp_path / "a.yuv").write_bytes(b"".join(each.tobytes() for each in planes("bikes")))
+    raw = scenarios.load(None, {"source.path": tmp_path / "a.yuv", "source.size": "176x144"})
+    assert scenarios.score(tmp_path / "a.yuv", sources["bikes"]).report["psnr_y_pooled"] == 100
+    assert scenarios.score(sources["bikes"], raw).report["psnr_y_pooled"] == 100
+    (tmp_path / "images").mkdir()
+    for n, frame in enumerate(read_video(sources["bikes"])):
+        frame.to_image().save(tmp_path / f"images/f{n}.png")
+    for got, source in [
+        (tmp_path / "images", sources["bikes"]),
+        (tmp_path / "images/f%d.png", raw),
+        (sources["bikes"], tmp_path / "images"),
+    ]:
+        report = scenarios.score(got, source).report
+        assert (report["frames"], report["psnr_y_worst"] > 42) == (FRAMES, True)
+
+
+@pytest.mark.parametrize(("pix_fmt", "space"), [("rgb24", 0), ("yuvj420p", 1), ("yuv420p", 6)])
+def test_range_and_matrix_are_honoured(tmp_path, pix_fmt, space):
+    colours = np.random.default_rng(1).integers(30, 225, (12, 3, 4, 3), np.uint8)
+    arrays = [np.kron(each, np.ones((48, 44, 1), np.uint8)) for each in colours]
+
+    def tagged(path, pix_fmt, space):
+        with av.open(str(path), "w") as container:
+            stream = container.add_stream("libx264", 30, {"qp": "0"})
+            stream.width, stream.height, stream.pix_fmt = 176, 144, pix_fmt
+            stream.codec_context.colorspace = space
+            for array in arrays:
+                frame = av.VideoFrame.from_ndarray(array, format="rgb24")
+                levels = "JPEG" if "j" in pix_fmt else "MPEG"
+                frame = frame.reformat(
+                    format=pix_fmt,
+                    dst_colorspace="ITU709" if space == 1 else "ITU601",
+                    dst_color_range=levels,
+                )
+                container.mux(stream.encode(frame))
+            container.mux(stream.encode())
+        return path
+
+    got = (
+        tagged(tmp_path / "b.mkv", pix_fmt, space)
+        if space
+        else write_video(tmp_path / "b.mov", arrays, codec="png", pix_fmt=pix_fmt)
+    )
+    assert (
+        scenarios.score(got, tagged(tmp_path / "a.mkv", "yuv420p", 1)).report["psnr_y_worst"] > 42
+    )
