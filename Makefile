@@ -18,9 +18,10 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m compileall -q cli common dashboard receiver router scenarios sender
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
-# Against FFmpeg, GStreamer, tshark and Compose.
+# With other programs, such as FFmpeg, Chromium and Compose, and the longer runs on real sockets.
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 

@@ -50,8 +50,8 @@ def main(minutes: str = "10", size: str = "320x136") -> None:
                 cost(Path(folder), "--in-order"),
                 cost(Path(folder)),
             )
-        figures = f"{length:g} {plain_s:.0f} {own_s:.0f} {own_s / plain_s:.2f} {plain_mb:.0f} {own_mb:.0f}"
-        rows.append(figures.split())
+        times = f"{length:g} {plain_s:.0f} {own_s:.0f} {own_s / plain_s:.2f}"
+        rows.append([*times.split(), f"{plain_mb:.0f}", f"{own_mb:.0f}"])
     print_table(rows)
 
 

@@ -1,5 +1,7 @@
 """The framemend command. Each command imports what it needs, so that --help stays quick."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -273,6 +275,7 @@ def list_parts() -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python spends a last half second on collecting garbage
     try:
         app()
     except (FramemendError, OSError) as error:

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from ..errors import BadSetting, one_of
 from .keys import legal_values
 from .scenario import KEYS, ChannelSettings, Scenario, SenderSettings
-from .schemes import SCHEMES
+from .schemes import NOT_LISTENING, SCHEMES
 
 # Each key on the left says in another way what the keys on the right say.
 _ALTERNATIVES = {
@@ -212,6 +212,8 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
         )
     if scenario.reply.both_ways:
         raise BadSetting("reply.both_ways", "is not allowed; use channel.both_ways")
+    if scheme == "auto" and not scenario.sender.auto:  # it is left with parts that do not listen
+        scenario = Scenario.model_validate(nested(flat | NOT_LISTENING | dict(values)))
     sender = scenario.sender
     if sender.congestion != "none" and (reason := _bars_congestion_control(sender)):
         if "sender.congestion" in values:

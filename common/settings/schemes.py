@@ -13,6 +13,7 @@ _RAW = {"sender.codec": "raw", "receiver.conceal": "bilinear"}
 _REPAIR = {"receiver.late_repair": True, "receiver.conceal": "motion"}
 _NACK = {"sender.retransmit": True, "sender.gop": 0}
 _LISTENING = {"sender.feedback": True, "sender.congestion": "drain", "receiver.nack": "eager"}
+NOT_LISTENING = {"sender.feedback": False, "sender.congestion": "none"}
 _AMHC = _MDC | {"receiver.blend": "adaptive"}
 
 SCHEMES: dict[str, Scheme] = {

@@ -6,7 +6,9 @@ launcher is killed, so no child outlives it.
 """
 
 import asyncio
+import atexit
 import contextlib
+import gc
 import json
 import math
 import os
@@ -132,6 +134,7 @@ async def _receive(scenario: Scenario, spool: Path) -> None:
 
 def main(role: str, spool: str, terminal: str | None = None) -> int:
     """One child holds the launcher's standard error, to speak for it if it is killed."""
+    atexit.register(gc.freeze)  # so that it ends without collecting its garbage
     launcher = os.getppid()
     serve = {"send": _send, "route": _route, "receive": _receive}[role]
     try:

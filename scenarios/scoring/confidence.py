@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from statistics import mean, stdev
 from typing import NamedTuple
 
-from scipy import special
-
 
 class Estimate(NamedTuple):
     mean: float
@@ -22,5 +20,7 @@ def estimate(values: Sequence[float]) -> Estimate:
     """Student's interval. To compare two schemes, pass their differences seed by seed."""
     if len(values) < 2:
         return Estimate(mean(values), math.nan)
+    from scipy import special  # it takes a third of a second to load
+
     t = float(special.stdtrit(len(values) - 1, 0.975))
     return Estimate(mean(values), t * stdev(values) / math.sqrt(len(values)))

@@ -56,8 +56,8 @@ def test_unwrapping_finds_the_nearest_number(near, step):
     ("size", "pixels", "params", "obstacle"),
     [
         ((170, 138), "yuv420p", "bframes=0:colormatrix=bt709:sar=7/5:overscan=show", None),
-        ((64, 48), "yuv420p", "bframes=3", "B-frames"),
-        ((90, 60), "yuv420p", "bframes=0:interlaced=1:colormatrix=smpte170m", "reorder"),
+        ((64, 48), "yuv420p", "bframes=3", None),
+        ((90, 60), "yuv420p", "bframes=0:interlaced=1:colormatrix=smpte170m", "interlaced"),
         ((66, 50), "yuv422p10le", "bframes=0:fullrange=on", "8-bit 4:2:0"),
         ((33, 17), "yuv444p", "bframes=0:cqm=jvt:colormatrix=bt2020nc", "8-bit 4:2:0"),
     ],

@@ -85,6 +85,7 @@ def url(running):
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
+@pytest.mark.slow
 def test_in_a_browser(url):
     from playwright.sync_api import expect, sync_playwright
 

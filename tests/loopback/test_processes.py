@@ -41,6 +41,7 @@ def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):
     assert packets["sent"] == packets["delivered"] + packets["dropped_loss"]
 
 
+@pytest.mark.slow
 def test_the_mark_comes_through_and_helps():
     scenario = scenarios.load("marked", PATIENT | {"source.frames": 110})
     report = scenarios.run(scenario).report
@@ -52,6 +53,7 @@ def test_the_mark_comes_through_and_helps():
 
 
 @pytest.mark.parametrize("order", [*permutations(["send", "route", "receive"])][::2], ids="-".join)
+@pytest.mark.slow
 def test_three_terminals_in_any_order(tmp_path, start, order):
     near, far = (f"127.0.0.1:{port}" for port in free_ports(2))
     values = LOSSY | {"scheme": "mdc-amhc"}
@@ -98,6 +100,7 @@ def streaming(tmp_path, start):
 
 @needs_proc
 @pytest.mark.parametrize("victim", ["ctrl-c", "send", "route", "receive"])
+@pytest.mark.slow
 def test_an_early_end_stops_all_three_and_keeps_what_was_measured(tmp_path, streaming, victim):
     launcher, children = streaming
     if victim == "ctrl-c":

@@ -79,7 +79,7 @@ def test_tshark_reads_our_feedback_and_it_names_the_lost_packets(tmp_path, start
     assert not texts(rows, "_ws.malformed")
     assert EXPERT_ERROR not in numbers(rows, "_ws.expert.severity")
     assert set(texts(rows, "rtcp.length_check")) <= {"1", "True"}
-    assert set(numbers(there, "rtcp.pt")) == {SR, SDES} | ({APP} if scheme == "auto" else set())
+    assert set(numbers(there, "rtcp.pt")) - ({APP} if scheme == "auto" else set()) == {SR, SDES}
     assert set(numbers(back, "rtcp.pt")) == {RR, SDES, NACK, PLI, BYE}
     assert set(numbers(back, "rtcp.rtpfb.fmt")) == set(numbers(back, "rtcp.psfb.fmt")) == {1}
     assert set(texts(rows, "rtcp.sdes.text")) == {"fm"}

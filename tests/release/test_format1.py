@@ -143,7 +143,10 @@ def assert_holds(new, stored):
 
 def assert_same_figures(new, stored):
     if same_codec():
-        assert_holds(new, stored)
+        # The first release missed freezes that extrapolation filled.
+        corrected = stored.keys() & {"freezes", "frozen_s"}
+        assert all(new[name] >= stored[name] - 1e-3 for name in corrected if stored[name])
+        assert_holds(new, {name: stored[name] for name in stored.keys() - corrected})
         return
     # Other bytes make other packets, so the same losses fall on other frames.
     sent = "sent" if "sent" in stored else "packets.sent"

@@ -75,6 +75,7 @@ def test_on_all_cores_it_survives_a_killed_worker_and_resumes_after_a_kill(seria
     assert rows_in(tmp_path) == expected
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rows_without_the_file_and_with_a_worker_killed(
     serial, tmp_path, start
 ):

@@ -142,7 +142,7 @@ def test_gcc_bears_inherent_loss_and_is_capped_above_five_per_cent(loss, kbps):
 )
 def test_skipped_frames_repeat_the_picture_and_spoil_no_other(tmp_path, keys):
     """The link slows to less than the coarsest pictures need, stops, and loses nothing."""
-    keys |= trace(tmp_path, "time_s,rate_kbps\n0,500\n2,35\n5,0\n6,500\n30,500")
+    keys = keys | trace(tmp_path, "time_s,rate_kbps\n0,500\n2,35\n5,0\n6,500\n30,500")
     stream = Stream(scenario(channel__queue_ms=60_000, source__size="352x288", **keys))
     sender, router, sent = stream.sender(), Router(stream.scenario), []
     take = router.receive

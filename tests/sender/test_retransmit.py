@@ -221,7 +221,7 @@ def test_every_lost_packet_is_counted_once_and_every_byte():
     for _, data in run.sent:
         kind = {96: "media", 97: "retransmission", 122: "fec"}.get(data[1] & 127, "rtcp")
         kinds["signalling" if messages.is_message(data) else kind] += len(data) + 28
-    assert report["bytes"]["forward"] == kinds
+    assert Counter(report["bytes"]["forward"]) == kinds
     packets = report["packets"]
     fates = [packets[f"repaired_{how}"] for how in ("by_fec", "late")]
     assert all(fates)

@@ -11,6 +11,7 @@ from .thumbnails import Thumbnails
 
 _DAMAGED = 8  # times the error of the better frames
 _FAULTLESS, _DRIFT_FRAMES, _DETOUR_ANCHORS = 0.05, 15, 60
+_MOVED = 0.5  # of the source's change between frames
 _RELATED = 0.2  # the least share of received frames that resemble the source
 _DOUBTFUL_FRAMES = 8  # in a row, in which the delay changes somewhere
 
@@ -62,7 +63,10 @@ def by_pictures(
         pairing = by_timestamps(len(source), times, -start)
         pairing.unrelated = True
         return pairing
-    shows, unsure = _steadied(match, slots, start, len(source))
+    # A picture that moved on cannot be the second showing of a frame, whatever it resembles.
+    moved = received.changes > _MOVED * source.changes[np.clip(match.shows, 1, len(source) - 1)]
+    false_repeats = moved & (np.diff(match.shows, prepend=-2) == 0)
+    shows, unsure = _steadied(match, slots, start, len(source), false_repeats)
     repeats = np.array([is_repeat(received, n, source, shown) for n, shown in enumerate(shows)])
     stamped = (
         times is clocks[0] and len(np.unique(slots - shows)) == 1 and slots[0] - shows[0] == -start
@@ -76,7 +80,9 @@ def _slots(times: Sequence[float]) -> Frames:
     return np.floor(np.asarray(times) + 0.5).astype(np.int64)
 
 
-def _steadied(match: Match, slots: Frames, start: int, source_frames: int) -> tuple[Frames, int]:
+def _steadied(
+    match: Match, slots: Frames, start: int, source_frames: int, false_repeats: np.ndarray
+) -> tuple[Frames, int]:
     """A damaged picture often resembles an earlier frame more than its own. So between two sure
     frames with one delay, the timestamps hold. Also returns how many frames are in doubt."""
     shows, count = match.shows.copy(), len(slots)
@@ -90,7 +96,7 @@ def _steadied(match: Match, slots: Frames, start: int, source_frames: int) -> tu
         (count, int(slots[-1]) - source_frames + 1),
     ]
     for (a, delay), (b, next_delay) in pairwise(
-        _without_detours(_without_drift(anchors, slots, match), match)
+        _without_detours(_without_drift(anchors, slots, match), match, false_repeats)
     ):
         between = slice(a + 1, b)
         if delay == next_delay:
@@ -120,7 +126,9 @@ def _without_drift(anchors: list[Anchor], slots: Frames, match: Match) -> list[A
     return kept
 
 
-def _without_detours(anchors: list[Anchor], match: Match) -> list[Anchor]:
+def _without_detours(
+    anchors: list[Anchor], match: Match, false_repeats: np.ndarray
+) -> list[Anchor]:
     """A delay that comes back to what it was counts only if the frames between match as well."""
     kept, at = anchors[:1], 0
     while at + 1 < len(anchors):
@@ -132,7 +140,9 @@ def _without_detours(anchors: list[Anchor], match: Match) -> list[Anchor]:
                 match.errors[n] for n in (frame, anchors[back][0]) if 0 <= n < len(match.errors)
             ]
             between = np.median(match.errors[frame + 1 : anchors[back][0]])
-            at = back if between > 2 * max(ends, default=np.inf) + _FAULTLESS else at
+            repeats = false_repeats[frame + 1 : anchors[back][0] + 1]
+            is_false = len(repeats) <= _DOUBTFUL_FRAMES and repeats.any()
+            at = back if is_false or between > 2 * max(ends, default=np.inf) + _FAULTLESS else at
         kept.append(anchors[at])
     return kept
 

@@ -28,15 +28,19 @@ class _ReceiverClock:
 
     def own_time(self, now: float, ticks: int) -> float | None:
         if self._offset is None or self._strange >= _STRANGE_REPORTS:
-            self._offset, self._at = ticks / 65536 - now, now
+            self._offset, self._at, self._strange = ticks / 65536 - now, now, 0
         near = round((now + self._offset) * 65536)
         ahead_s = (rtp.unwrap(ticks, near, rtcp.SHORT_SPAN) - near) / 65536
         if not _LATEST_S < ahead_s < _EARLIEST_S:
             self._strange += 1
             return None
-        most_s, self._at, self._strange = _MAX_DRIFT * (now - self._at), now, 0
+        most_s, self._at = _MAX_DRIFT * (now - self._at), now
         self._offset += min(max(ahead_s, -most_s), most_s)
         return now + ahead_s
+
+    def judge(self, possible: int, impossible: int) -> None:
+        """By a report's arrival times. If they keep preceding the sending, the offset is wrong."""
+        self._strange = 0 if possible > impossible else self._strange + (impossible > 0)
 
 
 class History:
@@ -75,6 +79,7 @@ class History:
         if (reported_s := self._clock.own_time(now, report.time)) is None:
             return None
         arrived, lost, pending = list[Tracked](), list[Tracked](), self._pending
+        impossible = 0
         for source, first, offsets in report.runs:
             for number, offset in enumerate(offsets, start=first):
                 if not (packet := pending.get(key := (source, number % rtp.SEQUENCE_SPAN))):
@@ -86,6 +91,9 @@ class History:
                 packet.arrived_s = reported_s - offset / rtcp.OFFSET_HZ
                 if offset < rtcp.OVER_RANGE and packet.arrived_s > packet.sent_s - _SLACK_S:
                     arrived.append(pending.pop(key))
+                else:
+                    impossible += offset < rtcp.OVER_RANGE
+        self._clock.judge(len(arrived), impossible)
         for packet in arrived:
             self.delivered_until = max(self.delivered_until, packet.sent_s)
             for rank in range(packet.rank + 1):
