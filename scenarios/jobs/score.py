@@ -2,8 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from itertools import islice, pairwise
-from operator import sub
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -17,15 +16,13 @@ from ...sender.source import Source, open_source
 from ..reports import files, folder, report
 from ..reports.result import Result
 from ..scoring import scores, vmaf
-from ..scoring.align import figures, pairing
+from ..scoring.align import clock, figures, pairing
 from ..scoring.align.pairing import Pairing
 from ..scoring.align.thumbnails import Thumbnails
 from .received import Received, Stored, as_stored
 from .run import Outcome, Progress
 
 ROUTER_COUNTS = "router.json"
-_FPS_TOLERANCE = 0.002  # 29.97 passes for 30
-_MAX_STEP_S = 3600  # between two believable timestamps
 
 
 class _Part:
@@ -111,7 +108,7 @@ def _as_sent(scenario: Scenario, source: Source, theirs: Source, warnings: list[
     if (own.width, own.height) != (video.width, video.height):
         scenario = changed(scenario, {"source.size": f"{video.width}x{video.height}"})
         warnings.append("The source was scaled to the received size.")
-    if not video.still and abs(own.fps / video.fps - 1) > _FPS_TOLERANCE:
+    if not video.still and abs(own.fps / video.fps - 1) > clock.FPS_TOLERANCE:
         scenario = changed(scenario, {"source.fps": float(video.fps)})
         warnings.append("The source was resampled to the received frame rate.")
     return scenario
@@ -141,26 +138,12 @@ def _align(
         frames, received = sum(1 for _ in source), sum(1 for _ in lumas())
         if in_order:
             return pairing.in_order(frames, received, offset or 0), seconds
-        return pairing.by_timestamps(frames, _in_frames(seconds, fps), offset or 0), seconds
+        return pairing.by_timestamps(frames, clock.in_frames(seconds, fps), offset or 0), seconds
     with TemporaryFile(dir=scratch) as one, TemporaryFile(dir=scratch) as other:
         theirs, ours = Thumbnails(one, lumas()), Thumbnails(other, (each.y for each in source))
-        times, start = _in_frames(seconds, fps), round((seconds[0] or 0) * fps)
+        times, start = clock.in_frames(seconds, fps), round((seconds[0] or 0) * fps)
         start *= 0 < start <= len(ours) - times[-1]  # else its clock is not the source's
         return pairing.by_pictures(ours, theirs, times, start, meter("aligning")), seconds
-
-
-def _in_frames(seconds: list[float | None], fps: float) -> list[float]:
-    """From the first. Where timestamps are missing or run wild, a frame follows the one before."""
-    times = [0.0]
-    for before, after in pairwise(seconds):
-        known = before is not None and after is not None and 0 <= after - before < _MAX_STEP_S
-        times.append(times[-1] + ((after or 0) * fps - (before or 0) * fps if known else 1))
-    rate = times[-1] / max(len(times) - 1, 1)
-    return (
-        [each / rate for each in times]
-        if abs(rate - 1) < _FPS_TOLERANCE and max(map(sub, times[1:], times), default=0) < 1.5
-        else times
-    )
 
 
 def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:

@@ -225,3 +225,12 @@ def test_range_and_matrix_are_honoured(tmp_path, pix_fmt, space):
     assert (
         scenarios.score(got, tagged(tmp_path / "a.mkv", "yuv420p", 1)).report["psnr_y_worst"] > 42
     )
+
+
+@pytest.mark.parametrize("kind", ["carphone", "still"])
+@pytest.mark.parametrize("phase", [0.45, 0.5, 0.55])
+def test_a_recorders_clock_may_tick_between_the_frames(tmp_path, sources, kind, phase):
+    shows, jitter = [n for n in ALL if n != 50], Random(1)
+    times = [round(100 * (n - phase + jitter.uniform(-0.08, 0.08))) if n else 0 for n in shows]
+    got = write(tmp_path / "got.mkv", [planes(kind)[n] for n in shows], times, fps=3000, qp=30)
+    assert paired(scenarios.score(got, sources[kind]), shows) == on_screen(shows)

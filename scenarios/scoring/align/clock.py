@@ -1,0 +1,42 @@
+"""A received video's timestamps, as times in source frames."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+FPS_TOLERANCE = 0.002  # 29.97 passes for 30
+_MAX_STEP_S = 3600  # between two believable timestamps
+_WINDOW, _COHERENT = 31, 0.6  # frames; how alike their phases must be
+_MAX_PHASE = 0.75
+
+
+def in_frames(seconds: Sequence[float | None], fps: float) -> list[float]:
+    """From the first. Where timestamps are missing or run wild, a frame follows the one before."""
+    times = [0.0]
+    for before, after in pairwise(seconds):
+        known = before is not None and after is not None and 0 <= after - before < _MAX_STEP_S
+        times.append(times[-1] + ((after or 0) * fps - (before or 0) * fps if known else 1))
+    rate = times[-1] / max(len(times) - 1, 1)
+    if abs(rate - 1) < FPS_TOLERANCE and np.diff(times).max(initial=0) < 1.5:
+        times = [each / rate for each in times]
+    return _in_phase(times)
+
+
+def _in_phase(times: list[float]) -> list[float]:
+    """A recorder's clock may tick midway between the source's frames, and the least jitter would
+    then round them now up and now down. So each time loses the phase that its neighbours share."""
+    turns, half = np.exp(2j * np.pi * np.asarray(times)), _WINDOW // 2
+    sums, counts = (
+        np.convolve(each, np.ones(_WINDOW))[half:-half] for each in (turns, np.ones(len(turns)))
+    )
+    phase, moved = 0.0, [0.0]
+    for time, near in zip(times[1:], (sums / counts)[1:].tolist(), strict=True):
+        if abs(near) < _COHERENT or len(times) < half:
+            phase = 0.0
+        else:
+            own = float(np.angle(near)) / (2 * np.pi)
+            phase = own + round(phase - own)
+            phase = own if abs(phase) > _MAX_PHASE else phase
+        moved.append(max(round(time - phase, 9), moved[-1]))
+    return moved
