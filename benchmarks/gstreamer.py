@@ -38,7 +38,12 @@ def packets_of(source: Source, encoder: list[str], more: tuple[str, ...] = ()) -
             *(["rtpstreampay"], ["filesink", "location=out"]),
         ]
         words = [word for element in elements for word in ("!", *element)][1:]
-        subprocess.run(["gst-launch-1.0", "-q", *words], cwd=folder, check=True, timeout=120)
+        how = {
+            "cwd": folder,
+            "timeout": 120,
+            "capture_output": True,
+        }  # OpenH264 grumbles at the end
+        subprocess.run(["gst-launch-1.0", "-q", *words], check=True, **how)
         data, packets = Path(folder, "out").read_bytes(), []
     while data:  # each follows its length (RFC 4571)
         end = 2 + int.from_bytes(data[:2])

@@ -1,10 +1,11 @@
 """`list`."""
 
-from ..common.settings.schemes import SCHEMES
+from ..common.settings.schemes import RIVALS, SCHEMES
 from ..receiver.conceal import CONCEALERS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.loss import LOSS_MODELS
+from ..scenarios import rivals
 from ..scenarios.files import built_in, load
 from ..sender.source.samples import SAMPLES
 from ..sender.transport.congestion import CONTROLLERS
@@ -14,6 +15,7 @@ def show() -> None:
     scenarios = {name: load(path).description for name, path in built_in().items()}
     sections = {
         "Schemes (scheme)": {name: scheme.summary for name, scheme in SCHEMES.items()},
+        "Other programs (scheme)": {name: _with_state(name) for name in RIVALS},
         f"Channels ({LOSS_MODELS.key})": LOSS_MODELS.summaries(),
         "Scenarios": scenarios,
         "Samples (source.path)": SAMPLES,
@@ -28,3 +30,8 @@ def show() -> None:
         for title, rows in sections.items()
     ]
     print(*blocks, sep="\n\n")
+
+
+def _with_state(name: str) -> str:
+    state = rivals.missing(load(None, {"scheme": name})) or "installed"
+    return RIVALS[name].summary + ("" if name == "program" else f" ({state})")

@@ -117,7 +117,7 @@ def print_scores(reports: Mapping[str, Report]) -> None:
         scores = (f"{report['vmaf_mean']:.1f}" for report in reports.values())
         rows = [[*row, score] for row, score in zip(rows, ["VMAF", *scores], strict=True)]
     print_table(rows)
-    for table in filter(None, (words.link(reports), words.repairs(reports), words.leads(reports))):
+    for table in words.tables(reports):
         print()
         print_table(table)
     if len(reports) > 1:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
+from ..scenarios.reports import words
 from . import display
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ def _conclude(outcome: "Outcome", out: Path) -> None:
 
     if outcome.results:
         display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})
+        for line in words.left_out(outcome.left_out):
+            print(line)
         print(f"\nwatch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")
     fail_if_stopped(outcome.failure, out if outcome.results else None)
 

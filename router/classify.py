@@ -11,13 +11,13 @@ _FIRST_DYNAMIC_TYPE = 96
 
 
 def classify(
-    datagram: bytes, client: Address | None, third_party_by: str, dscp: int
+    datagram: bytes, client: Address | None, third_party_by: str, dscp: int, opaque: bool = False
 ) -> RoutedPacket:
     """Others' packets take the first path, and the lowest rank unless `third_party_by` says."""
     packet = RoutedPacket(datagram, client)
-    if routing := rtp.routing(datagram):
+    if not opaque and (routing := rtp.routing(datagram)):
         packet.priority, packet.path, packet.frame = routing
-    elif messages.is_message(datagram):
+    elif not opaque and messages.is_message(datagram):
         try:
             packet.message, packet.priority = messages.parse(datagram), PRIORITY_KEY
         except Malformed:

@@ -56,6 +56,8 @@ class Router:
         self.counts = RouterCounts()
         self.route = route
         self.ended = False  # one of our streams has said so
+        self.opaque = False  # nothing is taken for one of our packets, whatever it holds
+        self.spared_until = -math.inf
         self._record, self.meter = record, meter
         self._delay_s = channel.delay_ms / 1000
         self._seed = f"{scenario.seed}" if table == "channel" else f"{scenario.seed} {table}"
@@ -90,7 +92,7 @@ class Router:
         counts, channel, size = self.counts, self._channel, len(datagram)
         counts.received += 1
         counts.wire_bytes += size + UDP_IP_BYTES
-        packet = classify(datagram, client, channel.classify, dscp)
+        packet = classify(datagram, client, channel.classify, dscp, self.opaque)
         if client != self._admitted:
             if client and self.route and not self.route.admits(client, packet.message is not None):
                 return self._drop("address", packet)
@@ -111,7 +113,7 @@ class Router:
             packet.frame, ours = None, False  # whatever its extension says, it is not this stream's
         if self._started_at is None:
             self._started_at = now
-        if self.meter and self._frame_s:
+        if self.meter and (self._frame_s or self.opaque):
             self._measure(now, self.meter).offered(now, size + UDP_IP_BYTES)
         if self._timeline:
             self._follow_timeline(now, packet, ours)
@@ -119,7 +121,7 @@ class Router:
             self._delay_s = self._there._delay_s
 
         path, frame = self._paths[packet.path % len(self._paths)], packet.frame
-        spared = frame is not None and frame < channel.spare_frames
+        spared = now < self.spared_until if frame is None else frame < channel.spare_frames
         by_packet = False
         if not (spared or (packet.message and not channel.drop_signalling)):
             other = self._frame_s and not (ours or packet.message)

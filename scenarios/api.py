@@ -1,5 +1,6 @@
 """The functions behind the public names. The numeric libraries load when one is called."""
 
+import warnings
 from collections.abc import Sequence
 from os import PathLike, fspath
 from pathlib import Path
@@ -9,6 +10,7 @@ from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
 from .files import load
 from .reports.result import Result
+from .reports.words import left_out
 
 
 def run(
@@ -43,7 +45,8 @@ def compare(
 
     An entry may also be a scenario file, or FILE.py:FUNCTION for a concealer of your own. With
     none, it takes a few schemes that suit the source. With more `seeds`, the results are the
-    first seed's, and each report's `seeds` has the paired leads over all of them.
+    first seed's, and each report's `seeds` has the paired leads over all of them. A rival
+    that is not installed is left out, with a warning.
     """
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
     return _carry_out(scenario, schemes, out, seeds=seeds, **how)
@@ -85,4 +88,6 @@ def _carry_out(
         raise KeyboardInterrupt
     if outcome.failure:
         raise FramemendError(outcome.failure)
+    for line in left_out(outcome.left_out):
+        warnings.warn(line, stacklevel=3)
     return outcome.results

@@ -111,7 +111,10 @@ def _read(name: str) -> dict[str, Any]:
         if suffix in (".toml", ".json"):
             raise
         raise BadInput(f"{error}. If it is a video, use --set source.path={name}") from None
-    return _with_absolute_paths(flatten(values), path.absolute().parent)
+    values = flatten(values)
+    if suffix != ".json" and values.keys() & {"rival.send", "rival.receive"}:
+        values = {"scheme": "program", "rival.folder": "."} | values
+    return _with_absolute_paths(values, path.absolute().parent)
 
 
 def _from_report(name: str, report: Any) -> dict[str, Any]:
@@ -139,7 +142,13 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
 
 
 def _with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    return with_files(values, lambda path: str(folder / os.path.expanduser(path)))  # noqa: PTH111
+    def move(path: str) -> str:
+        return str(folder / os.path.expanduser(path))  # noqa: PTH111
+
+    home = values.get("rival.folder")  # no input, so it is not among `files_named`
+    return with_files(values, move) | (
+        {"rival.folder": move(home)} if isinstance(home, str) else {}
+    )
 
 
 def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:
@@ -176,10 +185,15 @@ def to_toml(tables: Mapping[str, Any]) -> str:
 
 def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
     """One entry of a comparison, and its label: a scheme, a scenario file whose keys go on top,
-    a user's concealer on `plain`'s stream, or SCHEME+CONTROLLER."""
+    a user's concealer on `plain`'s stream, SCHEME+CONTROLLER, or webrtc+CODEC."""
     scheme, _, controller = (part.strip() for part in name.partition("+"))
     is_file = os.path.isfile(name.rpartition(":")[0] or name)  # noqa: PTH113
-    if controller and scheme.lower() in SCHEMES and not is_file:
+    if controller and scheme.lower() == "webrtc" and not is_file:
+        label, values = (
+            f"webrtc+{controller.lower()}",
+            {"scheme": scheme, "rival.codec": controller},
+        )
+    elif controller and scheme.lower() in SCHEMES and not is_file:
         own = plugins.split(controller)[1] if plugins.is_plugin(controller) else controller.lower()
         label, values = (
             f"{scheme.lower()}+{own}",

@@ -9,11 +9,12 @@ from typing import Any
 
 from ..common.errors import BadInput
 from ..common.settings.layers import given
-from ..common.settings.scenario import Scenario
+from ..common.settings.scenario import KEYS, Scenario
 
 FORMAT = 2
 
 ADDED_IN_2 = {
+    *(key for key in KEYS if key.startswith("rival.")),
     *("sender.default_gop", "sender.preset", "sender.retransmit", "sender.causal"),
     *(
         "source.seconds",

@@ -18,6 +18,7 @@ from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
 from ..common.settings.layers import changed, given
 from ..common.settings.scenario import Scenario
+from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
 from .auto import model, plan
 from .auto.channel import Belief, configured
@@ -47,6 +48,10 @@ class Settled(NamedTuple):
 
 
 def settle(asked: Scenario, source: Source) -> Settled:
+    if asked.scheme in RIVALS:
+        raise BadSetting(
+            "scheme", f'= "{asked.scheme}" is another program; use run, compare or sweep --live'
+        )
     video = source.format
     scenario = _with_defaults(asked, video)
     causal = scenario.sender.speaks_rtcp
@@ -112,15 +117,21 @@ def _try(
     return [(frame.coded.role, qp, frame.cost.media) for frame in frames]
 
 
+def with_budget(scenario: Scenario, video: VideoFormat) -> Scenario:
+    if scenario.sender.wire_kbps:
+        return scenario
+    kbps = video.width * video.height * video.fps * _BITS_PER_PIXEL / 1000
+    return changed(scenario, {"sender.wire_kbps": min(max(round(kbps), _MIN_KBPS), 10**6)})
+
+
 def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
     sender = scenario.sender
     values: dict[str, Any] = {}
     codec = values["sender.codec"] = sender.codec or ("h264" if video.layout == "yuv420" else "raw")
     if codec == "h264" and video.still and not sender.qp:
         values["sender.qp"] = _STILL_QP
-    elif codec == "h264" and not (sender.qp or sender.wire_kbps):
-        kbps = video.width * video.height * video.fps * _BITS_PER_PIXEL / 1000
-        values["sender.wire_kbps"] = min(max(round(kbps), _MIN_KBPS), 10**6)
+    elif codec == "h264" and not sender.qp:
+        scenario = with_budget(scenario, video)
     if scenario.mark.kind == "digest" and scenario.digest.expected_loss is None:
         channel, (rows, columns) = scenario.channel, video.grid(sender.block_side)
         loss = channel.blocks / (rows * columns) if channel.blocks is not None else channel.loss

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from ..errors import BadSetting, one_of
 from .keys import legal_values
 from .scenario import KEYS, ChannelSettings, Scenario, SenderSettings
-from .schemes import NOT_LISTENING, SCHEMES
+from .schemes import NOT_LISTENING, RIVALS, SCHEMES
 
 # Each key on the left says in another way what the keys on the right say.
 _ALTERNATIVES = {
@@ -27,7 +27,7 @@ _ALTERNATIVES = {
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
 }
 _DIRECTIONS = ("channel", "reply")  # two tables with the same keys
-_RIVALS = {
+_EXCLUSIVE = {
     (key.replace("channel", table), other.replace("channel", table))
     for key, others in _ALTERNATIVES.items()
     for other in others
@@ -112,7 +112,7 @@ def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
 def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
     """`upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
     merged = dict(lower)
-    for pair in _RIVALS:
+    for pair in _EXCLUSIVE:
         for key, other in (pair, pair[::-1]):
             if upper.get(key) is not None:
                 merged.pop(other, None)
@@ -186,18 +186,18 @@ def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, Channe
 
 def resolve(values: Mapping[str, Any]) -> Scenario:
     """The scenario that these dotted keys describe. Raises BadSetting."""
-    for key, other in sorted(_RIVALS):
+    for key, other in sorted(_EXCLUSIVE):
         if key in values and other in values and not key.endswith(_TOLERATED):
             raise BadSetting(key, f"and {other} cannot both be set; keep one")
     scheme = str(values.get("scheme", "plain")).strip().lower()
-    if scheme not in SCHEMES:
-        raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, SCHEMES)}')
+    if scheme not in (known := SCHEMES | RIVALS):
+        raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, known)}')
     implied: dict[str, Any] = {
         f"{table}.model": _implied_model(values, table) for table in _DIRECTIONS
     }
     for key, source in FOLLOWS.items():
         implied |= {key: values[source]} if source in values else {}
-    flat = implied | overlay(SCHEMES[scheme].preset, values)
+    flat = implied | overlay(known[scheme].preset, values)
     try:
         scenario = Scenario.model_validate(nested(flat))
     except ValidationError as error:

@@ -191,6 +191,28 @@ class ReceiverSettings(Section):
     detect: Name = "none"
 
 
+def _arguments() -> Any:
+    legal = 'a list of arguments in quotes, such as ["ffmpeg", "-i", "{clip}"]; no shell is used'
+    return Field(default=None, min_length=1, description=legal)
+
+
+class RivalSettings(Section):
+    codec: Annotated[Literal["h264", "vp8", "vp9", "av1"], ANY_CASE] = "h264"
+    gop: Whole | None = whole(None, 0, 1_000_000)
+    kbps: Real | None = real(None, 10, 1_000_000)
+    settle_s: Real | None = real(None, 0, 600)
+    options: str | None = Field(
+        default=None, pattern=r"^\S*$", description='URL options such as "a=1&b=2", with no spaces'
+    )
+    send: Annotated[list[str] | None, FROM_TOML] = _arguments()
+    receive: Annotated[list[str] | None, FROM_TOML] = _arguments()
+    version: Annotated[list[str] | None, FROM_TOML] = _arguments()
+    output: Name = Field(
+        default="y4m", pattern=r"^[a-z0-9]{1,8}$", description='a file ending, such as "mkv"'
+    )
+    folder: str | None = None
+
+
 class Framing(NamedTuple):
     """What a watermark or a block codec knows of its stream, beside its own table."""
 
@@ -222,6 +244,7 @@ class Scenario(Section):
     channel: ChannelSettings = ChannelSettings()
     reply: ChannelSettings = ChannelSettings()
     receiver: ReceiverSettings = ReceiverSettings()
+    rival: RivalSettings = RivalSettings()
 
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
 

@@ -73,3 +73,11 @@ SCHEMES: dict[str, Scheme] = {
         _REPAIR | _LISTENING | {"sender.auto": True},
     ),
 }
+
+# Other programs, which scenarios/rivals/ runs. They use none of our parts.
+RIVALS: dict[str, Scheme] = {
+    "srt": Scheme("Secure Reliable Transport, by libsrt's own tools", {}),
+    "rist": Scheme("Reliable Internet Stream Transport, by libRIST's own tools", {}),
+    "webrtc": Scheme("A call in Chromium, in H.264 or rival.codec", {}),
+    "program": Scheme("Your own two commands, rival.send and rival.receive", {}),
+}

@@ -40,6 +40,7 @@ class Measured:
         )
         self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
         self.losses: str | None = latest(spool, "router", "losses")
+        self.rival: dict[str, Any] | None = latest(spool, "router", "rival")
         self.with_late_packets = set(entries(spool, "receiver", "late"))
         self.third_party = bool(latest(spool, "receiver", "third party"))
         if self.shown:

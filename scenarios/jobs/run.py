@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from ...common.wire import messages
 from ...receiver.core import Receiver
-from ...sender.source import open_source
+from ...sender.source import Source, open_source
 from ...sender.stream import Stream
+from .. import rivals
 from ..drive import live, offline, y4m
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
@@ -27,14 +30,22 @@ from ..scoring.quality import mse, psnr
 _CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
 _STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")
 _MAX_SEEDS = 1000
+_RIVAL_COPIES = 5  # of the clip, that a rival's tries keep on disk
 
 Progress = Callable[[str, int, int], None]  # what is being done; frames done; frames in all
+
+
+class _Entry(NamedTuple):
+    scenario: Scenario  # settled
+    source: Source
+    stream: Stream | None  # None for another program
 
 
 @dataclass
 class Outcome:
     results: dict[str, Result] = field(default_factory=dict)  # by scheme
     failure: str | None = None  # why the job stopped early; the results so far are kept
+    left_out: dict[str, str] = field(default_factory=dict)  # rivals, each with the reason
     to_look_at: str = ""  # the name of the video or the sheet
 
     @property
@@ -60,25 +71,33 @@ class Job:
             raise BadInput("lossless pictures need an output folder")
         if not 1 <= self.seeds <= _MAX_SEEDS:
             raise BadInput(f"seeds = {self.seeds} is not allowed; use 1 to {_MAX_SEEDS}")
-        planned = _plan(scenario, schemes)
-        for stream in planned.values() if self.vmaf else ():
-            vmaf.check(stream.source.format)
-        names = list(planned) if schemes is not None else []
-        outcome, runs = Outcome(), dict[str, files.Run]()
+        planned, outcome, runs = self._plan(scenario, schemes), Outcome(), dict[str, files.Run]()
+        for entry in planned.values() if self.vmaf else ():
+            vmaf.check(entry.source.format)
+        for name, entry in planned.items():
+            if not entry.stream and (lacking := rivals.missing(entry.scenario)):
+                outcome.left_out[name] = lacking
+        if outcome.left_out.keys() == planned.keys():
+            raise FramemendError("; ".join(outcome.left_out.values()))
+        planned = {name: entry for name, entry in planned.items() if name not in outcome.left_out}
+        names, failed = list(planned) if schemes is not None else [], list[str]()
         with (
             stop_on_interrupt() as stop,
             folder.staged(self.out, overwrite=self.overwrite, subfolders=names) as (scratch, stage),
         ):
-            sources = [stream.source for stream in planned.values()]
-            sizes = (s.expected_frames * y4m.frame_bytes(s.format) for s in sources)
-            folder.need_room(scratch, sum(sizes) * (1 + self.lossless))
-            for scheme, stream in planned.items():
-                settings, source = stream.scenario, stream.source
+            sources = [entry.source for entry in planned.values()]
+            sizes = [s.expected_frames * y4m.frame_bytes(s.format) for s in sources]
+            takes = _RIVAL_COPIES * any(not entry.stream for entry in planned.values())
+            folder.need_room(scratch, sum(sizes) * (1 + self.lossless) + max(sizes) * takes)
+            for scheme, (settings, source, stream) in planned.items():
                 spool = scratch / scheme
                 spool.mkdir()
-                outcome.failure = self._stream(scheme, stream, spool, stop)
+                outcome.failure = self._stream(scheme, planned[scheme], spool, stop)
                 measured = Measured(spool)
-                if measured.shown:
+                if outcome.failure and not (stream or outcome.interrupted):  # the others go on
+                    outcome.left_out[scheme], outcome.failure = outcome.failure, None
+                    failed.append(scheme)
+                elif measured.shown:
                     result = outcome.results[scheme] = report.build(
                         settings,
                         measured,
@@ -94,7 +113,7 @@ class Job:
                     outcome.failure = outcome.failure or INTERRUPTED
                 if outcome.failure:
                     break
-            if names and not outcome.failure:
+            if names and runs and not outcome.failure:
                 outcome.failure = self._repeat(scenario, schemes, outcome.results, scratch, stop)
             if "plain" in names and names != ["plain"] and not outcome.failure:
                 self.progress("plain: checking its key-frame interval", 0, 1)
@@ -108,9 +127,12 @@ class Job:
                     compared=bool(names),
                     lossless=self.lossless,
                     capture=self.capture,
+                    left_out=outcome.left_out,
                     stopped=outcome.failure,
                     on_progress=self._meter("video", frames),
                 )
+        failures = "; ".join(f"{name} failed: {outcome.left_out[name]}" for name in failed)
+        outcome.failure = outcome.failure or failures or None
         return outcome
 
     def _repeat(
@@ -125,11 +147,12 @@ class Job:
         rounds, failure = [{n: r.report["psnr_y_mean"] for n, r in results.items()}], None
         for seed in range(scenario.seed + 1, scenario.seed + self.seeds):
             scores = {}
-            for name, stream in _plan(changed(scenario, {"seed": seed}), schemes).items():
+            planned = self._plan(changed(scenario, {"seed": seed}), schemes)
+            for name, entry in ((name, planned[name]) for name in results):
                 with TemporaryDirectory(dir=scratch) as spool:
-                    if failure := self._stream(f"{name}, seed {seed}", stream, Path(spool), stop):
+                    if failure := self._stream(f"{name}, seed {seed}", entry, Path(spool), stop):
                         break
-                    pairs = zip(stream.source, Measured(Path(spool)).pictures(), strict=False)
+                    pairs = zip(entry.source, Measured(Path(spool)).pictures(), strict=False)
                     scores[name] = mean(psnr(mse(a.y, b.y)) for a, b in pairs)
             if failure:
                 break
@@ -147,38 +170,44 @@ class Job:
     def _meter(self, what: str, total: int) -> Callable[[int], None]:
         return lambda done: self.progress(what, done, total)
 
-    def _stream(self, name: str, stream: Stream, spool: Path, stop: threading.Event) -> str | None:
-        meter = self._meter(name, stream.source.expected_frames)
+    def _stream(self, name: str, entry: _Entry, spool: Path, stop: threading.Event) -> str | None:
+        (scenario, source, stream), meter = entry, self._meter(name, entry.source.expected_frames)
         try:
-            if self.offline:
-                offline.drive(stream.scenario, stream.sender(), stream.coder(), spool, stop, meter)
+            if stream is None:
+                rivals.drive(scenario, source, spool, stop, meter)
+            elif self.offline:
+                offline.drive(scenario, stream.sender(), stream.coder(), spool, stop, meter)
             else:
-                live.drive(stream.scenario, spool, stop, meter)
+                live.drive(scenario, spool, stop, meter)
         except FramemendError as error:
             return str(error)
         return INTERRUPTED if stop.is_set() else None
 
-
-def _plan(scenario: Scenario, schemes: Sequence[str] | None) -> dict[str, Stream]:
-    """Each run's stream, with its settled scenario. All are checked before the first starts."""
-    if isinstance(schemes, str):
-        raise BadInput('name the schemes in a list, such as ["plain", "mdc-amhc"]')
-    if schemes is not None and not schemes:
-        schemes = _STILL_SCHEMES if open_source(scenario).format.still else _CLIP_SCHEMES
-    planned = {}
-    for name in schemes or [scenario.scheme]:
-        label, run = variant(scenario, name)
-        if label in planned and planned[label].scenario.scheme != name:
-            raise BadInput(f"two of the entries would be called {label}; rename one")
-        stream = Stream(run)
-        receiver = Receiver(stream.scenario)
-        receiver.receive(0, messages.pack(stream.session))
-        if receiver.transport.refusal:
-            raise BadInput(receiver.transport.refusal)
-        planned[label] = stream
-    if len({stream.scenario.sender.preset for stream in planned.values()}) > 1:
-        raise BadInput(
-            "sender.preset must be the same for every scheme of a comparison; "
-            "to compare presets, use sweep --vary sender.preset=A,B"
-        )
-    return planned
+    def _plan(self, scenario: Scenario, schemes: Sequence[str] | None) -> dict[str, _Entry]:
+        """All are checked before the first starts."""
+        if isinstance(schemes, str):
+            raise BadInput('name the schemes in a list, such as ["plain", "mdc-amhc"]')
+        if schemes is not None and not schemes:
+            schemes = _STILL_SCHEMES if open_source(scenario).format.still else _CLIP_SCHEMES
+        planned = dict[str, _Entry]()
+        for name in schemes or [scenario.scheme]:
+            label, run = variant(scenario, name)
+            if label in planned and planned[label].scenario.scheme != name:
+                raise BadInput(f"two of the entries would be called {label}; rename one")
+            if run.scheme in RIVALS:
+                source = open_source(run)
+                run = rivals.settle(run, source, live=not self.offline)
+                planned[label] = _Entry(run, source, None)
+                continue
+            stream = Stream(run)
+            receiver = Receiver(stream.scenario)
+            receiver.receive(0, messages.pack(stream.session))
+            if receiver.transport.refusal:
+                raise BadInput(receiver.transport.refusal)
+            planned[label] = _Entry(stream.scenario, stream.source, stream)
+        if len({entry.scenario.sender.preset for entry in planned.values()}) > 1:
+            raise BadInput(
+                "sender.preset must be the same for every scheme of a comparison; "
+                "to compare presets, use sweep --vary sender.preset=A,B"
+            )
+        return planned

@@ -48,6 +48,7 @@ def write(
     lossless: bool,
     stopped: str | None,
     capture: bool = False,
+    left_out: Mapping[str, str] | None = None,
     on_progress: Callable[[int], None],
 ) -> str:
     """Returns the name of the file to look at."""
@@ -77,6 +78,7 @@ def write(
             "format": FORMAT,
             "scenario": first.result.report["scenario"],
             "stopped": stopped,
+            "left_out": left_out or {},
             "runs": {scheme: run.result.report for scheme, run in runs.items()},
         }
         folder.write_json(stage / folder.REPORT, summary)

@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import json
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -81,8 +82,13 @@ def _of_runs(home: Path, report: Report) -> dict[str, Any]:
         if first.get("seeds")
         else "This is one seed. compare --seeds N gives each lead with its confidence.",
         "table": [["Scheme", *columns], *rows],
-        "more_tables": [*filter(None, (words.leads(runs), words.link(runs), words.repairs(runs)))],
-        "notes": list(words.notes(runs)),
+        "more_tables": words.tables(runs),
+        "notes": [*words.notes(runs), *words.left_out(report.get("left_out") or {})],
+        "commands": {
+            f"{name}, {role}": shlex.join(command)
+            for name, run in runs.items()
+            for role, command in (run.get("rival") or {}).get("commands", {}).items()
+        },
         "figures": figures,
         "movie": movies[0] if movies else None,
         "scenarios": {name: to_toml(run["scenario"]) for name, run in runs.items()},

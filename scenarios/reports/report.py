@@ -53,6 +53,7 @@ _FIGURES = (
         "round_trip_ms",
         "key_frames_requested",
         "seeds",
+        "rival",
         "alignment",
         "third_party",
         "target_kbps",
@@ -114,8 +115,23 @@ def build(
         "key_frames_requested": sender and sender.key_frames_requested,
         "target_kbps": mean(targets) if targets else None,
     }
+    if measured.rival:
+        return Result(_of_rival(report, measured.rival, source), rows)
     report["warnings"] = list(_warnings(scenario, report, measured, source))
     return Result(report, rows)
+
+
+def _of_rival(
+    report: dict[str, Any], rival: dict[str, Any], source: Source | None
+) -> dict[str, Any]:
+    """Only the router can tell of its packets, and cannot tell their kinds."""
+    unknown = ("dropped_host", "recovered", "late", "duplicates", *_REPAIRS)
+    return report | {
+        "rival": {name: value for name, value in rival.items() if name != "warnings"},
+        "packets": report["packets"] | dict.fromkeys(unknown),
+        **dict.fromkeys(("bytes", "parity_bytes", "key_frames_requested", "skipped_frames")),
+        "warnings": [*rival["warnings"], *(source.notes if source else ())],
+    }
 
 
 def blank(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ...common.settings.scenario import DEFAULT_BURST_MS
 Report = Mapping[str, Any]
 
 _EVEN = 1.03  # wire bytes within this ratio count as equal
+_EVEN_WITH_RIVALS = 1.08  # they may miss the budget by 5 %, and ours by 3
 _TIE_DB = 0.1
 _REPAIRS = {
     "repaired_by_fec": "by FEC",
@@ -25,6 +26,15 @@ _LINK = {  # heading: field, format
     "skipped": ("skipped_frames", "d"),
     "frozen s": ("frozen_s", ".1f"),
 }
+_RIVAL = {
+    "encoder kbit/s": ("encoder_kbps", ".0f"),
+    "key frames every": ("gop", ""),
+    "dB at any delay": ("psnr_y_any_delay", ".2f"),
+    "delay ms, 50 %": ("frame_delay_ms_p50", ".0f"),
+    "95 %": ("frame_delay_ms_p95", ".0f"),
+    "deadline": ("deadline_ms", ".0f"),
+    "CPU s": ("cpu_s", ".1f"),
+}
 
 
 def setting(report: Report) -> str:
@@ -35,7 +45,10 @@ def setting(report: Report) -> str:
         parts = [f"{report['frames']} frames", "{width}x{height} at {fps:.4g} fps".format(**video)]
     if not report["channel"]:  # a lone receiver knows no more than that
         return ", ".join(parts)
-    if sender.get("codec") == "h264" and sender.keys() & {"qp", "wire_kbps"}:
+    if (sender.get("codec") == "h264" or report.get("rival")) and sender.keys() & {
+        "qp",
+        "wire_kbps",
+    }:
         parts.append(f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s")
     lossy = "loss" in channel and channel["model"] != "none"
     parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
@@ -93,17 +106,29 @@ def link(reports: Mapping[str, Report]) -> list[list[str]]:
     """A table of how each scheme used the link, if that has a rate or any held back."""
     if not any(each.get("link_use") is not None or was_limited(each) for each in reports.values()):
         return []
-    rows = [
-        [
-            name,
-            *(
-                "-" if (v := report.get(key)) is None else format(v, spec)
-                for key, spec in _LINK.values()
-            ),
-        ]
-        for name, report in reports.items()
-    ]
+    rows = [[name, *_cells(report, _LINK)] for name, report in reports.items()]
     return [["on the link", *_LINK], *rows]
+
+
+def rivals(reports: Mapping[str, Report]) -> list[list[str]]:
+    """A table of what each rival was set to, and what it would score with no deadline."""
+    rows = []
+    for name, report in reports.items():
+        if rival := report.get("rival"):
+            figures = report | rival | {"gop": "once" if rival["gop"] == 0 else rival["gop"]}
+            rows.append([name, *_cells(figures, _RIVAL)])
+    return rows and [["other programs", *_RIVAL], *rows]
+
+
+def _cells(figures: Report, columns: Mapping[str, tuple[str, str]]) -> list[str]:
+    return [
+        "-" if (v := figures.get(k)) is None else format(v, spec) for k, spec in columns.values()
+    ]
+
+
+def tables(reports: Mapping[str, Report]) -> list[list[list[str]]]:
+    """Those that have anything to say."""
+    return [*filter(None, (table(reports) for table in (link, repairs, rivals, leads)))]
 
 
 def verdict(reports: Mapping[str, Report]) -> str:
@@ -136,9 +161,13 @@ def notes(reports: Mapping[str, Report]) -> Iterator[str]:
     for name, report in reports.items():
         yield from (f"{name}: {note}" for note in _notes(report))
     sizes = [report["wire_bytes"] or 0 for report in reports.values()]
+    with_rivals = [each for each in reports.values() if each.get("rival")]
+    even = _EVEN_WITH_RIVALS if with_rivals else _EVEN
     if any(map(was_limited, reports.values())) and len(reports) > 1:
         yield "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
-    elif max(sizes) > _EVEN * min(sizes) and not any(each["stopped"] for each in reports.values()):
+    elif any(each["link_use"] is not None for each in with_rivals):
+        yield "On a link with a rate, the budget is a rival's ceiling."
+    elif max(sizes) > even * min(sizes) and not any(each["stopped"] for each in reports.values()):
         yield "The schemes sent different numbers of bytes, so this is no even contest."
 
 
@@ -146,6 +175,8 @@ def _notes(report: Report) -> Iterator[str]:
     packets = report["packets"]
     if aligned := report.get("alignment"):
         yield from _alignment(report, aligned)
+    if rival := report.get("rival"):
+        yield _rival(rival, report["wire_bytes"])
     if packets["dropped_queue"]:
         yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
     if report["channel"] and (ber := report["channel"]["measured_ber"]):
@@ -170,6 +201,21 @@ def _notes(report: Report) -> Iterator[str]:
             f"{price}; using it gained {mark['gain_db']:.2f} dB."
         )
     yield from report["warnings"]
+
+
+def _rival(rival: Report, wire_bytes: int) -> str:
+    parts = [rival["version"] or next(iter(rival["commands"].values()))[0]]
+    if "codec" in rival:
+        parts.append(rival["codec"].upper().replace("H2", "H.2"))
+    if rival["options"]:
+        parts.append(rival["options"])
+    if "container_bytes" in rival:
+        share = rival["container_bytes"] / max(wire_bytes, 1)
+        parts.append(
+            f"x264 {rival['preset']}, {share:.1%} of the bytes in its own and RTP's headers"
+        )
+    tries = len(rival["tries"])
+    return ", ".join(parts) + (f"; the best of {tries} live tries." if tries > 1 else ".")
 
 
 def _alignment(report: Report, aligned: Report) -> Iterator[str]:
@@ -220,3 +266,7 @@ def unheard(auto: bool) -> str:
     return "No feedback came, so " + (
         "auto protected the stream one way." if auto else "nothing was sent again or adapted."
     )
+
+
+def left_out(reasons: Mapping[str, str]) -> list[str]:
+    return [f"{name} was left out: {reason}" for name, reason in reasons.items()]

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..formats import FORMAT, as_stored, check
 from ..reports import folder, page, plot
@@ -49,6 +50,9 @@ class Sweep:
         """Returns the results, and why it stopped early if it did."""
         manner = f"live {self.live}, vmaf {self.vmaf}"
         runs = plan(self.scenario, self.vary, self.seeds, manner, self.format)
+        for run in runs if not self.live else ():
+            if (scheme := str(run.values.get("scheme")).strip().lower()) in RIVALS:
+                raise BadInput(f"{scheme} is another program, which keeps real time; add --live")
         try:
             self._claim_folder(runs)
             answers = {run.name: self._stored(run) for run in runs}

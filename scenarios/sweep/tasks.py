@@ -2,16 +2,20 @@
 
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...common.settings.layers import announced, changed, given, resolve
+from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from ...common.wire.messages import Session
 from ...sender.halves import sender_for
 from ...sender.interface import CodedFrame, replaying
-from ...sender.source import open_source
+from ...sender.source import Source, open_source
 from ...sender.stream import Stream
+from .. import rivals
 from ..drive import live, offline
 from ..drive.measured import Measured
 from ..files import with_files
@@ -28,7 +32,13 @@ FIGURES = (
     *("wire_bytes", "wire_kbps", "parity_bytes", "measured_loss", "measured_burst"),
     *("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host", "recovered"),
     *("psnr_y_p5", "repaired_by_fec", "repaired_by_retransmission", "repaired_late"),
-    *("never_repaired", "retransmission_bytes", "feedback_bytes", *link.FIGURES),
+    *(
+        "never_repaired",
+        "retransmission_bytes",
+        "feedback_bytes",
+        *link.FIGURES,
+        "psnr_y_any_delay",
+    ),
 )
 
 
@@ -52,6 +62,10 @@ def run(
 ) -> dict[str, Any]:
     """One run's figures. With `coded`, the source is read only to score the result."""
     scenario = resolve(_local(values, files))
+    if scenario.scheme in RIVALS:
+        source = open_source(scenario)
+        scenario = rivals.settle(scenario, source, live=on_sockets)
+        return _figures(scenario, source, partial(rivals.drive, scenario, source), True, with_vmaf)
     if coded:
         scenario = changed(scenario, coded.settled)
         session = coded.session.model_copy(update={"keys": announced(scenario)})
@@ -61,21 +75,26 @@ def run(
         stream = Stream(scenario)
         code = stream.coder()
         scenario, source, sender = stream.scenario, stream.source, stream.sender()
+    drive = partial(live.drive, scenario)
+    if not on_sockets:
+        drive = partial(offline.drive, scenario, sender, code)
+    return _figures(scenario, source, drive, on_sockets, with_vmaf)
+
+
+def _figures(
+    scenario: Scenario, source: Source, drive: Callable[..., None], live: bool, with_vmaf: bool
+) -> dict[str, Any]:
     if with_vmaf:
         vmaf.check(source.format)
     with tempfile.TemporaryDirectory(prefix="framemend-") as folder:
-        spool, never = Path(folder), threading.Event()
-        if on_sockets:
-            live.drive(scenario, spool, never, lambda _: None)
-        else:
-            offline.drive(scenario, sender, code, spool, never, lambda _: None)
-        result = report.build(
-            scenario, Measured(spool), source, offline=not on_sockets, with_vmaf=with_vmaf
-        )
-    flat = result.report | result.report["packets"] | result.report["channel"]
-    sizes = result.report["bytes"]
-    flat["retransmission_bytes"] = sizes["forward"]["retransmission"]
-    flat["feedback_bytes"] = sum(sizes["back"].values())
+        drive(Path(folder), threading.Event(), lambda _: None)
+        whole = report.build(
+            scenario, Measured(Path(folder)), source, offline=not live, with_vmaf=with_vmaf
+        ).report
+    flat, sizes, rival = whole | whole["packets"] | whole["channel"], whole["bytes"], whole["rival"]
+    flat["retransmission_bytes"] = sizes and sizes["forward"]["retransmission"]
+    flat["feedback_bytes"] = rival["bytes_back"] if rival else sum(sizes["back"].values())
+    flat["psnr_y_any_delay"] = rival and rival["psnr_y_any_delay"]
     return {name: flat[name] for name in FIGURES} | {"warnings": " ".join(flat["warnings"])}
 
 

@@ -1,0 +1,106 @@
+"""Other programs as contestants: each crosses our router live, on our schemes' terms."""
+
+import os
+import shutil
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import BadInput, BadSetting, FramemendError
+from ...common.settings.scenario import Scenario
+from ...sender.settle import with_budget
+from ...sender.source import Source
+from ..drive.interrupt import INTERRUPTED
+from . import chromium, program, record, relay, screen
+from .reel import Reel
+from .search import TOLERANCE, Scored, Search
+from .take import Rival, Stage
+
+_RIVALS: dict[str, Rival] = {
+    "srt": relay.SRT,
+    "rist": relay.RIST,
+    "webrtc": chromium.WEBRTC,
+    "program": program.PROGRAM,
+}
+_BY_BLOCK = ("count", "region")  # these loss models read our header extension
+
+
+def missing(scenario: Scenario) -> str | None:
+    """How to install it, unless it is there."""
+    if os.name != "posix":
+        return "other programs can be run on Linux and macOS only"
+    return _RIVALS[scenario.scheme].missing(scenario)
+
+
+def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
+    """With its budget. Raises BadInput where a rival cannot take part."""
+    name = scenario.scheme
+    if not live:
+        raise BadInput(
+            f"{name} is another program, which keeps real time and cannot run offline; "
+            "leave out --offline"
+        )
+    if source.format.still:
+        raise BadInput(f"{name} needs a clip, and {scenario.source.path} is a still")
+    if source.format.width % 2 or source.format.height % 2:
+        raise BadSetting("source.size", f"must have even sides for {name}")
+    if scenario.sender.qp:
+        raise BadSetting("sender.qp", f"does not suit {name}; give a budget in sender.wire_kbps")
+    if scenario.channel.model in _BY_BLOCK:
+        raise BadSetting("channel.model", f"picks our own blocks, and so does not suit {name}")
+    _RIVALS[name].check(scenario)
+    return with_budget(scenario, source.format)
+
+
+def drive(
+    scenario: Scenario,
+    source: Source,
+    spool: Path,
+    stop: threading.Event,
+    on_progress: Callable[[int], None],
+) -> None:
+    """Leaves its best take in `spool`. Raises FramemendError if it fails, with nothing left."""
+    rival, scratch = _RIVALS[scenario.scheme], spool / "takes"
+    if lacking := missing(scenario):
+        raise FramemendError(lacking)
+    scratch.mkdir()
+    try:
+        stage = Stage(scenario, Reel(source, scratch / "clip.y4m"), scratch, stop, on_progress)
+        search = Search(rival, stage)
+        best = search.best()
+        figures = {"version": rival.version(scenario)} | _figures(stage, search, best)
+        record.write(stage._replace(spool=spool), best.take, figures)
+    except FramemendError as error:
+        if str(error) != INTERRUPTED:
+            raise
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
+    take, warnings = best.take, list(best.take.warnings)
+    if search.miss(best) > TOLERANCE:
+        warnings.append(
+            f"It sent {best.wire_kbps:.0f} kbit/s for a budget of "
+            f"{stage.scenario.sender.wire_kbps:g}, so this is no even contest."
+        )
+    if not any(each.frame >= 0 for each in take.played()):
+        warnings.append("It delivered no picture of the clip.")
+    return {
+        "commands": take.commands,
+        "encoder_kbps": take.setting.kbps,
+        "gop": take.setting.gop,
+        "options": stage.scenario.rival.options or take.setting.options,
+        "deadline_ms": screen.allowed_s(stage, take) * 1000,
+        "psnr_y_any_delay": screen.decibels(stage.reel, take.played()),
+        "psnr_y_coded": take.coded and screen.decibels(stage.reel, take.coded()),
+        "bytes_back": take.traffic.back.wire_bytes,
+        "cpu_s": take.cpu_s,
+        **take.details,
+        "tries": [
+            each.take.setting._asdict() | {"wire_kbps": each.wire_kbps, "psnr_y": each.decibels}
+            for each in search.tried
+        ],
+        "warnings": warnings,
+    }

@@ -1,0 +1,132 @@
+"""Starts other programs, each in a session of its own, and ends them by their ids."""
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ...common.errors import FramemendError
+
+_VERSION_WAIT_S = 20
+# If we are killed, its input ends, and it kills the groups that we have not taken back.
+_WATCHDOG = """
+import os, sys
+groups = set()
+for line in sys.stdin:
+    groups ^= {int(line)}
+for group in groups:
+    try:
+        os.killpg(group, 9)
+    except OSError:
+        pass
+"""
+
+
+class Programs:
+    """Those of one take, by role."""
+
+    def __init__(self, folder: Path) -> None:
+        self.commands: dict[str, list[str]] = {}
+        self._folder, self._running = folder, dict[str, subprocess.Popen[bytes]]()
+        self._watchdog = subprocess.Popen(
+            [sys.executable, "-I", "-S", "-c", _WATCHDOG],
+            stdin=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+        )
+
+    def start(
+        self,
+        role: str,
+        command: Sequence[str],
+        *,
+        cwd: str | None = None,
+        env: Mapping[str, str] | None = None,
+    ) -> None:
+        self.commands[role] = list(command)
+        with (self._folder / f"{role}.log").open("wb") as log:
+            try:
+                process = self._running[role] = subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    cwd=cwd,
+                    env=os.environ | dict(env or {}),
+                    start_new_session=True,
+                )
+            except (OSError, ValueError) as error:
+                raise FramemendError(f"its {role} could not be started: {error}") from None
+        self._toggle(process.pid)
+
+    def status(self, role: str) -> int | None:
+        """An ended process is left unreaped until `close`, so that its id stays ours."""
+        how = os.WEXITED | os.WNOHANG | os.WNOWAIT
+        if not (ended := os.waitid(os.P_PID, self._running[role].pid, how)):
+            return None
+        return ended.si_status if ended.si_code == os.CLD_EXITED else -ended.si_status
+
+    def check(self, *, may_end: bool = False) -> None:
+        for role in self._running:
+            status = self.status(role)
+            if status is None or (may_end and status == 0):
+                continue
+            if status < 0:
+                raise FramemendError(f"its {role} was killed by signal {-status}")
+            raise FramemendError(f"its {role} ended with status {status}{self.last_words(role)}")
+
+    def last_words(self, role: str) -> str:
+        with (self._folder / f"{role}.log").open("rb") as log:
+            log.seek(max(log.seek(0, os.SEEK_END) - 4000, 0))
+            lines = log.read().decode(errors="replace").strip().splitlines()
+        line = next((each for each in lines if "erro" in each.lower()), "".join(lines[-1:]))
+        return line and ": " + "".join(filter(str.isprintable, line)).strip()[:300]
+
+    async def ends_within(self, role: str, seconds: float, *, interrupt: bool = False) -> bool:
+        if interrupt:
+            self._signal(role, signal.SIGINT)
+        give_up_at = time.monotonic() + seconds
+        while self.status(role) is None and time.monotonic() < give_up_at:
+            await asyncio.sleep(0.02)
+        return self.status(role) is not None
+
+    def cpu_s(self) -> float | None:
+        """So far, of these programs and their living children. None where there is no /proc."""
+        sessions, ticks = {process.pid for process in self._running.values()}, list[int]()
+        for path in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError, IndexError):
+                fields = path.read_bytes().rpartition(b")")[2].split()
+                ticks += map(int, fields[11:15]) if int(fields[3]) in sessions else ()
+        return sum(ticks) / os.sysconf("SC_CLK_TCK") if ticks else None
+
+    def close(self) -> None:
+        for role, process in self._running.items():
+            self._signal(role, signal.SIGKILL)
+            self._toggle(process.pid)
+            process.wait()
+        self._watchdog.communicate()
+
+    def _signal(self, role: str, number: int) -> None:
+        with suppress(OSError):
+            os.killpg(self._running[role].pid, number)
+
+    def _toggle(self, group: int) -> None:
+        assert self._watchdog.stdin
+        with suppress(OSError):
+            self._watchdog.stdin.write(b"%d\n" % group)
+
+
+def printed_by(command: Sequence[str], cwd: str | None = None) -> str:
+    """Its standard output, or else its standard error. Empty if it cannot be run."""
+    try:
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, cwd=cwd, timeout=_VERSION_WAIT_S
+        )
+    except (OSError, ValueError, subprocess.TimeoutExpired):
+        return ""
+    return (done.stdout or done.stderr).decode(errors="replace").strip()

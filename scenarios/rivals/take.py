@@ -1,0 +1,78 @@
+"""What a rival is given for one live try at the clip, and what it brings back."""
+
+import threading
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...common.picture import Picture
+from ...common.settings.scenario import Scenario
+from ...router.counts import RouterCounts
+from ...router.meter import LinkRow
+from .reel import Reel
+
+
+class Setting(NamedTuple):
+    """What is searched for."""
+
+    kbps: float  # of the encoder
+    gop: int | None  # 0 for one key frame; None where the program has no such setting
+    options: str = ""
+
+
+class Stage(NamedTuple):
+    """The same for all the takes of one run."""
+
+    scenario: Scenario
+    reel: Reel
+    spool: Path
+    stop: threading.Event
+    on_progress: Callable[[int], None]
+
+
+class Played(NamedTuple):
+    """A picture that came out of the rival's receiver."""
+
+    frame: int  # of the source; negative before the clip
+    at: float  # seconds from the capture of frame 0; -inf where that is not known
+    picture: Picture
+    lost_share: float | None = None
+
+
+class Traffic(NamedTuple):
+    """What the router saw while the clip lasted."""
+
+    there: RouterCounts
+    back: RouterCounts
+    link: list[LinkRow]
+    losses: str
+    one_way_s: float  # the least that a packet took
+
+
+@dataclass
+class Take:
+    setting: Setting
+    traffic: Traffic
+    commands: dict[str, list[str]]  # by role
+    cpu_s: float | None  # of the programs, while the clip lasted
+    played: Callable[[], Iterator[Played]]  # in the source's order
+    coded: Callable[[], Iterator[Played]] | None = None  # its own stream, decoded with no network
+    grace_s: float = 0.0  # added to our deadline
+    details: dict[str, Any] = field(default_factory=dict)  # for the report
+    warnings: list[str] = field(default_factory=list)
+
+
+class Rival(NamedTuple):
+    """`scenarios/rivals/__init__.py` has one for each scheme that is another program."""
+
+    missing: Callable[[Scenario], str | None]  # how to install it, unless it is there
+    version: Callable[[Scenario], str | None]
+    # Does the slow work, and returns the live part. Several of those may run side by side.
+    prepare: Callable[[Stage, Setting], Callable[[], Awaitable[Take]]]
+    gops: Callable[[Scenario], Sequence[int | None]]  # to try, the likeliest first
+    at_once: int = 1
+    # Other ways to set it up, each with the share of the wire rate that it leaves the encoder.
+    variants: Callable[[Scenario], Mapping[str, float]] = lambda scenario: {}
+    adapts: bool = False  # to a link's rate
+    check: Callable[[Scenario], None] = lambda scenario: None

@@ -1,0 +1,69 @@
+"""The real SRT, RIST, Chromium and GStreamer as contestants, where there is only loopback."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from framemend import scenarios
+from support import FRAMEMEND, ROOT, report_in, sets
+
+pytestmark = pytest.mark.slow
+
+ALONE = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+CLIP = {"source.path": "carphone", "source.frames": 75, "sender.wire_kbps": 400}
+PATIENT = {"receiver.delay_ms": 600, "channel.delay_ms": 10}
+ENTRIES = {  # label: entry, the program that it needs, and its version
+    "srt": ("srt", "srt-live-transmit", r"SRT \d"),
+    "rist": ("rist", "ristsender", r"libRIST \d"),
+    "webrtc": ("webrtc", "chromium", r"Chromium \d"),
+    "gstreamer": (ROOT / "examples/gstreamer.toml", "gst-launch-1.0", r"gst-launch-1.0 version"),
+}
+
+
+def compare(label, keys, out, *more):
+    entry, program, _ = ENTRIES[label]
+    if not all(map(shutil.which, (program, "unshare", "ffmpeg"))):
+        pytest.skip(f"needs {program}, unshare and ffmpeg")
+    if subprocess.run([*ALONE, "true"], capture_output=True).returncode:
+        pytest.skip("needs a network namespace")
+    words = [FRAMEMEND, "compare", "--schemes", entry, "--out", out, *sets(keys), *more]
+    done = subprocess.run([*ALONE, *map(str, words)], capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+    return report_in(out)["runs"][label]
+
+
+@pytest.mark.parametrize("label", ENTRIES)
+def test_on_a_clean_link_it_shows_its_own_stream_and_ffmpeg_agrees(tmp_path, label):
+    keys = CLIP | PATIENT | {"rival.kbps": 350, "rival.gop": 30, "rival.settle_s": 2}
+    report = compare(label, keys, tmp_path, "--lossless")
+    rival = report["rival"]
+    assert re.match(ENTRIES[label][2], rival["version"])
+    assert all(ENTRIES[label][1][:4] in command[0] for command in rival["commands"].values())
+    assert "Command: " in (tmp_path / "report.html").read_text()
+    assert 250 < report["wire_kbps"] < 450
+    assert report["psnr_y_mean"] > 36
+    if label != "gstreamer":  # whose stream is not seen
+        assert rival["psnr_y_any_delay"] == pytest.approx(rival["psnr_y_coded"], abs=0.3)
+    words = ["ffmpeg", "-i", "received.y4m", "-i", "reference.y4m", "-lavfi", "psnr", "-f", "null"]
+    said = subprocess.run([*words, "-"], cwd=tmp_path / label, capture_output=True, text=True)
+    theirs = float(re.search(r"PSNR y:([\d.]+)", said.stderr)[1])
+    assert report["psnr_y_pooled"] == pytest.approx(theirs, abs=0.001)
+
+
+def outages(folder):
+    return re.findall(r"\d+\.\d+", (folder / "losses.txt").read_text())
+
+
+def test_srt_meets_our_outages_and_the_budget_and_repairs_what_it_loses(tmp_path):
+    keys = CLIP | PATIENT | {"channel.loss": 0.15, "channel.burst_ms": 40}
+    report = compare("srt", keys, tmp_path / "srt")
+    plain = scenarios.run(scenarios.load(None, keys), offline=True, out=tmp_path / "plain").report
+    ours = outages(tmp_path / "plain")
+    assert len(ours) > 6
+    assert outages(tmp_path / "srt/srt")[:6] == ours[:6]
+    assert report["wire_kbps"] == pytest.approx(400, rel=0.05)
+    assert report["packets"]["dropped_loss"] > 10
+    assert len({each["gop"] for each in report["rival"]["tries"]}) > 3
+    assert report["psnr_y_mean"] > plain["psnr_y_mean"] + 3

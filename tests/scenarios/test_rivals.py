@@ -1,0 +1,187 @@
+"""What holds for every rival, tried with made-up ones."""
+
+import json
+import math
+import signal
+import sys
+import threading
+from pathlib import Path
+from random import Random
+
+import pytest
+
+from framemend import scenarios
+from framemend.router.core import Router
+from framemend.router.counts import RouterCounts
+from framemend.router.settling import SettlingRouter
+from framemend.scenarios.rivals import crossing, program, screen
+from framemend.scenarios.rivals.reel import Reel
+from framemend.scenarios.rivals.search import Search
+from framemend.scenarios.rivals.take import Played, Rival, Stage, Take, Traffic
+from framemend.sender.source import open_source
+from support import command, flat, report_in, sets, until
+
+TINY = {"source.path": "carphone", "source.size": "32x32", "source.frames": 20}
+TINY |= {"sender.wire_kbps": 400}
+ONE_TRY = {"rival.kbps": 400, "rival.settle_s": 0.3, "receiver.delay_ms": 1000}
+# Raw frames, a datagram each. A first argument names a file to hold the process's id.
+SEND = """
+import os, socket, sys
+open(sys.argv[1], "w").write(str(os.getpid()))
+clip, out = open(sys.argv[2], "rb"), socket.socket(type=socket.SOCK_DGRAM)
+out.connect(("127.0.0.1", int(sys.argv[3])))
+out.send(clip.readline())
+while frame := clip.read(6 + 32 * 48):
+    out.send(frame)
+"""
+RECEIVE = """
+import socket, sys
+source, file = socket.socket(type=socket.SOCK_DGRAM), open(sys.argv[1], "wb", 0)
+source.bind(("127.0.0.1", int(sys.argv[2])))
+while True:
+    file.write(source.recv(9999))
+"""
+HANG = "import os, sys, time; open(sys.argv[1], 'w').write(str(os.getpid())); time.sleep(300)"
+
+
+def own(folder, send=SEND, name="mine"):
+    words = [sys.executable, "-c", send, "a; touch b $(c)", "{clip}", "{send_port}"]
+    receive = [sys.executable, "-c", RECEIVE, "{output}", "{receive_port}"]
+    path = folder / f"{name}.toml"
+    path.write_text(f"[rival]\nsend = {json.dumps(words)}\nreceive = {json.dumps(receive)}\n")
+    return path
+
+
+def is_gone(folder):
+    stat = Path("/proc", (folder / "a; touch b $(c)").read_text(), "stat")
+    return not stat.exists() or stat.read_text().rpartition(")")[2].split()[0] == "Z"
+
+
+@pytest.fixture
+def reel(tmp_path):
+    return Reel(open_source(scenarios.load(None, TINY)), tmp_path / "clip.y4m")
+
+
+def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
+    cut = {"channel.timeline": [{"at_s": 0.25, "loss": 1}, {"at_s": 0.45, "loss": 0}]}
+    result = scenarios.run(scenarios.load(own(tmp_path), TINY | ONE_TRY | cut))
+    held = [row["frame"] for row in result.frames if row["psnr_y"] < 100]
+    assert len(held) == result.report["packets"]["dropped_loss"] > 0
+    assert held == [row["frame"] for row in result.frames if row["repeated"]]
+    assert result.report["wire_bytes"] == result.report["packets"]["sent"] * (6 + 32 * 48 + 28)
+    assert is_gone(tmp_path)
+    assert not (tmp_path / "b").exists()
+
+
+def test_a_missing_rival_gets_a_line_and_one_that_dies_fails_and_the_others_run(tmp_path):
+    dies = own(tmp_path, "raise SystemExit('no such encoder')", "dies")
+    absent = tmp_path / "absent.toml"
+    absent.write_text(dies.read_text().replace(sys.executable, "no-such-program"))
+    words = ["compare", "--schemes", f"{absent},{dies},copy", "--out", tmp_path / "out"]
+    done = command(*words, *sets(TINY | ONE_TRY))
+    assert done.returncode == 1
+    assert "absent was left out: no-such-program is not installed" in done.stdout
+    assert "dies failed: its sender ended with status 1: no such encoder" in done.stderr
+    report = report_in(tmp_path / "out")
+    assert (list(report["runs"]), list(report["left_out"])) == (["copy"], ["absent", "dies"])
+
+
+def test_one_that_hangs_is_ended(tmp_path, monkeypatch):
+    for module in (crossing, program):
+        monkeypatch.setattr(module, "PATIENCE_S", 3)
+    with pytest.raises(scenarios.FramemendError, match="sent nothing for 3 s"):
+        scenarios.run(scenarios.load(own(tmp_path, HANG), TINY | ONE_TRY))
+    assert is_gone(tmp_path)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_it_does_not_outlive_the_launcher(tmp_path, start, how):
+    launcher = start("run", own(tmp_path, HANG), "--out", tmp_path / "out", *sets(TINY))
+    until(lambda: (path := tmp_path / "a; touch b $(c)").exists() and path.read_text())
+    launcher.send_signal(how)
+    assert launcher.wait(60) != 0
+    until(lambda: is_gone(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"scheme": "srt", "offline": True}, "cannot run offline"),
+        ({"scheme": "rist", "source.path": "camera"}, "needs a clip"),
+        ({"scheme": "webrtc", "sender.wire_kbps": None, "sender.qp": 20}, "give a budget"),
+        ({"scheme": "webrtc", "rival.codec": "h265"}, "one of: h264, vp8"),
+        ({"scheme": "program"}, "rival.send is missing"),
+        ({"scheme": "program", "rival.send": "ffmpeg -i x"}, "no shell"),
+        ({"scheme": "program", "rival.send": ["x", "{klip}"]}, "did you mean clip"),
+        ({"scheme": "program", "rival.send": ["x", "{clip}"]}, "needs the placeholder {send_port}"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_the_reason(keys, words):
+    values = TINY | {key: value for key, value in keys.items() if key != "offline"}
+    with pytest.raises(scenarios.BadInput, match=words):
+        scenarios.run(scenarios.load(None, values), offline="offline" in keys)
+
+
+def test_around_the_clip_the_pictures_run_backwards(reel):
+    pictures = [flat(picture) for picture in reel]
+    assert [pictures.index(reel.samples(n)) for n in (-2, -1, 0, 1, 19, 20, 21, 38, 39)] == [
+        *(2, 1, 0, 1, 19, 18, 17, 0, 1)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_screen_holds_the_newest_picture_that_is_due_and_has_come(reel, seed):
+    random, pictures = Random(seed), list(reel)
+    played = [
+        Played(n, n * reel.frame_s + random.uniform(0, 0.25), pictures[n])
+        for n in range(20)
+        if random.random() < 0.8
+    ]
+    for moment in screen.moments(reel, played, 0.15):
+        due = moment.frame * reel.frame_s + 0.15
+        come = [each.picture for each in played if each.frame <= moment.frame and each.at <= due]
+        assert flat(moment.picture) == (flat(come[-1]) if come else b"\x80" * (32 * 48))
+
+
+def test_after_settling_a_rival_meets_the_outages_of_our_own_streams():
+    scenario = scenarios.load("outages")
+    theirs, ours = SettlingRouter(scenario), Router(scenario)
+    theirs.begin(2.0, 1 / 30)
+    for router, steps, offset in ((theirs, range(-400, 1000), 2.0), (ours, range(1000), 0.0)):
+        for n in steps:
+            router.receive(offset + n / 200, str(n).encode())
+    came, expected = ([int(p.datagram) for p in each.poll(99)] for each in (theirs, ours))
+    assert len(expected) < 970
+    assert came == [*range(-400, 0), *expected]
+    assert theirs.counts == ours.counts
+
+
+def searched(reel, tmp_path, keys, frames_lost):
+    """A rival whose wire rate is 1.3 times its encoder's, and 40 kbit/s more."""
+    pictures = list(reel)
+
+    def prepare(stage, setting):
+        wire_bytes = round((1.3 * setting.kbps + 40) * 125 * reel.seconds)
+        traffic = Traffic(RouterCounts(wire_bytes=wire_bytes), RouterCounts(), [], "", 0)
+        played = [Played(n, -math.inf, pictures[n]) for n in range(20 - frames_lost(setting))]
+
+        async def take():
+            return Take(setting, traffic, {}, None, lambda: iter(played))
+
+        return take
+
+    rival = Rival(None, None, prepare, lambda _: (30, 0, 5), at_once=3)
+    stage = Stage(scenarios.load(None, TINY | keys), reel, tmp_path, threading.Event(), print)
+    return Search(rival, stage).best()
+
+
+def test_the_search_finds_the_best_interval_at_the_budget(reel, tmp_path):
+    best = searched(reel, tmp_path, {}, lambda setting: {30: 6, 0: 9, 5: 2}[setting.gop])
+    assert best.take.setting.gop == 5
+    assert best.wire_kbps == pytest.approx(400, rel=0.025)
+
+
+def test_on_a_limited_link_the_budget_is_a_ceiling(reel, tmp_path):
+    keys = {"channel.rate_kbps": 220}
+    best = searched(reel, tmp_path, keys, lambda s: 12 if s.kbps > 140 else 8 - s.kbps // 20)
+    assert 150 < best.wire_kbps < 220
