@@ -7,14 +7,20 @@ It needs gst-launch-1.0 with openh264enc, from GStreamer's "bad" plug-ins.
 
 import subprocess
 import sys
-from itertools import product
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import groupby, product
+from operator import attrgetter
 from pathlib import Path
 from random import Random
 from statistics import mean
 from tempfile import TemporaryDirectory
 
+import av
+
 from framemend import scenarios
 from framemend.cli.display import print_table
+from framemend.common.picture import Picture
 from framemend.common.wire import rtp
 from framemend.receiver.core import Receiver
 from framemend.scenarios.drive import y4m
@@ -23,7 +29,8 @@ from framemend.scenarios.scoring.confidence import estimate
 from framemend.scenarios.scoring.quality import mse, psnr
 from framemend.sender.source import Source, open_source
 
-FRAMES, SEEDS, LOSS = 90, 4, 0.05
+FRAMES, SEEDS, LOSS, FU_A = 90, 8, 0.05, 28
+CONCEALMENTS = ("guess_mvs+deblock", "favor_inter")  # FFmpeg's default, and plain copying
 SLICES = {"one slice": [], "4 slices": ["slice-mode=n-slices", "num-slices=4"]}
 
 
@@ -51,28 +58,57 @@ def packets_of(source: Source, encoder: list[str], more: tuple[str, ...] = ()) -
     return packets
 
 
-def score(source: Source, packets: list[bytes], seed: int, keys: dict[str, str]) -> float:
-    random, stamps = Random(seed), [rtp.Packet.parse(each).timestamp for each in packets]
-    ends = stamps[0], stamps[-1]  # these frames are spared, so that both ends are known
-    kept = (
-        p for p, at in zip(packets, stamps, strict=True) if random.random() > LOSS or at in ends
-    )
-    receiver = Receiver(scenarios.load(None, keys), from_file=True)
-    pairs = zip(source, replay(receiver, ((0, each) for each in kept)), strict=True)
-    return mean(psnr(mse(picture.y, shown.picture.y)) for picture, shown in pairs)
+def thinned(packets: list[bytes], seed: int) -> list[rtp.Packet]:
+    """The first and last frames are spared, so that both ends are known."""
+    random, parsed = Random(seed), [*map(rtp.Packet.parse, packets)]
+    ends = parsed[0].timestamp, parsed[-1].timestamp
+    return [each for each in parsed if random.random() > LOSS or each.timestamp in ends]
+
+
+def by_us(packets: list[rtp.Packet]) -> Iterator[Picture]:
+    receiver = Receiver(scenarios.load(), from_file=True)
+    return (shown.picture for shown in replay(receiver, ((0, each.pack()) for each in packets)))
+
+
+def by_ffmpeg(packets: list[rtp.Packet], fps: float, concealment: str) -> Iterator[Picture]:
+    """It also gets the start of a slice whose end is lost. A frame that it drops is repeated."""
+    codec, pictures = av.CodecContext.create("h264", "r"), {}
+    codec.thread_count, codec.options = 1, {"ec": concealment, "flags2": "+showall"}
+    for stamp, group in groupby(packets, attrgetter("timestamp")):
+        stream, follows = b"", None
+        for each in group:
+            data = each.payload
+            if data[0] & 31 != FU_A:
+                stream += b"\0\0\1" + data
+            elif data[1] & 128:
+                stream += b"\0\0\1" + bytes([data[0] & 0xE0 | data[1] & 31]) + data[2:]
+            elif each.sequence == follows:
+                stream += data[2:]
+            else:
+                continue
+            follows = (each.sequence + 1) % rtp.SEQUENCE_SPAN
+        number = round((stamp - packets[0].timestamp) % rtp.TIMESTAMP_SPAN * fps / rtp.CLOCK_HZ)
+        with suppress(av.FFmpegError):
+            for frame in codec.decode(av.Packet(stream)) if stream else ():
+                pictures[number] = Picture.view(frame).copy()
+    return (pictures[max(n for n in pictures if n <= frame)] for frame in range(FRAMES))
+
+
+def score(source: Source, pictures: Iterator[Picture]) -> float:
+    return mean(psnr(mse(a.y, b.y)) for a, b in zip(source, pictures, strict=True))
 
 
 def main(clips: list[str]) -> None:
-    rows = [[f"{LOSS:.0%} loss", "FFmpeg's, dB", "our gain"]]
+    rows = [[f"{LOSS:.0%} loss", *CONCEALMENTS, "ours", "over FFmpeg's best"]]
     for clip, (name, encoder) in product(clips, SLICES.items()):
         source = open_source(scenarios.load(None, {"source.path": clip, "source.frames": FRAMES}))
-        packets = packets_of(source, encoder)
-        stock, ours = (
-            [score(source, packets, n, keys) for n in range(SEEDS)]
-            for keys in ({"scheme": "plain"}, {})
-        )
-        gain = estimate([a - b for a, b in zip(ours, stock, strict=True)])
-        rows.append([f"{Path(clip).stem}, {name}", f"{mean(stock):.2f}", f"{gain:+.2f}"])
+        packets, fps = packets_of(source, encoder), float(source.format.fps)
+        kept = [thinned(packets, seed) for seed in range(SEEDS)]
+        ours = [score(source, by_us(each)) for each in kept]
+        stock = [[score(source, by_ffmpeg(each, fps, ec)) for each in kept] for ec in CONCEALMENTS]
+        gain = estimate([a - b for a, b in zip(ours, max(stock, key=mean), strict=True)])
+        means = (f"{mean(each):.2f}" for each in (*stock, ours))
+        rows.append([f"{Path(clip).stem}, {name}", *means, f"{gain:+.2f}"])
     print_table(rows)
 
 

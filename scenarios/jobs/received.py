@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ _AS_STORED = dict.fromkeys(("source.size", "source.fps", "source.frames", "sourc
 
 
 class Stored:
-    """A receiver's own results, if the path is its folder."""
+    """A receiver's own results, if the path is its folder or the video in that."""
 
     def __init__(self, path: Path) -> None:
         self.report, self.rows, self.video = dict[str, Any](), list[dict[str, Any]](), path
@@ -26,6 +27,9 @@ class Stored:
             self._read(path)
         elif not (path.is_file() or numbered_files(str(path))):
             raise BadInput(f"{path} does not exist")
+        elif path.name == folder.RECEIVED:  # the report beside it says how its frames are numbered
+            with suppress(BadInput):
+                self._read(path.parent)
         if (
             path.name in (folder.MOVIE, folder.RECEIVED_MOVIE)
             and (path.parent / folder.PAGE).exists()

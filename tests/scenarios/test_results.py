@@ -1,4 +1,5 @@
 import csv
+import shutil
 
 import av.filter
 import numpy as np
@@ -135,10 +136,12 @@ def test_duplicates_and_reordering_leave_the_pictures_and_the_accounts_alone():
 
 def test_score_gives_a_runs_own_figures_from_its_video(out, tmp_path):
     words = ["score", out / "received.y4m", "carphone", "--out", tmp_path]
-    assert "ends 80 frames early" in command(*words[:-1], tmp_path / "held").stdout
-    assert command(*words, "--set", "source.frames=40").returncode == 0
-    for field in ("psnr_y_mean", "ssim_mean", "worst_frame", "frames"):
-        assert report_in(tmp_path)[field] == report_in(out)[field]
+    assert "paired in order" in command(*words).stdout
+    alone = shutil.copy(out / "received.y4m", tmp_path / "alone.y4m")
+    assert "ends 80 frames early" in scenarios.score(alone, "carphone").report["warnings"][0]
+    for report in (report_in(tmp_path), scenarios.score(alone, small()).report):
+        for field in ("psnr_y_mean", "ssim_mean", "worst_frame", "frames"):
+            assert report[field] == report_in(out)[field]
 
 
 def test_score_pairs_the_right_frames_after_a_late_join_at_another_frame_rate(tmp_path):
