@@ -2,12 +2,15 @@
 
 import contextlib
 import json
+import os
 import socket
 import subprocess
 import sys
 import time
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import av
 import numpy as np
@@ -35,10 +38,20 @@ def trial(**values):
     return Trial(small(**{"sender__feedback": False} | values))
 
 
+@cache
+def _forker():
+    """It ends with its standard input, and so with this process."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-P", ROOT / "tests/forker.py"], **pipes)
+
+
 def command(*words, cwd=None, timeout=120):
-    return subprocess.run(
-        [FRAMEMEND, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=timeout
-    )
+    words, forker = [*map(str, words)], _forker()
+    with NamedTemporaryFile("r") as out, NamedTemporaryFile("r") as errors:
+        job = words, str(cwd or Path.cwd()), dict(os.environ), [out.name, errors.name], timeout
+        print(json.dumps(job), file=forker.stdin, flush=True)
+        status = int(forker.stdout.readline())
+        return subprocess.CompletedProcess(words, status, out.read(), errors.read())
 
 
 def sets(values):

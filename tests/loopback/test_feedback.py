@@ -14,7 +14,7 @@ from framemend.sender.stream import Stream
 
 KEYS = {
     "source.size": "64x48",
-    "source.frames": 105,
+    "source.seconds": 7,
     "receiver.delay_ms": 1200,
     "channel.snr_db": -3,
     "channel.timeline": [{"at_s": 0.5, "snr_db": 30}],

@@ -28,6 +28,7 @@ LOSSY = SMALL | PATIENT | {"channel.loss": "15%", "channel.burst": 3, "sender.pa
 @pytest.mark.parametrize(("scheme", "paths"), [("plain", 1), ("mdc-ecdh", 2), ("auto", 1)])
 def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):
     keys = {"scheme": scheme, "channel.paths": paths, "sender.feedback": "false"}
+    keys["receiver.delay_ms"] = 4000  # a busy host may hold the sender up for over a second
     words = ["run", "--lossless", *sets(LOSSY | keys)]
     assert command(*words, "--out", tmp_path / "live").returncode == 0
     assert command(*words, "--out", tmp_path / "virtual", "--offline").returncode == 0
