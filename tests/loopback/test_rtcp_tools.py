@@ -81,7 +81,8 @@ def test_tshark_reads_our_feedback_and_it_names_the_lost_packets(tmp_path, start
     assert set(texts(rows, "rtcp.length_check")) <= {"1", "True"}
     assert set(numbers(there, "rtcp.pt")) - ({APP} if scheme == "auto" else set()) == {SR, SDES}
     assert set(numbers(back, "rtcp.pt")) == {RR, SDES, NACK, PLI, BYE}
-    assert set(numbers(back, "rtcp.rtpfb.fmt")) == set(numbers(back, "rtcp.psfb.fmt")) == {1}
+    assert set(numbers(back, "rtcp.rtpfb.fmt")) == ({1, 11} if scheme == "auto" else {1})
+    assert set(numbers(back, "rtcp.psfb.fmt")) == {1}
     assert set(texts(rows, "rtcp.sdes.text")) == {"fm"}
     assert set(texts(rows, "rtcp.app.name")) <= {"FMND"}
 
@@ -99,7 +100,10 @@ def test_tshark_reads_our_feedback_and_it_names_the_lost_packets(tmp_path, start
     asked = {number % SPAN for number in numbers(back, "rtcp.rtpfb.nack_pid")}
     resent = [(int.from_bytes(data[:2]), data[2:]) for data in payloads(copies, "rtp.payload")]
     repaired = {number for number, _ in resent}
-    assert set(numbers(back, "rtcp.mediassrc")) == set(numbers(media, "rtp.ssrc"))
+    (ssrc,) = set(numbers(media, "rtp.ssrc"))
+    for row in back:  # tshark 4.0 takes any word of an arrival report for a media source too
+        named, kinds = numbers([row], "rtcp.mediassrc"), numbers([row], "rtcp.rtpfb.fmt")
+        assert sum(each != ssrc for each in named) <= kinds.count(11)
     assert not set(numbers(copies, "rtp.ssrc")) & set(numbers(media, "rtp.ssrc"))
     assert asked <= lost and asked & repaired
     if scheme == "nack":
