@@ -1,6 +1,6 @@
 """A long live run of a looped sample: each process's memory, and the play-out clock's drift.
 
-python benchmarks/soak.py [--minutes 10] [--scheme auto] [--scenario cellular]
+python benchmarks/soak.py [--minutes 10] [--scheme auto] [--scenario cellular] [--size WxH]
 
 It needs Linux, and 400 MB of temporary disk space a minute.
 """
@@ -36,6 +36,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=int, default=10)
     parser.add_argument("--scheme", default="auto")
     parser.add_argument("--scenario", default="cellular")
+    parser.add_argument("--size", help="a smaller picture, for a slow host")
     arguments, memory = parser.parse_args(), {}
 
     def on_progress(frames: int) -> None:
@@ -44,7 +45,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         keys = {"source.seconds": 60 * arguments.minutes, "scheme": arguments.scheme}
-        scenario = scenarios.load(arguments.scenario, keys)
+        scenario = scenarios.load(arguments.scenario, keys | {"source.size": arguments.size})
         live.drive(scenario, Path(folder), threading.Event(), on_progress)
         # Frames are due by the heartbeat that was held up least, so that one must not wander.
         starts = defaultdict(lambda: math.inf)
@@ -57,7 +58,9 @@ def main() -> None:
     rows = [["minute", *(f"{noun} MB" for noun in live.ROLES.values()), "drift ms"]]
     for minute, held in memory.items():
         drift = f"{1000 * (starts[minute] - starts[0]):+.1f}"
-        rows.append([str(minute + 1), *(str(held[role]) for role in live.ROLES), drift])
+        rows.append(
+            [str(minute + 1), *(str(held.get(role, "ended")) for role in live.ROLES), drift]
+        )
     print_table(rows)
 
 

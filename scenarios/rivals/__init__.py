@@ -23,6 +23,7 @@ _RIVALS: dict[str, Rival] = {
     "webrtc": chromium.WEBRTC,
     "program": program.PROGRAM,
 }
+_HELD_UP_SHARE = 0.02
 _BY_BLOCK = ("count", "region")  # these loss models read our header extension
 
 
@@ -84,6 +85,11 @@ def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
         warnings.append(
             f"It sent {best.wire_kbps:.0f} kbit/s for a budget of "
             f"{stage.scenario.sender.wire_kbps:g}, so this is no even contest."
+        )
+    if take.traffic.held_up > _HELD_UP_SHARE * stage.reel.expected_frames:
+        warnings.append(
+            f"This host was too busy to hand it {take.traffic.held_up} frames on time, so its "
+            "figures may be too low. Use a calmer host, or a smaller source.size."
         )
     if not any(each.frame >= 0 for each in take.played()):
         warnings.append("It delivered no picture of the clip.")

@@ -28,7 +28,7 @@ from .take import Stage, Traffic
 _Result = TypeVar("_Result")
 
 PATIENCE_S = 20.0  # for a program to start, and with one that has fallen silent
-_POLL_S = 0.05
+_POLL_S, _HELD_UP_S = 0.05, 0.01
 _PORTS = range(10_000, 32_000, 2)  # below those that the kernel hands out; even, as RTP's are
 _next_port = count(random.randrange(len(_PORTS)))
 
@@ -49,6 +49,7 @@ class Crossing:
         self.folder = Path(tempfile.mkdtemp(prefix="take-", dir=stage.spool))
         self.starts_at = math.inf  # the capture of frame 0
         self.cpu_s: float | None = None
+        self._held_up = 0
         self._meter, self._done = Meter(), threading.Event()
         self._there = SettlingRouter(stage.scenario, record=True, meter=self._meter)
         self._back = SettlingRouter(stage.scenario, beside=self._there)
@@ -87,6 +88,8 @@ class Crossing:
             if frame == max(-before, -1):
                 cpu_s = self.programs.cpu_s()
             await asyncio.sleep(max(self.starts_at + frame * reel.frame_s - time.monotonic(), 0))
+            lag_s = time.monotonic() - self.starts_at - frame * reel.frame_s
+            self._held_up += 0 <= frame < length and lag_s > _HELD_UP_S
             if frame == length:
                 self._counts = deepcopy(self._counts)
                 if cpu_s is not None and (now_s := self.programs.cpu_s()):
@@ -117,4 +120,6 @@ class Crossing:
 
     def traffic(self) -> Traffic:
         link, losses = self._meter.rows[: self._reel.expected_frames], self._there.recording()
-        return Traffic(*self._counts, link, pattern_text(losses), self._there.least_delay_s)
+        return Traffic(
+            *self._counts, link, pattern_text(losses), self._there.least_delay_s, self._held_up
+        )

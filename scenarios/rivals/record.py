@@ -17,7 +17,7 @@ from .take import Stage, Take
 
 
 def write(stage: Stage, take: Take, figures: dict[str, Any]) -> None:
-    reel, (there, _, link, losses, _) = stage.reel, take.traffic
+    reel, (there, _, link, losses, *_) = stage.reel, take.traffic
     video, dropped = reel.format, sum(map(there.drops, ("loss", "queue")))
     session = messages.Session(
         width=video.width,

@@ -48,6 +48,7 @@ class Traffic(NamedTuple):
     link: list[LinkRow]
     losses: str
     one_way_s: float  # the least that a packet took
+    held_up: int = 0  # frames that were handed over late, as the host or the sender was busy
 
 
 @dataclass
