@@ -17,7 +17,8 @@ from support import ROOT, report_in
 SCENARIO = """scheme = "auto"
 source = { path = "my clip.mp4", frames = 45 }
 channel = { loss = "15%", burst = 3 }
-receiver = { delay_ms = 1000 }
+sender = { feedback = false } # only then are live and offline the same to the bit
+receiver = { delay_ms = 4000 }
 """
 pytestmark = [
     pytest.mark.slow,
