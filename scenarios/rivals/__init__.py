@@ -9,20 +9,29 @@ from typing import Any
 
 from ...common.errors import BadInput, BadSetting, FramemendError
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
+from ...common.table import Table
 from ...sender.settle import with_budget
 from ...sender.source import Source
 from ..drive.interrupt import INTERRUPTED
-from . import chromium, program, record, relay, screen
+from . import record, screen
 from .reel import Reel
 from .search import TOLERANCE, Scored, Search
 from .take import Rival, Stage
 
-_RIVALS: dict[str, Rival] = {
-    "srt": relay.SRT,
-    "rist": relay.RIST,
-    "webrtc": chromium.WEBRTC,
-    "program": program.PROGRAM,
-}
+_RIVALS: Table[Rival] = Table(
+    "scheme",
+    __name__,
+    {
+        name: (place, RIVALS[name].summary)
+        for name, place in {
+            "srt": "relay:SRT",
+            "rist": "relay:RIST",
+            "webrtc": "chromium:WEBRTC",
+            "program": "program:PROGRAM",
+        }.items()
+    },
+)
 _HELD_UP_SHARE = 0.02
 _BY_BLOCK = ("count", "region")  # these loss models read our header extension
 

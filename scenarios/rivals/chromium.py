@@ -227,4 +227,4 @@ def _prepare(stage: Stage, setting: Setting) -> Callable[[], Awaitable[Take]]:
     return partial(_take, stage, setting)
 
 
-WEBRTC = Rival(_missing, _version, _prepare, lambda _: [None], adapts=True)
+WEBRTC = Rival(_missing, _version, _prepare, lambda _: [None], adapts=True, picks_delay=True)

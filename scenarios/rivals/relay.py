@@ -2,7 +2,8 @@
 that differs from our schemes.
 
 The stream is coded beforehand, and each frame is handed over whole at its capture time. What comes
-out is noted with its time, and decoded afterwards as `plain` would.
+out is noted with its time, and decoded afterwards as `plain` or `copy` would. The second is what
+FFmpeg does with `-ec favor_inter`, which suits still scenes.
 """
 
 import asyncio
@@ -12,6 +13,7 @@ import shutil
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -29,6 +31,7 @@ from ...sender.transport.packetizer import PacketizedFrame
 from ..drive.offline import simulate
 from .crossing import PATIENCE_S, Crossing, free_port
 from .programs import printed_by
+from .search import has_limit
 from .take import Played, Rival, Setting, Stage, Take
 
 _GOPS = (30, 0, 90, 12, 5, 2)
@@ -62,7 +65,7 @@ def _srt_fec(scenario: Scenario) -> dict[str, float]:
 def _rist_haste(scenario: Scenario) -> dict[str, float]:
     """Told of a shorter round trip, it asks more often."""
     told_ms, delay_ms = max(round(scenario.receiver.delay_ms / 6), 5), scenario.receiver.delay_ms
-    options = f"rtt-min={told_ms}&rtt-max={told_ms}&congestion-control=0"
+    options = f"rtt-min={told_ms}&rtt-max={told_ms}"
     return {options: 0.9} if 1.5 * told_ms < _round_trip_ms(scenario) < delay_ms else {}
 
 
@@ -77,7 +80,10 @@ _SRT = _Tools(
     16,
     _srt_fec,
 )
-_RIST_URL = "buffer={delay_ms}&rtt-min={rtt_ms}&rtt-max={rtt_ms}&reorder-buffer={reorder_ms}"
+_RIST_URL = (
+    "buffer={delay_ms}&rtt-min={rtt_ms}&rtt-max={rtt_ms}&reorder-buffer={reorder_ms}"
+    "&congestion-control={limited}"
+)
 _RIST = _Tools(
     "rist-tools",
     "ristsender -p 1 -S 0 -v 3 -i udp://@{host}:{feed}"
@@ -161,15 +167,24 @@ async def _take(
         "preset": scenario.sender.preset,
         "undelivered_packets": len(every.keys() - times.keys()),
     }
-    played, coded = (partial(_decoded, stream, frames, each) for each in (times, every))
-    commands = crossing.programs.commands
-    return Take(
-        setting, crossing.traffic(), commands, crossing.cpu_s, played, coded, _GRACE_S, details
+    known = setting, crossing.traffic(), crossing.programs.commands, crossing.cpu_s
+    decoded = partial(_decoded, stream, frames)
+    take, *others = (
+        Take(
+            *known,
+            partial(decoded, times, conceal),
+            partial(decoded, every, conceal),
+            _GRACE_S,
+            details | {"conceal": conceal},
+        )
+        for conceal in ("ffmpeg", "copy")[: 2 if details["undelivered_packets"] else 1]
     )
+    return replace(take, alternatives=others)
 
 
 def _told(scenario: Scenario, setting: Setting) -> dict[str, object]:
-    """An engineer who sets RIST up knows the path's round trip, and whether it reorders."""
+    """An engineer who sets RIST up knows the path's round trip, whether it reorders, and whether
+    its rate is so limited that retransmissions should be held back."""
     channel, options = scenario.channel, scenario.rival.options or setting.options
     reorders = channel.reorder or (channel.jitter_ms and not channel.keep_order)
     return {
@@ -177,6 +192,7 @@ def _told(scenario: Scenario, setting: Setting) -> dict[str, object]:
         "delay_ms": max(round(scenario.receiver.delay_ms), 1),
         "rtt_ms": _round_trip_ms(scenario),
         "reorder_ms": 25 if reorders else 1,
+        "limited": int(has_limit(channel)),
         "options": f"&{options}" if options else "",
     }
 
@@ -196,12 +212,17 @@ class _Sieve(Router):
 
 
 def _decoded(
-    stream: Stream, frames: list[PacketizedFrame], times: dict[bytes, float]
+    stream: Stream, frames: list[PacketizedFrame], times: dict[bytes, float], conceal: str
 ) -> Iterator[Played]:
     """A frame is ready when the last of its delivered packets is."""
     lost = {datagram for frame in frames for datagram in frame.datagrams} - times.keys()
     sender, code = sender_for(stream.scenario, stream.session), replaying(f.coded for f in frames)
-    shown = simulate(sender, code, _Sieve(lost), Receiver(resolve({})))
+    shown = simulate(
+        sender,
+        code,
+        _Sieve(lost),
+        Receiver(resolve({"scheme": "plain", "receiver.conceal": conceal})),
+    )
     for frame, each in zip(frames, shown, strict=False):
         if came := [times[datagram] for datagram in frame.datagrams if datagram in times]:
             yield Played(each.frame, max(came), each.picture, each.lost_share)

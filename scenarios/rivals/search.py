@@ -113,9 +113,14 @@ class Search:
         for at in range(0, len(whole), step):
             prepared = [self._rival.prepare(stage, each) for each in whole[at : at + step]]
             for take in udp.run(_side_by_side(prepared)):
-                kbps = take.traffic.there.wire_bytes / 125 / stage.reel.seconds
-                score = screen.decibels(stage.reel, take.played(), screen.allowed_s(stage, take))
-                self.tried.append(Scored(take, kbps, score))
+                scores = map(self._score, [take, *take.alternatives])
+                self.tried.append(max(scores, key=lambda each: each.decibels))
+
+    def _score(self, take: Take) -> Scored:
+        reel, allowed_s = self._stage.reel, screen.allowed_s(self._stage, take)
+        kbps = take.traffic.there.wire_bytes / 125 / reel.seconds
+        allowed_s = math.inf if self._rival.picks_delay else allowed_s
+        return Scored(take, kbps, screen.decibels(reel, take.played(), allowed_s))
 
 
 async def _side_by_side(prepared: Sequence[Callable[[], Awaitable[Take]]]) -> list[Take]:

@@ -62,6 +62,8 @@ class Take:
     grace_s: float = 0.0  # added to our deadline
     details: dict[str, Any] = field(default_factory=dict)  # for the report
     warnings: list[str] = field(default_factory=list)
+    # The same packets through a decoder with other settings. The best is the one that counts.
+    alternatives: list["Take"] = field(default_factory=list)
 
 
 class Rival(NamedTuple):
@@ -76,4 +78,5 @@ class Rival(NamedTuple):
     # Other ways to set it up, each with the share of the wire rate that it leaves the encoder.
     variants: Callable[[Scenario], Mapping[str, float]] = lambda scenario: {}
     adapts: bool = False  # to a link's rate
+    picks_delay: bool = False  # so its takes are ranked with all the delay that they took
     check: Callable[[Scenario], None] = lambda scenario: None
