@@ -9,9 +9,7 @@ TRACES holds the files named in RECORDED. --set KEY=VALUE changes every run.
 """
 
 import argparse
-import json
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise, product
 from pathlib import Path
 from statistics import mean
@@ -21,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+import store
 from flows import Flow, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
@@ -90,16 +89,7 @@ class Bench:
         return {"source.path": str(next(self._clips.glob(f"{name}*")))} | self._extra
 
     def measure_all(self, runs: Sequence[Run]) -> Iterator[Keys]:
-        lines = self._keep.read_text().splitlines() if self._keep and self._keep.exists() else []
-        known = dict(map(json.loads, lines))
-        new = [run for run in runs if json.dumps(run) not in known]
-        with ProcessPoolExecutor(self._jobs) as pool:
-            for run, figures in zip(new, pool.map(measure, new), strict=True):
-                known[json.dumps(run)] = figures
-                if self._keep:
-                    with self._keep.open("a") as file:
-                        file.write(json.dumps([json.dumps(run), figures]) + "\n")
-        return (known[json.dumps(run)] for run in runs)
+        return iter(store.measure_all(measure, runs, self._keep, self._jobs))
 
     def steps(self) -> None:
         channels = {"clean": {}} | {f"outages, seed {n}": OUTAGES | {"seed": n} for n in (1, 2)}

@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 
+import store
 from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.scenarios.reports import plot
@@ -86,8 +87,7 @@ def measure(job: tuple[Keys, list[Keys]]) -> list[list[float]]:
 
 
 def measure_all(runs: list[Run], keep: Path | None, jobs: int | None) -> np.ndarray:
-    lines = keep.read_text().splitlines() if keep and keep.exists() else []
-    known, streams = dict(map(json.loads, lines)), dict[str, list[Keys]]()
+    known, streams = store.read(keep), dict[str, list[Keys]]()
     for name in dict.fromkeys(name for name in map(json.dumps, runs) if name not in known):
         stream, network = json.loads(name)
         streams.setdefault(json.dumps(stream), []).append(network)
@@ -100,9 +100,7 @@ def measure_all(runs: list[Run], keep: Path | None, jobs: int | None) -> np.ndar
         for (stream, networks), figures in zip(batches, pool.map(measure, batches), strict=True):
             new = {json.dumps((stream, n)): f for n, f in zip(networks, figures, strict=True)}
             known |= new
-            if keep:
-                with keep.open("a") as file:
-                    file.writelines(json.dumps(pair) + "\n" for pair in new.items())
+            store.append(keep, new)
     return np.array([known[json.dumps(run)] for run in runs])
 
 

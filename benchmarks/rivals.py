@@ -2,20 +2,19 @@
 
 python benchmarks/rivals.py CLIPS                    the grid's clips at 10 % loss; about two hours
 python benchmarks/rivals.py CLIPS --entries auto,srt some of ENTRIES
-python benchmarks/rivals.py CLIPS --case rfc8867     Foreman on a changing link; also: clean
+python benchmarks/rivals.py CLIPS --case rfc8867     Foreman on a changing link; -h has the others
 python benchmarks/rivals.py CLIPS --keep FILE        go on from the runs stored there
 
 Each clip has seeds of its own, so that one round meets four sets of outages.
 """
 
 import argparse
-import json
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
+import store
 from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.scenarios.reports import plot
@@ -24,10 +23,11 @@ from grid import CHANNELS, Keys, find_clips
 Run = tuple[str | None, Keys]  # a built-in, and keys
 
 TRIPS_MS, LOSSES = (20, 60, 200), ("10%", "10% in 50 ms")
+PRESETS = ("fast", "medium", "slow", "slower", "veryslow")
 ENTRIES: dict[str, Keys] = {
     **{name: {"scheme": name} for name in ("auto", "srt", "rist", "webrtc")},
     "webrtc+av1": {"scheme": "webrtc", "rival.codec": "av1"},
-    "auto-fast": {"scheme": "auto", "sender.preset": "fast"},
+    **{f"auto-{name}": {"scheme": "auto", "sender.preset": name} for name in PRESETS},
     "nack": {"scheme": "nack"},
     "nack+gcc": {"scheme": "nack", "sender.congestion": "gcc"},
 }
@@ -42,30 +42,23 @@ COLUMNS = {  # heading: format
 def measure(run: Run) -> dict[str, Any]:
     report = scenarios.run(scenario := scenarios.load(*run)).report
     rival, own = report["rival"] or {}, report["psnr_y_mean"]
+    ends = report["cpu_s"] or {}
     figures = (
         *(own, rival.get("psnr_y_any_delay", own), rival.get("psnr_y_coded"), report["wire_kbps"]),
         *(report["frame_delay_ms_p50"], report["frame_delay_ms_p95"], report["frozen_s"]),
-        *(rival.get("cpu_s"), report["wire_kbps"] / (scenario.sender.wire_kbps or 1) - 1),
+        *(
+            rival.get("cpu_s", ends.get("sender", 0) + ends.get("receiver", 0)),
+            report["wire_kbps"] / (scenario.sender.wire_kbps or 1) - 1,
+        ),
     )
     return dict(zip(COLUMNS, figures, strict=True)) | {"warnings": report["warnings"]}
 
 
-def measure_all(runs: list[Run], keep: Path | None, jobs: int) -> list[dict[str, Any]]:
-    known = dict(map(json.loads, keep.read_text().splitlines() if keep and keep.exists() else []))
-    new = [run for run in runs if json.dumps(run) not in known]
-    with ProcessPoolExecutor(jobs) as pool:
-        for run, figures in zip(new, pool.map(measure, new), strict=True):
-            known[json.dumps(run)] = figures
-            if keep:
-                with keep.open("a") as file:
-                    file.write(json.dumps([json.dumps(run), figures]) + "\n")
-    return [known[json.dumps(run)] for run in runs]
-
-
 def cells_of(case: str, clips: list[Keys], rounds: int) -> dict[tuple[str, int], list[Run]]:
     """By channel and round trip."""
-    if case == "rfc8867":
-        return {(case, 100): [(case, {"source.path": clips[0]["source.path"]})]}
+    if case.startswith("rfc8867"):
+        lossy = CHANNELS["10% in 50 ms"] if case.endswith("outages") else {}
+        return {(case, 100): [("rfc8867", {"source.path": clips[0]["source.path"]} | lossy)]}
     seeded = [clip | {"seed": n} for n, clip in enumerate(clips * rounds, start=1)]
     return {
         (loss, trip): [
@@ -85,7 +78,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--case", choices=["grid", "clean", "rfc8867"], default="grid")
+    parser.add_argument(
+        "--case", choices=["grid", "clean", "rfc8867", "rfc8867-outages"], default="grid"
+    )
     parser.add_argument("--clips", default="grid", help="grid, others, or part of a name")
     parser.add_argument("--entries", default="auto,srt,rist,webrtc,webrtc+av1")
     parser.add_argument("--rounds", type=int, default=1)
@@ -97,7 +92,7 @@ def main() -> None:
     cells, results = cells_of(arguments.case, clips, arguments.rounds), {}
     for entry in arguments.entries.split(","):
         runs = [(name, keys | ENTRIES[entry]) for each in cells.values() for name, keys in each]
-        figures = iter(measure_all(runs, arguments.keep, arguments.jobs))
+        figures = iter(store.measure_all(measure, runs, arguments.keep, arguments.jobs))
         results[entry] = {cell: [next(figures) for _ in each] for cell, each in cells.items()}
 
     first, *others = results

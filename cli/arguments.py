@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput
+from ..common.settings.live import without_password
 from ..common.settings.scenario import KEYS, Scenario
 from ..router.netem import parse as parse_netem
 from ..scenarios.files import load_from
@@ -42,7 +43,9 @@ def scenario_from(
     for pair in filter(None, sets or ()):
         key, equals, value = pair.partition("=")
         if not equals:
-            raise BadInput(f'--set: "{pair}" is not KEY=VALUE, such as channel.loss=10%')
+            raise BadInput(
+                f'--set: "{without_password(pair)}" is not KEY=VALUE, such as channel.loss=10%'
+            )
         if re.fullmatch(r"\"[^\"]*\"|'[^']*'", value):  # quoted as in a scenario file
             value = value[1:-1]
         values[key.strip().lower()] = value or None  # KEY= unsets the key

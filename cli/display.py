@@ -38,7 +38,9 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
     def update(what: str, done: int, total: int) -> None:
         nonlocal step
         if console.is_terminal:
-            bar.update(task, description=what, completed=min(done, total), total=total)
+            bar.update(
+                task, description=what, completed=min(done, total or done), total=total or done
+            )
             bar.start()
         elif what != step:
             console.out(what, highlight=False)

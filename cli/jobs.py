@@ -10,7 +10,7 @@ from ..scenarios.reports import words
 from . import display
 
 if TYPE_CHECKING:
-    from ..scenarios.jobs.run import Outcome
+    from ..scenarios.jobs.outcome import Outcome
 
 
 def carry_out(scenario: Scenario, schemes: Sequence[str] | None, out: Path, **how: Any) -> None:

@@ -149,14 +149,17 @@ def receive(
     lossless: Lossless = False,
     overwrite: Overwrite = False,
     wait: Wait = 300,
+    pipe: Annotated[
+        bool, flag("--pipe", "Write Y4M to standard output, and keep nothing without --out.")
+    ] = False,
 ) -> None:
     """Be the receiver alone, for one stream: ours, or another program's RTP."""
     from . import arguments, roles
 
     how = {"out": out, "lossless": lossless, "overwrite": overwrite, "wait_s": wait}
-    roles.receive(
-        arguments.scenario_from(scenario, sets), listen, capture=pcap, sdp_file=sdp, **how
-    )
+    output = roles.claim_output() if pipe else None
+    settings = arguments.scenario_from(scenario, sets)
+    roles.receive(settings, listen, capture=pcap, sdp_file=sdp, pipe=output, **how)
 
 
 @app.command()

@@ -1,6 +1,8 @@
 """`send`, `route` and `receive`: one process each, started by hand in any order."""
 
 import json
+import os
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -11,6 +13,7 @@ from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.patterns import pattern_text
 from ..common.settings.layers import changed, given
+from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire import sdp
@@ -32,11 +35,13 @@ def send(
 ) -> None:
     destination = Address.parse(to)
     from ..sender.process import serve
+    from ..sender.source.live import Live
     from ..sender.stream import Stream
 
     if not (only_ours or "sender.player_headers" in given(scenario)):
         scenario = changed(scenario, {"sender.player_headers": True})
-    stream = Stream(scenario)
+    source = Live(scenario.source) if is_live(scenario.source.path) else None
+    stream = Stream(scenario, source)
     sender, session = stream.sender(), stream.session
     sender.handshake.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
     if sdp_file:
@@ -76,7 +81,12 @@ def send(
             + ("" if trip_ms is None else f" The round trip was {trip_ms:.0f} ms.")
             + (f" {words.unheard(stream.scenario.sender.auto)}" if unheard else "")
         )
-    fail_if_stopped(INTERRUPTED if stop.is_set() else None, None)
+    if source and frames:
+        source.counts.dropped += counts.frames_dropped
+        print(words.captured(asdict(source.counts)).capitalize(), *source.notes)
+        fail_if_stopped(source.failure, None)
+    elif stop.is_set():
+        raise FramemendError(INTERRUPTED)
 
 
 def route(
@@ -157,7 +167,9 @@ def receive(
     address = Address.parse(listen) if listen else None
     if described and described.port and not listen:
         address = Address("::1" if described.ipv6 else udp.LOOPBACK, described.port)
-    out = out or new_folder("received")
+    if how["pipe"] and how["lossless"] and not out:
+        raise BadInput("--lossless with --pipe needs --out")
+    out = out or (None if how["pipe"] else new_folder("received"))
     with display.progress() as progress:
         reception = Reception(scenario, described, out, progress=progress, **how)
         if capture:
@@ -172,8 +184,20 @@ def receive(
             raise BadInput("say what to receive: --listen HOST:PORT, --sdp FILE or --pcap FILE")
     for result in outcome.results.values():
         display.print_reception(result.report)
+        assert out
         print(f"watch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")
+    if outcome.notes:
+        print(*outcome.notes)
     fail_if_stopped(outcome.failure, out if outcome.results else None)
+
+
+def claim_output() -> int:
+    """Standard output, for pictures alone. Whatever is printed goes to standard error."""
+    if sys.stdout.isatty():
+        raise BadInput("--pipe writes video; send it to a player, as in: ... --pipe | ffplay -")
+    output = os.dup(1)
+    os.dup2(2, 1)
+    return output
 
 
 def _create(path: Path, overwrite: bool) -> IO[bytes]:

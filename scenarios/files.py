@@ -15,6 +15,7 @@ from ..common import plugins
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadInput, BadSetting, one_of
 from ..common.marks import MARKS
+from ..common.settings import live
 from ..common.settings.layers import flatten, given, overlay, resolve
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import SCHEMES
@@ -96,8 +97,8 @@ def _read(name: str) -> dict[str, Any]:
     if not path.is_file():
         if name.lower() not in built_in():
             raise BadInput(
-                f'"{name}" is neither a scenario file nor a built-in scenario; '
-                + one_of(name, built_in())
+                f'"{live.without_password(name)}" is neither a scenario file nor a built-in '
+                "scenario; " + one_of(name, built_in())
             )
         path = built_in()[name.lower()]
     suffix = path.suffix.lower()
@@ -143,7 +144,8 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
 
 def _with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     def move(path: str) -> str:
-        return str(folder / os.path.expanduser(path))  # noqa: PTH111
+        file = str(folder / os.path.expanduser(path))  # noqa: PTH111
+        return path if live.is_named(path) and not os.path.isfile(file) else file  # noqa: PTH113
 
     home = values.get("rival.folder")  # no input, so it is not among `files_named`
     return with_files(values, move) | (

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..common.errors import BadInput
 from ..common.settings.layers import given
+from ..common.settings.live import without_password
 from ..common.settings.scenario import KEYS, Scenario
 
 FORMAT = 2
@@ -56,6 +57,7 @@ def from_format_1(values: Mapping[str, Any]) -> dict[str, Any]:
 def as_stored(scenario: Scenario) -> dict[str, Any]:
     """Every key. A way back that follows changing delays has no one delay to state."""
     tables = scenario.model_dump(exclude_none=True)
+    tables["source"]["path"] = without_password(scenario.source.path)
     if (scenario.channel.timeline or scenario.channel.trace) and "reply.delay_ms" not in given(
         scenario
     ):

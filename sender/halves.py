@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ..common.picture import VideoFormat
 from ..common.settings.layers import announced
+from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario, framing_of
 from ..common.timing import timing
 from ..common.wire.messages import Session
@@ -35,6 +36,7 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
         side_parameter_sets=coder.side_parameter_sets,
         expected_frames=frames,
         paced=scenario.sender.congestion != "none",
+        live=is_live(scenario.source.path),
         keys=announced(scenario),
     )
 
@@ -66,13 +68,14 @@ def sender_for(
         Pacer(
             interval_s if session.still else spread_s,
             settings.peak_kbps,
-            causal=causal,
+            causal=causal or session.live,
             by_size=bool(governor),
         ),
         target_bytes=target_bytes,
         control=control,
         retransmitter=retransmitter,
-        delay_s=delay_ms / 1000 if causal else None,
+        delay_s=delay_ms / 1000,
+        causal=causal,
         governor=governor,
     )
 

@@ -1,7 +1,8 @@
 """Settling what a scenario left open: keys whose defaults depend on the source or the channel.
 
 It happens once, before the stream is built, and may code the first few frames as a trial. A causal
-sender has not seen those yet, so it tries made-up ones, which also loads its parts in good time.
+sender, or one with a live source, has not seen those yet. It tries made-up ones, which also loads
+its parts in good time.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
 from ..common.settings.layers import changed, given
+from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
@@ -55,7 +57,8 @@ def settle(asked: Scenario, source: Source) -> Settled:
     video = source.format
     scenario = _with_defaults(asked, video)
     causal = scenario.sender.speaks_rtcp
-    opening = list(islice(_made_up(video) if causal else source, _TRIAL_FRAMES))
+    unseen = causal or is_live(scenario.source.path)
+    opening = list(islice(_made_up(video) if unseen else source, _TRIAL_FRAMES))
     sender, mark, is_h264 = scenario.sender, scenario.mark, scenario.sender.codec == "h264"
     kbps = sender.wire_kbps if is_h264 else None
     # Frames of a block codec depend on no others, so none ranks as a key frame.
@@ -81,7 +84,7 @@ def settle(asked: Scenario, source: Source) -> Settled:
             scenario = changed(scenario, plan.keys_for(best))
             schedule = replace(schedule, gop=scenario.sender.gop)
             choice["damaged_share"] = best.damaged_share
-    trial = _try(scenario, video, schedule, opening) if kbps or causal else []
+    trial = _try(scenario, video, schedule, opening) if kbps or unseen else []
 
     if mark.kind != "none":
         if mark.frames == "key" and not is_h264:

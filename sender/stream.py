@@ -8,6 +8,7 @@ from itertools import repeat
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
 from ..common.settings.layers import announced, changed, flatten, resolve
+from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.wire import messages, rtp
 from .auto.channel import configured
@@ -45,7 +46,8 @@ class Stream:
         )
         self._fps, sender = float(source.format.fps), self.scenario.sender
         self._kbps = sender.wire_kbps if sender.codec == "h264" else None
-        self._frames = None if sender.speaks_rtcp else source.expected_frames  # as far as it knows
+        unseen = sender.speaks_rtcp or is_live(scenario.source.path)
+        self._frames = None if unseen else source.expected_frames  # as far as it knows
         coder = Coder(self.scenario, source.format, self.schedule, settled.first, (), repeat(None))
         self.session = session_for(self.scenario, source.format, coder, self._frames or 0)
         self._still: list[PacketizedFrame] = []

@@ -44,8 +44,13 @@ class Session(_Fields):
     expected_frames: _Count  # 0 if the sender does not know
     first_sequences: tuple[_Count, ...] = ()  # of `ssrcs`, from a sender that wants RTCP
     paced: bool = False  # under congestion control: it wants arrival times, and may skip frames
+    live: bool = False  # of a live source: each frame is captured in its time, and may be skipped
     keys: dict[str, str | int | float | bool | None]  # of the scenario: scheme, codec and mark
     frame: _Count | None = None
+
+    @property
+    def may_skip(self) -> bool:
+        return self.paced or self.live
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:

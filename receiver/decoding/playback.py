@@ -111,7 +111,7 @@ class Playback:
         is_h264, side_sets = scenario.sender.codec == "h264", session.side_parameter_sets
         late_repair = settings.late_repair and is_h264 and not settings.freeze
         may_be_early = scenario.parity.code == "none" and not (side_sets or parts.needs_motion)
-        may_be_early &= not (scenario.sender.retransmit or settings.freeze or session.paced)
+        may_be_early &= not (scenario.sender.retransmit or settings.freeze or session.may_skip)
         may_be_early &= not stream.third_party  # its frames come whole, and are due at once
         history = early.HISTORY if may_be_early else 0
         if late_repair:  # a packet can come back for as long as FEC covers it, and then some

@@ -211,7 +211,9 @@ class Transport:
                 raise Malformed("another session")
             if message.frame is not None:
                 # A causal sender's heartbeat leaves before it knows that there is such a frame.
-                self._note_frame(now, message.frame, exists=not session.first_sequences)
+                self._note_frame(
+                    now, message.frame, exists=not (session.first_sequences or session.live)
+                )
                 self.clock.witness(now, message.frame)
                 self._synced = True
             elif self.clock.start < math.inf:

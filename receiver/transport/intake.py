@@ -43,7 +43,7 @@ class Intake:
         self._blocks = {rtp.MEDIA: math.prod(video.grid(scenario.sender.block_side))}
         self._blocks[rtp.SIDE] = math.prod(video.halved().macroblocks)
         self.completions = Completions(self._blocks[rtp.MEDIA])
-        self._skips = Skips(len(self._ssrcs)) if stream.session.paced else None
+        self._skips = Skips(len(self._ssrcs)) if stream.session.may_skip else None
 
     def frame_of(self, packet: rtp.Packet) -> int:
         """Raises Malformed for a packet that is not this stream's."""

@@ -1,8 +1,8 @@
 """One of a live run's three processes: python -m framemend.scenarios.drive.child ROLE SPOOL
 
 It reads its scenario from standard input, then the port to send to, each as a line of JSON, and
-answers in lines of JSON. The end of standard input tells it to stop. That also happens when the
-launcher is killed, so no child outlives it.
+answers in lines of JSON. A live source's descriptor comes between the two. The end of standard
+input tells it to stop. That also happens when the launcher is killed, so no child outlives it.
 """
 
 import asyncio
@@ -14,16 +14,18 @@ import math
 import os
 import sys
 import threading
+import time
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...common import udp
-from ...common.errors import FramemendError
+from ...common.errors import BadInput, FramemendError
 from ...common.host import CoreShare
 from ...common.patterns import pattern_text
 from ...common.settings.layers import resolve
+from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
 from .journal import Journal
@@ -60,23 +62,34 @@ def _stop_at_end_of_input() -> threading.Event:
 async def _send(scenario: Scenario, spool: Path) -> None:
     from ...sender.process import serve
     from ...sender.stream import Stream
+    from . import captured
 
-    stream = Stream(scenario)
+    source, stop, port = None, None, 0
+    if is_live(scenario.source.path):  # opened last, so that little of it goes by unsent
+        from ...sender.source.live import Live
+
+        pipe, port, stop = _hear(), _hear(), _stop_at_end_of_input()
+        source = Live(scenario.source, stop, pipe)
+    stream = Stream(scenario, source)
     sender, code = stream.sender(), stream.coder(threaded=True)
-    to, cores = Address(LOOPBACK, _hear()), CoreShare(receiver=False)
-    with closing(Journal(spool, "sender")) as journal:
+    to, cores = Address(LOOPBACK, port if source else _hear()), CoreShare(receiver=False)
+    with (
+        closing(Journal(spool, "sender")) as journal,
+        captured.keeping(source, spool) if source else contextlib.nullcontext(),
+    ):
 
         def note(frame: "SentFrame") -> None:
             if frame.frame == 0:
                 cores.keep_to_own()
             elif sender.falling_behind:  # a source that is costly to decode
                 cores.take_both()
-            journal.add("frame", asdict(frame))
-            journal.add("counts", asdict(sender.counts))
+            journal.add("frame", vars(frame), at_once=False)
+            journal.add("counts", vars(sender.counts))
 
-        stop = _stop_at_end_of_input()
+        stop, idle_s = stop or _stop_at_end_of_input(), time.process_time()
         await serve(sender, code, to=to, wait_s=math.inf, stop=stop, on_frame=note)
-        journal.add("counts", asdict(sender.counts))
+        journal.add("counts", vars(sender.counts))
+        journal.add("cpu", time.process_time() - idle_s)
 
 
 async def _route(scenario: Scenario, spool: Path) -> None:
@@ -86,7 +99,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
 
     CoreShare(receiver=False).keep_to_own()
     router = Router(scenario, record=True, meter=(meter := Meter()))
-    to = Address(LOOPBACK, _hear())
+    to, idle_s = Address(LOOPBACK, _hear()), time.process_time()
     serving = asyncio.create_task(
         serve(
             router,
@@ -104,6 +117,7 @@ async def _route(scenario: Scenario, spool: Path) -> None:
             journal.take("link", meter.rows)
             journal.add("counts", asdict(router.counts))
         journal.add("losses", pattern_text(router.recording()))
+        journal.add("cpu", time.process_time() - idle_s)
     await serving
 
 
@@ -113,10 +127,12 @@ async def _receive(scenario: Scenario, spool: Path) -> None:
     from .recorder import Recorder
 
     CoreShare(receiver=True).keep_to_own()
-    receiver = Receiver(scenario)
+    receiver, idle_s = Receiver(scenario), None
     with closing(Recorder(spool, receiver)) as recorder:
 
         def note(shown: "Shown", slow: bool) -> None:
+            nonlocal idle_s
+            idle_s = idle_s or time.process_time()  # its parts have been loaded
             recorder.on_shown(shown, slow)
             _tell(shown=min(shown.frame + 1, receiver.counts.frames_sent))
 
@@ -130,6 +146,7 @@ async def _receive(scenario: Scenario, spool: Path) -> None:
             on_shown=note,
             on_datagram=recorder.on_datagram,
         )
+        recorder.journal.add("cpu", idle_s and time.process_time() - idle_s)
 
 
 def main(role: str, spool: str, terminal: str | None = None) -> int:
@@ -141,7 +158,7 @@ def main(role: str, spool: str, terminal: str | None = None) -> int:
         udp.run(serve(resolve(_hear()), Path(spool)))
     except (FramemendError, OSError) as error:
         print(error, file=sys.stderr)
-        return 1
+        return 2 if isinstance(error, BadInput) else 1
     finally:
         if terminal and os.getppid() != launcher:
             with contextlib.suppress(OSError):

@@ -15,8 +15,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...common.errors import FramemendError
+from ...common.errors import BadInput, FramemendError
 from ...common.settings.layers import given
+from ...common.settings.live import descriptor, is_live, title
 from ...common.settings.scenario import Scenario
 
 _POLL_S = 0.02
@@ -33,6 +34,8 @@ class _Child:
             # -P keeps the user's folder off the import path. In a session of its own, the child
             # does not get the terminal's Ctrl-C, and stops when its turn comes.
             terminal = (os.dup(2),) if role == "route" and os.name == "posix" else ()
+            reads_live = role == "send" and is_live(scenario.source.path)
+            pipe = _pipe_of(scenario) if reads_live else ()
             self._process = subprocess.Popen(
                 [
                     sys.executable,
@@ -43,18 +46,20 @@ class _Child:
                     str(spool),
                     *map(str, terminal),
                 ],
-                pass_fds=terminal,
+                pass_fds=(*terminal, *pipe),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=errors,
                 bufsize=0,
                 start_new_session=True,
             )
-        for descriptor in terminal:
-            os.close(descriptor)
+        for each in (*terminal, *pipe):
+            os.close(each)
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
         self.tell(given(scenario))
+        if reads_live:
+            self.tell(next(iter(pipe), None))
 
     def tell(self, value: Any) -> None:
         assert self._process.stdin
@@ -66,14 +71,16 @@ class _Child:
         return self._process.poll() is None
 
     @property
-    def failure(self) -> str | None:
+    def failure(self) -> FramemendError | None:
         status = self._process.poll()
         if not status:
             return None
         if status < 0:
-            return f"the {self._noun} was killed by signal {-status}"
+            return FramemendError(f"the {self._noun} was killed by signal {-status}")
         said = self._errors.read_text(errors="replace").strip().rpartition("\n")[2]
-        return f"the {self._noun} failed: {said or f'exit status {status}'}"
+        if status == 2 and said:
+            return BadInput(said)
+        return FramemendError(f"the {self._noun} failed: {said or f'exit status {status}'}")
 
     def stop(self, meanwhile: Callable[[], None]) -> None:
         assert self._process.stdin
@@ -99,6 +106,14 @@ class _Child:
         for line in self._process.stdout or ():
             with contextlib.suppress(ValueError, TypeError):  # a library's own print
                 self.news.update(json.loads(line))
+
+
+def _pipe_of(scenario: Scenario) -> tuple[int, ...]:
+    number = descriptor(scenario.source.path)
+    try:
+        return () if number is None else (os.dup(number),)
+    except OSError:
+        raise BadInput(f"{title(scenario.source.path)} is not open") from None
 
 
 def drive(
@@ -137,4 +152,4 @@ def drive(
         for child in children:
             child.stop(report_progress)
         if failure := first_failure or next((c.failure for c in children if c.failure), None):
-            raise FramemendError(failure)
+            raise failure

@@ -41,6 +41,8 @@ class Measured:
         self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
         self.losses: str | None = latest(spool, "router", "losses")
         self.rival: dict[str, Any] | None = latest(spool, "router", "rival")
+        times = ((role, latest(spool, role, "cpu")) for role in ("sender", "router", "receiver"))
+        self.cpu_s: dict[str, float] = {role: round(s, 2) for role, s in times if s is not None}
         self.with_late_packets = set(entries(spool, "receiver", "late"))
         self.third_party = bool(latest(spool, "receiver", "third party"))
         if self.shown:

@@ -1,6 +1,5 @@
 """Writes down what a receiver shows, to be scored once the stream no longer needs the host."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -21,22 +20,22 @@ class Recorder:
         self._spool = spool
         self._previous: Picture | None = None
         self._receiver = receiver
-        self._journal = Journal(spool, "receiver")
+        self.journal = Journal(spool, "receiver")
         self._pictures = (spool / PICTURES).open("wb")
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
         """Kept for a capture file, and to be played again to a receiver that ignores the mark."""
-        self._journal.add("arrival", (now, datagram), at_once=False)
+        self.journal.add("arrival", (now, datagram), at_once=False)
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
         if self._previous is None and (stream := self._receiver.transport.stream):
-            self._journal.add("session", messages.pack(stream.session))
-            self._journal.add("third party", stream.third_party)
+            self.journal.add("session", messages.pack(stream.session))
+            self.journal.add("third party", stream.third_party)
             self._pictures.write(y4m.header(stream.video))
         y4m.append(self._pictures, shown.picture)
         self._pictures.flush()
         reading, nothing_new = shown.reading, shown.lost_share == 1 or shown.skipped
-        self._journal.add(
+        self.journal.add(
             "frame",
             {
                 "lost_share": shown.lost_share,
@@ -51,7 +50,7 @@ class Recorder:
         )
         self._previous = shown.picture
         if reading:
-            self._journal.add("marker", (shown.frame, np.packbits(reading.bits).tobytes()))
+            self.journal.add("marker", (shown.frame, np.packbits(reading.bits).tobytes()))
         if shown.damaged and shown.frame == 0:
             save_png(self._spool / "damaged.png", shown.damaged)
             if reading and (mark := self._receiver.playback.watermark):
@@ -60,15 +59,15 @@ class Recorder:
 
     def close(self) -> None:
         self._note_counts()
-        self._journal.close()
+        self.journal.close()
         self._pictures.close()
 
     def _note_counts(self) -> None:
         while self._receiver.transport.late_frames:
-            self._journal.add("late", self._receiver.transport.late_frames.pop())
+            self.journal.add("late", self._receiver.transport.late_frames.pop())
         for completion in self._receiver.transport.take_completions():
-            self._journal.add("complete", completion, at_once=False)
-        self._journal.add("counts", asdict(self._receiver.counts))
+            self.journal.add("complete", completion, at_once=False)
+        self.journal.add("counts", vars(self._receiver.counts))
 
 
 def save_png(path: Path, picture: Picture) -> None:

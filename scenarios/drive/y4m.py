@@ -24,8 +24,12 @@ def frame_bytes(video: VideoFormat) -> int:
     )
 
 
+def parts(picture: Picture) -> list[bytes | memoryview]:
+    return [_FRAME, *(np.ascontiguousarray(plane).data for plane in picture.planes)]
+
+
 def append(file: BinaryIO, picture: Picture) -> None:
-    file.writelines([_FRAME, *(np.ascontiguousarray(plane).data for plane in picture.planes)])
+    file.writelines(parts(picture))
 
 
 def write(path: Path, video: VideoFormat, pictures: Iterable[Picture]) -> None:

@@ -1,15 +1,17 @@
 """A receiver started on its own: it records what it shows, and reports what it can know."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
 from ...common import udp
 from ...common.errors import BadInput, FramemendError, Malformed
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from ...common.text import read_text
 from ...common.wire import sdp
 from ...receiver.core import Receiver
@@ -18,10 +20,11 @@ from ...receiver.process import serve
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
 from ..drive.offline import replay
+from ..drive.pipe import Pipe
 from ..drive.recorder import Recorder
 from ..reports import files, folder, report
 from .capture import Capture
-from .run import Outcome, Progress
+from .outcome import Outcome, Progress
 
 OnShown = Callable[[Shown, bool], None]
 _Feed = Callable[[Receiver, threading.Event, OnShown], None]
@@ -38,10 +41,11 @@ def read_sdp(path: Path) -> sdp.Described:
 class Reception:
     scenario: Scenario
     described: sdp.Described | None
-    out: Path
+    out: Path | None  # with none, nothing is kept
     lossless: bool
     overwrite: bool
     progress: Progress
+    pipe: int | None = None  # a descriptor, for Y4M
 
     def from_socket(
         self, listen: udp.Address, wait_s: float, on_listening: Callable[[udp.Address], None]
@@ -50,7 +54,7 @@ class Reception:
             how = {"on_listening": on_listening, "on_shown": on_shown}
             udp.run(serve(receiver, listen=listen, wait_s=wait_s, stop=stop, **how))
 
-        return self._record(Receiver(self.scenario, self.described), feed)
+        return self._receive(Receiver(self.scenario, self.described), feed, timed=True)
 
     def from_capture(self, path: Path, port: int | None) -> Outcome:
         capture = Capture(path, port, self.scenario, self.described)
@@ -64,28 +68,59 @@ class Reception:
                 raise capture.refusal(receiver.transport.refusal or receiver.transport.puzzle)
             receiver.playback.notes += capture.notes()
 
-        return self._record(Receiver(self.scenario, self.described, from_file=True), feed)
+        receiver = Receiver(self.scenario, self.described, from_file=True)
+        return self._receive(receiver, feed, timed=False)
 
-    def _record(self, receiver: Receiver, feed: _Feed) -> Outcome:
-        outcome, staging = Outcome(), folder.staged(self.out, overwrite=self.overwrite)
-        with stop_on_interrupt() as stop, staging as (spool, stage):
-            with closing(Recorder(spool, receiver)) as recorder:
+    def _receive(self, receiver: Receiver, feed: _Feed, *, timed: bool) -> Outcome:
+        if self.scenario.scheme in RIVALS:
+            raise BadInput(f"{self.scenario.scheme} is another program; use run or compare")
+        pipe = None if self.pipe is None else Pipe(self.pipe, receiver, timed=timed)
+        outcome, frames = Outcome(), 0
 
-                def note(shown: Shown, slow: bool) -> None:
-                    recorder.on_shown(shown, slow)
-                    stream = receiver.transport.stream
-                    expected = stream.session.expected_frames if stream else 0
-                    self.progress("receiving", shown.frame + 1, max(expected, shown.frame + 1))
+        def watch(stop: threading.Event, keep: OnShown) -> None:
+            def note(shown: Shown, slow: bool) -> None:
+                nonlocal frames
+                if pipe:
+                    pipe.on_shown(shown)
+                keep(shown, slow)
+                stream, frames = receiver.transport.stream, frames + 1
+                self.progress("receiving", frames, stream.session.expected_frames if stream else 0)
 
-                try:
-                    feed(receiver, stop, note)
-                except BadInput:
-                    raise
-                except FramemendError as error:
-                    outcome.failure = str(error)
-            if stop.is_set():
+            try:
+                feed(receiver, stop, note)
+            except BadInput:
+                raise
+            except FramemendError as error:
+                outcome.failure = str(error)
+            finally:
+                if pipe:
+                    pipe.close()
+            endless = (stream := receiver.transport.stream) and stream.session.live
+            if stop.is_set() and not (endless or (pipe and frames)):
                 outcome.failure = INTERRUPTED
 
+        with stop_on_interrupt() as stop:
+            if self.out:
+                self._record(receiver, outcome, partial(watch, stop))
+            else:
+
+                def forget(_shown: Shown, _slow: bool) -> None:
+                    receiver.transport.late_frames.clear()
+                    if pipe and pipe.closed.is_set():
+                        stop.set()
+
+                watch(stop, forget)
+        if pipe and frames:
+            outcome.notes = [*_piped(min(frames, receiver.counts.frames_sent), pipe)]
+            outcome.notes += [] if self.out else receiver.playback.notes
+        return outcome
+
+    def _record(
+        self, receiver: Receiver, outcome: Outcome, watch: Callable[[OnShown], None]
+    ) -> None:
+        with folder.staged(self.out, overwrite=self.overwrite) as (spool, stage):
+            with closing(Recorder(spool, receiver)) as recorder:
+                watch(recorder.on_shown)
             measured, scenario = Measured(spool), receiver.scenario
             if measured.shown:
                 result = report.build(
@@ -101,4 +136,11 @@ class Reception:
                     stopped=outcome.failure,
                     on_progress=lambda done: self.progress("video", done, len(measured.shown)),
                 )
-        return outcome
+
+
+def _piped(frames: int, pipe: Pipe) -> Iterator[str]:
+    yield f"{frames} frames were shown."
+    if pipe.closed.is_set():
+        yield "The reader closed the pipe."
+    elif pipe.left_out:
+        yield f"The reader was too slow for {pipe.left_out} of them, which were left out."

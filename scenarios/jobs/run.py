@@ -1,8 +1,8 @@
 """A run or a comparison from start to end: check, stream, score, write."""
 
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.layers import changed
+from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.wire import messages
@@ -26,31 +27,19 @@ from ..reports.result import Result
 from ..scoring import key_interval, vmaf
 from ..scoring.confidence import estimate
 from ..scoring.quality import mse, psnr
+from . import live_source
+from .outcome import Outcome, Progress
 
 _CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
 _STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")
 _MAX_SEEDS = 1000
 _RIVAL_COPIES = 5  # of the clip, that a rival's tries keep on disk
 
-Progress = Callable[[str, int, int], None]  # what is being done; frames done; frames in all
-
 
 class _Entry(NamedTuple):
     scenario: Scenario  # settled
     source: Source
     stream: Stream | None  # None for another program
-
-
-@dataclass
-class Outcome:
-    results: dict[str, Result] = field(default_factory=dict)  # by scheme
-    failure: str | None = None  # why the job stopped early; the results so far are kept
-    left_out: dict[str, str] = field(default_factory=dict)  # rivals, each with the reason
-    to_look_at: str = ""  # the name of the video or the sheet
-
-    @property
-    def interrupted(self) -> bool:
-        return self.failure == INTERRUPTED
 
 
 @dataclass(frozen=True)
@@ -71,24 +60,49 @@ class Job:
             raise BadInput("lossless pictures need an output folder")
         if not 1 <= self.seeds <= _MAX_SEEDS:
             raise BadInput(f"seeds = {self.seeds} is not allowed; use 1 to {_MAX_SEEDS}")
-        planned, outcome, runs = self._plan(scenario, schemes), Outcome(), dict[str, files.Run]()
-        for entry in planned.values() if self.vmaf else ():
-            vmaf.check(entry.source.format)
+        if not is_live(scenario.source.path):
+            return self._on_clip(scenario, schemes)
+        if schemes is not None or self.offline or scenario.scheme in RIVALS:
+            return self._on_recording(scenario, schemes)
+        how = {"overwrite": self.overwrite, "with_vmaf": self.vmaf, "lossless": self.lossless}
+        return live_source.stream(scenario, self.out, self.progress, capture=self.capture, **how)
+
+    def _on_recording(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
+        """A live source is recorded first, so that every scheme gets the same pictures."""
+        self._plan(changed(scenario, {"source.path": "carphone", "source.frames": 2}), schemes)
+        with TemporaryDirectory(prefix="framemend-") as spare:
+            home = self.out or Path(spare)
+            failure = live_source.record(scenario, home, self.progress, overwrite=self.overwrite)
+            clip = {"source.path": str((home / folder.CAPTURED).absolute()), "source.seconds": None}
+            outcome = self._on_clip(changed(scenario, clip), schemes)
+        outcome.failure = outcome.failure or failure
+        return outcome
+
+    def _ready(self, planned: dict[str, _Entry], left_out: dict[str, str]) -> dict[str, _Entry]:
+        """Without the rivals that are not installed, which go into `left_out`."""
         for name, entry in planned.items():
+            if self.vmaf:
+                vmaf.check(entry.source.format)
             if not entry.stream and (lacking := rivals.missing(entry.scenario)):
-                outcome.left_out[name] = lacking
-        if outcome.left_out.keys() == planned.keys():
-            raise FramemendError("; ".join(outcome.left_out.values()))
-        planned = {name: entry for name, entry in planned.items() if name not in outcome.left_out}
+                left_out[name] = lacking
+        if left_out.keys() == planned.keys():
+            raise FramemendError("; ".join(left_out.values()))
+        return {name: entry for name, entry in planned.items() if name not in left_out}
+
+    def _room_for(self, entries: Collection[_Entry]) -> int:
+        sizes = [e.source.expected_frames * y4m.frame_bytes(e.source.format) for e in entries]
+        takes = _RIVAL_COPIES * any(not entry.stream for entry in entries)
+        return sum(sizes) * (1 + self.lossless) + max(sizes) * takes
+
+    def _on_clip(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
+        outcome, runs = Outcome(), dict[str, files.Run]()
+        planned = self._ready(self._plan(scenario, schemes), outcome.left_out)
         names, failed = list(planned) if schemes is not None else [], list[str]()
         with (
             stop_on_interrupt() as stop,
             folder.staged(self.out, overwrite=self.overwrite, subfolders=names) as (scratch, stage),
         ):
-            sources = [entry.source for entry in planned.values()]
-            sizes = [s.expected_frames * y4m.frame_bytes(s.format) for s in sources]
-            takes = _RIVAL_COPIES * any(not entry.stream for entry in planned.values())
-            folder.need_room(scratch, sum(sizes) * (1 + self.lossless) + max(sizes) * takes)
+            folder.need_room(scratch, self._room_for(planned.values()))
             for scheme, (settings, source, stream) in planned.items():
                 spool = scratch / scheme
                 spool.mkdir()

@@ -19,8 +19,8 @@ from ..scoring import scores, vmaf
 from ..scoring.align import clock, figures, pairing
 from ..scoring.align.pairing import Pairing
 from ..scoring.align.thumbnails import Thumbnails
+from .outcome import Outcome, Progress
 from .received import Received, Stored, as_stored
-from .run import Outcome, Progress
 
 ROUTER_COUNTS = "router.json"
 

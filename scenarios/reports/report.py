@@ -57,6 +57,8 @@ _FIGURES = (
         "alignment",
         "third_party",
         "target_kbps",
+        "cpu_s",
+        "live_source",
         *link.FIGURES,
     ),
 )
@@ -114,6 +116,7 @@ def build(
         "round_trip_ms": sender and sender.round_trip_ms,
         "key_frames_requested": sender and sender.key_frames_requested,
         "target_kbps": mean(targets) if targets else None,
+        "cpu_s": measured.cpu_s or None,
     }
     if measured.rival:
         return Result(_of_rival(report, measured.rival, source), rows)
@@ -207,6 +210,8 @@ def _warnings(
     sender = measured.sender
     if sender and sender.worst_lag_ms > max(scenario.receiver.delay_ms / 2, 20):
         yield f"This host held the sender up by as much as {sender.worst_lag_ms:.0f} ms. {remedy}"
+    if sender and (dropped := sender.frames_dropped):
+        yield f"This host was too slow to code {dropped} frames, which were dropped. {remedy}"
     if slow := sum(shown["slow"] for shown in measured.shown):
         yield f"This host was too slow to make {slow} frames in time; they count as late. {remedy}"
     if not report["stopped"]:

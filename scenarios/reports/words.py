@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ...common.settings.live import title
 from ...common.settings.scenario import DEFAULT_BURST_MS
 
 Report = Mapping[str, Any]
@@ -63,7 +64,7 @@ def setting(report: Report) -> str:
         ]
     if delay_ms := channel["delay_ms"] + scenario["reply"].get("delay_ms", channel["delay_ms"]):
         parts.append(f"round trip {delay_ms:g} ms")
-    return f"{scenario['source']['path']}: {', '.join(parts)}, seed {scenario['seed']}"
+    return f"{title(scenario['source']['path'])}: {', '.join(parts)}, seed {scenario['seed']}"
 
 
 def leads(reports: Mapping[str, Report]) -> list[list[str]]:
@@ -175,6 +176,8 @@ def _notes(report: Report) -> Iterator[str]:
     packets = report["packets"]
     if aligned := report.get("alignment"):
         yield from _alignment(report, aligned)
+    if counts := report.get("live_source"):
+        yield captured(counts)
     if rival := report.get("rival"):
         yield _rival(rival, report["wire_bytes"])
     if packets["dropped_queue"]:
@@ -260,6 +263,13 @@ def _mark_health(mark: Report, still: bool) -> str:
     if mark["bit_errors_all"] is not None:
         return f"{carried} carried a mark; {mark['bit_errors_all']:.2%} bit errors after damage."
     return f"{carried} carried a mark; none of it came."
+
+
+def captured(counts: Report) -> str:
+    return (
+        "the source gave {captured} frames: {before_start} before the stream began, {dropped} "
+        "dropped; {repeated} were sent again for want of a new one.".format(**counts)
+    )
 
 
 def unheard(auto: bool) -> str:

@@ -1,6 +1,7 @@
 """Received pictures against their source: each frame's scores, and the figures over all."""
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import mul
 from statistics import mean
 from typing import Any
 
@@ -8,7 +9,8 @@ import cv2
 import numpy as np
 
 from ...common.picture import Picture
-from .quality import mse, psnr, ssim
+from .quality import mse, psnr
+from .ssim import ssim
 
 Row = dict[str, Any]
 
@@ -24,9 +26,11 @@ def score_rows(
 ) -> None:
     for row, reference, picture in zip(rows, source, received, strict=False):
         true, shown = reference.y, picture.y
-        pairs = list(zip(reference.planes, picture.planes, strict=True))
-        all_planes = sum(mse(a, b) * a.size for a, b in pairs) / sum(a.size for a, _ in pairs)
-        row.update(mse_y=mse(true, shown), ssim=ssim(true, shown), psnr_colour=psnr(all_planes))
+        pairs = zip(reference.planes, picture.planes, strict=True)
+        errors, sizes = [mse(a, b) for a, b in pairs], [plane.size for plane in picture.planes]
+        all_planes = sum(map(mul, errors, sizes)) / sum(sizes)
+        of_luma = mse(true, shown) if picture.layout == "rgb" else errors[0]
+        row.update(mse_y=of_luma, ssim=ssim(true, shown), psnr_colour=psnr(all_planes))
         row.update(psnr_y=psnr(row["mse_y"]), mae_y=cv2.norm(true, shown, cv2.NORM_L1) / true.size)
         on_progress(row["frame"] + 1)
 

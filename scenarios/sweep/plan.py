@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 from ...common.errors import BadInput
 from ...common.settings.layers import flatten, given, overlay
+from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
+from ...sender.source import open_source
 from .. import formats
 from ..files import files_named, load_from
 from .inputs import digest
@@ -48,6 +50,8 @@ def plan(
             added = values.keys() & formats.ADDED_IN_2
             values = formats.from_format_1(values) if format_ == 1 else values
             scenario = load_from(None, values, place="--vary")
+            if is_live(scenario.source.path):
+                open_source(scenario)  # which refuses it
             if format_ == 1 and (added or scenario.sender.resends or scenario.scheme in RIVALS):
                 raise BadInput(
                     "--out holds a sweep of an earlier release, which had no such key or scheme as "

@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 from ...common.codecs import BLOCK_CODECS
 from ...common.marks import make_watermark
 from ...common.picture import Picture, VideoFormat
+from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario, framing_of
 from ..interface import CodedFrame, Request, Role
 from .encoder import Encoder
@@ -43,7 +44,7 @@ class Coder:
         self._schedule, self._rate = schedule, rate
         pairs = with_subjects(pictures, scenario.mark.carries)
         # A causal sender cannot look ahead to see which frame is the last.
-        causal = scenario.sender.speaks_rtcp
+        causal = scenario.sender.speaks_rtcp or is_live(scenario.source.path)
         self._pairs = enumerate(
             ((p, p) for p in pairs) if causal else pairwise(chain(pairs, [None]))
         )

@@ -16,6 +16,7 @@ from av.video.reformatter import VideoReformatter
 from ...common.convert import to_yuv420
 from ...common.errors import BadInput
 from ...common.picture import Picture, VideoFormat
+from ...common.settings.live import is_live, title
 from ...common.settings.scenario import Scenario, SourceSettings
 from .cadence import FALLBACK_FPS
 from .clip import Clip
@@ -27,10 +28,10 @@ _READ_AHEAD = 3
 
 
 class Source(Protocol):
-    """Can be read any number of times, and gives the same pictures each time."""
+    """Unless it is `Live`, it can be read any number of times, and gives the same pictures."""
 
     format: VideoFormat
-    expected_frames: int
+    expected_frames: int  # 0 if that is not known
 
     @property
     def notes(self) -> Sequence[str]:
@@ -101,6 +102,11 @@ def open_source(scenario: Scenario) -> Source:
 
 def _open(scenario: Scenario) -> Source:
     settings = scenario.source
+    if is_live(settings.path):
+        raise BadInput(
+            f"{title(settings.path)} is live, and can be read only once; "
+            "record it with framemend run, and use the captured.y4m"
+        )
     if files := numbered_files(settings.path):
         return Series(files, settings)
     image = sample_still(settings.path) or open_still(locate(settings.path), settings.path)

@@ -24,7 +24,7 @@ from .samples import locate
 _MAX_FILE_BYTES = 200 * 10**9
 _MIN_PACKETS_SCANNED = 1000
 # PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise; 19 has no such option.
-_OPEN_OPTIONS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ < "19" else {}
+OPEN_OPTIONS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ < "19" else {}
 
 
 class Clip:
@@ -39,15 +39,10 @@ class Clip:
             if not settings.size:
                 check_size(stream.codec_context.width, stream.codec_context.height, self._name)
             first = next(self._decode(container, stream), None)
-            aspect = _fraction(stream.sample_aspect_ratio) or Fraction(1)
-        if first is None:
-            raise BadInput(f"{self._name}: no frame of its video can be decoded")
-        self._normalizer = Normalizer(first)
-        size = (first.width, first.height)
-        if self._normalizer.transposed:
-            size, aspect = (first.height, first.width), 1 / aspect
-        if settings.width_and_height:
-            size, aspect = settings.width_and_height, Fraction(1)
+            if first is None:
+                raise BadInput(f"{self._name}: no frame of its video can be decoded")
+            self._normalizer = Normalizer(first)
+            size, aspect = shape_of(first, stream, self._normalizer, settings)
         check_size(*size, self._name)
 
         wanted = Fraction(settings.fps).limit_denominator(1001) if settings.fps else None
@@ -57,9 +52,7 @@ class Clip:
         self._notes = list(self._normalizer.notes)
         if self._native.note and not wanted:
             self._notes.append(self._native.note)
-        self.format = VideoFormat(
-            *size, fps, self._normalizer.matrix, aspect=aspect.limit_denominator(200)
-        )
+        self.format = VideoFormat(*size, fps, self._normalizer.matrix, aspect=aspect)
         count = max(1, round((self._native.seconds or packets / self._native.fps) * fps))
         self.expected_frames = min(count, self._limit or count)
 
@@ -112,24 +105,14 @@ class Clip:
     def _open(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
         try:
             # The protocol is named, so that a colon in a file name never becomes a URL.
-            container = av.open(f"file:{self._path}", "r", **_OPEN_OPTIONS, **self._how)
+            container = av.open(f"file:{self._path}", "r", **OPEN_OPTIONS, **self._how)
         except FFmpegError as error:
             cut = "; it may be cut short" if self._path.suffix.lower() in (".mp4", ".mov") else ""
             raise BadInput(
                 f"{self._name}: cannot be read as video: {error.strerror}{cut}"
             ) from None
         with closing(container):
-            videos = [
-                s for s in container.streams.video if not s.disposition & Disposition.attached_pic
-            ]
-            if not videos:
-                but = ", only cover art" if container.streams.video else ""
-                raise BadInput(f"{self._name}: has no video stream{but}")
-            if not videos[0].codec_context:
-                raise BadInput(f"{self._name}: FFmpeg has no decoder for its video")
-            # One thread: FFmpeg's threads conceal a damaged file differently from run to run.
-            videos[0].codec_context.thread_count = 1
-            yield container, videos[0]
+            yield container, video_in(container, self._name)
 
     def _decode(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
         for packet in self._packets(container, stream):
@@ -162,6 +145,30 @@ class Clip:
             tick = float(_fraction(stream.time_base) or 0)
         seconds = [] if None in stamps else [pts * tick for pts in stamps]
         return cadence.find(stated, seconds), len(stamps)
+
+
+def video_in(container: InputContainer, name: str) -> av.VideoStream:
+    videos = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
+    if not videos:
+        but = ", only cover art" if container.streams.video else ""
+        raise BadInput(f"{name}: has no video stream{but}")
+    if not videos[0].codec_context:
+        raise BadInput(f"{name}: FFmpeg has no decoder for its video")
+    # One thread: FFmpeg's threads conceal a damaged file differently from run to run.
+    videos[0].codec_context.thread_count = 1
+    return videos[0]
+
+
+def shape_of(
+    first: av.VideoFrame, stream: av.VideoStream, normalizer: Normalizer, settings: SourceSettings
+) -> tuple[tuple[int, int], Fraction]:
+    """The pictures' width and height, and their pixels' aspect ratio."""
+    size, aspect = (first.width, first.height), _fraction(stream.sample_aspect_ratio) or Fraction(1)
+    if settings.width_and_height:
+        return settings.width_and_height, Fraction(1)
+    if normalizer.transposed:
+        size, aspect = (first.height, first.width), 1 / aspect
+    return size, aspect.limit_denominator(200)
 
 
 def _fraction(ratio: Any) -> Fraction | None:

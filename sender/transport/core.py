@@ -3,7 +3,8 @@ answered as it comes.
 
 A sender that does not listen has its frames coded ahead. A causal one asks for each frame at its
 capture time, so the time that coding takes comes out of the play-out delay. After its last frame
-it stays to retransmit until the receiver says goodbye.
+it stays to retransmit until the receiver says goodbye. A live source's frames are asked for at
+their capture times too, whether or not the sender listens.
 """
 
 import math
@@ -50,13 +51,15 @@ class Sender:
         target_bytes: float,
         control: Control | None,
         retransmitter: Retransmitter | None,
-        delay_s: float | None,
+        delay_s: float,
+        causal: bool,
         governor: Governor | None = None,
     ) -> None:
-        """With `delay_s`, the play-out delay, it is causal and speaks RTCP."""
+        """`delay_s` is the play-out delay. A `causal` one speaks RTCP."""
         self.counts, self.handshake = SenderCounts(), Handshake()
         self.log: list[SentFrame] = []  # frames that have left, for the driver to take
-        self.listens, self.causal = control is not None, delay_s is not None
+        self.listens, self.causal = control is not None, causal
+        self._captures = causal or session.live  # each frame in its time, and none ahead
         self.ahead_s = _LISTENING_AHEAD_S if control else _AHEAD_S
         self.done = False
         own = {"nonce": os.urandom(4), "ssrcs": packetizer.ssrcs}
@@ -66,9 +69,10 @@ class Sender:
         self._control, self._retransmitter = control or Control(), retransmitter
         self._governor, self._targets_kbps = governor, deque[float]()  # of frames not yet paced
         self._reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
-        self._linger_s = (delay_s or 0) + _LINGER_S
-        self._max_held_s = max(delay_s or 0, _MAX_HELD_S)
+        self._linger_s = delay_s + _LINGER_S
+        self._max_held_s = max(delay_s, _MAX_HELD_S)
         self._interval_s = session.fps[1] / session.fps[0]
+        self._too_late_s = max(delay_s / 2, self._interval_s) if session.may_skip else math.inf
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._frames: deque[PacketizedFrame] = deque()
         self._last: PacketizedFrame | None = None
@@ -82,14 +86,14 @@ class Sender:
 
     @property
     def wants_frame(self) -> bool:
-        if self.causal:
+        if self._captures:
             return not self._source_ended and self._added < self._captured
         return not self._source_ended and len(self._frames) * self._interval_s < self.ahead_s
 
     @property
     def falling_behind(self) -> bool:
         """Half of the frames that were coded in advance are used up, or a captured one waits."""
-        if self.causal:
+        if self._captures:
             return not self._source_ended and self._captured > self._added + 2
         return (
             not self._source_ended and len(self._frames) + 1 < self.ahead_s / self._interval_s / 2
@@ -106,9 +110,13 @@ class Sender:
         if self.causal and cost:
             cost, overhead = self._repairs.charge(cost, overhead)
         key, self._keys_owed = steering.key or self._keys_owed > 0, max(self._keys_owed - 1, 0)
-        backlog = self._pacer.backlog_bytes if self.causal else None
+        backlog = self._pacer.backlog_bytes if self._captures else None
         request = Request(self._target_bytes, overhead, cost, key, *steering[1:3], backlog)
-        return self._within_link(request, self._governor) if self._governor else request
+        request = self._within_link(request, self._governor) if self._governor else request
+        if self._captures and self._time_s - self._added * self._interval_s > self._too_late_s:
+            self.counts.frames_dropped += bool(request.copies)  # so that the delay does not grow
+            return request._replace(copies=0)
+        return request
 
     def _within_link(self, request: Request, governor: Governor) -> Request:
         assert self._retransmitter
@@ -166,10 +174,10 @@ class Sender:
     def _next_step(self) -> _Step:
         """What is to be done first, and when."""
         pacer = self._pacer
-        if pacer.queue and not self.causal:
+        if pacer.queue and not self._captures:
             return pacer.deadline, self._send_packet
         frame_at, steps = self.counts.frames * self._interval_s, list[_Step]()
-        if self.causal and not self._source_ended:
+        if self._captures and not self._source_ended:
             steps.append((self._captured * self._interval_s, self._capture))
         if self._retransmitter and self._retransmitter.queue:
             at = pacer.free_for(self._retransmitter.queue[0].size)
@@ -184,7 +192,7 @@ class Sender:
         elif self._source_ended and not self._frames:
             steps.append((self._end_at or max(frame_at, pacer.free_at), self._send_end))
         if self._frames:
-            steps.append((frame_at if self.causal else max(frame_at, pacer.free_at), self._pace))
+            steps.append((frame_at if self._captures else max(frame_at, pacer.free_at), self._pace))
         if self._control.wants_probe:
             steps.append((0.0, self._probe))
         if self.causal:
@@ -206,13 +214,13 @@ class Sender:
         record = SentFrame(number, role.key, role.marked, qp, skipped=not frame.datagrams)
         record.target_kbps = self._targets_kbps.popleft() if self._targets_kbps else None
         hold_s = self._governor.allowance.hold_s if self._governor else 0
-        self._pacer.add(self._time_s + hold_s if self.causal else at, frame, record)
+        self._pacer.add(self._time_s + hold_s if self._captures else at, frame, record)
         self.log += [] if frame.datagrams else [record]
         self.counts.frames += 1
         self._note_lag(at)
         if self._control.hold_until > at:
             self._give_up(self._time_s - self._max_held_s)
-        return () if self.causal else self._heartbeat(number)
+        return () if self._captures else self._heartbeat(number)
 
     def _send_packet(self, at: float) -> Iterator[bytes]:
         _, datagram, packet, record, last = self._pacer.queue.popleft()

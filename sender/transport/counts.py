@@ -19,6 +19,7 @@ class SenderCounts:
     feedback_packets: int = 0  # that came
     arrival_reports: int = 0  # among them
     frames_unheard: int = 0  # that `auto` protected one way, for want of feedback
+    frames_dropped: int = 0  # that were not coded, since the sender had fallen behind
     key_frames_requested: int = 0  # and granted
     started_at: float | None = None  # by the driver's clock
 

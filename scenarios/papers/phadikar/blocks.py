@@ -9,7 +9,7 @@ import numpy as np
 
 from ....common.marks import make_watermark
 from ...reports.plot import Panel
-from ...scoring.quality import ssim
+from ...scoring.ssim import ssim
 from ..findings import Cell, Finding, Plot, Sheet, Table
 from ..lab import Keys, Lab, Subject, over_seeds, trial
 from . import published

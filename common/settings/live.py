@@ -1,0 +1,45 @@
+"""Which values of `source.path` name a live source, and how one is shown without its password."""
+
+import re
+from pathlib import Path
+
+CAMERAS = ("v4l2", "avfoundation", "dshow")
+DEVICES = (*CAMERAS, "x11grab", "gdigrab", "fbdev", "kmsgrab", "lavfi")  # FFmpeg's names
+HIDDEN = "***"
+
+_ADDRESS = re.compile(r"(?!file:)[a-z][a-z0-9+.-]+://", re.I)
+_USER = re.compile(r"(://[^/:@]*:).*@", re.S)
+_SECRET = re.compile(
+    r"([?&;][^=?&;]*(?:pass|pwd|secret|token|key|auth|sig|streamid)[^=?&;]*=)[^&]*", re.I
+)
+
+
+def is_named(path: str) -> bool:
+    """Standard input, a device or an address. None of these is relative to a folder."""
+    device, colon, _ = path.partition(":")
+    return path == "-" or bool(colon and device.lower() in DEVICES) or bool(_ADDRESS.match(path))
+
+
+def is_live(path: str) -> bool:
+    """A loaded scenario has made the paths of its files absolute."""
+    try:
+        return is_named(path) or Path(path).is_fifo() or Path(path).is_char_device()
+    except (OSError, ValueError):
+        return False
+
+
+def descriptor(path: str) -> int | None:
+    """Of a pipe that this process was started with."""
+    number = re.fullmatch(r"/dev/fd/(\d{1,5})", path)
+    return 0 if path in ("-", "/dev/stdin") else number and int(number[1])
+
+
+def without_password(path: str) -> str:
+    if not _ADDRESS.match(path):
+        return path
+    return _SECRET.sub(rf"\1{HIDDEN}", _USER.sub(rf"\1{HIDDEN}@", path))
+
+
+def title(path: str) -> str:
+    """For a message."""
+    return "standard input" if path == "-" else without_password(path)

@@ -1,0 +1,66 @@
+"""What a live source gave the sender, written down as it is taken, and read back as a clip."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...common.picture import Picture, VideoFormat
+from . import y4m
+from .journal import Journal, latest
+
+if TYPE_CHECKING:
+    from ...sender.source.live import Live
+
+PICTURES = "captured.y4m"
+_SPARE_BYTES = 300 << 20  # for the video and the report
+
+
+@contextmanager
+def keeping(source: "Live", spool: Path) -> Iterator[None]:
+    """The source is ended when the disk is nearly full."""
+    video = source.format
+    shape = [video.width, video.height, str(video.fps), video.matrix, str(video.aspect)]
+    with closing(Journal(spool, "source")) as journal, (spool / PICTURES).open("wb") as file:
+
+        def note() -> None:
+            state = {"failure": source.failure, "frames": source.frames, "notes": source.notes}
+            journal.add("state", state | {"video": shape, "counts": asdict(source.counts)})
+
+        def keep(picture: Picture) -> None:
+            y4m.append(file, picture)
+            file.flush()
+            if shutil.disk_usage(spool).free < _SPARE_BYTES + file.tell() // 10:
+                source.end("the disk is nearly full")
+            note()
+
+        file.write(y4m.header(video))
+        source.on_picture = keep
+        try:
+            yield
+        finally:
+            note()
+
+
+class Captured:
+    """A `Source`. After a stall, it ends with the last frame that came."""
+
+    def __init__(self, spool: Path) -> None:
+        state: dict[str, Any] = latest(spool, "source", "state") or {}
+        width, height, fps, matrix, aspect = state["video"]
+        self.format = VideoFormat(width, height, Fraction(fps), matrix, aspect=Fraction(aspect))
+        self.path, self.expected_frames = spool / PICTURES, state["frames"]
+        self.failure: str | None = state["failure"]
+        self.notes: list[str] = state["notes"]
+        self.counts: dict[str, int] = state["counts"]
+
+    def __iter__(self) -> Iterator[Picture]:
+        return islice(y4m.read(self.path, self.format), self.expected_frames)
+
+    def move_to(self, path: Path) -> None:
+        y4m.truncate(self.path, self.format, self.expected_frames)
+        self.path = self.path.replace(path)

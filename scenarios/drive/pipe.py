@@ -1,0 +1,88 @@
+"""Y4M to a player's pipe, each frame when it is due."""
+
+import os
+import threading
+import time
+from collections import deque
+
+from ...common.errors import BadInput
+from ...common.picture import Picture
+from ...receiver.core import Receiver
+from ...receiver.decoding.reconstructor import Shown
+from ...receiver.transport.clock import PlayoutClock
+from . import y4m
+
+_OVERDUE_S = 0.1  # a frame that the reader has not taken by then gives way to a later one
+_MAX_BYTES = 256 << 20
+_LAST_WAIT_S = 1.0
+
+
+class Pipe:
+    """A thread of its own writes, so that the reader never holds the receiver up. Unless it is
+    `timed`, as for a capture file, it is the other way round and no frame is left out."""
+
+    def __init__(self, descriptor: int, receiver: Receiver, *, timed: bool) -> None:
+        self.closed = threading.Event()  # by the reader
+        self.left_out = 0  # frames
+        self._descriptor, self._transport, self._timed = descriptor, receiver.transport, timed
+        self._queue: deque[tuple[float, Picture]] = deque()
+        self._change, self._over = threading.Condition(), False
+        self._header: bytes | None = None
+        self._own_clock = PlayoutClock(receiver.scenario.receiver.delay_ms / 1000)
+        self._writer = threading.Thread(target=self._write_when_due, daemon=True)
+        self._writer.start()
+
+    def on_shown(self, shown: Shown) -> None:
+        stream, now = self._transport.stream, time.monotonic()
+        assert stream
+        if stream.video.still:
+            raise BadInput("--pipe needs a clip, and the sender has a still")
+        if self._header is None:
+            self._header = y4m.header(stream.video)
+            self._room = max(_MAX_BYTES // y4m.frame_bytes(stream.video), 2)
+        if self.closed.is_set() or shown.frame >= self._frames():
+            return
+        if not self._timed:
+            return self._write(shown.picture)
+        clock = self._transport.clock
+        if stream.third_party:  # it does not say when its frames were captured
+            clock, self._own_clock.interval_s = self._own_clock, clock.interval_s
+            clock.witness(now, shown.frame)
+        with self._change:
+            self._queue.append((max(clock.due(shown.frame), now), shown.picture))
+            while len(self._queue) > self._room or self._queue[0][0] < now - _OVERDUE_S:
+                self._queue.popleft()
+                self.left_out += 1
+            self._change.notify()
+
+    def close(self) -> None:
+        """Once the last frame is out, or the reader has had a moment to take it."""
+        with self._change:
+            last_at, self._over = self._queue[-1][0] if self._queue else 0, True
+            self._change.notify()
+        self._writer.join(max(last_at - time.monotonic(), 0) + _LAST_WAIT_S)
+
+    def _frames(self) -> float:
+        """A receiver runs on past the last frame until it hears of the end."""
+        counts = self._transport.counts
+        known = counts.packets_sent is not None and not self._own_clock.interval_s
+        return counts.frames_sent if known else float("inf")
+
+    def _write_when_due(self) -> None:
+        while not self.closed.is_set():
+            with self._change:
+                self._change.wait_for(lambda: self._queue or self._over)
+                if not self._queue:
+                    return
+                due_at, picture = self._queue.popleft()
+            time.sleep(max(due_at - time.monotonic(), 0))
+            self._write(picture)
+
+    def _write(self, picture: Picture) -> None:
+        parts, self._header = [self._header or b"", *y4m.parts(picture)], b""
+        try:
+            for rest in (memoryview(part).cast("B") for part in parts):
+                while rest:
+                    rest = rest[os.write(self._descriptor, rest) :]
+        except OSError:
+            self.closed.set()

@@ -1,0 +1,94 @@
+"""A run on a live source, and a recording of one for the jobs that must read their source twice.
+
+Ctrl-C is the usual end of both, and no failure.
+"""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from ...common.errors import BadInput, FramemendError
+from ...common.settings.scenario import Scenario
+from ...sender.source.live import Live
+from ...sender.stream import Stream
+from ..drive import captured, live
+from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
+from ..drive.measured import Measured
+from ..reports import files, folder, report
+from .outcome import Outcome, Progress
+
+
+def stream(
+    scenario: Scenario,
+    out: Path | None,
+    progress: Progress,
+    *,
+    overwrite: bool,
+    with_vmaf: bool,
+    lossless: bool,
+    capture: bool,
+) -> Outcome:
+    name, outcome, total = scenario.scheme, Outcome(), scenario.source.frames or 0
+
+    def meter(what: str, total: int) -> Callable[[int], None]:
+        return lambda done: progress(what, done, total)
+
+    _guard_recording(out, overwrite)
+    with stop_on_interrupt() as stop, folder.staged(out, overwrite=overwrite) as (spool, stage):
+        try:
+            live.drive(scenario, spool, stop, meter(f"{name}, until Ctrl-C", total))
+        except BadInput:
+            raise
+        except FramemendError as error:
+            outcome.failure = str(error)
+        if not (measured := Measured(spool)).shown:
+            outcome.failure = INTERRUPTED if stop.is_set() else outcome.failure
+            return outcome
+        source = captured.Captured(spool)
+        del measured.shown[source.expected_frames :]
+        outcome.failure, sent = outcome.failure or source.failure, Stream(scenario, source)
+        result = outcome.results[name] = report.build(
+            sent.scenario,
+            measured,
+            source,
+            stream=sent,
+            with_vmaf=with_vmaf,
+            offline=False,
+            stopped=outcome.failure,
+            on_progress=meter(f"{name}: scoring", len(measured.shown)),
+        )
+        too_late = measured.sender.frames_dropped if measured.sender else 0
+        result.report["live_source"] = source.counts | {
+            "dropped": source.counts["dropped"] + too_late
+        }
+        source.move_to(stage / folder.CAPTURED)
+        outcome.to_look_at = files.write(
+            stage,
+            {name: files.Run(sent.scenario, source, measured, result)},
+            compared=False,
+            lossless=lossless,
+            capture=capture,
+            stopped=outcome.failure,
+            on_progress=meter("video", len(measured.shown)),
+        )
+    return outcome
+
+
+def record(scenario: Scenario, out: Path, progress: Progress, *, overwrite: bool) -> str | None:
+    """Into `out`. Returns why the source ended, unless in good order."""
+    _guard_recording(out, overwrite)
+    with stop_on_interrupt() as stop, folder.staged(out, overwrite=overwrite) as (spool, stage):
+        source = Live(scenario.source, stop)
+        with captured.keeping(source, spool):
+            started_at = time.monotonic()
+            for frames, _ in enumerate(source, start=1):
+                progress("recording, until Ctrl-C", frames, source.expected_frames)
+                if stop.wait(max(started_at + frames / source.format.fps - time.monotonic(), 0)):
+                    source.end()
+        captured.Captured(spool).move_to(stage / folder.CAPTURED)
+    return source.failure
+
+
+def _guard_recording(out: Path | None, overwrite: bool) -> None:
+    if out and not overwrite and (out / folder.CAPTURED).exists():
+        raise BadInput(f"{out / folder.CAPTURED} exists; choose another --out, or pass --overwrite")
