@@ -14,15 +14,15 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from statistics import median
 
-import av
 import interpolation
 import memory
 import router_speed
 
+import live_speed
 from framemend import scenarios
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
@@ -30,23 +30,11 @@ from framemend.scenarios.drive.offline import simulate
 from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
+from live_speed import FRAMEMEND, Line
 
-Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
-
-FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 RATES = (("sender.wire_kbps=2000", "bitrate=1900"), ("sender.qp=26", "qp=26"))
 HEAVY = ("numpy", "scipy", "av", "cv2", "numba", "pywt", "PIL", "matplotlib")
-
-
-def live(scheme: str, clip: str, size: str) -> Line:
-    keys = {"source": {"path": clip, "size": size, "fps": 30, "frames": 300}}
-    report = scenarios.run(
-        scenarios.load(None, keys | {"scheme": scheme, "channel.loss": 0.1})
-    ).report
-    late, dropped = report["late_frames"] / report["frames"], report["packets"]["dropped_host"]
-    figure = f"{late:.1%} late frames, {dropped} host drops"
-    return f"{scheme}, live, {Path(clip).stem} at {size}", figure, late <= 0.01 and not dropped
 
 
 def interpolating(clips: list[str]) -> Line:
@@ -83,33 +71,14 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
         for _ in simulate(stream.sender(), stream.coder(), Router(scenario), Receiver(scenario)):
             pass
 
-    def bare() -> None:
-        encoder, decoder = (
-            av.CodecContext.create("libx264", "w"),
-            av.CodecContext.create("h264", "r"),
-        )
-        with av.open(str(locate(clip))) as container:
-            reader = container.streams.video[0].codec_context
-            encoder.width, encoder.height, encoder.pix_fmt = reader.width, reader.height, "yuv420p"
-            encoder.time_base = Fraction(1, 30)
-            reader.thread_count = encoder.thread_count = decoder.thread_count = 1
-            params = f"{bare_by}:keyint=30:scenecut=0:ref=1:weightp=0:slice-max-size=1172"
-            encoder.options = {
-                "preset": "veryfast",
-                "tune": "psnr,zerolatency",
-                "x264-params": params,
-            }
-            for number, frame in zip(range(120), container.decode(video=0), strict=False):
-                frame.pts, frame.time_base, frame.pict_type = number, encoder.time_base, 0
-                for packet in encoder.encode(frame):
-                    decoder.decode(packet)
-
     def seconds(work: Callable[[], None]) -> float:
         started = time.process_time()
         work()
         return time.process_time() - started
 
-    ratio = median(seconds(ours) / seconds(bare) for _ in range(9))
+    ratio = median(
+        seconds(ours) / live_speed.bare_pyav_s(locate(clip), 120, bare_by) for _ in range(9)
+    )
     return (
         f"plain offline, {Path(clip).stem}, against PyAV at {bare_by}",
         f"{ratio:.2f}x the time",
@@ -177,7 +146,9 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument(
-        "--only", help="some of: live,marks,interpolation,router,overhead,scaling,help"
+        "--only",
+        help="some of: 1080p,live,marks,pipe,scoring,run,interpolation,router,overhead,"
+        "scaling,help",
     )
     arguments = parser.parse_args()
     files = sorted(map(str, arguments.folder.iterdir())) if arguments.folder else []
@@ -185,8 +156,14 @@ def main() -> None:
     large = next((clip for clip in clips if "720" in Path(clip).name), "bunny")
     small = next((clip for clip in clips if "foreman" in Path(clip).name.lower()), "bikes")
     groups = {
-        "live": lambda: (live(scheme, large, "1280x720") for scheme in ("mdc-amhc", "auto")),
-        "marks": lambda: (live(scheme, small, "352x288") for scheme in ("mdc-ecdh", "qim")),
+        "1080p": lambda: live_speed.full_hd(large),
+        "live": lambda: live_speed.at_size("mdc-amhc", large, "1280x720"),
+        "marks": lambda: chain(
+            *(live_speed.at_size(s, small, "352x288") for s in ("mdc-ecdh", "qim"))
+        ),
+        "pipe": lambda: [live_speed.through_pipes()],
+        "scoring": lambda: [live_speed.scoring(large)],
+        "run": lambda: [live_speed.make_run()],
         "interpolation": lambda: [interpolating(clips or ["bikes", "carphone", "bunny"])],
         "router": routing,
         "overhead": lambda: (overhead(clip, *rate) for clip in (small, large) for rate in RATES),

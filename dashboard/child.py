@@ -1,6 +1,6 @@
 """One of the demo's three processes: python -m framemend.dashboard.child ROLE
 
-Each serves two lanes, `plain` and the chosen scheme, with the product's own cores on UDP sockets.
+Each serves two lanes, one for each scheme, with the product's own cores on UDP sockets.
 Orders come on standard input and news goes to standard output, both as msgpack. A take is one
 pair of streams; a new one gets new ports, so that nothing of the old can reach it.
 """
@@ -11,9 +11,11 @@ import os
 import queue
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
+from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -22,22 +24,28 @@ import msgpack
 from ..common import udp
 from ..common.errors import FramemendError
 from ..common.settings.layers import changed, resolve
+from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
+from ..common.wire import rtp
+from . import strip
 from .clock import Clock
 
 if TYPE_CHECKING:
+    from ..common.picture import Picture
     from ..receiver.core import Receiver
     from ..receiver.decoding.reconstructor import Shown
     from ..router.core import Router
+    from ..sender.source import Source
     from ..sender.transport.core import Sender
     from ..sender.transport.pacer import SentFrame
+    from ..sender.transport.packetizer import PacketizedFrame
 
 Order = dict[str, Any]
 Tell = Callable[..., None]
 
 _ANY_PORT = Address(LOOPBACK, 0)
-_BACKLOG = 64  # news; with more waiting, pictures are dropped rather than hold up the stream
+_BACKLOG = 256  # news; with more waiting, pictures are dropped rather than hold up the stream
 _COUNTS_EVERY_S = 0.1
 _AHEAD_S = 0.3
 
@@ -60,26 +68,54 @@ class Sending(Role):
 
         super().__init__(scenario, schemes, clock)
         self._loop = Loop(scenario)
-        self._stream = partial(Stream, source=self._loop)
+        self._filmed: Order = {}  # a camera's newest picture
         for scheme in schemes:  # so that a switch has nothing left to load
             with suppress(FramemendError):
                 lossy = {"scheme": scheme, "channel.model": "bernoulli", "channel.loss": 0.1}
-                next(iter(self._stream(changed(scenario, lossy))))
+                next(iter(Stream(changed(scenario, lossy), self._loop)))
+
+    def obey(self, order: Order) -> None:
+        self._filmed = order
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
         from ..sender.process import serve
+        from ..sender.stream import Stream
 
-        self._loop.start = order["start"]
-        streams = [await asyncio.to_thread(self._stream, resolve(lane)) for lane in order["lanes"]]
+        lanes = [resolve(lane) for lane in order["lanes"]]
+        source = await self._source(lanes[0], order["start"], tell)
+        streams = [await asyncio.to_thread(Stream, lane, source) for lane in lanes]
         tell(choice=streams[1].choice, scenario=streams[1].scenario.model_dump(exclude_none=True))
         how = {"wait_s": math.inf, "stop": stop, "clock": self.clock}
-        serving = []
-        for lane, (stream, port) in enumerate(zip(streams, order["ports"], strict=True)):
-            sender = stream.sender()
-            sender.ahead_s = min(sender.ahead_s, _AHEAD_S)
-            note, to = partial(_tell_sent, tell, lane, sender), Address(LOOPBACK, port)
-            serving.append(serve(sender, stream.coder(), to=to, on_frame=note, **how))
+        serving, senders = [], [stream.sender() for stream in streams]
+        for lane, (sender, port) in enumerate(zip(senders, order["ports"], strict=True)):
+            sender.ahead_s, sender.handshake.needs_answer = min(sender.ahead_s, _AHEAD_S), True
+            sender.handshake.may_start = lambda: all(each.handshake.answered for each in senders)
+            how["on_frame"] = partial(_tell_sent, tell, lane, sender)
+            how["on_coded"] = partial(_tell_packets, tell, lane)
+            serving.append(serve(sender, streams[lane].coder(), to=Address(LOOPBACK, port), **how))
         await asyncio.gather(*serving)
+
+    async def _source(self, scenario: Scenario, start: int, tell: Tell) -> "Source":
+        from ..common.picture import VideoFormat
+        from .camera import Feed
+        from .loop import Loop
+        from .pictures import unpacked
+
+        if not is_live(scenario.source.path):
+            if (loop := self._loop).settings != scenario.source:
+                loop = self._loop = await asyncio.to_thread(Loop, scenario)
+            loop.start = start
+            return loop
+        filmed = self._filmed
+        width, height, fps, matrix = filmed["shape"]
+        video = VideoFormat(width, height, Fraction(fps), matrix)
+
+        def newest() -> tuple[int, "Picture"]:
+            nonlocal filmed  # the next take's camera may have another size
+            filmed = latest if (latest := self._filmed)["shape"] == filmed["shape"] else filmed
+            return filmed["number"], unpacked(filmed["picture"], video)
+
+        return Feed(video, newest, lambda *taken: tell(taken=taken))
 
 
 class Routing(Role):
@@ -139,8 +175,9 @@ class Receiving(Role):
         how = {"listen": _ANY_PORT, "wait_s": math.inf, "stop": stop, "clock": self.clock}
         serving = []
         for lane, values in enumerate(order["lanes"]):
-            receiver = Receiver(resolve(values))
-            note = partial(_tell_picture, tell, lane, receiver)
+            fates = deque[tuple[int, str]]()
+            receiver = Receiver(resolve(values), on_media=partial(_note_fate, fates))
+            note = partial(_tell_picture, tell, lane, receiver, fates)
             serving.append(
                 serve(receiver, on_listening=_announce(tell, lane), on_shown=note, **how)
             )
@@ -168,9 +205,26 @@ def _tell_sent(tell: Tell, lane: int, sender: "Sender", frame: "SentFrame") -> N
     tell(lane=lane, started_at=sender.counts.started_at, target_kbps=frame.target_kbps)
 
 
-def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", slow: bool) -> None:
-    from .pictures import jpeg
+def _tell_packets(tell: Tell, lane: int, frame: "PacketizedFrame") -> None:
+    media = (each for each in frame.packets if each.extension and each.extension.kind != rtp.FEC)
+    tell(lane=lane, coded=frame.coded.number, packets=[*map(strip.packet_id, media)])
 
+
+def _note_fate(fates: deque[tuple[int, str]], packet: rtp.Packet, how: str, late: bool) -> None:
+    fates.append((strip.packet_id(packet), strip.fate(how, late)))
+
+
+def _tell_picture(
+    tell: Tell,
+    lane: int,
+    receiver: "Receiver",
+    fates: deque[tuple[int, str]],
+    shown: "Shown",
+    _slow: bool,
+) -> None:
+    from .pictures import jpeg, packed
+
+    tell(lane=lane, fates=[fates.popleft() for _ in range(len(fates))])
     transport, counts = receiver.transport, receiver.counts
     transport.late_frames.clear()
     mark = (
@@ -182,12 +236,11 @@ def _tell_picture(tell: Tell, lane: int, receiver: "Receiver", shown: "Shown", s
         lane=lane,
         frame=shown.frame,
         due=transport.clock.due(shown.frame),
-        planes=[plane.tobytes() for plane in shown.picture.planes],
+        planes=packed(shown.picture),
         lost=shown.lost.tobytes(),
         intact=shown.intact,
         repairs=[counts.by_fec, counts.by_retransmission, counts.repaired_late],
         complete=[at - n * transport.clock.interval_s for n, at in transport.take_completions()],
-        slow=slow,
         mark=mark and jpeg(mark),
     )
 

@@ -11,9 +11,11 @@ class Clock:
 
     behind_s: float = 0.0
     limit: float = math.inf
+    _latest: float = -math.inf  # a process that hears late of a pause does not go back
 
     def __call__(self) -> float:
-        return min(time.monotonic() - self.behind_s, self.limit)
+        self._latest = max(self._latest, min(time.monotonic() - self.behind_s, self.limit))
+        return self._latest
 
     @property
     def paused(self) -> bool:

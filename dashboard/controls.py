@@ -1,17 +1,27 @@
 """What the page may change. Values are checked as a scenario file's are."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from ..common.errors import BadInput, one_of
-from ..common.settings.layers import changed, flatten, given, overlay
+from ..common.settings.layers import changed, flatten, given, overlay, resolve
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import SCHEMES
-from ..scenarios.files import load_from
+from ..scenarios.files import built_in, load_from
 
 # Only H.264 keeps to the budget that plain has.
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]
 MODELS = ["none", "bernoulli", "gaussian", "gilbert", "outage"]
+NETWORKS = {  # built-in scenarios, and their buttons
+    "clean": "Clean",
+    "wired": "Congested",
+    "wireless": "Bursty Wi-Fi",
+    "outages": "Outages",
+    "long-haul": "Long haul",
+    "cellular": "Cellular",
+    "satellite": "Satellite",
+    "rfc8867": "Rate steps",
+}
+BESIDE = "beside"  # the scheme on the left, which is no scenario key
 
 # None of these names a file. `channel.model` could, so it is held to the list above.
 _IN_MID_STREAM = (
@@ -26,9 +36,18 @@ _NAMES = {"scheme": VIDEO_SCHEMES, "channel.model": MODELS}
 _MAX_DELAY_MS = 2000
 
 
-def apply(scenario: Scenario, values: Any) -> Scenario:
+def split(values: Any, beside: str) -> tuple[dict[str, Any], str]:
+    """Scenario keys, and the scheme on the left."""
     if not isinstance(values, dict):
         raise BadInput('send an object of keys and values, such as {"channel.loss": 0.1}')
+    if (beside := values.get(BESIDE, beside)) not in VIDEO_SCHEMES:
+        raise BadInput(
+            f"{BESIDE} = {beside!r} is not on offer; {one_of(str(beside), VIDEO_SCHEMES)}"
+        )
+    return {key: value for key, value in values.items() if key != BESIDE}, beside
+
+
+def apply(scenario: Scenario, values: dict[str, Any]) -> Scenario:
     for key, value in values.items():
         if key not in KEYS:
             raise BadInput(f"{key} cannot be changed here; {one_of(key, KEYS)}")
@@ -41,10 +60,21 @@ def apply(scenario: Scenario, values: Any) -> Scenario:
     elif values.get("channel.loss") and scenario.channel.model == "none":
         values = {"channel.model": "bernoulli"} | values
     values = {"channel.model": scenario.channel.model} | values  # it changes only when chosen
+    if values.keys() & _IN_MID_STREAM[1:]:  # a hand on the link ends its timeline
+        values["channel.timeline"] = None
     new = load_from(None, overlay(given(scenario), values), place="")
     if new.channel.delay_ms > _MAX_DELAY_MS:
         raise BadInput(f"channel.delay_ms can be {_MAX_DELAY_MS} at most here")
     return new
+
+
+def on_network(scenario: Scenario, name: str) -> Scenario:
+    """With a built-in's channel and way back, and all else as it is."""
+    if name not in NETWORKS:
+        raise BadInput(f"there is no network called {name!r}; {one_of(name, NETWORKS)}")
+    theirs, tables = given(load_from(built_in()[name], {}, place="")), ("channel.", "reply.")
+    keys = {key: value for key, value in given(scenario).items() if not key.startswith(tables)}
+    return resolve(keys | {key: value for key, value in theirs.items() if key.startswith(tables)})
 
 
 def shown(scenario: Scenario) -> dict[str, Any]:
@@ -58,12 +88,8 @@ def needs_new_streams(old: Scenario, new: Scenario) -> bool:
     return any(before[key] != after[key] for key in KEYS if key not in _IN_MID_STREAM)
 
 
-def lanes(scenario: Scenario) -> list[Scenario]:
-    """`plain`, and the chosen scheme. `auto` must listen, since the channel changes by hand."""
-    plain: Mapping[str, Any] = {
-        "scheme": "plain",
-        "sender.feedback": None,
-        "sender.retransmit": None,
-        "sender.congestion": None,
-    }
-    return [changed(scenario, plain), changed(scenario, {"sender.feedback": scenario.sender.auto})]
+def lanes(scenario: Scenario, beside: str) -> list[Scenario]:
+    """Left and right. `auto` must listen, since the channel changes by hand."""
+    own = dict.fromkeys(("sender.feedback", "sender.retransmit", "sender.congestion"))
+    left = changed(scenario, own | {"scheme": beside})
+    return [left, changed(scenario, {"sender.feedback": scenario.sender.auto})]

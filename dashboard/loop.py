@@ -5,15 +5,23 @@ from itertools import count
 from typing import Any
 
 from ..common.errors import BadInput
-from ..common.picture import Picture
+from ..common.picture import Picture, VideoFormat
 from ..common.settings.layers import changed
 from ..common.settings.scenario import Scenario
 from ..sender.source import open_source
 
 _MAX_WIDTH, _MAX_PIXELS = 640, 640 * 360  # unless source.size says otherwise
-_MAX_FPS = 30
+MAX_FPS = 30
 _MAX_BYTES = 150 << 20
 _ENDLESS = 1 << 40
+
+
+def fit(video: VideoFormat) -> tuple[int, int]:
+    width, height = video.width, video.height
+    shrink = min(_MAX_WIDTH / width, (_MAX_PIXELS / (width * height)) ** 0.5)
+    if shrink >= 1:
+        return width, height
+    return max(2, 2 * round(width * shrink / 2)), max(2, 2 * round(height * shrink / 2))
 
 
 def fitted(scenario: Scenario) -> Scenario:
@@ -22,13 +30,11 @@ def fitted(scenario: Scenario) -> Scenario:
     if video.still:
         raise BadInput("the demo needs a clip; for a still, use framemend compare")
     values: dict[str, Any] = {"source.seconds": None}  # the demo loops the clip itself
-    width, height = video.width, video.height
-    shrink = min(_MAX_WIDTH / width, (_MAX_PIXELS / (width * height)) ** 0.5)
-    if shrink < 1 and not scenario.source.size:
-        width, height = (max(2, 2 * round(side * shrink / 2)) for side in (width, height))
+    width, height = (video.width, video.height) if scenario.source.size else fit(video)
+    if (width, height) != (video.width, video.height):
         values["source.size"] = f"{width}x{height}"
-    if video.fps > _MAX_FPS and not scenario.source.fps:
-        values["source.fps"] = _MAX_FPS
+    if video.fps > MAX_FPS and not scenario.source.fps:
+        values["source.fps"] = MAX_FPS
     fitting = max(_MAX_BYTES // (width * height * 3 // 2), 1)
     return changed(
         scenario, values | {"source.frames": min(scenario.source.frames or fitting, fitting)}
@@ -43,7 +49,7 @@ class Loop:
 
     def __init__(self, scenario: Scenario) -> None:
         source = open_source(scenario)
-        self.format = source.format
+        self.format, self.settings = source.format, scenario.source
         self.start = 0  # the clip's frame that is sent as frame 0
         self._pictures = list(source)
 

@@ -1,9 +1,9 @@
-"""Pictures for a browser."""
+"""Pictures for a browser, and between the demo's processes."""
 
 import cv2
 import numpy as np
 
-from ..common.picture import Picture
+from ..common.picture import Picture, VideoFormat
 
 _QUALITY = 90
 
@@ -16,3 +16,13 @@ def jpeg(picture: Picture) -> bytes:
     else:
         pixels = np.dstack(picture.planes[::-1])
     return cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, _QUALITY])[1].tobytes()
+
+
+def packed(picture: Picture) -> list[bytes]:
+    return [plane.tobytes() for plane in picture.planes]
+
+
+def unpacked(planes: list[bytes], video: VideoFormat) -> Picture:
+    luma, *chroma = (np.frombuffer(data, np.uint8) for data in planes)
+    rows = (video.height + 1) // 2
+    return Picture((luma.reshape(video.height, -1), *(each.reshape(rows, -1) for each in chroma)))

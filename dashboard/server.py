@@ -3,31 +3,39 @@
 import asyncio
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from aiohttp import web
+import av
+from aiohttp import WSMsgType, web
 
 from ..common.errors import BadInput, FramemendError
-from ..common.settings.layers import given, nested
+from ..common.settings.layers import changed, given, nested
+from ..common.settings.live import is_live, without_password
 from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
 from ..scenarios.files import to_toml
+from ..sender.source.live import Live
 from ..sender.stream import Stream
-from . import controls
+from . import camera, controls, upload
 from .guard import guard, is_loopback
 from .loop import fitted
 from .show import Show
 
 _STATIC = Path(__file__).parent / "static"
-_MAX_REQUEST_BYTES = 4096
+_MAX_REQUEST_BYTES, _MAX_PICTURE_BYTES, _MAX_NAME = 4096, 2 << 20, 200
+
+_Handler = Callable[[web.Request], Awaitable[None]]
 
 
 class _Site:
-    def __init__(self, show: Show) -> None:
-        self._show = show
+    def __init__(self, show: Show, path: str, uploads: Path) -> None:
+        """`path` is what a saved scenario calls its source."""
+        self._show, self._path, self._uploads = show, path, uploads
         self._wakers: set[asyncio.Event] = set()
+        self._uploading = asyncio.Lock()
         show.on_change = self._wake
 
     def routes(self) -> list[web.AbstractRouteDef]:
@@ -35,10 +43,13 @@ class _Site:
             web.get("/", self._page),
             web.static("/static", _STATIC),
             web.get("/api/state", self._state),
-            web.post("/api/controls", self._change),
-            web.post("/api/actions/{action}", self._change),
+            web.post("/api/controls", self._answering(self._change)),
+            web.post("/api/actions/{action}", self._answering(self._change)),
+            web.post("/api/networks/{network}", self._answering(self._change)),
+            web.post("/api/clip", self._answering(self._clip)),
             web.get("/scenario.toml", self._scenario),
             web.get("/live", self._live),
+            web.get("/camera", self._camera),
         ]
 
     def _wake(self) -> None:
@@ -50,22 +61,74 @@ class _Site:
 
     async def _state(self, _request: web.Request) -> web.Response:
         offer = {"schemes": controls.VIDEO_SCHEMES, "models": controls.MODELS}
-        name = Path(self._show.scenario.source.path).name
-        return web.json_response(self._show.state() | offer | {"source": name})
+        limits = {"networks": controls.NETWORKS, "max_clip_bytes": upload.MAX_BYTES}
+        return web.json_response(self._show.state() | offer | limits)
 
-    async def _change(self, request: web.Request) -> web.Response:
+    def _answering(self, handler: _Handler) -> Callable[[web.Request], Awaitable[web.Response]]:
+        async def answer(request: web.Request) -> web.Response:
+            try:
+                await handler(request)
+            except (BadInput, OSError, ValueError, RecursionError) as error:
+                return web.json_response({"error": str(error)}, status=400)
+            return web.json_response(self._show.state())
+
+        return answer
+
+    async def _change(self, request: web.Request) -> None:
+        if action := request.match_info.get("action"):
+            self._show.act(action)
+        elif network := request.match_info.get("network"):
+            self._show.use_network(network)
+        else:
+            self._show.change(await request.json())
+
+    async def _clip(self, request: web.Request) -> None:
+        name = request.query.get("name", "")[:_MAX_NAME] or "clip"
+        if self._uploading.locked():
+            raise BadInput("another clip is being loaded")
+        async with self._uploading:
+            path, kept = self._uploads / secrets.token_hex(8), self._show.scenario.source.path
+            try:
+                await upload.save(request, path)
+                loop = await asyncio.to_thread(upload.load, self._show.scenario, path, name)
+                self._show.use_clip(loop, name)
+                self._path, kept = name, str(path)
+            finally:
+                for each in self._uploads.iterdir():
+                    if str(each) != kept:
+                        each.unlink()
+
+    async def _camera(self, request: web.Request) -> web.WebSocketResponse:
+        """Each JPEG is answered, so that the page sends no faster than we take them. The clip
+        comes back when the socket closes."""
+        socket = web.WebSocketResponse(
+            max_msg_size=_MAX_PICTURE_BYTES, compress=False, heartbeat=10
+        )
+        await socket.prepare(request)
+        show, own = self._show, None
         try:
-            if action := request.match_info.get("action"):
-                self._show.act(action)
-            else:
-                self._show.change(await request.json())
-        except (BadInput, ValueError, RecursionError) as error:
-            return web.json_response({"error": str(error)}, status=400)
-        return web.json_response(self._show.state())
+            async for message in socket:
+                if message.type != WSMsgType.BINARY or (own and show.camera is not own):
+                    break
+                frame = camera.decoded(message.data)
+                if own:
+                    show.film(frame)
+                else:
+                    show.use_camera(own := camera.Camera("Your camera", frame))
+                await socket.send_str("")
+        except BadInput as error:
+            await socket.send_str(str(error))
+        except ConnectionError:
+            pass
+        finally:
+            if own and show.camera is own:
+                show.use_camera(None)
+        return socket
 
     async def _scenario(self, _request: web.Request) -> web.Response:
+        keys = given(self._show.scenario) | {"source.path": self._path}
         return web.Response(
-            text=to_toml(nested(given(self._show.scenario))),
+            text=to_toml(nested(keys)),
             headers={"Content-Disposition": 'attachment; filename="scenario.toml"'},
         )
 
@@ -105,14 +168,18 @@ async def serve(
         raise BadInput(f"{address.host} can be reached from other hosts; pass --allow-remote")
     if scenario.scheme not in controls.VIDEO_SCHEMES:
         raise BadInput(f"the demo needs an H.264 scheme: {', '.join(controls.VIDEO_SCHEMES)}")
-    scenario = fitted(scenario)
-    Stream(controls.lanes(scenario)[1])  # any refusal comes now, and not from a child
+    path = without_password(scenario.source.path)
+    device = Live(scenario.source, stop) if is_live(path) else None
+    scenario = fitted(changed(scenario, {"source.path": "bikes"}) if device else scenario)
+    Stream(controls.lanes(scenario, "plain")[1])  # any refusal comes now, and not from a child
     token = secrets.token_urlsafe(16) if allow_remote else None
-    show = Show(scenario)
+    show, uploads = Show(scenario, Path(scenario.source.path).name), TemporaryDirectory()
+    if device:
+        _film(device, show)
     app = web.Application(
         middlewares=[guard(address.host, token)], client_max_size=_MAX_REQUEST_BYTES
     )
-    app.add_routes(_Site(show).routes())
+    app.add_routes(_Site(show, path, Path(uploads.name)).routes())
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
     await runner.setup()
     try:
@@ -129,3 +196,30 @@ async def serve(
                     raise FramemendError(await asyncio.wait_for(asyncio.shield(failure), 0.1))
     finally:
         await runner.cleanup()
+        uploads.cleanup()
+
+
+def _film(device: Live, show: Show) -> None:
+    """Until the source ends, or the viewer picks another."""
+    own, loop = (
+        camera.Camera(device.name, device.first.to_frame(), device.format.fps),
+        asyncio.get_running_loop(),
+    )
+    show.use_camera(own)
+
+    def take(frame: av.VideoFrame | None) -> None:
+        if show.camera is not own:
+            device.end()
+        elif frame:
+            show.film(frame)
+        else:
+            show.use_camera(None)
+            print(device.failure or f"{device.name} has ended", flush=True)
+
+    def read() -> None:
+        with suppress(RuntimeError):  # the demo is over
+            for picture in device.paced():
+                loop.call_soon_threadsafe(take, picture.to_frame())
+            loop.call_soon_threadsafe(take, None)
+
+    threading.Thread(target=read, daemon=True).start()

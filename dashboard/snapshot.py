@@ -14,9 +14,9 @@ class Lane(NamedTuple):
     psnr: float
     lost: list[int]  # macroblocks
     intact: bool
-    slow: bool
     mark: bytes | None  # JPEG
     repairs: list[int]  # packets so far: by FEC, by retransmission in time, and late
+    strip: list[str]
 
 
 @dataclass
@@ -28,14 +28,15 @@ class Snapshot:
 
     @cached_property
     def packed(self) -> bytes:
-        """A 4-byte length, a JSON header, then JPEGs: source, plain, chosen, and the mark.
+        """A 4-byte length, a JSON header, then JPEGs: source, left, right, and the marks
+        of the right and the left.
 
         It is made only when a page asks, so with none open it costs nothing.
         """
         images = [jpeg(self.source), *(jpeg(lane.picture) for lane in self.lanes)]
-        images.append(self.lanes[1].mark or b"")
+        images += [lane.mark or b"" for lane in self.lanes[::-1]]
         lanes = [
-            {name: getattr(lane, name) for name in ("psnr", "lost", "intact", "slow", "repairs")}
+            {name: getattr(lane, name) for name in ("psnr", "lost", "intact", "repairs", "strip")}
             for lane in self.lanes
         ]
         header = {

@@ -10,17 +10,26 @@ from ..common.wire.sdp import Described
 from .decoding.playback import Playback
 from .decoding.reconstructor import Shown
 from .transport.core import Transport
+from .transport.intake import OnMedia
 
 
 class Receiver:
     """Takes the first stream to come: framemend's, or another program's H.264 RTP."""
 
     def __init__(
-        self, scenario: Scenario, described: Described | None = None, *, from_file: bool = False
+        self,
+        scenario: Scenario,
+        described: Described | None = None,
+        *,
+        from_file: bool = False,
+        on_media: OnMedia | None = None,
     ) -> None:
         """A scenario that names no scheme takes the sender's. From a file, a third-party stream's
         packets are waited for without limit, and silence ends nothing."""
-        self.transport, self.playback = Transport(scenario, described, from_file), Playback()
+        self.transport, self.playback = (
+            Transport(scenario, described, from_file, on_media),
+            Playback(),
+        )
         self.counts, self._own = self.transport.counts, scenario
         self._shown: deque[Shown] = deque()
         self._now = 0.0

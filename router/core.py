@@ -207,6 +207,7 @@ class Router:
     def change(self, channel: ChannelSettings) -> None:
         """Take other settings for the same paths, from the next packet on."""
         self._changes += 1
+        self._timeline.clear()
         self._switch(channel, self._impair(channel, f" by hand {self._changes}"))
 
     def black_out(self, path: int, until: float) -> None:

@@ -12,6 +12,7 @@ from ..common.udp import Address, Alarm, Clock, Port
 from .interface import Code, CodedFrame
 from .transport.core import Sender
 from .transport.pacer import SentFrame
+from .transport.packetizer import PacketizedFrame
 
 
 async def serve(
@@ -22,6 +23,7 @@ async def serve(
     wait_s: float,
     stop: threading.Event,
     on_frame: Callable[[SentFrame], None],
+    on_coded: Callable[[PacketizedFrame], None] = lambda frame: None,
     clock: Clock = time.monotonic,
 ) -> None:
     """Send the stream, or as much of it as comes before `stop` is set."""
@@ -43,7 +45,8 @@ async def serve(
                     break
                 sender.cut_short()
             if coding and coding.done():
-                sender.add_frame(coding.result())
+                if frame := sender.add_frame(coding.result()):
+                    on_coded(frame)
                 coding = None
                 if sender.handshake.started_at is None:  # the first frames load what the rest need
                     stack.enter_context(short_collections())

@@ -1,9 +1,11 @@
 import { Chart } from "./chart.js";
+import { offerCamera, offerClip } from "./sources.js";
+import { drawStrip, fillLegend } from "./strip.js";
 
 const $ = (id) => document.getElementById(id);
 const LANES = ["#f0a04b", "#5cc8ff"];
 const PRIORITIES = ["#7ee787", "#d2a8ff", "#ff8a80"];
-const REPAIRS = ["#d2a8ff", "#7ee787", "#ff8a80"];
+const REPAIRS = ["#d2a8ff", "#7ee787", "#ffd23f"];
 const LINK = ["#eef2f6", "#7ee787"];
 const RATE_WINDOW_S = 2;
 const REPAIR_WINDOW_S = 1;
@@ -25,9 +27,9 @@ charts.depth.names = charts.drops.names = ["P1", "P2", "P3"];
 
 let state = await (await fetch("/api/state")).json();
 let counts = []; // the routers' recent totals
-let repairs = []; // the chosen scheme's
+const repairs = [[], []]; // each side's
 let shown = null; // the newest pictures
-let mark = null;
+let marks = [null, null];
 let unanswered = 0;
 
 // Controls
@@ -70,26 +72,37 @@ function showControls() {
   $("cut-1").ariaPressed = state.cut[0];
   $("cut-2").ariaPressed = state.cut[1];
   $("pause").ariaPressed = state.paused;
-  $("chosen").textContent = controls.scheme;
-  for (const name of ["psnr", "loss", "rate", "queue"]) charts[name].names = ["plain", controls.scheme, "link", "target"];
+  $("source").textContent = state.source;
+  for (const button of $("networks").querySelectorAll("button")) button.ariaPressed = button.value === state.network;
+  for (const name of ["psnr", "loss", "rate", "queue"]) charts[name].names = [controls.beside, controls.scheme, "link", "target"];
 }
 
-async function post(path, body) {
+const complain = (text) => ($("error").textContent = text);
+
+async function post(path, values) {
   unanswered += 1;
   try {
-    const response = await fetch(`/api/${path}`, { method: "POST", body: JSON.stringify(body) });
+    const body = values instanceof Blob ? values : JSON.stringify(values);
+    const response = await fetch(`/api/${path}`, { method: "POST", body });
     const answer = await response.json();
-    $("error").textContent = answer.error ?? "";
-    if (response.ok) state = answer;
+    complain(answer.error ?? "");
+    if (response.ok) takeState(answer);
   } catch {
-    $("error").textContent = "The demo does not answer.";
+    complain("The demo does not answer.");
   }
   unanswered -= 1;
   if (!unanswered) showControls();
 }
 
-$("source").textContent = state.source;
-$("scheme").append(...state.schemes.map((name) => new Option(name)));
+for (const [value, textContent] of Object.entries(state.networks)) {
+  const onclick = () => post(`networks/${value}`);
+  $("networks").append(Object.assign(document.createElement("button"), { value, textContent, onclick }));
+}
+fillLegend($("legend"));
+$("limit").textContent = state.max_clip_bytes / 1e6;
+offerCamera($("camera"), complain);
+offerClip($("choose"), $("file"), state.max_clip_bytes, post, complain);
+for (const id of ["beside", "scheme"]) $(id).append(...state.schemes.map((name) => new Option(name)));
 $("model").append(...state.models.map((name) => new Option(name)));
 showControls();
 for (const input of inputs) {
@@ -113,22 +126,26 @@ async function takePictures(buffer) {
     header.sizes.map((size) => size && createImageBitmap(new Blob([buffer.slice(at, (at += size))]))),
   );
   shown?.images.slice(0, 3).forEach((image) => image.close());
-  if (images[3]) {
-    mark?.close();
-    mark = images[3];
-  }
+  images.slice(3).reverse().forEach((image, side) => {
+    if (!image) return;
+    marks[side]?.close();
+    marks[side] = image;
+  });
   shown = { ...header, images };
   drawPictures();
-  if (state.routers.at) charts.psnr.add(state.routers.at, header.lanes.map((lane) => lane.psnr));
-  if (state.routers.at) takeRepairs(state.routers.at, header.lanes[1].repairs);
+  const { at } = state.routers;
+  if (!at) return;
+  charts.psnr.add(at, header.lanes.map((lane) => lane.psnr));
+  const [, lately] = header.lanes.map((lane, side) => takeRepairs(at, lane.repairs, side));
+  charts.repairs.add(at, lately.map((count) => count / REPAIR_WINDOW_S));
 }
 
-function takeRepairs(at, totals) {
-  repairs = repairs.filter((each) => each.at > at - REPAIR_WINDOW_S && each.totals.every((n, i) => n <= totals[i]));
-  repairs.push({ at, totals });
-  const lately = totals.map((total, index) => total - repairs[0].totals[index]);
-  charts.repairs.add(at, lately.map((count) => count / REPAIR_WINDOW_S));
-  $("resent").textContent = lately[1] ? `↻ ${lately[1]} resent` : "";
+function takeRepairs(at, totals, side) {
+  const recent = (each) => each.at > at - REPAIR_WINDOW_S && each.totals.every((n, i) => n <= totals[i]);
+  repairs[side] = [...repairs[side].filter(recent), { at, totals }];
+  const lately = totals.map((total, index) => total - repairs[side][0].totals[index]);
+  $(`resent-${side}`).textContent = lately[1] ? `↻ ${lately[1]} resent` : "";
+  return lately;
 }
 
 function drawPictures() {
@@ -146,11 +163,13 @@ function drawPictures() {
     const score = $(`score-${index - 1}`);
     score.textContent = `${lane.intact ? "" : "damaged · "}${lane.psnr.toFixed(1)} dB`;
     score.className = lane.intact ? "" : "damaged";
+    drawStrip($(`strip-${index - 1}`), lane.strip);
     if (!$("inspect").checked) return;
     pen.fillStyle = "rgb(255 40 40 / 45%)";
     const columns = shown.grid[1];
     for (const block of lane.lost) pen.fillRect((block % columns) * 16, Math.floor(block / columns) * 16, 16, 16);
-    if (index === 2 && mark) {
+    const mark = marks[index - 1];
+    if (mark) {
       const [width, height] = [image.width * 0.4, image.height * 0.4];
       pen.drawImage(mark, image.width - width, image.height - height, width, height);
       pen.strokeStyle = "#fff";
@@ -162,14 +181,13 @@ function drawPictures() {
 // Figures
 
 function takeState(news) {
-  const settings = (each) => JSON.stringify([each.controls, each.cut, each.paused]);
+  const settings = (each) => JSON.stringify([each.controls, each.cut, each.paused, each.source, each.network]);
   const changed = settings(news) !== settings(state);
-  if (news.take !== state.take) [counts, mark] = [[], null];
+  if (news.take !== state.take) [counts, marks] = [[], [null, null]];
   state = news;
   if (changed && !unanswered) showControls();
-  const slow = shown?.lanes.some((lane) => lane.slow);
   const usual = "The same clip, channel and wire rate, through three processes over UDP.";
-  const status = slow ? "This computer is falling behind." : state.note || usual;
+  const status = state.slow ? "This computer cannot keep up, so time runs slower." : state.note || usual;
   if (shown && $("status").textContent !== status) $("status").textContent = status;
 
   const { at, lanes } = state.routers;

@@ -28,7 +28,7 @@ from ..interface import (
 from . import third_party
 from .clock import PlayoutClock
 from .counts import ReceiverCounts
-from .intake import Intake
+from .intake import Intake, OnMedia
 from .nack import Requests
 from .reports import FrameReports
 
@@ -42,7 +42,13 @@ _SILENCE_S = 3.0  # ends a third-party stream, which does not say when it is ove
 
 
 class Transport:
-    def __init__(self, scenario: Scenario, described: Described | None, from_file: bool) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        described: Described | None,
+        from_file: bool,
+        on_media: OnMedia | None = None,
+    ) -> None:
         self.counts = ReceiverCounts()
         self.events: list[Event] = []  # these three are for the driver to take
         self.outbox: list[tuple[bytes, Address | None]] = []
@@ -50,6 +56,7 @@ class Transport:
         self.refusal: str | None = None  # why the last stream on offer was not joined
         self.puzzle: str | None = None  # what came, where it was nearly a stream
         self._own, self._described, self._from_file = scenario, described, from_file
+        self._on_media = on_media
         self._reset()
 
     def _reset(self) -> None:
@@ -62,7 +69,9 @@ class Transport:
             math.inf if self._from_file else self._own.receiver.delay_ms / 1000
         )
         self.counts.frames_sent = self.counts.frames_skipped = 0
-        self._intake = Intake(self.clock, self.counts, self.events, self.late_frames)
+        self._intake = Intake(
+            self.clock, self.counts, self.events, self.late_frames, self._on_media
+        )
         self._candidates = third_party.Candidates(
             self._intake.jitter, self.counts, self._described, self._from_file
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import starmap
 
@@ -16,6 +17,8 @@ from .frames import Completions, Skips
 from .jitter import JitterBuffer
 from .nack import How, Requests
 
+OnMedia = Callable[[rtp.Packet, How, bool], None]  # at its first coming: how, and whether late
+
 
 class Intake:
     """`Transport` hands it each packet of the session, a retransmission as its original."""
@@ -26,13 +29,14 @@ class Intake:
         counts: ReceiverCounts,
         events: list[Event],
         late_frames: set[int],
+        on_media: OnMedia | None,
     ) -> None:
         self.jitter = JitterBuffer(clock)
         self.requests: Requests | None = None  # hears of each packet
         self.next_frame = 0  # packets of earlier ones are late
         self.shown_damaged: deque[int] = deque(maxlen=64)
         self._clock, self._counts, self._events = clock, counts, events
-        self._late_frames = late_frames
+        self._late_frames, self._on_media = late_frames, on_media
         self._fec: FecDecoder | None = None
         self.completions = Completions(0)
 
@@ -101,6 +105,8 @@ class Intake:
         counts, first = self._counts, self.jitter.is_new(packet, in_any_form=True)
         if self.requests and (first or how == "original"):
             self.requests.on_packet(now, packet, frame, how)
+        if first and self._on_media:
+            self._on_media(packet, how, late)
         if first and how == "original":
             counts.originals += 1
         elif first:

@@ -3,7 +3,6 @@
 Ctrl-C is the usual end of both, and no failure.
 """
 
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -80,10 +79,9 @@ def record(scenario: Scenario, out: Path, progress: Progress, *, overwrite: bool
     with stop_on_interrupt() as stop, folder.staged(out, overwrite=overwrite) as (spool, stage):
         source = Live(scenario.source, stop)
         with captured.keeping(source, spool):
-            started_at = time.monotonic()
-            for frames, _ in enumerate(source, start=1):
+            for frames, _ in enumerate(source.paced(), start=1):
                 progress("recording, until Ctrl-C", frames, source.expected_frames)
-                if stop.wait(max(started_at + frames / source.format.fps - time.monotonic(), 0)):
+                if stop.is_set():
                     source.end()
         captured.Captured(spool).move_to(stage / folder.CAPTURED)
     return source.failure

@@ -17,11 +17,11 @@ def ssim(reference: Plane, received: Plane) -> float:
     """With an 11x11 Gaussian window, wherever it fits. A smaller picture gets a smaller window."""
     margin = (min(_WINDOW, *reference.shape) - 1) // 2
     weights = np.pad(cv2.getGaussianKernel(2 * margin + 1, _SIGMA).ravel(), _MARGIN - margin)
-    planes = (
+    a, b = (
         np.ascontiguousarray(plane) if margin == _MARGIN else np.pad(plane, _MARGIN - margin)
         for plane in (reference, received)
     )
-    return _mean(*planes, weights.astype(np.float32))
+    return _mean(a, b, weights.astype(np.float32))
 
 
 @numba.njit(**_FAST)

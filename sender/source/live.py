@@ -97,6 +97,13 @@ class Live:
             yield picture
         self.end()
 
+    def paced(self) -> Iterator[Picture]:
+        """For a reader that has no clock of its own."""
+        started_at = time.monotonic()
+        for frames, picture in enumerate(self, start=1):
+            yield picture
+            time.sleep(max(started_at + frames / self.format.fps - time.monotonic(), 0))
+
     def end(self, failure: str | None = None) -> None:
         """No more is taken, and the reader leaves after its next frame."""
         with self._change:

@@ -5,10 +5,11 @@ after a while in which nobody has refused the handshake either.
 """
 
 import math
+from collections.abc import Callable
 
 from ...common.wire import messages
 
-_EVERY_S = 0.5
+_EVERY_S, _SOON_S = 0.5, 0.02
 _UNANSWERED_S = 2.0
 _PREPARING_S = 60.0  # a receiver that takes longer has died, and another may have its port
 
@@ -18,6 +19,7 @@ class Handshake:
         self.started_at: float | None = None
         self.answered = False
         self.needs_answer = False  # where an absent receiver may refuse nothing
+        self.may_start: Callable[[], bool] = lambda: True  # for streams that start together
         self.deadline = -math.inf
         self._unrefused_since: float | None = None
 
@@ -27,7 +29,10 @@ class Handshake:
         elif isinstance(message, messages.Preparing):
             self.deadline, self._unrefused_since = now + _PREPARING_S, None
         elif isinstance(message, messages.Ready) and self.started_at is None:
-            self.started_at, self.answered = now, True
+            self.answered = True
+            self.started_at, self.deadline = (
+                (now, now) if self.may_start() else (None, now + _SOON_S)
+            )
 
     def refused(self) -> None:
         self._unrefused_since = None

@@ -1,0 +1,191 @@
+"""The speed of live runs. `speed.py` runs these. Times are CPU times, unless they are delays."""
+
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import cycle, islice
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import av
+import cv2
+import numpy as np
+
+from framemend import scenarios
+from framemend.common.host import keep_freed_memory
+from framemend.scenarios.drive import live
+from framemend.scenarios.drive.measured import Measured
+from framemend.scenarios.reports import report
+from framemend.scenarios.scoring.quality import mse
+from framemend.scenarios.scoring.ssim import ssim
+from framemend.sender.source import open_source
+from framemend.sender.source.samples import locate
+from framemend.sender.stream import Stream
+
+Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
+
+FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
+FRAMES, FPS = 300, 30
+OUTAGES = {"channel.loss": 0.1, "channel.burst_ms": 50, "channel.delay_ms": 30}
+
+
+def bare_pyav_s(path: Path, frames: int, rate: str, gop: str = "30") -> float:
+    """To read a file, encode it with like x264 settings, and decode that."""
+    started = time.process_time()
+    encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
+    with av.open(str(path)) as container:
+        reader = container.streams.video[0].codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = reader.width, reader.height, "yuv420p"
+        encoder.time_base, encoder.framerate = Fraction(1, FPS), Fraction(FPS)
+        reader.thread_count = encoder.thread_count = decoder.thread_count = 1
+        params = f"{rate}:keyint={gop}:scenecut=0:ref=1:weightp=0:slice-max-size=1172"
+        encoder.options = {"preset": "veryfast", "tune": "psnr,zerolatency", "x264-params": params}
+        for number, frame in enumerate(islice(container.decode(video=0), frames)):
+            frame.pts, frame.time_base, frame.pict_type = number, encoder.time_base, 0
+            for packet in encoder.encode(frame):
+                decoder.decode(packet)
+    return time.process_time() - started
+
+
+def enlarge(clip: str, path: Path) -> None:
+    """As a camera's 1080p30 file."""
+    keys = {"source.path": clip, "source.size": "1920x1080", "source.fps": FPS}
+    source = open_source(scenarios.load(None, keys | {"source.seconds": FRAMES / FPS}))
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("libx264", FPS, {"preset": "veryfast", "crf": "18"})
+        stream.width, stream.height = 1920, 1080
+        for picture in source:
+            container.mux(stream.encode(picture.to_frame()))
+        container.mux(stream.encode())
+
+
+def streamed(keys: dict[str, Any]) -> tuple[dict[str, Any], float]:
+    """A live run's report, unscored, and the share of its frames that the host made late."""
+    scenario = Stream(scenarios.load(None, keys)).scenario
+    with TemporaryDirectory() as spool:
+        live.drive(scenario, Path(spool), threading.Event(), lambda _: None)
+        measured = Measured(Path(spool))
+        figures = report.build(scenario, measured, None, offline=False).report
+    assert measured.sender
+    late = sum(row["slow"] for row in measured.shown) + measured.sender.frames_dropped
+    if not scenario.sender.resends:  # one that does holds packets back in an outage, on purpose
+        late = figures["late_frames"]
+    return figures, late / figures["frames"]
+
+
+def keeping_up(what: str, figures: dict[str, Any], late: float) -> Line:
+    dropped = figures["packets"]["dropped_host"]
+    return what, f"{late:.1%} late frames, {dropped} host drops", late <= 0.01 and not dropped
+
+
+def full_hd(clip: str) -> Iterator[Line]:
+    with TemporaryDirectory() as folder:
+        enlarge(clip, path := Path(folder, "1080p.mp4"))
+        figures, late = streamed({"scheme": "auto", "source.path": str(path)} | OUTAGES)
+        video_kbps = figures["bytes"]["forward"]["media"] / 125 / (FRAMES / FPS) * 0.95
+        bare_s = bare_pyav_s(path, FRAMES, f"bitrate={video_kbps:.0f}", "infinite")
+    yield keeping_up(f"auto, live, {Path(clip).stem} at 1080p", figures, late)
+    ratio = sum(figures["cpu_s"].values()) / bare_s
+    figure = f"{ratio:.2f}x the time: {figures['cpu_s']} against {bare_s:.1f} s"
+    yield "its three processes, against PyAV", figure, ratio <= 1.4
+
+
+def at_size(scheme: str, clip: str, size: str) -> Iterator[Line]:
+    source = {"path": clip, "size": size, "fps": FPS, "seconds": FRAMES / FPS}
+    figures, late = streamed({"source": source, "scheme": scheme, "channel.loss": 0.1})
+    yield keeping_up(f"{scheme}, live, {Path(clip).stem} at {size}", figures, late)
+    if scheme == "mdc-amhc":
+        share = figures["cpu_s"]["receiver"] * FPS / FRAMES
+        yield "its receiver", f"{share:.0%} of real time", share <= 0.5
+
+
+def piped_delays_s(frames: int, size: tuple[int, int], *sets: str) -> list[float]:
+    """From the standard input of `send` to that of a player. Each frame's grey level numbers it."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    listen = [FRAMEMEND, "receive", "--pipe", "--listen", "127.0.0.1:0", "--wait", "60", *sets]
+    samples, written, delays = size[0] * size[1] * 3 // 2, dict[int, float](), list[float]()
+    with subprocess.Popen(listen, **pipes) as receiver:
+        assert receiver.stdout and receiver.stderr
+        to = receiver.stderr.readline().split()[-1].decode()
+        words = [FRAMEMEND, "send", "--to", to, "--set", "source.path=-", *sets]
+        with subprocess.Popen(words, stdin=subprocess.PIPE, **pipes) as sender:
+
+            def feed() -> None:
+                assert sender.stdin
+                with sender.stdin as pipe:
+                    pipe.write(b"YUV4MPEG2 W%d H%d F%d:1\n" % (*size, FPS))
+                    started = time.monotonic()
+                    for number, level in enumerate(islice(cycle(range(20, 236, 4)), frames)):
+                        time.sleep(max(started + number / FPS - time.monotonic(), 0))
+                        written[level] = time.monotonic()
+                        pipe.write(b"FRAME\n" + bytes([level]) * samples)
+                        pipe.flush()
+
+            (feeder := threading.Thread(target=feed)).start()
+            receiver.stdout.readline()
+            while frame := receiver.stdout.read(6 + samples):
+                level = round(median(frame[6:70]) / 4) * 4
+                delays += [time.monotonic() - written[level]] if level in written else []
+            feeder.join()
+    return delays
+
+
+def through_pipes() -> Line:
+    delays_s = piped_delays_s(12 * FPS, (1280, 720), "--set", "scheme=auto")[FPS:]
+    middle, high = np.percentile(delays_s, (50, 99)) * 1000 - 150
+    figure = f"{middle:+.0f} ms on the play-out delay, 99 % within {high:+.0f}"
+    return "from standard input to --pipe, 720p", figure, high <= 1000 / FPS
+
+
+def scoring(clip: str) -> Line:
+    """Against SSIM from OpenCV's filters over whole planes."""
+
+    def by_filters(a: np.ndarray, b: np.ndarray) -> float:
+        def blur(plane: np.ndarray) -> np.ndarray:
+            return cv2.GaussianBlur(plane, (11, 11), 1.5)[5:-5, 5:-5]
+
+        x, y, c1, c2 = a - np.float32(128), b - np.float32(128), 2.55**2, 7.65**2
+        mx, my = blur(x), blur(y)
+        structure = (2 * (blur(x * y) - mx * my) + c2) / (
+            blur(x * x + y * y) - mx * mx - my * my + c2
+        )
+        mx, my = mx + 128, my + 128
+        return float(
+            np.mean((2 * mx * my + c1) / (mx * mx + my * my + c1) * structure, dtype=float)
+        )
+
+    keep_freed_memory()
+    keys = {"source.path": clip, "source.size": "1280x720", "source.frames": 10}
+    first, *_, last = (picture.y for picture in open_source(scenarios.load(None, keys)))
+
+    def seconds(measure: Any) -> float:
+        started = time.process_time()
+        for _ in range(20):
+            mse(first, last), measure(first, last)
+        return time.process_time() - started
+
+    apart = abs(ssim(first, last) - by_filters(first, last))
+    ratio = median(seconds(ssim) / seconds(by_filters) for _ in range(5))
+    figure = f"{ratio:.2f}x the time, {apart:.0e} apart"
+    return (
+        "PSNR and SSIM at 720p, against OpenCV's filters",
+        figure,
+        ratio <= 1 / 3 and apart < 1e-5,
+    )
+
+
+def make_run() -> Line:
+    """Wall time, since that is what its user waits for."""
+    with TemporaryDirectory() as out:
+        started = time.monotonic()
+        words = [FRAMEMEND, "compare", "outages", "--out", out]
+        subprocess.run(words, check=True, capture_output=True)
+        seconds, schemes = time.monotonic() - started, len([*Path(out).glob("*/report.json")])
+    with av.open(str(locate("bikes"))) as container:
+        ratio = seconds / schemes / ((container.duration or 0) / av.time_base)
+    return "make run, against the time that it streams", f"{ratio:.2f}x", ratio <= 1.4
