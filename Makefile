@@ -1,17 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test test-slow bench clean
+.PHONY: run demo compose test test-slow test-containers bench clean
 
 # make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
 # environment, so spaces, quotes and dollar signs in it stay text.
 unexport VIDEO
 run demo: export FRAMEMEND_VIDEO := $(or $(value VIDEO),bikes)
-run: .venv/.installed
+run: .venv/.compiled
 	@$(BIN)/framemend compare outages --set "source.path=$$FRAMEMEND_VIDEO"
 
-demo: .venv/.installed
+demo: .venv/.compiled
 	@$(BIN)/framemend demo --set "source.path=$$FRAMEMEND_VIDEO"
+
+# docs/compose.md has the variables. As with VIDEO, their text is not expanded.
+$(foreach name,SCENARIO SET VARY DATA OUT,$(eval override $(name) := $$(value $(name))))
+export SCENARIO SET VARY DATA OUT
+compose:
+	@$(PYTHON) containers/run.py
 
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -19,14 +25,17 @@ test: .venv/.installed-dev
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python -m compileall -q cli common dashboard receiver router scenarios sender
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers"
 
-# With other programs, such as FFmpeg, Chromium and Compose, and the longer runs on real sockets.
+# With other programs, such as FFmpeg and Chromium, and the longer runs on real sockets.
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
+test-containers: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m containers
+
 # make bench CLIPS=folder uses your own clips in place of the samples.
-bench: .venv/.installed
+bench: .venv/.compiled
 	$(BIN)/python benchmarks/speed.py $(if $(CLIPS),"$(CLIPS)")
 
 clean:
@@ -37,6 +46,10 @@ clean:
 
 .venv/.installed: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.compiled: .venv/.installed
+	$(BIN)/python -m framemend.scenarios.kernels plain mdc-amhc mdc-ecdh nack auto
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | .venv/pyvenv.cfg

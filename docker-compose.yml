@@ -1,31 +1,56 @@
-# SCENARIO=wireless docker compose up      See docs/tools.md for the other variables.
+# make compose, or: SCENARIO=wireless docker compose up      See docs/compose.md for the variables.
 
+x-image: &image
+  image: framemend
+  build:
+    context: .
+    args: {BASE: "${BASE:-python:3.12-slim}"}
+
+# cli/service.py takes the user who owns /out, and turns SET and VARY into options.
 x-service: &service
-  build: .
-  user: "${RUN_AS:-1000:1000}"
-  working_dir: /data
+  <<: *image
+  user: "${RUN_AS:-0:0}"
+  entrypoint: [python, -P, -m, framemend.cli.service]
   environment:
     FRAMEMEND_OVERWRITE: "${OVERWRITE:-0}"
+    RUN_AS: "${RUN_AS:-}"
+    SET: "${SET:-}"
+    VARY: "${VARY:-scheme=plain,nack,auto}"
   volumes:
     - "${DATA:-.}:/data:ro"
-    - ./out:/out
+    - "${OUT:-./out}:/out"
+
+x-role: &role
+  <<: *service
+  depends_on:
+    prepare: {condition: service_completed_successfully}
+
+x-dask: &dask
+  <<: *image
+  profiles: [cluster]
+  entrypoint: [dask]
+  stop_grace_period: 2s
 
 services:
-  sender:
+  prepare:
     <<: *service
-    command: [send, "${SCENARIO:-wireless}", --set, "${SET:-}", --to, "router:5004", --needs-answer, --wait, "120"]
+    command: [prepare, "${SCENARIO:-wireless}"]
+
+  sender:
+    <<: *role
+    command: [send, "${SCENARIO:-wireless}", --to, "router:5004", --needs-answer, --wait, "120"]
 
   router:
-    <<: *service
-    command: [route, "${SCENARIO:-wireless}", --set, "${SET:-}", --listen, "0.0.0.0:5004", --to, "receiver:5006", --once, --counts, /out/router.json, --wait, "120"]
+    <<: *role
+    command: [route, "${SCENARIO:-wireless}", --listen, "0.0.0.0:5004", --to, "receiver:5006", --once, --counts, /out/router.json, --overwrite, --wait, "120"]
 
   receiver:
-    <<: *service
-    command: [receive, "${SCENARIO:-wireless}", --set, "${SET:-}", --listen, "0.0.0.0:5006", --lossless, --out, /out/received, --wait, "120"]
+    <<: *role
+    command: [receive, "${SCENARIO:-wireless}", --listen, "0.0.0.0:5006", --lossless, --out, /out/received, --wait, "120"]
 
   score:
     <<: *service
-    command: [score, /out/received, --scenario, "${SCENARIO:-wireless}", --set, "${SET:-}", --out, /out]
+    command: [score, /out/received, --scenario, "${SCENARIO:-wireless}", --out, /out]
     depends_on:
       sender: {condition: service_completed_successfully}
       router: {condition: service_completed_successfully}
@@ -34,5 +59,25 @@ services:
   demo:
     <<: *service
     profiles: [demo]
-    command: [demo, "${SCENARIO:-wireless}", --set, "${SET:-}", --host, 0.0.0.0, --allow-remote, --no-browser]
-    ports: ["127.0.0.1:8765:8765"]
+    command: [demo, "${SCENARIO:-wireless}", --host, 0.0.0.0, --port, "${DEMO_PORT:-8765}", --allow-remote, --no-browser]
+    networks: [page]
+    ports: ["127.0.0.1:${DEMO_PORT:-8765}:${DEMO_PORT:-8765}"]
+
+  scheduler:
+    <<: *dask
+    command: [scheduler, --no-dashboard]
+
+  worker:
+    <<: *dask
+    command: [worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard, --no-nanny]
+    depends_on: [scheduler]
+
+  sweep:
+    <<: *service
+    profiles: [cluster]
+    command: [sweep, "${SCENARIO:-wireless}", --seeds, "${SEEDS:-5}", --cluster, "tcp://scheduler:8786", --out, /out/sweep]
+    depends_on: [scheduler, worker]
+
+networks:
+  default: {internal: true}
+  page: {}

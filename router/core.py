@@ -33,6 +33,7 @@ from .route import Route
 
 _MEMORY_CAP_BYTES = 256 << 20  # on all that a router holds: the only limit that queue 1 has
 _OWNED_S = 2.0  # of silence, after which another sender's stream takes its place
+_DEAD_S = 15.0
 _PACKET_BYTES = 400  # what Python adds to each datagram
 
 
@@ -192,6 +193,12 @@ class Router:
             self._held_bytes -= len(packet.datagram) + _PACKET_BYTES
         self.counts.forwarded += len(due)
         return due
+
+    @property
+    def longest_silence_s(self) -> float:
+        """After which the sender of one of our streams has died, since its heartbeat goes on."""
+        under_way = self._frame_s and self._started_at is not None
+        return _DEAD_S + 2 * self._frame_s if under_way else math.inf
 
     @property
     def reads_dscp(self) -> bool:

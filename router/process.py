@@ -132,8 +132,9 @@ async def serve(
             elif once_within_s is not None and sleeping_until == math.inf:
                 if router.ended and now - heard_at > _AFTER_END_S:
                     break
-                if now - heard_at > once_within_s:
-                    raise FramemendError(f"the router heard nothing for {once_within_s:g} s")
+                patience_s = min(once_within_s, router.longest_silence_s)
+                if now - heard_at > patience_s:
+                    raise FramemendError(f"the router heard nothing for {patience_s:g} s")
             awake = precise and sleeping_until < math.inf
             await (asyncio.sleep(0) if awake else alarm.sleep_until(sleeping_until))
     finally:

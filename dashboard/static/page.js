@@ -133,11 +133,11 @@ async function takePictures(buffer) {
   });
   shown = { ...header, images };
   drawPictures();
-  const { at } = state.routers;
-  if (!at) return;
-  charts.psnr.add(at, header.lanes.map((lane) => lane.psnr));
-  const [, lately] = header.lanes.map((lane, side) => takeRepairs(at, lane.repairs, side));
-  charts.repairs.add(at, lately.map((count) => count / REPAIR_WINDOW_S));
+  const now = state.routers.at;
+  if (!now) return;
+  charts.psnr.add(now, header.lanes.map((lane) => lane.psnr));
+  const [, lately] = header.lanes.map((lane, side) => takeRepairs(now, lane.repairs, side));
+  charts.repairs.add(now, lately.map((count) => count / REPAIR_WINDOW_S));
 }
 
 function takeRepairs(at, totals, side) {

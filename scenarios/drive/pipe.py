@@ -40,7 +40,9 @@ class Pipe:
         if self._header is None:
             self._header = y4m.header(stream.video)
             self._room = max(_MAX_BYTES // y4m.frame_bytes(stream.video), 2)
-        if self.closed.is_set() or shown.frame >= self._frames():
+        counts = self._transport.counts  # a receiver runs on until it hears of the end
+        over = counts.packets_sent and not stream.third_party and shown.frame >= counts.frames_sent
+        if over or self.closed.is_set():
             return
         if not self._timed:
             return self._write(shown.picture)
@@ -61,12 +63,7 @@ class Pipe:
             last_at, self._over = self._queue[-1][0] if self._queue else 0, True
             self._change.notify()
         self._writer.join(max(last_at - time.monotonic(), 0) + _LAST_WAIT_S)
-
-    def _frames(self) -> float:
-        """A receiver runs on past the last frame until it hears of the end."""
-        counts = self._transport.counts
-        known = counts.packets_sent is not None and not self._own_clock.interval_s
-        return counts.frames_sent if known else float("inf")
+        self.left_out += len(self._queue)
 
     def _write_when_due(self) -> None:
         while not self.closed.is_set():

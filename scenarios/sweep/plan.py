@@ -42,6 +42,8 @@ def plan(
         raise BadInput("--vary: seeds are varied by --seeds N, counting from --set seed=FIRST")
     if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
         raise BadInput(f"this sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
+    if "source.path" not in vary and is_live(base.source.path):
+        open_source(base)  # which refuses it
     runs, digests = [], dict[str, str]()
     for combination in product(*vary.values()):
         varied = dict(zip(vary, combination, strict=True))
@@ -51,7 +53,7 @@ def plan(
             values = formats.from_format_1(values) if format_ == 1 else values
             scenario = load_from(None, values, place="--vary")
             if is_live(scenario.source.path):
-                open_source(scenario)  # which refuses it
+                open_source(scenario)
             if format_ == 1 and (added or scenario.sender.resends or scenario.scheme in RIVALS):
                 raise BadInput(
                     "--out holds a sweep of an earlier release, which had no such key or scheme as "

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from fractions import Fraction
 from itertools import chain, count, islice
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -181,7 +182,7 @@ class Live:
         backlog = self._backlog = Backlog[Picture](1 / float(fps), room, real_time=self._real_time)
         thins, last_slot = fps < 0.95 * native.fps, None
         for number, frame in enumerate(normalizer.filtered(chain([first], frames))):
-            stamp_s = number / float(native.fps) if frame.pts is None else frame.time
+            stamp_s = number / float(native.fps) if frame.time is None else frame.time
             if thins and last_slot == (last_slot := math.floor(stamp_s * fps + 0.001)):
                 continue
             picture = normalizer.picture(frame, *size, scaler)
@@ -197,9 +198,16 @@ class Live:
 
 
 def _decoded(container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
-    for packet in container.demux(stream):
+    def decode(packet: Any) -> Iterator[av.VideoFrame]:
         with suppress(FFmpegError):  # as until a stream's first key frame
             yield from stream.codec_context.decode(packet)
+
+    try:
+        for packet in container.demux(stream):
+            yield from decode(packet)
+    except FFmpegError:
+        yield from decode(None)
+        raise
 
 
 def _widen(pipe: int) -> None:

@@ -72,7 +72,8 @@ class Sender:
         self._linger_s = delay_s + _LINGER_S
         self._max_held_s = max(delay_s, _MAX_HELD_S)
         self._interval_s = session.fps[1] / session.fps[0]
-        self._too_late_s = max(delay_s / 2, self._interval_s) if session.may_skip else math.inf
+        self._too_late_s = max(delay_s / 3, self._interval_s) if session.may_skip else math.inf
+        self._polled_at, self._dropping = -math.inf, False
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._frames: deque[PacketizedFrame] = deque()
         self._last: PacketizedFrame | None = None
@@ -113,10 +114,10 @@ class Sender:
         backlog = self._pacer.backlog_bytes if self._captures else None
         request = Request(self._target_bytes, overhead, cost, key, *steering[1:3], backlog)
         request = self._within_link(request, self._governor) if self._governor else request
-        if self._captures and self._time_s - self._added * self._interval_s > self._too_late_s:
-            self.counts.frames_dropped += bool(request.copies)  # so that the delay does not grow
-            return request._replace(copies=0)
-        return request
+        captured_at = (self.handshake.started_at or 0) + self._added * self._interval_s
+        too_late = self._captures and self._polled_at - captured_at > self._too_late_s
+        self._dropping = too_late and bool(request.copies)  # so that the delay does not grow
+        return request._replace(copies=0) if too_late else request
 
     def _within_link(self, request: Request, governor: Governor) -> Request:
         assert self._retransmitter
@@ -134,6 +135,7 @@ class Sender:
             return None
         self._last, self._added = self._packetizer.packetize(coded), self._added + 1
         self._frames.append(self._last)
+        self.counts.frames_dropped += self._dropping
         return self._last
 
     def cut_short(self) -> None:
@@ -154,7 +156,7 @@ class Sender:
 
     def poll(self, now: float) -> list[bytes]:
         """The datagrams to send now."""
-        handshake, due = self.handshake, []
+        handshake, due, self._polled_at = self.handshake, [], now
         if handshake.started_at is None and now >= self.deadline and handshake.poll(now):
             return [self.counts.add(messages.pack(self._session), "signalling")]
         while (started_at := handshake.started_at) is not None:

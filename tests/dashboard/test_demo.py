@@ -1,6 +1,7 @@
 """The real command, its three processes, and a real browser."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -12,21 +13,14 @@ import pytest
 
 from framemend import scenarios
 from framemend.sender.source.samples import locate
-from support import FRAMEMEND, alive, children_of, command, needs_proc, until
+from support import CHROMIUM, FRAMEMEND, QUIET, alive, children_of, command, needs_proc, until
 
 NASTY = '=<script>alert("x")\'.mp4'
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-]
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def ask(url, body=None, **headers):
-    data = None if body is None else json.dumps(body).encode()
+    data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
     try:
         with OPENER.open(urllib.request.Request(url, data, headers), timeout=30) as response:
             return response.status, response.read().decode()
@@ -77,7 +71,7 @@ def running(tmp_path_factory):
 @pytest.fixture
 def url(running):
     calm = {"scheme": "auto", "channel.model": "bernoulli", "channel.loss": 0, "channel.paths": 1}
-    ask(running + "api/controls", calm | {"channel.rate_kbps": None})
+    ask(running + "api/controls", calm | {"channel.rate_kbps": None, "beside": "plain"})
     for action in ("resume", "mend-1"):
         ask(running + f"api/actions/{action}", {})
     frames_pass(running, 2)
@@ -120,7 +114,7 @@ def test_in_a_browser(url):
         page.select_option("#model", "outage")
         page.fill("#outage", "20")
         until(lambda: state(url)["controls"]["channel.burst_ms"] == 20)
-        expect(page.locator("#resent")).to_contain_text("resent", timeout=60_000)
+        expect(page.locator("#resent-1")).to_contain_text("resent", timeout=60_000)
 
         take = state(url)["take"]
         page.select_option("#model", "none")
@@ -134,12 +128,73 @@ def test_in_a_browser(url):
 
         page.select_option("#scheme", "mdc-ecdh")
         page.check("#inspect")
-        expect(page.locator("#chosen")).to_have_text("mdc-ecdh", timeout=60_000)
+        expect(page.locator("#chart-psnr")).to_contain_text("mdc-ecdh", timeout=60_000)
         assert state(url)["take"] == take + 1
         frames_pass(url, 10)
         pictures_change()
+
+        page.select_option("#scheme", "auto")
+        page.select_option("#beside", "repair")
+        page.click("#networks button[value=outages]")
+        until(lambda: state(url)["controls"]["channel.burst_ms"] == 50)
+        for side, words in enumerate(["mended by FEC", "sent again in time"]):
+            some = re.compile(rf" [1-9]\d* {words}")
+            expect(page.locator(f"#strip-{side}")).to_have_attribute(
+                "aria-label", some, timeout=60_000
+            )
+
+        def picture_is(width, name):
+            expect(page.locator("#picture-2")).to_have_attribute("width", width, timeout=60_000)
+            assert page.inner_text("#source") == name
+            pictures_change()
+
+        page.click("#networks button[value=clean]")
+        page.click("#camera")
+        picture_is("640", "Your camera")
+        until(lambda: float(page.inner_text("#score-1").split()[-2]) > 35)
+        page.click("#camera")
+        picture_is("176", NASTY)
+        page.set_input_files("#file", locate("bikes"))
+        picture_is("640", "bikes.mp4")
+        page.set_input_files(
+            "#file", {"name": NASTY, "mimeType": "", "buffer": locate("carphone").read_bytes()}
+        )
+        picture_is("176", NASTY)
+
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
         assert complaints == []
         assert all(each.startswith((url, "data:")) for each in requests)
+
+
+async def packets_seen(url):
+    async with aiohttp.ClientSession() as session, session.ws_connect(url + "live") as socket:
+        await socket.send_str("")
+        data = await socket.receive_bytes()
+    header = json.loads(data[4 : 4 + int.from_bytes(data[:4])])
+    return [lane["strip"] for lane in header["lanes"]]
+
+
+async def test_the_strip_shows_a_cut_path_as_lost_packets(url):
+    frames_pass(url, 10)
+    assert set("".join((await packets_seen(url))[0][-5:])) <= {"d", "l"}
+    ask(url + "api/actions/cut-1", {})
+    frames_pass(url, 40)
+    assert set("".join((await packets_seen(url))[0][-5:])) == {"x"}
+
+
+async def test_what_is_no_clip_and_no_camera_is_refused(running, tmp_path):
+    before = state(running)
+    playlist = f"#EXTM3U\n#EXT-X-TARGETDURATION:4\n#EXTINF:4,\n{locate('bikes')}\n#EXT-X-ENDLIST\n"
+    for body in (b"", b"words", playlist.encode()):
+        status, answer = ask(running + "api/clip?name=a.m3u8", body)
+        assert (status, "a.m3u8: is not a video" in answer) == (400, True)
+    assert "200 MB" in ask(running + "api/clip", b"", **{"Content-Length": "200000001"})[1]
+    assert ask(running + "api/networks/..%2Fmarked", {})[0] == 400
+    async with aiohttp.ClientSession() as session, session.ws_connect(running + "camera") as socket:
+        await socket.send_bytes(b"no picture")
+        assert "JPEG" in await socket.receive_str()
+    assert [state(running)[key] for key in ("take", "source")] == [before["take"], NASTY]
 
 
 def test_pause_stops_the_packets_and_a_step_is_one_frame(url):
@@ -213,6 +268,7 @@ def test_the_saved_scenario_holds_the_controls(url, tmp_path):
         {"channel.model": "a.py:model"},
         {"channel.loss": {"x": 1}},
         {"scheme": ["plain"]},
+        {"beside": "srt"},
         [1],
     ],
 )
@@ -231,7 +287,8 @@ def test_wrong_controls_and_file_names_are_refused(running, values):
 )
 def test_other_origins_and_host_names_are_refused(running, headers):
     assert ask(running + "api/actions/pause", {}, **headers)[0] == 403
-    assert ask(running + "live", **headers)[0] == 403
+    assert ask(running + "api/clip", b"a clip", **headers)[0] == 403
+    assert [ask(running + name, **headers)[0] for name in ("live", "camera")] == [403, 403]
 
 
 @needs_proc
