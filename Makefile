@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOURCE := cli common dashboard receiver router scenarios sender
 
 .PHONY: run demo compose test test-slow test-containers bench clean
 
@@ -24,7 +25,7 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python -m compileall -q cli common dashboard receiver router scenarios sender
+	$(BIN)/python -m compileall -q $(SOURCE)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers"
 
 # With other programs, such as FFmpeg and Chromium, and the longer runs on real sockets.
@@ -49,6 +50,7 @@ clean:
 	@touch $@
 
 .venv/.compiled: .venv/.installed
+	$(BIN)/python -m compileall -q $(SOURCE)
 	$(BIN)/python -m framemend.scenarios.kernels plain mdc-amhc mdc-ecdh nack auto
 	@touch $@
 

@@ -34,6 +34,11 @@ class VideoFormat:
         """Rows and columns of the blocks that cover a picture."""
         return -(-self.height // side), -(-self.width // side)
 
+    @property
+    def needs_two_cores(self) -> bool:
+        """To be coded in real time: it is well beyond 720p30."""
+        return self.width * self.height * self.fps > 40_000_000
+
     def halved(self) -> "VideoFormat":
         """A side stream's format: half of the coded size, which is whole macroblocks."""
         rows, columns = self.macroblocks

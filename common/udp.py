@@ -200,18 +200,30 @@ class Alarm:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._rung = asyncio.Event()
+        self._timer: asyncio.TimerHandle | None = None
 
     def ring(self) -> None:
         self._rung.set()
 
+    def hasten(self, deadline: float) -> None:
+        """For a sleep that is under way."""
+        if self._timer:
+            self._timer.cancel()
+            self._set(deadline)
+
     async def sleep_until(self, deadline: float) -> None:
+        self._set(deadline)
+        await self._rung.wait()
+        assert self._timer
+        self._timer.cancel()
+        self._timer = None
+        self._rung.clear()
+
+    def _set(self, deadline: float) -> None:
         # At least a step of uvloop's clock, or a near deadline would spin; at most a moment,
         # so that a caller sees its stop flag.
         wait_s = min(max(deadline - self._clock(), 0.001), 0.05)
-        timer = asyncio.get_running_loop().call_later(wait_s, self._rung.set)
-        await self._rung.wait()
-        timer.cancel()
-        self._rung.clear()
+        self._timer = asyncio.get_running_loop().call_later(wait_s, self._rung.set)
 
 
 def run(main: Coroutine[Any, Any, Result]) -> Result:

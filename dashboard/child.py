@@ -220,7 +220,7 @@ def _tell_picture(
     receiver: "Receiver",
     fates: deque[tuple[int, str]],
     shown: "Shown",
-    _slow: bool,
+    slow: bool,
 ) -> None:
     from .pictures import jpeg, packed
 
@@ -241,6 +241,7 @@ def _tell_picture(
         intact=shown.intact,
         repairs=[counts.by_fec, counts.by_retransmission, counts.repaired_late],
         complete=[at - n * transport.clock.interval_s for n, at in transport.take_completions()],
+        slow=slow,
         mark=mark and jpeg(mark),
     )
 

@@ -235,6 +235,6 @@ class Show:
     def _lane(self, source: Picture, news: News) -> Lane:
         picture = pictures.unpacked(news["planes"], self._source.format)
         lost = np.flatnonzero(np.frombuffer(news["lost"], np.bool_)).tolist()
-        told = {name: news[name] for name in ("intact", "mark", "repairs")}
+        told = {name: news[name] for name in ("intact", "slow", "mark", "repairs")}
         strip = self._strips[news["lane"]].up_to(news["frame"])
         return Lane(picture, psnr(mse(source.y, picture.y)), lost, strip=strip, **told)

@@ -14,6 +14,7 @@ class Lane(NamedTuple):
     psnr: float
     lost: list[int]  # macroblocks
     intact: bool
+    slow: bool
     mark: bytes | None  # JPEG
     repairs: list[int]  # packets so far: by FEC, by retransmission in time, and late
     strip: list[str]
@@ -36,7 +37,10 @@ class Snapshot:
         images = [jpeg(self.source), *(jpeg(lane.picture) for lane in self.lanes)]
         images += [lane.mark or b"" for lane in self.lanes[::-1]]
         lanes = [
-            {name: getattr(lane, name) for name in ("psnr", "lost", "intact", "repairs", "strip")}
+            {
+                name: getattr(lane, name)
+                for name in ("psnr", "lost", "intact", "slow", "repairs", "strip")
+            }
             for lane in self.lanes
         ]
         header = {

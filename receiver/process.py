@@ -1,8 +1,8 @@
 """The receiver on a real socket.
 
-The transport half runs on the event loop, and acts on each datagram as it comes. At each tick of
-the clock its events go to the picture half on a second thread, so slow pixel work delays pictures
-but loses no packet and holds up no reply.
+The transport half runs on the event loop, and acts on each datagram as it comes. Its events go
+in batches to the picture half on a second thread, so slow pixel work delays pictures but loses no
+packet and holds up no reply.
 """
 
 import asyncio
@@ -15,14 +15,14 @@ from contextlib import ExitStack, closing
 
 from ..common.errors import BadInput, FramemendError
 from ..common.host import short_collections
-from ..common.udp import Address, Clock, Port
+from ..common.udp import Address, Alarm, Clock, Port
 from .core import Receiver
 from .decoding.reconstructor import Shown
 from .decoding.warmup import warm_up
 from .interface import Event, Opened
 from .transport.core import Transport
 
-_TICK_S = 0.004
+_BATCH_S = 0.012  # for which events gather, unless something falls due
 _SILENCE_S = 10.0
 _MAX_BACKLOG_BYTES = 128 << 20  # more are dropped, as a full socket would
 _EVENT_BYTES = 250
@@ -49,6 +49,7 @@ async def serve(
     transport, playback, arrivals = receiver.transport, receiver.playback, _Arrivals()
     batches: queue.SimpleQueue[tuple[list[Event], _Arrivals, bool] | None] = queue.SimpleQueue()
     bytes_in = bytes_out = 0  # each is written by one thread
+    alarm, loop, wakes_at = Alarm(clock), asyncio.get_running_loop(), math.inf
 
     def take(now: float, datagram: bytes, source: Address) -> None:
         nonlocal bytes_in
@@ -59,6 +60,12 @@ async def serve(
     def reply() -> None:
         while transport.outbox:
             port.send(*transport.outbox.pop(0))
+
+    def after_batch() -> None:
+        nonlocal wakes_at
+        reply()
+        if (at := min(transport.deadline, clock() + _BATCH_S)) < wakes_at:
+            alarm.hasten(wakes_at := at)
 
     def exchange(now: float) -> None:
         while playback.news:
@@ -84,18 +91,21 @@ async def serve(
             for shown in playback.feed(events, prepare):
                 slow = clock() > transport.clock.due(shown.frame + 1) > transport.joined_at
                 on_shown(shown, timed and slow and shown.damaged is None)  # none follows a still
+            if playback.news:
+                loop.call_soon_threadsafe(alarm.ring)
             while batches.empty() and playback.work_ahead():
                 pass
 
-    port = Port(take, listen=listen, clock=clock, after_batch=reply)
+    port = Port(take, listen=listen, clock=clock, after_batch=after_batch)
     with closing(port), ExitStack() as stack:
         worker = asyncio.create_task(asyncio.to_thread(work))
         started, leave_at = clock(), math.inf
         try:
             on_listening(port.address)
             while not (stop.is_set() or worker.done() or clock() >= leave_at):
-                await asyncio.sleep(_TICK_S)
-                port.read()  # so that no tick overtakes a datagram that is already here
+                polls_at = clock() + _BATCH_S if transport.needs_polling else math.inf
+                await alarm.sleep_until(wakes_at := min(transport.deadline, polls_at))
+                port.read()  # so that no deadline overtakes a datagram that is already here
                 exchange(now := clock())
                 if transport.done:
                     leave_at = min(leave_at, now + linger_s)

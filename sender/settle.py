@@ -17,7 +17,7 @@ import numpy as np
 
 from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
-from ..common.settings.layers import changed, given
+from ..common.settings.layers import changed, conceals_cheaply, given
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import RIVALS
@@ -149,7 +149,9 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
     elif sender.congestion != "none" and video.still:
         raise BadSetting("sender.congestion", "needs a clip; a still leaves no time to adapt")
     scenario = changed(scenario, values)
-    return changed(scenario, plan.choose(scenario, video)) if sender.auto else scenario
+    scenario = changed(scenario, plan.choose(scenario, video)) if sender.auto else scenario
+    cheap = conceals_cheaply(scenario, large=video.needs_two_cores)  # for the report to say so
+    return changed(scenario, {"receiver.conceal": "copy"}) if cheap else scenario
 
 
 def _with_fec(scenario: Scenario, video: VideoFormat, bytes_per_frame: float) -> Scenario:

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import repeat
+
+import numpy as np
 
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
@@ -29,6 +32,7 @@ from .transport.feedback import Control, Reports, fixed_lag
 from .transport.packetizer import PacketizedFrame
 
 _STILL_PACKETS_PER_S = 4000  # well within what three Python processes pass on
+_LARGE_PIXELS, _BAND, _TRIAL_STEP = 1280 * 720, 32, 6
 _PEAK_WAIT_SHARE = 0.7  # of the play-out delay, that a frame may take to leave at the peak rate
 
 
@@ -63,17 +67,17 @@ class Stream:
         return sender_for(self.scenario, self.session, self._target_bytes(), self._control())
 
     def coder(self, *, threaded: bool = False) -> Code:
-        """A new picture half. A `threaded` one reads the source ahead, on a second core."""
+        """A new picture half. A `threaded` one decodes a file ahead, on a second core. Where it
+        has to code large pictures at their capture time, that core takes half of each."""
         if self._still:
             return replaying(frame.coded for frame in self._still)
         sender, source = self.scenario.sender, self.source
         fixed_qp = sender.qp if sender.codec == "h264" else None
         rate = self._budget() if self._kbps else repeat(fixed_qp)
-        pictures, first = (
-            read_ahead(source) if threaded and self._frames else source,
-            self._settled.first,
-        )
-        return Coder(self.scenario, source.format, self.schedule, first, pictures, rate).code
+        pictures = read_ahead(source) if threaded and not self.session.live else source
+        threads = 2 if threaded and not self._frames and source.format.needs_two_cores else 1
+        video, first = source.format, self._settled.first
+        return Coder(self.scenario, video, self.schedule, first, pictures, rate, threads).code
 
     def _control(self) -> Control | None:
         scenario, situation = self.scenario, self._settled.situation
@@ -122,8 +126,17 @@ class Stream:
         )
 
     def _key_bytes(self, picture: Picture, qp: int) -> int:
-        encoder = Encoder(self.source.format, self.scenario.sender.packet_bytes, fixed_qp=qp)
-        return sum(len(each.payload) for each in encoder.encode(picture, qp=qp, key=True))
+        """Of a large picture, a few bands are tried, or the first frames would be late."""
+        video = self.source.format
+        step = _TRIAL_STEP if video.width * video.height > _LARGE_PIXELS else 1
+        if step > 1 and video.height >= step * _BAND:
+            rows = np.flatnonzero(np.arange(video.height // _BAND * _BAND) // _BAND % step == 0)
+            luma, *chroma = picture.planes
+            picture = Picture((luma[rows], *(plane[rows[::2] // 2] for plane in chroma)))
+        part = replace(video, height=picture.y.shape[0])
+        encoder = Encoder(part, self.scenario.sender.packet_bytes, fixed_qp=qp)
+        size = sum(len(each.payload) for each in encoder.encode(picture, qp=qp, key=True))
+        return size * video.height // part.height
 
     def _pace(self, still: PacketizedFrame) -> tuple[int, int]:
         """A still's one frame lasts as long as it takes to send."""

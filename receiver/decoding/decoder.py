@@ -34,10 +34,13 @@ class Decoder:
         *,
         vectors: bool = True,
         pictures: bool = True,
+        guesses: bool = True,
     ) -> None:
-        """It is faster when told that its motion vectors, or its pictures, will not be used."""
+        """It is faster when told that its motion vectors, its pictures, or its guesses at lost
+        motion will not be used."""
         self._options = {"flags": "+output_corrupt+low_delay", "apply_cropping": "0"}
         self._options |= {"flags2": "+export_mvs"} if vectors else {}
+        self._options |= {} if guesses else {"ec": "favor_inter"}
         self._options |= {} if pictures else {"ec": "0", "skip_loop_filter": "all"}
         self._sets = shared(parameter_sets)
         if self.sps.obstacle:
@@ -74,6 +77,12 @@ class Decoder:
         if picture is None:
             self._reset()
             return
+        # Its pixels do not matter, so it can leap. FFmpeg only loses count across a wrap.
+        last = (1 << self.sps.frame_num_bits) - 1
+        wraps = [last, 0] * (frame_num < self._frame_num)
+        for number in (*wraps, frame_num) if self._frame and not self.sps.order_bits else ():
+            if number != self._frame_num:
+                self._stand_in(standin.repeat(self.sps, number), number)
         self._renumber(frame_num)
         self.write_reference(picture)
 

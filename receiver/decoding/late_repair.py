@@ -19,12 +19,18 @@ _CHECKPOINT_BYTES = 96 << 20
 
 class LateRepair(Reconstructor):
     def __init__(
-        self, new_loop: Callable[[], ClosedLoop], store: FrameStore, video: VideoFormat
+        self,
+        new_loop: Callable[[], ClosedLoop],
+        store: FrameStore,
+        video: VideoFormat,
+        *,
+        cheap: bool,
     ) -> None:
         self._live, self._spare = new_loop(), new_loop()
         self._store = store
         pixels = video.width * video.height
-        self._catch_up = min(max(_PIXELS_PER_FRAME_SHOWN // pixels, _MIN_CATCH_UP), _MAX_CATCH_UP)
+        least = _MIN_CATCH_UP - cheap
+        self._catch_up = min(max(_PIXELS_PER_FRAME_SHOWN // pixels, least), _MAX_CATCH_UP)
         self._max_checkpoints = max(_CHECKPOINT_BYTES // (2 * pixels), 2)
         self._checkpoints: dict[int, State] = {}  # from just before these frames
         self._wanting: dict[int, int] = {}  # frames that lacked packets: how many slices they had

@@ -7,6 +7,7 @@ from ...common.errors import BadSetting
 from ...common.marks import make_watermark
 from ...common.marks.base import Reading, Watermark
 from ...common.picture import VideoFormat
+from ...common.settings.layers import conceals_cheaply
 from ...common.settings.scenario import Scenario
 from ..conceal import CONCEALERS, Concealer
 from ..conceal.damage import Damage
@@ -19,6 +20,7 @@ class Parts(NamedTuple):
     carries: str  # whose picture a frame's watermark hides
     watermark: Watermark | None
     fill: Callable[[Damage, Reading, Any], None] | None
+    cheap: bool  # FFmpeg need not guess at motion either
 
 
 def parts_for(scenario: Scenario, video: VideoFormat) -> Parts:
@@ -35,6 +37,7 @@ def parts_for(scenario: Scenario, video: VideoFormat) -> Parts:
         # FFmpeg conceals only H.264, and in a still a watermark's gain must not be over grey holes.
         if name == "ffmpeg" and video.still and scenario.sender.codec != "h264":
             name = "bilinear"
-    concealer = CONCEALERS[name]
+    cheap = conceals_cheaply(scenario, large=video.needs_two_cores)
+    concealer = CONCEALERS["copy" if cheap else name]
     needs_motion = concealer.needs_motion or settings.blend == "pixel"
-    return Parts(concealer, needs_motion, scenario.mark.carries, watermark, fill)
+    return Parts(concealer, needs_motion, scenario.mark.carries, watermark, fill, cheap)

@@ -125,7 +125,8 @@ class Playback:
         def new_loop() -> ClosedLoop:
             if shared := self._sets:
                 decoders = [
-                    H264Stream(shared, video, follows_damage=follows) for _ in session.ssrcs
+                    H264Stream(shared, video, follows_damage=follows, guesses=not parts.cheap)
+                    for _ in session.ssrcs
                 ]
             else:
                 kind = BLOCK_CODECS[scenario.sender.codec or ""]
@@ -136,7 +137,7 @@ class Playback:
         if settings.freeze and is_h264 and not stream.third_party:
             return Freezing(new_loop(), store, video)
         if late_repair:
-            return LateRepair(new_loop, store, video)
+            return LateRepair(new_loop, store, video, cheap=parts.cheap)
         return early.EarlyConcealment(new_loop(), store) if may_be_early else new_loop()
 
     def _take(self, delivery: Delivery) -> Iterator[Shown]:

@@ -54,9 +54,10 @@ class H264Stream:
         video: VideoFormat,
         *,
         follows_damage: bool = True,
+        guesses: bool = True,
     ) -> None:
         """Unless it `follows_damage`, a frame's ages tell only of its own losses."""
-        self._decoder = Decoder(parameter_sets, vectors=follows_damage)
+        self._decoder = Decoder(parameter_sets, vectors=follows_damage, guesses=guesses)
         self.parameter_sets = shared(parameter_sets)
         self.write_reference = self._decoder.write_reference
         self._follows_damage = follows_damage

@@ -51,7 +51,7 @@ def warm_up(scenario: Scenario, video: VideoFormat) -> None:
     if following:
         multihypothesis.blend(picture, picture, np.ones((4, 4), np.float32))
     with suppress(BadSetting):  # settings that need a larger picture
-        *_, watermark, fill = parts_for(scenario, video)
+        *_, watermark, fill, _ = parts_for(scenario, video)
         if watermark:
             marked = watermark.embed(picture, picture, 0, None)
             reading = watermark.read(marked.picture, holes, 0, dict(enumerate(marked.side)))

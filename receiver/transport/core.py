@@ -176,6 +176,11 @@ class Transport:
         return min(self._due_at, self._ready_at, asks_at)
 
     @property
+    def needs_polling(self) -> bool:
+        """A third party's packets wait by times that `deadline` does not tell."""
+        return bool(self._candidates.sources)
+
+    @property
     def _due_at(self) -> float:
         if (
             self.stream is None

@@ -28,6 +28,7 @@ class FecDecoder:
         self._decoder = (sliding if settings.code == "sliding" else block).Decoder(self._ring)
         self._held: list[tuple[int, int, rtp.Packet, bytes]] = []
         self._order = count()
+        self._repairing = False  # some FEC has come
         self._newest = 0  # near which symbol numbers are unwrapped
         self._unclaimed: set[int] = set()  # symbols brought back, not yet part of a whole packet
 
@@ -51,21 +52,24 @@ class FecDecoder:
             if extension.kind == rtp.FEC:
                 index = int.from_bytes(packet.payload[: fec.INDEX_BYTES])
                 rows = np.frombuffer(packet.payload, np.uint8, offset=fec.INDEX_BYTES)
-                window = self._numbers(extension.first_block, extension.blocks)
+                first, self._repairing = self._first(extension.first_block, extension.blocks), True
+                window = np.arange(first, first + extension.blocks)
                 back = self._decoder.add_repair(window, index, rows.reshape(-1, self._symbol_bytes))
             else:
-                symbols = fec.to_symbols(datagram, self._symbol_bytes)
-                numbers = self._numbers(extension.symbol or 0, len(symbols))
-                self._ring.put(numbers, symbols)
-                back = self._decoder.add_symbols(numbers)
+                symbols = fec.symbol_count(len(datagram), self._symbol_bytes)
+                first = self._first(extension.symbol or 0, symbols)
+                self._ring.add(first, datagram)
+                if not self._repairing:
+                    continue
+                back = self._decoder.add_symbols(np.arange(first, first + symbols))
             if back.size:
                 self._unclaimed.update(back.tolist())
                 yield from self._whole_packets()
 
-    def _numbers(self, first: int, count: int) -> sliding.Numbers:
+    def _first(self, first: int, count: int) -> int:
         first = rtp.unwrap(first, self._newest, rtp.SYMBOL_SPAN)
         self._newest = max(self._newest, first + count)
-        return first + np.arange(count)
+        return first
 
     def _whole_packets(self) -> Iterator[rtp.Packet]:
         """A packet's extension names its first symbol, which tells where packets start."""

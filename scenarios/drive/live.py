@@ -9,6 +9,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from typing import Any
 
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.layers import given
-from ...common.settings.live import descriptor, is_live, title
+from ...common.settings.live import descriptor, title
 from ...common.settings.scenario import Scenario
 
 _POLL_S = 0.02
@@ -26,40 +27,34 @@ ROLES = {"send": "sender", "route": "router", "receive": "receiver"}
 
 
 class _Child:
-    def __init__(self, role: str, scenario: Scenario, spool: Path) -> None:
+    def __init__(self, role: str, scenario: Scenario) -> None:
         self.news: dict[str, Any] = {}
         self._noun = ROLES[role]
-        self._errors = spool / f"{role}.stderr"
-        with self._errors.open("wb") as errors:
-            # -P keeps the user's folder off the import path. In a session of its own, the child
-            # does not get the terminal's Ctrl-C, and stops when its turn comes.
-            terminal = (os.dup(2),) if role == "route" and os.name == "posix" else ()
-            reads_live = role == "send" and is_live(scenario.source.path)
-            pipe = _pipe_of(scenario) if reads_live else ()
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    f"{__package__}.child",
-                    role,
-                    str(spool),
-                    *map(str, terminal),
-                ],
-                pass_fds=(*terminal, *pipe),
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                bufsize=0,
-                start_new_session=True,
-            )
-        for each in (*terminal, *pipe):
+        self._pipe = _pipe_of(scenario) if role == "send" else ()
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        # -P keeps the user's folder off the import path. In a session of its own, the child does
+        # not get the terminal's Ctrl-C, and stops when its turn comes.
+        terminal = (os.dup(2),) if role == "route" and os.name == "posix" else ()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.child", role, *map(str, terminal)],
+            pass_fds=(*terminal, *self._pipe),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            bufsize=0,
+            start_new_session=True,
+            env={"OPENBLAS_NUM_THREADS": "1"} | os.environ,  # its idle threads spin
+        )
+        for each in (*terminal, *self._pipe):
             os.close(each)
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-        self.tell(given(scenario))
-        if reads_live:
-            self.tell(next(iter(pipe), None))
+
+    def begin(self, scenario: Scenario, spool: Path) -> None:
+        self.news = {}
+        self.tell(
+            {"keys": given(scenario), "spool": str(spool), "pipe": next(iter(self._pipe), None)}
+        )
 
     def tell(self, value: Any) -> None:
         assert self._process.stdin
@@ -68,7 +63,7 @@ class _Child:
 
     @property
     def running(self) -> bool:
-        return self._process.poll() is None
+        return self._process.poll() is None and "done" not in self.news
 
     @property
     def failure(self) -> FramemendError | None:
@@ -77,20 +72,20 @@ class _Child:
             return None
         if status < 0:
             return FramemendError(f"the {self._noun} was killed by signal {-status}")
-        said = self._errors.read_text(errors="replace").strip().rpartition("\n")[2]
+        self._errors.seek(0)
+        said = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
         if status == 2 and said:
             return BadInput(said)
         return FramemendError(f"the {self._noun} failed: {said or f'exit status {status}'}")
 
     def stop(self, meanwhile: Callable[[], None]) -> None:
-        assert self._process.stdin
-        self._process.stdin.close()
+        self.tell(None)
         seen, since = None, 0.0
         while self.running:
             if seen != self.news:
                 seen, since = dict(self.news), time.monotonic()
             if time.monotonic() - since > _PATIENCE_S:
-                self.kill()
+                self._process.kill()
             meanwhile()
             time.sleep(_POLL_S)
 
@@ -98,7 +93,7 @@ class _Child:
         self._process.kill()
         self._process.wait()
         self._listener.join()
-        for pipe in (self._process.stdin, self._process.stdout):
+        for pipe in (self._process.stdin, self._process.stdout, self._errors):
             if pipe:
                 pipe.close()
 
@@ -119,12 +114,37 @@ def _pipe_of(scenario: Scenario) -> tuple[int, ...]:
 def drive(
     scenario: Scenario, spool: Path, stop: threading.Event, on_progress: Callable[[int], None]
 ) -> None:
-    """Raises FramemendError if a process fails, once the others have written what they saw."""
-    with contextlib.ExitStack() as stack:
-        children = []
-        for role in ROLES:
-            children.append(_Child(role, scenario, spool))
-            stack.callback(children[-1].kill)
+    with contextlib.closing(Crew()) as crew:
+        crew.drive(scenario, spool, stop, on_progress)
+
+
+class Crew:
+    """The three processes of some runs in a row. Starting them takes seconds."""
+
+    def __init__(self) -> None:
+        self._children: list[_Child] = []
+
+    def start(self, scenario: Scenario) -> None:
+        """Ahead of the first run, if there is other work to do while they load."""
+        for role in () if self._children else ROLES:
+            self._children.append(_Child(role, scenario))
+
+    def close(self) -> None:
+        while self._children:
+            self._children.pop().kill()
+
+    def drive(
+        self,
+        scenario: Scenario,
+        spool: Path,
+        stop: threading.Event,
+        on_progress: Callable[[int], None],
+    ) -> None:
+        """Raises FramemendError if a process fails, once the others have written what they saw."""
+        self.start(scenario)
+        children = self._children
+        for child in children:
+            child.begin(scenario, spool)
         sender, router, receiver = children
 
         def report_progress() -> None:

@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -52,6 +54,7 @@ class Job:
     capture: bool = False
     seeds: int = 1
     progress: Progress = lambda what, done, total: None
+    _crew: live.Crew = field(default_factory=live.Crew, init=False)
 
     def carry_out(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
         """With `schemes` it is a comparison, and each run gets a subfolder. Empty, it is the usual
@@ -95,44 +98,34 @@ class Job:
         return sum(sizes) * (1 + self.lossless) + max(sizes) * takes
 
     def _on_clip(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
-        outcome, runs = Outcome(), dict[str, files.Run]()
+        with closing(self._crew):
+            if not (self.offline or scenario.scheme in RIVALS):
+                self._crew.start(scenario)
+            return self._run(scenario, schemes)
+
+    def _run(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
+        """Nothing is scored until all have streamed, so that each has the host to itself."""
+        outcome = Outcome()
         planned = self._ready(self._plan(scenario, schemes), outcome.left_out)
-        names, failed = list(planned) if schemes is not None else [], list[str]()
+        names, absent = list(planned) if schemes is not None else [], [*outcome.left_out]
         with (
             stop_on_interrupt() as stop,
             folder.staged(self.out, overwrite=self.overwrite, subfolders=names) as (scratch, stage),
         ):
             folder.need_room(scratch, self._room_for(planned.values()))
-            for scheme, (settings, source, stream) in planned.items():
-                spool = scratch / scheme
-                spool.mkdir()
-                outcome.failure = self._stream(scheme, planned[scheme], spool, stop)
-                measured = Measured(spool)
-                if outcome.failure and not (stream or outcome.interrupted):  # the others go on
-                    outcome.left_out[scheme], outcome.failure = outcome.failure, None
-                    failed.append(scheme)
-                elif measured.shown:
-                    result = outcome.results[scheme] = report.build(
-                        settings,
-                        measured,
-                        source,
-                        stream=stream,
-                        with_vmaf=self.vmaf,
-                        offline=self.offline,
-                        stopped=outcome.failure,
-                        on_progress=self._meter(f"{scheme}: scoring", len(measured.shown)),
-                    )
-                    runs[scheme] = files.Run(settings, source, measured, result)
-                if stop.is_set() and len(runs) < len(planned):
-                    outcome.failure = outcome.failure or INTERRUPTED
-                if outcome.failure:
-                    break
+            streamed = self._stream_all(planned, scratch, stop, outcome)
+            self._crew.close()
+            checks = "plain" in names and len(names) > 1 and not outcome.failure
+            with ThreadPoolExecutor(1) as beside:
+                doubt = checks and beside.submit(key_interval.warning, *planned["plain"][:2])
+                runs = {
+                    name: self._score(name, planned[name], *each) for name, each in streamed.items()
+                }
+            outcome.results = {name: run.result for name, run in runs.items()}
+            if doubt and (warning := doubt.result()):
+                outcome.results["plain"].report["warnings"].append(warning)
             if names and runs and not outcome.failure:
                 outcome.failure = self._repeat(scenario, schemes, outcome.results, scratch, stop)
-            if "plain" in names and names != ["plain"] and not outcome.failure:
-                self.progress("plain: checking its key-frame interval", 0, 1)
-                if doubt := key_interval.warning(runs["plain"].scenario, planned["plain"].source):
-                    outcome.results["plain"].report["warnings"].append(doubt)
             if self.out and runs:
                 frames = min(len(run.result.frames) for run in runs.values())
                 outcome.to_look_at = files.write(
@@ -145,9 +138,41 @@ class Job:
                     stopped=outcome.failure,
                     on_progress=self._meter("video", frames),
                 )
+        failed = (name for name in outcome.left_out if name not in absent)
         failures = "; ".join(f"{name} failed: {outcome.left_out[name]}" for name in failed)
         outcome.failure = outcome.failure or failures or None
         return outcome
+
+    def _stream_all(
+        self, planned: dict[str, _Entry], scratch: Path, stop: threading.Event, outcome: Outcome
+    ) -> dict[str, tuple[Measured, str | None]]:
+        """Those that showed anything, each with why it stopped early."""
+        streamed = {}
+        for name, entry in planned.items():
+            (spool := scratch / name).mkdir()
+            outcome.failure = self._stream(name, entry, spool, stop)
+            if outcome.failure and not (entry.stream or outcome.interrupted):  # the others go on
+                outcome.left_out[name], outcome.failure = outcome.failure, None
+            elif (measured := Measured(spool)).shown:
+                streamed[name] = measured, outcome.failure
+            if outcome.failure:
+                break
+        return streamed
+
+    def _score(
+        self, name: str, entry: _Entry, measured: Measured, stopped: str | None
+    ) -> files.Run:
+        result = report.build(
+            entry.scenario,
+            measured,
+            entry.source,
+            stream=entry.stream,
+            with_vmaf=self.vmaf,
+            offline=self.offline,
+            stopped=stopped,
+            on_progress=self._meter(f"{name}: scoring", len(measured.shown)),
+        )
+        return files.Run(entry.scenario, entry.source, measured, result)
 
     def _repeat(
         self,
@@ -192,7 +217,7 @@ class Job:
             elif self.offline:
                 offline.drive(scenario, stream.sender(), stream.coder(), spool, stop, meter)
             else:
-                live.drive(scenario, spool, stop, meter)
+                self._crew.drive(scenario, spool, stop, meter)
         except FramemendError as error:
             return str(error)
         return INTERRUPTED if stop.is_set() else None

@@ -1,6 +1,8 @@
 """The files that runs leave behind, for one run or a comparison, of a clip or a still."""
 
+import importlib
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -60,9 +62,11 @@ def write(
         to_look_at = folder.MOVIE if first.source else folder.RECEIVED_MOVIE
         panels = [movie.Panel("source", first.source)] if first.source else []
         panels += [movie.Panel(s, r.measured.pictures(), r.result.frames) for s, r in runs.items()]
-        movie.write(stage / to_look_at, first.measured.video, panels, on_progress)
-        if first.source:
-            sheet.write(stage / folder.WORST, _worst_frames(first.source, runs))
+        with ThreadPoolExecutor(1) as beside:
+            drawn = beside.submit(_draw, stage, first.source, runs) if first.source else None
+            movie.write(stage / to_look_at, first.measured.video, panels, on_progress)
+        if drawn:
+            drawn.result()
 
     for scheme, run in runs.items():
         home = stage / scheme if compared else stage
@@ -86,6 +90,11 @@ def write(
         folder.write_csv(stage / folder.TABLE, ("scheme", *report.COLUMNS), rows)
     page.write(stage)
     return to_look_at
+
+
+def _draw(stage: Path, source: Source, runs: Mapping[str, Run]) -> None:
+    sheet.write(stage / folder.WORST, _worst_frames(source, runs))
+    importlib.import_module("matplotlib.figure")  # for the page; it takes a second
 
 
 def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:

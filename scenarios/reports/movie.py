@@ -13,6 +13,7 @@ from ...common.picture import Picture, VideoFormat
 
 _MIN_PANEL_WIDTH, _MAX_PANEL_WIDTH = 320, 960
 _CAPTION_HEIGHT = 28
+_QUICK = {"preset": "superfast", "crf": "18", "x264-params": "bframes=0:aq-mode=0:weightp=0"}
 _BLACK, _WHITE = 16, 235
 _RED_CB_CR = (104, 190)
 
@@ -39,7 +40,7 @@ def write(
     size = columns * cell_width, math.ceil(len(panels) / columns) * cell_height
 
     with av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"}) as container:
-        stream = container.add_stream("libx264", video.fps, {"preset": "veryfast", "crf": "17"})
+        stream = container.add_stream("libx264", video.fps, _QUICK)
         stream.codec_context.width, stream.codec_context.height = size
         stream.codec_context.colorspace = video.matrix
         for frame, pictures in enumerate(zip(*(panel.pictures for panel in panels), strict=False)):

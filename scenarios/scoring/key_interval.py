@@ -22,13 +22,21 @@ def warning(scenario: Scenario, source: Source) -> str | None:
     frames = max(_MAX_PIXELS // (video.width * video.height), _MIN_FRAMES)
     frames = min(frames, _MAX_FRAMES, source.expected_frames)
 
-    def scores(gop: int) -> list[float]:
-        trial = Trial(changed(scenario, {"sender.gop": gop, "source.frames": frames}))
-        return [trial.psnr({"seed": seed}) for seed in range(_SEEDS)]
-
     own = sender.gop if 0 < sender.gop < frames else 0
     others = {own * _FACTOR, min(max(round(own / _FACTOR), 1), _SHORT)} - {own} if own else {_SHORT}
-    tried, here = {gop: scores(gop) for gop in sorted(others)}, scores(own)
+    trials = {
+        gop: Trial(changed(scenario, {"sender.gop": gop, "source.frames": frames}))
+        for gop in (own, *sorted(others))
+    }
+    tried = {gop: list[float]() for gop in trials}
+    for seed in range(_SEEDS):
+        for gop, scores in tried.items():
+            scores.append(trials[gop].psnr({"seed": seed}))
+        if seed + 1 >= _SEEDS / 2:  # one that has not gained by now is not far ahead
+            tried = {gop: each for gop, each in tried.items() if mean(each) >= mean(tried[own])}
+        if len(tried) == 1:
+            return None
+    here = tried.pop(own)
     best = max(tried, key=lambda gop: mean(tried[gop]))
     gain = estimate([a - b for a, b in zip(tried[best], here, strict=True)])
     if gain.mean < max(_FAR_DB, gain.margin):

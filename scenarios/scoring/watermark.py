@@ -1,6 +1,7 @@
 """What a watermark cost, how well it came through, and what using it gained."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
 from statistics import mean
@@ -31,10 +32,12 @@ def assess(stream: Stream, measured: Measured, rows: list[dict[str, Any]]) -> di
     intact = [row["mark_bit_errors"] for row in read if row["intact"]]
 
     qps = [row["qp"] for row in rows]
-    marked_bytes, marked_db = _cost(stream, stream.schedule, qps)
-    plain_bytes, plain_db = _cost(stream, replace(stream.schedule, mark_every=0), qps)
-    used_db = mean(row["psnr_y"] for row in rows)
-    ignored_db = _mean_psnr(stream.source, _ignoring_the_mark(stream.scenario, measured), len(rows))
+    with ThreadPoolExecutor(1) as beside:
+        marked = beside.submit(_cost, stream, stream.schedule, qps)
+        plain_bytes, plain_db = _cost(stream, replace(stream.schedule, mark_every=0), qps)
+        ignoring = _ignoring_the_mark(stream.scenario, measured)
+        ignored_db = _mean_psnr(stream.source, ignoring, len(rows))
+    (marked_bytes, marked_db), used_db = marked.result(), mean(row["psnr_y"] for row in rows)
     return {
         "every": stream.schedule.mark_every,
         "frames_marked": sum(bool(row["marked"]) for row in rows),

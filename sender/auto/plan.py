@@ -30,7 +30,7 @@ OVERRIDDEN = (
     *("sender.descriptions", "sender.gop", "sender.slice_bytes", "sender.cut_bytes"),
     *("sender.alternate_paths", "sender.peak_kbps", "parity.code", "parity.share"),
     *("parity.symbol_bytes", "parity.block_frames", "sender.retransmit", "parity.window_ms"),
-    "sender.congestion",
+    *("sender.congestion", "receiver.conceal"),
 )
 
 

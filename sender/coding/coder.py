@@ -39,6 +39,7 @@ class Coder:
         first: Picture,
         pictures: Iterable[Picture],
         rate: Budget | Iterator[int | None],
+        threads: int = 1,
     ) -> None:
         """`rate` is a rate control, or each frame's quantiser: None skips an H.264 frame."""
         self._schedule, self._rate = schedule, rate
@@ -62,6 +63,7 @@ class Coder:
                     sender.qp,
                     sender.preset,
                     for_players=sender.player_headers,
+                    threads=threads,
                 )
                 for _ in range(schedule.descriptions)
             ]

@@ -27,7 +27,7 @@ _X264_PARAMS = (
     "ref=1:bframes=0:weightp=0",
     # Intra blocks do not predict from inter blocks, so they end the spread of an error.
     "constrained-intra=1",
-    "scenecut=0",
+    "scenecut=0:lookahead-threads=1",
 )
 
 
@@ -41,6 +41,7 @@ class Encoder:
         preset: str = "veryfast",
         *,
         for_players: bool = False,
+        threads: int = 1,
     ) -> None:
         """`for_players`, it states the pixels' aspect ratio, and where a refresh begins."""
         self._for_players = for_players
@@ -61,7 +62,7 @@ class Encoder:
             codec.sample_aspect_ratio = video.aspect
         codec.time_base = self._time_base
         codec.framerate = Fraction(video.fps)
-        codec.thread_count = 1
+        codec.thread_count, codec.thread_type = threads, "SLICE"
         keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
         rate = f"qp={fixed_qp}" if fixed_qp else _HELD
         codec.options = {

@@ -117,12 +117,17 @@ def _open(scenario: Scenario) -> Source:
 
 
 def read_ahead(source: Source) -> Iterator[Picture]:
-    pictures = iter(source)
-    with ThreadPoolExecutor(1) as reader:
-        coming = deque(reader.submit(next, pictures, None) for _ in range(_READ_AHEAD))
-        while picture := coming.popleft().result():
-            coming.append(reader.submit(next, pictures, None))
-            yield picture
+    """On a thread, which starts at once."""
+    pictures, reader = iter(source), ThreadPoolExecutor(1)
+    coming = deque(reader.submit(next, pictures, None) for _ in range(_READ_AHEAD))
+
+    def in_turn() -> Iterator[Picture]:
+        with reader:
+            while picture := coming.popleft().result():
+                coming.append(reader.submit(next, pictures, None))
+                yield picture
+
+    return in_turn()
 
 
 def numbered_files(name: str) -> list[Path]:

@@ -22,6 +22,7 @@ from .congestion.governor import Governor
 from .counts import SenderCounts
 from .feedback import Control, Steering
 from .handshake import Handshake
+from .lag import Lag
 from .pacer import Pacer, SentFrame
 from .packetizer import PacketizedFrame, Packetizer
 from .repair_cost import RepairCost
@@ -72,8 +73,7 @@ class Sender:
         self._linger_s = delay_s + _LINGER_S
         self._max_held_s = max(delay_s, _MAX_HELD_S)
         self._interval_s = session.fps[1] / session.fps[0]
-        self._too_late_s = max(delay_s / 3, self._interval_s) if session.may_skip else math.inf
-        self._polled_at, self._dropping = -math.inf, False
+        self._lag, self._polled_at = Lag(self._interval_s, delay_s, session.may_skip), -math.inf
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self._interval_s))
         self._frames: deque[PacketizedFrame] = deque()
         self._last: PacketizedFrame | None = None
@@ -95,7 +95,9 @@ class Sender:
     def falling_behind(self) -> bool:
         """Half of the frames that were coded in advance are used up, or a captured one waits."""
         if self._captures:
-            return not self._source_ended and self._captured > self._added + 2
+            return not self._source_ended and (
+                self._captured > self._added + 2 or self._lag.dropping
+            )
         return (
             not self._source_ended and len(self._frames) + 1 < self.ahead_s / self._interval_s / 2
         )
@@ -115,9 +117,7 @@ class Sender:
         request = Request(self._target_bytes, overhead, cost, key, *steering[1:3], backlog)
         request = self._within_link(request, self._governor) if self._governor else request
         captured_at = (self.handshake.started_at or 0) + self._added * self._interval_s
-        too_late = self._captures and self._polled_at - captured_at > self._too_late_s
-        self._dropping = too_late and bool(request.copies)  # so that the delay does not grow
-        return request._replace(copies=0) if too_late else request
+        return self._lag.allow(request, self._polled_at - captured_at if self._captures else 0)
 
     def _within_link(self, request: Request, governor: Governor) -> Request:
         assert self._retransmitter
@@ -135,7 +135,7 @@ class Sender:
             return None
         self._last, self._added = self._packetizer.packetize(coded), self._added + 1
         self._frames.append(self._last)
-        self.counts.frames_dropped += self._dropping
+        self.counts.frames_dropped += self._lag.dropping
         return self._last
 
     def cut_short(self) -> None:

@@ -68,9 +68,8 @@ class FecEncoder:
             assert packet.extension
             packet = replace(packet, extension=packet.extension._replace(symbol=self._next_symbol))
             datagram = packet.pack()
-            symbols = fec.to_symbols(datagram, self._symbol_bytes)
-            self._ring.put(self._next_symbol + np.arange(len(symbols)), symbols)
-            self._next_symbol += len(symbols)
+            self._ring.add(self._next_symbol, datagram)
+            self._next_symbol += fec.symbol_count(len(datagram), self._symbol_bytes)
             numbered.append(packet)
             earned += rtp.wire_bytes(datagram) * overhead
         self._credit += earned
