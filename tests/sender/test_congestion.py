@@ -120,7 +120,7 @@ def test_gcc_finds_the_link_backs_off_and_grows_by_eight_per_cent_a_second():
     assert max(growth) == pytest.approx(1.08, abs=0.005)
 
 
-@pytest.mark.parametrize(("loss", "kbps"), [(0.03, 1500), (0.13, 75 / (0.13 - 0.05))])
+@pytest.mark.parametrize(("loss", "kbps"), [(0.03, 1500), (0.15, 100 / (0.15 - 0.05))])
 def test_gcc_bears_inherent_loss_and_is_capped_above_five_per_cent(loss, kbps):
     flow, _ = run(**GCC, channel__loss=loss, source__seconds=10, sender__wire_kbps=1500)
     late = mean(frame.target_kbps for frame in between(flow.sender.log, 4, 10))
