@@ -32,8 +32,10 @@ test: .venv/.installed-dev
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
+# The first run builds the image, so that two workers do not both set about it.
 test-containers: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m containers
+	$(BIN)/pytest -m containers -k base
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m containers -k "not base"
 
 # make bench CLIPS=folder uses your own clips in place of the samples.
 bench: .venv/.compiled

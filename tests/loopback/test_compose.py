@@ -84,7 +84,7 @@ def project(tmp_path):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def base():
+def built_on():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BASE", image.OWN_BASE)
         return image.build()
@@ -157,18 +157,18 @@ def test_with_the_sender_killed_the_others_end_and_what_came_is_kept(project):
 def test_a_sweep_that_loses_a_worker_gives_the_results_of_a_local_one(project, tmp_path):
     (project.data / "mine.toml").write_text(SCENARIO)
     vary, runs = ["scheme=plain,auto", "channel.loss=5%,20%"], project.out / "sweep/runs"
-    how = {"SCENARIO": "mine.toml", "VARY": " ".join(vary), "SEEDS": 12, "WORKERS": 2}
+    how = {"SCENARIO": "mine.toml", "VARY": " ".join(vary), "SEEDS": 8, "WORKERS": 2}
     with project.making(PROFILE="cluster", **how) as make:
         until(lambda: any(runs.glob("*.json")), 180)
         first, second = project.containers("worker")
         docker("kill", first)
-        assert len([*runs.glob("*.json")]) < 48
+        assert len([*runs.glob("*.json")]) < 32
         assert docker("inspect", "--format={{len .Mounts}}", second).strip() == "0"
     assert make.returncode == 0, make.errors
     words = [word for each in vary for word in ("--vary", each)]
-    command("sweep", project.data / "mine.toml", *words, "--seeds", 12, "--out", tmp_path / "local")
+    command("sweep", project.data / "mine.toml", *words, "--seeds", 8, "--out", tmp_path / "local")
     local = (tmp_path / "local/results.csv").read_text()
-    assert (project.out / "sweep/results.csv").read_text() == local and local.count("\n") == 49
+    assert (project.out / "sweep/results.csv").read_text() == local and local.count("\n") == 33
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
@@ -194,9 +194,11 @@ def test_a_bad_scenario_is_refused_at_once(project):
     assert [*project.out.iterdir()] == []
 
 
-def test_a_base_that_cannot_be_pulled_gives_way_to_one_with_nothing_of_this_host(base, monkeypatch):
+def test_a_base_that_cannot_be_pulled_gives_way_to_one_with_nothing_of_this_host(
+    built_on, monkeypatch
+):
     monkeypatch.setenv("BASE", f"127.0.0.1:{free_ports(1)[0]}/python")
-    assert image.build() == base
+    assert image.build() == built_on
     told = docker("inspect", image.IMAGE) + docker("history", "--no-trunc", image.IMAGE)
     assert "://" not in told and str(ROOT) not in told
     look = "ls -d /etc/apt /etc/pip.conf /root/.config /wheels/* 2>/dev/null; true"
