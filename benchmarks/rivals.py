@@ -114,12 +114,14 @@ def main() -> None:
 
 
 def chart(path: Path, results: dict[str, dict[tuple[str, int], list[dict[str, Any]]]]) -> None:
+    """Chromium picks its own delay, and is drawn with all of it."""
     panels = []
     for loss, title in zip(LOSSES, ("10 % independent loss", "10 % in 50 ms outages"), strict=True):
-        curves = {
-            entry: [(trip, average(by_cell[loss, trip], "dB")) for trip in TRIPS_MS]
-            for entry, by_cell in results.items()
-        }
+        curves = {}
+        for entry, by_cell in results.items():
+            waits = entry.startswith("webrtc")
+            label, column = (f"{entry}, any delay", "dB at any delay") if waits else (entry, "dB")
+            curves[label] = [(trip, average(by_cell[loss, trip], column)) for trip in TRIPS_MS]
         panels.append(plot.Panel(title, "round trip, ms", "PSNR, dB", curves))
     plot.write(path, "Live, at equal wire bytes and 150 ms of play-out delay", panels)
 

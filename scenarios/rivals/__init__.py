@@ -16,7 +16,7 @@ from ...sender.source import Source
 from ..drive.interrupt import INTERRUPTED
 from . import record, screen
 from .reel import Reel
-from .search import TOLERANCE, Scored, Search
+from .search import TOLERANCE, Scored, Search, has_limit
 from .take import Rival, Stage
 
 _RIVALS: Table[Rival] = Table(
@@ -32,7 +32,7 @@ _RIVALS: Table[Rival] = Table(
         }.items()
     },
 )
-_HELD_UP_SHARE = 0.02
+_HELD_UP_SHARE, _UNCODED_SHARE = 0.02, 0.05
 _BY_BLOCK = ("count", "region")  # these loss models read our header extension
 
 
@@ -100,6 +100,11 @@ def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
             f"This host was too busy to hand it {take.traffic.held_up} frames on time, so its "
             "figures may be too low. Use a calmer host, or a smaller source.size."
         )
+    coded = [each.frame for each in take.coded()] if take.coded else None
+    if coded and not has_limit(stage.scenario.channel):
+        frames = stage.reel.expected_frames
+        if (uncoded := len(set(range(frames)) - set(coded))) > _UNCODED_SHARE * frames:
+            warnings.append(f"Its encoder left out {uncoded} frames. A busy host can cause that.")
     if not any(each.frame >= 0 for each in take.played()):
         warnings.append("It delivered no picture of the clip.")
     return {

@@ -33,7 +33,7 @@ def test_scores_agree_with_scikit_image(out):
     with (out / "frames.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [float(row["psnr_y"]) for row in rows] == pytest.approx(psnr, abs=1e-5)
-    assert [float(row["ssim"]) for row in rows] == pytest.approx(ssim, abs=1e-4)
+    assert [float(row["ssim"]) for row in rows] == pytest.approx(ssim, abs=1e-5)
     report = report_in(out)
     assert report["psnr_y_mean"] == pytest.approx(np.mean(psnr))
     assert report["ssim_mean"] == pytest.approx(np.mean(ssim), abs=1e-4)
