@@ -67,7 +67,7 @@ class _Orders:
         return order or None
 
     def _read(self) -> None:
-        with os.fdopen(os.dup(0), "rb", buffering=0) as lines:
+        with os.fdopen(os.dup(0), "rb", buffering=0) as lines, contextlib.suppress(ValueError):
             for order in map(json.loads, lines):
                 if isinstance(order, dict):
                     self.stop = threading.Event()

@@ -28,6 +28,7 @@ class Pipe:
         self._queue: deque[tuple[float, Picture]] = deque()
         self._change, self._over = threading.Condition(), False
         self._header: bytes | None = None
+        self._room = 0  # in frames; both are known with the first
         self._own_clock = PlayoutClock(receiver.scenario.receiver.delay_ms / 1000)
         self._writer = threading.Thread(target=self._write_when_due, daemon=True)
         self._writer.start()

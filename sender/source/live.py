@@ -70,11 +70,8 @@ class Live:
         return self._backlog.counts
 
     def __iter__(self) -> Iterator[Picture]:
-        backlog, interval_s, started_at = (
-            self._backlog,
-            1 / float(self.format.fps),
-            time.monotonic(),
-        )
+        backlog, interval_s = self._backlog, 1 / float(self.format.fps)
+        started_at = time.monotonic()
         picture, stall = self.first, math.ceil(max(_STALL_S / interval_s, 2))
         for number in islice(count(), self.expected_frames or None):
             due_at = started_at + number * interval_s
@@ -115,13 +112,14 @@ class Live:
         try:
             with closing(self._open()) as container:
                 self._capture(container)
-            raise BadInput(f"{self.name}: ended before its first frame")
+            if not self._opened.is_set():
+                raise BadInput(f"{self.name}: ended before its first frame")
         except (FFmpegError, OSError, FramemendError, ValueError) as error:
             reason = "no answer" if isinstance(error, ExitError) else getattr(error, "strerror", 0)
             if not self._opened.is_set():
                 refusal = BadInput(f"{self.name}: cannot be read as video: {reason or 'no format'}")
                 self._refusal = error if isinstance(error, FramemendError) else refusal
-            elif not (isinstance(error, BadInput) or self._closed):
+            elif not self._closed:
                 self.failure = self.failure or f"{self.name} broke off: {reason or 'bad data'}"
         finally:
             if self._opened.is_set():
