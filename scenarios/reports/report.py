@@ -222,7 +222,9 @@ def _warnings(
         if (excess if words.was_limited(report) else abs(excess)) > _BUDGET_TOLERANCE:
             yield (
                 f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
-                "the clip is too short, the codec cannot reach that rate, or the host was too slow."
+                "the clip is too short, or the codec cannot reach that rate."
+            ) + " Or this host was too slow to code more." * (
+                excess < 0 and report["driver"] == "live"
             )
         if sender and scenario.sender.speaks_rtcp and not sender.feedback_packets:
             yield words.unheard(scenario.sender.auto)
