@@ -14,10 +14,11 @@ from framemend import scenarios
 from framemend.router.core import Router
 from framemend.router.counts import RouterCounts
 from framemend.router.settling import SettlingRouter
+from framemend.scenarios import rivals
 from framemend.scenarios.rivals import crossing, program, screen
 from framemend.scenarios.rivals.reel import Reel
-from framemend.scenarios.rivals.search import Search
-from framemend.scenarios.rivals.take import Played, Rival, Stage, Take, Traffic
+from framemend.scenarios.rivals.search import Scored, Search
+from framemend.scenarios.rivals.take import Played, Rival, Setting, Stage, Take, Traffic
 from framemend.sender.source import open_source
 from support import command, flat, report_in, sets, until
 
@@ -185,3 +186,13 @@ def test_on_a_limited_link_the_budget_is_a_ceiling(reel, tmp_path):
     keys = {"channel.rate_kbps": 220}
     best = searched(reel, tmp_path, keys, lambda s: 12 if s.kbps > 140 else 8 - s.kbps // 20)
     assert 150 < best.wire_kbps < 220
+
+
+@pytest.mark.parametrize(("step", "warnings"), [(1, []), (2, ["Its encoder left out 10 frames"])])
+def test_an_encoder_that_leaves_frames_out_gets_a_warning(reel, tmp_path, step, warnings):
+    played = [Played(n, -math.inf, picture) for n, picture in enumerate(reel)][::step]
+    traffic = Traffic(RouterCounts(), RouterCounts(), [], "", 0)
+    take = Take(Setting(400, None), traffic, {}, None, played.__iter__, played.__iter__)
+    stage = Stage(scenarios.load(None, TINY), reel, tmp_path, threading.Event(), print)
+    figures = rivals._figures(stage, Search(None, stage), Scored(take, 400, 0))
+    assert [each.partition(".")[0] for each in figures["warnings"]] == warnings
