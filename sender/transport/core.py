@@ -186,9 +186,10 @@ class Sender:
             steps.append(
                 (max(min(at, pacer.deadline) if self._governor else at, 0), self._retransmit)
             )
-        elif self._governor and self._retransmitter and not (pacer.queue or self._source_ended):
+        elif self._governor and self._retransmitter and not pacer.queue:
             size = self._retransmitter.newest.size if self._retransmitter.newest else math.inf
-            steps.append((max(self._governor.pads_at, pacer.free_for(size)), self._pad))
+            at = self._governor.pads_at(ended=self._source_ended)
+            steps.append((max(at, pacer.free_for(size)), self._pad))
         if pacer.queue:
             steps.append((max(pacer.deadline, self._control.hold_until), self._send_packet))
         elif self._source_ended and not self._frames:

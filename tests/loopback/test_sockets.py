@@ -18,6 +18,7 @@ from framemend.sender.stream import Stream
 from support import flat, frame_bytes, small, stock_decode, trial
 
 ANY = Address("127.0.0.1", 0)
+WAIT_S = 120  # on a new machine the receiver first compiles its kernels
 
 
 class Plain(asyncio.DatagramProtocol):
@@ -61,7 +62,7 @@ def replies(**keys):
 
 
 async def until(condition):
-    async with asyncio.timeout(10):
+    async with asyncio.timeout(WAIT_S):
         while not condition():
             await asyncio.sleep(0.005)
 
@@ -70,7 +71,7 @@ async def send(scenario, to, stop):
     stream = Stream(scenario)
     sender = stream.sender()
     await sending.serve(
-        sender, stream.coder(), to=to, wait_s=10, stop=stop, on_frame=lambda _: None
+        sender, stream.coder(), to=to, wait_s=WAIT_S, stop=stop, on_frame=lambda _: None
     )
     return sender
 
@@ -155,7 +156,7 @@ async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop
     scenario, shown = small(**keys), []
     receiver, router = Receiver(scenario), Router(scenario)
     receive, far = await listening(
-        receiving.serve, receiver, wait_s=30, stop=stop, on_shown=lambda s, _: shown.append(s)
+        receiving.serve, receiver, wait_s=WAIT_S, stop=stop, on_shown=lambda s, _: shown.append(s)
     )
     route, near = await listening(routing.serve, router, replies(), to=far, stop=stop)
     sender = await send(scenario, near, stop)
@@ -175,7 +176,9 @@ async def test_the_receiver_answers_while_its_picture_half_is_held_up(plain, sto
         go_on.wait(30)
 
     receiver = Receiver(sent.stream.scenario)
-    task, far = await listening(receiving.serve, receiver, wait_s=30, stop=stop, on_shown=hold_up)
+    task, far = await listening(
+        receiving.serve, receiver, wait_s=WAIT_S, stop=stop, on_shown=hold_up
+    )
     (ours, _, _), (rival, told, _) = await plain(), await plain()
     ours.sendto(messages.pack(sent.stream.session.model_copy(update={"frame": 0})), far)
     try:
@@ -219,7 +222,7 @@ async def test_live_auto_repairs_outages_on_both_ways_with_signalling_lost_too(s
     )
     receiver, router = Receiver(scenario), Router(scenario)
     receive, far = await listening(
-        receiving.serve, receiver, wait_s=30, stop=stop, on_shown=lambda s, _: shown.append(s)
+        receiving.serve, receiver, wait_s=WAIT_S, stop=stop, on_shown=lambda s, _: shown.append(s)
     )
     back = Router(scenario, beside=router)
     route, near = await listening(routing.serve, router, back, to=far, stop=stop)

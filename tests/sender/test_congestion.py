@@ -108,6 +108,16 @@ def test_a_stall_beyond_late_repair_ends_with_a_key_frame(tmp_path):
     assert max(between(flow.decibels, 6.5, 7.5)) > 35
 
 
+@pytest.mark.parametrize("down_s", [0.15, 0.3])
+def test_on_a_link_that_queues_the_loss_of_the_last_frames_is_repaired_too(tmp_path, down_s):
+    """No later frame shows that they are lost, and not waiting."""
+    rows = f"0,700,0\n2.88,700,100%\n{2.88 + down_s},700,0\n20,700,0"
+    keys = trace(tmp_path, f"time_s,rate_kbps,loss\n{rows}")
+    flow, _ = run(source__seconds=3, receiver__delay_ms=1000, **keys)
+    assert flow.receiver.counts.by_retransmission > 0
+    assert min(flow.decibels[-4:]) > min(flow.decibels[-20:-4]) - 1
+
+
 def test_gcc_finds_the_link_backs_off_and_grows_by_eight_per_cent_a_second():
     steps = [{"at_s": 5, "rate_kbps": 350}, {"at_s": 10, "rate_kbps": 3000}]
     keys = {"channel__rate_kbps": 700, "channel__timeline": steps, "source__seconds": 24}

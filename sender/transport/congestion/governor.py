@@ -50,10 +50,12 @@ class Governor:
     def pace(self) -> float:
         return probe.rate if (probe := self._controller.probe) else self.allowance.pace
 
-    @property
-    def pads_at(self) -> float:
+    def pads_at(self, *, ended: bool) -> float:
         """When to send the last packet again, if nothing else waits: to fill a probe, or, while
-        frames are skipped, to learn whether those in flight were lost."""
+        no frame follows those in flight, to learn whether they were lost."""
+        if ended:
+            waiting = self.delivered_until(self._sent_at) is not None and self.history.in_flight()
+            return self._sent_at + self._nudge_s if waiting else math.inf
         if self._controller.probe:
             return self._sent_at
         return math.inf if self.allowance.rate else self._sent_at + self._nudge_s
