@@ -287,6 +287,8 @@ async def _main(kind: type[Role]) -> None:
     while order := await asyncio.to_thread(next, orders, None):
         if "clock" in order:
             clock.behind_s, clock.limit = order["clock"]
+            if clock() > clock.limit:
+                tell(stopped_at=clock())
         elif "take" in order:
             stop.set()
             stop = threading.Event()

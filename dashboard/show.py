@@ -27,7 +27,7 @@ from .snapshot import Lane, Snapshot
 from .strip import Strip
 
 _BURST_S = 0.25
-_NOTICE_S = 0.02  # of a pause, so that no process has passed the moment when it hears of it
+_NOTICE_S = 0.02  # of a pause, so that as a rule no process has passed the moment when it hears
 _MAX_WAITING = 120  # frames of one lane that wait for the other's
 # On a slow host the clock stops while the pictures catch up, so that the figures stay true.
 _BEHIND_S, _CAUGHT_UP_S, _LONGEST_HOLD_S, _SLOW_FOR_S = 0.5, 0.2, 3.0, 3.0
@@ -169,6 +169,10 @@ class Show:
         if "ready" in news:
             self._ready.add(role)
             return self._new_take()
+        if "stopped_at" in news:  # it heard late of a pause, and the others now catch up with it
+            if (ahead_s := news["stopped_at"] - self.clock.limit) > 0:
+                self._run_clock(ahead_s)
+            return
         if news["take"] != self._take:
             return
         if "lane" in news:
