@@ -12,12 +12,11 @@ import time
 from pathlib import Path
 from tempfile import mkdtemp
 
+from ..common.settings.scenario import KEYS
+
 OUT = Path("/out")
-_NEXT_KEY = re.compile(
-    r"[\s,;]+(?=(?:scheme|seed|description|(?:source|sender|parity|mark|ecdh|qim|digest|edge"
-    r"|channel|reply|receiver|rival)\.\w+)=)",
-    re.I,
-)
+_ANY_KEY = "|".join({re.sub(r"\..*", r"\\.\\w+", key) for key in KEYS})  # a misspelt one too
+_NEXT_KEY = re.compile(rf"[\s,;]+(?=(?:{_ANY_KEY})=)", re.I)
 
 
 def pairs(text: str) -> list[str]:
@@ -38,7 +37,7 @@ def prepare(name: str, sets: list[str]) -> None:
         sys.exit(2)
     if not os.access(OUT, os.W_OK):
         sys.exit(f"framemend: user {os.getuid()} may not write to the output folder; unset RUN_AS")
-    own = [path for path in (OUT / "received", OUT / "router.json") if path.exists()]
+    own = [path for path in (OUT / "received", OUT / folder.ROUTER_COUNTS) if path.exists()]
     if os.environ.get("FRAMEMEND_OVERWRITE", "0").lower() in ("1", "true", "yes", "on"):
         folder.remove([*folder.earlier(OUT), *folder.earlier(OUT / "received")], OUT)
     elif earlier := [*own, *folder.earlier(OUT)]:

@@ -16,9 +16,7 @@ _STRAGGLING_S = 30  # for the others, once the receiver has ended
 
 class Compose:
     def __init__(self) -> None:
-        if named := os.environ.get("COMPOSE"):
-            program = named.split()
-        elif image.succeeds("docker", "compose", "version"):
+        if image.succeeds("docker", "compose", "version"):
             program = ["docker", "compose"]
         elif shutil.which("docker-compose"):
             program = ["docker-compose"]

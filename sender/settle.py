@@ -18,13 +18,12 @@ import numpy as np
 from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
 from ..common.settings.layers import changed, conceals_cheaply, given
-from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
 from .auto import model, plan
 from .auto.channel import Belief, configured
-from .coding.coder import Coder
+from .coding.coder import Coder, codes_at_capture
 from .coding.rate import Sample
 from .coding.schedule import Schedule
 from .halves import packetized, sender_for, session_for
@@ -57,7 +56,7 @@ def settle(asked: Scenario, source: Source) -> Settled:
     video = source.format
     scenario = _with_defaults(asked, video)
     causal = scenario.sender.speaks_rtcp
-    unseen = causal or is_live(scenario.source.path)
+    unseen = codes_at_capture(scenario)
     opening = list(islice(_made_up(video) if unseen else source, _TRIAL_FRAMES))
     sender, mark, is_h264 = scenario.sender, scenario.mark, scenario.sender.codec == "h264"
     kbps = sender.wire_kbps if is_h264 else None

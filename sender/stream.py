@@ -11,14 +11,13 @@ import numpy as np
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
 from ..common.settings.layers import announced, changed, flatten, resolve
-from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.wire import messages, rtp
 from .auto.channel import configured
 from .auto.follower import Follower
 from .auto.listener import Listener
 from .auto.plan import fallback
-from .coding.coder import Coder
+from .coding.coder import Coder, codes_at_capture
 from .coding.encoder import Encoder
 from .coding.rate import Bucket, Budget
 from .halves import packetized, sender_for, session_for
@@ -50,8 +49,7 @@ class Stream:
         )
         self._fps, sender = float(source.format.fps), self.scenario.sender
         self._kbps = sender.wire_kbps if sender.codec == "h264" else None
-        unseen = sender.speaks_rtcp or is_live(scenario.source.path)
-        self._frames = None if unseen else source.expected_frames  # as far as it knows
+        self._frames = None if codes_at_capture(self.scenario) else source.expected_frames
         coder = Coder(self.scenario, source.format, self.schedule, settled.first, (), repeat(None))
         self.session = session_for(self.scenario, source.format, coder, self._frames or 0)
         self._still: list[PacketizedFrame] = []

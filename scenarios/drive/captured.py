@@ -7,7 +7,7 @@ from dataclasses import asdict
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...common.picture import Picture, VideoFormat
 from . import y4m
@@ -16,7 +16,7 @@ from .journal import Journal, latest
 if TYPE_CHECKING:
     from ...sender.source.live import Live
 
-PICTURES = "captured.y4m"
+_PICTURES = "taken.y4m"
 _SPARE_BYTES = 300 << 20  # for the video and the report
 
 
@@ -25,7 +25,7 @@ def keeping(source: "Live", spool: Path) -> Iterator[None]:
     """The source is ended when the disk is nearly full."""
     video = source.format
     shape = [video.width, video.height, str(video.fps), video.matrix, str(video.aspect)]
-    with closing(Journal(spool, "source")) as journal, (spool / PICTURES).open("wb") as file:
+    with closing(Journal(spool, "source")) as journal, (spool / _PICTURES).open("wb") as file:
 
         def note() -> None:
             state = {"failure": source.failure, "frames": source.frames, "notes": source.notes}
@@ -50,10 +50,10 @@ class Captured:
     """A `Source`. After a stall, it ends with the last frame that came."""
 
     def __init__(self, spool: Path) -> None:
-        state: dict[str, Any] = latest(spool, "source", "state") or {}
+        state = latest(spool, "source")["state"]
         width, height, fps, matrix, aspect = state["video"]
         self.format = VideoFormat(width, height, Fraction(fps), matrix, aspect=Fraction(aspect))
-        self.path, self.expected_frames = spool / PICTURES, state["frames"]
+        self.path, self.expected_frames = spool / _PICTURES, state["frames"]
         self.failure: str | None = state["failure"]
         self.notes: list[str] = state["notes"]
         self.counts: dict[str, int] = state["counts"]

@@ -28,15 +28,17 @@ class Journal:
 
 
 def entries(spool: Path, name: str, kind: str) -> Iterator[Any]:
+    return (entry for found, entry in _read(spool, name) if found == kind)
+
+
+def latest(spool: Path, name: str) -> dict[str, Any]:
+    """Of each kind."""
+    return dict(_read(spool, name))
+
+
+def _read(spool: Path, name: str) -> Iterator[tuple[str, Any]]:
     """An entry that was cut short is passed over, and a missing journal is an empty one."""
     path = spool / f"{name}.journal"
     if path.exists():
         with path.open("rb") as file:
-            yield from (entry for found, entry in msgpack.Unpacker(file) if found == kind)
-
-
-def latest(spool: Path, name: str, kind: str) -> Any | None:
-    found = None
-    for found in entries(spool, name, kind):  # noqa: B007
-        pass
-    return found
+            yield from msgpack.Unpacker(file)

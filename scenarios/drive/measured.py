@@ -26,10 +26,11 @@ class Measured:
     def __init__(self, spool: Path) -> None:
         self.spool = spool
         self.pictures_path = spool / PICTURES
-        sender, router = latest(spool, "sender", "counts"), latest(spool, "router", "counts")
+        last = {role: latest(spool, role) for role in ("sender", "router", "receiver")}
+        sender, router = last["sender"].get("counts"), last["router"].get("counts")
         self.sender = SenderCounts(**sender) if sender else None
         self.router = RouterCounts(**router) if router else None
-        self.receiver = ReceiverCounts(**latest(spool, "receiver", "counts") or {})
+        self.receiver = ReceiverCounts(**last["receiver"].get("counts", {}))
         self.sent: list[dict[str, Any]] = sorted(
             entries(spool, "sender", "frame"), key=lambda row: row["frame"]
         )
@@ -39,12 +40,12 @@ class Measured:
             else self.receiver.frames_sent - self.receiver.frames_skipped
         )
         self.shown: list[dict[str, Any]] = list(islice(entries(spool, "receiver", "frame"), frames))
-        self.losses: str | None = latest(spool, "router", "losses")
-        self.rival: dict[str, Any] | None = latest(spool, "router", "rival")
-        times = ((role, latest(spool, role, "cpu")) for role in ("sender", "router", "receiver"))
+        self.losses: str | None = last["router"].get("losses")
+        self.rival: dict[str, Any] | None = last["router"].get("rival")
+        times = ((role, each.get("cpu")) for role, each in last.items())
         self.cpu_s: dict[str, float] = {role: round(s, 2) for role, s in times if s is not None}
         self.with_late_packets = set(entries(spool, "receiver", "late"))
-        self.third_party = bool(latest(spool, "receiver", "third party"))
+        self.third_party = bool(last["receiver"].get("third party"))
         if self.shown:
             session = messages.parse(next(entries(spool, "receiver", "session")))
             assert isinstance(session, messages.Session)

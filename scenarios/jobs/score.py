@@ -22,8 +22,6 @@ from ..scoring.align.thumbnails import Thumbnails
 from .outcome import Outcome, Progress
 from .received import Received, Stored, as_stored
 
-ROUTER_COUNTS = "router.json"
-
 
 class _Part:
     """The source frames that are scored."""
@@ -86,7 +84,7 @@ def score(
         whole |= stored.report | {key: whole[key] for key in ("format", "scenario", "video")}
         whole |= scores.summary(rows) | figures.of(paired, rows, float(video.fps), len(seconds))
         whole["warnings"] = [*warnings, *source.notes, *figures.warnings(paired, len(seconds))]
-        if stored.report and (path := received.parent / ROUTER_COUNTS).is_file():
+        if stored.report and (path := received.parent / folder.ROUTER_COUNTS).is_file():
             _add_the_routers_counts(whole, path)
         name = stored.report["scenario"]["scheme"] if stored.report else "received"
         outcome = Outcome({name: Result(whole, rows)})

@@ -19,6 +19,7 @@ RECEIVED_MOVIE, RECEIVED, REFERENCE = "received.mp4", "received.y4m", "reference
 SHEET, RECEIVED_STILL, REFERENCE_STILL = "sheet.png", "received.png", "reference.png"
 PAGE, WORST, RESULTS, CURVES = "report.html", "worst-frames.png", "results.csv", "curves.png"
 LOSSES, CAPTURE = "losses.txt", "capture.pcap"
+ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
 CAPTURED = "captured.y4m"  # not among `_OURS`: it may be the source of the run that overwrites
 _FORMULA = re.compile(r"\s*(?:[=@]|[-+](?![\d.]+%?$))")
 _OURS = (

@@ -3,7 +3,7 @@
 import os
 import shutil
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..drive.interrupt import INTERRUPTED
 from . import record, screen
 from .reel import Reel
 from .search import TOLERANCE, Scored, Search, has_limit
-from .take import Rival, Stage
+from .take import Played, Rival, Stage
 
 _RIVALS: Table[Rival] = Table(
     "scheme",
@@ -100,11 +100,10 @@ def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
             f"This host was too busy to hand it {take.traffic.held_up} frames on time, so its "
             "figures may be too low. Use a calmer host, or a smaller source.size."
         )
-    coded = [each.frame for each in take.coded()] if take.coded else None
-    if coded and not has_limit(stage.scenario.channel):
-        frames = stage.reel.expected_frames
-        if (uncoded := len(set(range(frames)) - set(coded))) > _UNCODED_SHARE * frames:
-            warnings.append(f"Its encoder left out {uncoded} frames. A busy host can cause that.")
+    coded_db, uncoded = _own_stream(stage.reel, take.coded()) if take.coded else (None, 0)
+    limited = has_limit(stage.scenario.channel)
+    if not limited and _UNCODED_SHARE < uncoded / stage.reel.expected_frames < 1:
+        warnings.append(f"Its encoder left out {uncoded} frames. A busy host can cause that.")
     if not any(each.frame >= 0 for each in take.played()):
         warnings.append("It delivered no picture of the clip.")
     return {
@@ -114,7 +113,7 @@ def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
         "options": stage.scenario.rival.options or take.setting.options,
         "deadline_ms": screen.allowed_s(stage, take) * 1000,
         "psnr_y_any_delay": screen.decibels(stage.reel, take.played()),
-        "psnr_y_coded": take.coded and screen.decibels(stage.reel, take.coded()),
+        "psnr_y_coded": coded_db,
         "bytes_back": take.traffic.back.wire_bytes,
         "cpu_s": take.cpu_s,
         **take.details,
@@ -124,3 +123,15 @@ def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
         ],
         "warnings": warnings,
     }
+
+
+def _own_stream(reel: Reel, coded: Iterable[Played]) -> tuple[float, int]:
+    """Its PSNR with nothing lost, and how many of the clip's frames it lacks."""
+    lacking = set(range(reel.expected_frames))
+
+    def noted() -> Iterator[Played]:
+        for each in coded:
+            lacking.discard(each.frame)
+            yield each
+
+    return screen.decibels(reel, noted()), len(lacking)

@@ -28,6 +28,11 @@ def with_subjects(pictures: Iterable[Picture], carries: str) -> Iterator[tuple[P
             yield from ((a, b or a) for a, b in pairwise(chain([first], pictures, [None])) if a)
 
 
+def codes_at_capture(scenario: Scenario) -> bool:
+    """Such a sender knows neither the frames to come nor how many there are."""
+    return scenario.sender.speaks_rtcp or is_live(scenario.source.path)
+
+
 class Coder:
     """Builds the parts that a settled scenario names. A driver calls `code`, on any one thread."""
 
@@ -44,8 +49,7 @@ class Coder:
         """`rate` is a rate control, or each frame's quantiser: None skips an H.264 frame."""
         self._schedule, self._rate = schedule, rate
         pairs = with_subjects(pictures, scenario.mark.carries)
-        # A causal sender cannot look ahead to see which frame is the last.
-        causal = scenario.sender.speaks_rtcp or is_live(scenario.source.path)
+        causal = codes_at_capture(scenario)  # so it cannot see which frame is the last
         self._pairs = enumerate(
             ((p, p) for p in pairs) if causal else pairwise(chain(pairs, [None]))
         )
