@@ -42,7 +42,7 @@ services:
 
   router:
     <<: *role
-    command: [route, "${SCENARIO:-wireless}", --listen, "0.0.0.0:5004", --to, "receiver:5006", --once, --counts, /out/router.json, --overwrite, --wait, "120"]
+    command: [route, "${SCENARIO:-wireless}", --listen, "0.0.0.0:5004", --to, "receiver:5006", --once, --by-heartbeat, --counts, /out/router.json, --overwrite, --wait, "120"]
 
   receiver:
     <<: *role

@@ -126,11 +126,13 @@ def route(
     ] = False,
     wait: Wait = 300,
     overwrite: Overwrite = False,
+    by_heartbeat: Annotated[bool, typer.Option("--by-heartbeat", hidden=True)] = False,  # Compose's
 ) -> None:
     """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
     from . import arguments, roles
 
     kept = {"record": record, "capture": pcap, "counts": counts, "precise": precise}
+    kept["by_heartbeat"] = by_heartbeat
     settings = arguments.scenario_from(scenario, sets, netem, netem_reply)
     roles.route(settings, listen, to, source, once=once, wait_s=wait, overwrite=overwrite, **kept)
 

@@ -96,6 +96,7 @@ def route(
     source: str | None,
     *,
     once: bool,
+    by_heartbeat: bool,
     precise: bool,
     wait_s: float,
     record: Path | None,
@@ -137,6 +138,7 @@ def route(
             "to": destination,
             "source": addresses[2],
             "precise": precise,
+            "by_heartbeat": by_heartbeat,
         }
         try:
             udp.run(serve(router, replies, tap=tap if capture_file else None, **how))

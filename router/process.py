@@ -74,6 +74,7 @@ async def serve(
     on_listening: Callable[[Address], None],
     tap: Tap | None = None,
     once_within_s: float | None = None,
+    by_heartbeat: bool = False,
     drain_s: float = 2.0,
     first_only: bool = False,
     precise: bool = False,
@@ -82,6 +83,7 @@ async def serve(
     """Forward from `listen` to `to`, and replies back, until `drain_s` after `stop` is set.
 
     With `once_within_s` it also ends after one of our streams, or fails after that long a silence.
+    `by_heartbeat` it fails sooner, once the stream's sender must have died.
     With `precise` it stays awake while it holds packets, since waking can take milliseconds.
     """
     alarm, destination = Alarm(clock), udp.resolve(to)
@@ -132,7 +134,9 @@ async def serve(
             elif once_within_s is not None and sleeping_until == math.inf:
                 if router.ended and now - heard_at > _AFTER_END_S:
                     break
-                patience_s = min(once_within_s, router.longest_silence_s)
+                patience_s = min(
+                    once_within_s, router.longest_silence_s if by_heartbeat else math.inf
+                )
                 if now - heard_at > patience_s:
                     raise FramemendError(f"the router heard nothing for {patience_s:g} s")
             awake = precise and sleeping_until < math.inf
