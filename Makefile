@@ -20,7 +20,7 @@ export SCENARIO SET VARY DATA OUT
 compose:
 	@$(PYTHON) containers/run.py
 
-test: .venv/.installed-dev
+test: .venv/.compiled-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
@@ -29,7 +29,7 @@ test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers"
 
 # With other programs, such as FFmpeg and Chromium, and the longer runs on real sockets.
-test-slow: .venv/.installed-dev
+test-slow: .venv/.compiled-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 # The first run builds the image, so that two workers do not both set about it.
@@ -59,3 +59,9 @@ clean:
 .venv/.installed-dev: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	@touch $@ .venv/.installed
+
+# So that no test on the real clock waits for the compiler, and two workers do not both run it.
+.venv/.compiled-dev: .venv/.installed-dev
+	$(BIN)/python -m compileall -q $(SOURCE)
+	$(BIN)/python -m framemend.scenarios.kernels
+	@touch $@ .venv/.compiled

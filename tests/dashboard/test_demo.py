@@ -80,7 +80,7 @@ def url(running):
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
 @pytest.mark.slow
-def test_in_a_browser(url):
+def test_in_a_browser(url, tmp_path):
     from playwright.sync_api import expect, sync_playwright
 
     with sync_playwright() as playwright:
@@ -156,9 +156,13 @@ def test_in_a_browser(url):
         picture_is("176", NASTY)
         page.set_input_files("#file", locate("bikes"))
         picture_is("640", "bikes.mp4")
-        page.set_input_files(
-            "#file", {"name": NASTY, "mimeType": "", "buffer": locate("carphone").read_bytes()}
-        )
+        browser = page.context.new_cdp_session(page)
+        files = [shutil.copy(locate("carphone"), tmp_path / NASTY).as_posix()]
+        dragged = {"items": [], "files": files, "dragOperationsMask": 1}
+        for step in ("dragEnter", "dragOver", "drop"):
+            browser.send(
+                "Input.dispatchDragEvent", {"type": step, "x": 50, "y": 50, "data": dragged}
+            )
         picture_is("176", NASTY)
 
         page.set_viewport_size({"width": 360, "height": 740})

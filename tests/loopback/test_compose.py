@@ -204,3 +204,23 @@ def test_a_base_that_cannot_be_pulled_gives_way_to_one_with_nothing_of_this_host
     look = "ls -d /etc/apt /etc/pip.conf /root/.config /wheels/* 2>/dev/null; true"
     words = "--rm", "--network=none", "--user=0", "--entrypoint=sh", image.IMAGE, "-c", look
     assert docker("run", *words) == ""
+
+
+def test_a_change_to_the_source_leaves_the_dependencies_installed(built_on, tmp_path):
+    """Builds the steps up to the source's, from a tree whose source differs."""
+    for name in ("pyproject.toml", "containers/requirements.py"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    (tmp_path / "changed.py").write_text("")
+    steps, source, _ = (ROOT / "Dockerfile").read_text().partition("COPY . /src\n")
+    assert "--requirement" in steps
+    (tmp_path / "Dockerfile").write_text(steps + source)
+    other = docker("build", "--quiet", "--network=none", f"--build-arg=BASE={built_on}", tmp_path)
+    layers = "--format={{range .RootFS.Layers}}{{.}} {{end}}"
+    try:
+        (*shared, last), ours = (
+            docker("inspect", layers, n).split() for n in (other.strip(), image.IMAGE)
+        )
+    finally:
+        docker("rmi", other.strip())
+    assert shared == ours[: len(shared)] and last not in ours

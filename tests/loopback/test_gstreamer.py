@@ -95,6 +95,7 @@ def test_to_gstreamer_is_bit_exact_and_it_reads_our_sdp(tmp_path, start):
     (port,) = free_ports(1)
     described, video = tmp_path / "stream.sdp", tmp_path / "received.h264"
     values = {"scheme": "nack", "source.frames": FRAMES, "sender.packet_bytes": 300}
+    values["receiver.delay_ms"] = 3000  # so the sender keeps packets for as long as GStreamer waits
     words = ["--sdp", described, "--sdp-to", port, *sets(SMALL | values)]
     sender = start("send", "--to", lossy_router(tmp_path, start, port), *words)
     until(lambda: described.exists() and described.read_text())
