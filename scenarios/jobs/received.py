@@ -49,6 +49,9 @@ class Stored:
     def _read(self, home: Path) -> None:
         try:
             self.report = json.loads((home / folder.REPORT).read_bytes())
+            if "runs" in self.report:
+                first = home / next(iter(self.report["runs"]), "SCHEME")
+                raise BadInput(f"{home} holds a comparison; name one scheme's folder, as {first}")
             with (home / folder.TABLE).open(newline="", encoding="utf-8") as file:
                 rows = csv.DictReader(file)
                 self.rows = [{k: json.loads(v) if v else None for k, v in r.items()} for r in rows]

@@ -81,9 +81,13 @@ def score(
         if with_vmaf:
             vmaf.score_rows(rows, part, seen.pictures(), video, scratch / "vmaf")
         whole = report.blank(scenario, video)
-        whole |= stored.report | {key: whole[key] for key in ("format", "scenario", "video")}
+        whole |= _carried_over(stored.report, whole)
         whole |= scores.summary(rows) | figures.of(paired, rows, float(video.fps), len(seconds))
-        whole["warnings"] = [*warnings, *source.notes, *figures.warnings(paired, len(seconds))]
+        whole["warnings"] = [
+            *warnings,
+            *source.notes,
+            *figures.warnings(paired, rows, len(seconds)),
+        ]
         if stored.report and (path := received.parent / folder.ROUTER_COUNTS).is_file():
             _add_the_routers_counts(whole, path)
         name = stored.report["scenario"]["scheme"] if stored.report else "received"
@@ -98,6 +102,16 @@ def score(
                 on_progress=lambda done: progress("video", done, frames),
             )
     return outcome
+
+
+def _carried_over(stored: dict[str, Any], blank: dict[str, Any]) -> dict[str, Any]:
+    """A whole run knows its own scenario. What it measured against its source does not carry."""
+    kept = stored | {"video": blank["video"], "seeds": None, "mark": None}
+    if rival := stored.get("rival"):
+        kept["rival"] = rival | {"psnr_y_any_delay": None, "psnr_y_coded": None}
+    if stored.get("channel") and not stored.get("alignment"):
+        return kept | {"scenario": stored["scenario"] | {"source": blank["scenario"]["source"]}}
+    return kept | {key: blank[key] for key in ("format", "scenario")}
 
 
 def _as_sent(scenario: Scenario, source: Source, theirs: Source, warnings: list[str]) -> Scenario:

@@ -234,3 +234,32 @@ def test_a_recorders_clock_may_tick_between_the_frames(tmp_path, sources, kind, 
     times = [round(100 * (n - phase + jitter.uniform(-0.08, 0.08))) if n else 0 for n in shows]
     got = write(tmp_path / "got.mkv", [planes(kind)[n] for n in shows], times, fps=3000, qp=30)
     assert paired(scenarios.score(got, sources[kind]), shows) == on_screen(shows)
+
+
+@pytest.mark.parametrize("qp", [0, 30])
+@pytest.mark.parametrize("start", [10, 25, 40])
+def test_the_same_scene_from_before_the_source_begins_is_left_out(tmp_path, start, qp):
+    source = write(tmp_path / "source.mkv", planes("carphone")[start : start + 20])
+    result = scenarios.score(write(tmp_path / "got.mkv", planes("carphone"), qp=qp), source)
+    assert paired(result, ALL) == ALL[start : start + 20]
+    assert result.report["alignment"]["repeated_frames"] <= 1  # the one after its end hardly moves
+
+
+def test_a_runs_folder_keeps_its_scenario_and_none_of_its_scores(tmp_path, sources):
+    keys = {"source.path": sources["carphone"], "source.frames": 6, "channel.loss": 0.1}
+    how = {"offline": True, "lossless": True, "vmaf": True, "out": tmp_path}
+    first = scenarios.compare(scenarios.load(None, keys), ["nack"], **how)["nack"].report
+    again = scenarios.score(tmp_path / "nack", sources["bikes"]).report
+    assert (first["vmaf_mean"] > 50, again["vmaf_mean"]) == (True, None)
+    assert again["scenario"]["channel"] == first["scenario"]["channel"]
+    assert "may be unrelated" in again["warnings"][-1]
+    with pytest.raises(scenarios.BadInput, match="name one scheme's folder"):
+        scenarios.score(tmp_path, sources["carphone"])
+
+
+def test_a_late_damaged_start_in_a_looped_clip_is_not_taken_for_a_lead_in(tmp_path):
+    looped = planes("carphone")[:60] * 2
+    source, lost = write(tmp_path / "source.mkv", looped), (2, 3, 9, 14)
+    got = write(tmp_path / "got.mkv", looped[30:], qp=20, drop=lost)
+    report = scenarios.score(got, source).report
+    assert (report["first_frame"], report["frames"]) == (30, 90)

@@ -9,6 +9,8 @@ from .pairing import Pairing
 
 Row = dict[str, Any]
 
+_ALIKE_DB = 15
+
 
 def rows(
     pairing: Pairing, seconds: Sequence[float | None], stored: Sequence[Row], columns: Sequence[str]
@@ -18,7 +20,7 @@ def rows(
         dict.fromkeys(columns)
         | (stored[shown] if shown < len(stored) else {})
         | {"frame": n, "source_frame": pairing.first + n, "received_frame": shown}
-        | {"received_s": seconds[shown], "held": held}
+        | {"received_s": seconds[shown], "held": held, "vmaf": None}
         for n, (shown, held) in enumerate(zip(pairing.received, pairing.held, strict=True))
     ]
 
@@ -42,9 +44,11 @@ def of(pairing: Pairing, rows: Sequence[Row], fps: float, received_frames: int) 
     return figures | ({} if knows else {"freezes": len(frozen), "frozen_s": sum(frozen)})
 
 
-def warnings(pairing: Pairing, received_frames: int) -> Iterator[str]:
+def warnings(pairing: Pairing, rows: Sequence[Row], received_frames: int) -> Iterator[str]:
     if pairing.unrelated:
         yield "The two videos look unrelated, so their frames were paired by timestamps alone."
+    elif all(row["psnr_y"] < _ALIKE_DB for row in rows):
+        yield "No picture resembles its source frame, so the two videos may be unrelated."
     elif pairing.unsure:
         yield f"{pairing.unsure} frames are too damaged or too alike to be paired for certain."
         yield "--offset or --in-order pairs frames by hand."

@@ -7,10 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from .search import Frames, Match, is_repeat, search
-from .thumbnails import Thumbnails
+from .thumbnails import Thumbnails, band_errors
 
 _DAMAGED = 8  # times the error of the better frames
 _FAULTLESS, _DRIFT_FRAMES, _DETOUR_ANCHORS = 0.05, 15, 60
+_LEAD_IN_CANDIDATES, _FAR_BETTER = 16, 3  # the second in times less error
 _MOVED = 0.5  # of the source's change between frames
 _RELATED = 0.2  # the least share of received frames that resemble the source
 _DOUBTFUL_FRAMES = 8  # in a row, in which the delay changes somewhere
@@ -58,6 +59,7 @@ def by_pictures(
         clocks.append(counted)  # every frame may be there, under a false rate
     matches = [(search(source, received, each, start, on_frame), each) for each in clocks]
     match, times = min(matches, key=lambda pair: pair[0].cost)
+    match = _after_lead_in(source, received, times, match) or match
     slots, related = _slots(times), np.isfinite(match.errors)
     if related.mean() < _RELATED and match.clear.sum() < _DOUBTFUL_FRAMES:
         pairing = by_timestamps(len(source), times, -start)
@@ -67,6 +69,9 @@ def by_pictures(
     moved = received.changes > _MOVED * source.changes[np.clip(match.shows, 1, len(source) - 1)]
     false_repeats = moved & (np.diff(match.shows, prepend=-2) == 0)
     shows, unsure = _steadied(match, slots, start, len(source), false_repeats)
+    if len(lasts := np.flatnonzero(shows == len(source) - 1)):  # the scene may go on beyond it
+        beyond = lasts[match.errors[lasts] > _FAR_BETTER * match.errors[lasts[0]] + _FAULTLESS]
+        shows[beyond.min(initial=len(shows)) :] = len(source)
     repeats = np.array([is_repeat(received, n, source, shown) for n, shown in enumerate(shows)])
     stamped = (
         times is clocks[0] and len(np.unique(slots - shows)) == 1 and slots[0] - shows[0] == -start
@@ -78,6 +83,26 @@ def by_pictures(
 
 def _slots(times: Sequence[float]) -> Frames:
     return np.floor(np.asarray(times) + 0.5).astype(np.int64)
+
+
+def _after_lead_in(
+    source: Thumbnails, received: Thumbnails, times: Sequence[float], match: Match
+) -> Match | None:
+    """The same scene from before the source begins resembles some of its frames, and draws the
+    search on too early. So it is tried again from a picture that is far more like the first."""
+    distances = np.square(received.sketches - source.sketches[0]).sum(axis=1)
+    near = np.sort(np.argsort(distances, kind="stable")[:_LEAD_IN_CANDIDATES]).tolist()
+    errors = band_errors(np.stack([*map(received.get, near)]), source.get(0)).mean(axis=1)
+    first = near[errors.argmin()]
+    before = match.errors[:first][np.isfinite(match.errors[:first])]
+    if errors.min() >= (most := np.median(before) / _FAR_BETTER if len(before) else 0):
+        return None
+    if match.shows[first] > 0 and match.errors[first] <= _FAR_BETTER * errors.min():
+        return None  # the source comes back to its first picture, as a loop does
+    again = search(source, received, times, -int(_slots(times)[first]), lambda _: None, first)
+    opening = slice(first, first + min(len(source), _DOUBTFUL_FRAMES))
+    sure = again.clear[opening] & (again.errors[opening] < most)
+    return again if again.shows[first] == 0 and sure.mean() >= 0.5 else None
 
 
 def _steadied(

@@ -56,12 +56,14 @@ def search(
     times: Sequence[float],
     start: int,
     on_frame: Callable[[int], None],
+    lead_in: int = 0,
 ) -> Match:
-    """`times` are in source frames from the first, which is expected to show `start`."""
+    """`times` are in source frames from the first, which is expected to show `start`. The first
+    `lead_in` frames are taken to precede the source."""
     slots = np.floor(np.asarray(times) + 0.5).astype(np.int64)
     scorer, steps = _Scorer(source), list[tuple[NDArray[np.int32], NDArray[np.float32]]]()
     states, totals, distrust, lost_for = np.array([BEFORE]), np.zeros(1), np.zeros(1), 0
-    for frame in range(len(received)):
+    for frame in range(lead_in, len(received)):
         last, picture = max(frame - 1, 0), received.get(frame)
         expected = np.where(
             states == BEFORE, start + slots[frame], states + slots[frame] - slots[last]
@@ -92,7 +94,7 @@ def search(
     for numbers, errors in reversed(steps):
         rows.append((numbers[0, at], errors[at], numbers[2, at]))
         at = numbers[1, at]
-    shows, errors, clear = np.array(rows[::-1], np.float64).T
+    shows, errors, clear = np.array([(BEFORE, np.inf, 0)] * lead_in + rows[::-1], np.float64).T
     return Match(shows.astype(np.int64), errors, clear > 0, float(totals.min()))
 
 
