@@ -34,7 +34,7 @@ def sweep(
         summary, stopped = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")
     display.print_table(summary.table())
-    print("", *summary.failures(), f"page: {out / PAGE}", f"rows: {out / RESULTS}", sep="\n")
+    print("", *summary.notes(), f"page: {out / PAGE}", f"rows: {out / RESULTS}", sep="\n")
     if stopped:
         raise FramemendError(f"{stopped}; the same command resumes the sweep")
     if summary.failures():

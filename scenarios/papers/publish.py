@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..drive.pool import new_pool
+from ..drive.pool import Pool
 from ..formats import FORMAT
 from ..reports import folder, plot, sheet
 from . import PAPERS
@@ -25,7 +25,7 @@ def reproduce(
     """False if Ctrl-C cut it short. What was found until then is kept."""
     measure = PAPERS[paper.lower()]
     findings, finished = [], False
-    pool = new_pool()
+    pool = Pool()
     lab = Lab(data, pool, quick=quick)
     with folder.staged(out, overwrite=overwrite) as (_, stage):
         try:
@@ -36,7 +36,7 @@ def reproduce(
         except KeyboardInterrupt:
             pass
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.abandon()
         if findings:
             files = [finding["file"] for finding in findings]
             report = {"format": FORMAT, "paper": paper.lower(), "quick": quick}

@@ -126,7 +126,7 @@ def _of_sweep(home: Path, report: Report) -> dict[str, Any]:
         "setting": f"{scenario['source']['path']}: {len(rows)} runs",
         "caveat": "± and the bands are 95 % intervals over the seeds.",
         "table": sweep.table(),
-        "notes": sweep.failures(),
+        "notes": sweep.notes(),
         "figures": [("Curves", _drawn(panels))] if panels else [],
         "scenarios": {"before varying": to_toml(scenario)},
         "versions": report["versions"],

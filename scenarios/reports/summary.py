@@ -18,6 +18,7 @@ _COLUMNS = {  # field: heading, format
     "measured_loss": ("loss", ".1%"),
     "freezes": ("freezes", ".1f"),
 }
+_MAX_WARNED = 5
 _PLOTTED = ("psnr_y_mean", "ssim_mean", "vmaf_mean")
 
 
@@ -42,6 +43,16 @@ class Summary:
         return list(
             dict.fromkeys(f"{self._name(self._cell(r))} failed: {r['error']}" for r in self._failed)
         )
+
+    def notes(self) -> list[str]:
+        """The failures, and the first few combinations' warnings."""
+        warned = [
+            f"{self._name(cell) or 'A run'}: {first}"
+            for cell, rows in self._cells.items()
+            if (first := next(filter(None, (row.get("warnings") for row in rows)), None))
+        ]
+        more = ["Other runs have warnings too; see that column."] * (len(warned) > _MAX_WARNED)
+        return [*self.failures(), *warned[:_MAX_WARNED], *more]
 
     def verdict(self) -> str:
         """Compares the values of `scheme`, or else of the first key, over all that they share."""

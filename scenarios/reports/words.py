@@ -161,6 +161,8 @@ def verdict(reports: Mapping[str, Report]) -> str:
 def notes(reports: Mapping[str, Report]) -> Iterator[str]:
     for name, report in reports.items():
         yield from (f"{name}: {note}" for note in _notes(report))
+    if len({report["frames"] for report in reports.values()}) > 1:
+        yield "The schemes showed different numbers of frames, so their means do not compare."
     sizes = [report["wire_bytes"] or 0 for report in reports.values()]
     with_rivals = [each for each in reports.values() if each.get("rival")]
     even = _EVEN_WITH_RIVALS if with_rivals else _EVEN

@@ -41,7 +41,8 @@ def results(
         return workers.submit(tasks.run, values, files, task.coded, live, vmaf)
 
     while running or (waiting and not stop.is_set()):
-        room = workers.slots + 1 - len(running)  # one spare, so that no worker waits for us
+        # A spare keeps a worker from waiting for us, but a long live one would outlast a stop.
+        room = workers.slots + (not live) - len(running)
         for _ in range(0 if stop.is_set() else min(room, len(waiting))):
             task = waiting.popleft()
             running[submit(task)] = task

@@ -1,12 +1,12 @@
 """What a sweep's workers do. Nothing here needs a file that the task did not bring."""
 
 import tempfile
-import threading
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...common.errors import FramemendError
 from ...common.settings.layers import announced, changed, given, resolve
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
@@ -16,7 +16,8 @@ from ...sender.interface import CodedFrame, replaying
 from ...sender.source import Source, open_source
 from ...sender.stream import Stream
 from .. import rivals
-from ..drive import live, offline
+from ..drive import live, offline, pool
+from ..drive.interrupt import INTERRUPTED
 from ..drive.measured import Measured
 from ..files import with_files
 from ..reports import report
@@ -87,7 +88,9 @@ def _figures(
     if with_vmaf:
         vmaf.check(source.format)
     with tempfile.TemporaryDirectory(prefix="framemend-") as folder:
-        drive(Path(folder), threading.Event(), lambda _: None)
+        drive(Path(folder), pool.abandoned, lambda _: None)
+        if pool.abandoned.is_set():
+            raise FramemendError(INTERRUPTED)
         whole = report.build(
             scenario, Measured(Path(folder)), source, offline=not live, with_vmaf=with_vmaf
         ).report

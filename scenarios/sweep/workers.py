@@ -6,7 +6,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Protocol
 
 from ...common.errors import BadInput, FramemendError
-from ..drive.pool import cores, new_pool
+from ..drive.pool import Pool, cores
 from . import inputs, tasks
 
 _CONNECT_S = 15
@@ -28,21 +28,21 @@ class Workers(Protocol):
 class Local:
     def __init__(self, jobs: int | None) -> None:
         self.slots = jobs or cores()
-        self._pool = new_pool(self.slots)
+        self._pool = Pool(self.slots)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         try:
             return self._pool.submit(function, *arguments)
         except BrokenProcessPool:  # a worker was killed, which ends the whole pool
             self._pool.shutdown()
-            self._pool = new_pool(self.slots)
+            self._pool = Pool(self.slots)
             return self._pool.submit(function, *arguments)
 
     def ship(self, paths: Iterable[str]) -> dict[str, Any]:
         return {}
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.abandon()
 
 
 class Cluster:

@@ -166,3 +166,34 @@ def test_a_key_that_the_scenario_needs_may_be_the_one_that_is_varied(tmp_path):
     assert "needs channel.loss" in command(*words).stderr
     assert command(*words, "--vary", "channel.loss=0.02,0.1").returncode == 0
     assert len((tmp_path / "results.csv").read_text().splitlines()) == 3
+
+
+def test_the_runs_warnings_reach_the_terminal_and_the_page(tmp_path):
+    keys = {"source.path": "carphone", "source.frames": 3, "sender.wire_kbps": 90000}
+    said = command("sweep", *sets(keys), "--seeds", 1, "--jobs", 1, "--out", tmp_path).stdout
+    assert all("for a budget of" in text for text in (said, (tmp_path / "report.html").read_text()))
+
+
+@needs_proc
+@pytest.mark.parametrize(("interrupts", "seconds", "kept"), [(1, 2, 1), (2, 600, 0)])
+def test_ctrl_c_starts_no_other_live_run_and_a_second_abandons_the_one_under_way(
+    tmp_path, start, monkeypatch, interrupts, seconds, kept
+):
+    """The worker hears each one too, as in a terminal, and the first while it loads."""
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    keys = {"source.path": "carphone", "source.seconds": seconds, "receiver.delay_ms": 1000}
+    sweep = start("sweep", "--live", "--seeds", 3, "--out", tmp_path / "out", *sets(keys))
+    (worker,) = until(
+        lambda: [
+            p for p, line in children_of(sweep.pid).items() if "--multiprocessing-fork" in line
+        ]
+    )
+    for _ in range(interrupts):
+        for pid in (sweep.pid, worker):
+            os.kill(pid, signal.SIGINT)
+        until(lambda: any(scratch.glob("framemend-*/received.y4m")))
+    errors = sweep.communicate(timeout=120)[1]
+    assert (sweep.returncode != 0, "Traceback" in errors) == (True, False)
+    assert (len(finished(tmp_path / "out")), alive(worker)) == (kept, False)
+    assert not [*scratch.glob("framemend-*")]
