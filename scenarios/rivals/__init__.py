@@ -53,8 +53,12 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
         )
     if source.format.still:
         raise BadInput(f"{name} needs a clip, and {scenario.source.path} is a still")
-    if source.format.width % 2 or source.format.height % 2:
-        raise BadSetting("source.size", f"must have even sides for {name}")
+    width, height = source.format.width, source.format.height
+    if width % 2 or height % 2:
+        raise BadInput(
+            f"{name} needs even sides, and the clip is {width}x{height}; "
+            f"set source.size={width & ~1}x{height & ~1}"
+        )
     if scenario.sender.qp:
         raise BadSetting("sender.qp", f"does not suit {name}; give a budget in sender.wire_kbps")
     if scenario.channel.model in _BY_BLOCK:
@@ -89,7 +93,7 @@ def drive(
 
 
 def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
-    take, warnings = best.take, list(best.take.warnings)
+    take, warnings = best.take, [*filter(None, (*best.take.warnings, best.take.spoilt))]
     if search.miss(best) > TOLERANCE:
         warnings.append(
             f"It sent {best.wire_kbps:.0f} kbit/s for a budget of "

@@ -9,8 +9,9 @@ import tempfile
 import threading
 import time
 from collections.abc import AsyncIterator, Coroutine
-from contextlib import suppress
+from contextlib import closing, suppress
 from copy import deepcopy
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -22,6 +23,7 @@ from ...router.meter import Meter
 from ...router.process import serve
 from ...router.settling import SettlingRouter
 from ..drive.interrupt import INTERRUPTED
+from ..drive.journal import Journal, entries
 from .programs import Programs
 from .take import Stage, Traffic
 
@@ -55,6 +57,7 @@ class Crossing:
         self._back = SettlingRouter(stage.scenario, beside=self._there)
         self._counts = self._there.counts, self._back.counts
         self._serving: asyncio.Task[None] | None = None
+        self._arrivals = Journal(self.folder, "router")
 
     async def __aenter__(self) -> Self:
         self.programs = Programs(self.folder)
@@ -63,13 +66,20 @@ class Crossing:
     async def __aexit__(self, *_: object) -> None:
         self._done.set()
         self.programs.close()
-        if self._serving:
-            await self._serving
+        with closing(self._arrivals):
+            if self._serving:
+                await self._serving
 
     async def route_to(self, port: int) -> int:
         """Returns the port to send to."""
+
+        def tap(_source: Address, to: Address, datagram: bytes) -> None:
+            if to.port == port:
+                self._arrivals.add("arrival", (time.monotonic(), datagram), at_once=False)
+
         listening = asyncio.get_running_loop().create_future()
         how = {"listen": Address(LOOPBACK, 0), "to": Address(LOOPBACK, port), "drain_s": 0}
+        how["tap"] = tap
         self._serving = asyncio.create_task(
             serve(
                 self._there, self._back, stop=self._done, on_listening=listening.set_result, **how
@@ -120,6 +130,6 @@ class Crossing:
 
     def traffic(self) -> Traffic:
         link, losses = self._meter.rows[: self._reel.expected_frames], self._there.recording()
-        return Traffic(
-            *self._counts, link, pattern_text(losses), self._there.least_delay_s, self._held_up
-        )
+        times = self._there.least_delay_s, self._held_up
+        arrivals = partial(entries, self.folder, "router", "arrival")
+        return Traffic(*self._counts, link, pattern_text(losses), *times, arrivals)

@@ -40,5 +40,5 @@ def line_up(
     ):
         if not held:
             shows[received] = frame
-    doubt = f"{paired.unsure} of its frames could not be paired for certain."
+    doubt = f"{paired.unsure / len(stamps):.0%} of its frames could not be paired for certain."
     return shows, [doubt] * bool(paired.unsure)

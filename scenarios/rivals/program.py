@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import av
 import numpy as np
 
 from ...common.errors import BadInput, BadSetting, FramemendError, one_of
@@ -96,7 +97,8 @@ async def _take(stage: Stage, setting: Setting) -> Take:
             await crossing.watching(play())
             await programs.ends_within("sender", _ENDING_S)
             await asyncio.sleep((scenario.receiver.delay_ms + scenario.channel.delay_ms) / 1000)
-            ended = await programs.ends_within("receiver", _ENDING_S, interrupt=True)
+            ends = partial(programs.ends_within, "receiver", _ENDING_S, interrupt=True)
+            ended = await ends() or await ends()  # FFmpeg gives up a read only at the second
         finally:
             watcher.cancel()
         if not (output.is_file() and output.stat().st_size):
@@ -172,6 +174,8 @@ def _read_output(
 ) -> None:
     """A Y4M frame has come once half of it is in the file, since its end may wait in a buffer."""
     video, clip = stage.reel.format, Clip(resolve({"source.path": str(output)}).source)
+    if growth:
+        _check_rows(output)
     shows, doubts = line_up(stage, fed, clip.timed(video))
     take.warnings += doubts
     came = [-math.inf] * len(shows)
@@ -186,6 +190,18 @@ def _read_output(
         for frame, at, (_, picture) in zip(shows, came, clip.timed(video), strict=True)
         if frame is not None
     )
+
+
+def _check_rows(y4m: Path) -> None:
+    """FFmpeg would read the first frame askew, and stop there."""
+    with av.open(str(y4m)) as container, y4m.open("rb") as file:
+        first = next(container.demux(video=0))
+        file.seek((first.pos or 0) + first.size)
+        if first.size and not b"FRAME".startswith(file.read(5)):
+            raise BadInput(
+                "its frames are not of the size that its Y4M header states. GStreamer's y4menc "
+                "pads its rows, unless source.size has a width that is a multiple of 8"
+            )
 
 
 def _prepare(stage: Stage, setting: Setting) -> Callable[[], Awaitable[Take]]:

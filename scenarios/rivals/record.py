@@ -43,6 +43,8 @@ def write(stage: Stage, take: Take, figures: dict[str, Any]) -> None:
         (stage.spool / PICTURES).open("wb") as pictures,
     ):
         journal.add("session", messages.pack(session))
+        for arrival in take.traffic.arrivals():
+            journal.add("arrival", arrival, at_once=False)
         received = there.received + there.duplicated - dropped
         journal.add("counts", asdict(ReceiverCounts(received, frames_sent=reel.expected_frames)))
         pictures.write(y4m.header(video))

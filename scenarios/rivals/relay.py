@@ -37,6 +37,7 @@ from .take import Played, Rival, Setting, Stage, Take
 _GOPS = (30, 0, 90, 12, 5, 2)
 _SETTLE_S, _AFTER_S = 1.5, 0.5
 _GRACE_S = 0.025  # the libraries deliver at the deadline itself, and their timers are never early
+_MAX_SHIFT_S = 0.01  # twice what they show on a calm host
 _MAX_PACKET_BYTES = 1456  # SRT's
 _CODING_KEYS = ("sender.preset", "sender.packet_bytes", "sender.slice_bytes", "seed")
 
@@ -167,7 +168,9 @@ async def _take(
         "preset": scenario.sender.preset,
         "undelivered_packets": len(every.keys() - times.keys()),
     }
-    known = setting, crossing.traffic(), crossing.programs.commands, crossing.cpu_s
+    traffic = crossing.traffic()
+    known = setting, traffic, crossing.programs.commands, crossing.cpu_s
+    spoilt = _shifted(stage, frames, times, traffic.one_way_s)
     decoded = partial(_decoded, stream, frames)
     take, *others = (
         Take(
@@ -176,10 +179,31 @@ async def _take(
             partial(decoded, every, conceal),
             _GRACE_S,
             details | {"conceal": conceal},
+            spoilt=spoilt,
         )
         for conceal in ("ffmpeg", "copy")[: 2 if details["undelivered_packets"] else 1]
     )
     return replace(take, alternatives=others)
+
+
+def _shifted(
+    stage: Stage, frames: list[PacketizedFrame], times: dict[bytes, float], one_way_s: float
+) -> str | None:
+    """Each library sets its clock as it connects. If the host holds that up, every packet is let
+    go later by as much, and a whole clip can miss its deadlines with nothing lost."""
+    delays_s = (
+        times[datagram] - number * stage.reel.frame_s
+        for number, frame in enumerate(frames)
+        for datagram in frame.datagrams
+        if datagram in times
+    )
+    shift_s = min(delays_s, default=0) - one_way_s - stage.scenario.receiver.delay_ms / 1000
+    if shift_s < _MAX_SHIFT_S:
+        return None
+    return (
+        f"It let every packet go at least {shift_s * 1000:.0f} ms after its latency, so its "
+        "figures at our deadline may be too low. A busy host can cause that."
+    )
 
 
 def _told(scenario: Scenario, setting: Setting) -> dict[str, object]:

@@ -112,8 +112,9 @@ class Search:
         whole = [each._replace(kbps=max(round(each.kbps), _MIN_KBPS)) for each in settings]
         for at in range(0, len(whole), step):
             prepared = [self._rival.prepare(stage, each) for each in whole[at : at + step]]
-            for take in udp.run(_side_by_side(prepared)):
-                scores = map(self._score, [take, *take.alternatives])
+            for take, again in zip(udp.run(_side_by_side(prepared)), prepared, strict=True):
+                takes = [take, *(udp.run(_side_by_side([again])) if take.spoilt else ())]
+                scores = (self._score(one) for each in takes for one in (each, *each.alternatives))
                 self.tried.append(max(scores, key=lambda each: each.decibels))
 
     def _score(self, take: Take) -> Scored:

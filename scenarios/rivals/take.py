@@ -1,7 +1,7 @@
 """What a rival is given for one live try at the clip, and what it brings back."""
 
 import threading
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,6 +49,7 @@ class Traffic(NamedTuple):
     losses: str
     one_way_s: float  # the least that a packet took
     held_up: int = 0  # frames that were handed over late, as the host or the sender was busy
+    arrivals: Callable[[], Iterable[tuple[float, bytes]]] = tuple  # settling included
 
 
 @dataclass
@@ -62,6 +63,7 @@ class Take:
     grace_s: float = 0.0  # added to our deadline
     details: dict[str, Any] = field(default_factory=dict)  # for the report
     warnings: list[str] = field(default_factory=list)
+    spoilt: str | None = None  # why the host may have harmed it, so that it is worth another try
     # The same packets through a decoder with other settings. The best is the one that counts.
     alternatives: list["Take"] = field(default_factory=list)
 

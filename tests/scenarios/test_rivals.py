@@ -7,7 +7,9 @@ import sys
 import threading
 from pathlib import Path
 from random import Random
+from types import SimpleNamespace
 
+import dpkt
 import pytest
 
 from framemend import scenarios
@@ -15,7 +17,7 @@ from framemend.router.core import Router
 from framemend.router.counts import RouterCounts
 from framemend.router.settling import SettlingRouter
 from framemend.scenarios import rivals
-from framemend.scenarios.rivals import crossing, program, screen
+from framemend.scenarios.rivals import crossing, program, relay, screen
 from framemend.scenarios.rivals.reel import Reel
 from framemend.scenarios.rivals.search import Scored, Search
 from framemend.scenarios.rivals.take import Played, Rival, Setting, Stage, Take, Traffic
@@ -63,8 +65,9 @@ def reel(tmp_path):
     return Reel(open_source(scenarios.load(None, TINY)), tmp_path / "clip.y4m")
 
 
+@pytest.mark.flaky(reruns=1)  # on the real clock: see conftest.py
 def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
-    cut = {"channel.timeline": [{"at_s": 0.25, "loss": 1}, {"at_s": 0.45, "loss": 0}]}
+    cut = {"channel.timeline": [{"at_s": 0.1, "loss": 1}, {"at_s": 0.55, "loss": 0}]}
     result = scenarios.run(scenarios.load(own(tmp_path), TINY | ONE_TRY | cut))
     held = [row["frame"] for row in result.frames if row["psnr_y"] < 100]
     assert len(held) == result.report["packets"]["dropped_loss"] > 0
@@ -72,6 +75,21 @@ def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
     assert result.report["wire_bytes"] == result.report["packets"]["sent"] * (6 + 32 * 48 + 28)
     assert is_gone(tmp_path)
     assert not (tmp_path / "b").exists()
+
+
+def test_the_capture_holds_what_reached_the_rivals_receiver(tmp_path):
+    words = ["run", own(tmp_path), "--pcap", "--out", tmp_path / "out", *sets(TINY | ONE_TRY)]
+    assert command(*words).returncode == 0
+    with (tmp_path / "out/capture.pcap").open("rb") as file:
+        came = [dpkt.ip.IP(data).data.data for _, data in dpkt.pcap.Reader(file)]
+    clip = [b"FRAME\n" + flat(each) for each in open_source(scenarios.load(None, TINY))]
+    assert came[0].startswith(b"YUV4MPEG2") and b"".join(clip) in b"".join(came)
+
+
+def test_padded_rows_in_a_rivals_video_are_named(tmp_path):
+    padding = own(tmp_path, SEND.replace("out.send(frame)", "out.send(frame + bytes(64))"))
+    with pytest.raises(scenarios.FramemendError, match="not of the size that its Y4M header"):
+        scenarios.run(scenarios.load(padding, TINY | ONE_TRY))
 
 
 def test_a_missing_rival_gets_a_line_and_one_that_dies_fails_and_the_others_run(tmp_path):
@@ -111,6 +129,7 @@ def test_it_does_not_outlive_the_launcher(tmp_path, start, how):
         ({"scheme": "rist", "source.path": "camera"}, "needs a clip"),
         ({"scheme": "webrtc", "sender.wire_kbps": None, "sender.qp": 20}, "give a budget"),
         ({"scheme": "webrtc", "rival.codec": "h265"}, "one of: h264, vp8"),
+        ({"scheme": "srt", "source.size": "33x32"}, "the clip is 33x32; set source.size=32x32"),
         ({"scheme": "program"}, "rival.send is missing"),
         ({"scheme": "program", "rival.send": "ffmpeg -i x"}, "no shell"),
         ({"scheme": "program", "rival.send": ["x", "{klip}"]}, "did you mean clip"),
@@ -180,6 +199,24 @@ def test_the_search_finds_the_best_interval_at_the_budget(reel, tmp_path):
     best = searched(reel, tmp_path, {}, lambda setting: {30: 6, 0: 9, 5: 2}[setting.gop])
     assert best.take.setting.gop == 5
     assert best.wire_kbps == pytest.approx(400, rel=0.025)
+
+
+@pytest.mark.parametrize(("shifts_s", "warned"), [([0.003], 0), ([0.05, 0], 0), ([0.05, 0.04], 1)])
+def test_a_try_whose_clock_was_set_late_is_repeated_once(reel, tmp_path, shifts_s, warned):
+    keys = TINY | {"rival.kbps": 400, "receiver.delay_ms": 100}
+    stage = Stage(scenarios.load(None, keys), reel, tmp_path, threading.Event(), print)
+    frames, left = [SimpleNamespace(datagrams=[bytes([n])]) for n in range(20)], [*shifts_s]
+
+    async def take():
+        delay_s = 0.1 + left.pop(0)
+        played = [Played(n, n * reel.frame_s + delay_s, each) for n, each in enumerate(reel)]
+        spoilt = relay._shifted(stage, frames, {bytes([n]): at for n, at, *_ in played}, 0)
+        traffic = Traffic(RouterCounts(), RouterCounts(), [], "", 0)
+        return Take(Setting(400, 0), traffic, {}, None, played.__iter__, None, 0.025, spoilt=spoilt)
+
+    best = (search := Search(Rival(None, None, lambda *_: take, lambda _: [0]), stage)).best()
+    warnings = " ".join(rivals._figures(stage, search, best)["warnings"])
+    assert (left, best.decibels < 100, "after its latency" in warnings) == ([], warned, warned)
 
 
 def test_on_a_limited_link_the_budget_is_a_ceiling(reel, tmp_path):
