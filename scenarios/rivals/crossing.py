@@ -74,7 +74,7 @@ class Crossing:
         """Returns the port to send to."""
 
         def tap(_source: Address, to: Address, datagram: bytes) -> None:
-            if to.port == port:
+            if to == (LOOPBACK, port):
                 self._arrivals.add("arrival", (time.monotonic(), datagram), at_once=False)
 
         listening = asyncio.get_running_loop().create_future()
