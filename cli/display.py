@@ -131,13 +131,14 @@ def print_scores(reports: Mapping[str, Report]) -> None:
 def print_reception(report: Report) -> None:
     packets = report["packets"]
     of = f" of {packets['sent']}" if packets["sent"] is not None else ""
+    came, twice = packets["delivered"], packets["duplicates"] * bool(report["third_party"])
     scheme, conceal = report["scenario"]["scheme"], report["scenario"]["receiver"]["conceal"]
     if report["third_party"] and scheme == "plain" and conceal != "ffmpeg":
         scheme += f", with receiver.conceal = {conceal} where the stream allows"
     print(
         f"{report['frames']} frames shown under {scheme}: "
         f"{report['damaged_frames']} damaged, {report['late_frames']} late. "
-        f"{packets['delivered']}{of} packets came.",
+        f"{came - twice}{of} packets came{f', and {twice} duplicates' * bool(twice)}.",
         *_repaired(packets),
         *report["warnings"],
         sep="\n",

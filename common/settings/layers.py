@@ -197,7 +197,9 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
             raise BadSetting(key, f"and {other} cannot both be set; keep one")
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in (known := SCHEMES | RIVALS):
-        raise BadSetting("scheme", f'= "{scheme}" is unknown; {one_of(scheme, known)}')
+        joined = "only --schemes takes a +, so set sender.congestion or rival.codec beside it"
+        way_out = joined if "+" in scheme else one_of(scheme, known)
+        raise BadSetting("scheme", f'= "{scheme}" is unknown; {way_out}')
     implied: dict[str, Any] = {
         f"{table}.model": _implied_model(values, table) for table in _DIRECTIONS
     }

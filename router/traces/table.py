@@ -12,7 +12,7 @@ from itertools import pairwise, takewhile, zip_longest
 from statistics import median
 
 from ...common.errors import BadInput, BadSetting
-from .columns import UNITS, Column, named
+from .columns import UNITS, Column, lowered, named
 from .steps import LIMITS, Steps
 
 _KEY = "channel.trace_columns"
@@ -58,7 +58,7 @@ def parse(text: str, names: str | None, step_ms: float | None) -> Steps:
 
 def _rows(text: str) -> Iterator[_Row]:
     """A header may be a comment, as numpy writes it."""
-    lines = [_COMMENT.split(line, maxsplit=1) for line in text.lower().split("\n")]
+    lines = [_COMMENT.split(line, maxsplit=1) for line in lowered(text).split("\n")]
     first = next(
         (n for n, (line, *_) in enumerate(lines) if re.match(r'[\s",;]*[-+.]?\d', line)), 0
     )

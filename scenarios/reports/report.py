@@ -240,6 +240,12 @@ def _warnings(
             and not sender.arrival_reports
         ):
             yield "The receiver reported no arrival times, so congestion control did nothing."
+        paces = scenario.sender.congestion not in ("none", "drain") and report["link_use"] is None
+        if paces and sender and (late := len(measured.with_late_packets)):
+            yield (
+                f"Packets of {late} frames missed their deadline. This controller paces at 2.5 "
+                "times its target, so a large frame may need a longer receiver.delay_ms."
+            )
         if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
             yield "No FEC was sent, as the sender expected no loss. Set channel.loss to tell it."
     if restarts := measured.receiver.restarts:

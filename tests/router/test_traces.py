@@ -46,6 +46,9 @@ def carry(router, times, size=1000):
     [
         ("time_s,rate_kbps\n0,800\n1,1600\n", {}),
         ('"Time (ms)";"Bandwidth [Mbit/s]";note\r\n500;0,8;a\r\n1500;1,6;b\r\n', {}),
+        ("time_s,rate_MBps\n0,0.1\n1,200kB/s\n", {}),
+        ("time_s,RATE_KBPS\n0,800\n1,1600\n", {}),
+        ("0,100\n1,200\n", {"trace_columns": "time_s,rate_kBps"}),
         ("# t_s rate_bps\n0.0e+00 8.0e+05\n1.0e+00 1.6e+06\n", {}),
         ("A ride\n\ntime,,rate\ns,,kbit/s\n0,,800\n1,,1600\n", {}),
         ("# from a bus\n7.5\t0.8\n\n8.5\t1.6", {}),

@@ -9,7 +9,7 @@ import pytest
 from framemend import scenarios
 from framemend.scenarios.jobs.receive import Reception
 from others import Packet, ip_packets, pcap, sent, timed
-from support import frame_bytes, read_video
+from support import command, frame_bytes, read_video
 
 COOKED_VLAN = bytes(14) + b"\x81\x00\x00\x05\x08\x00"
 
@@ -124,3 +124,10 @@ def payloads(make, kind=96):
 def test_what_is_beyond_us_is_named_for_what_it_is(tmp_path, data, words):
     with pytest.raises(scenarios.BadInput, match=words):
         received(tmp_path, data())
+
+
+def test_duplicates_are_named_and_do_not_count_as_more_packets(tmp_path):
+    once = records()
+    (tmp_path / "a.pcap").write_bytes(pcap(sorted(once * 2, key=lambda each: each[0])))
+    said = command("receive", "--pcap", tmp_path / "a.pcap", "--out", tmp_path / "out").stdout
+    assert "{0} of {0} packets came, and {0} duplicates.".format(len(once)) in said

@@ -263,3 +263,10 @@ def test_a_late_damaged_start_in_a_looped_clip_is_not_taken_for_a_lead_in(tmp_pa
     got = write(tmp_path / "got.mkv", looped[30:], qp=20, drop=lost)
     report = scenarios.score(got, source).report
     assert (report["first_frame"], report["frames"]) == (30, 90)
+
+
+def test_twice_the_rate_is_no_delay_and_a_lone_frame_ends_early(tmp_path, sources):
+    twice = write(tmp_path / "a.mkv", [planes("bikes")[n] for n in sorted(ALL * 2)], fps=60, qp=20)
+    assert scenarios.score(twice, sources["bikes"]).report["alignment"]["offset_frames"] == 0
+    lone = scenarios.score(write(tmp_path / "b.mp4", planes("bikes")[:1]), sources["bikes"]).report
+    assert f"ends {FRAMES - 1} frames early" in " ".join(lone["warnings"])

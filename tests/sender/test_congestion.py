@@ -173,6 +173,14 @@ def test_skipped_frames_repeat_the_picture_and_spoil_no_other(tmp_path, keys):
         assert all(same for n, same in exact.items() if n >= 270)
 
 
+@pytest.mark.parametrize(("delay_ms", "warns"), [(150, True), (3000, False)])
+def test_frames_that_gccs_pacing_makes_late_get_a_warning(delay_ms, warns):
+    keys = {"source__fps": 5, "source__seconds": 4, "receiver__delay_ms": delay_ms}
+    keys |= {"sender__wire_kbps": 100, "channel__queue_ms": None}
+    report = scenarios.run(scenario(**GCC, **keys), offline=True).report
+    assert (report["late_frames"] > 0, "paces at" in " ".join(report["warnings"])) == (warns, warns)
+
+
 def test_two_flows_share_a_link_evenly():
     link = {"channel__rate_kbps": 1200, "sender__wire_kbps": 1200}
     flows = [Flow(scenario(source__seconds=20, **link))]

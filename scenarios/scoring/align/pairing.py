@@ -59,7 +59,7 @@ def by_pictures(
         clocks.append(counted)  # every frame may be there, under a false rate
     matches = [(search(source, received, each, start, on_frame), each) for each in clocks]
     match, times = min(matches, key=lambda pair: pair[0].cost)
-    match = _after_lead_in(source, received, times, match) or match
+    match = _ended(_after_lead_in(source, received, times, match) or match, len(source))
     slots, related = _slots(times), np.isfinite(match.errors)
     if related.mean() < _RELATED and match.clear.sum() < _DOUBTFUL_FRAMES:
         pairing = by_timestamps(len(source), times, -start)
@@ -69,9 +69,6 @@ def by_pictures(
     moved = received.changes > _MOVED * source.changes[np.clip(match.shows, 1, len(source) - 1)]
     false_repeats = moved & (np.diff(match.shows, prepend=-2) == 0)
     shows, unsure = _steadied(match, slots, start, len(source), false_repeats)
-    if len(lasts := np.flatnonzero(shows == len(source) - 1)):  # the scene may go on beyond it
-        beyond = lasts[match.errors[lasts] > _FAR_BETTER * match.errors[lasts[0]] + _FAULTLESS]
-        shows[beyond.min(initial=len(shows)) :] = len(source)
     repeats = np.array([is_repeat(received, n, source, shown) for n, shown in enumerate(shows)])
     stamped = (
         times is clocks[0] and len(np.unique(slots - shows)) == 1 and slots[0] - shows[0] == -start
@@ -103,6 +100,15 @@ def _after_lead_in(
     opening = slice(first, first + min(len(source), _DOUBTFUL_FRAMES))
     sure = again.clear[opening] & (again.errors[opening] < most)
     return again if again.shows[first] == 0 and sure.mean() >= 0.5 else None
+
+
+def _ended(match: Match, source_frames: int) -> Match:
+    """Where the scene goes on after the source, its pictures are no repeats of the last frame."""
+    shows = match.shows.copy()
+    if len(lasts := np.flatnonzero(shows == source_frames - 1)):
+        beyond = lasts[match.errors[lasts] > _FAR_BETTER * match.errors[lasts[0]] + _FAULTLESS]
+        shows[beyond.min(initial=len(shows)) :] = source_frames
+    return match._replace(shows=shows)
 
 
 def _steadied(
@@ -200,8 +206,10 @@ def _pair(
         - (int(shows[starts[1]]) - first - 1 if len(starts) > 1 else 0),
         0,
     )
+    if len(starts) > 1:  # at a higher rate, the first frame's copies are no delay
+        leading = min(leading, max(int(np.diff((slots - shows)[starts[:2]])[0]), 0))
     offset, new = int(slots[starts[0]]) + leading - first, len(held) - sum(held)
-    step = int(np.median(gaps))
+    step = int(np.median(gaps[:-1] or [1]))
     missing = last - 1 - int(shows[frames[-1]])
     missing_end = missing * (missing >= step)  # at a lower rate, a few always are
     return Pairing(
