@@ -62,9 +62,8 @@ class Capture:
 
     def _cut_short(self) -> str:
         share = f"{self._cut[self.port]} of {self._counts[self.port]} packets"
-        return (
-            f"the capture's snap length, filter or end cut {share} short, which is not network loss"
-        )
+        causes = "the capture's snap length or filter, or the file's end,"
+        return f"{causes} cut {share} short, which is not network loss"
 
     def _has_video(self, port: int, scenario: Scenario, described: Described | None) -> bool:
         transport = Transport(scenario, described, from_file=True)
