@@ -55,12 +55,14 @@ class _CutDetector:
 
     def __init__(self, descriptions: int) -> None:
         self._references: deque[Plane] = deque(maxlen=descriptions)
-        self._usual_change = 0.0
+        self._usual_change, self._repeats = 0.0, False
+        self.after_repeat = False  # the picture before the last one was a copy of its reference
 
     def is_cut(self, picture: Picture) -> bool:
         sparse = picture.y[::8, ::8].copy()
         moved = cv2.norm(sparse, self._references[0], cv2.NORM_L1) if self._references else 0
         change = moved / sparse.size
+        self.after_repeat, self._repeats = self._repeats, bool(self._references) and not moved
         self._references.append(sparse)
         cut = change > 2 * self._usual_change + 10
         self._usual_change += 0.2 * (change - self._usual_change)
@@ -228,4 +230,6 @@ class Budget:
         cost = max(media_bytes - _HEADER_BYTES, 8) / shrink
         known = self._costs.get(role, cost)
         # A scene cut is costly once; it says little about the frames after it.
-        self._costs[role] = known + (0.6 if role.key else 0.25) * (min(cost, 4 * known) - known)
+        # But among repeated pictures every new one is costly, and must count in full.
+        cost = cost if self._cuts.after_repeat and self._frames is None else min(cost, 4 * known)
+        self._costs[role] = known + (0.6 if role.key else 0.25) * (cost - known)

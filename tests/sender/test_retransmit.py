@@ -241,3 +241,9 @@ def test_a_slower_preset_gives_a_better_picture_for_the_same_bytes():
 def test_a_long_play_out_delay_rides_out_a_long_outage():
     run = Run(scheme="auto", receiver__delay_ms=2000, channel__timeline=cut(1, 2.2))
     assert (all(run.exact), run.counts.key_frames_requested) == (True, 0)
+
+
+def test_a_listening_sender_keeps_near_its_budget_when_most_pictures_are_repeats():
+    keys = {"source__fps": 120, "source__seconds": 8, "source__frames": None}
+    sent = Run(scheme="nack", sender__wire_kbps=600, **keys).counts.wire_bytes
+    assert sent / 125 / 8 == pytest.approx(600, rel=0.06)
