@@ -51,7 +51,9 @@ class Summary:
             for cell, rows in self._cells.items()
             if (first := next(filter(None, (row.get("warnings") for row in rows)), None))
         ]
-        more = ["Other runs have warnings too; see that column."] * (len(warned) > _MAX_WARNED)
+        more = ["Other runs have warnings too; results.csv has them all."] * (
+            len(warned) > _MAX_WARNED
+        )
         return [*self.failures(), *warned[:_MAX_WARNED], *more]
 
     def verdict(self) -> str:

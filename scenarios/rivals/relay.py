@@ -198,11 +198,11 @@ def _shifted(
         if datagram in times
     )
     shift_s = min(delays_s, default=0) - one_way_s - stage.scenario.receiver.delay_ms / 1000
-    if shift_s < _MAX_SHIFT_S:
+    if shift_s < _MAX_SHIFT_S or stage.scenario.channel.trace:  # a trace would do it again
         return None
     return (
         f"It let every packet go at least {shift_s * 1000:.0f} ms after its latency, so its "
-        "figures at our deadline may be too low. A busy host can cause that."
+        "figures at our deadline may be too low. A busy host or jitter can cause that."
     )
 
 
