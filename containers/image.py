@@ -10,6 +10,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -75,13 +76,13 @@ def _make_base(name: str, needed: list[str]) -> None:
     machine, container = platform.machine(), f"{OWN_BASE}-{os.getpid()}"
     tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(5, _GLIBC + 1))]
     with TemporaryDirectory(prefix="framemend-") as folder:
-        wheels, system = Path(folder, "wheels"), Path(folder, "system.tar")
+        wheels, whole, system = (Path(folder, n) for n in ("wheels", "whole.tar", "system.tar"))
         call(
             *("mmdebstrap", "--quiet", "--variant=essential"),
             "--include=python3,python3-venv,libstdc++6,passwd",
-            *(_SUITE, system),
+            *(_SUITE, whole),
         )
-        call("tar", "--delete", "--file", system, *_HOSTS_OWN)
+        _copy_without_hosts_own(whole, system)
         call(
             *(sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"),
             *("--only-binary=:all:", f"--python-version={_PYTHON}", f"--dest={wheels}"),
@@ -107,6 +108,14 @@ def _make_base(name: str, needed: list[str]) -> None:
         finally:
             succeeds("docker", "rm", "--force", container)
             succeeds("docker", "rmi", container)  # its name alone, if the base was made
+
+
+def _copy_without_hosts_own(source: Path, target: Path) -> None:
+    """Not by `tar --delete`, which in GNU tar 1.34 corrupts some archives."""
+    with tarfile.open(source) as whole, tarfile.open(target, "w") as kept:
+        for member in whole:
+            if not any(map(Path(member.name).is_relative_to, _HOSTS_OWN)):
+                kept.addfile(member, whole.extractfile(member) if member.isreg() else None)
 
 
 if __name__ == "__main__":
