@@ -1,7 +1,7 @@
 """The format of stored results, and what their scenarios meant in earlier ones.
 
 Format 2 added keys and changed three defaults: `auto` listens, a sender that listens is causal,
-and the way back has the channel's delay.
+and the way back has the channel's delay. Format 3 added keys, and changed no default.
 """
 
 from collections.abc import Mapping
@@ -12,9 +12,9 @@ from ..common.settings.layers import given
 from ..common.settings.live import without_password
 from ..common.settings.scenario import KEYS, Scenario
 
-FORMAT = 2
+FORMAT = 3
 
-ADDED_IN_2 = {
+_ADDED_IN_2 = {
     *(key for key in KEYS if key.startswith("rival.")),
     *("sender.default_gop", "sender.preset", "sender.retransmit", "sender.causal"),
     *(
@@ -40,6 +40,13 @@ ADDED_IN_2 = {
         )
     ),
 }
+_ADDED_IN_3 = {"source.reconnect_s", "channel.checksum", "reply.checksum"}
+
+
+def added_after(format_: int) -> set[str]:
+    """The keys that a release of this format did not have."""
+    added = {2: _ADDED_IN_2, 3: _ADDED_IN_3}
+    return {key for since, keys in added.items() if since > format_ for key in keys}
 
 
 def check(report: Mapping[str, Any], name: object) -> None:

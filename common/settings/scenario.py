@@ -41,6 +41,7 @@ class SourceSettings(Section):
     )
     pixel_format: Name = "yuv420p"
     fps: Ratio | None = real(None, 0.1, 1000)
+    reconnect_s: Real = real(10.0, 0, 3600)
 
     @property
     def width_and_height(self) -> tuple[int, int] | None:
@@ -167,6 +168,7 @@ class ChannelSettings(Section):
     reorder_gap: Whole = whole(1, 1, 1_000_000)
     duplicate: Share = share(0.0)
     corrupt: Share = share(0.0)
+    checksum: bool = False
     classify: Annotated[Literal["none", "dscp", "nal"], ANY_CASE] = "none"
     paths: Whole = whole(1, 1, 2)
     spare_frames: Whole = whole(0, 0, 10_000_000)

@@ -37,7 +37,7 @@ def plan(
     format_: int = formats.FORMAT,
 ) -> list[Run]:
     """`manner` is whatever else decides a result, such as the driver. A sweep that was begun in
-    format 1 goes on with that format's meaning of its keys, and its names for the runs."""
+    an earlier format goes on with that format's meaning of its keys, and its names for the runs."""
     if "seed" in vary:
         raise BadInput("--vary: seeds are varied by --seeds N, counting from --set seed=FIRST")
     if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
@@ -45,16 +45,18 @@ def plan(
     if "source.path" not in vary and is_live(base.source.path):
         open_source(base)  # which refuses it
     runs, digests = [], dict[str, str]()
+    later_keys = formats.added_after(format_)
     for combination in product(*vary.values()):
         varied = dict(zip(vary, combination, strict=True))
         try:
             values = overlay(given(base), {key: value or None for key, value in varied.items()})
-            added = values.keys() & formats.ADDED_IN_2
+            added = values.keys() & later_keys
             values = formats.from_format_1(values) if format_ == 1 else values
             scenario = load_from(None, values, place="--vary")
             if is_live(scenario.source.path):
                 open_source(scenario)
-            if format_ == 1 and (added or scenario.sender.resends or scenario.scheme in RIVALS):
+            later_scheme = format_ == 1 and (scenario.sender.resends or scenario.scheme in RIVALS)
+            if added or later_scheme:
                 raise BadInput(
                     "--out holds a sweep of an earlier release, which had no such key or scheme as "
                     f"{min(added, default=scenario.scheme)}; choose another --out"
@@ -66,8 +68,7 @@ def plan(
         digests |= {path: digest(path) for path in files if path not in digests}
         keys = flatten(scenario.model_dump())
         stream = _stream_name(scenario, keys)
-        if format_ == 1:
-            keys = {key: value for key, value in keys.items() if key not in formats.ADDED_IN_2}
+        keys = {key: value for key, value in keys.items() if key not in later_keys}
         for seed in range(scenario.seed, scenario.seed + seeds):
             name = _name([keys | {"seed": seed}, [digests[path] for path in files], manner])
             runs.append(Run(varied, seed, given(scenario) | {"seed": seed}, name, stream))

@@ -52,7 +52,7 @@ def test_the_page_stands_alone_and_is_rebuilt_from_what_was_stored(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(None, "holds no report.json"), ("[1", "damaged"), ('{"format": 3}', "upgrade")],
+    [(None, "holds no report.json"), ("[1", "damaged"), ('{"format": 99}', "upgrade")],
 )
 def test_a_folder_without_results_is_refused(tmp_path, content, cause):
     if content:
