@@ -122,7 +122,7 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     if not isinstance(report, dict) or not isinstance(report.get("scenario"), dict):
         raise BadInput(f"{name}: is not a framemend report; it holds no scenario")
     formats.check(report, name)
-    values = flatten(report["scenario"])
+    values = with_files(flatten(report["scenario"]), _in_this_installation)
     if report["format"] == 1:
         values = formats.from_format_1(values)
     # A way back as long as the way there goes on following it.
@@ -140,6 +140,15 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
         run = next(iter(report["runs"].values())) if "runs" in report else report
         values |= run["auto"]["replaced"]
     return values
+
+
+def _in_this_installation(stored: str) -> str:
+    """A report names a built-in trace by its whole path, which another Python or host lacks."""
+    path = Path(stored)
+    was_built_in = path.parent.parts[-2:] == _BUILT_IN.parts[-2:]
+    if was_built_in and not os.path.lexists(path) and (_BUILT_IN / path.name).is_file():
+        return str(_BUILT_IN / path.name)
+    return stored
 
 
 def _with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
