@@ -11,15 +11,6 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-def pytest_collection_modifyitems(items):
-    """The host can hold a process up for longer than any margin, so a test on the real clock gets
-    a second try. The summary lists it as RERUN: one that is listed often has found a fault."""
-    for item in items:
-        starts_commands = {"start", "listening"} & {*item.fixturenames}
-        if starts_commands or item.path.parent.name in ("loopback", "dashboard"):
-            item.add_marker(pytest.mark.flaky(reruns=1))
-
-
 @pytest.fixture
 def start():
     started = []

@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 import traceback
+import warnings
 
 import matplotlib.backends.backend_agg
 import matplotlib.figure  # noqa: F401
@@ -25,6 +26,7 @@ def run(words, cwd, env, files, timeout):
     os.environ.clear()
     os.environ.update(env)
     signal.alarm(timeout)
+    warnings.filterwarnings("error", category=DeprecationWarning, module="framemend")
     sys.argv = ["framemend", *words]
     try:
         main()

@@ -51,7 +51,12 @@ def command(*words, cwd=None, timeout=120):
     with NamedTemporaryFile("r") as out, NamedTemporaryFile("r") as errors:
         job = words, str(cwd or Path.cwd()), dict(os.environ), [out.name, errors.name], timeout
         print(json.dumps(job), file=forker.stdin, flush=True)
-        status = int(forker.stdout.readline())
+        try:
+            status = int(forker.stdout.readline())
+        except BaseException:  # out of time; its late answer must not go to the next command
+            forker.kill()
+            _forker.cache_clear()
+            raise
         return subprocess.CompletedProcess(words, status, out.read(), errors.read())
 
 

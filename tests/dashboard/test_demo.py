@@ -80,6 +80,7 @@ def url(running):
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
 @pytest.mark.slow
+@pytest.mark.real_clock
 def test_in_a_browser(url, tmp_path):
     from playwright.sync_api import expect, sync_playwright
 
@@ -179,6 +180,7 @@ async def packets_seen(url):
     return [lane["strip"] for lane in header["lanes"]]
 
 
+@pytest.mark.real_clock
 async def test_the_strip_shows_a_cut_path_as_lost_packets(url):
     frames_pass(url, 10)
     assert set("".join((await packets_seen(url))[0][-5:])) <= {"d", "l"}
@@ -201,6 +203,7 @@ async def test_what_is_no_clip_and_no_camera_is_refused(running, tmp_path):
     assert [state(running)[key] for key in ("take", "source")] == [before["take"], NASTY]
 
 
+@pytest.mark.real_clock
 def test_pause_stops_the_packets_and_a_step_is_one_frame(url):
     def settled():
         seen = []
@@ -221,6 +224,7 @@ def test_pause_stops_the_packets_and_a_step_is_one_frame(url):
     assert (next_frame, more_packets > packets) == (frame + 1, True)
 
 
+@pytest.mark.real_clock
 def test_cuts_bursts_and_a_slow_link_reach_the_router(url):
     def dropped(cause):
         return sum(
@@ -239,6 +243,7 @@ def test_cuts_bursts_and_a_slow_link_reach_the_router(url):
     assert until(lambda: state(url)["routers"]["lanes"][0]["depths"].get("3", 0) > 3)
 
 
+@pytest.mark.real_clock
 async def test_a_tab_that_stops_reading_holds_nothing_up(url):
     async with aiohttp.ClientSession() as session, session.ws_connect(url + "live") as socket:
         await socket.send_str("")

@@ -23,6 +23,7 @@ HAS_ENGINE = shutil.which("docker") and image.succeeds("docker", "info")
 PLUGIN = HAS_ENGINE and image.succeeds("docker", "compose", "version")
 pytestmark = [
     pytest.mark.containers,
+    pytest.mark.timeout(1200),  # the first builds the image
     pytest.mark.skipif(
         not (PLUGIN or (HAS_ENGINE and shutil.which("docker-compose"))),
         reason="needs a Docker engine, and Compose",
@@ -90,6 +91,7 @@ def built_on():
         return image.build()
 
 
+@pytest.mark.real_clock
 def test_a_run_gives_the_pictures_of_offline_and_so_does_a_plain_up_after_it(project, tmp_path):
     (project.data / "mine.toml").write_text(SCENARIO)
     if os.geteuid() == 0:
@@ -119,6 +121,7 @@ def test_a_run_gives_the_pictures_of_offline_and_so_does_a_plain_up_after_it(pro
         assert ".nbc" not in docker("diff", container)  # it compiled no kernel
 
 
+@pytest.mark.real_clock
 def test_auto_fits_the_link_and_recovers_from_a_cut_and_a_restart_of_the_router(project):
     keys = "scheme=auto source.path=carphone source.seconds=28 sender.wire_kbps=900"
     keys += " channel.rate_kbps=400 channel.loss=5% receiver.delay_ms=400"

@@ -3,6 +3,8 @@
 import asyncio
 import threading
 
+import pytest
+
 from framemend import scenarios
 from framemend.common.udp import Address
 from framemend.receiver import process as receiving
@@ -29,6 +31,7 @@ async def listening(serve, *cores, **keys):
     return task, await asyncio.wait_for(address, 60)
 
 
+@pytest.mark.real_clock
 async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_over():
     scenario, stop, log = scenarios.load("fading", KEYS), threading.Event(), []
     stream = Stream(scenario)

@@ -28,7 +28,7 @@ from support import (
     write_video,
 )
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.real_clock]
 PYTHON = "/usr/bin/python3"  # the system's, which has the bindings
 PEER = [PYTHON, "-I", Path(__file__).with_name("gstreamer_peer.py")]
 FRAMES = 60

@@ -92,6 +92,7 @@ def from_ffmpeg(tmp_path, start, style, loss, *, in_band):
 @pytest.mark.parametrize(
     ("style", "in_band"), [("low delay", False), ("slices", True), ("b-frames", False)]
 )
+@pytest.mark.real_clock
 def test_from_ffmpeg_without_loss_is_bit_exact(tmp_path, start, style, in_band):
     clip, received, warnings = from_ffmpeg(tmp_path, start, style, 0, in_band=in_band)
     assert pictures(received) == pictures(clip)
@@ -100,6 +101,7 @@ def test_from_ffmpeg_without_loss_is_bit_exact(tmp_path, start, style, in_band):
 
 @needs_ffmpeg
 @pytest.mark.parametrize("style", ["low delay", "b-frames"])
+@pytest.mark.real_clock
 def test_from_ffmpeg_at_10_percent_loss_keeps_its_frames_in_place(tmp_path, start, style):
     clip, received, _ = from_ffmpeg(tmp_path, start, style, 10, in_band=False)
     sent, shown = (
@@ -111,6 +113,7 @@ def test_from_ffmpeg_at_10_percent_loss_keeps_its_frames_in_place(tmp_path, star
 
 @needs_ffmpeg
 @pytest.mark.parametrize(("scheme", "loss"), [("ecdh", 0), ("repair", 0), ("plain", 0.1)])
+@pytest.mark.real_clock
 def test_to_ffmpeg(tmp_path, start, scheme, loss):
     values = {"scheme": scheme, "parity.share": 0.3, "sender.gop": 10, "source.frames": 60}
     port = next(port for port in free_ports(20) if port % 2 == 0)
@@ -139,6 +142,7 @@ def test_to_ffmpeg(tmp_path, start, scheme, loss):
 
 
 @needs_tshark
+@pytest.mark.real_clock
 def test_tshark_reads_our_capture_and_counts_the_same_losses(tmp_path, start):
     (tmp_path / "pattern").write_text(
         "0" * 20 + "0011000001" * 5 + "0" * 1000

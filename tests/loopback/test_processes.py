@@ -26,6 +26,7 @@ LOSSY = SMALL | PATIENT | {"channel.loss": "15%", "channel.burst": 3, "sender.pa
 
 
 @pytest.mark.parametrize(("scheme", "paths"), [("plain", 1), ("mdc-ecdh", 2), ("auto", 1)])
+@pytest.mark.real_clock
 def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):
     keys = {"scheme": scheme, "channel.paths": paths, "sender.feedback": "false"}
     keys["receiver.delay_ms"] = 4000  # a busy host may hold the sender up for over a second
@@ -43,6 +44,7 @@ def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):
 
 
 @pytest.mark.slow
+@pytest.mark.real_clock
 def test_the_mark_comes_through_and_helps():
     scenario = scenarios.load("marked", PATIENT | {"source.frames": 110})
     report = scenarios.run(scenario).report
@@ -55,6 +57,7 @@ def test_the_mark_comes_through_and_helps():
 
 @pytest.mark.parametrize("order", [*permutations(["send", "route", "receive"])][::2], ids="-".join)
 @pytest.mark.slow
+@pytest.mark.real_clock
 def test_three_terminals_in_any_order(tmp_path, start, order):
     near, far = (f"127.0.0.1:{port}" for port in free_ports(2))
     values = LOSSY | {"scheme": "mdc-amhc"}

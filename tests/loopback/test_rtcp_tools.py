@@ -8,7 +8,7 @@ import pytest
 
 from support import command, frame_bytes, free_ports, read_video, sets, stock_decode, until
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.real_clock]
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg on the PATH")
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark on the PATH")
 SR, RR, SDES, BYE, APP, NACK, PLI = range(200, 207)  # the last two are kinds of feedback

@@ -266,6 +266,7 @@ def test_bad_input_ends_with_status_2():
     assert subprocess.run(command, capture_output=True, timeout=PATIENCE_S).returncode == 2
 
 
+@pytest.mark.real_clock
 def test_send_route_and_receive_carry_a_clip_that_score_scores(listening):
     here = ["--listen", "127.0.0.1:0"]
     roomy = sets(TINY | {"receiver.delay_ms": 1000})

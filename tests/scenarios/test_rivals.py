@@ -45,7 +45,6 @@ while True:
     file.write(source.recv(9999))
 """
 HANG = "import os, sys, time; open(sys.argv[1], 'w').write(str(os.getpid())); time.sleep(300)"
-on_the_real_clock = pytest.mark.flaky(reruns=1)  # conftest.py says why
 
 
 def own(folder, send=SEND, name="mine"):
@@ -66,7 +65,7 @@ def reel(tmp_path):
     return Reel(open_source(scenarios.load(None, TINY)), tmp_path / "clip.y4m")
 
 
-@on_the_real_clock
+@pytest.mark.real_clock
 def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
     cut = {"channel.timeline": [{"at_s": 1, "loss": 1}, {"at_s": 1.8, "loss": 0}]}
     cut["source.frames"] = 90  # so that a busy host moves no frame from around the clip into it
@@ -79,7 +78,7 @@ def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
     assert not (tmp_path / "b").exists()
 
 
-@on_the_real_clock
+@pytest.mark.real_clock
 def test_the_capture_holds_what_reached_the_rivals_receiver(tmp_path):
     words = ["run", own(tmp_path), "--pcap", "--out", tmp_path / "out", *sets(TINY | ONE_TRY)]
     assert command(*words).returncode == 0
@@ -89,7 +88,7 @@ def test_the_capture_holds_what_reached_the_rivals_receiver(tmp_path):
     assert came[0].startswith(b"YUV4MPEG2") and b"".join(clip) in b"".join(came)
 
 
-@on_the_real_clock
+@pytest.mark.real_clock
 def test_padded_rows_in_a_rivals_video_are_named(tmp_path):
     padding = own(tmp_path, SEND.replace("out.send(frame)", "out.send(frame + bytes(64))"))
     with pytest.raises(scenarios.FramemendError, match="not of the size that its Y4M header"):
@@ -109,7 +108,7 @@ def test_a_missing_rival_gets_a_line_and_one_that_dies_fails_and_the_others_run(
     assert (list(report["runs"]), list(report["left_out"])) == (["copy"], ["absent", "dies"])
 
 
-@on_the_real_clock
+@pytest.mark.real_clock
 def test_one_that_hangs_is_ended(tmp_path, monkeypatch):
     for module in (crossing, program):
         monkeypatch.setattr(module, "PATIENCE_S", 3)

@@ -134,6 +134,7 @@ def test_failed_runs_are_recorded_and_other_sweeps_are_not_overwritten(tmp_path)
     assert rows_in(tmp_path) == [failed, good]
 
 
+@pytest.mark.real_clock
 def test_over_sockets_the_rows_are_the_offline_ones(tmp_path):
     keys = BASE | {"source.path": "carphone", "channel.loss": 0.2, "receiver.delay_ms": 1000}
     assert command("sweep", "--live", "--seeds", 1, "--out", tmp_path, *sets(keys)).returncode == 0
