@@ -64,8 +64,9 @@ ENTRIES: dict[str, list[Keys]] = {
     ],
     "mdc-pixel": [{"scheme": "mdc-pixel", "sender.gop": gop} for gop in (10, 20)],
 }
-TOLD = ("auto-one-way", "auto-unheard")  # these alone see the channel's keys
-ONE_WAY = (*TOLD, "plain", "repair", "mdc-pixel")  # the round trip does not matter to them
+TOLD = ("auto-one-way",)  # it alone sees the channel's keys
+# The round trip does not matter to these.
+ONE_WAY = (*TOLD, "auto-unheard", "plain", "repair", "mdc-pixel")
 
 
 def runs_of(entry: str, setting: Keys, channel: Keys, trip_ms: int, seed: int) -> Run:

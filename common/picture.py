@@ -18,6 +18,7 @@ Layout = Literal["yuv420", "grey", "rgb"]
 
 MACROBLOCK = 16
 _LUMA_WEIGHTS = (19595, 38470, 7471)  # BT.601 in 65536ths, as Pillow has them
+_BAND_ROWS = 64  # so that the 32-bit sums of a large photo stay in the cache
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,9 +60,13 @@ class Picture:
         """The luma. In RGB it is computed, so change it with `set_luma` and not in place."""
         if self.layout != "rgb":
             return self.planes[0]
-        pairs = zip(self.planes, _LUMA_WEIGHTS, strict=True)
-        total = np.sum([plane * np.uint32(weight) for plane, weight in pairs], axis=0)
-        return ((total + 0x8000) >> 16).astype(np.uint8)
+        luma = np.empty_like(self.planes[0], order="C")
+        for top in range(0, len(luma), _BAND_ROWS):
+            band = slice(top, top + _BAND_ROWS)
+            pairs = zip(self.planes, _LUMA_WEIGHTS, strict=True)
+            red, green, blue = (plane[band] * np.uint32(weight) for plane, weight in pairs)
+            luma[band] = (red + green + blue + 0x8000) >> 16
+        return luma
 
     @classmethod
     def flat(cls, width: int, height: int, layout: Layout = "yuv420", *, luma: int = 128) -> Self:

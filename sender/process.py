@@ -44,6 +44,13 @@ async def serve(
                 if sender.handshake.started_at is None:
                     break
                 sender.cut_short()
+            if sender.is_about_to_capture:
+                # A large key frame on a cold encoder can take all of the play-out delay, and there
+                # is no picture before it to show. So the stream's clock starts once it is coded.
+                coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
+                await coding
+                sender.handshake.started_at = now = clock()
+                port.send_all(sender.poll(now))
             if coding and coding.done():
                 if frame := sender.add_frame(coding.result()):
                     on_coded(frame)

@@ -21,7 +21,7 @@ from .coding.coder import Coder, codes_at_capture
 from .coding.encoder import Encoder
 from .coding.rate import Bucket, Budget
 from .halves import packetized, sender_for, session_for
-from .interface import Code, replaying
+from .interface import Code, CodedFrame, replaying
 from .settle import settle
 from .source import Source, open_source, read_ahead
 from .transport.backoff import Backoff
@@ -52,10 +52,11 @@ class Stream:
         self._frames = None if codes_at_capture(self.scenario) else source.expected_frames
         coder = Coder(self.scenario, source.format, self.schedule, settled.first, (), repeat(None))
         self.session = session_for(self.scenario, source.format, coder, self._frames or 0)
-        self._still: list[PacketizedFrame] = []
+        self.coded_still: CodedFrame | None = None
         if source.format.still:
-            self._still = list(self)
-            self.session = self.session.model_copy(update={"fps": self._pace(self._still[0])})
+            (still,) = self
+            self.coded_still = still.coded
+            self.session = self.session.model_copy(update={"fps": self._pace(still)})
 
     def __iter__(self) -> Iterator[PacketizedFrame]:
         return packetized(self.sender(), self.coder())
@@ -67,8 +68,8 @@ class Stream:
     def coder(self, *, threaded: bool = False) -> Code:
         """A new picture half. A `threaded` one decodes a file ahead, on a second core. Where it
         has to code large pictures at their capture time, that core takes half of each."""
-        if self._still:
-            return replaying(frame.coded for frame in self._still)
+        if self.coded_still:
+            return replaying([self.coded_still])
         sender, source = self.scenario.sender, self.source
         fixed_qp = sender.qp if sender.codec == "h264" else None
         rate = self._budget() if self._kbps else repeat(fixed_qp)
@@ -79,15 +80,16 @@ class Stream:
 
     def _control(self) -> Control | None:
         scenario, situation = self.scenario, self._settled.situation
-        sender, belief, lag = scenario.sender, configured(scenario.channel), 0
+        sender, lag = scenario.sender, 0
         if not sender.speaks_rtcp:
             ms = scenario.receiver.delay_ms + scenario.channel.delay_ms + scenario.reply.delay_ms
             lag = fixed_lag(ms / 1000, self._fps)
         if sender.feedback and situation and sender.retransmit:
-            one_way, delay_s = fallback(situation, belief), scenario.receiver.delay_ms / 1000
+            one_way, delay_s = fallback(situation), scenario.receiver.delay_ms / 1000
             return Listener(one_way, self._fps, delay_s, sender.packet_bytes)
         if sender.feedback and situation:
-            return Follower(situation, belief._replace(burst_ms=0), Reports(lag))
+            belief = configured(scenario.channel)._replace(burst_ms=0)
+            return Follower(situation, belief, Reports(lag))
         if sender.resends:
             return Control()
         return Backoff(Reports(lag)) if sender.feedback else None

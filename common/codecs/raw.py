@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import BadSetting
-from ..picture import Picture, Plane, VideoFormat, tiles
+from ..picture import Layout, Picture, Plane, VideoFormat, tiles
 from ..settings.parts import EdgeSettings
 from ..settings.scenario import Framing
 from .base import BlockCodec, Decoded, Slice
@@ -29,13 +29,21 @@ class RawCodec(BlockCodec):
         super().__init__(settings, framing, video, parameter_sets)
         side = framing.block_side
         self._size = self.grid[1] * side, self.grid[0] * side
-        self._block_bytes = sum(p.size for p in Picture.flat(side, side, video.layout).planes)
-        needed = framing.header_bytes + self._block_bytes + _CRC_BYTES
+        self._block_bytes = _block_bytes(side, video.layout)
+
+    @classmethod
+    def parameter_sets(
+        cls, settings: EdgeSettings, framing: Framing, first: Picture
+    ) -> tuple[bytes, ...]:
+        """It has none. The packets' size is checked here, since only a sender knows it."""
+        side = framing.block_side
+        needed = framing.header_bytes + _block_bytes(side, first.layout) + _CRC_BYTES
         if needed > framing.packet_bytes:
             raise BadSetting(
                 "sender.packet_bytes",
                 f"is too small for a {side}x{side} block; use {needed} or more",
             )
+        return ()
 
     def encode(self, picture: Picture) -> list[Slice]:
         planes = picture.padded(*self._size).planes
@@ -67,6 +75,10 @@ class RawCodec(BlockCodec):
 
     def _tiles(self, plane: Plane) -> Plane:
         return tiles(plane, plane.shape[0] // self.grid[0])
+
+
+def _block_bytes(side: int, layout: Layout) -> int:
+    return sum(plane.size for plane in Picture.flat(side, side, layout).planes)
 
 
 def _majority(payload: bytes, copies: int) -> bytes:

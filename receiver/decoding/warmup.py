@@ -18,6 +18,7 @@ from ..conceal.motion import INTERPOLATORS
 from .parts import parts_for
 
 _SIDE = 128
+_ANY_PACKET_BYTES = 65_000  # the sender does not tell its own limit
 _BYTES_PER_PIXEL = 48  # that concealment has in use at once
 
 
@@ -39,7 +40,7 @@ def warm_up(scenario: Scenario, video: VideoFormat) -> None:
     lost, hints = holes[::side, ::side].copy(), None
     if scenario.sender.codec != "h264":
         codec = BLOCK_CODECS[scenario.sender.codec or ""]
-        own = scenario.edge, framing_of(scenario)
+        own = scenario.edge, framing_of(scenario)._replace(packet_bytes=_ANY_PACKET_BYTES)
         coder = codec(*own, video, codec.parameter_sets(*own, picture))
         hints = coder.decode(coder.encode(picture)).hints
     if scenario.receiver.detect != "none":

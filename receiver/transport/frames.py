@@ -2,6 +2,7 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from ...common.wire import rtp
 
@@ -9,20 +10,31 @@ _REMEMBERED = 2000  # frames
 _MAX_SKIPPED = 600
 
 
+@dataclass(slots=True)
+class _Slices:
+    """Those of one frame that have come."""
+
+    sizes: dict[int, int] = field(default_factory=dict)  # in blocks, by first block
+    blocks: int = 0  # their sum, kept since a photo has tens of thousands
+
+
 class Completions:
     def __init__(self, blocks: int) -> None:
         self.times: deque[tuple[int, float]] = deque(maxlen=_REMEMBERED)  # for the driver to take
         self._blocks = blocks
-        self._slices: OrderedDict[int, dict[int, int]] = OrderedDict()  # sizes, by first block
+        self._frames: OrderedDict[int, _Slices] = OrderedDict()
 
     def add(self, now: float, frame: int, first: int, blocks: int) -> None:
-        slices = self._slices.setdefault(frame, {})
-        slices[first] = blocks
-        if sum(slices.values()) == self._blocks:
+        if frame not in self._frames:
+            self._frames[frame] = _Slices()
+        slices = self._frames[frame]
+        slices.blocks += blocks - slices.sizes.get(first, 0)
+        slices.sizes[first] = blocks
+        if slices.blocks == self._blocks:
             self.times.append((frame, now))
-            del self._slices[frame]
-        elif len(self._slices) > _REMEMBERED:
-            self._slices.popitem(last=False)
+            del self._frames[frame]
+        elif len(self._frames) > _REMEMBERED:
+            self._frames.popitem(last=False)
 
 
 class Skips:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from ...common.picture import Picture
 from ...common.wire import messages
@@ -56,11 +55,11 @@ class Measured:
 
     def stage(self, name: str) -> Picture | None:
         """A still as it was `damaged`, or the mark that was `extracted` from it."""
-        path = self.spool / f"{name}.png"
-        if not path.exists():
+        path = self.spool / f"{name}.npy"
+        try:
+            return Picture.from_array(np.load(path))
+        except (FileNotFoundError, ValueError, EOFError):  # none, or a killed receiver's half
             return None
-        with Image.open(path) as image:
-            return Picture.from_array(np.asarray(image))
 
     def link(self) -> Iterator[LinkRow]:
         return (LinkRow(**row) for row in entries(self.spool, "router", "link"))

@@ -7,10 +7,12 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
+from ...common.codecs import BLOCK_CODECS
+from ...common.errors import BadInput, FramemendError
 from ...common.patterns import pattern_text
 from ...common.picture import Picture
 from ...common.settings.layers import changed, resolve
-from ...common.settings.scenario import Scenario
+from ...common.settings.scenario import Scenario, framing_of
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
 from ...router.core import Router
@@ -23,6 +25,30 @@ from .journal import Journal
 from .recorder import Recorder
 
 _BATCH_FRAMES = 30
+_OVERDUE_S = 10.0  # as long as a live receiver waits in silence
+_MAX_HANDSHAKE_S = 3600.0  # a sender tries once a minute while a receiver says that it prepares
+_MAX_IDLE_TURNS = 2_000_000  # over ten times what the longest delays take at 1000 frames a second
+
+
+class _Bound:
+    """Ends a run that gets nowhere. On a virtual clock, nobody else would notice."""
+
+    def __init__(self, sender: Sender, receiver: Receiver) -> None:
+        self._sender, self._receiver = sender, receiver
+        self._progress, self._idle_turns = -1, 0
+
+    def check(self, now: float) -> None:
+        sender, receiver = self._sender, self._receiver
+        if refusal := receiver.transport.refusal:
+            raise BadInput(f"the receiver cannot use the stream: {refusal}")
+        if sender.handshake.started_at is None and now > _MAX_HANDSHAKE_S:
+            raise FramemendError("the receiver never accepted the stream")
+        # Each of these has an end, unlike reports, requests and handshakes.
+        progress = sender.counts.frames + sender.counts.media_packets + receiver.counts.originals
+        self._idle_turns = self._idle_turns + 1 if progress == self._progress else 0
+        self._progress = progress
+        if self._idle_turns > _MAX_IDLE_TURNS:
+            raise FramemendError(f"the run got no further after {now:.1f} s of virtual time")
 
 
 def simulate(
@@ -37,7 +63,9 @@ def simulate(
     now, replies, transport = 0.0, Router(receiver.scenario, beside=router), receiver.transport
     # Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache.
     batch = range(1 if sender.listens else _BATCH_FRAMES)
+    bound = _Bound(sender, receiver)
     while now < math.inf:
+        bound.check(now)
         while sender.wants_frame:
             for _ in batch:
                 sender.add_frame(code(sender.request()))
@@ -58,9 +86,11 @@ def simulate(
             now = max(
                 now, min(sender.deadline, router.deadline, replies.deadline, transport.deadline)
             )
-        # The word that the stream has ended may have been lost.
-        if sender.done and router.deadline == math.inf and not transport.done:
-            transport.end_at(sender.counts.frames)
+        # The word that the stream has ended may have been lost, or wait in a queue for hours.
+        if sender.done and not transport.done:
+            overdue = now > transport.clock.due(sender.counts.frames) + _OVERDUE_S
+            if overdue or router.deadline == math.inf:
+                transport.end_at(sender.counts.frames)
 
 
 def replay(receiver: Receiver, arrivals: Iterable[tuple[float, bytes]]) -> Iterator[Shown]:
@@ -79,6 +109,17 @@ def without_loss(stream: Stream, frames: Iterable[CodedFrame]) -> Iterator[Pictu
     sender = sender_for(unhurried, stream.session.model_copy(update={"keys": keys}))
     code = replaying(frames)
     return (s.picture for s in simulate(sender, code, Router(perfect), Receiver(perfect)))
+
+
+def still_as_sent(stream: Stream) -> Picture:
+    """As `without_loss`. A block codec's packets, of which a photo has many, are passed over."""
+    scenario, video, coded = stream.scenario, stream.source.format, stream.coded_still
+    assert coded and scenario.sender.codec
+    if scenario.sender.codec == "h264":
+        return next(without_loss(stream, [coded]))
+    kind = BLOCK_CODECS[scenario.sender.codec]
+    codec = kind(scenario.edge, framing_of(scenario), video, stream.session.parameter_sets)
+    return codec.decode(coded.slices).picture.cropped(video.width, video.height)
 
 
 def drive(

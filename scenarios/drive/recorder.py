@@ -52,9 +52,9 @@ class Recorder:
         if reading:
             self.journal.add("marker", (shown.frame, np.packbits(reading.bits).tobytes()))
         if shown.damaged and shown.frame == 0:
-            save_png(self._spool / "damaged.png", shown.damaged)
+            np.save(self._spool / "damaged.npy", shown.damaged.to_array())
             if reading and (mark := self._receiver.playback.watermark):
-                save_png(self._spool / "extracted.png", mark.render(reading))
+                np.save(self._spool / "extracted.npy", mark.render(reading).to_array())
         self._note_counts()
 
     def close(self) -> None:

@@ -172,7 +172,7 @@ class Job:
             stopped=stopped,
             on_progress=self._meter(f"{name}: scoring", len(measured.shown)),
         )
-        return files.Run(entry.scenario, entry.source, measured, result)
+        return files.Run(entry.scenario, entry.source, measured, result, entry.stream)
 
     def _repeat(
         self,

@@ -14,7 +14,7 @@ from ...sender.source import Source
 from ...sender.stream import Stream
 from ..drive import captures, y4m
 from ..drive.measured import Measured
-from ..drive.offline import without_loss
+from ..drive.offline import still_as_sent
 from ..drive.recorder import save_png
 from ..formats import FORMAT
 from ..scoring.quality import mse, psnr
@@ -40,6 +40,7 @@ class Run(NamedTuple):
     source: Source | None  # None at a lone receiver
     measured: Seen
     result: Result
+    stream: Stream | None = None  # if it is at hand
 
 
 def write(
@@ -143,10 +144,12 @@ def _write_pictures(home: Path, run: Run, measured: Measured) -> None:
 
 def _sheet_row(name: str, run: Run) -> sheet.Row:
     original = next(iter(run.source)) if run.source else None
+    luma = original.y if original else None
 
     def panel(title: str, picture: Picture | None) -> tuple[str, Picture | None]:
-        score = f"  {psnr(mse(original.y, picture.y)):.1f} dB" if original and picture else ""
-        return title + score, picture
+        if luma is None or picture is None:
+            return title, picture
+        return f"{title}  {psnr(mse(luma, picture.y)):.1f} dB", picture
 
     extracted = run.measured.stage("extracted")
     row = [
@@ -156,7 +159,6 @@ def _sheet_row(name: str, run: Run) -> sheet.Row:
     ]
     if original is None:
         return row
-    stream = Stream(run.scenario)
-    sent = next(without_loss(stream, (frame.coded for frame in stream)))
+    sent = still_as_sent(run.stream or Stream(run.scenario))
     title = "sent" if run.scenario.mark.kind == "none" else "marked"
     return [("original", original), panel(title, sent), *row]

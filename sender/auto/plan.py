@@ -19,7 +19,7 @@ from .channel import Belief, configured
 _KEY_FRAME_EVERY_S = 10  # FEC keeps the picture whole; these are for late joiners and outages
 _LINK_USE, _PEAK_LINK_USE = 0.92, 0.99  # of a slow link, so that its queues stay short
 _LISTENING_WINDOW_MS = 1000.0  # of FEC; retransmission takes care of older losses
-_ASSUMED = Belief(0.1, 1 / 0.9, 50.0)  # of a network that is neither described nor heard from
+_ASSUMED = Belief(0.1, 1 / 0.9, 50.0)  # of a network that is not heard from
 _ONE_SLICE = 100_000_000
 _FRAGMENT_ALLOWANCE = rtp.SYMBOL_NUMBER_BYTES + 2
 _DB_PER_DOUBLING = 4.0
@@ -74,10 +74,10 @@ def keys_for(protection: model.Protection) -> dict[str, Any]:
     }
 
 
-def fallback(situation: model.Situation, belief: Belief) -> model.Protection:
-    """For a sender that listens in vain, and has seen none of its clip."""
+def fallback(situation: model.Situation) -> model.Protection:
+    """For a sender that listens in vain. It is told nothing, and has seen none of its clip."""
     usual = situation._replace(harm_db=(_MIN_HARM_DB + _MAX_HARM_DB) / 2, key_frames=5.0)
-    best = model.best(usual, belief if belief.loss else _ASSUMED)
+    best = model.best(usual, _ASSUMED)
     return best._replace(gop=best.gop or round(_KEY_FRAME_EVERY_S * situation.fps))
 
 

@@ -56,5 +56,5 @@ def to_picture(image: Image.Image, size: tuple[int, int] | None, name: str) -> P
     if image.has_transparency_data:
         image = Image.alpha_composite(Image.new("RGBA", image.size, "black"), image.convert("RGBA"))
     array = np.asarray(image.convert("RGB").resize((width, height), Image.Resampling.BICUBIC))
-    is_grey = np.all(array == array[..., :1])
+    is_grey = all(np.array_equal(array[..., 0], array[..., other]) for other in (1, 2))
     return Picture.from_array(array[..., 0] if is_grey else array)

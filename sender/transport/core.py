@@ -92,6 +92,12 @@ class Sender:
         return not self._source_ended and len(self._frames) * self._interval_s < self.ahead_s
 
     @property
+    def is_about_to_capture(self) -> bool:
+        """The receiver is ready, and the first frame is to be captured at the next poll."""
+        started = self.handshake.started_at is not None
+        return self._captures and started and not (self._captured or self._source_ended)
+
+    @property
     def falling_behind(self) -> bool:
         """Half of the frames that were coded in advance are used up, or a captured one waits."""
         if self._captures:

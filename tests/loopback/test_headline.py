@@ -1,8 +1,18 @@
-"""`auto` as the headline runs it: listening, at 150 ms, under outages, on three real processes."""
+"""`auto` as the headline runs it: listening, at 150 ms, under outages."""
+
+import asyncio
+import threading
+import time
 
 import pytest
 
 from framemend import scenarios
+from framemend.common.udp import Address
+from framemend.receiver import process as receiving
+from framemend.receiver.core import Receiver
+from framemend.sender import process as sending
+from framemend.sender.stream import Stream
+from support import small
 
 KEYS = {"scheme": "auto", "source.path": "carphone", "source.seconds": 8, "sender.wire_kbps": 400}
 
@@ -22,3 +32,32 @@ def test_live_auto_under_outages_gives_what_it_gives_offline():
     assert repairs[0] == pytest.approx(repairs[1], rel=0.5)
     # The margin above could not pass a run in which nothing came back.
     assert offline["psnr_y_mean"] - deaf.report["psnr_y_mean"] > 2
+
+
+@pytest.mark.real_clock
+async def test_a_first_frame_that_takes_long_to_code_is_shown():
+    """As a 1080p key frame does, on a cold encoder."""
+    scenario, stop, shown = small(scheme="auto", source__frames=5), threading.Event(), []
+    stream, address = Stream(scenario), asyncio.get_running_loop().create_future()
+    code, pauses = stream.coder(), iter([0.5])
+
+    def slow_at_first(request):
+        time.sleep(next(pauses, 0))
+        return code(request)
+
+    how = {"wait_s": 60, "stop": stop}
+    receive = asyncio.create_task(
+        receiving.serve(
+            Receiver(scenario),
+            listen=Address("127.0.0.1", 0),
+            on_listening=address.set_result,
+            on_shown=lambda frame, _: shown.append(frame),
+            **how,
+        )
+    )
+    try:
+        await sending.serve(stream.sender(), slow_at_first, to=await address, on_frame=id, **how)
+        await receive
+    finally:
+        stop.set()
+    assert [frame.intact for frame in shown[:5]] == [True] * 5

@@ -5,7 +5,10 @@ import pytest
 from PIL import Image
 
 from framemend import scenarios
-from support import command, decibels, sets
+from framemend.common.picture import Picture
+from framemend.scenarios.drive.offline import still_as_sent
+from framemend.scenarios.scoring.trial import Trial
+from support import command, decibels, flat, sets
 
 
 def noise(*shape):
@@ -21,6 +24,35 @@ def run(tmp_path, image, **keys):
         np.array(Image.open(tmp_path / f"out/{n}.png")) for n in ("received", "reference")
     )
     return report, received, reference
+
+
+@pytest.mark.parametrize("scheme", ["plain", "ecsi"])
+def test_colour_blocks_that_need_large_packets_cross_and_a_lone_receiver_takes_them(
+    tmp_path, scheme
+):
+    Image.fromarray(noise(128, 128, 3)).save(tmp_path / "in.png")
+    keys = {"source.path": tmp_path / "in.png", "scheme": scheme, "sender.block": 32}
+    refused = command("run", "--offline", *sets(keys), "--out", tmp_path / "small")
+    assert (refused.returncode, "sender.packet_bytes is too small" in refused.stderr) == (2, True)
+    keys["sender.packet_bytes"] = 3200
+    assert (
+        command("run", "--offline", "--pcap", *sets(keys), "--out", tmp_path / "a").returncode == 0
+    )
+    words = "--pcap", tmp_path / "a/capture.pcap", "--lossless", "--out", tmp_path / "b"
+    assert command("receive", *words).returncode == 0
+    assert np.array_equal(Image.open(tmp_path / "b/received.png"), noise(128, 128, 3))
+
+
+@pytest.mark.parametrize("scheme", ["plain", "ecdh", "edge", "auto"])
+def test_the_sheets_picture_as_sent_is_what_a_perfect_link_shows(scheme):
+    keys = {"source.path": "rabbit", "source.size": "150x130", "scheme": scheme}
+    sent = Trial(scenarios.load(None, keys))
+    assert flat(still_as_sent(sent.stream)) == flat(sent.without_loss()[0])
+
+
+def test_luma_is_pillows():
+    colours = noise(150, 70, 3)
+    assert np.array_equal(Picture.from_array(colours).y, Image.fromarray(colours).convert("L"))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (37, 53), (37, 53, 3), (64, 2, 3)])

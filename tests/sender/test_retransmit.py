@@ -197,6 +197,14 @@ def test_if_nothing_comes_back_auto_protects_one_way_and_says_so():
     assert result.report["wire_kbps"] == pytest.approx(400, rel=0.03)
 
 
+def test_auto_that_hears_nothing_sends_the_same_whatever_the_channel_is():
+    def sent(**channel):
+        run = Run(scheme="auto", source__frames=40, reply__loss=1, **channel)
+        return [data for _, data in run.sent if not messages.is_message(data)]
+
+    assert sent() == sent(channel__loss=0.3) == sent(channel__loss=0.02, channel__burst_ms=400)
+
+
 @pytest.mark.parametrize("scheme", ["plain", "auto"])
 @pytest.mark.parametrize("seed", range(6))
 def test_signalling_may_be_lost_repeated_and_reordered(scheme, seed):
