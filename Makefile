@@ -1,17 +1,18 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
 SOURCE := cli common dashboard receiver router scenarios sender
 
-.PHONY: run demo compose test test-slow test-containers bench clean
+.PHONY: run demo compose test test-slow test-containers check-wheels bench clean
 
 # make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
 # environment, so spaces, quotes and dollar signs in it stay text.
 unexport VIDEO
 run demo: export FRAMEMEND_VIDEO := $(or $(value VIDEO),bikes)
-run: .venv/.compiled
+run: $(VENV)/.compiled
 	@$(BIN)/framemend compare outages --set "source.path=$$FRAMEMEND_VIDEO"
 
-demo: .venv/.compiled
+demo: $(VENV)/.compiled
 	@$(BIN)/framemend demo --set "source.path=$$FRAMEMEND_VIDEO"
 
 # docs/compose.md has the variables. As with VIDEO, their text is not expanded.
@@ -20,48 +21,58 @@ export SCENARIO SET VARY DATA OUT
 compose:
 	@$(PYTHON) containers/run.py
 
-test: .venv/.compiled-dev
+test: $(VENV)/.compiled-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/basedpyright
+	$(BIN)/basedpyright --pythonpath $(BIN)/python
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python -m compileall -q $(SOURCE)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers and not alone"
+	$(BIN)/pytest -m alone
 
 # With other programs, such as FFmpeg and Chromium, and the longer runs on real sockets.
-test-slow: .venv/.compiled-dev
+test-slow: $(VENV)/.compiled-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 # The first run builds the image, so that two workers do not both set about it.
-test-containers: .venv/.installed-dev
+test-containers: $(VENV)/.installed-dev
 	$(BIN)/pytest -m containers -k base
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m containers -k "not base"
 
+# Whether every dependency has a wheel for Python 3.14, and for Apple silicon. It installs nothing.
+RESOLVE = $(BIN)/pip install --quiet --disable-pip-version-check --dry-run --ignore-installed \
+	--only-binary=:all: --target build/unused ".[dev]"
+check-wheels: | $(VENV)/pyvenv.cfg
+	$(RESOLVE) --python-version 3.14 $(foreach tag,_2_28 _2_27 2014 1,--platform manylinux$(tag)_x86_64)
+	for python in 3.11 3.12 3.13 3.14; do \
+		$(RESOLVE) --python-version $$python --platform macosx_14_0_arm64 || exit; \
+	done
+
 # make bench CLIPS=folder uses your own clips in place of the samples.
-bench: .venv/.compiled
+bench: $(VENV)/.compiled
 	$(BIN)/python benchmarks/speed.py $(if $(CLIPS),"$(CLIPS)")
 
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf .venv .venv-* build *.egg-info
 
-.venv/pyvenv.cfg:
-	$(PYTHON) -m venv .venv
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
 
-.venv/.installed: pyproject.toml | .venv/pyvenv.cfg
+$(VENV)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-.venv/.compiled: .venv/.installed
+$(VENV)/.compiled: $(VENV)/.installed
 	$(BIN)/python -m compileall -q $(SOURCE)
 	$(BIN)/python -m framemend.scenarios.kernels plain mdc-amhc mdc-ecdh nack auto
 	@touch $@
 
-.venv/.installed-dev: pyproject.toml | .venv/pyvenv.cfg
+$(VENV)/.installed-dev: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	@touch $@ .venv/.installed
+	@touch $@ $(VENV)/.installed
 
 # So that no test on the real clock waits for the compiler, and two workers do not both run it.
-.venv/.compiled-dev: .venv/.installed-dev
+$(VENV)/.compiled-dev: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q $(SOURCE)
 	$(BIN)/python -m framemend.scenarios.kernels
-	@touch $@ .venv/.compiled
+	@touch $@ $(VENV)/.compiled

@@ -2,9 +2,8 @@
 
 x-image: &image
   image: framemend
-  build:
-    context: .
-    args: {BASE: "${BASE:-python:3.12-slim}"}
+  pull_policy: never
+  depends_on: [image]
 
 # cli/service.py takes the user who owns /out, and turns SET and VARY into options.
 x-service: &service
@@ -32,6 +31,14 @@ x-dask: &dask
   stop_grace_period: 2s
 
 services:
+  # It builds the image for all the others, and never runs. Several builds of one tag collide.
+  image:
+    image: framemend
+    build:
+      context: .
+      args: {BASE: "${BASE:-python:3.12-slim}"}
+    deploy: {replicas: 0}
+
   prepare:
     <<: *service
     command: [prepare, "${SCENARIO:-wireless}"]

@@ -17,6 +17,7 @@ from support import small
 KEYS = {"scheme": "auto", "source.path": "carphone", "source.seconds": 8, "sender.wire_kbps": 400}
 
 
+@pytest.mark.alone
 @pytest.mark.real_clock
 def test_live_auto_under_outages_gives_what_it_gives_offline():
     scenario = scenarios.load("outages", KEYS)
@@ -34,6 +35,7 @@ def test_live_auto_under_outages_gives_what_it_gives_offline():
     assert offline["psnr_y_mean"] - deaf.report["psnr_y_mean"] > 2
 
 
+@pytest.mark.alone
 @pytest.mark.real_clock
 async def test_a_first_frame_that_takes_long_to_code_is_shown():
     """As a 1080p key frame does, on a cold encoder."""
