@@ -34,6 +34,7 @@ services:
   # It builds the image for all the others, and never runs. Several builds of one tag collide.
   image:
     image: framemend
+    pull_policy: never
     build:
       context: .
       args: {BASE: "${BASE:-python:3.12-slim}"}
