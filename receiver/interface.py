@@ -23,6 +23,18 @@ class Opened(NamedTuple):
     frames_ahead: int  # later frames that have arrived when a frame is due
     third_party: bool
     codec: str = "h264"  # a third party's, by FFmpeg's name
+    coded: VideoFormat | None = None  # a third party's first pictures, before scaling and turning
+
+
+class Orientation(NamedTuple):
+    """What puts a picture upright: it is turned clockwise, and then flipped left to right."""
+
+    quarter_turns: int = 0
+    flipped: bool = False
+
+    @property
+    def on_its_side(self) -> bool:
+        return self.quarter_turns % 2 == 1
 
 
 class Skip(NamedTuple):
@@ -39,6 +51,7 @@ class AccessUnit(NamedTuple):
     lost_before: int  # packets, since the frame before
     lost_share: float  # by packets, for want of a loss map
     extra: bool = False  # it came between two frame times, so it is decoded but not shown
+    orientation: Orientation = Orientation()
 
 
 class Delivery(NamedTuple):

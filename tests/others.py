@@ -36,10 +36,13 @@ class Packet(NamedTuple):
     timestamp: int
     ssrc: int = 7
     kind: int = 96
+    extension: bytes = b""  # with its header
 
     def pack(self):
         numbers = self.sequence % 2**16, self.timestamp % 2**32, self.ssrc
-        return struct.pack("!BBHII", 0x80, self.marker << 7 | self.kind, *numbers) + self.payload
+        flags = 0x90 if self.extension else 0x80
+        header = struct.pack("!BBHII", flags, self.marker << 7 | self.kind, *numbers)
+        return header + self.extension + self.payload
 
 
 class _Sink(list):
@@ -48,17 +51,18 @@ class _Sink(list):
 
 
 @cache
-def sent(name, pix_fmt="yuv420p", packet_bytes=400):
+def sent(name, pix_fmt="yuv420p", packet_bytes=400, size=(176, 144)):
     """The packets, and the pictures that FFmpeg's decoder makes of the stream itself."""
     encoder, options = ENCODERS[name]
     how = {"packetsize": str(packet_bytes), "rtpflags": "skip_rtcp", "strict": "experimental"}
     sink, coded = _Sink(), []
     with av.open(sink, "w", format="rtp", container_options=how, buffer_size=65536) as container:
         stream = container.add_stream(encoder, 30, options | {"g": "30", "threads": "1"})
-        stream.width, stream.height, stream.pix_fmt = 176, 144, pix_fmt
+        codec = stream.codec_context
+        codec.width, codec.height, codec.pix_fmt = *size, pix_fmt
         for n, frame in enumerate([*read_video(locate("carphone"))[:FRAMES], None]):
             if frame:
-                frame = frame.reformat(format=pix_fmt)
+                frame = frame.reformat(*size, pix_fmt)
                 frame.pts, frame.time_base, frame.pict_type = n, Fraction(1, 30), 0
             for packet in stream.encode(frame):
                 coded.append(av.Packet(bytes(packet)))
@@ -73,6 +77,36 @@ def sent(name, pix_fmt="yuv420p", packet_bytes=400):
     return packets, pictures
 
 
+def payloads_of(encoder, muxer="rtp", pix_fmt="yuv420p", **options):
+    """FFmpeg's packets of a few frames, in a format that framemend does not read."""
+    sink, how = _Sink(), {"packetsize": "1400", "rtpflags": "skip_rtcp"} if muxer == "rtp" else {}
+    with av.open(sink, "w", format=muxer, container_options=how, buffer_size=65536) as container:
+        stream = container.add_stream(encoder, 30, options)
+        codec = stream.codec_context
+        codec.width, codec.height, codec.pix_fmt = 176, 144, pix_fmt
+        for n, frame in enumerate(read_video(locate("carphone"))[:12]):
+            frame = frame.reformat(format=pix_fmt)
+            frame.pts, frame.time_base = n, Fraction(1, 30)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return [*sink]
+
+
+def retransmitted(packets, lost, ssrc=9, kind=97):
+    """Without the `lost`, but with their RTX (RFC 4588) two frames later."""
+    again = [
+        p._replace(
+            frame=p.frame + 2,
+            payload=(p.sequence % 2**16).to_bytes(2) + p.payload,
+            sequence=20_000 + n,
+            ssrc=ssrc,
+            kind=kind,
+        )
+        for n, p in enumerate(lost)
+    ]
+    return sorted([p for p in packets if p not in lost] + again, key=lambda p: p.frame)
+
+
 def timed(packets):
     return [(max(p.frame, 0) / 30 + n * 1e-6, p.pack()) for n, p in enumerate(packets)]
 
@@ -82,18 +116,19 @@ def receive(packets, *, live=False, described=None, **keys):
     return list(replay(receiver, timed(packets))), receiver
 
 
-def ip_packets(datagram, number, port=5004, mtu=65000, ipv6=False):
-    udp = struct.pack("!HHHH", 4000, port, 8 + len(datagram), 0) + datagram
+def ip_packets(datagram, number, port=5004, mtu=65000, ipv6=False, hosts=(0, 0), source_port=4000):
+    """`hosts` are the source's and the destination's addresses, as numbers."""
+    udp = struct.pack("!HHHH", source_port, port, 8 + len(datagram), 0) + datagram
     room = (mtu - 48) // 8 * 8
     for at in range(0, len(udp), room):
         part, more = udp[at : at + room], at + room < len(udp)
         if ipv6:
             head = struct.pack(
-                "!IHBB32xBxHI", 6 << 28, 8 + len(part), 44, 64, 17, at | more, number
+                "!IHBB12xI12xIBxHI", 6 << 28, 8 + len(part), 44, 64, *hosts, 17, at | more, number
             )
         else:
             head = struct.pack(
-                "!BxHHHBB10x", 0x45, 20 + len(part), number, more << 13 | at // 8, 64, 17
+                "!BxHHHBB2xII", 0x45, 20 + len(part), number, more << 13 | at // 8, 64, 17, *hosts
             )
         yield head + part
 

@@ -1,7 +1,7 @@
 """RTP packets (RFC 3550) with framemend's header extension (RFC 8285, one-byte form)."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from ..errors import Malformed
@@ -26,7 +26,7 @@ FRAME_SPAN = 1 << 24
 SYMBOL_SPAN = 1 << 20
 
 _FIXED = struct.Struct("!BBHII")
-_ONE_BYTE_PROFILE = 0xBEDE
+_ONE_BYTE_PROFILE, _TWO_BYTE_PROFILE = 0xBEDE, 0x1000
 _PRIORITY_ID, _PLACE_ID, _SYMBOL_ID, _STOP_ID = 1, 2, 3, 15
 _PLACE_BYTES = 9
 _PLACE_START, _SYMBOL_START = _PLACE_ID << 4 | _PLACE_BYTES - 1, _SYMBOL_ID << 4 | 2
@@ -84,6 +84,8 @@ class Packet:
     extension: Extension | None
     payload: bytes
     payload_type: int = PAYLOAD_TYPE
+    # Of another program's header extension: each id with its value. `pack` leaves them out.
+    one_byte_elements: tuple[tuple[int, int], ...] = field(default=(), compare=False)
 
     def pack(self) -> bytes:
         extension, kind = self.extension, self.last_of_frame << 7 | self.payload_type
@@ -119,23 +121,27 @@ class Packet:
             raise Malformed("not RTP version 2")
         flags, kind, sequence, timestamp, ssrc = _FIXED.unpack_from(data)
         start = _FIXED.size + 4 * (flags & 0x0F)
-        extension = None
+        extension, elements = None, {}
         if flags & 0x10:
             if len(data) < start + 4:
                 raise Malformed("RTP extension header is cut short")
             profile, words = struct.unpack_from("!HH", data, start)
-            elements, start = start + 4, start + 4 + 4 * words
+            first, start = start + 4, start + 4 + 4 * words
             if profile == _ONE_BYTE_PROFILE:
-                extension = _parse_extension(data[elements:start])
+                elements = _elements(data[first:start])
+                extension = _parse_extension(elements)
+            elif profile & 0xFFF0 == _TWO_BYTE_PROFILE:
+                elements = _two_byte_form(data[first:start])
         end = len(data) - (data[-1] if flags & 0x20 else 0)
         if start > end:
             raise Malformed("RTP header is longer than the packet")
-        return cls(ssrc, sequence, timestamp, kind > 127, extension, data[start:end], kind & 0x7F)
+        short = tuple((number, value[0]) for number, value in elements.items() if len(value) == 1)
+        head = ssrc, sequence, timestamp, kind > 127
+        return cls(*head, extension, data[start:end], kind & 0x7F, short)
 
 
-def _parse_extension(data: bytes) -> Extension | None:
+def _parse_extension(elements: dict[int, bytes]) -> Extension | None:
     """None for another program's extension, which may use our ids for other things."""
-    elements = _elements(data)
     priority, place, symbol = (elements.get(n, b"") for n in (_PRIORITY_ID, _PLACE_ID, _SYMBOL_ID))
     if len(priority) != 1 or len(place) != _PLACE_BYTES:
         return None
@@ -156,4 +162,15 @@ def _elements(data: bytes) -> dict[int, bytes]:
         size = (data[at] & 0x0F) + 1 if data[at] else 0  # a zero byte is padding
         elements[data[at] >> 4] = data[at + 1 : at + 1 + size]
         at += 1 + size
+    return elements
+
+
+def _two_byte_form(data: bytes) -> dict[int, bytes]:
+    elements, at = {}, 0
+    while at + 1 < len(data):
+        if data[at] == 0:  # padding
+            at += 1
+        else:
+            end = at + 2 + data[at + 1]
+            elements[data[at]], at = data[at + 2 : end], end
     return elements

@@ -51,4 +51,4 @@ def unwrap(packet: rtp.Packet, source: tuple[int, int] | None = None) -> rtp.Pac
         )
     sequence, payload = int.from_bytes(packet.payload[:2]), packet.payload[rtp.RTX_BYTES :]
     head = ssrc, sequence, packet.timestamp, packet.last_of_frame
-    return rtp.Packet(*head, extension, payload, payload_type)
+    return rtp.Packet(*head, extension, payload, payload_type, packet.one_byte_elements)

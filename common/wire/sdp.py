@@ -4,6 +4,7 @@ import base64
 import binascii
 import re
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..errors import Malformed
@@ -13,6 +14,7 @@ from .h264 import split_annex_b
 from .rtp import CLOCK_HZ, PAYLOAD_TYPE
 
 _CODECS = ("h264", "h265", "vp8", "vp9", "av1")
+_STATIC = {"26": "JPEG", "31": "H.261", "32": "MPEG-1 or 2", "33": "MPEG-TS", "34": "H.263"}
 _EXTENSIONS = ("priority", "place", "symbol")  # by their ids, from 1
 
 
@@ -22,6 +24,10 @@ class Described(NamedTuple):
     parameter_sets: Mapping[int, Sequence[bytes]]
     nack: bool = False  # the sender answers NACKs
     ipv6: bool = False
+    rtx: Mapping[int, int] = MappingProxyType({})  # the payload type that each of RTX repeats
+    clock_hz: Mapping[int, int] = MappingProxyType({})  # by payload type
+    extensions: Mapping[int, str] = MappingProxyType({})  # header extensions' names, by id
+    numbered: frozenset[int] = frozenset()  # H.265 payload types with decoding order numbers
 
 
 def write(
@@ -72,7 +78,8 @@ def parse(text: str) -> Described:
         if not (video := re.match(r"video\s+(\d{1,5})\S*\s+(\S+)", media, re.ASCII)):
             continue
         found = re.findall(r"a=rtpmap:(\d{1,3})\s+([\w.-]+)/", media, re.ASCII)
-        others += [name for _, name in found]
+        others += ["MPEG-TS" if name.upper() == "MP2T" else name for _, name in found]
+        others += [_STATIC[kind] for kind in media.splitlines()[0].split()[3:] if kind in _STATIC]
         if not (
             codecs := {int(kind): name.lower() for kind, name in found if name.lower() in _CODECS}
         ):
@@ -82,9 +89,35 @@ def parse(text: str) -> Described:
         sets = {kind: _parameter_sets(media, kind) for kind in codecs}
         nack = re.search(r"(?m)^\s*a=rtcp-fb:\S+\s+nack\s*$", media)
         family = re.findall(r"(?m)^\s*c=IN\s+IP(\d)", session + media)[-1:]
-        return Described(int(video[1]), codecs, sets, bool(nack), family == ["6"])
+        names = re.findall(r"a=extmap:(\d{1,3})\S*[ \t]+(\S+)", session + media, re.ASCII)
+        numbered = _numbers(r"fmtp:(\d{1,3})\s.*sprop-max-don-diff\s*=\s*(\d{1,5})", media)
+        return Described(
+            int(video[1]),
+            codecs,
+            sets,
+            bool(nack),
+            family == ["6"],
+            rtx=_rtx(sections, media),
+            clock_hz=_numbers(r"rtpmap:(\d{1,3})\s+[\w.-]+/([1-9]\d{0,9})", media),
+            extensions={int(number): name for number, name in names},
+            numbered=frozenset(kind for kind, most in numbered.items() if most),
+        )
     only = f", only {others[0][:20]}" if others else ""
     raise Malformed(f"it describes no H.264, H.265, VP8, VP9 or AV1 video{only}")
+
+
+def _numbers(attribute: str, text: str) -> dict[int, int]:
+    """The pattern's second number by its first."""
+    return {int(key): int(value) for key, value in re.findall("a=" + attribute, text, re.ASCII)}
+
+
+def _rtx(sections: Sequence[str], video: str) -> dict[int, int]:
+    """RTX on a port of its own has a section of its own, where a payload type may be used anew."""
+    pattern = r"fmtp:(\d{1,3})\s.*\bapt\s*=\s*(\d{1,3})"
+    taken = _numbers(r"rtpmap:(\d{1,3})\s+[\w.-]+/(\d)", video)
+    elsewhere = _numbers(pattern, "\n".join(each for each in sections if each.startswith("video")))
+    free = {kind: original for kind, original in elsewhere.items() if kind not in taken}
+    return free | _numbers(pattern, video)
 
 
 def _parameter_sets(media: str, payload_type: int) -> list[bytes]:

@@ -23,9 +23,11 @@ from ..interface import (
     Missed,
     News,
     Opened,
+    Orientation,
     Progress,
 )
 from . import early
+from .canvas import Canvas
 from .closed_loop import ClosedLoop
 from .frames import Arrived, FrameStore
 from .freeze import Freezing
@@ -53,6 +55,8 @@ class Playback:
         self._picture: object = None  # the last shown
         self._sets: ParameterSets | None = None
         self._extras: set[int] = set()  # frames that are decoded, but have no frame time
+        self._orientations: dict[int, Orientation] = {}  # of a third party's frames yet to show
+        self._orientation = Orientation()  # of the last shown
         self._next, self._newest, self._unmapped, self._hidden = 0, -1, 0, 0  # frames
 
     def feed(
@@ -84,10 +88,12 @@ class Playback:
         return bool(self._reconstructor and self._reconstructor.work_ahead(self._next))
 
     def _open(self, stream: Opened, prepare: Callable[[Opened], None]) -> Answer:
+        self._canvas = Canvas(stream.video)
+        stream = stream._replace(video=stream.coded or stream.video)
         self._stream, self._next = stream, 0
         try:
             if stream.codec != "h264":
-                self._stock = StockDecoder(stream, 0)
+                self._stock = StockDecoder(stream, 0, self._canvas)
                 name = STOCK_NAMES[stream.codec]
                 self.notes.append(f"{name} went to its stock decoder; our concealers had no part.")
                 return Answer(True)
@@ -155,6 +161,7 @@ class Playback:
             elif self._side:
                 self._side.store.add(delivery)
             if delivery.whole and self._sets:
+                self._orientations[delivery.frame] = delivery.whole.orientation
                 self._extras |= {delivery.frame} if delivery.whole.extra else set()
                 self._map_loss(self._store.get(delivery.frame), self._sets)
 
@@ -186,6 +193,7 @@ class Playback:
             if (shown.lost_share == 1 or shown.skipped) and frame not in self._unshown:
                 shown = shown._replace(stale=True)
             self._unshown.discard(frame)
+            self._orientation = self._orientations.pop(frame, self._orientation)
             if frame in self._extras:
                 self._extras.remove(frame)
                 self._hidden += 1
@@ -193,9 +201,10 @@ class Playback:
                 yield self._report(self._as_shown(shown) if self._stream.third_party else shown)
 
     def _as_shown(self, shown: Shown) -> Shown:
-        """A third party's frame, by its frame time and in limited range."""
+        """A third party's frame, by its frame time, upright and in limited range."""
         full_range = self._sets and self._sets.sps.full_range
         picture = to_limited_range(shown.picture) if full_range else shown.picture
+        picture = self._canvas.fit(picture, self._orientation)
         return shown._replace(frame=shown.frame - self._hidden, picture=picture)
 
     def _report(self, shown: Shown) -> Shown:
@@ -209,7 +218,7 @@ class Playback:
         self.notes.append(f"Fell back to FFmpeg's concealment: {reason}.")
         self._reconstructor, self._stock = (
             None,
-            StockDecoder(self._stream, self._next - self._hidden),
+            StockDecoder(self._stream, self._next - self._hidden, self._canvas),
         )
 
     def _end(self) -> Iterator[Shown]:
@@ -218,5 +227,4 @@ class Playback:
             self.notes.append(f"FFmpeg concealed {self._unmapped} frames with no loss map.")
         if hidden := self._hidden + (self._stock.hidden if self._stock else 0):
             self.notes.append(f"{hidden} frames fell between two frame times, and are not shown.")
-        if self._stock and self._stock.scaled:
-            self.notes.append("The picture size changes; all were scaled to one size.")
+        self.notes += self._canvas.notes()

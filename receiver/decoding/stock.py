@@ -8,13 +8,12 @@ from typing import NamedTuple
 import av
 import numpy as np
 from av.error import FFmpegError
-from av.video.reformatter import VideoReformatter
 
-from ...common.convert import to_yuv420
 from ...common.picture import Picture
 from ...common.wire import h264
 from ..cadence import FrameTimes
-from ..interface import AccessUnit, Opened
+from ..interface import AccessUnit, Opened, Orientation
+from .canvas import Canvas
 from .reconstructor import Shown
 
 STOCK_NAMES = {"h264": "H.264", "hevc": "H.265", "vp8": "VP8", "vp9": "VP9", "libdav1d": "AV1"}
@@ -26,25 +25,26 @@ class _Pending(NamedTuple):
     lost_share: float
     intact: bool
     after_loss: bool
+    orientation: Orientation
 
 
 class StockDecoder:
     """FFmpeg conceals and reorders, and a frame time that it leaves empty repeats the last."""
 
-    def __init__(self, stream: Opened, first_frame: int) -> None:
-        self.hidden, self.scaled = 0, False  # frames with no time of their own; any of other sizes
-        self._video, self._frames = stream.video, count(first_frame)
+    def __init__(self, stream: Opened, first_frame: int, canvas: Canvas) -> None:
+        self.hidden = 0  # frames with no time of their own
+        self._canvas, self._frames = canvas, count(first_frame)
         self._times, self._has_nals = (
             FrameTimes(float(stream.video.fps)),
             stream.codec in ("h264", "hevc"),
         )
-        self._codec, self._scaler = av.CodecContext.create(stream.codec, "r"), VideoReformatter()
+        self._codec = av.CodecContext.create(stream.codec, "r")
         self._codec.thread_count = 1  # threads would switch FFmpeg's concealment off
         self._codec.options = {"flags": "+output_corrupt", "flags2": "+showall"}
         self._unsent = list(stream.session.parameter_sets)
         self._pending: dict[int, _Pending] = {}  # by timestamp
         self._spoilt, self._reorders = True, False
-        self._picture = Picture.flat(stream.video.width, stream.video.height)
+        self._picture = Picture.flat(canvas.video.width, canvas.video.height)
         self._nowhere = np.zeros(stream.video.macroblocks, np.bool_)
         self._shown_until: int | None = None  # a timestamp
 
@@ -52,7 +52,7 @@ class StockDecoder:
         self._reorders |= unit.timestamp < max(self._pending, default=unit.timestamp)
         self._spoilt = bool(unit.lost_share) or (not key and (self._spoilt or unit.lost_before > 0))
         self._pending[unit.timestamp] = _Pending(
-            unit.lost_share, not self._spoilt, unit.lost_before > 0
+            unit.lost_share, not self._spoilt, unit.lost_before > 0, unit.orientation
         )
         self._unsent = [*self._unsent[-64:], *unit.nals]
         if unit.lost_share < 1:
@@ -70,7 +70,7 @@ class StockDecoder:
             yield from self._show(timestamp, None)
 
     def _decode(self, packet: av.Packet | None) -> Iterator[Shown]:
-        video, frames = self._video, []
+        frames = []
         with suppress(FFmpegError):
             assert isinstance(self._codec, av.VideoCodecContext)
             frames = self._codec.decode(packet)
@@ -78,13 +78,12 @@ class StockDecoder:
             if isinstance(frame, av.VideoFrame) and frame.pts in self._pending:
                 for undecoded in sorted(at for at in self._pending if at < (frame.pts or 0)):
                     yield from self._show(undecoded, None)
-                self.scaled |= (frame.width, frame.height) != (video.width, video.height)
-                picture = to_yuv420(frame, video.width, video.height, self._scaler).copy()
+                picture = self._canvas.fit(frame, self._pending[frame.pts or 0].orientation).copy()
                 yield from self._show(frame.pts or 0, picture)
 
     def _show(self, timestamp: int, picture: Picture | None) -> Iterator[Shown]:
         """None for a frame of which the decoder made nothing."""
-        lost_share, intact, after_loss = self._pending.pop(timestamp)
+        lost_share, intact, after_loss, _ = self._pending.pop(timestamp)
         if self._shown_until is not None and timestamp <= self._shown_until:
             return
         self._shown_until, missing = timestamp, self._times.missing_before(timestamp)

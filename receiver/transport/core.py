@@ -171,6 +171,11 @@ class Transport:
         return [times.popleft() for _ in range(len(times))]
 
     @property
+    def notes(self) -> list[str]:
+        """For the report's reader: what was assumed of a third party's stream, or left unused."""
+        return [*self._candidates.notes()] if self._candidates.chosen else []
+
+    @property
     def deadline(self) -> float:
         asks_at = self._intake.requests.deadline if self._intake.requests else math.inf
         return min(self._due_at, self._ready_at, asks_at)
@@ -277,8 +282,9 @@ class Transport:
         has_fec = scenario.parity.code != "none"
         _, ahead = timing(scenario.receiver.delay_ms, interval_s, burst_pacing=has_fec)
         stream = Opened(scenario, session, video, ahead, False)
-        if chosen := self._candidates.chosen:
-            stream = stream._replace(third_party=True, codec=chosen.codec)
+        if (chosen := self._candidates.chosen) and chosen.session:
+            coded = video_format(chosen.session)
+            stream = stream._replace(third_party=True, codec=chosen.codec, coded=coded)
         self._intake.open(stream)
         self.stream = stream
         self.events.append(stream)
@@ -290,7 +296,7 @@ class Transport:
         self._candidates.poll(math.inf if over else now, stream_over=over)
         if (chosen := self._candidates.chosen) and chosen.session:
             if self.stream is None:
-                self._open(third_party.scenario_for(self._own), chosen.session)
+                self._open(third_party.scenario_for(self._own), chosen.as_shown())
             self.events += chosen.events(stream_over=over)
             counts, self._ended = self.counts, over
             useless = counts.stray + counts.duplicates + counts.late

@@ -5,6 +5,8 @@ under a new SSRC, and the stream goes on with it.
 """
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...common.errors import Malformed
@@ -16,10 +18,12 @@ from .counts import ReceiverCounts
 from .inference import Inference
 from .jitter import JitterBuffer
 from .nack import Requests
+from .retransmissions import Original, Retransmissions
 
 _MAX_CANDIDATES = 16
 _LIVE_FRAMES, _FILE_FRAMES = 30, 300  # to learn a stream's frame rate from
 _OVERLAP_S, _SILENT_S, _FEWEST_PACKETS = 0.2, 0.5, 2
+_FEWEST_NAMED, _MOST_NAMED = 5, 4  # packets of a source that was passed over; such sources
 
 
 def scenario_for(own: Scenario) -> Scenario:
@@ -56,12 +60,27 @@ class Candidates:
         self._jitter, self._counts, self._described = jitter, counts, described
         self._learns_from = _FILE_FRAMES if from_file else _LIVE_FRAMES
         self._ssrc, self._restarted = 0, False  # of the chosen one, now
-        self._rtx: dict[int, tuple[int, int]] = {}
+        self._rtx = Retransmissions(described)
+        self._heard = Counter[Original]()  # packets that are more than padding
+        self._used: set[int] = set()  # the SSRCs that the stream has had
 
     @property
     def puzzle(self) -> str | None:
         """What the busiest source holds."""
         return next((self.sources[each].inference.puzzle for each in self._busiest_first()), None)
+
+    def notes(self) -> Iterator[str]:
+        yield from self.chosen.notes() if self.chosen else ()
+        others = [
+            f"{count} packets of SSRC {source.ssrc:#x} with payload type {source.payload_type}"
+            for source, count in self._heard.most_common()
+            if count >= _FEWEST_NAMED and source.ssrc not in self._used
+        ]
+        if others:
+            yield (
+                f"Other RTP came beside the video, and was not used: "
+                f"{'; '.join(others[:_MOST_NAMED])}. It may be audio, FEC or another video."
+            )
 
     def admit(self, now: float, packet: rtp.Packet, requests: Requests | None) -> None:
         """Raises Malformed for a packet that cannot be the stream's."""
@@ -78,17 +97,30 @@ class Candidates:
         if requests and len(requests.sources) > 1:
             requests.keep_only({*self.sources})
 
-    def retransmits(self, packet: rtp.Packet, requests: Requests | None) -> tuple[int, int] | None:
-        """The SSRC and payload type of which this is an RTX packet. As in RFC 4588, section 5.3, a
-        new SSRC is taken for one once it answers a NACK."""
-        known = packet.ssrc in self._rtx or packet.ssrc in self.sources
-        if (
-            requests
-            and not (known or packet.extension)
-            and (asked := requests.match(packet)) in self.sources
-        ):
-            self._rtx[packet.ssrc] = asked, self.sources[asked].payload_type
-        return self._rtx.get(packet.ssrc)
+    def retransmits(self, packet: rtp.Packet, requests: Requests | None) -> Original | None:
+        """What this is an RTX packet of. As in RFC 4588, section 5.3, a new SSRC is also taken for
+        RTX once it answers a NACK. Raises Malformed for RTX that repeats nothing, as a probe."""
+        if packet.extension:
+            return None
+        original = self._rtx.original_of(packet)
+        is_new = original is None and packet.ssrc not in self.sources
+        if requests and is_new and (asked := requests.match(packet)) in self.sources:
+            original = Original(asked, self.sources[asked].payload_type)
+            self._rtx.pair(packet, original)
+        if original:
+            self._heard.pop(Original(packet.ssrc, packet.payload_type), None)
+        elif self._rtx.is_rtx(packet):
+            raise Malformed("a retransmission of nothing that is known")
+        else:
+            self._rtx.add_original(packet)
+            self._count(packet)
+        return original
+
+    def _count(self, packet: rtp.Packet) -> None:
+        if len(self._heard) > 16 * _MAX_CANDIDATES:  # noise has a new SSRC each time
+            self._heard = Counter(dict(self._heard.most_common(_MAX_CANDIDATES)))
+        if packet.payload:
+            self._heard[Original(packet.ssrc, packet.payload_type)] += 1
 
     def poll(self, now: float, *, stream_over: bool) -> None:
         if self.chosen is None:
@@ -107,6 +139,7 @@ class Candidates:
             current.heard = 0  # its packets were of use
             self._forget(self._ssrc)
             self._ssrc, self._restarted = heirs[0], True
+            self._used.add(self._ssrc)
 
     def keep(self, count: int) -> None:
         for ssrc in self._busiest_first()[count:]:
@@ -126,6 +159,7 @@ class Candidates:
                     source.tried = True
                 if source.inference.session:
                     self.chosen, self._ssrc = source.inference, ssrc
+                    self._used.add(ssrc)
                     return
                 if not source.tried:
                     break  # its heir waits its turn

@@ -1,14 +1,17 @@
 """From a capture's frames to the UDP datagrams that were sent, whatever happened to them on the way
 into the file: cut short, split into IP fragments, or joined by segmentation offload."""
 
+import ipaddress
 import socket
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import dpkt
 
+from ...common.udp import Address
 from ...common.wire import rtcp, rtp
 
 ETHERNET, RAW_IP = 1, 101
@@ -28,6 +31,20 @@ class Captured(NamedTuple):
     port: int  # that it was sent to
     datagram: bytes
     cut: bool = False  # the capture lacks its end
+    source: Address = Address("", 0)
+    host: str = ""  # that it was sent to
+
+    @property
+    def to(self) -> Address:
+        return Address(self.host, self.port)
+
+
+class _Identity(NamedTuple):
+    """What the fragments of one IP packet share."""
+
+    source: bytes
+    to: bytes
+    number: int
 
 
 @dataclass
@@ -41,7 +58,7 @@ class Omissions:
 class Reassembler:
     def __init__(self, omissions: Omissions) -> None:
         self._omissions = omissions
-        self._parts: OrderedDict[Any, tuple[float, dict[int, bytes]]] = OrderedDict()
+        self._parts: OrderedDict[_Identity, tuple[float, dict[int, bytes]]] = OrderedDict()
         self._has_later_fragments = False
 
     def add(self, time: float, link: int, frame: bytes) -> Iterator[Captured]:
@@ -55,7 +72,7 @@ class Reassembler:
             return
         key, offset, more, data, size = found
         if not (offset or more):
-            yield from self._datagrams(time, data)
+            yield from self._datagrams(time, key, data)
             return
         self._has_later_fragments |= offset > 0
         parts = self._parts.setdefault(key, (time, {}))[1]
@@ -64,7 +81,7 @@ class Reassembler:
             len(whole) >= int.from_bytes(whole[4:6]) or (len(data) < size and offset <= len(whole))
         ):
             del self._parts[key]
-            yield from self._datagrams(time, whole)
+            yield from self._datagrams(time, key, whole)
         yield from self.give_up(time - _FRAGMENT_S)
 
     def give_up(self, before: float) -> Iterator[Captured]:
@@ -72,23 +89,28 @@ class Reassembler:
         while self._parts and (
             len(self._parts) > _MAX_UNFINISHED or next(iter(self._parts.values()))[0] < before
         ):
-            time, parts = self._parts.popitem(last=False)[1]
+            key, (time, parts) = self._parts.popitem(last=False)
             if not self._has_later_fragments:
-                yield from self._datagrams(time, _from_start(parts))
+                yield from self._datagrams(time, key, _from_start(parts))
 
-    def _datagrams(self, time: float, udp: bytes) -> Iterator[Captured]:
+    def _datagrams(self, time: float, key: _Identity, udp: bytes) -> Iterator[Captured]:
         port, size = int.from_bytes(udp[2:4]), int.from_bytes(udp[4:6])
         if min(size, len(udp)) >= _UDP_BYTES:
+            source, host = Address(_host(key.source), int.from_bytes(udp[:2])), _host(key.to)
             data = udp[_UDP_BYTES:size]
             step = _segment_bytes(data) or len(data) or 1
             self._omissions.joined += step < len(data)
             for at in range(0, len(data), step):
-                yield Captured(
-                    time, port, data[at : at + step], len(udp) < size and at + step >= len(data)
-                )
+                cut = len(udp) < size and at + step >= len(data)
+                yield Captured(time, port, data[at : at + step], cut, source, host)
 
 
-def _udp_part(packet: bytes) -> tuple[Any, int, bool, bytes, int] | None:
+@lru_cache(maxsize=1024)
+def _host(packed: bytes) -> str:
+    return str(ipaddress.ip_address(packed))
+
+
+def _udp_part(packet: bytes) -> tuple[_Identity, int, bool, bytes, int] | None:
     """Its datagram's identity, its offset, whether more follow, its data, and how much was sent."""
     if packet[0] >> 4 == 6:
         ip: Any = dpkt.ip6.IP6(packet)
@@ -107,7 +129,7 @@ def _udp_part(packet: bytes) -> tuple[Any, int, bool, bytes, int] | None:
         number, offset, more = ip.id, 8 * ip.offset, ip.mf
     if protocol != socket.IPPROTO_UDP:
         return None
-    return (ip.src, ip.dst, number), offset, bool(more), packet[start:end], end - start
+    return _Identity(ip.src, ip.dst, number), offset, bool(more), packet[start:end], end - start
 
 
 def _from_start(parts: dict[int, bytes]) -> bytes:

@@ -56,8 +56,11 @@ class Reception:
 
         return self._receive(Receiver(self.scenario, self.described), feed, timed=True)
 
-    def from_capture(self, path: Path, port: int | None) -> Outcome:
-        capture = Capture(path, port, self.scenario, self.described)
+    def from_capture(
+        self, path: Path, port: int | None, *, host: str | None = None, flow: int | None = None
+    ) -> Outcome:
+        """Of the video sent to this `port` and `host`, or of the `flow` that a warning numbers."""
+        capture = Capture(path, port, self.scenario, self.described, host=host, flow=flow)
 
         def feed(receiver: Receiver, stop: threading.Event, on_shown: OnShown) -> None:
             for shown in replay(
@@ -95,6 +98,7 @@ class Reception:
             finally:
                 if pipe:
                     pipe.close()
+            receiver.playback.notes += receiver.transport.notes
             endless = (stream := receiver.transport.stream) and stream.session.live
             if stop.is_set() and not (endless or (pipe and frames)):
                 outcome.failure = INTERRUPTED

@@ -8,7 +8,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.scenarios.jobs.receive import Reception
-from others import Packet, ip_packets, pcap, sent, timed
+from others import Packet, ip_packets, pcap, retransmitted, sent, timed
 from support import command, frame_bytes, read_video
 
 COOKED_VLAN = bytes(14) + b"\x81\x00\x00\x05\x08\x00"
@@ -60,10 +60,10 @@ def audio():
     return sorted(records(timed(packets), port=6000) + records())
 
 
-def received(tmp_path, data):
+def received(tmp_path, data, port=None, **pick):
     (tmp_path / "capture").write_bytes(data)
     job = Reception(scenarios.load(), None, tmp_path / "out", True, True, lambda *_: None)
-    (result,) = job.from_capture(tmp_path / "capture", None).results.values()
+    (result,) = job.from_capture(tmp_path / "capture", port, **pick).results.values()
     return result.report, [*map(frame_bytes, read_video(tmp_path / "out/received.y4m"))]
 
 
@@ -131,3 +131,62 @@ def test_duplicates_are_named_and_do_not_count_as_more_packets(tmp_path):
     (tmp_path / "a.pcap").write_bytes(pcap(sorted(once * 2, key=lambda each: each[0])))
     said = command("receive", "--pcap", tmp_path / "a.pcap", "--out", tmp_path / "out").stdout
     assert "{0} of {0} packets came, and {0} duplicates.".format(len(once)) in said
+
+
+def in_time_order(*flows):
+    return pcap(sorted((each for flow in flows for each in flow), key=lambda each: each[0]))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "ssrc", "named"),
+    [
+        ({"hosts": (1, 2)}, {"hosts": (2, 3)}, 7, "0.0.0.2:4000 to 0.0.0.3:5004"),  # a relay
+        ({"hosts": (1, 2), "ipv6": True}, {"hosts": (2, 1), "ipv6": True}, 8, "to [::1]:5004"),
+        ({}, {"source_port": 4002}, 7, "0.0.0.0:4002 to 0.0.0.0:5004"),
+        ({}, {}, 8, "0.0.0.0:4000 to 0.0.0.0:5004"),  # simulcast
+    ],
+)
+def test_flows_to_one_port_are_named_with_their_loss_and_can_be_picked(
+    tmp_path, first, second, ssrc, named
+):
+    packets, pictures = sent("h264")
+    kept = [p._replace(ssrc=ssrc) for n, p in enumerate(packets) if n not in (40, 50, 60)]
+    data = in_time_order(records(timed(packets), **first), records(timed(kept), **second))
+    report, shown = received(tmp_path, data)
+    (warning,) = report["warnings"]
+    assert f"SSRC 0x7, 0 of {len(packets)} packets lost; flow 2" in warning
+    assert f"{named}, SSRC {ssrc:#x}, 3 of {len(packets)} packets lost" in warning
+    assert (shown, report["packets"]["delivered"]) == (pictures, len(packets))
+    counts = received(tmp_path, data, flow=2)[0]["packets"]
+    assert (counts["sent"], counts["delivered"]) == (len(packets), len(kept))
+    with pytest.raises(scenarios.BadInput, match=r"has no flow 3; it holds flow 1, .*flow 2"):
+        received(tmp_path, data, flow=3)
+
+
+def test_a_flow_is_picked_by_its_destination(tmp_path):
+    arrivals = timed(sent("h264")[0])
+    lossy = arrivals[:40] + arrivals[41:]
+    data = in_time_order(
+        *(records(a, hosts=(1, to), ipv6=True) for a, to in ((arrivals, 2), (lossy, 3)))
+    )
+    assert received(tmp_path, data, 5004, host="0::3")[0]["packets"]["delivered"] == len(lossy)
+
+
+@pytest.mark.parametrize("ssrc", [7, 8])
+def test_a_sender_that_moves_to_another_port_is_one_flow(tmp_path, ssrc):
+    packets, pictures = sent("h264")
+    early = timed([p for p in packets if p.frame < 30])
+    late = timed([p._replace(ssrc=ssrc) for p in packets if p.frame >= 30])
+    report, shown = received(tmp_path, pcap(records(early) + records(late, source_port=4002)))
+    assert shown == pictures
+    assert "flow" not in " ".join(report["warnings"])
+
+
+@pytest.mark.parametrize("ssrc", [7, 9])
+def test_rtx_on_a_port_of_its_own_is_used(tmp_path, ssrc):
+    packets, pictures = sent("h264")
+    lost = packets[30:-10:9]
+    arrivals = timed(retransmitted(packets, lost, ssrc))
+    media, rtx = ([each for each in arrivals if each[1][1] & 0x7F == kind] for kind in (96, 97))
+    report, shown = received(tmp_path, in_time_order(records(media), records(rtx, port=5006)))
+    assert (shown, report["packets"]["repaired_by_retransmission"]) == (pictures, len(lost))

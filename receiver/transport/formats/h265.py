@@ -1,6 +1,7 @@
-"""H.265 (RFC 7798), without decoding order numbers."""
+"""H.265 (RFC 7798). Decoding order numbers are taken out before its payloads are assembled."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from ....common.errors import Malformed
 from ....common.wire.h264 import BitReader, split_annex_b
@@ -23,6 +24,44 @@ def check(payload: bytes) -> None:
         or _kind(payload) > _FRAGMENT
     ):
         raise Malformed("not H.265")
+
+
+def holds_slice(payload: bytes) -> bool:
+    kind = payload[2] & 0x3F if _kind(payload) == _FRAGMENT else _kind(payload)
+    return kind < 10 or kind in _KEYS or kind == _AGGREGATE
+
+
+def order_number(payload: bytes) -> int | None:
+    """The DONL field of a payload that has one. Only the first of a unit's fragments does."""
+    if len(payload) < 5:
+        return None
+    if _kind(payload) != _FRAGMENT:
+        return int.from_bytes(payload[2:4])
+    return int.from_bytes(payload[3:5]) if payload[2] > 0x7F else None
+
+
+def without_order_numbers(payload: bytes) -> bytes:
+    """As it would be with no DONL and DOND fields (section 4.4)."""
+    if order_number(payload) is None:
+        return payload
+    if _kind(payload) == _FRAGMENT:
+        return payload[:3] + payload[5:]
+    if _kind(payload) != _AGGREGATE:
+        return payload[:2] + payload[4:]
+    plain, at = payload[:2], 4
+    while at < len(payload):
+        end = at + 2 + int.from_bytes(payload[at : at + 2])
+        plain, at = plain + payload[at:end], end + 1
+    return plain
+
+
+def holds_vps(payload: bytes) -> bool:
+    """A video parameter set has 16 set bits at a fixed place, which an order number would shift."""
+    with suppress(Malformed):
+        for starts, whole, nal in _parts(payload):
+            if starts and whole and nal[4:6] == b"\xff\xff" and _kind(nal) == _VPS:
+                return True
+    return False
 
 
 def _parts(payload: bytes) -> Iterator[Part]:

@@ -1,0 +1,80 @@
+"""A third party's pictures may change in size and orientation. What is shown has one size."""
+
+from collections.abc import Iterator
+
+import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
+
+from ...common.convert import to_yuv420
+from ...common.picture import Picture, VideoFormat
+from ..interface import Orientation
+
+_BLACK = 16
+_SIZES_NAMED = 6
+
+
+class Canvas:
+    """Both of `Playback`'s decoders put their pictures on it, upright and scaled to fit."""
+
+    def __init__(self, video: VideoFormat) -> None:
+        self.video, self._scaler = video, VideoReformatter()
+        self._sizes: dict[tuple[int, int], None] = {}  # upright, in order of coming
+        self._barred = False
+
+    def fit(self, source: Picture | av.VideoFrame, orientation: Orientation) -> Picture:
+        """It may share the source's memory."""
+        if isinstance(source, Picture):
+            height, width = source.y.shape
+        else:
+            height, width = source.height, source.width
+        upright = (height, width) if orientation.on_its_side else (width, height)
+        self._sizes[upright] = None
+        across, down = self._room(*upright)
+        size = (down, across) if orientation.on_its_side else (across, down)
+        if not isinstance(source, Picture):
+            source = to_yuv420(source, *size, self._scaler)
+        elif size != (width, height):
+            source = to_yuv420(source.to_frame(), *size, self._scaler).copy()
+        return self._centred(_upright(source, orientation))
+
+    def notes(self) -> Iterator[str]:
+        own = self.video.width, self.video.height
+        if self._sizes.keys() <= {own}:
+            return
+        sizes = ", ".join(f"{width}x{height}" for width, height in [*self._sizes][:_SIZES_NAMED])
+        more = " and more" if len(self._sizes) > _SIZES_NAMED else ""
+        yield f"The picture size changes ({sizes}{more}); all were scaled to {own[0]}x{own[1]}."
+        if any(width * height > own[0] * own[1] for width, height in self._sizes):
+            yield "The larger pictures came after the size was set, and have lost detail."
+        if self._barred:
+            yield "The pictures change between landscape and portrait, so some have black bars."
+
+    def _room(self, width: int, height: int) -> tuple[int, int]:
+        """All of the canvas, unless one is landscape and the other portrait."""
+        video = self.video
+        if (width - height) * (video.width - video.height) >= 0:
+            return video.width, video.height
+        self._barred, scale = True, min(video.width / width, video.height / height)
+        across, down = (max(2 * round(side * scale / 2), 2) for side in (width, height))
+        return min(across, video.width), min(down, video.height)
+
+    def _centred(self, picture: Picture) -> Picture:
+        video, (height, width) = self.video, picture.y.shape
+        if (width, height) == (video.width, video.height):
+            return picture
+        whole = Picture.flat(video.width, video.height, luma=_BLACK)
+        top, left = (video.height - height) // 4, (video.width - width) // 4  # in chroma samples
+        for plane, part, scale in zip(whole.planes, picture.planes, (2, 1, 1), strict=True):
+            rows, columns = part.shape
+            plane[scale * top :, scale * left :][:rows, :columns] = part
+        return whole
+
+
+def _upright(picture: Picture, orientation: Orientation) -> Picture:
+    if orientation == Orientation():
+        return picture
+    planes = [np.rot90(plane, -orientation.quarter_turns) for plane in picture.planes]
+    if orientation.flipped:
+        planes = [np.fliplr(plane) for plane in planes]
+    return Picture(tuple(map(np.ascontiguousarray, planes)))

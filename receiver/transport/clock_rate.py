@@ -1,0 +1,89 @@
+"""The rate of a third party's RTP clock. For video it should be 90 kHz, but not every sender's is.
+
+Timestamps that outrun the packets' arrival have two explanations: another clock, or a sender that
+does not keep to real time. The one that gives a usual frame rate is taken, and the user is told.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.wire import rtp
+from .jitter import Ordered
+
+# Milliseconds, audio's rates, microseconds, Windows' 100 ns, MPEG's system clock and nanoseconds.
+_USUAL_HZ = (1000, 8000, 16_000, 32_000, 44_100, 48_000, 10**6, 10**7, 27 * 10**6, 10**9)
+_USUAL_FPS = (5, 6, 7.5, 8, 10, 12, 12.5, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120)
+_NEAR_HZ, _NEAR_FPS = 0.04, 0.015  # 44.1 and 48 kHz are 8 % apart; 25 fps at 44.1 kHz seems 51
+_LEAST_FPS, _MOST_FPS = 1, 125  # of a sender that keeps to real time
+_FEWEST_FRAMES, _SHORTEST_S = 10, 0.2  # less may be one burst
+_DRIFT, _DRIFT_S = 0.08, 0.25  # less than either may be a queue that fills
+_OTHER_CLOCK = 1.25  # times as fast or as slow
+
+
+class ClockRate(NamedTuple):
+    hz: float
+    note: str | None = None
+
+
+class _Pace(NamedTuple):
+    hz: float  # ticks a second of arrival
+    step: float  # ticks a frame
+    seconds: float
+
+
+def clock_rate(video: Sequence[Ordered], stated_hz: int) -> ClockRate:
+    pace = _pace(video)
+    if pace is None:
+        return ClockRate(stated_hz)
+    speed = pace.hz / stated_hz
+    if abs(speed - 1) < max(_DRIFT, _DRIFT_S / pace.seconds):
+        return ClockRate(stated_hz)
+    stated_fps, arrival_fps = stated_hz / pace.step, pace.hz / pace.step
+    far = max(speed, 1 / speed) > _OTHER_CLOCK
+    odd = _nearest(stated_fps, _USUAL_FPS, _NEAR_FPS) is None
+    if far and odd and _LEAST_FPS <= arrival_fps <= _MOST_FPS:
+        hz = _nearest(pace.hz, _USUAL_HZ, _NEAR_HZ)
+        if hz is None and (fps := _nearest(arrival_fps, _USUAL_FPS, _NEAR_FPS)):
+            hz = fps * pace.step
+        if hz is None and stated_fps > _MOST_FPS:
+            hz = pace.hz
+        if hz:
+            return ClockRate(
+                hz,
+                f"By the arrival times, the RTP clock runs at {hz:.0f} Hz and not {stated_hz}. "
+                f"The frame rate is taken from that; it would have been {stated_fps:.4g} fps.",
+            )
+    return ClockRate(
+        stated_hz,
+        f"The timestamps say {stated_fps:.4g} fps and were followed, but frames came at "
+        f"{arrival_fps:.4g} fps. The stream was not sent in real time, or was held up more and "
+        f"more, or its RTP clock is not {stated_hz} Hz.",
+    )
+
+
+def _nearest(value: float, usual: Iterable[float], within: float) -> float | None:
+    best = min(usual, key=lambda each: abs(value / each - 1))
+    return best if abs(value / best - 1) <= within else None
+
+
+def _pace(video: Sequence[Ordered]) -> _Pace | None:
+    """The median slope of timestamps over arrivals, which a jump or a stall leaves as it is.
+    None unless most slopes agree."""
+    arrivals: dict[int, float] = {}  # by unwrapped timestamp
+    timestamp = 0
+    for each in video:
+        timestamp = rtp.unwrap(each.packet.timestamp, timestamp, rtp.TIMESTAMP_SPAN)
+        arrivals[timestamp] = min(each.arrival, arrivals.get(timestamp, each.arrival))
+    if len(arrivals) < _FEWEST_FRAMES:
+        return None
+    ticks = np.maximum.accumulate(np.array([*arrivals], np.float64))  # B-frames step back
+    times, lag = np.array([*arrivals.values()]), len(arrivals) // 3
+    slopes = (ticks[lag:] - ticks[:-lag]) / np.maximum(times[lag:] - times[:-lag], 1e-6)
+    hz, seconds = float(np.median(slopes)), float(np.ptp(times))
+    if hz <= 0 or seconds < _SHORTEST_S or np.mean(np.abs(slopes / hz - 1) < 0.25) < 0.6:
+        return None
+    steps = np.diff(sorted(arrivals))
+    usual = np.percentile(steps, 50, method="lower")
+    return _Pace(hz, float(steps[np.abs(steps - usual) < usual / 2].mean()), seconds)

@@ -1,0 +1,73 @@
+"""RTP payload formats that framemend does not read. They are told by their content, so that none is
+taken for one that it does, and a refusal can name them."""
+
+from collections.abc import Callable, Sequence
+
+from ....common.wire.h264 import nal_type
+
+_MOST = 0.8  # of the payloads; a few may be damaged
+_TS_SYNC, _TS_BYTES = 0x47, 188
+_PACK_START, _VOP_START = b"\0\0\1\xba", b"\0\0\1\xb6"
+_JPEG_TYPES = (0, 1, 64, 65)
+_STAP_B, _MTAP16, _MTAP24, _FU_A, _FU_B = range(25, 30)
+TRANSPORT_STREAM = "an MPEG transport stream (MPEG-TS)"
+
+
+def name_of(payloads: Sequence[bytes]) -> str | None:
+    def mostly(fits: Callable[[bytes], bool]) -> bool:
+        return sum(map(fits, payloads)) >= _MOST * len(payloads) > 0
+
+    def some_start_with(code: bytes) -> bool:
+        return sum(each.startswith(code) for each in payloads) > 1
+
+    if mostly(is_transport_stream):
+        return TRANSPORT_STREAM
+    if some_start_with(_PACK_START):
+        return "an MPEG program stream (MPEG-PS)"
+    if some_start_with(_VOP_START):
+        return "MPEG-4 part 2 video"
+    if mostly(_is_raw_video):
+        return "raw video"
+    if mostly(_is_jpeg) and len({each[6:8] for each in payloads}) <= 2:
+        return "JPEG video"
+    numbered = any(map(_is_interleaved, payloads)) and not any(map(_starts_fu_a, payloads))
+    if numbered and mostly(_may_be_interleaved):
+        return "H.264 in interleaved mode (packetization-mode=2)"
+    return None
+
+
+def is_transport_stream(data: bytes) -> bool:
+    return len(data) >= _TS_BYTES and {*data[::_TS_BYTES]} == {_TS_SYNC}
+
+
+def _is_raw_video(data: bytes) -> bool:
+    """RFC 4175: the lengths in its line headers add up."""
+    total = 0
+    for at in range(2, len(data) - 6, 6):
+        total += int.from_bytes(data[at : at + 2])
+        if data[at + 4] < 0x80:  # the last
+            return at + 6 + total == len(data)
+    return False
+
+
+def _is_jpeg(data: bytes) -> bool:
+    """RFC 2435: a type, a quality, and a width and height."""
+    return len(data) > 8 and data[0] == 0 and data[4] in _JPEG_TYPES and all(data[5:8])
+
+
+def _is_interleaved(data: bytes) -> bool:
+    """RFC 6184: one of the packets that carry a decoding order number."""
+    if len(data) < 6 or data[0] & 0x80:
+        return False
+    if nal_type(data) == _FU_B:
+        return data[1] & 0xE0 == 0x80
+    is_aggregate = nal_type(data) in (_STAP_B, _MTAP16, _MTAP24)
+    return is_aggregate and 0 < int.from_bytes(data[3:5]) <= len(data) - 5
+
+
+def _may_be_interleaved(data: bytes) -> bool:
+    return nal_type(data) == _FU_A or _is_interleaved(data)
+
+
+def _starts_fu_a(data: bytes) -> bool:
+    return nal_type(data) == _FU_A and data[1:2] >= b"\x80"

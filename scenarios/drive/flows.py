@@ -1,0 +1,162 @@
+"""The streams in a capture, told apart by both ends' addresses and by SSRC."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ...common.errors import Malformed
+from ...common.udp import Address
+from ...common.wire import messages, rtcp, rtp
+from .datagrams import Captured
+
+_MOST_TRACKS = 256  # other UDP that passes for RTP has a new SSRC each time
+_MAX_DROPOUT = 3000  # RFC 3550, appendix A.1: a longer step is a restart
+_OVERLAP_S = 0.2  # by which a stream's old packets may outlast its new ones
+
+
+class Ends(NamedTuple):
+    source: Address
+    to: Address
+
+
+class Key(NamedTuple):
+    ends: Ends
+    ssrc: int | None  # None for framemend's stream, which has several, and for what is not RTP
+
+
+class _Numbers:
+    """The sequence numbers of one SSRC."""
+
+    def __init__(self) -> None:
+        self._runs: list[set[int]] = []  # a new one at each restart
+        self._last = 0
+
+    def add(self, sequence: int) -> None:
+        number = rtp.unwrap(sequence, self._last, rtp.SEQUENCE_SPAN)
+        if not self._runs or abs(number - self._last) > _MAX_DROPOUT:
+            self._runs.append(set())
+        self._runs[-1].add(number)
+        self._last = number
+
+    @property
+    def came(self) -> int:
+        return sum(map(len, self._runs))
+
+    @property
+    def sent(self) -> int:
+        return sum(max(run) - min(run) + 1 for run in self._runs)
+
+
+@dataclass
+class Track:
+    """The datagrams with one `Key`."""
+
+    key: Key
+    first_at: float
+    payload_type: int | None
+    last_at: float = 0.0
+    size: int = 0  # bytes
+    has_messages: bool = False  # of framemend's
+    numbers: defaultdict[int, _Numbers] = field(default_factory=lambda: defaultdict(_Numbers))
+
+    def goes_on_from(self, other: "Track") -> bool:
+        """The sender has restarted, or one end has moved."""
+        (source, to), (old_source, old_to) = self.key.ends, other.key.ends
+        in_turn = other.first_at < self.first_at > other.last_at - _OVERLAP_S
+        if not (in_turn and self.last_at > other.last_at and to.port == old_to.port):
+            return False
+        if self.key.ssrc is None or other.key.ssrc is None:
+            return self.key.ssrc == other.key.ssrc and to == old_to
+        if self.key.ssrc == other.key.ssrc:
+            return to == old_to or source == old_source
+        same_hosts = (source.host, to) == (old_source.host, old_to)
+        return same_hosts and self.payload_type == other.payload_type
+
+
+@dataclass(eq=False)
+class Flow:
+    """One stream from one place to another: a track, and those that go on from it."""
+
+    tracks: list[Track]
+
+    @property
+    def size(self) -> int:
+        return sum(track.size for track in self.tracks)
+
+    @property
+    def keys(self) -> set[Key]:
+        return {track.key for track in self.tracks}
+
+    @property
+    def ends(self) -> set[Ends]:
+        return {track.key.ends for track in self.tracks}
+
+    @property
+    def port(self) -> int:
+        return self.tracks[0].key.ends.to.port
+
+    @property
+    def may_be_video(self) -> bool:
+        return any(track.has_messages or track.key.ssrc is not None for track in self.tracks)
+
+    def __str__(self) -> str:
+        (source, to), ssrc = self.tracks[0].key
+        numbers = [each for track in self.tracks for each in track.numbers.values()]
+        came, sent = sum(each.came for each in numbers), sum(each.sent for each in numbers)
+        name = "framemend's" if ssrc is None else f"SSRC {ssrc:#x}"
+        return f"{source} to {to}, {name}, {sent - came} of {sent} packets lost"
+
+
+def packet_in(captured: Captured) -> rtp.Packet | None:
+    if not (messages.is_message(captured.datagram) or rtcp.is_rtcp(captured.datagram)):
+        with suppress(Malformed):
+            return rtp.Packet.parse(captured.datagram)
+    return None
+
+
+def key_of(captured: Captured, packet: rtp.Packet | None) -> Key:
+    ssrc = packet.ssrc if packet and not packet.extension else None
+    return Key(Ends(captured.source, captured.to), ssrc)
+
+
+class Census:
+    """What one pass through a capture finds."""
+
+    def __init__(self, datagrams: Iterable[Captured]) -> None:
+        self.counts, self.cut = Counter[Ends](), Counter[Ends]()  # datagrams
+        self.ports = Counter[int]()  # bytes
+        self._tracks: dict[Key, Track] = {}
+        for each in datagrams:
+            self._add(each)
+
+    def flows(self, port: int | None) -> list[Flow]:
+        """The busiest first. Those to `port` are among them, however small."""
+        ranked = sorted(self._tracks.values(), key=lambda track: -track.size)
+        wanted = [track for track in ranked[_MOST_TRACKS:] if track.key.ends.to.port == port]
+        flows: list[Flow] = []
+        for track in sorted(ranked[:_MOST_TRACKS] + wanted[:8], key=lambda track: track.first_at):
+            if before := next((f for f in flows if track.goes_on_from(f.tracks[-1])), None):
+                before.tracks.append(track)
+            else:
+                flows.append(Flow([track]))
+        return sorted(flows, key=lambda flow: -flow.size)
+
+    def _add(self, captured: Captured) -> None:
+        packet = packet_in(captured)
+        key = key_of(captured, packet)
+        self.counts[key.ends] += 1
+        self.cut[key.ends] += captured.cut
+        self.ports[captured.port] += len(captured.datagram)
+        if key not in self._tracks:
+            if len(self._tracks) >= 16 * _MOST_TRACKS:
+                ranked = sorted(self._tracks.values(), key=lambda track: -track.size)
+                self._tracks = {track.key: track for track in ranked[: 8 * _MOST_TRACKS]}
+            self._tracks[key] = Track(key, captured.time, packet.payload_type if packet else None)
+        track = self._tracks[key]
+        track.last_at = captured.time
+        track.size += len(captured.datagram)
+        track.has_messages |= messages.is_message(captured.datagram)
+        if packet:
+            track.numbers[packet.ssrc].add(packet.sequence)
