@@ -142,11 +142,14 @@ def receive(
     scenario: ScenarioName = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="Where to listen. With --pcap: the port to pick."),
+        typer.Option(metavar="HOST:PORT", help="Where to listen. With --pcap: where it went."),
     ] = None,
     sets: Sets = None,
     sdp: Annotated[Path | None, file("--sdp", "Another program's stream description.")] = None,
     pcap: Annotated[Path | None, file("--pcap", "Read a capture, and no socket.")] = None,
+    flow: Annotated[
+        int | None, typer.Option(metavar="N", help="With --pcap: which video, if it lists several.")
+    ] = None,
     out: Out = None,
     lossless: Lossless = False,
     overwrite: Overwrite = False,
@@ -161,7 +164,7 @@ def receive(
     how = {"out": out, "lossless": lossless, "overwrite": overwrite, "wait_s": wait}
     output = roles.claim_output() if pipe else None
     settings = arguments.scenario_from(scenario, sets)
-    roles.receive(settings, listen, capture=pcap, sdp_file=sdp, pipe=output, **how)
+    roles.receive(settings, listen, capture=pcap, sdp_file=sdp, flow=flow, pipe=output, **how)
 
 
 @app.command()

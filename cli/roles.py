@@ -160,6 +160,7 @@ def receive(
     sdp_file: Path | None,
     out: Path | None,
     wait_s: float,
+    flow: int | None = None,
     **how: Any,
 ) -> None:
     from ..scenarios.jobs.receive import Reception, read_sdp
@@ -169,13 +170,17 @@ def receive(
     address = Address.parse(listen) if listen else None
     if described and described.port and not listen:
         address = Address("::1" if described.ipv6 else udp.LOOPBACK, described.port)
+    if flow is not None and (listen or not capture):
+        raise BadInput("--flow picks a video in a capture; give it with --pcap, and no --listen")
     if how["pipe"] and how["lossless"] and not out:
         raise BadInput("--lossless with --pipe needs --out")
     out = out or (None if how["pipe"] else new_folder("received"))
     with display.progress() as progress:
         reception = Reception(scenario, described, out, progress=progress, **how)
         if capture:
-            outcome = reception.from_capture(capture, address.port if address else None)
+            host = address.host if address and listen and ":" in listen else None
+            port = address.port if address else None
+            outcome = reception.from_capture(capture, port, host=host, flow=flow)
         elif address:
             outcome = reception.from_socket(
                 address, wait_s, lambda bound: print(f"receiver listening on {bound}", flush=True)
