@@ -186,6 +186,9 @@ def score(
     in_order: Annotated[
         bool, flag("--in-order", "Pair the frames one by one, as they come.")
     ] = False,
+    overlap: Annotated[
+        bool, flag("--overlap", "Score only the part of the source that the video covers.")
+    ] = False,
     received_size: Annotated[
         str | None, typer.Option(metavar="WxH", help="Of a raw .yuv. Default: the source's.")
     ] = None,
@@ -199,7 +202,12 @@ def score(
         scenario, [*(sets or []), f"source.path={source}" if source else ""]
     )
     out = out or arguments.new_folder("score")
-    how = {"offset": offset, "in_order": in_order, "received_size": received_size}
+    how = {
+        "offset": offset,
+        "in_order": in_order,
+        "overlap": overlap,
+        "received_size": received_size,
+    }
     jobs.score(received, settings, out, overwrite=overwrite, with_vmaf=vmaf, **how)
 
 

@@ -59,13 +59,15 @@ def score(
     out: str | PathLike[str] | None = None,
     offset: int | None = None,
     in_order: bool = False,
+    overlap: bool = False,
     received_size: str | None = None,
     overwrite: bool = False,
     vmaf: bool = False,
 ) -> Result:
     """Line a received video up with its source, and score it, as `framemend score` does.
 
-    `source` is a path, or a scenario whose `source` keys describe it.
+    `source` is a path, or a scenario whose `source` keys describe it. With `overlap`, the
+    source frames after the received video's end are left out, as suits an excerpt.
     """
     from .jobs import score as job
 
@@ -73,7 +75,8 @@ def score(
         source if isinstance(source, Scenario) else load(None, {"source.path": fspath(source)})
     )
     how: dict[str, Any] = {"offset": offset, "in_order": in_order, "received_size": received_size}
-    how |= {"overwrite": overwrite, "with_vmaf": vmaf, "progress": lambda *_: None}
+    how |= {"overlap": overlap, "overwrite": overwrite, "with_vmaf": vmaf}
+    how |= {"progress": lambda *_: None}
     outcome = job.score(Path(received), scenario, Path(out) if out is not None else None, **how)
     return next(iter(outcome.results.values()))
 

@@ -44,6 +44,7 @@ def score(
     progress: Progress,
     offset: int | None = None,
     in_order: bool = False,
+    overlap: bool = False,
     received_size: str | None = None,
 ) -> Outcome:
     """The network figures in the folder of a `receive` carry over."""
@@ -67,7 +68,7 @@ def score(
 
     with folder.staged(out, overwrite=overwrite) as (scratch, stage):
         seen = Received(stored.video, theirs, scenario, video)
-        paired, seconds = _align(source, seen, offset, in_order, scratch, progress)
+        paired, seconds = _align(source, seen, offset, in_order, overlap, scratch, progress)
         if not paired.received:
             raise BadInput(
                 f"{scenario.source.path}: has no frame in common with {received} at that offset"
@@ -86,7 +87,7 @@ def score(
         whole["warnings"] = [
             *warnings,
             *source.notes,
-            *figures.warnings(paired, rows, len(seconds)),
+            *figures.warnings(paired, rows, len(seconds), overlap=overlap),
         ]
         if stored.report and (path := received.parent / folder.ROUTER_COUNTS).is_file():
             _add_the_routers_counts(whole, path)
@@ -131,6 +132,7 @@ def _align(
     seen: Received,
     offset: int | None,
     in_order: bool,
+    overlap: bool,
     scratch: Path,
     progress: Progress,
 ) -> tuple[Pairing, list[float | None]]:
@@ -150,12 +152,14 @@ def _align(
         frames, received = sum(1 for _ in source), sum(1 for _ in lumas())
         if in_order:
             return pairing.in_order(frames, received, offset or 0), seconds
-        return pairing.by_timestamps(frames, clock.in_frames(seconds, fps), offset or 0), seconds
+        times = clock.in_frames(seconds, fps)
+        return pairing.by_timestamps(frames, times, offset or 0, overlap=overlap), seconds
     with TemporaryFile(dir=scratch) as one, TemporaryFile(dir=scratch) as other:
         theirs, ours = Thumbnails(one, lumas()), Thumbnails(other, (each.y for each in source))
         times, start = clock.in_frames(seconds, fps), round((seconds[0] or 0) * fps)
         start *= 0 < start <= len(ours) - times[-1]  # else its clock is not the source's
-        return pairing.by_pictures(ours, theirs, times, start, meter("aligning")), seconds
+        paired = pairing.by_pictures(ours, theirs, times, start, meter("aligning"), overlap=overlap)
+        return paired, seconds
 
 
 def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:

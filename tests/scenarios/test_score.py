@@ -36,7 +36,7 @@ def write(path, arrays, times=None, fps=30, qp=0, drop=(), size=None):
     with av.open(str(path), "w") as container:
         options = {"qp": str(qp), "g": "30", "bf": "0", "preset": "veryfast", "sc_threshold": "0"}
         stream = container.add_stream("libx264", fps, options)
-        stream.width, stream.height = size or (176, 144)
+        stream.codec_context.width, stream.codec_context.height = size or (176, 144)
         stream.time_base = stream.codec_context.time_base = Fraction(1, fps)
         packets = []
         for n, array in enumerate(arrays):
@@ -203,8 +203,8 @@ def test_range_and_matrix_are_honoured(tmp_path, pix_fmt, space):
     def tagged(path, pix_fmt, space):
         with av.open(str(path), "w") as container:
             stream = container.add_stream("libx264", 30, {"qp": "0"})
-            stream.width, stream.height, stream.pix_fmt = 176, 144, pix_fmt
-            stream.codec_context.colorspace = space
+            codec = stream.codec_context
+            codec.width, codec.height, codec.pix_fmt, codec.colorspace = 176, 144, pix_fmt, space
             for array in arrays:
                 frame = av.VideoFrame.from_ndarray(array, format="rgb24")
                 levels = "JPEG" if "j" in pix_fmt else "MPEG"
@@ -270,3 +270,106 @@ def test_twice_the_rate_is_no_delay_and_a_lone_frame_ends_early(tmp_path, source
     assert scenarios.score(twice, sources["bikes"]).report["alignment"]["offset_frames"] == 0
     lone = scenarios.score(write(tmp_path / "b.mp4", planes("bikes")[:1]), sources["bikes"]).report
     assert f"ends {FRAMES - 1} frames early" in " ".join(lone["warnings"])
+
+
+def filler(kind):
+    picture = np.full((216, 176), 128, np.uint8)
+    if kind == "green":
+        picture[:] = 0
+    elif kind == "black":
+        picture[:144] = 16
+    elif kind == "slate":
+        picture[:144] = np.arange(176) // 22 * 28 + 20
+    return picture
+
+
+def span(report):
+    return report["first_frame"], report["frames"], report["psnr_y_pooled"]
+
+
+@pytest.mark.parametrize("kind", ["black", "grey", "green", "slate", "frozen"])
+@pytest.mark.parametrize("first", [20, 60])
+def test_what_a_late_joiner_records_while_it_waits_is_left_out(tmp_path, sources, kind, first):
+    lead = planes("carphone")[first] if kind == "frozen" else filler(kind)
+    got = write(tmp_path / "got.mkv", [lead] * 20 + planes("carphone")[first:])
+    report = scenarios.score(got, sources["carphone"]).report
+    assert span(report) == (first, FRAMES - first, 100)
+    assert (report["alignment"]["dropped_frames"], report["freezes"]) == (0, 0)
+
+
+def test_a_black_start_is_not_taken_for_the_sources_own_black(tmp_path):
+    black, scene = [filler("black")] * 5, planes("carphone")[:50]
+    source = write(tmp_path / "source.mkv", black + scene + black)
+    got = write(tmp_path / "got.mkv", black * 3 + scene[30:] + black)
+    assert span(scenarios.score(got, source).report) == (35, 25, 100)
+    assert span(scenarios.score(source, source).report) == (0, 60, 100)
+
+
+def test_a_blank_in_mid_stream_is_scored_only_in_place_of_source_frames(tmp_path, sources):
+    scene, blank = planes("carphone"), [filler("black")] * 45
+    got = write(tmp_path / "a.mkv", scene[:20] + blank + scene[65:])
+    result = scenarios.score(got, sources["carphone"])
+    assert paired(result, ALL) == ALL
+    assert "For 45 frames the screen was blank" in result.report["warnings"][0]
+    stalled = write(tmp_path / "b.mkv", scene[:20] + blank + scene[20:])
+    report = scenarios.score(stalled, sources["carphone"]).report
+    assert (*span(report), report["freezes"]) == (0, FRAMES, 100, 1)
+
+
+@pytest.mark.parametrize(("first", "blanks"), [(0, 0), (40, 0), (40, 12), (75, 0)])
+def test_the_overlap_alone_scores_an_excerpt(tmp_path, sources, first, blanks):
+    excerpt = planes("bikes")[first : first + 15] + [filler("slate")] * blanks
+    got = write(tmp_path / "got.mkv", excerpt)
+    assert span(scenarios.score(got, sources["bikes"], overlap=True).report) == (first, 15, 100)
+
+
+def test_the_warning_names_overlap_which_hides_no_freeze(tmp_path, sources):
+    got = write(tmp_path / "got.mkv", planes("bikes")[:20] + [planes("bikes")[19]] * 12)
+    assert "--overlap" in scenarios.score(got, sources["bikes"]).report["warnings"][-1]
+    command("score", got, sources["bikes"], "--overlap", "--out", tmp_path / "o")
+    assert (report_in(tmp_path / "o")["frames"], report_in(tmp_path / "o")["freezes"]) == (32, 1)
+    assert scenarios.score(got, sources["bikes"], offset=0, overlap=True).report["frames"] == 32
+
+
+FASTER = {
+    "whole": ALL,
+    "an excerpt": ALL[25:68],
+    "drops": ALL[:20] + ALL[27:50] + ALL[51:],
+}
+
+
+@pytest.mark.parametrize(("times", "phase"), [(2, 0), (2, 1), (3, 1), (3, 2)])
+@pytest.mark.parametrize("edit", FASTER)
+def test_at_a_higher_rate_the_sources_own_frames_are_scored(tmp_path, edit, times, phase):
+    own, shows = ALL[phase::times], FASTER[edit]
+    source = write(tmp_path / "source.mkv", [planes("carphone")[n] for n in own])
+    got = write(tmp_path / "got.mkv", [planes("carphone")[n] for n in shows], fps=30 * times)
+    result = scenarios.score(got, source, overlap=True)
+    exact = [own[row["source_frame"]] for row in result.frames if row["psnr_y"] == 100]
+    assert exact == [n for n in own if n in shows]
+    if edit != "drops":
+        assert result.report["psnr_y_pooled"] == 100
+
+
+def test_by_hand_a_higher_rate_is_paired_by_the_nearest_time(tmp_path, sources):
+    source = write(tmp_path / "source.mkv", planes("carphone")[::2], fps=15)
+    assert span(scenarios.score(sources["carphone"], source, offset=0).report) == (0, 45, 100)
+
+
+def test_a_rate_that_is_no_multiple_gets_the_nearest_frames_and_a_warning(tmp_path):
+    source = write(tmp_path / "source.mkv", planes("bikes")[::5], fps=24)
+    result = scenarios.score(write(tmp_path / "got.mkv", planes("bikes")[::2], fps=60), source)
+    assert paired(result, ALL[::2]) == pytest.approx(ALL[::5], abs=1)
+    assert "2.5 times" in result.report["warnings"][0]
+
+
+@pytest.mark.parametrize("start", [0, 12])
+def test_frames_that_an_encoder_skipped_in_a_still_scene_stay_in_place(tmp_path, start):
+    """The first pictures stand, and their coding error is far above the scene's change."""
+    scene = planes("still")[:60]
+    error = np.kron(np.random.default_rng(2).integers(-6, 7, (27, 22)), np.ones((8, 8), int))
+    coded = [np.clip(each + error, 0, 255).astype(np.uint8) for each in scene]
+    got = write(tmp_path / "got.mkv", [coded[start]] * (start + 4) + coded[start + 4 :])
+    result = scenarios.score(got, write(tmp_path / "source.mkv", scene[start:]))
+    assert paired(result, ALL) == ALL[start:60]
+    assert result.report["alignment"]["offset_frames"] == start

@@ -4,8 +4,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
+
+Frames = NDArray[np.int64]
 
 FPS_TOLERANCE = 0.002  # 29.97 passes for 30
+FASTER = 0.9  # source frames between two pictures; 30 against 25 is 0.83
+_FAST_ROUNDING = 0.375  # clear of every phase at 2, 2.5, 3 and 4 times the rate
 _MAX_STEP_S = 3600  # between two believable timestamps
 _WINDOW, _COHERENT = 31, 0.6  # frames; how alike their phases must be
 _MAX_PHASE = 0.75
@@ -21,6 +26,23 @@ def in_frames(seconds: Sequence[float | None], fps: float) -> list[float]:
     if abs(rate - 1) < FPS_TOLERANCE and np.diff(times).max(initial=0) < 1.5:
         times = [each / rate for each in times]
     return _in_phase(times)
+
+
+def step(times: Sequence[float]) -> float:
+    """The usual time between two pictures."""
+    return float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+
+
+def is_faster(times: Sequence[float]) -> bool:
+    """The frame rate is higher than the source's."""
+    return step(times) < FASTER
+
+
+def slots(times: Sequence[float]) -> Frames:
+    """The source frame interval of each time. At twice the rate every second time lies midway,
+    and jitter would round it now up and now down, so higher rates are rounded elsewhere."""
+    rounding = _FAST_ROUNDING if is_faster(times) else 0.5
+    return np.floor(np.asarray(times) + rounding).astype(np.int64)
 
 
 def _in_phase(times: list[float]) -> list[float]:

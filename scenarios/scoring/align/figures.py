@@ -44,7 +44,9 @@ def of(pairing: Pairing, rows: Sequence[Row], fps: float, received_frames: int) 
     return figures | ({} if knows else {"freezes": len(frozen), "frozen_s": sum(frozen)})
 
 
-def warnings(pairing: Pairing, rows: Sequence[Row], received_frames: int) -> Iterator[str]:
+def warnings(
+    pairing: Pairing, rows: Sequence[Row], received_frames: int, *, overlap: bool
+) -> Iterator[str]:
     if pairing.unrelated:
         yield "The two videos look unrelated, so their frames were paired by timestamps alone."
     elif all(row["psnr_y"] < _ALIKE_DB for row in rows):
@@ -52,9 +54,26 @@ def warnings(pairing: Pairing, rows: Sequence[Row], received_frames: int) -> Ite
     elif pairing.unsure:
         yield f"{pairing.unsure} frames are too damaged or too alike to be paired for certain."
         yield "--offset or --in-order pairs frames by hand."
+    if pairing.uneven_rate:
+        yield (
+            f"The video has {pairing.uneven_rate:.3g} times the source's frame rate. Unless its "
+            "frames are copies, some lie between the source's, which lowers the scores."
+        )
     if pairing.first:
         yield f"{pairing.first} frames came before the first one received, and are not scored."
-    if pairing.missing_end:
-        yield f"The video ends {pairing.missing_end} frames early; its last picture is held."
-    if (extra := received_frames - 1 - pairing.received[-1]) > 2:
+    if pairing.waiting:
+        yield f"{pairing.waiting} received frames before the source's first picture are not scored."
+    if pairing.fillers:
+        yield (
+            f"For {pairing.fillers} frames the screen was blank or showed another picture, "
+            "which is scored. --overlap leaves out those at the end."
+        )
+    if pairing.missing_end and overlap:
+        yield f"{pairing.missing_end} frames came after the last one received, and are not scored."
+    elif pairing.missing_end:
+        yield (
+            f"The video ends {pairing.missing_end} frames early; its last picture is held. "
+            "--overlap scores only the part that it covers."
+        )
+    if (extra := received_frames - 1 - pairing.last_received) > 2:
         yield f"{extra} received frames come after the source's end, and are not scored."

@@ -3,20 +3,23 @@
 A path gives each received frame a source frame, and never goes back. Following the timestamps is
 free, and each departure from them costs a penalty that the pictures must earn back. A picture that
 is not clearly one source frame, because it is damaged or the scene is still, has little say.
+A filler, which is a blank or a slate that the source lacks, has none: the search steps over it.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import clock
+from .clock import Frames
 from .thumbnails import BANDS, Thumbnails, band_errors
 
-Frames = NDArray[np.int64]
-
 BEFORE = -1  # what frames show that precede the source
+FAULTLESS = 0.05  # an error that light coding leaves
 
 _BEAM, _BEAM_WIDTH = 8, 12.0  # paths, and how much costlier than the best one may be
 _NEAR = np.arange(-1, 5)  # source frames around the expected one
@@ -34,6 +37,7 @@ class Match(NamedTuple):
     shows: Frames  # the source frame of each received one; beyond its end for those after it
     errors: NDArray[np.float64]  # against that frame; infinite where they are unrelated
     clear: NDArray[np.bool_]  # it is that frame, and not a neighbour
+    filler: NDArray[np.bool_]  # a blank or a slate that the source lacks
     cost: float
 
 
@@ -50,6 +54,14 @@ def is_repeat(received: Thumbnails, frame: int, source: Thumbnails, shown: int) 
     return bool(change > _EXACT and received.changes[frame] < _REPEAT * change)
 
 
+def is_repeat_of(
+    received: Thumbnails, frame: int, earlier: int, source: Thumbnails, shown: int
+) -> bool:
+    """As `is_repeat`, since the frame `earlier`."""
+    change = source.changes[shown] if 0 < shown < len(source) else 0
+    return bool(change > _EXACT and received.error(frame, received.get(earlier)) < _REPEAT * change)
+
+
 def search(
     source: Thumbnails,
     received: Thumbnails,
@@ -60,11 +72,11 @@ def search(
 ) -> Match:
     """`times` are in source frames from the first, which is expected to show `start`. The first
     `lead_in` frames are taken to precede the source."""
-    slots = np.floor(np.asarray(times) + 0.5).astype(np.int64)
+    slots, filler, searched = clock.slots(times), np.zeros(len(received), np.bool_), list[int]()
     scorer, steps = _Scorer(source), list[tuple[NDArray[np.int32], NDArray[np.float32]]]()
     states, totals, distrust, lost_for = np.array([BEFORE]), np.zeros(1), np.zeros(1), 0
     for frame in range(lead_in, len(received)):
-        last, picture = max(frame - 1, 0), received.get(frame)
+        last, picture = searched[-1] if searched else max(frame - 1, 0), received.get(frame)
         expected = np.where(
             states == BEFORE, start + slots[frame], states + slots[frame] - slots[last]
         )
@@ -73,9 +85,20 @@ def search(
         )
         scores = scorer.score(picture, now := now[now >= states[0]])
         lost_for = 0 if scores.usual else lost_for + 1
-        if 0 < lost_for <= _FAR_EVERY or lost_for % _FAR_EVERY == 1:
+        stands, unlike = received.stands(frame), scores.errors.min() == np.inf
+        if unlike and stands and received.is_flat(frame):
+            looks_far = False  # it would be taken for any blank in the source, however far ahead
+        elif unlike and (stands or filler[frame - 1]):
+            looks_far = True
+        else:
+            looks_far = 0 < lost_for <= _FAR_EVERY or lost_for % _FAR_EVERY == 1
+        if looks_far:
             now = np.union1d(now, _far(source, received.sketches[frame], states))
             scores = scorer.score(picture, now)
+        on_frame(frame + 1)
+        if scores.errors.min() == np.inf and (stands or received.is_flat(frame)):
+            filler[frame], lost_for = True, 0
+            continue
         scorer.learn(scores)
         repeats = is_repeat(received, frame, source, int(expected[totals.argmin()]))
         moves = _penalties(states, now, expected, times[frame] - times[last], repeats)
@@ -88,14 +111,25 @@ def search(
         states, totals, distrust = now[kept], totals[kept], distrust[kept]
         numbers = np.array([states, before[kept], scores.clear[kept]], np.int32)
         steps.append((numbers, scores.errors[kept].astype(np.float32)))
-        on_frame(frame + 1)
+        searched.append(frame)
 
-    at, rows = int(totals.argmin()), []
-    for numbers, errors in reversed(steps):
-        rows.append((numbers[0, at], errors[at], numbers[2, at]))
-        at = numbers[1, at]
-    shows, errors, clear = np.array([(BEFORE, np.inf, 0)] * lead_in + rows[::-1], np.float64).T
-    return Match(shows.astype(np.int64), errors, clear > 0, float(totals.min()))
+    shows, errors = np.full(len(received), BEFORE), np.full(len(received), np.inf)
+    at, clear = int(totals.argmin()), np.zeros(len(received), np.bool_)
+    for frame, (numbers, kept_errors) in zip(reversed(searched), reversed(steps), strict=True):
+        errors[frame] = kept_errors[at]
+        shows[frame], at, clear[frame] = numbers[:, at]
+    return Match(_with_fillers(shows, searched, slots), errors, clear, filler, float(totals.min()))
+
+
+def _with_fillers(shows: Frames, searched: list[int], slots: Frames) -> Frames:
+    """Fillers follow the timestamps, but take no source frame that a later picture shows."""
+    for frame, following in pairwise([*searched, len(shows)]):
+        if following > frame + 1 and shows[frame] != BEFORE:
+            due = shows[frame] + slots[frame + 1 : following] - slots[frame]
+            if following < len(shows):
+                due = np.minimum(due, max(shows[following] - 1, shows[frame]))
+            shows[frame + 1 : following] = due
+    return shows
 
 
 def _penalties(

@@ -13,6 +13,8 @@ BANDS = 4  # across the picture. Lost slices spoil some and leave the others tel
 
 _SIZE, _FIRST_SIZE, _SKETCH = (64, 48), (256, 192), (8, 4)
 _BYTES = 4 * _SIZE[0] * _SIZE[1]
+_FLAT = 1.0  # variance; coding noise on a blank picture stays below it
+_STANDING = 0.25  # mean squared change; above a coded slate's, below a talking head's
 
 
 def thumbnail(luma: Plane) -> Floats:
@@ -48,6 +50,18 @@ class Thumbnails:
 
     def __len__(self) -> int:
         return len(self.changes)
+
+    def is_flat(self, frame: int) -> bool:
+        """Of one colour."""
+        return bool(self.get(frame).var() < _FLAT)
+
+    def stands(self, frame: int) -> bool:
+        """The frame before or after is the same picture."""
+        return bool(self.changes[frame : frame + 2].min() < _STANDING)
+
+    def error(self, frame: int, picture: Floats) -> float:
+        """Mean squared."""
+        return cv2.norm(self.get(frame), picture, cv2.NORM_L2SQR) / picture.size
 
     def _read(self, frame: int) -> Floats:
         self._file.seek(frame * _BYTES)

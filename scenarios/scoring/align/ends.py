@@ -1,0 +1,62 @@
+"""What a recording holds before the source begins and after it ends."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from . import clock
+from .clock import Frames
+from .search import FAULTLESS, Match, search
+from .thumbnails import Thumbnails, band_errors
+
+_LEAD_IN_CANDIDATES, _FAR_BETTER = 16, 3  # the second in times less error
+_OPENING_FRAMES = 8  # that must bear a new start out
+
+
+def waiting(received: Thumbnails, match: Match, slots: Frames, start: int) -> int:
+    """How many frames a recorder wrote while it waited for the first picture of the source."""
+    related = np.isfinite(match.errors)
+    first = int(related.argmax())
+    shown = next((n for n in range(first, len(received)) if not received.is_flat(n)), first)
+    if shown > first and related[shown]:
+        skipped = match.shows[shown] - match.shows[shown - 1] - (slots[shown] - slots[shown - 1])
+        if skipped > _OPENING_FRAMES:
+            return shown  # the source opens with a blank too, but this is not that one
+    if match.shows[first] == start + slots[first]:
+        return int(match.filler.argmin())  # what moves and is on time is a damaged picture
+    return first
+
+
+def closing(match: Match) -> int:
+    """The received frame from which nothing resembles the source."""
+    return len(match.errors) - int(np.isfinite(match.errors)[::-1].argmax())
+
+
+def after_lead_in(
+    source: Thumbnails, received: Thumbnails, times: Sequence[float], match: Match
+) -> Match | None:
+    """The same scene from before the source begins resembles some of its frames, and draws the
+    search on too early. So it is tried again from a picture that is far more like the first."""
+    distances = np.square(received.sketches - source.sketches[0]).sum(axis=1)
+    near = np.sort(np.argsort(distances, kind="stable")[:_LEAD_IN_CANDIDATES]).tolist()
+    errors = band_errors(np.stack([*map(received.get, near)]), source.get(0)).mean(axis=1)
+    first = near[errors.argmin()]
+    before = match.errors[:first][np.isfinite(match.errors[:first])]
+    if errors.min() >= (most := np.median(before) / _FAR_BETTER if len(before) else 0):
+        return None
+    if match.shows[first] > 0 and match.errors[first] <= _FAR_BETTER * errors.min():
+        return None  # the source comes back to its first picture, as a loop does
+    again = search(source, received, times, -int(clock.slots(times)[first]), lambda _: None, first)
+    opening = slice(first, first + min(len(source), _OPENING_FRAMES))
+    sure = again.clear[opening] & (again.errors[opening] < most)
+    return again if again.shows[first] == 0 and sure.mean() >= 0.5 else None
+
+
+def ended(match: Match, source_frames: int) -> Match:
+    """Where the scene goes on after the source, its pictures are no repeats of the last frame."""
+    shows = match.shows.copy()
+    if len(lasts := np.flatnonzero(shows == source_frames - 1)):
+        least = np.minimum.accumulate(match.errors[lasts])
+        beyond = lasts[match.errors[lasts] > _FAR_BETTER * least + FAULTLESS]
+        shows[beyond.min(initial=len(shows)) :] = source_frames
+    return match._replace(shows=shows)
