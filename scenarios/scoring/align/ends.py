@@ -10,6 +10,7 @@ from .search import FAULTLESS, Match, search
 from .thumbnails import Thumbnails, band_errors
 
 _LEAD_IN_CANDIDATES, _FAR_BETTER = 16, 3  # the second in times less error
+_BETTER = 2  # times less error; two passes of a loop differ less
 _OPENING_FRAMES = 8  # that must bear a new start out
 
 
@@ -44,12 +45,21 @@ def after_lead_in(
     before = match.errors[:first][np.isfinite(match.errors[:first])]
     if errors.min() >= (most := np.median(before) / _FAR_BETTER if len(before) else 0):
         return None
-    if match.shows[first] > 0 and match.errors[first] <= _FAR_BETTER * errors.min():
-        return None  # the source comes back to its first picture, as a loop does
+    # The source may come back to its first picture, as a loop does.
+    may_loop = match.shows[first] > 0 and match.errors[first] <= _FAR_BETTER * errors.min()
+    if may_loop and match.errors[first] <= _BETTER * errors.min():
+        return None
     again = search(source, received, times, -int(clock.slots(times)[first]), lambda _: None, first)
     opening = slice(first, first + min(len(source), _OPENING_FRAMES))
+    if again.shows[first] != 0:
+        return None
     sure = again.clear[opening] & (again.errors[opening] < most)
-    return again if again.shows[first] == 0 and sure.mean() >= 0.5 else None
+    if sure.mean() >= 0.5 and not may_loop:
+        return again
+    # Coarse coding leaves few frames clear, but all of them fit better from the true start.
+    rest = slice(first, first + len(source))
+    fits = _BETTER * np.median(again.errors[rest]) < np.median(match.errors[rest])
+    return again if fits and np.median(again.errors[opening]) < most else None
 
 
 def ended(match: Match, source_frames: int) -> Match:

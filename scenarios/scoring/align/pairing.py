@@ -101,7 +101,7 @@ def by_pictures(
     if rate.is_higher(times, shows) and np.any((shows >= 0) & (shows < len(source))):
         picked, kept = rate.likest(source, received, times, shows)
         for earlier, frame in pairwise(picked.tolist()):
-            repeats[frame] = is_repeat_of(received, frame, earlier, source, shows[frame])
+            repeats[frame] = is_repeat_of(received, frame, earlier, source, int(shows[frame]))
     stamped = times is clocks[0] and np.all((slots - shows)[kept] == -start)
     closing = ends.closing(match)
     if overlap:

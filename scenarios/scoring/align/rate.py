@@ -17,10 +17,11 @@ from .search import FAULTLESS
 from .thumbnails import Thumbnails
 
 _COPY = 0.01  # of the source's change; a true step at five times the rate makes 0.04
+_SLIGHT = 0.02  # likewise; errors below it do not tell one instant from another
 _EXACT = 1e-4  # an error that is as good as none
 _MAX_CANDIDATES = 16  # 240 against 24 needs 10
 _NEW_PHASE = 1.0  # in the logarithm of the error, as for a departure in the search
-_OFF_TIME = 0.4  # likewise, for each frame off time: a second field must gain 0.9 dB to be scored
+_OFF_TIME = 0.4  # likewise, for each frame off time; it decides between two fields of a frame
 _SAME_PHASE = 0.75  # of a step; at 60 against 24 the nearest picture swings by half of one
 _STEADY = 0.8  # of the steps, for a video to have a rate at all
 _MULTIPLE = 0.02  # 60 against 29.97 passes for one, 50 against 24 does not
@@ -72,6 +73,7 @@ def likest(
     for group in groups:
         shown = int(shows[group[0]])
         errors = _candidates(source, received, group, shown)
+        slight = _EXACT + _SLIGHT * _change(source, shown)
         earlier, paths = paths, []
         for frame, error in errors.items():
             phase = times[frame] - shown
@@ -79,7 +81,7 @@ def likest(
                 path.cost + (_NEW_PHASE if abs(path.phase - phase) > tolerance else 0)
                 for path in earlier
             ] or [0.0]
-            own = math.log(error + _EXACT) + _OFF_TIME * abs(phase - round(phase))
+            own = math.log(error + slight) + _OFF_TIME * abs(phase - round(phase))
             paths.append(_Path(min(costs) + own, phase, costs.index(min(costs))))
         steps.append((list(errors), [path.before for path in paths]))
 
@@ -108,6 +110,10 @@ def likest(
     return np.array(picked), np.array(kept)
 
 
+def _change(source: Thumbnails, shown: int) -> float:
+    return float(source.changes[max(shown, 1)]) if len(source) > 1 else 0.0
+
+
 def _groups(numbers: Frames) -> list[Frames]:
     """The places of each run of equal numbers."""
     return np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1)
@@ -117,7 +123,7 @@ def _candidates(
     source: Thumbnails, received: Thumbnails, group: Frames, shown: int
 ) -> dict[int, float]:
     """With their errors. Of copies only the first counts, though an encoder refines the rest."""
-    least = _COPY * source.changes[min(max(shown, 1), len(source) - 1)]
+    least = _COPY * _change(source, shown)
     first, *later = group.tolist()
     frames = [first, *(frame for frame in later if received.changes[frame] > least)]
     errors = {frame: received.error(frame, source.get(shown)) for frame in frames}
