@@ -219,7 +219,9 @@ def test_a_capture_gives_the_same_pictures(name):
     if same_codec():
         assert picture_hashes(out / "received.y4m") == pictures["sha256"]
     else:
-        framemend("score", out, "carphone", "--out", "scored")
+        # As the first release scored: frame by frame, and at the received size.
+        as_then = ["--in-order", *sets({"source.size": SMALL["source.size"]})]
+        framemend("score", out, "carphone", *as_then, "--out", "scored")
         score = read_json(Path("scored/report.json"))["psnr_y_mean"]
         assert score == pytest.approx(pictures["psnr_y_mean"], abs=0.5)
 
