@@ -1,12 +1,14 @@
 """Link traces: a link's rate, delay and loss over time. Each kind loops."""
 
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from ...common.errors import BadInput, BadSetting
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.layers import channel_timeline
+from ...common.settings.scenario import ChannelSettings, Scenario
 from ...common.text import read_text
-from . import alphartc, mahimahi, table
+from . import alphartc, cells, mahimahi, records, table
 from .base import Trace
 
 
@@ -19,15 +21,33 @@ def load(channel: ChannelSettings) -> Trace:
     return trace
 
 
+def warnings(scenario: Scenario) -> list[str]:
+    """What was passed over in each of its traces, both ways and after any change."""
+    found = []
+    for way in ("channel", "reply"):
+        later = [channel for _, channel in channel_timeline(scenario, way)]
+        for channel in (getattr(scenario, way), *later):
+            if not channel.trace:
+                continue
+            with suppress(BadInput):  # a stored run's trace may have gone
+                name = Path(channel.trace).name
+                found += [f"In the trace {name}: {note}." for note in load(channel).notes]
+    return [*dict.fromkeys(found)]
+
+
 @lru_cache(maxsize=4)
 def _read(path: Path, _version: int, columns: str | None, step_ms: float | None) -> Trace:
     text = read_text(path)
     try:
-        if text.lstrip().startswith("{"):
-            return alphartc.parse(text)
+        if records.looks_like(text):
+            document = records.decode(text)
+            if alphartc.looks_like(document):
+                return alphartc.parse(document)
+            steps, unread = records.table(document)
+            return table.parse(steps, columns, step_ms, unread)
         if not columns and mahimahi.looks_like(text):
             return mahimahi.parse(text)
-        return table.parse(text, columns, step_ms)
+        return table.parse(cells.split(text), columns, step_ms)
     except BadSetting:
         raise
     except BadInput as error:

@@ -1,12 +1,16 @@
 """What a link asks of its trace. Times are in seconds from the trace's start."""
 
+from collections.abc import Iterable, Sequence
 from typing import Protocol
+
+_MAX_NAMED = 100  # more than a drive test's log has columns
 
 
 class Trace(Protocol):
     has_rate: bool
     has_delay: bool = False
     has_loss: bool = False
+    notes: Sequence[str] = ()  # what of its file was not read as it stands
 
     def bytes_before(self, time_s: float) -> float:
         """That the link could have carried by then."""
@@ -25,3 +29,11 @@ class Trace(Protocol):
 
     def loss(self, time_s: float) -> float:
         return 0.0
+
+
+def passed_over(names: Iterable[str]) -> list[str]:
+    """A note that names these columns or keys, if there are any."""
+    quoted = [repr(name[:60]) for name in dict.fromkeys(names)]
+    if len(quoted) > _MAX_NAMED:
+        quoted[_MAX_NAMED:] = [f"and {len(quoted) - _MAX_NAMED} more"]
+    return [f"passed over {', '.join(quoted)}"] if quoted else []

@@ -21,9 +21,13 @@ _LEAST_RATE = 1.0  # on average; a slower link would hold a packet for ever
 
 class Steps(Trace):
     def __init__(
-        self, durations_s: Sequence[float], columns: Mapping[str, Sequence[float]]
+        self,
+        durations_s: Sequence[float],
+        columns: Mapping[str, Sequence[float]],
+        notes: Sequence[str] = (),
     ) -> None:
         """`columns` has any of rate, delay (or rtt) and loss."""
+        self.notes = notes
         self._rates, self._losses = columns.get("rate", ()), columns.get("loss", ())
         self._delays = columns.get("delay") or [rtt / 2 for rtt in columns.get("rtt", ())]
         self.has_rate, self.has_delay = bool(self._rates), bool(self._delays)

@@ -51,7 +51,7 @@ def carry(router, times, size=1000):
         ("0,100\n1,200\n", {"trace_columns": "time_s,rate_kBps"}),
         ("# t_s rate_bps\n0.0e+00 8.0e+05\n1.0e+00 1.6e+06\n", {}),
         ("A ride\n\ntime,,rate\ns,,kbit/s\n0,,800\n1,,1600\n", {}),
-        ("# from a bus\n7.5\t0.8\n\n8.5\t1.6", {}),
+        ("# from a bus\n6.5\t9\n7.5\t0.8\n\n8.5\t1.6", {}),
         ("duration_ms, capacity\n1000, 800kbps\n1000, 1.6Mbps\n", {}),
         (json.dumps({"uplink": {"trace_pattern": STEPS}}), {}),
         ("0.8,9,0\n1.6,9,1000\n", {"trace_columns": "rate_mbps,-,time_ms"}),
