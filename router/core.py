@@ -131,6 +131,8 @@ class Router:
             by_packet = impairment.is_lost(packet) or now < path.dark_until
             by_packet |= path.link.trace is not None and path.trace_loses(now)
             packet.lost = self._is_down(now, path) or by_packet
+            if impairment.checks and not packet.lost:
+                by_packet = packet.fails_checksum = impairment.fails_checksum(packet)
         if channel.loss_first and packet.lost:
             queued = True
             self._carry(now, packet)
@@ -241,8 +243,8 @@ class Router:
         path = self._paths[packet.path % len(self._paths)]
         if impairment:
             counts.at_risk += 1
-            was_lost, path.in_burst = path.in_burst, packet.lost
-            if packet.lost:
+            was_lost, path.in_burst = path.in_burst, packet.lost or packet.fails_checksum
+            if path.in_burst:
                 counts.bursts += not was_lost
                 return self._discard("loss", packet)
             if impairment.alters:

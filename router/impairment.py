@@ -29,7 +29,8 @@ class Impairment:
             from .bit_errors import BitErrors
 
             self._bit_errors = BitErrors(channel, Random(f"{seed} bits"))
-        self.alters = bool(self._bit_errors or channel.corrupt)
+        self.checks = bool(channel.corrupt and channel.checksum)
+        self.alters = bool(self._bit_errors or (channel.corrupt and not self.checks))
         self.is_even = not (channel.jitter_ms or channel.reorder or channel.duplicate)
 
     def rewind_outages(self) -> None:
@@ -42,11 +43,20 @@ class Impairment:
         bits = 8 * (len(packet.datagram) - start)
         if self._bit_errors:
             packet.datagram, flipped = self._bit_errors.corrupt(packet.datagram, start)
-        if bits and self._flips.random() < self._channel.corrupt:
-            data, bit = bytearray(packet.datagram), self._flips.randrange(bits)
+        if not self.checks and (bit := self._corrupt_bit(bits)) is not None:
+            data = bytearray(packet.datagram)
             data[start + bit // 8] ^= 1 << bit % 8
             packet.datagram, flipped = bytes(data), flipped + 1
         return bits, flipped
+
+    def fails_checksum(self, packet: RoutedPacket) -> bool:
+        """By the draws with which `alter` would have flipped a bit."""
+        return self._corrupt_bit(8 * (len(packet.datagram) - packet.header_bytes)) is not None
+
+    def _corrupt_bit(self, bits: int) -> int | None:
+        if bits and self._flips.random() < self._channel.corrupt:
+            return self._flips.randrange(bits)
+        return None
 
     def delays_s(self) -> list[float]:
         """One for each copy of a packet."""

@@ -84,6 +84,8 @@ def parse(text: str, table: str = "channel") -> dict[str, Any]:
             seed = {"seed": words.need({"": 1}, "42")}
         elif option != "netem":
             raise BadInput(f'"{option}" is not supported; the options are {_SUPPORTED}')
+    if "corrupt" in keys:  # behind netem, the receiving host drops what fails UDP's checksum
+        keys["checksum"] = True
     if "rate_kbps" in keys:
         keys["loss_first"] = True
     if keys.get("reorder") and not keys.get("delay_ms"):

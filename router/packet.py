@@ -24,6 +24,7 @@ class RoutedPacket:
     __slots__ = (
         "client",
         "datagram",
+        "fails_checksum",
         "frame",
         "grid",
         "impairment",
@@ -43,6 +44,7 @@ class RoutedPacket:
         self.grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
         self.impairment: Effects | None = None  # that awaits it; None if it is spared
         self.lost = False
+        self.fails_checksum = False  # so it uses the link, and is lost at the far end
 
     @property
     def parsed(self) -> Packet | None:
