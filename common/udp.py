@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import socket
 import struct
 import sys
@@ -11,13 +12,17 @@ from collections.abc import Callable, Coroutine
 from itertools import groupby
 from typing import Any, NamedTuple, Self, TypeVar
 
+from . import sockets
 from .errors import BadInput, BadSetting, FramemendError
 
 LOOPBACK = "127.0.0.1"
-_BUFFER_BYTES = 8 << 20  # the default of 212 KB overflows on one key frame
+_EVERY_ADDRESS = ("0.0.0.0", "::")
 _LONGEST_NAME_WAIT_S = 30  # a mistyped name should not take minutes to be refused
 _UDP_SEGMENT, _MAX_SEGMENTS, _MAX_SEGMENT_BYTES = 103, 44, 1452
+_NO_ROUTE = (errno.ENODEV, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EINVAL)
 _BATCH = 256  # datagrams read before timers get a turn
+_ANCILLARY_BYTES = 128  # room for a packet's class and the address that it reached
+_MAX_SOURCES = 4096  # of which the address reached is kept; far more than a router has clients
 
 Clock = Callable[[], float]
 Result = TypeVar("Result")
@@ -54,13 +59,16 @@ def resolve(address: Address, wait_s: float = 0, stop: threading.Event | None = 
             if time.monotonic() >= give_up_at or stop.wait(0.25):
                 raise BadInput(f'cannot find the host "{address.host}": {error}') from None
     best = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-    return Address(str(best[4][0]), address.port)
+    host, (_, scoped, interface) = str(best[4][0]), address.host.partition("%")
+    return Address(host.partition("%")[0] + scoped + interface, address.port)
 
 
 def is_own(address: Address, bound: Address) -> bool:
     """Whether a socket bound like this would get what is sent to that host."""
-    if bound.host not in ("0.0.0.0", "::") or address.host == bound.host:
+    if bound.host not in _EVERY_ADDRESS or address.host == bound.host:
         return address.host == bound.host
+    if sockets.is_group(address.host):  # once any program on this host has joined it
+        return True
     try:
         _open(Address(address.host, 0), None).close()
     except FramemendError:
@@ -73,6 +81,9 @@ class Port:
 
     `on_datagram` gets the time, the datagram, its source as a (host, port) pair, and with `dscp`
     its code point. `on_refused` hears that nothing listens at the peer of a connected port.
+
+    A port that listens on every address answers each source from the address that it reached.
+    Either `listen` or `peer` may be a multicast group. Any host may answer for a group.
     """
 
     def __init__(
@@ -93,17 +104,21 @@ class Port:
             )
         self._clock = clock
         self._after_batch = after_batch
-        self._dscp = dscp
         self._buffer = memoryview(bytearray(65536))
-        self._segments = sys.platform == "linux"
         self._on_datagram = on_datagram
         self._on_refused = on_refused
         self._socket = _open(listen, peer)
-        if dscp and self._socket.family == socket.AF_INET6:
-            self._socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS, 1)
-        elif dscp:
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
+        if dscp:
+            sockets.ask_for_class(self._socket)
         self.address = Address(*self._socket.getsockname()[:2])
+        peer = peer and resolve(peer)
+        self._group = _native(peer) if peer and sockets.is_group(peer.host) else None
+        self._segments = sys.platform == "linux" and not self._group
+        self._reached: dict[Address, sockets.Ancillary] = {}  # by source
+        self._has_ancillary = dscp
+        if listen and self.address.host in _EVERY_ADDRESS:
+            self._has_ancillary |= sockets.ask_for_address_reached(self._socket)
+        self._dscp = dscp
         self._loop = asyncio.get_running_loop()
         self._watch()
 
@@ -118,8 +133,8 @@ class Port:
         buffer, extras = self._buffer, []
         while count < _BATCH:
             try:
-                if self._dscp:
-                    size, extras, _, source = udp.recvmsg_into([buffer], 64)
+                if self._has_ancillary:
+                    size, extras, _, source = udp.recvmsg_into([buffer], _ANCILLARY_BYTES)
                 else:
                     size, source = udp.recvfrom_into(buffer)
             except BlockingIOError:
@@ -130,21 +145,42 @@ class Port:
                 break
             count += 1
             if extras:
-                on_datagram(clock(), buffer[:size].tobytes(), source[:2], max(extras[0][2]) >> 2)
+                self._hand_over(buffer[:size].tobytes(), source[:2], extras)
             else:
                 on_datagram(clock(), buffer[:size].tobytes(), source[:2])
         self._after_batch()
         return count
 
+    def _hand_over(self, datagram: bytes, source: Address, extras: list[sockets.Ancillary]) -> None:
+        code_point = 0
+        for extra in extras:
+            level, kind, data = extra
+            if (level, kind) in sockets.ADDRESS_REACHED:
+                self._reached[source] = extra
+            else:
+                code_point = max(data) >> 2
+        if len(self._reached) > _MAX_SOURCES:
+            del self._reached[next(iter(self._reached))]
+        if self._dscp:
+            self._on_datagram(self._clock(), datagram, source, code_point)
+        else:
+            self._on_datagram(self._clock(), datagram, source)
+
     def send(self, datagram: bytes, to: Address | None = None) -> None:
         """A datagram that the host will not take is lost, as it would be on any network."""
+        if to and (reached := self._reached.get(to)):
+            # It fails if what was reached is a broadcast address, or is ours no longer.
+            with contextlib.suppress(OSError):
+                self._socket.sendmsg([datagram], [sockets.leaving_from(reached)], 0, to)
+                return
+        target = to or self._group
         try:
-            self._socket.sendto(datagram, to) if to else self._socket.send(datagram)
+            self._socket.sendto(datagram, target) if target else self._socket.send(datagram)
         except ConnectionError:
             # The error is about an earlier datagram, and kept this one from leaving.
             self._on_refused()
             with contextlib.suppress(OSError):
-                self._socket.sendto(datagram, to) if to else self._socket.send(datagram)
+                self._socket.sendto(datagram, target) if target else self._socket.send(datagram)
         except OSError:
             pass
 
@@ -175,20 +211,39 @@ def _open(listen: Address | None, peer: Address | None) -> socket.socket:
     if peer and peer.port == 0:
         raise BadInput(f"cannot send to {peer}; use a port from 1 to 65535")
     address = resolve(listen or peer or Address(LOOPBACK, 0))
-    udp = socket.socket(
-        socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM
-    )
-    udp.setblocking(False)
-    for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
-        with contextlib.suppress(OSError):  # Linux grants its cap; macOS refuses beyond it
-            udp.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    is_group, udp = sockets.is_group(address.host), None
     try:
-        udp.bind(address) if listen else udp.connect(address)
+        udp, native = socket.socket(family, socket.SOCK_DGRAM), _native(address)
+        udp.setblocking(False)
+        sockets.enlarge_buffers(udp)
+        if listen and is_group:
+            interface = native[3] if family == socket.AF_INET6 else 0
+            sockets.join(udp, address.host.partition("%")[0], address.port, interface)
+        elif listen:
+            udp.bind(native)
+        elif is_group:  # not connected, since members answer from addresses of their own
+            with socket.socket(family, socket.SOCK_DGRAM) as probe:
+                probe.connect(native)
+            udp.bind(("", 0))
+        else:
+            udp.connect(native)
     except OSError as error:
-        udp.close()
-        verb = "listen on" if listen else "send to"
-        raise FramemendError(f"cannot {verb} {address}: {error.strerror}") from None
+        if udp:
+            udp.close()
+        verb, hint = "listen on" if listen else "send to", ""
+        if is_group and error.errno in _NO_ROUTE:
+            hint = "; a multicast group needs a route"
+            hint += ", or an interface as in [ff02::1234%eth0]:5004" if ":" in address.host else ""
+        raise FramemendError(f"cannot {verb} {address}: {error.strerror}{hint}") from None
     return udp
+
+
+def _native(address: Address) -> tuple[Any, ...]:
+    """As a socket takes it. An IPv6 address may name its interface after a %."""
+    if "%" in address.host:
+        return socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)[0][4]
+    return (*address, 0, 0) if ":" in address.host else address
 
 
 class Alarm:

@@ -3,6 +3,7 @@ reply shows whom it is for."""
 
 import asyncio
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -19,9 +20,16 @@ from .packet import RoutedPacket
 from .route import Route
 
 _MAX_CLIENTS = 256  # one more pushes out the one that was heard from longest ago
+_OTHER_FILES = 48  # twice what a router has open beside its clients' sockets
 _AFTER_END_S = 0.3
 
 Tap = Callable[[Address, Address, bytes], None]  # from, to, datagram
+
+
+def _most_clients() -> int:
+    """Each takes a socket, and macOS lets a process open only 256 files."""
+    files = os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else -1
+    return _MAX_CLIENTS if files < 0 else max(min(_MAX_CLIENTS, files - _OTHER_FILES), 1)
 
 
 class _Clients:
@@ -34,6 +42,7 @@ class _Clients:
         )
         self._ports: dict[Address | None, Port] = {}
         self._handshake: set[Address | None] = set()
+        self._most = _most_clients()
 
     def send(self, client: Address | None, packets: list[RoutedPacket]) -> None:
         port = self._ports[client] = self._ports.pop(client, None) or self._open(client)
@@ -55,11 +64,11 @@ class _Clients:
             if client in self._handshake:
                 on_reply(self._clock(), messages.pack(messages.Nobody()), None)
 
-        if len(self._ports) >= _MAX_CLIENTS:
+        if len(self._ports) >= self._most:
             oldest = next(iter(self._ports))
             self._ports.pop(oldest).close()
             self._handshake.discard(oldest)
-        # Connected, so the kernel takes replies from the destination alone.
+        # Connected, so the kernel takes replies from the destination alone, unless that is a group.
         return Port(on_reply, peer=self._destination, on_refused=on_refused, clock=self._clock)
 
 

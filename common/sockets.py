@@ -1,0 +1,93 @@
+"""Socket options that differ between systems: buffers, multicast, and the address that was
+reached."""
+
+import ipaddress
+import socket
+import struct
+import sys
+from contextlib import suppress
+from functools import lru_cache
+
+_BUFFER_BYTES = 8 << 20  # Linux's default of 212 KB overflows on one key frame
+_LEAST_BUFFER_BYTES = 1 << 16  # the largest datagram
+# Python names it from 3.12. The numbers are from each system's netinet/in.h.
+_IP_PKTINFO = {"linux": 8, "darwin": 26}.get(sys.platform)
+_IPV6_PKTINFO = getattr(socket, "IPV6_PKTINFO", None)
+_IN_PKTINFO = struct.Struct("I4s4s")  # the interface, our own address, and the header's
+_IN6_PKTINFO = struct.Struct("16sI")  # the header's address, and the interface
+
+ADDRESS_REACHED = {(socket.IPPROTO_IP, _IP_PKTINFO), (socket.IPPROTO_IPV6, _IPV6_PKTINFO)}
+
+Ancillary = tuple[int, int, bytes]  # level, type and data, as in recvmsg and sendmsg
+
+
+def is_group(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_multicast
+    except ValueError:
+        return False
+
+
+def enlarge_buffers(udp: socket.socket) -> None:
+    """Linux grants its cap. macOS refuses a size beyond its own, and would then send no datagram
+    larger than its default buffer of 9216 bytes."""
+    for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+        size = _BUFFER_BYTES
+        while size >= _LEAST_BUFFER_BYTES:
+            try:
+                udp.setsockopt(socket.SOL_SOCKET, option, size)
+                break
+            except OSError:
+                size //= 2
+
+
+def join(udp: socket.socket, group: str, port: int, interface: int) -> None:
+    """Bind to a multicast group, beside any other members on this host. Interface 0 is the one
+    that the group's route leads to."""
+    udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    host = "" if sys.platform == "win32" else group  # Windows cannot bind to a group
+    packed = socket.inet_pton(udp.family, group)
+    if udp.family == socket.AF_INET6:
+        udp.bind((host, port, 0, interface))
+        request = packed + struct.pack("I", interface)
+        udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
+    else:
+        udp.bind((host, port))
+        udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, packed + bytes(4))
+
+
+def ask_for_class(udp: socket.socket) -> None:
+    if udp.family == socket.AF_INET6:
+        udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS, 1)
+        with suppress(OSError):  # for its IPv4 clients, where the system allows it
+            udp.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
+    else:
+        udp.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
+
+
+def ask_for_address_reached(udp: socket.socket) -> bool:
+    """False where the system cannot tell it."""
+    if udp.family == socket.AF_INET6:
+        level, option = socket.IPPROTO_IPV6, getattr(socket, "IPV6_RECVPKTINFO", None)
+    else:
+        level, option = socket.IPPROTO_IP, _IP_PKTINFO
+    if option is None or not hasattr(udp, "recvmsg_into"):
+        return False
+    try:
+        udp.setsockopt(level, option, 1)
+    except OSError:
+        return False
+    return True
+
+
+@lru_cache(maxsize=64)
+def leaving_from(reached: Ancillary) -> Ancillary:
+    """What `sendmsg` needs to answer from the address that a datagram reached."""
+    level, kind, data = reached
+    if level == socket.IPPROTO_IPV6:
+        address, interface = _IN6_PKTINFO.unpack(data)
+        needs_interface = ipaddress.IPv6Address(address).is_link_local
+        return level, kind, _IN6_PKTINFO.pack(address, interface if needs_interface else 0)
+    _, own, in_header = _IN_PKTINFO.unpack(data)
+    source = own if any(own) else in_header  # macOS fills in only the second
+    return level, kind, _IN_PKTINFO.pack(0, source, bytes(4))
