@@ -11,11 +11,13 @@ import os
 import secrets
 import shutil
 import struct
+import sys
 import tempfile
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,8 @@ from .search import has_limit
 from .take import Played, Rival, Setting, Stage, Take
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+_APPS = ("Chromium", "Google Chrome")  # on macOS, where they are not on the PATH
+_APP_FOLDERS = ("/Applications", "~/Applications")
 _SETTLE_S, _AFTER_S, _KEPT_BEFORE_S = 6.0, 1.5, 0.5
 _FLAGS = (
     "--headless=new",
@@ -44,6 +48,7 @@ _FLAGS = (
     "--disable-dev-shm-usage",
     "--disable-extensions",
     "--password-store=basic",
+    "--use-mock-keychain",  # or macOS would ask for the user's password
     # Nothing leaves loopback.
     "--disable-background-networking",
     "--disable-component-update",
@@ -62,11 +67,19 @@ _STATS = ("keyFramesEncoded", "nackCount", "pliCount")
 
 
 def _program() -> str | None:
-    return next(filter(None, map(shutil.which, _NAMES)), None)
+    names = [*_NAMES]
+    if sys.platform == "darwin":
+        for app, folder in product(_APPS, _APP_FOLDERS):
+            names.append(str(Path(folder, f"{app}.app/Contents/MacOS/{app}").expanduser()))
+    return next(filter(None, map(shutil.which, names)), None)
 
 
 def _missing(_scenario: Scenario) -> str | None:
-    return None if _program() else "Chromium is not installed; on Debian: apt install chromium"
+    if _program():
+        return None
+    if sys.platform == "darwin":
+        return "Chromium is not installed; put it or Google Chrome in /Applications"
+    return "Chromium is not installed; on Debian: apt install chromium"
 
 
 def _version(_scenario: Scenario) -> str | None:
@@ -204,7 +217,8 @@ async def _take(stage: Stage, setting: Setting) -> Take:
             try:
                 await web.TCPSite(server, LOOPBACK, 0).start()
                 command = [_program() or "", *_FLAGS, f"--user-data-dir={home}"]
-                command += ["--no-sandbox"] * (os.geteuid() == 0)  # it refuses root otherwise
+                if os.geteuid() == 0:  # it refuses root otherwise
+                    command.append("--no-sandbox")
                 command.append(f"http://{LOOPBACK}:{server.addresses[0][1]}/{secret}/index.html")
                 folders = {"TMPDIR": home, "XDG_CONFIG_HOME": home, "XDG_CACHE_HOME": home}
                 crossing.programs.start("browser", command, env=folders)

@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,21 +16,17 @@ from typing import Any
 import av
 import numpy as np
 
-from ...common.errors import BadInput, BadSetting, FramemendError, one_of
+from ...common.errors import BadInput, BadSetting, FramemendError
 from ...common.settings.layers import resolve
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
 from ...sender.source.clip import Clip
+from . import placeholders
 from .crossing import PATIENCE_S, Crossing, free_port
 from .lineup import line_up
 from .programs import printed_by
 from .take import Played, Rival, Setting, Stage, Take
 
-_PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
-_NAMES = (
-    *("clip", "output", "host", "send_port", "receive_port", "kbps", "bps", "gop", "delay_ms"),
-    *("preset", "width", "height", "fps"),
-)
 _GOPS = (30, 300, 8)
 _SETTLE_S, _AFTER_S, _ENDING_S = 2.0, 1.0, 3.0
 _LISTENS_WITHIN_S = 3.0
@@ -42,18 +38,10 @@ def _check(scenario: Scenario) -> None:
     for key, needed in (("send", "send_port"), ("receive", "output")):
         if not (command := getattr(scenario.rival, key)):
             raise BadSetting(f"rival.{key}", "is missing; a program needs a list of arguments")
-        for name in set(used := _used(command)) - set(_NAMES):
-            raise BadSetting(f"rival.{key}", f"has no {{{name}}}; {one_of(name, _NAMES)}")
-        for name in {needed, "clip" if key == "send" else "receive_port"} - set(used):
+        placeholders.check(f"rival.{key}", command)
+        used = placeholders.used(command)
+        for name in sorted({needed, "clip" if key == "send" else "receive_port"} - used):
             raise BadSetting(f"rival.{key}", f"needs the placeholder {{{name}}}")
-
-
-def _used(command: Sequence[str]) -> list[str]:
-    return [name for word in command for name in _PLACEHOLDER.findall(word)]
-
-
-def _filled(command: Sequence[str], values: Mapping[str, object]) -> list[str]:
-    return [_PLACEHOLDER.sub(lambda found: str(values[found[1]]), word) for word in command]
 
 
 def _missing(scenario: Scenario) -> str | None:
@@ -70,7 +58,7 @@ def _version(scenario: Scenario) -> str | None:
 
 
 def _gops(scenario: Scenario) -> Sequence[int | None]:
-    return _GOPS if "gop" in _used(scenario.rival.send or ()) else [None]
+    return _GOPS if "gop" in placeholders.used(scenario.rival.send or ()) else [None]
 
 
 async def _take(stage: Stage, setting: Setting) -> Take:
@@ -87,9 +75,12 @@ async def _take(stage: Stage, setting: Setting) -> Take:
         values |= {"width": reel.format.width, "height": reel.format.height, "fps": reel.format.fps}
 
         async def play() -> None:
-            programs.start("receiver", _filled(rival.receive or (), values), cwd=rival.folder)
+            receive = placeholders.filled(rival.receive or (), values)
+            programs.start("receiver", receive, cwd=rival.folder)
             await _until_bound(listen)
-            programs.start("sender", _filled(rival.send or (), values), cwd=rival.folder)
+            programs.start(
+                "sender", placeholders.filled(rival.send or (), values), cwd=rival.folder
+            )
             await _feed(stage, crossing, clip, fed)
 
         watcher = asyncio.create_task(_watch(output, growth))

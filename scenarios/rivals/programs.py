@@ -33,6 +33,7 @@ class Programs:
     def __init__(self, folder: Path) -> None:
         self.commands: dict[str, list[str]] = {}
         self._folder, self._running = folder, dict[str, subprocess.Popen[bytes]]()
+        self._ended = set[str]()  # the roles whose groups are ours no longer
         self._watchdog = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _WATCHDOG],
             stdin=subprocess.PIPE,
@@ -66,10 +67,19 @@ class Programs:
 
     def status(self, role: str) -> int | None:
         """An ended process is left unreaped until `close`, so that its id stays ours."""
+        if not hasattr(os, "waitid"):  # macOS before Python 3.13
+            return self._status_by_reaping(role)
         how = os.WEXITED | os.WNOHANG | os.WNOWAIT
         if not (ended := os.waitid(os.P_PID, self._running[role].pid, how)):
             return None
         return ended.si_status if ended.si_code == os.CLD_EXITED else -ended.si_status
+
+    def _status_by_reaping(self, role: str) -> int | None:
+        """Reaping frees the id, so what is left of the group is ended at once, and never later."""
+        process = self._running[role]
+        if process.poll() is not None:
+            self._end_group(role)
+        return process.returncode
 
     def check(self, *, may_end: bool = False) -> None:
         for role in self._running:
@@ -106,14 +116,20 @@ class Programs:
 
     def close(self) -> None:
         for role, process in self._running.items():
-            self._signal(role, signal.SIGKILL)
-            self._toggle(process.pid)
+            self._end_group(role)
             process.wait()
         self._watchdog.communicate()
 
+    def _end_group(self, role: str) -> None:
+        if role not in self._ended:
+            self._signal(role, signal.SIGKILL)
+            self._toggle(self._running[role].pid)
+            self._ended.add(role)
+
     def _signal(self, role: str, number: int) -> None:
-        with suppress(OSError):
-            os.killpg(self._running[role].pid, number)
+        if role not in self._ended:
+            with suppress(OSError):  # macOS answers EPERM for a group of zombies
+                os.killpg(self._running[role].pid, number)
 
     def _toggle(self, group: int) -> None:
         assert self._watchdog.stdin

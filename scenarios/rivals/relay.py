@@ -10,6 +10,7 @@ import asyncio
 import math
 import re
 import shutil
+import sys
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing
@@ -43,7 +44,8 @@ _CODING_KEYS = ("sender.preset", "sender.packet_bytes", "sender.slice_bytes", "s
 
 
 class _Tools(NamedTuple):
-    package: str
+    package: str  # Debian's
+    formula: str  # Homebrew's
     sender: str  # each is a command, whose words are then filled in
     receiver: str
     version: str
@@ -72,6 +74,7 @@ def _rist_haste(scenario: Scenario) -> dict[str, float]:
 
 _SRT = _Tools(
     "srt-tools",
+    "srt",
     "srt-live-transmit -loglevel:error udp://{host}:{feed}"
     " srt://{host}:{router}?mode=caller&adapter={host}&latency={delay_ms}{options}",
     "srt-live-transmit -loglevel:error"
@@ -87,6 +90,7 @@ _RIST_URL = (
 )
 _RIST = _Tools(
     "rist-tools",
+    "librist",
     "ristsender -p 1 -S 0 -v 3 -i udp://@{host}:{feed}"
     f" -o rist://{{host}}:{{router}}?{_RIST_URL}{{options}}",
     f"ristreceiver -p 1 -S 0 -v 3 -i rist://@{{host}}:{{listen}}?{_RIST_URL}{{options}}"
@@ -100,6 +104,8 @@ _RIST = _Tools(
 def _missing(tools: _Tools, _scenario: Scenario) -> str | None:
     names = (command.split()[0] for command in (tools.sender, tools.receiver))
     lacking = next((name for name in names if not shutil.which(name)), None)
+    if lacking and sys.platform == "darwin":
+        return f"{lacking} is not installed; with Homebrew: brew install {tools.formula}"
     return (
         lacking and f"{lacking} is not installed; on Debian or Ubuntu: apt install {tools.package}"
     )
