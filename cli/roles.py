@@ -104,11 +104,14 @@ def route(
     counts: Path | None,
     overwrite: bool,
 ) -> None:
+    from ..router import traces
     from ..router.core import Router
     from ..router.process import serve
 
     router = Router(scenario, record=bool(record))
     replies = Router(scenario, beside=router)
+    for warning in traces.warnings(scenario):
+        print(warning, file=sys.stderr)
     addresses = Address.parse(listen), Address.parse(to), Address.parse(source) if source else None
     for path in filter(None, (record, capture, counts)):
         if path.exists() and not overwrite:
@@ -169,7 +172,8 @@ def receive(
     described = read_sdp(sdp_file) if sdp_file else None
     address = Address.parse(listen) if listen else None
     if described and described.port and not listen:
-        address = Address("::1" if described.ipv6 else udp.LOOPBACK, described.port)
+        own = "::1" if described.ipv6 else udp.LOOPBACK
+        address = Address(described.group or own, described.port)
     if flow is not None and (listen or not capture):
         raise BadInput("--flow picks a video in a capture; give it with --pcap, and no --listen")
     if how["pipe"] and how["lossless"] and not out:

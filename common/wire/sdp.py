@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from ..errors import Malformed
+from ..sockets import is_group
 from ..udp import Address
 from . import rtx
 from .h264 import split_annex_b
@@ -28,6 +29,7 @@ class Described(NamedTuple):
     clock_hz: Mapping[int, int] = MappingProxyType({})  # by payload type
     extensions: Mapping[int, str] = MappingProxyType({})  # header extensions' names, by id
     numbered: frozenset[int] = frozenset()  # H.265 payload types with decoding order numbers
+    group: str | None = None  # the multicast address that it is sent to
 
 
 def write(
@@ -91,6 +93,7 @@ def parse(text: str) -> Described:
         family = re.findall(r"(?m)^\s*c=IN\s+IP(\d)", session + media)[-1:]
         names = re.findall(r"a=extmap:(\d{1,3})\S*[ \t]+(\S+)", session + media, re.ASCII)
         numbered = _numbers(r"fmtp:(\d{1,3})\s.*sprop-max-don-diff\s*=\s*(\d{1,5})", media)
+        hosts = re.findall(r"(?m)^\s*c=IN\s+IP\d\s+([^\s/]+)", session + media)[-1:]
         return Described(
             int(video[1]),
             codecs,
@@ -101,6 +104,7 @@ def parse(text: str) -> Described:
             clock_hz=_numbers(r"rtpmap:(\d{1,3})\s+[\w.-]+/([1-9]\d{0,9})", media),
             extensions={int(number): name for number, name in names},
             numbered=frozenset(kind for kind, most in numbered.items() if most),
+            group=next(filter(is_group, hosts), None),
         )
     only = f", only {others[0][:20]}" if others else ""
     raise Malformed(f"it describes no H.264, H.265, VP8, VP9 or AV1 video{only}")

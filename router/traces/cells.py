@@ -16,8 +16,10 @@ _DELIMITERS = ";\t,|"  # of two that do equally well, the first is taken, and wh
 _SAMPLE_LINES = 80  # that the delimiter is judged by, and that a quoted note may span
 _COMMENT = re.compile(r"#(?!n/a|[a-z/0]+[!?])", re.IGNORECASE)  # not a spreadsheet's #DIV/0!
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|] *)"(?:[^"]|"")*$')
-# Between a date and its time of day, white space is no delimiter.
-_SPACED_CELL = re.compile(r"\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?|\S+")
+# White space is no delimiter between a date and its time of day, or before a unit in brackets.
+_SPACED_CELL = re.compile(
+    r"\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?|\S+(?: [(\[][A-Za-z/%]+[)\]])?"
+)
 
 
 class Row(NamedTuple):
@@ -35,6 +37,16 @@ class _Line(NamedTuple):
     number: int
     text: str
     comment: str
+
+
+class _Sense(NamedTuple):
+    """Greater for the better reading of a table. The first field counts most."""
+
+    share_with_numbers: float = 0  # of its rows
+    header_fits: bool = False
+    quantities: int = 0  # up to two, since spaces would make more of "round trip time"
+    one_width: bool = False
+    numbers: int = 0
 
 
 def split(text: str) -> Table:
@@ -70,25 +82,28 @@ def _with_commented_header(lines: list[_Line]) -> list[_Line]:
     if not first or lines[first - 1].text.strip():
         return lines
     number, _, comment = lines[first - 1]
-    words, values = (re.split(r"[,;\s]+", each.strip()) for each in (comment, lines[first].text))
-    with_units = [column for word in words if (column := named(word)) and column.unit]
+    words = _SPACED_CELL.findall(re.sub("[,;]", " ", comment)) or [""]
+    names = re.split(r"[,;\t]", comment) if re.search(r"[,;\t]", comment) else words
+    values = re.split(r"[,;\s]+", lines[first].text.strip())
+    with_units = [column for name in names if (column := named(name)) and column.unit]
     alone = not any(line.text.strip() for line in lines[:first])
-    if all(map(named, words)) or (alone and len(with_units) > 1 and len(words) == len(values)):
+    if all(map(named, words)) or (alone and len(with_units) > 1 and len(names) == len(values)):
         lines[first - 1] = _Line(number, comment, "")
     return lines
 
 
-def _sense(table: Table, delimiter: str | None) -> tuple[float, int, bool, int]:
-    """Greater for the better reading: rows hold numbers, the header names quantities, rows are of
-    one width, and more cells are numbers."""
+def _sense(table: Table, delimiter: str | None) -> _Sense:
     numbers = [_numbers(row.cells) for row in table.rows]
     if not numbers or (delimiter is None and any(n.endswith(",") for n in numbers[0])):
-        return 0, 0, False, 0
-    return (
-        len([*filter(None, numbers)]) / len(numbers),
-        len(quantities_in(table.header or ())),
-        len({len(row.cells) for row in table.rows}) == 1,
-        sum(map(len, numbers)),
+        return _Sense()
+    first = table.rows[0].cells
+    width = len(table.header or first)
+    return _Sense(
+        share_with_numbers=len([*filter(None, numbers)]) / len(numbers),
+        header_fits=len(first) >= width and not any(first[width:]),
+        quantities=min(len(quantities_in(table.header or ())), 2),
+        one_width=len({len(row.cells) for row in table.rows}) == 1,
+        numbers=sum(map(len, numbers)),
     )
 
 

@@ -10,6 +10,7 @@ import av
 
 from ...common.picture import VideoFormat
 from ...common.settings.scenario import Scenario
+from ...router import traces
 from ...router.counts import RouterCounts
 from ...sender.source import Source
 from ...sender.stream import Stream
@@ -119,8 +120,11 @@ def build(
         "cpu_s": measured.cpu_s or None,
     }
     if measured.rival:
-        return Result(_of_rival(report, measured.rival, source), rows)
-    report["warnings"] = list(_warnings(scenario, report, measured, source))
+        report = _of_rival(report, measured.rival, source)
+    else:
+        report["warnings"] = list(_warnings(scenario, report, measured, source))
+    if router:
+        report["warnings"] += traces.warnings(scenario)
     return Result(report, rows)
 
 
