@@ -137,7 +137,7 @@ class Clip:
     def _scan(self, wanted_fps: Fraction | None) -> tuple[cadence.Cadence, int]:
         """Without decoding: the cadence and the count of frames, as far as they are needed."""
         with self._open() as (container, stream):
-            stated = list(filter(None, map(_fraction, (stream.guessed_rate, stream.average_rate))))
+            stated = stated_rates(stream)
             scale = max(stated, default=1) / (wanted_fps or min(stated, default=1))
             enough = self._limit and max(math.ceil(self._limit * scale), _MIN_PACKETS_SCANNED)
             shown = (p for p in self._packets(container, stream) if p.size and not p.is_discard)
@@ -171,5 +171,11 @@ def shape_of(
     return size, aspect.limit_denominator(200)
 
 
+def stated_rates(stream: av.VideoStream) -> list[Fraction]:
+    """The frame rates that its header gives, the best first."""
+    return list(filter(None, map(_fraction, (stream.guessed_rate, stream.average_rate))))
+
+
 def _fraction(ratio: Any) -> Fraction | None:
+    """PyAV 18 gives a Fraction, and 19 a type of its own that lacks most of its methods."""
     return Fraction(ratio.numerator, ratio.denominator) if ratio else None

@@ -25,7 +25,7 @@ from ...common.settings import live
 from ...common.settings.scenario import SourceSettings
 from . import cadence
 from .backlog import Backlog, CaptureCounts
-from .clip import OPEN_OPTIONS, shape_of, video_in
+from .clip import OPEN_OPTIONS, shape_of, stated_rates, video_in
 from .normalize import Normalizer
 
 _FIRST_FRAME_S, _STALL_S = 15.0, 5.0
@@ -121,6 +121,12 @@ class Live:
                 self._refusal = error if isinstance(error, FramemendError) else refusal
             elif not self._closed:
                 self.failure = self.failure or f"{self.name} broke off: {reason or 'bad data'}"
+        except Exception as error:  # on this thread, nobody else would hear of it
+            failure = f"{self.name}: its reader failed: {type(error).__name__}: {error}"
+            if self._opened.is_set():
+                self.failure = self.failure or failure
+            else:
+                self._refusal = FramemendError(failure)
         finally:
             if self._opened.is_set():
                 with self._change:
@@ -168,10 +174,7 @@ class Live:
         normalizer = Normalizer(first)
         size, aspect = shape_of(first, stream, normalizer, self._settings)
         check_size(*size, self.name)
-        stated = (
-            Fraction(*r.as_integer_ratio()) for r in (stream.guessed_rate, stream.average_rate) if r
-        )
-        native, asked = cadence.find(stated, ()), self._settings.fps
+        native, asked = cadence.find(stated_rates(stream), ()), self._settings.fps
         fps = Fraction(asked).limit_denominator(1001) if asked else native.fps
         self.format = VideoFormat(*size, fps, normalizer.matrix, aspect=aspect)
         self.notes = [*normalizer.notes, *([native.note] if native.note and not asked else ())]
