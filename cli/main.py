@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ..common.errors import BadInput, FramemendError
+from ..common.passwords import hide_in_text
 from .options import (
     Listen,
     Lossless,
@@ -26,7 +28,20 @@ from .options import (
     flag,
 )
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """A usage error quotes the stray word, which may be a camera's address."""
+        try:
+            return super().invoke(ctx)
+        except Exception as error:  # Typer's versions differ in where they keep its class
+            if isinstance(message := vars(error).get("message"), str):
+                vars(error)["message"] = hide_in_text(message)
+            raise
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="A testbed for video over lossy networks, on real sockets.",
     epilog="Try: framemend compare outages",
     no_args_is_help=True,

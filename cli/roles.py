@@ -40,7 +40,7 @@ def send(
 
     if not (only_ours or "sender.player_headers" in given(scenario)):
         scenario = changed(scenario, {"sender.player_headers": True})
-    source = Live(scenario.source) if is_live(scenario.source.path) else None
+    source = Live(scenario.source, low_delay=True) if is_live(scenario.source.path) else None
     stream = Stream(scenario, source)
     sender, session = stream.sender(), stream.session
     sender.handshake.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]

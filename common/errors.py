@@ -3,11 +3,16 @@
 import difflib
 from collections.abc import Iterable
 
+from .passwords import hide_in_text
+
 _MAX_LISTED = 50  # only the scenario keys are more
 
 
 class FramemendError(Exception):
     """The work could not be done, though the input was fine. Exit status 1."""
+
+    def __str__(self) -> str:
+        return hide_in_text(super().__str__())
 
 
 class BadInput(FramemendError):
@@ -23,7 +28,7 @@ class BadSetting(BadInput):
         self.problem = problem
 
     def __str__(self) -> str:
-        return f"{self.key} {self.problem}"
+        return hide_in_text(f"{self.key} {self.problem}")
 
 
 class Malformed(ValueError):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import BadInput, FramemendError, one_of
+from .text import check_links
 
 
 def is_plugin(name: str) -> bool:
@@ -27,6 +28,7 @@ def split(reference: str) -> tuple[str, str]:
 def load(reference: str) -> Callable[..., Any]:
     file, function = split(reference)
     if not Path(file).is_file():
+        check_links(Path(file))
         raise BadInput(f"{file} does not exist")
     with blame(reference, BadInput):
         names = _module(file, Path(file).stat().st_mtime_ns)

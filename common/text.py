@@ -1,6 +1,8 @@
-"""Reading users' text files, however their editor saved them."""
+"""Reading users' text files, however their editor saved them, and why a file is out of reach."""
 
 import codecs
+import errno
+import os
 from pathlib import Path
 
 from .errors import BadInput
@@ -15,12 +17,28 @@ _MARKS = (
 )
 
 
+def check_links(path: Path) -> None:
+    """Raises BadInput if it, or a folder above it, is a symbolic link that leads nowhere."""
+    for part in (path, *path.parents):
+        if not os.path.islink(part):  # noqa: PTH114, as Path's raises for a name that is too long
+            continue
+        link = f"{path}: is a link" if part == path else f"{path}: {part} is a link"
+        try:
+            part.stat()
+        except OSError as error:
+            if error.errno == errno.ELOOP:
+                raise BadInput(f"{link} that leads round in a loop") from None
+            if error.errno in (errno.ENOENT, errno.ENOTDIR):
+                raise BadInput(f"{link} whose target is missing: {part.readlink()}") from None
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain newlines. A byte-order mark names the encoding; else UTF-8."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
+        check_links(path)
         raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > _MAX_BYTES:
         raise BadInput(f"{path}: is over the limit of {_MAX_BYTES >> 20} MB for a text file")

@@ -12,6 +12,7 @@ import av
 from aiohttp import WSMsgType, web
 
 from ..common.errors import BadInput, FramemendError
+from ..common.passwords import hide_in_value
 from ..common.settings.layers import changed, given, nested
 from ..common.settings.live import is_live, without_password
 from ..common.settings.scenario import Scenario
@@ -127,6 +128,7 @@ class _Site:
 
     async def _scenario(self, _request: web.Request) -> web.Response:
         keys = given(self._show.scenario) | {"source.path": self._path}
+        keys = {key: hide_in_value(key, value) for key, value in keys.items()}
         return web.Response(
             text=to_toml(nested(keys)),
             headers={"Content-Disposition": 'attachment; filename="scenario.toml"'},
@@ -169,7 +171,7 @@ async def serve(
     if scenario.scheme not in controls.VIDEO_SCHEMES:
         raise BadInput(f"the demo needs an H.264 scheme: {', '.join(controls.VIDEO_SCHEMES)}")
     path = without_password(scenario.source.path)
-    device = Live(scenario.source, stop) if is_live(path) else None
+    device = Live(scenario.source, stop, low_delay=True) if is_live(scenario.source.path) else None
     scenario = fitted(changed(scenario, {"source.path": "bikes"}) if device else scenario)
     Stream(controls.lanes(scenario, "plain")[1])  # any refusal comes now, and not from a child
     token = secrets.token_urlsafe(16) if allow_remote else None
@@ -207,7 +209,13 @@ def _film(device: Live, show: Show) -> None:
     )
     show.use_camera(own)
 
+    told = set[str]()
+
     def take(frame: av.VideoFrame | None) -> None:
+        for note in device.notes:
+            if note not in told:
+                told.add(note)
+                print(note, flush=True)
         if show.camera is not own:
             device.end()
         elif frame:

@@ -19,7 +19,7 @@ from ..common.settings import live
 from ..common.settings.layers import flatten, given, overlay, resolve
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import SCHEMES
-from ..common.text import read_text
+from ..common.text import check_links, read_text
 from ..receiver.conceal import CONCEALERS, DETECTORS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
@@ -96,6 +96,7 @@ def _read(name: str) -> dict[str, Any]:
     path = Path(name)
     if not path.is_file():
         if name.lower() not in built_in():
+            check_links(path)
             raise BadInput(
                 f'"{live.without_password(name)}" is neither a scenario file nor a built-in '
                 "scenario; " + one_of(name, built_in())

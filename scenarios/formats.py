@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..common.errors import BadInput
+from ..common.passwords import hide_in_value
 from ..common.settings.layers import given
-from ..common.settings.live import without_password
 from ..common.settings.scenario import KEYS, Scenario
 
 FORMAT = 3
@@ -64,7 +64,9 @@ def from_format_1(values: Mapping[str, Any]) -> dict[str, Any]:
 def as_stored(scenario: Scenario) -> dict[str, Any]:
     """Every key. A way back that follows changing delays has no one delay to state."""
     tables = scenario.model_dump(exclude_none=True)
-    tables["source"]["path"] = without_password(scenario.source.path)
+    tables = {key: hide_in_value(key, value) for key, value in tables.items()}
+    for name in ("source", "rival"):
+        tables[name] = {k: hide_in_value(f"{name}.{k}", v) for k, v in tables[name].items()}
     if (scenario.channel.timeline or scenario.channel.trace) and "reply.delay_ms" not in given(
         scenario
     ):

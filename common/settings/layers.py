@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import BadSetting, one_of
+from ..passwords import hide_in_value
 from .keys import legal_values
 from .scenario import KEYS, ChannelSettings, Scenario, SenderSettings
 from .schemes import NOT_LISTENING, RIVALS, SCHEMES
@@ -211,7 +212,7 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"][:2]))
         key = key if key in values else FOLLOWS.get(key, key)
-        written = json.dumps(flat[key], default=str, ensure_ascii=False)
+        written = json.dumps(hide_in_value(key, flat[key]), default=str, ensure_ascii=False)
         problem = f"= {written} is not allowed; use {legal_values(KEYS[key])}"
         raise BadSetting(key, problem) from None
     if scenario.mark.carries == "previous" and scenario.sender.descriptions == 1:

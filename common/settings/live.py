@@ -3,15 +3,12 @@
 import re
 from pathlib import Path
 
+from ..passwords import hide_in_value
+
 CAMERAS = ("v4l2", "avfoundation", "dshow")
 DEVICES = (*CAMERAS, "x11grab", "gdigrab", "fbdev", "kmsgrab", "lavfi")  # FFmpeg's names
-HIDDEN = "***"
 
 _ADDRESS = re.compile(r"(?!file:)[a-z][a-z0-9+.-]+://", re.I)
-_USER = re.compile(r"(://[^/:@]*:).*@", re.S)
-_SECRET = re.compile(
-    r"([?&;][^=?&;]*(?:pass|pwd|secret|token|key|auth|sig|streamid)[^=?&;]*=)[^&]*", re.I
-)
 
 
 def is_named(path: str) -> bool:
@@ -35,9 +32,7 @@ def descriptor(path: str) -> int | None:
 
 
 def without_password(path: str) -> str:
-    if not _ADDRESS.match(path):
-        return path
-    return _SECRET.sub(rf"\1{HIDDEN}", _USER.sub(rf"\1{HIDDEN}@", path))
+    return hide_in_value("source.path", path)
 
 
 def title(path: str) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...common.errors import BadInput, Malformed
 from ...common.settings.scenario import Scenario
+from ...common.text import check_links
 from ...common.wire.sdp import Described
 from ...receiver.transport.core import Transport
 from ...receiver.transport.formats.unread import TRANSPORT_STREAM, is_transport_stream
@@ -156,6 +157,7 @@ class Capture:
             with self._path.open("rb") as file:
                 yield from captures.read(file, omissions)
         except OSError as error:
+            check_links(self._path)
             raise BadInput(f"{self._path}: cannot be read: {error.strerror}") from None
         except Malformed as error:
             raise BadInput(f"{self._path}: cannot be read as a capture: {error}") from None

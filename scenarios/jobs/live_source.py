@@ -73,8 +73,16 @@ def stream(
     return outcome
 
 
-def record(scenario: Scenario, out: Path, progress: Progress, *, overwrite: bool) -> str | None:
-    """Into `out`. Returns why the source ended, unless in good order."""
+def record(
+    scenario: Scenario,
+    out: Path,
+    progress: Progress,
+    *,
+    overwrite: bool,
+    on_note: Callable[[str], None] = lambda note: None,
+) -> str | None:
+    """Into `out`. Returns why the source ended, unless in good order. `on_note` gets what the
+    reports on this recording should say of it."""
     _guard_recording(out, overwrite)
     with stop_on_interrupt() as stop, folder.staged(out, overwrite=overwrite) as (spool, stage):
         source = Live(scenario.source, stop)
@@ -84,6 +92,8 @@ def record(scenario: Scenario, out: Path, progress: Progress, *, overwrite: bool
                 if stop.is_set():
                     source.end()
         captured.Captured(spool).move_to(stage / folder.CAPTURED)
+    for note in source.notes:
+        on_note(note)
     return source.failure
 
 

@@ -11,6 +11,7 @@ from ...common.errors import BadInput
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
+from ...common.text import check_links
 from ...sender.source import Series, Source, numbered_files, open_source
 from ...sender.source.clip import Clip
 from ..reports import folder
@@ -23,6 +24,7 @@ class Stored:
 
     def __init__(self, path: Path) -> None:
         self.report, self.rows, self.video = dict[str, Any](), list[dict[str, Any]](), path
+        check_links(path)
         if path.is_dir() and ((path / folder.REPORT).exists() or not numbered_files(str(path))):
             self._read(path)
         elif not (path.is_file() or numbered_files(str(path))):

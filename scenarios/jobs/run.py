@@ -55,6 +55,7 @@ class Job:
     seeds: int = 1
     progress: Progress = lambda what, done, total: None
     _crew: live.Crew = field(default_factory=live.Crew, init=False)
+    _recording_notes: list[str] = field(default_factory=list, init=False)
 
     def carry_out(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
         """With `schemes` it is a comparison, and each run gets a subfolder. Empty, it is the usual
@@ -75,7 +76,13 @@ class Job:
         self._plan(changed(scenario, {"source.path": "carphone", "source.frames": 2}), schemes)
         with TemporaryDirectory(prefix="framemend-") as spare:
             home = self.out or Path(spare)
-            failure = live_source.record(scenario, home, self.progress, overwrite=self.overwrite)
+            failure = live_source.record(
+                scenario,
+                home,
+                self.progress,
+                overwrite=self.overwrite,
+                on_note=self._recording_notes.append,
+            )
             clip = {"source.path": str((home / folder.CAPTURED).absolute()), "source.seconds": None}
             outcome = self._on_clip(changed(scenario, clip), schemes)
         outcome.failure = outcome.failure or failure
@@ -172,6 +179,7 @@ class Job:
             stopped=stopped,
             on_progress=self._meter(f"{name}: scoring", len(measured.shown)),
         )
+        result.report["warnings"] += self._recording_notes
         return files.Run(entry.scenario, entry.source, measured, result, entry.stream)
 
     def _repeat(

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ...common.passwords import hide_in_address
 from ...common.settings.live import title
 from ...common.settings.scenario import DEFAULT_BURST_MS
 
@@ -213,7 +214,7 @@ def _rival(rival: Report, wire_bytes: int) -> str:
     if "codec" in rival:
         parts.append(rival["codec"].upper().replace("H2", "H.2"))
     if rival["options"]:
-        parts.append(rival["options"])
+        parts.append(hide_in_address(rival["options"]))
     if "container_bytes" in rival:
         share = rival["container_bytes"] / max(wire_bytes, 1)
         parts.append(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadInput, BadSetting, FramemendError
+from ...common.passwords import hide_in_command, hide_in_value, was_hidden
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.table import Table
@@ -51,6 +52,9 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
             f"{name} is another program, which keeps real time and cannot run offline; "
             "leave out --offline"
         )
+    for key, value in scenario.rival.model_dump().items():
+        if was_hidden(f"rival.{key}", value):
+            raise BadInput(f"rival.{key}: its password was left out; give rival.{key} again")
     if source.format.still:
         raise BadInput(f"{name} needs a clip, and {scenario.source.path} is a still")
     width, height = source.format.width, source.format.height
@@ -111,10 +115,12 @@ def _figures(stage: Stage, search: Search, best: Scored) -> dict[str, Any]:
     if not any(each.frame >= 0 for each in take.played()):
         warnings.append("It delivered no picture of the clip.")
     return {
-        "commands": take.commands,
+        "commands": {role: hide_in_command(words) for role, words in take.commands.items()},
         "encoder_kbps": take.setting.kbps,
         "gop": take.setting.gop,
-        "options": stage.scenario.rival.options or take.setting.options,
+        "options": hide_in_value(
+            "rival.options", stage.scenario.rival.options or take.setting.options
+        ),
         "deadline_ms": screen.allowed_s(stage, take) * 1000,
         "psnr_y_any_delay": screen.decibels(stage.reel, take.played()),
         "psnr_y_coded": coded_db,

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
+from ...common.passwords import labels
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
@@ -114,8 +115,12 @@ class Sweep:
 
     def _write(self, runs: Sequence[Run], answers: dict[str, Any], stopped: str | None) -> Summary:
         columns = list(dict.fromkeys([*self.vary, "seed", *tasks.FIGURES, "warnings", "error"]))
+        shown = {key: labels(key, values) for key, values in self.vary.items()}
         rows = [
-            dict.fromkeys(columns) | run.varied | {"seed": run.seed} | answer
+            dict.fromkeys(columns)
+            | {key: shown[key][value] for key, value in run.varied.items()}
+            | {"seed": run.seed}
+            | answer
             for run in runs
             if (answer := {"error": run.problem} if run.problem else answers[run.name])
         ]
@@ -128,10 +133,11 @@ class Sweep:
         return summary
 
     def _describe(self, stopped: str | None) -> None:
+        vary = {key: [*labels(key, values).values()] for key, values in self.vary.items()}
         report = {
             "format": self.format,
             "scenario": as_stored(self.scenario),
-            "sweep": {"vary": self.vary, "seeds": self.seeds},
+            "sweep": {"vary": vary, "seeds": self.seeds},
             "driver": "live" if self.live else "offline",
             "stopped": stopped,
             "versions": versions(),

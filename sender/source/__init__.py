@@ -18,6 +18,7 @@ from ...common.errors import BadInput
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.live import is_live, title
 from ...common.settings.scenario import Scenario, SourceSettings
+from ...common.text import check_links
 from .cadence import FALLBACK_FPS
 from .clip import Clip
 from .normalize import BT601
@@ -72,6 +73,7 @@ class Series:
     def timed(self, matrix: int) -> Iterator[tuple[float | None, Picture]]:
         """As a clip's."""
         for path in self._files:
+            check_links(path)
             if (image := open_still(path, str(path))) is None:
                 raise BadInput(f"{path}: is not a still image")
             yield None, _as_video(to_picture(image, self._size, str(path)), matrix)
@@ -137,6 +139,8 @@ def numbered_files(name: str) -> list[Path]:
         return []
     if path.is_dir():
         files = [each for each in path.iterdir() if each.suffix.lower() in ENDINGS]
+    elif path.is_symlink():  # that leads nowhere; `locate` says so
+        return []
     else:
         wild = re.sub(r"%\d*d", r"\\d+", re.escape(path.name)).replace(r"\*", ".*")
         files = [each for each in path.parent.glob("*") if re.fullmatch(wild, each.name)]

@@ -36,10 +36,13 @@ class _Waiting(NamedTuple, Generic[Frame]):
 class Backlog(Generic[Frame]):
     """`Live` adds to it on one thread and takes from it on another, under one lock."""
 
-    def __init__(self, interval_s: float, room: int, *, real_time: bool | None) -> None:
-        """`room` is in frames. `real_time` is None where that has to be found out."""
+    def __init__(
+        self, interval_s: float, room: int, *, real_time: bool | None, lead: int = 0
+    ) -> None:
+        """`room` is in frames. `real_time` is None where that has to be found out. Up to `lead`
+        frames may wait for good without being surplus."""
         self.counts, self.ended = CaptureCounts(), False
-        self._interval_s, self._room = interval_s, room
+        self._interval_s, self._room, self._lead = interval_s, room, lead
         self._real_time, self._known, self._held = bool(real_time), real_time is not None, False
         self._queue: deque[_Waiting[Frame]] = deque()
         self._watched_from: tuple[float, float] | None = None  # a time, and a timestamp
@@ -68,7 +71,7 @@ class Backlog(Generic[Frame]):
             self._surpluses.clear()
             return 1
         stale_at = due_at - _STALE * self._interval_s
-        surplus = sum(each.came_at <= stale_at for each in self._queue)
+        surplus = max(sum(each.came_at <= stale_at for each in self._queue) - self._lead, 0)
         surpluses, longest = self._surpluses, max(_LONGEST_WAIT_S / self._interval_s, 1)
         surpluses.append(surplus)
         if not (first or surplus > longest):

@@ -2,37 +2,38 @@
 picture in each frame's time."""
 
 import math
-import os
-import stat
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from fractions import Fraction
-from itertools import chain, count, islice
-from typing import Any
+from itertools import chain, count, islice, takewhile
 
 import av
-from av.container import InputContainer
 from av.error import ExitError, FFmpegError
 from av.video.reformatter import VideoReformatter
 
 from ...common.errors import BadInput, FramemendError
 from ...common.limits import check_size
+from ...common.passwords import hide_in_text
 from ...common.picture import Picture, VideoFormat
 from ...common.settings import live
 from ...common.settings.scenario import SourceSettings
-from . import cadence
+from . import pace
 from .backlog import Backlog, CaptureCounts
-from .clip import OPEN_OPTIONS, shape_of, stated_rates, video_in
+from .clip import shape_of
+from .connection import Connection, Kind
+from .hangups import HangUps
 from .normalize import Normalizer
+from .pace import Arrival
 
 _FIRST_FRAME_S, _STALL_S = 15.0, 5.0
 _PATIENCE = 0.5  # of a frame's time, for which a frame that is due is waited for
 _ROOM_S, _ROOM_BYTES = 8.0, 512 << 20  # for what a source has piled up while we were starting
 _LEAST_ROOM = 4
-_PIPE_BYTES = 1 << 20
+_SETUP_S = 1.0  # from the first picture until the sender takes it, with some to spare
+_REDIAL_S = 0.25  # between tries, so that a camera that is starting up is not swamped
+_LEAST_OPEN_S = 3.0  # FFmpeg reads a second of a stream to open it
 
 
 class Live:
@@ -43,22 +44,28 @@ class Live:
         settings: SourceSettings,
         stop: threading.Event | None = None,
         descriptor: int | None = None,
+        *,
+        low_delay: bool = False,
     ) -> None:
-        """Waits for the first frame. `descriptor` stands for a pipe of another process."""
-        self.name, self.notes = live.title(settings.path), list[str]()
+        """Waits for the first frame. `descriptor` stands for a pipe of another process. With
+        `low_delay`, for a viewer, frames that came while their rate was measured are dropped."""
+        self.name, self._notes = live.title(settings.path), list[str]()
         self.failure: str | None = None  # why it ended, unless in good order
         self.frames = 0  # that were taken, up to the last new one
         self.on_picture: Callable[[Picture], None] = lambda picture: None
-        self._settings, self._closed = settings, False
+        self._settings, self._closed, self._low_delay = settings, False, low_delay
         self._descriptor = live.descriptor(settings.path) if descriptor is None else descriptor
         self._change, self._opened = threading.Condition(), threading.Event()
         self._refusal: FramemendError | None = None
+        self._broken: str | None = None  # the failure, once the frames before it are used up
+        self._hang_ups, self._starved = HangUps(), False
+        self._give_up_at = time.monotonic() + _FIRST_FRAME_S
         threading.Thread(target=self._read, daemon=True).start()
-        give_up_at = time.monotonic() + _FIRST_FRAME_S
         while not self._opened.wait(0.05):
-            self._closed = time.monotonic() > give_up_at or bool(stop and stop.is_set())
-            if self._closed:
-                waited = f"in {_FIRST_FRAME_S:g} s" if time.monotonic() > give_up_at else "yet"
+            too_late = time.monotonic() > self._give_up_at
+            if too_late or (stop and stop.is_set()):
+                self._closed = True
+                waited = f"in {_FIRST_FRAME_S:g} s" if too_late else "yet"
                 raise FramemendError(f"{self.name}: no frame came {waited}")
         if self._refusal:
             raise self._refusal
@@ -69,10 +76,18 @@ class Live:
     def counts(self) -> CaptureCounts:
         return self._backlog.counts
 
+    @property
+    def notes(self) -> list[str]:
+        notes = [*self._notes, self._hang_ups.mended()]
+        if self._starved and (last := self._hang_ups.last()):
+            notes.append(f"The source {last}.")
+        return [note for note in notes if note]
+
     def __iter__(self) -> Iterator[Picture]:
         backlog, interval_s = self._backlog, 1 / float(self.format.fps)
         started_at = time.monotonic()
         picture, stall = self.first, math.ceil(max(_STALL_S / interval_s, 2))
+        repeats = 0  # since the last new frame
         for number in islice(count(), self.expected_frames or None):
             due_at = started_at + number * interval_s
             with self._change:
@@ -81,18 +96,25 @@ class Live:
                     lambda needed=needed: len(backlog) >= needed or backlog.ended,
                     due_at + _PATIENCE * interval_s - time.monotonic(),
                 )
-                if self._closed or (backlog.ended and not backlog):
+                self._starved = not backlog
+                if self._closed or (backlog.ended and self._starved):
                     break
                 fresh = backlog.take(needed)
                 self._change.notify_all()
+                stalled = self._starved and repeats >= stall and not self._hang_ups.last()
             if fresh:
-                picture, self.frames = fresh, number + 1
-            elif number - self.frames >= stall and not backlog:
+                picture, self.frames, repeats = fresh, number + 1, 0
+            else:
+                repeats += 1
+            if stalled:
                 self.failure = f"{self.name} stalled: no frame came for {stall * interval_s:.0f} s"
-                backlog.counts.repeated -= stall + 1
                 break
             self.on_picture(picture)
             yield picture
+        if self._starved and not self._closed:
+            self.failure = self.failure or self._why_it_ended()
+        if self._starved and (self.failure or self._hang_ups.last()):
+            backlog.counts.repeated -= repeats  # what is kept ends with the last new frame
         self.end()
 
     def paced(self) -> Iterator[Picture]:
@@ -108,25 +130,24 @@ class Live:
             self._closed, self.failure = True, self.failure or failure
             self._change.notify_all()
 
+    def _why_it_ended(self) -> str | None:
+        last = self._hang_ups.last()
+        if last and self.expected_frames and not self._broken:
+            return f"{self.name} {last}"
+        return self._broken
+
     def _read(self) -> None:
         try:
-            with closing(self._open()) as container:
-                self._capture(container)
-            if not self._opened.is_set():
-                raise BadInput(f"{self.name}: ended before its first frame")
-        except (FFmpegError, OSError, FramemendError, ValueError) as error:
-            reason = "no answer" if isinstance(error, ExitError) else getattr(error, "strerror", 0)
-            if not self._opened.is_set():
-                refusal = BadInput(f"{self.name}: cannot be read as video: {reason or 'no format'}")
-                self._refusal = error if isinstance(error, FramemendError) else refusal
-            elif not self._closed:
-                self.failure = self.failure or f"{self.name} broke off: {reason or 'bad data'}"
+            self._capture()
         except Exception as error:  # on this thread, nobody else would hear of it
-            failure = f"{self.name}: its reader failed: {type(error).__name__}: {error}"
             if self._opened.is_set():
-                self.failure = self.failure or failure
+                self._broken = f"{self.name} broke off: {_cause(error)}"
+            elif isinstance(error, FramemendError):
+                self._refusal = error
+            elif isinstance(error, FFmpegError | OSError):
+                self._refusal = BadInput(f"{self.name}: cannot be read as video: {_cause(error)}")
             else:
-                self._refusal = FramemendError(failure)
+                self._refusal = FramemendError(f"{self.name}: its reader failed: {_cause(error)}")
         finally:
             if self._opened.is_set():
                 with self._change:
@@ -134,87 +155,122 @@ class Live:
                     self._change.notify_all()
             self._opened.set()
 
-    def _open(self) -> InputContainer:
-        settings, path, pipe = self._settings, self._settings.path, self._descriptor
-        device, _, place = path.partition(":")
-        device, options, self._real_time = device.lower(), dict[str, str](), None
-        if pipe is None and not live.is_named(path) and stat.S_ISFIFO(os.stat(path).st_mode):  # noqa: PTH116
-            pipe = os.open(path, os.O_RDONLY)
-        if pipe is not None:
-            if os.isatty(pipe):
-                raise BadInput(
-                    f"{self.name} is a terminal; pipe a video in, as in: "
-                    "ffmpeg -re -i clip.mp4 -f yuv4mpegpipe - | framemend ..."
-                )
-            self._real_time = False if stat.S_ISREG(os.fstat(pipe).st_mode) else None
-            _widen(pipe)
-            return av.open(f"pipe:{pipe}", "r", **OPEN_OPTIONS)
-        if not live.is_named(path):
-            device, place = "v4l2", path
-        elif live.HIDDEN in path and path == live.without_password(path):
-            raise BadInput(f"{self.name}: its password was left out; give source.path again")
-        elif device not in live.DEVICES:
-            options = {"rtsp_flags": "prefer_tcp", "analyzeduration": "1000000"}
-            timeouts = _FIRST_FRAME_S - 1, 2 * _STALL_S
-            return av.open(path, "r", options=options, timeout=timeouts, **OPEN_OPTIONS)
-        if not any(device in names.split(",") for names in av.formats_available):
-            raise BadInput(f"{self.name}: this system's FFmpeg has no {device} device")
-        self._real_time = device != "lavfi"
-        if device != "lavfi":
-            options["framerate"] = str(settings.fps or 30)
-        if device in live.CAMERAS and settings.size:
-            options["video_size"] = settings.size
-        return av.open(place, "r", format=device, options=options, **OPEN_OPTIONS)
+    def _capture(self) -> None:
+        with closing(Connection(self._settings, self._descriptor, _FIRST_FRAME_S - 1)) as first:
+            self._pass_on(self._begin(first))
+            if not self._has_hung_up(first):
+                return
+            # An HTTP server can say that it has finished, and a camera may do so as it restarts.
+            finished = first.ended_in_order and self._settings.path.lower().startswith("http")
+        self._reconnect()
+        if not (finished or self._closed):
+            self._broken = f"{self.name} {self._hang_ups.last()}"
 
-    def _capture(self, container: InputContainer) -> None:
-        stream, scaler = video_in(container, self.name), VideoReformatter()
-        frames = _decoded(container, stream)
+    def _begin(self, connection: Connection) -> Iterator[av.VideoFrame]:
+        """Settles the format. Returns all the connection's frames."""
+        settings, packets = self._settings, connection.packets(lambda: not self._closed)
+        asked = Fraction(settings.fps).limit_denominator(1001) if settings.fps else None
+        self._give_up_at = max(self._give_up_at, time.monotonic() + 2 * pace.LONGEST_WATCH_S)
+        self._pace, held = pace.watch(connection, packets, asked)
+        watched, frames = len(held), connection.decoded(chain(iter(held), packets))
         if (first := next(frames, None)) is None:
-            return
-        normalizer = Normalizer(first)
-        size, aspect = shape_of(first, stream, normalizer, self._settings)
-        check_size(*size, self.name)
-        native, asked = cadence.find(stated_rates(stream), ()), self._settings.fps
-        fps = Fraction(asked).limit_denominator(1001) if asked else native.fps
-        self.format = VideoFormat(*size, fps, normalizer.matrix, aspect=aspect)
-        self.notes = [*normalizer.notes, *([native.note] if native.note and not asked else ())]
-        room = min(_ROOM_S * fps, _ROOM_BYTES / (1.5 * size[0] * size[1]))
-        room = max(round(room if self._real_time is None else min(room, fps / 2)), _LEAST_ROOM)
-        backlog = self._backlog = Backlog[Picture](1 / float(fps), room, real_time=self._real_time)
-        thins, last_slot = fps < 0.95 * native.fps, None
-        for number, frame in enumerate(normalizer.filtered(chain([first], frames))):
-            stamp_s = number / float(native.fps) if frame.time is None else frame.time
-            if thins and last_slot == (last_slot := math.floor(stamp_s * fps + 0.001)):
+            raise connection.error or BadInput(f"{self.name}: ended before its first frame")
+        normalizer = self._normalizer = Normalizer(first)
+        (width, height), aspect = shape_of(first, connection.stream, normalizer, settings)
+        check_size(width, height, self.name)
+        fps = asked or self._pace.fps
+        self.format = VideoFormat(width, height, fps, normalizer.matrix, aspect=aspect)
+        self._notes = [*normalizer.notes, *filter(None, [self._pace.note])]
+
+        room, lead, real_time = min(_ROOM_S * fps, _ROOM_BYTES / (1.5 * width * height)), 0, None
+        if connection.kind is Kind.REDIRECTED_FILE:
+            room, real_time = min(room, fps / 2), False
+        elif self._pace.arrival is Arrival.REAL_TIME:
+            real_time = True
+            # Kept frames would play too fast at a rate above the source's.
+            if self._low_delay or not watched or fps > 1.05 * self._pace.fps:
+                room = min(room, fps / 2)
+            else:
+                lead = round((watched / self._pace.fps + _SETUP_S) * fps)
+        room = max(round(room), _LEAST_ROOM)
+        self._backlog = Backlog[Picture](1 / float(fps), room, real_time=real_time, lead=lead)
+        return chain([first], frames)
+
+    def _pass_on(self, frames: Iterator[av.VideoFrame]) -> None:
+        backlog, video, scaler = self._backlog, self.format, VideoReformatter()
+        thins, last_slot = video.fps < 0.95 * self._pace.fps, None
+        for number, frame in enumerate(self._normalizer.filtered(frames)):
+            stamp_s = float(number / self._pace.fps)
+            if self._pace.trusts_timestamps and frame.time is not None:
+                stamp_s = frame.time
+            if thins and last_slot == (last_slot := math.floor(stamp_s * video.fps + 0.001)):
                 continue
-            picture = normalizer.picture(frame, *size, scaler)
+            picture = self._normalizer.picture(frame, video.width, video.height, scaler)
             with self._change:
-                backlog.add(time.monotonic(), stamp_s, picture)
+                if self._closed:
+                    return
+                backlog.add(now := time.monotonic(), stamp_s, picture)
+                self._hang_ups.gave_picture(now)
                 if not self._opened.is_set():
                     self.first = picture
                     self._opened.set()
                 self._change.notify_all()
                 self._change.wait_for(lambda: backlog.wants_more or self._closed)
-            if self._closed:
+
+    def _has_hung_up(self, connection: Connection) -> bool:
+        """Once its packets have ended. Raises the error of a source that cannot be tried again."""
+        if self._closed:
+            return False
+        if connection.kind is Kind.DEVICE:
+            return True
+        if connection.kind is Kind.SERVED:
+            if connection.is_complete:
+                return False
+            if self._pace.arrival is Arrival.REAL_TIME:
+                return True
+            if connection.size or connection.seconds:  # a file would begin again
+                raise connection.error or BadInput("it ended before its stated length")
+            if self._pace.arrival is Arrival.UNKNOWN:
+                return True
+            self._notes.append(
+                "The source came faster than real time and stated no length, so it was taken "
+                "for a file, and its hanging up for its end."
+            )
+            return False
+        if connection.error and not connection.ended_in_order:
+            raise connection.error
+        return False
+
+    def _reconnect(self) -> None:
+        """Until the source stays away for too long, or is no longer wanted."""
+        hang_ups, allowed_s = self._hang_ups, self._settings.reconnect_s
+        while not self._closed:
+            left_s = hang_ups.hung_up(time.monotonic()) + allowed_s - time.monotonic()
+            if left_s <= 0:
+                hang_ups.tried_s = allowed_s
                 return
+            time.sleep(min(_REDIAL_S, left_s))
+            timeout_s = min(max(left_s, _LEAST_OPEN_S), _FIRST_FRAME_S)
+            with (
+                suppress(FFmpegError, OSError, BadInput),
+                closing(Connection(self._settings, None, timeout_s)) as connection,
+            ):
+                packets = takewhile(self._is_awaited, connection.packets(lambda: not self._closed))
+                self._pass_on(connection.decoded(packets))
+
+    def _is_awaited(self, _packet: object) -> bool:
+        """A connection may give packets for ever, and no picture."""
+        since = self._hang_ups.gone_since
+        waited_s = 0 if since is None else time.monotonic() - since
+        return waited_s < self._settings.reconnect_s + _STALL_S
 
 
-def _decoded(container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
-    def decode(packet: Any) -> Iterator[av.VideoFrame]:
-        with suppress(FFmpegError):  # as until a stream's first key frame
-            yield from stream.codec_context.decode(packet)
-
-    try:
-        for packet in container.demux(stream):
-            yield from decode(packet)
-    except FFmpegError:
-        yield from decode(None)
-        raise
-
-
-def _widen(pipe: int) -> None:
-    """Or a large frame takes dozens of turns between the two processes."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+def _cause(error: Exception) -> str:
+    """FFmpeg's own text for an error quotes the address, so only its reason is used."""
+    if isinstance(error, ExitError):
+        return "no answer"
+    if isinstance(error, FramemendError):
+        return str(error)
+    if isinstance(error, FFmpegError | OSError) and error.strerror:
+        return hide_in_text(error.strerror)
+    return hide_in_text(f"{type(error).__name__}: {error}")

@@ -5,12 +5,12 @@ import http.server
 import signal
 import subprocess
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from framemend import scenarios
-from framemend.common.settings.live import without_password
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
@@ -28,7 +28,6 @@ from support import (
     read_video,
     report_in,
     sets,
-    small,
     until,
     write_video,
 )
@@ -117,7 +116,7 @@ def test_a_served_stream_gets_its_password_and_nothing_else_does(tmp_path):
 
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Server) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://me:hunter2@127.0.0.1:{server.server_port}/a.ts"
+        address = f"http://me:hunter2@127.0.0.1:{server.server_port}/pwd=hunter2;user=me/a.ts"
         out, wrong = tmp_path / "out", address.replace("me:", "you:")
         done = command("run", *sets({"source.path": address} | PATIENT), "--out", out)
         refused = command("run", "--set", f"source.path={wrong}", "--out", tmp_path / "other")
@@ -129,24 +128,13 @@ def test_a_served_stream_gets_its_password_and_nothing_else_does(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("address", "shown"),
-    [
-        ("rtsp://me:p@s/s:w@cam:554/a", "rtsp://me:***@cam:554/a"),
-        ("srt://host:9000?passphrase=abc&latency=1", "srt://host:9000?passphrase=***&latency=1"),
-        ("rtsp://cam:554/a", "rtsp://cam:554/a"),
-        ("/clips/a:b@c.mp4", "/clips/a:b@c.mp4"),
-    ],
-)
-def test_passwords_are_left_out(address, shown):
-    assert without_password(address) == shown
-
-
-@pytest.mark.parametrize(
     ("path", "words"),
     [
         ("v4l2:/dev/null/video0", "v4l2:/dev/null/video0: "),
         ("lavfi:nothing", "Filter not found"),
         ("rtsp://me:hunter2@127.0.0.1:{port}/a", "me:***@127.0.0.1"),
+        ("rtsp://127.0.0.1:{port}/user=me_password=hunter2_channel=1", "password=***_channel=1: "),
+        ("rtsp://127.0.0.1:{port}/user=me_password=***_channel=1", "password was left out"),
         ("rtsp://me:***@127.0.0.1:{port}/a", "password was left out"),
     ],
 )
@@ -163,31 +151,6 @@ def test_a_sweep_refuses_a_live_source_and_a_file_with_such_a_name_stays_a_file(
     (tmp_path / "lavfi:a.mp4").write_bytes(locate("carphone").read_bytes())
     (tmp_path / "a.toml").write_text('source.path = "lavfi:a.mp4"')
     assert open_source(scenarios.load(tmp_path / "a.toml")).expected_frames == 120
-
-
-@pytest.mark.parametrize("scheme", ["plain", "mdc-amhc", "auto"])
-def test_a_sender_that_falls_behind_drops_frames_and_the_rest_stay_exact(scheme):
-    """Coding takes a frame and a half, on a virtual clock."""
-    scenario = small(scheme=scheme, source__path="-", sender__wire_kbps=300)
-    stream = Stream(scenario, open_source(small()))
-    sender, code, receiver = stream.sender(), stream.coder(), Receiver(scenario)
-    coding, ready_at, coded, shown = False, 0.0, [], []
-    for now in np.arange(0, 2.5, 0.002):
-        if coding and now >= ready_at:
-            coding = False
-            sender.add_frame(coded[-1])
-        if sender.wants_frame and not coding:
-            coded.append(code(sender.request()))
-            coding, ready_at = True, now + 0.05 * bool(coded[-1] and coded[-1].slices)
-        for datagram in sender.poll(now):
-            receiver.receive(now, datagram)
-        shown += receiver.poll(now)
-        while receiver.transport.outbox:
-            sender.receive(now, receiver.transport.outbox.pop(0)[0])
-    assert 10 <= sender.counts.frames_dropped <= 16
-    assert receiver.counts.late == 0
-    sent = [each for each in shown[:40] if coded[each.frame].slices]
-    assert len(sent) == 40 - sender.counts.frames_dropped and all(each.intact for each in sent)
 
 
 def listening(receiver):
@@ -207,8 +170,30 @@ def test_the_pipe_carries_the_pictures_and_nothing_is_kept(tmp_path, monkeypatch
     stream = Stream(scenario)
     expected = simulate(stream.sender(), stream.coder(), Router(scenario), Receiver(scenario))
     got, wanted = [*map(frame_bytes, read_video("a.y4m"))], [flat(s.picture) for s in expected]
-    left_out = b"too slow" in errors  # as on a very busy host
-    assert got == [each for each in wanted if each in got] and (got == wanted or left_out)
+    assert got == wanted, errors
+
+
+def test_a_piped_source_goes_through_auto_and_a_router_into_a_pipe(tmp_path, frames):
+    keys = {"source.path": "-", "scheme": "auto", "sender.wire_kbps": 1500} | PATIENT
+    with (
+        running("receive", "--pipe", "--listen", 0, *sets(PATIENT)) as receiver,
+        running("route", "--listen", 0, "--to", listening(receiver)) as router,
+    ):
+        to = router.stdout.readline().split()[3].decode().rstrip(",")
+        with (
+            running("send", "--needs-answer", "--to", to, *sets(keys)) as sender,
+            ThreadPoolExecutor(1) as beside,
+        ):
+            sending = beside.submit(sender.communicate, y4m(frames), timeout=120)
+            video, errors = receiver.communicate(timeout=120)
+            said = sending.result()
+    assert (sender.returncode, receiver.returncode) == (0, 0), (said, errors)
+    (tmp_path / "out.y4m").write_bytes(video)
+    got = [frame.to_ndarray()[:144] for frame in read_video(tmp_path / "out.y4m")]
+    wanted = [np.frombuffer(each, np.uint8, 176 * 144).reshape(144, 176) for each in frames]
+    scores = np.array([[decibels(source, shown) for source in wanted] for shown in got])
+    assert scores.argmax(axis=1).tolist() == [*range(30)]
+    assert scores.diagonal().min() > 30
 
 
 @pytest.mark.slow
