@@ -10,7 +10,7 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import median
@@ -50,7 +50,7 @@ def relay(to: int) -> None:
 @contextmanager
 def between(
     settings: list[str] | None, *flags: str
-) -> Iterator[tuple[socket.socket, socket.socket]]:
+) -> Generator[tuple[socket.socket, socket.socket]]:
     """A socket into the router, or into the relay for None, and one out of it."""
     with (
         socket.socket(type=socket.SOCK_DGRAM) as into,

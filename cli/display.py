@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
@@ -17,7 +17,7 @@ Report = Mapping[str, Any]
 
 
 @contextmanager
-def _stopping(bar: Progress) -> Iterator[None]:
+def _stopping(bar: Progress) -> Generator[None]:
     """A bar is started only on a terminal; stopping one elsewhere would print an empty line."""
     try:
         yield
@@ -27,7 +27,7 @@ def _stopping(bar: Progress) -> Iterator[None]:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
+def progress() -> Generator[Callable[[str, int, int], None]]:
     """A bar on a terminal. Elsewhere, a line as each step starts."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
@@ -51,7 +51,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
 
 @contextmanager
-def countdown(unit: str) -> Iterator[Callable[[int, int], None]]:
+def countdown(unit: str) -> Generator[Callable[[int, int], None]]:
     """Work done and the time left. Work that was done before this started does not count for it."""
     console = Console(stderr=True)
     started, before, printed = time.monotonic(), None, -math.inf

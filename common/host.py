@@ -4,7 +4,7 @@ import ctypes
 import gc
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import contextmanager, suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -52,7 +52,7 @@ class CoreShare:
 
 
 @contextmanager
-def short_collections() -> Iterator[None]:
+def short_collections() -> Generator[None]:
     """Hide all that exists now from the garbage collector. Once numba is loaded, a full collection
     stops every thread for three frames' time."""
     gc.freeze()

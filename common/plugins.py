@@ -3,7 +3,7 @@
 import importlib.util
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -49,7 +49,7 @@ def _module(file: str, version: int) -> dict[str, Any]:
 
 
 @contextmanager
-def blame(reference: str, kind: type[FramemendError] = FramemendError) -> Iterator[None]:
+def blame(reference: str, kind: type[FramemendError] = FramemendError) -> Generator[None]:
     """Turn whatever the user's code raises into one line that says where."""
     try:
         yield

@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncGenerator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
@@ -21,7 +21,7 @@ class Processes:
         self._on_news, self._pipes = on_news, dict[str, asyncio.StreamWriter]()
 
     @asynccontextmanager
-    async def running(self, **first_order: Any) -> AsyncIterator[None]:
+    async def running(self, **first_order: Any) -> AsyncGenerator[None]:
         processes, tasks = [], []
         try:
             for role in ROLES:

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncGenerator, Callable
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -53,7 +53,7 @@ class Show:
         self._next_due, self._held_at = math.inf, -math.inf
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[asyncio.Future[str]]:
+    async def running(self) -> AsyncGenerator[asyncio.Future[str]]:
         """Yields a future that says why, if a process fails."""
         presenting = asyncio.create_task(self._present())
         first = {"scenario": given(self.scenario), "schemes": controls.VIDEO_SCHEMES}

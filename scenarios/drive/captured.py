@@ -1,7 +1,7 @@
 """What a live source gave the sender, written down as it is taken, and read back as a clip."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from fractions import Fraction
@@ -21,7 +21,7 @@ _SPARE_BYTES = 300 << 20  # for the video and the report
 
 
 @contextmanager
-def keeping(source: "Live", spool: Path) -> Iterator[None]:
+def keeping(source: "Live", spool: Path) -> Generator[None]:
     """The source is ended when the disk is nearly full."""
     video = source.format
     shape = [video.width, video.height, str(video.fps), video.matrix, str(video.aspect)]

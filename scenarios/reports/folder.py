@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,7 @@ _OURS = (
 @contextmanager
 def staged(
     out: Path | None, *, overwrite: bool, subfolders: Sequence[str] = ()
-) -> Iterator[tuple[Path, Path]]:
+) -> Generator[tuple[Path, Path]]:
     """Yields a scratch folder, and a stage whose files move to `out` if all goes well."""
     made = [] if out is None else [path for path in (out, *out.parents) if not path.exists()]
     try:

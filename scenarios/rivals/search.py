@@ -1,6 +1,5 @@
-"""Finds a rival's best settings by trying them live: its key-frame interval, its options, and the
-encoder rate at which its wire bytes meet the budget. It is judged on the very run that is reported,
-which favours the rival."""
+"""Picks a rival's settings by trying some live: its key-frame interval, its options, and the
+encoder rate at which its wire bytes meet the budget. The best try is the one that is reported."""
 
 import asyncio
 import math

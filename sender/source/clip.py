@@ -1,7 +1,7 @@
 """Any video that PyAV reads, as 8-bit 4:2:0 pictures at an even rate, a frame at a time."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from fractions import Fraction
 from itertools import islice
@@ -102,7 +102,7 @@ class Clip:
         return {"format": "rawvideo", "options": options | {"framerate": str(settings.fps or 30)}}
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+    def _open(self) -> Generator[tuple[InputContainer, av.VideoStream]]:
         try:
             # The protocol is named, so that a colon in a file name never becomes a URL.
             container = av.open(f"file:{self._path}", "r", **OPEN_OPTIONS, **self._how)

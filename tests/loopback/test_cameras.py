@@ -118,6 +118,7 @@ def different(source):
     return len({picture.y.tobytes() for picture in source.paced()})
 
 
+@pytest.mark.real_clock
 def test_a_camera_with_no_frame_ready_is_waited_for(monkeypatch):
     class NotReady:
         def __init__(self, *words, real_open=av.open, **how):
@@ -147,6 +148,7 @@ def test_any_failure_of_the_reader_shows_its_cause(monkeypatch):
 
 
 @pytest.mark.parametrize("container_format", ["h264", "mjpeg"])
+@pytest.mark.real_clock
 def test_a_bare_stream_in_a_pipe_runs_at_the_given_rate(container_format):
     reading, writing = os.pipe()
     with open(writing, "wb", buffering=0) as file, open(reading):  # noqa: PTH123
@@ -161,6 +163,7 @@ def test_a_bare_stream_in_a_pipe_runs_at_the_given_rate(container_format):
     ("container_format", "fps"),
     [("mpjpeg", 50), pytest.param("mpjpeg", 10, marks=pytest.mark.slow), ("h264", 50)],
 )
+@pytest.mark.real_clock
 def test_a_served_stream_runs_at_the_rate_at_which_pictures_come(container_format, fps):
     with camera(coded(container_format, 200, fps=8), fps=fps) as address:
         source = opened(address, frames=10)
@@ -170,6 +173,7 @@ def test_a_served_stream_runs_at_the_rate_at_which_pictures_come(container_forma
 
 @pytest.mark.parametrize("container_format", ["mpegts", "mpjpeg"])
 @pytest.mark.parametrize("states_length", [True, False])
+@pytest.mark.real_clock
 def test_a_served_file_loses_nothing_and_ends_well(container_format, states_length):
     parts = coded(container_format, 20)
     with camera(parts, parts, fps=1e6, length=states_length and sum(map(len, parts))) as address:
@@ -185,6 +189,7 @@ def test_a_served_file_that_is_cut_short_says_so():
 
 
 @pytest.mark.slow
+@pytest.mark.real_clock
 def test_a_camera_is_reconnected_and_the_report_says_so_without_its_password(tmp_path):
     parts = coded("mpjpeg", 75)
     with camera(parts, None, None, parts, fps=50) as address:
@@ -200,6 +205,7 @@ def test_a_camera_is_reconnected_and_the_report_says_so_without_its_password(tmp
 
 
 @pytest.mark.slow
+@pytest.mark.real_clock
 def test_a_comparison_says_that_its_recording_has_a_gap(tmp_path):
     parts = coded("mpjpeg", 200)
     with camera(parts[:50], parts, fps=50) as address:
@@ -217,6 +223,7 @@ def test_a_comparison_says_that_its_recording_has_a_gap(tmp_path):
         ({"frames": 60}, "had not come back by the end"),
     ],
 )
+@pytest.mark.real_clock
 def test_a_camera_that_stays_away_is_a_failure(keys, words):
     with camera(coded("mpjpeg", 50), fps=50) as address:
         source = opened(address, **keys)
@@ -224,6 +231,7 @@ def test_a_camera_that_stays_away_is_a_failure(keys, words):
     assert words in source.failure and words in source.notes[-1]
 
 
+@pytest.mark.real_clock
 def test_a_hang_up_after_the_last_frame_that_is_needed_is_no_failure():
     with camera(coded("mpjpeg", 50), fps=50) as address:
         source = opened(address, frames=40, reconnect_s=0)
@@ -233,6 +241,7 @@ def test_a_hang_up_after_the_last_frame_that_is_needed_is_no_failure():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stamped_fps", [8, 25])
+@pytest.mark.real_clock
 def test_an_rtsp_camera_whose_header_lies_runs_at_its_rate_and_is_reconnected(stamped_fps):
     parts = coded("h264", 100, fps=8)
     with rtsp_camera(parts, parts, fps=25, stamped_fps=stamped_fps) as address:

@@ -56,6 +56,7 @@ def running(*words):
             process.kill()
 
 
+@pytest.mark.real_clock
 def test_run_keeps_what_came_on_standard_input_and_scores_against_it(tmp_path, frames):
     keys = {"source.path": "-", "scheme": "mdc-amhc", "channel.loss": 0.1} | PATIENT
     with running("run", *sets(keys), "--lossless", "--out", tmp_path) as run:
@@ -70,6 +71,7 @@ def test_run_keeps_what_came_on_standard_input_and_scores_against_it(tmp_path, f
 
 
 @pytest.mark.slow
+@pytest.mark.real_clock
 def test_a_stall_ends_the_run_with_a_message_and_keeps_what_was_measured(tmp_path, frames):
     with running("run", *sets({"source.path": "-"} | PATIENT), "--out", tmp_path) as run:
         run.stdin.write(y4m(frames))
@@ -92,6 +94,7 @@ def test_ctrl_c_is_the_good_end_of_a_run_on_a_device(tmp_path):
     assert (report["stopped"], report["frames"] > 15, report["psnr_y_mean"] > 30) == (None, 1, 1)
 
 
+@pytest.mark.real_clock
 def test_a_comparison_records_first_and_its_report_repeats(tmp_path):
     keys = {"source.path": DEVICE, "source.frames": 12, "channel.loss": 0.1}
     words = ["compare", "--offline", "--schemes", "copy,nack", *sets(keys), "--out", tmp_path]
@@ -101,6 +104,7 @@ def test_a_comparison_records_first_and_its_report_repeats(tmp_path):
     assert (again["frames"], command(*words).returncode) == (12, 2)
 
 
+@pytest.mark.real_clock
 def test_a_served_stream_gets_its_password_and_nothing_else_does(tmp_path):
     arrays = [frame.to_ndarray(format="rgb24") for frame in read_video(locate("carphone"))[:20]]
     video = write_video(tmp_path / "a.ts", arrays, codec="libx264").read_bytes()
@@ -157,6 +161,7 @@ def listening(receiver):
     return receiver.stderr.readline().split()[-1].decode()
 
 
+@pytest.mark.real_clock
 def test_the_pipe_carries_the_pictures_and_nothing_is_kept(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     keys = {"source.path": "carphone", "source.frames": 20, "sender.qp": 30}
@@ -173,6 +178,7 @@ def test_the_pipe_carries_the_pictures_and_nothing_is_kept(tmp_path, monkeypatch
     assert got == wanted, errors
 
 
+@pytest.mark.real_clock
 def test_a_piped_source_goes_through_auto_and_a_router_into_a_pipe(tmp_path, frames):
     keys = {"source.path": "-", "scheme": "auto", "sender.wire_kbps": 1500} | PATIENT
     with (

@@ -9,7 +9,7 @@ import pytest
 from framemend import scenarios
 from support import FRAMEMEND, ROOT, report_in, sets
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.real_clock]
 
 ALONE = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
 CLIP = {"source.path": "carphone", "source.frames": 75, "sender.wire_kbps": 400}

@@ -151,6 +151,7 @@ async def test_foreign_packets_are_ranked_by_their_dscp(plain, stop):
     ("scheme", "loss"),
     [("mdc-amhc", 0), ("mdc-amhc", 1), *((s, 0.2) for s in ("mdc-pixel", "side", "fec", "repair"))],
 )
+@pytest.mark.real_clock
 async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop, scheme, loss):
     keys = {"scheme": scheme, "channel__loss": loss, "receiver__delay_ms": 1000}
     scenario, shown = small(**keys), []
@@ -168,6 +169,7 @@ async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop
     assert receiver.counts.wire_bytes_sent == sender.counts.wire_bytes
 
 
+@pytest.mark.real_clock
 async def test_the_receiver_answers_while_its_picture_half_is_held_up(plain, stop):
     sent, held, go_on = trial(source__frames=1), threading.Event(), threading.Event()
 
@@ -213,6 +215,7 @@ async def test_nacks_are_answered_to_the_sessions_address_alone(plain, stop):
     assert ([data[28:] for data in packets(97)], overheard) == ([ours[2:4] + ours[28:]], [])
 
 
+@pytest.mark.real_clock
 async def test_live_auto_repairs_outages_on_both_ways_with_signalling_lost_too(stop):
     keys = {"channel__loss": 0.2, "channel__burst_ms": 50, "channel__both_ways": True}
     keys |= {"channel__drop_signalling": True, "reply__drop_signalling": True}
