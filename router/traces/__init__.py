@@ -44,6 +44,8 @@ def _read(path: Path, _version: int, columns: str | None, step_ms: float | None)
             if alphartc.looks_like(document):
                 return alphartc.parse(document)
             steps, unread = records.table(document)
+            if not columns:
+                steps = records.as_sabre_means_it(steps)
             return table.parse(steps, columns, step_ms, unread)
         if not columns and mahimahi.looks_like(text):
             return mahimahi.parse(text)

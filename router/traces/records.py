@@ -11,6 +11,7 @@ from .columns import quantities_in
 
 _GAP = re.compile(r"(?:[\s,]|(?://|#).*)*+")  # around values, with any comments
 _MAX_KEYS = 1000  # each becomes a column, with a cell in every row
+_SABRE_KEYS = {"duration_ms", "bandwidth_kbps", "latency_ms"}
 
 
 def looks_like(text: str) -> bool:
@@ -49,6 +50,14 @@ def table(document: Any) -> tuple[Table, list[str]]:
     if not quantities_in(keys):
         raise BadInput("is not an AlphaRTC trace, and holds no list of steps")
     return _of_steps([document]), []
+
+
+def as_sabre_means_it(steps: Table) -> Table:
+    """In the traces of the Sabre player, latency is the round trip (Spiteri et al. 2019, B.1.4)."""
+    header = steps.header or []
+    if not _SABRE_KEYS.issubset(header) or "rtt" in quantities_in(header):
+        return steps
+    return Table(["rtt_ms" if key == "latency_ms" else key for key in header], steps.rows)
 
 
 def _of_steps(steps: list[Any]) -> Table:

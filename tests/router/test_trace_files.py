@@ -16,8 +16,8 @@ from framemend.router import traces
 LINK = pytest.approx([1, 1, 0.5, 0.1, 0.1, 0.02, 0.2, 0.2, 0])
 ROWS = "0,1000,0.2,200\n2,500,0,40\n"
 STEPS = [
-    {"duration_ms": 2000, "bandwidth_kbps": 1000, "loss": 0.2, "latency_ms": 100},
-    {"duration_ms": 2000, "bandwidth_kbps": 500, "loss": 0, "latency_ms": 20},
+    {"duration_ms": 2000, "bandwidth_kbps": 1000, "loss": 0.2, "latency_ms": 200},
+    {"duration_ms": 2000, "bandwidth_kbps": 500, "loss": 0, "latency_ms": 40},
 ]
 WIDE = 'Stamp,Cell,"DL, raw",UL (kbit/s),Ping,Lost\n{},7,9,1000,200,20\n{},7,9,500,40,0\n'
 PICKS = "time=stamp, rate=UL (kbit/s), rtt_ms=Ping, Lost=loss_percent"
@@ -56,7 +56,9 @@ def link(scenario):
         "# time (s) rate [kbit/s] loss rtt (ms)\n" + ROWS.replace(",", " "),
         "Ride 7\ntime_s|rate_kbps|loss|rtt_ms\n" + ROWS.replace(",", "|"),
         "time,rate,loss,rtt\ns,kbps,,ms\n" + ROWS,
-        json.dumps(STEPS, indent=2),
+        json.dumps(STEPS, indent=2),  # as Sabre has them, whose latency is the round trip
+        '[{"time_s": 0, "rate_kbps": 1000, "loss": 0.2, "latency_ms": 100},'
+        ' {"time_s": 2, "rate_kbps": 500, "loss": 0, "latency_ms": 20}]',
         "// by bus\n" + json.dumps({"steps": STEPS}),
         "\n".join(map(json.dumps, STEPS)),
         json.dumps({key: [step[key] for step in STEPS] for key in STEPS[0]}),
