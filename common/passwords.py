@@ -63,7 +63,8 @@ _FLAG_IN_LIST = re.compile(rf"""(["']--?(?:{_OPTION})["'],\s*["'])[^"']*""", _FL
 _ASSIGNED = re.compile(rf"(?<![\w-])(?:{_OPTION})=", _FLAGS)
 _IN_TEXT = re.compile(
     rf"""(?:(?<![\w-])(?:(?:{_OPTION})=|--?(?:{_OPTION})\ +)|authorization:\ *(?:\w+\ +)?)
-    (?!\*\*\*)(?P<secret>"[^"]*"|'[^']*'|[^\s&"']+)""",
+    (?!\*\*\*|(?-i:(?<=KEY=)(?:VALUE|A,B,C),\ ))  # nor our own hints on how to write an option
+    (?P<secret>"[^"]*"|'[^']*'|[^\s&"']+)""",
     _FLAGS | re.VERBOSE,
 )
 # An address may have been taken for a file's path, which has lost a slash or never had a scheme.

@@ -18,6 +18,7 @@ def test_list_shows_what_there_is():
     [
         (["run", "nowhere"], "neither a scenario file nor a built-in"),
         (["run", "--set", "channel.loss"], "is not KEY=VALUE"),
+        (["sweep", "--vary", "channel.loss", "--out", "o"], "is not KEY=A,B,C, such as"),
         (["run", "wireless", "--set", "channel.loss=2"], "--set: channel.loss"),
         (["run", "--set", "source.path=none.mp4"], "does not exist"),
         (["run", "--set", "scheme=ecdh", "--set", "source.size=16x16"], "larger picture"),
