@@ -211,7 +211,7 @@ def chart(path: Path, below: dict[str, np.ndarray], channels: list[str], trips: 
         margins = {entry: [m.margin for m in each] for entry, each in means.items()}
         title = f"Round trip {trip} ms"
         panels.append(plot.Panel(title, "loss", "dB against the limit", curves, margins=margins))
-    plot.write(path, "Equal wire bytes and delay; each rival at its best setting", panels)
+    plot.write(path, "Offline, at equal wire bytes and delay", panels)
 
 
 if __name__ == "__main__":
