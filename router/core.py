@@ -327,4 +327,4 @@ class Router:
 def _is_handshake(message: messages.Message) -> bool:
     if isinstance(message, messages.Session):
         return message.frame is None
-    return not isinstance(message, messages.End | messages.Feedback)
+    return not isinstance(message, messages.End | messages.FrameReport)

@@ -32,7 +32,7 @@ class Cost(NamedTuple):
     side_share: tuple[int, int]  # the side stream's bytes, and both streams'
 
 
-class Link(NamedTuple):
+class RateLimit(NamedTuple):
     """What a congestion controller allows, where that is less than the budget."""
 
     frame_bytes: float = math.inf  # for each frame from now on
@@ -48,7 +48,7 @@ class Request(NamedTuple):
     copies: int = 1  # of each payload of a block codec; 0 leaves the frame out
     gop: int | None = None  # the key-frame interval from now on, in place of the scenario's
     backlog_bytes: int | None = None  # that wait for the peak rate, where the frame is to leave now
-    link: Link | None = None  # under congestion control
+    limit: RateLimit | None = None  # under congestion control
 
 
 class CodedFrame(NamedTuple):
@@ -57,8 +57,8 @@ class CodedFrame(NamedTuple):
     qp: int | None
     slices: Sequence[Slice] = ()  # none if the frame is left out
     watermark: Sequence[bytes] = ()  # payloads that travel beside the picture
-    side: Sequence[Slice] = ()  # of the side stream
-    side_key: bool = False
+    side_stream: Sequence[Slice] = ()
+    side_stream_key: bool = False
     last: bool = False
 
 

@@ -82,7 +82,7 @@ class End(_Fields):
     copies: _Count = END_COPIES
 
 
-class Feedback(_Fields):
+class FrameReport(_Fields):
     """The receiver's report on showing a frame, for a sender that listens but is not causal."""
 
     frame: _Count
@@ -91,8 +91,8 @@ class Feedback(_Fields):
     beyond_repair: bool = False  # the picture is damaged, and a key frame is wanted
 
 
-Message = Session | Ready | Nobody | End | Feedback | Preparing
-_KINDS: tuple[type[Message], ...] = (Session, Ready, Nobody, End, Feedback, Preparing)
+Message = Session | Ready | Nobody | End | FrameReport | Preparing
+_KINDS: tuple[type[Message], ...] = (Session, Ready, Nobody, End, FrameReport, Preparing)
 
 
 def is_message(datagram: bytes) -> bool:

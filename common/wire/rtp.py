@@ -18,7 +18,7 @@ PRIORITY_KEY = 1  # signalling too
 PRIORITY_MARKED = 2
 PRIORITY_OTHER = 3
 
-MEDIA, WATERMARK, FEC, SIDE = range(4)  # kinds of packet
+MEDIA, WATERMARK, FEC, SIDE_STREAM = range(4)  # kinds of packet
 
 SEQUENCE_SPAN = 1 << 16
 TIMESTAMP_SPAN = 1 << 32

@@ -156,7 +156,7 @@ class Playback:
             if not self._reconstructor.accepts(delivery.frame, self._next) and delivery.in_time:
                 self.news.append(Missed(delivery.frame))
             self._unshown.add(max(delivery.frame, self._next))
-            if delivery.kind != rtp.SIDE:
+            if delivery.kind != rtp.SIDE_STREAM:
                 self._store.add(delivery)
             elif self._side:
                 self._side.store.add(delivery)

@@ -355,4 +355,6 @@ def _first_sequences(session: messages.Session) -> list[tuple[int, int]]:
     """The other kinds of packet are numbered as the first description is."""
     firsts = list(zip(session.ssrcs, session.first_sequences, strict=False))
     ssrc, first = firsts[0]
-    return firsts + [(rtp.companion_ssrc(ssrc, kind), first) for kind in (rtp.WATERMARK, rtp.SIDE)]
+    return firsts + [
+        (rtp.companion_ssrc(ssrc, kind), first) for kind in (rtp.WATERMARK, rtp.SIDE_STREAM)
+    ]

@@ -45,7 +45,7 @@ class Intake:
         self._fec = FecDecoder(scenario.parity) if scenario.parity.code != "none" else None
         self._ssrcs, self._frames_ahead = stream.session.ssrcs, stream.frames_ahead
         self._blocks = {rtp.MEDIA: math.prod(video.grid(scenario.sender.block_side))}
-        self._blocks[rtp.SIDE] = math.prod(video.halved().macroblocks)
+        self._blocks[rtp.SIDE_STREAM] = math.prod(video.halved().macroblocks)
         self.completions = Completions(self._blocks[rtp.MEDIA])
         self._skips = Skips(len(self._ssrcs)) if stream.session.may_skip else None
 

@@ -19,13 +19,13 @@ class FrameReports:
         if self._lists_packets and frame >= self._next - 1:
             self._came[frame].append((packet.ssrc, packet.sequence))
 
-    def report_on(self, shown: Progress) -> messages.Feedback:
+    def report_on(self, shown: Progress) -> messages.FrameReport:
         """It lists the frame before's packets, since this one's FEC may still be on its way."""
         self._damaged_for, self._next = (
             0 if shown.intact else self._damaged_for + 1,
             shown.frame + 1,
         )
-        return messages.Feedback(
+        return messages.FrameReport(
             frame=shown.frame,
             mark_errors=shown.watermark_errors,
             came=tuple(self._came.pop(shown.frame - 1, ())[:_MAX_REPORTED]),

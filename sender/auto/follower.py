@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from ...common.wire import rtp
-from ...common.wire.messages import Feedback
+from ...common.wire.messages import FrameReport
 from ..transport.feedback import Control, Reports, Steering
 from ..transport.packetizer import PacketizedFrame
 from . import model
@@ -44,7 +44,7 @@ class Follower(Control):
         new = self._protection(frame)
         return Steering(self._wants_key, fec=new and (new.share, new.packet_bytes))
 
-    def _heed(self, report: Feedback) -> None:
+    def _heed(self, report: FrameReport) -> None:
         self._wants_key |= report.beyond_repair and report.frame >= self._key_frame_at
         packets = next((packets for n, packets in self._sent if n == report.frame - 1), [])
         came, lost, bursts = set(report.came), 0, 0

@@ -108,7 +108,7 @@ class Budget:
     def affords(self, request: Request) -> bool:
         """Called for each frame in turn. Under congestion control, frames are skipped rather than
         coded coarser than a picture can bear."""
-        link, before = request.link, self._target
+        link, before = request.limit, self._target
         self._target = self._limit = request.target_bytes
         if link:
             self._limit = min(link.frame_bytes, request.target_bytes)
@@ -154,7 +154,7 @@ class Budget:
         roles = self._roles(number, number + min(left, self._horizon))
         if self._frames is None and coded_as != role:  # a key frame on request
             roles, role, cut = roles + Counter([coded_as]) - Counter([role]), coded_as, False
-        allowance, link = self._target * roles.total() - self._debt, request.link
+        allowance, link = self._target * roles.total() - self._debt, request.limit
         if self._frames is None:  # it may end at any time, with repairs still to pay for
             allowance -= _RESERVE_S * self._fps * self._target * overhead[PRIORITY_OTHER]
         room = self._bucket.depth - self._bucket.level if self._bucket else math.inf

@@ -17,7 +17,7 @@ from operator import itemgetter
 
 from ...common.errors import Malformed
 from ...common.wire import messages, rtcp, rtp
-from ..interface import CodedFrame, Link, Request
+from ..interface import CodedFrame, RateLimit, Request
 from .congestion.governor import Governor
 from .counts import SenderCounts
 from .feedback import Control, Steering
@@ -131,8 +131,8 @@ class Sender:
         rate, _, room, *_ = governor.allow(self._time_s, waiting)
         self._pacer.rate, self._retransmitter.allowed_per_s = governor.pace, governor.usual_rate
         self._targets_kbps.append(rate / 125)
-        link = Link(self._target_bytes * (rate / governor.ceiling), room)
-        return request._replace(link=link, copies=int(rate > 0))
+        limit = RateLimit(self._target_bytes * (rate / governor.ceiling), room)
+        return request._replace(limit=limit, copies=int(rate > 0))
 
     def add_frame(self, coded: CodedFrame | None) -> PacketizedFrame | None:
         """None ends the stream."""
@@ -155,7 +155,7 @@ class Sender:
         with suppress(Malformed):
             if rtcp.is_rtcp(datagram) and self.causal and started_at is not None:
                 self._on_rtcp(now - started_at, rtcp.parse(datagram))
-            elif isinstance(message := messages.parse(datagram), messages.Feedback):
+            elif isinstance(message := messages.parse(datagram), messages.FrameReport):
                 self._control.reports.hear(message)
             else:
                 self.handshake.hear(now, message)
@@ -309,7 +309,7 @@ class Sender:
             elif isinstance(part, rtcp.Nack) and retransmitter:
                 nacked += retransmitter.find(part.source, dict.fromkeys(part.sequences))
             elif isinstance(part, rtcp.WatermarkReport) and part.frame < self._added:
-                report = messages.Feedback(frame=part.frame, mark_errors=part.errors)
+                report = messages.FrameReport(frame=part.frame, mark_errors=part.errors)
                 self._control.reports.hear(report)
             elif isinstance(part, rtcp.Arrivals) and (governor := self._governor):
                 governor.hear(time_s, part, trip.seconds)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...common.wire import rtcp
-from ...common.wire.messages import Feedback
+from ...common.wire.messages import FrameReport
 from .packetizer import PacketizedFrame
 from .reports import RoundTrip
 from .retransmit import Sent
@@ -27,12 +27,12 @@ class Reports:
 
     def __init__(self, lag_frames: int = 0) -> None:
         self.lag_frames = lag_frames
-        self._heard: deque[Feedback] = deque(maxlen=1000)
+        self._heard: deque[FrameReport] = deque(maxlen=1000)
 
-    def hear(self, report: Feedback) -> None:
+    def hear(self, report: FrameReport) -> None:
         self._heard.append(report)
 
-    def due(self, frame: int) -> Iterator[Feedback]:
+    def due(self, frame: int) -> Iterator[FrameReport]:
         while self._heard and self._heard[0].frame + self.lag_frames <= frame:
             yield self._heard.popleft()
 

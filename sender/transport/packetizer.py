@@ -63,7 +63,7 @@ class Packetizer:
         self.first_sequences = tuple(stream.sequence for stream in self._media)
         self.first_timestamps = tuple(stream.first_timestamp for stream in self._media)
         self._watermark, self._side, repair = map(
-            self._media[0].companion, (rtp.WATERMARK, rtp.SIDE, rtp.FEC)
+            self._media[0].companion, (rtp.WATERMARK, rtp.SIDE_STREAM, rtp.FEC)
         )
         self._fragmenters = [_Fragmenter(session.parameter_sets, fps) for _ in self._media]
         self._side_fragmenter = _Fragmenter(session.side_parameter_sets, fps)
@@ -82,8 +82,10 @@ class Packetizer:
             if self.fec:
                 self.fec.skip()
             return PacketizedFrame(coded, [], Cost(0, 0, 0, (0, 0)))
-        parts = self._side_fragmenter.cut(number, coded.side_key, coded.side, self._side_limit)
-        side = self._side.packetize(number, Role(coded.side_key), parts, rtp.PRIORITY_KEY)
+        parts = self._side_fragmenter.cut(
+            number, coded.side_stream_key, coded.side_stream, self._side_limit
+        )
+        side = self._side.packetize(number, Role(coded.side_stream_key), parts, rtp.PRIORITY_KEY)
         parts = [Slice(index, 1, data) for index, data in enumerate(coded.watermark)]
         packets = side + self._watermark.packetize(number, role, parts)
         description, limit = number % len(self._media), self.packet_bytes - self._header_bytes

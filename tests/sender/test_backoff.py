@@ -1,7 +1,7 @@
 from statistics import mean
 
 from framemend import scenarios
-from framemend.common.wire.messages import Feedback
+from framemend.common.wire.messages import FrameReport
 from framemend.scenarios.scoring.trial import Trial
 from framemend.sender.transport.backoff import Backoff
 from framemend.sender.transport.feedback import Reports
@@ -14,7 +14,7 @@ def steer(mark_errors, frames=300):
     for frame in range(frames):
         plan.append(backoff.copies(frame))
         if plan[-1]:
-            reports.hear(Feedback(frame=frame, mark_errors=mark_errors(frame, plan[-1])))
+            reports.hear(FrameReport(frame=frame, mark_errors=mark_errors(frame, plan[-1])))
     return plan
 
 
