@@ -72,7 +72,10 @@ def send(
             )
         )
     if frames := (counts := sender.counts).frames:
-        unheard, trip_ms = sender.causal and not counts.feedback_packets, counts.round_trip_ms
+        unheard, trip_ms = (
+            stream.scenario.sender.speaks_rtcp and not counts.feedback_packets,
+            counts.round_trip_ms,
+        )
         kbps = counts.wire_bytes * 8 / 1000 * fps / frames
         print(
             f"{frames} frames sent under {scenario.scheme}: {counts.packets} packets, "

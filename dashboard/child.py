@@ -88,7 +88,8 @@ class Sending(Role):
         how = {"wait_s": math.inf, "stop": stop, "clock": self.clock}
         serving, senders = [], [stream.sender() for stream in streams]
         for lane, (sender, port) in enumerate(zip(senders, order["ports"], strict=True)):
-            sender.ahead_s, sender.handshake.needs_answer = min(sender.ahead_s, _AHEAD_S), True
+            sender.supply.limit_lead(_AHEAD_S)
+            sender.handshake.needs_answer = True
             sender.handshake.may_start = lambda: all(each.handshake.answered for each in senders)
             how["on_frame"] = partial(_tell_sent, tell, lane, sender)
             how["on_coded"] = partial(_tell_packets, tell, lane)

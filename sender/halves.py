@@ -1,6 +1,8 @@
-"""Building the two halves from a settled scenario."""
+"""Building the two halves from a settled scenario. The transport half's modes are chosen here."""
 
-from collections.abc import Iterator
+import math
+import os
+from collections.abc import Callable, Iterator
 
 from ..common.picture import VideoFormat
 from ..common.settings.layers import announced
@@ -10,15 +12,26 @@ from ..common.timing import timing
 from ..common.wire.messages import Session
 from .coding.coder import Coder
 from .interface import Code
+from .transport.back_channel import BackChannel, NoBackChannel, RtcpBackChannel
 from .transport.congestion import CONTROLLERS
 from .transport.congestion.base import PACING_FACTOR, Terms
 from .transport.congestion.governor import Governor
 from .transport.core import Sender
-from .transport.feedback import Control
-from .transport.pacer import Pacer
+from .transport.counts import SenderCounts
+from .transport.pacer import REAL_TIME_CATCH_UP_S, Pacer, PacerBySize
 from .transport.packetizer import PacketizedFrame, Packetizer
+from .transport.parts import Parts
+from .transport.policy import Policy
+from .transport.repair_cost import RepairCost
+from .transport.repairs import Repairer
+from .transport.reports import SenderReports
 from .transport.retransmit import Retransmitter
 from .transport.rtp_stream import RtpStream
+from .transport.sending_rate import BYTES_PER_KBIT, ControlledRate, FixedRate
+from .transport.signalling import Signalling
+from .transport.supply import CodedAhead, CodedAtCapture
+
+NONCE_BYTES = 4
 
 
 def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: int) -> Session:
@@ -42,45 +55,94 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
 
 
 def sender_for(
-    scenario: Scenario, session: Session, target_bytes: float = 0, control: Control | None = None
+    scenario: Scenario,
+    session: Session,
+    target_bytes: float = 0,
+    back_channel: Callable[[Parts], BackChannel] = NoBackChannel,
 ) -> Sender:
-    """Without a `control` it does not listen, whatever the scenario says."""
-    interval_s, settings = session.fps[1] / session.fps[0], scenario.sender
-    causal, delay_ms = bool(control) and settings.speaks_rtcp, scenario.receiver.delay_ms
-    spread_s, _ = timing(delay_ms, interval_s, burst_pacing=scenario.parity.code != "none")
-    retransmitter = governor = None
-    two_paths = settings.alternate_paths or settings.descriptions == 2
-    if causal and settings.congestion != "none":
-        paths = scenario.channel.paths if two_paths else 1
-        terms = Terms(
-            (settings.wire_kbps or 0) * 125, interval_s, delay_ms / 1000, paths, scenario.seed
-        )
-        governor = Governor(CONTROLLERS[settings.congestion](terms), terms)
-    if causal and settings.resends:
-        spread_s = min(spread_s, interval_s / PACING_FACTOR)
-        retransmitter = Retransmitter(
-            target_bytes / interval_s, delay_ms / 1000, two_paths=two_paths
-        )
-    header_bytes = framing_of(scenario).header_bytes
-    return Sender(
-        session,
-        Packetizer(settings, scenario.parity, header_bytes, session, scenario.seed),
-        Pacer(
-            interval_s if session.still else spread_s,
-            settings.peak_kbps,
-            causal=causal or session.live,
-            by_size=bool(governor),
-        ),
-        target_bytes=target_bytes,
-        control=control,
-        retransmitter=retransmitter,
-        delay_s=delay_ms / 1000,
-        causal=causal,
-        governor=governor,
+    """One that does not speak RTCP, whatever the scenario says."""
+    counts, packetizer = SenderCounts(), _packetizer(scenario, session)
+    signalling = Signalling(_as_sent(session, packetizer, first_sequences=()), counts)
+    spread_s, peak_kbps = _spread_s(scenario, session), scenario.sender.peak_kbps
+    if session.live:
+        pacer = Pacer(spread_s, peak_kbps, REAL_TIME_CATCH_UP_S)
+        supply = CodedAtCapture(signalling, pacer, _delay_s(scenario), may_skip=session.may_skip)
+    else:
+        pacer = Pacer(spread_s, peak_kbps, catch_up_s=math.inf)
+        supply = CodedAhead(signalling, pacer)
+    parts = Parts(counts, signalling, supply, pacer, FixedRate(pacer))
+    return Sender(parts, packetizer, back_channel(parts), target_bytes)
+
+
+def rtcp_sender_for(
+    scenario: Scenario, session: Session, target_bytes: float, policy: Policy
+) -> Sender:
+    """One that codes each frame at its capture time, and acts on what comes back."""
+    settings, interval_s, delay_s = scenario.sender, session.interval_s, _delay_s(scenario)
+    counts, packetizer = SenderCounts(), _packetizer(scenario, session)
+    # The first sequence numbers are what asks our receiver for RTCP.
+    signalling = Signalling(_as_sent(session, packetizer, packetizer.first_sequences), counts)
+    retransmitter = Retransmitter(
+        target_bytes / interval_s, delay_s, two_paths=_uses_two_paths(scenario)
     )
+    spread_s = _spread_s(scenario, session)
+    if settings.resends and not session.still:  # sooner out, so that a copy has more time
+        spread_s = min(spread_s, interval_s / PACING_FACTOR)
+    if settings.congestion == "none":
+        pacer = Pacer(spread_s, settings.peak_kbps, REAL_TIME_CATCH_UP_S)
+        rate = FixedRate(pacer)
+    else:
+        pacer = PacerBySize(spread_s, settings.peak_kbps, REAL_TIME_CATCH_UP_S)
+        rate = ControlledRate(_governor(scenario, interval_s), pacer, retransmitter, counts)
+    supply = CodedAtCapture(signalling, pacer, delay_s, may_skip=session.may_skip)
+    parts = Parts(counts, signalling, supply, pacer, rate)
+
+    cost = RepairCost(target_bytes, interval_s)
+    repairer = Repairer(parts, policy, retransmitter, cost, delay_s) if settings.resends else None
+    reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
+    back_channel = RtcpBackChannel(parts, policy, reports, cost, repairer, delay_s)
+    return Sender(parts, packetizer, back_channel, target_bytes)
 
 
 def packetized(sender: Sender, code: Code) -> Iterator[PacketizedFrame]:
     """The frames as they would leave if nothing came back."""
     while frame := sender.add_frame(code(sender.request())):
         yield frame
+
+
+def _packetizer(scenario: Scenario, session: Session) -> Packetizer:
+    header_bytes = framing_of(scenario).header_bytes
+    return Packetizer(scenario.sender, scenario.parity, header_bytes, session, scenario.seed)
+
+
+def _as_sent(session: Session, packetizer: Packetizer, first_sequences: tuple[int, ...]) -> Session:
+    nonce = os.urandom(NONCE_BYTES)
+    own = {"nonce": nonce, "ssrcs": packetizer.ssrcs, "first_sequences": first_sequences}
+    return session.model_copy(update=own)
+
+
+def _governor(scenario: Scenario, interval_s: float) -> Governor:
+    terms = Terms(
+        ceiling=(scenario.sender.wire_kbps or 0) * BYTES_PER_KBIT,
+        interval_s=interval_s,
+        delay_s=_delay_s(scenario),
+        paths=scenario.channel.paths if _uses_two_paths(scenario) else 1,
+        seed=scenario.seed,
+    )
+    return Governor(CONTROLLERS[scenario.sender.congestion](terms), terms)
+
+
+def _spread_s(scenario: Scenario, session: Session) -> float:
+    """A frame's packets leave within this long."""
+    if session.still:
+        return session.interval_s
+    has_fec = scenario.parity.code != "none"
+    return timing(scenario.receiver.delay_ms, session.interval_s, burst_pacing=has_fec).spread_s
+
+
+def _delay_s(scenario: Scenario) -> float:
+    return scenario.receiver.delay_ms / 1000
+
+
+def _uses_two_paths(scenario: Scenario) -> bool:
+    return scenario.sender.alternate_paths or scenario.sender.descriptions == 2

@@ -21,8 +21,9 @@ from ..common.settings.layers import changed, conceals_cheaply, given
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
-from .auto import model, plan
-from .auto.channel import Belief, configured
+from .auto import keys as auto_keys
+from .auto.one_way import model, plan
+from .auto.one_way.belief import Belief, configured
 from .coding.coder import Coder, codes_at_capture
 from .coding.rate import Sample
 from .coding.schedule import Schedule
@@ -64,7 +65,7 @@ def settle(asked: Scenario, source: Source) -> Settled:
     schedule = Schedule(sender.descriptions, sender.gop if is_h264 else None)
     belief, choice, situation = configured(scenario.channel), None, None
     if sender.auto:
-        replaced = {key: given(asked).get(key) for key in plan.OVERRIDDEN}
+        replaced = {key: given(asked).get(key) for key in auto_keys.OVERRIDDEN}
         told = Belief.of(0) if causal else belief
         choice = told._asdict() | {"damaged_share": 0.0, "replaced": replaced}
     if scenario.parity.code != "none":
@@ -148,7 +149,7 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
     elif sender.congestion != "none" and video.still:
         raise BadSetting("sender.congestion", "needs a clip; a still leaves no time to adapt")
     scenario = changed(scenario, values)
-    scenario = changed(scenario, plan.choose(scenario, video)) if sender.auto else scenario
+    scenario = changed(scenario, auto_keys.keys_for(scenario, video)) if sender.auto else scenario
     cheap = conceals_cheaply(scenario, large=video.needs_two_cores)  # for the report to say so
     return changed(scenario, {"receiver.conceal": "copy"}) if cheap else scenario
 

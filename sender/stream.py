@@ -13,25 +13,27 @@ from ..common.picture import Picture
 from ..common.settings.layers import announced, changed, flatten, resolve
 from ..common.settings.scenario import Scenario
 from ..common.wire import messages, rtp
-from .auto.channel import configured
-from .auto.follower import Follower
+from . import format1
 from .auto.listener import Listener
-from .auto.plan import fallback
+from .auto.one_way.plan import fallback
 from .coding.coder import Coder, codes_at_capture
 from .coding.encoder import Encoder
 from .coding.rate import Bucket, Budget
-from .halves import packetized, sender_for, session_for
+from .halves import NONCE_BYTES, packetized, rtcp_sender_for, sender_for, session_for
 from .interface import Code, CodedFrame, replaying
 from .settle import settle
 from .source import Source, open_source, read_ahead
 from .transport.backoff import Backoff
-from .transport.core import HEARTBEAT_S, Sender
+from .transport.core import Sender
 from .transport.fec import TAIL_FRAMES
-from .transport.feedback import Control, Reports, fixed_lag
 from .transport.packetizer import PacketizedFrame
+from .transport.policy import Policy
+from .transport.signalling import HEARTBEAT_S
 
 _STILL_PACKETS_PER_S = 4000  # well within what three Python processes pass on
-_LARGE_PIXELS, _BAND, _TRIAL_STEP = 1280 * 720, 32, 6
+_LARGE_PIXELS = 1280 * 720  # beyond this, a whole trial key frame takes over a frame's time
+_BAND = 32  # rows; two macroblocks, so that prediction works within it
+_TRIAL_STEP = 6  # one band in so many is tried; fewer bands make a worse guess
 _PEAK_WAIT_SHARE = 0.7  # of the play-out delay, that a frame may take to leave at the peak rate
 
 
@@ -42,11 +44,9 @@ class Stream:
         keep_freed_memory()
         self.source = source = source or open_source(scenario)
         self._settled = settled = settle(scenario, source)
-        self.scenario, self.schedule, self.choice = (
-            settled.scenario,
-            settled.schedule,
-            settled.choice,
-        )
+        self.scenario = settled.scenario
+        self.schedule = settled.schedule
+        self.choice = settled.choice
         self._fps, sender = float(source.format.fps), self.scenario.sender
         self._kbps = sender.wire_kbps if sender.codec == "h264" else None
         self._frames = None if codes_at_capture(self.scenario) else source.expected_frames
@@ -63,7 +63,13 @@ class Stream:
 
     def sender(self) -> Sender:
         """A new transport half."""
-        return sender_for(self.scenario, self.session, self._target_bytes(), self._control())
+        scenario, session, target_bytes = self.scenario, self.session, self._target_bytes()
+        if format1.applies(scenario):
+            situation = self._settled.situation
+            return format1.sender_for(scenario, session, target_bytes, situation, self._fps)
+        if scenario.sender.speaks_rtcp:
+            return rtcp_sender_for(scenario, session, target_bytes, self._policy())
+        return sender_for(scenario, session, target_bytes)
 
     def coder(self, *, threaded: bool = False) -> Code:
         """A new picture half. A `threaded` one decodes a file ahead, on a second core. Where it
@@ -78,21 +84,13 @@ class Stream:
         video, first = source.format, self._settled.first
         return Coder(self.scenario, video, self.schedule, first, pictures, rate, threads).code
 
-    def _control(self) -> Control | None:
+    def _policy(self) -> Policy:
+        """Of a sender that speaks RTCP."""
         scenario, situation = self.scenario, self._settled.situation
-        sender, lag = scenario.sender, 0
-        if not sender.speaks_rtcp:
-            ms = scenario.receiver.delay_ms + scenario.channel.delay_ms + scenario.reply.delay_ms
-            lag = fixed_lag(ms / 1000, self._fps)
-        if sender.feedback and situation and sender.retransmit:
-            one_way, delay_s = fallback(situation), scenario.receiver.delay_ms / 1000
-            return Listener(one_way, self._fps, delay_s, sender.packet_bytes)
-        if sender.feedback and situation:
-            belief = configured(scenario.channel)._replace(burst_ms=0)
-            return Follower(situation, belief, Reports(lag))
-        if sender.resends:
-            return Control()
-        return Backoff(Reports(lag)) if sender.feedback else None
+        if scenario.sender.feedback and situation:
+            delay_s = scenario.receiver.delay_ms / 1000
+            return Listener(fallback(situation), self._fps, delay_s, scenario.sender.packet_bytes)
+        return Policy() if scenario.sender.resends else Backoff()
 
     def _target_bytes(self) -> float:
         """For each frame: the budget, less signalling and the FEC after the last frame."""
@@ -103,12 +101,14 @@ class Stream:
         keys = announced(
             changed(resolve({}), flatten(self.scenario.model_dump()) | {"scheme": "plain"})
         )
-        like = self.session.model_copy(update={"keys": keys, "nonce": bytes(4)})
+        like = self.session.model_copy(update={"keys": keys, "nonce": bytes(NONCE_BYTES)})
         heartbeat = rtp.wire_bytes(messages.pack(like))
         # The handshake and the end messages come to about two and a half heartbeats.
         signalling = heartbeat * (1 / (HEARTBEAT_S * self._fps) + 2.5 / frames)
         per_frame = self._kbps * 1000 / 8 / self._fps - signalling
-        return per_frame / (1 + (fec.code == "sliding") * TAIL_FRAMES * (fec.share or 0) / frames)
+        if fec.code == "sliding":
+            per_frame /= 1 + TAIL_FRAMES * (fec.share or 0) / frames
+        return per_frame
 
     def _budget(self) -> Budget:
         bucket, fps = None, self._fps

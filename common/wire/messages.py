@@ -49,6 +49,12 @@ class Session(_Fields):
     frame: _Count | None = None
 
     @property
+    def interval_s(self) -> float:
+        """Between frames."""
+        frames, seconds = self.fps
+        return seconds / frames
+
+    @property
     def may_skip(self) -> bool:
         return self.paced or self.live
 
@@ -83,7 +89,7 @@ class End(_Fields):
 
 
 class FrameReport(_Fields):
-    """The receiver's report on showing a frame, for a sender that listens but is not causal."""
+    """The receiver's report on showing a frame. Only the two ends' `format1.py` use it."""
 
     frame: _Count
     mark_errors: float | None = Field(default=None, ge=0, le=1)

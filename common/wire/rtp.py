@@ -87,6 +87,10 @@ class Packet:
     # Of another program's header extension: each id with its value. `pack` leaves them out.
     one_byte_elements: tuple[tuple[int, int], ...] = field(default=(), compare=False)
 
+    @property
+    def kind(self) -> int:
+        return self.extension.kind if self.extension else MEDIA
+
     def pack(self) -> bytes:
         extension, kind = self.extension, self.last_of_frame << 7 | self.payload_type
         sequence, timestamp = self.sequence % SEQUENCE_SPAN, self.timestamp % TIMESTAMP_SPAN

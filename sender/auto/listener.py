@@ -1,116 +1,217 @@
 """`auto`, listening: its mix of retransmission, FEC and key frames, from what it measures.
 
 Retransmission is the cheapest repair, since it costs only what was lost, and with late repair
-even a packet that misses its frame is worth having. The rest is about when to send it again:
+even a packet that misses its frame is worth having. So most of `auto` is about when to send a
+packet again. `Listener.respond` decides that, on each report from the receiver.
 
-- A packet that is overdue is sent again without waiting for a gap to show at the receiver.
-  Where that is too late anyway and losses come in outages, so are the packets just after it.
-- But if losses last long against the round trip, the path is probably still down. Then nothing is
-  sent into it but small probes, and all that waits goes once one gets through.
-- On a link that queues, an overdue packet is probably waiting. It is sent again only once a later
-  one has arrived, and the congestion controller sees to a link that has stopped.
-- FEC is added only where a retransmission cannot come in time and losses are frequent and
-  scattered. What the FEC on its way will bring back is then not sent again.
-- Key frames go on request, or regularly if nothing comes back at all.
+A report has a *horizon*: a packet that left before then should have arrived in time to be in it.
+A packet is *overdue* if it left before the horizon and the receiver has said nothing of it. Each
+rule is one method:
+
+- `_nacked`: what the receiver asks for goes again, unless a copy may still be on its way.
+- `_overdue`: so does an overdue packet, without waiting for a gap to show at the receiver.
+- `_link_queues`: but there an overdue packet is probably waiting. It goes again only on a NACK,
+  once a later one has arrived. The congestion controller sees to a link that has stopped.
+- `_is_path_down`: if losses last long against the round trip, the outage probably goes on. Only
+  small probes are sent into it, and all that waits goes once one gets through.
+- `_horizon_over_outage`: where a copy is too late anyway and losses come in outages, the packets
+  just after the overdue ones go again too.
+- `_last_chances`: under scattered loss, the last copy that can be in time goes twice.
+- `_fec_share_needed`: FEC is added only where a copy cannot be in time, and losses are frequent
+  and scattered. `_not_covered_by_fec`: what that FEC will bring back is not sent again.
+- `_hears_nothing`: with no reports at all, the stream is protected as `one_way/` plans it.
+
+Key frames go on request only. `transport/repairs.py` carries out the `Response`, and
+`transport/retransmit.py` keeps the copies within half of the budget.
 """
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 
-from ...common.wire import rtcp, rtp
-from ..transport.feedback import Control, Steering
+from ...common.wire import rtp
 from ..transport.packetizer import PacketizedFrame
-from ..transport.reports import RoundTrip
+from ..transport.policy import Fec, Policy, Report, Response, Steering
 from ..transport.retransmit import Sent
-from .measure import PathMeasure
-from .model import Protection
+from .measure import SCATTERED_S, LossPattern, PathMeasure
 
-_MARGIN_S = 0.02  # for noticing a loss, and for coding
-_SCATTERED_S = 0.012  # runs of loss that are shorter than this on average are no outages
-_FEC_FROM_LOSS, _FEC_MARGIN, _MAX_SHARE = 0.075, 0.45, 0.6
-_FEC_PATIENCE_S = 0.1  # beyond a round trip, before a packet is sent again whatever FEC may do
-# Outages count as still going on if they last this many round trips. Waiting costs little where a
-# retransmission can be in time; otherwise it makes whole frames late.
-_LASTING, _LASTING_IF_LATE = 0.35, 2.0
-_MAX_GUESS_S = 0.08
-_HOLD_S = 0.03  # on one report, so that a lost way back holds nothing up for long
-_FIRST_SILENCE_S, _SILENCE_S = 0.4, 1.5  # after which it takes the way back for gone
+# Of the play-out delay, noticing a loss and coding take this much before a copy can be asked for.
+_NOTICE_S = 0.02
+# The horizon lies back by this many times the lateness seen. Less resends packets that were only
+# slow; more delays real repairs.
+_LATENESS_FACTOR = 2
+
+# Below this loss, FEC costs more picture than late repair leaves damaged.
+_FEC_FROM_LOSS = 0.075
+# The share is the loss p plus this times √p, as the spread of a count of losses grows with √p.
+# Less leaves frames short of FEC; more takes bytes from the picture.
+_FEC_MARGIN = 0.45
+_MAX_FEC_SHARE = 0.6  # beyond this, too little is left for the picture
+# A packet that is still missing this long after its round trip goes again, whatever FEC may do.
+# Shorter sends what FEC was about to rebuild; longer lets damage spread.
+_FEC_PATIENCE_S = 0.1
+_MAX_IN_FLIGHT = 5000  # packets; bounds the memory while no report comes
+
+# An outage counts as still going on if outages last this many round trips. Lower holds frames
+# back on a path that is up again; higher wastes bytes on one that is down.
+_LASTING_ROUND_TRIPS = 0.35  # where a copy can be in time, so that waiting costs little
+_LASTING_ROUND_TRIPS_IF_LATE = 2.0  # elsewhere, since waiting makes whole frames late
+# An outage that has gone on for a while is expected to last this share of that again.
+_REMAINING_SHARE = 0.5
+# New packets wait this long on one report. It outlasts the 10 to 20 ms between an eager receiver's
+# reports, and is short so that a lost way back holds nothing up.
+_HOLD_S = 0.03
+_EDGE_S = 0.01  # an outage's ends are known only to about the time between two reports
+_MAX_GUESS_S = 0.08  # of packets resent on a guess; further on, most of them have arrived
+
+# The way back is taken for gone after this long a silence. Shorter spends key frames on a pause
+# in the reports; longer leaves a one-way stream unprotected.
+_FIRST_SILENCE_S = 0.4  # at the start, when the receiver answers every 0.1 s
+_SILENCE_S = 1.5  # later, when it may report only once a second
 
 
-class Listener(Control):
-    def __init__(self, one_way: Protection, fps: float, delay_s: float, packet_bytes: int) -> None:
-        """`one_way` is what it falls back on."""
-        super().__init__()
-        self._one_way, self._fps, self._delay_s = one_way, fps, delay_s
+class Listener(Policy):
+    """`auto`'s policy. It holds what is known of the path, and the FEC share in force."""
+
+    def __init__(self, one_way: Steering, fps: float, delay_s: float, packet_bytes: int) -> None:
+        """`one_way` is what it falls back on. `delay_s` is the play-out delay."""
+        self._one_way = one_way
+        self._fps = fps
+        self._delay_s = delay_s
         self._packet_bytes = packet_bytes
         self._path = PathMeasure()
-        self._in_flight: deque[tuple[Sent, bool]] = deque(maxlen=5000)  # and whether it is FEC
-        self._in_time = True  # a retransmission can be
-        self._share = 0.0
-        self._unheard_at, self._unheard = _FIRST_SILENCE_S, False
+        self._in_flight: deque[Sent] = deque(maxlen=_MAX_IN_FLIGHT)  # of every kind, FEC too
+        self._copy_can_be_in_time = True
+        self._fec_share = 0.0
+        self._unheard = False  # the last frame was protected one way
+        self._unheard_from = _FIRST_SILENCE_S
+
+    # Protecting the next frame
 
     def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
-        was_unheard, self._unheard = self._unheard, frame / self._fps > self._unheard_at
+        was_unheard = self._unheard
+        self._unheard = self._hears_nothing(frame / self._fps)
         if self._unheard:
-            share, packet_bytes, *_, gop = self._one_way
-            return Steering(not was_unheard, gop=gop, unheard=True, fec=(share, packet_bytes))
-        loss, scattered = self._path.loss, self._path.outage_s < _SCATTERED_S
-        wanted = scattered and loss > _FEC_FROM_LOSS and not self._in_time
-        self._share = min(loss + _FEC_MARGIN * math.sqrt(loss), _MAX_SHARE) * wanted
-        return Steering(fec=(self._share, self._packet_bytes))
+            # Losses so far may never be repaired, so the fallback begins with a key frame.
+            return self._one_way._replace(key=not was_unheard, unheard=True)
+        self._fec_share = self._fec_share_needed()
+        return Steering(fec=Fec(self._fec_share, self._packet_bytes))
 
-    def on_sent(self, sent: Sent, kind: int) -> None:
-        if kind == rtp.MEDIA:
+    def _hears_nothing(self, now: float) -> bool:
+        return now > self._unheard_from
+
+    def _fec_share_needed(self) -> float:
+        loss = self._path.loss
+        if self._copy_can_be_in_time or self._path.pattern is LossPattern.OUTAGES:
+            return 0.0
+        if loss <= _FEC_FROM_LOSS:
+            return 0.0
+        return min(loss + _FEC_MARGIN * math.sqrt(loss), _MAX_FEC_SHARE)
+
+    # Keeping track
+
+    def on_sent(self, sent: Sent) -> None:
+        if sent.packet.kind == rtp.MEDIA:
             self._path.unreported.append(sent)
-        self._in_flight.append((sent, kind == rtp.FEC))
+        self._in_flight.append(sent)
 
     def on_key_request(self) -> None:
         self._path.forget()
 
-    def resend(
-        self, now: float, trip: RoundTrip, nacked: Sequence[Sent], block: rtcp.Reception | None
-    ) -> Iterable[Sent]:
-        path = self._path
-        self._unheard_at, self.hold_until = now + _SILENCE_S, -math.inf
-        self._in_time = not trip.measured or trip.seconds + _MARGIN_S < self._delay_s
-        path.hear(now, trip, nacked, block)
-        horizon = now - trip.timeout_s - 2 * path.extra_s  # this report tells of what left before
-        while self._in_flight and self._in_flight[0][0].first_at < horizon:
+    def _learn(self, report: Report) -> None:
+        trip = report.round_trip
+        self._unheard_from = report.now + _SILENCE_S
+        self._copy_can_be_in_time = not trip.measured or trip.seconds + _NOTICE_S < self._delay_s
+        self._path.hear(report)
+        landed_before = self._horizon_by_round_trip(report)
+        while self._in_flight and self._in_flight[0].first_at < landed_before:
             self._in_flight.popleft()
 
-        if self.delivered_until is not None:
-            horizon, block = self.delivered_until, None
-        known = block is not None and trip.measured and not self._unheard
-        overdue = list(takewhile(lambda sent: known and sent.first_at < horizon, path.unreported))
-        if overdue and self._is_down(trip, overdue):
-            self.wants_probe, self.hold_until, path.down_at = True, now + _HOLD_S, horizon - 0.01
-            return ()
-        if overdue and not self._in_time and path.outage_s > _SCATTERED_S:
-            horizon = max(horizon, overdue[-1].first_at + min(path.outage_s + 0.01, _MAX_GUESS_S))
-            overdue = list(takewhile(lambda sent: sent.first_at < horizon, path.unreported))
-        wanted = [sent for sent in nacked if not sent.copies or sent.last_at < horizon]
+    # Sending packets again
+
+    def respond(self, report: Report) -> Response:
+        self._learn(report)
+        if self._link_queues(report):
+            assert report.delivered_until is not None
+            horizon = report.delivered_until
+            overdue = []
+        else:
+            horizon = self._horizon_by_round_trip(report)
+            overdue = self._overdue(report, horizon)
+
+        if overdue:
+            if self._is_path_down(report, overdue):
+                self._path.down_at = horizon - _EDGE_S
+                return Response(probe=True, hold_until=report.now + _HOLD_S)
+            horizon = self._horizon_over_outage(horizon, overdue)
+            overdue = self._overdue(report, horizon)
+
+        # A packet's `last_at` is after the horizon while its latest copy may be on its way.
+        wanted = self._nacked(report, horizon)
         wanted += [sent for sent in overdue if sent.last_at < horizon]
-        if self._share:
-            return self._beyond_fec(wanted, now - trip.seconds - _FEC_PATIENCE_S)
-        # The last chance before the deadline goes twice, where the two are lost independently.
-        left_s = ((sent, self._delay_s - (now - sent.first_at)) for sent in wanted if sent.copies)
-        last = [sent for sent, seconds in left_s if 0 < seconds < trip.seconds]
-        return wanted + last * (path.outage_s < _SCATTERED_S)
+        if self._fec_share:
+            wanted = self._not_covered_by_fec(report, wanted)
+        else:
+            wanted += self._last_chances(report, wanted)
+        return Response(resend=wanted)
 
-    def _is_down(self, trip: RoundTrip, overdue: Sequence[Sent]) -> bool:
+    def _link_queues(self, report: Report) -> bool:
+        return report.delivered_until is not None
+
+    def _horizon_by_round_trip(self, report: Report) -> float:
+        return report.now - report.round_trip.timeout_s - _LATENESS_FACTOR * self._path.lateness_s
+
+    def _nacked(self, report: Report, horizon: float) -> list[Sent]:
+        return [sent for sent in report.nacked if not sent.copies or sent.last_at < horizon]
+
+    def _overdue(self, report: Report, horizon: float) -> list[Sent]:
+        """Only a report block tells what has not arrived. After a silence, what is unreported is
+        too old to be worth sending."""
+        if report.block is None or not report.round_trip.measured or self._unheard:
+            return []
+        return list(takewhile(lambda sent: sent.first_at < horizon, self._path.unreported))
+
+    def _is_path_down(self, report: Report, overdue: Sequence[Sent]) -> bool:
         so_far_s = max(overdue[-1].first_at, self._path.down_at) - overdue[0].first_at
-        lasting_s = (_LASTING if self._in_time else _LASTING_IF_LATE) * trip.seconds
-        return max(self._path.outage_s, so_far_s / 2) > max(lasting_s, _SCATTERED_S)
+        expected_s = max(self._path.outage_s, _REMAINING_SHARE * so_far_s)
+        trips = _LASTING_ROUND_TRIPS if self._copy_can_be_in_time else _LASTING_ROUND_TRIPS_IF_LATE
+        return expected_s > max(trips * report.round_trip.seconds, SCATTERED_S)
 
-    def _beyond_fec(self, wanted: Sequence[Sent], too_old: float) -> list[Sent]:
-        """The FEC on its way covers the losses among its own companions, and then the newest."""
-        loss, rest = self._path.loss, []
-        spare = sum(sent.size * (is_fec - loss) for sent, is_fec in self._in_flight)
+    def _horizon_over_outage(self, horizon: float, overdue: Sequence[Sent]) -> float:
+        """Moved on to where a usual outage would end, which saves those packets a report."""
+        if self._copy_can_be_in_time or self._path.pattern is LossPattern.SCATTERED:
+            return horizon
+        guess_s = min(self._path.outage_s + _EDGE_S, _MAX_GUESS_S)
+        return max(horizon, overdue[-1].first_at + guess_s)
+
+    def _last_chances(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:
+        """Those that have failed twice, with time for one more try. An outage would take both."""
+        if self._path.pattern is LossPattern.OUTAGES:
+            return []
+        last = []
+        for sent in wanted:
+            left_s = self._delay_s - (report.now - sent.first_at)
+            if sent.copies and 0 < left_s < report.round_trip.seconds:
+                last.append(sent)
+        return last
+
+    def _not_covered_by_fec(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:
+        """The FEC on its way covers the losses among the packets that travel with it. What it has
+        to spare covers the newest of those that are wanted."""
+        spare_bytes = sum(map(self._spare_fec_bytes, self._in_flight))
+        too_old = report.now - report.round_trip.seconds - _FEC_PATIENCE_S
+        uncovered = []
         for sent in reversed(wanted):
-            if spare >= sent.size and sent.first_at > too_old:
-                spare -= sent.size
+            if spare_bytes >= sent.size and sent.first_at > too_old:
+                spare_bytes -= sent.size
             else:
-                rest.append(sent)
-        return rest[::-1]
+                uncovered.append(sent)
+        uncovered.reverse()
+        return uncovered
+
+    def _spare_fec_bytes(self, sent: Sent) -> float:
+        """On average, an FEC packet brings what is not lost of it. Any other uses up what is."""
+        if sent.packet.kind == rtp.FEC:
+            return sent.size * (1 - self._path.loss)
+        return sent.size * -self._path.loss

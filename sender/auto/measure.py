@@ -2,30 +2,66 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
 from ...common.wire import rtcp, rtp
-from ..transport.reports import RoundTrip
+from ..transport.policy import Report
 from ..transport.retransmit import Sent
 
-_MEMORY_S = 10.0
-_PRIOR_PACKETS, _PRIOR_LOSS = 20, 0.1
-_PRIOR_OUTAGE_S, _LONGEST_OUTAGE_S = 0.015, 0.3  # one very long one says little of the next
-_KEEP = 0.95  # of the earlier runs of loss, at each new one
-_EXTRA_KEEP = 0.995  # at each packet
-_MAX_UNREPORTED = 20_000
+# Runs of loss that are shorter than this on average are no outages. Two neighbours in a frame,
+# lost by chance, are a few milliseconds apart; the outages of real links last tens.
+SCATTERED_S = 0.012
+
+# The loss rate is averaged over this long. Shorter switches FEC on and off by chance; longer is
+# slow to follow a change.
+_LOSS_MEMORY_S = 10.0
+# Until there are reports, it assumes a bad link with short outages, on which no FEC is spent.
+_PRIOR_LOSS = 0.1
+_PRIOR_PACKETS = 20  # the weight of that guess: a few frames outweigh it
+_PRIOR_OUTAGE_S = 0.015  # just over SCATTERED_S
+_LONGEST_OUTAGE_S = 0.3  # a longer one counts as this, since it says little of the next
+# Earlier runs of loss keep this weight at each new one, so the mean is over about twenty.
+_RUN_KEEP = 0.95
+# The worst lateness keeps this weight at each packet, so it lasts for about two hundred. Less
+# forgets jitter between its peaks; more keeps repairs slow after a queue has gone.
+_LATENESS_KEEP = 0.995
+_MAX_UNREPORTED = 20_000  # packets; under half of the sequence numbers, so none is ambiguous
+
+
+class LossPattern(Enum):
+    SCATTERED = auto()  # packets are lost independently
+    OUTAGES = auto()  # all are lost for a while
+
+
+@dataclass(slots=True)
+class _Run:
+    """Packets that were lost in a row, by when the first and the last of them left."""
+
+    first_at: float
+    last_at: float
+
+
+class _Block(NamedTuple):
+    at: float
+    reception: rtcp.Reception
 
 
 class PathMeasure:
+    """`Listener` adds each media packet to `unreported`, and hands it every report."""
+
     def __init__(self) -> None:
-        self.unreported: deque[Sent] = deque(maxlen=_MAX_UNREPORTED)  # media, in the order sent
+        self.unreported: deque[Sent] = deque(maxlen=_MAX_UNREPORTED)  # in the order sent
         self.down_at = -math.inf  # the latest time at which not even a probe got through
-        self._expected, self._lost = float(_PRIOR_PACKETS), _PRIOR_PACKETS * _PRIOR_LOSS
-        self.extra_s = 0.0  # by which packets that did arrive have lately outlasted the round trip
-        self._reported_at = -math.inf
-        self._block: tuple[float, rtcp.Reception] | None = None
-        self._runs, self._runs_s = 1.0, _PRIOR_OUTAGE_S
-        self._run: tuple[float, float] | None = None  # when its first and last packets left
+        self.lateness_s = 0.0  # by which packets that did arrive lately outlasted the round trip
+        self._expected = float(_PRIOR_PACKETS)
+        self._lost = _PRIOR_PACKETS * _PRIOR_LOSS
+        self._counted: _Block | None = None  # the block that those two reach up to
+        self._reported_at = -math.inf  # when the last block came
+        self._runs = 1.0
+        self._runs_s = _PRIOR_OUTAGE_S
+        self._run: _Run | None = None  # that has not ended yet
 
     @property
     def loss(self) -> float:
@@ -36,42 +72,70 @@ class PathMeasure:
         """The mean length of a run of losses. Where they are independent, that is next to none."""
         return self._runs_s / self._runs
 
-    def hear(
-        self, now: float, trip: RoundTrip, nacked: Sequence[Sent], block: rtcp.Reception | None
-    ) -> None:
-        if block:
-            self._count(now, block)
-        before, self._reported_at = self._reported_at, now if block else self._reported_at
-        if not self.unreported:
-            return
-        first = self.unreported[0].packet
-        lost = {sent.packet.sequence for sent in nacked if sent.packet.ssrc == first.ssrc}
-        highest = rtp.unwrap(block.highest, first.sequence, rtp.SEQUENCE_SPAN) if block else -1
-        reach = max([highest, *lost])
-        while self.unreported and self.unreported[0].packet.sequence <= reach:
-            sent = self.unreported.popleft()
-            if sent.copies or sent.packet.sequence in lost:
-                self._run = self._run[0] if self._run else sent.first_at, sent.first_at
-                continue
-            # The report before this one did not have it yet: it was in a queue, or jittered.
-            slow_s = before - sent.first_at - trip.seconds if trip.measured else 0
-            self.extra_s = max(_EXTRA_KEEP * self.extra_s, min(slow_s, _LONGEST_OUTAGE_S))
-            if self._run:
-                length_s = min(max(self._run[1], self.down_at) - self._run[0], _LONGEST_OUTAGE_S)
-                self._runs, self._runs_s = _KEEP * self._runs + 1, _KEEP * self._runs_s + length_s
-                self._run = None
+    @property
+    def pattern(self) -> LossPattern:
+        return LossPattern.SCATTERED if self.outage_s < SCATTERED_S else LossPattern.OUTAGES
+
+    def hear(self, report: Report) -> None:
+        if self.unreported:
+            self._settle_unreported(report)
+        if report.block:
+            self._count_losses(_Block(report.now, report.block))
+            self._reported_at = report.now
 
     def forget(self) -> None:
         """What is unreported will never be."""
         self.unreported.clear()
-        self._run = self._block = None
+        self._run = None
+        self._counted = None
 
-    def _count(self, now: float, block: rtcp.Reception) -> None:
-        then, before = self._block = self._block or (now, block)
-        if 0 < (more := block.highest - before.highest) < _MAX_UNREPORTED:
-            keep, lost = math.exp((then - now) / _MEMORY_S), block.lost - before.lost
-            self._expected = keep * self._expected + more
-            self._lost = keep * self._lost + min(lost, more)
-            self._block = now, block
-        elif now - then > _MEMORY_S:  # the earlier one may have been nonsense
-            self._block = now, block
+    def _settle_unreported(self, report: Report) -> None:
+        """Up to the newest packet that the report names, each has either arrived or been lost."""
+        first = self.unreported[0].packet
+        lost = {sent.packet.sequence for sent in report.nacked if sent.packet.ssrc == first.ssrc}
+        newest = max(lost, default=-1)
+        if report.block:
+            highest = rtp.unwrap(report.block.highest, first.sequence, rtp.SEQUENCE_SPAN)
+            newest = max([highest, *lost])
+        while self.unreported and self.unreported[0].packet.sequence <= newest:
+            sent = self.unreported.popleft()
+            if sent.copies or sent.packet.sequence in lost:
+                self._note_loss(sent)
+            else:
+                self._note_lateness(sent, report)
+                self._end_run()
+
+    def _note_loss(self, sent: Sent) -> None:
+        if self._run:
+            self._run.last_at = sent.first_at
+        else:
+            self._run = _Run(sent.first_at, sent.first_at)
+
+    def _note_lateness(self, sent: Sent, report: Report) -> None:
+        """The block before this one did not have it yet: it was in a queue, or jittered."""
+        late_s = 0.0
+        if report.round_trip.measured:
+            late_s = self._reported_at - sent.first_at - report.round_trip.seconds
+        self.lateness_s = max(_LATENESS_KEEP * self.lateness_s, min(late_s, _LONGEST_OUTAGE_S))
+
+    def _end_run(self) -> None:
+        if self._run is None:
+            return
+        length_s = max(self._run.last_at, self.down_at) - self._run.first_at
+        self._runs = _RUN_KEEP * self._runs + 1
+        self._runs_s = _RUN_KEEP * self._runs_s + min(length_s, _LONGEST_OUTAGE_S)
+        self._run = None
+
+    def _count_losses(self, block: _Block) -> None:
+        if self._counted is None:
+            self._counted = block
+        before = self._counted
+        expected = block.reception.highest - before.reception.highest
+        if 0 < expected < _MAX_UNREPORTED:
+            keep = math.exp((before.at - block.at) / _LOSS_MEMORY_S)
+            lost = block.reception.lost - before.reception.lost
+            self._expected = keep * self._expected + expected
+            self._lost = keep * self._lost + min(lost, expected)
+            self._counted = block
+        elif block.at - before.at > _LOSS_MEMORY_S:  # the earlier one may have been nonsense
+            self._counted = block

@@ -28,3 +28,6 @@ class SenderCounts:
         self.wire_bytes += rtp.wire_bytes(datagram)
         self.bytes_by_kind[kind] += rtp.wire_bytes(datagram)
         return datagram
+
+    def note_lag(self, seconds: float) -> None:
+        self.worst_lag_ms = max(self.worst_lag_ms, seconds * 1000)

@@ -4,17 +4,19 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ...common.wire import rtp
 from .packetizer import PacketizedFrame
 
-_CATCH_UP_S = 0.002  # a timer that fires this late costs none of the peak rate
+# In real time, a timer that fires this late costs none of the peak rate. Packets that are later
+# still must not make up for it in a burst.
+REAL_TIME_CATCH_UP_S = 0.002
 
 
 @dataclass
 class SentFrame:
-    """Its counts are of what really left."""
+    """A frame's row in the sender's log. Its counts are of what really left."""
 
     frame: int
     key: bool
@@ -26,52 +28,111 @@ class SentFrame:
     skipped: bool = False
     target_kbps: float | None = None  # of a congestion controller
 
+    @classmethod
+    def of(cls, frame: PacketizedFrame, target_kbps: float | None) -> Self:
+        coded = frame.coded
+        return cls(
+            frame=coded.number,
+            key=coded.role.key,
+            marked=coded.role.marked,
+            qp=coded.qp,
+            skipped=not frame.datagrams,
+            target_kbps=target_kbps,
+        )
+
 
 class Paced(NamedTuple):
+    """A packet that waits to leave."""
+
     at: float  # at the earliest
     datagram: bytes
+    size: int  # on the wire
     packet: rtp.Packet
     of: SentFrame
-    last: bool
+    last: bool  # of that frame
 
 
 class Pacer:
-    def __init__(
-        self, spread_s: float, peak_kbps: float | None, *, causal: bool, by_size: bool = False
-    ) -> None:
-        """`by_size`, the wait before a packet goes by its own size, as on a link. A receiver then
-        sees the same gaps, unless a link on the way is slower."""
-        self.rate = math.inf  # a congestion controller's, in bytes a second
-        self._by_size, self._left_at = by_size, -math.inf
+    """Holds the packets of released frames, and spreads each frame's evenly. `Sender` takes them
+    at `deadline`. Copies do not wait here, but they `spend` the same peak rate."""
+
+    def __init__(self, spread_s: float, peak_kbps: float | None, catch_up_s: float) -> None:
+        """A packet that leaves up to `catch_up_s` late counts as having left on time."""
         self.queue: deque[Paced] = deque()
+        self.log: list[SentFrame] = []  # frames with no packet left here
+        self.rate = math.inf  # a congestion controller's, in bytes a second
         self.free_at = -math.inf  # when the peak rate lets the next packet leave
-        self._spread_s, self._causal = spread_s, causal
+        self.held_until = -math.inf  # by a policy that takes the path to be down
+        self._spread_s = spread_s
+        self._catch_up_s = catch_up_s
         self._seconds_per_byte = 8 / 1000 / peak_kbps if peak_kbps else 0.0
+        self._left_at = -math.inf  # the last packet
 
     def add(self, start: float, frame: PacketizedFrame, record: SentFrame) -> None:
-        count, sizes = len(frame.datagrams), [*accumulate(map(rtp.wire_bytes, frame.datagrams))]
-        for index, pair in enumerate(zip(frame.datagrams, frame.packets, strict=True)):
-            at = start + self._spread_s * index / count
-            if self._by_size:
-                at = start + self._spread_s * (sizes[index] - sizes[0]) / sizes[-1]
-            self.queue.append(Paced(at, *pair, record, index == count - 1))
+        if not frame.datagrams:
+            self.log.append(record)
+            return
+        sizes = [rtp.wire_bytes(datagram) for datagram in frame.datagrams]
+        for index, offset_s in enumerate(self._offsets_s(sizes)):
+            last = index == len(sizes) - 1
+            datagram, packet = frame.datagrams[index], frame.packets[index]
+            self.queue.append(Paced(start + offset_s, datagram, sizes[index], packet, record, last))
+
+    def _offsets_s(self, sizes: list[int]) -> list[float]:
+        return [self._spread_s * index / len(sizes) for index in range(len(sizes))]
+
+    @property
+    def deadline(self) -> float:
+        """When the first packet in the queue may leave, unless it is held."""
+        return max(self.queue[0].at, self.free_at) if self.queue else math.inf
+
+    def free_for(self, size: int) -> float:
+        """When the peak rate and `rate` let a packet of this size leave."""
+        return max(self.free_at, self._left_at + size / self.rate)
+
+    @property
+    def backlog_bytes(self) -> int:
+        return sum(paced.size for paced in self.queue)
+
+    def take(self, at: float, now: float) -> Paced:
+        """The first packet in the queue, which was due at `at` and leaves `now`."""
+        paced = self.queue.popleft()
+        self.spend(at, now, paced.datagram)
+        record = paced.of
+        record.packets += 1
+        record.wire_bytes += paced.size
+        if paced.packet.kind == rtp.FEC:
+            record.parity_bytes += paced.size
+        if paced.last:
+            self.log.append(record)
+        return paced
+
+    def spend(self, at: float, now: float, datagram: bytes) -> None:
+        """This datagram was due at `at`, and leaves `now`."""
+        self._left_at = max(at, now - self._catch_up_s)
+        self.free_at = self._left_at + rtp.wire_bytes(datagram) * self._seconds_per_byte
+
+    def discard(self, before: float) -> int:
+        """Give up the packets that were due before then. Returns their wire bytes."""
+        discarded = 0
+        while self.queue and self.queue[0].at < before:
+            paced = self.queue.popleft()
+            discarded += paced.size
+            if paced.last:
+                self.log.append(paced.of)
+        return discarded
+
+
+class PacerBySize(Pacer):
+    """For congestion control. The wait before a packet goes by its own size, as on a link. A
+    receiver then sees the same gaps, unless a link on the way is slower."""
+
+    def _offsets_s(self, sizes: list[int]) -> list[float]:
+        total = sum(sizes)
+        return [self._spread_s * (so_far - sizes[0]) / total for so_far in accumulate(sizes)]
 
     @property
     def deadline(self) -> float:
         if not self.queue:
             return math.inf
-        at, datagram, *_ = self.queue[0]
-        return max(at, self.free_for(rtp.wire_bytes(datagram)) if self._by_size else self.free_at)
-
-    def free_for(self, size: float) -> float:
-        return size if size == math.inf else max(self.free_at, self._left_at + size / self.rate)
-
-    @property
-    def backlog_bytes(self) -> int:
-        return sum(rtp.wire_bytes(each.datagram) for each in self.queue)
-
-    def spend(self, at: float, now: float, datagram: bytes) -> None:
-        """This datagram was due at `at`, and leaves `now`."""
-        at = max(at, now - _CATCH_UP_S) if self._causal else at
-        self._left_at = at
-        self.free_at = at + rtp.wire_bytes(datagram) * self._seconds_per_byte
+        return max(self.queue[0].at, self.free_for(self.queue[0].size))

@@ -13,6 +13,8 @@ from ..interface import CodedFrame, Cost, Role
 from .fec import FecEncoder
 from .rtp_stream import RtpStream
 
+_PRIORITIES = (rtp.PRIORITY_KEY, rtp.PRIORITY_MARKED, rtp.PRIORITY_OTHER)
+
 
 class PacketizedFrame(NamedTuple):
     coded: CodedFrame
@@ -75,6 +77,16 @@ class Packetizer:
             if fec.code != "none"
             else None
         )
+
+    def set_fec(self, share: float, packet_bytes: int) -> None:
+        """From the next frame on, if the stream has an FEC code."""
+        if self.fec:
+            self.fec.share = share
+            self.packet_bytes = packet_bytes
+
+    def overhead(self) -> dict[int, float]:
+        """FEC bytes for each byte of a frame, by its priority."""
+        return self.fec.overhead() if self.fec else dict.fromkeys(_PRIORITIES, 0.0)
 
     def packetize(self, coded: CodedFrame) -> PacketizedFrame:
         number, role, slices = coded.number, coded.role, coded.slices

@@ -1,23 +1,40 @@
-"""What repairs cost, so that the encoder leaves room for them."""
+"""What repairs and RTCP cost, so that the encoder leaves room for them."""
 
 import math
-from collections.abc import Mapping
 
-from ..interface import Cost
+from ...common.wire import rtp
+from ..interface import Request
 
+# The share of repairs is averaged over this long. Shorter makes the picture's quality follow each
+# outage; longer overspends while the loss rises.
 _MEMORY_S = 3.0
 
 
 class RepairCost:
-    def __init__(self, target_bytes: float, interval_s: float) -> None:
-        self.uncharged = 0  # bytes sent, or left unsent, that rate control has not heard of
-        self._keep = math.exp(-interval_s / _MEMORY_S)
-        self._media, self._repair = target_bytes / interval_s / 2, 0.0
+    """The back channel tells it of all that it sends beside the frames."""
 
-    def charge(self, cost: Cost, overhead: Mapping[int, float]) -> tuple[Cost, dict[int, float]]:
-        """The last frame's cost and the overhead to expect, both with repairs added."""
-        self._media = self._keep * self._media + cost.media
-        self._repair = self._keep * self._repair + max(self.uncharged, 0)
-        cost, self.uncharged = cost._replace(charged=cost.charged + self.uncharged), 0
+    def __init__(self, target_bytes: float, interval_s: float) -> None:
+        self._uncharged = 0  # bytes that rate control has not heard of
+        self._keep = math.exp(-interval_s / _MEMORY_S)
+        # Half a second of video with no repairs, so that the first few do not look like a lot.
+        self._media = target_bytes / interval_s / 2
+        self._repair = 0.0
+
+    def add(self, datagram: bytes) -> None:
+        self._uncharged += rtp.wire_bytes(datagram)
+
+    def refund(self, wire_bytes: int) -> None:
+        """For packets of a frame that were given up before they left."""
+        self._uncharged -= wire_bytes
+
+    def charge(self, request: Request) -> Request:
+        """With repairs added to the last frame's cost, and to the overhead to expect."""
+        if request.last is None:
+            return request
+        self._media = self._keep * self._media + request.last.media
+        self._repair = self._keep * self._repair + max(self._uncharged, 0)
+        last = request.last._replace(charged=request.last.charged + self._uncharged)
+        self._uncharged = 0
         repair = self._repair / max(self._media, 1)
-        return cost, {rank: share + repair for rank, share in overhead.items()}
+        overhead = {priority: share + repair for priority, share in request.overhead.items()}
+        return request._replace(last=last, overhead=overhead)

@@ -7,46 +7,90 @@ from dataclasses import dataclass
 
 from ...common.wire import rtp, rtx
 
-_MIN_HISTORY_S, _HISTORY_ROUND_TRIPS, _MAX_HISTORY_S = 1.0, 3, 10.0
+# libwebrtc keeps a second of packets, or three round trips if that is longer.
+_MIN_HISTORY_S = 1.0
+_HISTORY_ROUND_TRIPS = 3
+_MAX_HISTORY_S = 10.0  # bounds the memory, whatever a report says of the round trip
 _MAX_PACKETS = 30_000  # under half of the sequence numbers
-_SHARE, _WINDOW_S = 0.5, 2.0
+_SHARE = 0.5  # of the budget, at which libwebrtc also caps its repairs
+# That share holds over any stretch of this length. Shorter refuses the burst after an outage;
+# longer lets a flood of NACKs fill the link for longer.
+_WINDOW_S = 2.0
+_MIN_STREAMED_S = 1.0  # a stream counts as this long, so that its first frames can be repaired
 
 
 @dataclass(slots=True)
 class Sent:
+    """A packet that has left. Times are in seconds from the stream's start."""
+
     packet: rtp.Packet
     size: int  # on the wire
-    first_at: float
-    last_at: float
-    copies: int = 0  # that were sent since
-    queued: bool = False
+    first_at: float  # when the original left
+    last_at: float  # when it or its latest copy did
+    copies: int = 0  # that have left
+    queued: bool = False  # a copy waits to leave
+
+
+class _Quota:
+    """Keeps copies within their share: in any `_WINDOW_S`, and over the stream so far."""
+
+    def __init__(self, bytes_per_s: float) -> None:
+        self.original_bytes = 0
+        self._bytes_per_s = bytes_per_s
+        self._resent_bytes = 0
+        self._recent: deque[tuple[float, int]] = deque()  # the time and size of each copy
+        self._recent_bytes = 0
+
+    def spend(self, now: float, size: int, streamed_s: float, allowed_per_s: float) -> bool:
+        """False, and nothing is spent, if that would be too much."""
+        while self._recent and self._recent[0][0] <= now - _WINDOW_S:
+            _, old_size = self._recent.popleft()
+            self._recent_bytes -= old_size
+        seconds = max(streamed_s, _MIN_STREAMED_S)
+        per_s = _SHARE * (self._bytes_per_s or self.original_bytes / seconds)
+        if self._recent_bytes + size > min(per_s, _SHARE * allowed_per_s) * _WINDOW_S:
+            return False
+        if self._resent_bytes + size > per_s * seconds:
+            return False
+        self._recent.append((now, size))
+        self._recent_bytes += size
+        self._resent_bytes += size
+        return True
 
 
 class Retransmitter:
+    """Holds the history and the copies that wait to leave. `Repairer` calls it."""
+
     def __init__(self, bytes_per_s: float, delay_s: float, *, two_paths: bool) -> None:
         """With no budget in `bytes_per_s`, the stream's own rate stands for it."""
         self.queue: deque[Sent] = deque()
         self.newest: Sent | None = None
-        self._bytes_per_s, self._two_paths = bytes_per_s, two_paths
         self.allowed_per_s = math.inf  # by a congestion controller
-        self._least_s = max(_MIN_HISTORY_S, delay_s)
-        self._history: OrderedDict[tuple[int, int], Sent] = OrderedDict()
-        self._sequences = Counter[int]()  # by SSRC
-        self._recent: deque[tuple[float, int]] = deque()
-        self._recent_bytes = self._resent_bytes = self._original_bytes = 0
+        self._quota = _Quota(bytes_per_s)
+        self._two_paths = two_paths
+        self._least_kept_s = max(_MIN_HISTORY_S, delay_s)
+        self._history: OrderedDict[tuple[int, int], Sent] = OrderedDict()  # by SSRC and sequence
+        self._sequences = Counter[int]()  # of the copies, by SSRC
+
+    @property
+    def backlog_bytes(self) -> int:
+        return sum(sent.size for sent in self.queue)
 
     def keep(self, sent: Sent, round_trip_s: float) -> None:
-        history, now = self._history, sent.first_at
+        history = self._history
         history[sent.packet.ssrc, sent.packet.sequence % rtp.SEQUENCE_SPAN] = sent
-        self.newest, self._original_bytes = sent, self._original_bytes + sent.size
-        kept_s = min(max(self._least_s, _HISTORY_ROUND_TRIPS * round_trip_s), _MAX_HISTORY_S)
-        while len(history) > _MAX_PACKETS or next(iter(history.values())).first_at < now - kept_s:
+        self.newest = sent
+        self._quota.original_bytes += sent.size
+        kept_s = min(max(self._least_kept_s, _HISTORY_ROUND_TRIPS * round_trip_s), _MAX_HISTORY_S)
+        too_old = sent.first_at - kept_s
+        while len(history) > _MAX_PACKETS or next(iter(history.values())).first_at < too_old:
             history.popitem(last=False)
 
     def find(self, ssrc: int, sequences: Iterable[int]) -> list[Sent]:
         return [sent for each in sequences if (sent := self._history.get((ssrc, each)))]
 
     def ask(self, packets: Iterable[Sent]) -> None:
+        """Queue those that are not waiting already. One that is listed twice is queued twice."""
         fresh = [sent for sent in packets if not sent.queued]
         for sent in fresh:
             sent.queued = True
@@ -58,24 +102,13 @@ class Retransmitter:
         self.queue.clear()
 
     def take(self, now: float, streamed_s: float) -> rtp.Packet | None:
-        """The next in the queue, or None if it would be over the limit: the receiver asks again.
-
-        The limit holds in any two seconds, and over the `streamed_s` seconds of video so far.
-        """
+        """The next in the queue, or None if it would be over the quota: the receiver asks again."""
         sent = self.queue.popleft()
-        sent.queued, size, seconds = False, sent.size + rtp.RTX_BYTES, max(streamed_s, 1.0)
-        while self._recent and self._recent[0][0] <= now - _WINDOW_S:
-            self._recent_bytes -= self._recent.popleft()[1]
-        limit = _SHARE * (self._bytes_per_s or self._original_bytes / seconds)
-        lately = min(limit, _SHARE * self.allowed_per_s) * _WINDOW_S
-        if self._recent_bytes + size > lately or self._resent_bytes + size > limit * seconds:
+        sent.queued = False
+        if not self._quota.spend(now, sent.size + rtp.RTX_BYTES, streamed_s, self.allowed_per_s):
             return None
-        self._recent.append((now, size))
-        self._recent_bytes, self._resent_bytes = (
-            self._recent_bytes + size,
-            self._resent_bytes + size,
-        )
-        sent.last_at, sent.copies = now, sent.copies + 1
+        sent.last_at = now
+        sent.copies += 1
         return self.copy_of(sent)
 
     def copy_of(self, sent: Sent) -> rtp.Packet:

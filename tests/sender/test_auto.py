@@ -2,8 +2,8 @@ from statistics import mean
 
 import pytest
 
-from framemend.sender.auto import model
-from framemend.sender.auto.channel import Belief
+from framemend.sender.auto.one_way import model
+from framemend.sender.auto.one_way.belief import Belief
 from support import datagrams_of, trial
 
 

@@ -1,20 +1,18 @@
 from statistics import mean
 
 from framemend import scenarios
-from framemend.common.wire.messages import FrameReport
 from framemend.scenarios.scoring.trial import Trial
 from framemend.sender.transport.backoff import Backoff
-from framemend.sender.transport.feedback import Reports
 
 
 def steer(mark_errors, frames=300):
     """The copies of each frame, when the mark's health is this function of frame and copies."""
-    reports = Reports(lag_frames=13)
-    backoff, plan = Backoff(reports), []
+    backoff, plan = Backoff(), []
     for frame in range(frames):
-        plan.append(backoff.copies(frame))
-        if plan[-1]:
-            reports.hear(FrameReport(frame=frame, mark_errors=mark_errors(frame, plan[-1])))
+        shown = frame - 13
+        if shown >= 0 and plan[shown]:
+            backoff.on_watermark_report(shown, mark_errors(shown, plan[shown]))
+        plan.append(backoff.steer(frame, None).copies)
     return plan
 
 

@@ -16,25 +16,40 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.wire import rtp
-from ..transport.fec import MAX_WAIT_FRAMES, OVERHEAD_BYTES
-from .channel import Belief
+from ....common.wire import rtp
+from ...transport.fec import MAX_WAIT_FRAMES, OVERHEAD_BYTES
+from .belief import Belief
 
-_MEDIA_OVERHEAD = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + rtp.SYMBOL_NUMBER_BYTES + 2  # 2 for FU-A
-_PACKET_BYTES = (240, 300, 380, 480, 600, 760, 960, 1200)
-_SHARE_STEP, _MAX_SHARE = 0.02, 0.8
-_MOVES = ((0, 0), (1, 0), (-1, 0), (3, 0), (-3, 0), (0, 1), (0, -1))  # in share and in size
+FRAGMENT_BYTES = rtp.SYMBOL_NUMBER_BYTES + 2  # in each media packet; 2 for RFC 6184's FU-A
+_MEDIA_OVERHEAD = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + FRAGMENT_BYTES
+
+# What is tried. Finer steps take longer, and change the cost by less than the model's own error.
+_PACKET_BYTES = (240, 300, 380, 480, 600, 760, 960, 1200)  # a quarter more each time
 _GOPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 45, 60, 120)
+SHARE_STEP = 0.02
+MAX_SHARE = 0.8  # beyond this, too little is left for the picture
+_STEPS_PAST_BEST = 3  # of the share, before the search stops; fewer could stop at a chance dip
+_HOPELESS = 0.9  # with more frames damaged than this, the cost has no slope to follow yet
+
+# What is assumed of a clip that has not been seen.
+USUAL_HARM_DB = 8.0  # of a lost frame: midway between a calm clip's and a busy one's
+USUAL_KEY_FRAMES = 5.0  # what a key frame costs, in ordinary frames
+_USUAL_CLIP_S = 10.0  # over which a lost first key frame is averaged
+
+# The price of damage. Higher values buy more protection, and lower ones a finer picture.
 _OUTAGE_HARM = 1.9  # of an outage of a second, against that of one lost frame
-_USUAL_HARM_DB, _GREY_HARM_DB, _USUAL_CLIP_S = 8.0, 25.0, 10.0
-_KEY_DISCOUNT = 0.125
-_SIMULATED_PACKETS = 40_000
-_SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
+_GREY_HARM_DB = 25.0  # of having no picture at all
 _DEEPENING = 0.3  # each doubling of a spell of damage adds this share of the first frame's harm
 _BEYOND_REPAIR_S = 2.0  # counted as damaged when the debt outlives the window
+_KEY_DISCOUNT = 0.125  # the share of a key frame's extra bytes that is wasted, at a bit a pixel
+
+_SIMULATED_PACKETS = 40_000  # fewer make the choice depend on the draws; more delay the start
+_SIZE_SPREAD = 0.45  # standard deviation of the logarithm of a frame's size
 
 
 class Situation(NamedTuple):
+    """What the model needs to know of a stream."""
+
     bytes_per_frame: float  # on the wire
     fps: float
     frames_ahead: int
@@ -45,10 +60,12 @@ class Situation(NamedTuple):
     db_per_doubling: float  # of the picture's bytes
     harm_db: float  # of a lost frame, concealed
     bits_per_pixel: float = 0.2
-    key_frames: float = 5.0  # what one costs, in ordinary frames
+    key_frames: float = USUAL_KEY_FRAMES  # what one costs, in ordinary frames
 
 
 class Protection(NamedTuple):
+    """An option, with what the model predicts of it."""
+
     share: float
     packet_bytes: int
     damaged_share: float  # of frames, as predicted
@@ -61,17 +78,22 @@ def best(situation: Situation, belief: Belief) -> Protection:
         return Protection(0.0, situation.max_packet_bytes, 0.0, 0.0)
     if belief.burst_ms:
         return _against_outages(situation, belief)
-    options = []
-    for size in _sizes(situation):
-        # The cost falls and then rises with the share, so the search stops once it has turned.
-        share, tried = belief.loss // _SHARE_STEP * _SHARE_STEP, []
-        while len(tried) < 4 or min(tried[-3:]) == min(tried) or options[-1].damaged_share > 0.9:
-            share += _SHARE_STEP
-            options.append(judge(situation, belief, round(min(share, _MAX_SHARE), 2), size))
-            tried.append(options[-1].cost_db)
-            if share >= _MAX_SHARE:
-                break
-    return min(options, key=_cost)
+    return min(
+        (_best_share(situation, belief, size) for size in packet_sizes(situation)), key=_cost
+    )
+
+
+def _best_share(situation: Situation, belief: Belief, packet_bytes: int) -> Protection:
+    """The cost falls and then rises with the share, so the search stops once it has turned."""
+    share = belief.loss // SHARE_STEP * SHARE_STEP
+    tried: list[Protection] = []
+    while True:
+        share += SHARE_STEP
+        tried.append(judge(situation, belief, round(min(share, MAX_SHARE), 2), packet_bytes))
+        best_so_far = min(tried, key=_cost)
+        has_turned = min(map(_cost, tried[-_STEPS_PAST_BEST:])) > best_so_far.cost_db
+        if share >= MAX_SHARE or (has_turned and tried[-1].damaged_share <= _HOPELESS):
+            return best_so_far
 
 
 def _against_outages(situation: Situation, belief: Belief) -> Protection:
@@ -80,14 +102,12 @@ def _against_outages(situation: Situation, belief: Belief) -> Protection:
     size, burst_s = situation.max_packet_bytes, belief.burst_ms / 1000
     packets = burst_s * situation.fps * situation.bytes_per_frame / size
     in_packets = Belief.of(belief.loss, 1 + packets)
-    shares = (
-        round(steps * _SHARE_STEP, 2) for steps in range(2, round(_MAX_SHARE / _SHARE_STEP), 2)
-    )
+    shares = (round(steps * SHARE_STEP, 2) for steps in range(2, round(MAX_SHARE / SHARE_STEP), 2))
     fec = min((judge(situation, in_packets, share, size) for share in shares), key=_cost)
 
     starts = belief.loss / (1 - belief.loss) / burst_s / situation.fps  # of outages, for each frame
     # The opening frames, which tell how calm a clip is, say less of what a long spell will bring.
-    harm_db = (situation.harm_db + _USUAL_HARM_DB) / 2
+    harm_db = (situation.harm_db + USUAL_HARM_DB) / 2
     harm_db *= _OUTAGE_HARM * min(max(burst_s, 0.02), 0.2) ** 0.25
 
     # A key frame also sharpens those after it, and stands out less the finer they all are coded.
@@ -109,50 +129,46 @@ def _cost(option: Protection) -> float:
     return option.cost_db
 
 
-def nearby_best(situation: Situation, belief: Belief, start: Protection) -> Protection:
-    """As `best`, by going downhill from an earlier choice: quick enough for mid-stream."""
-    if belief.loss == 0:
-        return best(situation, belief)
-    sizes = _sizes(situation)
-    score = cache(
-        lambda steps, at: judge(situation, belief, round(steps * _SHARE_STEP, 2), sizes[at])
-    )
-    # Below about one and a half times the loss, all shares fail alike and there is no slope.
-    top = round(_MAX_SHARE / _SHARE_STEP)
-    here = (
-        min(math.ceil(max(start.share, 1.5 * belief.loss) / _SHARE_STEP), top),
-        sizes.index(start.packet_bytes),
-    )
-    while True:
-        near = [(here[0] + more, here[1] + larger) for more, larger in _MOVES]
-        there = min(
-            (p for p in near if 0 < p[0] <= top and 0 <= p[1] < len(sizes)),
-            key=lambda p: score(*p).cost_db,
-        )
-        if there == here:
-            return score(*here)
-        here = there
-
-
-def _sizes(situation: Situation) -> list[int]:
+def packet_sizes(situation: Situation) -> list[int]:
     limit = situation.max_packet_bytes
     return [*(size for size in _PACKET_BYTES if size < limit), limit]
 
 
+class _Chain(NamedTuple):
+    """Gilbert's two states, on each path."""
+
+    good_to_bad: float
+    bad_to_good: float
+    paths: int
+
+
+class _Code(NamedTuple):
+    media_bytes: float  # of a frame on average, on the wire
+    overhead: float  # FEC bytes for each of those
+    packet_bytes: int  # on the wire
+    symbol_bytes: int
+    frames_ahead: int
+    window_frames: int
+    beyond_repair_frames: int
+
+
 def judge(situation: Situation, belief: Belief, share: float, packet_bytes: int) -> Protection:
-    useful, damaged, depth = _simulate(
-        *_draws(),
-        belief.loss / (1 - belief.loss) / belief.burst,
-        1 / belief.burst,
-        situation.paths,
-        situation.bytes_per_frame * (1 - share),
-        share / (1 - share),
-        packet_bytes + rtp.UDP_IP_BYTES,
-        situation.symbol_bytes,
-        situation.frames_ahead,
-        situation.window_frames,
-        round(_BEYOND_REPAIR_S * situation.fps),
+    chain = _Chain(
+        good_to_bad=belief.loss / (1 - belief.loss) / belief.burst,
+        bad_to_good=1 / belief.burst,
+        paths=situation.paths,
     )
+    code = _Code(
+        media_bytes=situation.bytes_per_frame * (1 - share),
+        overhead=share / (1 - share),
+        packet_bytes=packet_bytes + rtp.UDP_IP_BYTES,
+        symbol_bytes=situation.symbol_bytes,
+        frames_ahead=situation.frames_ahead,
+        window_frames=situation.window_frames,
+        beyond_repair_frames=round(_BEYOND_REPAIR_S * situation.fps),
+    )
+    draws, sizes = _draws()
+    useful, damaged, depth = _simulate(draws, sizes, chain, code)
     thinning = math.log2(situation.bytes_per_frame / max(useful, 1))
     cost = situation.db_per_doubling * thinning + situation.harm_db * (damaged + _DEEPENING * depth)
     return Protection(share, packet_bytes, damaged, cost)
@@ -168,55 +184,52 @@ def _draws() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 @numba.njit(cache=True, nogil=True)
 def _simulate(
-    draws: NDArray[np.float64],
-    sizes: NDArray[np.float64],
-    good_to_bad: float,
-    bad_to_good: float,
-    paths: int,
-    media_bytes: float,
-    overhead: float,
-    packet_bytes: int,
-    symbol_bytes: int,
-    ahead: int,
-    window: int,
-    beyond_repair: int,
+    draws: NDArray[np.float64], sizes: NDArray[np.float64], chain: _Chain, code: _Code
 ) -> tuple[float, float, float]:
     """For each frame on average: picture bytes, the chance of damage, and log2 of its age."""
-    bad = np.zeros(paths, np.bool_)
+    bad = np.zeros(chain.paths, np.bool_)
     drawn = frame = waited = damaged = 0
     credit = debt = useful = depth = 0.0
     since = -1  # the frame at which the debt began
     while drawn < draws.size:
-        wire = media_bytes * sizes[frame]
-        media = math.ceil(wire / packet_bytes)
+        wire = code.media_bytes * sizes[frame]
+        media = math.ceil(wire / code.packet_bytes)
         useful += max(wire - media * _MEDIA_OVERHEAD, 0)
-        credit, waited = credit + wire * overhead, waited + 1
-        fec_packets, fec_bytes = int(credit / packet_bytes), float(packet_bytes)
-        if (
-            fec_packets == 0
-            and waited >= MAX_WAIT_FRAMES
-            and credit > OVERHEAD_BYTES + symbol_bytes
-        ):
-            fec_packets, fec_bytes = 1, credit
-        credit, waited = credit - fec_packets * fec_bytes, waited * (fec_packets == 0)
+
+        # FEC is earned and spent as in `FecEncoder`.
+        credit += wire * code.overhead
+        waited += 1
+        fec_packets = int(credit / code.packet_bytes)
+        fec_bytes = float(code.packet_bytes)
+        fills_a_symbol = credit > OVERHEAD_BYTES + code.symbol_bytes
+        if fec_packets == 0 and waited >= MAX_WAIT_FRAMES and fills_a_symbol:
+            fec_packets = 1
+            fec_bytes = credit
+        credit -= fec_packets * fec_bytes
+        if fec_packets:
+            waited = 0
 
         for packet in range(media + fec_packets):
-            path = drawn % paths
+            path = drawn % chain.paths
             if bad[path] and packet < media:
-                debt += wire / media - rtp.UDP_IP_BYTES + symbol_bytes / 2
-                since = frame if since < 0 else since
+                debt += wire / media - rtp.UDP_IP_BYTES + code.symbol_bytes / 2
+                if since < 0:
+                    since = frame
             elif not bad[path] and packet >= media:
                 debt = max(debt - (fec_bytes - OVERHEAD_BYTES), 0)
-            if draws[drawn % draws.size] < (bad_to_good if bad[path] else good_to_bad):
+            if draws[drawn % draws.size] < (chain.bad_to_good if bad[path] else chain.good_to_bad):
                 bad[path] = not bad[path]
             drawn += 1
 
         if debt == 0:
             since = -1
-        elif frame - since >= window:
-            damaged, depth = damaged + beyond_repair, depth + beyond_repair * math.log2(window + 1)
-            debt, since = 0.0, -1
-        elif frame - since >= ahead:
-            damaged, depth = damaged + 1, depth + math.log2(frame - since - ahead + 1)
+        elif frame - since >= code.window_frames:
+            damaged += code.beyond_repair_frames
+            depth += code.beyond_repair_frames * math.log2(code.window_frames + 1)
+            debt = 0.0
+            since = -1
+        elif frame - since >= code.frames_ahead:
+            damaged += 1
+            depth += math.log2(frame - since - code.frames_ahead + 1)
         frame += 1
     return useful / frame, min(damaged / frame, 1.0), depth / frame

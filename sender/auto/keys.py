@@ -1,0 +1,81 @@
+"""The scenario keys that `auto` sets in place of the user, before it has seen a picture."""
+
+import math
+from typing import Any
+
+from ...common.errors import BadSetting
+from ...common.picture import VideoFormat
+from ...common.settings.layers import given
+from ...common.settings.scenario import Scenario
+from .one_way.belief import configured
+from .one_way.plan import KEY_FRAME_EVERY_S
+
+# Of FEC, when it listens. Retransmission takes care of older losses, and a longer window takes
+# longer to solve.
+_LISTENING_WINDOW_MS = 1000.0
+# Shares of a slow link's rate, one way. More lets a queue build; less wastes the link.
+_LINK_USE = 0.92  # on average, which leaves room to catch up after a large frame
+_PEAK_LINK_USE = 0.99
+_MIN_KBPS = 1  # these two are the range of the keys
+_MAX_KBPS = 10**6
+_ONE_SLICE = 100_000_000  # bytes, which no frame reaches
+
+# What `auto` may set. A budget that it lowers is not among them.
+OVERRIDDEN = (
+    "sender.descriptions",
+    "sender.gop",
+    "sender.slice_bytes",
+    "sender.cut_bytes",
+    "sender.alternate_paths",
+    "sender.peak_kbps",
+    "parity.code",
+    "parity.share",
+    "parity.symbol_bytes",
+    "parity.block_frames",
+    "sender.retransmit",
+    "parity.window_ms",
+    "sender.congestion",
+    "receiver.conceal",
+)
+
+
+def keys_for(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
+    keys: dict[str, Any] = {
+        "sender.descriptions": 1,
+        "sender.cut_bytes": None,  # whatever an earlier run of this scenario chose
+        "sender.alternate_paths": scenario.channel.paths == 2,
+    }
+    if scenario.sender.feedback and scenario.sender.causal:
+        return keys | _listening(scenario)
+    return keys | _one_way(scenario, video)
+
+
+def _listening(scenario: Scenario) -> dict[str, Any]:
+    if not given(scenario).get("sender.retransmit", True):
+        raise BadSetting("sender.retransmit", "= false needs sender.feedback = false with auto")
+    return {
+        "sender.retransmit": True,
+        "sender.gop": 0,
+        "sender.slice_bytes": None,
+        "parity.code": "sliding",
+        "parity.share": 0.0,  # until `Listener` sees a need
+        "parity.window_ms": _LISTENING_WINDOW_MS,
+    }
+
+
+def _one_way(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
+    """`one_way/plan.py` adds the rest, once it has seen the first pictures."""
+    channel, sender = scenario.channel, scenario.sender
+    protected = configured(channel).loss > 0 or sender.feedback
+    keys: dict[str, Any] = {
+        "sender.gop": round(KEY_FRAME_EVERY_S * video.fps),
+        "sender.slice_bytes": _ONE_SLICE,
+        "parity.code": "sliding" if protected else "none",
+    }
+    if channel.rate_kbps:
+        link_kbps = min(channel.rate_kbps * channel.paths, _MAX_KBPS)
+        peak_kbps = min(sender.peak_kbps or math.inf, _PEAK_LINK_USE * link_kbps)
+        keys["sender.peak_kbps"] = max(peak_kbps, _MIN_KBPS)
+        if sender.wire_kbps:
+            keys["sender.wire_kbps"] = max(min(sender.wire_kbps, _LINK_USE * link_kbps), _MIN_KBPS)
+    return keys

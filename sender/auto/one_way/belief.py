@@ -1,0 +1,87 @@
+"""The channel as a one-way sender may know it: a loss rate and a burst length, never the losses."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ....common.patterns import read_patterns
+from ....common.settings.scenario import DEFAULT_BURST, DEFAULT_BURST_MS, ChannelSettings
+
+_MAX_LOSS = 0.9  # no FEC share copes with more, and the formulas divide by 1 - loss
+_MAX_OUTAGE_S = 60  # stands for one that never ends
+# Floors on a chain's probabilities, which keep its bursts finite and above nothing.
+_LEAST_CHANCE = 1e-3
+_LEAST_LOSS_WHEN_BAD = 0.01
+
+
+class Belief(NamedTuple):
+    loss: float
+    burst: float  # packets
+    burst_ms: float = 0.0  # where bursts last a time instead
+
+    @classmethod
+    def of(cls, loss: float, burst: float = 0, *, burst_ms: float = 0.0) -> "Belief":
+        """Within what a two-state chain can do, and no less bursty than independent loss."""
+        loss = min(loss, _MAX_LOSS)
+        return cls(loss, max(burst, 1 / (1 - loss)), burst_ms)
+
+
+class Losses(NamedTuple):
+    packets: int
+    bursts: int  # runs of them that began
+
+
+def counted(drops: Sequence[int], *, was_lost: bool = False) -> Losses:
+    """`was_lost` is of the packet before these."""
+    packets = bursts = 0
+    for dropped in drops:
+        if dropped:
+            packets += 1
+            if not was_lost:
+                bursts += 1
+        was_lost = bool(dropped)
+    return Losses(packets, bursts)
+
+
+def configured(channel: ChannelSettings) -> Belief:
+    """At the start of the run. What a timeline brings later is not foreseen."""
+    loss = channel.loss or 0.0
+    if channel.model == "pattern" and channel.pattern:
+        return _of_pattern(channel)
+    if channel.model == "outage":
+        return Belief.of(loss, burst_ms=channel.burst_ms or DEFAULT_BURST_MS)
+    if channel.model == "gilbert":
+        if channel.good_to_bad and channel.bad_to_good is not None:
+            return _of_two_states(channel, channel.good_to_bad, channel.bad_to_good)
+        return Belief.of(loss, channel.burst or DEFAULT_BURST)
+    if channel.model == "state" and channel.p13 is not None:
+        return _of_four_states(channel, channel.p13)
+    if channel.model in ("none", "bsc", "rayleigh"):  # these lose no packets
+        return Belief.of(0.0)
+    return Belief.of(loss)
+
+
+def _of_pattern(channel: ChannelSettings) -> Belief:
+    drops, outages = read_patterns(channel)[0]
+    down_s = sum(end - start for start, end in outages)
+    if down_s and not any(drops):
+        _, last_end_s = outages[-1]
+        loss = down_s / last_end_s if down_s < math.inf else 1
+        return Belief.of(loss, burst_ms=min(down_s / len(outages), _MAX_OUTAGE_S) * 1000)
+    losses = counted(drops)
+    return Belief.of(losses.packets / len(drops), losses.packets / max(losses.bursts, 1))
+
+
+def _of_two_states(channel: ChannelSettings, good_to_bad: float, bad_to_good: float) -> Belief:
+    bad = good_to_bad / (good_to_bad + bad_to_good)
+    loss = bad * channel.loss_when_bad + (1 - bad) * channel.loss_when_good
+    burst = max(channel.loss_when_bad, _LEAST_LOSS_WHEN_BAD) / max(bad_to_good, _LEAST_CHANCE)
+    return Belief.of(loss, burst)
+
+
+def _of_four_states(channel: ChannelSettings, p13: float) -> Belief:
+    """netem's model."""
+    p31 = max(1 - p13 if channel.p31 is None else channel.p31, _LEAST_CHANCE)
+    in_burst = p13 / p31  # each state's share of time, against that of a gap
+    total = 1 + channel.p14 + in_burst * (1 + channel.p32 / max(channel.p23, _LEAST_CHANCE))
+    return Belief.of((in_burst + channel.p14) / total, 1 / p31)

@@ -1,0 +1,139 @@
+"""What a sender does with the way back: nothing, or RTCP."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from ...common.wire import rtcp
+from ..interface import Request
+from .ending import Ending, LingeringEnd, RepeatedEnd
+from .pacer import Paced
+from .packetizer import PacketizedFrame
+from .parts import Parts, Step
+from .policy import Policy, Steering
+from .repair_cost import RepairCost
+from .repairs import Repairer
+from .reports import SenderReports
+
+
+class BackChannel(Protocol):
+    """`Sender` calls it. Times are in seconds from the stream's start."""
+
+    listens: bool  # what comes back may change what is coded
+    ending: Ending
+
+    def hear(self, now: float, datagram: bytes) -> None:
+        """Anything from the receiver, once the stream has started. It may raise `Malformed`."""
+
+    def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
+        """Before each frame is coded. `last` is the one before it."""
+        return Steering()
+
+    def adjust(self, request: Request) -> Request:
+        """That frame's request, with room left for repairs and any key frame that is owed."""
+        return request
+
+    def on_frame(self, at: float, now: float) -> None:
+        """A frame that was due at `at` has gone to the pacer."""
+
+    def on_sent(self, paced: Paced, at: float, now: float) -> None:
+        """One of its packets, due at `at`, leaves now."""
+
+    def urgent_steps(self) -> Sequence[Step]:
+        """What goes before a new packet that is due at the same time."""
+        return ()
+
+    def other_steps(self) -> Sequence[Step]:
+        """What goes after it."""
+        return ()
+
+
+class NoBackChannel(BackChannel):
+    """The stream goes one way."""
+
+    listens = False
+
+    def __init__(self, parts: Parts) -> None:
+        self.ending = RepeatedEnd(parts.signalling, parts.counts)
+        self._counts = parts.counts
+
+    def on_sent(self, paced: Paced, at: float, now: float) -> None:
+        # Nothing here holds a packet back on purpose, so any delay is the host's.
+        self._counts.note_lag(now - at)
+
+
+class RtcpBackChannel(BackChannel):
+    """Sends sender reports, and passes each part of the receiver's RTCP to whom it concerns."""
+
+    listens = True
+
+    def __init__(
+        self,
+        parts: Parts,
+        policy: Policy,
+        reports: SenderReports,
+        cost: RepairCost,
+        repairer: Repairer | None,
+        delay_s: float,
+    ) -> None:
+        """With no `repairer`, nothing is sent again."""
+        self.ending = self._ending = LingeringEnd(parts.signalling, parts.counts, reports, delay_s)
+        self._parts = parts
+        self._policy = policy
+        self._reports = reports
+        self._cost = cost
+        self._repairer = repairer
+
+    def hear(self, now: float, datagram: bytes) -> None:
+        if not rtcp.is_rtcp(datagram):
+            return
+        heard = rtcp.parse(datagram)
+        counts, round_trip = self._parts.counts, self._reports.round_trip
+        counts.feedback_packets += 1
+        block = None
+        for part in heard:
+            if isinstance(part, rtcp.ReceiverReport):
+                block = self._our_block(part) or block
+            elif isinstance(part, rtcp.Arrivals):
+                self._parts.rate.on_arrivals(now, part, round_trip.seconds)
+            elif isinstance(part, rtcp.WatermarkReport) and part.frame < self._parts.supply.added:
+                self._policy.on_watermark_report(part.frame, part.errors)
+            elif isinstance(part, rtcp.Bye):
+                self._ending.on_goodbye()
+        if block:
+            self._reports.hear(now, block)
+            counts.round_trip_ms = round_trip.seconds * 1000 if round_trip.measured else None
+        only_arrivals = all(isinstance(part, rtcp.Arrivals) for part in heard)
+        if self._repairer and not only_arrivals:
+            self._repairer.answer(now, heard, block, round_trip)
+
+    def _our_block(self, report: rtcp.ReceiverReport) -> rtcp.Reception | None:
+        ssrc = self._parts.signalling.ssrcs[0]
+        return next((block for block in report.blocks if block.source == ssrc), None)
+
+    def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
+        return self._policy.steer(frame, last)
+
+    def adjust(self, request: Request) -> Request:
+        request = self._cost.charge(request)
+        return self._repairer.key_requests.apply(request) if self._repairer else request
+
+    def on_frame(self, at: float, now: float) -> None:
+        if self._repairer:
+            self._repairer.on_frame(at, now)
+
+    def on_sent(self, paced: Paced, at: float, now: float) -> None:
+        self._reports.count(paced.packet)
+        if self._repairer:
+            self._repairer.on_sent(now, paced.packet, paced.size, self._reports.round_trip)
+
+    def urgent_steps(self) -> Sequence[Step]:
+        return self._repairer.copy_steps() if self._repairer else ()
+
+    def other_steps(self) -> Sequence[Step]:
+        probes = self._repairer.probe_steps() if self._repairer else []
+        return [*probes, Step(self._reports.due_at, self._report)]
+
+    def _report(self, at: float, now: float) -> list[bytes]:
+        datagram = self._reports.report(now)
+        self._cost.add(datagram)
+        return [self._parts.counts.add(datagram, "rtcp")]

@@ -1,0 +1,27 @@
+"""What the sender's transport half is made of, whatever its scheme."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from .counts import SenderCounts
+from .pacer import Pacer
+from .sending_rate import SendingRate
+from .signalling import Signalling
+from .supply import FrameSupply
+
+
+class Parts(NamedTuple):
+    """`halves.py` chooses them once. `Sender` and its back channel share them."""
+
+    counts: SenderCounts
+    signalling: Signalling
+    supply: FrameSupply
+    pacer: Pacer
+    rate: SendingRate
+
+
+class Step(NamedTuple):
+    """Something for `Sender` to do. Times are in seconds from the stream's start."""
+
+    at: float  # infinite for never
+    run: Callable[[float, float], Iterable[bytes]]  # takes `at` and the time now; gives datagrams

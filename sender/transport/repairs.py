@@ -1,0 +1,146 @@
+"""Answering the receiver: retransmissions, probes and key frames. A `Policy` says which."""
+
+from collections.abc import Sequence
+
+from ...common.wire import rtcp, rtp
+from ..interface import Request
+from .parts import Parts, Step
+from .policy import Policy, Report
+from .repair_cost import RepairCost
+from .reports import RoundTrip
+from .retransmit import Retransmitter, Sent
+
+_KEY_GAP_S = 0.3  # between key frames on request, as in libwebrtc
+# Packets that are held back are given up after this long, or the play-out delay if that is longer.
+# Sooner loses what late repair could use; later sends a long burst once an outage ends.
+_MAX_HELD_S = 1.0
+
+
+class KeyRequests:
+    """Grants the receiver's requests for a key frame, but not too often."""
+
+    def __init__(self, ssrcs: Sequence[int], interval_s: float) -> None:
+        self._ssrcs = ssrcs
+        self._interval_s = interval_s
+        self._granted_at = 0.0  # the stream begins with one
+        self._owed = 0
+
+    def grant(self, now: float, parts: Sequence[rtcp.Part], round_trip: RoundTrip) -> bool:
+        """Whether these hold a request that is granted."""
+        if not any(isinstance(p, rtcp.PictureLoss) and p.source in self._ssrcs for p in parts):
+            return False
+        # A request that left before the last key frame could arrive is answered by that one.
+        if now - self._granted_at < max(_KEY_GAP_S, round_trip.timeout_s + self._interval_s):
+            return False
+        self._granted_at = now
+        self._owed = len(self._ssrcs)  # one for each description
+        return True
+
+    def apply(self, request: Request) -> Request:
+        if not self._owed:
+            return request
+        self._owed -= 1
+        return request._replace(key=True)
+
+
+class Repairer:
+    """`RtcpBackChannel` hands it each packet that leaves, and what the receiver says of them."""
+
+    def __init__(
+        self,
+        parts: Parts,
+        policy: Policy,
+        retransmitter: Retransmitter,
+        cost: RepairCost,
+        delay_s: float,
+    ) -> None:
+        self.key_requests = KeyRequests(parts.signalling.ssrcs, parts.signalling.interval_s)
+        self._parts = parts
+        self._policy = policy
+        self._retransmitter = retransmitter
+        self._cost = cost
+        self._max_held_s = max(delay_s, _MAX_HELD_S)
+        self._wants_probe = False
+        self._last_sequences: dict[int, int] = {}  # by SSRC
+
+    def on_sent(self, now: float, packet: rtp.Packet, size: int, round_trip: RoundTrip) -> None:
+        sent = Sent(packet, size, first_at=now, last_at=now)
+        if packet.kind != rtp.FEC:
+            self._retransmitter.keep(sent, round_trip.seconds)
+            self._last_sequences[packet.ssrc] = packet.sequence
+        self._policy.on_sent(sent)
+        self._parts.rate.on_sent(now, packet, size, first=True)
+
+    def on_frame(self, at: float, now: float) -> None:
+        """One more has joined the packets that wait."""
+        if self._parts.pacer.held_until > at:
+            self._give_up_held(before=now - self._max_held_s)
+
+    def answer(
+        self,
+        now: float,
+        heard: Sequence[rtcp.Part],
+        block: rtcp.Reception | None,
+        round_trip: RoundTrip,
+    ) -> None:
+        """`heard` are the parts of one RTCP datagram, and `block` the report block among them."""
+        if self.key_requests.grant(now, heard, round_trip):
+            self._start_afresh(now)
+        nacked: list[Sent] = []
+        for part in heard:
+            if isinstance(part, rtcp.Nack):
+                nacked += self._retransmitter.find(part.source, dict.fromkeys(part.sequences))
+        report = Report(now, round_trip, nacked, block, self._parts.rate.delivered_until)
+        response = self._policy.respond(report)
+        self._retransmitter.ask(response.resend)
+        self._parts.pacer.held_until = response.hold_until
+        if response.probe:
+            self._wants_probe = True
+
+    def _start_afresh(self, now: float) -> None:
+        """A key frame is coming, which makes all that was before it useless."""
+        self._parts.counts.key_frames_requested += 1
+        if self._parts.pacer.held_until > now:
+            self._give_up_held(before=now)
+        self._policy.on_key_request()
+        self._retransmitter.forget()
+
+    def _give_up_held(self, before: float) -> None:
+        self._cost.refund(self._parts.pacer.discard(before))
+
+    def copy_steps(self) -> list[Step]:
+        """A retransmission, or else padding for the congestion controller."""
+        retransmitter, rate = self._retransmitter, self._parts.rate
+        if retransmitter.queue:
+            return [Step(max(rate.copy_at(retransmitter.queue[0].size), 0), self._retransmit)]
+        if retransmitter.newest and not self._parts.pacer.queue:
+            at = rate.padding_at(retransmitter.newest.size, ended=self._parts.supply.ended)
+            return [Step(at, self._pad)]
+        return []
+
+    def probe_steps(self) -> list[Step]:
+        return [Step(0.0, self._probe)] if self._wants_probe else []
+
+    def _retransmit(self, at: float, now: float) -> list[bytes]:
+        copy = self._retransmitter.take(now, streamed_s=self._parts.supply.added_s)
+        return [self._send_copy(now, copy, "retransmission")] if copy else []
+
+    def _pad(self, at: float, now: float) -> list[bytes]:
+        assert self._retransmitter.newest
+        copy = self._retransmitter.copy_of(self._retransmitter.newest)
+        return [self._send_copy(now, copy, "padding")]
+
+    def _send_copy(self, now: float, copy: rtp.Packet, kind: str) -> bytes:
+        datagram = copy.pack()
+        self._parts.pacer.spend(now, now, datagram)
+        self._cost.add(datagram)
+        self._parts.rate.on_sent(now, copy, rtp.wire_bytes(datagram), first=False)
+        return self._parts.counts.add(datagram, kind)
+
+    def _probe(self, at: float, now: float) -> list[bytes]:
+        """It names the last packets sent, so the receiver can ask for all that it lacks."""
+        self._wants_probe = False
+        probes = [rtcp.Probe(ssrc, sequence) for ssrc, sequence in self._last_sequences.items()]
+        datagram = rtcp.pack(*probes)
+        self._cost.add(datagram)
+        return [self._parts.counts.add(datagram, "rtcp")]
