@@ -18,11 +18,18 @@ from .errors import BadInput, BadSetting, FramemendError
 LOOPBACK = "127.0.0.1"
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 _LONGEST_NAME_WAIT_S = 30  # a mistyped name should not take minutes to be refused
-_UDP_SEGMENT, _MAX_SEGMENTS, _MAX_SEGMENT_BYTES = 103, 44, 1452
+_NAME_RETRY_S = 0.25
+# Generic segmentation offload (GSO), by which Linux takes several datagrams in one call.
+_UDP_SEGMENT = 103  # the socket option, from linux/udp.h
+_MAX_SEGMENT_BYTES = 1452  # what Ethernet's 1500 bytes leave after IPv6's and UDP's headers
+_MAX_SEGMENTS = 44  # so that as many of the largest fit in one datagram's 64 kB
+_MAX_DATAGRAM_BYTES = 65536
 _NO_ROUTE = (errno.ENODEV, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EINVAL)
 _BATCH = 256  # datagrams read before timers get a turn
 _ANCILLARY_BYTES = 128  # room for a packet's class and the address that it reached
 _MAX_SOURCES = 4096  # of which the address reached is kept; far more than a router has clients
+_SHORTEST_SLEEP_S = 0.001  # a step of uvloop's clock; with less, a near deadline would spin
+_LONGEST_SLEEP_S = 0.05  # so that a caller sees its stop flag
 
 Clock = Callable[[], float]
 Result = TypeVar("Result")
@@ -56,11 +63,12 @@ def resolve(address: Address, wait_s: float = 0, stop: threading.Event | None = 
             found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
             break
         except (OSError, UnicodeError) as error:
-            if time.monotonic() >= give_up_at or stop.wait(0.25):
+            if time.monotonic() >= give_up_at or stop.wait(_NAME_RETRY_S):
                 raise BadInput(f'cannot find the host "{address.host}": {error}') from None
-    best = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-    host, (_, scoped, interface) = str(best[4][0]), address.host.partition("%")
-    return Address(host.partition("%")[0] + scoped + interface, address.port)
+    *_, best_address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    host, _, _ = str(best_address[0]).partition("%")
+    _, percent, interface = address.host.partition("%")
+    return Address(host + percent + interface, address.port)
 
 
 def is_own(address: Address, bound: Address) -> bool:
@@ -104,14 +112,14 @@ class Port:
             )
         self._clock = clock
         self._after_batch = after_batch
-        self._buffer = memoryview(bytearray(65536))
+        self._buffer = memoryview(bytearray(_MAX_DATAGRAM_BYTES))
         self._on_datagram = on_datagram
         self._on_refused = on_refused
         self._socket = _open(listen, peer)
         if dscp:
             sockets.ask_for_class(self._socket)
         self.address = Address(*self._socket.getsockname()[:2])
-        peer = peer and resolve(peer)
+        peer = resolve(peer) if peer else None
         self._group = _native(peer) if peer and sockets.is_group(peer.host) else None
         self._segments = sys.platform == "linux" and not self._group
         self._reached: dict[Address, sockets.Ancillary] = {}  # by source
@@ -129,8 +137,9 @@ class Port:
 
     def read(self) -> int:
         """Hand over a batch of waiting datagrams, and say how many there were."""
-        udp, clock, on_datagram, count = self._socket, self._clock, self._on_datagram, 0
-        buffer, extras = self._buffer, []
+        udp, clock, on_datagram, buffer = self._socket, self._clock, self._on_datagram, self._buffer
+        count = 0
+        extras = []
         while count < _BATCH:
             try:
                 if self._has_ancillary:
@@ -175,23 +184,31 @@ class Port:
                 return
         target = to or self._group
         try:
-            self._socket.sendto(datagram, target) if target else self._socket.send(datagram)
+            self._send_once(datagram, target)
         except ConnectionError:
             # The error is about an earlier datagram, and kept this one from leaving.
             self._on_refused()
             with contextlib.suppress(OSError):
-                self._socket.sendto(datagram, target) if target else self._socket.send(datagram)
+                self._send_once(datagram, target)
         except OSError:
             pass
+
+    def _send_once(self, datagram: bytes, target: tuple[Any, ...] | None) -> None:
+        if target:
+            self._socket.sendto(datagram, target)
+        else:
+            self._socket.send(datagram)
 
     def send_all(self, datagrams: list[bytes]) -> None:
         """To the peer. On Linux, a run of equal size goes down the stack as one (UDP GSO)."""
         for size, run in groupby(datagrams, len):
-            alike, at = list(run), 0
+            alike = list(run)
+            at = 0
             while self._segments and len(alike) - at > 1 and 0 < size <= _MAX_SEGMENT_BYTES:
-                some, how = alike[at : at + _MAX_SEGMENTS], struct.pack("H", size)
+                some = alike[at : at + _MAX_SEGMENTS]
+                option = socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", size)
                 try:
-                    self._socket.sendmsg(some, [(socket.IPPROTO_UDP, _UDP_SEGMENT, how)])
+                    self._socket.sendmsg(some, [option])
                 except ConnectionError:
                     self._on_refused()
                     break
@@ -212,9 +229,11 @@ def _open(listen: Address | None, peer: Address | None) -> socket.socket:
         raise BadInput(f"cannot send to {peer}; use a port from 1 to 65535")
     address = resolve(listen or peer or Address(LOOPBACK, 0))
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-    is_group, udp = sockets.is_group(address.host), None
+    is_group = sockets.is_group(address.host)
+    udp = None
     try:
-        udp, native = socket.socket(family, socket.SOCK_DGRAM), _native(address)
+        udp = socket.socket(family, socket.SOCK_DGRAM)
+        native = _native(address)
         udp.setblocking(False)
         sockets.enlarge_buffers(udp)
         if listen and is_group:
@@ -231,10 +250,12 @@ def _open(listen: Address | None, peer: Address | None) -> socket.socket:
     except OSError as error:
         if udp:
             udp.close()
-        verb, hint = "listen on" if listen else "send to", ""
+        verb = "listen on" if listen else "send to"
+        hint = ""
         if is_group and error.errno in _NO_ROUTE:
             hint = "; a multicast group needs a route"
-            hint += ", or an interface as in [ff02::1234%eth0]:5004" if ":" in address.host else ""
+            if family == socket.AF_INET6:
+                hint += ", or an interface as in [ff02::1234%eth0]:5004"
         raise FramemendError(f"cannot {verb} {address}: {error.strerror}{hint}") from None
     return udp
 
@@ -275,9 +296,7 @@ class Alarm:
         self._rung.clear()
 
     def _set(self, deadline: float) -> None:
-        # At least a step of uvloop's clock, or a near deadline would spin; at most a moment,
-        # so that a caller sees its stop flag.
-        wait_s = min(max(deadline - self._clock(), 0.001), 0.05)
+        wait_s = min(max(deadline - self._clock(), _SHORTEST_SLEEP_S), _LONGEST_SLEEP_S)
         self._timer = asyncio.get_running_loop().call_later(wait_s, self._rung.set)
 
 
