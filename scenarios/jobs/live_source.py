@@ -4,10 +4,12 @@ Ctrl-C is the usual end of both, and no failure.
 """
 
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.scenario import Scenario
+from ...sender.source.backlog import CaptureCounts
 from ...sender.source.live import Live
 from ...sender.stream import Stream
 from ..drive import captured, live
@@ -57,9 +59,8 @@ def stream(
             on_progress=meter(f"{name}: scoring", len(measured.shown)),
         )
         too_late = measured.sender.frames_dropped if measured.sender else 0
-        result.report["live_source"] = source.counts | {
-            "dropped": source.counts["dropped"] + too_late
-        }
+        counts = CaptureCounts(**source.counts).with_sender_drops(too_late)
+        result.report["live_source"] = asdict(counts)
         source.move_to(stage / folder.CAPTURED)
         outcome.to_look_at = files.write(
             stage,

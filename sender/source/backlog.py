@@ -8,7 +8,7 @@ the reader has caught up, so each is read as fast as it comes while there is roo
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 Frame = TypeVar("Frame")
@@ -25,6 +25,10 @@ class CaptureCounts:
     before_start: int = 0  # that came while the stream was being set up
     dropped: int = 0
     repeated: int = 0  # frame times for which nothing new had come
+
+    def with_sender_drops(self, frames: int) -> "CaptureCounts":
+        """For reports: `dropped` also has the frames that the sender took too late to code."""
+        return replace(self, dropped=self.dropped + frames)
 
 
 class _Waiting(NamedTuple, Generic[Frame]):
