@@ -8,6 +8,8 @@ from ..common.settings.scenario import ChannelSettings
 
 
 class BitErrors:
+    """Holds one path's generator of bit errors. `Impairment` hands it each payload."""
+
     def __init__(self, channel: ChannelSettings, random: Random) -> None:
         self._channel = channel
         self._random = np.random.default_rng(random.getrandbits(64))

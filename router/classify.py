@@ -6,37 +6,54 @@ from ..common.wire import h264, messages, payload, rtp
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER, Packet
 from .packet import RoutedPacket
 
-_DSCP_CS1, _DSCP_CS5 = 8, 40
-_FIRST_DYNAMIC_TYPE = 96
+# Class selectors among the differentiated services code points (RFC 2474, section 4.2.2).
+_DSCP_CS1 = 8  # up to here: best effort, and below it
+_DSCP_CS5 = 40  # from here: expedited forwarding and network control
+_FIRST_DYNAMIC_TYPE = 96  # of RTP payload (RFC 3551, section 3); H.264 has no static one
+# In the header of a network abstraction layer (NAL) unit (RFC 6184, section 1.3).
+_NAL_TYPE_BITS = 0x1F
+_NAL_REFERENCE_BITS = 0x60
+_KEY_NAL_TYPES = (h264.IDR_SLICE, h264.SPS, h264.PPS)
 
 
 def classify(
     datagram: bytes, client: Address | None, third_party_by: str, dscp: int, opaque: bool = False
 ) -> RoutedPacket:
-    """Others' packets take the first path, and the lowest rank unless `third_party_by` says."""
+    """Others' packets take the first path, and the lowest priority unless `third_party_by` says."""
     packet = RoutedPacket(datagram, client)
     if not opaque and (routing := rtp.routing(datagram)):
         packet.priority, packet.path, packet.frame = routing
     elif not opaque and messages.is_message(datagram):
         try:
-            packet.message, packet.priority = messages.parse(datagram), PRIORITY_KEY
+            packet.message = messages.parse(datagram)
         except Malformed:
             return packet
+        packet.priority = PRIORITY_KEY
     elif third_party_by == "dscp":
-        packet.priority -= (dscp > _DSCP_CS1) + (dscp >= _DSCP_CS5)
+        packet.priority = _priority_of_dscp(dscp)
     elif third_party_by == "nal" and (parsed := packet.parsed):
-        packet.priority = _rank_of_h264(parsed)
+        packet.priority = _priority_of_h264(parsed)
     return packet
 
 
-def _rank_of_h264(packet: Packet) -> int:
+def _priority_of_dscp(dscp: int) -> int:
+    if dscp >= _DSCP_CS5:
+        return PRIORITY_KEY
+    if dscp > _DSCP_CS1:
+        return PRIORITY_MARKED
+    return PRIORITY_OTHER
+
+
+def _priority_of_h264(packet: Packet) -> int:
     """Key frames and parameter sets first, then frames that others are predicted from."""
+    if packet.payload_type < _FIRST_DYNAMIC_TYPE:
+        return PRIORITY_OTHER
     try:
-        headers = (
-            payload.headers(packet.payload) if packet.payload_type >= _FIRST_DYNAMIC_TYPE else []
-        )
+        headers = payload.headers(packet.payload)
     except Malformed:
         return PRIORITY_OTHER
-    if any(header & 0x1F in (h264.IDR_SLICE, h264.SPS, h264.PPS) for header in headers):
+    if any(header & _NAL_TYPE_BITS in _KEY_NAL_TYPES for header in headers):
         return PRIORITY_KEY
-    return PRIORITY_MARKED if any(header & 0x60 for header in headers) else PRIORITY_OTHER
+    if any(header & _NAL_REFERENCE_BITS for header in headers):
+        return PRIORITY_MARKED
+    return PRIORITY_OTHER

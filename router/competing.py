@@ -10,13 +10,20 @@ from ..common.settings.scenario import ChannelSettings
 from ..common.wire.rtp import UDP_IP_BYTES
 from .packet import RoutedPacket
 
-_PACKET_BYTES = 1500
+BYTES_PER_KBIT = 125
+
+_PACKET_BYTES = 1500  # Ethernet's maximum transmission unit
 _DATAGRAM = bytes(_PACKET_BYTES - UDP_IP_BYTES)
-_FIRST_WINDOW, _LEAST_WINDOW, _MAX_WINDOW = 10, 2, 1000  # packets
-_LEAST_ROUND_TRIP_S = 0.01
+_INITIAL_WINDOW = 10  # packets (RFC 6928)
+_LEAST_WINDOW = 2  # packets, after a loss (RFC 5681, equation 4)
+_MAX_WINDOW = 1000  # packets. More fills a faster or longer link, and costs the router more time
+_LEAST_ROUND_TRIP_S = 0.01  # with none, a full queue would be tried again for ever at one moment
+_NOT_LOST = math.inf
 
 
 class CompetingPacket(RoutedPacket):
+    """A packet of a `Flow`. `Link` tells the flow when it has left, and passes it no further."""
+
     __slots__ = ("flow", "waited_s")
 
     def __init__(self, flow: "Flow") -> None:
@@ -29,7 +36,7 @@ Offer = Callable[[float, CompetingPacket], bool]  # False if the queue is full
 
 
 class Flow(Protocol):
-    """`Link` calls `act` at each `next_at`."""
+    """One competing sender. `Link` calls `act` at each `next_at`."""
 
     @property
     def next_at(self) -> float: ...
@@ -42,12 +49,15 @@ class Flow(Protocol):
 
 def flows_of(channel: ChannelSettings, now: float) -> list[Flow]:
     flows: list[Flow] = [_Tcp(now, 2 * channel.delay_ms / 1000) for _ in range(channel.tcp_flows)]
-    return flows + [_Constant(now, channel.cross_kbps)] * (channel.cross_kbps > 0)
+    if channel.cross_kbps > 0:
+        flows.append(_Constant(now, channel.cross_kbps))
+    return flows
 
 
 class _Constant(Flow):
     def __init__(self, now: float, kbps: float) -> None:
-        self._next_at, self._kbps = now, kbps
+        self._next_at = now
+        self._kbps = kbps
 
     @property
     def next_at(self) -> float:
@@ -55,7 +65,7 @@ class _Constant(Flow):
 
     def act(self, now: float, offer: Offer) -> None:
         offer(now, CompetingPacket(self))
-        self._next_at += _PACKET_BYTES / (self._kbps * 125)
+        self._next_at += _PACKET_BYTES / (self._kbps * BYTES_PER_KBIT)
 
 
 class _Tcp(Flow):
@@ -64,18 +74,25 @@ class _Tcp(Flow):
 
     def __init__(self, now: float, round_trip_s: float) -> None:
         self._round_trip_s = max(round_trip_s, _LEAST_ROUND_TRIP_S)
-        self._window, self._threshold, self._in_flight = _FIRST_WINDOW - 1.0, math.inf, 1
-        self._news: list[tuple[float, float]] = [(now, math.inf)]  # when; when a lost one was sent
+        self._threshold = math.inf  # of slow start
         self._halved_at = -math.inf
+        # A heap of when the sender learns of each packet in flight, and when it was sent if it was
+        # lost. It starts with one made-up acknowledgement, which opens the initial window.
+        self._acks: list[tuple[float, float]] = [(now, _NOT_LOST)]
+        self._in_flight = 1
+        self._window = _INITIAL_WINDOW - 1.0
 
     @property
     def next_at(self) -> float:
-        return self._news[0][0] if self._news else math.inf
+        if not self._acks:
+            return math.inf
+        learns_at, _ = self._acks[0]
+        return learns_at
 
     def act(self, now: float, offer: Offer) -> None:
-        _, lost_at = heapq.heappop(self._news)
+        _, lost_at = heapq.heappop(self._acks)
         self._in_flight -= 1
-        if lost_at == math.inf:
+        if lost_at == _NOT_LOST:
             growth = 1 if self._window < self._threshold else 1 / self._window
             self._window = min(self._window + growth, _MAX_WINDOW)
         elif lost_at > self._halved_at:
@@ -85,7 +102,7 @@ class _Tcp(Flow):
             self._in_flight += 1
             packet = CompetingPacket(self)
             if not offer(now, packet):  # it shows when the packets behind it are acknowledged
-                heapq.heappush(self._news, (now + packet.waited_s + self._round_trip_s, now))
+                heapq.heappush(self._acks, (now + packet.waited_s + self._round_trip_s, now))
 
     def on_sent(self, left_at: float) -> None:
-        heapq.heappush(self._news, (left_at + self._round_trip_s, math.inf))
+        heapq.heappush(self._acks, (left_at + self._round_trip_s, _NOT_LOST))

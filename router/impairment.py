@@ -1,6 +1,6 @@
 """What may befall a packet on one path: loss, wrong bits, duplication and an uneven delay."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from random import Random
 
 from ..common.settings.scenario import ChannelSettings
@@ -10,43 +10,52 @@ from .packet import RoutedPacket
 
 
 class Impairment:
-    """Each effect has its own random generator, so switching one on moves none of the others."""
+    """Holds one path's loss model and other random effects, under one set of settings.
+    `DropDecider` asks it as a packet comes in, and `Router` and `DelayLine` once that has left the
+    link.
+
+    Each effect has its own random generator, so switching one on moves none of the others.
+    """
 
     def __init__(self, channel: ChannelSettings, seed: str, path: int) -> None:
         self._channel = channel
-        self._model = lambda: LOSS_MODELS[channel.model](channel, Random(seed), path)
-        model = self._model()
+        self._new_model = lambda: LOSS_MODELS[channel.model](channel, Random(seed), path)
+        model = self._new_model()
         self.outages: Schedule | None = None
         if isinstance(model, Timed):
-            model, self.outages = model.decisions, Schedule(model.outages)
-        self.is_lost = (lambda _packet: next(model)) if isinstance(model, Iterator) else model
-        self._flips, self._copies, self._delays = (
-            Random(f"{seed} {n}") for n in ("flips", "copies", "delays")
-        )
+            self.outages = Schedule(model.outages)
+            model = model.decisions
+        self.is_lost = _in_turn(model) if isinstance(model, Iterator) else model
+        self._flips = Random(f"{seed} flips")
+        self._copies = Random(f"{seed} copies")
+        self._delays = Random(f"{seed} delays")
         self._in_order = 0  # packets since one last jumped the delay
         self._bit_errors = None
         if channel.ber or channel.snr_db is not None:
             from .bit_errors import BitErrors
 
             self._bit_errors = BitErrors(channel, Random(f"{seed} bits"))
+        # Whether `fails_checksum`, `alter` and `delays_s` have anything to do.
         self.checks = bool(channel.corrupt and channel.checksum)
         self.alters = bool(self._bit_errors or (channel.corrupt and not self.checks))
         self.is_even = not (channel.jitter_ms or channel.reorder or channel.duplicate)
 
     def rewind_outages(self) -> None:
-        if self.outages and isinstance(model := self._model(), Timed):
+        if self.outages and isinstance(model := self._new_model(), Timed):
             self.outages = Schedule(model.outages)
 
     def alter(self, packet: RoutedPacket) -> tuple[int, int]:
         """In place. Returns how many bits its payload has, and how many were flipped."""
-        start, flipped = packet.header_bytes, 0
+        start = packet.header_bytes
+        flipped = 0
         bits = 8 * (len(packet.datagram) - start)
         if self._bit_errors:
             packet.datagram, flipped = self._bit_errors.corrupt(packet.datagram, start)
         if not self.checks and (bit := self._corrupt_bit(bits)) is not None:
             data = bytearray(packet.datagram)
             data[start + bit // 8] ^= 1 << bit % 8
-            packet.datagram, flipped = bytes(data), flipped + 1
+            packet.datagram = bytes(data)
+            flipped += 1
         return bits, flipped
 
     def fails_checksum(self, packet: RoutedPacket) -> bool:
@@ -59,9 +68,11 @@ class Impairment:
         return None
 
     def delays_s(self) -> list[float]:
-        """One for each copy of a packet."""
-        copies = 1 if self._channel.loss_first else 1 + self.is_duplicated()
-        return [self._delay_ms() / 1000 for _ in range(copies)]
+        """One for each copy of a packet. With `loss_first`, it was copied before the link."""
+        delays_s = [self._delay_ms() / 1000]
+        if not self._channel.loss_first and self.is_duplicated():
+            delays_s.append(self._delay_ms() / 1000)
+        return delays_s
 
     def is_duplicated(self) -> bool:
         return self._copies.random() < self._channel.duplicate
@@ -74,3 +85,7 @@ class Impairment:
             return 0
         swing = random.gauss() if channel.jitter_law == "normal" else random.uniform(-1, 1)
         return max(channel.delay_ms + swing * channel.jitter_ms, 0)
+
+
+def _in_turn(decisions: Iterator[bool]) -> Callable[[RoutedPacket], bool]:
+    return lambda _packet: next(decisions)

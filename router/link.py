@@ -9,51 +9,77 @@ from ..common.errors import BadSetting
 from ..common.settings.scenario import ChannelSettings
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_OTHER, UDP_IP_BYTES
 from . import traces
-from .competing import CompetingPacket, Flow, flows_of
+from .competing import BYTES_PER_KBIT, CompetingPacket, Flow, flows_of
 from .meter import Meter
 from .packet import RoutedPacket
 
-# Signalling goes ahead of the key frames with which it shares priority 1, since it sets the
-# receiver's clock.
-_SIGNALLING_LANE = 0
-_COMPETES_FOR_S = 10.0  # after the last real packet; an idle router has nothing to work out
+# A queue's rank is its packets' priority. But signalling goes ahead of the key frames with which it
+# shares priority 1, since it sets the receiver's clock.
+_SIGNALLING_RANK = 0
+# Competing traffic stops this long after the last real packet. With more, an idle router has more
+# to work out when the next comes; with less, a pause in the stream sends TCP back to slow start.
+_COMPETES_FOR_S = 10.0
+
+OnSent = Callable[[float, RoutedPacket], None]
 
 
 class Link:
-    """A packet that has started to leave is never interrupted, and no longer counts as queued.
+    """Holds the packets that wait for one path's transmitter, and any traffic that competes for
+    it. `Router` offers it packets, and has it transmit as time passes.
 
+    A packet that has started to leave is never interrupted, and no longer counts as queued.
     `on_sent` is handed each packet as it starts to leave, with the time at which it will have left.
     A trace starts with the first packet, and capacity that finds nothing waiting is wasted.
     """
 
     def __init__(
-        self,
-        channel: ChannelSettings,
-        on_sent: Callable[[float, RoutedPacket], None],
-        meter: Meter | None = None,
+        self, channel: ChannelSettings, on_sent: OnSent, meter: Meter | None = None
     ) -> None:
-        self._on_sent, self._meter = on_sent, meter
-        self._queues: dict[int, deque[tuple[float, RoutedPacket]]] = {}  # with when each came
-        self._bytes = Counter[int]()  # in each
-        self._waiting = 0  # real packets
-        self._free_at = self._offered_at = -math.inf
+        self._on_sent = on_sent
+        self._meter = meter
+        self._free_at = -math.inf  # the transmitter
+
+        # By rank, and only those that hold something. Each packet is kept with when it came.
+        self._queues: dict[int, deque[tuple[float, RoutedPacket]]] = {}
+        self._queued_bytes = Counter[int]()
+        self._real_waiting = 0  # packets, without the competing ones
+
         self.trace: traces.Trace | None = None
-        self._origin: float | None = None  # of the trace
+        self._trace_keys = ()  # that it came from
+        self._trace_origin: float | None = None
+        self._trace_used_bytes = 0.0
+
         self._flows: list[Flow] = []
-        self._traced, self._competed = (), ()  # the keys that the trace and the flows came from
+        self._flow_keys = ()  # that they came from
+        self._offered_at = -math.inf  # the last real packet
         self.configure(channel)
 
     def configure(self, channel: ChannelSettings) -> None:
-        self._channel, self._rate = channel, (channel.rate_kbps or 0) * 125
+        """A trace and competing flows carry on, unless their own keys have changed."""
+        self._channel = channel
+        self._bytes_per_s = (channel.rate_kbps or 0) * BYTES_PER_KBIT
         self._seconds_per_byte = 8 / (channel.rate_kbps * 1000) if channel.rate_kbps else 0.0
+        self._configure_trace(channel)
+        self._configure_flows(channel)
+
+    def _configure_trace(self, channel: ChannelSettings) -> None:
         trace = traces.load(channel) if channel.trace else None
-        if (traced := (channel.trace, channel.trace_offset_s)) != self._traced:
-            self.trace, self._traced, self._origin, self._used = trace, traced, None, 0.0
+        keys = channel.trace, channel.trace_offset_s
+        if keys != self._trace_keys:
+            self.trace = trace
+            self._trace_keys = keys
+            self._trace_origin = None
+            self._trace_used_bytes = 0.0
         self._paced_by = self.trace if self.trace and self.trace.has_rate else None
-        if (competed := (channel.cross_kbps, channel.tcp_flows)) != self._competed:
-            self._competed, self._flows = competed, []
-        self._competes = any(competed)
-        if self._competes and not (self._rate or self._paced_by):
+        self.traces_delay = self.trace is not None and self.trace.has_delay
+
+    def _configure_flows(self, channel: ChannelSettings) -> None:
+        keys = channel.cross_kbps, channel.tcp_flows
+        if keys != self._flow_keys:
+            self._flow_keys = keys
+            self._flows = []
+        self._competes = any(keys)
+        if self._competes and not (self._bytes_per_s or self._paced_by):
             key = "channel.cross_kbps" if channel.cross_kbps else "channel.tcp_flows"
             raise BadSetting(key, "needs a link to compete for; set channel.rate_kbps or a trace")
 
@@ -62,7 +88,9 @@ class Link:
         if self._queues or self._flows:
             self.transmit_until(now)
         if self._competes:
-            self._flows, self._offered_at = self._flows or flows_of(self._channel, now), now
+            self._offered_at = now
+            if not self._flows:
+                self._flows = flows_of(self._channel, now)
         return self._enqueue(now, packet)
 
     def transmit_until(self, now: float) -> None:
@@ -80,72 +108,95 @@ class Link:
             self._send_next()
 
     def take_all(self) -> list[RoutedPacket]:
-        queues, self._queues, self._bytes, self._waiting = self._queues, {}, Counter(), 0
+        """Empties the queues, and returns the real packets."""
+        packets = [packet for queue in self._queues.values() for _, packet in queue]
+        self._queues = {}
+        self._queued_bytes = Counter()
+        self._real_waiting = 0
         self._flows = []
-        packets = (packet for queue in queues.values() for _, packet in queue)
         return [packet for packet in packets if not isinstance(packet, CompetingPacket)]
 
     def depths(self) -> Counter[str]:
-        return Counter({str(lane): len(queue) for lane, queue in self._queues.items() if lane})
+        """Packets waiting, by priority."""
+        ranks = (rank for rank in self._queues if rank != _SIGNALLING_RANK)
+        return Counter({str(rank): len(self._queues[rank]) for rank in ranks})
 
     @property
     def deadline(self) -> float:
-        return self._free_at if self._waiting else math.inf
+        return self._free_at if self._real_waiting else math.inf
 
     def trace_time(self, now: float) -> float:
-        self._origin = now if self._origin is None else self._origin
-        return max(now - self._origin, 0) + self._channel.trace_offset_s
+        """The first call starts the trace."""
+        if self._trace_origin is None:
+            self._trace_origin = now
+        return max(now - self._trace_origin, 0) + self._channel.trace_offset_s
 
     def capacity(self, start: float, end: float) -> float | None:
         """In bytes, if it has a limit."""
-        if (trace := self._paced_by) and self._origin is not None:
-            before, after = (trace.bytes_before(self.trace_time(at)) for at in (start, end))
-            return after - before
-        return self._rate * (end - start) or None
+        if (trace := self._paced_by) and self._trace_origin is not None:
+            before = trace.bytes_before(self.trace_time(start))
+            return trace.bytes_before(self.trace_time(end)) - before
+        return self._bytes_per_s * (end - start) or None
 
     def _enqueue(self, now: float, packet: RoutedPacket) -> bool:
         if self._free_at <= now:
             self._free_at = now
             self._send(now, packet)
             return True
-        channel, size = self._channel, len(packet.datagram) + UDP_IP_BYTES
-        lane = _SIGNALLING_LANE if packet.message else packet.priority
-        lane = lane if channel.priorities else PRIORITY_OTHER
+        if not self._channel.priorities:
+            rank = PRIORITY_OTHER
+        elif packet.message:
+            rank = _SIGNALLING_RANK
+        else:
+            rank = packet.priority
+        size = len(packet.datagram) + UDP_IP_BYTES
         competing = isinstance(packet, CompetingPacket)
-        if lane > PRIORITY_KEY and (packet.impairment or competing) and lane in self._queues:
-            rate = self._paced_by.usual_rate(self.trace_time(now)) if self._paced_by else self._rate
-            if (
-                self._bytes[lane] + size > channel.queue_ms / 1000 * (rate or math.inf)
-                if channel.queue_ms
-                else len(self._queues[lane]) >= channel.queue_packets
-            ):
+        queue = self._queues.get(rank)
+        if queue is None:
+            queue = self._queues[rank] = deque()
+        elif rank > PRIORITY_KEY and (packet.impairment or competing):  # else it is spared
+            rate = self._usual_rate(now)
+            if self._channel.queue_ms:
+                full = self._queued_bytes[rank] + size > self._channel.queue_ms / 1000 * rate
+            else:
+                full = len(queue) >= self._channel.queue_packets
+            if full:
                 if competing:
-                    packet.waited_s = self._bytes.total() / (rate or math.inf)
+                    packet.waited_s = self._queued_bytes.total() / rate
                 return False
-        self._queues.setdefault(lane, deque()).append((now, packet))
-        self._bytes[lane] += size
-        self._waiting += not competing
+        queue.append((now, packet))
+        self._queued_bytes[rank] += size
+        if not competing:
+            self._real_waiting += 1
         return True
 
+    def _usual_rate(self, now: float) -> float:
+        """In bytes a second. Infinite for a link without a limit."""
+        if self._paced_by:
+            return self._paced_by.usual_rate(self.trace_time(now))
+        return self._bytes_per_s or math.inf
+
     def _send_next(self) -> None:
-        lane = min(self._queues)
-        entered_at, packet = self._queues[lane].popleft()
-        if not self._queues[lane]:
-            del self._queues[lane]
-        self._bytes[lane] -= len(packet.datagram) + UDP_IP_BYTES
-        self._waiting -= not isinstance(packet, CompetingPacket)
+        rank = min(self._queues)
+        queue = self._queues[rank]
+        entered_at, packet = queue.popleft()
+        if not queue:
+            del self._queues[rank]
+        self._queued_bytes[rank] -= len(packet.datagram) + UDP_IP_BYTES
+        if not isinstance(packet, CompetingPacket):
+            self._real_waiting -= 1
         self._send(entered_at, packet)
 
     def _send(self, entered_at: float, packet: RoutedPacket) -> None:
         size = len(packet.datagram) + UDP_IP_BYTES
         if trace := self._paced_by:
-            start_s = self.trace_time(self._free_at)
-            self._used = max(self._used, trace.bytes_before(start_s)) + size
-            end_s = trace.time_of(self._used) - self._channel.trace_offset_s
-            self._free_at = (self._origin or 0) + end_s
+            gone_by = trace.bytes_before(self.trace_time(self._free_at))
+            self._trace_used_bytes = max(self._trace_used_bytes, gone_by) + size
+            end_s = trace.time_of(self._trace_used_bytes) - self._channel.trace_offset_s
+            self._free_at = (self._trace_origin or 0) + end_s
         else:
             self._free_at += size * self._seconds_per_byte
-        if self._meter and (trace or self._rate):
+        if self._meter and (trace or self._bytes_per_s):
             competing = isinstance(packet, CompetingPacket)
             self._meter.carried(entered_at, self._free_at, size, competing=competing)
         if type(packet) is CompetingPacket:

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+_ROUNDING = 1e-6  # of a row, so that a time on the line between two falls in the later one
+
 
 @dataclass
 class LinkRow:
@@ -19,15 +21,20 @@ class LinkRow:
 
 
 class Meter:
-    """`Router` and its links fill it in, and a driver takes `rows`."""
+    """Holds the rows. `Router` and its links fill them in, and a driver takes `rows`."""
 
     def __init__(self) -> None:
-        self.rows: list[LinkRow] = []
-        self.origin, self.interval_s, self._next = math.inf, 1.0, 0
+        self.rows: list[LinkRow] = []  # finished
+        self.started = False
+        self.origin = math.inf
+        self.interval_s = 1.0
+        self._next = 0  # the first row that is not finished
         self._open = defaultdict[int, LinkRow](LinkRow)
 
     def start(self, now: float, interval_s: float) -> None:
-        self.origin, self.interval_s = now, interval_s
+        self.started = True
+        self.origin = now
+        self.interval_s = interval_s
 
     def offered(self, now: float, size: int) -> None:
         self._row(now).offered += size
@@ -44,11 +51,13 @@ class Meter:
         """Finish the rows that are over. `capacity` gives the link's between two times."""
         while (end := self.origin + (self._next + 1) * self.interval_s) <= now < math.inf:
             row = self._open.pop(self._next, None) or LinkRow()
-            row.frame, row.capacity = self._next, capacity(end - self.interval_s, end)
+            row.frame = self._next
+            row.capacity = capacity(end - self.interval_s, end)
             self.rows.append(row)
             self._next += 1
 
     def _row(self, at: float) -> LinkRow:
         if at < self.origin:
-            return LinkRow()
-        return self._open[max(int((at - self.origin) / self.interval_s + 1e-6), self._next)]
+            return LinkRow()  # kept nowhere
+        number = int((at - self.origin) / self.interval_s + _ROUNDING)
+        return self._open[max(number, self._next)]

@@ -18,7 +18,8 @@ _KBPS = {"": 1e-3} | {
     for unit, bits in (("bit", 1), ("bps", 8))
 }
 _SHARE = {"": 0.01, "%": 0.01}
-_DEFAULT_LIMIT = 1000
+_BARE: dict[str, float] = {"": 1}
+_DEFAULT_LIMIT = 1000  # packets in the queue, as in netem
 
 
 class _Words:
@@ -56,7 +57,9 @@ class _Words:
 
 
 def parse(text: str, table: str = "channel") -> dict[str, Any]:
-    words, keys, seed = _Words(text), dict[str, Any](queue_packets=_DEFAULT_LIMIT), {}
+    words = _Words(text)
+    keys: dict[str, Any] = {"queue_packets": _DEFAULT_LIMIT}
+    seed = {}  # the one key that is in no table
     while words.left:
         option = words.option = words.left.popleft()
         if option in ("delay", "latency"):
@@ -76,12 +79,14 @@ def parse(text: str, table: str = "channel") -> dict[str, Any]:
                 )
         elif option == "rate":
             keys["rate_kbps"] = words.need(_KBPS, "2mbit")
-            if words.maybe({"": 1}, "0") is not None:
+            if words.maybe(_BARE, "0") is not None:
                 raise BadInput("rate overheads and cell sizes are not supported")
-        elif option in ("gap", "limit"):
-            keys["reorder_gap" if option == "gap" else "queue_packets"] = words.need({"": 1}, "5")
+        elif option == "gap":
+            keys["reorder_gap"] = words.need(_BARE, "5")
+        elif option == "limit":
+            keys["queue_packets"] = words.need(_BARE, "5")
         elif option == "seed":
-            seed = {"seed": words.need({"": 1}, "42")}
+            seed = {"seed": words.need(_BARE, "42")}
         elif option != "netem":
             raise BadInput(f'"{option}" is not supported; the options are {_SUPPORTED}')
     if "corrupt" in keys:  # behind netem, the receiving host drops what fails UDP's checksum

@@ -19,7 +19,8 @@ class Effects(Protocol):
 
 
 class RoutedPacket:
-    """A datagram on its way."""
+    """Holds a datagram and what the router has found out or decided about it. `classify` makes
+    it, and a driver gets it from `Router.poll`."""
 
     __slots__ = (
         "client",

@@ -9,14 +9,20 @@ from .link import Link
 
 
 class Path:
+    """Holds one path's link, its `Impairment` in force, and its losses so far. `Channel` makes
+    one or two, and the router's parts are handed the one that a packet takes."""
+
     def __init__(self, impairment: Impairment, link: Link, record: bool, seed: str) -> None:
         self.link = link
         self.impairment = impairment
-        self.in_burst = False
-        self.dark_until = -math.inf
-        self.drops = bytearray()
-        self._record, self._outages, self._since_s = record, list[Outage](), 0.0
-        self._trace_losses, self._last_arrival = Random(f"{seed} trace"), -math.inf
+        self.in_burst = False  # the last packet at risk was lost
+        self.dark_until = -math.inf  # cut by hand
+        self.records = record
+        self.drops = bytearray()  # recorded: 1 for each lost packet, 0 for each other at risk
+        self._outages: list[Outage] = []  # recorded
+        self._switched_at_s = 0.0
+        self._trace_losses = Random(f"{seed} trace")
+        self._last_arrival = -math.inf
 
     def trace_loses(self, now: float) -> bool:
         trace = self.link.trace
@@ -34,20 +40,25 @@ class Path:
         return self._last_arrival
 
     def is_down(self, time_s: float) -> bool:
+        """Whether it is in an outage, this long after the stream's start."""
         if (schedule := self.impairment.outages) is None:
             return False
         down = schedule.covers(time_s)
         while schedule.begun:
             start, end = schedule.begun.pop(0)
-            if self._record and end > self._since_s:
-                self._outages.append((max(start, self._since_s), end))
+            if self.records and end > self._switched_at_s:
+                self._outages.append((max(start, self._switched_at_s), end))
         return down
 
     def switch(self, impairment: Impairment, time_s: float) -> None:
         """The old model's outage ends now, and the new one's count from now."""
-        self.impairment, self._since_s = impairment, math.floor(time_s * 1e6) / 1e6
-        for start, end in self._outages[-1:]:
-            self._outages[-1] = min(start, self._since_s), min(end, self._since_s)
+        self.impairment = impairment
+        self._switched_at_s = (
+            math.floor(time_s * 1e6) / 1e6
+        )  # outages are recorded to the microsecond
+        if self._outages:
+            start, end = self._outages[-1]
+            self._outages[-1] = min(start, self._switched_at_s), min(end, self._switched_at_s)
 
     def rewind_outages(self) -> None:
         self.impairment.rewind_outages()

@@ -1,7 +1,7 @@
 """Loss by place in the picture, as the papers on still images have it.
 
-These need our header extension. A packet is lost if it holds any of the frame's chosen blocks,
-and a side packet with the same chance as a block.
+These need our header extension. A packet is lost if it holds any of the frame's chosen blocks.
+One that is not media, such as side data, is lost with the same chance as a block.
 """
 
 import math
@@ -38,6 +38,13 @@ def _together(random: Random, rows: int, columns: int, count: int) -> set[int]:
     return {(top + n // width) * columns + left + n % width for n in range(count)}
 
 
+def _blocks_to_lose(channel: ChannelSettings, rows: int, columns: int) -> int:
+    count = channel.blocks
+    if count is None:
+        count = round((channel.loss or 0) * rows * columns)
+    return min(count, rows * columns)
+
+
 def _by_place(
     channel: ChannelSettings, random: Random, choose: _Choose
 ) -> Callable[[RoutedPacket], bool]:
@@ -46,20 +53,19 @@ def _by_place(
             "channel.model", f'= "{channel.model}" needs channel.blocks or channel.loss'
         )
     seed = random.random()
-    frame, chosen = None, set[int]()
+    frame: int | None = None
+    chosen: set[int] = set()  # of that frame's blocks
 
     def is_lost(packet: RoutedPacket) -> bool:
         nonlocal frame, chosen
-        extension, (rows, columns) = packet.extension, packet.grid
+        extension = packet.extension
+        rows, columns = packet.grid
         if extension is None or rows == 0:
             return False
         if extension.frame != frame:
-            share = round((channel.loss or 0) * rows * columns)
-            count = min(share if channel.blocks is None else channel.blocks, rows * columns)
-            frame, chosen = (
-                extension.frame,
-                choose(Random(f"{seed} {extension.frame}"), rows, columns, count),
-            )
+            frame = extension.frame
+            count = _blocks_to_lose(channel, rows, columns)
+            chosen = choose(Random(f"{seed} {frame}"), rows, columns, count)
         if extension.kind != MEDIA:
             return random.random() * rows * columns < len(chosen)
         end = min(extension.first_block + extension.blocks, rows * columns)

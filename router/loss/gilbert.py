@@ -15,7 +15,8 @@ def gilbert_elliott(channel: ChannelSettings, random: Random, path: int) -> Iter
     def decisions() -> Iterator[bool]:
         # Starting from the stationary law gives a short run the right mean too.
         bad = random.random() * (good_to_bad + bad_to_good) < good_to_bad
-        draw, when_bad, when_good = random.random, channel.loss_when_bad, channel.loss_when_good
+        draw = random.random
+        when_bad, when_good = channel.loss_when_bad, channel.loss_when_good
         while True:
             yield draw() < (when_bad if bad else when_good)
             if draw() < (bad_to_good if bad else good_to_bad):

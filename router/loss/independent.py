@@ -7,7 +7,7 @@ from random import Random
 from ...common.errors import BadSetting
 from ...common.settings.scenario import ChannelSettings
 
-_PAPER_SD = 0.025
+_PAPER_SD = 0.025  # the standard deviation of the loss rate in Adsumilli et al. 2005
 
 
 def mean_loss(channel: ChannelSettings) -> float:

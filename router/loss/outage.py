@@ -10,7 +10,8 @@ from ...common.patterns import Outage
 from ...common.settings.scenario import DEFAULT_BURST_MS, ChannelSettings
 from .independent import mean_loss
 
-_NEVER = math.inf, math.inf
+_NEVER: Outage = math.inf, math.inf
+_ALWAYS: Outage = 0.0, math.inf
 
 
 class Timed(NamedTuple):
@@ -22,9 +23,12 @@ class Timed(NamedTuple):
 
 def outages(channel: ChannelSettings, random: Random, path: int) -> Timed:
     """A two-state chain in continuous time, so outages and the gaps between are exponential."""
-    loss, down_s = mean_loss(channel), (channel.burst_ms or DEFAULT_BURST_MS) / 1000
-    if loss in (0, 1):
-        return Timed(repeat(False), iter([(0.0, math.inf)] * int(loss)))
+    loss = mean_loss(channel)
+    if loss == 0:
+        return Timed(repeat(False), iter([]))
+    if loss == 1:
+        return Timed(repeat(False), iter([_ALWAYS]))
+    down_s = (channel.burst_ms or DEFAULT_BURST_MS) / 1000
     up_s = down_s * (1 - loss) / loss
 
     def schedule() -> Iterator[Outage]:
@@ -39,14 +43,17 @@ def outages(channel: ChannelSettings, random: Random, path: int) -> Timed:
 
 
 class Schedule:
-    """Follows a series of outages as the clock goes on."""
+    """Holds the place in a series of outages. `Path` moves it on with the clock."""
 
     def __init__(self, outages: Iterator[Outage]) -> None:
-        self.begun: list[Outage] = []  # for the router to take
-        self._outages, self._next, self._until = outages, next(outages, _NEVER), -math.inf
+        self.begun: list[Outage] = []  # for `Path` to take
+        self._outages = outages
+        self._next_start, self._next_end = next(outages, _NEVER)
+        self._down_until = -math.inf
 
     def covers(self, time_s: float) -> bool:
-        while self._next[0] <= time_s:
-            self.begun.append(self._next)
-            self._until, self._next = max(self._until, self._next[1]), next(self._outages, _NEVER)
-        return time_s < self._until
+        while self._next_start <= time_s:
+            self.begun.append((self._next_start, self._next_end))
+            self._down_until = max(self._down_until, self._next_end)
+            self._next_start, self._next_end = next(self._outages, _NEVER)
+        return time_s < self._down_until

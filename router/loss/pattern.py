@@ -15,5 +15,7 @@ def recorded(channel: ChannelSettings, random: Random, path: int) -> Timed:
         raise BadSetting("channel.model", '= "pattern" needs channel.pattern, a file of 0s and 1s')
     patterns = read_patterns(channel)
     pattern, outages = patterns[path % len(patterns)]
-    start = channel.pattern_offset + (path >= len(patterns)) * (len(pattern) // 2)
+    start = channel.pattern_offset
+    if path >= len(patterns):
+        start += len(pattern) // 2
     return Timed((bool(pattern[at % len(pattern)]) for at in count(start)), iter(outages))

@@ -29,7 +29,9 @@ def parse(document: dict[str, Any]) -> Steps:
     for field, (name, unit) in _FIELDS.items():
         if not any(field in step for step in steps):
             continue
-        values, (limit, legal), value = columns.setdefault(name, []), LIMITS[name], 0
+        values = columns.setdefault(name, [])
+        limit, legal = LIMITS[name]
+        value = 0
         for number, step in enumerate(steps, start=1):
             value = step.get(field, value if field in _KEPT else None)
             if type(value) not in (int, float) or not 0 <= value <= limit / unit:

@@ -7,6 +7,8 @@ _MAX_NAMED = 100  # more than a drive test's log has columns
 
 
 class Trace(Protocol):
+    """A link's rate, delay and loss over time. `Link` and `Path` ask for those that it has."""
+
     has_rate: bool
     has_delay: bool = False
     has_loss: bool = False

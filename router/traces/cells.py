@@ -64,11 +64,14 @@ def _lines(text: str) -> Iterator[_Line]:
     """A quoted cell may hold a # or a line break."""
     lines, at = text.split("\n"), 0
     while at < len(lines):
-        line, number, at = lines[at], at + 1, at + 1
+        line = lines[at]
+        at += 1
+        number = at
         if line.count('"') % 2 and _OPEN_QUOTE.search(_COMMENT.split(line)[0]):
             for end in range(at, min(at + _SAMPLE_LINES, len(lines))):
                 if lines[end].count('"') % 2:
-                    line, at = " ".join([line, *lines[at : end + 1]]), end + 1
+                    line = " ".join([line, *lines[at : end + 1]])
+                    at = end + 1
                     break
         marks = (mark.start() for mark in _COMMENT.finditer(line))
         cut = next((start for start in marks if not line.count('"', 0, start) % 2), len(line))
@@ -115,7 +118,8 @@ def _table(lines: Sequence[_Line], delimiter: str | None) -> Table:
     split = [_cells(line, delimiter) for line in lines]
     start = _past_titles(split)
     above = [*takewhile(lambda cells: not _numbers(cells), islice(split, start, None))]
-    header, start = _header(above), start + len(above)
+    header = _header(above)
+    start += len(above)
     rows = []
     for line, cells in zip(lines[start:], split[start:], strict=True):
         if not header and not cells[-1]:  # a delimiter may end each line
@@ -154,5 +158,6 @@ def _header(above: Sequence[list[str]]) -> list[str] | None:
     at = naming[-1]
     if at - 1 in naming and len(above[at - 1]) == len(above[at]):
         only_units = all(map(is_unit, filter(None, above[at])))
-        at = at - 1 if only_units else at
+        if only_units:
+            at -= 1
     return [" ".join(words).strip() for words in zip_longest(*above[at:], fillvalue="")]

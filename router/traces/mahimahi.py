@@ -40,10 +40,13 @@ class _Chances(Trace):
     """Its last time is its period. A packet may span chances, or share one."""
 
     def __init__(self, times_ms: list[int]) -> None:
-        self.has_rate, self._times_ms = True, times_ms
+        self.has_rate = True
+        self._times_ms = times_ms
 
     def bytes_before(self, time_s: float) -> float:
-        times, period, time_ms = self._times_ms, self._times_ms[-1], round(time_s * 1000, 4)
+        times = self._times_ms
+        period = times[-1]
+        time_ms = round(time_s * 1000, 4)
         loops = max(math.ceil(time_ms / period) - 1, 0)
         return (loops * len(times) + bisect_left(times, time_ms - loops * period)) * _CHANCE_BYTES
 

@@ -20,7 +20,9 @@ def looks_like(text: str) -> bool:
 
 def decode(text: str) -> Any:
     """Several values in a row, as in JSON Lines, make a list."""
-    decoder, values, at = json.JSONDecoder(), [], 0
+    decoder = json.JSONDecoder()
+    values = []
+    at = 0
     while (gap := _GAP.match(text, at)) and gap.end() < len(text):
         try:
             value, at = decoder.raw_decode(text, gap.end())

@@ -20,6 +20,8 @@ _LEAST_RATE = 1.0  # on average; a slower link would hold a packet for ever
 
 
 class Steps(Trace):
+    """Holds the rows of a trace. The parsers make it, and `Link` and `Path` look times up."""
+
     def __init__(
         self,
         durations_s: Sequence[float],
@@ -28,9 +30,11 @@ class Steps(Trace):
     ) -> None:
         """`columns` has any of rate, delay (or rtt) and loss."""
         self.notes = notes
-        self._rates, self._losses = columns.get("rate", ()), columns.get("loss", ())
+        self._rates = columns.get("rate", ())
+        self._losses = columns.get("loss", ())
         self._delays = columns.get("delay") or [rtt / 2 for rtt in columns.get("rtt", ())]
-        self.has_rate, self.has_delay = bool(self._rates), bool(self._delays)
+        self.has_rate = bool(self._rates)
+        self.has_delay = bool(self._delays)
         self.has_loss = any(self._losses)
         self._starts = [*accumulate(durations_s, initial=0.0)]
         self._before = [*accumulate(map(mul, self._rates, durations_s), initial=0.0)]
@@ -40,13 +44,16 @@ class Steps(Trace):
             raise BadInput("has a rate of 0 throughout, so nothing could pass")
 
     def bytes_before(self, time_s: float) -> float:
-        (loops, within_s), row = divmod(time_s, self._starts[-1]), self._row(time_s)
+        loops, within_s = divmod(time_s, self._starts[-1])
+        row = self._row(time_s)
         in_row = (within_s - self._starts[row]) * self._rates[row]
         return loops * self._before[-1] + self._before[row] + in_row
 
     def time_of(self, carried: float) -> float:
         loops, rest = divmod(carried, self._before[-1])
-        loops, rest = (loops, rest) if rest else (loops - 1, self._before[-1])
+        if not rest:  # the end of one loop, and not the start of the next
+            loops -= 1
+            rest = self._before[-1]
         row = bisect_left(self._before, rest) - 1
         in_row_s = (rest - self._before[row]) / self._rates[row]
         return loops * self._starts[-1] + self._starts[row] + in_row_s

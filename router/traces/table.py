@@ -20,9 +20,8 @@ from .steps import LIMITS, Steps
 
 _PENSIEVE = "time_s,rate_mbps"
 _PENSIEVE_MAX_RATE = 300e6 / 8  # above it, they are more likely kbit/s
-_THOUSANDS, _THOUSANDS_OR_DECIMALS = (
-    re.compile(rf"[1-9]\d?\d?[{marks}]\d\d\d") for marks in (",", ",.")
-)
+_THOUSANDS = re.compile(r"[1-9]\d?\d?,\d\d\d")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d?\d?[,.]\d\d\d")
 
 _Cells = list[tuple[str, str]]  # of one column, each with its place
 
@@ -34,7 +33,8 @@ def parse(
     header, rows = table.header, table.rows
     if not rows:
         raise BadInput("holds no rows of numbers, so it is not a link trace")
-    width, how = len(header or rows[0].cells), BY_HEADER if header else BY_POSITION
+    width = len(header or rows[0].cells)
+    how = BY_HEADER if header else BY_POSITION
     if names:
         picked = picking.as_asked(names, header, width)
     elif header:
@@ -72,7 +72,8 @@ def _pensieve(table: Table) -> Steps:
     bare = all((found := VALUE.fullmatch(cell or "")) and not found[2] for cell in first)
     if len(first) != 2 or not bare:
         raise BadInput(f"has no header to say what its {len(first)} columns hold; {BY_POSITION}")
-    picked, notes = picking.as_asked(_PENSIEVE, None, 2), list[str]()
+    picked = picking.as_asked(_PENSIEVE, None, 2)
+    notes: list[str] = []
     _check_widths(table.rows, 2, picked)
     times, rates = (_values(table, at, column, notes) for at, column in picked.items())
     if median(rates) > _PENSIEVE_MAX_RATE:
@@ -126,8 +127,10 @@ def _filled(rows: Sequence[Row], at: int, quantity: str, notes: list[str]) -> _C
         if cell is None:
             if last is None or quantity in ("time", "duration"):
                 raise BadInput(f"{row.place} has no {quantity}")
-            cell, lacking = last, lacking + 1
-        cells.append((row.place, last := cell))
+            cell = last
+            lacking += 1
+        cells.append((row.place, cell))
+        last = cell
     if lacking:
         notes.append(f"{lacking} of its steps have no {quantity}, and keep the last one given")
     return cells

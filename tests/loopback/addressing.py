@@ -10,7 +10,9 @@ from framemend.common import udp
 from framemend.common.errors import FramemendError
 from framemend.common.settings.layers import resolve
 from framemend.common.udp import Address, Port
+from framemend.router.addresses import Addresses
 from framemend.router.core import Router
+from framemend.router.ending import Ending
 from framemend.router.process import serve
 
 
@@ -24,8 +26,10 @@ def plain(host):
 async def router(listen, to, keys):
     there, stop = Router(resolve(keys)), threading.Event()
     ready = asyncio.get_running_loop().create_future()
-    how = {"listen": listen, "to": to, "stop": stop, "on_listening": ready.set_result}
-    task = asyncio.create_task(serve(there, Router(resolve(keys), beside=there), **how))
+    back = Router(resolve(keys), beside=there)
+    task = asyncio.create_task(
+        serve(there, back, Addresses(listen, to), Ending(stop), on_listening=ready.set_result)
+    )
     await asyncio.wait([ready, task], return_when=asyncio.FIRST_COMPLETED)
     try:
         yield

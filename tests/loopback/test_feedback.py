@@ -10,7 +10,9 @@ from framemend.common.udp import Address
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.router import process as routing
+from framemend.router.addresses import Addresses
 from framemend.router.core import Router
+from framemend.router.ending import Ending
 from framemend.sender import process as sending
 from framemend.sender.stream import Stream
 
@@ -21,6 +23,12 @@ KEYS = {
     "channel.snr_db": -3,
     "channel.timeline": [{"at_s": 0.5, "snr_db": 30}],
 }
+
+
+def serve_router(there, back, *, listen, to, stop, on_listening):
+    return routing.serve(
+        there, back, Addresses(listen, to), Ending(stop), on_listening=on_listening
+    )
 
 
 async def listening(serve, *cores, **keys):
@@ -40,7 +48,7 @@ async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_ove
             receiving.serve, Receiver(scenario), wait_s=60, stop=stop, on_shown=lambda *_: None
         )
         routers = (there := Router(scenario)), Router(scenario, beside=there)
-        route, near = await listening(routing.serve, *routers, to=far, stop=stop)
+        route, near = await listening(serve_router, *routers, to=far, stop=stop)
         await sending.serve(
             stream.sender(), stream.coder(), to=near, wait_s=60, stop=stop, on_frame=log.append
         )

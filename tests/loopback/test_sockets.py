@@ -12,7 +12,9 @@ from framemend.common.wire import messages, rtcp
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.router import process as routing
+from framemend.router.addresses import Addresses
 from framemend.router.core import Router
+from framemend.router.ending import Ending
 from framemend.sender import process as sending
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, small, stock_decode, trial
@@ -49,6 +51,12 @@ def stop():
     event = threading.Event()
     yield event
     event.set()
+
+
+def serve_router(there, back, *, listen, to, stop, on_listening):
+    return routing.serve(
+        there, back, Addresses(listen, to), Ending(stop), on_listening=on_listening
+    )
 
 
 async def listening(serve, *cores, **keys):
@@ -102,7 +110,7 @@ async def test_the_router_forwards_foreign_traffic_and_replies(plain, stop, tmp_
     (tmp_path / "pattern").write_text("001")
     (server, at_server, to), (client, at_client, _) = await plain(), await plain()
     router = Router(scenarios.load(None, {"channel.pattern": tmp_path / "pattern"}))
-    task, address = await listening(routing.serve, router, replies(), to=to, stop=stop)
+    task, address = await listening(serve_router, router, replies(), to=to, stop=stop)
     datagrams = [b"x" * size for size in (1, 2, 3, 1500, 65000, 6, 7)]
     for datagram in datagrams:
         client.sendto(datagram, address)
@@ -120,7 +128,7 @@ async def test_replies_reach_the_right_clients_through_their_own_losses(plain, s
     server, at_server, to = await plain()
     clients = [await plain() for _ in range(4)]
     back = replies(pattern=tmp_path / "pattern", pattern_lost=0, delay_ms=5)
-    task, address = await listening(routing.serve, Router(scenarios.load()), back, to=to, stop=stop)
+    task, address = await listening(serve_router, Router(scenarios.load()), back, to=to, stop=stop)
     for number, (client, _, _) in enumerate(clients * 2):
         client.sendto(bytes([number]), address)
     await until(lambda: len(at_server) == 8)
@@ -137,7 +145,7 @@ async def test_replies_reach_the_right_clients_through_their_own_losses(plain, s
 async def test_foreign_packets_are_ranked_by_their_dscp(plain, stop):
     (_, _, to), (client, _, _) = await plain(), await plain()
     router = Router(scenarios.load(None, {"channel.classify": "dscp", "channel.loss": 1}))
-    task, address = await listening(routing.serve, router, replies(), to=to, stop=stop)
+    task, address = await listening(serve_router, router, replies(), to=to, stop=stop)
     for dscp in (46, 34, 34, 0, 0, 8):  # expedited; assured; best effort, and below it
         client.get_extra_info("socket").setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
         client.sendto(b"x", address)
@@ -159,7 +167,7 @@ async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop
     receive, far = await listening(
         receiving.serve, receiver, wait_s=WAIT_S, stop=stop, on_shown=lambda s, _: shown.append(s)
     )
-    route, near = await listening(routing.serve, router, replies(), to=far, stop=stop)
+    route, near = await listening(serve_router, router, replies(), to=far, stop=stop)
     sender = await send(scenario, near, stop)
     await asyncio.wait_for(receive, 30)
     stop.set()
@@ -228,7 +236,7 @@ async def test_live_auto_repairs_outages_on_both_ways_with_signalling_lost_too(s
         receiving.serve, receiver, wait_s=WAIT_S, stop=stop, on_shown=lambda s, _: shown.append(s)
     )
     back = Router(scenario, beside=router)
-    route, near = await listening(routing.serve, router, back, to=far, stop=stop)
+    route, near = await listening(serve_router, router, back, to=far, stop=stop)
     await send(scenario, near, stop)
     await asyncio.wait_for(receive, 30)
     stop.set()

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from framemend import scenarios
 from framemend.common.udp import Address
 from framemend.common.wire import messages, rtp
+from framemend.router.addresses import AddressCheck, Addresses
 from framemend.router.core import Router
-from framemend.router.route import Route
 from support import datagrams_of, trial
 
 
-def router(route=None, seed=1, **channel):
-    return Router(scenarios.load(None, {"seed": seed, "channel": channel}), route)
+def router(seed=1, **channel):
+    return Router(scenarios.load(None, {"seed": seed, "channel": channel}))
 
 
 def packet(number=0, priority=3, wire_bytes=1000, description=0, frame=100):
@@ -108,7 +108,8 @@ def test_two_paths_do_not_affect_each_other():
 
 def test_the_address_check():
     here, there, friend = (Address("127.0.0.1", port) for port in (1, 2, 3))
-    box = router(Route(here, there, friend))
+    box = router()
+    box.address_check = AddressCheck(Addresses(here, there, friend))
     for source in (friend, there, Address("127.0.0.1", 4), Address("127.0.0.2", 3)):
         box.receive(0, str(source).encode(), source)
     assert [(each.datagram, each.client) for each in box.poll(0)] == [(b"127.0.0.1:3", friend)]
@@ -223,7 +224,7 @@ def test_a_strangers_copies_of_our_datagrams_move_none_of_our_losses():
             box.receive(number / 100, datagram, ours)
             for stray in strays(datagram):
                 box.receive(number / 100, stray, stranger)
-        assert not box.ended
+        assert not box.stream.ended
         return [packet.datagram for packet in box.poll(99) if packet.client == ours]
 
     assert forwarded(lambda data: [greeting, data, b"x", end]) == forwarded(lambda data: [])

@@ -1,0 +1,92 @@
+"""One direction's channel: the settings in force, its paths, and the changes still to come."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..common.settings.scenario import ChannelSettings
+from .impairment import Impairment
+from .link import Link, OnSent
+from .meter import Meter
+from .path import Path
+
+
+class Change(NamedTuple):
+    """New settings, with an `Impairment` under them for each path."""
+
+    settings: ChannelSettings
+    impairments: list[Impairment]
+
+
+class Channel:
+    """Holds the settings in force, and the paths that run under them. `Router` switches it, and
+    the router's other parts read it."""
+
+    def __init__(
+        self,
+        settings: ChannelSettings,
+        seed: str,
+        on_sent: OnSent,
+        *,
+        meter: Meter | None,
+        record: bool,
+    ) -> None:
+        self.settings = settings
+        self.delay_s = settings.delay_ms / 1000  # replies may take the forward channel's instead
+        self.paths = [
+            Path(impairment, Link(settings, on_sent, meter), record, f"{seed} path {number}")
+            for number, impairment in enumerate(_impairments(settings, seed, ""))
+        ]
+
+    def switch(self, change: Change, elapsed_s: float) -> None:
+        self.settings = change.settings
+        self.delay_s = change.settings.delay_ms / 1000
+        for path, impairment in zip(self.paths, change.impairments, strict=True):
+            path.link.configure(change.settings)
+            path.switch(impairment, elapsed_s)
+
+    def rewind_outages(self) -> None:
+        for path in self.paths:
+            path.rewind_outages()
+
+    def capacity(self, start: float, end: float) -> float | None:
+        """Of all paths, in bytes, if they have a limit."""
+        each = self.paths[0].link.capacity(start, end)
+        return None if each is None else each * len(self.paths)
+
+    def queue_depths(self) -> dict[str, int]:
+        return dict(sum((path.link.depths() for path in self.paths), Counter[str]()))
+
+
+class Timeline:
+    """Holds the scenario's changes that are still to come, and prepares those made by hand.
+    `Router` takes each as it falls due."""
+
+    def __init__(self, steps: Iterable[tuple[float, ChannelSettings]], seed: str) -> None:
+        self._seed = seed
+        self._by_hand = 0
+        self.pending = deque(
+            (at_s, Change(settings, _impairments(settings, seed, f" change {number}")))
+            for number, (at_s, settings) in enumerate(steps)
+        )
+        for _, change in self.pending:
+            Link(change.settings, lambda *_: None)  # so that a bad trace is refused now
+
+    def take_due(self, position_s: float) -> Change | None:
+        if not self.pending:
+            return None
+        at_s, change = self.pending[0]
+        if at_s > position_s:
+            return None
+        self.pending.popleft()
+        return change
+
+    def override(self, settings: ChannelSettings) -> Change:
+        """A change by hand, which ends the timeline."""
+        self._by_hand += 1
+        self.pending.clear()
+        return Change(settings, _impairments(settings, self._seed, f" by hand {self._by_hand}"))
+
+
+def _impairments(settings: ChannelSettings, seed: str, era: str) -> list[Impairment]:
+    return [Impairment(settings, f"{seed} path {n}{era}", n) for n in range(settings.paths)]
