@@ -117,7 +117,9 @@ async def _send(
 
 
 async def _route(scenario: Scenario, spool: Path, orders: _Orders, cores: CoreShare) -> None:
+    from ...router.addresses import Addresses
     from ...router.core import Router
+    from ...router.ending import Ending
     from ...router.meter import Meter
     from ...router.process import serve
 
@@ -128,10 +130,8 @@ async def _route(scenario: Scenario, spool: Path, orders: _Orders, cores: CoreSh
         serve(
             router,
             Router(scenario, beside=router),
-            listen=_ANY_PORT,
-            to=to,
-            first_only=True,
-            stop=orders.stop,
+            Addresses(listen=_ANY_PORT, to=to, first_only=True),
+            Ending(orders.stop),
             on_listening=lambda address: _tell(port=address.port),
         )
     )

@@ -19,6 +19,8 @@ from typing import Any, Self, TypeVar
 from ...common.errors import FramemendError
 from ...common.patterns import pattern_text
 from ...common.udp import LOOPBACK, Address
+from ...router.addresses import Addresses
+from ...router.ending import Ending
 from ...router.meter import Meter
 from ...router.process import serve
 from ...router.settling import SettlingRouter
@@ -78,11 +80,14 @@ class Crossing:
                 self._arrivals.add("arrival", (time.monotonic(), datagram), at_once=False)
 
         listening = asyncio.get_running_loop().create_future()
-        how = {"listen": Address(LOOPBACK, 0), "to": Address(LOOPBACK, port), "drain_s": 0}
-        how["tap"] = tap
         self._serving = asyncio.create_task(
             serve(
-                self._there, self._back, stop=self._done, on_listening=listening.set_result, **how
+                self._there,
+                self._back,
+                Addresses(listen=Address(LOOPBACK, 0), to=Address(LOOPBACK, port)),
+                Ending(self._done, drain_s=0),
+                on_listening=listening.set_result,
+                tap=tap,
             )
         )
         await asyncio.wait([listening, self._serving], return_when=asyncio.FIRST_COMPLETED)
