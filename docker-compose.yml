@@ -48,6 +48,7 @@ services:
     <<: *role
     command: [send, "${SCENARIO:-wireless}", --to, "router:5004", --needs-answer, --wait, "120"]
 
+  # --wait allows for slow starts. --by-heartbeat ends it sooner if the sender dies in mid-stream.
   router:
     <<: *role
     command: [route, "${SCENARIO:-wireless}", --listen, "0.0.0.0:5004", --to, "receiver:5006", --once, --by-heartbeat, --counts, /out/router.json, --overwrite, --wait, "120"]

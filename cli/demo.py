@@ -11,7 +11,7 @@ from .arguments import scenario_from
 
 
 def demo(
-    name: str | None, sets: list[str] | None, address: Address, allow_remote: bool, browser: bool
+    name: str | None, sets: list[str] | None, address: Address, *, allow_remote: bool, browser: bool
 ) -> None:
     # With the bare defaults there would be nothing to see: plain beside plain, on a clean link.
     scenario = scenario_from(name or "outages", sets)

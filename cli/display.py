@@ -54,13 +54,17 @@ def progress() -> Generator[Callable[[str, int, int], None]]:
 def countdown(unit: str) -> Generator[Callable[[int, int], None]]:
     """Work done and the time left. Work that was done before this started does not count for it."""
     console = Console(stderr=True)
-    started, before, printed = time.monotonic(), None, -math.inf
+    started = time.monotonic()
+    before: int | None = None
+    printed = -math.inf
     bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, transient=True)
     task = bar.add_task("")
 
     def update(done: int, total: int) -> None:
         nonlocal before, printed
-        now, before = time.monotonic(), done if before is None else before
+        now = time.monotonic()
+        if before is None:
+            before = done
         text = f"{done} of {total} {unit}"
         if before < done < total:
             left_s = (now - started) / (done - before) * (total - done)
@@ -85,36 +89,11 @@ def print_table(rows: list[list[str]]) -> None:
 
 def print_scores(reports: Mapping[str, Report]) -> None:
     first = next(iter(reports.values()))
-    video = first["video"]
+    still = first["video"]["still"]
     print(f"\n{words.setting(first)}\n")
-    size, field, unit = ("kB", "wire_bytes", 1000) if video["still"] else ("kbit/s", "wire_kbps", 1)
-    rows = [
-        [
-            "scheme",
-            "PSNR dB",
-            "SSIM",
-            "5th pct",
-            "worst frame",
-            size,
-            "loss",
-            "burst",
-            "late frames",
-        ]
-    ]
-    for scheme, report in reports.items():
-        channel = report["channel"] or {}
-        figures = [
-            (report[field] and report[field] / unit, ".0f"),
-            (channel.get("measured_loss"), ".1%"),
-            (channel.get("measured_burst"), ".1f"),
-            (report["late_frames"], "d"),
-        ]
-        scores = [f"{report['psnr_y_mean']:.2f}", f"{report['ssim_mean']:.3f}"]
-        scores.append(f"{report['psnr_y_p5']:.1f}")
-        scores.append(f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})")
-        rows.append(
-            [scheme, *scores, *("-" if v is None else format(v, spec) for v, spec in figures)]
-        )
+    header = ["scheme", "PSNR dB", "SSIM", "5th pct", "worst frame"]
+    header += ["kB" if still else "kbit/s", "loss", "burst", "late frames"]
+    rows = [header, *(_score_row(scheme, report, still) for scheme, report in reports.items())]
     if first["vmaf_mean"] is not None:
         scores = (f"{report['vmaf_mean']:.1f}" for report in reports.values())
         rows = [[*row, score] for row, score in zip(rows, ["VMAF", *scores], strict=True)]
@@ -128,17 +107,41 @@ def print_scores(reports: Mapping[str, Report]) -> None:
         print("", *notes, sep="\n")
 
 
+def _score_row(scheme: str, report: Report, still: bool) -> list[str]:
+    channel = report["channel"] or {}
+    size = report["wire_bytes" if still else "wire_kbps"]
+    if still and size is not None:
+        size /= 1000
+    return [
+        scheme,
+        f"{report['psnr_y_mean']:.2f}",
+        f"{report['ssim_mean']:.3f}",
+        f"{report['psnr_y_p5']:.1f}",
+        f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})",
+        _or_dash(size, ".0f"),
+        _or_dash(channel.get("measured_loss"), ".1%"),
+        _or_dash(channel.get("measured_burst"), ".1f"),
+        _or_dash(report["late_frames"], "d"),
+    ]
+
+
+def _or_dash(figure: float | None, spec: str) -> str:
+    return "-" if figure is None else format(figure, spec)
+
+
 def print_reception(report: Report) -> None:
     packets = report["packets"]
     of = f" of {packets['sent']}" if packets["sent"] is not None else ""
-    came, twice = packets["delivered"], packets["duplicates"] * bool(report["third_party"])
-    scheme, conceal = report["scenario"]["scheme"], report["scenario"]["receiver"]["conceal"]
+    duplicates = packets["duplicates"] if report["third_party"] else 0
+    and_duplicates = f", and {duplicates} duplicates" if duplicates else ""
+    scheme = report["scenario"]["scheme"]
+    conceal = report["scenario"]["receiver"]["conceal"]
     if report["third_party"] and scheme == "plain" and conceal != "ffmpeg":
         scheme += f", with receiver.conceal = {conceal} where the stream allows"
     print(
         f"{report['frames']} frames shown under {scheme}: "
         f"{report['damaged_frames']} damaged, {report['late_frames']} late. "
-        f"{came - twice}{of} packets came{f', and {twice} duplicates' * bool(twice)}.",
+        f"{packets['delivered'] - duplicates}{of} packets came{and_duplicates}.",
         *_repaired(packets),
         *report["warnings"],
         sep="\n",

@@ -1,8 +1,9 @@
 """`run`, `compare` and `score`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
@@ -13,19 +14,66 @@ if TYPE_CHECKING:
     from ..scenarios.jobs.outcome import Outcome
 
 
-def carry_out(scenario: Scenario, schemes: Sequence[str] | None, out: Path, **how: Any) -> None:
+@dataclass(frozen=True)
+class RunOptions:
+    """The flags of `run` and `compare`."""
+
+    offline: bool
+    lossless: bool
+    overwrite: bool
+    vmaf: bool
+    capture: bool
+    seeds: int = 1
+
+
+@dataclass(frozen=True)
+class ScoreOptions:
+    """The flags of `score`."""
+
+    overwrite: bool
+    vmaf: bool
+    offset: int | None
+    in_order: bool
+    overlap: bool
+    received_size: str | None
+
+
+def carry_out(
+    scenario: Scenario, schemes: Sequence[str] | None, out: Path, options: RunOptions
+) -> None:
     from ..scenarios.jobs.run import Job
 
     with display.progress() as progress:
-        outcome = Job(out, progress=progress, **how).carry_out(scenario, schemes)
+        job = Job(
+            out,
+            progress=progress,
+            offline=options.offline,
+            lossless=options.lossless,
+            overwrite=options.overwrite,
+            vmaf=options.vmaf,
+            capture=options.capture,
+            seeds=options.seeds,
+        )
+        outcome = job.carry_out(scenario, schemes)
     _conclude(outcome, out)
 
 
-def score(received: Path, scenario: Scenario, out: Path, **how: Any) -> None:
+def score(received: Path, scenario: Scenario, out: Path, options: ScoreOptions) -> None:
     from ..scenarios.jobs.score import score
 
     with display.progress() as progress:
-        outcome = score(received, scenario, out, progress=progress, **how)
+        outcome = score(
+            received,
+            scenario,
+            out,
+            progress=progress,
+            overwrite=options.overwrite,
+            with_vmaf=options.vmaf,
+            offset=options.offset,
+            in_order=options.in_order,
+            overlap=options.overlap,
+            received_size=options.received_size,
+        )
     _conclude(outcome, out)
 
 

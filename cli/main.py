@@ -4,7 +4,7 @@ import atexit
 import gc
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperGroup
@@ -27,6 +27,9 @@ from .options import (
     file,
     flag,
 )
+
+if TYPE_CHECKING:
+    from ..router.ending import EndingRule
 
 
 class _Commands(TyperGroup):
@@ -65,8 +68,13 @@ def run(
     pcap: Pcap = False,
 ) -> None:
     """Stream a clip through sender, router and receiver, and score it."""
-    how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
-    _carry_out(scenario, None, sets, netem, out, capture=pcap, **how)
+    from . import arguments, jobs
+
+    options = jobs.RunOptions(
+        offline=offline, lossless=lossless, overwrite=overwrite, vmaf=vmaf, capture=pcap
+    )
+    settings = arguments.scenario_from(scenario, sets, netem)
+    jobs.carry_out(settings, None, out or arguments.new_folder(scenario or "run"), options)
 
 
 @app.command()
@@ -86,18 +94,19 @@ def compare(
     pcap: Pcap = False,
 ) -> None:
     """Run several schemes on the same clip, channel, seed and budget."""
-    names = [name.strip() for name in schemes.split(",") if name.strip()]
-    how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
-    _carry_out(scenario, names, sets, netem, out, capture=pcap, seeds=seeds, **how)
-
-
-def _carry_out(
-    name: str | None, schemes: list[str] | None, sets: Sets, netem: Netem, out: Out, **how: Any
-) -> None:
     from . import arguments, jobs
 
-    scenario = arguments.scenario_from(name, sets, netem)
-    jobs.carry_out(scenario, schemes, out or arguments.new_folder(name or "run"), **how)
+    names = [name.strip() for name in schemes.split(",") if name.strip()]
+    options = jobs.RunOptions(
+        offline=offline,
+        lossless=lossless,
+        overwrite=overwrite,
+        vmaf=vmaf,
+        capture=pcap,
+        seeds=seeds,
+    )
+    settings = arguments.scenario_from(scenario, sets, netem)
+    jobs.carry_out(settings, names, out or arguments.new_folder(scenario or "run"), options)
 
 
 @app.command()
@@ -116,7 +125,8 @@ def send(
     """Be the sender alone. It starts once something listens at the far end."""
     from . import arguments, roles
 
-    roles.send(arguments.scenario_from(scenario, sets), to, wait, sdp, sdp_to, needs_answer)
+    settings = arguments.scenario_from(scenario, sets)
+    roles.send(settings, to, wait_s=wait, sdp_file=sdp, sdp_to=sdp_to, only_ours=needs_answer)
 
 
 @app.command()
@@ -146,10 +156,23 @@ def route(
     """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
     from . import arguments, roles
 
-    kept = {"record": record, "capture": pcap, "counts": counts, "precise": precise}
-    kept["by_heartbeat"] = by_heartbeat
-    settings = arguments.scenario_from(scenario, sets, netem, netem_reply)
-    roles.route(settings, listen, to, source, once=once, wait_s=wait, overwrite=overwrite, **kept)
+    roles.route(
+        arguments.scenario_from(scenario, sets, netem, netem_reply),
+        roles.RouteEnds(listen=listen, to=to, source=source, wait_s=wait),
+        roles.RouteFiles(losses=record, capture=pcap, counts=counts, overwrite=overwrite),
+        _ending_rule(once=once, by_heartbeat=by_heartbeat, wait_s=wait),
+        precise=precise,
+    )
+
+
+def _ending_rule(*, once: bool, by_heartbeat: bool, wait_s: float) -> "EndingRule":
+    from ..router import ending
+
+    if not once:
+        return ending.UntilStopped()
+    if by_heartbeat:
+        return ending.AfterOneStreamOrDeadSender(wait_s)
+    return ending.AfterOneStream(wait_s)
 
 
 @app.command()
@@ -176,10 +199,12 @@ def receive(
     """Be the receiver alone, for one stream: ours, or another program's RTP."""
     from . import arguments, roles
 
-    how = {"out": out, "lossless": lossless, "overwrite": overwrite, "wait_s": wait}
-    output = roles.claim_output() if pipe else None
-    settings = arguments.scenario_from(scenario, sets)
-    roles.receive(settings, listen, capture=pcap, sdp_file=sdp, flow=flow, pipe=output, **how)
+    descriptor = roles.claim_output() if pipe else None
+    roles.receive(
+        arguments.scenario_from(scenario, sets),
+        roles.ReceiveInput(listen=listen, sdp_file=sdp, capture=pcap, flow=flow, wait_s=wait),
+        roles.ReceiveOutput(out=out, pipe=descriptor, lossless=lossless, overwrite=overwrite),
+    )
 
 
 @app.command()
@@ -213,17 +238,18 @@ def score(
 
     if not (source or scenario or sets):
         raise BadInput("name the source too: framemend score RECEIVED SOURCE")
-    settings = arguments.scenario_from(
-        scenario, [*(sets or []), f"source.path={source}" if source else ""]
+    if source:
+        sets = [*(sets or []), f"source.path={source}"]
+    settings = arguments.scenario_from(scenario, sets)
+    options = jobs.ScoreOptions(
+        overwrite=overwrite,
+        vmaf=vmaf,
+        offset=offset,
+        in_order=in_order,
+        overlap=overlap,
+        received_size=received_size,
     )
-    out = out or arguments.new_folder("score")
-    how = {
-        "offset": offset,
-        "in_order": in_order,
-        "overlap": overlap,
-        "received_size": received_size,
-    }
-    jobs.score(received, settings, out, overwrite=overwrite, with_vmaf=vmaf, **how)
+    jobs.score(received, settings, out or arguments.new_folder("score"), options)
 
 
 @app.command()
@@ -241,7 +267,9 @@ def demo(
     from ..common.udp import Address
     from . import demo as page
 
-    page.demo(scenario, sets, Address(host, port), allow_remote, not no_browser)
+    page.demo(
+        scenario, sets, Address(host, port), allow_remote=allow_remote, browser=not no_browser
+    )
 
 
 @app.command()
@@ -268,8 +296,10 @@ def sweep(
     """Run every combination of some keys' values over several seeds, on the virtual clock."""
     from . import sweeps
 
-    how = {"live": live, "jobs": jobs, "cluster": cluster, "overwrite": overwrite, "vmaf": vmaf}
-    sweeps.sweep(scenario, sets, netem, vary or [], out, seeds=seeds, **how)
+    options = sweeps.SweepOptions(
+        out=out, seeds=seeds, live=live, jobs=jobs, cluster=cluster, overwrite=overwrite, vmaf=vmaf
+    )
+    sweeps.sweep(scenario, sets, netem, vary or [], options)
 
 
 @app.command()
@@ -294,7 +324,7 @@ def reproduce(
     """Measure a paper's main tables and curves, beside the published figures."""
     from . import papers
 
-    papers.reproduce(paper, data, out, quick, overwrite)
+    papers.reproduce(paper, data, out, quick=quick, overwrite=overwrite)
 
 
 @app.command("list")

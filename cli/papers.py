@@ -10,7 +10,7 @@ from .jobs import fail_if_stopped
 
 
 def reproduce(
-    paper: str, data: Path | None, out: Path | None, quick: bool, overwrite: bool
+    paper: str, data: Path | None, out: Path | None, *, quick: bool, overwrite: bool
 ) -> None:
     PAPERS.check(paper.lower())
     from ..scenarios.papers import publish
@@ -19,7 +19,9 @@ def reproduce(
     folder = out or new_folder(paper.lower())
 
     def text(cell: Cell) -> str:
-        return "-" if cell is None else f"{cell:.2f}" if isinstance(cell, float) else str(cell)
+        if cell is None:
+            return "-"
+        return f"{cell:.2f}" if isinstance(cell, float) else str(cell)
 
     def show(finding: Finding) -> None:
         print(f"\n{finding.title}  [{publish.file_name(finding)}]")

@@ -5,9 +5,9 @@ import os
 import sys
 import time
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 from ..common import udp
 from ..common.errors import BadInput, FramemendError
@@ -17,6 +17,8 @@ from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire import sdp
+from ..router.addresses import Addresses
+from ..router.ending import Ending, EndingRule, UntilStopped
 from ..scenarios.drive import captures
 from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..scenarios.reports import words
@@ -24,10 +26,69 @@ from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped
 
+if TYPE_CHECKING:
+    from ..router.process import Tap
+    from ..sender.stream import Stream
+    from ..sender.transport.core import Sender
+
+
+@dataclass(frozen=True)
+class RouteEnds:
+    """The addresses of `route`, as they were typed."""
+
+    listen: str
+    to: str
+    source: str | None
+    wait_s: float  # for the name in `to` to exist
+
+    def parsed(self) -> Addresses:
+        return Addresses(
+            listen=Address.parse(self.listen),
+            to=Address.parse(self.to),
+            source=Address.parse(self.source) if self.source else None,
+        )
+
+
+@dataclass(frozen=True)
+class RouteFiles:
+    """What `route` is to write."""
+
+    losses: Path | None
+    capture: Path | None
+    counts: Path | None
+    overwrite: bool
+
+    def refuse_existing(self) -> None:
+        for path in (self.losses, self.capture, self.counts):
+            if path and path.exists() and not self.overwrite:
+                raise BadInput(f"{path} exists; choose another name, or pass --overwrite")
+
+
+@dataclass(frozen=True)
+class ReceiveInput:
+    """Where `receive` gets its stream."""
+
+    listen: str | None
+    sdp_file: Path | None
+    capture: Path | None
+    flow: int | None  # which video in the capture
+    wait_s: float
+
+
+@dataclass(frozen=True)
+class ReceiveOutput:
+    """Where `receive` puts its pictures."""
+
+    out: Path | None
+    pipe: int | None  # from `claim_output`
+    lossless: bool
+    overwrite: bool
+
 
 def send(
     scenario: Scenario,
     to: str,
+    *,
     wait_s: float,
     sdp_file: Path | None,
     sdp_to: str | None,
@@ -42,19 +103,10 @@ def send(
         scenario = changed(scenario, {"sender.player_headers": True})
     source = Live(scenario.source, low_delay=True) if is_live(scenario.source.path) else None
     stream = Stream(scenario, source)
-    sender, session = stream.sender(), stream.session
-    sender.handshake.needs_answer, fps = only_ours, session.fps[0] / session.fps[1]
+    sender = stream.sender()
+    sender.handshake.needs_answer = only_ours
     if sdp_file:
-        if stream.scenario.sender.codec != "h264" or len(session.ssrcs) > 1:
-            raise BadInput(
-                f"--sdp: a stock player needs one H.264 stream, which {scenario.scheme} is not"
-            )
-        player = udp.resolve(Address.parse(sdp_to or to))
-        ssrc = next(iter(session.ssrcs)) if stream.scenario.sender.resends else None
-        is_sdp = sdp_file.is_file() and sdp_file.read_bytes().startswith(b"v=0")
-        with _create(sdp_file, overwrite=is_sdp) as file:
-            text = sdp.write(player, session.parameter_sets, fps, ssrc, arrivals=session.paced)
-            file.write(text.encode())
+        _write_sdp(sdp_file, stream, scenario.scheme, player=sdp_to or to)
     if stream.choice:
         for line in words.choice(stream.scenario.model_dump(), stream.choice):
             print(f"auto: {line}")
@@ -71,83 +123,90 @@ def send(
                 on_frame=lambda sent: progress(scenario.scheme, sent.frame + 1, total),
             )
         )
-    if frames := (counts := sender.counts).frames:
-        unheard, trip_ms = (
-            stream.scenario.sender.speaks_rtcp and not counts.feedback_packets,
-            counts.round_trip_ms,
-        )
-        kbps = counts.wire_bytes * 8 / 1000 * fps / frames
-        print(
-            f"{frames} frames sent under {scenario.scheme}: {counts.packets} packets, "
-            f"{counts.wire_bytes} wire bytes, {kbps:.0f} kbit/s."
-            + ("" if sender.handshake.answered else " No framemend receiver answered.")
-            + ("" if trip_ms is None else f" The round trip was {trip_ms:.0f} ms.")
-            + (f" {words.unheard(stream.scenario.sender.auto)}" if unheard else "")
-        )
-    if source and frames:
-        source.counts.dropped += counts.frames_dropped
-        print(words.captured(asdict(source.counts)).capitalize(), *source.notes)
+    if sender.counts.frames:
+        _print_sent(sender, stream, scenario.scheme)
+    if source and sender.counts.frames:
+        captured = source.counts.with_sender_drops(sender.counts.frames_dropped)
+        print(words.captured(asdict(captured)).capitalize(), *source.notes)
         fail_if_stopped(source.failure, None)
     elif stop.is_set():
         raise FramemendError(INTERRUPTED)
 
 
+def _write_sdp(path: Path, stream: "Stream", scheme: str, player: str) -> None:
+    session, settings = stream.session, stream.scenario.sender
+    if settings.codec != "h264" or len(session.ssrcs) > 1:
+        raise BadInput(f"--sdp: a stock player needs one H.264 stream, which {scheme} is not")
+    address = udp.resolve(Address.parse(player))
+    ssrc = next(iter(session.ssrcs)) if settings.resends else None
+    is_sdp = path.is_file() and path.read_bytes().startswith(b"v=0")
+    with _create(path, overwrite=is_sdp) as file:
+        fps = _fps(stream)
+        text = sdp.write(address, session.parameter_sets, fps, ssrc, arrivals=session.paced)
+        file.write(text.encode())
+
+
+def _print_sent(sender: "Sender", stream: "Stream", scheme: str) -> None:
+    counts = sender.counts
+    kbps = counts.wire_bytes * 8 / 1000 * _fps(stream) / counts.frames
+    sentences = [
+        f"{counts.frames} frames sent under {scheme}: {counts.packets} packets, "
+        f"{counts.wire_bytes} wire bytes, {kbps:.0f} kbit/s."
+    ]
+    if not sender.handshake.answered:
+        sentences.append("No framemend receiver answered.")
+    if counts.round_trip_ms is not None:
+        sentences.append(f"The round trip was {counts.round_trip_ms:.0f} ms.")
+    if stream.scenario.sender.speaks_rtcp and not counts.feedback_packets:
+        sentences.append(words.unheard(stream.scenario.sender.auto))
+    print(*sentences)
+
+
+def _fps(stream: "Stream") -> float:
+    frames, seconds = stream.session.fps
+    return frames / seconds
+
+
 def route(
-    scenario: Scenario,
-    listen: str,
-    to: str,
-    source: str | None,
-    *,
-    once: bool,
-    by_heartbeat: bool,
-    precise: bool,
-    wait_s: float,
-    record: Path | None,
-    capture: Path | None,
-    counts: Path | None,
-    overwrite: bool,
+    scenario: Scenario, ends: RouteEnds, files: RouteFiles, rule: EndingRule, *, precise: bool
 ) -> None:
     from ..router import traces
     from ..router.core import Router
     from ..router.process import serve
 
-    router = Router(scenario, record=bool(record))
+    router = Router(scenario, record=files.losses is not None)
     replies = Router(scenario, beside=router)
     for warning in traces.warnings(scenario):
         print(warning, file=sys.stderr)
-    addresses = Address.parse(listen), Address.parse(to), Address.parse(source) if source else None
-    for path in filter(None, (record, capture, counts)):
-        if path.exists() and not overwrite:
-            raise BadInput(f"{path} exists; choose another name, or pass --overwrite")
+    addresses = ends.parsed()
+    files.refuse_existing()
 
     def announce(address: Address) -> None:
-        ending = "" if once else "; Ctrl-C ends it"
-        print(f"router listening on {address}, forwarding to {to}{ending}", flush=True)
+        how_to_end = "; Ctrl-C ends it" if isinstance(rule, UntilStopped) else ""
+        print(f"router listening on {address}, forwarding to {ends.to}{how_to_end}", flush=True)
 
     with stop_on_interrupt() as stop, ExitStack() as stack:
-        destination = udp.resolve(addresses[1], wait_s, stop)
-        kept = [
-            path and stack.enter_context(_create(path, overwrite))
-            for path in (record, capture, counts)
-        ]
-        losses_file, capture_file, counts_file = kept
 
-        def tap(sender: Address, receiver: Address, datagram: bytes) -> None:
-            if capture_file:
-                capture_file.write(captures.record(time.time(), sender, receiver, datagram))
+        def create(path: Path | None) -> IO[bytes] | None:
+            return stack.enter_context(_create(path, files.overwrite)) if path else None
 
-        if capture_file:
-            capture_file.write(captures.header())
-        how = {"stop": stop, "on_listening": announce, "once_within_s": wait_s if once else None}
-        how |= {
-            "listen": addresses[0],
-            "to": destination,
-            "source": addresses[2],
-            "precise": precise,
-            "by_heartbeat": by_heartbeat,
-        }
+        addresses = replace(addresses, to=udp.resolve(addresses.to, ends.wait_s, stop))
+        losses_file = create(files.losses)
+        capture_file = create(files.capture)
+        counts_file = create(files.counts)
+        tap = _start_capture(capture_file) if capture_file else None
         try:
-            udp.run(serve(router, replies, tap=tap if capture_file else None, **how))
+            udp.run(
+                serve(
+                    router,
+                    replies,
+                    addresses,
+                    Ending(stop, rule),
+                    on_listening=announce,
+                    tap=tap,
+                    precise=precise,
+                )
+            )
         finally:
             if losses_file:
                 losses_file.write(pattern_text(router.recording()).encode())
@@ -158,42 +217,52 @@ def route(
         display.print_routing(replies.counts, "Replies: ")
 
 
-def receive(
-    scenario: Scenario,
-    listen: str | None,
-    *,
-    capture: Path | None,
-    sdp_file: Path | None,
-    out: Path | None,
-    wait_s: float,
-    flow: int | None = None,
-    **how: Any,
-) -> None:
+def _start_capture(file: IO[bytes]) -> "Tap":
+    def tap(sender: Address, receiver: Address, datagram: bytes) -> None:
+        file.write(captures.record(time.time(), sender, receiver, datagram))
+
+    file.write(captures.header())
+    return tap
+
+
+def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> None:
     from ..scenarios.jobs.receive import Reception, read_sdp
     from ..scenarios.reports.folder import PAGE
 
-    described = read_sdp(sdp_file) if sdp_file else None
-    address = Address.parse(listen) if listen else None
-    if described and described.port and not listen:
-        own = "::1" if described.ipv6 else udp.LOOPBACK
-        address = Address(described.group or own, described.port)
-    if flow is not None and (listen or not capture):
+    described = read_sdp(source.sdp_file) if source.sdp_file else None
+    address = _listening_address(source.listen, described)
+    if source.flow is not None and (source.listen or not source.capture):
         raise BadInput("--flow picks a video in a capture; give it with --pcap, and no --listen")
-    if how["pipe"] and how["lossless"] and not out:
+    out = output.out
+    if output.pipe and output.lossless and not out:
         raise BadInput("--lossless with --pipe needs --out")
-    out = out or (None if how["pipe"] else new_folder("received"))
+    if not (out or output.pipe):
+        out = new_folder("received")
+
+    def announce(bound: Address) -> None:
+        print(f"receiver listening on {bound}", flush=True)
+
     with display.progress() as progress:
-        reception = Reception(scenario, described, out, progress=progress, **how)
-        if capture:
-            host = address.host if address and listen and ":" in listen else None
+        reception = Reception(
+            scenario,
+            described,
+            out,
+            progress=progress,
+            lossless=output.lossless,
+            overwrite=output.overwrite,
+            pipe=output.pipe,
+        )
+        if source.capture:
+            names_host = source.listen is not None and ":" in source.listen
+            host = address.host if address and names_host else None
             port = address.port if address else None
-            outcome = reception.from_capture(capture, port, host=host, flow=flow)
+            outcome = reception.from_capture(source.capture, port, host=host, flow=source.flow)
         elif address:
-            outcome = reception.from_socket(
-                address, wait_s, lambda bound: print(f"receiver listening on {bound}", flush=True)
-            )
+            outcome = reception.from_socket(address, source.wait_s, announce)
         elif described:
-            raise BadInput(f"{sdp_file}: names no port, as a camera's does not; add --listen")
+            raise BadInput(
+                f"{source.sdp_file}: names no port, as a camera's does not; add --listen"
+            )
         else:
             raise BadInput("say what to receive: --listen HOST:PORT, --sdp FILE or --pcap FILE")
     for result in outcome.results.values():
@@ -203,6 +272,15 @@ def receive(
     if outcome.notes:
         print(*outcome.notes)
     fail_if_stopped(outcome.failure, out if outcome.results else None)
+
+
+def _listening_address(listen: str | None, described: sdp.Described | None) -> Address | None:
+    if listen:
+        return Address.parse(listen)
+    if described and described.port:
+        own = "::1" if described.ipv6 else udp.LOOPBACK
+        return Address(described.group or own, described.port)
+    return None
 
 
 def claim_output() -> int:

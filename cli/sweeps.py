@@ -1,14 +1,28 @@
 """`sweep`."""
 
 import csv
+from dataclasses import dataclass
 from itertools import islice, product
 from pathlib import Path
-from typing import Any
 
 from ..common.errors import BadInput, FramemendError
 from . import arguments, display
 
-_TRIED = 1000  # combinations
+# Combinations that are tried, for one that makes the scenario whole. More is slower to refuse.
+_TRIED = 1000
+
+
+@dataclass(frozen=True)
+class SweepOptions:
+    """The flags of `sweep` that say how it runs."""
+
+    out: Path
+    seeds: int
+    live: bool
+    jobs: int | None
+    cluster: str | None
+    overwrite: bool
+    vmaf: bool
 
 
 def sweep(
@@ -16,8 +30,7 @@ def sweep(
     sets: list[str] | None,
     netem: str | None,
     vary: list[str],
-    out: Path,
-    **how: Any,
+    options: SweepOptions,
 ) -> None:
     values = _varied(vary)
     rows = islice(product(*values.values()), _TRIED)
@@ -26,7 +39,18 @@ def sweep(
     from ..scenarios.reports.folder import PAGE, RESULTS
     from ..scenarios.sweep.job import Sweep
 
-    job = Sweep(scenario, values, out=out, **how)
+    out = options.out
+    job = Sweep(
+        scenario,
+        values,
+        out=out,
+        seeds=options.seeds,
+        live=options.live,
+        jobs=options.jobs,
+        cluster=options.cluster,
+        overwrite=options.overwrite,
+        vmaf=options.vmaf,
+    )
     if job.format == 1:
         print(f"{out} was begun by an earlier release, so it goes on as that would have: auto does")
         print("not retransmit, and the way back has no delay. Another --out gives today's results.")
