@@ -40,9 +40,11 @@ class Camera:
 
     def __init__(self, name: str, first: av.VideoFrame, fps: Fraction = Fraction(MAX_FPS)) -> None:
         width, height = fit(VideoFormat(first.width, first.height, fps))
-        self.name, self.number = name, -1
+        self.name = name
+        self.number = -1  # of the newest picture
         self.format = VideoFormat(width, height, min(fps, Fraction(MAX_FPS)), BT601)
-        self._scaler, self._pictures = VideoReformatter(), dict[int, Picture]()
+        self._scaler = VideoReformatter()
+        self._pictures: dict[int, Picture] = {}  # by number
         self._taken: dict[int, int] = {}  # by frame
         self.add(first)
 
@@ -76,8 +78,11 @@ class Feed:
         newest: Callable[[], tuple[int, Picture]],
         on_taken: Callable[[int, int], None],
     ) -> None:
-        self.format, self._newest, self._on_taken = video, newest, on_taken
-        self._taken, self._lock = dict[int, Picture](), threading.Lock()
+        self.format = video
+        self._newest = newest
+        self._on_taken = on_taken
+        self._taken: dict[int, Picture] = {}  # by frame
+        self._lock = threading.Lock()
 
     def __iter__(self) -> Iterator[Picture]:
         return map(self._picture, count())

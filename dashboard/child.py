@@ -28,8 +28,8 @@ from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
 from ..common.wire import rtp
-from . import strip
-from .clock import Clock
+from . import figures
+from .clock import PausableClock
 
 if TYPE_CHECKING:
     from ..common.picture import Picture
@@ -51,10 +51,13 @@ _AHEAD_S = 0.3
 
 
 class Role:
-    def __init__(self, scenario: Scenario, schemes: list[str], clock: Clock) -> None:
+    """One process's part in the demo. `_main` hands it the orders."""
+
+    def __init__(self, scenario: Scenario, schemes: list[str], clock: PausableClock) -> None:
         self.clock = clock
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
+        """Serve both lanes until `stop` is set."""
         raise NotImplementedError
 
     def obey(self, order: Order) -> None:
@@ -62,7 +65,7 @@ class Role:
 
 
 class Sending(Role):
-    def __init__(self, scenario: Scenario, schemes: list[str], clock: Clock) -> None:
+    def __init__(self, scenario: Scenario, schemes: list[str], clock: PausableClock) -> None:
         from ..sender.stream import Stream
         from .loop import Loop
 
@@ -113,7 +116,9 @@ class Sending(Role):
 
         def newest() -> tuple[int, "Picture"]:
             nonlocal filmed  # the next take's camera may have another size
-            filmed = latest if (latest := self._filmed)["shape"] == filmed["shape"] else filmed
+            latest = self._filmed
+            if latest["shape"] == filmed["shape"]:
+                filmed = latest
             return filmed["number"], unpacked(filmed["picture"], video)
 
         return Feed(video, newest, lambda *taken: tell(taken=taken))
@@ -123,7 +128,9 @@ class Routing(Role):
     routers: tuple["Router", ...] = ()
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
+        from ..router.addresses import Addresses
         from ..router.core import Router
+        from ..router.ending import Ending
         from ..router.meter import Meter
         from ..router.process import serve
 
@@ -131,16 +138,15 @@ class Routing(Role):
             Router(resolve(lane), meter=Meter()) for lane in order["lanes"]
         )
         self.obey(order)
-        how = {"listen": _ANY_PORT, "source": _ANY_PORT, "stop": stop, "clock": self.clock}
         serving = asyncio.gather(
             *(
                 serve(
                     router,
                     Router(resolve(order["lanes"][lane]), beside=router),
-                    to=Address(LOOPBACK, port),
+                    Addresses(listen=_ANY_PORT, to=Address(LOOPBACK, port), source=_ANY_PORT),
+                    Ending(stop, drain_s=0),
                     on_listening=_announce(tell, lane),
-                    drain_s=0,
-                    **how,
+                    clock=self.clock,
                 )
                 for lane, (router, port) in enumerate(zip(routers, order["ports"], strict=True))
             )
@@ -154,11 +160,16 @@ class Routing(Role):
             if "channel" in order:
                 router.change(resolve(order["channel"]).channel)
             for path, cut in enumerate(order.get("cut", ())):
-                router.black_out(path, math.inf if cut else self.clock() + order.get("burst_s", -1))
+                if cut:
+                    router.black_out(path, until=math.inf)
+                elif "burst_s" in order:
+                    router.black_out(path, until=self.clock() + order["burst_s"])
+                else:
+                    router.black_out(path, until=-math.inf)
 
 
 class Receiving(Role):
-    def __init__(self, scenario: Scenario, schemes: list[str], clock: Clock) -> None:
+    def __init__(self, scenario: Scenario, schemes: list[str], clock: PausableClock) -> None:
         from ..receiver.decoding.warmup import warm_up
         from ..sender.source import open_source
 
@@ -176,9 +187,9 @@ class Receiving(Role):
         how = {"listen": _ANY_PORT, "wait_s": math.inf, "stop": stop, "clock": self.clock}
         serving = []
         for lane, values in enumerate(order["lanes"]):
-            fates = deque[tuple[int, str]]()
-            receiver = Receiver(resolve(values), on_media=partial(_note_fate, fates))
-            note = partial(_tell_picture, tell, lane, receiver, fates)
+            arrivals = deque[tuple[int, str]]()
+            receiver = Receiver(resolve(values), on_media=partial(_note_arrival, arrivals))
+            note = partial(_tell_picture, tell, lane, receiver, arrivals)
             serving.append(
                 serve(receiver, on_listening=_announce(tell, lane), on_shown=note, **how)
             )
@@ -208,24 +219,26 @@ def _tell_sent(tell: Tell, lane: int, sender: "Sender", frame: "SentFrame") -> N
 
 def _tell_packets(tell: Tell, lane: int, frame: "PacketizedFrame") -> None:
     media = (each for each in frame.packets if each.extension and each.extension.kind != rtp.FEC)
-    tell(lane=lane, coded=frame.coded.number, packets=[*map(strip.packet_id, media)])
+    tell(lane=lane, coded=frame.coded.number, packets=[*map(figures.packet_id, media)])
 
 
-def _note_fate(fates: deque[tuple[int, str]], packet: rtp.Packet, how: str, late: bool) -> None:
-    fates.append((strip.packet_id(packet), strip.fate(how, late)))
+def _note_arrival(
+    arrivals: deque[tuple[int, str]], packet: rtp.Packet, how: str, late: bool
+) -> None:
+    arrivals.append((figures.packet_id(packet), figures.letter(how, late)))
 
 
 def _tell_picture(
     tell: Tell,
     lane: int,
     receiver: "Receiver",
-    fates: deque[tuple[int, str]],
+    arrivals: deque[tuple[int, str]],
     shown: "Shown",
     slow: bool,
 ) -> None:
     from .pictures import jpeg, packed
 
-    tell(lane=lane, fates=[fates.popleft() for _ in range(len(fates))])
+    tell(lane=lane, arrivals=[arrivals.popleft() for _ in range(len(arrivals))])
     transport, counts = receiver.transport, receiver.counts
     transport.late_frames.clear()
     mark = (
@@ -243,7 +256,7 @@ def _tell_picture(
         repairs=[counts.by_fec, counts.by_retransmission, counts.repaired_late],
         complete=[at - n * transport.clock.interval_s for n, at in transport.take_completions()],
         slow=slow,
-        mark=mark and jpeg(mark),
+        watermark=jpeg(mark) if mark else None,
     )
 
 
@@ -273,8 +286,13 @@ def _start_telling() -> Tell:
 
 
 async def _main(kind: type[Role]) -> None:
-    tell, orders, clock, stop = _start_telling(), _orders(), Clock(), threading.Event()
-    first = next(orders, None) or sys.exit()
+    tell = _start_telling()
+    orders = _orders()
+    clock = PausableClock()
+    stop = threading.Event()
+    first = next(orders, None)
+    if not first:
+        sys.exit()
     role = kind(resolve(first["scenario"]), first["schemes"], clock)
     tell(ready=True)
 

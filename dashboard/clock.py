@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 
 @dataclass
-class Clock:
-    """It is the host's monotonic time less `behind_s`, and stands still at `limit`."""
+class PausableClock:
+    """The host's monotonic time less `behind_s`, which stands still at `limit`. `Show` runs one,
+    and sends those two figures to each process for its own."""
 
     behind_s: float = 0.0
     limit: float = math.inf

@@ -24,13 +24,13 @@ NETWORKS = {  # built-in scenarios, and their buttons
 BESIDE = "beside"  # the scheme on the left, which is no scenario key
 
 # None of these names a file. `channel.model` could, so it is held to the list above.
-_IN_MID_STREAM = (
-    "channel.model",
+_LOSS_AND_RATE = (
     "channel.loss",
     "channel.burst",
     "channel.burst_ms",
     "channel.rate_kbps",
 )
+_IN_MID_STREAM = ("channel.model", *_LOSS_AND_RATE)
 KEYS = (*_IN_MID_STREAM, "channel.delay_ms", "channel.paths", "scheme")
 _NAMES = {"scheme": VIDEO_SCHEMES, "channel.model": MODELS}
 _MAX_DELAY_MS = 2000
@@ -60,7 +60,7 @@ def apply(scenario: Scenario, values: dict[str, Any]) -> Scenario:
     elif values.get("channel.loss") and scenario.channel.model == "none":
         values = {"channel.model": "bernoulli"} | values
     values = {"channel.model": scenario.channel.model} | values  # it changes only when chosen
-    if values.keys() & _IN_MID_STREAM[1:]:  # a hand on the link ends its timeline
+    if values.keys() & _LOSS_AND_RATE:  # a hand on the link ends its timeline
         values["channel.timeline"] = None
     new = load_from(None, overlay(given(scenario), values), place="")
     if new.channel.delay_ms > _MAX_DELAY_MS:
@@ -72,7 +72,8 @@ def on_network(scenario: Scenario, name: str) -> Scenario:
     """With a built-in's channel and way back, and all else as it is."""
     if name not in NETWORKS:
         raise BadInput(f"there is no network called {name!r}; {one_of(name, NETWORKS)}")
-    theirs, tables = given(load_from(built_in()[name], {}, place="")), ("channel.", "reply.")
+    theirs = given(load_from(built_in()[name], {}, place=""))
+    tables = ("channel.", "reply.")
     keys = {key: value for key, value in given(scenario).items() if not key.startswith(tables)}
     return resolve(keys | {key: value for key, value in theirs.items() if key.startswith(tables)})
 

@@ -10,9 +10,11 @@ from ..common.settings.layers import changed
 from ..common.settings.scenario import Scenario
 from ..sender.source import open_source
 
-_MAX_WIDTH, _MAX_PIXELS = 640, 640 * 360  # unless source.size says otherwise
+# So that two streams run at once on a laptop. source.size and source.fps override them.
+_MAX_WIDTH = 640
+_MAX_PIXELS = 640 * 360
 MAX_FPS = 30
-_MAX_BYTES = 150 << 20
+_MAX_BYTES = 150 << 20  # of pictures in memory; a longer clip is cut
 _ENDLESS = 1 << 40
 
 
@@ -49,7 +51,8 @@ class Loop:
 
     def __init__(self, scenario: Scenario) -> None:
         source = open_source(scenario)
-        self.format, self.settings = source.format, scenario.source
+        self.format = source.format
+        self.settings = scenario.source
         self.start = 0  # the clip's frame that is sent as frame 0
         self._pictures = list(source)
 

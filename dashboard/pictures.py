@@ -5,12 +5,12 @@ import numpy as np
 
 from ..common.picture import Picture, VideoFormat
 
-_QUALITY = 90
+_QUALITY = 90  # of JPEG. Less adds artefacts of its own; more sends more to the page
 
 
 def jpeg(picture: Picture) -> bytes:
     if picture.layout == "yuv420":
-        height, width = (side + side % 2 for side in picture.y.shape)
+        height, width = (size + size % 2 for size in picture.y.shape)
         stacked = np.concatenate([plane.ravel() for plane in picture.padded(width, height).planes])
         pixels = cv2.cvtColor(stacked.reshape(-1, width), cv2.COLOR_YUV2BGR_I420)
     else:

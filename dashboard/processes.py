@@ -16,9 +16,12 @@ _MAX_UNREAD_BYTES = 2 << 20
 
 
 class Processes:
+    """Holds the pipes to the three. `Show` gives orders through it, and hears their news."""
+
     def __init__(self, on_news: Callable[[str, News], None]) -> None:
         self.failure: asyncio.Future[str] = asyncio.get_running_loop().create_future()
-        self._on_news, self._pipes = on_news, dict[str, asyncio.StreamWriter]()
+        self._on_news = on_news
+        self._pipes: dict[str, asyncio.StreamWriter] = {}
 
     @asynccontextmanager
     async def running(self, **first_order: Any) -> AsyncGenerator[None]:

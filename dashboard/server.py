@@ -26,7 +26,9 @@ from .loop import fitted
 from .show import Show
 
 _STATIC = Path(__file__).parent / "static"
-_MAX_REQUEST_BYTES, _MAX_PICTURE_BYTES, _MAX_NAME = 4096, 2 << 20, 200
+_MAX_REQUEST_BYTES = 4096  # the controls, as JSON
+_MAX_PICTURE_BYTES = 2 << 20  # a JPEG from a browser's camera
+_MAX_NAME = 200  # characters of an uploaded clip's name
 
 _Handler = Callable[[web.Request], Awaitable[None]]
 
@@ -34,7 +36,9 @@ _Handler = Callable[[web.Request], Awaitable[None]]
 class _Site:
     def __init__(self, show: Show, path: str, uploads: Path) -> None:
         """`path` is what a saved scenario calls its source."""
-        self._show, self._path, self._uploads = show, path, uploads
+        self._show = show
+        self._path = path
+        self._uploads = uploads
         self._wakers: set[asyncio.Event] = set()
         self._uploading = asyncio.Lock()
         show.on_change = self._wake
@@ -88,12 +92,14 @@ class _Site:
         if self._uploading.locked():
             raise BadInput("another clip is being loaded")
         async with self._uploading:
-            path, kept = self._uploads / secrets.token_hex(8), self._show.scenario.source.path
+            path = self._uploads / secrets.token_hex(8)
+            kept = self._show.scenario.source.path
             try:
                 await upload.save(request, path)
                 loop = await asyncio.to_thread(upload.load, self._show.scenario, path, name)
                 self._show.use_clip(loop, name)
-                self._path, kept = name, str(path)
+                self._path = name
+                kept = str(path)
             finally:
                 for each in self._uploads.iterdir():
                     if str(each) != kept:
@@ -106,7 +112,8 @@ class _Site:
             max_msg_size=_MAX_PICTURE_BYTES, compress=False, heartbeat=10
         )
         await socket.prepare(request)
-        show, own = self._show, None
+        show = self._show
+        own = None
         try:
             async for message in socket:
                 if message.type != WSMsgType.BINARY or (own and show.camera is not own):
@@ -175,7 +182,8 @@ async def serve(
     scenario = fitted(changed(scenario, {"source.path": "bikes"}) if device else scenario)
     Stream(controls.lanes(scenario, "plain")[1])  # any refusal comes now, and not from a child
     token = secrets.token_urlsafe(16) if allow_remote else None
-    show, uploads = Show(scenario, Path(scenario.source.path).name), TemporaryDirectory()
+    show = Show(scenario, Path(scenario.source.path).name)
+    uploads = TemporaryDirectory()
     if device:
         _film(device, show)
     app = web.Application(
@@ -203,10 +211,8 @@ async def serve(
 
 def _film(device: Live, show: Show) -> None:
     """Until the source ends, or the viewer picks another."""
-    own, loop = (
-        camera.Camera(device.name, device.first.to_frame(), device.format.fps),
-        asyncio.get_running_loop(),
-    )
+    own = camera.Camera(device.name, device.first.to_frame(), device.format.fps)
+    loop = asyncio.get_running_loop()
     show.use_camera(own)
 
     told = set[str]()

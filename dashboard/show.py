@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import av
@@ -19,38 +20,61 @@ from ..scenarios.reports import words
 from ..scenarios.scoring.quality import mse, psnr
 from . import controls, pictures
 from .camera import Camera
-from .clock import Clock
-from .link import LinkFigures
+from .clock import PausableClock
+from .figures import RateAndDelay, Strip
 from .loop import Loop
 from .processes import News, Processes
 from .snapshot import Lane, Snapshot
-from .strip import Strip
 
 _BURST_S = 0.25
 _NOTICE_S = 0.02  # of a pause, so that as a rule no process has passed the moment when it hears
 _MAX_WAITING = 120  # frames of one lane that wait for the other's
 # On a slow host the clock stops while the pictures catch up, so that the figures stay true.
-_BEHIND_S, _CAUGHT_UP_S, _LONGEST_HOLD_S, _SLOW_FOR_S = 0.5, 0.2, 3.0, 3.0
+_BEHIND_S = 0.5  # it stops when they are this far behind
+_CAUGHT_UP_S = 0.2  # and runs again when they are this near
+_LONGEST_HOLD_S = 3.0  # or after this long, in case they never come
+_SLOW_FOR_S = 3.0  # after a stop, the page says that the host is slow
+
+_LANES = (0, 1)
+_CHOSEN = 1  # the lane on the right, with the scenario's own scheme
+
+
+@dataclass
+class _Take:
+    """What is known of one pair of streams."""
+
+    number: int
+    note: str = ""
+    counts: News = field(default_factory=dict)  # the routers'
+    ports: dict[str, dict[int, int]] = field(default_factory=dict)  # by role, then lane
+    waiting: dict[int, dict[int, News]] = field(default_factory=dict)  # by frame, then lane
+    strips: list[Strip] = field(default_factory=lambda: [Strip() for _ in _LANES])
+    rate_and_delay: RateAndDelay = field(default_factory=RateAndDelay)
+    next_due: float = math.inf
 
 
 class Show:
+    """Holds the demo's state and its three processes. The server hands it the page's requests,
+    and reads `state` and `snapshot` at each `on_change`."""
+
     def __init__(self, scenario: Scenario, name: str) -> None:
         """`name` is the clip's."""
-        self.scenario, self.beside, self.network = scenario, "plain", None
-        self.clock, self.cut, self.paused = Clock(), [False, False], False
+        self.scenario = scenario
+        self.beside = "plain"  # the scheme on the left
+        self.network: str | None = None  # the built-in one, until the channel is changed by hand
+        self.cut = [False, False]  # by path
+        self.paused = False
+        self.clock = PausableClock()
         self.snapshot: Snapshot | None = None
-        self.counts: News = {}  # the routers', in this take
-        self.note, self._link, self._strips = "", LinkFigures(), [Strip(), Strip()]
         self.on_change: Callable[[], None] = lambda: None
-        self.clip_name, self._loop = name, Loop(scenario)
+        self.clip_name = name
         self.camera: Camera | None = None  # it takes the clip's place
-        self._take = 0
+        self._loop = Loop(scenario)
+        self._take = _Take(0)  # the first real one is 1
         self._processes = Processes(self._hear)
         self._order = self._processes.order
-        self._ports: dict[str, dict[int, int]] = {}
-        self._waiting: dict[int, dict[int, News]] = {}
         self._ready: set[str] = set()
-        self._next_due, self._held_at = math.inf, -math.inf
+        self._held_at = -math.inf
 
     @asynccontextmanager
     async def running(self) -> AsyncGenerator[asyncio.Future[str]]:
@@ -71,21 +95,24 @@ class Show:
             "paused": self.paused,
             "slow": time.monotonic() < self._held_at + _SLOW_FOR_S,
             "cut": self.cut,
-            "note": self.note,
-            "take": self._take,
+            "note": self._take.note,
+            "take": self._take.number,
             "frame": self.snapshot.frame if self.snapshot else None,
-            "routers": self.counts,
-            "link": self._link.state(),
+            "routers": self._take.counts,
+            "link": self._take.rate_and_delay.state(),
         }
 
     def change(self, values: Any) -> None:
         values, beside = controls.split(values, self.beside)
         old, new = self.scenario, controls.apply(self.scenario, values)
         restarts = controls.needs_new_streams(old, new) or beside != self.beside
-        controls.lanes(new, beside)
-        self.scenario, self.beside = new, beside
-        self.network = self.network if new.channel == old.channel else None
-        self.cut[1] &= new.channel.paths == 2
+        controls.lanes(new, beside)  # any refusal comes now, before anything has changed
+        self.scenario = new
+        self.beside = beside
+        if new.channel != old.channel:
+            self.network = None
+        if new.channel.paths == 1:
+            self.cut[1] = False
         if restarts:
             self._new_take()
         elif new.channel != old.channel:
@@ -93,13 +120,16 @@ class Show:
         self.on_change()
 
     def use_network(self, name: str) -> None:
-        self.scenario, self.network = controls.on_network(self.scenario, name), name
+        self.scenario = controls.on_network(self.scenario, name)
+        self.network = name
         self.cut = [False, False]
         self._new_take()
 
     def use_clip(self, loop: Loop, name: str) -> None:
         keys = {f"source.{key}": value for key, value in loop.settings.model_dump().items()}
-        self.scenario, self._loop, self.clip_name = changed(self.scenario, keys), loop, name
+        self.scenario = changed(self.scenario, keys)
+        self._loop = loop
+        self.clip_name = name
         self.use_camera(None)
 
     def use_camera(self, camera: Camera | None) -> None:
@@ -108,25 +138,30 @@ class Show:
 
     def film(self, frame: av.VideoFrame) -> None:
         """The camera's next picture."""
-        if (
-            self.camera
-            and self._take
-            and not (self.clock.paused or self._processes.is_busy("send"))
-        ):
+        if not (self.camera and self._take.number):
+            return
+        if not (self.clock.paused or self._processes.is_busy("send")):
             self.camera.add(frame)
             self._pass_picture(self.camera)
 
     def act(self, action: str) -> None:
         if action in ("cut-1", "cut-2", "mend-1", "mend-2"):
-            if int(action[-1]) > self.scenario.channel.paths:
+            verb, _, path = action.partition("-")
+            if int(path) > self.scenario.channel.paths:
                 raise BadInput("there is only one path; set channel.paths to 2")
-            self.cut[int(action[-1]) - 1] = action.startswith("cut")
+            self.cut[int(path) - 1] = verb == "cut"
             self._order("route", cut=self.cut)
         elif action == "burst":
             self._order("route", cut=self.cut, burst_s=_BURST_S)
-        elif action in ("pause", "step", "resume"):
-            interval_s, self.paused = float(1 / self._source.format.fps), action != "resume"
-            self._run_clock({"pause": _NOTICE_S, "step": interval_s, "resume": math.inf}[action])
+        elif action == "pause":
+            self.paused = True
+            self._run_clock(_NOTICE_S)
+        elif action == "step":
+            self.paused = True
+            self._run_clock(float(1 / self._source.format.fps))
+        elif action == "resume":
+            self.paused = False
+            self._run_clock(math.inf)
         else:
             raise BadInput("use one of: burst, cut-1, cut-2, mend-1, mend-2, pause, step, resume")
         self.on_change()
@@ -145,10 +180,8 @@ class Show:
         if len(self._ready) < len(ROLES):
             return
         self._source.start = self.snapshot.frame + 1 if self.snapshot else 0
-        self._take += 1
-        self._ports, self._waiting, self.counts, self.note = {}, {}, {}, ""
-        self._link, self._strips = LinkFigures(), [Strip(), Strip()]
-        self.paused, self._next_due = False, math.inf
+        self._take = _Take(self._take.number + 1)
+        self.paused = False
         self._run_clock(math.inf)
         self._start("receive")
         self.on_change()
@@ -156,7 +189,7 @@ class Show:
     def _start(self, role: str, **more: Any) -> None:
         scenario = changed(self.scenario, {"source.path": "-"}) if self.camera else self.scenario
         lanes = [given(lane) for lane in controls.lanes(scenario, self.beside)]
-        self._order(role, take=self._take, lanes=lanes, **more)
+        self._order(role, take=self._take.number, lanes=lanes, **more)
 
     def _pass_picture(self, camera: Camera) -> None:
         video = camera.format
@@ -173,38 +206,43 @@ class Show:
             if (ahead_s := news["stopped_at"] - self.clock.limit) > 0:
                 self._run_clock(ahead_s)
             return
-        if news["take"] != self._take:
+        if news["take"] != self._take.number:
             return
         if "lane" in news:
-            self._strips[news["lane"]].hear(news)
-        if news.get("lane") == 1:
-            self._link.hear(news)
+            self._take.strips[news["lane"]].hear(news)
+        if news.get("lane") == _CHOSEN:
+            self._take.rate_and_delay.hear(news)
         if "planes" in news:
-            self._waiting.setdefault(news["frame"], {})[news["lane"]] = news
-            if len(self._waiting) > _MAX_WAITING:
-                del self._waiting[min(self._waiting)]
+            self._take.waiting.setdefault(news["frame"], {})[news["lane"]] = news
+            if len(self._take.waiting) > _MAX_WAITING:
+                del self._take.waiting[min(self._take.waiting)]
         elif "taken" in news and self.camera:
             self.camera.on_taken(*news["taken"])
         elif "port" in news:
             self._hear_port(role, news["lane"], news["port"])
         elif "counts" in news:
-            self.counts = {"at": news["at"], "lanes": news["counts"]}
+            self._take.counts = {"at": news["at"], "lanes": news["counts"]}
             self.on_change()
         elif news.get("choice"):
-            self.note = "auto " + " ".join(list(words.choice(news["scenario"], news["choice"]))[:1])
+            self._take.note = "auto " + next(
+                iter(words.choice(news["scenario"], news["choice"])), ""
+            )
         elif "failure" in news:
-            self.note = f"The {ROLES[role]} failed: {news['failure']}"
+            self._take.note = f"The {ROLES[role]} failed: {news['failure']}"
             self.on_change()
 
     def _hear_port(self, role: str, lane: int, port: int) -> None:
-        ports = self._ports.setdefault(role, {})
+        ports = self._take.ports.setdefault(role, {})
         ports[lane] = port
-        if len(ports) == 2 and role == "receive":
-            self._start("route", ports=[ports[0], ports[1]], cut=self.cut)
-        elif len(ports) == 2:
+        if len(ports) < len(_LANES):
+            return
+        in_order = [ports[lane] for lane in _LANES]
+        if role == "receive":
+            self._start("route", ports=in_order, cut=self.cut)
+        else:
             if self.camera:
                 self._pass_picture(self.camera)
-            self._start("send", ports=[ports[0], ports[1]], start=self._source.start)
+            self._start("send", ports=in_order, start=self._source.start)
 
     async def _present(self) -> None:
         """Show a frame when it is due, and both lanes have it."""
@@ -212,25 +250,29 @@ class Show:
             await asyncio.sleep(0.004)
             now, clip = self.clock(), self._source
             due = [
-                n for n, both in self._waiting.items() if len(both) == 2 and both[1]["due"] <= now
+                n
+                for n, both in self._take.waiting.items()
+                if len(both) == 2 and both[_CHOSEN]["due"] <= now
             ]
             if due:
                 newest = max(due)
-                source, both = clip[newest], self._waiting[newest]
-                lanes = [self._lane(source, both[lane]) for lane in (0, 1)]
+                source, both = clip[newest], self._take.waiting[newest]
+                lanes = [self._lane(source, both[lane]) for lane in _LANES]
                 self.snapshot = Snapshot(
                     clip.start + newest, source, lanes, clip.format.macroblocks
                 )
-                self._waiting = {n: each for n, each in self._waiting.items() if n > newest}
-                self._next_due = both[1]["due"] + 1 / clip.format.fps
+                self._take.waiting = {
+                    n: each for n, each in self._take.waiting.items() if n > newest
+                }
+                self._take.next_due = both[_CHOSEN]["due"] + 1 / clip.format.fps
                 self.on_change()
             if not self.paused:
-                self._keep_pace(now - self._next_due)
+                self._keep_pace(now - self._take.next_due)
 
     def _keep_pace(self, behind_s: float) -> None:
         gives_up = time.monotonic() > self._held_at + _LONGEST_HOLD_S
         if self.clock.paused and (behind_s < _CAUGHT_UP_S or gives_up):
-            self._next_due = math.inf
+            self._take.next_due = math.inf
             self._run_clock(math.inf)
         elif not self.clock.paused and behind_s > _BEHIND_S:
             self._held_at = time.monotonic()
@@ -239,6 +281,6 @@ class Show:
     def _lane(self, source: Picture, news: News) -> Lane:
         picture = pictures.unpacked(news["planes"], self._source.format)
         lost = np.flatnonzero(np.frombuffer(news["lost"], np.bool_)).tolist()
-        told = {name: news[name] for name in ("intact", "slow", "mark", "repairs")}
-        strip = self._strips[news["lane"]].up_to(news["frame"])
+        told = {name: news[name] for name in ("intact", "slow", "watermark", "repairs")}
+        strip = self._take.strips[news["lane"]].up_to(news["frame"])
         return Lane(picture, psnr(mse(source.y, picture.y)), lost, strip=strip, **told)

@@ -10,18 +10,22 @@ from .pictures import jpeg
 
 
 class Lane(NamedTuple):
+    """One scheme's picture and figures at that moment."""
+
     picture: Picture
     psnr: float
     lost: list[int]  # macroblocks
     intact: bool
     slow: bool
-    mark: bytes | None  # JPEG
+    watermark: bytes | None  # JPEG
     repairs: list[int]  # packets so far: by FEC, by retransmission in time, and late
     strip: list[str]
 
 
 @dataclass
 class Snapshot:
+    """Holds a frame of the source and of both lanes. `Show` makes it, and the server sends it."""
+
     frame: int
     source: Picture
     lanes: list[Lane]
@@ -29,13 +33,13 @@ class Snapshot:
 
     @cached_property
     def packed(self) -> bytes:
-        """A 4-byte length, a JSON header, then JPEGs: source, left, right, and the marks
+        """A 4-byte length, a JSON header, then JPEGs: source, left, right, and the watermarks
         of the right and the left.
 
         It is made only when a page asks, so with none open it costs nothing.
         """
         images = [jpeg(self.source), *(jpeg(lane.picture) for lane in self.lanes)]
-        images += [lane.mark or b"" for lane in self.lanes[::-1]]
+        images += [lane.watermark or b"" for lane in reversed(self.lanes)]
         lanes = [
             {
                 name: getattr(lane, name)
