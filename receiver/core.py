@@ -10,7 +10,7 @@ from ..common.wire.sdp import Described
 from .decoding.playback import Playback
 from .decoding.reconstructor import Shown
 from .transport.core import Transport
-from .transport.intake import OnMedia
+from .transport.counts import OnMedia
 
 
 class Receiver:

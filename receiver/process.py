@@ -128,8 +128,8 @@ def _check_silence(transport: Transport, now: float, started: float, wait_s: flo
         if now - started > wait_s:
             heard = f"; {counts.stray} datagrams were of no use" if counts.stray else ""
             raise FramemendError(f"no stream came in {wait_s:g} s{heard}")
-        if transport.puzzle and counts.received > 20 * counts.stray:
-            raise FramemendError(transport.puzzle)
+        if transport.ambiguity and counts.received > 20 * counts.stray:
+            raise FramemendError(transport.ambiguity)
     elif transport.accepted and counts.packets_sent is None:
         # Until the stream is under way, the path's own delay passes in silence too.
         patience_s = (

@@ -9,19 +9,48 @@ from collections import deque
 
 from ...common.wire import rtcp, rtp
 
-_WAIT_S, _LEAST_GAP_S = 0.02, 0.008
-_REPEATS = 3
-_MAX_RUN, _MAX_SOURCES = 400, 16
+# For a frame's last packet, and from one report to the next. Longer makes the controller slower to
+# see a queue; shorter costs more bytes on the way back.
+_WAIT_S = 0.02
+_LEAST_GAP_S = 0.008
+_REPEATS = 3  # reports that a packet is in; more outlast a longer burst, and make each one larger
+_MAX_RUN = 400  # packets of one SSRC in a report; at two bytes each they fit a datagram
+_MAX_SOURCES = 16  # our sender uses fewer; it bounds the memory
 
 
 class _Source:
+    """The packets of one SSRC that are still to be reported, by unwrapped sequence number."""
+
     def __init__(self, first: int) -> None:
         self.times: dict[int, float] = {}
         self.newest = first - 1
-        self.starts = deque([first], maxlen=_REPEATS)  # of what was new in each recent report
+        self._starts = deque([first], maxlen=_REPEATS)  # of what was new in each recent report
+
+    def add(self, now: float, number: int) -> None:
+        self.times.setdefault(number, now)
+        self.newest = max(self.newest, number)
+        self._starts[-1] = min(self._starts[-1], number)
+
+    def run(self, now: float, ssrc: int) -> rtcp.Run:
+        times = self.times
+        first = max(min(self._starts), self.newest + 1 - _MAX_RUN)
+        offsets = [
+            max(round((now - times[number]) * rtcp.OFFSET_HZ), 0) if number in times else None
+            for number in range(first, self.newest + 1)
+        ]
+        return rtcp.Run(ssrc, first, offsets)
+
+    def on_reported(self) -> None:
+        """Forget what has been reported often enough, and leave half a run for new packets."""
+        self._starts.append(self.newest + 1)
+        oldest = max(min(self._starts), self.newest - _MAX_RUN // 2)
+        self._starts = deque((max(start, oldest) for start in self._starts), _REPEATS)
+        self.times = {number: at for number, at in self.times.items() if number >= oldest}
 
 
 class ArrivalLog:
+    """`RtcpFeedback` adds each packet, and sends a `report` by the `deadline`."""
+
     def __init__(self) -> None:
         self.deadline = math.inf
         self._sources: dict[int, _Source] = {}
@@ -37,26 +66,21 @@ class ArrivalLog:
         number = rtp.unwrap(packet.sequence, source.newest, rtp.SEQUENCE_SPAN)
         if number < source.newest - _MAX_RUN:  # the newest was a damaged number
             source = self._sources[packet.ssrc] = _Source(number)
-        source.times.setdefault(number, now)
-        source.newest, source.starts[-1] = (
-            max(source.newest, number),
-            min(source.starts[-1], number),
-        )
-        at = max(now + _WAIT_S * (not packet.last_of_frame), self._reported_at + _LEAST_GAP_S)
-        self.deadline = now if len(source.times) >= _MAX_RUN else min(self.deadline, at)
+        source.add(now, number)
+        if len(source.times) >= _MAX_RUN:
+            self.deadline = now
+        else:
+            at = now if packet.last_of_frame else now + _WAIT_S
+            self.deadline = min(self.deadline, max(at, self._reported_at + _LEAST_GAP_S))
 
-    def report(self, now: float, ssrc: int) -> rtcp.Arrivals:
+    def report(self, now: float, own_ssrc: int) -> rtcp.Arrivals:
         """With no runs, it tells the sender that nothing has come."""
-        runs, self.deadline, self._reported_at = [], math.inf, now
-        for own, source in self._sources.items():
-            first, times = max(min(source.starts), source.newest + 1 - _MAX_RUN), source.times
-            offsets = [
-                max(round((now - times[n]) * rtcp.OFFSET_HZ), 0) if n in times else None
-                for n in range(first, source.newest + 1)
-            ]
-            runs += [rtcp.Run(own, first, offsets)] * bool(offsets)
-            source.starts.append(source.newest + 1)
-            kept = max(min(source.starts), source.newest - _MAX_RUN // 2)
-            source.starts = deque((max(start, kept) for start in source.starts), _REPEATS)
-            source.times = {number: at for number, at in times.items() if number >= kept}
-        return rtcp.Arrivals(ssrc, runs, rtcp.short_time(rtcp.ntp_time(now)))
+        self.deadline = math.inf
+        self._reported_at = now
+        runs = []
+        for ssrc, source in self._sources.items():
+            run = source.run(now, ssrc)
+            if run.offsets:
+                runs.append(run)
+            source.on_reported()
+        return rtcp.Arrivals(own_ssrc, runs, rtcp.short_time(rtcp.ntp_time(now)))

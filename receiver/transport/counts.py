@@ -1,10 +1,28 @@
 """What a receiver counts, whoever's stream it is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
+
+from ...common.wire import rtp
+
+
+class PacketForm(StrEnum):
+    """How a media packet reached the receiver."""
+
+    ORIGINAL = "original"
+    RETRANSMISSION = "retransmission"
+    FEC = "fec"  # rebuilt from FEC packets
+
+
+# A driver's hook, called when a media packet first comes: its form, and whether it is late.
+OnMedia = Callable[[rtp.Packet, PacketForm, bool], None]
 
 
 @dataclass
 class ReceiverCounts:
+    """The transport half keeps them. Drivers store them, and reports are built from them."""
+
     received: int = 0  # every datagram, of use or not
     duplicates: int = 0
     late: int = 0

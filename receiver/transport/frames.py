@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ...common.wire import rtp
+from ..interface import Gap
 
-_REMEMBERED = 2000  # frames
-_MAX_SKIPPED = 600
+# These two bound the memory. A packet that comes later than they reach tells nothing.
+_FRAMES_KEPT = 2000
+_PACKETS_KEPT = 20_000
+_MAX_SKIPPED = 600  # frames; a longer step is taken for a damaged frame number
 
 
 @dataclass(slots=True)
@@ -19,39 +22,48 @@ class _Slices:
 
 
 class Completions:
+    """When the last slice of each frame came. `Intake` adds slices, and a driver takes times."""
+
     def __init__(self, blocks: int) -> None:
-        self.times: deque[tuple[int, float]] = deque(maxlen=_REMEMBERED)  # for the driver to take
+        """A frame has this many `blocks`."""
         self._blocks = blocks
-        self._frames: OrderedDict[int, _Slices] = OrderedDict()
+        self._times = deque[tuple[int, float]](maxlen=_FRAMES_KEPT)
+        self._incomplete: OrderedDict[int, _Slices] = OrderedDict()
 
     def add(self, now: float, frame: int, first: int, blocks: int) -> None:
-        if frame not in self._frames:
-            self._frames[frame] = _Slices()
-        slices = self._frames[frame]
+        if frame not in self._incomplete:
+            self._incomplete[frame] = _Slices()
+        slices = self._incomplete[frame]
         slices.blocks += blocks - slices.sizes.get(first, 0)
         slices.sizes[first] = blocks
         if slices.blocks == self._blocks:
-            self.times.append((frame, now))
-            del self._frames[frame]
-        elif len(self._frames) > _REMEMBERED:
-            self._frames.popitem(last=False)
+            self._times.append((frame, now))
+            del self._incomplete[frame]
+        elif len(self._incomplete) > _FRAMES_KEPT:
+            self._incomplete.popitem(last=False)
+
+    def take(self) -> list[tuple[int, float]]:
+        """Each frame with its time. Another thread than the one that adds may call this."""
+        return [self._times.popleft() for _ in range(len(self._times))]
 
 
 class Skips:
     """If the packet after a frame's last belongs to a much later frame, the sender skipped those
-    between. No message is needed, and none can be lost."""
+    between. No message is needed, and none can be lost. `Intake` adds each media packet."""
 
     def __init__(self, descriptions: int) -> None:
-        self._step = descriptions
+        self._step = descriptions  # from a frame to the next in its description
         self._frames: OrderedDict[tuple[int, int], int] = OrderedDict()  # by SSRC and sequence
 
-    def add(self, packet: rtp.Packet, frame: int) -> Iterator[tuple[int, int]]:
-        """Pairs of frames that follow each other in their description, with a gap between."""
-        frames, (ssrc, number) = self._frames, (packet.ssrc, packet.sequence)
-        frames[ssrc, number] = frame
-        if len(frames) > 10 * _REMEMBERED:
+    def add(self, packet: rtp.Packet, frame: int) -> Iterator[Gap]:
+        """The gaps that lie between this packet and its two neighbours."""
+        frames, ssrc, sequence = self._frames, packet.ssrc, packet.sequence
+        frames[ssrc, sequence] = frame
+        if len(frames) > _PACKETS_KEPT:
             frames.popitem(last=False)
-        before, after = (frames.get((ssrc, (number + n) % rtp.SEQUENCE_SPAN)) for n in (-1, 1))
-        for earlier, later in ((before, frame), (frame, after)):
-            if earlier is not None and later and self._step < later - earlier <= _MAX_SKIPPED:
-                yield earlier, later
+        before = frames.get((ssrc, (sequence - 1) % rtp.SEQUENCE_SPAN))
+        after = frames.get((ssrc, (sequence + 1) % rtp.SEQUENCE_SPAN))
+        if before is not None and self._step < frame - before <= _MAX_SKIPPED:
+            yield Gap(before, frame)
+        if after is not None and self._step < after - frame <= _MAX_SKIPPED:
+            yield Gap(frame, after)

@@ -62,7 +62,7 @@ class Inference:
         self._unused = 0  # packets that hold something other than the video
 
     @property
-    def puzzle(self) -> str | None:
+    def ambiguity(self) -> str | None:
         packets = [each.packet for each, _ in self._waiting]
         return explain(packets, self._described) if packets else None
 

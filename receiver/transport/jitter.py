@@ -14,134 +14,187 @@ from typing import NamedTuple
 from ...common.wire import payload, rtp
 from .clock import PlayoutClock
 
-_MAX_HELD_BYTES, _PACKET_BYTES = 64 << 20, 200  # for a source; what Python adds to each packet
+_MAX_HELD_BYTES = 64 << 20  # for a source; beyond it the oldest packets wait no longer
+_PACKET_BYTES = 200  # what Python adds to each packet
 _FORGET_S = 15.0  # after the play-out delay: longer than any FEC window
+_FORGOTTEN_AT_ONCE = 2  # old fragments for each new one, so that the store can shrink
 
-_MAX_DROPOUT, _MAX_MISORDER = 3000, 100  # RFC 3550, appendix A.1
-_FAR_TICKS = 30 * rtp.CLOCK_HZ
+_MAX_DROPOUT = 3000  # RFC 3550, appendix A.1
+_MAX_MISORDER = 100  # the same
+_FAR_TICKS = 30 * rtp.CLOCK_HZ  # shorter takes a long outage for a restart
+_MAX_RESTART_STEP = 3  # from a restart's first packet to the next that comes; two may be lost
+_RESTARTS_KEPT = 1000  # it bounds the memory
 
 
 class Ordered(NamedTuple):
+    """A packet that leaves the buffer in the order of sending."""
+
     packet: rtp.Packet
     arrival: float
     lost_before: int = 0
     restart: bool = False  # the sender numbers its packets anew from here
 
 
-class _Source:
-    def __init__(self) -> None:
-        self.timestamps = [array("q", [-1]) * rtp.SEQUENCE_SPAN for _ in range(2)]  # last seen
-        self.held: OrderedDict[int, tuple[float, rtp.Packet]] = OrderedDict()
-        self.held_bytes = 0
-        self.newest: int | None = None
-        self.next: int | None = None  # all before it were released in order, or given up
-        self.restarts: deque[int] = deque(maxlen=1000)  # the first numbers after each
-        self.shift = 0  # from its sequence numbers since the last, to ours
-        self.timestamp = 0  # of the newest
-        self.stranger: tuple[float, rtp.Packet] | None = None  # far from the others, and alone
+class _Held(NamedTuple):
+    arrival: float
+    packet: rtp.Packet
 
-    def number(self, packet: rtp.Packet) -> int:
-        near = packet.sequence if self.newest is None else self.newest
-        return rtp.unwrap(packet.sequence + self.shift, near, rtp.SEQUENCE_SPAN)
+
+class _Source:
+    """One SSRC. A `number` is a sequence number, unwrapped and carried on over restarts."""
+
+    def __init__(self) -> None:
+        # The timestamp last seen under each sequence number.
+        self.seen = array("q", [-1]) * rtp.SEQUENCE_SPAN
+        self.seen_in_any_form = array("q", [-1]) * rtp.SEQUENCE_SPAN
+        self.held: OrderedDict[int, _Held] = OrderedDict()  # by number, in the order of arrival
+        self.held_bytes = 0
+        self.next: int | None = None  # all before it were released in order, or given up
+        self.restarts = deque[int](maxlen=_RESTARTS_KEPT)  # the first number after each
+        self._newest: int | None = None
+        self._newest_timestamp = 0
+        self._shift = 0  # from its sequence numbers since the last restart, to numbers
+        self._outlier: _Held | None = None  # far from the others, and alone
 
     def is_far(self, packet: rtp.Packet) -> bool:
         """Too far from the newest for loss or reordering, by its number or by its time."""
-        step = 0 if self.newest is None else self.number(packet) - self.newest
-        ticks = rtp.unwrap(packet.timestamp - self.timestamp, 0, rtp.TIMESTAMP_SPAN)
-        against = abs(ticks) > _FAR_TICKS or (step < 0 < ticks)
-        return abs(step) > _MAX_DROPOUT or (abs(step) > _MAX_MISORDER and against)
+        step = 0 if self._newest is None else self._number(packet) - self._newest
+        if abs(step) > _MAX_DROPOUT:
+            return True
+        if abs(step) <= _MAX_MISORDER:
+            return False
+        ticks = rtp.unwrap(packet.timestamp - self._newest_timestamp, 0, rtp.TIMESTAMP_SPAN)
+        return abs(ticks) > _FAR_TICKS or step < 0 < ticks
+
+    def restarts_with(self, now: float, packet: rtp.Packet) -> bool:
+        """For a packet that `is_far`. If it follows the last such one, the numbers go on from
+        that. If not, it is set aside in that one's place."""
+        first = self._outlier
+        self._outlier = _Held(now, packet)
+        if first is None:
+            return False
+        step = (packet.sequence - first.packet.sequence) % rtp.SEQUENCE_SPAN
+        if not 1 <= step <= _MAX_RESTART_STEP:
+            return False
+        number = (self._newest or 0) + 1
+        self.restarts.append(number)
+        self._shift = number - first.packet.sequence
+        self._outlier = None
+        self.put(first.arrival, first.packet)
+        return True
 
     def put(self, now: float, packet: rtp.Packet) -> int | None:
-        number = self.number(packet)
+        """Its number, or None if it has been given up."""
+        number = self._number(packet)
         if self.next is not None and number < self.next:
             return None
         if number not in self.held:
-            self.held[number] = now, packet
+            self.held[number] = _Held(now, packet)
             self.held_bytes += len(packet.payload) + _PACKET_BYTES
-        if self.newest is None or number > self.newest:
-            self.newest, self.timestamp = number, packet.timestamp
+        if self._newest is None or number > self._newest:
+            self._newest = number
+            self._newest_timestamp = packet.timestamp
         return number
 
-    def run(self, first: int) -> list[rtp.Packet]:
-        """This packet, and the fragments here that go on from it."""
-        packets = [self.held[first][1]]
-        while self.continues(first + len(packets)):
-            packets.append(self.held[first + len(packets)][1])
-        return packets
+    def fragments_around(self, number: int) -> range:
+        """The numbers of the unbroken run of one NAL unit's fragments that this one is in."""
+        first = number
+        while self._continues(first):
+            first -= 1
+        end = number + 1
+        while self._continues(end):
+            end += 1
+        return range(first, end)
 
-    def continues(self, number: int) -> bool:
+    def drop(self, number: int) -> None:
+        self.held_bytes -= len(self.held.pop(number).packet.payload) + _PACKET_BYTES
+
+    def _number(self, packet: rtp.Packet) -> int:
+        near = packet.sequence if self._newest is None else self._newest
+        return rtp.unwrap(packet.sequence + self._shift, near, rtp.SEQUENCE_SPAN)
+
+    def _continues(self, number: int) -> bool:
+        """Whether this packet and the one before are here, as fragments of one NAL unit."""
         if number not in self.held or number - 1 not in self.held:
             return False
-        before, after = self.held[number - 1][1].payload, self.held[number][1].payload
-        fragments = payload.is_fragment(before) and payload.is_fragment(after)
-        return fragments and not (payload.ends(before) or payload.starts(after))
-
-    def drop(self, first: int, count: int = 1) -> None:
-        for number in range(first, first + count):
-            self.held_bytes -= len(self.held.pop(number)[1].payload) + _PACKET_BYTES
+        before = self.held[number - 1].packet.payload
+        after = self.held[number].packet.payload
+        if not (payload.is_fragment(before) and payload.is_fragment(after)):
+            return False
+        return not (payload.ends(before) or payload.starts(after))
 
 
 class JitterBuffer:
+    """The packets that wait, by SSRC. Our own stream's go through `complete`. A third party's go
+    in by `hold`, and come out of `in_order`."""
+
     def __init__(self, clock: PlayoutClock) -> None:
         self._clock = clock
         self._sources = defaultdict[int, _Source](_Source)
 
-    def is_new(self, packet: rtp.Packet, *, in_any_form: bool = False) -> bool:
-        """False from the second time that it is asked of a packet. What was retransmitted or
-        rebuilt is remembered apart, `in_any_form`, so that it makes no original a duplicate."""
-        timestamps = self._sources[packet.ssrc].timestamps[in_any_form]
-        before, timestamps[packet.sequence] = timestamps[packet.sequence], packet.timestamp
-        return before != packet.timestamp
+    def is_new(self, packet: rtp.Packet) -> bool:
+        """Of an original. False from the second time that it is asked of a packet."""
+        return _mark_seen(self._sources[packet.ssrc].seen, packet)
 
-    def hold(self, now: float, packet: rtp.Packet) -> bool:
-        """For `in_order`. False if it has been given up. Two packets in a row that lie far from
-        the others mean that the sender has restarted."""
-        source = self._sources[packet.ssrc]
-        if source.is_far(packet):
-            first, source.stranger = source.stranger, (now, packet)
-            if not first or (packet.sequence - first[1].sequence) % rtp.SEQUENCE_SPAN not in (
-                1,
-                2,
-                3,
-            ):
-                return True
-            source.restarts.append((source.newest or 0) + 1)
-            source.shift, source.stranger = source.restarts[-1] - first[1].sequence, None
-            source.put(*first)
-        return source.put(now, packet) is not None
+    def is_new_in_any_form(self, packet: rtp.Packet) -> bool:
+        """The same, but with a memory of its own that also has what was retransmitted or rebuilt,
+        so that such a packet makes no original a duplicate."""
+        return _mark_seen(self._sources[packet.ssrc].seen_in_any_form, packet)
 
     def complete(self, now: float, packet: rtp.Packet) -> list[bytes]:
         """The NAL units that a packet of known place completes."""
         if not payload.is_fragment(packet.payload):
             return payload.units(packet.payload)
         source = self._sources[packet.ssrc]
-        first = source.put(now, packet) or 0
-        while source.continues(first):
-            first -= 1
-        run = [each.payload for each in source.run(first)]
-        if whole := payload.starts(run[0]) and payload.ends(run[-1]):
-            source.drop(first, len(run))
-        for oldest, (arrival, _) in list(islice(source.held.items(), 2)):
-            if source.held_bytes > _MAX_HELD_BYTES or now > self._clock.after(arrival) + _FORGET_S:
-                source.drop(oldest)
-        return [payload.joined(run)] * whole
+        numbers = source.fragments_around(source.put(now, packet) or 0)
+        fragments = [source.held[number].packet.payload for number in numbers]
+        is_whole = payload.starts(fragments[0]) and payload.ends(fragments[-1])
+        if is_whole:
+            for number in numbers:
+                source.drop(number)
+        self._forget_old_fragments(now, source)
+        return [payload.joined(fragments)] if is_whole else []
+
+    def hold(self, now: float, packet: rtp.Packet) -> bool:
+        """For `in_order`. False if it has been given up. Two packets in a row that lie far from
+        the others mean that the sender has restarted."""
+        source = self._sources[packet.ssrc]
+        if source.is_far(packet) and not source.restarts_with(now, packet):
+            return True
+        return source.put(now, packet) is not None
 
     def in_order(self, now: float, ssrc: int) -> Iterator[Ordered]:
         """The packets that wait for nothing more. With `now` infinite, all that are left."""
         source = self._sources[ssrc]
         while source.held:
-            due = self._clock.after(next(iter(source.held.values()))[0])
-            if (
-                source.next not in source.held
-                and now < due
-                and source.held_bytes <= _MAX_HELD_BYTES
-            ):
+            if source.next is not None and source.next in source.held:
+                number = source.next
+            elif self._waits_for_gap(now, source):
                 return
-            first = source.next if source.next in source.held else min(source.held)
-            arrival, packet = source.held[first]
-            gap, source.next = 0 if source.next is None else first - source.next, first + 1
-            source.drop(first)
-            yield Ordered(packet, arrival, gap, first in source.restarts)
+            else:
+                number = min(source.held)
+            arrival, packet = source.held[number]
+            lost = 0 if source.next is None else number - source.next
+            source.next = number + 1
+            source.drop(number)
+            yield Ordered(packet, arrival, lost, number in source.restarts)
 
     def forget(self, ssrc: int) -> None:
         self._sources.pop(ssrc, None)
+
+    def _waits_for_gap(self, now: float, source: _Source) -> bool:
+        oldest = next(iter(source.held.values()))
+        return now < self._clock.after(oldest.arrival) and source.held_bytes <= _MAX_HELD_BYTES
+
+    def _forget_old_fragments(self, now: float, source: _Source) -> None:
+        for number, held in list(islice(source.held.items(), _FORGOTTEN_AT_ONCE)):
+            is_stale = now > self._clock.after(held.arrival) + _FORGET_S
+            if is_stale or source.held_bytes > _MAX_HELD_BYTES:
+                source.drop(number)
+
+
+def _mark_seen(timestamps: "array[int]", packet: rtp.Packet) -> bool:
+    """Whether it had not been seen before."""
+    is_new = timestamps[packet.sequence] != packet.timestamp
+    timestamps[packet.sequence] = packet.timestamp
+    return is_new

@@ -1,185 +1,179 @@
-"""Picking a third-party stream: the first source of RTP that turns out to be video.
+"""A stream of standard RTP from another program.
 
-A source that starts once that one has fallen silent, with the same payload type, is the same sender
-under a new SSRC, and the stream goes on with it.
+Nothing announces it, so a receiver listens for one from the start. `Candidates` picks the source
+that is video, and that source's `Inference` says what our session message and header extension
+would have. Packets are put in order first, so frames fall due as packets leave the jitter buffer,
+and not by the clock. The stream ends in silence.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 
 from ...common.errors import Malformed
 from ...common.settings.layers import changed, given
 from ...common.settings.scenario import Scenario
-from ...common.wire import rtp
+from ...common.udp import Address
+from ...common.wire import messages, rtcp, rtp, rtx
 from ...common.wire.sdp import Described
-from .counts import ReceiverCounts
+from ..interface import Opened, Progress, video_format
+from .candidates import Candidates
+from .clock import PlayoutClock
+from .counts import PacketForm
+from .feedback import FeedbackSender, NoFeedback
+from .incoming import IncomingStream, Shared, Tally, frame_interval_s, offer
 from .inference import Inference
 from .jitter import JitterBuffer
-from .nack import Requests
-from .retransmissions import Original, Retransmissions
+from .nack import Usefulness
+from .rtcp_feedback import RtcpFeedback, Terms
+from .sequences import Sources
 
-_MAX_CANDIDATES = 16
-_LIVE_FRAMES, _FILE_FRAMES = 30, 300  # to learn a stream's frame rate from
-_OVERLAP_S, _SILENT_S, _FEWEST_PACKETS = 0.2, 0.5, 2
-_FEWEST_NAMED, _MOST_NAMED = 5, 4  # packets of a source that was passed over; such sources
-
-
-def scenario_for(own: Scenario) -> Scenario:
-    chosen = given(own).keys() & {"scheme", "receiver.conceal"}
-    keys = {"sender.codec": "h264", "sender.descriptions": 1, "parity.code": "none"}
-    keys |= {"mark.kind": "none", "mark.carries": "self"}
-    return changed(own, keys | ({} if chosen else {"receiver.conceal": "motion"}))
+# Beyond the play-out delay, it ends the stream. Shorter takes an outage for the end; longer keeps
+# the user waiting for the report.
+_SILENCE_S = 3.0
+# Frames to learn the frame rate from. More tell it better, but live the first picture waits.
+_LIVE_FRAMES = 30
+_FILE_FRAMES = 300
 
 
-@dataclass
-class _Source:
-    inference: Inference
-    payload_type: int
-    first_at: float
-    last_at: float = 0.0
-    heard: int = 0  # packets
-    tried: bool = False  # it has ended, and was searched for video
+class ThirdPartyStream(IncomingStream):
+    """It holds the RTP of every source until one proves to be video, and is then `opened`.
+    `Transport` starts with one, and drops it if a session of our own comes first."""
 
-    def follows(self, other: "_Source") -> bool:
-        in_turn = other.first_at < self.first_at > other.last_at - _OVERLAP_S
-        return in_turn and self.payload_type == other.payload_type and self.last_at > other.last_at
-
-
-class Candidates:
     def __init__(
         self,
-        jitter: JitterBuffer,
-        counts: ReceiverCounts,
+        scenario: Scenario,
         described: Described | None,
+        shared: Shared,
+        *,
         from_file: bool,
+        on_no_video: Callable[[str | None], None],
     ) -> None:
-        self.sources: dict[int, _Source] = {}  # by SSRC
-        self.chosen: Inference | None = None
-        self._jitter, self._counts, self._described = jitter, counts, described
-        self._learns_from = _FILE_FRAMES if from_file else _LIVE_FRAMES
-        self._ssrc, self._restarted = 0, False  # of the chosen one, now
-        self._rtx = Retransmissions(described)
-        self._heard = Counter[Original]()  # packets that are more than padding
-        self._used: set[int] = set()  # the SSRCs that the stream has had
+        """`on_no_video` is called if the RTP ends and none was video, with what it did hold."""
+        self.clock = PlayoutClock(math.inf if from_file else scenario.receiver.delay_ms / 1000)
+        self.feedback: FeedbackSender = NoFeedback()
+        self.joined_at = math.inf
+        sources = Sources(may_restart=True)
+        if not from_file and _may_retransmit(scenario, described):
+            terms = Terms(retransmits=True, usefulness=Usefulness.FOR_THE_DELAY)
+            self.feedback = RtcpFeedback(shared.peer, self.clock, sources, scenario.receiver, terms)
+        self._scenario = scenario
+        self._shared = shared
+        self._on_no_video = on_no_video
+        self._opened: Opened | None = None
+        self._jitter = JitterBuffer(self.clock)
+        self._tally = Tally(shared, self._jitter, self.feedback)
+        learns_from = _FILE_FRAMES if from_file else _LIVE_FRAMES
+        self._candidates = Candidates(self._jitter, sources, shared.counts, described, learns_from)
 
     @property
-    def puzzle(self) -> str | None:
-        """What the busiest source holds."""
-        return next((self.sources[each].inference.puzzle for each in self._busiest_first()), None)
+    def opened(self) -> Opened | None:
+        return self._opened
 
-    def notes(self) -> Iterator[str]:
-        yield from self.chosen.notes() if self.chosen else ()
-        others = [
-            f"{count} packets of SSRC {source.ssrc:#x} with payload type {source.payload_type}"
-            for source, count in self._heard.most_common()
-            if count >= _FEWEST_NAMED and source.ssrc not in self._used
-        ]
-        if others:
-            yield (
-                f"Other RTP came beside the video, and was not used: "
-                f"{'; '.join(others[:_MOST_NAMED])}. It may be audio, FEC or another video."
-            )
+    @property
+    def due_at(self) -> float:
+        return math.inf
 
-    def admit(self, now: float, packet: rtp.Packet, requests: Requests | None) -> None:
-        """Raises Malformed for a packet that cannot be the stream's."""
-        if packet.ssrc not in self.sources:
-            current = self.sources[self._ssrc] if self.chosen else None
-            # One of ours is left to its session message, which comes within a second.
-            if packet.extension or (current and packet.payload_type != current.payload_type):
-                raise Malformed("not part of the session")
-            self.keep(_MAX_CANDIDATES - 1)
-            inference = Inference(packet.ssrc, self._described, self._learns_from)
-            self.sources[packet.ssrc] = _Source(inference, packet.payload_type, now)
-        source = self.sources[packet.ssrc]
-        source.last_at, source.heard = now, source.heard + 1
-        if requests and len(requests.sources) > 1:
-            requests.keep_only({*self.sources})
+    @property
+    def deadline(self) -> float:
+        return self.feedback.deadline
 
-    def retransmits(self, packet: rtp.Packet, requests: Requests | None) -> Original | None:
-        """What this is an RTX packet of. As in RFC 4588, section 5.3, a new SSRC is also taken for
-        RTX once it answers a NACK. Raises Malformed for RTX that repeats nothing, as a probe."""
-        if packet.extension:
-            return None
-        original = self._rtx.original_of(packet)
-        is_new = original is None and packet.ssrc not in self.sources
-        if requests and is_new and (asked := requests.match(packet)) in self.sources:
-            original = Original(asked, self.sources[asked].payload_type)
-            self._rtx.pair(packet, original)
-        if original:
-            self._heard.pop(Original(packet.ssrc, packet.payload_type), None)
-        elif self._rtx.is_rtx(packet):
-            raise Malformed("a retransmission of nothing that is known")
-        else:
-            self._rtx.add_original(packet)
-            self._count(packet)
-        return original
+    @property
+    def needs_polling(self) -> bool:
+        return self._candidates.any_heard
 
-    def _count(self, packet: rtp.Packet) -> None:
-        if len(self._heard) > 16 * _MAX_CANDIDATES:  # noise has a new SSRC each time
-            self._heard = Counter(dict(self._heard.most_common(_MAX_CANDIDATES)))
-        if packet.payload:
-            self._heard[Original(packet.ssrc, packet.payload_type)] += 1
+    @property
+    def done(self) -> bool:
+        return self._shared.ending.reached and self._opened is not None
 
-    def poll(self, now: float, *, stream_over: bool) -> None:
-        if self.chosen is None:
-            self._choose(now, stream_over)
-        while inference := self.chosen:
-            current = self.sources[self._ssrc]
-            others = {ssrc: each for ssrc, each in self.sources.items() if each is not current}
-            heirs = [ssrc for ssrc, each in others.items() if each.follows(current)]
-            for ssrc in others.keys() - heirs:
-                self._forget(ssrc)
-            heirs = [ssrc for ssrc in heirs if others[ssrc].heard >= _FEWEST_PACKETS]
-            passes_on = heirs and now > current.last_at + _SILENT_S
-            self._drain(math.inf if passes_on else now, self._ssrc, inference)
-            if not passes_on:
-                return self.keep(1) if stream_over else None
-            current.heard = 0  # its packets were of use
-            self._forget(self._ssrc)
-            self._ssrc, self._restarted = heirs[0], True
-            self._used.add(self._ssrc)
+    def on_packet(self, now: float, datagram: bytes) -> None:
+        packet = rtp.Packet.parse(datagram)
+        form = PacketForm.ORIGINAL
+        original = self._candidates.retransmits(packet)
+        if original or rtx.is_ours(packet):
+            form = PacketForm.RETRANSMISSION
+            packet = rtx.unwrap(packet, original)
+        self._candidates.admit(now, packet)
+        counts = self._shared.counts
+        if form is PacketForm.ORIGINAL and not self._jitter.is_new(packet):
+            counts.duplicates += 1
+            return
+        given_up = not self._jitter.hold(now, packet)
+        if not self._tally.add(now, packet, math.inf, form, late=given_up):
+            counts.duplicates += 1
+        elif given_up:
+            counts.late += 1
 
-    def keep(self, count: int) -> None:
-        for ssrc in self._busiest_first()[count:]:
-            self._forget(ssrc)
+    def on_rtcp(self, now: float, parts: Iterable[rtcp.Part]) -> None:
+        if not (self._opened or self._candidates.any_heard):
+            raise Malformed("RTCP of no stream")
+        self.feedback.on_rtcp(now, parts)
 
-    def _choose(self, now: float, stream_over: bool) -> None:
-        """The busiest that is video, from its first SSRC on."""
-        for busiest in self._busiest_first():
-            last = self.sources[busiest]
-            for ssrc in [*(n for n, each in self.sources.items() if last.follows(each)), busiest]:
-                source = self.sources[ssrc]
-                ended = stream_over or now > source.last_at + _SILENT_S
-                self._drain(now, ssrc, source.inference)
-                if ended and not source.tried and (stream_over or self._has_heir(source)):
-                    self._drain(math.inf, ssrc, source.inference)
-                    source.inference.learn()
-                    source.tried = True
-                if source.inference.session:
-                    self.chosen, self._ssrc = source.inference, ssrc
-                    self._used.add(ssrc)
-                    return
-                if not source.tried:
-                    break  # its heir waits its turn
+    def on_message(self, now: float, message: messages.Message, source: Address | None) -> None:
+        raise Malformed("a message of no session")
 
-    def _has_heir(self, source: _Source) -> bool:
-        return any(
-            each.heard >= _FEWEST_PACKETS and each.follows(source) for each in self.sources.values()
+    def on_shown(self, now: float, shown: Progress) -> None:
+        self._shared.counts.frames_sent = shown.frame + 1
+        self.feedback.on_shown(now, shown)
+
+    def poll(self, now: float) -> None:
+        shared = self._shared
+        if shared.ending.reached or not self._candidates.any_heard:
+            return
+        over = now == math.inf or now > self.clock.after(shared.peer.last_heard or now) + _SILENCE_S
+        self._candidates.poll(math.inf if over else now, stream_over=over)
+        if chosen := self._candidates.chosen:
+            if self._opened is None:
+                self._open(chosen)
+            shared.events.extend(chosen.events(stream_over=over))
+            shared.ending.reached = over
+            self._infer_counts(chosen)
+        elif over:
+            self._on_no_video(self._candidates.ambiguity)
+
+    def send_due(self, now: float) -> None:
+        self.feedback.poll(now, stream_done=self.done)
+
+    def abandon(self) -> None:
+        self._candidates.keep(0)
+
+    def notes(self) -> list[str]:
+        return [*self._candidates.notes()]
+
+    def _open(self, chosen: Inference) -> None:
+        assert chosen.session
+        session = chosen.as_shown()
+        self._opened = offer(_scenario_for(self._scenario), session)._replace(
+            third_party=True, codec=chosen.codec, coded=video_format(chosen.session)
         )
+        self._shared.events.append(self._opened)
+        self.clock.interval_s = frame_interval_s(session)
 
-    def _drain(self, now: float, ssrc: int, inference: Inference) -> None:
-        for ordered in self._jitter.in_order(now, ssrc):
-            inference.add(ordered._replace(restart=True) if self._restarted else ordered)
-            self._restarted = False
+    def _infer_counts(self, chosen: Inference) -> None:
+        """Those that our own sender would have told."""
+        counts = self._shared.counts
+        useless = counts.stray + counts.duplicates + counts.late
+        unheard = chosen.lost + counts.by_retransmission
+        counts.packets_sent = counts.received - useless + unheard
+        counts.from_elsewhere = counts.stray
+        counts.restarts = chosen.restarts
 
-    def _forget(self, ssrc: int) -> None:
-        self._counts.stray += self.sources.pop(ssrc).heard
-        self._jitter.forget(ssrc)
 
-    def _busiest_first(self) -> list[int]:
-        def rank(ssrc: int) -> tuple[bool, int]:
-            return self.chosen is not None and ssrc == self._ssrc, self.sources[ssrc].heard
+def _may_retransmit(scenario: Scenario, described: Described | None) -> bool:
+    """Whether the user's scheme or the sender's SDP says that NACKs will be answered."""
+    if scenario.sender.retransmit or scenario.sender.auto:
+        return True
+    return described is not None and bool(described.nack)
 
-        return sorted(self.sources, key=rank, reverse=True)
+
+def _scenario_for(own: Scenario) -> Scenario:
+    """Without what needs our own sender. It conceals by motion unless the user has chosen."""
+    keys: dict[str, str | int] = {
+        "sender.codec": "h264",
+        "sender.descriptions": 1,
+        "parity.code": "none",
+        "mark.kind": "none",
+        "mark.carries": "self",
+    }
+    if not given(own).keys() & {"scheme", "receiver.conceal"}:
+        keys["receiver.conceal"] = "motion"
+    return changed(own, keys)

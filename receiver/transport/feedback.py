@@ -1,0 +1,53 @@
+"""What the receiver tells the sender while a stream runs.
+
+Each stream has one `FeedbackSender`, chosen when the stream is made. A packet's `frame` is
+infinite where the packet does not tell it, as a third party's does not.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Protocol
+
+from ...common.wire import rtcp, rtp
+from ..interface import Progress
+from .counts import PacketForm
+
+
+class FeedbackSender(Protocol):
+    """It hears what happens to a stream, and sends through the `Peer`. A class that inherits from
+    it ignores whatever it does not override."""
+
+    is_prompt: bool = False  # whether to `poll` it after every datagram
+
+    @property
+    def deadline(self) -> float:
+        """When to `poll` it next."""
+        return math.inf
+
+    def poll(self, now: float, *, stream_done: bool) -> None:
+        """Send what is due."""
+
+    def on_start(self, now: float, frame: int) -> None:
+        """Our stream was joined at this frame."""
+
+    def on_arrival(self, now: float, packet: rtp.Packet) -> None:
+        """A packet of our stream has come. A retransmission is still in its own SSRC."""
+
+    def on_taken(self, frame: int, packet: rtp.Packet) -> None:
+        """That packet's payload was found sound too."""
+
+    def on_media(self, now: float, packet: rtp.Packet, frame: float, form: PacketForm) -> None:
+        """A packet other than FEC is here for the first time, or its original is."""
+
+    def on_rtcp(self, now: float, parts: Iterable[rtcp.Part]) -> None:
+        """The sender's RTCP has come."""
+
+    def on_shown(self, now: float, shown: Progress) -> None:
+        """The picture half has shown a frame."""
+
+    def on_end(self, frames: int) -> None:
+        """The sender has said how many frames there were."""
+
+
+class NoFeedback(FeedbackSender):
+    """For a sender that does not listen."""

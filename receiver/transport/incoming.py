@@ -1,0 +1,141 @@
+"""What the two kinds of incoming stream have in common: our own, and a third party's."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ...common.settings.scenario import Scenario
+from ...common.timing import timing
+from ...common.udp import Address
+from ...common.wire import messages, rtcp, rtp
+from ..interface import Event, Opened, Progress, video_format
+from .clock import PlayoutClock
+from .counts import OnMedia, PacketForm, ReceiverCounts
+from .ending import Ending
+from .feedback import FeedbackSender
+from .jitter import JitterBuffer
+from .peer import Peer
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What `Transport` lends to its stream. Drivers take `events` and `late_frames`."""
+
+    counts: ReceiverCounts
+    events: list[Event]
+    late_frames: set[int]
+    on_media: OnMedia | None
+    peer: Peer
+    ending: Ending
+
+    def note_late(self, frame: int) -> None:
+        """A packet came too late for this frame."""
+        self.counts.late += 1
+        self.late_frames.add(frame)
+
+
+class IncomingStream(Protocol):
+    """`Transport` has one at a time, and hands it whatever comes from the sender's address. A
+    method that takes a datagram's content raises Malformed for a stray."""
+
+    clock: PlayoutClock
+    feedback: FeedbackSender
+    joined_at: float  # when the play-out clock was set; infinite until then
+
+    @property
+    def opened(self) -> Opened | None:
+        """What the picture half was offered, once it has been."""
+        ...
+
+    @property
+    def due_at(self) -> float:
+        """When the next frame falls due by the clock."""
+        ...
+
+    @property
+    def deadline(self) -> float:
+        """When the next frame or reply is due."""
+        ...
+
+    @property
+    def needs_polling(self) -> bool:
+        """Whether packets wait by times that `deadline` does not tell."""
+        ...
+
+    @property
+    def done(self) -> bool:
+        """Whether it has ended, and its last frame has fallen due."""
+        ...
+
+    def on_packet(self, now: float, datagram: bytes) -> None: ...
+
+    def on_rtcp(self, now: float, parts: Iterable[rtcp.Part]) -> None: ...
+
+    def on_message(self, now: float, message: messages.Message, source: Address | None) -> None: ...
+
+    def on_accepted(self, now: float) -> None:
+        """The picture half has taken the stream, and loaded its parts."""
+
+    def on_shown(self, now: float, shown: Progress) -> None: ...
+
+    def poll(self, now: float) -> None:
+        """Give the picture half what is due. With `now` infinite, that is all there is."""
+
+    def send_due(self, now: float) -> None:
+        """Send the replies that are due."""
+
+    def abandon(self) -> None:
+        """Another stream takes its place."""
+
+    def take_completions(self) -> list[tuple[int, float]]:
+        """Frames that have become complete, each with the time."""
+        return []
+
+    def notes(self) -> list[str]:
+        """For the report's reader: what was assumed of the stream, or left unused."""
+        return []
+
+
+def offer(scenario: Scenario, session: messages.Session) -> Opened:
+    """Of our own stream. A third party's adds to it."""
+    has_fec = scenario.parity.code != "none"
+    _, ahead = timing(scenario.receiver.delay_ms, frame_interval_s(session), burst_pacing=has_fec)
+    return Opened(scenario, session, video_format(session), ahead, third_party=False)
+
+
+def frame_interval_s(session: messages.Session) -> float:
+    frames, seconds = session.fps
+    return seconds / frames
+
+
+class Tally:
+    """Counts each media packet once, by the form in which it first came, and tells the feedback
+    and the driver of it. Each kind of stream has one."""
+
+    def __init__(self, shared: Shared, jitter: JitterBuffer, feedback: FeedbackSender) -> None:
+        self._counts = shared.counts
+        self._on_media = shared.on_media
+        self._jitter = jitter
+        self._feedback = feedback
+
+    def add(
+        self, now: float, packet: rtp.Packet, frame: float, form: PacketForm, *, late: bool
+    ) -> bool:
+        """False if it has come before, in whatever form."""
+        is_first = self._jitter.is_new_in_any_form(packet)
+        is_original = form is PacketForm.ORIGINAL
+        if is_first or is_original:
+            self._feedback.on_media(now, packet, frame, form)
+        if not is_first:
+            return False
+        if self._on_media:
+            self._on_media(packet, form, late)
+        if is_original:
+            self._counts.originals += 1
+        elif late:
+            self._counts.repaired_late += 1
+        elif form is PacketForm.FEC:
+            self._counts.by_fec += 1
+        else:
+            self._counts.by_retransmission += 1
+        return True
