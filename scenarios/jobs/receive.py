@@ -68,7 +68,7 @@ class Reception:
             ):
                 on_shown(shown, False)
             if not (receiver.counts.frames_sent or stop.is_set()):
-                raise capture.refusal(receiver.transport.refusal or receiver.transport.puzzle)
+                raise capture.refusal(receiver.transport.refusal or receiver.transport.ambiguity)
             receiver.playback.notes += capture.notes()
 
         receiver = Receiver(self.scenario, self.described, from_file=True)

@@ -156,4 +156,4 @@ def test_a_cameras_sdp_is_read():
     assert (described.port, described.ipv6) == (0, True)
     bare = renumbered([p for p in packets if not any(nal in p.payload for nal in sets[:1])])
     assert [flat(s.picture) for s in receive(bare, described=described)[0]] == pictures
-    assert "--sdp" in receive(bare)[1].transport.puzzle
+    assert "--sdp" in receive(bare)[1].transport.ambiguity

@@ -233,7 +233,7 @@ def test_h265_with_decoding_order_numbers_is_read_unless_it_is_out_of_order():
     shown, _ = receive([*with_order_numbers(bare, count())], described=described)
     assert pictures_of(shown) == pictures
     swapped = [*with_order_numbers(bare, (n ^ 1 for n in count()))]
-    assert "out of decoding order" in receive(swapped, described=described)[1].transport.puzzle
+    assert "out of decoding order" in receive(swapped, described=described)[1].transport.ambiguity
 
 
 def interleaved_h264():
@@ -277,7 +277,7 @@ def container(muxer, encoder, size):
 def test_other_payloads_under_a_dynamic_type_are_refused_by_name(payloads, words):
     shown, receiver = receive(numbered(payloads()))
     assert not shown
-    assert words in receiver.transport.puzzle
+    assert words in receiver.transport.ambiguity
 
 
 def test_the_parsers_of_extensions_and_payloads_take_any_bytes():
