@@ -14,7 +14,8 @@ from .transport.counts import OnMedia
 
 
 class Receiver:
-    """Takes the first stream to come: framemend's, or another program's H.264 RTP."""
+    """Takes the first stream to come: framemend's, or another program's RTP. Offline drivers call
+    `receive` and `poll`; process.py drives its `transport` and `playback` on a thread each."""
 
     def __init__(
         self,
@@ -26,11 +27,10 @@ class Receiver:
     ) -> None:
         """A scenario that names no scheme takes the sender's. From a file, a third-party stream's
         packets are waited for without limit, and silence ends nothing."""
-        self.transport, self.playback = (
-            Transport(scenario, described, from_file, on_media),
-            Playback(),
-        )
-        self.counts, self._own = self.transport.counts, scenario
+        self.transport = Transport(scenario, described, from_file, on_media)
+        self.playback = Playback()
+        self.counts = self.transport.counts
+        self._own = scenario
         self._shown: deque[Shown] = deque()
         self._now = 0.0
 

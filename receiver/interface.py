@@ -81,6 +81,8 @@ class Due(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """Whether the picture half takes the stream that was `Opened`."""
+
     accepted: bool
     refusal: str | None = None  # for the user, where a setting is the cause
 
@@ -106,6 +108,8 @@ News = Answer | Progress | Missed
 
 
 def video_format(session: messages.Session) -> VideoFormat:
-    size, fps = (session.width, session.height), Fraction(*session.fps)
+    fps = Fraction(*session.fps)
     aspect = Fraction(*session.aspect)
-    return VideoFormat(*size, fps, session.matrix, session.layout, session.still, aspect)
+    return VideoFormat(
+        session.width, session.height, fps, session.matrix, session.layout, session.still, aspect
+    )

@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from typing import NamedTuple
 
 from ..common.errors import BadInput, FramemendError
 from ..common.host import short_collections
@@ -22,12 +23,23 @@ from .decoding.warmup import warm_up
 from .interface import Event, Opened
 from .transport.core import Transport
 
-_BATCH_S = 0.012  # for which events gather, unless something falls due
-_SILENCE_S = 10.0
+# For which events gather, unless something falls due. Shorter switches threads more often; longer
+# leaves the picture half less time to work ahead.
+_BATCH_S = 0.012
+_SILENCE_S = 10.0  # then the sender is given up; shorter ends a run in a long outage
 _MAX_BACKLOG_BYTES = 128 << 20  # more are dropped, as a full socket would
-_EVENT_BYTES = 250
+_EVENT_BYTES = 250  # what a waiting datagram is taken to cost beyond its length
+# RTP that holds no video ends the wait if there are this many datagrams to each stray. Amid more
+# strays it may be noise, and a stream may yet come.
+_RECEIVED_PER_STRAY = 20
 
-_Arrivals = list[tuple[float, bytes]]
+_Arrival = tuple[float, bytes]
+
+
+class _Batch(NamedTuple):
+    events: list[Event]
+    arrivals: list[_Arrival]  # the datagrams that were of use
+    timed: bool  # false once the clock is no longer waited for
 
 
 async def serve(
@@ -46,96 +58,162 @@ async def serve(
 
     Stragglers are counted for `linger_s` after the last frame, or until `stop` is set.
     """
-    transport, playback, arrivals = receiver.transport, receiver.playback, _Arrivals()
-    batches: queue.SimpleQueue[tuple[list[Event], _Arrivals, bool] | None] = queue.SimpleQueue()
-    bytes_in = bytes_out = 0  # each is written by one thread
-    alarm, loop, wakes_at = Alarm(clock), asyncio.get_running_loop(), math.inf
-
-    def take(now: float, datagram: bytes, source: Address) -> None:
-        nonlocal bytes_in
-        if bytes_in - bytes_out < _MAX_BACKLOG_BYTES and transport.receive(now, datagram, source):
-            bytes_in += len(datagram) + _EVENT_BYTES
-            arrivals.append((now, datagram))
-
-    def reply() -> None:
-        while transport.outbox:
-            port.send(*transport.outbox.pop(0))
-
-    def after_batch() -> None:
-        nonlocal wakes_at
-        reply()
-        if (at := min(transport.deadline, clock() + _BATCH_S)) < wakes_at:
-            alarm.hasten(wakes_at := at)
-
-    def exchange(now: float) -> None:
-        while playback.news:
-            transport.hear(now, playback.news.popleft())
-        transport.poll(now)
-        reply()
-        if transport.events or arrivals:
-            batches.put((transport.events.copy(), arrivals.copy(), now < math.inf))
-            transport.events.clear()
-            arrivals.clear()
-
-    def prepare(stream: Opened) -> None:
-        warm_up(stream.scenario, stream.video)
-        stack.enter_context(short_collections())
-
-    def work() -> None:
-        nonlocal bytes_out
-        while batch := batches.get():
-            events, came, timed = batch
-            for now, datagram in came:
-                bytes_out += len(datagram) + _EVENT_BYTES
-                on_datagram(now, datagram)
-            for shown in playback.feed(events, prepare):
-                slow = clock() > transport.clock.due(shown.frame + 1) > transport.joined_at
-                on_shown(shown, timed and slow and shown.damaged is None)  # none follows a still
-            if playback.news:
-                loop.call_soon_threadsafe(alarm.ring)
-            while batches.empty() and playback.work_ahead():
-                pass
-
-    port = Port(take, listen=listen, clock=clock, after_batch=after_batch)
-    with closing(port), ExitStack() as stack:
-        worker = asyncio.create_task(asyncio.to_thread(work))
-        started, leave_at = clock(), math.inf
+    transport = receiver.transport
+    pictures = _PictureThread(receiver, clock, on_shown, on_datagram)
+    network = _SocketThread(receiver, pictures, listen, clock)
+    with closing(network.port), closing(pictures):
+        worker = asyncio.create_task(asyncio.to_thread(pictures.work, network.wake))
+        started = clock()
+        leave_at = math.inf
         try:
-            on_listening(port.address)
+            on_listening(network.port.address)
             while not (stop.is_set() or worker.done() or clock() >= leave_at):
-                polls_at = clock() + _BATCH_S if transport.needs_polling else math.inf
-                await alarm.sleep_until(wakes_at := min(transport.deadline, polls_at))
-                port.read()  # so that no deadline overtakes a datagram that is already here
-                exchange(now := clock())
+                await network.sleep()
+                network.port.read()  # so that no deadline overtakes a datagram that is already here
+                now = clock()
+                network.exchange(now)
                 if transport.done:
                     leave_at = min(leave_at, now + linger_s)
+                elif transport.last_heard is None:
+                    _check_wait(transport, now - started, wait_s)
                 else:
-                    _check_silence(transport, now, started, wait_s)
-            while stop.is_set() and not worker.done() and port.read():
+                    _check_silence(transport, now - transport.last_heard, wait_s)
+            while stop.is_set() and not worker.done() and network.port.read():
                 pass
         finally:
-            exchange(math.inf)
-            batches.put(None)
+            network.exchange(math.inf)
+            pictures.batches.put(None)
             await worker
-            exchange(math.inf)
+            network.exchange(math.inf)
 
 
-def _check_silence(transport: Transport, now: float, started: float, wait_s: float) -> None:
+class _PictureThread:
+    """Feeds `batches` to the picture half until it gets None."""
+
+    def __init__(
+        self,
+        receiver: Receiver,
+        clock: Clock,
+        on_shown: Callable[[Shown, bool], None],
+        on_datagram: Callable[[float, bytes], None],
+    ) -> None:
+        self.batches: queue.SimpleQueue[_Batch | None] = queue.SimpleQueue()
+        self.bytes_taken = 0  # written by this thread alone
+        self._transport = receiver.transport
+        self._playback = receiver.playback
+        self._clock = clock
+        self._on_shown = on_shown
+        self._on_datagram = on_datagram
+        self._until_closed = ExitStack()
+
+    def work(self, on_news: Callable[[], None]) -> None:
+        playback = self._playback
+        while batch := self.batches.get():
+            for now, datagram in batch.arrivals:
+                self.bytes_taken += len(datagram) + _EVENT_BYTES
+                self._on_datagram(now, datagram)
+            for shown in playback.feed(batch.events, self._prepare):
+                self._on_shown(shown, batch.timed and self._is_slow(shown))
+            if playback.news:
+                on_news()
+            while self.batches.empty() and playback.work_ahead():
+                pass
+
+    def close(self) -> None:
+        self._until_closed.close()
+
+    def _prepare(self, stream: Opened) -> None:
+        warm_up(stream.scenario, stream.video)
+        self._until_closed.enter_context(short_collections())
+
+    def _is_slow(self, shown: Shown) -> bool:
+        """Whether the next frame is due already, and was not so before the stream was joined."""
+        if shown.damaged is not None:  # a still, which no frame follows
+            return False
+        transport = self._transport
+        return self._clock() > transport.clock.due(shown.frame + 1) > transport.joined_at
+
+
+class _SocketThread:
+    """The event loop's part: it joins the port to the transport half, and that to the pictures."""
+
+    def __init__(
+        self, receiver: Receiver, pictures: _PictureThread, listen: Address, clock: Clock
+    ) -> None:
+        self._transport = receiver.transport
+        self._news = receiver.playback.news
+        self._pictures = pictures
+        self._clock = clock
+        self._loop = asyncio.get_running_loop()
+        self._alarm = Alarm(clock)
+        self._wakes_at = math.inf
+        self._arrivals: list[_Arrival] = []  # since the last batch
+        self._bytes_given = 0  # to the picture thread
+        self.port = Port(self._take, listen=listen, clock=clock, after_batch=self._after_reading)
+
+    async def sleep(self) -> None:
+        self._wakes_at = self._transport.deadline
+        if self._transport.needs_polling:
+            self._wakes_at = min(self._wakes_at, self._clock() + _BATCH_S)
+        await self._alarm.sleep_until(self._wakes_at)
+
+    def wake(self) -> None:
+        """From the other thread."""
+        self._loop.call_soon_threadsafe(self._alarm.ring)
+
+    def exchange(self, now: float) -> None:
+        """Take the picture half's news, do what is due, and give it the next batch."""
+        transport = self._transport
+        while self._news:
+            transport.hear(now, self._news.popleft())
+        transport.poll(now)
+        self._reply()
+        if transport.events or self._arrivals:
+            batch = _Batch(transport.events.copy(), self._arrivals, timed=now < math.inf)
+            self._pictures.batches.put(batch)
+            transport.events.clear()
+            self._arrivals = []
+
+    def _take(self, now: float, datagram: bytes, source: Address) -> None:
+        if self._bytes_given - self._pictures.bytes_taken >= _MAX_BACKLOG_BYTES:
+            return
+        if self._transport.receive(now, datagram, source):
+            self._bytes_given += len(datagram) + _EVENT_BYTES
+            self._arrivals.append((now, datagram))
+
+    def _after_reading(self) -> None:
+        self._reply()
+        at = min(self._transport.deadline, self._clock() + _BATCH_S)
+        if at < self._wakes_at:
+            self._wakes_at = at
+            self._alarm.hasten(at)
+
+    def _reply(self) -> None:
+        outbox = self._transport.outbox
+        while outbox:
+            datagram, address = outbox.pop(0)
+            self.port.send(datagram, address)
+
+
+def _check_wait(transport: Transport, waited_s: float, wait_s: float) -> None:
+    """While no sender is heard."""
     counts = transport.counts
-    if transport.last_heard is None:
-        if transport.refusal:
-            raise BadInput(f"cannot receive the stream on offer: {transport.refusal}")
-        if now - started > wait_s:
-            heard = f"; {counts.stray} datagrams were of no use" if counts.stray else ""
-            raise FramemendError(f"no stream came in {wait_s:g} s{heard}")
-        if transport.ambiguity and counts.received > 20 * counts.stray:
-            raise FramemendError(transport.ambiguity)
-    elif transport.accepted and counts.packets_sent is None:
-        # Until the stream is under way, the path's own delay passes in silence too.
-        patience_s = (
-            max(_SILENCE_S, 2 * transport.clock.interval_s) if counts.frames_sent else wait_s
-        )
-        if now - transport.last_heard > patience_s and not transport.assume_end():
-            raise FramemendError(
-                f"the sender fell silent for {patience_s:g} s before the stream's end"
-            )
+    if transport.refusal:
+        raise BadInput(f"cannot receive the stream on offer: {transport.refusal}")
+    if waited_s > wait_s:
+        heard = f"; {counts.stray} datagrams were of no use" if counts.stray else ""
+        raise FramemendError(f"no stream came in {wait_s:g} s{heard}")
+    if transport.ambiguity and counts.received > _RECEIVED_PER_STRAY * counts.stray:
+        raise FramemendError(transport.ambiguity)
+
+
+def _check_silence(transport: Transport, silent_s: float, wait_s: float) -> None:
+    """From when a stream is accepted until its totals are known."""
+    if not transport.accepted or transport.counts.packets_sent is not None:
+        return
+    if transport.counts.frames_sent:
+        patience_s = max(_SILENCE_S, 2 * transport.clock.interval_s)
+    else:  # until the stream is under way, the path's own delay passes in silence too
+        patience_s = wait_s
+    if silent_s > patience_s and not transport.assume_end():
+        raise FramemendError(f"the sender fell silent for {patience_s:g} s before the stream's end")

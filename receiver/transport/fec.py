@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common import fec
 from ...common.errors import Malformed
@@ -13,21 +14,22 @@ from ...common.fec.ring import Ring
 from ...common.settings.scenario import ParitySettings
 from ...common.wire import rtp
 
-_MAX_HELD = 100_000
+_MAX_HELD = 100_000  # packets; it bounds the memory, and any more are not used for FEC
 
 
 class FecDecoder:
-    """Packets are held until `release` names their frame. What a picture gains from FEC then
-    depends on frame numbers alone, and not on which side of a deadline a packet just fell."""
+    """`Intake` has it `hold` each packet until `release` names its frame. What a picture gains from
+    FEC then depends on frame numbers alone, and not on whether a packet just made a deadline."""
 
     def __init__(self, settings: ParitySettings) -> None:
         if settings.symbol_bytes is None:
-            raise Malformed("parity without a symbol size")
+            raise Malformed("FEC without a symbol size")
         self._symbol_bytes = settings.symbol_bytes
         self._ring = Ring(self._symbol_bytes)
-        self._decoder = (sliding if settings.code == "sliding" else block).Decoder(self._ring)
-        self._held: list[tuple[int, int, rtp.Packet, bytes]] = []
-        self._order = count()
+        code = sliding if settings.code == "sliding" else block
+        self._decoder = code.Decoder(self._ring)
+        self._held: list[tuple[int, int, rtp.Packet, bytes]] = []  # a heap, by frame and arrival
+        self._arrivals = count()
         self._repairing = False  # some FEC has come
         self._newest = 0  # near which symbol numbers are unwrapped
         self._unclaimed: set[int] = set()  # symbols brought back, not yet part of a whole packet
@@ -37,11 +39,11 @@ class FecDecoder:
         if packet.extension.kind == rtp.FEC:
             symbols, rest = divmod(len(packet.payload) - fec.INDEX_BYTES, self._symbol_bytes)
             if rest or symbols < 1 or not 0 < packet.extension.blocks <= fec.MAX_WINDOW_SYMBOLS:
-                raise Malformed("parity of the wrong size")
+                raise Malformed("FEC of the wrong size")
         elif packet.extension.symbol is None:
             return
         if len(self._held) < _MAX_HELD:
-            heapq.heappush(self._held, (frame, next(self._order), packet, datagram))
+            heapq.heappush(self._held, (frame, next(self._arrivals), packet, datagram))
 
     def release(self, up_to_frame: int) -> Iterator[rtp.Packet]:
         """Use the packets of frames up to this one, and hand over those that they bring back."""
@@ -50,25 +52,35 @@ class FecDecoder:
             extension = packet.extension
             assert extension
             if extension.kind == rtp.FEC:
-                index = int.from_bytes(packet.payload[: fec.INDEX_BYTES])
-                rows = np.frombuffer(packet.payload, np.uint8, offset=fec.INDEX_BYTES)
-                first, self._repairing = self._first(extension.first_block, extension.blocks), True
-                window = np.arange(first, first + extension.blocks)
-                back = self._decoder.add_repair(window, index, rows.reshape(-1, self._symbol_bytes))
+                recovered = self._add_repair(extension, packet.payload)
             else:
-                symbols = fec.symbol_count(len(datagram), self._symbol_bytes)
-                first = self._first(extension.symbol or 0, symbols)
-                self._ring.add(first, datagram)
-                if not self._repairing:
-                    continue
-                back = self._decoder.add_symbols(np.arange(first, first + symbols))
-            if back.size:
-                self._unclaimed.update(back.tolist())
+                recovered = self._add_source(extension, datagram)
+            if recovered is not None and recovered.size:
+                self._unclaimed.update(recovered.tolist())
                 yield from self._whole_packets()
 
-    def _first(self, first: int, count: int) -> int:
+    def _add_repair(self, extension: rtp.Extension, payload: bytes) -> NDArray[np.integer]:
+        """The numbers of the symbols that this brings back. An FEC packet's extension gives the
+        symbols that it covers in place of blocks."""
+        self._repairing = True
+        index = int.from_bytes(payload[: fec.INDEX_BYTES])
+        rows = np.frombuffer(payload, np.uint8, offset=fec.INDEX_BYTES)
+        first = self._unwrap(extension.first_block, extension.blocks)
+        window = np.arange(first, first + extension.blocks)
+        return self._decoder.add_repair(window, index, rows.reshape(-1, self._symbol_bytes))
+
+    def _add_source(self, extension: rtp.Extension, datagram: bytes) -> NDArray[np.integer] | None:
+        """The same for any other packet; None before there is any FEC to work with."""
+        symbols = fec.symbol_count(len(datagram), self._symbol_bytes)
+        first = self._unwrap(extension.symbol or 0, symbols)
+        self._ring.add(first, datagram)
+        if not self._repairing:
+            return None
+        return self._decoder.add_symbols(np.arange(first, first + symbols))
+
+    def _unwrap(self, first: int, symbols: int) -> int:
         first = rtp.unwrap(first, self._newest, rtp.SYMBOL_SPAN)
-        self._newest = max(self._newest, first + count)
+        self._newest = max(self._newest, first + symbols)
         return first
 
     def _whole_packets(self) -> Iterator[rtp.Packet]:

@@ -1,212 +1,202 @@
-"""What our session message and header extension would have said of a third-party stream.
+"""What our session message would have said of a third-party stream.
 
-Its format comes from its first packets, its frame rate from their timestamps, and each frame's
-number from its own. A frame is the packets with one timestamp, since not every sender keeps the
-marker bit for a frame's last.
+Its format comes from its first packets, and its frame rate from their timestamps. Packets wait here
+until both are known. framing.py then says what our header extension would have.
 """
 
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from ...common.codecs.base import Slice
-from ...common.wire import h264, rtp
+from ...common.wire import rtp
 from ...common.wire.messages import Session
 from ...common.wire.sdp import Described
-from ..cadence import FrameTimes, frame_rate
-from ..interface import AccessUnit, Delivery, Due, Gap, Orientation
+from ..cadence import frame_rate
+from ..interface import Delivery, Due, Gap
 from .clock_rate import ClockRate, clock_rate
 from .formats import FORMATS
+from .framing import Framer
 from .jitter import Ordered
 from .orientation import OrientationReader
-from .recognise import Carriage, Recognised, explain, recognise
+from .recognise import Recognised, explain, recognise
 from .survey import survey
 
-_RETRY_FRAMES, _MAX_WAITING_FRAMES, _MAX_WAITING_PACKETS = 30, 600, 40_000
-_MAX_FRAME_PACKETS = 20_000
-_MAX_GAP_S, _MAX_BACK_S, _SLACK_S = 30.0, 1.0, 5.0
-_LOOK_AHEAD = 3  # frames that a concealer may read beyond a lost one
+_RETRY_FRAMES = 30  # between tries at recognising it; each try reads every packet that waits
+# These two bound the memory. What came longer before the first key frame is forgotten.
+_MAX_WAITING_FRAMES = 600
+_MAX_WAITING_PACKETS = 40_000
+
+# A step between timestamps is believed within these three; beyond them the clock was set anew.
+_MAX_BACK_S = 1.0  # B-frames step back, but less far
+_SLACK_S = 5.0  # ahead of the time between the packets' arrivals
+_MAX_STEP_S = 600.0
+_RESTART_SLACK_S = 1.0  # the slack, either way, where the sequence numbers start anew too
+_MAX_GAP_S = 30.0  # the longest pause that is kept where the arrivals tell the time
+_ASSUMED_FPS = 30  # until the rate is known
 
 
-@dataclass
-class _Frame:
-    timestamp: int  # unwrapped, and carried on over restarts
-    lost_before: int
-    payloads: list[bytes | None] = field(default_factory=list)
-    lost_within: int = 0
-    marked: bool = False
+class _Timed(NamedTuple):
+    ordered: Ordered
+    timestamp: int  # from `_Timeline`
+
+
+class _Timeline:
+    """Timestamps at 90 kHz, unwrapped, and carried on over restarts."""
+
+    def __init__(self) -> None:
+        self.rate = ClockRate(rtp.CLOCK_HZ)  # of the sender's clock
+        self.frame_ticks = rtp.CLOCK_HZ // _ASSUMED_FPS
+        self.last: _Timed | None = None
+        self._rounding = 0.0  # ticks left over
+
+    def place(self, ordered: Ordered) -> _Timed:
+        """Each packet in turn."""
+        if self.last is None:
+            timestamp = ordered.packet.timestamp
+        else:
+            timestamp = self.last.timestamp + self._step(self.last.ordered, ordered)
+        self.last = _Timed(ordered, timestamp)
+        return self.last
+
+    def _step(self, before: Ordered, after: Ordered) -> int:
+        """Where the sender's clock has been set anew, the arrival tells the time."""
+        step = rtp.unwrap(after.packet.timestamp - before.packet.timestamp, 0, rtp.TIMESTAMP_SPAN)
+        waited_s = max(after.arrival - before.arrival, 0)
+        if not _is_believable(step / self.rate.hz, waited_s, restart=after.restart):
+            return max(round(min(waited_s, _MAX_GAP_S) * rtp.CLOCK_HZ), self.frame_ticks)
+        if step == 0:
+            return 0
+        exact = step * rtp.CLOCK_HZ / self.rate.hz + self._rounding
+        self._rounding = exact - round(exact)
+        return round(exact)
+
+
+def _is_believable(step_s: float, waited_s: float, *, restart: bool) -> bool:
+    if restart and not (step_s > 0 and abs(step_s - waited_s) < _RESTART_SLACK_S):
+        return False
+    return -_MAX_BACK_S < step_s < min(waited_s + _SLACK_S, _MAX_STEP_S)
 
 
 class Inference:
-    """One source, and any that take over from it. It has a `session` once it has a frame that can
-    be decoded, so noise never does."""
+    """One source, and any that take over from it. `Candidates` adds its packets in order, and
+    `ThirdPartyStream` takes the `events` of the chosen one. It has a `session` once it has a frame
+    that can be decoded, so noise never does."""
 
     def __init__(self, ssrc: int, described: Described | None, learns_from: int) -> None:
         """It `learns_from` this many frames."""
         self.session: Session | None = None
-        self.codec = ""
-        self.lost = self.restarts = 0  # packets; and times that the sender began anew
-        self._ssrc, self._described, self._until_learning = ssrc, described, learns_from
-        self._waiting: deque[tuple[Ordered, int]] = deque(maxlen=_MAX_WAITING_PACKETS)
-        self._waiting_frames: deque[int] = deque(maxlen=_MAX_WAITING_FRAMES)  # their timestamps
-        self._last: tuple[Ordered, int] | None = None
-        self._interval = rtp.CLOCK_HZ // 30
-        self._carriage, self._times = Carriage(0), FrameTimes(30)
-        self._open: _Frame | None = None
-        self._marks_frames, self._unplaced_loss = True, 0
-        self._frames = self._loss_before = 0
-        self._carried: list[bytes] = []
-        self._clock, self._rounding = ClockRate(rtp.CLOCK_HZ), 0.0  # ticks left over
-        self._reader, self._orientation = OrientationReader(described), Orientation()
-        self._unused = 0  # packets that hold something other than the video
+        self.codec = ""  # by FFmpeg's name
+        self.lost = 0  # packets
+        self.restarts = 0  # times that the sender began anew
+        self._ssrc = ssrc
+        self._described = described
+        self._frames_until_learning = learns_from
+        self._waiting = deque[_Timed](maxlen=_MAX_WAITING_PACKETS)
+        self._waiting_frames = deque[int](maxlen=_MAX_WAITING_FRAMES)  # their timestamps
+        self._timeline = _Timeline()
+        self._reader = OrientationReader(described)
+        self._framer: Framer | None = None  # it comes with the session
 
     @property
     def ambiguity(self) -> str | None:
-        packets = [each.packet for each, _ in self._waiting]
+        """Why it has no session, for the user."""
+        packets = self._packets()
         return explain(packets, self._described) if packets else None
 
     def notes(self) -> Iterator[str]:
-        if self._clock.note:
-            yield self._clock.note
+        if self._timeline.rate.note:
+            yield self._timeline.rate.note
         yield from self._reader.notes()
-        if self._unused:
+        if self._framer and self._framer.unused:
             yield (
-                f"{self._unused} packets in the video's SSRC hold something else, such as FEC or "
-                "redundancy. That was not used, so the real receiver may have repaired more."
+                f"{self._framer.unused} packets in the video's SSRC hold something else, such as "
+                "FEC or redundancy. That was not used, so the real receiver may have repaired more."
             )
 
     def as_shown(self) -> Session:
         """The `session` with the size that suits all packets so far. Ask before any `events`."""
-        assert self.session
-        found = self._found
-        packets = [each.packet for each, _ in self._waiting if found.carriage.video_in(each.packet)]
+        assert self.session and self._framer
+        found = self._framer.found
+        packets = [packet for packet in self._packets() if found.carriage.video_in(packet)]
         if not packets:
             return self.session
-        width, height, aspect, self._orientation = survey(packets, found, self._reader)
-        return self.session.model_copy(update={"width": width, "height": height, "aspect": aspect})
+        shown = survey(packets, found, self._reader)
+        self._framer.orientation = shown.first_orientation
+        size = {"width": shown.width, "height": shown.height, "aspect": shown.aspect}
+        return self.session.model_copy(update=size)
 
     def add(self, ordered: Ordered) -> None:
-        before, timestamp = self._last, self._timestamp(ordered)
-        self._last, self.lost = (ordered, timestamp), self.lost + ordered.lost_before
-        if before:
-            self.restarts += ordered.restart
-        self._waiting.append(self._last)
-        if self.session is None and not (before and before[1] == timestamp):
-            self._waiting_frames.append(timestamp)
-            self._until_learning -= 1
-            if self._until_learning < 0:
+        before = self._timeline.last
+        timed = self._timeline.place(ordered)
+        self._waiting.append(timed)
+        self.lost += ordered.lost_before
+        if before and ordered.restart:
+            self.restarts += 1
+        if self.session:
+            return
+        if before is None or before.timestamp != timed.timestamp:
+            self._waiting_frames.append(timed.timestamp)
+            self._frames_until_learning -= 1
+            if self._frames_until_learning < 0:
                 self.learn()
-        if self.session is None and len(self._waiting) == _MAX_WAITING_PACKETS - 1:
+        if len(self._waiting) == _MAX_WAITING_PACKETS - 1:
             self.learn()  # before the first are forgotten
 
     def learn(self) -> None:
-        self._until_learning = _RETRY_FRAMES
+        """Try to make a `session` of the packets that wait."""
+        self._frames_until_learning = _RETRY_FRAMES
         if self.session or not self._waiting:
             return
         frames = set(self._waiting_frames)
-        while self._waiting[0][1] not in frames:
+        while self._waiting[0].timestamp not in frames:
             self._waiting.popleft()
-        if found := recognise([each.packet for each, _ in self._waiting], self._described):
-            self._found = found
+        if found := recognise(self._packets(), self._described):
             self._learn_clock(found)
-            video = (at for each, at in self._waiting if found.carriage.video_in(each.packet))
-            fps = frame_rate(video)
-            with suppress(ValueError):
-                known = {"ssrcs": (self._ssrc,), "expected_frames": 0, "keys": {}}
-                self.session = Session(
-                    fps=fps.as_integer_ratio(), **found.header._asdict(), **known
-                )
-                self.codec, self._format = FORMATS[found.name].DECODER, FORMATS[found.name]
-                self._carriage, self._times = found.carriage, FrameTimes(float(fps))
-                self._interval = round(rtp.CLOCK_HZ / fps)
-                self._waiting = deque(self._waiting)  # from now on none may be forgotten
-
-    def _learn_clock(self, found: Recognised) -> None:
-        packets, before = [each for each, _ in self._waiting], self._clock.hz
-        stated = self._described.clock_hz if self._described else {}
-        video = [each for each in packets if found.carriage.video_in(each.packet)]
-        self._clock = clock_rate(video, stated.get(found.carriage.own_type, rtp.CLOCK_HZ))
-        if self._clock.hz == before:
-            return
-        self._waiting.clear()
-        self._last = None
-        for each in packets:
-            self._last = each, self._timestamp(each)
-            self._waiting.append(self._last)
-        self._waiting_frames.clear()
-        self._waiting_frames.extend(dict.fromkeys(at for _, at in self._waiting))
+            self._learn_session(found)
 
     def events(self, *, stream_over: bool) -> Iterator[Delivery | Gap | Due]:
+        assert self._framer
         while self._waiting:
-            yield from self._take(*self._waiting.popleft())
+            ordered, timestamp = self._waiting.popleft()
+            yield from self._framer.add(ordered, timestamp)
         if stream_over:
-            yield from self._close(cut=False)
-            yield Due(self._frames - 1, last=True)
+            yield from self._framer.finish()
 
-    def _timestamp(self, ordered: Ordered) -> int:
-        """At 90 kHz. Where the sender's clock has been set anew, the arrival tells the time."""
-        if self._last is None:
-            return ordered.packet.timestamp
-        before, timestamp = self._last
-        step = rtp.unwrap(ordered.packet.timestamp - before.packet.timestamp, 0, rtp.TIMESTAMP_SPAN)
-        step_s, waited_s = step / self._clock.hz, max(ordered.arrival - before.arrival, 0)
-        believable = -_MAX_BACK_S < step_s < min(waited_s + _SLACK_S, 20 * _MAX_GAP_S)
-        if ordered.restart:
-            believable &= step > 0 and abs(step_s - waited_s) < _MAX_BACK_S
-        if not believable:
-            return timestamp + max(round(min(waited_s, _MAX_GAP_S) * rtp.CLOCK_HZ), self._interval)
-        if step:
-            exact = step * rtp.CLOCK_HZ / self._clock.hz + self._rounding
-            step = round(exact)
-            self._rounding = exact - step
-        return timestamp + step
+    def _packets(self) -> list[rtp.Packet]:
+        return [each.ordered.packet for each in self._waiting]
 
-    def _take(self, ordered: Ordered, timestamp: int) -> Iterator[Delivery | Gap | Due]:
-        self._unplaced_loss += ordered.lost_before
-        self._unused += self._carriage.holds_more(ordered.packet)
-        if not (payload := self._carriage.video_in(ordered.packet)):
+    def _video(self, found: Recognised) -> list[_Timed]:
+        return [each for each in self._waiting if found.carriage.video_in(each.ordered.packet)]
+
+    def _learn_clock(self, found: Recognised) -> None:
+        """If its rate is other than was thought, the packets that wait are timed anew."""
+        timeline = self._timeline
+        stated = self._described.clock_hz if self._described else {}
+        stated_hz = stated.get(found.carriage.own_type, rtp.CLOCK_HZ)
+        hz_before = timeline.rate.hz
+        timeline.rate = clock_rate([each.ordered for each in self._video(found)], stated_hz)
+        if timeline.rate.hz == hz_before:
             return
-        frame, lost, self._unplaced_loss = self._open, self._unplaced_loss, 0
-        if frame and frame.timestamp == timestamp and len(frame.payloads) < _MAX_FRAME_PACKETS:
-            self._marks_frames &= not frame.marked
-            frame.payloads += [None] * (lost > 0)
-            frame.lost_within += lost
-        else:
-            yield from self._close(
-                cut=lost > 0 and not (frame and frame.marked and self._marks_frames)
+        timeline.last = None
+        retimed = [timeline.place(each.ordered) for each in self._waiting]
+        self._waiting.clear()
+        self._waiting.extend(retimed)
+        self._waiting_frames.clear()
+        self._waiting_frames.extend(dict.fromkeys(each.timestamp for each in retimed))
+
+    def _learn_session(self, found: Recognised) -> None:
+        fps = frame_rate(each.timestamp for each in self._video(found))
+        try:
+            self.session = Session(
+                fps=fps.as_integer_ratio(),
+                ssrcs=(self._ssrc,),
+                expected_frames=0,
+                keys={},
+                **found.header._asdict(),
             )
-            frame = self._open = _Frame(timestamp, lost)
-        frame.payloads.append(payload)
-        frame.marked = ordered.packet.last_of_frame
-        self._reader.study(ordered.packet)
-        self._orientation = self._reader.read(ordered.packet) or self._orientation
-
-    def _close(self, *, cut: bool) -> Iterator[Delivery | Gap | Due]:
-        """`cut`: it may have lost its end."""
-        frame, self._open = self._open, None
-        if frame is None:
+        except ValueError:  # its size or rate is out of range
             return
-        units, whole, key = self._format.assemble(frame.payloads + [None] * cut)
-        is_h264, missing = self.codec == "h264", max(frame.lost_within, not whole)
-        slices = [Slice(n, 0, nal) for n, nal in enumerate(filter(h264.is_slice, units)) if is_h264]
-        self._loss_before += frame.lost_before
-        if not (missing or (slices if is_h264 else units)):  # parameter sets or SEI by themselves
-            self._carried = [*self._carried, *units][-64:]
-            return
-        gap = self._times.missing_before(frame.timestamp)
-        if gap and self._frames and not self._loss_before:
-            yield Gap(self._frames - 1, self._frames + gap)
-        self._frames += gap or 0
-        share = missing / (missing + len(frame.payloads)) if (slices if is_h264 else units) else 1.0
-        unit = AccessUnit(
-            frame.timestamp,
-            self._carried + units,
-            self._loss_before,
-            share,
-            gap is None,
-            self._orientation,
-        )
-        yield Delivery(self._frames, slices, key, whole=unit)
-        yield Due(self._frames - _LOOK_AHEAD)
-        self._frames, self._loss_before, self._carried = self._frames + 1, 0, []
+        self.codec = FORMATS[found.name].DECODER
+        self._framer = Framer(found, float(fps), self._reader)
+        self._timeline.frame_ticks = round(rtp.CLOCK_HZ / fps)
+        self._waiting = deque(self._waiting)  # from now on none may be forgotten

@@ -12,26 +12,33 @@ from ...common.wire.sdp import Described
 from ..interface import Orientation
 
 _URN = "urn:3gpp:video-orientation"
-_TURNS, _FLIP, _CAMERA = 0x03, 0x04, 0x08
+# The bits of its byte.
+_TURNS = 0x03
+_FLIP = 0x04
+_CAMERA = 0x08
 
 
 class OrientationReader:
-    """It may `study` packets ahead of those that it is asked to `read`."""
+    """Which extension is the orientation, if any. `survey` and `Framer` have it `study` packets,
+    perhaps ahead of those that they ask it to `read`."""
 
     def __init__(self, described: Described | None) -> None:
         named = described.extensions if described else {}
         self._id = next((n for n, urn in named.items() if urn.startswith(_URN)), None)
         self._stated = self._id is not None
-        self._ruled_out, self._suspects = set(named), set[int]()
+        self._ruled_out = set(named)
+        self._suspects = set[int]()
         self._timestamp: int | None = None
-        self._in_frame, self._in_frame_before = set[int](), set[int]()  # ids that say "turned"
+        self._in_frame = set[int]()  # ids that say "turned"
+        self._in_frame_before = set[int]()
 
     def study(self, packet: rtp.Packet) -> None:
         if self._stated:
             return
         if packet.timestamp != self._timestamp:
             self._timestamp = packet.timestamp
-            self._in_frame_before, self._in_frame = self._in_frame, set()
+            self._in_frame_before = self._in_frame
+            self._in_frame = set()
         for number, value in packet.one_byte_elements:
             if value > _CAMERA | _FLIP | _TURNS:
                 self._ruled_out.add(number)

@@ -7,23 +7,33 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ...common.errors import Malformed
-from ...common.limits import too_large
 from ...common.wire import h264, payload, rtp
 from ...common.wire.sdp import Described
 from .formats import FORMATS, h265, unread
 from .formats.base import Header
 
 _FITTING = 0.8  # of the payloads; a few may be damaged
-_SAMPLES = 200
+_SAMPLES = 200  # payloads that a format is tried on; more take longer
 _MOST_INTERLEAVED = 256  # NAL units; a longer step back in decoding order is a restart
-_STATIC = {
+_STATIC = {  # payload types of video (RFC 3551, table 5)
     26: "JPEG video",
     31: "H.261 video",
     32: "MPEG-1 or 2 video",
     33: unread.TRANSPORT_STREAM,
     34: "H.263 video",
 }
-_LAST_AUDIO_TYPE = 23
+_LAST_AUDIO_TYPE = 23  # RFC 3551, table 4
+_MAX_PAYLOAD_TYPE = 127
+_PLAIN_TYPES_TRIED = 3  # the commonest; the video's may be outnumbered by its FEC
+_WRAPPED_TYPES_TRIED = 2  # the same, within redundancy packets
+_LEAST_WRAPPED = 0.25  # of the packets; any payload passes for redundancy, but few for one type
+_FEW_FIRST_BYTES = 8  # a codec's payloads start in few ways, and encrypted ones in any
+
+# A block's header in a redundancy packet (RFC 2198, section 3).
+_MORE_BLOCKS = 0x80
+_BLOCK_HEADER_BYTES = 4
+_BLOCK_LENGTH = 0x3FF
+
 READS = "framemend reads H.264, H.265, VP8, VP9 and AV1 in plain RTP"
 
 
@@ -49,7 +59,7 @@ class Carriage(NamedTuple):
         """Whether it holds something other than the video and padding, such as FEC."""
         if not self.video_in(packet):
             return bool(packet.payload)
-        return self.inner_type is not None and packet.payload[0] > 0x7F
+        return self.inner_type is not None and bool(packet.payload[0] & _MORE_BLOCKS)
 
     def payloads(self, packets: Sequence[rtp.Packet]) -> list[bytes]:
         return [*filter(None, map(self.video_in, packets))]
@@ -57,15 +67,20 @@ class Carriage(NamedTuple):
 
 def _primary_block(data: bytes) -> tuple[int | None, bytes]:
     """Of a redundancy packet, with its payload type. It comes after any copies of earlier ones."""
-    at = copies = 0
-    while at < len(data) and data[at] > 0x7F:
-        copies += int.from_bytes(data[at + 2 : at + 4]) & 0x3FF
-        at += 4
-    return (data[at], data[at + 1 + copies :]) if at < len(data) else (None, b"")
+    at = 0
+    copies_bytes = 0
+    while at < len(data) and data[at] & _MORE_BLOCKS:
+        copies_bytes += int.from_bytes(data[at + 2 : at + 4]) & _BLOCK_LENGTH
+        at += _BLOCK_HEADER_BYTES
+    if at >= len(data):
+        return None, b""
+    return data[at], data[at + 1 + copies_bytes :]
 
 
 class Recognised(NamedTuple):
-    name: str
+    """The video that a source holds."""
+
+    name: str  # in `FORMATS`
     carriage: Carriage
     header: Header
 
@@ -79,14 +94,14 @@ def recognise(packets: Sequence[rtp.Packet], described: Described | None) -> Rec
             for _, frame in groupby(packets, lambda packet: packet.timestamp):
                 units += FORMATS[name].assemble(carriage.payloads([*frame])).units
             header = FORMATS[name].header(units)
-            if header and min(header[:2]) > 0 and not too_large(header.width, header.height):
+            if header and header.has_usable_size:
                 return Recognised(name, carriage, header)
     return None
 
 
 def explain(packets: Sequence[rtp.Packet], described: Described | None) -> str:
     """Why they were not recognised, for the user."""
-    kind = Counter(packet.payload_type for packet in packets).most_common(1)[0][0]
+    [(kind, _)] = Counter(packet.payload_type for packet in packets).most_common(1)
     payloads = Carriage(kind).payloads(packets)[:_SAMPLES]
     if kind <= _LAST_AUDIO_TYPE:
         return f"the RTP holds audio; {READS}"
@@ -94,7 +109,7 @@ def explain(packets: Sequence[rtp.Packet], described: Described | None) -> str:
         return f"the RTP holds {name}; {READS}"
     if any(_is_interleaved(packets, carriage) for _, carriage in _fitting(packets, described)):
         return "the RTP holds H.265 that is sent out of decoding order, which is not supported"
-    if len({each[0] for each in payloads}) > max(min(len(payloads), 128) / 2, 8):
+    if _seems_encrypted(payloads):
         return f"the RTP is encrypted, as SRTP is; {READS}"
     for name, carriage in _fitting(packets, None):
         if name in ("h264", "h265") and _is_mostly_slices(name, carriage.payloads(packets)):
@@ -106,17 +121,27 @@ def explain(packets: Sequence[rtp.Packet], described: Described | None) -> str:
     return f"the RTP holds no key frame of a known codec, and may be audio; {READS}"
 
 
+def _seems_encrypted(payloads: Sequence[bytes]) -> bool:
+    """Whether their first bytes take half as many values as there are payloads, or over 64."""
+    first_bytes = {each[0] for each in payloads}
+    return len(first_bytes) > max(min(len(payloads), 128) / 2, _FEW_FIRST_BYTES)
+
+
 def _is_mostly_slices(name: str, payloads: Sequence[bytes]) -> bool:
     """H.265 passes for H.264 by its syntax, but then seems to hold no slices."""
     slices = 0
     for data in payloads:
         with suppress(Malformed):
             FORMATS[name].check(data)
-            if name == "h265":
-                slices += h265.holds_slice(data)
-            else:
-                slices += any(h264.is_slice(bytes([each])) for each in payload.headers(data))
+            if _holds_slice(name, data):
+                slices += 1
     return slices >= len(payloads) / 3  # each may come with a delimiter and an SEI message
+
+
+def _holds_slice(name: str, data: bytes) -> bool:
+    if name == "h265":
+        return h265.holds_slice(data)
+    return any(h264.is_slice(bytes([each])) for each in payload.headers(data))
 
 
 def _is_interleaved(packets: Sequence[rtp.Packet], carriage: Carriage) -> bool:
@@ -138,16 +163,12 @@ def _is_numbered(payloads: Sequence[bytes], stated: bool) -> bool:
 def _fitting(
     packets: Sequence[rtp.Packet], described: Described | None
 ) -> Iterator[tuple[str, Carriage]]:
+    """Each format that the payloads pass for, in each likely way of carrying them."""
     filled = [packet for packet in packets if packet.payload]
-    outer = Counter(Carriage(each.payload_type) for each in filled)
-    kinds = ((each.payload_type, _primary_block(each.payload)[0]) for each in filled)
-    inner = Counter(Carriage(own, kind) for own, kind in kinds if kind is not None)
-    wrapped = [c for c, count in inner.most_common(2) if count > len(filled) / 4]
-    if outer and unread.name_of(outer.most_common(1)[0][0].payloads(filled)[-_SAMPLES:]):
-        return
-    for carriage in [*dict(outer.most_common(3)), *wrapped]:
-        payloads, kind = carriage.payloads(filled), carriage.own_type
-        if not (payloads and _LAST_AUDIO_TYPE < kind < 128):
+    for carriage in _likely_carriages(filled):
+        payloads = carriage.payloads(filled)
+        kind = carriage.own_type
+        if not (payloads and _LAST_AUDIO_TYPE < kind <= _MAX_PAYLOAD_TYPE):
             continue
         for name in FORMATS:
             if described and described.codecs.get(kind) != name:
@@ -156,6 +177,21 @@ def _fitting(
                 stated = described is not None and kind in described.numbered
                 numbered = name == "h265" and _is_numbered(payloads, stated)
                 yield name, carriage._replace(numbered=numbered)
+
+
+def _likely_carriages(packets: Sequence[rtp.Packet]) -> list[Carriage]:
+    """The likeliest first; none if the commonest holds a format that is not read."""
+    types = Counter(packet.payload_type for packet in packets)
+    plain = [Carriage(kind) for kind, _ in types.most_common(_PLAIN_TYPES_TRIED)]
+    if plain and unread.name_of(plain[0].payloads(packets)[-_SAMPLES:]):
+        return []
+    wrapped = Counter[Carriage]()
+    for packet in packets:
+        inner_type, _ = _primary_block(packet.payload)
+        if inner_type is not None:
+            wrapped[Carriage(packet.payload_type, inner_type)] += 1
+    commonest = wrapped.most_common(_WRAPPED_TYPES_TRIED)
+    return plain + [each for each, count in commonest if count > _LEAST_WRAPPED * len(packets)]
 
 
 def _fits(name: str, payloads: Sequence[bytes]) -> bool:

@@ -10,13 +10,16 @@ from typing import NamedTuple
 from ...common.wire import rtp
 from ...common.wire.sdp import Described
 
-_REMEMBERED, _MAX_SOURCES = 3000, 32  # packets of a source: RFC 3550's longest dropout
+_REMEMBERED = 3000  # packets of a source: RFC 3550's longest dropout
+_MAX_SOURCES = 32  # it bounds the memory, and the search for each packet's original
 _MAX_MISORDER = 100  # RFC 3550, appendix A.1
 _NEAR_TICKS = rtp.CLOCK_HZ  # from a lost packet's timestamp to its neighbour's
 _TRIES = 64  # a source whose first packets repeat nothing is a stream in its own right
 
 
 class Original(NamedTuple):
+    """The source that a retransmission repeats."""
+
     ssrc: int
     payload_type: int
 
@@ -46,7 +49,7 @@ class _History:
         if len(self._seen) > _REMEMBERED:
             self._seen.popitem(last=False)
 
-    def numbers(self, packet: rtp.Packet) -> bool:
+    def is_in_series(self, packet: rtp.Packet) -> bool:
         """Whether its own sequence number is one of this series, as that of ULPFEC is."""
         return abs(self._unwrap(packet.sequence) - self._latest) <= _MAX_MISORDER
 
@@ -63,13 +66,15 @@ class _History:
         if seen := self._seen.get(number):
             is_copy = seen.digest == hash(packet.payload[rtp.RTX_BYTES :])
             return seen.payload_type if is_copy and seen.timestamp == packet.timestamp else None
-        if not (
-            self.types and max(self._first, self._latest - _REMEMBERED) < number < self._latest
-        ):
+        oldest = max(self._first, self._latest - _REMEMBERED)
+        if not (self.types and oldest < number < self._latest):
             return None
         after = next(self._seen[n] for n in range(number, self._latest + 1) if n in self._seen)
         ticks = rtp.unwrap(packet.timestamp - after.timestamp, 0, rtp.TIMESTAMP_SPAN)
-        return self.types.most_common(1)[0][0] if abs(ticks) <= _NEAR_TICKS else None
+        if abs(ticks) > _NEAR_TICKS:
+            return None
+        [(commonest, _)] = self.types.most_common(1)
+        return commonest
 
     def _repeated(self, packet: rtp.Packet) -> int:
         return self._unwrap(int.from_bytes(packet.payload[: rtp.RTX_BYTES]))
@@ -79,7 +84,8 @@ class _History:
 
 
 class Retransmissions:
-    """It is asked about each packet, and is given those that turn out to be originals."""
+    """The recent packets of each source, and the sources that are known to repeat another.
+    `Candidates` asks it about each packet, and gives it those that turn out to be originals."""
 
     def __init__(self, described: Described | None) -> None:
         self._stated = described.rtx if described else {}
@@ -126,7 +132,7 @@ class Retransmissions:
         if stated is not None:
             fits = stated in history.types and history.may_repeat(packet)
             return Original(ssrc, stated) if fits else None
-        if ssrc == packet.ssrc and history.numbers(packet):
+        if ssrc == packet.ssrc and history.is_in_series(packet):
             return None
         kind = history.type_repeated(packet)
         return None if kind is None else Original(ssrc, kind)

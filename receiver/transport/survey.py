@@ -7,7 +7,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ...common.errors import Malformed
-from ...common.limits import too_large
 from ...common.wire import h264, rtp
 from ..interface import Orientation
 from .formats import FORMATS
@@ -19,6 +18,8 @@ _FIRST_FRAMES = 3  # an orientation first heard within these was there from the 
 
 
 class Survey(NamedTuple):
+    """The upright size, and how the first pictures lie."""
+
     width: int
     height: int
     aspect: tuple[int, int]
@@ -32,7 +33,8 @@ def survey(packets: Sequence[rtp.Packet], found: Recognised, reader: Orientation
     frames = [[*frame] for _, frame in groupby(packets, lambda packet: packet.timestamp)]
     early = (reader.read(packet) for frame in frames[:_FIRST_FRAMES] for packet in frame)
     first = orientation = next((each for each in early if each is not None), Orientation())
-    header, sizes = found.header, Counter[Survey]()
+    header = found.header
+    sizes = Counter[Survey]()
     for frame in frames:
         header = _header_after(frame, header, found)
         for packet in frame:
@@ -48,10 +50,10 @@ def survey(packets: Sequence[rtp.Packet], found: Recognised, reader: Orientation
 def _header_after(frame: Sequence[rtp.Packet], before: Header, found: Recognised) -> Header:
     known = FORMATS[found.name]
     with suppress(Malformed):
-        units = known.assemble([*filter(None, map(found.carriage.video_in, frame))]).units
+        units = known.assemble(found.carriage.payloads(frame)).units
         if found.name == "h264":  # its parameter sets may come with no slice
             units.append(bytes([h264.SLICE]))
         header = known.header([*units, *before.parameter_sets])
-        if header and min(header.width, header.height) > 0:
-            return before if too_large(header.width, header.height) else header
+        if header and header.has_usable_size:
+            return header
     return before

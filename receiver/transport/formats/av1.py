@@ -1,4 +1,5 @@
-"""AV1, by the Alliance for Open Media's RTP payload format."""
+"""AV1, by the Alliance for Open Media's RTP payload format. Its units are open bitstream units
+(OBUs), which travel without their size fields."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,13 +9,34 @@ from .base import Assembled, Header, Part, Payloads, joined
 
 DECODER = "libdav1d"
 
-_SEQUENCE, _DELIMITER, _HAS_SIZE = 1, 2, 0x02
+# The aggregation header, which is a payload's first byte.
+_GOES_ON = 0x80  # Z: its first element continues an OBU
+_UNFINISHED = 0x40  # Y: its last is continued in the next packet
+_RESERVED = 0x07
+
+# An OBU's header (section 5.3.2 of the AV1 specification).
+_MUST_BE_ZERO = 0x81
+_HAS_EXTENSION = 0x04
+_HAS_SIZE = 0x02
+_SEQUENCE_HEADER = 1
+_TEMPORAL_DELIMITER = 2
+
+_MAX_SIZE_BYTES = 8  # of a LEB128 number (section 4.10.5)
+_MAX_HEADER_BYTES = 512  # that are read of a sequence header
+
+
+def _kind(obu: bytes) -> int:
+    return obu[0] >> 3
+
+
+def _header_bytes(obu: bytes) -> int:
+    return 2 if obu[0] & _HAS_EXTENSION else 1
 
 
 def _read_size(data: bytes, at: int) -> tuple[int, int]:
     """A LEB128 number, and where it ends."""
     size = 0
-    for shift, byte in enumerate(data[at : at + 8]):
+    for shift, byte in enumerate(data[at : at + _MAX_SIZE_BYTES]):
         size |= (byte & 0x7F) << 7 * shift
         if byte < 0x80:
             return size, at + shift + 1
@@ -26,14 +48,24 @@ def _size(size: int) -> bytes:
 
 
 def _parts(payload: bytes) -> Iterator[Part]:
-    goes_on, unfinished, count = payload[0] >> 7, payload[0] >> 6 & 1, payload[0] >> 4 & 3
-    at = number = 1
+    flags = payload[0]
+    count = flags >> 4 & 3  # W: if it is given, the last element has no length
+    at = 1
+    number = 1
     while at < len(payload):
-        size, at = (len(payload) - at, at) if number == count else _read_size(payload, at)
-        starts, data, at = not (goes_on and number == 1), payload[at : at + size], at + size
-        if payload[0] & 7 or at > len(payload) or not data or (starts and data[0] & 0x81):
+        if number == count:
+            size = len(payload) - at
+        else:
+            size, at = _read_size(payload, at)
+        data = payload[at : at + size]
+        at += size
+        starts = not (flags & _GOES_ON and number == 1)
+        ends = not (flags & _UNFINISHED and at == len(payload))
+        if flags & _RESERVED or at > len(payload) or not data:
             raise Malformed("not AV1")
-        yield starts, not (unfinished and at == len(payload)), data
+        if starts and data[0] & _MUST_BE_ZERO:
+            raise Malformed("not AV1")
+        yield Part(starts, ends, data)
         number += 1
 
 
@@ -42,39 +74,64 @@ def check(payload: bytes) -> None:
 
 
 def _with_size(obu: bytes) -> bytes:
-    head = 1 + (obu[0] >> 2 & 1)
-    sized = bytes([obu[0] | _HAS_SIZE]) + obu[1:head] + _size(len(obu[head:])) + obu[head:]
-    return obu if obu[0] & _HAS_SIZE else sized
+    if obu[0] & _HAS_SIZE:
+        return obu
+    head = _header_bytes(obu)
+    return bytes([obu[0] | _HAS_SIZE]) + obu[1:head] + _size(len(obu[head:])) + obu[head:]
 
 
 def assemble(payloads: Payloads) -> Assembled:
     """One temporal unit. It starts with any sequence header, and is dropped unless whole."""
     units = list(joined(payloads, _parts))
     if not all(whole for _, whole in units):
-        return Assembled([], False, False)
-    data = b"".join(_with_size(obu) for obu, _ in units if obu[0] >> 3 != _DELIMITER)
-    return Assembled([data] * bool(data), True, bool(data) and data[0] >> 3 == _SEQUENCE)
+        return Assembled([], whole=False, key=False)
+    data = b"".join(_with_size(obu) for obu, _ in units if _kind(obu) != _TEMPORAL_DELIMITER)
+    if not data:
+        return Assembled([], whole=True, key=False)
+    return Assembled([data], whole=True, key=_kind(data) == _SEQUENCE_HEADER)
 
 
 def header(units: Sequence[bytes]) -> Header | None:
-    return max((_header(unit) for unit in units if unit[0] >> 3 == _SEQUENCE), default=None)
+    return max((_header(unit) for unit in units if _kind(unit) == _SEQUENCE_HEADER), default=None)
 
 
 def _header(obu: bytes) -> Header:
     """Section 5.5.1 of the AV1 specification, as far as the size."""
-    bits = BitReader(obu[_read_size(obu, 1 + (obu[0] >> 2 & 1))[1] :], 512, raw=True)
-    if bits.u(5) & 1:  # a reduced header
-        bits.u(5)
+    _, start = _read_size(obu, _header_bytes(obu))
+    bits = BitReader(obu[start:], _MAX_HEADER_BYTES, raw=True)
+    bits.u(3 + 1)  # seq_profile, still_picture
+    if bits.u(1):  # reduced_still_picture_header
+        bits.u(5)  # seq_level_idx
     else:
-        delay_bits = 0
-        if bits.u(1):  # timing
-            if bits.u(65) & 1:
-                bits.ue()
-            delay_bits = (bits.u(47) >> 42) + 1 if bits.u(1) else 0
-        has_display_delay = bits.u(1)
-        for _ in range(bits.u(5) + 1):
-            bits.u(bits.u(17) & 0x1F > 7)
-            bits.u(2 * delay_bits + 1 if delay_bits and bits.u(1) else 0)
-            bits.u(4 * (has_display_delay and bits.u(1)))
-    width_bits, height_bits = bits.u(4) + 1, bits.u(4) + 1
-    return Header(bits.u(width_bits) + 1, bits.u(height_bits) + 1)
+        _skip_operating_points(bits, _read_timing(bits))
+    width_bits = bits.u(4) + 1
+    height_bits = bits.u(4) + 1
+    width = bits.u(width_bits) + 1
+    height = bits.u(height_bits) + 1
+    return Header(width, height)
+
+
+def _read_timing(bits: BitReader) -> int:
+    """The length in bits of a buffer delay; 0 if there is no decoder model."""
+    if not bits.u(1):  # timing_info_present_flag
+        return 0
+    bits.u(32 + 32)  # num_units_in_display_tick, time_scale
+    if bits.u(1):  # equal_picture_interval
+        bits.ue()
+    if not bits.u(1):  # decoder_model_info_present_flag
+        return 0
+    delay_bits = bits.u(5) + 1
+    bits.u(32 + 5 + 5)  # the rest of decoder_model_info
+    return delay_bits
+
+
+def _skip_operating_points(bits: BitReader, delay_bits: int) -> None:
+    has_display_delay = bits.u(1)
+    for _ in range(bits.u(5) + 1):
+        bits.u(12)  # operating_point_idc
+        if bits.u(5) > 7:  # seq_level_idx
+            bits.u(1)  # seq_tier
+        if delay_bits and bits.u(1):
+            bits.u(2 * delay_bits + 1)  # operating_parameters_info
+        if has_display_delay and bits.u(1):
+            bits.u(4)  # initial_display_delay_minus_1

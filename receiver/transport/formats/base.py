@@ -4,25 +4,36 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from ....common.errors import Malformed
+from ....common.limits import too_large
 
 Payloads = Sequence[bytes | None]  # of one frame, in order; None where any are missing
 
 
 class Header(NamedTuple):
+    """What a stream's own headers say of it, under the names of our session message."""
+
     width: int
     height: int
     parameter_sets: tuple[bytes, ...] = ()
     matrix: int = 2  # unspecified
     aspect: tuple[int, int] = (1, 1)
 
+    @property
+    def has_usable_size(self) -> bool:
+        return min(self.width, self.height) > 0 and not too_large(self.width, self.height)
+
 
 class Assembled(NamedTuple):
+    """What the payloads of one frame hold."""
+
     units: list[bytes]  # for the decoder
     whole: bool  # as far as the payloads themselves tell
     key: bool
 
 
 class Format(Protocol):
+    """A module of this folder. recognise.py tries each, and framing.py uses the one that fits."""
+
     @property
     def DECODER(self) -> str:
         """FFmpeg's name."""
@@ -37,7 +48,12 @@ class Format(Protocol):
         """If these are enough to start decoding."""
 
 
-Part = tuple[bool, bool, bytes]  # whether it starts a unit, whether it ends one, and its data
+class Part(NamedTuple):
+    """As much of a unit as one payload holds."""
+
+    starts: bool
+    ends: bool
+    data: bytes
 
 
 def joined(
@@ -45,23 +61,29 @@ def joined(
 ) -> Iterator[tuple[bytes, bool]]:
     """Each unit, and whether it is whole. One that has lost its start is empty, and one that has
     lost more is cut short there."""
-    unit: list[bytes] | None = None
+    unit: list[bytes] = []  # the parts so far of one that has started
+    for part in _parts_or_gaps(payloads, parts):
+        if unit and (part is None or part.starts):
+            yield b"".join(unit), False
+            unit = []
+        if part is None or not (part.starts or unit):
+            yield b"", False
+            continue
+        unit.append(part.data)
+        if part.ends:
+            yield b"".join(unit), True
+            unit = []
+    if unit:
+        yield b"".join(unit), False
+
+
+def _parts_or_gaps(
+    payloads: Payloads, parts: Callable[[bytes], Iterator[Part]]
+) -> Iterator[Part | None]:
+    """None stands for a payload that is missing or damaged."""
     for payload in payloads:
         try:
-            found = list(parts(payload)) if payload else [(False, False, None)]
+            found = list(parts(payload)) if payload else [None]
         except (Malformed, IndexError):
-            found = [(False, False, None)]
-        for starts, ends, data in found:
-            if unit is not None and (starts or data is None):
-                yield b"".join(unit), False
-                unit = None
-            if data is None or not (starts or unit is not None):
-                yield b"", False
-                continue
-            unit = unit or []
-            unit.append(data)
-            if ends:
-                yield b"".join(unit), True
-                unit = None
-    if unit is not None:
-        yield b"".join(unit), False
+            found = [None]
+        yield from found

@@ -9,20 +9,25 @@ from .base import Assembled, Header, Part, Payloads, joined
 
 DECODER = "h264"
 
+_NAL_TYPES = range(1, 22)  # those above are reserved, or RTP's own (ITU-T H.264, table 7-1)
+# These two bound the parameter sets that go into a session. Any others come with their frames.
 _MAX_SET_BYTES = 400
+_MAX_SETS = 16
 
 
 def check(data: bytes) -> None:
-    if data[0] & 0x80 or not all(0 < each & 0x1F < 22 for each in payload.headers(data)):
+    if data[0] & 0x80 or not all(each & 0x1F in _NAL_TYPES for each in payload.headers(data)):
         raise Malformed("not H.264")
 
 
 def _parts(data: bytes) -> Iterator[Part]:
-    if payload.is_fragment(data):
-        starts = payload.starts(data)
-        yield starts, payload.ends(data), payload.joined([data]) if starts else data[2:]
+    if not payload.is_fragment(data):
+        for nal in payload.units(data):
+            yield Part(starts=True, ends=True, data=nal)
+    elif payload.starts(data):
+        yield Part(starts=True, ends=payload.ends(data), data=payload.joined([data]))
     else:
-        yield from ((True, True, nal) for nal in payload.units(data))
+        yield Part(starts=False, ends=payload.ends(data), data=data[2:])
 
 
 def assemble(payloads: Payloads) -> Assembled:
@@ -31,20 +36,24 @@ def assemble(payloads: Payloads) -> Assembled:
     # Some senders pack several NAL units as one, with start codes between them.
     found = [(nal, whole) for unit, whole in units for nal in h264.split_annex_b(unit)]
     nals = [nal for nal, whole in found if whole or h264.is_slice(nal)]
-    whole, first = all(whole for _, whole in units), next(filter(h264.is_slice, nals), b"")
+    whole = all(whole for _, whole in units)
+    first_slice = next(filter(h264.is_slice, nals), b"")
     with suppress(Malformed):
-        whole &= not (first and h264.first_macroblock(first))
-    return Assembled(nals, whole, h264.nal_type(first) == h264.IDR_SLICE)
+        if first_slice and h264.first_macroblock(first_slice) > 0:
+            whole = False
+    return Assembled(nals, whole, key=h264.nal_type(first_slice) == h264.IDR_SLICE)
 
 
 def header(units: Sequence[bytes]) -> Header | None:
     """The first of each parameter set: later ones come with their frames."""
     sets: dict[tuple[int, int], bytes] = {}
     for nal in filter(h264.is_parameter_set, units):
-        if len(nal) < _MAX_SET_BYTES and len(sets) < 16:
+        if len(nal) < _MAX_SET_BYTES and len(sets) < _MAX_SETS:
             sets.setdefault(h264.set_id(nal), nal)
     ordered = tuple(sorted(sets.values(), key=h264.nal_type))
-    if len({kind for kind, _ in sets}) < 2 or not any(map(h264.is_slice, units)):
+    has_both_kinds = len({kind for kind, _ in sets}) >= 2
+    if not has_both_kinds or not any(map(h264.is_slice, units)):
         return None
     sps = h264.parse_sps(ordered[0])
-    return Header(*sps.size, ordered, sps.matrix, sps.aspect)
+    width, height = sps.size
+    return Header(width, height, ordered, sps.matrix, sps.aspect)

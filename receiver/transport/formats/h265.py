@@ -9,26 +9,41 @@ from .base import Assembled, Header, Part, Payloads, joined
 
 DECODER = "hevc"
 
-_KEYS, _VPS, _SPS, _PPS, _AGGREGATE, _FRAGMENT = range(16, 22), 32, 33, 34, 48, 49
+# Types of NAL unit (ITU-T H.265, table 7-1), and the two that RFC 7798 adds.
+_OTHER_SLICES = range(10)
+_KEY_SLICES = range(16, 22)
+_VPS = 32
+_SPS = 33
+_PPS = 34
+_AGGREGATE = 48
+_FRAGMENT = 49
+
+# A fragment's third byte (section 4.4.3).
+_STARTS = 0x80
+_ENDS = 0x40
+_TYPE = 0x3F
+
+_FIRST_SLICE = 0x80  # first_slice_segment_in_pic_flag, in a slice's third byte
+_MAX_HEADER_BYTES = 256  # that are read of a sequence parameter set
+_CHROMA_444 = 3
+_CROP_UNITS = {1: (2, 2), 2: (2, 1)}  # across and down, for 4:2:0 and 4:2:2 (table 6-1)
 
 
 def _kind(nal: bytes) -> int:
-    return nal[0] >> 1 & 0x3F
+    return nal[0] >> 1 & _TYPE
 
 
 def check(payload: bytes) -> None:
-    if (
-        len(payload) < 3
-        or payload[0] & 0x81
-        or not 0 < payload[1] < 8
-        or _kind(payload) > _FRAGMENT
-    ):
+    """Its header must be that of the base layer, with a temporal id and a known type."""
+    if len(payload) < 3 or payload[0] & 0x81 or not 0 < payload[1] < 8:
+        raise Malformed("not H.265")
+    if _kind(payload) > _FRAGMENT:
         raise Malformed("not H.265")
 
 
 def holds_slice(payload: bytes) -> bool:
-    kind = payload[2] & 0x3F if _kind(payload) == _FRAGMENT else _kind(payload)
-    return kind < 10 or kind in _KEYS or kind == _AGGREGATE
+    kind = payload[2] & _TYPE if _kind(payload) == _FRAGMENT else _kind(payload)
+    return kind in _OTHER_SLICES or kind in _KEY_SLICES or kind == _AGGREGATE
 
 
 def order_number(payload: bytes) -> int | None:
@@ -37,7 +52,7 @@ def order_number(payload: bytes) -> int | None:
         return None
     if _kind(payload) != _FRAGMENT:
         return int.from_bytes(payload[2:4])
-    return int.from_bytes(payload[3:5]) if payload[2] > 0x7F else None
+    return int.from_bytes(payload[3:5]) if payload[2] & _STARTS else None
 
 
 def without_order_numbers(payload: bytes) -> bytes:
@@ -48,18 +63,20 @@ def without_order_numbers(payload: bytes) -> bytes:
         return payload[:3] + payload[5:]
     if _kind(payload) != _AGGREGATE:
         return payload[:2] + payload[4:]
-    plain, at = payload[:2], 4
+    plain = payload[:2]
+    at = 4
     while at < len(payload):
         end = at + 2 + int.from_bytes(payload[at : at + 2])
-        plain, at = plain + payload[at:end], end + 1
+        plain += payload[at:end]
+        at = end + 1  # past the next unit's DOND
     return plain
 
 
 def holds_vps(payload: bytes) -> bool:
     """A video parameter set has 16 set bits at a fixed place, which an order number would shift."""
     with suppress(Malformed):
-        for starts, whole, nal in _parts(payload):
-            if starts and whole and nal[4:6] == b"\xff\xff" and _kind(nal) == _VPS:
+        for starts, ends, nal in _parts(payload):
+            if starts and ends and nal[4:6] == b"\xff\xff" and _kind(nal) == _VPS:
                 return True
     return False
 
@@ -67,37 +84,74 @@ def holds_vps(payload: bytes) -> bool:
 def _parts(payload: bytes) -> Iterator[Part]:
     check(payload)
     if _kind(payload) == _FRAGMENT:
-        starts, head = payload[2] > 0x7F, bytes([(payload[2] & 0x3F) << 1, payload[1]])
-        yield starts, bool(payload[2] & 0x40), head * starts + payload[3:]
+        starts = bool(payload[2] & _STARTS)
+        data = payload[3:]
+        if starts:
+            data = bytes([(payload[2] & _TYPE) << 1, payload[1]]) + data
+        yield Part(starts, bool(payload[2] & _ENDS), data)
     elif _kind(payload) == _AGGREGATE:
         at = 2
         while at < len(payload):
-            start, at = at + 2, at + 2 + int.from_bytes(payload[at : at + 2])
-            yield True, at <= len(payload), payload[start:at]
+            start = at + 2
+            at = start + int.from_bytes(payload[at:start])
+            yield Part(starts=True, ends=at <= len(payload), data=payload[start:at])
     else:
-        yield True, True, payload
+        yield Part(starts=True, ends=True, data=payload)
 
 
 def assemble(payloads: Payloads) -> Assembled:
     units = list(joined(payloads, _parts))
     nals = [nal for unit, _ in units for nal in split_annex_b(unit) if len(nal) > 2]
-    first = next((nal for nal in nals if _kind(nal) < _VPS), None)
-    whole = all(whole for _, whole in units) and (first is None or first[2] > 0x7F)
-    return Assembled(nals, whole, first is not None and _kind(first) in _KEYS)
+    whole = all(whole for _, whole in units)
+    first_slice = next((nal for nal in nals if _kind(nal) < _VPS), None)
+    if first_slice is None:
+        return Assembled(nals, whole, key=False)
+    if not first_slice[2] & _FIRST_SLICE:
+        whole = False
+    return Assembled(nals, whole, key=_kind(first_slice) in _KEY_SLICES)
 
 
 def header(units: Sequence[bytes]) -> Header | None:
-    """ITU-T H.265, clause 7.3.2.2, as far as the cropping."""
-    sets = [next((nal for nal in units if _kind(nal) == kind), b"") for kind in (_VPS, _SPS, _PPS)]
-    if not all(sets):
+    vps, sps, pps = (_first_of(kind, units) for kind in (_VPS, _SPS, _PPS))
+    if not (vps and sps and pps):
         return None
-    bits = BitReader(sets[1][1:], 256)
-    layers = bits.u(8) >> 1 & 7
-    bits.u(96)
-    present = [bits.u(2) for _ in range(8 * (layers > 0))][:layers]
-    bits.u(sum(88 * (each >> 1) + 8 * (each & 1) for each in present))
-    _, chroma = bits.ue(), bits.ue()
-    _, width, height = bits.u(chroma == 3), bits.ue(), bits.ue()
-    left, right, top, bottom = (bits.ue() for _ in range(4)) if bits.u(1) else (0, 0, 0, 0)
-    across, down = 1 + (chroma in (1, 2)), 1 + (chroma == 1)
-    return Header(width - across * (left + right), height - down * (top + bottom), tuple(sets))
+    width, height = _size(sps)
+    return Header(width, height, (vps, sps, pps))
+
+
+def _first_of(kind: int, units: Sequence[bytes]) -> bytes | None:
+    return next((nal for nal in units if _kind(nal) == kind), None)
+
+
+def _size(sps: bytes) -> tuple[int, int]:
+    """ITU-T H.265, clause 7.3.2.2, as far as the cropping."""
+    bits = BitReader(sps[1:], _MAX_HEADER_BYTES)  # its header is a byte longer than H.264's
+    bits.u(4)  # sps_video_parameter_set_id
+    sub_layers = bits.u(3)
+    bits.u(1)  # sps_temporal_id_nesting_flag
+    _skip_profile_tier_level(bits, sub_layers)
+    bits.ue()  # sps_seq_parameter_set_id
+    chroma = bits.ue()
+    if chroma == _CHROMA_444:
+        bits.u(1)  # separate_colour_plane_flag
+    width = bits.ue()
+    height = bits.ue()
+    if bits.u(1):  # conformance_window_flag
+        left, right, top, bottom = (bits.ue() for _ in range(4))
+        across, down = _CROP_UNITS.get(chroma, (1, 1))
+        width -= across * (left + right)
+        height -= down * (top + bottom)
+    return width, height
+
+
+def _skip_profile_tier_level(bits: BitReader, sub_layers: int) -> None:
+    """Clause 7.3.3. A profile has 88 bits, and a level 8."""
+    bits.u(88 + 8)
+    if not sub_layers:
+        return
+    present = [(bits.u(1), bits.u(1)) for _ in range(8)]  # padded to eight
+    for has_profile, has_level in present[:sub_layers]:
+        if has_profile:
+            bits.u(88)
+        if has_level:
+            bits.u(8)

@@ -6,14 +6,26 @@ from collections.abc import Callable, Sequence
 from ....common.wire.h264 import nal_type
 
 _MOST = 0.8  # of the payloads; a few may be damaged
-_TS_SYNC, _TS_BYTES = 0x47, 188
-_PACK_START, _VOP_START = b"\0\0\1\xba", b"\0\0\1\xb6"
-_JPEG_TYPES = (0, 1, 64, 65)
-_STAP_B, _MTAP16, _MTAP24, _FU_A, _FU_B = range(25, 30)
+_TS_SYNC = 0x47  # starts each packet of a transport stream (ISO/IEC 13818-1)
+_TS_BYTES = 188  # that packet's length
+_PACK_START = b"\0\0\1\xba"  # of a program stream (the same)
+_VOP_START = b"\0\0\1\xb6"  # of a video object plane (ISO/IEC 14496-2)
+_JPEG_TYPES = (0, 1, 64, 65)  # RFC 2435: 4:2:2 and 4:2:0, without and with restart markers
+_MAX_JPEG_SIZES = 2  # in one stream; the bytes of another format would give many
+
+# Types of packet (RFC 6184, section 5.2).
+_STAP_B = 25
+_MTAP16 = 26
+_MTAP24 = 27
+_FU_A = 28
+_FU_B = 29
+
 TRANSPORT_STREAM = "an MPEG transport stream (MPEG-TS)"
 
 
 def name_of(payloads: Sequence[bytes]) -> str | None:
+    """For the user; None if they are of no format that is known here."""
+
     def mostly(fits: Callable[[bytes], bool]) -> bool:
         return sum(map(fits, payloads)) >= _MOST * len(payloads) > 0
 
@@ -28,7 +40,7 @@ def name_of(payloads: Sequence[bytes]) -> str | None:
         return "MPEG-4 part 2 video"
     if mostly(_is_raw_video):
         return "raw video"
-    if mostly(_is_jpeg) and len({each[6:8] for each in payloads}) <= 2:
+    if mostly(_is_jpeg) and len({each[6:8] for each in payloads}) <= _MAX_JPEG_SIZES:
         return "JPEG video"
     numbered = any(map(_is_interleaved, payloads)) and not any(map(_starts_fu_a, payloads))
     if numbered and mostly(_may_be_interleaved):

@@ -8,18 +8,46 @@ from .base import Assembled, Header, Part, Payloads, joined
 
 DECODER = "vp8"
 
+# The payload descriptor's first byte (section 4.2).
+_EXTENDED = 0x80  # X
+_RESERVED = 0x40
+_STARTS_PARTITION = 0x10  # S
+_PARTITION = 0x07  # PID
+
+# Its extension.
+_HAS_PICTURE_ID = 0x80  # I
+_HAS_BASE_INDEX = 0x40  # L
+_HAS_LAYER_OR_KEY_INDEX = 0x30  # T and K, which share a byte
+_LONG_PICTURE_ID = 0x80  # M
+
+# A key frame's header (RFC 6386, section 9.1).
+_INTER_FRAME = 0x01
 _KEY_CODE = b"\x9d\x01\x2a"
+_KEY_HEADER_BYTES = 10
+_SIZE_MASK = 0x3FFF
+
+
+def _descriptor_bytes(payload: bytes) -> int:
+    if not payload[0] & _EXTENDED:
+        return 1
+    flags, picture_id = payload[1:3].ljust(2, b"\0")
+    length = 2
+    if flags & _HAS_PICTURE_ID:
+        length += 2 if picture_id & _LONG_PICTURE_ID else 1
+    if flags & _HAS_BASE_INDEX:
+        length += 1
+    if flags & _HAS_LAYER_OR_KEY_INDEX:
+        length += 1
+    return length
 
 
 def _split(payload: bytes) -> tuple[bool, bytes]:
     """Whether it starts a frame, and what follows its descriptor."""
-    at, padded = 1, payload + bytes(2)
-    if payload[0] & 0x80:
-        picture_id = (padded[1] >> 7) * (1 + (padded[2] >> 7))
-        at = 2 + picture_id + bool(padded[1] & 0x40) + bool(padded[1] & 0x30)
-    if payload[0] & 0x40 or at >= len(payload):
+    at = _descriptor_bytes(payload)
+    if payload[0] & _RESERVED or at >= len(payload):
         raise Malformed("not VP8")
-    return payload[0] & 0x17 == 0x10, payload[at:]
+    starts = payload[0] & (_STARTS_PARTITION | _PARTITION) == _STARTS_PARTITION
+    return starts, payload[at:]
 
 
 def check(payload: bytes) -> None:
@@ -31,17 +59,20 @@ def assemble(payloads: Payloads) -> Assembled:
 
     def parts(payload: bytes) -> Iterator[Part]:
         starts, data = _split(payload)
-        yield starts, payload is payloads[-1], data
+        yield Part(starts, ends=payload is payloads[-1], data=data)
 
     units = list(joined(payloads, parts))
     frames = [unit for unit, whole in units if whole]
-    return Assembled(frames, len(frames) == len(units), any(map(_is_key, frames)))
+    return Assembled(frames, whole=len(frames) == len(units), key=any(map(_is_key, frames)))
 
 
 def _is_key(frame: bytes) -> bool:
-    return len(frame) >= 10 and not frame[0] & 1 and frame[3:6] == _KEY_CODE
+    return (
+        len(frame) >= _KEY_HEADER_BYTES and not frame[0] & _INTER_FRAME and frame[3:6] == _KEY_CODE
+    )
 
 
 def header(units: Sequence[bytes]) -> Header | None:
     sizes = (struct.unpack_from("<HH", frame, 6) for frame in filter(_is_key, units))
-    return max((Header(width & 0x3FFF, height & 0x3FFF) for width, height in sizes), default=None)
+    headers = (Header(width & _SIZE_MASK, height & _SIZE_MASK) for width, height in sizes)
+    return max(headers, default=None)

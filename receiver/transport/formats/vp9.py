@@ -9,28 +9,66 @@ from .base import Assembled, Header, Part, Payloads, joined
 
 DECODER = "vp9"
 
-_SYNC_CODE, _RGB = 0x498342, 7
+# The payload descriptor's first byte (section 4.2).
+_HAS_PICTURE_ID = 0x80  # I
+_PREDICTED = 0x40  # P
+_HAS_LAYERS = 0x20  # L
+_FLEXIBLE = 0x10  # F
+_STARTS = 0x08  # B
+_ENDS = 0x04  # E
+_HAS_STRUCTURE = 0x02  # V
+
+_LONG_PICTURE_ID = 0x80  # M
+_MORE_REFERENCES = 0x01  # N
+_HAS_SIZES = 0x10  # Y, in the scalability structure
+_HAS_GROUP = 0x08  # G, in the same
+
+# A frame's header (section 6.2 of the VP9 specification).
+_FRAME_MARKER = 2
+_SYNC_CODE = 0x498342
+_RGB = 7
+
+
+def _descriptor_bytes(payload: bytes) -> int:
+    flags = payload[0]
+    at = 1
+    if flags & _HAS_PICTURE_ID:
+        at += 2 if payload[at] & _LONG_PICTURE_ID else 1
+    if flags & _HAS_LAYERS:
+        at += 1 if flags & _FLEXIBLE else 2
+    if flags & _FLEXIBLE and flags & _PREDICTED:
+        while payload[at] & _MORE_REFERENCES:
+            at += 1
+        at += 1
+    if flags & _HAS_STRUCTURE:
+        at = _end_of_structure(payload, at)
+    return at
+
+
+def _end_of_structure(payload: bytes, at: int) -> int:
+    """Of the scalability structure that starts here (section 4.2.1)."""
+    flags = payload[at]
+    at += 1
+    if flags & _HAS_SIZES:
+        spatial_layers = (flags >> 5) + 1
+        at += 4 * spatial_layers
+    if flags & _HAS_GROUP:
+        pictures = payload[at]
+        at += 1
+        for _ in range(pictures):
+            references = payload[at] >> 2 & 3
+            at += 1 + references
+    return at
 
 
 def _parts(payload: bytes) -> Iterator[Part]:
-    has_id, predicted, layered, flexible, starts, ends, scalable = (
-        payload[0] >> shift & 1 for shift in range(7, 0, -1)
-    )
-    at = 1 + has_id * (1 + (payload[1] >> 7)) + layered * (2 - flexible)
-    if flexible and predicted:
-        while payload[at] & 1:
-            at += 1
-        at += 1
-    if scalable:
-        flags = payload[at]
-        at += 1 + 4 * ((flags >> 5) + 1) * (flags >> 4 & 1)
-        if flags & 0x08:
-            groups, at = payload[at], at + 1
-            for _ in range(groups):
-                at += 1 + (payload[at] >> 2 & 3)
-    if starts and payload[at] >> 6 != 2:
+    if len(payload) < 2:
         raise Malformed("not VP9")
-    yield bool(starts), bool(ends), payload[at:]
+    at = _descriptor_bytes(payload)
+    starts = bool(payload[0] & _STARTS)
+    if starts and payload[at] >> 6 != _FRAME_MARKER:
+        raise Malformed("not VP9")
+    yield Part(starts, bool(payload[0] & _ENDS), payload[at:])
 
 
 def check(payload: bytes) -> None:
@@ -43,19 +81,38 @@ def check(payload: bytes) -> None:
 def assemble(payloads: Payloads) -> Assembled:
     units = list(joined(payloads, _parts))
     frames = [unit for unit, whole in units if whole]
-    return Assembled(frames, len(frames) == len(units), header(frames) is not None)
+    return Assembled(frames, whole=len(frames) == len(units), key=header(frames) is not None)
 
 
 def header(units: Sequence[bytes]) -> Header | None:
-    """Of the largest key frame, by section 6.2 of the VP9 specification."""
+    """Of the largest key frame."""
     found = []
     for frame in units:
         with suppress(Malformed):
-            bits = BitReader(frame, raw=True)
-            _, profile = bits.u(2), bits.u(1) + 2 * bits.u(1)
-            if bits.u(2 + (profile == 3)) or bits.u(26) & 0xFFFFFF != _SYNC_CODE:
-                continue
-            _, space = bits.u(profile >= 2), bits.u(3)
-            bits.u(profile % 2 if space == _RGB else 1 + 3 * (profile % 2))
-            found.append(Header(bits.u(16) + 1, bits.u(16) + 1))
+            if size := _key_frame_size(BitReader(frame, raw=True)):
+                found.append(size)
     return max(found, default=None)
+
+
+def _key_frame_size(bits: BitReader) -> Header | None:
+    """Section 6.2 of the VP9 specification. None for any other frame."""
+    bits.u(2)  # frame_marker
+    profile = bits.u(1) + 2 * bits.u(1)
+    if profile == 3 and bits.u(1):  # reserved_zero
+        return None
+    if bits.u(1 + 1):  # show_existing_frame, frame_type
+        return None
+    bits.u(1 + 1)  # show_frame, error_resilient_mode
+    if bits.u(24) != _SYNC_CODE:
+        return None
+    if profile >= 2:
+        bits.u(1)  # ten_or_twelve_bit
+    if bits.u(3) != _RGB:  # color_space
+        bits.u(1)  # color_range
+        if profile in (1, 3):
+            bits.u(1 + 1)  # subsampling_x, subsampling_y
+    if profile in (1, 3):
+        bits.u(1)  # reserved_zero
+    width = bits.u(16) + 1
+    height = bits.u(16) + 1
+    return Header(width, height)
