@@ -221,7 +221,7 @@ class Job:
         (scenario, source, stream), meter = entry, self._meter(name, entry.source.expected_frames)
         try:
             if stream is None:
-                rivals.drive(scenario, source, spool, stop, meter)
+                rivals.drive(scenario, source, spool, stop, meter, keep_arrivals=self.capture)
             elif self.offline:
                 offline.drive(scenario, stream.sender(), stream.coder(), spool, stop, meter)
             else:

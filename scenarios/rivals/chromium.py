@@ -14,12 +14,12 @@ import struct
 import sys
 import tempfile
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -30,16 +30,20 @@ from ...common.picture import Picture, VideoFormat
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
 from ...common.wire import rtp
-from .crossing import PATIENCE_S, Crossing
+from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
 from .lineup import line_up
-from .programs import printed_by
+from .processes import printed_by
 from .search import has_limit
-from .take import Played, Rival, Setting, Stage, Take
+from .trial_router import PATIENCE_S, TrialRouter
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _APPS = ("Chromium", "Google Chrome")  # on macOS, where they are not on the PATH
 _APP_FOLDERS = ("/Applications", "~/Applications")
-_SETTLE_S, _AFTER_S, _KEPT_BEFORE_S = 6.0, 1.5, 0.5
+_SETTLE_S = 6.0  # for its rate and jitter buffer to settle; each trial run is that much longer
+_AFTER_S = 1.5  # of pictures after the clip; a frame that it holds for longer is never seen
+_KEPT_BEFORE_S = 0.5  # pictures from before the clip, one of which may stand in for a lost frame 0
+_POLL_S = 0.01  # how soon the page's answer is noticed
+_CLOSING_S = 0.1  # for the page to say goodbye, which a killed browser never does
 _FLAGS = (
     "--headless=new",
     "--disable-gpu",
@@ -86,15 +90,27 @@ def _version(_scenario: Scenario) -> str | None:
     return " ".join(printed_by([_program() or "", "--version"]).split()[:3]).removesuffix(" built")
 
 
-class _Call:
-    """Our side of the page's WebSocket."""
+class _PlayedPicture(NamedTuple):
+    """What the page said of a picture that it played. The samples are in a file."""
 
-    def __init__(self, stage: Stage, setting: Setting, crossing: Crossing) -> None:
-        self._stage, self._setting, self._crossing = stage, setting, crossing
-        self._socket = web.WebSocketResponse(max_msg_size=0, compress=False, timeout=0.1)
+    timestamp: int  # RTP's
+    at: float
+    width: int
+    format: str
+    size: int  # bytes
+
+
+class _Call:
+    """Our end of the page's WebSocket."""
+
+    def __init__(self, testbed: Testbed, setting: Setting, router: TrialRouter) -> None:
+        self._testbed = testbed
+        self._setting = setting
+        self._router = router
+        self._socket = web.WebSocketResponse(max_msg_size=0, compress=False, timeout=_CLOSING_S)
         self._news: dict[str, Any] = {}
-        self._pictures = crossing.folder / "played"
-        self._played: list[tuple[dict[str, Any], int]] = []  # what the page said, and the size
+        self._pictures = router.folder / "played"
+        self._played: list[_PlayedPicture] = []
         self._coded: list[tuple[int, bytes]] = []  # with its RTP timestamp
         self._fed: list[int] = []
         self._frames: dict[int, int | None] = {}  # of the source, by RTP timestamp
@@ -104,31 +120,37 @@ class _Call:
         if name != "socket":
             return web.FileResponse(Path(__file__).with_name("call") / name)
         await self._socket.prepare(request)
-        last: dict[str, Any] = {}
+        last: dict[str, Any] = {}  # a text message, which describes the binary one after it
         with self._pictures.open("wb") as pictures:
             async for message in self._socket:
                 if message.type == WSMsgType.TEXT:
-                    at = time.monotonic() - self._crossing.starts_at
-                    self._news |= (last := json.loads(message.data) | {"at": at})
+                    at = time.monotonic() - self._router.starts_at
+                    last = json.loads(message.data) | {"at": at}
+                    self._news |= last
                 elif message.type == WSMsgType.BINARY and "coded" in last:
                     self._coded.append((last["coded"], message.data))
                 elif message.type == WSMsgType.BINARY and last["at"] > -_KEPT_BEFORE_S:
-                    self._played.append((last, pictures.write(message.data)))
+                    size = pictures.write(message.data)
+                    self._played.append(
+                        _PlayedPicture(
+                            last["played"], last["at"], last["width"], last["format"], size
+                        )
+                    )
         return self._socket
 
     async def play(self) -> dict[str, Any]:
         """Returns Chromium's statistics."""
-        reel, scenario = self._stage.reel, self._stage.scenario
+        clip = self._testbed.clip
         await self._hear("ready")
         await self._socket.send_json(self._terms())
-        port = await self._crossing.route_to(await self._hear("port"))
+        port = await self._router.route_to(await self._hear("port"))
         await self._socket.send_json({"router": port})
         await self._hear("state", "connected")
-        settle_s = _SETTLE_S if scenario.rival.settle_s is None else scenario.rival.settle_s
-        after_s = _AFTER_S + scenario.channel.delay_ms / 1000
-        async for frame in self._crossing.frames(settle_s, after_s):
+        settle_s = self._testbed.settle_s(_SETTLE_S)
+        after_s = _AFTER_S + self._testbed.scenario.channel.delay_ms / 1000
+        async for frame in self._router.frames(settle_s, after_s):
             self._check()
-            await self._socket.send_bytes(struct.pack("!i", frame) + reel.samples(frame))
+            await self._socket.send_bytes(struct.pack("!i", frame) + clip.samples(frame))
             self._fed.append(frame)
         await self._socket.send_json({"stats": True})
         stats = await self._hear("stats")
@@ -142,19 +164,22 @@ class _Call:
             ((stamp - stamps[0]) % rtp.TIMESTAMP_SPAN / rtp.CLOCK_HZ, picture)
             for stamp, picture in self._decoded()
         )
-        shows, doubts = line_up(self._stage, self._fed, timed)
+        shows, doubts = line_up(self._testbed, self._fed, timed)
         self._frames = dict(zip(stamps, shows, strict=False))
         return doubts
 
     def played(self) -> Iterator[Played]:
         newest = -math.inf
         with self._pictures.open("rb") as file:
-            for told, size in self._played:
-                samples = np.frombuffer(file.read(size), np.uint8).reshape(-1, told["width"])
-                layout = "nv12" if told["format"] == "NV12" else "yuv420p"
-                if (number := self._frames.get(told["played"])) is not None and number > newest:
-                    frame, newest = av.VideoFrame.from_ndarray(samples, format=layout), number
-                    yield Played(number, told["at"], _sized(frame, self._stage.reel.format))
+            for told in self._played:
+                samples = np.frombuffer(file.read(told.size), np.uint8).reshape(-1, told.width)
+                number = self._frames.get(told.timestamp)
+                if number is None or number <= newest:
+                    continue
+                newest = number
+                layout = "nv12" if told.format == "NV12" else "yuv420p"
+                frame = av.VideoFrame.from_ndarray(samples, format=layout)
+                yield Played(number, told.at, _sized(frame, self._testbed.clip.format))
 
     def coded(self) -> Iterator[Played]:
         for stamp, picture in self._decoded():
@@ -162,25 +187,27 @@ class _Call:
                 yield Played(number, -math.inf, picture)
 
     def _decoded(self) -> Iterator[tuple[int, Picture]]:
-        decoder = av.CodecContext.create(_DECODERS[self._stage.scenario.rival.codec], "r")
+        decoder = av.CodecContext.create(_DECODERS[self._testbed.scenario.rival.codec], "r")
         assert isinstance(decoder, av.VideoCodecContext)
-        for stamp, data in [*self._coded, (0, b"")]:
+        for stamp, data in [*self._coded, (0, b"")]:  # no data flushes the decoder
             if packet := av.Packet(data) if data else None:
                 packet.pts = stamp
             for frame in decoder.decode(packet):
-                yield frame.pts or 0, _sized(frame, self._stage.reel.format)
+                yield frame.pts or 0, _sized(frame, self._testbed.clip.format)
 
     def _terms(self) -> dict[str, Any]:
-        scenario, reel, kbps = self._stage.scenario, self._stage.reel, round(self._setting.kbps)
+        scenario = self._testbed.scenario
+        clip = self._testbed.clip
+        kbps = round(self._setting.kbps)
         pinned = () if has_limit(scenario.channel) else ("min", "start")
         return {
             "host": LOOPBACK,
             "codec": scenario.rival.codec,
             "kbps": kbps,
             "rates": dict.fromkeys((*pinned, "max"), kbps),
-            "width": reel.format.width,
-            "height": reel.format.height,
-            "frame_s": reel.frame_s,
+            "width": clip.format.width,
+            "height": clip.format.height,
+            "frame_s": clip.frame_s,
             # The last that it knows holds. A smaller picture would score worse.
             "degradation": ["maintain-resolution", "maintain-framerate-and-resolution"],
         }
@@ -191,7 +218,7 @@ class _Call:
             self._check()
             if time.monotonic() > give_up_at:
                 raise FramemendError(f"its call did not get under way in {PATIENCE_S:g} s")
-            await asyncio.sleep(0.01)
+            await asyncio.sleep(_POLL_S)
         return self._news[name]
 
     def _check(self) -> None:
@@ -205,40 +232,62 @@ def _sized(frame: av.VideoFrame, video: VideoFormat) -> Picture:
     return Picture.view(frame.reformat(video.width, video.height, "yuv420p")).copy()
 
 
-async def _take(stage: Stage, setting: Setting) -> Take:
-    secret, app = secrets.token_hex(8), web.Application()
+async def _trial_run(testbed: Testbed, setting: Setting) -> TrialRun:
     # Chromium keeps a socket there, whose path has to be short.
     with tempfile.TemporaryDirectory(prefix="framemend-", ignore_cleanup_errors=True) as home:
-        async with Crossing(stage) as crossing:
-            call = _Call(stage, setting, crossing)
-            app.router.add_get(f"/{secret}/{{name:index.html|call.js|socket}}", call.on_request)
-            server = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
-            await server.setup()
-            try:
-                await web.TCPSite(server, LOOPBACK, 0).start()
-                command = [_program() or "", *_FLAGS, f"--user-data-dir={home}"]
-                if os.geteuid() == 0:  # it refuses root otherwise
-                    command.append("--no-sandbox")
-                command.append(f"http://{LOOPBACK}:{server.addresses[0][1]}/{secret}/index.html")
-                folders = {"TMPDIR": home, "XDG_CONFIG_HOME": home, "XDG_CACHE_HOME": home}
-                crossing.programs.start("browser", command, env=folders)
-                stats = await crossing.watching(call.play())
-            except ConnectionError:
-                raise FramemendError("its page crashed") from None
-            finally:
-                with suppress(ConnectionError):
-                    await server.cleanup()
+        async with TrialRouter(testbed) as router:
+            call = _Call(testbed, setting, router)
+            stats = await _hold_call(call, router, home)
     details = {
-        "codec": stage.scenario.rival.codec,
+        "codec": testbed.scenario.rival.codec,
         "container": "SRTP",
         "statistics": {name: stats.get(name) for name in _STATS},
     }
-    known = setting, crossing.traffic(), crossing.programs.commands, crossing.cpu_s
-    return Take(*known, call.played, call.coded, details=details, warnings=call.line_up())
+    return TrialRun(
+        setting,
+        router.traffic(),
+        router.processes.commands,
+        router.cpu_s,
+        played=call.played,
+        coded=call.coded,
+        details=details,
+        warnings=call.line_up(),
+    )
 
 
-def _prepare(stage: Stage, setting: Setting) -> Callable[[], Awaitable[Take]]:
-    return partial(_take, stage, setting)
+async def _hold_call(call: _Call, router: TrialRouter, home: str) -> dict[str, Any]:
+    """Serves the page, and opens it in a browser. Returns Chromium's statistics."""
+    secret = secrets.token_hex(8)
+    app = web.Application()
+    app.router.add_get(f"/{secret}/{{name:index.html|call.js|socket}}", call.on_request)
+    server = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_S)
+    await server.setup()
+    try:
+        await web.TCPSite(server, LOOPBACK, 0).start()
+        _, port = server.addresses[0]
+        command = [_program() or "", *_FLAGS, f"--user-data-dir={home}"]
+        if os.geteuid() == 0:  # it refuses root otherwise
+            command.append("--no-sandbox")
+        command.append(f"http://{LOOPBACK}:{port}/{secret}/index.html")
+        folders = {"TMPDIR": home, "XDG_CONFIG_HOME": home, "XDG_CACHE_HOME": home}
+        router.processes.start("browser", command, env=folders)
+        return await router.watching(call.play())
+    except ConnectionError:
+        raise FramemendError("its page crashed") from None
+    finally:
+        with suppress(ConnectionError):
+            await server.cleanup()
 
 
-WEBRTC = Rival(_missing, _version, _prepare, lambda _: [None], adapts=True, picks_delay=True)
+def _prepare(testbed: Testbed, setting: Setting) -> Prepared:
+    return partial(_trial_run, testbed, setting)
+
+
+WEBRTC = Rival(
+    missing=_missing,
+    version=_version,
+    prepare=_prepare,
+    gops=lambda _: [None],
+    adapts=True,
+    picks_delay=True,
+)

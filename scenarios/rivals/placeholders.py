@@ -7,8 +7,19 @@ from collections.abc import Mapping, Sequence
 from ...common.errors import BadSetting, one_of
 
 _NAMES = (
-    *("clip", "output", "host", "send_port", "receive_port", "kbps", "bps", "gop", "delay_ms"),
-    *("preset", "width", "height", "fps"),
+    "clip",
+    "output",
+    "host",
+    "send_port",
+    "receive_port",
+    "kbps",
+    "bps",
+    "gop",
+    "delay_ms",
+    "preset",
+    "width",
+    "height",
+    "fps",
 )
 _BRACES = re.compile(r"\{(?P<escaped>\{[A-Za-z_-]+\})\}|(?P<sign>[%$]?)\{(?P<name>[A-Za-z_-]+)\}")
 

@@ -1,9 +1,10 @@
-"""Writes a rival's best take down as our own three processes would, so that it is scored and
+"""Writes a rival's best trial run down as our own three processes would, so that it is scored and
 reported by the same code."""
 
 import math
 from contextlib import closing
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from ...common.wire import messages
@@ -13,42 +14,37 @@ from ..drive import y4m
 from ..drive.journal import Journal
 from ..drive.recorder import PICTURES
 from . import screen
-from .take import Stage, Take
+from .clip import PingPongClip
+from .interface import Testbed, TrialRun
 
 
-def write(stage: Stage, take: Take, figures: dict[str, Any]) -> None:
-    reel, (there, _, link, losses, *_) = stage.reel, take.traffic
-    video, dropped = reel.format, sum(map(there.drops, ("loss", "queue")))
-    session = messages.Session(
-        width=video.width,
-        height=video.height,
-        fps=video.fps.as_integer_ratio(),
-        matrix=video.matrix,
-        aspect=video.aspect.as_integer_ratio(),
-        ssrcs=(0,),
-        parameter_sets=(),
-        expected_frames=reel.expected_frames,
-        keys={},
-    )
-    with closing(Journal(stage.spool, "sender")) as journal:
-        sent = SenderCounts(reel.expected_frames, there.received, there.wire_bytes, started_at=0)
+def write(spool: Path, testbed: Testbed, trial: TrialRun, figures: dict[str, Any]) -> None:
+    forward = trial.traffic.forward
+    with closing(Journal(spool, "sender")) as journal:
+        frames = testbed.clip.expected_frames
+        sent = SenderCounts(frames, forward.received, forward.wire_bytes, started_at=0)
         journal.add("counts", asdict(sent))
-    with closing(Journal(stage.spool, "router")) as journal:
-        journal.take("link", link)
-        journal.add("counts", asdict(there))
-        journal.add("losses", losses)
+    with closing(Journal(spool, "router")) as journal:
+        journal.take("link", trial.traffic.link)
+        journal.add("counts", asdict(forward))
+        journal.add("losses", trial.traffic.losses)
         journal.add("rival", figures)
-    with (
-        closing(Journal(stage.spool, "receiver")) as journal,
-        (stage.spool / PICTURES).open("wb") as pictures,
-    ):
-        journal.add("session", messages.pack(session))
-        for arrival in take.traffic.arrivals():
+    _write_as_receiver(spool, testbed, trial)
+
+
+def _write_as_receiver(spool: Path, testbed: Testbed, trial: TrialRun) -> None:
+    clip = testbed.clip
+    forward = trial.traffic.forward
+    dropped = forward.drops("loss") + forward.drops("queue")
+    received = forward.received + forward.duplicated - dropped
+    allowed_s = screen.allowed_s(testbed.scenario, trial)
+    with closing(Journal(spool, "receiver")) as journal, (spool / PICTURES).open("wb") as pictures:
+        journal.add("session", messages.pack(_session(clip)))
+        for arrival in trial.traffic.arrivals():
             journal.add("arrival", arrival, at_once=False)
-        received = there.received + there.duplicated - dropped
-        journal.add("counts", asdict(ReceiverCounts(received, frames_sent=reel.expected_frames)))
-        pictures.write(y4m.header(video))
-        for moment in screen.moments(reel, take.played(), screen.allowed_s(stage, take)):
+        journal.add("counts", asdict(ReceiverCounts(received, frames_sent=clip.expected_frames)))
+        pictures.write(y4m.header(clip.format))
+        for moment in screen.moments(clip, trial.played(), allowed_s):
             y4m.append(pictures, moment.picture)
             journal.add("frame", _row(moment), at_once=False)
             if moment.own and not moment.in_time:
@@ -57,8 +53,25 @@ def write(stage: Stage, take: Take, figures: dict[str, Any]) -> None:
                 journal.add("complete", (moment.frame, moment.own.at))
 
 
+def _session(clip: PingPongClip) -> messages.Session:
+    video = clip.format
+    return messages.Session(
+        width=video.width,
+        height=video.height,
+        fps=video.fps.as_integer_ratio(),
+        matrix=video.matrix,
+        aspect=video.aspect.as_integer_ratio(),
+        ssrcs=(0,),
+        parameter_sets=(),
+        expected_frames=clip.expected_frames,
+        keys={},
+    )
+
+
 def _row(moment: screen.Moment) -> dict[str, Any]:
-    lost_share = (moment.own.lost_share or 0.0) if moment.own and moment.in_time else 1.0
+    lost_share = 1.0
+    if moment.own and moment.in_time:
+        lost_share = moment.own.lost_share or 0.0
     unknown = dict.fromkeys(("intact", "skipped", "mark_pilot_errors"))
     return unknown | {
         "lost_share": lost_share,

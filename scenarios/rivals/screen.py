@@ -6,12 +6,19 @@ from statistics import mean
 from typing import NamedTuple
 
 from ...common.picture import Picture
+from ...common.settings.scenario import Scenario
 from ..scoring.quality import mse, psnr
-from .reel import Reel
-from .take import Played, Stage, Take
+from .clip import PingPongClip
+from .interface import Played, TrialRun
+
+# Added to the deadline of a program that is told our play-out delay. Its jitter buffer lets a frame
+# go at the deadline itself, and a timer is never early. More would hand it delay that we lack.
+JITTER_BUFFER_GRACE_S = 0.025
 
 
 class Moment(NamedTuple):
+    """The screen at one frame's deadline."""
+
     frame: int
     picture: Picture
     fresh: bool  # it was not on screen a frame ago
@@ -19,28 +26,40 @@ class Moment(NamedTuple):
     in_time: bool
 
 
-def allowed_s(stage: Stage, take: Take) -> float:
-    """From capture to display: what our receiver takes on this link."""
-    return take.traffic.one_way_s + stage.scenario.receiver.delay_ms / 1000 + take.grace_s
+def nominal_delay_s(scenario: Scenario, one_way_s: float) -> float:
+    """From capture to display: what our receiver takes on a link with this least delay."""
+    return one_way_s + scenario.receiver.delay_ms / 1000
 
 
-def moments(reel: Reel, played: Iterable[Played], delay_s: float = math.inf) -> Iterator[Moment]:
+def allowed_s(scenario: Scenario, trial: TrialRun) -> float:
+    """From a frame's capture to its deadline."""
+    return nominal_delay_s(scenario, trial.traffic.one_way_s) + trial.grace_s
+
+
+def moments(
+    clip: PingPongClip, played: Iterable[Played], delay_s: float = math.inf
+) -> Iterator[Moment]:
     """The newest picture that had come. One that comes early waits for its time."""
-    coming, waiting = iter(played), list[Played]()
-    upcoming, picture = next(coming, None), Picture.flat(reel.format.width, reel.format.height)
-    for frame in range(reel.expected_frames):
+    coming = iter(played)
+    upcoming = next(coming, None)
+    waiting: list[Played] = []
+    picture = Picture.flat(clip.format.width, clip.format.height)
+    for frame in range(clip.expected_frames):
         while upcoming and upcoming.frame <= frame:
             waiting.append(upcoming)
             upcoming = next(coming, None)
         own = waiting[-1] if waiting and waiting[-1].frame == frame else None
-        due = frame * reel.frame_s + delay_s
-        ready = max((n + 1 for n, each in enumerate(waiting) if each.at <= due), default=0)
-        picture = waiting[ready - 1].picture if ready else picture
-        del waiting[:ready]
-        yield Moment(frame, picture, bool(ready), own, bool(own and own.at <= due))
+        due = frame * clip.frame_s + delay_s
+        ready = [place for place, each in enumerate(waiting) if each.at <= due]
+        if ready:
+            newest = ready[-1]
+            picture = waiting[newest].picture
+            del waiting[: newest + 1]
+        in_time = own is not None and own.at <= due
+        yield Moment(frame, picture, fresh=bool(ready), own=own, in_time=in_time)
 
 
-def decibels(reel: Reel, played: Iterable[Played], delay_s: float = math.inf) -> float:
+def decibels(clip: PingPongClip, played: Iterable[Played], delay_s: float = math.inf) -> float:
     """The report's `psnr_y_mean`."""
-    pairs = zip(reel, moments(reel, played, delay_s), strict=True)
+    pairs = zip(clip, moments(clip, played, delay_s), strict=True)
     return mean(psnr(mse(source.y, moment.picture.y)) for source, moment in pairs)

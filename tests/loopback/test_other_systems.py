@@ -13,7 +13,7 @@ import pytest
 from framemend.common import sockets
 from framemend.common.errors import FramemendError
 from framemend.common.udp import LOOPBACK, Address, Port
-from framemend.scenarios.rivals.programs import Programs
+from framemend.scenarios.rivals.processes import Processes
 
 
 async def test_programs_are_watched_without_waitid(tmp_path, monkeypatch):
@@ -29,14 +29,14 @@ async def test_programs_are_watched_without_waitid(tmp_path, monkeypatch):
     os.mkfifo(held := tmp_path / "held")
     with (
         os.fdopen(os.open(held, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as pipe,
-        closing(Programs(tmp_path)) as programs,
+        closing(Processes(tmp_path)) as processes,
     ):
-        programs.start("receiver", ["sleep", "600"])
-        programs.start("sender", ["sh", "-c", 'exec 3>"$0"; sleep 600 & exit 3', str(held)])
-        assert await programs.ends_within("sender", 60)
-        assert programs.status("receiver") is None
+        processes.start("receiver", ["sleep", "600"])
+        processes.start("sender", ["sh", "-c", 'exec 3>"$0"; sleep 600 & exit 3', str(held)])
+        assert await processes.ends_within("sender", 60)
+        assert processes.status("receiver") is None
         with pytest.raises(FramemendError, match="sender ended with status 3"):
-            programs.check()
+            processes.check()
         async with asyncio.timeout(60):
             while pipe.read(1) is None:  # the sender's child still holds it
                 await asyncio.sleep(0.01)

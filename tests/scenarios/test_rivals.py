@@ -17,10 +17,18 @@ from framemend.router.core import Router
 from framemend.router.counts import RouterCounts
 from framemend.router.settling import SettlingRouter
 from framemend.scenarios import rivals
-from framemend.scenarios.rivals import crossing, program, relay, screen
-from framemend.scenarios.rivals.reel import Reel
+from framemend.scenarios.drive.measured import Measured
+from framemend.scenarios.rivals import (
+    figures,
+    interface,
+    relay,
+    screen,
+    trial_router,
+    user_commands,
+)
+from framemend.scenarios.rivals.clip import PingPongClip
+from framemend.scenarios.rivals.interface import Played, Rival, Setting, Traffic, TrialRun
 from framemend.scenarios.rivals.search import Scored, Search
-from framemend.scenarios.rivals.take import Played, Rival, Setting, Stage, Take, Traffic
 from framemend.sender.source import open_source
 from support import command, flat, report_in, sets, until
 
@@ -61,8 +69,8 @@ def is_gone(folder):
 
 
 @pytest.fixture
-def reel(tmp_path):
-    return Reel(open_source(scenarios.load(None, TINY)), tmp_path / "clip.y4m")
+def clip(tmp_path):
+    return PingPongClip(open_source(scenarios.load(None, TINY)), tmp_path / "clip.y4m")
 
 
 @pytest.mark.real_clock
@@ -84,8 +92,22 @@ def test_the_capture_holds_what_reached_the_rivals_receiver(tmp_path):
     assert command(*words).returncode == 0
     with (tmp_path / "out/capture.pcap").open("rb") as file:
         came = [dpkt.ip.IP(data).data.data for _, data in dpkt.pcap.Reader(file)]
-    clip = [b"FRAME\n" + flat(each) for each in open_source(scenarios.load(None, TINY))]
-    assert came[0].startswith(b"YUV4MPEG2") and b"".join(clip) in b"".join(came)
+    frames = [b"FRAME\n" + flat(each) for each in open_source(scenarios.load(None, TINY))]
+    assert came[0].startswith(b"YUV4MPEG2") and b"".join(frames) in b"".join(came)
+
+
+@pytest.mark.real_clock
+def test_arrivals_are_not_written_unless_they_are_asked_for(tmp_path):
+    scenario = scenarios.load(own(tmp_path), TINY | ONE_TRY)
+    (spool := tmp_path / "spool").mkdir()
+    journals = set()
+
+    def look(_frame):
+        journals.update(spool.rglob("*.journal"))
+
+    rivals.drive(scenario, open_source(scenario), spool, threading.Event(), look)
+    measured = Measured(spool)
+    assert (len(measured.shown), journals, list(measured.arrivals())) == (20, set(), [])
 
 
 @pytest.mark.real_clock
@@ -110,7 +132,7 @@ def test_a_missing_rival_gets_a_line_and_one_that_dies_fails_and_the_others_run(
 
 @pytest.mark.real_clock
 def test_one_that_hangs_is_ended(tmp_path, monkeypatch):
-    for module in (crossing, program):
+    for module in (trial_router, user_commands):
         monkeypatch.setattr(module, "PATIENCE_S", 3)
     with pytest.raises(scenarios.FramemendError, match="sent nothing for 3 s"):
         scenarios.run(scenarios.load(own(tmp_path, HANG), TINY | ONE_TRY))
@@ -146,23 +168,23 @@ def test_what_cannot_work_is_refused_with_the_reason(keys, words):
         scenarios.run(scenarios.load(None, values), offline="offline" in keys)
 
 
-def test_around_the_clip_the_pictures_run_backwards(reel):
-    pictures = [flat(picture) for picture in reel]
-    assert [pictures.index(reel.samples(n)) for n in (-2, -1, 0, 1, 19, 20, 21, 38, 39)] == [
+def test_around_the_clip_the_pictures_run_backwards(clip):
+    pictures = [flat(picture) for picture in clip]
+    assert [pictures.index(clip.samples(n)) for n in (-2, -1, 0, 1, 19, 20, 21, 38, 39)] == [
         *(2, 1, 0, 1, 19, 18, 17, 0, 1)
     ]
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_screen_holds_the_newest_picture_that_is_due_and_has_come(reel, seed):
-    random, pictures = Random(seed), list(reel)
+def test_the_screen_holds_the_newest_picture_that_is_due_and_has_come(clip, seed):
+    random, pictures = Random(seed), list(clip)
     played = [
-        Played(n, n * reel.frame_s + random.uniform(0, 0.25), pictures[n])
+        Played(n, n * clip.frame_s + random.uniform(0, 0.25), pictures[n])
         for n in range(20)
         if random.random() < 0.8
     ]
-    for moment in screen.moments(reel, played, 0.15):
-        due = moment.frame * reel.frame_s + 0.15
+    for moment in screen.moments(clip, played, 0.15):
+        due = moment.frame * clip.frame_s + 0.15
         come = [each.picture for each in played if each.frame <= moment.frame and each.at <= due]
         assert flat(moment.picture) == (flat(come[-1]) if come else b"\x80" * (32 * 48))
 
@@ -180,60 +202,68 @@ def test_after_settling_a_rival_meets_the_outages_of_our_own_streams():
     assert theirs.counts == ours.counts
 
 
-def searched(reel, tmp_path, keys, frames_lost):
+def searched(clip, tmp_path, keys, frames_lost):
     """A rival whose wire rate is 1.3 times its encoder's, and 40 kbit/s more."""
-    pictures = list(reel)
+    pictures = list(clip)
 
-    def prepare(stage, setting):
-        wire_bytes = round((1.3 * setting.kbps + 40) * 125 * reel.seconds)
+    def prepare(testbed, setting):
+        wire_bytes = round((1.3 * setting.kbps + 40) * 125 * clip.seconds)
         traffic = Traffic(RouterCounts(wire_bytes=wire_bytes), RouterCounts(), [], "", 0)
         played = [Played(n, -math.inf, pictures[n]) for n in range(20 - frames_lost(setting))]
 
-        async def take():
-            return Take(setting, traffic, {}, None, lambda: iter(played))
+        async def trial():
+            return TrialRun(setting, traffic, {}, None, lambda: iter(played))
 
-        return take
+        return trial
 
     rival = Rival(None, None, prepare, lambda _: (30, 0, 5), at_once=3)
-    stage = Stage(scenarios.load(None, TINY | keys), reel, tmp_path, threading.Event(), print)
-    return Search(rival, stage).best()
+    testbed = interface.Testbed(
+        scenarios.load(None, TINY | keys), clip, tmp_path, threading.Event(), print
+    )
+    return Search(rival, testbed).best()
 
 
-def test_the_search_finds_the_best_interval_at_the_budget(reel, tmp_path):
-    best = searched(reel, tmp_path, {}, lambda setting: {30: 6, 0: 9, 5: 2}[setting.gop])
-    assert best.take.setting.gop == 5
+def test_the_search_finds_the_best_interval_at_the_budget(clip, tmp_path):
+    best = searched(clip, tmp_path, {}, lambda setting: {30: 6, 0: 9, 5: 2}[setting.gop])
+    assert best.trial.setting.gop == 5
     assert best.wire_kbps == pytest.approx(400, rel=0.025)
 
 
 @pytest.mark.parametrize(("shifts_s", "warned"), [([0.003], 0), ([0.05, 0], 0), ([0.05, 0.04], 1)])
-def test_a_try_whose_clock_was_set_late_is_repeated_once(reel, tmp_path, shifts_s, warned):
+def test_a_try_whose_clock_was_set_late_is_repeated_once(clip, tmp_path, shifts_s, warned):
     keys = TINY | {"rival.kbps": 400, "receiver.delay_ms": 100}
-    stage = Stage(scenarios.load(None, keys), reel, tmp_path, threading.Event(), print)
+    testbed = interface.Testbed(
+        scenarios.load(None, keys), clip, tmp_path, threading.Event(), print
+    )
     frames, left = [SimpleNamespace(datagrams=[bytes([n])]) for n in range(20)], [*shifts_s]
 
-    async def take():
+    async def trial():
         delay_s = 0.1 + left.pop(0)
-        played = [Played(n, n * reel.frame_s + delay_s, each) for n, each in enumerate(reel)]
-        spoilt = relay._shifted(stage, frames, {bytes([n]): at for n, at, *_ in played}, 0)
+        played = [Played(n, n * clip.frame_s + delay_s, each) for n, each in enumerate(clip)]
+        late = relay._shifted(testbed, frames, {bytes([n]): at for n, at, *_ in played}, 0)
         traffic = Traffic(RouterCounts(), RouterCounts(), [], "", 0)
-        return Take(Setting(400, 0), traffic, {}, None, played.__iter__, None, 0.025, spoilt=spoilt)
+        return TrialRun(
+            Setting(400, 0), traffic, {}, None, played.__iter__, None, 0.025, why_invalid=late
+        )
 
-    best = (search := Search(Rival(None, None, lambda *_: take, lambda _: [0]), stage)).best()
-    warnings = " ".join(rivals._figures(stage, search, best)["warnings"])
+    best = (search := Search(Rival(None, None, lambda *_: trial, lambda _: [0]), testbed)).best()
+    warnings = " ".join(figures.of(testbed, search, best)["warnings"])
     assert (left, best.decibels < 100, "after its latency" in warnings) == ([], warned, warned)
 
 
-def test_on_a_limited_link_the_budget_is_a_ceiling(reel, tmp_path):
+def test_on_a_limited_link_the_budget_is_a_ceiling(clip, tmp_path):
     keys = {"channel.rate_kbps": 220}
-    best = searched(reel, tmp_path, keys, lambda s: 12 if s.kbps > 140 else 8 - s.kbps // 20)
+    best = searched(clip, tmp_path, keys, lambda s: 12 if s.kbps > 140 else 8 - s.kbps // 20)
     assert 150 < best.wire_kbps < 220
 
 
 @pytest.mark.parametrize(("step", "warnings"), [(1, []), (2, ["Its encoder left out 10 frames"])])
-def test_an_encoder_that_leaves_frames_out_gets_a_warning(reel, tmp_path, step, warnings):
-    played = [Played(n, -math.inf, picture) for n, picture in enumerate(reel)][::step]
+def test_an_encoder_that_leaves_frames_out_gets_a_warning(clip, tmp_path, step, warnings):
+    played = [Played(n, -math.inf, picture) for n, picture in enumerate(clip)][::step]
     traffic = Traffic(RouterCounts(), RouterCounts(), [], "", 0)
-    take = Take(Setting(400, None), traffic, {}, None, played.__iter__, played.__iter__)
-    stage = Stage(scenarios.load(None, TINY), reel, tmp_path, threading.Event(), print)
-    figures = rivals._figures(stage, Search(None, stage), Scored(take, 400, 0))
-    assert [each.partition(".")[0] for each in figures["warnings"]] == warnings
+    trial = TrialRun(Setting(400, None), traffic, {}, None, played.__iter__, played.__iter__)
+    testbed = interface.Testbed(
+        scenarios.load(None, TINY), clip, tmp_path, threading.Event(), print
+    )
+    report = figures.of(testbed, Search(None, testbed), Scored(trial, 400, 0))
+    assert [each.partition(".")[0] for each in report["warnings"]] == warnings

@@ -1,4 +1,4 @@
-"""What a rival is given for one live try at the clip, and what it brings back."""
+"""What a rival is given for one trial run, a live try at the clip, and what it brings back."""
 
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
@@ -10,25 +10,31 @@ from ...common.picture import Picture
 from ...common.settings.scenario import Scenario
 from ...router.counts import RouterCounts
 from ...router.meter import LinkRow
-from .reel import Reel
+from .clip import PingPongClip
 
 
 class Setting(NamedTuple):
-    """What is searched for."""
+    """What `Search` varies from one trial run to the next."""
 
     kbps: float  # of the encoder
     gop: int | None  # 0 for one key frame; None where the program has no such setting
     options: str = ""
 
 
-class Stage(NamedTuple):
-    """The same for all the takes of one run."""
+class Testbed(NamedTuple):
+    """All that is the same for a rival's trial runs. `rivals.drive` makes it."""
 
     scenario: Scenario
-    reel: Reel
-    spool: Path
+    clip: PingPongClip
+    scratch: Path  # a folder that is removed after the last trial run
     stop: threading.Event
     on_progress: Callable[[int], None]
+    keep_arrivals: bool = False  # a capture file will be made of them
+
+    def settle_s(self, default_s: float) -> float:
+        """How long the rival sends before the clip."""
+        chosen_s = self.scenario.rival.settle_s
+        return default_s if chosen_s is None else chosen_s
 
 
 class Played(NamedTuple):
@@ -43,29 +49,36 @@ class Played(NamedTuple):
 class Traffic(NamedTuple):
     """What the router saw while the clip lasted."""
 
-    there: RouterCounts
+    forward: RouterCounts
     back: RouterCounts
     link: list[LinkRow]
     losses: str
     one_way_s: float  # the least that a packet took
     held_up: int = 0  # frames that were handed over late, as the host or the sender was busy
-    arrivals: Callable[[], Iterable[tuple[float, bytes]]] = tuple  # settling included
+    # Those of the settling time too. There are none without `Testbed.keep_arrivals`.
+    arrivals: Callable[[], Iterable[tuple[float, bytes]]] = tuple
 
 
 @dataclass
-class Take:
+class TrialRun:
+    """One live try at the clip. A `Rival` makes it, `Search` scores it, and `record` stores it."""
+
     setting: Setting
     traffic: Traffic
     commands: dict[str, list[str]]  # by role
-    cpu_s: float | None  # of the programs, while the clip lasted
+    cpu_s: float | None  # of the processes, while the clip lasted
     played: Callable[[], Iterator[Played]]  # in the source's order
     coded: Callable[[], Iterator[Played]] | None = None  # its own stream, decoded with no network
     grace_s: float = 0.0  # added to our deadline
     details: dict[str, Any] = field(default_factory=dict)  # for the report
     warnings: list[str] = field(default_factory=list)
-    spoilt: str | None = None  # why the host may have harmed it, so that it is worth another try
+    why_invalid: str | None = None  # the host may have harmed it, so it is worth another try
     # The same packets through a decoder with other settings. The best is the one that counts.
-    alternatives: list["Take"] = field(default_factory=list)
+    alternatives: list["TrialRun"] = field(default_factory=list)
+
+
+# The live part of a trial run. Several may run side by side.
+Prepared = Callable[[], Awaitable[TrialRun]]
 
 
 class Rival(NamedTuple):
@@ -73,12 +86,11 @@ class Rival(NamedTuple):
 
     missing: Callable[[Scenario], str | None]  # how to install it, unless it is there
     version: Callable[[Scenario], str | None]
-    # Does the slow work, and returns the live part. Several of those may run side by side.
-    prepare: Callable[[Stage, Setting], Callable[[], Awaitable[Take]]]
+    prepare: Callable[[Testbed, Setting], Prepared]  # does the slow work beforehand
     gops: Callable[[Scenario], Sequence[int | None]]  # to try, the likeliest first
-    at_once: int = 1
+    at_once: int = 1  # trial runs
     # Other ways to set it up, each with the share of the wire rate that it leaves the encoder.
     variants: Callable[[Scenario], Mapping[str, float]] = lambda scenario: {}
     adapts: bool = False  # to a link's rate
-    picks_delay: bool = False  # so its takes are ranked with all the delay that they took
+    picks_delay: bool = False  # so its trial runs are ranked with all the delay that they took
     check: Callable[[Scenario], None] = lambda scenario: None

@@ -12,7 +12,13 @@ from pathlib import Path
 
 from ...common.errors import FramemendError
 
-_VERSION_WAIT_S = 20
+_VERSION_WAIT_S = 20  # a program that has not printed its version by then is reported without one
+_POLL_S = 0.02  # how soon the end of a process is noticed
+_LOG_TAIL_BYTES = 4000  # searched for an error; further back are those that it got over
+_MAX_QUOTED = 300  # characters of that line, so that our message stays readable
+# Fields of /proc/PID/stat after the command's name, as in proc(5).
+_STAT_SESSION = 3
+_STAT_TICKS = slice(11, 15)  # utime, stime, cutime and cstime
 # If we are killed, its input ends, and it kills the groups that we have not taken back.
 _WATCHDOG = """
 import os, sys
@@ -27,12 +33,13 @@ for group in groups:
 """
 
 
-class Programs:
-    """Those of one take, by role."""
+class Processes:
+    """Those of one trial run, by role. A rival starts them; `TrialRouter` watches and ends them."""
 
     def __init__(self, folder: Path) -> None:
         self.commands: dict[str, list[str]] = {}
-        self._folder, self._running = folder, dict[str, subprocess.Popen[bytes]]()
+        self._folder = folder
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._ended = set[str]()  # the roles whose groups are ours no longer
         self._watchdog = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _WATCHDOG],
@@ -92,26 +99,30 @@ class Programs:
 
     def last_words(self, role: str) -> str:
         with (self._folder / f"{role}.log").open("rb") as log:
-            log.seek(max(log.seek(0, os.SEEK_END) - 4000, 0))
+            log.seek(max(log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES, 0))
             lines = log.read().decode(errors="replace").strip().splitlines()
         line = next((each for each in lines if "erro" in each.lower()), "".join(lines[-1:]))
-        return line and ": " + "".join(filter(str.isprintable, line)).strip()[:300]
+        if not line:
+            return ""
+        return ": " + "".join(filter(str.isprintable, line)).strip()[:_MAX_QUOTED]
 
     async def ends_within(self, role: str, seconds: float, *, interrupt: bool = False) -> bool:
         if interrupt:
             self._signal(role, signal.SIGINT)
         give_up_at = time.monotonic() + seconds
         while self.status(role) is None and time.monotonic() < give_up_at:
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(_POLL_S)
         return self.status(role) is not None
 
     def cpu_s(self) -> float | None:
         """So far, of these programs and their living children. None where there is no /proc."""
-        sessions, ticks = {process.pid for process in self._running.values()}, list[int]()
+        sessions = {process.pid for process in self._running.values()}
+        ticks: list[int] = []
         for path in Path("/proc").glob("[0-9]*/stat"):
             with suppress(OSError, IndexError):
                 fields = path.read_bytes().rpartition(b")")[2].split()
-                ticks += map(int, fields[11:15]) if int(fields[3]) in sessions else ()
+                if int(fields[_STAT_SESSION]) in sessions:
+                    ticks += map(int, fields[_STAT_TICKS])
         return sum(ticks) / os.sysconf("SC_CLK_TCK") if ticks else None
 
     def close(self) -> None:
@@ -132,6 +143,7 @@ class Programs:
                 os.killpg(self._running[role].pid, number)
 
     def _toggle(self, group: int) -> None:
+        """Hands a process group to the watchdog, or takes it back."""
         assert self._watchdog.stdin
         with suppress(OSError):
             self._watchdog.stdin.write(b"%d\n" % group)

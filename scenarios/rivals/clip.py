@@ -9,14 +9,17 @@ from ...sender.source import Source
 from ..drive import y4m
 
 
-class Reel:
-    """A `Source` too, which is quick to read again."""
+class PingPongClip:
+    """The source in a Y4M file, from which a rival is fed. A `Source` too, quick to read again."""
 
     def __init__(self, source: Source, path: Path) -> None:
-        self.format, self.notes, self._path = source.format, source.notes, path
+        self.format = source.format
+        self.notes = source.notes
+        self._path = path
         y4m.write(path, source.format, source)
-        self.header, self._size = y4m.header(source.format), y4m.frame_bytes(source.format)
-        self.expected_frames = (path.stat().st_size - len(self.header)) // self._size
+        self.header = y4m.header(source.format)
+        self._frame_bytes = y4m.frame_bytes(source.format)
+        self.expected_frames = (path.stat().st_size - len(self.header)) // self._frame_bytes
         self.frame_s = float(1 / source.format.fps)
         self.seconds = self.expected_frames * self.frame_s
 
@@ -31,8 +34,8 @@ class Reel:
         turn = max(self.expected_frames - 1, 1)
         index = min(turn - abs(frame % (2 * turn) - turn), self.expected_frames - 1)
         with self._path.open("rb") as file:
-            file.seek(len(self.header) + index * self._size)
-            return file.read(self._size)
+            file.seek(len(self.header) + index * self._frame_bytes)
+            return file.read(self._frame_bytes)
 
     def samples(self, frame: int) -> bytes:
         return self.chunk(frame).partition(b"\n")[2]

@@ -1,0 +1,79 @@
+"""The `rival` part of a report: what was tried, what the best trial run did, and warnings."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from ...common.passwords import hide_in_command, hide_in_value
+from . import screen
+from .clip import PingPongClip
+from .interface import Played, Testbed
+from .search import TOLERANCE, Scored, Search, has_limit
+
+# Shares of the clip's frames beyond which the report warns. Lower ones would warn of a calm host's
+# rare hiccup, and higher ones would let a score that the host lowered pass for the rival's.
+_HELD_UP_SHARE = 0.02  # handed to the rival late
+_UNCODED_SHARE = 0.05  # left out by its encoder
+
+
+class _OwnStream(NamedTuple):
+    """The rival's stream with nothing lost."""
+
+    decibels: float | None  # None if we cannot get at that stream
+    uncoded_frames: int
+
+
+def of(testbed: Testbed, search: Search, best: Scored) -> dict[str, Any]:
+    scenario = testbed.scenario
+    trial = best.trial
+    own = _own_stream(testbed.clip, trial.coded()) if trial.coded else _OwnStream(None, 0)
+    return {
+        "commands": {role: hide_in_command(words) for role, words in trial.commands.items()},
+        "encoder_kbps": trial.setting.kbps,
+        "gop": trial.setting.gop,
+        "options": hide_in_value("rival.options", scenario.rival.options or trial.setting.options),
+        "deadline_ms": screen.allowed_s(scenario, trial) * 1000,
+        "psnr_y_any_delay": screen.decibels(testbed.clip, trial.played()),
+        "psnr_y_coded": own.decibels,
+        "bytes_back": trial.traffic.back.wire_bytes,
+        "cpu_s": trial.cpu_s,
+        **trial.details,
+        "tries": [
+            each.trial.setting._asdict() | {"wire_kbps": each.wire_kbps, "psnr_y": each.decibels}
+            for each in search.tried
+        ],
+        "warnings": list(_warnings(testbed, search, best, own.uncoded_frames)),
+    }
+
+
+def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> Iterator[str]:
+    trial = best.trial
+    frames = testbed.clip.expected_frames
+    yield from trial.warnings
+    if trial.why_invalid:
+        yield trial.why_invalid
+    if search.miss(best) > TOLERANCE:
+        yield (
+            f"It sent {best.wire_kbps:.0f} kbit/s for a budget of "
+            f"{testbed.scenario.sender.wire_kbps:g}, so this is no even contest."
+        )
+    if trial.traffic.held_up > _HELD_UP_SHARE * frames:
+        yield (
+            f"This host was too busy to hand it {trial.traffic.held_up} frames on time, so its "
+            "figures may be too low. Use a calmer host, or a smaller source.size."
+        )
+    if not has_limit(testbed.scenario.channel) and _UNCODED_SHARE < uncoded / frames < 1:
+        yield f"Its encoder left out {uncoded} frames. A busy host can cause that."
+    if not any(each.frame >= 0 for each in trial.played()):
+        yield "It delivered no picture of the clip."
+
+
+def _own_stream(clip: PingPongClip, coded: Iterable[Played]) -> _OwnStream:
+    lacking = set(range(clip.expected_frames))
+
+    def noted() -> Iterator[Played]:
+        for each in coded:
+            lacking.discard(each.frame)
+            yield each
+
+    decibels = screen.decibels(clip, noted())
+    return _OwnStream(decibels, len(lacking))

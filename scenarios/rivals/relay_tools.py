@@ -1,0 +1,130 @@
+"""The command-line tools of libsrt and libRIST, and how an engineer would set them up."""
+
+import re
+import shutil
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...common.settings.scenario import Scenario
+from ...common.udp import LOOPBACK
+from .interface import Setting
+from .processes import printed_by
+from .search import has_limit
+
+_MIN_ROUND_TRIP_MS = 5  # that a tool is told; on a path with no delay the host still takes some
+_SRT_FEC_COLUMNS = (3, 5)  # packets to each XOR packet; fewer repair more, and cost more
+_SRT_FEC_COST = 1.2  # of an XOR packet, in packets; only the first guess at the rate rests on it
+_RIST_REQUESTS = 6  # round trips that it is told fit in the delay; more waste bytes on duplicates
+_RIST_WORTH_TRYING = 1.5  # the true round trip over the one told; nearer, little would change
+_RIST_HASTE_SHARE = 0.9  # of the rate that this leaves the encoder, as a first guess
+# How long RIST waits for a packet out of order before it asks. The wait comes out of the delay.
+_RIST_REORDER_MS = 25
+_RIST_IN_ORDER_MS = 1
+
+
+class Tools(NamedTuple):
+    """One library's two programs, which `relay.py` runs. Each command has {placeholders}."""
+
+    debian_package: str
+    homebrew_formula: str
+    sender: str
+    receiver: str
+    version_command: str
+    header_bytes: int  # on each packet
+    variants: Callable[[Scenario], dict[str, float]]
+
+    def missing(self, _scenario: Scenario) -> str | None:
+        for command in (self.sender, self.receiver):
+            name = command.split()[0]
+            if shutil.which(name):
+                continue
+            if sys.platform == "darwin":
+                how = f"with Homebrew: brew install {self.homebrew_formula}"
+            else:
+                how = f"on Debian or Ubuntu: apt install {self.debian_package}"
+            return f"{name} is not installed; {how}"
+        return None
+
+    def version(self, _scenario: Scenario) -> str | None:
+        printed = printed_by(self.version_command.split())
+        found = re.search(r"(SRT|libRIST) library\D*([\d.]+)", printed, re.I)
+        return f"{found[1]} {found[2]}" if found else None
+
+
+def path_values(scenario: Scenario, setting: Setting) -> dict[str, object]:
+    """For the placeholders, all but the ports. An engineer who sets RIST up knows the path's round
+    trip, whether it reorders, and whether it is so limited that retransmissions should wait."""
+    channel = scenario.channel
+    options = scenario.rival.options or setting.options
+    reorders = channel.reorder or (channel.jitter_ms and not channel.keep_order)
+    return {
+        "host": LOOPBACK,
+        "delay_ms": max(round(scenario.receiver.delay_ms), 1),
+        "rtt_ms": _round_trip_ms(scenario),
+        "reorder_ms": _RIST_REORDER_MS if reorders else _RIST_IN_ORDER_MS,
+        "limited": 1 if has_limit(channel) else 0,
+        "options": f"&{options}" if options else "",
+    }
+
+
+def _round_trip_ms(scenario: Scenario) -> int:
+    return max(round(scenario.channel.delay_ms + scenario.reply.delay_ms), _MIN_ROUND_TRIP_MS)
+
+
+def _srt_fec(scenario: Scenario) -> dict[str, float]:
+    """An XOR packet for each few, where there is no time for two retransmissions."""
+    round_trips = scenario.receiver.delay_ms / _round_trip_ms(scenario)
+    if round_trips >= 2:
+        return {}
+    arq = "never" if round_trips < 1 else "onreq"
+    return {
+        f"packetfilter=fec,cols:{columns},rows:1,arq:{arq}": columns / (columns + _SRT_FEC_COST)
+        for columns in _SRT_FEC_COLUMNS
+    }
+
+
+def _rist_haste(scenario: Scenario) -> dict[str, float]:
+    """Told of a shorter round trip, it asks more often."""
+    delay_ms = scenario.receiver.delay_ms
+    told_ms = max(round(delay_ms / _RIST_REQUESTS), _MIN_ROUND_TRIP_MS)
+    if _RIST_WORTH_TRYING * told_ms < _round_trip_ms(scenario) < delay_ms:
+        return {f"rtt-min={told_ms}&rtt-max={told_ms}": _RIST_HASTE_SHARE}
+    return {}
+
+
+SRT = Tools(
+    debian_package="srt-tools",
+    homebrew_formula="srt",
+    sender=(
+        "srt-live-transmit -loglevel:error udp://{host}:{feed}"
+        " srt://{host}:{router}?mode=caller&adapter={host}&latency={delay_ms}{options}"
+    ),
+    receiver=(
+        "srt-live-transmit -loglevel:error"
+        " srt://{host}:{listen}?mode=listener&adapter={host}&latency={delay_ms}{options}"
+        " udp://{host}:{collect}"
+    ),
+    version_command="srt-live-transmit -version",
+    header_bytes=16,
+    variants=_srt_fec,
+)
+_RIST_URL = (
+    "buffer={delay_ms}&rtt-min={rtt_ms}&rtt-max={rtt_ms}&reorder-buffer={reorder_ms}"
+    "&congestion-control={limited}"
+)
+RIST = Tools(
+    debian_package="rist-tools",
+    homebrew_formula="librist",
+    sender=(
+        "ristsender -p 1 -S 0 -v 3 -i udp://@{host}:{feed}"
+        f" -o rist://{{host}}:{{router}}?{_RIST_URL}{{options}}"
+    ),
+    receiver=(
+        f"ristreceiver -p 1 -S 0 -v 3 -i rist://@{{host}}:{{listen}}?{_RIST_URL}{{options}}"
+        " -o udp://{host}:{collect}"
+    ),
+    version_command="ristsender --help",
+    header_bytes=20,
+    variants=_rist_haste,
+)
