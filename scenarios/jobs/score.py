@@ -17,8 +17,8 @@ from ..reports import files, folder, report
 from ..reports.result import Result
 from ..scoring import scores, vmaf
 from ..scoring.align import clock, figures, pairing
-from ..scoring.align.pairing import Pairing
 from ..scoring.align.thumbnails import Thumbnails
+from ..scoring.align.timeline import Pairing
 from .outcome import Outcome, Progress
 from .received import Received, Stored, as_stored
 
@@ -158,7 +158,9 @@ def _align(
         theirs, ours = Thumbnails(one, lumas()), Thumbnails(other, (each.y for each in source))
         times, start = clock.in_frames(seconds, fps), round((seconds[0] or 0) * fps)
         start *= 0 < start <= len(ours) - times[-1]  # else its clock is not the source's
-        paired = pairing.by_pictures(ours, theirs, times, start, meter("aligning"), overlap=overlap)
+        paired = pairing.by_pictures(
+            ours, theirs, times, start=start, on_frame=meter("aligning"), overlap=overlap
+        )
         return paired, seconds
 
 

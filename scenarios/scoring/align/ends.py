@@ -1,17 +1,17 @@
 """What a recording holds before the source begins and after it ends."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from . import clock
 from .clock import Frames
-from .search import FAULTLESS, Match, search
-from .thumbnails import Thumbnails, band_errors
+from .search import Match, Videos, search
+from .thumbnails import FAULTLESS, Thumbnails, band_errors
 
-_LEAD_IN_CANDIDATES, _FAR_BETTER = 16, 3  # the second in times less error
+_LEAD_IN_CANDIDATES = 16  # the likest sketches, compared in full; a still scene has many alike
+_FAR_BETTER = 3  # times less error; lower, and coding noise alone would move the start or the end
 _BETTER = 2  # times less error; two passes of a loop differ less
-_OPENING_FRAMES = 8  # that must bear a new start out
+_OPENING_FRAMES = 8  # that must bear a new start out; fewer may do so by chance
+_SURE_SHARE = 0.5  # of those, that must be clear
 
 
 def waiting(received: Thumbnails, match: Match, slots: Frames, start: int) -> int:
@@ -33,33 +33,42 @@ def closing(match: Match) -> int:
     return len(match.errors) - int(np.isfinite(match.errors)[::-1].argmax())
 
 
-def after_lead_in(
-    source: Thumbnails, received: Thumbnails, times: Sequence[float], match: Match
-) -> Match | None:
+def after_lead_in(videos: Videos, match: Match) -> Match | None:
     """The same scene from before the source begins resembles some of its frames, and draws the
-    search on too early. So it is tried again from a picture that is far more like the first."""
-    distances = np.square(received.sketches - source.sketches[0]).sum(axis=1)
-    near = np.sort(np.argsort(distances, kind="stable")[:_LEAD_IN_CANDIDATES]).tolist()
-    errors = band_errors(np.stack([*map(received.get, near)]), source.get(0)).mean(axis=1)
-    first = near[errors.argmin()]
+    search on too early. So it is tried again from a picture that is far more like the first.
+    None unless that gives a better match."""
+    first, error = _most_like_the_first(videos)
     before = match.errors[:first][np.isfinite(match.errors[:first])]
-    if errors.min() >= (most := np.median(before) / _FAR_BETTER if len(before) else 0):
+    if not len(before):
+        return None
+    far_better = np.median(before) / _FAR_BETTER
+    if error >= far_better:
         return None
     # The source may come back to its first picture, as a loop does.
-    may_loop = match.shows[first] > 0 and match.errors[first] <= _FAR_BETTER * errors.min()
-    if may_loop and match.errors[first] <= _BETTER * errors.min():
+    may_loop = match.shows[first] > 0 and match.errors[first] <= _FAR_BETTER * error
+    if may_loop and match.errors[first] <= _BETTER * error:
         return None
-    again = search(source, received, times, -int(clock.slots(times)[first]), lambda _: None, first)
-    opening = slice(first, first + min(len(source), _OPENING_FRAMES))
+    start = -int(clock.slots(videos.times)[first])
+    again = search(videos, start, lambda _: None, lead_in=first)
     if again.shows[first] != 0:
         return None
-    sure = again.clear[opening] & (again.errors[opening] < most)
-    if sure.mean() >= 0.5 and not may_loop:
+    opening = slice(first, first + min(len(videos.source), _OPENING_FRAMES))
+    sure = again.clear[opening] & (again.errors[opening] < far_better)
+    if sure.mean() >= _SURE_SHARE and not may_loop:
         return again
     # Coarse coding leaves few frames clear, but all of them fit better from the true start.
-    rest = slice(first, first + len(source))
+    rest = slice(first, first + len(videos.source))
     fits = _BETTER * np.median(again.errors[rest]) < np.median(match.errors[rest])
-    return again if fits and np.median(again.errors[opening]) < most else None
+    return again if fits and np.median(again.errors[opening]) < far_better else None
+
+
+def _most_like_the_first(videos: Videos) -> tuple[int, np.floating]:
+    """The received frame that is most like the source's first, and its error."""
+    distances = np.square(videos.received.sketches - videos.source.sketches[0]).sum(axis=1)
+    near = np.sort(np.argsort(distances, kind="stable")[:_LEAD_IN_CANDIDATES]).tolist()
+    pictures = np.stack([videos.received.get(frame) for frame in near])
+    errors = band_errors(pictures, videos.source.get(0)).mean(axis=1)
+    return near[errors.argmin()], errors.min()
 
 
 def ended(match: Match, source_frames: int) -> Match:

@@ -5,11 +5,12 @@ from typing import Any
 
 from .. import scores
 from ..freezes import freezes
-from .pairing import Pairing
+from .timeline import Method, Pairing
 
 Row = dict[str, Any]
 
-_ALIKE_DB = 15
+_ALIKE_DB = 15  # of the best frame; higher would call a badly damaged video unrelated
+_USUAL_EXTRA_FRAMES = 2  # after the source's end; a recorder seldom stops on the very frame
 
 
 def rows(
@@ -29,10 +30,10 @@ def of(pairing: Pairing, rows: Sequence[Row], fps: float, received_frames: int) 
     frozen = freezes([later > 0 for gap in pairing.gaps for later in range(gap)], 1 / fps)
     fresh = [row for row in rows if not row["held"]]
     alignment = {
-        "method": pairing.method,
+        "method": pairing.method.value,
         "offset_frames": pairing.offset,
         "received_frames": received_frames,
-        "dropped_frames": sum(pairing.held),
+        "dropped_frames": pairing.held.count(True),
         "repeated_frames": pairing.repeated,
         "unsure_frames": pairing.unsure,
         "unrelated": pairing.unrelated,
@@ -40,8 +41,10 @@ def of(pairing: Pairing, rows: Sequence[Row], fps: float, received_frames: int) 
     }
     figures = {"frames": len(rows), "first_frame": pairing.first, "alignment": alignment}
     # A receiver that numbered the frames itself knows its freezes better.
-    knows = pairing.method == "in order" and rows[0].get("repeated") is not None
-    return figures | ({} if knows else {"freezes": len(frozen), "frozen_s": sum(frozen)})
+    knows = pairing.method is Method.IN_ORDER and rows[0].get("repeated") is not None
+    if knows:
+        return figures
+    return figures | {"freezes": len(frozen), "frozen_s": sum(frozen)}
 
 
 def warnings(
@@ -75,5 +78,5 @@ def warnings(
             f"The video ends {pairing.missing_end} frames early; its last picture is held. "
             "--overlap scores only the part that it covers."
         )
-    if (extra := received_frames - 1 - pairing.last_received) > 2:
+    if (extra := received_frames - 1 - pairing.last_received) > _USUAL_EXTRA_FRAMES:
         yield f"{extra} received frames come after the source's end, and are not scored."

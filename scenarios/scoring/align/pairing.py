@@ -1,160 +1,139 @@
-"""For each source frame, the received picture that a viewer had on screen."""
+"""For each source frame, the received picture that a viewer had on screen: three ways to find it.
+
+By the pictures, `search.py` makes a first match. `ends.py` finds where the source begins and ends
+in it, `anchors.py` and `smoothing.py` undo what damage and coarse coding misled it to, and
+`rate.py` picks one picture of several. `timeline.py` makes the `Pairing` for all three ways.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import clock, ends, rate
+from .anchors import DOUBTFUL_FRAMES, steadied
 from .clock import Frames
-from .lag import Lag
-from .search import BEFORE, is_repeat, is_repeat_of, search
-from .steady import DOUBTFUL_FRAMES, steadied
+from .costs import BEFORE
+from .search import Match, Videos, is_repeat, is_repeat_of, search
+from .smoothing import DelaySmoother
 from .thumbnails import Thumbnails
+from .timeline import Method, Pairing, Placed, pair
 
-_MOVED = 0.5  # of the source's change between frames
-_RELATED = 0.2  # the least share of received frames that resemble the source
-
-
-@dataclass
-class Pairing:
-    method: str
-    first: int  # source frame
-    received: list[int]  # for each source frame from there
-    held: list[bool]  # it was not received, and an earlier picture stood in
-    offset: int  # by which the first frames come later than in the source
-    repeated: int  # received frames that show nothing new
-    gaps: list[int]  # between new pictures, in frames
-    unsure: int = 0  # received frames
-    unrelated: bool = False
-    missing_end: int = 0  # source frames after the recording's end, whether scored or not
-    waiting: int = 0  # received frames that are left out, as no picture of the source had come
-    fillers: int = 0  # how many of `received` are blanks or slates that the source lacks
-    last_received: int = 0  # the last frame that does not come after the source's end
-    uneven_rate: float | None = None  # times the source's, if higher and no multiple
-
-
-class _Shown(NamedTuple):
-    """What is known of each received frame."""
-
-    shows: Frames  # its source frame
-    slots: Frames  # its time
-    repeats: NDArray[np.bool_]  # it shows nothing new
+# A picture has moved on if it changed by this share of the source's change between frames. Much
+# less, and an encoder's refining of a repeated picture would pass for that.
+_MOVED = 0.5
+_RELATED = 0.2  # the least share of frames that resemble the source; low, to allow heavy damage
+_SAME_COUNT = 0.05  # frame counts this near may mean that every frame is there
+_OTHER_RATE = 0.05  # frame rates this far apart cannot be one rate, measured badly
 
 
 def in_order(source_frames: int, received_frames: int, offset: int) -> Pairing:
     frames = np.arange(min(received_frames, source_frames + offset))
-    overlap = min(source_frames, received_frames - offset)
-    shown = _Shown(frames - offset, frames, np.zeros(len(frames), np.bool_))
-    return _pair("in order", shown, frames, overlap)
+    covered = min(source_frames, received_frames - offset)
+    placed = Placed(shows=frames - offset, slots=frames, repeats=np.zeros(len(frames), np.bool_))
+    return pair(Method.IN_ORDER, placed, frames, covered)
 
 
 def by_timestamps(
     source_frames: int, times: Sequence[float], offset: int, *, overlap: bool = False
 ) -> Pairing:
     slots, kept = rate.on_time(times)
-    shown = _Shown(slots - offset, slots, np.zeros(len(slots), np.bool_))
-    return _pair("timestamps", shown, kept, source_frames, overlap=overlap)
+    placed = Placed(shows=slots - offset, slots=slots, repeats=np.zeros(len(slots), np.bool_))
+    return pair(Method.TIMESTAMPS, placed, kept, source_frames, overlap=overlap)
 
 
 def by_pictures(
     source: Thumbnails,
     received: Thumbnails,
     times: Sequence[float],
+    *,
     start: int,
     on_frame: Callable[[int], None],
-    *,
     overlap: bool = False,
 ) -> Pairing:
     """`start` is the source frame that the first timestamp suggests. With `overlap`, the pairing
     ends with the last picture of the source that was received."""
-    clocks, counted = [list(times)], [*map(float, range(len(times)))]
-    if not np.array_equal(clock.slots(times), counted) and abs(
-        len(received) / len(source) - 1
-    ) < 0.05 < abs(times[-1] / max(len(times) - 1, 1) - 1):
-        clocks.append(counted)  # every frame may be there, under a false rate
-    matches = [(search(source, received, each, start, on_frame), each) for each in clocks]
-    match, times = min(matches, key=lambda pair: pair[0].cost)
-    match = ends.ended(ends.after_lead_in(source, received, times, match) or match, len(source))
-    slots, related = clock.slots(times), np.isfinite(match.errors)
-    if related.sum() <= _RELATED * (~match.filler).sum() and match.clear.sum() < DOUBTFUL_FRAMES:
-        pairing = by_timestamps(len(source), times, -start, overlap=overlap)
+    stamped = Videos(source, received, list(times))
+    videos, match = _best_match(stamped, start, on_frame)
+    if _is_unrelated(match):
+        pairing = by_timestamps(len(source), videos.times, -start, overlap=overlap)
         pairing.unrelated = True
         return pairing
+
+    slots = clock.slots(videos.times)
     waiting = ends.waiting(received, match, slots, start)
-    match.shows[:waiting], match.clear[:waiting] = BEFORE, False
+    shows, unsure = _corrected(videos, match, start, waiting)
+    kept, repeats = _to_score(videos, shows)
+    follows_timestamps = videos is stamped and np.all((slots - shows)[kept] == -start)
+    closing = ends.closing(match)
+    if overlap:
+        kept = kept[kept < closing]
+
+    method = Method.TIMESTAMPS if follows_timestamps else Method.PICTURES
+    placed = Placed(shows, slots, repeats | match.filler)
+    pairing = pair(method, placed, kept, len(source), overlap=overlap)
+    pairing.unsure = unsure
+    pairing.waiting = min(waiting, int(np.count_nonzero(shows < 0)))
+    pairing.uneven_rate = rate.uneven(videos.times)
+    pairing.fillers = len([n for n in pairing.received if match.filler[n] or n >= closing])
+    return pairing
+
+
+def _best_match(
+    stamped: Videos, start: int, on_frame: Callable[[int], None]
+) -> tuple[Videos, Match]:
+    """With the clock that suits the pictures better: the timestamps, or a count of the frames."""
+    videos = stamped
+    match = search(stamped, start, on_frame)
+    counted = stamped._replace(times=[float(n) for n in range(len(stamped.times))])
+    if _rate_may_be_false(stamped, counted.times):
+        other = search(counted, start, on_frame)
+        if other.cost < match.cost:
+            videos, match = counted, other
+    match = ends.after_lead_in(videos, match) or match
+    return videos, ends.ended(match, len(videos.source))
+
+
+def _rate_may_be_false(videos: Videos, counted: Sequence[float]) -> bool:
+    """Every frame seems to be there, though the timestamps say otherwise."""
+    same_count = abs(len(videos.received) / len(videos.source) - 1) < _SAME_COUNT
+    other_rate = abs(clock.mean_step(videos.times) - 1) > _OTHER_RATE
+    return same_count and other_rate and not np.array_equal(clock.slots(videos.times), counted)
+
+
+def _is_unrelated(match: Match) -> bool:
+    few_related = np.isfinite(match.errors).sum() <= _RELATED * (~match.filler).sum()
+    return bool(few_related and match.clear.sum() < DOUBTFUL_FRAMES)
+
+
+def _corrected(videos: Videos, match: Match, start: int, waiting: int) -> tuple[Frames, int]:
+    """Each received frame's source frame, where the timestamps overrule the search, and how many
+    frames are in doubt. The first `waiting` frames precede the source."""
+    source = videos.source
+    received = videos.received
+    slots = clock.slots(videos.times)
+    match.shows[:waiting] = BEFORE
+    match.clear[:waiting] = False
     # A picture that moved on cannot be the second showing of a frame, whatever it resembles.
     moved = received.changes > _MOVED * source.changes[np.clip(match.shows, 1, len(source) - 1)]
     false_repeats = moved & (np.diff(match.shows, prepend=-2) == 0)
     shows, unsure = steadied(match, slots, start, len(source), false_repeats)
     shows[:waiting] = np.minimum(shows[:waiting], BEFORE)
-    lag = Lag(source, received, shows, slots)
-    lag.straighten_detours(match.filler)
-    lag.straighten_opening(waiting, start)
-    lag.straighten_closing(match.filler)
-    unsure = max(unsure, lag.doubtful_frames())
-    repeats = np.array([is_repeat(received, n, source, shown) for n, shown in enumerate(shows)])
-    kept = np.arange(len(shows))
-    if rate.is_higher(times, shows) and np.any((shows >= 0) & (shows < len(source))):
-        picked, kept = rate.likest(source, received, times, shows)
-        for earlier, frame in pairwise(picked.tolist()):
-            repeats[frame] = is_repeat_of(received, frame, earlier, source, int(shows[frame]))
-    stamped = times is clocks[0] and np.all((slots - shows)[kept] == -start)
-    closing = ends.closing(match)
-    if overlap:
-        kept = kept[kept < closing]
-    shown = _Shown(shows, slots, repeats | match.filler)
-    method = "timestamps" if stamped else "pictures"
-    pairing = _pair(method, shown, kept, len(source), overlap=overlap)
-    pairing.unsure, pairing.waiting = unsure, min(waiting, int(np.sum(shows < 0)))
-    pairing.uneven_rate = rate.uneven(times)
-    pairing.fillers = sum(bool(match.filler[n]) or n >= closing for n in pairing.received)
-    return pairing
+    smoother = DelaySmoother(source, received, shows, slots)
+    smoother.straighten_detours(match.filler)
+    smoother.straighten_opening(waiting, start)
+    smoother.straighten_closing(match.filler)
+    return shows, max(unsure, smoother.doubtful_frames())
 
 
-def _pair(
-    method: str, shown: _Shown, kept: Frames, source_frames: int, *, overlap: bool = False
-) -> Pairing:
-    """Only the received frames in `kept` may be scored."""
-    inside = (shown.shows >= 0) & (shown.shows < source_frames)
-    shows, slots, repeats = (each[kept] for each in shown)
-    frames = np.flatnonzero(inside[kept])
-    if not len(frames):
-        return Pairing(method, 0, [], [], 0, 0, [])
-    starts = frames[np.diff(shows[frames], prepend=-1) > 0]  # each source frame's first showing
-    stops, first = [*starts[1:], frames[-1] + 1], int(shows[frames[0]])
-    # A recording that stops when the source does lacks as many frames as it lags.
-    lag = int(slots[frames[-1]] - shows[frames[-1]]) if method != "in order" else 0
-    lag = min(lag, int(slots[starts[-1]] - shows[starts[-1]]))
-    last = max(source_frames - max(lag, 0), int(shows[frames[-1]]) + 1)
-    missing = last - 1 - int(shows[frames[-1]])
-    if overlap:  # a freeze at the recording's end is part of it
-        until = int(shows[starts[-1]] + slots[frames[-1]] - slots[starts[-1]]) + 1
-        missing, last = max(last - until, 0), min(last, until)
-    received, held, gaps, newest = [], [], [], starts[0]
-    for start, end, until in zip(starts, stops, [*shows[starts[1:]], last], strict=True):
-        for later in range(until - shows[start]):
-            due = np.searchsorted(slots[start:end], slots[start] + later, side="right") - 1
-            received.append(int(kept[start + due if later else start]))
-            held.append(bool(later or (repeats[start] and start > starts[0])))
-        if start > starts[0] and not repeats[start]:
-            stood = 0 if newest == starts[0] else slots[start] - slots[newest]
-            gaps.append(int(max(shows[start] - shows[newest], stood)))
-            newest = start
-    gaps.append(last - int(shows[newest]))
-    leading = max(
-        int(slots[stops[0] - 1] - slots[starts[0]])
-        - (int(shows[starts[1]]) - first - 1 if len(starts) > 1 else 0),
-        0,
-    )
-    if len(starts) > 1:  # at a higher rate, the first frame's copies are no delay
-        leading = min(leading, max(int(np.diff((slots - shows)[starts[:2]])[0]), 0))
-    offset, new = int(slots[starts[0]]) + leading - first, len(held) - sum(held)
-    step = int(np.median(gaps[:-1] or [1]))
-    pairing = Pairing(method, first, received, held, offset, int(inside.sum()) - new, gaps)
-    pairing.missing_end = missing if missing >= step else 0  # at a lower rate, a few always are
-    pairing.last_received = int(np.flatnonzero(inside)[-1])
-    return pairing
+def _to_score(videos: Videos, shows: Frames) -> tuple[Frames, NDArray[np.bool_]]:
+    """The received frames that may be scored, and for every frame whether it shows nothing new."""
+    repeats = np.array([is_repeat(videos, frame, shown) for frame, shown in enumerate(shows)])
+    any_inside = np.any((shows >= 0) & (shows < len(videos.source)))
+    if not (rate.is_higher(videos.times, shows) and any_inside):
+        return np.arange(len(shows)), repeats
+    picked, kept = rate.pick_pictures(videos, shows)
+    for earlier, frame in pairwise(picked.tolist()):
+        repeats[frame] = is_repeat_of(videos, frame, earlier, int(shows[frame]))
+    return kept, repeats

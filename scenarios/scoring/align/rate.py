@@ -13,25 +13,29 @@ import numpy as np
 
 from . import clock
 from .clock import Frames
-from .search import FAULTLESS
-from .thumbnails import Thumbnails
+from .costs import DEPARTURE
+from .search import Videos
+from .thumbnails import EXACT, FAULTLESS, Thumbnails
 
 _COPY = 0.01  # of the source's change; a true step at five times the rate makes 0.04
 _SLIGHT = 0.02  # likewise; errors below it do not tell one instant from another
-_EXACT = 1e-4  # an error that is as good as none
 _MAX_CANDIDATES = 16  # 240 against 24 needs 10
-_NEW_PHASE = 1.0  # in the logarithm of the error, as for a departure in the search
+_NEW_PHASE = DEPARTURE  # in the logarithm of the error, as in the search
 _OFF_TIME = 0.4  # likewise, for each frame off time; it decides between two fields of a frame
 _SAME_PHASE = 0.75  # of a step; at 60 against 24 the nearest picture swings by half of one
-_STEADY = 0.8  # of the steps, for a video to have a rate at all
+_EVEN = 0.25  # of the usual step; more than rounded timestamps differ by, less than a drop does
+_STEADY = 0.8  # of the steps must be even, for a video to have a rate at all
 _MULTIPLE = 0.02  # 60 against 29.97 passes for one, 50 against 24 does not
 _STRAY = 2  # times the error of the next picture; coding alone varies less
 
 
 class _Path(NamedTuple):
+    """The cheapest picks up to one source frame, that end in this candidate for it."""
+
     cost: float
     phase: float
-    before: int  # among the candidates for the source frame before
+    frame: int  # received
+    parent: int  # among the paths to the source frame before
 
 
 def is_higher(times: Sequence[float], shows: Frames) -> bool:
@@ -42,8 +46,9 @@ def is_higher(times: Sequence[float], shows: Frames) -> bool:
 
 def uneven(times: Sequence[float]) -> float | None:
     """The rate in times the source's, if it is higher and no multiple of that."""
-    steps, usual = np.diff(times), clock.step(times)
-    even = steps[np.abs(steps - usual) < usual / 4]  # their mean undoes rounded timestamps
+    steps = np.diff(times)
+    usual = clock.step(times)
+    even = steps[np.abs(steps - usual) < _EVEN * usual]  # their mean undoes rounded timestamps
     if not clock.is_faster(times) or len(even) < _STEADY * len(steps):
         return None
     ratio = 1 / float(even.mean())
@@ -62,44 +67,15 @@ def on_time(times: Sequence[float]) -> tuple[Frames, Frames]:
     return slots, np.array(kept)
 
 
-def likest(
-    source: Thumbnails, received: Thumbnails, times: Sequence[float], shows: Frames
-) -> tuple[Frames, Frames]:
+def pick_pictures(videos: Videos, shows: Frames) -> tuple[Frames, Frames]:
     """For each source frame that is shown, the frame to score. Then those together with the
     frames that stay on screen for a further interval, as in a freeze."""
-    groups = [group for group in _groups(shows) if 0 <= shows[group[0]] < len(source)]
-    tolerance, steps = _SAME_PHASE * clock.step(times), list[tuple[list[int], list[int]]]()
-    paths = list[_Path]()
-    for group in groups:
-        shown = int(shows[group[0]])
-        errors = _candidates(source, received, group, shown)
-        slight = _EXACT + _SLIGHT * _change(source, shown)
-        earlier, paths = paths, []
-        for frame, error in errors.items():
-            phase = times[frame] - shown
-            costs = [
-                path.cost + (_NEW_PHASE if abs(path.phase - phase) > tolerance else 0)
-                for path in earlier
-            ] or [0.0]
-            own = math.log(error + slight) + _OFF_TIME * abs(phase - round(phase))
-            paths.append(_Path(min(costs) + own, phase, costs.index(min(costs))))
-        steps.append((list(errors), [path.before for path in paths]))
-
-    at, picked = paths.index(min(paths)), list[int]()
-    for frames, before in reversed(steps):
-        picked.append(frames[at])
-        at = before[at]
-    picked.reverse()
-
-    def is_stray(edge: int, neighbour: int) -> bool:
-        """The recording begins or ends between two source frames, and lacks this one's own."""
-        shift = times[edge] - shows[edge] - (times[neighbour] - shows[neighbour])
-        own, usual = (received.error(n, source.get(int(shows[n]))) for n in (edge, neighbour))
-        return tolerance < abs(shift) < clock.FASTER and own > _STRAY * usual + FAULTLESS
-
-    if len(picked) > 2 and is_stray(picked[0], picked[1]):
+    times = videos.times
+    groups = [group for group in _groups(shows) if 0 <= shows[group[0]] < len(videos.source)]
+    picked = _cheapest_picks(videos, shows, groups)
+    if len(picked) > 2 and _is_stray(videos, shows, picked[0], picked[1]):
         del picked[0], groups[0]
-    if len(picked) > 2 and is_stray(picked[-1], picked[-2]):
+    if len(picked) > 2 and _is_stray(videos, shows, picked[-1], picked[-2]):
         del picked[-1], groups[-1]
     kept = [
         n
@@ -108,6 +84,46 @@ def likest(
         if n == frame or times[n] > times[frame] + clock.FASTER
     ]
     return np.array(picked), np.array(kept)
+
+
+def _cheapest_picks(videos: Videos, shows: Frames, groups: list[Frames]) -> list[int]:
+    """One frame of each group, by Viterbi's algorithm."""
+    tolerance = _SAME_PHASE * clock.step(videos.times)
+    steps: list[list[_Path]] = []
+    earlier: list[_Path] = []
+    for group in groups:
+        shown = int(shows[group[0]])
+        slight = EXACT + _SLIGHT * _change(videos.source, shown)
+        paths = []
+        for frame, error in _candidates(videos, group, shown).items():
+            phase = videos.times[frame] - shown
+            costs = [
+                path.cost + _NEW_PHASE if abs(path.phase - phase) > tolerance else path.cost
+                for path in earlier
+            ]
+            least = min(costs, default=0.0)
+            own = math.log(error + slight) + _OFF_TIME * abs(phase - round(phase))
+            paths.append(_Path(least + own, phase, frame, costs.index(least) if costs else 0))
+        steps.append(paths)
+        earlier = paths
+
+    last = steps[-1]
+    at = last.index(min(last, key=lambda path: (path.cost, path.phase, path.parent)))
+    picked = []
+    for paths in reversed(steps):
+        picked.append(paths[at].frame)
+        at = paths[at].parent
+    return picked[::-1]
+
+
+def _is_stray(videos: Videos, shows: Frames, edge: int, neighbour: int) -> bool:
+    """The recording begins or ends between two source frames, and lacks this one's own."""
+    times = videos.times
+    shift = times[edge] - shows[edge] - (times[neighbour] - shows[neighbour])
+    out_of_phase = _SAME_PHASE * clock.step(times) < abs(shift) < clock.FASTER
+    own = videos.received.error(edge, videos.source.get(int(shows[edge])))
+    usual = videos.received.error(neighbour, videos.source.get(int(shows[neighbour])))
+    return out_of_phase and own > _STRAY * usual + FAULTLESS
 
 
 def _change(source: Thumbnails, shown: int) -> float:
@@ -119,10 +135,10 @@ def _groups(numbers: Frames) -> list[Frames]:
     return np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1)
 
 
-def _candidates(
-    source: Thumbnails, received: Thumbnails, group: Frames, shown: int
-) -> dict[int, float]:
+def _candidates(videos: Videos, group: Frames, shown: int) -> dict[int, float]:
     """With their errors. Of copies only the first counts, though an encoder refines the rest."""
+    source = videos.source
+    received = videos.received
     least = _COPY * _change(source, shown)
     first, *later = group.tolist()
     frames = [first, *(frame for frame in later if received.changes[frame] > least)]

@@ -6,7 +6,6 @@ is not clearly one source frame, because it is damaged or the scene is still, ha
 A filler, which is a blank or a slate that the source lacks, has none: the search steps over it.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,24 +15,38 @@ from numpy.typing import NDArray
 
 from . import clock
 from .clock import Frames
-from .thumbnails import BANDS, Thumbnails, band_errors
+from .costs import BEFORE, Scorer, Scores, penalties
+from .thumbnails import EXACT, Thumbnails
 
-BEFORE = -1  # what frames show that precede the source
-FAULTLESS = 0.05  # an error that light coding leaves
+# Larger values of these lose the true path less often, and make each frame slower to search.
+_BEAM_PATHS = 8
+_BEAM_WIDTH = 12.0  # how much costlier than the best one a path may be
+_NEAR = np.arange(-1, 5)  # source frames around the expected one; more ahead, as drops are common
+_FAR_FRAMES = 9000  # the longest gap that is found in mid-clip: five minutes at 30 frames a second
+_FAR_CANDIDATES = 4  # the likest sketches, which are then compared in full
 
-_BEAM, _BEAM_WIDTH = 8, 12.0  # paths, and how much costlier than the best one may be
-_NEAR = np.arange(-1, 5)  # source frames around the expected one
-_FAR_FRAMES, _FAR_EVERY, _FAR_CANDIDATES = 9000, 4, 4
-_DEPARTURE, _PER_DOUBLING, _SLIGHT = 1.0, 0.15, 0.3
-_DISTRUST, _KEEP, _MOST_DISTRUST = 0.3, 0.92, 0.7  # a path that departs often pays less for it
-_MARGIN, _STEP_COST, _MAX_STEPS, _USUAL = 0.4, 2.0, 3.0, 2.5
-_EXACT = 1e-4  # an error that is as good as none
-_CLEAR, _WEAK_SAY = 0.5, 0.25  # of the source's change between frames; the weight beyond that
-_UNRELATED = 0.5  # of the variance of a picture
-_REPEAT = 0.05  # of the source's change
+_FAR_EVERY = 4  # frames between far looks, once that many in a row have failed; each is slow
+_FAR_HANDICAP = 1.01  # of the furthest sketch's distance; just enough to break a tie
+_REPEAT = 0.05  # of the source's change; above a coded copy's, and far below a true step's
+
+# A path that departs often pays less for it, as when frames were dropped and stamped anew. With
+# more of a discount, a few damaged pictures would free a path from the timestamps.
+_DISTRUST_GAIN = 0.3  # for each departure, up to 1
+_DISTRUST_KEPT = 0.92  # from frame to frame, so it halves in eight
+_MAX_DISCOUNT = 0.7
+
+
+class Videos(NamedTuple):
+    """The two that are to be lined up."""
+
+    source: Thumbnails
+    received: Thumbnails
+    times: Sequence[float]  # of the received frames, in source frames from the first
 
 
 class Match(NamedTuple):
+    """The search's best path, with an entry for each received frame."""
+
     shows: Frames  # the source frame of each received one; beyond its end for those after it
     errors: NDArray[np.float64]  # against that frame; infinite where they are unrelated
     clear: NDArray[np.bool_]  # it is that frame, and not a neighbour
@@ -41,84 +54,147 @@ class Match(NamedTuple):
     cost: float
 
 
-class _Scores(NamedTuple):
-    costs: NDArray[np.float64]
-    errors: NDArray[np.float64]
-    clear: NDArray[np.bool_]
-    usual: bool  # the best is about as good as the frames before
+class _Beam(NamedTuple):
+    """The paths that are still followed, in the order of their source frames."""
+
+    states: Frames  # the source frame that each has reached
+    totals: NDArray[np.float64]  # its cost
+    distrust: NDArray[np.float64]  # of the timestamps, from 0 to 1
 
 
-def is_repeat(received: Thumbnails, frame: int, source: Thumbnails, shown: int) -> bool:
+# What is kept of each path at each frame, to trace the best one back. Long videos have many.
+_STEP = np.dtype(
+    [("shows", np.int32), ("parent", np.int32), ("error", np.float32), ("clear", np.bool_)]
+)
+
+
+def is_repeat(videos: Videos, frame: int, shown: int) -> bool:
     """It has not changed, though the source did on reaching the frame `shown`."""
-    change = source.changes[shown] if 0 < shown < len(source) else 0
-    return bool(change > _EXACT and received.changes[frame] < _REPEAT * change)
+    return _is_far_less(videos.received.changes[frame], videos.source, shown)
 
 
-def is_repeat_of(
-    received: Thumbnails, frame: int, earlier: int, source: Thumbnails, shown: int
-) -> bool:
+def is_repeat_of(videos: Videos, frame: int, earlier: int, shown: int) -> bool:
     """As `is_repeat`, since the frame `earlier`."""
-    change = source.changes[shown] if 0 < shown < len(source) else 0
-    return bool(change > _EXACT and received.error(frame, received.get(earlier)) < _REPEAT * change)
+    change = videos.received.error(frame, videos.received.get(earlier))
+    return _is_far_less(change, videos.source, shown)
+
+
+def _is_far_less(change: float, source: Thumbnails, shown: int) -> bool:
+    of_source = source.changes[shown] if 0 < shown < len(source) else 0
+    return bool(of_source > EXACT and change < _REPEAT * of_source)
 
 
 def search(
-    source: Thumbnails,
-    received: Thumbnails,
-    times: Sequence[float],
-    start: int,
-    on_frame: Callable[[int], None],
-    lead_in: int = 0,
+    videos: Videos, start: int, on_frame: Callable[[int], None], *, lead_in: int = 0
 ) -> Match:
-    """`times` are in source frames from the first, which is expected to show `start`. The first
-    `lead_in` frames are taken to precede the source."""
-    slots, filler, searched = clock.slots(times), np.zeros(len(received), np.bool_), list[int]()
-    scorer, steps = _Scorer(source), list[tuple[NDArray[np.int32], NDArray[np.float32]]]()
-    states, totals, distrust, lost_for = np.array([BEFORE]), np.zeros(1), np.zeros(1), 0
-    for frame in range(lead_in, len(received)):
-        last, picture = searched[-1] if searched else max(frame - 1, 0), received.get(frame)
-        expected = np.where(
-            states == BEFORE, start + slots[frame], states + slots[frame] - slots[last]
-        )
-        now = np.unique(
-            [*states, *(states + 1), *(expected[:, None] + _NEAR).ravel(), max(states[0], 0)]
-        )
-        scores = scorer.score(picture, now := now[now >= states[0]])
-        lost_for = 0 if scores.usual else lost_for + 1
-        stands, unlike = received.stands(frame), scores.errors.min() == np.inf
-        if unlike and stands and received.is_flat(frame):
-            looks_far = False  # it would be taken for any blank in the source, however far ahead
-        elif unlike and (stands or filler[frame - 1]):
-            looks_far = True
-        else:
-            looks_far = 0 < lost_for <= _FAR_EVERY or lost_for % _FAR_EVERY == 1
-        if looks_far:
-            now = np.union1d(now, _far(source, received.sketches[frame], states))
-            scores = scorer.score(picture, now)
+    """The first received frame is expected to show the source frame `start`. The first `lead_in`
+    frames are taken to precede the source."""
+    beam_search = _BeamSearch(videos, start)
+    for frame in range(lead_in, len(videos.received)):
+        beam_search.add(frame)
         on_frame(frame + 1)
-        if scores.errors.min() == np.inf and (stands or received.is_flat(frame)):
-            filler[frame], lost_for = True, 0
-            continue
-        scorer.learn(scores)
-        repeats = is_repeat(received, frame, source, int(expected[totals.argmin()]))
-        moves = _penalties(states, now, expected, times[frame] - times[last], repeats)
-        paths = totals[:, None] + moves * (1 - _MOST_DISTRUST * distrust[:, None])
-        before, totals = paths.argmin(axis=0), paths.min(axis=0) + scores.costs
-        departed = (now != expected[before]) & (states[before] != BEFORE) & (not repeats)
-        distrust = np.minimum(_KEEP * distrust[before] + _DISTRUST * departed, 1)
-        kept = np.argsort(totals, kind="stable")[:_BEAM]
-        kept = np.sort(kept[totals[kept] < totals.min() + _BEAM_WIDTH])
-        states, totals, distrust = now[kept], totals[kept], distrust[kept]
-        numbers = np.array([states, before[kept], scores.clear[kept]], np.int32)
-        steps.append((numbers, scores.errors[kept].astype(np.float32)))
-        searched.append(frame)
+    return beam_search.best_path()
 
-    shows, errors = np.full(len(received), BEFORE), np.full(len(received), np.inf)
-    at, clear = int(totals.argmin()), np.zeros(len(received), np.bool_)
-    for frame, (numbers, kept_errors) in zip(reversed(searched), reversed(steps), strict=True):
-        errors[frame] = kept_errors[at]
-        shows[frame], at, clear[frame] = numbers[:, at]
-    return Match(_with_fillers(shows, searched, slots), errors, clear, filler, float(totals.min()))
+
+class _BeamSearch:
+    def __init__(self, videos: Videos, start: int) -> None:
+        self._videos = videos
+        self._start = start
+        self._slots = clock.slots(videos.times)
+        self._scorer = Scorer(videos.source)
+        self._beam = _Beam(np.array([BEFORE]), totals=np.zeros(1), distrust=np.zeros(1))
+        self._filler = np.zeros(len(videos.received), np.bool_)
+        self._searched: list[int] = []  # the frames that are no fillers
+        self._steps: list[NDArray[np.void]] = []  # for each of those
+        self._lost_for = 0  # frames in a row that fitted worse than usual
+
+    def add(self, frame: int) -> None:
+        """Called for each received frame in turn."""
+        received = self._videos.received
+        picture = received.get(frame)
+        candidates = self._near(frame)
+        scores = self._scorer.score(picture, candidates)
+        self._lost_for = 0 if scores.usual else self._lost_for + 1
+        if self._should_look_far(frame, scores):
+            far = _far(self._videos.source, received.sketches[frame], self._beam.states)
+            candidates = np.union1d(candidates, far)
+            scores = self._scorer.score(picture, candidates)
+        if scores.unrelated and (received.stands(frame) or received.is_flat(frame)):
+            self._filler[frame] = True
+            self._lost_for = 0
+        else:
+            self._scorer.learn(scores)
+            self._extend(frame, candidates, scores)
+
+    def best_path(self) -> Match:
+        count = len(self._videos.received)
+        shows = np.full(count, BEFORE)
+        errors = np.full(count, np.inf)
+        clear = np.zeros(count, np.bool_)
+        path = int(self._beam.totals.argmin())
+        for frame, steps in zip(reversed(self._searched), reversed(self._steps), strict=True):
+            step = steps[path]
+            shows[frame] = step["shows"]
+            errors[frame] = step["error"]
+            clear[frame] = step["clear"]
+            path = step["parent"]
+        shows = _with_fillers(shows, self._searched, self._slots)
+        return Match(shows, errors, clear, self._filler, float(self._beam.totals.min()))
+
+    def _previous(self, frame: int) -> int:
+        """The received frame that the paths have reached."""
+        return self._searched[-1] if self._searched else max(frame - 1, 0)
+
+    def _expected(self, frame: int) -> Frames:
+        """Where the timestamps take each path."""
+        states = self._beam.states
+        slot = self._slots[frame]
+        onward = states + slot - self._slots[self._previous(frame)]
+        return np.where(states == BEFORE, self._start + slot, onward)
+
+    def _near(self, frame: int) -> Frames:
+        states = self._beam.states
+        around_expected = (self._expected(frame)[:, None] + _NEAR).ravel()
+        candidates = np.unique([*states, *(states + 1), *around_expected, max(states[0], 0)])
+        return candidates[candidates >= states[0]]
+
+    def _should_look_far(self, frame: int, scores: Scores) -> bool:
+        received = self._videos.received
+        if scores.unrelated:
+            stands = received.stands(frame)
+            if stands and received.is_flat(frame):
+                return False  # it would be taken for any blank in the source, however far ahead
+            if stands or self._filler[frame - 1]:
+                return True
+        return 0 < self._lost_for <= _FAR_EVERY or self._lost_for % _FAR_EVERY == 1
+
+    def _extend(self, frame: int, candidates: Frames, scores: Scores) -> None:
+        """Each candidate goes on from the path that reaches it cheapest, and the best are kept."""
+        beam = self._beam
+        times = self._videos.times
+        expected = self._expected(frame)
+        repeats = is_repeat(self._videos, frame, int(expected[beam.totals.argmin()]))
+        elapsed = times[frame] - times[self._previous(frame)]
+        moves = penalties(beam.states, candidates, expected, elapsed=elapsed, repeats=repeats)
+        paths = beam.totals[:, None] + moves * (1 - _MAX_DISCOUNT * beam.distrust[:, None])
+        parents = paths.argmin(axis=0)
+        totals = paths.min(axis=0) + scores.costs
+
+        distrust = _DISTRUST_KEPT * beam.distrust[parents]
+        if not repeats:
+            departed = (candidates != expected[parents]) & (beam.states[parents] != BEFORE)
+            distrust[departed] += _DISTRUST_GAIN
+
+        kept = np.argsort(totals, kind="stable")[:_BEAM_PATHS]
+        kept = np.sort(kept[totals[kept] < totals.min() + _BEAM_WIDTH])
+        self._beam = _Beam(candidates[kept], totals[kept], np.minimum(distrust[kept], 1))
+        steps = np.empty(len(kept), _STEP)
+        steps["shows"] = candidates[kept]
+        steps["parent"] = parents[kept]
+        steps["error"] = scores.errors[kept]
+        steps["clear"] = scores.clear[kept]
+        self._steps.append(steps)
+        self._searched.append(frame)
 
 
 def _with_fillers(shows: Frames, searched: list[int], slots: Frames) -> Frames:
@@ -132,71 +208,15 @@ def _with_fillers(shows: Frames, searched: list[int], slots: Frames) -> Frames:
     return shows
 
 
-def _penalties(
-    states: Frames, now: Frames, expected: Frames, exact: float, repeats: bool
-) -> NDArray[np.float64]:
-    """From each state to each candidate."""
-    off, moved = np.abs(now - expected[:, None]), now - states[:, None]
-    penalties = np.where(off > 0, _DEPARTURE + _PER_DOUBLING * np.log2(1 + off), 0)
-    slight = (np.abs(moved - exact) < 0.9) | (repeats & (moved == 0))
-    penalties = np.where(slight & (off > 0), _SLIGHT, penalties)
-    if states[0] == BEFORE:
-        penalties[0] = np.where(
-            now == BEFORE, 0, np.where(now == 0, np.minimum(penalties[0], _SLIGHT), penalties[0])
-        )
-    return np.where(moved < 0, np.inf, penalties)
-
-
 def _far(source: Thumbnails, sketch: NDArray[np.float32], states: Frames) -> Frames:
     """The likest frames ahead; of equally like ones, the nearest."""
     first = max(int(states.min()), 0)
-    difference = (
-        source.sketches[first : None if states[0] == BEFORE else first + _FAR_FRAMES] - sketch
-    )
-    distances = np.einsum("fp,fp->f", difference, difference) * np.linspace(
-        1, 1.01, len(difference)
-    )
-    distances += np.linspace(0, _EXACT, len(distances))
+    end = None if states[0] == BEFORE else first + _FAR_FRAMES  # a start may be any time late
+    difference = source.sketches[first:end] - sketch
+    if not len(difference):
+        return np.zeros(0, np.int64)
+    handicap = np.linspace(1, _FAR_HANDICAP, len(difference))
+    distances = np.einsum("fp,fp->f", difference, difference) * handicap
+    distances += np.linspace(0, EXACT, len(distances))
     count = min(_FAR_CANDIDATES, len(distances))
-    return first + np.argpartition(distances, count - 1)[:count] if count else np.zeros(0, np.int64)
-
-
-class _Scorer:
-    def __init__(self, source: Thumbnails) -> None:
-        self._source, self._usual = source, 0.0  # error, lately
-        changes = np.append(source.changes, np.inf)
-        self._apart = np.minimum(changes[:-1], changes[1:]) + _EXACT  # from the nearer neighbour
-
-    def score(self, picture: NDArray[np.float32], candidates: Frames) -> _Scores:
-        inside = (candidates >= 0) & (candidates < len(self._source))
-        errors, clear = np.full(len(candidates), np.inf), np.zeros(len(candidates), np.bool_)
-        limit = _UNRELATED * float(picture.var()) + 4
-        costs = np.full(len(candidates), math.log(limit))
-        if inside.any():
-            thumbnails = [self._source.get(each) for each in candidates[inside].tolist()]
-            bands = band_errors(np.stack(thumbnails), picture)
-            own = np.log(bands + _EXACT).sum(axis=1) / BANDS
-            errors[inside] = np.where(own < costs[inside], bands.mean(axis=1), np.inf)
-            costs[inside] = np.minimum(own, costs[inside])
-        costs, best = costs - costs.min(), int(errors.argmin())
-        if errors[best] == np.inf:
-            return _Scores(costs, errors, clear, False)
-        # Coding noise adds alike to every error. What a neighbour has beyond the best is then
-        # about the change between the two, or nothing if the picture lies between them.
-        apart = self._apart[candidates[best]]
-        beyond, close = (
-            np.minimum((errors - errors[best]) / apart, _MAX_STEPS),
-            errors[best] < _CLEAR * apart,
-        )
-        usual = bool(close or errors[best] < _USUAL * self._usual)
-        telling = apart > 2 * _EXACT and np.count_nonzero(beyond < _MARGIN) == 1
-        clear[best] = telling and usual
-        if clear[best]:
-            return _Scores(np.maximum(costs, _STEP_COST * beyond), errors, clear, usual)
-        return _Scores(costs * (1 if errors[best] < _EXACT else _WEAK_SAY), errors, clear, usual)
-
-    def learn(self, scores: _Scores) -> None:
-        if (best := scores.errors.min()) < np.inf:
-            self._usual += (
-                0.2 * (min(best, 2 * self._usual or best) - self._usual) if self._usual else best
-            )
+    return first + np.argpartition(distances, count - 1)[:count]

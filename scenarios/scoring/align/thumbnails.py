@@ -9,21 +9,32 @@ import numpy as np
 
 from ....common.picture import Floats, Plane
 
-BANDS = 4  # across the picture. Lost slices spoil some and leave the others telling
+BANDS = 4  # across the picture. Lost slices damage some and leave the others telling
+# Mean squared errors between thumbnails.
+EXACT = 1e-4  # as good as none
+FAULTLESS = 0.05  # what light coding leaves
 
-_SIZE, _FIRST_SIZE, _SKETCH = (64, 48), (256, 192), (8, 4)
-_BYTES = 4 * _SIZE[0] * _SIZE[1]
+_WIDTH = 64  # smaller averages small motion away, and larger makes each comparison slower
+_HEIGHT = 48
+_BYTES = 4 * _WIDTH * _HEIGHT  # in float32
+_FIRST_WIDTH = 256  # a large picture is first shrunk to this in whole numbers, which is faster
+_FIRST_HEIGHT = 192
+_SKETCH_WIDTH = 8  # every frame's sketch stays in memory, and a far look reads thousands
+_SKETCH_HEIGHT = 4
+_CACHED = 256  # thumbnails, or 3 MB; more than the beam's candidates for one frame
 _FLAT = 1.0  # variance; coding noise on a blank picture stays below it
 _STANDING = 0.25  # mean squared change; above a coded slate's, below a talking head's
 
 
 def thumbnail(luma: Plane) -> Floats:
     """In fractions of a grey level, since a nearly still video differs by no more."""
-    if luma.size > 2 * _FIRST_SIZE[0] * _FIRST_SIZE[1]:
-        luma = np.asarray(cv2.resize(luma, _FIRST_SIZE, interpolation=cv2.INTER_AREA), np.uint8)
-    return np.asarray(
-        cv2.resize(luma.astype(np.float32), _SIZE, interpolation=cv2.INTER_AREA), np.float32
-    )
+    if luma.size > 2 * _FIRST_WIDTH * _FIRST_HEIGHT:
+        luma = np.asarray(_shrunk(luma, _FIRST_WIDTH, _FIRST_HEIGHT), np.uint8)
+    return np.asarray(_shrunk(luma.astype(np.float32), _WIDTH, _HEIGHT), np.float32)
+
+
+def _shrunk(plane: np.ndarray, width: int, height: int) -> np.ndarray:
+    return cv2.resize(plane, (width, height), interpolation=cv2.INTER_AREA)
 
 
 def band_errors(candidates: Floats, picture: Floats) -> Floats:
@@ -33,20 +44,25 @@ def band_errors(candidates: Floats, picture: Floats) -> Floats:
 
 
 class Thumbnails:
+    """One video's, by frame number. All of alignment compares these, and never the pictures."""
+
     def __init__(self, file: BinaryIO, lumas: Iterable[Plane]) -> None:
-        self._file, sketches, changes, before = file, bytearray(), list[float](), None
+        self._file = file
+        sketches = bytearray()
+        changes: list[float] = []
+        before = None
         for each in map(thumbnail, lumas):
             file.write(each.tobytes())
-            sketches += cv2.resize(each, _SKETCH, interpolation=cv2.INTER_AREA).tobytes()
-            changes.append(
-                np.inf if before is None else cv2.norm(each, before, cv2.NORM_L2SQR) / each.size
-            )
+            sketches += _shrunk(each, _SKETCH_WIDTH, _SKETCH_HEIGHT).tobytes()
+            if before is None:
+                changes.append(np.inf)
+            else:
+                changes.append(cv2.norm(each, before, cv2.NORM_L2SQR) / each.size)
             before = each
         self.changes = np.array(changes)  # mean squared, from the frame before
-        self.sketches = np.frombuffer(sketches, np.float32).reshape(
-            -1, _SKETCH[0] * _SKETCH[1]
-        )  # for searching far
-        self.get = lru_cache(maxsize=256)(self._read)
+        samples = np.frombuffer(sketches, np.float32)
+        self.sketches = samples.reshape(-1, _SKETCH_WIDTH * _SKETCH_HEIGHT)  # for searching far
+        self.get = lru_cache(maxsize=_CACHED)(self._read)
 
     def __len__(self) -> int:
         return len(self.changes)
@@ -65,4 +81,4 @@ class Thumbnails:
 
     def _read(self, frame: int) -> Floats:
         self._file.seek(frame * _BYTES)
-        return np.frombuffer(self._file.read(_BYTES), np.float32).reshape(_SIZE[::-1])
+        return np.frombuffer(self._file.read(_BYTES), np.float32).reshape(_HEIGHT, _WIDTH)

@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .clock import Frames
-from .search import BEFORE
+from .costs import BEFORE
 from .thumbnails import Thumbnails
 
-_STEADY_FRAMES = 8  # in a row with one delay
-_SAMPLE_FRAMES = 16  # of a run, to judge it by
-_RUNS_AHEAD = 3  # within which a delay must come back
+_STEADY_FRAMES = 8  # in a row with one delay; a shorter run may itself be the coding's doing
+_SAMPLE_FRAMES = 16  # of a run, to judge it by; each is read from disk again
+_RUNS_AHEAD = 3  # within which a delay must come back; further on it may do so by chance
 # In times the error of what was found. In Hall Monitor at QP 30 to 42, skipped frames at the start
 # need up to 1.4, and a lag of one frame up to 1.2. A true drop in Foreman gives 2 and more.
-_OPENING_FIT, _LAG_FIT = 1.5, 1.2
+_OPENING_FIT = 1.5
+_LAG_FIT = 1.2
 
 
 class _Run(NamedTuple):
@@ -33,13 +34,16 @@ class _Run(NamedTuple):
         return np.arange(self.start, min(self.stop, self.start + _SAMPLE_FRAMES))
 
 
-class Lag:
-    """Corrects `shows`, each received frame's source frame, in place. `by_pictures` calls it."""
+class DelaySmoother:
+    """Corrects `shows`, each received frame's source frame, in place. `pairing.py` calls it."""
 
     def __init__(
         self, source: Thumbnails, received: Thumbnails, shows: Frames, slots: Frames
     ) -> None:
-        self._source, self._received, self._shows, self._slots = source, received, shows, slots
+        self._source = source
+        self._received = received
+        self._shows = shows
+        self._slots = slots
 
     def straighten_detours(self, filler: NDArray[np.bool_]) -> None:
         runs = self._runs()
@@ -56,11 +60,13 @@ class Lag:
             return
         run = runs[0]
         frames = np.arange(waiting, run.start)
-        due, found = self._slots[frames] - run.delay, self._shows[frames]
+        due = self._slots[frames] - run.delay
+        found = self._shows[frames]
         if due[0] > start + self._slots[waiting]:
             return  # a late start, whose first picture may well have stood
         usual = float(np.median(self._errors(run.sample, self._shows[run.sample])))
-        errors, inside = self._errors(frames, found), due >= 0
+        errors = self._errors(frames, found)
+        inside = due >= 0
         if len(np.unique(found[~inside & (errors <= _OPENING_FIT * usual)])) > 1:
             return  # the source had begun, and then stalled
         allowed = _OPENING_FIT * np.where(np.isfinite(errors), errors, usual)[inside].sum()
@@ -70,7 +76,8 @@ class Lag:
     def straighten_closing(self, filler: NDArray[np.bool_]) -> None:
         if not (runs := self._runs()):
             return
-        run, due = runs[-1], self._slots - runs[-1].delay
+        run = runs[-1]
+        due = self._slots - run.delay
         frames = np.arange(run.stop, np.searchsorted(due, len(self._source)))
         if filler[frames].any() or np.any(self._shows[frames] >= len(self._source)):
             return
