@@ -1,8 +1,9 @@
 """What arrival times tell of the slowest link on the path.
 
 A packet reaches that link at its send time plus the path's base delay, or when the packet before it
-has left if that is later. The time from then to its arrival is what the link took over it. Bytes
-over those times give the link's rate even while it is mostly idle, so no probing is needed.
+has left if that is later. The time from then to its arrival is its service time: what the link took
+over it. Bytes over those times give the link's rate even while it is mostly idle, so no probing is
+needed.
 
 That holds only if the delay is of our making. Behind someone else's queue, or once the path has
 grown longer, every packet seems to wait. But a frame's packets leave close together, and they still
@@ -15,146 +16,215 @@ from collections.abc import Sequence
 from copy import copy
 
 from .base import Feedback, Tracked
-from .filters import Least, Ratio
+from .filters import FadingRatio, WindowedMin
 from .losses import Losses
 
-_MEMORY_S, _LEAST_MEMORY_BYTES = 0.25, 9000
-_BURST_MEMORY_S, _USUAL_MEMORY_S, _JITTER_FRAMES = 0.5, 3.0, 60
-_BASE_S, _RECENT_S, _PAIR_S = 15.0, 0.3, 2.0  # windows
-_STALL_S = 0.06  # a wait beyond this says little of the rate after it
-_RESOLUTION_S, _STRETCH_S, _TELLING_BYTES = 0.0003, 0.002, 500
-_STANDING_S, _MAX_FALL_S = 0.02, 0.033
+# How long each figure remembers. Less is noisier, and more follows a change later.
+_RATE_MEMORY_S = 0.25
+_RATE_MEMORY_BYTES = 9000  # at least, so that a slow link's rate rests on several packets
+_BURST_MEMORY_S = 0.5
+_USUAL_MEMORY_S = 3.0
+_JITTER_MEMORY_FRAMES = 60
+
+# The windows in which the least value counts.
+_BASE_WINDOW_S = 15.0  # less takes a lasting queue for the path; more is slow to see a new path
+_RECENT_WINDOW_S = 0.3  # less takes one large frame for a standing delay; more sees one late
+_PAIR_WINDOW_S = 2.0  # less may hold no two packets in a row; more keeps a rate that has gone
+
+_STALL_S = 0.06  # the most that one wait counts: more starves the restart, less flatters the link
+_MAX_BURST_GAP_S = 2 * _STALL_S  # the same, between two packets of a frame
+_MAX_SERVICE_FACTOR = 2  # or this times its usual time, so that a very slow link can be measured
+_RESOLUTION_S = 0.0003  # added to a sum of times, which reports round to 1 ms and so perhaps to 0
+_STRETCH_S = 0.002  # a gap that grew by more was set by the link: less mistakes rounding for that
+_LEAST_PAIR_BYTES = 500  # a smaller packet's time is mostly rounding; more leaves few pairs
+_STANDING_S = 0.02  # beyond the jitter: less takes noise for a queue, more leaves a queue standing
+_MAX_FALL_S = 0.033  # a frame's time at 30 a second: a larger fall is a queue that has drained
 
 
 class Bottleneck:
+    """The link's rates, delays and `losses`. `Drain` feeds it reports, and asks before a frame."""
+
     def __init__(self, paths: int) -> None:
         self.losses = Losses()
-        self.reported_s = self.heard_at = -math.inf  # of the newest report, by each end's clock
+        self.heard_at = -math.inf  # when the newest report came
+        self._reported_s = -math.inf  # when it left, by the receiver's clock
         self._paths = paths
-        self._base, self._recent = Least(_BASE_S), Least(_RECENT_S)  # one-way delays
-        self._per_byte = Least(_PAIR_S)  # seconds, between two packets that left the link in turn
-        self._service, self._usual, self._burst, self._falls = (Ratio() for _ in range(4))
-        self._last: dict[int, Tracked] = {}  # to arrive, on each path
-        self._index = -1
-        self._arrived_s = self._burst_at = self._frame_delay_s = -math.inf
+        self._pairs = _Pairs()
+        self._base_delay = WindowedMin(_BASE_WINDOW_S)  # one way, with the clocks' offset
+        self._recent_delay = WindowedMin(_RECENT_WINDOW_S)
+        self._present_rate = FadingRatio()  # of one path: bytes over service times
+        self._usual_rate = FadingRatio()
+        self._last_by_path: dict[int, Tracked] = {}  # to arrive
+        self._highest_index = -1
+        self._latest_arrival_s = -math.inf
 
     @property
     def known(self) -> bool:
-        return self._service.top > 0
+        return self._present_rate.numerator > 0
 
     @property
     def standing_s(self) -> float:
         """The wait that every recent packet has had."""
-        return self._recent.value - self._base.value
+        return self._recent_delay.value - self._base_delay.value
 
     @property
     def stands(self) -> bool:
-        return self.standing_s > _STANDING_S + self.jitter_s
+        return self.standing_s > self._least_standing_s()
 
     @property
     def jitter_s(self) -> float:
         """By how much the delay falls from one frame to the next, on average."""
-        return self._falls.value(1)
+        return self._pairs.delay_falls.value(prior=1)
 
     @property
-    def raw_rate(self) -> float:
-        """Between the closest two packets lately: on a steady link, its whole rate."""
-        return self._paths / self._per_byte.value if self._per_byte.value else math.inf
+    def whole_rate(self) -> float:
+        """Between the closest two packets lately: on a steady link, its rate for all flows."""
+        per_byte_s = self._pairs.per_byte_s.value
+        return self._paths / per_byte_s if per_byte_s else math.inf
 
     @property
     def burst_rate(self) -> float:
         """0 until a frame has had two packets."""
-        return self._burst.value(_RESOLUTION_S) * self._paths
+        return self._pairs.burst_rate.value(prior=_RESOLUTION_S) * self._paths
 
     @property
     def usual_rate(self) -> float:
-        return self._usual.value(_RESOLUTION_S) * self._paths
+        """Of the last seconds."""
+        return self._usual_rate.value(prior=_RESOLUTION_S) * self._paths
 
     def rate(self, silence_s: float = 0) -> float:
-        return self._service.value(_RESOLUTION_S + min(silence_s, _STALL_S)) * self._paths
+        """Of the last moment, and of a silence since then."""
+        idle_s = _RESOLUTION_S + min(silence_s, _STALL_S)
+        return self._present_rate.value(prior=idle_s) * self._paths
 
     def hear(self, feedback: Feedback) -> None:
-        if feedback.reported_s > self.reported_s:
-            self.reported_s, self.heard_at = feedback.reported_s, feedback.now
+        if feedback.reported_s > self._reported_s:
+            self._reported_s = feedback.reported_s
+            self.heard_at = feedback.now
         for packet in feedback.arrived:
             self._add(packet)
 
     def rebase(self) -> None:
         """The standing delay has proved to be the path's own."""
-        self._base.raise_to(self._recent.value)
-        self._service, self._usual = copy(self._burst), copy(self._burst)
+        self._base_delay.raise_to(self._recent_delay.value)
+        self._present_rate = copy(self._pairs.burst_rate)
+        self._usual_rate = copy(self._pairs.burst_rate)
 
     def overdue_s(self, oldest: Tracked, others_s: float) -> float:
         """By how much the oldest packet in flight was, at the last report. `others_s` is a delay
         that is not of our making."""
-        ready = max(self._arrived_s, oldest.sent_s + self._base.value + others_s)
-        return self.reported_s - ready - oldest.size / self.rate()
+        ready_s = max(self._latest_arrival_s, oldest.sent_s + self._base_delay.value + others_s)
+        return self._reported_s - ready_s - oldest.size / self.rate()
 
     def wait_s(
         self,
         now: float,
         in_flight: Sequence[Tracked],
+        *,
         rate: float,
         stalled_s: float,
         others_s: float,
     ) -> float:
-        """Of a packet that is sent now, behind these."""
-        at, base_s = self._arrived_s, self._base.value + others_s
+        """Of a packet that is sent now, behind these. The stall holds up the first of them."""
+        free_at = self._latest_arrival_s
+        base_s = self._base_delay.value + others_s
         for packet in in_flight:
-            at = max(at, packet.sent_s + base_s) + packet.size / rate + stalled_s
+            free_at = max(free_at, packet.sent_s + base_s) + packet.size / rate + stalled_s
             stalled_s = 0
-        return max(at - now - base_s, 0)
+        return max(free_at - now - base_s, 0)
 
     def _add(self, packet: Tracked) -> None:
-        path, size = packet.path % self._paths, packet.size
-        last, self._last[path] = self._last.get(path), packet
-        missing, self._index = (
-            max(packet.index - self._index - 1, 0),
-            max(self._index, packet.index),
-        )
-        gap_s = max(packet.arrived_s - self._arrived_s, 0)
-        self._arrived_s = max(packet.arrived_s, self._arrived_s)
+        path = packet.path % self._paths
+        last = self._last_by_path.get(path)
+        self._last_by_path[path] = packet
+        missing = max(packet.index - self._highest_index - 1, 0)
+        self._highest_index = max(self._highest_index, packet.index)
+        gap_s = max(packet.arrived_s - self._latest_arrival_s, 0)
+        self._latest_arrival_s = max(packet.arrived_s, self._latest_arrival_s)
+
         if last:
-            self._compare(packet, last, missing)
-        own_s = self._per_byte.value * size if self._per_byte.value < math.inf else 0
-        delay_s = packet.arrived_s - packet.sent_s - min(own_s, _STALL_S)
-        self._base.add(packet.sent_s, delay_s)
-        self._recent.add(packet.sent_s, delay_s)
+            self._pairs.add(packet, last, missing)
+        delay_s = packet.arrived_s - packet.sent_s - self._serialisation_s(packet.size)
+        self._base_delay.add(packet.sent_s, delay_s)
+        self._recent_delay.add(packet.sent_s, delay_s)
         if last is None:
             return
-        ready = max(last.arrived_s, packet.sent_s + self._base.value)
-        service_s, usual_s = (
-            max(packet.arrived_s - ready, 0),
-            size / self.rate() if self.known else math.inf,
-        )
-        wait_s = delay_s - self._base.value
-        self.losses.add(
-            missing,
-            gap_s,
-            wait_s,
-            service_s - usual_s,
-            standing=self.stands,
-            overtaken=packet.index < self._index,
-        )
-        if not missing:  # what is may have used the link
-            gap_s, service_s = (
-                min(each, max(_STALL_S, 2 * usual_s)) for each in (gap_s, service_s)
-            )
-            self._service.add(size, service_s, min(gap_s / _MEMORY_S, size / _LEAST_MEMORY_BYTES))
-            self._usual.add(size, service_s, gap_s / _USUAL_MEMORY_S)
 
-    def _compare(self, packet: Tracked, last: Tracked, missing: int) -> None:
-        apart_s, size = max(packet.arrived_s - last.arrived_s, 0), packet.size
-        in_burst = packet.frame is not None and packet.frame == last.frame
+        base_s = self._base_delay.value
+        ready_s = max(last.arrived_s, packet.sent_s + base_s)
+        service_s = max(packet.arrived_s - ready_s, 0)
+        expected_s = packet.size / self.rate() if self.known else math.inf
+        self.losses.add(
+            missing=missing,
+            gap_s=gap_s,
+            wait_s=delay_s - base_s,
+            unexplained_s=service_s - expected_s,
+            standing=self.stands,
+            overtaken=packet.index < self._highest_index,
+        )
+        if self._tells_rate(missing):
+            most_s = self._longest_service_s(expected_s)
+            self._add_service(packet.size, min(service_s, most_s), min(gap_s, most_s))
+
+    def _add_service(self, size: int, service_s: float, gap_s: float) -> None:
+        fading = min(gap_s / _RATE_MEMORY_S, size / _RATE_MEMORY_BYTES)
+        self._present_rate.add(size, service_s, fading)
+        self._usual_rate.add(size, service_s, gap_s / _USUAL_MEMORY_S)
+
+    def _serialisation_s(self, size: int) -> float:
+        """The part of a packet's delay that its own bytes take, even on an idle link."""
+        per_byte_s = self._pairs.per_byte_s.value
+        if per_byte_s == math.inf:
+            return 0
+        return min(per_byte_s * size, _STALL_S)
+
+    def _tells_rate(self, missing: int) -> bool:
+        """Packets that are missing before this one may have used the link."""
+        return missing == 0
+
+    def _longest_service_s(self, expected_s: float) -> float:
+        """A stall says little of the rate after it."""
+        return max(_STALL_S, _MAX_SERVICE_FACTOR * expected_s)
+
+    def _least_standing_s(self) -> float:
+        return _STANDING_S + self.jitter_s
+
+
+class _Pairs:
+    """What each two packets that follow each other on a path tell, whatever the base delay."""
+
+    def __init__(self) -> None:
+        self.per_byte_s = WindowedMin(_PAIR_WINDOW_S)  # between two that left the link in turn
+        self.burst_rate = FadingRatio()  # bytes over the time between a frame's packets
+        self.delay_falls = FadingRatio()  # seconds over frames
+        self._burst_at = -math.inf
+        self._frame_delay_s = -math.inf  # of the last frame's first packet
+
+    def add(self, packet: Tracked, last: Tracked, missing: int) -> None:
+        apart_s = max(packet.arrived_s - last.arrived_s, 0)
+        same_frame = packet.frame is not None and packet.frame == last.frame
+        if packet.size >= _LEAST_PAIR_BYTES and (
+            same_frame or self._link_set_gap(packet, last, apart_s)
+        ):
+            self.per_byte_s.add(packet.sent_s, apart_s / packet.size)
+        if same_frame:
+            if not missing:
+                self._add_to_burst(packet, apart_s)
+        elif packet.frame is not None:
+            self._start_frame(packet)
+
+    def _link_set_gap(self, packet: Tracked, last: Tracked, apart_s: float) -> bool:
+        """The two came further apart than they left, or closer than any two lately."""
         stretched = apart_s > packet.sent_s - last.sent_s + _STRETCH_S
-        closer = apart_s < self._per_byte.value * size < math.inf
-        if size >= _TELLING_BYTES and (in_burst or stretched or closer):
-            self._per_byte.add(packet.sent_s, apart_s / size)
-        if in_burst and not missing:
-            since_s = min(max(packet.arrived_s - self._burst_at, 0), _STALL_S)
-            self._burst.add(size, min(apart_s, 2 * _STALL_S), since_s / _BURST_MEMORY_S)
-            self._burst_at = packet.arrived_s
-        elif packet.frame is not None and not in_burst:
-            before_s, self._frame_delay_s = self._frame_delay_s, packet.arrived_s - packet.sent_s
-            fall_s = min(max(before_s - self._frame_delay_s, 0), _MAX_FALL_S)
-            self._falls.add(fall_s, 1, 1 / _JITTER_FRAMES)
+        return stretched or apart_s < self.per_byte_s.value * packet.size < math.inf
+
+    def _add_to_burst(self, packet: Tracked, apart_s: float) -> None:
+        since_s = min(max(packet.arrived_s - self._burst_at, 0), _STALL_S)
+        self.burst_rate.add(packet.size, min(apart_s, _MAX_BURST_GAP_S), since_s / _BURST_MEMORY_S)
+        self._burst_at = packet.arrived_s
+
+    def _start_frame(self, packet: Tracked) -> None:
+        delay_s = packet.arrived_s - packet.sent_s
+        fall_s = min(max(self._frame_delay_s - delay_s, 0), _MAX_FALL_S)
+        self.delay_falls.add(fall_s, 1, 1 / _JITTER_MEMORY_FRAMES)
+        self._frame_delay_s = delay_s

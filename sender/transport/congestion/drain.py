@@ -4,44 +4,91 @@ It keeps to the budget until frames are seen to wait, so loss alone never slows 
 predicts the wait of each frame from the packets in flight and the link's rate. The frame gets
 nearly all of that rate, less what it takes to drain the wait; one that could not be in time is
 skipped. So a link that stops is noticed within a round trip, and has little queued when it returns.
+
+`Bottleneck` measures the link, `Losses` tells why packets go missing, and `Standing` whose a
+lasting delay is. Their constants and these were tuned on simulated links, and come from no
+specification. Each rule is a method or a constant that benchmarks/rules.py switches off alone.
 """
 
 import math
 from collections.abc import Sequence
+from enum import Enum, auto
 from random import Random
 from typing import NamedTuple
 
 from .base import Allowance, Controller, Feedback, Terms, Tracked
 from .bottleneck import Bottleneck
-from .standing import Standing
+from .standing import Standing, Strategy
 
-# Shares of the link's rate.
-_USE, _LEAST_USE, _TIGHT_USE = 0.96, 0.25, 0.05
+# The share of the link's rate that a frame gets.
+_USE = 0.96  # more leaves nothing to drain a queue with; less wastes the link
+_LEAST_USE = 0.25  # however long the wait: less ruins single frames, more drains slowly
+_OVERFLOW_CUT = 0.05  # off it where the queue overflows: more loses less, and wastes the link
 _COMPETING_USE = 0.65  # of the burst rate; beside a TCP flow that comes to about 40 % of the link
-_MAX_BONUS, _BONUS_UP, _BONUS_DOWN = 0.6, 0.1, 2.0  # the last two a second
-_SLOW = 1.5  # times the ceiling: a key frame queues on such a link
-_PACE, _SHARED, _STEADY = 2.0, 0.8, 0.6
-_USUAL = 0.25  # the weight of the last seconds' rate, against the last moment's
-_DRAIN_S, _HEAVY_JITTER_S = 0.17, 0.01
-# Shares of the play-out delay that a frame waits, and multiples of the jitter beyond them.
-_LIMITING, _BUSY, _ROOM, _SKIP = 0.4, 0.5, 0.75, 0.75
-_LIMITING_JITTER, _BUSY_JITTER = 6, 3
-_CALM_S = 3.0  # at the budget, after which the link counts as no limit again
-_OUTAGE_S = 0.4  # a longer silence stops the frames, whatever its cause
-_GRACE_S, _DEAF_S = 0.15, 1.5  # without any report
+_DEAF_USE = 0.5  # of the usual rate, without reports: more floods a link that has slowed unseen
+_DRAIN_S = 0.17  # to drain a wait in: shorter makes quality swing, longer lets frames be late
+_USUAL_WEIGHT = 0.25  # of the last seconds' rate, against the last moment's: more is calm but slow
+
+# The bonus on that share, where jitter makes the link seem slower than it is.
+_MAX_BONUS = 0.6  # more overruns a link whose rate really varies; less wastes a jittery one
+_MIN_BONUS = -0.2  # a debt after a queue: more of it delays the next try, less keeps refilling it
+_BONUS_RISE_PER_S = 0.1  # faster overshoots before a report tells; slower wastes the link
+_BONUS_FALL_PER_S = 2.0  # slower lets the queue grow; faster loses the bonus to one late frame
+_HEAVY_JITTER_S = 0.01  # earns all of the bonus: less gives it to steady links, which then queue
+
+# A frame's wait, as a share of the play-out delay.
+_LIMITING_WAIT = 0.4  # shows a limit: less takes key frames for one, more notices one late
+_BUSY_WAIT = 0.5  # shrinks the bonus: less never lets it grow, more lets frames be late
+_ROOM_WAIT = 0.75  # a frame must be through by then: more is late, less starves key frames
+_SKIP_WAIT = 0.75  # skips the frame: more sends late frames, less freezes the picture needlessly
+# Multiples of the jitter on top of the first two: fewer take jitter for a queue, more hide a queue.
+_LIMITING_JITTERS = 6
+_BUSY_JITTERS = 3
+
+_CALM_S = 3.0  # at the budget, until the link is no limit again: less forgets a varying link
+_OVERFLOWING = 0.5  # of `Losses.overflow`, to show a limit: less lets random loss slow the stream
+_PACE = 2.0  # times the link's rate: less hides that it has grown, more overflows short queues
+
+# Whether overdue packets wait or are lost.
+_STALL_WEIGHT = 2  # against an outage: more skips frames in outages, less resends into stalls
+_LEAST_STALLS = 0.1  # the lead that they need: less remembers one for minutes, more forgets soon
+_SLOW_LINK = 1.5  # times the ceiling, where a key frame queues: more delays repairs on fast links
+_OUTAGE_S = 0.4  # a longer silence stops the frames, whatever its cause: less skips in outages
+_GRACE_S = 0.15  # without a report, before that is a stall: less takes lost reports for one
+_DEAF_S = 1.5  # without a report, until the way back is dead: less sends into long stalls
+
+# Whether another stream shares the link.
+_SENDING_GAIN = 0.05  # of each frame in our mean rate: more takes a dip for another stream
+_SHARED_BELOW = 0.8  # of the link's whole rate: more delays a lone stream, less misses a small one
+_STEADY_ABOVE = 0.6  # burst rate over whole rate: less takes a link that bunches for a shared one
+_MAX_HOLD_FRAMES = 0.5  # more takes from the play-out delay; less leaves one stream always behind
+
+
+class _State(Enum):
+    UNMEASURED = auto()  # no two packets are known to have arrived
+    DEAF = auto()  # the way back has failed, and the link may be well
+    UNLIMITED = auto()  # the link carries the whole budget
+    LIMITED = auto()  # it has lately failed to
 
 
 class _Outlook(NamedTuple):
+    """What a frame that is sent now would meet."""
+
     rate: float
     wait_s: float
     stalled: bool
 
 
 class Drain(Controller):
+    """Holds the measurements of the link, and until when it counts as a limit."""
+
     def __init__(self, terms: Terms) -> None:
-        self._terms, self._link = terms, Bottleneck(terms.paths)
-        self._standing, self._random = Standing(self._link), Random(terms.seed)
-        self._limited_until, self._bonus, self._sending = -math.inf, 0.0, terms.ceiling
+        self._terms = terms
+        self._link = Bottleneck(terms.paths)
+        self._standing = Standing(self._link)
+        self._bonus = _JitterBonus(self._link, terms)
+        self._turns = _Turns(self._link, terms)
+        self._limited_until = -math.inf
 
     def on_feedback(self, feedback: Feedback) -> None:
         self._link.hear(feedback)
@@ -49,68 +96,163 @@ class Drain(Controller):
             self._standing.update(feedback)
 
     def queues(self, now: float) -> bool:
-        link, losses = self._link, self._link.losses
-        slow = now < self._limited_until or link.rate() < _SLOW * self._terms.ceiling
-        return 2 * losses.stalls > losses.outages + 0.1 or (slow and losses.outages < 1)
+        return self._mostly_stalls() or self._is_slow_without_outages(now)
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
-        link, ceiling, delay_s = self._link, self._terms.ceiling, self._terms.delay_s
-        limited, losses = now < self._limited_until, link.losses
-        if not link.known:
-            return Allowance(ceiling, room=math.inf)
-        if now - link.heard_at > _DEAF_S:  # the way back has failed, and the link may be well
-            self._limited_until = now + _CALM_S if limited else self._limited_until
-            return Allowance(link.usual_rate / 2 if limited else ceiling, room=math.inf)
-        roomy = not limited and _COMPETING_USE * link.burst_rate > ceiling
-        ignoring = roomy or self._standing.competing  # the standing delay
-        queues = self.queues(now)
-        rate, wait_s, stalled = self._look_ahead(now, in_flight, waiting, queues, ignoring)
+        state = self._state(now)
+        if state is _State.UNMEASURED:
+            return Allowance(self._terms.ceiling, room=math.inf)
+        if state is _State.DEAF:
+            return self._while_deaf(now)
 
-        use = _COMPETING_USE if ignoring else self._use(wait_s)
-        allowed = rate * max(use - wait_s / _DRAIN_S, _LEAST_USE)
-        pace = (_PACE - (_PACE - 1) * losses.overflow) * max(rate, link.rate(), link.burst_rate)
-        waits = wait_s > _LIMITING * delay_s + _LIMITING_JITTER * link.jitter_s
-        skips = wait_s > _SKIP * delay_s
-        if (allowed < ceiling or skips) and (
-            limited or losses.overflow > 0.5 or (waits and (stalled or not roomy))
-        ):
-            self._limited_until, limited = now + _CALM_S, True
-        if not limited:
-            return Allowance(ceiling, pace if losses.overflow else math.inf, math.inf)
-        room = rate * (_ROOM * delay_s - wait_s)
-        hold_s = self._hold_s(allowed) if allowed < ceiling else 0
-        return Allowance(0 if skips else allowed, pace, room, hold_s)
+        roomy = state is _State.UNLIMITED and self._bursts_show_room()
+        # Then the standing delay is someone else's, and the burst rate is what counts.
+        by_bursts = roomy or self._standing.strategy is Strategy.COMPETING
+        outlook = self._look_ahead(now, in_flight, waiting, by_bursts=by_bursts)
+        use = _COMPETING_USE if by_bursts else self._use(outlook.wait_s)
+        allowed = outlook.rate * max(use - outlook.wait_s / _DRAIN_S, _LEAST_USE)
+
+        falls_short = allowed < self._terms.ceiling or self._is_too_late(outlook)
+        if falls_short and (state is _State.LIMITED or self._shows_limit(outlook, roomy=roomy)):
+            self._limited_until = now + _CALM_S
+            state = _State.LIMITED
+        if state is _State.LIMITED:
+            return self._while_limited(outlook, allowed)
+        return self._while_unlimited(outlook)
+
+    def _state(self, now: float) -> _State:
+        if not self._link.known:
+            return _State.UNMEASURED
+        if now - self._link.heard_at > _DEAF_S:
+            return _State.DEAF
+        if now < self._limited_until:
+            return _State.LIMITED
+        return _State.UNLIMITED
+
+    def _while_deaf(self, now: float) -> Allowance:
+        if now < self._limited_until:
+            self._limited_until = now + _CALM_S
+            return Allowance(_DEAF_USE * self._link.usual_rate, room=math.inf)
+        return Allowance(self._terms.ceiling, room=math.inf)
+
+    def _while_unlimited(self, outlook: _Outlook) -> Allowance:
+        pace = self._pace(outlook) if self._may_overflow() else math.inf
+        return Allowance(self._terms.ceiling, pace=pace, room=math.inf)
+
+    def _while_limited(self, outlook: _Outlook, allowed: float) -> Allowance:
+        return Allowance(
+            rate=0 if self._is_too_late(outlook) else allowed,
+            pace=self._pace(outlook),
+            room=outlook.rate * (_ROOM_WAIT * self._terms.delay_s - outlook.wait_s),
+            hold_s=self._turns.hold_s(allowed) if allowed < self._terms.ceiling else 0,
+        )
 
     def _look_ahead(
-        self, now: float, in_flight: Sequence[Tracked], waiting: int, queues: bool, ignoring: bool
+        self, now: float, in_flight: Sequence[Tracked], waiting: int, *, by_bursts: bool
     ) -> _Outlook:
-        """Overdue packets count as waiting only on a link that `queues`; else they are lost."""
         link = self._link
-        others_s, stalled_s = link.standing_s * ignoring, 0.0
-        if in_flight:
-            unheard_s = max(now - link.heard_at - _GRACE_S, 0) * queues
-            overdue_s = link.overdue_s(in_flight[0], others_s) + unheard_s
-            stalled_s = max(overdue_s, 0) if queues or overdue_s > _OUTAGE_S else 0
-        rate = link.rate(stalled_s) ** (1 - _USUAL) * link.usual_rate**_USUAL
-        rate = max(rate, link.burst_rate * ignoring)
-        wait_s = link.wait_s(now, in_flight, rate, stalled_s, others_s) + waiting / rate
-        return _Outlook(rate, wait_s, stalled_s > 0)
+        others_s = link.standing_s if by_bursts else 0.0
+        stalled_s = self._stalled_s(now, in_flight[0], others_s) if in_flight else 0.0
+        rate = self._present_rate(stalled_s) ** (1 - _USUAL_WEIGHT) * link.usual_rate**_USUAL_WEIGHT
+        if by_bursts:
+            rate = max(rate, link.burst_rate)
+        wait_s = link.wait_s(now, in_flight, rate=rate, stalled_s=stalled_s, others_s=others_s)
+        return _Outlook(rate, wait_s + waiting / rate, stalled=stalled_s > 0)
+
+    def _stalled_s(self, now: float, oldest: Tracked, others_s: float) -> float:
+        """Overdue packets count as waiting only on a link that `queues`; else they are lost."""
+        overdue_s = self._link.overdue_s(oldest, others_s)
+        if self.queues(now):
+            unheard_s = max(now - self._link.heard_at - _GRACE_S, 0)
+            return max(overdue_s + unheard_s, 0)
+        return overdue_s if overdue_s > _OUTAGE_S else 0
+
+    def _present_rate(self, stalled_s: float) -> float:
+        """A stall lowers it before the packet that ends the stall is reported."""
+        return self._link.rate(stalled_s)
 
     def _use(self, wait_s: float) -> float:
-        """Jitter makes a link seem slower than it is. So the share grows while nothing waits."""
-        link, terms = self._link, self._terms
-        busy = link.stands or wait_s > _BUSY * terms.delay_s + _BUSY_JITTER * link.jitter_s
-        self._bonus += terms.interval_s * (-_BONUS_DOWN if busy else _BONUS_UP)
-        self._bonus = min(
-            max(self._bonus, -2 * _BONUS_UP),
-            _MAX_BONUS * min(link.jitter_s / _HEAVY_JITTER_S, 1) ** 2,
-        )
-        return _USE - _TIGHT_USE * link.losses.overflow + max(self._bonus, 0)
+        return _USE - _OVERFLOW_CUT * self._link.losses.overflow + self._bonus.update(wait_s)
 
-    def _hold_s(self, allowed: float) -> float:
-        """Of two streams on one link, the one whose frames come just after the other's would do
-        all the waiting, and so all the yielding. Frames that leave at random times take turns."""
+    def _pace(self, outlook: _Outlook) -> float:
+        return self._pace_factor() * max(outlook.rate, self._link.rate(), self._link.burst_rate)
+
+    def _pace_factor(self) -> float:
+        """It falls to the link's own rate where bursts overflow the queue."""
+        return _PACE - (_PACE - 1) * self._link.losses.overflow
+
+    def _may_overflow(self) -> bool:
+        return self._link.losses.overflow > 0
+
+    def _mostly_stalls(self) -> bool:
+        losses = self._link.losses
+        return _STALL_WEIGHT * losses.stalls > losses.outages + _LEAST_STALLS
+
+    def _is_slow_without_outages(self, now: float) -> bool:
+        slow = now < self._limited_until or self._link.rate() < _SLOW_LINK * self._terms.ceiling
+        return slow and self._link.losses.outages < 1
+
+    def _bursts_show_room(self) -> bool:
+        """Even beside a competitor, our share would be above the budget."""
+        return _COMPETING_USE * self._link.burst_rate > self._terms.ceiling
+
+    def _shows_limit(self, outlook: _Outlook, *, roomy: bool) -> bool:
+        if self._link.losses.overflow > _OVERFLOWING:
+            return True
+        if roomy and not self._stall_outweighs_room(outlook):
+            return False
+        limit_s = _LIMITING_WAIT * self._terms.delay_s + _LIMITING_JITTERS * self._link.jitter_s
+        return outlook.wait_s > limit_s
+
+    def _stall_outweighs_room(self, outlook: _Outlook) -> bool:
+        """The bursts that showed room came before the link stopped."""
+        return outlook.stalled
+
+    def _is_too_late(self, outlook: _Outlook) -> bool:
+        return outlook.wait_s > _SKIP_WAIT * self._terms.delay_s
+
+
+class _JitterBonus:
+    """Jitter makes a link seem slower than it is. So our share of it grows while nothing waits."""
+
+    def __init__(self, link: Bottleneck, terms: Terms) -> None:
+        self._link = link
+        self._terms = terms
+        self._bonus = 0.0
+
+    def update(self, wait_s: float) -> float:
+        """Once for each frame. Returns what to add to the share."""
         link = self._link
-        self._sending += 0.05 * (allowed - self._sending)
-        shared = self._sending < _SHARED * link.raw_rate < _SHARED * link.burst_rate / _STEADY
-        return shared * self._random.random() * self._terms.interval_s / 2
+        busy_s = _BUSY_WAIT * self._terms.delay_s + _BUSY_JITTERS * link.jitter_s
+        if link.stands or wait_s > busy_s:
+            self._bonus -= self._terms.interval_s * _BONUS_FALL_PER_S
+        else:
+            self._bonus += self._terms.interval_s * _BONUS_RISE_PER_S
+        most = _MAX_BONUS * min(link.jitter_s / _HEAVY_JITTER_S, 1) ** 2
+        self._bonus = min(max(self._bonus, _MIN_BONUS), most)
+        return max(self._bonus, 0)
+
+
+class _Turns:
+    """Of two streams on one link, the one whose frames come just after the other's would do all
+    the waiting, and so all the yielding. Frames that leave at random times take turns."""
+
+    def __init__(self, link: Bottleneck, terms: Terms) -> None:
+        self._link = link
+        self._interval_s = terms.interval_s
+        self._random = Random(terms.seed)
+        self._sending = terms.ceiling  # our mean rate
+
+    def hold_s(self, allowed: float) -> float:
+        """Once for each frame that gets less than the budget."""
+        self._sending += _SENDING_GAIN * (allowed - self._sending)
+        hold_s = self._random.random() * self._interval_s * _MAX_HOLD_FRAMES
+        return hold_s if self._leaves_much_unused() and self._is_steady() else 0.0
+
+    def _leaves_much_unused(self) -> bool:
+        return self._sending < _SHARED_BELOW * self._link.whole_rate
+
+    def _is_steady(self) -> bool:
+        """Else its closest two packets do not tell its whole rate."""
+        link = self._link
+        return _SHARED_BELOW * link.whole_rate < _SHARED_BELOW * link.burst_rate / _STEADY_ABOVE

@@ -4,15 +4,13 @@ import math
 from collections import deque
 
 
-class Least:
-    """The least value of a sliding window of time."""
+class WindowedMin:
+    """The least value of a sliding window of time; infinite until it has one."""
 
     def __init__(self, window_s: float) -> None:
-        self._window_s, self._rising = window_s, deque[tuple[float, float]]()
-
-    @property
-    def value(self) -> float:
-        return self._rising[0][1] if self._rising else math.inf
+        self._window_s = window_s
+        self._rising: deque[tuple[float, float]] = deque()  # the times and values that may yet be
+        self.value = math.inf
 
     def add(self, at: float, value: float) -> None:
         rising = self._rising
@@ -21,21 +19,26 @@ class Least:
         rising.append((at, value))
         while rising[0][0] < at - self._window_s:
             rising.popleft()
+        _, self.value = rising[0]
 
     def raise_to(self, value: float) -> None:
         self._rising = deque((at, max(each, value)) for at, each in self._rising)
+        self.value = max(self.value, value)
 
 
-class Ratio:
+class FadingRatio:
     """One sum over another, with older samples fading."""
 
     def __init__(self) -> None:
-        self.top = self.bottom = 0.0
+        self.numerator = 0.0
+        self.denominator = 0.0
 
-    def add(self, top: float, bottom: float, fading: float) -> None:
+    def add(self, numerator: float, denominator: float, fading: float) -> None:
         """Earlier samples shrink by e for each unit of `fading`."""
         keep = math.exp(-fading)
-        self.top, self.bottom = keep * self.top + top, keep * self.bottom + bottom
+        self.numerator = keep * self.numerator + numerator
+        self.denominator = keep * self.denominator + denominator
 
-    def value(self, more_below: float) -> float:
-        return self.top / (self.bottom + more_below)
+    def value(self, *, prior: float) -> float:
+        """`prior` is added to the denominator, so that a few samples give a cautious ratio."""
+        return self.numerator / (self.denominator + prior)

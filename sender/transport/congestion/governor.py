@@ -6,56 +6,93 @@ from ....common.wire import rtcp, rtp
 from .base import LEAST_RATE, Allowance, Controller, Terms
 from .history import History
 
-_MAX_SKIPPED_S, _USUAL_S = 1.0, 2.0
-_FIRST_NUDGE_S, _MAX_NUDGE_S = 0.05, 0.4
+_MAX_SKIPPED_S = 1.0  # then a frame goes anyway: less fills a stalled link, more freezes longer
+_USUAL_MEMORY_S = 2.0  # of `usual_rate`: less starves repairs after a dip, more floods a slow link
+# A tail probe is the last packet again. The wait for it doubles each time, between these.
+_FIRST_TAIL_PROBE_S = 0.05  # less adds to a queue that is only slow; more finds a loss later
+_MAX_TAIL_PROBE_S = 0.4  # less fills a stalled link; more is slow to see it return
 
 
 class Governor:
+    """Holds a controller, the packets in flight and the latest `allowance`. The sender tells it of
+    each packet and report, and asks it before each frame."""
+
     def __init__(self, controller: Controller, terms: Terms) -> None:
-        self.history, self.allowance = History(), Allowance(terms.ceiling)
-        self.ceiling = self.usual_rate = (
-            terms.ceiling
-        )  # the second is the last few seconds' highest
-        self._controller, self._keep = controller, math.exp(-terms.interval_s / _USUAL_S)
-        self._allowed_at = 0.0  # a frame last was
-        self._sent_at, self._nudge_s = 0.0, _FIRST_NUDGE_S
+        self.history = History()
+        self.allowance = Allowance(terms.ceiling)
+        self.ceiling = terms.ceiling
+        self.usual_rate = terms.ceiling  # the last few seconds' highest
+        self._controller = controller
+        self._usual_keep = math.exp(-terms.interval_s / _USUAL_MEMORY_S)  # at each frame
+        self._allowed_at = 0.0  # when a frame last was
+        self._sent_at = 0.0
+        self._tail_probe_s = _FIRST_TAIL_PROBE_S
 
     def on_sent(self, now: float, packet: rtp.Packet, size: int, *, first: bool) -> None:
+        """`first` is false for a retransmission or padding."""
         tracked = self.history.add(now, packet, size, self._controller.probe, first=first)
         self._controller.on_sent(tracked)
-        self._sent_at, self._nudge_s = now, min(2 * self._nudge_s, _MAX_NUDGE_S)
+        self._sent_at = now
+        self._tail_probe_s = min(2 * self._tail_probe_s, _MAX_TAIL_PROBE_S)
 
     def hear(self, now: float, report: rtcp.Arrivals, round_trip_s: float) -> None:
         if feedback := self.history.hear(now, report, round_trip_s):
             self._controller.on_feedback(feedback)
 
     def allow(self, now: float, waiting: int) -> Allowance:
-        """For the frame that is captured now."""
+        """For the frame that is captured now. `waiting` bytes have yet to leave the sender."""
         answer = self._controller.allow(now, self.history.in_flight(), waiting)
-        if answer.rate > 0 or now - self._allowed_at >= _MAX_SKIPPED_S:
-            rate = min(max(answer.rate, LEAST_RATE), self.ceiling)
-            answer, self._allowed_at = answer._replace(rate=rate), now
-        if answer.rate or self.allowance.rate:
-            self._nudge_s = _FIRST_NUDGE_S
-        self.usual_rate = max(self._keep * self.usual_rate, answer.rate)
-        self.allowance = answer._replace(pace=max(answer.pace, LEAST_RATE))
+        rate = answer.rate
+        if rate > 0 or self._has_skipped_too_long(now):
+            rate = min(max(rate, LEAST_RATE), self.ceiling)
+            self._allowed_at = now
+        if rate or not self._skipping:
+            self._tail_probe_s = _FIRST_TAIL_PROBE_S
+        self.usual_rate = self._fading_peak(rate)
+        self.allowance = answer._replace(rate=rate, pace=max(answer.pace, LEAST_RATE))
         return self.allowance
 
     def delivered_until(self, now: float) -> float | None:
-        """None unless the link queues, or has stopped."""
-        waiting = self._controller.queues(now) or not self.allowance.rate
-        return self.history.delivered_until if waiting else None
+        """When the newest packet known to have arrived was sent. None unless the link queues, or
+        has stopped."""
+        if self._controller.queues(now) or self._has_stopped():
+            return self.history.delivered_until
+        return None
 
     @property
     def pace(self) -> float:
-        return probe.rate if (probe := self._controller.probe) else self.allowance.pace
+        probe = self._controller.probe
+        return probe.rate if probe else self.allowance.pace
 
     def pads_at(self, *, ended: bool) -> float:
         """When to send the last packet again, if nothing else waits: to fill a probe, or, while
         no frame follows those in flight, to learn whether they were lost."""
         if ended:
-            waiting = self.delivered_until(self._sent_at) is not None and self.history.in_flight()
-            return self._sent_at + self._nudge_s if waiting else math.inf
-        if self._controller.probe:
+            wants_tail_probe = self._last_frames_are_in_doubt()
+        elif self._controller.probe:
             return self._sent_at
-        return math.inf if self.allowance.rate else self._sent_at + self._nudge_s
+        else:
+            wants_tail_probe = self._probes_while_skipping()
+        return self._sent_at + self._tail_probe_s if wants_tail_probe else math.inf
+
+    @property
+    def _skipping(self) -> bool:
+        return not self.allowance.rate
+
+    def _has_skipped_too_long(self, now: float) -> bool:
+        return now - self._allowed_at >= _MAX_SKIPPED_S
+
+    def _fading_peak(self, rate: float) -> float:
+        return max(self._usual_keep * self.usual_rate, rate)
+
+    def _has_stopped(self) -> bool:
+        """While frames are skipped, an overdue packet is taken to wait on any link."""
+        return self._skipping
+
+    def _probes_while_skipping(self) -> bool:
+        """No frame will show that the link is back, or that those in flight are lost."""
+        return self._skipping
+
+    def _last_frames_are_in_doubt(self) -> bool:
+        """On a link that queues, only a later packet shows that they are lost."""
+        return self.delivered_until(self._sent_at) is not None and bool(self.history.in_flight())

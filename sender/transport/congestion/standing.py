@@ -7,43 +7,93 @@ that fills whatever queue it finds, as TCP does, and yielding to that would only
 
 import math
 from collections import deque
+from enum import Enum, auto
+from typing import NamedTuple
 
 from .base import Feedback
 from .bottleneck import Bottleneck
 
-_TRIAL_S, _FALL_S, _FLAT_S, _FEWEST = 0.4, 0.008, 0.008, 6
-_DEEP_S, _ROOMY = 0.05, 1.4
-_OVERLOAD, _RETRY_S, _COMPETES_S = 0.08, 2.0, 5.0
+_TRIAL_S = 0.4  # of yielding: less judges before a queue could drain, more starves us meanwhile
+_TRIAL_ROUND_TRIPS = 0.5  # on top of that, since the effect shows later on a longer path
+_MAX_ROUND_TRIP_S = 1.0  # a longer one is mostly queue, and would put off the judgement
+_FEWEST_REPORTS = 6  # in a trial: fewer judge by chance, more take long at a low rate
+_ROOM_FACTOR = 1.4  # burst rate over our rate: less judges while we still fill the link
+_FLAT_S = 0.008  # the delay's range: more takes a slow drain for the path, less fails in jitter
+_FALL_S = 0.008  # from its peak, to be draining: more competes with our own queue
+_DEEP_S = 0.05  # a competitor's queue: less competes with flows like ours, more yields to TCP
+_COMPETES_S = 5.0  # until the next trial: less yields often, more keeps up a mistake
+_OVERLOAD = 0.08  # excess loss that ends competing: less gives way to TCP's own losses
+_RETRY_S = 2.0  # after an overload: less competes before the queue has drained, more starves us
+
+
+class Strategy(Enum):
+    YIELDING = auto()  # any delay is taken to be of our making, and drained
+    COMPETING = auto()  # the standing delay is another flow's, and ignored
+
+
+class _Level(NamedTuple):
+    at: float
+    standing_s: float
 
 
 class Standing:
+    """Holds the `strategy`, and the trial that may change it. `Drain` updates it at each report."""
+
     def __init__(self, link: Bottleneck) -> None:
-        self.competing = False
+        self.strategy = Strategy.YIELDING
         self._link = link
-        self._levels: deque[tuple[float, float]] = deque()  # of the delay, while we yield
-        self._until = self._lost_at = -math.inf  # when this way of acting may end
+        self._trial: deque[_Level] = deque()  # while a delay stands and we yield
+        self._kept_until = -math.inf  # the strategy
+        self._lost_at = -math.inf
 
     def update(self, feedback: Feedback) -> None:
-        link, levels, now = self._link, self._levels, feedback.now
-        self._lost_at = now if feedback.lost else self._lost_at
-        if link.stands and link.losses.excess > _OVERLOAD:
-            self.competing, self._until = False, now + _RETRY_S
-        if self.competing and (now > self._until or not link.stands):
-            self.competing, self._until = False, now
-        if self.competing or not link.stands:
-            levels.clear()
+        now = feedback.now
+        stands = self._link.stands
+        if feedback.lost:
+            self._lost_at = now
+        if stands and self._link.losses.excess > _OVERLOAD:
+            self._adopt(Strategy.YIELDING, until=now + _RETRY_S)
+        if self.strategy is Strategy.COMPETING and (now > self._kept_until or not stands):
+            self._adopt(Strategy.YIELDING, until=now)
+        if self.strategy is Strategy.COMPETING or not stands:
+            self._trial.clear()
             return
-        levels.append((now, link.standing_s))
-        span_s = _TRIAL_S + min(feedback.round_trip_s, 1.0) / 2
-        while len(levels) > _FEWEST and now - levels[1][0] >= span_s:
-            levels.popleft()
-        if now - levels[0][0] < span_s or len(levels) < _FEWEST or now < self._until:
-            return
-        if link.burst_rate < _ROOMY * link.rate():  # we still fill the link
-            return
-        values = [level_s for _, level_s in levels]
-        # A queue that is full holds still too, but it loses packets.
-        if max(values) - min(values) < _FLAT_S and self._lost_at < levels[0][0]:
-            link.rebase()
-        elif min(values) > _DEEP_S and values[-1] > max(values) - _FALL_S:
-            self.competing, self._until = True, now + _COMPETES_S
+
+        span_s = _TRIAL_S + _TRIAL_ROUND_TRIPS * min(feedback.round_trip_s, _MAX_ROUND_TRIP_S)
+        self._extend_trial(now, span_s)
+        if self._trial_is_whole(now, span_s) and now >= self._kept_until and self._has_yielded():
+            self._judge(now)
+
+    def _adopt(self, strategy: Strategy, *, until: float) -> None:
+        self.strategy = strategy
+        self._kept_until = until
+
+    def _extend_trial(self, now: float, span_s: float) -> None:
+        trial = self._trial
+        trial.append(_Level(now, self._link.standing_s))
+        while len(trial) > _FEWEST_REPORTS and now - trial[1].at >= span_s:
+            trial.popleft()
+
+    def _trial_is_whole(self, now: float, span_s: float) -> bool:
+        return now - self._trial[0].at >= span_s and len(self._trial) >= _FEWEST_REPORTS
+
+    def _has_yielded(self) -> bool:
+        """We no longer fill the link."""
+        return self._link.burst_rate >= _ROOM_FACTOR * self._link.rate()
+
+    def _judge(self, now: float) -> None:
+        delays_s = [level.standing_s for level in self._trial]
+        if self._is_flat(delays_s) and not self._lost_in_trial():
+            self._link.rebase()
+        elif self._is_deep_and_not_falling(delays_s):
+            self._adopt(Strategy.COMPETING, until=now + _COMPETES_S)
+
+    def _is_flat(self, delays_s: list[float]) -> bool:
+        return max(delays_s) - min(delays_s) < _FLAT_S
+
+    def _lost_in_trial(self) -> bool:
+        """A queue that is full holds still too, but it loses packets."""
+        return self._lost_at >= self._trial[0].at
+
+    def _is_deep_and_not_falling(self, delays_s: list[float]) -> bool:
+        return min(delays_s) > _DEEP_S and delays_s[-1] > max(delays_s) - _FALL_S
