@@ -1,0 +1,125 @@
+"""The runs on which benchmarks/rules.py tries each rule: the timed grid, the traces, and the cases
+that single rules exist for. They are short and their pictures small, but their bit rates are those
+of grid.py and congestion.py, so a frame has as many packets as there."""
+
+from collections.abc import Iterator
+from itertools import count, product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from congestion import OUTAGES, RECORDED
+from grid import CHANNELS, GRID_KBPS
+
+Keys = dict[str, Any]
+
+GRID, TRACES, SPECIAL = "grid", "traces", "special"
+
+SIZES = {
+    "foreman": "176x144",
+    "paris": "176x144",
+    "hall": "176x144",
+    "stefan": "176x120",
+    "fourpeople": "480x270",
+}
+LINK_CLIPS = ("foreman", "paris", "stefan")
+ROUND_TRIPS_MS = (20, 60, 200)
+GRID_SEEDS = 2
+GRID_SECONDS = 5
+RECORDED_SECONDS = {"lte": 20, "4g": 20, "starlink": 8}
+STEPS = {  # RFC 8867's case 5.1, in a quarter of its time
+    "source.seconds": 25,
+    "channel.timeline": [
+        {"at_s": 10, "rate_kbps": 2500},
+        {"at_s": 15, "rate_kbps": 600},
+        {"at_s": 20, "rate_kbps": 1000},
+    ],
+}
+
+LINK = {
+    "scheme": "auto",
+    "source.seconds": 10,
+    "sender.wire_kbps": 900,
+    "channel.rate_kbps": 600,
+    "channel.queue_ms": 300,
+    "channel.delay_ms": 30,
+    "channel.priorities": False,
+}
+FAST = {"channel.rate_kbps": 5000}
+TCP = {"channel.tcp_flows": 1, "channel.rate_kbps": 1200, "source.seconds": 15}
+CUT = [{"at_s": 3, "loss": 1}, {"at_s": 7, "loss": 0}]
+SPECIAL_CASES: dict[str, Keys] = {  # on top of LINK
+    "jitter": {"channel.jitter_ms": 20, "channel.keep_order": True},
+    "jitter, fast link": FAST | OUTAGES | {"channel.jitter_ms": 25, "channel.keep_order": True},
+    "reordering": FAST | {"channel.jitter_ms": 10, "channel.loss": 0.02},
+    "shallow queue": {"channel.queue_ms": 30},
+    "shallow queue, fast link": {"channel.queue_ms": 20, "channel.rate_kbps": 1300},
+    "slow link": {"channel.rate_kbps": 120, "channel.queue_ms": 1000},
+    "beside TCP": TCP,
+    "beside TCP, short queue": TCP | {"channel.queue_ms": 80},
+    "cross traffic": {"channel.rate_kbps": 1200, "channel.cross_kbps": 700},
+    "longer path": {"channel.timeline": [{"at_s": 3, "delay_ms": 100}]},
+    "longer path, fast link": FAST | {"channel.timeline": [{"at_s": 3, "delay_ms": 110}]},
+    "way back cut": {"channel.loss": 0.02, "reply.timeline": CUT},
+    "no way back": FAST | OUTAGES | {"reply.loss": 1},
+    "lossy way back": OUTAGES | {"channel.both_ways": True},
+    "long outages": FAST | {"channel.loss": 0.15, "channel.burst_ms": 600},
+    "last frames lost": {
+        "source.seconds": 3,
+        "receiver.delay_ms": 1000,
+        "channel.timeline": [{"at_s": 2.88, "loss": 1}, {"at_s": 3.1, "loss": 0}],
+    },
+}
+TWO_FLOWS = LINK | {"channel.rate_kbps": 1200, "sender.wire_kbps": 1200, "source.seconds": 15}
+SECOND_STARTS_S = (3.005, 3.012, 3.022)  # at several points of the first one's frame
+
+
+class Case(NamedTuple):
+    group: str
+    cell: str  # the runs of a cell differ in clip, seed or offset
+    built_in: str | None
+    flows: list[tuple[float, Keys]]  # each one's start and keys
+
+
+def cases(clips: Path, traces: Path) -> list[Case]:
+    """Each has a seed of its own, so that no two share their losses."""
+    seeds = count(1)
+
+    def clip(name: str) -> Keys:
+        path = next(clips.glob(f"{name}*"))
+        return {"source.path": str(path), "source.size": SIZES[name], "seed": next(seeds)}
+
+    def grid() -> Iterator[Case]:
+        for trip_ms, channel, name, _ in product(
+            ROUND_TRIPS_MS, CHANNELS, GRID_KBPS, range(GRID_SEEDS)
+        ):
+            keys = {
+                "scheme": "auto",
+                "source.seconds": GRID_SECONDS,
+                "sender.wire_kbps": GRID_KBPS[name],
+                "channel.delay_ms": trip_ms / 2,
+            }
+            keys |= CHANNELS[channel] | clip(name)
+            yield Case(GRID, f"{channel}, {trip_ms} ms", None, [(0.0, keys)])
+
+    def changing_links() -> Iterator[Case]:
+        for name in LINK_CLIPS:
+            yield Case(TRACES, "steps", "rfc8867", [(0.0, STEPS | clip(name))])
+            yield Case(TRACES, "steps, outages", "rfc8867", [(0.0, STEPS | OUTAGES | clip(name))])
+        for cell, (file, name, offsets, _, more) in RECORDED.items():
+            for offset_s in offsets:
+                keys = {
+                    "source.seconds": RECORDED_SECONDS[cell],
+                    "channel.trace": str(traces / file),
+                    "channel.trace_offset_s": offset_s,
+                }
+                yield Case(TRACES, cell, "cellular", [(0.0, keys | more | clip(name))])
+
+    def special() -> Iterator[Case]:
+        for cell, name in product(SPECIAL_CASES, LINK_CLIPS):
+            yield Case(SPECIAL, cell, None, [(0.0, LINK | SPECIAL_CASES[cell] | clip(name))])
+        for name, starts_s in zip(LINK_CLIPS, SECOND_STARTS_S, strict=True):
+            first = TWO_FLOWS | clip(name)
+            second = TWO_FLOWS | clip(name) | {"source.seconds": 12}
+            yield Case(SPECIAL, "two flows", None, [(0.0, first), (starts_s, second)])
+
+    return [*changing_links(), *special(), *grid()]
