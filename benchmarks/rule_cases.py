@@ -19,13 +19,15 @@ SIZES = {
     "paris": "176x144",
     "hall": "176x144",
     "stefan": "176x120",
-    "fourpeople": "480x270",
 }
 LINK_CLIPS = ("foreman", "paris", "stefan")
 ROUND_TRIPS_MS = (20, 60, 200)
 GRID_SEEDS = 2
 GRID_SECONDS = 5
 RECORDED_SECONDS = {"lte": 20, "4g": 20, "starlink": 8}
+# FourPeople cannot fill 12 Mbit/s at a small size, and Stefan can at its own.
+RECORDED_CLIPS = {"lte": "foreman", "4g": "foreman", "starlink": "stefan"}
+RECORDED_SIZES = {"lte": "176x144", "4g": "176x144", "starlink": "352x240"}
 STEPS = {  # RFC 8867's case 5.1, in a quarter of its time
     "source.seconds": 25,
     "channel.timeline": [
@@ -89,8 +91,8 @@ def cases(clips: Path, traces: Path) -> list[Case]:
         return {"source.path": str(path), "source.size": SIZES[name], "seed": next(seeds)}
 
     def grid() -> Iterator[Case]:
-        for trip_ms, channel, name, _ in product(
-            ROUND_TRIPS_MS, CHANNELS, GRID_KBPS, range(GRID_SEEDS)
+        for _, trip_ms, channel, name in product(
+            range(GRID_SEEDS), ROUND_TRIPS_MS, CHANNELS, GRID_KBPS
         ):
             keys = {
                 "scheme": "auto",
@@ -105,14 +107,16 @@ def cases(clips: Path, traces: Path) -> list[Case]:
         for name in LINK_CLIPS:
             yield Case(TRACES, "steps", "rfc8867", [(0.0, STEPS | clip(name))])
             yield Case(TRACES, "steps, outages", "rfc8867", [(0.0, STEPS | OUTAGES | clip(name))])
-        for cell, (file, name, offsets, _, more) in RECORDED.items():
+        for cell, (file, _, offsets, _, more) in RECORDED.items():
             for offset_s in offsets:
                 keys = {
                     "source.seconds": RECORDED_SECONDS[cell],
                     "channel.trace": str(traces / file),
                     "channel.trace_offset_s": offset_s,
                 }
-                yield Case(TRACES, cell, "cellular", [(0.0, keys | more | clip(name))])
+                keys |= more | clip(RECORDED_CLIPS[cell])
+                keys["source.size"] = RECORDED_SIZES[cell]
+                yield Case(TRACES, cell, "cellular", [(0.0, keys)])
 
     def special() -> Iterator[Case]:
         for cell, name in product(SPECIAL_CASES, LINK_CLIPS):

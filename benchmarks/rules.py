@@ -31,9 +31,10 @@ from unittest import mock
 import numpy as np
 
 import store
-from flows import Flow, share_link
+from flows import Flow, Looped, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
+from framemend.common.settings.scenario import Scenario
 from framemend.router.meter import LinkRow
 from framemend.scenarios.scoring.confidence import Estimate, estimate
 from framemend.sender.transport.congestion.base import Terms
@@ -134,8 +135,20 @@ RULES = {
 }
 
 
+_clips: dict[str, Looped] = {}
+
+
+def decoded_once(scenario: Scenario) -> Looped:
+    """Decoding the clip would be a fifth of each run."""
+    key = repr(scenario.source)
+    if key not in _clips:
+        _clips[key] = Looped(scenario)
+    return _clips[key]
+
+
 def run(case: Case) -> Figures:
-    flows = [Flow(scenarios.load(case.built_in, keys), start) for start, keys in case.flows]
+    with mock.patch("flows.Looped", decoded_once):
+        flows = [Flow(scenarios.load(case.built_in, keys), start) for start, keys in case.flows]
     rows = share_link(flows)
     seconds = sum(len(flow.decibels) / flow.fps for flow in flows)
     waits_ms = [ms for row in rows for ms in row.waits_ms]
@@ -313,8 +326,8 @@ def try_rules(
     baselines = store.measure_all(measure, [Job(None, case, watched) for case in runs], keep, jobs)
     needed = {
         (name, number): Job(name, runs[number])
-        for name in names
         for number, (_, acted) in enumerate(baselines)
+        for name in names
         if name in acted
     }
     print(f"{len(runs)} runs with all rules on, and {len(needed)} with one off", flush=True)

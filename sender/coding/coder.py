@@ -1,36 +1,118 @@
 """The sender's picture half: watermark, split and encode, a frame for each request."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
+from typing import NamedTuple, Protocol
 
 from ...common.codecs import BLOCK_CODECS
+from ...common.codecs.base import Slice
 from ...common.marks import make_watermark
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.live import is_live
-from ...common.settings.scenario import Scenario, framing_of
+from ...common.settings.scenario import Scenario, SenderSettings, framing_of
 from ..interface import CodedFrame, Request, Role
 from .encoder import Encoder
 from .rate import Budget
 from .schedule import Schedule
-from .side import SideCoder
+from .side_stream import SideStreamCoder, SideStreamFrame
 
 
 def with_subjects(pictures: Iterable[Picture], carries: str) -> Iterator[tuple[Picture, Picture]]:
     """Each picture, with the one that its watermark would hide. At the ends that is itself."""
-    pictures = iter(pictures)
     if carries == "self":
-        yield from ((picture, picture) for picture in pictures)
-    elif first := next(pictures, None):
-        if carries == "previous":
-            yield from ((now, before) for before, now in pairwise(chain([first] * 2, pictures)))
-        else:
-            yield from ((a, b or a) for a, b in pairwise(chain([first], pictures, [None])) if a)
+        for picture in pictures:
+            yield picture, picture
+    elif carries == "previous":
+        previous = None
+        for picture in pictures:
+            yield picture, previous or picture
+            previous = picture
+    else:
+        for picture, following in pairwise(chain(pictures, [None])):
+            assert picture
+            yield picture, following or picture
 
 
 def codes_at_capture(scenario: Scenario) -> bool:
     """Such a sender knows neither the frames to come nor how many there are."""
     return scenario.sender.speaks_rtcp or is_live(scenario.source.path)
+
+
+class _Input(NamedTuple):
+    number: int
+    picture: Picture
+    subject: Picture  # of its watermark
+    last: bool  # it is known to be
+
+
+def _inputs(scenario: Scenario, pictures: Iterable[Picture]) -> Iterator[_Input]:
+    pairs = with_subjects(pictures, scenario.mark.carries)
+    if codes_at_capture(scenario):
+        for number, (picture, subject) in enumerate(pairs):
+            yield _Input(number, picture, subject, last=False)
+    else:
+        for number, (pair, following) in enumerate(pairwise(chain(pairs, [None]))):
+            assert pair
+            picture, subject = pair
+            yield _Input(number, picture, subject, last=following is None)
+
+
+class _Codec(Protocol):
+    """H.264 or a block codec, as `Coder` uses it."""
+
+    parameter_sets: tuple[bytes, ...]
+    needs_qp: bool  # then a frame that gets no quantiser is skipped
+
+    def encode(
+        self, picture: Picture, *, description: int, qp: int | None, key: bool, copies: int
+    ) -> Sequence[Slice]: ...
+
+
+class _H264(_Codec):
+    """An encoder for each description."""
+
+    needs_qp = True
+
+    def __init__(self, encoders: list[Encoder]) -> None:
+        self._encoders = encoders
+        self.parameter_sets = encoders[0].parameter_sets
+
+    def encode(
+        self, picture: Picture, *, description: int, qp: int | None, key: bool, copies: int
+    ) -> Sequence[Slice]:
+        assert qp
+        return self._encoders[description].encode(picture, qp=qp, key=key)
+
+
+class _Blocks(_Codec):
+    """A codec that codes each block of each frame alone."""
+
+    needs_qp = False
+
+    def __init__(self, scenario: Scenario, video: VideoFormat, first: Picture) -> None:
+        kind = BLOCK_CODECS[scenario.sender.codec or ""]
+        framing = framing_of(scenario)
+        self.parameter_sets = kind.parameter_sets(scenario.edge, framing, first)
+        self._codec = kind(scenario.edge, framing, video, self.parameter_sets)
+
+    def encode(
+        self, picture: Picture, *, description: int, qp: int | None, key: bool, copies: int
+    ) -> Sequence[Slice]:
+        blocks = self._codec.encode(picture)
+        return [block._replace(payload=block.payload * copies) for block in blocks]
+
+
+def _encoder(sender: SenderSettings, video: VideoFormat, limit: int, threads: int) -> Encoder:
+    return Encoder(
+        video,
+        slice_bytes=sender.slice_bytes or limit,
+        refresh_frames=sender.refresh_frames,
+        fixed_qp=sender.qp,
+        preset=sender.preset,
+        for_players=sender.player_headers,
+        threads=threads,
+    )
 
 
 class Coder:
@@ -47,67 +129,80 @@ class Coder:
         threads: int = 1,
     ) -> None:
         """`rate` is a rate control, or each frame's quantiser: None skips an H.264 frame."""
-        self._schedule, self._rate = schedule, rate
-        pairs = with_subjects(pictures, scenario.mark.carries)
-        causal = codes_at_capture(scenario)  # so it cannot see which frame is the last
-        self._pairs = enumerate(
-            ((p, p) for p in pairs) if causal else pairwise(chain(pairs, [None]))
-        )
+        sender = scenario.sender
+        self._schedule = schedule
         self._own_gop = schedule.gop
+        self._rate = rate
+        self._inputs = _inputs(scenario, pictures)
         self._owed_keys: set[int] = set()  # descriptions whose key frame was skipped
         self._watermark = make_watermark(scenario, video) if schedule.mark_every else None
-        sender, self._block_codec = scenario.sender, None
-        limit = sender.usual_packet_bytes - framing_of(scenario).header_bytes
+
+        limit = sender.usual_packet_bytes - framing_of(scenario).header_bytes  # of a payload
+        self._codec: _Codec
         if sender.codec == "h264":
-            self._encoders = [
-                Encoder(
-                    video,
-                    sender.slice_bytes or limit,
-                    sender.refresh_frames,
-                    sender.qp,
-                    sender.preset,
-                    for_players=sender.player_headers,
-                    threads=threads,
-                )
-                for _ in range(schedule.descriptions)
-            ]
-            self.parameter_sets = self._encoders[0].parameter_sets
+            descriptions = range(schedule.descriptions)
+            self._codec = _H264([_encoder(sender, video, limit, threads) for _ in descriptions])
         else:
-            codec, own = BLOCK_CODECS[sender.codec or ""], (scenario.edge, framing_of(scenario))
-            self.parameter_sets = codec.parameter_sets(*own, first)
-            self._block_codec = codec(*own, video, self.parameter_sets)
-        self._side = SideCoder(sender, video, limit) if sender.side_share else None
-        self.side_parameter_sets = self._side.parameter_sets if self._side else ()
+            self._codec = _Blocks(scenario, video, first)
+        self.parameter_sets = self._codec.parameter_sets
+        self._side_stream = SideStreamCoder(sender, video, limit) if sender.side_share else None
+        self.side_parameter_sets = self._side_stream.parameter_sets if self._side_stream else ()
 
     def code(self, request: Request) -> CodedFrame | None:
-        number, (pair, following) = next(self._pairs, (0, (None, None)))
-        if pair is None:
+        """The next picture, or None after the last."""
+        frame = next(self._inputs, None)
+        if frame is None:
             return None
-        if (gop := self._own_gop if request.gop is None else request.gop) != self._schedule.gop:
-            self._schedule = replace(self._schedule, gop=gop)
-        (picture, subject), rate, role = pair, self._rate, self._schedule.role(number)
-        description, qp = number % self._schedule.descriptions, None
+        self._follow_gop(request)
+        description = frame.number % self._schedule.descriptions
         if description in self._owed_keys:
             self._owed_keys.remove(description)
             request = request._replace(key=True)
-        role = Role(key=True, marked=role.marked) if request.key else role
-        if not isinstance(rate, Budget):
-            qp = next(rate)
-        elif rate.affords(request):
-            qp = rate.qp(number, self._schedule, role, picture, request)
-        if not (request.copies and (qp or self._block_codec)):
-            self._owed_keys |= {description} if role.key else set()
-            return CodedFrame(number, Role(), None)
+        role = self._schedule.role(frame.number)
+        if request.key:
+            role = Role(key=True, marked=role.marked)
 
-        side, side_key, payloads = (), False, ()
-        if self._side:
-            side, side_key = self._side.code(number, picture, qp or 0, request.last)
+        qp = self._qp(frame, role, request)
+        if not request.copies or (self._codec.needs_qp and not qp):
+            if role.key:
+                self._owed_keys.add(description)
+            return CodedFrame(frame.number, Role(), qp=None)
+
+        side_stream = SideStreamFrame()
+        if self._side_stream:
+            side_stream = self._side_stream.code(frame.number, frame.picture, qp or 0, request.last)
+        picture, payloads = self._watermarked(frame, role, qp)
+        slices = self._codec.encode(
+            picture, description=description, qp=qp, key=role.key, copies=request.copies
+        )
+        return CodedFrame(
+            number=frame.number,
+            role=role,
+            qp=qp,
+            slices=slices,
+            watermark=payloads,
+            side_stream=side_stream.slices,
+            side_stream_key=side_stream.key,
+            last=frame.last,
+        )
+
+    def _follow_gop(self, request: Request) -> None:
+        gop = self._own_gop if request.gop is None else request.gop
+        if gop != self._schedule.gop:
+            self._schedule = replace(self._schedule, gop=gop)
+
+    def _qp(self, frame: _Input, role: Role, request: Request) -> int | None:
+        rate = self._rate
+        if not isinstance(rate, Budget):
+            return next(rate)
+        if not rate.affords(request):
+            return None
+        return rate.qp(frame.number, self._schedule, role, frame.picture, request)
+
+    def _watermarked(
+        self, frame: _Input, role: Role, qp: int | None
+    ) -> tuple[Picture, Sequence[bytes]]:
+        """With the payloads that travel beside it."""
         if role.marked and self._watermark:
-            picture, payloads = self._watermark.embed(picture, subject, number, qp)
-        if self._block_codec:
-            blocks = self._block_codec.encode(picture)
-            slices = [each._replace(payload=each.payload * request.copies) for each in blocks]
-        else:
-            assert qp
-            slices = self._encoders[description].encode(picture, qp=qp, key=role.key)
-        return CodedFrame(number, role, qp, slices, payloads, side, side_key, following is None)
+            return self._watermark.embed(frame.picture, frame.subject, frame.number, qp)
+        return frame.picture, ()

@@ -7,6 +7,7 @@ rate-control mode with a costly look-ahead, which a quantiser that never changes
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
 
@@ -18,12 +19,15 @@ from ...common.codecs.base import Slice
 from ...common.picture import Picture, VideoFormat
 from ...common.wire import h264
 
-_HELD_QP = 26
+MIN_QP = 1  # 0 would be x264's lossless mode
+MAX_QP = 51  # H.264's
+
+_HELD_QP = 26  # mid-range, so that an offset reaches either end
 # Offsets need rate-factor mode and adaptive quantisation; these values make both inert.
 _HELD = f"crf={_HELD_QP}:qcomp=1:aq-mode=1:aq-strength=0.0001"
 _X264_PARAMS = (
     "ipratio=1",
-    # A frame predicts from the one before it alone, which is the one that a receiver mends.
+    # A frame predicts from the one before it alone, which is the one that a receiver conceals.
     "ref=1:bframes=0:weightp=0",
     # Intra blocks do not predict from inter blocks, so they end the spread of an error.
     "constrained-intra=1",
@@ -31,7 +35,15 @@ _X264_PARAMS = (
 )
 
 
+def _x264_params(slice_bytes: int, refresh_frames: int | None, fixed_qp: int | None) -> str:
+    rate = f"qp={fixed_qp}" if fixed_qp else _HELD
+    keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
+    return ":".join([rate, *_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"])
+
+
 class Encoder:
+    """One open x264. `Coder` has one for each description, and the side stream has its own."""
+
     def __init__(
         self,
         video: VideoFormat,
@@ -45,7 +57,7 @@ class Encoder:
     ) -> None:
         """`for_players`, it states the pixels' aspect ratio, and where a refresh begins."""
         self._for_players = for_players
-        # 4:2:0 H.264 has even sides; the receiver crops to the size in the session message.
+        # In 4:2:0, width and height are even; the receiver crops to the session message's size.
         self._size = video.width + video.width % 2, video.height + video.height % 2
         self._time_base = 1 / video.fps
         self._macroblocks = math.prod(video.macroblocks)
@@ -62,15 +74,14 @@ class Encoder:
             codec.sample_aspect_ratio = video.aspect
         codec.time_base = self._time_base
         codec.framerate = Fraction(video.fps)
-        codec.thread_count, codec.thread_type = threads, "SLICE"
-        keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
-        rate = f"qp={fixed_qp}" if fixed_qp else _HELD
+        codec.thread_count = threads
+        codec.thread_type = "SLICE"
         codec.options = {
             "preset": preset,
             "tune": "psnr,zerolatency",
             "forced-idr": "1",
             "flags": "+global_header",
-            "x264-params": ":".join([rate, *_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"]),
+            "x264-params": _x264_params(slice_bytes, refresh_frames, fixed_qp),
         }
         codec.open()
         self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))
@@ -78,7 +89,8 @@ class Encoder:
     def encode(self, picture: Picture, *, qp: int, key: bool) -> list[Slice]:
         """The frame's slices, after any recovery point."""
         frame = picture.padded(*self._size).to_frame()
-        frame.pts, frame.time_base = self._frames, self._time_base
+        frame.pts = self._frames
+        frame.time_base = self._time_base
         self._frames += 1
         assert self._fixed_qp in (None, qp)
         if self._fixed_qp is None:
@@ -89,14 +101,21 @@ class Encoder:
         assert isinstance(self._codec, av.VideoCodecContext)
         stream = b"".join(map(bytes, self._codec.encode(frame)))
         units = h264.split_annex_b(stream)
-        nals = list(filter(h264.is_slice, units))
-        points = [
-            Slice(0, 0, each)
-            for each in units
-            if self._for_players and h264.is_recovery_point(each)
-        ]
+        return self._recovery_points(units) + self._slices(units)
+
+    def _recovery_points(self, units: Sequence[bytes]) -> list[Slice]:
+        """As slices of no macroblocks."""
+        if not self._for_players:
+            return []
+        return [Slice(0, 0, unit) for unit in units if h264.is_recovery_point(unit)]
+
+    def _slices(self, units: Sequence[bytes]) -> list[Slice]:
+        """Each one ends where the next begins."""
+        nals = [unit for unit in units if h264.is_slice(unit)]
         spans = pairwise([*map(h264.first_macroblock, nals), self._macroblocks])
-        return points + [Slice(a, end - a, nal) for nal, (a, end) in zip(nals, spans, strict=True)]
+        return [
+            Slice(first, end - first, nal) for nal, (first, end) in zip(nals, spans, strict=True)
+        ]
 
     def _offset_to(self, qp: int) -> av.filter.Graph:
         if qp not in self._offsets:
@@ -105,7 +124,7 @@ class Encoder:
             width, height = self._size
             graph.link_nodes(
                 graph.add("buffer", f"video_size={width}x{height}:pix_fmt=yuv420p:time_base=1"),
-                graph.add("addroi", f"x=0:y=0:w=iw:h=ih:qoffset={qp - _HELD_QP}/51"),
+                graph.add("addroi", f"x=0:y=0:w=iw:h=ih:qoffset={qp - _HELD_QP}/{MAX_QP}"),
                 graph.add("buffersink"),
             ).configure()
         return self._offsets[qp]

@@ -8,77 +8,113 @@ if the sender is not causal.
 """
 
 import math
-from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import cv2
-
-from ...common.picture import Picture, Plane
+from ...common.picture import Picture
 from ...common.wire.rtp import PRIORITY_OTHER
-from ..interface import Cost, Request, Role
+from ..interface import Cost, RateLimit, Request, Role
+from .encoder import MAX_QP, MIN_QP
+from .frame_costs import KEY_QP_OFFSET, CutDetector, FrameCosts, qp_for
 from .schedule import Schedule
 
-MIN_QP, MAX_QP = 1, 51
+_HORIZON_S = 1.0  # in which a debt is paid: less makes quality swing, more misses on short clips
+_LEAST_HORIZON_FRAMES = 8  # at a low frame rate: fewer make the next frames pay for a key frame
+_LONGEST_GOP_S = 4.0  # that the horizon grows to hold whole: more leaves a debt unpaid too long
+_CUT_FRAMES = 6  # a scene cut's cost in ordinary frames: more coarsens it, fewer overspend
+_QP_PRECISION = 0.05  # of the search: finer takes longer, and is lost in rounding
+_MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
+_LEAST_ROOM = 0.5  # of a frame's bytes, however full the queue: less lets one frame ruin the next
 
-_KEY_QP_OFFSET = -3  # x264's default: later frames inherit a key frame's quality
-# A watermark's strength follows the quantiser, so a coarse one makes it glaring and no cheaper.
-_MAX_MARKED_QP = 28
-_HEADER_BYTES = 64  # what a frame costs on the wire at any quantiser
-_HORIZON_S = 1.0
-_LONGEST_HORIZON_S = 4.0
-_CUT_FRAMES = 6  # what a scene cut costs, in ordinary frames
-_TRIAL_QP = 28
+# Where the clip's length and pictures are not known.
+_TRIAL_QP = 28  # for trying a key frame: mid-range, since the model errs more the further it goes
 # Until one is coded, a frame is taken to cost this much of a key frame. The guess is low, since a
 # calm clip inherits a coarse first frame for seconds, and a busy one soon pays off a fine one.
 _FIRST_SHARE = 0.1
-_MAX_CREDIT_S, _RESERVE_S = 0.5, 0.2
-_MAX_QP_FALL = 3  # a frame much finer than its reference costs far more than the model says
-_COARSEST_QP, _MAX_SKIPPED_S, _LINK_CREDIT_FRAMES = 46, 1.0, 2
-_FIRST_QP = 16  # at the finest, while nothing is known of the link
-_QUICKER = 0.5  # of the rest of a large fall, where the link was the limit
+_MAX_CREDIT_S = 0.5  # of unspent budget: more floods the link after an outage, less wastes bytes
+_RESERVE_S = 0.2  # of repairs, kept back: less overspends at the end, more underspends
+
+# Under congestion control.
+_COARSEST_QP = 46  # a frame is skipped rather than coarser: less freezes more, more is a blur
+_MAX_SKIPPED_S = 1.0  # then a frame goes anyway: less overruns a slow link, more freezes longer
+_LEAST_EARNED = 0.25  # of the limit, however large the debt: less freezes after a key frame
+_LIMITED_CREDIT_FRAMES = 2  # of unspent budget: more comes as a burst that queues
+_FIRST_QP = 16  # at the finest, while nothing is known of the link: finer makes the start late
+_QUICKER_FALL = 0.5  # of the rest of a large fall: more overshoots, less is slow to use the link
 
 Sample = tuple[Role, int, int]  # a coded frame's role, quantiser and wire bytes
 
 
-def _qp_per_halving(role: Role) -> float:
-    """Of a frame's bytes. Most of a watermark's do not shrink at all."""
-    return 24 if role.marked else 8 if role.key else 5.5
-
-
-def _max_qp(role: Role) -> int:
-    return _MAX_MARKED_QP if role.marked else MAX_QP
-
-
-class _CutDetector:
-    """A cut near the end of a clip would overspend with no frames left to make up for it."""
-
-    def __init__(self, descriptions: int) -> None:
-        self._references: deque[Plane] = deque(maxlen=descriptions)
-        self._usual_change, self._repeats = 0.0, False
-        self.after_repeat = False  # the picture before the last one was a copy of its reference
-
-    def is_cut(self, picture: Picture) -> bool:
-        sparse = picture.y[::8, ::8].copy()
-        moved = cv2.norm(sparse, self._references[0], cv2.NORM_L1) if self._references else 0
-        change = moved / sparse.size
-        self.after_repeat, self._repeats = self._repeats, bool(self._references) and not moved
-        self._references.append(sparse)
-        cut = change > 2 * self._usual_change + 10
-        self._usual_change += 0.2 * (change - self._usual_change)
-        return cut
-
-
 @dataclass
 class Bucket:
-    """The bytes that wait to leave at a peak rate."""
+    """The bytes that wait to leave at a peak rate. `Budget` keeps each frame within its depth."""
 
     drain: float  # in a frame's time
     depth: float
     level: float = 0.0
 
 
+class _Chosen(NamedTuple):
+    role: Role
+    qp: int
+
+
+class _Plan(NamedTuple):
+    """What the next quantiser is chosen for."""
+
+    role: Role  # of the next frame
+    is_cut: bool
+    coming: Counter[Role]  # the frames of the horizon, with that one
+
+
+class _Horizon:
+    """The roles of the frames over which the allowance is spread."""
+
+    def __init__(self, schedule: Schedule, fps: float, start: int) -> None:
+        self.schedule = schedule
+        self.frames = max(round(_HORIZON_S * fps), _LEAST_HORIZON_FRAMES)
+        if schedule.gop and schedule.gop <= _LONGEST_GOP_S * fps:
+            self.frames += -self.frames % schedule.gop  # so it always holds as many key frames
+        self._window = range(start, start)
+        self._counts = Counter[Role]()
+
+    def roles(self, start: int, clip_frames: int | None) -> Counter[Role]:
+        """From this frame on, which never moves back."""
+        end = start + self.frames
+        if clip_frames and start < clip_frames:
+            end = min(end, clip_frames)
+        self._counts.update(map(self.schedule.role, range(self._window.stop, end)))
+        self._counts.subtract(map(self.schedule.role, range(self._window.start, start)))
+        self._window = range(start, end)
+        return self._counts
+
+
+class _Skipper:
+    """Saves up the bytes of skipped frames, until they pay for one."""
+
+    def __init__(self, fps: float) -> None:
+        self._max_waited = round(_MAX_SKIPPED_S * fps)
+        self._waited = 0  # frames
+        self._saved = 0.0
+
+    def count_frame(self) -> None:
+        self._waited += 1
+
+    def lets_through(self, *, earned: float, needed: float, key: bool) -> bool:
+        self._saved = min(self._saved, needed) + earned
+        if self._saved < needed and self._waited < self._max_waited and not key:
+            return False
+        self._saved = max(self._saved - needed, 0)
+        self._waited = 0
+        return True
+
+
 class Budget:
+    """Rate control. It holds the debt and the frames' costs. For each frame, `Coder` asks whether
+    it `affords` it, and if so for its `qp`."""
+
     def __init__(
         self,
         schedule: Schedule,
@@ -91,145 +127,174 @@ class Budget:
     ) -> None:
         """`trial` holds frames coded beforehand, which give the first estimates. Where
         those were not the clip's, `key_bytes` tries the first frame and requested key frames."""
-        self._key_bytes, self._fps = key_bytes, fps
-        self._bucket = bucket
-        self._last: tuple[Role, int] | None = None
+        self._fps = fps
         self._frames = frames
-        self._cuts = _CutDetector(schedule.descriptions)
-        self._follow(schedule, 0)
-        self._debt, self._begun = 0.0, False
-        self._target = self._limit = 0.0  # for a frame: what the debt is against, and the most
-        self._saved, self._waited = 0.0, 0  # bytes and frames, towards one that is not skipped
-        self._base: float = MIN_QP
-        self._costs: dict[Role, float] = {}
-        for sample in trial:
-            self._learn(*sample)
+        self._key_bytes = key_bytes
+        self._bucket = bucket
+        self._horizon = _Horizon(schedule, fps, start=0)
+        self._cuts = CutDetector(schedule.descriptions)
+        self._skipper = _Skipper(fps)
+        self._costs = FrameCosts()
+        for role, qp, media_bytes in trial:
+            self._costs.learn(role, qp, media_bytes)
+        self._debt = 0.0  # bytes overspent so far; negative, it is credit
+        self._target_bytes = 0.0  # for a frame: what the debt is counted against
+        self._limit_bytes = 0.0  # and the most that it may have
+        self._begun = False  # a frame has been coded
+        self._base_qp: float = MIN_QP
+        self._last: _Chosen | None = None  # for the frame before, unless that was skipped
 
     def affords(self, request: Request) -> bool:
         """Called for each frame in turn. Under congestion control, frames are skipped rather than
         coded coarser than a picture can bear."""
-        link, before = request.limit, self._target
-        self._target = self._limit = request.target_bytes
-        if link:
-            self._limit = min(link.frame_bytes, request.target_bytes)
-            self._target = self._target if link.room_bytes is not None else self._limit
-            self._debt *= min(self._target / before, 1) if before and self._target else 1
-        if request.last:
-            self._spend(request.last, before)
-        if self._limit < request.target_bytes:  # what the link kept from being spent is gone
-            self._debt = max(self._debt, -_LINK_CREDIT_FRAMES * self._limit)
-        self._last, self._waited = None, self._waited + 1
-        if not (link and request.copies and self._begun):
-            return bool(request.copies)
-        earned = min(self._limit, max(self._target - self._debt / self._horizon, self._limit / 4))
-        need = self._price(Role(), request.overhead)(_COARSEST_QP)
-        self._saved = min(self._saved, need) + earned
-        if (
-            self._saved < need
-            and self._waited < round(_MAX_SKIPPED_S * self._fps)
-            and not request.key
-        ):
+        self._update_debt(request)
+        if request.last and self._last:
+            self._learn(self._last, request.last)
+        self._last = None
+        self._skipper.count_frame()
+        if not request.copies:
             return False
-        self._saved, self._waited = max(self._saved - need, 0), 0
-        return True
+        if request.limit is None or not self._begun:
+            return True
+        after_debt = self._target_bytes - self._debt / self._horizon.frames
+        return self._skipper.lets_through(
+            earned=min(self._limit_bytes, max(after_debt, _LEAST_EARNED * self._limit_bytes)),
+            needed=self._costs.price(Role(), request.overhead)(_COARSEST_QP),
+            key=request.key,
+        )
 
     def qp(
         self, number: int, schedule: Schedule, coded_as: Role, picture: Picture, request: Request
     ) -> int:
         """Called for each frame that it `affords`."""
-        if self._key_bytes and (request.key or not self._begun):
-            size = self._key_bytes(picture, _TRIAL_QP)
-            for role, share in [(Role(key=True), 1), (Role(), _FIRST_SHARE)][
-                : 1 + (not self._begun)
-            ]:
-                self._costs.pop(role, None)
-                self._learn(role, _TRIAL_QP, round(size * share))
+        if request.key or not self._begun:
+            self._try_as_key_frame(picture)
         if self._bucket and request.backlog_bytes is not None:
             self._bucket.level = request.backlog_bytes
-        if schedule != self._schedule:
-            self._follow(schedule, number)
-        role, overhead = schedule.role(number), request.overhead
-        cut = self._cuts.is_cut(picture) and not role.key
-        left = self._frames - number if self._frames and number < self._frames else self._horizon
-        roles = self._roles(number, number + min(left, self._horizon))
-        if self._frames is None and coded_as != role:  # a key frame on request
-            roles, role, cut = roles + Counter([coded_as]) - Counter([role]), coded_as, False
-        allowance, link = self._target * roles.total() - self._debt, request.limit
-        if self._frames is None:  # it may end at any time, with repairs still to pay for
-            allowance -= _RESERVE_S * self._fps * self._target * overhead[PRIORITY_OTHER]
-        room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
-        if link and link.room_bytes is not None:
-            room = min(room, link.room_bytes)
-            if self._limit < self._target:
-                allowance = min(allowance, self._limit * roles.total())
-        room = max(room, self._limit / 2)  # so that one large frame ruins no others
+        if schedule != self._horizon.schedule:
+            self._horizon = _Horizon(schedule, self._fps, start=number)
 
-        prices = [(count, self._price(each, overhead)) for each, count in roles.items() if count]
-        own, usual = self._price(role, overhead), self._price(Role(), overhead)
-        low, high = float(MIN_QP), float(MAX_QP - _KEY_QP_OFFSET)
-        while high - low > 0.05:
-            middle, spent = (low + high) / 2, 0.0
-            for count, price in prices:
-                spent += count * price(middle)
-            extra = _CUT_FRAMES * usual(middle) if cut else 0
-            too_much = spent + extra > allowance or (room < math.inf and own(middle) + extra > room)
-            low, high = (middle, high) if too_much else (low, middle)
-        fall = _MAX_QP_FALL
-        if link:
-            high = high if role.key else min(high, _COARSEST_QP)
-            high = high if self._begun else max(high, _FIRST_QP - _KEY_QP_OFFSET)
-            if link.room_bytes not in (None, math.inf):  # the controller makes up for a miss
-                fall += _QUICKER * max(self._base - high - fall, 0)
-        self._base, self._begun = max(high, self._base - fall), True
-        qp = round(min(max(self._base + _KEY_QP_OFFSET * role.key, MIN_QP), _max_qp(role)))
-        self._last = coded_as, qp
-        return qp
+        plan = self._plan(number, coded_as, picture)
+        base_qp = self._finest_affordable(plan, request)
+        max_fall = _MAX_QP_FALL
+        if request.limit:
+            base_qp = self._within_congestion_bounds(base_qp, plan.role)
+            max_fall = self._max_fall(base_qp, request.limit)
+        self._base_qp = max(base_qp, self._base_qp - max_fall)
+        self._begun = True
+        self._last = _Chosen(coded_as, round(qp_for(plan.role, self._base_qp)))
+        return self._last.qp
 
-    def _follow(self, schedule: Schedule, number: int) -> None:
-        self._schedule, self._horizon = schedule, max(round(_HORIZON_S * self._fps), 8)
-        if schedule.gop and schedule.gop <= _LONGEST_HORIZON_S * self._fps:
-            self._horizon += -self._horizon % schedule.gop  # so it always holds as many key frames
-        self._window, self._counts = range(number, number), Counter[Role]()
+    @property
+    def _is_open_ended(self) -> bool:
+        return self._frames is None
 
-    def _spend(self, cost: Cost, target_bytes: float) -> None:
+    def _update_debt(self, request: Request) -> None:
+        target_before = self._target_bytes
+        self._target_bytes = request.target_bytes
+        self._limit_bytes = request.target_bytes
+        if limit := request.limit:
+            self._limit_bytes = min(limit.frame_bytes, request.target_bytes)
+            if limit.room_bytes is None:  # the controller leaves overspending to us
+                self._target_bytes = self._limit_bytes
+            if target_before and self._target_bytes:  # so it takes no longer to pay
+                self._debt *= min(self._target_bytes / target_before, 1)
+        if request.last:
+            self._charge(request.last, target_before)
+        if self._limit_bytes < request.target_bytes:
+            self._cap_credit(_LIMITED_CREDIT_FRAMES * self._limit_bytes)
+
+    def _charge(self, cost: Cost, target_bytes: float) -> None:
         self._debt += cost.charged - target_bytes
         if bucket := self._bucket:
             bucket.level = max(bucket.level + cost.sent - bucket.drain, 0)
-            # What the peak rate kept from being spent is gone; it cannot be made up later.
-            self._debt = max(self._debt, -bucket.depth)
-        if self._frames is None:  # nor can what an outage kept from being sent
-            self._debt = max(self._debt, -_MAX_CREDIT_S * self._fps * target_bytes)
-        if self._last:
-            self._learn(*self._last, cost.media)
+            self._cap_credit(bucket.depth)
+        if self._is_open_ended:
+            self._cap_credit(_MAX_CREDIT_S * self._fps * target_bytes)
 
-    def _roles(self, start: int, end: int) -> Counter[Role]:
-        """Of the frames in this range, neither end of which ever moves back."""
-        window, counts = self._window, self._counts
-        counts.update(map(self._schedule.role, range(window.stop, end)))
-        counts.subtract(map(self._schedule.role, range(window.start, start)))
-        self._window = range(start, end)
-        return counts
+    def _cap_credit(self, most_bytes: float) -> None:
+        """What a peak rate, a slow link or an outage kept from being spent cannot be made up."""
+        self._debt = max(self._debt, -most_bytes)
 
-    def _price(self, role: Role, overhead: Mapping[int, float]) -> Callable[[float], float]:
-        """Such a frame's bytes, by the base quantiser."""
-        like = role
-        if like not in self._costs:  # not met yet: take the likest role that was
-            like = max(self._costs, key=lambda r: (r.marked == role.marked, r.key == role.key))
-        cost, factor = self._costs[like], 1 + overhead.get(role.priority_byte, 0)
-        halving, offset, top = _qp_per_halving(like), _KEY_QP_OFFSET * role.key, _max_qp(role)
+    def _learn(self, chosen: _Chosen, cost: Cost) -> None:
+        # Among repeated pictures every new one is costly, and is no scene cut.
+        in_full = self._is_open_ended and self._cuts.after_repeat
+        self._costs.learn(chosen.role, chosen.qp, cost.media, in_full=in_full)
 
-        def price(base: float) -> float:
-            qp = base + offset
-            qp = MIN_QP if qp < MIN_QP else top if qp > top else qp
-            return (_HEADER_BYTES + cost * 2 ** (-qp / halving)) * factor
+    def _try_as_key_frame(self, picture: Picture) -> None:
+        if self._key_bytes is None:
+            return
+        size = self._key_bytes(picture, _TRIAL_QP)
+        self._costs.relearn(Role(key=True), _TRIAL_QP, size)
+        if not self._begun:
+            self._costs.relearn(Role(), _TRIAL_QP, round(size * _FIRST_SHARE))
 
-        return price
+    def _plan(self, number: int, coded_as: Role, picture: Picture) -> _Plan:
+        scheduled = self._horizon.schedule.role(number)
+        is_cut = self._cuts.is_cut(picture) and not scheduled.key
+        coming = self._horizon.roles(number, self._frames)
+        if self._is_open_ended and coded_as != scheduled:  # a key frame on request
+            coming = coming + Counter([coded_as]) - Counter([scheduled])
+            return _Plan(coded_as, is_cut=False, coming=coming)
+        return _Plan(scheduled, is_cut, coming)
 
-    def _learn(self, role: Role, qp: int, media_bytes: int) -> None:
-        shrink = 2 ** (-qp / _qp_per_halving(role))  # against QP 0
-        cost = max(media_bytes - _HEADER_BYTES, 8) / shrink
-        known = self._costs.get(role, cost)
-        # A scene cut is costly once; it says little about the frames after it.
-        # But among repeated pictures every new one is costly, and must count in full.
-        cost = cost if self._cuts.after_repeat and self._frames is None else min(cost, 4 * known)
-        self._costs[role] = known + (0.6 if role.key else 0.25) * (cost - known)
+    def _allowance(self, frames: int, request: Request) -> float:
+        """The bytes for so many frames."""
+        allowance = self._target_bytes * frames - self._debt
+        if self._is_open_ended:  # it may end at any time, with repairs still to pay for
+            repair_share = request.overhead[PRIORITY_OTHER]
+            allowance -= _RESERVE_S * self._fps * self._target_bytes * repair_share
+        if self._limit_bytes < self._target_bytes:
+            allowance = min(allowance, self._limit_bytes * frames)
+        return allowance
+
+    def _room(self, limit: RateLimit | None) -> float:
+        """The most bytes for the next frame alone."""
+        room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
+        if limit and limit.room_bytes is not None:
+            room = min(room, limit.room_bytes)
+        return max(room, _LEAST_ROOM * self._limit_bytes)
+
+    def _finest_affordable(self, plan: _Plan, request: Request) -> float:
+        """The base quantiser, by bisection."""
+        allowance = self._allowance(plan.coming.total(), request)
+        room = self._room(request.limit)
+        prices = [
+            (count, self._costs.price(role, request.overhead))
+            for role, count in plan.coming.items()
+            if count
+        ]
+        own_price = self._costs.price(plan.role, request.overhead)
+        usual_price = self._costs.price(Role(), request.overhead)
+
+        def overspends(base_qp: float) -> bool:
+            spent = 0.0
+            for count, price in prices:
+                spent += count * price(base_qp)
+            for_cut = _CUT_FRAMES * usual_price(base_qp) if plan.is_cut else 0
+            if spent + for_cut > allowance:
+                return True
+            return room < math.inf and own_price(base_qp) + for_cut > room
+
+        fine = float(MIN_QP)
+        coarse = float(MAX_QP - KEY_QP_OFFSET)
+        while coarse - fine > _QP_PRECISION:
+            middle = (fine + coarse) / 2
+            if overspends(middle):
+                fine = middle
+            else:
+                coarse = middle
+        return coarse
+
+    def _within_congestion_bounds(self, base_qp: float, role: Role) -> float:
+        if not role.key:
+            base_qp = min(base_qp, _COARSEST_QP)
+        if not self._begun:
+            base_qp = max(base_qp, _FIRST_QP - KEY_QP_OFFSET)
+        return base_qp
+
+    def _max_fall(self, base_qp: float, limit: RateLimit) -> float:
+        """It is larger where the controller makes up for a miss."""
+        if limit.room_bytes in (None, math.inf):
+            return _MAX_QP_FALL
+        return _MAX_QP_FALL + _QUICKER_FALL * max(self._base_qp - base_qp - _MAX_QP_FALL, 0)

@@ -6,13 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-LEAST_RATE = 30_000 / 8
+from ....common.wire.rtp import PRIORITY_OTHER
+
+KBPS = 125  # one kbit/s, in bytes a second
+LEAST_RATE = 30.0 * KBPS  # less carries little but headers; more overruns a very slow link
 PACING_FACTOR = 2.5  # as in WebRTC: a frame leaves this much faster than it lasts
 
 
 class Terms(NamedTuple):
-    ceiling: float
-    interval_s: float
+    """What a controller is told before the stream starts."""
+
+    ceiling: float  # the budget
+    interval_s: float  # between frames
     delay_s: float  # of play-out
     paths: int = 1
     seed: int = 0
@@ -24,18 +29,18 @@ class Probe:
 
     rate: float
     packets: int = 0  # sent so far
-    size: int = 0
+    size: int = 0  # their bytes
 
 
 @dataclass(slots=True)
 class Tracked:
-    """A packet that was sent."""
+    """A packet that was sent. `History` makes it, and fills in what the reports say."""
 
-    index: int
+    index: int  # in the order sent
     sent_s: float
     size: int
     frame: int | None = None  # None for a retransmission
-    rank: int = 3
+    priority: int = PRIORITY_OTHER  # a link may let it overtake packets with a higher number
     path: int = 0
     probe: Probe | None = None
     arrived_s: float = math.inf  # by the receiver's clock, so only differences mean anything
@@ -53,6 +58,8 @@ class Feedback(NamedTuple):
 
 
 class Allowance(NamedTuple):
+    """A controller's answer for one frame."""
+
     rate: float  # for all that is sent; 0 skips the frame
     pace: float = math.inf  # the rate at which packets may leave
     # With it, the most bytes for this one frame. The controller then allows for overspending
@@ -73,7 +80,9 @@ class Controller(Protocol):
     def on_sent(self, packet: Tracked) -> None:
         """A packet has left."""
 
-    def on_feedback(self, feedback: Feedback) -> None: ...
+    def on_feedback(self, feedback: Feedback) -> None:
+        """A report has come."""
+        ...
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
         """Before each frame is coded. `waiting` bytes have yet to leave the sender."""

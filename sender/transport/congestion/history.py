@@ -6,100 +6,153 @@ covers counts as neither arrived nor lost, and times that cannot be true are dro
 
 import math
 from collections import OrderedDict
+from collections.abc import Iterator
 from itertools import pairwise
 from operator import attrgetter
 
 from ....common.wire import rtcp, rtp
 from .base import Feedback, Probe, Tracked
 
-_MAX_PACKETS, _MAX_AGE_S = 30_000, 10.0
+_PRIORITIES = 4
+_MAX_PACKETS = 30_000  # under half of the sequence numbers, so that none is ambiguous
+_MAX_AGE_S = 10.0  # less forgets packets in a deep queue; more waits longer for those that are gone
 _PASSED_FOR_S = 1.0  # after which a packet that later ones have passed is not heard of any more
-_MISSES = 2  # the first may be of a packet that was only reordered
-_LATEST_S, _EARLIEST_S, _SLACK_S = -5.0, 1.0, 0.25  # of a report's time, against ours
-_MAX_DRIFT, _STRANGE_REPORTS = 2e-4, 5
+_MISSES = 2  # reports, until a packet is lost: the first may be of one that was only reordered
+_ROUNDING_S = 1.5 / rtcp.OFFSET_HZ  # by which the steps of reported times may swap two arrivals
+
+_TICKS_HZ = 65536  # of a report's time: the middle 32 bits of an NTP timestamp (RFC 8888, 3.1)
+# A report's time against ours. Wider bounds believe nonsense, and narrower ones drop true reports.
+_MAX_BEHIND_S = 5.0  # it may have waited on the way back
+_MAX_AHEAD_S = 1.0  # the first report, which set the offset, may have
+_SLACK_S = 0.25  # for the same reason, an arrival may seem to precede its sending
+_MAX_DRIFT = 2e-4  # between the clocks: more follows the way back's delay, less falls behind
+_STRANGE_REPORTS = 5  # until the offset is set anew: fewer let nonsense set it, more recover late
+
+_Key = tuple[int, int]  # an SSRC and a sequence number
 
 
 class _ReceiverClock:
     """Brings its times near ours: a report's time becomes about the time at which it came."""
 
     def __init__(self) -> None:
-        self._offset: float | None = None
-        self._at, self._strange = 0.0, 0
+        self._offset_s: float | None = None
+        self._adjusted_at = 0.0
+        self._strange = 0  # reports in a row
 
     def own_time(self, now: float, ticks: int) -> float | None:
-        if self._offset is None or self._strange >= _STRANGE_REPORTS:
-            self._offset, self._at, self._strange = ticks / 65536 - now, now, 0
-        near = round((now + self._offset) * 65536)
-        ahead_s = (rtp.unwrap(ticks, near, rtcp.SHORT_SPAN) - near) / 65536
-        if not _LATEST_S < ahead_s < _EARLIEST_S:
+        """None if it cannot be true."""
+        if self._offset_s is None or self._strange >= _STRANGE_REPORTS:
+            self._offset_s = ticks / _TICKS_HZ - now
+            self._adjusted_at = now
+            self._strange = 0
+        near = round((now + self._offset_s) * _TICKS_HZ)
+        ahead_s = (rtp.unwrap(ticks, near, rtcp.SHORT_SPAN) - near) / _TICKS_HZ
+        if not -_MAX_BEHIND_S < ahead_s < _MAX_AHEAD_S:
             self._strange += 1
             return None
-        most_s, self._at = _MAX_DRIFT * (now - self._at), now
-        self._offset += min(max(ahead_s, -most_s), most_s)
+        most_s = _MAX_DRIFT * (now - self._adjusted_at)
+        self._offset_s += min(max(ahead_s, -most_s), most_s)
+        self._adjusted_at = now
         return now + ahead_s
 
     def judge(self, possible: int, impossible: int) -> None:
         """By a report's arrival times. If they keep preceding the sending, the offset is wrong."""
-        self._strange = 0 if possible > impossible else self._strange + (impossible > 0)
+        if possible > impossible:
+            self._strange = 0
+        elif impossible:
+            self._strange += 1
 
 
 class History:
+    """Holds the packets that no report has settled. `Governor` adds each one that leaves, and has
+    each report turned into `Feedback`."""
+
     def __init__(self) -> None:
         self.delivered_until = -math.inf  # when the newest packet known to have arrived was sent
-        self._pending: OrderedDict[tuple[int, int], Tracked] = OrderedDict()
-        self._passed = dict.fromkeys(range(4), -1)  # by rank: the last index that has been
-        self._count, self._clock = 0, _ReceiverClock()
+        self._pending: OrderedDict[_Key, Tracked] = OrderedDict()
+        self._passed = [-1] * _PRIORITIES  # for each priority, the last index that has been passed
+        self._count = 0
+        self._clock = _ReceiverClock()
 
     def add(
         self, now: float, packet: rtp.Packet, size: int, probe: Probe | None, *, first: bool
     ) -> Tracked:
-        extension, pending = packet.extension, self._pending
+        extension = packet.extension
         assert extension
-        frame, rank, path = (
-            extension.frame if first else None,
-            extension.priority_byte,
-            extension.path,
+        tracked = Tracked(
+            index=self._count,
+            sent_s=now,
+            size=size,
+            frame=extension.frame if first else None,
+            priority=extension.priority_byte,
+            path=extension.path % 2,
+            probe=probe,
         )
-        tracked = Tracked(self._count, now, size, frame, rank, path % 2, probe)
-        pending[packet.ssrc, packet.sequence % rtp.SEQUENCE_SPAN] = tracked
+        self._pending[packet.ssrc, packet.sequence % rtp.SEQUENCE_SPAN] = tracked
         self._count += 1
-        while oldest := next(iter(pending.values())):
-            limit_s = _PASSED_FOR_S if oldest.index <= self._passed[oldest.rank] else _MAX_AGE_S
-            if len(pending) <= _MAX_PACKETS and now - oldest.sent_s < limit_s:
-                break
-            pending.popitem(last=False)
+        self._forget_old(now)
         return tracked
 
     def in_flight(self) -> list[Tracked]:
         """A packet is off the link once a later one has arrived that cannot have overtaken it."""
         passed = self._passed
-        return [p for p in self._pending.values() if p.index > passed[p.rank] and not p.misses]
+        return [
+            packet
+            for packet in self._pending.values()
+            if packet.index > passed[packet.priority] and not packet.misses
+        ]
 
     def hear(self, now: float, report: rtcp.Arrivals, round_trip_s: float) -> Feedback | None:
-        if (reported_s := self._clock.own_time(now, report.time)) is None:
+        """None if the report's time cannot be true."""
+        reported_s = self._clock.own_time(now, report.time)
+        if reported_s is None:
             return None
-        arrived, lost, pending = list[Tracked](), list[Tracked](), self._pending
+        arrived: list[Tracked] = []
+        lost: list[Tracked] = []
         impossible = 0
-        for source, first, offsets in report.runs:
-            for number, offset in enumerate(offsets, start=first):
-                if not (packet := pending.get(key := (source, number % rtp.SEQUENCE_SPAN))):
-                    continue
-                if offset is None:
-                    packet.misses += 1
-                    lost += [pending.pop(key)] if packet.misses >= _MISSES else []
-                    continue
+        for key, packet, offset in self._pending_in(report):
+            if offset is None:
+                packet.misses += 1
+                if packet.misses >= _MISSES:
+                    lost.append(self._pending.pop(key))
+            elif offset < rtcp.OVER_RANGE:
                 packet.arrived_s = reported_s - offset / rtcp.OFFSET_HZ
-                if offset < rtcp.OVER_RANGE and packet.arrived_s > packet.sent_s - _SLACK_S:
-                    arrived.append(pending.pop(key))
+                if packet.arrived_s > packet.sent_s - _SLACK_S:
+                    arrived.append(self._pending.pop(key))
                 else:
-                    impossible += offset < rtcp.OVER_RANGE
+                    impossible += 1
         self._clock.judge(len(arrived), impossible)
         for packet in arrived:
-            self.delivered_until = max(self.delivered_until, packet.sent_s)
-            for rank in range(packet.rank + 1):
-                self._passed[rank] = max(self._passed[rank], packet.index)
-        arrived.sort(key=attrgetter("index"))
-        # Times come in steps of a millisecond, which may put near ones in the wrong order.
-        if any(a.arrived_s > b.arrived_s + 1.5 / rtcp.OFFSET_HZ for a, b in pairwise(arrived)):
-            arrived.sort(key=attrgetter("arrived_s"))
-        return Feedback(now, reported_s, arrived, lost, round_trip_s)
+            self._note_arrival(packet)
+        return Feedback(now, reported_s, _in_order_of_arrival(arrived), lost, round_trip_s)
+
+    def _pending_in(self, report: rtcp.Arrivals) -> Iterator[tuple[_Key, Tracked, int | None]]:
+        """With how long before the report each one arrived, if it did."""
+        for run in report.runs:
+            for number, offset in enumerate(run.offsets, start=run.first):
+                key = run.source, number % rtp.SEQUENCE_SPAN
+                if packet := self._pending.get(key):
+                    yield key, packet, offset
+
+    def _note_arrival(self, packet: Tracked) -> None:
+        self.delivered_until = max(self.delivered_until, packet.sent_s)
+        for priority in range(packet.priority + 1):
+            self._passed[priority] = max(self._passed[priority], packet.index)
+
+    def _forget_old(self, now: float) -> None:
+        pending = self._pending
+        while True:
+            oldest = next(iter(pending.values()))
+            passed = oldest.index <= self._passed[oldest.priority]
+            limit_s = _PASSED_FOR_S if passed else _MAX_AGE_S
+            if len(pending) <= _MAX_PACKETS and now - oldest.sent_s < limit_s:
+                return
+            pending.popitem(last=False)
+
+
+def _in_order_of_arrival(packets: list[Tracked]) -> list[Tracked]:
+    """That is the order of sending, unless the times differ from it by more than their rounding."""
+    as_sent = sorted(packets, key=attrgetter("index"))
+    if any(a.arrived_s > b.arrived_s + _ROUNDING_S for a, b in pairwise(as_sent)):
+        return sorted(as_sent, key=attrgetter("arrived_s"))
+    return as_sent

@@ -8,30 +8,45 @@ from typing import NamedTuple
 
 from ....common import plugins
 from ....common.errors import BadInput
-from .base import LEAST_RATE, PACING_FACTOR, Allowance, Controller, Feedback, Terms, Tracked
+from .base import KBPS, LEAST_RATE, PACING_FACTOR, Allowance, Controller, Feedback, Terms, Tracked
 from .window import Window
+
+_FIRST_ROUND_TRIP_S = 0.1  # a guess, for the call that gives the starting rate
+_MAX_REPORTS = 1000  # between two frames, which only bounds the memory
 
 
 class Packet(NamedTuple):
+    """What a user's function sees of one."""
+
     sent_s: float
-    arrived_s: float | None
+    arrived_s: float | None  # None if it was lost
     wire_bytes: int
 
 
+class _Report(NamedTuple):
+    now: float
+    packets: list[Packet]
+    round_trip_s: float
+
+
 def adapt(reference: str) -> Callable[[Terms], Controller]:
-    return lambda terms: _Theirs(reference, terms)
+    return lambda terms: _UserController(reference, terms)
 
 
-class _Theirs(Controller):
+class _UserController(Controller):
+    """The user's function picks the rate. The window and the pace are those of `Gcc`."""
+
     def __init__(self, reference: str, terms: Terms) -> None:
-        self._reference, self._ceiling, self._window = reference, terms.ceiling, Window()
-        self._reports: deque[tuple[float, list[Packet], float]] = deque(maxlen=1000)
+        self._reference = reference
+        self._ceiling = terms.ceiling
+        self._window = Window()
+        self._reports: deque[_Report] = deque(maxlen=_MAX_REPORTS)
         make = plugins.load(reference)
         with plugins.blame(reference, BadInput):
-            self._update = make(terms.ceiling / 125)
+            self._update = make(terms.ceiling / KBPS)
             if not callable(self._update):
                 raise TypeError("it must return a function of (now_s, packets, round_trip_s)")
-        self._ask(0.0, [], 0.1)
+        self._rate = self._ask(_Report(0.0, [], _FIRST_ROUND_TRIP_S))
 
     def on_feedback(self, feedback: Feedback) -> None:
         self._window.on_feedback(feedback)
@@ -39,17 +54,17 @@ class _Theirs(Controller):
         packets += [Packet(each.sent_s, None, each.size) for each in feedback.lost]
         if packets:
             packets.sort(key=attrgetter("sent_s"))
-            self._reports.append((feedback.now, packets, feedback.round_trip_s))
+            self._reports.append(_Report(feedback.now, packets, feedback.round_trip_s))
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
         while self._reports:  # here, since an error would go unseen in a socket's callback
-            self._ask(*self._reports.popleft())
+            self._rate = self._ask(self._reports.popleft())
         rate = self._window.limit(now, self._rate, in_flight, waiting)
-        return Allowance(rate, PACING_FACTOR * self._rate)
+        return Allowance(rate, pace=PACING_FACTOR * self._rate)
 
-    def _ask(self, now: float, packets: list[Packet], round_trip_s: float) -> None:
+    def _ask(self, report: _Report) -> float:
         with plugins.blame(self._reference):
-            kbps = self._update(now, packets, round_trip_s)
+            kbps = self._update(report.now, report.packets, report.round_trip_s)
             if kbps is None or math.isnan(kbps):
                 raise ValueError(f"it must return a rate in kbit/s, not {kbps}")
-        self._rate = min(max(float(kbps) * 125, LEAST_RATE), self._ceiling)
+        return min(max(float(kbps) * KBPS, LEAST_RATE), self._ceiling)

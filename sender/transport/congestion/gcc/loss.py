@@ -6,96 +6,172 @@ towards the higher ones. It is never below the acknowledged rate. Losses count b
 """
 
 import math
-from collections import deque
 from statistics import median
 from typing import NamedTuple
 
 from ..base import Feedback
 from .aimd import LEAST_KBPS
 
-_OBSERVATION_S, _OBSERVATIONS, _FEWEST, _FADING = 0.25, 15, 3, 0.9
-_FACTORS, _MAX_RISE, _MAX_OVER_ACKED = (1.02, 1.0, 0.95), 1.3, 1.5
-_BALANCE_KBPS, _HARMLESS, _LEAST_INHERENT = 100, 0.05, 1e-3
-_BIAS, _LOG_BIAS, _BIAS_UNTIL, _BIAS_SMOOTHING = 0.0002, 0.02, 0.2, 0.002
-_NEWTON_STEP, _BURST = 0.75, 2
+# All as in libwebrtc.
+_OBSERVATION_S = 0.25  # of send time, at least
+_OBSERVATIONS = 15
+_FEWEST_OBSERVATIONS = 3  # before losses limit the rate
+_FADING = 0.9  # of an observation's weight, at each later one
+_BURST_FACTOR = 2  # times the median rate sent: such an observation's loss is our own doing
+
+_CANDIDATE_FACTORS = (1.02, 1.0, 0.95)  # times the last estimate
+_MAX_RISE = 1.3  # at one observation, while losses limit the rate
+_MAX_OVER_ACKED = 1.5  # likewise
+_HARMLESS_LOSS = 0.05  # above it, the rate is capped at the next over the excess
+_BALANCE_KBPS = 100
+
+_FIRST_INHERENT = 0.01
+_LEAST_INHERENT = 1e-3
+_NEWTON_STEP = 0.75  # of the one step that fits the inherent loss
+_LEAST_CHANCE = 1e-6  # of a loss and of an arrival, so that both have a logarithm
+
+_BIAS_PER_KBPS = 0.0002
+_BIAS_PER_LOG = 0.02
+_BIAS_UNTIL_LOSS = 0.2  # above it, the bias turns towards lower rates
+_BIAS_SMOOTHING = 0.002  # the width of that turn
 
 
 class _Observation(NamedTuple):
-    lost: float  # these two in kB
-    arrived: float
-    kbps: float  # sent
+    lost_kb: float
+    arrived_kb: float
+    sent_kbps: float
 
-    def chance(self, inherent: float, kbps: float) -> float:
-        excess = max(self.kbps - kbps, 0) / self.kbps
-        return min(max(inherent + (1 - inherent) * excess, 1e-6), 1 - 1e-6)
+    @property
+    def loss(self) -> float:
+        return self.lost_kb / (self.lost_kb + self.arrived_kb)
+
+    def faded(self) -> "_Observation":
+        return _Observation(_FADING * self.lost_kb, _FADING * self.arrived_kb, self.sent_kbps)
+
+    def chance_of_loss(self, inherent: float, link_kbps: float) -> float:
+        excess = max(self.sent_kbps - link_kbps, 0) / self.sent_kbps
+        return min(max(inherent + (1 - inherent) * excess, _LEAST_CHANCE), 1 - _LEAST_CHANCE)
+
+
+class _Fit(NamedTuple):
+    """A candidate for the link. The greatest is the best."""
+
+    score: float
+    kbps: float
+    inherent: float
+
+
+class _Observations:
+    """Sums reports into observations, and keeps the last few."""
+
+    def __init__(self) -> None:
+        self.recent: list[_Observation] = []  # newest first, and faded
+        self._lost_kb = 0.0  # towards the next
+        self._arrived_kb = 0.0
+        self._since_s: float | None = None
+
+    def add(self, feedback: Feedback) -> bool:
+        """True if that completed one."""
+        sent_s = [each.sent_s for each in (*feedback.arrived, *feedback.lost)]
+        if not sent_s:
+            return False
+        if self._since_s is None:
+            self._since_s = min(sent_s)
+        self._lost_kb += sum(each.size for each in feedback.lost) / 1000
+        self._arrived_kb += sum(each.size for each in feedback.arrived) / 1000
+        seconds = max(sent_s) - self._since_s
+        if seconds < _OBSERVATION_S:
+            return False
+
+        sent_kbps = 8 * (self._lost_kb + self._arrived_kb) / seconds
+        older = [each.faded() for each in self.recent[: _OBSERVATIONS - 1]]
+        self.recent = [_Observation(self._lost_kb, self._arrived_kb, sent_kbps), *older]
+        self._since_s = max(sent_s)
+        self._lost_kb = 0.0
+        self._arrived_kb = 0.0
+        return True
+
+    def usual_loss(self) -> float:
+        """Without the best and the worst observation, unless a burst of ours caused the worst."""
+        counted = sorted(self.recent, key=lambda each: each.loss)
+        burst_kbps = _BURST_FACTOR * median(each.sent_kbps for each in counted)
+        if len(counted) > _FEWEST_OBSERVATIONS and counted[-1].sent_kbps < burst_kbps:
+            counted = counted[1:-1]
+        lost_kb = sum(each.lost_kb for each in counted)
+        return lost_kb / sum(each.lost_kb + each.arrived_kb for each in counted)
 
 
 class LossBased:
+    """Holds the likeliest link. `Gcc` updates it at each report, and reads `kbps`."""
+
     def __init__(self, ceiling_kbps: float) -> None:
         self.kbps = math.inf  # while losses do not limit it
-        self._ceiling, self._best, self._inherent = ceiling_kbps, 0.0, 0.01
-        self._seen: deque[_Observation] = deque(maxlen=_OBSERVATIONS)  # newest first, and faded
-        self._lost = self._arrived = 0.0
-        self._since_s: float | None = None
+        self._ceiling_kbps = ceiling_kbps
+        self._estimate_kbps = 0.0  # whether or not they do; 0 before the first
+        self._inherent = _FIRST_INHERENT
+        self._observations = _Observations()
 
     def update(self, feedback: Feedback, delay_based: float, acked: float | None) -> None:
-        if not self._observe(feedback):
+        if not self._observations.add(feedback):
             return
-        seen, best = self._seen, self._best or delay_based
-        loss = self._usual_loss()
-        rates = [factor * best for factor in _FACTORS] + [acked or best, max(delay_based, best)]
-        most = best * _MAX_RISE if self.kbps < math.inf else self._ceiling
-        fits = (self._fit(max(min(kbps, most), LEAST_KBPS), loss) for kbps in rates)
-        _, kbps, self._inherent = max(fits)
-        kbps = min(kbps, best) if loss > self._inherent else kbps
-        if self.kbps < math.inf and acked:
-            kbps = min(kbps, max(best, _MAX_OVER_ACKED * acked))
-        cap = _BALANCE_KBPS / (loss - _HARMLESS) if loss > _HARMLESS else math.inf
-        self._best = kbps = max(min(kbps, cap, delay_based), acked or 0, LEAST_KBPS)
-        self.kbps = kbps if kbps < delay_based and len(seen) >= _FEWEST else math.inf
+        before = self._estimate_kbps or delay_based
+        loss = self._observations.usual_loss()
+        best = max(self._fit(kbps, loss) for kbps in self._candidates(before, delay_based, acked))
+        self._inherent = best.inherent
+
+        kbps = best.kbps
+        if loss > best.inherent:
+            kbps = min(kbps, before)
+        if self._limits and acked:
+            kbps = min(kbps, max(before, _MAX_OVER_ACKED * acked))
+        if loss > _HARMLESS_LOSS:
+            kbps = min(kbps, _BALANCE_KBPS / (loss - _HARMLESS_LOSS))
+        self._estimate_kbps = max(min(kbps, delay_based), acked or 0, LEAST_KBPS)
+
+        seen_enough = len(self._observations.recent) >= _FEWEST_OBSERVATIONS
+        if seen_enough and self._estimate_kbps < delay_based:
+            self.kbps = self._estimate_kbps
+        else:
+            self.kbps = math.inf
 
     def restart(self, kbps: float) -> None:
         """A probe has measured this."""
-        self._best, self.kbps = kbps, math.inf
+        self._estimate_kbps = kbps
+        self.kbps = math.inf
 
-    def _usual_loss(self) -> float:
-        """Without the best and the worst observation, unless a burst of ours caused the worst."""
-        seen = sorted(self._seen, key=lambda each: each.lost / (each.lost + each.arrived))
-        if len(seen) > _FEWEST and seen[-1].kbps < _BURST * median(each.kbps for each in seen):
-            seen = seen[1:-1]
-        return sum(each.lost for each in seen) / sum(each.lost + each.arrived for each in seen)
+    @property
+    def _limits(self) -> bool:
+        return self.kbps < math.inf
 
-    def _observe(self, feedback: Feedback) -> bool:
-        if not (packets := [*feedback.arrived, *feedback.lost]):
-            return False
-        times = [each.sent_s for each in packets]
-        self._since_s = min(times) if self._since_s is None else self._since_s
-        self._lost += sum(each.size for each in feedback.lost) / 1000
-        self._arrived += sum(each.size for each in feedback.arrived) / 1000
-        if (seconds := max(times) - self._since_s) < _OBSERVATION_S:
-            return False
-        faded = (_Observation(_FADING * a, _FADING * b, kbps) for a, b, kbps in self._seen)
-        self._seen = deque(faded, _OBSERVATIONS)
-        kbps = 8 * (self._lost + self._arrived) / seconds
-        self._seen.appendleft(_Observation(self._lost, self._arrived, kbps))
-        self._since_s, self._lost, self._arrived = max(times), 0.0, 0.0
-        return True
+    def _candidates(self, before: float, delay_based: float, acked: float | None) -> list[float]:
+        rates = [factor * before for factor in _CANDIDATE_FACTORS]
+        rates += [acked or before, max(delay_based, before)]
+        most = before * _MAX_RISE if self._limits else self._ceiling_kbps
+        return [max(min(kbps, most), LEAST_KBPS) for kbps in rates]
 
-    def _fit(self, kbps: float, loss: float) -> tuple[float, float, float]:
-        """Its score, itself, and the inherent loss that goes with it."""
+    def _fit(self, kbps: float, loss: float) -> _Fit:
+        """The score is the log-likelihood of the observations, with the bias."""
+        inherent = self._likeliest_inherent(kbps)
+        below_turn = _BIAS_UNTIL_LOSS - loss
+        direction = below_turn / (_BIAS_SMOOTHING + abs(below_turn))
+        bias = direction * (_BIAS_PER_KBPS * kbps + _BIAS_PER_LOG * math.log1p(kbps))
+        score = 0.0
+        for each in self._observations.recent:
+            p = each.chance_of_loss(inherent, kbps)
+            score += each.lost_kb * (math.log(p) + bias) + each.arrived_kb * (math.log1p(-p) + bias)
+        return _Fit(score, kbps, inherent)
 
-        def feasible(inherent: float) -> float:
-            return min(max(inherent, _LEAST_INHERENT), _HARMLESS + _BALANCE_KBPS / kbps, 1)
+    def _likeliest_inherent(self, kbps: float) -> float:
+        """One step of Newton's method from the last."""
+        inherent = _feasible(self._inherent, kbps)
+        slope = 0.0
+        curvature = 0.0
+        for each in self._observations.recent:
+            p = each.chance_of_loss(inherent, kbps)
+            slope += each.lost_kb / p - each.arrived_kb / (1 - p)
+            curvature += each.lost_kb / p**2 + each.arrived_kb / (1 - p) ** 2
+        return _feasible(inherent + _NEWTON_STEP * slope / curvature, kbps)
 
-        inherent, slope, curvature = feasible(self._inherent), 0.0, 0.0
-        for each in self._seen:
-            p = each.chance(inherent, kbps)
-            slope += each.lost / p - each.arrived / (1 - p)
-            curvature += each.lost / p**2 + each.arrived / (1 - p) ** 2
-        inherent = feasible(inherent + _NEWTON_STEP * slope / curvature)
-        liking = (_BIAS_UNTIL - loss) / (_BIAS_SMOOTHING + abs(_BIAS_UNTIL - loss))
-        bias, score = liking * (_BIAS * kbps + _LOG_BIAS * math.log1p(kbps)), 0.0
-        for each in self._seen:
-            p = each.chance(inherent, kbps)
-            score += each.lost * (math.log(p) + bias) + each.arrived * (math.log1p(-p) + bias)
-        return score, kbps, inherent
+
+def _feasible(inherent: float, kbps: float) -> float:
+    return min(max(inherent, _LEAST_INHERENT), _HARMLESS_LOSS + _BALANCE_KBPS / kbps, 1)

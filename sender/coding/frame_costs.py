@@ -1,0 +1,131 @@
+"""What rate control expects a frame to cost, by its role and quantiser.
+
+A frame's bytes are a fixed header and a part that halves with every few steps of the quantiser.
+That part is learnt for each role from the frames that have been coded.
+"""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+
+import cv2
+
+from ...common.picture import Picture, Plane
+from ..interface import Role
+from .encoder import MAX_QP, MIN_QP
+
+KEY_QP_OFFSET = -3  # x264's default: later frames inherit a key frame's quality
+# A watermark's strength follows the quantiser, so a coarse one makes it glaring and no cheaper.
+_MAX_MARKED_QP = 28
+_HEADER_BYTES = 64  # what a frame costs on the wire at any quantiser
+_LEAST_BYTES = 8  # beyond that, so that an empty frame does not make the next seem free
+
+# Quantiser steps that halve a frame's bytes. H.264's step size doubles in 6. With fewer here, rate
+# control corrects too little at each frame, and with more it overshoots.
+_STEPS_PER_HALVING = 5.5
+_KEY_STEPS_PER_HALVING = 8
+_MARKED_STEPS_PER_HALVING = 24  # most of a watermark's bytes do not shrink at all
+
+# The weight of the newest frame in an estimate. More follows noise, and less a change late.
+_GAIN = 0.25
+_KEY_GAIN = 0.6  # more, since they are few
+_MAX_SURPRISE = 4  # times the estimate: more lets a scene cut coarsen the frames after it
+
+_CUT_GRID = 8  # pixels between those that are compared: fewer take longer, more are noisier
+# A cut is a mean change beyond these. Less takes fast motion for one, and more misses one.
+_CUT_FACTOR = 2  # times the usual change
+_CUT_LEVELS = 10  # plus this much luma
+_CHANGE_GAIN = 0.2  # of each frame in the usual change: more hides a cut that follows another
+
+Price = Callable[[float], float]  # a frame's wire bytes, by the base quantiser
+
+
+def qp_for(role: Role, base_qp: float) -> float:
+    """The base quantiser is that of an ordinary frame."""
+    return min(max(base_qp + _qp_offset(role), MIN_QP), _max_qp(role))
+
+
+def _qp_offset(role: Role) -> int:
+    return KEY_QP_OFFSET if role.key else 0
+
+
+def _max_qp(role: Role) -> int:
+    return _MAX_MARKED_QP if role.marked else MAX_QP
+
+
+def _steps_per_halving(role: Role) -> float:
+    if role.marked:
+        return _MARKED_STEPS_PER_HALVING
+    if role.key:
+        return _KEY_STEPS_PER_HALVING
+    return _STEPS_PER_HALVING
+
+
+class FrameCosts:
+    """Holds an estimate for each role met so far. `Budget` teaches it, and asks it for prices."""
+
+    def __init__(self) -> None:
+        self._bytes_at_qp_0: dict[Role, float] = {}
+
+    def learn(self, role: Role, qp: int, media_bytes: int, *, in_full: bool = False) -> None:
+        """A scene cut is costly once, and says little about the frames after it. So a frame far
+        above the estimate counts for less, unless it is to count `in_full`."""
+        cost = max(media_bytes - _HEADER_BYTES, _LEAST_BYTES) / 2 ** (
+            -qp / _steps_per_halving(role)
+        )
+        known = self._bytes_at_qp_0.get(role, cost)
+        if not in_full:
+            cost = min(cost, _MAX_SURPRISE * known)
+        gain = _KEY_GAIN if role.key else _GAIN
+        self._bytes_at_qp_0[role] = known + gain * (cost - known)
+
+    def relearn(self, role: Role, qp: int, media_bytes: int) -> None:
+        """From this frame alone."""
+        self._bytes_at_qp_0.pop(role, None)
+        self.learn(role, qp, media_bytes)
+
+    def price(self, role: Role, overhead: Mapping[int, float]) -> Price:
+        """With the repair bytes that `overhead` expects for such a frame."""
+        like = self._likest_known(role)
+        cost = self._bytes_at_qp_0[like]
+        steps = _steps_per_halving(like)
+        factor = 1 + overhead.get(role.priority_byte, 0)
+        offset = _qp_offset(role)
+        max_qp = _max_qp(role)
+
+        def price(base_qp: float) -> float:
+            qp = base_qp + offset  # `qp_for`, written out since this runs dozens of times a frame
+            if qp < MIN_QP:
+                qp = MIN_QP
+            elif qp > max_qp:
+                qp = max_qp
+            return (_HEADER_BYTES + cost * 2 ** (-qp / steps)) * factor
+
+        return price
+
+    def _likest_known(self, role: Role) -> Role:
+        if role in self._bytes_at_qp_0:
+            return role
+        return max(self._bytes_at_qp_0, key=lambda r: (r.marked == role.marked, r.key == role.key))
+
+
+class CutDetector:
+    """Finds scene cuts before they are coded; `Budget` shows it each picture. A cut near the end of
+    a clip would otherwise overspend with no frames left to make up for it."""
+
+    def __init__(self, descriptions: int) -> None:
+        self.after_repeat = False  # the picture before the last one was a copy of its reference
+        self._was_repeat = False
+        self._references: deque[Plane] = deque(maxlen=descriptions)
+        self._usual_change = 0.0
+
+    def is_cut(self, picture: Picture) -> bool:
+        sparse = picture.y[::_CUT_GRID, ::_CUT_GRID].copy()
+        self.after_repeat = self._was_repeat
+        change = 0.0
+        if self._references:
+            change = cv2.norm(sparse, self._references[0], cv2.NORM_L1) / sparse.size
+            self._was_repeat = change == 0
+        self._references.append(sparse)
+        cut = change > _CUT_FACTOR * self._usual_change + _CUT_LEVELS
+        self._usual_change += _CHANGE_GAIN * (change - self._usual_change)
+        return cut
