@@ -56,12 +56,15 @@ LOSSES = "framemend.sender.transport.congestion.losses"
 STANDING = "framemend.sender.transport.congestion.standing"
 GOVERNOR = "framemend.sender.transport.congestion.governor"
 INSIDE_DRAIN = (DRAIN, BOTTLENECK, LOSSES, STANDING)
+LISTENER = "framemend.sender.auto.listener"
+EAGERNESS = "framemend.receiver.transport.eagerness"
 
 
 class Rule(NamedTuple):
     module: str
     target: str  # a constant, or Class.method
     off: Any  # what takes its place. Outside `Drain`, neither method may change any state
+    within: str | None = None  # a constant outside `Drain` counts only where this rule has acted
 
     def patch(self, replacement: Any) -> AbstractContextManager[Any]:
         return mock.patch(f"{self.module}.{self.target}", replacement)
@@ -75,9 +78,43 @@ def gives(value: Any) -> Callable[..., Any]:
     return lambda *_, **__: value
 
 
+def nothing(*_: Any) -> list[Any]:
+    return []
+
+
 NEVER, ALWAYS = gives(False), gives(True)
+PATH_DOWN = "auto: probe a path that is down"
+FEC = "auto: FEC"
 
 RULES = {
+    "auto: wait for a copy on its way": Rule(
+        LISTENER, "Listener._nacked", lambda _, report, horizon: list(report.nacked)
+    ),
+    "auto: resend overdue packets": Rule(LISTENER, "Listener._overdue", nothing),
+    "auto: allow for lateness": Rule(LISTENER, "_LATENESS_FACTOR", 0),
+    "auto: not while the link queues": Rule(LISTENER, "Listener._link_queues", NEVER),
+    PATH_DOWN: Rule(LISTENER, "Listener._is_path_down", NEVER),
+    "auto: hold new packets meanwhile": Rule(LISTENER, "_HOLD_S", 0.0, PATH_DOWN),
+    "auto: long outages last longer": Rule(LISTENER, "_REMAINING_SHARE", 0.0, PATH_DOWN),
+    "auto: resend over a whole outage": Rule(
+        LISTENER, "Listener._horizon_over_outage", lambda _, horizon, overdue: horizon
+    ),
+    "auto: last chance goes twice": Rule(LISTENER, "Listener._last_chances", nothing),
+    FEC: Rule(LISTENER, "Listener._fec_share_needed", gives(0.0)),
+    "auto: leave it to FEC": Rule(
+        LISTENER, "Listener._not_covered_by_fec", lambda _, report, wanted: list(wanted)
+    ),
+    "auto: but not for long": Rule(LISTENER, "_FEC_PATIENCE_S", math.inf, FEC),
+    "auto: one way if unheard": Rule(LISTENER, "Listener._hears_nothing", NEVER),
+    "eager: faster timer": Rule(EAGERNESS, "Eager.timer_s", gives(0.02)),
+    "eager: repeat every NACK": Rule(
+        EAGERNESS, "Eager.repeats_nack", lambda _, waited_s, trip_s: waited_s >= trip_s
+    ),
+    "eager: ask again soon for a key": Rule(
+        EAGERNESS, "Eager.key_again_s", lambda _, trip_s: trip_s + 0.1
+    ),
+    "eager: wait out reordering": Rule(EAGERNESS, "Eager.waits_out_reordering", False),
+    "eager: report overdue frames": Rule(EAGERNESS, "Eager.reports_at_every_tick", False),
     "drain: ceiling until frames wait": Rule(DRAIN, "Drain._shows_limit", ALWAYS),
     "drain: limit ends after calm": Rule(DRAIN, "_CALM_S", math.inf),
     "drain: jitter is no limit": Rule(DRAIN, "_LIMITING_JITTERS", 0),
@@ -233,17 +270,16 @@ def run_with_all_on(case: Case) -> tuple[Figures, list[str]]:
     with ExitStack() as stack:
         drains = stack.enter_context(recording_drains())
         for name, rule in RULES.items():
-            if rule.module in INSIDE_DRAIN:
-                continue
-            if callable(rule.off):
+            if rule.module not in INSIDE_DRAIN and callable(rule.off):
                 stack.enter_context(watching(name, acted))
-            else:
-                acted.add(name)  # a constant cannot be watched
         figures = run(case)
     assert len(drains) == len(case.flows)
     for name, rule in RULES.items():
-        if rule.module in INSIDE_DRAIN and any(each.differs_without(rule) for each in drains):
-            acted.add(name)
+        if rule.module in INSIDE_DRAIN:
+            if any(each.differs_without(rule) for each in drains):
+                acted.add(name)
+        elif not callable(rule.off) and (rule.within is None or rule.within in acted):
+            acted.add(name)  # a constant cannot be watched
     return figures, sorted(acted)
 
 
