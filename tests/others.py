@@ -1,6 +1,7 @@
 """Other programs' RTP, from FFmpeg's encoders and its own packetizer, and captures of it."""
 
 import struct
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -53,6 +54,13 @@ class _Sink(list):
 @cache
 def sent(name, pix_fmt="yuv420p", packet_bytes=400, size=(176, 144)):
     """The packets, and the pictures that FFmpeg's decoder makes of the stream itself."""
+    # As root, SVT-AV1 gives its caller's thread real-time priority for good. Later tests and their
+    # processes would inherit that, and starve the tests beside them.
+    with ThreadPoolExecutor(1) as own_thread:
+        return own_thread.submit(_sent, name, pix_fmt, packet_bytes, size).result()
+
+
+def _sent(name, pix_fmt, packet_bytes, size):
     encoder, options = ENCODERS[name]
     how = {"packetsize": str(packet_bytes), "rtpflags": "skip_rtcp", "strict": "experimental"}
     sink, coded = _Sink(), []
