@@ -11,7 +11,7 @@ from ..scenarios.reports import words
 from . import display
 
 if TYPE_CHECKING:
-    from ..scenarios.jobs.outcome import Outcome
+    from ..scenarios.outcome import Outcome
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from ..common.udp import Address
 from ..common.wire import sdp
 from ..router.addresses import Addresses
 from ..router.ending import Ending, EndingRule, UntilStopped
-from ..scenarios.drive import captures
+from ..scenarios.drive import pcap
 from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..scenarios.reports import words
 from . import display
@@ -219,14 +219,14 @@ def route(
 
 def _start_capture(file: IO[bytes]) -> "Tap":
     def tap(sender: Address, receiver: Address, datagram: bytes) -> None:
-        file.write(captures.record(time.time(), sender, receiver, datagram))
+        file.write(pcap.record(time.time(), sender, receiver, datagram))
 
-    file.write(captures.header())
+    file.write(pcap.header())
     return tap
 
 
 def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> None:
-    from ..scenarios.jobs.receive import Reception, read_sdp
+    from ..scenarios.jobs.receive import ReceiveJob, read_sdp
     from ..scenarios.reports.folder import PAGE
 
     described = read_sdp(source.sdp_file) if source.sdp_file else None
@@ -243,7 +243,7 @@ def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> 
         print(f"receiver listening on {bound}", flush=True)
 
     with display.progress() as progress:
-        reception = Reception(
+        reception = ReceiveJob(
             scenario,
             described,
             out,

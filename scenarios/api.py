@@ -9,7 +9,7 @@ from typing import Any
 from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
 from .files import load
-from .reports.result import Result
+from .outcome import Result
 from .reports.words import left_out
 
 

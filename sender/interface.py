@@ -29,7 +29,8 @@ class Cost(NamedTuple):
     media: int
     charged: float  # against the target: with the FEC that it earned, and retransmissions since
     sent: int
-    side_share: tuple[int, int]  # the side stream's bytes, and both streams'
+    side_stream: int = 0  # the side stream's bytes, without what FEC adds to their headers
+    with_side_stream: int = 0  # both streams' bytes, counted likewise; 0 without a side stream
 
 
 class RateLimit(NamedTuple):

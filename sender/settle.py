@@ -17,7 +17,7 @@ import numpy as np
 
 from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
-from ..common.settings.layers import changed, conceals_cheaply, given
+from ..common.settings.layers import changed, given
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
@@ -31,13 +31,24 @@ from .halves import packetized, sender_for, session_for
 from .source import Source
 
 _WATERMARK_SHARE = 1 / 3  # of a budget, unless mark.every says otherwise
-_TRIAL_FRAMES = 6
-_TRIAL_QP = 28
-_BITS_PER_PIXEL = 0.2
-_MIN_KBPS = 100
-_STILL_QP = 24
-_DIGEST_LOSS = 0.2
+_TRIAL_FRAMES = 6  # a key frame, and enough others to average; more delay the start
+_TRIAL_QP = 28  # in the middle of those that usual budgets lead to
+_BITS_PER_PIXEL = 0.2  # the default budget: about 600 kbit/s at CIF and 30 frames a second
+_MIN_KBPS = 100  # below this, headers take much of a default budget
+_MAX_KBPS = 10**6  # the most that the key allows
+_STILL_QP = 24  # fine enough that damage, and not coding, decides a still's score
+_DIGEST_LOSS = 0.2  # that a digest is made for, where the channel does not state one
 _SYMBOLS_PER_FRAME = 48  # more would fit FEC closer to the losses, and cost more to solve
+_SYMBOLS_PER_STILL = 40 * _SYMBOLS_PER_FRAME  # it is solved once, so it can afford as many
+_MIN_SYMBOLS_PER_PACKET = 4  # with fewer, padding each packet to whole symbols wastes too much
+_MIN_SYMBOL_BYTES = 32  # smaller ones make more to solve for next to no saving
+_MAX_SYMBOL_BYTES = 4096  # for jumbo packets
+_SYMBOL_STEP_BYTES = 16  # whole vector registers
+# The default share of FEC is the loss p, plus this times √(p · burst): the spread of a count of
+# losses grows so. Less leaves frames short of FEC; more takes bytes from the picture.
+_FEC_MARGIN = 0.3
+_MAX_FEC_SHARE = 0.8  # beyond this, too little is left for the picture
+_MAX_BLOCK_FRAMES = 5  # longer blocks cost more to solve
 
 
 class Settled(NamedTuple):
@@ -56,49 +67,89 @@ def settle(asked: Scenario, source: Source) -> Settled:
         )
     video = source.format
     scenario = _with_defaults(asked, video)
-    causal = scenario.sender.speaks_rtcp
     unseen = codes_at_capture(scenario)
     opening = list(islice(_made_up(video) if unseen else source, _TRIAL_FRAMES))
-    sender, mark, is_h264 = scenario.sender, scenario.mark, scenario.sender.codec == "h264"
-    kbps = sender.wire_kbps if is_h264 else None
-    # Frames of a block codec depend on no others, so none ranks as a key frame.
-    schedule = Schedule(sender.descriptions, sender.gop if is_h264 else None)
-    belief, choice, situation = configured(scenario.channel), None, None
-    if sender.auto:
-        replaced = {key: given(asked).get(key) for key in auto_keys.OVERRIDDEN}
-        told = Belief.of(0) if causal else belief
-        choice = told._asdict() | {"damaged_share": 0.0, "replaced": replaced}
-    if scenario.parity.code != "none":
-        if kbps:
-            per_frame = kbps * 1000 / 8 / float(video.fps)
-        else:
-            per_frame = median(size for *_, size in _try(scenario, video, schedule, opening))
-        scenario = _with_fec(scenario, video, per_frame)
-        if choice:
-            situation = plan.situation(scenario, video, per_frame, opening)
-        if choice and situation and not causal:
-            if belief.burst_ms:
-                key, *others = (size for *_, size in _try(scenario, video, Schedule(1, 0), opening))
-                situation = situation._replace(key_frames=max(key / mean(others or [key]), 1))
-            best = model.best(situation, belief)
-            scenario = changed(scenario, plan.keys_for(best))
-            schedule = replace(schedule, gop=scenario.sender.gop)
-            choice["damaged_share"] = best.damaged_share
-    trial = _try(scenario, video, schedule, opening) if kbps or unseen else []
 
-    if mark.kind != "none":
-        if mark.frames == "key" and not is_h264:
-            raise BadSetting("mark.frames", '= "key" needs the h264 codec; use "all"')
-        marked = _try(scenario, video, replace(schedule, mark_every=1), opening) if trial else []
-        every = mark.every or 1
-        if kbps and mark.frames == "all" and not mark.every:
-            extra = mean(size for *_, size in marked) - mean(size for *_, size in trial)
-            every = max(1, math.ceil(extra * 8 * video.fps / (_WATERMARK_SHARE * kbps * 1000)))
-            every |= sender.descriptions == 2  # an odd interval lets the two take turns
-        first_mark, keys_only = int(mark.carries == "previous"), mark.frames == "key"
-        schedule = Schedule(schedule.descriptions, schedule.gop, every, first_mark, keys_only)
-        trial += marked
+    situation = None
+    if scenario.parity.code != "none":
+        bytes_per_frame = _bytes_per_frame(scenario, video, opening)
+        scenario = _with_fec(scenario, video, bytes_per_frame)
+        if scenario.sender.auto:
+            situation = plan.situation(scenario, video, bytes_per_frame, opening)
+
+    choice = _auto_choice(asked, scenario) if scenario.sender.auto else None
+    if choice and situation and not scenario.sender.speaks_rtcp:
+        belief = configured(scenario.channel)
+        if belief.burst_ms:
+            situation = situation._replace(key_frames=_key_frame_cost(scenario, video, opening))
+        best = model.best(situation, belief)
+        scenario = changed(scenario, plan.keys_for(best))
+        choice["damaged_share"] = best.damaged_share
+
+    schedule = _schedule(scenario)
+    trial = []
+    if _budget_kbps(scenario) or unseen:
+        trial = _try(scenario, video, schedule, opening)
+    if scenario.mark.kind != "none":
+        schedule, trial = _with_watermarks(scenario, video, opening, trial)
     return Settled(scenario, schedule, opening[0], trial, choice, situation)
+
+
+def _budget_kbps(scenario: Scenario) -> float | None:
+    """Only H.264 has rate control."""
+    return scenario.sender.wire_kbps if scenario.sender.codec == "h264" else None
+
+
+def _schedule(scenario: Scenario) -> Schedule:
+    """Frames of a block codec depend on no others, so none ranks as a key frame."""
+    sender = scenario.sender
+    return Schedule(sender.descriptions, sender.gop if sender.codec == "h264" else None)
+
+
+def _bytes_per_frame(scenario: Scenario, video: VideoFormat, opening: Sequence[Picture]) -> float:
+    if kbps := _budget_kbps(scenario):
+        return kbps * 1000 / 8 / float(video.fps)
+    return median(_sizes(_try(scenario, video, _schedule(scenario), opening)))
+
+
+def _key_frame_cost(scenario: Scenario, video: VideoFormat, opening: Sequence[Picture]) -> float:
+    """In frames of the usual size."""
+    key, *others = _sizes(_try(scenario, video, Schedule(descriptions=1, gop=0), opening))
+    return max(key / mean(others or [key]), 1)
+
+
+def _auto_choice(asked: Scenario, scenario: Scenario) -> dict[str, Any]:
+    """For the report. A sender that listens is told nothing of the channel."""
+    belief = Belief.of(0) if scenario.sender.speaks_rtcp else configured(scenario.channel)
+    replaced = {key: given(asked).get(key) for key in auto_keys.OVERRIDDEN}
+    return belief._asdict() | {"damaged_share": 0.0, "replaced": replaced}
+
+
+def _with_watermarks(
+    scenario: Scenario, video: VideoFormat, opening: Sequence[Picture], unmarked: list[Sample]
+) -> tuple[Schedule, list[Sample]]:
+    """Which frames get one, and the trial frames with some that have."""
+    mark, sender = scenario.mark, scenario.sender
+    if mark.frames == "key" and sender.codec != "h264":
+        raise BadSetting("mark.frames", '= "key" needs the h264 codec; use "all"')
+    schedule = _schedule(scenario)
+    marked = _try(scenario, video, replace(schedule, mark_every=1), opening) if unmarked else []
+    every = mark.every or 1
+    kbps = _budget_kbps(scenario)
+    if kbps and mark.frames == "all" and not mark.every:
+        extra_bytes = mean(_sizes(marked)) - mean(_sizes(unmarked))
+        every = max(1, math.ceil(extra_bytes * 8 * video.fps / (_WATERMARK_SHARE * kbps * 1000)))
+        if sender.descriptions == 2 and every % 2 == 0:
+            every += 1  # an odd interval lets the two take turns
+    first_mark = 1 if mark.carries == "previous" else 0
+    schedule = Schedule(
+        schedule.descriptions, schedule.gop, every, first_mark, mark.frames == "key"
+    )
+    return schedule, unmarked + marked
+
+
+def _sizes(trial: Sequence[Sample]) -> list[float]:
+    return [size for _role, _qp, size in trial]
 
 
 def _made_up(video: VideoFormat) -> Iterator[Picture]:
@@ -124,13 +175,14 @@ def with_budget(scenario: Scenario, video: VideoFormat) -> Scenario:
     if scenario.sender.wire_kbps:
         return scenario
     kbps = video.width * video.height * video.fps * _BITS_PER_PIXEL / 1000
-    return changed(scenario, {"sender.wire_kbps": min(max(round(kbps), _MIN_KBPS), 10**6)})
+    return changed(scenario, {"sender.wire_kbps": min(max(round(kbps), _MIN_KBPS), _MAX_KBPS)})
 
 
 def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
     sender = scenario.sender
     values: dict[str, Any] = {}
-    codec = values["sender.codec"] = sender.codec or ("h264" if video.layout == "yuv420" else "raw")
+    codec = sender.codec or ("h264" if video.layout == "yuv420" else "raw")
+    values["sender.codec"] = codec
     if codec == "h264" and video.still and not sender.qp:
         values["sender.qp"] = _STILL_QP
     elif codec == "h264" and not sender.qp:
@@ -149,24 +201,25 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
     elif sender.congestion != "none" and video.still:
         raise BadSetting("sender.congestion", "needs a clip; a still leaves no time to adapt")
     scenario = changed(scenario, values)
-    scenario = changed(scenario, auto_keys.keys_for(scenario, video)) if sender.auto else scenario
-    cheap = conceals_cheaply(scenario, large=video.needs_two_cores)  # for the report to say so
-    return changed(scenario, {"receiver.conceal": "copy"}) if cheap else scenario
+    if sender.auto:
+        scenario = changed(scenario, auto_keys.keys_for(scenario, video))
+    return scenario
 
 
 def _with_fec(scenario: Scenario, video: VideoFormat, bytes_per_frame: float) -> Scenario:
     settings, belief = scenario.parity, configured(scenario.channel)
     ahead = timing(scenario.receiver.delay_ms, float(1 / video.fps), burst_pacing=True).frames_ahead
-    frame_symbols = _SYMBOLS_PER_FRAME * (40 if video.still else 1)
     symbol_bytes = min(
-        bytes_per_frame / frame_symbols, scenario.sender.usual_packet_bytes / 4, 4096
+        bytes_per_frame / (_SYMBOLS_PER_STILL if video.still else _SYMBOLS_PER_FRAME),
+        scenario.sender.usual_packet_bytes / _MIN_SYMBOLS_PER_PACKET,
+        _MAX_SYMBOL_BYTES,
     )
-    # Enough for the mean loss and a margin that grows with its bursts. `auto` works it out better.
-    share = min(belief.loss + 0.3 * (belief.loss * belief.burst) ** 0.5, 0.8)
+    symbol_bytes = round(symbol_bytes / _SYMBOL_STEP_BYTES) * _SYMBOL_STEP_BYTES
+    share = min(belief.loss + _FEC_MARGIN * (belief.loss * belief.burst) ** 0.5, _MAX_FEC_SHARE)
     defaults = {
         "share": round(share, 2),
-        "block_frames": min(ahead + 1, 5),  # the first frame's FEC is then just in time
-        "symbol_bytes": max(round(symbol_bytes / 16) * 16, 32),
+        "block_frames": min(ahead + 1, _MAX_BLOCK_FRAMES),  # its first frame's FEC is just in time
+        "symbol_bytes": max(symbol_bytes, _MIN_SYMBOL_BYTES),
     }
     unset = {key: value for key, value in defaults.items() if getattr(settings, key) is None}
     return changed(scenario, {f"parity.{key}": value for key, value in unset.items()})

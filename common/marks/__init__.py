@@ -14,7 +14,7 @@ MARKS: "Table[type[Watermark]]" = Table(
     __name__,
     {
         "ecdh": ("ecdh.mark:HalftoneMark", "A halftone, hidden by spread spectrum in the DCT"),
-        "ecsi": ("ecdh.side:SideHalftone", "The same halftone, sent in packets of its own"),
+        "ecsi": ("ecdh.side_data:SideHalftone", "The same halftone, sent in packets of its own"),
         "qim": ("qim.mark:QimMark", "A half-size halftone, hidden by QIM in complex wavelets"),
         "digest": ("digest.mark:DigestMark", "A compressed copy, erasure-coded across blocks"),
     },

@@ -11,7 +11,7 @@ from ..settings.scenario import Framing
 
 class Marked(NamedTuple):
     picture: Picture
-    side: Sequence[bytes] = ()  # payloads that travel as packets of their own
+    side_data: Sequence[bytes] = ()  # payloads that travel as packets of their own
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,10 @@ class Watermark(ABC):
         """Hide `subject` in a copy of `host`. `qp` is H.264's, or None for another codec."""
 
     @abstractmethod
-    def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
-        """`holes` has an entry a pixel. `side` holds the payloads that came, by index."""
+    def read(
+        self, picture: Picture, holes: Mask, frame: int, side_data: Mapping[int, bytes]
+    ) -> Reading:
+        """`holes` has an entry a pixel. `side_data` holds the payloads that came, by index."""
 
     @abstractmethod
     def render(self, reading: Reading) -> Picture:

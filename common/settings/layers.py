@@ -149,12 +149,6 @@ def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     return resolve(overlay(given(scenario), values))
 
 
-def conceals_cheaply(scenario: Scenario, *, large: bool) -> bool:
-    """On two cores, `auto` has no time to recover the motion of large pictures."""
-    listening = scenario.scheme == "auto" and scenario.sender.retransmit
-    return large and listening and given(scenario).get("receiver.conceal", "copy") == "copy"
-
-
 def announced(scenario: Scenario) -> dict[str, Any]:
     """What the session message says of the sender's scenario. Defaults go without saying."""
     preset = flatten(resolve({"scheme": scenario.scheme} | _UNSAID).model_dump())

@@ -1,16 +1,16 @@
 // The packets of the last three seconds: a column for each frame, a cell for each packet.
 
-const FATES = {
+const OUTCOMES = {
   d: ["delivered", "#4a5665"],
   x: ["lost", "#ff5449"],
-  f: ["mended by FEC", "#d2a8ff"],
+  f: ["rebuilt by FEC", "#d2a8ff"],
   r: ["sent again in time", "#7ee787"],
   l: ["late", "#ffd23f"],
 };
 const FEWEST_ROWS = 4;
 
 export function fillLegend(legend) {
-  for (const [name, colour] of Object.values(FATES)) {
+  for (const [name, colour] of Object.values(OUTCOMES)) {
     const item = legend.appendChild(document.createElement("span"));
     item.textContent = name;
     item.style.setProperty("--colour", colour);
@@ -29,11 +29,11 @@ export function drawStrip(canvas, frames) {
   frames.forEach((packets, column) => {
     const down = height / Math.max(rows, packets.length);
     const [left, right] = [column, column + 1].map((edge) => Math.round(edge * across));
-    [...packets].forEach((fate, row) => {
-      totals[fate] = (totals[fate] ?? 0) + 1;
-      pen.fillStyle = FATES[fate][1];
+    [...packets].forEach((outcome, row) => {
+      totals[outcome] = (totals[outcome] ?? 0) + 1;
+      pen.fillStyle = OUTCOMES[outcome][1];
       pen.fillRect(left, Math.round(height - (row + 1) * down), right - left - (across > 3), down > 3 ? down - 1 : Math.ceil(down));
     });
   });
-  canvas.ariaLabel = `Packets: ${Object.entries(FATES).map(([fate, [name]]) => `${totals[fate] ?? 0} ${name}`).join(", ")}`;
+  canvas.ariaLabel = `Packets: ${Object.entries(OUTCOMES).map(([outcome, [name]]) => `${totals[outcome] ?? 0} ${name}`).join(", ")}`;
 }

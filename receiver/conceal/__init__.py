@@ -39,7 +39,7 @@ CONCEALERS: Table[Concealer] = Table(
     pluggable=True,
 )
 
-# A detector finds the pixels that bit errors have spoilt. Only those in corrupt blocks count.
+# A detector finds the pixels that bit errors have damaged. Only those in corrupt blocks count.
 DETECTORS: "Table[Callable[[Picture], Mask]]" = Table(
     "receiver.detect",
     __name__,

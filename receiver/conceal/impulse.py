@@ -23,14 +23,14 @@ _MEDIAN_SHARE = 0.25  # of a prediction, against neighbours that are still wrong
 _FIRST_BIT_ERROR_RATE = 0.01
 _UNSEEN = 1.8  # flips for each one that is found: the others pass for texture
 _MIN_SCALE = 1.2  # grey levels
-_SPOILT = 12  # a pixel that seems further off than this is better interpolated
+_OUTLIER = 12  # a pixel that seems further off than this is better interpolated
 
 
 def detect(picture: Picture) -> Mask:
     """An entry a pixel. Subsampled chroma is left out: it would condemn four good luma pixels."""
     planes = picture.planes if picture.layout == "rgb" else picture.planes[:1]
-    spoilt = [np.abs(_expected(plane, None, 2) - plane) > _SPOILT for plane in planes]
-    return np.logical_or.reduce(spoilt)
+    outliers = [np.abs(_expected(plane, None, 2) - plane) > _OUTLIER for plane in planes]
+    return np.logical_or.reduce(outliers)
 
 
 def restore(received: Picture, corrupt: Mask, *, rounds: int = 3) -> Picture:

@@ -32,7 +32,7 @@ _CODING_NOISE = 2.0  # of a decoded pixel, which a blend averages out too
 _INDEPENDENCE = 0.6  # successive interpolations err alike, so a blend gains less than eq. 3 says
 
 
-def mend(
+def conceal(
     damage: Damage, variance: Floats | None, variance_ahead: Floats | None, lost_ahead: Mask | None
 ) -> Floats | None:
     """Fill and blend in place, and return the result's variance. None stands for no error.

@@ -22,7 +22,7 @@ from .frames import Arrived, FrameStore
 from .lookahead import MotionLookahead
 from .parts import Parts
 from .reconstructor import Reconstructor, Shown
-from .side import SideStream
+from .side_stream import SideStream
 from .streams import BlockStream, Frame, H264Stream
 
 _MOTION_MEMORY = 8  # frames
@@ -45,9 +45,14 @@ class ClosedLoop(Reconstructor):
         stream: Opened,
         decoders: Sequence[H264Stream | BlockStream],
         store: FrameStore,
-        side: SideStream | None,
+        side_stream: SideStream | None,
     ) -> None:
-        self._settings, self._parts, self._store, self._side = settings, parts, store, side
+        self._settings, self._parts, self._store, self._side_stream = (
+            settings,
+            parts,
+            store,
+            side_stream,
+        )
         self._video, self._frames_ahead = stream.video, stream.frames_ahead
         self._streams, self._two, self._lookahead = decoders, len(decoders) == 2, None
         if parts.needs_motion and isinstance(decoders[0], H264Stream):
@@ -111,8 +116,8 @@ class ClosedLoop(Reconstructor):
         if current.damaged:
             mark_used = self._reconstruct(frame, current)
             self._streams[frame % len(self._streams)].write_reference(current.picture)
-        if self._side and current.intact:
-            self._side.learn(frame, current.picture)
+        if self._side_stream and current.intact:
+            self._side_stream.learn(frame, current.picture)
 
         last, motion = list(self.state.last), self.state.motion
         last[frame % len(last)], self.slices_used = current, current.slices
@@ -156,7 +161,7 @@ class ClosedLoop(Reconstructor):
             unusable = decoded.ages == 0 if watermark.fragile else decoded.lost
             holes = to_pixels(unusable, decoded.picture.planes[0])[:height, :width]
             picture = decoded.picture.cropped(width, height)
-            decoded.reading = watermark.read(picture, holes, frame, arrived.side)
+            decoded.reading = watermark.read(picture, holes, frame, arrived.side_data)
         return decoded
 
     def _reconstruct(self, frame: int, current: Frame) -> bool:
@@ -174,11 +179,11 @@ class ClosedLoop(Reconstructor):
             picture.write(self._parts.concealer.conceal(damage), where=lost)
         if per_pixel_blend:
             of_next = (ahead.variance, ahead.lost) if ahead else (None, None)
-            current.variance = per_pixel.mend(damage, current.variance, *of_next)
+            current.variance = per_pixel.conceal(damage, current.variance, *of_next)
         elif weights.any() and damage.between:
             multihypothesis.blend(picture, damage.between, weights)
-        if self._side:
-            self._side.correct(frame, picture, damage.suspect)
+        if self._side_stream:
+            self._side_stream.correct(frame, picture, damage.suspect)
 
         parts = self._parts
         carrier = {"self": current, "previous": self._ahead, "next": previous}[parts.carries]

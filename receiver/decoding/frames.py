@@ -21,7 +21,7 @@ class Arrived:
     _lost: bytearray  # an entry a block; one packet's are set faster here than in an array
     key: bool = False
     marked: bool = False
-    side: dict[int, bytes] = field(default_factory=dict)  # a watermark's own packets, by index
+    side_data: dict[int, bytes] = field(default_factory=dict)  # a watermark's own packets, by index
     _slices: dict[int, Slice] = field(default_factory=dict)
     _bytes: int = 0
     unmapped_loss: float = 0.0  # a share that is lost, in places that are not known
@@ -58,7 +58,7 @@ class Arrived:
             if self._bytes > _MAX_BYTES_A_BLOCK * len(self._lost) + (1 << 20):
                 return  # more than any frame has
             if delivery.kind == WATERMARK:
-                self.side[first], self.marked = payload, True
+                self.side_data[first], self.marked = payload, True
             elif first not in self._slices:  # the first to come stands
                 self._slices[first] = each
                 self._lost[first : first + blocks] = bytes(blocks)

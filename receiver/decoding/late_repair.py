@@ -13,7 +13,10 @@ from .frames import FrameStore
 from .reconstructor import Reconstructor, Shown
 
 _PIXELS_PER_FRAME_SHOWN = 4_000_000  # that catching up may decode
-_MIN_CATCH_UP, _MAX_CATCH_UP = 3, 16
+# Frames that are decoded again for each one shown. With one, it would never catch up.
+_MIN_CATCH_UP = 3
+_MIN_CHEAP_CATCH_UP = 2  # for large pictures, where a third would make frames late
+_MAX_CATCH_UP = 16
 _CHECKPOINT_BYTES = 96 << 20
 
 
@@ -29,7 +32,7 @@ class LateRepair(Reconstructor):
         self._live, self._spare = new_loop(), new_loop()
         self._store = store
         pixels = video.width * video.height
-        least = _MIN_CATCH_UP - cheap
+        least = _MIN_CHEAP_CATCH_UP if cheap else _MIN_CATCH_UP
         self._catch_up = min(max(_PIXELS_PER_FRAME_SHOWN // pixels, least), _MAX_CATCH_UP)
         self._max_checkpoints = max(_CHECKPOINT_BYTES // (2 * pixels), 2)
         self._checkpoints: dict[int, State] = {}  # from just before these frames
@@ -53,7 +56,8 @@ class LateRepair(Reconstructor):
         self._start_over_if_better()
         steps = 0
         while self._redo is not None and self._redo < frame and steps < self._catch_up:
-            steps += not self._step(self._spare, self._redo).skipped
+            if not self._step(self._spare, self._redo).skipped:
+                steps += 1
             self._redo += 1
         if self._redo == frame:
             self._live, self._spare, self._redo = self._spare, self._live, None

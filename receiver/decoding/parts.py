@@ -7,7 +7,7 @@ from ...common.errors import BadSetting
 from ...common.marks import make_watermark
 from ...common.marks.base import Reading, Watermark
 from ...common.picture import VideoFormat
-from ...common.settings.layers import conceals_cheaply
+from ...common.settings.layers import changed, given
 from ...common.settings.scenario import Scenario
 from ..conceal import CONCEALERS, Concealer
 from ..conceal.damage import Damage
@@ -23,8 +23,24 @@ class Parts(NamedTuple):
     cheap: bool  # FFmpeg need not guess at motion either
 
 
+def _conceals_cheaply(scenario: Scenario, video: VideoFormat) -> bool:
+    """On two cores, `auto` has no time to recover the motion of large pictures."""
+    listening = scenario.scheme == "auto" and scenario.sender.retransmit
+    other_chosen = given(scenario).get("receiver.conceal", "copy") != "copy"
+    return listening and video.needs_two_cores and not other_chosen
+
+
+def with_concealer_used(scenario: Scenario, video: VideoFormat) -> Scenario:
+    """For a report, which is to name the concealer that ran."""
+    if _conceals_cheaply(scenario, video):
+        return changed(scenario, {"receiver.conceal": "copy"})
+    return scenario
+
+
 def parts_for(scenario: Scenario, video: VideoFormat) -> Parts:
-    settings, name, watermark, fill = scenario.receiver, scenario.receiver.conceal, None, None
+    settings = with_concealer_used(scenario, video).receiver
+    name = settings.conceal
+    watermark = fill = None
     if scenario.mark.kind != "none":
         watermark = make_watermark(scenario, video)
         chosen = settings.fill or watermark.fills[0]
@@ -37,7 +53,7 @@ def parts_for(scenario: Scenario, video: VideoFormat) -> Parts:
         # FFmpeg conceals only H.264, and in a still a watermark's gain must not be over grey holes.
         if name == "ffmpeg" and video.still and scenario.sender.codec != "h264":
             name = "bilinear"
-    cheap = conceals_cheaply(scenario, large=video.needs_two_cores)
-    concealer = CONCEALERS["copy" if cheap else name]
+    concealer = CONCEALERS[name]
     needs_motion = concealer.needs_motion or settings.blend == "pixel"
+    cheap = _conceals_cheaply(scenario, video)
     return Parts(concealer, needs_motion, scenario.mark.carries, watermark, fill, cheap)

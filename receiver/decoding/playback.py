@@ -36,7 +36,7 @@ from .loss_map import lost_blocks
 from .parameter_sets import ParameterSets
 from .parts import parts_for
 from .reconstructor import Reconstructor, Shown
-from .side import SideStream
+from .side_stream import SideStream
 from .stock import STOCK_NAMES, StockDecoder
 from .streams import BlockStream, H264Stream
 
@@ -50,7 +50,7 @@ class Playback:
         self.watermark: Watermark | None = None
         self._reconstructor: Reconstructor | None = None
         self._stock: StockDecoder | None = None
-        self._side: SideStream | None = None
+        self._side_stream: SideStream | None = None
         self._unshown: set[int] = set()  # frames that will show something newly come
         self._picture: object = None  # the last shown
         self._sets: ParameterSets | None = None
@@ -79,8 +79,8 @@ class Playback:
                     yield from self._end()
             else:
                 self._next = self._store.next_frame = event.frame
-                if self._side:
-                    self._side.store.next_frame = event.frame
+                if self._side_stream:
+                    self._side_stream.store.next_frame = event.frame
         yield from self._show(-1)
 
     def work_ahead(self) -> bool:
@@ -109,24 +109,29 @@ class Playback:
 
     def _build(self, stream: Opened) -> Reconstructor:
         scenario, session, video = stream.scenario, stream.session, stream.video
-        settings, parts, sets = (
-            scenario.receiver,
-            parts_for(scenario, video),
-            session.parameter_sets,
-        )
-        is_h264, side_sets = scenario.sender.codec == "h264", session.side_parameter_sets
+        settings, sets = scenario.receiver, session.parameter_sets
+        parts = parts_for(scenario, video)
+        is_h264, side_stream_sets = scenario.sender.codec == "h264", session.side_parameter_sets
         late_repair = settings.late_repair and is_h264 and not settings.freeze
-        may_be_early = scenario.parity.code == "none" and not (side_sets or parts.needs_motion)
+        may_be_early = scenario.parity.code == "none" and not (
+            side_stream_sets or parts.needs_motion
+        )
         may_be_early &= not (scenario.sender.retransmit or settings.freeze or session.may_skip)
         may_be_early &= not stream.third_party  # its frames come whole, and are due at once
         history = early.HISTORY if may_be_early else 0
         if late_repair:  # a packet can come back for as long as FEC covers it, and then some
-            window_s = max(scenario.parity.window_ms / 1000, _RESENT_S * scenario.sender.retransmit)
+            window_s = scenario.parity.window_ms / 1000
+            if scenario.sender.retransmit:
+                window_s = max(window_s, _RESENT_S)
             history = round(1.5 * window_s * video.fps) + 2
         store = self._store = FrameStore(video.grid(scenario.sender.block_side), history)
-        self._side = SideStream(side_sets, video, history + 1) if side_sets else None
+        self._side_stream = (
+            SideStream(side_stream_sets, video, history + 1) if side_stream_sets else None
+        )
         self.watermark, self._sets = parts.watermark, ParameterSets(sets) if is_h264 else None
-        follows = bool(side_sets or session.ssrcs[1:] or parts.watermark or parts.needs_motion)
+        follows = bool(
+            side_stream_sets or session.ssrcs[1:] or parts.watermark or parts.needs_motion
+        )
 
         def new_loop() -> ClosedLoop:
             if shared := self._sets:
@@ -138,7 +143,7 @@ class Playback:
                 kind = BLOCK_CODECS[scenario.sender.codec or ""]
                 codec = kind(scenario.edge, framing_of(scenario), video, sets)
                 decoders = [BlockStream(codec, settings.detect)]
-            return ClosedLoop(settings, parts, stream, decoders, store, self._side)
+            return ClosedLoop(settings, parts, stream, decoders, store, self._side_stream)
 
         if settings.freeze and is_h264 and not stream.third_party:
             return Freezing(new_loop(), store, video)
@@ -158,8 +163,8 @@ class Playback:
             self._unshown.add(max(delivery.frame, self._next))
             if delivery.kind != rtp.SIDE_STREAM:
                 self._store.add(delivery)
-            elif self._side:
-                self._side.store.add(delivery)
+            elif self._side_stream:
+                self._side_stream.store.add(delivery)
             if delivery.whole and self._sets:
                 self._orientations[delivery.frame] = delivery.whole.orientation
                 self._extras |= {delivery.frame} if delivery.whole.extra else set()
@@ -187,8 +192,8 @@ class Playback:
     def _show(self, due: int) -> Iterator[Shown]:
         while (made := self._reconstructor) and (self._next <= due or made.is_final(self._next)):
             frame, self._next = self._next, self._next + 1
-            if self._side:
-                self._side.advance(frame)
+            if self._side_stream:
+                self._side_stream.advance(frame)
             shown = made.show(frame)
             if (shown.lost_share == 1 or shown.skipped) and frame not in self._unshown:
                 shown = shown._replace(stale=True)

@@ -1,7 +1,7 @@
 """Hand-made H.264 pictures that take the place of lost ones.
 
-A lost frame leaves the decoder with no picture to mend, and with a gap in its frame numbers that
-can make FFmpeg discard many intact frames. A stand-in is the smallest legal picture with the
+A lost frame leaves the decoder with no picture to conceal in, and with a gap in its frame numbers
+that can make FFmpeg discard many intact frames. A stand-in is the smallest legal picture with the
 right number. It brings a CAVLC parameter set of its own, so it suits CABAC streams too.
 Field names are those of ITU-T H.264, clause 7.3.
 """

@@ -43,16 +43,18 @@ class StockDecoder:
         self._codec.options = {"flags": "+output_corrupt", "flags2": "+showall"}
         self._unsent = list(stream.session.parameter_sets)
         self._pending: dict[int, _Pending] = {}  # by timestamp
-        self._spoilt, self._reorders = True, False
+        self._damaged, self._reorders = True, False
         self._picture = Picture.flat(canvas.video.width, canvas.video.height)
         self._nowhere = np.zeros(stream.video.macroblocks, np.bool_)
         self._shown_until: int | None = None  # a timestamp
 
     def add(self, unit: AccessUnit, key: bool) -> Iterator[Shown]:
         self._reorders |= unit.timestamp < max(self._pending, default=unit.timestamp)
-        self._spoilt = bool(unit.lost_share) or (not key and (self._spoilt or unit.lost_before > 0))
+        self._damaged = bool(unit.lost_share) or (
+            not key and (self._damaged or unit.lost_before > 0)
+        )
         self._pending[unit.timestamp] = _Pending(
-            unit.lost_share, not self._spoilt, unit.lost_before > 0, unit.orientation
+            unit.lost_share, not self._damaged, unit.lost_before > 0, unit.orientation
         )
         self._unsent = [*self._unsent[-64:], *unit.nals]
         if unit.lost_share < 1:

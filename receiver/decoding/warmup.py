@@ -55,7 +55,7 @@ def warm_up(scenario: Scenario, video: VideoFormat) -> None:
         *_, watermark, fill, _ = parts_for(scenario, video)
         if watermark:
             marked = watermark.embed(picture, picture, 0, None)
-            reading = watermark.read(marked.picture, holes, 0, dict(enumerate(marked.side)))
+            reading = watermark.read(marked.picture, holes, 0, dict(enumerate(marked.side_data)))
             if fill:
                 fill(damage, reading, watermark)
 

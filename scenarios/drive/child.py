@@ -89,7 +89,7 @@ async def _send(
     from ...sender.process import serve
     from ...sender.source.live import Live
     from ...sender.stream import Stream
-    from . import captured
+    from . import source_recording
 
     source, port, stop = None, None, orders.stop
     if is_live(scenario.source.path):  # opened last, so that little of it goes by unsent
@@ -99,7 +99,7 @@ async def _send(
     to = Address(LOOPBACK, port or orders.take())
     with (
         closing(Journal(spool, "sender")) as journal,
-        captured.keeping(source, spool) if source else contextlib.nullcontext(),
+        source_recording.recording(source, spool) if source else contextlib.nullcontext(),
     ):
 
         def note(frame: "SentFrame") -> None:

@@ -26,7 +26,7 @@ _UDP_BYTES, _RTP_BYTES, _IP6_BYTES = 8, 12, 40
 _MAX_UNFINISHED, _FRAGMENT_S, _MAX_COINCIDENCES = 256, 2.0, 16
 
 
-class Captured(NamedTuple):
+class CapturedDatagram(NamedTuple):
     time: float
     port: int  # that it was sent to
     datagram: bytes
@@ -61,7 +61,7 @@ class Reassembler:
         self._parts: OrderedDict[_Identity, tuple[float, dict[int, bytes]]] = OrderedDict()
         self._has_later_fragments = False
 
-    def add(self, time: float, link: int, frame: bytes) -> Iterator[Captured]:
+    def add(self, time: float, link: int, frame: bytes) -> Iterator[CapturedDatagram]:
         """It may raise what dpkt does for a damaged frame."""
         at, start = LINKS[link]
         while at is not None and int.from_bytes(frame[at : at + 2]) in _VLANS:
@@ -84,7 +84,7 @@ class Reassembler:
             yield from self._datagrams(time, key, whole)
         yield from self.give_up(time - _FRAGMENT_S)
 
-    def give_up(self, before: float) -> Iterator[Captured]:
+    def give_up(self, before: float) -> Iterator[CapturedDatagram]:
         """A datagram that lacks a fragment was lost. But a filter by port keeps only each first."""
         while self._parts and (
             len(self._parts) > _MAX_UNFINISHED or next(iter(self._parts.values()))[0] < before
@@ -93,7 +93,7 @@ class Reassembler:
             if not self._has_later_fragments:
                 yield from self._datagrams(time, key, _from_start(parts))
 
-    def _datagrams(self, time: float, key: _Identity, udp: bytes) -> Iterator[Captured]:
+    def _datagrams(self, time: float, key: _Identity, udp: bytes) -> Iterator[CapturedDatagram]:
         port, size = int.from_bytes(udp[2:4]), int.from_bytes(udp[4:6])
         if min(size, len(udp)) >= _UDP_BYTES:
             source, host = Address(_host(key.source), int.from_bytes(udp[:2])), _host(key.to)
@@ -102,7 +102,7 @@ class Reassembler:
             self._omissions.joined += step < len(data)
             for at in range(0, len(data), step):
                 cut = len(udp) < size and at + step >= len(data)
-                yield Captured(time, port, data[at : at + step], cut, source, host)
+                yield CapturedDatagram(time, port, data[at : at + step], cut, source, host)
 
 
 @lru_cache(maxsize=1024)

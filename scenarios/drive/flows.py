@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...common.errors import Malformed
 from ...common.udp import Address
 from ...common.wire import messages, rtcp, rtp
-from .datagrams import Captured
+from .datagrams import CapturedDatagram
 
 _MOST_TRACKS = 256  # other UDP that passes for RTP has a new SSRC each time
 _MAX_DROPOUT = 3000  # RFC 3550, appendix A.1: a longer step is a restart
@@ -109,14 +109,14 @@ class Flow:
         return f"{source} to {to}, {name}, {sent - came} of {sent} packets lost"
 
 
-def packet_in(captured: Captured) -> rtp.Packet | None:
+def packet_in(captured: CapturedDatagram) -> rtp.Packet | None:
     if not (messages.is_message(captured.datagram) or rtcp.is_rtcp(captured.datagram)):
         with suppress(Malformed):
             return rtp.Packet.parse(captured.datagram)
     return None
 
 
-def key_of(captured: Captured, packet: rtp.Packet | None) -> Key:
+def key_of(captured: CapturedDatagram, packet: rtp.Packet | None) -> Key:
     ssrc = packet.ssrc if packet and not packet.extension else None
     return Key(Ends(captured.source, captured.to), ssrc)
 
@@ -124,7 +124,7 @@ def key_of(captured: Captured, packet: rtp.Packet | None) -> Key:
 class Census:
     """What one pass through a capture finds."""
 
-    def __init__(self, datagrams: Iterable[Captured]) -> None:
+    def __init__(self, datagrams: Iterable[CapturedDatagram]) -> None:
         self.counts, self.cut = Counter[Ends](), Counter[Ends]()  # datagrams
         self.ports = Counter[int]()  # bytes
         self._tracks: dict[Key, Track] = {}
@@ -143,7 +143,7 @@ class Census:
                 flows.append(Flow([track]))
         return sorted(flows, key=lambda flow: -flow.size)
 
-    def _add(self, captured: Captured) -> None:
+    def _add(self, captured: CapturedDatagram) -> None:
         packet = packet_in(captured)
         key = key_of(captured, packet)
         self.counts[key.ends] += 1

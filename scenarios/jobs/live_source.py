@@ -12,11 +12,11 @@ from ...common.settings.scenario import Scenario
 from ...sender.source.backlog import CaptureCounts
 from ...sender.source.live import Live
 from ...sender.stream import Stream
-from ..drive import captured, live
+from ..drive import live, source_recording
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
+from ..outcome import Outcome, Progress
 from ..reports import files, folder, report
-from .outcome import Outcome, Progress
 
 
 def stream(
@@ -45,7 +45,7 @@ def stream(
         if not (measured := Measured(spool)).shown:
             outcome.failure = INTERRUPTED if stop.is_set() else outcome.failure
             return outcome
-        source = captured.Captured(spool)
+        source = source_recording.RecordedSource(spool)
         del measured.shown[source.expected_frames :]
         outcome.failure, sent = outcome.failure or source.failure, Stream(scenario, source)
         result = outcome.results[name] = report.build(
@@ -87,12 +87,12 @@ def record(
     _guard_recording(out, overwrite)
     with stop_on_interrupt() as stop, folder.staged(out, overwrite=overwrite) as (spool, stage):
         source = Live(scenario.source, stop)
-        with captured.keeping(source, spool):
+        with source_recording.recording(source, spool):
             for frames, _ in enumerate(source.paced(), start=1):
                 progress("recording, until Ctrl-C", frames, source.expected_frames)
                 if stop.is_set():
                     source.end()
-        captured.Captured(spool).move_to(stage / folder.CAPTURED)
+        source_recording.RecordedSource(spool).move_to(stage / folder.CAPTURED)
     for note in source.notes:
         on_note(note)
     return source.failure

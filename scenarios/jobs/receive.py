@@ -22,9 +22,9 @@ from ..drive.measured import Measured
 from ..drive.offline import replay
 from ..drive.pipe import Pipe
 from ..drive.recorder import Recorder
+from ..outcome import Outcome, Progress
 from ..reports import files, folder, report
-from .capture import Capture
-from .outcome import Outcome, Progress
+from .pcap_video import PcapVideo
 
 OnShown = Callable[[Shown, bool], None]
 _Feed = Callable[[Receiver, threading.Event, OnShown], None]
@@ -38,7 +38,7 @@ def read_sdp(path: Path) -> sdp.Described:
 
 
 @dataclass(frozen=True)
-class Reception:
+class ReceiveJob:
     scenario: Scenario
     described: sdp.Described | None
     out: Path | None  # with none, nothing is kept
@@ -60,7 +60,7 @@ class Reception:
         self, path: Path, port: int | None, *, host: str | None = None, flow: int | None = None
     ) -> Outcome:
         """Of the video sent to this `port` and `host`, or of the `flow` that a warning numbers."""
-        capture = Capture(path, port, self.scenario, self.described, host=host, flow=flow)
+        capture = PcapVideo(path, port, self.scenario, self.described, host=host, flow=flow)
 
         def feed(receiver: Receiver, stop: threading.Event, on_shown: OnShown) -> None:
             for shown in replay(

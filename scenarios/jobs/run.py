@@ -24,13 +24,12 @@ from ..drive import live, offline, y4m
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
 from ..files import variant
+from ..outcome import Outcome, Progress, Result
 from ..reports import files, folder, report
-from ..reports.result import Result
 from ..scoring import key_interval, vmaf
 from ..scoring.confidence import estimate
 from ..scoring.quality import mse, psnr
 from . import live_source
-from .outcome import Outcome, Progress
 
 _CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
 _STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")

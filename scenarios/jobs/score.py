@@ -13,14 +13,13 @@ from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
 from ...router.counts import RouterCounts
 from ...sender.source import Source, open_source
+from ..outcome import Outcome, Progress, Result
 from ..reports import files, folder, report
-from ..reports.result import Result
 from ..scoring import scores, vmaf
 from ..scoring.align import clock, figures, pairing
 from ..scoring.align.thumbnails import Thumbnails
 from ..scoring.align.timeline import Pairing
-from .outcome import Outcome, Progress
-from .received import Received, Stored, as_stored
+from .score_input import ReceivedVideo, StoredResults, as_stored
 
 
 class _Part:
@@ -48,7 +47,7 @@ def score(
     received_size: str | None = None,
 ) -> Outcome:
     """The network figures in the folder of a `receive` carry over."""
-    stored, source = Stored(received), open_source(scenario)
+    stored, source = StoredResults(received), open_source(scenario)
     size = received_size or f"{source.format.width}x{source.format.height}"
     theirs, warnings = as_stored(stored.video, scenario, size), [*stored.report.get("warnings", [])]
     if source.format.still != theirs.format.still:
@@ -67,7 +66,7 @@ def score(
         vmaf.check(video)
 
     with folder.staged(out, overwrite=overwrite) as (scratch, stage):
-        seen = Received(stored.video, theirs, scenario, video)
+        seen = ReceivedVideo(stored.video, theirs, scenario, video)
         paired, seconds = _align(source, seen, offset, in_order, overlap, scratch, progress)
         if not paired.received:
             raise BadInput(
@@ -129,7 +128,7 @@ def _as_sent(scenario: Scenario, source: Source, theirs: Source, warnings: list[
 
 def _align(
     source: Source,
-    seen: Received,
+    seen: ReceivedVideo,
     offset: int | None,
     in_order: bool,
     overlap: bool,

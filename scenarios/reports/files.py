@@ -12,14 +12,14 @@ from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
 from ...sender.source import Source
 from ...sender.stream import Stream
-from ..drive import captures, y4m
+from ..drive import pcap, y4m
 from ..drive.measured import Measured
 from ..drive.offline import still_as_sent
 from ..drive.recorder import save_png
 from ..formats import FORMAT
+from ..outcome import Result
 from ..scoring.quality import mse, psnr
 from . import folder, movie, page, report, sheet
-from .result import Result
 
 _CAPTURED_ENDS = Address(LOOPBACK, 5006), Address(LOOPBACK, 5004)  # not the ports of the run
 
@@ -123,9 +123,9 @@ def _write_traffic(home: Path, measured: Measured, capture: bool) -> None:
         folder.write_whole(home / folder.LOSSES, measured.losses)
     if capture:
         with (home / folder.CAPTURE).open("wb") as file:
-            file.write(captures.header())
+            file.write(pcap.header())
             file.writelines(
-                captures.record(at, *_CAPTURED_ENDS, data) for at, data in measured.arrivals()
+                pcap.record(at, *_CAPTURED_ENDS, data) for at, data in measured.arrivals()
             )
 
 

@@ -10,16 +10,17 @@ import av
 
 from ...common.picture import VideoFormat
 from ...common.settings.scenario import Scenario
+from ...receiver.decoding.parts import with_concealer_used
 from ...router import traces
 from ...router.counts import RouterCounts
 from ...sender.source import Source
 from ...sender.stream import Stream
 from ..drive.measured import Measured
 from ..formats import FORMAT, as_stored
+from ..outcome import Result
 from ..scoring import link, scores, vmaf, watermark
 from ..scoring.freezes import freezes
 from . import words
-from .result import Result
 
 COLUMNS = (
     "frame",
@@ -91,7 +92,7 @@ def build(
     is_marked, counts = scenario.mark.kind != "none", measured.receiver
     frozen = freezes([row["repeated"] or row["stale"] for row in rows], float(1 / video.fps))
     targets = [row["target_kbps"] for row in rows if row["target_kbps"] is not None]
-    report = blank(scenario, video) | {
+    report = blank(with_concealer_used(scenario, video), video) | {
         "driver": "offline" if offline else "live",
         "stopped": stopped,
         "frames": len(rows),

@@ -35,7 +35,7 @@ OVERRIDDEN = (
     "sender.retransmit",
     "parity.window_ms",
     "sender.congestion",
-    "receiver.conceal",
+    "receiver.conceal",  # by the receiver, for large pictures
 )
 
 

@@ -4,7 +4,7 @@ x264's own rate control counts neither headers nor signalling, and misses by mor
 short clips. This one keeps an estimate of what a frame of each role costs. Before each frame it
 picks the one quantiser at which the coming second or so would spend its allowance, less whatever
 was overspent so far. It knows the schedule, but no picture ahead, and the clip's length only
-if the sender is not causal.
+if the sender codes ahead.
 """
 
 import math

@@ -43,7 +43,7 @@ class SideStreamCoder:
         self, frame: int, picture: Picture, main_qp: int, last: Cost | None
     ) -> SideStreamFrame:
         if last:
-            own_bytes, all_bytes = last.side_share
+            own_bytes, all_bytes = last.side_stream, last.with_side_stream
             self._balance(own_bytes, all_bytes)
         key = self._schedule.role(frame).key
         qp = min(max(round(main_qp + self._offset), MIN_QP), MAX_QP)

@@ -22,7 +22,7 @@ class HangUps:
             self.gaps_s.append(now - self.gone_since)
             self.gone_since = None
 
-    def mended(self) -> str | None:
+    def reconnections(self) -> str | None:
         gaps_s = self.gaps_s
         if not gaps_s:
             return None

@@ -78,7 +78,7 @@ class Live:
 
     @property
     def notes(self) -> list[str]:
-        notes = [*self._notes, self._hang_ups.mended()]
+        notes = [*self._notes, self._hang_ups.reconnections()]
         if self._starved and (last := self._hang_ups.last()):
             notes.append(f"The source {last}.")
         return [note for note in notes if note]

@@ -6,11 +6,13 @@ packets of higher priority.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common import fec
 from ...common.codecs.base import Slice
@@ -24,26 +26,26 @@ from .rtp_stream import RtpStream
 OVERHEAD_BYTES = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + fec.INDEX_BYTES  # of a FEC packet
 TAIL_FRAMES = 3  # of FEC after the last frame, which has no later frames to protect it
 MAX_WAIT_FRAMES = 2  # for a full packet's worth; then a short one goes
+_EARNINGS_WEIGHT = 0.2  # of a frame in the usual earnings, so one large frame does not set the tail
+_INDEX_SPAN = 1 << 8 * fec.INDEX_BYTES
 
 
-class FecEncoder:
+class FecEncoder(ABC):
+    """Numbers the symbols of the media packets, and keeps the account of FEC that they have earned.
+    `Packetizer` calls it for each frame."""
+
     def __init__(
-        self, settings: ParitySettings, fps: float, stream: RtpStream, *, waits: bool
+        self, settings: ParitySettings, stream: RtpStream, window_frames: int, key_weight: float
     ) -> None:
-        self._max_wait = MAX_WAIT_FRAMES if waits else 1
-        self._key_weight = settings.key_weight if settings.code == "rs" else 1
         self.share = settings.share or 0.0
+        self._key_weight = key_weight
         self._symbol_bytes = settings.symbol_bytes or 0
         self._stream = stream
         self._ring = Ring(self._symbol_bytes)
-        self._sliding = settings.code == "sliding"
-        frames = round(settings.window_ms * fps / 1000) if self._sliding else settings.block_frames
-        self._starts: deque[int] = deque(maxlen=max(frames or 1, 1))  # of the window's frames
+        self._starts: deque[int] = deque(maxlen=max(window_frames, 1))  # each frame's first symbol
         self._next_symbol = 0
         self._next_index = 0
         self._credit = 0.0  # wire bytes of FEC that are earned and not yet sent
-        self._usual_earnings = 0.0
-        self._waited = 0
 
     def overhead(self) -> dict[int, float]:
         """FEC bytes for each byte of a frame, by its priority."""
@@ -54,16 +56,26 @@ class FecEncoder:
         }
         return {rank: weight * self.share / (1 - self.share) for rank, weight in weights.items()}
 
+    @abstractmethod
     def skip(self) -> None:
-        """A frame was left out. The sliding window moves on, as the receiver's does."""
-        self._starts += [self._next_symbol] * self._sliding
+        """A frame was left out."""
 
+    @abstractmethod
     def protect(
         self, frame: int, role: Role, media: Sequence[rtp.Packet], packet_bytes: int, *, last: bool
     ) -> list[rtp.Packet]:
         """The frame's packets with their symbol numbers, then any FEC that is due."""
+
+    @abstractmethod
+    def _encode(self, window: sliding.Numbers, symbols: int) -> NDArray[np.uint8]:
+        """So many repair symbols, from `_next_index` on."""
+
+    def _add(self, role: Role, media: Sequence[rtp.Packet]) -> tuple[list[rtp.Packet], float]:
+        """The packets with their symbol numbers, and the bytes of FEC that they earned."""
         self._starts.append(self._next_symbol)
-        numbered, earned, overhead = [], 0.0, self.overhead()[role.priority_byte]
+        overhead = self.overhead()[role.priority_byte]
+        numbered = []
+        earned = 0.0
         for packet in media:
             assert packet.extension
             packet = replace(packet, extension=packet.extension._replace(symbol=self._next_symbol))
@@ -73,43 +85,91 @@ class FecEncoder:
             numbered.append(packet)
             earned += rtp.wire_bytes(datagram) * overhead
         self._credit += earned
-        self._usual_earnings += 0.2 * (earned - self._usual_earnings)
+        return numbered, earned
 
+    def _symbols_in(self, packet_bytes: int) -> int:
+        room = packet_bytes - rtp.HEADER_BYTES - fec.INDEX_BYTES
+        return max(room // self._symbol_bytes, 1)
+
+    def _packets_earned(self, packet_bytes: int) -> float:
+        return self._credit / (OVERHEAD_BYTES + self._symbols_in(packet_bytes) * self._symbol_bytes)
+
+    def _spend(self, packets: int, packet_bytes: int) -> list[Slice]:
+        """So many payloads, as full as the credit allows; none if one would be empty."""
         first = max(self._starts[0], self._next_symbol - fec.MAX_WINDOW_SYMBOLS)
         window = np.arange(first, self._next_symbol)
-        if self._sliding:
-            self._credit += last * TAIL_FRAMES * self._usual_earnings
-            self._waited += 1
-            payloads = self._spend(
-                window, packet_bytes, all_of_it=last or self._waited >= self._max_wait
-            )
-            self._waited *= not payloads
-        elif last or role.key or len(self._starts) == self._starts.maxlen:
-            self._next_index = 0
-            payloads = self._spend(window, packet_bytes, all_of_it=True)
-            self._starts.clear()
-        else:
-            payloads = []
-        rank = Role(key=role.key and not self._sliding)
-        return numbered + self._stream.packetize(frame, rank, payloads)
-
-    def _spend(self, window: sliding.Numbers, packet_bytes: int, *, all_of_it: bool) -> list[Slice]:
-        room = packet_bytes - rtp.HEADER_BYTES - fec.INDEX_BYTES
-        full = max(room // self._symbol_bytes, 1)
-        packets = self._credit / (OVERHEAD_BYTES + full * self._symbol_bytes)
-        # Whole packets where there are any; a short one costs as much in headers.
-        packets = (
-            math.ceil(packets) if all_of_it and (packets < 1 or not self._sliding) else int(packets)
-        )
         symbols = int((self._credit - packets * OVERHEAD_BYTES) // self._symbol_bytes)
-        symbols = min(symbols, packets * full)
+        symbols = min(symbols, packets * self._symbols_in(packet_bytes))
         if symbols < max(packets, 1) or window.size == 0:
             return []
         self._credit -= packets * OVERHEAD_BYTES + symbols * self._symbol_bytes
-        encode = sliding.encode if self._sliding else block.encode
         payloads = []
-        for rows in np.array_split(encode(self._ring, window, self._next_index, symbols), packets):
+        for rows in np.array_split(self._encode(window, symbols), packets):
             payload = self._next_index.to_bytes(fec.INDEX_BYTES) + rows.tobytes()
-            payloads.append(Slice(int(window[0]) % rtp.SYMBOL_SPAN, window.size, payload))
-            self._next_index = (self._next_index + len(rows)) % (1 << 8 * fec.INDEX_BYTES)
+            payloads.append(Slice(first % rtp.SYMBOL_SPAN, window.size, payload))
+            self._next_index = (self._next_index + len(rows)) % _INDEX_SPAN
         return payloads
+
+
+class SlidingFec(FecEncoder):
+    """Each FEC packet covers the frames of the last `parity.window_ms`."""
+
+    def __init__(
+        self, settings: ParitySettings, stream: RtpStream, fps: float, *, waits: bool
+    ) -> None:
+        """One that `waits` saves headers, but may hold FEC back for a frame."""
+        super().__init__(settings, stream, round(settings.window_ms * fps / 1000), key_weight=1)
+        self._max_wait = MAX_WAIT_FRAMES if waits else 1
+        self._waited = 0  # frames since FEC last left
+        self._usual_earnings = 0.0
+
+    def skip(self) -> None:
+        """The window moves on, as the receiver's does."""
+        self._starts.append(self._next_symbol)
+
+    def protect(
+        self, frame: int, role: Role, media: Sequence[rtp.Packet], packet_bytes: int, *, last: bool
+    ) -> list[rtp.Packet]:
+        numbered, earned = self._add(role, media)
+        self._usual_earnings += _EARNINGS_WEIGHT * (earned - self._usual_earnings)
+        if last:
+            self._credit += TAIL_FRAMES * self._usual_earnings
+        self._waited += 1
+        earned_packets = self._packets_earned(packet_bytes)
+        # Whole packets where there are any; a short one costs as much in headers.
+        if earned_packets < 1 and (last or self._waited >= self._max_wait):
+            packets = math.ceil(earned_packets)
+        else:
+            packets = int(earned_packets)
+        payloads = self._spend(packets, packet_bytes)
+        if payloads:
+            self._waited = 0
+        return numbered + self._stream.packetize(frame, Role(), payloads)
+
+    def _encode(self, window: sliding.Numbers, symbols: int) -> NDArray[np.uint8]:
+        return sliding.encode(self._ring, window, self._next_index, symbols)
+
+
+class BlockFec(FecEncoder):
+    """Reed-Solomon over `parity.block_frames` frames. A key frame closes its block early."""
+
+    def __init__(self, settings: ParitySettings, stream: RtpStream) -> None:
+        super().__init__(settings, stream, settings.block_frames or 1, settings.key_weight)
+
+    def skip(self) -> None:
+        """A block counts only the frames that were sent."""
+
+    def protect(
+        self, frame: int, role: Role, media: Sequence[rtp.Packet], packet_bytes: int, *, last: bool
+    ) -> list[rtp.Packet]:
+        numbered, _ = self._add(role, media)
+        block_is_full = len(self._starts) == self._starts.maxlen
+        if not (block_is_full or role.key or last):
+            return numbered
+        self._next_index = 0
+        payloads = self._spend(math.ceil(self._packets_earned(packet_bytes)), packet_bytes)
+        self._starts.clear()
+        return numbered + self._stream.packetize(frame, Role(key=role.key), payloads)
+
+    def _encode(self, window: sliding.Numbers, symbols: int) -> NDArray[np.uint8]:
+        return block.encode(self._ring, window, self._next_index, symbols)

@@ -10,7 +10,7 @@ from ...common.settings.scenario import ParitySettings, SenderSettings
 from ...common.wire import h264, payload, rtp
 from ...common.wire.messages import Session
 from ..interface import CodedFrame, Cost, Role
-from .fec import FecEncoder
+from .fec import BlockFec, FecEncoder, SlidingFec
 from .rtp_stream import RtpStream
 
 _PRIORITIES = (rtp.PRIORITY_KEY, rtp.PRIORITY_MARKED, rtp.PRIORITY_OTHER)
@@ -27,12 +27,18 @@ class _Fragmenter:
     """One H.264 stream's slices as payloads."""
 
     def __init__(self, parameter_sets: Sequence[bytes], fps: Fraction) -> None:
-        self._sets, self._sets_due, self._frames_per_s = parameter_sets, 0, round(fps)
+        self._sets = parameter_sets
+        self._sets_due = 0  # the first frame that may carry them again
+        self._frames_per_s = round(fps)
 
     def cut(self, frame: int, key: bool, slices: Sequence[Slice], limit: int) -> list[Slice]:
         if not slices:
             return []
-        parts = [Slice(a, n, part) for a, n, nal in slices for part in payload.fragment(nal, limit)]
+        parts = [
+            Slice(first_block, blocks, fragment)
+            for first_block, blocks, nal in slices
+            for fragment in payload.fragment(nal, limit)
+        ]
         # Our receiver has the parameter sets from the session. Others get them each second.
         if (key or h264.is_recovery_point(slices[0].payload)) and frame >= self._sets_due:
             self._sets_due = frame + self._frames_per_s
@@ -55,7 +61,8 @@ class Packetizer:
         session: Session,
         seed: int,
     ) -> None:
-        fps, self._is_h264 = Fraction(*session.fps), settings.codec == "h264"
+        fps = Fraction(*session.fps)
+        self._is_h264 = settings.codec == "h264"
         payload_type = rtp.PAYLOAD_TYPE if self._is_h264 else rtp.BLOCKS_PAYLOAD_TYPE
         paths = cycle((0, 1)) if settings.alternate_paths else None
         self._media = [
@@ -64,19 +71,19 @@ class Packetizer:
         self.ssrcs = tuple(stream.ssrc for stream in self._media)
         self.first_sequences = tuple(stream.sequence for stream in self._media)
         self.first_timestamps = tuple(stream.first_timestamp for stream in self._media)
-        self._watermark, self._side, repair = map(
-            self._media[0].companion, (rtp.WATERMARK, rtp.SIDE_STREAM, rtp.FEC)
-        )
+        self._watermark = self._media[0].companion(rtp.WATERMARK)
+        self._side_stream = self._media[0].companion(rtp.SIDE_STREAM)
         self._fragmenters = [_Fragmenter(session.parameter_sets, fps) for _ in self._media]
-        self._side_fragmenter = _Fragmenter(session.side_parameter_sets, fps)
+        self._side_stream_fragmenter = _Fragmenter(session.side_parameter_sets, fps)
         self._header_bytes = header_bytes
         self.packet_bytes = settings.usual_packet_bytes  # may change between frames
-        self._side_limit = self.packet_bytes - self._header_bytes
-        self.fec = (
-            FecEncoder(fec, float(fps), repair, waits=not settings.retransmit)
-            if fec.code != "none"
-            else None
-        )
+        self._side_stream_limit = self.packet_bytes - self._header_bytes
+        self.fec: FecEncoder | None = None
+        if fec.code == "sliding":
+            stream = self._media[0].companion(rtp.FEC)
+            self.fec = SlidingFec(fec, stream, float(fps), waits=not settings.retransmit)
+        elif fec.code == "rs":
+            self.fec = BlockFec(fec, self._media[0].companion(rtp.FEC))
 
     def set_fec(self, share: float, packet_bytes: int) -> None:
         """From the next frame on, if the stream has an FEC code."""
@@ -89,32 +96,48 @@ class Packetizer:
         return self.fec.overhead() if self.fec else dict.fromkeys(_PRIORITIES, 0.0)
 
     def packetize(self, coded: CodedFrame) -> PacketizedFrame:
-        number, role, slices = coded.number, coded.role, coded.slices
-        if not slices:
+        if not coded.slices:
             if self.fec:
                 self.fec.skip()
-            return PacketizedFrame(coded, [], Cost(0, 0, 0, (0, 0)))
-        parts = self._side_fragmenter.cut(
-            number, coded.side_stream_key, coded.side_stream, self._side_limit
-        )
-        side = self._side.packetize(number, Role(coded.side_stream_key), parts, rtp.PRIORITY_KEY)
-        parts = [Slice(index, 1, data) for index, data in enumerate(coded.watermark)]
-        packets = side + self._watermark.packetize(number, role, parts)
-        description, limit = number % len(self._media), self.packet_bytes - self._header_bytes
-        if self._is_h264:
-            slices = self._fragmenters[description].cut(number, role.key, slices, limit)
-        packets += self._media[description].packetize(number, role, slices)
-        side_share = (_wire_bytes(side), _wire_bytes(packets)) if side else (0, 0)
-
-        count, overhead = len(packets), 0.0
+            return PacketizedFrame(coded, [], Cost(media=0, charged=0, sent=0))
+        side_stream = self._side_stream_packets(coded)
+        media = side_stream + self._watermark_packets(coded) + self._picture_packets(coded)
+        packets = media
         if self.fec:
-            packets = self.fec.protect(number, role, packets, self.packet_bytes, last=coded.last)
-            overhead = self.fec.overhead()[role.priority_byte]
+            packets = self.fec.protect(
+                coded.number, coded.role, media, self.packet_bytes, last=coded.last
+            )
         datagrams = [packet.pack() for packet in packets]
         sizes = list(map(rtp.wire_bytes, datagrams))
-        media = sum(sizes[:count])
-        cost = Cost(media, media * (1 + overhead), sum(sizes), side_share)
+        media_bytes = sum(sizes[: len(media)])  # FEC packets come last
+        cost = Cost(
+            media=media_bytes,
+            charged=media_bytes * (1 + self.overhead()[coded.role.priority_byte]),
+            sent=sum(sizes),
+            side_stream=_wire_bytes(side_stream),
+            with_side_stream=_wire_bytes(media) if side_stream else 0,
+        )
         return PacketizedFrame(coded, datagrams, cost, packets)
+
+    def _side_stream_packets(self, coded: CodedFrame) -> list[rtp.Packet]:
+        key = coded.side_stream_key
+        payloads = self._side_stream_fragmenter.cut(
+            coded.number, key, coded.side_stream, self._side_stream_limit
+        )
+        return self._side_stream.packetize(coded.number, Role(key), payloads, rtp.PRIORITY_KEY)
+
+    def _watermark_packets(self, coded: CodedFrame) -> list[rtp.Packet]:
+        payloads = [Slice(index, 1, data) for index, data in enumerate(coded.watermark)]
+        return self._watermark.packetize(coded.number, coded.role, payloads)
+
+    def _picture_packets(self, coded: CodedFrame) -> list[rtp.Packet]:
+        description = coded.number % len(self._media)
+        payloads = coded.slices
+        if self._is_h264:
+            limit = self.packet_bytes - self._header_bytes
+            fragmenter = self._fragmenters[description]
+            payloads = fragmenter.cut(coded.number, coded.role.key, coded.slices, limit)
+        return self._media[description].packetize(coded.number, coded.role, payloads)
 
 
 def _wire_bytes(packets: Sequence[rtp.Packet]) -> int:

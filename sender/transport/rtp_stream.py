@@ -13,6 +13,8 @@ from ..interface import Role
 
 
 class RtpStream:
+    """`Packetizer` has one for each description, and a `companion` for each other kind."""
+
     def __init__(
         self,
         fps: Fraction,
@@ -34,7 +36,8 @@ class RtpStream:
     def companion(self, kind: int) -> Self:
         """For packets of another kind that go with this description's."""
         other = copy.copy(self)
-        other.ssrc, other._kind = rtp.companion_ssrc(self.ssrc, kind), kind
+        other.ssrc = rtp.companion_ssrc(self.ssrc, kind)
+        other._kind = kind
         other._payload_type = rtp.BLOCKS_PAYLOAD_TYPE + kind
         return other
 
@@ -43,12 +46,25 @@ class RtpStream:
     ) -> list[rtp.Packet]:
         timestamp = self.first_timestamp + round(frame * rtp.CLOCK_HZ / self._fps)
         packets = []
-        for index, (first, count, part) in enumerate(payloads):
-            head = priority or role.priority_byte, frame, next(self._paths)
-            extension = rtp.Extension(*head, first, count, role.key, role.marked, self._kind)
-            sequence, last = self.sequence + index, index == len(payloads) - 1
+        for index, (first_block, blocks, payload) in enumerate(payloads):
+            extension = rtp.Extension(
+                priority_byte=priority or role.priority_byte,
+                frame=frame,
+                path=next(self._paths),
+                first_block=first_block,
+                blocks=blocks,
+                key=role.key,
+                marked=role.marked,
+                kind=self._kind,
+            )
             packet = rtp.Packet(
-                self.ssrc, sequence, timestamp, last, extension, part, self._payload_type
+                ssrc=self.ssrc,
+                sequence=self.sequence + index,
+                timestamp=timestamp,
+                last_of_frame=index == len(payloads) - 1,
+                extension=extension,
+                payload=payload,
+                payload_type=self._payload_type,
             )
             packets.append(packet)
         self.sequence += len(payloads)

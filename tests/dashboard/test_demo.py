@@ -138,7 +138,7 @@ def test_in_a_browser(url, tmp_path):
         page.select_option("#beside", "repair")
         page.click("#networks button[value=outages]")
         until(lambda: state(url)["controls"]["channel.burst_ms"] == 50)
-        for side, words in enumerate(["mended by FEC", "sent again in time"]):
+        for side, words in enumerate(["rebuilt by FEC", "sent again in time"]):
             some = re.compile(rf" [1-9]\d* {words}")
             expect(page.locator(f"#strip-{side}")).to_have_attribute(
                 "aria-label", some, timeout=60_000

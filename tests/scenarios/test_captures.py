@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from framemend import scenarios
-from framemend.scenarios.jobs.receive import Reception
+from framemend.scenarios.jobs.receive import ReceiveJob
 from others import Packet, ip_packets, pcap, retransmitted, sent, timed
 from support import command, frame_bytes, read_video
 
@@ -62,7 +62,7 @@ def audio():
 
 def received(tmp_path, data, port=None, **pick):
     (tmp_path / "capture").write_bytes(data)
-    job = Reception(scenarios.load(), None, tmp_path / "out", True, True, lambda *_: None)
+    job = ReceiveJob(scenarios.load(), None, tmp_path / "out", True, True, lambda *_: None)
     (result,) = job.from_capture(tmp_path / "capture", port, **pick).results.values()
     return result.report, [*map(frame_bytes, read_video(tmp_path / "out/received.y4m"))]
 

@@ -24,7 +24,7 @@ from framemend.receiver.core import Receiver
 from framemend.receiver.transport.formats import FORMATS
 from framemend.router import netem
 from framemend.router.core import Router
-from framemend.scenarios.drive import captures
+from framemend.scenarios.drive import pcap
 from framemend.scenarios.drive.offline import replay, simulate
 from framemend.sender.stream import Stream
 from support import datagrams_of, trial
@@ -85,7 +85,7 @@ def sent(scheme):
 
 
 def capture():
-    return captures.header() + captures.record(1.5, HERE, HERE, b"abc") * 3
+    return pcap.header() + pcap.record(1.5, HERE, HERE, b"abc") * 3
 
 
 def capture_ng():
@@ -110,7 +110,7 @@ def feedback():
 
 
 def read_capture(data):
-    return list(captures.read(io.BytesIO(data)))
+    return list(pcap.read(io.BytesIO(data)))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 from framemend import scenarios
 from framemend.common.udp import Address
 from framemend.common.wire import messages
-from framemend.scenarios.drive import captures
+from framemend.scenarios.drive import pcap
 from support import command, read_video, report_in, small, trial, write_video
 
 
@@ -152,14 +152,14 @@ def test_score_pairs_the_right_frames_after_a_late_join_at_another_frame_rate(tm
     )
     sent = trial(source__path=str(whole), source__fps=2, sender__gop=1, sender__qp=5)
     with (tmp_path / "late.pcap").open("wb") as file:
-        file.write(captures.header())
+        file.write(pcap.header())
         for frame in sent.frames[25:]:
             beat = messages.pack(
                 sent.stream.session.model_copy(update={"frame": frame.coded.number})
             )
             ends = Address("127.0.0.1", 1), Address("127.0.0.1", 2)
             file.writelines(
-                captures.record(frame.coded.number / 2, *ends, d) for d in [beat, *frame.datagrams]
+                pcap.record(frame.coded.number / 2, *ends, d) for d in [beat, *frame.datagrams]
             )
     command("receive", "--pcap", "late.pcap", "--lossless", "--out", "got", cwd=tmp_path)
     assert command("score", "got", whole, "--out", "scored", cwd=tmp_path).returncode == 0

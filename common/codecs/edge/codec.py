@@ -90,18 +90,18 @@ class _DctCodec(BlockCodec):
         picture = inverse(np.hstack([parsed.dc, parsed.ac]))
         ac, damaged = parsed.ac, parsed.came & ~parsed.ac_sound
         angles = np.full(len(ac), np.nan)
-        known, mended = np.zeros((2, len(ac)), np.bool_)
-        if hider and (verdict := hider.vote(ac, parsed.ac_sound)):
-            damaged |= verdict.outvoted & parsed.corrupt
-            angles = class_angles(verdict.classes, hider.parity.directions)
-            known = verdict.classes >= 0
+        known, corrected = np.zeros((2, len(ac)), np.bool_)
+        if hider and (vote := hider.vote(ac, parsed.ac_sound)):
+            damaged |= vote.outvoted & parsed.corrupt
+            angles = class_angles(vote.classes, hider.parity.directions)
+            known = vote.classes >= 0
             if self._settings.correct and isinstance(hider.parity, MatrixParity):
-                ac, mended = correct(parsed, damaged, verdict, self.code.tree, hider.parity.checks)
+                ac, corrected = correct(parsed, damaged, vote, self.code.tree, hider.parity.checks)
         hints = Hints(
             angles=angles.reshape(self.grid),
             known=known.reshape(self.grid),
-            best=inverse(np.hstack([parsed.dc, ac])) if mended.any() else picture.copy(),
-            corrected=(mended & parsed.dc_sound).reshape(self.grid),
+            best=inverse(np.hstack([parsed.dc, ac])) if corrected.any() else picture.copy(),
+            corrected=(corrected & parsed.dc_sound).reshape(self.grid),
             has_mean=parsed.dc_sound.reshape(self.grid),
             has_detail=np.count_nonzero(ac, axis=1).reshape(self.grid) > 0,
             printed=self._settings.form == "printed",

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from ...picture import Floats, Mask
-from .hiding import Verdict
+from .hiding import Vote
 from .parity import message_of
 from .payload import Parsed, Words
 from .prefix import Bits, Ints
@@ -24,20 +24,20 @@ _LOOSE_END = 8.0  # in nats, against a reading that no other block is seen to fo
 
 
 def correct(
-    parsed: Parsed, damaged: Mask, verdict: Verdict, tree: Ints, checks: Ints
+    parsed: Parsed, damaged: Mask, vote: Vote, tree: Ints, checks: Ints
 ) -> tuple[Levels, Mask]:
     """All AC levels, and the damaged blocks that now pass every check."""
-    levels, mended = parsed.ac.copy(), np.zeros_like(damaged)
+    levels, corrected = parsed.ac.copy(), np.zeros_like(damaged)
     intact = np.abs(levels[parsed.came & ~damaged])
     typical = (intact.sum(axis=0) + 1) / (len(intact) + 1)
     # The empty packet lets a receiver's warm-up, whose picture is clean, compile the search.
     nothing = Words(0, np.zeros(0, np.uint8), np.zeros(0, np.int64))
     for first, bits, starts in parsed.suspects or [nothing]:
         span = slice(first, first + len(starts))
-        expected = verdict.messages[span], verdict.decided[span], checks
+        expected = vote.messages[span], vote.decided[span], checks
         words = bits.copy(), starts.copy(), first, tree
-        _correct(*words, damaged[span], *expected, typical, levels[span], mended[span])
-    return levels, mended
+        _correct(*words, damaged[span], *expected, typical, levels[span], corrected[span])
+    return levels, corrected
 
 
 @numba.njit(cache=True, nogil=True)
@@ -52,7 +52,7 @@ def _correct(
     checks: Ints,
     typical: Floats,
     levels: Levels,
-    mended: Mask,
+    corrected: Mask,
 ) -> None:
     trial, count = np.empty(levels.shape[1], np.int16), len(starts)
     for block in range(count):
@@ -82,8 +82,8 @@ def _correct(
                     levels[block, position] = trial[position]
             if flip < start:
                 break
-        mended[block] = best_end >= 0
-        if mended[block] and not last:
+        corrected[block] = best_end >= 0
+        if corrected[block] and not last:
             starts[block + 1] = best_end
 
 

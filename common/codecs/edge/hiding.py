@@ -22,7 +22,7 @@ from .transform import SIDE, Transform
 _SIGMAS = 4  # by which the copies must agree more often than noise would
 
 
-class Verdict(NamedTuple):
+class Vote(NamedTuple):
     """Each array has an entry a block."""
 
     classes: Ints  # its own, or -1 where the vote did not decide
@@ -67,7 +67,7 @@ class Hider:
         messages = self.parity.read(levels) ^ self._mask
         return messages[self._carriers] >> self._shifts & self._field
 
-    def vote(self, levels: Levels, usable: Mask) -> Verdict | None:
+    def vote(self, levels: Levels, usable: Mask) -> Vote | None:
         """Among the copies in usable blocks. None if they are noise, as under a wrong key."""
         copies, present = self.copies(levels), usable[self._carriers]
         pairs = present & np.roll(present, 1, axis=0)
@@ -82,7 +82,7 @@ class Hider:
         alone = (classes < 0) & (credible.sum(axis=0) == 1)
         classes = np.where(alone, (copies * credible).sum(axis=0), classes)
         messages = self._spread(np.maximum(classes, 0)) ^ self._mask
-        return Verdict(classes, outvoted, messages, self._spread((classes >= 0) * self._field))
+        return Vote(classes, outvoted, messages, self._spread((classes >= 0) * self._field))
 
     def _spread(self, values: Ints) -> Ints:
         """A value for each block, as the messages of the blocks that carry them."""

@@ -80,7 +80,9 @@ class DigestMark(Watermark):
             tiles[:] = new.reshape(tiles.shape)
         return Marked(marked)
 
-    def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
+    def read(
+        self, picture: Picture, holes: Mask, frame: int, side_data: Mapping[int, bytes]
+    ) -> Reading:
         values = self._gather(picture)
         bits = (values & 1).astype(np.bool_) ^ self._noise("bits", frame, values.shape)
         coded = np.packbits(bits, axis=1).view("<u2")

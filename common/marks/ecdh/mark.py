@@ -60,7 +60,9 @@ class HalftoneMark(Marker):
         marked = fft.idctn(spectrum.reshape(luma.shape), norm="ortho", overwrite_x=True)
         return to_bytes(np.asarray(marked))
 
-    def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
+    def read(
+        self, picture: Picture, holes: Mask, frame: int, side_data: Mapping[int, bytes]
+    ) -> Reading:
         """Eqs. 4 to 6."""
         correlation = self._spreading.correlate(_spectrum(self._quiet(picture.y, holes)), frame)
         channels = []

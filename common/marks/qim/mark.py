@@ -70,7 +70,9 @@ class QimMark(Watermark):
         covered[:] = to_bytes(self._modulation.embed(covered.astype(np.float32), bits))
         return Marked(host.with_luma(luma))
 
-    def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
+    def read(
+        self, picture: Picture, holes: Mask, frame: int, side_data: Mapping[int, bytes]
+    ) -> Reading:
         luma, holes = picture.y[self._covered], holes[self._covered]
         if isinstance(self._modulation, SpreadTransform):
             return self._read_with_erasures(self._modulation, luma, holes)

@@ -53,7 +53,7 @@ class SpreadTransform:
         self._dither = _dither(key, shape)
 
     def embed(self, luma: Floats, bits: Mask) -> Floats:
-        """Each pass mends what the neighbouring cells and clipping did to the one before."""
+        """Each pass corrects what the neighbouring cells and clipping did to the one before."""
         headroom = min(self.pixel_step / 4, 32)  # black and white must be able to move both ways
         luma = np.clip(luma, headroom, 255 - headroom)
         shift = bits * np.float32(0.5)

@@ -1,4 +1,4 @@
-"""What the fills of Adsumilli's marker share: mending a picture one colour channel at a time."""
+"""What the fills of Adsumilli's marker share: concealing a picture one colour channel at a time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ class Layer:
         return np.asarray(large[:rows, :columns])
 
 
-def mend(
+def fill_channels(
     damage: Damage,
     reading: Reading,
     mark: Marker,

@@ -18,7 +18,7 @@ from ....common.marks.ecdh.marker import Marker
 from ....common.marks.halftone import floyd_steinberg
 from ....common.picture import Floats
 from ..damage import Damage
-from .channels import Layer, mend
+from .channels import Layer, fill_channels
 
 _SIGMAS = (0.9, 1.6, 3.2, 6.4)  # band edges in marker pixels; finer than the first is all dither
 _WINDOW = 4.0  # energies are averaged over this many times a band's finer σ
@@ -27,7 +27,9 @@ _MAX_ERROR_RATE = 0.35
 
 
 def fuse(damage: Damage, reading: Reading, mark: Marker) -> None:
-    mend(damage, reading, mark, _fused, where=damage.suspect, max_error_rate=_MAX_ERROR_RATE)
+    fill_channels(
+        damage, reading, mark, _fused, where=damage.suspect, max_error_rate=_MAX_ERROR_RATE
+    )
 
 
 def _fused(layer: Layer) -> Floats:

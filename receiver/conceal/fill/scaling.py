@@ -10,7 +10,7 @@ from ....common.marks.ecdh.marker import Marker
 from ....common.picture import Floats
 from ..damage import Damage
 from ..membrane import membrane
-from .channels import Layer, mend
+from .channels import Layer, fill_channels
 from .refine import refined
 
 _MAX_ERROR_RATE = 0.2  # beyond it, the marker fills a hole worse than any concealer
@@ -19,17 +19,17 @@ _MAX_PRINTED_ERROR_RATE = 0.4  # the paper uses whatever it reads; this only tel
 
 def scale_globally(damage: Damage, reading: Reading, mark: Marker) -> None:
     fill = partial(_scaled, kernel=None)
-    mend(damage, reading, mark, fill, where=damage.lost, max_error_rate=_limit(mark))
+    fill_channels(damage, reading, mark, fill, where=damage.lost, max_error_rate=_limit(mark))
 
 
 def scale_locally(damage: Damage, reading: Reading, mark: Marker) -> None:
     """The kernel is a lost block's size, as in section V."""
     fill = partial(_scaled, kernel=max(damage.picture.planes[0].shape[0] // len(damage.lost), 8))
-    mend(damage, reading, mark, fill, where=damage.lost, max_error_rate=_limit(mark))
+    fill_channels(damage, reading, mark, fill, where=damage.lost, max_error_rate=_limit(mark))
 
 
 def blend_in(damage: Damage, reading: Reading, mark: Marker) -> None:
-    mend(damage, reading, mark, _blended, where=damage.lost, max_error_rate=_limit(mark))
+    fill_channels(damage, reading, mark, _blended, where=damage.lost, max_error_rate=_limit(mark))
 
 
 def _limit(mark: Marker) -> float:

@@ -57,12 +57,12 @@ def recover(damage: Damage, reading: Reading, mark: QimMark) -> None:
     low = low + mask_low / gain * digest  # eq. 3.8
 
     _, zoomed = forward(inverse(low, [np.zeros_like(level) for level in levels]))
-    mended = []
+    concealed = []
     for level, substitute in zip(levels, zoomed, strict=True):
         cells = cv2.resize(mask, level.shape[:0:-1], interpolation=cv2.INTER_AREA)
         lost = cv2.dilate(cells, np.ones((3, 3), np.uint8)) > 0
-        mended.append(np.where(lost, substitute, level))  # eq. 3.9
-    damage.picture.set_luma(to_bytes(inverse(low, mended)))
+        concealed.append(np.where(lost, substitute, level))  # eq. 3.9
+    damage.picture.set_luma(to_bytes(inverse(low, concealed)))
 
 
 def _greys(reading: Reading) -> Floats:

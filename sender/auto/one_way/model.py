@@ -196,7 +196,7 @@ def _simulate(
         media = math.ceil(wire / code.packet_bytes)
         useful += max(wire - media * _MEDIA_OVERHEAD, 0)
 
-        # FEC is earned and spent as in `FecEncoder`.
+        # FEC is earned and spent as in `SlidingFec`.
         credit += wire * code.overhead
         waited += 1
         fec_packets = int(credit / code.packet_bytes)

@@ -13,7 +13,7 @@ from operator import attrgetter
 from ....common.wire import rtcp, rtp
 from .base import Feedback, Probe, Tracked
 
-_PRIORITIES = 4
+_PRIORITIES = 4  # a list indexed by the priority byte, which runs from 1 to 3
 _MAX_PACKETS = 30_000  # under half of the sequence numbers, so that none is ambiguous
 _MAX_AGE_S = 10.0  # less forgets packets in a deep queue; more waits longer for those that are gone
 _PASSED_FOR_S = 1.0  # after which a packet that later ones have passed is not heard of any more

@@ -2,15 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
-from ..drive.interrupt import INTERRUPTED
-from ..reports.result import Result
+from .drive.interrupt import INTERRUPTED
 
 Progress = Callable[[str, int, int], None]  # what is being done; frames done; in all, or 0
 
 
+@dataclass(frozen=True)
+class Result:
+    """One run: `report` is its report.json, and `frames` the rows of its frames.csv."""
+
+    report: dict[str, Any]
+    frames: list[dict[str, Any]]
+
+
 @dataclass
 class Outcome:
+    """What the command line is to tell of a job."""
+
     results: dict[str, Result] = field(default_factory=dict)  # by scheme
     failure: str | None = None  # why the job stopped early; the results so far are kept
     left_out: dict[str, str] = field(default_factory=dict)  # rivals, each with the reason

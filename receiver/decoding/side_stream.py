@@ -37,22 +37,22 @@ class SideStream:
         self._frames.pop(frame - self._history - 1, None)
 
     def learn(self, frame: int, intact: Picture) -> None:
-        side = self._frames.get(frame)
-        if side and side.intact and frame % _LEARN_EVERY == 0:
+        half_size = self._frames.get(frame)
+        if half_size and half_size.intact and frame % _LEARN_EVERY == 0:
             small = _halved(intact.y)
-            error = side.picture.y[: small.shape[0], : small.shape[1]] - small
+            error = half_size.picture.y[: small.shape[0], : small.shape[1]] - small
             self._noise += (0.3 if frame else 1) * (float(np.mean(error**2)) - self._noise)
 
     def correct(self, frame: int, picture: Picture, suspect: Mask) -> None:
         """Where the two differ by more than the side stream's own error, move towards it."""
-        side = self._frames.get(frame)
-        if side is None:
+        half_size = self._frames.get(frame)
+        if half_size is None:
             return
         rows, columns = (length // 2 for length in picture.y.shape)
-        reference = side.picture.cropped(columns, rows)
+        reference = half_size.picture.cropped(columns, rows)
         energy = cv2.GaussianBlur((reference.y - _halved(picture.y)) ** 2, (0, 0), _WINDOW)
         gain = np.maximum(1 - _MARGIN * (self._noise + 0.5) / (energy + 1e-3), 0)
-        gain *= to_pixels(side.ages == CLEAN, side.picture.y)[:rows, :columns]
+        gain *= to_pixels(half_size.ages == CLEAN, half_size.picture.y)[:rows, :columns]
         for plane, coarse in zip(picture.planes, reference.planes, strict=True):
             size = plane.shape[::-1]
             share = cv2.resize(gain, size, interpolation=cv2.INTER_LINEAR)

@@ -15,7 +15,7 @@ from dpkt import pcapng
 
 from ...common.errors import Malformed
 from ...common.udp import Address
-from .datagrams import LINKS, RAW_IP, Captured, Omissions, Reassembler
+from .datagrams import LINKS, RAW_IP, CapturedDatagram, Omissions, Reassembler
 
 _MAX_RECORD_BYTES = 1 << 20
 _GZIP, _STATISTICS, _DROP_COUNTS = b"\x1f\x8b", 5, (5, 7)  # pcapng: a block, and two of its options
@@ -44,7 +44,7 @@ def record(time: float, source: Address, to: Address, datagram: bytes) -> bytes:
     return struct.pack("<4I", *divmod(round(time * 1e6), 10**6), len(packet), len(packet)) + packet
 
 
-def read(file: BinaryIO, omissions: Omissions | None = None) -> Iterator[Captured]:
+def read(file: BinaryIO, omissions: Omissions | None = None) -> Iterator[CapturedDatagram]:
     """It may be gzipped. One that is cut short ends early. Other kinds of link are passed over."""
     omissions, links = omissions or Omissions(), set[int]()
     reassembler, zipped = Reassembler(omissions), file.read(2) == _GZIP

@@ -37,9 +37,11 @@ class SideHalftone(Marker):
         starts = range(0, len(packed), size)
         return Marked(host, [packed[at : at + size].ljust(size, b"\0") for at in starts])
 
-    def read(self, picture: Picture, holes: Mask, frame: int, side: Mapping[int, bytes]) -> Reading:
+    def read(
+        self, picture: Picture, holes: Mask, frame: int, side_data: Mapping[int, bytes]
+    ) -> Reading:
         bits, known = np.zeros((2, self._bits), np.bool_)
-        for index, payload in side.items():
+        for index, payload in side_data.items():
             run = np.unpackbits(np.frombuffer(payload, np.uint8))
             place = slice(index * run.size, (index + 1) * run.size)
             bits[place], known[place] = run[: bits[place].size], True

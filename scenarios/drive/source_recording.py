@@ -21,7 +21,7 @@ _SPARE_BYTES = 300 << 20  # for the video and the report
 
 
 @contextmanager
-def keeping(source: "Live", spool: Path) -> Generator[None]:
+def recording(source: "Live", spool: Path) -> Generator[None]:
     """The source is ended when the disk is nearly full."""
     video = source.format
     shape = [video.width, video.height, str(video.fps), video.matrix, str(video.aspect)]
@@ -46,7 +46,7 @@ def keeping(source: "Live", spool: Path) -> Generator[None]:
             note()
 
 
-class Captured:
+class RecordedSource:
     """A `Source`. After a stall, it ends with the last frame that came."""
 
     def __init__(self, spool: Path) -> None:

@@ -15,15 +15,15 @@ from ...receiver.transport.core import Transport
 from ...receiver.transport.formats.unread import TRANSPORT_STREAM, is_transport_stream
 from ...receiver.transport.recognise import READS
 from ...receiver.transport.retransmissions import Retransmissions
-from ..drive import captures
-from ..drive.datagrams import Captured, Omissions
+from ..drive import pcap
+from ..drive.datagrams import CapturedDatagram, Omissions
 from ..drive.flows import Census, Ends, Flow, key_of, packet_in
 
 _FLOWS_TRIED, _DATAGRAMS_TRIED = 24, 20_000
 _MOST_CUT = 0.5
 
 
-class Capture:
+class PcapVideo:
     """The datagrams between the ends of one flow, without those of other video between them."""
 
     def __init__(
@@ -152,10 +152,10 @@ class Capture:
                     hits[key.ends] += rtx.original_of(packet) is not None
         return {ends for ends in tries if hits[ends] > tries[ends] / 2}
 
-    def _read(self, omissions: Omissions | None = None) -> Iterator[Captured]:
+    def _read(self, omissions: Omissions | None = None) -> Iterator[CapturedDatagram]:
         try:
             with self._path.open("rb") as file:
-                yield from captures.read(file, omissions)
+                yield from pcap.read(file, omissions)
         except OSError as error:
             check_links(self._path)
             raise BadInput(f"{self._path}: cannot be read: {error.strerror}") from None

@@ -19,7 +19,7 @@ from ..reports import folder
 _AS_STORED = dict.fromkeys(("source.size", "source.fps", "source.frames", "source.seconds"))
 
 
-class Stored:
+class StoredResults:
     """A receiver's own results, if the path is its folder or the video in that."""
 
     def __init__(self, path: Path) -> None:
@@ -73,7 +73,7 @@ def as_stored(path: Path, scenario: Scenario, raw_size: str) -> Source:
     )
 
 
-class Received:
+class ReceivedVideo:
     """Its frames as they are stored, in the source's size and matrix."""
 
     def __init__(self, path: Path, stored: Source, scenario: Scenario, like: VideoFormat) -> None:
