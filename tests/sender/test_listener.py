@@ -1,0 +1,170 @@
+"""`auto`'s rules, each on made-up reports. There is no codec, receiver or clock here."""
+
+import pytest
+
+from framemend.common.wire import rtcp, rtp
+from framemend.sender.auto.listener import Listener
+from framemend.sender.transport.policy import Report, Steering
+from framemend.sender.transport.reports import RoundTrip
+from framemend.sender.transport.retransmit import Sent
+
+SSRC, FPS, PACKET_BYTES = 7, 25, 1200
+GAP_S = 0.005  # between packets
+ONE_WAY = Steering(gop=12)
+
+
+class Wire:
+    """Sends a packet every `GAP_S`, and carries out the listener's responses as `Repairer` does."""
+
+    def __init__(self, round_trip_s, delay_s=0.15):
+        self.listener = Listener(ONE_WAY, FPS, delay_s, PACKET_BYTES)
+        self.round_trip = RoundTrip()
+        self.round_trip.add(round_trip_s)
+        self.packets = []
+        self.lost = 0
+
+    def send(self, count, kind=rtp.MEDIA, key=False):
+        """Returns the new packets."""
+        for _ in range(count):
+            number = len(self.packets)
+            extension = rtp.Extension(rtp.PRIORITY_OTHER, number // 8, 0, 0, 1, key=key, kind=kind)
+            packet = rtp.Packet(SSRC, number, 0, False, extension, b"")
+            sent = Sent(packet, PACKET_BYTES, first_at=number * GAP_S, last_at=number * GAP_S)
+            self.packets.append(sent)
+            self.listener.on_sent(sent)
+        return self.packets[-count:]
+
+    def arrival_of(self, number):
+        """When a report that left as this packet arrived is back at the sender."""
+        return number * GAP_S + self.round_trip.seconds
+
+    def report(self, now, highest, nacked=(), delivered_until=None):
+        block = rtcp.Reception(SSRC, 0, self.lost, highest, 0, 0, 0)
+        asked = [self.packets[number] for number in nacked]
+        response = self.listener.respond(
+            Report(now, self.round_trip, asked, block, delivered_until)
+        )
+        for sent in response.resend:
+            sent.last_at = now
+            sent.copies += 1
+        return response
+
+    def resent(self, *report, **more):
+        return [sent.packet.sequence for sent in self.report(*report, **more).resend]
+
+    def live_through(self, *, runs, lost, then_arrive):
+        """So that it learns the path: each run is of losses, and then of packets that arrive."""
+        for _ in range(runs):
+            first = len(self.packets)
+            self.send(lost + then_arrive)
+            self.lost += lost
+            newest = len(self.packets) - 1
+            self.report(self.arrival_of(newest), newest, range(first, first + lost))
+        return len(self.packets) - 1
+
+
+def test_a_nacked_packet_goes_again_but_not_while_its_copy_is_on_its_way():
+    wire = Wire(round_trip_s=0.2)
+    wire.send(3)
+    first = wire.arrival_of(2)
+    assert wire.resent(first, highest=2, nacked=[1]) == [1]
+    assert wire.resent(first + 0.19, highest=2, nacked=[1]) == []
+    assert wire.resent(first + 0.21, highest=2, nacked=[1]) == [1]
+
+
+def test_an_overdue_packet_goes_again_with_no_nack():
+    wire = Wire(round_trip_s=0.1)
+    wire.send(3)
+    assert wire.resent(wire.arrival_of(1), highest=1) == []
+    assert wire.resent(wire.arrival_of(2) + 0.01, highest=1) == [2]
+
+
+def test_while_the_link_queues_only_a_nack_counts():
+    wire = Wire(round_trip_s=0.1)
+    wire.send(5)
+    assert wire.resent(0.5, highest=2, nacked=[1], delivered_until=2 * GAP_S) == [1]
+
+
+def test_a_packet_that_came_late_makes_it_more_patient():
+    def resent_after(late_s):
+        wire = Wire(round_trip_s=0.1)
+        wire.send(2)
+        wire.report(wire.arrival_of(1) + late_s, highest=0, delivered_until=0)
+        wire.report(wire.arrival_of(1) + late_s, highest=1)
+        wire.send(10)
+        return wire.resent(wire.arrival_of(11) + 0.01, highest=10)
+
+    assert resent_after(late_s=0) == [11]
+    assert resent_after(late_s=0.03) == []
+
+
+def test_into_an_outage_it_sends_probes_and_holds_new_packets():
+    wire = Wire(round_trip_s=0.02)
+    newest = wire.live_through(runs=10, lost=20, then_arrive=100)
+    wire.send(4)
+    now = wire.arrival_of(newest + 4) + 0.01
+    response = wire.report(now, highest=newest)
+    assert (list(response.resend), response.probe) == ([], True)
+    assert now < response.hold_until < now + 0.05
+
+
+def test_where_no_copy_is_in_time_it_resends_to_the_likely_end_of_an_outage():
+    def resent(lost):
+        wire = Wire(round_trip_s=0.2)
+        newest = wire.live_through(runs=20, lost=lost, then_arrive=200)
+        wire.send(30)
+        numbers = wire.resent(wire.arrival_of(newest + 1) + 0.004, highest=newest)
+        return [number - newest for number in numbers]
+
+    assert resent(lost=1) == [1]
+    in_outages = resent(lost=11)  # of 50 ms, which is 10 packets
+    assert in_outages[:10] == list(range(1, 11)) and len(in_outages) < 15
+
+
+@pytest.mark.parametrize(("lost", "copies"), [(1, 2), (11, 1)], ids=["scattered", "outages"])
+def test_the_last_copy_that_can_be_in_time_goes_twice_under_scattered_loss(lost, copies):
+    wire = Wire(round_trip_s=0.06)
+    first = wire.live_through(runs=20, lost=lost, then_arrive=50) + 1
+    wire.send(2)
+    now = wire.arrival_of(first + 1)
+    assert wire.resent(now, highest=first + 1, nacked=[first]) == [first]
+    assert wire.resent(now + 0.07, highest=first + 1, nacked=[first]) == [first] * copies
+
+
+@pytest.mark.parametrize(
+    ("round_trip_s", "lost", "then_arrive", "share"),
+    [
+        (0.2, 1, 4, 0.2 + 0.45 * 0.2**0.5),
+        (0.06, 1, 4, 0),  # a copy is in time
+        (0.2, 1, 30, 0),  # losses are rare
+        (0.2, 10, 40, 0),  # they come in outages
+    ],
+)
+def test_fec_is_for_frequent_scattered_loss_on_a_long_path(round_trip_s, lost, then_arrive, share):
+    wire = Wire(round_trip_s)
+    newest = wire.live_through(runs=200, lost=lost, then_arrive=then_arrive)
+    steering = wire.listener.steer(round(newest * GAP_S * FPS), None)
+    assert steering.fec.share == pytest.approx(share, abs=0.01)
+
+
+def test_what_fec_on_its_way_will_rebuild_is_not_sent_again():
+    def resent(fec_packets):
+        wire = Wire(round_trip_s=0.2)
+        newest = wire.live_through(runs=200, lost=1, then_arrive=4)
+        wire.listener.steer(round(newest * GAP_S * FPS), None)
+        wire.send(2)
+        wire.send(fec_packets, kind=rtp.FEC)
+        return wire.resent(wire.arrival_of(newest + 2), highest=newest + 2, nacked=[newest + 1])
+
+    assert len(resent(fec_packets=1)) == 1  # which may be lost itself
+    assert resent(fec_packets=3) == []
+
+
+def test_with_no_reports_it_falls_back_to_one_way_from_a_key_frame():
+    wire = Wire(round_trip_s=0.1)
+    steerings = [wire.listener.steer(frame, None) for frame in range(FPS)]
+    assert [frame for frame, each in enumerate(steerings) if each.key] == [11]  # after 0.4 s
+    assert steerings[-1] == ONE_WAY._replace(unheard=True)
+    wire.send(1)
+    wire.report(1.0, highest=0)
+    assert not wire.listener.steer(FPS, None).unheard
