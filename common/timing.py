@@ -1,7 +1,9 @@
-"""How a frame's packets are paced, and so how many later frames are there when it is due."""
+"""When a frame is due, how its packets are paced, and so how many later frames come first."""
 
 import math
 from typing import NamedTuple
+
+from .settings.scenario import Scenario
 
 _MARGIN_S = 0.012  # for the jitter of a host
 _MIN_SPREAD_S = 0.004
@@ -10,6 +12,11 @@ _MIN_SPREAD_S = 0.004
 class Timing(NamedTuple):
     spread_s: float  # a frame's packets leave within this long
     frames_ahead: int  # later frames that have wholly arrived when a frame is due
+
+
+def capture_to_display_s(scenario: Scenario) -> float:
+    """On a link that keeps to `channel.delay_ms`."""
+    return (scenario.channel.delay_ms + scenario.receiver.delay_ms) / 1000
 
 
 def timing(delay_ms: float, interval_s: float, *, burst_pacing: bool = False) -> Timing:

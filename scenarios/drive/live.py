@@ -20,6 +20,7 @@ from ...common.errors import BadInput, FramemendError
 from ...common.settings.layers import given
 from ...common.settings.live import descriptor, title
 from ...common.settings.scenario import Scenario
+from ...common.timing import capture_to_display_s
 
 _POLL_S = 0.02
 _PATIENCE_S = 15.0  # for a process that was told to stop and shows no progress
@@ -164,8 +165,7 @@ class Crew:
             sender.tell(router.news["port"])
         wait_for(lambda: not sender.running)
         # What the link still holds can be in time for as long as it delays, and a little more.
-        in_flight_s = (scenario.channel.delay_ms + scenario.receiver.delay_ms) / 1000
-        drained_at = time.monotonic() + in_flight_s
+        drained_at = time.monotonic() + capture_to_display_s(scenario)
         wait_for(lambda: time.monotonic() > drained_at)
 
         first_failure = next((child.failure for child in children if child.failure), None)

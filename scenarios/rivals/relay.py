@@ -18,6 +18,7 @@ from typing import NamedTuple
 from ...common.errors import BadSetting, FramemendError
 from ...common.settings.layers import given, resolve
 from ...common.settings.scenario import Scenario
+from ...common.timing import capture_to_display_s
 from ...common.udp import LOOPBACK, Address, Port
 from ...common.wire import rtp
 from ...receiver.core import Receiver
@@ -144,7 +145,7 @@ async def _feed(testbed: Testbed, router: TrialRouter, feeder: Port, coded: _Cod
     mean_bytes = sum(map(len, coded.datagrams())) // len(frames)
     packets = -(-mean_bytes // scenario.sender.packet_bytes)
     filler = [bytes(mean_bytes // packets)] * packets
-    after_s = (scenario.receiver.delay_ms + scenario.channel.delay_ms) / 1000 + _AFTER_S
+    after_s = capture_to_display_s(scenario) + _AFTER_S
     async for frame in router.frames(testbed.settle_s(_SETTLE_S), after_s):
         datagrams = frames[frame].datagrams if 0 <= frame < len(frames) else filler
         for datagram in datagrams:

@@ -19,6 +19,7 @@ import numpy as np
 from ...common.errors import BadInput, BadSetting, FramemendError
 from ...common.settings.layers import resolve
 from ...common.settings.scenario import Scenario
+from ...common.timing import capture_to_display_s
 from ...common.udp import LOOPBACK
 from ...sender.source.clip import Clip
 from . import placeholders, screen
@@ -189,7 +190,7 @@ class _Commands:
         scenario = self._testbed.scenario
         processes = self._router.processes
         await processes.ends_within("sender", _ENDING_S)
-        await asyncio.sleep((scenario.receiver.delay_ms + scenario.channel.delay_ms) / 1000)
+        await asyncio.sleep(capture_to_display_s(scenario))
         for _ in range(2):  # FFmpeg gives up a read only at the second interrupt
             if await processes.ends_within("receiver", _ENDING_S, interrupt=True):
                 return
