@@ -1,8 +1,11 @@
 """What each rule of `drain` and of `auto` is worth: offline runs with it off, against all on.
 
-python benchmarks/rules.py CLIPS TRACES               every rule; about an hour of CPU
+python benchmarks/rules.py CLIPS TRACES               every rule; about two hours of CPU
 python benchmarks/rules.py CLIPS TRACES --only TEXT   the rules with this in their names
 python benchmarks/rules.py CLIPS TRACES --keep FILE   go on from the runs stored there
+
+CLIPS and TRACES are folders with the files that docs/results.md names. The runs with all rules on
+come first, even with --only, and take a few minutes.
 
 rule_list.py switches a rule off by patching one method or constant; rule_cases.py has the runs. A
 difference is the figure with the rule off less that with it on, at the same seed. A run is left

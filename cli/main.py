@@ -151,7 +151,9 @@ def route(
     ] = False,
     wait: Wait = 300,
     overwrite: Overwrite = False,
-    by_heartbeat: Annotated[bool, typer.Option("--by-heartbeat", hidden=True)] = False,  # Compose's
+    by_heartbeat: Annotated[
+        bool, flag("--by-heartbeat", "With --once: fail soon if the sender dies in mid-stream.")
+    ] = False,
 ) -> None:
     """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
     from . import arguments, roles

@@ -10,10 +10,10 @@ rule is one method:
 
 - `_nacked`: what the receiver asks for goes again, unless a copy may still be on its way.
 - `_overdue`: so does an overdue packet, without waiting for a gap to show at the receiver.
-- `_link_queues`: but there an overdue packet is probably waiting. It goes again only on a NACK,
-  once a later one has arrived. The congestion controller sees to a link that has stopped.
+- `_link_queues`: while the link queues or has stopped, an overdue packet is probably waiting. It
+  goes again only on a NACK, once a later one has arrived.
 - `_is_path_down`: if losses last long against the round trip, the outage probably goes on. Only
-  small probes are sent into it, and all that waits goes once one gets through.
+  small probes are sent into it, not even what was NACKed. All goes once a probe gets through.
 - `_horizon_over_outage`: where a copy is too late anyway and losses come in outages, the packets
   just after the overdue ones go again too.
 - `_last_chances`: under scattered loss, the last copy that can be in time goes twice.
@@ -21,8 +21,9 @@ rule is one method:
   and scattered. `_not_covered_by_fec`: what that FEC will bring back is not sent again.
 - `_hears_nothing`: with no reports at all, the stream is protected as `one_way/` plans it.
 
-Key frames go on request only. `transport/repairs.py` carries out the `Response`, and
-`transport/retransmit.py` keeps the copies within half of the budget.
+A packet's deadline never stops it going again. While reports come, key frames go on request only.
+`transport/repairs.py` carries out the `Response`, and `transport/retransmit.py` drops any copy
+beyond half of the budget.
 """
 
 import math
@@ -85,7 +86,7 @@ class Listener(Policy):
         self._copy_can_be_in_time = True
         self._fec_share = 0.0
         self._unheard = False  # the last frame was protected one way
-        self._unheard_from = _FIRST_SILENCE_S
+        self._fall_back_at = _FIRST_SILENCE_S
 
     # Protecting the next frame
 
@@ -99,7 +100,7 @@ class Listener(Policy):
         return Steering(fec=Fec(self._fec_share, self._packet_bytes))
 
     def _hears_nothing(self, now: float) -> bool:
-        return now > self._unheard_from
+        return now > self._fall_back_at
 
     def _fec_share_needed(self) -> float:
         loss = self._path.loss
@@ -121,7 +122,7 @@ class Listener(Policy):
 
     def _learn(self, report: Report) -> None:
         trip = report.round_trip
-        self._unheard_from = report.now + _SILENCE_S
+        self._fall_back_at = report.now + _SILENCE_S
         self._copy_can_be_in_time = not trip.measured or trip.seconds + _NOTICE_S < self._delay_s
         self._path.hear(report)
         landed_before = self._horizon_by_round_trip(report)
@@ -154,9 +155,11 @@ class Listener(Policy):
             wanted = self._not_covered_by_fec(report, wanted)
         else:
             wanted += self._last_chances(report, wanted)
+        # A new rule that adds copies belongs here, where FEC cannot be counted against them.
         return Response(resend=wanted)
 
     def _link_queues(self, report: Report) -> bool:
+        """Whether packets wait for the link. The congestion controller judges that."""
         return report.delivered_until is not None
 
     def _horizon_by_round_trip(self, report: Report) -> float:

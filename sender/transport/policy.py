@@ -35,7 +35,8 @@ class Report(NamedTuple):
     round_trip: RoundTrip
     nacked: Sequence[Sent] = ()
     block: rtcp.Reception | None = None  # has the highest sequence number that arrived
-    # Only while the link queues: when the newest packet that is known to have arrived was sent.
+    # When the newest packet that is known to have arrived was sent. It is None unless the link
+    # queues or has stopped.
     delivered_until: float | None = None
 
 

@@ -23,11 +23,11 @@ _MIN_STREAMED_S = 1.0  # a stream counts as this long, so that its first frames 
 class Sent:
     """A packet that has left. Times are in seconds from the stream's start."""
 
-    packet: rtp.Packet
+    packet: rtp.Packet  # its `extension`, which ours always have, tells the frame and if it is key
     size: int  # on the wire
     first_at: float  # when the original left
     last_at: float  # when it or its latest copy did
-    copies: int = 0  # that have left
+    copies: int = 0  # that have left, without the original
     queued: bool = False  # a copy waits to leave
 
 

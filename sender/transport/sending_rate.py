@@ -18,8 +18,7 @@ class SendingRate(Protocol):
     """`Sender` and its back channel call it, with times from the stream's start."""
 
     hold_s: float = 0.0  # that a frame waits before it begins to leave
-    # Only while the link queues: when the newest packet that is known to have arrived was sent.
-    delivered_until: float | None = None
+    delivered_until: float | None = None  # for `policy.Report`
 
     def limit(self, request: Request, now: float) -> Request:
         """Once for each frame, before it is coded."""

@@ -14,7 +14,7 @@ ONE_WAY = Steering(gop=12)
 
 
 class Wire:
-    """Sends a packet every `GAP_S`, and carries out the listener's responses as `Repairer` does."""
+    """Sends a packet every `GAP_S`, and every copy that the listener asks for, with no quota."""
 
     def __init__(self, round_trip_s, delay_s=0.15):
         self.listener = Listener(ONE_WAY, FPS, delay_s, PACKET_BYTES)
