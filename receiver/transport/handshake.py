@@ -1,6 +1,6 @@
 """The receiver's part in the handshake: it says Preparing, and then Ready until the stream starts.
 
-The sender's part is in `sender/transport/handshake.py`.
+The sender's part is in `sender/transport/signalling.py`.
 """
 
 import math
