@@ -71,6 +71,25 @@ SPECIAL_CASES: dict[str, Keys] = {  # on top of LINK
         "channel.timeline": [{"at_s": 2.88, "loss": 1}, {"at_s": 3.1, "loss": 0}],
     },
 }
+NO_LIMIT = {"channel.rate_kbps": None, "channel.queue_ms": None}
+JITTER = {"channel.jitter_ms": 25, "channel.keep_order": True}
+SHORT_CUTS = [
+    change
+    for at_s in (2, 5, 8)
+    for change in ({"at_s": at_s, "loss": 1}, {"at_s": at_s + 1.2, "loss": 0})
+]
+# Each is aimed at rules that nothing above gives much to do. They run at two seeds for each clip.
+AIMED_CASES: dict[str, Keys] = {
+    "25%, 60 ms": FAST | {"channel.loss": 0.25},
+    "20%, 200 ms": FAST | {"channel.loss": 0.2, "channel.delay_ms": 100},
+    "link recovers": JITTER | {"channel.timeline": [{"at_s": 2, "rate_kbps": 5000}]},
+    "stalls, fast link": NO_LIMIT | {"channel.trace": "lte", "sender.wire_kbps": 400},
+    "cuts of 1.2 s": FAST | {"channel.timeline": SHORT_CUTS},
+    "cuts, lossy way back": FAST | {"channel.timeline": SHORT_CUTS, "reply.loss": 0.4},
+    "reordering, slow link": {"channel.jitter_ms": 15},
+    "beside TCP, lossy": TCP | {"channel.loss": 0.01, "channel.queue_ms": 120},
+}
+AIMED_SEEDS = 2
 TWO_FLOWS = LINK | {"channel.rate_kbps": 1200, "sender.wire_kbps": 1200, "source.seconds": 15}
 SECOND_STARTS_S = (3.005, 3.012, 3.022)  # at several points of the first one's frame
 
@@ -126,4 +145,13 @@ def cases(clips: Path, traces: Path) -> list[Case]:
             second = TWO_FLOWS | clip(name) | {"source.seconds": 12}
             yield Case(SPECIAL, "two flows", None, [(0.0, first), (starts_s, second)])
 
-    return [*changing_links(), *special(), *grid()]
+    def aimed() -> Iterator[Case]:
+        for cell, (number, name) in product(AIMED_CASES, enumerate(LINK_CLIPS * AIMED_SEEDS)):
+            keys = LINK | AIMED_CASES[cell] | clip(name)
+            if trace := keys.get("channel.trace"):
+                keys["channel.trace"] = str(traces / RECORDED[trace][0])
+                keys["channel.trace_offset_s"] = number * 20
+            given = {key: value for key, value in keys.items() if value is not None}
+            yield Case(SPECIAL, cell, None, [(0.0, given)])
+
+    return [*changing_links(), *special(), *grid(), *aimed()]
