@@ -1,6 +1,6 @@
 """What each rule of `drain` and of `auto` is worth: offline runs with it off, against all on.
 
-python benchmarks/rules.py CLIPS TRACES               every rule; about two hours of CPU
+python benchmarks/rules.py CLIPS TRACES               every rule; about 90 minutes of CPU
 python benchmarks/rules.py CLIPS TRACES --only TEXT   the rules with this in their names
 python benchmarks/rules.py CLIPS TRACES --keep FILE   go on from the runs stored there
 
