@@ -7,10 +7,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ..common.settings.scenario import ChannelSettings
+from ..common.units import BYTES_PER_KBIT
 from ..common.wire.rtp import UDP_IP_BYTES
 from .packet import RoutedPacket
-
-BYTES_PER_KBIT = 125
 
 _PACKET_BYTES = 1500  # Ethernet's maximum transmission unit
 _DATAGRAM = bytes(_PACKET_BYTES - UDP_IP_BYTES)

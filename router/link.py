@@ -7,9 +7,10 @@ from operator import attrgetter
 
 from ..common.errors import BadSetting
 from ..common.settings.scenario import ChannelSettings
+from ..common.units import BYTES_PER_KBIT
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_OTHER, UDP_IP_BYTES
 from . import traces
-from .competing import BYTES_PER_KBIT, CompetingPacket, Flow, flows_of
+from .competing import CompetingPacket, Flow, flows_of
 from .meter import Meter
 from .packet import RoutedPacket
 

@@ -9,6 +9,7 @@ from ..common.settings.layers import announced
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario, framing_of
 from ..common.timing import timing
+from ..common.units import BYTES_PER_KBIT
 from ..common.wire.messages import Session
 from .coding.coder import Coder
 from .interface import Code
@@ -27,7 +28,7 @@ from .transport.repairs import Repairer
 from .transport.reports import SenderReports
 from .transport.retransmit import Retransmitter
 from .transport.rtp_stream import RtpStream
-from .transport.sending_rate import BYTES_PER_KBIT, ControlledRate, FixedRate
+from .transport.sending_rate import ControlledRate, FixedRate
 from .transport.signalling import Signalling
 from .transport.supply import CodedAhead, CodedAtCapture
 

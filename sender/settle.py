@@ -18,7 +18,7 @@ import numpy as np
 from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
 from ..common.settings.layers import changed, given
-from ..common.settings.scenario import Scenario
+from ..common.settings.scenario import MAX_KBPS, Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
 from .auto import keys as auto_keys
@@ -35,7 +35,6 @@ _TRIAL_FRAMES = 6  # a key frame, and enough others to average; more delay the s
 _TRIAL_QP = 28  # in the middle of those that usual budgets lead to
 _BITS_PER_PIXEL = 0.2  # the default budget: about 600 kbit/s at CIF and 30 frames a second
 _MIN_KBPS = 100  # below this, headers take much of a default budget
-_MAX_KBPS = 10**6  # the most that the key allows
 _STILL_QP = 24  # fine enough that damage, and not coding, decides a still's score
 _DIGEST_LOSS = 0.2  # that a digest is made for, where the channel does not state one
 _SYMBOLS_PER_FRAME = 48  # more would fit FEC closer to the losses, and cost more to solve
@@ -175,7 +174,7 @@ def with_budget(scenario: Scenario, video: VideoFormat) -> Scenario:
     if scenario.sender.wire_kbps:
         return scenario
     kbps = video.width * video.height * video.fps * _BITS_PER_PIXEL / 1000
-    return changed(scenario, {"sender.wire_kbps": min(max(round(kbps), _MIN_KBPS), _MAX_KBPS)})
+    return changed(scenario, {"sender.wire_kbps": min(max(round(kbps), _MIN_KBPS), MAX_KBPS)})
 
 
 def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:

@@ -26,6 +26,8 @@ from .parts import DigestSettings, EcdhSettings, EdgeSettings, QimSettings
 
 DEFAULT_BURST = 4.0  # packets, for the gilbert model
 DEFAULT_BURST_MS = 50.0  # for the outage model
+MIN_KBPS = 1  # these two are the range of a sender's rates
+MAX_KBPS = 1_000_000
 
 _Preset = Literal[
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
@@ -53,8 +55,8 @@ class SenderSettings(Section):
     codec: Name | None = None
     block: Annotated[Literal[8, 16, 32], AS_NUMBER] = 16
     descriptions: Whole = whole(1, 1, 2)
-    wire_kbps: Real | None = real(None, 1, 1_000_000)
-    peak_kbps: Real | None = real(None, 1, 1_000_000)
+    wire_kbps: Real | None = real(None, MIN_KBPS, MAX_KBPS)
+    peak_kbps: Real | None = real(None, MIN_KBPS, MAX_KBPS)
     qp: Whole | None = whole(None, 1, 51)
     gop: Whole = whole(30, 0, 1_000_000)
     default_gop: Whole | None = whole(None, 0, 1_000_000)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...common import udp
 from ...common.settings.scenario import ChannelSettings
+from ...common.units import BYTES_PER_KBIT
 from . import screen
 from .interface import Prepared, Rival, Setting, Testbed, TrialRun
 
@@ -25,7 +26,6 @@ _FIRST_SHARE = 0.9  # of the budget for the encoder, with no loss; the rest is f
 _MAX_ASSUMED_LOSS = 0.5  # beyond it the first guess would leave the encoder next to nothing
 _SHARES_OF_CEILING = (1, 0.7, 0.5, 0.35, 0.25, 0.15)  # on a limited link; about √2 apart
 _MIN_KBPS = 10  # so that no rate is rounded to 0
-_BYTES_PER_KBIT = 125
 
 
 class Scored(NamedTuple):
@@ -155,7 +155,7 @@ class Search:
 
     def _score(self, trial: TrialRun) -> Scored:
         clip = self._testbed.clip
-        kbps = trial.traffic.forward.wire_bytes / _BYTES_PER_KBIT / clip.seconds
+        kbps = trial.traffic.forward.wire_bytes / BYTES_PER_KBIT / clip.seconds
         delay_s = math.inf if self._rival.picks_delay else screen.allowed_s(self._scenario, trial)
         return Scored(trial, kbps, screen.decibels(clip, trial.played(), delay_s))
 

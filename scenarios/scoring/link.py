@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common.units import BYTES_PER_KBIT
 from ..drive.measured import Measured
 
 COLUMNS = (
@@ -36,7 +37,9 @@ def score_rows(rows: list[dict[str, Any]], measured: Measured) -> dict[str, Any]
             sizes |= {"capacity_kbps": link.capacity, "carried_kbps": link.carried}
             sizes["competing_kbps"] = link.competing
             carried, capacity = carried + link.carried, capacity + link.capacity
-        rows[link.frame] |= {name: round(size * fps / 125, 1) for name, size in sizes.items()}
+        rows[link.frame] |= {
+            name: round(size * fps / BYTES_PER_KBIT, 1) for name, size in sizes.items()
+        }
         rows[link.frame]["queue_ms"] = max(link.waits_ms, default=None)
         waits_ms += link.waits_ms
 

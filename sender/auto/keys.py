@@ -6,7 +6,7 @@ from typing import Any
 from ...common.errors import BadSetting
 from ...common.picture import VideoFormat
 from ...common.settings.layers import given
-from ...common.settings.scenario import Scenario
+from ...common.settings.scenario import MAX_KBPS, MIN_KBPS, Scenario
 from .one_way.belief import configured
 from .one_way.plan import KEY_FRAME_EVERY_S
 
@@ -16,8 +16,6 @@ _LISTENING_WINDOW_MS = 1000.0
 # Shares of a slow link's rate, one way. More lets a queue build; less wastes the link.
 _LINK_USE = 0.92  # on average, which leaves room to catch up after a large frame
 _PEAK_LINK_USE = 0.99
-_MIN_KBPS = 1  # these two are the range of the keys
-_MAX_KBPS = 10**6
 _ONE_SLICE = 100_000_000  # bytes, which no frame reaches
 
 # What `auto` may set. A budget that it lowers is not among them.
@@ -73,9 +71,9 @@ def _one_way(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
         "parity.code": "sliding" if protected else "none",
     }
     if channel.rate_kbps:
-        link_kbps = min(channel.rate_kbps * channel.paths, _MAX_KBPS)
+        link_kbps = min(channel.rate_kbps * channel.paths, MAX_KBPS)
         peak_kbps = min(sender.peak_kbps or math.inf, _PEAK_LINK_USE * link_kbps)
-        keys["sender.peak_kbps"] = max(peak_kbps, _MIN_KBPS)
+        keys["sender.peak_kbps"] = max(peak_kbps, MIN_KBPS)
         if sender.wire_kbps:
-            keys["sender.wire_kbps"] = max(min(sender.wire_kbps, _LINK_USE * link_kbps), _MIN_KBPS)
+            keys["sender.wire_kbps"] = max(min(sender.wire_kbps, _LINK_USE * link_kbps), MIN_KBPS)
     return keys

@@ -4,14 +4,13 @@ import math
 from collections import deque
 from typing import Protocol
 
+from ...common.units import BYTES_PER_KBIT
 from ...common.wire import rtcp, rtp
 from ..interface import RateLimit, Request
 from .congestion.governor import Governor
 from .counts import SenderCounts
 from .pacer import Pacer
 from .retransmit import Retransmitter
-
-BYTES_PER_KBIT = 125
 
 
 class SendingRate(Protocol):

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from ....common.units import BYTES_PER_KBIT
 from ....common.wire.rtp import PRIORITY_OTHER
 
-KBPS = 125  # one kbit/s, in bytes a second
-LEAST_RATE = 30.0 * KBPS  # less carries little but headers; more overruns a very slow link
+# Less carries little but headers; more overruns a very slow link.
+LEAST_RATE = 30.0 * BYTES_PER_KBIT
 PACING_FACTOR = 2.5  # as in WebRTC: a frame leaves this much faster than it lasts
 
 

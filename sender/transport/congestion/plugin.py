@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ....common import plugins
 from ....common.errors import BadInput
-from .base import KBPS, LEAST_RATE, PACING_FACTOR, Allowance, Controller, Feedback, Terms, Tracked
+from ....common.units import BYTES_PER_KBIT
+from .base import LEAST_RATE, PACING_FACTOR, Allowance, Controller, Feedback, Terms, Tracked
 from .window import Window
 
 _FIRST_ROUND_TRIP_S = 0.1  # a guess, for the call that gives the starting rate
@@ -43,7 +44,7 @@ class _UserController(Controller):
         self._reports: deque[_Report] = deque(maxlen=_MAX_REPORTS)
         make = plugins.load(reference)
         with plugins.blame(reference, BadInput):
-            self._update = make(terms.ceiling / KBPS)
+            self._update = make(terms.ceiling / BYTES_PER_KBIT)
             if not callable(self._update):
                 raise TypeError("it must return a function of (now_s, packets, round_trip_s)")
         self._rate = self._ask(_Report(0.0, [], _FIRST_ROUND_TRIP_S))
@@ -67,4 +68,4 @@ class _UserController(Controller):
             kbps = self._update(report.now, report.packets, report.round_trip_s)
             if kbps is None or math.isnan(kbps):
                 raise ValueError(f"it must return a rate in kbit/s, not {kbps}")
-        return min(max(float(kbps) * KBPS, LEAST_RATE), self._ceiling)
+        return min(max(float(kbps) * BYTES_PER_KBIT, LEAST_RATE), self._ceiling)

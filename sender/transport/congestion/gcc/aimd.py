@@ -3,10 +3,11 @@ acknowledged rate that it falls back on. Both are in kbit/s."""
 
 import math
 
-from ..base import KBPS, LEAST_RATE, Tracked
+from .....common.units import BYTES_PER_KBIT
+from ..base import LEAST_RATE, Tracked
 from .trend import Usage
 
-LEAST_KBPS = LEAST_RATE / KBPS
+LEAST_KBPS = LEAST_RATE / BYTES_PER_KBIT
 
 # As in libwebrtc's estimator of the acknowledged rate.
 _FIRST_WINDOW_S = 0.5
@@ -58,7 +59,7 @@ class Acknowledged:
             self._size = 0
             self._filled_s %= window_s
         if self._filled_s >= window_s:
-            self._sample(self._size / KBPS / window_s)
+            self._sample(self._size / BYTES_PER_KBIT / window_s)
             self._size = 0
             self._filled_s -= window_s
         self._size += packet.size

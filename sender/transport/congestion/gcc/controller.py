@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..base import KBPS, PACING_FACTOR, Allowance, Controller, Feedback, Terms, Tracked
+from .....common.units import BYTES_PER_KBIT
+from ..base import PACING_FACTOR, Allowance, Controller, Feedback, Terms, Tracked
 from ..window import Window
 from .aimd import Acknowledged, Aimd
 from .loss import LossBased
@@ -19,13 +20,13 @@ class Gcc(Controller):
     """Holds the estimators, and passes each packet and report on to them."""
 
     def __init__(self, terms: Terms) -> None:
-        ceiling_kbps = terms.ceiling / KBPS
+        ceiling_kbps = terms.ceiling / BYTES_PER_KBIT
         self._trend = Trend()
         self._acked = Acknowledged()
         self._window = Window()
         self._delay_based = Aimd(min(_FIRST_KBPS, ceiling_kbps), ceiling_kbps)
         self._loss_based = LossBased(ceiling_kbps)
-        self._prober = Prober(self._delay_based.kbps * KBPS, terms.ceiling)
+        self._prober = Prober(self._delay_based.kbps * BYTES_PER_KBIT, terms.ceiling)
         self.probe = self._prober.due
 
     def on_sent(self, packet: Tracked) -> None:
@@ -45,13 +46,13 @@ class Gcc(Controller):
 
         usage = self._trend.usage
         if probed_rate and usage is not Usage.OVER:
-            self._jump_to(now, probed_rate / KBPS)
+            self._jump_to(now, probed_rate / BYTES_PER_KBIT)
         elif feedback.arrived:
             self._delay_based.update(now, usage, self._acked.kbps, feedback.round_trip_s)
         self._loss_based.update(feedback, self._delay_based.kbps, self._acked.kbps)
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
-        rate = min(self._delay_based.kbps, self._loss_based.kbps) * KBPS
+        rate = min(self._delay_based.kbps, self._loss_based.kbps) * BYTES_PER_KBIT
         pace = max(PACING_FACTOR * rate, waiting / _MAX_QUEUE_S)
         return Allowance(self._window.limit(now, rate, in_flight, waiting), pace=pace)
 
