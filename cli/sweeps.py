@@ -54,6 +54,9 @@ def sweep(
     if job.format == 1:
         print(f"{out} was begun by an earlier release, so it goes on as that would have: auto does")
         print("not retransmit, and the way back has no delay. Another --out gives today's results.")
+    elif job.format == 2:
+        print(f"{out} was begun by an earlier release, so it goes on with that one's encoder and")
+        print("rules for auto. Another --out gives today's results.")
     with display.countdown("runs") as progress:
         summary, stopped = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")

@@ -124,8 +124,8 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
         raise BadInput(f"{name}: is not a framemend report; it holds no scenario")
     formats.check(report, name)
     values = with_files(flatten(report["scenario"]), _in_this_installation)
-    if report["format"] == 1:
-        values = formats.from_format_1(values)
+    format_ = report["format"] if "sender.revision" in values else min(report["format"], 2)
+    values = formats.as_meant(values, format_)
     # A way back as long as the way there goes on following it.
     steady = not (values.get("channel.timeline") or values.get("channel.trace"))
     if steady and values.get("reply.delay_ms") == values.get("channel.delay_ms"):

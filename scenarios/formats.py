@@ -1,7 +1,8 @@
 """The format of stored results, and what their scenarios meant in earlier ones.
 
 Format 2 added keys and changed three defaults: `auto` listens, a sender that listens is causal,
-and the way back has the channel's delay. Format 3 added keys, and changed no default.
+and the way back has the channel's delay. Format 3 added keys, and changed the encoder's defaults
+and some rules of `auto`. `sender.revision = 2` brings the earlier ones back.
 """
 
 from collections.abc import Mapping
@@ -40,7 +41,10 @@ _ADDED_IN_2 = {
         )
     ),
 }
-_ADDED_IN_3 = {"source.reconnect_s", "channel.checksum", "reply.checksum"}
+_ADDED_IN_3 = {
+    *("source.reconnect_s", "channel.checksum", "reply.checksum"),
+    *("sender.references", "sender.qp_pattern", "sender.revision"),
+}
 
 
 def added_after(format_: int) -> set[str]:
@@ -54,8 +58,15 @@ def check(report: Mapping[str, Any], name: object) -> None:
         raise BadInput(f"{name}: has format {report.get('format')}; upgrade framemend to read it")
 
 
-def from_format_1(values: Mapping[str, Any]) -> dict[str, Any]:
-    """These dotted keys, with what it takes for them to mean what they did."""
+def as_meant(values: Mapping[str, Any], format_: int) -> dict[str, Any]:
+    """These dotted keys, with what it takes for them to mean what they did in that format."""
+    meant = _from_format_1(values) if format_ == 1 else dict(values)
+    if format_ <= 2:
+        meant = {"sender.preset": "veryfast"} | meant | {"sender.revision": 2}
+    return meant
+
+
+def _from_format_1(values: Mapping[str, Any]) -> dict[str, Any]:
     meant = {"reply.delay_ms": 0.0, "sender.feedback": False} | dict(values)
     listened = str(meant["sender.feedback"]).lower() not in ("false", "0", "no", "off", "n", "f")
     return meant | ({"sender.causal": False} if listened else {})

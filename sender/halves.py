@@ -15,7 +15,7 @@ from .coding.coder import Coder
 from .interface import Code
 from .transport.back_channel import BackChannel, NoBackChannel, RtcpBackChannel
 from .transport.congestion import CONTROLLERS
-from .transport.congestion.base import PACING_FACTOR, Terms
+from .transport.congestion.base import PACING_FACTOR, Controller, Terms
 from .transport.congestion.governor import Governor
 from .transport.core import Sender
 from .transport.counts import SenderCounts
@@ -75,8 +75,16 @@ def sender_for(
     return Sender(parts, packetizer, back_channel(parts), target_bytes)
 
 
+def _controller(name: str, terms: Terms) -> Controller:
+    return CONTROLLERS[name](terms)
+
+
 def rtcp_sender_for(
-    scenario: Scenario, session: Session, target_bytes: float, policy: Policy
+    scenario: Scenario,
+    session: Session,
+    target_bytes: float,
+    policy: Policy,
+    new_controller: Callable[[str, Terms], Controller] = _controller,
 ) -> Sender:
     """One that codes each frame at its capture time, and acts on what comes back."""
     settings, interval_s, delay_s = scenario.sender, session.interval_s, _delay_s(scenario)
@@ -94,7 +102,9 @@ def rtcp_sender_for(
         rate = FixedRate(pacer)
     else:
         pacer = PacerBySize(spread_s, settings.peak_kbps, REAL_TIME_CATCH_UP_S)
-        rate = ControlledRate(_governor(scenario, interval_s), pacer, retransmitter, counts)
+        terms = _terms(scenario, interval_s)
+        governor = Governor(new_controller(settings.congestion, terms), terms)
+        rate = ControlledRate(governor, pacer, retransmitter, counts)
     supply = CodedAtCapture(signalling, pacer, delay_s, may_skip=session.may_skip)
     parts = Parts(counts, signalling, supply, pacer, rate)
 
@@ -122,15 +132,14 @@ def _as_sent(session: Session, packetizer: Packetizer, first_sequences: tuple[in
     return session.model_copy(update=own)
 
 
-def _governor(scenario: Scenario, interval_s: float) -> Governor:
-    terms = Terms(
+def _terms(scenario: Scenario, interval_s: float) -> Terms:
+    return Terms(
         ceiling=(scenario.sender.wire_kbps or 0) * BYTES_PER_KBIT,
         interval_s=interval_s,
         delay_s=_delay_s(scenario),
         paths=scenario.channel.paths if _uses_two_paths(scenario) else 1,
         seed=scenario.seed,
     )
-    return Governor(CONTROLLERS[scenario.sender.congestion](terms), terms)
 
 
 def _spread_s(scenario: Scenario, session: Session) -> float:

@@ -39,6 +39,7 @@ class RateLimit(NamedTuple):
     frame_bytes: float = math.inf  # for each frame from now on
     # The most for this one. With it, the controller allows for what was overspent.
     room_bytes: float | None = None
+    burst_bytes: float = math.inf  # the most that a frame is to be given on purpose
 
 
 class Request(NamedTuple):

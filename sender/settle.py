@@ -17,6 +17,7 @@ import numpy as np
 
 from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
+from ..common.settings.encoding import encoding_of, with_preset
 from ..common.settings.layers import changed, given
 from ..common.settings.scenario import MAX_KBPS, Scenario
 from ..common.settings.schemes import RIVALS
@@ -91,6 +92,7 @@ def settle(asked: Scenario, source: Source) -> Settled:
         trial = _try(scenario, video, schedule, opening)
     if scenario.mark.kind != "none":
         schedule, trial = _with_watermarks(scenario, video, opening, trial)
+    schedule = replace(schedule, qp_pattern=encoding_of(scenario, video).qp_pattern)
     return Settled(scenario, schedule, opening[0], trial, choice, situation)
 
 
@@ -199,7 +201,7 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
         values["sender.feedback"] = False
     elif sender.congestion != "none" and video.still:
         raise BadSetting("sender.congestion", "needs a clip; a still leaves no time to adapt")
-    scenario = changed(scenario, values)
+    scenario = with_preset(changed(scenario, values), video)
     if sender.auto:
         scenario = changed(scenario, auto_keys.keys_for(scenario, video))
     return scenario

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from itertools import repeat
+from itertools import count, repeat
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from ..common.picture import Picture
 from ..common.settings.layers import announced, changed, flatten, resolve
 from ..common.settings.scenario import Scenario
 from ..common.wire import messages, rtp
-from . import format1
+from . import format1, format2
 from .auto.listener import Listener
 from .auto.one_way.plan import fallback
 from .coding.coder import Coder, codes_at_capture
-from .coding.encoder import Encoder
+from .coding.encoder import MAX_QP, MIN_QP, Encoder
 from .coding.rate import Bucket, Budget
 from .halves import NONCE_BYTES, packetized, rtcp_sender_for, sender_for, session_for
 from .interface import Code, CodedFrame, replaying
@@ -67,29 +67,38 @@ class Stream:
         if format1.applies(scenario):
             situation = self._settled.situation
             return format1.sender_for(scenario, session, target_bytes, situation, self._fps)
-        if scenario.sender.speaks_rtcp:
-            return rtcp_sender_for(scenario, session, target_bytes, self._policy())
-        return sender_for(scenario, session, target_bytes)
+        if not scenario.sender.speaks_rtcp:
+            return sender_for(scenario, session, target_bytes)
+        if format2.applies(scenario):
+            policy = self._policy(format2.Listener)
+            return rtcp_sender_for(scenario, session, target_bytes, policy, format2.controller)
+        return rtcp_sender_for(scenario, session, target_bytes, self._policy(Listener))
 
     def coder(self, *, threaded: bool = False) -> Code:
         """A new picture half. A `threaded` one decodes a file ahead, on a second core. Where it
         has to code large pictures at their capture time, that core takes half of each."""
         if self.coded_still:
             return replaying([self.coded_still])
-        sender, source = self.scenario.sender, self.source
-        fixed_qp = sender.qp if sender.codec == "h264" else None
-        rate = self._budget() if self._kbps else repeat(fixed_qp)
+        source = self.source
+        rate = self._budget() if self._kbps else self._fixed_qps()
         pictures = read_ahead(source) if threaded and not self.session.live else source
         threads = 2 if threaded and not self._frames and source.format.needs_two_cores else 1
         video, first = source.format, self._settled.first
         return Coder(self.scenario, video, self.schedule, first, pictures, rate, threads).code
 
-    def _policy(self) -> Policy:
+    def _fixed_qps(self) -> Iterator[int | None]:
+        sender = self.scenario.sender
+        if sender.codec != "h264" or not sender.qp:
+            return repeat(None)
+        offsets = map(self.schedule.qp_offset, count())
+        return (min(max(sender.qp + offset, MIN_QP), MAX_QP) for offset in offsets)
+
+    def _policy(self, listener: type[Listener]) -> Policy:
         """Of a sender that speaks RTCP."""
         scenario, situation = self.scenario, self._settled.situation
         if scenario.sender.feedback and situation:
             delay_s = scenario.receiver.delay_ms / 1000
-            return Listener(fallback(situation), self._fps, delay_s, scenario.sender.packet_bytes)
+            return listener(fallback(situation), self._fps, delay_s, scenario.sender.packet_bytes)
         return Policy() if scenario.sender.resends else Backoff()
 
     def _target_bytes(self) -> float:
@@ -121,6 +130,7 @@ class Stream:
             self._settled.trial,
             fps=fps,
             frames=self._frames,
+            delay_s=math.inf if self._frames else self.scenario.receiver.delay_ms / 1000,
             key_bytes=None if self._frames else self._key_bytes,
             bucket=bucket,
         )

@@ -10,6 +10,12 @@ from pydantic.fields import FieldInfo
 from ..limits import too_large
 from ..plugins import is_plugin
 
+# In the cascade, each eighth frame is fine and the rest predict from it. A deeper one gains 0.05 dB
+# more on calm clips, and makes what moves in them pulse.
+_QP_PATTERNS = {"flat": (0,), "cascade": (-4, 1, 0, 1, -1, 1, 0, 1)}
+_MAX_OFFSETS = 64
+_MAX_OFFSET = 12
+
 
 class Section(BaseModel):
     """A table of a scenario file."""
@@ -53,6 +59,20 @@ def _size(value: Any) -> str:
     return f"{width}x{height}"
 
 
+def offsets_of(pattern: str) -> tuple[int, ...]:
+    """Of a quantiser pattern, given by its name or its numbers."""
+    return _QP_PATTERNS.get(pattern) or tuple(map(int, pattern.split()))
+
+
+def _qp_pattern(value: Any) -> str:
+    """A list becomes text, with spaces between its numbers, as `--vary` needs."""
+    text = " ".join(re.sub(r"[][,]", " ", str(_name(value))).split())
+    offsets = offsets_of(text)
+    if not 1 <= len(offsets) <= _MAX_OFFSETS or max(map(abs, offsets)) > _MAX_OFFSET:
+        raise ValueError("out of range")
+    return text if text in _QP_PATTERNS else " ".join(map(str, offsets))
+
+
 ANY_CASE = BeforeValidator(_name)
 AS_NUMBER = BeforeValidator(lambda value: int(value) if isinstance(value, str) else value)
 FROM_TOML = BeforeValidator(_from_toml)
@@ -62,6 +82,7 @@ Real = Annotated[float, BeforeValidator(_number)]
 Ratio = Annotated[float, BeforeValidator(_ratio)]
 Share = Annotated[float, BeforeValidator(_share)]
 Size = Annotated[str, BeforeValidator(_size)]
+QpPattern = Annotated[str, BeforeValidator(_qp_pattern)]
 
 
 def whole(default: int | None, low: int, high: int) -> Any:
@@ -75,6 +96,12 @@ def real(default: float | None, low: float, high: float) -> Any:
 def share(default: float | None) -> Any:
     legal = 'a fraction from 0 to 1, or a percentage such as "10%"'
     return Field(default, ge=0, le=1, description=legal)
+
+
+def qp_pattern() -> Any:
+    numbers = f"up to {_MAX_OFFSETS} whole numbers from -{_MAX_OFFSET} to {_MAX_OFFSET}"
+    legal = f'{", ".join(_QP_PATTERNS)}, or {numbers}, such as "-3 1 0 1"'
+    return Field(None, description=legal)
 
 
 def legal_values(field: FieldInfo) -> str:

@@ -1,23 +1,26 @@
 """Every scenario key, with its default and its legal values."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import Field, PrivateAttr
 from pydantic.fields import FieldInfo
 
 from ..limits import MAX_SIDE
+from ..wire.h264 import MAX_REFERENCES
 from ..wire.rtp import RTX_BYTES, header_bytes
 from .keys import (
     ANY_CASE,
     AS_NUMBER,
     FROM_TOML,
     Name,
+    QpPattern,
     Ratio,
     Real,
     Section,
     Share,
     Size,
     Whole,
+    qp_pattern,
     real,
     share,
     whole,
@@ -32,6 +35,9 @@ MAX_KBPS = 1_000_000
 _Preset = Literal[
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
 ]
+PRESETS: tuple[str, ...] = get_args(_Preset)  # the fastest first
+# Of the encoder's defaults and of the rules of `auto` and `drain`. Stored results name theirs.
+REVISION = 3
 
 
 class SourceSettings(Section):
@@ -60,7 +66,11 @@ class SenderSettings(Section):
     qp: Whole | None = whole(None, 1, 51)
     gop: Whole = whole(30, 0, 1_000_000)
     default_gop: Whole | None = whole(None, 0, 1_000_000)
-    preset: Annotated[_Preset, ANY_CASE] = "veryfast"
+    preset: Annotated[_Preset, ANY_CASE] | None = Field(
+        default=None, description="one of: " + ", ".join(PRESETS)
+    )
+    references: Whole | None = whole(None, 1, MAX_REFERENCES)
+    qp_pattern: QpPattern | None = qp_pattern()
     refresh_frames: Whole | None = whole(None, 2, 10_000)
     player_headers: bool = False
     packet_bytes: Whole = whole(1200, 200, 65000)
@@ -75,6 +85,7 @@ class SenderSettings(Section):
     congestion: Name = "none"
     causal: bool = True
     auto: bool = False
+    revision: Whole = whole(REVISION, 2, REVISION)
 
     @property
     def listens(self) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..errors import Malformed
 
 SLICE, IDR_SLICE, SEI, SPS, PPS = 1, 5, 6, 7, 8
+MAX_REFERENCES = 16
 
 _START_CODE = b"\0\0\1"
 _HIGH_PROFILES = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}
@@ -70,6 +71,7 @@ class SequenceParameters(NamedTuple):
     size: tuple[int, int]  # width and height, cropped
     obstacle: str | None  # why it cannot be concealed in closed loop
     order_bits: int  # of a slice's picture order count; 0 if it has none
+    references: int = 1  # the earlier pictures that a frame may be predicted from
     matrix: int = UNSPECIFIED
     full_range: bool = False
     aspect: tuple[int, int] = (1, 1)
@@ -97,14 +99,16 @@ def parse_sps(nal: bytes) -> SequenceParameters:
         obstacles += ["the stream may reorder its frames"]
         for _ in range((bits.u(1), bits.ue(), bits.ue(), bits.ue())[-1]):
             bits.ue()
-    _, _, columns, rows, fields = bits.ue(), bits.u(1), bits.ue() + 1, bits.ue() + 1, 2 - bits.u(1)
+    references = min(max(bits.ue(), 1), MAX_REFERENCES)
+    _, columns, rows, fields = bits.u(1), bits.ue() + 1, bits.ue() + 1, 2 - bits.u(1)
     obstacles += ["the stream is interlaced"] * (fields - 1)
     bits.u(fields)
     left, right, top, bottom = (bits.ue() for _ in range(4)) if bits.u(1) else (0, 0, 0, 0)
     width = 16 * columns - (left + right) * (2 if chroma in (1, 2) else 1)
     height = fields * (16 * rows - (top + bottom) * (2 if chroma == 1 else 1))
     shape = identifier, frame_num_bits, (rows * fields, columns), (width, height)
-    return SequenceParameters(*shape, next(iter(obstacles), None), order_bits, *_appearance(bits))
+    obstacle = next(iter(obstacles), None)
+    return SequenceParameters(*shape, obstacle, order_bits, references, *_appearance(bits))
 
 
 def _skip_scaling_list(bits: BitReader, entries: int) -> None:

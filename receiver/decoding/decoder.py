@@ -72,19 +72,26 @@ class Decoder:
         """Of the last picture; -1 before the first."""
         return self._frame_num
 
-    def restore(self, picture: Picture | None, frame_num: int) -> None:
-        """Go on as if this had just been decoded. With one reference, that is all the state."""
-        if picture is None:
+    def restore(self, references: Sequence[Picture], frame_num: int) -> None:
+        """Go on as if these had just been decoded, oldest first, and the last had this number.
+        The reference pictures and their numbers are all of a decoder's state."""
+        if not references:
             self._reset()
             return
-        # Its pixels do not matter, so it can leap. FFmpeg only loses count across a wrap.
-        last = (1 << self.sps.frame_num_bits) - 1
-        wraps = [last, 0] * (frame_num < self._frame_num)
-        for number in (*wraps, frame_num) if self._frame and not self.sps.order_bits else ():
-            if number != self._frame_num:
-                self._stand_in(standin.repeat(self.sps, number), number)
+        span = 1 << self.sps.frame_num_bits
+        for number, picture in enumerate(references, start=frame_num + 1 - len(references)):
+            self._leap_to(number % span)
+            self.write_reference(picture)
+
+    def _leap_to(self, frame_num: int) -> None:
+        """As `_renumber`, where the pixels do not matter. FFmpeg only loses count across a wrap."""
+        if self._frame and not self.sps.order_bits:
+            highest = (1 << self.sps.frame_num_bits) - 1
+            numbers = [highest, 0, frame_num] if frame_num < self._frame_num else [frame_num]
+            for number in numbers:
+                if number != self._frame_num:
+                    self._stand_in(standin.repeat(self.sps, number), number)
         self._renumber(frame_num)
-        self.write_reference(picture)
 
     def motion_vectors(self) -> Callable[[], NDArray[Any] | None]:
         """A way to get the last frame's, as FFmpeg's AVMotionVector records, now or later."""

@@ -27,6 +27,7 @@ class LateRepair(Reconstructor):
         store: FrameStore,
         video: VideoFormat,
         *,
+        references: int,
         cheap: bool,
     ) -> None:
         self._live, self._spare = new_loop(), new_loop()
@@ -34,7 +35,7 @@ class LateRepair(Reconstructor):
         pixels = video.width * video.height
         least = _MIN_CHEAP_CATCH_UP if cheap else _MIN_CATCH_UP
         self._catch_up = min(max(_PIXELS_PER_FRAME_SHOWN // pixels, least), _MAX_CATCH_UP)
-        self._max_checkpoints = max(_CHECKPOINT_BYTES // (2 * pixels), 2)
+        self._max_checkpoints = max(_CHECKPOINT_BYTES // (2 * pixels * references), 2)
         self._checkpoints: dict[int, State] = {}  # from just before these frames
         self._wanting: dict[int, int] = {}  # frames that lacked packets: how many slices they had
         self._redo: int | None = None  # the next frame for the spare decoder

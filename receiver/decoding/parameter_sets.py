@@ -22,7 +22,8 @@ class ParameterSets:
         for nal in news:
             with suppress(Malformed):
                 if h264.nal_type(nal) == h264.SPS:
-                    if (sps := h264.parse_sps(nal))._replace(id=self.sps.id) != self.sps:
+                    sps = h264.parse_sps(nal)
+                    if sps._replace(id=self.sps.id, references=self.sps.references) != self.sps:
                         return False
                     self.sps = sps
                 others = [each for each in self.nals if h264.set_id(each) != h264.set_id(nal)]

@@ -147,8 +147,9 @@ class Playback:
 
         if settings.freeze and is_h264 and not stream.third_party:
             return Freezing(new_loop(), store, video)
-        if late_repair:
-            return LateRepair(new_loop, store, video, cheap=parts.cheap)
+        if late_repair and self._sets:
+            references = self._sets.sps.references
+            return LateRepair(new_loop, store, video, references=references, cheap=parts.cheap)
         return early.EarlyConcealment(new_loop(), store) if may_be_early else new_loop()
 
     def _take(self, delivery: Delivery) -> Iterator[Shown]:

@@ -40,6 +40,7 @@ class Frame:
     reading: Reading | None = None
     number: int = -1
     last_real: "Frame | None" = None  # of a stand-in: the last frame of which anything came
+    earlier: tuple[Picture, ...] = ()  # the next frame's other references, oldest first
 
     @property
     def damaged(self) -> bool:
@@ -68,7 +69,10 @@ class H264Stream:
         )
 
     def restore(self, last: Frame | None) -> None:
-        self._decoder.restore(last and last.picture, last.frame_num if last else 0)
+        if last is None:
+            self._decoder.restore((), 0)
+        else:
+            self._decoder.restore((*last.earlier, last.picture), last.frame_num)
 
     def decode(self, arrived: Arrived, last: Frame | None) -> Frame:
         slices, lost = [each.payload for each in arrived.slices], arrived.lost
@@ -87,7 +91,16 @@ class H264Stream:
             )
         key, number, unmapped = arrived.key, self._decoder.frame_num, arrived.unmapped_loss
         intact = arrived.complete and not unmapped and (key or bool(last and last.intact))
-        return Frame(picture, lost, ages, intact, len(slices), key, number, blocks, unmapped)
+        frame = Frame(picture, lost, ages, intact, len(slices), key, number, blocks, unmapped)
+        if last and not key:
+            frame.earlier = self._still_referenced(last)
+        return frame
+
+    def _still_referenced(self, last: Frame) -> tuple[Picture, ...]:
+        """Beside the frame after `last`, which pushes the oldest reference out."""
+        pictures = (*last.earlier, last.picture)
+        surplus = len(pictures) + 1 - self._decoder.sps.references
+        return pictures[max(surplus, 0) :]
 
 
 class BlockStream:

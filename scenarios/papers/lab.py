@@ -9,6 +9,7 @@ from statistics import mean
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from ...common.errors import BadInput
+from ...common.settings.encoding import BASIC_KEYS
 from ...sender.source import open_source, still
 from ..files import load
 from ..scoring.trial import Trial
@@ -33,7 +34,7 @@ class Subject(NamedTuple):
 
 
 def trial(subject: Subject, values: Keys) -> Trial:
-    return Trial(load(None, {"source.path": subject.path, **values}))
+    return Trial(load(None, {"source.path": subject.path, **BASIC_KEYS, **values}))
 
 
 def over_seeds(sent: Trial, keys: Keys, seeds: Iterable[int]) -> float:

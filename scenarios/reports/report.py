@@ -9,6 +9,7 @@ from typing import Any
 import av
 
 from ...common.picture import VideoFormat
+from ...common.settings.encoding import encoding_of, why_one_reference
 from ...common.settings.scenario import Scenario
 from ...receiver.decoding.parts import with_concealer_used
 from ...router import traces
@@ -61,9 +62,11 @@ _FIGURES = (
         "target_kbps",
         "cpu_s",
         "live_source",
+        "encoder",
         *link.FIGURES,
     ),
 )
+_OWN_ENCODER = ("webrtc", "program")
 _BUDGET_TOLERANCE = 0.03
 _LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
 
@@ -111,6 +114,7 @@ def build(
         "mark": watermark.assess(stream, measured, rows) if stream and is_marked else None,
         "parity_bytes": sum(row["parity_bytes"] or 0 for row in rows) if sender else None,
         "auto": stream.choice if stream else None,
+        "encoder": _encoder(scenario, video) if sender else None,
         "bytes": {
             "forward": sender and sender.bytes_by_kind,
             "back": {"rtcp": counts.rtcp_bytes_back, "signalling": counts.signalling_bytes_back},
@@ -127,6 +131,12 @@ def build(
     if router:
         report["warnings"] += traces.warnings(scenario)
     return Result(report, rows)
+
+
+def _encoder(scenario: Scenario, video: VideoFormat) -> dict[str, Any] | None:
+    if scenario.sender.codec not in (None, "h264") or scenario.scheme in _OWN_ENCODER:
+        return None
+    return encoding_of(scenario, video).as_reported()
 
 
 def _of_rival(
@@ -253,6 +263,8 @@ def _warnings(
             )
         if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
             yield "No FEC was sent, as the sender expected no loss. Set channel.loss to tell it."
+    if sender and (scenario.sender.references or 1) > 1 and (why := why_one_reference(scenario)):
+        yield f"This scheme kept one reference, whatever sender.references says: {why}."
     if restarts := measured.receiver.restarts:
         yield f"The sender began its numbering anew; restarts: {restarts}."
     yield from source.notes if source else ()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...common.errors import BadInput, BadSetting, FramemendError
 from ...common.passwords import was_hidden
+from ...common.settings.encoding import with_preset
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.table import Table
@@ -43,7 +44,7 @@ def missing(scenario: Scenario) -> str | None:
 
 
 def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
-    """With its budget. Raises BadInput where a rival cannot take part."""
+    """With its budget and preset. Raises BadInput where a rival cannot take part."""
     name = scenario.scheme
     if not live:
         raise BadInput(
@@ -66,7 +67,7 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
     if scenario.channel.model in _BY_BLOCK:
         raise BadSetting("channel.model", f"picks our own blocks, and so does not suit {name}")
     _RIVALS[name].check(scenario)
-    return with_budget(scenario, source.format)
+    return with_preset(with_budget(scenario, source.format), source.format)
 
 
 def drive(

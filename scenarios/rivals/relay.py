@@ -39,7 +39,10 @@ _AFTER_S = 0.5  # of filler beyond the last frame's deadline, for packets that a
 _PROBE_EVERY_S = 0.05  # until a datagram comes through; how soon the connection is noticed
 _MAX_SHIFT_S = 0.01  # twice what they show on a calm host
 _MAX_PACKET_BYTES = 1456  # SRT's
-_CODING_KEYS = ("sender.preset", "sender.packet_bytes", "sender.slice_bytes", "seed")
+_CODING_KEYS = (
+    *("sender.preset", "sender.references", "sender.qp_pattern", "sender.revision"),
+    *("sender.packet_bytes", "sender.slice_bytes", "seed"),
+)
 
 _Times = dict[bytes, float]  # when each datagram came out of the receiving tool
 

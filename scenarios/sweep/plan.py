@@ -51,7 +51,9 @@ def plan(
         try:
             values = overlay(given(base), {key: value or None for key, value in varied.items()})
             added = values.keys() & later_keys
-            values = formats.from_format_1(values) if format_ == 1 else values
+            if str(values.get("sender.revision")) == "2":  # as a report of that time is read
+                added.discard("sender.revision")
+            values = formats.as_meant(values, format_)
             scenario = load_from(None, values, place="--vary")
             if is_live(scenario.source.path):
                 open_source(scenario)

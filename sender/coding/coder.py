@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, pairwise
 from typing import NamedTuple, Protocol
 
@@ -9,6 +10,7 @@ from ...common.codecs import BLOCK_CODECS
 from ...common.codecs.base import Slice
 from ...common.marks import make_watermark
 from ...common.picture import Picture, VideoFormat
+from ...common.settings.encoding import FLAT, Encoding, encoding_of
 from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario, SenderSettings, framing_of
 from ..interface import CodedFrame, Request, Role
@@ -103,13 +105,15 @@ class _Blocks(_Codec):
         return [block._replace(payload=block.payload * copies) for block in blocks]
 
 
-def _encoder(sender: SenderSettings, video: VideoFormat, limit: int, threads: int) -> Encoder:
+def _encoder(
+    sender: SenderSettings, encoding: Encoding, video: VideoFormat, limit: int, threads: int
+) -> Encoder:
     return Encoder(
         video,
         slice_bytes=sender.slice_bytes or limit,
         refresh_frames=sender.refresh_frames,
-        fixed_qp=sender.qp,
-        preset=sender.preset,
+        fixed_qp=sender.qp if encoding.qp_pattern == FLAT else None,
+        encoding=encoding,
         for_players=sender.player_headers,
         threads=threads,
     )
@@ -138,14 +142,17 @@ class Coder:
         self._watermark = make_watermark(scenario, video) if schedule.mark_every else None
 
         limit = sender.usual_packet_bytes - framing_of(scenario).header_bytes  # of a payload
+        encoding = encoding_of(scenario, video)
         self._codec: _Codec
         if sender.codec == "h264":
-            descriptions = range(schedule.descriptions)
-            self._codec = _H264([_encoder(sender, video, limit, threads) for _ in descriptions])
+            new_encoder = partial(_encoder, sender, encoding, video, limit, threads)
+            self._codec = _H264([new_encoder() for _ in range(schedule.descriptions)])
         else:
             self._codec = _Blocks(scenario, video, first)
         self.parameter_sets = self._codec.parameter_sets
-        self._side_stream = SideStreamCoder(sender, video, limit) if sender.side_share else None
+        self._side_stream = None
+        if sender.side_share:
+            self._side_stream = SideStreamCoder(sender, video, limit, encoding)
         self.side_parameter_sets = self._side_stream.parameter_sets if self._side_stream else ()
 
     def code(self, request: Request) -> CodedFrame | None:

@@ -17,28 +17,35 @@ from av.video.frame import PictureType
 
 from ...common.codecs.base import Slice
 from ...common.picture import Picture, VideoFormat
+from ...common.settings.encoding import Encoding
 from ...common.wire import h264
 
 MIN_QP = 1  # 0 would be x264's lossless mode
 MAX_QP = 51  # H.264's
 
+_BASIC = Encoding()
 _HELD_QP = 26  # mid-range, so that an offset reaches either end
 # Offsets need rate-factor mode and adaptive quantisation; these values make both inert.
 _HELD = f"crf={_HELD_QP}:qcomp=1:aq-mode=1:aq-strength=0.0001"
 _X264_PARAMS = (
     "ipratio=1",
-    # A frame predicts from the one before it alone, which is the one that a receiver conceals.
-    "ref=1:bframes=0:weightp=0",
+    "bframes=0:weightp=0",
     # Intra blocks do not predict from inter blocks, so they end the spread of an error.
     "constrained-intra=1",
     "scenecut=0:lookahead-threads=1",
 )
 
 
-def _x264_params(slice_bytes: int, refresh_frames: int | None, fixed_qp: int | None) -> str:
+def _x264_params(
+    encoding: Encoding, slice_bytes: int, refresh_frames: int | None, fixed_qp: int | None
+) -> str:
     rate = f"qp={fixed_qp}" if fixed_qp else _HELD
     keyint = f"intra-refresh=1:keyint={refresh_frames}" if refresh_frames else "keyint=infinite"
-    return ":".join([rate, *_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"])
+    params = [rate, *_X264_PARAMS, keyint, f"slice-max-size={slice_bytes}"]
+    params.append(f"ref={encoding.references}")
+    if encoding.small_partitions:
+        params.append("partitions=all")
+    return ":".join(params)
 
 
 class Encoder:
@@ -50,7 +57,7 @@ class Encoder:
         slice_bytes: int,
         refresh_frames: int | None = None,
         fixed_qp: int | None = None,
-        preset: str = "veryfast",
+        encoding: Encoding = _BASIC,
         *,
         for_players: bool = False,
         threads: int = 1,
@@ -77,11 +84,11 @@ class Encoder:
         codec.thread_count = threads
         codec.thread_type = "SLICE"
         codec.options = {
-            "preset": preset,
+            "preset": encoding.preset,
             "tune": "psnr,zerolatency",
             "forced-idr": "1",
             "flags": "+global_header",
-            "x264-params": _x264_params(slice_bytes, refresh_frames, fixed_qp),
+            "x264-params": _x264_params(encoding, slice_bytes, refresh_frames, fixed_qp),
         }
         codec.open()
         self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))

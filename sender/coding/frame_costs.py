@@ -24,6 +24,9 @@ _LEAST_BYTES = 8  # beyond that, so that an empty frame does not make the next s
 _STEPS_PER_HALVING = 5.5
 _KEY_STEPS_PER_HALVING = 8
 _MARKED_STEPS_PER_HALVING = 24  # most of a watermark's bytes do not shrink at all
+# A frame that is finer than its reference also makes good what that left out, and a coarser one
+# copies more. So a pattern's offset changes the bytes faster than the base quantiser does.
+OFFSET_STEPS_PER_HALVING = 3
 
 # The weight of the newest frame in an estimate. More follows noise, and less a change late.
 _GAIN = 0.25
@@ -42,6 +45,13 @@ Price = Callable[[float], float]  # a frame's wire bytes, by the base quantiser
 def qp_for(role: Role, base_qp: float) -> float:
     """The base quantiser is that of an ordinary frame."""
     return min(max(base_qp + _qp_offset(role), MIN_QP), _max_qp(role))
+
+
+def as_base_steps(role: Role, offset: float) -> float:
+    """The change of the base quantiser that would change a frame's bytes as much as this offset."""
+    if role.key or role.marked:
+        return offset
+    return offset * _STEPS_PER_HALVING / OFFSET_STEPS_PER_HALVING
 
 
 def _qp_offset(role: Role) -> int:
@@ -66,7 +76,7 @@ class FrameCosts:
     def __init__(self) -> None:
         self._bytes_at_qp_0: dict[Role, float] = {}
 
-    def learn(self, role: Role, qp: int, media_bytes: int, *, in_full: bool = False) -> None:
+    def learn(self, role: Role, qp: float, media_bytes: int, *, in_full: bool = False) -> None:
         """A scene cut is costly once, and says little about the frames after it. So a frame far
         above the estimate counts for less, unless it is to count `in_full`."""
         cost = max(media_bytes - _HEADER_BYTES, _LEAST_BYTES) / 2 ** (
@@ -83,14 +93,16 @@ class FrameCosts:
         self._bytes_at_qp_0.pop(role, None)
         self.learn(role, qp, media_bytes)
 
-    def price(self, role: Role, overhead: Mapping[int, float]) -> Price:
-        """With the repair bytes that `overhead` expects for such a frame."""
+    def price(self, role: Role, overhead: Mapping[int, float], qp_offset: float = 0) -> Price:
+        """With the repair bytes that `overhead` expects for such a frame. `qp_offset` is the
+        pattern's."""
         like = self._likest_known(role)
         cost = self._bytes_at_qp_0[like]
         steps = _steps_per_halving(like)
         factor = 1 + overhead.get(role.priority_byte, 0)
-        offset = _qp_offset(role)
+        offset = _qp_offset(role) + qp_offset
         max_qp = _max_qp(role)
+        cost *= 2 ** ((qp_offset - as_base_steps(role, qp_offset)) / steps)
 
         def price(base_qp: float) -> float:
             qp = base_qp + offset  # `qp_for`, written out since this runs dozens of times a frame
@@ -116,7 +128,7 @@ class CutDetector:
         self.after_repeat = False  # the picture before the last one was a copy of its reference
         self._was_repeat = False
         self._references: deque[Plane] = deque(maxlen=descriptions)
-        self._usual_change = 0.0
+        self.usual_change = 0.0  # of luma, from a picture to the next
 
     def is_cut(self, picture: Picture) -> bool:
         sparse = picture.y[::_CUT_GRID, ::_CUT_GRID].copy()
@@ -126,6 +138,6 @@ class CutDetector:
             change = cv2.norm(sparse, self._references[0], cv2.NORM_L1) / sparse.size
             self._was_repeat = change == 0
         self._references.append(sparse)
-        cut = change > _CUT_FACTOR * self._usual_change + _CUT_LEVELS
-        self._usual_change += _CHANGE_GAIN * (change - self._usual_change)
+        cut = change > _CUT_FACTOR * self.usual_change + _CUT_LEVELS
+        self.usual_change += _CHANGE_GAIN * (change - self.usual_change)
         return cut

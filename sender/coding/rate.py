@@ -5,6 +5,8 @@ short clips. This one keeps an estimate of what a frame of each role costs. Befo
 picks the one quantiser at which the coming second or so would spend its allowance, less whatever
 was overspent so far. It knows the schedule, but no picture ahead, and the clip's length only
 if the sender codes ahead.
+
+That is the base quantiser. The schedule's pattern goes on top of it, as deep as `depth.py` allows.
 """
 
 import math
@@ -16,8 +18,9 @@ from typing import NamedTuple
 from ...common.picture import Picture
 from ...common.wire.rtp import PRIORITY_OTHER
 from ..interface import Cost, RateLimit, Request, Role
+from . import depth
 from .encoder import MAX_QP, MIN_QP
-from .frame_costs import KEY_QP_OFFSET, CutDetector, FrameCosts, qp_for
+from .frame_costs import KEY_QP_OFFSET, CutDetector, FrameCosts, as_base_steps, qp_for
 from .schedule import Schedule
 
 _HORIZON_S = 1.0  # in which a debt is paid: less makes quality swing, more misses on short clips
@@ -59,34 +62,49 @@ class Bucket:
 class _Chosen(NamedTuple):
     role: Role
     qp: int
+    offset: float  # the pattern's part of that
+
+
+class _Kind(NamedTuple):
+    """Frames of one kind cost the same."""
+
+    role: Role
+    offset: int  # of the pattern, at its full depth
 
 
 class _Plan(NamedTuple):
     """What the next quantiser is chosen for."""
 
     role: Role  # of the next frame
+    offset: float  # and what the pattern adds to its quantiser
     is_cut: bool
-    coming: Counter[Role]  # the frames of the horizon, with that one
+    coming: Counter[_Kind]  # the frames of the horizon, with that one
+    depth: float  # of the pattern
 
 
 class _Horizon:
-    """The roles of the frames over which the allowance is spread."""
+    """The kinds of the frames over which the allowance is spread."""
 
     def __init__(self, schedule: Schedule, fps: float, start: int) -> None:
         self.schedule = schedule
         self.frames = max(round(_HORIZON_S * fps), _LEAST_HORIZON_FRAMES)
         if schedule.gop and schedule.gop <= _LONGEST_GOP_S * fps:
             self.frames += -self.frames % schedule.gop  # so it always holds as many key frames
+        elif len(schedule.qp_pattern) > 1:
+            self.frames += -self.frames % schedule.period  # or as many fine ones
         self._window = range(start, start)
-        self._counts = Counter[Role]()
+        self._counts = Counter[_Kind]()
 
-    def roles(self, start: int, clip_frames: int | None) -> Counter[Role]:
+    def kind(self, frame: int) -> _Kind:
+        return _Kind(self.schedule.role(frame), self.schedule.qp_offset(frame))
+
+    def kinds(self, start: int, clip_frames: int | None) -> Counter[_Kind]:
         """From this frame on, which never moves back."""
         end = start + self.frames
         if clip_frames and start < clip_frames:
             end = min(end, clip_frames)
-        self._counts.update(map(self.schedule.role, range(self._window.stop, end)))
-        self._counts.subtract(map(self.schedule.role, range(self._window.start, start)))
+        self._counts.update(map(self.kind, range(self._window.stop, end)))
+        self._counts.subtract(map(self.kind, range(self._window.start, start)))
         self._window = range(start, end)
         return self._counts
 
@@ -122,12 +140,15 @@ class Budget:
         *,
         fps: float,
         frames: int | None,
+        delay_s: float = math.inf,
         key_bytes: Callable[[Picture, int], int] | None = None,
         bucket: Bucket | None = None,
     ) -> None:
         """`trial` holds frames coded beforehand, which give the first estimates. Where
-        those were not the clip's, `key_bytes` tries the first frame and requested key frames."""
+        those were not the clip's, `key_bytes` tries the first frame and requested key frames.
+        `delay_s` is the play-out delay, where coding and sending a frame come out of it."""
         self._fps = fps
+        self._delay_frames = delay_s * fps
         self._frames = frames
         self._key_bytes = key_bytes
         self._bucket = bucket
@@ -174,16 +195,17 @@ class Budget:
         if schedule != self._horizon.schedule:
             self._horizon = _Horizon(schedule, self._fps, start=number)
 
-        plan = self._plan(number, coded_as, picture)
+        plan = self._plan(number, coded_as, picture, request)
         base_qp = self._finest_affordable(plan, request)
         max_fall = _MAX_QP_FALL
         if request.limit:
-            base_qp = self._within_congestion_bounds(base_qp, plan.role)
+            base_qp = self._within_congestion_bounds(base_qp, plan)
             max_fall = self._max_fall(base_qp, request.limit)
         self._base_qp = max(base_qp, self._base_qp - max_fall)
         self._begun = True
-        self._last = _Chosen(coded_as, round(qp_for(plan.role, self._base_qp)))
-        return self._last.qp
+        qp = round(qp_for(plan.role, self._base_qp + plan.offset))
+        self._last = _Chosen(coded_as, qp, plan.offset)
+        return qp
 
     @property
     def _is_open_ended(self) -> bool:
@@ -219,7 +241,8 @@ class Budget:
     def _learn(self, chosen: _Chosen, cost: Cost) -> None:
         # Among repeated pictures every new one is costly, and is no scene cut.
         in_full = self._is_open_ended and self._cuts.after_repeat
-        self._costs.learn(chosen.role, chosen.qp, cost.media, in_full=in_full)
+        qp_if_flat = chosen.qp - chosen.offset + as_base_steps(chosen.role, chosen.offset)
+        self._costs.learn(chosen.role, qp_if_flat, cost.media, in_full=in_full)
 
     def _try_as_key_frame(self, picture: Picture) -> None:
         if self._key_bytes is None:
@@ -229,14 +252,28 @@ class Budget:
         if not self._begun:
             self._costs.relearn(Role(), _TRIAL_QP, round(size * _FIRST_SHARE))
 
-    def _plan(self, number: int, coded_as: Role, picture: Picture) -> _Plan:
-        scheduled = self._horizon.schedule.role(number)
-        is_cut = self._cuts.is_cut(picture) and not scheduled.key
-        coming = self._horizon.roles(number, self._frames)
-        if self._is_open_ended and coded_as != scheduled:  # a key frame on request
-            coming = coming + Counter([coded_as]) - Counter([scheduled])
-            return _Plan(coded_as, is_cut=False, coming=coming)
-        return _Plan(scheduled, is_cut, coming)
+    def _plan(self, number: int, coded_as: Role, picture: Picture, request: Request) -> _Plan:
+        scheduled = self._horizon.kind(number)
+        is_cut = self._cuts.is_cut(picture) and not scheduled.role.key
+        coming = self._horizon.kinds(number, self._frames)
+        deep = self._depth(request)
+        if self._is_open_ended and coded_as != scheduled.role:  # a key frame on request
+            coming = coming + Counter([_Kind(coded_as, offset=0)]) - Counter([scheduled])
+            return _Plan(coded_as, offset=0, is_cut=False, coming=coming, depth=deep)
+        offset = 0 if is_cut else deep * scheduled.offset
+        return _Plan(scheduled.role, offset, is_cut, coming, deep)
+
+    def _depth(self, request: Request) -> float:
+        if self._limit_bytes < request.target_bytes or request.target_bytes <= 0:
+            return 0.0  # the link is full, and any frame above the mean would queue
+        # At the mean rate, the finest frame must take no longer than the play-out delay.
+        burst_frames = self._delay_frames
+        if request.limit:
+            burst_frames = min(burst_frames, request.limit.burst_bytes / self._target_bytes)
+        if self._bucket:
+            burst_frames = min(burst_frames, self._bucket.drain / self._target_bytes)
+        for_burst = depth.for_burst(self._horizon.schedule.qp_pattern, burst_frames)
+        return min(for_burst, depth.for_content(self._cuts.usual_change))
 
     def _allowance(self, frames: int, request: Request) -> float:
         """The bytes for so many frames."""
@@ -260,11 +297,11 @@ class Budget:
         allowance = self._allowance(plan.coming.total(), request)
         room = self._room(request.limit)
         prices = [
-            (count, self._costs.price(role, request.overhead))
-            for role, count in plan.coming.items()
+            (count, self._costs.price(kind.role, request.overhead, plan.depth * kind.offset))
+            for kind, count in plan.coming.items()
             if count
         ]
-        own_price = self._costs.price(plan.role, request.overhead)
+        own_price = self._costs.price(plan.role, request.overhead, plan.offset)
         usual_price = self._costs.price(Role(), request.overhead)
 
         def overspends(base_qp: float) -> bool:
@@ -286,11 +323,11 @@ class Budget:
                 coarse = middle
         return coarse
 
-    def _within_congestion_bounds(self, base_qp: float, role: Role) -> float:
-        if not role.key:
+    def _within_congestion_bounds(self, base_qp: float, plan: _Plan) -> float:
+        if not plan.role.key:
             base_qp = min(base_qp, _COARSEST_QP)
         if not self._begun:
-            base_qp = max(base_qp, _FIRST_QP - KEY_QP_OFFSET)
+            base_qp = max(base_qp, _FIRST_QP - KEY_QP_OFFSET - plan.offset)
         return base_qp
 
     def _max_fall(self, base_qp: float, limit: RateLimit) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common.codecs.base import Slice
 from ...common.picture import Picture, VideoFormat
+from ...common.settings.encoding import Encoding
 from ...common.settings.scenario import SenderSettings
 from ..interface import Cost
 from .encoder import MAX_QP, MIN_QP, Encoder
@@ -29,9 +30,11 @@ class SideStreamFrame(NamedTuple):
 class SideStreamCoder:
     """Holds the side stream's encoder and quantiser. `Coder` gives it each picture it codes."""
 
-    def __init__(self, settings: SenderSettings, video: VideoFormat, slice_bytes: int) -> None:
+    def __init__(
+        self, settings: SenderSettings, video: VideoFormat, slice_bytes: int, encoding: Encoding
+    ) -> None:
         self._video = video.halved()
-        self._encoder = Encoder(self._video, slice_bytes, preset=settings.preset)
+        self._encoder = Encoder(self._video, slice_bytes, encoding=encoding)
         self.parameter_sets = self._encoder.parameter_sets
         self._schedule = Schedule(descriptions=1, gop=settings.gop)
         self._share = settings.side_share

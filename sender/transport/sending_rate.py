@@ -80,9 +80,8 @@ class ControlledRate(SendingRate):
         self._retransmitter.allowed_per_s = governor.usual_rate
         self._targets_kbps.append(allowance.rate / BYTES_PER_KBIT)
         frame_bytes = request.target_bytes * (allowance.rate / governor.ceiling)
-        return request._replace(
-            limit=RateLimit(frame_bytes, allowance.room), copies=1 if allowance.rate > 0 else 0
-        )
+        limit = RateLimit(frame_bytes, allowance.room, allowance.burst)
+        return request._replace(limit=limit, copies=1 if allowance.rate > 0 else 0)
 
     def take_target_kbps(self) -> float | None:
         return self._targets_kbps.popleft() if self._targets_kbps else None

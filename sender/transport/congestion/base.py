@@ -67,6 +67,7 @@ class Allowance(NamedTuple):
     # itself; without it, the encoder pays that back.
     room: float | None = None
     hold_s: float = 0.0  # before this frame leaves
+    burst: float = math.inf  # bytes that the link takes at once with ease, for a finer frame
 
 
 class Controller(Protocol):

@@ -32,7 +32,6 @@ _RECENT_WINDOW_S = 0.3  # less takes one large frame for a standing delay; more 
 _PAIR_WINDOW_S = 2.0  # less may hold no two packets in a row; more keeps a rate that has gone
 
 _STALL_S = 0.06  # the most that one wait counts: more starves the restart, less flatters the link
-_MAX_BURST_GAP_S = 2 * _STALL_S  # the same, between two packets of a frame
 _MAX_SERVICE_FACTOR = 2  # or this times its usual time, so that a very slow link can be measured
 _RESOLUTION_S = 0.0003  # added to a sum of times, which reports round to 1 ms and so perhaps to 0
 _STRETCH_S = 0.002  # a gap that grew by more was set by the link: less mistakes rounding for that
@@ -49,7 +48,7 @@ class Bottleneck:
         self.heard_at = -math.inf  # when the newest report came
         self._reported_s = -math.inf  # when it left, by the receiver's clock
         self._paths = paths
-        self._pairs = _Pairs()
+        self._pairs = Pairs()
         self._base_delay = WindowedMin(_BASE_WINDOW_S)  # one way, with the clocks' offset
         self._recent_delay = WindowedMin(_RECENT_WINDOW_S)
         self._present_rate = FadingRatio()  # of one path: bytes over service times
@@ -190,7 +189,7 @@ class Bottleneck:
         return _STANDING_S + self.jitter_s
 
 
-class _Pairs:
+class Pairs:
     """What each two packets that follow each other on a path tell, whatever the base delay."""
 
     def __init__(self) -> None:
@@ -220,7 +219,7 @@ class _Pairs:
 
     def _add_to_burst(self, packet: Tracked, apart_s: float) -> None:
         since_s = min(max(packet.arrived_s - self._burst_at, 0), _STALL_S)
-        self.burst_rate.add(packet.size, min(apart_s, _MAX_BURST_GAP_S), since_s / _BURST_MEMORY_S)
+        self.burst_rate.add(packet.size, apart_s, since_s / _BURST_MEMORY_S)
         self._burst_at = packet.arrived_s
 
     def _start_frame(self, packet: Tracked) -> None:

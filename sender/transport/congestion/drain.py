@@ -40,12 +40,12 @@ _HEAVY_JITTER_S = 0.01  # earns all of the bonus: less gives it to steady links,
 _LIMITING_WAIT = 0.4  # shows a limit: less takes key frames for one, more notices one late
 _BUSY_WAIT = 0.5  # shrinks the bonus: less never lets it grow, more lets frames be late
 _ROOM_WAIT = 0.75  # a frame must be through by then: more is late, less starves key frames
+_BURST_WAIT = 0.3  # for a frame that is finer on purpose: more lengthens the queue, less is flat
 _SKIP_WAIT = 0.75  # skips the frame: more sends late frames, less freezes the picture needlessly
 # Multiples of the jitter on top of the first two: fewer take jitter for a queue, more hide a queue.
 _LIMITING_JITTERS = 6
 _BUSY_JITTERS = 3
 
-_CALM_S = 3.0  # at the budget, until the link is no limit again: less forgets a varying link
 _OVERFLOWING = 0.5  # of `Losses.overflow`, to show a limit: less lets random loss slow the stream
 _PACE = 2.0  # times the link's rate: less hides that it has grown, more overflows short queues
 
@@ -68,7 +68,7 @@ class _State(Enum):
     UNMEASURED = auto()  # no two packets are known to have arrived
     DEAF = auto()  # the way back has failed, and the link may be well
     UNLIMITED = auto()  # the link carries the whole budget
-    LIMITED = auto()  # it has lately failed to
+    LIMITED = auto()  # it has at some time failed to
 
 
 class _Outlook(NamedTuple):
@@ -80,15 +80,15 @@ class _Outlook(NamedTuple):
 
 
 class Drain(Controller):
-    """Holds the measurements of the link, and until when it counts as a limit."""
+    """Holds the measurements of the link, and whether it has proved to be a limit."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Terms, link: Bottleneck | None = None) -> None:
         self._terms = terms
-        self._link = Bottleneck(terms.paths)
+        self._link = link or Bottleneck(terms.paths)
         self._standing = Standing(self._link)
         self._bonus = _JitterBonus(self._link, terms)
         self._turns = _Turns(self._link, terms)
-        self._limited_until = -math.inf
+        self._limited = False
 
     def on_feedback(self, feedback: Feedback) -> None:
         self._link.hear(feedback)
@@ -96,14 +96,14 @@ class Drain(Controller):
             self._standing.update(feedback)
 
     def queues(self, now: float) -> bool:
-        return self._mostly_stalls() or self._is_slow_without_outages(now)
+        return self._mostly_stalls() or self._is_slow_without_outages()
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
         state = self._state(now)
         if state is _State.UNMEASURED:
             return Allowance(self._terms.ceiling, room=math.inf)
         if state is _State.DEAF:
-            return self._while_deaf(now)
+            return self._while_deaf()
 
         roomy = state is _State.UNLIMITED and self._bursts_show_room()
         # Then the standing delay is someone else's, and the burst rate is what counts.
@@ -114,9 +114,8 @@ class Drain(Controller):
 
         falls_short = allowed < self._terms.ceiling or self._is_too_late(outlook)
         if falls_short and (state is _State.LIMITED or self._shows_limit(outlook, roomy=roomy)):
-            self._limited_until = now + _CALM_S
-            state = _State.LIMITED
-        if state is _State.LIMITED:
+            self._note_limit()
+        if self._limited:
             return self._while_limited(outlook, allowed)
         return self._while_unlimited(outlook)
 
@@ -125,19 +124,19 @@ class Drain(Controller):
             return _State.UNMEASURED
         if now - self._link.heard_at > _DEAF_S:
             return _State.DEAF
-        if now < self._limited_until:
-            return _State.LIMITED
-        return _State.UNLIMITED
+        return _State.LIMITED if self._limited else _State.UNLIMITED
 
-    def _while_deaf(self, now: float) -> Allowance:
-        if now < self._limited_until:
-            self._limited_until = now + _CALM_S
+    def _note_limit(self) -> None:
+        self._limited = True
+
+    def _while_deaf(self) -> Allowance:
+        if self._limited:
             return Allowance(_DEAF_USE * self._link.usual_rate, room=math.inf)
         return Allowance(self._terms.ceiling, room=math.inf)
 
     def _while_unlimited(self, outlook: _Outlook) -> Allowance:
         pace = self._pace(outlook) if self._may_overflow() else math.inf
-        return Allowance(self._terms.ceiling, pace=pace, room=math.inf)
+        return Allowance(self._terms.ceiling, pace=pace, room=math.inf, burst=self._burst(outlook))
 
     def _while_limited(self, outlook: _Outlook, allowed: float) -> Allowance:
         return Allowance(
@@ -145,7 +144,12 @@ class Drain(Controller):
             pace=self._pace(outlook),
             room=outlook.rate * (_ROOM_WAIT * self._terms.delay_s - outlook.wait_s),
             hold_s=self._turns.hold_s(allowed) if allowed < self._terms.ceiling else 0,
+            burst=self._burst(outlook),
         )
+
+    def _burst(self, outlook: _Outlook) -> float:
+        rate = max(outlook.rate, self._link.burst_rate)
+        return rate * (_BURST_WAIT * self._terms.delay_s - outlook.wait_s)
 
     def _look_ahead(
         self, now: float, in_flight: Sequence[Tracked], waiting: int, *, by_bursts: bool
@@ -188,8 +192,8 @@ class Drain(Controller):
         losses = self._link.losses
         return _STALL_WEIGHT * losses.stalls > losses.outages + _LEAST_STALLS
 
-    def _is_slow_without_outages(self, now: float) -> bool:
-        slow = now < self._limited_until or self._link.rate() < _SLOW_LINK * self._terms.ceiling
+    def _is_slow_without_outages(self) -> bool:
+        slow = self._limited or self._link.rate() < _SLOW_LINK * self._terms.ceiling
         return slow and self._link.losses.outages < 1
 
     def _bursts_show_room(self) -> bool:

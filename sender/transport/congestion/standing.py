@@ -44,13 +44,10 @@ class Standing:
         self._link = link
         self._trial: deque[_Level] = deque()  # while a delay stands and we yield
         self._kept_until = -math.inf  # the strategy
-        self._lost_at = -math.inf
 
     def update(self, feedback: Feedback) -> None:
         now = feedback.now
         stands = self._link.stands
-        if feedback.lost:
-            self._lost_at = now
         if stands and self._link.losses.excess > _OVERLOAD:
             self._adopt(Strategy.YIELDING, until=now + _RETRY_S)
         if self.strategy is Strategy.COMPETING and (now > self._kept_until or not stands):
@@ -83,17 +80,13 @@ class Standing:
 
     def _judge(self, now: float) -> None:
         delays_s = [level.standing_s for level in self._trial]
-        if self._is_flat(delays_s) and not self._lost_in_trial():
+        if self._is_flat(delays_s):
             self._link.rebase()
         elif self._is_deep_and_not_falling(delays_s):
             self._adopt(Strategy.COMPETING, until=now + _COMPETES_S)
 
     def _is_flat(self, delays_s: list[float]) -> bool:
         return max(delays_s) - min(delays_s) < _FLAT_S
-
-    def _lost_in_trial(self) -> bool:
-        """A queue that is full holds still too, but it loses packets."""
-        return self._lost_at >= self._trial[0].at
 
     def _is_deep_and_not_falling(self, delays_s: list[float]) -> bool:
         return min(delays_s) > _DEEP_S and delays_s[-1] > max(delays_s) - _FALL_S

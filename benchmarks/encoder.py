@@ -1,0 +1,168 @@
+"""`auto` against itself at `sender.revision = 2`, on clips that are off their block grid.
+
+python benchmarks/encoder.py CLIPS TRACES                  the timed grid, then the changing links
+python benchmarks/encoder.py CLIPS TRACES --cases grid     one of: grid, links, metrics
+python benchmarks/encoder.py CLIPS TRACES --keep FILE      go on from the runs stored there
+
+TUNING had a part in choosing the encoder's settings, and OTHERS had none. --set KEY=VALUE changes
+today's runs, to try one part alone. The rescaled clips are kept in --scratch.
+"""
+
+import argparse
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from statistics import mean
+from tempfile import gettempdir
+from typing import Any
+
+import numpy as np
+
+import store
+from congestion import OUTAGES, RECORDED, STEPS_S, steps_figures
+from flows import Flow, share_link
+from framemend import scenarios
+from framemend.cli.display import print_table
+from framemend.scenarios.scoring.confidence import estimate
+from grid import CHANNELS
+from off_grid import rescaled
+
+Keys = dict[str, Any]
+Run = tuple[str | None, Keys]  # a built-in, and keys on top
+
+CIF = 352, 288
+TUNING = {"foreman": 550, "paris": 750, "hall": 400, "stefan": 1120}  # kbit/s
+OTHERS = {"football": 1120, "sign_irene": 400, "fourpeople": 300, "bikes": 550}
+BEFORE = {"sender.revision": 2}
+
+
+def measure(run: Run) -> Keys:
+    flow = Flow(scenarios.load(*run))
+    rows = share_link([flow])
+    seconds = len(flow.decibels) / flow.fps
+    waits_ms = [ms for row in rows for ms in row.waits_ms]
+    figures = {
+        "db": mean(flow.decibels),
+        "p5": float(np.percentile(flow.decibels, 5)),
+        "frozen_s": flow.frozen_s,
+        "kbps": flow.sender.counts.wire_bytes / 125 / seconds,
+        "queue_ms": float(np.percentile(waits_ms or [0], 95)),
+    }
+    return figures | (steps_figures(rows, flow.fps) if seconds >= STEPS_S[-1] else {})
+
+
+def scored(run: Run) -> Keys:
+    report = scenarios.run(scenarios.load(*run), offline=True, vmaf=True).report
+    return {name: report[name] for name in ("psnr_y_mean", "ssim_y_mean", "vmaf_mean")}
+
+
+class Bench:
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments = arguments
+        self._today = dict(each.split("=", 1) for each in arguments.set)
+        self._rates = {"tuning": TUNING, "others": OTHERS, "all": TUNING | OTHERS}[arguments.which]
+
+    def _clip(self, name: str) -> Keys:
+        path = rescaled(self._arguments.clips, name, CIF, self._arguments.scratch)
+        return {"scheme": "auto", "source.path": str(path)}
+
+    def _pairs(self, runs: Sequence[Run], how: Any = measure) -> list[tuple[Keys, Keys]]:
+        """Before, and today."""
+        both = [(name, keys | more) for name, keys in runs for more in (BEFORE, self._today)]
+        figures = store.measure_all(how, both, self._arguments.keep, self._arguments.jobs)
+        return list(zip(figures[::2], figures[1::2], strict=True))
+
+    def grid(self) -> None:
+        """Each clip has seeds of its own."""
+        trips = [*map(int, self._arguments.round_trips.split(","))]
+        cells = [*product(trips, self._rates, CHANNELS, range(self._arguments.seeds))]
+        runs: list[Run] = []
+        for trip, clip, channel, number in cells:
+            seed = 1 + 10 * [*TUNING, *OTHERS].index(clip) + number
+            keys = {"sender.wire_kbps": self._rates[clip], "channel.delay_ms": trip / 2}
+            runs.append((None, self._clip(clip) | keys | CHANNELS[channel] | {"seed": seed}))
+        results = dict(zip(cells, self._pairs(runs), strict=True))
+
+        def row(label: str, trip: int | None, clips: Sequence[str], channels: Any) -> list[str]:
+            pairs = [
+                (old, new, new["kbps"] / self._rates[clip] - 1)
+                for (at, clip, channel, _), (old, new) in results.items()
+                if trip in (at, None) and clip in clips and channel in channels
+            ]
+            gains = (estimate([new[k] - old[k] for old, new, _ in pairs]) for k in ("db", "p5"))
+            over = [each for _, _, each in pairs]
+            today = f"{mean(new['db'] for _, new, _ in pairs):.2f}"
+            spent = f"{min(over):+.1%} to {max(over):+.1%}"
+            return [label, today, *(f"{gain:+.2f}" for gain in gains), spent]
+
+        clips = [*self._rates]
+        rows = [["", "dB", "gain", "in the 5th percentile", "over the budget"]]
+        rows += [row(clip, None, [clip], CHANNELS) for clip in clips]
+        for trip in trips:
+            rows += [row(f"{trip} ms, {name}", trip, clips, [name]) for name in CHANNELS]
+            if self._arguments.which == "all":
+                rows.append(row(f"{trip} ms, not in tuning", trip, [*OTHERS], CHANNELS))
+            rows.append(row(f"{trip} ms, all", trip, clips, CHANNELS))
+        print_table(rows)
+
+    def links(self) -> None:
+        """On Foreman, which had a part in tuning, and Sign Irene, which had none."""
+        clips = [clip for clip in ("foreman", "sign_irene") if clip in self._rates]
+        cases: dict[str, list[Run]] = {
+            "RFC 8867 5.1": [("rfc8867", {})],
+            "the same, with outages": [("rfc8867", OUTAGES)],
+        }
+        for name, (file, _, offsets, _, more) in RECORDED.items():
+            link = more | {"channel.trace": str(self._arguments.traces / file)}
+            cases[name] = [("cellular", link | {"channel.trace_offset_s": at}) for at in offsets]
+        rows = [["before, today", "dB", "gain", "frozen s", "queue ms, 95 %"]]
+        for (name, runs), clip in product(cases.items(), clips):
+            pairs = self._pairs([(built_in, keys | self._clip(clip)) for built_in, keys in runs])
+            old, new = ({k: mean(p[n][k] for p in pairs) for k in pairs[0][n]} for n in (0, 1))
+            rows.append(
+                [
+                    f"{name}, {clip}",
+                    f"{old['db']:.2f}, {new['db']:.2f}",
+                    f"{new['db'] - old['db']:+.2f}",
+                    f"{old['frozen_s']:.2f}, {new['frozen_s']:.2f}",
+                    f"{old['queue_ms']:.0f}, {new['queue_ms']:.0f}",
+                ]
+            )
+        print_table(rows)
+
+    def metrics(self) -> None:
+        """Whether SSIM and VMAF agree with PSNR, on the built-in `outages`."""
+        runs: list[Run] = [
+            ("outages", self._clip(clip) | {"sender.wire_kbps": kbps})
+            for clip, kbps in self._rates.items()
+        ]
+        rows = [["gain in", "PSNR", "SSIM", "VMAF"]]
+        for clip, (old, new) in zip(self._rates, self._pairs(runs, scored), strict=True):
+            gains = zip(old, (2, 4, 2), strict=True)
+            rows.append([clip, *(f"{new[k] - old[k]:+.{digits}f}" for k, digits in gains)])
+        print_table(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("clips", type=Path)
+    parser.add_argument("traces", type=Path, nargs="?", default=Path())
+    parser.add_argument("--cases", default="grid,links")
+    parser.add_argument("--which", choices=["tuning", "others", "all"], default="all")
+    parser.add_argument("--round-trips", default="20,60,200")
+    parser.add_argument("--seeds", type=int, default=1, help="for each clip")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--scratch", type=Path, default=Path(gettempdir(), "framemend-clips"))
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
+    arguments = parser.parse_args()
+    bench = Bench(arguments)
+    for case in arguments.cases.split(","):
+        getattr(bench, case)()
+        print(flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""x264's settings for a scenario: the keys that were given, and a fixed rule for the rest.
+
+The rule looks at the video's format and never at the host, so a run repeats on any machine.
+"""
+
+from typing import Any, NamedTuple
+
+from ..picture import VideoFormat
+from .keys import offsets_of
+from .layers import changed
+from .scenario import PRESETS, REVISION, Scenario
+
+FLAT = (0,)
+
+# What `reproduce` uses, and all that there was before revision 3.
+BASIC_KEYS = {"sender.preset": "veryfast", "sender.references": 1, "sender.qp_pattern": "flat"}
+
+
+class Encoding(NamedTuple):
+    """`Encoder` and rate control read it, and a report states it."""
+
+    preset: str = "veryfast"
+    references: int = 1
+    qp_pattern: tuple[int, ...] = FLAT  # added to the quantisers of successive frames
+    small_partitions: bool = False  # motion for blocks of under 8x8, which x264 leaves to `slower`
+
+    def as_reported(self) -> dict[str, Any]:
+        return self._asdict() | {"qp_pattern": list(self.qp_pattern)}
+
+
+class _Effort(NamedTuple):
+    up_to_pixels_per_s: float
+    preset: str
+    references: int
+
+
+# Each is the most at which one core codes a busy clip's largest frames in well under a frame's
+# time. Beyond them `veryfast` is used, which gains next to nothing from more references.
+_EFFORTS = (
+    _Effort(8e6, "medium", references=3),  # 640x360 at 30 frames a second
+    _Effort(16e6, "faster", references=3),  # 960x540
+)
+
+
+def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
+    sender = scenario.sender
+    default = _default(scenario, video)
+    preset = sender.preset or default.preset
+    references = sender.references or default.references
+    is_thorough = PRESETS.index(preset) >= PRESETS.index("fast")
+    return Encoding(
+        preset=preset,
+        references=1 if why_one_reference(scenario) else references,
+        qp_pattern=offsets_of(sender.qp_pattern) if sender.qp_pattern else default.qp_pattern,
+        small_partitions=is_thorough and sender.revision == REVISION,
+    )
+
+
+def with_preset(scenario: Scenario, video: VideoFormat) -> Scenario:
+    """With the one that it will run, which is the same for every scheme."""
+    return changed(scenario, {"sender.preset": encoding_of(scenario, video).preset})
+
+
+def why_one_reference(scenario: Scenario) -> str | None:
+    """FFmpeg gives a block's motion vector, but not which reference it points into. So damage can
+    be followed from frame to frame only if there is one."""
+    sender = scenario.sender
+    if sender.descriptions == 2:
+        return "two descriptions follow damage from frame to frame"
+    if sender.side_share or scenario.mark.kind != "none":
+        return "a watermark or a side stream replaces damage that is followed from frame to frame"
+    if sender.refresh_frames:
+        return "x264 cannot refresh a picture gradually with more"
+    return None
+
+
+def _default(scenario: Scenario, video: VideoFormat) -> Encoding:
+    if video.still or scenario.sender.revision < REVISION:
+        return Encoding()
+    pattern = offsets_of("cascade") if _suits_a_pattern(scenario) else FLAT
+    pixels_per_s = video.width * video.height * video.fps
+    for effort in _EFFORTS:
+        if pixels_per_s <= effort.up_to_pixels_per_s:
+            return Encoding(effort.preset, effort.references, pattern)
+    return Encoding(qp_pattern=pattern)
+
+
+def _suits_a_pattern(scenario: Scenario) -> bool:
+    """A fixed quantiser is meant for every frame, and a watermark's strength follows it."""
+    return not scenario.sender.qp and scenario.mark.kind == "none"

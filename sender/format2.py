@@ -1,0 +1,100 @@
+"""Only to repeat results of formats 1 and 2: `auto` and `drain` with `sender.revision = 2`.
+
+Each class puts back what revision 3 changed or dropped. `Stream` is the one caller. Stored results
+pin all of this, constants included.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ..common.settings.scenario import Scenario
+from .auto import listener
+from .transport.congestion import CONTROLLERS, bottleneck, drain, losses, standing
+from .transport.congestion.base import Allowance, Controller, Feedback, Terms, Tracked
+from .transport.congestion.filters import FadingRatio
+
+_CALM_S = 3.0  # at the budget, until the link is no limit again
+_MAX_BURST_GAP_S = 0.12  # the most that the gap between two packets of a frame counts
+_REORDER_FACTOR = 2  # times the share of packets overtaken, which looks like loss
+_REORDER_MEMORY_S = 5.0
+
+
+def applies(scenario: Scenario) -> bool:
+    return scenario.sender.revision == 2
+
+
+def controller(name: str, terms: Terms) -> Controller:
+    return _Drain(terms) if name == "drain" else CONTROLLERS[name](terms)
+
+
+class Listener(listener.Listener):
+    pass
+
+
+class _Losses(losses.Losses):
+    """Allows for reordering before it finds that a queue overflows."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._overtaken = FadingRatio()
+
+    def _runs_beyond_chance(self) -> float:
+        return super()._runs_beyond_chance() - _REORDER_FACTOR * self._overtaken.value(prior=1)
+
+    def _count_shares(self, missing: int, gap_s: float, *, standing: bool, overtaken: bool) -> None:
+        self._overtaken.add(1 if overtaken else 0, 1, gap_s / _REORDER_MEMORY_S)
+        super()._count_shares(missing, gap_s, standing=standing, overtaken=overtaken)
+
+
+class _Pairs(bottleneck.Pairs):
+    def _add_to_burst(self, packet: Tracked, apart_s: float) -> None:
+        super()._add_to_burst(packet, min(apart_s, _MAX_BURST_GAP_S))
+
+
+class _Bottleneck(bottleneck.Bottleneck):
+    def __init__(self, paths: int) -> None:
+        super().__init__(paths)
+        self.losses = _Losses()
+        self._pairs = _Pairs()
+
+
+class _Standing(standing.Standing):
+    """Takes no delay for the path's own while packets are lost."""
+
+    _lost_at = -math.inf
+
+    def update(self, feedback: Feedback) -> None:
+        if feedback.lost:
+            self._lost_at = feedback.now
+        super().update(feedback)
+
+    def _is_flat(self, delays_s: list[float]) -> bool:
+        return super()._is_flat(delays_s) and self._lost_at < self._trial[0].at
+
+
+class _Drain(drain.Drain):
+    """Forgets a limit that it has not met for a while."""
+
+    def __init__(self, terms: Terms) -> None:
+        super().__init__(terms, _Bottleneck(terms.paths))
+        self._standing = _Standing(self._link)
+        self._now = 0.0
+        self._limited_until = -math.inf
+
+    def queues(self, now: float) -> bool:
+        self._limited = now < self._limited_until
+        return super().queues(now)
+
+    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
+        self._now = now
+        self._limited = now < self._limited_until
+        return super().allow(now, in_flight, waiting)
+
+    def _note_limit(self) -> None:
+        super()._note_limit()
+        self._limited_until = self._now + _CALM_S
+
+    def _while_deaf(self) -> Allowance:
+        if self._limited:
+            self._note_limit()
+        return super()._while_deaf()
