@@ -37,12 +37,13 @@ class Looped:
 class Flow:
     scenario: Scenario
     starts_s: float = 0.0
+    clip: Looped | None = None  # in place of the scenario's
     decibels: list[float] = field(default_factory=list)
     repeated: list[bool] = field(default_factory=list)
     arrivals: list[tuple[float, int]] = field(default_factory=list)  # time and wire bytes
 
     def __post_init__(self) -> None:
-        self.source = Looped(self.scenario)
+        self.source = self.clip or Looped(self.scenario)
         stream = Stream(self.scenario, self.source)
         self.sender, self.code = stream.sender(), stream.coder()
         self.receiver, self.fps = Receiver(stream.scenario), float(self.source.format.fps)

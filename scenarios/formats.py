@@ -62,7 +62,9 @@ def as_meant(values: Mapping[str, Any], format_: int) -> dict[str, Any]:
     """These dotted keys, with what it takes for them to mean what they did in that format."""
     meant = _from_format_1(values) if format_ == 1 else dict(values)
     if format_ <= 2:
-        meant = {"sender.preset": "veryfast"} | meant | {"sender.revision": 2}
+        meant["sender.revision"] = 2
+        if meant.get("sender.preset", "auto") == "auto":
+            meant["sender.preset"] = "veryfast"
     return meant
 
 

@@ -37,7 +37,8 @@ class _Effort(NamedTuple):
 # Each is the most at which one core codes a busy clip's largest frames in well under a frame's
 # time. Beyond them `veryfast` is used, which gains next to nothing from more references.
 _EFFORTS = (
-    _Effort(8e6, "medium", references=3),  # 640x360 at 30 frames a second
+    _Effort(3.2e6, "slow", references=3),  # CIF at 30 frames a second
+    _Effort(8e6, "medium", references=3),  # 640x360
     _Effort(16e6, "faster", references=3),  # 960x540
 )
 
@@ -45,7 +46,7 @@ _EFFORTS = (
 def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
     sender = scenario.sender
     default = _default(scenario, video)
-    preset = sender.preset or default.preset
+    preset = default.preset if sender.preset == "auto" else sender.preset
     references = sender.references or default.references
     is_thorough = PRESETS.index(preset) >= PRESETS.index("fast")
     return Encoding(

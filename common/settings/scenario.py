@@ -66,9 +66,7 @@ class SenderSettings(Section):
     qp: Whole | None = whole(None, 1, 51)
     gop: Whole = whole(30, 0, 1_000_000)
     default_gop: Whole | None = whole(None, 0, 1_000_000)
-    preset: Annotated[_Preset, ANY_CASE] | None = Field(
-        default=None, description="one of: " + ", ".join(PRESETS)
-    )
+    preset: Annotated[Literal["auto", _Preset], ANY_CASE] = "auto"
     references: Whole | None = whole(None, 1, MAX_REFERENCES)
     qp_pattern: QpPattern | None = qp_pattern()
     refresh_frames: Whole | None = whole(None, 2, 10_000)

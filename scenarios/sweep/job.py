@@ -11,10 +11,11 @@ from typing import Any
 
 from ...common.errors import BadInput, FramemendError
 from ...common.passwords import labels
+from ...common.settings.layers import given, resolve
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..formats import FORMAT, as_stored, check
+from ..formats import FORMAT, as_meant, as_stored, check
 from ..reports import folder, page, plot
 from ..reports.report import versions
 from ..reports.summary import Summary
@@ -134,9 +135,12 @@ class Sweep:
 
     def _describe(self, stopped: str | None) -> None:
         vary = {key: [*labels(key, values).values()] for key, values in self.vary.items()}
+        scenario = self.scenario
+        if self.format == 2:
+            scenario = resolve(as_meant(given(scenario), self.format))
         report = {
             "format": self.format,
-            "scenario": as_stored(self.scenario),
+            "scenario": as_stored(scenario),
             "sweep": {"vary": vary, "seeds": self.seeds},
             "driver": "live" if self.live else "offline",
             "stopped": stopped,

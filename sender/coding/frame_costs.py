@@ -6,6 +6,7 @@ That part is learnt for each role from the frames that have been coded.
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import cv2
 
@@ -70,27 +71,41 @@ def _steps_per_halving(role: Role) -> float:
     return _STEPS_PER_HALVING
 
 
+class _Seen(NamedTuple):
+    size: float  # a frame's bytes beyond its header
+    scale: float  # the share of its bytes at quantiser 0 that the model leaves
+
+
 class FrameCosts:
     """Holds an estimate for each role met so far. `Budget` teaches it, and asks it for prices."""
 
-    def __init__(self) -> None:
+    def __init__(self, period: int | None = None) -> None:
+        """Under a pattern, ordinary frames are learnt from a whole `period` at a time. How its
+        bytes divide between fine and coarse frames varies by clip, and then does not matter."""
         self._bytes_at_qp_0: dict[Role, float] = {}
+        self._last_period: deque[_Seen] | None = deque(maxlen=period) if period else None
 
     def learn(self, role: Role, qp: float, media_bytes: int, *, in_full: bool = False) -> None:
         """A scene cut is costly once, and says little about the frames after it. So a frame far
         above the estimate counts for less, unless it is to count `in_full`."""
-        cost = max(media_bytes - _HEADER_BYTES, _LEAST_BYTES) / 2 ** (
-            -qp / _steps_per_halving(role)
-        )
+        scale = 2 ** (-qp / _steps_per_halving(role))
+        cost = max(media_bytes - _HEADER_BYTES, _LEAST_BYTES) / scale
         known = self._bytes_at_qp_0.get(role, cost)
         if not in_full:
             cost = min(cost, _MAX_SURPRISE * known)
-        gain = _KEY_GAIN if role.key else _GAIN
-        self._bytes_at_qp_0[role] = known + gain * (cost - known)
+        if role == Role() and (period := self._last_period) is not None:
+            period.append(_Seen(cost * scale, scale))
+            total_scale = sum(seen.scale for seen in period)
+            self._bytes_at_qp_0[role] = sum(seen.size for seen in period) / total_scale
+        else:
+            gain = _KEY_GAIN if role.key else _GAIN
+            self._bytes_at_qp_0[role] = known + gain * (cost - known)
 
     def relearn(self, role: Role, qp: int, media_bytes: int) -> None:
         """From this frame alone."""
         self._bytes_at_qp_0.pop(role, None)
+        if role == Role() and self._last_period:
+            self._last_period.clear()
         self.learn(role, qp, media_bytes)
 
     def price(self, role: Role, overhead: Mapping[int, float], qp_offset: float = 0) -> Price:

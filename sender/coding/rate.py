@@ -10,12 +10,13 @@ That is the base quantiser. The schedule's pattern goes on top of it, as deep as
 """
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...common.picture import Picture
+from ...common.settings.encoding import FLAT
 from ...common.wire.rtp import PRIORITY_OTHER
 from ..interface import Cost, RateLimit, Request, Role
 from . import depth
@@ -90,7 +91,7 @@ class _Horizon:
         self.frames = max(round(_HORIZON_S * fps), _LEAST_HORIZON_FRAMES)
         if schedule.gop and schedule.gop <= _LONGEST_GOP_S * fps:
             self.frames += -self.frames % schedule.gop  # so it always holds as many key frames
-        elif len(schedule.qp_pattern) > 1:
+        elif schedule.qp_pattern != FLAT:
             self.frames += -self.frames % schedule.period  # or as many fine ones
         self._window = range(start, start)
         self._counts = Counter[_Kind]()
@@ -155,10 +156,12 @@ class Budget:
         self._horizon = _Horizon(schedule, fps, start=0)
         self._cuts = CutDetector(schedule.descriptions)
         self._skipper = _Skipper(fps)
-        self._costs = FrameCosts()
+        period = schedule.period if schedule.qp_pattern != FLAT else None
+        self._costs = FrameCosts(period)
         for role, qp, media_bytes in trial:
             self._costs.learn(role, qp, media_bytes)
         self._debt = 0.0  # bytes overspent so far; negative, it is credit
+        self._recent_debts: deque[float] = deque(maxlen=schedule.period)
         self._target_bytes = 0.0  # for a frame: what the debt is counted against
         self._limit_bytes = 0.0  # and the most that it may have
         self._begun = False  # a frame has been coded
@@ -169,6 +172,7 @@ class Budget:
         """Called for each frame in turn. Under congestion control, frames are skipped rather than
         coded coarser than a picture can bear."""
         self._update_debt(request)
+        self._recent_debts.append(self._debt)
         if request.last and self._last:
             self._learn(self._last, request.last)
         self._last = None
@@ -275,9 +279,17 @@ class Budget:
         for_burst = depth.for_burst(self._horizon.schedule.qp_pattern, burst_frames)
         return min(for_burst, depth.for_content(self._cuts.usual_change))
 
-    def _allowance(self, frames: int, request: Request) -> float:
-        """The bytes for so many frames."""
-        allowance = self._target_bytes * frames - self._debt
+    def _debt_to_pay(self, plan: _Plan) -> float:
+        """What a fine frame overspends, the coarse ones after it save unasked. Paying that as well
+        would deepen the pattern. Only at a clip's end is there no time for it to even out."""
+        if not plan.depth or plan.coming.total() < self._horizon.frames:
+            return self._debt
+        return sum(self._recent_debts) / len(self._recent_debts)
+
+    def _allowance(self, plan: _Plan, request: Request) -> float:
+        """The bytes for the coming frames."""
+        frames = plan.coming.total()
+        allowance = self._target_bytes * frames - self._debt_to_pay(plan)
         if self._is_open_ended:  # it may end at any time, with repairs still to pay for
             repair_share = request.overhead[PRIORITY_OTHER]
             allowance -= _RESERVE_S * self._fps * self._target_bytes * repair_share
@@ -294,7 +306,7 @@ class Budget:
 
     def _finest_affordable(self, plan: _Plan, request: Request) -> float:
         """The base quantiser, by bisection."""
-        allowance = self._allowance(plan.coming.total(), request)
+        allowance = self._allowance(plan, request)
         room = self._room(request.limit)
         prices = [
             (count, self._costs.price(kind.role, request.overhead, plan.depth * kind.offset))

@@ -6,7 +6,7 @@ from ...common.settings.encoding import FLAT
 from ..interface import Role
 
 # With a pattern, a key frame is this much finer than without, as whole periods inherit from it.
-_KEY_OFFSET = -3
+_KEY_OFFSET = -2
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,16 @@
+import random
+
+import av
 import pytest
 
 from framemend.common.picture import Picture
+from framemend.common.settings.encoding import Encoding
 from framemend.common.wire import h264
 from framemend.receiver.decoding.decoder import Decoder
 from framemend.scenarios import load
 from framemend.sender.coding.encoder import Encoder
 from framemend.sender.source.clip import Clip
-from support import flat
+from support import flat, frame_bytes
 
 GOP = 20  # longer than the 16 frames after which frame_num wraps
 
@@ -53,6 +57,34 @@ def test_the_true_picture_written_back_stops_the_drift(stream, loss):
     mended, drifting = decode(stream, LOSSES[loss], clean), decode(stream, LOSSES[loss])
     assert [flat(p) for p in mended] == [flat(p) for p in clean]
     assert sum(flat(a) != flat(b) for a, b in zip(drifting, clean, strict=True)) > 3
+
+
+@pytest.mark.parametrize("references", [1, 2, 3, 5, 16])
+def test_it_goes_on_exactly_from_any_earlier_or_later_state(references):
+    source = Clip(load(None, {"source.size": "96x80", "source.frames": 80}).source)
+    encoder = Encoder(source.format, 150, encoding=Encoding("medium", references))
+    frames = [encoder.encode(p, qp=20, key=n % 45 == 0) for n, p in enumerate(source)]
+    frames = [[each.payload for each in frame] for frame in frames]
+    stock, sets = av.CodecContext.create("h264", "r"), encoder.parameter_sets
+    packets = (av.Packet(h264.join_annex_b([*sets, *slices])) for slices in frames)
+    truth = [frame_bytes(picture) for packet in packets for picture in stock.decode(packet)]
+
+    decoder, pictures, numbers = Decoder(sets), [], []
+    assert decoder.sps.references == references
+    for slices in frames:
+        pictures.append(decoder.decode(slices))
+        numbers.append(decoder.frame_num)
+
+    def goes_on_exactly(at, kept):
+        oldest = max(at + 1 - kept, at - at % 45)
+        decoder.restore(pictures[oldest : at + 1], numbers[at])
+        later = range(at + 1, at + 1 + chance.randint(1, 4))
+        return [flat(decoder.decode(frames[n])) for n in later] == [truth[n] for n in later]
+
+    chance = random.Random(references)
+    starts = [chance.randrange(75) for _ in range(200)]
+    assert all(goes_on_exactly(at, references) for at in starts)
+    assert references == 1 or not all(goes_on_exactly(at, 1) for at in starts)
 
 
 def test_a_lost_frame_repeats_the_one_before_or_is_grey(stream):

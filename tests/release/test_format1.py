@@ -37,7 +37,11 @@ from support import FRAMEMEND, sets
 STORED = Path(__file__).parent / "format1"
 SMALL = {"source.path": "carphone", "source.size": "96x80", "source.frames": 30}
 TINY = {"source.path": "carphone", "source.size": "64x48", "source.frames": 10}
-AS_IN_FORMAT_1 = {"sender.feedback": False, "reply.delay_ms": 0}  # the defaults that changed
+AS_IN_FORMAT_1 = {
+    "sender.revision": 2,
+    "sender.feedback": False,
+    "reply.delay_ms": 0,
+}  # the defaults that changed
 RUNS = ["clean", "mdc-amhc", "auto", "auto-feedback", "fading", "still"]
 COMPARED = ["plain", "repair", "auto"]
 

@@ -35,6 +35,8 @@ def succeeds(*words):
 
 def released_keys(scenario):
     keys = keys_of(scenario, SURFACE["defaults"])
+    assert keys["sender.preset"] == "auto"  # the one default that has changed
+    keys["sender.preset"] = "veryfast"
     if keys["channel.trace"]:
         keys["channel.trace"] = Path(keys["channel.trace"]).name
     return keys
@@ -115,6 +117,7 @@ def test_a_half_done_sweep_resumes_without_redoing_its_runs():
             assert_same_figures(row, stored)
     report = read_json(out / "report.json")
     assert (report["format"], report["stopped"]) == (2, None)
+    assert report["scenario"]["sender"]["revision"] == 2
 
 
 def test_a_resumed_sweep_takes_no_key_of_a_later_release():
