@@ -7,6 +7,8 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 from unittest import mock
 
+from framemend.sender.auto.choice import Choice
+
 DRAIN = "framemend.sender.transport.congestion.drain"
 BOTTLENECK = "framemend.sender.transport.congestion.bottleneck"
 LOSSES = "framemend.sender.transport.congestion.losses"
@@ -57,7 +59,8 @@ RULES = {
         LISTENER, "Listener._horizon_over_outage", lambda _, horizon, overdue: horizon
     ),
     "auto: last chance goes twice": Rule(LISTENER, "Listener._last_chances", nothing),
-    FEC: Rule(LISTENER, "Listener._fec_share_needed", gives(0.0)),
+    FEC: Rule(LISTENER, "Listener._choose", gives(Choice())),
+    "auto: a run may be chance": Rule(LISTENER, "Listener._may_be_chance", NEVER),
     "auto: leave it to FEC": Rule(
         LISTENER, "Listener._not_covered_by_fec", lambda _, report, wanted: list(wanted)
     ),

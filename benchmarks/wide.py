@@ -10,6 +10,7 @@ beside `auto`, and the better of the two counts. Whoever overspends is charged f
 
 import argparse
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -18,20 +19,22 @@ from statistics import mean
 from tempfile import gettempdir
 from typing import Any
 
-import store
 from encoder import OTHERS, TUNING
+from off_grid import rescaled
+
+import store
 from flows import Flow, Looped, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.scenarios.scoring.confidence import estimate
-from off_grid import rescaled
 
 Keys = dict[str, Any]
 
-SIZES = ((176, 144), (256, 192), (352, 288))  # the largest that leaves a usual bit rate is taken
-LEAST_BITS_PER_PIXEL = 0.25
-SECONDS = 10
-MOST_KBITS = 50_000  # in one run, which is shorter at the highest rates
+# Each size, with the bits a pixel up to which it is taken. Large ones are spared, to save time.
+SIZES = {(176, 144): 0.5, (256, 192): 0.6, (352, 288): 2, (640, 360): 2, (1280, 720): math.inf}
+LONGEST_S, SHORTEST_S = 10, 3
+MOST_KBITS = 25_000  # in one run, which is shorter at the highest rates
+REPAIRED = 1e-6  # where retransmission leaves less loss than this, FEC is not tried
 DB_PER_PERCENT = 0.06  # over the budget
 CHOOSING_SEED, SCORING_SEEDS = 1, (2, 3, 4)
 TOLERANCE_DB = 0.5
@@ -44,14 +47,14 @@ def setting(number: int, clips: Path, scratch: Path) -> Keys:
         return math.exp(random.uniform(math.log(low), math.log(high)))
 
     kbps, fps = round(between(100, 20_000)), random.choice((10, 15, 24, 30, 50, 60))
-    roomy = [size for size in SIZES if kbps * 1000 / fps / math.prod(size) > LEAST_BITS_PER_PIXEL]
-    clip = rescaled(clips, random.choice([*TUNING, *OTHERS]), max(roomy or SIZES[:1]), scratch)
+    size = next(size for size, most in SIZES.items() if kbps * 1000 / fps < most * math.prod(size))
+    clip = rescaled(clips, random.choice([*TUNING, *OTHERS]), size, scratch)
     # Half are drawn evenly, since small losses would otherwise be most of them.
     loss = between(0.005, 0.4) if random.random() < 0.5 else random.uniform(0.005, 0.4)
     keys = {
         "source.path": str(clip),
         "source.fps": fps,
-        "source.seconds": round(min(SECONDS, MOST_KBITS / kbps), 1),
+        "source.seconds": round(max(min(LONGEST_S, MOST_KBITS / kbps), SHORTEST_S), 1),
         "sender.wire_kbps": kbps,
         "sender.preset": "veryfast",  # for all alike, to save time
         "channel.loss": round(loss, 3),
@@ -67,15 +70,19 @@ def setting(number: int, clips: Path, scratch: Path) -> Keys:
     return keys
 
 
-def fixed_schemes(loss: float) -> dict[str, Keys]:
+def fixed_schemes(keys: Keys) -> dict[str, Keys]:
+    loss = keys["channel.loss"]
     entries: dict[str, Keys] = {
         "nack": {"scheme": "nack"},
         "nack-repair": {"scheme": "nack-repair"},
         "plain": {"scheme": "plain", "sender.gop": 4},
     }
+    chances = keys["receiver.delay_ms"] // (2 * keys["channel.delay_ms"] + 20)
+    if loss ** (1 + chances) < REPAIRED:
+        return entries
     for margin in (0.25, 0.55):
         share = round(loss + margin * math.sqrt(loss), 2)
-        fec = {"parity.code": "sliding", "parity.share": share}
+        fec = {"parity.code": "sliding", "parity.share": share, "parity.window_ms": 1000}
         entries[f"repair, {share:.0%} FEC"] = {"scheme": "repair"} | fec
         entries[f"nack-repair, {share:.0%} FEC"] = {"scheme": "nack-repair"} | fec
     return entries
@@ -83,9 +90,12 @@ def fixed_schemes(loss: float) -> dict[str, Keys]:
 
 def flow_for(keys: Keys) -> Flow:
     """The clip is played faster or slower, so that no picture is repeated or left out."""
-    clip = Looped(scenarios.load(None, {"source.path": keys["source.path"]}))
+    frames = round(keys["source.seconds"] * keys["source.fps"])
+    clip = Looped(
+        scenarios.load(None, {"source.path": keys["source.path"], "source.frames": frames})
+    )
     clip.format = replace(clip.format, fps=Fraction(keys["source.fps"]))
-    clip.expected_frames = round(keys["source.seconds"] * keys["source.fps"])
+    clip.expected_frames = frames
     return Flow(scenarios.load(None, keys), clip=clip)
 
 
@@ -124,21 +134,35 @@ def main() -> None:
     arguments = parser.parse_args()
     auto = {"scheme": "auto"} | dict(each.split("=", 1) for each in arguments.set)
 
-    def scores(keys: Keys, entries: list[Keys], seeds: tuple[int, ...]) -> list[list[float]]:
-        runs = [keys | entry | {"seed": seed} for entry in entries for seed in seeds]
-        flat = store.measure_all(measure, runs, arguments.keep, arguments.jobs)
-        return [flat[at : at + len(seeds)] for at in range(0, len(flat), len(seeds))]
+    def scores(runs: list[Keys]) -> Iterator[float]:
+        return iter(store.measure_all(measure, runs, arguments.keep, arguments.jobs))
 
+    numbers = range(arguments.first, arguments.first + arguments.count)
+    settings = {number: setting(number, arguments.clips, arguments.scratch) for number in numbers}
+    fixed = {number: fixed_schemes(keys) for number, keys in settings.items()}
+    choosing = {"seed": CHOOSING_SEED}
+    tried = scores([settings[n] | keys | choosing for n in numbers for keys in fixed[n].values()])
+    finalists = {}
+    for number in numbers:
+        by_name = {name: next(tried) for name in fixed[number]}
+        finalists[number] = sorted(by_name, key=by_name.__getitem__)[-2:]
+
+    scored = scores(
+        [
+            settings[n] | keys | {"seed": seed}
+            for n in numbers
+            for keys in (auto, *(fixed[n][name] for name in finalists[n]))
+            for seed in SCORING_SEEDS
+        ]
+    )
     results = []
-    for number in range(arguments.first, arguments.first + arguments.count):
-        keys = setting(number, arguments.clips, arguments.scratch)
-        entries = fixed_schemes(keys["channel.loss"])
-        tried = dict(zip(entries, scores(keys, [*entries.values()], (CHOOSING_SEED,)), strict=True))
-        names = sorted(tried, key=tried.__getitem__)[-2:]
-        ours, *theirs = scores(keys, [auto, *(entries[name] for name in names)], SCORING_SEEDS)
-        name, best = max(zip(names, theirs, strict=True), key=lambda pair: mean(pair[1]))
-        lead = estimate([a - b for a, b in zip(ours, best, strict=True)])
-        results.append((lead.mean, [f"{number}: {described(keys)}", name, f"{lead:+.2f}"]))
+    for number in numbers:
+        ours = [next(scored) for _ in SCORING_SEEDS]
+        theirs = {name: [next(scored) for _ in SCORING_SEEDS] for name in finalists[number]}
+        name = max(theirs, key=lambda name: mean(theirs[name]))
+        lead = estimate([a - b for a, b in zip(ours, theirs[name], strict=True)])
+        row = [f"{number}: {described(settings[number])}", name, f"{lead:+.2f}"]
+        results.append((lead.mean, row))
 
     results.sort()
     print_table([["times in ms", "best fixed", "auto's lead, dB"], *(row for _, row in results)])

@@ -8,11 +8,17 @@ import math
 from collections.abc import Sequence
 
 from ..common.settings.scenario import Scenario
-from .auto import listener
+from .auto import listener, measure
+from .auto.choice import Choice
 from .transport.congestion import CONTROLLERS, bottleneck, drain, losses, standing
 from .transport.congestion.base import Allowance, Controller, Feedback, Terms, Tracked
 from .transport.congestion.filters import FadingRatio
+from .transport.policy import Report, Steering
+from .transport.retransmit import Sent
 
+_FEC_FROM_LOSS = 0.075
+_FEC_MARGIN = 0.45  # times the root of the loss, on top of the loss
+_MAX_FEC_SHARE = 0.6
 _CALM_S = 3.0  # at the budget, until the link is no limit again
 _MAX_BURST_GAP_S = 0.12  # the most that the gap between two packets of a frame counts
 _REORDER_FACTOR = 2  # times the share of packets overtaken, which looks like loss
@@ -27,8 +33,34 @@ def controller(name: str, terms: Terms) -> Controller:
     return _Drain(terms) if name == "drain" else CONTROLLERS[name](terms)
 
 
+class _PathMeasure(measure.PathMeasure):
+    """Makes no allowance for chance in the runs of loss, and counts each packet resent as lost."""
+
+    @property
+    def beyond_chance_s(self) -> float:
+        return self.outage_s
+
+    def _was_missed(self, sent: Sent, report: Report) -> bool:
+        return sent.copies > 0
+
+
 class Listener(listener.Listener):
-    pass
+    """Adds FEC only where no copy can be in time, and losses are frequent and scattered."""
+
+    def __init__(
+        self, one_way: Steering, fps: float, delay_s: float, packet_bytes: int, pixels: int
+    ) -> None:
+        super().__init__(one_way, fps, delay_s, packet_bytes, pixels)
+        self._path = _PathMeasure()
+
+    def _choose(self) -> Choice:
+        loss, in_outages = self._path.loss, self._path.pattern is measure.LossPattern.OUTAGES
+        if self._copy_can_be_in_time or in_outages or loss <= _FEC_FROM_LOSS:
+            return Choice()
+        return Choice(min(loss + _FEC_MARGIN * math.sqrt(loss), _MAX_FEC_SHARE))
+
+    def _may_be_chance(self, overdue: Sequence[Sent]) -> bool:
+        return False
 
 
 class _Losses(losses.Losses):

@@ -98,7 +98,9 @@ class Stream:
         scenario, situation = self.scenario, self._settled.situation
         if scenario.sender.feedback and situation:
             delay_s = scenario.receiver.delay_ms / 1000
-            return listener(fallback(situation), self._fps, delay_s, scenario.sender.packet_bytes)
+            pixels = self.source.format.width * self.source.format.height
+            packet_bytes = scenario.sender.packet_bytes
+            return listener(fallback(situation), self._fps, delay_s, packet_bytes, pixels)
         return Policy() if scenario.sender.resends else Backoff()
 
     def _target_bytes(self) -> float:

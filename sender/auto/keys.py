@@ -12,7 +12,7 @@ from .one_way.plan import KEY_FRAME_EVERY_S
 
 # Of FEC, when it listens. Retransmission takes care of older losses, and a longer window takes
 # longer to solve.
-_LISTENING_WINDOW_MS = 1000.0
+LISTENING_WINDOW_MS = 1000.0
 # Shares of a slow link's rate, one way. More lets a queue build; less wastes the link.
 _LINK_USE = 0.92  # on average, which leaves room to catch up after a large frame
 _PEAK_LINK_USE = 0.99
@@ -57,7 +57,7 @@ def _listening(scenario: Scenario) -> dict[str, Any]:
         "sender.slice_bytes": None,
         "parity.code": "sliding",
         "parity.share": 0.0,  # until `Listener` sees a need
-        "parity.window_ms": _LISTENING_WINDOW_MS,
+        "parity.window_ms": LISTENING_WINDOW_MS,
     }
 
 

@@ -16,9 +16,10 @@ rule is one method:
   small probes are sent into it, not even what was NACKed. All goes once a probe gets through.
 - `_horizon_over_outage`: where a copy is too late anyway and losses come in outages, the packets
   just after the overdue ones go again too.
-- `_last_chances`: under scattered loss, the last copy that can be in time goes twice.
-- `_fec_share_needed`: FEC is added only where a copy cannot be in time, and losses are frequent
-  and scattered. `_not_covered_by_fec`: what that FEC will bring back is not sent again.
+- `_last_chances`: under scattered loss, the last copy that can be in time goes more than once.
+- `_choose`: FEC is added where `choice.py` expects it to save more than it costs: too few copies
+  can be in time, and no outage outlasts what it spans.
+- `_not_covered_by_fec`: what that FEC will bring back is not sent again.
 - `_hears_nothing`: with no reports at all, the stream is protected as `one_way/` plans it.
 
 A packet's deadline never stops it going again. While reports come, key frames go on request only.
@@ -26,7 +27,6 @@ A packet's deadline never stops it going again. While reports come, key frames g
 beyond half of the budget.
 """
 
-import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import takewhile
@@ -35,20 +35,15 @@ from ...common.wire import rtp
 from ..transport.packetizer import PacketizedFrame
 from ..transport.policy import Fec, Policy, Report, Response, Steering
 from ..transport.retransmit import Sent
+from . import choice
+from .choice import NOTICE_S, Choice
+from .keys import LISTENING_WINDOW_MS
 from .measure import SCATTERED_S, LossPattern, PathMeasure
 
-# Of the play-out delay, noticing a loss and coding take this much before a copy can be asked for.
-_NOTICE_S = 0.02
 # The horizon lies back by this many times the lateness seen. Less resends packets that were only
 # slow; more delays real repairs.
 _LATENESS_FACTOR = 2
 
-# Below this loss, FEC costs more picture than late repair leaves damaged.
-_FEC_FROM_LOSS = 0.075
-# The share is the loss p plus this times √p, as the spread of a count of losses grows with √p.
-# Less leaves frames short of FEC; more takes bytes from the picture.
-_FEC_MARGIN = 0.45
-_MAX_FEC_SHARE = 0.6  # beyond this, too little is left for the picture
 # A packet that is still missing this long after its round trip goes again, whatever FEC may do.
 # Shorter sends what FEC was about to rebuild; longer lets damage spread.
 _FEC_PATIENCE_S = 0.1
@@ -60,6 +55,9 @@ _LASTING_ROUND_TRIPS = 0.35  # where a copy can be in time, so that waiting cost
 _LASTING_ROUND_TRIPS_IF_LATE = 2.0  # elsewhere, since waiting makes whole frames late
 # An outage that has gone on for a while is expected to last this share of that again.
 _REMAINING_SHARE = 0.5
+# Under scattered loss, overdue packets show an outage only if chance would lose so many in a row
+# less often than this. More holds frames back for nothing; less is slow to see a first outage.
+_UNLIKELY = 0.01
 # New packets wait this long on one report. It outlasts the 10 to 20 ms between an eager receiver's
 # reports, and is short so that a lost way back holds nothing up.
 _HOLD_S = 0.03
@@ -73,18 +71,23 @@ _SILENCE_S = 1.5  # later, when it may report only once a second
 
 
 class Listener(Policy):
-    """`auto`'s policy. It holds what is known of the path, and the FEC share in force."""
+    """`auto`'s policy. It holds what is known of the path, and the `Choice` in force."""
 
-    def __init__(self, one_way: Steering, fps: float, delay_s: float, packet_bytes: int) -> None:
-        """`one_way` is what it falls back on. `delay_s` is the play-out delay."""
+    def __init__(
+        self, one_way: Steering, fps: float, delay_s: float, packet_bytes: int, pixels: int
+    ) -> None:
+        """`one_way` is what it falls back on. `delay_s` is the play-out delay, and `pixels` are
+        those of a picture."""
         self._one_way = one_way
         self._fps = fps
         self._delay_s = delay_s
         self._packet_bytes = packet_bytes
+        self._pixels = pixels
         self._path = PathMeasure()
         self._in_flight: deque[Sent] = deque(maxlen=_MAX_IN_FLIGHT)  # of every kind, FEC too
         self._copy_can_be_in_time = True
-        self._fec_share = 0.0
+        self._round_trip_s: float | None = None
+        self._choice = Choice()
         self._unheard = False  # the last frame was protected one way
         self._fall_back_at = _FIRST_SILENCE_S
 
@@ -96,25 +99,31 @@ class Listener(Policy):
         if self._unheard:
             # Losses so far may never be repaired, so the fallback begins with a key frame.
             return self._one_way._replace(key=not was_unheard, unheard=True)
-        self._fec_share = self._fec_share_needed()
-        return Steering(fec=Fec(self._fec_share, self._packet_bytes))
+        self._choice = self._choose()
+        return Steering(fec=Fec(self._choice.fec_share, self._packet_bytes))
 
     def _hears_nothing(self, now: float) -> bool:
         return now > self._fall_back_at
 
-    def _fec_share_needed(self) -> float:
-        loss = self._path.loss
-        if self._copy_can_be_in_time or self._path.pattern is LossPattern.OUTAGES:
-            return 0.0
-        if loss <= _FEC_FROM_LOSS:
-            return 0.0
-        return min(loss + _FEC_MARGIN * math.sqrt(loss), _MAX_FEC_SHARE)
+    def _choose(self) -> Choice:
+        path, sending = self._path, self._path.sending
+        if self._round_trip_s is None or not sending.packets_per_s:
+            return Choice()
+        traffic = choice.Traffic(
+            fps=self._fps,
+            delay_s=self._delay_s,
+            fec_window_s=LISTENING_WINDOW_MS / 1000,
+            packets_per_s=sending.packets_per_s,
+            bits_per_pixel=8 * sending.bytes_per_s / self._fps / self._pixels,
+        )
+        return choice.best(
+            choice.Path(path.loss, path.beyond_chance_s, self._round_trip_s), traffic
+        )
 
     # Keeping track
 
     def on_sent(self, sent: Sent) -> None:
-        if sent.packet.kind == rtp.MEDIA:
-            self._path.unreported.append(sent)
+        self._path.on_sent(sent)
         self._in_flight.append(sent)
 
     def on_key_request(self) -> None:
@@ -123,7 +132,9 @@ class Listener(Policy):
     def _learn(self, report: Report) -> None:
         trip = report.round_trip
         self._fall_back_at = report.now + _SILENCE_S
-        self._copy_can_be_in_time = not trip.measured or trip.seconds + _NOTICE_S < self._delay_s
+        self._copy_can_be_in_time = not trip.measured or trip.seconds + NOTICE_S < self._delay_s
+        if trip.measured:
+            self._round_trip_s = trip.seconds
         self._path.hear(report)
         landed_before = self._horizon_by_round_trip(report)
         while self._in_flight and self._in_flight[0].first_at < landed_before:
@@ -142,7 +153,7 @@ class Listener(Policy):
             overdue = self._overdue(report, horizon)
 
         if overdue:
-            if self._is_path_down(report, overdue):
+            if self._is_path_down(report, overdue) and not self._may_be_chance(overdue):
                 self._path.down_at = horizon - _EDGE_S
                 return Response(probe=True, hold_until=report.now + _HOLD_S)
             horizon = self._horizon_over_outage(horizon, overdue)
@@ -151,7 +162,7 @@ class Listener(Policy):
         # A packet's `last_at` is after the horizon while its latest copy may be on its way.
         wanted = self._nacked(report, horizon)
         wanted += [sent for sent in overdue if sent.last_at < horizon]
-        if self._fec_share:
+        if self._choice.fec_share:
             wanted = self._not_covered_by_fec(report, wanted)
         else:
             wanted += self._last_chances(report, wanted)
@@ -181,6 +192,10 @@ class Listener(Policy):
         trips = _LASTING_ROUND_TRIPS if self._copy_can_be_in_time else _LASTING_ROUND_TRIPS_IF_LATE
         return expected_s > max(trips * report.round_trip.seconds, SCATTERED_S)
 
+    def _may_be_chance(self, overdue: Sequence[Sent]) -> bool:
+        path = self._path
+        return path.pattern is LossPattern.SCATTERED and path.loss ** len(overdue) > _UNLIKELY
+
     def _horizon_over_outage(self, horizon: float, overdue: Sequence[Sent]) -> float:
         """Moved on to where a usual outage would end, which saves those packets a report."""
         if self._copy_can_be_in_time or self._path.pattern is LossPattern.SCATTERED:
@@ -189,14 +204,16 @@ class Listener(Policy):
         return max(horizon, overdue[-1].first_at + guess_s)
 
     def _last_chances(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:
-        """Those that have failed twice, with time for one more try. An outage would take both."""
+        """More copies of those with time for one more try. One that has failed twice is rare, and
+        always gets a second. An outage would take them all."""
         if self._path.pattern is LossPattern.OUTAGES:
             return []
         last = []
         for sent in wanted:
             left_s = self._delay_s - (report.now - sent.first_at)
-            if sent.copies and 0 < left_s < report.round_trip.seconds:
-                last.append(sent)
+            if 0 < left_s < report.round_trip.seconds:
+                copies = max(self._choice.last_copies, 2 if sent.copies else 1)
+                last += [sent] * (copies - 1)
         return last
 
     def _not_covered_by_fec(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:

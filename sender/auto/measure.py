@@ -10,9 +10,15 @@ from ...common.wire import rtcp, rtp
 from ..transport.policy import Report
 from ..transport.retransmit import Sent
 
-# Runs of loss that are shorter than this on average are no outages. Two neighbours in a frame,
-# lost by chance, are a few milliseconds apart; the outages of real links last tens.
+# Runs of loss that outlast chance by less than this on average are no outages. Those of real links
+# last tens of milliseconds.
 SCATTERED_S = 0.012
+# Runs may last this times what independent loss gives on average, and still be chance. Less takes
+# heavy scattered loss for outages now and then; more misses short outages at a low packet rate.
+_CHANCE_FACTOR = 1.5
+_RESOLUTION_S = 0.002  # and this much more, since packets leave unevenly
+_MOST_CHANCE_LOSS = 0.5  # a higher loss is from a long outage, and says nothing of chance
+_SENDING_MEMORY_S = 2.0  # less follows each large frame; more is slow to follow the link
 
 # The loss rate is averaged over this long. Shorter switches FEC on and off by chance; longer is
 # slow to follow a change.
@@ -48,10 +54,46 @@ class _Block(NamedTuple):
     reception: rtcp.Reception
 
 
-class PathMeasure:
-    """`Listener` adds each media packet to `unreported`, and hands it every report."""
+class Sending:
+    """Our own rates of late, without copies. They are 0 until two packets have left."""
 
     def __init__(self) -> None:
+        self._packets = 0.0  # these four fade
+        self._media_packets = 0.0
+        self._bytes = 0.0
+        self._seconds = 0.0
+        self._last_at = 0.0
+
+    def add(self, sent: Sent) -> None:
+        gap_s = sent.first_at - self._last_at
+        keep = math.exp(-gap_s / _SENDING_MEMORY_S)
+        self._packets = keep * self._packets + 1
+        self._media_packets *= keep
+        if sent.packet.kind == rtp.MEDIA:
+            self._media_packets += 1
+        self._bytes = keep * self._bytes + sent.size
+        self._seconds = keep * self._seconds + gap_s
+        self._last_at = sent.first_at
+
+    @property
+    def packets_per_s(self) -> float:
+        return self._packets / self._seconds if self._seconds else 0.0
+
+    @property
+    def bytes_per_s(self) -> float:
+        return self._bytes / self._seconds if self._seconds else 0.0
+
+    @property
+    def media_gap_s(self) -> float:
+        """From one packet of video to the next."""
+        return self._seconds / max(self._media_packets, 1)
+
+
+class PathMeasure:
+    """`Listener` hands it each packet that leaves for the first time, and every report."""
+
+    def __init__(self) -> None:
+        self.sending = Sending()
         self.unreported: deque[Sent] = deque(maxlen=_MAX_UNREPORTED)  # in the order sent
         self.down_at = -math.inf  # the latest time at which not even a probe got through
         self.lateness_s = 0.0  # by which packets that did arrive lately outlasted the round trip
@@ -69,12 +111,27 @@ class PathMeasure:
 
     @property
     def outage_s(self) -> float:
-        """The mean length of a run of losses. Where they are independent, that is next to none."""
+        """The mean length of a run of losses. From its first packet to its last."""
         return self._runs_s / self._runs
 
     @property
+    def beyond_chance_s(self) -> float:
+        """What `outage_s` has over independent loss at the same rate p. There, p / (1 - p) more
+        follow each first loss on average: at 30 % and a packet a frame, half a frame's time."""
+        loss = min(self.loss, _MOST_CHANCE_LOSS)
+        by_chance_s = self.sending.media_gap_s * loss / (1 - loss)
+        if self.outage_s < _CHANCE_FACTOR * by_chance_s + _RESOLUTION_S:
+            return 0.0
+        return self.outage_s - by_chance_s
+
+    @property
     def pattern(self) -> LossPattern:
-        return LossPattern.SCATTERED if self.outage_s < SCATTERED_S else LossPattern.OUTAGES
+        return LossPattern.SCATTERED if self.beyond_chance_s < SCATTERED_S else LossPattern.OUTAGES
+
+    def on_sent(self, sent: Sent) -> None:
+        self.sending.add(sent)
+        if sent.packet.kind == rtp.MEDIA:
+            self.unreported.append(sent)
 
     def hear(self, report: Report) -> None:
         if self.unreported:
@@ -99,11 +156,16 @@ class PathMeasure:
             newest = max([highest, *lost])
         while self.unreported and self.unreported[0].packet.sequence <= newest:
             sent = self.unreported.popleft()
-            if sent.copies or sent.packet.sequence in lost:
+            if sent.packet.sequence in lost or self._was_missed(sent, report):
                 self._note_loss(sent)
             else:
                 self._note_lateness(sent, report)
                 self._end_run()
+
+    def _was_missed(self, sent: Sent, report: Report) -> bool:
+        """One that went again within a round trip went on a guess. To count it as lost would make
+        outages seem as long as they were guessed to be."""
+        return sent.copies > 0 and sent.last_at - sent.first_at > report.round_trip.seconds
 
     def _note_loss(self, sent: Sent) -> None:
         if self._run:

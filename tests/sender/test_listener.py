@@ -17,7 +17,7 @@ class Wire:
     """Sends a packet every `GAP_S`, and every copy that the listener asks for, with no quota."""
 
     def __init__(self, round_trip_s, delay_s=0.15):
-        self.listener = Listener(ONE_WAY, FPS, delay_s, PACKET_BYTES)
+        self.listener = Listener(ONE_WAY, FPS, delay_s, PACKET_BYTES, pixels=640 * 480)
         self.round_trip = RoundTrip()
         self.round_trip.add(round_trip_s)
         self.packets = []
