@@ -114,6 +114,7 @@ class Bench:
         }
         for name, (file, _, offsets, _, more) in RECORDED.items():
             link = more | {"channel.trace": str(self._arguments.traces / file)}
+            link.pop("sender.wire_kbps", None)  # Starlink's is for 720p, and more than CIF can use
             cases[name] = [("cellular", link | {"channel.trace_offset_s": at}) for at in offsets]
         rows = [["before, today", "dB", "gain", "frozen s", "queue ms, 95 %"]]
         for (name, runs), clip in product(cases.items(), clips):

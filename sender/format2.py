@@ -1,4 +1,5 @@
-"""Only to repeat results of formats 1 and 2: `auto` and `drain` with `sender.revision = 2`.
+"""Only to repeat results of formats 1 and 2: rate control, `auto` and `drain` with
+`sender.revision = 2`.
 
 Each class puts back what revision 3 changed or dropped. `Stream` is the one caller. Stored results
 pin all of this, constants included.
@@ -10,9 +11,9 @@ from collections.abc import Sequence
 from ..common.settings.scenario import Scenario
 from .auto import listener, measure
 from .auto.choice import Choice
-from .transport.congestion import CONTROLLERS, bottleneck, drain, losses, standing
+from .coding import rate
+from .transport.congestion import CONTROLLERS, bottleneck, drain, standing
 from .transport.congestion.base import Allowance, Controller, Feedback, Terms, Tracked
-from .transport.congestion.filters import FadingRatio
 from .transport.policy import Report, Steering
 from .transport.retransmit import Sent
 
@@ -21,8 +22,6 @@ _FEC_MARGIN = 0.45  # times the root of the loss, on top of the loss
 _MAX_FEC_SHARE = 0.6
 _CALM_S = 3.0  # at the budget, until the link is no limit again
 _MAX_BURST_GAP_S = 0.12  # the most that the gap between two packets of a frame counts
-_REORDER_FACTOR = 2  # times the share of packets overtaken, which looks like loss
-_REORDER_MEMORY_S = 5.0
 
 
 def applies(scenario: Scenario) -> bool:
@@ -31,6 +30,10 @@ def applies(scenario: Scenario) -> bool:
 
 def controller(name: str, terms: Terms) -> Controller:
     return _Drain(terms) if name == "drain" else CONTROLLERS[name](terms)
+
+
+class Budget(rate.Budget):
+    max_reserved_share = math.inf
 
 
 class _PathMeasure(measure.PathMeasure):
@@ -63,21 +66,6 @@ class Listener(listener.Listener):
         return False
 
 
-class _Losses(losses.Losses):
-    """Allows for reordering before it finds that a queue overflows."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._overtaken = FadingRatio()
-
-    def _runs_beyond_chance(self) -> float:
-        return super()._runs_beyond_chance() - _REORDER_FACTOR * self._overtaken.value(prior=1)
-
-    def _count_shares(self, missing: int, gap_s: float, *, standing: bool, overtaken: bool) -> None:
-        self._overtaken.add(1 if overtaken else 0, 1, gap_s / _REORDER_MEMORY_S)
-        super()._count_shares(missing, gap_s, standing=standing, overtaken=overtaken)
-
-
 class _Pairs(bottleneck.Pairs):
     def _add_to_burst(self, packet: Tracked, apart_s: float) -> None:
         super()._add_to_burst(packet, min(apart_s, _MAX_BURST_GAP_S))
@@ -86,7 +74,6 @@ class _Pairs(bottleneck.Pairs):
 class _Bottleneck(bottleneck.Bottleneck):
     def __init__(self, paths: int) -> None:
         super().__init__(paths)
-        self.losses = _Losses()
         self._pairs = _Pairs()
 
 
@@ -105,7 +92,7 @@ class _Standing(standing.Standing):
 
 
 class _Drain(drain.Drain):
-    """Forgets a limit that it has not met for a while."""
+    """Forgets a limit that it has not met for a while, and goes by service times alone."""
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms, _Bottleneck(terms.paths))
@@ -121,6 +108,9 @@ class _Drain(drain.Drain):
         self._now = now
         self._limited = now < self._limited_until
         return super().allow(now, in_flight, waiting)
+
+    def _proven_rate(self) -> float:
+        return 0.0
 
     def _note_limit(self) -> None:
         super()._note_limit()

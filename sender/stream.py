@@ -127,7 +127,8 @@ class Stream:
             rate = peak_kbps * 1000 / 8
             wait_s = max(_PEAK_WAIT_SHARE * self.scenario.receiver.delay_ms / 1000, 1 / fps)
             bucket = Bucket(drain=rate / fps, depth=rate * wait_s)
-        return Budget(
+        kind = format2.Budget if format2.applies(self.scenario) else Budget
+        return kind(
             self.schedule,
             self._settled.trial,
             fps=fps,

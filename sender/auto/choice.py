@@ -7,6 +7,7 @@ the candidates: where two are close, either will do.
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
 from typing import NamedTuple
 
 # Of the play-out delay, noticing a loss and coding take this much before a copy can be asked for.
@@ -18,8 +19,9 @@ _DB_PER_DOUBLING = 4.3  # of the picture's bytes; x264 gives 3 to 5.5, by the cl
 # damage costs on the timed grid. More turns FEC on at a lower loss.
 _DAMAGE_PER_BIT = 14
 
-_FEC_MARGINS = (1, 1.5, 2, 2.5, 3, 4)  # standard deviations of the loss, on top of its mean
-_MAX_FEC_SHARE = 0.65  # beyond this, too little is left for the picture
+_FEC_MARGINS = (0.5, 1, 1.5, 2, 2.5, 3, 4)  # standard deviations of the loss, on top of its mean
+_MAX_FEC_SHARE = 0.7  # beyond this, too little is left for the picture
+_WHILE_MISSING = (0.1, 0.5, 0.9)  # points in a wait for a copy, at which FEC may have ended it
 _MAX_LAST_COPIES = 3  # with more, FEC is cheaper
 _MAX_COPY_SHARE = 0.45  # of the bytes; `Retransmitter` drops what is beyond a half
 
@@ -55,10 +57,9 @@ def _candidates(path: Path, traffic: Traffic) -> Iterator[Choice]:
         for copies in range(2, _MAX_LAST_COPIES + 1):
             if _repair_share(Choice(last_copies=copies), path, traffic) < _MAX_COPY_SHARE:
                 yield Choice(last_copies=copies)
-    deviation = math.sqrt(_variance(path, traffic))
+    deviation = math.sqrt(_variance(path, traffic, traffic.delay_s))
     for margin in _FEC_MARGINS:
-        if (share := path.loss + margin * deviation) <= _MAX_FEC_SHARE:
-            yield Choice(fec_share=share)
+        yield Choice(fec_share=min(path.loss + margin * deviation, _MAX_FEC_SHARE))
 
 
 def _cost_db(choice: Choice, path: Path, traffic: Traffic) -> float:
@@ -80,20 +81,20 @@ def _chances(path: Path, traffic: Traffic) -> int:
     return max(1 + math.floor(left_s / (path.round_trip_s + _ASK_AGAIN_S)), 0)
 
 
-def _variance(path: Path, traffic: Traffic) -> float:
-    """Of the share that is lost while FEC can still be in time: from the number of packets, and
-    from the number of outages, as for a two-state Markov chain."""
+def _variance(path: Path, traffic: Traffic, span_s: float) -> float:
+    """Of the share that is lost in this time: from the number of packets, and from the number of
+    outages, as for a two-state Markov chain."""
     loss = path.loss
-    span_s = max(min(traffic.delay_s, traffic.fec_window_s), 1 / traffic.fps)
+    span_s = max(min(span_s, traffic.fec_window_s), 1 / traffic.fps)
     by_packets = loss * (1 - loss) / max(traffic.packets_per_s * span_s, 1)
     return by_packets + 2 * loss * (1 - loss) ** 2 * path.outage_s / span_s
 
 
-def _beyond_fec(share: float, path: Path, traffic: Traffic) -> float:
-    """The share of the lost packets that FEC does not rebuild in time, by a normal law."""
+def _beyond_fec(share: float, path: Path, traffic: Traffic, span_s: float) -> float:
+    """The share of the lost packets that FEC has not rebuilt after this time, by a normal law."""
     if not share:
         return 1.0
-    variance = _variance(path, traffic)
+    variance = _variance(path, traffic, span_s)
     around_a_loss = path.loss + variance / path.loss  # more is lost there than on average
     return math.erfc((share - around_a_loss) / math.sqrt(2 * variance)) / 2
 
@@ -105,11 +106,12 @@ def _damage_db(choice: Choice, path: Path, traffic: Traffic) -> float:
     if path.outage_s:  # the same outage may take it
         copy_fails += (1 - loss) * math.exp(-cycle_s / path.outage_s)
     missed = loss * copy_fails ** (chances + choice.last_copies - 1)
-    missed *= _beyond_fec(choice.fec_share, path, traffic)
 
     # A packet that misses its frame is missing until the next copy, or the one after that.
     next_copy_s = NOTICE_S + path.round_trip_s + chances * cycle_s - traffic.delay_s
     missing_s = next_copy_s + 1 / (2 * traffic.fps) + cycle_s * loss / (1 - loss)
+    spans_s = [traffic.delay_s + part * missing_s for part in _WHILE_MISSING]
+    missed *= fmean(_beyond_fec(choice.fec_share, path, traffic, span_s) for span_s in spans_s)
     run_packets = 1 + path.outage_s * traffic.packets_per_s
     runs_at_once = missed * traffic.packets_per_s / run_packets * (missing_s + path.outage_s)
     damaged_share = -math.expm1(-runs_at_once)  # of the frames shown

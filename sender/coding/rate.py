@@ -134,6 +134,10 @@ class Budget:
     """Rate control. It holds the debt and the frames' costs. For each frame, `Coder` asks whether
     it `affords` it, and if so for its `qp`."""
 
+    # Repairs beyond this share of the video are mostly FEC, which is paid for at once. Keeping back
+    # for those too would waste a good part of a limited link.
+    max_reserved_share = 0.25
+
     def __init__(
         self,
         schedule: Schedule,
@@ -291,7 +295,7 @@ class Budget:
         frames = plan.coming.total()
         allowance = self._target_bytes * frames - self._debt_to_pay(plan)
         if self._is_open_ended:  # it may end at any time, with repairs still to pay for
-            repair_share = request.overhead[PRIORITY_OTHER]
+            repair_share = min(request.overhead[PRIORITY_OTHER], self.max_reserved_share)
             allowance -= _RESERVE_S * self._fps * self._target_bytes * repair_share
         if self._limit_bytes < self._target_bytes:
             allowance = min(allowance, self._limit_bytes * frames)

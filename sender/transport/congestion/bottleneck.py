@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from copy import copy
 
 from .base import Feedback, Tracked
+from .carried import Carried
 from .filters import FadingRatio, WindowedMin
 from .losses import Losses
 
@@ -45,6 +46,7 @@ class Bottleneck:
 
     def __init__(self, paths: int) -> None:
         self.losses = Losses()
+        self.carried = Carried()
         self.heard_at = -math.inf  # when the newest report came
         self._reported_s = -math.inf  # when it left, by the receiver's clock
         self._paths = paths
@@ -137,6 +139,7 @@ class Bottleneck:
         last = self._last_by_path.get(path)
         self._last_by_path[path] = packet
         missing = max(packet.index - self._highest_index - 1, 0)
+        overtaken = packet.index < self._highest_index
         self._highest_index = max(self._highest_index, packet.index)
         gap_s = max(packet.arrived_s - self._latest_arrival_s, 0)
         self._latest_arrival_s = max(packet.arrived_s, self._latest_arrival_s)
@@ -146,10 +149,11 @@ class Bottleneck:
         delay_s = packet.arrived_s - packet.sent_s - self._serialisation_s(packet.size)
         self._base_delay.add(packet.sent_s, delay_s)
         self._recent_delay.add(packet.sent_s, delay_s)
+        base_s = self._base_delay.value
+        self.carried.add(packet, delay_s - base_s, missing=missing, overtaken=overtaken)
         if last is None:
             return
 
-        base_s = self._base_delay.value
         ready_s = max(last.arrived_s, packet.sent_s + base_s)
         service_s = max(packet.arrived_s - ready_s, 0)
         expected_s = packet.size / self.rate() if self.known else math.inf
@@ -159,7 +163,7 @@ class Bottleneck:
             wait_s=delay_s - base_s,
             unexplained_s=service_s - expected_s,
             standing=self.stands,
-            overtaken=packet.index < self._highest_index,
+            overtaken=overtaken,
         )
         if self._tells_rate(missing):
             most_s = self._longest_service_s(expected_s)

@@ -46,6 +46,7 @@ _SKIP_WAIT = 0.75  # skips the frame: more sends late frames, less freezes the p
 _LIMITING_JITTERS = 6
 _BUSY_JITTERS = 3
 
+_BEYOND_CARRIED = 1.3  # less grows slowly under jitter; more overshoots a link that limits us
 _OVERFLOWING = 0.5  # of `Losses.overflow`, to show a limit: less lets random loss slow the stream
 _PACE = 2.0  # times the link's rate: less hides that it has grown, more overflows short queues
 
@@ -155,13 +156,25 @@ class Drain(Controller):
         self, now: float, in_flight: Sequence[Tracked], waiting: int, *, by_bursts: bool
     ) -> _Outlook:
         link = self._link
+        proven_rate = self._proven_rate()
         others_s = link.standing_s if by_bursts else 0.0
+        if proven_rate:
+            others_s = max(others_s, link.carried.mean_wait_s)
         stalled_s = self._stalled_s(now, in_flight[0], others_s) if in_flight else 0.0
         rate = self._present_rate(stalled_s) ** (1 - _USUAL_WEIGHT) * link.usual_rate**_USUAL_WEIGHT
         if by_bursts:
             rate = max(rate, link.burst_rate)
+        rate = max(rate, proven_rate)
         wait_s = link.wait_s(now, in_flight, rate=rate, stalled_s=stalled_s, others_s=others_s)
         return _Outlook(rate, wait_s + waiting / rate, stalled=stalled_s > 0)
+
+    def _proven_rate(self) -> float:
+        """Somewhat more than the link has carried with no queue, or 0. A short queue that
+        overflows never shows as a wait."""
+        link = self._link
+        if link.losses.overflow > _OVERFLOWING:
+            return 0.0
+        return _BEYOND_CARRIED * link.carried.rate(link.jitter_s)
 
     def _stalled_s(self, now: float, oldest: Tracked, others_s: float) -> float:
         """Overdue packets count as waiting only on a link that `queues`; else they are lost."""
@@ -194,7 +207,7 @@ class Drain(Controller):
 
     def _is_slow_without_outages(self) -> bool:
         slow = self._limited or self._link.rate() < _SLOW_LINK * self._terms.ceiling
-        return slow and self._link.losses.outages < 1
+        return slow and self._link.losses.outages < 1 and not self._proven_rate()
 
     def _bursts_show_room(self) -> bool:
         """Even beside a competitor, our share would be above the budget."""

@@ -13,7 +13,8 @@ _LONG_WAIT_S = 0.001  # above the mean wait; arrival times are no finer
 
 # From the share of packets that a loss follows, after a long wait and after a short one.
 _CHANCE_FACTOR = 1.5  # the first may be this times the second: less takes chance for an overflow
-_OVERFLOW_SLOPE = 30.0  # a share of 1 in this beyond that is certain: less reacts late
+_REORDER_FACTOR = 2  # times the share overtaken, which looks like loss: more hides an overflow
+_OVERFLOW_SLOPE = 30.0  # a share of 1 in this beyond those is certain: less reacts late
 
 
 class Losses:
@@ -25,6 +26,7 @@ class Losses:
         self.outages = 0.0  # and those that ended in lost ones
         self._after_long_wait = FadingRatio()  # runs of loss over packets
         self._after_short_wait = FadingRatio()
+        self._overtaken = FadingRatio()
         self._lost_lately = FadingRatio()
         self._lost_without_queue = FadingRatio()
         self._mean_wait_s = FadingRatio()
@@ -33,7 +35,10 @@ class Losses:
     @property
     def overflow(self) -> float:
         """From 0 to 1: how surely losses follow long waits, which random ones do not."""
-        return min(max(_OVERFLOW_SLOPE * self._runs_beyond_chance(), 0), 1)
+        after_long = self._after_long_wait.value(prior=_PRIOR_PACKETS)
+        by_chance = _CHANCE_FACTOR * self._after_short_wait.value(prior=_PRIOR_PACKETS)
+        by_reordering = _REORDER_FACTOR * self._overtaken.value(prior=1)
+        return min(max(_OVERFLOW_SLOPE * (after_long - by_chance - by_reordering), 0), 1)
 
     @property
     def excess(self) -> float:
@@ -55,18 +60,15 @@ class Losses:
         `wait_s` in all, and the link took `unexplained_s` longer over it than its size explains."""
         self._count_silence(missing, gap_s, unexplained_s)
         self._count_by_wait(missing, gap_s, wait_s)
-        self._count_shares(missing, gap_s, standing=standing, overtaken=overtaken)
-
-    def _runs_beyond_chance(self) -> float:
-        after_long = self._after_long_wait.value(prior=_PRIOR_PACKETS)
-        return after_long - _CHANCE_FACTOR * self._after_short_wait.value(prior=_PRIOR_PACKETS)
-
-    def _count_shares(self, missing: int, gap_s: float, *, standing: bool, overtaken: bool) -> None:
+        fading = gap_s / _MEMORY_S
         if overtaken:
+            self._overtaken.add(1, 1, fading)
             missing -= 1  # it was counted as missing before
+        else:
+            self._overtaken.add(0, 1, fading)
         self._lost_lately.add(missing, missing + 1, gap_s / _LATELY_S)
         if not standing:
-            self._lost_without_queue.add(missing, missing + 1, gap_s / _MEMORY_S)
+            self._lost_without_queue.add(missing, missing + 1, fading)
 
     def _count_silence(self, missing: int, gap_s: float, unexplained_s: float) -> None:
         keep = math.exp(-gap_s / _SILENCE_MEMORY_S)

@@ -1,0 +1,59 @@
+"""The rate that a link has proved to carry, where jitter hides how fast it is.
+
+`Bottleneck` takes all of a packet's delay above the least for the link's work on it. Under heavy
+jitter the link then seems busy all the time, and so no faster than whatever we send. Sending less
+would only lower that estimate again. But a queue grows beyond what jitter explains. While the mean
+wait does not, the link keeps up.
+"""
+
+import math
+
+from .base import Tracked
+from .filters import FadingRatio
+
+_WAIT_MEMORY_S = 0.15  # less leaves jitter in the mean; more sees a queue late
+_RATE_MEMORY_S = 0.5  # less follows single frames; more is slow to grow
+# A mean wait beyond these is a queue: less takes jitter for one, more lets one grow.
+_QUEUE_S = 0.01
+_QUEUE_JITTERS = 12  # about seven standard deviations, which is from the least delay to the most
+_REORDERED_FOR_S = 5.0  # less forgets slight jitter between its signs; more outlasts a change
+
+
+class Carried:
+    """`Bottleneck` tells it of each packet that arrives, and `Drain` asks it for the rate."""
+
+    def __init__(self) -> None:
+        self._wait_s = FadingRatio()
+        self._longest_wait_s = 0.0  # of those means
+        self._sent = FadingRatio()  # bytes over seconds, of packets up to the newest that arrived
+        self._newest_sent_s = -math.inf
+        self._overtaken_sent_s = -math.inf  # of the last packet that was
+
+    def add(self, packet: Tracked, wait_s: float, *, missing: int, overtaken: bool) -> None:
+        """The `missing` ones before it are taken to be of its size."""
+        since_s = 0.0
+        if overtaken:
+            self._overtaken_sent_s = packet.sent_s
+        else:
+            if self._newest_sent_s > -math.inf:
+                since_s = packet.sent_s - self._newest_sent_s
+                self._sent.add(packet.size * (1 + missing), since_s, since_s / _RATE_MEMORY_S)
+            self._newest_sent_s = packet.sent_s
+        self._wait_s.add(wait_s, 1, since_s / _WAIT_MEMORY_S)
+        self._longest_wait_s = max(self._longest_wait_s, self.mean_wait_s)
+
+    @property
+    def mean_wait_s(self) -> float:
+        """Of recent packets, in a queue or by jitter."""
+        return self._wait_s.value(prior=0)
+
+    def rate(self, jitter_s: float) -> float:
+        """0 if nothing is proved. Once a queue has shown, the link's own changes of rate may pass
+        for jitter. Only reordering is then a sure sign of it, as a queue keeps packets in order."""
+        if not self._sent.denominator:
+            return 0.0
+        reorders = self._newest_sent_s - self._overtaken_sent_s < _REORDERED_FOR_S
+        wait_s = self.mean_wait_s if reorders else self._longest_wait_s
+        if wait_s > _QUEUE_S + _QUEUE_JITTERS * jitter_s:
+            return 0.0
+        return self._sent.value(prior=0)
