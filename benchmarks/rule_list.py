@@ -98,6 +98,7 @@ RULES = {
     "drain: slow link queues": Rule(DRAIN, "Drain._is_slow_without_outages", NEVER),
     "drain: no report is a stall": Rule(DRAIN, "_GRACE_S", math.inf),
     "drain: long outage is a stall": Rule(DRAIN, "_OUTAGE_S", math.inf),
+    "drain: not if it never queued": Rule(DRAIN, "Drain._has_only_outages", NEVER),
     "drain: stall lowers rate": Rule(
         DRAIN, "Drain._present_rate", lambda self, _: self._link.rate()
     ),

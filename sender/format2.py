@@ -56,6 +56,9 @@ class Listener(listener.Listener):
         super().__init__(one_way, fps, delay_s, packet_bytes, pixels)
         self._path = _PathMeasure()
 
+    def _lasting_round_trips(self) -> float:
+        return super()._lasting_round_trips() if self._copy_can_be_in_time else 2.0
+
     def _choose(self) -> Choice:
         loss, in_outages = self._path.loss, self._path.pattern is measure.LossPattern.OUTAGES
         if self._copy_can_be_in_time or in_outages or loss <= _FEC_FROM_LOSS:

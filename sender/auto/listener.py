@@ -52,7 +52,7 @@ _MAX_IN_FLIGHT = 5000  # packets; bounds the memory while no report comes
 # An outage counts as still going on if outages last this many round trips. Lower holds frames
 # back on a path that is up again; higher wastes bytes on one that is down.
 _LASTING_ROUND_TRIPS = 0.35  # where a copy can be in time, so that waiting costs little
-_LASTING_ROUND_TRIPS_IF_LATE = 2.0  # elsewhere, since waiting makes whole frames late
+_LASTING_ROUND_TRIPS_IF_LATE = 1.0  # elsewhere, since waiting makes whole frames late
 # An outage that has gone on for a while is expected to last this share of that again.
 _REMAINING_SHARE = 0.5
 # Under scattered loss, overdue packets show an outage only if chance would lose so many in a row
@@ -189,8 +189,12 @@ class Listener(Policy):
     def _is_path_down(self, report: Report, overdue: Sequence[Sent]) -> bool:
         so_far_s = max(overdue[-1].first_at, self._path.down_at) - overdue[0].first_at
         expected_s = max(self._path.outage_s, _REMAINING_SHARE * so_far_s)
-        trips = _LASTING_ROUND_TRIPS if self._copy_can_be_in_time else _LASTING_ROUND_TRIPS_IF_LATE
-        return expected_s > max(trips * report.round_trip.seconds, SCATTERED_S)
+        return expected_s > max(
+            self._lasting_round_trips() * report.round_trip.seconds, SCATTERED_S
+        )
+
+    def _lasting_round_trips(self) -> float:
+        return _LASTING_ROUND_TRIPS if self._copy_can_be_in_time else _LASTING_ROUND_TRIPS_IF_LATE
 
     def _may_be_chance(self, overdue: Sequence[Sent]) -> bool:
         path = self._path

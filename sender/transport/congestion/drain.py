@@ -54,7 +54,8 @@ _PACE = 2.0  # times the link's rate: less hides that it has grown, more overflo
 _STALL_WEIGHT = 2  # against an outage: more skips frames in outages, less resends into stalls
 _LEAST_STALLS = 0.1  # the lead that they need: less remembers one for minutes, more forgets soon
 _SLOW_LINK = 1.5  # times the ceiling, where a key frame queues: more delays repairs on fast links
-_OUTAGE_S = 0.4  # a longer silence stops the frames, whatever its cause: less skips in outages
+_OUTAGE_S = 0.4  # a longer silence stops the frames on most links: less skips in outages
+_LEAST_OUTAGES = 0.5  # what is left of one after 20 s
 _GRACE_S = 0.15  # without a report, before that is a stall: less takes lost reports for one
 _DEAF_S = 1.5  # without a report, until the way back is dead: less sends into long stalls
 
@@ -182,7 +183,11 @@ class Drain(Controller):
         if self.queues(now):
             unheard_s = max(now - self._link.heard_at - _GRACE_S, 0)
             return max(overdue_s + unheard_s, 0)
-        return overdue_s if overdue_s > _OUTAGE_S else 0
+        return overdue_s if overdue_s > _OUTAGE_S and not self._has_only_outages() else 0
+
+    def _has_only_outages(self) -> bool:
+        """It has lost packets for a while, and never held any: a long silence is more of that."""
+        return self._link.losses.outages > _LEAST_OUTAGES and self._proven_rate() > 0
 
     def _present_rate(self, stalled_s: float) -> float:
         """A stall lowers it before the packet that ends the stall is reported."""
