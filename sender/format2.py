@@ -14,9 +14,10 @@ from .auto.choice import Choice
 from .coding import rate
 from .transport.congestion import CONTROLLERS, bottleneck, drain, standing
 from .transport.congestion.base import Allowance, Controller, Feedback, Terms, Tracked
-from .transport.policy import Report, Steering
+from .transport.policy import Steering
 from .transport.retransmit import Sent
 
+_RESERVE_S = 0.2
 _FEC_FROM_LOSS = 0.075
 _FEC_MARGIN = 0.45  # times the root of the loss, on top of the loss
 _MAX_FEC_SHARE = 0.6
@@ -33,18 +34,18 @@ def controller(name: str, terms: Terms) -> Controller:
 
 
 class Budget(rate.Budget):
-    max_reserved_share = math.inf
+    """Keeps back for repairs on a limited link too, and for all of its FEC."""
+
+    def _reserve(self, repair_share: float) -> float:
+        return _RESERVE_S * self._fps * self._target_bytes * repair_share
 
 
 class _PathMeasure(measure.PathMeasure):
-    """Makes no allowance for chance in the runs of loss, and counts each packet resent as lost."""
+    """Makes no allowance for chance in the runs of loss."""
 
     @property
     def beyond_chance_s(self) -> float:
         return self.outage_s
-
-    def _was_missed(self, sent: Sent, report: Report) -> bool:
-        return sent.copies > 0
 
 
 class Listener(listener.Listener):

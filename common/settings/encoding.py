@@ -63,8 +63,8 @@ def with_preset(scenario: Scenario, video: VideoFormat) -> Scenario:
 
 
 def why_one_reference(scenario: Scenario) -> str | None:
-    """FFmpeg gives a block's motion vector, but not which reference it points into. So damage can
-    be followed from frame to frame only if there is one."""
+    """FFmpeg gives a block's motion vector, but not which reference it points into. So damage is
+    followed from frame to frame only if there is one."""
     sender = scenario.sender
     if sender.descriptions == 2:
         return "two descriptions follow damage from frame to frame"

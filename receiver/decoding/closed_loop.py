@@ -7,6 +7,7 @@ decoder, so it can be decoded early while this frame's decoder still waits for i
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from .parts import Parts
 from .reconstructor import Reconstructor, Shown
 from .side_stream import SideStream
 from .streams import BlockStream, Frame, H264Stream
+from .vectors import VectorReader
 
 _MOTION_MEMORY = 8  # frames
 
@@ -56,7 +58,10 @@ class ClosedLoop(Reconstructor):
         self._video, self._frames_ahead = stream.video, stream.frames_ahead
         self._streams, self._two, self._lookahead = decoders, len(decoders) == 2, None
         if parts.needs_motion and isinstance(decoders[0], H264Stream):
-            self._lookahead = MotionLookahead(decoders[0].parameter_sets, store, len(decoders))
+            sets = decoders[0].parameter_sets
+            # A third party may reorder its references, so their places tell nothing of time.
+            reader = VectorReader(sets, 1 if stream.third_party else sets.sps.references)
+            self._lookahead = MotionLookahead(reader, store, len(decoders))
         # Decoding a frame early gives up on its missing packets. With a delay of under two frames
         # they may not even have been sent, so then only a complete frame is taken.
         patient = settings.delay_ms / 1000 >= 2 / stream.video.fps
@@ -151,6 +156,9 @@ class ClosedLoop(Reconstructor):
         arrived, last = self._take(frame), self._last(frame)
         decoded = self._streams[frame % len(self._streams)].decode(arrived, last)
         decoded.number = frame
+        if self._lookahead and self._lookahead.reader.rescales and decoded.slices:
+            payloads = [each.payload for each in arrived.slices]
+            decoded.blocks = cache(partial(self._lookahead.reader.read, payloads))
         if last and not decoded.slices:
             decoded.last_real = last.last_real or last
         if last and last.variance is not None and not decoded.intact:

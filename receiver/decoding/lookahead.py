@@ -4,16 +4,15 @@ from collections.abc import Iterator
 
 from ..conceal import spread
 from ..conceal.damage import Neighbour
-from .decoder import Decoder
 from .frames import Arrived, FrameStore
-from .parameter_sets import ParameterSets
+from .vectors import VectorReader
 
 
 class MotionLookahead:
-    """A frame's vectors do not depend on its reference, so any picture will do for one."""
+    """Keeps the vectors that it has read, until their frame is due."""
 
-    def __init__(self, parameter_sets: ParameterSets, store: FrameStore, step: int) -> None:
-        self._decoder = Decoder(parameter_sets, pictures=False)
+    def __init__(self, reader: VectorReader, store: FrameStore, step: int) -> None:
+        self.reader = reader
         self._store = store
         self._step = step
         self._seen: dict[tuple[int, int], spread.Blocks] = {}  # by frame and number of slices
@@ -39,6 +38,5 @@ class MotionLookahead:
         slices = [each.payload for each in arrived.slices]
         if (frame, len(slices)) in self._seen:
             return False
-        self._decoder.decode(slices)
-        self._seen[frame, len(slices)] = spread.to_blocks(self._decoder.motion_vectors()())
+        self._seen[frame, len(slices)] = self.reader.read(slices)
         return True

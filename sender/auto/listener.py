@@ -116,9 +116,10 @@ class Listener(Policy):
             packets_per_s=sending.packets_per_s,
             bits_per_pixel=8 * sending.bytes_per_s / self._fps / self._pixels,
         )
-        return choice.best(
-            choice.Path(path.loss, path.beyond_chance_s, self._round_trip_s), traffic
-        )
+        outage_s = path.beyond_chance_s
+        if outage_s:  # it began before the first packet that it took, and ended after the last
+            outage_s += sending.media_gap_s
+        return choice.best(choice.Path(path.loss, outage_s, self._round_trip_s), traffic)
 
     # Keeping track
 

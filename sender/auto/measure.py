@@ -156,16 +156,11 @@ class PathMeasure:
             newest = max([highest, *lost])
         while self.unreported and self.unreported[0].packet.sequence <= newest:
             sent = self.unreported.popleft()
-            if sent.packet.sequence in lost or self._was_missed(sent, report):
+            if sent.copies or sent.packet.sequence in lost:
                 self._note_loss(sent)
             else:
                 self._note_lateness(sent, report)
                 self._end_run()
-
-    def _was_missed(self, sent: Sent, report: Report) -> bool:
-        """One that went again within a round trip went on a guess. To count it as lost would make
-        outages seem as long as they were guessed to be."""
-        return sent.copies > 0 and sent.last_at - sent.first_at > report.round_trip.seconds
 
     def _note_loss(self, sent: Sent) -> None:
         if self._run:

@@ -79,22 +79,34 @@ class _Seen(NamedTuple):
 class FrameCosts:
     """Holds an estimate for each role met so far. `Budget` teaches it, and asks it for prices."""
 
-    def __init__(self, period: int | None = None) -> None:
-        """Under a pattern, ordinary frames are learnt from a whole `period` at a time. How its
-        bytes divide between fine and coarse frames varies by clip, and then does not matter."""
+    def __init__(self, period: int) -> None:
+        """`period` is the pattern's, in frames."""
         self._bytes_at_qp_0: dict[Role, float] = {}
-        self._last_period: deque[_Seen] | None = deque(maxlen=period) if period else None
+        self._last_period: deque[_Seen] = deque(maxlen=period)
 
-    def learn(self, role: Role, qp: float, media_bytes: int, *, in_full: bool = False) -> None:
+    def learn(
+        self,
+        role: Role,
+        qp: float,
+        media_bytes: int,
+        *,
+        in_full: bool = False,
+        in_pattern: bool = False,
+    ) -> None:
         """A scene cut is costly once, and says little about the frames after it. So a frame far
-        above the estimate counts for less, unless it is to count `in_full`."""
+        above the estimate counts for less, unless it is to count `in_full`.
+
+        `in_pattern`, ordinary frames are learnt from a whole period at a time. How its bytes divide
+        between fine and coarse frames varies by clip, and then does not matter."""
         scale = 2 ** (-qp / _steps_per_halving(role))
         cost = max(media_bytes - _HEADER_BYTES, _LEAST_BYTES) / scale
         known = self._bytes_at_qp_0.get(role, cost)
         if not in_full:
             cost = min(cost, _MAX_SURPRISE * known)
-        if role == Role() and (period := self._last_period) is not None:
+        period = self._last_period
+        if role == Role():
             period.append(_Seen(cost * scale, scale))
+        if role == Role() and in_pattern:
             total_scale = sum(seen.scale for seen in period)
             self._bytes_at_qp_0[role] = sum(seen.size for seen in period) / total_scale
         else:
@@ -104,7 +116,7 @@ class FrameCosts:
     def relearn(self, role: Role, qp: int, media_bytes: int) -> None:
         """From this frame alone."""
         self._bytes_at_qp_0.pop(role, None)
-        if role == Role() and self._last_period:
+        if role == Role():
             self._last_period.clear()
         self.learn(role, qp, media_bytes)
 

@@ -38,7 +38,8 @@ _TRIAL_QP = 28  # for trying a key frame: mid-range, since the model errs more t
 # calm clip inherits a coarse first frame for seconds, and a busy one soon pays off a fine one.
 _FIRST_SHARE = 0.1
 _MAX_CREDIT_S = 0.5  # of unspent budget: more floods the link after an outage, less wastes bytes
-_RESERVE_S = 0.2  # of repairs, kept back: less overspends at the end, more underspends
+_RESERVE_S = 0.35  # of repairs, kept back: less overspends at the end, more underspends
+_MAX_RESERVED_SHARE = 0.25  # repairs beyond this are mostly FEC, which is paid for at once
 
 # Under congestion control.
 _COARSEST_QP = 46  # a frame is skipped rather than coarser: less freezes more, more is a blur
@@ -64,6 +65,7 @@ class _Chosen(NamedTuple):
     role: Role
     qp: int
     offset: float  # the pattern's part of that
+    depth: float
 
 
 class _Kind(NamedTuple):
@@ -134,10 +136,6 @@ class Budget:
     """Rate control. It holds the debt and the frames' costs. For each frame, `Coder` asks whether
     it `affords` it, and if so for its `qp`."""
 
-    # Repairs beyond this share of the video are mostly FEC, which is paid for at once. Keeping back
-    # for those too would waste a good part of a limited link.
-    max_reserved_share = 0.25
-
     def __init__(
         self,
         schedule: Schedule,
@@ -160,8 +158,7 @@ class Budget:
         self._horizon = _Horizon(schedule, fps, start=0)
         self._cuts = CutDetector(schedule.descriptions)
         self._skipper = _Skipper(fps)
-        period = schedule.period if schedule.qp_pattern != FLAT else None
-        self._costs = FrameCosts(period)
+        self._costs = FrameCosts(schedule.period)
         for role, qp, media_bytes in trial:
             self._costs.learn(role, qp, media_bytes)
         self._debt = 0.0  # bytes overspent so far; negative, it is credit
@@ -212,7 +209,7 @@ class Budget:
         self._base_qp = max(base_qp, self._base_qp - max_fall)
         self._begun = True
         qp = round(qp_for(plan.role, self._base_qp + plan.offset))
-        self._last = _Chosen(coded_as, qp, plan.offset)
+        self._last = _Chosen(coded_as, qp, plan.offset, plan.depth)
         return qp
 
     @property
@@ -250,7 +247,9 @@ class Budget:
         # Among repeated pictures every new one is costly, and is no scene cut.
         in_full = self._is_open_ended and self._cuts.after_repeat
         qp_if_flat = chosen.qp - chosen.offset + as_base_steps(chosen.role, chosen.offset)
-        self._costs.learn(chosen.role, qp_if_flat, cost.media, in_full=in_full)
+        self._costs.learn(
+            chosen.role, qp_if_flat, cost.media, in_full=in_full, in_pattern=chosen.depth > 0
+        )
 
     def _try_as_key_frame(self, picture: Picture) -> None:
         if self._key_bytes is None:
@@ -294,12 +293,18 @@ class Budget:
         """The bytes for the coming frames."""
         frames = plan.coming.total()
         allowance = self._target_bytes * frames - self._debt_to_pay(plan)
-        if self._is_open_ended:  # it may end at any time, with repairs still to pay for
-            repair_share = min(request.overhead[PRIORITY_OTHER], self.max_reserved_share)
-            allowance -= _RESERVE_S * self._fps * self._target_bytes * repair_share
+        if self._is_open_ended:
+            allowance -= self._reserve(request.overhead[PRIORITY_OTHER])
         if self._limit_bytes < self._target_bytes:
             allowance = min(allowance, self._limit_bytes * frames)
         return allowance
+
+    def _reserve(self, repair_share: float) -> float:
+        """The stream may end at any time, with repairs still to pay for. On a limited link it stays
+        under its budget anyway."""
+        if self._limit_bytes < self._target_bytes:
+            return 0.0
+        return _RESERVE_S * self._fps * self._target_bytes * min(repair_share, _MAX_RESERVED_SHARE)
 
     def _room(self, limit: RateLimit | None) -> float:
         """The most bytes for the next frame alone."""
