@@ -16,6 +16,8 @@ _RATE_MEMORY_S = 0.5  # less follows single frames; more is slow to grow
 # A mean wait beyond these is a queue: less takes jitter for one, more lets one grow.
 _QUEUE_S = 0.01
 _QUEUE_JITTERS = 12  # about seven standard deviations, which is from the least delay to the most
+_MOST_IN_ORDER_S = 0.045  # whatever the jitter: more floods a cellular link at the start
+_PRIOR_S = 0.03  # of sending nothing, so that the first frame's burst is not taken for a rate
 _REORDERED_FOR_S = 5.0  # less forgets slight jitter between its signs; more outlasts a change
 
 
@@ -50,10 +52,10 @@ class Carried:
     def rate(self, jitter_s: float) -> float:
         """0 if nothing is proved. Once a queue has shown, the link's own changes of rate may pass
         for jitter. Only reordering is then a sure sign of it, as a queue keeps packets in order."""
-        if not self._sent.denominator:
-            return 0.0
         reorders = self._newest_sent_s - self._overtaken_sent_s < _REORDERED_FOR_S
-        wait_s = self.mean_wait_s if reorders else self._longest_wait_s
-        if wait_s > _QUEUE_S + _QUEUE_JITTERS * jitter_s:
-            return 0.0
-        return self._sent.value(prior=0)
+        allowed_s = _QUEUE_S + _QUEUE_JITTERS * jitter_s
+        if reorders:
+            queues = self.mean_wait_s > allowed_s
+        else:
+            queues = self._longest_wait_s > min(allowed_s, _MOST_IN_ORDER_S)
+        return 0.0 if queues else self._sent.value(prior=_PRIOR_S)
