@@ -34,7 +34,9 @@ FRAMES, FPS = 300, 30
 OUTAGES = {"channel.loss": 0.1, "channel.burst_ms": 50, "channel.delay_ms": 30}
 
 
-def bare_pyav_s(path: Path, frames: int, rate: str, gop: str = "30") -> float:
+def bare_pyav_s(
+    path: Path, frames: int, rate: str, gop: str = "30", preset: str = "veryfast"
+) -> float:
     """To read a file, encode it with like x264 settings, and decode that."""
     started = time.process_time()
     encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
@@ -44,7 +46,7 @@ def bare_pyav_s(path: Path, frames: int, rate: str, gop: str = "30") -> float:
         encoder.time_base, encoder.framerate = Fraction(1, FPS), Fraction(FPS)
         reader.thread_count = encoder.thread_count = decoder.thread_count = 1
         params = f"{rate}:keyint={gop}:scenecut=0:ref=1:weightp=0:slice-max-size=1172"
-        encoder.options = {"preset": "veryfast", "tune": "psnr,zerolatency", "x264-params": params}
+        encoder.options = {"preset": preset, "tune": "psnr,zerolatency", "x264-params": params}
         for number, frame in enumerate(islice(container.decode(video=0), frames)):
             frame.pts, frame.time_base, frame.pict_type = number, encoder.time_base, 0
             for packet in encoder.encode(frame):
@@ -52,13 +54,13 @@ def bare_pyav_s(path: Path, frames: int, rate: str, gop: str = "30") -> float:
     return time.process_time() - started
 
 
-def enlarge(clip: str, path: Path) -> None:
-    """As a camera's 1080p30 file."""
-    keys = {"source.path": clip, "source.size": "1920x1080", "source.fps": FPS}
+def enlarge(clip: str, path: Path, width: int = 1920, height: int = 1080) -> None:
+    """As a camera's file."""
+    keys = {"source.path": clip, "source.size": f"{width}x{height}", "source.fps": FPS}
     source = open_source(scenarios.load(None, keys | {"source.seconds": FRAMES / FPS}))
     with av.open(str(path), "w") as container:
         stream = container.add_stream("libx264", FPS, {"preset": "veryfast", "crf": "18"})
-        stream.width, stream.height = 1920, 1080
+        stream.width, stream.height = width, height
         for picture in source:
             container.mux(stream.encode(picture.to_frame()))
         container.mux(stream.encode())
@@ -86,13 +88,31 @@ def keeping_up(what: str, figures: dict[str, Any], late: float) -> Line:
 def full_hd(clip: str) -> Iterator[Line]:
     with TemporaryDirectory() as folder:
         enlarge(clip, path := Path(folder, "1080p.mp4"))
-        figures, late = streamed({"scheme": "auto", "source.path": str(path)} | OUTAGES)
+        keys = {"scheme": "auto", "source.path": str(path)} | OUTAGES
+        runs = [streamed(keys | {"seed": seed}) for seed in range(1, 6)]
+        figures, _ = runs[-1]
         video_kbps = figures["bytes"]["forward"]["media"] / 125 / (FRAMES / FPS) * 0.95
-        bare_s = bare_pyav_s(path, FRAMES, f"bitrate={video_kbps:.0f}", "infinite")
-    yield keeping_up(f"auto, live, {Path(clip).stem} at 1080p", figures, late)
+        rate = f"bitrate={video_kbps:.0f}:cabac=0"
+        bare_s = bare_pyav_s(path, FRAMES, rate, "infinite", figures["encoder"]["preset"])
+    lates = [late for _, late in runs]
+    yield (
+        f"auto, live, {Path(clip).stem} at 1080p, five runs",
+        ", ".join(f"{late:.1%}" for late in lates) + " late frames",
+        sum(late <= 0.01 for late in lates) >= 4,
+    )
     ratio = sum(figures["cpu_s"].values()) / bare_s
     figure = f"{ratio:.2f}x the time: {figures['cpu_s']} against {bare_s:.1f} s"
     yield "its three processes, against PyAV", figure, ratio <= 1.4
+
+
+def with_defaults(clip: str) -> Iterator[Line]:
+    """At the largest size of each default preset. Scaling would take the sender's time."""
+    for width, height in ((352, 288), (640, 360), (960, 540), (1280, 720)):
+        with TemporaryDirectory() as folder:
+            enlarge(clip, path := Path(folder, "clip.mp4"), width, height)
+            figures, late = streamed({"scheme": "auto", "source.path": str(path)} | OUTAGES)
+        what = f"auto, live, {Path(clip).stem} at {width}x{height}, {figures['encoder']['preset']}"
+        yield what, f"{late:.1%} late frames; CPU seconds {figures['cpu_s']}", late == 0
 
 
 def at_size(scheme: str, clip: str, size: str) -> Iterator[Line]:

@@ -2,8 +2,8 @@
 
 python benchmarks/speed.py [CLIPS]
 
-CLIPS is a folder. All its clips are interpolated. The other lines take the ones with "720" and
-"foreman" in their names, or else samples.
+CLIPS is a folder. All its clips are interpolated. The other lines take the ones with "720",
+"foreman" and "football" in their names, or else samples.
 """
 
 import argparse
@@ -24,6 +24,7 @@ import router_speed
 
 import live_speed
 from framemend import scenarios
+from framemend.common.settings.encoding import BASIC_KEYS
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
@@ -64,9 +65,8 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
     """Both read the file, encode with like x264 settings and rate control, and decode."""
 
     def ours() -> None:
-        scenario = scenarios.load(
-            None, {"source.path": clip, "source.frames": 120, **dict([ours_by.split("=")])}
-        )
+        keys = {"source.path": clip, "source.frames": 120, **dict([ours_by.split("=")])}
+        scenario = scenarios.load(None, BASIC_KEYS | keys)
         stream = Stream(scenario)
         for _ in simulate(stream.sender(), stream.coder(), Router(scenario), Receiver(scenario)):
             pass
@@ -147,7 +147,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument(
         "--only",
-        help="some of: 1080p,live,marks,pipe,scoring,run,interpolation,router,overhead,"
+        help="some of: 1080p,sizes,live,marks,pipe,scoring,run,interpolation,router,overhead,"
         "scaling,help",
     )
     arguments = parser.parse_args()
@@ -155,8 +155,10 @@ def main() -> None:
     clips = list(filter(is_clip, files))
     large = next((clip for clip in clips if "720" in Path(clip).name), "bunny")
     small = next((clip for clip in clips if "foreman" in Path(clip).name.lower()), "bikes")
+    busy = next((clip for clip in clips if "football" in Path(clip).name.lower()), "bikes")
     groups = {
         "1080p": lambda: live_speed.full_hd(large),
+        "sizes": lambda: chain(*map(live_speed.with_defaults, (busy, large))),
         "live": lambda: live_speed.at_size("mdc-amhc", large, "1280x720"),
         "marks": lambda: chain(
             *(live_speed.at_size(s, small, "352x288") for s in ("mdc-ecdh", "qim"))

@@ -3,12 +3,14 @@
 import ctypes
 import gc
 import os
+import sys
 import threading
 from collections.abc import Generator
 from contextlib import contextmanager, suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _PIECE_BYTES, _MAX_RESERVED_BYTES = 1 << 20, 48 << 20
+_BACKGROUND_NICENESS = 10  # a tenth of a usual share; more could starve it on a busy host
 
 
 def keep_freed_memory() -> None:
@@ -24,6 +26,14 @@ def reserve_memory(size: int) -> None:
     """Have this thread's heap faulted in now, and not when a frame first needs it."""
     keep_freed_memory()
     _pieces = [b"\1" * _PIECE_BYTES for _ in range(min(size, _MAX_RESERVED_BYTES) // _PIECE_BYTES)]
+
+
+def yield_to_other_threads() -> None:
+    """For a thread whose work can wait, as it has a store of frames. Only on Linux has each thread
+    a priority of its own."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_BACKGROUND_NICENESS)
 
 
 class CoreShare:

@@ -23,6 +23,7 @@ class Encoding(NamedTuple):
     references: int = 1
     qp_pattern: tuple[int, ...] = FLAT  # added to the quantisers of successive frames
     small_partitions: bool = False  # motion for blocks of under 8x8, which x264 leaves to `slower`
+    cavlc: bool = False  # in place of CABAC: a fifth less time at both ends, for about 0.25 dB
 
     def as_reported(self) -> dict[str, Any]:
         return self._asdict() | {"qp_pattern": list(self.qp_pattern)}
@@ -35,7 +36,7 @@ class _Effort(NamedTuple):
 
 
 # Each is the most at which one core codes a busy clip's largest frames in well under a frame's
-# time. Beyond them `veryfast` is used, which gains next to nothing from more references.
+# time. The presets beyond them gain next to nothing from more references.
 _EFFORTS = (
     _Effort(3.2e6, "slow", references=3),  # CIF at 30 frames a second
     _Effort(8e6, "medium", references=3),  # 640x360
@@ -48,12 +49,14 @@ def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
     default = _default(scenario, video)
     preset = default.preset if sender.preset == "auto" else sender.preset
     references = sender.references or default.references
-    is_thorough = PRESETS.index(preset) >= PRESETS.index("fast")
+    effort, is_current = PRESETS.index(preset), sender.revision == REVISION
+    is_rushed = video.needs_two_cores and effort <= PRESETS.index("veryfast")
     return Encoding(
         preset=preset,
         references=1 if why_one_reference(scenario) else references,
         qp_pattern=offsets_of(sender.qp_pattern) if sender.qp_pattern else default.qp_pattern,
-        small_partitions=is_thorough and sender.revision == REVISION,
+        small_partitions=is_current and effort >= PRESETS.index("fast"),
+        cavlc=is_current and is_rushed and not video.still,
     )
 
 
@@ -83,7 +86,7 @@ def _default(scenario: Scenario, video: VideoFormat) -> Encoding:
     for effort in _EFFORTS:
         if pixels_per_s <= effort.up_to_pixels_per_s:
             return Encoding(effort.preset, effort.references, pattern)
-    return Encoding(qp_pattern=pattern)
+    return Encoding("superfast" if video.needs_two_cores else "veryfast", qp_pattern=pattern)
 
 
 def _suits_a_pattern(scenario: Scenario) -> bool:

@@ -49,6 +49,8 @@ class Measured:
             session = messages.parse(next(entries(spool, "receiver", "session")))
             assert isinstance(session, messages.Session)
             self.session, self.video = session, video_format(session)
+            # A receiver that was killed may have noted frames that it had not yet written.
+            del self.shown[y4m.count(self.pictures_path, self.video) :]
 
     def pictures(self) -> Iterator[Picture]:
         return islice(y4m.read(self.pictures_path, self.video), len(self.shown))

@@ -9,8 +9,8 @@ from ...common.picture import Picture
 from ...common.wire import messages
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
-from . import y4m
 from .journal import Journal
+from .picture_file import PictureFile
 
 PICTURES = "received.y4m"
 
@@ -21,7 +21,7 @@ class Recorder:
         self._previous: Picture | None = None
         self._receiver = receiver
         self.journal = Journal(spool, "receiver")
-        self._pictures = (spool / PICTURES).open("wb")
+        self._pictures = PictureFile(spool / PICTURES)
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
         """Kept for a capture file, and to be played again to a receiver that ignores the mark."""
@@ -31,9 +31,8 @@ class Recorder:
         if self._previous is None and (stream := self._receiver.transport.stream):
             self.journal.add("session", messages.pack(stream.session))
             self.journal.add("third party", stream.third_party)
-            self._pictures.write(y4m.header(stream.video))
-        y4m.append(self._pictures, shown.picture)
-        self._pictures.flush()
+            self._pictures.begin(stream.video)
+        self._pictures.append(shown.picture)
         reading, nothing_new = shown.reading, shown.lost_share == 1 or shown.skipped
         self.journal.add(
             "frame",

@@ -49,6 +49,11 @@ def read(path: Path, video: VideoFormat) -> Iterator[Picture]:
             yield picture
 
 
+def count(path: Path, video: VideoFormat) -> int:
+    """Of its whole frames."""
+    return max(path.stat().st_size - len(header(video)), 0) // frame_bytes(video)
+
+
 def truncate(path: Path, video: VideoFormat, frames: int) -> None:
     with path.open("r+b") as file:
         file.truncate(len(header(video)) + frames * frame_bytes(video))

@@ -45,6 +45,8 @@ def _x264_params(
     params.append(f"ref={encoding.references}")
     if encoding.small_partitions:
         params.append("partitions=all")
+    if encoding.cavlc:
+        params.append("cabac=0")
     return ":".join(params)
 
 

@@ -15,6 +15,7 @@ from av.video.reformatter import VideoReformatter
 
 from ...common.convert import to_yuv420
 from ...common.errors import BadInput
+from ...common.host import yield_to_other_threads
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.live import is_live, title
 from ...common.settings.scenario import Scenario, SourceSettings
@@ -25,7 +26,8 @@ from .normalize import BT601
 from .samples import SAMPLES, locate, sample_still
 from .still import ENDINGS, open_still, to_picture
 
-_READ_AHEAD = 3
+_READ_AHEAD = 3  # pictures
+_LARGE_READ_AHEAD_PIXELS = 40_000_000  # 19 pictures of 1080p, which outlast a late repair
 
 
 class Source(Protocol):
@@ -119,9 +121,14 @@ def _open(scenario: Scenario) -> Source:
 
 
 def read_ahead(source: Source) -> Iterator[Picture]:
-    """On a thread, which starts at once."""
-    pictures, reader = iter(source), ThreadPoolExecutor(1)
-    coming = deque(reader.submit(next, pictures, None) for _ in range(_READ_AHEAD))
+    """On a thread, which starts at once. Large pictures leave the cores no slack, so more of them
+    are read ahead, and only while nothing else needs the time."""
+    pictures, ahead, initializer = iter(source), _READ_AHEAD, None
+    if (video := source.format).needs_two_cores:
+        ahead = max(_LARGE_READ_AHEAD_PIXELS // (video.width * video.height), _READ_AHEAD)
+        initializer = yield_to_other_threads
+    reader = ThreadPoolExecutor(1, initializer=initializer)
+    coming = deque(reader.submit(next, pictures, None) for _ in range(ahead))
 
     def in_turn() -> Iterator[Picture]:
         with reader:

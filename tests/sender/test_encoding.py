@@ -64,7 +64,7 @@ def swing(result):
         (640, 360, 30, "medium"),
         (640, 360, 60, "faster"),
         (1280, 720, 30, "veryfast"),
-        (1920, 1080, 30, "veryfast"),
+        (1920, 1080, 30, "superfast"),
     ],
 )
 def test_the_preset_follows_the_pixel_rate(width, height, fps, preset):
@@ -186,4 +186,5 @@ def test_a_report_repeats_and_lends_no_scheme_its_one_reference(tmp_path):
         "references": 3,
         "qp_pattern": [-4, 1, 0, 1, -1, 1, 0, 1],
         "small_partitions": True,
+        "cavlc": False,
     }
