@@ -40,7 +40,7 @@ class _Effort(NamedTuple):
 _EFFORTS = (
     _Effort(3.2e6, "slow", references=3),  # CIF at 30 frames a second
     _Effort(8e6, "medium", references=3),  # 640x360
-    _Effort(16e6, "faster", references=3),  # 960x540
+    _Effort(16e6, "faster", references=1),  # 960x540, where more make concealment too slow
 )
 
 

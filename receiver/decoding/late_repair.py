@@ -17,6 +17,7 @@ _PIXELS_PER_FRAME_SHOWN = 4_000_000  # that catching up may decode
 _MIN_CATCH_UP = 3
 _MIN_CHEAP_CATCH_UP = 2  # for large pictures, where a third would make frames late
 _MAX_CATCH_UP = 16
+_QUICK_PIXELS = 352 * 288  # up to here, catching up is over well within a frame's time
 _CHECKPOINT_BYTES = 96 << 20
 
 
@@ -39,6 +40,10 @@ class LateRepair(Reconstructor):
         self._checkpoints: dict[int, State] = {}  # from just before these frames
         self._wanting: dict[int, int] = {}  # frames that lacked packets: how many slices they had
         self._redo: int | None = None  # the next frame for the spare decoder
+        self._steps = 0  # that it has taken since a frame was last shown
+        # Live, those steps can outlast a frame's time, so they are taken before it is due. That
+        # wastes some when more packets come, which the largest pictures cannot afford.
+        self._catches_up_early = pixels > _QUICK_PIXELS and not cheap
 
     @property
     def repair_pending(self) -> bool:
@@ -51,15 +56,17 @@ class LateRepair(Reconstructor):
         return not self.repair_pending and self._live.is_final(frame)
 
     def work_ahead(self, next_shown: int) -> bool:
+        if self._catches_up_early:
+            self._start_over_if_better()
+            if self._catch_up_one(next_shown):
+                return True
         return self._live.work_ahead(next_shown)
 
     def show(self, frame: int) -> Shown:
         self._start_over_if_better()
-        steps = 0
-        while self._redo is not None and self._redo < frame and steps < self._catch_up:
-            if not self._step(self._spare, self._redo).skipped:
-                steps += 1
-            self._redo += 1
+        while self._catch_up_one(frame):
+            pass
+        self._steps = 0
         if self._redo == frame:
             self._live, self._spare, self._redo = self._spare, self._live, None
         shown = self._step(self._live, frame) if self._redo is None else self._live.show(frame)
@@ -67,6 +74,15 @@ class LateRepair(Reconstructor):
             self._forget(lambda _: True)
             self._redo = None
         return shown
+
+    def _catch_up_one(self, next_shown: int) -> bool:
+        """False if there is no frame to decode again, or enough have been for this one shown."""
+        if self._redo is None or self._redo >= next_shown or self._steps >= self._catch_up:
+            return False
+        if not self._step(self._spare, self._redo).skipped:
+            self._steps += 1
+        self._redo += 1
+        return True
 
     def _start_over_if_better(self) -> None:
         self._forget(lambda frame: frame < self._store.oldest_frame)

@@ -20,6 +20,7 @@ _DB_PER_DOUBLING = 4.3  # of the picture's bytes; x264 gives 3 to 5.5, by the cl
 _DAMAGE_PER_BIT = 14
 
 _FEC_MARGINS = (0.5, 1, 1.5, 2, 2.5, 3, 4)  # standard deviations of the loss, on top of its mean
+_FEC_YIELD = 0.85  # the rest goes on headers and on padding to whole symbols; more leaves FEC short
 _MAX_FEC_SHARE = 0.7  # beyond this, too little is left for the picture
 _WHILE_MISSING = (0.1, 0.5, 0.9)  # points in a wait for a copy, at which FEC may have ended it
 _MAX_LAST_COPIES = 3  # with more, FEC is cheaper
@@ -96,7 +97,7 @@ def _beyond_fec(share: float, path: Path, traffic: Traffic, span_s: float) -> fl
         return 1.0
     variance = _variance(path, traffic, span_s)
     around_a_loss = path.loss + variance / path.loss  # more is lost there than on average
-    return math.erfc((share - around_a_loss) / math.sqrt(2 * variance)) / 2
+    return math.erfc((_FEC_YIELD * share - around_a_loss) / math.sqrt(2 * variance)) / 2
 
 
 def _damage_db(choice: Choice, path: Path, traffic: Traffic) -> float:

@@ -1,12 +1,16 @@
 import random
+from fractions import Fraction
 
 import av
+import numpy as np
 import pytest
 
-from framemend.common.picture import Picture
+from framemend.common.picture import Picture, VideoFormat
 from framemend.common.settings.encoding import Encoding
 from framemend.common.wire import h264
 from framemend.receiver.decoding.decoder import Decoder
+from framemend.receiver.decoding.parameter_sets import ParameterSets
+from framemend.receiver.decoding.vectors import VectorReader
 from framemend.scenarios import load
 from framemend.sender.coding.encoder import Encoder
 from framemend.sender.source.clip import Clip
@@ -97,3 +101,21 @@ def test_a_lost_frame_repeats_the_one_before_or_is_grey(stream):
 def test_a_garbled_slice_costs_nothing_past_the_next_key_frame(stream):
     garbled = decode(stream, lambda n, slices: [b"\x41\x9a\xff\xff\xff"] if n == 5 else slices)
     assert [flat(p) for p in garbled[GOP:]] == [flat(p) for p in decode(stream)[GOP:]]
+
+
+def test_a_vector_into_an_older_reference_is_scaled_to_one_frames_motion():
+    """A texture moves 2 pixels a frame. Each other picture is noisy, and so a poor reference."""
+    chance = np.random.default_rng(1)
+    texture = np.kron(chance.integers(40, 210, (30, 50)), np.ones((4, 4)))
+    video = VideoFormat(128, 96, Fraction(30), 1)
+    encoder = Encoder(video, 1200, encoding=Encoding("medium", references=3))
+    for n in range(9):
+        luma = texture[:96, 2 * n : 2 * n + 128] + chance.normal(0, 12 * (n % 2), (96, 128))
+        picture = Picture.flat(128, 96).with_luma(luma.clip(0, 255).astype(np.uint8))
+        slices = [each.payload for each in encoder.encode(picture, qp=18, key=n == 0)]
+
+    def quarter_pixels(references):
+        reader = VectorReader(ParameterSets(encoder.parameter_sets), references)
+        return np.median(reader.read(slices)[:, 4])
+
+    assert (quarter_pixels(1), quarter_pixels(3)) == (16, 8)

@@ -68,7 +68,7 @@ def test_catching_up_is_spread_over_frames_and_keeps_few_checkpoints(monkeypatch
 @pytest.mark.parametrize("scheme", ["auto", "fec", "mdc-pixel", "side", "nack", "nack-repair"])
 def test_no_frame_uses_a_packet_that_came_after_its_deadline(scheme):
     """Each frame is made again by a receiver that hears nothing from its deadline on."""
-    keys = {"channel__loss": 0.25, "channel__burst": 3, "channel__rate_kbps": 420}
+    keys = {"channel__loss": 0.3, "channel__burst": 4, "channel__rate_kbps": 420}
     sent = trial(scheme=scheme, sender__wire_kbps=400, source__frames=24, **keys)
     scenario, arrivals = sent.stream.scenario, []
     cores = sent.stream.sender(), sent.stream.coder(), Router(scenario), Receiver(scenario)

@@ -19,6 +19,7 @@ def test_the_first_example_runs():
 
 def test_own_parts_are_compared_over_real_sockets(tmp_path):
     keys = SMALL | {"channel.model": "my_parts.py:microwave", "sender.packet_bytes": 300}
+    keys |= {"sender.qp": 16}  # for enough packets to measure the loss by
     words = ["compare", "--schemes", "plain,my_parts.py:inpaint", "--out", tmp_path]
     assert command(*words, *sets(keys | {"receiver.delay_ms": 1000}), cwd=EXAMPLES).returncode == 0
     plain, own = report_in(tmp_path)["runs"].values()

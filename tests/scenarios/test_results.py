@@ -106,7 +106,8 @@ def test_a_budget_out_of_reach_is_reported():
 
 
 def test_the_marks_cost_is_the_difference_from_an_unmarked_run():
-    marked, plain = (scenarios.run(small(scheme=s), offline=True).report for s in ("ecdh", "plain"))
+    runs = (small(scheme=scheme, sender__references=1) for scheme in ("ecdh", "plain"))
+    marked, plain = (scenarios.run(each, offline=True).report for each in runs)
     mark = marked["mark"]
     assert mark["cost_db"] == pytest.approx(plain["psnr_y_mean"] - marked["psnr_y_mean"])
     assert mark["cost_bytes"] == pytest.approx(marked["wire_bytes"] - plain["wire_bytes"], abs=200)

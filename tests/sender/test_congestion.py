@@ -75,6 +75,7 @@ def test_auto_follows_steps_with_a_short_queue(loss, use, ms, priorities):
         OUTAGES,
         {"channel__jitter_ms": 25, "channel__keep_order": True},
         {"channel__jitter_ms": 10},
+        {"channel__jitter_ms": 12, "channel__jitter_law": "normal", "channel__delay_ms": 150},
         {"channel__timeline": [{"at_s": 2, "delay_ms": 110}]},
         {"channel__rate_kbps": 5000, "reply__loss": 0.3},
     ],

@@ -1,9 +1,12 @@
 """`auto`'s rules, each on made-up reports. There is no codec, receiver or clock here."""
 
+from random import Random
+
 import pytest
 
 from framemend.common.wire import rtcp, rtp
 from framemend.sender.auto.listener import Listener
+from framemend.sender.auto.measure import LossPattern, PathMeasure
 from framemend.sender.transport.policy import Report, Steering
 from framemend.sender.transport.reports import RoundTrip
 from framemend.sender.transport.retransmit import Sent
@@ -132,19 +135,38 @@ def test_the_last_copy_that_can_be_in_time_goes_twice_under_scattered_loss(lost,
 
 
 @pytest.mark.parametrize(
-    ("round_trip_s", "lost", "then_arrive", "share"),
+    ("round_trip_s", "lost", "then_arrive", "least", "most"),
     [
-        (0.2, 1, 4, 0.2 + 0.45 * 0.2**0.5),
-        (0.06, 1, 4, 0),  # a copy is in time
-        (0.2, 1, 30, 0),  # losses are rare
-        (0.2, 10, 40, 0),  # they come in outages
+        (0.2, 1, 4, 0.3, 0.45),  # well over the loss of 0.2
+        (0.03, 1, 4, 0, 0),  # copies are in time
+        (0.2, 1, 1000, 0, 0),  # losses are rare
+        (0.2, 20, 180, 0, 0),  # outages take most of the time that FEC has
+        (0.6, 4, 16, 0.35, 0.7),  # short ones do not, and a copy takes long
     ],
 )
-def test_fec_is_for_frequent_scattered_loss_on_a_long_path(round_trip_s, lost, then_arrive, share):
+def test_fec_is_for_losses_that_it_can_span_and_copies_miss(
+    round_trip_s, lost, then_arrive, least, most
+):
     wire = Wire(round_trip_s)
-    newest = wire.live_through(runs=200, lost=lost, then_arrive=then_arrive)
+    newest = wire.live_through(runs=60, lost=lost, then_arrive=then_arrive)
     steering = wire.listener.steer(round(newest * GAP_S * FPS), None)
-    assert steering.fec.share == pytest.approx(share, abs=0.01)
+    assert least <= steering.fec.share <= most
+
+
+@pytest.mark.parametrize("loss", [0.05, 0.3, 0.4])
+@pytest.mark.parametrize("gap_s", [0.002, 0.033])
+def test_independent_loss_is_seldom_taken_for_outages_at_any_rate(loss, gap_s):
+    chance, path, trip, patterns, lost = Random(1), PathMeasure(), RoundTrip(), [], 0
+    for number in range(4000):
+        extension = rtp.Extension(rtp.PRIORITY_OTHER, number, 0, 0, 1, key=False, kind=rtp.MEDIA)
+        now = number * gap_s
+        sent = Sent(rtp.Packet(SSRC, number, 0, False, extension, b""), PACKET_BYTES, now, now)
+        path.on_sent(sent)
+        nacked = [sent] if chance.random() < loss else []
+        lost += len(nacked)
+        path.hear(Report(now, trip, nacked, rtcp.Reception(SSRC, 0, lost, number, 0, 0, 0)))
+        patterns.append(path.pattern)
+    assert patterns[200:].count(LossPattern.OUTAGES) < 0.15 * len(patterns)
 
 
 def test_what_fec_on_its_way_will_rebuild_is_not_sent_again():

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-
 import pytest
 
 from framemend import scenarios
@@ -178,8 +177,18 @@ def test_auto_adds_fec_only_to_scattered_loss_on_a_long_round_trip():
         return counts.bytes_by_kind["fec"] / counts.wire_bytes
 
     assert share(200, channel__loss=0.15) > 0.15
-    assert share(20, channel__loss=0.15) == share(200) == 0
+    assert share(20, channel__loss=0.15) == 0
+    assert share(200) < 0.01  # at the start, before it knows that nothing is lost
     assert share(200, channel__loss=0.2, channel__burst_ms=100) < 0.05
+
+
+@pytest.mark.parametrize("kbps", [150, 500])
+def test_auto_does_not_take_heavy_scattered_loss_for_outages(kbps):
+    channel = {"channel__loss": 0.3, "channel__delay_ms": 100, "source__frames": 120}
+    result = scenarios.run(small(scheme="auto", sender__wire_kbps=kbps, **channel), offline=True)
+    for start in range(30, 120, 15):
+        rows = result.frames[start : start + 15]
+        assert sum(r["parity_bytes"] for r in rows) > 0.33 * sum(r["wire_bytes"] for r in rows)
 
 
 def test_auto_sends_little_into_an_outage_that_it_hears_of():

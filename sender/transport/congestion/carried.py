@@ -29,14 +29,17 @@ class Carried:
         self._longest_wait_s = 0.0  # of those means
         self._sent = FadingRatio()  # bytes over seconds, of packets up to the newest that arrived
         self._newest_sent_s = -math.inf
-        self._overtaken_sent_s = -math.inf  # of the last packet that was
+        self._overtaken_sent_s = -math.inf  # of the last packet that one of its kind overtook
+        self._highest_by_kind: dict[tuple[int, int], int] = {}  # the index, by path and priority
 
     def add(self, packet: Tracked, wait_s: float, *, missing: int, overtaken: bool) -> None:
         """The `missing` ones before it are taken to be of its size."""
         since_s = 0.0
-        if overtaken:
+        if packet.index < self._highest_by_kind.get(kind := (packet.path, packet.priority), -1):
             self._overtaken_sent_s = packet.sent_s
         else:
+            self._highest_by_kind[kind] = packet.index
+        if not overtaken:
             if self._newest_sent_s > -math.inf:
                 since_s = packet.sent_s - self._newest_sent_s
                 self._sent.add(packet.size * (1 + missing), since_s, since_s / _RATE_MEMORY_S)
