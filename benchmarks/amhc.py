@@ -14,11 +14,12 @@ import numpy as np
 
 from framemend import scenarios
 from framemend.cli.display import print_table
+from framemend.common.settings.encoding import BASIC_KEYS
 from framemend.scenarios.scoring.confidence import estimate
 from framemend.scenarios.scoring.trial import Trial
 
 SCHEMES = ("mdc-dd", "mdc-cmhc", "mdc-amhc")
-SETTING = {
+SETTING = BASIC_KEYS | {
     "scheme": "mdc-dd",
     "sender.qp": 30,
     "sender.gop": 0,

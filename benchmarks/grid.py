@@ -133,13 +133,17 @@ def main() -> None:
     parser.add_argument("--entries", default="auto,nack-repair,nack,plain", help=", ".join(ENTRIES))
     parser.add_argument("--round-trips", default="20,60,200")
     parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
     parser.add_argument("--chart", type=Path, help="write a PNG here")
     arguments = parser.parse_args()
 
     found = (find_clips(arguments.folder, which) for which in arguments.clips.split(","))
-    clips = {name: keys for each in found for name, keys in each} or sys.exit("no such clips")
+    extra = dict(each.split("=", 1) for each in arguments.set)
+    clips = {name: keys | extra for each in found for name, keys in each}
+    if not clips:
+        sys.exit("no such clips")
     outages = {name: keys for name, keys in CHANNELS.items() if "channel.burst_ms" in keys}
     choices = {"grid": CHANNELS, "outages": outages, "others": OTHER_CHANNELS, "clean": {"0%": {}}}
     channels, trips = choices[arguments.channels], [*map(int, arguments.round_trips.split(","))]

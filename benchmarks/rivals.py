@@ -58,7 +58,8 @@ def cells_of(case: str, clips: list[Keys], rounds: int) -> dict[tuple[str, int],
     """By channel and round trip."""
     if case.startswith("rfc8867"):
         lossy = CHANNELS["10% in 50 ms"] if case.endswith("outages") else {}
-        return {(case, 100): [("rfc8867", {"source.path": clips[0]["source.path"]} | lossy)]}
+        keys = {k: v for k, v in clips[0].items() if k not in ("source.frames", "sender.wire_kbps")}
+        return {(case, 100): [("rfc8867", keys | lossy)]}
     seeded = [clip | {"seed": n} for n, clip in enumerate(clips * rounds, start=1)]
     return {
         (loss, trip): [
@@ -87,8 +88,10 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="more make frames late on few cores")
     parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
     parser.add_argument("--chart", type=Path, help="write a PNG here")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
-    clips = [keys for _, keys in find_clips(arguments.folder, arguments.clips)]
+    extra = dict(each.split("=", 1) for each in arguments.set)
+    clips = [keys | extra for _, keys in find_clips(arguments.folder, arguments.clips)]
     cells, results = cells_of(arguments.case, clips, arguments.rounds), {}
     for entry in arguments.entries.split(","):
         runs = [(name, keys | ENTRIES[entry]) for each in cells.values() for name, keys in each]

@@ -112,15 +112,19 @@ def test_a_bad_pattern_is_refused_with_the_legal_ones(pattern):
 
 
 @pytest.mark.parametrize("scheme", ["plain", "nack", "auto"])
-def test_the_cascade_gains_and_keeps_within_the_budget(clips, scheme):
+def test_the_cascade_keeps_within_the_budget(clips, scheme):
     noisy = run(clips["calm"], scheme=scheme)  # its fine frames are far larger than expected
     assert swing(noisy) > 3.5
     assert noisy.report["wire_kbps"] == pytest.approx(200, rel=0.03)
 
-    keys = {"scheme": scheme, "source__size": "170x138"}
-    cascade, level = (run("carphone", sender__qp_pattern=p, **keys) for p in ("cascade", "flat"))
-    assert swing(cascade) > 2 > abs(swing(level))
-    assert cascade.report["psnr_y_mean"] > level.report["psnr_y_mean"] + 0.05
+
+def test_the_cascade_gains_on_a_calm_clip(clips):
+    cascade, level = (
+        run(clips["calm"], scheme="nack", sender__qp_pattern=name).report
+        for name in ("cascade", "flat")
+    )
+    assert cascade["psnr_y_mean"] > level["psnr_y_mean"] + 0.1
+    assert cascade["wire_bytes"] < 1.01 * level["wire_bytes"]
 
 
 @pytest.mark.parametrize(
