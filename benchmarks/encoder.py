@@ -53,7 +53,7 @@ def measure(run: Run) -> Keys:
 
 def scored(run: Run) -> Keys:
     report = scenarios.run(scenarios.load(*run), offline=True, vmaf=True).report
-    return {name: report[name] for name in ("psnr_y_mean", "ssim_y_mean", "vmaf_mean")}
+    return {name: report[name] for name in ("psnr_y_mean", "ssim_mean", "vmaf_mean")}
 
 
 class Bench:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+
 import pytest
 
 from framemend import scenarios
