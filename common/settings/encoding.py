@@ -39,7 +39,8 @@ class _Effort(NamedTuple):
 # time. The presets beyond them gain next to nothing from more references.
 _EFFORTS = (
     _Effort(3.2e6, "slow", references=3),  # CIF at 30 frames a second
-    _Effort(8e6, "medium", references=3),  # 640x360
+    _Effort(5e6, "medium", references=3),
+    _Effort(8e6, "faster", references=3),  # 640x360
     _Effort(16e6, "faster", references=1),  # 960x540, where more make concealment too slow
 )
 

@@ -61,7 +61,8 @@ def swing(result):
     ("width", "height", "fps", "preset"),
     [
         (352, 288, 30, "slow"),
-        (640, 360, 30, "medium"),
+        (640, 272, 25, "medium"),
+        (640, 360, 30, "faster"),
         (640, 360, 60, "faster"),
         (1280, 720, 30, "veryfast"),
         (1920, 1080, 30, "superfast"),
