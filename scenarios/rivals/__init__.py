@@ -9,6 +9,7 @@ from pathlib import Path
 from ...common.errors import BadInput, BadSetting, FramemendError
 from ...common.passwords import was_hidden
 from ...common.settings.encoding import with_preset
+from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.table import Table
@@ -18,7 +19,7 @@ from ..drive.interrupt import INTERRUPTED
 from . import figures, record
 from .clip import PingPongClip
 from .interface import Rival, Testbed
-from .search import Search
+from .search import Search, has_limit
 
 _RIVALS: Table[Rival] = Table(
     "scheme",
@@ -33,6 +34,7 @@ _RIVALS: Table[Rival] = Table(
         }.items()
     },
 )
+_WITH_OUR_ENCODER = ("srt", "rist")
 _BY_BLOCK = ("count", "region")  # these loss models read our header extension
 
 
@@ -67,6 +69,9 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
     if scenario.channel.model in _BY_BLOCK:
         raise BadSetting("channel.model", f"picks our own blocks, and so does not suit {name}")
     _RIVALS[name].check(scenario)
+    if name in _WITH_OUR_ENCODER and has_limit(scenario.channel) and not scenario.sender.qp_pattern:
+        # As `auto` would flatten it. This stream is coded beforehand, and cannot adapt.
+        scenario = changed(scenario, {"sender.qp_pattern": "flat"})
     return with_preset(with_budget(scenario, source.format), source.format)
 
 

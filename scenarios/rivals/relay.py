@@ -31,7 +31,6 @@ from ..drive.offline import simulate
 from . import relay_tools, screen
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
 from .relay_tools import Tools
-from .search import has_limit
 from .trial_router import PATIENCE_S, TrialRouter, free_port
 
 _GOPS = (30, 0, 90, 12, 5, 2)  # short ones heal sooner, and long ones cost fewer bytes
@@ -67,8 +66,6 @@ def _check(scenario: Scenario) -> None:
 def _prepare(tools: Tools, testbed: Testbed, setting: Setting) -> Prepared:
     keys = {key: value for key, value in given(testbed.scenario).items() if key in _CODING_KEYS}
     keys |= {"sender.wire_kbps": setting.kbps, "sender.gop": setting.gop}
-    if has_limit(testbed.scenario.channel):  # as `auto` would; this stream cannot adapt
-        keys.setdefault("sender.qp_pattern", "flat")
     stream = Stream(resolve(keys), testbed.clip)
     return partial(_trial_run, tools, testbed, setting, _Coded(stream, list(stream)))
 

@@ -267,3 +267,17 @@ def test_an_encoder_that_leaves_frames_out_gets_a_warning(clip, tmp_path, step, 
     )
     report = figures.of(testbed, Search(None, testbed), Scored(trial, 400, 0))
     assert [each.partition(".")[0] for each in report["warnings"]] == warnings
+
+
+@pytest.mark.parametrize(
+    ("keys", "pattern"),
+    [
+        ({}, None),
+        ({"channel.rate_kbps": 500}, "flat"),
+        ({"channel.rate_kbps": 500, "sender.qp_pattern": "cascade"}, "cascade"),
+    ],
+)
+def test_the_scenario_that_is_reported_has_the_pattern_that_srt_is_coded_with(keys, pattern):
+    scenario = scenarios.load(None, TINY | {"scheme": "srt"} | keys)
+    settled = rivals.settle(scenario, open_source(scenario), live=True)
+    assert settled.sender.qp_pattern == pattern
