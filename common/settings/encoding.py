@@ -23,7 +23,7 @@ class Encoding(NamedTuple):
     references: int = 1
     qp_pattern: tuple[int, ...] = FLAT  # added to the quantisers of successive frames
     small_partitions: bool = False  # motion for blocks of under 8x8, which x264 leaves to `slower`
-    cavlc: bool = False  # in place of CABAC: a fifth less time at both ends, for about 0.25 dB
+    cavlc: bool = False  # in place of CABAC: a fifth less time, for 0.25 dB up to over 1
 
     def as_reported(self) -> dict[str, Any]:
         return self._asdict() | {"qp_pattern": list(self.qp_pattern)}
@@ -59,6 +59,13 @@ def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
         small_partitions=is_current and effort >= PRESETS.index("fast"),
         cavlc=is_current and is_rushed and not video.still,
     )
+
+
+def is_large(scenario: Scenario, video: VideoFormat) -> bool:
+    """Beyond 960x540 at 30 frames a second, the sender leaves the receiver little of two cores."""
+    if scenario.sender.revision < REVISION:
+        return video.needs_two_cores
+    return video.width * video.height * video.fps > _EFFORTS[-1].up_to_pixels_per_s
 
 
 def with_preset(scenario: Scenario, video: VideoFormat) -> Scenario:

@@ -7,6 +7,7 @@ from ...common.errors import BadSetting
 from ...common.marks import make_watermark
 from ...common.marks.base import Reading, Watermark
 from ...common.picture import VideoFormat
+from ...common.settings.encoding import is_large
 from ...common.settings.layers import changed, given
 from ...common.settings.scenario import Scenario
 from ..conceal import CONCEALERS, Concealer
@@ -27,7 +28,7 @@ def _conceals_cheaply(scenario: Scenario, video: VideoFormat) -> bool:
     """On two cores, `auto` has no time to recover the motion of large pictures."""
     listening = scenario.scheme == "auto" and scenario.sender.retransmit
     other_chosen = given(scenario).get("receiver.conceal", "copy") != "copy"
-    return listening and video.needs_two_cores and not other_chosen
+    return listening and is_large(scenario, video) and not other_chosen
 
 
 def with_concealer_used(scenario: Scenario, video: VideoFormat) -> Scenario:
