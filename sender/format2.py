@@ -34,10 +34,14 @@ def controller(name: str, terms: Terms) -> Controller:
 
 
 class Budget(rate.Budget):
-    """Keeps back for repairs on a limited link too, and for all of its FEC."""
+    """Keeps back for repairs on a limited link too, and for all of its FEC. The first frame is
+    no finer at a high budget."""
 
     def _reserve(self, repair_share: float) -> float:
         return _RESERVE_S * self._fps * self._target_bytes * repair_share
+
+    def _sure_first_bytes(self) -> float:
+        return 0.0
 
 
 class _PathMeasure(measure.PathMeasure):

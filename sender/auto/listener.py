@@ -135,11 +135,16 @@ class Listener(Policy):
         self._fall_back_at = report.now + _SILENCE_S
         self._copy_can_be_in_time = not trip.measured or trip.seconds + NOTICE_S < self._delay_s
         if trip.measured:
-            self._round_trip_s = trip.seconds
+            self._round_trip_s = trip.seconds + self._jitter_s(report)
         self._path.hear(report)
         landed_before = self._horizon_by_round_trip(report)
         while self._in_flight and self._in_flight[0].first_at < landed_before:
             self._in_flight.popleft()
+
+    def _jitter_s(self, report: Report) -> float:
+        """A loss shows only once the slowest packets are in, so each copy takes that much longer.
+        Lateness in a queue is the congestion controller's to remove, and FEC would add to it."""
+        return 0.0 if self._link_queues(report) else self._path.lateness_s
 
     # Sending packets again
 

@@ -47,6 +47,7 @@ _MAX_SKIPPED_S = 1.0  # then a frame goes anyway: less overruns a slow link, mor
 _LEAST_EARNED = 0.25  # of the limit, however large the debt: less freezes after a key frame
 _LIMITED_CREDIT_FRAMES = 2  # of unspent budget: more comes as a burst that queues
 _FIRST_QP = 16  # at the finest, while nothing is known of the link: finer makes the start late
+_FIRST_FRAMES = 3  # but it may have so many frames' bytes: fewer waste a high budget, more are late
 _QUICKER_FALL = 0.5  # of the rest of a large fall: more overshoots, less is slow to use the link
 
 Sample = tuple[Role, int, int]  # a coded frame's role, quantiser and wire bytes
@@ -204,7 +205,7 @@ class Budget:
         base_qp = self._finest_affordable(plan, request)
         max_fall = _MAX_QP_FALL
         if request.limit:
-            base_qp = self._within_congestion_bounds(base_qp, plan)
+            base_qp = self._within_congestion_bounds(base_qp, plan, request)
             max_fall = self._max_fall(base_qp, request.limit)
         self._base_qp = max(base_qp, self._base_qp - max_fall)
         self._begun = True
@@ -344,12 +345,22 @@ class Budget:
                 coarse = middle
         return coarse
 
-    def _within_congestion_bounds(self, base_qp: float, plan: _Plan) -> float:
+    def _within_congestion_bounds(self, base_qp: float, plan: _Plan, request: Request) -> float:
         if not plan.role.key:
             base_qp = min(base_qp, _COARSEST_QP)
         if not self._begun:
-            base_qp = max(base_qp, _FIRST_QP - KEY_QP_OFFSET - plan.offset)
+            base_qp = max(base_qp, self._finest_at_first(plan, request))
         return base_qp
+
+    def _finest_at_first(self, plan: _Plan, request: Request) -> float:
+        base_qp = _FIRST_QP - KEY_QP_OFFSET - plan.offset
+        price = self._costs.price(plan.role, request.overhead, plan.offset)
+        while base_qp > MIN_QP and price(base_qp - 1) < self._sure_first_bytes():
+            base_qp -= 1
+        return base_qp
+
+    def _sure_first_bytes(self) -> float:
+        return _FIRST_FRAMES * self._target_bytes
 
     def _max_fall(self, base_qp: float, limit: RateLimit) -> float:
         """It is larger where the controller makes up for a miss."""

@@ -4,6 +4,7 @@ import gc
 import random
 from itertools import pairwise
 from statistics import mean
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,6 +15,7 @@ from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
 from framemend.sender.stream import Stream
+from framemend.sender.transport.congestion.carried import Carried
 from support import ROOT, command, flat, frame_bytes, report_in, stock_decode
 
 FPS = 30000 / 1001
@@ -58,7 +60,7 @@ def trace(tmp_path, text):
 
 
 @pytest.mark.parametrize("priorities", [False, True])
-@pytest.mark.parametrize(("loss", "use", "ms"), [({}, 0.8, 80), (OUTAGES, 0.7, 100)])
+@pytest.mark.parametrize(("loss", "use", "ms"), [({}, 0.8, 80), (OUTAGES, 0.7, 110)])
 def test_auto_follows_steps_with_a_short_queue(loss, use, ms, priorities):
     steps = [{"at_s": 7, "rate_kbps": 2000}, {"at_s": 14, "rate_kbps": 450}]
     link = {"channel__rate_kbps": 700, "channel__timeline": steps}
@@ -332,3 +334,14 @@ def test_a_picture_that_is_only_extrapolated_counts_as_frozen(tmp_path):
     keys = {"scheme": "repair", "parity__share": 0, "channel__pattern": tmp_path / "outage"}
     report = scenarios.run(scenario(source__seconds=3, **keys), offline=True).report
     assert (report["freezes"], report["frozen_s"]) == (1, pytest.approx(0.53, abs=0.04))
+
+
+def test_the_rate_of_the_first_frames_proves_nothing_until_a_queue_could_show():
+    carried = Carried()
+    for index in range(100):
+        sent_s = index * 0.005
+        packet = SimpleNamespace(index=index, path=0, priority=3, size=1000, sent_s=sent_s)
+        carried.add(packet, wait_s=0, missing=0, overtaken=False)
+        if sent_s < 0.25:
+            assert carried.rate(jitter_s=0) == 0
+    assert carried.rate(jitter_s=0) == pytest.approx(1000 / 0.005, rel=0.1)

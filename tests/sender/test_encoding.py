@@ -196,3 +196,12 @@ def test_a_report_repeats_and_lends_no_scheme_its_one_reference(tmp_path):
         "small_partitions": True,
         "cavlc": False,
     }
+
+
+def test_at_a_high_budget_the_first_frame_is_not_held_coarse(clips):
+    def first_db(revision):
+        keys = {"scheme": "auto", "sender.wire_kbps": 20_000, "sender.revision": revision}
+        keys |= {"source.path": clips["calm"], "source.frames": 3}
+        return scenarios.run(scenarios.load(None, keys), offline=True).frames[0]["psnr_y"]
+
+    assert first_db(3) > first_db(2) + 3

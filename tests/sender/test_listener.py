@@ -190,3 +190,15 @@ def test_with_no_reports_it_falls_back_to_one_way_from_a_key_frame():
     wire.send(1)
     wire.report(1.0, highest=0)
     assert not wire.listener.steer(FPS, None).unheard
+
+
+@pytest.mark.parametrize(("late_s", "has_fec"), [(0, False), (0.1, True)])
+def test_jitter_that_leaves_no_time_for_a_copy_brings_fec(late_s, has_fec):
+    wire = Wire(round_trip_s=0.03)
+    newest = wire.live_through(runs=60, lost=1, then_arrive=4)
+    wire.send(1)
+    now = wire.arrival_of(newest + 1) + late_s
+    wire.report(now, newest, delivered_until=0)
+    wire.report(now, newest + 1)
+    wire.report(now, newest + 1)
+    assert bool(wire.listener.steer(round(now * FPS), None).fec.share) == has_fec

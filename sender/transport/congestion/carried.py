@@ -18,6 +18,7 @@ _QUEUE_S = 0.01
 _QUEUE_JITTERS = 12  # about seven standard deviations, which is from the least delay to the most
 _MOST_IN_ORDER_S = 0.045  # whatever the jitter: more floods a cellular link at the start
 _PRIOR_S = 0.03  # of sending nothing, so that the first frame's burst is not taken for a rate
+_LEAST_PROOF_S = 0.3  # of sending: less takes our own rate for the link's, before its queue shows
 _REORDERED_FOR_S = 5.0  # less forgets slight jitter between its signs; more outlasts a change
 
 
@@ -28,6 +29,7 @@ class Carried:
         self._wait_s = FadingRatio()
         self._longest_wait_s = 0.0  # of those means
         self._sent = FadingRatio()  # bytes over seconds, of packets up to the newest that arrived
+        self._sent_for_s = 0.0  # from the first of those to the newest
         self._newest_sent_s = -math.inf
         self._overtaken_sent_s = -math.inf  # of the last packet that one of its kind overtook
         self._highest_by_kind: dict[tuple[int, int], int] = {}  # the index, by path and priority
@@ -43,6 +45,7 @@ class Carried:
             if self._newest_sent_s > -math.inf:
                 since_s = packet.sent_s - self._newest_sent_s
                 self._sent.add(packet.size * (1 + missing), since_s, since_s / _RATE_MEMORY_S)
+                self._sent_for_s += since_s
             self._newest_sent_s = packet.sent_s
         self._wait_s.add(wait_s, 1, since_s / _WAIT_MEMORY_S)
         self._longest_wait_s = max(self._longest_wait_s, self.mean_wait_s)
@@ -58,7 +61,11 @@ class Carried:
         reorders = self._newest_sent_s - self._overtaken_sent_s < _REORDERED_FOR_S
         allowed_s = _QUEUE_S + _QUEUE_JITTERS * jitter_s
         if reorders:
-            queues = self.mean_wait_s > allowed_s
+            keeps_up = self.mean_wait_s <= allowed_s
         else:
-            queues = self._longest_wait_s > min(allowed_s, _MOST_IN_ORDER_S)
-        return 0.0 if queues else self._sent.value(prior=_PRIOR_S)
+            never_queued = self._longest_wait_s <= min(allowed_s, _MOST_IN_ORDER_S)
+            keeps_up = never_queued and self._has_had_time_to_queue()
+        return self._sent.value(prior=_PRIOR_S) if keeps_up else 0.0
+
+    def _has_had_time_to_queue(self) -> bool:
+        return self._sent_for_s >= _LEAST_PROOF_S
