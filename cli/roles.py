@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from ..common import udp
+from ..common.capture import pcap
 from ..common.errors import BadInput, FramemendError
 from ..common.patterns import pattern_text
 from ..common.settings.layers import changed, given
@@ -19,7 +20,6 @@ from ..common.udp import Address
 from ..common.wire import sdp
 from ..router.addresses import Addresses
 from ..router.ending import Ending, EndingRule, UntilStopped
-from ..scenarios.drive import pcap
 from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..scenarios.reports import words
 from . import display

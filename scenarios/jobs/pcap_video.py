@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from ...common.capture import pcap
+from ...common.capture.datagrams import CapturedDatagram, Omissions
+from ...common.capture.flows import Census, Ends, Flow, key_of, packet_in
 from ...common.errors import BadInput, Malformed
 from ...common.settings.scenario import Scenario
 from ...common.text import check_links
@@ -15,9 +18,6 @@ from ...receiver.transport.core import Transport
 from ...receiver.transport.formats.unread import TRANSPORT_STREAM, is_transport_stream
 from ...receiver.transport.recognise import READS
 from ...receiver.transport.retransmissions import Retransmissions
-from ..drive import pcap
-from ..drive.datagrams import CapturedDatagram, Omissions
-from ..drive.flows import Census, Ends, Flow, key_of, packet_in
 
 _FLOWS_TRIED, _DATAGRAMS_TRIED = 24, 20_000
 _MOST_CUT = 0.5

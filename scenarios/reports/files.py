@@ -7,12 +7,13 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from ...common.capture import pcap
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
 from ...sender.source import Source
 from ...sender.stream import Stream
-from ..drive import pcap, y4m
+from ..drive import y4m
 from ..drive.measured import Measured
 from ..drive.offline import still_as_sent
 from ..drive.recorder import save_png

@@ -17,6 +17,7 @@ import pytest
 
 import others
 from framemend import scenarios
+from framemend.common.capture import pcap
 from framemend.common.errors import Malformed
 from framemend.common.udp import Address
 from framemend.common.wire import h264, messages, payload, rtcp, rtp, sdp
@@ -24,7 +25,6 @@ from framemend.receiver.core import Receiver
 from framemend.receiver.transport.formats import FORMATS
 from framemend.router import netem
 from framemend.router.core import Router
-from framemend.scenarios.drive import pcap
 from framemend.scenarios.drive.offline import replay, simulate
 from framemend.sender.stream import Stream
 from support import datagrams_of, trial

@@ -8,9 +8,9 @@ from scipy import stats
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from framemend import scenarios
+from framemend.common.capture import pcap
 from framemend.common.udp import Address
 from framemend.common.wire import messages
-from framemend.scenarios.drive import pcap
 from support import command, read_video, report_in, small, trial, write_video
 
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import dpkt
 
-from ...common.udp import Address
-from ...common.wire import rtcp, rtp
+from ..udp import Address
+from ..wire import rtcp, rtp
 
 ETHERNET, RAW_IP = 1, 101
 # Where the protocol's number is, if there is one, and the bytes before what it names.

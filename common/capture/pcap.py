@@ -13,8 +13,8 @@ from typing import Any, BinaryIO
 import dpkt
 from dpkt import pcapng
 
-from ...common.errors import Malformed
-from ...common.udp import Address
+from ..errors import Malformed
+from ..udp import Address
 from .datagrams import LINKS, RAW_IP, CapturedDatagram, Omissions, Reassembler
 
 _MAX_RECORD_BYTES = 1 << 20

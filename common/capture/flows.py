@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...common.errors import Malformed
-from ...common.udp import Address
-from ...common.wire import messages, rtcp, rtp
+from ..errors import Malformed
+from ..udp import Address
+from ..wire import messages, rtcp, rtp
 from .datagrams import CapturedDatagram
 
 _MOST_TRACKS = 256  # other UDP that passes for RTP has a new SSRC each time

@@ -1,0 +1,1 @@
+"""Private. Capture files: their UDP datagrams, and the streams among those."""
