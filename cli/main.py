@@ -110,6 +110,48 @@ def compare(
 
 
 @app.command()
+def measure(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...", help="Logs of ping, irtt, iperf3 or SRT, or a capture."
+        ),
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Be the far end, for one measurement.")
+    ] = None,
+    to: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Be the near end, and measure to there.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="N", help="Default: 60. A far end allows up to 1800.")
+    ] = None,
+    max_kbps: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="Each way. Default: 10000. A far end allows up to 50000."),
+    ] = None,
+    wait: Annotated[
+        float | None, typer.Option(metavar="SECONDS", min=0, help="For the far end. Default: 15.")
+    ] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Record your own network, between two hosts or from logs, as a channel to replay."""
+    from . import measure as command
+
+    options = command.MeasureOptions(
+        listen=listen,
+        to=to,
+        seconds=seconds,
+        max_kbps=max_kbps,
+        wait_s=wait,
+        out=out,
+        overwrite=overwrite,
+    )
+    command.measure(files or [], options)
+
+
+@app.command()
 def send(
     scenario: ScenarioName = None,
     *,

@@ -2,12 +2,16 @@
 
 import codecs
 import errno
+import gzip
 import os
+import zlib
 from pathlib import Path
+from typing import TextIO
 
 from .errors import BadInput
 
 _MAX_BYTES = 64 << 20
+_GZIP = b"\x1f\x8b"
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +36,25 @@ def check_links(path: Path) -> None:
                 raise BadInput(f"{link} whose target is missing: {part.readlink()}") from None
 
 
+def open_log(path: Path) -> TextIO:
+    """For a program's output of any length, which may be gzipped. Its figures are in ASCII,
+    whatever the console's code page made of the words around them."""
+    try:
+        with path.open("rb") as file:
+            opener = gzip.open if file.read(len(_GZIP)) == _GZIP else open
+        with opener(path, "rb") as file:
+            encoding = _encoding(file.read(4))
+        return opener(path, "rt", encoding=encoding, errors="replace")
+    except (OSError, EOFError, zlib.error) as error:
+        check_links(path)
+        reason = getattr(error, "strerror", None) or "its compression is damaged"
+        raise BadInput(f"{path}: cannot be read: {reason}") from None
+
+
+def _encoding(start: bytes) -> str:
+    return next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain newlines. A byte-order mark names the encoding; else UTF-8."""
     try:
@@ -42,9 +65,8 @@ def read_text(path: Path) -> str:
         raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > _MAX_BYTES:
         raise BadInput(f"{path}: is over the limit of {_MAX_BYTES >> 20} MB for a text file")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise BadInput(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None

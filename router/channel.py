@@ -28,15 +28,16 @@ class Channel:
         seed: str,
         on_sent: OnSent,
         *,
+        trace_seed: int,
         meter: Meter | None,
         record: bool,
     ) -> None:
         self.settings = settings
         self.delay_s = settings.delay_ms / 1000  # replies may take the forward channel's instead
-        self.paths = [
-            Path(impairment, Link(settings, on_sent, meter), record, f"{seed} path {number}")
-            for number, impairment in enumerate(_impairments(settings, seed, ""))
-        ]
+        self.paths: list[Path] = []
+        for number, impairment in enumerate(_impairments(settings, seed, "")):
+            link = Link(settings, on_sent, meter, trace_seed)
+            self.paths.append(Path(impairment, link, record, f"{seed} path {number}"))
 
     def switch(self, change: Change, elapsed_s: float) -> None:
         self.settings = change.settings

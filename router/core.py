@@ -60,7 +60,12 @@ class Router:
         self._direction: Direction = direction
         settings: ChannelSettings = getattr(scenario, direction.table)
         self._channel: Channel = Channel(
-            settings, direction.seed, self._on_sent, meter=meter, record=record
+            settings,
+            direction.seed,
+            self._on_sent,
+            trace_seed=scenario.seed,
+            meter=meter,
+            record=record,
         )
         self._timeline = Timeline(channel_timeline(scenario, direction.table), direction.seed)
         self._drops = DropDecider(settings, direction)
@@ -90,6 +95,8 @@ class Router:
 
         packet.path %= len(channel.paths)
         path = channel.paths[packet.path]
+        if channel.settings.trace_by_seed and (origin := self._direction.origin) is not None:
+            path.link.trace_time(origin)  # so that a recording's two ways stay in step
         packet.grid = self.stream.grid
         lost = self._drops.decide(now, packet, path, traffic is Traffic.STRAY)
         if channel.settings.loss_first:

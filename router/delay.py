@@ -38,7 +38,7 @@ class DelayLine:
         for delay_s in delays_s:
             due_at = sent_at + delay_s
             if traced:
-                due_at += traced.trace_delay_s(sent_at)
+                due_at += traced.trace_delay_s(sent_at, of_reply=traced is not path)
             if in_order:
                 due_at = path.in_order(due_at)
             self.hold_until(due_at, packet)

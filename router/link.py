@@ -20,6 +20,8 @@ _SIGNALLING_RANK = 0
 # Competing traffic stops this long after the last real packet. With more, an idle router has more
 # to work out when the next comes; with less, a pause in the stream sends TCP back to slow start.
 _COMPETES_FOR_S = 10.0
+# Of a trace, from one seed's start to the next's. By the golden ratio, any few are spread evenly.
+_SEED_STEP = (math.sqrt(5) - 1) / 2
 
 OnSent = Callable[[float, RoutedPacket], None]
 
@@ -30,15 +32,18 @@ class Link:
 
     A packet that has started to leave is never interrupted, and no longer counts as queued.
     `on_sent` is handed each packet as it starts to leave, with the time at which it will have left.
-    A trace starts with the first packet, and capacity that finds nothing waiting is wasted.
+    A trace starts with the first packet, and capacity that finds nothing waiting is wasted, but
+    for what a token bucket saves up.
     """
 
     def __init__(
-        self, channel: ChannelSettings, on_sent: OnSent, meter: Meter | None = None
+        self, channel: ChannelSettings, on_sent: OnSent, meter: Meter | None = None, seed: int = 1
     ) -> None:
+        self._seed = seed
         self._on_sent = on_sent
         self._meter = meter
         self._free_at = -math.inf  # the transmitter
+        self._bucket_empty_at = -math.inf  # at a constant rate: when it will be, or last was
 
         # By rank, and only those that hold something. Each packet is kept with when it came.
         self._queues: dict[int, deque[tuple[float, RoutedPacket]]] = {}
@@ -48,6 +53,7 @@ class Link:
         self.trace: traces.Trace | None = None
         self._trace_keys = ()  # that it came from
         self._trace_origin: float | None = None
+        self._trace_offset_s = 0.0
         self._trace_used_bytes = 0.0
 
         self._flows: list[Flow] = []
@@ -65,12 +71,15 @@ class Link:
 
     def _configure_trace(self, channel: ChannelSettings) -> None:
         trace = traces.load(channel) if channel.trace else None
-        keys = channel.trace, channel.trace_offset_s
+        keys = channel.trace, channel.trace_offset_s, channel.trace_by_seed
         if keys != self._trace_keys:
             self.trace = trace
             self._trace_keys = keys
             self._trace_origin = None
-            self._trace_used_bytes = 0.0
+            self._trace_offset_s = channel.trace_offset_s
+            if trace and channel.trace_by_seed:
+                self._trace_offset_s += (self._seed - 1) * _SEED_STEP % 1 * trace.length_s
+            self._trace_used_bytes = -channel.bucket_bytes
         self._paced_by = self.trace if self.trace and self.trace.has_rate else None
         self.traces_delay = self.trace is not None and self.trace.has_delay
 
@@ -130,7 +139,7 @@ class Link:
         """The first call starts the trace."""
         if self._trace_origin is None:
             self._trace_origin = now
-        return max(now - self._trace_origin, 0) + self._channel.trace_offset_s
+        return max(now - self._trace_origin, 0) + self._trace_offset_s
 
     def capacity(self, start: float, end: float) -> float | None:
         """In bytes, if it has a limit."""
@@ -157,7 +166,9 @@ class Link:
             queue = self._queues[rank] = deque()
         elif rank > PRIORITY_KEY and (packet.impairment or competing):  # else it is spared
             rate = self._usual_rate(now)
-            if self._channel.queue_ms:
+            if self._channel.queue_bytes:
+                full = self._queued_bytes[rank] + size > self._channel.queue_bytes
+            elif self._channel.queue_ms:
                 full = self._queued_bytes[rank] + size > self._channel.queue_ms / 1000 * rate
             else:
                 full = len(queue) >= self._channel.queue_packets
@@ -191,12 +202,9 @@ class Link:
     def _send(self, entered_at: float, packet: RoutedPacket) -> None:
         size = len(packet.datagram) + UDP_IP_BYTES
         if trace := self._paced_by:
-            gone_by = trace.bytes_before(self.trace_time(self._free_at))
-            self._trace_used_bytes = max(self._trace_used_bytes, gone_by) + size
-            end_s = trace.time_of(self._trace_used_bytes) - self._channel.trace_offset_s
-            self._free_at = (self._trace_origin or 0) + end_s
+            self._free_at = self._end_by_trace(trace, size)
         else:
-            self._free_at += size * self._seconds_per_byte
+            self._free_at = self._end_at_constant_rate(size)
         if self._meter and (trace or self._bytes_per_s):
             competing = isinstance(packet, CompetingPacket)
             self._meter.carried(entered_at, self._free_at, size, competing=competing)
@@ -204,3 +212,19 @@ class Link:
             packet.flow.on_sent(self._free_at)
         else:
             self._on_sent(self._free_at, packet)
+
+    def _end_by_trace(self, trace: traces.Trace, size: int) -> float:
+        """When a packet that starts now will have left."""
+        bucket_bytes = self._channel.bucket_bytes
+        gone_by = trace.bytes_before(self.trace_time(self._free_at))
+        self._trace_used_bytes = max(self._trace_used_bytes, gone_by - bucket_bytes) + size
+        if self._trace_used_bytes <= gone_by:
+            return self._free_at
+        end_s = trace.time_of(self._trace_used_bytes) - self._trace_offset_s
+        return (self._trace_origin or 0) + end_s
+
+    def _end_at_constant_rate(self, size: int) -> float:
+        bucket_s = self._channel.bucket_bytes * self._seconds_per_byte
+        self._bucket_empty_at = max(self._bucket_empty_at, self._free_at - bucket_s)
+        self._bucket_empty_at += size * self._seconds_per_byte
+        return max(self._bucket_empty_at, self._free_at)

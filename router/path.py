@@ -30,9 +30,12 @@ class Path:
             return False
         return self._trace_losses.random() < trace.loss(self.link.trace_time(now))
 
-    def trace_delay_s(self, now: float) -> float:
+    def trace_delay_s(self, now: float, *, of_reply: bool) -> float:
         trace = self.link.trace
-        return trace.delay_s(self.link.trace_time(now)) if trace and trace.has_delay else 0.0
+        if not (trace and trace.has_delay):
+            return 0.0
+        time_s = self.link.trace_time(now)
+        return trace.reply_delay_s(time_s) if of_reply else trace.delay_s(time_s)
 
     def in_order(self, arrival: float) -> float:
         """No sooner than the packet before."""

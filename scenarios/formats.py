@@ -44,6 +44,11 @@ _ADDED_IN_2 = {
 _ADDED_IN_3 = {
     *("source.reconnect_s", "channel.checksum", "reply.checksum"),
     *("sender.references", "sender.qp_pattern", "sender.revision"),
+    *(
+        f"{table}.{key}"
+        for table in ("channel", "reply")
+        for key in ("queue_bytes", "bucket_bytes", "trace_by_seed")
+    ),
 }
 
 

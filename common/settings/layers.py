@@ -23,6 +23,7 @@ _ALTERNATIVES = {
     "channel.ber": ("channel.snr_db",),
     "channel.trace": ("channel.rate_kbps",),
     "channel.queue_ms": ("channel.queue_packets",),
+    "channel.queue_bytes": ("channel.queue_packets", "channel.queue_ms"),
     "channel.burst_ms": ("channel.burst",),
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
@@ -35,7 +36,7 @@ _EXCLUSIVE = {
     for table in _DIRECTIONS
 }
 # These may stand together: a trace may have no rate, and a report states `queue_packets` anyway.
-_TOLERATED = ("trace", "queue_ms")
+_TOLERATED = ("trace", "queue_ms", "queue_bytes")
 
 # Unless it is given or preset, each key on the left takes the value of the one on the right.
 FOLLOWS = {"sender.gop": "sender.default_gop", "reply.delay_ms": "channel.delay_ms"}
@@ -65,7 +66,7 @@ _READ_BY = {
     "count": {"loss", "blocks"},
     "region": {"loss", "blocks"},
     "bernoulli": {"loss"},
-} | {model: set[str]() for model in ("none", "bsc", "rayleigh")}
+} | {model: set[str]() for model in ("none", "trace", "bsc", "rayleigh")}
 _LOSS_KEYS = set[str]().union(*_READ_BY.values())
 
 # What a receiver must know of the sender's scenario to read its stream: keys, and whole tables.

@@ -163,6 +163,8 @@ class ChannelSettings(Section):
     rate_kbps: Real | None = real(None, 1, 100_000_000)
     queue_packets: Whole = whole(50, 1, 1_000_000)
     queue_ms: Real | None = real(None, 1, 60_000)
+    queue_bytes: Whole | None = whole(None, 100, 1_000_000_000)
+    bucket_bytes: Whole = whole(0, 0, 1_000_000_000)
     priorities: bool = True
     loss_first: bool = False
     cross_kbps: Real = real(0.0, 0, 100_000)
@@ -172,6 +174,7 @@ class ChannelSettings(Section):
     trace_columns: str | None = None
     trace_step_ms: Real | None = real(None, 0.001, 1e9)
     trace_offset_s: Real = real(0.0, 0, 1e6)
+    trace_by_seed: bool = False
     keep_order: bool = False
     jitter_ms: Real = real(0.0, 0, 60_000)
     jitter_law: Annotated[Literal["uniform", "normal"], ANY_CASE] = "uniform"

@@ -26,6 +26,7 @@ LOSS_MODELS: Table[LossModel] = Table(
         "outage": ("outage:outages", "Outages that last a time, the same for every scheme"),
         "state": ("four_state:four_state", "netem's four-state chain: bursts and lone losses"),
         "pattern": ("pattern:recorded", "Losses replayed from a file of 0s and 1s, or of outages"),
+        "trace": ("independent:traced", "Only the trace's losses, which channel.loss describes"),
         "count": ("blocks:exact_count", "An exact number of each picture's blocks, at random"),
         "region": ("blocks:region", "One contiguous region of each picture's blocks"),
         "bsc": ("independent:bit_errors_only", "No loss; each payload bit flips independently"),

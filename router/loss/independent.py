@@ -20,6 +20,13 @@ def lossless(channel: ChannelSettings, random: Random, path: int) -> Iterator[bo
     return repeat(False)
 
 
+def traced(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
+    """The trace does the losing. `loss` and `burst_ms` tell schemes with FEC what to expect."""
+    if not channel.trace:
+        raise BadSetting("channel.model", '= "trace" needs channel.trace; or use "none"')
+    return repeat(False)
+
+
 def bit_errors_only(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
     """The errors themselves come from their keys, and so can join any loss model."""
     key = "ber" if channel.model == "bsc" else "snr_db"

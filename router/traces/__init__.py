@@ -8,6 +8,7 @@ from ...common.errors import BadInput, BadSetting
 from ...common.settings.layers import channel_timeline
 from ...common.settings.scenario import ChannelSettings, Scenario
 from ...common.text import read_text
+from ..recording import logs
 from . import alphartc, cells, mahimahi, records, table
 from .base import Trace
 
@@ -37,6 +38,10 @@ def warnings(scenario: Scenario) -> list[str]:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, _version: int, columns: str | None, step_ms: float | None) -> Trace:
+    if not columns and logs.kind_of(path):
+        from . import recorded  # it needs numpy, and a router starts sooner without
+
+        return recorded.as_trace(logs.read(path))
     text = read_text(path)
     try:
         if records.looks_like(text):

@@ -9,6 +9,7 @@ _MAX_NAMED = 100  # more than a drive test's log has columns
 class Trace(Protocol):
     """A link's rate, delay and loss over time. `Link` and `Path` ask for those that it has."""
 
+    length_s: float  # of one loop
     has_rate: bool
     has_delay: bool = False
     has_loss: bool = False
@@ -28,6 +29,10 @@ class Trace(Protocol):
 
     def delay_s(self, time_s: float) -> float:
         return 0.0
+
+    def reply_delay_s(self, time_s: float) -> float:
+        """For a way back that has no delay of its own."""
+        return self.delay_s(time_s)
 
     def loss(self, time_s: float) -> float:
         return 0.0

@@ -41,6 +41,7 @@ class _Chances(Trace):
 
     def __init__(self, times_ms: list[int]) -> None:
         self.has_rate = True
+        self.length_s = times_ms[-1] / 1000
         self._times_ms = times_ms
 
     def bytes_before(self, time_s: float) -> float:

@@ -28,17 +28,19 @@ class Steps(Trace):
         columns: Mapping[str, Sequence[float]],
         notes: Sequence[str] = (),
     ) -> None:
-        """`columns` has any of rate, delay (or rtt) and loss."""
+        """`columns` has any of rate, delay (or rtt), reply_delay and loss."""
         self.notes = notes
         self._rates = columns.get("rate", ())
         self._losses = columns.get("loss", ())
         self._delays = columns.get("delay") or [rtt / 2 for rtt in columns.get("rtt", ())]
+        self._reply_delays = columns.get("reply_delay") or self._delays
         self.has_rate = bool(self._rates)
         self.has_delay = bool(self._delays)
         self.has_loss = any(self._losses)
         self._starts = [*accumulate(durations_s, initial=0.0)]
         self._before = [*accumulate(map(mul, self._rates, durations_s), initial=0.0)]
-        if self._starts[-1] < 1e-6:
+        self.length_s = self._starts[-1]
+        if self.length_s < 1e-6:
             raise BadInput("lasts no time")
         if self.has_rate and self._before[-1] / self._starts[-1] < _LEAST_RATE:
             raise BadInput("has a rate of 0 throughout, so nothing could pass")
@@ -63,6 +65,9 @@ class Steps(Trace):
 
     def delay_s(self, time_s: float) -> float:
         return self._delays[self._row(time_s)] if self._delays else 0.0
+
+    def reply_delay_s(self, time_s: float) -> float:
+        return self._reply_delays[self._row(time_s)] if self._delays else 0.0
 
     def loss(self, time_s: float) -> float:
         return self._losses[self._row(time_s)] if self._losses else 0.0

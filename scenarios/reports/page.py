@@ -1,4 +1,4 @@
-"""report.html, made from nothing but the files that a run, a comparison or a sweep stored."""
+"""report.html, made from nothing but the files that a run, a sweep or a measurement stored."""
 
 import base64
 import csv
@@ -14,7 +14,7 @@ import jinja2
 from ...common.errors import BadInput
 from .. import formats
 from ..files import to_toml
-from . import folder, link_plot, plot, summary, words
+from . import folder, link_plot, path_page, plot, summary, words
 
 Report = Mapping[str, Any]
 
@@ -41,7 +41,10 @@ def write(home: Path) -> Path:
         formats.check(report, home)
         if "paper" in report:
             raise BadInput(f"{home}: holds a paper's tables and plots, which have no page")
-        content = _of_sweep(home, report) if "sweep" in report else _of_runs(home, report)
+        if "path" in report:
+            content = _of_path(home, report)
+        else:
+            content = _of_sweep(home, report) if "sweep" in report else _of_runs(home, report)
     except FileNotFoundError as error:
         raise BadInput(
             f"{home}: holds no {Path(error.filename).name}; give a run's --out"
@@ -129,6 +132,23 @@ def _of_sweep(home: Path, report: Report) -> dict[str, Any]:
         "notes": sweep.notes(),
         "figures": [("Curves", _drawn(panels))] if panels else [],
         "scenarios": {"before varying": to_toml(scenario)},
+        "versions": report["versions"],
+    }
+
+
+def _of_path(home: Path, report: Report) -> dict[str, Any]:
+    length = path_page.duration(1000 * report["seconds"])
+    stored = [home / name for name in report["files"] if name.endswith(".toml")]
+    netem = {"netem, there": report["netem"], "netem, back": report["netem_reply"]}
+    return {
+        "verdict": report["summary"],
+        "setting": f"{length}, from {report['measured_with']}",
+        "caveat": "A path may be quite different at another time.",
+        "table": path_page.table(report),
+        "notes": [*(f"Not known: {each}" for each in report["unknown"]), *report["notes"]],
+        "figures": [(title, _drawn([panel])) for title, panel in path_page.panels(home, report)],
+        "scenarios": {path.name: path.read_text(encoding="utf-8") for path in stored},
+        "commands": {name: line for name, line in netem.items() if line},
         "versions": report["versions"],
     }
 

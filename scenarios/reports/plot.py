@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 Points = Sequence[tuple[Any, float]]  # x is a number or a name
+_DASHED = ("published", "fitted")  # what the names of such curves start with
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Panel:
     title: str
     x_label: str
     y_label: str
-    curves: Mapping[str, Points]  # one whose name starts with "published" is drawn dashed
+    curves: Mapping[str, Points]
     log_x: bool = False
     margins: Mapping[str, Sequence[float]] = field(default_factory=dict)  # ± for a curve's points
     marks: Mapping[str, Sequence[float]] = field(default_factory=dict)  # x of ticks under a curve
@@ -39,7 +40,7 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
             axes = figure.add_subplot(rows, columns, index)
             for order, (name, points) in enumerate(panel.curves.items()):
                 x, y = [point[0] for point in points], [point[1] for point in points]
-                style = "--" if name.startswith("published") else "-"
+                style = "--" if name.startswith(_DASHED) else "-"
                 (line,) = axes.plot(x, y, style, marker="o" * (len(x) <= 25), ms=4, label=name)
                 if margins := panel.margins.get(name):
                     low, high = (

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...common import udp
 from ...common.settings.scenario import ChannelSettings
 from ...common.units import BYTES_PER_KBIT
+from ...router import traces
 from . import screen
 from .interface import Prepared, Rival, Setting, Testbed, TrialRun
 
@@ -37,7 +38,8 @@ class Scored(NamedTuple):
 def has_limit(channel: ChannelSettings) -> bool:
     """On such a link the budget is a ceiling."""
     changes = {str(key).lower() for change in channel.timeline for key in change}
-    return bool(channel.rate_kbps or channel.trace or changes & {"rate_kbps", "trace"})
+    is_traced = channel.trace and traces.load(channel).has_rate
+    return bool(channel.rate_kbps or is_traced or changes & {"rate_kbps", "trace"})
 
 
 class Search:

@@ -50,6 +50,8 @@ def configured(channel: ChannelSettings) -> Belief:
         return _of_pattern(channel)
     if channel.model == "outage":
         return Belief.of(loss, burst_ms=channel.burst_ms or DEFAULT_BURST_MS)
+    if channel.model == "trace":
+        return Belief.of(loss, burst_ms=channel.burst_ms or 0.0)
     if channel.model == "gilbert":
         if channel.good_to_bad and channel.bad_to_good is not None:
             return _of_two_states(channel, channel.good_to_bad, channel.bad_to_good)

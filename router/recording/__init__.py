@@ -1,0 +1,1 @@
+"""Private. What is known of a real path, from a measurement or from other programs' logs."""

@@ -1,0 +1,135 @@
+"""libsrt's statistics from either end, as CSV or as `srt-live-transmit`'s JSON."""
+
+import csv
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....common.errors import BadInput
+from ..model import Delay, Floats, Losses, Recording, RoundTrip, Series, Way
+from .reading import LONGEST_S, NOTHING_MEASURED, as_written_by, figure, json_items, lines
+
+# The columns that are read, and where the JSON has each.
+_COLUMNS = {
+    "Time": ("time",),  # in ms since the socket opened
+    "msRTT": ("link", "rtt"),
+    "pktRecv": ("recv", "packets"),
+    "pktRcvLoss": ("recv", "packetsLost"),
+    "pktRcvRetrans": ("recv", "packetsRetransmitted"),
+    "pktSent": ("send", "packets"),
+    "pktSndLoss": ("send", "packetsLost"),
+    "pktRetrans": ("send", "packetsRetransmitted"),
+}
+_NEEDED = ("Time", "msRTT")
+_UNMEASURED_RTT_MS = 100  # what libsrt states until it has measured one
+_LONGEST_RTT_MS = 120_000
+
+_Row = tuple[str, list[float]]  # its socket, and `_COLUMNS`
+
+
+def read(path: Path) -> Recording:
+    sockets = defaultdict[str, "array[float]"](lambda: array("d"))
+    is_json = next(filter(None, lines(path)), "").lstrip().startswith("{")
+    for socket, values in _json_rows(path) if is_json else _csv_rows(path):
+        sockets[socket].extend(values)
+    if not sockets:
+        raise BadInput(f"{NOTHING_MEASURED}: it has no rows of statistics")
+    table = np.asarray(max(sockets.values(), key=len)).reshape(-1, len(_COLUMNS))
+    columns = dict(zip(_COLUMNS, table.T, strict=True))
+    notes = []
+    if len(sockets) > 1:
+        notes.append(f"The SRT log has {len(sockets)} sockets. The one with most rows is used.")
+
+    times_s = columns["Time"] / 1000
+    edges_s = np.cumsum(np.r_[0, np.maximum(np.diff(times_s, prepend=0), 0)])
+    if len(times_s) > 1:  # the first row may come long after the socket opened
+        edges_s[1:] -= max(edges_s[1] - np.median(np.diff(times_s)), 0)
+    if not 0 < edges_s[-1] < LONGEST_S:
+        raise BadInput("has times that do not rise, or that span over 100 days")
+
+    def series(values: Floats) -> Series:
+        return Series.of(edges_s[:-1], values, float(edges_s[-1]))
+
+    lost, first_tries = _counts(columns, notes)
+    scattered = series(np.minimum(lost / np.maximum(first_tries, 1), 1))
+    share = min(float(lost.sum() / first_tries.sum()), 1)
+    losses = Losses(share, scattered, None, resolution_s=scattered.end_s / len(lost))
+
+    rtts_ms = columns["msRTT"]
+    measured = (rtts_ms > 0) & (np.cumsum(rtts_ms != _UNMEASURED_RTT_MS) > 0)
+    if not measured.any():
+        return Recording("SRT", Way(losses=losses), notes=notes)
+    figure(rtts_ms.max(), "msRTT", _LONGEST_RTT_MS)
+    least_s, median_s = rtts_ms[measured].min() / 1000, np.median(rtts_ms[measured]) / 1000
+    notes.append("SRT smooths its round trip, which hides jitter and short stalls.")
+    delay = Delay(series(np.where(measured, rtts_ms / 1000 - least_s, 0)))
+    round_trip = RoundTrip(float(least_s), float(median_s))
+    return Recording("SRT", Way(delay, losses), round_trip=round_trip, notes=notes)
+
+
+def _counts(columns: dict[str, Floats], notes: list[str]) -> tuple[Floats, Floats]:
+    """Of each row: the packets that were lost, and those that were sent for the first time."""
+    receives = columns["pktRecv"].sum() >= columns["pktSent"].sum()
+    names = ("pktRecv", "pktRcvLoss", "pktRcvRetrans")
+    if not receives:
+        names = ("pktSent", "pktSndLoss", "pktRetrans")
+        notes.append(
+            "An SRT sender counts a packet each time that it is asked for, so loss is high."
+        )
+    packets, lost, resent = (columns[name] for name in names)
+    if _are_totals(packets):
+        packets, lost, resent = (
+            np.diff(each, prepend=0).clip(0) for each in (packets, lost, resent)
+        )
+    first_tries = np.maximum(packets - resent, 0) + (lost if receives else 0)
+    if not first_tries.any():
+        raise BadInput(f"{NOTHING_MEASURED}: SRT carried no packets")
+    return lost, first_tries
+
+
+def _are_totals(counts: Floats) -> bool:
+    """As with -fullstats. A stream's own rate does not treble without ever falling."""
+    return bool(len(counts) > 3 and (np.diff(counts) >= 0).all() and counts[-1] > 3 * counts[0] > 0)
+
+
+def _csv_rows(path: Path) -> Iterator[_Row]:
+    places: dict[str, int] = {}
+    delimiter, width = ",", 0
+    for number, line in enumerate(lines(path), start=1):
+        if "msRTT" in line:  # a header, which comes again if the program is restarted
+            delimiter = max(",;\t", key=line.count)
+            names = [name.strip() for name in _cells(line, delimiter)]
+            places, width = {name: names.index(name) for name in names}, len(names)
+            if lacking := [name for name in _NEEDED if name not in places]:
+                raise BadInput(f"has no column {lacking[0]}, as libsrt's statistics have")
+        elif places and any(cells := _cells(line, delimiter)) and not line.startswith("#"):
+            used = [places.get(name) for name in _COLUMNS]
+            if len(cells) < width and len(cells) <= max(filter(None, used), default=0) + 1:
+                continue  # the program was ended in mid-line
+            values = [
+                0.0 if at is None else figure(cells[at].strip(), f"{name} in line {number}")
+                for name, at in zip(_COLUMNS, used, strict=True)
+            ]
+            yield "".join(cells[places["SocketID"] :][:1]) if "SocketID" in places else "", values
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise BadInput(f"is not valid CSV: {error}") from None
+
+
+def _json_rows(path: Path) -> Iterator[_Row]:
+    def value(row: Any, place: tuple[str, ...]) -> float:
+        for key in place:
+            row = row[key]
+        return figure(row, ".".join(place))
+
+    with as_written_by("libsrt"):
+        for row in json_items(path, ""):
+            yield str(row["sid"]), [value(row, place) for place in _COLUMNS.values()]

@@ -1,0 +1,25 @@
+"""Another program's log as a trace."""
+
+from dataclasses import replace
+
+from ..recording import rows
+from ..recording.model import Recording, Series, Way
+from .steps import Steps
+
+
+def as_trace(recording: Recording) -> Steps:
+    """Of the way there, and the delay of the way back. Each has half of the least round trip."""
+    series = rows.series_of(recording.there)
+    if "delay" in series:
+        series["delay"] = _whole_delay(recording, recording.there)
+        series["reply_delay"] = _whole_delay(recording, recording.back)
+    durations_s, columns = rows.side_by_side(series, recording.length_s)
+    lists = {name: column.tolist() for name, column in columns.items()}
+    return Steps(durations_s.tolist(), lists, [note.rstrip(".") for note in recording.notes])
+
+
+def _whole_delay(recording: Recording, way: Way) -> Series:
+    base_s = recording.round_trip.least_s / 2 if recording.round_trip else 0.0
+    if not way.delay:
+        return Series.of([0], [base_s], recording.length_s)
+    return replace(way.delay.extra_s, values=way.delay.extra_s.values + base_s)
