@@ -49,6 +49,9 @@ class Wire:
         self._last = arrival if self.reorders else max(self._last, arrival)
         return self._last
 
+    def alter(self, datagram, random):
+        return datagram
+
     def _loses(self, now):
         return self._random.random() < self.loss or self.is_cut(now)
 
@@ -82,7 +85,9 @@ def converse(there, back, *, seconds=20, kbps=5000, seed=1, drift=0, stop_at=mat
     def send(wire, datagrams):
         for datagram in datagrams:
             if (arrival := wire.arrival(now, len(datagram) + 28)) is not None:
-                heapq.heappush(flying, (arrival, next(order), wire is there, datagram))
+                heapq.heappush(
+                    flying, (arrival, next(order), wire is there, wire.alter(datagram, random))
+                )
 
     with mock.patch("secrets.randbits", random.getrandbits):
         while not (near.phase is Phase.OVER and (far.is_over or not far.session)):

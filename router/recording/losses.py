@@ -53,7 +53,7 @@ def split(gaps: Gaps, *, end_s: float, resolution_s: float) -> Losses:
     """Of evenly spaced packets, none of which the probing itself can have cost."""
     is_outage = gaps.lost >= shortest_outage(gaps.lost)
     return Losses(
-        share=_share(gaps.lost),
+        share=float(gaps.lost.sum() / (gaps.lost.sum() + len(gaps.lost) + 1)),
         scattered=scattered(gaps.where(~is_outage), end_s),
         outages=outages(gaps.where(is_outage)),
         resolution_s=resolution_s,

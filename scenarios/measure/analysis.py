@@ -20,6 +20,7 @@ from .limits import Terms
 from .trains import LEAST_BREAK_S, Packets, Quiet, Train
 
 _LEAST_PROBES = 10
+_UNSETTLED_S = 0.1  # at the end, where a packet that was only overtaken would seem lost
 _QUIET_PROBES = 200  # before a train, which tell the path's own delay and loss
 # Probes join the queue as it drains, which makes that take longer: at the most, so much.
 _DRAIN_FACTOR, _DRAIN_S = 3, 0.2
@@ -51,7 +52,7 @@ def recording(there: Packets, back: Packets, terms: Terms) -> Recording:
     least_s = max(float(there.delays_s.min() + back.delays_s.min()), 0)
     back = back._replace(sent_s=back.sent_s + back.delays_s.min() - least_s / 2)
 
-    end_s = float(min(there.sent_s.max(), back.sent_s.max()))
+    end_s = float(min(there.sent_s.max(), back.sent_s.max())) - _UNSETTLED_S
     forth, home = (_way(each.part(each.sent_s <= end_s), terms, end_s) for each in (there, back))
     extras_s = (way.delay.extra_s.evenly() for way in (forth, home) if way.delay)
     median_s = least_s + sum(float(np.median(each)) for each in extras_s)

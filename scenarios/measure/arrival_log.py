@@ -42,10 +42,9 @@ class Writer:
 
     def cargo(self, room: int) -> bytes:
         """What the near end lacks, in turn and then over again."""
-        if not self.held <= self._sent_until < len(self._data):
-            self._sent_until = self.held
-        piece = self.piece(self._sent_until, room)
-        self._sent_until += piece.size
+        piece = self.piece(max(self._sent_until, self.held), room)
+        is_last = piece.size < piece_bytes(room)
+        self._sent_until = 0 if is_last else piece.offset + piece.size
         return wire.pack(piece)
 
 

@@ -53,7 +53,7 @@ def recording(transfers: Sequence[Transfer]) -> Recording:
     usable = [each for each in transfers if each.tells_rate]
     if not usable:
         if any(each.is_udp and any(each.rows[2 :: len(Row._fields)]) for each in transfers):
-            raise BadInput("tells only what iperf3 sent, and not what came; give the server's log")
+            raise BadInput("tells only what iperf3 sent; give the log of the end that received")
         raise BadInput(f"{NOTHING_MEASURED}: iperf3 carried no data")
     usable.sort(key=lambda each: (each.rows_are_received, len(each.rows)))
     best = {each.to_client: each for each in usable}
