@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from ..common.picture import VideoFormat
 from ..common.settings.layers import announced
 from ..common.settings.live import is_live
-from ..common.settings.scenario import Scenario, framing_of
+from ..common.settings.scenario import REVISION, Scenario, framing_of
 from ..common.timing import timing
 from ..common.units import BYTES_PER_KBIT
 from ..common.wire.messages import Session
@@ -75,6 +75,13 @@ def sender_for(
     return Sender(parts, packetizer, back_channel(parts), target_bytes)
 
 
+def _useful_s(scenario: Scenario) -> float:
+    """For how long a packet is worth sending again. Under late repair, one whose last timely copy
+    is lost still is, and a key frame would cost far more."""
+    goes_on = scenario.receiver.late_repair and scenario.sender.revision == REVISION
+    return 2 * _delay_s(scenario) if goes_on else _delay_s(scenario)
+
+
 def _controller(name: str, terms: Terms) -> Controller:
     return CONTROLLERS[name](terms)
 
@@ -92,7 +99,7 @@ def rtcp_sender_for(
     # The first sequence numbers are what asks our receiver for RTCP.
     signalling = Signalling(_as_sent(session, packetizer, packetizer.first_sequences), counts)
     retransmitter = Retransmitter(
-        target_bytes / interval_s, delay_s, two_paths=_uses_two_paths(scenario)
+        target_bytes / interval_s, _useful_s(scenario), two_paths=_uses_two_paths(scenario)
     )
     spread_s = _spread_s(scenario, session)
     if settings.resends and not session.still:  # sooner out, so that a copy has more time

@@ -61,14 +61,15 @@ class _Quota:
 class Retransmitter:
     """Holds the history and the copies that wait to leave. `Repairer` calls it."""
 
-    def __init__(self, bytes_per_s: float, delay_s: float, *, two_paths: bool) -> None:
-        """With no budget in `bytes_per_s`, the stream's own rate stands for it."""
+    def __init__(self, bytes_per_s: float, useful_s: float, *, two_paths: bool) -> None:
+        """With no budget in `bytes_per_s`, the stream's own rate stands for it. Packets are kept
+        for at least `useful_s`."""
         self.queue: deque[Sent] = deque()
         self.newest: Sent | None = None
         self.allowed_per_s = math.inf  # by a congestion controller
         self._quota = _Quota(bytes_per_s)
         self._two_paths = two_paths
-        self._least_kept_s = max(_MIN_HISTORY_S, delay_s)
+        self._least_kept_s = max(_MIN_HISTORY_S, useful_s)
         self._history: OrderedDict[tuple[int, int], Sent] = OrderedDict()  # by SSRC and sequence
         self._sequences = Counter[int]()  # of the copies, by SSRC
 

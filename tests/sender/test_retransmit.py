@@ -265,3 +265,15 @@ def test_a_listening_sender_keeps_near_its_budget_when_most_pictures_are_repeats
     keys = {"source__fps": 120, "source__seconds": 8, "source__frames": None}
     sent = Run(scheme="nack", sender__wire_kbps=600, **keys).counts.wire_bytes
     assert sent / 125 / 8 == pytest.approx(600, rel=0.06)
+
+
+def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame():
+    keys = {
+        "scheme": "auto",
+        "channel__loss": 0.23,
+        "channel__delay_ms": 230,
+        "source__frames": 240,
+    }
+    keys |= {"receiver__delay_ms": 1500, "sender__preset": "veryfast"}
+    assert Run(**keys, sender__revision=2).counts.key_frames_requested > 0
+    assert Run(**keys).counts.key_frames_requested == 0
