@@ -1,6 +1,6 @@
 """`measure`, and the router's replay of what it records, against a network that is not ours.
 
-python benchmarks/real_path.py CLIP OUT                  every condition; about 25 minutes
+python benchmarks/real_path.py CLIP OUT                  every condition; about 35 minutes
 python benchmarks/real_path.py CLIP OUT --only cuts      some of them
 
 It needs root, the programs that network.py names, and a host with nothing else to do. Each path is
@@ -44,6 +44,7 @@ MEASURE_S = 40
 AWAY_FROM_STEPS_S = 1.5
 TOLERANCE_DB = 0.7
 _PORT = 5004
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def measure(path: Network, out: Path, seconds: float) -> Keys:
@@ -98,7 +99,8 @@ def offline(run: tuple[str, Keys]) -> float:
 
 
 def on_network(condition: Condition, home: Path, clip: Keys, runs: int) -> dict[str, list[float]]:
-    """Each scheme's live runs, which start at even places in the period."""
+    """Each scheme's live runs. They start all over the period, and at no whole seconds from each
+    other: how long `plain` takes to heal depends on where its key frames fall."""
     keep = home / "live.jsonl"
     known = store.read(keep)
     with network.built(condition) as path:
@@ -106,11 +108,11 @@ def on_network(condition: Condition, home: Path, clip: Keys, runs: int) -> dict[
             measure(path, home / "measured", MEASURE_S)
         for number in range(runs):
             for scheme in SCHEMES:
-                if (name := f"{scheme} {number}/{runs}") not in known:
-                    from_s = (number + 0.5) / runs * condition.period_s
+                if (name := f"{scheme} {number}") not in known:
+                    from_s = number * _GOLDEN % 1 * condition.period_s
                     known[name] = live(path, clip | {"scheme": scheme}, from_s)
                     store.append(keep, {name: known[name]})
-    return {s: [known[f"{s} {number}/{runs}"] for number in range(runs)] for s in SCHEMES}
+    return {s: [known[f"{s} {number}"] for number in range(runs)] for s in SCHEMES}
 
 
 def measured_row(name: str, condition: Condition, home: Path) -> list[str]:
@@ -140,8 +142,8 @@ def main() -> None:
     parser.add_argument("clip", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("--only", default=",".join(CONDITIONS))
-    parser.add_argument("--runs", type=int, default=5, help="live, of each scheme")
-    parser.add_argument("--seeds", type=int, default=13, help="offline, of each scheme")
+    parser.add_argument("--runs", type=int, default=8, help="live, of each scheme")
+    parser.add_argument("--seeds", type=int, default=21, help="offline, of each scheme")
     arguments = parser.parse_args()
     if lacking := network.lacking():
         parser.error(lacking)

@@ -1,6 +1,8 @@
 """A direction's rate over time, and the queue and token bucket in front of it, from its trains."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from .trains import Train
 
 _AT_THE_TOP = 0.8  # of the highest rate that is allowed; a busy host's trains fall short of it
 _AGREES = 0.9  # a link at this share of a train's rate may not have shown as a limit
+_STEADY = 0.03  # between two trains on a link whose rate has not changed
 _IDLE_SHARE = 0.6  # of lost packets' time on the link: if it stood idle for that, they had used it
 _BUCKET_PERCENTILE = 75  # of the trains, since a short rest leaves the bucket part empty
 _LEAST_BUCKET_BYTES = 2 * MOST_TRAIN_PACKET_BYTES  # a smaller one cannot be told from jitter
@@ -57,7 +60,7 @@ def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | No
     if not samples:  # the trains were still growing at the end
         samples = [_Sample(0, max(train.offered for train in usable), at_least=True)]
 
-    samples = _without_strays(samples)
+    samples = _with_sharp_steps(_without_strays(samples))
     times_s = np.array([sample.time_s for sample in samples])
     starts_s = np.r_[0, (times_s[:-1] + times_s[1:]) / 2]
     series = Series.of(starts_s, [sample.rate for sample in samples], end_s)
@@ -82,6 +85,25 @@ def _without_strays(samples: list[_Sample]) -> list[_Sample]:
         middle = sorted(samples[start : start + 3], key=lambda each: each.rate)[1]
         smoothed.append(middle._replace(time_s=sample.time_s))
     return smoothed
+
+
+def _with_sharp_steps(samples: list[_Sample]) -> list[_Sample]:
+    """A train between two steady rates met the step itself, and so tells when that was."""
+    sharpened = samples[:2]
+    for at, sample in enumerate(samples[2:], start=2):
+        if at + 2 < len(samples) and _straddles([each.rate for each in samples[at - 2 : at + 3]]):
+            sides = samples[at - 1], samples[at + 1]
+            sharpened += [side._replace(time_s=sample.time_s) for side in sides]
+        else:
+            sharpened.append(sample)
+    return sharpened
+
+
+def _straddles(rates: list[float]) -> bool:
+    """Whether the third of five lies between two steady pairs."""
+    same = [math.isclose(a, b, rel_tol=_STEADY) for a, b in pairwise(rates)]
+    low, high = sorted((rates[1], rates[3]))
+    return same == [True, False, False, True] and low < rates[2] < high
 
 
 def _queue(limited: Sequence[tuple[Train, float]]) -> Queue:

@@ -95,13 +95,14 @@ def test_a_stall_delivers_late_and_loses_nothing():
     assert there["extra_delay_ms_max"] == pytest.approx(400, abs=20)
 
 
-def test_the_rate_follows_steps():
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rate_follows_steps(seed):
     def kbps(time):
         return 3000 if time < 7 else 600 if time < 14 else 2000
 
-    series = measured(Wire(kbps), seconds=21).there.rate.series
+    series = measured(Wire(kbps), Wire(200), seconds=21, seed=seed).there.rate.series
     for start in (0, 7, 14):
-        times = np.linspace(start + 2, start + 5, 10)
+        times = np.linspace(start + 1, start + 6, 10)
         assert series.at(times) / 125 == pytest.approx(kbps(start), rel=0.03)
 
 
