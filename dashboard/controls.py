@@ -57,7 +57,7 @@ def apply(scenario: Scenario, values: dict[str, Any]) -> Scenario:
             raise BadInput(f"{key} takes a single value")
     if values.get("channel.model", "none") != "none" and scenario.channel.loss is None:
         values = {"channel.loss": 0} | values
-    elif values.get("channel.loss") and scenario.channel.model == "none":
+    elif values.get("channel.loss") and scenario.channel.model in ("none", "trace"):
         values = {"channel.model": "bernoulli"} | values
     values = {"channel.model": scenario.channel.model} | values  # it changes only when chosen
     if values.keys() & _LOSS_AND_RATE:  # a hand on the link ends its timeline

@@ -95,7 +95,7 @@ class Router:
 
         packet.path %= len(channel.paths)
         path = channel.paths[packet.path]
-        if channel.settings.trace_by_seed and (origin := self._direction.origin) is not None:
+        if channel.settings.trace_recorded and (origin := self._direction.origin) is not None:
             path.link.trace_time(origin)  # so that a recording's two ways stay in step
         packet.grid = self.stream.grid
         lost = self._drops.decide(now, packet, path, traffic is Traffic.STRAY)

@@ -71,16 +71,17 @@ class Link:
 
     def _configure_trace(self, channel: ChannelSettings) -> None:
         trace = traces.load(channel) if channel.trace else None
-        keys = channel.trace, channel.trace_offset_s, channel.trace_by_seed
+        keys = channel.trace, channel.trace_offset_s, channel.trace_recorded
         if keys != self._trace_keys:
             self.trace = trace
             self._trace_keys = keys
             self._trace_origin = None
             self._trace_offset_s = channel.trace_offset_s
-            if trace and channel.trace_by_seed:
+            if trace and channel.trace_recorded:
                 self._trace_offset_s += (self._seed - 1) * _SEED_STEP % 1 * trace.length_s
             self._trace_used_bytes = -channel.bucket_bytes
-        self._paced_by = self.trace if self.trace and self.trace.has_rate else None
+        paces = self.trace and self.trace.has_rate and not channel.rate_kbps
+        self._paced_by = self.trace if paces else None
         self.traces_delay = self.trace is not None and self.trace.has_delay
 
     def _configure_flows(self, channel: ChannelSettings) -> None:

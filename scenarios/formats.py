@@ -47,7 +47,7 @@ _ADDED_IN_3 = {
     *(
         f"{table}.{key}"
         for table in ("channel", "reply")
-        for key in ("queue_bytes", "bucket_bytes", "trace_by_seed")
+        for key in ("queue_bytes", "bucket_bytes", "trace_recorded")
     ),
 }
 

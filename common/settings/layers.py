@@ -116,7 +116,7 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
     merged = dict(lower)
     for pair in _EXCLUSIVE:
         for key, other in (pair, pair[::-1]):
-            if upper.get(key) is not None:
+            if upper.get(key) is not None and not _is_recording(other, lower):
                 merged.pop(other, None)
     for key in upper:
         _check_key(key)
@@ -124,6 +124,11 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
         for key in _displaced_model(lower, upper, table):
             merged.pop(key, None)
     return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
+
+
+def _is_recording(key: str, values: Mapping[str, Any]) -> bool:
+    """A rate replaces only the rate of such a trace, which keeps its delays and losses."""
+    return key.endswith(".trace") and str(values.get(f"{key}_recorded")).lower() == "true"
 
 
 def _displaced_model(lower: Mapping[str, Any], upper: Mapping[str, Any], table: str) -> list[str]:

@@ -174,7 +174,7 @@ class ChannelSettings(Section):
     trace_columns: str | None = None
     trace_step_ms: Real | None = real(None, 0.001, 1e9)
     trace_offset_s: Real = real(0.0, 0, 1e6)
-    trace_by_seed: bool = False
+    trace_recorded: bool = False
     keep_order: bool = False
     jitter_ms: Real = real(0.0, 0, 60_000)
     jitter_law: Annotated[Literal["uniform", "normal"], ANY_CASE] = "uniform"

@@ -17,7 +17,7 @@ def load(channel: ChannelSettings) -> Trace:
     path = Path(channel.trace or "")
     version = path.stat().st_mtime_ns if path.is_file() else 0
     trace = _read(path, version, channel.trace_columns, channel.trace_step_ms)
-    if trace.has_rate and channel.rate_kbps:
+    if trace.has_rate and channel.rate_kbps and not channel.trace_recorded:
         raise BadSetting("channel.trace", "and channel.rate_kbps cannot both be set; keep one")
     return trace
 

@@ -50,7 +50,7 @@ def keys_of(recording: Recording, way: Way, trace: str | None) -> Keys:
         keys["delay_ms"] = round(keys.get("delay_ms", 0) + 1000 * jitter_s, 1)
         keys["jitter_ms"] = round(1000 * jitter_s, 1)
     if trace:
-        keys |= {"trace": trace, "trace_by_seed": True}
+        keys |= {"trace": trace, "trace_recorded": True}
     if way.losses and way.losses.share:
         keys |= {"model": "trace", "loss": float(f"{way.losses.share:.3g}")}
         if way.losses.is_mostly_outages:

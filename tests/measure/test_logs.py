@@ -243,6 +243,10 @@ def test_a_reversed_iperf3_beside_a_forward_one_is_the_way_back(read):
         (sample.irtt().replace('"timestamps"', '"x"'), "not laid out as irtt"),
         (sample.srt(rows=0), "no rows"),
         (sample.srt().replace("51.5", "soon"), "'soon' for msRTT in line 5"),
+        (
+            sample.srt().replace(",7,2000,", ',7,"2,000",').replace("x,2000", 'x,"2,000"'),
+            "thousands",
+        ),
         (gzip.compress(sample.irtt(5000).encode())[:-3000], "cannot be read to its end"),
         (bytes(dpkt.pcap.FileHdr()), "no RTP stream"),
     ],

@@ -95,6 +95,14 @@ def test_a_loss_that_is_set_by_hand_goes_on_top(home):
     assert np.isnan(delays_s(scenario, TIMES_S)).mean() == pytest.approx(0.544, abs=0.03)
 
 
+def test_a_rate_that_is_set_by_hand_keeps_the_recordings_outage(home):
+    scenario = scenarios.load(home / "channel.toml", {"channel.rate_kbps": 100})
+    lost = np.isnan(delays_s(scenario, TIMES_S, size=50))
+    assert longest_outage(lost) == pytest.approx((3, 0.5), abs=0.02)
+    came = np.isfinite(delays_s(scenario, TIMES_S, size=1000))
+    assert came[TIMES_S >= 6].sum() * 1000 / 125 / 4 == pytest.approx(100, rel=0.05)
+
+
 def test_the_fit_and_the_netem_line_have_the_same_loss_over_a_long_run(home):
     report, times_s = report_in(home), np.arange(0, 600, 0.01)
     fitted = scenarios.load(home / "fitted.toml")

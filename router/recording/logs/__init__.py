@@ -20,9 +20,9 @@ _CAPTURE_STARTS = {  # pcap in both byte orders, with micro- and nanoseconds; an
 }
 # The module that reads each kind, and what only that kind has near its start.
 _SIGNS = {
-    "irtt": r'\A\s*\{\s*"version"\s*:\s*\{\s*"irtt"',
+    "irtt": r'\A\s*\{[\s\S]*"(irtt|proto_version|seqno|timer_misses)"\s*:',
     "iperf_json": r'\A\s*\{[\s\S]*("connected"\s*:|"test_start"\s*:)',
-    "srt": r'\bmsRTT\b[\s\S]*\bpkt(Rcv|Snd)Loss\b|\A\s*\{\s*"sid"[\s\S]*"packetsLost"',
+    "srt": r'(?m:^(?=.*\bmsRTT\b).*\bpkt(Rcv|Snd)Loss\b)|\A\s*\{\s*"sid"[\s\S]*"packetsLost"',
     "iperf_text": r"\[ ID\](\[Role\])? +Interval|Connecting to host \S+, port|iperf3: error",
     "ping": r"\bPING6?[ (]|\bPinging |seq=\d+ (ttl|hlim)=|[=<] ?\d+ ?\S{1,2} TTL=|time[=<]\d+ms",
 }

@@ -60,7 +60,7 @@ def _transfers(start: Any, intervals: Iterable[Any], end: Any) -> list[Transfer]
                 to_client = bool(test.get("reverse") or direction)
                 found[direction] = Transfer(
                     to_client=to_client,
-                    is_udp=test["protocol"] == "UDP",
+                    is_udp="UDP" in test["protocol"].upper(),
                     rows_are_received=to_client != at_server,
                     target_bits_per_s=target,
                     received=_received(end, direction),

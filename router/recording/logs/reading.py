@@ -13,6 +13,7 @@ from ....common.text import open_log
 
 NOTHING_MEASURED = "nothing was measured"
 LONGEST_S = 1e7  # of a log: a hundred days
+_ANY = 1e18  # beyond every count, and every time in nanoseconds since a start
 _LONGEST_LINE = 2000  # a longer one comes in pieces, which bounds the work on it
 
 
@@ -41,14 +42,15 @@ def as_written_by(program: str) -> Generator[None]:
         raise BadInput(f"is not laid out as {program} writes it: {error!r}") from None
 
 
-def figure(value: Any, what: str, most: float = 1e18) -> float:
+def figure(value: Any, what: str, most: float = _ANY) -> float:
     """From a number, or from text with a decimal point or comma."""
     try:
         number = float(value.replace(",", ".") if isinstance(value, str) else value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not 0 <= number <= most:
-        raise BadInput(f"has {str(value)[:30]!r} for {what}; that must be from 0 to {most:g}")
+        legal = "0 or more" if most == _ANY else f"from 0 to {most:g}"
+        raise BadInput(f"has {str(value)[:30]!r} for {what}; that must be a number, {legal}")
     return number
 
 

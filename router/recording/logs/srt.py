@@ -1,6 +1,7 @@
 """libsrt's statistics from either end, as CSV or as `srt-live-transmit`'s JSON."""
 
 import csv
+import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
@@ -111,10 +112,17 @@ def _csv_rows(path: Path) -> Iterator[_Row]:
             if len(cells) < width and len(cells) <= max(filter(None, used), default=0) + 1:
                 continue  # the program was ended in mid-line
             values = [
-                0.0 if at is None else figure(cells[at].strip(), f"{name} in line {number}")
+                0.0 if at is None else _value(cells[at].strip(), name, number)
                 for name, at in zip(_COLUMNS, used, strict=True)
             ]
             yield "".join(cells[places["SocketID"] :][:1]) if "SocketID" in places else "", values
+
+
+def _value(cell: str, name: str, line_number: int) -> float:
+    place = f"{name} in line {line_number}"
+    if name != "msRTT" and not re.fullmatch(r"\d+([.,]0)?", cell):  # 2,288 is not 2.288
+        raise BadInput(f"has {cell[:30]!r} for {place}; use a whole number with no thousands marks")
+    return figure(cell, place)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
