@@ -56,7 +56,16 @@ def setting(report: Report) -> str:
     parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
     if channel["model"] == "outage":
         parts[-1] += f" of {channel.get('burst_ms', DEFAULT_BURST_MS):g} ms"
-    if "trace" in channel or "rate_kbps" in channel:
+    if channel["model"] == "trace" or channel.get("trace_recorded"):
+        recording = f"recording {Path(channel.get('trace', '')).name}"
+        if channel["model"] == "trace" and lossy:
+            recording += f" with {channel['loss'] * 100:g}% loss"
+        if "rate_kbps" in channel:
+            recording += f" at {channel['rate_kbps']:g} kbit/s"
+        parts[-1:] = (
+            [recording] if channel["model"] in ("none", "trace") else [parts[-1], recording]
+        )
+    elif "trace" in channel or "rate_kbps" in channel:
         changes = any("rate_kbps" in change for change in channel["timeline"])
         rate = f"link {channel.get('rate_kbps', 0):g} kbit/s" + " at first" * changes
         parts[-1:] = [
