@@ -29,8 +29,11 @@ _DEEP_OVER_RATE, _DEEP_S = 3, 0.6
 _DEEP_AGAIN_S = 10.0  # at the soonest, and only if the rate has changed by this factor:
 _DEEP_AGAIN_CHANGE = 1.5
 
-_REST_FACTOR = 2  # times a train's time on the link, so that probes have two thirds of the time
-_LEAST_REST_S, _MOST_REST_S = 0.5, 2.0
+# Times a train's time on the link. Less leaves the probes little time; more misses short dips.
+_REST_FACTOR = 1.2
+_TOP_REST_FACTOR = 2  # at the highest rate, so that the bytes which were announced last
+_LEAST_REST_S, _MOST_REST_S = 0.5, 0.8
+_LONGEST_DRAIN_S = 2.0  # that probes are waited for behind a train
 _SEARCH_REST_S = 0.1
 _REST_SPREAD = 0.4  # at random, so that trains keep in step with nothing on the path
 _QUIET_PROBES = 100  # the latest, which tell the path's own delay
@@ -122,17 +125,20 @@ class Planner:
         quiet = Quiet.of(Packets.of(np.array(self._quiet)))
         self._came, self._after, self._ordered_at = [], [], None
         wait_s = max(float(packets.delays_s[-1]) - quiet.floor_s, 0)
-        self._queued_until_s = float(packets.sent_s[-1]) + min(1.5 * wait_s, wait_s + _MOST_REST_S)
+        drain_s = min(wait_s / 2, _LONGEST_DRAIN_S)  # of the probes that joined the queue
+        self._queued_until_s = float(packets.sent_s[-1]) + wait_s + drain_s
 
         span_s = float(np.ptp(packets.arrived_s))
         rest_s = min(max(_REST_FACTOR * span_s, _LEAST_REST_S), _MOST_REST_S)
+        at_the_top_s = float(packets.sizes.sum()) / self._top_rate
+        rest_s = max(rest_s, (1 + _TOP_REST_FACTOR) * at_the_top_s - span_s)
         rest_s *= 1 + self._random.uniform(-_REST_SPREAD, _REST_SPREAD)
         train = trains.examine(packets, quiet)
         if train and not train.stalled:
             if not train.limited and self._rate < self._top_rate:
                 rest_s = _SEARCH_REST_S
             self._follow(now, train)
-        self._next_at = now + rest_s + min(wait_s / 2, _MOST_REST_S)
+        self._next_at = now + rest_s + drain_s
         self._repeat_at = now
 
     def _follow(self, now: float, train: Train) -> None:

@@ -51,12 +51,16 @@ def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | No
         middle_s = train.start_s + train.duration_s / 2
         if train.limited:
             samples.append(_Sample(middle_s, carried(train), at_least=False))
-        elif train.offered > _AT_THE_TOP * top_rate:
+            continue
+        bound = train.offered - bucket_bytes / train.duration_s  # on the link's rate
+        later = next((each for each in limited if each.start_s > train.start_s), None)
+        if train.offered > _AT_THE_TOP * top_rate:
             # It shows a faster link only if the nearest limit's bucket cannot have let it through.
-            bound = train.offered - bucket_bytes / train.duration_s
             nearest = min(limited, key=lambda each: abs(each.start_s - middle_s), default=None)
             if nearest is None or carried(nearest) < _AGREES * bound:
                 samples.append(_Sample(middle_s, train.offered, at_least=True))
+        elif samples and later and samples[-1].rate < _AGREES * bound < carried(later):
+            samples.append(_Sample(middle_s, carried(later), at_least=False))  # it had grown by now
     if not samples:  # the trains were still growing at the end
         samples = [_Sample(0, max(train.offered for train in usable), at_least=True)]
 
@@ -76,19 +80,24 @@ def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | No
 
 
 def _without_strays(samples: list[_Sample]) -> list[_Sample]:
-    """Each takes the median of three, which keeps a step and drops what one train alone saw."""
+    """What one train alone saw of a steady link is more likely the host's doing."""
     if len(samples) < 3:
         return samples
-    smoothed = []
+    kept = []
     for at, sample in enumerate(samples):
         start = min(max(at - 1, 0), len(samples) - 3)
-        middle = sorted(samples[start : start + 3], key=lambda each: each.rate)[1]
-        smoothed.append(middle._replace(time_s=sample.time_s))
-    return smoothed
+        one, other = (samples[near] for near in range(start, start + 3) if near != at)
+        is_stray = _are_steady(one.rate, other.rate) and not _are_steady(one.rate, sample.rate)
+        kept.append(one._replace(time_s=sample.time_s) if is_stray else sample)
+    return kept
+
+
+def _are_steady(rate: float, other: float) -> bool:
+    return math.isclose(rate, other, rel_tol=_STEADY)
 
 
 def _with_sharp_steps(samples: list[_Sample]) -> list[_Sample]:
-    """A train between two steady rates met the step itself, and so tells when that was."""
+    """A train between a steady rate and the next met the step itself, and so tells its time."""
     sharpened = samples[:2]
     for at, sample in enumerate(samples[2:], start=2):
         if at + 2 < len(samples) and _straddles([each.rate for each in samples[at - 2 : at + 3]]):
@@ -100,10 +109,10 @@ def _with_sharp_steps(samples: list[_Sample]) -> list[_Sample]:
 
 
 def _straddles(rates: list[float]) -> bool:
-    """Whether the third of five lies between two steady pairs."""
-    same = [math.isclose(a, b, rel_tol=_STEADY) for a, b in pairwise(rates)]
+    """Whether the third of five lies between its neighbours, of which one at least is steady."""
+    before, into, out_of, after = (_are_steady(a, b) for a, b in pairwise(rates))
     low, high = sorted((rates[1], rates[3]))
-    return same == [True, False, False, True] and low < rates[2] < high
+    return (before or after) and not (into or out_of) and low < rates[2] < high
 
 
 def _queue(limited: Sequence[tuple[Train, float]]) -> Queue:
