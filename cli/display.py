@@ -54,17 +54,17 @@ def progress() -> Generator[Callable[[str, int, int], None]]:
 def countdown(unit: str) -> Generator[Callable[[int, int], None]]:
     """Work done and the time left. Work that was done before this started does not count for it."""
     console = Console(stderr=True)
-    started = time.monotonic()
+    started = 0.0
     before: int | None = None
     printed = -math.inf
     bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, transient=True)
     task = bar.add_task("")
 
     def update(done: int, total: int) -> None:
-        nonlocal before, printed
+        nonlocal started, before, printed
         now = time.monotonic()
         if before is None:
-            before = done
+            started, before = now, done
         text = f"{done} of {total} {unit}"
         if before < done < total:
             left_s = (now - started) / (done - before) * (total - done)

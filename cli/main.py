@@ -131,7 +131,8 @@ def measure(
         typer.Option(metavar="R", help="Each way. Default: 10000. A far end allows up to 50000."),
     ] = None,
     wait: Annotated[
-        float | None, typer.Option(metavar="SECONDS", min=0, help="For the far end. Default: 15.")
+        float | None,
+        typer.Option(metavar="SECONDS", min=0, help="With --to: for an answer. Default: 15."),
     ] = None,
     out: Out = None,
     overwrite: Overwrite = False,

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import tomllib
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -59,6 +60,8 @@ def measure(files: Sequence[Path], options: MeasureOptions) -> None:
             "measure takes one of: --listen HOST:PORT on the far host, --to HOST:PORT on the near "
             "one, or log files"
         )
+    if options.wait_s is not None and options.to is None:
+        raise BadInput("--wait goes with --to: it is how long the near end waits for an answer")
     if options.listen is not None:
         if options.out:
             raise BadInput("--out goes with --to: the near end writes the results")
@@ -180,7 +183,9 @@ def _next_command(path: Mapping[str, Any], out: Path) -> str:
     scenario = str(out / results.CHANNEL)
     words = ["framemend", "compare", f"./{scenario}" if scenario.startswith("-") else scenario]
     if path["round_trip_ms"] is None:
-        words += ["--set", f"channel.delay_ms={_SUGGESTED_DELAY_MS}"]
+        tables = tomllib.loads((out / results.CHANNEL).read_text(encoding="utf-8"))
+        for way in ("channel", "reply"):  # on top of what jitter needs
+            words += ["--set", f"{way}.delay_ms={tables[way]['delay_ms'] + _SUGGESTED_DELAY_MS:g}"]
     if path["rate_kbps"] and not path["rate_at_least"] and 0 < path["rate_kbps_p5"] < _SLOW_KBPS:
         words += ["--set", f"sender.wire_kbps={math.ceil(_BUDGET_SHARE * path['rate_kbps_p5'])}"]
     return f"{shlex.join(words)}    # for your own clip, add --set source.path=FILE"

@@ -96,6 +96,8 @@ def _read(name: str) -> dict[str, Any]:
     path = Path(name)
     if not path.is_file():
         if name.lower() not in built_in():
+            if (path / "channel.toml").is_file():
+                raise BadInput(f"{name}: is a folder; name {path / 'channel.toml'}")
             check_links(path)
             raise BadInput(
                 f'"{live.without_password(name)}" is neither a scenario file nor a built-in '
@@ -120,6 +122,8 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def _from_report(name: str, report: Any) -> dict[str, Any]:
+    if isinstance(report, dict) and "measured_with" in report:
+        raise BadInput(f"{name}: is a measurement's report; name the channel.toml beside it")
     if not isinstance(report, dict) or not isinstance(report.get("scenario"), dict):
         raise BadInput(f"{name}: is not a framemend report; it holds no scenario")
     formats.check(report, name)

@@ -15,7 +15,10 @@ def as_trace(recording: Recording) -> Steps:
         series["reply_delay"] = _whole_delay(recording, recording.back)
     durations_s, columns = rows.side_by_side(series, recording.length_s)
     lists = {name: column.tolist() for name, column in columns.items()}
-    return Steps(durations_s.tolist(), lists, [note.rstrip(".") for note in recording.notes])
+    notes = [note.rstrip(".") for note in recording.notes]
+    if not recording.round_trip:
+        notes.append("it tells no round trip, so only channel.delay_ms gives one")
+    return Steps(durations_s.tolist(), lists, notes)
 
 
 def _whole_delay(recording: Recording, way: Way) -> Series:

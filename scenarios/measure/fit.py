@@ -30,7 +30,7 @@ def fitted(recording: Recording, way: Way) -> Fitted:
     if way.delay:
         extras_ms = 1000 * way.delay.extra_s.evenly()
         median_ms = float(np.median(extras_ms))
-        keys["delay_ms"] = round(keys.get("delay_ms", 0) + median_ms, 1)
+        keys["delay_ms"] = round(keys["delay_ms"] + median_ms, 1)
         jitter_ms = _DEVIATIONS_PER_MAD * float(np.median(np.abs(extras_ms - median_ms)))
         if jitter_ms >= _LEAST_JITTER_MS:
             keys |= {"jitter_ms": round(jitter_ms, 1), "jitter_law": "normal"}
@@ -57,7 +57,7 @@ def _of_losses(losses: Losses) -> tuple[Keys, float]:
 def netem(model: Fitted) -> str:
     """Empty if the direction does nothing to a packet."""
     keys, words = model.keys, []
-    if keys.get("delay_ms"):
+    if keys["delay_ms"]:
         words.append(f"delay {keys['delay_ms']:g}ms")
         if "jitter_ms" in keys:
             words.append(f"{keys['jitter_ms']:g}ms distribution normal")
@@ -72,7 +72,7 @@ def netem(model: Fitted) -> str:
     if "rate_kbps" in keys:
         rate = keys["rate_kbps"] * BYTES_PER_KBIT
         queue_bytes = keys.get("queue_bytes") or keys["queue_ms"] / 1000 * rate
-        held_bytes = queue_bytes + keys.get("delay_ms", 0) / 1000 * rate  # netem counts those too
+        held_bytes = queue_bytes + keys["delay_ms"] / 1000 * rate  # netem counts those too
         limit = min(max(round(held_bytes / MOST_TRAIN_PACKET_BYTES), 1), 1_000_000)
         words.append(f"rate {keys['rate_kbps']}kbit limit {limit}")
     return " ".join(words)

@@ -13,7 +13,7 @@ from ...router.recording.model import Delay, Rate, Recording, Way
 Keys = dict[str, Any]
 
 ASSUMED_QUEUE_MS = 200  # where it is not known: between a wired link's and a cellular one's
-_REORDERS_FROM = 0.01  # of the packets; fewer are replayed in order
+REORDERS_FROM = 0.01  # of the packets; fewer are replayed in order
 _JITTER_SAMPLES = 9  # whose median is the delay without its jitter
 _LEAST_QUEUE_BYTES = 100  # the router's, which stands for none
 _MOST_QUEUE_MS = 60_000
@@ -47,7 +47,7 @@ def keys_of(recording: Recording, way: Way, trace: str | None) -> Keys:
     """`trace` names the file with that of `trace_of`."""
     keys = common_keys(recording, way)
     if way.delay and (jitter_s := _reordering_jitter_s(way.delay)):
-        keys["delay_ms"] = round(keys.get("delay_ms", 0) + 1000 * jitter_s, 1)
+        keys["delay_ms"] = round(keys["delay_ms"] + 1000 * jitter_s, 1)
         keys["jitter_ms"] = round(1000 * jitter_s, 1)
     if trace:
         keys |= {"trace": trace, "trace_recorded": True}
@@ -61,8 +61,7 @@ def keys_of(recording: Recording, way: Way, trace: str | None) -> Keys:
 def common_keys(recording: Recording, way: Way) -> Keys:
     """Those that a fitted model has too."""
     keys: Keys = {"priorities": False, "drop_signalling": True}  # as on a real path
-    if recording.round_trip:
-        keys["delay_ms"] = round(500 * recording.round_trip.least_s, 1)
+    keys["delay_ms"] = round(500 * recording.round_trip.least_s, 1) if recording.round_trip else 0
     if way.rate and not way.rate.at_least:
         keys |= _queue_keys(way.rate) | {"loss_first": way.rate.loses_first}
         if way.rate.bucket_bytes:
@@ -76,7 +75,7 @@ def burst_ms(outage_s: float) -> float:
 
 
 def reorders(delay: Delay) -> bool:
-    return delay.reordered >= _REORDERS_FROM
+    return delay.reordered >= REORDERS_FROM
 
 
 def _queue_keys(rate: Rate) -> Keys:

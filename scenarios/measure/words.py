@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..reports.path_page import duration, rate, share
-from .replay import ASSUMED_QUEUE_MS
+from .replay import ASSUMED_QUEUE_MS, REORDERS_FROM
 
 Figures = Mapping[str, Any]
 
 _STEADY_RATIO = 1.3  # between the 95th and the 5th percentile of a rate that is not worth a range
+_NOTABLE_JITTER_MS = 10
 _COARSE_MS = 25  # between samples: then outages of 50 ms, which matter to video, go unseen
 
 
@@ -39,8 +40,16 @@ def _clauses(way: Figures) -> Iterator[str]:
     if way["loss"] is not None:
         yield _losses(way)
     if stalls := way["stalls"]:
-        times = "once" if stalls == 1 else f"{stalls} times"
-        yield f"stalls {times}, by up to {duration(way['extra_delay_ms_max'])}"
+        longest = duration(way["extra_delay_ms_max"])
+        yield (
+            f"stalls once for {longest}"
+            if stalls == 1
+            else f"stalls {stalls} times for up to {longest}"
+        )
+    elif (way["extra_delay_ms_p95"] or 0) >= _NOTABLE_JITTER_MS:
+        yield f"varies its delay by {duration(way['extra_delay_ms_p95'])}"
+    if (way["reordered"] or 0) >= REORDERS_FROM:
+        yield f"reorders {share(way['reordered'])} of packets"
 
 
 def _losses(way: Figures) -> str:
@@ -63,13 +72,14 @@ def _losses(way: Figures) -> str:
 def unknowns(there: Figures, back: Figures, *, probed: bool) -> Iterator[str]:
     """What could not be known, each with what the replay does about it."""
     if there["round_trip_ms"] is None:
-        yield "The round trip. With none, retransmission looks too good: set channel.delay_ms."
+        yield "The round trip. With none, retransmission looks too good: add a delay each way."
     if there["extra_delay_ms_max"] is None:
         yield "Jitter and stalls. The replay has none."
     if there["loss"] is None:
         yield "The path's loss. The replay loses only what its queue drops."
     elif there["outages"] is None:
-        yield "Whether losses come in outages. The replay scatters them."
+        if there["loss"]:
+            yield "Whether losses come in outages. The replay scatters them."
     elif there["resolution_ms"] > _COARSE_MS:
         yield (
             f"Outages of under {duration(2 * there['resolution_ms'])}. "
@@ -89,8 +99,8 @@ def _of_link(way: Figures, name: str, probed: bool) -> Iterator[str]:
         yield f"The rate of {name}. The replay has no limit."
     elif way["rate_at_least"] and way["queue_ms"] is None:
         way_out = " A higher --max-kbps may find it." if probed else ""
-        beyond = rate(way["rate_kbps"])
-        yield f"The rate of {name} beyond {beyond}. The replay has no limit.{way_out}"
+        seen = rate(way["rate_kbps"])
+        yield f"How much more than {seen} {name} carries. The replay has no limit.{way_out}"
     elif way["queue_ms"] is None:
         yield f"The depth of the queue on {name}. The replay's is {ASSUMED_QUEUE_MS} ms."
     else:
@@ -98,6 +108,6 @@ def _of_link(way: Figures, name: str, probed: bool) -> Iterator[str]:
             yield f"The rate of {name} while it was over --max-kbps. The replay keeps to that."
         if way["queue_at_least"]:
             yield (
-                f"The depth of the queue on {name} beyond {duration(way['queue_ms'])}. "
+                f"How much deeper than {duration(way['queue_ms'])} the queue on {name} is. "
                 f"The replay's is {duration(max(way['queue_ms'], ASSUMED_QUEUE_MS))}."
             )

@@ -48,6 +48,12 @@ def dated(seconds):
     return f"[{datetime(2024, 5, 27, 23, 59, 55) + timedelta(seconds=seconds):%F %T.%f}] "
 
 
+IN_RUSSIAN = sample.windows_ping().replace("Request timed out", "Превышен интервал ожидания")
+IN_CHINESE = (
+    (sample.windows_ping().replace(" TTL=57", " ").replace("bytes=32 time", "时间"))
+    .replace("Pinging 198.51.100.7 with 32 bytes of data", "正在 Ping ::1 具有 32 字节的数据")
+    .replace("Request timed out.", "请求超时。")
+)
 PINGS = {
     "Linux": (sample.linux_ping(), 200),
     "-D -O": (sample.linux_ping(stamp=lambda s: f"[{1.7e9 + s:.6f}] ", says_lost=True), 200),
@@ -58,6 +64,8 @@ PINGS = {
     "macOS": (sample.macos_ping(), 1000),
     "Windows": (sample.windows_ping(), 1000),
     "PowerShell": (sample.windows_ping().encode("utf-16"), 1000),
+    "Russian Windows": (IN_RUSSIAN.encode("cp866"), 1000),
+    "IPv6 in Chinese": (IN_CHINESE.encode("gbk"), 1000),
     "German Windows": (sample.windows_ping(german=True).encode("cp850"), 1000),
 }
 
@@ -122,6 +130,15 @@ def test_what_iperf3_sent_is_not_what_came(read):
     assert there(read(SENT))["rate_kbps"] == 9500
     with pytest.raises(BadInput, match="only what iperf3 sent"):
         read(SENT.rpartition("[  5]")[0])
+
+
+def test_tcps_blocks_do_not_make_a_steady_link_stop(read):
+    rows = (
+        f"[  5] {n / 10:.2f}-{(n + 1) / 10:.2f} sec 1 KBytes {10 * (n % 10 == 0)} Mbits/sec"
+        for n in range(30)
+    )
+    recording = read("\n".join(["Connecting to host far.example, port 5201", *rows]))
+    assert recording.there.rate.series.values / 125 == pytest.approx([1000] * 3)
 
 
 def test_udp_below_the_links_rate_tells_loss_and_a_lower_bound(read):
@@ -241,6 +258,7 @@ def test_a_reversed_iperf3_beside_a_forward_one_is_the_way_back(read):
         ('{"start": {"connected": []}, "error": "unable to connect"}', "unable to connect"),
         (sample.irtt()[:5000], "cut short"),
         (sample.irtt().replace('"timestamps"', '"x"'), "not laid out as irtt"),
+        ("======= SRT STATS: sid=7\n", "-pf csv"),
         (sample.srt(rows=0), "no rows"),
         (sample.srt().replace("51.5", "soon"), "'soon' for msRTT in line 5"),
         (

@@ -90,6 +90,12 @@ def test_schemes_with_fec_are_told_the_loss(home):
     assert (belief.loss, belief.burst_ms) == pytest.approx((0.088, 500), rel=0.15)
 
 
+@pytest.mark.parametrize("name", ["", "report.json"])
+def test_the_folder_or_its_report_in_place_of_the_scenario_points_to_that(home, name):
+    with pytest.raises(scenarios.BadInput, match=r"channel\.toml"):
+        scenarios.load(home / name)
+
+
 def test_a_loss_that_is_set_by_hand_goes_on_top(home):
     scenario = scenarios.load(home / "channel.toml", {"channel.loss": 0.5})
     assert np.isnan(delays_s(scenario, TIMES_S)).mean() == pytest.approx(0.544, abs=0.03)
@@ -116,7 +122,8 @@ def test_the_fit_and_the_netem_line_have_the_same_loss_over_a_long_run(home):
 
 def test_jitter_that_reorders_is_replayed_so(tmp_path):
     recording = measured(Wire(jitter_s=0.02, reorders=True), seconds=5, kbps=500)
-    results.write(tmp_path, recording, probed=True, stopped=None)
+    report = results.write(tmp_path, recording, probed=True, stopped=None)
+    assert "varies its delay by 1" in report["summary"] and "reorders" in report["summary"]
     delays = delays_s(scenarios.load(tmp_path / "channel.toml"), TIMES_S)
     assert np.mean(np.diff(delays + TIMES_S) < 0) > 0.1
     assert (delays.mean(), delays.std()) == pytest.approx((0.03, 0.02 / 12**0.5), abs=0.002)
@@ -186,6 +193,7 @@ def test_earlier_results_and_a_users_own_channel_are_kept(tmp_path):
         ("--listen 0 --out here", "--out goes with --to"),
         ("--listen 0 --seconds 0", "use 2 to 3600"),
         ("--listen 0 --max-kbps nan", "use 50 to"),
+        ("--listen 0 --wait 1", "--wait goes with --to"),
         ("--listen nowhere", "is not an address"),
     ],
 )

@@ -24,7 +24,8 @@ _SIGNS = {
     "iperf_json": r'\A\s*\{[\s\S]*("connected"\s*:|"test_start"\s*:)',
     "srt": r'(?m:^(?=.*\bmsRTT\b).*\bpkt(Rcv|Snd)Loss\b)|\A\s*\{\s*"sid"[\s\S]*"packetsLost"',
     "iperf_text": r"\[ ID\](\[Role\])? +Interval|Connecting to host \S+, port|iperf3: error",
-    "ping": r"\bPING6?[ (]|\bPinging |seq=\d+ (ttl|hlim)=|[=<] ?\d+ ?\S{1,2} TTL=|time[=<]\d+ms",
+    "ping": r"\bPING6?[ (]|\bPinging |seq=\d+ (ttl|hlim)=|[=<] ?\d+ ?\S{1,2} TTL=|"
+    r"(?m:[=<]\d+ ?ms *$)",
 }
 _KINDS = "ping, irtt's JSON, iperf3, libsrt's statistics, or a capture of RTP"
 
@@ -48,7 +49,9 @@ def read(path: Path) -> "Recording":
     if (kind := kind_of(path)) is None:
         if path.exists() and not path.is_file():
             raise BadInput(f"{path}: is not a file; give the output of {_KINDS}")
-        open_log(path).close()  # which says why a file is out of reach
+        with open_log(path) as file, suppress(OSError, EOFError, zlib.error, UnicodeError):
+            if "SRT STATS" in file.read(_HEAD_CHARACTERS):
+                raise BadInput(f"{path}: has SRT's statistics in words; write them with -pf csv")
         what = "is not a log that can be read" if path.stat().st_size else "is empty"
         raise BadInput(f"{path}: {what}; give the output of {_KINDS}")
     try:

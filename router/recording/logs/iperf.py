@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.errors import BadInput
-from ..model import Losses, Rate, Recording, Series, Way
+from ..model import Floats, Losses, Rate, Recording, Series, Way
 from .reading import NOTHING_MEASURED
 
 # UDP that loses more than this was sent faster than the link. Less may be either: few paths lose
@@ -68,6 +68,17 @@ def recording(transfers: Sequence[Transfer]) -> Recording:
     return Recording("iperf3", there, back, notes=[*dict.fromkeys(notes)], is_reversed=is_reversed)
 
 
+def _by_the_second(rows: Floats) -> Floats:
+    """TCP hands data over in blocks, so shorter rows would make a steady link seem to stop."""
+    durations_s = rows[:, 1] - rows[:, 0]
+    middles_s = np.cumsum(durations_s) - durations_s / 2
+    _, firsts = np.unique(middles_s.astype(int), return_index=True)
+    joined = np.zeros((len(firsts), len(Row._fields)))
+    joined[:, 1] = np.add.reduceat(durations_s, firsts)
+    joined[:, 2] = np.add.reduceat(rows[:, 2] * durations_s, firsts) / joined[:, 1]
+    return joined
+
+
 def _way(transfer: Transfer, notes: list[str]) -> Way:
     rows = np.asarray(transfer.rows).reshape(-1, len(Row._fields))
     if transfer.is_udp and not transfer.rows_are_received:
@@ -76,15 +87,17 @@ def _way(transfer: Transfer, notes: list[str]) -> Way:
             "iperf3's rows are what it sent. Only its total tells what came, so the rate is one "
             "mean; the server's log has it over time."
         )
+    if not transfer.is_udp:
+        rows = _by_the_second(rows)
     starts_s, ends_s, bits_per_s, lost, packets = rows.T
     edges_s = np.cumsum(np.r_[0, ends_s - starts_s])
 
-    def series(values: np.ndarray) -> Series:
+    def series(values: Floats) -> Series:
         return Series.of(edges_s[:-1], values, float(edges_s[-1]))
 
     if not transfer.is_udp:
         notes.append(
-            "The rate is what TCP reached, which loss or a long path holds below the link's."
+            "The rate is what TCP reached. Loss, a long path or -b may keep that below the link's."
         )
         if transfer.received and transfer.received.bits_per_s:  # a sender's rows count its buffer
             bits_per_s = bits_per_s * transfer.received.bits_per_s / series(bits_per_s).mean

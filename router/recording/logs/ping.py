@@ -25,6 +25,7 @@ _SUMMARY = re.compile(r"(\d{1,9}) [^\d,]{1,40}, \d+ [^,]{1,40},.*%(?:.* (\d{1,10
 _WINDOWS_START = re.compile(r"\b\d{1,5} [^\d\s]{4,}[^\d:]{0,20}:$")  # "with 32 bytes of data:"
 _WINDOWS_REPLY = re.compile(r"[=<] ?(\d{1,6}) ?(?:ms\s*$|\S{1,2} TTL=)")
 _WINDOWS_END = re.compile(r"\(\d+ ?%|:$|^Control-C|^\^C")  # the statistics and their headings
+_WORDS = re.compile(r"[^\d\s\[\]:.,/+-]{2}")  # in any code page; a stamp alone has none
 _EPOCH_STAMP = re.compile(r"\[?(\d{9,10}\.\d+)\]?:? ")
 _DATE_STAMP = re.compile(r"\[?(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d[.,]\d+)")
 _CLOCK_STAMP = re.compile(r"\[?(\d\d):(\d\d):(\d\d\.\d+)")
@@ -73,7 +74,7 @@ class _Run:
     def _take_from_windows(self, line: str) -> None:
         if _WINDOWS_END.search(line):
             self._is_over = True
-        elif re.search(r"[^\W\d_]{2}", line):  # else it is empty, but for a stamp
+        elif _WORDS.search(line):
             self._note(self.last + 1, _WINDOWS_REPLY.search(line), line)
 
     def _note(self, number: int, time: re.Match[str] | None, line: str) -> None:
@@ -118,7 +119,9 @@ def read(path: Path) -> Recording:
         interval_s = _USUAL_INTERVAL_S
         notes.append("The log has no times, so its pings are taken to be 1 s apart.")
     if any(run.is_windows for run in runs) and len(numbers) < count:
-        notes.append("Windows waits for each lost ping, so outages lasted longer than they seem.")
+        notes.append(
+            "Windows waits about 5 s for a lost ping, so outages lasted longer than shown."
+        )
     if times_s is None:
         times_s = numbers * interval_s
     lost = losses.of_probes(numbers, times_s, count, interval_s)
