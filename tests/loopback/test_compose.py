@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import pytest
 
 import image
+import sample_logs
 from framemend import scenarios
 from framemend.sender.source.samples import locate
 from support import CHROMIUM, QUIET, ROOT, command, free_ports, report_in, until
@@ -119,6 +120,16 @@ def test_a_run_gives_the_pictures_of_offline_and_so_does_a_plain_up_after_it(pro
     assert [report_in(folder) for folder in project.out.glob("earlier-*")] == [report]
     for container in project.compose("ps", "--all", "--quiet").stdout.split():
         assert ".nbc" not in docker("diff", container)  # it compiled no kernel
+
+
+@pytest.mark.real_clock
+def test_a_measured_path_is_replayed(project):
+    (log := project.data / "ping.txt").write_text(sample_logs.linux_ping())
+    assert command("measure", log, "--out", project.data / "mine").returncode == 0
+    with project.making(SCENARIO="mine/channel.toml", SET="source.path=carphone") as make:
+        pass
+    assert make.returncode == 0, make.errors
+    assert report_in(project.out)["damaged_frames"] >= 20  # the outage lasts for 24
 
 
 @pytest.mark.real_clock
