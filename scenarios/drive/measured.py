@@ -49,6 +49,7 @@ class Measured:
             session = messages.parse(next(entries(spool, "receiver", "session")))
             assert isinstance(session, messages.Session)
             self.session, self.video = session, video_format(session)
+        if self.shown and self.pictures_path.exists():
             # A receiver that was killed may have noted frames that it had not yet written.
             del self.shown[y4m.count(self.pictures_path, self.video) :]
 

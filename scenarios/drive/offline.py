@@ -22,7 +22,7 @@ from ...sender.interface import Code, CodedFrame, replaying
 from ...sender.stream import Stream
 from ...sender.transport.core import Sender
 from .journal import Journal
-from .recorder import Recorder
+from .recorder import Recorder, Screen
 
 _BATCH_FRAMES = 30
 _OVERDUE_S = 10.0  # as long as a live receiver waits in silence
@@ -51,13 +51,17 @@ class _Bound:
             raise FramemendError(f"the run got no further after {now:.1f} s of virtual time")
 
 
+def _ignore(now: float, datagram: bytes) -> None:
+    pass
+
+
 def simulate(
     sender: Sender,
     code: Code,
     router: Router,
     receiver: Receiver,
     *,
-    on_datagram: Callable[[float, bytes], None] = lambda now, datagram: None,
+    on_datagram: Callable[[float, bytes], None] = _ignore,
 ) -> Iterator[Shown]:
     """Runs until the last packet has arrived or been dropped."""
     now, replies, transport = 0.0, Router(receiver.scenario, beside=router), receiver.transport
@@ -129,10 +133,12 @@ def drive(
     spool: Path,
     stop: threading.Event,
     on_progress: Callable[[int], None],
+    screen: Screen | None = None,
 ) -> None:
+    """With a `screen` to take the pictures, neither they nor the datagrams are kept."""
     router, receiver = Router(scenario, record=True, meter=Meter()), Receiver(scenario)
     with (
-        closing(Recorder(spool, receiver)) as recorder,
+        closing(Recorder(spool, receiver, screen)) as recorder,
         closing(Journal(spool, "sender")) as sent,
         closing(Journal(spool, "router")) as routed,
     ):
@@ -141,7 +147,8 @@ def drive(
             sent.take("frame", sender.log)
             routed.take("link", router.meter.rows if router.meter else [])
 
-        for shown in simulate(sender, code, router, receiver, on_datagram=recorder.on_datagram):
+        on_datagram = _ignore if screen else recorder.on_datagram
+        for shown in simulate(sender, code, router, receiver, on_datagram=on_datagram):
             recorder.on_shown(shown)
             note_logs()
             on_progress(shown.frame + 1)

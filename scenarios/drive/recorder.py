@@ -1,11 +1,12 @@
 """Writes down what a receiver shows, to be scored once the stream no longer needs the host."""
 
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from PIL import Image
 
-from ...common.picture import Picture
+from ...common.picture import Picture, VideoFormat
 from ...common.wire import messages
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
@@ -15,13 +16,26 @@ from .picture_file import PictureFile
 PICTURES = "received.y4m"
 
 
+class Screen(Protocol):
+    """Takes each picture that is shown."""
+
+    def begin(self, video: VideoFormat) -> None: ...
+
+    def append(self, picture: Picture) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class Recorder:
-    def __init__(self, spool: Path, receiver: Receiver) -> None:
+    def __init__(self, spool: Path, receiver: Receiver, screen: Screen | None = None) -> None:
+        """A `screen` takes the pictures in place of their file. Such a run is wanted whole or not
+        at all, so nothing is written through for the sake of a process that may be killed."""
+        self._at_once = screen is None
         self._spool = spool
         self._previous: Picture | None = None
         self._receiver = receiver
         self.journal = Journal(spool, "receiver")
-        self._pictures = PictureFile(spool / PICTURES)
+        self._pictures = screen or PictureFile(spool / PICTURES)
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
         """Kept for a capture file, and to be played again to a receiver that ignores the mark."""
@@ -46,6 +60,7 @@ class Recorder:
                 "mark_used": shown.mark_used,
                 "mark_pilot_errors": reading.error_rate if reading else None,
             },
+            at_once=self._at_once,
         )
         self._previous = shown.picture
         if reading:
@@ -54,7 +69,8 @@ class Recorder:
             np.save(self._spool / "damaged.npy", shown.damaged.to_array())
             if reading and (mark := self._receiver.playback.watermark):
                 np.save(self._spool / "extracted.npy", mark.render(reading).to_array())
-        self._note_counts()
+        if self._at_once:
+            self._note_counts()
 
     def close(self) -> None:
         self._note_counts()

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable, Iterator
+from functools import cache
 from importlib import metadata
 from statistics import mean
 from typing import Any
@@ -80,11 +81,16 @@ def build(
     stream: Stream | None = None,
     stopped: str | None = None,
     with_vmaf: bool = False,
+    scorer: scores.Scorer | None = None,
     on_progress: Callable[[int], None] = lambda done: None,
 ) -> Result:
-    """Whatever needs the source or the stream is None without it, as at a lone receiver."""
+    """Whatever needs the source or the stream is None without it, as at a lone receiver. A
+    `scorer` has had the pictures already."""
     rows = _rows(measured)
-    if source:
+    if scorer:
+        for row, scored in zip(rows, scorer.rows, strict=False):
+            row.update(scored)
+    elif source:
         scores.score_rows(rows, source, measured.pictures(), on_progress)
     if source and with_vmaf:
         vmaf.score_rows(rows, source, measured.pictures(), measured.video, measured.spool / "vmaf")
@@ -280,6 +286,7 @@ def versions() -> dict[str, str | None]:
     return {name: _version(name) for name in _LIBRARIES} | own
 
 
+@cache
 def _version(name: str) -> str | None:
     try:
         return metadata.version(name)

@@ -17,8 +17,12 @@ def freezes(repeated: Sequence[bool], interval_s: float) -> list[float]:
     for is_repeat in [*repeated[1:], False]:
         gap += interval_s
         if not is_repeat:
-            if gap >= max(3 * mean(recent), mean(recent) + _EXTRA_S) - 1e-9:
+            if gap >= _EXTRA_S and gap >= _least_freeze_s(mean(recent)) - 1e-9:
                 found.append(gap)
             recent.append(gap)
             gap = 0.0
     return found
+
+
+def _least_freeze_s(usual_gap_s: float) -> float:
+    return max(3 * usual_gap_s, usual_gap_s + _EXTRA_S)

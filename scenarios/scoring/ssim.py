@@ -1,5 +1,8 @@
 """The structural similarity (SSIM) of Wang et al. 2004, in one pass that stays in the cache."""
 
+from functools import cache
+from typing import Any
+
 import cv2
 import numba
 import numpy as np
@@ -11,17 +14,24 @@ _MARGIN = _WINDOW // 2
 _C1, _C2 = np.float32((0.01 * 255) ** 2), np.float32((0.03 * 255) ** 2)
 _MIDDLE, _TWO = np.float32(128), np.float32(2)
 _FAST = {"cache": True, "nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_ROW: dict[str, Any] = _FAST | {"_nrt": False}  # counting references takes a third of the time
+_LANES = 64  # rows are padded to whole vectors, since the odd pixels at the end go one by one
 
 
 def ssim(reference: Plane, received: Plane) -> float:
     """With an 11x11 Gaussian window, wherever it fits. A smaller picture gets a smaller window."""
     margin = (min(_WINDOW, *reference.shape) - 1) // 2
-    weights = np.pad(cv2.getGaussianKernel(2 * margin + 1, _SIGMA).ravel(), _MARGIN - margin)
     a, b = (
         np.ascontiguousarray(plane) if margin == _MARGIN else np.pad(plane, _MARGIN - margin)
         for plane in (reference, received)
     )
-    return _mean(a, b, weights.astype(np.float32))
+    return _mean(a, b, _weights(margin))
+
+
+@cache
+def _weights(margin: int) -> Floats:
+    weights = cv2.getGaussianKernel(2 * margin + 1, _SIGMA).ravel()
+    return np.pad(weights, _MARGIN - margin).astype(np.float32)
 
 
 @numba.njit(**_FAST)
@@ -30,8 +40,10 @@ def _mean(reference: Plane, received: Plane, weights: Floats) -> float:
     so that float32 keeps the variances, which are differences of large squares."""
     rows, width = reference.shape
     columns = width - 2 * _MARGIN
-    terms, local = np.empty((4, width), np.float32), np.empty((4, columns), np.float32)
-    across, sums = np.empty((4, _WINDOW, columns), np.float32), np.zeros(columns)
+    padded = columns + -columns % _LANES
+    terms = np.zeros((4, padded + 2 * _MARGIN), np.float32)
+    across, local = np.empty((4, _WINDOW, padded), np.float32), np.empty((4, padded), np.float32)
+    sums = np.zeros(padded)
     for row in range(rows):
         _terms(reference[row], received[row], terms[0], terms[1], terms[2], terms[3])
         for term in range(4):
@@ -40,17 +52,17 @@ def _mean(reference: Plane, received: Plane, weights: Floats) -> float:
             for term in range(4):
                 _blur_down(across[term], row + 1, weights, local[term])
             _add_similarity(local[0], local[1], local[2], local[3], sums)
-    return sums.sum() / (columns * (rows - 2 * _MARGIN))
+    return sums[:columns].sum() / (columns * (rows - 2 * _MARGIN))
 
 
-@numba.njit(**_FAST)
+@numba.njit(**_ROW)
 def _terms(a: Plane, b: Plane, xs: Floats, ys: Floats, squares: Floats, products: Floats) -> None:
     for n in range(len(a)):
         x, y = np.float32(a[n]) - _MIDDLE, np.float32(b[n]) - _MIDDLE
         xs[n], ys[n], squares[n], products[n] = x, y, x * x + y * y, x * y
 
 
-@numba.njit(**_FAST)
+@numba.njit(**_ROW)
 def _blur_across(row: Floats, weights: Floats, out: Floats) -> None:
     w0, w1, w2, w3, w4, w5 = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
     for n in range(len(out)):
@@ -59,7 +71,7 @@ def _blur_across(row: Floats, weights: Floats, out: Floats) -> None:
         out[n] = outer + w2 * (row[n + 2] + row[n + 8]) + inner + w5 * row[n + 5]
 
 
-@numba.njit(**_FAST)
+@numba.njit(**_ROW)
 def _blur_down(ring: Floats, top: int, weights: Floats, out: Floats) -> None:
     w0, w1, w2, w3, w4, w5 = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
     a, b, c, d = ring[top % 11], ring[(top + 1) % 11], ring[(top + 2) % 11], ring[(top + 3) % 11]
@@ -71,7 +83,7 @@ def _blur_down(ring: Floats, top: int, weights: Floats, out: Floats) -> None:
         out[n] = outer + w3 * (d[n] + h[n]) + w4 * (e[n] + g[n]) + w5 * f[n]
 
 
-@numba.njit(**_FAST)
+@numba.njit(**_ROW)
 def _add_similarity(xs: Floats, ys: Floats, squares: Floats, products: Floats, to: Floats) -> None:
     for n in range(len(to)):
         x, y = xs[n], ys[n]

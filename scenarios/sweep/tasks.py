@@ -13,7 +13,7 @@ from ...common.settings.schemes import RIVALS
 from ...common.wire.messages import Session
 from ...sender.halves import sender_for
 from ...sender.interface import CodedFrame, replaying
-from ...sender.source import Source, open_source
+from ...sender.source import Source
 from ...sender.stream import Stream
 from .. import rivals
 from ..drive import live, offline, pool
@@ -22,7 +22,9 @@ from ..drive.measured import Measured
 from ..files import with_files
 from ..reports import report
 from ..scoring import link, vmaf
+from ..scoring.scores import Scorer
 from .inputs import Shipment, unpack
+from .sources import source_of
 
 Values = Mapping[str, Any]
 Files = Mapping[str, Shipment]  # by their paths where the sweep was started
@@ -41,6 +43,8 @@ FIGURES = (
         "psnr_y_any_delay",
     ),
 )
+# These can be an advice's goal too. They are no columns of a sweep.
+ALL_FIGURES = (*FIGURES, "round_trip_ms", "key_frames_requested", "target_kbps", "late")
 
 
 class Coded(NamedTuple):
@@ -51,7 +55,8 @@ class Coded(NamedTuple):
 
 def encode(values: Values, files: Files) -> Coded:
     values = _local(values, files)
-    stream = Stream(resolve(values))
+    scenario = resolve(values)
+    stream = Stream(scenario, source_of(scenario))
     settled = {
         key: value for key, value in given(stream.scenario).items() if values.get(key) != value
     }
@@ -63,27 +68,33 @@ def run(
 ) -> dict[str, Any]:
     """One run's figures. With `coded`, the source is read only to score the result."""
     scenario = resolve(_local(values, files))
+    source = source_of(scenario)
     if scenario.scheme in RIVALS:
-        source = open_source(scenario)
         scenario = rivals.settle(scenario, source, live=on_sockets)
         return _figures(scenario, source, partial(rivals.drive, scenario, source), True, with_vmaf)
     if coded:
         scenario = changed(scenario, coded.settled)
         session = coded.session.model_copy(update={"keys": announced(scenario)})
-        source, sender = open_source(scenario), sender_for(scenario, session)
+        sender = sender_for(scenario, session)
         code = replaying(coded.frames)
     else:
-        stream = Stream(scenario)
+        stream = Stream(scenario, source)
         code = stream.coder()
-        scenario, source, sender = stream.scenario, stream.source, stream.sender()
-    drive = partial(live.drive, scenario)
-    if not on_sockets:
-        drive = partial(offline.drive, scenario, sender, code)
-    return _figures(scenario, source, drive, on_sockets, with_vmaf)
+        scenario, sender = stream.scenario, stream.sender()
+    if on_sockets:
+        return _figures(scenario, source, partial(live.drive, scenario), True, with_vmaf)
+    scorer = None if with_vmaf else Scorer(source)  # VMAF reads the pictures from their file
+    drive = partial(offline.drive, scenario, sender, code, screen=scorer)
+    return _figures(scenario, source, drive, False, with_vmaf, scorer)
 
 
 def _figures(
-    scenario: Scenario, source: Source, drive: Callable[..., None], live: bool, with_vmaf: bool
+    scenario: Scenario,
+    source: Source,
+    drive: Callable[..., None],
+    live: bool,
+    with_vmaf: bool,
+    scorer: Scorer | None = None,
 ) -> dict[str, Any]:
     if with_vmaf:
         vmaf.check(source.format)
@@ -91,14 +102,15 @@ def _figures(
         drive(Path(folder), pool.abandoned, lambda _: None)
         if pool.abandoned.is_set():
             raise FramemendError(INTERRUPTED)
+        measured = Measured(Path(folder))
         whole = report.build(
-            scenario, Measured(Path(folder)), source, offline=not live, with_vmaf=with_vmaf
+            scenario, measured, source, offline=not live, with_vmaf=with_vmaf, scorer=scorer
         ).report
     flat, sizes, rival = whole | whole["packets"] | whole["channel"], whole["bytes"], whole["rival"]
     flat["retransmission_bytes"] = sizes and sizes["forward"]["retransmission"]
     flat["feedback_bytes"] = rival["bytes_back"] if rival else sum(sizes["back"].values())
     flat["psnr_y_any_delay"] = rival and rival["psnr_y_any_delay"]
-    return {name: flat[name] for name in FIGURES} | {"warnings": " ".join(flat["warnings"])}
+    return {name: flat[name] for name in ALL_FIGURES} | {"warnings": " ".join(flat["warnings"])}
 
 
 def keep(shipment: Shipment) -> Shipment:

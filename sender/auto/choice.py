@@ -49,7 +49,14 @@ class Choice(NamedTuple):
 def best(path: Path, traffic: Traffic) -> Choice:
     if not 0 < path.loss < 1:
         return Choice()
-    return min(_candidates(path, traffic), key=lambda choice: _cost_db(choice, path, traffic))
+    chosen, least_db = Choice(), math.inf
+    for choice in _candidates(path, traffic):
+        cost_db = -_DB_PER_DOUBLING * math.log2(1 - _repair_share(choice, path, traffic))
+        if cost_db < least_db:  # else its bytes alone rule it out
+            cost_db += _damage_db(choice, path, traffic)
+        if cost_db < least_db:
+            chosen, least_db = choice, cost_db
+    return chosen
 
 
 def _candidates(path: Path, traffic: Traffic) -> Iterator[Choice]:
@@ -61,11 +68,6 @@ def _candidates(path: Path, traffic: Traffic) -> Iterator[Choice]:
     deviation = math.sqrt(_variance(path, traffic, traffic.delay_s))
     for margin in _FEC_MARGINS:
         yield Choice(fec_share=min(path.loss + margin * deviation, _MAX_FEC_SHARE))
-
-
-def _cost_db(choice: Choice, path: Path, traffic: Traffic) -> float:
-    for_picture = 1 - _repair_share(choice, path, traffic)
-    return -_DB_PER_DOUBLING * math.log2(for_picture) + _damage_db(choice, path, traffic)
 
 
 def _repair_share(choice: Choice, path: Path, traffic: Traffic) -> float:
@@ -112,7 +114,7 @@ def _damage_db(choice: Choice, path: Path, traffic: Traffic) -> float:
     next_copy_s = NOTICE_S + path.round_trip_s + chances * cycle_s - traffic.delay_s
     missing_s = next_copy_s + 1 / (2 * traffic.fps) + cycle_s * loss / (1 - loss)
     spans_s = [traffic.delay_s + part * missing_s for part in _WHILE_MISSING]
-    missed *= fmean(_beyond_fec(choice.fec_share, path, traffic, span_s) for span_s in spans_s)
+    missed *= fmean([_beyond_fec(choice.fec_share, path, traffic, span_s) for span_s in spans_s])
     run_packets = 1 + path.outage_s * traffic.packets_per_s
     runs_at_once = missed * traffic.packets_per_s / run_packets * (missing_s + path.outage_s)
     damaged_share = -math.expm1(-runs_at_once)  # of the frames shown

@@ -99,9 +99,12 @@ class _Lasting:
 
 
 def open_source(scenario: Scenario) -> Source:
-    source = _open(scenario)
-    lasts = scenario.source.seconds and not source.format.still
-    return _Lasting(source, scenario.source) if lasts else source
+    return lasting(_open(scenario), scenario.source)
+
+
+def lasting(source: Source, settings: SourceSettings) -> Source:
+    """For `source.seconds`, if that is set."""
+    return _Lasting(source, settings) if settings.seconds and not source.format.still else source
 
 
 def _open(scenario: Scenario) -> Source:

@@ -46,6 +46,7 @@ class Sender:
         self._last: PacketizedFrame | None = None
         self._polled_at = -math.inf  # by the driver's clock
         self._stepped_at = 0.0  # from the stream's start
+        self._upcoming: Step | None = None  # each method that may change it forgets it
 
     @property
     def done(self) -> bool:
@@ -66,6 +67,7 @@ class Sender:
 
     def request(self) -> Request:
         """What the next frame is to be. Ask once for each, after adding the one before."""
+        self._upcoming = None
         steering = self._back_channel.steer(self.supply.added, self._last)
         if steering.fec:
             self._packetizer.set_fec(steering.fec.share, steering.fec.packet_bytes)
@@ -86,6 +88,7 @@ class Sender:
 
     def add_frame(self, coded: CodedFrame | None) -> PacketizedFrame | None:
         """None ends the stream."""
+        self._upcoming = None
         if coded is None or self.supply.ended:
             self.supply.ended = True
             return None
@@ -97,10 +100,12 @@ class Sender:
 
     def cut_short(self) -> None:
         """End the stream after the frame that is leaving."""
+        self._upcoming = None
         self.supply.cut_short()
 
     def receive(self, now: float, datagram: bytes) -> None:
         """Poll afterwards: the answer may be due at once."""
+        self._upcoming = None
         started_at = self.handshake.started_at
         with suppress(Malformed):
             if started_at is not None:
@@ -121,6 +126,7 @@ class Sender:
                 break
             self.counts.started_at = started_at
             self._stepped_at = max(now - started_at, step.at)
+            self._upcoming = None
             due += step.run(step.at, self._stepped_at)
         return due
 
@@ -132,6 +138,12 @@ class Sender:
         return math.inf if self.done else self.handshake.started_at + self._next_step().at
 
     def _next_step(self) -> Step:
+        """Drivers ask far more often than anything changes."""
+        if self._upcoming is None:
+            self._upcoming = self._earliest_step()
+        return self._upcoming
+
+    def _earliest_step(self) -> Step:
         """Of steps that are due at the same time, the one listed first goes first."""
         steps = (
             Step(self.supply.capture_at, self.supply.capture),

@@ -96,11 +96,13 @@ class FecEncoder(ABC):
 
     def _spend(self, packets: int, packet_bytes: int) -> list[Slice]:
         """So many payloads, as full as the credit allows; none if one would be empty."""
+        if packets < 1:
+            return []
         first = max(self._starts[0], self._next_symbol - fec.MAX_WINDOW_SYMBOLS)
         window = np.arange(first, self._next_symbol)
         symbols = int((self._credit - packets * OVERHEAD_BYTES) // self._symbol_bytes)
         symbols = min(symbols, packets * self._symbols_in(packet_bytes))
-        if symbols < max(packets, 1) or window.size == 0:
+        if symbols < packets or window.size == 0:
             return []
         self._credit -= packets * OVERHEAD_BYTES + symbols * self._symbol_bytes
         payloads = []

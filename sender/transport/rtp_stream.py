@@ -28,7 +28,7 @@ class RtpStream:
         self.ssrc = random.getrandbits(32)
         self.sequence = random.randrange(rtp.SEQUENCE_SPAN)
         self.first_timestamp = random.randrange(rtp.TIMESTAMP_SPAN)
-        self._fps = fps
+        self._ticks_per_frame = rtp.CLOCK_HZ / fps
         self._paths = paths or repeat(description)
         self._payload_type = payload_type
         self._kind = rtp.MEDIA
@@ -44,7 +44,9 @@ class RtpStream:
     def packetize(
         self, frame: int, role: Role, payloads: Sequence[Slice], priority: int | None = None
     ) -> list[rtp.Packet]:
-        timestamp = self.first_timestamp + round(frame * rtp.CLOCK_HZ / self._fps)
+        if not payloads:
+            return []
+        timestamp = self.first_timestamp + round(frame * self._ticks_per_frame)
         packets = []
         for index, (first_block, blocks, payload) in enumerate(payloads):
             extension = rtp.Extension(

@@ -1,0 +1,57 @@
+"""A worker's last clip, kept decoded. Its runs would otherwise each decode it twice: to code it,
+and to score what came."""
+
+import threading
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+
+from ...common.picture import Picture
+from ...common.settings.scenario import Scenario
+from ...sender.source import Source, lasting, numbered_files, open_source
+from ..drive import y4m
+
+_MAX_BYTES = 1 << 30  # in each worker: 11 s of 1080p30, or four minutes of CIF
+
+_lock = threading.Lock()  # a cluster's worker may have several threads
+_kept: dict[Hashable, Source] = {}
+
+
+class _Decoded:
+    def __init__(self, source: Source) -> None:
+        self._pictures = [picture.copy() for picture in source]
+        self.format, self.expected_frames = source.format, source.expected_frames
+        self.notes = source.notes  # damage is known only once it has been read
+
+    def __iter__(self) -> Iterator[Picture]:
+        return iter(self._pictures)
+
+
+def source_of(scenario: Scenario) -> Source:
+    """As `open_source`. A still, or a clip that is too large to keep, is opened anew."""
+    key = scenario.source, _stamps(scenario.source.path)
+    with _lock:
+        if key not in _kept:
+            _kept.clear()
+            source = open_source(scenario)
+            if source.format.still:
+                return source
+            once = _played_once(scenario, source)
+            if once.expected_frames * y4m.frame_bytes(once.format) > _MAX_BYTES:
+                return source
+            _kept[key] = lasting(_Decoded(once), scenario.source)
+        return _kept[key]
+
+
+def _played_once(scenario: Scenario, source: Source) -> Source:
+    """Of a clip that is looped, one turn is enough to keep."""
+    if not scenario.source.seconds:
+        return source
+    settings = scenario.source.model_copy(update={"seconds": None})
+    whole = open_source(scenario.model_copy(update={"source": settings}))
+    return min(source, whole, key=lambda each: each.expected_frames)
+
+
+def _stamps(name: str) -> Hashable:
+    """A cluster's workers outlive a sweep, and the file may have changed since."""
+    files = (path for path in numbered_files(name) or [Path(name)] if path.is_file())
+    return tuple((path.stat().st_mtime_ns, path.stat().st_size) for path in files)
