@@ -58,6 +58,10 @@ def scenario_from(
         raise
 
 
+def names_in(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def new_folder(label: str) -> Path:
     name = f"{Path(label).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
     candidates = (Path("out", name if number == 1 else f"{name}-{number}") for number in count(1))

@@ -51,8 +51,9 @@ def progress() -> Generator[Callable[[str, int, int], None]]:
 
 
 @contextmanager
-def countdown(unit: str) -> Generator[Callable[[int, int], None]]:
-    """Work done and the time left. Work that was done before this started does not count for it."""
+def countdown(unit: str, *, estimated: bool = False) -> Generator[Callable[..., None]]:
+    """Work done and the time left. Work that was done before this started does not count for it.
+    Where the total is only `estimated`, the caller gives the seconds left, once it knows."""
     console = Console(stderr=True)
     started = 0.0
     before: int | None = None
@@ -60,14 +61,15 @@ def countdown(unit: str) -> Generator[Callable[[int, int], None]]:
     bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, transient=True)
     task = bar.add_task("")
 
-    def update(done: int, total: int) -> None:
+    def update(done: int, total: int, left_s: float | None = None) -> None:
         nonlocal started, before, printed
         now = time.monotonic()
         if before is None:
             started, before = now, done
-        text = f"{done} of {total} {unit}"
-        if before < done < total:
+        text = f"{done} of {'about ' if estimated and done < total else ''}{total} {unit}"
+        if before < done and not estimated:
             left_s = (now - started) / (done - before) * (total - done)
+        if left_s and done < total:
             text += f", {timedelta(seconds=math.ceil(left_s))} left"
         if console.is_terminal:
             bar.update(task, description=text, completed=done, total=total)

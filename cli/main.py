@@ -12,6 +12,8 @@ from typer.core import TyperGroup
 from ..common.errors import BadInput, FramemendError
 from ..common.passwords import hide_in_text
 from .options import (
+    Cluster,
+    Jobs,
     Listen,
     Lossless,
     Netem,
@@ -96,7 +98,7 @@ def compare(
     """Run several schemes on the same clip, channel, seed and budget."""
     from . import arguments, jobs
 
-    names = [name.strip() for name in schemes.split(",") if name.strip()]
+    names = arguments.names_in(schemes)
     options = jobs.RunOptions(
         offline=offline,
         lossless=lossless,
@@ -107,6 +109,47 @@ def compare(
     )
     settings = arguments.scenario_from(scenario, sets, netem)
     jobs.carry_out(settings, names, out or arguments.new_folder(scenario or "run"), options)
+
+
+@app.command()
+def advise(
+    scenario: ScenarioName = None,
+    find: Annotated[
+        str, typer.Option(metavar="delay|rate", help="The play-out delay, or the wire rate.")
+    ] = "delay",
+    at_least: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=X", help="A goal, such as psnr_y_p5=35. May be repeated."),
+    ] = None,
+    at_most: Annotated[
+        list[str] | None, typer.Option(metavar="FIELD=X", help="The same, such as frozen_s=0.2.")
+    ] = None,
+    schemes: Annotated[
+        str, typer.Option(metavar="A,B,C", help="Default: the scenario's, or else auto.")
+    ] = "",
+    seeds: Annotated[int, typer.Option(help="To search with. One in 20 may miss the goal.")] = 20,
+    sets: Sets = None,
+    netem: Netem = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the least delay or bit rate at which each scheme meets a goal."""
+    from . import advice, arguments
+
+    options = advice.AdviseOptions(
+        find=find,
+        at_least=at_least or [],
+        at_most=at_most or [],
+        schemes=arguments.names_in(schemes),
+        seeds=seeds,
+        jobs=jobs,
+        cluster=cluster,
+        overwrite=overwrite,
+    )
+    settings = arguments.scenario_from(scenario, sets, netem)
+    advice.advise(settings, out or arguments.new_folder("advice"), options)
 
 
 @app.command()
@@ -331,10 +374,8 @@ def sweep(
     sets: Sets = None,
     netem: Netem = None,
     live: Annotated[bool, typer.Option("--live", help="Over sockets, a run at a time.")] = False,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Processes. Default: all cores.")] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
-    ] = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
 ) -> None:

@@ -44,3 +44,5 @@ Netem = Annotated[
     typer.Option(metavar="TEXT", help='The channel in netem\'s words: "delay 40ms loss 1%".'),
 ]
 Pcap = Annotated[bool, flag("--pcap", "Also keep what reached the receiver, as capture.pcap.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. Default: all cores.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]

@@ -61,6 +61,9 @@ def sweep(
         summary, stopped = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")
     display.print_table(summary.table())
+    if differences := summary.rate_differences():
+        print()
+        display.print_table(differences)
     print("", *summary.notes(), f"page: {out / PAGE}", f"rows: {out / RESULTS}", sep="\n")
     if stopped:
         raise FramemendError(f"{stopped}; the same command resumes the sweep")

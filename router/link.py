@@ -26,6 +26,11 @@ _SEED_STEP = (math.sqrt(5) - 1) / 2
 OnSent = Callable[[float, RoutedPacket], None]
 
 
+def seeds_share(seed: int) -> float:
+    """How far into a recording this seed starts, from 0 to 1."""
+    return (seed - 1) * _SEED_STEP % 1
+
+
 class Link:
     """Holds the packets that wait for one path's transmitter, and any traffic that competes for
     it. `Router` offers it packets, and has it transmit as time passes.
@@ -78,7 +83,7 @@ class Link:
             self._trace_origin = None
             self._trace_offset_s = channel.trace_offset_s
             if trace and channel.trace_recorded:
-                self._trace_offset_s += (self._seed - 1) * _SEED_STEP % 1 * trace.length_s
+                self._trace_offset_s += seeds_share(self._seed) * trace.length_s
             self._trace_used_bytes = -channel.bucket_bytes
         paces = self.trace and self.trace.has_rate and not channel.rate_kbps
         self._paced_by = self.trace if paces else None

@@ -1,4 +1,4 @@
-"""Load, run and compare scenarios, and score videos. `__all__` is all of framemend's Python API.
+"""Load, run and compare scenarios, get advice, and score videos. Only `__all__` is public.
 
 from framemend import scenarios
 
@@ -8,7 +8,17 @@ print(scenarios.run(wireless, offline=True).report["psnr_y_mean"])
 
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
-from .api import Result, compare, run, score
+from .api import Result, advise, compare, run, score
 from .files import load
 
-__all__ = ["BadInput", "FramemendError", "Result", "Scenario", "compare", "load", "run", "score"]
+__all__ = [
+    "BadInput",
+    "FramemendError",
+    "Result",
+    "Scenario",
+    "advise",
+    "compare",
+    "load",
+    "run",
+    "score",
+]

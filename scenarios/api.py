@@ -1,13 +1,15 @@
 """The functions behind the public names. The numeric libraries load when one is called."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..common.errors import FramemendError
+from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
+from .drive.interrupt import INTERRUPTED
 from .files import load
 from .outcome import Result
 from .reports.words import left_out
@@ -79,6 +81,44 @@ def score(
     how |= {"progress": lambda *_: None}
     outcome = job.score(Path(received), scenario, Path(out) if out is not None else None, **how)
     return next(iter(outcome.results.values()))
+
+
+def advise(
+    scenario: Scenario,
+    schemes: Sequence[str] = (),
+    *,
+    find: str = "delay",
+    at_least: Mapping[str, float] | None = None,
+    at_most: Mapping[str, float] | None = None,
+    seeds: int = 20,
+    out: str | PathLike[str] | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Find each scheme's least "delay" or "rate" that meets a goal, as `framemend advise` does.
+
+    The goal bounds a report's figures, such as at_least={"psnr_y_p5": 35}. The answers are in
+    `report["advice"]`, and `frames` is empty. With `out`, the same call resumes after a stop.
+    """
+    from .advice.goal import goal_of
+    from .advice.job import Advising
+    from .advice.question import ask
+
+    if jobs is not None and jobs < 1:
+        raise BadInput(f"jobs = {jobs} is not allowed; use 1 or more")
+    question = ask(scenario, schemes, find, goal_of(at_least or {}, at_most or {}), seeds)
+    with TemporaryDirectory(prefix="framemend-") as spare:
+        home = Path(spare if out is None else out)
+        report = Advising(question, home, jobs, cluster, overwrite).carry_out()
+    if report["stopped"] == INTERRUPTED:
+        raise KeyboardInterrupt
+    failures = [f"{name} failed: {why}" for name, why in report["failed"].items()]
+    if report["stopped"] or failures:
+        raise FramemendError(report["stopped"] or "; ".join(failures))
+    for line in left_out(report["left_out"]):
+        warnings.warn(line, stacklevel=2)
+    return Result(report, [])
 
 
 def _carry_out(

@@ -20,6 +20,7 @@ SHEET, RECEIVED_STILL, REFERENCE_STILL = "sheet.png", "received.png", "reference
 PAGE, WORST, RESULTS, CURVES = "report.html", "worst-frames.png", "results.csv", "curves.png"
 LOSSES, CAPTURE = "losses.txt", "capture.pcap"
 ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
+ADVISED = "advised.toml"  # an advice's report lists it among its `files`
 CAPTURED = "captured.y4m"  # not among `_OURS`: it may be the source of the run that overwrites
 _FORMULA = re.compile(r"\s*(?:[=@]|[-+](?![\d.]+%?$))")
 _OURS = (

@@ -1,4 +1,4 @@
-"""report.html, made from nothing but the files that a run, a sweep or a measurement stored."""
+"""report.html, made from nothing but the files that a run, sweep, advice or measurement stored."""
 
 import base64
 import csv
@@ -14,7 +14,8 @@ import jinja2
 from ...common.errors import BadInput
 from .. import formats
 from ..files import to_toml
-from . import folder, link_plot, path_page, plot, summary, words
+from ..scoring import bjontegaard
+from . import advice_page, advice_words, folder, link_plot, path_page, plot, summary, words
 
 Report = Mapping[str, Any]
 
@@ -43,6 +44,8 @@ def write(home: Path) -> Path:
             raise BadInput(f"{home}: holds a paper's tables and plots, which have no page")
         if "path" in report:
             content = _of_path(home, report)
+        elif "advice" in report:
+            content = _of_advice(home, report)
         else:
             content = _of_sweep(home, report) if "sweep" in report else _of_runs(home, report)
     except FileNotFoundError as error:
@@ -129,9 +132,28 @@ def _of_sweep(home: Path, report: Report) -> dict[str, Any]:
         "setting": f"{scenario['source']['path']}: {len(rows)} runs",
         "caveat": "± and the bands are 95 % intervals over the seeds.",
         "table": sweep.table(),
+        "more_tables": [table] if (table := sweep.rate_differences()) else [],
         "notes": sweep.notes(),
         "figures": [("Curves", _drawn(panels))] if panels else [],
         "scenarios": {"before varying": to_toml(scenario)},
+        "versions": report["versions"],
+    }
+
+
+def _of_advice(home: Path, report: Report) -> dict[str, Any]:
+    panels, advised = advice_page.panels(report), home / folder.ADVISED
+    scenarios = {"before searching": to_toml(report["scenario"])}
+    if advised.exists():
+        scenarios[advised.name] = advised.read_text(encoding="utf-8")
+    return {
+        "verdict": report["summary"],
+        "setting": f"{report['scenario']['source']['path']}. {advice_words.goal(report)}",
+        "caveat": "The table's figures are means of the confirming runs.",
+        "table": advice_words.table(report),
+        "more_tables": [table] if (table := bjontegaard.table(report["bd_rate"])) else [],
+        "notes": [*report["notes"], *advice_words.notes(report)],
+        "figures": [(advice_page.CAPTION, _drawn(panels))] if panels else [],
+        "scenarios": scenarios,
         "versions": report["versions"],
     }
 

@@ -5,10 +5,20 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 Points = Sequence[tuple[Any, float]]  # x is a number or a name
 _DASHED = ("published", "fitted")  # what the names of such curves start with
+
+
+class Pin(NamedTuple):
+    """A labelled star, with a bar from `low` to `high`."""
+
+    x: float
+    y: float
+    low: float
+    high: float
+    label: str
 
 
 @dataclass(frozen=True)
@@ -21,11 +31,16 @@ class Panel:
     margins: Mapping[str, Sequence[float]] = field(default_factory=dict)  # ± for a curve's points
     marks: Mapping[str, Sequence[float]] = field(default_factory=dict)  # x of ticks under a curve
     from_zero: bool = False
+    bands: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)  # low, high
+    pins: Mapping[str, Pin] = field(default_factory=dict)  # in the colour of that curve
+    levels: Mapping[str, float] = field(default_factory=dict)  # y of named lines across
+    verticals: Mapping[str, float] = field(default_factory=dict)
 
 
 def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: float = 7) -> None:
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / columns)
@@ -42,14 +57,21 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
                 x, y = [point[0] for point in points], [point[1] for point in points]
                 style = "--" if name.startswith(_DASHED) else "-"
                 (line,) = axes.plot(x, y, style, marker="o" * (len(x) <= 25), ms=4, label=name)
+                band = panel.bands.get(name)
                 if margins := panel.margins.get(name):
-                    low, high = (
-                        [v + s * m for v, m in zip(y, margins, strict=True)] for s in (-1, 1)
-                    )
+                    band = [(v - m, v + m) for v, m in zip(y, margins, strict=True)]
+                if band:
+                    low, high = zip(*band, strict=True)
                     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.15, lw=0)
+                if pin := panel.pins.get(name):
+                    _draw_pin(axes, pin, line.get_color(), order)
                 if marks := panel.marks.get(name):
                     heights, strip = [0.02 + 0.035 * order] * len(marks), axes.get_xaxis_transform()
                     axes.plot(marks, heights, "|", color=line.get_color(), transform=strip)
+            for name, level in panel.levels.items():
+                axes.axhline(level, color="black", ls="--", lw=1, label=name)
+            for name, place in panel.verticals.items():
+                axes.axvline(place, color="grey", ls=":", label=name)
             if panel.marks:
                 low, high = axes.get_ylim()
                 axes.set_ylim(low - 0.04 * len(panel.marks) * (high - low), high)
@@ -59,6 +81,17 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
             if panel.log_x:
                 axes.set_xscale("log")
                 axes.xaxis.set_major_formatter("{x:g}")
+            if panel.log_x and panel.bands:  # these span a decade or two, so powers of 10 are few
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axes.xaxis.set_minor_formatter("")
             axes.grid(alpha=0.3)
             axes.legend(fontsize=8)
         figure.savefig(path, format="png", dpi=110)
+
+
+def _draw_pin(axes: Any, pin: Pin, colour: Any, order: int) -> None:
+    axes.vlines(pin.x, pin.low, pin.high, color=colour, lw=2)
+    axes.plot(pin.x, pin.y, "*", ms=15, color=colour, markeredgecolor="black", zorder=3)
+    offset = (9, -14 - 11 * order)  # so that answers that are close stay legible
+    how = {"textcoords": "offset points", "color": colour, "weight": "bold"}
+    axes.annotate(pin.label, (pin.x, pin.y), offset, **how)

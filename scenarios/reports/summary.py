@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..scoring import bjontegaard
 from ..scoring.confidence import Estimate, estimate
 from .plot import Panel
 
@@ -19,6 +20,7 @@ _COLUMNS = {  # field: heading, format
     "freezes": ("freezes", ".1f"),
 }
 _MAX_WARNED = 5
+_RATE_KEYS = ("sender.wire_kbps", "sender.qp")
 _PLOTTED = ("psnr_y_mean", "ssim_mean", "vmaf_mean")
 
 
@@ -86,6 +88,26 @@ class Summary:
         lead = estimate([a - b for a, b in zip(by_seed(best), by_seed(others[0]), strict=True)])
         doubt = "" if lead.mean > lead.margin else " That may be chance; use more seeds."
         return f"{sentence}, {lead:.1f} over {others[0]}.{doubt}"
+
+    def rate_differences(self) -> list[list[str]]:
+        """Where the rate is varied: a table of each value of `scheme`, or else of the first other
+        key, against its first value, with the remaining keys alike."""
+        keys = list(self._keys)
+        rate_at = next((at for at, key in enumerate(keys) if key in _RATE_KEYS), None)
+        others = [at for at in range(len(keys)) if at != rate_at]
+        if rate_at is None or not others:
+            return []
+        compared_at = keys.index("scheme") if "scheme" in keys else others[0]
+        differences = []
+        for field in (field for field in ("psnr_y_mean", "vmaf_mean") if field in self._fields):
+            groups: dict[Cell, dict[str, list[tuple[float, float]]]] = {}
+            for cell in self._cells:
+                curves = groups.setdefault(tuple(cell[a] for a in others if a != compared_at), {})
+                point = self._estimate(cell, "wire_kbps").mean, self._estimate(cell, field).mean
+                curves.setdefault(self._name(cell, but=rate_at), []).append(point)
+            for curves in groups.values():
+                differences += bjontegaard.against_first(curves, field)
+        return bjontegaard.table(differences)
 
     def panels(self) -> list[Panel]:
         """Along the first key whose values are numbers, with a curve for each mix of the others."""

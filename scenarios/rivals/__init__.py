@@ -19,6 +19,7 @@ from ..drive.interrupt import INTERRUPTED
 from . import figures, record
 from .clip import PingPongClip
 from .interface import Rival, Testbed
+from .relay_tools import BY_SCHEME
 from .search import Search, has_limit
 
 _RIVALS: Table[Rival] = Table(
@@ -34,7 +35,6 @@ _RIVALS: Table[Rival] = Table(
         }.items()
     },
 )
-_WITH_OUR_ENCODER = ("srt", "rist")
 _BY_BLOCK = ("count", "region")  # these loss models read our header extension
 
 
@@ -69,7 +69,7 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
     if scenario.channel.model in _BY_BLOCK:
         raise BadSetting("channel.model", f"picks our own blocks, and so does not suit {name}")
     _RIVALS[name].check(scenario)
-    if name in _WITH_OUR_ENCODER and has_limit(scenario.channel) and not scenario.sender.qp_pattern:
+    if name in BY_SCHEME and has_limit(scenario.channel) and not scenario.sender.qp_pattern:
         # As `auto` would flatten it. This stream is coded beforehand, and cannot adapt.
         scenario = changed(scenario, {"sender.qp_pattern": "flat"})
     return with_preset(with_budget(scenario, source.format), source.format)

@@ -30,6 +30,7 @@ class Tools(NamedTuple):
     homebrew_formula: str
     sender: str
     receiver: str
+    url_options: str  # of those two, the ones that a user would copy
     version_command: str
     header_bytes: int  # on each packet
     variants: Callable[[Scenario], dict[str, float]]
@@ -66,6 +67,10 @@ def path_values(scenario: Scenario, setting: Setting) -> dict[str, object]:
         "limited": 1 if has_limit(channel) else 0,
         "options": f"&{options}" if options else "",
     }
+
+
+def url_options(tools: Tools, scenario: Scenario) -> str:
+    return tools.url_options.format(**path_values(scenario, Setting(kbps=0, gop=None)))
 
 
 def _round_trip_ms(scenario: Scenario) -> int:
@@ -105,6 +110,7 @@ SRT = Tools(
         " srt://{host}:{listen}?mode=listener&adapter={host}&latency={delay_ms}{options}"
         " udp://{host}:{collect}"
     ),
+    url_options="latency={delay_ms}{options}",
     version_command="srt-live-transmit -version",
     header_bytes=16,
     variants=_srt_fec,
@@ -124,7 +130,9 @@ RIST = Tools(
         f"ristreceiver -p 1 -S 0 -v 3 -i rist://@{{host}}:{{listen}}?{_RIST_URL}{{options}}"
         " -o udp://{host}:{collect}"
     ),
+    url_options=_RIST_URL + "{options}",
     version_command="ristsender --help",
     header_bytes=20,
     variants=_rist_haste,
 )
+BY_SCHEME = {"srt": SRT, "rist": RIST}

@@ -1,7 +1,6 @@
 """A sweep from start to end. Each finished run is a file of its own, so a killed sweep resumes."""
 
 import json
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -20,10 +19,9 @@ from ..reports import folder, page, plot
 from ..reports.report import versions
 from ..reports.summary import Summary
 from . import runner, tasks
-from .plan import Run, plan
+from .plan import Run, manner_of, plan
+from .store import RunStore
 from .workers import Cluster, Local
-
-_RUNS = "runs"
 
 
 @dataclass(frozen=True)
@@ -48,16 +46,20 @@ class Sweep:
                 return report["format"]
         return FORMAT
 
+    @cached_property
+    def _store(self) -> RunStore:
+        return RunStore(self.out)
+
     def carry_out(self, on_progress: Callable[[int, int], None]) -> tuple[Summary, str | None]:
         """Returns the results, and why it stopped early if it did."""
-        manner = f"live {self.live}, vmaf {self.vmaf}"
+        manner = manner_of(live=self.live, vmaf=self.vmaf)
         runs = plan(self.scenario, self.vary, self.seeds, manner, self.format)
         for run in runs if not self.live else ():
             if (scheme := str(run.values.get("scheme")).strip().lower()) in RIVALS:
                 raise BadInput(f"{scheme} is another program, which keeps real time; add --live")
         try:
             self._claim_folder(runs)
-            answers = {run.name: self._stored(run) for run in runs}
+            answers = {run.name: self._store.find(run) for run in runs}
             stopped = self._work(runs, answers, on_progress)
             return self._write(runs, answers, stopped), stopped
         except OSError as error:
@@ -65,7 +67,7 @@ class Sweep:
 
     def _claim_folder(self, runs: Sequence[Run]) -> None:
         """The folder may hold this sweep, or a smaller one that it extends, but nothing else."""
-        kept = {path.stem for path in (self.out / _RUNS).glob("*.json")}
+        kept = self._store.names()
         was_sweep = False
         with suppress(OSError, ValueError, TypeError):
             was_sweep = "sweep" in json.loads((self.out / folder.REPORT).read_bytes())
@@ -79,17 +81,10 @@ class Sweep:
                     "resume it, choose another --out, or pass --overwrite"
                 )
         else:
+            self._store.clear()
             folder.remove(earlier, self.out)
-            if was_sweep:
-                shutil.rmtree(self.out / _RUNS, ignore_errors=True)
-        (self.out / _RUNS).mkdir(parents=True, exist_ok=True)
+        self._store.create()
         self._describe("it has not finished")
-
-    def _stored(self, run: Run) -> dict[str, Any] | None:
-        try:
-            return json.loads((self.out / _RUNS / f"{run.name}.json").read_bytes())
-        except (OSError, ValueError):
-            return None
 
     def _work(
         self, runs: Sequence[Run], answers: dict[str, Any], on_progress: Callable[[int, int], None]
@@ -105,8 +100,7 @@ class Sweep:
             try:
                 for done, (run, answer) in enumerate(results, start=1):
                     answers[run.name] = answer
-                    if "error" not in answer:  # a failed run is tried again on resuming
-                        folder.write_json(self.out / _RUNS / f"{run.name}.json", answer)
+                    self._store.keep(run, answer)
                     on_progress(len(runs) - len(to_do) + done, len(runs))
             except BadInput:
                 raise

@@ -29,22 +29,29 @@ class Run(NamedTuple):
     problem: str | None = None  # why it cannot be run
 
 
+def manner_of(*, live: bool, vmaf: bool) -> str:
+    return f"live {live}, vmaf {vmaf}"
+
+
 def plan(
     base: Scenario,
     vary: Mapping[str, Sequence[str]],
     seeds: int,
     manner: str,
     format_: int = formats.FORMAT,
+    *,
+    digests: dict[str, str] | None = None,
 ) -> list[Run]:
     """`manner` is whatever else decides a result, such as the driver. A sweep that was begun in
-    an earlier format goes on with that format's meaning of its keys, and its names for the runs."""
+    an earlier format goes on with that format's meaning of its keys, and its names for the runs.
+    A caller that plans many times passes the same `digests`, so that each file is read once."""
     if "seed" in vary:
         raise BadInput("--vary: seeds are varied by --seeds N, counting from --set seed=FIRST")
     if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
         raise BadInput(f"this sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
     if "source.path" not in vary and is_live(base.source.path):
         open_source(base)  # which refuses it
-    runs, digests = [], dict[str, str]()
+    runs, digests = [], {} if digests is None else digests
     later_keys = formats.added_after(format_)
     for combination in product(*vary.values()):
         varied = dict(zip(vary, combination, strict=True))

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from .plan import Run
 from .workers import Workers
 
 _TRIES = 3  # for a task whose worker dies under it
+_STREAMS_KEPT = 8  # for runs that are asked for later
 
 
 class _Task(NamedTuple):
@@ -23,13 +24,19 @@ class _Task(NamedTuple):
 
 
 def results(
-    runs: Sequence[Run], workers: Workers, stop: threading.Event, *, live: bool, vmaf: bool
+    runs: Sequence[Run],
+    workers: Workers,
+    stop: threading.Event,
+    *,
+    live: bool,
+    vmaf: bool,
+    more: Callable[[], Sequence[Run]] = tuple,
+    at_once: int | None = None,
 ) -> Iterator[tuple[Run, dict[str, Any]]]:
-    """A failed run's result holds only `error`. After `stop`, the tasks under way are finished."""
-    streams: dict[str, list[Run]] = {}
-    for run in runs:
-        streams.setdefault(run.name if live else run.stream or run.name, []).append(run)
-    waiting = deque(_Task(group, encodes=len(group) > 1) for group in streams.values())
+    """A failed run's result holds only `error`. After `stop`, the tasks under way are finished.
+    `more` is asked for further runs after each result. `at_once` leaves some workers idle."""
+    kept: dict[str | None, tasks.Coded] = {}  # the last few streams
+    waiting = deque(_tasks_for([*runs, *more()], kept, live))
     running: dict[Future[Any], _Task] = {}
     tries = Counter[str]()
 
@@ -42,7 +49,7 @@ def results(
 
     while running or (waiting and not stop.is_set()):
         # A spare keeps a worker from waiting for us, but a long live one would outlast a stop.
-        room = workers.slots + (not live) - len(running)
+        room = (at_once or workers.slots) + (not live) - len(running)
         for _ in range(0 if stop.is_set() else min(room, len(waiting))):
             task = waiting.popleft()
             running[submit(task)] = task
@@ -61,8 +68,25 @@ def results(
                 continue
             if task.encodes:  # its runs go first, so that few streams are held at a time
                 waiting.extendleft(_Task([run], answer) for run in reversed(task.runs))
+                kept[task.runs[0].stream] = answer
+                if len(kept) > _STREAMS_KEPT:
+                    del kept[next(iter(kept))]
             else:
                 yield task.runs[0], answer
+        waiting += _tasks_for(more(), kept, live)
+
+
+def _tasks_for(
+    runs: Sequence[Run], kept: dict[str | None, tasks.Coded], live: bool
+) -> Iterator[_Task]:
+    streams: dict[str, list[Run]] = {}
+    for run in runs:
+        streams.setdefault(run.name if live else run.stream or run.name, []).append(run)
+    for name, group in streams.items():
+        if name in kept:
+            yield from (_Task([run], kept[name]) for run in group)
+        else:
+            yield _Task(group, encodes=len(group) > 1)
 
 
 def _describe(error: BaseException) -> str:

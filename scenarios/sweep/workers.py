@@ -1,8 +1,11 @@
 """Where a sweep's tasks run: local processes, or a Dask cluster."""
 
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from types import ModuleType
 from typing import Any, Protocol
 
 from ...common.errors import BadInput, FramemendError
@@ -31,18 +34,31 @@ class Local:
         self._pool = Pool(self.slots)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        try:
-            return self._pool.submit(function, *arguments)
-        except BrokenProcessPool:  # a worker was killed, which ends the whole pool
-            self._pool.shutdown()
-            self._pool = Pool(self.slots)
-            return self._pool.submit(function, *arguments)
+        with _without_main_module():
+            try:
+                return self._pool.submit(function, *arguments)
+            except BrokenProcessPool:  # a worker was killed, which ends the whole pool
+                self._pool.shutdown()
+                self._pool = Pool(self.slots)
+                return self._pool.submit(function, *arguments)
 
     def ship(self, paths: Iterable[str]) -> dict[str, Any]:
         return {}
 
     def close(self) -> None:
         self._pool.abandon()
+
+
+@contextmanager
+def _without_main_module() -> Generator[None]:
+    """A worker that starts now would import the caller's script, and so run it again, unless that
+    has a guard. No task is defined there."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 class Cluster:

@@ -1,0 +1,79 @@
+"""`advise`."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import BadInput, FramemendError
+from ..common.settings.scenario import Scenario
+from ..scenarios.advice.goal import goal_of
+from ..scenarios.advice.job import Advising
+from ..scenarios.advice.question import ask
+from ..scenarios.reports import advice_words, folder
+from ..scenarios.scoring import bjontegaard
+from . import display
+
+
+@dataclass(frozen=True)
+class AdviseOptions:
+    """The flags of `advise`."""
+
+    find: str
+    at_least: list[str]
+    at_most: list[str]
+    schemes: list[str]
+    seeds: int
+    jobs: int | None
+    cluster: str | None
+    overwrite: bool
+
+
+def advise(scenario: Scenario, out: Path, options: AdviseOptions) -> None:
+    goal = goal_of(_pairs("--at-least", options.at_least), _pairs("--at-most", options.at_most))
+    question = ask(scenario, options.schemes, options.find.strip().lower(), goal, options.seeds)
+    with display.countdown("runs", estimated=True) as progress:
+        report = Advising(
+            question,
+            out,
+            jobs=options.jobs,
+            cluster=options.cluster,
+            overwrite=options.overwrite,
+            on_progress=progress,
+            on_start=_print_terms,
+        ).carry_out()
+    if report["advice"]:
+        _print_answers(report, out)
+    resume = f"the same command with --out {shlex.quote(str(out))} resumes it"
+    if report["stopped"]:
+        raise FramemendError(f"{report['stopped']}; {resume}")
+    if report["failed"]:
+        failures = (f"{name} failed: {why}" for name, why in report["failed"].items())
+        raise FramemendError("; ".join(failures))
+
+
+def _print_terms(report: Mapping[str, Any]) -> None:
+    print(f"{advice_words.goal(report)}.", *report["notes"], sep="\n", flush=True)
+
+
+def _print_answers(report: Mapping[str, Any], out: Path) -> None:
+    for table in filter(None, (advice_words.table(report), bjontegaard.table(report["bd_rate"]))):
+        print()
+        display.print_table(table)
+    if notes := list(advice_words.notes(report)):
+        print("", *notes, sep="\n")
+    print(f"\npage: {out / folder.PAGE}")
+    print(f"try:  framemend run {shlex.quote(str(out / folder.ADVISED))}")
+    print(f"\n{report['summary']}", flush=True)
+
+
+def _pairs(flag: str, texts: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        field, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise BadInput(f'{flag}: "{text}" is not FIELD=X, such as psnr_y_p5=35')
+        if pairs.setdefault(field, value) != value:
+            raise BadInput(f"{flag}: {field} is given twice; keep one")
+    return pairs

@@ -1,0 +1,51 @@
+"""The delays or rates that a search may try."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from ...common.picture import VideoFormat
+from ...common.settings.layers import resolve
+from ...common.settings.scenario import MAX_KBPS, Scenario
+from ...sender.settle import with_budget
+from .goal import REFERENCE_MS, Goal
+
+DELAY, RATE = "receiver.delay_ms", "sender.wire_kbps"
+DOUBLING = 12  # rungs
+
+# ISO 3's series R40: round numbers, 6 % apart. The seeds cannot tell closer ones apart.
+_DECADE = (
+    *(100, 106, 112, 118, 125, 132, 140, 150, 160, 170, 180, 190, 200, 212, 224, 236, 250, 265),
+    *(280, 300, 315, 335, 355, 375, 400, 425, 450, 475, 500, 530, 560, 600, 630, 670, 710, 750),
+    *(800, 850, 900, 950),
+)
+_LEAST = 20  # ms or kbit/s
+_MOST_DELAY_MS = 8000
+_RATE_SPAN = 16  # times the default budget, each way: from a blur to next to lossless
+
+
+class Ladder(NamedTuple):
+    key: str
+    values: list[int]  # rising; a rung is a place among them
+    start: int  # the rung to try first
+
+    @property
+    def top(self) -> int:
+        return len(self.values) - 1
+
+
+def ladder_for(find: str, goal: Goal, scenario: Scenario, video: VideoFormat) -> Ladder:
+    if find == "delay":
+        # Offline, coding takes no time. Live it may take a frame's, so no less is ever advised.
+        low = float(1000 / video.fps)
+        high = REFERENCE_MS if goal.is_relative else _MOST_DELAY_MS
+        round_trip_ms = scenario.channel.delay_ms + scenario.reply.delay_ms
+        return _between(DELAY, min(low, high), high, max(scenario.receiver.delay_ms, round_trip_ms))
+    usual = with_budget(resolve({}), video).sender.wire_kbps or 0
+    start = scenario.sender.wire_kbps or usual
+    return _between(RATE, min(usual / _RATE_SPAN, start), max(usual * _RATE_SPAN, 2 * start), start)
+
+
+def _between(key: str, low: float, high: float, start: float) -> Ladder:
+    every = sorted({round(step * 10.0**power) for power in range(-1, 5) for step in _DECADE})
+    values = [each for each in every if max(low, _LEAST) <= each <= min(high, MAX_KBPS)]
+    return Ladder(key, values, min(bisect_left(values, start), len(values) - 1))

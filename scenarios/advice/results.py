@@ -1,0 +1,109 @@
+"""The files of `advise`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...common.passwords import hide_in_value
+from ...common.settings.layers import given
+from ..formats import FORMAT, as_stored
+from ..reports import advice_page, advice_words, folder, page, plot
+from ..reports.report import versions
+from ..sweep.tasks import ALL_FIGURES
+from . import choices, findings
+from .dispatch import KEYS
+from .exposure import ENOUGH_OUTAGES
+from .goal import REFERENCE_MS, WITHIN_DB
+from .procedure import Answer, Estimate
+from .question import Question
+
+
+class Progress(NamedTuple):
+    """How far the searches came, each by its scheme's label."""
+
+    answers: dict[str, Answer]
+    estimates: dict[str, Estimate]
+    failures: dict[str, str]
+    rows: list[dict[str, Any]]  # one for each run
+    stopped: str | None
+
+
+class Writer:
+    def __init__(self, question: Question, out: Path, name: str) -> None:
+        """`name` stands for the question, and is how the same one knows its folder."""
+        self._question, self._out, self._name = question, out, name
+
+    def begin(self) -> dict[str, Any]:
+        report = self._report(Progress({}, {}, {}, [], "it has not finished"))
+        folder.write_json(self._out / folder.REPORT, report)
+        return report
+
+    def finish(self, progress: Progress) -> dict[str, Any]:
+        out, report = self._out, self._report(progress)
+        if winner := report["winner"]:
+            scenario = findings.scenario_of(progress.answers[winner])
+            folder.write_whole(out / folder.ADVISED, findings.as_toml(scenario, report["summary"]))
+            plot.write(out / folder.CURVES, advice_page.CAPTION, advice_page.panels(report))
+        rows = [
+            row | {"rival.options": hide_in_value("rival.options", row["rival.options"])}
+            for row in sorted(progress.rows, key=lambda row: row["scheme"])
+        ]
+        columns = ["scheme", "driver", *KEYS, *ALL_FIGURES, "warnings"]
+        folder.write_csv(out / folder.RESULTS, columns, rows)
+        folder.write_json(out / folder.REPORT, report)
+        page.write(out)
+        return report
+
+    def _report(self, progress: Progress) -> dict[str, Any]:
+        question, goal = self._question, self._question.goal
+        advice = {
+            name: findings.of(answer, progress.estimates.get(name))
+            for name, answer in progress.answers.items()
+        }
+        relative = {"within_db": WITHIN_DB, "of_delay_ms": REFERENCE_MS}
+        report = {
+            "format": FORMAT,
+            "scenario": as_stored(question.exposure.scenario),
+            "asked": {
+                "find": question.find,
+                "at_least": {each.field: each.value for each in goal.bounds if each.at_least},
+                "at_most": {each.field: each.value for each in goal.bounds if not each.at_least},
+                "relative": relative if goal.is_relative else None,
+                "schemes": question.named,
+                "seeds": question.seeds,
+                "name": self._name,
+            },
+            "run_s": question.exposure.seconds,
+            "advice": advice,
+            "winner": findings.winner(advice, question.find, goal),
+            "bd_rate": findings.rate_differences(advice, goal) if question.find == "rate" else [],
+            "notes": list(self._notes()),
+            "left_out": question.left_out,
+            "failed": progress.failures,
+            "stopped": progress.stopped,
+            "files": [folder.ADVISED],
+            "versions": versions(),
+        }
+        return report | {"summary": advice_words.summary(report)}
+
+    def _notes(self) -> Iterator[str]:
+        """What is known before any run."""
+        exposure = self._question.exposure
+        seconds, clip_s, outages = exposure.seconds, exposure.clip_s, exposure.outages
+        length = f"Each run lasts {seconds:.3g} s"
+        if seconds > clip_s:
+            length += f", which is the clip {round(seconds / clip_s)} times over"
+        elif seconds < clip_s:
+            length += ", from the clip's start; source.seconds takes more"
+        meets = f" It meets about {outages:.2g} outages or losses." if outages else ""
+        if outages and outages >= 100:
+            meets = ""
+        elif outages and outages < ENOUGH_OUTAGES / 2:
+            meets += " That is few, so the answer rests on luck; a longer source.seconds helps."
+        yield f"{length}.{meets}"
+        if exposure.trace_s:
+            yield f"Each seed starts elsewhere in the trace, which lasts {exposure.trace_s:.4g} s."
+        schemes = self._question.schemes.values()
+        ours = (each for each in schemes if each.scheme not in self._question.rivals)
+        if any(choices.needs_key_frames(each) and "sender.gop" in given(each) for each in ours):
+            yield "The scenario fixes sender.gop. With --set sender.gop= it is chosen too."

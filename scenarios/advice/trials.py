@@ -1,0 +1,111 @@
+"""One scheme's runs so far, and how each stands to the goal."""
+
+from collections.abc import Generator, Iterable, Sequence
+from statistics import mean
+from typing import Any, NamedTuple, TypeVar
+
+from ...common.errors import BadInput
+from ...common.settings.layers import changed
+from ...common.settings.scenario import Scenario
+from .exposure import keys_for_seed
+from .goal import Bound, Figures, Goal
+from .ladder import Ladder
+
+T = TypeVar("T")
+# It yields the runs that it needs next, is sent their figures, and returns a T.
+Steps = Generator[list[Scenario], list[Figures], T]
+Setting = frozenset[tuple[str, Any]]  # the scenario keys that were chosen, with their values
+
+# Among a setting's keys: the share of the wire rate that another program's encoder is given.
+ENCODER_SHARE = "encoder share"
+
+
+def with_keys(setting: Setting, keys: dict[str, Any]) -> Setting:
+    return frozenset((dict(setting) | keys).items())
+
+
+class Point(NamedTuple):
+    """One run."""
+
+    setting: Setting
+    rung: int
+    seed: int
+
+
+class Trials:
+    """Holds every run's figures, so that none is asked for twice. `Search` calls it."""
+
+    def __init__(
+        self, scenario: Scenario, goal: Goal, ladder: Ladder, *, fixed_stream: bool = False
+    ) -> None:
+        """A `fixed_stream` is coded alike for every seed."""
+        self.scenario, self.goal, self.ladder = scenario, goal, ladder
+        self.figures: dict[Point, Figures] = {}
+        self.judged: set[Point] = set()  # those that have a margin
+        self.reference: Setting | None = None  # that a relative goal runs at the top rung
+        self._fixed_stream = fixed_stream
+
+    def scenario_at(self, setting: Setting, rung: int) -> Scenario:
+        keys = dict(sorted(setting)) | {self.ladder.key: self.ladder.values[rung]}
+        share = keys.pop(ENCODER_SHARE, None)
+        scenario = changed(self.scenario, keys)
+        if share is None:
+            return scenario
+        kbps = max(round(share * (scenario.sender.wire_kbps or 0)), 10)
+        return changed(scenario, {"rival.kbps": kbps})
+
+    def run(self, points: Iterable[Point]) -> Steps[None]:
+        new = [point for point in dict.fromkeys(points) if point not in self.figures]
+        if not new:
+            return
+        scenarios = [(self.scenario_at(each.setting, each.rung), each.seed) for each in new]
+        answers = yield [changed(each, keys_for_seed(each, seed)) for each, seed in scenarios]
+        self.figures.update(zip(new, answers, strict=True))
+        for field in self.goal.fields:
+            if all(figures[field] is None for figures in self.figures.values()):
+                raise BadInput(f"its reports have no {field} here; choose another goal")
+
+    def judge(self, points: Sequence[Point]) -> Steps[None]:
+        """Runs them, and the references that their margins need."""
+        if self._fixed_stream:  # these may show that a reference can be done without
+            yield from self.run(points)
+        doubtful = [point for point in points if self._needs_reference(point)]
+        yield from self.run([*points, *(self._own_reference(point.seed) for point in doubtful)])
+        self.judged.update(points)
+
+    def bounds(self, point: Point) -> tuple[Bound, ...]:
+        if self.reference is None:
+            return self.goal.against(None)
+        own = self.figures.get(self._own_reference(point.seed))
+        return self.goal.against(own or self._undamaged_reference())
+
+    def margin(self, point: Point) -> float:
+        """Of a run that has been judged. It is negative if the run misses the goal."""
+        return min(bound.margin(self.figures[point]) for bound in self.bounds(point))
+
+    def mean_margin(self, setting: Setting, rung: int, seeds: Sequence[int]) -> float:
+        return mean(self.margin(Point(setting, rung, seed)) for seed in seeds)
+
+    def rungs_tried(self, setting: Setting, seeds: Sequence[int]) -> list[int]:
+        """With every one of these seeds."""
+        rungs = range(len(self.ladder.values))
+        return [r for r in rungs if all(Point(setting, r, seed) in self.judged for seed in seeds)]
+
+    def references(self) -> list[Figures]:
+        wanted = self.reference, self.ladder.top
+        return [figures for point, figures in self.figures.items() if point[:2] == wanted]
+
+    def _own_reference(self, seed: int) -> Point:
+        assert self.reference is not None
+        return Point(self.reference, self.ladder.top, seed)
+
+    def _needs_reference(self, point: Point) -> bool:
+        """No seed does better than a fixed stream that came whole. A run that comes close enough
+        to that needs no reference of its own, which saves a live run."""
+        if self.reference is None:
+            return False
+        return not self._undamaged_reference() or self.margin(point) < 0
+
+    def _undamaged_reference(self) -> Figures | None:
+        references = self.references() if self._fixed_stream else []
+        return next((each for each in references if not each["damaged_frames"]), None)
