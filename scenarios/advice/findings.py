@@ -30,20 +30,25 @@ def scenario_of(answer: Answer) -> Scenario:
 def of(answer: Answer, estimate: Estimate | None) -> Advice:
     trials, found, check = answer.search.trials, answer.found, answer.checks[-1]
     scenario, values = scenario_of(answer), trials.ladder.values
-    runs = [trials.figures[Point(found.setting, found.rung, seed)] for seed in check.batch.seeds]
+    points = [Point(found.setting, found.rung, seed) for seed in check.batch.seeds]
+    runs = [trials.figures[point] for point in points]
     budget, sent_kbps = scenario.sender.wire_kbps, mean(run["wire_kbps"] for run in runs)
     if not budget or (trials.ladder.key == RATE and sent_kbps > OVER_BUDGET * budget):
         budget = math.ceil(sent_kbps)
     chosen = {"rival.kbps" if key == ENCODER_SHARE else key for key, _ in found.setting}
     keys = flatten(scenario.model_dump())
     references = [run[USUAL_FIELD] for run in trials.references()]
+    confirmed = {"met": check.met, "runs": len(runs), **check.batch._asdict(), "reference_db": None}
+    if trials.goal.is_relative:
+        confirmed["reference_db"] = mean(trials.bounds(at)[0].value for at in points) + WITHIN_DB
+    warnings = [run["warnings"] for run in runs if run["warnings"]]
     advice = {
         "met": found.holds,
         "delay_ms": scenario.receiver.delay_ms,
         "wire_kbps": budget,
         "sent_kbps": sent_kbps,
         "settings": {key: keys[key] for key in sorted(chosen)},
-        "confirmed": {"met": check.met, "runs": len(runs), **check.batch._asdict()},
+        "confirmed": confirmed,
         "refuted": [{"at": values[each.rung], "met": each.met} for each in answer.checks[:-1]],
         "reached": _spread(runs, trials.goal),
         "reference_db": mean(references) if references else None,
@@ -52,7 +57,7 @@ def of(answer: Answer, estimate: Estimate | None) -> Advice:
         "runs": len(trials.figures),
         "curve": _curve(answer),
         "all_alike": all(run == runs[0] for run in runs),
-        "warning": next((run["warnings"] for run in runs if run["warnings"]), None),
+        "warning": warnings[0] if 2 * len(warnings) > len(runs) else None,
     }
     return advice | (_of_rival(scenario, estimate) if estimate else {})
 
@@ -79,6 +84,10 @@ def _limit(answer: Answer) -> dict[str, Any]:
     trials, found = answer.search.trials, answer.found
     there = [point for point in trials.judged if point[:2] == (found.setting, found.rung)]
     there.sort(key=lambda point: point.seed)
+    # The search's seeds were picked for being hard, so they count only if the fresh ones passed.
+    fresh = [point for point in there if point.seed in answer.checks[-1].batch.seeds]
+    if not answer.checks[-1].passed:
+        there = fresh
     worst = min(there, key=trials.margin)
     figures = trials.figures[worst]
     bound = min(trials.bounds(worst), key=lambda each: each.margin(figures))

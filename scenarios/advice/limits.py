@@ -22,7 +22,10 @@ def what_limits(scenario: Scenario, ladder: Ladder, bound: Bound, figures: Figur
         return "the link's rate, which in places is too low for such a picture"
     damaged = max(figures["damaged_frames"], figures["late_frames"] or 0) / figures["frames"]
     if damaged > _NOTABLE or (not bound.is_quality and figures["dropped_loss"]):
-        if not (scenario.sender.retransmit or scenario.scheme in RIVALS):
+        sender = scenario.sender
+        if not (
+            sender.retransmit or (sender.auto and sender.feedback) or scenario.scheme in RIVALS
+        ):
             return "loss, as it sends nothing again; try a scheme that does, such as auto"
         if ladder.key == RATE:
             return f"loss that is not repaired within {delay_ms:g} ms; raise receiver.delay_ms"

@@ -36,6 +36,10 @@ class Check(NamedTuple):
     batch: Batch
     met: int
 
+    @property
+    def passed(self) -> bool:
+        return len(self.batch.seeds) - self.met <= _MOST_MISSED
+
 
 class Answer(NamedTuple):
     search: Search
@@ -142,7 +146,7 @@ def _confirm(search: Search, found: Found, seeds: Seeds) -> Steps[Answer]:
         yield from trials.judge(points)
         missed = [point.seed for point in points if trials.margin(point) < 0]
         checks.append(Check(found.rung, batch, len(points) - len(missed)))
-        if len(missed) <= _MOST_MISSED or not found.holds:
+        if checks[-1].passed or not found.holds:
             break
         if len(checks) == _ROUNDS:
             found = found._replace(holds=False, deciding=missed)

@@ -92,7 +92,7 @@ class Writer:
         seconds, clip_s, outages = exposure.seconds, exposure.clip_s, exposure.outages
         length = f"Each run lasts {seconds:.3g} s"
         if seconds > clip_s:
-            length += f", which is the clip {round(seconds / clip_s)} times over"
+            length += f", with the clip of {clip_s:.3g} s looped"
         elif seconds < clip_s:
             length += ", from the clip's start; source.seconds takes more"
         meets = f" It meets about {outages:.2g} outages or losses." if outages else ""
@@ -103,7 +103,7 @@ class Writer:
         yield f"{length}.{meets}"
         if exposure.trace_s:
             yield f"Each seed starts elsewhere in the trace, which lasts {exposure.trace_s:.4g} s."
-        schemes = self._question.schemes.values()
-        ours = (each for each in schemes if each.scheme not in self._question.rivals)
+        schemes = self._question.schemes.items()
+        ours = (each for name, each in schemes if name not in self._question.rivals)
         if any(choices.needs_key_frames(each) and "sender.gop" in given(each) for each in ours):
             yield "The scenario fixes sender.gop. With --set sender.gop= it is chosen too."

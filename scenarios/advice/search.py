@@ -15,6 +15,7 @@ from .ladder import DOUBLING, RATE
 from .trials import Point, Setting, Steps, Trials, with_keys
 
 SEEDS_PER_MISS = 20  # one in so many may miss the goal
+_SEEDS_PER_HOPELESS = 10  # or one in so many, if no setting helps those: as in the confirmation
 _FIRST_STRIDE = 3  # rungs; the hardest seeds mostly need a fifth more than the middling ones
 _NO_BETTER = 0.05  # of a margin: a difference that is not worth another setting, or a higher rung
 
@@ -64,9 +65,12 @@ class Search:
         while len(missing := (yield from self._missing(setting, rung, seeds))) > self._allowed:
             hardest = missing[: self._allowed + 1]
             higher = yield from self._where_one_meets(setting, rung, hardest)
-            if higher is None:
+            if higher is not None:
+                rung = higher
+            elif self._allowed < len(seeds) // _SEEDS_PER_HOPELESS:
+                self._allowed += 1
+            else:
                 return self._best_reached(setting, hardest)
-            rung = higher
         return Found(setting, rung, True, hardest or self.probes)
 
     def fill_curve(self, found: Found, points: int) -> Steps[None]:

@@ -37,11 +37,12 @@ def _panel(report: Report, field: str) -> Panel:
         bands[name] = [(point[field]["lowest"], point[field]["highest"]) for point in points]
         if advice["met"] and (reached := advice["reached"].get(field)):
             at = advice["delay_ms" if by_delay else "wire_kbps"]
-            pins[name] = Pin(at, reached["mean"], reached["lowest"], reached["highest"], f"{at:g}")
+            label = f"{at:g} {'ms' if by_delay else 'kbit/s'}"
+            pins[name] = Pin(at, reached["mean"], reached["lowest"], reached["highest"], label)
         if by_delay and (rule_ms := advice.get("four_round_trips_ms")):
             rules["four round trips"] = rule_ms
         if asked["relative"] and field == "psnr_y_p5" and name == report["winner"]:
-            bar = advice["reference_db"] - asked["relative"]["within_db"]
+            bar = advice["confirmed"]["reference_db"] - asked["relative"]["within_db"]
             goals[f"goal for {name}, on average"] = bar
     return Panel(
         "",

@@ -9,6 +9,7 @@ from . import words
 Report = Mapping[str, Any]
 
 _OFF_BUDGET = 0.05
+_NEAR_REFERENCE = 0.8
 _LATENCY = {"srt": "a latency", "rist": "a buffer"}
 
 
@@ -39,7 +40,7 @@ def table(report: Report) -> list[list[str]]:
         row += [f"{advice['delay_ms']:g}", f"{advice['wire_kbps']:g}"]
         row.append("{met} of {runs}".format(**advice["confirmed"]))
         row += [_figure(advice["reached"].get(field, {}).get("mean")) for field in shown]
-        rows.append([*row, _figure(advice["reference_db"])] if relative else row)
+        rows.append([*row, _figure(advice["confirmed"]["reference_db"])] if relative else row)
     return rows
 
 
@@ -94,6 +95,11 @@ def _of_scheme(report: Report, name: str, advice: Report) -> Iterator[str]:
     if advice["sent_kbps"] > (1 + _OFF_BUDGET) * advice["wire_kbps"]:
         yield f"{name}: it sent {advice['sent_kbps']:.0f} kbit/s, which is over its budget."
     if relative := report["asked"]["relative"]:
+        if advice["met"] and advice["delay_ms"] >= _NEAR_REFERENCE * relative["of_delay_ms"]:
+            yield (
+                f"{name}: it needs about all of the 2 s, so more delay may be better still. A goal "
+                "of your own, such as --at-most frozen_s=0.2, is sought up to 8 s."
+            )
         best = max(report["advice"].items(), key=lambda pair: pair[1]["reference_db"])
         if (gap := best[1]["reference_db"] - advice["reference_db"]) > relative["within_db"]:
             yield f"{name}: even with 2 s its picture is {gap:.1f} dB below {best[0]}'s."

@@ -12,7 +12,7 @@ _DASHED = ("published", "fitted")  # what the names of such curves start with
 
 
 class Pin(NamedTuple):
-    """A labelled star, with a bar from `low` to `high`."""
+    """A star, with a bar from `low` to `high`. Its label joins the curve's in the legend."""
 
     x: float
     y: float
@@ -64,7 +64,8 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
                     low, high = zip(*band, strict=True)
                     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.15, lw=0)
                 if pin := panel.pins.get(name):
-                    _draw_pin(axes, pin, line.get_color(), order)
+                    line.set_label(f"{name}: {pin.label}")
+                    _draw_pin(axes, pin, line.get_color())
                 if marks := panel.marks.get(name):
                     heights, strip = [0.02 + 0.035 * order] * len(marks), axes.get_xaxis_transform()
                     axes.plot(marks, heights, "|", color=line.get_color(), transform=strip)
@@ -89,9 +90,6 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
         figure.savefig(path, format="png", dpi=110)
 
 
-def _draw_pin(axes: Any, pin: Pin, colour: Any, order: int) -> None:
+def _draw_pin(axes: Any, pin: Pin, colour: Any) -> None:
     axes.vlines(pin.x, pin.low, pin.high, color=colour, lw=2)
     axes.plot(pin.x, pin.y, "*", ms=15, color=colour, markeredgecolor="black", zorder=3)
-    offset = (9, -14 - 11 * order)  # so that answers that are close stay legible
-    how = {"textcoords": "offset points", "color": colour, "weight": "bold"}
-    axes.annotate(pin.label, (pin.x, pin.y), offset, **how)
