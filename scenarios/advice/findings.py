@@ -91,8 +91,12 @@ def _limit(answer: Answer) -> dict[str, Any]:
     worst = min(there, key=trials.margin)
     figures = trials.figures[worst]
     bound = min(trials.bounds(worst), key=lambda each: each.margin(figures))
+    # If a run misses though it came whole, then mending the loss would not be enough.
+    missing = [run for run in map(trials.figures.__getitem__, there) if bound.margin(run) < 0]
+    whole = (run for run in missing if not (run["damaged_frames"] or run["late_frames"]))
+    telling = next(whole, figures) if bound.is_quality and not trials.goal.is_relative else figures
     return {
-        "cause": what_limits(scenario_of(answer), trials.ladder, bound, figures),
+        "cause": what_limits(scenario_of(answer), trials.ladder, bound, telling),
         "field": bound.field,
         "worst": figures[bound.field],
         "missed": sum(trials.margin(point) < 0 for point in there),

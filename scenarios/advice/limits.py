@@ -1,4 +1,4 @@
-"""What keeps a scheme from a goal, told from the figures of its worst run at its best setting."""
+"""What keeps a scheme from a goal, told from the figures of a run that missed it at its best."""
 
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS

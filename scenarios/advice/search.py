@@ -158,7 +158,10 @@ class Search:
         return high
 
     def _best_reached(self, setting: Setting, seeds: list[int]) -> Found:
+        """Of rates that are as good, the lowest. Of delays, the longest: other seeds may need it,
+        and would otherwise make loss look like the limit."""
         rungs = self.trials.rungs_tried(setting, seeds)
         merits = {rung: self.trials.mean_margin(setting, rung, seeds) for rung in rungs}
-        good_enough = max(merits.values()) - _NO_BETTER
-        return Found(setting, min(r for r in rungs if merits[r] >= good_enough), False, seeds)
+        good = [rung for rung in rungs if merits[rung] >= max(merits.values()) - _NO_BETTER]
+        rung = min(good) if self.trials.ladder.key == RATE else max(good)
+        return Found(setting, rung, False, seeds)

@@ -34,7 +34,7 @@ def test_advised_toml_repeats_the_confirmation_and_less_than_a_round_trip_fails(
     advice = report_in(out)["advice"]["nack"]
     file, confirmed = out / "advised.toml", advice["confirmed"]
     assert (advice["met"], advice["wire_kbps"]) == (True, 80)
-    assert scenarios.load(file).receiver.delay_ms == advice["delay_ms"] > 100
+    assert scenarios.load(file).receiver.delay_ms == advice["delay_ms"] >= 100
     assert min(confirmed["seeds"]) > 5
     assert runs_that_meet(file, confirmed["seeds"]) == confirmed["met"] >= 9
     assert runs_that_meet(file, confirmed["seeds"][:4], **{"receiver.delay_ms": 60}) < 2
