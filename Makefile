@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-SOURCE := cli common dashboard receiver router scenarios sender
+SOURCE := cli common dashboard receiver router scenarios sender testing
 
 .PHONY: run demo compose test test-slow test-containers check-wheels bench clean
 

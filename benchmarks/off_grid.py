@@ -12,7 +12,8 @@ import av
 import cv2
 import numpy as np
 
-from framemend.sender.source.samples import SAMPLES, locate
+from framemend.common.settings.samples import SAMPLES
+from framemend.sender.source.samples import locate
 
 _CROP = 6  # pixels; even, for the chroma, and no multiple of a transform's size
 _FRAMES = 300

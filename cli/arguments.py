@@ -10,11 +10,8 @@ from typing import Any
 
 from ..common.errors import BadInput
 from ..common.settings.live import without_password
-from ..common.settings.scenario import KEYS, Scenario
-from ..router.netem import parse as parse_netem
-from ..scenarios.files import load_from
-
-_KEPT = (".paths", ".spare_frames", ".classify")  # netem has no say in these
+from ..common.settings.scenario import Scenario
+from ..scenarios.files import load_from, netem_values
 
 
 def scenario_from(
@@ -33,13 +30,7 @@ def scenario_from(
         ("--netem-reply", "reply", netem_reply),
     ):
         if text is not None:
-            # As with tc, what the line leaves out is back at its default.
-            cleared = (key for key in KEYS if key.startswith(table) and not key.endswith(_KEPT))
-            try:
-                values |= dict.fromkeys(cleared) | parse_netem(text, table)
-                load_from(None, values, place="")
-            except BadInput as error:
-                raise BadInput(f"{flag}: {error}") from None
+            values |= netem_values(text, table, place=flag)
     for pair in filter(None, sets or ()):
         key, equals, value = pair.partition("=")
         if not equals:

@@ -1,5 +1,6 @@
 """`list`."""
 
+from ..common.settings.samples import SAMPLES
 from ..common.settings.schemes import RIVALS, SCHEMES
 from ..receiver.conceal import CONCEALERS
 from ..receiver.conceal.fill import FILLS
@@ -7,7 +8,6 @@ from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.loss import LOSS_MODELS
 from ..scenarios import rivals
 from ..scenarios.files import built_in, load
-from ..sender.source.samples import SAMPLES
 from ..sender.transport.congestion import CONTROLLERS
 
 

@@ -240,16 +240,26 @@ def route(
     by_heartbeat: Annotated[
         bool, flag("--by-heartbeat", "With --once: fail soon if the sender dies in mid-stream.")
     ] = False,
+    as_json: Annotated[
+        bool, flag("--json", "Print the address, and the last counts, as lines of JSON.")
+    ] = False,
+    stdin: Annotated[
+        bool, flag("--stdin", "As --json, and take changes as lines of JSON until they end.")
+    ] = False,
 ) -> None:
     """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
+    from ..scenarios.jobs.console import Output
     from . import arguments, roles
 
+    output = Output() if as_json or stdin else None
     roles.route(
         arguments.scenario_from(scenario, sets, netem, netem_reply),
         roles.RouteEnds(listen=listen, to=to, source=source, wait_s=wait),
         roles.RouteFiles(losses=record, capture=pcap, counts=counts, overwrite=overwrite),
         _ending_rule(once=once, by_heartbeat=by_heartbeat, wait_s=wait),
         precise=precise,
+        json_output=output,
+        takes_changes=stdin,
     )
 
 

@@ -28,6 +28,7 @@ from .jobs import fail_if_stopped
 
 if TYPE_CHECKING:
     from ..router.process import Tap
+    from ..scenarios.jobs.console import Output
     from ..sender.stream import Stream
     from ..sender.transport.core import Sender
 
@@ -168,11 +169,19 @@ def _fps(stream: "Stream") -> float:
 
 
 def route(
-    scenario: Scenario, ends: RouteEnds, files: RouteFiles, rule: EndingRule, *, precise: bool
+    scenario: Scenario,
+    ends: RouteEnds,
+    files: RouteFiles,
+    rule: EndingRule,
+    *,
+    precise: bool,
+    json_output: "Output | None",
+    takes_changes: bool,
 ) -> None:
     from ..router import traces
     from ..router.core import Router
     from ..router.process import serve
+    from ..scenarios.jobs.console import Console, keys_in
 
     router = Router(scenario, record=files.losses is not None)
     replies = Router(scenario, beside=router)
@@ -195,6 +204,10 @@ def route(
         capture_file = create(files.capture)
         counts_file = create(files.counts)
         tap = _start_capture(capture_file) if capture_file else None
+        console = None
+        if json_output:
+            parse = keys_in if takes_changes else None
+            console = Console(scenario, (router, replies), json_output, stop, parse)
         try:
             udp.run(
                 serve(
@@ -203,6 +216,7 @@ def route(
                     addresses,
                     Ending(stop, rule),
                     on_listening=announce,
+                    steer=console.attach if console else lambda _: None,
                     tap=tap,
                     precise=precise,
                 )
@@ -212,6 +226,8 @@ def route(
                 losses_file.write(pattern_text(router.recording()).encode())
             if counts_file:
                 counts_file.write(json.dumps(asdict(router.counts), indent=2).encode())
+    if console:
+        console.finish()
     display.print_routing(router.counts, "")
     if replies.counts.at_risk:
         display.print_routing(replies.counts, "Replies: ")

@@ -7,6 +7,7 @@ be a secret is hidden, up to where it has surely ended. Elsewhere only sure name
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 HIDDEN = "***"
@@ -21,7 +22,6 @@ def _escaped(*words: str) -> str:
     return "(?:" + "|".join("".join(map(character, word)) for word in words) + ")"
 
 
-_FLAGS = re.IGNORECASE | re.DOTALL
 _COLON, _AT, _EQUALS = _escaped(":"), _escaped("@"), _escaped("=")
 _HINT = _escaped(
     *("pass", "pwd", "psw", "pw", "secret", "token", "key", "auth", "sig", "streamid"),
@@ -34,23 +34,17 @@ _NEXT = r"[_;,/](?:channel|stream|subtype|user|username)="
 _VALUE = rf"(.+?)(?=&(?![\w.-]*{_NEXT})[\w.-]+=|{_NEXT}|\Z)"
 _SURE = r"pass(?:word|wd|phrase)|pwd|secret|token|api[-_]?key|stream[-_]?key"
 _IN_ADDRESS = [
-    re.compile(pattern, _FLAGS)
-    for pattern in (
-        rf"(?:\A[\w+.-]+:/+|{_escaped('://')})(?!\[)[^/:]*?{_COLON}(.*){_AT}",  # user:password@
-        r"://([^/:@?]{16,})@",  # too long for a user's name, so a token
-        rf"{_NAME}{_EQUALS}{_VALUE}",
-        r"[?&;](?:p|pin|code)=([^&]+)",
-        r"\Artmp\w*://[^/]*/(?:[^/? ]*[/? ])?(.+)",  # the stream key follows the application
-        r"\b(eyJ[\w-]+\.[\w-]+\.[\w-]*)",  # a JSON Web Token
-    )
+    rf"(?:\A[\w+.-]+:/+|{_escaped('://')})(?!\[)[^/:]*?{_COLON}(.*){_AT}",  # user:password@
+    r"://([^/:@?]{16,})@",  # too long for a user's name, so a token
+    rf"{_NAME}{_EQUALS}{_VALUE}",
+    r"[?&;](?:p|pin|code)=([^&]+)",
+    r"\Artmp\w*://[^/]*/(?:[^/? ]*[/? ])?(.+)",  # the stream key follows the application
+    r"\b(eyJ[\w-]+\.[\w-]+\.[\w-]*)",  # a JSON Web Token
 ]
 # In a host's name, these would be followed by its port or path.
 _AFTER_HOST = [
-    re.compile(pattern, _FLAGS)
-    for pattern in (
-        rf"{_NAME}{_COLON}{_VALUE}",
-        rf"(?:{_SURE}|/pass|/key|/auth|/signature|/streamid)[/,~_-](?!\w*=)([^/]+)",
-    )
+    rf"{_NAME}{_COLON}{_VALUE}",
+    rf"(?:{_SURE}|/pass|/key|/auth|/signature|/streamid)[/,~_-](?!\w*=)([^/]+)",
 ]
 _HOST = re.compile(r"[\w+.-]+:/+[^/?]*")
 
@@ -58,27 +52,29 @@ _OPTION = (
     rf"[\w-]*(?:{_SURE}|streamid|signature|authorization|srtp_\w+_params|rtmp_playpath)"
     r"|(?:[\w-]*[-_])?(?:key|auth|pw|psk)"
 )
-_FLAG = re.compile(rf"--?(?:{_OPTION})", _FLAGS)
-_FLAG_IN_LIST = re.compile(rf"""(["']--?(?:{_OPTION})["'],\s*["'])[^"']*""", _FLAGS)
-_ASSIGNED = re.compile(rf"(?<![\w-])(?:{_OPTION})=", _FLAGS)
-_IN_TEXT = re.compile(
-    rf"""(?:(?<![\w-])(?:(?:{_OPTION})=|--?(?:{_OPTION})\ +)|authorization:\ *(?:\w+\ +)?)
+_FLAG = rf"--?(?:{_OPTION})"
+_FLAG_IN_LIST = rf"""(["']--?(?:{_OPTION})["'],\s*["'])[^"']*"""
+_ASSIGNED = rf"(?<![\w-])(?:{_OPTION})="
+_IN_TEXT = rf"""(?x)
+    (?:(?<![\w-])(?:(?:{_OPTION})=|--?(?:{_OPTION})\ +)|authorization:\ *(?:\w+\ +)?)
     (?!\*\*\*|(?-i:(?<=KEY=)(?:VALUE|A,B,C),\ ))  # nor our own hints on how to write an option
-    (?P<secret>"[^"]*"|'[^']*'|[^\s&"']+)""",
-    _FLAGS | re.VERBOSE,
-)
+    (?P<secret>"[^"]*"|'[^']*'|[^\s&"']+)"""
 # An address may have been taken for a file's path, which has lost a slash or never had a scheme.
 _START = r"(?<![\w+.-])[a-z][\w+.-]+:/"
-_ADDRESS_IN_TEXT = re.compile(
-    rf"""(?<="){_START}[^"\n]*(?=")|{_START}\S*?(?=[:;,.'")]{{0,3}}(?:\s|\Z))""", _FLAGS
-)
+_ADDRESS_IN_TEXT = rf"""(?<="){_START}[^"\n]*(?=")|{_START}\S*?(?=[:;,.'")]{{0,3}}(?:\s|\Z))"""
 _BARE_USER = re.compile(r"(?<![\w.:-])[\w.-]+:(?!/)(?P<secret>\S+)@(?=[\w.-]+[:/.])")
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    """On first use: all of them would take a tenth of a router's start."""
+    return re.compile(pattern, re.IGNORECASE | re.DOTALL)
 
 
 def _secrets(address: str) -> Iterator[tuple[int, int]]:
     host = _HOST.match(address)
     for patterns, start in ((_IN_ADDRESS, 0), (_AFTER_HOST, host.end() if host else 0)):
-        for pattern in patterns:
+        for pattern in map(_compiled, patterns):
             yield from (found.span(1) for found in pattern.finditer(address, start))
 
 
@@ -107,17 +103,17 @@ def hide_in_text(text: str) -> str:
         start, end = found.span("secret")
         return text[found.start() : start] + HIDDEN + text[end : found.end()]
 
-    text = _ADDRESS_IN_TEXT.sub(lambda found: hide_in_address(found[0]), text)
+    text = _compiled(_ADDRESS_IN_TEXT).sub(lambda found: hide_in_address(found[0]), text)
     text = _BARE_USER.sub(hidden, text)
-    return _IN_TEXT.sub(hidden, text)
+    return _compiled(_IN_TEXT).sub(hidden, text)
 
 
 def hide_in_command(words: Sequence[str]) -> list[str]:
     shown = []
     for before, word in zip(["", *words], words, strict=False):
-        if _FLAG.fullmatch(before):
+        if _compiled(_FLAG).fullmatch(before):
             shown.append(HIDDEN)
-        elif assigned := _ASSIGNED.match(word):
+        elif assigned := _compiled(_ASSIGNED).match(word):
             shown.append(assigned[0] + HIDDEN)
         elif _HOST.match(word):
             shown.append(hide_in_address(word))
@@ -130,7 +126,7 @@ def hide_in_value(key: str, value: Any) -> Any:
     """The value of a dotted scenario key, as it may be shown and stored."""
     if key in ("rival.send", "rival.receive", "rival.version"):
         if isinstance(value, str):  # a list, as it is written after --vary
-            return hide_in_text(_FLAG_IN_LIST.sub(rf"\1{HIDDEN}", value))
+            return hide_in_text(_compiled(_FLAG_IN_LIST).sub(rf"\1{HIDDEN}", value))
         if isinstance(value, list):
             return hide_in_command([str(word) for word in value])
     if not isinstance(value, str):

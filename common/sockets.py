@@ -15,6 +15,8 @@ _IP_PKTINFO = {"linux": 8, "darwin": 26}.get(sys.platform)
 _IPV6_PKTINFO = getattr(socket, "IPV6_PKTINFO", None)
 _IN_PKTINFO = struct.Struct("I4s4s")  # the interface, our own address, and the header's
 _IN6_PKTINFO = struct.Struct("16sI")  # the header's address, and the interface
+_SO_MEMINFO = 55  # from Linux's asm-generic/socket.h
+_MEMINFO = struct.Struct("9I")  # the last is the drops, as in linux/sock_diag.h
 
 ADDRESS_REACHED = {(socket.IPPROTO_IP, _IP_PKTINFO), (socket.IPPROTO_IPV6, _IPV6_PKTINFO)}
 
@@ -39,6 +41,15 @@ def enlarge_buffers(udp: socket.socket) -> None:
                 break
             except OSError:
                 size //= 2
+
+
+def overflowed(udp: socket.socket) -> int | None:
+    """Datagrams that found its buffer full. None where the system cannot tell it."""
+    if sys.platform == "linux":
+        with suppress(OSError, struct.error):
+            figures = udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
+            return _MEMINFO.unpack(figures)[-1]
+    return None
 
 
 def join(udp: socket.socket, group: str, port: int, interface: int) -> None:

@@ -26,6 +26,7 @@ _MAX_SEGMENTS = 44  # so that as many of the largest fit in one datagram's 64 kB
 _MAX_DATAGRAM_BYTES = 65536
 _NO_ROUTE = (errno.ENODEV, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EINVAL)
 _BATCH = 256  # datagrams read before timers get a turn
+_BATCHES_IN_BUFFER = 100  # Linux keeps 16 MB at most, and charges over 700 bytes a datagram
 _ANCILLARY_BYTES = 128  # room for a packet's class and the address that it reached
 _MAX_SOURCES = 4096  # of which the address reached is kept; far more than a router has clients
 _SHORTEST_SLEEP_S = 0.001  # a step of uvloop's clock; with less, a near deadline would spin
@@ -159,6 +160,16 @@ class Port:
                 on_datagram(clock(), buffer[:size].tobytes(), source[:2])
         self._after_batch()
         return count
+
+    def read_all(self) -> None:
+        """What is waiting now. Under a flood it stops after as many as a buffer can hold."""
+        for _ in range(_BATCHES_IN_BUFFER):
+            if self.read() < _BATCH:
+                return
+
+    @property
+    def overflowed(self) -> int | None:
+        return sockets.overflowed(self._socket)
 
     def _hand_over(self, datagram: bytes, source: Address, extras: list[sockets.Ancillary]) -> None:
         code_point = 0

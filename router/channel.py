@@ -10,6 +10,8 @@ from .link import Link, OnSent
 from .meter import Meter
 from .path import Path
 
+Steps = Iterable[tuple[float, ChannelSettings]]  # each with its time in seconds
+
 
 class Change(NamedTuple):
     """New settings, with an `Impairment` under them for each path."""
@@ -63,13 +65,10 @@ class Timeline:
     """Holds the scenario's changes that are still to come, and prepares those made by hand.
     `Router` takes each as it falls due."""
 
-    def __init__(self, steps: Iterable[tuple[float, ChannelSettings]], seed: str) -> None:
+    def __init__(self, steps: Steps, seed: str) -> None:
         self._seed = seed
         self._by_hand = 0
-        self.pending = deque(
-            (at_s, Change(settings, _impairments(settings, seed, f" change {number}")))
-            for number, (at_s, settings) in enumerate(steps)
-        )
+        self.pending = self._prepared(steps, "")
         for _, change in self.pending:
             Link(change.settings, lambda *_: None)  # so that a bad trace is refused now
 
@@ -82,11 +81,18 @@ class Timeline:
         self.pending.popleft()
         return change
 
-    def override(self, settings: ChannelSettings) -> Change:
-        """A change by hand, which ends the timeline."""
+    def override(self, settings: ChannelSettings, later: Steps = ()) -> Change:
+        """A change by hand. `later` replaces the steps that were to come."""
         self._by_hand += 1
-        self.pending.clear()
-        return Change(settings, _impairments(settings, self._seed, f" by hand {self._by_hand}"))
+        era = f" by hand {self._by_hand}"
+        self.pending = self._prepared(later, era)
+        return Change(settings, _impairments(settings, self._seed, era))
+
+    def _prepared(self, steps: Steps, era: str) -> deque[tuple[float, Change]]:
+        return deque(
+            (at_s, Change(settings, _impairments(settings, self._seed, f"{era} change {number}")))
+            for number, (at_s, settings) in enumerate(steps)
+        )
 
 
 def _impairments(settings: ChannelSettings, seed: str, era: str) -> list[Impairment]:

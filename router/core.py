@@ -23,7 +23,7 @@ from .channel import Change, Channel, Timeline
 from .classify import classify
 from .counts import Cause, MemoryCap, RouterCounts
 from .delay import DelayLine
-from .direction import Direction, reverse_for
+from .direction import Direction, Reverse
 from .drops import DropDecider
 from .meter import Meter
 from .packet import RoutedPacket
@@ -54,9 +54,10 @@ class Router:
         self.stream = StreamTracker(on_restart=lambda: self._channel.rewind_outages())
         self._opaque = opaque
         if beside:
-            direction = reverse_for(scenario)(self.stream, beside._direction, beside._channel)
+            direction = Reverse(self.stream, beside._direction, beside._channel)
         else:
             direction = Direction(str(scenario.seed), self.stream)
+        direction.adopt(scenario)
         self._direction: Direction = direction
         settings: ChannelSettings = getattr(scenario, direction.table)
         self._channel: Channel = Channel(
@@ -139,6 +140,22 @@ class Router:
         """Take other settings for the same paths, from the next packet on."""
         self._switch(self._timeline.override(settings), elapsed_s=0)
 
+    def adopt(self, now: float, scenario: Scenario) -> None:
+        """As `change`, but the scenario's timeline replaces what was still to come."""
+        table = self._direction.table
+        change = self._timeline.override(
+            getattr(scenario, table), channel_timeline(scenario, table)
+        )
+        self._direction.adopt(scenario)
+        self._switch(change, self._elapsed_s(now))
+
+    def steps_left(self, now: float) -> int:
+        """Of the timeline. Those whose time has come are taken, without waiting for a packet."""
+        elapsed_s = self._elapsed_s(now)
+        while change := self._timeline.take_due(elapsed_s):
+            self._switch(change, elapsed_s)
+        return len(self._timeline.pending)
+
     def black_out(self, path: int, until: float) -> None:
         """Lose every packet on this path, if there is one, until then."""
         if path < len(self._channel.paths):
@@ -158,6 +175,10 @@ class Router:
             held += path.link.take_all()
         for packet in held:
             self._discard("stopped", packet)
+
+    def _elapsed_s(self, now: float) -> float:
+        origin = self._direction.origin
+        return 0.0 if origin is None else now - origin
 
     def _pass_handshake(self, now: float, packet: RoutedPacket) -> None:
         """It skips the link and the delay: the stream, and so the link's clock, has not begun."""

@@ -32,6 +32,9 @@ class Direction:
         origin = self.origin
         return origin is not None and path.is_down(now - origin)
 
+    def adopt(self, scenario: Scenario) -> None:
+        """Called at the start, and whenever the scenario changes."""
+
     def update_delay(self, channel: Channel) -> None:
         """Called as each packet comes in."""
 
@@ -41,7 +44,8 @@ class Direction:
 
 
 class Reverse(Direction):
-    """Replies. They go by the forward clock, and share its outages under `channel.both_ways`."""
+    """Replies. They go by the forward clock, and share its outages under `channel.both_ways`.
+    With no delay of their own, they follow the forward one as it changes."""
 
     table = "reply"
 
@@ -49,6 +53,7 @@ class Reverse(Direction):
         super().__init__(f"{forward.seed} {self.table}", stream)
         self._forward = forward
         self._forward_channel = forward_channel
+        self._has_own_delay = False
 
     @property
     def origin(self) -> float | None:
@@ -61,20 +66,14 @@ class Reverse(Direction):
             return True
         return super().is_down(now, path)
 
-
-class ReverseWithForwardDelay(Reverse):
-    """Replies that have no delay of their own, and so follow the forward one as it changes."""
+    def adopt(self, scenario: Scenario) -> None:
+        self._has_own_delay = "reply.delay_ms" in given(scenario) or bool(scenario.reply.timeline)
 
     def update_delay(self, channel: Channel) -> None:
-        channel.delay_s = self._forward_channel.delay_s
+        if not self._has_own_delay:
+            channel.delay_s = self._forward_channel.delay_s
 
     def delay_traced_by(self, path: Path) -> Path | None:
-        if path.link.traces_delay:
-            return path
+        if path.link.traces_delay or self._has_own_delay:
+            return super().delay_traced_by(path)
         return self._forward.delay_traced_by(self._forward_channel.paths[0])
-
-
-def reverse_for(scenario: Scenario) -> type[Reverse]:
-    if "reply.delay_ms" in given(scenario) or scenario.reply.timeline:
-        return Reverse
-    return ReverseWithForwardDelay

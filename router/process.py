@@ -33,26 +33,28 @@ async def serve(
     ending: Ending,
     *,
     on_listening: Callable[[Address], None],
+    steer: "Callable[[Relay], None]" = lambda relay: None,
     tap: Tap | None = None,
     precise: bool = False,
     clock: Clock = time.monotonic,
 ) -> None:
     """Forward datagrams through `router`, and what comes back through `replies`.
 
-    `tap` sees all that is forwarded, both ways. With `precise` it stays awake while it holds
-    packets, since waking can take milliseconds.
+    `steer` is handed the relay once it listens. `tap` sees all that is forwarded, both ways. With
+    `precise` it stays awake while it holds packets, since waking can take milliseconds.
     """
-    relay = _Relay(router, replies, addresses, tap, clock)
+    relay = Relay(router, replies, addresses, tap, clock)
     try:
         router.address_check = AddressCheck(relay.bound_addresses())
         on_listening(relay.address)
+        steer(relay)
         await relay.run(ending, precise)
     finally:
         router.abandon()
         relay.close()
 
 
-class _Relay:
+class Relay:
     """Moves datagrams between the sockets and the two routers."""
 
     def __init__(
@@ -107,6 +109,18 @@ class _Relay:
             else:
                 await self._alarm.sleep_until(self._sleeping_until)
 
+    def catch_up(self) -> None:
+        """With every datagram that has reached its sockets, and all that is due to leave."""
+        self._inward.read_all()
+        self._clients.read_all()
+        self._forward()
+        self._alarm.ring()
+
+    def overflowed(self) -> tuple[int | None, int | None]:
+        """Datagrams that the host dropped before they were read: of clients, and of replies."""
+        inward = self._inward.overflowed
+        return inward, None if inward is None else self._clients.overflowed
+
     def close(self) -> None:
         self._inward.close()
         self._clients.close()
@@ -142,6 +156,7 @@ class _Clients:
         self._ports: dict[Address | None, Port] = {}  # the one heard from longest ago is first
         self._in_handshake: set[Address | None] = set()
         self._most = _most_clients()
+        self._overflowed_before = 0  # in sockets that have been closed
 
     def send(self, client: Address | None, packets: list[RoutedPacket]) -> None:
         port = self._ports.pop(client, None) or self._open(client)
@@ -152,6 +167,14 @@ class _Clients:
         else:
             self._in_handshake.discard(client)
         port.send_all([packet.datagram for packet in packets])
+
+    def read_all(self) -> None:
+        for port in self._ports.values():
+            port.read_all()
+
+    @property
+    def overflowed(self) -> int:
+        return self._overflowed_before + sum(port.overflowed or 0 for port in self._ports.values())
 
     def close(self) -> None:
         for port in self._ports.values():
@@ -168,6 +191,7 @@ class _Clients:
 
         if len(self._ports) >= self._most:
             oldest = next(iter(self._ports))
+            self._overflowed_before += self._ports[oldest].overflowed or 0
             self._ports.pop(oldest).close()
             self._in_handshake.discard(oldest)
         # Connected, so the kernel takes replies from the destination alone, unless that is a group.

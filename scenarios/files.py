@@ -17,20 +17,22 @@ from ..common.errors import BadInput, BadSetting, one_of
 from ..common.marks import MARKS
 from ..common.settings import live
 from ..common.settings.layers import flatten, given, overlay, resolve
-from ..common.settings.scenario import Scenario
+from ..common.settings.samples import SAMPLES
+from ..common.settings.scenario import KEYS, Scenario
 from ..common.settings.schemes import SCHEMES
 from ..common.text import check_links, read_text
 from ..receiver.conceal import CONCEALERS, DETECTORS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
+from ..router import netem
 from ..router.core import Router
-from ..sender.source.samples import SAMPLES
 from ..sender.transport.congestion import CONTROLLERS
 from . import formats
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 _PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model", "sender.congestion")
 _PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
+_BEYOND_NETEM = (".paths", ".spare_frames", ".classify")  # its line leaves these as they are
 
 
 def built_in() -> dict[str, Path]:
@@ -55,7 +57,7 @@ def load_from(
     with _blaming(name):
         stored = overlay({}, _read(name)) if scenario is not None else {}
     with _blaming(place):
-        extra = _with_absolute_paths(flatten(values), Path.cwd())
+        extra = with_absolute_paths(flatten(values), Path.cwd())
         merged = overlay(stored, extra)
     try:
         loaded = resolve(merged)
@@ -64,6 +66,17 @@ def load_from(
         with _blaming(name if error.key in stored and error.key not in extra else place):
             raise
     return loaded
+
+
+def netem_values(line: str, table: str, *, place: str) -> dict[str, Any]:
+    """As with tc, what the line leaves out is back at its default."""
+    cleared = (key for key in KEYS if key.startswith(table) and not key.endswith(_BEYOND_NETEM))
+    try:
+        values = dict.fromkeys(cleared) | netem.parse(line, table)
+        load(None, values)
+    except BadInput as error:
+        raise BadInput(f"{place}: {error}") from None
+    return values
 
 
 def check_parts(scenario: Scenario) -> None:
@@ -118,7 +131,7 @@ def _read(name: str) -> dict[str, Any]:
     values = flatten(values)
     if suffix != ".json" and values.keys() & {"rival.send", "rival.receive"}:
         values = {"scheme": "program", "rival.folder": "."} | values
-    return _with_absolute_paths(values, path.absolute().parent)
+    return with_absolute_paths(values, path.absolute().parent)
 
 
 def _from_report(name: str, report: Any) -> dict[str, Any]:
@@ -156,7 +169,7 @@ def _in_this_installation(stored: str) -> str:
     return stored
 
 
-def _with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     def move(path: str) -> str:
         file = str(folder / os.path.expanduser(path))  # noqa: PTH111
         return path if live.is_named(path) and not os.path.isfile(file) else file  # noqa: PTH113

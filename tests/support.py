@@ -23,7 +23,7 @@ from framemend.scenarios.scoring.trial import Trial
 
 FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
 ROOT = Path(__file__).parents[1]
-FOLDERS = ["cli", "common", "dashboard", "receiver", "router", "scenarios", "sender"]
+FOLDERS = ["cli", "common", "dashboard", "receiver", "router", "scenarios", "sender", "testing"]
 SMALL = {"source.path": "carphone", "source.frames": 40, "sender.qp": 26, "sender.gop": 0}
 
 

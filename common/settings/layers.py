@@ -123,6 +123,9 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
     for table in _DIRECTIONS:
         for key in _displaced_model(lower, upper, table):
             merged.pop(key, None)
+        if f"{table}.good_to_bad" in lower.keys() - merged.keys():  # these mean nothing without it
+            merged.pop(f"{table}.loss_when_good", None)
+            merged.pop(f"{table}.loss_when_bad", None)
     return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
 
 

@@ -18,12 +18,13 @@ from ...common.errors import BadInput
 from ...common.host import yield_to_other_threads
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.live import is_live, title
+from ...common.settings.samples import SAMPLES
 from ...common.settings.scenario import Scenario, SourceSettings
 from ...common.text import check_links
 from .cadence import FALLBACK_FPS
 from .clip import Clip
 from .normalize import BT601
-from .samples import SAMPLES, locate, sample_still
+from .samples import locate, sample_still
 from .still import ENDINGS, open_still, to_picture
 
 _READ_AHEAD = 3  # pictures

@@ -6,20 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...common.errors import BadSetting, FramemendError
+from ...common.settings.samples import SAMPLES
 from ...common.text import check_links
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-SAMPLES = {
-    "bikes": "640x272, 10 s: street scenes with fast motion and cuts",
-    "carphone": "176x144, 4 s: a talking head in a moving car",
-    "bunny": "1280x720, 5 s: Big Buck Bunny (Blender Foundation)",
-    "camera": "512x512 grey still: a photographer",
-    "ascent": "512x512 grey still: a staircase",
-    "aero": "512x512 grey still: a town from the air",
-    "rabbit": "512x512 colour still, cut from bunny",
-}
 _CLIPS = {"bikes": "bikes.mp4", "carphone": "carphone_pristine.mp4", "bunny": "bigbuckbunny.mp4"}
 
 
