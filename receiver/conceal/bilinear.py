@@ -18,7 +18,8 @@ def conceal(damage: Damage) -> Picture:
 
 def fill(plane: Plane, holes: Mask, fallback: Plane) -> Plane:
     """Weights fall as 1 / distance, which is linear interpolation along each axis."""
-    total, weight = _gather(plane.astype(np.float32), holes)
+    # In one memory order, or numba would stop a live stream to compile for another.
+    total, weight = _gather(plane.astype(np.float32, order="C"), np.ascontiguousarray(holes))
     filled, reached = np.where(holes, fallback, plane), weight > 0
     filled[reached] = to_bytes(total[reached] / weight[reached])
     return filled
