@@ -19,6 +19,7 @@ from pathlib import Path
 from statistics import median
 
 import interpolation
+import link_start
 import memory
 import router_speed
 
@@ -47,6 +48,11 @@ def interpolating(clips: list[str]) -> Line:
         f"{lead:+.2f} dB at {speed:.1f}x",
         lead >= 0 and speed >= 4,
     )
+
+
+def starting_a_link() -> Line:
+    ratio, _ = link_start.measure()
+    return "a lossy_link's start, against importing its libraries", f"{ratio:.2f}x", ratio <= 2
 
 
 def routing() -> Iterator[Line]:
@@ -148,7 +154,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         help="some of: 1080p,sizes,live,marks,pipe,scoring,run,interpolation,router,overhead,"
-        "scaling,help",
+        "link,scaling,help",
     )
     arguments = parser.parse_args()
     files = sorted(map(str, arguments.folder.iterdir())) if arguments.folder else []
@@ -168,6 +174,7 @@ def main() -> None:
         "run": lambda: [live_speed.make_run()],
         "interpolation": lambda: [interpolating(clips or ["bikes", "carphone", "bunny"])],
         "router": routing,
+        "link": lambda: [starting_a_link()],
         "overhead": lambda: (overhead(clip, *rate) for clip in (small, large) for rate in RATES),
         "scaling": lambda: scaling(large),
         "help": lambda: [start_up()],

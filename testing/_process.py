@@ -47,7 +47,7 @@ def _serve(request: Mapping[str, Any], output: Output, stop: threading.Event) ->
     for warning in traces.warnings(scenario):
         output.write({"warning": warning})
     host, port = request["to"]
-    to = udp.resolve(Address(_OWN_HOST.get(host, host), port))
+    to = udp.resolve(Address(_OWN_HOST.get(host) or host, port))
     addresses = Addresses(Address("::1" if ":" in to.host else udp.LOOPBACK, 0), to)
     router = Router(scenario)
     routers = router, Router(scenario, beside=router)

@@ -172,6 +172,22 @@ def free_ports(count):
     return ports
 
 
+def address_in(line):
+    """That ends a line such as "receiver listening on 127.0.0.1:5004"."""
+    host, _, port = line.split()[-1].rpartition(":")
+    return host, int(port)
+
+
+def near_end(link):
+    return "{}:{}".format(*link.address)
+
+
+def recording_route(start, to, *words):
+    """For the files that `route` writes, which a `lossy_link` does not. Returns its address too."""
+    process = start("route", "--json", "--listen", 0, "--to", to, *words)
+    return process, json.loads(process.stdout.readline())["address"]
+
+
 def alive(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"

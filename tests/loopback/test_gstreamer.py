@@ -16,9 +16,11 @@ from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
 from support import (
     SMALL,
+    address_in,
     flat,
     frame_bytes,
     free_ports,
+    near_end,
     read_video,
     report_in,
     sets,
@@ -63,23 +65,21 @@ def pictures(path):
     return [frame_bytes(frame) for frame in read_video(path)]
 
 
-def router(start, to, values):
-    process = start("route", "--listen", 0, "--to", to, *sets({"channel.delay_ms": 10} | values))
-    return process.stdout.readline().split()[3].rstrip(",")
-
-
-def lossy_router(tmp_path, start, to):
+@pytest.fixture
+def losses(tmp_path):
     (tmp_path / "pattern").write_text(LOSSES)
-    return router(start, to, {"channel.pattern": tmp_path / "pattern"})
+    return {"channel.delay_ms": 10, "channel.pattern": tmp_path / "pattern"}
 
 
 @pytest.mark.parametrize("nacks", [True, False])
-def test_from_gstreamer_is_bit_exact_only_with_nacks(tmp_path, start, clip, nacks):
+def test_from_gstreamer_is_bit_exact_only_with_nacks(
+    tmp_path, start, lossy_link, losses, clip, nacks
+):
     (tmp_path / "stream.sdp").write_text(SDP + "a=rtcp-fb:96 nack\n" * nacks)
     words = ["--sdp", tmp_path / "stream.sdp", *sets({"receiver.delay_ms": 1000})]
     receiver = start("receive", "--listen", 0, "--lossless", "--out", tmp_path / "out", *words)
-    near = lossy_router(tmp_path, start, receiver.stdout.readline().split()[-1])
-    sent = gstreamer("send", clip, near)
+    link = lossy_link(address_in(receiver.stdout.readline()), values=losses)
+    sent = gstreamer("send", clip, near_end(link))
     assert receiver.wait(60) == 0
 
     packets = report_in(tmp_path / "out")["packets"]
@@ -91,13 +91,14 @@ def test_from_gstreamer_is_bit_exact_only_with_nacks(tmp_path, start, clip, nack
         assert (repaired, sent["requests"]) == (0, 0)
 
 
-def test_to_gstreamer_is_bit_exact_and_it_reads_our_sdp(tmp_path, start):
+def test_to_gstreamer_is_bit_exact_and_it_reads_our_sdp(tmp_path, start, lossy_link, losses):
     (port,) = free_ports(1)
     described, video = tmp_path / "stream.sdp", tmp_path / "received.h264"
     values = {"scheme": "nack", "source.frames": FRAMES, "sender.packet_bytes": 300}
     values["receiver.delay_ms"] = 3000  # so the sender keeps packets for as long as GStreamer waits
     words = ["--sdp", described, "--sdp-to", port, *sets(SMALL | values)]
-    sender = start("send", "--to", lossy_router(tmp_path, start, port), *words)
+    link = lossy_link((udp.LOOPBACK, port), values=losses)
+    sender = start("send", "--to", near_end(link), *words)
     until(lambda: described.exists() and described.read_text())
     received = gstreamer("receive", described, video)
     assert sender.wait(60) == 0
@@ -114,9 +115,9 @@ def test_to_gstreamer_is_bit_exact_and_it_reads_our_sdp(tmp_path, start):
     assert (rtx["encoding-name"], rtx["apt"], rtx["clock-rate"]) == ("RTX", "96", "90000")
 
 
-def test_gstreamers_reports_give_our_sender_the_round_trip(tmp_path, start):
+def test_gstreamers_reports_give_our_sender_the_round_trip(tmp_path, lossy_link):
     (port,) = free_ports(1)
-    near = udp.Address.parse(router(start, port, {"channel.delay_ms": 100}))
+    near = udp.Address(*lossy_link((udp.LOOPBACK, port), netem="delay 100ms").address)
     stream, stop = Stream(small(scheme="nack", source__frames=120)), threading.Event()
     session, sender = stream.session, stream.sender()
     text = sdp.write(udp.Address(udp.LOOPBACK, port), session.parameter_sets, 30, session.ssrcs[0])

@@ -20,11 +20,13 @@ from framemend.sender.stream import Stream
 from support import (
     FRAMEMEND,
     ROOT,
+    address_in,
     command,
     decibels,
     flat,
     frame_bytes,
     free_ports,
+    near_end,
     read_video,
     report_in,
     sets,
@@ -179,13 +181,10 @@ def test_the_pipe_carries_the_pictures_and_nothing_is_kept(tmp_path, monkeypatch
 
 
 @pytest.mark.real_clock
-def test_a_piped_source_goes_through_auto_and_a_router_into_a_pipe(tmp_path, frames):
+def test_a_piped_source_goes_through_auto_and_a_router_into_a_pipe(tmp_path, lossy_link, frames):
     keys = {"source.path": "-", "scheme": "auto", "sender.wire_kbps": 1500} | PATIENT
-    with (
-        running("receive", "--pipe", "--listen", 0, *sets(PATIENT)) as receiver,
-        running("route", "--listen", 0, "--to", listening(receiver)) as router,
-    ):
-        to = router.stdout.readline().split()[3].decode().rstrip(",")
+    with running("receive", "--pipe", "--listen", 0, *sets(PATIENT)) as receiver:
+        to = near_end(lossy_link(address_in(listening(receiver))))
         with (
             running("send", "--needs-answer", "--to", to, *sets(keys)) as sender,
             ThreadPoolExecutor(1) as beside,

@@ -1,7 +1,6 @@
 """Against the real ffmpeg and tshark."""
 
 import shutil
-import signal
 import subprocess
 
 import numpy as np
@@ -10,12 +9,15 @@ import pytest
 from framemend.sender.source.samples import locate
 from support import (
     SMALL,
+    address_in,
     command,
     decibels,
     flat,
     frame_bytes,
     free_ports,
+    near_end,
     read_video,
+    recording_route,
     report_in,
     sets,
     trial,
@@ -44,12 +46,7 @@ def pictures(path):
     return [frame_bytes(frame) for frame in read_video(path)]
 
 
-def router(start, to, *words):
-    process = start("route", "--listen", 0, "--to", to, *words)
-    return process, process.stdout.readline().split()[3].rstrip(",")
-
-
-def from_ffmpeg(tmp_path, start, style, loss, *, in_band):
+def from_ffmpeg(tmp_path, start, lossy_link, style, loss, *, in_band):
     clip, sdp = tmp_path / "clip.mp4", tmp_path / "stream.sdp"
     tool(
         *FFMPEG,
@@ -73,9 +70,8 @@ def from_ffmpeg(tmp_path, start, style, loss, *, in_band):
     receiver = start(
         "receive", "--listen", 0, "--lossless", "--out", tmp_path / "out", *described, *PATIENT
     )
-    routing, near = router(
-        start, receiver.stdout.readline().split()[-1], "--netem", f"delay 20ms 10ms loss {loss}"
-    )
+    far = address_in(receiver.stdout.readline())
+    near = near_end(lossy_link(far, netem=f"delay 20ms 10ms loss {loss}"))
     tool(
         *send,
         *(["-bsf:v", "h264_mp4toannexb"] * in_band),
@@ -84,7 +80,6 @@ def from_ffmpeg(tmp_path, start, style, loss, *, in_band):
         f"rtp://{near}?pkt_size=500",
     )
     assert receiver.wait(60) == 0
-    routing.send_signal(signal.SIGINT)
     return clip, tmp_path / "out/received.y4m", " ".join(report_in(tmp_path / "out")["warnings"])
 
 
@@ -93,8 +88,8 @@ def from_ffmpeg(tmp_path, start, style, loss, *, in_band):
     ("style", "in_band"), [("low delay", False), ("slices", True), ("b-frames", False)]
 )
 @pytest.mark.real_clock
-def test_from_ffmpeg_without_loss_is_bit_exact(tmp_path, start, style, in_band):
-    clip, received, warnings = from_ffmpeg(tmp_path, start, style, 0, in_band=in_band)
+def test_from_ffmpeg_without_loss_is_bit_exact(tmp_path, start, lossy_link, style, in_band):
+    clip, received, warnings = from_ffmpeg(tmp_path, start, lossy_link, style, 0, in_band=in_band)
     assert pictures(received) == pictures(clip)
     assert ("Fell back to FFmpeg" in warnings) == (style == "b-frames")
 
@@ -102,8 +97,10 @@ def test_from_ffmpeg_without_loss_is_bit_exact(tmp_path, start, style, in_band):
 @needs_ffmpeg
 @pytest.mark.parametrize("style", ["low delay", "b-frames"])
 @pytest.mark.real_clock
-def test_from_ffmpeg_at_10_percent_loss_keeps_its_frames_in_place(tmp_path, start, style):
-    clip, received, _ = from_ffmpeg(tmp_path, start, style, 10, in_band=False)
+def test_from_ffmpeg_at_10_percent_loss_keeps_its_frames_in_place(
+    tmp_path, start, lossy_link, style
+):
+    clip, received, _ = from_ffmpeg(tmp_path, start, lossy_link, style, 10, in_band=False)
     sent, shown = (
         [np.frombuffer(p, np.uint8) for p in pictures(path)] for path in (clip, received)
     )
@@ -114,10 +111,11 @@ def test_from_ffmpeg_at_10_percent_loss_keeps_its_frames_in_place(tmp_path, star
 @needs_ffmpeg
 @pytest.mark.parametrize(("scheme", "loss"), [("ecdh", 0), ("repair", 0), ("plain", 0.1)])
 @pytest.mark.real_clock
-def test_to_ffmpeg(tmp_path, start, scheme, loss):
+def test_to_ffmpeg(tmp_path, start, lossy_link, scheme, loss):
     values = {"scheme": scheme, "parity.share": 0.3, "sender.gop": 10, "source.frames": 60}
     port = next(port for port in free_ports(20) if port % 2 == 0)
-    _, near = router(start, port, *sets({"channel.loss": loss, "channel.spare_frames": 1}))
+    channel = {"channel.loss": loss, "channel.spare_frames": 1}
+    near = near_end(lossy_link(("127.0.0.1", port), values=channel))
     sdp, video = tmp_path / "stream.sdp", tmp_path / "played.y4m"
     sender = start("send", "--to", near, "--sdp", sdp, "--sdp-to", port, *sets(SMALL | values))
     until(lambda: sdp.exists() and sdp.read_text())
@@ -150,7 +148,9 @@ def test_tshark_reads_our_capture_and_counts_the_same_losses(tmp_path, start):
     receiver = start("receive", "--listen", 0, "--lossless", "--out", tmp_path / "live", *PATIENT)
     far = receiver.stdout.readline().split()[-1]
     files = ["--pcap", tmp_path / "a.pcap", "--record", tmp_path / "losses", "--once"]
-    routing, near = router(start, far, *files, "--set", f"channel.pattern={tmp_path / 'pattern'}")
+    routing, near = recording_route(
+        start, far, *files, "--set", f"channel.pattern={tmp_path / 'pattern'}"
+    )
     values = {"scheme": "repair", "parity.share": 0.2, "sender.packet_bytes": 400}
     assert command("send", "--to", near, *sets(SMALL | values)).returncode == 0
     assert (routing.wait(60), receiver.wait(60)) == (0, 0)

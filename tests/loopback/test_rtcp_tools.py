@@ -6,7 +6,16 @@ import subprocess
 
 import pytest
 
-from support import command, frame_bytes, free_ports, read_video, sets, stock_decode, until
+from support import (
+    command,
+    frame_bytes,
+    free_ports,
+    read_video,
+    recording_route,
+    sets,
+    stock_decode,
+    until,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.real_clock]
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg on the PATH")
@@ -37,11 +46,6 @@ def tool(*words):
     ).stdout
 
 
-def router(start, to, *words):
-    process = start("route", "--listen", 0, "--to", to, *words)
-    return process, process.stdout.readline().split()[3].rstrip(",")
-
-
 def dissect(capture, port):
     """For each datagram, the values of each field that tshark finds in it."""
     words = ["-d", f"udp.port=={port},rtp", "-d", "rtp.pt==96,h264", "-T", "json"]
@@ -67,7 +71,9 @@ def payloads(rows, field):
 def test_tshark_reads_our_feedback_and_it_names_the_lost_packets(tmp_path, start, scheme):
     receiver = start("receive", "--listen", 0, "--lossless", "--out", tmp_path / "out")
     port = receiver.stdout.readline().split(":")[-1].strip()
-    routing, near = router(start, port, "--pcap", tmp_path / "a.pcap", "--once", *sets(CHANNEL))
+    routing, near = recording_route(
+        start, port, "--pcap", tmp_path / "a.pcap", "--once", *sets(CHANNEL)
+    )
     values = {"scheme": scheme, "source.path": "carphone", "source.frames": 120}
     values |= {"sender.wire_kbps": 300, "sender.packet_bytes": 400}
     assert command("send", "--to", near, *sets(values)).returncode == 0
@@ -116,7 +122,7 @@ def test_tshark_reads_our_feedback_and_it_names_the_lost_packets(tmp_path, start
 @needs_tshark
 def test_ffmpeg_plays_auto_without_giving_feedback(tmp_path, start):
     port = next(port for port in free_ports(20) if port % 2 == 0)
-    routing, near = router(start, port, "--pcap", tmp_path / "a.pcap", "--once")
+    routing, near = recording_route(start, port, "--pcap", tmp_path / "a.pcap", "--once")
     sdp, video = tmp_path / "stream.sdp", tmp_path / "played.y4m"
     values = {"scheme": "auto", "source.path": "carphone", "source.frames": 60}
     sender = start("send", "--to", near, "--sdp", sdp, "--sdp-to", port, *sets(values))

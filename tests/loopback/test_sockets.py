@@ -1,4 +1,4 @@
-"""The three servers in one event loop, and against plain UDP sockets."""
+"""Sender and receiver in one event loop, across a link, and against plain UDP sockets."""
 
 import asyncio
 import socket
@@ -11,10 +11,6 @@ from framemend.common.udp import Address
 from framemend.common.wire import messages, rtcp
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
-from framemend.router import process as routing
-from framemend.router.addresses import Addresses
-from framemend.router.core import Router
-from framemend.router.ending import Ending
 from framemend.sender import process as sending
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, small, stock_decode, trial
@@ -53,20 +49,10 @@ def stop():
     event.set()
 
 
-def serve_router(there, back, *, listen, to, stop, on_listening):
-    return routing.serve(
-        there, back, Addresses(listen, to), Ending(stop), on_listening=on_listening
-    )
-
-
 async def listening(serve, *cores, **keys):
     address = asyncio.get_running_loop().create_future()
     task = asyncio.create_task(serve(*cores, listen=ANY, on_listening=address.set_result, **keys))
     return task, await asyncio.wait_for(address, 60)
-
-
-def replies(**keys):
-    return Router(scenarios.load(None, {"reply": keys}), beside=Router(scenarios.load()))
 
 
 async def until(condition):
@@ -79,7 +65,7 @@ async def send(scenario, to, stop):
     stream = Stream(scenario)
     sender = stream.sender()
     await sending.serve(
-        sender, stream.coder(), to=to, wait_s=WAIT_S, stop=stop, on_frame=lambda _: None
+        sender, stream.coder(), to=Address(*to), wait_s=WAIT_S, stop=stop, on_frame=lambda _: None
     )
     return sender
 
@@ -106,53 +92,49 @@ async def test_with_parity_a_plain_socket_counts_the_budget_and_the_reports_byte
     assert len(stock_decode(data for data, _ in heard)) == 120
 
 
-async def test_the_router_forwards_foreign_traffic_and_replies(plain, stop, tmp_path):
+async def test_the_router_forwards_foreign_traffic_and_replies(plain, lossy_link, tmp_path):
     (tmp_path / "pattern").write_text("001")
     (server, at_server, to), (client, at_client, _) = await plain(), await plain()
-    router = Router(scenarios.load(None, {"channel.pattern": tmp_path / "pattern"}))
-    task, address = await listening(serve_router, router, replies(), to=to, stop=stop)
+    link = lossy_link(to, values={"channel.pattern": tmp_path / "pattern"})
     datagrams = [b"x" * size for size in (1, 2, 3, 1500, 65000, 6, 7)]
     for datagram in datagrams:
-        client.sendto(datagram, address)
+        client.sendto(datagram, link.address)
     await until(lambda: len(at_server) == 5)
     server.sendto(b"thanks", at_server[0][1])
     await until(lambda: at_client)
-    stop.set()
-    await task
     assert [len(data) for data, _ in at_server] == [1, 2, 1500, 65000, 7]
-    assert (at_client, router.counts.dropped) == ([(b"thanks", address)], {"loss": {"3": 2}})
+    assert (at_client, link.counts["dropped_loss"]) == ([(b"thanks", link.address)], 2)
 
 
-async def test_replies_reach_the_right_clients_through_their_own_losses(plain, stop, tmp_path):
+async def test_replies_reach_the_right_clients_through_their_own_losses(
+    plain, lossy_link, tmp_path
+):
     (tmp_path / "pattern").write_text("1110")  # where 0 means lost
     server, at_server, to = await plain()
     clients = [await plain() for _ in range(4)]
-    back = replies(pattern=tmp_path / "pattern", pattern_lost=0, delay_ms=5)
-    task, address = await listening(serve_router, Router(scenarios.load()), back, to=to, stop=stop)
+    back = {"pattern": tmp_path / "pattern", "pattern_lost": 0, "delay_ms": 5}
+    link = lossy_link(to, values={"reply": back})
     for number, (client, _, _) in enumerate(clients * 2):
-        client.sendto(bytes([number]), address)
+        client.sendto(bytes([number]), link.address)
     await until(lambda: len(at_server) == 8)
     for count, (data, source) in enumerate(at_server, start=1):
         server.sendto(data * 2, source)
-        await until(lambda count=count: back.counts.received == count)
+        await until(lambda count=count: link.reply_counts["sent"] == count)
     await until(lambda: sum(len(heard) for _, heard, _ in clients) == 6)
-    stop.set()
-    await task
     expected = [[bytes([n, n]), bytes([n + 4, n + 4])] for n in range(3)]
     assert [[data for data, _ in heard] for _, heard, _ in clients] == [*expected, []]
 
 
-async def test_foreign_packets_are_ranked_by_their_dscp(plain, stop):
-    (_, _, to), (client, _, _) = await plain(), await plain()
-    router = Router(scenarios.load(None, {"channel.classify": "dscp", "channel.loss": 1}))
-    task, address = await listening(serve_router, router, replies(), to=to, stop=stop)
-    for dscp in (46, 34, 34, 0, 0, 8):  # expedited; assured; best effort, and below it
+@pytest.mark.real_clock
+async def test_foreign_packets_are_ranked_by_their_dscp(plain, lossy_link):
+    (_, heard, to), (client, _, _) = await plain(), await plain()
+    link = lossy_link(to, values={"channel.classify": "dscp", "channel.rate_kbps": 40})
+    client.sendto(bytes(1000), link.address)  # the others queue behind it
+    for dscp in (8, 0, 34, 46):  # below best effort; best effort; assured; expedited
         client.get_extra_info("socket").setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
-        client.sendto(b"x", address)
-    await until(lambda: router.counts.received == 6)
-    stop.set()
-    await task
-    assert router.counts.dropped == {"loss": {"1": 1, "2": 2, "3": 3}}
+        client.sendto(bytes([dscp]), link.address)
+    await until(lambda: len(heard) == 5)
+    assert [data[0] for data, _ in heard[1:]] == [46, 34, 8, 0]
 
 
 @pytest.mark.parametrize(
@@ -160,20 +142,20 @@ async def test_foreign_packets_are_ranked_by_their_dscp(plain, stop):
     [("mdc-amhc", 0), ("mdc-amhc", 1), *((s, 0.2) for s in ("mdc-pixel", "side", "fec", "repair"))],
 )
 @pytest.mark.real_clock
-async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(stop, scheme, loss):
+async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(
+    stop, lossy_link, scheme, loss
+):
     keys = {"scheme": scheme, "channel__loss": loss, "receiver__delay_ms": 1000}
     scenario, shown = small(**keys), []
-    receiver, router = Receiver(scenario), Router(scenario)
+    receiver = Receiver(scenario)
     receive, far = await listening(
         receiving.serve, receiver, wait_s=WAIT_S, stop=stop, on_shown=lambda s, _: shown.append(s)
     )
-    route, near = await listening(serve_router, router, replies(), to=far, stop=stop)
-    sender = await send(scenario, near, stop)
+    link = lossy_link(far, scenario=scenario)
+    sender = await send(scenario, link.address, stop)
     await asyncio.wait_for(receive, 30)
-    stop.set()
-    await route
     assert [flat(s.picture) for s in shown] == [flat(s.picture) for s in trial(**keys).send({})]
-    assert sender.counts.packets == receiver.counts.received + router.counts.drops("loss")
+    assert sender.counts.packets == receiver.counts.received + link.counts["dropped_loss"]
     assert receiver.counts.wire_bytes_sent == sender.counts.wire_bytes
 
 
@@ -224,22 +206,18 @@ async def test_nacks_are_answered_to_the_sessions_address_alone(plain, stop):
 
 
 @pytest.mark.real_clock
-async def test_live_auto_repairs_outages_on_both_ways_with_signalling_lost_too(stop):
+async def test_live_auto_repairs_outages_on_both_ways_with_signalling_lost_too(stop, lossy_link):
     keys = {"channel__loss": 0.2, "channel__burst_ms": 50, "channel__both_ways": True}
     keys |= {"channel__drop_signalling": True, "reply__drop_signalling": True}
     scenario, shown = (
         small(scheme="auto", sender__wire_kbps=400, receiver__delay_ms=3000, **keys),
         [],
     )
-    receiver, router = Receiver(scenario), Router(scenario)
+    receiver = Receiver(scenario)
     receive, far = await listening(
         receiving.serve, receiver, wait_s=WAIT_S, stop=stop, on_shown=lambda s, _: shown.append(s)
     )
-    back = Router(scenario, beside=router)
-    route, near = await listening(serve_router, router, back, to=far, stop=stop)
-    await send(scenario, near, stop)
+    await send(scenario, lossy_link(far, scenario=scenario).address, stop)
     await asyncio.wait_for(receive, 30)
-    stop.set()
-    await route
     assert [each.intact for each in shown[:40]] == [True] * 40
     assert receiver.counts.by_retransmission > 0
