@@ -34,4 +34,8 @@ def pytest_runtest_logstart() -> None:
 def pytest_runtest_makereport() -> Generator[None, Any, None]:
     report = (yield).get_result()
     if report.failed and (links := [*_link.closed_links, *_link.open_links]):
-        report.sections.append(("lossy links", "\n".join(map(str, links))))
+        section = "lossy links", "\n".join(map(str, links))
+        if hasattr(report.longrepr, "addsection"):  # as part of the failure, it reaches JUnit files
+            report.longrepr.addsection(*section)
+        else:
+            report.sections.append(section)

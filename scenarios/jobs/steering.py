@@ -11,6 +11,7 @@ from ...router.core import Router
 from ..files import load, with_absolute_paths
 
 _TABLES = ("channel", "reply")
+_LOSSES = ("channel.loss", "reply.loss")
 _FIXED = {"seed", *(f"{t}.{key}" for t in _TABLES for key in ("paths", "timeline", "classify"))}
 
 
@@ -45,7 +46,10 @@ class Steering:
         self._take_due_steps(now)
         changes = self._on_top_of_changes(values)
         timelines = {f"{table}.timeline": steps or None for table, steps in self._steps.items()}
-        self.scenario = load(None, overlay(self._below, changes | timelines))
+        keys = overlay(self._below, changes | timelines)
+        # The scenario's loss model would be left without its mean.
+        keys |= {key: 0 for key in _LOSSES if key in self._below and changes.get(key, 0) is None}
+        self.scenario = load(None, keys)
         self._changes = changes
         for table, router in self._routers.items():
             # The other way keeps its place in its losses, unless it follows this one's delay.

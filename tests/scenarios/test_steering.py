@@ -51,6 +51,12 @@ def test_a_change_to_the_way_back_moves_no_loss_on_the_way_there():
         assert delay_ms(changed, now) == delay_ms(untouched, now)
 
 
+def test_with_its_loss_unset_a_model_loses_nothing():
+    steering, there, _ = link("wireless", **{"channel.loss": 1})
+    steering.change(0, {"channel.loss": None})
+    assert [delay_ms(there, now) for now in range(30)] == [20] * 30
+
+
 @pytest.mark.parametrize(
     "start", [*built_in(), "loss gemodel 1% 25% 90% 1%", "loss state 5%", "delay 5ms 2ms"]
 )

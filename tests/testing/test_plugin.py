@@ -34,7 +34,7 @@ def test_no_link():
 
 def test_a_failed_tests_report_shows_its_own_links(tmp_path):
     (tmp_path / "test_it.py").write_text(FAILING)
-    words = [sys.executable, "-m", "pytest", "-p", "framemend.testing._plugin"]
+    words = [sys.executable, "-m", "pytest", "-p", "framemend.testing._plugin", "--junitxml=j.xml"]
     env = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     said = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True).stdout
     assert "3 failed, 1 passed" in said
@@ -45,6 +45,7 @@ def test_a_failed_tests_report_shows_its_own_links(tmp_path):
     assert "'channel.model': 'gilbert'" in manager
     assert "seed: 77" not in manager
     assert "lossy links" not in unlinked
+    assert "seed: 77" in (tmp_path / "j.xml").read_text()
 
 
 def test_the_manual_shows_the_echo_examples_test():
