@@ -128,6 +128,7 @@ class Port:
         if listen and self.address.host in _EVERY_ADDRESS:
             self._has_ancillary |= sockets.ask_for_address_reached(self._socket)
         self._dscp = dscp
+        self._overflowed: int | None = None
         self._loop = asyncio.get_running_loop()
         self._watch()
 
@@ -169,7 +170,10 @@ class Port:
 
     @property
     def overflowed(self) -> int | None:
-        return sockets.overflowed(self._socket)
+        """Datagrams that the host dropped before they were read. It stands once closed."""
+        if self._socket.fileno() >= 0:
+            self._overflowed = sockets.overflowed(self._socket)
+        return self._overflowed
 
     def _hand_over(self, datagram: bytes, source: Address, extras: list[sockets.Ancillary]) -> None:
         code_point = 0
@@ -231,6 +235,7 @@ class Port:
                 self.send(datagram)
 
     def close(self) -> None:
+        self._overflowed = self.overflowed
         self._loop.remove_reader(self._socket.fileno())
         self._socket.close()
 

@@ -86,7 +86,7 @@ class Link:
         with self._lock:
             if self._closed:
                 _fail("the link is closed")
-            self._ask({"values": keys})
+            self._ask({"values": keys, "folder": Path.cwd()})
             self._changes.append(keys)
 
     @property
@@ -141,7 +141,7 @@ class Link:
     def _current(self) -> dict[str, Any]:
         with self._lock:
             if not self._closed:
-                self._ask({"values": {}})
+                self._ask({})
             return self._state
 
     def _ask(self, request: Mapping[str, Any]) -> None:
@@ -150,7 +150,7 @@ class Link:
         if os.getpid() != self._owner:
             _fail("only the process that started a link can change it or read its counts")
         with suppress(BrokenPipeError):  # it has died, and may have said why
-            requests.write(_line({**request, "folder": Path.cwd()}))
+            requests.write(_line(request))
             requests.flush()
         self._owed += 1
         answer: dict[str, Any] = {}

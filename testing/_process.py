@@ -70,6 +70,7 @@ def _keys_in(stop: threading.Event, line: bytes) -> Mapping[str, Any]:
     request = json.loads(line)
     if request.get("stop"):
         stop.set()
+    if "values" not in request:
         return {}
     os.chdir(request["folder"])  # which relative paths start from
     return request["values"]

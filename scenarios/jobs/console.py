@@ -51,17 +51,18 @@ class Console:
         """Without `parse`, standard input is not read. With it, the input's end sets `stop`."""
         self._steering = Steering(scenario, *routers)
         self._routers, self._output, self._stop, self._parse = routers, output, stop, parse
-        self._overflowed: tuple[int | None, int | None] = None, None
+        self._relay: Relay | None = None
 
     def attach(self, relay: Relay) -> None:
-        address = relay.address
-        self._overflowed = relay.overflowed()
+        self._relay, address = relay, relay.address
         self._output.write({"address": str(address), **address._asdict(), **self._state()})
         if self._parse:
             arguments = asyncio.get_running_loop(), relay
             threading.Thread(target=self._read_input, args=arguments, daemon=True).start()
 
     def finish(self) -> None:
+        for router in self._routers:
+            router.abandon()
         self._output.write(self._state())
 
     def _read_input(self, loop: asyncio.AbstractEventLoop, relay: Relay) -> None:
@@ -69,14 +70,14 @@ class Console:
         with suppress(RuntimeError):  # the loop has closed
             for line in _input_lines():
                 loop.call_soon_threadsafe(self._answer, relay, line)
-            loop.call_soon_threadsafe(self._end, relay)
+            loop.call_soon_threadsafe(self._stop.set)
 
     def _answer(self, relay: Relay, line: bytes) -> None:
         """What was sent before the line meets the old settings, and is in the counts."""
         assert self._parse
         if self._stop.is_set():
             return
-        self._catch_up(relay)
+        relay.catch_up()
         try:
             if values := self._parse(line):
                 self._steering.change(time.monotonic(), values)
@@ -84,17 +85,10 @@ class Console:
             return self._output.write({"error": str(error)})
         self._output.write(self._state())
 
-    def _end(self, relay: Relay) -> None:
-        if not self._stop.is_set():
-            self._catch_up(relay)
-            self._stop.set()
-
-    def _catch_up(self, relay: Relay) -> None:
-        relay.catch_up()
-        self._overflowed = relay.overflowed()
-
     def _state(self) -> dict[str, Any]:
-        there, back = map(_packets, (each.counts for each in self._routers), self._overflowed)
+        assert self._relay
+        counts = (router.counts for router in self._routers)
+        there, back = map(_packets, counts, self._relay.overflowed())
         steering = self._steering
         settings = {"seed": steering.scenario.seed, "settings": steering.keys}
         return {"counts": there, "reply_counts": back, **settings}
