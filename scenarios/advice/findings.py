@@ -1,7 +1,7 @@
 """The answers as report.json has them. docs/advise.md describes every field."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from statistics import mean, median
 from typing import Any
 
@@ -11,7 +11,7 @@ from ...common.settings.scenario import Scenario
 from ..files import to_toml
 from ..rivals import relay_tools
 from ..scoring import bjontegaard
-from .goal import USUAL_FIELD, WITHIN_DB, Goal
+from .goal import WITHIN_DB, Goal
 from .ladder import RATE
 from .limits import what_limits
 from .procedure import Answer, Estimate
@@ -27,7 +27,13 @@ def scenario_of(answer: Answer) -> Scenario:
     return answer.search.trials.scenario_at(answer.found.setting, answer.found.rung)
 
 
-def of(answer: Answer, estimate: Estimate | None) -> Advice:
+def shared_seeds(answers: Iterable[Answer]) -> set[int]:
+    """Those that every scheme was judged on, so that luck favours none."""
+    each = [{point.seed for point in answer.search.trials.judged} for answer in answers]
+    return set.intersection(*each) if each else set()
+
+
+def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
     trials, found, check = answer.search.trials, answer.found, answer.checks[-1]
     scenario, values = scenario_of(answer), trials.ladder.values
     points = [Point(found.setting, found.rung, seed) for seed in check.batch.seeds]
@@ -37,10 +43,8 @@ def of(answer: Answer, estimate: Estimate | None) -> Advice:
         budget = math.ceil(sent_kbps)
     chosen = {"rival.kbps" if key == ENCODER_SHARE else key for key, _ in found.setting}
     keys = flatten(scenario.model_dump())
-    references = [run[USUAL_FIELD] for run in trials.references()]
-    confirmed = {"met": check.met, "runs": len(runs), **check.batch._asdict(), "reference_db": None}
-    if trials.goal.is_relative:
-        confirmed["reference_db"] = mean(trials.bounds(at)[0].value for at in points) + WITHIN_DB
+    confirmed = {"met": check.met, "runs": len(runs), **check.batch._asdict()}
+    confirmed["reference_db"] = _reference_db(answer, check.batch.seeds)
     warnings = [run["warnings"] for run in runs if run["warnings"]]
     advice = {
         "met": found.holds,
@@ -51,7 +55,7 @@ def of(answer: Answer, estimate: Estimate | None) -> Advice:
         "confirmed": confirmed,
         "refuted": [{"at": values[each.rung], "met": each.met} for each in answer.checks[:-1]],
         "reached": _spread(runs, trials.goal),
-        "reference_db": mean(references) if references else None,
+        "reference_db": _reference_db(answer, shared),
         "at_bottom": found.holds and found.rung == 0,
         "limit": None if found.holds else _limit(answer),
         "runs": len(trials.figures),
@@ -60,6 +64,15 @@ def of(answer: Answer, estimate: Estimate | None) -> Advice:
         "warning": warnings[0] if 2 * len(warnings) > len(runs) else None,
     }
     return advice | (_of_rival(scenario, estimate) if estimate else {})
+
+
+def _reference_db(answer: Answer, seeds: Iterable[int]) -> float | None:
+    """What a relative goal is relative to, on average."""
+    trials, found = answer.search.trials, answer.found
+    if not trials.goal.is_relative:
+        return None
+    points = (Point(found.setting, found.rung, seed) for seed in seeds)
+    return mean(trials.bounds(point)[0].value for point in points) + WITHIN_DB
 
 
 def _spread(runs: list[Mapping[str, Any]], goal: Goal) -> dict[str, Any]:

@@ -85,6 +85,8 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
     """Each run takes the clip's length, so it searches with only the hardest seeds, and chooses
     its settings once."""
     scenario, rung = trials.scenario, guess.found.rung
+    if not guess.found.holds and trials.ladder.key != RATE:  # long delays make long runs
+        rung = trials.ladder.start
     search = Search(trials, guess.seeds[:_LIVE_SEEDS], _LIVE_PROBES)
     setting = guess.found.setting
     if choices.rivals_key_frames(scenario):

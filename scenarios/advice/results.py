@@ -56,8 +56,9 @@ class Writer:
 
     def _report(self, progress: Progress) -> dict[str, Any]:
         question, goal = self._question, self._question.goal
+        shared = findings.shared_seeds(progress.answers.values())
         advice = {
-            name: findings.of(answer, progress.estimates.get(name))
+            name: findings.of(answer, progress.estimates.get(name), shared)
             for name, answer in progress.answers.items()
         }
         relative = {"within_db": WITHIN_DB, "of_delay_ms": REFERENCE_MS}

@@ -69,6 +69,8 @@ class Search:
                 rung = higher
             elif self._allowed < len(seeds) // _SEEDS_PER_HOPELESS:
                 self._allowed += 1
+            elif self.trials.ladder.key == RATE:  # it does for most seeds, and more is wasted
+                return Found(setting, rung, False, hardest)
             else:
                 return self._best_reached(setting, hardest)
         return Found(setting, rung, True, hardest or self.probes)

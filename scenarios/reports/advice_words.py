@@ -10,7 +10,7 @@ Report = Mapping[str, Any]
 
 _OFF_BUDGET = 0.05
 _NEAR_REFERENCE = 0.8
-_LATENCY = {"srt": "a latency", "rist": "a buffer"}
+_LATENCY = {"srt": "a latency", "rist": "a buffer", "webrtc": "a deadline"}
 
 
 def goal(report: Report) -> str:
@@ -51,7 +51,9 @@ def summary(report: Report) -> str:
     advice = report["advice"][name]
     if not advice["met"]:
         return f"Nothing reaches the goal; the closest is {_shortfall(name, advice)}."
-    delay = f"{_LATENCY.get(name, 'a play-out delay')} of {advice['delay_ms']:g} ms"
+    delay = (
+        f"{_LATENCY.get(name.partition('+')[0], 'a play-out delay')} of {advice['delay_ms']:g} ms"
+    )
     rate = f"{advice['wire_kbps']:g} kbit/s on the wire"
     terms = f"with {delay}, at {rate}"
     if report["asked"]["find"] == "rate":
@@ -102,7 +104,10 @@ def _of_scheme(report: Report, name: str, advice: Report) -> Iterator[str]:
             )
         best = max(report["advice"].items(), key=lambda pair: pair[1]["reference_db"])
         if (gap := best[1]["reference_db"] - advice["reference_db"]) > relative["within_db"]:
-            yield f"{name}: even with 2 s its picture is {gap:.1f} dB below {best[0]}'s."
+            yield (
+                f"{name}: even with 2 s its picture is {gap:.1f} dB below {best[0]}'s, over the "
+                "searching and the confirming runs."
+            )
     if advice["warning"]:
         yield f"{name}: {advice['warning']}"
 

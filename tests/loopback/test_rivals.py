@@ -22,16 +22,20 @@ ENTRIES = {  # label: entry, the program that it needs, and its version
 }
 
 
-def compare(label, keys, out, *more):
+def alone(command, label, keys, out, *more):
     entry, program, _ = ENTRIES[label]
     if not all(map(shutil.which, (program, "unshare", "ffmpeg"))):
         pytest.skip(f"needs {program}, unshare and ffmpeg")
     if subprocess.run([*ALONE, "true"], capture_output=True).returncode:
         pytest.skip("needs a network namespace")
-    words = [FRAMEMEND, "compare", "--schemes", entry, "--out", out, *sets(keys), *more]
+    words = [FRAMEMEND, command, "--schemes", entry, "--out", out, *sets(keys), *more]
     done = subprocess.run([*ALONE, *map(str, words)], capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stderr
-    return report_in(out)["runs"][label]
+    return report_in(out)
+
+
+def compare(label, keys, out, *more):
+    return alone("compare", label, keys, out, *more)["runs"][label]
 
 
 @pytest.mark.parametrize("label", ENTRIES)
@@ -67,3 +71,18 @@ def test_srt_meets_our_outages_and_the_budget_and_repairs_what_it_loses(tmp_path
     assert report["packets"]["dropped_loss"] > 10
     assert len({each["gop"] for each in report["rival"]["tries"]}) > 3
     assert report["psnr_y_mean"] > plain["psnr_y_mean"] + 3
+
+
+@pytest.mark.timeout(400)
+def test_advice_for_srt_comes_from_the_real_program_with_options_to_paste(tmp_path):
+    keys = CLIP | {"source.frames": 30, "channel.delay_ms": 40}
+    keys["channel.timeline"] = "[{at_s = 0.3, loss = 1}, {at_s = 0.5, loss = 0}]"
+    keys |= {"rival.kbps": 250, "rival.gop": 0, "rival.options": "ipttl=64", "rival.settle_s": 0.5}
+    goal = ["--at-most", "damaged_frames=0", "--seeds", 3, "--jobs", 3]
+    advice = alone("advise", "srt", keys, tmp_path, *goal)["advice"]["srt"]
+    assert advice["met"] and advice["confirmed"]["met"] >= 9
+    assert advice["four_round_trips_ms"] == 4 * 80
+    assert advice["delay_ms"] > 200, "a packet is repaired only after the outage, and a round trip"
+    assert advice["url_options"].startswith(f"latency={advice['delay_ms']:g}&")
+    assert (tmp_path / "results.csv").read_text().count("srt,live,") > 10
+    assert scenarios.load(tmp_path / "advised.toml").scheme == "srt"

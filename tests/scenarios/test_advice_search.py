@@ -31,7 +31,8 @@ def search(figures_of, find="delay", at_least=GOAL, scheme="nack"):
             asked += wanted
             wanted = steps.send([made_up(each, figures_of(each)) for each in wanted])
     except StopIteration as end:
-        return findings.of(end.value, None), asked, question.ladder.values
+        shared = findings.shared_seeds([end.value])
+        return findings.of(end.value, None, shared), asked, question.ladder.values
 
 
 def made_up(scenario, decibels):
