@@ -24,6 +24,7 @@ DELAY, RATE = "receiver.delay_ms", "sender.wire_kbps"
 REFERENCE_MS = 2000
 SEEDS, MAY_MISS = 20, 1  # of the exhaustive sweep
 FURTHER, FURTHER_FROM = 10, 1001  # runs, and their first seed
+MANY = 40  # further runs, since ten can hardly tell 95 % from 85 %
 STEP = 1.12  # of the exhaustive grid: any coarser, and it could not tell 15 %
 GOPS = "2,3,5,8,15,30,90,0"
 SMALL = {"source.path": "carphone", "sender.preset": "veryfast"}
@@ -32,7 +33,6 @@ STARLINK = {
     "channel.trace_columns": "rate_mbps,-,delay_ms,-,loss,-,time_ms",
     "channel.queue_ms": 200,
 }
-FOUR_G = {"channel.trace": "{traces}/alphartc_4G_700kbps.json", "channel.queue_ms": 1000}
 LTE = {"channel.trace": "{traces}/ATT-LTE-driving-2016.up", "channel.queue_ms": 1000}
 CELL = {"channel.delay_ms": 25, RATE: 300}
 
@@ -59,11 +59,13 @@ CASES = {
     "outages, rate": Case(
         "outages", "auto", RATE, (40, 1000), {DELAY: 250}, {"psnr_y_p5": 35}, {"frozen_s": 0.2}
     ),
+    "outages, rate alone": Case(
+        "outages", "auto", RATE, (40, 1000), {DELAY: 250}, {"psnr_y_p5": 35}
+    ),
     "1 % loss, rate": Case(
         "clean", "plain", RATE, (100, 1000), {"channel.loss": "1%"}, {"psnr_y_mean": 36}
     ),
     "starlink": Case("clean", "auto", DELAY, (40, 2000), STARLINK | {"channel.delay_ms": 0}),
-    "4g": Case("clean", "auto", DELAY, (40, 2000), FOUR_G | CELL),
     "lte": Case("clean", "auto", DELAY, (200, 8000), LTE | CELL, at_most={"frozen_s": 0.5}),
 }
 
@@ -105,6 +107,17 @@ def vary(case: Case, values: list[float]) -> list[str]:
     return ["--vary", f"{case.key}={','.join(f'{value:g}' for value in every)}"]
 
 
+def further_runs(case: Case, out: Path, runs: int) -> tuple[int, int]:
+    """How many meet the goal at the advised value, and at 30 % less."""
+    advice = json.loads((out / "advice" / "report.json").read_text())["advice"][case.scheme]
+    advised = advice[case.key.partition(".")[2]]
+    lower = round(0.7 * advised)
+    words = [*vary(case, [lower, advised]), "--seeds", runs, "--out", out / "further"]
+    command("sweep", out / "advice" / "advised.toml", *words, keys={"seed": FURTHER_FROM})
+    met = runs_that_meet(case, out / "further")
+    return met[advised], met[lower]
+
+
 def measure(case: Case, traces: Path, out: Path) -> dict[str, Any]:
     keys = {key: str(value).format(traces=traces) for key, value in (SMALL | case.keys).items()}
     goal = [f"--at-least={name}={bound}" for name, bound in case.at_least.items()]
@@ -115,10 +128,7 @@ def measure(case: Case, traces: Path, out: Path) -> dict[str, Any]:
     advice = json.loads((out / "advice" / "report.json").read_text())["advice"][case.scheme]
     advised, file = advice[case.key.partition(".")[2]], out / "advice" / "advised.toml"
 
-    lower = round(0.7 * advised)
-    further = [*vary(case, [lower, advised]), "--seeds", FURTHER, "--out", out / "further"]
-    command("sweep", file, *further, keys={"seed": FURTHER_FROM})
-    met = runs_that_meet(case, out / "further")
+    met, met_lower = further_runs(case, out, FURTHER)
 
     grid = [case.span[0]]
     while grid[-1] * STEP <= case.span[1]:
@@ -130,8 +140,8 @@ def measure(case: Case, traces: Path, out: Path) -> dict[str, Any]:
     counts = runs_that_meet(case, out / "exhaustive")
     return {
         "advised": advised if advice["met"] else None,
-        "met": met[advised],
-        "met_lower": met[lower],
+        "met": met,
+        "met_lower": met_lower,
         "exhaustive": min((at for at, n in counts.items() if n >= SEEDS - MAY_MISS), default=None),
         "cost": advice_s / sweep_s,
     }
@@ -147,15 +157,18 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     keep = arguments.out / "cases.jsonl"
-    print("| case | scheme | advised | met, of 10 | at 30 % less | exhaustive | off by | cost |")
+    print(f"| case | scheme | advised | of {FURTHER} | of {MANY} | exhaustive | off by | cost |")
     for name in arguments.cases or CASES:
+        case, out, many = CASES[name], arguments.out / name, f"{name}, {MANY} runs"
         if name not in store.read(keep):
-            figures = measure(CASES[name], arguments.traces.resolve(), arguments.out / name)
-            store.append(keep, {name: figures})
+            store.append(keep, {name: measure(case, arguments.traces.resolve(), out)})
+        if many not in store.read(keep):
+            store.append(keep, {many: further_runs(case, out, MANY)})
         row = store.read(keep)[name]
         both = row["advised"] and row["exhaustive"]
         off_by = f"{row['advised'] / row['exhaustive'] - 1:+.0%}" if both else "no answer"
-        cells = [name, CASES[name].scheme, row["advised"], row["met"], row["met_lower"]]
+        cells = [name, case.scheme, row["advised"], f"{row['met']}, {row['met_lower']}"]
+        cells.append("{}, {}".format(*store.read(keep)[many]))
         cells += [row["exhaustive"], off_by, f"{row['cost']:.0%}"]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
