@@ -30,7 +30,7 @@ test: $(VENV)/.compiled-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers and not alone"
 	$(BIN)/pytest -m alone
 
-# With other programs, such as FFmpeg and Chromium, and the longer runs on real sockets.
+# With other programs, such as FFmpeg and Chromium, and the longer tests.
 test-slow: $(VENV)/.compiled-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 

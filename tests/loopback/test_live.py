@@ -107,6 +107,7 @@ def test_a_comparison_records_first_and_its_report_repeats(tmp_path):
 
 
 @pytest.mark.real_clock
+@pytest.mark.slow
 def test_a_served_stream_gets_its_password_and_nothing_else_does(tmp_path):
     arrays = [frame.to_ndarray(format="rgb24") for frame in read_video(locate("carphone"))[:20]]
     video = write_video(tmp_path / "a.ts", arrays, codec="libx264").read_bytes()

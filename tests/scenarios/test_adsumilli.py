@@ -1,3 +1,4 @@
+import pytest
 import pywt
 from PIL import Image
 
@@ -6,6 +7,7 @@ from framemend.scenarios.papers.findings import Table
 from framemend.scenarios.papers.lab import Lab
 
 
+@pytest.mark.slow
 def test_a_quick_reproduction_finds_what_the_docs_say(tmp_path):
 
     camera = pywt.data.camera()[::2, ::2]

@@ -52,6 +52,7 @@ def test_the_page_is_rebuilt_from_the_stored_files(advised, tmp_path):
     assert "data:image/png" in page
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_it_resumes_to_the_same_answer(advised, tmp_path, start):
     def finished():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*.json")}
@@ -75,6 +76,7 @@ def test_another_question_does_not_overwrite_it(advised):
     assert report_in(advised[0]) == before
 
 
+@pytest.mark.slow
 def test_from_a_script_without_a_main_guard_a_goal_out_of_reach_is_called_that(tmp_path):
     (tmp_path / "ask.py").write_text(
         "from framemend import scenarios\n"

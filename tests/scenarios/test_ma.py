@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from support import command, decibels, play, trial
 
 
+@pytest.mark.slow
 def test_the_reproduction_writes_its_tables_and_plots(tmp_path):
     done = command("reproduce", "ma", "--quick", "--out", tmp_path, timeout=300)
     assert (done.returncode, done.stderr) == (0, "")

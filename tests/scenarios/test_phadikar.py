@@ -7,6 +7,7 @@ from framemend.scenarios.papers.lab import Lab
 from framemend.scenarios.papers.phadikar import reproduce
 
 
+@pytest.mark.slow
 def test_a_quick_reproduction_has_every_table_and_the_repair_leads(tmp_path):
     Image.fromarray(pywt.data.ascent().astype("uint8")[:384, :384]).save(tmp_path / "boat.png")
     tables = {

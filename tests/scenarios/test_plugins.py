@@ -17,6 +17,7 @@ def test_the_first_example_runs():
     assert [line.split(":")[0] for line in done.stdout.splitlines()] == ["plain", "auto"]
 
 
+@pytest.mark.slow
 def test_own_parts_are_compared_over_real_sockets(tmp_path):
     keys = SMALL | {"channel.model": "my_parts.py:microwave", "sender.packet_bytes": 300}
     keys |= {"sender.qp": 16}  # for enough packets to measure the loss by

@@ -1,3 +1,4 @@
+import pytest
 import pywt
 from PIL import Image
 
@@ -6,6 +7,7 @@ from framemend.scenarios.papers.findings import Plot, Sheet, Table
 from framemend.scenarios.papers.lab import Lab
 
 
+@pytest.mark.slow
 def test_a_quick_reproduction_shows_the_main_claims(tmp_path):
     Image.fromarray(pywt.data.camera()[60:260, 150:350]).save(tmp_path / "cameraman.png")
     findings = list(reddy.reproduce(Lab(tmp_path, quick=True)))

@@ -51,6 +51,7 @@ def test_a_row_is_what_a_run_of_its_own_gives(serial):
 
 
 @needs_proc
+@pytest.mark.slow
 def test_on_all_cores_it_survives_a_killed_worker_and_resumes_after_a_kill(serial, tmp_path, start):
     words, expected = serial
     sweep = start(*words, "--jobs", 2, "--out", tmp_path)
