@@ -25,7 +25,10 @@ PATIENT = {"receiver.delay_ms": 1000}
 LOSSY = SMALL | PATIENT | {"channel.loss": "15%", "channel.burst": 3, "sender.packet_bytes": 400}
 
 
-@pytest.mark.parametrize(("scheme", "paths"), [("plain", 1), ("mdc-ecdh", 2), ("auto", 1)])
+@pytest.mark.parametrize(
+    ("scheme", "paths"),
+    [("plain", 1), pytest.param("mdc-ecdh", 2, marks=pytest.mark.slow), ("auto", 1)],
+)
 @pytest.mark.real_clock
 def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):
     keys = {"scheme": scheme, "channel.paths": paths, "sender.feedback": "false"}

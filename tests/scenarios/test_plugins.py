@@ -10,6 +10,7 @@ from support import SMALL, command, report_in, sets, small
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_the_first_example_runs():
     done = subprocess.run(
         [sys.executable, EXAMPLES / "run_a_scenario.py"], capture_output=True, text=True
