@@ -1,7 +1,6 @@
 """`send`, `route` and `receive`: one process each, started by hand in any order."""
 
 import json
-import os
 import sys
 import time
 from contextlib import ExitStack
@@ -9,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from ..common import udp
+from ..common import stdout, udp
 from ..common.capture import pcap
 from ..common.errors import BadInput, FramemendError
 from ..common.patterns import pattern_text
@@ -303,9 +302,7 @@ def claim_output() -> int:
     """Standard output, for pictures alone. Whatever is printed goes to standard error."""
     if sys.stdout.isatty():
         raise BadInput("--pipe writes video; send it to a player, as in: ... --pipe | ffplay -")
-    output = os.dup(1)
-    os.dup2(2, 1)
-    return output
+    return stdout.claim()
 
 
 def _create(path: Path, overwrite: bool) -> IO[bytes]:

@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgpack
 
-from ..common import udp
+from ..common import stdout, udp
 from ..common.errors import FramemendError
 from ..common.settings.layers import changed, resolve
 from ..common.settings.live import is_live
@@ -269,8 +269,7 @@ def _orders() -> Iterator[Order]:
 
 def _start_telling() -> Tell:
     outbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a plug-in's print must not spoil the pipe
+    pipe = os.fdopen(stdout.claim(), "wb")
 
     def write() -> None:
         with suppress(OSError):

@@ -28,12 +28,12 @@ _ALTERNATIVES = {
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
 }
-_DIRECTIONS = ("channel", "reply")  # two tables with the same keys
+DIRECTIONS = ("channel", "reply")  # two tables with the same keys
 _EXCLUSIVE = {
     (key.replace("channel", table), other.replace("channel", table))
     for key, others in _ALTERNATIVES.items()
     for other in others
-    for table in _DIRECTIONS
+    for table in DIRECTIONS
 }
 # These may stand together: a trace may have no rate, and a report states `queue_packets` anyway.
 _TOLERATED = ("trace", "queue_ms", "queue_bytes")
@@ -120,7 +120,7 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
                 merged.pop(other, None)
     for key in upper:
         _check_key(key)
-    for table in _DIRECTIONS:
+    for table in DIRECTIONS:
         for key in _displaced_model(lower, upper, table):
             merged.pop(key, None)
         if f"{table}.good_to_bad" in lower.keys() - merged.keys():  # these mean nothing without it
@@ -205,7 +205,7 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
         way_out = joined if "+" in scheme else one_of(scheme, known)
         raise BadSetting("scheme", f'= "{scheme}" is unknown; {way_out}')
     implied: dict[str, Any] = {
-        f"{table}.model": _implied_model(values, table) for table in _DIRECTIONS
+        f"{table}.model": _implied_model(values, table) for table in DIRECTIONS
     }
     for key, source in FOLLOWS.items():
         implied |= {key: values[source]} if source in values else {}

@@ -6,7 +6,7 @@ from itertools import count, islice
 from typing import Any, NamedTuple
 
 from ...common.patterns import read_patterns
-from ...common.settings.layers import changed
+from ...common.settings.layers import DIRECTIONS, changed
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
 from ...router import traces
@@ -36,7 +36,7 @@ class Exposure(NamedTuple):
 
 def expose(scenario: Scenario, source: Source) -> Exposure:
     """A length that the scenario states is kept, and so is one that a timeline was made for."""
-    traced = [way for way in ("channel", "reply") if getattr(scenario, way).trace]
+    traced = [way for way in DIRECTIONS if getattr(scenario, way).trace]
     trace_s = traces.load(getattr(scenario, traced[0])).length_s if traced else None
     scenario = changed(scenario, {f"{way}.trace_recorded": True for way in traced})
     seconds = clip_s = float(source.expected_frames / source.format.fps)
@@ -113,7 +113,7 @@ class Seeds:
 def keys_for_seed(scenario: Scenario, seed: int) -> dict[str, Any]:
     """A file of losses ignores the seed, so each run is told where in it to start."""
     keys: dict[str, Any] = {"seed": seed}
-    for way in ("channel", "reply"):
+    for way in DIRECTIONS:
         if (channel := getattr(scenario, way)).model == "pattern":
             length = len(read_patterns(channel)[0].drops)
             keys[f"{way}.pattern_offset"] = channel.pattern_offset + int(seeds_share(seed) * length)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+from ...common import stdout
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.scenario import Scenario
 from ...router.core import Router
@@ -23,12 +24,10 @@ _MAX_LINE_BYTES = 1 << 20
 
 
 class Output:
-    """Standard output, for the answers alone. Whatever is printed, as by a user's loss model, goes
-    to standard error."""
+    """Standard output, for the answers alone."""
 
     def __init__(self) -> None:
-        self._descriptor = os.dup(1)
-        os.dup2(2, 1)
+        self._descriptor = stdout.claim()
 
     def write(self, answer: Mapping[str, Any]) -> None:
         line = json.dumps(answer, default=str).encode() + b"\n"

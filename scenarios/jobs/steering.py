@@ -5,14 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadSetting
-from ...common.settings.layers import flatten, given, overlay
+from ...common.settings.layers import DIRECTIONS, flatten, given, overlay
 from ...common.settings.scenario import KEYS, Scenario
 from ...router.core import Router
 from ..files import load, with_absolute_paths
 
-_TABLES = ("channel", "reply")
 _LOSSES = ("channel.loss", "reply.loss")
-_FIXED = {"seed", *(f"{t}.{key}" for t in _TABLES for key in ("paths", "timeline", "classify"))}
+_FIXED = {"seed", *(f"{t}.{key}" for t in DIRECTIONS for key in ("paths", "timeline", "classify"))}
 
 
 class Steering:
@@ -25,10 +24,10 @@ class Steering:
 
     def __init__(self, scenario: Scenario, router: Router, replies: Router) -> None:
         self.scenario = scenario  # as of the last change
-        self._routers = dict(zip(_TABLES, (router, replies), strict=True))
+        self._routers = dict(zip(DIRECTIONS, (router, replies), strict=True))
         self._below = given(scenario)
         self._changes: dict[str, Any] = {}
-        self._steps = {table: list(getattr(scenario, table).timeline) for table in _TABLES}
+        self._steps = {table: list(getattr(scenario, table).timeline) for table in DIRECTIONS}
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -71,4 +70,4 @@ class Steering:
 
 
 def _is_of_link(key: str) -> bool:
-    return key.partition(".")[0] in _TABLES
+    return key.partition(".")[0] in DIRECTIONS
