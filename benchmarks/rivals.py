@@ -1,132 +1,206 @@
-"""`auto` beside the real SRT, RIST and Chromium, live, at equal wire bytes and delay.
+"""`auto` beside the real SRT, RIST and Chromium: live, one run at a time, on an idle Linux host.
 
-python benchmarks/rivals.py CLIPS                    the grid's clips at 10 % loss; about two hours
-python benchmarks/rivals.py CLIPS --entries auto,srt some of ENTRIES
-python benchmarks/rivals.py CLIPS --case rfc8867     Foreman on a changing link; -h has the others
-python benchmarks/rivals.py CLIPS --keep FILE        go on from the runs stored there
+python benchmarks/rivals.py CLIPS TRACES --runs FILE     every case of contest.py
+python benchmarks/rivals.py CLIPS TRACES --runs FILE --links far --clips bikes --entries auto,srt
+python benchmarks/rivals_docs.py --runs FILE             the tables
 
-Each clip has seeds of its own, so that one round meets four sets of outages.
+Each run is added to FILE as it ends, and none that is there is made again. A rival's settings are
+chosen in round 0, and scored in rounds 1 to 3, which have other seeds.
 """
 
 import argparse
-from itertools import product
+import multiprocessing
+import re
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from statistics import mean
 from typing import Any
 
-import store
+from off_grid import rescaled
+
+import contest
+from contest import CHOOSING, CLIPS, LINKS, SCORING, SHIPPED, Case, Keys, Row
 from framemend import scenarios
-from framemend.cli.display import print_table
-from framemend.scenarios.reports import plot
-from grid import CHANNELS, Keys, find_clips
+from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
+from framemend.scenarios.rivals import search
+from host_watch import HostWatch
 
-Run = tuple[str | None, Keys]  # a built-in, and keys
-
-TRIPS_MS, LOSSES = (20, 60, 200), ("10%", "10% in 50 ms")
-PRESETS = ("fast", "medium", "slow", "slower", "veryslow")
-ENTRIES: dict[str, Keys] = {
-    **{name: {"scheme": name} for name in ("auto", "srt", "rist", "webrtc")},
-    "webrtc+av1": {"scheme": "webrtc", "rival.codec": "av1"},
-    **{f"auto-{name}": {"scheme": "auto", "sender.preset": name} for name in PRESETS},
-    "nack": {"scheme": "nack"},
-    "nack+gcc": {"scheme": "nack", "sender.congestion": "gcc"},
-}
-COLUMNS = {  # heading: format
-    **dict.fromkeys(("dB", "dB at any delay", "dB as coded"), ".2f"),
-    **dict.fromkeys(("kbit/s", "delay ms, 50 %", "95 %"), ".0f"),
-    **dict.fromkeys(("frozen s", "CPU s"), ".1f"),
-    "over budget": "+.1%",
+_MAX_REPEATS = 2  # of a run that the host disturbed. The last one counts, whatever it scored
+_FRAMES = 300
+_CODECS = ("h264", "vp8", "vp9", "av1")
+# Chromium's rate, as a share of the budget. Its encoders stay below what they are given.
+_FIRST_SHARE = 1.05
+_MAX_SHARE_OF_CEILING = 1.25  # on a recording; beyond it, the link was what held the rate down
+_FIGURES = {  # with their decimals
+    **dict.fromkeys(("psnr_y_mean", "psnr_y_p5", "vmaf_mean", "frozen_s", "psnr_y_any_delay"), 3),
+    **dict.fromkeys(("wire_kbps", "deadline_ms", "frame_delay_ms_p50", "frame_delay_ms_p95"), 1),
 }
 
 
-def measure(run: Run) -> dict[str, Any]:
-    report = scenarios.run(scenario := scenarios.load(*run)).report
-    rival, own = report["rival"] or {}, report["psnr_y_mean"]
-    ends = report["cpu_s"] or {}
-    figures = (
-        *(own, rival.get("psnr_y_any_delay", own), rival.get("psnr_y_coded"), report["wire_kbps"]),
-        *(report["frame_delay_ms_p50"], report["frame_delay_ms_p95"], report["frozen_s"]),
-        *(
-            rival.get("cpu_s", ends.get("sender", 0) + ends.get("receiver", 0)),
-            report["wire_kbps"] / (scenario.sender.wire_kbps or 1) - 1,
-        ),
-    )
-    return dict(zip(COLUMNS, figures, strict=True)) | {"warnings": report["warnings"]}
+class Runs:
+    """Makes one case's runs, or finds them in the file."""
+
+    def __init__(self, case: Case, clip: Path, traces: Path, file: Path) -> None:
+        self.case = case
+        self._clip = clip
+        self._traces = traces
+        self._file = file
+
+    def get(self, entry: str, round_: int, asked: Keys) -> Row:
+        case = self.case
+        name = {"link": case.link, "delay_ms": case.delay_ms, "clip": case.clip.name}
+        name |= {"round": round_, "entry": entry}
+        name["asked"] = " ".join(f"{key}={value}" for key, value in asked.items())
+        name = {column: str(value) for column, value in name.items()}
+        for row in contest.read(self._file):
+            if name.items() <= row.items():
+                return row
+        keys = self._keys(round_) | {"scheme": entry.partition("+")[0]} | asked
+        row = name | measure(keys, is_scored=round_ != CHOOSING)
+        contest.append(self._file, row)
+        print(*name.values(), f"{row['psnr_y_mean']} dB, {row['wire_kbps']} kbit/s", flush=True)
+        return row
+
+    def _keys(self, round_: int) -> Keys:
+        """No two rounds or clips share a seed, or a stretch of a recording."""
+        link, clip = LINKS[self.case.link], self.case.clip
+        place = CLIPS.index(clip) * (1 + len(SCORING)) + round_
+        keys = link.keys | {
+            "seed": 1 + place,
+            "source.path": str(self._clip),
+            "source.frames": _FRAMES,
+            "sender.wire_kbps": clip.budget_kbps,
+            "receiver.delay_ms": self.case.delay_ms,
+            "receiver.decode_ms": DECODE_MS,
+        }
+        if link.trace:
+            keys["channel.trace"] = str(self._traces / link.trace)
+            keys["channel.trace_offset_s"] = link.first_s + place * link.stretch_s
+        return keys
 
 
-def cells_of(case: str, clips: list[Keys], rounds: int) -> dict[tuple[str, int], list[Run]]:
-    """By channel and round trip."""
-    if case.startswith("rfc8867"):
-        lossy = CHANNELS["10% in 50 ms"] if case.endswith("outages") else {}
-        keys = {k: v for k, v in clips[0].items() if k not in ("source.frames", "sender.wire_kbps")}
-        return {(case, 100): [("rfc8867", keys | lossy)]}
-    seeded = [clip | {"seed": n} for n, clip in enumerate(clips * rounds, start=1)]
-    return {
-        (loss, trip): [
-            (None, clip | CHANNELS.get(loss, {}) | {"channel.delay_ms": trip / 2})
-            for clip in seeded
-        ]
-        for loss, trip in (product(LOSSES, TRIPS_MS) if case == "grid" else [(case, 60)])
+def measure(keys: Keys, *, is_scored: bool) -> Row:
+    """A run that is scored is repeated if the host disturbed it, and for no other reason."""
+    repeats = 0
+    while True:
+        fresh = multiprocessing.get_context("spawn")
+        with HostWatch() as host, ProcessPoolExecutor(1, fresh) as pool:
+            row = pool.submit(_run, keys, is_scored).result()
+        if not (is_scored and host.found.spoils_the_run) or repeats == _MAX_REPEATS:
+            break
+        repeats += 1
+    return row | {
+        "repeats": str(int(row["repeats"]) + repeats),
+        "stall_ms": f"{host.found.stall_ms:.0f}",
+        "stolen": f"{host.found.stolen:.3f}",
+        "processor": _processor(),
     }
 
 
-def average(runs: list[dict[str, Any]], column: str) -> float:
-    return mean([run[column] for run in runs if run[column] is not None] or [float("nan")])
+def _run(keys: Keys, is_scored: bool) -> Row:
+    if is_scored:
+        search.REPEATS = 0  # that rule is SRT's and RIST's alone
+    scenario = scenarios.load(None, keys)
+    report = scenarios.run(scenario, vmaf=is_scored).report
+    rival = report["rival"] or {}
+    figures = report | rival | {"deadline_ms": deadline_s(scenario) * 1000}
+    row: dict[str, Any] = {
+        "seed": scenario.seed,
+        **{name: rival.get(name) for name in ("codec", "options", "gop", "encoder_kbps")},
+        "tries": len(rival["tries"]) if rival else 1,
+        "budget_kbps": keys["sender.wire_kbps"],
+        **{name: _rounded(figures.get(name), digits) for name, digits in _FIGURES.items()},
+        "late_frames": report["late_frames"],
+        "repeats": rival.get("repeats", 0),
+        "warnings": " ".join(_gist(each) for each in report["warnings"]),
+        "version": rival.get("version") or f"PyAV {report['versions']['av']}",
+    }
+    return {column: "" if value is None else str(value) for column, value in row.items()}
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(value, digits)
+
+
+def _gist(warning: str) -> str:
+    return re.split(r", so |, which |[;:] |\. ", warning)[0].rstrip(".") + "."
+
+
+def _processor() -> str:
+    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return f"{multiprocessing.cpu_count()} x {found[1] if found else 'unknown'}"
+
+
+def choose(runs: Runs, entry: str) -> Keys:
+    """The keys that fix this entry's settings. `auto` has none, and is told nothing."""
+    if entry == "auto":
+        return {}
+    if entry == "webrtc":
+        return _choose_for_chromium(runs)
+    if entry == SHIPPED:
+        return _for_budget(runs, _try_chromium(runs, SHIPPED, "h264", "shipped"))
+    best = runs.get(entry, CHOOSING, {})  # by `compare`'s own search
+    options = {"rival.options": best["options"]} if best["options"] else {}
+    return {"rival.kbps": round(float(best["encoder_kbps"])), "rival.gop": best["gop"]} | options
+
+
+def _choose_for_chromium(runs: Runs) -> Keys:
+    """Every tuning with H.264, then every codec with the best of those, then the other tunings
+    that still have a chance with the best codec."""
+    tunings = ["no-wait", "no-wait+flexfec", "shipped"]
+    if LINKS[runs.case.link].trace:
+        tunings += ["no-wait+pinned", "no-wait+flexfec+pinned"]
+    with_h264 = [_try_chromium(runs, "webrtc", "h264", tuning) for tuning in tunings]
+    first, second = sorted(with_h264, key=contest.at_budget, reverse=True)[:2]
+    tried = [_try_chromium(runs, "webrtc", codec, first["options"]) for codec in _CODECS]
+    codec = max(tried, key=contest.at_budget)["codec"]
+    tried.append(_try_chromium(runs, "webrtc", codec, second["options"]))
+    return _for_budget(runs, max(tried, key=contest.at_budget))
+
+
+def _try_chromium(runs: Runs, entry: str, codec: str, tuning: str) -> Row:
+    kbps = round(runs.case.clip.budget_kbps * _FIRST_SHARE)
+    return runs.get(entry, CHOOSING, _call(codec, tuning, kbps))
+
+
+def _for_budget(runs: Runs, tried: Row) -> Keys:
+    """That try's settings, at the rate that would have met the budget."""
+    budget = runs.case.clip.budget_kbps
+    kbps = float(tried["encoder_kbps"]) * budget / float(tried["wire_kbps"])
+    if LINKS[runs.case.link].trace:
+        kbps = min(kbps, budget * _MAX_SHARE_OF_CEILING)
+    return _call(tried["codec"], tried["options"], round(kbps))
+
+
+def _call(codec: str, tuning: str, kbps: int) -> Keys:
+    return {"rival.codec": codec, "rival.tuning": tuning, "rival.kbps": kbps}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument(
-        "--case", choices=["grid", "clean", "rfc8867", "rfc8867-outages"], default="grid"
-    )
-    parser.add_argument("--clips", default="grid", help="grid, others, or part of a name")
-    parser.add_argument("--entries", default="auto,srt,rist,webrtc,webrtc+av1")
-    parser.add_argument("--rounds", type=int, default=1)
-    parser.add_argument("--jobs", type=int, default=1, help="more make frames late on few cores")
-    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
-    parser.add_argument("--chart", type=Path, help="write a PNG here")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("clip_folder", type=Path, metavar="CLIPS")
+    parser.add_argument("trace_folder", type=Path, metavar="TRACES")
+    parser.add_argument("--runs", type=Path, required=True, help="a CSV file, new or begun")
+    parser.add_argument("--links", default=",".join(LINKS))
+    parser.add_argument("--clips", default=",".join(clip.name for clip in CLIPS))
+    parser.add_argument("--delays", help="play-out delays in ms; all, unless some are named")
+    parser.add_argument("--entries", help="all, unless some are named")
     arguments = parser.parse_args()
-    extra = dict(each.split("=", 1) for each in arguments.set)
-    clips = [keys | extra for _, keys in find_clips(arguments.folder, arguments.clips)]
-    cells, results = cells_of(arguments.case, clips, arguments.rounds), {}
-    for entry in arguments.entries.split(","):
-        runs = [(name, keys | ENTRIES[entry]) for each in cells.values() for name, keys in each]
-        figures = iter(store.measure_all(measure, runs, arguments.keep, arguments.jobs))
-        results[entry] = {cell: [next(figures) for _ in each] for cell, each in cells.items()}
-
-    first, *others = results
-    for loss, trip in cells:
-        rows = [[f"{loss}, {trip} ms", *COLUMNS, f"least lead of {first}"]]
-        for entry, by_cell in results.items():
-            runs = by_cell[loss, trip]
-            pairs = zip(results[first][loss, trip], runs, strict=True)
-            least = min(a["dB"] - b["dB at any delay"] for a, b in pairs)
-            texts = (format(average(runs, column), spec) for column, spec in COLUMNS.items())
-            rows.append([entry, *texts, f"{least:+.2f}" if entry in others else ""])
-        print_table(rows)
-        print()
-    for entry, by_cell in results.items():
-        for warning in {w for runs in by_cell.values() for run in runs for w in run["warnings"]}:
-            print(f"{entry}: {warning}")
-    if arguments.chart:
-        chart(arguments.chart, results)
-
-
-def chart(path: Path, results: dict[str, dict[tuple[str, int], list[dict[str, Any]]]]) -> None:
-    """Chromium picks its own delay, and is drawn with all of it."""
-    panels = []
-    for loss, title in zip(LOSSES, ("10 % independent loss", "10 % in 50 ms outages"), strict=True):
-        curves = {}
-        for entry, by_cell in results.items():
-            waits = entry.startswith("webrtc")
-            label, column = (f"{entry}, any delay", "dB at any delay") if waits else (entry, "dB")
-            curves[label] = [(trip, average(by_cell[loss, trip], column)) for trip in TRIPS_MS]
-        panels.append(plot.Panel(title, "round trip, ms", "PSNR, dB", curves))
-    plot.write(path, "Live, at equal wire bytes and 150 ms of play-out delay", panels)
+    with tempfile.TemporaryDirectory(prefix="framemend-") as folder:
+        for case in contest.cases():
+            if case.link not in arguments.links or case.clip.name not in arguments.clips:
+                continue
+            if arguments.delays and str(case.delay_ms) not in arguments.delays.split(","):
+                continue
+            clip = rescaled(arguments.clip_folder, case.clip.name, case.clip.size, Path(folder))
+            runs = Runs(case, clip, arguments.trace_folder.absolute(), arguments.runs)
+            wanted = arguments.entries.split(",") if arguments.entries else case.entries
+            chosen = {entry: choose(runs, entry) for entry in case.entries if entry in wanted}
+            for round_ in SCORING:  # in turn, so that a slow minute of the host is shared
+                for entry, keys in chosen.items():
+                    runs.get(entry, round_, keys)
 
 
 if __name__ == "__main__":

@@ -132,6 +132,11 @@ class Router:
                 first = free_at
         return first
 
+    def delay_at_start_s(self) -> float:
+        """The one-way delay at time 0, without queues or jitter. For a router with no traffic."""
+        self.steps_left(0)
+        return self._channel.delay_s + self._channel.paths[0].trace_delay_s(0, of_reply=False)
+
     @property
     def reads_dscp(self) -> bool:
         return self._channel.settings.classify == "dscp"

@@ -1,8 +1,6 @@
 """A router for another program, which needs time to connect and settle before the clip begins."""
 
-import math
-
-from ..common.settings.layers import changed
+from ..common.settings.layers import changed, resolve
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from .core import Router
@@ -13,9 +11,11 @@ _LOSSLESS = {"model": "none", "timeline": [], "ber": None, "snr_db": None, "corr
 
 
 class SettlingRouter(Router):
-    """Holds a second, lossless router for the time before the clip. A rival's trial run drives it.
+    """Holds two more routers for the time before the clip. A rival's trial run drives it.
 
-    Until `begin`'s time, packets cross the same link without loss, and are not counted. Then
+    Until `begin` is called, the program connects. Its packets meet the path's delay alone, as SRT
+    and RIST set their clocks by the handshake, and one that was held up would make every frame
+    late. Until `begin`'s time they cross the same link without loss. Neither kind is counted. Then
     outages, traces and the timeline start, as they do at one of our streams' first packet.
     """
 
@@ -37,8 +37,7 @@ class SettlingRouter(Router):
             changed(scenario, keys), beside=beside._lossless if beside else None, opaque=True
         )
         self._forward_stream = beside.stream if beside else self.stream
-        self._entered_at: dict[int, float] = {}  # by the id of each datagram in `_lossless`
-        self._least_s = math.inf
+        self._connecting = self._lossless if beside else _delay_alone(scenario)
         self.heard = 0  # datagrams, before and after
 
     def begin(self, at: float, frame_s: float) -> None:
@@ -47,28 +46,26 @@ class SettlingRouter(Router):
         if self.meter:
             self.meter.start(at, frame_s)
 
-    @property
-    def least_delay_s(self) -> float:
-        """That a packet took while settling. Our own play-out clock starts that much late too."""
-        return self._channel.delay_s if self._least_s == math.inf else self._least_s
-
     def receive(
         self, now: float, datagram: bytes, client: Address | None = None, dscp: int = 0
     ) -> None:
         self.heard += 1
         starts_at = self._forward_stream.started_at
-        if starts_at is not None and now >= starts_at:
-            return super().receive(now, datagram, client, dscp)
-        self._entered_at[id(datagram)] = now
-        self._lossless.receive(now, datagram, client, dscp)
+        if starts_at is None:
+            self._connecting.receive(now, datagram, client, dscp)
+        elif now < starts_at:
+            self._lossless.receive(now, datagram, client, dscp)
+        else:
+            super().receive(now, datagram, client, dscp)
 
     def poll(self, now: float) -> list[RoutedPacket]:
-        early = self._lossless.poll(now)
-        for packet in early:
-            entered_at = self._entered_at.pop(id(packet.datagram), -math.inf)
-            self._least_s = min(self._least_s, now - entered_at)
-        return early + super().poll(now)
+        return self._connecting.poll(now) + self._lossless.poll(now) + super().poll(now)
 
     @property
     def deadline(self) -> float:
-        return min(self._lossless.deadline, super().deadline)
+        return min(self._connecting.deadline, self._lossless.deadline, super().deadline)
+
+
+def _delay_alone(scenario: Scenario) -> Router:
+    delay_ms = Router(scenario).delay_at_start_s() * 1000
+    return Router(resolve({"channel.delay_ms": delay_ms}), opaque=True)

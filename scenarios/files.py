@@ -18,7 +18,7 @@ from ..common.marks import MARKS
 from ..common.settings import live
 from ..common.settings.layers import flatten, given, overlay, resolve
 from ..common.settings.samples import SAMPLES
-from ..common.settings.scenario import KEYS, Scenario
+from ..common.settings.scenario import KEYS, TUNINGS, Scenario
 from ..common.settings.schemes import SCHEMES
 from ..common.text import check_links, read_text
 from ..receiver.conceal import CONCEALERS, DETECTORS
@@ -212,16 +212,21 @@ def to_toml(tables: Mapping[str, Any]) -> str:
     return tomli_w.dumps({name: table for name, table in tables.items() if table != {}})
 
 
+def _of_call(words: str) -> dict[str, str]:
+    """The keys for "av1", "shipped" or "av1+no-wait+flexfec"."""
+    first, _, rest = words.lower().partition("+")
+    if first in TUNINGS:
+        return {"rival.tuning": words}
+    return {"rival.codec": first} | ({"rival.tuning": rest} if rest else {})
+
+
 def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
     """One entry of a comparison, and its label: a scheme, a scenario file whose keys go on top,
-    a user's concealer on `plain`'s stream, SCHEME+CONTROLLER, or webrtc+CODEC."""
+    a user's concealer on `plain`'s stream, SCHEME+CONTROLLER, or webrtc+CODEC+TUNING."""
     scheme, _, controller = (part.strip() for part in name.partition("+"))
     is_file = os.path.isfile(name.rpartition(":")[0] or name)  # noqa: PTH113
     if controller and scheme.lower() == "webrtc" and not is_file:
-        label, values = (
-            f"webrtc+{controller.lower()}",
-            {"scheme": scheme, "rival.codec": controller},
-        )
+        label, values = f"webrtc+{controller.lower()}", {"scheme": scheme} | _of_call(controller)
     elif controller and scheme.lower() in SCHEMES and not is_file:
         own = plugins.split(controller)[1] if plugins.is_plugin(controller) else controller.lower()
         label, values = (

@@ -2,7 +2,8 @@
 
 Format 2 added keys and changed three defaults: `auto` listens, a sender that listens is causal,
 and the way back has the channel's delay. Format 3 added keys, and changed the encoder's defaults
-and some rules of `auto`. `sender.revision = 2` brings the earlier ones back.
+and some rules of `auto`. `sender.revision = 2` brings the earlier ones back. It also tunes
+Chromium, which ran as shipped before.
 """
 
 from collections.abc import Mapping
@@ -44,6 +45,7 @@ _ADDED_IN_2 = {
 _ADDED_IN_3 = {
     *("source.reconnect_s", "channel.checksum", "reply.checksum"),
     *("sender.references", "sender.qp_pattern", "sender.revision"),
+    *("receiver.decode_ms", "rival.tuning"),
     *(
         f"{table}.{key}"
         for table in ("channel", "reply")
@@ -68,6 +70,8 @@ def as_meant(values: Mapping[str, Any], format_: int) -> dict[str, Any]:
     meant = _from_format_1(values) if format_ == 1 else dict(values)
     if format_ <= 2:
         meant["sender.revision"] = 2
+        if meant.get("scheme") == "webrtc":
+            meant.setdefault("rival.tuning", "shipped")
         if meant.get("sender.preset", "auto") == "auto":
             meant["sender.preset"] = "veryfast"
     return meant

@@ -38,6 +38,8 @@ _Preset = Literal[
 PRESETS: tuple[str, ...] = get_args(_Preset)  # the fastest first
 # Of the encoder's defaults and of the rules of `auto` and `drain`. Stored results name theirs.
 REVISION = 3
+TUNINGS = ("shipped", "no-wait", "flexfec", "pinned")  # of Chromium; the first stands alone
+_TUNING = f"({'|'.join(TUNINGS[1:])})"
 
 
 class SourceSettings(Section):
@@ -193,6 +195,7 @@ class ChannelSettings(Section):
 
 class ReceiverSettings(Section):
     delay_ms: Real = real(150.0, 0, 60_000)
+    decode_ms: Real | None = real(None, 0, 60_000)
     conceal: Name = "ffmpeg"
     interpolator: Name = "obmc"
     blend: Annotated[Literal["none", "constant", "adaptive", "pixel"], ANY_CASE] = "none"
@@ -214,6 +217,11 @@ def _arguments() -> Any:
 
 class RivalSettings(Section):
     codec: Annotated[Literal["h264", "vp8", "vp9", "av1"], ANY_CASE] = "h264"
+    tuning: Name | None = Field(
+        default=None,
+        pattern=rf"^(shipped|{_TUNING}(\+{_TUNING})*)$",
+        description='"shipped", or any of no-wait, flexfec and pinned, joined by +',
+    )
     gop: Whole | None = whole(None, 0, 1_000_000)
     kbps: Real | None = real(None, 10, 1_000_000)
     settle_s: Real | None = real(None, 0, 600)

@@ -163,6 +163,7 @@ async def _receive(scenario: Scenario, spool: Path, orders: _Orders, cores: Core
             ):
                 cores.take_both()  # the sender needs more than one
             idle_s = idle_s or time.process_time()  # its parts have been loaded
+            recorder.journal.add("ready", time.monotonic(), at_once=False)
             recorder.on_shown(shown, slow)
             _tell(shown=min(shown.frame + 1, receiver.counts.frames_sent))
 

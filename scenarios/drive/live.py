@@ -173,3 +173,7 @@ class Crew:
             child.stop(report_progress)
         if failure := first_failure or next((c.failure for c in children if c.failure), None):
             raise failure
+        if scenario.receiver.decode_ms is not None:
+            from . import deadline  # it loads the numeric libraries
+
+            deadline.enforce(scenario, spool)

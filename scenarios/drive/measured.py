@@ -52,6 +52,11 @@ class Measured:
         if self.shown and self.pictures_path.exists():
             # A receiver that was killed may have noted frames that it had not yet written.
             del self.shown[y4m.count(self.pictures_path, self.video) :]
+        # Frames that `deadline.enforce` replaced, each with whether the picture there is a new one.
+        self.missed: dict[int, bool] = dict(entries(spool, "screen", "missed"))
+        for frame, is_new in self.missed.items():
+            held = {"repeated": not is_new, "stale": not is_new}
+            self.shown[frame] |= held | {"lost_share": 1.0, "intact": False}
 
     def pictures(self) -> Iterator[Picture]:
         return islice(y4m.read(self.pictures_path, self.video), len(self.shown))

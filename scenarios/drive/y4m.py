@@ -49,6 +49,21 @@ def read(path: Path, video: VideoFormat) -> Iterator[Picture]:
             yield picture
 
 
+def read_one(path: Path, video: VideoFormat, frame: int) -> Picture:
+    picture = Picture.flat(video.width, video.height, video.layout)
+    with path.open("rb") as file:
+        file.seek(_offset(video, frame) + len(_FRAME))
+        for plane in picture.planes:
+            file.readinto(plane.data)
+    return picture
+
+
+def replace(path: Path, video: VideoFormat, frame: int, picture: Picture) -> None:
+    with path.open("r+b") as file:
+        file.seek(_offset(video, frame))
+        append(file, picture)
+
+
 def count(path: Path, video: VideoFormat) -> int:
     """Of its whole frames."""
     return max(path.stat().st_size - len(header(video)), 0) // frame_bytes(video)
@@ -56,4 +71,8 @@ def count(path: Path, video: VideoFormat) -> int:
 
 def truncate(path: Path, video: VideoFormat, frames: int) -> None:
     with path.open("r+b") as file:
-        file.truncate(len(header(video)) + frames * frame_bytes(video))
+        file.truncate(_offset(video, frames))
+
+
+def _offset(video: VideoFormat, frame: int) -> int:
+    return len(header(video)) + frame * frame_bytes(video)

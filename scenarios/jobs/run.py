@@ -20,7 +20,7 @@ from ...receiver.core import Receiver
 from ...sender.source import Source, open_source
 from ...sender.stream import Stream
 from .. import rivals
-from ..drive import live, offline, y4m
+from ..drive import deadline, live, offline, y4m
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
 from ..files import variant
@@ -235,8 +235,12 @@ class Job:
             raise BadInput('name the schemes in a list, such as ["plain", "mdc-amhc"]')
         if schemes is not None and not schemes:
             schemes = _STILL_SCHEMES if open_source(scenario).format.still else _CLIP_SCHEMES
+        names = schemes or [scenario.scheme]
+        has_rival = any(variant(scenario, name)[1].scheme in RIVALS for name in names)
+        if has_rival and scenario.receiver.decode_ms is None:  # then all keep to its deadline
+            scenario = changed(scenario, {"receiver.decode_ms": deadline.DECODE_MS})
         planned = dict[str, _Entry]()
-        for name in schemes or [scenario.scheme]:
+        for name in names:
             label, run = variant(scenario, name)
             if label in planned and planned[label].scenario.scheme != name:
                 raise BadInput(f"two of the entries would be called {label}; rename one")

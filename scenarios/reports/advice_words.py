@@ -117,6 +117,8 @@ def _to_paste(name: str, advice: Report, options: str) -> Iterator[str]:
     if latency := re.match(r"latency=(\d+)", options):
         in_microseconds = options.replace(latency[0], f"{latency[0]}000", 1)
         yield f"{name}: FFmpeg counts microseconds, so there it is ?{in_microseconds}"
+    if payload := re.search(r"payloadsize=(\d+)", options):
+        yield f"{name}: keep your packets to {payload[1]} bytes, which is the size of its FEC's."
     rule = f"the usual rule of four round trips gives {advice['four_round_trips_ms']} ms"
     yield f"{name}: {rule}, against {advice['delay_ms']:g} here."
 

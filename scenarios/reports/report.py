@@ -195,9 +195,8 @@ def channel_figures(router: RouterCounts) -> dict[str, Any]:
 def _rows(measured: Measured) -> list[dict[str, Any]]:
     rows = []
     for frame, shown in enumerate(measured.shown):
-        late = (
-            shown["slow"] or frame + measured.receiver.frames_skipped in measured.with_late_packets
-        )
+        has_late_packet = frame + measured.receiver.frames_skipped in measured.with_late_packets
+        late = shown["slow"] or has_late_packet or frame in measured.missed
         sent = measured.sent[frame] if frame < len(measured.sent) else {}
         known = {"frame": frame, "late": late} | shown | sent
         rows.append({column: known.get(column) for column in COLUMNS})
@@ -235,6 +234,11 @@ def _warnings(
         yield f"This host was too slow to code {dropped} frames, which were dropped. {remedy}"
     if slow := sum(shown["slow"] for shown in measured.shown):
         yield f"This host was too slow to make {slow} frames in time; they count as late. {remedy}"
+    if missed := len(measured.missed):
+        yield (
+            f"{missed} pictures were not decoded by the deadline, so an earlier one was scored in "
+            "their place. A busy host can cause that, or a link that stalls at the start."
+        )
     if not report["stopped"]:
         if dropped := report["packets"]["dropped_host"]:
             yield f"This host, not the channel, dropped {dropped} packets. {remedy}"

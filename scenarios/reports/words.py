@@ -11,7 +11,7 @@ from ...common.settings.scenario import DEFAULT_BURST_MS
 Report = Mapping[str, Any]
 
 _EVEN = 1.03  # wire bytes within this ratio count as equal
-_EVEN_WITH_RIVALS = 1.08  # they may miss the budget by 5 %, and ours by 3
+_EVEN_WITH_RIVALS = 1.05  # they may miss the budget by 2 %, and ours by 3
 _TIE_DB = 0.1
 _REPAIRS = {
     "repaired_by_fec": "by FEC",

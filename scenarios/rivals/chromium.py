@@ -1,7 +1,8 @@
 """WebRTC, as real Chromium does it. `call/call.js` holds both ends of a call in one page.
 
-Chromium keeps its own congestion control, repair, key frames and jitter buffer. Only on a link
-with no rate limit is its rate pinned, so that it can be brought to the budget.
+Chromium keeps its own congestion control, repair, key frames and jitter buffer, but for what
+`chromium_tuning.py` changes. On a link with no rate limit its rate is always pinned, so that it can
+be brought to the budget.
 """
 
 import asyncio
@@ -30,6 +31,7 @@ from ...common.picture import Picture, VideoFormat
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
 from ...common.wire import rtp
+from . import chromium_tuning
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
 from .lineup import line_up
 from .processes import printed_by
@@ -67,7 +69,7 @@ _FLAGS = (
     "--enable-blink-features=VideoFrameMetadataRtpTimestamp",
 )
 _DECODERS = {"h264": "h264", "vp8": "vp8", "vp9": "vp9", "av1": "libdav1d"}
-_STATS = ("keyFramesEncoded", "nackCount", "pliCount")
+_STATS = ("keyFramesEncoded", "nackCount", "pliCount", "fecPacketsReceived")
 
 
 def _program() -> str | None:
@@ -199,10 +201,13 @@ class _Call:
         scenario = self._testbed.scenario
         clip = self._testbed.clip
         kbps = round(self._setting.kbps)
-        pinned = () if has_limit(scenario.channel) else ("min", "start")
+        tuning = self._setting.options.split("+")
+        adapts = has_limit(scenario.channel) and "pinned" not in tuning
+        pinned = () if adapts else ("min", "start")
         return {
             "host": LOOPBACK,
             "codec": scenario.rival.codec,
+            "flexfec": "flexfec" in tuning,
             "kbps": kbps,
             "rates": dict.fromkeys((*pinned, "max"), kbps),
             "width": clip.format.width,
@@ -237,7 +242,7 @@ async def _trial_run(testbed: Testbed, setting: Setting) -> TrialRun:
     with tempfile.TemporaryDirectory(prefix="framemend-", ignore_cleanup_errors=True) as home:
         async with TrialRouter(testbed) as router:
             call = _Call(testbed, setting, router)
-            stats = await _hold_call(call, router, home)
+            stats = await _hold_call(call, router, home, chromium_tuning.flags(setting.options))
     details = {
         "codec": testbed.scenario.rival.codec,
         "container": "SRTP",
@@ -255,7 +260,9 @@ async def _trial_run(testbed: Testbed, setting: Setting) -> TrialRun:
     )
 
 
-async def _hold_call(call: _Call, router: TrialRouter, home: str) -> dict[str, Any]:
+async def _hold_call(
+    call: _Call, router: TrialRouter, home: str, flags: list[str]
+) -> dict[str, Any]:
     """Serves the page, and opens it in a browser. Returns Chromium's statistics."""
     secret = secrets.token_hex(8)
     app = web.Application()
@@ -265,7 +272,7 @@ async def _hold_call(call: _Call, router: TrialRouter, home: str) -> dict[str, A
     try:
         await web.TCPSite(server, LOOPBACK, 0).start()
         _, port = server.addresses[0]
-        command = [_program() or "", *_FLAGS, f"--user-data-dir={home}"]
+        command = [_program() or "", *_FLAGS, *flags, f"--user-data-dir={home}"]
         if os.geteuid() == 0:  # it refuses root otherwise
             command.append("--no-sandbox")
         command.append(f"http://{LOOPBACK}:{port}/{secret}/index.html")
@@ -288,6 +295,7 @@ WEBRTC = Rival(
     version=_version,
     prepare=_prepare,
     gops=lambda _: [None],
+    options=chromium_tuning.likeliest,
+    variants=chromium_tuning.variants,
     adapts=True,
-    picks_delay=True,
 )

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from ...common.passwords import hide_in_command, hide_in_value
+from ..drive.deadline import deadline_s
 from . import screen
 from .clip import PingPongClip
-from .interface import Played, Testbed
-from .search import TOLERANCE, Scored, Search, has_limit
+from .interface import Played, Setting, Testbed
+from .search import TOLERANCE, Scored, Search, bytes_worth_db, has_limit
 
 # Shares of the clip's frames beyond which the report warns. Lower ones would warn of a calm host's
 # rare hiccup, and higher ones would let a score that the host lowered pass for the rival's.
@@ -30,19 +31,24 @@ def of(testbed: Testbed, search: Search, best: Scored) -> dict[str, Any]:
         "commands": {role: hide_in_command(words) for role, words in trial.commands.items()},
         "encoder_kbps": trial.setting.kbps,
         "gop": trial.setting.gop,
-        "options": hide_in_value("rival.options", scenario.rival.options or trial.setting.options),
-        "deadline_ms": screen.allowed_s(scenario, trial) * 1000,
+        "options": hide_in_value("rival.options", trial.setting.options),
+        "deadline_ms": deadline_s(scenario) * 1000,
         "psnr_y_any_delay": screen.decibels(testbed.clip, trial.played()),
         "psnr_y_coded": own.decibels,
         "bytes_back": trial.traffic.back.wire_bytes,
         "cpu_s": trial.cpu_s,
         **trial.details,
         "tries": [
-            each.trial.setting._asdict() | {"wire_kbps": each.wire_kbps, "psnr_y": each.decibels}
+            _told(each.trial.setting) | {"wire_kbps": each.wire_kbps, "psnr_y": each.decibels}
             for each in search.tried
         ],
+        "repeats": search.repeats,
         "warnings": list(_warnings(testbed, search, best, own.uncoded_frames)),
     }
+
+
+def _told(setting: Setting) -> dict[str, Any]:
+    return setting._asdict() | {"options": hide_in_value("rival.options", setting.options)}
 
 
 def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> Iterator[str]:
@@ -52,9 +58,11 @@ def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> I
     if trial.why_invalid:
         yield trial.why_invalid
     if search.miss(best) > TOLERANCE:
+        budget = testbed.scenario.sender.wire_kbps or 0
+        worth = bytes_worth_db(best.wire_kbps, budget)
         yield (
-            f"It sent {best.wire_kbps:.0f} kbit/s for a budget of "
-            f"{testbed.scenario.sender.wire_kbps:g}, so this is no even contest."
+            f"It sent {best.wire_kbps:.0f} kbit/s for a budget of {budget:g}, so this is no even "
+            f"contest: that {'adds' if worth > 0 else 'takes off'} about {abs(worth):.2f} dB."
         )
     if trial.traffic.held_up > _HELD_UP_SHARE * frames:
         yield (

@@ -41,7 +41,7 @@ class Played(NamedTuple):
     """A picture that came out of the rival's receiver."""
 
     frame: int  # of the source; negative before the clip
-    at: float  # seconds from the capture of frame 0; -inf where that is not known
+    at: float  # when it was decoded, from the capture of frame 0; -inf where that is not known
     picture: Picture
     lost_share: float | None = None
 
@@ -53,7 +53,6 @@ class Traffic(NamedTuple):
     back: RouterCounts
     link: list[LinkRow]
     losses: str
-    one_way_s: float  # the least that a packet took
     held_up: int = 0  # frames that were handed over late, as the host or the sender was busy
     # Those of the settling time too. There are none without `Testbed.keep_arrivals`.
     arrivals: Callable[[], Iterable[tuple[float, bytes]]] = tuple
@@ -69,7 +68,6 @@ class TrialRun:
     cpu_s: float | None  # of the processes, while the clip lasted
     played: Callable[[], Iterator[Played]]  # in the source's order
     coded: Callable[[], Iterator[Played]] | None = None  # its own stream, decoded with no network
-    grace_s: float = 0.0  # added to our deadline
     details: dict[str, Any] = field(default_factory=dict)  # for the report
     warnings: list[str] = field(default_factory=list)
     why_invalid: str | None = None  # the host may have harmed it, so it is worth another try
@@ -89,8 +87,9 @@ class Rival(NamedTuple):
     prepare: Callable[[Testbed, Setting], Prepared]  # does the slow work beforehand
     gops: Callable[[Scenario], Sequence[int | None]]  # to try, the likeliest first
     at_once: int = 1  # trial runs
-    # Other ways to set it up, each with the share of the wire rate that it leaves the encoder.
+    options: Callable[[Scenario], str] = lambda scenario: ""  # that it is first tried with
+    # Other options that can help where packets are lost, each with the share of the first ones'
+    # encoder rate that it leaves.
     variants: Callable[[Scenario], Mapping[str, float]] = lambda scenario: {}
     adapts: bool = False  # to a link's rate
-    picks_delay: bool = False  # so its trial runs are ranked with all the delay that they took
     check: Callable[[Scenario], None] = lambda scenario: None

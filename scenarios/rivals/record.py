@@ -10,7 +10,7 @@ from typing import Any
 from ...common.wire import messages
 from ...receiver.transport.counts import ReceiverCounts
 from ...sender.transport.counts import SenderCounts
-from ..drive import y4m
+from ..drive import deadline, y4m
 from ..drive.journal import Journal
 from ..drive.recorder import PICTURES
 from . import screen
@@ -37,7 +37,7 @@ def _write_as_receiver(spool: Path, testbed: Testbed, trial: TrialRun) -> None:
     forward = trial.traffic.forward
     dropped = forward.drops("loss") + forward.drops("queue")
     received = forward.received + forward.duplicated - dropped
-    allowed_s = screen.allowed_s(testbed.scenario, trial)
+    allowed_s = deadline.deadline_s(testbed.scenario)
     with closing(Journal(spool, "receiver")) as journal, (spool / PICTURES).open("wb") as pictures:
         journal.add("session", messages.pack(_session(clip)))
         for arrival in trial.traffic.arrivals():

@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import islice, pairwise
+from statistics import median
 from typing import NamedTuple
 
 from ...common.errors import BadSetting, FramemendError
@@ -27,8 +29,9 @@ from ...sender.halves import sender_for
 from ...sender.interface import replaying
 from ...sender.stream import Stream
 from ...sender.transport.packetizer import PacketizedFrame
+from ..drive.deadline import play_out_s
 from ..drive.offline import simulate
-from . import relay_tools, screen
+from . import relay_tools
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
 from .relay_tools import Tools
 from .trial_router import PATIENCE_S, TrialRouter, free_port
@@ -38,6 +41,7 @@ _SETTLE_S = 1.5  # for it to measure the round trip; each trial run is that much
 _AFTER_S = 0.5  # of filler beyond the last frame's deadline, for packets that are let go late
 _PROBE_EVERY_S = 0.05  # until a datagram comes through; how soon the connection is noticed
 _MAX_SHIFT_S = 0.01  # twice what they show on a calm host
+_TIMED_FRAMES = 20  # that are decoded to time the decoder
 _MAX_PACKET_BYTES = 1456  # SRT's
 _CODING_KEYS = (
     *("sender.preset", "sender.references", "sender.qp_pattern", "sender.revision"),
@@ -52,6 +56,7 @@ class _Coded(NamedTuple):
 
     stream: Stream
     frames: list[PacketizedFrame]
+    decoding_s: float = 0.0  # what a frame takes at the median, which counts towards its delay
 
     def datagrams(self) -> list[bytes]:
         return [datagram for frame in self.frames for datagram in frame.datagrams]
@@ -66,8 +71,18 @@ def _check(scenario: Scenario) -> None:
 def _prepare(tools: Tools, testbed: Testbed, setting: Setting) -> Prepared:
     keys = {key: value for key, value in given(testbed.scenario).items() if key in _CODING_KEYS}
     keys |= {"sender.wire_kbps": setting.kbps, "sender.gop": setting.gop}
+    if payload := relay_tools.payload_bytes(setting.options):
+        keys["sender.packet_bytes"] = min(payload, testbed.scenario.sender.packet_bytes)
     stream = Stream(resolve(keys), testbed.clip)
-    return partial(_trial_run, tools, testbed, setting, _Coded(stream, list(stream)))
+    coded = _Coded(stream, list(stream))
+    coded = coded._replace(decoding_s=_decoding_s(coded))
+    return partial(_trial_run, tools, testbed, setting, coded)
+
+
+def _decoding_s(coded: _Coded) -> float:
+    played = _decoded(coded, dict.fromkeys(coded.datagrams(), 0.0), "ffmpeg")
+    clock = [time.thread_time() for _ in islice(played, _TIMED_FRAMES)]
+    return median([after - before for before, after in pairwise(clock)] or [0.0])
 
 
 async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, coded: _Coded) -> TrialRun:
@@ -81,7 +96,7 @@ async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, coded: _C
         "undelivered_packets": undelivered,
     }
     traffic = router.traffic()
-    why_invalid = _shifted(testbed, coded.frames, times, traffic.one_way_s)
+    why_invalid = _shifted(testbed, coded.frames, times)
 
     def concealed_by(conceal: str) -> TrialRun:
         return TrialRun(
@@ -91,7 +106,6 @@ async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, coded: _C
             router.cpu_s,
             played=partial(_decoded, coded, times, conceal),
             coded=partial(_decoded, coded, all_in_time, conceal),
-            grace_s=screen.JITTER_BUFFER_GRACE_S,
             details=details | {"conceal": conceal},
             why_invalid=why_invalid,
         )
@@ -146,7 +160,7 @@ async def _feed(testbed: Testbed, router: TrialRouter, feeder: Port, coded: _Cod
     scenario = testbed.scenario
     frames = coded.frames
     mean_bytes = sum(map(len, coded.datagrams())) // len(frames)
-    packets = -(-mean_bytes // scenario.sender.packet_bytes)
+    packets = -(-mean_bytes // coded.stream.scenario.sender.packet_bytes)
     filler = [bytes(mean_bytes // packets)] * packets
     after_s = capture_to_display_s(scenario) + _AFTER_S
     async for frame in router.frames(testbed.settle_s(_SETTLE_S), after_s):
@@ -155,9 +169,7 @@ async def _feed(testbed: Testbed, router: TrialRouter, feeder: Port, coded: _Cod
             feeder.send(datagram)
 
 
-def _shifted(
-    testbed: Testbed, frames: list[PacketizedFrame], times: _Times, one_way_s: float
-) -> str | None:
+def _shifted(testbed: Testbed, frames: list[PacketizedFrame], times: _Times) -> str | None:
     """Each library sets its clock as it connects. If the host holds that up, every packet is let
     go later by as much, and a whole clip can miss its deadlines with nothing lost."""
     delays_s = (
@@ -166,12 +178,12 @@ def _shifted(
         for datagram in frame.datagrams
         if datagram in times
     )
-    shift_s = min(delays_s, default=0) - screen.nominal_delay_s(testbed.scenario, one_way_s)
-    if shift_s < _MAX_SHIFT_S or testbed.scenario.channel.trace:  # a trace would do it again
+    shift_s = min(delays_s, default=0) - play_out_s(testbed.scenario)
+    if shift_s < _MAX_SHIFT_S:
         return None
     return (
         f"It let every packet go at least {shift_s * 1000:.0f} ms after its latency, so its "
-        "figures at our deadline may be too low. A busy host or jitter can cause that."
+        "figures at our deadline may be too low. A busy host can cause that."
     )
 
 
@@ -190,7 +202,7 @@ class _Sieve(Router):
 
 
 def _decoded(coded: _Coded, times: _Times, conceal: str) -> Iterator[Played]:
-    """A frame is ready when the last of its delivered packets is."""
+    """A frame is ready once the last of its delivered packets has come, and it is decoded."""
     lost = set(coded.datagrams()) - times.keys()
     sender = sender_for(coded.stream.scenario, coded.stream.session)
     code = replaying(frame.coded for frame in coded.frames)
@@ -198,7 +210,7 @@ def _decoded(coded: _Coded, times: _Times, conceal: str) -> Iterator[Played]:
     shown = simulate(sender, code, _Sieve(lost), receiver)
     for frame, each in zip(coded.frames, shown, strict=False):
         if came := [times[datagram] for datagram in frame.datagrams if datagram in times]:
-            yield Played(each.frame, max(came), each.picture, each.lost_share)
+            yield Played(each.frame, max(came) + coded.decoding_s, each.picture, each.lost_share)
 
 
 def _rival(tools: Tools) -> Rival:
@@ -208,6 +220,7 @@ def _rival(tools: Tools) -> Rival:
         prepare=partial(_prepare, tools),
         gops=lambda _: _GOPS,
         at_once=len(_GOPS),
+        options=tools.options,
         variants=tools.variants,
         check=_check,
     )

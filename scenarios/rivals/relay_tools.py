@@ -10,12 +10,19 @@ from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
 from .interface import Setting
 from .processes import printed_by
-from .search import has_limit
+from .search import has_limit, round_trip_ms
 
-_MIN_ROUND_TRIP_MS = 5  # that a tool is told; on a path with no delay the host still takes some
-_SRT_FEC_COLUMNS = (3, 5)  # packets to each XOR packet; fewer repair more, and cost more
+_HEAVY_LOSS = 0.03  # from here on, a row of ten often loses two packets, which XOR cannot repair
+# Columns and rows of SRT's FEC. Fewer repair more, and cost more. Each pair is one more try.
+_SRT_LIGHT_FEC = ((10, 1), (5, 1))
+_SRT_FEC_WITH_ARQ = ((5, 1), (3, 1))
+_SRT_HEAVY_FEC = ((4, 4), (3, 3))
+_SRT_FEC_PAYLOAD_BYTES = 600
+_SRT_CHUNK_BYTES = 1456  # its default; it ignores payloadsize unless this is 1316 or less
 _SRT_FEC_COST = 1.2  # of an XOR packet, in packets; only the first guess at the rate rests on it
 _RIST_REQUESTS = 6  # round trips that it is told fit in the delay; more waste bytes on duplicates
+_RIST_MIN_TOLD_MS = 5
+_RIST_NEVER_ASKS = "reorder-buffer=1000"
 _RIST_WORTH_TRYING = 1.5  # the true round trip over the one told; nearer, little would change
 _RIST_HASTE_SHARE = 0.9  # of the rate that this leaves the encoder, as a first guess
 # How long RIST waits for a packet out of order before it asks. The wait comes out of the delay.
@@ -33,6 +40,7 @@ class Tools(NamedTuple):
     url_options: str  # of those two, the ones that a user would copy
     version_command: str
     header_bytes: int  # on each packet
+    options: Callable[[Scenario], str]  # these two as in `Rival`
     variants: Callable[[Scenario], dict[str, float]]
 
     def missing(self, _scenario: Scenario) -> str | None:
@@ -57,12 +65,13 @@ def path_values(scenario: Scenario, setting: Setting) -> dict[str, object]:
     """For the placeholders, all but the ports. An engineer who sets RIST up knows the path's round
     trip, whether it reorders, and whether it is so limited that retransmissions should wait."""
     channel = scenario.channel
-    options = scenario.rival.options or setting.options
+    options = setting.options
     reorders = channel.reorder or (channel.jitter_ms and not channel.keep_order)
     return {
         "host": LOOPBACK,
         "delay_ms": max(round(scenario.receiver.delay_ms), 1),
-        "rtt_ms": _round_trip_ms(scenario),
+        "rtt_ms": round_trip_ms(scenario),
+        "chunk": payload_bytes(options) or _SRT_CHUNK_BYTES,
         "reorder_ms": _RIST_REORDER_MS if reorders else _RIST_IN_ORDER_MS,
         "limited": 1 if has_limit(channel) else 0,
         "options": f"&{options}" if options else "",
@@ -70,30 +79,49 @@ def path_values(scenario: Scenario, setting: Setting) -> dict[str, object]:
 
 
 def url_options(tools: Tools, scenario: Scenario) -> str:
-    return tools.url_options.format(**path_values(scenario, Setting(kbps=0, gop=None)))
+    setting = Setting(kbps=0, gop=None, options=tools.options(scenario))
+    return tools.url_options.format(**path_values(scenario, setting))
 
 
-def _round_trip_ms(scenario: Scenario) -> int:
-    return max(round(scenario.channel.delay_ms + scenario.reply.delay_ms), _MIN_ROUND_TRIP_MS)
+def payload_bytes(options: str) -> int | None:
+    """SRT's FEC packets all have this size, so the stream is cut to match."""
+    found = re.search(r"(?:^|&)payloadsize=(\d+)", options)
+    return int(found[1]) if found else None
 
 
 def _srt_fec(scenario: Scenario) -> dict[str, float]:
-    """An XOR packet for each few, where there is no time for two retransmissions."""
-    round_trips = scenario.receiver.delay_ms / _round_trip_ms(scenario)
-    if round_trips >= 2:
+    """XOR packets, where there is no time for two retransmissions. Small packets fill a group
+    sooner, so that its repair comes in time. Rows and columns together repair heavy loss."""
+    round_trips = scenario.receiver.delay_ms / round_trip_ms(scenario)
+    if round_trips >= 2 or scenario.rival.options:
         return {}
     arq = "never" if round_trips < 1 else "onreq"
-    return {
-        f"packetfilter=fec,cols:{columns},rows:1,arq:{arq}": columns / (columns + _SRT_FEC_COST)
-        for columns in _SRT_FEC_COLUMNS
-    }
+    if (scenario.channel.loss or 0) < _HEAVY_LOSS:
+        grids = _SRT_LIGHT_FEC
+    else:
+        grids = _SRT_HEAVY_FEC if arq == "never" else _SRT_FEC_WITH_ARQ
+    payload = min(scenario.sender.packet_bytes, _SRT_FEC_PAYLOAD_BYTES)
+    variants = {}
+    for columns, rows in grids:
+        added = 1 / columns + (1 / rows if rows > 1 else 0)
+        options = f"payloadsize={payload}&packetfilter=fec,cols:{columns},rows:{rows},arq:{arq}"
+        variants[options] = 1 / (1 + _SRT_FEC_COST * added)
+    return variants
+
+
+def _rist_options(scenario: Scenario) -> str:
+    """Where no retransmission can be in time, a long wait for packets out of order stops it from
+    asking, which saves their bytes."""
+    is_futile = round_trip_ms(scenario) >= scenario.receiver.delay_ms
+    return scenario.rival.options or (_RIST_NEVER_ASKS if is_futile else "")
 
 
 def _rist_haste(scenario: Scenario) -> dict[str, float]:
     """Told of a shorter round trip, it asks more often."""
     delay_ms = scenario.receiver.delay_ms
-    told_ms = max(round(delay_ms / _RIST_REQUESTS), _MIN_ROUND_TRIP_MS)
-    if _RIST_WORTH_TRYING * told_ms < _round_trip_ms(scenario) < delay_ms:
+    told_ms = max(round(delay_ms / _RIST_REQUESTS), _RIST_MIN_TOLD_MS)
+    can_help = _RIST_WORTH_TRYING * told_ms < round_trip_ms(scenario) < delay_ms
+    if can_help and not scenario.rival.options:
         return {f"rtt-min={told_ms}&rtt-max={told_ms}": _RIST_HASTE_SHARE}
     return {}
 
@@ -102,17 +130,18 @@ SRT = Tools(
     debian_package="srt-tools",
     homebrew_formula="srt",
     sender=(
-        "srt-live-transmit -loglevel:error udp://{host}:{feed}"
+        "srt-live-transmit -loglevel:error -chunk:{chunk} udp://{host}:{feed}"
         " srt://{host}:{router}?mode=caller&adapter={host}&latency={delay_ms}{options}"
     ),
     receiver=(
-        "srt-live-transmit -loglevel:error"
+        "srt-live-transmit -loglevel:error -chunk:{chunk}"
         " srt://{host}:{listen}?mode=listener&adapter={host}&latency={delay_ms}{options}"
         " udp://{host}:{collect}"
     ),
     url_options="latency={delay_ms}{options}",
     version_command="srt-live-transmit -version",
     header_bytes=16,
+    options=lambda scenario: scenario.rival.options or "",
     variants=_srt_fec,
 )
 _RIST_URL = (
@@ -133,6 +162,7 @@ RIST = Tools(
     url_options=_RIST_URL + "{options}",
     version_command="ristsender --help",
     header_bytes=20,
+    options=_rist_options,
     variants=_rist_haste,
 )
 BY_SCHEME = {"srt": SRT, "rist": RIST}

@@ -6,14 +6,9 @@ from statistics import mean
 from typing import NamedTuple
 
 from ...common.picture import Picture
-from ...common.settings.scenario import Scenario
 from ..scoring.quality import mse, psnr
 from .clip import PingPongClip
-from .interface import Played, TrialRun
-
-# Added to the deadline of a program that is told our play-out delay. Its jitter buffer lets a frame
-# go at the deadline itself, and a timer is never early. More would hand it delay that we lack.
-JITTER_BUFFER_GRACE_S = 0.025
+from .interface import Played
 
 
 class Moment(NamedTuple):
@@ -24,16 +19,6 @@ class Moment(NamedTuple):
     fresh: bool  # it was not on screen a frame ago
     own: Played | None  # this very frame, if it came at all, however late
     in_time: bool
-
-
-def nominal_delay_s(scenario: Scenario, one_way_s: float) -> float:
-    """From capture to display: what our receiver takes on a link with this least delay."""
-    return one_way_s + scenario.receiver.delay_ms / 1000
-
-
-def allowed_s(scenario: Scenario, trial: TrialRun) -> float:
-    """From a frame's capture to its deadline."""
-    return nominal_delay_s(scenario, trial.traffic.one_way_s) + trial.grace_s
 
 
 def moments(

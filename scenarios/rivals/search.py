@@ -7,25 +7,30 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...common import udp
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.layers import given
+from ...common.settings.scenario import ChannelSettings, Scenario
 from ...common.units import BYTES_PER_KBIT
 from ...router import traces
+from ...router.core import Router
+from ..drive.deadline import deadline_s
 from . import screen
 from .interface import Prepared, Rival, Setting, Testbed, TrialRun
 
 # Each further try costs the clip's length in real time, so most of these trade time for evenness.
-TOLERANCE = 0.05  # of the budget; a trial run that misses it by more is no even contest
-_AIM = 0.025  # it stops correcting once this close, which leaves room within TOLERANCE
+TOLERANCE = 0.02  # of the budget, worth 0.1 dB; a trial run further off is no even contest
+REPEATS = 1  # of a try that the host may have harmed
 _CORRECTION_ROUNDS = 4  # at most; a rival that ignores its rate would go on for ever
 _MAX_CORRECTED = 2  # settings in one round
 _CLOSE_DB = 0.3  # a setting this near the best is corrected too, as it may yet win
-_DB_PER_DOUBLING = 4.0  # of the rate; only for ranking trial runs that missed the budget
+_DB_PER_DOUBLING = 4.0  # of the rate; x264 gains 3 to 5 on the standard sequences
 # Bounds on one correction of the rate, so that one freak trial run cannot throw the search far off.
 _MIN_FACTOR = 0.3
 _MAX_FACTOR = 3
 _FIRST_SHARE = 0.9  # of the budget for the encoder, with no loss; the rest is for headers
+_FIRST_SHARE_IF_ADAPTING = 1.05  # Chromium takes repair out of its rate, and stays below that
 _MAX_ASSUMED_LOSS = 0.5  # beyond it the first guess would leave the encoder next to nothing
 _SHARES_OF_CEILING = (1, 0.7, 0.5, 0.35, 0.25, 0.15)  # on a limited link; about √2 apart
+_MIN_ROUND_TRIP_MS = 5  # on a path with no delay the host still takes some
 _MIN_KBPS = 10  # so that no rate is rounded to 0
 
 
@@ -42,6 +47,20 @@ def has_limit(channel: ChannelSettings) -> bool:
     return bool(channel.rate_kbps or is_traced or changes & {"rate_kbps", "trace"})
 
 
+def round_trip_ms(scenario: Scenario) -> int:
+    """As an engineer would measure it beforehand. A trace's delay counts for both ways."""
+    there_ms = Router(scenario).delay_at_start_s() * 1000
+    traced_ms = there_ms - scenario.channel.delay_ms
+    back_ms = scenario.reply.delay_ms + (0 if "reply.delay_ms" in given(scenario) else traced_ms)
+    return max(round(there_ms + back_ms), _MIN_ROUND_TRIP_MS)
+
+
+def bytes_worth_db(wire_kbps: float, budget_kbps: float, *, is_ceiling: bool = False) -> float:
+    """What a score owes to having missed the budget. Staying under a ceiling earns no credit."""
+    doublings = math.log2(max(wire_kbps, 1) / budget_kbps)
+    return _DB_PER_DOUBLING * (max(doublings, 0) if is_ceiling else doublings)
+
+
 class Search:
     """Makes a rival's trial runs, and keeps them in `tried`. `rivals.drive` calls `best` once."""
 
@@ -51,18 +70,24 @@ class Search:
         self._scenario = testbed.scenario
         self._budget = testbed.scenario.sender.wire_kbps or 0
         self._limited = has_limit(testbed.scenario.channel)
+        self._options = rival.options(testbed.scenario)
+        self._deadline_s = deadline_s(testbed.scenario)
         self.tried: list[Scored] = []
+        self.repeats = 0
 
     def best(self) -> Scored:
         gops = self._gops()
         if fixed_kbps := self._scenario.rival.kbps:
-            self._try([Setting(fixed_kbps, gop) for gop in gops])
+            self._try([Setting(fixed_kbps, gop, self._options) for gop in gops])
             return _highest(self.tried)
         self._try_first_guesses(gops)
         self._close_in_on_budget()
-        if within_budget := [each for each in self.tried if self.miss(each) <= TOLERANCE]:
+        leaders = [self._leader(family) for family in self._families()]
+        best = max(leaders, key=self._merit)
+        within_budget = [each for each in self.tried if self.miss(each) <= TOLERANCE]
+        if within_budget and self._merit(_highest(within_budget)) >= self._merit(best) - _CLOSE_DB:
             return _highest(within_budget)
-        return min(self.tried, key=self.miss)
+        return best  # a worse setting that happens to meet the budget would not be its best
 
     def miss(self, scored: Scored) -> float:
         """By what share of the budget."""
@@ -77,18 +102,21 @@ class Search:
 
     def _try_first_guesses(self, gops: Sequence[int | None]) -> None:
         kbps = self._budget
-        if not self._rival.adapts:
+        if self._rival.adapts:
+            kbps *= _FIRST_SHARE_IF_ADAPTING
+        else:
             loss = min(self._scenario.channel.loss or 0, _MAX_ASSUMED_LOSS)
             kbps *= _FIRST_SHARE * (1 - loss) ** 2
         if self._limited and not self._rival.adapts:  # the link may carry far less than the budget
-            self._try([Setting(kbps * share, gops[0]) for share in _SHARES_OF_CEILING])
+            first = Setting(kbps, gops[0], self._options)
+            self._try([first._replace(kbps=kbps * share) for share in _SHARES_OF_CEILING])
             kbps = max(self.tried, key=self._merit).trial.setting.kbps
             gops = gops[1:]
-        self._try([Setting(kbps, gop) for gop in gops])
+        self._try([Setting(kbps, gop, self._options) for gop in gops])
 
     def _close_in_on_budget(self) -> None:
         """The rival's variants join the first round."""
-        variants = [] if self._scenario.rival.options else self._variants()
+        variants = self._variants()
         for _ in range(_CORRECTION_ROUNDS):
             settings = [*self._corrections(), *variants]
             if not settings:
@@ -98,10 +126,8 @@ class Search:
 
     def _merit(self, scored: Scored) -> float:
         """Its score, had it met the budget."""
-        doublings = math.log2(max(scored.wire_kbps, 1) / self._budget)
-        if self._limited:
-            doublings = max(doublings, 0)
-        return scored.decibels - _DB_PER_DOUBLING * doublings
+        worth = bytes_worth_db(scored.wire_kbps, self._budget, is_ceiling=self._limited)
+        return scored.decibels - worth
 
     def _variants(self) -> list[Setting]:
         """Each repairs more, and so is tried at the best interval so far and the next longer."""
@@ -120,17 +146,21 @@ class Search:
 
     def _corrections(self) -> list[Setting]:
         """For the leading settings that have not yet come close to the budget."""
-        families: dict[Setting, list[Scored]] = {}  # trial runs that differ only in their rate
-        for each in self.tried:
-            families.setdefault(each.trial.setting._replace(kbps=0), []).append(each)
-        ranked = sorted(families.values(), key=lambda family: -self._merit(self._leader(family)))
+        ranked = sorted(self._families(), key=lambda family: -self._merit(self._leader(family)))
         least_merit = self._merit(self._leader(ranked[0])) - _CLOSE_DB
         corrections = []
         for family in ranked[: min(self._rival.at_once, _MAX_CORRECTED)]:
             leader = self._leader(family)
-            if self.miss(leader) > _AIM and self._merit(leader) >= least_merit:
+            if self.miss(leader) > TOLERANCE and self._merit(leader) >= least_merit:
                 corrections.append(self._corrected(leader if self._limited else family[-1]))
         return corrections
+
+    def _families(self) -> list[list[Scored]]:
+        """Trial runs that differ only in their rate."""
+        families: dict[Setting, list[Scored]] = {}
+        for each in self.tried:
+            families.setdefault(each.trial.setting._replace(kbps=0), []).append(each)
+        return list(families.values())
 
     def _leader(self, family: list[Scored]) -> Scored:
         if self._limited:
@@ -150,7 +180,8 @@ class Search:
             batch = [self._rival.prepare(self._testbed, each) for each in rounded[at : at + step]]
             for prepared, trial in zip(batch, udp.run(_side_by_side(batch)), strict=True):
                 candidates = [trial, *trial.alternatives]
-                if trial.why_invalid:
+                for _ in range(REPEATS if trial.why_invalid else 0):
+                    self.repeats += 1
                     (again,) = udp.run(_side_by_side([prepared]))
                     candidates += [again, *again.alternatives]
                 self.tried.append(_highest([self._score(each) for each in candidates]))
@@ -158,8 +189,7 @@ class Search:
     def _score(self, trial: TrialRun) -> Scored:
         clip = self._testbed.clip
         kbps = trial.traffic.forward.wire_bytes / BYTES_PER_KBIT / clip.seconds
-        delay_s = math.inf if self._rival.picks_delay else screen.allowed_s(self._scenario, trial)
-        return Scored(trial, kbps, screen.decibels(clip, trial.played(), delay_s))
+        return Scored(trial, kbps, screen.decibels(clip, trial.played(), self._deadline_s))
 
 
 def _highest(scored: Sequence[Scored]) -> Scored:

@@ -160,7 +160,6 @@ class TrialRouter:
             back=self._back_counts,
             link=self._meter.rows[: self._clip.expected_frames],
             losses=pattern_text(self._forward.recording()),
-            one_way_s=self._forward.least_delay_s,
             held_up=self._held_up,
             arrivals=partial(entries, self.folder, "router", "arrival"),
         )

@@ -22,7 +22,7 @@ from ...common.settings.scenario import Scenario
 from ...common.timing import capture_to_display_s
 from ...common.udp import LOOPBACK
 from ...sender.source.clip import Clip
-from . import placeholders, screen
+from . import placeholders
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
 from .lineup import line_up
 from .processes import printed_by
@@ -143,7 +143,6 @@ class _Commands:
             self._router.processes.commands,
             self._router.cpu_s,
             played,
-            grace_s=screen.JITTER_BUFFER_GRACE_S,
             warnings=warnings,
         )
 

@@ -60,6 +60,8 @@ def plan(
             added = values.keys() & later_keys
             if str(values.get("sender.revision")) == "2":  # as a report of that time is read
                 added.discard("sender.revision")
+            if values.get("rival.tuning") == "shipped":
+                added.discard("rival.tuning")
             values = formats.as_meant(values, format_)
             scenario = load_from(None, values, place="--vary")
             if is_live(scenario.source.path):

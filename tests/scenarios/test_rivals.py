@@ -208,7 +208,7 @@ def searched(clip, tmp_path, keys, frames_lost):
 
     def prepare(testbed, setting):
         wire_bytes = round((1.3 * setting.kbps + 40) * 125 * clip.seconds)
-        traffic = Traffic(RouterCounts(wire_bytes=wire_bytes), RouterCounts(), [], "", 0)
+        traffic = Traffic(RouterCounts(wire_bytes=wire_bytes), RouterCounts(), [], "")
         played = [Played(n, -math.inf, pictures[n]) for n in range(20 - frames_lost(setting))]
 
         async def trial():
@@ -226,7 +226,7 @@ def searched(clip, tmp_path, keys, frames_lost):
 def test_the_search_finds_the_best_interval_at_the_budget(clip, tmp_path):
     best = searched(clip, tmp_path, {}, lambda setting: {30: 6, 0: 9, 5: 2}[setting.gop])
     assert best.trial.setting.gop == 5
-    assert best.wire_kbps == pytest.approx(400, rel=0.025)
+    assert best.wire_kbps == pytest.approx(400, rel=0.02)
 
 
 @pytest.mark.parametrize(("shifts_s", "warned"), [([0.003], 0), ([0.05, 0], 0), ([0.05, 0.04], 1)])
@@ -240,15 +240,14 @@ def test_a_try_whose_clock_was_set_late_is_repeated_once(clip, tmp_path, shifts_
     async def trial():
         delay_s = 0.1 + left.pop(0)
         played = [Played(n, n * clip.frame_s + delay_s, each) for n, each in enumerate(clip)]
-        late = relay._shifted(testbed, frames, {bytes([n]): at for n, at, *_ in played}, 0)
-        traffic = Traffic(RouterCounts(), RouterCounts(), [], "", 0)
-        return TrialRun(
-            Setting(400, 0), traffic, {}, None, played.__iter__, None, 0.025, why_invalid=late
-        )
+        late = relay._shifted(testbed, frames, {bytes([n]): at for n, at, *_ in played})
+        traffic = Traffic(RouterCounts(), RouterCounts(), [], "")
+        return TrialRun(Setting(400, 0), traffic, {}, None, played.__iter__, None, why_invalid=late)
 
     best = (search := Search(Rival(None, None, lambda *_: trial, lambda _: [0]), testbed)).best()
     warnings = " ".join(figures.of(testbed, search, best)["warnings"])
     assert (left, best.decibels < 100, "after its latency" in warnings) == ([], warned, warned)
+    assert search.repeats == len(shifts_s) - 1
 
 
 def test_on_a_limited_link_the_budget_is_a_ceiling(clip, tmp_path):
@@ -260,12 +259,14 @@ def test_on_a_limited_link_the_budget_is_a_ceiling(clip, tmp_path):
 @pytest.mark.parametrize(("step", "warnings"), [(1, []), (2, ["Its encoder left out 10 frames"])])
 def test_an_encoder_that_leaves_frames_out_gets_a_warning(clip, tmp_path, step, warnings):
     played = [Played(n, -math.inf, picture) for n, picture in enumerate(clip)][::step]
-    traffic = Traffic(RouterCounts(), RouterCounts(), [], "", 0)
+    traffic = Traffic(RouterCounts(), RouterCounts(), [], "")
     trial = TrialRun(Setting(400, None), traffic, {}, None, played.__iter__, played.__iter__)
     testbed = interface.Testbed(
         scenarios.load(None, TINY), clip, tmp_path, threading.Event(), print
     )
-    report = figures.of(testbed, Search(None, testbed), Scored(trial, 400, 0))
+    report = figures.of(
+        testbed, Search(Rival(None, None, None, None), testbed), Scored(trial, 400, 0)
+    )
     assert [each.partition(".")[0] for each in report["warnings"]] == warnings
 
 

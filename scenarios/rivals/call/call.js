@@ -57,7 +57,7 @@ async function offer(order) {
   answer = withRates(bare(receiver.localDescription.sdp));
 }
 
-// The codec that was asked for, and the means of repair that Chromium offers by default.
+// The codec that was asked for, and the means of repair that Chromium offers.
 function codecs() {
   const all = RTCRtpSender.getCapabilities("video").codecs;
   const wanted = all.find(
@@ -65,7 +65,10 @@ function codecs() {
       mimeType.toLowerCase() === `video/${terms.codec}` && !/packetization-mode=0/.test(sdpFmtpLine),
   );
   if (!wanted) throw new Error(`this Chromium has no ${terms.codec} encoder`);
-  return [wanted, ...all.filter(({ mimeType }) => /\/(rtx|red|ulpfec)$/.test(mimeType))];
+  const repair = all.filter(({ mimeType }) => /\/(rtx|red|ulpfec|flexfec-03)$/.test(mimeType));
+  const hasFlexfec = repair.some(({ mimeType }) => mimeType.endsWith("flexfec-03"));
+  if (terms.flexfec && !hasFlexfec) throw new Error("this Chromium has no FlexFEC; set rival.tuning=no-wait");
+  return [wanted, ...repair.filter(({ mimeType }) => terms.flexfec || !mimeType.endsWith("flexfec-03"))];
 }
 
 function withRates(sdp) {
