@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCE := cli common dashboard receiver router scenarios sender testing
 
-.PHONY: run demo compose test test-slow test-containers check-wheels bench clean
+.PHONY: run demo compose test test-slow test-containers check-wheels bench docs clean
 
 # make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
 # environment, so spaces, quotes and dollar signs in it stay text.
@@ -51,6 +51,12 @@ check-wheels: | $(VENV)/pyvenv.cfg
 # make bench CLIPS=folder uses your own clips in place of the samples.
 bench: $(VENV)/.compiled
 	$(BIN)/python benchmarks/speed.py $(if $(CLIPS),"$(CLIPS)")
+
+# The manual's reference, the headline's tables and plots, and the tutorial's figures and pictures.
+docs: $(VENV)/.compiled
+	$(BIN)/python docs/make_reference.py
+	$(BIN)/python benchmarks/rivals_docs.py
+	$(BIN)/python docs/make_tutorial.py
 
 clean:
 	rm -rf .venv .venv-* build *.egg-info

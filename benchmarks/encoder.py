@@ -17,7 +17,6 @@ from tempfile import gettempdir
 from typing import Any
 
 import numpy as np
-from off_grid import rescaled
 
 import store
 from congestion import OUTAGES, RECORDED, STEPS_S, steps_figures
@@ -26,6 +25,7 @@ from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.scenarios.scoring.confidence import estimate
 from grid import CHANNELS
+from off_grid import rescaled
 
 Keys = dict[str, Any]
 Run = tuple[str | None, Keys]  # a built-in, and keys on top

@@ -16,14 +16,13 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from off_grid import rescaled
-
 import contest
 from contest import CHOOSING, CLIPS, LINKS, SCORING, SHIPPED, Case, Keys, Row
 from framemend import scenarios
 from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
 from framemend.scenarios.rivals import search
 from host_watch import HostWatch
+from off_grid import rescaled
 
 _MAX_REPEATS = 2  # of a run that the host disturbed. The last one counts, whatever it scored
 _FRAMES = 300
@@ -145,17 +144,19 @@ def choose(runs: Runs, entry: str) -> Keys:
 
 
 def _choose_for_chromium(runs: Runs) -> Keys:
-    """Every tuning with H.264, then every codec with the best of those, then the other tunings
-    that still have a chance with the best codec."""
+    """Every tuning with H.264, then every codec with the best tuning, then the best codec with
+    the second best. Codecs are not compared as shipped, where a long wait can hide a good one."""
     tunings = ["no-wait", "no-wait+flexfec", "shipped"]
     if LINKS[runs.case.link].trace:
         tunings += ["no-wait+pinned", "no-wait+flexfec+pinned"]
     with_h264 = [_try_chromium(runs, "webrtc", "h264", tuning) for tuning in tunings]
-    first, second = sorted(with_h264, key=contest.at_budget, reverse=True)[:2]
-    tried = [_try_chromium(runs, "webrtc", codec, first["options"]) for codec in _CODECS]
+    ranked = [row["options"] for row in sorted(with_h264, key=contest.at_budget, reverse=True)]
+    best = next(tuning for tuning in ranked if tuning != "shipped")
+    second = next(tuning for tuning in ranked if tuning != best)
+    tried = [_try_chromium(runs, "webrtc", codec, best) for codec in _CODECS]
     codec = max(tried, key=contest.at_budget)["codec"]
-    tried.append(_try_chromium(runs, "webrtc", codec, second["options"]))
-    return _for_budget(runs, max(tried, key=contest.at_budget))
+    tried.append(_try_chromium(runs, "webrtc", codec, second))
+    return _for_budget(runs, max([*with_h264, *tried], key=contest.at_budget))
 
 
 def _try_chromium(runs: Runs, entry: str, codec: str, tuning: str) -> Row:

@@ -20,13 +20,13 @@ from tempfile import gettempdir
 from typing import Any
 
 from encoder import OTHERS, TUNING
-from off_grid import rescaled
 
 import store
 from flows import Flow, Looped, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.scenarios.scoring.confidence import estimate
+from off_grid import rescaled
 
 Keys = dict[str, Any]
 

@@ -1,5 +1,7 @@
 """`list`."""
 
+from collections.abc import Mapping
+
 from ..common.settings.samples import SAMPLES
 from ..common.settings.schemes import RIVALS, SCHEMES
 from ..receiver.conceal import CONCEALERS
@@ -11,11 +13,10 @@ from ..scenarios.files import built_in, load
 from ..sender.transport.congestion import CONTROLLERS
 
 
-def show() -> None:
+def parts() -> dict[str, Mapping[str, str]]:
+    """By title, all but the schemes. The manual's reference lists them too."""
     scenarios = {name: load(path).description for name, path in built_in().items()}
-    sections = {
-        "Schemes (scheme)": {name: scheme.summary for name, scheme in SCHEMES.items()},
-        "Other programs (scheme)": {name: _with_state(name) for name in RIVALS},
+    return {
         f"Channels ({LOSS_MODELS.key})": LOSS_MODELS.summaries(),
         "Scenarios": scenarios,
         "Samples (source.path)": SAMPLES,
@@ -23,6 +24,14 @@ def show() -> None:
         f"Concealers ({CONCEALERS.key})": CONCEALERS.summaries(),
         f"Interpolators ({INTERPOLATORS.key})": INTERPOLATORS.summaries(),
         f"Ways to use a mark ({FILLS.key})": FILLS.summaries(),
+    }
+
+
+def show() -> None:
+    sections = {
+        "Schemes (scheme)": {name: scheme.summary for name, scheme in SCHEMES.items()},
+        "Other programs (scheme)": {name: _with_state(name) for name in RIVALS},
+        **parts(),
     }
     width = max(len(name) for rows in sections.values() for name in rows)
     blocks = [

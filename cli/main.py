@@ -83,7 +83,7 @@ def run(
 def compare(
     scenario: ScenarioName = None,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Default: a few that suit the source.")
+        str, typer.Option(metavar="A,B,C", help="Also SCHEME+CONTROLLER or a file. Default: a few.")
     ] = "",
     seeds: Annotated[int, typer.Option(help="With more, each lead gets its 95 % interval.")] = 1,
     sets: Sets = None,
@@ -125,7 +125,7 @@ def advise(
         list[str] | None, typer.Option(metavar="FIELD=X", help="The same, such as frozen_s=0.2.")
     ] = None,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Default: the scenario's, or else auto.")
+        str, typer.Option(metavar="A,B,C", help="As for compare. Default: the scenario's, or auto.")
     ] = "",
     seeds: Annotated[int, typer.Option(help="To search with. One in 20 may miss the goal.")] = 20,
     sets: Sets = None,
@@ -167,11 +167,14 @@ def measure(
         str | None, typer.Option(metavar="HOST:PORT", help="Be the near end, and measure to there.")
     ] = None,
     seconds: Annotated[
-        float | None, typer.Option(metavar="N", help="Default: 60. A far end allows up to 1800.")
+        float | None,
+        typer.Option(metavar="N", help="How long. Default: 60. A far end allows up to 1800."),
     ] = None,
     max_kbps: Annotated[
         float | None,
-        typer.Option(metavar="R", help="Each way. Default: 10000. A far end allows up to 50000."),
+        typer.Option(
+            metavar="R", help="The most, each way. Default: 10000. A far end allows 50000."
+        ),
     ] = None,
     wait: Annotated[
         float | None,
@@ -227,7 +230,9 @@ def route(
     ] = None,
     sets: Sets = None,
     netem: Netem = None,
-    netem_reply: Annotated[str | None, typer.Option(metavar="TEXT", help="For replies.")] = None,
+    netem_reply: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="As --netem, for replies.")
+    ] = None,
     record: Annotated[Path | None, file("--record", "Write the losses as a pattern.")] = None,
     pcap: Annotated[Path | None, file("--pcap", "Write what is forwarded, for Wireshark.")] = None,
     counts: Annotated[Path | None, file("--counts", "Write the counts as JSON.")] = None,
@@ -308,8 +313,13 @@ def receive(
 @app.command()
 def score(
     received: Annotated[Path, typer.Argument(help="A video, or the --out of receive --lossless.")],
-    source: Annotated[str | None, typer.Argument(help="Default: the scenario's.")] = None,
-    scenario: Annotated[str | None, typer.Option(help="The one that it was sent with.")] = None,
+    source: Annotated[
+        str | None, typer.Argument(help="The original. Default: the scenario's.")
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option("--scenario", metavar="SCENARIO", help="Its source keys describe the source."),
+    ] = None,
     sets: Sets = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -354,8 +364,12 @@ def score(
 def demo(
     scenario: ScenarioName = None,
     sets: Sets = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8765,
-    host: Annotated[str, typer.Option(help="The address to serve on.")] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="To serve on; 0 for a free one.")
+    ] = 8765,
+    host: Annotated[
+        str, typer.Option("--host", metavar="HOST", help="The address to serve on.")
+    ] = "127.0.0.1",
     allow_remote: Annotated[
         bool, typer.Option("--allow-remote", help="Serve beyond loopback, to those with the token.")
     ] = False,
@@ -378,7 +392,7 @@ def sweep(
         Path, typer.Option(metavar="DIR", help="The same command resumes a sweep here.")
     ],
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="May be repeated.")
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. May be repeated.")
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination.")] = 5,
     sets: Sets = None,
@@ -399,7 +413,9 @@ def sweep(
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An earlier --out.")],
+) -> None:
     """Make report.html again from the results in a folder."""
     from ..scenarios.reports import page
 

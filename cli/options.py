@@ -18,7 +18,7 @@ ScenarioName = Annotated[
     str | None,
     typer.Argument(
         metavar="[SCENARIO]",
-        help="A TOML file, a built-in name or an earlier report.json. Left out: the defaults.",
+        help="A TOML file, a built-in name or an earlier report.json.",
     ),
 ]
 Sets = Annotated[
@@ -28,13 +28,15 @@ Sets = Annotated[
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where results go. Default: a new folder in out/")
 ]
-Offline = Annotated[bool, flag("--offline", "Use a virtual clock and no sockets: same pictures.")]
+Offline = Annotated[bool, flag("--offline", "Use a virtual clock, and no sockets.")]
 Lossless = Annotated[bool, flag("--lossless", "Also keep the pictures as Y4M.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", envvar="FRAMEMEND_OVERWRITE", help="Replace earlier results.")
 ]
 Vmaf = Annotated[bool, flag("--vmaf", "Score with VMAF too, which is slow.")]
-Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")]
+Listen = Annotated[
+    str, typer.Option(metavar="HOST:PORT", help="Where to listen. Port 0 picks a free one.")
+]
 To = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the datagrams go.")]
 Wait = Annotated[
     float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the other end.")

@@ -40,6 +40,6 @@ def one_of(wrong: str, legal: Iterable[str]) -> str:
     names = list(legal)
     close = difflib.get_close_matches(wrong, names, n=1)
     if len(names) > _MAX_LISTED:
-        return f"did you mean {close[0]}?" if close else "docs/scenarios.md lists them"
+        return f"did you mean {close[0]}?" if close else "docs/reference/keys.md lists them"
     guess = f"did you mean {close[0]}? Use" if close else "use"
     return f"{guess} one of: {', '.join(names)}"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .errors import BadInput
-from .settings.scenario import ChannelSettings
+from .settings.channel import ChannelSettings
 from .text import read_text
 
 _SECOND_PATH, _OUTAGES = "[path 2]", "[outages]"

@@ -4,7 +4,7 @@ from random import Random
 
 import numpy as np
 
-from ..common.settings.scenario import ChannelSettings
+from ..common.settings.channel import ChannelSettings
 
 
 class BitErrors:

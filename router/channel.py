@@ -4,7 +4,7 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..common.settings.scenario import ChannelSettings
+from ..common.settings.channel import ChannelSettings
 from .impairment import Impairment
 from .link import Link, OnSent
 from .meter import Meter

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from ..common.settings.scenario import ChannelSettings
+from ..common.settings.channel import ChannelSettings
 from ..common.units import BYTES_PER_KBIT
 from ..common.wire.rtp import UDP_IP_BYTES
 from .packet import RoutedPacket

@@ -14,8 +14,9 @@ One Router serves one direction; replies get another.
 from copy import copy
 
 from ..common.patterns import Pattern
+from ..common.settings.channel import ChannelSettings
 from ..common.settings.layers import channel_timeline
-from ..common.settings.scenario import ChannelSettings, Scenario
+from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire.rtp import UDP_IP_BYTES
 from .addresses import AddressCheck

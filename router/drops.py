@@ -2,7 +2,7 @@
 
 import math
 
-from ..common.settings.scenario import ChannelSettings
+from ..common.settings.channel import ChannelSettings
 from .direction import Direction
 from .impairment import Impairment
 from .packet import RoutedPacket

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from random import Random
 
-from ..common.settings.scenario import ChannelSettings
+from ..common.settings.channel import ChannelSettings
 from .loss import LOSS_MODELS
 from .loss.outage import Schedule, Timed
 from .packet import RoutedPacket

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from operator import attrgetter
 
 from ..common.errors import BadSetting
-from ..common.settings.scenario import ChannelSettings
+from ..common.settings.channel import ChannelSettings
 from ..common.units import BYTES_PER_KBIT
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_OTHER, UDP_IP_BYTES
 from . import traces

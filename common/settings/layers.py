@@ -12,8 +12,9 @@ from pydantic import ValidationError
 
 from ..errors import BadSetting, one_of
 from ..passwords import hide_in_value
+from .channel import ChannelSettings
 from .keys import legal_values
-from .scenario import KEYS, ChannelSettings, Scenario, SenderSettings
+from .scenario import KEYS, Scenario, SenderSettings
 from .schemes import NOT_LISTENING, RIVALS, SCHEMES
 
 # Each key on the left says in another way what the keys on the right say.

@@ -1,4 +1,5 @@
-"""Every scenario key, with its default and its legal values."""
+"""Every scenario key, with its default and its legal values. The docstring under each key is its
+entry in the manual, which `make docs` writes."""
 
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
@@ -8,6 +9,7 @@ from pydantic.fields import FieldInfo
 from ..limits import MAX_SIDE
 from ..wire.h264 import MAX_REFERENCES
 from ..wire.rtp import RTX_BYTES, header_bytes
+from .channel import ChannelSettings
 from .keys import (
     ANY_CASE,
     AS_NUMBER,
@@ -27,8 +29,6 @@ from .keys import (
 )
 from .parts import DigestSettings, EcdhSettings, EdgeSettings, QimSettings
 
-DEFAULT_BURST = 4.0  # packets, for the gilbert model
-DEFAULT_BURST_MS = 50.0  # for the outage model
 MIN_KBPS = 1  # these two are the range of a sender's rates
 MAX_KBPS = 1_000_000
 
@@ -44,14 +44,21 @@ _TUNING = f"({'|'.join(TUNINGS[1:])})"
 
 class SourceSettings(Section):
     path: str = "bikes"
+    """A video, an image, a series of images, a sample's name, or a live source."""
     frames: Whole | None = whole(None, 1, 10_000_000)
+    """Use the first N frames, counted after `source.fps`. Unset: all."""
     seconds: Real | None = real(None, 0.001, 1_000_000)
+    """Cut the clip, or loop it, to last this long. `source.frames` still limits it."""
     size: Size | None = Field(
         default=None, description=f'a size such as "352x288", with sides from 2 to {MAX_SIDE}'
     )
+    """Scale to this size. Unset: the source's own."""
     pixel_format: Name = "yuv420p"
+    """The layout of a raw `.yuv` file, by FFmpeg's name."""
     fps: Ratio | None = real(None, 0.1, 1000)
+    """Drop or repeat frames to reach this rate, such as `15` or `"30000/1001"`."""
     reconnect_s: Real = real(10.0, 0, 3600)
+    """How long to try again when a camera or a served stream hangs up. 0 ends the run at once."""
 
     @property
     def width_and_height(self) -> tuple[int, int] | None:
@@ -61,31 +68,72 @@ class SourceSettings(Section):
 
 class SenderSettings(Section):
     codec: Name | None = None
+    """`h264`, `raw`, `tcode` or `huffman`. Unset: `h264`, or `raw` for a still. Only `h264` has a
+    quantiser, a budget or key frames."""
     block: Annotated[Literal[8, 16, 32], AS_NUMBER] = 16
+    """For `raw`: the side of the one block in each packet."""
     descriptions: Whole = whole(1, 1, 2)
+    """2 splits the even and the odd frames into two streams."""
     wire_kbps: Real | None = real(None, MIN_KBPS, MAX_KBPS)
+    """The budget in wire bytes. Unset: 0.2 bit a pixel, and at least 100. It is met within 3 % over
+    4 s or more, or the report warns. Under congestion control it is a ceiling. For a still it only
+    paces the packets."""
     peak_kbps: Real | None = real(None, MIN_KBPS, MAX_KBPS)
+    """The highest sending rate. Under a budget, each frame is sized to leave in time. Set it if the
+    link is slow and the sender has no congestion controller."""
     qp: Whole | None = whole(None, 1, 51)
+    """A fixed quantiser for all frames, in place of a budget. Higher is coarser."""
     gop: Whole = whole(30, 0, 1_000_000)
+    """Source frames from one key frame to the next; 0 for the first only. Two descriptions have a
+    key frame each."""
     default_gop: Whole | None = whole(None, 0, 1_000_000)
+    """`sender.gop` for the schemes that have none of their own."""
     preset: Annotated[Literal["auto", _Preset], ANY_CASE] = "auto"
+    """x264's preset. `auto` goes by the pixel rate. A comparison has one for all its schemes."""
     references: Whole | None = whole(None, 1, MAX_REFERENCES)
+    """The earlier pictures that a frame may be predicted from. Unset: 3 up to 640x360 at 30 fps,
+    then 1. Two descriptions, a watermark, the side stream and intra refresh always keep 1."""
     qp_pattern: QpPattern | None = qp_pattern()
+    """What is added to the quantisers of successive frames. Unset: `cascade`, which is -4 1 0 1 -1
+    1 0 1, and -2 on a key frame; with `sender.qp` or a watermark, `flat`. Under a budget it is
+    flattened where most of the picture moves, the link has little to spare, key frames come once a
+    period or more, or a causal sender has under three frames of play-out delay."""
     refresh_frames: Whole | None = whole(None, 2, 10_000)
+    """Intra refresh: a column of intra blocks crosses the picture in this many frames of a
+    stream."""
     player_headers: bool = False
+    """The stream states its aspect ratio and where a refresh begins, for stock players. `send` sets
+    it, unless given `--needs-answer`."""
     packet_bytes: Whole = whole(1200, 200, 65000)
+    """The largest media datagram."""
     cut_bytes: Whole | None = whole(None, 200, 65000)
+    """A smaller size to aim for than `sender.packet_bytes`."""
     slice_bytes: Whole | None = whole(None, 100, 100_000_000)
+    """The largest slice. Unset: one packet. A larger slice is fragmented."""
     alternate_paths: bool = False
+    """Packets alternate between two paths."""
     side_share: Share = Field(
         default=0.0, ge=0, le=0.5, description='a share from 0 to 0.5, or "10%"'
     )
+    """The share of the bytes for a redundant half-size stream."""
     feedback: bool = False
+    """The receiver reports back, and the sender adapts: `auto`, or a watermark on `raw`."""
     retransmit: bool = False
+    """The sender answers requests for packets (NACK) and key frames (PLI). It keeps packets for the
+    longest of 1 s, three round trips and the play-out delay, up to 10 s. It spends at most half the
+    budget on them, and grants a key frame once in 300 ms or a round trip."""
     congestion: Name = "none"
+    """The congestion controller: `none`, `drain`, `gcc` or `FILE.py:FUNCTION`. Its target stays
+    between 30 kbit/s and the budget, and frames are skipped rather than coded coarser than QP
+    46."""
     causal: bool = True
+    """False, with `sender.feedback`, repeats runs of format 1: frames are coded ahead, a report
+    takes effect a fixed time later, and `auto` uses FEC alone."""
     auto: bool = False
+    """The sender chooses its protection. That overrides `sender.descriptions`, `sender.gop`, the
+    packet and slice sizes, and the `parity` keys."""
     revision: Whole = whole(REVISION, 2, REVISION)
+    """2 brings back the encoder's defaults and the rules of `auto` from formats 1 and 2."""
 
     @property
     def listens(self) -> bool:
@@ -118,96 +166,78 @@ class SenderSettings(Section):
 
 class ParitySettings(Section):
     code: Annotated[Literal["none", "rs", "sliding"], ANY_CASE] = "none"
+    """Forward error correction (FEC): Reed-Solomon blocks, or a sliding window."""
     share: Share | None = Field(
         default=None, ge=0, le=0.8, description='a share from 0 to 0.8, or "25%"'
     )
+    """The redundancy, as a share of the wire bytes. Unset: loss + 0.3 √(loss × burst)."""
     block_frames: Whole | None = whole(None, 1, 100)
+    """For `rs`: frames in a block. Unset: as the delay allows, at most 5. A key frame closes its
+    block."""
     key_weight: Real = real(2.0, 1, 10)
+    """For `rs`: what a key frame's redundancy is multiplied by. A watermarked frame gets its square
+    root."""
     window_ms: Real = real(2000.0, 1, 10_000)
+    """For `sliding`: how far back FEC reaches."""
     symbol_bytes: Whole | None = Field(
         default=None, ge=16, le=4096, multiple_of=8, description="a multiple of 8 from 16 to 4096"
     )
+    """The code's symbol size. Unset: a 48th of a frame."""
 
 
 class MarkSettings(Section):
     kind: Name = "none"
+    """The watermark: `none`, `ecdh`, `ecsi`, `qim` or `digest`."""
     key: str = "framemend"
+    """A secret that both ends share. It is never sent, but reports hold it."""
     frames: Annotated[Literal["all", "key"], ANY_CASE] = "all"
+    """`key` watermarks key frames only."""
     every: Whole | None = whole(None, 1, 1_000_000)
+    """Watermark every Nth of those. Unset: each, or under a budget as many as a third of it pays
+    for. Those frames are then coded at QP 28 or finer."""
     carries: Annotated[Literal["self", "previous", "next"], ANY_CASE] = "self"
-
-
-class ChannelSettings(Section):
-    model: Name = "none"
-    loss: Share | None = share(None)
-    burst: Real | None = real(None, 1, 1_000_000)
-    burst_ms: Real | None = real(None, 1, 60_000)
-    both_ways: bool = False
-    drop_signalling: bool = False
-    loss_sd: Share | None = share(None)
-    interval_packets: Whole = whole(100, 1, 1_000_000)
-    good_to_bad: Share | None = share(None)
-    bad_to_good: Share | None = share(None)
-    loss_when_good: Share = share(0.0)
-    loss_when_bad: Share = share(1.0)
-    p13: Share | None = share(None)
-    p31: Share | None = share(None)
-    p32: Share = share(0.0)
-    p23: Share = share(1.0)
-    p14: Share = share(0.0)
-    pattern_lost: Whole = whole(1, 0, 1)
-    pattern: str | None = None
-    pattern_offset: Whole = whole(0, 0, 1_000_000_000)
-    blocks: Whole | None = whole(None, 0, 1 << 20)
-    ber: Share | None = share(None)
-    snr_db: Real | None = real(None, -30, 100)
-    branches: Whole = whole(16, 1, 1024)
-    rate_kbps: Real | None = real(None, 1, 100_000_000)
-    queue_packets: Whole = whole(50, 1, 1_000_000)
-    queue_ms: Real | None = real(None, 1, 60_000)
-    queue_bytes: Whole | None = whole(None, 100, 1_000_000_000)
-    bucket_bytes: Whole = whole(0, 0, 1_000_000_000)
-    priorities: bool = True
-    loss_first: bool = False
-    cross_kbps: Real = real(0.0, 0, 100_000)
-    tcp_flows: Whole = whole(0, 0, 16)
-    delay_ms: Real = real(0.0, 0, 60_000)
-    trace: str | None = None
-    trace_columns: str | None = None
-    trace_step_ms: Real | None = real(None, 0.001, 1e9)
-    trace_offset_s: Real = real(0.0, 0, 1e6)
-    trace_recorded: bool = False
-    keep_order: bool = False
-    jitter_ms: Real = real(0.0, 0, 60_000)
-    jitter_law: Annotated[Literal["uniform", "normal"], ANY_CASE] = "uniform"
-    reorder: Share = share(0.0)
-    reorder_gap: Whole = whole(1, 1, 1_000_000)
-    duplicate: Share = share(0.0)
-    corrupt: Share = share(0.0)
-    checksum: bool = False
-    classify: Annotated[Literal["none", "dscp", "nal"], ANY_CASE] = "none"
-    paths: Whole = whole(1, 1, 2)
-    spare_frames: Whole = whole(0, 0, 10_000_000)
-    timeline: Annotated[list[dict[str, Any]], FROM_TOML] = Field(
-        default=[], description='a list of changes, such as [{at_s = 3, loss = "100%"}]'
-    )
+    """Whose payload a frame hides. `previous` needs two descriptions, and `next` costs a frame of
+    play-out delay."""
 
 
 class ReceiverSettings(Section):
     delay_ms: Real = real(150.0, 0, 60_000)
+    """The play-out delay: how long packets are waited for, on top of the path's own delay. The
+    sender spreads a frame's packets over at most a quarter of it, unless a controller paces
+    them."""
     decode_ms: Real | None = real(None, 0, 60_000)
+    """Live: the time for decoding after the play-out delay. A later picture is not scored, and the
+    one before it is. Unset: 25 for another program and for all schemes compared with one, and else
+    no limit."""
     conceal: Name = "ffmpeg"
+    """A concealer, or `FILE.py:FUNCTION`. For a watermarked still outside H.264, `ffmpeg` means
+    `bilinear`."""
     interpolator: Name = "obmc"
+    """How two descriptions rebuild a frame. Only `obmc` is fast enough for most live runs."""
     blend: Annotated[Literal["none", "constant", "adaptive", "pixel"], ANY_CASE] = "none"
+    """How the frames after a loss are blended with their interpolations: `constant` is CMHC, and
+    `adaptive` AMHC."""
     blend_frames: Whole = whole(5, 0, 200)
+    """How many of a description's frames are blended after a loss: the paper's N."""
     h1: Share = share(0.8)
+    """For `constant`: the decoded picture's weight."""
     decay: Real = real(0.2, 0.001, 10)
+    """For `adaptive` and `pixel`: λ. In the kth frame the interpolation weighs λ / ((λ+1)^(k+1) -
+    1)."""
     late_repair: bool = False
+    """Decode again when a packet arrives after its frame was shown. Saved states take up to 96
+    MB."""
     freeze: bool = False
+    """Conceal nothing: hold the picture until a frame and all before it are whole."""
     nack: Annotated[Literal["webrtc", "eager"], ANY_CASE] = "webrtc"
+    """How to ask for packets: once a round trip and ten times at most, as libwebrtc does, or every
+    10 to 20 ms."""
     use_mark: bool = True
+    """False reads the watermark, but conceals without it."""
     fill: Name | None = None
+    """How the watermark is used. Unset: the best way for its kind."""
     detect: Name = "none"
+    """`impulse` finds the wrong pixels in blocks with bit errors."""
 
 
 def _arguments() -> Any:
@@ -217,24 +247,37 @@ def _arguments() -> Any:
 
 class RivalSettings(Section):
     codec: Annotated[Literal["h264", "vp8", "vp9", "av1"], ANY_CASE] = "h264"
+    """Chromium's codec."""
     tuning: Name | None = Field(
         default=None,
         pattern=rf"^(shipped|{_TUNING}(\+{_TUNING})*)$",
         description='"shipped", or any of no-wait, flexfec and pinned, joined by +',
     )
+    """Chromium's settings. Unset: searched for, or with `rival.kbps` the likeliest."""
     gop: Whole | None = whole(None, 0, 1_000_000)
+    """The key-frame interval; 0 for the first only. Unset: searched for."""
     kbps: Real | None = real(None, 10, 1_000_000)
+    """The encoder's rate, whatever that comes to on the wire. Unset: searched for."""
     settle_s: Real | None = real(None, 0, 600)
+    """How long it sends before the clip. Unset: 6 for Chromium, 1.5 for SRT and RIST, and 2 for
+    your own."""
     options: str | None = Field(
         default=None, pattern=r"^\S*$", description='URL options such as "a=1&b=2", with no spaces'
     )
+    """More URL options for both ends of `srt` or `rist`. With `payloadsize`, the stream is cut to
+    that size. Unset: searched for."""
     send: Annotated[list[str] | None, FROM_TOML] = _arguments()
+    """Your own sender. In a file it implies `scheme = "program"`."""
     receive: Annotated[list[str] | None, FROM_TOML] = _arguments()
+    """Your own receiver."""
     version: Annotated[list[str] | None, FROM_TOML] = _arguments()
+    """A command that prints its version."""
     output: Name = Field(
         default="y4m", pattern=r"^[a-z0-9]{1,8}$", description='a file ending, such as "mkv"'
     )
+    """The ending of the file that your receiver writes."""
     folder: str | None = None
+    """Where those commands run. Unset: the scenario file's folder."""
 
 
 class Framing(NamedTuple):
@@ -255,8 +298,11 @@ class Scenario(Section):
     """Every setting of one run. Read its keys as attributes: ``scenario.channel.loss``."""
 
     description: str = ""
+    """A note for readers."""
     seed: Whole = whole(1, 0, 2**63 - 1)
+    """The seed of every random choice."""
     scheme: Name = "plain"
+    """A preset of the other keys, or another program to run."""
     source: SourceSettings = SourceSettings()
     sender: SenderSettings = SenderSettings()
     parity: ParitySettings = ParitySettings()

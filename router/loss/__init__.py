@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from random import Random
 
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.channel import ChannelSettings
 from ...common.table import Table
 from ..packet import RoutedPacket
 from .outage import Timed

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.channel import ChannelSettings
 from ...common.wire.rtp import MEDIA
 from ..packet import RoutedPacket
 

@@ -5,7 +5,7 @@ from enum import IntEnum
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.channel import ChannelSettings
 
 _ROUNDING = 1e-9  # by which chances may add up to more than 1
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings.scenario import DEFAULT_BURST, ChannelSettings
+from ...common.settings.channel import DEFAULT_BURST, ChannelSettings
 from .independent import mean_loss
 
 

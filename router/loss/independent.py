@@ -5,7 +5,7 @@ from itertools import count, repeat
 from random import Random
 
 from ...common.errors import BadSetting
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.channel import ChannelSettings
 
 _PAPER_SD = 0.025  # the standard deviation of the loss rate in Adsumilli et al. 2005
 

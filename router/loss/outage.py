@@ -7,7 +7,7 @@ from random import Random
 from typing import NamedTuple
 
 from ...common.patterns import Outage
-from ...common.settings.scenario import DEFAULT_BURST_MS, ChannelSettings
+from ...common.settings.channel import DEFAULT_BURST_MS, ChannelSettings
 from .independent import mean_loss
 
 _NEVER: Outage = math.inf, math.inf

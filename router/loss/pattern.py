@@ -5,7 +5,7 @@ from random import Random
 
 from ...common.errors import BadSetting
 from ...common.patterns import read_patterns
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.channel import ChannelSettings
 from .outage import Timed
 
 

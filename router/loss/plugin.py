@@ -5,7 +5,7 @@ from random import Random
 
 from ...common import plugins
 from ...common.errors import BadInput
-from ...common.settings.scenario import ChannelSettings
+from ...common.settings.channel import ChannelSettings
 from . import LossModel
 
 

@@ -5,8 +5,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from ...common.errors import BadInput, BadSetting
+from ...common.settings.channel import ChannelSettings
 from ...common.settings.layers import channel_timeline
-from ...common.settings.scenario import ChannelSettings, Scenario
+from ...common.settings.scenario import Scenario
 from ...common.text import read_text
 from ..recording import logs
 from . import alphartc, cells, mahimahi, records, table

@@ -1,4 +1,4 @@
-"""The answers as report.json has them. docs/advise.md describes every field."""
+"""The answers as report.json has them. `fields.py` describes every field."""
 
 import math
 from collections.abc import Iterable, Mapping

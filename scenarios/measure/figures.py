@@ -6,18 +6,13 @@ import numpy as np
 
 from ...common.units import BYTES_PER_KBIT
 from ...router.recording.model import Delay, Losses, Rate, Recording, Way
+from . import fields
 
 STALL_S = 0.2  # above the median delay: no usual play-out delay absorbs that
-_FIELDS = (
-    *("round_trip_ms", "round_trip_ms_p50", "loss", "scattered_loss", "outages", "burst_ms"),
-    *("resolution_ms", "outages_ms", "rate_kbps", "rate_kbps_p5", "rate_kbps_p95", "rate_at_least"),
-    *("queue_ms", "queue_bytes", "queue_at_least", "bucket_bytes"),
-    *("extra_delay_ms_p50", "extra_delay_ms_p95", "extra_delay_ms_max", "stalls", "reordered"),
-)
 
 
 def of(recording: Recording, way: Way) -> dict[str, Any]:
-    figures: dict[str, Any] = dict.fromkeys(_FIELDS)
+    figures: dict[str, Any] = dict.fromkeys(fields.PATH)
     if trip := recording.round_trip:
         figures |= {"round_trip_ms": _ms(trip.least_s), "round_trip_ms_p50": _ms(trip.median_s)}
     if way.losses:

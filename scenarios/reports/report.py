@@ -1,4 +1,4 @@
-"""A run's report and its per-frame rows. docs/reports.md describes every field."""
+"""A run's report and its per-frame rows. `fields.py` describes every field."""
 
 import platform
 from collections.abc import Callable, Iterator
@@ -22,32 +22,9 @@ from ..formats import FORMAT, as_stored
 from ..outcome import Result
 from ..scoring import link, scores, vmaf, watermark
 from ..scoring.freezes import freezes
-from . import words
+from . import fields, words
 
-COLUMNS = (
-    "frame",
-    "psnr_y",
-    "mse_y",
-    "psnr_colour",
-    "mae_y",
-    "ssim",
-    "vmaf",
-    "lost_share",
-    "intact",
-    "late",
-    "repeated",
-    "key",
-    "qp",
-    "packets",
-    "wire_bytes",
-    "parity_bytes",
-    "marked",
-    "mark_used",
-    "mark_bit_errors",
-    "mark_pilot_errors",
-    "stale",
-    *link.COLUMNS,
-)
+COLUMNS = tuple(fields.FRAME)
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
 _REPAIRS = ("repaired_by_fec", "repaired_by_retransmission", "repaired_late", "never_repaired")
 _FIGURES = (

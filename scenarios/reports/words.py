@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ...common.passwords import hide_in_address
+from ...common.settings.channel import DEFAULT_BURST_MS
 from ...common.settings.live import title
-from ...common.settings.scenario import DEFAULT_BURST_MS
 
 Report = Mapping[str, Any]
 

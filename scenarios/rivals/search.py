@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...common import udp
+from ...common.settings.channel import ChannelSettings
 from ...common.settings.layers import given
-from ...common.settings.scenario import ChannelSettings, Scenario
+from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
 from ...router import traces
 from ...router.core import Router

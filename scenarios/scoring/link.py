@@ -8,10 +8,6 @@ import numpy as np
 from ...common.units import BYTES_PER_KBIT
 from ..drive.measured import Measured
 
-COLUMNS = (
-    *("skipped", "target_kbps", "capacity_kbps", "sent_kbps", "carried_kbps", "competing_kbps"),
-    *("queue_ms", "delay_ms"),
-)
 FIGURES = (
     *("link_use", "queue_ms_p50", "queue_ms_p95", "frame_delay_ms_p50", "frame_delay_ms_p95"),
     *("skipped_frames", "incomplete_frames"),

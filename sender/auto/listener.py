@@ -25,6 +25,9 @@ rule is one method:
 A packet's deadline never stops it going again. While reports come, key frames go on request only.
 `transport/repairs.py` carries out the `Response`, and `transport/retransmit.py` drops any copy
 beyond half of the budget.
+
+These measured no better, and so are no rules: answering a NACK with FEC symbols, FEC before the
+round trip is known, and a last try into an outage just before the deadline.
 """
 
 from collections import deque

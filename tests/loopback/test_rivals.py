@@ -4,9 +4,12 @@ import re
 import shutil
 import subprocess
 
+import dpkt
 import pytest
 
 from framemend import scenarios
+from framemend.scenarios.advice import fields as advice_fields
+from framemend.scenarios.reports import fields
 from support import FRAMEMEND, ROOT, report_in, sets
 
 pytestmark = [pytest.mark.slow, pytest.mark.real_clock]
@@ -46,6 +49,7 @@ def test_on_a_clean_link_it_shows_its_own_stream_and_ffmpeg_agrees(tmp_path, lab
     assert re.match(ENTRIES[label][2], rival["version"])
     assert all(ENTRIES[label][1][:4] in command[0] for command in rival["commands"].values())
     assert "Command: " in (tmp_path / "report.html").read_text()
+    assert set(rival) <= set(fields.RIVAL)
     assert 250 < report["wire_kbps"] < 450
     assert report["psnr_y_mean"] > 36
     if label != "gstreamer":  # whose stream is not seen
@@ -81,8 +85,30 @@ def test_advice_for_srt_comes_from_the_real_program_with_options_to_paste(tmp_pa
     goal = ["--at-most", "damaged_frames=0", "--seeds", 3, "--jobs", 3]
     advice = alone("advise", "srt", keys, tmp_path, *goal)["advice"]["srt"]
     assert advice["met"] and advice["confirmed"]["met"] >= 9
+    assert set(advice) == {*advice_fields.SCHEME, *advice_fields.RIVAL}
     assert advice["four_round_trips_ms"] == 4 * 80
     assert advice["delay_ms"] > 200, "a packet is repaired only after the outage, and a round trip"
     assert advice["url_options"].startswith(f"latency={advice['delay_ms']:g}&")
     assert (tmp_path / "results.csv").read_text().count("srt,live,") > 10
     assert scenarios.load(tmp_path / "advised.toml").scheme == "srt"
+
+
+def test_chromium_sends_fec_on_a_long_lossy_path_unless_it_runs_as_shipped(tmp_path):
+    keys = CLIP | {"channel.loss": 0.1, "channel.delay_ms": 100}
+    keys |= {"rival.kbps": 400, "rival.settle_s": 2}
+    tuned = compare("webrtc", keys, tmp_path / "tuned")["rival"]
+    shipped = compare("webrtc", keys | {"rival.tuning": "shipped"}, tmp_path / "shipped")["rival"]
+    assert tuned["statistics"]["fecPacketsReceived"] > 0
+    assert not shipped["statistics"]["fecPacketsReceived"]
+    assert "fieldtrials" not in " ".join(shipped["commands"]["browser"])
+    assert tuned["deadline_ms"] == shipped["deadline_ms"] == 100 + 150 + 25
+
+
+def test_srts_fec_packets_are_no_larger_than_its_others(tmp_path):
+    options = "payloadsize=600&packetfilter=fec,cols:3,rows:3,arq:never"
+    keys = CLIP | {"rival.kbps": 250, "rival.gop": 30, "rival.options": options}
+    report = compare("srt", keys, tmp_path, "--pcap")
+    with (tmp_path / "srt/capture.pcap").open("rb") as file:
+        sizes = [len(dpkt.ip.IP(data).data.data) for _, data in dpkt.pcap.Reader(file)]
+    assert 600 < max(sizes) <= 600 + 16 + 4, "SRT's header, and its FEC's"
+    assert report["rival"]["undelivered_packets"] == 0

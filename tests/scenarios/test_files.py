@@ -1,10 +1,8 @@
-import re
 from pathlib import Path
 
 import pytest
 
 from framemend import scenarios
-from framemend.common.settings.scenario import KEYS
 from framemend.scenarios.files import built_in
 
 
@@ -56,12 +54,6 @@ def test_values_beat_the_file_which_beats_the_preset():
 @pytest.mark.parametrize("name", built_in())
 def test_built_in_scenarios_load(name):
     assert scenarios.load(name).description
-
-
-def test_the_reference_lists_exactly_the_keys_that_exist():
-    page = (Path(__file__).parents[2] / "docs/scenarios.md").read_text()
-    listed = re.findall(r"^\| `([a-z_.0-9]+)` \|", page.partition("## Keys")[2], re.M)
-    assert set(listed) == {key for key in KEYS if not key.startswith("reply.")}
 
 
 @pytest.mark.parametrize(

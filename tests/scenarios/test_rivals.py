@@ -18,10 +18,13 @@ from framemend.router.counts import RouterCounts
 from framemend.router.settling import SettlingRouter
 from framemend.scenarios import rivals
 from framemend.scenarios.drive.measured import Measured
+from framemend.scenarios.files import variant
 from framemend.scenarios.rivals import (
+    chromium_tuning,
     figures,
     interface,
     relay,
+    relay_tools,
     screen,
     trial_router,
     user_commands,
@@ -282,3 +285,66 @@ def test_the_scenario_that_is_reported_has_the_pattern_that_srt_is_coded_with(ke
     scenario = scenarios.load(None, TINY | {"scheme": "srt"} | keys)
     settled = rivals.settle(scenario, open_source(scenario), live=True)
     assert settled.sender.qp_pattern == pattern
+
+
+def test_a_try_is_picked_by_its_score_at_the_deadline(clip, tmp_path):
+    """One interval is flawless but late, and the other loses a frame."""
+
+    def prepare(_testbed, setting):
+        delay_s, frames = {30: (0.2, 20), 5: (0.1, 19)}[setting.gop]
+        played = [Played(n, n * clip.frame_s + delay_s, p) for n, p in enumerate(clip)][:frames]
+
+        async def trial():
+            traffic = Traffic(RouterCounts(), RouterCounts(), [], "")
+            return TrialRun(setting, traffic, {}, None, played.__iter__)
+
+        return trial
+
+    scenario = scenarios.load(None, TINY | {"rival.kbps": 400})
+    testbed = interface.Testbed(scenario, clip, tmp_path, threading.Event(), print)
+    search = Search(Rival(None, None, prepare, lambda _: (30, 5)), testbed)
+    assert search.best().trial.setting.gop == 5
+
+
+def link(loss, round_trip_ms, **keys):
+    return scenarios.load(
+        None, {"channel.loss": loss, "channel.delay_ms": round_trip_ms / 2} | keys
+    )
+
+
+def test_settings_that_cost_a_try_are_offered_only_where_they_can_help():
+    near, middle, far = link(0.1, 60), link(0.1, 100), link(0.1, 200)
+    assert [chromium_tuning.likeliest(each) for each in (near, middle, far)] == [
+        *("no-wait", "no-wait", "no-wait+flexfec")
+    ]
+    assert [len(chromium_tuning.variants(each)) for each in (near, middle, far)] == [0, 1, 0]
+    assert [len(relay_tools.SRT.variants(each)) for each in (near, middle, far)] == [0, 2, 2]
+    assert "payloadsize=600&packetfilter=fec,cols:4,rows:4,arq:never" in relay_tools.SRT.variants(
+        far
+    )
+    assert [relay_tools.RIST.options(each) for each in (near, far)] == ["", "reorder-buffer=1000"]
+
+
+def test_settings_that_are_given_are_the_only_ones_tried():
+    fixed = link(0.1, 100, **{"rival.tuning": "shipped", "rival.options": "a=1"})
+    assert chromium_tuning.flags(chromium_tuning.likeliest(fixed)) == []
+    for each in (chromium_tuning, relay_tools.SRT, relay_tools.RIST):
+        assert each.variants(fixed) == {}
+
+
+@pytest.mark.parametrize(
+    ("entry", "codec", "tuning"),
+    [
+        ("webrtc+av1", "av1", None),
+        ("WebRTC+Shipped", "h264", "shipped"),
+        ("webrtc+vp9+no-wait+flexfec", "vp9", "no-wait+flexfec"),
+    ],
+)
+def test_an_entry_names_chromiums_codec_and_tuning(entry, codec, tuning):
+    label, scenario = variant(scenarios.load(), entry)
+    assert (label, scenario.rival.codec, scenario.rival.tuning) == (entry.lower(), codec, tuning)
+
+
+def test_a_wrong_tuning_is_refused_with_the_right_ones():
+    with pytest.raises(scenarios.BadInput, match="no-wait, flexfec and pinned"):
+        variant(scenarios.load(), "webrtc+shipped+flexfec")

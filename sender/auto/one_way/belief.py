@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ....common.patterns import read_patterns
-from ....common.settings.scenario import DEFAULT_BURST, DEFAULT_BURST_MS, ChannelSettings
+from ....common.settings.channel import DEFAULT_BURST, DEFAULT_BURST_MS, ChannelSettings
 
 _MAX_LOSS = 0.9  # no FEC share copes with more, and the formulas divide by 1 - loss
 _MAX_OUTAGE_S = 60  # stands for one that never ends
