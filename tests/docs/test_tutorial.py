@@ -1,0 +1,52 @@
+"""The tutorial's commands run as they stand, print what it quotes, and bear out what it says."""
+
+import re
+
+import pytest
+
+import make_tutorial
+from framemend.scenarios.advice import fields as advice_fields
+from framemend.scenarios.rivals.trial_router import free_port
+from support import report_in
+
+STEPS = make_tutorial.steps(make_tutorial.PAGE.read_text())
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
+
+
+def follow(steps, folder):
+    ports = {"5004": str(free_port()), "5006": str(free_port())}
+    for step in steps:
+        commands = re.sub("|".join(ports), lambda port: ports[port[0]], step.commands)
+        printed = make_tutorial.run(commands, folder)
+        for quoted in step.quoted:
+            line = make_tutorial.counterpart(quoted, printed)
+            if "--offline" in commands:  # another x264 moves the figures a little
+                score = pytest.approx(make_tutorial.numbers(quoted)[:1], abs=0.5)
+                assert make_tutorial.numbers(line)[:1] == score, "run make docs"
+
+
+def test_the_four_steps_on_a_made_up_link(tmp_path):
+    follow(STEPS[:4], tmp_path)
+    two, near, far = (report_in(tmp_path / name)["runs"] for name in ("two", "near", "far"))
+    assert two["plain"]["psnr_y_mean"] > two["mdc-amhc"]["psnr_y_mean"]
+    assert two["plain"]["psnr_y_p5"] < two["mdc-amhc"]["psnr_y_p5"]
+    assert two["mdc-amhc"]["psnr_y_mean"] > two["mdc-ecdh"]["psnr_y_mean"]
+    for runs in (near, far):
+        lead = runs["auto"]["seeds"]["leads"]["plain"]
+        assert lead["mean"] > lead["margin"]
+    assert near["nack"]["seeds"]["mean"] > near["plain"]["seeds"]["mean"]
+    assert far["nack"]["seeds"]["mean"] < far["plain"]["seeds"]["mean"]
+
+
+@pytest.mark.real_clock
+def test_measuring_a_link_and_getting_advice(tmp_path):
+    follow(STEPS[4:], tmp_path)
+    path = report_in(tmp_path / "mine")["path"]
+    assert path["loss"] == pytest.approx(0.03, abs=0.015)
+    assert path["round_trip_ms"] == pytest.approx(80, abs=8)
+    assert path["rate_kbps"] == pytest.approx(2000, rel=0.15)
+    report = report_in(tmp_path / "advice")
+    assert set(report) == set(advice_fields.REPORT)
+    assert set(report["advice"]["auto"]) == set(advice_fields.SCHEME)
+    advised_ms = report["advice"]["auto"]["delay_ms"]
+    assert report_in(tmp_path / "live")["scenario"]["receiver"]["delay_ms"] == advised_ms
