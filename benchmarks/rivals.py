@@ -9,15 +9,17 @@ chosen in round 0, and scored in rounds 1 to 3, which have other seeds.
 """
 
 import argparse
+import math
 import multiprocessing
 import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from statistics import mean
+from typing import Any, NamedTuple
 
 import contest
-from contest import CHOOSING, CLIPS, LINKS, SCORING, SHIPPED, Case, Keys, Row
+from contest import CHOOSING, CLIPS, LINKS, SCORING, SECOND, SHIPPED, Case, Keys, Row
 from framemend import scenarios
 from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
 from framemend.scenarios.rivals import search
@@ -25,6 +27,8 @@ from host_watch import HostWatch
 from off_grid import rescaled
 
 _MAX_REPEATS = 2  # of a run that the host disturbed. The last one counts, whatever it scored
+_DISAPPOINTING_DB = 0.5  # below what a setting scored when it was chosen
+_SAFER_GOP = {"0": 90, "90": 30, "30": 12, "12": 5, "5": 2, "2": 1}  # a loss heals sooner
 _FRAMES = 300
 _CODECS = ("h264", "vp8", "vp9", "av1")
 # Chromium's rate, as a share of the budget. Its encoders stay below what they are given.
@@ -54,7 +58,7 @@ class Runs:
         for row in contest.read(self._file):
             if name.items() <= row.items():
                 return row
-        keys = self._keys(round_) | {"scheme": entry.partition("+")[0]} | asked
+        keys = self._keys(round_) | {"scheme": entry.removesuffix(SECOND).partition("+")[0]} | asked
         row = name | measure(keys, is_scored=round_ != CHOOSING)
         contest.append(self._file, row)
         print(*name.values(), f"{row['psnr_y_mean']} dB, {row['wire_kbps']} kbit/s", flush=True)
@@ -130,33 +134,54 @@ def _processor() -> str:
     return f"{multiprocessing.cpu_count()} x {found[1] if found else 'unknown'}"
 
 
-def choose(runs: Runs, entry: str) -> Keys:
-    """The keys that fix this entry's settings. `auto` has none, and is told nothing."""
+class Choice(NamedTuple):
+    """The keys that fix an entry's settings. One seed can mislead, so a rival has a second choice,
+    which is scored too if the first disappoints."""
+
+    first: Keys
+    second: Keys | None = None
+    expected_db: float = -math.inf  # of the first; infinite if the second is always to be scored
+
+
+def choose(runs: Runs, entry: str) -> Choice:
+    """`auto` has no settings, and is told nothing."""
     if entry == "auto":
-        return {}
+        return Choice({})
     if entry == "webrtc":
         return _choose_for_chromium(runs)
     if entry == SHIPPED:
-        return _for_budget(runs, _try_chromium(runs, SHIPPED, "h264", "shipped"))
+        return Choice(_for_budget(runs, _try_chromium(runs, SHIPPED, "h264", "shipped")))
     best = runs.get(entry, CHOOSING, {})  # by `compare`'s own search
-    options = {"rival.options": best["options"]} if best["options"] else {}
-    return {"rival.kbps": round(float(best["encoder_kbps"])), "rival.gop": best["gop"]} | options
+    keys = {"rival.kbps": round(float(best["encoder_kbps"])), "rival.gop": best["gop"]}
+    keys |= {"rival.options": best["options"]} if best["options"] else {}
+    return Choice(keys, keys | {"rival.gop": _SAFER_GOP[best["gop"]]}, contest.at_budget(best))
 
 
-def _choose_for_chromium(runs: Runs) -> Keys:
+def _choose_for_chromium(runs: Runs) -> Choice:
     """Every tuning with H.264, then every codec with the best tuning, then the best codec with
-    the second best. Codecs are not compared as shipped, where a long wait can hide a good one."""
+    the second best. Codecs are not compared as shipped, where a long wait can hide a good one.
+    AV1 codes best, so it is always scored."""
     tunings = ["no-wait", "no-wait+flexfec", "shipped"]
     if LINKS[runs.case.link].trace:
         tunings += ["no-wait+pinned", "no-wait+flexfec+pinned"]
-    with_h264 = [_try_chromium(runs, "webrtc", "h264", tuning) for tuning in tunings]
-    ranked = [row["options"] for row in sorted(with_h264, key=contest.at_budget, reverse=True)]
+    tried = [_try_chromium(runs, "webrtc", "h264", tuning) for tuning in tunings]
+    ranked = [row["options"] for row in _best_first(tried)]
     best = next(tuning for tuning in ranked if tuning != "shipped")
-    second = next(tuning for tuning in ranked if tuning != best)
-    tried = [_try_chromium(runs, "webrtc", codec, best) for codec in _CODECS]
-    codec = max(tried, key=contest.at_budget)["codec"]
-    tried.append(_try_chromium(runs, "webrtc", codec, second))
-    return _for_budget(runs, max([*with_h264, *tried], key=contest.at_budget))
+    other = next(tuning for tuning in ranked if tuning != best)
+    by_codec = [_try_chromium(runs, "webrtc", codec, best) for codec in _CODECS]
+    codec = _best_first(by_codec)[0]["codec"]
+    tried += [*by_codec, _try_chromium(runs, "webrtc", codec, other)]
+
+    first, *others = _best_first(tried)
+    if first["codec"] == "av1":
+        second, expected_db = others[0], contest.at_budget(first)
+    else:
+        second, expected_db = next(row for row in others if row["codec"] == "av1"), math.inf
+    return Choice(_for_budget(runs, first), _for_budget(runs, second), expected_db)
+
+
+def _best_first(rows: list[Row]) -> list[Row]:
+    return sorted(rows, key=contest.at_budget, reverse=True)
 
 
 def _try_chromium(runs: Runs, entry: str, codec: str, tuning: str) -> Row:
@@ -175,6 +200,18 @@ def _for_budget(runs: Runs, tried: Row) -> Keys:
 
 def _call(codec: str, tuning: str, kbps: int) -> Keys:
     return {"rival.codec": codec, "rival.tuning": tuning, "rival.kbps": kbps}
+
+
+def score(runs: Runs, entries: list[str]) -> None:
+    choices = {entry: choose(runs, entry) for entry in entries}
+    scores: dict[str, list[float]] = {entry: [] for entry in entries}
+    for round_ in SCORING:  # in turn, so that a slow minute of the host is shared
+        for entry, choice in choices.items():
+            scores[entry].append(contest.at_budget(runs.get(entry, round_, choice.first)))
+    for entry, choice in choices.items():
+        if choice.second and mean(scores[entry]) < choice.expected_db - _DISAPPOINTING_DB:
+            for round_ in SCORING:
+                runs.get(entry + SECOND, round_, choice.second)
 
 
 def main() -> None:
@@ -198,10 +235,7 @@ def main() -> None:
             clip = rescaled(arguments.clip_folder, case.clip.name, case.clip.size, Path(folder))
             runs = Runs(case, clip, arguments.trace_folder.absolute(), arguments.runs)
             wanted = arguments.entries.split(",") if arguments.entries else case.entries
-            chosen = {entry: choose(runs, entry) for entry in case.entries if entry in wanted}
-            for round_ in SCORING:  # in turn, so that a slow minute of the host is shared
-                for entry, keys in chosen.items():
-                    runs.get(entry, round_, keys)
+            score(runs, [entry for entry in case.entries if entry in wanted])
 
 
 if __name__ == "__main__":

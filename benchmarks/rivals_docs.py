@@ -12,7 +12,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 from typing import Any
 
 import contest
@@ -37,9 +37,7 @@ class Results:
         for case in contest.cases():
             runs = {(row["entry"], int(row["round"])): row for row in rows if case.has(row)}
             if all((entry, round_) in runs for entry in case.entries for round_ in SCORING):
-                self._scored[case] = {
-                    entry: [runs[entry, round_] for round_ in SCORING] for entry in case.entries
-                }
+                self._scored[case] = {entry: _better(runs, entry) for entry in case.entries}
         self.cases = list(self._scored)
 
     def on(self, link: str) -> list[Case]:
@@ -54,10 +52,23 @@ class Results:
     def decibels(self, cases: Sequence[Case], entry: str, figure: str = "psnr_y_mean") -> float:
         return mean(contest.at_budget(row, figure) for row in self.runs(cases, entry))
 
-    def lead(self, cases: Sequence[Case], rival: str) -> Estimate:
+    def leads(self, cases: Sequence[Case], rival: str) -> list[float]:
         """Of `auto`, run by run."""
         pairs = zip(self.runs(cases, "auto"), self.runs(cases, rival), strict=True)
-        return estimate([contest.at_budget(ours) - contest.at_budget(its) for ours, its in pairs])
+        return [contest.at_budget(ours) - contest.at_budget(its) for ours, its in pairs]
+
+    def lead(self, cases: Sequence[Case], rival: str) -> Estimate:
+        return estimate(self.leads(cases, rival))
+
+
+def _better(runs: dict[tuple[str, int], Row], entry: str) -> list[Row]:
+    """The runs of a rival's first choice of settings, or of its second if those scored more."""
+    choices = [
+        [runs[name, round_] for round_ in SCORING]
+        for name in (entry, entry + contest.SECOND)
+        if all((name, round_) in runs for round_ in SCORING)
+    ]
+    return max(choices, key=lambda rows: mean(map(contest.at_budget, rows)))
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -131,9 +142,11 @@ def _clips(results: Results) -> str:
 
 
 def _record(results: Results) -> str:
-    scored = [row for entry in _TITLES for row in results.runs(results.cases, entry)]
-    choosing = [row for row in results.rows if int(row["round"]) == CHOOSING]
-    tries = sum(int(row["tries"]) for row in choosing if any(c.has(row) for c in results.cases))
+    rows = [row for row in results.rows if any(case.has(row) for case in results.cases)]
+    scored = [row for row in rows if int(row["round"]) != CHOOSING]
+    tries = sum(int(row["tries"]) for row in rows if int(row["round"]) == CHOOSING)
+    grid = [case for link in results.links() for case in results.on(link)]
+    medians = (f"{median(results.leads(grid, r)):+.1f} dB over {_TITLES[r]}" for r in RIVALS)
     repeats = sum(int(row["repeats"]) for row in scored)
     misses = [
         float(row["wire_kbps"]) / float(row["budget_kbps"]) - 1
@@ -145,6 +158,7 @@ def _record(results: Results) -> str:
     codecs = Counter(_CODECS[row["codec"]] for row in calls).most_common()
     return "\n".join(
         [
+            f"- A few bad runs weigh much in a mean. The median lead is {', '.join(medians)}.",
             f"- {tries} tries chose the settings, and {len(scored)} runs were scored. "
             f"Repeats of those: {repeats}.",
             f"- On the links with no limit, runs missed the budget by {_percent(min(misses))} to "
