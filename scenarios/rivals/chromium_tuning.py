@@ -4,16 +4,23 @@ no-wait   A frame is decoded as soon as it is whole. As shipped, the jitter buff
           frames are late for it, and then holds every frame for longer than our deadline.
 flexfec   libwebrtc sends no FEC beside retransmissions for H.264 or AV1, unless this is on. It
           costs bytes, so it pays only where retransmissions come too late.
-pinned    The rate stays at the budget even on a link with a limit, where the link can carry it.
+pinned    The rate stays at the budget even on a link with a limit. After a few stalls Chromium
+          would send a fraction of what such a link can carry.
 """
 
+import math
+
+from ...common.settings.channel import ChannelSettings
 from ...common.settings.scenario import Scenario
+from ...common.units import BYTES_PER_KBIT
+from ...router import traces
 from .search import round_trip_ms
 
 _FIELD_TRIALS = {
     "no-wait": "WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/",
     "flexfec": "WebRTC-FlexFEC-03/Enabled/WebRTC-FlexFEC-03-Advertised/Enabled/",
 }
+_MEAN_OVER_S = 30  # longer than most clips, and than a stall
 _WITHOUT_FEC = "no-wait"
 _WITH_FEC = "no-wait+flexfec"
 
@@ -25,14 +32,32 @@ def flags(tuning: str) -> list[str]:
 
 def likeliest(scenario: Scenario) -> str:
     """FEC, if packets are lost and no retransmission can be in time."""
-    needs_fec = scenario.channel.model != "none" and _round_trips(scenario) < 1
+    needs_fec = _loses(scenario.channel) and _round_trips(scenario) < 1
     return scenario.rival.tuning or (_WITH_FEC if needs_fec else _WITHOUT_FEC)
 
 
 def variants(scenario: Scenario) -> dict[str, float]:
-    """With time for one retransmission, FEC may pay or not."""
-    is_open = not scenario.rival.tuning and _round_trips(scenario) < 2
-    return {_WITH_FEC: 1} if is_open and likeliest(scenario) != _WITH_FEC else {}
+    if scenario.rival.tuning:
+        return {}
+    tunings = []
+    if _loses(scenario.channel) and 1 <= _round_trips(scenario) < 2:  # FEC may pay, or not
+        tunings.append(_WITH_FEC)
+    if _mean_kbps(scenario.channel) > (scenario.sender.wire_kbps or math.inf):
+        tunings.append(f"{likeliest(scenario)}+pinned")
+    return dict.fromkeys(tunings, 1.0)
+
+
+def _loses(channel: ChannelSettings) -> bool:
+    return channel.model != "none" or bool(channel.trace and traces.load(channel).has_loss)
+
+
+def _mean_kbps(channel: ChannelSettings) -> float:
+    """Of a limited link, at the start. 0 for any other."""
+    if channel.trace and (trace := traces.load(channel)).has_rate:
+        start_s = channel.trace_offset_s
+        carried = trace.bytes_before(start_s + _MEAN_OVER_S) - trace.bytes_before(start_s)
+        return carried / _MEAN_OVER_S / BYTES_PER_KBIT
+    return channel.rate_kbps or 0
 
 
 def _round_trips(scenario: Scenario) -> float:

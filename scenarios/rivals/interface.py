@@ -88,8 +88,8 @@ class Rival(NamedTuple):
     gops: Callable[[Scenario], Sequence[int | None]]  # to try, the likeliest first
     at_once: int = 1  # trial runs
     options: Callable[[Scenario], str] = lambda scenario: ""  # that it is first tried with
-    # Other options that can help where packets are lost, each with the share of the first ones'
-    # encoder rate that it leaves.
+    # Other options that can help where packets are lost or it may slow down, each with the share
+    # of the first ones' encoder rate that it leaves.
     variants: Callable[[Scenario], Mapping[str, float]] = lambda scenario: {}
     adapts: bool = False  # to a link's rate
     check: Callable[[Scenario], None] = lambda scenario: None

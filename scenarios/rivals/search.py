@@ -133,7 +133,8 @@ class Search:
     def _variants(self) -> list[Setting]:
         """Each repairs more, and so is tried at the best interval so far and the next longer."""
         best = max(self.tried, key=self._merit)
-        if not best.trial.traffic.forward.drops("loss"):
+        may_have_slowed = self._limited and self._rival.adapts
+        if not (best.trial.traffic.forward.drops("loss") or may_have_slowed):
             return []
         base = best.trial.setting if self._limited else self._corrected(best)
         tried_gops = {each.trial.setting.gop for each in self.tried}
@@ -152,9 +153,17 @@ class Search:
         corrections = []
         for family in ranked[: min(self._rival.at_once, _MAX_CORRECTED)]:
             leader = self._leader(family)
-            if self.miss(leader) > TOLERANCE and self._merit(leader) >= least_merit:
+            is_off = self.miss(leader) > TOLERANCE or self._may_spend_more(leader)
+            if is_off and self._merit(leader) >= least_merit:
                 corrections.append(self._corrected(leader if self._limited else family[-1]))
         return corrections
+
+    def _may_spend_more(self, scored: Scored) -> bool:
+        """A fixed rate stayed below the ceiling, and no higher one has been tried."""
+        if not self._limited or self._rival.adapts:
+            return False
+        is_highest = scored.trial.setting.kbps == max(t.trial.setting.kbps for t in self.tried)
+        return is_highest and scored.wire_kbps < (1 - TOLERANCE) * self._budget
 
     def _families(self) -> list[list[Scored]]:
         """Trial runs that differ only in their rate."""

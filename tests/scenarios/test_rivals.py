@@ -259,6 +259,12 @@ def test_on_a_limited_link_the_budget_is_a_ceiling(clip, tmp_path):
     assert 150 < best.wire_kbps < 220
 
 
+def test_a_fixed_rate_is_raised_to_a_ceiling_that_the_link_can_carry(clip, tmp_path):
+    keys = {"channel.rate_kbps": 2000, "channel.loss": 0.2}  # so that the first guess is low
+    best = searched(clip, tmp_path, keys, lambda s: max(15 - s.kbps // 20, 0))
+    assert best.wire_kbps == pytest.approx(400, rel=0.04)
+
+
 @pytest.mark.parametrize(("step", "warnings"), [(1, []), (2, ["Its encoder left out 10 frames"])])
 def test_an_encoder_that_leaves_frames_out_gets_a_warning(clip, tmp_path, step, warnings):
     played = [Played(n, -math.inf, picture) for n, picture in enumerate(clip)][::step]
@@ -323,6 +329,12 @@ def test_settings_that_cost_a_try_are_offered_only_where_they_can_help():
         far
     )
     assert [relay_tools.RIST.options(each) for each in (near, far)] == ["", "reorder-buffer=1000"]
+
+
+@pytest.mark.parametrize(("kbps", "tunings"), [(300, []), (900, ["no-wait+pinned"])])
+def test_chromiums_rate_is_also_pinned_where_the_link_can_carry_the_budget(kbps, tunings):
+    scenario = scenarios.load(None, {"channel.rate_kbps": kbps, "sender.wire_kbps": 400})
+    assert list(chromium_tuning.variants(scenario)) == tunings
 
 
 def test_settings_that_are_given_are_the_only_ones_tried():
