@@ -38,6 +38,7 @@ class Link(NamedTuple):
     trace: str | None = None  # a file's name. On such a link the budget is a ceiling
     stretch_s: int = 0  # from one run's start in the recording to the next one's
     first_s: int = 0
+    choosing_s: int | None = None  # where settings are chosen, if not on each clip's first stretch
 
 
 CLIPS = (
@@ -64,6 +65,7 @@ LINKS = {
         {"channel.trace_columns": "rate_mbps,-,delay_ms,-,loss,-,time_ms", "channel.queue_ms": 300},
         trace="starlink_lagos_10min.csv",
         stretch_s=50,
+        choosing_s=520,  # it has the recording's mean loss and delay, and the first has no loss
     ),
 }
 DELAY_MS = 150  # of play-out, in every cell

@@ -65,7 +65,7 @@ class Runs:
         return row
 
     def _keys(self, round_: int) -> Keys:
-        """No two rounds or clips share a seed, or a stretch of a recording."""
+        """No scored round shares a seed, or a stretch of a recording, with another round."""
         link, clip = LINKS[self.case.link], self.case.clip
         place = CLIPS.index(clip) * (1 + len(SCORING)) + round_
         keys = link.keys | {
@@ -79,6 +79,8 @@ class Runs:
         if link.trace:
             keys["channel.trace"] = str(self._traces / link.trace)
             keys["channel.trace_offset_s"] = link.first_s + place * link.stretch_s
+            if round_ == CHOOSING and link.choosing_s is not None:
+                keys["channel.trace_offset_s"] = link.choosing_s
         return keys
 
 
