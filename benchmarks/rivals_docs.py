@@ -40,11 +40,20 @@ class Results:
                 self._scored[case] = {entry: _better(runs, entry) for entry in case.entries}
         self.cases = list(self._scored)
 
-    def on(self, link: str) -> list[Case]:
-        return [case for case in self.cases if (case.link, case.delay_ms) == (link, DELAY_MS)]
-
     def links(self) -> list[str]:
-        return [link for link in LINKS if self.on(link)]
+        met = {case.link for case in self.cases if case.delay_ms == DELAY_MS}
+        return [link for link in LINKS if link in met]
+
+    def clips(self) -> list[contest.Clip]:
+        """Those that have met every link, so that the rows of a table compare."""
+        return [
+            clip
+            for clip in CLIPS
+            if all(Case(link, DELAY_MS, clip) in self._scored for link in self.links())
+        ]
+
+    def on(self, link: str) -> list[Case]:
+        return [Case(link, DELAY_MS, clip) for clip in self.clips()]
 
     def runs(self, cases: Iterable[Case], entry: str) -> list[Row]:
         return [row for case in cases for row in self._scored[case].get(entry, ())]
@@ -84,7 +93,7 @@ def _leads(results: Results) -> str:
         [
             title,
             f"{results.decibels(cases, 'auto'):.1f}",
-            *(f"{results.lead(cases, rival):+.1f}" for rival in RIVALS),
+            *(f"{results.lead(cases, rival):+.2f}" for rival in RIVALS),
         ]
         for title, cases in groups.items()
     ]
@@ -136,7 +145,7 @@ def _losses(results: Results) -> str:
 
 
 def _clips(results: Results) -> str:
-    used = [clip for clip in CLIPS if any(case.clip == clip for case in results.cases)]
+    used = results.clips()
     each = (f"{c.title} at {c.size[0]}x{c.size[1]} and {c.budget_kbps} kbit/s" for c in used)
     return f"The clips had no part in tuning: {'; '.join(each)}."
 
@@ -245,8 +254,8 @@ def main() -> None:
     parser.add_argument("--runs", type=Path)
     runs = parser.parse_args().runs
     results = Results(contest.read(runs or contest.RUNS))
-    if not any(not LINKS[link].trace for link in results.links()):
-        parser.error("no case on a link without a trace has all its runs yet")
+    if not results.clips() or all(LINKS[link].trace for link in results.links()):
+        parser.error("too few runs: a clip must have met each link, and one that is no recording")
     if runs:
         print(*blocks(results).values(), sep="\n\n")
         return

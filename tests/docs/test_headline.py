@@ -47,7 +47,7 @@ def test_a_lead_in_the_readme_can_be_worked_out_from_the_file_alone():
     lines = (ROOT / "README.md").read_text().splitlines()
     line = next(line for line in lines if line.startswith("| 10 % loss, 200 ms |"))
     assert f"| {mean(scores('auto')):.1f} |" in line
-    assert line.endswith(f"| {mean(paired):+.1f} ± {(paired.high - paired.low) / 2:.1f} |")
+    assert line.endswith(f"| {mean(paired):+.2f} ± {(paired.high - paired.low) / 2:.2f} |")
 
 
 def test_all_had_one_seed_and_deadline_and_none_was_scored_on_the_seed_that_chose_for_it():
