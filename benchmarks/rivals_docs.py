@@ -147,7 +147,7 @@ def _losses(results: Results) -> str:
 def _clips(results: Results) -> str:
     used = results.clips()
     each = (f"{c.title} at {c.size[0]}x{c.size[1]} and {c.budget_kbps} kbit/s" for c in used)
-    return f"The clips had no part in tuning: {'; '.join(each)}."
+    return f"Clips, which had no part in tuning: {'; '.join(each)}."
 
 
 def _record(results: Results) -> str:
