@@ -14,7 +14,7 @@ from ...common.settings.channel import ChannelSettings
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
 from ...router import traces
-from .search import round_trip_ms
+from .search import round_trips_in_delay
 
 _FIELD_TRIALS = {
     "no-wait": "WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/",
@@ -32,7 +32,7 @@ def flags(tuning: str) -> list[str]:
 
 def likeliest(scenario: Scenario) -> str:
     """FEC, if packets are lost and no retransmission can be in time."""
-    needs_fec = _loses(scenario.channel) and _round_trips(scenario) < 1
+    needs_fec = _loses(scenario.channel) and round_trips_in_delay(scenario) < 1
     return scenario.rival.tuning or (_WITH_FEC if needs_fec else _WITHOUT_FEC)
 
 
@@ -40,7 +40,7 @@ def variants(scenario: Scenario) -> dict[str, float]:
     if scenario.rival.tuning:
         return {}
     tunings = []
-    if _loses(scenario.channel) and 1 <= _round_trips(scenario) < 2:  # FEC may pay, or not
+    if _loses(scenario.channel) and 1 <= round_trips_in_delay(scenario) < 2:  # FEC may pay, or not
         tunings.append(_WITH_FEC)
     if _mean_kbps(scenario.channel) > (scenario.sender.wire_kbps or math.inf):
         tunings.append(f"{likeliest(scenario)}+pinned")
@@ -58,7 +58,3 @@ def _mean_kbps(channel: ChannelSettings) -> float:
         carried = trace.bytes_before(start_s + _MEAN_OVER_S) - trace.bytes_before(start_s)
         return carried / _MEAN_OVER_S / BYTES_PER_KBIT
     return channel.rate_kbps or 0
-
-
-def _round_trips(scenario: Scenario) -> float:
-    return scenario.receiver.delay_ms / round_trip_ms(scenario)

@@ -10,7 +10,7 @@ from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
 from .interface import Setting
 from .processes import printed_by
-from .search import has_limit, round_trip_ms
+from .search import has_limit, round_trip_ms, round_trips_in_delay
 
 _HEAVY_LOSS = 0.03  # from here on, a row of ten often loses two packets, which XOR cannot repair
 # Columns and rows of SRT's FEC. Fewer repair more, and cost more. Each pair is one more try.
@@ -92,7 +92,7 @@ def payload_bytes(options: str) -> int | None:
 def _srt_fec(scenario: Scenario) -> dict[str, float]:
     """XOR packets, where there is no time for two retransmissions. Small packets fill a group
     sooner, so that its repair comes in time. Rows and columns together repair heavy loss."""
-    round_trips = scenario.receiver.delay_ms / round_trip_ms(scenario)
+    round_trips = round_trips_in_delay(scenario)
     if round_trips >= 2 or scenario.rival.options:
         return {}
     arq = "never" if round_trips < 1 else "onreq"
@@ -112,7 +112,7 @@ def _srt_fec(scenario: Scenario) -> dict[str, float]:
 def _rist_options(scenario: Scenario) -> str:
     """Where no retransmission can be in time, a long wait for packets out of order stops it from
     asking, which saves their bytes."""
-    is_futile = round_trip_ms(scenario) >= scenario.receiver.delay_ms
+    is_futile = round_trips_in_delay(scenario) <= 1
     return scenario.rival.options or (_RIST_NEVER_ASKS if is_futile else "")
 
 

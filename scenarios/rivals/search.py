@@ -56,6 +56,11 @@ def round_trip_ms(scenario: Scenario) -> int:
     return max(round(there_ms + back_ms), _MIN_ROUND_TRIP_MS)
 
 
+def round_trips_in_delay(scenario: Scenario) -> float:
+    """Each whole one gives a lost packet one more chance to be in time."""
+    return scenario.receiver.delay_ms / round_trip_ms(scenario)
+
+
 def bytes_worth_db(wire_kbps: float, budget_kbps: float, *, is_ceiling: bool = False) -> float:
     """What a score owes to having missed the budget. Staying under a ceiling earns no credit."""
     doublings = math.log2(max(wire_kbps, 1) / budget_kbps)
