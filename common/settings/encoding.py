@@ -38,13 +38,14 @@ class _Effort(NamedTuple):
 
 
 # Each is the most at which one core codes a busy clip's largest frames in well under a frame's
-# time. The presets beyond them gain next to nothing from more references.
+# time. At 720p `fast` would gain another 0.4 dB, but falls behind at a few Mbit/s.
 _EFFORTS = (
     _Effort(3.2e6, "slow", references=3),  # CIF at 30 frames a second
     _Effort(5e6, "medium", references=3),
-    _Effort(8e6, "faster", references=3),  # 640x360
-    _Effort(16e6, "faster", references=1),  # 960x540, where more make concealment too slow
+    _Effort(8e6, "fast", references=3),  # 640x360
+    _Effort(28e6, "faster", references=1),  # 1280x720. More references make concealment too slow
 )
+_LARGE_PIXELS_PER_S = 16e6
 
 
 def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
@@ -58,7 +59,7 @@ def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
         preset=preset,
         references=1 if why_one_reference(scenario) else references,
         qp_pattern=offsets_of(sender.qp_pattern) if sender.qp_pattern else default.qp_pattern,
-        small_partitions=is_current and effort >= PRESETS.index("fast"),
+        small_partitions=is_current and effort >= PRESETS.index("medium"),
         cavlc=is_current and is_rushed and not video.still,
     )
 
@@ -67,7 +68,7 @@ def is_large(scenario: Scenario, video: VideoFormat) -> bool:
     """Beyond 960x540 at 30 frames a second, the sender leaves the receiver little of two cores."""
     if scenario.sender.revision < REVISION:
         return video.needs_two_cores
-    return video.width * video.height * video.fps > _EFFORTS[-1].up_to_pixels_per_s
+    return video.width * video.height * video.fps > _LARGE_PIXELS_PER_S
 
 
 def with_preset(scenario: Scenario, video: VideoFormat) -> Scenario:
