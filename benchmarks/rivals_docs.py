@@ -55,6 +55,9 @@ class Results:
     def on(self, link: str) -> list[Case]:
         return [Case(link, DELAY_MS, clip) for clip in self.clips()]
 
+    def grid(self) -> list[Case]:
+        return [case for link in self.links() for case in self.on(link)]
+
     def runs(self, cases: Iterable[Case], entry: str) -> list[Row]:
         return [row for case in cases for row in self._scored[case].get(entry, ())]
 
@@ -87,8 +90,21 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _leads(results: Results) -> str:
     groups = {LINKS[link].title: results.on(link) for link in results.links()}
-    groups["All"] = [case for cases in groups.values() for case in cases]
-    headings = ["Link", "`auto`, dB", *(f"Lead over {_TITLES[rival]}" for rival in RIVALS)]
+    groups["All"] = results.grid()
+    return _table_of_leads(results, "Link", groups)
+
+
+def _cases(results: Results) -> str:
+    groups = {}
+    for clip in results.clips():
+        cases = [case for case in results.grid() if case.clip == clip]
+        groups |= {f"{clip.title}, {LINKS[case.link].title}": [case] for case in cases}
+        groups[f"**{clip.title}, all links**"] = cases
+    return _table_of_leads(results, "Clip and link", groups)
+
+
+def _table_of_leads(results: Results, heading: str, groups: dict[str, list[Case]]) -> str:
+    headings = [heading, "`auto`, dB", *(f"Lead over {_TITLES[rival]}" for rival in RIVALS)]
     rows = [
         [
             title,
@@ -154,7 +170,7 @@ def _record(results: Results) -> str:
     rows = [row for row in results.rows if any(case.has(row) for case in results.cases)]
     scored = [row for row in rows if int(row["round"]) != CHOOSING]
     tries = sum(int(row["tries"]) for row in rows if int(row["round"]) == CHOOSING)
-    grid = [case for link in results.links() for case in results.on(link)]
+    grid = results.grid()
     medians = (f"{median(results.leads(grid, r)):+.1f} dB over {_TITLES[r]}" for r in RIVALS)
     repeats = sum(int(row["repeats"]) for row in scored)
     misses = [
@@ -187,7 +203,7 @@ def _percent(share: float, spec: str = "+.0f") -> str:
 
 def blocks(results: Results) -> dict[str, str]:
     makers = {"leads": _leads, "figures": _figures, "losses": _losses}
-    makers |= {"clips": _clips, "record": _record}
+    makers |= {"cases": _cases, "clips": _clips, "record": _record}
     return {name: make(results) for name, make in makers.items()}
 
 

@@ -38,7 +38,8 @@ class _Effort(NamedTuple):
 
 
 # Each is the most at which one core codes a busy clip's largest frames in well under a frame's
-# time. At 720p `fast` would gain another 0.4 dB, but falls behind at a few Mbit/s.
+# time. At 720p `fast` would gain another 0.4 dB, but falls behind at a few Mbit/s. The presets
+# beyond these gain next to nothing from more references.
 _EFFORTS = (
     _Effort(3.2e6, "slow", references=3),  # CIF at 30 frames a second
     _Effort(5e6, "medium", references=3),
