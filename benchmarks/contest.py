@@ -73,7 +73,7 @@ DELAY_MS = 150  # of play-out, in every cell
 CURVE_LINK, CURVE_CLIP, CURVE_DELAYS_MS = "far", CLIPS[0], (50, DELAY_MS, 350, 700)
 RIVALS = ("srt", "rist", "webrtc")
 SHIPPED = "webrtc+shipped"
-SECOND = "/2"  # after a rival's name: its second choice of settings
+SECOND, THIRD = "/2", "/3"  # after a rival's name: its further choices of settings
 
 
 class Case(NamedTuple):

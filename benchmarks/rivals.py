@@ -19,7 +19,7 @@ from statistics import mean
 from typing import Any, NamedTuple
 
 import contest
-from contest import CHOOSING, CLIPS, LINKS, SCORING, SECOND, SHIPPED, Case, Keys, Row
+from contest import CHOOSING, CLIPS, LINKS, SCORING, SECOND, SHIPPED, THIRD, Case, Keys, Row
 from framemend import scenarios
 from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
 from framemend.scenarios.rivals import search
@@ -58,7 +58,7 @@ class Runs:
         for row in contest.read(self._file):
             if name.items() <= row.items():
                 return row
-        keys = self._keys(round_) | {"scheme": entry.removesuffix(SECOND).partition("+")[0]} | asked
+        keys = self._keys(round_) | {"scheme": re.split("[+/]", entry)[0]} | asked
         row = name | measure(keys, is_scored=round_ != CHOOSING)
         contest.append(self._file, row)
         print(*name.values(), f"{row['psnr_y_mean']} dB, {row['wire_kbps']} kbit/s", flush=True)
@@ -214,6 +214,17 @@ def score(runs: Runs, entries: list[str]) -> None:
         if choice.second and mean(scores[entry]) < choice.expected_db - _DISAPPOINTING_DB:
             for round_ in SCORING:
                 runs.get(entry + SECOND, round_, choice.second)
+    if LINKS[runs.case.link].trace and {"srt", "rist"} <= choices.keys():
+        _score_rist_as_srt(runs, rist=choices["rist"].first, srt=choices["srt"].first)
+
+
+def _score_rist_as_srt(runs: Runs, *, rist: Keys, srt: Keys) -> None:
+    """On a recording, like tries of RIST differ by many dB, so its search may settle on too low a
+    rate. SRT carries the same packets, and shows what the link can take."""
+    if rist["rival.kbps"] < srt["rival.kbps"]:
+        keys = rist | {key: srt[key] for key in ("rival.kbps", "rival.gop")}
+        for round_ in SCORING:
+            runs.get("rist" + THIRD, round_, keys)
 
 
 def main() -> None:

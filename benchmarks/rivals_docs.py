@@ -74,10 +74,10 @@ class Results:
 
 
 def _better(runs: dict[tuple[str, int], Row], entry: str) -> list[Row]:
-    """The runs of a rival's first choice of settings, or of its second if those scored more."""
+    """The runs of a rival's first choice of settings, or of a later one if those scored more."""
     choices = [
         [runs[name, round_] for round_ in SCORING]
-        for name in (entry, entry + contest.SECOND)
+        for name in (entry, entry + contest.SECOND, entry + contest.THIRD)
         if all((name, round_) in runs for round_ in SCORING)
     ]
     return max(choices, key=lambda rows: mean(map(contest.at_budget, rows)))
