@@ -178,7 +178,7 @@ def measure(
     ] = None,
     wait: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", min=0, help="With --to: for an answer. Default: 15."),
+        typer.Option(metavar="SECONDS", ge=0, help="With --to: for an answer. Default: 15."),
     ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -365,7 +365,7 @@ def demo(
     scenario: ScenarioName = None,
     sets: Sets = None,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="To serve on; 0 for a free one.")
+        int, typer.Option(ge=0, le=65535, help="To serve on; 0 for a free one.")
     ] = 8765,
     host: Annotated[
         str, typer.Option("--host", metavar="HOST", help="The address to serve on.")
@@ -394,7 +394,7 @@ def sweep(
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. May be repeated.")
     ] = None,
-    seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination.")] = 5,
+    seeds: Annotated[int, typer.Option(ge=1, help="Runs of each combination.")] = 5,
     sets: Sets = None,
     netem: Netem = None,
     live: Annotated[bool, typer.Option("--live", help="Over sockets, a run at a time.")] = False,

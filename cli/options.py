@@ -39,12 +39,12 @@ Listen = Annotated[
 ]
 To = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the datagrams go.")]
 Wait = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the other end.")
+    float, typer.Option(metavar="SECONDS", ge=0, help="How long to wait for the other end.")
 ]
 Netem = Annotated[
     str | None,
     typer.Option(metavar="TEXT", help='The channel in netem\'s words: "delay 40ms loss 1%".'),
 ]
 Pcap = Annotated[bool, flag("--pcap", "Also keep what reached the receiver, as capture.pcap.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. Default: all cores.")]
+Jobs = Annotated[int | None, typer.Option(ge=1, help="Processes. Default: all cores.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
