@@ -140,8 +140,9 @@ def _figures(results: Results) -> str:
 
 
 def _losses(results: Results) -> str:
-    """Every case in which a rival's mean is higher, however little."""
-    found = []
+    """Every case in which a rival's mean is higher, however little. Those that only the plot of
+    quality against delay has are named too, but not counted."""
+    found, grid, lost = [], results.grid(), 0
     for case in results.cases:
         leads = {rival: results.lead([case], rival) for rival in case.entries[1:]}
         ahead = [
@@ -151,13 +152,14 @@ def _losses(results: Results) -> str:
         ]
         delay = "" if case.delay_ms == DELAY_MS else f", with {case.delay_ms} ms of play-out delay"
         if ahead:
+            lost += case in grid
             found.append(
                 f"- {LINKS[case.link].title}, {case.clip.title}{delay}: {', '.join(ahead)}."
             )
-    if not found:
-        return f"No rival leads in any of the {len(results.cases)} cases."
-    opening = f"**A rival leads in {len(found)} of the {len(results.cases)} cases:**"
-    return "\n".join([opening, "", *found])
+    middle = median(results.leads(grid, "webrtc"))
+    opening = f"The median lead over Chromium is {middle:+.1f} dB. "
+    opening += f"**A rival leads in {lost} of the {len(grid)} pairs of clip and link.**"
+    return "\n".join([opening, "", *found]).rstrip()
 
 
 def _clips(results: Results) -> str:
@@ -185,7 +187,7 @@ def _record(results: Results) -> str:
         [
             f"- A few bad runs weigh much in a mean. The median lead is {', '.join(medians)}.",
             f"- {tries} tries chose the settings, and {len(scored)} runs were scored. "
-            f"Repeats of those: {repeats}.",
+            f"A disturbed host made us repeat such a run {repeats} times.",
             f"- On the links with no limit, runs missed the budget by {_percent(min(misses))} to "
             f"{_percent(max(misses))}, and by {_percent(usual_miss, '.1f')} on average.",
             "- Chromium's best codec, in how many cases: "

@@ -165,7 +165,27 @@ def verdict(reports: Mapping[str, Report]) -> str:
     sentence = f"{best} gave the best picture: {top['psnr_y_mean']:.1f} dB, {lead:.1f} over {rival}"
     if "plain" in reports and "plain" not in (best, rival):
         sentence += f" and {top['psnr_y_mean'] - reports['plain']['psnr_y_mean']:.1f} over plain"
+    if _is_uneven(reports):
+        sentence += ", but their bytes differed"
     return sentence + "."
+
+
+def _is_uneven(reports: Mapping[str, Report]) -> bool:
+    """The wire bytes differ, and no ceiling or stop explains it."""
+    runs = reports.values()
+    if _why_a_ceiling(reports) or any(each["stopped"] for each in runs):
+        return False
+    sizes = [each["wire_bytes"] or 0 for each in runs]
+    even = _EVEN_WITH_RIVALS if any(each.get("rival") for each in runs) else _EVEN
+    return max(sizes) > even * min(sizes)
+
+
+def _why_a_ceiling(reports: Mapping[str, Report]) -> str | None:
+    if any(map(was_limited, reports.values())) and len(reports) > 1:
+        return "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
+    if any(each.get("rival") and each["link_use"] is not None for each in reports.values()):
+        return "On a link with a rate, the budget is a rival's ceiling."
+    return None
 
 
 def notes(reports: Mapping[str, Report]) -> Iterator[str]:
@@ -173,14 +193,9 @@ def notes(reports: Mapping[str, Report]) -> Iterator[str]:
         yield from (f"{name}: {note}" for note in _notes(report))
     if len({report["frames"] for report in reports.values()}) > 1:
         yield "The schemes showed different numbers of frames, so their means do not compare."
-    sizes = [report["wire_bytes"] or 0 for report in reports.values()]
-    with_rivals = [each for each in reports.values() if each.get("rival")]
-    even = _EVEN_WITH_RIVALS if with_rivals else _EVEN
-    if any(map(was_limited, reports.values())) and len(reports) > 1:
-        yield "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
-    elif any(each["link_use"] is not None for each in with_rivals):
-        yield "On a link with a rate, the budget is a rival's ceiling."
-    elif max(sizes) > even * min(sizes) and not any(each["stopped"] for each in reports.values()):
+    if why := _why_a_ceiling(reports):
+        yield why
+    elif _is_uneven(reports):
         yield "The schemes sent different numbers of bytes, so this is no even contest."
 
 

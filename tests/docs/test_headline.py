@@ -71,4 +71,4 @@ def test_a_case_that_a_rival_wins_is_named():
     rows = [row for row in ROWS if case.has(row)]
     better = [row | {"psnr_y_mean": "90"} if row["entry"] == "rist" else row for row in rows]
     said = rivals_docs.blocks(rivals_docs.Results(better))["losses"]
-    assert "A rival leads in 1 of the 1 cases" in said and "RIST by 4" in said
+    assert "A rival leads in 1 of the 1 pairs" in said and "RIST by 4" in said
