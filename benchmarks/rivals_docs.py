@@ -142,7 +142,7 @@ def _figures(results: Results) -> str:
 def _losses(results: Results) -> str:
     """Every case in which a rival's mean is higher, however little. Those that only the plot of
     quality against delay has are named too, but not counted."""
-    found, grid, lost = [], results.grid(), 0
+    found: dict[Case, str] = {}
     for case in results.cases:
         leads = {rival: results.lead([case], rival) for rival in case.entries[1:]}
         ahead = [
@@ -152,14 +152,14 @@ def _losses(results: Results) -> str:
         ]
         delay = "" if case.delay_ms == DELAY_MS else f", with {case.delay_ms} ms of play-out delay"
         if ahead:
-            lost += case in grid
-            found.append(
-                f"- {LINKS[case.link].title}, {case.clip.title}{delay}: {', '.join(ahead)}."
-            )
+            where = f"{LINKS[case.link].title}, {case.clip.title}{delay}"
+            found[case] = f"- {where}: {', '.join(ahead)}."
+    grid = results.grid()
+    lost = [case for case in grid if case in found]
     middle = median(results.leads(grid, "webrtc"))
     opening = f"The median lead over Chromium is {middle:+.1f} dB. "
-    opening += f"**A rival leads in {lost} of the {len(grid)} pairs of clip and link.**"
-    return "\n".join([opening, "", *found]).rstrip()
+    opening += f"**A rival leads in {len(lost)} of the {len(grid)} pairs of clip and link.**"
+    return "\n".join([opening, "", *found.values()]).rstrip()
 
 
 def _clips(results: Results) -> str:
