@@ -24,6 +24,7 @@ PICTURES = {  # in docs/tutorial/, each from a file that the commands write
 }
 _BLOCK = re.compile(r"```(sh|text)\n(.*?)```", re.S)
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)*")
+_HOST_JITTER = re.compile(r" [\d.]+ms distribution normal")  # in a netem line, on a busy host
 _WIDTH = 1200  # of a picture, at most
 _PATIENCE_S = 600
 
@@ -69,8 +70,9 @@ def numbers(line: str) -> list[float]:
 
 
 def counterpart(quoted: str, printed: list[str]) -> str:
-    """The first printed line that differs from the quoted one in its numbers at most."""
-    for line in printed:
+    """The first printed line that differs from the quoted one in its numbers at most, once
+    the host's own jitter is taken out."""
+    for line in (_HOST_JITTER.sub("", each) for each in printed):
         if _NUMBER.sub("#", line).split() == _NUMBER.sub("#", quoted).split():
             return line
     raise LookupError(f"nothing like this is printed: {quoted}\n" + "\n".join(printed))

@@ -10,7 +10,7 @@ from framemend.scenarios.rivals.trial_router import free_port
 from support import report_in
 
 STEPS = make_tutorial.steps(make_tutorial.PAGE.read_text())
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
+pytestmark = pytest.mark.timeout(900)
 
 
 def follow(steps, folder):
@@ -25,6 +25,16 @@ def follow(steps, folder):
                 assert make_tutorial.numbers(line)[:1] == score, "run make docs"
 
 
+def test_a_quoted_line_may_differ_in_numbers_and_the_hosts_jitter_but_in_nothing_else():
+    quoted = "netem:  delay 40.8ms loss 2.68% rate 1999kbit"
+    on_a_busy_host = "netem:  delay 40.9ms 0.5ms distribution normal loss 2.76% rate 1998kbit"
+    found = make_tutorial.counterpart(quoted, ["report: mine", on_a_busy_host])
+    assert found == "netem:  delay 40.9ms loss 2.76% rate 1998kbit"
+    with pytest.raises(LookupError):
+        make_tutorial.counterpart(quoted, ["netem:  delay 40.9ms 0.5ms distribution normal"])
+
+
+@pytest.mark.slow
 def test_the_four_steps_on_a_made_up_link(tmp_path):
     follow(STEPS[:4], tmp_path)
     two, near, far = (report_in(tmp_path / name)["runs"] for name in ("two", "near", "far"))
@@ -38,10 +48,12 @@ def test_the_four_steps_on_a_made_up_link(tmp_path):
     assert far["nack"]["seeds"]["mean"] < far["plain"]["seeds"]["mean"]
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_measuring_a_link_and_getting_advice(tmp_path):
     follow(STEPS[4:], tmp_path)
     path = report_in(tmp_path / "mine")["path"]
+    assert path["round_trip_ms_p50"] - path["round_trip_ms"] < 8  # no more than a host's jitter
     assert path["loss"] == pytest.approx(0.03, abs=0.015)
     assert path["round_trip_ms"] == pytest.approx(80, abs=8)
     assert path["rate_kbps"] == pytest.approx(2000, rel=0.15)
