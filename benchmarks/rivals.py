@@ -22,7 +22,7 @@ import contest
 from contest import CHOOSING, CLIPS, LINKS, SCORING, SECOND, SHIPPED, THIRD, Case, Keys, Row
 from framemend import scenarios
 from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
-from framemend.scenarios.rivals import search
+from framemend.scenarios.rivals import relay_tools, search
 from host_watch import HostWatch
 from off_grid import rescaled
 
@@ -220,9 +220,14 @@ def score(runs: Runs, entries: list[str]) -> None:
 
 def _score_rist_as_srt(runs: Runs, *, rist: Keys, srt: Keys) -> None:
     """On a recording, like tries of RIST differ by many dB, so its search may settle on too low a
-    rate. SRT carries the same packets, and shows what the link can take."""
+    rate. SRT carries the same packets, and shows what the link can take. A short buffer pays only
+    in a stall, which the search's stretch may lack."""
+    keys = dict(rist)
     if rist["rival.kbps"] < srt["rival.kbps"]:
-        keys = rist | {key: srt[key] for key in ("rival.kbps", "rival.gop")}
+        keys |= {key: srt[key] for key in ("rival.kbps", "rival.gop")}
+    if LINKS[runs.case.link].only_stalls:
+        keys["rival.options"] = relay_tools.rist_short_buffer(runs.case.delay_ms)
+    if keys != rist:
         for round_ in SCORING:
             runs.get("rist" + THIRD, round_, keys)
 

@@ -136,7 +136,18 @@ class Router:
     def delay_at_start_s(self) -> float:
         """The one-way delay at time 0, without queues or jitter. For a router with no traffic."""
         self.steps_left(0)
-        return self._channel.delay_s + self._channel.paths[0].trace_delay_s(0, of_reply=False)
+        self._direction.update_delay(self._channel)
+        path = self._channel.paths[0]
+        traced = self._direction.delay_traced_by(path)
+        traced_s = traced.trace_delay_s(0, of_reply=traced is not path) if traced else 0.0
+        return self._channel.delay_s + traced_s
+
+    def capacity_at_start(self, seconds: float) -> float | None:
+        """The bytes that a path can carry in that long, before any change of the timeline. None
+        without a limit. For a router with no traffic."""
+        link = self._channel.paths[0].link
+        link.trace_time(0)
+        return link.capacity(0, seconds)
 
     @property
     def reads_dscp(self) -> bool:

@@ -1,13 +1,21 @@
 """A router for another program, which needs time to connect and settle before the clip begins."""
 
-from ..common.settings.layers import changed, resolve
+from typing import Any
+
+from ..common.settings.layers import DIRECTIONS, changed, resolve
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
+from ..common.units import BYTES_PER_KBIT
 from .core import Router
 from .meter import Meter
 from .packet import RoutedPacket
 
 _LOSSLESS = {"model": "none", "timeline": [], "ber": None, "snr_db": None, "corrupt": 0}
+_UNTRACED = dict.fromkeys(
+    ("trace", "trace_columns", "trace_step_ms", "trace_offset_s", "trace_recorded")
+)
+_NO_COMPETITION = {"cross_kbps": 0, "tcp_flows": 0}
+_MEAN_OVER_S = 30  # longer than most clips, and than a stall
 
 
 class SettlingRouter(Router):
@@ -15,8 +23,12 @@ class SettlingRouter(Router):
 
     Until `begin` is called, the program connects. Its packets meet the path's delay alone, as SRT
     and RIST set their clocks by the handshake, and one that was held up would make every frame
-    late. Until `begin`'s time they cross the same link without loss. Neither kind is counted. Then
+    late. Until `begin`'s time they cross a steady link without loss. Neither kind is counted. Then
     outages, traces and the timeline start, as they do at one of our streams' first packet.
+
+    No trace plays before the clip. Our schemes would never meet those stalls, and one that lasted
+    into the clip would hold back packets that the first frames depend on. Only a program that
+    `adapts` its rate is limited, to the trace's mean: a fixed rate has nothing to learn.
     """
 
     def __init__(
@@ -26,18 +38,14 @@ class SettlingRouter(Router):
         beside: "SettlingRouter | None" = None,
         record: bool = False,
         meter: Meter | None = None,
+        adapts: bool = False,
     ) -> None:
         super().__init__(scenario, beside=beside, record=record, meter=meter, opaque=True)
-        keys = {
-            f"{table}.{key}": value
-            for table in ("channel", "reply")
-            for key, value in _LOSSLESS.items()
-        }
-        self._lossless: Router = Router(
-            changed(scenario, keys), beside=beside._lossless if beside else None, opaque=True
+        self._steady: Router = Router(
+            _steady(scenario, adapts), beside=beside._steady if beside else None, opaque=True
         )
         self._forward_stream = beside.stream if beside else self.stream
-        self._connecting = self._lossless if beside else _delay_alone(scenario)
+        self._connecting = self._steady if beside else _delay_alone(scenario)
         self.heard = 0  # datagrams, before and after
 
     def begin(self, at: float, frame_s: float) -> None:
@@ -54,18 +62,37 @@ class SettlingRouter(Router):
         if starts_at is None:
             self._connecting.receive(now, datagram, client, dscp)
         elif now < starts_at:
-            self._lossless.receive(now, datagram, client, dscp)
+            self._steady.receive(now, datagram, client, dscp)
         else:
             super().receive(now, datagram, client, dscp)
 
     def poll(self, now: float) -> list[RoutedPacket]:
-        return self._connecting.poll(now) + self._lossless.poll(now) + super().poll(now)
+        return self._connecting.poll(now) + self._steady.poll(now) + super().poll(now)
 
     @property
     def deadline(self) -> float:
-        return min(self._connecting.deadline, self._lossless.deadline, super().deadline)
+        return min(self._connecting.deadline, self._steady.deadline, super().deadline)
 
 
 def _delay_alone(scenario: Scenario) -> Router:
     delay_ms = Router(scenario).delay_at_start_s() * 1000
     return Router(resolve({"channel.delay_ms": delay_ms}), opaque=True)
+
+
+def mean_kbps(scenario: Scenario) -> float | None:
+    """Of the way there, at the start. None if it has no limit."""
+    carried = Router(scenario).capacity_at_start(_MEAN_OVER_S)
+    return None if carried is None else carried / _MEAN_OVER_S / BYTES_PER_KBIT
+
+
+def _steady(scenario: Scenario, adapts: bool) -> Scenario:
+    there = Router(scenario)
+    routers = there, Router(scenario, beside=there)
+    keys: dict[str, Any] = {}
+    for table, router in zip(DIRECTIONS, routers, strict=True):
+        own = _LOSSLESS | _UNTRACED | {"delay_ms": router.delay_at_start_s() * 1000}
+        if not getattr(scenario, table).rate_kbps:
+            kbps = mean_kbps(scenario) if adapts and router is there else None
+            own |= {"rate_kbps": max(kbps, 1)} if kbps else _NO_COMPETITION
+        keys |= {f"{table}.{key}": value for key, value in own.items()}
+    return changed(scenario, keys)

@@ -92,6 +92,10 @@ def _version(_scenario: Scenario) -> str | None:
     return " ".join(printed_by([_program() or "", "--version"]).split()[:3]).removesuffix(" built")
 
 
+def _adapts(scenario: Scenario, setting: Setting) -> bool:
+    return has_limit(scenario.channel) and "pinned" not in setting.options.split("+")
+
+
 class _PlayedPicture(NamedTuple):
     """What the page said of a picture that it played. The samples are in a file."""
 
@@ -202,8 +206,7 @@ class _Call:
         clip = self._testbed.clip
         kbps = round(self._setting.kbps)
         tuning = self._setting.options.split("+")
-        adapts = has_limit(scenario.channel) and "pinned" not in tuning
-        pinned = () if adapts else ("min", "start")
+        pinned = () if _adapts(scenario, self._setting) else ("min", "start")
         return {
             "host": LOOPBACK,
             "codec": scenario.rival.codec,
@@ -240,7 +243,7 @@ def _sized(frame: av.VideoFrame, video: VideoFormat) -> Picture:
 async def _trial_run(testbed: Testbed, setting: Setting) -> TrialRun:
     # Chromium keeps a socket there, whose path has to be short.
     with tempfile.TemporaryDirectory(prefix="framemend-", ignore_cleanup_errors=True) as home:
-        async with TrialRouter(testbed) as router:
+        async with TrialRouter(testbed, adapts=_adapts(testbed.scenario, setting)) as router:
             call = _Call(testbed, setting, router)
             stats = await _hold_call(call, router, home, chromium_tuning.flags(setting.options))
     details = {

@@ -12,15 +12,14 @@ import math
 
 from ...common.settings.channel import ChannelSettings
 from ...common.settings.scenario import Scenario
-from ...common.units import BYTES_PER_KBIT
 from ...router import traces
+from ...router.settling import mean_kbps
 from .search import round_trips_in_delay
 
 _FIELD_TRIALS = {
     "no-wait": "WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/",
     "flexfec": "WebRTC-FlexFEC-03/Enabled/WebRTC-FlexFEC-03-Advertised/Enabled/",
 }
-_MEAN_OVER_S = 30  # longer than most clips, and than a stall
 _WITHOUT_FEC = "no-wait"
 _WITH_FEC = "no-wait+flexfec"
 
@@ -42,19 +41,10 @@ def variants(scenario: Scenario) -> dict[str, float]:
     tunings = []
     if _loses(scenario.channel) and 1 <= round_trips_in_delay(scenario) < 2:  # FEC may pay, or not
         tunings.append(_WITH_FEC)
-    if _mean_kbps(scenario.channel) > (scenario.sender.wire_kbps or math.inf):
+    if (mean_kbps(scenario) or 0) > (scenario.sender.wire_kbps or math.inf):
         tunings.append(f"{likeliest(scenario)}+pinned")
     return dict.fromkeys(tunings, 1.0)
 
 
 def _loses(channel: ChannelSettings) -> bool:
     return channel.model != "none" or bool(channel.trace and traces.load(channel).has_loss)
-
-
-def _mean_kbps(channel: ChannelSettings) -> float:
-    """Of a limited link, at the start. 0 for any other."""
-    if channel.trace and (trace := traces.load(channel)).has_rate:
-        start_s = channel.trace_offset_s
-        carried = trace.bytes_before(start_s + _MEAN_OVER_S) - trace.bytes_before(start_s)
-        return carried / _MEAN_OVER_S / BYTES_PER_KBIT
-    return channel.rate_kbps or 0

@@ -183,7 +183,8 @@ def _shifted(testbed: Testbed, frames: list[PacketizedFrame], times: _Times) -> 
         return None
     return (
         f"It let every packet go at least {shift_s * 1000:.0f} ms after its latency, so its "
-        "figures at our deadline may be too low. A busy host can cause that."
+        "figures at our deadline may be too low. A busy host can cause that, or a stall at the "
+        "start."
     )
 
 

@@ -10,7 +10,7 @@ from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
 from .interface import Setting
 from .processes import printed_by
-from .search import has_limit, round_trip_ms, round_trips_in_delay
+from .search import has_limit, may_stall, round_trip_ms, round_trips_in_delay
 
 _HEAVY_LOSS = 0.03  # from here on, a row of ten often loses two packets, which XOR cannot repair
 # Columns and rows of SRT's FEC. Fewer repair more, and cost more. Each pair is one more try.
@@ -25,6 +25,7 @@ _RIST_MIN_TOLD_MS = 5
 _RIST_NEVER_ASKS = "reorder-buffer=1000"
 _RIST_WORTH_TRYING = 1.5  # the true round trip over the one told; nearer, little would change
 _RIST_HASTE_SHARE = 0.9  # of the rate that this leaves the encoder, as a first guess
+_RIST_SHORT_BUFFER = 0.25  # of the delay; a half scored up to 1 dB less on a cellular link
 # How long RIST waits for a packet out of order before it asks. The wait comes out of the delay.
 _RIST_REORDER_MS = 25
 _RIST_IN_ORDER_MS = 1
@@ -116,12 +117,28 @@ def _rist_options(scenario: Scenario) -> str:
     return scenario.rival.options or (_RIST_NEVER_ASKS if is_futile else "")
 
 
+def _rist_variants(scenario: Scenario) -> dict[str, float]:
+    if scenario.rival.options:
+        return {}
+    variants = _rist_haste(scenario)
+    if may_stall(scenario.channel):
+        variants[rist_short_buffer(scenario.receiver.delay_ms)] = 1.0
+    return variants
+
+
+def rist_short_buffer(delay_ms: float) -> str:
+    """After a stall that outlasts its buffer, libRIST 0.2.7 sets its clock by a late packet. From
+    then on it holds each packet for 1.1 buffers from its arrival, so any jitter makes frames late.
+    A short buffer leaves the rest of the delay for that, and gives up retransmission."""
+    return f"buffer={max(round(delay_ms * _RIST_SHORT_BUFFER), 1)}"
+
+
 def _rist_haste(scenario: Scenario) -> dict[str, float]:
     """Told of a shorter round trip, it asks more often."""
     delay_ms = scenario.receiver.delay_ms
     told_ms = max(round(delay_ms / _RIST_REQUESTS), _RIST_MIN_TOLD_MS)
     can_help = _RIST_WORTH_TRYING * told_ms < round_trip_ms(scenario) < delay_ms
-    if can_help and not scenario.rival.options:
+    if can_help:
         return {f"rtt-min={told_ms}&rtt-max={told_ms}": _RIST_HASTE_SHARE}
     return {}
 
@@ -163,6 +180,6 @@ RIST = Tools(
     version_command="ristsender --help",
     header_bytes=20,
     options=_rist_options,
-    variants=_rist_haste,
+    variants=_rist_variants,
 )
 BY_SCHEME = {"srt": SRT, "rist": RIST}

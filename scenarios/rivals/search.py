@@ -44,8 +44,12 @@ class Scored(NamedTuple):
 def has_limit(channel: ChannelSettings) -> bool:
     """On such a link the budget is a ceiling."""
     changes = {str(key).lower() for change in channel.timeline for key in change}
-    is_traced = channel.trace and traces.load(channel).has_rate
-    return bool(channel.rate_kbps or is_traced or changes & {"rate_kbps", "trace"})
+    return bool(channel.rate_kbps or may_stall(channel) or changes & {"rate_kbps", "trace"})
+
+
+def may_stall(channel: ChannelSettings) -> bool:
+    """Its rate comes from a trace."""
+    return bool(channel.trace and traces.load(channel).has_rate)
 
 
 def round_trip_ms(scenario: Scenario) -> int:
@@ -136,10 +140,11 @@ class Search:
         return scored.decibels - worth
 
     def _variants(self) -> list[Setting]:
-        """Each repairs more, and so is tried at the best interval so far and the next longer."""
+        """Most repair more, so each is tried at the best interval so far and the next longer."""
         best = max(self.tried, key=self._merit)
         may_have_slowed = self._limited and self._rival.adapts
-        if not (best.trial.traffic.forward.drops("loss") or may_have_slowed):
+        has_lost = best.trial.traffic.forward.drops("loss")
+        if not (has_lost or may_have_slowed or may_stall(self._scenario.channel)):
             return []
         base = best.trial.setting if self._limited else self._corrected(best)
         tried_gops = {each.trial.setting.gop for each in self.tried}

@@ -58,7 +58,8 @@ class TrialRouter:
     the `frames` within `watching`. Leaving it ends the processes, and `traffic` has the counts.
     """
 
-    def __init__(self, testbed: Testbed) -> None:
+    def __init__(self, testbed: Testbed, *, adapts: bool = False) -> None:
+        """`adapts` if the rival fits its rate to the link."""
         self._testbed = testbed
         self._clip = testbed.clip
         self.folder = Path(tempfile.mkdtemp(prefix="trial-", dir=testbed.scratch))
@@ -66,7 +67,9 @@ class TrialRouter:
         self.cpu_s: float | None = None
         self._held_up = 0
         self._meter = Meter()
-        self._forward = SettlingRouter(testbed.scenario, record=True, meter=self._meter)
+        self._forward = SettlingRouter(
+            testbed.scenario, record=True, meter=self._meter, adapts=adapts
+        )
         self._back = SettlingRouter(testbed.scenario, beside=self._forward)
         # The routers' own, until the clip ends. Then copies, which count no further.
         self._forward_counts = self._forward.counts

@@ -337,6 +337,30 @@ def test_chromiums_rate_is_also_pinned_where_the_link_can_carry_the_budget(kbps,
     assert list(chromium_tuning.variants(scenario)) == tunings
 
 
+def test_rist_tries_a_short_buffer_where_the_link_may_stall_though_nothing_is_lost(clip, tmp_path):
+    (trace := tmp_path / "trace.csv").write_text("time_s,rate_kbps\n0,900\n1,0\n2,900\n")
+    keys = TINY | {"receiver.delay_ms": 200, "channel.delay_ms": 10}
+
+    def prepare(_testbed, setting):
+        frames = 20 if setting.options == "buffer=50" else 15
+        played = [Played(n, -math.inf, picture) for n, picture in enumerate(clip)][:frames]
+
+        async def trial():
+            traffic = Traffic(RouterCounts(wire_bytes=1000), RouterCounts(), [], "")
+            return TrialRun(setting, traffic, {}, None, played.__iter__)
+
+        return trial
+
+    def chosen(link_keys):
+        scenario = scenarios.load(None, keys | link_keys)
+        testbed = interface.Testbed(scenario, clip, tmp_path, threading.Event(), print)
+        rival = Rival(None, None, prepare, lambda _: [0], variants=relay_tools.RIST.variants)
+        return Search(rival, testbed).best().trial.setting.options
+
+    assert chosen({"channel.trace": str(trace)}) == "buffer=50"
+    assert chosen({"channel.rate_kbps": 900}) == ""
+
+
 def test_settings_that_are_given_are_the_only_ones_tried():
     fixed = link(0.1, 100, **{"rival.tuning": "shipped", "rival.options": "a=1"})
     assert chromium_tuning.flags(chromium_tuning.likeliest(fixed)) == []
