@@ -75,7 +75,7 @@ DELAY_MS = 150  # of play-out, in every cell
 CURVE_LINK, CURVE_CLIP, CURVE_DELAYS_MS = "far", CLIPS[0], (50, DELAY_MS, 350, 700)
 RIVALS = ("srt", "rist", "webrtc")
 SHIPPED = "webrtc+shipped"
-SECOND, THIRD = "/2", "/3"  # after a rival's name: its further choices of settings
+SECOND, THIRD, FOURTH = "/2", "/3", "/4"  # after a rival's name: its further choices of settings
 
 
 class Case(NamedTuple):

@@ -19,7 +19,7 @@ from statistics import mean
 from typing import Any, NamedTuple
 
 import contest
-from contest import CHOOSING, CLIPS, LINKS, SCORING, SECOND, SHIPPED, THIRD, Case, Keys, Row
+from contest import CHOOSING, CLIPS, FOURTH, LINKS, SCORING, SECOND, SHIPPED, THIRD, Case, Keys, Row
 from framemend import scenarios
 from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
 from framemend.scenarios.rivals import relay_tools, search
@@ -221,15 +221,21 @@ def score(runs: Runs, entries: list[str]) -> None:
 def _score_rist_as_srt(runs: Runs, *, rist: Keys, srt: Keys) -> None:
     """On a recording, like tries of RIST differ by many dB, so its search may settle on too low a
     rate. SRT carries the same packets, and shows what the link can take. A short buffer pays only
-    in a stall, which the search's stretch may lack."""
+    in a stall and a full one only under loss, either of which the search's stretch may lack."""
     keys = dict(rist)
     if rist["rival.kbps"] < srt["rival.kbps"]:
         keys |= {key: srt[key] for key in ("rival.kbps", "rival.gop")}
-    if LINKS[runs.case.link].only_stalls:
-        keys["rival.options"] = relay_tools.rist_short_buffer(runs.case.delay_ms)
+    short_buffer = relay_tools.rist_short_buffer(runs.case.delay_ms)
+    only_stalls = LINKS[runs.case.link].only_stalls
+    if only_stalls:
+        keys["rival.options"] = short_buffer
     if keys != rist:
         for round_ in SCORING:
             runs.get("rist" + THIRD, round_, keys)
+    if keys.get("rival.options") == short_buffer and not only_stalls:
+        del keys["rival.options"]
+        for round_ in SCORING:
+            runs.get("rist" + FOURTH, round_, keys)
 
 
 def main() -> None:

@@ -77,7 +77,7 @@ def _better(runs: dict[tuple[str, int], Row], entry: str) -> list[Row]:
     """The runs of a rival's first choice of settings, or of a later one if those scored more."""
     choices = [
         [runs[name, round_] for round_ in SCORING]
-        for name in (entry, entry + contest.SECOND, entry + contest.THIRD)
+        for name in (entry, entry + contest.SECOND, entry + contest.THIRD, entry + contest.FOURTH)
         if all((name, round_) in runs for round_ in SCORING)
     ]
     return max(choices, key=lambda rows: mean(map(contest.at_budget, rows)))
