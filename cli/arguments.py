@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput
-from ..common.settings.live import without_password
+from ..common.passwords import HIDDEN
 from ..common.settings.scenario import Scenario
 from ..scenarios.files import load_from, netem_values
 
@@ -34,9 +34,7 @@ def scenario_from(
     for pair in filter(None, sets or ()):
         key, equals, value = pair.partition("=")
         if not equals:
-            raise BadInput(
-                f'--set: "{without_password(pair)}" is not KEY=VALUE, such as channel.loss=10%'
-            )
+            raise BadInput(f'--set: "{key_in(pair)}" is not KEY=VALUE, such as channel.loss=10%')
         if re.fullmatch(r"\"[^\"]*\"|'[^']*'", value):  # quoted as in a scenario file
             value = value[1:-1]
         values[key.strip().lower()] = value or None  # KEY= unsets the key
@@ -47,6 +45,11 @@ def scenario_from(
             with suppress(BadInput):
                 return load_from(name, values | combination, place="")
         raise
+
+
+def key_in(word: str) -> str:
+    """Return what a message may quote of a mistyped KEY=VALUE, whose value may be a secret."""
+    return re.sub(r"(?s)(?<=[^\w.=]).+", HIDDEN, word, count=1)
 
 
 def names_in(text: str) -> list[str]:

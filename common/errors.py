@@ -36,7 +36,7 @@ class Malformed(ValueError):
 
 
 def one_of(wrong: str, legal: Iterable[str]) -> str:
-    """The way out of a wrong name: the likeliest meant one, then the others."""
+    """Return the way out of a wrong name: the one that was likely meant, then the others."""
     names = list(legal)
     close = difflib.get_close_matches(wrong, names, n=1)
     if len(names) > _MAX_LISTED:

@@ -12,13 +12,13 @@ _ADDRESS = re.compile(r"(?!file:)[a-z][a-z0-9+.-]+://", re.I)
 
 
 def is_named(path: str) -> bool:
-    """Standard input, a device or an address. None of these is relative to a folder."""
+    """Whether it is standard input, a device or an address, and so not relative to a folder."""
     device, colon, _ = path.partition(":")
     return path == "-" or bool(colon and device.lower() in DEVICES) or bool(_ADDRESS.match(path))
 
 
 def is_live(path: str) -> bool:
-    """A loaded scenario has made the paths of its files absolute."""
+    """Whether a source can be read only once. A file's path must be absolute, as loaded."""
     try:
         return is_named(path) or Path(path).is_fifo() or Path(path).is_char_device()
     except (OSError, ValueError):
@@ -26,7 +26,7 @@ def is_live(path: str) -> bool:
 
 
 def descriptor(path: str) -> int | None:
-    """Of a pipe that this process was started with."""
+    """Return the file descriptor that a path such as `-` or /dev/fd/3 names, if it names one."""
     number = re.fullmatch(r"/dev/fd/(\d{1,5})", path)
     return 0 if path in ("-", "/dev/stdin") else number and int(number[1])
 
@@ -36,5 +36,5 @@ def without_password(path: str) -> str:
 
 
 def title(path: str) -> str:
-    """For a message."""
+    """Return what messages call a source."""
     return "standard input" if path == "-" else without_password(path)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...common.errors import BadInput, BadSetting, FramemendError
-from ...common.passwords import was_hidden
+from ...common.passwords import is_left_out
 from ...common.settings.encoding import with_preset
 from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
@@ -54,8 +54,10 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
             "leave out --offline"
         )
     for key, value in scenario.rival.model_dump().items():
-        if was_hidden(f"rival.{key}", value):
-            raise BadInput(f"rival.{key}: its password was left out; give rival.{key} again")
+        if is_left_out(value):
+            raise BadInput(
+                f"rival.{key}: it was left out, as it may hold a password; give rival.{key} again"
+            )
     if source.format.still:
         raise BadInput(f"{name} needs a clip, and {scenario.source.path} is a still")
     width, height = source.format.width, source.format.height

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from ...common.passwords import hide_in_command, hide_in_value
+from ...common.passwords import HIDDEN, hide_in_command
+from ...common.settings.scenario import Scenario
 from ..drive.deadline import deadline_s
 from . import screen
 from .clip import PingPongClip
@@ -28,10 +29,10 @@ def of(testbed: Testbed, search: Search, best: Scored) -> dict[str, Any]:
     trial = best.trial
     own = _own_stream(testbed.clip, trial.coded()) if trial.coded else _OwnStream(None, 0)
     return {
-        "commands": {role: hide_in_command(words) for role, words in trial.commands.items()},
+        "commands": {role: _shown(words, scenario) for role, words in trial.commands.items()},
         "encoder_kbps": trial.setting.kbps,
         "gop": trial.setting.gop,
-        "options": hide_in_value("rival.options", trial.setting.options),
+        "options": _without_options(trial.setting.options, scenario),
         "deadline_ms": deadline_s(scenario) * 1000,
         "psnr_y_any_delay": screen.decibels(testbed.clip, trial.played()),
         "psnr_y_coded": own.decibels,
@@ -39,16 +40,30 @@ def of(testbed: Testbed, search: Search, best: Scored) -> dict[str, Any]:
         "cpu_s": trial.cpu_s,
         **trial.details,
         "tries": [
-            _told(each.trial.setting) | {"wire_kbps": each.wire_kbps, "psnr_y": each.decibels}
+            _told(each.trial.setting, scenario)
+            | {"wire_kbps": each.wire_kbps, "psnr_y": each.decibels}
             for each in search.tried
         ],
         "repeats": search.repeats,
+        "host_fell_behind": trial.traffic.held_up > _HELD_UP_SHARE * testbed.clip.expected_frames,
         "warnings": list(_warnings(testbed, search, best, own.uncoded_frames)),
     }
 
 
-def _told(setting: Setting) -> dict[str, Any]:
-    return setting._asdict() | {"options": hide_in_value("rival.options", setting.options)}
+def _told(setting: Setting, scenario: Scenario) -> dict[str, Any]:
+    return setting._asdict() | {"options": _without_options(setting.options, scenario)}
+
+
+def _shown(command: list[str], scenario: Scenario) -> list[str]:
+    """Return a command without the parts that the user typed. Those that we wrote are no secret."""
+    if scenario.scheme == "program":
+        return hide_in_command(command)
+    return [_without_options(word, scenario) for word in command]
+
+
+def _without_options(text: str, scenario: Scenario) -> str:
+    typed = scenario.rival.options
+    return text.replace(typed, HIDDEN) if typed else text
 
 
 def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> Iterator[str]:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...common.errors import FramemendError
+from ...common.passwords import hide_typed
 
 _VERSION_WAIT_S = 20  # a program that has not printed its version by then is reported without one
 _POLL_S = 0.02  # how soon the end of a process is noticed
@@ -104,6 +105,7 @@ class Processes:
         line = next((each for each in lines if "erro" in each.lower()), "".join(lines[-1:]))
         if not line:
             return ""
+        line = hide_typed(line, self.commands[role][1:])
         return ": " + "".join(filter(str.isprintable, line)).strip()[:_MAX_QUOTED]
 
     async def ends_within(self, role: str, seconds: float, *, interrupt: bool = False) -> bool:
@@ -157,4 +159,4 @@ def printed_by(command: Sequence[str], cwd: str | None = None) -> str:
         )
     except (OSError, ValueError, subprocess.TimeoutExpired):
         return ""
-    return (done.stdout or done.stderr).decode(errors="replace").strip()
+    return hide_typed((done.stdout or done.stderr).decode(errors="replace").strip(), command[1:])
