@@ -37,7 +37,9 @@ class RouterCounts:
 
     @property
     def measured_loss(self) -> float:
-        return self.drops("loss") / max(self.at_risk, 1)
+        """The share of packets that were lost, to the loss model or to a full queue."""
+        overflowed = self.drops("queue")
+        return (self.drops("loss") + overflowed) / max(self.at_risk + overflowed, 1)
 
     @property
     def measured_burst(self) -> float:

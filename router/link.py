@@ -27,7 +27,7 @@ OnSent = Callable[[float, RoutedPacket], None]
 
 
 def seeds_share(seed: int) -> float:
-    """How far into a recording this seed starts, from 0 to 1."""
+    """Return how far into a trace this seed starts, as a share from 0 to 1."""
     return (seed - 1) * _SEED_STEP % 1
 
 
@@ -76,13 +76,13 @@ class Link:
 
     def _configure_trace(self, channel: ChannelSettings) -> None:
         trace = traces.load(channel) if channel.trace else None
-        keys = channel.trace, channel.trace_offset_s, channel.trace_recorded
+        keys = channel.trace, channel.trace_offset_s
         if keys != self._trace_keys:
             self.trace = trace
             self._trace_keys = keys
             self._trace_origin = None
             self._trace_offset_s = channel.trace_offset_s
-            if trace and channel.trace_recorded:
+            if trace:
                 self._trace_offset_s += seeds_share(self._seed) * trace.length_s
             self._trace_used_bytes = -channel.bucket_bytes
         paces = self.trace and self.trace.has_rate and not channel.rate_kbps

@@ -197,9 +197,9 @@ function takeState(news) {
   if (seconds < 0.5) return;
   const gained = (lane, pick) => pick(lanes[lane]) - pick(counts[0].lanes[lane]);
   const total = (byPriority = {}) => Object.values(byPriority).reduce((a, b) => a + b, 0);
-  const lost = (lane) => gained(lane, (each) => total(each.dropped.loss));
+  const lost = (lane) => gained(lane, (each) => total(each.dropped.loss) + total(each.dropped.queue));
   const overflowed = (priority) => gained(1, (each) => each.dropped.queue?.[priority] ?? 0);
-  charts.loss.add(at, [0, 1].map((lane) => (100 * lost(lane)) / (gained(lane, (each) => each.at_risk) || 1)));
+  charts.loss.add(at, [0, 1].map((lane) => (100 * lost(lane)) / (gained(lane, (each) => each.at_risk + total(each.dropped.queue)) || 1)));
   const rates = [0, 1].map((lane) => gained(lane, (each) => each.wire_bytes) / 125 / seconds);
   const limited = counts.map((each) => each.lanes[1].link).filter((each) => each.capacity);
   const sum = (key, links = limited) => links.reduce((all, each) => all + each[key], 0);
