@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from ..router.counts import RouterCounts
-from ..scenarios.reports import words
+from ..scenarios.reports import labels, verdict, words
 
 Report = Mapping[str, Any]
 
@@ -93,9 +93,10 @@ def print_scores(reports: Mapping[str, Report]) -> None:
     first = next(iter(reports.values()))
     still = first["video"]["still"]
     print(f"\n{words.setting(first)}\n")
-    header = ["scheme", "PSNR dB", "SSIM", "5th pct", "worst frame"]
+    names, (heading, field) = labels.of_runs(reports), words.headline(reports)
+    header = ["scheme", heading, "SSIM", "5th pct", "worst frame"]
     header += ["kB" if still else "kbit/s", "loss", "burst", "late frames"]
-    rows = [header, *(_score_row(scheme, report, still) for scheme, report in reports.items())]
+    rows = [header, *(_score_row(names[name], each, field) for name, each in reports.items())]
     if first["vmaf_mean"] is not None:
         scores = (f"{report['vmaf_mean']:.1f}" for report in reports.values())
         rows = [[*row, score] for row, score in zip(rows, ["VMAF", *scores], strict=True)]
@@ -103,26 +104,28 @@ def print_scores(reports: Mapping[str, Report]) -> None:
     for table in words.tables(reports):
         print()
         print_table(table)
-    if len(reports) > 1:
-        print("", words.verdict(reports), sep="\n")
     if notes := list(words.notes(reports)):
         print("", *notes, sep="\n")
+    if len(reports) > 1:
+        if first["seeds"]:
+            print("", words.evidence(reports), sep="\n")
+        print("", verdict.of_runs(reports), sep="\n")
 
 
-def _score_row(scheme: str, report: Report, still: bool) -> list[str]:
-    channel = report["channel"] or {}
+def _score_row(scheme: str, report: Report, quality: str) -> list[str]:
+    channel, still = report["channel"] or {}, report["video"]["still"]
     size = report["wire_bytes" if still else "wire_kbps"]
     if still and size is not None:
         size /= 1000
     return [
         scheme,
-        f"{report['psnr_y_mean']:.2f}",
+        f"{report[quality]:.2f}",
         f"{report['ssim_mean']:.3f}",
         f"{report['psnr_y_p5']:.1f}",
         f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})",
         _or_dash(size, ".0f"),
-        _or_dash(channel.get("measured_loss"), ".1%"),
-        _or_dash(channel.get("measured_burst"), ".1f"),
+        _or_dash(words.all_loss(report), ".1%"),
+        _or_dash(channel.get("measured_burst") or None, ".1f"),
         _or_dash(report["late_frames"], "d"),
     ]
 
@@ -157,9 +160,11 @@ def _repaired(packets: Report) -> Iterator[str]:
 
 
 def print_routing(counts: RouterCounts, title: str) -> None:
+    only_queues = counts.measured_loss and not counts.bursts
+    burst = " in full queues" if only_queues else f", mean burst {counts.measured_burst:.1f}"
     print(
         f"{title}{counts.received} datagrams in, {counts.forwarded} out. Measured loss "
-        f"{counts.measured_loss:.1%}, mean burst {counts.measured_burst:.1f}."
+        f"{counts.measured_loss:.1%}{burst}."
     )
     priorities = sorted({rank for ranks in counts.dropped.values() for rank in ranks}, key=int)
     if priorities:

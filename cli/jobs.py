@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
-from ..scenarios.reports import words
 from . import display
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ class RunOptions:
     overwrite: bool
     vmaf: bool
     capture: bool
-    seeds: int = 1
+    seeds: int | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def carry_out(
             seeds=options.seeds,
         )
         outcome = job.carry_out(scenario, schemes)
-    _conclude(outcome, out)
+    _conclude(outcome)
 
 
 def score(received: Path, scenario: Scenario, out: Path, options: ScoreOptions) -> None:
@@ -74,12 +73,14 @@ def score(received: Path, scenario: Scenario, out: Path, options: ScoreOptions) 
             overlap=options.overlap,
             received_size=options.received_size,
         )
-    _conclude(outcome, out)
+    _conclude(outcome)
 
 
-def _conclude(outcome: "Outcome", out: Path) -> None:
+def _conclude(outcome: "Outcome") -> None:
+    from ..scenarios.reports import words
     from ..scenarios.reports.folder import PAGE
 
+    out = outcome.home
     if outcome.results:
         display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})
         for line in words.left_out(outcome.left_out):

@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 
 from ..common.errors import BadInput, FramemendError
 from ..common.passwords import hide_in_text
+from ..scenarios.drive.interrupt import as_ctrl_c
 from .options import (
     Cluster,
     Jobs,
@@ -85,7 +86,10 @@ def compare(
     schemes: Annotated[
         str, typer.Option(metavar="A,B,C", help="Also SCHEME+CONTROLLER or a file. Default: a few.")
     ] = "",
-    seeds: Annotated[int, typer.Option(help="With more, each lead gets its 95 % interval.")] = 1,
+    seeds: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Just this many. Default: enough to tell, from 4 to 48."),
+    ] = None,
     sets: Sets = None,
     netem: Netem = None,
     out: Out = None,
@@ -95,7 +99,7 @@ def compare(
     vmaf: Vmaf = False,
     pcap: Pcap = False,
 ) -> None:
-    """Run several schemes on the same clip, channel, seed and budget."""
+    """Run several schemes on the same clip, channel and budget, and judge them."""
     from . import arguments, jobs
 
     names = arguments.names_in(schemes)
@@ -450,7 +454,8 @@ def list_parts() -> None:
 def main() -> None:
     atexit.register(gc.freeze)  # or Python spends a last half second on collecting garbage
     try:
-        app()
+        with as_ctrl_c():
+            app()
     except (FramemendError, OSError) as error:
         print(f"framemend: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInput) else 1)

@@ -17,7 +17,7 @@ from ..router.recording.combine import combine
 from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..scenarios.measure import analysis, limits, process, results
 from ..scenarios.measure.limits import Terms
-from ..scenarios.reports import folder, path_page
+from ..scenarios.reports import folder, output, path_page
 from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped
@@ -98,7 +98,7 @@ def _far_end(address: Address, most: Terms) -> None:
 def _near_end(address: Address, options: MeasureOptions) -> None:
     asked, out = options.terms(_NEAR_DEFAULTS), options.out or new_folder("measure")
     wait_s = _WAIT_S if options.wait_s is None else options.wait_s
-    with stop_on_interrupt() as stop, _staged(out, options.overwrite) as stage:
+    with stop_on_interrupt() as stop, output.claim(_request(out, options, [])) as claim:
         print(
             f"This takes {asked.seconds:g} s. It sends at most {asked.most_bytes / 1e6:,.2f} MB "
             f"each way, at up to {path_page.rate(asked.kbps)}. Ctrl-C keeps what it has.",
@@ -118,25 +118,22 @@ def _near_end(address: Address, options: MeasureOptions) -> None:
         if not near.has_whole_log:
             notes.append("The end of the far end's log did not come, so the recording stops early.")
         recording = replace(recording, notes=notes)
-        report = results.write(stage, recording, probed=True, stopped=near.cut_short)
-    _conclude(report, out)
+        if near.cut_short:
+            claim.stopped_early()
+        report = results.write(claim.stage, recording, probed=True, stopped=near.cut_short)
+    _conclude(report, claim.home)
 
 
 def _from_logs(files: Sequence[Path], options: MeasureOptions) -> None:
     out = options.out or new_folder("measure")
-    with _staged(out, options.overwrite) as stage:
+    with output.claim(_request(out, options, files)) as claim:
         recording = combine([logs.read(path) for path in files])
-        report = results.write(stage, recording, probed=False, stopped=None)
+        report = results.write(claim.stage, recording, probed=False, stopped=None)
     _conclude(report, out)
 
 
-@contextmanager
-def _staged(out: Path, overwrite: bool) -> Generator[Path]:
-    for name in () if overwrite else results.FILES:
-        if (out / name).exists():
-            raise BadInput(f"{out / name} exists; choose another --out, or pass --overwrite")
-    with folder.staged(out, overwrite=overwrite) as (_, stage):
-        yield stage
+def _request(out: Path, options: MeasureOptions, logs_read: Sequence[Path]) -> output.Request:
+    return output.Request(out, options.overwrite, logs_read, [*results.FILES, folder.PAGE])
 
 
 @contextmanager

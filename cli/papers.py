@@ -35,7 +35,7 @@ def reproduce(
         print("On the samples. For published figures beside these, give the paper's own as --data.")
     if quick:
         print("A quick look: so few frames and seeds that the figures are mostly chance.")
-    finished = publish.reproduce(
+    folder, finished = publish.reproduce(
         paper, data, folder, quick=quick, overwrite=overwrite, on_finding=show
     )
     fail_if_stopped(None if finished else "interrupted", folder if folder.exists() else None)

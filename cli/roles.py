@@ -1,17 +1,13 @@
 """`send`, `route` and `receive`: one process each, started by hand in any order."""
 
-import json
 import sys
-import time
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from ..common import stdout, udp
-from ..common.capture import pcap
 from ..common.errors import BadInput, FramemendError
-from ..common.patterns import pattern_text
 from ..common.settings.layers import changed, given
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
@@ -19,17 +15,20 @@ from ..common.udp import Address
 from ..common.wire import sdp
 from ..router.addresses import Addresses
 from ..router.ending import Ending, EndingRule, UntilStopped
+from ..scenarios import inputs
 from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..scenarios.reports import words
 from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped
+from .route_files import RouteFiles, writing
 
 if TYPE_CHECKING:
-    from ..router.process import Tap
     from ..scenarios.jobs.console import Output
     from ..sender.stream import Stream
     from ..sender.transport.core import Sender
+
+_OUR_SDP = b"\ns=framemend"
 
 
 @dataclass(frozen=True)
@@ -47,21 +46,6 @@ class RouteEnds:
             to=Address.parse(self.to),
             source=Address.parse(self.source) if self.source else None,
         )
-
-
-@dataclass(frozen=True)
-class RouteFiles:
-    """What `route` is to write."""
-
-    losses: Path | None
-    capture: Path | None
-    counts: Path | None
-    overwrite: bool
-
-    def refuse_existing(self) -> None:
-        for path in (self.losses, self.capture, self.counts):
-            if path and path.exists() and not self.overwrite:
-                raise BadInput(f"{path} exists; choose another name, or pass --overwrite")
 
 
 @dataclass(frozen=True)
@@ -139,10 +123,10 @@ def _write_sdp(path: Path, stream: "Stream", scheme: str, player: str) -> None:
         raise BadInput(f"--sdp: a stock player needs one H.264 stream, which {scheme} is not")
     address = udp.resolve(Address.parse(player))
     ssrc = next(iter(session.ssrcs)) if settings.resends else None
-    is_sdp = path.is_file() and path.read_bytes().startswith(b"v=0")
-    with _create(path, overwrite=is_sdp) as file:
-        fps = _fps(stream)
-        text = sdp.write(address, session.parameter_sets, fps, ssrc, arrivals=session.paced)
+    if path.is_file() and _OUR_SDP not in path.read_bytes():
+        raise BadInput(f"{path} exists, and framemend did not write it; choose another name")
+    text = sdp.write(address, session.parameter_sets, _fps(stream), ssrc, arrivals=session.paced)
+    with writing(path), path.open("wb") as file:
         file.write(text.encode())
 
 
@@ -187,57 +171,38 @@ def route(
     for warning in traces.warnings(scenario):
         print(warning, file=sys.stderr)
     addresses = ends.parsed()
-    files.refuse_existing()
+    files.check(inputs.read_by(scenario))
 
     def announce(address: Address) -> None:
         how_to_end = "; Ctrl-C ends it" if isinstance(rule, UntilStopped) else ""
         print(f"router listening on {address}, forwarding to {ends.to}{how_to_end}", flush=True)
 
     with stop_on_interrupt() as stop, ExitStack() as stack:
-
-        def create(path: Path | None) -> IO[bytes] | None:
-            return stack.enter_context(_create(path, files.overwrite)) if path else None
-
         addresses = replace(addresses, to=udp.resolve(addresses.to, ends.wait_s, stop))
-        losses_file = create(files.losses)
-        capture_file = create(files.capture)
-        counts_file = create(files.counts)
-        tap = _start_capture(capture_file) if capture_file else None
+        capture = stack.enter_context(files.writing(router, stop))
         console = None
         if json_output:
             parse = keys_in if takes_changes else None
             console = Console(scenario, (router, replies), json_output, stop, parse)
-        try:
-            udp.run(
-                serve(
-                    router,
-                    replies,
-                    addresses,
-                    Ending(stop, rule),
-                    on_listening=announce,
-                    steer=console.attach if console else lambda _: None,
-                    tap=tap,
-                    precise=precise,
-                )
+        udp.run(
+            serve(
+                router,
+                replies,
+                addresses,
+                Ending(stop, rule),
+                on_listening=announce,
+                steer=console.attach if console else lambda _: None,
+                tap=capture and capture.tap,
+                precise=precise,
             )
-        finally:
-            if losses_file:
-                losses_file.write(pattern_text(router.recording()).encode())
-            if counts_file:
-                counts_file.write(json.dumps(asdict(router.counts), indent=2).encode())
+        )
     if console:
         console.finish()
     display.print_routing(router.counts, "")
     if replies.counts.at_risk:
         display.print_routing(replies.counts, "Replies: ")
-
-
-def _start_capture(file: IO[bytes]) -> "Tap":
-    def tap(sender: Address, receiver: Address, datagram: bytes) -> None:
-        file.write(pcap.record(time.time(), sender, receiver, datagram))
-
-    file.write(pcap.header())
-    return tap
+    if capture and capture.failure:
+        raise FramemendError(capture.failure)
 
 
 def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> None:
@@ -266,6 +231,7 @@ def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> 
             lossless=output.lossless,
             overwrite=output.overwrite,
             pipe=output.pipe,
+            reads=[path for path in (source.capture, source.sdp_file) if path],
         )
         if source.capture:
             names_host = source.listen is not None and ":" in source.listen
@@ -282,11 +248,10 @@ def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> 
             raise BadInput("say what to receive: --listen HOST:PORT, --sdp FILE or --pcap FILE")
     for result in outcome.results.values():
         display.print_reception(result.report)
-        assert out
-        print(f"watch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")
+        print(f"watch:  {outcome.home / outcome.to_look_at}\nreport: {outcome.home / PAGE}")
     if outcome.notes:
         print(*outcome.notes)
-    fail_if_stopped(outcome.failure, out if outcome.results else None)
+    fail_if_stopped(outcome.failure, outcome.home if outcome.results else None)
 
 
 def _listening_address(listen: str | None, described: sdp.Described | None) -> Address | None:
@@ -299,16 +264,7 @@ def _listening_address(listen: str | None, described: sdp.Described | None) -> A
 
 
 def claim_output() -> int:
-    """Standard output, for pictures alone. Whatever is printed goes to standard error."""
+    """Claim standard output for pictures alone. Whatever is printed goes to standard error."""
     if sys.stdout.isatty():
         raise BadInput("--pipe writes video; send it to a player, as in: ... --pipe | ffplay -")
     return stdout.claim()
-
-
-def _create(path: Path, overwrite: bool) -> IO[bytes]:
-    try:
-        return path.open("wb" if overwrite else "xb")
-    except FileExistsError:
-        raise BadInput(f"{path} exists; choose another name") from None
-    except OSError as error:
-        raise FramemendError(f"cannot write {path}: {error.strerror}") from None

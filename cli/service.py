@@ -1,52 +1,88 @@
 """The entry of each service in docker-compose.yml: a command, with options from the environment.
 
-`prepare` runs before the others. It refuses a bad scenario before anything waits for it, and clears
-/out: an earlier run moves to a folder of its own, unless it is to be overwritten.
+`prepare` runs before the others. It refuses a bad scenario before anything waits for it, and moves
+an earlier run in /out to a folder of its own. If that is to be overwritten, `score` removes it once
+the new run is whole.
 """
 
 import os
 import re
 import shutil
+import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from tempfile import mkdtemp
 
 from ..common.settings.scenario import KEYS
 
 OUT = Path("/out")
+_RECEIVED, _TO_BE_REPLACED = "received", "to-be-replaced"  # subfolders
 _ANY_KEY = "|".join({re.sub(r"\..*", r"\\.\\w+", key) for key in KEYS})  # a misspelt one too
 _NEXT_KEY = re.compile(rf"[\s,;]+(?=(?:{_ANY_KEY})=)", re.I)
 
 
 def pairs(text: str) -> list[str]:
-    """Each KEY=VALUE. A value may hold spaces and commas, since only a key ends it."""
+    """Return each KEY=VALUE. A value may hold spaces and commas, since only a key ends it."""
     return [pair for pair in _NEXT_KEY.split(text.strip()) if pair]
 
 
 def prepare(name: str, sets: list[str]) -> None:
     from ..common.errors import FramemendError
-    from ..scenarios.reports import folder
     from ..sender.stream import Stream
     from .arguments import scenario_from
 
     try:
-        Stream(scenario_from(name, sets))
+        still = Stream(scenario_from(name, sets)).source.format.still
+        if not os.access(OUT, os.W_OK):
+            sys.exit(
+                f"framemend: user {os.getuid()} may not write to the output folder; unset RUN_AS"
+            )
+        earlier = _earlier_run(still=still)
     except FramemendError as error:
         print(f"framemend: {error}", file=sys.stderr)
         sys.exit(2)
-    if not os.access(OUT, os.W_OK):
-        sys.exit(f"framemend: user {os.getuid()} may not write to the output folder; unset RUN_AS")
-    own = [path for path in (OUT / "received", OUT / folder.ROUTER_COUNTS) if path.exists()]
-    if os.environ.get("FRAMEMEND_OVERWRITE", "0").lower() in ("1", "true", "yes", "on"):
-        folder.remove([*folder.earlier(OUT), *folder.earlier(OUT / "received")], OUT)
-    elif earlier := [*own, *folder.earlier(OUT)]:
-        made_at = time.localtime(earlier[0].stat().st_mtime)
-        aside = Path(mkdtemp(prefix=time.strftime("earlier-%Y%m%d-%H%M%S-", made_at), dir=OUT))
+    if earlier:
+        made_at = time.strftime("%Y%m%d-%H%M%S", time.localtime(earlier[0].stat().st_mtime))
+        kind = _TO_BE_REPLACED if _overwrites() else "earlier"
+        aside = Path(mkdtemp(prefix=f"{kind}-{made_at}-", dir=OUT))
         shutil.copymode(OUT, aside)
         for path in earlier:
             os.renames(path, aside / path.relative_to(OUT))
         print(f"the earlier run is now in {aside.name}")
+
+
+def _earlier_run(*, still: bool) -> list[Path]:
+    """Return its files. Raises BadInput if a stranger's file is in the new run's way."""
+    from ..common.errors import BadInput
+    from ..scenarios.reports import files, folder, output
+
+    scored = files.names(still=still, has_router=False)
+    received = files.names(still=still, has_router=False, has_source=False, lossless=True)
+    earlier = output.check(output.Request(OUT, overwrite=True, writes=scored))
+    earlier += output.check(output.Request(OUT / _RECEIVED, overwrite=True, writes=received))
+    if (counts := OUT / folder.ROUTER_COUNTS).exists():
+        # A router that was killed leaves it empty.
+        if (content := counts.read_bytes()) and b'"at_risk"' not in content:
+            raise BadInput(f"{counts} exists, and is not a router's; move it, or set OUT")
+        earlier.append(counts)
+    return earlier
+
+
+def _remove_replaced() -> None:
+    from ..scenarios.reports import folder, ownership
+
+    report = ownership.report_in(OUT)
+    for aside in OUT.glob(f"{_TO_BE_REPLACED}-*") if report and not report["stopped"] else ():
+        own = [*ownership.own_files(aside), *ownership.own_files(aside / _RECEIVED)]
+        ownership.remove([*own, aside / folder.ROUTER_COUNTS], aside)
+        with suppress(OSError):  # someone has put a file there
+            aside.rmdir()
+
+
+def _overwrites() -> bool:
+    return os.environ.get("FRAMEMEND_OVERWRITE", "0").lower() in ("1", "true", "yes", "on")
 
 
 def main(command: str, *words: str) -> None:
@@ -61,7 +97,12 @@ def main(command: str, *words: str) -> None:
         return prepare(words[0], sets)
     varied = pairs(os.environ.get("VARY", "")) if command == "sweep" else []
     options = [*(f"--set={pair}" for pair in sets), *(f"--vary={pair}" for pair in varied)]
-    os.execvp("framemend", ["framemend", command, *words, *options])
+    arguments = ["framemend", command, *words, *options]
+    if command == "score" and _overwrites():
+        if status := subprocess.run(arguments).returncode:
+            sys.exit(status)
+        return _remove_replaced()
+    os.execvp("framemend", arguments)
 
 
 if __name__ == "__main__":

@@ -39,11 +39,10 @@ def sweep(
     from ..scenarios.reports.folder import PAGE, RESULTS
     from ..scenarios.sweep.job import Sweep
 
-    out = options.out
     job = Sweep(
         scenario,
         values,
-        out=out,
+        out=options.out,
         seeds=options.seeds,
         live=options.live,
         jobs=options.jobs,
@@ -51,14 +50,8 @@ def sweep(
         overwrite=options.overwrite,
         vmaf=options.vmaf,
     )
-    if job.format == 1:
-        print(f"{out} was begun by an earlier release, so it goes on as that would have: auto does")
-        print("not retransmit, and the way back has no delay. Another --out gives today's results.")
-    elif job.format == 2:
-        print(f"{out} was begun by an earlier release, so it goes on with that one's encoder and")
-        print("rules for auto. Another --out gives today's results.")
     with display.countdown("runs") as progress:
-        summary, stopped = job.carry_out(progress)
+        summary, stopped, out = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")
     display.print_table(summary.table())
     if differences := summary.rate_differences():
@@ -77,7 +70,8 @@ def _varied(pairs: list[str]) -> dict[str, list[str]]:
     for pair in pairs:
         key, _, values = pair.partition("=")
         if not values.strip():
-            raise BadInput(f'--vary: "{pair}" is not KEY=A,B,C, such as channel.loss=5%,10%')
+            shown = arguments.key_in(pair)
+            raise BadInput(f'--vary: "{shown}" is not KEY=A,B,C, such as channel.loss=5%,10%')
         key = key.strip().lower()
         row = next(csv.reader([values.replace("\n", " ")], skipinitialspace=True))
         varied[key] = list(dict.fromkeys([*varied.get(key, []), *row]))

@@ -120,6 +120,7 @@ def _fields() -> Iterator[str]:
     sections: dict[str, Mapping[str, str]] = {
         "A run": fields.RUN,
         "`packets`": fields.PACKETS,
+        "`seeds`": fields.SEEDS,
         "`rival`": fields.RIVAL,
         "`mark`": fields.MARK,
         "`alignment`": fields.ALIGNMENT,

@@ -41,14 +41,17 @@ def compare(
     lossless: bool = False,
     overwrite: bool = False,
     vmaf: bool = False,
-    seeds: int = 1,
+    seeds: int | None = None,
 ) -> dict[str, Result]:
-    """As `run`, for each scheme in turn, with the same clip, channel, seed and budget.
+    """Run each scheme in turn as `run` does, with the same clip, channel, seed and budget.
 
     An entry may also be a scenario file, or FILE.py:FUNCTION for a concealer of your own. With
-    none, it takes a few schemes that suit the source. With more `seeds`, the results are the
-    first seed's, and each report's `seeds` has the paired leads over all of them. A rival
-    that is not installed is left out, with a warning.
+    none, it takes a few schemes that suit the source. A rival that is not installed is left out,
+    with a warning.
+
+    The results are the first seed's. Further seeds run offline until the schemes can be told
+    apart, or just as many as `seeds` says. Each report's `seeds` has their figures, the paired
+    leads, and the `winner` if there is one.
     """
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
     return _carry_out(scenario, schemes, out, seeds=seeds, **how)
@@ -110,7 +113,7 @@ def advise(
     question = ask(scenario, schemes, find, goal_of(at_least or {}, at_most or {}), seeds)
     with TemporaryDirectory(prefix="framemend-") as spare:
         home = Path(spare if out is None else out)
-        report = Advising(question, home, jobs, cluster, overwrite).carry_out()
+        report, _ = Advising(question, home, jobs, cluster, overwrite).carry_out()
     if report["stopped"] == INTERRUPTED:
         raise KeyboardInterrupt
     failures = [f"{name} failed: {why}" for name, why in report["failed"].items()]

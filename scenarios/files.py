@@ -4,7 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,9 @@ from ..common import plugins
 from ..common.codecs import BLOCK_CODECS
 from ..common.errors import BadInput, BadSetting, one_of
 from ..common.marks import MARKS
+from ..common.passwords import HIDDEN
 from ..common.settings import live
 from ..common.settings.layers import flatten, given, overlay, resolve
-from ..common.settings.samples import SAMPLES
 from ..common.settings.scenario import KEYS, TUNINGS, Scenario
 from ..common.settings.schemes import SCHEMES
 from ..common.text import check_links, read_text
@@ -27,22 +27,20 @@ from ..receiver.conceal.motion import INTERPOLATORS
 from ..router import netem
 from ..router.core import Router
 from ..sender.transport.congestion import CONTROLLERS
-from . import formats
+from . import formats, inputs
+from .inputs import BUILT_IN, with_absolute_paths, with_files
 
-_BUILT_IN = Path(__file__).parent / "builtin"
-_PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model", "sender.congestion")
-_PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
 _BEYOND_NETEM = (".paths", ".spare_frames", ".classify")  # its line leaves these as they are
 
 
 def built_in() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
+    return {path.stem: path for path in sorted(BUILT_IN.glob("*.toml"))}
 
 
 def load(
     scenario: str | os.PathLike[str] | None = None, values: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """A scenario from a file or a built-in name, or the defaults, with `values` on top.
+    """Load a scenario from a file or a built-in name, or the defaults, with `values` on top.
 
     `values` has dotted keys, such as {"channel.loss": 0.1}; None unsets a key. Raises BadInput.
     """
@@ -52,7 +50,7 @@ def load(
 def load_from(
     scenario: str | os.PathLike[str] | None, values: Mapping[str, Any], *, place: str
 ) -> Scenario:
-    """`place` is what an error calls the origin of `values`."""
+    """Load a scenario as `load` does. `place` is what an error calls the origin of `values`."""
     name = os.fspath(scenario) if scenario is not None else ""
     with _blaming(name):
         stored = overlay({}, _read(name)) if scenario is not None else {}
@@ -65,11 +63,25 @@ def load_from(
     except BadSetting as error:
         with _blaming(name if error.key in stored and error.key not in extra else place):
             raise
+    if scenario is not None and Path(name).is_file():
+        loaded._file = Path(name).absolute()
+        _check_inputs(
+            Path(name), {key: stored[key] for key in stored.keys() - extra.keys()}, merged
+        )
     return loaded
 
 
+def _check_inputs(file: Path, stored: Mapping[str, Any], used: Mapping[str, Any]) -> None:
+    """A report knows the content of its input files, and of those of an advised.toml beside it."""
+    path = file if file.suffix.lower() == ".json" else file.with_name("report.json")
+    if path == file or (file.name == "advised.toml" and path.is_file()):
+        with suppress(ValueError, AttributeError):
+            digests = json.loads(read_text(path)).get("inputs")
+            inputs.check_unchanged(path, digests, {k: stored[k] for k in stored if k in used})
+
+
 def netem_values(line: str, table: str, *, place: str) -> dict[str, Any]:
-    """As with tc, what the line leaves out is back at its default."""
+    """Return the keys for a netem line. As with tc, what it leaves out is back at its default."""
     cleared = (key for key in KEYS if key.startswith(table) and not key.endswith(_BEYOND_NETEM))
     try:
         values = dict.fromkeys(cleared) | netem.parse(line, table)
@@ -89,6 +101,8 @@ def check_parts(scenario: Scenario) -> None:
         FILLS.check(scenario.receiver.fill)
     CONTROLLERS.check(scenario.sender.congestion, also=("none",))
     MARKS.check(scenario.mark.kind, also=("none",))
+    if scenario.mark.key == HIDDEN and (scenario.mark.kind != "none" or scenario.edge.hide):
+        raise BadSetting("mark.key", "was left out, as it is a secret; give mark.key again")
     there = Router(scenario)
     try:
         Router(scenario, beside=there)
@@ -128,7 +142,7 @@ def _read(name: str) -> dict[str, Any]:
         if suffix in (".toml", ".json"):
             raise
         raise BadInput(f"{error}. If it is a video, use --set source.path={name}") from None
-    values = flatten(values)
+    values = formats.migrated(flatten(values))
     if suffix != ".json" and values.keys() & {"rival.send", "rival.receive"}:
         values = {"scheme": "program", "rival.folder": "."} | values
     return with_absolute_paths(values, path.absolute().parent)
@@ -140,9 +154,8 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     if not isinstance(report, dict) or not isinstance(report.get("scenario"), dict):
         raise BadInput(f"{name}: is not a framemend report; it holds no scenario")
     formats.check(report, name)
-    values = with_files(flatten(report["scenario"]), _in_this_installation)
-    format_ = report["format"] if "sender.revision" in values else min(report["format"], 2)
-    values = formats.as_meant(values, format_)
+    home = Path(name).absolute().parent
+    values = with_files(flatten(report["scenario"]), lambda path: inputs.as_found(path, home))
     # A way back as long as the way there goes on following it.
     steady = not (values.get("channel.timeline") or values.get("channel.trace"))
     if steady and values.get("reply.delay_ms") == values.get("channel.delay_ms"):
@@ -160,60 +173,12 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     return values
 
 
-def _in_this_installation(stored: str) -> str:
-    """A report names a built-in trace by its whole path, which another Python or host lacks."""
-    path = Path(stored)
-    was_built_in = path.parent.parts[-2:] == _BUILT_IN.parts[-2:]
-    if was_built_in and not os.path.lexists(path) and (_BUILT_IN / path.name).is_file():
-        return str(_BUILT_IN / path.name)
-    return stored
-
-
-def with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    def move(path: str) -> str:
-        file = str(folder / os.path.expanduser(path))  # noqa: PTH111
-        return path if live.is_named(path) and not os.path.isfile(file) else file  # noqa: PTH113
-
-    home = values.get("rival.folder")  # no input, so it is not among `files_named`
-    return with_files(values, move) | (
-        {"rival.folder": move(home)} if isinstance(home, str) else {}
-    )
-
-
-def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:
-    """With the path of every file that these keys name passed through `move`."""
-    moved = dict(values)
-    for key, value in values.items():
-        text = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
-        if key in _PATH_KEYS and text and not (key == "source.path" and text.lower() in SAMPLES):
-            moved[key] = move(text)
-        elif key.endswith(".timeline") and isinstance(value, list):
-            moved[key] = [_change_with_files(change, move) for change in value]
-        elif key in _PLUGIN_KEYS and plugins.is_plugin(text):
-            file, function = plugins.split(text)
-            moved[key] = f"{move(file)}:{function}"
-    return moved
-
-
-def _change_with_files(change: Any, move: Callable[[str], str]) -> Any:
-    if not isinstance(change, Mapping):
-        return change
-    moved = with_files(flatten(change, "channel."), move)
-    return {key.removeprefix("channel."): value for key, value in moved.items()}
-
-
-def files_named(values: Mapping[str, Any]) -> list[str]:
-    found: list[str] = []
-    with_files(values, lambda path: found.append(path) or path)
-    return found
-
-
 def to_toml(tables: Mapping[str, Any]) -> str:
     return tomli_w.dumps({name: table for name, table in tables.items() if table != {}})
 
 
 def _of_call(words: str) -> dict[str, str]:
-    """The keys for "av1", "shipped" or "av1+no-wait+flexfec"."""
+    """Return Chromium's keys for "av1", "shipped" or "av1+no-wait+flexfec"."""
     first, _, rest = words.lower().partition("+")
     if first in TUNINGS:
         return {"rival.tuning": words}
@@ -221,8 +186,11 @@ def _of_call(words: str) -> dict[str, str]:
 
 
 def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
-    """One entry of a comparison, and its label: a scheme, a scenario file whose keys go on top,
-    a user's concealer on `plain`'s stream, SCHEME+CONTROLLER, or webrtc+CODEC+TUNING."""
+    """Return the label and the scenario of one entry of a comparison.
+
+    The entry is a scheme, a scenario file whose keys go on top, a user's concealer on `plain`'s
+    stream, SCHEME+CONTROLLER, or webrtc+CODEC+TUNING.
+    """
     scheme, _, controller = (part.strip() for part in name.partition("+"))
     is_file = os.path.isfile(name.rpartition(":")[0] or name)  # noqa: PTH113
     if controller and scheme.lower() == "webrtc" and not is_file:
@@ -241,4 +209,6 @@ def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
         label, values = name.strip().lower(), {"scheme": name}
     with _blaming(name):
         merged = overlay(given(scenario), values)
-    return label or "variant", load_from(None, merged, place="" if label == name else name)
+    entry = load_from(None, merged, place="" if label == name else name)
+    entry._file = Path(name).absolute() if name.lower().endswith(".toml") else None
+    return label or "variant", entry

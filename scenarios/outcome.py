@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from .drive.interrupt import INTERRUPTED
@@ -25,6 +26,7 @@ class Outcome:
     failure: str | None = None  # why the job stopped early; the results so far are kept
     left_out: dict[str, str] = field(default_factory=dict)  # rivals, each with the reason
     notes: list[str] = field(default_factory=list)  # for the user, and in no report
+    home: Path = field(default_factory=Path)  # where its files are, if it wrote any
     to_look_at: str = ""  # the name of the video or the sheet
 
     @property

@@ -1,6 +1,7 @@
 """Every scenario key, with its default and its legal values. The docstring under each key is its
 entry in the manual, which `make docs` writes."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import Field, PrivateAttr
@@ -317,6 +318,7 @@ class Scenario(Section):
     rival: RivalSettings = RivalSettings()
 
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _file: Path | None = PrivateAttr(default=None)  # that it was loaded from
 
 
 def framing_of(scenario: Scenario) -> Framing:

@@ -1,18 +1,15 @@
 """An advice from start to end. As in a sweep, each finished run is a file, so that it resumes."""
 
-import json
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...common.errors import BadInput, FramemendError
-from ...common.settings.layers import given
+from .. import inputs
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..files import files_named
-from ..reports import folder
+from ..reports import output
 from ..sweep.plan import plan
 from ..sweep.store import RunStore
 from ..sweep.workers import Cluster, Local, Workers
@@ -26,6 +23,8 @@ from .trials import Trials
 
 @dataclass(frozen=True)
 class Advising:
+    """How to answer a question. The `advise` command and the Python API each make one."""
+
     question: Question
     out: Path
     jobs: int | None = None
@@ -34,20 +33,30 @@ class Advising:
     on_progress: OnProgress = lambda done, total, left_s: None
     on_start: Callable[[Mapping[str, Any]], None] = lambda report: None
 
-    def carry_out(self) -> dict[str, Any]:
-        """Returns the report, which says if it stopped early or a scheme failed."""
-        question, store, digests = self.question, RunStore(self.out), dict[str, str]()
+    def carry_out(self) -> tuple[dict[str, Any], Path]:
+        """Return the report, which says if it stopped early or a scheme failed, and its folder."""
+        question, digests = self.question, dict[str, str]()
         (run,) = plan(question.exposure.scenario, {}, 1, repr(question.terms), digests=digests)
-        writer = results.Writer(question, self.out, name=run.name)
-        try:
-            workers = Cluster(self.cluster) if self.cluster else Local(self.jobs)
-            with stop_on_interrupt() as stop, closing(workers):
-                self._claim_folder(store, run.name)
+
+        def is_same(_home: Path, report: Mapping[str, Any]) -> bool:
+            """It may also hold this advice for fewer schemes."""
+            asked = report.get("asked", {})
+            return asked.get("name") == run.name and set(asked["schemes"]) <= set(question.named)
+
+        reads = inputs.read_by(question.asked, *question.schemes.values())
+        request = output.Request(self.out, self.overwrite, reads, results.FILES)
+        workers = Cluster(self.cluster) if self.cluster else Local(self.jobs)
+        with closing(workers), output.resume(request, is_same, "advice") as claim:
+            writer = results.Writer(question, claim.stage, run.name, digests)
+            with stop_on_interrupt() as stop:
                 self.on_start(writer.begin())
-                progress = self._advise(workers, store, digests, stop)
-            return writer.finish(progress)
-        except OSError as error:
-            raise FramemendError(f"cannot write results to {self.out}: {error}") from None
+                progress = self._advise(workers, RunStore(claim.stage), digests, stop)
+            is_whole = not (progress.stopped or progress.failures)
+            home = claim.home(is_whole=is_whole)
+            report = writer.finish(progress, home)
+            if is_whole:
+                claim.finish()
+        return report, home
 
     def _advise(
         self, workers: Workers, store: RunStore, digests: dict[str, str], stop: threading.Event
@@ -83,34 +92,3 @@ class Advising:
         unfinished = question.schemes.keys() - answers.keys() - dispatcher.failures.keys()
         stopped = dispatcher.stopped or (INTERRUPTED if unfinished else None)
         return results.Progress(answers, estimates, dispatcher.failures, dispatcher.rows, stopped)
-
-    def _claim_folder(self, store: RunStore, name: str) -> None:
-        """The folder may hold this advice, perhaps for fewer schemes, but nothing else."""
-        earlier = folder.earlier(self.out)
-        if (advised := self.out / folder.ADVISED).exists() and advised not in earlier:
-            earlier.append(advised)
-        asked = None
-        with suppress(OSError, ValueError, TypeError, LookupError):
-            asked = json.loads((self.out / folder.REPORT).read_bytes())["asked"]
-        if self.overwrite:
-            _refuse_to_remove_inputs(earlier, self.question)
-            store.clear()
-            folder.remove(earlier, self.out)
-        elif not isinstance(asked, dict):
-            if earlier:
-                raise BadInput(f"{earlier[0]} exists; choose another --out, or pass --overwrite")
-        elif asked.get("name") != name or set(asked["schemes"]) - set(self.question.named):
-            raise BadInput(
-                f"{self.out} holds advice for other settings, files or schemes; repeat its command "
-                "to resume it, choose another --out, or pass --overwrite"
-            )
-        store.create()
-
-
-def _refuse_to_remove_inputs(earlier: Sequence[Path], question: Question) -> None:
-    """As with a measurement's folder, whose traces the scenario names."""
-    named = (path for each in question.schemes.values() for path in files_named(given(each)))
-    inputs = {Path(path).resolve() for path in named}
-    for path in earlier:
-        if path.resolve() in inputs:
-            raise BadInput(f"--overwrite would remove {path}, which is read; choose another --out")

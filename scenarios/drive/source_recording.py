@@ -1,6 +1,5 @@
 """What a live source gave the sender, written down as it is taken, and read back as a clip."""
 
-import shutil
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
@@ -10,14 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...common.picture import Picture, VideoFormat
-from . import y4m
+from . import disk, y4m
 from .journal import Journal, latest
 
 if TYPE_CHECKING:
     from ...sender.source.live import Live
 
 _PICTURES = "taken.y4m"
-_SPARE_BYTES = 300 << 20  # for the video and the report
 
 
 @contextmanager
@@ -34,8 +32,8 @@ def recording(source: "Live", spool: Path) -> Generator[None]:
         def keep(picture: Picture) -> None:
             y4m.append(file, picture)
             file.flush()
-            if shutil.disk_usage(spool).free < _SPARE_BYTES + file.tell() // 10:
-                source.end("the disk is nearly full")
+            if disk.is_nearly_full(spool, file.tell()):
+                source.end(disk.NEARLY_FULL)
             note()
 
         file.write(y4m.header(video))

@@ -5,26 +5,25 @@ Ctrl-C is the usual end of both, and no failure.
 
 from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
 
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.scenario import Scenario
 from ...sender.source.backlog import CaptureCounts
 from ...sender.source.live import Live
 from ...sender.stream import Stream
+from .. import inputs
 from ..drive import live, source_recording
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
 from ..outcome import Outcome, Progress
-from ..reports import files, folder, report
+from ..reports import files, folder, output, report
 
 
 def stream(
     scenario: Scenario,
-    out: Path | None,
+    request: output.Request,
     progress: Progress,
     *,
-    overwrite: bool,
     with_vmaf: bool,
     lossless: bool,
     capture: bool,
@@ -34,8 +33,9 @@ def stream(
     def meter(what: str, total: int) -> Callable[[int], None]:
         return lambda done: progress(what, done, total)
 
-    _guard_recording(out, overwrite)
-    with stop_on_interrupt() as stop, folder.staged(out, overwrite=overwrite) as (spool, stage):
+    digests = inputs.digests([scenario])
+    with stop_on_interrupt() as stop, output.claim(request) as claim:
+        spool = claim.scratch
         try:
             live.drive(scenario, spool, stop, meter(f"{name}, until Ctrl-C", total))
         except BadInput:
@@ -61,43 +61,37 @@ def stream(
         too_late = measured.sender.frames_dropped if measured.sender else 0
         counts = CaptureCounts(**source.counts).with_sender_drops(too_late)
         result.report["live_source"] = asdict(counts)
-        source.move_to(stage / folder.CAPTURED)
-        outcome.to_look_at = files.write(
-            stage,
-            {name: files.Run(sent.scenario, source, measured, result)},
-            compared=False,
-            lossless=lossless,
-            capture=capture,
-            stopped=outcome.failure,
-            on_progress=meter("video", len(measured.shown)),
+        source.move_to(claim.stage / folder.CAPTURED)
+        claim.is_precious = True
+        if outcome.failure:
+            claim.stopped_early()
+        runs = {name: files.Run(sent.scenario, source, measured, result)}
+        on_progress = meter("video", len(measured.shown))
+        outcome.to_look_at = files.write_pictures(claim.stage, runs, on_progress)
+        files.write_figures(
+            claim, runs, digests, lossless=lossless, capture=capture, stopped=outcome.failure
         )
+    outcome.home = claim.home
     return outcome
 
 
 def record(
-    scenario: Scenario,
-    out: Path,
-    progress: Progress,
-    *,
-    overwrite: bool,
-    on_note: Callable[[str], None] = lambda note: None,
+    scenario: Scenario, claim: output.Claim, progress: Progress, notes: list[str]
 ) -> str | None:
-    """Into `out`. Returns why the source ended, unless in good order. `on_note` gets what the
-    reports on this recording should say of it."""
-    _guard_recording(out, overwrite)
-    with stop_on_interrupt() as stop, folder.staged(out, overwrite=overwrite) as (spool, stage):
+    """Record the source into the claim's stage, and return why it ended, unless in good order.
+
+    `notes` gets what the reports on this recording should say of it.
+    """
+    with stop_on_interrupt() as stop:
         source = Live(scenario.source, stop)
-        with source_recording.recording(source, spool):
+        with source_recording.recording(source, claim.scratch):
             for frames, _ in enumerate(source.paced(), start=1):
                 progress("recording, until Ctrl-C", frames, source.expected_frames)
                 if stop.is_set():
                     source.end()
-        source_recording.RecordedSource(spool).move_to(stage / folder.CAPTURED)
-    for note in source.notes:
-        on_note(note)
+        source_recording.RecordedSource(claim.scratch).move_to(claim.stage / folder.CAPTURED)
+    claim.is_precious = True
+    if source.failure:
+        claim.stopped_early()
+    notes += source.notes
     return source.failure
-
-
-def _guard_recording(out: Path | None, overwrite: bool) -> None:
-    if out and not overwrite and (out / folder.CAPTURED).exists():
-        raise BadInput(f"{out / folder.CAPTURED} exists; choose another --out, or pass --overwrite")

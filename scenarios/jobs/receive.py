@@ -1,7 +1,7 @@
 """A receiver started on its own: it records what it shows, and reports what it can know."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -17,13 +17,16 @@ from ...common.wire import sdp
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.process import serve
+from .. import inputs
+from ..drive import disk
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
 from ..drive.offline import replay
 from ..drive.pipe import Pipe
 from ..drive.recorder import Recorder
 from ..outcome import Outcome, Progress
-from ..reports import files, folder, report
+from ..reports import files, folder, output, report
+from .direct_movie import DirectMovie
 from .pcap_video import PcapVideo
 
 OnShown = Callable[[Shown, bool], None]
@@ -39,6 +42,8 @@ def read_sdp(path: Path) -> sdp.Described:
 
 @dataclass(frozen=True)
 class ReceiveJob:
+    """How to carry out `receive`, from a socket or from a capture file."""
+
     scenario: Scenario
     described: sdp.Described | None
     out: Path | None  # with none, nothing is kept
@@ -46,6 +51,7 @@ class ReceiveJob:
     overwrite: bool
     progress: Progress
     pipe: int | None = None  # a descriptor, for Y4M
+    reads: Sequence[Path] = ()  # the capture and the SDP file
 
     def from_socket(
         self, listen: udp.Address, wait_s: float, on_listening: Callable[[udp.Address], None]
@@ -59,7 +65,7 @@ class ReceiveJob:
     def from_capture(
         self, path: Path, port: int | None, *, host: str | None = None, flow: int | None = None
     ) -> Outcome:
-        """Of the video sent to this `port` and `host`, or of the `flow` that a warning numbers."""
+        """Receive the video sent to this `port` and `host`, or the `flow` that a note numbers."""
         capture = PcapVideo(path, port, self.scenario, self.described, host=host, flow=flow)
 
         def feed(receiver: Receiver, stop: threading.Event, on_shown: OnShown) -> None:
@@ -101,11 +107,11 @@ class ReceiveJob:
             receiver.playback.notes += receiver.transport.notes
             endless = (stream := receiver.transport.stream) and stream.session.live
             if stop.is_set() and not (endless or (pipe and frames)):
-                outcome.failure = INTERRUPTED
+                outcome.failure = outcome.failure or INTERRUPTED
 
         with stop_on_interrupt() as stop:
             if self.out:
-                self._record(receiver, outcome, partial(watch, stop))
+                self._record(receiver, outcome, partial(watch, stop), stop, timed=timed)
             else:
 
                 def forget(_shown: Shown, _slow: bool) -> None:
@@ -120,26 +126,59 @@ class ReceiveJob:
         return outcome
 
     def _record(
-        self, receiver: Receiver, outcome: Outcome, watch: Callable[[OnShown], None]
+        self,
+        receiver: Receiver,
+        outcome: Outcome,
+        watch: Callable[[OnShown], None],
+        stop: threading.Event,
+        *,
+        timed: bool,
     ) -> None:
-        with folder.staged(self.out, overwrite=self.overwrite) as (spool, stage):
-            with closing(Recorder(spool, receiver)) as recorder:
-                watch(recorder.on_shown)
+        """A live stream's pictures wait on disk, since coding the video could make them late. Those
+        of a capture go straight into it."""
+        digests = inputs.digests([self.scenario])
+        with output.claim(self._request()) as claim:
+            spool, written_bytes = claim.scratch, 0
+            movie = None if timed or self.lossless else DirectMovie(claim, receiver)
+            with closing(Recorder(spool, receiver, movie)) as recorder:
+
+                def keep(shown: Shown, slow: bool) -> None:
+                    nonlocal written_bytes
+                    recorder.on_shown(shown, slow)
+                    if movie:
+                        return movie.on_shown(shown)
+                    written_bytes += sum(plane.nbytes for plane in shown.picture.planes)
+                    if not stop.is_set() and disk.is_nearly_full(spool, written_bytes):
+                        outcome.failure = disk.NEARLY_FULL
+                        stop.set()
+
+                watch(keep)
             measured, scenario = Measured(spool), receiver.scenario
-            if measured.shown:
-                result = report.build(
-                    scenario, measured, None, offline=False, stopped=outcome.failure
+            if not measured.shown:
+                return
+            result = report.build(scenario, measured, None, offline=False, stopped=outcome.failure)
+            result.report["warnings"] += receiver.playback.notes
+            outcome.results[scenario.scheme] = result
+            runs = {scenario.scheme: files.Run(scenario, None, measured, result)}
+            if movie and not measured.video.still:
+                outcome.to_look_at = folder.RECEIVED_MOVIE
+            else:
+                outcome.to_look_at = files.write_pictures(
+                    claim.stage, runs, lambda done: self.progress("video", done, len(result.frames))
                 )
-                result.report["warnings"] += receiver.playback.notes
-                outcome.results[scenario.scheme] = result
-                outcome.to_look_at = files.write(
-                    stage,
-                    {scenario.scheme: files.Run(scenario, None, measured, result)},
-                    compared=False,
-                    lossless=self.lossless,
-                    stopped=outcome.failure,
-                    on_progress=lambda done: self.progress("video", done, len(measured.shown)),
-                )
+            if outcome.failure:
+                claim.stopped_early()
+            files.write_figures(
+                claim, runs, digests, lossless=self.lossless, stopped=outcome.failure
+            )
+        outcome.home = claim.home
+
+    def _request(self) -> output.Request:
+        """Whether a clip or a still will come is not yet known, so the names of both count."""
+        alone = {"lossless": self.lossless, "has_source": False, "has_router": False}
+        writes = [*files.names(still=False, **alone), *files.names(still=True, **alone)]
+        reads = [*self.reads, *inputs.read_by(self.scenario)]
+        return output.Request(self.out, self.overwrite, reads, writes)
 
 
 def _piped(frames: int, pipe: Pipe) -> Iterator[str]:

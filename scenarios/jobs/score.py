@@ -13,8 +13,9 @@ from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
 from ...router.counts import RouterCounts
 from ...sender.source import Source, open_source
+from .. import inputs
 from ..outcome import Outcome, Progress, Result
-from ..reports import files, folder, report
+from ..reports import files, folder, output, report
 from ..scoring import scores, vmaf
 from ..scoring.align import clock, figures, pairing
 from ..scoring.align.thumbnails import Thumbnails
@@ -46,8 +47,10 @@ def score(
     overlap: bool = False,
     received_size: str | None = None,
 ) -> Outcome:
-    """The network figures in the folder of a `receive` carry over."""
+    """Score a video. The network figures in the folder of a `receive` carry over."""
     stored, source = StoredResults(received), open_source(scenario)
+    reads = [*inputs.read_by(scenario), *stored.files]
+    writes = files.names(still=source.format.still, has_router=False)
     size = received_size or f"{source.format.width}x{source.format.height}"
     theirs, warnings = as_stored(stored.video, scenario, size), [*stored.report.get("warnings", [])]
     if source.format.still != theirs.format.still:
@@ -65,7 +68,8 @@ def score(
     if with_vmaf:
         vmaf.check(video)
 
-    with folder.staged(out, overwrite=overwrite) as (scratch, stage):
+    with output.claim(output.Request(out, overwrite, reads, writes)) as claim:
+        scratch = claim.scratch
         seen = ReceivedVideo(stored.video, theirs, scenario, video)
         paired, seconds = _align(source, seen, offset, in_order, overlap, scratch, progress)
         if not paired.received:
@@ -93,20 +97,19 @@ def score(
         name = stored.report["scenario"]["scheme"] if stored.report else "received"
         outcome = Outcome({name: Result(whole, rows)})
         if out:
-            outcome.to_look_at = files.write(
-                stage,
-                {name: files.Run(scenario, part, seen, outcome.results[name])},
-                compared=False,
-                lossless=False,
-                stopped=whole["stopped"],
-                on_progress=lambda done: progress("video", done, frames),
+            runs = {name: files.Run(scenario, part, seen, outcome.results[name])}
+            outcome.to_look_at = files.write_pictures(
+                claim.stage, runs, lambda done: progress("video", done, frames)
             )
+            digests = stored.digests | inputs.digests([scenario])
+            files.write_figures(claim, runs, digests, stopped=whole["stopped"])
+    outcome.home = claim.home
     return outcome
 
 
 def _carried_over(stored: dict[str, Any], blank: dict[str, Any]) -> dict[str, Any]:
     """A whole run knows its own scenario. What it measured against its source does not carry."""
-    kept = stored | {"video": blank["video"], "seeds": None, "mark": None}
+    kept = stored | {key: blank[key] for key in ("video", "seeds", "mark", "inputs", "files")}
     if rival := stored.get("rival"):
         kept["rival"] = rival | {"psnr_y_any_delay": None, "psnr_y_coded": None}
     if stored.get("channel") and not stored.get("alignment"):
@@ -135,7 +138,7 @@ def _align(
     scratch: Path,
     progress: Progress,
 ) -> tuple[Pairing, list[float | None]]:
-    """Also returns each received frame's timestamp."""
+    """Pair the frames, and return that with each received frame's timestamp."""
     seconds, fps = list[float | None](), float(source.format.fps)
 
     def meter(what: str) -> Callable[[int], None]:
@@ -156,7 +159,8 @@ def _align(
     with TemporaryFile(dir=scratch) as one, TemporaryFile(dir=scratch) as other:
         theirs, ours = Thumbnails(one, lumas()), Thumbnails(other, (each.y for each in source))
         times, start = clock.in_frames(seconds, fps), round((seconds[0] or 0) * fps)
-        start *= 0 < start <= len(ours) - times[-1]  # else its clock is not the source's
+        if not 0 < start <= len(ours) - times[-1]:  # its clock is not the source's
+            start = 0
         paired = pairing.by_pictures(
             ours, theirs, times, start=start, on_frame=meter("aligning"), overlap=overlap
         )
@@ -164,7 +168,7 @@ def _align(
 
 
 def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:
-    """They count only if they are of this very stream."""
+    """Add the counts in a router's file to the report, if they are of this very stream."""
     try:
         router = RouterCounts(**json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):

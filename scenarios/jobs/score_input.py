@@ -9,11 +9,12 @@ from typing import Any
 
 from ...common.errors import BadInput
 from ...common.picture import Picture, VideoFormat
-from ...common.settings.layers import changed
+from ...common.settings.layers import changed, flatten
 from ...common.settings.scenario import Scenario
 from ...common.text import check_links
 from ...sender.source import Series, Source, numbered_files, open_source
 from ...sender.source.clip import Clip
+from .. import formats, inputs
 from ..reports import folder
 
 _AS_STORED = dict.fromkeys(("source.size", "source.fps", "source.frames", "source.seconds"))
@@ -24,6 +25,7 @@ class StoredResults:
 
     def __init__(self, path: Path) -> None:
         self.report, self.rows, self.video = dict[str, Any](), list[dict[str, Any]](), path
+        self.digests = dict[str, str]()  # of the files that the stored scenario names
         check_links(path)
         if path.is_dir() and ((path / folder.REPORT).exists() or not numbered_files(str(path))):
             self._read(path)
@@ -42,8 +44,14 @@ class StoredResults:
             )
 
     @property
+    def files(self) -> list[Path]:
+        """All that is read of it."""
+        beside = (folder.REPORT, folder.TABLE) if self.report else ()
+        return [*inputs.members(str(self.video)), *(self.video.parent / name for name in beside)]
+
+    @property
     def is_ours(self) -> bool:
-        """Our sender numbered the frames, and may have scaled them."""
+        """Whether our sender numbered the frames, and so may have scaled them."""
         return bool(self.report) and not self.report.get(
             "third_party", not self.report.get("wire_bytes")
         )
@@ -57,7 +65,11 @@ class StoredResults:
             with (home / folder.TABLE).open(newline="", encoding="utf-8") as file:
                 rows = csv.DictReader(file)
                 self.rows = [{k: json.loads(v) if v else None for k, v in r.items()} for r in rows]
-        except (OSError, ValueError) as error:
+            keys = inputs.with_absolute_paths(flatten(self.report["scenario"]), home.absolute())
+            self.report["scenario"] = formats.without_secrets(keys)
+            named = self.report.get("inputs", {}).items()
+            self.digests = {str(home.absolute() / name): content for name, content in named}
+        except (OSError, ValueError, LookupError) as error:
             raise BadInput(f"{home} holds no receiver's results: {error}") from None
         for name in (folder.RECEIVED, folder.RECEIVED_STILL):
             if (home / name).is_file():
@@ -74,7 +86,7 @@ def as_stored(path: Path, scenario: Scenario, raw_size: str) -> Source:
 
 
 class ReceivedVideo:
-    """Its frames as they are stored, in the source's size and matrix."""
+    """A received video's frames as they are stored, in the source's size and matrix."""
 
     def __init__(self, path: Path, stored: Source, scenario: Scenario, like: VideoFormat) -> None:
         self.video, self._source = like, stored

@@ -8,7 +8,8 @@ from ...common.errors import BadSetting
 from ...common.settings.layers import DIRECTIONS, flatten, given, overlay
 from ...common.settings.scenario import KEYS, Scenario
 from ...router.core import Router
-from ..files import load, with_absolute_paths
+from ..files import load
+from ..inputs import with_absolute_paths
 
 _LOSSES = ("channel.loss", "reply.loss")
 _FIXED = {"seed", *(f"{t}.{key}" for t in DIRECTIONS for key in ("paths", "timeline", "classify"))}

@@ -14,7 +14,7 @@ REPORT = {
     "fitted": "The keys of `fitted.toml`",
     "netem": "The nearest netem line for the way there",
     "netem_reply": "The same for the way back",
-    "files": "What was written beside the report",
+    "files": "The files of this result. `--overwrite` removes no others",
     "versions": "Of framemend, Python and the libraries",
 }
 PATH = {

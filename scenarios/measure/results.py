@@ -18,7 +18,7 @@ FILES = (CHANNEL, FITTED, NETEM, *path_page.TRACES.values(), *_SCATTERED.values(
 
 
 def write(home: Path, recording: Recording, *, probed: bool, stopped: str | None) -> dict[str, Any]:
-    """Returns the report."""
+    """Write a measurement into an empty folder, and return its report."""
     ways = {"channel": recording.there, "reply": recording.back}
     there, back = (figures.of(recording, way) for way in ways.values())
     replayed: dict[str, Keys] = {}
@@ -55,11 +55,9 @@ def write(home: Path, recording: Recording, *, probed: bool, stopped: str | None
         "fitted": fitted,
         "netem": netem["channel"],
         "netem_reply": netem["reply"],
-        "files": [name for name in FILES if (home / name).exists()],
         "versions": versions(),
     }
-    folder.write_json(home / folder.REPORT, report)
-    page.write(home)
+    page.write_with_report(home, report)
     return report
 
 

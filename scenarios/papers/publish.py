@@ -7,7 +7,7 @@ from typing import Any
 
 from ..drive.pool import Pool
 from ..formats import FORMAT
-from ..reports import folder, plot, sheet
+from ..reports import folder, output, page, plot, sheet
 from . import PAPERS
 from .findings import Finding, Plot, Table
 from .lab import Lab
@@ -21,13 +21,15 @@ def reproduce(
     quick: bool,
     overwrite: bool,
     on_finding: Callable[[Finding], None],
-) -> bool:
-    """False if Ctrl-C cut it short. What was found until then is kept."""
+) -> tuple[Path, bool]:
+    """Return the folder of the findings, and False if Ctrl-C cut them short."""
     measure = PAPERS[paper.lower()]
     findings, finished = [], False
     pool = Pool()
     lab = Lab(data, pool, quick=quick)
-    with folder.staged(out, overwrite=overwrite) as (_, stage):
+    reads = list(data.rglob("*")) if data else []
+    with output.claim(output.Request(out, overwrite, reads)) as claim:
+        stage = claim.stage
         try:
             for finding in measure(lab):
                 findings.append(_write(stage, finding))
@@ -36,13 +38,14 @@ def reproduce(
         except KeyboardInterrupt:
             pass
         finally:
-            pool.abandon()
+            pool.abandon(kill=True)
         if findings:
-            files = [finding["file"] for finding in findings]
+            if not finished:
+                claim.stopped_early()
             report = {"format": FORMAT, "paper": paper.lower(), "quick": quick}
-            report |= {"stopped": None if finished else "interrupted", "files": files}
-            folder.write_json(stage / folder.REPORT, report | {"findings": findings})
-    return finished
+            report |= {"stopped": None if finished else "interrupted", "findings": findings}
+            page.write_with_report(stage, report, has_page=False)
+    return claim.home, finished
 
 
 def file_name(finding: Finding) -> str:

@@ -3,7 +3,10 @@ the manual's reference from these, and a test holds them against real reports.""
 
 RUN = {
     "format": "The version of this format",
-    "scenario": "Every key, resolved",
+    "scenario": "Every key, resolved. A file that lies together with the result is named relative "
+    "to it, and whatever may be a secret is `***`",
+    "inputs": "The SHA-256 hash by which each of those files is recognised",
+    "files": "The files of this result. `--overwrite` removes no others",
     "video": "`width`, `height`, `fps` and `still`",
     "versions": "Of framemend, Python and the libraries",
     "driver": "`live` or `offline`",
@@ -21,7 +24,8 @@ RUN = {
     "bytes": "Wire bytes by kind. `forward` has `media`, `fec`, `retransmission`, `padding` (a "
     "controller's probes), `rtcp` and `signalling`. `back` has `rtcp` and `signalling`",
     "psnr_y_mean": "The mean of the frames' luma PSNR, as papers report it. An identical frame "
-    "counts 100",
+    "counts 100, so tables and verdicts lead with the pooled PSNR where there is one",
+    "identical_frames": "Frames whose luma is identical to the source's",
     "psnr_y_pooled": "The PSNR of the mean squared error, as FFmpeg reports it",
     "psnr_y_p5": "The 5th percentile of the frames' luma PSNR",
     "psnr_y_worst": "The lowest luma PSNR of any frame",
@@ -43,20 +47,41 @@ RUN = {
     "cpu_s": "Live: the CPU time of `sender`, `router` and `receiver`, without their start",
     "live_source": "Frames `captured`; of those, the ones that came `before_start` or were "
     "`dropped`; and frames `repeated` for want of a new one",
-    "channel": "`measured_loss`, `measured_burst`, `measured_ber`, and `dropped_by_priority` for "
+    "channel": "`measured_loss`, with full queues; the loss model's `measured_burst`; "
+    "`measured_ber`; and `dropped_by_priority` for "
     "each cause: `address`, `queue`, `loss`, and `stopped` for what the router still held",
     "encoder": "For our H.264: `preset`, `references`, `qp_pattern` at its full depth, "
     "`small_partitions` and `cavlc`",
     "auto": "With no way back: the `loss` and `burst` or `burst_ms` that it planned for, and the "
     "`damaged_share` of frames that it expected. `replaced` has the values of the keys it changed",
-    "seeds": "From `compare --seeds`: each seed's `psnr_y_mean`, their `mean`, and under `leads` "
-    "the paired `mean` and 95 % `margin` over each other scheme",
+    "gop_trial": "From `compare`, if a short trial found a better key-frame interval: that `gop`, "
+    "and its `gain_db` over the scenario's, which is `than`",
+    "host_fell_behind": "The host harmed this live run, so it takes no part in a verdict",
+    "seeds": "From `compare`, below. It is `null` where one seed was run",
     "third_party": "The stream was another program's",
     "packets": "Counts of packets, below",
     "rival": "For another program, below. What only its own ends could count is `null`",
     "mark": "The watermark's figures, below",
     "alignment": "How `score` paired the frames, below",
     "warnings": "Reasons to doubt the figures",
+}
+SEEDS = {
+    "numbers": "The seeds that this scheme ran. The next eight fields have a value for each",
+    "psnr_y_mean": "As for a run",
+    "psnr_y_pooled": "As for a run",
+    "psnr_y_p5": "As for a run",
+    "frozen_s": "As for a run",
+    "wire_bytes": "As for a run",
+    "identical_frames": "As for a run",
+    "host_fell_behind": "As for a run",
+    "under_ceiling": "It chose to send less than the budget, as under congestion control",
+    "mean": "The PSNR over those seeds: their mean, or pooled if any frame was identical",
+    "leads": "By each other scheme, the paired `mean` lead in dB, and the `margin` of its interval",
+    "confidence": "Of each such interval: 0.99 where the results were looked at repeatedly, which "
+    "makes 95 % in all, and 0.95 with `--seeds`",
+    "is_exact": "Nothing in the scenario varies with the seed, so one run tells all",
+    "driver": "How those runs were made: `offline`, or `live` beside another program",
+    "winner": "The comparison's winner, or `null`",
 }
 PACKETS = {
     "sent": "The sum of the next four. The router's duplicates are not counted",
@@ -158,7 +183,11 @@ SCORED_FRAME = {  # that `score` adds
 COMPARISON = {
     "format": RUN["format"],
     "scenario": "That of the first run",
+    "inputs": "Those of the first run",
+    "files": "The files of this result, in its subfolders too",
     "stopped": "Why it ended early",
+    "winner": "The scheme that leads all others beyond chance and at equal bytes, or `null`",
+    "verdict": "The conclusion, in sentences",
     "runs": "By scheme, a run's report",
     "left_out": "By scheme, why a rival has none",
 }

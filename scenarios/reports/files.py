@@ -1,7 +1,7 @@
 """The files that runs leave behind, for one run or a comparison, of a clip or a still."""
 
 import importlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
@@ -18,15 +18,17 @@ from ..drive.measured import Measured
 from ..drive.offline import still_as_sent
 from ..drive.recorder import save_png
 from ..formats import FORMAT
+from ..inputs import Namer
 from ..outcome import Result
 from ..scoring.quality import mse, psnr
-from . import folder, movie, page, report, sheet
+from . import folder, movie, page, report, sheet, verdict
+from .output import Claim
 
 _CAPTURED_ENDS = Address(LOOPBACK, 5006), Address(LOOPBACK, 5004)  # not the ports of the run
 
 
 class Seen(Protocol):
-    """What was received."""
+    """The pictures that were received, by a run or in a video that `score` is given."""
 
     @property
     def video(self) -> VideoFormat: ...
@@ -44,54 +46,87 @@ class Run(NamedTuple):
     stream: Stream | None = None  # if it is at hand
 
 
-def write(
-    stage: Path,
-    runs: Mapping[str, Run],
+def names(
     *,
-    compared: bool,
-    lossless: bool,
-    stopped: str | None,
+    still: bool,
+    lossless: bool = False,
     capture: bool = False,
-    left_out: Mapping[str, str] | None = None,
-    on_progress: Callable[[int], None],
-) -> str:
-    """Returns the name of the file to look at."""
+    has_source: bool = True,
+    has_router: bool = True,
+    subfolders: Sequence[str] = (),
+) -> list[str]:
+    """Return the names of the files that such a result may have."""
+    own = [folder.REPORT, folder.TABLE]
+    if has_router:
+        own.append(folder.LOSSES)
+    if capture:
+        own.append(folder.CAPTURE)
+    if lossless:
+        own.append(folder.RECEIVED_STILL if still else folder.RECEIVED)
+    if lossless and has_source:
+        own.append(folder.REFERENCE_STILL if still else folder.REFERENCE)
+    videos = [folder.MOVIE, folder.WORST] if has_source else [folder.RECEIVED_MOVIE]
+    shared = [folder.PAGE, folder.TABLE, *([folder.SHEET] if still else videos)]
+    return shared + ([f"{each}/{name}" for each in subfolders for name in own] or own)
+
+
+def write_pictures(stage: Path, runs: Mapping[str, Run], on_progress: Callable[[int], None]) -> str:
+    """Write the video or the sheet, and return its name."""
     first = next(iter(runs.values()))
     if first.measured.video.still:
-        to_look_at = folder.SHEET
-        sheet.write(stage / to_look_at, [_sheet_row(*each) for each in runs.items()])
-    else:
-        to_look_at = folder.MOVIE if first.source else folder.RECEIVED_MOVIE
-        panels = [movie.Panel("source", first.source)] if first.source else []
-        panels += [movie.Panel(s, r.measured.pictures(), r.result.frames) for s, r in runs.items()]
-        with ThreadPoolExecutor(1) as beside:
-            drawn = beside.submit(_draw, stage, first.source, runs) if first.source else None
-            movie.write(stage / to_look_at, first.measured.video, panels, on_progress)
-        if drawn:
-            drawn.result()
+        sheet.write(stage / folder.SHEET, [_sheet_row(*each) for each in runs.items()])
+        return folder.SHEET
+    name = folder.MOVIE if first.source else folder.RECEIVED_MOVIE
+    panels = [movie.Panel("source", first.source)] if first.source else []
+    panels += [movie.Panel(s, r.measured.pictures(), r.result.frames) for s, r in runs.items()]
+    with ThreadPoolExecutor(1) as beside:
+        drawn = beside.submit(_draw, stage, first.source, runs) if first.source else None
+        movie.write(stage / name, first.measured.video, panels, on_progress)
+    if drawn:
+        drawn.result()
+    return name
 
-    for scheme, run in runs.items():
-        home = stage / scheme if compared else stage
-        home.mkdir(exist_ok=True)
-        folder.write_json(home / folder.REPORT, run.result.report)
+
+def write_figures(
+    claim: Claim,
+    runs: Mapping[str, Run],
+    digests: Mapping[str, str],
+    *,
+    stopped: str | None,
+    compared: bool = False,
+    lossless: bool = False,
+    capture: bool = False,
+    left_out: Mapping[str, str] | None = None,
+) -> None:
+    """Write all else, after `write_pictures`. Each run's report becomes what its file holds."""
+    stage, namer = claim.stage, Namer(claim.home, digests, claim.stage)
+    from_the_top = {name: namer.in_report(run.result.report) for name, run in runs.items()}
+    for name, run in runs.items():
+        subfolder = name if compared else ""
+        (home := stage / subfolder).mkdir(exist_ok=True)
         folder.write_csv(home / folder.TABLE, list(run.result.frames[0]), run.result.frames)
         if isinstance(run.measured, Measured):
             _write_traffic(home, run.measured, capture)
             if lossless:
-                _write_pictures(home, run, run.measured)
+                _write_lossless(home, run, run.measured)
+        run.result.report.update(namer.in_report(run.result.report, subfolder))
+        page.write_with_report(home, run.result.report, has_page=not compared)
+        from_the_top[name]["files"] = run.result.report["files"]
     if compared:
-        summary = {
-            "format": FORMAT,
-            "scenario": first.result.report["scenario"],
-            "stopped": stopped,
-            "left_out": left_out or {},
-            "runs": {scheme: run.result.report for scheme, run in runs.items()},
-        }
-        folder.write_json(stage / folder.REPORT, summary)
         rows = ({"scheme": s} | row for s, run in runs.items() for row in run.result.frames)
         folder.write_csv(stage / folder.TABLE, ("scheme", *report.COLUMNS), rows)
-    page.write(stage)
-    return to_look_at
+        first = next(iter(from_the_top.values()))
+        summary = {
+            "format": FORMAT,
+            "scenario": first["scenario"],
+            "inputs": first["inputs"],
+            "stopped": stopped,
+            "left_out": left_out or {},
+            "winner": first["seeds"] and first["seeds"]["winner"],
+            "verdict": verdict.of_runs(from_the_top),
+            "runs": from_the_top,
+        }
+        page.write_with_report(stage, summary, has_page=True)
 
 
 def _draw(stage: Path, source: Source, runs: Mapping[str, Run]) -> None:
@@ -100,7 +135,7 @@ def _draw(stage: Path, source: Source, runs: Mapping[str, Run]) -> None:
 
 
 def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
-    """Each run's worst frame, as all of them showed it."""
+    """Return each run's worst frame, as all of them showed it."""
     frames = min(len(run.result.frames) for run in runs.values())
     wanted = {
         min(r.result.frames[:frames], key=lambda row: row["psnr_y"])["frame"] for r in runs.values()
@@ -130,7 +165,7 @@ def _write_traffic(home: Path, measured: Measured, capture: bool) -> None:
             )
 
 
-def _write_pictures(home: Path, run: Run, measured: Measured) -> None:
+def _write_lossless(home: Path, run: Run, measured: Measured) -> None:
     frames = len(run.result.frames)
     if measured.video.still:
         save_png(home / folder.RECEIVED_STILL, next(measured.pictures()))

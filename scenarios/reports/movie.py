@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ import cv2
 import numpy as np
 
 from ...common.picture import Picture, VideoFormat
+
+Row = dict[str, Any]
 
 _MIN_PANEL_WIDTH, _MAX_PANEL_WIDTH = 320, 960
 _CAPTION_HEIGHT = 28
@@ -21,45 +24,63 @@ _RED_CB_CR = (104, 190)
 class Panel(NamedTuple):
     title: str
     pictures: Iterable[Picture]
-    rows: Sequence[dict[str, Any]] = ()
+    rows: Sequence[Row] = ()
 
 
 def write(
     path: Path, video: VideoFormat, panels: Sequence[Panel], on_progress: Callable[[int], None]
 ) -> None:
-    """As long as the shortest panel. A caption turns red on a frame that lost packets."""
-    scale = min(
-        math.ceil(_MIN_PANEL_WIDTH / video.width), _MAX_PANEL_WIDTH / max(video.width, video.height)
-    )
-    width, height = (
-        2 * max(1, round(side * scale / 2))
-        for side in (float(video.width * video.aspect), video.height)
-    )
-    cell_width, cell_height = max(width, _MIN_PANEL_WIDTH), height + _CAPTION_HEIGHT
-    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
-    size = columns * cell_width, math.ceil(len(panels) / columns) * cell_height
-
-    with av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"}) as container:
-        stream = container.add_stream("libx264", video.fps, _QUICK)
-        stream.codec_context.width, stream.codec_context.height = size
-        stream.codec_context.colorspace = video.matrix
+    """Write the panels side by side, for as long as the shortest lasts."""
+    with closing(Movie(path, video, [panel.title for panel in panels])) as movie:
         for frame, pictures in enumerate(zip(*(panel.pictures for panel in panels), strict=False)):
-            canvas = Picture.flat(*size, luma=_BLACK)
-            for index, (panel, picture) in enumerate(zip(panels, pictures, strict=True)):
-                left, top = index % columns * cell_width, index // columns * cell_height
-                _paste(canvas, _caption(panel, frame, cell_width), left, top)
-                _paste(canvas, _resized(picture, width, height), left, top + _CAPTION_HEIGHT)
-            container.mux(stream.encode(canvas.to_frame()))
+            movie.append(pictures, [panel.rows[frame] if panel.rows else None for panel in panels])
             on_progress(frame + 1)
-        container.mux(stream.encode())
 
 
-def _caption(panel: Panel, frame: int, width: int) -> Picture:
+class Movie:
+    """An MP4 that is written frame by frame, with a captioned cell for each title. A caption turns
+    red on a frame that lost packets."""
+
+    def __init__(self, path: Path, video: VideoFormat, titles: Sequence[str]) -> None:
+        longer_side = max(video.width, video.height)
+        scale = min(math.ceil(_MIN_PANEL_WIDTH / video.width), _MAX_PANEL_WIDTH / longer_side)
+        self._width, self._height = (
+            2 * max(1, round(side * scale / 2))
+            for side in (float(video.width * video.aspect), video.height)
+        )
+        self._cell = max(self._width, _MIN_PANEL_WIDTH), self._height + _CAPTION_HEIGHT
+        self._titles, self.frames = titles, 0
+        self._columns = len(titles) if len(titles) <= 3 else math.ceil(math.sqrt(len(titles)))
+        rows = math.ceil(len(titles) / self._columns)
+        self._size = self._columns * self._cell[0], rows * self._cell[1]
+        self._container = av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"})
+        self._stream = self._container.add_stream("libx264", video.fps, _QUICK)
+        self._stream.codec_context.width, self._stream.codec_context.height = self._size
+        self._stream.codec_context.colorspace = video.matrix
+
+    def append(self, pictures: Sequence[Picture], rows: Sequence[Row | None]) -> None:
+        canvas, (cell_width, cell_height) = Picture.flat(*self._size, luma=_BLACK), self._cell
+        for index, (title, picture, row) in enumerate(
+            zip(self._titles, pictures, rows, strict=True)
+        ):
+            left, top = index % self._columns * cell_width, index // self._columns * cell_height
+            _paste(canvas, _caption(title, row, self.frames, cell_width), left, top)
+            _paste(
+                canvas, _resized(picture, self._width, self._height), left, top + _CAPTION_HEIGHT
+            )
+        self._container.mux(self._stream.encode(canvas.to_frame()))
+        self.frames += 1
+
+    def close(self) -> None:
+        with self._container:
+            self._container.mux(self._stream.encode())
+
+
+def _caption(title: str, row: Row | None, frame: int, width: int) -> Picture:
     bar = Picture.flat(width, _CAPTION_HEIGHT, luma=_BLACK)
-    text = f"{panel.title}   frame {frame}"
-    if panel.rows:
-        row = panel.rows[frame]
-        text = panel.title + (f"   {row['psnr_y']:.1f} dB" if row["psnr_y"] is not None else "")
+    text = f"{title}   frame {frame}"
+    if row:
+        text = title + (f"   {row['psnr_y']:.1f} dB" if row["psnr_y"] is not None else "")
         if row["lost_share"]:
             text += f"   lost {math.ceil(100 * row['lost_share'])}%"
             for plane, value in zip(bar.planes, (60, *_RED_CB_CR), strict=True):

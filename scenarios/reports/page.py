@@ -12,15 +12,28 @@ from typing import Any
 import jinja2
 
 from ...common.errors import BadInput
+from ...common.passwords import hide_in_command
 from .. import formats
 from ..files import to_toml
 from ..scoring import bjontegaard
-from . import advice_page, advice_words, folder, link_plot, path_page, plot, summary, words
+from . import (
+    advice_page,
+    advice_words,
+    folder,
+    labels,
+    link_plot,
+    ownership,
+    path_page,
+    plot,
+    summary,
+    sweep_rows,
+    verdict,
+    words,
+)
 
 Report = Mapping[str, Any]
 
 _COLUMNS = {  # heading: field, format
-    "PSNR dB": ("psnr_y_mean", ".2f"),
     "5th percentile dB": ("psnr_y_p5", ".1f"),
     "Worst dB": ("psnr_y_worst", ".1f"),
     "Colour dB": ("psnr_colour_mean", ".2f"),
@@ -34,6 +47,16 @@ _COLUMNS = {  # heading: field, format
     "Loss": ("measured_loss", ".1%"),
     "Burst": ("measured_burst", ".1f"),
 }
+
+
+def write_with_report(home: Path, report: dict[str, Any], *, has_page: bool = True) -> None:
+    """Finish a result in a folder that holds nothing else: list its files in its report, and write
+    that and the page."""
+    last = [folder.REPORT, folder.PAGE] if has_page else [folder.REPORT]
+    report["files"] = sorted([*ownership.names_under(home), *last])
+    folder.write_json(home / folder.REPORT, report)
+    if has_page:
+        write(home)
 
 
 def write(home: Path) -> Path:
@@ -56,6 +79,8 @@ def write(home: Path) -> Path:
         raise BadInput(f"{home}: its results are damaged: {error!r}") from None
     templates = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(loader=templates, autoescape=True, trim_blocks=True)
+    title, _, more = content.pop("verdict").partition(". ")
+    content |= {"verdict": f"{title}." if more else title, "more": more}
     text = environment.get_template("report.html").render(stopped=report["stopped"], **content)
     folder.write_whole(home / folder.PAGE, text)
     return home / folder.PAGE
@@ -64,17 +89,27 @@ def write(home: Path) -> Path:
 def _of_runs(home: Path, report: Report) -> dict[str, Any]:
     runs = report.get("runs") or {report["scenario"]["scheme"]: report}
     first = next(iter(runs.values()))
-    flat = [{**run, **(run["channel"] or {})} for run in runs.values()]
-    columns = {title: how for title, how in _COLUMNS.items() if flat[0].get(how[0]) is not None}
+    frames, names = _frames(home, list(runs)), labels.of_runs(runs)
+    for name, run in runs.items():  # reports up to format 3 lack this count
+        run.setdefault("identical_frames", sum(row["psnr_y"] == "100.0" for row in frames[name]))
+    flat = [
+        {**run, **(run["channel"] or {}), "measured_loss": words.all_loss(run)}
+        for run in runs.values()
+    ]
+    heading, field = words.headline(runs)
+    columns = {heading: (field, ".2f")} | _COLUMNS
+    if field == "psnr_y_pooled":
+        del columns["Colour dB"]  # a mean of the frames' PSNR too
+    columns = {title: how for title, how in columns.items() if flat[0].get(how[0]) is not None}
     rows = [
-        [name, *(format(run[field] or 0, spec) for field, spec in columns.values())]
+        [names[name], *(format(run[field] or 0, spec) for field, spec in columns.values())]
         for name, run in zip(runs, flat, strict=True)
     ]
     figures = []
     if first["video"]["still"]:
         figures.append(("The picture at each stage", _stored(home / folder.SHEET)))
     elif first["psnr_y_mean"] is not None:
-        frames, fps = _frames(home, list(runs)), first["video"]["fps"]
+        fps = first["video"]["fps"]
         figures.append(("Quality over time", _drawn([_over_time(frames, fps)])))
         for name in runs if words.link(runs) else ():
             if panels := link_plot.panels(frames[name], fps):
@@ -82,22 +117,20 @@ def _of_runs(home: Path, report: Report) -> dict[str, Any]:
         figures.append(("The worst frames", _stored(home / folder.WORST)))
     movies = [name for name in (folder.MOVIE, folder.RECEIVED_MOVIE) if (home / name).exists()]
     return {
-        "verdict": words.verdict(runs),
+        "verdict": verdict.of_runs(runs),
         "setting": words.setting(first),
-        "caveat": "The table is of one seed."
-        if first.get("seeds")
-        else "This is one seed. compare --seeds N gives each lead with its confidence.",
+        "caveat": words.evidence(runs),
         "table": [["Scheme", *columns], *rows],
         "more_tables": words.tables(runs),
         "notes": [*words.notes(runs), *words.left_out(report.get("left_out") or {})],
         "commands": {
-            f"{name}, {role}": shlex.join(command)
+            f"{name}, {role}": shlex.join(_as_shown(command, run))
             for name, run in runs.items()
             for role, command in (run.get("rival") or {}).get("commands", {}).items()
         },
         "figures": figures,
         "movie": movies[0] if movies else None,
-        "scenarios": {name: to_toml(run["scenario"]) for name, run in runs.items()},
+        "scenarios": {name: _as_toml(run["scenario"]) for name, run in runs.items()},
         "versions": first["versions"],
     }
 
@@ -120,34 +153,30 @@ def _over_time(frames: Mapping[str, list[dict[str, str]]], fps: float) -> plot.P
 
 
 def _of_sweep(home: Path, report: Report) -> dict[str, Any]:
-    with (home / folder.RESULTS).open(newline="", encoding="utf-8") as file:
-        rows = [
-            {key: folder.as_written(cell) for key, cell in row.items()}
-            for row in csv.DictReader(file)
-        ]
-    sweep = summary.Summary(list(report["sweep"]["vary"]), rows)
+    keys, rows = sweep_rows.read(home, report)
+    sweep = summary.Summary(keys, rows)
     scenario, panels = report["scenario"], sweep.panels()
     return {
         "verdict": sweep.verdict(),
-        "setting": f"{scenario['source']['path']}: {len(rows)} runs",
-        "caveat": "± and the bands are 95 % intervals over the seeds.",
+        "setting": f"{words.source_name(scenario)}: {len(rows)} runs",
+        "caveat": f"{sweep.caption()}.",
         "table": sweep.table(),
         "more_tables": [table] if (table := sweep.rate_differences()) else [],
         "notes": sweep.notes(),
         "figures": [("Curves", _drawn(panels))] if panels else [],
-        "scenarios": {"before varying": to_toml(scenario)},
+        "scenarios": {"before varying": _as_toml(scenario)},
         "versions": report["versions"],
     }
 
 
 def _of_advice(home: Path, report: Report) -> dict[str, Any]:
     panels, advised = advice_page.panels(report), home / folder.ADVISED
-    scenarios = {"before searching": to_toml(report["scenario"])}
+    scenarios = {"before searching": _as_toml(report["scenario"])}
     if advised.exists():
         scenarios[advised.name] = advised.read_text(encoding="utf-8")
     return {
         "verdict": report["summary"],
-        "setting": f"{report['scenario']['source']['path']}. {advice_words.goal(report)}",
+        "setting": f"{words.source_name(report['scenario'])}. {advice_words.goal(report)}",
         "caveat": "The table's figures are means of the confirming runs.",
         "table": advice_words.table(report),
         "more_tables": [table] if (table := bjontegaard.table(report["bd_rate"])) else [],
@@ -173,6 +202,15 @@ def _of_path(home: Path, report: Report) -> dict[str, Any]:
         "commands": {name: line for name, line in netem.items() if line},
         "versions": report["versions"],
     }
+
+
+def _as_toml(scenario: Report) -> str:
+    """Reports up to format 3 may hold secrets, which their pages must not show."""
+    return to_toml(formats.without_secrets(scenario))
+
+
+def _as_shown(command: list[str], run: Report) -> list[str]:
+    return hide_in_command(command) if run["scenario"]["scheme"] == "program" else command
 
 
 def _drawn(panels: list[plot.Panel]) -> str:

@@ -1,7 +1,7 @@
 """A run's report and its per-frame rows. `fields.py` describes every field."""
 
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from statistics import mean
@@ -10,7 +10,7 @@ from typing import Any
 import av
 
 from ...common.picture import VideoFormat
-from ...common.settings.encoding import encoding_of, why_one_reference
+from ...common.settings.encoding import encoding_of
 from ...common.settings.scenario import Scenario
 from ...receiver.decoding.parts import with_concealer_used
 from ...router import traces
@@ -22,7 +22,7 @@ from ..formats import FORMAT, as_stored
 from ..outcome import Result
 from ..scoring import link, scores, vmaf, watermark
 from ..scoring.freezes import freezes
-from . import fields, words
+from . import doubts, fields
 
 COLUMNS = tuple(fields.FRAME)
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
@@ -41,11 +41,16 @@ _FIGURES = (
         "cpu_s",
         "live_source",
         "encoder",
+        "gop_trial",
+        "host_fell_behind",
         *link.FIGURES,
     ),
 )
 _OWN_ENCODER = ("webrtc", "program")
-_BUDGET_TOLERANCE = 0.03
+_TOLD_ELSEWHERE = ("warnings", "host_fell_behind")  # of a rival's figures
+# The share of frames, or of packets, that the host may harm before a run says more of it than of
+# the scheme. A calm host hiccups less, and each such frame costs a mean about 0.04 dB.
+_HOST_SHARE = 0.02
 _LIBRARIES = ("framemend", "av", "numpy", "numba", "opencv-python-headless", "pillow", "scipy")
 
 
@@ -61,8 +66,11 @@ def build(
     scorer: scores.Scorer | None = None,
     on_progress: Callable[[int], None] = lambda done: None,
 ) -> Result:
-    """Whatever needs the source or the stream is None without it, as at a lone receiver. A
-    `scorer` has had the pictures already."""
+    """Score a run, and return its report and rows.
+
+    Whatever needs the source or the stream is None without it, as at a lone receiver. A `scorer`
+    has had the pictures already.
+    """
     rows = _rows(measured)
     if scorer:
         for row, scored in zip(rows, scorer.rows, strict=False):
@@ -106,11 +114,12 @@ def build(
         "key_frames_requested": sender and sender.key_frames_requested,
         "target_kbps": mean(targets) if targets else None,
         "cpu_s": measured.cpu_s or None,
+        "host_fell_behind": host_fell_behind(scenario, measured),
     }
     if measured.rival:
         report = _of_rival(report, measured.rival, source)
     else:
-        report["warnings"] = list(_warnings(scenario, report, measured, source))
+        report["warnings"] = list(doubts.about(scenario, report, measured, source))
     if router:
         report["warnings"] += traces.warnings(scenario)
     return Result(report, rows)
@@ -128,7 +137,7 @@ def _of_rival(
     """Only the router can tell of its packets, and cannot tell their kinds."""
     unknown = ("dropped_host", "recovered", "late", "duplicates", *_REPAIRS)
     return report | {
-        "rival": {name: value for name, value in rival.items() if name != "warnings"},
+        "rival": {name: value for name, value in rival.items() if name not in _TOLD_ELSEWHERE},
         "packets": report["packets"] | dict.fromkeys(unknown),
         **dict.fromkeys(("bytes", "parity_bytes", "key_frames_requested", "skipped_frames")),
         "warnings": [*rival["warnings"], *(source.notes if source else ())],
@@ -136,12 +145,14 @@ def _of_rival(
 
 
 def blank(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
-    """A report of which nothing is measured yet."""
+    """Return a report of which nothing is measured yet."""
     size = {"width": video.width, "height": video.height}
     return {
         "format": FORMAT,
         "scenario": as_stored(scenario),
         "video": size | {"fps": float(video.fps), "still": video.still},
+        "inputs": {},
+        "files": [],
         "versions": versions(),
         **dict.fromkeys(_FIGURES),
         "packets": dict.fromkeys(
@@ -200,66 +211,23 @@ def _packets(measured: Measured) -> dict[str, int | None]:
     }
 
 
-def _warnings(
-    scenario: Scenario, report: dict[str, Any], measured: Measured, source: Source | None
-) -> Iterator[str]:
-    remedy = "Use --offline, or a smaller source.size."
-    sender = measured.sender
-    if sender and sender.worst_lag_ms > max(scenario.receiver.delay_ms / 2, 20):
-        yield f"This host held the sender up by as much as {sender.worst_lag_ms:.0f} ms. {remedy}"
-    if sender and (dropped := sender.frames_dropped):
-        yield f"This host was too slow to code {dropped} frames, which were dropped. {remedy}"
-    if slow := sum(shown["slow"] for shown in measured.shown):
-        yield f"This host was too slow to make {slow} frames in time; they count as late. {remedy}"
-    if missed := len(measured.missed):
-        yield (
-            f"{missed} pictures were not decoded by the deadline, so an earlier one was scored in "
-            "their place. A busy host can cause that, or a link that stalls at the start."
-        )
-    if not report["stopped"]:
-        if dropped := report["packets"]["dropped_host"]:
-            yield f"This host, not the channel, dropped {dropped} packets. {remedy}"
-        budget = scenario.sender.wire_kbps
-        excess = report["wire_kbps"] / budget - 1 if sender and budget else 0
-        if (excess if words.was_limited(report) else abs(excess)) > _BUDGET_TOLERANCE:
-            yield (
-                f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
-                "the clip is too short, or the codec cannot reach that rate."
-            ) + " Or this host was too slow to code more." * (
-                excess < 0 and report["driver"] == "live"
-            )
-        if sender and scenario.sender.speaks_rtcp and not sender.feedback_packets:
-            yield words.unheard(scenario.sender.auto)
-        elif sender and sender.frames_unheard:
-            yield f"For want of feedback, auto protected {sender.frames_unheard} frames one way."
-        protects = scenario.sender.auto or scenario.parity.code != "none"
-        chose_none = scenario.sender.retransmit or (report["auto"] or {}).get("burst_ms")
-        protects &= not (scenario.sender.auto and chose_none)
-        if (
-            sender
-            and scenario.sender.congestion != "none"
-            and sender.feedback_packets
-            and not sender.arrival_reports
-        ):
-            yield "The receiver reported no arrival times, so congestion control did nothing."
-        paces = scenario.sender.congestion not in ("none", "drain") and report["link_use"] is None
-        if paces and sender and (late := len(measured.with_late_packets)):
-            yield (
-                f"Packets of {late} frames missed their deadline. This controller paces at 2.5 "
-                "times its target, so a large frame may need a longer receiver.delay_ms."
-            )
-        if protects and report["parity_bytes"] == 0 and report["packets"]["dropped_loss"]:
-            yield "No FEC was sent, as the sender expected no loss. Set channel.loss to tell it."
-    if sender and (scenario.sender.references or 1) > 1 and (why := why_one_reference(scenario)):
-        yield f"This scheme kept one reference, whatever sender.references says: {why}."
-    if restarts := measured.receiver.restarts:
-        yield f"The sender began its numbering anew; restarts: {restarts}."
-    yield from source.notes if source else ()
-    if skipped := measured.receiver.frames_skipped:
-        yield f"The receiver joined late; its frame 0 is the source's frame {skipped}."
-    pilots = [s["mark_pilot_errors"] for s in measured.shown if s["intact"]]
-    if (read := [rate for rate in pilots if rate is not None]) and mean(read) > 0.25:
-        yield "The mark is unreadable even in intact frames: mark.key differs or α is too small."
+def host_fell_behind(scenario: Scenario, measured: Measured) -> bool:
+    """Whether the host, and not the channel, harmed enough of a live run to change its figures."""
+    if measured.rival:
+        return measured.rival["host_fell_behind"]
+    sender, packets = measured.sender, _packets(measured)
+    # A link that stalls at the start makes pictures miss the deadline too, and that must count.
+    is_steady = not (scenario.channel.trace or scenario.channel.rate_kbps)
+    harmed = sum(
+        shown["slow"] or (is_steady and frame in measured.missed)
+        for frame, shown in enumerate(measured.shown)
+    )
+    harmed += sender.frames_dropped if sender else 0
+    return (
+        harmed > _HOST_SHARE * len(measured.shown)
+        or (packets["dropped_host"] or 0) > _HOST_SHARE * (packets["sent"] or 0)
+        or doubts.held_the_sender_up(scenario, measured)
+    )
 
 
 def versions() -> dict[str, str | None]:

@@ -6,6 +6,8 @@ from typing import Any
 
 from ..scoring import bjontegaard
 from ..scoring.confidence import Estimate, estimate
+from ..scoring.ranking import Ranking, Sample, decibels, merged, needs_pooling
+from . import labels, verdict
 from .plot import Panel
 
 Row = Mapping[str, Any]
@@ -25,17 +27,20 @@ _PLOTTED = ("psnr_y_mean", "ssim_mean", "vmaf_mean")
 
 
 class Summary:
+    """Holds a sweep's rows by combination. The terminal and the page both ask it what to show."""
+
     def __init__(self, keys: Sequence[str], rows: Sequence[Row]) -> None:
         self._keys = keys
         self._failed = [row for row in rows if row["error"]]
         self._cells: dict[Cell, list[Row]] = {}
-        scored = [row for row in rows if not row["error"]]
-        for row in scored:
+        finished = [row for row in rows if not row["error"]]
+        self._is_pooled = needs_pooling(map(Sample.of, finished))
+        for row in finished:
             self._cells.setdefault(self._cell(row), []).append(row)
-        self._fields = [f for f in _COLUMNS if scored and scored[0][f] not in (None, "")]
+        self._fields = [f for f in _COLUMNS if finished and finished[0][f] not in (None, "")]
 
     def table(self) -> list[list[str]]:
-        lines = [[*self._keys, "seeds", *(_COLUMNS[field][0] for field in self._fields)]]
+        lines = [[*self._keys, "seeds", *map(self._heading, self._fields)]]
         for cell, rows in self._cells.items():
             figures = [self._text(cell, field) for field in self._fields]
             lines.append([*cell, str(len(rows)), *figures])
@@ -47,51 +52,52 @@ class Summary:
         )
 
     def notes(self) -> list[str]:
-        """The failures, and the first few combinations' warnings."""
+        """Return the failures, and the first few combinations' warnings."""
         warned = [
             f"{self._name(cell) or 'A run'}: {first}"
             for cell, rows in self._cells.items()
             if (first := next(filter(None, (row.get("warnings") for row in rows)), None))
         ]
-        more = ["Other runs have warnings too; results.csv has them all."] * (
-            len(warned) > _MAX_WARNED
-        )
-        return [*self.failures(), *warned[:_MAX_WARNED], *more]
+        if len(warned) > _MAX_WARNED:
+            warned[_MAX_WARNED:] = ["Other runs have warnings too; results.csv has them all."]
+        return [*self.failures(), *warned]
+
+    def caption(self) -> str:
+        varies = any(self._estimate(cell, "psnr_y_mean").margin > 0 for cell in self._cells)
+        return "Means with 95 % intervals over seeds" if varies else "Means over seeds"
 
     def verdict(self) -> str:
-        """Compares the values of `scheme`, or else of the first key, over all that they share."""
+        """Judge the schemes, or else the first key's values, over all the runs that they share."""
         if not self._cells:
             return "No run finished."
-        at = self._keys.index("scheme") if "scheme" in self._keys else 0
-        scores: dict[str, dict[tuple[Any, Cell], float]] = {}
-        for cell, rows in self._cells.items():
-            own = scores.setdefault(
-                f"{self._keys[at]} = {cell[at]}" if cell else "The scenario", {}
-            )
-            own |= {
-                (row["seed"], cell[:at] + cell[at + 1 :]): float(row["psnr_y_mean"]) for row in rows
-            }
-        shared = set.intersection(*map(set, scores.values()))
+        judged = self._judged_keys()
+        runs: dict[str, dict[tuple[int, Cell], Sample]] = {}
+        for rows in self._cells.values():
+            for row in rows:
+                others = tuple(str(row[key]) for key in self._keys if key not in judged)
+                own = runs.setdefault(_name_of(row, judged) or "The scenario", {})
+                own[int(row["seed"]), others] = Sample.of(row)
+        shared = set.intersection(*map(set, runs.values()))
         if not shared:
             return "The values have no finished runs in common."
+        conditions: dict[int, list[Cell]] = {}
+        for seed, others in sorted(shared):
+            conditions.setdefault(seed, []).append(others)
+        samples = {
+            name: {seed: merged([own[seed, c] for c in each]) for seed, each in conditions.items()}
+            for name, own in runs.items()
+        }
+        return verdict.of_ranking(Ranking(samples))
 
-        def by_seed(name: str) -> list[float]:
-            seeds = sorted({seed for seed, _ in shared})
-            return [
-                estimate([scores[name][k] for k in sorted(shared) if k[0] == s]).mean for s in seeds
-            ]
-
-        best, *others = sorted(scores, key=lambda name: -sum(by_seed(name)))
-        sentence = f"{best} gave {estimate(by_seed(best)).mean:.1f} dB on average"
-        if not others:
-            return sentence + "."
-        lead = estimate([a - b for a, b in zip(by_seed(best), by_seed(others[0]), strict=True)])
-        doubt = "" if lead.mean > lead.margin else " That may be chance; use more seeds."
-        return f"{sentence}, {lead:.1f} over {others[0]}.{doubt}"
+    def _judged_keys(self) -> list[str]:
+        """A key that replaces a part of a scheme makes another scheme of it."""
+        if "scheme" not in self._keys:
+            return list(self._keys[:1])
+        return [key for key in self._keys if key == "scheme" or key in labels.PARTS]
 
     def rate_differences(self) -> list[list[str]]:
-        """Where the rate is varied: a table of each value of `scheme`, or else of the first other
-        key, against its first value, with the remaining keys alike."""
+        """Where the rate is varied, return a table of each value of `scheme`, or else of the first
+        other key, against its first value, with the remaining keys alike."""
         keys = list(self._keys)
         rate_at = next((at for at, key in enumerate(keys) if key in _RATE_KEYS), None)
         others = [at for at in range(len(keys)) if at != rate_at]
@@ -110,7 +116,7 @@ class Summary:
         return bjontegaard.table(differences)
 
     def panels(self) -> list[Panel]:
-        """Along the first key whose values are numbers, with a curve for each mix of the others."""
+        """Plot along the first key that has numbers, with a curve for each mix of the others."""
         if not (self._keys and self._cells):
             return []
         numeric = [
@@ -130,22 +136,45 @@ class Summary:
                     (_number(cell[at]) if numeric[at] else cell[at], point.mean)
                 )
                 margins.setdefault(name, []).append(0 if math.isnan(point.margin) else point.margin)
-            panels.append(Panel("", self._keys[at], _COLUMNS[field][0], curves, margins=margins))
+            panels.append(Panel("", self._keys[at], self._heading(field), curves, margins=margins))
         return panels
 
     def _cell(self, row: Row) -> Cell:
         return tuple(str(row[key]) for key in self._keys)
 
     def _name(self, cell: Cell, but: int | None = None) -> str:
-        pairs = (pair for at, pair in enumerate(zip(self._keys, cell, strict=True)) if at != but)
-        return ", ".join(value if key == "scheme" else f"{key} = {value}" for key, value in pairs)
+        keys = [key for at, key in enumerate(self._keys) if at != but]
+        return _name_of(dict(zip(self._keys, cell, strict=True)), keys)
+
+    def _heading(self, field: str) -> str:
+        is_quality = field == "psnr_y_mean"
+        return verdict.quality_heading(self._is_pooled) if is_quality else _COLUMNS[field][0]
 
     def _estimate(self, cell: Cell, field: str) -> Estimate:
-        return estimate([float(row[field]) for row in self._cells[cell]])
+        rows = self._cells[cell]
+        if field == "psnr_y_mean":
+            return estimate(decibels([Sample.of(row) for row in rows], pooled=self._is_pooled))
+        return estimate(
+            [_loss(row) if field == "measured_loss" else float(row[field]) for row in rows]
+        )
 
     def _text(self, cell: Cell, field: str) -> str:
         point = self._estimate(cell, field)
         return format(point if field in _PLOTTED else point.mean, _COLUMNS[field][1])
+
+
+def _name_of(row: Row, keys: Sequence[str]) -> str:
+    """A scheme's label may already name the part that replaced its own."""
+    scheme = str(row["scheme"]) if "scheme" in keys else ""
+    others = [f"{key} = {row[key]}" for key in keys if key != "scheme" and f" {key}=" not in scheme]
+    return ", ".join([scheme, *others] if scheme else others)
+
+
+def _loss(row: Row) -> float:
+    """Rows up to format 3, which have no `identical_frames`, left full queues out of their loss."""
+    if "identical_frames" not in row and float(row["dropped_queue"] or 0):
+        return (float(row["dropped_loss"]) + float(row["dropped_queue"])) / float(row["sent"])
+    return float(row["measured_loss"])
 
 
 def _number(text: str) -> float | None:

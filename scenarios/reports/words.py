@@ -4,15 +4,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ...common.passwords import hide_in_address
 from ...common.settings.channel import DEFAULT_BURST_MS
-from ...common.settings.live import title
+from ...common.settings.live import is_named, title
+from . import labels, verdict
 
 Report = Mapping[str, Any]
 
-_EVEN = 1.03  # wire bytes within this ratio count as equal
-_EVEN_WITH_RIVALS = 1.05  # they may miss the budget by 2 %, and ours by 3
-_TIE_DB = 0.1
 _REPAIRS = {
     "repaired_by_fec": "by FEC",
     "repaired_by_retransmission": "resent in time",
@@ -67,35 +64,61 @@ def setting(report: Report) -> str:
         )
     elif "trace" in channel or "rate_kbps" in channel:
         changes = any("rate_kbps" in change for change in channel["timeline"])
-        rate = f"link {channel.get('rate_kbps', 0):g} kbit/s" + " at first" * changes
-        parts[-1:] = [
-            *parts[-1:] * (channel["model"] != "none"),
-            f"trace {Path(channel['trace']).name}" if "trace" in channel else rate,
-        ]
+        rate = f"link {channel.get('rate_kbps', 0):g} kbit/s" + (" at first" if changes else "")
+        if channel["model"] == "none":
+            parts.pop()
+        parts.append(f"trace {Path(channel['trace']).name}" if "trace" in channel else rate)
     if delay_ms := channel["delay_ms"] + scenario["reply"].get("delay_ms", channel["delay_ms"]):
         parts.append(f"round trip {delay_ms:g} ms")
-    return f"{title(scenario['source']['path'])}: {', '.join(parts)}, seed {scenario['seed']}"
+    return f"{source_name(scenario)}: {', '.join(parts)}, seed {scenario['seed']}"
 
 
-def leads(reports: Mapping[str, Report]) -> list[list[str]]:
-    """A table of each scheme's mean over the seeds, and its paired lead over each of the others."""
-    seeds = {name: report["seeds"] for name, report in reports.items() if report.get("seeds")}
-    ranked = sorted(seeds, key=lambda name: -seeds[name]["mean"])
-    rows = [
-        [name, f"{seeds[name]['mean']:.2f}"]
-        + [_lead(seeds[name]["leads"].get(other)) for other in ranked[1:]]
-        for name in ranked
-    ]
-    count = len(seeds[ranked[0]]["psnr_y_mean"]) if seeds else 0
-    return rows and [[f"{count} seeds", "PSNR dB", *(f"over {name}" for name in ranked[1:])], *rows]
+def source_name(scenario: Report) -> str:
+    path = scenario["source"]["path"]
+    return title(path) if is_named(path) or path.startswith("/dev/") else Path(path).name
 
 
-def _lead(lead: Report | None) -> str:
-    return "{mean:+.2f} ± {margin:.2f}".format(**lead) if lead else ""
+def headline(reports: Mapping[str, Report]) -> tuple[str, str]:
+    """Return the heading and the field of the PSNR to lead with.
+
+    A frame that is identical to its source counts 100 dB in the mean. If there is one, the pooled
+    PSNR takes the mean's place for every scheme.
+    """
+    is_pooled = any(report.get("identical_frames") for report in reports.values())
+    return verdict.quality_heading(is_pooled), "psnr_y_pooled" if is_pooled else "psnr_y_mean"
+
+
+def all_loss(report: Report) -> float | None:
+    """Return the share of packets that the channel lost, in full queues too."""
+    if not report["channel"]:
+        return None
+    loss, packets = report["channel"]["measured_loss"], report["packets"]
+    if report["format"] <= 3 and packets["dropped_queue"]:  # its figure left the queues out
+        return (packets["dropped_loss"] + packets["dropped_queue"]) / packets["sent"]
+    return loss
+
+
+def evidence(reports: Mapping[str, Report]) -> str:
+    """Return what the tables of a run or a comparison rest on."""
+    first = next(iter(reports.values()))
+    if not first["channel"]:
+        return ""
+    seeds, driver = first.get("seeds"), first["driver"]
+    sentences = [f"The first table is of one {driver} run of each scheme."]
+    if not seeds:
+        return f"This is one seed, run {driver}."
+    if seeds.get("driver") == "offline" and driver == "live":
+        behind = [name for name, report in reports.items() if report["host_fell_behind"]]
+        pace = f"fell behind under {verdict.listed(behind)}" if behind else "kept up"
+        sentences.append(f"This host {pace}; the verdict rests on offline runs.")
+    leads = (lead for each in reports.values() for lead in each["seeds"]["leads"].values())
+    if any(lead["margin"] for lead in leads):
+        sentences.append("± gives the 95 % interval of a lead, on the seeds that both schemes ran.")
+    return " ".join(sentences)
 
 
 def repairs(reports: Mapping[str, Report]) -> list[list[str]]:
-    """A table of what became of lost packets and what that cost, if any scheme repairs them."""
+    """Return a table of what became of lost packets and at what cost, if any were repaired."""
     rows, repairing = [], False
     for name, report in reports.items():
         if sizes := (report.get("bytes") or {}).get("forward"):
@@ -108,13 +131,12 @@ def repairs(reports: Mapping[str, Report]) -> list[list[str]]:
 
 
 def was_limited(report: Report) -> bool:
-    """A congestion controller kept the stream below its budget."""
-    target, budget = report.get("target_kbps"), report["scenario"]["sender"].get("wire_kbps")
-    return bool(target and budget and target < 0.995 * budget)
+    """Whether a congestion controller kept the stream below its budget."""
+    return not report.get("rival") and verdict.is_under_ceiling(report)
 
 
 def link(reports: Mapping[str, Report]) -> list[list[str]]:
-    """A table of how each scheme used the link, if that has a rate or any held back."""
+    """Return a table of how each scheme used the link, if that has a rate or any held back."""
     if not any(each.get("link_use") is not None or was_limited(each) for each in reports.values()):
         return []
     rows = [[name, *_cells(report, _LINK)] for name, report in reports.items()]
@@ -122,7 +144,7 @@ def link(reports: Mapping[str, Report]) -> list[list[str]]:
 
 
 def rivals(reports: Mapping[str, Report]) -> list[list[str]]:
-    """A table of what each rival was set to, and what it would score with no deadline."""
+    """Return a table of what each rival was set to, and what it would score with no deadline."""
     rows = []
     for name, report in reports.items():
         if rival := report.get("rival"):
@@ -138,71 +160,34 @@ def _cells(figures: Report, columns: Mapping[str, tuple[str, str]]) -> list[str]
 
 
 def tables(reports: Mapping[str, Report]) -> list[list[list[str]]]:
-    """Those that have anything to say."""
-    return [*filter(None, (table(reports) for table in (link, repairs, rivals, leads)))]
-
-
-def verdict(reports: Mapping[str, Report]) -> str:
-    if len(table := leads(reports)) > 2:
-        (seeds, *_), (best, decibels, lead, *_), (rival, *_) = table[:3]
-        over = reports[best]["seeds"]["leads"][rival]
-        doubt = "" if over["mean"] > over["margin"] else " That may be chance; use more seeds."
-        return f"Over {seeds}, {best} gave {decibels} dB, {lead} over {rival}.{doubt}"
-    (best, top), *others = sorted(reports.items(), key=lambda run: -(run[1]["psnr_y_mean"] or 0))
-    damage = f"{top['damaged_frames']} of {top['frames']} frames lost pixels"
-    if top["psnr_y_mean"] is None:
-        return f"Under {best}, {damage}."
-    if not others:
-        also = "" if top["damaged_frames"] is None else f", and {damage}"
-        worst = f"The worst frame had {top['psnr_y_worst']:.1f} dB{also}."
-        return f"{best} gave {top['psnr_y_mean']:.1f} dB. " + (
-            "" if top["video"]["still"] else worst
-        )
-    rival, second = others[0]
-    lead = top["psnr_y_mean"] - second["psnr_y_mean"]
-    if lead < _TIE_DB:
-        return f"{best} and {rival} tied at {top['psnr_y_mean']:.1f} dB."
-    sentence = f"{best} gave the best picture: {top['psnr_y_mean']:.1f} dB, {lead:.1f} over {rival}"
-    if "plain" in reports and "plain" not in (best, rival):
-        sentence += f" and {top['psnr_y_mean'] - reports['plain']['psnr_y_mean']:.1f} over plain"
-    if _is_uneven(reports):
-        sentence += ", but their bytes differed"
-    return sentence + "."
-
-
-def _is_uneven(reports: Mapping[str, Report]) -> bool:
-    """The wire bytes differ, and no ceiling or stop explains it."""
-    runs = reports.values()
-    if _why_a_ceiling(reports) or any(each["stopped"] for each in runs):
-        return False
-    sizes = [each["wire_bytes"] or 0 for each in runs]
-    even = _EVEN_WITH_RIVALS if any(each.get("rival") for each in runs) else _EVEN
-    return max(sizes) > even * min(sizes)
-
-
-def _why_a_ceiling(reports: Mapping[str, Report]) -> str | None:
-    if any(map(was_limited, reports.values())) and len(reports) > 1:
-        return "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
-    if any(each.get("rival") and each["link_use"] is not None for each in reports.values()):
-        return "On a link with a rate, the budget is a rival's ceiling."
-    return None
+    """Return the further tables that have anything to say."""
+    names = labels.of_runs(reports)
+    labelled = {names[name]: report for name, report in reports.items()}
+    found = link(labelled), repairs(labelled), rivals(labelled), verdict.leads(reports)
+    return [table for table in found if table]
 
 
 def notes(reports: Mapping[str, Report]) -> Iterator[str]:
     for name, report in reports.items():
         yield from (f"{name}: {note}" for note in _notes(report))
-    if len({report["frames"] for report in reports.values()}) > 1:
-        yield "The schemes showed different numbers of frames, so their means do not compare."
-    if why := _why_a_ceiling(reports):
-        yield why
-    elif _is_uneven(reports):
-        yield "The schemes sent different numbers of bytes, so this is no even contest."
+    if any(map(was_limited, reports.values())) and len(reports) > 1:
+        yield "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
+    elif any(each.get("rival") and each["link_use"] is not None for each in reports.values()):
+        yield "On a link with a rate, the budget is a rival's ceiling."
 
 
 def _notes(report: Report) -> Iterator[str]:
     packets = report["packets"]
     if aligned := report.get("alignment"):
         yield from _alignment(report, aligned)
+    if identical := report.get("identical_frames"):
+        yield f"{identical} of {report['frames']} frames are identical to the source."
+    trial = report.get("gop_trial")
+    if trial and trial["gop"] == report["scenario"]["sender"]["gop"]:
+        yield (
+            "a key frame every {gop} frames, which gave {gain_db:.1f} dB more than every {than} "
+            "in a short trial.".format(**trial)
+        )
     if counts := report.get("live_source"):
         yield captured(counts)
     if rival := report.get("rival"):
@@ -238,7 +223,7 @@ def _rival(rival: Report, wire_bytes: int) -> str:
     if "codec" in rival:
         parts.append(rival["codec"].upper().replace("H2", "H.2"))
     if rival["options"]:
-        parts.append(hide_in_address(rival["options"]))
+        parts.append(rival["options"])
     if "container_bytes" in rival:
         share = rival["container_bytes"] / max(wire_bytes, 1)
         parts.append(
@@ -254,19 +239,21 @@ def _alignment(report: Report, aligned: Report) -> Iterator[str]:
     if not report["video"]["still"]:
         yield f"frames paired {how}: {counts.format(**aligned)}; freezes: {report['freezes']}."
     if aligned["dropped_frames"]:
-        alone = (
-            "the {frames} received frames alone gave {psnr_y_mean:.2f} dB and SSIM {ssim_mean:.3f}."
+        alone = aligned["received_only"]
+        decibels = alone["psnr_y_pooled" if alone.get("identical_frames") else "psnr_y_mean"]
+        yield (
+            f"the {alone['frames']} received frames alone gave {decibels:.2f} dB and "
+            f"SSIM {alone['ssim_mean']:.3f}."
         )
-        yield alone.format(**aligned["received_only"])
 
 
 def choice(scenario: Report, belief: Report) -> Iterator[str]:
-    """What `auto` chose."""
+    """Say what `auto` chose."""
     sender, parity = scenario["sender"], scenario["parity"]
     if sender.get("retransmit"):
         peak = sender.get("peak_kbps")
         paced = f", paced to at most {peak:.0f} kbit/s" if peak else ""
-        rate = "its rate, " * (sender.get("congestion", "none") != "none")
+        rate = "" if sender.get("congestion", "none") == "none" else "its rate, "
         yield f"chooses {rate}retransmission, FEC and key frames from what comes back{paced}."
         return
     parts = ["one stream" + (" over both paths" if sender["alternate_paths"] else "")]
@@ -307,3 +294,7 @@ def unheard(auto: bool) -> str:
 
 def left_out(reasons: Mapping[str, str]) -> list[str]:
     return [f"{name} was left out: {reason}" for name, reason in reasons.items()]
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

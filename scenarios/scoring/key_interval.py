@@ -1,6 +1,10 @@
-"""Whether the baseline got a fair key-frame interval. Its score depends on little else so much."""
+"""The key-frame interval that suits a stream. Without repair, little else matters as much."""
 
+from collections.abc import Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from statistics import mean
+from typing import NamedTuple
 
 from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
@@ -9,39 +13,77 @@ from .confidence import estimate
 from .trial import Trial
 
 _SEEDS = 6
+_FIRST_SEED = 1_000_001  # so that the interval is not chosen on the seeds that score it
 _FACTOR, _SHORT = 3, 8
 _MIN_FRAMES, _MAX_FRAMES, _MAX_PIXELS = 30, 120, 30_000_000
-_FAR_DB = 1.0
+_MAX_SCRIPTED_PIXELS = 300_000_000  # the trial holds these in memory
+_LEAST_GAIN_DB = 0.3  # less is within what so short a trial can tell of the whole clip
 
 
-def warning(scenario: Scenario, source: Source) -> str | None:
-    """Tries a shorter and a longer interval offline, on the start of the clip, over a few seeds."""
-    video, sender = source.format, scenario.sender
-    if source.expected_frames < _MIN_FRAMES or sender.codec != "h264" or not sender.wire_kbps:
+class Better(NamedTuple):
+    """An interval that did clearly better than the scenario's own in a short trial."""
+
+    gop: int
+    than: int
+    gain_db: float
+
+
+def better(scenario: Scenario, source: Source) -> Better | None:
+    """Try shorter and longer intervals offline over a few seeds, for as long as one gains."""
+    if not (frames := _trial_frames(scenario, source)):
         return None
-    frames = max(_MAX_PIXELS // (video.width * video.height), _MIN_FRAMES)
-    frames = min(frames, _MAX_FRAMES, source.expected_frames)
 
-    own = sender.gop if 0 < sender.gop < frames else 0
-    others = {own * _FACTOR, min(max(round(own / _FACTOR), 1), _SHORT)} - {own} if own else {_SHORT}
-    trials = {
-        gop: Trial(changed(scenario, {"sender.gop": gop, "source.frames": frames}))
-        for gop in (own, *sorted(others))
-    }
-    tried = {gop: list[float]() for gop in trials}
-    for seed in range(_SEEDS):
-        for gop, scores in tried.items():
-            scores.append(trials[gop].psnr({"seed": seed}))
-        if seed + 1 >= _SEEDS / 2:  # one that has not gained by now is not far ahead
-            tried = {gop: each for gop, each in tried.items() if mean(each) >= mean(tried[own])}
-        if len(tried) == 1:
+    own = scenario.sender.gop
+    first = best = own if 0 < own < frames else 0
+    with ThreadPoolExecutor() as threads:
+        trials = _Trials(changed(scenario, {"source.frames": frames}), threads)
+        while step := _better_neighbour(best, frames, trials):
+            best = step
+    return None if best == first else Better(best, own, mean(trials.gains(best, first, _SEEDS)))
+
+
+class _Trials:
+    """Holds the clip coded at each interval that was tried, and its scores on the first seeds."""
+
+    def __init__(self, scenario: Scenario, threads: Executor) -> None:
+        self._scenario, self._threads = scenario, threads
+        self._trials: dict[int, Trial] = {}
+        self._scores: dict[int, list[float]] = {}
+
+    def run(self, gops: Iterable[int], seeds: int) -> None:
+        """Score these intervals side by side, since the codec lets other threads run."""
+        list(self._threads.map(partial(self._run, seeds=seeds), gops))
+
+    def gains(self, gop: int, than: int, seeds: int) -> list[float]:
+        return [self._scores[gop][seed] - self._scores[than][seed] for seed in range(seeds)]
+
+    def _run(self, gop: int, seeds: int) -> None:
+        if gop not in self._trials:
+            self._trials[gop] = Trial(changed(self._scenario, {"sender.gop": gop}))
+        scores = self._scores.setdefault(gop, [])
+        for seed in range(len(scores), seeds):
+            scores.append(self._trials[gop].psnr({"seed": _FIRST_SEED + seed}))
+
+
+def _trial_frames(scenario: Scenario, source: Source) -> int:
+    """Return how much of the clip the trial takes, or 0 where no trial can tell."""
+    sender, frames = scenario.sender, source.expected_frames
+    if frames < _MIN_FRAMES or sender.codec not in (None, "h264") or sender.qp:
+        return 0
+    pixels = source.format.width * source.format.height
+    if scenario.channel.timeline or scenario.channel.model == "pattern":
+        # The losses come at set times, so the clip's start says nothing of the rest.
+        return frames if frames * pixels <= _MAX_SCRIPTED_PIXELS else 0
+    return min(max(_MAX_PIXELS // pixels, _MIN_FRAMES), _MAX_FRAMES, frames)
+
+
+def _better_neighbour(gop: int, frames: int, trials: _Trials) -> int | None:
+    shorter = min(max(round(gop / _FACTOR), 1), _SHORT) if gop else _SHORT
+    others = {shorter, min(gop * _FACTOR, frames)} - {0, gop}
+    for seeds in (_SEEDS // 2, _SEEDS):  # one that has not gained half-way is not far ahead
+        trials.run([gop, *others], seeds)
+        if not (others := {each for each in others if mean(trials.gains(each, gop, seeds)) > 0}):
             return None
-    here = tried.pop(own)
-    best = max(tried, key=lambda gop: mean(tried[gop]))
-    gain = estimate([a - b for a, b in zip(tried[best], here, strict=True)])
-    if gain.mean < max(_FAR_DB, gain.margin):
-        return None
-    return (
-        f"It is far from its best key-frame interval: sender.gop = {best} gave {gain.mean:.1f} dB "
-        f"more than {sender.gop} in a short trial, so leads over it are overstated."
-    )
+    gains = {other: estimate(trials.gains(other, gop, _SEEDS)) for other in sorted(others)}
+    best = max(gains, key=lambda other: gains[other].mean)
+    return best if gains[best].mean > max(_LEAST_GAIN_DB, gains[best].margin) else None

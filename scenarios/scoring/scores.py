@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ...common.picture import Picture, VideoFormat
-from .quality import mse, psnr
+from .quality import IDENTICAL_DB, mse, psnr
 from .ssim import ssim
 
 Row = dict[str, Any]
@@ -70,7 +70,7 @@ def _scores(reference: Picture, picture: Picture) -> Row:
 
 
 def summary(rows: Sequence[Row]) -> dict[str, Any]:
-    """None for whatever was not scored."""
+    """Return the figures over all rows, with None for whatever was not scored."""
     figures = {
         name: None if rows[0].get(column) is None else mean(row[column] for row in rows)
         for name, column in _MEANS.items()
@@ -80,5 +80,6 @@ def summary(rows: Sequence[Row]) -> dict[str, Any]:
         "psnr_y_pooled": worst and psnr(mean(row["mse_y"] for row in rows)),
         "psnr_y_p5": worst and float(np.percentile([row["psnr_y"] for row in rows], 5)),
         "psnr_y_worst": worst and worst["psnr_y"],
+        "identical_frames": worst and sum(row["psnr_y"] == IDENTICAL_DB for row in rows),
         "worst_frame": worst and worst["frame"],
     }

@@ -1,4 +1,4 @@
-"""The files that a sweep reads: how a change in one is noticed, and how it reaches a worker."""
+"""How the files that a run reads reach a cluster's worker."""
 
 import hashlib
 import threading
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...common.errors import BadInput
-from ...sender.source import numbered_files
+from .. import inputs
 
 _MAX_SHIPPED_BYTES = 1 << 30
 
@@ -18,29 +18,18 @@ class Shipment(NamedTuple):
     files: Mapping[str, bytes]  # by name
 
 
-def digest(path: str) -> str:
-    total = hashlib.sha256()
-    try:
-        for member in _members(path):
-            with member.open("rb") as file:
-                total.update(hashlib.file_digest(file, "sha256").digest())
-    except OSError:
-        return "unreadable"  # its runs will say so
-    return total.hexdigest()
-
-
 def pack(path: str) -> Shipment | None:
-    """None if there is no such file here."""
-    members = [member for member in _members(path) if member.is_file()]
+    """Return None if there is no such file here."""
+    members = [member for member in inputs.members(path) if member.is_file()]
     if sum(member.stat().st_size for member in members) > _MAX_SHIPPED_BYTES:
         raise BadInput(f"{path}: is over the limit of 1 GB for sending to a cluster")
     name = "" if Path(path).is_dir() else Path(path).name
     files = {member.name: member.read_bytes() for member in members}
-    return Shipment(digest(path), name, files) if files else None
+    return Shipment(inputs.digest(path), name, files) if files else None
 
 
 def unpack(shipment: Shipment, under: Path) -> Path:
-    """Its path on this machine. Each file is written once, whatever threads ask."""
+    """Return the shipment's path on this machine. Each file is written only once."""
     names = "/".join([shipment.digest, *shipment.files]).encode(errors="surrogateescape")
     home = under / hashlib.sha256(names).hexdigest()
     home.mkdir(exist_ok=True)
@@ -50,8 +39,3 @@ def unpack(shipment: Shipment, under: Path) -> Path:
             partial.write_bytes(content)
             partial.replace(home / name)
     return home / shipment.name
-
-
-def _members(path: str) -> list[Path]:
-    """A series of images has many."""
-    return numbered_files(path) or [Path(path)]

@@ -1,31 +1,44 @@
 """A sweep from start to end. Each finished run is a file of its own, so a killed sweep resumes."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...common.errors import BadInput, FramemendError
 from ...common.passwords import labels
-from ...common.settings.layers import given, resolve
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
+from .. import inputs
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..formats import FORMAT, as_meant, as_stored, check
-from ..reports import folder, page, plot
+from ..formats import FORMAT, as_stored
+from ..reports import folder, output, page, plot
 from ..reports.report import versions
 from ..reports.summary import Summary
+from ..reports.sweep_rows import UNFINISHED
 from . import runner, tasks
 from .plan import Run, manner_of, plan
 from .store import RunStore
 from .workers import Cluster, Local
 
+_FILES = (folder.RESULTS, folder.CURVES, folder.PAGE)
+
+Answers = dict[str, dict[str, Any] | None]  # the figures of each run, by its name
+
+
+class Swept(NamedTuple):
+    """How a sweep ended."""
+
+    summary: Summary
+    stopped: str | None  # why, if it ended early
+    home: Path  # where its files are
+
 
 @dataclass(frozen=True)
 class Sweep:
+    """What to vary, and how to run it. The `sweep` command makes one."""
+
     scenario: Scenario
     vary: Mapping[str, Sequence[str]]
     seeds: int
@@ -35,60 +48,45 @@ class Sweep:
     jobs: int | None = None
     cluster: str | None = None
     overwrite: bool = False
+    _digests: dict[str, str] = field(default_factory=dict, init=False)
 
-    @cached_property
-    def format(self) -> int:
-        """A sweep stays in the format in which it was begun."""
-        with suppress(OSError, ValueError, TypeError, LookupError):
-            report = json.loads((self.out / folder.REPORT).read_bytes())
-            if "sweep" in report and not self.overwrite:
-                check(report, self.out)
-                return report["format"]
-        return FORMAT
-
-    @cached_property
-    def _store(self) -> RunStore:
-        return RunStore(self.out)
-
-    def carry_out(self, on_progress: Callable[[int, int], None]) -> tuple[Summary, str | None]:
-        """Returns the results, and why it stopped early if it did."""
+    def carry_out(self, on_progress: Callable[[int, int], None]) -> Swept:
         manner = manner_of(live=self.live, vmaf=self.vmaf)
-        runs = plan(self.scenario, self.vary, self.seeds, manner, self.format)
+        runs = plan(self.scenario, self.vary, self.seeds, manner, digests=self._digests)
         for run in runs if not self.live else ():
             if (scheme := str(run.values.get("scheme")).strip().lower()) in RIVALS:
                 raise BadInput(f"{scheme} is another program, which keeps real time; add --live")
-        try:
-            self._claim_folder(runs)
-            answers = {run.name: self._store.find(run) for run in runs}
-            stopped = self._work(runs, answers, on_progress)
-            return self._write(runs, answers, stopped), stopped
-        except OSError as error:
-            raise FramemendError(f"cannot write results to {self.out}: {error}") from None
+        names = {run.name for run in runs}
 
-    def _claim_folder(self, runs: Sequence[Run]) -> None:
-        """The folder may hold this sweep, or a smaller one that it extends, but nothing else."""
-        kept = self._store.names()
-        was_sweep = False
-        with suppress(OSError, ValueError, TypeError):
-            was_sweep = "sweep" in json.loads((self.out / folder.REPORT).read_bytes())
-        earlier = folder.earlier(self.out)
-        if not self.overwrite:
-            if earlier and not was_sweep:
-                raise BadInput(f"{earlier[0]} exists; choose another --out, or pass --overwrite")
-            if was_sweep and not kept <= {run.name for run in runs}:
-                raise BadInput(
-                    f"{self.out} holds a sweep with other settings or files; repeat its command to "
-                    "resume it, choose another --out, or pass --overwrite"
-                )
-        else:
-            self._store.clear()
-            folder.remove(earlier, self.out)
-        self._store.create()
-        self._describe("it has not finished")
+        def is_same(home: Path, report: Mapping[str, Any]) -> bool:
+            """It may also hold a smaller sweep, which this one extends."""
+            is_sweep = "sweep" in report and report["format"] == FORMAT
+            return is_sweep and RunStore(home).names() <= names
+
+        reads = inputs.read_by(self.scenario)
+        reads += [file for path in self._digests for file in inputs.members(path)]
+        request = output.Request(self.out, self.overwrite, reads, _FILES)
+        with output.resume(request, is_same, "sweep") as claim:
+            self._describe(claim.stage, claim.stage, UNFINISHED)
+            store = RunStore(claim.stage)
+            answers: Answers = {run.name: store.find(run) for run in runs}
+            stopped = self._work(runs, store, answers, on_progress)
+            is_whole = not stopped and not any("error" in (each or ()) for each in answers.values())
+            summary, home = self._write(claim.stage, runs, answers), claim.home(is_whole=is_whole)
+            self._describe(claim.stage, home, stopped)
+            page.write(claim.stage)
+            if is_whole:
+                claim.finish()
+        return Swept(summary, stopped, home)
 
     def _work(
-        self, runs: Sequence[Run], answers: dict[str, Any], on_progress: Callable[[int, int], None]
+        self,
+        runs: Sequence[Run],
+        store: RunStore,
+        answers: Answers,
+        on_progress: Callable[[int, int], None],
     ) -> str | None:
+        """Run what has no answer yet, and return why that stopped early, if it did."""
         to_do = list({r.name: r for r in runs if not r.problem and not answers[r.name]}.values())
         on_progress(len(runs) - len(to_do), len(runs))
         if not to_do:
@@ -100,7 +98,7 @@ class Sweep:
             try:
                 for done, (run, answer) in enumerate(results, start=1):
                     answers[run.name] = answer
-                    self._store.keep(run, answer)
+                    store.keep(run, answer)
                     on_progress(len(runs) - len(to_do) + done, len(runs))
             except BadInput:
                 raise
@@ -108,36 +106,30 @@ class Sweep:
                 return str(error)
         return INTERRUPTED if any(answers[run.name] is None for run in to_do) else None
 
-    def _write(self, runs: Sequence[Run], answers: dict[str, Any], stopped: str | None) -> Summary:
+    def _write(self, stage: Path, runs: Sequence[Run], answers: Answers) -> Summary:
         columns = list(dict.fromkeys([*self.vary, "seed", *tasks.FIGURES, "warnings", "error"]))
-        shown = {key: labels(key, values) for key, values in self.vary.items()}
         rows = [
-            dict.fromkeys(columns)
-            | {key: shown[key][value] for key, value in run.varied.items()}
-            | {"seed": run.seed}
-            | answer
+            dict.fromkeys(columns) | run.varied | {"seed": run.seed} | answer
             for run in runs
             if (answer := {"error": run.problem} if run.problem else answers[run.name])
         ]
-        folder.write_csv(self.out / folder.RESULTS, columns, rows)
+        folder.write_csv(stage / folder.RESULTS, columns, rows)
         summary = Summary(list(self.vary), rows)
         if panels := summary.panels():
-            plot.write(self.out / folder.CURVES, "Means with 95 % intervals over seeds", panels)
-        self._describe(stopped)
-        page.write(self.out)
+            plot.write(stage / folder.CURVES, summary.caption(), panels)
         return summary
 
-    def _describe(self, stopped: str | None) -> None:
+    def _describe(self, stage: Path, home: Path, stopped: str | None) -> None:
+        """Write the report into `stage`, for a result that will be in `home`."""
         vary = {key: [*labels(key, values).values()] for key, values in self.vary.items()}
-        scenario = self.scenario
-        if self.format == 2:
-            scenario = resolve(as_meant(given(scenario), self.format))
         report = {
-            "format": self.format,
-            "scenario": as_stored(scenario),
+            "format": FORMAT,
+            "scenario": as_stored(self.scenario),
             "sweep": {"vary": vary, "seeds": self.seeds},
             "driver": "live" if self.live else "offline",
             "stopped": stopped,
+            "files": [*_FILES, folder.REPORT],
             "versions": versions(),
         }
-        folder.write_json(self.out / folder.REPORT, report)
+        namer = inputs.Namer(home, self._digests)
+        folder.write_json(stage / folder.REPORT, namer.in_report(report))

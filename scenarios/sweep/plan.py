@@ -7,21 +7,24 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
+from ...common import passwords
 from ...common.errors import BadInput
 from ...common.settings.layers import flatten, given, overlay
 from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario
-from ...common.settings.schemes import RIVALS
 from ...sender.source import open_source
 from .. import formats
-from ..files import files_named, load_from
-from .inputs import digest
+from ..files import load_from
+from ..inputs import digest, files_named, with_files
+from ..reports import labels
 
 MAX_RUNS = 200_000
 
 
 class Run(NamedTuple):
-    varied: dict[str, str]  # as the user wrote them
+    """One run for a worker: of a sweep, of an advice, or a comparison's further seed."""
+
+    varied: dict[str, str]  # as its row shows them
     seed: int
     values: dict[str, Any]  # every key that is given
     name: str  # stands for its settings and its files' content
@@ -38,13 +41,14 @@ def plan(
     vary: Mapping[str, Sequence[str]],
     seeds: int,
     manner: str,
-    format_: int = formats.FORMAT,
     *,
     digests: dict[str, str] | None = None,
 ) -> list[Run]:
-    """`manner` is whatever else decides a result, such as the driver. A sweep that was begun in
-    an earlier format goes on with that format's meaning of its keys, and its names for the runs.
-    A caller that plans many times passes the same `digests`, so that each file is read once."""
+    """Return every run of a sweep. `manner` is whatever else decides a result, such as the driver.
+
+    `digests` gets those of the input files. A caller that plans many times passes the same, so that
+    each file is read once.
+    """
     if "seed" in vary:
         raise BadInput("--vary: seeds are varied by --seeds N, counting from --set seed=FIRST")
     if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
@@ -52,51 +56,42 @@ def plan(
     if "source.path" not in vary and is_live(base.source.path):
         open_source(base)  # which refuses it
     runs, digests = [], {} if digests is None else digests
-    later_keys = formats.added_after(format_)
+    shown = {key: passwords.labels(key, values) for key, values in vary.items()}
+    workable, problems = set[tuple[str, str]](), list[tuple[dict[str, str], str]]()
     for combination in product(*vary.values()):
-        varied = dict(zip(vary, combination, strict=True))
+        typed = dict(zip(vary, combination, strict=True))
+        varied = {key: shown[key][value] for key, value in typed.items()}
         try:
-            values = overlay(given(base), {key: value or None for key, value in varied.items()})
-            added = values.keys() & later_keys
-            if str(values.get("sender.revision")) == "2":  # as a report of that time is read
-                added.discard("sender.revision")
-            if values.get("rival.tuning") == "shipped":
-                added.discard("rival.tuning")
-            values = formats.as_meant(values, format_)
+            values = overlay(given(base), {key: value or None for key, value in typed.items()})
             scenario = load_from(None, values, place="--vary")
             if is_live(scenario.source.path):
                 open_source(scenario)
-            later_scheme = format_ == 1 and (scenario.sender.resends or scenario.scheme in RIVALS)
-            if added or later_scheme:
-                raise BadInput(
-                    "--out holds a sweep of an earlier release, which had no such key or scheme as "
-                    f"{min(added, default=scenario.scheme)}; choose another --out"
-                )
         except BadInput as error:
             runs += [Run(varied, base.seed + n, {}, "", None, str(error)) for n in range(seeds)]
+            problems.append((typed, str(error)))
             continue
-        files = files_named(given(scenario))
-        digests |= {path: digest(path) for path in files if path not in digests}
+        workable.update(typed.items())
         keys = flatten(scenario.model_dump())
-        stream = _stream_name(scenario, keys)
-        keys = {key: value for key, value in keys.items() if key not in later_keys}
+        if "scheme" in varied:
+            varied["scheme"] += labels.of_scheme(keys).removeprefix(scenario.scheme)
+        files = files_named(keys)
+        digests |= {path: digest(path) for path in files if path not in digests}
+        stream, content = stream_name(scenario), [digests[path] for path in files]
+        settings = with_files(keys, lambda path: "")  # the content counts, wherever the file lies
         for seed in range(scenario.seed, scenario.seed + seeds):
-            name = _name([keys | {"seed": seed}, [digests[path] for path in files], manner])
+            name = _name([settings | {"seed": seed}, content, manner, formats.FORMAT])
             runs.append(Run(varied, seed, given(scenario) | {"seed": seed}, name, stream))
-    _refuse_hopeless_values(runs)
+    for typed, problem in problems:
+        # A value that works in no combination is a mistake, and not a finding.
+        if not workable.issuperset(typed.items()):
+            raise BadInput(problem)
     return runs
 
 
-def _refuse_hopeless_values(runs: Sequence[Run]) -> None:
-    """A value that works in no combination is a mistake, and not a finding."""
-    workable = {pair for run in runs if not run.problem for pair in run.varied.items()}
-    for run in runs:
-        if run.problem and not workable.issuperset(run.varied.items()):
-            raise BadInput(run.problem)
-
-
-def _stream_name(scenario: Scenario, keys: Mapping[str, Any]) -> str | None:
-    sender = scenario.sender
+def stream_name(scenario: Scenario) -> str | None:
+    """Return a name that is the same for runs that send the same datagrams. A sender that listens
+    has none."""
+    sender, keys = scenario.sender, flatten(scenario.model_dump())
     if sender.listens:
         return None
     # These settle some of their keys from the channel and the delay.

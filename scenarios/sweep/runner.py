@@ -8,7 +8,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
 
 from ...common.errors import FramemendError
-from ..files import files_named
+from ..inputs import files_named
 from . import tasks
 from .plan import Run
 from .workers import Workers

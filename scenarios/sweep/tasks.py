@@ -19,8 +19,8 @@ from .. import rivals
 from ..drive import live, offline, pool
 from ..drive.interrupt import INTERRUPTED
 from ..drive.measured import Measured
-from ..files import with_files
-from ..reports import report
+from ..inputs import with_files
+from ..reports import report, verdict
 from ..scoring import link, vmaf
 from ..scoring.scores import Scorer
 from .inputs import Shipment, unpack
@@ -42,6 +42,7 @@ FIGURES = (
         *link.FIGURES,
         "psnr_y_any_delay",
     ),
+    *("identical_frames", "under_ceiling", "host_fell_behind"),
 )
 # These can be an advice's goal too. They are no columns of a sweep.
 ALL_FIGURES = (*FIGURES, "round_trip_ms", "key_frames_requested", "target_kbps", "late")
@@ -66,7 +67,7 @@ def encode(values: Values, files: Files) -> Coded:
 def run(
     values: Values, files: Files, coded: Coded | None, on_sockets: bool, with_vmaf: bool
 ) -> dict[str, Any]:
-    """One run's figures. With `coded`, the source is read only to score the result."""
+    """Return one run's figures. With `coded`, the source is read only to score the result."""
     scenario = resolve(_local(values, files))
     source = source_of(scenario)
     if scenario.scheme in RIVALS:
@@ -106,7 +107,14 @@ def _figures(
         whole = report.build(
             scenario, measured, source, offline=not live, with_vmaf=with_vmaf, scorer=scorer
         ).report
-    flat, sizes, rival = whole | whole["packets"] | whole["channel"], whole["bytes"], whole["rival"]
+    return figures_of(whole)
+
+
+def figures_of(whole: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the figures of a run's report that a sweep, an advice or a further seed keeps."""
+    flat = {**whole, **whole["packets"], **whole["channel"]}
+    sizes, rival = whole["bytes"], whole["rival"]
+    flat["under_ceiling"] = verdict.is_under_ceiling(whole)
     flat["retransmission_bytes"] = sizes and sizes["forward"]["retransmission"]
     flat["feedback_bytes"] = rival["bytes_back"] if rival else sum(sizes["back"].values())
     flat["psnr_y_any_delay"] = rival and rival["psnr_y_any_delay"]
@@ -119,7 +127,7 @@ def keep(shipment: Shipment) -> Shipment:
 
 
 def _local(values: Values, files: Files) -> dict[str, Any]:
-    """With each shipped file written out."""
+    """Write out each shipped file, and return the keys with its path on this machine."""
     places = {}
     for path, shipment in files.items():
         from distributed import get_worker

@@ -1,11 +1,10 @@
 """Where a sweep's tasks run: local processes, or a Dask cluster."""
 
-import sys
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from types import ModuleType
+from functools import partial
+from pathlib import Path
 from typing import Any, Protocol
 
 from ...common.errors import BadInput, FramemendError
@@ -22,43 +21,36 @@ class Workers(Protocol):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
 
     def ship(self, paths: Iterable[str]) -> dict[str, Any]:
-        """What a task needs in order to read these files."""
+        """Return what a task needs in order to read these files."""
         ...
 
     def close(self) -> None: ...
 
 
 class Local:
-    def __init__(self, jobs: int | None) -> None:
+    """Worker processes on this machine. The arguments are those of `Pool`."""
+
+    def __init__(
+        self, jobs: int | None, *, idle: bool = False, scratch: Path | None = None
+    ) -> None:
         self.slots = jobs or cores()
-        self._pool = Pool(self.slots)
+        self._new_pool = partial(Pool, self.slots, idle=idle, scratch=scratch)
+        self._pool = self._new_pool()
+        self._leaves_no_files = scratch is not None
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        with _without_main_module():
-            try:
-                return self._pool.submit(function, *arguments)
-            except BrokenProcessPool:  # a worker was killed, which ends the whole pool
-                self._pool.shutdown()
-                self._pool = Pool(self.slots)
-                return self._pool.submit(function, *arguments)
+        try:
+            return self._pool.submit(function, *arguments)
+        except BrokenProcessPool:  # a worker was killed, which ends the whole pool
+            self._pool.shutdown()
+            self._pool = self._new_pool()
+            return self._pool.submit(function, *arguments)
 
     def ship(self, paths: Iterable[str]) -> dict[str, Any]:
         return {}
 
     def close(self) -> None:
-        self._pool.abandon()
-
-
-@contextmanager
-def _without_main_module() -> Generator[None]:
-    """A worker that starts now would import the caller's script, and so run it again, unless that
-    has a guard. No task is defined there."""
-    main = sys.modules["__main__"]
-    sys.modules["__main__"] = ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
+        self._pool.abandon(kill=self._leaves_no_files)
 
 
 class Cluster:

@@ -1,0 +1,199 @@
+"""The conclusion of a comparison or a sweep, in sentences that claim no more than was measured."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ..scoring.confidence import USUAL_CONFIDENCE
+from ..scoring.quality import IDENTICAL_DB
+from ..scoring.ranking import TIE_DB, Duel, Ranking, Sample, Standing
+from . import labels
+
+Report = Mapping[str, Any]
+
+
+def sample_of(report: Report) -> Sample:
+    return Sample.of({**report, "under_ceiling": is_under_ceiling(report)})
+
+
+def is_under_ceiling(report: Report) -> bool:
+    """Whether a congestion controller, or a rival on a limited link, kept below the budget."""
+    target, budget = report.get("target_kbps"), report["scenario"]["sender"].get("wire_kbps")
+    if report.get("rival"):
+        return report["link_use"] is not None
+    return bool(target and budget and target < 0.995 * budget)
+
+
+def ranking_of(reports: Mapping[str, Report]) -> Ranking:
+    """Return the ranking by each report's `seeds`, or by its own run where it has none."""
+    seeds = next(iter(reports.values())).get("seeds") or {}
+    return Ranking(
+        {name: _samples(report) for name, report in reports.items()},
+        confidence=seeds.get("confidence", USUAL_CONFIDENCE),
+        is_exact=seeds.get("is_exact", False),
+    )
+
+
+def _samples(report: Report) -> dict[int, Sample]:
+    first, own = report["scenario"]["seed"], sample_of(report)
+    if not (seeds := report.get("seeds")):
+        return {first: own}
+    # Up to format 3, the mean PSNR was all that was kept of each seed.
+    always = {"wire_bytes": own.wire_bytes, "under_ceiling": own.under_ceiling}
+    numbers = seeds.get("numbers") or range(first, first + len(seeds["psnr_y_mean"]))
+    fields = [field for field in Sample._fields if field in seeds]
+    return {
+        seed: Sample.of(always | {field: seeds[field][at] for field in fields})
+        for at, seed in enumerate(numbers)
+    }
+
+
+def of_runs(reports: Mapping[str, Report]) -> str:
+    """Return the verdict on one run, or on the runs of a comparison."""
+    names = labels.of_runs(reports)
+    (name, first), *others = reports.items()
+    if first["psnr_y_mean"] is None:
+        return f"Under {names[name]}, {_damage(first)}."
+    if not others:
+        return _of_one_run(names[name], first)
+    if len({report["frames"] for report in reports.values()}) > 1 and not first.get("seeds"):
+        return "The schemes showed different numbers of frames, so they are not ranked."
+    return of_ranking(ranking_of({names[name]: report for name, report in reports.items()}))
+
+
+def _damage(report: Report) -> str:
+    return f"{report['damaged_frames']} of {report['frames']} frames lost pixels"
+
+
+def _of_one_run(name: str, report: Report) -> str:
+    identical, frames = report.get("identical_frames"), report["frames"]
+    if identical == frames:
+        return f"{name} was identical to the source."
+    if identical:
+        opening = (
+            f"{name} gave a pooled PSNR of {report['psnr_y_pooled']:.1f} dB: "
+            f"{frames - identical} of {frames} frames differ from the source."
+        )
+    else:
+        opening = f"{name} gave {report['psnr_y_mean']:.1f} dB."
+    if report["video"]["still"]:
+        return opening
+    also = "" if report["damaged_frames"] is None else f", and {_damage(report)}"
+    return f"{opening} The worst frame had {report['psnr_y_worst']:.1f} dB{also}."
+
+
+def of_ranking(ranking: Ranking) -> str:
+    sentences = [*_on_quality(ranking), *_on_bad_moments(ranking)] if ranking.duels else []
+    if ranking.unranked:
+        names = listed(ranking.unranked) if ranking.duels else "the schemes"
+        sentences.append(f"The host fell behind, so {names} could not be ranked.")
+    if ranking.order and not sentences:
+        name = ranking.order[0]
+        sentences.append(f"{name} gave {_quality(ranking, name)}.")
+    return " ".join(sentences)
+
+
+def _on_quality(ranking: Ranking) -> Iterator[str]:
+    leader = ranking.order[0]
+    duels = dict(sorted(ranking.duels.items(), key=lambda each: each[1].lead.mean))
+    closest, duel = next(iter(duels.items()))
+    seeds = max(each.seeds for each in duels.values())
+    if seeds == 1 and not ranking.is_exact:
+        yield from _on_one_seed(ranking, closest, duel)
+        return
+
+    quality, scope = _quality(ranking, leader), "" if seeds == 1 else f" over {seeds} seeds"
+    level, richer, behind = (
+        [name for name, each in duels.items() if each.standing is standing]
+        for standing in (Standing.LEVEL, Standing.MORE_BYTES, Standing.AHEAD)
+    )
+    if level:
+        lead = duels[level[0]].lead
+        why = "is too small to matter" if lead.margin < TIE_DB or seeds == 1 else "may be chance"
+        yield (
+            f"{listed([leader, *level])} are level{scope}. {leader} gave {quality}, and its lead "
+            f"of {lead:.2f} dB over {level[0]} {why}."
+        )
+    elif richer or ranking.unranked:
+        yield f"There is no winner{scope}. {leader} gave {quality}."
+    else:
+        yield f"{leader} gave the best picture{scope}: {quality}{_more(ranking, closest)}."
+    for name in richer:
+        yield (
+            f"It leads {name} by {duels[name].lead:.2f} dB, but it sent "
+            f"{duels[name].bytes_ratio - 1:.1%} more bytes, which may explain that."
+        )
+    if behind and not ranking.winner:
+        yield f"It is ahead of {listed(behind)}."
+    if ranking.is_exact:
+        yield "Nothing in this scenario varies with the seed."
+
+
+def _on_one_seed(ranking: Ranking, closest: str, duel: Duel) -> Iterator[str]:
+    leader = ranking.order[0]
+    seed = min(ranking.samples[leader].keys() & ranking.samples[closest].keys())
+    sentence = f"On seed {seed}, {leader} gave {_quality(ranking, leader)}"
+    if duel.lead.mean < TIE_DB:
+        yield f"{sentence}, and so did {closest}."
+    elif duel.bytes_ratio > 1.03:
+        more_bytes = f"{duel.bytes_ratio - 1:.0%} more bytes"
+        yield f"{sentence}{_more(ranking, closest)}, but it sent {more_bytes}."
+    else:
+        yield f"{sentence}{_more(ranking, closest)}."
+    yield "One seed does not show which is better."
+
+
+def _quality(ranking: Ranking, name: str) -> str:
+    decibels = ranking.quality(name).mean
+    if decibels >= IDENTICAL_DB:
+        return "pictures identical to the source"
+    return f"a pooled PSNR of {decibels:.1f} dB" if ranking.is_pooled else f"{decibels:.1f} dB"
+
+
+def _more(ranking: Ranking, other: str) -> str:
+    if ranking.quality(ranking.order[0]).mean >= IDENTICAL_DB:
+        return f", where {other} gave {_quality(ranking, other)}"
+    return f", {ranking.duels[other].lead:.2f} more than {other}"
+
+
+def _on_bad_moments(ranking: Ranking) -> Iterator[str]:
+    """A mean hides them, so a scheme that is behind in it may yet be the one to choose."""
+    leader = ranking.order[0]
+    for name, duel in ranking.duels.items():
+        is_one_seed = duel.seeds == 1  # then the sentence only tells what happened
+        better = []
+        freezes_less = duel.other_may_freeze_less if is_one_seed else duel.other_freezes_less
+        if duel.frozen_s and freezes_less:
+            own_s, other_s = duel.frozen_s
+            better.append(f"was frozen for {other_s:.2f} s a run against {own_s:.2f} s")
+        has_better_p5 = duel.other_may_have_better_p5 if is_one_seed else duel.other_has_better_p5
+        if duel.p5 and has_better_p5:
+            better.append(f"was {-duel.p5.mean:.1f} dB higher at the 5th percentile")
+        if better:
+            yield f"In the bad moments {name} did better than {leader}: it {listed(better)}."
+
+
+def leads(reports: Mapping[str, Report]) -> list[list[str]]:
+    """Return a table of each scheme's PSNR over the seeds, and its lead over each of the others."""
+    seeds = next(iter(reports.values())).get("seeds")
+    if not seeds or len(reports) < 2:
+        return []
+    names = labels.of_runs(reports)
+    ranking = ranking_of({names[name]: report for name, report in reports.items()})
+    rows = []
+    for name in ranking.order:
+        duels = (
+            None if other == name else ranking.duel(name, other) for other in ranking.order[1:]
+        )
+        cells = (f"{duel.lead:+.2f}" if duel else "" for duel in duels)
+        count, quality = len(ranking.samples[name]), ranking.quality(name).mean
+        rows.append([name, str(count), f"{quality:.2f}", *cells])
+    heading = [seeds.get("driver", "scheme"), "seeds", quality_heading(ranking.is_pooled)]
+    return [[*heading, *(f"over {name}" for name in ranking.order[1:])], *rows]
+
+
+def quality_heading(is_pooled: bool) -> str:
+    return "pooled PSNR dB" if is_pooled else "PSNR dB"
+
+
+def listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
