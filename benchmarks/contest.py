@@ -39,7 +39,6 @@ class Link(NamedTuple):
     stretch_s: int = 0  # from one run's start in the recording to the next one's
     first_s: int = 0
     choosing_s: int | None = None  # where settings are chosen, if not on each clip's first stretch
-    only_stalls: bool = False  # it loses nothing but what overflows its queue
 
 
 CLIPS = (
@@ -60,7 +59,6 @@ LINKS = {
         trace="ATT-LTE-driving-2016.up",
         stretch_s=10,
         first_s=5,  # so no run starts in a stall, where only Chromium would have a picture to hold
-        only_stalls=True,
     ),
     "starlink": Link(
         "Starlink",

@@ -13,6 +13,7 @@ import math
 import multiprocessing
 import re
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean
@@ -22,13 +23,15 @@ import contest
 from contest import CHOOSING, CLIPS, FOURTH, LINKS, SCORING, SECOND, SHIPPED, THIRD, Case, Keys, Row
 from framemend import scenarios
 from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
-from framemend.scenarios.rivals import relay_tools, search
+from framemend.scenarios.rivals import relay, search
+from framemend.scenarios.rivals.interface import Setting
 from host_watch import HostWatch
 from off_grid import rescaled
+from stretch import starting_at
 
 _MAX_REPEATS = 2  # of a run that the host disturbed. The last one counts, whatever it scored
 _DISAPPOINTING_DB = 0.5  # below what a setting scored when it was chosen
-_SAFER_GOP = {"0": 90, "90": 30, "30": 12, "12": 5, "5": 2, "2": 1}  # a loss heals sooner
+_RELAYS = {"srt": relay.SRT, "rist": relay.RIST}
 _FRAMES = 300
 _CODECS = ("h264", "vp8", "vp9", "av1")
 # Chromium's rate, as a share of the budget. Its encoders stay below what they are given.
@@ -58,14 +61,14 @@ class Runs:
         for row in contest.read(self._file):
             if name.items() <= row.items():
                 return row
-        keys = self._keys(round_) | {"scheme": re.split("[+/]", entry)[0]} | asked
+        keys = self.keys(round_) | {"scheme": re.split("[+/]", entry)[0]} | asked
         row = name | measure(keys, is_scored=round_ != CHOOSING)
         contest.append(self._file, row)
         print(*name.values(), f"{row['psnr_y_mean']} dB, {row['wire_kbps']} kbit/s", flush=True)
         return row
 
-    def _keys(self, round_: int) -> Keys:
-        """No scored round shares a seed, or a stretch of a recording, with another round."""
+    def keys(self, round_: int) -> Keys:
+        """Return a round's keys. No scored round shares a seed or a stretch with another."""
         link, clip = LINKS[self.case.link], self.case.clip
         place = CLIPS.index(clip) * (1 + len(SCORING)) + round_
         keys = link.keys | {
@@ -76,12 +79,12 @@ class Runs:
             "receiver.delay_ms": self.case.delay_ms,
             "receiver.decode_ms": DECODE_MS,
         }
-        if link.trace:
-            keys["channel.trace"] = str(self._traces / link.trace)
-            keys["channel.trace_offset_s"] = link.first_s + place * link.stretch_s
-            if round_ == CHOOSING and link.choosing_s is not None:
-                keys["channel.trace_offset_s"] = link.choosing_s
-        return keys
+        if not link.trace:
+            return keys
+        keys["channel.trace"] = str(self._traces / link.trace)
+        if round_ == CHOOSING and link.choosing_s is not None:
+            return starting_at(keys, link.choosing_s)
+        return starting_at(keys, link.first_s + place * link.stretch_s)
 
 
 def measure(keys: Keys, *, is_scored: bool) -> Row:
@@ -103,8 +106,6 @@ def measure(keys: Keys, *, is_scored: bool) -> Row:
 
 
 def _run(keys: Keys, is_scored: bool) -> Row:
-    if is_scored:
-        search.REPEATS = 0  # that rule is SRT's and RIST's alone
     scenario = scenarios.load(None, keys)
     report = scenarios.run(scenario, vmaf=is_scored).report
     rival = report["rival"] or {}
@@ -143,6 +144,7 @@ class Choice(NamedTuple):
     first: Keys
     second: Keys | None = None
     expected_db: float = -math.inf  # of the first; infinite if the second is always to be scored
+    always: Sequence[Keys] = ()  # up to two more choices, which are scored in any case
 
 
 def choose(runs: Runs, entry: str) -> Choice:
@@ -153,10 +155,21 @@ def choose(runs: Runs, entry: str) -> Choice:
         return _choose_for_chromium(runs)
     if entry == SHIPPED:
         return Choice(_for_budget(runs, _try_chromium(runs, SHIPPED, "h264", "shipped")))
-    best = runs.get(entry, CHOOSING, {})  # by `compare`'s own search
-    keys = {"rival.kbps": round(float(best["encoder_kbps"])), "rival.gop": best["gop"]}
-    keys |= {"rival.options": best["options"]} if best["options"] else {}
-    return Choice(keys, keys | {"rival.gop": _SAFER_GOP[best["gop"]]}, contest.at_budget(best))
+    row = runs.get(entry, CHOOSING, {})  # by `compare`'s own search
+    best = Setting(float(row["encoder_kbps"]), int(row["gop"]), row["options"])
+    others = []
+    if LINKS[runs.case.link].trace:  # other stretches may stall or lose where this one did not
+        scenario = scenarios.load(None, runs.keys(CHOOSING))
+        others = search.with_other_options(best, _RELAYS[entry], scenario)
+    second = _fixing(search.with_shorter_gop(best))
+    return Choice(_fixing(best), second, contest.at_budget(row), [*map(_fixing, others)])
+
+
+def _fixing(setting: Setting) -> Keys:
+    keys: Keys = {"rival.kbps": round(setting.kbps), "rival.gop": setting.gop}
+    if setting.options:
+        keys["rival.options"] = setting.options
+    return keys
 
 
 def _choose_for_chromium(runs: Runs) -> Choice:
@@ -214,28 +227,9 @@ def score(runs: Runs, entries: list[str]) -> None:
         if choice.second and mean(scores[entry]) < choice.expected_db - _DISAPPOINTING_DB:
             for round_ in SCORING:
                 runs.get(entry + SECOND, round_, choice.second)
-    if LINKS[runs.case.link].trace and {"srt", "rist"} <= choices.keys():
-        _score_rist_as_srt(runs, rist=choices["rist"].first, srt=choices["srt"].first)
-
-
-def _score_rist_as_srt(runs: Runs, *, rist: Keys, srt: Keys) -> None:
-    """On a recording, like tries of RIST differ by many dB, so its search may settle on too low a
-    rate. SRT carries the same packets, and shows what the link can take. A short buffer pays only
-    in a stall and a full one only under loss, either of which the search's stretch may lack."""
-    keys = dict(rist)
-    if rist["rival.kbps"] < srt["rival.kbps"]:
-        keys |= {key: srt[key] for key in ("rival.kbps", "rival.gop")}
-    short_buffer = relay_tools.rist_short_buffer(runs.case.delay_ms)
-    only_stalls = LINKS[runs.case.link].only_stalls
-    if only_stalls:
-        keys["rival.options"] = short_buffer
-    if keys != rist:
-        for round_ in SCORING:
-            runs.get("rist" + THIRD, round_, keys)
-    if keys.get("rival.options") == short_buffer and not only_stalls:
-        del keys["rival.options"]
-        for round_ in SCORING:
-            runs.get("rist" + FOURTH, round_, keys)
+        for suffix, keys in zip((THIRD, FOURTH), choice.always, strict=False):
+            for round_ in SCORING:
+                runs.get(entry + suffix, round_, keys)
 
 
 def main() -> None:

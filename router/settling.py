@@ -16,6 +16,7 @@ _UNTRACED = dict.fromkeys(
 )
 _NO_COMPETITION = {"cross_kbps": 0, "tcp_flows": 0}
 _MEAN_OVER_S = 30  # longer than most clips, and than a stall
+_PROBES_PER_S = 200  # about as many packets as a stream of 2 Mbit/s has
 
 
 class SettlingRouter(Router):
@@ -83,6 +84,17 @@ def mean_kbps(scenario: Scenario) -> float | None:
     """Of the way there, at the start. None if it has no limit."""
     carried = Router(scenario).capacity_at_start(_MEAN_OVER_S)
     return None if carried is None else carried / _MEAN_OVER_S / BYTES_PER_KBIT
+
+
+def loses_at_start(scenario: Scenario) -> bool:
+    """Return whether the way there loses any probe in its first half minute, queues aside."""
+    router = Router(scenario, opaque=True)
+    for number in range(_MEAN_OVER_S * _PROBES_PER_S):
+        router.receive(number / _PROBES_PER_S, b"probe")
+        router.poll(number / _PROBES_PER_S)
+        if router.counts.drops("loss"):
+            return True
+    return False
 
 
 def _steady(scenario: Scenario, adapts: bool) -> Scenario:

@@ -6,15 +6,14 @@ flexfec   libwebrtc sends no FEC beside retransmissions for H.264 or AV1, unless
           costs bytes, so it pays only where retransmissions come too late.
 pinned    The rate stays at the budget even on a link with a limit. After a few stalls Chromium
           would send a fraction of what such a link can carry.
+shipped   None of these. Where retransmissions have time, it can score half a dB more.
 """
 
 import math
 
-from ...common.settings.channel import ChannelSettings
 from ...common.settings.scenario import Scenario
-from ...router import traces
-from ...router.settling import mean_kbps
-from .search import round_trips_in_delay
+from ...router.settling import loses_at_start, mean_kbps
+from .search import may_stall, round_trips_in_delay
 
 _FIELD_TRIALS = {
     "no-wait": "WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/",
@@ -30,8 +29,8 @@ def flags(tuning: str) -> list[str]:
 
 
 def likeliest(scenario: Scenario) -> str:
-    """FEC, if packets are lost and no retransmission can be in time."""
-    needs_fec = _loses(scenario.channel) and round_trips_in_delay(scenario) < 1
+    """Return the first tuning to try: with FEC if no retransmission of a loss can be in time."""
+    needs_fec = _loses(scenario) and round_trips_in_delay(scenario) < 1
     return scenario.rival.tuning or (_WITH_FEC if needs_fec else _WITHOUT_FEC)
 
 
@@ -39,12 +38,17 @@ def variants(scenario: Scenario) -> dict[str, float]:
     if scenario.rival.tuning:
         return {}
     tunings = []
-    if _loses(scenario.channel) and 1 <= round_trips_in_delay(scenario) < 2:  # FEC may pay, or not
-        tunings.append(_WITH_FEC)
-    if (mean_kbps(scenario) or 0) > (scenario.sender.wire_kbps or math.inf):
+    round_trips = round_trips_in_delay(scenario)
+    if _loses(scenario) and round_trips >= 1:
+        tunings.append(_WITH_FEC if round_trips < 2 else "shipped")
+    carries_budget = (mean_kbps(scenario) or 0) > (scenario.sender.wire_kbps or math.inf)
+    if carries_budget or may_stall(scenario.channel):
         tunings.append(f"{likeliest(scenario)}+pinned")
     return dict.fromkeys(tunings, 1.0)
 
 
-def _loses(channel: ChannelSettings) -> bool:
-    return channel.model != "none" or bool(channel.trace and traces.load(channel).has_loss)
+def _loses(scenario: Scenario) -> bool:
+    """Return whether packets are lost. Of a trace, only this seed's stretch counts."""
+    if scenario.channel.model not in ("none", "trace"):
+        return True
+    return bool(scenario.channel.trace) and loses_at_start(scenario)

@@ -70,7 +70,7 @@ class TrialRun:
     coded: Callable[[], Iterator[Played]] | None = None  # its own stream, decoded with no network
     details: dict[str, Any] = field(default_factory=dict)  # for the report
     warnings: list[str] = field(default_factory=list)
-    why_invalid: str | None = None  # the host may have harmed it, so it is worth another try
+    why_invalid: str | None = None  # harm by the host that only the rival can tell; see `Scored`
     # The same packets through a decoder with other settings. The best is the one that counts.
     alternatives: list["TrialRun"] = field(default_factory=list)
 

@@ -8,14 +8,14 @@ FFmpeg does with `-ec favor_inter`, which suits still scenes.
 
 import asyncio
 import math
+import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import islice, pairwise
 from statistics import median
-from typing import NamedTuple
 
 from ...common.errors import BadSetting, FramemendError
 from ...common.settings.layers import given, resolve
@@ -44,14 +44,15 @@ _MAX_SHIFT_S = 0.01  # twice what they show on a calm host
 _TIMED_FRAMES = 20  # that are decoded to time the decoder
 _MAX_PACKET_BYTES = 1456  # SRT's
 _CODING_KEYS = (
-    *("sender.preset", "sender.references", "sender.qp_pattern", "sender.revision"),
+    *("sender.preset", "sender.references", "sender.qp_pattern"),
     *("sender.packet_bytes", "sender.slice_bytes", "seed"),
 )
 
 _Times = dict[bytes, float]  # when each datagram came out of the receiving tool
 
 
-class _Coded(NamedTuple):
+@dataclass
+class _Coded:
     """The clip, coded for one trial run."""
 
     stream: Stream
@@ -60,6 +61,18 @@ class _Coded(NamedTuple):
 
     def datagrams(self) -> list[bytes]:
         return [datagram for frame in self.frames for datagram in frame.datagrams]
+
+    @cached_property
+    def _mean_frame_bytes(self) -> int:
+        return sum(map(len, self.datagrams())) // len(self.frames)
+
+    def fed(self, number: int) -> Sequence[bytes]:
+        """Return the datagrams of any frame. Around the clip goes filler at its mean rate, by
+        which a lost last packet is noticed. Filler carries its number, so that it can be timed."""
+        if 0 <= number < len(self.frames):
+            return self.frames[number].datagrams
+        packets = math.ceil(self._mean_frame_bytes / self.stream.scenario.sender.packet_bytes)
+        return [struct.pack("!xxxxi", number).ljust(self._mean_frame_bytes // packets)] * packets
 
 
 def _check(scenario: Scenario) -> None:
@@ -75,7 +88,7 @@ def _prepare(tools: Tools, testbed: Testbed, setting: Setting) -> Prepared:
         keys["sender.packet_bytes"] = min(payload, testbed.scenario.sender.packet_bytes)
     stream = Stream(resolve(keys), testbed.clip)
     coded = _Coded(stream, list(stream))
-    coded = coded._replace(decoding_s=_decoding_s(coded))
+    coded.decoding_s = _decoding_s(coded)
     return partial(_trial_run, tools, testbed, setting, coded)
 
 
@@ -96,7 +109,9 @@ async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, coded: _C
         "undelivered_packets": undelivered,
     }
     traffic = router.traffic()
-    why_invalid = _shifted(testbed, coded.frames, times)
+    first = -testbed.clip.frames_in(testbed.settle_s(_SETTLE_S))
+    fed = {number: coded.fed(number) for number in range(first, len(coded.frames))}
+    why_invalid = _shifted(testbed, fed, times)
 
     def concealed_by(conceal: str) -> TrialRun:
         return TrialRun(
@@ -117,7 +132,7 @@ async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, coded: _C
 async def _carry(
     tools: Tools, testbed: Testbed, setting: Setting, coded: _Coded
 ) -> tuple[TrialRouter, _Times]:
-    """Sends the stream through the two tools. The times are from the capture of frame 0."""
+    """Send the stream through the two tools. The times are from the capture of frame 0."""
     arrivals: _Times = {}
 
     def collect(now: float, datagram: bytes, _source: Address) -> None:
@@ -156,26 +171,23 @@ async def _until_connected(feeder: Port, arrivals: _Times) -> None:
 
 
 async def _feed(testbed: Testbed, router: TrialRouter, feeder: Port, coded: _Coded) -> None:
-    """Around the clip goes filler at its mean rate, by which a lost last packet is noticed."""
-    scenario = testbed.scenario
-    frames = coded.frames
-    mean_bytes = sum(map(len, coded.datagrams())) // len(frames)
-    packets = -(-mean_bytes // coded.stream.scenario.sender.packet_bytes)
-    filler = [bytes(mean_bytes // packets)] * packets
-    after_s = capture_to_display_s(scenario) + _AFTER_S
+    after_s = capture_to_display_s(testbed.scenario) + _AFTER_S
     async for frame in router.frames(testbed.settle_s(_SETTLE_S), after_s):
-        datagrams = frames[frame].datagrams if 0 <= frame < len(frames) else filler
-        for datagram in datagrams:
+        for datagram in coded.fed(frame):
             feeder.send(datagram)
 
 
-def _shifted(testbed: Testbed, frames: list[PacketizedFrame], times: _Times) -> str | None:
-    """Each library sets its clock as it connects. If the host holds that up, every packet is let
-    go later by as much, and a whole clip can miss its deadlines with nothing lost."""
+def _shifted(testbed: Testbed, fed: Mapping[int, Sequence[bytes]], times: _Times) -> str | None:
+    """Return a warning if the library's clock was set late, and otherwise None.
+
+    Each library sets its clock as it connects. If the host holds that up, every packet is let go
+    later by as much, and a whole clip can miss its deadlines with nothing lost. The filler before
+    the clip crosses a steady link, so a stall of the trace is not mistaken for this.
+    """
     delays_s = (
         times[datagram] - number * testbed.clip.frame_s
-        for number, frame in enumerate(frames)
-        for datagram in frame.datagrams
+        for number, datagrams in fed.items()
+        for datagram in datagrams
         if datagram in times
     )
     shift_s = min(delays_s, default=0) - play_out_s(testbed.scenario)
@@ -183,8 +195,7 @@ def _shifted(testbed: Testbed, frames: list[PacketizedFrame], times: _Times) -> 
         return None
     return (
         f"It let every packet go at least {shift_s * 1000:.0f} ms after its latency, so its "
-        "figures at our deadline may be too low. A busy host can cause that, or a stall at the "
-        "start."
+        "figures at our deadline may be too low. A busy host causes that."
     )
 
 

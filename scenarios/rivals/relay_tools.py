@@ -122,11 +122,11 @@ def _rist_variants(scenario: Scenario) -> dict[str, float]:
         return {}
     variants = _rist_haste(scenario)
     if may_stall(scenario.channel):
-        variants[rist_short_buffer(scenario.receiver.delay_ms)] = 1.0
+        variants[_rist_short_buffer(scenario.receiver.delay_ms)] = 1.0
     return variants
 
 
-def rist_short_buffer(delay_ms: float) -> str:
+def _rist_short_buffer(delay_ms: float) -> str:
     """After a stall that outlasts its buffer, libRIST 0.2.7 sets its clock by a late packet. From
     then on it holds each packet for 1.1 buffers from its arrival, so any jitter makes frames late.
     A short buffer leaves the rest of the delay for that, and gives up retransmission."""

@@ -7,7 +7,6 @@ import sys
 import threading
 from pathlib import Path
 from random import Random
-from types import SimpleNamespace
 
 import dpkt
 import pytest
@@ -232,18 +231,20 @@ def test_the_search_finds_the_best_interval_at_the_budget(clip, tmp_path):
     assert best.wire_kbps == pytest.approx(400, rel=0.02)
 
 
-@pytest.mark.parametrize(("shifts_s", "warned"), [([0.003], 0), ([0.05, 0], 0), ([0.05, 0.04], 1)])
-def test_a_try_whose_clock_was_set_late_is_repeated_once(clip, tmp_path, shifts_s, warned):
+@pytest.mark.parametrize(
+    ("shifts_s", "warned"), [([0.003], 0), ([0.05, 0], 0), ([0.05, 0.04, 0.05, 0.06], 1)]
+)
+def test_a_try_whose_clock_was_set_late_is_repeated(clip, tmp_path, shifts_s, warned):
     keys = TINY | {"rival.kbps": 400, "receiver.delay_ms": 100}
     testbed = interface.Testbed(
         scenarios.load(None, keys), clip, tmp_path, threading.Event(), print
     )
-    frames, left = [SimpleNamespace(datagrams=[bytes([n])]) for n in range(20)], [*shifts_s]
+    fed, left = {n: [bytes([n])] for n in range(20)}, [*shifts_s]
 
     async def trial():
         delay_s = 0.1 + left.pop(0)
         played = [Played(n, n * clip.frame_s + delay_s, each) for n, each in enumerate(clip)]
-        late = relay._shifted(testbed, frames, {bytes([n]): at for n, at, *_ in played})
+        late = relay._shifted(testbed, fed, {bytes([n]): at for n, at, *_ in played})
         traffic = Traffic(RouterCounts(), RouterCounts(), [], "")
         return TrialRun(Setting(400, 0), traffic, {}, None, played.__iter__, None, why_invalid=late)
 
@@ -251,6 +252,14 @@ def test_a_try_whose_clock_was_set_late_is_repeated_once(clip, tmp_path, shifts_
     warnings = " ".join(figures.of(testbed, search, best)["warnings"])
     assert (left, best.decibels < 100, "after its latency" in warnings) == ([], warned, warned)
     assert search.repeats == len(shifts_s) - 1
+
+
+def test_a_stall_that_makes_the_whole_clip_late_is_not_blamed_on_the_host(clip, tmp_path):
+    scenario = scenarios.load(None, TINY | {"receiver.delay_ms": 100})
+    testbed = interface.Testbed(scenario, clip, tmp_path, threading.Event(), print)
+    fed = {n: [str(n).encode()] for n in range(-5, 20)}
+    times = {fed[n][0]: n * clip.frame_s + (0.1 if n < 0 else 0.3) for n in fed}
+    assert relay._shifted(testbed, fed, times) is None
 
 
 def test_on_a_limited_link_the_budget_is_a_ceiling(clip, tmp_path):
@@ -323,7 +332,9 @@ def test_settings_that_cost_a_try_are_offered_only_where_they_can_help():
     assert [chromium_tuning.likeliest(each) for each in (near, middle, far)] == [
         *("no-wait", "no-wait", "no-wait+flexfec")
     ]
-    assert [len(chromium_tuning.variants(each)) for each in (near, middle, far)] == [0, 1, 0]
+    assert [[*chromium_tuning.variants(each)] for each in (near, middle, far)] == [
+        *(["shipped"], ["no-wait+flexfec"], [])
+    ]
     assert [len(relay_tools.SRT.variants(each)) for each in (near, middle, far)] == [0, 2, 2]
     assert "payloadsize=600&packetfilter=fec,cols:4,rows:4,arq:never" in relay_tools.SRT.variants(
         far
