@@ -1,24 +1,22 @@
 """Reading users' text files, however their editor saved them, and why a file is out of reach."""
 
-import codecs
 import errno
-import gzip
+import io
+import json
 import os
-import zlib
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO, cast
+
+from xopen import xopen
 
 from .errors import BadInput
 
-_MAX_BYTES = 64 << 20
-_GZIP = b"\x1f\x8b"
-# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+_MAX_CHARACTERS = 64 << 20
+_UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
 def check_links(path: Path) -> None:
@@ -36,40 +34,66 @@ def check_links(path: Path) -> None:
                 raise BadInput(f"{link} whose target is missing: {part.readlink()}") from None
 
 
+class _Decompressed(io.RawIOBase):
+    """A file through `xopen`. Which library decompresses it depends on the platform, and each has
+    errors of its own, so here they all become OSError."""
+
+    def __init__(self, file: io.BufferedIOBase) -> None:
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        try:
+            return self._file.readinto(buffer)
+        except Exception as error:
+            reason = getattr(error, "strerror", None) or "its compression is damaged"
+            raise OSError(errno.EIO, reason) from None
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
+
+def open_bytes(path: Path) -> io.BufferedReader:
+    """Open a file that may be compressed. Opening and reading raise only OSError."""
+    return io.BufferedReader(_Decompressed(cast(io.BufferedIOBase, xopen(path, "rb", threads=0))))
+
+
 def open_log(path: Path) -> TextIO:
-    """For a program's output of any length, which may be gzipped. Its figures are in ASCII,
-    whatever the console's code page made of the words around them."""
+    """Open a text file of any length, which may be compressed, or raise BadInput.
+
+    Its first bytes tell UTF-16 and UTF-32 from UTF-8. What cannot be decoded is replaced, since a
+    program's figures are in ASCII, whatever the console's code page made of the words around them.
+    """
     try:
-        with path.open("rb") as file:
-            opener = gzip.open if file.read(len(_GZIP)) == _GZIP else open
-        with opener(path, "rb") as file:
-            encoding = _encoding(file.read(4))
-        return opener(path, "rt", encoding=encoding, errors="replace")
-    except (OSError, EOFError, zlib.error) as error:
-        check_links(path)
-        reason = getattr(error, "strerror", None) or "its compression is damaged"
-        raise BadInput(f"{path}: cannot be read: {reason}") from None
-
-
-def _encoding(start: bytes) -> str:
-    return next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+        with ExitStack() as on_failure:
+            file = on_failure.enter_context(open_bytes(path))
+            text = io.TextIOWrapper(file, json.detect_encoding(file.peek()), errors="replace")
+            on_failure.pop_all()
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    return text
 
 
 def read_text(path: Path) -> str:
-    """The file's text with plain newlines. A byte-order mark names the encoding; else UTF-8."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        check_links(path)
-        raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > _MAX_BYTES:
-        raise BadInput(f"{path}: is over the limit of {_MAX_BYTES >> 20} MB for a text file")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise BadInput(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+    """Return a whole text file with plain newlines. Raise BadInput if any of it is not text."""
+    with open_log(path) as file:
+        try:
+            text = file.read(_MAX_CHARACTERS + 1)
+        except OSError as error:
+            raise _unreadable(path, error) from None
+    if len(text) > _MAX_CHARACTERS:
+        raise BadInput(f"{path}: is over the limit of {_MAX_CHARACTERS >> 20} MB for a text file")
+    if _UNDECODED in text:
+        line = text.count("\n", 0, text.index(_UNDECODED)) + 1
+        raise BadInput(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8")
     if "\0" in text:
         raise BadInput(f"{path}: holds NUL bytes, so it is not UTF-8 text; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _unreadable(path: Path, error: OSError) -> BadInput:
+    check_links(path)
+    return BadInput(f"{path}: cannot be read: {error.strerror}")

@@ -4,14 +4,16 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from ...common import cells
 from ...common.errors import BadInput, BadSetting
 from ...common.settings.channel import ChannelSettings
 from ...common.settings.layers import channel_timeline
 from ...common.settings.scenario import Scenario
 from ...common.text import read_text
 from ..recording import logs
-from . import alphartc, cells, mahimahi, records, table
+from . import alphartc, mahimahi, records, table
 from .base import Trace
+from .columns import VOCABULARY
 
 
 def load(channel: ChannelSettings) -> Trace:
@@ -55,7 +57,7 @@ def _read(path: Path, _version: int, columns: str | None, step_ms: float | None)
             return table.parse(steps, columns, step_ms, unread)
         if not columns and mahimahi.looks_like(text):
             return mahimahi.parse(text)
-        return table.parse(cells.split(text), columns, step_ms)
+        return table.parse(cells.split(text.split("\n"), VOCABULARY), columns, step_ms)
     except BadSetting:
         raise
     except BadInput as error:

@@ -2,8 +2,10 @@
 "Rate (kbit/s)", rateKbps or RATEKBPS."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from ...common.cells import Vocabulary
 
 _TIME = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -54,12 +56,16 @@ def lowered(text: str) -> str:
     return _BYTES.sub(r"\1bytes/s", text).lower()
 
 
-def is_unit(text: str) -> bool:
+def _is_unit(text: str) -> bool:
     return any(lowered(text).strip("()[] ") in units for units in UNITS.values())
 
 
-def quantities_in(names: Iterable[str]) -> set[str]:
-    return {column.quantity for name in names if (column := named(name))}
+def _quantity_of(name: str) -> str | None:
+    return column.quantity if (column := named(name)) else None
+
+
+def _has_unit(name: str) -> bool:
+    return bool((column := named(name)) and column.unit)
 
 
 def unit_in(name: str, quantity: str) -> float | None:
@@ -109,3 +115,6 @@ def _parts(word: str) -> list[str]:
     """Empty unless known words make up all of it."""
     parts = _PART.findall(word.lower())
     return parts if "".join(parts) == word.lower() else []
+
+
+VOCABULARY = Vocabulary(_quantity_of, _has_unit, _is_unit)

@@ -3,8 +3,8 @@
 import csv
 from collections.abc import Sequence
 
+from ...common.cells import VALUE, Table
 from ...common.errors import BadInput, BadSetting, one_of
-from .cells import VALUE, Table
 from .columns import Column, named, unit_in
 
 KEY = "channel.trace_columns"
@@ -17,16 +17,27 @@ Picked = dict[int, Column]  # by position
 
 
 def by_header(table: Table, *, has_step: bool) -> Picked:
-    """A name such as uplinkRate is read only if it has a unit and no plainer name has its use."""
-    found = {at: column for at, name in enumerate(table.header or ()) if (column := named(name))}
+    """Return the columns that the header names. A name such as uplinkRate counts only if it has a
+    unit and no plainer name has its use. Raise BadInput if a quantity would go unread for want of a
+    unit, since the link would then be replayed without it."""
+    header = table.header or []
+    found = {at: column for at, name in enumerate(header) if (column := named(name))}
     taken = {_use(column) for column in found.values() if column.plain}
     if has_step:
         taken.add("time")
-    return {
+    picked = {
         at: column
         for at, column in found.items()
         if column.plain or (_use(column) not in taken and _has_unit(column, table, at))
     }
+    read = {"time", *map(_use, picked.values())}
+    for at, column in found.items():
+        if _use(column) not in read and VALUE.fullmatch(_first_cell(table, at)):
+            raise BadInput(
+                f"has {header[at][:40]!r}, which looks like a {_use(column)} with no unit; "
+                f"to give the unit or leave that column out, {BY_HEADER}"
+            )
+    return picked
 
 
 def without_spares(picked: Picked) -> Picked:
@@ -93,11 +104,15 @@ def _use(column: Column) -> str:
 
 def _has_unit(column: Column, table: Table, at: int) -> bool:
     """In its name or after its values. A loss needs none, and nor does a time of day."""
-    cells = (row.cells[at] for row in table.rows if at < len(row.cells))
-    cell = next(filter(None, cells), "")
+    cell = _first_cell(table, at)
     if found := VALUE.fullmatch(cell):
         return bool(column.unit or found[2]) or column.quantity == "loss"
     return bool(column.unit) or (column.quantity == "time" and bool(cell))
+
+
+def _first_cell(table: Table, at: int) -> str:
+    cells = (row.cells[at] for row in table.rows if at < len(row.cells))
+    return next(filter(None, cells), "")
 
 
 def _folded(name: str) -> str:

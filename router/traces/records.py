@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ...common.cells import Row, Table
 from ...common.errors import BadInput
-from .cells import Row, Table
-from .columns import quantities_in
+from .columns import VOCABULARY
 
 _GAP = re.compile(r"(?:[\s,]|(?://|#).*)*+")  # around values, with any comments
 _MAX_KEYS = 1000  # each becomes a column, with a cell in every row
@@ -49,7 +49,7 @@ def table(document: Any) -> tuple[Table, list[str]]:
             raise BadInput("has lists of unequal lengths, so they are not the columns of a trace")
         steps = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
         return _of_steps(steps), [key for key in keys if key not in lists]
-    if not quantities_in(keys):
+    if not VOCABULARY.quantities_in(keys):
         raise BadInput("is not an AlphaRTC trace, and holds no list of steps")
     return _of_steps([document]), []
 
@@ -57,7 +57,7 @@ def table(document: Any) -> tuple[Table, list[str]]:
 def as_sabre_means_it(steps: Table) -> Table:
     """In the traces of the Sabre player, latency is the round trip (Spiteri et al. 2019, B.1.4)."""
     header = steps.header or []
-    if not _SABRE_KEYS.issubset(header) or "rtt" in quantities_in(header):
+    if not _SABRE_KEYS.issubset(header) or "rtt" in VOCABULARY.quantities_in(header):
         return steps
     return Table(["rtt_ms" if key == "latency_ms" else key for key in header], steps.rows)
 

@@ -7,13 +7,13 @@ seconds and Mbit/s. Nothing else is guessed.
 import math
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from statistics import median
 
+from ...common.cells import VALUE, Row, Table
 from ...common.errors import BadInput
 from . import dates, picking
 from .base import passed_over
-from .cells import VALUE, Row, Table
 from .columns import UNITS, Column, lowered
 from .picking import BY_HEADER, BY_POSITION, Picked
 from .steps import LIMITS, Steps
@@ -104,11 +104,9 @@ def _labels(table: Table, positions: Sequence[int]) -> list[str]:
 def _values(table: Table, at: int, column: Column, notes: list[str]) -> list[float]:
     cells = _filled(table.rows, at, column.quantity, notes)
     if column.quantity == "time" and dates.is_moment(cells[0][1]):
-        times = dates.seconds(cells)
-        if shared := len(times) - len(set(times)):
-            notes.append(f"{shared} of its rows have the time of the next, and so last no time")
-        return times
-    unclear = _THOUSANDS_OR_DECIMALS if table.decimal_commas else _THOUSANDS
+        return _spread(dates.seconds(cells))
+    # Semicolons go with decimal commas, and then a point may mark thousands.
+    unclear = _THOUSANDS_OR_DECIMALS if table.delimiter == ";" else _THOUSANDS
     for place, cell in cells:
         if unclear.fullmatch(cell):
             raise BadInput(
@@ -118,10 +116,22 @@ def _values(table: Table, at: int, column: Column, notes: list[str]) -> list[flo
     return _numbers(column, cells, BY_HEADER if table.header else BY_POSITION)
 
 
+def _spread(times: Sequence[float]) -> list[float]:
+    """Spread rows that share a time over one tick of the clock, which was too coarse for them."""
+    tick_s = min((later - at for at, later in pairwise(times) if later > at), default=1.0)
+    spread = []
+    for at, sharing in groupby(times):
+        count = len([*sharing])
+        spread += [at + tick_s * place / count for place in range(count)]
+    return spread
+
+
 def _filled(rows: Sequence[Row], at: int, quantity: str, notes: list[str]) -> _Cells:
     """A JSON step that lacks a key keeps its last value, as in AlphaRTC's traces."""
     cells, lacking = _Cells(), 0
-    last = {"loss": "0", "delay": "0s", "rtt": "0s"}.get(quantity)
+    last = "0" if quantity == "loss" else None
+    if quantity in ("delay", "rtt"):  # steps before the first one given take that one
+        last = next((row.cells[at] for row in rows if row.cells[at] is not None), None)
     for row in rows:
         cell = row.cells[at]
         if cell is None:

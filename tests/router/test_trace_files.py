@@ -110,13 +110,12 @@ def test_a_change_of_clocks_is_no_gap(scenario):
     [
         ("time_s,rate_kbps,jitterMs,note\n0,9,1,a; b\n", {}, "over 'jitterMs', 'note'."),
         ("time_s,rate_kbps,frameRate,uplinkMbps\n0,9,1,1\n", {}, "'frameRate', 'uplinkMbps'."),
-        ("time_s,loss,rateBps,avgRtt\n0,0,1,1\n", {}, "over 'rateBps', 'avgRtt'."),
+        ("time_s,rate_kbps,rateBps\n0,9,1\n", {}, "over 'rateBps'."),
         ("time_s,delay_ms,rtt_ms\n0,9,1\n", {}, "over 'rtt_ms'."),
         (",time_s,rate_kbps\n0,0,9\n", {}, "over 'column 1'."),
         ("time_s,a_kbps,b_kbps\n0,9,1\n", {"trace_columns": "time_s,b_kbps"}, "over 'a_kbps'."),
         (json.dumps({"by": 1, "all": [STEPS[0] | {"x": [1]}]}), {}, "over 'x', 'by'."),
         (json.dumps([STEPS[0], {"duration_ms": 5}]), {}, "1 of its steps have no loss"),
-        ("time,rate_kbps\n10:00:00,1\n10:00:00,2\n10:00:01,2\n", {}, "1 of its rows have the time"),
         (
             '{"uplink": {"trace_pattern": [{"duration": 5, "rtt": 4, "jitter": 1}]}, "down": 1}',
             {},
@@ -145,6 +144,8 @@ def test_the_traces_of_replies_and_of_later_changes_are_warned_of(tmp_path):
         (WIDE.format("1/2/24 23:59", "2/2/24 0:01"), {"trace_columns": PICKS}, "from the month"),
         ("time,rate_kbps\n12:30,5\n12:31,5\n", {}, "line 2 has '12:30'"),
         ('[{"rate_kbps": 5, "duration_s": 1}, {"rate_kbps": 5}]', {}, "step 2 has no duration"),
+        ("time_s,loss,rateBps\n0,0,1\n", {}, "'rateBps', which looks like a rate with no unit"),
+        ("time_s,rate_kbps,avgRtt\n0,9,1\n", {}, "'avgRtt', which looks like a delay with no"),
         ('[{"rate_kbps": 5}, 7]', {}, "step 2 is not like"),
         ('{"rate_kbps": 5}\n{"rate_kbps": ', {}, "not valid JSON.*line 2"),
         (json.dumps({"up": STEPS, "down": STEPS}), {}, "both 'up' and 'down'"),
@@ -153,6 +154,18 @@ def test_the_traces_of_replies_and_of_later_changes_are_warned_of(tmp_path):
 def test_what_is_unclear_is_refused(scenario, text, keys, cause):
     with pytest.raises(scenarios.BadInput, match=cause):
         scenario(text, **keys)
+
+
+def test_rows_that_share_a_second_share_it_evenly(scenario):
+    rows = [("00", 1800), ("00", 200), ("01", 600), ("01", 900), ("01", 1500), ("02", 500)]
+    text = "time,rate_kbps\n" + "".join(f"10:00:{at},{kbps}\n" for at, kbps in [*rows, rows[-1]])
+    assert link(scenario(text))[:3] == pytest.approx([1, 1, 0.5])
+    assert traces.warnings(scenario(text)) == []
+
+
+def test_steps_before_the_first_round_trip_take_that_one(scenario):
+    steps = [{"duration_s": 1, "rate_kbps": 9}, {"duration_s": 2, "rate_kbps": 9, "rtt_ms": 80}]
+    assert link(scenario(json.dumps(steps)))[3:6] == pytest.approx([0.04] * 3)
 
 
 def test_an_alphartc_step_keeps_the_last_rtt_and_loss(scenario):

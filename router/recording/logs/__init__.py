@@ -1,15 +1,13 @@
 """Other programs' logs. Each kind is known by how its file begins, and is read as a stream."""
 
-import gzip
 import importlib
 import re
-import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ....common.errors import BadInput
-from ....common.text import open_log
+from ....common.text import open_bytes, open_log
 
 if TYPE_CHECKING:
     from ..model import Recording
@@ -33,12 +31,10 @@ _KINDS = "ping, irtt's JSON, iperf3, libsrt's statistics, or a capture of RTP"
 def kind_of(path: Path) -> str | None:
     if not path.is_file():  # a pipe could be read only once
         return None
-    with suppress(OSError, EOFError, zlib.error):
-        for opener in (open, gzip.open):
-            with opener(path, "rb") as file:
-                if file.read(4) in _CAPTURE_STARTS:
-                    return "capture"
-    with suppress(OSError, EOFError, zlib.error, UnicodeError), open_log(path) as file:
+    with suppress(OSError), open_bytes(path) as binary:
+        if binary.read(4) in _CAPTURE_STARTS:
+            return "capture"
+    with suppress(OSError), open_log(path) as file:
         head = re.sub(r"(?m)^[ \t]*#.*\n", "", file.read(_HEAD_CHARACTERS))  # a table's comments
         return next((kind for kind, sign in _SIGNS.items() if re.search(sign, head)), None)
     return None
@@ -49,7 +45,7 @@ def read(path: Path) -> "Recording":
     if (kind := kind_of(path)) is None:
         if path.exists() and not path.is_file():
             raise BadInput(f"{path}: is not a file; give the output of {_KINDS}")
-        with open_log(path) as file, suppress(OSError, EOFError, zlib.error, UnicodeError):
+        with open_log(path) as file, suppress(OSError):
             if "SRT STATS" in file.read(_HEAD_CHARACTERS):
                 raise BadInput(f"{path}: has SRT's statistics in words; write them with -pf csv")
         what = "is not a log that can be read" if path.stat().st_size else "is empty"
@@ -58,5 +54,5 @@ def read(path: Path) -> "Recording":
         return importlib.import_module(f"{__name__}.{kind}").read(path)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
-    except (OSError, EOFError, zlib.error, UnicodeError) as error:
-        raise BadInput(f"{path}: cannot be read to its end: {error}") from None
+    except OSError as error:
+        raise BadInput(f"{path}: cannot be read to its end: {error.strerror}") from None

@@ -1,6 +1,5 @@
 """libsrt's statistics from either end, as CSV or as `srt-live-transmit`'s JSON."""
 
-import csv
 import re
 from array import array
 from collections import defaultdict
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ....common.cells import Vocabulary, numbered_rows
 from ....common.errors import BadInput
 from ..model import Delay, Floats, Losses, Recording, RoundTrip, Series, Way
 from .reading import LONGEST_S, NOTHING_MEASURED, as_written_by, figure, json_items, lines
@@ -26,6 +26,7 @@ _COLUMNS = {
     "pktRetrans": ("send", "packetsRetransmitted"),
 }
 _NEEDED = ("Time", "msRTT")
+_VOCABULARY = Vocabulary(lambda name: name if name in _COLUMNS else None)
 _UNMEASURED_RTT_MS = 100  # what libsrt states until it has measured one
 _LONGEST_RTT_MS = 120_000
 
@@ -99,20 +100,18 @@ def _are_totals(counts: Floats) -> bool:
 
 def _csv_rows(path: Path) -> Iterator[_Row]:
     places: dict[str, int] = {}
-    delimiter, width = ",", 0
-    for number, line in enumerate(lines(path), start=1):
-        if "msRTT" in line:  # a header, which comes again if the program is restarted
-            delimiter = max(",;\t", key=line.count)
-            names = [name.strip() for name in _cells(line, delimiter)]
-            places, width = {name: names.index(name) for name in names}, len(names)
+    width = 0
+    for number, cells in numbered_rows(_from_the_header(path), _VOCABULARY):
+        if any("msRTT" in cell for cell in cells):  # a header, which a restart writes again
+            places, width = {name: cells.index(name) for name in cells}, len(cells)
             if lacking := [name for name in _NEEDED if name not in places]:
                 raise BadInput(f"has no column {lacking[0]}, as libsrt's statistics have")
-        elif places and any(cells := _cells(line, delimiter)) and not line.startswith("#"):
+        elif places:
             used = [places.get(name) for name in _COLUMNS]
             if len(cells) < width and len(cells) <= max(filter(None, used), default=0) + 1:
                 continue  # the program was ended in mid-line
             values = [
-                0.0 if at is None else _value(cells[at].strip(), name, number)
+                0.0 if at is None else _value(cells[at], name, number)
                 for name, at in zip(_COLUMNS, used, strict=True)
             ]
             yield "".join(cells[places["SocketID"] :][:1]) if "SocketID" in places else "", values
@@ -125,11 +124,12 @@ def _value(cell: str, name: str, line_number: int) -> float:
     return figure(cell, place)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise BadInput(f"is not valid CSV: {error}") from None
+def _from_the_header(path: Path) -> Iterator[str]:
+    """Yield the file's lines. Those above the header are blanked, as they may be any messages."""
+    begun = False
+    for line in lines(path):
+        begun = begun or "msRTT" in line
+        yield line if begun else ""
 
 
 def _json_rows(path: Path) -> Iterator[_Row]:
