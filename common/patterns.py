@@ -14,7 +14,9 @@ from .text import read_text
 _SECOND_PATH, _OUTAGES = "[path 2]", "[outages]"
 _LINE = 100
 # 0 and 1 as numpy, pandas and Python write them, and the brackets and quotes around them.
-_AS_WORDS = re.compile(r'(?<![\w.])(true\b|false\b|[01]\.0*(?:e[-+]?0+)?(?![\w.]))|[\[\]"]')
+_AS_WORDS = re.compile(
+    r'(?<![\w.])(true\b|false\b|[01](?=[.e])(?:\.0*)?(?:e[-+]?0+)?(?![\w.]))|[\[\]"]'
+)
 _WORD = re.compile(r"(?!(n/?a|nan|null|none|inf|infinity)$)[^\W\d]")  # but for a missing value
 _LOSS_HEADING = re.compile(r"(?<![a-z])(lost|loss|losses|drop|dropped)(?![a-z])")
 _VOCABULARY = cells.Vocabulary(lambda name: "loss" if _LOSS_HEADING.search(name) else None)
@@ -64,7 +66,7 @@ def _sections(text: str) -> list[tuple[list[str], list[Outage]]]:
         elif content == _OUTAGES:
             timed = True
         elif not timed:
-            digits[at] = _AS_WORDS.sub(_digit, content)
+            digits[at] = _AS_WORDS.sub(_digit, line)
         elif words := re.findall(r"[^\s,;]+", content):
             outages.append(_outage(words, outages[-1][0] if outages else 0, f"line {at + 1}"))
     return paths
@@ -73,14 +75,17 @@ def _sections(text: str) -> list[tuple[list[str], list[Outage]]]:
 def _digits(lines: Sequence[str]) -> Iterator[str]:
     """Yield the 0s and 1s. Rows above them that begin with a word are titles, or their header."""
     header: list[str] = []
+    expects_titles = True
     begun = False
     column = None
     for number, row in cells.numbered_rows(lines, _VOCABULARY):
-        if not begun and _WORD.match(next(filter(None, row), "")):
-            header = row if re.search(r"[,;\t|]", lines[number - 1]) else []
+        if expects_titles and _WORD.match(next(filter(None, row), "")):
+            header = row if re.search(r"[,;\t|]", lines[number - 1].partition("#")[0]) else []
+            expects_titles = not _LOSS_HEADING.fullmatch(row[0])
             continue
         if not begun:
             begun, column = True, _column_of_losses(header)
+        expects_titles = False
         text = " ".join(row if column is None else row[column : column + 1])
         if column is not None and not text:
             raise BadInput(f"line {number} has no value for {header[column]!r}; use 0 or 1")

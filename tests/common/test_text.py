@@ -73,6 +73,8 @@ def test_a_pattern_may_be_a_column_of_a_table(tmp_path, text):
         ("01x01\n011\n", "line 1 holds 'x'"),
         ("n,lost\n0,1\n1,\n", "line 3 has no value"),
         ("lost\nN/A\n1\n", "line 2 holds 'n'"),
+        ("lost\n0\n#DIV/0!\n1\n", "line 3 holds '#'"),
+        ("lost\nsoon\n1\n", "line 2 holds 's'"),
     ],
 )
 def test_an_unclear_pattern_is_refused(tmp_path, text, cause):
