@@ -1,1 +1,1 @@
-"""Private. The router: check the address, classify, queue, delay, drop."""
+"""Emulates the network between sender and receiver: it classifies, queues, delays and drops."""

@@ -10,7 +10,8 @@ _ANY_PORT = 0
 
 @dataclass(frozen=True)
 class Addresses:
-    """What a driver hands to `process.serve`."""
+    """Holds where a router listens and where it forwards to. A driver hands it to
+    `process.serve`."""
 
     listen: Address
     to: Address
@@ -22,7 +23,8 @@ class AddressCheck:
     """Holds who may send. `Router` asks it about each packet."""
 
     def __init__(self, addresses: Addresses) -> None:
-        """Their hosts must be numeric, and `listen` must have the port that was bound."""
+        """Take addresses whose hosts are numeric, and whose `listen` has the port that was
+        bound."""
         self._ends = addresses.listen, addresses.to
         self._source = addresses.source
         self._awaits_first = addresses.first_only

@@ -15,7 +15,7 @@ class BitErrors:
         self._random = np.random.default_rng(random.getrandbits(64))
 
     def corrupt(self, datagram: bytes, start: int) -> tuple[bytes, int]:
-        """The datagram with errors from byte `start` on, and how many bits were flipped."""
+        """Return the datagram with errors from byte `start` on, and how many bits were flipped."""
         payload = np.frombuffer(datagram, np.uint8, offset=start)
         errors = self._draw(payload.size)
         return datagram[:start] + (payload ^ np.packbits(errors)).tobytes(), int(errors.sum())

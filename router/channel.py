@@ -53,7 +53,7 @@ class Channel:
             path.rewind_outages()
 
     def capacity(self, start: float, end: float) -> float | None:
-        """Of all paths, in bytes, if they have a limit."""
+        """Return the bytes that all paths can carry between two times, or None without a limit."""
         each = self.paths[0].link.capacity(start, end)
         return None if each is None else each * len(self.paths)
 
@@ -82,7 +82,7 @@ class Timeline:
         return change
 
     def override(self, settings: ChannelSettings, later: Steps = ()) -> Change:
-        """A change by hand. `later` replaces the steps that were to come."""
+        """Prepare a change that is made by hand. `later` replaces the steps that were to come."""
         self._by_hand += 1
         era = f" by hand {self._by_hand}"
         self.pending = self._prepared(later, era)

@@ -19,7 +19,8 @@ _KEY_NAL_TYPES = (h264.IDR_SLICE, h264.SPS, h264.PPS)
 def classify(
     datagram: bytes, client: Address | None, third_party_by: str, dscp: int, opaque: bool = False
 ) -> RoutedPacket:
-    """Others' packets take the first path, and the lowest priority unless `third_party_by` says."""
+    """Return the datagram as a packet with its path and priority. Other programs' packets take the
+    first path, and the lowest priority unless `third_party_by` says otherwise."""
     packet = RoutedPacket(datagram, client)
     if not opaque and (routing := rtp.routing(datagram)):
         packet.priority, packet.path, packet.frame = routing
@@ -45,7 +46,7 @@ def _priority_of_dscp(dscp: int) -> int:
 
 
 def _priority_of_h264(packet: Packet) -> int:
-    """Key frames and parameter sets first, then frames that others are predicted from."""
+    """Rank key frames and parameter sets first, then frames that others are predicted from."""
     if packet.payload_type < _FIRST_DYNAMIC_TYPE:
         return PRIORITY_OTHER
     try:

@@ -43,7 +43,7 @@ class Flow(Protocol):
     def act(self, now: float, offer: Offer) -> None: ...
 
     def on_sent(self, left_at: float) -> None:
-        """One of its packets will have left the link then."""
+        """Tell the flow when one of its packets will have left the link."""
 
 
 def flows_of(channel: ChannelSettings, now: float) -> list[Flow]:

@@ -20,7 +20,7 @@ class DelayLine:
         self._added = 0  # breaks ties, so that packets due together keep their order
 
     def add(self, sent_at: float, packet: RoutedPacket, path: Path) -> int:
-        """Returns how many duplicates of it were added too."""
+        """Hold a packet until its arrival, and return how many duplicates of it were added too."""
         channel, impairment = self._channel, packet.impairment
         settings = channel.settings
         traced = self._direction.delay_traced_by(path)

@@ -33,10 +33,10 @@ class Direction:
         return origin is not None and path.is_down(now - origin)
 
     def adopt(self, scenario: Scenario) -> None:
-        """Called at the start, and whenever the scenario changes."""
+        """Take up the scenario's settings. `Router` calls it at the start and on every change."""
 
     def update_delay(self, channel: Channel) -> None:
-        """Called as each packet comes in."""
+        """Bring the channel's delay up to date. `Router` calls it as each packet comes in."""
 
     def delay_traced_by(self, path: Path) -> Path | None:
         """The path whose trace adds to the delay on this one, if any does."""
@@ -44,8 +44,8 @@ class Direction:
 
 
 class Reverse(Direction):
-    """Replies. They go by the forward clock, and share its outages under `channel.both_ways`.
-    With no delay of their own, they follow the forward one as it changes."""
+    """The direction of replies. They go by the forward clock, and share its outages under
+    `channel.both_ways`. With no delay of their own, they follow the forward one as it changes."""
 
     table = "reply"
 

@@ -29,7 +29,7 @@ class DropDecider:
         self._for_others = Impairment(settings, seed, 0)
 
     def decide(self, now: float, packet: RoutedPacket, path: Path, is_stray: bool) -> bool:
-        """Marks the packet with what awaits it, unless it is spared.
+        """Mark the packet with what awaits it, unless it is spared.
 
         Returns whether a recording should have it as lost. An outage does not count there, since
         outages are recorded by their times.
@@ -53,7 +53,8 @@ class DropDecider:
         return lost
 
     def loses_handshake(self, now: float, packet: RoutedPacket) -> bool:
-        """The stream's clock has not begun, so outages count from the first such packet."""
+        """Return whether a handshake packet is lost. The stream's clock has not begun, so outages
+        count from the first such packet."""
         self._first_handshake_at = min(self._first_handshake_at, now)
         outages = self._for_others.outages
         if outages and outages.covers(now - self._first_handshake_at):

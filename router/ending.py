@@ -13,16 +13,18 @@ _AFTER_END_S = 0.3
 
 
 class EndingRule(Protocol):
-    """Whether a router should end by itself. `process.serve` asks whenever it holds no packet."""
+    """Decides whether a router should end by itself. `process.serve` asks whenever it holds no
+    packet."""
 
     def is_over(self, stream: StreamTracker, silence_s: float) -> bool:
-        """`silence_s` is since the last datagram. Raises FramemendError to end in failure."""
+        """Return whether to end, `silence_s` after the last datagram. Raise FramemendError to end
+        in failure."""
         ...
 
 
 @dataclass(frozen=True)
 class UntilStopped:
-    """It never ends by itself."""
+    """The rule for a router that never ends by itself."""
 
     def is_over(self, stream: StreamTracker, silence_s: float) -> bool:
         return False
@@ -30,7 +32,8 @@ class UntilStopped:
 
 @dataclass(frozen=True)
 class AfterOneStream:
-    """It ends after one of our streams, and fails after `wait_s` of silence."""
+    """The rule for a router that ends after one of our streams, and fails after `wait_s` of
+    silence."""
 
     wait_s: float
 
@@ -47,7 +50,8 @@ class AfterOneStream:
 
 
 class AfterOneStreamOrDeadSender(AfterOneStream):
-    """In mid-stream it fails sooner: once the sender must have died."""
+    """As `AfterOneStream`, but in mid-stream the router fails as soon as the sender must have
+    died."""
 
     def _patience_s(self, stream: StreamTracker) -> float:
         return min(self.wait_s, stream.longest_silence_s)
@@ -55,7 +59,8 @@ class AfterOneStreamOrDeadSender(AfterOneStream):
 
 @dataclass(frozen=True)
 class Ending:
-    """What a driver hands to `process.serve`: its way to stop the router, and the router's own."""
+    """Holds a driver's way to stop the router, and the router's own rule for ending. The driver
+    hands it to `process.serve`."""
 
     stop: threading.Event
     rule: EndingRule = UntilStopped()

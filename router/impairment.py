@@ -45,7 +45,8 @@ class Impairment:
             self.outages = Schedule(model.outages)
 
     def alter(self, packet: RoutedPacket) -> tuple[int, int]:
-        """In place. Returns how many bits its payload has, and how many were flipped."""
+        """Corrupt the packet in place. Return how many bits its payload has, and how many were
+        flipped."""
         start = packet.header_bytes
         flipped = 0
         bits = 8 * (len(packet.datagram) - start)
@@ -59,7 +60,8 @@ class Impairment:
         return bits, flipped
 
     def fails_checksum(self, packet: RoutedPacket) -> bool:
-        """By the draws with which `alter` would have flipped a bit."""
+        """Return whether the packet's checksum fails, by the draws with which `alter` would have
+        flipped a bit."""
         return self._corrupt_bit(8 * (len(packet.datagram) - packet.header_bytes)) is not None
 
     def _corrupt_bit(self, bits: int) -> int | None:
@@ -68,7 +70,8 @@ class Impairment:
         return None
 
     def delays_s(self) -> list[float]:
-        """One for each copy of a packet. With `loss_first`, it was copied before the link."""
+        """Return a delay for each copy of a packet. With `loss_first`, it was copied before the
+        link."""
         delays_s = [self._delay_ms() / 1000]
         if not self._channel.loss_first and self.is_duplicated():
             delays_s.append(self._delay_ms() / 1000)

@@ -10,7 +10,7 @@ _ROUNDING = 1e-6  # of a row, so that a time on the line between two falls in th
 
 @dataclass
 class LinkRow:
-    """Sizes are in wire bytes."""
+    """The link's traffic in one frame's time, in wire bytes. `Meter` fills it in for reports."""
 
     frame: int = 0
     capacity: float | None = None  # of a link that has a rate
@@ -21,7 +21,8 @@ class LinkRow:
 
 
 class Meter:
-    """Holds the rows. `Router` and its links fill them in, and a driver takes `rows`."""
+    """Holds a row of the link's traffic for each interval. `Router` and its links fill them in, and
+    a driver takes `rows`."""
 
     def __init__(self) -> None:
         self.rows: list[LinkRow] = []  # finished

@@ -28,7 +28,7 @@ class _Words:
         self.option = ""
 
     def maybe(self, units: dict[str, float], example: str) -> float | None:
-        """The next word, if it is a number."""
+        """Take the next word if it is a number, and otherwise return None."""
         if not self.left or not (self.left[0][0].isdigit() or self.left[0][0] in ".-"):
             return None
         word = self.left.popleft()
@@ -43,7 +43,8 @@ class _Words:
         return value
 
     def shares(self, names: tuple[str, ...]) -> dict[str, float]:
-        """The first is needed, and the rest may be left out."""
+        """Take a share for each of these names. The first is needed, and the rest may be left
+        out."""
         found = {names[0]: self.need(_SHARE, "1%")}
         for name in names[1:]:
             if (value := self.maybe(_SHARE, "1%")) is not None:

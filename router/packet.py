@@ -60,5 +60,5 @@ class RoutedPacket:
 
     @property
     def header_bytes(self) -> int:
-        """Bit errors spare these."""
+        """The length of the packet's headers, which bit errors spare."""
         return len(self.datagram) - len(packet.payload) if (packet := self.parsed) else 0

@@ -38,12 +38,13 @@ class Path:
         return trace.reply_delay_s(time_s) if of_reply else trace.delay_s(time_s)
 
     def in_order(self, arrival: float) -> float:
-        """No sooner than the packet before."""
+        """Return a packet's time of arrival, put back so that it does not overtake the one
+        before."""
         self._last_arrival = max(self._last_arrival, arrival)
         return self._last_arrival
 
     def is_down(self, time_s: float) -> bool:
-        """Whether it is in an outage, this long after the stream's start."""
+        """Return whether the path is in an outage, this long after the stream's start."""
         if (schedule := self.impairment.outages) is None:
             return False
         down = schedule.covers(time_s)
@@ -54,7 +55,8 @@ class Path:
         return down
 
     def switch(self, impairment: Impairment, time_s: float) -> None:
-        """The old model's outage ends now, and the new one's count from now."""
+        """Take another impairment. The old model's outage ends now, and the new one's count from
+        now."""
         self.impairment = impairment
         self._switched_at_s = (
             math.floor(time_s * 1e6) / 1e6

@@ -81,7 +81,8 @@ def _delay_alone(scenario: Scenario) -> Router:
 
 
 def mean_kbps(scenario: Scenario) -> float | None:
-    """Of the way there, at the start. None if it has no limit."""
+    """Return the mean rate of the way there over the seed's first half minute, or None if it has no
+    limit."""
     carried = Router(scenario).capacity_at_start(_MEAN_OVER_S)
     return None if carried is None else carried / _MEAN_OVER_S / BYTES_PER_KBIT
 

@@ -35,7 +35,8 @@ class StreamTracker:
     """
 
     def __init__(self, on_restart: Callable[[], None]) -> None:
-        """`on_restart` hears that the clock goes back to 0, since strays had started it."""
+        """Start with no stream. `on_restart` hears when the clock goes back to 0, since strays had
+        started it."""
         self.started_at: float | None = None  # the stream, or else any traffic
         self.ended = False
         self.frame_s = 0.0  # 0 until a session is announced
@@ -46,7 +47,8 @@ class StreamTracker:
         self._grid_from: object = None  # what the grid was worked out from
 
     def follow(self, now: float, packet: RoutedPacket) -> Traffic:
-        """A stray loses its frame number, which is not this stream's."""
+        """Note a packet, and return what it is to the stream. A stray loses its frame number, which
+        is not this stream's."""
         traffic = Traffic.MEDIA
         if packet.message:
             self._hear(now, packet.message, packet.client)
@@ -84,7 +86,8 @@ class StreamTracker:
 
     @property
     def longest_silence_s(self) -> float:
-        """After which the sender has died, since a live one repeats its session message."""
+        """The silence after which the sender must have died, since a live one repeats its session
+        message."""
         if self.frame_s and self.started_at is not None:
             return _DEAD_S + 2 * self.frame_s
         return math.inf

@@ -1,4 +1,4 @@
-"""Private. Loss models: each is an endless series of drop decisions, True for a lost packet."""
+"""Loss models: each is an endless series of drop decisions, True for a lost packet."""
 
 from collections.abc import Callable, Iterator
 from random import Random

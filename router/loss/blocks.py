@@ -31,7 +31,7 @@ def _scattered(random: Random, rows: int, columns: int, count: int) -> set[int]:
 
 
 def _together(random: Random, rows: int, columns: int, count: int) -> set[int]:
-    """As near a square as fits. Its last row may be short."""
+    """Pick `count` blocks in a shape as near a square as fits. Its last row may be short."""
     width = min(max(math.ceil(math.sqrt(count)), math.ceil(count / rows), 1), columns)
     top = random.randint(0, rows - math.ceil(count / width))
     left = random.randint(0, columns - width)

@@ -11,7 +11,7 @@ _ROUNDING = 1e-9  # by which chances may add up to more than 1
 
 
 class _State(IntEnum):
-    """Numbered as in the keys: p13 is the chance of going from state 1 to state 3."""
+    """The chain's states, numbered as in the keys: p13 is the chance of going from 1 to 3."""
 
     RECEIVED_IN_GAP = 1
     RECEIVED_IN_BURST = 2

@@ -21,14 +21,15 @@ def lossless(channel: ChannelSettings, random: Random, path: int) -> Iterator[bo
 
 
 def traced(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
-    """The trace does the losing. `loss` and `burst_ms` tell schemes with FEC what to expect."""
+    """Lose nothing, since the trace does the losing. `loss` and `burst_ms` only tell schemes with
+    FEC what to expect."""
     if not channel.trace:
         raise BadSetting("channel.model", '= "trace" needs channel.trace; or use "none"')
     return repeat(False)
 
 
 def bit_errors_only(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
-    """The errors themselves come from their keys, and so can join any loss model."""
+    """Lose nothing. Bit errors come from their own keys, and so can join any loss model."""
     key = "ber" if channel.model == "bsc" else "snr_db"
     if getattr(channel, key) is None:
         raise BadSetting("channel.model", f'= "{channel.model}" needs channel.{key}')
@@ -41,7 +42,8 @@ def bernoulli(channel: ChannelSettings, random: Random, path: int) -> Iterator[b
 
 
 def gaussian(channel: ChannelSettings, random: Random, path: int) -> Iterator[bool]:
-    """Each interval draws its rate from a normal law (Adsumilli et al. 2005, section IV-A)."""
+    """Lose packets at a rate that each interval draws from a normal law (Adsumilli et al. 2005,
+    section IV-A)."""
     loss = mean_loss(channel)
     # Rates outside 0..1 are clipped, which would shift the mean of a wide law near either end.
     sd = min(_PAPER_SD, loss / 3, (1 - loss) / 3) if channel.loss_sd is None else channel.loss_sd

@@ -22,7 +22,8 @@ class Timed(NamedTuple):
 
 
 def outages(channel: ChannelSettings, random: Random, path: int) -> Timed:
-    """A two-state chain in continuous time, so outages and the gaps between are exponential."""
+    """Draw outages from a two-state chain in continuous time, so that they and the gaps between
+    them are exponential."""
     loss = mean_loss(channel)
     if loss == 0:
         return Timed(repeat(False), iter([]))

@@ -10,7 +10,8 @@ from .outage import Timed
 
 
 def recorded(channel: ChannelSettings, random: Random, path: int) -> Timed:
-    """The digits loop. A second path that has none of its own starts half-way through it."""
+    """Replay a pattern file, whose digits loop. A second path that has no digits of its own starts
+    half-way through the first's."""
     if channel.pattern is None:
         raise BadSetting("channel.model", '= "pattern" needs channel.pattern, a file of 0s and 1s')
     patterns = read_patterns(channel)

@@ -1,1 +1,1 @@
-"""Private. What is known of a real path, from a measurement or from other programs' logs."""
+"""Models what is known of a real path, from a measurement or from other programs' logs."""

@@ -19,7 +19,8 @@ _MOST_DRIFT = 0.002  # four times what NTP corrects: anything steeper is the pat
 
 
 class OneWay(NamedTuple):
-    """Samples in order, with their times by one clock."""
+    """One direction's samples of delay in order, with their times by one clock. `drift` takes one
+    for each direction."""
 
     times_s: Floats
     delays_s: Floats  # the arrival by the receiver's clock, less the departure by the sender's

@@ -44,7 +44,8 @@ def _turned(recording: Recording) -> Recording:
 
 
 def _delay_rank(way: Way) -> tuple[bool, float]:
-    """The least is the best, here and below: that with the closest samples."""
+    """Rank a way's delay by how close its samples lie. The least rank is the best, here and
+    below."""
     if not way.delay:
         return True, 0
     return False, way.delay.extra_s.end_s / len(way.delay.extra_s.values)

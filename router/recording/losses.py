@@ -25,7 +25,8 @@ _WINDOW_PACKETS = 400
 
 
 class Gaps(NamedTuple):
-    """In order. Each is given by the times of the packets before and after it."""
+    """The runs of lost packets, in order. Each is given by the times of the packets before and
+    after it. Readers make it, and `split` and `outages` take it."""
 
     starts_s: Floats
     ends_s: Floats
@@ -33,7 +34,7 @@ class Gaps(NamedTuple):
 
     @classmethod
     def between(cls, numbers: Floats, times_s: Floats) -> "Gaps":
-        """Of the packets that arrived, by their sequence numbers."""
+        """Find the gaps between the packets that arrived, by their sequence numbers."""
         return cls(times_s[:-1], times_s[1:], np.diff(numbers) - 1)
 
     def where(self, chosen: Flags) -> "Gaps":
@@ -41,7 +42,8 @@ class Gaps(NamedTuple):
 
 
 def shortest_outage(lost: Floats) -> int:
-    """In packets, from the runs of one: p (1 - p) of the gaps hold such a run."""
+    """Return the fewest lost packets in a row that count as an outage. It goes by the runs of one,
+    which p (1 - p) of the gaps hold."""
     singles = np.count_nonzero(lost == 1) / max(len(lost), 1)
     if not singles:
         return 2
@@ -50,7 +52,8 @@ def shortest_outage(lost: Floats) -> int:
 
 
 def split(gaps: Gaps, *, end_s: float, resolution_s: float) -> Losses:
-    """Of evenly spaced packets, none of which the probing itself can have cost."""
+    """Split gaps into scattered loss and outages. The packets must be evenly spaced, and none lost
+    to the probing itself."""
     is_outage = gaps.lost >= shortest_outage(gaps.lost)
     return Losses(
         share=float(gaps.lost.sum() / (gaps.lost.sum() + len(gaps.lost) + 1)),
@@ -61,8 +64,8 @@ def split(gaps: Gaps, *, end_s: float, resolution_s: float) -> Losses:
 
 
 def of_probes(numbers: Floats, sent_s: Floats, count: int, interval_s: float) -> Losses:
-    """Of `count` probes, from the numbers and times of those that came. Both count from 0. Each
-    stands for the interval that follows it."""
+    """Return the losses of `count` probes, from the numbers and times of those that came. Both
+    count from 0. Each probe stands for the interval that follows it."""
     lost_at_end = count - 1 - numbers[-1]
     end_s = float(sent_s[-1] + (lost_at_end + 1) * interval_s)
     # As if one had come before the first and one after the last, which makes gaps of both ends.
@@ -73,7 +76,8 @@ def of_probes(numbers: Floats, sent_s: Floats, count: int, interval_s: float) ->
 
 
 def outages(gaps: Gaps) -> list[Outage]:
-    """Each is taken to begin and end half-way between a packet that was lost and one that came."""
+    """Return an outage for each gap. It begins and ends half-way between a packet that was lost and
+    one that came."""
     edges_s = (gaps.ends_s - gaps.starts_s) / (gaps.lost + 1) / 2
     found: list[Outage] = []
     for start, end in sorted(zip(gaps.starts_s + edges_s, gaps.ends_s - edges_s, strict=True)):
@@ -96,7 +100,8 @@ def scattered(gaps: Gaps, end_s: float) -> Series:
 
 
 def reordered_share(arrivals_s: Floats) -> float:
-    """Of packets in the order sent."""
+    """Return the share of packets that a later one overtook, from their arrivals in the order
+    sent."""
     earliest_later_s = np.minimum.accumulate(arrivals_s[::-1])[::-1]
     return float(np.mean(arrivals_s > earliest_later_s))
 

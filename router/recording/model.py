@@ -19,7 +19,8 @@ _SHORTEST_S = 1e-6  # of a value, so that even a series of one sample has a leng
 
 @dataclass(frozen=True)
 class Series:
-    """Each value holds from its start to the next one's, and the last until `end_s`."""
+    """One quantity of a recording over time. Each value holds from its start to the next one's, and
+    the last until `end_s`."""
 
     starts_s: Floats  # in order, from 0
     values: Floats
@@ -27,13 +28,14 @@ class Series:
 
     @classmethod
     def of(cls, starts_s: ArrayLike, values: ArrayLike, end_s: float) -> Self:
-        """The first value holds from 0, and a start that goes back is moved up to the last."""
+        """Make a series whose first value holds from 0. A start that goes back is moved up to the
+        last."""
         starts = np.maximum.accumulate(np.maximum(np.asarray(starts_s, float), 0))
         starts[0] = 0
         return cls(starts, np.asarray(values, float), max(end_s, float(starts[-1]) + _SHORTEST_S))
 
     def at(self, times_s: Floats) -> Floats:
-        """Beyond its end it loops."""
+        """Return the values at these times. Beyond its end the series loops."""
         return self.values[np.searchsorted(self.starts_s, times_s % self.end_s, "right") - 1]
 
     @property
@@ -45,13 +47,14 @@ class Series:
         return float(self.values @ self.durations_s / self.end_s)
 
     def evenly(self) -> Floats:
-        """Its values at even times, for percentiles over time."""
+        """Return the series' values at even times, for percentiles over time."""
         return self.at(np.linspace(0, self.end_s, _EVEN_SAMPLES, endpoint=False))
 
 
 @dataclass(frozen=True)
 class Losses:
-    """Scattered loss is a chance that each packet runs. An outage takes all for a time."""
+    """The losses of one `Way`. Scattered loss is a chance that each packet runs, and an outage
+    takes all packets for a time."""
 
     share: float  # of all packets, by both causes
     scattered: Series
@@ -60,13 +63,14 @@ class Losses:
 
     @property
     def outage_lengths_s(self) -> list[float]:
-        """Without the shortest, which only a burst of probes can have shown."""
+        """Return the outages' lengths, without the shortest, which only a burst of probes can have
+        shown."""
         lengths_s = (end - start for start, end in self.outages or ())
         return [length_s for length_s in lengths_s if length_s > self.resolution_s]
 
     @property
     def mean_outage_s(self) -> float:
-        """0 if there was none."""
+        """Return the mean length of an outage, or 0 if there was none."""
         lengths_s = self.outage_lengths_s
         return sum(lengths_s) / max(len(lengths_s), 1)
 
@@ -75,7 +79,7 @@ class Losses:
         return self.mean_outage_s > 0 and self.scattered.mean < self.share / 2
 
     def chance(self) -> Series:
-        """Of being lost, by either cause."""
+        """Return a packet's chance of being lost over time, by scattered loss or an outage."""
         edges_s = np.array(self.outages or [], float).ravel()
         starts_s = np.union1d(self.scattered.starts_s, edges_s[edges_s < self.scattered.end_s])
         is_down = np.searchsorted(edges_s, starts_s, "right") % 2 == 1
@@ -85,6 +89,8 @@ class Losses:
 
 @dataclass(frozen=True)
 class Delay:
+    """The delay of one `Way` above its least, and how much it reorders."""
+
     extra_s: Series  # above the least
     reordered: float = 0.0  # the share of the packets that a later one overtook
 
@@ -101,6 +107,8 @@ class Queue:
 
 @dataclass(frozen=True)
 class Rate:
+    """The rate of one `Way` over time, with what is known of its queue and token bucket."""
+
     series: Series
     at_least: bool = False  # the link carried all that it was offered
     partly_at_least: bool = False  # it did so at times
@@ -111,7 +119,8 @@ class Rate:
 
 @dataclass(frozen=True)
 class Way:
-    """One direction. What is None could not be known."""
+    """The delay, losses and rate of one direction of a `Recording`. What is None could not be
+    known."""
 
     delay: Delay | None = None
     losses: Losses | None = None
@@ -129,13 +138,16 @@ class Way:
 
 @dataclass(frozen=True)
 class RoundTrip:
+    """The least and the median round trip of a `Recording`."""
+
     least_s: float
     median_s: float
 
 
 @dataclass(frozen=True)
 class Recording:
-    """A measurement or a log's reader makes it. It names no address and no file."""
+    """Holds what is known of both directions of a real path. A measurement or a log's reader makes
+    it, for traces and reports. It names no address and no file."""
 
     source: str  # the kind of program that it is from
     there: Way

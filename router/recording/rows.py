@@ -12,7 +12,8 @@ _TIME_DIGITS = 4  # of a second
 
 
 def series_of(way: Way) -> dict[str, Series]:
-    """By a trace's names for them. A rate that is only a lower bound is no limit."""
+    """Return a way's series by a trace's names for them. A rate that is only a lower bound is no
+    limit, and is left out."""
     found: dict[str, Series] = {}
     if way.rate and not way.rate.at_least:
         found["rate"] = way.rate.series
@@ -24,7 +25,8 @@ def series_of(way: Way) -> dict[str, Series]:
 
 
 def side_by_side(series: Mapping[str, Series], length_s: float) -> tuple[Floats, dict[str, Floats]]:
-    """Each row's duration, and the columns. A series that is too short loops."""
+    """Put series on common rows, and return each row's duration and the columns. A series that is
+    too short loops."""
     length_s = max(round(length_s, _TIME_DIGITS), 10**-_TIME_DIGITS)
     starts_s = np.concatenate([[0.0], *(_starts_s(each, length_s) for each in series.values())])
     starts_s = np.unique(starts_s.round(_TIME_DIGITS))

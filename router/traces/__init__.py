@@ -26,7 +26,8 @@ def load(channel: ChannelSettings) -> Trace:
 
 
 def warnings(scenario: Scenario) -> list[str]:
-    """What was passed over in each of its traces, both ways and after any change."""
+    """Return what was passed over in each of a scenario's traces, both ways and after any
+    change."""
     found = []
     for way in ("channel", "reply"):
         later = [channel for _, channel in channel_timeline(scenario, way)]

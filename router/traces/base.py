@@ -16,22 +16,23 @@ class Trace(Protocol):
     notes: Sequence[str] = ()  # what of its file was not read as it stands
 
     def bytes_before(self, time_s: float) -> float:
-        """That the link could have carried by then."""
+        """Return the bytes that the link could have carried by this time."""
         ...
 
     def time_of(self, carried: float) -> float:
-        """When it can have carried this many bytes."""
+        """Return when the link can have carried this many bytes."""
         ...
 
     def usual_rate(self, time_s: float) -> float:
-        """In bytes a second, and never 0: what a queue's room in time is reckoned by."""
+        """Return the rate by which a queue's room in time is reckoned, in bytes a second and never
+        0."""
         ...
 
     def delay_s(self, time_s: float) -> float:
         return 0.0
 
     def reply_delay_s(self, time_s: float) -> float:
-        """For a way back that has no delay of its own."""
+        """Return the delay for a way back that has none of its own."""
         return self.delay_s(time_s)
 
     def loss(self, time_s: float) -> float:

@@ -45,13 +45,16 @@ _PER_SECOND = re.compile(r"\b([kmg]?) ?(bit|byte)s? (?:per )?(?:s|sec|second)\b"
 
 
 class Column(NamedTuple):
+    """What one column of a trace holds, and the size of its unit. `picking.py` finds it for
+    `table.py`."""
+
     quantity: str
     unit: float | None
     plain: bool = True  # a word of its name says so by itself. Other columns give way to these
 
 
 def lowered(text: str) -> str:
-    """In small letters, with bytes still told from bits."""
+    """Return the text in small letters, with bytes still told from bits."""
     text = text.replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
     return _BYTES.sub(r"\1bytes/s", text).lower()
 
@@ -98,7 +101,7 @@ def _whole_words(name: str) -> list[str]:
 
 
 def _split_words(name: str) -> list[str]:
-    """With camelCase and run-together words taken apart."""
+    """Return a name's words, with camelCase and run-together words taken apart."""
     name = re.sub(r"(?<=[a-z])(?=[KMG]B(?:ps|/s))", " ", name)
     name = re.sub(r"(?<=[a-z])(?<!\bk)(?<!_k)Bps", "", name)  # rateBps may be bits or bytes
     name = _BYTES.sub(r"\1bytes/s", name.replace("\N{MICRO SIGN}", "u"))
@@ -112,7 +115,7 @@ def _split_words(name: str) -> list[str]:
 
 
 def _parts(word: str) -> list[str]:
-    """Empty unless known words make up all of it."""
+    """Return the known words that make up all of this word, or none if they do not."""
     parts = _PART.findall(word.lower())
     return parts if "".join(parts) == word.lower() else []
 

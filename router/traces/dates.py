@@ -35,7 +35,8 @@ def is_moment(cell: str) -> bool:
 
 
 def seconds(cells: Sequence[tuple[str, str]]) -> list[float]:
-    """Each cell comes with its place."""
+    """Return each cell's time in seconds from the first. Each cell comes with its place, for
+    messages."""
     moments: list[_Moment] = []
     for place, cell in cells:
         moment = _moment(cell)
@@ -63,7 +64,8 @@ def _moment(cell: str) -> _Moment | None:
 
 
 def _midnights(clock: Sequence[float]) -> list[int]:
-    """A time of day that goes back by over half a day is on the next day."""
+    """Count the midnights before each time of day. One that goes back by over half a day is on the
+    next day."""
     days = [0]
     for at in range(1, len(clock)):
         days.append(days[-1] + 1 if clock[at - 1] - clock[at] > _DAY_S / 2 else days[-1])
@@ -71,7 +73,8 @@ def _midnights(clock: Sequence[float]) -> list[int]:
 
 
 def _days(dates: Sequence[str]) -> list[int]:
-    """Whether the day or the month comes first matters only where the date changes."""
+    """Count each date's days from the first. Whether the day or the month comes first matters only
+    where the date changes."""
     distinct, readings = [*dict.fromkeys(dates)], set[tuple[int, ...]]()
     for layout in _LAYOUTS:
         with suppress(ValueError):

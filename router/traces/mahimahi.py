@@ -11,7 +11,7 @@ _CHANCE_BYTES = 1500
 
 
 def looks_like(text: str) -> bool:
-    """Its first line is one value, and not the name of a column."""
+    """Return whether the first line is one value, and not the name of a column."""
     first = re.search(r"(?m)^[^\S\n]*([^#\s][^#\n]*)", text)
     return not first or bool(re.fullmatch(r"[-+.\d]+", first[1].strip()))
 
@@ -37,7 +37,7 @@ def parse(text: str) -> Trace:
 
 
 class _Chances(Trace):
-    """Its last time is its period. A packet may span chances, or share one."""
+    """A Mahimahi trace, whose last time is its period. A packet may span chances, or share one."""
 
     def __init__(self, times_ms: list[int]) -> None:
         self.has_rate = True

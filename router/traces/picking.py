@@ -61,7 +61,8 @@ def is_positional(names: str, width: int) -> bool:
 
 
 def as_asked(names: str, header: Sequence[str] | None, width: int) -> Picked:
-    """A name for each column in turn, or only some: each a header, or QUANTITY=HEADER."""
+    """Return the columns that `names` picks. It has a name for each column in turn, or for only
+    some a header or QUANTITY=HEADER."""
     words = [word.strip() for word in names.split(",")]
     if is_positional(names, width):
         return {at: _column(word) for at, word in enumerate(words) if word not in _SKIPS}
@@ -103,7 +104,8 @@ def _use(column: Column) -> str:
 
 
 def _has_unit(column: Column, table: Table, at: int) -> bool:
-    """In its name or after its values. A loss needs none, and nor does a time of day."""
+    """Return whether a column has a unit, in its name or after its values. A loss needs none, and
+    nor does a time of day."""
     cell = _first_cell(table, at)
     if found := VALUE.fullmatch(cell):
         return bool(column.unit or found[2]) or column.quantity == "loss"

@@ -8,7 +8,8 @@ from .steps import Steps
 
 
 def as_trace(recording: Recording) -> Steps:
-    """Of the way there, and the delay of the way back. Each has half of the least round trip."""
+    """Return the way there as a trace, with the delay of the way back. Each way has half of the
+    least round trip."""
     series = rows.series_of(recording.there)
     if "delay" in series:
         series["delay"] = _whole_delay(recording, recording.there)

@@ -19,7 +19,7 @@ def looks_like(text: str) -> bool:
 
 
 def decode(text: str) -> Any:
-    """Several values in a row, as in JSON Lines, make a list."""
+    """Parse JSON. Several values in a row, as in JSON Lines, make a list."""
     decoder = json.JSONDecoder()
     values = []
     at = 0
@@ -33,7 +33,7 @@ def decode(text: str) -> Any:
 
 
 def table(document: Any) -> tuple[Table, list[str]]:
-    """Also returns the keys beside the steps, which are passed over."""
+    """Return a document's steps as a table, and the keys beside them, which are passed over."""
     if isinstance(document, list):
         return _of_steps(document), []
     keys = dict(_flat(document))
@@ -55,7 +55,8 @@ def table(document: Any) -> tuple[Table, list[str]]:
 
 
 def as_sabre_means_it(steps: Table) -> Table:
-    """In the traces of the Sabre player, latency is the round trip (Spiteri et al. 2019, B.1.4)."""
+    """Rename the latency in a trace of the Sabre player, where it is the round trip (Spiteri et al.
+    2019, B.1.4)."""
     header = steps.header or []
     if not _SABRE_KEYS.issubset(header) or "rtt" in VOCABULARY.quantities_in(header):
         return steps
@@ -79,7 +80,8 @@ def _of_steps(steps: list[Any]) -> Table:
 
 
 def _flat(step: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """The keys of an object within it are joined to that object's by a dot."""
+    """Yield a step's keys and values. The keys of an inner object are joined to that object's by a
+    dot."""
     for key, value in step.items():
         if isinstance(value, dict):
             yield from ((f"{key}.{inner}", each) for inner, each in value.items())

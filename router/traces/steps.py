@@ -28,7 +28,8 @@ class Steps(Trace):
         columns: Mapping[str, Sequence[float]],
         notes: Sequence[str] = (),
     ) -> None:
-        """`columns` has any of rate, delay (or rtt), reply_delay and loss."""
+        """Take each row's duration, and `columns` with any of rate, delay (or rtt), reply_delay and
+        loss."""
         self.notes = notes
         self._rates = columns.get("rate", ())
         self._losses = columns.get("loss", ())

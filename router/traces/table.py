@@ -29,7 +29,7 @@ _Cells = list[tuple[str, str]]  # of one column, each with its place
 def parse(
     table: Table, names: str | None, step_ms: float | None, unread: Sequence[str] = ()
 ) -> Steps:
-    """`unread` names what the file holds beside the table."""
+    """Turn a table into a trace. `unread` names what the file holds beside the table."""
     header, rows = table.header, table.rows
     if not rows:
         raise BadInput("holds no rows of numbers, so it is not a link trace")
@@ -67,7 +67,8 @@ def parse(
 
 
 def _pensieve(table: Table) -> Steps:
-    """In Pensieve's player a rate holds up to its time, so the first row only marks the start."""
+    """Read two columns as Pensieve's player does. A rate holds up to its time, so the first row
+    only marks the start."""
     first = table.rows[0].cells
     bare = all((found := VALUE.fullmatch(cell or "")) and not found[2] for cell in first)
     if len(first) != 2 or not bare:
@@ -91,7 +92,7 @@ def _check_widths(rows: Sequence[Row], width: int, picked: Picked) -> None:
 
 
 def _labels(table: Table, positions: Sequence[int]) -> list[str]:
-    """A column with neither a name nor a value is left out."""
+    """Name these columns for a message. One with neither a name nor a value is left out."""
     labels = []
     for at in positions:
         if table.header and table.header[at]:
@@ -127,7 +128,8 @@ def _spread(times: Sequence[float]) -> list[float]:
 
 
 def _filled(rows: Sequence[Row], at: int, quantity: str, notes: list[str]) -> _Cells:
-    """A JSON step that lacks a key keeps its last value, as in AlphaRTC's traces."""
+    """Return a column's cells. A JSON step that lacks the key keeps its last value, as in
+    AlphaRTC's traces."""
     cells, lacking = _Cells(), 0
     last = "0" if quantity == "loss" else None
     if quantity in ("delay", "rtt"):  # steps before the first one given take that one

@@ -1,4 +1,4 @@
-"""Private. `framemend measure`: from two hosts, or from logs, to a channel that can be replayed.
+"""Records a real path, between two hosts or from logs, as a channel that can be replayed.
 
 Each end sends small, even probes, and now and then a *train* of large ones. The end that receives
 them plans the trains, and orders each from the other. The far end also logs when each packet came,

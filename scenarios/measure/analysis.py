@@ -40,7 +40,8 @@ class _Stretch(NamedTuple):
 
 
 def recording(there: Packets, back: Packets, terms: Terms) -> Recording:
-    """Times of sending on the way there, and of arrival on the way back, are by the near clock."""
+    """Work a recording out from the packets of both directions. Times of sending on the way there,
+    and of arrival on the way back, are by the near clock."""
     if min(np.count_nonzero(way.trains == 0) for way in (there, back)) < _LEAST_PROBES:
         raise FramemendError("too few probes came through to measure anything")
     drift = clocks.drift(
@@ -80,7 +81,8 @@ def _way(packets: Packets, terms: Terms, end_s: float) -> Way:
 
 
 def _stretches(packets: Packets, ours: Flags) -> Iterator[_Stretch]:
-    """The caller marks each in `ours` before it takes the next."""
+    """Yield each train with its probes. The caller marks each in `ours` before it takes the
+    next."""
     edges = [0, *(np.flatnonzero(np.diff(packets.trains)) + 1), len(packets.trains)]
     spans = [(start, end) for start, end in pairwise(edges) if packets.trains[start]]
     next_starts = [start for start, _ in spans[1:]] + [len(packets.trains)]
@@ -109,7 +111,8 @@ def _stretches(packets: Packets, ours: Flags) -> Iterator[_Stretch]:
 def _delay(
     packets: Packets, stretches: list[_Stretch], ours: Flags, gap_s: float, end_s: float
 ) -> Delay:
-    """During a train it repeats the jitter from just before, with any stall that the train met."""
+    """Return one direction's delay. During a train it repeats the jitter from just before, with any
+    stall that the train met."""
     clear = packets.part(~ours)
     times_s, delays_s = [clear.sent_s], [clear.delays_s]
     for stretch in stretches:
@@ -149,7 +152,8 @@ def _stalls(hidden: Packets, stretch: _Stretch) -> Iterator[tuple[float, float]]
 def _losses(
     packets: Packets, stretches: list[_Stretch], loses_first: bool, gap_s: float, end_s: float
 ) -> Losses:
-    """A gap is judged by the packet before it, so that no loss decides whether it counts itself."""
+    """Return one direction's losses. A gap is judged by the packet before it, so that no loss
+    decides whether it counts itself."""
     gaps = Gaps.between(packets.numbers, packets.sent_s)
     starts_s, ends_s = gaps.starts_s.copy(), gaps.ends_s.copy()
     trusted = np.ones(len(gaps.lost), bool)  # the queue had room

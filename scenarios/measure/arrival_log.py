@@ -20,7 +20,8 @@ MOST_BYTES_A_PROBE = 32  # with room for duplicates
 
 
 class Writer:
-    """The far end's. Times count from the start of the measurement."""
+    """Holds the far end's log of arrivals, and hands it over in pieces. Times count from the start
+    of the measurement."""
 
     def __init__(self, token: int) -> None:
         self.held = 0  # the bytes that the near end says it has
@@ -36,12 +37,13 @@ class Writer:
         self._number, self._ticks = number, ticks
 
     def piece(self, offset: int, room: int) -> wire.Piece:
-        """Of at most `room` bytes once packed."""
+        """Return the piece of the log from `offset` on, of at most `room` bytes once packed."""
         data = bytes(self._data[offset : offset + piece_bytes(room)])
         return wire.Piece(self._token, offset, len(self._data), len(data), data)
 
     def cargo(self, room: int) -> bytes:
-        """What the near end lacks, in turn and then over again."""
+        """Return a piece that the near end lacks, for a train to carry. Pieces come in turn, and
+        then over again."""
         piece = self.piece(max(self._sent_until, self.held), room)
         is_last = piece.size < piece_bytes(room)
         self._sent_until = 0 if is_last else piece.offset + piece.size
@@ -53,7 +55,7 @@ def piece_bytes(room: int) -> int:
 
 
 class Copy:
-    """The near end's, put together from pieces in any order."""
+    """Holds the near end's copy of the far end's log, put together from pieces in any order."""
 
     def __init__(self) -> None:
         self.held = 0  # bytes from the start, with no gap
@@ -73,7 +75,7 @@ class Copy:
         self.held = self.lacks_from(self.held)
 
     def lacks_from(self, offset: int) -> int:
-        """The first byte from there on that is missing."""
+        """Return the first byte from `offset` on that is missing."""
         found = self._is_held.find(0, offset)
         return max(len(self._is_held), offset) if found < 0 else found
 
@@ -82,7 +84,7 @@ class Copy:
         return self.total is not None and self.held >= self.total
 
     def arrivals(self) -> tuple[Floats, Floats]:
-        """The numbers and times, as far as the log is held and makes sense."""
+        """Return the packets' numbers and times, as far as the log is held and makes sense."""
         unpacker = msgpack.Unpacker(max_buffer_size=0)
         unpacker.feed(self._data[: self.held])
         steps = array("d")

@@ -52,7 +52,8 @@ def _of_rate(rate: Rate) -> dict[str, Any]:
 
 
 def _of_delay(delay: Delay) -> dict[str, Any]:
-    """A stall lasts until the delay is half-way back to its median."""
+    """Return the report's figures of delay. A stall lasts until the delay is half-way back to its
+    median."""
     extras_s = delay.extra_s.values
     median_s, high_s = np.percentile(delay.extra_s.evenly(), (50, 95))
     calm_so_far = np.cumsum(extras_s < median_s + STALL_S / 2)

@@ -21,6 +21,9 @@ _LEAST_JITTER_MS = 0.5
 
 
 class Fitted(NamedTuple):
+    """The keys of a channel model that `fitted` matched to one direction, for `fitted.toml` and the
+    netem line."""
+
     keys: Keys
     scattered: float  # loss on top of outages, for which the keys need a trace
 
@@ -55,7 +58,8 @@ def _of_losses(losses: Losses) -> tuple[Keys, float]:
 
 
 def netem(model: Fitted) -> str:
-    """Empty if the direction does nothing to a packet."""
+    """Return the model as netem's arguments, which are empty if the direction does nothing to a
+    packet."""
     keys, words = model.keys, []
     if keys["delay_ms"]:
         words.append(f"delay {keys['delay_ms']:g}ms")

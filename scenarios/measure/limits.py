@@ -21,7 +21,8 @@ _CATCH_UP_S = 0.005  # that may be sent at once after a late timer: less leaves 
 
 
 class Terms(NamedTuple):
-    """Of each direction."""
+    """The rate and the duration that each direction may use. The near end asks for them, and the
+    far end grants them."""
 
     kbps: int
     seconds: float
@@ -36,12 +37,13 @@ class Terms(NamedTuple):
 
     @property
     def steady_bytes_per_s(self) -> float:
-        """With a burst on top, a second still holds no more than `kbps`."""
+        """The rate at which the bucket fills. With a burst on top, a second still holds no more
+        than `kbps`."""
         return self.bytes_per_s - self.burst_bytes
 
     @property
     def train_bytes(self) -> float:
-        """Of all trains together."""
+        """The bytes that all trains together may use."""
         return _TRAIN_SHARE * self.bytes_per_s * self.seconds
 
     @property

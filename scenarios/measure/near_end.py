@@ -23,6 +23,8 @@ _LEAST_PROBE_S = 2e-5  # from one to the next, on average: bounds the memory, wh
 
 
 class Phase(Enum):
+    """How far a `NearEnd` has come, which its driver watches."""
+
     CONNECTING = auto()
     PROBING = auto()
     FETCHING = auto()
@@ -73,7 +75,7 @@ class NearEnd:
         return self._fetch(now) if self.phase is Phase.FETCHING else []
 
     def stop(self, now: float, why: str) -> None:
-        """It still fetches the log."""
+        """End the probing early. The far end's log is still fetched."""
         if self.phase is Phase.CONNECTING:
             self.phase, self.cut_short = Phase.OVER, why
         elif self.phase is Phase.PROBING:
@@ -91,7 +93,7 @@ class NearEnd:
         return self._log.is_whole
 
     def packets(self) -> tuple[Packets, Packets]:
-        """Those that came, on the way there and on the way back."""
+        """Return the packets that came, on the way there and on the way back."""
         sent = np.asarray(self._sent).reshape(-1, 3)
         numbers, arrived_s = self._log.arrivals()
         known = (numbers >= 0) & (numbers < len(sent))

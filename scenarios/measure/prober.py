@@ -23,7 +23,8 @@ class _Train(NamedTuple):
 
 
 class Prober:
-    """Holds what is due to be sent. It keeps within its `Terms`, whatever is ordered."""
+    """Holds what one end is due to send. Each end polls its own, which keeps within its `Terms`
+    whatever is ordered."""
 
     def __init__(
         self,
@@ -33,7 +34,7 @@ class Prober:
         bucket: Bucket,
         cargo: Callable[[int], bytes] = lambda room: b"",
     ) -> None:
-        """`cargo` gives up to so many bytes for a train's packet to carry."""
+        """Begin to probe. `cargo` gives up to so many bytes for a train's packet to carry."""
         self.started_at = now
         self._token = token
         self._terms = terms
@@ -81,7 +82,7 @@ class Prober:
         return probes
 
     def _next_bytes(self, now: float) -> int:
-        """On the wire."""
+        """Return the next packet's size on the wire."""
         train = self._train
         in_train = now < train.ends_at and self._train_bytes_left >= train.packet_bytes
         return train.packet_bytes if in_train else PROBE_BYTES
@@ -92,6 +93,7 @@ def wire_bytes(probe: wire.Probe) -> int:
 
 
 def packed_within(bucket: Bucket, now: float, message: wire.Message) -> list[bytes]:
-    """Nothing, if the rate has no room for it. Whatever is not a probe is repeated anyway."""
+    """Return the message as a datagram, or none if the rate has no room for it. Whatever is not a
+    probe is repeated anyway."""
     datagram = wire.pack(message)
     return [datagram] if bucket.take(now, len(datagram) + UDP_IP_BYTES) else []

@@ -57,7 +57,8 @@ async def measure(
     wait_s: float,
     on_progress: OnProgress,
 ) -> NearEnd:
-    """Raises FramemendError if the far end does not take part."""
+    """Run the near end on a socket, and return it. Raise FramemendError if the far end does not
+    take part."""
     near, alarm = NearEnd(_clock(), asked), Alarm(_clock)
     gives_up_at = _clock() + wait_s
 

@@ -34,7 +34,7 @@ def loses_first(trains: Sequence[Train]) -> bool:
 
 
 def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | None:
-    """None if no train came through."""
+    """Return the link's rate over time, or None if no train came through."""
     first = loses_first(trains)
     usable = [train for train in trains if not train.stalled]
     limited = [train for train in usable if train.limited]
@@ -80,7 +80,7 @@ def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | No
 
 
 def _without_strays(samples: list[_Sample]) -> list[_Sample]:
-    """What one train alone saw of a steady link is more likely the host's doing."""
+    """Drop what one train alone saw of a steady link, which is more likely the host's doing."""
     if len(samples) < 3:
         return samples
     kept = []
@@ -97,7 +97,8 @@ def _are_steady(rate: float, other: float) -> bool:
 
 
 def _with_sharp_steps(samples: list[_Sample]) -> list[_Sample]:
-    """A train between a steady rate and the next met the step itself, and so tells its time."""
+    """Time each step in the rate by the train that met it, which lies between one steady rate and
+    the next."""
     sharpened = samples[:2]
     for at, sample in enumerate(samples[2:], start=2):
         if at + 2 < len(samples) and _straddles([each.rate for each in samples[at - 2 : at + 3]]):
@@ -116,7 +117,7 @@ def _straddles(rates: list[float]) -> bool:
 
 
 def _queue(limited: Sequence[tuple[Train, float]]) -> Queue:
-    """Each train comes with the link's rate."""
+    """Estimate the queue from the trains that the link limited, each with the link's rate."""
     full = [(max(train.full_wait_s, 0), rate) for train, rate in limited if train.overflowed]
     if not full:
         train, rate = max(limited, key=lambda pair: pair[0].longest_wait_s)
@@ -131,5 +132,6 @@ def _queue(limited: Sequence[tuple[Train, float]]) -> Queue:
 
 
 def _misfit(full: list[float], roomy: list[float]) -> float:
-    """1 if one figure fits them all."""
+    """Return how far the trains disagree on the queue, as a ratio that is 1 if one figure fits them
+    all."""
     return max(*full, *roomy, 1e-9) / max(min(full), 1e-9)

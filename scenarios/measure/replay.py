@@ -26,7 +26,7 @@ _COLUMNS = {
 
 
 def trace_of(way: Way, length_s: float) -> str | None:
-    """As CSV. None if there is nothing to replay."""
+    """Return one direction as a trace in CSV, or None if there is nothing to replay."""
     series = rows.series_of(way)
     if way.delay and (jitter_s := _reordering_jitter_s(way.delay)):
         steady_s = median_filter(way.delay.extra_s.values, _JITTER_SAMPLES, mode="nearest")
@@ -44,7 +44,8 @@ def trace_of(way: Way, length_s: float) -> str | None:
 
 
 def keys_of(recording: Recording, way: Way, trace: str | None) -> Keys:
-    """`trace` names the file with that of `trace_of`."""
+    """Return the keys that replay one direction. `trace` names the file that holds the text of
+    `trace_of`."""
     keys = common_keys(recording, way)
     if way.delay and (jitter_s := _reordering_jitter_s(way.delay)):
         keys["delay_ms"] = round(keys["delay_ms"] + 1000 * jitter_s, 1)
@@ -59,7 +60,7 @@ def keys_of(recording: Recording, way: Way, trace: str | None) -> Keys:
 
 
 def common_keys(recording: Recording, way: Way) -> Keys:
-    """Those that a fitted model has too."""
+    """Return the keys that a replay and a fitted model share."""
     keys: Keys = {"priorities": False, "drop_signalling": True}  # as on a real path
     keys["delay_ms"] = round(500 * recording.round_trip.least_s, 1) if recording.round_trip else 0
     if way.rate and not way.rate.at_least:
@@ -70,7 +71,7 @@ def common_keys(recording: Recording, way: Way) -> Keys:
 
 
 def burst_ms(outage_s: float) -> float:
-    """Within what the key takes."""
+    """Return an outage's length in ms, within what `channel.burst_ms` takes."""
     return min(max(round(1000 * outage_s), 1), 60_000)
 
 
@@ -89,8 +90,9 @@ def _queue_keys(rate: Rate) -> Keys:
 
 
 def _reordering_jitter_s(delay: Delay) -> float:
-    """A trace keeps packets in order. So jitter that does not is drawn anew for each packet,
-    uniformly within plus and minus this. Two such draws differ by 0.586 of it at the median."""
+    """Return the jitter that reorders as the recording did, which a trace cannot. It is drawn anew
+    for each packet, uniformly within plus and minus this. Two such draws differ by 0.586 of it at
+    the median."""
     if not reorders(delay) or len(delay.extra_s.values) < _JITTER_SAMPLES:
         return 0.0
     return round(float(np.median(np.abs(np.diff(delay.extra_s.values)))) / 0.586, 4)

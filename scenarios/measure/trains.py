@@ -27,7 +27,8 @@ _BREAK_GAPS = 4  # and this many of the usual gaps, which are long on a slow lin
 
 
 class Packets(NamedTuple):
-    """Those that came, in the order sent. The two times may be by different clocks."""
+    """Holds the packets of one direction that came, in the order sent, for `analysis.py`. Their two
+    times may be by different clocks."""
 
     numbers: Floats
     sent_s: Floats
@@ -37,7 +38,7 @@ class Packets(NamedTuple):
 
     @classmethod
     def of(cls, rows: Floats) -> Self:
-        """From rows in any order, with any duplicates."""
+        """Make packets from rows in any order, with any duplicates."""
         _, firsts = np.unique(rows[:, 0], return_index=True)
         return cls(*rows[firsts].T)
 
@@ -68,7 +69,8 @@ class Quiet(NamedTuple):
 
 @dataclass(frozen=True)
 class Train:
-    """Rates are in bytes a second."""
+    """Holds what one train showed of the link, with rates in bytes a second. `examine` makes it for
+    the planner and `rates.py`."""
 
     start_s: float  # when its first packet was sent
     duration_s: float  # of sending
@@ -90,7 +92,7 @@ class Train:
 
 
 def examine(packets: Packets, quiet: Quiet) -> Train | None:
-    """None if too few of its packets came."""
+    """Return what a train's packets show of the link, or None if too few of them came."""
     if len(packets.numbers) < _LEAST_PACKETS or not packets.sent_s[-1] > packets.sent_s[0]:
         return None
     size, sent_s = float(packets.sizes[0]), packets.sent_s

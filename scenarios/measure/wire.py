@@ -23,16 +23,22 @@ _MOST_BYTES = 1400
 
 
 class Hello(NamedTuple):
+    """The near end's first message, which asks for a `Challenge`."""
+
     version: int = VERSION
     padding: bytes = b""  # so that no answer is larger
 
 
 class Challenge(NamedTuple):
+    """The far end's cookie, by which the near end can prove its address."""
+
     version: int
     cookie: bytes
 
 
 class Start(NamedTuple):
+    """The near end's request to measure, with the cookie and the terms that it asks for."""
+
     cookie: bytes
     kbps: int
     duration_ms: int
@@ -40,7 +46,7 @@ class Start(NamedTuple):
 
 
 class Accept(NamedTuple):
-    """With what the far end grants."""
+    """The far end's answer to `Start`, with the terms that it grants."""
 
     token: int
     kbps: int
@@ -48,10 +54,12 @@ class Accept(NamedTuple):
 
 
 class Busy(NamedTuple):
-    """Another measurement is under way."""
+    """The far end's refusal while another measurement is under way."""
 
 
 class Probe(NamedTuple):
+    """A numbered and timed packet from either end, alone or in a train."""
+
     token: int
     number: int
     sent_ticks: int
@@ -72,13 +80,15 @@ class Order(NamedTuple):
 
 
 class Fetch(NamedTuple):
-    """It ends the probing too."""
+    """The near end's request for a piece of the log of arrivals. It ends the probing too."""
 
     token: int
     offset: int
 
 
 class Piece(NamedTuple):
+    """A part of the far end's log of arrivals."""
+
     token: int
     offset: int
     total: int  # the log's bytes so far
@@ -87,6 +97,8 @@ class Piece(NamedTuple):
 
 
 class Bye(NamedTuple):
+    """Either end's notice that the measurement is over."""
+
     token: int
 
 

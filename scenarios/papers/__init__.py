@@ -1,4 +1,4 @@
-"""Private. Each paper's main tables and curves, measured through the product's own cores."""
+"""Measures each paper's main tables and curves through the product's own cores."""
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING

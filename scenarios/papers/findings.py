@@ -11,6 +11,8 @@ Cell = str | int | float | None  # a float shows two decimals, and None a dash
 
 @dataclass(frozen=True)
 class Table:
+    """A table of figures that an experiment yields, and `publish.py` writes."""
+
     name: str  # of its file, without the ending
     title: str
     columns: Sequence[str]
@@ -20,6 +22,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
+    """Panels of curves that an experiment yields, and `publish.py` draws."""
+
     name: str
     title: str
     panels: Sequence[Panel]
@@ -27,6 +31,8 @@ class Plot:
 
 @dataclass(frozen=True)
 class Sheet:
+    """Rows of pictures that an experiment yields, and `publish.py` lays out."""
+
     name: str
     title: str
     rows: Sequence[Row]

@@ -29,6 +29,8 @@ _MAX_OWN = 4
 
 
 class Subject(NamedTuple):
+    """A picture or clip that a paper's experiments run on. `Lab.subjects` finds it."""
+
     label: str  # the paper's name for it, if it is one of the paper's
     path: str
 
@@ -38,11 +40,14 @@ def trial(subject: Subject, values: Keys) -> Trial:
 
 
 def over_seeds(sent: Trial, keys: Keys, seeds: Iterable[int]) -> float:
-    """Luma dB, as the mean over the seeds."""
+    """Return the luma's PSNR in dB, as the mean over the seeds."""
     return mean(sent.psnr({**keys, "seed": seed}) for seed in seeds)
 
 
 class Lab:
+    """Holds the user's data and the pool of workers. Each paper's experiments ask it for subjects,
+    and run their trials through it."""
+
     def __init__(
         self, data: Path | None, pool: Executor | None = None, *, quick: bool = False
     ) -> None:
@@ -78,7 +83,8 @@ class Lab:
         return range(1, (1 if self.quick else count) + 1)
 
     def map(self, function: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
-        """On all cores, so the function must be a module's own, or a partial of one."""
+        """Call the function on each item, on all cores. It must be a module's own, or a partial of
+        one."""
         return list(self._pool.map(function, items) if self._pool else map(function, items))
 
 

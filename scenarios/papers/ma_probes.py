@@ -39,14 +39,14 @@ def estimate_decay(job: tuple[Subject, Keys]) -> float:
 def recovery_curves(
     clip: Subject, keys: Keys, starts: Sequence[int], way: Keys
 ) -> list[tuple[float, float]]:
-    """Mean dB of the first loss's description, by frames since that loss."""
+    """Return the mean PSNR of the first loss's description, by frames since that loss."""
     sent = trial(clip, {**keys, "channel.paths": 1, "channel.spare_frames": 0})
     runs = []
     with tempfile.TemporaryDirectory() as folder:
         pattern = Path(folder, "pattern")
         for start in starts:
             drops = [
-                str(int(f.coded.number - start in _LOSSES_AT)) * len(f.datagrams)
+                ("1" if f.coded.number - start in _LOSSES_AT else "0") * len(f.datagrams)
                 for f in sent.frames
             ]
             pattern.write_text("".join(drops))

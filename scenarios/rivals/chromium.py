@@ -107,7 +107,7 @@ class _PlayedPicture(NamedTuple):
 
 
 class _Call:
-    """Our end of the page's WebSocket."""
+    """Our end of the page's WebSocket, which feeds one call and keeps what it played."""
 
     def __init__(self, testbed: Testbed, setting: Setting, router: TrialRouter) -> None:
         self._testbed = testbed
@@ -145,7 +145,7 @@ class _Call:
         return self._socket
 
     async def play(self) -> dict[str, Any]:
-        """Returns Chromium's statistics."""
+        """Hold the call for the whole clip, and return Chromium's statistics."""
         clip = self._testbed.clip
         await self._hear("ready")
         await self._socket.send_json(self._terms())
@@ -164,7 +164,8 @@ class _Call:
         return stats
 
     def line_up(self) -> list[str]:
-        """Chromium does not say which frame it coded. Its own stream, undamaged, shows that."""
+        """Find the source frame of each coded frame, and return any warnings. Chromium does not say
+        which frame it coded, but its own stream, undamaged, shows that."""
         stamps = [stamp for stamp, _ in self._coded]
         timed = (
             ((stamp - stamps[0]) % rtp.TIMESTAMP_SPAN / rtp.CLOCK_HZ, picture)
@@ -266,7 +267,7 @@ async def _trial_run(testbed: Testbed, setting: Setting) -> TrialRun:
 async def _hold_call(
     call: _Call, router: TrialRouter, home: str, flags: list[str]
 ) -> dict[str, Any]:
-    """Serves the page, and opens it in a browser. Returns Chromium's statistics."""
+    """Serve the page, open it in a browser, and return Chromium's statistics."""
     secret = secrets.token_hex(8)
     app = web.Application()
     app.router.add_get(f"/{secret}/{{name:index.html|call.js|socket}}", call.on_request)

@@ -30,7 +30,7 @@ class PingPongClip:
         return round(seconds / self.frame_s)
 
     def chunk(self, frame: int) -> bytes:
-        """As it stands in a Y4M file. Any number will do, also a negative one."""
+        """Return a frame as it stands in a Y4M file. Any number will do, also a negative one."""
         turn = max(self.expected_frames - 1, 1)
         index = min(turn - abs(frame % (2 * turn) - turn), self.expected_frames - 1)
         with self._path.open("rb") as file:

@@ -32,7 +32,7 @@ class Testbed(NamedTuple):
     keep_arrivals: bool = False  # a capture file will be made of them
 
     def settle_s(self, default_s: float) -> float:
-        """How long the rival sends before the clip."""
+        """Return how long the rival sends before the clip."""
         chosen_s = self.scenario.rival.settle_s
         return default_s if chosen_s is None else chosen_s
 
@@ -80,7 +80,8 @@ Prepared = Callable[[], Awaitable[TrialRun]]
 
 
 class Rival(NamedTuple):
-    """`scenarios/rivals/__init__.py` has one for each scheme that is another program."""
+    """Holds how to find, run and vary one other program. `Search` calls it, and
+    `scenarios/rivals/__init__.py` has one for each such scheme."""
 
     missing: Callable[[Scenario], str | None]  # how to install it, unless it is there
     version: Callable[[Scenario], str | None]

@@ -15,8 +15,8 @@ from .interface import Testbed
 def line_up(
     testbed: Testbed, fed: Sequence[int], timed: Iterable[tuple[float | None, Picture]]
 ) -> tuple[list[int | None], list[str]]:
-    """For each picture, one of the frames that were `fed`, or None if it shows nothing new.
-    Also returns warnings."""
+    """Return, for each picture, one of the frames that were `fed`, or None if it shows nothing new.
+    Also return any warnings."""
     clip = testbed.clip
     video = clip.format
     stamps: list[float | None] = []

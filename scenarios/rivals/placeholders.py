@@ -30,7 +30,7 @@ def used(command: Sequence[str]) -> set[str]:
 
 
 def check(key: str, command: Sequence[str]) -> None:
-    """Raises BadSetting for what looks like a mistyped placeholder."""
+    """Raise BadSetting for what looks like a mistyped placeholder."""
     for found in (found for word in command for found in _BRACES.finditer(word)):
         name = found["name"]
         if not name or name in _NAMES or found["sign"]:

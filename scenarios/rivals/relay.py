@@ -200,7 +200,7 @@ def _shifted(testbed: Testbed, fed: Mapping[int, Sequence[bytes]], times: _Times
 
 
 class _Sieve(Router):
-    """A perfect link, but for these datagrams."""
+    """A perfect link that loses only the given datagrams."""
 
     def __init__(self, lost: set[bytes]) -> None:
         super().__init__(resolve({}))
@@ -214,7 +214,8 @@ class _Sieve(Router):
 
 
 def _decoded(coded: _Coded, times: _Times, conceal: str) -> Iterator[Played]:
-    """A frame is ready once the last of its delivered packets has come, and it is decoded."""
+    """Decode what was delivered. A frame is ready once the last of its delivered packets has come,
+    and it is decoded."""
     lost = set(coded.datagrams()) - times.keys()
     sender = sender_for(coded.stream.scenario, coded.stream.session)
     code = replaying(frame.coded for frame in coded.frames)

@@ -63,8 +63,9 @@ class Tools(NamedTuple):
 
 
 def path_values(scenario: Scenario, setting: Setting) -> dict[str, object]:
-    """For the placeholders, all but the ports. An engineer who sets RIST up knows the path's round
-    trip, whether it reorders, and whether it is so limited that retransmissions should wait."""
+    """Return the values of all placeholders but the ports. An engineer who sets RIST up knows the
+    path's round trip, whether it reorders, and whether it is so limited that retransmissions should
+    wait."""
     channel = scenario.channel
     options = setting.options
     reorders = channel.reorder or (channel.jitter_ms and not channel.keep_order)
@@ -85,14 +86,16 @@ def url_options(tools: Tools, scenario: Scenario) -> str:
 
 
 def payload_bytes(options: str) -> int | None:
-    """SRT's FEC packets all have this size, so the stream is cut to match."""
+    """Return the payload size that the options set, if any. SRT's FEC packets all have this size,
+    so the stream is cut to match."""
     found = re.search(r"(?:^|&)payloadsize=(\d+)", options)
     return int(found[1]) if found else None
 
 
 def _srt_fec(scenario: Scenario) -> dict[str, float]:
-    """XOR packets, where there is no time for two retransmissions. Small packets fill a group
-    sooner, so that its repair comes in time. Rows and columns together repair heavy loss."""
+    """Return options for XOR packets, where there is no time for two retransmissions. Small packets
+    fill a group sooner, so that its repair comes in time. Rows and columns together repair heavy
+    loss."""
     round_trips = round_trips_in_delay(scenario)
     if round_trips >= 2 or scenario.rival.options:
         return {}
@@ -111,8 +114,8 @@ def _srt_fec(scenario: Scenario) -> dict[str, float]:
 
 
 def _rist_options(scenario: Scenario) -> str:
-    """Where no retransmission can be in time, a long wait for packets out of order stops it from
-    asking, which saves their bytes."""
+    """Return RIST's first options. Where no retransmission can be in time, a long wait for packets
+    out of order stops it from asking, which saves their bytes."""
     is_futile = round_trips_in_delay(scenario) <= 1
     return scenario.rival.options or (_RIST_NEVER_ASKS if is_futile else "")
 
@@ -127,14 +130,15 @@ def _rist_variants(scenario: Scenario) -> dict[str, float]:
 
 
 def _rist_short_buffer(delay_ms: float) -> str:
-    """After a stall that outlasts its buffer, libRIST 0.2.7 sets its clock by a late packet. From
-    then on it holds each packet for 1.1 buffers from its arrival, so any jitter makes frames late.
-    A short buffer leaves the rest of the delay for that, and gives up retransmission."""
+    """Return the option for a short buffer, which gives up retransmission and leaves the rest of
+    the delay for jitter. After a stall that outlasts its buffer, libRIST 0.2.7 sets its clock by a
+    late packet. From then on it holds each packet for 1.1 buffers from its arrival, so any jitter
+    makes frames late."""
     return f"buffer={max(round(delay_ms * _RIST_SHORT_BUFFER), 1)}"
 
 
 def _rist_haste(scenario: Scenario) -> dict[str, float]:
-    """Told of a shorter round trip, it asks more often."""
+    """Return options that tell RIST of a shorter round trip, so that it asks more often."""
     delay_ms = scenario.receiver.delay_ms
     told_ms = max(round(delay_ms / _RIST_REQUESTS), _RIST_MIN_TOLD_MS)
     can_help = _RIST_WORTH_TRYING * told_ms < round_trip_ms(scenario) < delay_ms

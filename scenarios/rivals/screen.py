@@ -24,7 +24,8 @@ class Moment(NamedTuple):
 def moments(
     clip: PingPongClip, played: Iterable[Played], delay_s: float = math.inf
 ) -> Iterator[Moment]:
-    """The newest picture that had come. One that comes early waits for its time."""
+    """Yield the screen at each frame's deadline, with the newest picture that had come. One that
+    comes early waits for its time."""
     coming = iter(played)
     upcoming = next(coming, None)
     waiting: list[Played] = []
@@ -45,6 +46,6 @@ def moments(
 
 
 def decibels(clip: PingPongClip, played: Iterable[Played], delay_s: float = math.inf) -> float:
-    """The report's `psnr_y_mean`."""
+    """Return the mean luma PSNR of what was on screen, which is the report's `psnr_y_mean`."""
     pairs = zip(clip, moments(clip, played, delay_s), strict=True)
     return mean(psnr(mse(source.y, moment.picture.y)) for source, moment in pairs)

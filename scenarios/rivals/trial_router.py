@@ -41,7 +41,7 @@ _next_port = count(random.randrange(len(_PORTS)))
 
 
 def free_port() -> int:
-    """For a program that has to be told where to listen."""
+    """Return a free UDP port, for a program that has to be told where to listen."""
     for _ in _PORTS:
         port = _PORTS[next(_next_port) % len(_PORTS)]
         with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
@@ -59,7 +59,7 @@ class TrialRouter:
     """
 
     def __init__(self, testbed: Testbed, *, adapts: bool = False) -> None:
-        """`adapts` if the rival fits its rate to the link."""
+        """Make the routers of both ways. Pass `adapts` if the rival fits its rate to the link."""
         self._testbed = testbed
         self._clip = testbed.clip
         self.folder = Path(tempfile.mkdtemp(prefix="trial-", dir=testbed.scratch))
@@ -93,7 +93,7 @@ class TrialRouter:
                 self._arrivals.close()
 
     async def route_to(self, port: int) -> int:
-        """Returns the port to send to."""
+        """Start to route to this port, and return the port to send to."""
         receiver = Address(LOOPBACK, port)
         listening = asyncio.get_running_loop().create_future()
         serving = serve(
@@ -111,7 +111,7 @@ class TrialRouter:
         return listening.result().port
 
     async def frames(self, settle_s: float, after_s: float) -> AsyncIterator[int]:
-        """Each frame's number at its capture time. The clip begins after `settle_s`."""
+        """Yield each frame's number at its capture time. The clip begins after `settle_s`."""
         clip = self._clip
         before = clip.frames_in(settle_s)
         length = clip.expected_frames
@@ -131,7 +131,8 @@ class TrialRouter:
             yield frame
 
     async def watching(self, work: Coroutine[Any, Any, _Result]) -> _Result:
-        """Raises FramemendError if a process ends or sends nothing, or the user interrupts."""
+        """Await `work`. Raise FramemendError if a process ends or sends nothing, or the user
+        interrupts."""
         task = asyncio.create_task(work)
         heard = 0
         heard_at = time.monotonic()

@@ -42,7 +42,7 @@ _NEEDED = {"send": {"clip", "send_port"}, "receive": {"output", "receive_port"}}
 
 
 class _Size(NamedTuple):
-    """Of the receiver's output file, as it grows."""
+    """The size of the receiver's output file at one time."""
 
     at: float
     size: float
@@ -118,7 +118,7 @@ class _Commands:
             raise FramemendError(f"its receiver wrote no video{said}")
 
     def result(self) -> TrialRun:
-        """Raises BadInput if the output is no video."""
+        """Return the trial run, or raise BadInput if the output is no video."""
         video = self._testbed.clip.format
         output = Clip(resolve({"source.path": str(self._output)}).source)
         is_timed = self._rival.output == "y4m" and bool(self._growth)
@@ -171,7 +171,8 @@ class _Commands:
         await self._feed()
 
     async def _feed(self) -> None:
-        """The clock starts once the sender has taken the first picture."""
+        """Write the clip to the pipe in real time. The clock starts once the sender has taken the
+        first picture."""
         clip = self._testbed.clip
         settle_s = self._testbed.settle_s(_SETTLE_S)
         pipe = await _open_pipe(self._pipe)
@@ -205,7 +206,8 @@ class _Commands:
             await asyncio.sleep(_OUTPUT_POLL_S)
 
     def _arrival_times(self, frames: int) -> list[float]:
-        """A frame has come once half of it is in the file, since its end may wait in a buffer."""
+        """Return when each frame came: once half of it was in the file, since its end may wait in a
+        buffer."""
         growth = [*self._growth, _Size(at=math.inf, size=math.inf)]
         middles = (np.arange(frames) + 0.5) * self._output.stat().st_size / frames
         places = np.searchsorted([each.size for each in growth], middles)
@@ -213,7 +215,8 @@ class _Commands:
 
 
 async def _until_bound(port: int) -> None:
-    """Where the kernel does not list its sockets, that is a fixed wait."""
+    """Wait until a program has bound this port. Where the kernel does not list its sockets, that is
+    a fixed wait."""
     give_up_at = time.monotonic() + _LISTENS_WITHIN_S
     entry = re.compile(rf"^ *\d+: \w+:{port:04X} ", re.M)
     tables = [path for name in ("udp", "udp6") if (path := Path("/proc/net", name)).exists()]
@@ -248,7 +251,8 @@ async def _write(pipe: int, data: bytes) -> None:
 
 
 def _check_rows(y4m: Path) -> None:
-    """FFmpeg would read the first frame askew, and stop there."""
+    """Raise BadInput if a Y4M file's rows are padded. FFmpeg would read the first frame askew, and
+    stop there."""
     with av.open(str(y4m)) as container, y4m.open("rb") as file:
         first = next(container.demux(video=0))
         file.seek((first.pos or 0) + first.size)

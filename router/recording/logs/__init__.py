@@ -41,7 +41,7 @@ def kind_of(path: Path) -> str | None:
 
 
 def read(path: Path) -> "Recording":
-    """Raises BadInput."""
+    """Read a log of any known kind, or raise BadInput."""
     if (kind := kind_of(path)) is None:
         if path.exists() and not path.is_file():
             raise BadInput(f"{path}: is not a file; give the output of {_KINDS}")

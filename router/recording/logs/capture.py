@@ -94,8 +94,8 @@ def _streams(datagrams: Iterable[CapturedDatagram]) -> list[_Stream]:
 
 
 def _evenly(numbers: Floats, arrivals_s: Floats) -> Floats:
-    """Times at which a frame's packets do not come in a burst. So an outage lasts long enough to
-    take as many packets from another stream."""
+    """Return times of sending at which a frame's packets do not come in a burst. So an outage lasts
+    long enough to take as many packets from another stream."""
     in_order_s = np.sort(arrivals_s) - arrivals_s.min()
     _, anchors = np.unique(in_order_s // _ANCHOR_S, return_index=True)
     anchors = np.union1d(anchors, [len(numbers) - 1])
@@ -103,7 +103,8 @@ def _evenly(numbers: Floats, arrivals_s: Floats) -> Floats:
 
 
 def _delay(times_s: Floats, arrivals_s: Floats, ticks: Floats, end_s: float) -> Delay | None:
-    """Of each frame's first packet. The later ones waited for the sender's pacing too."""
+    """Return the delay of each frame's first packet. The later ones waited for the sender's pacing
+    too."""
     firsts = np.flatnonzero(np.diff(ticks, prepend=-np.inf) != 0)
     # A B-frame is sent after one with a later timestamp. In order, the timestamps suit the sending.
     sent, came_s = np.sort(ticks[firsts] - ticks[0]), arrivals_s[firsts]

@@ -19,6 +19,8 @@ MOST_BITS_PER_S = 100e9
 
 
 class Row(NamedTuple):
+    """One interval of a transfer, as the readers of iperf3's text and JSON find it."""
+
     start_s: float
     end_s: float
     bits_per_s: float
@@ -49,7 +51,7 @@ class Transfer:
 
 
 def recording(transfers: Sequence[Transfer]) -> Recording:
-    """Of each direction, the transfer that tells most."""
+    """Make a recording from the transfer that tells most of each direction."""
     usable = [each for each in transfers if each.tells_rate]
     if not usable:
         if any(each.is_udp and any(each.rows[2 :: len(Row._fields)]) for each in transfers):
@@ -69,7 +71,8 @@ def recording(transfers: Sequence[Transfer]) -> Recording:
 
 
 def _by_the_second(rows: Floats) -> Floats:
-    """TCP hands data over in blocks, so shorter rows would make a steady link seem to stop."""
+    """Regroup the rows by the second. TCP hands data over in blocks, so shorter rows would make a
+    steady link seem to stop."""
     durations_s = rows[:, 1] - rows[:, 0]
     middles_s = np.cumsum(durations_s) - durations_s / 2
     _, firsts = np.unique(middles_s.astype(int), return_index=True)

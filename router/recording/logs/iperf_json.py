@@ -31,7 +31,8 @@ def _first(items: Iterable[Any]) -> Any:
 
 
 def _whole(path: Path, prefix: str) -> list[Transfer]:
-    """Each part takes a pass through the file, so that the intervals are never held together."""
+    """Read the transfers of one JSON document. Each part takes a pass through the file, so that the
+    intervals are never held together."""
     start = _first(json_items(path, f"{prefix}start"))
     if not start or "test_start" not in start:
         return []

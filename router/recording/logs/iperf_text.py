@@ -21,7 +21,7 @@ _PREFIXES = ("", "K", "M", "G", "T")
 
 
 class _Test:
-    """The lines from one start to the next."""
+    """The lines of one iperf3 test, from its start to the next test's."""
 
     def __init__(self, *, at_server: bool) -> None:
         self._at_server = at_server
@@ -60,7 +60,7 @@ class _Test:
         return Transfer(receives != self._at_server, is_udp, rows_are_received=receives)
 
     def transfers(self) -> list[Transfer]:
-        """Parallel streams have rows with their sum."""
+        """Return this test's transfers. Of parallel streams, the rows with their sum count."""
         sums = [each for (stream, _), each in self._transfers.items() if stream == "SUM"]
         return sums or [*self._transfers.values()]
 

@@ -62,7 +62,8 @@ def read(path: Path) -> Recording:
 
 
 def _times_s(trip: Any, *, answered: bool) -> tuple[float, float, float]:
-    """When it was sent, its round trip, and its delay on the way there by the two clocks."""
+    """Return when a probe was sent, its round trip, and its delay on the way there by the two
+    clocks."""
     client, server = trip["timestamps"]["client"], trip["timestamps"]["server"]
     sent_s = figure(client["send"]["monotonic"], "a time") * _NS
     if not answered:

@@ -40,7 +40,7 @@ class _Run:
     """One run of the program. A file may hold several in turn."""
 
     def __init__(self, heading: str = "") -> None:
-        """Without its heading, the file may hold only the end of a run."""
+        """Begin a run. Without its heading, the file may hold only the end of one."""
         self._counts_from = None
         if heading:  # macOS and BusyBox word it so, and count from 0
             self._counts_from = 0 if re.search(r"PING6\(|\): \d+ data bytes", heading) else 1
@@ -87,7 +87,7 @@ class _Run:
 
     @property
     def requests(self) -> range:
-        """The numbers of all that were sent."""
+        """Return the numbers of all pings that were sent."""
         if self._counts_from is None:
             return range(0) if self.first is None else range(self.first, self.last + 1)
         first = 0 if self.first == 0 else self._counts_from
@@ -157,7 +157,8 @@ def _in_turn(runs: list[_Run]) -> tuple[Floats, Floats, Floats, int]:
 
 
 def _by_stamps(numbers: Floats, sent_s: Floats, *, single: bool) -> tuple[float, Floats | None]:
-    """The interval, or 0; and when each was sent, as far as the stamps can be trusted."""
+    """Return the interval or 0, and when each ping was sent, as far as the stamps can be
+    trusted."""
     intervals_s = np.diff(sent_s) / np.diff(numbers)
     interval_s = float(np.median(intervals_s))
     if not interval_s > 0 or np.mean(np.abs(intervals_s / interval_s - 1) < 0.5) < _EVEN_SHARE:
@@ -173,7 +174,7 @@ def _by_summary(runs: list[_Run]) -> float:
 
 
 def _stamp_s(line: str) -> float:
-    """Not a number, if the line has no stamp that is finer than a second."""
+    """Return the line's timestamp, or NaN if it has none that is finer than a second."""
     if found := _EPOCH_STAMP.match(line):
         return float(found[1])
     if found := _CLOCK_STAMP.match(line):

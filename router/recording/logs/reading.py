@@ -24,7 +24,8 @@ def lines(path: Path) -> Iterator[str]:
 
 
 def json_items(path: Path, prefix: str) -> Iterator[Any]:
-    """The values at this place, as ijson names places. The file may hold several documents."""
+    """Yield the JSON values at this place, as ijson names places. The file may hold several
+    documents."""
     with open_log(path) as file:
         try:
             yield from ijson.items(_AsUtf8(file), prefix, use_float=True, multiple_values=True)
@@ -35,7 +36,7 @@ def json_items(path: Path, prefix: str) -> Iterator[Any]:
 
 @contextmanager
 def as_written_by(program: str) -> Generator[None]:
-    """Around code that takes a JSON file's layout for granted."""
+    """Raise BadInput if a JSON file lacks the layout that the enclosed code takes for granted."""
     try:
         yield
     except (LookupError, TypeError, AttributeError) as error:
@@ -43,7 +44,7 @@ def as_written_by(program: str) -> Generator[None]:
 
 
 def figure(value: Any, what: str, most: float = _ANY) -> float:
-    """From a number, or from text with a decimal point or comma."""
+    """Return a checked number, from a number or from text with a decimal point or comma."""
     try:
         number = float(value.replace(",", ".") if isinstance(value, str) else value)
     except (TypeError, ValueError, OverflowError):
@@ -55,7 +56,7 @@ def figure(value: Any, what: str, most: float = _ANY) -> float:
 
 
 class _AsUtf8:
-    """ijson reads only that, and PowerShell writes UTF-16."""
+    """A text file as UTF-8 bytes. ijson reads only those, and PowerShell writes UTF-16."""
 
     def __init__(self, file: TextIO) -> None:
         self._file = file

@@ -74,7 +74,8 @@ def read(path: Path) -> Recording:
 
 
 def _counts(columns: dict[str, Floats], notes: list[str]) -> tuple[Floats, Floats]:
-    """Of each row: the packets that were lost, and those that were sent for the first time."""
+    """Return, for each row, the packets that were lost and those that were sent for the first
+    time."""
     receives = columns["pktRecv"].sum() >= columns["pktSent"].sum()
     names = ("pktRecv", "pktRcvLoss", "pktRcvRetrans")
     if not receives:
@@ -94,7 +95,8 @@ def _counts(columns: dict[str, Floats], notes: list[str]) -> tuple[Floats, Float
 
 
 def _are_totals(counts: Floats) -> bool:
-    """As with -fullstats. A stream's own rate does not treble without ever falling."""
+    """Return whether the counts are running totals, as with -fullstats. A stream's own rate does
+    not treble without ever falling."""
     return bool(len(counts) > 3 and (np.diff(counts) >= 0).all() and counts[-1] > 3 * counts[0] > 0)
 
 

@@ -1,4 +1,4 @@
-"""Private. Adsumilli, Farias, Mitra and Carli 2005: error concealment by data hiding."""
+"""Repeats Adsumilli, Farias, Mitra and Carli 2005: error concealment by data hiding."""
 
 from collections.abc import Iterator
 

@@ -42,12 +42,14 @@ def markers(lab: Lab) -> Iterator[Finding]:
     names = _SHOWN if lab.quick else tuple(_SCHEMES)
     results = lab.map(partial(_measure, subject=subject, seeds=lab.seeds(3)), names)
     found = dict(zip(names, results, strict=True))
-    published: list[list[Cell]] = [["published", None, None, 29.69]]
+    published: list[list[Cell]] = (
+        [["published", None, None, 29.69]] if subject.label in SAIL else []
+    )
     yield Table(
         "colour",
         f"Section V-B: {subject.label} with 15 % of its 16x16 blocks lost, dB over R, G and B",
         ["marker", "no loss", "marker dB", "mended"],
-        published * (subject.label in SAIL) + [row for row, _, _ in results],
+        published + [row for row, _, _ in results],
         "As printed, α is 5 and the dots come by way of CMYK. Three α are 3.75, 4.5 and 5 for Y, "
         "Cb and Cr. The default is repaired, YCbCr.",
     )
@@ -66,7 +68,7 @@ def markers(lab: Lab) -> Iterator[Finding]:
 def _measure(
     name: str, subject: Subject, seeds: Sequence[int]
 ) -> tuple[list[Cell], Picture, Picture | None]:
-    """A row of the table, and the first seed's mended picture and marker."""
+    """Return a row of the table, and the first seed's concealed picture and marker."""
     sent = still(subject, _SCHEMES[name], 16)
     source = sent.source[0]
     shown = [receive(sent, losing(0.15), seed) for seed in seeds]

@@ -28,14 +28,15 @@ SAIL = {"Sail": ("sail",)}
 
 
 def still(subject: Subject, scheme: Keys, block: int) -> Trial:
-    """A still, or a clip's first frame, uncompressed with one block a packet."""
+    """Send a still, or a clip's first frame, uncompressed with one block a packet."""
     return trial(
         subject, {"source.frames": 1, "sender.codec": "raw", "sender.block": block, **scheme}
     )
 
 
 def block_side(lab: Lab) -> int:
-    """The paper's 8, or for a rough look a quarter as many packets."""
+    """Return a block's side: the paper's 8, or for a rough look one with a quarter as many
+    packets."""
     return 16 if lab.quick else 8
 
 
@@ -49,7 +50,8 @@ def receive(sent: Trial, keys: Keys, seed: int) -> Shown:
 
 
 def decibels(source: Picture, shown: Picture) -> float:
-    """Over all three channels for RGB, which is the paper's CPSNR; otherwise of the luma."""
+    """Return the PSNR over all three channels for RGB, which is the paper's CPSNR, and otherwise of
+    the luma."""
     if source.layout != "rgb":
         return psnr(mse(source.y, shown.y))
     return psnr(mean(map(mse, source.planes, shown.planes)))
@@ -60,7 +62,7 @@ def captioned(name: str, source: Picture, shown: Picture) -> tuple[str, Picture]
 
 
 def quality(sent: Trial, keys: Keys, seeds: Iterable[int]) -> float:
-    """Against the unmarked source, as the mean over the seeds."""
+    """Return the PSNR against the unmarked source, as the mean over the seeds."""
     return mean(decibels(sent.source[0], receive(sent, keys, seed).picture) for seed in seeds)
 
 
@@ -71,7 +73,8 @@ def mark_of(sent: Trial) -> Marker:
 
 
 def marker_decibels(mark: Marker, source: Picture, shown: Shown) -> float:
-    """Of the first channel's inverse halftone, against the approximation that it stands for."""
+    """Return the PSNR of the first channel's inverse halftone, against the approximation that it
+    stands for."""
     found = mark.smoothed(shown.reading.detail[0]) if shown.reading else 127.5
     return psnr(float(np.mean((mark.approximations(source)[0] - found) ** 2)))
 

@@ -78,7 +78,8 @@ def _vector_rows(clip: Subject, frames: int) -> list[list[Cell]]:
 
 
 def _vectors(video: VideoFormat, pair: Sequence[Picture], qp: int) -> Floats:
-    """The second frame's, in pixels for each 8x8 cell, and NaN where it is intra coded."""
+    """Return the second frame's motion vectors, in pixels for each 8x8 cell, and NaN where it is
+    intra coded."""
     encoder = Encoder(video, 65000)
     decoder = Decoder(encoder.parameter_sets)
     for number, picture in enumerate(pair):

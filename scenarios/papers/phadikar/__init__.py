@@ -1,4 +1,4 @@
-"""Private. Phadikar, Maity and Kundu 2011: a halftone hidden by QIM in complex wavelets."""
+"""Repeats Phadikar, Maity and Kundu 2011: a halftone hidden by QIM in complex wavelets."""
 
 from collections.abc import Iterator
 

@@ -105,7 +105,8 @@ def loss_rates(lab: Lab, subject: Subject) -> Iterator[Finding]:
 def _by_loss_rate(
     subject: Subject, rates: Sequence[int], seeds: range, case: tuple[int, str]
 ) -> tuple[list[float], list[float]]:
-    """dB after concealment and, for the digest, as sent: it is made anew for each rate."""
+    """Return the PSNR at each loss rate after concealment, and for the digest also as sent, since
+    it is made anew for each rate."""
     side, name = case
     keys = {**METHODS.get(name, {"scheme": name}), "sender.block": side}
     concealed, marked, sent = [], [], None

@@ -95,7 +95,7 @@ def _faded(subject: Subject, seeds: range, snr: int) -> list[_Still]:
 
 
 def adaptive_rate(lab: Lab) -> Iterator[Finding]:
-    """The built-in scenario, with its fade at several depths."""
+    """Run the built-in scenario of an adaptive rate, with its fade at several depths."""
     fade, recovery = load(_SCENARIO).channel.timeline
     depths = [fade["snr_db"]] + ([] if lab.quick else [-1, 1, 3])
     cases = list(product(depths, _SENDERS))
@@ -143,7 +143,8 @@ def _stream(quick: bool, case: tuple[float, str]) -> _Clip:
 
 
 def _frame_rate(clip: _Clip) -> list[tuple[float, float]]:
-    """At each frame, one over the time between the two sent frames around it."""
+    """Return the frame rate at each frame: one over the time between the two sent frames around
+    it."""
     sent = np.flatnonzero(clip.sent)
     gaps = np.diff(sent)
     return [

@@ -22,7 +22,7 @@ METHODS = {"as printed": PRINTED, "repaired": REPAIRED, "no hiding": NO_HIDING}
 
 
 def decibels(sent: Trial, picture: Picture) -> float:
-    """Against the still as it was before any mark."""
+    """Return a picture's PSNR against the still as it was before any watermark."""
     return psnr(mse(sent.source[0].y, picture.y))
 
 

@@ -1,4 +1,4 @@
-"""Reddy 2007: T-codes against Huffman (chapter 3), and hidden edge classes (chapter 4)."""
+"""Repeats Reddy 2007: T-codes against Huffman (chapter 3), and hidden edge classes (chapter 4)."""
 
 from collections.abc import Iterator
 

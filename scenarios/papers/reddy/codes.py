@@ -132,5 +132,5 @@ def _measure(seeds: range, subject: Subject) -> _Measured:
 
 
 def _flips(seed: int, bits: int, rate: float) -> np.ndarray:
-    """At least one, so that a tiny picture has a delay too."""
+    """Draw the bits to flip: at least one, so that a tiny picture has a delay too."""
     return np.random.default_rng(seed).choice(bits, max(round(bits * rate), 1), replace=False)

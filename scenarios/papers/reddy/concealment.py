@@ -97,7 +97,7 @@ def _clean(sent: Trial) -> tuple[float, int]:
 
 
 def _wrong_copies(sent: Trial) -> float:
-    """In percent."""
+    """Return the percentage of hidden copies that are read wrongly."""
     picture, (rows, columns) = sent.source[0], sent.stream.source.format.grid(SIDE)
     quantiser = Quantiser(sent.stream.scenario.edge, sent.stream.scenario.mark.key, picture)
     hider = quantiser.hider

@@ -1,1 +1,1 @@
-"""Lining a received video up with its source."""
+"""Lines a received video up with its source."""

@@ -33,7 +33,7 @@ class _Anchor(NamedTuple):
 def steadied(
     match: Match, slots: Frames, start: int, source_frames: int, false_repeats: NDArray[np.bool_]
 ) -> tuple[Frames, int]:
-    """Each received frame's source frame, and how many frames are in doubt."""
+    """Return each received frame's source frame, and how many frames are in doubt."""
     sure = _sure_frames(match)
     delays = slots - match.shows
     # The two ends count as sure where they bear the timestamps out.
@@ -72,8 +72,8 @@ def _sure_frames(match: Match) -> list[int]:
 
 
 def _without_drift(anchors: list[_Anchor], slots: Frames, match: Match) -> list[_Anchor]:
-    """After a frame that the timestamps show to be lost, the pictures lag by its motion until the
-    next key frame. That is damage, and no delay."""
+    """Drop the anchors that only drift explains. After a frame that the timestamps show to be lost,
+    the pictures lag by its motion until the next key frame. That is damage, and no delay."""
     after_gaps = np.flatnonzero(np.diff(slots) > 1) + 1
     kept = anchors[:1]
     drifting: list[_Anchor] = []
@@ -96,7 +96,8 @@ def _without_drift(anchors: list[_Anchor], slots: Frames, match: Match) -> list[
 def _without_detours(
     anchors: list[_Anchor], match: Match, false_repeats: NDArray[np.bool_]
 ) -> list[_Anchor]:
-    """A delay that comes back to what it was counts only if the frames between match as well."""
+    """Drop false detours. A delay that comes back to what it was counts only if the frames between
+    match as well."""
     kept = anchors[:1]
     at = 0
     while at + 1 < len(anchors):
@@ -111,7 +112,7 @@ def _without_detours(
 
 
 def _is_false(first: int, last: int, match: Match, false_repeats: NDArray[np.bool_]) -> bool:
-    """Of the detour between these two received frames."""
+    """Return whether the detour between these two received frames is false."""
     repeats = false_repeats[first + 1 : last + 1]
     if len(repeats) <= DOUBTFUL_FRAMES and repeats.any():
         return True

@@ -20,7 +20,8 @@ _DECIMALS = 9  # rid a time of the rounding errors of taking its phase off
 
 
 def in_frames(seconds: Sequence[float | None], fps: float) -> list[float]:
-    """From the first. Where timestamps are missing or run wild, a frame follows the one before."""
+    """Return each timestamp in frames from the first. Where timestamps are missing or run wild, a
+    frame follows the one before."""
     times = [0.0]
     for before, after in pairwise(seconds):
         if before is not None and after is not None and 0 <= after - before < _MAX_STEP_S:
@@ -43,7 +44,7 @@ def step(times: Sequence[float]) -> float:
 
 
 def is_faster(times: Sequence[float]) -> bool:
-    """The frame rate is higher than the source's."""
+    """Return whether the frame rate is higher than the source's."""
     return step(times) < FASTER
 
 
@@ -55,8 +56,8 @@ def slots(times: Sequence[float]) -> Frames:
 
 
 def _in_phase(times: list[float]) -> list[float]:
-    """A recorder's clock may tick midway between the source's frames, and the least jitter would
-    then round them now up and now down. So each time loses the phase that its neighbours share."""
+    """Take from each time the phase that its neighbours share. A recorder's clock may tick midway
+    between the source's frames, and the least jitter would then round them now up and now down."""
     half = _WINDOW // 2
     turns = np.exp(2j * np.pi * np.asarray(times))
     sums = np.convolve(turns, np.ones(_WINDOW))[half:-half]

@@ -40,7 +40,8 @@ _MAX_GROWTH = 2  # times the recent error, the most that one picture counts as
 
 
 class Scores(NamedTuple):
-    """One received picture against each candidate source frame."""
+    """Holds how one received picture fits each candidate source frame. `Scorer` makes it for
+    `search`."""
 
     costs: NDArray[np.float64]
     errors: NDArray[np.float64]  # infinite where they are unrelated
@@ -49,15 +50,16 @@ class Scores(NamedTuple):
 
     @property
     def unrelated(self) -> bool:
-        """To every candidate."""
+        """Whether the picture is unrelated to every candidate."""
         return bool(self.errors.min() == np.inf)
 
 
 def penalties(
     states: Frames, candidates: Frames, expected: Frames, *, elapsed: float, repeats: bool
 ) -> NDArray[np.float64]:
-    """From each path's source frame in `states` to each candidate. The timestamps have gone on by
-    `elapsed` frames, which takes each path to its `expected`. With `repeats`, the picture stood."""
+    """Return the cost of going from each path's source frame in `states` to each candidate. The
+    timestamps have gone on by `elapsed` frames, which takes each path to its `expected`. With
+    `repeats`, the picture stood."""
     off = np.abs(candidates - expected[:, None])
     moved = candidates - states[:, None]
     table = np.where(off > 0, DEPARTURE + _PER_DOUBLING * np.log2(1 + off), 0)

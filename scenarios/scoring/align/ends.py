@@ -34,9 +34,9 @@ def closing(match: Match) -> int:
 
 
 def after_lead_in(videos: Videos, match: Match) -> Match | None:
-    """The same scene from before the source begins resembles some of its frames, and draws the
-    search on too early. So it is tried again from a picture that is far more like the first.
-    None unless that gives a better match."""
+    """Search again from a picture that is far more like the source's first, and return that match
+    only if it is better. The same scene from before the source begins resembles some of its frames,
+    and draws the first search on too early."""
     first, error = _most_like_the_first(videos)
     before = match.errors[:first][np.isfinite(match.errors[:first])]
     if not len(before):
@@ -72,7 +72,8 @@ def _most_like_the_first(videos: Videos) -> tuple[int, np.floating]:
 
 
 def ended(match: Match, source_frames: int) -> Match:
-    """Where the scene goes on after the source, its pictures are no repeats of the last frame."""
+    """Return the match without false repeats of the last frame, where the scene goes on after the
+    source."""
     shows = match.shows.copy()
     if len(lasts := np.flatnonzero(shows == source_frames - 1)):
         least = np.minimum.accumulate(match.errors[lasts])

@@ -16,7 +16,8 @@ _USUAL_EXTRA_FRAMES = 2  # after the source's end; a recorder seldom stops on th
 def rows(
     pairing: Pairing, seconds: Sequence[float | None], stored: Sequence[Row], columns: Sequence[str]
 ) -> list[Row]:
-    """`stored` are a receiver's own rows, by received frame."""
+    """Return a row for each source frame that is scored. `stored` are a receiver's own rows, by
+    received frame."""
     return [
         dict.fromkeys(columns)
         | (stored[shown] if shown < len(stored) else {})

@@ -52,8 +52,9 @@ def by_pictures(
     on_frame: Callable[[int], None],
     overlap: bool = False,
 ) -> Pairing:
-    """`start` is the source frame that the first timestamp suggests. With `overlap`, the pairing
-    ends with the last picture of the source that was received."""
+    """Pair the frames by what they show. `start` is the source frame that the first timestamp
+    suggests. With `overlap`, the pairing ends with the last picture of the source that was
+    received."""
     stamped = Videos(source, received, list(times))
     videos, match = _best_match(stamped, start, on_frame)
     if _is_unrelated(match):
@@ -83,7 +84,8 @@ def by_pictures(
 def _best_match(
     stamped: Videos, start: int, on_frame: Callable[[int], None]
 ) -> tuple[Videos, Match]:
-    """With the clock that suits the pictures better: the timestamps, or a count of the frames."""
+    """Search with the clock that suits the pictures better: the timestamps, or a count of the
+    frames."""
     videos = stamped
     match = search(stamped, start, on_frame)
     counted = stamped._replace(times=[float(n) for n in range(len(stamped.times))])
@@ -96,7 +98,7 @@ def _best_match(
 
 
 def _rate_may_be_false(videos: Videos, counted: Sequence[float]) -> bool:
-    """Every frame seems to be there, though the timestamps say otherwise."""
+    """Return whether every frame seems to be there, though the timestamps say otherwise."""
     same_count = abs(len(videos.received) / len(videos.source) - 1) < _SAME_COUNT
     other_rate = abs(clock.mean_step(videos.times) - 1) > _OTHER_RATE
     return same_count and other_rate and not np.array_equal(clock.slots(videos.times), counted)

@@ -39,13 +39,14 @@ class _Path(NamedTuple):
 
 
 def is_higher(times: Sequence[float], shows: Frames) -> bool:
-    """By the timestamps, or, as they may be false, by the pictures for each source frame."""
+    """Return whether the frame rate is above the source's. Timestamps may be false, so the pictures
+    for each source frame count too."""
     counts = np.unique(shows, return_counts=True)[1]
     return clock.is_faster(times) or (len(counts) > 2 and bool(np.median(counts) >= 2))
 
 
 def uneven(times: Sequence[float]) -> float | None:
-    """The rate in times the source's, if it is higher and no multiple of that."""
+    """Return the frame rate in times the source's, if it is higher and no multiple of that."""
     steps = np.diff(times)
     usual = clock.step(times)
     even = steps[np.abs(steps - usual) < _EVEN * usual]  # their mean undoes rounded timestamps
@@ -68,8 +69,8 @@ def on_time(times: Sequence[float]) -> tuple[Frames, Frames]:
 
 
 def pick_pictures(videos: Videos, shows: Frames) -> tuple[Frames, Frames]:
-    """For each source frame that is shown, the frame to score. Then those together with the
-    frames that stay on screen for a further interval, as in a freeze."""
+    """Return the frame to score for each source frame that is shown. Also return those together
+    with the frames that stay on screen for a further interval, as in a freeze."""
     times = videos.times
     groups = [group for group in _groups(shows) if 0 <= shows[group[0]] < len(videos.source)]
     picked = _cheapest_picks(videos, shows, groups)
@@ -87,7 +88,7 @@ def pick_pictures(videos: Videos, shows: Frames) -> tuple[Frames, Frames]:
 
 
 def _cheapest_picks(videos: Videos, shows: Frames, groups: list[Frames]) -> list[int]:
-    """One frame of each group, by Viterbi's algorithm."""
+    """Pick one frame of each group, by Viterbi's algorithm."""
     tolerance = _SAME_PHASE * clock.step(videos.times)
     steps: list[list[_Path]] = []
     earlier: list[_Path] = []
@@ -117,7 +118,8 @@ def _cheapest_picks(videos: Videos, shows: Frames, groups: list[Frames]) -> list
 
 
 def _is_stray(videos: Videos, shows: Frames, edge: int, neighbour: int) -> bool:
-    """The recording begins or ends between two source frames, and lacks this one's own."""
+    """Return whether the recording begins or ends between two source frames, and so lacks this
+    one's own picture."""
     times = videos.times
     shift = times[edge] - shows[edge] - (times[neighbour] - shows[neighbour])
     out_of_phase = _SAME_PHASE * clock.step(times) < abs(shift) < clock.FASTER
@@ -136,7 +138,8 @@ def _groups(numbers: Frames) -> list[Frames]:
 
 
 def _candidates(videos: Videos, group: Frames, shown: int) -> dict[int, float]:
-    """With their errors. Of copies only the first counts, though an encoder refines the rest."""
+    """Return a group's likeliest frames with their errors. Of copies only the first counts, though
+    an encoder refines the rest."""
     source = videos.source
     received = videos.received
     least = _COPY * _change(source, shown)

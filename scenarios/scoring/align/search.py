@@ -37,7 +37,8 @@ _MAX_DISCOUNT = 0.7
 
 
 class Videos(NamedTuple):
-    """The two that are to be lined up."""
+    """Holds the thumbnails of the two videos that are to be lined up, and the received frames'
+    times. `pairing.py` makes it."""
 
     source: Thumbnails
     received: Thumbnails
@@ -69,12 +70,14 @@ _STEP = np.dtype(
 
 
 def is_repeat(videos: Videos, frame: int, shown: int) -> bool:
-    """It has not changed, though the source did on reaching the frame `shown`."""
+    """Return whether a received picture has not changed, though the source did on reaching the
+    frame `shown`."""
     return _is_far_less(videos.received.changes[frame], videos.source, shown)
 
 
 def is_repeat_of(videos: Videos, frame: int, earlier: int, shown: int) -> bool:
-    """As `is_repeat`, since the frame `earlier`."""
+    """Return whether a received picture has not changed since the frame `earlier`, though the
+    source has."""
     change = videos.received.error(frame, videos.received.get(earlier))
     return _is_far_less(change, videos.source, shown)
 
@@ -87,8 +90,8 @@ def _is_far_less(change: float, source: Thumbnails, shown: int) -> bool:
 def search(
     videos: Videos, start: int, on_frame: Callable[[int], None], *, lead_in: int = 0
 ) -> Match:
-    """The first received frame is expected to show the source frame `start`. The first `lead_in`
-    frames are taken to precede the source."""
+    """Match each received frame to a source frame. The first is expected to show the source frame
+    `start`, and the first `lead_in` frames are taken to precede the source."""
     beam_search = _BeamSearch(videos, start)
     for frame in range(lead_in, len(videos.received)):
         beam_search.add(frame)
@@ -109,7 +112,7 @@ class _BeamSearch:
         self._lost_for = 0  # frames in a row that fitted worse than usual
 
     def add(self, frame: int) -> None:
-        """Called for each received frame in turn."""
+        """Extend the paths by one received frame. The frames must come in turn."""
         received = self._videos.received
         picture = received.get(frame)
         candidates = self._near(frame)
@@ -169,7 +172,7 @@ class _BeamSearch:
         return 0 < self._lost_for <= _FAR_EVERY or self._lost_for % _FAR_EVERY == 1
 
     def _extend(self, frame: int, candidates: Frames, scores: Scores) -> None:
-        """Each candidate goes on from the path that reaches it cheapest, and the best are kept."""
+        """Let each candidate go on from the path that reaches it cheapest, and keep the best."""
         beam = self._beam
         times = self._videos.times
         expected = self._expected(frame)
@@ -198,7 +201,8 @@ class _BeamSearch:
 
 
 def _with_fillers(shows: Frames, searched: list[int], slots: Frames) -> Frames:
-    """Fillers follow the timestamps, but take no source frame that a later picture shows."""
+    """Give fillers a source frame too. They follow the timestamps, but take none that a later
+    picture shows."""
     for frame, following in pairwise([*searched, len(shows)]):
         if following > frame + 1 and shows[frame] != BEFORE:
             due = shows[frame] + slots[frame + 1 : following] - slots[frame]
@@ -209,7 +213,8 @@ def _with_fillers(shows: Frames, searched: list[int], slots: Frames) -> Frames:
 
 
 def _far(source: Thumbnails, sketch: NDArray[np.float32], states: Frames) -> Frames:
-    """The likest frames ahead; of equally like ones, the nearest."""
+    """Return the source frames ahead that are most like the sketch. Of equally like ones, the
+    nearest count."""
     first = max(int(states.min()), 0)
     end = None if states[0] == BEFORE else first + _FAR_FRAMES  # a start may be any time late
     difference = source.sketches[first:end] - sketch

@@ -55,7 +55,8 @@ class DelaySmoother:
                     self._shows[between] = self._slots[between] - run.delay
 
     def straighten_opening(self, waiting: int, start: int) -> None:
-        """From the frame `waiting` on. The timestamps suggest the source frame `start`."""
+        """Correct the opening, from the received frame `waiting` on. The timestamps suggest the
+        source frame `start`."""
         if not (runs := self._runs()) or runs[0].start <= waiting:
             return
         run = runs[0]
@@ -85,7 +86,7 @@ class DelaySmoother:
             self._shows[run.stop :] = np.minimum(due[run.stop :], len(self._source))
 
     def doubtful_frames(self) -> int:
-        """Those of runs that the delay before would fit about as well."""
+        """Count the frames in runs that the delay before would fit about as well."""
         return sum(
             run.stop - run.start
             for before, run in pairwise(self._runs())
@@ -107,7 +108,8 @@ class DelaySmoother:
         return bool(self._errors(frames, self._slots[frames] - delay).sum() < factor * found)
 
     def _errors(self, frames: Frames, shows: Frames) -> NDArray[np.float64]:
-        """Infinite outside the source."""
+        """Return each frame's error against the source frame that it shows, which is infinite
+        outside the source."""
         errors = np.full(len(frames), np.inf)
         for at in np.flatnonzero((shows >= 0) & (shows < len(self._source))):
             errors[at] = self._received.error(int(frames[at]), self._source.get(int(shows[at])))

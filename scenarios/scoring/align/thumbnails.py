@@ -27,7 +27,8 @@ _STANDING = 0.25  # mean squared change; above a coded slate's, below a talking 
 
 
 def thumbnail(luma: Plane) -> Floats:
-    """In fractions of a grey level, since a nearly still video differs by no more."""
+    """Shrink a picture. The result keeps fractions of a grey level, since a nearly still video
+    differs by no more."""
     if luma.size > 2 * _FIRST_WIDTH * _FIRST_HEIGHT:
         luma = np.asarray(_shrunk(luma, _FIRST_WIDTH, _FIRST_HEIGHT), np.uint8)
     return np.asarray(_shrunk(luma.astype(np.float32), _WIDTH, _HEIGHT), np.float32)
@@ -44,7 +45,8 @@ def band_errors(candidates: Floats, picture: Floats) -> Floats:
 
 
 class Thumbnails:
-    """One video's, by frame number. All of alignment compares these, and never the pictures."""
+    """Holds one video's thumbnails, by frame number. All of alignment compares these, and never the
+    pictures."""
 
     def __init__(self, file: BinaryIO, lumas: Iterable[Plane]) -> None:
         self._file = file
@@ -68,15 +70,15 @@ class Thumbnails:
         return len(self.changes)
 
     def is_flat(self, frame: int) -> bool:
-        """Of one colour."""
+        """Return whether the frame is of one colour."""
         return bool(self.get(frame).var() < _FLAT)
 
     def stands(self, frame: int) -> bool:
-        """The frame before or after is the same picture."""
+        """Return whether the frame before or after is the same picture."""
         return bool(self.changes[frame : frame + 2].min() < _STANDING)
 
     def error(self, frame: int, picture: Floats) -> float:
-        """Mean squared."""
+        """Return the mean squared error between a frame and another thumbnail."""
         return cv2.norm(self.get(frame), picture, cv2.NORM_L2SQR) / picture.size
 
     def _read(self, frame: int) -> Floats:

@@ -49,7 +49,8 @@ class Placed(NamedTuple):
 def pair(
     method: Method, placed: Placed, kept: Frames, source_frames: int, *, overlap: bool = False
 ) -> Pairing:
-    """Only the received frames in `kept` may be scored."""
+    """Make the pairing from each received frame's place. Only the frames in `kept` may be
+    scored."""
     inside = (placed.shows >= 0) & (placed.shows < source_frames)
     if not inside[kept].any():
         return Pairing(method, first=0, received=[], held=[], offset=0, repeated=0, gaps=[])
@@ -95,7 +96,8 @@ class _Timeline:
         self.last_shown = int(self._shows[self._last])
 
     def expected_end(self, source_frames: int, method: Method) -> int:
-        """A recording that stops when the source does lacks as many frames as it is delayed."""
+        """Return the source frame at which the recording should end. One that stops when the source
+        does lacks as many frames as it is delayed."""
         delay = 0
         if method is not Method.IN_ORDER:
             delay = int(min(self._delays[self._last], self._delays[self._starts[-1]]))
@@ -107,7 +109,7 @@ class _Timeline:
         return int(self._shows[start] + self._slots[self._last] - self._slots[start]) + 1
 
     def on_screen(self, end: int) -> tuple[list[int], list[bool]]:
-        """`Pairing.received` and `held`, up to the source frame `end`."""
+        """Return `Pairing.received` and `Pairing.held`, up to the source frame `end`."""
         shows = self._shows
         slots = self._slots
         received: list[int] = []
@@ -141,7 +143,8 @@ class _Timeline:
         return gaps
 
     def offset(self) -> int:
-        """The first picture may have stood for a while before the source went on."""
+        """Return the offset between the videos in frames. The first picture may have stood for a
+        while before the source went on."""
         opening = self._starts[0]
         stood = int(self._slots[self._stops[0] - 1] - self._slots[opening])
         if len(self._starts) > 1:
