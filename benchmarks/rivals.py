@@ -19,8 +19,6 @@ from pathlib import Path
 from statistics import mean
 from typing import Any, NamedTuple
 
-from stretch import starting_at
-
 import contest
 from contest import CHOOSING, CLIPS, FOURTH, LINKS, SCORING, SECOND, SHIPPED, THIRD, Case, Keys, Row
 from framemend import scenarios
@@ -29,6 +27,7 @@ from framemend.scenarios.rivals import relay, search
 from framemend.scenarios.rivals.interface import Setting
 from host_watch import HostWatch
 from off_grid import rescaled
+from stretch import starting_at
 
 _MAX_REPEATS = 2  # of a run that the host disturbed. The last one counts, whatever it scored
 _DISAPPOINTING_DB = 0.5  # below what a setting scored when it was chosen

@@ -11,10 +11,9 @@ from .clip import PingPongClip
 from .interface import Played, Setting, Testbed
 from .search import TOLERANCE, Scored, Search, bytes_worth_db, has_limit
 
-# Shares of the clip's frames beyond which the report warns. Lower ones would warn of a calm host's
-# rare hiccup, and higher ones would let a score that the host lowered pass for the rival's.
-_HELD_UP_SHARE = 0.02  # handed to the rival late
-_UNCODED_SHARE = 0.05  # left out by its encoder
+# The share of the clip's frames that a rival's encoder may leave out before the report warns. A
+# lower one would warn of a calm host's rare hiccup.
+_UNCODED_SHARE = 0.05
 
 
 class _OwnStream(NamedTuple):
@@ -45,7 +44,7 @@ def of(testbed: Testbed, search: Search, best: Scored) -> dict[str, Any]:
             for each in search.tried
         ],
         "repeats": search.repeats,
-        "host_fell_behind": trial.traffic.held_up > _HELD_UP_SHARE * testbed.clip.expected_frames,
+        "host_fell_behind": bool(best.why_invalid),
         "warnings": list(_warnings(testbed, search, best, own.uncoded_frames)),
     }
 
@@ -70,19 +69,14 @@ def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> I
     trial = best.trial
     frames = testbed.clip.expected_frames
     yield from trial.warnings
-    if trial.why_invalid:
-        yield trial.why_invalid
+    if best.why_invalid:
+        yield best.why_invalid
     if search.miss(best) > TOLERANCE:
         budget = testbed.scenario.sender.wire_kbps or 0
         worth = bytes_worth_db(best.wire_kbps, budget)
         yield (
             f"It sent {best.wire_kbps:.0f} kbit/s for a budget of {budget:g}, so this is no even "
             f"contest: that {'adds' if worth > 0 else 'takes off'} about {abs(worth):.2f} dB."
-        )
-    if trial.traffic.held_up > _HELD_UP_SHARE * frames:
-        yield (
-            f"This host was too busy to hand it {trial.traffic.held_up} frames on time, so its "
-            "figures may be too low. Use a calmer host, or a smaller source.size."
         )
     if not has_limit(testbed.scenario.channel) and _UNCODED_SHARE < uncoded / frames < 1:
         yield f"Its encoder left out {uncoded} frames. A busy host can cause that."

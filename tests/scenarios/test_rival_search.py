@@ -5,7 +5,6 @@ import threading
 from collections import Counter
 
 import pytest
-from stretch import starting_at
 
 from framemend import scenarios
 from framemend.router.core import Router
@@ -14,6 +13,7 @@ from framemend.scenarios.rivals import chromium_tuning, interface, screen, searc
 from framemend.scenarios.rivals.clip import PingPongClip
 from framemend.scenarios.rivals.interface import Rival, Traffic, TrialRun
 from framemend.sender.source import open_source
+from stretch import starting_at
 
 TINY = {"source.path": "carphone", "source.size": "32x32", "source.frames": 20}
 TINY |= {"sender.wire_kbps": 400}
