@@ -39,7 +39,6 @@ OUTAGES = {"channel.loss": 0.1, "channel.burst_ms": 50, "channel.delay_ms": 30}
 SCATTERED = {"channel.loss": 0.15, "channel.delay_ms": 100}
 NARROW = {"channel.rate_kbps": 300, "channel.queue_ms": 200, "channel.delay_ms": 25}
 CUT = [{"at_s": 2, "loss": 1}, {"at_s": 4.5, "loss": 0.02}]
-FORMAT_1 = {"sender.feedback": True, "sender.causal": False, "reply.delay_ms": 0}
 PLUG_IN = f"{Path(__file__).parents[1]}/examples/my_parts.py"
 CHANNELS: dict[str, Keys] = {
     "scattered": SCATTERED,
@@ -69,8 +68,6 @@ VARIANTS: dict[str, tuple[str, Keys]] = {
     "one-way, outages": ("auto", OUTAGES | {"sender.feedback": False}),
     "one-way, scattered": ("auto", SCATTERED | {"sender.feedback": False}),
     "one-way, narrow": ("auto", NARROW | SCATTERED | {"sender.feedback": False}),
-    "format 1": ("auto", SCATTERED | FORMAT_1),
-    "format 1, cut": ("auto", FORMAT_1 | {"channel.timeline": CUT, "channel.paths": 2}),
     "fixed rate": ("auto", OUTAGES | {"sender.congestion": "none"}),
     "auto with gcc": ("auto", NARROW | {"sender.congestion": "gcc"}),
     "auto, short delay": ("auto", OUTAGES | {"receiver.delay_ms": 50}),
@@ -99,7 +96,6 @@ def cases(*, full: bool) -> Iterator[tuple[str, Case]]:
             elif name in ("wired", "marked"):
                 yield f"{name}: {scheme}", (name, scheme, SMALL | {"source.frames": 20})
     yield "fading: qim", ("fading", "qim", {})
-    yield "fading: qim, format 1", ("fading", "qim", FORMAT_1)
     for scheme in ("plain", "bilinear", "qim", "edge", "fec", "nack", "auto"):
         yield f"still: {scheme}", (None, scheme, OUTAGES | {"source.path": "camera"})
     clip = SMALL | {"source.seconds": 8}

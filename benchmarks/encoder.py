@@ -1,11 +1,12 @@
-"""`auto` against itself at `sender.revision = 2`, on clips that are off their block grid.
+"""What the default encoder adds to `auto` over a plain x264, on clips off their block grid.
 
 python benchmarks/encoder.py CLIPS TRACES                  the timed grid, then the changing links
 python benchmarks/encoder.py CLIPS TRACES --cases grid     one of: grid, links, metrics
 python benchmarks/encoder.py CLIPS TRACES --keep FILE      go on from the runs stored there
 
-TUNING had a part in choosing the encoder's settings, and OTHERS had none. --set KEY=VALUE changes
-today's runs, to try one part alone. The rescaled clips are kept in --scratch.
+The plain x264 is `veryfast`, with one reference and a flat quantiser. TUNING had a part in choosing
+the encoder's settings, and OTHERS had none. --set KEY=VALUE changes the default encoder's runs, to
+try one part alone. The rescaled clips are kept in --scratch.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from congestion import OUTAGES, RECORDED, STEPS_S, steps_figures
 from flows import Flow, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
+from framemend.common.settings.encoding import BASIC_KEYS
 from framemend.scenarios.scoring.confidence import estimate
 from grid import CHANNELS
 from off_grid import rescaled
@@ -33,7 +35,6 @@ Run = tuple[str | None, Keys]  # a built-in, and keys on top
 CIF = 352, 288
 TUNING = {"foreman": 550, "paris": 750, "hall": 400, "stefan": 1120}  # kbit/s
 OTHERS = {"football": 1120, "sign_irene": 400, "fourpeople": 300, "bikes": 550}
-BEFORE = {"sender.revision": 2}
 
 
 def measure(run: Run) -> Keys:
@@ -59,7 +60,7 @@ def scored(run: Run) -> Keys:
 class Bench:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
-        self._today = dict(each.split("=", 1) for each in arguments.set)
+        self._changes = dict(each.split("=", 1) for each in arguments.set)
         self._rates = {"tuning": TUNING, "others": OTHERS, "all": TUNING | OTHERS}[arguments.which]
 
     def _clip(self, name: str) -> Keys:
@@ -67,8 +68,8 @@ class Bench:
         return {"scheme": "auto", "source.path": str(path)}
 
     def _pairs(self, runs: Sequence[Run], how: Any = measure) -> list[tuple[Keys, Keys]]:
-        """Before, and today."""
-        both = [(name, keys | more) for name, keys in runs for more in (BEFORE, self._today)]
+        """Return each run's figures with the plain x264, and with the default encoder."""
+        both = [(name, keys | more) for name, keys in runs for more in (BASIC_KEYS, self._changes)]
         figures = store.measure_all(how, both, self._arguments.keep, self._arguments.jobs)
         return list(zip(figures[::2], figures[1::2], strict=True))
 
@@ -85,15 +86,17 @@ class Bench:
 
         def row(label: str, trip: int | None, clips: Sequence[str], channels: Any) -> list[str]:
             pairs = [
-                (old, new, new["kbps"] / self._rates[clip] - 1)
-                for (at, clip, channel, _), (old, new) in results.items()
+                (basic, tuned, tuned["kbps"] / self._rates[clip] - 1)
+                for (at, clip, channel, _), (basic, tuned) in results.items()
                 if trip in (at, None) and clip in clips and channel in channels
             ]
-            gains = (estimate([new[k] - old[k] for old, new, _ in pairs]) for k in ("db", "p5"))
+            gains = (
+                estimate([tuned[k] - basic[k] for basic, tuned, _ in pairs]) for k in ("db", "p5")
+            )
             over = [each for _, _, each in pairs]
-            today = f"{mean(new['db'] for _, new, _ in pairs):.2f}"
+            score = f"{mean(tuned['db'] for _, tuned, _ in pairs):.2f}"
             spent = f"{min(over):+.1%} to {max(over):+.1%}"
-            return [label, today, *(f"{gain:+.2f}" for gain in gains), spent]
+            return [label, score, *(f"{gain:+.2f}" for gain in gains), spent]
 
         clips = [*self._rates]
         rows = [["", "dB", "gain", "in the 5th percentile", "over the budget"]]
@@ -116,17 +119,17 @@ class Bench:
             link = more | {"channel.trace": str(self._arguments.traces / file)}
             link.pop("sender.wire_kbps", None)  # Starlink's is for 720p, and more than CIF can use
             cases[name] = [("cellular", link | {"channel.trace_offset_s": at}) for at in offsets]
-        rows = [["before, today", "dB", "gain", "frozen s", "queue ms, 95 %"]]
+        rows = [["plain x264, default", "dB", "gain", "frozen s", "queue ms, 95 %"]]
         for (name, runs), clip in product(cases.items(), clips):
             pairs = self._pairs([(built_in, keys | self._clip(clip)) for built_in, keys in runs])
-            old, new = ({k: mean(p[n][k] for p in pairs) for k in pairs[0][n]} for n in (0, 1))
+            basic, tuned = ({k: mean(p[n][k] for p in pairs) for k in pairs[0][n]} for n in (0, 1))
             rows.append(
                 [
                     f"{name}, {clip}",
-                    f"{old['db']:.2f}, {new['db']:.2f}",
-                    f"{new['db'] - old['db']:+.2f}",
-                    f"{old['frozen_s']:.2f}, {new['frozen_s']:.2f}",
-                    f"{old['queue_ms']:.0f}, {new['queue_ms']:.0f}",
+                    f"{basic['db']:.2f}, {tuned['db']:.2f}",
+                    f"{tuned['db'] - basic['db']:+.2f}",
+                    f"{basic['frozen_s']:.2f}, {tuned['frozen_s']:.2f}",
+                    f"{basic['queue_ms']:.0f}, {tuned['queue_ms']:.0f}",
                 ]
             )
         print_table(rows)
@@ -138,9 +141,9 @@ class Bench:
             for clip, kbps in self._rates.items()
         ]
         rows = [["gain in", "PSNR", "SSIM", "VMAF"]]
-        for clip, (old, new) in zip(self._rates, self._pairs(runs, scored), strict=True):
-            gains = zip(old, (2, 4, 2), strict=True)
-            rows.append([clip, *(f"{new[k] - old[k]:+.{digits}f}" for k, digits in gains)])
+        for clip, (basic, tuned) in zip(self._rates, self._pairs(runs, scored), strict=True):
+            gains = zip(basic, (2, 4, 2), strict=True)
+            rows.append([clip, *(f"{tuned[k] - basic[k]:+.{digits}f}" for k, digits in gains)])
         print_table(rows)
 
 

@@ -92,7 +92,6 @@ class Progress(NamedTuple):
 
     frame: int
     intact: bool
-    repair_pending: bool
     watermark_errors: float | None
     fresh: bool  # not a frozen picture
 

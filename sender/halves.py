@@ -2,20 +2,20 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from ..common.picture import VideoFormat
 from ..common.settings.layers import announced
 from ..common.settings.live import is_live
-from ..common.settings.scenario import REVISION, Scenario, framing_of
+from ..common.settings.scenario import Scenario, framing_of
 from ..common.timing import timing
 from ..common.units import BYTES_PER_KBIT
 from ..common.wire.messages import Session
 from .coding.coder import Coder
 from .interface import Code
-from .transport.back_channel import BackChannel, NoBackChannel, RtcpBackChannel
+from .transport.back_channel import NoBackChannel, RtcpBackChannel
 from .transport.congestion import CONTROLLERS
-from .transport.congestion.base import PACING_FACTOR, Controller, Terms
+from .transport.congestion.base import PACING_FACTOR, Terms
 from .transport.congestion.governor import Governor
 from .transport.core import Sender
 from .transport.counts import SenderCounts
@@ -55,12 +55,7 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
     )
 
 
-def sender_for(
-    scenario: Scenario,
-    session: Session,
-    target_bytes: float = 0,
-    back_channel: Callable[[Parts], BackChannel] = NoBackChannel,
-) -> Sender:
+def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) -> Sender:
     """One that does not speak RTCP, whatever the scenario says."""
     counts, packetizer = SenderCounts(), _packetizer(scenario, session)
     signalling = Signalling(_as_sent(session, packetizer, first_sequences=()), counts)
@@ -72,26 +67,17 @@ def sender_for(
         pacer = Pacer(spread_s, peak_kbps, catch_up_s=math.inf)
         supply = CodedAhead(signalling, pacer)
     parts = Parts(counts, signalling, supply, pacer, FixedRate(pacer))
-    return Sender(parts, packetizer, back_channel(parts), target_bytes)
+    return Sender(parts, packetizer, NoBackChannel(parts), target_bytes)
 
 
 def _useful_s(scenario: Scenario) -> float:
     """For how long a packet is worth sending again. Under late repair, one whose last timely copy
     is lost still is, and a key frame would cost far more."""
-    goes_on = scenario.receiver.late_repair and scenario.sender.revision == REVISION
-    return 2 * _delay_s(scenario) if goes_on else _delay_s(scenario)
-
-
-def _controller(name: str, terms: Terms) -> Controller:
-    return CONTROLLERS[name](terms)
+    return 2 * _delay_s(scenario) if scenario.receiver.late_repair else _delay_s(scenario)
 
 
 def rtcp_sender_for(
-    scenario: Scenario,
-    session: Session,
-    target_bytes: float,
-    policy: Policy,
-    new_controller: Callable[[str, Terms], Controller] = _controller,
+    scenario: Scenario, session: Session, target_bytes: float, policy: Policy
 ) -> Sender:
     """One that codes each frame at its capture time, and acts on what comes back."""
     settings, interval_s, delay_s = scenario.sender, session.interval_s, _delay_s(scenario)
@@ -110,7 +96,7 @@ def rtcp_sender_for(
     else:
         pacer = PacerBySize(spread_s, settings.peak_kbps, REAL_TIME_CATCH_UP_S)
         terms = _terms(scenario, interval_s)
-        governor = Governor(new_controller(settings.congestion, terms), terms)
+        governor = Governor(CONTROLLERS[settings.congestion](terms), terms)
         rate = ControlledRate(governor, pacer, retransmitter, counts)
     supply = CodedAtCapture(signalling, pacer, delay_s, may_skip=session.may_skip)
     parts = Parts(counts, signalling, supply, pacer, rate)

@@ -1,8 +1,8 @@
 """Settling what a scenario left open: keys whose defaults depend on the source or the channel.
 
-It happens once, before the stream is built, and may code the first few frames as a trial. A causal
-sender, or one with a live source, has not seen those yet. It tries made-up ones, which also loads
-its parts in good time.
+It happens once, before the stream is built, and may code the first few frames as a trial. A sender
+that listens, or one with a live source, has not seen those yet. It tries made-up ones, which also
+loads its parts in good time.
 """
 
 import math
@@ -78,7 +78,7 @@ def settle(asked: Scenario, source: Source) -> Settled:
             situation = plan.situation(scenario, video, bytes_per_frame, opening)
 
     choice = _auto_choice(asked, scenario) if scenario.sender.auto else None
-    if choice and situation and not scenario.sender.speaks_rtcp:
+    if choice and situation and not scenario.sender.listens:
         belief = configured(scenario.channel)
         if belief.burst_ms:
             situation = situation._replace(key_frames=_key_frame_cost(scenario, video, opening))
@@ -121,7 +121,7 @@ def _key_frame_cost(scenario: Scenario, video: VideoFormat, opening: Sequence[Pi
 
 def _auto_choice(asked: Scenario, scenario: Scenario) -> dict[str, Any]:
     """For the report. A sender that listens is told nothing of the channel."""
-    belief = Belief.of(0) if scenario.sender.speaks_rtcp else configured(scenario.channel)
+    belief = Belief.of(0) if scenario.sender.listens else configured(scenario.channel)
     replaced = {key: given(asked).get(key) for key in auto_keys.OVERRIDDEN}
     return belief._asdict() | {"damaged_share": 0.0, "replaced": replaced}
 

@@ -13,7 +13,6 @@ from ..common.picture import Picture
 from ..common.settings.layers import announced, changed, flatten, resolve
 from ..common.settings.scenario import Scenario
 from ..common.wire import messages, rtp
-from . import format1, format2
 from .auto.listener import Listener
 from .auto.one_way.plan import fallback
 from .coding.coder import Coder, codes_at_capture
@@ -64,15 +63,9 @@ class Stream:
     def sender(self) -> Sender:
         """A new transport half."""
         scenario, session, target_bytes = self.scenario, self.session, self._target_bytes()
-        if format1.applies(scenario):
-            situation = self._settled.situation
-            return format1.sender_for(scenario, session, target_bytes, situation, self._fps)
-        if not scenario.sender.speaks_rtcp:
-            return sender_for(scenario, session, target_bytes)
-        if format2.applies(scenario):
-            policy = self._policy(format2.Listener)
-            return rtcp_sender_for(scenario, session, target_bytes, policy, format2.controller)
-        return rtcp_sender_for(scenario, session, target_bytes, self._policy(Listener))
+        if scenario.sender.listens:
+            return rtcp_sender_for(scenario, session, target_bytes, self._policy())
+        return sender_for(scenario, session, target_bytes)
 
     def coder(self, *, threaded: bool = False) -> Code:
         """A new picture half. A `threaded` one decodes a file ahead, on a second core. Where it
@@ -93,14 +86,14 @@ class Stream:
         offsets = map(self.schedule.qp_offset, count())
         return (min(max(sender.qp + offset, MIN_QP), MAX_QP) for offset in offsets)
 
-    def _policy(self, listener: type[Listener]) -> Policy:
+    def _policy(self) -> Policy:
         """Of a sender that speaks RTCP."""
         scenario, situation = self.scenario, self._settled.situation
         if scenario.sender.feedback and situation:
             delay_s = scenario.receiver.delay_ms / 1000
             pixels = self.source.format.width * self.source.format.height
             packet_bytes = scenario.sender.packet_bytes
-            return listener(fallback(situation), self._fps, delay_s, packet_bytes, pixels)
+            return Listener(fallback(situation), self._fps, delay_s, packet_bytes, pixels)
         return Policy() if scenario.sender.resends else Backoff()
 
     def _target_bytes(self) -> float:
@@ -127,8 +120,7 @@ class Stream:
             rate = peak_kbps * 1000 / 8
             wait_s = max(_PEAK_WAIT_SHARE * self.scenario.receiver.delay_ms / 1000, 1 / fps)
             bucket = Bucket(drain=rate / fps, depth=rate * wait_s)
-        kind = format2.Budget if format2.applies(self.scenario) else Budget
-        return kind(
+        return Budget(
             self.schedule,
             self._settled.trial,
             fps=fps,

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from ..picture import VideoFormat
 from .keys import offsets_of
 from .layers import changed
-from .scenario import PRESETS, REVISION, Scenario
+from .scenario import PRESETS, Scenario
 
 FLAT = (0,)
 
-# What `reproduce` uses, and all that there was before revision 3.
+# A plain x264, which `reproduce` uses.
 BASIC_KEYS = {"sender.preset": "veryfast", "sender.references": 1, "sender.qp_pattern": "flat"}
 
 
@@ -54,21 +54,19 @@ def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
     default = _default(scenario, video)
     preset = default.preset if sender.preset == "auto" else sender.preset
     references = sender.references or default.references
-    effort, is_current = PRESETS.index(preset), sender.revision == REVISION
+    effort = PRESETS.index(preset)
     is_rushed = video.needs_two_cores and effort <= PRESETS.index("veryfast")
     return Encoding(
         preset=preset,
         references=1 if why_one_reference(scenario) else references,
         qp_pattern=offsets_of(sender.qp_pattern) if sender.qp_pattern else default.qp_pattern,
-        small_partitions=is_current and effort >= PRESETS.index("medium"),
-        cavlc=is_current and is_rushed and not video.still,
+        small_partitions=effort >= PRESETS.index("medium"),
+        cavlc=is_rushed and not video.still,
     )
 
 
-def is_large(scenario: Scenario, video: VideoFormat) -> bool:
+def is_large(video: VideoFormat) -> bool:
     """Beyond 960x540 at 30 frames a second, the sender leaves the receiver little of two cores."""
-    if scenario.sender.revision < REVISION:
-        return video.needs_two_cores
     return video.width * video.height * video.fps > _LARGE_PIXELS_PER_S
 
 
@@ -91,7 +89,7 @@ def why_one_reference(scenario: Scenario) -> str | None:
 
 
 def _default(scenario: Scenario, video: VideoFormat) -> Encoding:
-    if video.still or scenario.sender.revision < REVISION:
+    if video.still:
         return Encoding()
     pattern = offsets_of("cascade") if _suits_a_pattern(scenario) else FLAT
     pixels_per_s = video.width * video.height * video.fps

@@ -246,8 +246,8 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
 def _bars_congestion_control(sender: SenderSettings) -> str | None:
     if sender.qp:
         return "a budget as its ceiling; use sender.wire_kbps in place of sender.qp"
-    if sender.auto and not (sender.feedback and sender.causal):
-        return "auto to listen; leave sender.feedback and sender.causal true"
+    if sender.auto and not sender.feedback:
+        return "auto to listen; leave sender.feedback true"
     return None
 
 

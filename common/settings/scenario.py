@@ -37,8 +37,6 @@ _Preset = Literal[
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
 ]
 PRESETS: tuple[str, ...] = get_args(_Preset)  # the fastest first
-# Of the encoder's defaults and of the rules of `auto` and `drain`. Stored results name theirs.
-REVISION = 3
 TUNINGS = ("shipped", "no-wait", "flexfec", "pinned")  # of Chromium; the first stands alone
 _TUNING = f"({'|'.join(TUNINGS[1:])})"
 
@@ -98,7 +96,7 @@ class SenderSettings(Section):
     """What is added to the quantisers of successive frames. Unset: `cascade`, which is -4 1 0 1 -1
     1 0 1, and -2 on a key frame; with `sender.qp` or a watermark, `flat`. Under a budget it is
     flattened where most of the picture moves, the link has little to spare, key frames come once a
-    period or more, or a causal sender has under three frames of play-out delay."""
+    period or more, or a sender that listens has under three frames of play-out delay."""
     refresh_frames: Whole | None = whole(None, 2, 10_000)
     """Intra refresh: a column of intra blocks crosses the picture in this many frames of a
     stream."""
@@ -127,14 +125,9 @@ class SenderSettings(Section):
     """The congestion controller: `none`, `drain`, `gcc` or `FILE.py:FUNCTION`. Its target stays
     between 30 kbit/s and the budget, and frames are skipped rather than coded coarser than QP
     46."""
-    causal: bool = True
-    """False, with `sender.feedback`, repeats runs of format 1: frames are coded ahead, a report
-    takes effect a fixed time later, and `auto` uses FEC alone."""
     auto: bool = False
     """The sender chooses its protection. That overrides `sender.descriptions`, `sender.gop`, the
     packet and slice sizes, and the `parity` keys."""
-    revision: Whole = whole(REVISION, 2, REVISION)
-    """2 brings back the encoder's defaults and the rules of `auto` from formats 1 and 2."""
 
     @property
     def listens(self) -> bool:
@@ -148,7 +141,7 @@ class SenderSettings(Section):
     @property
     def speaks_rtcp(self) -> bool:
         """And codes each frame at its capture time."""
-        return self.resends or (self.feedback and self.causal)
+        return self.listens
 
     @property
     def needs_h264(self) -> bool:

@@ -89,16 +89,13 @@ class End(_Fields):
 
 
 class FrameReport(_Fields):
-    """The receiver's report on showing a frame. Only the two ends' `format1.py` use it."""
-
-    frame: _Count
-    mark_errors: float | None = Field(default=None, ge=0, le=1)
-    came: tuple[tuple[_Count, _Count], ...] = ()  # SSRC and sequence of the frame before's packets
-    beyond_repair: bool = False  # the picture is damaged, and a key frame is wanted
+    """A message that has no kind on the wire, and so is never sent or parsed."""
 
 
-Message = Session | Ready | Nobody | End | FrameReport | Preparing
-_KINDS: tuple[type[Message], ...] = (Session, Ready, Nobody, End, FrameReport, Preparing)
+Message = Session | Ready | Nobody | End | Preparing
+# The kind byte. Stored captures hold these numbers, so none may change, and 4 stays reserved.
+_KINDS: dict[int, type[Message]] = {0: Session, 1: Ready, 2: Nobody, 3: End, 5: Preparing}
+_NUMBERS = {kind: number for number, kind in _KINDS.items()}
 
 
 def is_message(datagram: bytes) -> bool:
@@ -107,13 +104,13 @@ def is_message(datagram: bytes) -> bool:
 
 def pack(message: Message) -> bytes:
     body = msgpack.packb(message.model_dump(exclude_defaults=True)) or b""
-    return _PREFIX + bytes([_VERSION, _KINDS.index(type(message))]) + body
+    return _PREFIX + bytes([_VERSION, _NUMBERS[type(message)]]) + body
 
 
 def parse(datagram: bytes) -> Message:
     if not is_message(datagram) or not 4 <= len(datagram) <= _MAX_BYTES:
         raise Malformed("not a framemend message")
-    if datagram[1] != _VERSION or datagram[2] >= len(_KINDS):
+    if datagram[1] != _VERSION or datagram[2] not in _KINDS:
         raise Malformed(f"unknown message: version {datagram[1]}, kind {datagram[2]}")
     try:
         return _KINDS[datagram[2]].model_validate(msgpack.unpackb(datagram[3:], use_list=False))

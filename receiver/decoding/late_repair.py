@@ -45,15 +45,12 @@ class LateRepair(Reconstructor):
         # wastes some when more packets come, which the largest pictures cannot afford.
         self._catches_up_early = pixels > _QUICK_PIXELS and not cheap
 
-    @property
-    def repair_pending(self) -> bool:
-        return bool(self._wanting) or self._redo is not None
-
     def accepts(self, frame: int, next_shown: int) -> bool:
         return self._live.accepts(frame, next_shown)
 
     def is_final(self, frame: int) -> bool:
-        return not self.repair_pending and self._live.is_final(frame)
+        repair_pending = bool(self._wanting) or self._redo is not None
+        return not repair_pending and self._live.is_final(frame)
 
     def work_ahead(self, next_shown: int) -> bool:
         if self._catches_up_early:

@@ -28,7 +28,7 @@ def _conceals_cheaply(scenario: Scenario, video: VideoFormat) -> bool:
     """On two cores, `auto` has no time to recover the motion of large pictures."""
     listening = scenario.scheme == "auto" and scenario.sender.retransmit
     other_chosen = given(scenario).get("receiver.conceal", "copy") != "copy"
-    return listening and is_large(scenario, video) and not other_chosen
+    return listening and is_large(video) and not other_chosen
 
 
 def with_concealer_used(scenario: Scenario, video: VideoFormat) -> Scenario:

@@ -214,10 +214,9 @@ class Playback:
         return shown._replace(frame=shown.frame - self._hidden, picture=picture)
 
     def _report(self, shown: Shown) -> Shown:
-        pending = bool(self._reconstructor and self._reconstructor.repair_pending)
         errors = shown.reading.error_rate if shown.reading else None
         fresh, self._picture = shown.picture is not self._picture, shown.picture
-        self.news.append(Progress(shown.frame, shown.intact, pending, errors, fresh))
+        self.news.append(Progress(shown.frame, shown.intact, errors, fresh))
         return shown
 
     def _fall_back(self, reason: str) -> None:

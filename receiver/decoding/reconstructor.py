@@ -22,11 +22,6 @@ class Shown(NamedTuple):
 class Reconstructor(Protocol):
     """Reads a `FrameStore`. `Playback` calls it."""
 
-    @property
-    def repair_pending(self) -> bool:
-        """Some damage may yet be undone."""
-        return False
-
     def accepts(self, frame: int, next_shown: int) -> bool:
         """A slice of this frame has come. False if the frame is decoded for good."""
         ...

@@ -33,9 +33,6 @@ class FeedbackSender(Protocol):
     def on_arrival(self, now: float, packet: rtp.Packet) -> None:
         """A packet of our stream has come. A retransmission is still in its own SSRC."""
 
-    def on_taken(self, frame: int, packet: rtp.Packet) -> None:
-        """That packet's payload was found sound too."""
-
     def on_media(self, now: float, packet: rtp.Packet, frame: float, form: PacketForm) -> None:
         """A packet other than FEC is here for the first time, or its original is."""
 

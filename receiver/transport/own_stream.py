@@ -14,7 +14,6 @@ from ..interface import Due, Opened, Progress, Skip
 from .clock import PlayoutClock
 from .counts import PacketForm
 from .feedback import FeedbackSender, NoFeedback
-from .format1 import FrameReports
 from .handshake import Handshake
 from .incoming import IncomingStream, Shared, frame_interval_s
 from .intake import Intake
@@ -83,7 +82,6 @@ class OwnStream(IncomingStream):
         self._note_sent(frame)
         self.feedback.on_arrival(now, as_it_came)
         self._intake.add(now, packet, form, frame, datagram)
-        self.feedback.on_taken(frame, packet)
         self._use_fec(now)
 
     def on_rtcp(self, now: float, parts: Iterable[rtcp.Part]) -> None:
@@ -134,7 +132,7 @@ class OwnStream(IncomingStream):
 
     def _on_heartbeat(self, now: float, frame: int) -> None:
         self._note_time(now, frame)
-        # A causal sender's heartbeat leaves before it knows that there is such a frame.
+        # A sender that codes at capture sends it before it knows that there is such a frame.
         session = self._opened.session
         if not (session.first_sequences or session.live):
             self._note_sent(frame)
@@ -199,6 +197,4 @@ def _feedback_for(opened: Opened, clock: PlayoutClock, peer: Peer) -> FeedbackSe
     if session.first_sequences:
         terms = Terms.of_session(session, scenario.receiver, retransmits=scenario.sender.retransmit)
         return RtcpFeedback(peer, clock, Sources(may_restart=False), scenario.receiver, terms)
-    if scenario.sender.feedback:
-        return FrameReports(peer, clock.interval_s, lists_packets=scenario.parity.code != "none")
     return NoFeedback()

@@ -43,7 +43,7 @@ def keys_for(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
         "sender.cut_bytes": None,  # whatever an earlier run of this scenario chose
         "sender.alternate_paths": scenario.channel.paths == 2,
     }
-    if scenario.sender.feedback and scenario.sender.causal:
+    if scenario.sender.feedback:
         return keys | _listening(scenario)
     return keys | _one_way(scenario, video)
 
@@ -64,11 +64,10 @@ def _listening(scenario: Scenario) -> dict[str, Any]:
 def _one_way(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     """`one_way/plan.py` adds the rest, once it has seen the first pictures."""
     channel, sender = scenario.channel, scenario.sender
-    protected = configured(channel).loss > 0 or sender.feedback
     keys: dict[str, Any] = {
         "sender.gop": round(KEY_FRAME_EVERY_S * video.fps),
         "sender.slice_bytes": _ONE_SLICE,
-        "parity.code": "sliding" if protected else "none",
+        "parity.code": "sliding" if configured(channel).loss > 0 else "none",
     }
     if channel.rate_kbps:
         link_kbps = min(channel.rate_kbps * channel.paths, MAX_KBPS)

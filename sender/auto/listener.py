@@ -35,7 +35,6 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from ...common.wire import rtp
-from ..transport.packetizer import PacketizedFrame
 from ..transport.policy import Fec, Policy, Report, Response, Steering
 from ..transport.retransmit import Sent
 from . import choice
@@ -96,7 +95,7 @@ class Listener(Policy):
 
     # Protecting the next frame
 
-    def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
+    def steer(self, frame: int) -> Steering:
         was_unheard = self._unheard
         self._unheard = self._hears_nothing(frame / self._fps)
         if self._unheard:
@@ -198,12 +197,8 @@ class Listener(Policy):
     def _is_path_down(self, report: Report, overdue: Sequence[Sent]) -> bool:
         so_far_s = max(overdue[-1].first_at, self._path.down_at) - overdue[0].first_at
         expected_s = max(self._path.outage_s, _REMAINING_SHARE * so_far_s)
-        return expected_s > max(
-            self._lasting_round_trips() * report.round_trip.seconds, SCATTERED_S
-        )
-
-    def _lasting_round_trips(self) -> float:
-        return _LASTING_ROUND_TRIPS if self._copy_can_be_in_time else _LASTING_ROUND_TRIPS_IF_LATE
+        trips = _LASTING_ROUND_TRIPS if self._copy_can_be_in_time else _LASTING_ROUND_TRIPS_IF_LATE
+        return expected_s > max(trips * report.round_trip.seconds, SCATTERED_S)
 
     def _may_be_chance(self, overdue: Sequence[Sent]) -> bool:
         path = self._path

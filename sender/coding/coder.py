@@ -38,7 +38,7 @@ def with_subjects(pictures: Iterable[Picture], carries: str) -> Iterator[tuple[P
 
 def codes_at_capture(scenario: Scenario) -> bool:
     """Such a sender knows neither the frames to come nor how many there are."""
-    return scenario.sender.speaks_rtcp or is_live(scenario.source.path)
+    return scenario.sender.listens or is_live(scenario.source.path)
 
 
 class _Input(NamedTuple):

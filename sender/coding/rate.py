@@ -355,12 +355,9 @@ class Budget:
     def _finest_at_first(self, plan: _Plan, request: Request) -> float:
         base_qp = _FIRST_QP - KEY_QP_OFFSET - plan.offset
         price = self._costs.price(plan.role, request.overhead, plan.offset)
-        while base_qp > MIN_QP and price(base_qp - 1) < self._sure_first_bytes():
+        while base_qp > MIN_QP and price(base_qp - 1) < _FIRST_FRAMES * self._target_bytes:
             base_qp -= 1
         return base_qp
-
-    def _sure_first_bytes(self) -> float:
-        return _FIRST_FRAMES * self._target_bytes
 
     def _max_fall(self, base_qp: float, limit: RateLimit) -> float:
         """It is larger where the controller makes up for a miss."""

@@ -7,7 +7,6 @@ from ...common.wire import rtcp
 from ..interface import Request
 from .ending import Ending, LingeringEnd, RepeatedEnd
 from .pacer import Paced
-from .packetizer import PacketizedFrame
 from .parts import Parts, Step
 from .policy import Policy, Steering
 from .repair_cost import RepairCost
@@ -24,8 +23,8 @@ class BackChannel(Protocol):
     def hear(self, now: float, datagram: bytes) -> None:
         """Anything from the receiver, once the stream has started. It may raise `Malformed`."""
 
-    def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
-        """Before each frame is coded. `last` is the one before it."""
+    def steer(self, frame: int) -> Steering:
+        """Decide how this frame is coded and protected. It is called before each frame."""
         return Steering()
 
     def adjust(self, request: Request) -> Request:
@@ -110,8 +109,8 @@ class RtcpBackChannel(BackChannel):
         ssrc = self._parts.signalling.ssrcs[0]
         return next((block for block in report.blocks if block.source == ssrc), None)
 
-    def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
-        return self._policy.steer(frame, last)
+    def steer(self, frame: int) -> Steering:
+        return self._policy.steer(frame)
 
     def adjust(self, request: Request) -> Request:
         request = self._cost.charge(request)

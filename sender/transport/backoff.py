@@ -10,7 +10,6 @@ the repetition is needed: the rate rises straight to the highest that should hol
 
 from collections import deque
 
-from .packetizer import PacketizedFrame
 from .policy import Policy, Steering
 
 _FAILING = 0.4  # the watermark's error rate, when about 6 % of the link's bits are wrong
@@ -41,7 +40,7 @@ class Backoff(Policy):
     def on_watermark_report(self, frame: int, errors: float) -> None:
         self._unread.append((frame, errors))
 
-    def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
+    def steer(self, frame: int) -> Steering:
         while self._unread:
             reported_frame, errors = self._unread.popleft()
             if reported_frame >= self._since:

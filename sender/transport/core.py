@@ -68,7 +68,7 @@ class Sender:
     def request(self) -> Request:
         """What the next frame is to be. Ask once for each, after adding the one before."""
         self._upcoming = None
-        steering = self._back_channel.steer(self.supply.added, self._last)
+        steering = self._back_channel.steer(self.supply.added)
         if steering.fec:
             self._packetizer.set_fec(steering.fec.share, steering.fec.packet_bytes)
         if steering.unheard:

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...common.wire import rtcp
-from .packetizer import PacketizedFrame
 from .reports import RoundTrip
 from .retransmit import Sent
 
@@ -51,8 +50,8 @@ class Response(NamedTuple):
 class Policy:
     """The back channel calls it. Times are in seconds from the stream's start."""
 
-    def steer(self, frame: int, last: PacketizedFrame | None) -> Steering:
-        """Before each frame is coded. `last` is the one before it."""
+    def steer(self, frame: int) -> Steering:
+        """Decide how this frame is coded and protected. It is called before each frame."""
         return Steering()
 
     def on_sent(self, sent: Sent) -> None:

@@ -1,4 +1,5 @@
 import av
+import msgpack
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -94,3 +95,29 @@ def test_messages_do_not_look_like_rtp_and_tolerate_new_fields():
     assert messages.parse(grown) == end
     with pytest.raises(Malformed, match="version 9"):
         messages.parse(data[:1] + b"\x09" + data[2:])
+
+
+@pytest.mark.parametrize(
+    ("kind", "number", "fields"),
+    [
+        (
+            messages.Session,
+            0,
+            {"width": 16, "height": 16, "fps": (25, 1), "matrix": 2, "ssrcs": (7,)}
+            | {"parameter_sets": (), "expected_frames": 1, "keys": {}},
+        ),
+        (messages.Ready, 1, {}),
+        (messages.Nobody, 2, {}),
+        (messages.End, 3, {"ssrc": 7, "frames": 1, "packets": 2, "wire_bytes": 300}),
+        (messages.Preparing, 5, {}),
+    ],
+)
+def test_message_kinds_keep_the_numbers_that_captures_hold(kind, number, fields):
+    head = bytes([0xFA, 1, number])
+    assert messages.pack(kind(**fields))[:3] == head
+    assert messages.parse(head + msgpack.packb(fields)) == kind(**fields)
+
+
+def test_the_reserved_message_kind_is_taken_for_no_other():
+    with pytest.raises(Malformed, match="kind 4"):
+        messages.parse(bytes([0xFA, 1, 4]) + msgpack.packb({"frame": 3}))

@@ -4,12 +4,11 @@ import pytest
 
 from framemend import scenarios
 from framemend.common.udp import Address
-from framemend.common.wire import messages, rtcp, rtp
+from framemend.common.wire import rtcp, rtp
 from framemend.receiver.interface import Progress
 from framemend.receiver.transport.clock import PlayoutClock
 from framemend.receiver.transport.counts import PacketForm, ReceiverCounts
 from framemend.receiver.transport.eagerness import Eager, LikeWebrtc
-from framemend.receiver.transport.format1 import FrameReports
 from framemend.receiver.transport.key_frames import Concealing, Freezing
 from framemend.receiver.transport.nack import NackGenerator, Usefulness
 from framemend.receiver.transport.peer import Peer
@@ -27,8 +26,8 @@ def packet(sequence):
     return rtp.Packet(SSRC, sequence, 0, False, None, b"\x41")
 
 
-def damaged(frame, *, repair_pending=False):
-    return Progress(frame, False, repair_pending, None, fresh=False)
+def damaged(frame):
+    return Progress(frame, False, None, fresh=False)
 
 
 def one_missing(eagerness, usefulness=Usefulness.UNTIL_INTACT):
@@ -97,17 +96,6 @@ def test_a_gap_is_asked_for_at_once_behind_a_report_and_nothing_follows_bye():
     feedback.on_media(0.02, packet(20), 0, PacketForm.ORIGINAL)
     feedback.poll(0.02, stream_done=True)
     assert (outbox, feedback.deadline) == ([], math.inf)
-
-
-def test_format_1_lists_the_frame_before_and_waits_for_a_pending_repair():
-    outbox = []
-    reports = FrameReports(Peer(outbox, ReceiverCounts()), 0.2, lists_packets=True)
-    for frame in range(3):
-        reports.on_taken(frame, packet(frame))
-        reports.on_shown(0.0, damaged(frame, repair_pending=True))
-    sent = [messages.parse(datagram) for datagram, _ in outbox]
-    assert [report.came for report in sent] == [(), ((SSRC, 0),), ((SSRC, 1),)]
-    assert [report.beyond_repair for report in sent] == [False, False, True]
 
 
 def test_another_address_is_heard_only_after_the_sender_has_been_silent():

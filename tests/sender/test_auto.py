@@ -81,22 +81,6 @@ def test_the_search_finds_what_trying_everything_finds():
     assert model.best(situation, belief).cost_db <= min(option.cost_db for option in options) + 0.02
 
 
-def test_with_feedback_that_is_not_causal_it_follows_the_channel_up_and_down():
-    timeline = [{"at_s": 2, "loss": 0.2}, {"at_s": 5, "loss": 0}]
-    keys = {"source__path": "bikes", "source__size": "160x68", "source__frames": 250}
-    deaf = auto(channel__timeline=timeline, **keys)
-    sent = auto(channel__timeline=timeline, sender__feedback=True, sender__causal=False, **keys)
-    assert sent.psnr({}) > deaf.psnr({}) + 5
-
-    def share(start_s, end_s):
-        frames = sent.sent[25 * start_s : 25 * end_s]
-        return sum(f.parity_bytes for f in frames) / sum(f.wire_bytes for f in frames)
-
-    assert share(0, 2) == 0
-    assert share(4, 5) > 0.22 > share(9, 10)
-    assert sent.wire_kbps == pytest.approx(400, rel=0.03)
-
-
 def test_told_of_timed_outages_it_is_level_with_the_best_plain():
     outages = {"channel__loss": 0.2, "channel__burst_ms": 100}
 

@@ -12,7 +12,7 @@ def steer(mark_errors, frames=300):
         shown = frame - 13
         if shown >= 0 and plan[shown]:
             backoff.on_watermark_report(shown, mark_errors(shown, plan[shown]))
-        plan.append(backoff.steer(frame, None).copies)
+        plan.append(backoff.steer(frame).copies)
     return plan
 
 

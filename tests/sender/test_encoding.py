@@ -8,7 +8,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.common.picture import VideoFormat
-from framemend.common.settings.encoding import encoding_of
+from framemend.common.settings.encoding import BASIC_KEYS, encoding_of
 from framemend.common.settings.schemes import SCHEMES
 from framemend.common.wire import h264
 from framemend.receiver.core import Receiver
@@ -177,11 +177,12 @@ def test_a_frame_reported_intact_is_what_a_stock_decoder_makes_of_the_whole_stre
     assert any(not frames[n].coded.role.key for n in repaired)
 
 
-def test_the_new_defaults_beat_the_old_at_equal_bytes():
+def test_the_defaults_beat_a_plain_x264_at_equal_bytes():
     keys = {"scheme": "nack", "source__size": "170x138", "source__frames": 90}
-    new, old = (Trial(small(sender__wire_kbps=150, sender__revision=n, **keys)) for n in (3, 2))
-    assert new.psnr({}) > old.psnr({}) + 0.7
-    assert new.wire_bytes == pytest.approx(old.wire_bytes, rel=0.02)
+    default = Trial(small(sender__wire_kbps=150, **keys))
+    basic = Trial(small(sender__wire_kbps=150, **keys, **BASIC_KEYS))
+    assert default.psnr({}) > basic.psnr({}) + 0.7
+    assert default.wire_bytes == pytest.approx(basic.wire_bytes, rel=0.02)
 
 
 def test_a_report_repeats_and_lends_no_scheme_its_one_reference(tmp_path):
@@ -200,9 +201,10 @@ def test_a_report_repeats_and_lends_no_scheme_its_one_reference(tmp_path):
 
 
 def test_at_a_high_budget_the_first_frame_is_not_held_coarse(clips):
-    def first_db(revision):
-        keys = {"scheme": "auto", "sender.wire_kbps": 20_000, "sender.revision": revision}
-        keys |= {"source.path": clips["calm"], "source.frames": 3}
+    def first_db(keys):
+        keys = keys | {"source.path": clips["calm"], "source.frames": 3}
         return scenarios.run(scenarios.load(None, keys), offline=True).frames[0]["psnr_y"]
 
-    assert first_db(3) > first_db(2) + 3
+    # 16 is the finest quantiser that a first frame gets where the budget has nothing to spare.
+    held = first_db({"sender.qp": 16})
+    assert first_db({"scheme": "auto", "sender.wire_kbps": 20_000}) > held + 3

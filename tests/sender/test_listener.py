@@ -149,7 +149,7 @@ def test_fec_is_for_losses_that_it_can_span_and_copies_miss(
 ):
     wire = Wire(round_trip_s)
     newest = wire.live_through(runs=60, lost=lost, then_arrive=then_arrive)
-    steering = wire.listener.steer(round(newest * GAP_S * FPS), None)
+    steering = wire.listener.steer(round(newest * GAP_S * FPS))
     assert least <= steering.fec.share <= most
 
 
@@ -173,7 +173,7 @@ def test_what_fec_on_its_way_will_rebuild_is_not_sent_again():
     def resent(fec_packets):
         wire = Wire(round_trip_s=0.2)
         newest = wire.live_through(runs=200, lost=1, then_arrive=4)
-        wire.listener.steer(round(newest * GAP_S * FPS), None)
+        wire.listener.steer(round(newest * GAP_S * FPS))
         wire.send(2)
         wire.send(fec_packets, kind=rtp.FEC)
         return wire.resent(wire.arrival_of(newest + 2), highest=newest + 2, nacked=[newest + 1])
@@ -184,12 +184,12 @@ def test_what_fec_on_its_way_will_rebuild_is_not_sent_again():
 
 def test_with_no_reports_it_falls_back_to_one_way_from_a_key_frame():
     wire = Wire(round_trip_s=0.1)
-    steerings = [wire.listener.steer(frame, None) for frame in range(FPS)]
+    steerings = [wire.listener.steer(frame) for frame in range(FPS)]
     assert [frame for frame, each in enumerate(steerings) if each.key] == [11]  # after 0.4 s
     assert steerings[-1] == ONE_WAY._replace(unheard=True)
     wire.send(1)
     wire.report(1.0, highest=0)
-    assert not wire.listener.steer(FPS, None).unheard
+    assert not wire.listener.steer(FPS).unheard
 
 
 @pytest.mark.parametrize(("late_s", "has_fec"), [(0, False), (0.1, True)])
@@ -201,4 +201,4 @@ def test_jitter_that_leaves_no_time_for_a_copy_brings_fec(late_s, has_fec):
     wire.report(now, newest, delivered_until=0)
     wire.report(now, newest + 1)
     wire.report(now, newest + 1)
-    assert bool(wire.listener.steer(round(now * FPS), None).fec.share) == has_fec
+    assert bool(wire.listener.steer(round(now * FPS)).fec.share) == has_fec

@@ -275,5 +275,6 @@ def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame
         "source__frames": 240,
     }
     keys |= {"receiver__delay_ms": 1500, "sender__preset": "veryfast"}
-    assert Run(**keys, sender__revision=2).counts.key_frames_requested > 0
-    assert Run(**keys).counts.key_frames_requested == 0
+    run = Run(**keys)
+    assert run.received.repaired_late > 0
+    assert run.counts.key_frames_requested == 0

@@ -1,7 +1,7 @@
 """The channel as a one-way sender may know it: a loss rate and a burst length, never the losses."""
 
 import math
-from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from ....common.patterns import read_patterns
@@ -24,23 +24,6 @@ class Belief(NamedTuple):
         """Within what a two-state chain can do, and no less bursty than independent loss."""
         loss = min(loss, _MAX_LOSS)
         return cls(loss, max(burst, 1 / (1 - loss)), burst_ms)
-
-
-class Losses(NamedTuple):
-    packets: int
-    bursts: int  # runs of them that began
-
-
-def counted(drops: Sequence[int], *, was_lost: bool = False) -> Losses:
-    """`was_lost` is of the packet before these."""
-    packets = bursts = 0
-    for dropped in drops:
-        if dropped:
-            packets += 1
-            if not was_lost:
-                bursts += 1
-        was_lost = bool(dropped)
-    return Losses(packets, bursts)
 
 
 def configured(channel: ChannelSettings) -> Belief:
@@ -70,8 +53,9 @@ def _of_pattern(channel: ChannelSettings) -> Belief:
         _, last_end_s = outages[-1]
         loss = down_s / last_end_s if down_s < math.inf else 1
         return Belief.of(loss, burst_ms=min(down_s / len(outages), _MAX_OUTAGE_S) * 1000)
-    losses = counted(drops)
-    return Belief.of(losses.packets / len(drops), losses.packets / max(losses.bursts, 1))
+    lost = sum(drops)
+    bursts = sum(1 for dropped, _ in groupby(drops) if dropped)
+    return Belief.of(lost / len(drops), lost / max(bursts, 1))
 
 
 def _of_two_states(channel: ChannelSettings, good_to_bad: float, bad_to_good: float) -> Belief:

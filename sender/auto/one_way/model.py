@@ -26,8 +26,8 @@ _MEDIA_OVERHEAD = rtp.UDP_IP_BYTES + rtp.HEADER_BYTES + FRAGMENT_BYTES
 # What is tried. Finer steps take longer, and change the cost by less than the model's own error.
 _PACKET_BYTES = (240, 300, 380, 480, 600, 760, 960, 1200)  # a quarter more each time
 _GOPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 45, 60, 120)
-SHARE_STEP = 0.02
-MAX_SHARE = 0.8  # beyond this, too little is left for the picture
+_SHARE_STEP = 0.02
+_MAX_SHARE = 0.8  # beyond this, too little is left for the picture
 _STEPS_PAST_BEST = 3  # of the share, before the search stops; fewer could stop at a chance dip
 _HOPELESS = 0.9  # with more frames damaged than this, the cost has no slope to follow yet
 
@@ -79,20 +79,20 @@ def best(situation: Situation, belief: Belief) -> Protection:
     if belief.burst_ms:
         return _against_outages(situation, belief)
     return min(
-        (_best_share(situation, belief, size) for size in packet_sizes(situation)), key=_cost
+        (_best_share(situation, belief, size) for size in _packet_sizes(situation)), key=_cost
     )
 
 
 def _best_share(situation: Situation, belief: Belief, packet_bytes: int) -> Protection:
     """The cost falls and then rises with the share, so the search stops once it has turned."""
-    share = belief.loss // SHARE_STEP * SHARE_STEP
+    share = belief.loss // _SHARE_STEP * _SHARE_STEP
     tried: list[Protection] = []
     while True:
-        share += SHARE_STEP
-        tried.append(judge(situation, belief, round(min(share, MAX_SHARE), 2), packet_bytes))
+        share += _SHARE_STEP
+        tried.append(judge(situation, belief, round(min(share, _MAX_SHARE), 2), packet_bytes))
         best_so_far = min(tried, key=_cost)
         has_turned = min(map(_cost, tried[-_STEPS_PAST_BEST:])) > best_so_far.cost_db
-        if share >= MAX_SHARE or (has_turned and tried[-1].damaged_share <= _HOPELESS):
+        if share >= _MAX_SHARE or (has_turned and tried[-1].damaged_share <= _HOPELESS):
             return best_so_far
 
 
@@ -102,7 +102,9 @@ def _against_outages(situation: Situation, belief: Belief) -> Protection:
     size, burst_s = situation.max_packet_bytes, belief.burst_ms / 1000
     packets = burst_s * situation.fps * situation.bytes_per_frame / size
     in_packets = Belief.of(belief.loss, 1 + packets)
-    shares = (round(steps * SHARE_STEP, 2) for steps in range(2, round(MAX_SHARE / SHARE_STEP), 2))
+    shares = (
+        round(steps * _SHARE_STEP, 2) for steps in range(2, round(_MAX_SHARE / _SHARE_STEP), 2)
+    )
     fec = min((judge(situation, in_packets, share, size) for share in shares), key=_cost)
 
     starts = belief.loss / (1 - belief.loss) / burst_s / situation.fps  # of outages, for each frame
@@ -129,7 +131,7 @@ def _cost(option: Protection) -> float:
     return option.cost_db
 
 
-def packet_sizes(situation: Situation) -> list[int]:
+def _packet_sizes(situation: Situation) -> list[int]:
     limit = situation.max_packet_bytes
     return [*(size for size in _PACKET_BYTES if size < limit), limit]
 

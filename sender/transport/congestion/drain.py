@@ -84,9 +84,9 @@ class _Outlook(NamedTuple):
 class Drain(Controller):
     """Holds the measurements of the link, and whether it has proved to be a limit."""
 
-    def __init__(self, terms: Terms, link: Bottleneck | None = None) -> None:
+    def __init__(self, terms: Terms) -> None:
         self._terms = terms
-        self._link = link or Bottleneck(terms.paths)
+        self._link = Bottleneck(terms.paths)
         self._standing = Standing(self._link)
         self._bonus = _JitterBonus(self._link, terms)
         self._turns = _Turns(self._link, terms)
@@ -116,7 +116,7 @@ class Drain(Controller):
 
         falls_short = allowed < self._terms.ceiling or self._is_too_late(outlook)
         if falls_short and (state is _State.LIMITED or self._shows_limit(outlook, roomy=roomy)):
-            self._note_limit()
+            self._limited = True
         if self._limited:
             return self._while_limited(outlook, allowed)
         return self._while_unlimited(outlook)
@@ -127,9 +127,6 @@ class Drain(Controller):
         if now - self._link.heard_at > _DEAF_S:
             return _State.DEAF
         return _State.LIMITED if self._limited else _State.UNLIMITED
-
-    def _note_limit(self) -> None:
-        self._limited = True
 
     def _while_deaf(self) -> Allowance:
         if self._limited:
