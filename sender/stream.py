@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
-from ..common.settings.layers import announced, changed, flatten, resolve
+from ..common.settings.layers import announced, changed, flatten, resolve, without_idle_keys
 from ..common.settings.scenario import Scenario
 from ..common.wire import messages, rtp
 from .auto.listener import Listener
@@ -102,9 +102,8 @@ class Stream:
             return 0
         frames, fec = self._frames or math.inf, self.scenario.parity
         # The scheme's name is left out of it, so that schemes with like parts code alike.
-        keys = announced(
-            changed(resolve({}), flatten(self.scenario.model_dump()) | {"scheme": "plain"})
-        )
+        every_key = without_idle_keys(flatten(self.scenario.model_dump()))
+        keys = announced(changed(resolve({}), every_key | {"scheme": "plain"}))
         like = self.session.model_copy(update={"keys": keys, "nonce": bytes(NONCE_BYTES)})
         heartbeat = rtp.wire_bytes(messages.pack(like))
         # The handshake and the end messages come to about two and a half heartbeats.

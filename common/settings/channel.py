@@ -12,8 +12,9 @@ DEFAULT_BURST_MS = 50.0  # for the outage model
 
 class ChannelSettings(Section):
     model: Name = "none"
-    """The loss model. Unset, the first of these keys that is given picks it: `pattern`, `burst_ms`,
-    `burst` or a transition, `p13`, `loss_sd`, `blocks`, `loss`, `ber`, `snr_db`."""
+    """The loss model, which reads only its own keys. Unset, the first of these keys that is given
+    picks it: `pattern`, `burst_ms`, `burst` or a transition, `p13`, `loss_sd`, `blocks`, `loss`,
+    `ber`, `snr_db`. Keys of two models are then refused, but bit errors go with any."""
     loss: Share | None = share(None)
     """The mean loss."""
     burst: Real | None = real(None, 1, 1_000_000)
@@ -76,7 +77,7 @@ class ChannelSettings(Section):
     """That room as time at the link's present rate. For a Mahimahi trace, and while a rate is 0,
     the trace's mean rate counts."""
     queue_bytes: Whole | None = whole(None, 100, 1_000_000_000)
-    """That room in wire bytes. It wins over `queue_ms`."""
+    """That room in wire bytes. Give only one of the three `queue_` keys."""
     bucket_bytes: Whole = whole(0, 0, 1_000_000_000)
     """A token bucket, as Linux's `tbf`: unused capacity is saved up to this, and then passes at
     once."""
@@ -99,10 +100,10 @@ class ChannelSettings(Section):
     trace_step_ms: Real | None = real(None, 0.001, 1e9)
     """How long a row lasts, in a table without times."""
     trace_offset_s: Real = real(0.0, 0, 1e6)
-    """Where in the trace to start."""
+    """Where in the trace to start. Each seed but 1 starts further on, on any trace."""
     trace_recorded: bool = False
-    """The trace is from `measure`: each seed but 1 starts further on, both ways keep in step, and
-    `rate_kbps` replaces only its rate."""
+    """The trace is from `measure`: both ways keep in step, and `rate_kbps` replaces only its
+    rate."""
     keep_order: bool = False
     """No packet overtakes another, whatever the jitter."""
     jitter_ms: Real = real(0.0, 0, 60_000)

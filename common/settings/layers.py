@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from ..errors import BadSetting, one_of
 from ..passwords import hide_in_value
@@ -36,13 +36,15 @@ _EXCLUSIVE = {
     for other in others
     for table in DIRECTIONS
 }
-# These may stand together: a trace may have no rate, and a report states `queue_packets` anyway.
-_TOLERATED = ("trace", "queue_ms", "queue_bytes")
+_QUEUE_KEYS = ("queue_bytes", "queue_ms", "queue_packets")  # a link reads the first that is set
+
+# Only one of these can be true: a picture that waits for its packets has nothing to repair.
+_FREEZE, _LATE_REPAIR = "receiver.freeze", "receiver.late_repair"
 
 # Unless it is given or preset, each key on the left takes the value of the one on the right.
 FOLLOWS = {"sender.gop": "sender.default_gop", "reply.delay_ms": "channel.delay_ms"}
 
-# With no channel.model, the first of these keys that is given picks it.
+# With no channel.model, the first of these keys that is given picks it, and must suit the others.
 _MODEL_IMPLIED_BY = {
     "pattern": "pattern",
     "burst_ms": "outage",
@@ -91,6 +93,8 @@ _ANNOUNCED = (
 # What a session message means by silence, whatever its scheme's preset: the wire format's defaults.
 _UNSAID: dict[str, Any] = {"sender.feedback": False}
 
+_BOOLEAN = TypeAdapter(bool)
+
 
 def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys in lower case."""
@@ -119,6 +123,9 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
         for key, other in (pair, pair[::-1]):
             if upper.get(key) is not None and not _is_recording(other, lower):
                 merged.pop(other, None)
+    for key, other in ((_FREEZE, _LATE_REPAIR), (_LATE_REPAIR, _FREEZE)):
+        if _is_true(upper.get(key)) and _is_true(lower.get(other)):
+            del merged[other]
     for key in upper:
         _check_key(key)
     for table in DIRECTIONS:
@@ -130,9 +137,33 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
     return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
 
 
+def without_idle_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return these dotted keys without those that another of them keeps from having any effect.
+
+    `resolve` refuses such pairs, and a list of all of a scenario's keys, as in a report, has them.
+    """
+    kept = dict(values)
+    for table in DIRECTIONS:
+        keys = [f"{table}.{name}" for name in _QUEUE_KEYS]
+        stated = [key for key in keys if kept.get(key) is not None]
+        for key in stated[1:]:
+            del kept[key]
+    if _is_true(kept.get(_FREEZE)) and _is_true(kept.get(_LATE_REPAIR)):
+        del kept[_LATE_REPAIR]
+    return kept
+
+
+def _is_true(value: Any) -> bool:
+    """Whether a key's value, which may still be text from the command line, means true."""
+    try:
+        return _BOOLEAN.validate_python(value)
+    except ValidationError:
+        return False
+
+
 def _is_recording(key: str, values: Mapping[str, Any]) -> bool:
     """A rate replaces only the rate of such a trace, which keeps its delays and losses."""
-    return key.endswith(".trace") and str(values.get(f"{key}_recorded")).lower() == "true"
+    return key.endswith(".trace") and _is_true(values.get(f"{key}_recorded"))
 
 
 def _displaced_model(lower: Mapping[str, Any], upper: Mapping[str, Any], table: str) -> list[str]:
@@ -197,9 +228,7 @@ def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, Channe
 
 def resolve(values: Mapping[str, Any]) -> Scenario:
     """The scenario that these dotted keys describe. Raises BadSetting."""
-    for key, other in sorted(_EXCLUSIVE):
-        if key in values and other in values and not key.endswith(_TOLERATED):
-            raise BadSetting(key, f"and {other} cannot both be set; keep one")
+    _check_conflicts(values)
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in (known := SCHEMES | RIVALS):
         joined = "only --schemes takes a +, so set sender.congestion or rival.codec beside it"
@@ -241,6 +270,27 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
         )
     scenario._given = dict(values)
     return scenario
+
+
+def _check_conflicts(values: Mapping[str, Any]) -> None:
+    """Refuse two keys of which only one could take effect. `overlay` has settled those between
+    layers, so any that are left were given together."""
+    for key, other in sorted(_EXCLUSIVE):
+        # A trace may hold no rate. The router, which reads it, refuses one that does.
+        if key in values and other in values and not key.endswith(".trace"):
+            raise BadSetting(key, f"and {other} cannot both be set; keep one")
+    if _is_true(values.get(_FREEZE)) and _is_true(values.get(_LATE_REPAIR)):
+        raise BadSetting(_FREEZE, f"and {_LATE_REPAIR} cannot both be true; keep one")
+    for table in DIRECTIONS:
+        if values.get(f"{table}.model") is not None:
+            continue  # the user has said which of the keys count
+        stated = [key for key in _MODEL_IMPLIED_BY if values.get(f"{table}.{key}") is not None]
+        unread = _LOSS_KEYS - _READ_BY[_implied_model(values, table)]
+        if other := next((key for key in stated if key in unread), None):
+            raise BadSetting(
+                f"{table}.{stated[0]}",
+                f"and {table}.{other} belong to different loss models; keep one",
+            )
 
 
 def _bars_congestion_control(sender: SenderSettings) -> str | None:

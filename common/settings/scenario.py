@@ -86,7 +86,8 @@ class SenderSettings(Section):
     """Source frames from one key frame to the next; 0 for the first only. Two descriptions have a
     key frame each."""
     default_gop: Whole | None = whole(None, 0, 1_000_000)
-    """`sender.gop` for the schemes that have none of their own."""
+    """`sender.gop` for the schemes that have none of their own. `compare` replaces it where a short
+    trial finds a clearly better interval."""
     preset: Annotated[Literal["auto", _Preset], ANY_CASE] = "auto"
     """x264's preset. `auto` goes by the pixel rate. A comparison has one for all its schemes."""
     references: Whole | None = whole(None, 1, MAX_REFERENCES)
@@ -183,7 +184,8 @@ class MarkSettings(Section):
     kind: Name = "none"
     """The watermark: `none`, `ecdh`, `ecsi`, `qim` or `digest`."""
     key: str = "framemend"
-    """A secret that both ends share. It is never sent, but reports hold it."""
+    """A secret that both ends share. It is never sent. Reports and pages show `***` for it, so
+    it must be given again to repeat a run."""
     frames: Annotated[Literal["all", "key"], ANY_CASE] = "all"
     """`key` watermarks key frames only."""
     every: Whole | None = whole(None, 1, 1_000_000)
@@ -222,7 +224,8 @@ class ReceiverSettings(Section):
     """Decode again when a packet arrives after its frame was shown. Saved states take up to 96
     MB."""
     freeze: bool = False
-    """Conceal nothing: hold the picture until a frame and all before it are whole."""
+    """Conceal nothing: hold the picture until a frame and all before it are whole. It takes the
+    place of `receiver.late_repair`."""
     nack: Annotated[Literal["webrtc", "eager"], ANY_CASE] = "webrtc"
     """How to ask for packets: once a round trip and ten times at most, as libwebrtc does, or every
     10 to 20 ms."""
