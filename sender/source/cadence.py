@@ -10,7 +10,10 @@ import numpy as np
 
 FALLBACK_FPS = Fraction(25)
 _BELIEVABLE_FPS = (0.1, 300)
-_MAX_EVENED_FPS = 60
+# A clip whose frames come in bursts, as a screen's do, has a usual rate far above its mean. Beyond
+# this many times the mean, most frames at that rate would be repeats, and the rate is capped.
+_BURSTY = 2
+_MAX_BURSTY_FPS = Fraction(60)
 _SLIP_FRAMES = 0.75  # by which a frame of an even clip may be off its time
 
 
@@ -37,7 +40,8 @@ def find(stated: Iterable[Fraction], times_s: Sequence[float]) -> Cadence:
     fps = next(
         (rate for rate in rates if abs(rate / usual - 1) < 0.05), Fraction(max(round(usual), 1))
     )
-    fps = min(fps, Fraction(_MAX_EVENED_FPS))
+    if fps > _BURSTY * measured:
+        fps = min(fps, _MAX_BURSTY_FPS)
     note = (
         f"The source's frames come unevenly; they were repeated or dropped to {float(fps):.4g} fps."
     )

@@ -154,6 +154,18 @@ def test_uneven_frames_keep_their_times(tmp_path):
     assert "unevenly" in clip.notes[0]
 
 
+def test_a_fast_clip_with_a_gap_keeps_every_frame_and_only_bursts_are_thinned(tmp_path):
+    def clip_at(milliseconds):
+        frames = [frame_of(grey(20 * n)) for n in range(8)]
+        for frame, pts in zip(frames, milliseconds, strict=True):
+            frame.pts = pts
+        return source(write_frames(tmp_path / f"{milliseconds[-1]}.mkv", frames))
+
+    fast = clip_at((0, 10, 20, 30, 70, 80, 90, 100))
+    assert (fast.format.fps, levels(fast)) == (100, [0, 1, 2, 3, 3, 3, 3, 4, 5, 6, 7])
+    assert clip_at((0, 10, 20, 30, 500, 510, 520, 530)).format.fps == 60
+
+
 def test_a_false_frame_rate_gives_way_to_the_timestamps(tmp_path):
     frames = [frame_of(grey(20 * n)) for n in range(8)]
     for number, frame in enumerate(frames):
