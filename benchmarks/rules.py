@@ -7,9 +7,10 @@ python benchmarks/rules.py CLIPS TRACES --keep FILE   go on from the runs stored
 CLIPS and TRACES are folders with the files that docs/results.md names. The runs with all rules on
 come first, even with --only, and take a few minutes.
 
-rule_list.py switches a rule off by patching one method or constant; rule_cases.py has the runs. A
-difference is the figure with the rule off less that with it on, at the same seed. A run is left
-out, as no different, if the run with all rules on shows that the rule changed no decision there.
+rule_list.py switches a rule off by replacing a method or a constant, or by editing a method's
+source; rule_cases.py has the runs. A difference is the figure with the rule off less that with it
+on, at the same seed. A run is left out, as no different, if the run with all rules on shows that
+the rule changed no decision there.
 
 The verdict goes by cells, which are the runs on one kind of channel, and by TOLERANCES:
   matters   a cell's mean difference is beyond a tolerance, and its 95 % interval leaves out 0
@@ -114,7 +115,7 @@ class RecordedDrain:
         return call
 
     def differs_without(self, rule: Rule) -> bool:
-        with rule.patch(rule.off):
+        with rule.switched_off():
             drain = Drain(self._terms)
             return any(getattr(drain, c.method)(*c.arguments) != c.answer for c in self._calls)
 
@@ -160,12 +161,12 @@ def run_with_all_on(case: Case) -> tuple[Figures, list[str]]:
             if any(each.differs_without(rule) for each in drains):
                 acted.add(name)
         elif not callable(rule.off) and (rule.within is None or rule.within in acted):
-            acted.add(name)  # a constant cannot be watched
+            acted.add(name)  # a constant or an edit cannot be watched
     return figures, sorted(acted)
 
 
 def run_without(name: str, case: Case) -> Figures:
-    with RULES[name].patch(RULES[name].off):
+    with RULES[name].switched_off():
         return run(case)
 
 
@@ -311,9 +312,9 @@ def main() -> None:
     arguments = parser.parse_args()
     for name, rule in RULES.items():
         try:
-            rule.original()
-        except (AttributeError, ImportError):
-            sys.exit(f"{name}: {rule.module} has no {rule.target}; correct RULES")
+            rule.replacement()
+        except (AttributeError, ImportError, ValueError) as error:
+            sys.exit(f"{name}: {error}; correct RULES")
     names = [name for name in RULES if arguments.only in name]
     if not names:
         sys.exit(f"no rule has {arguments.only!r} in its name")

@@ -20,7 +20,7 @@ rule is one method:
 - `_choose`: FEC is added where `choice.py` expects it to save more than it costs: too few copies
   can be in time, and no outage outlasts what it spans.
 - `_not_covered_by_fec`: what that FEC will bring back is not sent again.
-- `_hears_nothing`: with no reports at all, the stream is protected as `one_way/` plans it.
+- `steer`: with no reports at all, the stream is protected as `one_way/` plans it.
 
 A packet's deadline never stops it going again. While reports come, key frames go on request only.
 `transport/repairs.py` carries out the `Response`, and `transport/retransmit.py` drops any copy
@@ -97,15 +97,12 @@ class Listener(Policy):
 
     def steer(self, frame: int) -> Steering:
         was_unheard = self._unheard
-        self._unheard = self._hears_nothing(frame / self._fps)
+        self._unheard = frame / self._fps > self._fall_back_at
         if self._unheard:
             # Losses so far may never be repaired, so the fallback begins with a key frame.
             return self._one_way._replace(key=not was_unheard, unheard=True)
         self._choice = self._choose()
         return Steering(fec=Fec(self._choice.fec_share, self._packet_bytes))
-
-    def _hears_nothing(self, now: float) -> bool:
-        return now > self._fall_back_at
 
     def _choose(self) -> Choice:
         path, sending = self._path, self._path.sending

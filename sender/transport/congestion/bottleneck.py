@@ -70,7 +70,7 @@ class Bottleneck:
 
     @property
     def stands(self) -> bool:
-        return self.standing_s > self._least_standing_s()
+        return self.standing_s > _STANDING_S + self.jitter_s
 
     @property
     def jitter_s(self) -> float:
@@ -165,8 +165,9 @@ class Bottleneck:
             standing=self.stands,
             overtaken=overtaken,
         )
-        if self._tells_rate(missing):
-            most_s = self._longest_service_s(expected_s)
+        if not missing:  # packets that are missing before this one may have used the link
+            # A stall says little of the rate after it.
+            most_s = max(_STALL_S, _MAX_SERVICE_FACTOR * expected_s)
             self._add_service(packet.size, min(service_s, most_s), min(gap_s, most_s))
 
     def _add_service(self, size: int, service_s: float, gap_s: float) -> None:
@@ -180,17 +181,6 @@ class Bottleneck:
         if per_byte_s == math.inf:
             return 0
         return min(per_byte_s * size, _STALL_S)
-
-    def _tells_rate(self, missing: int) -> bool:
-        """Packets that are missing before this one may have used the link."""
-        return missing == 0
-
-    def _longest_service_s(self, expected_s: float) -> float:
-        """A stall says little of the rate after it."""
-        return max(_STALL_S, _MAX_SERVICE_FACTOR * expected_s)
-
-    def _least_standing_s(self) -> float:
-        return _STANDING_S + self.jitter_s
 
 
 class Pairs:

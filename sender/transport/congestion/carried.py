@@ -64,8 +64,5 @@ class Carried:
             keeps_up = self.mean_wait_s <= allowed_s
         else:
             never_queued = self._longest_wait_s <= min(allowed_s, _MOST_IN_ORDER_S)
-            keeps_up = never_queued and self._has_had_time_to_queue()
+            keeps_up = never_queued and self._sent_for_s >= _LEAST_PROOF_S
         return self._sent.value(prior=_PRIOR_S) if keeps_up else 0.0
-
-    def _has_had_time_to_queue(self) -> bool:
-        return self._sent_for_s >= _LEAST_PROOF_S

@@ -7,7 +7,7 @@ skipped. So a link that stops is noticed within a round trip, and has little que
 
 `Bottleneck` measures the link, `Losses` tells why packets go missing, and `Standing` whose a
 lasting delay is. Their constants and these were tuned on simulated links, and come from no
-specification. Each rule is a method or a constant that benchmarks/rules.py switches off alone.
+specification. benchmarks/rules.py shows what each rule is worth.
 """
 
 import math
@@ -98,7 +98,12 @@ class Drain(Controller):
             self._standing.update(feedback)
 
     def queues(self, now: float) -> bool:
-        return self._mostly_stalls() or self._is_slow_without_outages()
+        losses = self._link.losses
+        mostly_stalls = _STALL_WEIGHT * losses.stalls > losses.outages + _LEAST_STALLS
+        if mostly_stalls:
+            return True
+        is_slow = self._limited or self._link.rate() < _SLOW_LINK * self._terms.ceiling
+        return is_slow and losses.outages < 1 and not self._proven_rate()
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
         state = self._state(now)
@@ -107,7 +112,9 @@ class Drain(Controller):
         if state is _State.DEAF:
             return self._while_deaf()
 
-        roomy = state is _State.UNLIMITED and self._bursts_show_room()
+        # The link has room if our share would be above the budget even beside a competitor.
+        shared_rate = _COMPETING_USE * self._link.burst_rate
+        roomy = state is _State.UNLIMITED and shared_rate > self._terms.ceiling
         # Then the standing delay is someone else's, and the burst rate is what counts.
         by_bursts = roomy or self._standing.strategy is Strategy.COMPETING
         outlook = self._look_ahead(now, in_flight, waiting, by_bursts=by_bursts)
@@ -134,7 +141,7 @@ class Drain(Controller):
         return Allowance(self._terms.ceiling, room=math.inf)
 
     def _while_unlimited(self, outlook: _Outlook) -> Allowance:
-        pace = self._pace(outlook) if self._may_overflow() else math.inf
+        pace = self._pace(outlook) if self._link.losses.overflow > 0 else math.inf
         return Allowance(self._terms.ceiling, pace=pace, room=math.inf, burst=self._burst(outlook))
 
     def _while_limited(self, outlook: _Outlook, allowed: float) -> Allowance:
@@ -159,7 +166,8 @@ class Drain(Controller):
         if proven_rate:
             others_s = max(others_s, link.carried.mean_wait_s)
         stalled_s = self._stalled_s(now, in_flight[0], others_s) if in_flight else 0.0
-        rate = self._present_rate(stalled_s) ** (1 - _USUAL_WEIGHT) * link.usual_rate**_USUAL_WEIGHT
+        # A stall lowers the rate before the packet that ends the stall is reported.
+        rate = link.rate(stalled_s) ** (1 - _USUAL_WEIGHT) * link.usual_rate**_USUAL_WEIGHT
         if by_bursts:
             rate = max(rate, link.burst_rate)
         rate = max(rate, proven_rate)
@@ -180,52 +188,25 @@ class Drain(Controller):
         if self.queues(now):
             unheard_s = max(now - self._link.heard_at - _GRACE_S, 0)
             return max(overdue_s + unheard_s, 0)
-        return overdue_s if overdue_s > _OUTAGE_S and not self._has_only_outages() else 0
-
-    def _has_only_outages(self) -> bool:
-        """It has lost packets for a while, and never held any: a long silence is more of that."""
-        return self._link.losses.outages > _LEAST_OUTAGES and self._proven_rate() > 0
-
-    def _present_rate(self, stalled_s: float) -> float:
-        """A stall lowers it before the packet that ends the stall is reported."""
-        return self._link.rate(stalled_s)
+        # On a link that has lost packets for a while and never held any, a silence is more loss.
+        only_outages = self._link.losses.outages > _LEAST_OUTAGES and self._proven_rate() > 0
+        return overdue_s if overdue_s > _OUTAGE_S and not only_outages else 0
 
     def _use(self, wait_s: float) -> float:
         return _USE - _OVERFLOW_CUT * self._link.losses.overflow + self._bonus.update(wait_s)
 
     def _pace(self, outlook: _Outlook) -> float:
-        return self._pace_factor() * max(outlook.rate, self._link.rate(), self._link.burst_rate)
-
-    def _pace_factor(self) -> float:
-        """It falls to the link's own rate where bursts overflow the queue."""
-        return _PACE - (_PACE - 1) * self._link.losses.overflow
-
-    def _may_overflow(self) -> bool:
-        return self._link.losses.overflow > 0
-
-    def _mostly_stalls(self) -> bool:
-        losses = self._link.losses
-        return _STALL_WEIGHT * losses.stalls > losses.outages + _LEAST_STALLS
-
-    def _is_slow_without_outages(self) -> bool:
-        slow = self._limited or self._link.rate() < _SLOW_LINK * self._terms.ceiling
-        return slow and self._link.losses.outages < 1 and not self._proven_rate()
-
-    def _bursts_show_room(self) -> bool:
-        """Even beside a competitor, our share would be above the budget."""
-        return _COMPETING_USE * self._link.burst_rate > self._terms.ceiling
+        # The pace falls to the link's own rate where bursts overflow the queue.
+        factor = _PACE - (_PACE - 1) * self._link.losses.overflow
+        return factor * max(outlook.rate, self._link.rate(), self._link.burst_rate)
 
     def _shows_limit(self, outlook: _Outlook, *, roomy: bool) -> bool:
         if self._link.losses.overflow > _OVERFLOWING:
             return True
-        if roomy and not self._stall_outweighs_room(outlook):
+        if roomy and not outlook.stalled:  # or else the bursts came before the link stopped
             return False
         limit_s = _LIMITING_WAIT * self._terms.delay_s + _LIMITING_JITTERS * self._link.jitter_s
         return outlook.wait_s > limit_s
-
-    def _stall_outweighs_room(self, outlook: _Outlook) -> bool:
-        """The bursts that showed room came before the link stopped."""
-        return outlook.stalled
 
     def _is_too_late(self, outlook: _Outlook) -> bool:
         return outlook.wait_s > _SKIP_WAIT * self._terms.delay_s
@@ -266,12 +247,8 @@ class _Turns:
         """Once for each frame that gets less than the budget."""
         self._sending += _SENDING_GAIN * (allowed - self._sending)
         hold_s = self._random.random() * self._interval_s * _MAX_HOLD_FRAMES
-        return hold_s if self._leaves_much_unused() and self._is_steady() else 0.0
-
-    def _leaves_much_unused(self) -> bool:
-        return self._sending < _SHARED_BELOW * self._link.whole_rate
-
-    def _is_steady(self) -> bool:
-        """Else its closest two packets do not tell its whole rate."""
         link = self._link
-        return _SHARED_BELOW * link.whole_rate < _SHARED_BELOW * link.burst_rate / _STEADY_ABOVE
+        leaves_much_unused = self._sending < _SHARED_BELOW * link.whole_rate
+        # Only on a steady link do the closest two packets tell its whole rate.
+        is_steady = link.whole_rate < link.burst_rate / _STEADY_ABOVE
+        return hold_s if leaves_much_unused and is_steady else 0.0

@@ -43,19 +43,20 @@ class Governor:
         """For the frame that is captured now. `waiting` bytes have yet to leave the sender."""
         answer = self._controller.allow(now, self.history.in_flight(), waiting)
         rate = answer.rate
-        if rate > 0 or self._has_skipped_too_long(now):
+        if rate > 0 or now - self._allowed_at >= _MAX_SKIPPED_S:
             rate = min(max(rate, LEAST_RATE), self.ceiling)
             self._allowed_at = now
         if rate or not self._skipping:
             self._tail_probe_s = _FIRST_TAIL_PROBE_S
-        self.usual_rate = self._fading_peak(rate)
+        self.usual_rate = max(self._usual_keep * self.usual_rate, rate)
         self.allowance = answer._replace(rate=rate, pace=max(answer.pace, LEAST_RATE))
         return self.allowance
 
     def delivered_until(self, now: float) -> float | None:
         """When the newest packet known to have arrived was sent. None unless the link queues, or
         has stopped."""
-        if self._controller.queues(now) or self._has_stopped():
+        # While frames are skipped, an overdue packet is taken to wait on any link.
+        if self._controller.queues(now) or self._skipping:
             return self.history.delivered_until
         return None
 
@@ -68,31 +69,16 @@ class Governor:
         """When to send the last packet again, if nothing else waits: to fill a probe, or, while
         no frame follows those in flight, to learn whether they were lost."""
         if ended:
-            wants_tail_probe = self._last_frames_are_in_doubt()
+            # On a link that queues, only a later packet shows that the last frames are lost.
+            queues = self.delivered_until(self._sent_at) is not None
+            wants_tail_probe = queues and bool(self.history.in_flight())
         elif self._controller.probe:
             return self._sent_at
         else:
-            wants_tail_probe = self._probes_while_skipping()
+            # No frame will show that the link is back, or that those in flight are lost.
+            wants_tail_probe = self._skipping
         return self._sent_at + self._tail_probe_s if wants_tail_probe else math.inf
 
     @property
     def _skipping(self) -> bool:
         return not self.allowance.rate
-
-    def _has_skipped_too_long(self, now: float) -> bool:
-        return now - self._allowed_at >= _MAX_SKIPPED_S
-
-    def _fading_peak(self, rate: float) -> float:
-        return max(self._usual_keep * self.usual_rate, rate)
-
-    def _has_stopped(self) -> bool:
-        """While frames are skipped, an overdue packet is taken to wait on any link."""
-        return self._skipping
-
-    def _probes_while_skipping(self) -> bool:
-        """No frame will show that the link is back, or that those in flight are lost."""
-        return self._skipping
-
-    def _last_frames_are_in_doubt(self) -> bool:
-        """On a link that queues, only a later packet shows that they are lost."""
-        return self.delivered_until(self._sent_at) is not None and bool(self.history.in_flight())

@@ -58,7 +58,8 @@ class Standing:
 
         span_s = _TRIAL_S + _TRIAL_ROUND_TRIPS * min(feedback.round_trip_s, _MAX_ROUND_TRIP_S)
         self._extend_trial(now, span_s)
-        if self._trial_is_whole(now, span_s) and now >= self._kept_until and self._has_yielded():
+        has_yielded = self._link.burst_rate >= _ROOM_FACTOR * self._link.rate()
+        if self._trial_is_whole(now, span_s) and now >= self._kept_until and has_yielded:
             self._judge(now)
 
     def _adopt(self, strategy: Strategy, *, until: float) -> None:
@@ -74,19 +75,10 @@ class Standing:
     def _trial_is_whole(self, now: float, span_s: float) -> bool:
         return now - self._trial[0].at >= span_s and len(self._trial) >= _FEWEST_REPORTS
 
-    def _has_yielded(self) -> bool:
-        """We no longer fill the link."""
-        return self._link.burst_rate >= _ROOM_FACTOR * self._link.rate()
-
     def _judge(self, now: float) -> None:
         delays_s = [level.standing_s for level in self._trial]
-        if self._is_flat(delays_s):
+        lowest_s, highest_s = min(delays_s), max(delays_s)
+        if highest_s - lowest_s < _FLAT_S:
             self._link.rebase()
-        elif self._is_deep_and_not_falling(delays_s):
+        elif lowest_s > _DEEP_S and delays_s[-1] > highest_s - _FALL_S:
             self._adopt(Strategy.COMPETING, until=now + _COMPETES_S)
-
-    def _is_flat(self, delays_s: list[float]) -> bool:
-        return max(delays_s) - min(delays_s) < _FLAT_S
-
-    def _is_deep_and_not_falling(self, delays_s: list[float]) -> bool:
-        return min(delays_s) > _DEEP_S and delays_s[-1] > max(delays_s) - _FALL_S
