@@ -9,8 +9,8 @@ from ..common.udp import Address
 from ..common.wire.sdp import Described
 from .decoding.playback import Playback
 from .decoding.reconstructor import Shown
-from .transport.core import Transport
 from .transport.counts import OnMedia
+from .transport_half import Transport
 
 
 class Receiver:

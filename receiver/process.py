@@ -21,7 +21,7 @@ from .core import Receiver
 from .decoding.reconstructor import Shown
 from .decoding.warmup import warm_up
 from .interface import Event, Opened
-from .transport.core import Transport
+from .transport_half import Transport
 
 # For which events gather, unless something falls due. Shorter switches threads more often; longer
 # leaves the picture half less time to work ahead.

@@ -8,20 +8,20 @@ that comes after its frame is due is not used for that frame.
 
 import math
 
-from ...common.errors import BadSetting, Malformed
-from ...common.settings.layers import adopt
-from ...common.settings.scenario import Scenario
-from ...common.udp import Address
-from ...common.wire import messages, rtcp, rtp
-from ...common.wire.sdp import Described
-from ..interface import Answer, Event, Missed, News, Opened
-from .clock import PlayoutClock
-from .counts import OnMedia, ReceiverCounts
-from .ending import Ending
-from .incoming import IncomingStream, Shared, offer
-from .own_stream import OwnStream, without_frame
-from .peer import Outbox, Peer
-from .third_party import ThirdPartyStream
+from ..common.errors import BadSetting, Malformed
+from ..common.settings.layers import adopt
+from ..common.settings.scenario import Scenario
+from ..common.udp import Address
+from ..common.wire import messages, rtcp, rtp
+from ..common.wire.sdp import Described
+from .interface import Answer, Event, Missed, News, Opened
+from .third_party.stream import ThirdPartyStream
+from .transport.clock import PlayoutClock
+from .transport.counts import OnMedia, ReceiverCounts
+from .transport.ending import Ending
+from .transport.incoming import IncomingStream, Shared, offer
+from .transport.own_stream import OwnStream, without_frame
+from .transport.peer import Outbox, Peer
 
 
 class Transport:
