@@ -14,10 +14,10 @@ from ...common.errors import BadInput, Malformed
 from ...common.settings.scenario import Scenario
 from ...common.text import check_links
 from ...common.wire.sdp import Described
-from ...receiver.transport.core import Transport
-from ...receiver.transport.formats.unread import TRANSPORT_STREAM, is_transport_stream
-from ...receiver.transport.recognise import READS
-from ...receiver.transport.retransmissions import Retransmissions
+from ...receiver.third_party.formats.unread import TRANSPORT_STREAM, is_transport_stream
+from ...receiver.third_party.recognise import READS
+from ...receiver.third_party.retransmissions import Retransmissions
+from ...receiver.transport_half import Transport
 
 _FLOWS_TRIED, _DATAGRAMS_TRIED = 24, 20_000
 _MOST_CUT = 0.5

@@ -22,7 +22,7 @@ from framemend.common.errors import Malformed
 from framemend.common.udp import Address
 from framemend.common.wire import h264, messages, payload, rtcp, rtp, sdp
 from framemend.receiver.core import Receiver
-from framemend.receiver.transport.formats import FORMATS
+from framemend.receiver.third_party.formats import FORMATS
 from framemend.router import netem
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import replay, simulate
