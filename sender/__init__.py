@@ -1,1 +1,1 @@
-"""Private. The sender: source, watermark, split, encode, packetize, pace."""
+"""The sender: it reads a source, then watermarks, splits, encodes, packetizes and paces it."""

@@ -56,7 +56,7 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
 
 
 def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) -> Sender:
-    """One that does not speak RTCP, whatever the scenario says."""
+    """Build a transport half that does not speak RTCP, whatever the scenario says."""
     counts, packetizer = SenderCounts(), _packetizer(scenario, session)
     signalling = Signalling(_as_sent(session, packetizer, first_sequences=()), counts)
     spread_s, peak_kbps = _spread_s(scenario, session), scenario.sender.peak_kbps
@@ -71,15 +71,15 @@ def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) ->
 
 
 def _useful_s(scenario: Scenario) -> float:
-    """For how long a packet is worth sending again. Under late repair, one whose last timely copy
-    is lost still is, and a key frame would cost far more."""
+    """Return for how long a packet is worth sending again. Under late repair, one whose last timely
+    copy is lost still is, and a key frame would cost far more."""
     return 2 * _delay_s(scenario) if scenario.receiver.late_repair else _delay_s(scenario)
 
 
 def rtcp_sender_for(
     scenario: Scenario, session: Session, target_bytes: float, policy: Policy
 ) -> Sender:
-    """One that codes each frame at its capture time, and acts on what comes back."""
+    """Build a transport half that has each frame coded at its capture time, and acts on RTCP."""
     settings, interval_s, delay_s = scenario.sender, session.interval_s, _delay_s(scenario)
     counts, packetizer = SenderCounts(), _packetizer(scenario, session)
     # The first sequence numbers are what asks our receiver for RTCP.
@@ -109,7 +109,7 @@ def rtcp_sender_for(
 
 
 def packetized(sender: Sender, code: Code) -> Iterator[PacketizedFrame]:
-    """The frames as they would leave if nothing came back."""
+    """Yield the frames as they would leave if nothing came back."""
     while frame := sender.add_frame(code(sender.request())):
         yield frame
 
@@ -136,7 +136,7 @@ def _terms(scenario: Scenario, interval_s: float) -> Terms:
 
 
 def _spread_s(scenario: Scenario, session: Session) -> float:
-    """A frame's packets leave within this long."""
+    """Return the time within which a frame's packets leave."""
     if session.still:
         return session.interval_s
     has_fec = scenario.parity.code != "none"

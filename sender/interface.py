@@ -12,6 +12,8 @@ from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER
 
 
 class Role(NamedTuple):
+    """What sets a frame apart in cost and priority. `Schedule` gives each frame one."""
+
     key: bool = False
     marked: bool = False
     after_mark: bool = False  # predicted from a marked frame, whose watermark costs bytes to undo
@@ -43,6 +45,8 @@ class RateLimit(NamedTuple):
 
 
 class Request(NamedTuple):
+    """What the transport half asks of the picture half for the next frame."""
+
     target_bytes: float  # on the wire, for each frame
     overhead: Mapping[int, float]  # repair bytes expected for each byte of a frame, by its priority
     last: Cost | None  # of the frame before
@@ -54,6 +58,8 @@ class Request(NamedTuple):
 
 
 class CodedFrame(NamedTuple):
+    """The picture half's answer to a `Request`, which the transport half packetizes."""
+
     number: int
     role: Role
     qp: int | None
@@ -68,6 +74,6 @@ Code = Callable[[Request], CodedFrame | None]  # the picture half; None ends the
 
 
 def replaying(frames: Iterable[CodedFrame]) -> Code:
-    """A picture half that hands out frames which were coded before."""
+    """Return a picture half that hands out frames which were coded before."""
     remaining = iter(frames)
     return lambda _request: next(remaining, None)

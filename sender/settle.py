@@ -52,6 +52,8 @@ _MAX_BLOCK_FRAMES = 5  # longer blocks cost more to solve
 
 
 class Settled(NamedTuple):
+    """A scenario with no key left open, and what settling it found. `Stream` builds on it."""
+
     scenario: Scenario
     schedule: Schedule
     first: Picture
@@ -97,12 +99,13 @@ def settle(asked: Scenario, source: Source) -> Settled:
 
 
 def _budget_kbps(scenario: Scenario) -> float | None:
-    """Only H.264 has rate control."""
+    """Return the budget, or None for a codec without rate control. Only H.264 has it."""
     return scenario.sender.wire_kbps if scenario.sender.codec == "h264" else None
 
 
 def _schedule(scenario: Scenario) -> Schedule:
-    """Frames of a block codec depend on no others, so none ranks as a key frame."""
+    """Return the schedule of key frames. Frames of a block codec depend on no others, so none ranks
+    as a key frame."""
     sender = scenario.sender
     return Schedule(sender.descriptions, sender.gop if sender.codec == "h264" else None)
 
@@ -114,13 +117,14 @@ def _bytes_per_frame(scenario: Scenario, video: VideoFormat, opening: Sequence[P
 
 
 def _key_frame_cost(scenario: Scenario, video: VideoFormat, opening: Sequence[Picture]) -> float:
-    """In frames of the usual size."""
+    """Return a key frame's size, in frames of the usual size."""
     key, *others = _sizes(_try(scenario, video, Schedule(descriptions=1, gop=0), opening))
     return max(key / mean(others or [key]), 1)
 
 
 def _auto_choice(asked: Scenario, scenario: Scenario) -> dict[str, Any]:
-    """For the report. A sender that listens is told nothing of the channel."""
+    """Describe for the report what `auto` believed and replaced. A sender that listens is told
+    nothing of the channel."""
     belief = Belief.of(0) if scenario.sender.listens else configured(scenario.channel)
     replaced = {key: given(asked).get(key) for key in auto_keys.OVERRIDDEN}
     return belief._asdict() | {"damaged_share": 0.0, "replaced": replaced}
@@ -129,7 +133,7 @@ def _auto_choice(asked: Scenario, scenario: Scenario) -> dict[str, Any]:
 def _with_watermarks(
     scenario: Scenario, video: VideoFormat, opening: Sequence[Picture], unmarked: list[Sample]
 ) -> tuple[Schedule, list[Sample]]:
-    """Which frames get one, and the trial frames with some that have."""
+    """Choose which frames get a watermark, and add watermarked frames to the trial."""
     mark, sender = scenario.mark, scenario.sender
     if mark.frames == "key" and sender.codec != "h264":
         raise BadSetting("mark.frames", '= "key" needs the h264 codec; use "all"')
@@ -154,7 +158,7 @@ def _sizes(trial: Sequence[Sample]) -> list[float]:
 
 
 def _made_up(video: VideoFormat) -> Iterator[Picture]:
-    """A smooth texture that pans."""
+    """Yield trial pictures of a smooth texture that pans."""
     noise = np.random.default_rng(0).integers(0, 256, (video.height // 8 + 2, video.width // 8 + 2))
     texture = cv2.resize(noise.astype(np.uint8), None, fx=8, fy=8, interpolation=cv2.INTER_CUBIC)
     for shift in range(_TRIAL_FRAMES):

@@ -37,7 +37,8 @@ _PEAK_WAIT_SHARE = 0.7  # of the play-out delay, that a frame may take to leave 
 
 
 class Stream:
-    """The same scenario, and the same reports if it listens, always give the same datagrams."""
+    """Holds a settled scenario and its source, and builds the two halves for a driver. The same
+    scenario, and the same reports if it listens, always give the same datagrams."""
 
     def __init__(self, scenario: Scenario, source: Source | None = None) -> None:
         keep_freed_memory()
@@ -61,15 +62,15 @@ class Stream:
         return packetized(self.sender(), self.coder())
 
     def sender(self) -> Sender:
-        """A new transport half."""
+        """Build a new transport half."""
         scenario, session, target_bytes = self.scenario, self.session, self._target_bytes()
         if scenario.sender.listens:
             return rtcp_sender_for(scenario, session, target_bytes, self._policy())
         return sender_for(scenario, session, target_bytes)
 
     def coder(self, *, threaded: bool = False) -> Code:
-        """A new picture half. A `threaded` one decodes a file ahead, on a second core. Where it
-        has to code large pictures at their capture time, that core takes half of each."""
+        """Build a new picture half. A `threaded` one decodes a file ahead, on a second core. Where
+        it has to code large pictures at their capture time, that core takes half of each."""
         if self.coded_still:
             return replaying([self.coded_still])
         source = self.source
@@ -87,7 +88,7 @@ class Stream:
         return (min(max(sender.qp + offset, MIN_QP), MAX_QP) for offset in offsets)
 
     def _policy(self) -> Policy:
-        """Of a sender that speaks RTCP."""
+        """Choose the policy of a sender that listens."""
         scenario, situation = self.scenario, self._settled.situation
         if scenario.sender.feedback and situation:
             delay_s = scenario.receiver.delay_ms / 1000
@@ -97,7 +98,7 @@ class Stream:
         return Policy() if scenario.sender.resends else Backoff()
 
     def _target_bytes(self) -> float:
-        """For each frame: the budget, less signalling and the FEC after the last frame."""
+        """Return each frame's share of the budget, less signalling and the FEC at the end."""
         if not self._kbps:
             return 0
         frames, fec = self._frames or math.inf, self.scenario.parity
@@ -130,7 +131,8 @@ class Stream:
         )
 
     def _key_bytes(self, picture: Picture, qp: int) -> int:
-        """Of a large picture, a few bands are tried, or the first frames would be late."""
+        """Estimate a picture's bytes as a key frame, by coding it. Of a large picture, a few bands
+        are tried, or the first frames would be late."""
         video = self.source.format
         step = _TRIAL_STEP if video.width * video.height > _LARGE_PIXELS else 1
         if step > 1 and video.height >= step * _BAND:
@@ -143,7 +145,7 @@ class Stream:
         return size * video.height // part.height
 
     def _pace(self, still: PacketizedFrame) -> tuple[int, int]:
-        """A still's one frame lasts as long as it takes to send."""
+        """Return a still's frame rate: its one frame lasts as long as it takes to send."""
         seconds = len(still.datagrams) / _STILL_PACKETS_PER_S
         if kbps := self.scenario.sender.wire_kbps:
             seconds = still.cost.sent * 8 / 1000 / kbps

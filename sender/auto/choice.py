@@ -28,12 +28,16 @@ _MAX_COPY_SHARE = 0.45  # of the bytes; `Retransmitter` drops what is beyond a h
 
 
 class Path(NamedTuple):
+    """What `Listener` has measured of the path, for `best`."""
+
     loss: float
     outage_s: float  # what runs of loss last beyond chance; 0 if losses are independent
     round_trip_s: float
 
 
 class Traffic(NamedTuple):
+    """The stream that is to be protected, as `Listener` describes it to `best`."""
+
     fps: float
     delay_s: float  # of play-out
     fec_window_s: float
@@ -42,6 +46,8 @@ class Traffic(NamedTuple):
 
 
 class Choice(NamedTuple):
+    """The protection that `best` picks, and `Listener` applies."""
+
     fec_share: float = 0.0  # of the wire bytes
     last_copies: int = 1  # of a packet, when no later copy could be in time
 
@@ -71,7 +77,7 @@ def _candidates(path: Path, traffic: Traffic) -> Iterator[Choice]:
 
 
 def _repair_share(choice: Choice, path: Path, traffic: Traffic) -> float:
-    """Of the wire bytes."""
+    """Return the share of the wire bytes that FEC or copies take under this choice."""
     if choice.fec_share:
         return choice.fec_share
     spare_copies = (choice.last_copies - 1) * path.loss ** _chances(path, traffic)
@@ -79,14 +85,14 @@ def _repair_share(choice: Choice, path: Path, traffic: Traffic) -> float:
 
 
 def _chances(path: Path, traffic: Traffic) -> int:
-    """How many times in turn a packet can go again, and still be in time."""
+    """Return how many times in turn a packet can go again, and still be in time."""
     left_s = traffic.delay_s - NOTICE_S - path.round_trip_s
     return max(1 + math.floor(left_s / (path.round_trip_s + _ASK_AGAIN_S)), 0)
 
 
 def _variance(path: Path, traffic: Traffic, span_s: float) -> float:
-    """Of the share that is lost in this time: from the number of packets, and from the number of
-    outages, as for a two-state Markov chain."""
+    """Return the variance of the share that is lost in this time. It comes from the number of
+    packets, and from the number of outages, as for a two-state Markov chain."""
     loss = path.loss
     span_s = max(min(span_s, traffic.fec_window_s), 1 / traffic.fps)
     by_packets = loss * (1 - loss) / max(traffic.packets_per_s * span_s, 1)
@@ -94,7 +100,8 @@ def _variance(path: Path, traffic: Traffic, span_s: float) -> float:
 
 
 def _beyond_fec(share: float, path: Path, traffic: Traffic, span_s: float) -> float:
-    """The share of the lost packets that FEC has not rebuilt after this time, by a normal law."""
+    """Return the share of the lost packets that FEC has not rebuilt after this time, by a normal
+    law."""
     if not share:
         return 1.0
     variance = _variance(path, traffic, span_s)

@@ -62,7 +62,8 @@ def _listening(scenario: Scenario) -> dict[str, Any]:
 
 
 def _one_way(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
-    """`one_way/plan.py` adds the rest, once it has seen the first pictures."""
+    """Return the keys for a sender that hears nothing. `one_way/plan.py` adds the rest, once it has
+    seen the first pictures."""
     channel, sender = scenario.channel, scenario.sender
     keys: dict[str, Any] = {
         "sender.gop": round(KEY_FRAME_EVERY_S * video.fps),

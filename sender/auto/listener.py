@@ -78,8 +78,8 @@ class Listener(Policy):
     def __init__(
         self, one_way: Steering, fps: float, delay_s: float, packet_bytes: int, pixels: int
     ) -> None:
-        """`one_way` is what it falls back on. `delay_s` is the play-out delay, and `pixels` are
-        those of a picture."""
+        """Start with no knowledge of the path. `one_way` is what it falls back on. `delay_s` is the
+        play-out delay, and `pixels` are those of a picture."""
         self._one_way = one_way
         self._fps = fps
         self._delay_s = delay_s
@@ -141,8 +141,9 @@ class Listener(Policy):
             self._in_flight.popleft()
 
     def _jitter_s(self, report: Report) -> float:
-        """A loss shows only once the slowest packets are in, so each copy takes that much longer.
-        Lateness in a queue is the congestion controller's to remove, and FEC would add to it."""
+        """Return what jitter adds to the round trip. A loss shows only once the slowest packets are
+        in, so each copy takes that much longer. Lateness in a queue is the congestion controller's
+        to remove, and FEC would add to it."""
         return 0.0 if self._link_queues(report) else self._path.lateness_s
 
     # Sending packets again
@@ -185,8 +186,8 @@ class Listener(Policy):
         return [sent for sent in report.nacked if not sent.copies or sent.last_at < horizon]
 
     def _overdue(self, report: Report, horizon: float) -> list[Sent]:
-        """Only a report block tells what has not arrived. After a silence, what is unreported is
-        too old to be worth sending."""
+        """Return the unreported packets that left before the horizon. Only a report block tells
+        what has not arrived. After a silence, what is unreported is too old to be worth sending."""
         if report.block is None or not report.round_trip.measured or self._unheard:
             return []
         return list(takewhile(lambda sent: sent.first_at < horizon, self._path.unreported))
@@ -202,15 +203,16 @@ class Listener(Policy):
         return path.pattern is LossPattern.SCATTERED and path.loss ** len(overdue) > _UNLIKELY
 
     def _horizon_over_outage(self, horizon: float, overdue: Sequence[Sent]) -> float:
-        """Moved on to where a usual outage would end, which saves those packets a report."""
+        """Move the horizon on to where a usual outage would end, which saves the packets up to
+        there the wait for another report."""
         if self._copy_can_be_in_time or self._path.pattern is LossPattern.SCATTERED:
             return horizon
         guess_s = min(self._path.outage_s + _EDGE_S, _MAX_GUESS_S)
         return max(horizon, overdue[-1].first_at + guess_s)
 
     def _last_chances(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:
-        """More copies of those with time for one more try. One that has failed twice is rare, and
-        always gets a second. An outage would take them all."""
+        """Return extra copies of the packets that have time for only one more try. One that has
+        failed twice is rare, and always gets a second. An outage would take them all."""
         if self._path.pattern is LossPattern.OUTAGES:
             return []
         last = []
@@ -222,8 +224,9 @@ class Listener(Policy):
         return last
 
     def _not_covered_by_fec(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:
-        """The FEC on its way covers the losses among the packets that travel with it. What it has
-        to spare covers the newest of those that are wanted."""
+        """Return the wanted packets that FEC will not bring back. The FEC on its way covers the
+        losses among the packets that travel with it. What it has to spare covers the newest of
+        those that are wanted."""
         spare_bytes = sum(map(self._spare_fec_bytes, self._in_flight))
         too_old = report.now - report.round_trip.seconds - _FEC_PATIENCE_S
         uncovered = []
@@ -236,7 +239,8 @@ class Listener(Policy):
         return uncovered
 
     def _spare_fec_bytes(self, sent: Sent) -> float:
-        """On average, an FEC packet brings what is not lost of it. Any other uses up what is."""
+        """Return what a packet adds to the spare FEC on average. An FEC packet brings the share of
+        its bytes that arrives, and any other uses up the share that is lost."""
         if sent.packet.kind == rtp.FEC:
             return sent.size * (1 - self._path.loss)
         return sent.size * -self._path.loss

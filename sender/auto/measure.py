@@ -37,6 +37,8 @@ _MAX_UNREPORTED = 20_000  # packets; under half of the sequence numbers, so none
 
 
 class LossPattern(Enum):
+    """How a path loses packets, as `PathMeasure` judges it."""
+
     SCATTERED = auto()  # packets are lost independently
     OUTAGES = auto()  # all are lost for a while
 
@@ -55,7 +57,8 @@ class _Block(NamedTuple):
 
 
 class Sending:
-    """Our own rates of late, without copies. They are 0 until two packets have left."""
+    """The sender's own recent rates, without copies, which `PathMeasure` keeps. They are 0 until
+    two packets have left."""
 
     def __init__(self) -> None:
         self._packets = 0.0  # these four fade
@@ -85,12 +88,13 @@ class Sending:
 
     @property
     def media_gap_s(self) -> float:
-        """From one packet of video to the next."""
+        """The mean time from one packet of video to the next."""
         return self._seconds / max(self._media_packets, 1)
 
 
 class PathMeasure:
-    """`Listener` hands it each packet that leaves for the first time, and every report."""
+    """Holds the path's loss rate, outage length and lateness. `Listener` hands it each packet that
+    leaves for the first time, and every report."""
 
     def __init__(self) -> None:
         self.sending = Sending()
@@ -111,13 +115,14 @@ class PathMeasure:
 
     @property
     def outage_s(self) -> float:
-        """The mean length of a run of losses. From its first packet to its last."""
+        """The mean time from the first packet of a run of losses to its last."""
         return self._runs_s / self._runs
 
     @property
     def beyond_chance_s(self) -> float:
-        """What `outage_s` has over independent loss at the same rate p. There, p / (1 - p) more
-        follow each first loss on average: at 30 % and a packet a frame, half a frame's time."""
+        """The part of `outage_s` that independent loss at the same rate p does not explain. There,
+        p / (1 - p) more follow each first loss on average: at 30 % and a packet a frame, half a
+        frame's time."""
         loss = min(self.loss, _MOST_CHANCE_LOSS)
         by_chance_s = self.sending.media_gap_s * loss / (1 - loss)
         if self.outage_s < _CHANCE_FACTOR * by_chance_s + _RESOLUTION_S:
@@ -141,13 +146,13 @@ class PathMeasure:
             self._reported_at = report.now
 
     def forget(self) -> None:
-        """What is unreported will never be."""
+        """Give up the packets that no report has covered, since none will."""
         self.unreported.clear()
         self._run = None
         self._counted = None
 
     def _settle_unreported(self, report: Report) -> None:
-        """Up to the newest packet that the report names, each has either arrived or been lost."""
+        """Count each packet as arrived or lost, up to the newest that the report names."""
         first = self.unreported[0].packet
         lost = {sent.packet.sequence for sent in report.nacked if sent.packet.ssrc == first.ssrc}
         newest = max(lost, default=-1)
@@ -169,7 +174,8 @@ class PathMeasure:
             self._run = _Run(sent.first_at, sent.first_at)
 
     def _note_lateness(self, sent: Sent, report: Report) -> None:
-        """The block before this one did not have it yet: it was in a queue, or jittered."""
+        """Note how long after its round trip a packet was still missing, by the block before this
+        one. It was in a queue then, or jittered."""
         late_s = 0.0
         if report.round_trip.measured:
             late_s = self._reported_at - sent.first_at - report.round_trip.seconds

@@ -1,1 +1,1 @@
-"""Private. The sender's picture half: watermark, split, encode, rate control."""
+"""The sender's picture half: watermark, split, encode, rate control."""

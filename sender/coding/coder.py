@@ -21,7 +21,8 @@ from .side_stream import SideStreamCoder, SideStreamFrame
 
 
 def with_subjects(pictures: Iterable[Picture], carries: str) -> Iterator[tuple[Picture, Picture]]:
-    """Each picture, with the one that its watermark would hide. At the ends that is itself."""
+    """Yield each picture, with the one that its watermark would hide. At the ends that is
+    itself."""
     if carries == "self":
         for picture in pictures:
             yield picture, picture
@@ -37,7 +38,8 @@ def with_subjects(pictures: Iterable[Picture], carries: str) -> Iterator[tuple[P
 
 
 def codes_at_capture(scenario: Scenario) -> bool:
-    """Such a sender knows neither the frames to come nor how many there are."""
+    """Whether each frame is coded only at its capture time. Such a sender knows neither the frames
+    to come nor how many there are."""
     return scenario.sender.listens or is_live(scenario.source.path)
 
 
@@ -132,7 +134,8 @@ class Coder:
         rate: Budget | Iterator[int | None],
         threads: int = 1,
     ) -> None:
-        """`rate` is a rate control, or each frame's quantiser: None skips an H.264 frame."""
+        """Open the codec. `rate` is a rate control, or each frame's quantiser: None skips an H.264
+        frame."""
         sender = scenario.sender
         self._schedule = schedule
         self._own_gop = schedule.gop
@@ -156,7 +159,7 @@ class Coder:
         self.side_parameter_sets = self._side_stream.parameter_sets if self._side_stream else ()
 
     def code(self, request: Request) -> CodedFrame | None:
-        """The next picture, or None after the last."""
+        """Code the next picture as requested, or return None after the last."""
         frame = next(self._inputs, None)
         if frame is None:
             return None
@@ -209,7 +212,7 @@ class Coder:
     def _watermarked(
         self, frame: _Input, role: Role, qp: int | None
     ) -> tuple[Picture, Sequence[bytes]]:
-        """With the payloads that travel beside it."""
+        """Return the picture with any watermark that is due, and the payloads that go beside it."""
         if role.marked and self._watermark:
             return self._watermark.embed(frame.picture, frame.subject, frame.number, qp)
         return frame.picture, ()

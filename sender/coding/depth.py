@@ -20,7 +20,7 @@ def for_content(usual_change: float) -> float:
 
 
 def for_burst(pattern: Sequence[int], burst_frames: float) -> float:
-    """At which the finest frame has no more bytes than so many frames have on average."""
+    """Return the depth at which the finest frame has at most `burst_frames` mean frames' bytes."""
     steps_finer = sum(pattern) / len(pattern) - min(pattern)
     if not steps_finer or burst_frames <= 1:
         return 0.0

@@ -64,7 +64,8 @@ class Encoder:
         for_players: bool = False,
         threads: int = 1,
     ) -> None:
-        """`for_players`, it states the pixels' aspect ratio, and where a refresh begins."""
+        """Open x264. With `for_players`, the stream states the pixels' aspect ratio, and where a
+        refresh begins."""
         self._for_players = for_players
         # In 4:2:0, width and height are even; the receiver crops to the session message's size.
         self._size = video.width + video.width % 2, video.height + video.height % 2
@@ -96,7 +97,7 @@ class Encoder:
         self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))
 
     def encode(self, picture: Picture, *, qp: int, key: bool) -> list[Slice]:
-        """The frame's slices, after any recovery point."""
+        """Code one picture, and return its slices, after any recovery point."""
         frame = picture.padded(*self._size).to_frame()
         frame.pts = self._frames
         frame.time_base = self._time_base
@@ -113,13 +114,13 @@ class Encoder:
         return self._recovery_points(units) + self._slices(units)
 
     def _recovery_points(self, units: Sequence[bytes]) -> list[Slice]:
-        """As slices of no macroblocks."""
+        """Return the recovery points that players need, as slices of no macroblocks."""
         if not self._for_players:
             return []
         return [Slice(0, 0, unit) for unit in units if h264.is_recovery_point(unit)]
 
     def _slices(self, units: Sequence[bytes]) -> list[Slice]:
-        """Each one ends where the next begins."""
+        """Return the slices among these NAL units. Each ends where the next begins."""
         nals = [unit for unit in units if h264.is_slice(unit)]
         spans = pairwise([*map(h264.first_macroblock, nals), self._macroblocks])
         return [

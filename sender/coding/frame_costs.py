@@ -44,12 +44,12 @@ Price = Callable[[float], float]  # a frame's wire bytes, by the base quantiser
 
 
 def qp_for(role: Role, base_qp: float) -> float:
-    """The base quantiser is that of an ordinary frame."""
+    """Return the quantiser for a frame of this role, where an ordinary frame has `base_qp`."""
     return min(max(base_qp + _qp_offset(role), MIN_QP), _max_qp(role))
 
 
 def as_base_steps(role: Role, offset: float) -> float:
-    """The change of the base quantiser that would change a frame's bytes as much as this offset."""
+    """Return the change of base quantiser that moves a frame's bytes as much as this offset."""
     if role.key or role.marked:
         return offset
     return offset * _STEPS_PER_HALVING / OFFSET_STEPS_PER_HALVING
@@ -93,11 +93,13 @@ class FrameCosts:
         in_full: bool = False,
         in_pattern: bool = False,
     ) -> None:
-        """A scene cut is costly once, and says little about the frames after it. So a frame far
-        above the estimate counts for less, unless it is to count `in_full`.
+        """Update a role's estimate from a coded frame. A scene cut is costly once, and says little
+        about the frames after it. So a frame far above the estimate counts for less, unless it is
+        to count `in_full`.
 
         `in_pattern`, ordinary frames are learnt from a whole period at a time. How its bytes divide
-        between fine and coarse frames varies by clip, and then does not matter."""
+        between fine and coarse frames varies by clip, and then does not matter.
+        """
         scale = 2 ** (-qp / _steps_per_halving(role))
         cost = max(media_bytes - _HEADER_BYTES, _LEAST_BYTES) / scale
         known = self._bytes_at_qp_0.get(role, cost)
@@ -114,15 +116,15 @@ class FrameCosts:
             self._bytes_at_qp_0[role] = known + gain * (cost - known)
 
     def relearn(self, role: Role, qp: int, media_bytes: int) -> None:
-        """From this frame alone."""
+        """Forget a role's estimate, and set it from this frame alone."""
         self._bytes_at_qp_0.pop(role, None)
         if role == Role():
             self._last_period.clear()
         self.learn(role, qp, media_bytes)
 
     def price(self, role: Role, overhead: Mapping[int, float], qp_offset: float = 0) -> Price:
-        """With the repair bytes that `overhead` expects for such a frame. `qp_offset` is the
-        pattern's."""
+        """Return a frame's wire bytes as a function of the base quantiser, with the repair bytes
+        that `overhead` expects. `qp_offset` is the pattern's."""
         like = self._likest_known(role)
         cost = self._bytes_at_qp_0[like]
         steps = _steps_per_halving(like)

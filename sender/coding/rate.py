@@ -70,7 +70,7 @@ class _Chosen(NamedTuple):
 
 
 class _Kind(NamedTuple):
-    """Frames of one kind cost the same."""
+    """A role and a place in the pattern. Frames of one kind cost the same."""
 
     role: Role
     offset: int  # of the pattern, at its full depth
@@ -103,7 +103,7 @@ class _Horizon:
         return _Kind(self.schedule.role(frame), self.schedule.qp_offset(frame))
 
     def kinds(self, start: int, clip_frames: int | None) -> Counter[_Kind]:
-        """From this frame on, which never moves back."""
+        """Count the horizon's frames by kind, from `start` on. `start` must never move back."""
         end = start + self.frames
         if clip_frames and start < clip_frames:
             end = min(end, clip_frames)
@@ -171,8 +171,8 @@ class Budget:
         self._last: _Chosen | None = None  # for the frame before, unless that was skipped
 
     def affords(self, request: Request) -> bool:
-        """Called for each frame in turn. Under congestion control, frames are skipped rather than
-        coded coarser than a picture can bear."""
+        """Whether the next frame is to be coded. Ask once for each frame, in turn. Under congestion
+        control, frames are skipped rather than coded coarser than a picture can bear."""
         self._update_debt(request)
         self._recent_debts.append(self._debt)
         if request.last and self._last:
@@ -193,7 +193,7 @@ class Budget:
     def qp(
         self, number: int, schedule: Schedule, coded_as: Role, picture: Picture, request: Request
     ) -> int:
-        """Called for each frame that it `affords`."""
+        """Choose the quantiser of a frame. Ask once for each that the budget `affords`."""
         if request.key or not self._begun:
             self._try_as_key_frame(picture)
         if self._bucket and request.backlog_bytes is not None:
@@ -241,7 +241,8 @@ class Budget:
             self._cap_credit(_MAX_CREDIT_S * self._fps * target_bytes)
 
     def _cap_credit(self, most_bytes: float) -> None:
-        """What a peak rate, a slow link or an outage kept from being spent cannot be made up."""
+        """Limit the unspent budget. What a peak rate, a slow link or an outage kept from being
+        spent cannot be made up."""
         self._debt = max(self._debt, -most_bytes)
 
     def _learn(self, chosen: _Chosen, cost: Cost) -> None:
@@ -284,14 +285,15 @@ class Budget:
         return min(for_burst, depth.for_content(self._cuts.usual_change))
 
     def _debt_to_pay(self, plan: _Plan) -> float:
-        """What a fine frame overspends, the coarse ones after it save unasked. Paying that as well
-        would deepen the pattern. Only at a clip's end is there no time for it to even out."""
+        """Return the debt, averaged over the pattern's period. What a fine frame overspends, the
+        coarse ones after it save unasked. Paying that as well would deepen the pattern. Only at a
+        clip's end is there no time for it to even out."""
         if not plan.depth or plan.coming.total() < self._horizon.frames:
             return self._debt
         return sum(self._recent_debts) / len(self._recent_debts)
 
     def _allowance(self, plan: _Plan, request: Request) -> float:
-        """The bytes for the coming frames."""
+        """Return the bytes that the horizon's frames may spend."""
         frames = plan.coming.total()
         allowance = self._target_bytes * frames - self._debt_to_pay(plan)
         if self._is_open_ended:
@@ -301,21 +303,21 @@ class Budget:
         return allowance
 
     def _reserve(self, repair_share: float) -> float:
-        """The stream may end at any time, with repairs still to pay for. On a limited link it stays
-        under its budget anyway."""
+        """Return the bytes to keep back for repairs. The stream may end at any time, with repairs
+        still to pay for. On a limited link it stays under its budget anyway."""
         if self._limit_bytes < self._target_bytes:
             return 0.0
         return _RESERVE_S * self._fps * self._target_bytes * min(repair_share, _MAX_RESERVED_SHARE)
 
     def _room(self, limit: RateLimit | None) -> float:
-        """The most bytes for the next frame alone."""
+        """Return the most bytes that the next frame alone may have."""
         room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
         if limit and limit.room_bytes is not None:
             room = min(room, limit.room_bytes)
         return max(room, _LEAST_ROOM * self._limit_bytes)
 
     def _finest_affordable(self, plan: _Plan, request: Request) -> float:
-        """The base quantiser, by bisection."""
+        """Find the finest base quantiser that keeps within the allowance, by bisection."""
         allowance = self._allowance(plan, request)
         room = self._room(request.limit)
         prices = [
@@ -360,7 +362,8 @@ class Budget:
         return base_qp
 
     def _max_fall(self, base_qp: float, limit: RateLimit) -> float:
-        """It is larger where the controller makes up for a miss."""
+        """Return how far the base quantiser may fall at one frame. It is larger where the
+        controller makes up for a miss."""
         if limit.room_bytes in (None, math.inf):
             return _MAX_QP_FALL
         return _MAX_QP_FALL + _QUICKER_FALL * max(self._base_qp - base_qp - _MAX_QP_FALL, 0)

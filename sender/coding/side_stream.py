@@ -23,6 +23,8 @@ _BYTES_KEEP = 0.9  # of the byte counts, at each frame: less jumps at key frames
 
 
 class SideStreamFrame(NamedTuple):
+    """One coded frame of the side stream, which `Coder` adds to its `CodedFrame`."""
+
     slices: Sequence[Slice] = ()
     key: bool = False
 

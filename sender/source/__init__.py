@@ -32,14 +32,15 @@ _LARGE_READ_AHEAD_PIXELS = 40_000_000  # 19 pictures of 1080p, which outlast a l
 
 
 class Source(Protocol):
-    """Unless it is `Live`, it can be read any number of times, and gives the same pictures."""
+    """Pictures in one format, which `Stream` codes. Unless it is `Live`, a source can be read any
+    number of times, and gives the same pictures."""
 
     format: VideoFormat
     expected_frames: int  # 0 if that is not known
 
     @property
     def notes(self) -> Sequence[str]:
-        """What was done to it that a reader of the results should know."""
+        """The changes to the source that a reader of the results should know of."""
         ...
 
     def __iter__(self) -> Iterator[Picture]: ...
@@ -74,7 +75,7 @@ class Series:
         return (picture for _, picture in self.timed(BT601))
 
     def timed(self, matrix: int) -> Iterator[tuple[float | None, Picture]]:
-        """As a clip's."""
+        """Yield the pictures as `Clip.timed` does, with None for each one's time."""
         for path in self._files:
             check_links(path)
             if (image := open_still(path, str(path))) is None:
@@ -104,7 +105,7 @@ def open_source(scenario: Scenario) -> Source:
 
 
 def lasting(source: Source, settings: SourceSettings) -> Source:
-    """For `source.seconds`, if that is set."""
+    """Cut or loop a clip to last `source.seconds`, if that is set."""
     return _Lasting(source, settings) if settings.seconds and not source.format.still else source
 
 
@@ -125,8 +126,8 @@ def _open(scenario: Scenario) -> Source:
 
 
 def read_ahead(source: Source) -> Iterator[Picture]:
-    """On a thread, which starts at once. Large pictures leave the cores no slack, so more of them
-    are read ahead, and only while nothing else needs the time."""
+    """Read the source ahead on a thread, which starts at once. Large pictures leave the cores no
+    slack, so more of them are read ahead, and only while nothing else needs the time."""
     pictures, ahead, initializer = iter(source), _READ_AHEAD, None
     if (video := source.format).needs_two_cores:
         ahead = max(_LARGE_READ_AHEAD_PIXELS // (video.width * video.height), _READ_AHEAD)
@@ -144,7 +145,7 @@ def read_ahead(source: Source) -> Iterator[Picture]:
 
 
 def numbered_files(name: str) -> list[Path]:
-    """The images in a folder, or those that match frame%03d.png or *.png, in numeric order."""
+    """List a folder's images, or those that match frame%03d.png or *.png, in numeric order."""
     path = Path(name)
     if name.lower() in SAMPLES or path.is_file():
         return []

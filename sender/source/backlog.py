@@ -21,13 +21,16 @@ _LONGEST_GAP_S = 5.0  # in timestamps; a longer one is a jump of the source's cl
 
 @dataclass
 class CaptureCounts:
+    """What became of a live source's frames. `Backlog` counts them, and reports show them."""
+
     captured: int = 0
     before_start: int = 0  # that came while the stream was being set up
     dropped: int = 0
     repeated: int = 0  # frame times for which nothing new had come
 
     def with_sender_drops(self, frames: int) -> "CaptureCounts":
-        """For reports: `dropped` also has the frames that the sender took too late to code."""
+        """Return a copy whose `dropped` also has the frames that the sender took too late to
+        code."""
         return replace(self, dropped=self.dropped + frames)
 
 
@@ -38,7 +41,8 @@ class _Waiting(NamedTuple, Generic[Frame]):
 
 
 class Backlog(Generic[Frame]):
-    """`Live` adds to it on one thread and takes from it on another, under one lock."""
+    """Holds a live source's frames until their time. `Live` adds to it on one thread and takes from
+    it on another, under one lock."""
 
     def __init__(
         self, interval_s: float, room: int, *, real_time: bool | None, lead: int = 0
@@ -68,7 +72,7 @@ class Backlog(Generic[Frame]):
             self._drop()
 
     def needed(self, due_at: float) -> int:
-        """How many frames should be there before `take`. Ask once for each frame's time."""
+        """Return how many frames should be there before `take`. Ask once for each frame's time."""
         first, self._started_at = self._started_at == math.inf, min(self._started_at, due_at)
         if not self._real_time or (first and self.ended):
             self._real_time &= not self.ended  # it was over before the stream began: send it all
@@ -85,7 +89,7 @@ class Backlog(Generic[Frame]):
         return surplus + 1
 
     def take(self, needed: int) -> Frame | None:
-        """None if the last frame has to be sent again."""
+        """Drop any surplus and return the next frame, or None if the last has to be sent again."""
         self._held &= bool(self._queue)
         for _ in range(min(needed, len(self._queue)) - 1):
             self._drop()

@@ -18,6 +18,8 @@ _SLIP_FRAMES = 0.75  # by which a frame of an even clip may be off its time
 
 
 class Cadence(NamedTuple):
+    """A clip's frame rate and how even it is, as `find` tells `Clip`."""
+
     fps: Fraction
     seconds: float | None  # the length of a clip whose frames come unevenly; else None
     note: str | None = None
@@ -25,7 +27,8 @@ class Cadence(NamedTuple):
 
 
 def find(stated: Iterable[Fraction], times_s: Sequence[float]) -> Cadence:
-    """`stated` are the header's rates, the best first."""
+    """Work out a clip's frame rate from its frames' times. `stated` are the header's rates, the
+    best first."""
     low, high = _BELIEVABLE_FPS
     rates = [rate.limit_denominator(1001) for rate in stated if low <= rate <= high]
     times = np.unique(times_s)

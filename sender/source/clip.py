@@ -28,6 +28,8 @@ OPEN_OPTIONS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ 
 
 
 class Clip:
+    """A video file as a `Source`. Each iteration opens and decodes it anew."""
+
     def __init__(self, settings: SourceSettings) -> None:
         self._name, self._path, self._limit = settings.path, locate(settings.path), settings.frames
         if self._path.stat().st_size > _MAX_FILE_BYTES:
@@ -73,8 +75,8 @@ class Clip:
                 yield self._normalizer.picture(frame, video.width, video.height, scaler)
 
     def timed(self, like: VideoFormat) -> Iterator[tuple[float | None, Picture]]:
-        """Each frame as it is stored, with its time if that is believable, in that size and
-        matrix."""
+        """Yield each stored frame, with its time if that is believable, in the size and matrix of
+        `like`."""
         scaler, size = VideoReformatter(), (like.width, like.height)
         stamped = self._native.trusts_timestamps and not self._how
         with self._open() as (container, stream):
@@ -83,7 +85,8 @@ class Clip:
                 yield seconds, self._normalizer.picture(frame, *size, scaler, like.matrix)
 
     def _raw(self, settings: SourceSettings) -> dict[str, Any]:
-        """A .yuv file says nothing of itself, so the keys that change other clips describe it."""
+        """Return FFmpeg's options for raw video. A .yuv file says nothing of itself, so the keys
+        that change other clips describe it."""
         if not (size := settings.width_and_height):
             raise BadInput(f"{self._name}: raw video needs its size, such as source.size=352x288")
         try:
@@ -122,7 +125,7 @@ class Clip:
                 self._damaged = True
 
     def _packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[Any]:
-        """Ends with an empty one, which flushes a decoder, even where the file is cut short."""
+        """Yield the packets, and then an empty one to flush a decoder, even if the file is cut."""
         try:
             for packet in container.demux(stream):
                 self._damaged |= packet.is_corrupt
@@ -135,7 +138,7 @@ class Clip:
         yield flush
 
     def _scan(self, wanted_fps: Fraction | None) -> tuple[cadence.Cadence, int]:
-        """Without decoding: the cadence and the count of frames, as far as they are needed."""
+        """Find the cadence and count the frames, without decoding and only as far as needed."""
         with self._open() as (container, stream):
             stated = stated_rates(stream)
             scale = max(stated, default=1) / (wanted_fps or min(stated, default=1))
@@ -162,7 +165,7 @@ def video_in(container: InputContainer, name: str) -> av.VideoStream:
 def shape_of(
     first: av.VideoFrame, stream: av.VideoStream, normalizer: Normalizer, settings: SourceSettings
 ) -> tuple[tuple[int, int], Fraction]:
-    """The pictures' width and height, and their pixels' aspect ratio."""
+    """Return the pictures' width and height, and their pixels' aspect ratio."""
     size, aspect = (first.width, first.height), _fraction(stream.sample_aspect_ratio) or Fraction(1)
     if settings.width_and_height:
         return settings.width_and_height, Fraction(1)
@@ -172,10 +175,11 @@ def shape_of(
 
 
 def stated_rates(stream: av.VideoStream) -> list[Fraction]:
-    """The frame rates that its header gives, the best first."""
+    """Return the frame rates that a stream's header gives, the best first."""
     return list(filter(None, map(_fraction, (stream.guessed_rate, stream.average_rate))))
 
 
 def _fraction(ratio: Any) -> Fraction | None:
-    """PyAV 18 gives a Fraction, and 19 a type of its own that lacks most of its methods."""
+    """Convert one of PyAV's ratios. PyAV 18 gives a Fraction, and 19 a type of its own that lacks
+    most of its methods."""
     return Fraction(ratio.numerator, ratio.denominator) if ratio else None

@@ -34,6 +34,8 @@ _BARE = ("h264", "hevc", "vvc", "mjpeg", "mpjpeg", "m4v", "mpegvideo", "obu", "a
 
 
 class Kind(Enum):
+    """What a `Connection` is to, which decides how it is paced and whether it is opened again."""
+
     PIPE = auto()
     REDIRECTED_FILE = auto()
     TEST_DEVICE = auto()
@@ -42,7 +44,8 @@ class Kind(Enum):
 
 
 class Connection:
-    """`Live` opens one on its reader's thread, and another each time that the source hangs up."""
+    """An open live source. `Live` opens one on its reader's thread, and another each time that the
+    source hangs up."""
 
     def __init__(self, settings: SourceSettings, pipe: int | None, timeout_s: float) -> None:
         self.began_at = time.monotonic()
@@ -69,17 +72,17 @@ class Connection:
 
     @property
     def size(self) -> int:
-        """In bytes; 0 unless it is a file whose server says so."""
+        """The source's size in bytes, or 0 unless it is a file whose server states one."""
         return max(self._container.size or 0, 0)
 
     @property
     def seconds(self) -> float:
-        """0 unless it states its length."""
+        """The source's length in seconds, or 0 unless it states one."""
         return max(self._container.duration or 0, 0) / av.time_base
 
     @property
     def is_complete(self) -> bool:
-        """Once its packets have ended: whether it gave all that it said it had."""
+        """Whether the source gave all that it said it had. Ask once its packets have ended."""
         if self.size:
             return not self.error or self.size - self._read_bytes < _TRAILER_BYTES
         return bool(self.seconds) and abs(self.seconds - self._read_s) < _LENGTH_SLACK_S
@@ -90,7 +93,8 @@ class Connection:
         return not self.error or last_boundary
 
     def packets(self, is_wanted: Callable[[], bool]) -> Iterator[Any]:
-        """Until it ends, in whatever way. It waits for a camera that has no frame ready."""
+        """Yield packets until the source ends, fails or is no longer wanted. It waits for a camera
+        that has no frame ready."""
         while is_wanted():
             try:
                 for packet in self._container.demux(self.stream):
@@ -179,7 +183,7 @@ def seconds_of(packet: Any) -> float | None:
 
 
 def _widen(pipe: int) -> None:
-    """Or a large frame takes dozens of turns between the two processes."""
+    """Enlarge a pipe's buffer, or a large frame takes dozens of turns between two processes."""
     if sys.platform == "linux":
         import fcntl
 

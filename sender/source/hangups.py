@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 
 @dataclass
 class HangUps:
-    """The reader's thread keeps it."""
+    """The gaps in a live source. `Live` notes them on its reader's thread."""
 
     gaps_s: list[float] = field(default_factory=list)  # after which it came back
     gone_since: float | None = None
     tried_s: float | None = None  # set once it has been given up
 
     def hung_up(self, now: float) -> float:
-        """Returns when the gap began. A connection that gave no picture leaves it open."""
+        """Note a hang-up, and return when the gap began. A connection that gave no picture leaves
+        the gap open."""
         if self.gone_since is None:
             self.gone_since = now
         return self.gone_since
@@ -34,7 +35,7 @@ class HangUps:
         )
 
     def last(self) -> str | None:
-        """What follows the source's name, if it is gone now."""
+        """Return words to follow the source's name if it is gone now, and else None."""
         if self.gone_since is None:
             return None
         if self.tried_s is None:

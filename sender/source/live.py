@@ -47,8 +47,9 @@ class Live:
         *,
         low_delay: bool = False,
     ) -> None:
-        """Waits for the first frame. `descriptor` stands for a pipe of another process. With
-        `low_delay`, for a viewer, frames that came while their rate was measured are dropped."""
+        """Open the source, and wait for its first frame. `descriptor` stands for a pipe of another
+        process. With `low_delay`, for a viewer, frames that came while their rate was measured are
+        dropped."""
         self.name, self._notes = live.title(settings.path), list[str]()
         self.failure: str | None = None  # why it ended, unless in good order
         self.frames = 0  # that were taken, up to the last new one
@@ -118,14 +119,14 @@ class Live:
         self.end()
 
     def paced(self) -> Iterator[Picture]:
-        """For a reader that has no clock of its own."""
+        """Yield the pictures in real time, for a reader that has no clock of its own."""
         started_at = time.monotonic()
         for frames, picture in enumerate(self, start=1):
             yield picture
             time.sleep(max(started_at + frames / self.format.fps - time.monotonic(), 0))
 
     def end(self, failure: str | None = None) -> None:
-        """No more is taken, and the reader leaves after its next frame."""
+        """Stop taking pictures. The reader's thread leaves after its next frame."""
         with self._change:
             self._closed, self.failure = True, self.failure or failure
             self._change.notify_all()
@@ -167,7 +168,7 @@ class Live:
             self._broken = f"{self.name} {self._hang_ups.last()}"
 
     def _begin(self, connection: Connection) -> Iterator[av.VideoFrame]:
-        """Settles the format. Returns all the connection's frames."""
+        """Settle the format, and return all the connection's frames."""
         settings, packets = self._settings, connection.packets(lambda: not self._closed)
         asked = Fraction(settings.fps).limit_denominator(1001) if settings.fps else None
         self._give_up_at = max(self._give_up_at, time.monotonic() + 2 * pace.LONGEST_WATCH_S)
@@ -218,7 +219,8 @@ class Live:
                 self._change.wait_for(lambda: backlog.wants_more or self._closed)
 
     def _has_hung_up(self, connection: Connection) -> bool:
-        """Once its packets have ended. Raises the error of a source that cannot be tried again."""
+        """Whether a connection whose packets have ended is to be opened again. Raises the error of
+        a source that cannot be tried again."""
         if self._closed:
             return False
         if connection.kind is Kind.DEVICE:
@@ -242,7 +244,7 @@ class Live:
         return False
 
     def _reconnect(self) -> None:
-        """Until the source stays away for too long, or is no longer wanted."""
+        """Open the source again each time, until it stays away too long or is no longer wanted."""
         hang_ups, allowed_s = self._hang_ups, self._settings.reconnect_s
         while not self._closed:
             left_s = hang_ups.hung_up(time.monotonic()) + allowed_s - time.monotonic()
@@ -259,14 +261,16 @@ class Live:
                 self._pass_on(connection.decoded(packets))
 
     def _is_awaited(self, _packet: object) -> bool:
-        """A connection may give packets for ever, and no picture."""
+        """Whether there is still time for a picture to come. A connection may give packets for
+        ever, and no picture."""
         since = self._hang_ups.gone_since
         waited_s = 0 if since is None else time.monotonic() - since
         return waited_s < self._settings.reconnect_s + _STALL_S
 
 
 def _cause(error: Exception) -> str:
-    """FFmpeg's own text for an error quotes the address, so only its reason is used."""
+    """Describe an error for the user. FFmpeg's own text for an error quotes the address, so only
+    its reason is used."""
     if isinstance(error, ExitError):
         return "no answer"
     if isinstance(error, FramemendError):

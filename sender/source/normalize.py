@@ -21,7 +21,8 @@ _TONE_MAPPING = threading.Lock()
 
 
 class Normalizer:
-    """The first frame decides for all."""
+    """Holds the conversions that a source needs, which its first frame decides for all. `Clip` and
+    `Live` pass every frame through it."""
 
     def __init__(self, first: av.VideoFrame) -> None:
         self._hdr = first.color_trc in (_PQ, _HLG)
@@ -55,7 +56,7 @@ class Normalizer:
         scaler: VideoReformatter,
         matrix: int | None = None,
     ) -> Picture:
-        """It may share the frame's memory."""
+        """Return a frame as an upright, opaque picture, which may share the frame's memory."""
         if frame.format.has_palette or any(part.is_alpha for part in frame.format.components):
             rgba = frame.reformat(format="rgba").to_ndarray()
             on_black = to_bytes(rgba[..., :3] * (rgba[..., 3:] / np.float32(255)))
@@ -89,12 +90,13 @@ def _to_sdr(frame: av.VideoFrame, intent: str) -> av.VideoFrame:
 
 @lru_cache(maxsize=2)
 def _tone_mapper(kind: str, intent: str) -> av.filter.Graph:
-    """Kept, as FFmpeg takes seconds to make its table, and a run reads its source many times."""
+    """Return FFmpeg's filters from HDR to SDR. They are cached, as FFmpeg takes seconds to make its
+    table, and a run reads its source many times."""
     return _graph(kind, ("scale", f"{_TO_SDR}:intent={intent}"), ("format", "yuv420p"))
 
 
 def _kind(frame: av.VideoFrame) -> str:
-    """In the words of FFmpeg's `buffer` filter."""
+    """Describe a frame's format in the words of FFmpeg's `buffer` filter."""
     base = frame.time_base or Fraction(1, 25)
     shape = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}"
     colour = f"colorspace={frame.colorspace}:range={frame.color_range}"

@@ -35,12 +35,16 @@ _USUAL_FPS = (1, 2, 3, 5, 7.5, 10, 12.5, 15, 20, 24, 25, 30, 50, 60, 90, 100, 12
 
 
 class Arrival(Enum):
+    """How fast a live source's pictures come, against real time."""
+
     UNKNOWN = auto()
     REAL_TIME = auto()
     AHEAD = auto()  # of real time, as a file is
 
 
 class Pace(NamedTuple):
+    """A live source's frame rate and manner of arrival, as `watch` tells `Live`."""
+
     fps: Fraction
     arrival: Arrival
     trusts_timestamps: bool
@@ -83,7 +87,7 @@ def choose(known: Evidence) -> Pace:
 
 
 def steady_rate(times_s: Sequence[float]) -> float | None:
-    """The rate of the latest of these arrivals, if it is steady."""
+    """Return the rate of the latest of these arrivals, or None unless it is steady."""
     times = np.asarray(times_s)
     start = min(int(np.searchsorted(times, times[-1] - _WINDOW_S)) - 1, len(times) - _LEAST_PACKETS)
     if start < 0:
@@ -102,7 +106,7 @@ def steady_rate(times_s: Sequence[float]) -> float | None:
 def watch(
     connection: Connection, packets: Iterator[Any], asked: Fraction | None
 ) -> tuple[Pace, list[Any]]:
-    """Also returns the packets that it took."""
+    """Find a source's pace from its first packets. Return it with the packets that this took."""
     stream, kind = connection.stream, connection.kind
     stated = cadence.find(stated_rates(stream), ())
     if kind in (Kind.DEVICE, Kind.TEST_DEVICE):
@@ -149,7 +153,8 @@ def _time_arrivals(packets: Iterator[Any]) -> tuple[list[Any], float | None]:
 
 
 def _mean_rate(times_s: Sequence[float]) -> float | None:
-    """Of a source that is uneven, or ended soon. What had piled up at first is left out."""
+    """Return the mean rate of a source that is uneven, or ended soon. What had piled up at first is
+    left out."""
     later = [each for each in times_s if each > times_s[0] + _PILE_S]
     if len(later) < _LEAST_PACKETS or later[-1] - later[0] < _PILE_S:
         return None
@@ -178,7 +183,7 @@ def _same(rate: float, other: float | Fraction) -> bool:
 
 
 def _rounded(rate: float) -> Fraction:
-    """To a rate that cameras have, if one is near."""
+    """Round a frame rate, to one that cameras have if that is near."""
     usual = min(_USUAL_FPS, key=lambda each: abs(each - rate))
     if _same(rate, usual):
         return Fraction(usual)

@@ -28,7 +28,7 @@ _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "PPM", "WEBP", "GIF", "JPEG2000", "AVI
 
 
 def open_still(path: Path, name: str) -> Image.Image | None:
-    """None for a file that is no image, or a moving one."""
+    """Read an image and turn it upright. Return None if the file is no image, or a moving one."""
     Image.init()
     register_heif_opener()  # FFmpeg would give a phone's photo as its tiles
     try:

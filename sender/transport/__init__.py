@@ -1,1 +1,1 @@
-"""Private. The sender's transport half: packets and time."""
+"""The sender's transport half: packets and time."""

@@ -15,39 +15,40 @@ from .reports import SenderReports
 
 
 class BackChannel(Protocol):
-    """`Sender` calls it. Times are in seconds from the stream's start."""
+    """Handles what comes back from the receiver, and the stream's end. `Sender` calls it. Times are
+    in seconds from the stream's start."""
 
     listens: bool  # what comes back may change what is coded
     ending: Ending
 
     def hear(self, now: float, datagram: bytes) -> None:
-        """Anything from the receiver, once the stream has started. It may raise `Malformed`."""
+        """Take a datagram from the receiver, once the stream has started. May raise `Malformed`."""
 
     def steer(self, frame: int) -> Steering:
         """Decide how this frame is coded and protected. It is called before each frame."""
         return Steering()
 
     def adjust(self, request: Request) -> Request:
-        """That frame's request, with room left for repairs and any key frame that is owed."""
+        """Return a frame's request with room left for repairs, and any key frame that is owed."""
         return request
 
     def on_frame(self, at: float, now: float) -> None:
-        """A frame that was due at `at` has gone to the pacer."""
+        """Note that a frame that was due at `at` has gone to the pacer."""
 
     def on_sent(self, paced: Paced, at: float, now: float) -> None:
-        """One of its packets, due at `at`, leaves now."""
+        """Note that a frame's packet, due at `at`, leaves now."""
 
     def urgent_steps(self) -> Sequence[Step]:
-        """What goes before a new packet that is due at the same time."""
+        """Return the steps that go before a new packet that is due at the same time."""
         return ()
 
     def other_steps(self) -> Sequence[Step]:
-        """What goes after it."""
+        """Return the steps that go after a new packet that is due at the same time."""
         return ()
 
 
 class NoBackChannel(BackChannel):
-    """The stream goes one way."""
+    """The back channel of a stream that goes one way. It hears nothing."""
 
     listens = False
 

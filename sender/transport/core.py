@@ -28,7 +28,8 @@ _BY_TIME = attrgetter("at")
 
 
 class Sender:
-    """A driver hands it the time, datagrams and coded frames, and sends what `poll` returns."""
+    """The sender's transport half. A driver hands it the time, datagrams and coded frames, and
+    sends what `poll` returns."""
 
     def __init__(
         self, parts: Parts, packetizer: Packetizer, back_channel: BackChannel, target_bytes: float
@@ -62,11 +63,11 @@ class Sender:
 
     @property
     def is_about_to_capture(self) -> bool:
-        """The receiver is ready, and the first frame is to be captured at the next poll."""
+        """Whether the receiver is ready, and the first frame is to be captured at the next poll."""
         return self.handshake.started_at is not None and self.supply.awaits_first_capture
 
     def request(self) -> Request:
-        """What the next frame is to be. Ask once for each, after adding the one before."""
+        """Say how the next frame is to be coded. Ask once for each, after adding the one before."""
         self._upcoming = None
         steering = self._back_channel.steer(self.supply.added)
         if steering.fec:
@@ -87,7 +88,7 @@ class Sender:
         return self.supply.adjust(request, late_s=self._polled_at - frame_at)
 
     def add_frame(self, coded: CodedFrame | None) -> PacketizedFrame | None:
-        """None ends the stream."""
+        """Packetize a coded frame, and queue it for its turn. None ends the stream."""
         self._upcoming = None
         if coded is None or self.supply.ended:
             self.supply.ended = True
@@ -104,7 +105,7 @@ class Sender:
         self.supply.cut_short()
 
     def receive(self, now: float, datagram: bytes) -> None:
-        """Poll afterwards: the answer may be due at once."""
+        """Take a datagram from the receiver. Poll afterwards: the answer may be due at once."""
         self._upcoming = None
         started_at = self.handshake.started_at
         with suppress(Malformed):
@@ -114,7 +115,7 @@ class Sender:
                 self.handshake.hear(now, messages.parse(datagram))
 
     def poll(self, now: float) -> list[bytes]:
-        """The datagrams to send now."""
+        """Do what is due, and return the datagrams to send now."""
         self._polled_at = now
         if self.handshake.started_at is None and now >= self.deadline and self.handshake.poll(now):
             return [self._parts.signalling.offer()]
@@ -132,19 +133,20 @@ class Sender:
 
     @property
     def deadline(self) -> float:
-        """When `poll` is next to be called."""
+        """The time at which `poll` is next to be called."""
         if self.handshake.started_at is None:
             return math.inf if self.wants_frame else self.handshake.deadline
         return math.inf if self.done else self.handshake.started_at + self._next_step().at
 
     def _next_step(self) -> Step:
-        """Drivers ask far more often than anything changes."""
+        """Return the earliest step. It is cached, as drivers ask far more often than it changes."""
         if self._upcoming is None:
             self._upcoming = self._earliest_step()
         return self._upcoming
 
     def _earliest_step(self) -> Step:
-        """Of steps that are due at the same time, the one listed first goes first."""
+        """Find the step that is due first. Of steps that are due at the same time, the one listed
+        first goes first."""
         steps = (
             Step(self.supply.capture_at, self.supply.capture),
             *self._back_channel.urgent_steps(),

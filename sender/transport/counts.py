@@ -9,6 +9,8 @@ _KINDS = ("media", "fec", "retransmission", "padding", "rtcp", "signalling")
 
 @dataclass
 class SenderCounts:
+    """The totals that the transport half keeps. Drivers store them, and reports show them."""
+
     frames: int = 0
     packets: int = 0
     wire_bytes: int = 0

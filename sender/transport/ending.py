@@ -13,18 +13,19 @@ _LINGER_S = 0.5  # after the last frame is due, for a goodbye that may have been
 
 
 class Ending(Protocol):
-    """`Sender` calls it when it has nothing else to send, until it is `done`."""
+    """Sends a stream's end messages. `Sender` calls it when it has nothing else to send, until it
+    is `done`."""
 
     done: bool = False
     next_at: float | None = None  # of the next end message; None before the first
 
     def send(self, at: float, now: float) -> list[bytes]:
-        """The datagrams that were due at `at`."""
+        """Return the datagrams that were due at `at`."""
         ...
 
 
 class RepeatedEnd(Ending):
-    """With no answer to wait for, the end message goes a few times."""
+    """The ending of a one-way stream: with no answer to wait for, the message goes a few times."""
 
     def __init__(self, signalling: Signalling, counts: SenderCounts) -> None:
         self._signalling = signalling
@@ -41,7 +42,8 @@ class RepeatedEnd(Ending):
 
 
 class LingeringEnd(Ending):
-    """The sender stays to retransmit, until the receiver says goodbye or can need nothing more."""
+    """The ending in which the sender stays to retransmit, until the receiver says goodbye or can
+    need nothing more."""
 
     def __init__(
         self, signalling: Signalling, counts: SenderCounts, reports: SenderReports, delay_s: float
@@ -62,6 +64,6 @@ class LingeringEnd(Ending):
         return datagrams
 
     def on_goodbye(self) -> None:
-        """One that comes before the stream's end is not believed."""
+        """Finish on the receiver's goodbye, unless that comes before the stream's end."""
         if self.next_at is not None:
             self.done = True

@@ -48,7 +48,7 @@ class FecEncoder(ABC):
         self._credit = 0.0  # wire bytes of FEC that are earned and not yet sent
 
     def overhead(self) -> dict[int, float]:
-        """FEC bytes for each byte of a frame, by its priority."""
+        """Return the FEC bytes for each byte of a frame, by its priority."""
         weights = {
             rtp.PRIORITY_KEY: self._key_weight,
             rtp.PRIORITY_MARKED: math.sqrt(self._key_weight),
@@ -58,20 +58,20 @@ class FecEncoder(ABC):
 
     @abstractmethod
     def skip(self) -> None:
-        """A frame was left out."""
+        """Note that a frame was left out."""
 
     @abstractmethod
     def protect(
         self, frame: int, role: Role, media: Sequence[rtp.Packet], packet_bytes: int, *, last: bool
     ) -> list[rtp.Packet]:
-        """The frame's packets with their symbol numbers, then any FEC that is due."""
+        """Return the frame's packets with their symbol numbers, then any FEC that is due."""
 
     @abstractmethod
     def _encode(self, window: sliding.Numbers, symbols: int) -> NDArray[np.uint8]:
-        """So many repair symbols, from `_next_index` on."""
+        """Compute this many repair symbols over the window, from `_next_index` on."""
 
     def _add(self, role: Role, media: Sequence[rtp.Packet]) -> tuple[list[rtp.Packet], float]:
-        """The packets with their symbol numbers, and the bytes of FEC that they earned."""
+        """Give the packets their symbol numbers. Return them with the FEC bytes that they earn."""
         self._starts.append(self._next_symbol)
         overhead = self.overhead()[role.priority_byte]
         numbered = []
@@ -95,7 +95,8 @@ class FecEncoder(ABC):
         return self._credit / (OVERHEAD_BYTES + self._symbols_in(packet_bytes) * self._symbol_bytes)
 
     def _spend(self, packets: int, packet_bytes: int) -> list[Slice]:
-        """So many payloads, as full as the credit allows; none if one would be empty."""
+        """Make this many FEC payloads, as full as the credit allows, or none if one would be
+        empty."""
         if packets < 1:
             return []
         first = max(self._starts[0], self._next_symbol - fec.MAX_WINDOW_SYMBOLS)
@@ -114,19 +115,20 @@ class FecEncoder(ABC):
 
 
 class SlidingFec(FecEncoder):
-    """Each FEC packet covers the frames of the last `parity.window_ms`."""
+    """The sliding code, in which each FEC packet covers the frames of the last
+    `parity.window_ms`."""
 
     def __init__(
         self, settings: ParitySettings, stream: RtpStream, fps: float, *, waits: bool
     ) -> None:
-        """One that `waits` saves headers, but may hold FEC back for a frame."""
+        """With `waits`, FEC may be held back for a frame, which saves headers."""
         super().__init__(settings, stream, round(settings.window_ms * fps / 1000), key_weight=1)
         self._max_wait = MAX_WAIT_FRAMES if waits else 1
         self._waited = 0  # frames since FEC last left
         self._usual_earnings = 0.0
 
     def skip(self) -> None:
-        """The window moves on, as the receiver's does."""
+        """Move the window on by a frame, as the receiver does."""
         self._starts.append(self._next_symbol)
 
     def protect(
@@ -159,7 +161,7 @@ class BlockFec(FecEncoder):
         super().__init__(settings, stream, settings.block_frames or 1, settings.key_weight)
 
     def skip(self) -> None:
-        """A block counts only the frames that were sent."""
+        """Do nothing, since a block counts only the frames that were sent."""
 
     def protect(
         self, frame: int, role: Role, media: Sequence[rtp.Packet], packet_bytes: int, *, last: bool

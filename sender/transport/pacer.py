@@ -83,11 +83,11 @@ class Pacer:
 
     @property
     def deadline(self) -> float:
-        """When the first packet in the queue may leave, unless it is held."""
+        """The time at which the first packet in the queue may leave, unless it is held."""
         return max(self.queue[0].at, self.free_at) if self.queue else math.inf
 
     def free_for(self, size: int) -> float:
-        """When the peak rate and `rate` let a packet of this size leave."""
+        """Return when the peak rate and `rate` let a packet of this size leave."""
         return max(self.free_at, self._left_at + size / self.rate)
 
     @property
@@ -95,7 +95,8 @@ class Pacer:
         return sum(paced.size for paced in self.queue)
 
     def take(self, at: float, now: float) -> Paced:
-        """The first packet in the queue, which was due at `at` and leaves `now`."""
+        """Remove and count the first packet in the queue, which was due at `at` and leaves
+        `now`."""
         paced = self.queue.popleft()
         self.spend(at, now, paced.datagram)
         record = paced.of
@@ -108,7 +109,7 @@ class Pacer:
         return paced
 
     def spend(self, at: float, now: float, datagram: bytes) -> None:
-        """This datagram was due at `at`, and leaves `now`."""
+        """Charge the peak rate for a datagram that was due at `at`, and leaves `now`."""
         self._left_at = max(at, now - self._catch_up_s)
         self.free_at = self._left_at + rtp.wire_bytes(datagram) * self._seconds_per_byte
 
@@ -124,8 +125,8 @@ class Pacer:
 
 
 class PacerBySize(Pacer):
-    """For congestion control. The wait before a packet goes by its own size, as on a link. A
-    receiver then sees the same gaps, unless a link on the way is slower."""
+    """The pacer under congestion control. The wait before a packet goes by its own size, as on a
+    link. A receiver then sees the same gaps, unless a link on the way is slower."""
 
     def _offsets_s(self, sizes: list[int]) -> list[float]:
         total = sum(sizes)

@@ -17,6 +17,8 @@ _PRIORITIES = (rtp.PRIORITY_KEY, rtp.PRIORITY_MARKED, rtp.PRIORITY_OTHER)
 
 
 class PacketizedFrame(NamedTuple):
+    """A coded frame with its datagrams and their cost, as `Packetizer` hands it to `Sender`."""
+
     coded: CodedFrame
     datagrams: list[bytes]
     cost: Cost
@@ -24,7 +26,7 @@ class PacketizedFrame(NamedTuple):
 
 
 class _Fragmenter:
-    """One H.264 stream's slices as payloads."""
+    """Cuts one H.264 stream's slices into RTP payloads."""
 
     def __init__(self, parameter_sets: Sequence[bytes], fps: Fraction) -> None:
         self._sets = parameter_sets
@@ -86,13 +88,13 @@ class Packetizer:
             self.fec = BlockFec(fec, self._media[0].companion(rtp.FEC))
 
     def set_fec(self, share: float, packet_bytes: int) -> None:
-        """From the next frame on, if the stream has an FEC code."""
+        """Set the FEC share and packet size from the next frame on, if the stream has a code."""
         if self.fec:
             self.fec.share = share
             self.packet_bytes = packet_bytes
 
     def overhead(self) -> dict[int, float]:
-        """FEC bytes for each byte of a frame, by its priority."""
+        """Return the FEC bytes for each byte of a frame, by its priority."""
         return self.fec.overhead() if self.fec else dict.fromkeys(_PRIORITIES, 0.0)
 
     def packetize(self, coded: CodedFrame) -> PacketizedFrame:

@@ -11,7 +11,7 @@ from .supply import FrameSupply
 
 
 class Parts(NamedTuple):
-    """`halves.py` chooses them once. `Sender` and its back channel share them."""
+    """The objects that `Sender` and its back channel share. `halves.py` chooses them once."""
 
     counts: SenderCounts
     signalling: Signalling

@@ -13,6 +13,8 @@ from .retransmit import Sent
 
 
 class Fec(NamedTuple):
+    """The amount of FEC and the packet size that a `Steering` asks for."""
+
     share: float  # of the wire bytes
     packet_bytes: int
 
@@ -48,23 +50,24 @@ class Response(NamedTuple):
 
 
 class Policy:
-    """The back channel calls it. Times are in seconds from the stream's start."""
+    """A scheme's decisions on what it hears. The back channel calls it. Times are in seconds from
+    the stream's start."""
 
     def steer(self, frame: int) -> Steering:
         """Decide how this frame is coded and protected. It is called before each frame."""
         return Steering()
 
     def on_sent(self, sent: Sent) -> None:
-        """A packet has left for the first time."""
+        """Note that a packet has left for the first time."""
 
     def on_key_request(self) -> None:
-        """One was granted, so all that was sent before it is given up."""
+        """Note that a key frame was granted, so all that was sent before it is given up."""
 
     def on_watermark_report(self, frame: int, errors: float) -> None:
-        """The receiver found this share of the bits of that frame's watermark wrong."""
+        """Note the share of a frame's watermark bits that the receiver found wrong."""
 
     def respond(self, report: Report) -> Response:
-        """What was NACKed goes again, but no copy follows another within a round trip."""
+        """Resend what was NACKed, but no packet within a round trip of its last copy."""
         trip_s = report.round_trip.seconds
         return Response(
             [

@@ -11,7 +11,8 @@ _MEMORY_S = 3.0
 
 
 class RepairCost:
-    """The back channel tells it of all that it sends beside the frames."""
+    """Holds the bytes of repairs and RTCP until rate control is charged for them. The back channel
+    tells it of all that it sends beside the frames."""
 
     def __init__(self, target_bytes: float, interval_s: float) -> None:
         self._uncharged = 0  # bytes that rate control has not heard of
@@ -24,11 +25,11 @@ class RepairCost:
         self._uncharged += rtp.wire_bytes(datagram)
 
     def refund(self, wire_bytes: int) -> None:
-        """For packets of a frame that were given up before they left."""
+        """Give back the bytes of a frame's packets that were given up before they left."""
         self._uncharged -= wire_bytes
 
     def charge(self, request: Request) -> Request:
-        """With repairs added to the last frame's cost, and to the overhead to expect."""
+        """Return the request with repairs added to the last frame's cost, and to the overhead."""
         if request.last is None:
             return request
         self._media = self._keep * self._media + request.last.media

@@ -26,7 +26,7 @@ class KeyRequests:
         self._owed = 0
 
     def grant(self, now: float, parts: Sequence[rtcp.Part], round_trip: RoundTrip) -> bool:
-        """Whether these hold a request that is granted."""
+        """Grant a request for a key frame among these parts, unless it is too soon. True if so."""
         if not any(isinstance(p, rtcp.PictureLoss) and p.source in self._ssrcs for p in parts):
             return False
         # A request that left before the last key frame could arrive is answered by that one.
@@ -44,7 +44,8 @@ class KeyRequests:
 
 
 class Repairer:
-    """`RtcpBackChannel` hands it each packet that leaves, and what the receiver says of them."""
+    """Carries out a policy's retransmissions and probes, and grants key frames. `RtcpBackChannel`
+    hands it each packet that leaves, and what the receiver says of them."""
 
     def __init__(
         self,
@@ -72,7 +73,7 @@ class Repairer:
         self._parts.rate.on_sent(now, packet, size, first=True)
 
     def on_frame(self, at: float, now: float) -> None:
-        """One more has joined the packets that wait."""
+        """Give up packets that were held too long, as one more frame joins them."""
         if self._parts.pacer.held_until > at:
             self._give_up_held(before=now - self._max_held_s)
 
@@ -83,7 +84,8 @@ class Repairer:
         block: rtcp.Reception | None,
         round_trip: RoundTrip,
     ) -> None:
-        """`heard` are the parts of one RTCP datagram, and `block` the report block among them."""
+        """Act on the receiver's requests. `heard` are the parts of one RTCP datagram, and `block`
+        the report block among them."""
         if self.key_requests.grant(now, heard, round_trip):
             self._start_afresh(now)
         nacked: list[Sent] = []
@@ -98,7 +100,7 @@ class Repairer:
             self._wants_probe = True
 
     def _start_afresh(self, now: float) -> None:
-        """A key frame is coming, which makes all that was before it useless."""
+        """Give up all repairs, since a key frame is coming."""
         self._parts.counts.key_frames_requested += 1
         if self._parts.pacer.held_until > now:
             self._give_up_held(before=now)
@@ -109,7 +111,7 @@ class Repairer:
         self._cost.refund(self._parts.pacer.discard(before))
 
     def copy_steps(self) -> list[Step]:
-        """A retransmission, or else padding for the congestion controller."""
+        """Return the step that sends a retransmission, or else the controller's padding."""
         retransmitter, rate = self._retransmitter, self._parts.rate
         if retransmitter.queue:
             return [Step(max(rate.copy_at(retransmitter.queue[0].size), 0), self._retransmit)]
@@ -138,7 +140,8 @@ class Repairer:
         return self._parts.counts.add(datagram, kind)
 
     def _probe(self, at: float, now: float) -> list[bytes]:
-        """It names the last packets sent, so the receiver can ask for all that it lacks."""
+        """Send a probe. It names the last packets sent, so the receiver can ask for all it
+        lacks."""
         self._wants_probe = False
         probes = [rtcp.Probe(ssrc, sequence) for ssrc, sequence in self._last_sequences.items()]
         datagram = rtcp.pack(*probes)

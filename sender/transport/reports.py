@@ -17,7 +17,8 @@ _SHORT_TICKS_PER_S = 65536  # RFC 3550's 32-bit times
 
 
 class RoundTrip:
-    """Smoothed as in RFC 6298, section 2, with its gains of 1/8 and 1/4 and its four deviations."""
+    """The round trip that `SenderReports` measures, smoothed as in RFC 6298, section 2, with its
+    gains of 1/8 and 1/4 and its four deviations."""
 
     def __init__(self) -> None:
         self.seconds = _FIRST_ROUND_TRIP_S
@@ -33,12 +34,13 @@ class RoundTrip:
 
     @property
     def timeout_s(self) -> float:
-        """A report covers whatever left this long before it came."""
+        """The round trip with a margin. A report covers whatever left this long before it came."""
         return self.seconds + 4 * self._deviation_s + _TIMER_MARGIN_S
 
 
 class SenderReports:
-    """`RtcpBackChannel` tells it of each packet and report block. Times are from the start."""
+    """Makes the sender reports, and measures the round trip. `RtcpBackChannel` tells it of each
+    packet and report block. Times are from the start."""
 
     def __init__(self, ssrcs: Sequence[int], first_timestamps: Sequence[int]) -> None:
         self.round_trip = RoundTrip()
@@ -57,7 +59,7 @@ class SenderReports:
         return rtcp.pack(*self._parts(now))
 
     def goodbye(self, now: float) -> bytes:
-        """The last report."""
+        """Return the last report, with a BYE."""
         self.due_at = math.inf
         return rtcp.pack(*self._parts(now), *map(rtcp.Bye, self._first_timestamps))
 
@@ -70,7 +72,7 @@ class SenderReports:
         return [*reports, *map(rtcp.Name, self._first_timestamps)]
 
     def hear(self, now: float, block: rtcp.Reception) -> None:
-        """RFC 3550, section 6.4.1."""
+        """Take a sample of the round trip from a report block (RFC 3550, section 6.4.1)."""
         if not block.last_report:
             return
         ticks = rtcp.short_time(rtcp.ntp_time(now)) - block.last_report - block.held

@@ -42,7 +42,7 @@ class _Quota:
         self._recent_bytes = 0
 
     def spend(self, now: float, size: int, streamed_s: float, allowed_per_s: float) -> bool:
-        """False, and nothing is spent, if that would be too much."""
+        """Spend a copy's bytes. Return False, and spend nothing, if that would be too much."""
         while self._recent and self._recent[0][0] <= now - _WINDOW_S:
             _, old_size = self._recent.popleft()
             self._recent_bytes -= old_size
@@ -98,12 +98,12 @@ class Retransmitter:
         self.queue += fresh
 
     def forget(self) -> None:
-        """A key frame has made them all useless."""
+        """Drop the history and the queue, which a key frame has made useless."""
         self._history.clear()
         self.queue.clear()
 
     def take(self, now: float, streamed_s: float) -> rtp.Packet | None:
-        """The next in the queue, or None if it would be over the quota: the receiver asks again."""
+        """Return the next copy, or None if it would be over the quota: the receiver asks again."""
         sent = self.queue.popleft()
         sent.queued = False
         if not self._quota.spend(now, sent.size + rtp.RTX_BYTES, streamed_s, self.allowed_per_s):

@@ -13,7 +13,8 @@ from ..interface import Role
 
 
 class RtpStream:
-    """`Packetizer` has one for each description, and a `companion` for each other kind."""
+    """Numbers the packets of one SSRC. `Packetizer` has one for each description, and a `companion`
+    for each other kind."""
 
     def __init__(
         self,
@@ -34,7 +35,7 @@ class RtpStream:
         self._kind = rtp.MEDIA
 
     def companion(self, kind: int) -> Self:
-        """For packets of another kind that go with this description's."""
+        """Return a stream for the packets of another kind that go with this description's."""
         other = copy.copy(self)
         other.ssrc = rtp.companion_ssrc(self.ssrc, kind)
         other._kind = kind

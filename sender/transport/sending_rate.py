@@ -14,35 +14,38 @@ from .retransmit import Retransmitter
 
 
 class SendingRate(Protocol):
-    """`Sender` and its back channel call it, with times from the stream's start."""
+    """Limits what is coded, and times the copies. `Sender` and its back channel call it, with times
+    from the stream's start."""
 
     hold_s: float = 0.0  # that a frame waits before it begins to leave
     delivered_until: float | None = None  # for `policy.Report`
 
     def limit(self, request: Request, now: float) -> Request:
-        """Once for each frame, before it is coded."""
+        """Return a frame's request with any limit added. Ask once for each, before it is coded."""
         ...
 
     def take_target_kbps(self) -> float | None:
-        """Once for each frame, when it is released: the controller's rate that it was coded for."""
+        """Return the controller's rate that a frame was coded for. Ask once as each is released."""
         ...
 
     def on_sent(self, now: float, packet: rtp.Packet, size: int, *, first: bool) -> None:
-        """A packet has left, for the `first` time or as a copy."""
+        """Note that a packet has left, for the `first` time or as a copy."""
 
     def on_arrivals(self, now: float, report: rtcp.Arrivals, round_trip_s: float) -> None:
-        """The receiver has reported when packets came."""
+        """Take the receiver's report of when packets came."""
 
     def copy_at(self, size: int) -> float:
-        """When a retransmission of this size may leave."""
+        """Return when a retransmission of this size may leave."""
         ...
 
     def padding_at(self, size: int, *, ended: bool) -> float:
-        """When a copy that nobody asked for is to leave, if nothing else waits."""
+        """Return when a copy that nobody asked for is to leave, if nothing else waits."""
         ...
 
 
 class FixedRate(SendingRate):
+    """The sending rate with no congestion controller: only the budget and the peak rate hold."""
+
     def __init__(self, pacer: Pacer) -> None:
         self._pacer = pacer
 
@@ -97,7 +100,8 @@ class ControlledRate(SendingRate):
         self.delivered_until = self._governor.delivered_until(now)
 
     def copy_at(self, size: int) -> float:
-        """Here a packet's wait goes by its size, so a smaller new one could otherwise overtake."""
+        """Return when a copy may leave. That is no later than the next new packet, which could
+        otherwise overtake it by being smaller."""
         return min(self._pacer.free_for(size), self._pacer.deadline)
 
     def padding_at(self, size: int, *, ended: bool) -> float:

@@ -45,7 +45,8 @@ class Handshake:
         self._unrefused_since = None
 
     def poll(self, now: float) -> bool:
-        """At or after the deadline: whether to send it again. If not, the stream has started."""
+        """Whether to send the handshake again; if not, the stream has started. Ask at or after the
+        deadline."""
         if self._unrefused_since is None:
             self._unrefused_since = now
         if now - self._unrefused_since >= _UNANSWERED_S and not self.needs_answer:
@@ -66,17 +67,18 @@ class Signalling:
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self.interval_s))
 
     def offer(self) -> bytes:
-        """The handshake's datagram."""
+        """Return the handshake's datagram."""
         return self._counted(self._session)
 
     def heartbeat(self, frame: int) -> list[bytes]:
-        """If one is due with this frame. It sets the receiver's clock."""
+        """Return the heartbeat, if one is due with this frame. It sets the receiver's clock."""
         if frame % self._heartbeat_frames or (self._session.still and frame > 0):
             return []
         return [self._counted(self._session.model_copy(update={"frame": frame}))]
 
     def end_message(self, copies: int) -> bytes:
-        """With the totals so far. The caller counts each of the copies as it sends it."""
+        """Return the end message with the totals so far. The caller counts each copy as it sends
+        it."""
         end = messages.End(
             ssrc=self._session.ssrcs[0],
             frames=self._counts.frames,

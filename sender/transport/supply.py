@@ -74,12 +74,12 @@ class FrameSupply(ABC):
     @property
     @abstractmethod
     def wants_frame(self) -> bool:
-        """The next frame is to be coded now."""
+        """Whether the next frame is to be coded now."""
 
     @property
     @abstractmethod
     def falling_behind(self) -> bool:
-        """Coding does not keep up."""
+        """Whether coding fails to keep up."""
 
     @property
     @abstractmethod
@@ -88,7 +88,7 @@ class FrameSupply(ABC):
     @property
     @abstractmethod
     def dropping(self) -> bool:
-        """The frame that was last asked for is left out, to catch up."""
+        """Whether the frame that was last asked for is left out, to catch up."""
 
     @abstractmethod
     def limit_lead(self, ahead_s: float) -> None:
@@ -96,12 +96,12 @@ class FrameSupply(ABC):
 
     @abstractmethod
     def adjust(self, request: Request, late_s: float) -> Request:
-        """For the next frame, which is asked for `late_s` after its own time."""
+        """Adapt the next frame's request, which is made `late_s` after the frame's own time."""
 
     @property
     @abstractmethod
     def capture_at(self) -> float:
-        """When `capture` is next to be called."""
+        """The time at which `capture` is next to be called."""
 
     @abstractmethod
     def capture(self, at: float, now: float) -> list[bytes]:
@@ -110,7 +110,7 @@ class FrameSupply(ABC):
     @property
     @abstractmethod
     def release_at(self) -> float:
-        """When `release` is next to be called."""
+        """The time at which `release` is next to be called."""
 
     @abstractmethod
     def release(self, at: float, now: float) -> Release: ...
@@ -129,7 +129,7 @@ class CodedAhead(FrameSupply):
 
     @property
     def falling_behind(self) -> bool:
-        """Half of the store is used up."""
+        """Whether half of the store is used up."""
         return not self.ended and len(self._waiting) + 1 < self._ahead_s / self._interval_s / 2
 
     @property
@@ -202,7 +202,7 @@ class CodedAtCapture(FrameSupply):
         return self._dropping
 
     def limit_lead(self, ahead_s: float) -> None:
-        """It has none."""
+        """Do nothing, since no frame is coded ahead."""
 
     def adjust(self, request: Request, late_s: float) -> Request:
         request = request._replace(backlog_bytes=self._pacer.backlog_bytes)

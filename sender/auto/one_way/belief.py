@@ -15,19 +15,22 @@ _LEAST_LOSS_WHEN_BAD = 0.01
 
 
 class Belief(NamedTuple):
+    """The loss that a one-way sender plans for. `model.best` chooses protection against it."""
+
     loss: float
     burst: float  # packets
     burst_ms: float = 0.0  # where bursts last a time instead
 
     @classmethod
     def of(cls, loss: float, burst: float = 0, *, burst_ms: float = 0.0) -> "Belief":
-        """Within what a two-state chain can do, and no less bursty than independent loss."""
+        """Make a belief that a two-state chain can meet, no less bursty than independent loss."""
         loss = min(loss, _MAX_LOSS)
         return cls(loss, max(burst, 1 / (1 - loss)), burst_ms)
 
 
 def configured(channel: ChannelSettings) -> Belief:
-    """At the start of the run. What a timeline brings later is not foreseen."""
+    """Return the channel's loss at the start of the run. What a timeline brings later is not
+    foreseen."""
     loss = channel.loss or 0.0
     if channel.model == "pattern" and channel.pattern:
         return _of_pattern(channel)
@@ -66,7 +69,7 @@ def _of_two_states(channel: ChannelSettings, good_to_bad: float, bad_to_good: fl
 
 
 def _of_four_states(channel: ChannelSettings, p13: float) -> Belief:
-    """netem's model."""
+    """Return the mean loss and burst length of netem's four-state model."""
     p31 = max(1 - p13 if channel.p31 is None else channel.p31, _LEAST_CHANCE)
     in_burst = p13 / p31  # each state's share of time, against that of a gap
     total = 1 + channel.p14 + in_burst * (1 + channel.p32 / max(channel.p23, _LEAST_CHANCE))

@@ -84,7 +84,8 @@ def best(situation: Situation, belief: Belief) -> Protection:
 
 
 def _best_share(situation: Situation, belief: Belief, packet_bytes: int) -> Protection:
-    """The cost falls and then rises with the share, so the search stops once it has turned."""
+    """Find the best FEC share for one packet size. The cost falls and then rises with the share, so
+    the search stops once it has turned."""
     share = belief.loss // _SHARE_STEP * _SHARE_STEP
     tried: list[Protection] = []
     while True:
@@ -97,8 +98,8 @@ def _best_share(situation: Situation, belief: Belief, packet_bytes: int) -> Prot
 
 
 def _against_outages(situation: Situation, belief: Belief) -> Protection:
-    """Smaller packets are of no use here. And FEC needs so long to pay off an outage that frequent
-    key frames, with concealment between them, often do better."""
+    """Choose between FEC and frequent key frames. Smaller packets are of no use against outages,
+    and FEC needs so long to pay one off that key frames with concealment often do better."""
     size, burst_s = situation.max_packet_bytes, belief.burst_ms / 1000
     packets = burst_s * situation.fps * situation.bytes_per_frame / size
     in_packets = Belief.of(belief.loss, 1 + packets)
@@ -178,7 +179,8 @@ def judge(situation: Situation, belief: Belief, share: float, packet_bytes: int)
 
 @cache
 def _draws() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The same for every option, so that their differences are not chance."""
+    """Return the simulation's random draws and frame sizes. They are the same for every option, so
+    that the options do not differ by chance."""
     random = np.random.default_rng(0)
     sizes = random.lognormal(-(_SIZE_SPREAD**2) / 2, _SIZE_SPREAD, _SIMULATED_PACKETS)
     return random.random(_SIMULATED_PACKETS), sizes
@@ -188,7 +190,7 @@ def _draws() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 def _simulate(
     draws: NDArray[np.float64], sizes: NDArray[np.float64], chain: _Chain, code: _Code
 ) -> tuple[float, float, float]:
-    """For each frame on average: picture bytes, the chance of damage, and log2 of its age."""
+    """Return a frame's mean picture bytes, chance of damage, and log2 of the damage's age."""
     bad = np.zeros(chain.paths, np.bool_)
     drawn = frame = waited = damaged = 0
     credit = debt = useful = depth = 0.0

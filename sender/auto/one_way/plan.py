@@ -26,7 +26,8 @@ _MAX_HARM_DB = 12.0
 
 
 def keys_for(protection: model.Protection) -> dict[str, Any]:
-    """Slices span two packets: each costs bytes, but lets part of a frame be used."""
+    """Return the scenario keys that apply this protection. With FEC, slices span two packets: each
+    slice costs bytes, but lets part of a frame be used."""
     if protection.gop:
         return {"parity.code": "none", "sender.gop": protection.gop, "sender.slice_bytes": None}
     slice_bytes = 2 * (protection.packet_bytes - rtp.HEADER_BYTES - model.FRAGMENT_BYTES)
@@ -38,7 +39,8 @@ def keys_for(protection: model.Protection) -> dict[str, Any]:
 
 
 def fallback(situation: model.Situation) -> Steering:
-    """For a sender that listens in vain. It is told nothing, and has seen none of its clip."""
+    """Return the protection for a sender that listens in vain. It is told nothing, and has seen
+    none of its clip."""
     usual = situation._replace(harm_db=model.USUAL_HARM_DB, key_frames=model.USUAL_KEY_FRAMES)
     best = model.best(usual, _ASSUMED)
     gop = best.gop or round(KEY_FRAME_EVERY_S * situation.fps)
@@ -64,7 +66,8 @@ def situation(
 
 
 def _harm_db(opening: Sequence[Picture]) -> float:
-    """The more a clip changes from frame to frame, the further concealment falls short."""
+    """Estimate the dB that a lost frame costs. The more a clip changes from frame to frame, the
+    further concealment falls short."""
     lumas = [picture.y[::2, ::2].astype(np.float32) for picture in opening]
     change = np.mean([np.mean((a - b) ** 2) for a, b in pairwise(lumas)] or [0])
     return min(max(3 + 3 * math.log10(1 + change), _MIN_HARM_DB), _MAX_HARM_DB)

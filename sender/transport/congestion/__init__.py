@@ -1,4 +1,4 @@
-"""Private. Congestion controllers, by name."""
+"""The congestion controllers, by name."""
 
 from collections.abc import Callable
 

@@ -71,21 +71,22 @@ class Allowance(NamedTuple):
 
 
 class Controller(Protocol):
-    """`Governor` calls it, and keeps its answers within the ceiling."""
+    """A congestion controller, which sets each frame's rate from the reports. `Governor` calls it,
+    and keeps its answers within the ceiling."""
 
     probe: Probe | None = None  # to be sent now; the controller takes it back when it is whole
 
     def queues(self, now: float) -> bool:
-        """An overdue packet is more likely waiting than lost."""
+        """Whether an overdue packet is more likely waiting than lost."""
         return True
 
     def on_sent(self, packet: Tracked) -> None:
-        """A packet has left."""
+        """Note that a packet has left."""
 
     def on_feedback(self, feedback: Feedback) -> None:
-        """A report has come."""
+        """Learn from a report of arrivals and losses."""
         ...
 
     def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
-        """Before each frame is coded. `waiting` bytes have yet to leave the sender."""
+        """Return the next frame's allowance. `waiting` bytes have yet to leave the sender."""
         ...

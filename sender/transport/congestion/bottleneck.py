@@ -74,27 +74,27 @@ class Bottleneck:
 
     @property
     def jitter_s(self) -> float:
-        """By how much the delay falls from one frame to the next, on average."""
+        """The mean fall of the delay from one frame to the next, which measures the jitter."""
         return self._pairs.delay_falls.value(prior=1)
 
     @property
     def whole_rate(self) -> float:
-        """Between the closest two packets lately: on a steady link, its rate for all flows."""
+        """The rate between the closest two recent packets: on a steady link, that for all flows."""
         per_byte_s = self._pairs.per_byte_s.value
         return self._paths / per_byte_s if per_byte_s else math.inf
 
     @property
     def burst_rate(self) -> float:
-        """0 until a frame has had two packets."""
+        """The rate at which a frame's packets arrive, or 0 until a frame has had two."""
         return self._pairs.burst_rate.value(prior=_RESOLUTION_S) * self._paths
 
     @property
     def usual_rate(self) -> float:
-        """Of the last seconds."""
+        """The link's rate over the last few seconds, in bytes a second."""
         return self._usual_rate.value(prior=_RESOLUTION_S) * self._paths
 
     def rate(self, silence_s: float = 0) -> float:
-        """Of the last moment, and of a silence since then."""
+        """Return the link's latest rate in bytes a second, lowered by any silence since then."""
         idle_s = _RESOLUTION_S + min(silence_s, _STALL_S)
         return self._present_rate.value(prior=idle_s) * self._paths
 
@@ -106,14 +106,14 @@ class Bottleneck:
             self._add(packet)
 
     def rebase(self) -> None:
-        """The standing delay has proved to be the path's own."""
+        """Take the standing delay for the path's own from now on."""
         self._base_delay.raise_to(self._recent_delay.value)
         self._present_rate = copy(self._pairs.burst_rate)
         self._usual_rate = copy(self._pairs.burst_rate)
 
     def overdue_s(self, oldest: Tracked, others_s: float) -> float:
-        """By how much the oldest packet in flight was, at the last report. `others_s` is a delay
-        that is not of our making."""
+        """Return how overdue the oldest packet in flight was at the last report. `others_s` is a
+        delay that is not of our making."""
         ready_s = max(self._latest_arrival_s, oldest.sent_s + self._base_delay.value + others_s)
         return self._reported_s - ready_s - oldest.size / self.rate()
 
@@ -126,7 +126,8 @@ class Bottleneck:
         stalled_s: float,
         others_s: float,
     ) -> float:
-        """Of a packet that is sent now, behind these. The stall holds up the first of them."""
+        """Predict the wait of a packet that is sent now, behind those in flight. The stall holds up
+        the first of them."""
         free_at = self._latest_arrival_s
         base_s = self._base_delay.value + others_s
         for packet in in_flight:
@@ -176,7 +177,7 @@ class Bottleneck:
         self._usual_rate.add(size, service_s, gap_s / _USUAL_MEMORY_S)
 
     def _serialisation_s(self, size: int) -> float:
-        """The part of a packet's delay that its own bytes take, even on an idle link."""
+        """Return the part of a packet's delay that its own bytes take, even on an idle link."""
         per_byte_s = self._pairs.per_byte_s.value
         if per_byte_s == math.inf:
             return 0
@@ -207,7 +208,7 @@ class Pairs:
             self._start_frame(packet)
 
     def _link_set_gap(self, packet: Tracked, last: Tracked, apart_s: float) -> bool:
-        """The two came further apart than they left, or closer than any two lately."""
+        """Whether two packets came further apart than they left, or closer than any two lately."""
         stretched = apart_s > packet.sent_s - last.sent_s + _STRETCH_S
         return stretched or apart_s < self.per_byte_s.value * packet.size < math.inf
 

@@ -23,7 +23,8 @@ _REORDERED_FOR_S = 5.0  # less forgets slight jitter between its signs; more out
 
 
 class Carried:
-    """`Bottleneck` tells it of each packet that arrives, and `Drain` asks it for the rate."""
+    """Holds the rate sent and the packets' mean wait. `Bottleneck` tells it of each packet that
+    arrives, and `Drain` asks it for the rate."""
 
     def __init__(self) -> None:
         self._wait_s = FadingRatio()
@@ -35,7 +36,8 @@ class Carried:
         self._highest_by_kind: dict[tuple[int, int], int] = {}  # the index, by path and priority
 
     def add(self, packet: Tracked, wait_s: float, *, missing: int, overtaken: bool) -> None:
-        """The `missing` ones before it are taken to be of its size."""
+        """Count a packet that has arrived. The `missing` ones before it are taken to be of its
+        size."""
         since_s = 0.0
         if packet.index < self._highest_by_kind.get(kind := (packet.path, packet.priority), -1):
             self._overtaken_sent_s = packet.sent_s
@@ -52,12 +54,13 @@ class Carried:
 
     @property
     def mean_wait_s(self) -> float:
-        """Of recent packets, in a queue or by jitter."""
+        """The mean wait of recent packets, in a queue or by jitter."""
         return self._wait_s.value(prior=0)
 
     def rate(self, jitter_s: float) -> float:
-        """0 if nothing is proved. Once a queue has shown, the link's own changes of rate may pass
-        for jitter. Only reordering is then a sure sign of it, as a queue keeps packets in order."""
+        """Return the rate that the link has carried with no queue, or 0 if nothing is proved. Once
+        a queue has shown, the link's own changes of rate may pass for jitter. Only reordering is
+        then a sure sign of it, as a queue keeps packets in order."""
         reorders = self._newest_sent_s - self._overtaken_sent_s < _REORDERED_FOR_S
         allowed_s = _QUEUE_S + _QUEUE_JITTERS * jitter_s
         if reorders:

@@ -175,7 +175,7 @@ class Drain(Controller):
         return _Outlook(rate, wait_s + waiting / rate, stalled=stalled_s > 0)
 
     def _proven_rate(self) -> float:
-        """Somewhat more than the link has carried with no queue, or 0. A short queue that
+        """Return somewhat more than the link has carried with no queue, or 0. A short queue that
         overflows never shows as a wait."""
         link = self._link
         if link.losses.overflow > _OVERFLOWING:
@@ -183,7 +183,8 @@ class Drain(Controller):
         return _BEYOND_CARRIED * link.carried.rate(link.jitter_s)
 
     def _stalled_s(self, now: float, oldest: Tracked, others_s: float) -> float:
-        """Overdue packets count as waiting only on a link that `queues`; else they are lost."""
+        """Return for how long the link has stalled. Overdue packets count as waiting only on a link
+        that `queues`; else they are lost."""
         overdue_s = self._link.overdue_s(oldest, others_s)
         if self.queues(now):
             unheard_s = max(now - self._link.heard_at - _GRACE_S, 0)
@@ -213,7 +214,8 @@ class Drain(Controller):
 
 
 class _JitterBonus:
-    """Jitter makes a link seem slower than it is. So our share of it grows while nothing waits."""
+    """An addition to our share of the link, which grows while nothing waits. It makes up for
+    jitter, which makes a link seem slower than it is."""
 
     def __init__(self, link: Bottleneck, terms: Terms) -> None:
         self._link = link
@@ -221,7 +223,7 @@ class _JitterBonus:
         self._bonus = 0.0
 
     def update(self, wait_s: float) -> float:
-        """Once for each frame. Returns what to add to the share."""
+        """Move the bonus on by one frame, and return what to add to the share."""
         link = self._link
         busy_s = _BUSY_WAIT * self._terms.delay_s + _BUSY_JITTERS * link.jitter_s
         if link.stands or wait_s > busy_s:
@@ -234,8 +236,9 @@ class _JitterBonus:
 
 
 class _Turns:
-    """Of two streams on one link, the one whose frames come just after the other's would do all
-    the waiting, and so all the yielding. Frames that leave at random times take turns."""
+    """Holds frames back at random on a shared link. Of two streams on one link, the one whose
+    frames come just after the other's would do all the waiting, and so all the yielding. Frames
+    that leave at random times take turns."""
 
     def __init__(self, link: Bottleneck, terms: Terms) -> None:
         self._link = link
@@ -244,7 +247,7 @@ class _Turns:
         self._sending = terms.ceiling  # our mean rate
 
     def hold_s(self, allowed: float) -> float:
-        """Once for each frame that gets less than the budget."""
+        """Return how long to hold a frame. Ask once for each that gets less than the budget."""
         self._sending += _SENDING_GAIN * (allowed - self._sending)
         hold_s = self._random.random() * self._interval_s * _MAX_HOLD_FRAMES
         link = self._link

@@ -34,11 +34,12 @@ class FadingRatio:
         self.denominator = 0.0
 
     def add(self, numerator: float, denominator: float, fading: float) -> None:
-        """Earlier samples shrink by e for each unit of `fading`."""
+        """Add a sample to both sums. Earlier samples shrink by e for each unit of `fading`."""
         keep = math.exp(-fading)
         self.numerator = keep * self.numerator + numerator
         self.denominator = keep * self.denominator + denominator
 
     def value(self, *, prior: float) -> float:
-        """`prior` is added to the denominator, so that a few samples give a cautious ratio."""
+        """Return the ratio. `prior` is added to the denominator, so that a few samples give a
+        cautious ratio."""
         return self.numerator / (self.denominator + prior)

@@ -29,7 +29,7 @@ class Governor:
         self._tail_probe_s = _FIRST_TAIL_PROBE_S
 
     def on_sent(self, now: float, packet: rtp.Packet, size: int, *, first: bool) -> None:
-        """`first` is false for a retransmission or padding."""
+        """Track a packet that leaves. `first` is false for a retransmission or padding."""
         tracked = self.history.add(now, packet, size, self._controller.probe, first=first)
         self._controller.on_sent(tracked)
         self._sent_at = now
@@ -40,7 +40,8 @@ class Governor:
             self._controller.on_feedback(feedback)
 
     def allow(self, now: float, waiting: int) -> Allowance:
-        """For the frame that is captured now. `waiting` bytes have yet to leave the sender."""
+        """Return the allowance of the frame that is captured now. `waiting` bytes have yet to leave
+        the sender."""
         answer = self._controller.allow(now, self.history.in_flight(), waiting)
         rate = answer.rate
         if rate > 0 or now - self._allowed_at >= _MAX_SKIPPED_S:
@@ -53,8 +54,8 @@ class Governor:
         return self.allowance
 
     def delivered_until(self, now: float) -> float | None:
-        """When the newest packet known to have arrived was sent. None unless the link queues, or
-        has stopped."""
+        """Return when the newest packet known to have arrived was sent, or None unless the link
+        queues or has stopped."""
         # While frames are skipped, an overdue packet is taken to wait on any link.
         if self._controller.queues(now) or self._skipping:
             return self.history.delivered_until
@@ -66,8 +67,8 @@ class Governor:
         return probe.rate if probe else self.allowance.pace
 
     def pads_at(self, *, ended: bool) -> float:
-        """When to send the last packet again, if nothing else waits: to fill a probe, or, while
-        no frame follows those in flight, to learn whether they were lost."""
+        """Return when to send the last packet again, if nothing else waits: to fill a probe, or,
+        while no frame follows those in flight, to learn whether they were lost."""
         if ended:
             # On a link that queues, only a later packet shows that the last frames are lost.
             queues = self.delivered_until(self._sent_at) is not None

@@ -32,7 +32,7 @@ _Key = tuple[int, int]  # an SSRC and a sequence number
 
 
 class _ReceiverClock:
-    """Brings its times near ours: a report's time becomes about the time at which it came."""
+    """Maps the receiver's times to ours: a report's time becomes about when it came."""
 
     def __init__(self) -> None:
         self._offset_s: float | None = None
@@ -40,7 +40,7 @@ class _ReceiverClock:
         self._strange = 0  # reports in a row
 
     def own_time(self, now: float, ticks: int) -> float | None:
-        """None if it cannot be true."""
+        """Convert a report's time to our clock, or return None if it cannot be true."""
         if self._offset_s is None or self._strange >= _STRANGE_REPORTS:
             self._offset_s = ticks / _TICKS_HZ - now
             self._adjusted_at = now
@@ -56,7 +56,8 @@ class _ReceiverClock:
         return now + ahead_s
 
     def judge(self, possible: int, impossible: int) -> None:
-        """By a report's arrival times. If they keep preceding the sending, the offset is wrong."""
+        """Check the offset by a report's arrivals: it is wrong if they keep preceding the
+        sending."""
         if possible > impossible:
             self._strange = 0
         elif impossible:
@@ -94,7 +95,8 @@ class History:
         return tracked
 
     def in_flight(self) -> list[Tracked]:
-        """A packet is off the link once a later one has arrived that cannot have overtaken it."""
+        """Return the packets that may still be on the link. A packet is off the link once a later
+        one has arrived that cannot have overtaken it."""
         passed = self._passed
         return [
             packet
@@ -103,7 +105,7 @@ class History:
         ]
 
     def hear(self, now: float, report: rtcp.Arrivals, round_trip_s: float) -> Feedback | None:
-        """None if the report's time cannot be true."""
+        """Turn a report into feedback, or return None if its time cannot be true."""
         reported_s = self._clock.own_time(now, report.time)
         if reported_s is None:
             return None
@@ -127,7 +129,7 @@ class History:
         return Feedback(now, reported_s, _in_order_of_arrival(arrived), lost, round_trip_s)
 
     def _pending_in(self, report: rtcp.Arrivals) -> Iterator[tuple[_Key, Tracked, int | None]]:
-        """With how long before the report each one arrived, if it did."""
+        """Yield each pending packet that a report covers, with how long before it came, or None."""
         for run in report.runs:
             for number, offset in enumerate(run.offsets, start=run.first):
                 key = run.source, number % rtp.SEQUENCE_SPAN
@@ -151,7 +153,7 @@ class History:
 
 
 def _in_order_of_arrival(packets: list[Tracked]) -> list[Tracked]:
-    """That is the order of sending, unless the times differ from it by more than their rounding."""
+    """Sort packets by arrival, but as sent where the times differ from that only by rounding."""
     as_sent = sorted(packets, key=attrgetter("index"))
     if any(a.arrived_s > b.arrived_s + _ROUNDING_S for a, b in pairwise(as_sent)):
         return sorted(as_sent, key=attrgetter("arrived_s"))

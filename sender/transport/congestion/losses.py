@@ -34,7 +34,7 @@ class Losses:
 
     @property
     def overflow(self) -> float:
-        """From 0 to 1: how surely losses follow long waits, which random ones do not."""
+        """How surely losses follow long waits, from 0 to 1. Random losses do not."""
         after_long = self._after_long_wait.value(prior=_PRIOR_PACKETS)
         by_chance = _CHANCE_FACTOR * self._after_short_wait.value(prior=_PRIOR_PACKETS)
         by_reordering = _REORDER_FACTOR * self._overtaken.value(prior=1)
@@ -56,8 +56,9 @@ class Losses:
         standing: bool,
         overtaken: bool,
     ) -> None:
-        """The packet came `gap_s` after the last, with `missing` ones between them. It waited
-        `wait_s` in all, and the link took `unexplained_s` longer over it than its size explains."""
+        """Count a packet that has arrived. The packet came `gap_s` after the last, with `missing`
+        ones between them. It waited `wait_s` in all, and the link took `unexplained_s` longer over
+        it than its size explains."""
         self._count_silence(missing, gap_s, unexplained_s)
         self._count_by_wait(missing, gap_s, wait_s)
         fading = gap_s / _MEMORY_S
@@ -81,7 +82,7 @@ class Losses:
             self.stalls += 1
 
     def _count_by_wait(self, missing: int, gap_s: float, wait_s: float) -> None:
-        """A run of losses is filed under the wait of the packet before it."""
+        """File a run of losses under the wait of the packet before it."""
         runs = 1 if missing else 0
         fading = gap_s / _MEMORY_S
         if self._last_waited_long:

@@ -17,7 +17,7 @@ _MAX_REPORTS = 1000  # between two frames, which only bounds the memory
 
 
 class Packet(NamedTuple):
-    """What a user's function sees of one."""
+    """A sent packet, as a user's congestion controller sees it."""
 
     sent_s: float
     arrived_s: float | None  # None if it was lost
@@ -35,7 +35,8 @@ def adapt(reference: str) -> Callable[[Terms], Controller]:
 
 
 class _UserController(Controller):
-    """The user's function picks the rate. The window and the pace are those of `Gcc`."""
+    """A controller whose rate the user's function picks. The window and the pace are those of
+    `Gcc`."""
 
     def __init__(self, reference: str, terms: Terms) -> None:
         self._reference = reference

@@ -27,6 +27,8 @@ _RETRY_S = 2.0  # after an overload: less competes before the queue has drained,
 
 
 class Strategy(Enum):
+    """How `Drain` treats a standing delay. `Standing` chooses it."""
+
     YIELDING = auto()  # any delay is taken to be of our making, and drained
     COMPETING = auto()  # the standing delay is another flow's, and ignored
 

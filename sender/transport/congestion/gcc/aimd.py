@@ -113,7 +113,7 @@ class Aimd:
         self._changed_at = now
 
     def update(self, now: float, usage: Usage, acked: float | None, round_trip_s: float) -> None:
-        """It holds while the queue drains."""
+        """Lower the rate on overuse, hold it while the queue drains, and else raise it."""
         if usage is Usage.OVER:
             self._on_overuse(now, acked, round_trip_s)
         elif usage is Usage.NORMAL and acked is not None:

@@ -71,7 +71,7 @@ class _Observations:
         self._since_s: float | None = None
 
     def add(self, feedback: Feedback) -> bool:
-        """True if that completed one."""
+        """Add a report, and return whether that completed an observation."""
         sent_s = [each.sent_s for each in (*feedback.arrived, *feedback.lost)]
         if not sent_s:
             return False
@@ -92,7 +92,8 @@ class _Observations:
         return True
 
     def usual_loss(self) -> float:
-        """Without the best and the worst observation, unless a burst of ours caused the worst."""
+        """Return the share of bytes lost, without the best and the worst observation, unless a
+        burst of ours caused the worst."""
         counted = sorted(self.recent, key=lambda each: each.loss)
         burst_kbps = _BURST_FACTOR * median(each.sent_kbps for each in counted)
         if len(counted) > _FEWEST_OBSERVATIONS and counted[-1].sent_kbps < burst_kbps:
@@ -135,7 +136,7 @@ class LossBased:
             self.kbps = math.inf
 
     def restart(self, kbps: float) -> None:
-        """A probe has measured this."""
+        """Start again from a rate that a probe has measured."""
         self._estimate_kbps = kbps
         self.kbps = math.inf
 
@@ -150,7 +151,7 @@ class LossBased:
         return [max(min(kbps, most), LEAST_KBPS) for kbps in rates]
 
     def _fit(self, kbps: float, loss: float) -> _Fit:
-        """The score is the log-likelihood of the observations, with the bias."""
+        """Score a candidate rate by the log-likelihood of the observations, with the bias."""
         inherent = self._likeliest_inherent(kbps)
         below_turn = _BIAS_UNTIL_LOSS - loss
         direction = below_turn / (_BIAS_SMOOTHING + abs(below_turn))
@@ -162,7 +163,7 @@ class LossBased:
         return _Fit(score, kbps, inherent)
 
     def _likeliest_inherent(self, kbps: float) -> float:
-        """One step of Newton's method from the last."""
+        """Fit the inherent loss at this rate, by one step of Newton's method from the last fit."""
         inherent = _feasible(self._inherent, kbps)
         slope = 0.0
         curvature = 0.0

@@ -42,7 +42,7 @@ class Prober:
                 self._gives_up_at = packet.sent_s + _PATIENCE_S
 
     def on_arrived(self, now: float, packet: Tracked) -> float | None:
-        """The link's rate, once most of this packet's probe has arrived."""
+        """Note an arrival. Return the link's rate once most of this packet's probe has arrived."""
         if not (probe := packet.probe):
             return None
         self._arrived = [each for each in self._arrived if each.probe is probe]

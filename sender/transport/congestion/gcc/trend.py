@@ -35,6 +35,8 @@ _RESTARTED_MS = 1e-9  # on the timer after an overuse: next to none, but it is s
 
 
 class Usage(Enum):
+    """What the delay's trend says of the link's queue. `Trend` tells it to `Aimd`."""
+
     NORMAL = auto()
     OVER = auto()  # the queue grows
     UNDER = auto()  # it drains
@@ -48,7 +50,7 @@ class _Group:
     arrived: float
 
     def takes(self, sent: float, arrived: float) -> bool:
-        """Packets that left together, or that something on the way has bunched."""
+        """Whether a packet left with this group, or something on the way has bunched it in."""
         gap = arrived - self.arrived
         bunched = gap < sent - self.sent and gap <= _BURST_GAP_MS
         in_burst = bunched and arrived - self.first_arrived < _MAX_BURST_MS
@@ -116,7 +118,7 @@ class _Trendline:
         return min(self.deltas, _MAX_DELTAS) * self.slope * _GAIN
 
     def add(self, now: float, delta: float) -> None:
-        """A group has taken `delta` longer than the one before it."""
+        """Note that a group has taken `delta` longer than the one before it."""
         self.deltas += 1
         self._accumulated += delta
         self._smoothed += (1 - _SMOOTHING) * (self._accumulated - self._smoothed)
