@@ -1,1 +1,1 @@
-"""Private. What both ends must agree on: settings, wire formats, pictures and marks."""
+"""What both ends must agree on: settings, wire formats, pictures and watermarks."""

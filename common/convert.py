@@ -23,7 +23,8 @@ def to_yuv420(
     *,
     matrix: int | None = None,
 ) -> Picture:
-    """In limited range. It may share the frame's memory.
+    """Convert a frame to a 4:2:0 picture of this size, in limited range. It may share the frame's
+    memory.
 
     RGB is converted by `matrix`, or BT.601. So is YCbCr, if both it and `matrix` state another.
     """

@@ -14,8 +14,8 @@ _BACKGROUND_NICENESS = 10  # a tenth of a usual share; more could starve it on a
 
 
 def keep_freed_memory() -> None:
-    """glibc hands each large array back to the kernel, and faulting it in again costs more than
-    the pixel work on it."""
+    """Have glibc keep freed memory. Otherwise it hands each large array back to the kernel, and
+    faulting it in again costs more than the pixel work on it."""
     with suppress(AttributeError, OSError, TypeError):  # any other C library
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 96 << 20)
@@ -29,15 +29,16 @@ def reserve_memory(size: int) -> None:
 
 
 def yield_to_other_threads() -> None:
-    """For a thread whose work can wait, as it has a store of frames. Only on Linux has each thread
-    a priority of its own."""
+    """Lower the priority of this thread, whose work can wait as it has a store of frames. Only on
+    Linux has each thread a priority of its own."""
     if sys.platform == "linux":
         with suppress(OSError):
             os.nice(_BACKGROUND_NICENESS)
 
 
 class CoreShare:
-    """On a host with just two cores, the receiver gets one and the other two processes the other.
+    """Pins a process to a core: on a host with just two cores, the receiver gets one and the other
+    two processes the other.
 
     Left to the scheduler, a slow frame often shares its core with the encoder, and two threads
     that pass the interpreter's lock between cores wait for each other's waking.
@@ -51,7 +52,7 @@ class CoreShare:
         self._run_on(self._own)
 
     def take_both(self) -> None:
-        """For good."""
+        """Stop pinning this process to one core, for good."""
         self._run_on(self._own and self._all)
         self._own = []
 

@@ -23,6 +23,8 @@ _BAND_ROWS = 64  # so that the 32-bit sums of a large photo stay in the cache
 
 @dataclass(frozen=True, slots=True)
 class VideoFormat:
+    """The size, rate and colour of a stream's pictures, as a source and a session state them."""
+
     width: int
     height: int
     fps: Fraction
@@ -32,16 +34,16 @@ class VideoFormat:
     aspect: Fraction = Fraction(1)  # a pixel's width over its height
 
     def grid(self, side: int) -> tuple[int, int]:
-        """Rows and columns of the blocks that cover a picture."""
+        """Return the rows and columns of the blocks that cover a picture."""
         return -(-self.height // side), -(-self.width // side)
 
     @property
     def needs_two_cores(self) -> bool:
-        """To be coded in real time: it is well beyond 720p30."""
+        """Whether coding in real time takes two cores, as it does well beyond 720p30."""
         return self.width * self.height * self.fps > 40_000_000
 
     def halved(self) -> "VideoFormat":
-        """A side stream's format: half of the coded size, which is whole macroblocks."""
+        """Return a side stream's format: half of the coded size, which is whole macroblocks."""
         rows, columns = self.macroblocks
         return replace(self, width=columns * MACROBLOCK // 2, height=rows * MACROBLOCK // 2)
 
@@ -52,6 +54,8 @@ class VideoFormat:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Picture:
+    """One picture as planes of bytes, in the form that every part takes and gives."""
+
     planes: tuple[Plane, ...]
     layout: Layout = "yuv420"
 
@@ -76,18 +80,18 @@ class Picture:
 
     @classmethod
     def view(cls, frame: av.VideoFrame) -> Self:
-        """The memory of a yuv420p frame itself: writing to the picture changes the frame."""
+        """Wrap a yuv420p frame's own memory: writing to the picture changes the frame."""
         return cls(tuple(map(_memory, frame.planes)))
 
     @classmethod
     def from_array(cls, array: Plane) -> Self:
-        """From shape (rows, columns) for grey, or (rows, columns, 3) for RGB."""
+        """Copy an array of shape (rows, columns) for grey, or (rows, columns, 3) for RGB."""
         if array.ndim == 2:
             return cls((array.copy(),), "grey")
         return cls(tuple(array[..., channel].copy() for channel in range(3)), "rgb")
 
     def to_array(self, matrix: int = 2) -> Plane:
-        """As `from_array` takes it."""
+        """Return the picture as a grey or RGB array, in the shape that `from_array` takes."""
         if self.layout == "yuv420":
             frame = self.to_frame()
             frame.colorspace = matrix
@@ -95,7 +99,7 @@ class Picture:
         return self.planes[0] if self.layout == "grey" else np.stack(self.planes, axis=-1)
 
     def to_frame(self) -> av.VideoFrame:
-        """Of a yuv420 picture."""
+        """Copy a yuv420 picture into a new FFmpeg frame."""
         frame = av.VideoFrame(self.y.shape[1], self.y.shape[0], "yuv420p")
         Picture.view(frame).write(self)
         return frame
@@ -104,7 +108,8 @@ class Picture:
         return Picture(tuple(plane.copy() for plane in self.planes), self.layout)
 
     def set_luma(self, y: Plane) -> None:
-        """In RGB all channels move alike, and where one clips the others make up for it."""
+        """Replace the luma in place. In RGB all channels move alike, and where one clips the others
+        make up for it."""
         if self.layout != "rgb":
             self.planes[0][:] = y
             return
@@ -121,12 +126,12 @@ class Picture:
         return picture
 
     def cropped(self, width: int, height: int) -> "Picture":
-        """A view of the top left corner."""
+        """Return a view of the top left corner."""
         pairs = zip(self.planes, _plane_shapes(width, height, self.layout), strict=True)
         return Picture(tuple(p[:rows, :columns] for p, (rows, columns) in pairs), self.layout)
 
     def padded(self, width: int, height: int) -> "Picture":
-        """Grown to the given size by repeating the last row and column."""
+        """Return the picture grown to this size by repeating its last row and column."""
         if self.planes[0].shape == (height, width):
             return self
         pairs = zip(self.planes, _plane_shapes(width, height, self.layout), strict=True)
@@ -148,7 +153,7 @@ class Picture:
 
 
 def tiles(plane: Plane, side: int) -> Plane:
-    """A view with shape (rows, columns, side, side)."""
+    """Return a view of a plane's blocks, with shape (rows, columns, side, side)."""
     return plane.reshape(plane.shape[0] // side, side, -1, side).swapaxes(1, 2)
 
 
@@ -168,7 +173,7 @@ def pad_edge(plane: Plane, shape: tuple[int, int]) -> Plane:
 
 
 def to_pixels(blocks: Mask, plane: Plane) -> Mask:
-    """A map with an entry a block, as one with an entry a pixel. The blocks tile the plane."""
+    """Expand a map with an entry a block to one with an entry a pixel. Blocks tile the plane."""
     side = plane.shape[0] // blocks.shape[0]
     if side == 0:  # a map of luma pixels, for a chroma plane
         return blocks[::2, ::2]

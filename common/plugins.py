@@ -18,7 +18,7 @@ def is_plugin(name: str) -> bool:
 
 
 def split(reference: str) -> tuple[str, str]:
-    """The file and the function."""
+    """Split FILE.py:FUNCTION into the file and the function's name."""
     file, _, function = reference.rpartition(":")
     if not (file.endswith(".py") and function.isidentifier()):
         raise BadInput(f'"{reference}" names no function; use FILE.py:FUNCTION')

@@ -31,8 +31,8 @@ def is_group(host: str) -> bool:
 
 
 def enlarge_buffers(udp: socket.socket) -> None:
-    """Linux grants its cap. macOS refuses a size beyond its own, and would then send no datagram
-    larger than its default buffer of 9216 bytes."""
+    """Ask for large socket buffers. Linux grants its cap. macOS refuses a size beyond its own, and
+    would then send no datagram larger than its default buffer of 9216 bytes."""
     for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
         size = _BUFFER_BYTES
         while size >= _LEAST_BUFFER_BYTES:
@@ -44,7 +44,7 @@ def enlarge_buffers(udp: socket.socket) -> None:
 
 
 def overflowed(udp: socket.socket) -> int | None:
-    """Datagrams that found its buffer full. None where the system cannot tell it."""
+    """Count the datagrams that found a socket's buffer full. None if the system cannot tell."""
     if sys.platform == "linux":
         with suppress(OSError, struct.error):
             figures = udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
@@ -77,7 +77,7 @@ def ask_for_class(udp: socket.socket) -> None:
 
 
 def ask_for_address_reached(udp: socket.socket) -> bool:
-    """False where the system cannot tell it."""
+    """Have each datagram tell the address that it reached. False if the system cannot."""
     if udp.family == socket.AF_INET6:
         level, option = socket.IPPROTO_IPV6, getattr(socket, "IPV6_RECVPKTINFO", None)
     else:
@@ -93,7 +93,7 @@ def ask_for_address_reached(udp: socket.socket) -> bool:
 
 @lru_cache(maxsize=64)
 def leaving_from(reached: Ancillary) -> Ancillary:
-    """What `sendmsg` needs to answer from the address that a datagram reached."""
+    """Return what `sendmsg` needs to answer from the address that a datagram reached."""
     level, kind, data = reached
     if level == socket.IPPROTO_IPV6:
         address, interface = _IN6_PKTINFO.unpack(data)

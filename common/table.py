@@ -15,7 +15,8 @@ class Table(Generic[Part]):
     def __init__(
         self, key: str, package: str, rows: dict[str, tuple[str, str]], *, pluggable: bool = False
     ) -> None:
-        """A `pluggable` one also takes FILE.py:FUNCTION, through its package's `plugin` module."""
+        """A `pluggable` table also takes FILE.py:FUNCTION, through its package's `plugin`
+        module."""
         self._pluggable = pluggable
         self.key = key
         self._package = package

@@ -10,18 +10,21 @@ _MIN_SPREAD_S = 0.004
 
 
 class Timing(NamedTuple):
+    """The pacing that the sender keeps to, and what the receiver can count on from it."""
+
     spread_s: float  # a frame's packets leave within this long
     frames_ahead: int  # later frames that have wholly arrived when a frame is due
 
 
 def capture_to_display_s(scenario: Scenario) -> float:
-    """On a link that keeps to `channel.delay_ms`."""
+    """Return the delay from capture to display, on a link that keeps to `channel.delay_ms`."""
     return (scenario.channel.delay_ms + scenario.receiver.delay_ms) / 1000
 
 
 def timing(delay_ms: float, interval_s: float, *, burst_pacing: bool = False) -> Timing:
-    """Packets are spread out, but leave most of the play-out delay to the network. A stream with
-    FEC sends them in a burst if that brings one more frame's FEC in time."""
+    """Work out the pacing for a play-out delay. Packets are spread out, but leave most of the
+    play-out delay to the network. A stream with FEC sends them in a burst if that brings one more
+    frame's FEC in time."""
     slack_s = delay_ms / 1000 - _MARGIN_S
     spread_s = min(interval_s, delay_ms / 4000)
     least_s = min(spread_s, _MIN_SPREAD_S) if burst_pacing else spread_s

@@ -37,12 +37,14 @@ Result = TypeVar("Result")
 
 
 class Address(NamedTuple):
+    """A host and a UDP port."""
+
     host: str
     port: int
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """HOST:PORT, [IPv6]:PORT, or a port alone, which means loopback."""
+        """Parse HOST:PORT, [IPv6]:PORT, or a port alone, which means loopback."""
         host, _, port = text.strip().rpartition(":")
         if not (port.isascii() and port.isdigit() and int(port) <= 65535):
             raise BadInput(f'"{text}" is not an address; use HOST:PORT, such as {LOOPBACK}:5004')
@@ -53,7 +55,7 @@ class Address(NamedTuple):
 
 
 def resolve(address: Address, wait_s: float = 0, stop: threading.Event | None = None) -> Address:
-    """With a numeric host. IPv4 is preferred, so that "localhost" means the same at both ends.
+    """Look up an address's host. IPv4 is preferred, so "localhost" means the same at both ends.
 
     A container's name exists only while it runs, so it may be waited for, and is then kept.
     """
@@ -163,14 +165,15 @@ class Port:
         return count
 
     def read_all(self) -> None:
-        """What is waiting now. Under a flood it stops after as many as a buffer can hold."""
+        """Hand over all that waits now. Under a flood, stop after as many as a buffer can hold."""
         for _ in range(_BATCHES_IN_BUFFER):
             if self.read() < _BATCH:
                 return
 
     @property
     def overflowed(self) -> int | None:
-        """Datagrams that the host dropped before they were read. It stands once closed."""
+        """The number of datagrams that the host dropped unread. It stands once the port is
+        closed."""
         if self._socket.fileno() >= 0:
             self._overflowed = sockets.overflowed(self._socket)
         return self._overflowed
@@ -191,7 +194,8 @@ class Port:
             self._on_datagram(self._clock(), datagram, source)
 
     def send(self, datagram: bytes, to: Address | None = None) -> None:
-        """A datagram that the host will not take is lost, as it would be on any network."""
+        """Send a datagram. One that the host will not take is lost, as it would be on any
+        network."""
         if to and (reached := self._reached.get(to)):
             # It fails if what was reached is a broadcast address, or is ours no longer.
             with contextlib.suppress(OSError):
@@ -215,7 +219,8 @@ class Port:
             self._socket.send(datagram)
 
     def send_all(self, datagrams: list[bytes]) -> None:
-        """To the peer. On Linux, a run of equal size goes down the stack as one (UDP GSO)."""
+        """Send datagrams to the peer. On Linux, a run of equal size goes down the stack as one (UDP
+        GSO)."""
         for size, run in groupby(datagrams, len):
             alike = list(run)
             at = 0
@@ -277,7 +282,7 @@ def _open(listen: Address | None, peer: Address | None) -> socket.socket:
 
 
 def _native(address: Address) -> tuple[Any, ...]:
-    """As a socket takes it. An IPv6 address may name its interface after a %."""
+    """Return an address as a socket takes it. An IPv6 address may name its interface after a %."""
     if "%" in address.host:
         return socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)[0][4]
     return (*address, 0, 0) if ":" in address.host else address
@@ -298,7 +303,7 @@ class Alarm:
         self._rung.set()
 
     def hasten(self, deadline: float) -> None:
-        """For a sleep that is under way."""
+        """Give a sleep that is under way a new deadline."""
         if self._timer:
             self._timer.cancel()
             self._set(deadline)

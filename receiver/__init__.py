@@ -1,1 +1,1 @@
-"""Private. The receiver: reorder, recover, decode, conceal, show. It never sees the source."""
+"""The receiver: it reorders, recovers, decodes, conceals and shows. It never sees the source."""

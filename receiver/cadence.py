@@ -38,8 +38,8 @@ class FrameTimes:
         self._next: float | None = None
 
     def missing_before(self, timestamp: int) -> int | None:
-        """How many frame times lie between this frame's and the last one's; None if it has none of
-        its own."""
+        """Return how many frame times lie between this frame's and the last one's, or None if it
+        has no time of its own."""
         if self._next is None:
             self._next = timestamp
         late = (timestamp - self._next) / self._ticks
@@ -51,7 +51,7 @@ class FrameTimes:
 
 
 def frame_rate(timestamps: Iterable[int]) -> Fraction:
-    """The usual rate nearest to a line through them, or to their commonest step."""
+    """Return the usual rate nearest to a line through the timestamps, or their commonest step."""
     times = np.unique(np.fromiter(timestamps, np.int64))
     if len(times) < 2:
         return _FALLBACK_FPS
@@ -68,7 +68,7 @@ def frame_rate(timestamps: Iterable[int]) -> Fraction:
 
 
 def _frame_ticks(times: NDArray[np.int64]) -> tuple[float, float]:
-    """From one frame to the next, and by what share that may be off."""
+    """Return the ticks from one frame to the next, and by what share that may be off."""
     steps = np.diff(times)
     short, usual = np.percentile(steps, (25, 50), method="higher")
     if usual > _NEARLY_TWICE * short and len(steps) > _FEW_STEPS:
@@ -85,7 +85,7 @@ def _frame_ticks(times: NDArray[np.int64]) -> tuple[float, float]:
 
 
 def _line(times: NDArray[np.int64], step: float) -> tuple[float, float]:
-    """Its slope in ticks a frame, and by what share that may be off."""
+    """Fit a line to the times. Return its ticks a frame, and by what share that may be off."""
     grid = FrameTimes(CLOCK_HZ / step)
     gaps = [grid.missing_before(each) for each in times.tolist()]
     times = times[[gap is not None for gap in gaps]]

@@ -45,7 +45,7 @@ class Receiver:
             self._shown += self._exchange()
 
     def poll(self, now: float) -> Iterator[Shown]:
-        """The frames that are due, or that nothing can change any more.
+        """Yield the frames that are due, or that nothing can change any more.
 
         Until the end is announced, these may run past the sender's last frame; the first
         `counts.frames_sent` are the ones that exist.

@@ -15,7 +15,7 @@ from ..common.wire import messages, rtp
 
 
 class Opened(NamedTuple):
-    """A stream is on offer. It gets an `Answer`."""
+    """The event that offers a stream to the picture half, which gives an `Answer`."""
 
     scenario: Scenario
     session: messages.Session
@@ -38,7 +38,7 @@ class Orientation(NamedTuple):
 
 
 class Skip(NamedTuple):
-    """The stream was joined late, at this frame."""
+    """The event that the stream was joined late, at this frame."""
 
     frame: int
 
@@ -55,7 +55,7 @@ class AccessUnit(NamedTuple):
 
 
 class Delivery(NamedTuple):
-    """Slices of one frame."""
+    """The event that brings slices of one frame."""
 
     frame: int
     slices: Sequence[Slice]
@@ -67,28 +67,29 @@ class Delivery(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """The sender skipped the frames of this description that lie between these two."""
+    """The event that the sender skipped the frames of this description that lie between these
+    two."""
 
     before: int
     after: int
 
 
 class Due(NamedTuple):
-    """Show the frames up to this one, with whatever has come."""
+    """The event that has the frames up to this one shown, with whatever has come."""
 
     frame: int
     last: bool = False
 
 
 class Answer(NamedTuple):
-    """Whether the picture half takes the stream that was `Opened`."""
+    """The news of whether the picture half takes the stream that was `Opened`."""
 
     accepted: bool
     refusal: str | None = None  # for the user, where a setting is the cause
 
 
 class Progress(NamedTuple):
-    """A frame was shown."""
+    """The news that a frame was shown."""
 
     frame: int
     intact: bool
@@ -97,7 +98,7 @@ class Progress(NamedTuple):
 
 
 class Missed(NamedTuple):
-    """A delivery was in time by the clock, but its frame had been decoded."""
+    """The news that a delivery was in time by the clock, but its frame had been decoded."""
 
     frame: int
 

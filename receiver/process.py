@@ -158,7 +158,7 @@ class _SocketThread:
         await self._alarm.sleep_until(self._wakes_at)
 
     def wake(self) -> None:
-        """From the other thread."""
+        """End the event loop's sleep. The picture thread calls it."""
         self._loop.call_soon_threadsafe(self._alarm.ring)
 
     def exchange(self, now: float) -> None:
@@ -196,7 +196,7 @@ class _SocketThread:
 
 
 def _check_wait(transport: Transport, waited_s: float, wait_s: float) -> None:
-    """While no sender is heard."""
+    """Raise if there is no more point in waiting for a stream to begin."""
     counts = transport.counts
     if transport.refusal:
         raise BadInput(f"cannot receive the stream on offer: {transport.refusal}")
@@ -208,7 +208,7 @@ def _check_wait(transport: Transport, waited_s: float, wait_s: float) -> None:
 
 
 def _check_silence(transport: Transport, silent_s: float, wait_s: float) -> None:
-    """From when a stream is accepted until its totals are known."""
+    """Raise if the sender of an accepted stream is silent too long before its totals come."""
     if not transport.accepted or transport.counts.packets_sent is not None:
         return
     if transport.counts.frames_sent:

@@ -25,8 +25,9 @@ from .transport.peer import Outbox, Peer
 
 
 class Transport:
-    """A driver calls `receive` with each datagram, `poll` by the `deadline`, and `hear` with the
-    picture half's news. After each it takes what is in `events`, `outbox` and `late_frames`."""
+    """The receiver's transport half, which holds one incoming stream. A driver calls `receive` with
+    each datagram, `poll` by the `deadline`, and `hear` with the picture half's news. After each it
+    takes what is in `events`, `outbox` and `late_frames`."""
 
     def __init__(
         self,
@@ -65,7 +66,7 @@ class Transport:
         )
 
     def receive(self, now: float, datagram: bytes, source: Address | None = None) -> bool:
-        """False for a stray."""
+        """Take a datagram. Return False if it is a stray."""
         if now >= self._incoming.due_at:
             self.poll(now)
         self.counts.received += 1
@@ -84,7 +85,8 @@ class Transport:
         return True
 
     def poll(self, now: float) -> None:
-        """With `now` infinite, stop waiting: every frame that is known to have been sent is due."""
+        """Do what is due. With `now` infinite, stop waiting: every frame that is known to have been
+        sent is due."""
         self._incoming.poll(now)
         if now == math.inf:
             self._ending.reached = True
@@ -102,18 +104,18 @@ class Transport:
             self._incoming.send_due(now)
 
     def end_at(self, frames: int) -> None:
-        """For a driver that knows how many frames were sent."""
+        """End the stream, for a driver that knows how many frames were sent."""
         self._ending.declare(frames)
 
     def assume_end(self) -> bool:
-        """For a driver that has heard nothing for long: end the stream if all that was lost may
-        be the word that it has ended."""
+        """End a long silent stream if it was nearly over, so that only the word of its end may be
+        lost. Return whether it has ended."""
         if stream := self.stream:
             self._ending.assume_if_near(stream.session.expected_frames, self.clock.interval_s)
         return self._ending.reached
 
     def take_completions(self) -> list[tuple[int, float]]:
-        """Frames that have become complete, each with the time."""
+        """Remove and return the frames that have become complete, each with the time."""
         return self._incoming.take_completions()
 
     @property
@@ -122,7 +124,7 @@ class Transport:
 
     @property
     def clock(self) -> PlayoutClock:
-        """Each stream has its own."""
+        """The play-out clock of the present stream."""
         return self._incoming.clock
 
     @property
@@ -139,7 +141,7 @@ class Transport:
 
     @property
     def needs_polling(self) -> bool:
-        """A third party's packets wait by times that `deadline` does not tell."""
+        """Whether packets wait by times that `deadline` does not tell, as a third party's do."""
         return self._incoming.needs_polling
 
     @property
@@ -148,11 +150,11 @@ class Transport:
 
     @property
     def notes(self) -> list[str]:
-        """For the report's reader: what was assumed of a third party's stream, or left unused."""
+        """What was assumed of a third party's stream or left unused, for the report's reader."""
         return self._incoming.notes()
 
     def _take(self, now: float, datagram: bytes, source: Address | None, elsewhere: bool) -> None:
-        """Raises Malformed for a stray."""
+        """Hand a datagram to the stream. Raises Malformed for a stray."""
         message = messages.parse(datagram) if messages.is_message(datagram) else None
         if message is not None and self._is_other_handshake(message):
             self._peer.send_to(source, messages.Nobody())  # told that, another sender waits

@@ -1,1 +1,1 @@
-"""Private. Capture files: their UDP datagrams, and the streams among those."""
+"""Reads and writes capture files: their UDP datagrams, and the streams among those."""

@@ -27,6 +27,8 @@ _MAX_UNFINISHED, _FRAGMENT_S, _MAX_COINCIDENCES = 256, 2.0, 16
 
 
 class CapturedDatagram(NamedTuple):
+    """One UDP datagram with its time and addresses, as `pcap.read` yields it."""
+
     time: float
     port: int  # that it was sent to
     datagram: bytes
@@ -56,13 +58,15 @@ class Omissions:
 
 
 class Reassembler:
+    """Holds IP fragments until their datagram is whole. `pcap.read` hands it each frame."""
+
     def __init__(self, omissions: Omissions) -> None:
         self._omissions = omissions
         self._parts: OrderedDict[_Identity, tuple[float, dict[int, bytes]]] = OrderedDict()
         self._has_later_fragments = False
 
     def add(self, time: float, link: int, frame: bytes) -> Iterator[CapturedDatagram]:
-        """It may raise what dpkt does for a damaged frame."""
+        """Yield the datagrams that a frame completes. A damaged frame raises what dpkt does."""
         at, start = LINKS[link]
         while at is not None and int.from_bytes(frame[at : at + 2]) in _VLANS:
             at, start = start + 2, start + 4
@@ -85,7 +89,8 @@ class Reassembler:
         yield from self.give_up(time - _FRAGMENT_S)
 
     def give_up(self, before: float) -> Iterator[CapturedDatagram]:
-        """A datagram that lacks a fragment was lost. But a filter by port keeps only each first."""
+        """Give up the datagrams from before this time that lack a fragment. They count as lost,
+        unless the capture holds first fragments only, as a filter by port leaves it."""
         while self._parts and (
             len(self._parts) > _MAX_UNFINISHED or next(iter(self._parts.values()))[0] < before
         ):
@@ -111,7 +116,8 @@ def _host(packed: bytes) -> str:
 
 
 def _udp_part(packet: bytes) -> tuple[_Identity, int, bool, bytes, int] | None:
-    """Its datagram's identity, its offset, whether more follow, its data, and how much was sent."""
+    """Return an IP packet's identity, its offset, whether more follow, its data, and how much was
+    sent. Return None unless it is UDP."""
     if packet[0] >> 4 == 6:
         ip: Any = dpkt.ip6.IP6(packet)
         headers = ip.all_extension_headers
@@ -140,7 +146,7 @@ def _from_start(parts: dict[int, bytes]) -> bytes:
 
 
 def _segment_bytes(data: bytes) -> int | None:
-    """If it is RTP packets of one size, end to end: of one source, and of about one time."""
+    """Return the packets' size, if this is RTP packets of one size, source and time, end to end."""
 
     def starts_packet(at: int) -> bool:
         ticks = int.from_bytes(data[at + 4 : at + 8]) - int.from_bytes(data[4:8])

@@ -17,11 +17,15 @@ _OVERLAP_S = 0.2  # by which a stream's old packets may outlast its new ones
 
 
 class Ends(NamedTuple):
+    """The two addresses of a datagram, by which `Census` counts."""
+
     source: Address
     to: Address
 
 
 class Key(NamedTuple):
+    """What tells one `Track` from another."""
+
     ends: Ends
     ssrc: int | None  # None for framemend's stream, which has several, and for what is not RTP
 
@@ -62,7 +66,7 @@ class Track:
     numbers: defaultdict[int, _Numbers] = field(default_factory=lambda: defaultdict(_Numbers))
 
     def goes_on_from(self, other: "Track") -> bool:
-        """The sender has restarted, or one end has moved."""
+        """Whether this continues another track, after the sender restarted or one end moved."""
         (source, to), (old_source, old_to) = self.key.ends, other.key.ends
         in_turn = other.first_at < self.first_at > other.last_at - _OVERLAP_S
         if not (in_turn and self.last_at > other.last_at and to.port == old_to.port):
@@ -132,7 +136,7 @@ class Census:
             self._add(each)
 
     def flows(self, port: int | None) -> list[Flow]:
-        """The busiest first. Those to `port` are among them, however small."""
+        """Return the flows, the busiest first. Those to `port` are among them, however small."""
         ranked = sorted(self._tracks.values(), key=lambda track: -track.size)
         wanted = [track for track in ranked[_MOST_TRACKS:] if track.key.ends.to.port == port]
         flows: list[Flow] = []

@@ -45,7 +45,8 @@ def record(time: float, source: Address, to: Address, datagram: bytes) -> bytes:
 
 
 def read(file: BinaryIO, omissions: Omissions | None = None) -> Iterator[CapturedDatagram]:
-    """It may be gzipped. One that is cut short ends early. Other kinds of link are passed over."""
+    """Yield the UDP datagrams of a capture, which may be gzipped. One that is cut short ends early.
+    Unknown kinds of link are passed over."""
     omissions, links = omissions or Omissions(), set[int]()
     reassembler, zipped = Reassembler(omissions), file.read(2) == _GZIP
     file.seek(0)
@@ -77,7 +78,8 @@ def _records(file: "_Bounded") -> Iterator[tuple[float, int, bytes]]:
 
 
 def _blocks(file: "_Bounded", omissions: Omissions) -> Iterator[tuple[float, int, bytes]]:
-    """dpkt's own reader gives every packet the first interface's link type and time unit."""
+    """Yield a pcapng file's frames, with their times and link types. dpkt's own reader gives every
+    packet the first interface's link type and time unit."""
     little, interfaces, drops = True, [], dict[bytes, int]()
     while len(head := file.read(12)) == 12:
         if int.from_bytes(head[:4]) == pcapng.PCAPNG_BT_SHB:
@@ -108,7 +110,8 @@ def _dropped(block: bytes, order: str) -> int:
 
 
 class _Bounded:
-    """dpkt believes a record's stated length, and a damaged one may ask for gigabytes."""
+    """A file that refuses long reads. dpkt believes a record's stated length, and a damaged one may
+    ask for gigabytes."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file

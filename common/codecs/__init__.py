@@ -1,4 +1,4 @@
-"""Private. The codecs other than H.264. Each codes every frame by itself, in blocks."""
+"""The codecs other than H.264. Each codes every frame by itself, in blocks."""
 
 from typing import TYPE_CHECKING
 

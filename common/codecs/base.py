@@ -20,6 +20,8 @@ class Slice(NamedTuple):
 
 @dataclass(frozen=True)
 class Decoded:
+    """The picture that a `BlockCodec` made of a frame's slices, and where it is damaged."""
+
     picture: Picture  # a whole number of blocks in size, and grey where nothing came
     lost: Mask  # an entry a block: it did not come, or is known to be useless
     corrupt: Mask  # an entry a block: it came, with wrong bits somewhere
@@ -27,7 +29,9 @@ class Decoded:
 
 
 class BlockCodec(ABC):
-    """Raises BadSetting for a setting that it cannot use, and Malformed for bad parameter sets."""
+    """A codec that codes each frame by itself. The sender's `Coder` and the receiver's
+    `BlockStream` each make one. That raises BadSetting for a setting that it cannot use, and
+    Malformed for bad parameter sets."""
 
     def __init__(
         self,
@@ -43,7 +47,8 @@ class BlockCodec(ABC):
     def parameter_sets(
         cls, settings: EdgeSettings, framing: Framing, first: Picture
     ) -> tuple[bytes, ...]:
-        """Tables that both ends need, from the first picture. They travel as signalling."""
+        """Make the tables that both ends need, from the first picture. They travel as
+        signalling."""
         return ()
 
     @abstractmethod
@@ -51,4 +56,5 @@ class BlockCodec(ABC):
 
     @abstractmethod
     def decode(self, slices: Sequence[Slice]) -> Decoded:
-        """From the slices that came, in order. Their places are right; any payload may be wrong."""
+        """Decode the slices that came, in order. Their places are right; any payload may be
+        wrong."""

@@ -19,6 +19,9 @@ _CRC_BYTES = 2
 
 
 class RawCodec(BlockCodec):
+    """The codec that sends each block's pixels as they are, which `sender.codec = "raw"`
+    chooses."""
+
     def __init__(
         self,
         settings: EdgeSettings,
@@ -35,7 +38,7 @@ class RawCodec(BlockCodec):
     def parameter_sets(
         cls, settings: EdgeSettings, framing: Framing, first: Picture
     ) -> tuple[bytes, ...]:
-        """It has none. The packets' size is checked here, since only a sender knows it."""
+        """Return none, but check that a block fits a packet, whose size only a sender knows."""
         side = framing.block_side
         needed = framing.header_bytes + _block_bytes(side, first.layout) + _CRC_BYTES
         if needed > framing.packet_bytes:

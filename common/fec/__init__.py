@@ -1,4 +1,4 @@
-"""Private. Erasure codes over a stream of packets.
+"""Erasure codes over a stream of packets.
 
 Each media datagram, behind a 2-byte length, is cut into small symbols that are numbered along the
 stream, as in RFC 8681. Parity is computed over symbols. So a short packet costs little parity, and

@@ -11,23 +11,27 @@ _OPEN_BLOCKS = 8
 
 
 def encode(ring: Ring, block: Numbers, index: int, count: int) -> Symbols:
-    """Repair symbols `index` and onwards. They are the code's points after the block's own."""
+    """Compute `count` repair symbols, from number `index` on. They are the code's points after the
+    block's own."""
     wanted = block.size + index + np.arange(count)
     return complete(ring.get(block).view(np.uint16), np.arange(block.size), wanted).view(np.uint8)
 
 
 class Decoder:
+    """Holds the repair symbols of unsolved blocks. The receiver's `FecDecoder` feeds it."""
+
     def __init__(self, ring: Ring) -> None:
         self._ring = ring
         self._open: dict[tuple[int, int], dict[int, Symbols]] = {}  # by first symbol and count
 
     def add_symbols(self, numbers: Numbers) -> Numbers:
-        """These are in the ring now. Returns the numbers of others that this brings back."""
+        """Use symbols that are now in the ring. Return the numbers of others that they bring
+        back."""
         touched = [key for key in self._open if key[0] <= numbers[0] < sum(key)]
         return np.concatenate([numbers[:0], *(self._solve(*key) for key in touched)])
 
     def add_repair(self, block: Numbers, index: int, parity: Symbols) -> Numbers:
-        """Returns the numbers of the symbols that this brings back; they are in the ring."""
+        """Use repair symbols. Return the numbers of those that they bring back into the ring."""
         if block.size + index + len(parity) > 1 << 16:
             return block[:0]
         key = int(block[0]), block.size

@@ -36,7 +36,8 @@ def _doubled(word: np.uint64) -> np.uint64:
 
 @numba.njit(cache=True, nogil=True)
 def combine(rows: Words, which: NDArray[np.int64], factors: Bytes, total: Words) -> None:
-    """total += Σ factors[i] · rows[which[i]]. Rows with the same factor are added up first."""
+    """Add Σ factors[i] · rows[which[i]] to `total`. Rows with the same factor are added up
+    first."""
     width = total.size
     piles = np.zeros((256, width), np.uint64)
     for i in range(which.size):
@@ -58,7 +59,7 @@ def combine(rows: Words, which: NDArray[np.int64], factors: Bytes, total: Words)
 
 @numba.njit(cache=True, nogil=True)
 def _multiples(row: Words) -> Words:
-    """f · row is multiples[f & 15] + multiples[16 + (f >> 4)]."""
+    """Return a table in which f · row is multiples[f & 15] + multiples[16 + (f >> 4)]."""
     multiples = np.zeros((32, row.size), np.uint64)
     power = row.copy()
     for base in (0, 16):

@@ -18,7 +18,8 @@ _POLYNOMIAL = 0x1100B  # x^16 + x^12 + x^3 + x + 1, which is primitive
 
 
 def complete(rows: Symbols, known: Points, wanted: Points) -> Symbols:
-    """The rows at the points `wanted`, from those at the points `known`. The two share none."""
+    """Compute the rows at the points `wanted`, from those at the points `known`. The two share
+    none."""
     return _interpolate(np.ascontiguousarray(rows), known, wanted, *_tables())
 
 
@@ -37,7 +38,8 @@ def _tables() -> tuple[Symbols, Symbols]:
 def _interpolate(
     rows: Symbols, known: Points, wanted: Points, powers: Symbols, logs: Symbols
 ) -> Symbols:
-    """In barycentric form, with products as sums of logarithms. Subtraction is exclusive or."""
+    """Interpolate in barycentric form, with products as sums of logarithms. Subtraction is
+    exclusive or."""
     # The table gives 0 as the logarithm of 0, so a point's distance to itself drops out.
     spreads = np.zeros(known.size, np.int64)
     for i in range(known.size):

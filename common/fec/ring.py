@@ -11,7 +11,8 @@ CAPACITY = 4 * MAX_WINDOW_SYMBOLS
 
 
 class Ring:
-    """Datagrams are cut into symbols only once something is read, as most streams need no FEC."""
+    """Holds the latest symbols for an FEC encoder or decoder. Datagrams are cut into symbols only
+    once something is read, as most streams need no FEC."""
 
     def __init__(self, symbol_bytes: int) -> None:
         self._rows = np.zeros((CAPACITY, symbol_bytes), np.uint8)
@@ -20,12 +21,12 @@ class Ring:
 
     @property
     def rows(self) -> Symbols:
-        """Symbol n is row n % CAPACITY."""
+        """All the symbols that are held. Symbol n is row n % CAPACITY."""
         self._cut()
         return self._rows
 
     def add(self, first: int, datagram: bytes) -> None:
-        """`first` is the number of its first symbol."""
+        """Add a datagram, whose first symbol has the number `first`."""
         self._uncut.append((first, datagram))
         while len(self._uncut) > CAPACITY or self._uncut[0][0] < first - 2 * MAX_WINDOW_SYMBOLS:
             self._uncut.popleft()

@@ -20,7 +20,7 @@ _MAX_UNKNOWNS = 2048  # bounds the decoder's memory and its time for each symbol
 
 @numba.njit(cache=True, nogil=True)
 def coefficients(index: int, count: int) -> Symbols:
-    """Never 0. From SplitMix64, seeded with the repair symbol's number."""
+    """Return a repair symbol's coefficients, none 0, from SplitMix64 seeded with its number."""
     values = np.empty(count, np.uint8)
     for at in range(count):
         z = np.uint64((index & 0xFFFF) << 32 | at + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -32,7 +32,7 @@ def coefficients(index: int, count: int) -> Symbols:
 
 
 def encode(ring: Ring, window: Numbers, index: int, count: int) -> Symbols:
-    """Repair symbols `index` and onwards."""
+    """Compute `count` repair symbols over the window, from number `index` on."""
     parity = np.zeros((count, ring.rows.shape[1]), np.uint8)
     rows, which = ring.rows.view(np.uint64), window % CAPACITY
     for offset, total in enumerate(parity.view(np.uint64)):
@@ -41,6 +41,8 @@ def encode(ring: Ring, window: Numbers, index: int, count: int) -> Symbols:
 
 
 class Decoder:
+    """Holds the equations that cannot be solved yet. The receiver's `FecDecoder` feeds it."""
+
     def __init__(self, ring: Ring) -> None:
         self._ring = ring
         self._unknowns: Numbers = np.empty(0, np.int64)  # in rising order
@@ -49,14 +51,15 @@ class Decoder:
         self._sums: Symbols = np.empty((0, ring.rows.shape[1]), np.uint8)
 
     def add_symbols(self, numbers: Numbers) -> Numbers:
-        """These are in the ring now. Returns the numbers of others that this brings back."""
+        """Use symbols that are now in the ring. Return the numbers of others that they bring
+        back."""
         late = numbers[np.isin(numbers, self._unknowns)] if self._unknowns.size else numbers[:0]
         if late.size == 0:
             return late
         return self._solve(late, np.eye(late.size, dtype=np.uint8), self._ring.get(late))
 
     def add_repair(self, window: Numbers, index: int, parity: Symbols) -> Numbers:
-        """Returns the numbers of the symbols that this brings back; they are in the ring."""
+        """Use repair symbols. Return the numbers of those that they bring back into the ring."""
         known = self._ring.has(window)
         missing = window[~known]
         if not 0 < missing.size <= _MAX_UNKNOWNS:

@@ -1,4 +1,4 @@
-"""Private. Watermarks: a small copy of a frame, hidden in a frame."""
+"""The watermarks, by name. Each is a small copy of a frame, hidden in a frame."""
 
 from typing import TYPE_CHECKING
 

@@ -10,19 +10,24 @@ from ..settings.scenario import Framing
 
 
 class Marked(NamedTuple):
+    """The picture that `Watermark.embed` made, for the sender to code."""
+
     picture: Picture
     side_data: Sequence[bytes] = ()  # payloads that travel as packets of their own
 
 
 @dataclass(frozen=True)
 class Reading:
+    """What `Watermark.read` found in a picture, for the fills and the scorer."""
+
     bits: Mask  # to be compared with `Watermark.payload`
     error_rate: float  # the receiver's own estimate; 0.5 means that there is no mark
     detail: Any = None  # whatever else the mark's fills need
 
 
 class Watermark(ABC):
-    """Works on pictures of the source's own size, without the codec's padding.
+    """Hides a picture in another, and reads it back. The sender, the receiver and the scorer each
+    make one. It works on pictures of the source's own size, without the codec's padding.
 
     Raises BadSetting for a picture or a setting that it cannot use.
     """
@@ -37,7 +42,7 @@ class Watermark(ABC):
 
     @abstractmethod
     def payload(self, subject: Picture) -> Mask:
-        """The bits that stand for this picture."""
+        """Return the bits that stand for this picture."""
 
     @abstractmethod
     def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:
@@ -47,8 +52,10 @@ class Watermark(ABC):
     def read(
         self, picture: Picture, holes: Mask, frame: int, side_data: Mapping[int, bytes]
     ) -> Reading:
-        """`holes` has an entry a pixel. `side_data` holds the payloads that came, by index."""
+        """Read the watermark from a picture. `holes` has an entry a pixel. `side_data` holds the
+        payloads that came, by index."""
 
     @abstractmethod
     def render(self, reading: Reading) -> Picture:
-        """What was read, for people to look at. Any size, grey or in the source's layout."""
+        """Draw what was read, for people to look at: in any size, grey or in the source's
+        layout."""

@@ -11,7 +11,7 @@ def approximation_shape(width: int, height: int, level: int) -> tuple[int, int]:
 
 
 def approximation(plane: Plane | Floats, level: int) -> Floats:
-    """The Haar low band after `level` steps, scaled back to 0..255: the mean of each block."""
+    """Return the Haar low band after `level` steps, scaled to 0..255: each block's mean."""
     side = 1 << level
     rows, columns = approximation_shape(plane.shape[1], plane.shape[0], level)
     blocks = pad_edge(plane, (rows * side, columns * side)).reshape(rows, side, -1)
@@ -21,7 +21,7 @@ def approximation(plane: Plane | Floats, level: int) -> Floats:
 
 @numba.njit(cache=True, nogil=True)
 def floyd_steinberg(grey: Floats) -> Mask:
-    """Error diffusion (Adsumilli et al. 2005, eq. 1). True is white."""
+    """Dither by error diffusion (Adsumilli et al. 2005, eq. 1). True is white."""
     rows, columns = grey.shape
     white = np.empty((rows, columns), np.bool_)
     owed = np.zeros((rows + 1, columns + 2), np.float64)

@@ -18,13 +18,13 @@ def _stream(key: str, purpose: str, count: int) -> bytes:
 
 
 def signs(key: str, purpose: str, count: int) -> Floats:
-    """`count` values of -1 or +1."""
+    """Return `count` keyed values of -1 or +1."""
     bits = np.unpackbits(np.frombuffer(_stream(key, purpose, -(-count // 8)), np.uint8))
     return bits[:count].astype(np.float32) * 2 - 1
 
 
 def normal(key: str, purpose: str, count: int) -> Floats:
-    """`count` Gaussian values of zero mean and unit variance."""
+    """Return `count` keyed Gaussian values of zero mean and unit variance."""
     ranks = np.frombuffer(_stream(key, purpose, 2 * count), "<u2")
     return ndtri((ranks + 0.5) / 2**16).astype(np.float32)
 

@@ -1,1 +1,1 @@
-"""Private. The scenario's keys, the schemes that preset them, and how the two combine."""
+"""The scenario's keys, the schemes that preset them, and how the two combine."""

@@ -11,6 +11,8 @@ DEFAULT_BURST_MS = 50.0  # for the outage model
 
 
 class ChannelSettings(Section):
+    """The `[channel]` or `[reply]` table: one direction of the link, as the router makes it."""
+
     model: Name = "none"
     """The loss model, which reads only its own keys. Unset, the first of these keys that is given
     picks it: `pattern`, `burst_ms`, `burst` or a transition, `p13`, `loss_sd`, `blocks`, `loss`,

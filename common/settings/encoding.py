@@ -19,7 +19,7 @@ BASIC_KEYS = {"sender.preset": "veryfast", "sender.references": 1, "sender.qp_pa
 
 
 class Encoding(NamedTuple):
-    """`Encoder` and rate control read it, and a report states it."""
+    """x264's settings for a stream. `Encoder` and rate control read it, and a report states it."""
 
     preset: str = "veryfast"
     references: int = 1
@@ -66,18 +66,20 @@ def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
 
 
 def is_large(video: VideoFormat) -> bool:
-    """Beyond 960x540 at 30 frames a second, the sender leaves the receiver little of two cores."""
+    """Whether the video is beyond 960x540 at 30 frames a second, where the sender leaves the
+    receiver little of two cores."""
     return video.width * video.height * video.fps > _LARGE_PIXELS_PER_S
 
 
 def with_preset(scenario: Scenario, video: VideoFormat) -> Scenario:
-    """With the one that it will run, which is the same for every scheme."""
+    """Return the scenario with the x264 preset that it will run, the same for every scheme."""
     return changed(scenario, {"sender.preset": encoding_of(scenario, video).preset})
 
 
 def why_one_reference(scenario: Scenario) -> str | None:
-    """FFmpeg gives a block's motion vector, but not which reference it points into. So damage is
-    followed from frame to frame only if there is one."""
+    """Say why the stream must keep to one reference picture, or return None. FFmpeg gives a block's
+    motion vector, but not which reference it points into. So damage is followed from frame to frame
+    only if there is one."""
     sender = scenario.sender
     if sender.descriptions == 2:
         return "two descriptions follow damage from frame to frame"
@@ -100,5 +102,6 @@ def _default(scenario: Scenario, video: VideoFormat) -> Encoding:
 
 
 def _suits_a_pattern(scenario: Scenario) -> bool:
-    """A fixed quantiser is meant for every frame, and a watermark's strength follows it."""
+    """Whether the quantiser may follow a pattern. A fixed quantiser is meant for every frame, and a
+    watermark's strength follows it."""
     return not scenario.sender.qp and scenario.mark.kind == "none"

@@ -60,12 +60,13 @@ def _size(value: Any) -> str:
 
 
 def offsets_of(pattern: str) -> tuple[int, ...]:
-    """Of a quantiser pattern, given by its name or its numbers."""
+    """Return the offsets of a quantiser pattern, given by its name or its numbers."""
     return _QP_PATTERNS.get(pattern) or tuple(map(int, pattern.split()))
 
 
 def _qp_pattern(value: Any) -> str:
-    """A list becomes text, with spaces between its numbers, as `--vary` needs."""
+    """Check a quantiser pattern. A list becomes text, with spaces between its numbers, as `--vary`
+    needs."""
     text = " ".join(re.sub(r"[][,]", " ", str(_name(value))).split())
     offsets = offsets_of(text)
     if not 1 <= len(offsets) <= _MAX_OFFSETS or max(map(abs, offsets)) > _MAX_OFFSET:

@@ -97,7 +97,7 @@ _BOOLEAN = TypeAdapter(bool)
 
 
 def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested tables as dotted keys in lower case."""
+    """Return nested tables as dotted keys in lower case."""
     flat: dict[str, Any] = {}
     for name, value in tables.items():
         key = prefix + str(name).strip().lower()
@@ -117,7 +117,7 @@ def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
-    """`upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
+    """Put `upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
     merged = dict(lower)
     for pair in _EXCLUSIVE:
         for key, other in (pair, pair[::-1]):
@@ -162,12 +162,14 @@ def _is_true(value: Any) -> bool:
 
 
 def _is_recording(key: str, values: Mapping[str, Any]) -> bool:
-    """A rate replaces only the rate of such a trace, which keeps its delays and losses."""
+    """Whether this key names a trace from `measure`. A rate replaces only the rate of such a trace,
+    which keeps its delays and losses."""
     return key.endswith(".trace") and _is_true(values.get(f"{key}_recorded"))
 
 
 def _displaced_model(lower: Mapping[str, Any], upper: Mapping[str, Any], table: str) -> list[str]:
-    """A loss key that the model below would ignore brings its own model."""
+    """List the lower keys to drop when an upper loss key, which their model would ignore, brings
+    its own."""
     asked = {key for key in _LOSS_KEYS if upper.get(f"{table}.{key}") is not None}
     below = str(lower.get(f"{table}.model") or _implied_model(lower, table)).strip().lower()
     if upper.get(f"{table}.model") is not None or asked <= _READ_BY.get(below, asked):
@@ -182,7 +184,7 @@ def _implied_model(values: Mapping[str, Any], table: str) -> str:
 
 
 def given(scenario: Scenario) -> dict[str, Any]:
-    """The keys that the user gave, as opposed to defaults and the scheme's preset."""
+    """Return the keys that the user gave, as opposed to defaults and the scheme's preset."""
     return dict(scenario._given)
 
 
@@ -191,7 +193,7 @@ def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 
 def announced(scenario: Scenario) -> dict[str, Any]:
-    """What the session message says of the sender's scenario. Defaults go without saying."""
+    """Return what the session message says of the sender's scenario. Defaults go without saying."""
     preset = flatten(resolve({"scheme": scenario.scheme} | _UNSAID).model_dump())
     return {
         key: value
@@ -201,7 +203,7 @@ def announced(scenario: Scenario) -> dict[str, Any]:
 
 
 def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
-    """A receiver's scenario for the announced stream. If it names a scheme of its own, that
+    """Return a receiver's scenario for the announced stream. If it names a scheme of its own, that
     decides how to conceal; how the stream is made is always the sender's to say."""
     theirs = resolve(_UNSAID | {k: value for k, value in keys.items() if k.startswith(_ANNOUNCED)})
     stream = {k: v for k, v in flatten(theirs.model_dump()).items() if k.startswith(_ANNOUNCED)}
@@ -209,7 +211,7 @@ def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
 
 
 def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, ChannelSettings]]:
-    """The channel from each change on, with the change's time in seconds."""
+    """Return the channel from each change on, with the change's time in seconds."""
     steps, last_s = [], 0.0
     for number, change in enumerate(getattr(scenario, table).timeline, start=1):
         values = flatten(change, f"{table}.")
@@ -227,7 +229,7 @@ def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, Channe
 
 
 def resolve(values: Mapping[str, Any]) -> Scenario:
-    """The scenario that these dotted keys describe. Raises BadSetting."""
+    """Build the scenario that these dotted keys describe. Raises BadSetting."""
     _check_conflicts(values)
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in (known := SCHEMES | RIVALS):

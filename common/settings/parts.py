@@ -10,7 +10,7 @@ _Alpha = Annotated[Real, Field(ge=0.1, le=200)] | Annotated[Literal["auto"], ANY
 
 
 class EcdhSettings(Section):
-    """`ecsi` shares it."""
+    """The `[ecdh]` table: the halftone watermark. `ecsi` shares it."""
 
     form: Annotated[Literal["repaired", "printed"], ANY_CASE] = "repaired"
     """`printed` follows the paper exactly, and gets a fifth of the bits wrong. The picture needs
@@ -49,6 +49,8 @@ class EcdhSettings(Section):
 
 
 class QimSettings(Section):
+    """The `[qim]` table: the watermark in complex wavelets."""
+
     form: Annotated[Literal["repaired", "printed"], ANY_CASE] = "repaired"
     """`printed` quantises every coefficient, and has no erasures. For the whole paper, add
     `receiver.fill = "subband"` and `receiver.conceal = "bilinear"`. The picture needs 32x32
@@ -62,12 +64,16 @@ class QimSettings(Section):
 
 
 class DigestSettings(Section):
+    """The `[digest]` table: the erasure-coded watermark."""
+
     expected_loss: Share | None = share(None)
     """The loss that the code survives, with a margin of 5 % and four standard deviations. Unset:
     the channel's, or else 20 %."""
 
 
 class EdgeSettings(Section):
+    """The `[edge]` table: the DCT codec, and the edge classes that it hides."""
+
     hide: bool = False
     """Hide each block's edge class in three others. It needs four 8x8 blocks or more."""
     form: Annotated[Literal["repaired", "printed"], ANY_CASE] = "repaired"

@@ -42,6 +42,8 @@ _TUNING = f"({'|'.join(TUNINGS[1:])})"
 
 
 class SourceSettings(Section):
+    """The `[source]` table: which pictures the sender reads."""
+
     path: str = "bikes"
     """A video, an image, a series of images, a sample's name, or a live source."""
     frames: Whole | None = whole(None, 1, 10_000_000)
@@ -66,6 +68,8 @@ class SourceSettings(Section):
 
 
 class SenderSettings(Section):
+    """The `[sender]` table: how the pictures are coded, packetized and resent."""
+
     codec: Name | None = None
     """`h264`, `raw`, `tcode` or `huffman`. Unset: `h264`, or `raw` for a still. Only `h264` has a
     quantiser, a budget or key frames."""
@@ -132,16 +136,17 @@ class SenderSettings(Section):
 
     @property
     def listens(self) -> bool:
+        """Whether the sender acts on RTCP, and so codes each frame at its capture time."""
         return self.feedback or self.resends
 
     @property
     def resends(self) -> bool:
-        """A congestion controller may probe with retransmissions."""
+        """Whether packets may be sent again: on request, or as a congestion controller's probes."""
         return self.retransmit or self.congestion != "none"
 
     @property
     def speaks_rtcp(self) -> bool:
-        """And codes each frame at its capture time."""
+        """The same as `listens`."""
         return self.listens
 
     @property
@@ -155,11 +160,13 @@ class SenderSettings(Section):
 
     @property
     def block_side(self) -> int:
-        """Of the blocks that packet labels count."""
+        """The side in pixels of the blocks that the RTP header extension counts."""
         return {"raw": self.block, "tcode": 8, "huffman": 8}.get(self.codec or "raw", 16)
 
 
 class ParitySettings(Section):
+    """The `[parity]` table: the forward error correction that both ends use."""
+
     code: Annotated[Literal["none", "rs", "sliding"], ANY_CASE] = "none"
     """Forward error correction (FEC): Reed-Solomon blocks, or a sliding window."""
     share: Share | None = Field(
@@ -181,6 +188,8 @@ class ParitySettings(Section):
 
 
 class MarkSettings(Section):
+    """The `[mark]` table: which watermark goes into which frames."""
+
     kind: Name = "none"
     """The watermark: `none`, `ecdh`, `ecsi`, `qim` or `digest`."""
     key: str = "framemend"
@@ -197,6 +206,8 @@ class MarkSettings(Section):
 
 
 class ReceiverSettings(Section):
+    """The `[receiver]` table: how long packets are waited for, and how losses are concealed."""
+
     delay_ms: Real = real(150.0, 0, 60_000)
     """The play-out delay: how long packets are waited for, on top of the path's own delay. The
     sender spreads a frame's packets over at most a quarter of it, unless a controller paces
@@ -243,6 +254,8 @@ def _arguments() -> Any:
 
 
 class RivalSettings(Section):
+    """The `[rival]` table: how another program is run in place of our sender and receiver."""
+
     codec: Annotated[Literal["h264", "vp8", "vp9", "av1"], ANY_CASE] = "h264"
     """Chromium's codec."""
     tuning: Name | None = Field(

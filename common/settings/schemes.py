@@ -4,6 +4,9 @@ from typing import Any, NamedTuple
 
 
 class Scheme(NamedTuple):
+    """A row of `SCHEMES` or `RIVALS`: a line for the manual, and the keys that `resolve`
+    presets."""
+
     summary: str
     preset: dict[str, Any]
 

@@ -1,1 +1,1 @@
-"""Private. The formats of the datagrams."""
+"""The formats of the datagrams."""

@@ -59,12 +59,14 @@ class BitReader:
         return self._bits >> self._left & (1 << count) - 1
 
     def ue(self) -> int:
-        """An Exp-Golomb number."""
+        """Read an unsigned Exp-Golomb number."""
         zeros = self._left - (self._bits & (1 << self._left) - 1).bit_length()
         return self.u(2 * zeros + 1) - 1
 
 
 class SequenceParameters(NamedTuple):
+    """The fields of a sequence parameter set that the receiver needs, from `parse_sps`."""
+
     id: int
     frame_num_bits: int
     macroblocks: tuple[int, int]  # rows, columns
@@ -78,7 +80,7 @@ class SequenceParameters(NamedTuple):
 
 
 def parse_sps(nal: bytes) -> SequenceParameters:
-    """Clauses 7.3.2.1.1 and E.1.1, as far as the colour matrix."""
+    """Parse a sequence parameter set as far as the colour matrix (clauses 7.3.2.1.1 and E.1.1)."""
     if nal_type(nal) != SPS:
         raise Malformed("not a sequence parameter set")
     bits, chroma, obstacles = BitReader(nal, _SPS_BYTES), 1, []
@@ -138,7 +140,7 @@ def _appearance(bits: BitReader) -> tuple[int, bool, tuple[int, int]]:
 
 
 def set_id(nal: bytes) -> tuple[int, int]:
-    """A parameter set's type and number: a later one with the same takes its place."""
+    """Return a parameter set's type and number: a later one with the same takes its place."""
     bits = BitReader(nal)
     bits.u(24 * (nal_type(nal) == SPS))
     return nal_type(nal), bits.ue()
@@ -154,7 +156,7 @@ def first_macroblock(slice_nal: bytes) -> int:
 
 
 def numbers(slice_nal: bytes, sps: SequenceParameters) -> tuple[int, int]:
-    """Its frame_num, and the low bits of its picture order count."""
+    """Return a slice's frame_num, and the low bits of its picture order count."""
     bits = BitReader(slice_nal)
     for _ in ("first_mb_in_slice", "slice_type", "pic_parameter_set_id"):
         bits.ue()

@@ -50,7 +50,7 @@ class Session(_Fields):
 
     @property
     def interval_s(self) -> float:
-        """Between frames."""
+        """The time from one frame to the next."""
         frames, seconds = self.fps
         return seconds / frames
 

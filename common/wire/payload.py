@@ -16,7 +16,7 @@ def aggregate(nals: Sequence[bytes]) -> bytes:
 
 
 def fragment(nal: bytes, limit: int) -> list[bytes]:
-    """Payloads of at most `limit` bytes: the unit itself if it fits, else even parts."""
+    """Cut a NAL unit into even payloads of at most `limit` bytes. One that fits stays whole."""
     if len(nal) <= limit:
         return [nal]
     step = math.ceil((len(nal) - 1) / math.ceil((len(nal) - 1) / (limit - 2)))
@@ -40,14 +40,14 @@ def ends(fragment: bytes) -> bool:
 
 
 def headers(payload: bytes) -> list[int]:
-    """The first byte of each NAL unit that this payload holds, or is a part of."""
+    """Return the first byte of each NAL unit that this payload holds, or is a part of."""
     if is_fragment(payload):
         return [payload[0] & 0xE0 | payload[1] & 0x1F]
     return [nal[0] for nal in units(payload)]
 
 
 def units(payload: bytes) -> list[bytes]:
-    """The NAL units of a payload that is not a fragment."""
+    """Return the NAL units of a payload that is not a fragment."""
     if nal_type(payload) != _STAP_A:
         if not 1 <= nal_type(payload) <= 23:
             raise Malformed(f"unsupported H.264 payload type {nal_type(payload)}")
@@ -63,5 +63,5 @@ def units(payload: bytes) -> list[bytes]:
 
 
 def joined(fragments: Sequence[bytes]) -> bytes:
-    """The NAL unit that these fragments make up, from its first on."""
+    """Return the NAL unit that these fragments make up, from its first on."""
     return bytes(headers(fragments[0])) + b"".join(part[2:] for part in fragments)

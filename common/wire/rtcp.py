@@ -25,6 +25,8 @@ OFFSET_HZ, OVER_RANGE = 1024, 0x1FFE  # an offset from this value up gives no ti
 
 
 class SenderReport(NamedTuple):
+    """A sender's clock and totals (RFC 3550, section 6.4.1)."""
+
     ssrc: int
     ntp: int  # 32.32 fixed-point seconds
     timestamp: int
@@ -45,6 +47,8 @@ class Reception(NamedTuple):
 
 
 class ReceiverReport(NamedTuple):
+    """A receiver's report blocks (RFC 3550, section 6.4.2)."""
+
     ssrc: int
     blocks: Sequence[Reception]
 
@@ -56,16 +60,22 @@ class Name(NamedTuple):
 
 
 class Bye(NamedTuple):
+    """The word that a source has left (RFC 3550, section 6.6)."""
+
     ssrc: int
 
 
 class Nack(NamedTuple):
+    """A request to send packets again (RFC 4585, section 6.2.1)."""
+
     ssrc: int
     source: int
     sequences: Sequence[int]  # oldest first
 
 
 class PictureLoss(NamedTuple):
+    """A request for a key frame, or PLI (RFC 4585, section 6.3.1)."""
+
     ssrc: int
     source: int
 
@@ -79,20 +89,22 @@ class Run(NamedTuple):
 
 
 class Arrivals(NamedTuple):
+    """A report of arrival times, for congestion control (RFC 8888)."""
+
     ssrc: int
     runs: Sequence[Run]
     time: int  # of the report, as `short_time`
 
 
 class Probe(NamedTuple):
-    """Ours: the last sequence number that was sent, which shows a receiver a lost tail."""
+    """Our own APP packet with the last sequence number sent, which shows a receiver a lost tail."""
 
     ssrc: int
     sequence: int
 
 
 class WatermarkReport(NamedTuple):
-    """Ours: the share of wrong bits in a frame's watermark."""
+    """Our own APP packet with the share of wrong bits in a frame's watermark."""
 
     ssrc: int
     frame: int
@@ -108,12 +120,12 @@ def is_rtcp(datagram: bytes) -> bool:
 
 
 def ntp_time(seconds: float) -> int:
-    """A second is added, since a time of 0 means none."""
+    """Convert seconds to 32.32 fixed point. A second is added, since a time of 0 means none."""
     return round((seconds + 1) * (1 << 32)) % (1 << 64)
 
 
 def short_time(ntp: int) -> int:
-    """Its middle 32 bits, in 65536ths of a second."""
+    """Return the middle 32 bits of an NTP time, which count 65536ths of a second."""
     return (ntp >> 16) % SHORT_SPAN
 
 

@@ -41,7 +41,7 @@ def wire_bytes(datagram: bytes) -> int:
 
 
 def header_bytes(parity_code: str) -> int:
-    """Of a packet that is not FEC itself."""
+    """Return the header's size in a packet that is not FEC itself."""
     return HEADER_BYTES + SYMBOL_NUMBER_BYTES * (parity_code != "none")
 
 
@@ -50,12 +50,12 @@ def companion_ssrc(ssrc: int, kind: int) -> int:
 
 
 def unwrap(value: int, near: int, span: int) -> int:
-    """The number closest to `near` that equals `value` modulo `span`."""
+    """Return the number closest to `near` that equals `value` modulo `span`."""
     return near + (value - near + span // 2) % span - span // 2
 
 
 def routing(data: bytes) -> tuple[int, int, int] | None:
-    """Priority, path and frame, read in place from an extension laid out as ours."""
+    """Read priority, path and frame in place, or return None unless the extension is ours."""
     if len(data) >= HEADER_BYTES and data[0] == 0x90 and data[12:19:2] == b"\xbe\0\x10\x28":
         return data[17] or PRIORITY_KEY, data[27] & 3, data[19] << 16 | data[20] << 8 | data[21]
     return None
@@ -77,6 +77,9 @@ class Extension(NamedTuple):
 
 @dataclass(slots=True)
 class Packet:
+    """One RTP packet, ours or another program's. The sender packs it, and the receiver parses
+    it."""
+
     ssrc: int
     sequence: int
     timestamp: int
@@ -145,7 +148,7 @@ class Packet:
 
 
 def _parse_extension(elements: dict[int, bytes]) -> Extension | None:
-    """None for another program's extension, which may use our ids for other things."""
+    """Parse our extension, or return None for another program's, which may reuse our ids."""
     priority, place, symbol = (elements.get(n, b"") for n in (_PRIORITY_ID, _PLACE_ID, _SYMBOL_ID))
     if len(priority) != 1 or len(place) != _PLACE_BYTES:
         return None

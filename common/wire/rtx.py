@@ -39,7 +39,7 @@ def wrap(packet: rtp.Packet, sequence: int, *, other_path: bool = False) -> rtp.
 
 
 def unwrap(packet: rtp.Packet, source: tuple[int, int] | None = None) -> rtp.Packet:
-    """The original. `source` is its SSRC and payload type, if it is not one of ours."""
+    """Return the packet that this repeats. `source` is its SSRC and payload type, unless ours."""
     if len(packet.payload) <= rtp.RTX_BYTES:
         raise Malformed("a retransmission of nothing")
     ssrc, payload_type = source or (ssrc_for(packet.ssrc), _ORIGINAL_TYPES[packet.payload_type])

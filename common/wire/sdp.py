@@ -20,6 +20,8 @@ _EXTENSIONS = ("priority", "place", "symbol")  # by their ids, from 1
 
 
 class Described(NamedTuple):
+    """What a third party's session description says of its video, for the receiver."""
+
     port: int  # 0 where it is left to be agreed, as by RTSP
     codecs: Mapping[int, str]  # by payload type
     parameter_sets: Mapping[int, Sequence[bytes]]
@@ -40,7 +42,8 @@ def write(
     *,
     arrivals: bool = False,
 ) -> str:
-    """`nack_ssrc` is the SSRC of a stream that is retransmitted. It may ask for `arrivals` too."""
+    """Describe our stream. `nack_ssrc` is the SSRC of a stream that is retransmitted. It may ask
+    for `arrivals` too."""
     place = f"IN IP{6 if ':' in to.host else 4} {to.host}"
     sets = ",".join(base64.b64encode(nal).decode() for nal in parameter_sets)
     lines = [
@@ -73,7 +76,7 @@ def _media(port: int, ssrc: int | None) -> list[str]:
 
 
 def parse(text: str) -> Described:
-    """Of its first video with a codec that we read."""
+    """Parse a session description's first video with a codec that we read."""
     session, *sections = re.split(r"(?m)^\s*m=", text)
     others = []
     for media in sections:
@@ -111,12 +114,13 @@ def parse(text: str) -> Described:
 
 
 def _numbers(attribute: str, text: str) -> dict[int, int]:
-    """The pattern's second number by its first."""
+    """Map the first number of each match of an attribute's pattern to its second."""
     return {int(key): int(value) for key, value in re.findall("a=" + attribute, text, re.ASCII)}
 
 
 def _rtx(sections: Sequence[str], video: str) -> dict[int, int]:
-    """RTX on a port of its own has a section of its own, where a payload type may be used anew."""
+    """Map each payload type of RTX to the one that it repeats. RTX on a port of its own has a
+    section of its own, where a payload type may be used anew."""
     pattern = r"fmtp:(\d{1,3})\s.*\bapt\s*=\s*(\d{1,3})"
     taken = _numbers(r"rtpmap:(\d{1,3})\s+[\w.-]+/(\d)", video)
     elsewhere = _numbers(pattern, "\n".join(each for each in sections if each.startswith("video")))

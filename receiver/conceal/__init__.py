@@ -1,4 +1,4 @@
-"""Private. Ways to fill what was lost, each found by name."""
+"""The ways to fill what was lost, each found by name."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple

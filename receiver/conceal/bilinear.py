@@ -10,14 +10,16 @@ from .temporal import copy
 
 
 def conceal(damage: Damage) -> Picture:
-    """A pixel with nothing intact in its row or column keeps the previous frame's value."""
+    """Fill the lost blocks from their borders. A pixel with nothing intact in its row or column
+    keeps the previous frame's value."""
     pairs = zip(damage.picture.planes, copy(damage).planes, strict=True)
     planes = (fill(plane, to_pixels(damage.lost, plane), old) for plane, old in pairs)
     return Picture(tuple(planes), damage.picture.layout)
 
 
 def fill(plane: Plane, holes: Mask, fallback: Plane) -> Plane:
-    """Weights fall as 1 / distance, which is linear interpolation along each axis."""
+    """Return the plane with its holes interpolated. Weights fall as 1 / distance, which is linear
+    interpolation along each axis."""
     # In one memory order, or numba would stop a live stream to compile for another.
     total, weight = _gather(plane.astype(np.float32, order="C"), np.ascontiguousarray(holes))
     filled, reached = np.where(holes, fallback, plane), weight > 0

@@ -11,6 +11,8 @@ from .spread import Blocks
 
 
 class Neighbour(NamedTuple):
+    """The motion vectors and losses of an earlier or later frame, as `Motion` gives them."""
+
     frames_apart: int
     blocks: Blocks
     lost: Mask
@@ -28,7 +30,8 @@ class Motion(NamedTuple):
 
 @dataclass
 class Damage:
-    """One frame and its neighbours. All pictures are a whole number of blocks in size."""
+    """One damaged frame and its neighbours, as `ClosedLoop` hands them to a concealer. All pictures
+    are a whole number of blocks in size."""
 
     picture: Picture  # as decoded, with FFmpeg's guesses in the lost blocks
     lost: Mask  # an entry a block, or a pixel where single ones were found corrupt

@@ -55,7 +55,7 @@ def conceal(damage: Damage) -> Picture:
 
 
 def surrounding_angles(luma: Plane, lost: Mask) -> Floats:
-    """For each cell, the edge among the intact pixels of itself and its eight neighbours."""
+    """Return each cell's edge angle, from the intact pixels in it and its eight neighbours."""
     cell = max(luma.shape[0] // lost.shape[0], _MIN_CELL)
     intact = cv2.dilate(to_pixels(lost, luma).astype(np.uint8), np.ones((3, 3), np.uint8)) == 0
     sums = block_means(np.concatenate([gradient_products(luma) * intact, intact[None]]), cell)
@@ -88,7 +88,8 @@ def _with_remains(guess: Floats, decoded: Plane, lost: Mask, hints: Hints) -> Fl
 
 @numba.njit(cache=True, nogil=True)
 def _along_edges(values: Floats, holes: Mask, angles: Floats, cell: int) -> None:
-    """p = (d2 p1 + d1 p2) / (d1 + d2), in place, wherever the edge leads to two intact pixels."""
+    """Fill holes in place by p = (d2 p1 + d1 p2) / (d1 + d2), wherever the edge leads to two intact
+    pixels."""
     for y in range(min(values.shape[0], angles.shape[0] * cell)):
         for x in range(min(values.shape[1], angles.shape[1] * cell)):
             angle = angles[y // cell, x // cell]
@@ -105,8 +106,8 @@ def _along_edges(values: Floats, holes: Mask, angles: Floats, cell: int) -> None
 def _nearest(
     values: Floats, holes: Mask, y: int, x: int, down: float, right: float
 ) -> tuple[float, int]:
-    """The first intact value in a direction, and the steps to it: 0 if there is none. One of `down`
-    and `right` is ±1, so each step lands between two pixels at most."""
+    """Return the first intact value in a direction, and the steps to it: 0 if there is none. One of
+    `down` and `right` is ±1, so each step lands between two pixels at most."""
     for steps in range(1, _REACH + 1):
         row, column = y + steps * down, x + steps * right
         top, left = int(np.floor(row + 1e-3)), int(np.floor(column + 1e-3))
@@ -121,7 +122,8 @@ def _nearest(
 
 @numba.njit(cache=True, nogil=True)
 def _across_as_printed(plane: Plane, holes: Mask) -> Floats:
-    """p = (d1 p1 + d2 p2 + d3 p3 + d4 p4) / (d1 + d2 + d3 + d4): the farthest counts the most."""
+    """Fill holes by p = (d1 p1 + d2 p2 + d3 p3 + d4 p4) / (d1 + d2 + d3 + d4), in which the
+    farthest pixel counts the most."""
     values = plane.astype(np.float32)
     for y in range(values.shape[0]):
         for x in range(values.shape[1]):

@@ -27,14 +27,15 @@ _OUTLIER = 12  # a pixel that seems further off than this is better interpolated
 
 
 def detect(picture: Picture) -> Mask:
-    """An entry a pixel. Subsampled chroma is left out: it would condemn four good luma pixels."""
+    """Return a mask of the pixels that seem to have wrong bits. Subsampled chroma is left out: it
+    would condemn four good luma pixels."""
     planes = picture.planes if picture.layout == "rgb" else picture.planes[:1]
     outliers = [np.abs(_expected(plane, None, 2) - plane) > _OUTLIER for plane in planes]
     return np.logical_or.reduce(outliers)
 
 
 def restore(received: Picture, corrupt: Mask, *, rounds: int = 3) -> Picture:
-    """Each pixel's expected true value. Only the blocks that `corrupt` names change."""
+    """Return each pixel's expected true value. Only the blocks that `corrupt` names change."""
     if not corrupt.any():
         return received.copy()
     planes = (to_bytes(_expected(p, to_pixels(corrupt, p), rounds)) for p in received.planes)
@@ -42,7 +43,7 @@ def restore(received: Picture, corrupt: Mask, *, rounds: int = 3) -> Picture:
 
 
 def conceal(damage: Damage) -> Picture:
-    """Bilinear concealment of what did not come. Corrupt blocks are restored whole, in place."""
+    """Conceal what did not come bilinearly. Corrupt blocks are restored whole, in place."""
     concealed = bilinear.conceal(damage)
     if damage.corrupt is not None and damage.corrupt.any():
         # Concealed blocks are better neighbours than the grey that stood for them.
@@ -74,7 +75,7 @@ def _expected(plane: Plane, doubted: Mask | None, rounds: int) -> Floats:
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _weigh(plane: Plane, prediction: Floats, scale: Floats, odds: float) -> tuple[Floats, Floats]:
-    """Each pixel's expected value and number of flips, if misses follow Student's t."""
+    """Return each pixel's expected value and number of flips, if misses follow Student's t."""
     rows, columns = plane.shape
     values, flips = np.zeros_like(prediction), np.zeros_like(prediction)
     one = np.float32(1)

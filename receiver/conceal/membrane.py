@@ -14,7 +14,8 @@ _OVER_RELAXATION = 1.6
 
 
 def membrane(values: Floats, holes: Mask) -> Floats:
-    """A float32 copy of `values` in which each hole pixel is the mean of its four neighbours.
+    """Return a float32 copy of `values` in which each hole pixel is the mean of its four
+    neighbours.
 
     What `values` holds in the holes is ignored. With nothing intact, the result is zero.
     """
@@ -34,7 +35,7 @@ def _solve(values: Floats, holes: Mask, sweeps: int) -> None:
 
 @numba.njit(cache=True, nogil=True)
 def _halve(values: Floats, holes: Mask) -> tuple[Floats, Mask]:
-    """Each 2x2 cell as the mean of its intact pixels, or as a hole if it has none."""
+    """Return each 2x2 cell as the mean of its intact pixels, or as a hole if it has none."""
     rows, columns = values.shape
     total = np.zeros(((rows + 1) // 2, (columns + 1) // 2), np.float32)
     count = np.zeros_like(total)

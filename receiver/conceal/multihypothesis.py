@@ -20,7 +20,8 @@ def interpolation_weight(frames_since_loss: int, *, decay: float = 0.2) -> float
 
 
 def weights_by_age(settings: ReceiverSettings) -> Floats:
-    """The interpolated hypothesis's share for each age of damage. Lost cells are not blended."""
+    """Return the interpolated hypothesis's share for each age of damage. Lost cells are not
+    blended."""
     weights = np.zeros(CLEAN + 1, np.float32)
     for age in range(1, settings.blend_frames + 1):
         if settings.blend == "constant":
@@ -31,7 +32,8 @@ def weights_by_age(settings: ReceiverSettings) -> Floats:
 
 
 def blend(decoded: Picture, interpolated: Picture, weights: Floats) -> None:
-    """Eq. 1, in place. `weights` has an entry a cell, or a luma pixel."""
+    """Blend the interpolated picture into the decoded one, in place (eq. 1). `weights` has an entry
+    a cell, or a luma pixel."""
     for mine, theirs in zip(decoded.planes, interpolated.planes, strict=True):
         share = weights if weights.shape[0] <= mine.shape[0] else weights[::2, ::2].copy()
         _blend(mine, theirs, share)

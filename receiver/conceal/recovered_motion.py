@@ -37,7 +37,8 @@ def conceal(damage: Damage) -> Picture:
 
 
 def extrapolate(damage: Damage, previous: Picture) -> Picture:
-    """With two descriptions, the previous frame lies half-way to the reference."""
+    """Move the previous frame on by half of the recovered motion. With two descriptions, that frame
+    lies half-way to the reference."""
     guesses = _guesses(damage)
     return _moved(previous, [g / 2 for g in guesses], damage.lost) if guesses else previous
 
@@ -53,7 +54,7 @@ def _moved(picture: Picture, guesses: Sequence[Floats], lost: Mask) -> Picture:
 
 
 def _guesses(damage: Damage) -> list[Floats] | None:
-    """Two fields of vectors. None if there is no reference, or the frame makes no use of it."""
+    """Guess two fields of vectors. Return None if there is no reference, or it is not used."""
     motion = damage.motion
     if motion is None:
         return None
@@ -81,7 +82,7 @@ def _guesses(damage: Damage) -> list[Floats] | None:
 
 
 def _steadiness(earlier: Sequence[Neighbour]) -> float:
-    """1 if motion has lately gone on from frame to frame, and 0 if it was mere jitter."""
+    """Return 1 if motion has lately gone on from frame to frame, down to 0 for mere jitter."""
     fields = [np.clip(_field(each.blocks, _cells(each.lost))[0], -_CAP, _CAP) for each in earlier]
     shared = total = 1.0
     for n in range(len(earlier) - 1):
@@ -97,7 +98,8 @@ def _cells(macroblocks: Mask) -> Mask:
 
 @numba.njit(cache=True, nogil=True)
 def _field(blocks: Blocks, lost: Mask) -> tuple[Floats, Mask]:
-    """A vector for each cell, and which cells have one. FFmpeg's own guesses do not count."""
+    """Return a vector for each cell, and which cells have one. FFmpeg's own guesses do not
+    count."""
     rows, columns = lost.shape
     field, known = np.zeros((rows, columns, 2), np.float32), np.zeros_like(lost)
     for n in range(len(blocks)):
@@ -110,7 +112,7 @@ def _field(blocks: Blocks, lost: Mask) -> tuple[Floats, Mask]:
 
 
 def _nearest(frames: Iterable[Neighbour], wanted: Mask) -> tuple[Floats, int] | None:
-    """Each cell's vector from the nearest frame in which it came, and that frame's distance."""
+    """Return each cell's vector from the nearest frame in which it came, and that distance."""
     total, have, distance = None, np.zeros_like(wanted), 0
     decided = have.copy()
     for apart, blocks, lost_blocks in frames:
@@ -135,7 +137,7 @@ def _spread(values: Floats, known: Mask, pull_to_zero: float) -> Floats:
 
 
 def _at_corners(field: Floats) -> np.ndarray:
-    """Each corner's vector is the median of the four cells around it."""
+    """Return a vector for each corner: the median of the four cells around it."""
     padded = np.pad(field, ((1, 1), (1, 1), (0, 0)), "edge")
     four = np.stack([padded[:-1, :-1], padded[:-1, 1:], padded[1:, :-1], padded[1:, 1:]])
     return np.rint((four.sum(axis=0) - four.max(axis=0) - four.min(axis=0)) / 2).astype(np.int32)

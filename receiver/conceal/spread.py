@@ -22,7 +22,7 @@ NO_BLOCKS: Blocks = np.empty((0, 6), np.int32)
 
 
 def to_blocks(vectors: NDArray[Any] | None) -> Blocks:
-    """From FFmpeg's AVMotionVector records, which give each block's centre."""
+    """Convert FFmpeg's AVMotionVector records, which give each block's centre."""
     if vectors is None:
         return NO_BLOCKS
     width, height = vectors["w"], vectors["h"]
@@ -41,7 +41,7 @@ def next_ages(before: Ages | None, lost: Mask, blocks: Blocks) -> Ages:
 
 
 def carried(variance: Floats, blocks: Blocks) -> Floats:
-    """A map with an entry a pixel, moved as the picture was. Intra blocks get 0."""
+    """Move a map with an entry a pixel as the picture was moved. Intra blocks get 0."""
     after = np.zeros_like(variance)
     _carry(variance, blocks, 1, after)
     return after

@@ -14,7 +14,8 @@ def copy(damage: Damage) -> Picture:
 
 
 def interpolate(damage: Damage) -> Picture:
-    """With one neighbour only, that one is copied (Ma et al. 2008, section III)."""
+    """Interpolate between the two neighbours, or copy the only one (Ma et al. 2008, section
+    III)."""
     return damage.between or damage.previous or damage.following or damage.picture
 
 

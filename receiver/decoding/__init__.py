@@ -1,1 +1,1 @@
-"""Private. The receiver's picture half: decoders, loss maps and late repair."""
+"""The receiver's picture half: decoders, loss maps and late repair."""

@@ -15,7 +15,8 @@ _SIZES_NAMED = 6
 
 
 class Canvas:
-    """Both of `Playback`'s decoders put their pictures on it, upright and scaled to fit."""
+    """Holds the one size in which a third party's pictures are shown. Both of `Playback`'s decoders
+    put theirs on it, upright and scaled to fit."""
 
     def __init__(self, video: VideoFormat) -> None:
         self.video, self._scaler = video, VideoReformatter()
@@ -23,7 +24,7 @@ class Canvas:
         self._barred = False
 
     def fit(self, source: Picture | av.VideoFrame, orientation: Orientation) -> Picture:
-        """It may share the source's memory."""
+        """Return a picture upright and at the canvas's size. It may share the source's memory."""
         if isinstance(source, Picture):
             height, width = source.y.shape
         else:
@@ -51,7 +52,7 @@ class Canvas:
             yield "The pictures change between landscape and portrait, so some have black bars."
 
     def _room(self, width: int, height: int) -> tuple[int, int]:
-        """All of the canvas, unless one is landscape and the other portrait."""
+        """Return the size to scale to: the canvas's, unless only one of the two is portrait."""
         video = self.video
         if (width - height) * (video.width - video.height) >= 0:
             return video.width, video.height

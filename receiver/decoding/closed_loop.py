@@ -91,7 +91,7 @@ class ClosedLoop(Reconstructor):
         return own and (not self._two or self._store.is_complete(frame + 1))
 
     def work_ahead(self, next_shown: int) -> bool:
-        """If the next frame's packets look like being lost, a step towards concealing that."""
+        """Take a step towards concealing the next frame, if its packets look like being lost."""
         frame, horizon = next_shown, next_shown + self._frames_ahead
         if self._store.is_complete(frame) or not self._store.has_any(horizon - 1):
             return False
@@ -100,7 +100,7 @@ class ClosedLoop(Reconstructor):
         return bool(self._lookahead and self._lookahead.prepare(frame, horizon - 2))
 
     def decode(self, frame: int) -> Frame:
-        """The first half of `show`, to be done apart: this frame, and the next if need be."""
+        """Decode this frame, and the next if need be. That is the first half of `show`."""
         if self._current is None:
             self._current, self._ahead = self._ahead or self._decode(frame), None
             early = self._two and self._current.damaged and self._may_decode_early(frame + 1)
@@ -136,11 +136,12 @@ class ClosedLoop(Reconstructor):
         )
 
     def _last(self, frame: int) -> Frame | None:
-        """The last concealed frame of the description that this one belongs to."""
+        """Return the last concealed frame of the description that this one belongs to."""
         return self.state.last[frame % len(self._streams)]
 
     def _take(self, frame: int) -> Arrived:
-        """Frames that were concealed as lost may since have proved to be skipped."""
+        """Take a frame's slices from the store. If the frames before it were concealed as lost but
+        have proved to be skipped, go back to the last real one."""
         arrived, last, which = (
             self._store.take(frame),
             self._last(frame),
@@ -173,7 +174,7 @@ class ClosedLoop(Reconstructor):
         return decoded
 
     def _reconstruct(self, frame: int, current: Frame) -> bool:
-        """In place. Says whether a watermark changed anything."""
+        """Conceal a frame in place, and return whether a watermark changed anything."""
         picture, lost, previous = current.picture, current.lost, self._last(frame - 1)
         ahead, per_pixel_blend = self._ahead, self._two and self._settings.blend == "pixel"
         if ahead and per_pixel_blend and ahead.lost.any():  # a better neighbour than FFmpeg made

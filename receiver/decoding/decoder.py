@@ -28,6 +28,8 @@ _MAX_REPEATS = 64  # FFmpeg is left to fill a longer gap in the frame numbers
 
 
 class Decoder:
+    """One FFmpeg decoder and its frame numbering. `H264Stream` and `VectorReader` each have one."""
+
     def __init__(
         self,
         parameter_sets: Sequence[bytes] | ParameterSets,
@@ -36,8 +38,8 @@ class Decoder:
         pictures: bool = True,
         guesses: bool = True,
     ) -> None:
-        """It is faster when told that its motion vectors, its pictures, or its guesses at lost
-        motion will not be used."""
+        """Open the decoder. It is faster when told that its motion vectors, its pictures, or its
+        guesses at lost motion will not be used."""
         self._options = {"flags": "+output_corrupt+low_delay", "apply_cropping": "0"}
         self._options |= {"flags2": "+export_mvs"} if vectors else {}
         self._options |= {} if guesses else {"ec": "favor_inter"}
@@ -53,7 +55,7 @@ class Decoder:
         return self._sets.sps
 
     def decode(self, slices: Sequence[bytes]) -> Picture:
-        """The next frame from whichever slices it has; FFmpeg conceals the rest.
+        """Decode the next frame from whichever slices it has; FFmpeg conceals the rest.
 
         With none, the previous picture again, or grey.
         """
@@ -69,7 +71,7 @@ class Decoder:
 
     @property
     def frame_num(self) -> int:
-        """Of the last picture; -1 before the first."""
+        """The frame_num of the last picture, or -1 before the first."""
         return self._frame_num
 
     def restore(self, references: Sequence[Picture], frame_num: int) -> None:
@@ -84,7 +86,8 @@ class Decoder:
             self.write_reference(picture)
 
     def _leap_to(self, frame_num: int) -> None:
-        """As `_renumber`, where the pixels do not matter. FFmpeg only loses count across a wrap."""
+        """Reach this frame number as `_renumber` does, where the pixels do not matter. FFmpeg only
+        loses count across a wrap."""
         if self._frame and not self.sps.order_bits:
             highest = (1 << self.sps.frame_num_bits) - 1
             numbers = [highest, 0, frame_num] if frame_num < self._frame_num else [frame_num]
@@ -94,7 +97,7 @@ class Decoder:
         self._renumber(frame_num)
 
     def motion_vectors(self) -> Callable[[], NDArray[Any] | None]:
-        """A way to get the last frame's, as FFmpeg's AVMotionVector records, now or later."""
+        """Return a function that reads the last frame's AVMotionVector records, now or later."""
         frame = self._frame
 
         def read() -> NDArray[Any] | None:

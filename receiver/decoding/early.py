@@ -27,7 +27,8 @@ class _Held:
 
 
 class EarlyConcealment(Reconstructor):
-    """For frames that depend on no packets but their own and the next frame's."""
+    """A reconstructor that conceals ahead of time. `Playback` chooses it where a frame depends on
+    no packets but its own and the next frame's."""
 
     def __init__(self, loop: ClosedLoop, store: FrameStore) -> None:
         self._loop, self._store = loop, store

@@ -30,12 +30,12 @@ class Arrived:
 
     @property
     def slices(self) -> list[Slice]:
-        """In raster order."""
+        """The slices that have come, in raster order."""
         return sorted(self._slices.values())
 
     @property
     def known(self) -> int:
-        """It grows with each thing that is learnt of the frame."""
+        """A count that grows with each thing that is learnt of the frame."""
         return len(self._slices) + self.skipped
 
     @property
@@ -48,7 +48,7 @@ class Arrived:
 
     @property
     def lost(self) -> Mask:
-        """As it is now: later packets do not change it."""
+        """A copy of the loss map, which later packets do not change."""
         return np.frombuffer(self._lost.copy(), np.bool_).reshape(self.grid)
 
     def add(self, delivery: Delivery) -> None:
@@ -67,11 +67,13 @@ class Arrived:
             self._lost, self.unmapped_loss = bytearray(len(self._lost)), delivery.whole.lost_share
 
     def set_map(self, lost: Mask) -> None:
-        """For slices that do not say where they end."""
+        """Replace the loss map, for slices that do not say where they end."""
         self._lost, self.unmapped_loss = bytearray(lost.tobytes()), 0.0
 
 
 class FrameStore:
+    """Holds what has come of each frame. `Playback` adds to it, and a `Reconstructor` reads it."""
+
     def __init__(self, blocks: tuple[int, int], history: int = 0) -> None:
         """`history` is how many frames are kept, and can be added to, after they were decoded."""
         self.next_frame = 0  # all frames before it have been decoded
@@ -96,7 +98,7 @@ class FrameStore:
                 arrived.follows = gap.before
 
     def get(self, frame: int) -> Arrived:
-        """Whatever has come of this frame."""
+        """Return whatever has come of this frame."""
         return self._frames.get(frame) or Arrived(self._blocks, bytearray(b"\1") * self._count)
 
     def is_complete(self, frame: int) -> bool:
@@ -106,7 +108,7 @@ class FrameStore:
         return frame in self._frames and not self._frames[frame].empty
 
     def take(self, frame: int) -> Arrived:
-        """As `get`, for decoding: packets that come for it after this are late."""
+        """Return what has come of a frame, for decoding. Its packets are late from now on."""
         arrived = self.get(frame)
         while self.next_frame <= frame:
             self._frames.pop(self.oldest_frame, None)

@@ -16,6 +16,9 @@ _MAX_BEHIND_S = 5  # no retransmission comes later
 
 
 class Freezing(Reconstructor):
+    """A reconstructor that holds the last whole picture. `Playback` chooses it for
+    `receiver.freeze`."""
+
     def __init__(self, loop: ClosedLoop, store: FrameStore, video: VideoFormat) -> None:
         self._loop, self._store, self._streams = loop, store, len(loop.state.last)
         self._max_behind = round(_MAX_BEHIND_S * video.fps) + 1
@@ -51,7 +54,8 @@ class Freezing(Reconstructor):
         return Shown(frame, self._picture, 1.0, False, self._lost)
 
     def _starts_anew(self, frame: int) -> bool:
-        """With two descriptions, that takes a key frame in each."""
+        """Whether decoding can start at this frame. That takes a whole key frame in each
+        description."""
         store, step = self._store, self._streams
         for first in range(frame, frame + step):
             each = store.get(next(n for n in count(first, step) if not store.get(n).skipped))

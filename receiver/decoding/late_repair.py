@@ -22,6 +22,9 @@ _CHECKPOINT_BYTES = 96 << 20
 
 
 class LateRepair(Reconstructor):
+    """A reconstructor that holds two closed loops, and the states from before damaged frames.
+    `Playback` chooses it for `receiver.late_repair`."""
+
     def __init__(
         self,
         new_loop: Callable[[], ClosedLoop],
@@ -73,7 +76,7 @@ class LateRepair(Reconstructor):
         return shown
 
     def _catch_up_one(self, next_shown: int) -> bool:
-        """False if there is no frame to decode again, or enough have been for this one shown."""
+        """Decode one frame again. Return False if there is none, or enough have been for now."""
         if self._redo is None or self._redo >= next_shown or self._steps >= self._catch_up:
             return False
         if not self._step(self._spare, self._redo).skipped:

@@ -18,7 +18,7 @@ class MotionLookahead:
         self._seen: dict[tuple[int, int], spread.Blocks] = {}  # by frame and number of slices
 
     def after(self, frame: int, horizon: int) -> Iterator[Neighbour]:
-        """The later frames of its description, up to `horizon`, of which anything came."""
+        """Yield the later frames of this one's description, up to `horizon`, of which any came."""
         for later, arrived in self._predicted(frame, horizon):
             self._read(later, arrived)
             blocks = self._seen[later, len(arrived.slices)]

@@ -23,7 +23,7 @@ _OPTIONS = {
 
 
 def lost_blocks(slices: Sequence[bytes], sets: ParameterSets) -> Mask | None:
-    """None if FFmpeg makes nothing of them."""
+    """Return the macroblocks that these slices lack, or None if FFmpeg makes nothing of them."""
     codec, frames = av.CodecContext.create("h264", "r"), []
     codec.thread_count, codec.options = 1, dict(_OPTIONS)
     units = [*sets.nals, *standin.grey_key_frame(sets.sps)], slices, None

@@ -8,7 +8,8 @@ from ...common.wire import h264
 
 
 class ParameterSets:
-    """`Playback` updates it, and each decoder takes `nals` anew when `version` has changed."""
+    """Holds a stream's current parameter sets. `Playback` updates it, and each decoder takes `nals`
+    anew when `version` has changed."""
 
     def __init__(self, nals: Iterable[bytes]) -> None:
         self.nals, self.version = list(nals), 0
@@ -18,7 +19,8 @@ class ParameterSets:
         return [nal for nal in nals if h264.is_parameter_set(nal) and nal not in self.nals]
 
     def update(self, news: Iterable[bytes]) -> bool:
-        """False if they are of another kind of picture. Damaged ones are passed over."""
+        """Take new parameter sets, or return False if they are of another kind of picture. Damaged
+        ones are passed over."""
         for nal in news:
             with suppress(Malformed):
                 if h264.nal_type(nal) == h264.SPS:

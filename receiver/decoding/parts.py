@@ -16,6 +16,8 @@ from ..conceal.fill import FILLS
 
 
 class Parts(NamedTuple):
+    """The concealer and the watermark's parts, which `Playback` hands to `ClosedLoop`."""
+
     concealer: Concealer
     needs_motion: bool
     carries: str  # whose picture a frame's watermark hides
@@ -25,14 +27,15 @@ class Parts(NamedTuple):
 
 
 def _conceals_cheaply(scenario: Scenario, video: VideoFormat) -> bool:
-    """On two cores, `auto` has no time to recover the motion of large pictures."""
+    """Whether to conceal by copying. On two cores, `auto` has no time to recover the motion of
+    large pictures."""
     listening = scenario.scheme == "auto" and scenario.sender.retransmit
     other_chosen = given(scenario).get("receiver.conceal", "copy") != "copy"
     return listening and is_large(video) and not other_chosen
 
 
 def with_concealer_used(scenario: Scenario, video: VideoFormat) -> Scenario:
-    """For a report, which is to name the concealer that ran."""
+    """Return the scenario with the concealer that really runs, so that a report can name it."""
     if _conceals_cheaply(scenario, video):
         return changed(scenario, {"receiver.conceal": "copy"})
     return scenario

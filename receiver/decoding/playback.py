@@ -44,6 +44,9 @@ _RESENT_S = 2.0  # within which a retransmission comes
 
 
 class Playback:
+    """The receiver's picture half, which holds a stream's reconstructor or stock decoder. A driver
+    feeds it the transport half's events, and takes its `news` back."""
+
     def __init__(self) -> None:
         self.news: deque[News] = deque()  # for the driver to take to the transport half
         self.notes: list[str] = []  # for the report's reader
@@ -62,7 +65,8 @@ class Playback:
     def feed(
         self, events: Iterable[Event], prepare: Callable[[Opened], None] = lambda stream: None
     ) -> Iterator[Shown]:
-        """`prepare` is called for a stream that suits, before it is accepted."""
+        """Act on events, and yield the frames to show. `prepare` is called for a stream that suits,
+        before it is accepted."""
         for event in events:
             if isinstance(event, Opened):
                 self.news.append(self._open(event, prepare))
@@ -84,7 +88,7 @@ class Playback:
         yield from self._show(-1)
 
     def work_ahead(self) -> bool:
-        """For a driver with time to spare: a step towards frames not yet due, if there is one."""
+        """Use spare time for one step towards frames not yet due. Return False if there is none."""
         return bool(self._reconstructor and self._reconstructor.work_ahead(self._next))
 
     def _open(self, stream: Opened, prepare: Callable[[Opened], None]) -> Answer:
@@ -172,7 +176,8 @@ class Playback:
                 self._map_loss(self._store.get(delivery.frame), self._sets)
 
     def _follow(self, unit: AccessUnit, sets: ParameterSets) -> Iterator[Shown]:
-        """A third party may change its stream at any frame."""
+        """Take any new parameter sets from a third party's frame, and fall back to the stock
+        decoder if the stream no longer suits ours."""
         reorders = False
         with suppress(Malformed):
             reorders = any(map(h264.is_b_slice, filter(h264.is_slice, unit.nals)))
@@ -207,7 +212,7 @@ class Playback:
                 yield self._report(self._as_shown(shown) if self._stream.third_party else shown)
 
     def _as_shown(self, shown: Shown) -> Shown:
-        """A third party's frame, by its frame time, upright and in limited range."""
+        """Number a third party's frame by its time, and put it upright and in limited range."""
         full_range = self._sets and self._sets.sps.full_range
         picture = to_limited_range(shown.picture) if full_range else shown.picture
         picture = self._canvas.fit(picture, self._orientation)

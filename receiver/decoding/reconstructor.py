@@ -7,6 +7,8 @@ from ...common.picture import Mask, Picture
 
 
 class Shown(NamedTuple):
+    """One frame's final picture and what it lacked, as `Playback` hands it to a driver."""
+
     frame: int
     picture: Picture
     lost_share: float
@@ -20,20 +22,20 @@ class Shown(NamedTuple):
 
 
 class Reconstructor(Protocol):
-    """Reads a `FrameStore`. `Playback` calls it."""
+    """Makes pictures from the slices in a `FrameStore`. `Playback` calls it."""
 
     def accepts(self, frame: int, next_shown: int) -> bool:
-        """A slice of this frame has come. False if the frame is decoded for good."""
+        """Note that a slice of this frame has come. Return False if it is decoded for good."""
         ...
 
     def is_final(self, frame: int) -> bool:
-        """No packet that could still come would change this frame's picture."""
+        """Whether this frame's picture is settled, whatever packets may still come."""
         ...
 
     def work_ahead(self, next_shown: int) -> bool:
-        """For spare time: one short step towards frames not yet due. False if there is none."""
+        """Take one short step towards frames not yet due. Return False if there is none."""
         ...
 
     def show(self, frame: int) -> Shown:
-        """Called for each frame in turn."""
+        """Make a frame's picture. It is called for each frame in turn."""
         ...

@@ -18,6 +18,9 @@ _REDO_FRAMES = 12  # a packet that queued behind a key frame comes late, but not
 
 
 class SideStream:
+    """Holds the side stream's decoder and recent frames. `Playback` advances it, and `ClosedLoop`
+    corrects its pictures by it."""
+
     def __init__(self, parameter_sets: Sequence[bytes], video: VideoFormat, history: int) -> None:
         self._video = video.halved()
         self.store = FrameStore(self._video.macroblocks, _REDO_FRAMES)
@@ -27,7 +30,7 @@ class SideStream:
         self._noise = _FIRST_NOISE  # the side stream's own coding error
 
     def advance(self, frame: int) -> None:
-        """Called for each frame in turn, before it is concealed."""
+        """Decode up to this frame. Call it for each frame in turn, before that is concealed."""
         recent = (n for n in range(frame - _REDO_FRAMES, frame) if n in self._frames)
         grown = (n for n in recent if len(self.store.get(n).slices) > self._frames[n].slices)
         if (start := next(grown, frame)) < frame:
@@ -44,7 +47,7 @@ class SideStream:
             self._noise += (0.3 if frame else 1) * (float(np.mean(error**2)) - self._noise)
 
     def correct(self, frame: int, picture: Picture, suspect: Mask) -> None:
-        """Where the two differ by more than the side stream's own error, move towards it."""
+        """Move a picture towards the side stream, where they differ by more than its own error."""
         half_size = self._frames.get(frame)
         if half_size is None:
             return

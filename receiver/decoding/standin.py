@@ -51,7 +51,7 @@ def _order(order: int, sps: SequenceParameters) -> str:
 
 
 def repeat(sps: SequenceParameters, frame_num: int, order: int = 0) -> list[bytes]:
-    """A picture that skips every macroblock, and so equals its reference."""
+    """Make a picture that skips every macroblock, and so equals its reference."""
     rows, columns = sps.macroblocks
     return [
         _parameter_set(sps),

@@ -29,7 +29,8 @@ class _Pending(NamedTuple):
 
 
 class StockDecoder:
-    """FFmpeg conceals and reorders, and a frame time that it leaves empty repeats the last."""
+    """Holds FFmpeg's decoder for a stream that `Playback` cannot conceal. FFmpeg conceals and
+    reorders, and a frame time that it leaves empty repeats the last."""
 
     def __init__(self, stream: Opened, first_frame: int, canvas: Canvas) -> None:
         self.hidden = 0  # frames with no time of their own
@@ -84,7 +85,8 @@ class StockDecoder:
                 yield from self._show(frame.pts or 0, picture)
 
     def _show(self, timestamp: int, picture: Picture | None) -> Iterator[Shown]:
-        """None for a frame of which the decoder made nothing."""
+        """Yield a picture, after repeats for any empty frame times before it. `picture` is None if
+        the decoder made nothing of the frame."""
         lost_share, intact, after_loss, _ = self._pending.pop(timestamp)
         if self._shown_until is not None and timestamp <= self._shown_until:
             return

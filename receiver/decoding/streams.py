@@ -44,11 +44,14 @@ class Frame:
 
     @property
     def damaged(self) -> bool:
-        """Some of its pixels were lost, or descend from ones that were."""
+        """Whether some of its pixels were lost, or descend from ones that were."""
         return not self.intact and int(self.ages.min()) != spread.CLEAN
 
 
 class H264Stream:
+    """One description's H.264 decoder. `ClosedLoop` has it decode each frame, and age its
+    damage."""
+
     def __init__(
         self,
         parameter_sets: Sequence[bytes] | ParameterSets,
@@ -97,25 +100,27 @@ class H264Stream:
         return frame
 
     def _still_referenced(self, last: Frame) -> tuple[Picture, ...]:
-        """Beside the frame after `last`, which pushes the oldest reference out."""
+        """Return the references that stay beside the frame after `last`, which pushes one out."""
         pictures = (*last.earlier, last.picture)
         surplus = len(pictures) + 1 - self._decoder.sps.references
         return pictures[max(surplus, 0) :]
 
 
 class BlockStream:
+    """A block codec's decoder, which `ClosedLoop` uses as it does an `H264Stream`."""
+
     def __init__(self, codec: BlockCodec, detect: str) -> None:
         self._codec = codec
         self._detect = None if detect == "none" else DETECTORS[detect]
 
     def restore(self, last: Frame | None) -> None:
-        """Its frames depend on no others."""
+        """Do nothing, since a block codec's frames depend on no others."""
 
     def write_reference(self, picture: Picture) -> None:
-        """It has none."""
+        """Do nothing, since a block codec has no reference picture."""
 
     def decode(self, arrived: Arrived, last: Frame | None) -> Frame:
-        """Blocks that never came keep the previous frame's pixels, or are grey."""
+        """Decode a frame. Blocks that never came keep the previous frame's pixels, or are grey."""
         slices = arrived.slices
         decoded = self._codec.decode(slices)
         picture, lost, corrupt = decoded.picture, decoded.lost, decoded.corrupt

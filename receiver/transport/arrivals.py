@@ -49,7 +49,8 @@ class _Source:
 
 
 class ArrivalLog:
-    """`RtcpFeedback` adds each packet, and sends a `report` by the `deadline`."""
+    """Holds the arrival times that are yet to be reported. `RtcpFeedback` adds each packet, and
+    sends a `report` by the `deadline`."""
 
     def __init__(self) -> None:
         self.deadline = math.inf
@@ -57,7 +58,7 @@ class ArrivalLog:
         self._reported_at = -math.inf
 
     def add(self, now: float, packet: rtp.Packet) -> None:
-        """As it came: a retransmission under its own SSRC and number."""
+        """Log a packet as it came: a retransmission goes under its own SSRC and number."""
         if packet.ssrc not in self._sources:
             if len(self._sources) == _MAX_SOURCES:
                 return
@@ -74,7 +75,7 @@ class ArrivalLog:
             self.deadline = min(self.deadline, max(at, self._reported_at + _LEAST_GAP_S))
 
     def report(self, now: float, own_ssrc: int) -> rtcp.Arrivals:
-        """With no runs, it tells the sender that nothing has come."""
+        """Make the next report. One with no runs tells the sender that nothing has come."""
         self.deadline = math.inf
         self._reported_at = now
         runs = []

@@ -13,14 +13,16 @@ _ROUNDING_S = 1e-6  # so that a packet which comes at the very moment is in time
 
 @dataclass
 class PlayoutClock:
-    """A stream sets it. The jitter buffer, the feedback and the drivers read it."""
+    """Says when each frame is due. A stream sets it. The jitter buffer, the feedback and the
+    drivers read it."""
 
     delay_s: float
     interval_s: float = 0.0
     start: float = math.inf  # until the first frame is heard of
 
     def witness(self, now: float, frame: int) -> None:
-        """The heartbeat that was held up least is the best witness of the sender's clock."""
+        """Note that a frame's time has come, which may move the start earlier. The heartbeat that
+        was held up least is the best witness of the sender's clock."""
         self.start = min(self.start, now - frame * self.interval_s)
 
     def due(self, frame: int) -> float:

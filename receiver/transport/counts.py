@@ -21,7 +21,8 @@ OnMedia = Callable[[rtp.Packet, PacketForm, bool], None]
 
 @dataclass
 class ReceiverCounts:
-    """The transport half keeps them. Drivers store them, and reports are built from them."""
+    """The totals that the transport half keeps. Drivers store them, and reports are built from
+    them."""
 
     received: int = 0  # every datagram, of use or not
     duplicates: int = 0

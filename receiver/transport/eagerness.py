@@ -23,7 +23,7 @@ _EAGER_KEY_AGAIN_S = 0.05  # longer leaves the picture damaged for longer after 
 
 
 class Eagerness(Protocol):
-    """`RtcpFeedback` chooses one, and it and its three parts consult that."""
+    """How often the receiver asks and reports. `RtcpFeedback` and its three parts consult one."""
 
     max_tries: float  # NACKs for one packet
     report_every_s: float  # between full reports
@@ -31,7 +31,7 @@ class Eagerness(Protocol):
     reports_at_every_tick: bool  # with nothing to ask too, and whenever a frame is overdue
 
     def timer_s(self, round_trip_s: float) -> float:
-        """From one look at what is still wanted to the next."""
+        """Return the time from one look at what is still wanted to the next."""
         ...
 
     def repeats_nack(self, waited_s: float, round_trip_s: float) -> bool:
@@ -39,11 +39,13 @@ class Eagerness(Protocol):
         ...
 
     def key_again_s(self, round_trip_s: float) -> float:
-        """From one request for a key frame to the next."""
+        """Return the time from one request for a key frame to the next."""
         ...
 
 
 class LikeWebrtc:
+    """The `Eagerness` of libwebrtc, which asks once a round trip."""
+
     max_tries: float = _WEBRTC_MAX_TRIES
     report_every_s = _WEBRTC_REPORT_EVERY_S
     waits_out_reordering = False
@@ -60,6 +62,8 @@ class LikeWebrtc:
 
 
 class Eager:
+    """The `Eagerness` that repeats every NACK at each tick, and reports overdue frames."""
+
     max_tries = math.inf
     report_every_s = _EAGER_REPORT_EVERY_S
     waits_out_reordering = True

@@ -13,7 +13,8 @@ _LOST_END_S = 1.0
 
 
 class Ending:
-    """`Transport` and its stream share it. Once it is `reached`, no later frame is believed."""
+    """Holds whether the stream has ended. `Transport` and its stream share it. Once it is
+    `reached`, no later frame is believed."""
 
     def __init__(self, counts: ReceiverCounts) -> None:
         self.reached = False
@@ -24,7 +25,8 @@ class Ending:
         self._counts.frames_sent = max(frames, self._counts.frames_sent)
 
     def assume_if_near(self, expected_frames: int, interval_s: float) -> None:
-        """`expected_frames` is 0 if the sender did not know."""
+        """Declare the end if little of the stream is missing. `expected_frames` is 0 if the sender
+        did not know."""
         if 0 < expected_frames <= self._counts.frames_sent + _LOST_END_S / (interval_s or 1):
             self.declare(expected_frames)
 

@@ -18,8 +18,9 @@ _MAX_HELD = 100_000  # packets; it bounds the memory, and any more are not used 
 
 
 class FecDecoder:
-    """`Intake` has it `hold` each packet until `release` names its frame. What a picture gains from
-    FEC then depends on frame numbers alone, and not on whether a packet just made a deadline."""
+    """Rebuilds lost packets. `Intake` has it `hold` each packet until `release` names its frame.
+    What a picture gains from FEC then depends on frame numbers alone, and not on whether a packet
+    just made a deadline."""
 
     def __init__(self, settings: ParitySettings) -> None:
         if settings.symbol_bytes is None:
@@ -60,8 +61,8 @@ class FecDecoder:
                 yield from self._whole_packets()
 
     def _add_repair(self, extension: rtp.Extension, payload: bytes) -> NDArray[np.integer]:
-        """The numbers of the symbols that this brings back. An FEC packet's extension gives the
-        symbols that it covers in place of blocks."""
+        """Add an FEC packet, and return the numbers of the symbols that it brings back. An FEC
+        packet's extension gives the symbols that it covers in place of blocks."""
         self._repairing = True
         index = int.from_bytes(payload[: fec.INDEX_BYTES])
         rows = np.frombuffer(payload, np.uint8, offset=fec.INDEX_BYTES)
@@ -70,7 +71,7 @@ class FecDecoder:
         return self._decoder.add_repair(window, index, rows.reshape(-1, self._symbol_bytes))
 
     def _add_source(self, extension: rtp.Extension, datagram: bytes) -> NDArray[np.integer] | None:
-        """The same for any other packet; None before there is any FEC to work with."""
+        """Add any other packet, and return the symbols that it brings back; None before any FEC."""
         symbols = fec.symbol_count(len(datagram), self._symbol_bytes)
         first = self._unwrap(extension.symbol or 0, symbols)
         self._ring.add(first, datagram)
@@ -84,7 +85,8 @@ class FecDecoder:
         return first
 
     def _whole_packets(self) -> Iterator[rtp.Packet]:
-        """A packet's extension names its first symbol, which tells where packets start."""
+        """Yield the packets that the recovered symbols complete. A packet's extension names its
+        first symbol, which tells where packets start."""
         for first in sorted(self._unclaimed):
             if first < self._newest - 2 * fec.MAX_WINDOW_SYMBOLS:
                 self._unclaimed.discard(first)

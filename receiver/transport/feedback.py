@@ -14,37 +14,37 @@ from .counts import PacketForm
 
 
 class FeedbackSender(Protocol):
-    """It hears what happens to a stream, and sends through the `Peer`. A class that inherits from
-    it ignores whatever it does not override."""
+    """Hears what happens to a stream, and answers the sender through the `Peer`. A class that
+    inherits from it ignores whatever it does not override."""
 
     is_prompt: bool = False  # whether to `poll` it after every datagram
 
     @property
     def deadline(self) -> float:
-        """When to `poll` it next."""
+        """The time at which `poll` is next to be called."""
         return math.inf
 
     def poll(self, now: float, *, stream_done: bool) -> None:
         """Send what is due."""
 
     def on_start(self, now: float, frame: int) -> None:
-        """Our stream was joined at this frame."""
+        """Note that our stream was joined at this frame."""
 
     def on_arrival(self, now: float, packet: rtp.Packet) -> None:
-        """A packet of our stream has come. A retransmission is still in its own SSRC."""
+        """Note that a packet of our stream has come. A retransmission is still in its own SSRC."""
 
     def on_media(self, now: float, packet: rtp.Packet, frame: float, form: PacketForm) -> None:
-        """A packet other than FEC is here for the first time, or its original is."""
+        """Note that a packet other than FEC is here for the first time, or its original is."""
 
     def on_rtcp(self, now: float, parts: Iterable[rtcp.Part]) -> None:
-        """The sender's RTCP has come."""
+        """Take the sender's RTCP."""
 
     def on_shown(self, now: float, shown: Progress) -> None:
-        """The picture half has shown a frame."""
+        """Note that the picture half has shown a frame."""
 
     def on_end(self, frames: int) -> None:
-        """The sender has said how many frames there were."""
+        """Note how many frames the sender says there were."""
 
 
 class NoFeedback(FeedbackSender):
-    """For a sender that does not listen."""
+    """The feedback to a sender that does not listen: nothing is sent."""

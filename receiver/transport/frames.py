@@ -15,14 +15,15 @@ _MAX_SKIPPED = 600  # frames; a longer step is taken for a damaged frame number
 
 @dataclass(slots=True)
 class _Slices:
-    """Those of one frame that have come."""
+    """The slices of one frame that have come."""
 
     sizes: dict[int, int] = field(default_factory=dict)  # in blocks, by first block
     blocks: int = 0  # their sum, kept since a photo has tens of thousands
 
 
 class Completions:
-    """When the last slice of each frame came. `Intake` adds slices, and a driver takes times."""
+    """Holds when the last slice of each frame came. `Intake` adds slices, and a driver takes
+    times."""
 
     def __init__(self, blocks: int) -> None:
         """A frame has this many `blocks`."""
@@ -43,20 +44,21 @@ class Completions:
             self._incomplete.popitem(last=False)
 
     def take(self) -> list[tuple[int, float]]:
-        """Each frame with its time. Another thread than the one that adds may call this."""
+        """Remove and return each completed frame with its time. Any thread may call this."""
         return [self._times.popleft() for _ in range(len(self._times))]
 
 
 class Skips:
-    """If the packet after a frame's last belongs to a much later frame, the sender skipped those
-    between. No message is needed, and none can be lost. `Intake` adds each media packet."""
+    """Finds the frames that were never sent. If the packet after a frame's last belongs to a much
+    later frame, the sender skipped those between. No message is needed, and none can be lost.
+    `Intake` adds each media packet."""
 
     def __init__(self, descriptions: int) -> None:
         self._step = descriptions  # from a frame to the next in its description
         self._frames: OrderedDict[tuple[int, int], int] = OrderedDict()  # by SSRC and sequence
 
     def add(self, packet: rtp.Packet, frame: int) -> Iterator[Gap]:
-        """The gaps that lie between this packet and its two neighbours."""
+        """Add a packet, and yield the gaps that lie between it and its two neighbours."""
         frames, ssrc, sequence = self._frames, packet.ssrc, packet.sequence
         frames[ssrc, sequence] = frame
         if len(frames) > _PACKETS_KEPT:

@@ -14,7 +14,8 @@ _READY_TRIES = 40  # ten seconds; after that only the sender's next handshake br
 
 
 class Handshake:
-    """`OwnStream` tells it when the picture half is ready, and when the stream starts."""
+    """Answers the sender's handshake. `OwnStream` tells it when the picture half is ready, and when
+    the stream starts."""
 
     def __init__(self, peer: Peer) -> None:
         self.deadline = math.inf  # of the next Ready

@@ -29,14 +29,15 @@ class Shared:
     ending: Ending
 
     def note_late(self, frame: int) -> None:
-        """A packet came too late for this frame."""
+        """Note that a packet came too late for this frame."""
         self.counts.late += 1
         self.late_frames.add(frame)
 
 
 class IncomingStream(Protocol):
-    """`Transport` has one at a time, and hands it whatever comes from the sender's address. A
-    method that takes a datagram's content raises Malformed for a stray."""
+    """A stream that is being received. `Transport` has one at a time, and hands it whatever comes
+    from the sender's address. A method that takes a datagram's content raises Malformed for a
+    stray."""
 
     clock: PlayoutClock
     feedback: FeedbackSender
@@ -49,12 +50,12 @@ class IncomingStream(Protocol):
 
     @property
     def due_at(self) -> float:
-        """When the next frame falls due by the clock."""
+        """The time at which the next frame falls due by the clock."""
         ...
 
     @property
     def deadline(self) -> float:
-        """When the next frame or reply is due."""
+        """The time at which the next frame or reply is due."""
         ...
 
     @property
@@ -64,7 +65,7 @@ class IncomingStream(Protocol):
 
     @property
     def done(self) -> bool:
-        """Whether it has ended, and its last frame has fallen due."""
+        """Whether the stream has ended, and its last frame has fallen due."""
         ...
 
     def on_packet(self, now: float, datagram: bytes) -> None: ...
@@ -74,7 +75,7 @@ class IncomingStream(Protocol):
     def on_message(self, now: float, message: messages.Message, source: Address | None) -> None: ...
 
     def on_accepted(self, now: float) -> None:
-        """The picture half has taken the stream, and loaded its parts."""
+        """Note that the picture half has taken the stream, and loaded its parts."""
 
     def on_shown(self, now: float, shown: Progress) -> None: ...
 
@@ -85,19 +86,19 @@ class IncomingStream(Protocol):
         """Send the replies that are due."""
 
     def abandon(self) -> None:
-        """Another stream takes its place."""
+        """Give up what is held, since another stream takes this one's place."""
 
     def take_completions(self) -> list[tuple[int, float]]:
-        """Frames that have become complete, each with the time."""
+        """Remove and return the frames that have become complete, each with the time."""
         return []
 
     def notes(self) -> list[str]:
-        """For the report's reader: what was assumed of the stream, or left unused."""
+        """Tell the report's reader what was assumed of the stream, or left unused."""
         return []
 
 
 def offer(scenario: Scenario, session: messages.Session) -> Opened:
-    """Of our own stream. A third party's adds to it."""
+    """Make the event that offers our own stream to the picture half. A third party's adds to it."""
     has_fec = scenario.parity.code != "none"
     _, ahead = timing(scenario.receiver.delay_ms, frame_interval_s(session), burst_pacing=has_fec)
     return Opened(scenario, session, video_format(session), ahead, third_party=False)
@@ -121,7 +122,7 @@ class Tally:
     def add(
         self, now: float, packet: rtp.Packet, frame: float, form: PacketForm, *, late: bool
     ) -> bool:
-        """False if it has come before, in whatever form."""
+        """Count a packet. Return False if it has come before, in whatever form."""
         is_first = self._jitter.is_new_in_any_form(packet)
         is_original = form is PacketForm.ORIGINAL
         if is_first or is_original:

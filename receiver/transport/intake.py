@@ -20,8 +20,8 @@ _DAMAGED_KEPT = 64  # frames; FEC that comes too late for an older one is not co
 
 
 class Intake:
-    """It holds the jitter buffer and the FEC decoder. `OwnStream` hands it each packet of the
-    session, a retransmission as its original, and moves `next_frame` on as frames fall due."""
+    """Holds the jitter buffer and the FEC decoder. `OwnStream` hands it each packet of the session,
+    a retransmission as its original, and moves `next_frame` on as frames fall due."""
 
     def __init__(
         self, opened: Opened, clock: PlayoutClock, feedback: FeedbackSender, shared: Shared
@@ -44,7 +44,8 @@ class Intake:
         self._shown_damaged = deque[int](maxlen=_DAMAGED_KEPT)
 
     def frame_of(self, packet: rtp.Packet) -> int:
-        """Raises Malformed for a packet that is not this stream's."""
+        """Return the number of a packet's frame. Raises Malformed for a packet that is not this
+        stream's."""
         if not (extension := packet.extension):
             raise Malformed("a packet without our header extension")
         frame = rtp.unwrap(extension.frame, self.next_frame, rtp.FRAME_SPAN)
@@ -56,7 +57,8 @@ class Intake:
     def add(
         self, now: float, packet: rtp.Packet, form: PacketForm, frame: int, datagram: bytes
     ) -> None:
-        """`datagram` is the packet as first sent."""
+        """Count a packet, keep it for FEC, and deliver its slice. `datagram` is the packet as first
+        sent."""
         extension = packet.extension
         assert extension
         is_original = form is PacketForm.ORIGINAL
@@ -93,7 +95,8 @@ class Intake:
                 self._shared.counts.recovered += 1
 
     def on_shown(self, shown: Progress) -> None:
-        """A frame that nothing can change any more may be shown before it is due."""
+        """Move on past a frame that was shown. A frame that nothing can change any more may be
+        shown before it is due."""
         self.next_frame = max(self.next_frame, shown.frame + 1)
         if not shown.intact:
             self._shown_damaged.append(shown.frame)
@@ -122,7 +125,7 @@ class Intake:
         self._shared.events.append(delivery)
 
     def _slice_data(self, now: float, packet: rtp.Packet, extension: rtp.Extension) -> bytes | None:
-        """Of the slice that this packet holds or completes, if there is one."""
+        """Return the data of the slice that this packet holds or completes, if there is one."""
         if extension.kind != rtp.WATERMARK:
             if extension.first_block + extension.blocks > self._blocks.get(extension.kind, -1):
                 raise Malformed("the packet lies outside the picture")

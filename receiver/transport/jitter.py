@@ -41,7 +41,8 @@ class _Held(NamedTuple):
 
 
 class _Source:
-    """One SSRC. A `number` is a sequence number, unwrapped and carried on over restarts."""
+    """The packets of one SSRC. A `number` is a sequence number, unwrapped and carried on over
+    restarts."""
 
     def __init__(self) -> None:
         # The timestamp last seen under each sequence number.
@@ -57,7 +58,7 @@ class _Source:
         self._outlier: _Held | None = None  # far from the others, and alone
 
     def is_far(self, packet: rtp.Packet) -> bool:
-        """Too far from the newest for loss or reordering, by its number or by its time."""
+        """Whether a packet's number or time is too far from the newest for loss or reordering."""
         step = 0 if self._newest is None else self._number(packet) - self._newest
         if abs(step) > _MAX_DROPOUT:
             return True
@@ -67,7 +68,7 @@ class _Source:
         return abs(ticks) > _FAR_TICKS or step < 0 < ticks
 
     def restarts_with(self, now: float, packet: rtp.Packet) -> bool:
-        """For a packet that `is_far`. If it follows the last such one, the numbers go on from
+        """Whether a packet that `is_far` follows the last such one, so that the numbers go on from
         that. If not, it is set aside in that one's place."""
         first = self._outlier
         self._outlier = _Held(now, packet)
@@ -84,7 +85,7 @@ class _Source:
         return True
 
     def put(self, now: float, packet: rtp.Packet) -> int | None:
-        """Its number, or None if it has been given up."""
+        """Hold a packet. Return its number, or None if it has been given up."""
         number = self._number(packet)
         if self.next is not None and number < self.next:
             return None
@@ -97,7 +98,8 @@ class _Source:
         return number
 
     def fragments_around(self, number: int) -> range:
-        """The numbers of the unbroken run of one NAL unit's fragments that this one is in."""
+        """Return the numbers of the unbroken run of one NAL unit's fragments that holds this
+        one."""
         first = number
         while self._continues(first):
             first -= 1
@@ -133,16 +135,16 @@ class JitterBuffer:
         self._sources = defaultdict[int, _Source](_Source)
 
     def is_new(self, packet: rtp.Packet) -> bool:
-        """Of an original. False from the second time that it is asked of a packet."""
+        """Mark an original as seen, and return whether it had not been."""
         return _mark_seen(self._sources[packet.ssrc].seen, packet)
 
     def is_new_in_any_form(self, packet: rtp.Packet) -> bool:
-        """The same, but with a memory of its own that also has what was retransmitted or rebuilt,
-        so that such a packet makes no original a duplicate."""
+        """Mark a packet as seen in any form, and return whether it had not been. This has a memory
+        of its own, so that what was retransmitted or rebuilt makes no original a duplicate."""
         return _mark_seen(self._sources[packet.ssrc].seen_in_any_form, packet)
 
     def complete(self, now: float, packet: rtp.Packet) -> list[bytes]:
-        """The NAL units that a packet of known place completes."""
+        """Add a packet of known place, and return the NAL units that it completes."""
         if not payload.is_fragment(packet.payload):
             return payload.units(packet.payload)
         source = self._sources[packet.ssrc]
@@ -156,15 +158,16 @@ class JitterBuffer:
         return [payload.joined(fragments)] if is_whole else []
 
     def hold(self, now: float, packet: rtp.Packet) -> bool:
-        """For `in_order`. False if it has been given up. Two packets in a row that lie far from
-        the others mean that the sender has restarted."""
+        """Hold a packet for `in_order`, or return False if it has been given up. Two packets in a
+        row that lie far from the others mean that the sender has restarted."""
         source = self._sources[packet.ssrc]
         if source.is_far(packet) and not source.restarts_with(now, packet):
             return True
         return source.put(now, packet) is not None
 
     def in_order(self, now: float, ssrc: int) -> Iterator[Ordered]:
-        """The packets that wait for nothing more. With `now` infinite, all that are left."""
+        """Yield the packets that wait for nothing more. With `now` infinite, that is all of
+        them."""
         source = self._sources[ssrc]
         while source.held:
             if source.next is not None and source.next in source.held:
@@ -194,7 +197,7 @@ class JitterBuffer:
 
 
 def _mark_seen(timestamps: "array[int]", packet: rtp.Packet) -> bool:
-    """Whether it had not been seen before."""
+    """Mark a packet as seen, and return whether it had not been."""
     is_new = timestamps[packet.sequence] != packet.timestamp
     timestamps[packet.sequence] = packet.timestamp
     return is_new

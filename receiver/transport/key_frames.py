@@ -22,27 +22,27 @@ _PATH_DOWN_S = 0.1
 
 
 class DamageRule(Protocol):
-    """When retransmission will not make the picture intact, and a key frame must."""
+    """Tells `KeyFrameRequests` when only a key frame will make the picture intact again."""
 
     waits_out_gaps: bool  # a long gap or a stalled link is no reason for a key frame
     needs_every_packet: bool  # a packet that is given up is a reason
 
     def on_original(self, now: float, frame: float, silence_s: float) -> None:
-        """It came after this long without another."""
+        """Note that an original came, after `silence_s` without one."""
 
     def on_repairing(self, now: float) -> None:
-        """Packets are still being asked for."""
+        """Note that packets are still being asked for."""
 
     def on_intact(self, frame: int) -> None:
-        """This frame was shown, and needs no cure."""
+        """Note that this frame was shown, and needs no cure."""
 
     def is_beyond_repair(self, now: float, shown: Progress) -> bool:
-        """Asked of each damaged frame in turn."""
+        """Whether the damage calls for a key frame. It is asked of each damaged frame in turn."""
         ...
 
 
 class Freezing(DamageRule):
-    """The picture waits for its packets, as libwebrtc's does."""
+    """The rule where the picture waits for its packets, as libwebrtc's does."""
 
     def __init__(self) -> None:
         self.waits_out_gaps = True
@@ -58,7 +58,7 @@ class Freezing(DamageRule):
 
 
 class Concealing(DamageRule):
-    """The picture goes on, and its errors spread until late repair or a key frame stops them."""
+    """The rule where errors spread through the picture until late repair or a key frame."""
 
     def __init__(self, clock: PlayoutClock, *, late_repair: bool, paced: bool) -> None:
         """A `paced` sender is under congestion control, and may skip frames."""
@@ -97,8 +97,8 @@ class Concealing(DamageRule):
 
 
 class KeyFrameRequests:
-    """Whether a key frame is `wanted`, and when it was last asked for. `RtcpFeedback` tells it what
-    happens, and calls `ask` at each tick of its timer."""
+    """Holds whether a key frame is `wanted`, and when it was last asked for. `RtcpFeedback` tells
+    it what happens, and calls `ask` at each tick of its timer."""
 
     def __init__(
         self, sources: Sources, clock: PlayoutClock, eagerness: Eagerness, rule: DamageRule
@@ -132,12 +132,13 @@ class KeyFrameRequests:
             self.wanted = False
 
     def is_needed_for_damage(self, now: float, shown: Progress) -> bool:
-        """Asked of each damaged frame in turn. None is needed while one waits to be shown."""
+        """Whether a damaged frame calls for a key frame. Ask of each in turn. None is needed while
+        one waits to be shown."""
         self._shown_frame = shown.frame
         return self.rule.is_beyond_repair(now, shown) and self._key_frame <= shown.frame
 
     def is_needed_for_gap(self, now: float) -> bool:
-        """Asked when packets prove to be missing since the last original."""
+        """Whether the packets that are missing since the last original call for a key frame."""
         since = self._sources.original_at
         if self.rule.waits_out_gaps or since == -math.inf:
             return False

@@ -31,12 +31,14 @@ class Usefulness(Enum):
 
 
 class Asked(NamedTuple):
+    """The NACKs of one tick and the packets given up, which `RtcpFeedback` acts on."""
+
     nacks: list[rtcp.Nack]
     given_up: list[Missing]
 
 
 class NackGenerator:
-    """It works on the lists of missing packets in `Sources`, and measures the round trip and the
+    """Makes NACKs from the missing packets in `Sources`, and measures the round trip and the
     reordering. `RtcpFeedback` calls `ask` at each tick of its timer."""
 
     def __init__(
@@ -55,7 +57,8 @@ class NackGenerator:
         return any(source.missing for source in self._sources.by_ssrc.values())
 
     def on_original(self, now: float, missing: Missing | None) -> None:
-        """If it was `missing`, a later packet had overtaken it."""
+        """Learn of reordering from an original. If it was `missing`, a later packet had overtaken
+        it."""
         if not self._eagerness.waits_out_reordering:
             return
         self.reorder_s *= _REORDER_DECAY
@@ -78,7 +81,7 @@ class NackGenerator:
                 }
 
     def on_key_frame_wanted(self) -> None:
-        """The key frame takes the place of late repair."""
+        """Stop asking for packets for late repair, whose place the key frame takes."""
         if self._usefulness is Usefulness.UNTIL_INTACT:
             for source in self._sources.by_ssrc.values():
                 source.missing = {}

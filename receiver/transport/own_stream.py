@@ -30,8 +30,8 @@ _EARLY_S = 10.0
 
 
 class OwnStream(IncomingStream):
-    """It keeps the clock, and knows which frames were sent. Packets go on to its `Intake`.
-    `Transport` makes one from the first session message that it can use."""
+    """Our own sender's stream, which keeps the clock and knows which frames were sent. Packets go
+    on to its `Intake`. `Transport` makes one from the first session message that it can use."""
 
     def __init__(self, opened: Opened, shared: Shared) -> None:
         """Raises Malformed for a session that cannot be received."""
@@ -148,7 +148,8 @@ class OwnStream(IncomingStream):
         self._ending.on_message(end)
 
     def _note_time(self, now: float, frame: int) -> None:
-        """The sender has reached this frame's time, if that is believable."""
+        """Note that the sender has reached this frame's time. Raises Malformed if it cannot
+        have."""
         clock = self.clock
         if clock.start == math.inf:
             self._join(now, frame)
@@ -164,7 +165,7 @@ class OwnStream(IncomingStream):
             self._counts.frames_sent = frame + 1
 
     def _join(self, now: float, frame: int) -> None:
-        """This is the first frame to be heard of."""
+        """Join the stream at this frame, the first to be heard of."""
         self.clock.witness(now, frame)
         self.joined_at = now
         self._handshake.stop_repeating()
@@ -176,7 +177,7 @@ class OwnStream(IncomingStream):
 
 
 def without_frame(message: messages.Session) -> messages.Session:
-    """What a session's handshakes and heartbeats have in common."""
+    """Return what a session's handshakes and heartbeats have in common."""
     return message.model_copy(update={"frame": None})
 
 

@@ -16,7 +16,8 @@ Outbox = list[tuple[bytes, Address | None]]
 
 
 class Peer:
-    """`Transport` tells it whence each good datagram came. Every reply is sent through it."""
+    """Holds the sender's address. `Transport` tells it whence each good datagram came. Every reply
+    is sent through it."""
 
     def __init__(self, outbox: Outbox, counts: ReceiverCounts) -> None:
         self.address: Address | None = None
@@ -36,7 +37,8 @@ class Peer:
         self.address = source
 
     def proved(self, source: Address | None) -> None:
-        """A message of the session came from there, which says more than a packet does."""
+        """Note that a message of the session came from there, which says more than a packet
+        does."""
         self._proven = source
 
     def send(self, message: messages.Message) -> None:

@@ -22,7 +22,8 @@ _ROUNDING_S = 1e-6  # so that a report sent at the very moment counts for that f
 
 
 class ReceiverReports:
-    """When the next report is due, and what it holds. `RtcpFeedback` tells it of each packet."""
+    """Decides when the next receiver report is due, and what it holds. `RtcpFeedback` tells it of
+    each packet."""
 
     def __init__(self, sources: Sources, clock: PlayoutClock, eagerness: Eagerness) -> None:
         self._sources = sources
@@ -59,7 +60,7 @@ class ReceiverReports:
         return self._routine_at
 
     def report(self, now: float, own_ssrc: int, *, asking: bool, last: bool) -> list[rtcp.Part]:
-        """The parts that open a datagram; none if there is no reason to send one."""
+        """Return the parts that open a datagram, or none if there is no reason to send one."""
         routine = last or now >= self._routine_at
         frequent = self._eagerness.reports_at_every_tick
         if not (asking or routine or frequent):
@@ -72,7 +73,8 @@ class ReceiverReports:
         return parts
 
     def _blocks(self, now: float) -> list[rtcp.Reception]:
-        """The first SSRC has one even before any of its packets has come."""
+        """Return the report blocks. The first SSRC has one even before any of its packets has
+        come."""
         sources = enumerate(self._sources.by_ssrc.values())
         blocks = [source.block(now) for index, source in sources if source.received or index == 0]
         return blocks[:_MAX_BLOCKS]

@@ -59,7 +59,7 @@ class Terms:
 
 
 class RtcpFeedback(FeedbackSender):
-    """A stream whose sender speaks RTCP has one. It falls silent once it has said BYE."""
+    """The feedback to a sender that speaks RTCP. It falls silent once it has said BYE."""
 
     def __init__(
         self,
@@ -172,7 +172,7 @@ class RtcpFeedback(FeedbackSender):
         return at if at < silent_at else math.inf
 
     def _tick(self, now: float, *, last: bool) -> list[rtcp.Part]:
-        """A report with any requests behind it, or nothing."""
+        """Return a report with any requests behind it, or nothing."""
         requests = [*self._requests(now), *self._watermark_reports]
         self._watermark_reports.clear()
         if self._keys.wanted or self._nacks.any_missing:

@@ -25,7 +25,8 @@ class Missing:
 
 
 class Sequences:
-    """One SSRC. A `number` is a sequence number that has been unwrapped."""
+    """Holds one SSRC's missing packets and reception figures, for `Sources`. A `number` is a
+    sequence number that has been unwrapped."""
 
     def __init__(self, ssrc: int, first: int) -> None:
         self.missing: dict[int, Missing] = {}  # by number, oldest first
@@ -43,14 +44,15 @@ class Sequences:
         self._sender_report_came_at = 0.0
 
     def is_far_behind(self, sequence: int) -> bool:
-        """As only a sender that has restarted is."""
+        """Whether a sequence number is so far behind that the sender must have restarted."""
         return self.highest_sent - self.unwrap(sequence) > _MAX_DROPOUT
 
     def unwrap(self, sequence: int) -> int:
         return rtp.unwrap(sequence, self.highest_sent, rtp.SEQUENCE_SPAN)
 
     def add_gap(self, now: float, last: int, *, since: float, frame: float) -> None:
-        """The packets after `highest_sent`, up to number `last`, were sent and are missing."""
+        """Note that the packets after `highest_sent`, up to number `last`, were sent and are
+        missing."""
         gap = range(self.highest_sent + 1, last + 1)
         self.highest_sent = last
         if len(gap) + len(self.missing) > _MAX_MISSING:
@@ -60,13 +62,13 @@ class Sequences:
             self.missing |= {number: Missing(since, now, frame) for number in gap}
 
     def fill(self, number: int) -> Missing | None:
-        """This packet is here, by whatever means."""
+        """Note that a packet is here, by whatever means. Return its record if it was missing."""
         self.highest_sent = max(self.highest_sent, number)
         self._highest_here = max(self._highest_here, number)
         return self.missing.pop(number, None)
 
     def count(self, now: float, packet: rtp.Packet) -> None:
-        """An original has come (RFC 3550, appendix A.8)."""
+        """Count an original, and update the jitter (RFC 3550, appendix A.8)."""
         self.received += 1
         transit = now * rtp.CLOCK_HZ - packet.timestamp
         if self._transit is not None:
@@ -80,7 +82,8 @@ class Sequences:
         self._sender_report_came_at = now
 
     def block(self, now: float) -> rtcp.Reception:
-        """RFC 3550, appendix A.3. The fraction lost is of the packets since the last call."""
+        """Make a report block (RFC 3550, appendix A.3). The fraction lost is of the packets since
+        the last call."""
         expected = self._highest_here - self._first + 1
         newly_expected = expected - self._expected_prior
         newly_received = self.received - self._received_prior
@@ -115,7 +118,7 @@ class Sources:
         self._may_restart = may_restart
 
     def expect(self, now: float, first_sequences: dict[int, int]) -> None:
-        """By SSRC, so that a loss at the very start is noticed."""
+        """Set each SSRC's first sequence number, so that a loss at the very start is noticed."""
         for ssrc, first in first_sequences.items():
             self.by_ssrc[ssrc] = Sequences(ssrc, first)
         self.heard_at = self.original_at = now
@@ -130,7 +133,8 @@ class Sources:
         self.by_ssrc = {ssrc: each for ssrc, each in self.by_ssrc.items() if ssrc in ssrcs}
 
     def retransmitted_ssrc(self, packet: rtp.Packet) -> int | None:
-        """The SSRC that this retransmits, if it starts with a number that was asked for."""
+        """Return the SSRC that a packet retransmits, if it starts with a number that was asked
+        for."""
         sequence = int.from_bytes(packet.payload[: rtp.RTX_BYTES])
         for ssrc, source in self.by_ssrc.items():
             missing = source.missing.get(source.unwrap(sequence))

@@ -1,1 +1,1 @@
-"""Private. Reddy's DCT codec: T-codes or Huffman, with edge classes hidden in parities."""
+"""Reddy's DCT codec: T-codes or Huffman, with edge classes hidden in parities."""

@@ -13,7 +13,8 @@ _GENERATOR = 0o12471
 
 
 def _remainders() -> list[int]:
-    """Of each power of x. Check bits come first in a word, and are the lowest powers."""
+    """Return the remainder of each power of x. Check bits come first in a word, and are the lowest
+    powers."""
     powers = [1]
     while len(powers) < WORD:
         shifted = powers[-1] << 1
@@ -45,7 +46,7 @@ def encode(data: Bits) -> Bits:
 
 
 def decode(coded: Bits, data_bits: int) -> tuple[Bits, Mask]:
-    """The data, and for each bit whether its word was found to be beyond correction."""
+    """Return the data, and for each bit whether its word was found to be beyond correction."""
     rows = _rows(coded, WORD)
     syndromes = np.bitwise_xor.reduce(rows * _REMAINDERS, axis=1)
     errors = _ERRORS[syndromes]

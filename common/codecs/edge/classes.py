@@ -28,7 +28,7 @@ class Hints(NamedTuple):
 
 
 def gradient_products(plane: Plane) -> Floats:
-    """xx, yy and xy of Scharr's gradient, stacked: the structure tensor before any averaging."""
+    """Stack xx, yy and xy of Scharr's gradient: the structure tensor before any averaging."""
     padded = np.pad(plane, 1, "edge").astype(np.float32)
     across, down = padded[:, 2:] - padded[:, :-2], padded[2:] - padded[:-2]
     x = (3 * (across[:-2] + across[2:]) + 10 * across[1:-1]) / 32
@@ -37,7 +37,7 @@ def gradient_products(plane: Plane) -> Floats:
 
 
 def block_means(values: Floats, side: int) -> Floats:
-    """Over the last two axes."""
+    """Return the mean of each square block, over the last two axes."""
     rows = sum(values[..., offset::side, :] for offset in range(side))
     return np.sum([np.asarray(rows)[..., at::side] for at in range(side)], axis=0) / side**2
 

@@ -29,7 +29,7 @@ from .transform import SIDE, Transform
 
 
 class Quantiser:
-    """All that comes before the entropy code, for pictures like this one."""
+    """Holds all that comes before the entropy code: the transform, and any hiding."""
 
     def __init__(self, settings: EdgeSettings, key: str, like: Picture | VideoFormat) -> None:
         size = like.planes[0].shape if isinstance(like, Picture) else (like.height, like.width)
@@ -42,7 +42,7 @@ class Quantiser:
             self.hider = Hider(self.transform, rows * columns, key, printed=printed)
 
     def levels(self, picture: Picture) -> tuple[Levels, Levels]:
-        """DC and AC, with a row a block."""
+        """Return a picture's DC and AC levels, with a row a block."""
         exact, planes = self.transform.forward(picture), self.transform.planes
         exact_ac = np.ascontiguousarray(exact[:, planes:])
         ac = np.rint(exact_ac).astype(np.int16)
@@ -111,10 +111,14 @@ class _DctCodec(BlockCodec):
 
 
 class TCodeCodec(_DctCodec):
+    """The DCT codec with a T-code, which `sender.codec = "tcode"` chooses."""
+
     _pack_table = staticmethod(tables.pack_tcode)
     _parse_table = staticmethod(tables.parse_tcode)
 
 
 class HuffmanCodec(_DctCodec):
+    """The DCT codec with a Huffman code, which `sender.codec = "huffman"` chooses."""
+
     _pack_table = staticmethod(tables.pack_huffman)
     _parse_table = staticmethod(tables.parse_huffman)

@@ -26,7 +26,7 @@ _LOOSE_END = 8.0  # in nats, against a reading that no other block is seen to fo
 def correct(
     parsed: Parsed, damaged: Mask, vote: Vote, tree: Ints, checks: Ints
 ) -> tuple[Levels, Mask]:
-    """All AC levels, and the damaged blocks that now pass every check."""
+    """Return all AC levels, and the damaged blocks that now pass every check."""
     levels, corrected = parsed.ac.copy(), np.zeros_like(damaged)
     intact = np.abs(levels[parsed.came & ~damaged])
     typical = (intact.sum(axis=0) + 1) / (len(intact) + 1)
@@ -89,7 +89,8 @@ def _correct(
 
 @numba.njit(cache=True, nogil=True)
 def _surprise(levels: Levels, typical: Floats) -> float:
-    """The negative log-likelihood, up to a constant, under a heavy-tailed law for each position."""
+    """Return the negative log-likelihood, up to a constant, under a heavy-tailed law for each
+    position."""
     total = 0.0
     for position in range(len(levels)):
         if levels[position]:

@@ -23,7 +23,8 @@ _SIGMAS = 4  # by which the copies must agree more often than noise would
 
 
 class Vote(NamedTuple):
-    """Each array has an entry a block."""
+    """What the hidden copies say, as `Hider.vote` tells the codec. Each array has an entry a
+    block."""
 
     classes: Ints  # its own, or -1 where the vote did not decide
     outvoted: Mask  # a copy that it carries lost a vote, so it is damaged
@@ -32,13 +33,16 @@ class Vote(NamedTuple):
 
 
 def scramble_table(key: str, blocks: int) -> Ints:
-    """Entry [j, n] is the block that carries copy j of block n's class."""
+    """Return a table whose entry [j, n] is the block that carries copy j of block n's class."""
     jitter = np.resize(permutation(key, "edge scramble", blocks // 16 + 1), COPIES)
     offsets = np.arange(1, COPIES + 1) * blocks // (COPIES + 1) + jitter
     return (np.arange(blocks) + offsets[:, None]) % blocks
 
 
 class Hider:
+    """Holds the scramble table and the key's mask. The codec has it hide classes, and vote on
+    them."""
+
     def __init__(self, transform: Transform, blocks: int, key: str, *, printed: bool) -> None:
         if blocks <= COPIES:
             raise BadSetting(
@@ -58,17 +62,17 @@ class Hider:
         self._mask = (mask @ (1 << np.arange(width))) * (not printed)
 
     def embed(self, luma: Plane, exact: Floats, levels: Levels) -> None:
-        """Changes `levels`, which are `exact` rounded."""
+        """Hide the luma's edge classes by changing `levels`, which are `exact` rounded."""
         classes = classify(luma, SIDE, self.parity.directions)
         self.parity.embed(exact, levels, self._spread(classes) ^ self._mask)
 
     def copies(self, levels: Levels) -> Ints:
-        """Entry [j, n] is copy j of block n's class."""
+        """Read the hidden copies. Entry [j, n] is copy j of block n's class."""
         messages = self.parity.read(levels) ^ self._mask
         return messages[self._carriers] >> self._shifts & self._field
 
     def vote(self, levels: Levels, usable: Mask) -> Vote | None:
-        """Among the copies in usable blocks. None if they are noise, as under a wrong key."""
+        """Vote among the copies in usable blocks. Return None for noise, as under a wrong key."""
         copies, present = self.copies(levels), usable[self._carriers]
         pairs = present & np.roll(present, 1, axis=0)
         agree = pairs & (copies == np.roll(copies, 1, axis=0))
@@ -85,7 +89,7 @@ class Hider:
         return Vote(classes, outvoted, messages, self._spread((classes >= 0) * self._field))
 
     def _spread(self, values: Ints) -> Ints:
-        """A value for each block, as the messages of the blocks that carry them."""
+        """Turn a value for each block into the messages of the blocks that carry them."""
         messages = np.zeros(len(values), np.int64)
         for carriers, shift in zip(self._carriers, self._shifts, strict=True):
             messages[carriers] |= values << shift

@@ -26,6 +26,8 @@ _NEW_LEVEL_BITS = 5.0
 
 
 class PrintedParity:
+    """The thesis's rule, one bit in each of 18 levels. `Hider` embeds and reads by it."""
+
     class_bits, directions = 6, 16
 
     def __init__(self, transform: Transform) -> None:
@@ -41,6 +43,8 @@ class PrintedParity:
 
 
 class MatrixParity:
+    """The repaired rule, nine checks over all levels. `Hider` embeds and reads by it."""
+
     class_bits, directions = 3, 6
 
     def __init__(self, transform: Transform) -> None:

@@ -34,7 +34,7 @@ class Words(NamedTuple):
 
 @dataclass
 class Parsed:
-    """Each array has a row a block."""
+    """The levels that `Payloads.parse` read, and which to trust. Each array has a row a block."""
 
     dc: Levels
     ac: Levels
@@ -46,6 +46,8 @@ class Parsed:
 
 
 class Payloads:
+    """Holds a payload's layout and entropy code. The DCT codec packs and parses with it."""
+
     def __init__(self, transform: Transform, code: PrefixCode, blocks: int) -> None:
         self._code = code
         self._blocks = blocks
@@ -74,8 +76,8 @@ class Payloads:
         return slices
 
     def _fitted(self, ac: Levels, room: int) -> tuple[Ints, Ints]:
-        """The symbols, and the bit at which each block starts. A block that is too large for a
-        packet of its own loses its highest frequencies."""
+        """Return the symbols, and the bit at which each block starts. A block that is too large for
+        a packet of its own loses its highest frequencies."""
         ac, kept = ac.copy(), self._positions
         while True:
             symbols, firsts = to_symbols(ac)

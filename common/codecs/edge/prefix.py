@@ -15,7 +15,8 @@ Ints = NDArray[np.int64]
 
 
 class PrefixCode:
-    """Symbol n has word n. `tree[node, bit]` is the next node, or ~symbol at a leaf."""
+    """A complete prefix code, in which symbol n has word n. `tree[node, bit]` is the next node, or
+    ~symbol at a leaf."""
 
     def __init__(self, words: Sequence[str]) -> None:
         self.lengths = np.array([len(word) for word in words], np.int64)
@@ -31,12 +32,13 @@ class PrefixCode:
         return self._bits[np.repeat(shifts, lengths) + np.arange(lengths.sum())]
 
     def decode(self, bits: Bits) -> tuple[Ints, Ints]:
-        """The symbols, and the bit after each. A word that is cut short is dropped."""
+        """Return the symbols, and the bit after each. A word that is cut short is dropped."""
         return _decode(bits, self.tree)
 
     def synchronisation_delays(self, symbols: Ints, flips: Ints) -> Ints:
-        """With the bits at `flips` wrong: for each loss of step, the symbols sent from the one that
-        was hit until the decoder ends a word where the encoder did (section 3.3). At least 1."""
+        """Flip the bits at `flips`, and count for each loss of step the symbols sent, from the one
+        that was hit until the decoder ends a word where the encoder did (section 3.3). Each count
+        is at least 1."""
         bits, ends = self.encode(symbols), np.cumsum(self.lengths[symbols])
         bits[flips] ^= 1
         in_step = np.flatnonzero(np.isin(ends, self.decode(bits)[1]))
@@ -48,7 +50,7 @@ class PrefixCode:
 
 
 def huffman_lengths(counts: Sequence[int]) -> list[int]:
-    """Join the two rarest until one is left (section 3.2)."""
+    """Return each word's length, by joining the two rarest until one is left (section 3.2)."""
     heap = [(count, [symbol]) for symbol, count in enumerate(counts)]
     heapq.heapify(heap)
     lengths = [0] * len(counts)
@@ -61,7 +63,7 @@ def huffman_lengths(counts: Sequence[int]) -> list[int]:
 
 
 def canonical(lengths: Sequence[int]) -> list[str]:
-    """Words of these lengths that count upwards, as in JPEG."""
+    """Return words of these lengths that count upwards, as in JPEG."""
     words, value, last = [""] * len(lengths), 0, 0
     for length, symbol in sorted((length, symbol) for symbol, length in enumerate(lengths)):
         value <<= length - last
@@ -73,7 +75,8 @@ def canonical(lengths: Sequence[int]) -> list[str]:
 
 @numba.njit(cache=True, nogil=True)
 def _plant(bits: Bits, lengths: Ints, tree: Ints) -> bool:
-    """n words are a complete prefix code just when they fit in a tree of n - 1 forks."""
+    """Fill in the tree, and return whether the words are a complete prefix code. That holds for n
+    words just when they fit in a tree of n - 1 forks."""
     at, forks = 0, 1
     for symbol in range(len(lengths)):
         if lengths[symbol] == 0:

@@ -28,7 +28,7 @@ _STEPS = _DEPTH + 1
 
 
 def select(counts: Counts, rule: str = "search", *, max_expansion: int = 2) -> list[Step]:
-    """The steps to a code with a word for every symbol. All counts must be positive."""
+    """Choose the steps to a code with a word for every symbol. All counts must be positive."""
     falling = np.sort(counts)[::-1].astype(np.float64)
     if rule == "search":
         return _searched(falling, max_expansion)
@@ -38,13 +38,14 @@ def select(counts: Counts, rule: str = "search", *, max_expansion: int = 2) -> l
 
 
 def _at_share(share: float, symbols: int) -> list[Step]:
-    """Always the prefix that lies this far from the shortest word to the longest."""
+    """Return steps that always take the prefix this far from the shortest word to the longest."""
     return [Step(round(share * 2**level)) for level in range(max(symbols - 2, 0).bit_length())]
 
 
 def _bisected(falling: NDArray[np.float64]) -> list[Step]:
-    """The thesis's rule: try the median, and keep the half whose end codes better. It stops when
-    three mean lengths are equal, which may never happen, so the rounds are counted here."""
+    """Choose steps by the thesis's rule: try the median, and keep the half whose end codes better.
+    It stops when three mean lengths are equal, which may never happen, so the rounds are counted
+    here."""
 
     def bits(share: float) -> float:
         words = grow(_at_share(share, len(falling)))[: len(falling)]
@@ -92,8 +93,9 @@ def _searched(falling: NDArray[np.float64], max_expansion: int) -> list[Step]:
 
 
 def _least_periodic(words: list[str], length: int) -> int:
-    """A decoder that is out of step stays so while it reads a prefix (section 3.1.1), and a prefix
-    that overlaps itself comes in longer runs."""
+    """Return the rank of the word of this length that overlaps itself least. A decoder that is out
+    of step stays so while it reads a prefix (section 3.1.1), and a prefix that overlaps itself
+    comes in longer runs."""
 
     def overlaps(rank: int) -> int:
         return sum(words[rank][:n] == words[rank][-n:] for n in range(1, length))
@@ -103,7 +105,7 @@ def _least_periodic(words: list[str], length: int) -> int:
 
 @numba.njit(cache=True, nogil=True)
 def _branch(beam: Counts, length: int, max_expansion: int) -> Counts:
-    """Each code as it is, and with every choice of prefixes of this length."""
+    """Return each code as it is, and with every choice of prefixes of this length."""
     codes = np.empty((64 * _BEAM, beam.shape[1]), np.int64)
     for row in range(len(beam)):
         for column in range(beam.shape[1]):
@@ -136,8 +138,8 @@ def _branch(beam: Counts, length: int, max_expansion: int) -> Counts:
 def _rate(
     codes: Counts, settled: int, weight: NDArray[np.float64], entropy: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each code's bits as it stands, and the least that prefixes longer than `settled` can make of
-    it. `weight` and `entropy` are those of the symbols from each rank on."""
+    """Return each code's bits as it stands, and the least that prefixes longer than `settled` can
+    make of it. `weight` and `entropy` are those of the symbols from each rank on."""
     symbols = len(weight) - 1
     totals, bounds = np.empty(len(codes)), np.empty(len(codes))
     for row in range(len(codes)):

@@ -29,8 +29,8 @@ _MAX_HIGH = 255
 
 @numba.njit(cache=True, nogil=True)
 def to_symbols(levels: Levels) -> tuple[Ints, Ints]:
-    """For levels of shape (blocks, positions): all symbols, and the index of each block's first,
-    with one more for the end. Blocks are numbered from the first row."""
+    """Turn levels of shape (blocks, positions) into symbols. Return them with the index of each
+    block's first, and one more for the end. Blocks are numbered from the first row."""
     blocks, positions = levels.shape
     room = blocks * (1 + positions // 8)
     for block in range(blocks):
@@ -62,8 +62,8 @@ def to_symbols(levels: Levels) -> tuple[Ints, Ints]:
 
 @numba.njit(cache=True, nogil=True)
 def read_block(bits: Bits, start: int, tree: Ints, levels: Levels) -> tuple[int, int]:
-    """Fills `levels`. Gives the bit after the block and the number in its END, which is BROKEN if
-    no encoder would have written these symbols."""
+    """Read one block into `levels`. Return the bit after it and the number in its END, which is
+    BROKEN if no encoder would have written these symbols."""
     for position in range(len(levels)):
         levels[position] = 0
     node = position = high = 0
@@ -95,7 +95,7 @@ def read_block(bits: Bits, start: int, tree: Ints, levels: Levels) -> tuple[int,
 
 
 def find_starts(bits: Bits, code: PrefixCode, first: int, blocks: int) -> Ints:
-    """The bit at which each block starts, or -1 where the END before it was missed."""
+    """Return the bit at which each block starts, or -1 where the END before it was missed."""
     symbols, ends = code.decode(bits)
     found = np.flatnonzero(symbols < SKIP)[: 2 * blocks]
     return _align(symbols[found], ends[found], first, blocks)
@@ -103,7 +103,7 @@ def find_starts(bits: Bits, code: PrefixCode, first: int, blocks: int) -> Ints:
 
 @numba.njit(cache=True, nogil=True)
 def _align(numbers: Ints, ends: Ints, first: int, blocks: int) -> Ints:
-    """By the fewest edits that turn the numbers read into those that were sent."""
+    """Find the blocks' starts, by the fewest edits that turn the numbers read into those sent."""
     edits = np.empty((len(numbers) + 1, blocks + 1), np.int32)
     for read in range(len(numbers) + 1):
         for sent in range(blocks + 1):

@@ -19,7 +19,7 @@ _STEP = struct.Struct("!HB")
 
 
 def count(symbols: Ints) -> Ints:
-    """With one more of each, since later pictures may need any symbol."""
+    """Count the symbols, with one more of each, since later pictures may need any."""
     return np.bincount(symbols, minlength=SYMBOLS).astype(np.int64) + 1
 
 
@@ -43,7 +43,8 @@ def pack_tcode(counts: Ints, settings: EdgeSettings) -> bytes:
 
 
 def parse_tcode(table: bytes) -> PrefixCode:
-    """The words that no symbol needs come last, and only errors produce them."""
+    """Build the T-code that a table describes. The words that no symbol needs come last, and only
+    errors produce them."""
     order, steps = table[:SYMBOLS], table[SYMBOLS:]
     if sorted(order) != list(range(SYMBOLS)) or len(steps) % _STEP.size:
         raise Malformed("the T-code table does not parse")

@@ -10,17 +10,19 @@ MAX_WORD_BITS = 512
 
 
 class Step(NamedTuple):
+    """One T-augmentation. `select` chooses them, and `grow` makes a code of them."""
+
     rank: int  # of the prefix among the words so far, in the order of `ordered`
     expansion: int = 1
 
 
 def ordered(words: Iterable[str]) -> list[str]:
-    """Shortest first, and words of one length by value."""
+    """Sort words with the shortest first, and those of one length by value."""
     return sorted(sorted(words), key=len)
 
 
 def augment(words: Sequence[str], prefix: str, expansion: int = 1) -> list[str]:
-    """{p^i u : i = 0..k, u in S without p} and p^(k+1) (eq. 3.1)."""
+    """Return {p^i u : i = 0..k, u in S without p} and p^(k+1) (eq. 3.1)."""
     if prefix not in words or expansion < 1:
         raise ValueError("the prefix must be a word of the code, and the expansion 1 or more")
     others = [word for word in words if word != prefix]
@@ -29,7 +31,8 @@ def augment(words: Sequence[str], prefix: str, expansion: int = 1) -> list[str]:
 
 
 def grow(steps: Iterable[Step]) -> list[str]:
-    """The code that these steps describe. They may come from the wire, so its size is limited."""
+    """Build the code that these steps describe. They may come from the wire, so its size is
+    limited."""
     words = list(ALPHABET)
     for rank, expansion in steps:
         if not 0 <= rank < len(words):
@@ -42,10 +45,10 @@ def grow(steps: Iterable[Step]) -> list[str]:
 
 
 def size_after(size: int, expansion: int) -> int:
-    """Eq. 3.2."""
+    """Return the number of words after one augmentation (eq. 3.2)."""
     return (expansion + 1) * (size - 1) + 1
 
 
 def code_sets(level: int) -> int:
-    """The ways to choose `level` prefixes with expansion 1 (Table 3.1)."""
+    """Count the ways to choose `level` prefixes with expansion 1 (Table 3.1)."""
     return prod(2**i + 1 for i in range(level))

@@ -37,6 +37,8 @@ _CHROMA_LAG = 4  # chroma dies out sooner, so its nth coefficient is scanned wit
 
 
 class Transform:
+    """Holds the DCT's bases, steps and scan order for one layout. `Quantiser` makes one."""
+
     def __init__(self, layout: Layout, grid: tuple[int, int], quality: int) -> None:
         self._layout: Layout = layout
         self._grid = grid
@@ -93,6 +95,6 @@ def _basis(side: int) -> Floats:
 
 
 def _zigzag_places(side: int) -> Floats:
-    """For each coefficient in raster order, its place in the zigzag scan."""
+    """Return the place in the zigzag scan of each coefficient, in raster order."""
     row, column = np.divmod(np.arange(side * side), side)
     return np.argsort(np.lexsort((np.where((row + column) % 2, row, column), row + column)))

@@ -1,1 +1,1 @@
-"""Private. A compressed digest, erasure-coded and hidden across the blocks of a picture."""
+"""A compressed digest, erasure-coded and hidden across the blocks of a picture."""

@@ -13,7 +13,8 @@ _HEADER_BYTES = 8  # length and CRC-32
 
 
 def pack(picture: Picture, size: int) -> bytes:
-    """Exactly `size` bytes. If not even the coarsest copy fits, they hold no picture."""
+    """Compress a picture to exactly `size` bytes. If not even the coarsest copy fits, they hold no
+    picture."""
     image = Image.fromarray(_as_one_array(picture))
     raw_bytes, target = image.width * image.height * len(image.getbands()), size - _HEADER_BYTES
     aim = target
@@ -28,7 +29,7 @@ def pack(picture: Picture, size: int) -> bytes:
 
 
 def unpack(packed: bytes, video: VideoFormat) -> Picture | None:
-    """None for bytes that are not a digest of such a picture."""
+    """Decompress a digest, or return None if the bytes are not one of such a picture."""
     data = packed[_HEADER_BYTES:][: int.from_bytes(packed[:4])]
     if zlib.crc32(data) != int.from_bytes(packed[4:_HEADER_BYTES]):
         return None
@@ -50,7 +51,8 @@ def unpack(packed: bytes, video: VideoFormat) -> Picture | None:
 
 
 def _as_one_array(picture: Picture) -> np.ndarray:
-    """4:2:0 becomes one grey picture: the luma above the two chroma planes."""
+    """Return a picture as one array. 4:2:0 becomes one grey picture: the luma above the two chroma
+    planes."""
     if picture.layout != "yuv420":
         return picture.to_array()
     y, cb, cr = picture.planes

@@ -35,6 +35,8 @@ def code_rate(expected_loss: float, packets: float) -> float:
 
 
 class DigestMark(Watermark):
+    """The `digest` watermark. It holds the keyed order of the blocks, and the code's rate."""
+
     table = "digest"
     fills = ("digest",)
     fragile = True
@@ -60,7 +62,7 @@ class DigestMark(Watermark):
             )
 
     def payload(self, subject: Picture) -> Mask:
-        """A row of bits a block."""
+        """Return the erasure-coded digest, as a row of bits for each block."""
         data = np.frombuffer(compress.pack(subject, self._size), "<u2")
         parts = np.split(data.reshape(sum(self._data_rows), -1), np.cumsum(self._data_rows)[:-1])
         coded = np.empty((self._grid[0] * self._grid[1], parts[0].shape[1]), "<u2")
@@ -107,7 +109,7 @@ class DigestMark(Watermark):
         return signs.reshape(shape) > 0
 
     def _blocks(self, plane: np.ndarray) -> np.ndarray:
-        """A view of the whole blocks, with shape (rows, columns, 8, 8)."""
+        """Return a view of the whole blocks, with shape (rows, columns, 8, 8)."""
         rows, columns = self._grid
         return picture_tiles(plane[: rows * _SIDE, : columns * _SIDE], _SIDE)
 

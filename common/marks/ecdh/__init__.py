@@ -1,1 +1,1 @@
-"""Private. Adsumilli's halftone marker: hidden by spread spectrum, or sent as side data."""
+"""Adsumilli's halftone marker: hidden by spread spectrum, or sent as side data."""

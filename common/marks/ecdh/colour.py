@@ -11,7 +11,7 @@ _RED, _GREEN, _BLUE = 0.299, 0.587, 0.114  # BT.601
 
 
 def to_ycbcr(rgb: Sequence[Floats | Plane]) -> list[Floats]:
-    """Full range, as in JPEG, with no subsampling."""
+    """Convert RGB to YCbCr in full range, as in JPEG, with no subsampling."""
     red, green, blue = (np.asarray(plane, np.float32) for plane in rgb)
     y = _RED * red + _GREEN * green + _BLUE * blue
     return [y, (blue - y) / (2 - 2 * _BLUE) + 128, (red - y) / (2 - 2 * _RED) + 128]
@@ -24,7 +24,7 @@ def to_rgb(ycbcr: Sequence[Floats]) -> list[Floats]:
 
 
 def cmyk_halftone(rgb: Sequence[Floats], hysteresis: float) -> list[Mask]:
-    """Red, green and blue dots, by way of four inks that are dithered one by one."""
+    """Return red, green and blue dots, by way of four inks that are dithered one by one."""
     inks = [1 - plane / np.float32(255) for plane in rgb]
     black = np.minimum.reduce(inks)  # eq. 10
     black_dots = diffuse(black, hysteresis)
@@ -33,7 +33,7 @@ def cmyk_halftone(rgb: Sequence[Floats], hysteresis: float) -> list[Mask]:
 
 @numba.njit(cache=True, nogil=True)
 def diffuse(ink: Floats, hysteresis: float) -> Mask:
-    """Generalised error diffusion (Fig. 6) of values from 0 to 1.
+    """Dither values from 0 to 1 by generalised error diffusion (Fig. 6).
 
     The dots already placed around a pixel lean on its threshold, so dots cluster. The lean is no
     part of the error that is passed on, so the mean is kept.

@@ -21,7 +21,7 @@ def gaussian(levels: Floats, noise: float = 0) -> Floats:
 
 
 def wavelet(levels: Floats, noise: float = 0) -> Floats:
-    """After Xiong, Orchard and Ramchandran, as section III-B describes their method.
+    """Turn dots into greys after Xiong, Orchard and Ramchandran, as section III-B describes.
 
     Two levels of undecimated Haar wavelets. The finest details are mostly dither, and are
     low-passed. An edge shows at both levels with the same sign, and dither does not, so details
@@ -39,7 +39,7 @@ def wavelet(levels: Floats, noise: float = 0) -> Floats:
 
 
 def haar(values: Floats, step: int) -> list[Floats]:
-    """One undecimated level: low, across, down and diagonal, each `step` larger than `values`."""
+    """Return one undecimated level: low, across, down and diagonal, each `step` larger."""
     wide = np.pad(values, step, "symmetric")
     a, b = wide[:-step, :-step], wide[:-step, step:]
     c, d = wide[step:, :-step], wide[step:, step:]
@@ -47,7 +47,8 @@ def haar(values: Floats, step: int) -> list[Floats]:
 
 
 def inverse_haar(bands: list[Floats], step: int) -> Floats:
-    """Each pixel is a corner of four cells, and gets the mean of what they say of it."""
+    """Undo `haar`. Each pixel is a corner of four cells, and gets the mean of what they say of
+    it."""
     low, across, down, diagonal = bands
     total = (low + across + down + diagonal)[step:, step:]
     total = total + (low - across + down - diagonal)[step:, :-step]

@@ -28,6 +28,8 @@ _MIN_ALPHA = 2.0  # below this, rounding to 8 bits takes the mark
 
 
 class HalftoneMark(Marker):
+    """The `ecdh` watermark: a `Marker` whose bits are spread over the luma's DCT."""
+
     def __init__(self, settings: EcdhSettings, framing: Framing, video: VideoFormat) -> None:
         super().__init__(settings, framing, video)
         band = settings.band or ("top" if self.codec == "raw" and not self.printed else "middle")
@@ -41,7 +43,7 @@ class HalftoneMark(Marker):
             raise self._no_room() from None
 
     def alpha_for(self, qp: int) -> float:
-        """The least strength that comes through H.264 at this quantiser."""
+        """Return the least strength that comes through H.264 at this quantiser."""
         return max(_MIN_ALPHA, _ALPHA_IN_STEPS[self.settings.level] * 2 ** ((qp - 4) / 6))
 
     def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:
@@ -49,7 +51,7 @@ class HalftoneMark(Marker):
         return Marked(host.with_luma(luma))
 
     def hide(self, luma: Plane, halftones: Sequence[Mask], alpha: float, frame: int) -> Plane:
-        """Eqs. 2 and 3, with the marker as ±1."""
+        """Return the luma with the halftones added as ±1, at strength `alpha` (eqs. 2 and 3)."""
         alphas = alpha, self.settings.alpha2 or alpha, self.settings.alpha3 or alpha
         symbols = [
             np.where(np.append(bits, np.ones(PILOTS, np.bool_)), each, -each)
@@ -63,7 +65,7 @@ class HalftoneMark(Marker):
     def read(
         self, picture: Picture, holes: Mask, frame: int, side_data: Mapping[int, bytes]
     ) -> Reading:
-        """Eqs. 4 to 6."""
+        """Read the halftones by correlation (eqs. 4 to 6)."""
         correlation = self._spreading.correlate(_spectrum(self._quiet(picture.y, holes)), frame)
         channels = []
         for shape in self.shapes:
@@ -88,7 +90,7 @@ class HalftoneMark(Marker):
         return max(self._chosen_alpha, floor)
 
     def _quiet(self, luma: Plane, holes: Mask) -> Floats | Plane:
-        """With nothing in the holes, or at their rims, that reaches into the mark's band."""
+        """Return the luma with nothing in the holes, or at their rims, in the mark's band."""
         if self.printed or holes.all() or not holes.any():
             return luma
         if self.codec == "h264" and not self.video.still:
@@ -121,7 +123,7 @@ def _spectrum(luma: Floats | Plane) -> Floats:
 
 
 def _bridged(weighted: Floats, weights: Floats) -> Floats:
-    """Push-pull: where the weights fall short of 1, a smaller copy makes up the rest."""
+    """Fill by push-pull: where the weights fall short of 1, a smaller copy makes up the rest."""
     if weights.min() > 0.5 or weights.size == 1:
         return weighted / weights
     smaller = _bridged(cv2.pyrDown(weighted), cv2.pyrDown(weights))

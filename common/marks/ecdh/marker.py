@@ -36,8 +36,8 @@ class Channel:
         return 127.5 / (1 - 2 * min(self.error_rate, _STRETCH_LIMIT))
 
     def levels(self, guess: Floats | float = 127.5) -> Floats:
-        """Black and white, stretched so that bit errors do not pull towards grey. `guess` stands
-        in for the bits that did not come."""
+        """Return the bits as black and white, stretched so that bit errors do not pull towards
+        grey. `guess` stands in for the bits that did not come."""
         levels = np.where(self.bits, 127.5 + self._swing, 127.5 - self._swing)
         if self.known is not None:
             levels = np.where(self.known, levels, guess)
@@ -82,19 +82,19 @@ class Marker(Watermark):
             self.fills = ("fused", "poisson", "global", "local")
 
     def planes(self, picture: Picture) -> list[Floats]:
-        """The picture in the marker's colour space: a plane for each channel, and maybe more."""
+        """Return a picture in the marker's colour space: a plane for each channel, or more."""
         if picture.layout == "rgb" and self.colour != "rgb":
             return to_ycbcr(picture.planes)
         return [plane.astype(np.float32) for plane in picture.planes[: len(self.shapes)]]
 
     def picture(self, planes: Sequence[Floats], like: Picture) -> Picture:
-        """The reverse of `planes`, with whatever that left out taken from `like`."""
+        """Undo `planes`, with whatever that left out taken from `like`."""
         if like.layout == "rgb" and self.colour != "rgb":
             planes = to_rgb(planes)
         return Picture((*map(to_bytes, planes), *like.planes[len(planes) :]), like.layout)
 
     def approximations(self, subject: Picture) -> list[Floats]:
-        """What the halftones stand for."""
+        """Return the small grey planes that the halftones stand for."""
         if subject.layout != "rgb":
             return [*map(approximation, subject.planes, self.levels)]
         return self._from_rgb([approximation(plane, self.levels[0]) for plane in subject.planes])
@@ -112,7 +112,7 @@ class Marker(Watermark):
         return _joined(self.halftones(subject))
 
     def split(self, bits: Mask) -> list[Mask]:
-        """A payload's bits as halftones."""
+        """Cut a payload's bits into halftones."""
         ends = np.cumsum([rows * columns for rows, columns in self.shapes])
         parts = np.split(bits.ravel(), ends[:-1])
         return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
@@ -121,13 +121,13 @@ class Marker(Watermark):
         return Reading(_joined([channel.bits for channel in channels]), error_rate, tuple(channels))
 
     def smoothed(self, channel: Channel, guess: Floats | float = 127.5) -> Floats:
-        """Eq. 7: the halftone as grey levels again."""
+        """Turn a halftone into grey levels again (eq. 7)."""
         if self.printed:  # the paper's receiver knows nothing of its bit errors
             channel = Channel(channel.bits, 0, channel.known)
         return np.clip(self._inverse(channel.levels(guess), channel.noise), 0, 255)
 
     def render(self, reading: Reading) -> Picture:
-        """Grey as its dots. Colour is inverse-halftoned, as in Fig. 18."""
+        """Draw a grey marker as its dots, and a colour one inverse-halftoned, as in Fig. 18."""
         if self.colour == "grey":
             channel = reading.detail[0]
             return Picture.from_array(to_bytes(channel.levels()))

@@ -23,6 +23,8 @@ _STILL_PAYLOAD_BYTES = 256
 
 
 class SideHalftone(Marker):
+    """The `ecsi` watermark: a `Marker` whose bits travel in packets of their own."""
+
     def __init__(self, settings: EcdhSettings, framing: Framing, video: VideoFormat) -> None:
         super().__init__(settings, framing, video)
         self._bits = sum(rows * columns for rows, columns in self.shapes)

@@ -40,6 +40,8 @@ class NoRoom(Exception):
 
 
 class Spreading(ABC):
+    """Holds the coefficients that carry each bit. `HalftoneMark` adds and correlates through it."""
+
     def __init__(
         self, key: str, size: Shape, markers: Sequence[Shape], band: str, copies: int
     ) -> None:
@@ -49,25 +51,28 @@ class Spreading(ABC):
     @staticmethod
     @abstractmethod
     def _place(key: str, size: Shape, markers: tuple[Shape, ...], band: str, copies: int) -> Cells:
-        """Raises NoRoom."""
+        """Choose each bit's coefficients. Raises NoRoom."""
 
     @abstractmethod
     def _noise(self, frame: int) -> Floats: ...
 
     @abstractmethod
     def add(self, spectrum: Floats, symbols: Floats, frame: int) -> None:
-        """Eqs. 2 and 3, in place. `symbols` holds ±α for each cell."""
+        """Add the marker to the spectrum, in place (eqs. 2 and 3). `symbols` holds ±α for each
+        cell."""
 
     @abstractmethod
     def error_rate(self, pilots: Floats) -> float:
-        """From the correlations of cells that all hold +α."""
+        """Estimate the bit error rate from the correlations of cells that all hold +α."""
 
     def correlate(self, spectrum: Floats, frame: int) -> Floats:
-        """Eq. 6, over all copies."""
+        """Correlate each cell with its noise, over all copies (eq. 6)."""
         return (spectrum[self._cells] * self._noise(frame)).mean(axis=0)
 
 
 class Repaired(Spreading):
+    """The spreading with noise of ±1, scattered cells, and the picture's own share cancelled."""
+
     @staticmethod
     def _place(key: str, size: Shape, markers: tuple[Shape, ...], band: str, copies: int) -> Cells:
         height, width = size
@@ -92,7 +97,8 @@ class Repaired(Spreading):
 
 
 class Printed(Spreading):
-    """Each copy of each channel is a rectangle of the spectrum, with each bit repeated 2x2.
+    """The paper's spreading, in which each copy of each channel is a rectangle of the spectrum,
+    with each bit repeated 2x2.
 
     Four copies leave no coefficient free, so the pilots lie on top of some of the marker's cells,
     under noise of their own.
@@ -127,7 +133,7 @@ class Printed(Spreading):
 
 @lru_cache(maxsize=2)
 def _scattered(key: str, size: Shape, band: str, first: int, count: int) -> Cells:
-    """A band's coefficients in keyed order. Sorting them costs more than marking a frame."""
+    """Return a band's coefficients in keyed order. Sorting them costs more than marking a frame."""
     down, across = (np.arange(side) / side for side in size)
     if band == "top":  # the far corner, where a picture has least to cancel
         order = np.argsort(np.add.outer(down, across), axis=None, kind="stable")[-count:]
@@ -137,8 +143,8 @@ def _scattered(key: str, size: Shape, band: str, first: int, count: int) -> Cell
 
 
 def _corners(size: Shape, marker: Shape, band: str, count: int) -> list[int]:
-    """Where `count` rectangles start: one at the band's offset, or several as the tiles of a grid
-    over the spectrum that lie nearest to it."""
+    """Return where `count` rectangles start: one at the band's offset, or several as the tiles of a
+    grid over the spectrum that lie nearest to it."""
     spare = [side - 2 * cells for side, cells in zip(size, marker, strict=True)]
     tiles = [round(side / (2 * cells)) for side, cells in zip(size, marker, strict=True)]
     if min(spare) < 0 or count > tiles[0] * tiles[1]:

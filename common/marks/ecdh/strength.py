@@ -22,6 +22,8 @@ Hide = Callable[[Plane, Sequence[Mask], float, int], Plane]  # luma, halftones, 
 
 
 class Point(NamedTuple):
+    """One strength with its two errors, as `curves` finds them for `choose`."""
+
     alpha: float
     frame_mse: float  # of the marked luma
     marker_mse: float  # of the inverse-halftoned marker, against the approximation
@@ -36,7 +38,7 @@ class Point(NamedTuple):
 
 
 def curves(mark: Marker, hide: Hide, picture: Picture, loss: float, block: int) -> list[Point]:
-    """Figs. 15 and 16, for the loss of this share of the blocks of this side."""
+    """Trace Figs. 15 and 16, for the loss of this share of the blocks of this side."""
     holes = _rehearsed_holes(mark, loss, block)
     luma, wanted = picture.y, mark.approximations(picture)[0]
     halftones = mark.halftones(picture)
@@ -50,13 +52,13 @@ def curves(mark: Marker, hide: Hide, picture: Picture, loss: float, block: int) 
 
 
 def threshold(points: Sequence[Point]) -> float:
-    """The least α beyond which the marker hardly improves."""
+    """Return the least α beyond which the marker hardly improves."""
     best = max(point.marker_db for point in points)
     return next(point.alpha for point in points if point.marker_db >= best - _SETTLED_DB)
 
 
 def choose(points: Sequence[Point], loss: float, *, printed: bool) -> float:
-    """The paper takes the α at which the curves meet, and expects it below `threshold`.
+    """Choose α. The paper takes that at which the curves meet, and expects it below `threshold`.
 
     A halftone is so coarse that they meet only once the picture is as bad as its marker. So the
     repaired form weighs each curve's error by the share of the picture that it will supply.

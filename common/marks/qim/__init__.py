@@ -1,1 +1,1 @@
-"""Private. Phadikar's halftone digest, hidden by QIM in complex wavelets."""
+"""Phadikar's halftone digest, hidden by QIM in complex wavelets."""

@@ -13,6 +13,8 @@ WAVELET = "db2"  # the paper does not name the wavelet of its plain DWT
 
 
 class Carrier(NamedTuple):
+    """A wavelet transform's carrying coefficients and default steps, as a modulation uses them."""
+
     length: int  # the paper's L
     analyse: Callable[[Floats], Floats]  # to shape (length, rows / 2, columns / 2)
     synthesise: Callable[[Floats], Floats]  # a change of those, as a change of pixels

@@ -46,12 +46,14 @@ _SUBBANDS = ((0, 5), (1, 4), (2, 3))
 
 
 class Pyramid(NamedTuple):
+    """A picture's coefficients, as `forward` gives them and `inverse` takes them."""
+
     lowpass: Floats  # real, and twice the last level's size each way
     highpasses: tuple[Complexes, ...]  # finest first, each of shape (6, rows, columns)
 
 
 def forward(image: Floats, levels: int = 2) -> Pyramid:
-    """Both sides must be multiples of 2 ** levels."""
+    """Transform a picture. Both sides must be multiples of 2 ** levels."""
     if levels < 1 or any(side % 2**levels for side in image.shape):
         raise ValueError(f"{levels} levels do not fit a picture of shape {image.shape}")
     image = np.asarray(image, np.float32)
@@ -76,12 +78,12 @@ def inverse(pyramid: Pyramid) -> Floats:
 
 
 def finest_real(image: Floats) -> Floats:
-    """`forward(image).highpasses[0].real`, without the work for the rest. Sides must be even."""
+    """Return `forward(image).highpasses[0].real`, without the other work. Sides must be even."""
     return _real_parts([_filter(image, *pair) for pair in _ANALYSIS])
 
 
 def from_finest_real(real: Floats) -> Floats:
-    """The inverse of a pyramid that is zero but for the real parts of level 1."""
+    """Return the inverse of a pyramid that is zero but for the real parts of level 1."""
     return _synthesise(_to_bands(real, None))
 
 
@@ -128,7 +130,8 @@ def _to_bands(real: Floats, imaginary: Floats | None) -> list[Floats]:
 
 @lru_cache(maxsize=16)
 def _level_matrix(size: int) -> Any:
-    """One level along one axis: interleaved trees in, their low half and their high half out."""
+    """Return the matrix of one level along one axis. It takes interleaved trees to their low half
+    and their high half."""
     taps = np.arange(_QUARTER_SHIFT.size)
     wavelet = _QUARTER_SHIFT[::-1] * (-1.0) ** taps
     weights = np.empty((size, taps.size), np.float32)

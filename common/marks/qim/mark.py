@@ -32,6 +32,8 @@ _GUESS_VARIANCE = 100.0  # of a guess at a lost pixel beside intact ones
 
 
 class QimMark(Watermark):
+    """The `qim` watermark. It holds the keyed order of the cells, and their modulation."""
+
     table = "qim"
     fills = ("smooth", "subband")
 
@@ -56,11 +58,11 @@ class QimMark(Watermark):
         )
 
     def payload(self, subject: Picture) -> Mask:
-        """Section 3.1, step 1."""
+        """Return the half-size halftone of the luma (section 3.1, step 1)."""
         return floyd_steinberg(halve(subject.y[self._covered]))
 
     def render(self, reading: Reading) -> Picture:
-        """Erased bits are grey."""
+        """Draw the halftone, with erased bits in grey."""
         return Picture.from_array(to_bytes(127.5 + 127.5 * np.tanh(reading.detail / 2)))
 
     def embed(self, host: Picture, subject: Picture, frame: int, qp: int | None) -> Marked:
@@ -104,25 +106,25 @@ class QimMark(Watermark):
 
 
 def halve(plane: Plane | Mask | Floats) -> Floats:
-    """The mean of each 2x2 cell. Sides must be even."""
+    """Return the mean of each 2x2 cell. Sides must be even."""
     return cv2.resize(plane.astype(np.float32), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
 
 def double(small: Floats, shape: tuple[int, ...]) -> Floats:
-    """From the halftone's scale to a plane of this shape, which may reach past the halftone."""
+    """Enlarge from the halftone's scale to a plane of this shape, which may reach past it."""
     large: Floats = cv2.resize(small, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
     return large if large.shape == shape else pad_edge(large, (shape[0], shape[1]))
 
 
 def _guess_borders(values: Floats, holes: Mask) -> None:
-    """In place: the mean of the intact pixels nearby, as deep into a hole as a wavelet reaches."""
+    """Fill holes in place with the mean of nearby intact pixels, as deep as a wavelet reaches."""
     intact = (~holes).astype(np.float32)
     total, weight = (cv2.GaussianBlur(v, (5, 5), 0.8) for v in (values * intact, intact))
     np.divide(total, weight, out=values, where=holes & (weight > 0))
 
 
 def _near_misses(votes: Floats) -> float:
-    """The error rate, from how many votes lie close to the boundary between 0 and 1.
+    """Estimate the error rate, from how many votes lie close to the boundary between 0 and 1.
 
     A cell that was hit votes at random: wrongly half of the time, and within a quarter of the
     boundary a quarter of the time. Under mild noise on all cells this errs on the high side.
@@ -133,7 +135,7 @@ def _near_misses(votes: Floats) -> float:
 
 
 def _disagreement(bits: Mask, grey: Floats, intact: Mask) -> float:
-    """The error rate, from how faintly the halftone follows the intact part of the picture."""
+    """Estimate the error rate from how faintly the halftone follows the intact picture."""
     if np.count_nonzero(intact) < _MIN_WITNESSES:
         return 0.5
     swing = (grey[intact] - grey[intact].mean()) / 255
@@ -143,5 +145,5 @@ def _disagreement(bits: Mask, grey: Floats, intact: Mask) -> float:
 
 
 def _or_noise(error_rate: float, deviation: float) -> float:
-    """One half, unless the estimate is clearly below what noise would give."""
+    """Return the estimate if it is clearly below what noise would give, and else one half."""
     return error_rate if error_rate < 0.5 - 4 * deviation else 0.5

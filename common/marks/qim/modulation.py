@@ -18,7 +18,7 @@ _DITHER_BITS = 8
 
 
 class EachCoefficient:
-    """As printed: L dithers serve the whole picture."""
+    """The modulation as printed, in which L dithers serve the whole picture."""
 
     def __init__(self, carrier: Carrier, key: str, step: float | None) -> None:
         self._carrier = carrier
@@ -26,12 +26,12 @@ class EachCoefficient:
         self._dither = _dither(key, (carrier.length, 1, 1))
 
     def embed(self, luma: Floats, bits: Mask) -> Floats:
-        """Eq. 3.4."""
+        """Return the luma with each coefficient moved to its bit's lattice (eq. 3.4)."""
         miss = _to_lattice(self._phases(luma) + bits * np.float32(0.5))
         return luma + self._carrier.synthesise(miss * self.step)
 
     def votes(self, luma: Floats) -> Floats:
-        """A - B of eqs. 3.5 to 3.7, scaled to run from -1 for a sure 0 to +1 for a sure 1."""
+        """Return A - B of eqs. 3.5 to 3.7, scaled from -1 for a sure 0 to +1 for a sure 1."""
         return _vote(self._phases(luma)).mean(axis=0)
 
     def _phases(self, luma: Floats) -> Floats:
@@ -39,7 +39,7 @@ class EachCoefficient:
 
 
 class SpreadTransform:
-    """Repaired: each cell has its own signs and its own dither."""
+    """The repaired modulation, in which each cell has its own signs and its own dither."""
 
     def __init__(
         self, carrier: Carrier, key: str, step: float | None, shape: tuple[int, int], passes: int
@@ -53,7 +53,8 @@ class SpreadTransform:
         self._dither = _dither(key, shape)
 
     def embed(self, luma: Floats, bits: Mask) -> Floats:
-        """Each pass corrects what the neighbouring cells and clipping did to the one before."""
+        """Return the luma with the bits hidden. Each pass corrects what the neighbouring cells and
+        clipping did to the one before."""
         headroom = min(self.pixel_step / 4, 32)  # black and white must be able to move both ways
         luma = np.clip(luma, headroom, 255 - headroom)
         shift = bits * np.float32(0.5)
@@ -64,7 +65,8 @@ class SpreadTransform:
         return luma
 
     def votes(self, luma: Floats) -> Floats:
-        """From -1 for a sure 0 to +1 for a sure 1. With no mark they are uniform in between."""
+        """Return each cell's vote, from -1 for a sure 0 to +1 for a sure 1. With no mark they are
+        uniform in between."""
         return _vote(self._phases(luma))
 
     def _phases(self, luma: Floats) -> Floats:
@@ -73,7 +75,7 @@ class SpreadTransform:
 
 
 def _directions(carrier: Carrier) -> Floats:
-    """The patterns of signs that a cell may use, all scaled to the same strength.
+    """Return the patterns of signs that a cell may use, all scaled to the same strength.
 
     Under some patterns the subbands' wavelets nearly cancel. What is left of them is weak and
     reaches far into the neighbouring cells, so those patterns are not used.
@@ -90,7 +92,8 @@ def _directions(carrier: Carrier) -> Floats:
 
 
 def _dither(key: str, shape: tuple[int, ...]) -> Floats:
-    """Eq. 3.2, in steps. The dither for a 1 is half a step further (eq. 3.3)."""
+    """Return the keyed dither of eq. 3.2, in steps. The dither for a 1 is half a step further (eq.
+    3.3)."""
     digits = keyed.signs(key, "qim dither", _DITHER_BITS * int(np.prod(shape)))
     places = np.float32(0.5) ** np.arange(2, _DITHER_BITS + 2, dtype=np.float32)
     return (digits.reshape(*shape, _DITHER_BITS) * places).sum(axis=-1)

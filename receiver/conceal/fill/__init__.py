@@ -1,4 +1,4 @@
-"""Private. Ways to conceal losses from a watermark that was read, each found by name."""
+"""The ways to conceal losses from a watermark that was read, each found by name."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any

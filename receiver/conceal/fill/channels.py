@@ -31,16 +31,18 @@ class Layer:
         return self.shrink(self.plane)
 
     def shrink(self, plane: Floats) -> Floats:
-        """To the halftone's scale, without the codec's padding."""
+        """Shrink a plane to the halftone's scale, without the codec's padding."""
         rows, columns = self.channel.bits.shape
         return approximation(plane[: rows << self.level, : columns << self.level], self.level)
 
     def reference(self) -> Floats:
-        """Eqs. 7 and 8: the marker at the plane's size. Where none came, it is the plane."""
+        """Return the marker at the plane's size (eqs. 7 and 8). Where none came, it is the
+        plane."""
         return self.enlarge(self.mark.smoothed(self.channel, self.small))
 
     def enlarge(self, small: Floats) -> Floats:
-        """From the marker's scale to the plane's, which may reach past the marker."""
+        """Enlarge values from the marker's scale to the plane's, which may reach past the
+        marker."""
         (rows, columns), side = self.plane.shape, 1 << self.level
         needed = np.maximum(small.shape, approximation_shape(columns, rows, self.level))
         padded = pad_edge(small, tuple(needed))
@@ -71,8 +73,9 @@ def fill_channels(
 
 
 def _cover_blanks(damage: Damage) -> None:
-    """With no frame before this one, the holes may still be plain grey. A smooth fill is then
-    what the marker has to improve on, and what remains if the marker is dead."""
+    """Fill grey holes smoothly. With no frame before this one, the holes may still be plain grey. A
+    smooth fill is then what the marker has to improve on, and what remains if the marker is
+    dead."""
     if damage.previous is not None or damage.lost.all() or not damage.lost.any():
         return
     layers = [(plane, to_pixels(damage.lost, plane)) for plane in damage.picture.planes]

@@ -24,7 +24,7 @@ _GREY_STEP, _BIT_STEP, _MOMENTUM = np.array([0.024, 0.036, 0.88], np.float32)
 
 
 def dediffuse(odds: Floats, start: Floats, unknown: Mask, *, rounds: int) -> Floats:
-    """The greys behind a halftone, whose bits have these log odds of being white.
+    """Estimate the greys behind a halftone, whose bits have these log odds of being white.
 
     `start` holds the known greys, and a first guess at the `unknown` ones.
     """
@@ -41,7 +41,8 @@ def dediffuse(odds: Floats, start: Floats, unknown: Mask, *, rounds: int) -> Flo
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _descend(grey: Floats, bits: Floats, pull: Floats, unknown: Mask, rounds: int) -> Floats:
-    """`grey` has a border of one pixel, so bit (y, x) belongs to grey (y + 1, x + 1)."""
+    """Run the gradient descent, and return the greys. `grey` has a border of one pixel, so bit (y,
+    x) belongs to grey (y + 1, x + 1)."""
     rows, columns = bits.shape
     error, slope = np.zeros_like(grey), np.zeros_like(grey)
     bit_speed = np.zeros_like(bits)
@@ -82,7 +83,7 @@ def _descend(grey: Floats, bits: Floats, pull: Floats, unknown: Mask, rounds: in
 
 @numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
 def _from_row(values: Floats, y: int, x: int, way: int) -> float:
-    """What the kernel hands from row `y` to column `x` of the next row, going this way."""
+    """Return what the kernel hands from row `y` to column `x` of the next row, going this way."""
     return _BACK * values[y, x + way] + _DOWN * values[y, x] + _ON * values[y, x - way]
 
 

@@ -60,5 +60,5 @@ def _bands(values: Floats) -> list[Floats]:
 
 
 def _white_noise_gain(fine: float, coarse: float) -> float:
-    """The energy of the difference of two Gaussian kernels."""
+    """Return the energy of the difference of two Gaussian kernels."""
     return (1 / fine**2 + 1 / coarse**2 - 4 / (fine**2 + coarse**2)) / (4 * math.pi)

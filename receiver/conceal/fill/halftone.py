@@ -45,7 +45,7 @@ def fuse(damage: Damage, reading: Reading, mark: QimMark) -> None:
 
 
 def _stillness(previous: Floats, greys: Floats) -> Floats:
-    """From 1 where the two agree to 0 where they do not, at the scales that a halftone can tell."""
+    """Return 1 where the two agree and 0 where they do not, at the scales a halftone can tell."""
     difference = cv2.GaussianBlur(previous - greys, (0, 0), 1.0)
     energy = cv2.GaussianBlur(difference * difference, (0, 0), 2.0)
     return 1 / (1 + np.square(energy / _MOTION_VARIANCE))

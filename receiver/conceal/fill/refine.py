@@ -28,7 +28,8 @@ _STEPS = 25
 
 
 def refined(layer: Layer, first: Floats) -> Floats:
-    """`first` is the plane with its holes filled from the inverse halftone."""
+    """Return the plane with its holes brought into line with the halftone's dots. `first` is the
+    plane with its holes filled from the inverse halftone."""
     # Its errors and the concealer's are largely unrelated, so their mean is the better start.
     start = (first + layer.plane) / 2
     unknown: Mask = layer.shrink(layer.holes.astype(np.float32)) > 0.5
@@ -66,7 +67,7 @@ def refined(layer: Layer, first: Floats) -> Floats:
 
 
 def _steps(values: Floats, axis: int) -> Floats:
-    """From each pixel to the next, and zero after the last."""
+    """Return the step from each pixel to the next, and zero after the last."""
     return np.diff(values, axis=axis, append=values.take([-1], axis))
 
 

@@ -23,7 +23,7 @@ def scale_globally(damage: Damage, reading: Reading, mark: Marker) -> None:
 
 
 def scale_locally(damage: Damage, reading: Reading, mark: Marker) -> None:
-    """The kernel is a lost block's size, as in section V."""
+    """Fill holes from the marker, with a gain taken over a lost block's size (section V)."""
     fill = partial(_scaled, kernel=max(damage.picture.planes[0].shape[0] // len(damage.lost), 8))
     fill_channels(damage, reading, mark, fill, where=damage.lost, max_error_rate=_limit(mark))
 
@@ -37,8 +37,8 @@ def _limit(mark: Marker) -> float:
 
 
 def _scaled(layer: Layer, kernel: int | None) -> Floats:
-    """The reference times a gain: intact pixels' brightness over its own, in the whole frame or
-    within `kernel`."""
+    """Return the reference times a gain: intact pixels' brightness over its own, in the whole frame
+    or within `kernel`."""
     reference, intact = np.clip(layer.reference(), 1, 255), ~layer.holes
     seen, expected = layer.plane * intact, reference * intact
     overall = np.float32((seen.sum() + 1) / (expected.sum() + 1))
@@ -49,7 +49,8 @@ def _scaled(layer: Layer, kernel: int | None) -> Floats:
 
 
 def _blended(layer: Layer) -> Floats:
-    """Poisson editing: the reference, plus a membrane that takes up its error at the hole's rim."""
+    """Return the reference, plus a membrane that takes up its error at the hole's rim. That is
+    Poisson editing."""
     reference = layer.reference()
     blended = reference + membrane(layer.plane - reference, layer.holes)
     # Refining needs a rim, and dots that were diffused from this very channel.

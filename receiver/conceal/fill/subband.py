@@ -66,7 +66,8 @@ def recover(damage: Damage, reading: Reading, mark: QimMark) -> None:
 
 
 def _greys(reading: Reading) -> Floats:
-    """Each bit counts as far as it is believed. As printed, all are believed alike."""
+    """Blur the halftone into greys. Each bit counts as far as it is believed. As printed, all are
+    believed alike."""
     belief = np.tanh(reading.detail / 2)
     total, weight = (cv2.GaussianBlur(v, (0, 0), _SIGMA) for v in (belief, np.abs(belief)))
     return 127.5 * (1 + total / (weight + 1e-6))

@@ -1,4 +1,4 @@
-"""Private. Estimating motion, and interpolating a frame between two others."""
+"""Motion estimation, and the interpolation of a frame between two others."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -10,16 +10,21 @@ if TYPE_CHECKING:
 
 
 class Interpolated(NamedTuple):
+    """The frame that an `Interpolator` made, and how far to trust each pixel of it."""
+
     picture: "Picture"
     # For each luma pixel, the squared difference of the two neighbours once they are aligned.
     disagreement: Callable[[], "Floats"]
 
 
 class Interpolator(Protocol):
+    """A function that makes the frame between two others. `Damage` calls it when asked."""
+
     def __call__(
         self, before: "Picture", after: "Picture", wanted: "Mask | None" = None
     ) -> Interpolated:
-        """`wanted` has an entry for each row of macroblocks. The other rows may be left unmade."""
+        """Interpolate the frame midway between two. `wanted` has an entry for each row of
+        macroblocks. The other rows may be left unmade."""
         ...
 
 

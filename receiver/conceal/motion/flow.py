@@ -36,7 +36,7 @@ def _flow(source: Plane, target: Plane) -> Floats:
 
 
 def _at_midpoint(flow: Floats) -> Floats:
-    """A field that starts in a neighbour, looked up where it passes through the middle frame."""
+    """Look up a field that starts in a neighbour where it passes through the middle frame."""
     motion = flow
     for _ in range(2):
         motion = sample(flow, grid(*flow.shape[:2]) - motion * np.float32(0.5))

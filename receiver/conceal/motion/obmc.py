@@ -63,7 +63,7 @@ def _refined(
     reaches: tuple[Vector, ...],
     wanted: Mask | None = None,
 ) -> tuple[Vectors, Costs, int]:
-    """One level's vectors, how badly each matches, and the side of its cells."""
+    """Return one level's vectors, how badly each matches, and the side of its cells."""
     cell, reaches = (
         (LARGE_CELL, _LARGE_FINE_REACHES) if like.size > _LARGE_PIXELS else (SMALL_CELL, reaches)
     )
@@ -151,7 +151,8 @@ def _better(
     v: Vector,
     best: tuple[Vector, int, int],
 ) -> tuple[Vector, int, int]:
-    """`best` is a vector, its mismatch, and that plus its straying. So is the result."""
+    """Return `best`, or `v` if that is better. Either comes as a vector, its mismatch, and that
+    plus its straying."""
     straying = _straying(v, near)
     if straying < best[2]:
         cost = _mismatch(before, after, at, v) + 0

@@ -51,8 +51,8 @@ class Field:
 
 
 def compensate(reference: Picture, first: Vectors, second: Vectors, wanted: Mask) -> Picture:
-    """The mean of two predictions from one picture, each along its own vectors. Cells are small,
-    and `wanted` has an entry for each row of macroblocks."""
+    """Return the mean of two predictions from one picture, each along its own vectors. Cells are
+    small, and `wanted` has an entry for each row of macroblocks."""
     luma, costs = half_pixel_planes(reference.y), np.zeros(first.shape[:2], np.int32)
     field = Field(first, second, costs, SMALL_CELL, wanted.repeat(2))
     return field.picture((luma, luma), reference, reference)
@@ -60,7 +60,7 @@ def compensate(reference: Picture, first: Vectors, second: Vectors, wanted: Mask
 
 @cache
 def _tapers(cell: int) -> Floats:
-    """A cell's weights, by row, corner and column."""
+    """Return a cell's weights, by row, corner and column."""
     rising = np.sin(np.pi * (np.arange(cell) + 0.5) / (2 * cell)) ** 2
     ramps = np.stack([1 - rising, rising])
     return np.einsum("ay,bx->yabx", ramps, ramps).astype(np.float32).ravel()

@@ -60,8 +60,8 @@ def _generator(write: Callable[[_Lanes], Any]) -> Callable[..., Any]:
 def _window_difference(
     _typing: Any, a: Any, a1: Any, a2: Any, b: Any, b1: Any, b2: Any, stride: Any
 ) -> Any:
-    """The sum of absolute differences between two 16x16 windows of bytes. Each is the rounded mean
-    of the two that start at the given offsets."""
+    """Compute the sum of absolute differences between two 16x16 windows of bytes. Each is the
+    rounded mean of the two that start at the given offsets."""
 
     def write(lanes: _Lanes) -> Any:
         builder = lanes.b
@@ -88,7 +88,7 @@ def _window_difference(
 
 
 def _six_tap(_typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any) -> Any:
-    """H.264's half-pixel filter over RUN bytes, with its taps `step` apart."""
+    """Run H.264's half-pixel filter over RUN bytes, with its taps `step` apart."""
 
     def write(lanes: _Lanes) -> None:
         builder = lanes.b

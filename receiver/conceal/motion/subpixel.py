@@ -15,7 +15,8 @@ MARGIN = WINDOW + 4  # a window may lie wholly outside the picture, where the ed
 
 
 def half_pixel_planes(plane: Plane) -> Plane:
-    """Shape (4, rows, columns), with margins: whole, half right, half down, and both."""
+    """Return a plane at whole pixels, half right, half down, and both. The shape is (4, rows,
+    columns), with margins."""
     rows, columns = plane.shape
     planes = np.empty((4, rows + 2 * MARGIN, columns + 2 * MARGIN), np.uint8)
     cv2.copyMakeBorder(plane, MARGIN, MARGIN, MARGIN, MARGIN, cv2.BORDER_REPLICATE, planes[0])
@@ -28,7 +29,8 @@ def half_pixel_planes(plane: Plane) -> Plane:
 
 @numba.njit(cache=True, nogil=True)
 def _six_tap(source: Plane, step: int, target: Plane) -> None:
-    """Runs across the ends of rows, which spoils only the outermost margin. That is never read."""
+    """Filter a flattened plane to half pixels. It runs across the ends of rows, which spoils only
+    the outermost margin. That is never read."""
     last = source.size - 5 * step - RUN
     for at in range(0, last + RUN, RUN):
         six_tap(source, min(at, last), step, target, min(at, last) + 2 * step)
@@ -36,7 +38,7 @@ def _six_tap(source: Plane, step: int, target: Plane) -> None:
 
 @numba.njit(cache=True, nogil=True, forceinline=True)
 def offsets(shape: tuple[int, ...], x: int, y: int) -> tuple[int, int]:
-    """The two places in the flattened planes whose mean is the window at (x, y), in quarters."""
+    """Return the two flat places whose mean is the window at (x, y), given in quarter pixels."""
     _, rows, columns = shape
     x = min(max(x + 4 * MARGIN, 4 * 3), 4 * (columns - WINDOW - 4))
     y = min(max(y + 4 * MARGIN, 4 * 3), 4 * (rows - WINDOW - 4))

@@ -21,7 +21,7 @@ Vectors = NDArray[np.int64]
 
 
 def interpolate(before: Picture, after: Picture, wanted: Mask | None = None) -> Interpolated:
-    """A full search at half size, refined at full size."""
+    """Interpolate the middle frame, by a full search at half size refined at full size."""
     rows, columns = (side // MACROBLOCK for side in after.y.shape)
     halves = [
         np.asarray(
@@ -36,7 +36,7 @@ def interpolate(before: Picture, after: Picture, wanted: Mask | None = None) -> 
 
 @numba.njit(cache=True, nogil=True)
 def _search(before: Plane, after: Plane, guesses: Vectors, reach: int) -> tuple[Vectors, Floats]:
-    """For each block of `after`, the (x, y) by which it has moved since `before`."""
+    """Return the (x, y) by which each block of `after` has moved since `before`, and its cost."""
     rows, columns = guesses.shape[:2]
     side = after.shape[0] // rows
     vectors = np.zeros_like(guesses)
@@ -60,7 +60,7 @@ def _search(before: Plane, after: Plane, guesses: Vectors, reach: int) -> tuple[
 def _difference(
     before: Plane, after: Plane, top: int, left: int, dx: int, dy: int, side: int, best: float
 ) -> float:
-    """The cost of one vector, or at least `best` as soon as it cannot win."""
+    """Return the cost of one vector, or at least `best` as soon as it cannot win."""
     if not (0 <= top - dy <= before.shape[0] - side and 0 <= left - dx <= before.shape[1] - side):
         return np.inf
     cost = (abs(dx) + abs(dy)) * side * side * _COST_PER_PIXEL_MOVED

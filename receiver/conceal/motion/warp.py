@@ -15,12 +15,12 @@ cv2.setNumThreads(1)
 
 @lru_cache(maxsize=8)
 def grid(rows: int, columns: int) -> Floats:
-    """Each pixel's own (x, y)."""
+    """Return each pixel's own (x, y)."""
     return np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).astype(np.float32)
 
 
 def resized(motion: Floats, rows: int, columns: int) -> Floats:
-    """The same field for a picture of another size."""
+    """Scale a motion field to a picture of another size."""
     if motion.shape[:2] == (rows, columns):
         return motion
     scaled = motion * np.float32(columns / motion.shape[1])
@@ -35,7 +35,7 @@ def sample(image: Plane | Floats, at: Floats, interpolation: int = cv2.INTER_LIN
 
 
 def midway(before: Picture, after: Picture, motion: Floats, interpolation: int) -> Interpolated:
-    """The mean of two pictures, each moved half-way. `motion` says, for each place in the
+    """Return the mean of two pictures, each moved half-way. `motion` says, for each place in the
     result, how far its content travels from `before` to `after`, as (x, y)."""
     planes, sides = [], []
     maps: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
