@@ -46,7 +46,7 @@ class CoreShare:
 
     def __init__(self, *, receiver: bool) -> None:
         self._all = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-        self._own = [self._all[receiver]] if len(self._all) == 2 else []
+        self._own = [self._all[1 if receiver else 0]] if len(self._all) == 2 else []
 
     def keep_to_own(self) -> None:
         self._run_on(self._own)

@@ -104,7 +104,8 @@ class Reassembler:
             source, host = Address(_host(key.source), int.from_bytes(udp[:2])), _host(key.to)
             data = udp[_UDP_BYTES:size]
             step = _segment_bytes(data) or len(data) or 1
-            self._omissions.joined += step < len(data)
+            if step < len(data):
+                self._omissions.joined += 1
             for at in range(0, len(data), step):
                 cut = len(udp) < size and at + step >= len(data)
                 yield CapturedDatagram(time, port, data[at : at + step], cut, source, host)

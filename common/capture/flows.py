@@ -151,7 +151,8 @@ class Census:
         packet = packet_in(captured)
         key = key_of(captured, packet)
         self.counts[key.ends] += 1
-        self.cut[key.ends] += captured.cut
+        if captured.cut:
+            self.cut[key.ends] += 1
         self.ports[captured.port] += len(captured.datagram)
         if key not in self._tracks:
             if len(self._tracks) >= 16 * _MOST_TRACKS:

@@ -90,7 +90,8 @@ def _blocks(file: "_Bounded", omissions: Omissions) -> Iterator[tuple[float, int
             drops[data[8:12]] = _dropped(data, "<" if little else ">")
             omissions.dropped = sum(drops.values())
         elif kind in _BLOCKS:
-            block: Any = _BLOCKS[kind][little](data)
+            big_endian, little_endian = _BLOCKS[kind]
+            block: Any = little_endian(data) if little else big_endian(data)
             if kind == pcapng.PCAPNG_BT_IDB:
                 units = (o.data[0] for o in block.opts if o.code == pcapng.PCAPNG_OPT_IF_TSRESOL)
                 unit = next(units, 6)

@@ -29,7 +29,7 @@ def floyd_steinberg(grey: Floats) -> Mask:
         for x in range(columns):
             wanted = grey[y, x] + owed[y, x + 1]
             white[y, x] = wanted > 127.5
-            error = (wanted - 255 * white[y, x]) / 16
+            error = (wanted - 255 if white[y, x] else wanted) / 16
             owed[y, x + 2] += 7 * error
             owed[y + 1, x] += 3 * error
             owed[y + 1, x + 1] += 5 * error

@@ -332,7 +332,8 @@ class Scenario(Section):
 
 def framing_of(scenario: Scenario) -> Framing:
     sender, header = scenario.sender, header_bytes(scenario.parity.code)
-    header += RTX_BYTES * sender.resends  # so that a retransmission fits too
+    if sender.resends:
+        header += RTX_BYTES  # so that a retransmission fits too
     return Framing(sender.codec, sender.block_side, sender.packet_bytes, header, scenario.mark.key)
 
 

@@ -87,10 +87,16 @@ def parse_sps(nal: bytes) -> SequenceParameters:
     profile, identifier = bits.u(24) >> 16, bits.ue()
     if profile in _HIGH_PROFILES:
         chroma = bits.ue()
-        format_ = chroma, bits.u(chroma == 3), bits.ue(), bits.ue(), bits.u(1), bits.u(1)
-        obstacles += ["the stream is not plain 8-bit 4:2:0"] * (format_ != (1, 0, 0, 0, 0, 0))
-        for index in range(format_[-1] * (12 if chroma == 3 else 8)):
-            _skip_scaling_list(bits, bits.u(1) * (16 if index < 6 else 64))
+        if chroma == 3:
+            bits.u(1)  # separate_colour_plane_flag
+        more_luma_bits, more_chroma_bits = bits.ue(), bits.ue()
+        lossless, has_scaling_lists = bits.u(1), bits.u(1)
+        if chroma != 1 or more_luma_bits or more_chroma_bits or lossless or has_scaling_lists:
+            obstacles.append("the stream is not plain 8-bit 4:2:0")
+        if has_scaling_lists:
+            for index in range(12 if chroma == 3 else 8):
+                if bits.u(1):  # seq_scaling_list_present_flag
+                    _skip_scaling_list(bits, 16 if index < 6 else 64)
     frame_num_bits, order_type = bits.ue() + 4, bits.ue()
     if identifier > 31 or frame_num_bits > 16:
         raise Malformed("the sequence parameter set is damaged")
@@ -98,13 +104,17 @@ def parse_sps(nal: bytes) -> SequenceParameters:
     if order_bits > 16:
         raise Malformed("the sequence parameter set is damaged")
     if order_type == 1:
-        obstacles += ["the stream may reorder its frames"]
+        obstacles.append("the stream may reorder its frames")
         for _ in range((bits.u(1), bits.ue(), bits.ue(), bits.ue())[-1]):
             bits.ue()
     references = min(max(bits.ue(), 1), MAX_REFERENCES)
-    _, columns, rows, fields = bits.u(1), bits.ue() + 1, bits.ue() + 1, 2 - bits.u(1)
-    obstacles += ["the stream is interlaced"] * (fields - 1)
-    bits.u(fields)
+    bits.u(1)  # gaps_in_frame_num_value_allowed_flag
+    columns, rows = bits.ue() + 1, bits.ue() + 1
+    fields = 1 if bits.u(1) else 2  # frame_mbs_only_flag
+    if fields == 2:
+        obstacles.append("the stream is interlaced")
+        bits.u(1)  # mb_adaptive_frame_field_flag
+    bits.u(1)  # direct_8x8_inference_flag
     left, right, top, bottom = (bits.ue() for _ in range(4)) if bits.u(1) else (0, 0, 0, 0)
     width = 16 * columns - (left + right) * (2 if chroma in (1, 2) else 1)
     height = fields * (16 * rows - (top + bottom) * (2 if chroma == 1 else 1))
@@ -128,7 +138,8 @@ def _appearance(bits: BitReader) -> tuple[int, bool, tuple[int, int]]:
             aspect = bits.u(16), bits.u(16)
         elif code < len(_ASPECTS):
             aspect = _ASPECTS[code]
-        bits.u(bits.u(1))  # overscan
+        if bits.u(1):  # overscan_info_present_flag
+            bits.u(1)
         if bits.u(1):
             full_range, described = bool(bits.u(4) & 1), bits.u(1)
             matrix = bits.u(24) & 0xFF if described else matrix
@@ -142,7 +153,8 @@ def _appearance(bits: BitReader) -> tuple[int, bool, tuple[int, int]]:
 def set_id(nal: bytes) -> tuple[int, int]:
     """Return a parameter set's type and number: a later one with the same takes its place."""
     bits = BitReader(nal)
-    bits.u(24 * (nal_type(nal) == SPS))
+    if nal_type(nal) == SPS:
+        bits.u(24)  # the profile, its constraints and the level
     return nal_type(nal), bits.ue()
 
 

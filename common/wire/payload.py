@@ -22,7 +22,7 @@ def fragment(nal: bytes, limit: int) -> list[bytes]:
     step = math.ceil((len(nal) - 1) / math.ceil((len(nal) - 1) / (limit - 2)))
     payloads = []
     for at in range(1, len(nal), step):
-        flags = _START * (at == 1) | _END * (at + step >= len(nal))
+        flags = (_START if at == 1 else 0) | (_END if at + step >= len(nal) else 0)
         payloads.append(bytes([nal[0] & 0xE0 | _FU_A, flags | nal_type(nal)]) + nal[at : at + step])
     return payloads
 

@@ -212,7 +212,7 @@ def _parts(kind: int, count: int, ssrc: int, body: bytes) -> Iterator[Part]:
     if kind == _SR:
         yield SenderReport(ssrc, *_SENDER.unpack_from(body))
     if kind == _RR or (kind == _SR and count):
-        start = _SENDER.size * (kind == _SR)
+        start = _SENDER.size if kind == _SR else 0
         rows = (_BLOCK.unpack_from(body, start + n * _BLOCK.size) for n in range(count))
         blocks = [Reception(s, n >> 24, (n & 0x7FFFFF) - (n & 0x800000), *r) for s, n, *r in rows]
         yield ReceiverReport(ssrc, blocks)

@@ -31,7 +31,8 @@ _PRIORITY_ID, _PLACE_ID, _SYMBOL_ID, _STOP_ID = 1, 2, 3, 15
 _PLACE_BYTES = 9
 _PLACE_START, _SYMBOL_START = _PLACE_ID << 4 | _PLACE_BYTES - 1, _SYMBOL_ID << 4 | 2
 # Our extension up to the priority: without a symbol number, and with one.
-_STARTS = [struct.pack("!HHB", _ONE_BYTE_PROFILE, words, _PRIORITY_ID << 4) for words in (3, 4)]
+_PLAIN_START = struct.pack("!HHB", _ONE_BYTE_PROFILE, 3, _PRIORITY_ID << 4)
+_NUMBERED_START = struct.pack("!HHB", _ONE_BYTE_PROFILE, 4, _PRIORITY_ID << 4)
 _EXTENDED = struct.Struct(_FIXED.format + "5sBBBQ")
 _BLOCK_MASK = (1 << 20) - 1
 
@@ -42,7 +43,7 @@ def wire_bytes(datagram: bytes) -> int:
 
 def header_bytes(parity_code: str) -> int:
     """Return the header's size in a packet that is not FEC itself."""
-    return HEADER_BYTES + SYMBOL_NUMBER_BYTES * (parity_code != "none")
+    return HEADER_BYTES if parity_code == "none" else HEADER_BYTES + SYMBOL_NUMBER_BYTES
 
 
 def companion_ssrc(ssrc: int, kind: int) -> int:
@@ -102,9 +103,10 @@ class Packet:
         priority, frame, path, first, blocks, key, marked, what, symbol = extension
         flags = key << 7 | marked << 6 | what << 2 | path
         place = (frame & 0xFFFF) << 48 | first << 28 | blocks << 8 | flags
+        start = _PLAIN_START if symbol is None else _NUMBERED_START
         header = _EXTENDED.pack(
             0x90, kind, sequence, timestamp, self.ssrc,
-            _STARTS[symbol is not None], priority, _PLACE_START, frame >> 16 & 0xFF, place,
+            start, priority, _PLACE_START, frame >> 16 & 0xFF, place,
         )  # fmt: skip
         if symbol is not None:
             header += (_SYMBOL_START << 24 | symbol % SYMBOL_SPAN).to_bytes(4)
@@ -116,9 +118,9 @@ class Packet:
             flags, kind, sequence, timestamp, ssrc, start, priority, second, high, place = (
                 _EXTENDED.unpack_from(data)
             )
-            numbered = start == _STARTS[1] and data[HEADER_BYTES] == _SYMBOL_START
-            if flags == 0x90 and second == _PLACE_START and (numbered or start == _STARTS[0]):
-                end = HEADER_BYTES + numbered * SYMBOL_NUMBER_BYTES
+            numbered = start == _NUMBERED_START and data[HEADER_BYTES] == _SYMBOL_START
+            if flags == 0x90 and second == _PLACE_START and (numbered or start == _PLAIN_START):
+                end = HEADER_BYTES + SYMBOL_NUMBER_BYTES if numbered else HEADER_BYTES
                 symbol = int.from_bytes(data[end - 3 : end]) if numbered else None
                 extension = _extension(priority, high << 64 | place, symbol)
                 return cls(

@@ -45,9 +45,10 @@ def unwrap(packet: rtp.Packet, source: tuple[int, int] | None = None) -> rtp.Pac
     ssrc, payload_type = source or (ssrc_for(packet.ssrc), _ORIGINAL_TYPES[packet.payload_type])
     if extension := packet.extension:
         raised = extension.priority_byte == rtp.PRIORITY_MARKED and not extension.marked
+        path = extension.path % 2
         extension = extension._replace(
             priority_byte=rtp.PRIORITY_OTHER if raised else extension.priority_byte,
-            path=extension.path % 2 ^ (extension.path >= _OTHER_PATH),
+            path=1 - path if extension.path >= _OTHER_PATH else path,
         )
     sequence, payload = int.from_bytes(packet.payload[:2]), packet.payload[rtp.RTX_BYTES :]
     head = ssrc, sequence, packet.timestamp, packet.last_of_frame

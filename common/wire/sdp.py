@@ -49,7 +49,7 @@ def write(
     lines = [
         *("v=0", f"o=- 0 0 {place}", "s=framemend", f"c={place}", "t=0 0"),
         *_media(to.port, nack_ssrc),
-        *["a=rtcp-fb:* ack ccfb"] * arrivals,
+        *(["a=rtcp-fb:* ack ccfb"] if arrivals else []),
         f"a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_HZ}",
         f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;"
         f"profile-level-id={parameter_sets[0][1:4].hex()};sprop-parameter-sets={sets}",

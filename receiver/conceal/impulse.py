@@ -84,7 +84,9 @@ def _weigh(plane: Plane, prediction: Floats, scale: Floats, odds: float) -> tupl
         sharpness = np.float32(0.2) / (scale[y] * scale[y])
         total = np.zeros(columns, np.float32)
         for n in range(-1, _FLIPS.size):
-            flip, count = np.uint8(_FLIPS[n] * (n >= 0)), np.float32(_FLIP_COUNTS[n] * (n >= 0))
+            flip, count = np.uint8(0), np.float32(0)  # the first candidate is the pixel as it came
+            if n >= 0:
+                flip, count = np.uint8(_FLIPS[n]), np.float32(_FLIP_COUNTS[n])
             chance = np.float32(odds**count)
             for x in range(columns):
                 value = np.float32(np.uint8(seen[x] ^ flip))

@@ -36,7 +36,7 @@ class Arrived:
     @property
     def known(self) -> int:
         """A count that grows with each thing that is learnt of the frame."""
-        return len(self._slices) + self.skipped
+        return len(self._slices) + (1 if self.skipped else 0)
 
     @property
     def complete(self) -> bool:

@@ -91,7 +91,8 @@ class StockDecoder:
         if self._shown_until is not None and timestamp <= self._shown_until:
             return
         self._shown_until, missing = timestamp, self._times.missing_before(timestamp)
-        self.hidden += missing is None
+        if missing is None:
+            self.hidden += 1
         for _ in range(missing or 0):
             yield self._repeat(lost=after_loss or (self._reorders and not intact), intact=intact)
         if missing is not None and picture is None:

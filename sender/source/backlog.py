@@ -107,8 +107,10 @@ class Backlog(Generic[Frame]):
     def _drop(self) -> None:
         before = self._queue.popleft().came_at < self._started_at
         self.counts.captured += 1
-        self.counts.before_start += before
-        self.counts.dropped += not before
+        if before:
+            self.counts.before_start += 1
+        else:
+            self.counts.dropped += 1
 
     def _watch(self, now: float, stamp_s: float) -> None:
         since, first_s = self._watched_from = self._watched_from or (now, stamp_s)

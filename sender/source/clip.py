@@ -61,7 +61,7 @@ class Clip:
     @property
     def notes(self) -> list[str]:
         damage = "The source file is damaged or cut short; what could be decoded was used."
-        return self._notes + [damage] * self._damaged
+        return [*self._notes, damage] if self._damaged else list(self._notes)
 
     def __iter__(self) -> Iterator[Picture]:
         scaler, video = VideoReformatter(), self.format

@@ -32,8 +32,11 @@ class Normalizer:
         self._interlaced = first.interlaced_frame
         from_rgb = first.format.is_rgb or first.format.has_palette
         self.matrix = BT709 if self._hdr else BT601 if from_rgb else first.colorspace
-        self.notes = ["The source is HDR, and was mapped to SDR."] * self._hdr
-        self.notes += ["The source is interlaced, and was made progressive."] * self._interlaced
+        self.notes: list[str] = []
+        if self._hdr:
+            self.notes.append("The source is HDR, and was mapped to SDR.")
+        if self._interlaced:
+            self.notes.append("The source is interlaced, and was made progressive.")
 
         # The display matrix takes (x, y) to (a x + c y, b x + d y).
         data = first.side_data.get("DISPLAYMATRIX")

@@ -59,7 +59,7 @@ class Hider:
         # could not write it.
         width = COPIES * self.parity.class_bits
         mask = signs(key, "edge mask", blocks * width).reshape(blocks, width) > 0
-        self._mask = (mask @ (1 << np.arange(width))) * (not printed)
+        self._mask = np.zeros(blocks, np.int64) if printed else mask @ (1 << np.arange(width))
 
     def embed(self, luma: Plane, exact: Floats, levels: Levels) -> None:
         """Hide the luma's edge classes by changing `levels`, which are `exact` rounded."""

@@ -109,7 +109,8 @@ def _embed(
             old = int(row[at])
             new = old + 2 * (move & 1) - 1
             bits = np.log2((abs(new) + 1) / (abs(old) + 1))
-            bits += _NEW_LEVEL_BITS * (int(old == 0) - int(new == 0)) + max(at - last, 0) / 4
+            new_levels = 1 if old == 0 else -1 if new == 0 else 0
+            bits += _NEW_LEVEL_BITS * new_levels + max(at - last, 0) / 4
             error = (exact[block, at] - new) ** 2 - (exact[block, at] - old) ** 2
             effect[move] = checks[at, old & 255] ^ checks[at, new & 255]
             price[move] = weights[at] * error + _ERROR_PER_BIT * bits

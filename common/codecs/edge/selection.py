@@ -129,7 +129,9 @@ def _branch(beam: Counts, length: int, max_expansion: int) -> Counts:
             # The prefix stays in the copies, which gives p^(k+1); its lower powers then go.
             for repeats in range(1, k + 1):
                 for bits in range(1, _SIZE - repeats * length):
-                    new[bits + repeats * length] += old[bits] - (bits == length and repeats < k)
+                    new[bits + repeats * length] += old[bits]
+                    if bits == length and repeats < k:
+                        new[bits + repeats * length] -= 1
             new[_SIZE], new[_DEPTH], new[at], new[at + 1] = size, old[_DEPTH] + 1, length, k
     return codes[:count]
 

@@ -35,7 +35,8 @@ def to_symbols(levels: Levels) -> tuple[Ints, Ints]:
     room = blocks * (1 + positions // 8)
     for block in range(blocks):
         for position in range(positions):
-            room += 3 * (levels[block, position] != 0)
+            if levels[block, position] != 0:
+                room += 3
     symbols, firsts, count = np.empty(room, np.int64), np.zeros(blocks + 1, np.int64), 0
     for block in range(blocks):
         run = 0
@@ -52,7 +53,8 @@ def to_symbols(levels: Levels) -> tuple[Ints, Ints]:
                 if high >> shift:
                     symbols[count] = HIGH + (high >> shift & 15)
                     count += 1
-            symbols[count] = PAIR + 16 * (run % 8) + 2 * low + (level < 0)
+            sign = 1 if level < 0 else 0
+            symbols[count] = PAIR + 16 * (run % 8) + 2 * low + sign
             run, count = 0, count + 1
         symbols[count] = END + block % CYCLE
         count += 1
@@ -110,7 +112,7 @@ def _align(numbers: Ints, ends: Ints, first: int, blocks: int) -> Ints:
             if read == 0 or sent == 0:
                 edits[read, sent] = read + sent
                 continue
-            wrong = numbers[read - 1] != (first + sent - 1) % CYCLE
+            wrong = 0 if numbers[read - 1] == (first + sent - 1) % CYCLE else 1
             gap = min(edits[read - 1, sent], edits[read, sent - 1]) + 1
             edits[read, sent] = min(edits[read - 1, sent - 1] + wrong, gap)
     starts = np.full(blocks + 1, -1, np.int64)
@@ -118,7 +120,7 @@ def _align(numbers: Ints, ends: Ints, first: int, blocks: int) -> Ints:
     while read and sent:
         # Padding can read as further ENDs, so among equals the last block takes the earliest.
         padding = sent == blocks and edits[read, sent] == edits[read - 1, sent] + 1
-        wrong = numbers[read - 1] != (first + sent - 1) % CYCLE
+        wrong = 0 if numbers[read - 1] == (first + sent - 1) % CYCLE else 1
         if not padding and edits[read, sent] == edits[read - 1, sent - 1] + wrong:
             starts[sent] = ends[read - 1]
             read, sent = read - 1, sent - 1

@@ -49,8 +49,9 @@ def diffuse(ink: Floats, hysteresis: float) -> Mask:
             beside = placed[y + 1, x] + placed[y, x + 1]
             lean = (2 * beside + placed[y, x] + placed[y, x + 2]) / 6
             dots[y, x] = wanted + hysteresis * lean > 0.5
-            placed[y + 1, x + 1] = dots[y, x] - 0.5
-            error = (wanted - dots[y, x]) / 16
+            dot = 1.0 if dots[y, x] else 0.0
+            placed[y + 1, x + 1] = dot - 0.5
+            error = (wanted - dot) / 16
             owed[y, x + 2] += 7 * error
             owed[y + 1, x] += 3 * error
             owed[y + 1, x + 1] += 5 * error
