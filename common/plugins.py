@@ -1,7 +1,6 @@
 """Users' own functions, named in a scenario as FILE.py:FUNCTION."""
 
-import importlib.util
-import sys
+import runpy
 import traceback
 from collections.abc import Callable, Generator
 from contextlib import contextmanager
@@ -40,12 +39,8 @@ def load(reference: str) -> Callable[..., Any]:
 
 @cache
 def _module(file: str, version: int) -> dict[str, Any]:
-    name = f"_framemend_plugin_{abs(hash((file, version)))}"
-    spec = importlib.util.spec_from_file_location(name, file)
-    assert spec and spec.loader
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return vars(module)
+    """Run a file once for each `version` of it, and return the names that it defines."""
+    return runpy.run_path(file)
 
 
 @contextmanager
