@@ -10,6 +10,7 @@ from framemend.common.wire import messages, rtcp, rtp
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.scenarios.drive.offline import simulate
+from framemend.sender import halves
 from framemend.sender.source import open_source
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, small, stock_decode
@@ -267,10 +268,11 @@ def test_a_listening_sender_keeps_near_its_budget_when_most_pictures_are_repeats
     assert sent / 125 / 8 == pytest.approx(600, rel=0.06)
 
 
-def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame():
+def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame(monkeypatch):
     keys = {
         "scheme": "auto",
-        "channel__loss": 0.23,
+        "seed": 2,
+        "channel__loss": 0.35,
         "channel__delay_ms": 230,
         "source__frames": 240,
     }
@@ -278,3 +280,6 @@ def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame
     run = Run(**keys)
     assert run.received.repaired_late > 0
     assert run.counts.key_frames_requested == 0
+    # A sender that keeps its packets for the play-out delay alone has to send one.
+    monkeypatch.setattr(halves, "_useful_s", lambda scenario: 1.5)
+    assert Run(**keys).counts.key_frames_requested > 0
