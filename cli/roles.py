@@ -141,7 +141,7 @@ def _print_sent(sender: "Sender", stream: "Stream", scheme: str) -> None:
         sentences.append("No framemend receiver answered.")
     if counts.round_trip_ms is not None:
         sentences.append(f"The round trip was {counts.round_trip_ms:.0f} ms.")
-    if stream.scenario.sender.speaks_rtcp and not counts.feedback_packets:
+    if stream.scenario.sender.listens and not counts.feedback_packets:
         sentences.append(words.unheard(stream.scenario.sender.auto))
     print(*sentences)
 

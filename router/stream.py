@@ -119,4 +119,4 @@ class StreamTracker:
 def _is_handshake(message: messages.Message) -> bool:
     if isinstance(message, messages.Session):
         return message.frame is None
-    return not isinstance(message, messages.End | messages.FrameReport)
+    return not isinstance(message, messages.End)

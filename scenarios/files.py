@@ -17,7 +17,7 @@ from ..common.errors import BadInput, BadSetting, one_of
 from ..common.marks import MARKS
 from ..common.passwords import HIDDEN
 from ..common.settings import live
-from ..common.settings.layers import flatten, given, overlay, resolve
+from ..common.settings.layers import flatten, given, overlay, resolve, without_idle_keys
 from ..common.settings.scenario import KEYS, TUNINGS, Scenario
 from ..common.settings.schemes import SCHEMES
 from ..common.text import check_links, read_text
@@ -155,7 +155,8 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
         raise BadInput(f"{name}: is not a framemend report; it holds no scenario")
     formats.check(report, name)
     home = Path(name).absolute().parent
-    values = with_files(flatten(report["scenario"]), lambda path: inputs.as_found(path, home))
+    values = without_idle_keys(flatten(report["scenario"]))
+    values = with_files(values, lambda path: inputs.as_found(path, home))
     # A way back as long as the way there goes on following it.
     steady = not (values.get("channel.timeline") or values.get("channel.trace"))
     if steady and values.get("reply.delay_ms") == values.get("channel.delay_ms"):

@@ -5,8 +5,8 @@ from typing import Any
 
 from ..common.errors import BadInput
 from ..common.passwords import hide_in_value
-from ..common.settings.layers import flatten, given, nested
-from ..common.settings.scenario import Scenario
+from ..common.settings.layers import flatten, given, nested, without_idle_keys
+from ..common.settings.scenario import KEYS, Scenario
 
 FORMAT = 4
 
@@ -19,8 +19,16 @@ def check(report: Mapping[str, Any], name: object) -> None:
 
 
 def migrated(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a stored scenario's dotted keys, without those that no longer exist."""
-    return {key: value for key, value in values.items() if key not in _DROPPED_KEYS}
+    """Return a stored scenario's dotted keys, without those that no longer exist.
+
+    A scenario that was copied from a page also states the default `queue_packets` beside the key
+    that took its place.
+    """
+    kept = {key: value for key, value in values.items() if key not in _DROPPED_KEYS}
+    for key in kept.keys() - without_idle_keys(kept).keys():
+        if key.endswith(".queue_packets") and kept[key] == KEYS[key].default:
+            del kept[key]
+    return kept
 
 
 def as_stored(scenario: Scenario) -> dict[str, Any]:

@@ -145,11 +145,6 @@ class SenderSettings(Section):
         return self.retransmit or self.congestion != "none"
 
     @property
-    def speaks_rtcp(self) -> bool:
-        """The same as `listens`."""
-        return self.listens
-
-    @property
     def needs_h264(self) -> bool:
         asks = self.descriptions == 2 or self.side_share or self.auto or self.resends
         return self.codec == "h264" or bool(asks)

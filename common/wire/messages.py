@@ -88,10 +88,6 @@ class End(_Fields):
     copies: _Count = END_COPIES
 
 
-class FrameReport(_Fields):
-    """A message that has no kind on the wire, and so is never sent or parsed."""
-
-
 Message = Session | Ready | Nobody | End | Preparing
 # The kind byte. Stored captures hold these numbers, so none may change, and 4 stays reserved.
 _KINDS: dict[int, type[Message]] = {0: Session, 1: Ready, 2: Nobody, 3: End, 5: Preparing}

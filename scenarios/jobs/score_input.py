@@ -15,7 +15,7 @@ from ...common.text import check_links
 from ...sender.source import Series, Source, numbered_files, open_source
 from ...sender.source.clip import Clip
 from .. import formats, inputs
-from ..reports import folder
+from ..reports import folder, ownership
 
 _AS_STORED = dict.fromkeys(("source.size", "source.fps", "source.frames", "source.seconds"))
 
@@ -34,10 +34,8 @@ class StoredResults:
         elif path.name == folder.RECEIVED:  # the report beside it says how its frames are numbered
             with suppress(BadInput):
                 self._read(path.parent)
-        if (
-            path.name in (folder.MOVIE, folder.RECEIVED_MOVIE)
-            and (path.parent / folder.PAGE).exists()
-        ):
+        is_ours = path in ownership.own_files(path.parent)
+        if is_ours and path.name in (folder.MOVIE, folder.RECEIVED_MOVIE):
             raise BadInput(
                 f"{path}: is captioned and compressed again, so it is only for watching; "
                 "score the folder of a receive --lossless"

@@ -82,7 +82,7 @@ def _on_feedback(
     scenario: Scenario, report: Report, sender: SenderCounts, late_frames: int
 ) -> Iterator[str]:
     settings = scenario.sender
-    if settings.speaks_rtcp and not sender.feedback_packets:
+    if settings.listens and not sender.feedback_packets:
         yield words.unheard(settings.auto)
     elif sender.frames_unheard:
         frames = words.counted(sender.frames_unheard, "frame")

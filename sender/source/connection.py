@@ -143,7 +143,8 @@ class Connection:
         if device.lower() in live.DEVICES:
             return self._open_device(device.lower(), place, settings)
         if is_left_out(path):
-            raise BadInput(f"{self._name}: its password was left out; give source.path again")
+            problem = "its path or password was left out, as it may be a secret"
+            raise BadInput(f"{self._name}: {problem}; give source.path again")
         options, timeouts = _ANALYSIS | {"rtsp_flags": "prefer_tcp"}, (timeout_s, _READ_TIMEOUT_S)
         return Kind.SERVED, av.open(path, "r", options=options, timeout=timeouts, **OPEN_OPTIONS)
 

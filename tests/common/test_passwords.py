@@ -26,7 +26,6 @@ PLACES = [
     "http://cam/live/{}/a.ts",
     "http://cam/a?x={}&b=1",
     "http://cam#{}",
-    "http://cam;{}",
     "srt://host:9000?streamid={}&latency=1",
     "RTMPS://host/live/{}",
     "rtmp://host/live playpath={}",
@@ -46,6 +45,7 @@ def everything(done, folder):
         ("rtsp://me:12/34@cam:554/a", "rtsp://***"),
         ("srt://host:9000?passphrase=abc&latency=1", "srt://host:9000/***"),
         ("http://[::1]:80/token/abc/index.m3u8", "http://[::1]:80/***"),
+        ("http://cam;pin=1234", "http://***"),
         ("rtsp://me:forgot-the-host", "rtsp://***"),
     ],
 )

@@ -139,8 +139,8 @@ def test_a_served_stream_gets_its_password_and_nothing_else_does(tmp_path):
     [
         ("v4l2:/dev/null/video0", "v4l2:/dev/null/video0: "),
         ("lavfi:nothing", "Filter not found"),
-        ("rtsp://me:hunter2@127.0.0.1:{port}/a", "me:***@127.0.0.1"),
-        ("rtsp://127.0.0.1:{port}/user=me_password=hunter2_channel=1", "password=***_channel=1: "),
+        ("rtsp://me:hunter2@127.0.0.1:{port}/a", "rtsp://127.0.0.1:"),
+        ("rtsp://127.0.0.1:{port}/user=me_password=hunter2_channel=1", "/***: "),
         ("rtsp://127.0.0.1:{port}/user=me_password=***_channel=1", "password was left out"),
         ("rtsp://me:***@127.0.0.1:{port}/a", "password was left out"),
     ],

@@ -186,7 +186,7 @@ def test_a_result_moves_with_its_inputs_and_notices_a_change(monkeypatch):
     monkeypatch.chdir("study")
     measure("m")
     succeeds("compare", "m/channel.toml", *RUN[1:], "--schemes", "nack", "--out", "out/first")
-    assert not any(os.getcwd().encode() in content for content in contents("out").values())
+    assert not any(bytes(Path.cwd()) in content for content in contents("out").values())
     first = report_in(Path("out/first/nack"))["psnr_y_mean"]
     monkeypatch.chdir("..")
     Path("study").rename("moved")
@@ -287,4 +287,4 @@ def test_a_measurement_survives_the_loss_of_its_terminal(start):
         near.kill()
         near.wait()
     assert report_in(Path("m"))["stopped"] == "interrupted"
-    assert set(os.listdir("m")) == set(report_in(Path("m"))["files"])
+    assert {path.name for path in Path("m").iterdir()} == set(report_in(Path("m"))["files"])

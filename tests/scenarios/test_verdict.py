@@ -13,6 +13,7 @@ from framemend.scenarios.jobs.further_seeds import FurtherSeeds
 from framemend.scenarios.reports import report as reporting
 from framemend.scenarios.reports import verdict
 from framemend.scenarios.scoring.ranking import Ranking, Sample
+from framemend.scenarios.scoring.trial import Trial
 from support import command, read_video, report_in, sets, write_video
 
 SHORT = {"source.path": "carphone", "source.size": "96x80", "source.frames": 60}
@@ -128,7 +129,7 @@ def test_the_default_comparison_names_a_winner_that_other_seeds_confirm(tmp_path
         return scenarios.run(scenario, offline=True).report["psnr_y_mean"]
 
     assert decibels("nack", seeds["numbers"][-1]) == pytest.approx(seeds["psnr_y_mean"][-1])
-    assert mean(decibels("nack", n) - decibels("plain", n) for n in range(100, 105)) > 0
+    assert mean(decibels("nack", n) - decibels("plain", n) for n in range(100, 120)) > 0
 
 
 def test_one_seed_tells_only_what_happened(tmp_path):
@@ -177,7 +178,9 @@ def test_the_baseline_gets_its_best_key_frame_interval_unless_told():
     chosen, told = plain(), plain(**{"sender.gop": 45})
     gops = [each.report["scenario"]["sender"]["gop"] for each in chosen.values()]
     assert gops[0] == gops[1] < 45 and gops[2] == 0 and not chosen["plain"].report["warnings"]
-    assert chosen["plain"].report["psnr_y_mean"] > told["plain"].report["psnr_y_mean"] + 1
+    sent = (Trial(scenarios.load(None, keys | {"sender.gop": gop})) for gop in (gops[0], 45))
+    with_chosen, with_told = (mean(each.psnr({"seed": n}) for n in range(20)) for each in sent)
+    assert with_chosen > with_told + 1
     assert "far from its best" in " ".join(told["plain"].report["warnings"])
 
 
