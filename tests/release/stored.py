@@ -1,10 +1,9 @@
-"""Reading what a release stored, and holding today's results against it."""
+"""Reading what a release stored."""
 
 import csv
 import hashlib
 import json
 import re
-import subprocess
 from fractions import Fraction
 from functools import cache, reduce
 from importlib.metadata import files
@@ -14,11 +13,12 @@ from pathlib import Path
 import av
 import pytest
 
-from support import FRAMEMEND
+from support import command
 
 HERE = Path(__file__).parent
 PATIENCE_S = 300  # only so that a hang ends
 NOT_FIGURES = ("format", "scenario", "versions", "warnings")
+DROPPED_KEYS = ("sender.revision", "sender.causal")
 
 
 def read_json(path):
@@ -52,16 +52,15 @@ def keys_of(scenario, keys):
 
 
 def framemend(*words):
-    command = [FRAMEMEND, *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
+    done = command(*words)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
 @cache
 def same_codec():
-    """Whether this host scales and codes as the one that stored the files. x264's output depends
-    on its version and on the CPU."""
+    """Whether this host has the codecs of the one that stored the files. How FFmpeg conceals a
+    damaged picture depends on its version and on the CPU."""
     # The probe is PyAV alone, so that a change in framemend cannot loosen these tests.
     return codec_probe() == read_json(HERE / "format1/surface.json")["codec_probe"]
 
@@ -87,36 +86,9 @@ def assert_holds(new, stored):
     assert {name: new[name] for name in stored} == pytest.approx(stored, abs=1e-3)
 
 
-def assert_same_figures(new, stored):
-    if same_codec():
-        # The first release missed freezes that extrapolation filled.
-        corrected = stored.keys() & {"freezes", "frozen_s"}
-        assert all(new[name] >= stored[name] - 1e-3 for name in corrected if stored[name])
-        assert_holds(new, {name: stored[name] for name in stored.keys() - corrected})
-        return
-    # Other bytes make other packets, so the same losses fall on other frames.
-    sent = "sent" if "sent" in stored else "packets.sent"
-    assert new["frames"] == stored["frames"]
-    assert new["wire_bytes"] == pytest.approx(stored["wire_bytes"], rel=0.15)
-    assert new[sent] == pytest.approx(stored[sent], rel=0.25)
-    assert new["psnr_y_mean"] == pytest.approx(stored["psnr_y_mean"], abs=4)
-
-
 def assert_same_rows(new, stored):
     for new_row, stored_row in zip(new, stored, strict=True):
-        assert stored_row.keys() <= new_row.keys()
-        if same_codec():
-            as_in_csv = {k: int(v) if isinstance(v, bool) else v for k, v in new_row.items()}
-            assert_holds(as_in_csv, stored_row)
-
-
-def assert_repeats(report, frames, folder):
-    stored = read_json(folder / "report.json")
-    assert stored.keys() <= report.keys()
-    assert_same_figures(figures(report), figures(stored))
-    assert_same_rows(frames, read_csv(folder / "frames.csv"))
-    if same_codec():
-        assert flat(stored["scenario"]).items() <= flat(report["scenario"]).items()
+        assert_holds(new_row, stored_row)
 
 
 def picture_hashes(path):

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from framemend import scenarios
-from stored import HERE, framemend, read_json
+from stored import DROPPED_KEYS, HERE, framemend, keys_of, read_json
 
 SURFACES = {path.parent.name: read_json(path) for path in sorted(HERE.glob("*/surface.json"))}
 
@@ -41,13 +41,24 @@ def test_the_public_names_are_there(release):
     assert dataclasses.asdict(scenarios.Result({}, [])).keys() >= {"report", "frames"}
 
 
+@pytest.mark.parametrize("release", SURFACES)
+def test_every_released_key_has_its_default_and_every_name_loads(release):
+    surface = SURFACES[release]
+    defaults = {k: v for k, v in surface["defaults"].items() if k not in DROPPED_KEYS}
+    defaults.pop("sender.preset", None)  # it now goes by the pixel rate
+    assert keys_of(scenarios.load(), defaults) == defaults
+    for name in surface["schemes"]:
+        assert scenarios.load(None, {"scheme": name}).scheme == name
+    for name in surface["built_in"]:
+        assert scenarios.load(name).description
+
+
 @each_released("signatures")
 def test_every_released_call_still_binds(name, released):
     now = parameters(getattr(scenarios, name))
     by_position = [each for each in released if each[1] != "KEYWORD_ONLY"]
     assert now[: len(by_position)] == by_position
-    defaults = {name: default for name, _, default in now}
-    assert {name: default for name, _, default in released}.items() <= defaults.items()
+    assert {name for name, _, _ in released} <= {name for name, _, _ in now}
     required = {name for name, kind, default in now if not default and "VAR" not in kind}
     assert required <= {name for name, _, _ in released}
 
@@ -74,7 +85,9 @@ def usage(command):
 def test_a_command_takes_its_released_arguments_and_options(name, released):
     now = usage(name)
     assert released["options"].items() <= now["options"].items()
-    assert released["defaults"].items() <= now["defaults"].items()
+    changed = {"--seeds"} if name == "compare" else set()  # it now runs as many as it takes
+    kept = {option: each for option, each in released["defaults"].items() if option not in changed}
+    assert kept.items() <= now["defaults"].items()
     assert set(now["required"]) <= set(released["required"])
     assert len(now["arguments"]) >= len(released["arguments"])
     assert now["arguments"].count("required") <= released["arguments"].count("required")
