@@ -1,4 +1,4 @@
-"""`advise`."""
+"""The `advise` command: it puts the question, and prints the answers."""
 
 import shlex
 from collections.abc import Mapping
@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput, FramemendError
+from ..common.passwords import hide_in_value
+from ..common.settings.layers import given
 from ..common.settings.scenario import Scenario
 from ..scenarios.advice.goal import goal_of
 from ..scenarios.advice.job import Advising
@@ -44,7 +46,7 @@ def advise(scenario: Scenario, out: Path, options: AdviseOptions) -> None:
             on_start=_print_terms,
         ).carry_out()
     if report["advice"]:
-        _print_answers(report, out)
+        _print_answers(report, out, question.schemes[report["winner"]])
     resume = f"the same command with --out {shlex.quote(str(out))} resumes it"
     if report["stopped"]:
         raise FramemendError(f"{report['stopped']}; {resume}")
@@ -57,15 +59,24 @@ def _print_terms(report: Mapping[str, Any]) -> None:
     print(f"{advice_words.goal(report)}.", *report["notes"], sep="\n", flush=True)
 
 
-def _print_answers(report: Mapping[str, Any], out: Path) -> None:
+def _print_answers(report: Mapping[str, Any], out: Path, winner: Scenario) -> None:
     for table in filter(None, (advice_words.table(report), bjontegaard.table(report["bd_rate"]))):
         print()
         display.print_table(table)
     if notes := list(advice_words.notes(report)):
         print("", *notes, sep="\n")
     print(f"\npage: {out / folder.PAGE}")
-    print(f"try:  framemend run {shlex.quote(str(out / folder.ADVISED))}")
+    print(f"try:  {_try_line(out, winner)}")
     print(f"\n{report['summary']}", flush=True)
+
+
+def _try_line(out: Path, scenario: Scenario) -> str:
+    """Return the command that runs the advice. The file holds no secret, so it asks for each."""
+    words = ["framemend", "run", str(out / folder.ADVISED)]
+    for key, value in given(scenario).items():
+        if key != "description" and hide_in_value(key, value) != value:
+            words += ["--set", f"{key}=YOURS"]
+    return shlex.join(words)
 
 
 def _pairs(flag: str, texts: list[str]) -> dict[str, str]:

@@ -15,7 +15,7 @@ from ..sweep.plan import Run, manner_of, plan
 from ..sweep.store import RunStore
 from ..sweep.workers import Workers
 from .procedure import EXPECTED_LIVE_RUNS
-from .trials import Steps
+from .trials import PERFECT_LINK, Steps
 
 OnProgress = Callable[[int, int, float | None], None]  # runs done, expected in all; seconds left
 
@@ -36,7 +36,7 @@ class _Search:
 
 
 class Dispatcher:
-    """No search waits for another's runs. It keeps a row for each run, and each failure."""
+    """Runs the searches side by side for `Advising`, and keeps each run's row and each failure."""
 
     def __init__(
         self,
@@ -62,14 +62,14 @@ class Dispatcher:
         self._later_runs, self._live_run_s, self._live_at_once = 0, 0.0, 1
 
     def expect_live(self, searches: int, seconds: float, at_once: int) -> None:
-        """So that the time left includes them from the start."""
+        """Announce the live searches, so that the time left includes them from the start."""
         self._later_runs, self._live_at_once = searches * EXPECTED_LIVE_RUNS, at_once
         self._live_run_s = (seconds + _AROUND_LIVE_RUN_S) / at_once
 
     def carry_out(
         self, searches: Mapping[str, tuple[Steps[Any], int]], *, live: bool
     ) -> dict[str, Any]:
-        """Each comes with how many runs it expects to need. Returns what those that ended did."""
+        """Run searches, each given with its expected runs. Return the results of those that end."""
         self._searches = [_Search(label, *each) for label, each in searches.items()]
         self._returned, self._live = {}, live
         if live:
@@ -115,6 +115,8 @@ class Dispatcher:
         for (scenario, _), answer in zip(search.batch, answers, strict=True):
             if "error" in answer:
                 raise FramemendError(answer["error"])
+            if scenario.description == PERFECT_LINK:  # its row would pass for the channel's
+                continue
             keys = flatten(scenario.model_dump())
             row = {"scheme": search.label, "driver": "live" if self._live else "offline"}
             self.rows.append(row | {key: keys[key] for key in KEYS} | answer)

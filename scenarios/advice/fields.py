@@ -4,11 +4,14 @@ these, and a test holds them against a real report."""
 REPORT = {
     "format": "The version of this format",
     "scenario": "Every key, resolved",
-    "asked": "`find`, `at_least`, `at_most`, `relative` (the goal, if none was given), `schemes`, "
-    "`seeds`, and a `name` by which it is resumed",
+    "asked": "`find`, `at_least`, `at_most`, `relative` (the goal, if none was given), "
+    "`floor_db` (the 5th percentile below which a picture is broken), "
+    "`schemes`, `seeds`, and a `name` by which it is resumed",
     "run_s": "A run's length",
     "advice": "By scheme, below",
-    "winner": "The scheme that needs least",
+    "winner": "The scheme that needed least, or else met the goal most often. "
+    "`advised.toml` runs it",
+    "level": "The schemes that the runs do not tell from the winner",
     "summary": "The closing sentence",
     "bd_rate": "With `--find rate`, the Bjøntegaard rate differences: `of`, `against`, `field`, "
     "`percent`, and the range of `qualities`",
@@ -20,20 +23,22 @@ REPORT = {
     "versions": "Of framemend, Python and the libraries",
 }
 SCHEME = {
-    "met": "Whether any value meets the goal. If none does, the next two are the best",
+    "met": "Whether any value meets the goal. If none does, the next two meet it most often",
     "delay_ms": "The play-out delay",
     "wire_kbps": "The budget",
     "sent_kbps": "The mean wire rate of the confirming runs",
     "settings": "The other keys that were chosen",
-    "confirmed": "`met` of `runs`, with these `seeds`. `fresh` is false if a recording had no new "
-    "stretch left. With no goal, `reference_db` is their 5th percentile at two seconds of delay",
+    "confirmed": "`met` of `runs`, with these `seeds`. `independent` of them neither overlap on a "
+    "recording nor repeat each other. `fresh` says that all are so, and that none loops or meets "
+    "what an earlier run met. With no goal, `reference_db` is their "
+    "5th percentile at two seconds of delay",
     "refuted": "Earlier answers that failed their confirmation: `at` which value, and how many "
     "runs `met` the goal",
     "reached": "The `mean`, `lowest` and `highest` of some figures in the confirming runs",
     "reference_db": "With no goal: the 5th percentile at two seconds, on the seeds that all share",
     "at_bottom": "Nothing lower was tried",
-    "limit": "If not met: the `cause`, the `field` that missed by most, its `worst`, and in how "
-    "many `runs` it `missed`",
+    "limit": "If not met: the `cause`, the `field` that was missed most often, its `worst`, "
+    "and in how many `runs` it `missed`",
     "runs": "How many runs were judged",
     "curve": "The plot's points",
     "all_alike": "The seed changed nothing",
@@ -41,6 +46,7 @@ SCHEME = {
 }
 RIVAL = {  # beside those
     "estimate": "For another program: the offline estimate",
-    "url_options": "SRT and RIST: the options to paste",
+    "url_options": "SRT and RIST: the URL options of the library's own tools",
+    "commands": "SRT and RIST: lines to paste, each with its `program`, `end` and `command`",
     "four_round_trips_ms": "SRT and RIST: the usual rule for their latency",
 }

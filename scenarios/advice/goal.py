@@ -14,6 +14,10 @@ Figures = Mapping[str, Any]
 USUAL_FIELD = "psnr_y_p5"
 WITHIN_DB = 1.0
 REFERENCE_MS = 2000
+# Below this 5th percentile the picture is broken. Coarse coding stays above it, while a grey,
+# smeared or long-frozen picture scores 10 to 20 dB.
+BROKEN_DB = 20.0
+_P5_OF_IDENTICAL = 0.9  # with this share of identical frames, the 5th percentile may be among them
 
 # About what 1 dB is worth, so that several bounds can be weighed against each other.
 _UNITS = {"psnr": 1.0, "ssim": 0.005, "vmaf": 2.0}
@@ -22,6 +26,8 @@ _RANGES = {"psnr": (0, 100), "ssim": (-1, 1), "vmaf": (0, 100)}
 
 
 class Bound(NamedTuple):
+    """A limit on one figure of a run."""
+
     field: str
     at_least: bool  # or else at most
     value: float
@@ -30,8 +36,12 @@ class Bound(NamedTuple):
     def is_quality(self) -> bool:
         return self.field.startswith(tuple(_UNITS))
 
+    @property
+    def wants_quality(self) -> bool:
+        return self.is_quality and self.at_least
+
     def margin(self, figures: Figures) -> float:
-        """Negative if the run misses it."""
+        """Return by how much a run keeps the bound, which is negative if it misses."""
         if (figure := figures[self.field]) is None:
             return _UNMEASURED
         unit = _UNITS.get(self.field[:4]) or abs(self.value) or 1.0
@@ -51,10 +61,40 @@ class Goal(NamedTuple):
     def fields(self) -> list[str]:
         return list(dict.fromkeys(bound.field for bound in self.bounds)) or [USUAL_FIELD]
 
+    @property
+    def measured(self) -> list[str]:
+        """These figures decide whether a run meets the goal."""
+        return list(dict.fromkeys([*self.fields, USUAL_FIELD]))
+
+    @property
+    def floor_db(self) -> float | None:
+        """A broken picture meets no goal, unless the goal sets its own bar for the bad frames."""
+        bars = (USUAL_FIELD, "psnr_y_worst")
+        has_own = any(bound.at_least and bound.field in bars for bound in self.bounds)
+        return None if has_own else BROKEN_DB
+
     def against(self, reference: Figures | None) -> tuple[Bound, ...]:
-        """The bounds for one run. Before there is a reference, a higher figure is simply better."""
-        bar = reference[USUAL_FIELD] - WITHIN_DB if reference else 0.0
-        return self.bounds or (Bound(USUAL_FIELD, True, bar),)
+        """Return one run's bounds. A relative goal has only the floor until it has a reference."""
+        bounds = list(self.bounds)
+        if self.is_relative and reference:
+            bounds.append(Bound(USUAL_FIELD, True, reference[USUAL_FIELD] - WITHIN_DB))
+        if self.floor_db is not None:
+            bounds.append(Bound(USUAL_FIELD, True, self.floor_db))
+        return tuple(bounds)
+
+
+def without_identical_frames(figures: Figures) -> Figures:
+    """Return a run's figures, capped at the pooled PSNR where frames of 100 dB lift them."""
+    if not (identical := figures.get("identical_frames")):
+        return figures
+    lifted = ["psnr_y_mean", "psnr_colour_mean", "psnr_y_any_delay"]
+    if identical >= _P5_OF_IDENTICAL * figures["frames"]:
+        lifted.append(USUAL_FIELD)
+    capped = dict(figures)
+    for field in lifted:
+        if figures.get(field) is not None:
+            capped[field] = min(figures[field], figures["psnr_y_pooled"])
+    return capped
 
 
 def goal_of(at_least: Mapping[str, Any], at_most: Mapping[str, Any]) -> Goal:

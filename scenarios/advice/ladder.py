@@ -24,9 +24,12 @@ _RATE_SPAN = 16  # times the default budget, each way: from a blur to next to lo
 
 
 class Ladder(NamedTuple):
+    """The values of one key that a search may try, for a clip of this frame rate."""
+
     key: str
     values: list[int]  # rising; a rung is a place among them
     start: int  # the rung to try first
+    fps: float
 
     @property
     def top(self) -> int:
@@ -39,13 +42,15 @@ def ladder_for(find: str, goal: Goal, scenario: Scenario, video: VideoFormat) ->
         low = float(1000 / video.fps)
         high = REFERENCE_MS if goal.is_relative else _MOST_DELAY_MS
         round_trip_ms = scenario.channel.delay_ms + scenario.reply.delay_ms
-        return _between(DELAY, min(low, high), high, max(scenario.receiver.delay_ms, round_trip_ms))
+        start = max(scenario.receiver.delay_ms, round_trip_ms)
+        return _between(DELAY, min(low, high), high, start, video)
     usual = with_budget(resolve({}), video).sender.wire_kbps or 0
     start = scenario.sender.wire_kbps or usual
-    return _between(RATE, min(usual / _RATE_SPAN, start), max(usual * _RATE_SPAN, 2 * start), start)
+    low, high = min(usual / _RATE_SPAN, start), max(usual * _RATE_SPAN, 2 * start)
+    return _between(RATE, low, high, start, video)
 
 
-def _between(key: str, low: float, high: float, start: float) -> Ladder:
+def _between(key: str, low: float, high: float, start: float, video: VideoFormat) -> Ladder:
     every = sorted({round(step * 10.0**power) for power in range(-1, 5) for step in _DECADE})
     values = [each for each in every if max(low, _LEAST) <= each <= min(high, MAX_KBPS)]
-    return Ladder(key, values, min(bisect_left(values, start), len(values) - 1))
+    return Ladder(key, values, min(bisect_left(values, start), len(values) - 1), float(video.fps))

@@ -1,5 +1,6 @@
-"""One scheme's way to its answer: choose its settings, search, and confirm on fresh seeds."""
+"""One scheme's way to its answer: choose its settings, search, and confirm on other seeds."""
 
+from collections.abc import Sequence
 from statistics import mean
 from typing import NamedTuple
 
@@ -7,14 +8,14 @@ from ...common.settings.layers import changed, given
 from ...common.settings.scenario import Scenario
 from ..rivals import relay_tools
 from . import choices
-from .exposure import Batch, Seeds
-from .goal import Goal
+from .exposure import CONFIRMING, Seeds
+from .goal import Figures, Goal
 from .ladder import RATE, Ladder
 from .search import Found, Search
+from .stretches import Evidence
 from .trials import ENCODER_SHARE, Point, Setting, Steps, Trials, with_keys
 
-CONFIRMING = 10  # runs
-_MOST_MISSED = 1  # of those. With two, the next ten would have three a quarter of the time
+_MOST_MISSED = 1  # of the confirming runs. With two, the next ten would often have three
 _ROUNDS = 4
 _PROBES, _LIVE_PROBES = 3, 2
 EXPECTED_LIVE_RUNS = 45
@@ -25,7 +26,6 @@ _CORRECTIONS = 3
 _CLOSE_TO_BUDGET = 0.02
 # Like SRT and RIST, it asks for lost packets again and again, and conceals what stays lost.
 _STAND_IN = {"scheme": "plain", "sender.retransmit": True, "receiver.nack": "eager"}
-_STAND_IN |= {"sender.gop": 0}
 _STAND_IN_FOR_WEBRTC = {"scheme": "nack", "sender.congestion": "gcc"}
 
 
@@ -33,18 +33,29 @@ class Check(NamedTuple):
     """A rung, tried on seeds that had no part in finding it."""
 
     rung: int
-    batch: Batch
+    seeds: list[int]
     met: int
 
     @property
     def passed(self) -> bool:
-        return len(self.batch.seeds) - self.met <= _MOST_MISSED
+        return len(self.seeds) - self.met <= _MOST_MISSED
 
 
 class Answer(NamedTuple):
+    """All that one scheme's search found out. `findings.py` reports it."""
+
     search: Search
     found: Found
     checks: list[Check]  # the last is of `found`
+    dealer: Seeds
+    on_perfect_link: Figures | None  # of one run, if the goal was not met
+
+    def evidence(self, seeds: Sequence[int]) -> Evidence:
+        packets = max(run["sent"] or 0 for run in self.search.trials.figures.values())
+        return self.dealer.evidence(seeds, packets)
+
+    def independent(self, seeds: Sequence[int]) -> int:
+        return self.evidence(seeds).independent
 
 
 class Estimate(NamedTuple):
@@ -56,7 +67,7 @@ class Estimate(NamedTuple):
 
 
 def for_our_scheme(trials: Trials, seeds: Seeds, how_many: int) -> Steps[Answer]:
-    search = Search(trials, seeds.deal(how_many).seeds, _PROBES)
+    search = Search(trials, seeds.deal(how_many), _PROBES)
     found = yield from _find(search)
     return (yield from _confirm(search, found, seeds))
 
@@ -64,14 +75,15 @@ def for_our_scheme(trials: Trials, seeds: Seeds, how_many: int) -> Steps[Answer]
 def estimate(
     rival: Scenario, goal: Goal, ladder: Ladder, seeds: Seeds, how_many: int
 ) -> Steps[Estimate]:
-    """Offline, with a scheme of ours in the rival's place."""
-    stand_in = _STAND_IN_FOR_WEBRTC if rival.scheme == "webrtc" else _STAND_IN
+    """Search offline, with a scheme of ours in the rival's place."""
+    gop = choices.longest_gop(ladder) if rival.rival.gop is None else rival.rival.gop
+    stand_in = _STAND_IN_FOR_WEBRTC if rival.scheme == "webrtc" else _STAND_IN | {"sender.gop": gop}
     trials = Trials(changed(rival, stand_in), goal, ladder)
-    search = Search(trials, seeds.deal(how_many).seeds[:_ESTIMATING_SEEDS], _PROBES)
+    search = Search(trials, seeds.deal(how_many)[:_ESTIMATING_SEEDS], _PROBES)
     found = yield from _find(search)
 
     def hardness(seed: int) -> tuple[int, float]:
-        """By the highest rung at which it missed, and then by how much."""
+        """Rank a seed by the highest rung at which it missed, and then by how much."""
         tried = [Point(found.setting, r, seed) for r in trials.rungs_tried(found.setting, [seed])]
         missed = [
             each.rung for each in tried if each.rung <= found.rung and trials.margin(each) < 0
@@ -82,15 +94,16 @@ def estimate(
 
 
 def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
-    """Each run takes the clip's length, so it searches with only the hardest seeds, and chooses
-    its settings once."""
+    """Search live for another program. Each run takes the clip's length, so this uses only the
+    hardest seeds, and chooses the settings once."""
     scenario, rung = trials.scenario, guess.found.rung
     if not guess.found.holds and trials.ladder.key != RATE:  # long delays make long runs
         rung = trials.ladder.start
     search = Search(trials, guess.seeds[:_LIVE_SEEDS], _LIVE_PROBES)
     setting = guess.found.setting
-    if choices.rivals_key_frames(scenario):
-        setting = with_keys(setting, {"rival.gop": 0})
+    key_frames = choices.rivals_key_frames(scenario, trials.ladder)
+    if key_frames:
+        setting = with_keys(setting, {"rival.gop": choices.longest_gop(trials.ladder)})
     if "rival.kbps" not in given(scenario):
         setting = with_keys(setting, {ENCODER_SHARE: _FIRST_SHARE})
     usual_seeds = guess.seeds[len(guess.seeds) // 2 :][:_LIVE_PROBES]
@@ -101,7 +114,7 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
     options = choices.rivals_options(
         trials.scenario_at(setting, rung), dict(setting).get(ENCODER_SHARE)
     )
-    open_choices = [*choices.rivals_key_frames(scenario), *options]
+    open_choices = [*key_frames, *options]
     setting = yield from search.choose(setting, open_choices, rung, search.probes)
     if "rival.options" in dict(setting):
         setting = yield from _at_budget(trials, setting, rung, usual_seeds)
@@ -117,12 +130,13 @@ def is_fixed_stream(scenario: Scenario) -> bool:
 
 
 def _find(search: Search) -> Steps[Found]:
-    """The best settings depend on the delay and the rate, so they are chosen again near the first
-    answer."""
+    """Choose settings and search. The best settings depend on the delay and the rate, so they are
+    chosen again near the first answer."""
     trials, ladder = search.trials, search.trials.ladder
     open_choices = choices.for_our_scheme(trials.scenario, ladder)
     rung = ladder.top if trials.goal.is_relative else ladder.start
-    setting = yield from search.choose(frozenset(), open_choices, rung, search.probes)
+    setting = choices.first_setting(trials.scenario, ladder)
+    setting = yield from search.choose(setting, open_choices, rung, search.probes)
     if trials.goal.is_relative:
         trials.reference = setting
     first = yield from search.least(setting, ladder.start)
@@ -136,39 +150,46 @@ def _find(search: Search) -> Steps[Found]:
     second = yield from search.least(other, rung)
     if first.holds and (not second.holds or first.rung <= second.rung):
         return first
+    if not second.holds:
+        return max(
+            second, first, key=lambda each: trials.times_met(each.setting, each.rung, search.seeds)
+        )
     return second
 
 
 def _confirm(search: Search, found: Found, seeds: Seeds) -> Steps[Answer]:
-    """Seeds that refute an answer join the search, and the next answer gets fresh ones."""
+    """Try an answer on other seeds. Those that refute it join the search, which goes on."""
     trials, checks = search.trials, list[Check]()
     while True:
         batch = seeds.deal(CONFIRMING)
-        points = [Point(found.setting, found.rung, seed) for seed in batch.seeds]
-        yield from trials.judge(points)
-        missed = [point.seed for point in points if trials.margin(point) < 0]
-        checks.append(Check(found.rung, batch, len(points) - len(missed)))
+        yield from trials.judge([Point(found.setting, found.rung, seed) for seed in batch])
+        checks.append(Check(found.rung, batch, trials.times_met(found.setting, found.rung, batch)))
         if checks[-1].passed or not found.holds:
             break
+        search.seeds += batch
         if len(checks) == _ROUNDS:
-            found = found._replace(holds=False, deciding=missed)
-            break
-        search.seeds += batch.seeds
+            found = (yield from search.most_often(found.setting))._replace(holds=False)
+            continue
         found = yield from search.climb(found.setting, found.rung, search.seeds)
         if not found.holds and _may_fall_back(trials, found):
             assert trials.reference is not None
             found = yield from search.climb(trials.reference, checks[-1].rung, search.seeds)
     yield from search.fill_curve(found, _CURVE_POINTS)
-    return Answer(search, found, checks)
+    perfect = None
+    if not found.holds:
+        setting = choices.unprotected(trials.scenario, found.setting, trials.ladder)
+        rung = trials.ladder.top if trials.ladder.key == RATE else found.rung
+        perfect = yield from trials.run_on_perfect_link(setting, rung)
+    return Answer(search, found, checks, seeds, perfect)
 
 
 def _may_fall_back(trials: Trials, found: Found) -> bool:
-    """The reference's own settings meet a relative goal, at the top rung if nowhere else."""
+    """Tell whether the reference has other settings, which may meet a relative goal."""
     return trials.reference is not None and trials.reference != found.setting
 
 
 def _at_budget(trials: Trials, setting: Setting, rung: int, seeds: list[int]) -> Steps[Setting]:
-    """With the encoder's share at which another program's wire bytes meet the budget."""
+    """Find the encoder's share at which another program's wire bytes meet the budget."""
     for _ in range(_CORRECTIONS if ENCODER_SHARE in dict(setting) else 0):
         points = [Point(setting, rung, seed) for seed in seeds]
         yield from trials.run(points)
@@ -184,18 +205,18 @@ def _at_budget(trials: Trials, setting: Setting, rung: int, seeds: list[int]) ->
 
 
 def _rivals_reference(search: Search, setting: Setting) -> Steps[Setting]:
-    """More key frames can only help if something stays lost even at the reference delay."""
+    """Choose the reference's key frames, if something stays lost even at its delay."""
     trials = search.trials
     hardest = Point(setting, trials.ladder.top, search.probes[0])
     yield from trials.run([hardest])
     if not trials.figures[hardest]["damaged_frames"]:
         return setting
-    key_frames = choices.rivals_key_frames(trials.scenario)
+    key_frames = choices.rivals_key_frames(trials.scenario, trials.ladder)
     return (yield from search.choose(setting, key_frames, hardest.rung, search.probes))
 
 
 def expected_runs(trials: Trials, seeds: int, *, estimating: bool = False) -> int:
-    """Roughly, for the time left."""
+    """Estimate how many runs a search needs, for the time left."""
     if estimating:
         seeds = min(seeds, _ESTIMATING_SEEDS)
     judged = seeds + (0 if estimating else CONFIRMING)

@@ -14,7 +14,7 @@ from ...sender.stream import Stream
 from .. import rivals
 from ..files import variant
 from ..scoring import vmaf
-from .exposure import Exposure, expose
+from .exposure import Exposure, check_length, expose
 from .goal import Goal
 from .ladder import Ladder, ladder_for
 
@@ -23,6 +23,8 @@ _LEAST_SEEDS, _MOST_SEEDS = 3, 1000
 
 @dataclass(frozen=True)
 class Question:
+    """A checked request for advice. `ask` makes it, and `Advising` answers it."""
+
     find: str
     goal: Goal
     seeds: int  # that the search uses
@@ -41,12 +43,12 @@ class Question:
 
     @property
     def terms(self) -> tuple[Any, ...]:
-        """What decides the answer, beside the scenario and the schemes."""
+        """These terms decide the answer, beside the scenario and the schemes."""
         return self.find, sorted(map(tuple, self.goal.bounds)), self.seeds
 
 
 def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: int) -> Question:
-    """With no `names`, it is asked of the scheme that the scenario names, or else of `auto`."""
+    """Check a question. With no `names`, it is about the scenario's scheme, or else `auto`."""
     if find not in ("delay", "rate"):
         raise BadInput(f'--find "{find}" is not allowed; use delay or rate')
     if find == "rate" and goal.is_relative:
@@ -61,6 +63,7 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
     if "vmaf_mean" in goal.fields:
         vmaf.check(source.format)
     exposure = expose(scenario, source)
+    check_length(exposure.seconds)
 
     schemes, left_out = dict[str, Scenario](), dict[str, str]()
     for name in names or [given(scenario).get("scheme", "auto")]:
@@ -79,7 +82,10 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
 
 
 def _checked(scenario: Scenario, source: Source, find: str) -> Scenario:
-    """With its budget stated."""
+    """Refuse a scheme that cannot take part, and return its scenario with the budget stated."""
+    check_length(
+        scenario.source.seconds or (scenario.source.frames or 0) / float(source.format.fps)
+    )
     if find == "rate" or not scenario.sender.qp:
         scenario = with_budget(scenario, source.format)
     if scenario.scheme in RIVALS:

@@ -10,7 +10,7 @@ from ..formats import FORMAT, as_stored
 from ..reports import advice_page, advice_words, folder, page, plot
 from ..reports.report import versions
 from ..sweep.tasks import ALL_FIGURES
-from . import choices, findings
+from . import choices, findings, ranking
 from .dispatch import KEYS
 from .exposure import ENOUGH_OUTAGES
 from .goal import REFERENCE_MS, WITHIN_DB
@@ -29,6 +29,8 @@ class Progress(NamedTuple):
 
 
 class Writer:
+    """Writes an advice's files for `Advising`, at the start and again at the end."""
+
     def __init__(self, question: Question, out: Path, name: str) -> None:
         """`name` stands for the question, and is how the same one knows its folder."""
         self._question, self._out, self._name = question, out, name
@@ -42,17 +44,22 @@ class Writer:
         out, report = self._out, self._report(progress)
         if winner := report["winner"]:
             scenario = findings.scenario_of(progress.answers[winner])
-            folder.write_whole(out / folder.ADVISED, findings.as_toml(scenario, report["summary"]))
+            chosen = report["advice"][winner]["settings"]
+            advised = findings.as_toml(scenario, report["summary"], chosen)
+            folder.write_whole(out / folder.ADVISED, advised)
             plot.write(out / folder.CURVES, advice_page.CAPTION, advice_page.panels(report))
-        rows = [
-            row | {"rival.options": hide_in_value("rival.options", row["rival.options"])}
-            for row in sorted(progress.rows, key=lambda row: row["scheme"])
-        ]
+        rows = [self._shown(row) for row in sorted(progress.rows, key=lambda row: row["scheme"])]
         columns = ["scheme", "driver", *KEYS, *ALL_FIGURES, "warnings"]
         folder.write_csv(out / folder.RESULTS, columns, rows)
         folder.write_json(out / folder.REPORT, report)
         page.write(out)
         return report
+
+    def _shown(self, row: dict[str, Any]) -> dict[str, Any]:
+        """Hide the options in a run's row if the user typed them, and not if they were chosen."""
+        if not self._question.schemes[row["scheme"]].rival.options:
+            return row
+        return row | {"rival.options": hide_in_value("rival.options", row["rival.options"])}
 
     def _report(self, progress: Progress) -> dict[str, Any]:
         question, goal = self._question, self._question.goal
@@ -62,6 +69,7 @@ class Writer:
             for name, answer in progress.answers.items()
         }
         relative = {"within_db": WITHIN_DB, "of_delay_ms": REFERENCE_MS}
+        winner = ranking.winner(advice, question.find, goal)
         report = {
             "format": FORMAT,
             "scenario": as_stored(question.exposure.scenario),
@@ -70,13 +78,15 @@ class Writer:
                 "at_least": {each.field: each.value for each in goal.bounds if each.at_least},
                 "at_most": {each.field: each.value for each in goal.bounds if not each.at_least},
                 "relative": relative if goal.is_relative else None,
+                "floor_db": goal.floor_db,
                 "schemes": question.named,
                 "seeds": question.seeds,
                 "name": self._name,
             },
             "run_s": question.exposure.seconds,
             "advice": advice,
-            "winner": findings.winner(advice, question.find, goal),
+            "winner": winner,
+            "level": ranking.level_with(winner, progress.answers, advice, goal),
             "bd_rate": findings.rate_differences(advice, goal) if question.find == "rate" else [],
             "notes": list(self._notes()),
             "left_out": question.left_out,
@@ -88,10 +98,10 @@ class Writer:
         return report | {"summary": advice_words.summary(report)}
 
     def _notes(self) -> Iterator[str]:
-        """What is known before any run."""
+        """Yield what is known of the conditions before any run."""
         exposure = self._question.exposure
         seconds, clip_s, outages = exposure.seconds, exposure.clip_s, exposure.outages
-        length = f"Each run lasts {seconds:.3g} s"
+        length = f"Each run lasts {seconds:.4g} s"
         if seconds > clip_s:
             length += f", with the clip of {clip_s:.3g} s looped"
         elif seconds < clip_s:

@@ -5,6 +5,8 @@ at the rung that those few need. If too many miss, the hardest of them alone fin
 must be, and the others that missed are tried there. A seed that has met the goal is taken to meet
 it higher up, which is what saves most of a sweep's runs. That is not always so, and it is why the
 answer is then confirmed on other seeds.
+
+If no rung will do, the rungs are raced on all the seeds for the one that meets the goal most often.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,13 +19,17 @@ from .trials import Point, Setting, Steps, Trials, with_keys
 SEEDS_PER_MISS = 20  # one in so many may miss the goal
 _SEEDS_PER_HOPELESS = 10  # or one in so many, if no setting helps those: as in the confirmation
 _FIRST_STRIDE = 3  # rungs; the hardest seeds mostly need a fifth more than the middling ones
+_HEAT = 5  # seeds that a rung runs at a time, before it may drop out of the race
+_FAR_BEHIND = 3  # seeds fewer than the leader's that met the goal
 _NO_BETTER = 0.05  # of a margin: a difference that is not worth another setting, or a higher rung
 
 
 class Found(NamedTuple):
+    """The result of a search, before its confirmation."""
+
     setting: Setting
     rung: int
-    holds: bool  # or else it is the best that was reached
+    holds: bool  # or else it meets the goal most often
     deciding: list[int]  # the seeds that needed the most
 
 
@@ -39,28 +45,29 @@ class Search:
     def choose(
         self, setting: Setting, choices: Iterable[Choice], rung: int, seeds: Sequence[int]
     ) -> Steps[Setting]:
-        """The best at this rung, one choice at a time."""
+        """Return the best setting at this rung, making one choice at a time."""
         for choice in choices:
             others = [with_keys(setting, keys) for keys in choice]
             points = [Point(each, rung, seed) for each in (setting, *others) for seed in seeds]
             yield from self.trials.judge(points)
-            merits = {each: self.trials.mean_margin(each, rung, seeds) for each in others}
+            merits = {each: self._merit(each, rung, seeds) for each in others}
             best = max(merits, key=merits.__getitem__)
-            if merits[best] > self.trials.mean_margin(setting, rung, seeds) + _NO_BETTER:
+            met, margin = self._merit(setting, rung, seeds)
+            if merits[best] > (met, margin + _NO_BETTER):
                 setting = best
         return setting
 
     def least(self, setting: Setting, start: int) -> Steps[Found]:
         below = yield from self._survey(setting, start)
         if below is None:
-            return self._best_reached(setting, self.probes)
+            return (yield from self.most_often(setting))
         found = yield from self.climb(setting, below, self.probes)
         if found.holds:
             found = yield from self.climb(setting, found.rung, self.seeds)
         return found
 
     def climb(self, setting: Setting, rung: int, seeds: Sequence[int]) -> Steps[Found]:
-        """From this rung up, until few enough of these seeds miss."""
+        """Go up from this rung until few enough of these seeds miss."""
         hardest: list[int] = []
         while len(missing := (yield from self._missing(setting, rung, seeds))) > self._allowed:
             hardest = missing[: self._allowed + 1]
@@ -69,14 +76,29 @@ class Search:
                 rung = higher
             elif self._allowed < len(seeds) // _SEEDS_PER_HOPELESS:
                 self._allowed += 1
-            elif self.trials.ladder.key == RATE:  # it does for most seeds, and more is wasted
-                return Found(setting, rung, False, hardest)
             else:
-                return self._best_reached(setting, hardest)
+                return (yield from self.most_often(setting))
         return Found(setting, rung, True, hardest or self.probes)
 
+    def most_often(self, setting: Setting) -> Steps[Found]:
+        """Find the rung at which most seeds meet the goal. It holds if only the hopeless miss."""
+        top = self.trials.ladder.top
+        yield from self._survey_to_top(setting)
+        rungs = self.trials.rungs_tried(setting, self.probes)
+        best = yield from self._race(setting, rungs)
+        if self.trials.ladder.key == RATE:
+            for stride in (DOUBLING // 2, DOUBLING // 4):
+                near = {best, max(best - stride, 0), min(best + stride, top)}
+                best = yield from self._race(setting, near)
+        yield from self.trials.judge([Point(setting, best, seed) for seed in self.seeds])
+        missing = yield from self._missing(setting, best, self.seeds)
+        if len(missing) > len(self.seeds) // _SEEDS_PER_HOPELESS:
+            return Found(setting, best, False, missing[: len(self.probes)])
+        self._allowed = max(self._allowed, len(missing))
+        return (yield from self._descend(setting, best))
+
     def fill_curve(self, found: Found, points: int) -> Steps[None]:
-        """Runs the probes at the answer, and around it until a curve has so many points."""
+        """Run the probes at the answer, and around it until a curve has so many points."""
         top = self.trials.ladder.top
         rungs = {found.rung, *self.trials.rungs_tried(found.setting, self.probes)}
         for stride in (-DOUBLING, DOUBLING, -2 * DOUBLING, 2 * DOUBLING, 3 * DOUBLING):
@@ -89,7 +111,7 @@ class Search:
         yield from self.trials.judge(runs)
 
     def _survey(self, setting: Setting, start: int) -> Steps[int | None]:
-        """The rung below the lowest that suits the probes, or the bottom. None if none does."""
+        """Return the rung below the lowest that suits the probes, or None if none suits them."""
         merits: dict[int, float] = {}
         suiting: list[int] = []
 
@@ -115,8 +137,15 @@ class Search:
             yield from look(max(min(suiting) - DOUBLING, 0))
         return max((rung for rung in merits if rung < min(suiting)), default=0)
 
+    def _survey_to_top(self, setting: Setting) -> Steps[None]:
+        """Run the probes in doublings above the rungs that they have been run at."""
+        top = self.trials.ladder.top
+        highest = max(self.trials.rungs_tried(setting, self.probes), default=0)
+        rungs = [*range(highest, top, DOUBLING), top]
+        yield from self.trials.judge([Point(setting, r, s) for r in rungs for s in self.probes])
+
     def _further_out(self, merits: dict[int, float]) -> int | None:
-        """Upwards, unless more rate has made things worse. None once both ends have been tried."""
+        """Return the next rung up, or down if more rate did harm. Return None after both ends."""
         ladder, low, high = self.trials.ladder, min(merits), max(merits)
         overloaded = ladder.key == RATE and merits[low] > merits[high]
         if low > 0 and (overloaded or high == ladder.top):
@@ -124,7 +153,7 @@ class Search:
         return min(high + DOUBLING, ladder.top) if high < ladder.top else None
 
     def _missing(self, setting: Setting, rung: int, seeds: Sequence[int]) -> Steps[list[int]]:
-        """The worst first."""
+        """Return the seeds that miss the goal at this rung, the worst first."""
         points = [Point(setting, rung, seed) for seed in seeds]
         doubtful = [point for point in points if not self._has_met(point)]
         yield from self.trials.judge(doubtful)
@@ -132,7 +161,7 @@ class Search:
         return [point.seed for point in doubtful if self.trials.margin(point) < 0]
 
     def _has_met(self, point: Point) -> bool:
-        """At this rung, or else at the nearest below it at which the seed was run."""
+        """Tell whether the seed met the goal here, or else at its nearest run below."""
         lower = (point._replace(rung=rung) for rung in range(point.rung, -1, -1))
         nearest = next((each for each in lower if each in self.trials.judged), None)
         return nearest is not None and self.trials.margin(nearest) >= 0
@@ -140,7 +169,7 @@ class Search:
     def _where_one_meets(
         self, setting: Setting, low: int, seeds: Sequence[int]
     ) -> Steps[int | None]:
-        """The least rung above `low` at which one of these seeds meets the goal."""
+        """Find the least rung above `low` at which one of these seeds meets the goal."""
         top = self.trials.ladder.top
         tried = [rung for rung in self.trials.rungs_tried(setting, seeds) if rung > low]
         high, stride = None, _FIRST_STRIDE
@@ -159,11 +188,38 @@ class Search:
                 low = rung
         return high
 
-    def _best_reached(self, setting: Setting, seeds: list[int]) -> Found:
-        """Of rates that are as good, the lowest. Of delays, the longest: other seeds may need it,
-        and would otherwise make loss look like the limit."""
-        rungs = self.trials.rungs_tried(setting, seeds)
-        merits = {rung: self.trials.mean_margin(setting, rung, seeds) for rung in rungs}
-        good = [rung for rung in rungs if merits[rung] >= max(merits.values()) - _NO_BETTER]
-        rung = min(good) if self.trials.ladder.key == RATE else max(good)
-        return Found(setting, rung, False, seeds)
+    def _merit(self, setting: Setting, rung: int, seeds: Sequence[int]) -> tuple[int, float]:
+        trials = self.trials
+        return trials.times_met(setting, rung, seeds), trials.mean_margin(setting, rung, seeds)
+
+    def _race(self, setting: Setting, rungs: Iterable[int]) -> Steps[int]:
+        """Return the rung that most seeds meet the goal at. Of rates that are as good, it is the
+        lowest. Of delays it is the longest, which other seeds may need.
+
+        A rung drops out once it is so far behind the leader that it would hardly catch up."""
+        racing, seeds = sorted(rungs), list[int]()
+        merits: dict[int, tuple[int, float]] = {}
+        for first in range(0, len(self.seeds), _HEAT):
+            seeds = self.seeds[: first + _HEAT]
+            points = [Point(setting, rung, seed) for rung in racing for seed in seeds]
+            yield from self.trials.judge(points)
+            merits = {rung: self._merit(setting, rung, seeds) for rung in racing}
+            most_met = max(merits.values())[0]
+            if not most_met and len(seeds) >= 2 * _HEAT:  # the margins tell the closest
+                break
+            racing = [rung for rung in racing if merits[rung][0] > most_met - _FAR_BEHIND]
+        met, margin = max(merits.values())
+        good = [rung for rung, merit in merits.items() if merit >= (met, margin - _NO_BETTER)]
+        return min(good) if self.trials.ladder.key == RATE else max(good)
+
+    def _descend(self, setting: Setting, high: int) -> Steps[Found]:
+        """Find the least rung that holds by bisection, given that `high` does."""
+        low, deciding = -1, self.probes
+        while high - low > 1:
+            rung = (low + high) // 2
+            missing = yield from self._missing(setting, rung, self.seeds)
+            if len(missing) > self._allowed:
+                low, deciding = rung, missing[: self._allowed + 1]
+            else:
+                high = rung
+        return Found(setting, high, True, deciding)

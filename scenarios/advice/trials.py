@@ -5,11 +5,11 @@ from statistics import mean
 from typing import Any, NamedTuple, TypeVar
 
 from ...common.errors import BadInput
-from ...common.settings.layers import changed
+from ...common.settings.layers import changed, given
 from ...common.settings.scenario import Scenario
-from .exposure import keys_for_seed
-from .goal import Bound, Figures, Goal
+from .goal import Bound, Figures, Goal, without_identical_frames
 from .ladder import Ladder
+from .stretches import keys_for_seed
 
 T = TypeVar("T")
 # It yields the runs that it needs next, is sent their figures, and returns a T.
@@ -18,6 +18,7 @@ Setting = frozenset[tuple[str, Any]]  # the scenario keys that were chosen, with
 
 # Among a setting's keys: the share of the wire rate that another program's encoder is given.
 ENCODER_SHARE = "encoder share"
+PERFECT_LINK = "on a perfect link"  # the description of the one run that leaves the channel out
 
 
 def with_keys(setting: Setting, keys: dict[str, Any]) -> Setting:
@@ -25,7 +26,7 @@ def with_keys(setting: Setting, keys: dict[str, Any]) -> Setting:
 
 
 class Point(NamedTuple):
-    """One run."""
+    """A point stands for one run."""
 
     setting: Setting
     rung: int
@@ -60,13 +61,20 @@ class Trials:
             return
         scenarios = [(self.scenario_at(each.setting, each.rung), each.seed) for each in new]
         answers = yield [changed(each, keys_for_seed(each, seed)) for each, seed in scenarios]
-        self.figures.update(zip(new, answers, strict=True))
+        self.figures.update(zip(new, map(without_identical_frames, answers), strict=True))
         for field in self.goal.fields:
             if all(figures[field] is None for figures in self.figures.values()):
                 raise BadInput(f"its reports have no {field} here; choose another goal")
 
+    def run_on_perfect_link(self, setting: Setting, rung: int) -> Steps[Figures]:
+        scenario = self.scenario_at(setting, rung)
+        impairments = [key for key in given(scenario) if key.startswith(("channel.", "reply."))]
+        keys = dict.fromkeys(impairments) | {"description": PERFECT_LINK}
+        (figures,) = yield [changed(scenario, keys)]
+        return without_identical_frames(figures)
+
     def judge(self, points: Sequence[Point]) -> Steps[None]:
-        """Runs them, and the references that their margins need."""
+        """Run these points, and the references that their margins need."""
         if self._fixed_stream:  # these may show that a reference can be done without
             yield from self.run(points)
         doubtful = [point for point in points if self._needs_reference(point)]
@@ -80,14 +88,19 @@ class Trials:
         return self.goal.against(own or self._undamaged_reference())
 
     def margin(self, point: Point) -> float:
-        """Of a run that has been judged. It is negative if the run misses the goal."""
+        """Return by how much a judged run meets the goal, which is negative if it misses."""
         return min(bound.margin(self.figures[point]) for bound in self.bounds(point))
 
     def mean_margin(self, setting: Setting, rung: int, seeds: Sequence[int]) -> float:
         return mean(self.margin(Point(setting, rung, seed)) for seed in seeds)
 
+    def times_met(self, setting: Setting, rung: int, seeds: Sequence[int]) -> int:
+        """Count those of these seeds that have been judged here, and met the goal."""
+        points = (Point(setting, rung, seed) for seed in seeds)
+        return sum(point in self.judged and self.margin(point) >= 0 for point in points)
+
     def rungs_tried(self, setting: Setting, seeds: Sequence[int]) -> list[int]:
-        """With every one of these seeds."""
+        """Return the rungs at which every one of these seeds has been judged."""
         rungs = range(len(self.ladder.values))
         return [r for r in rungs if all(Point(setting, r, seed) in self.judged for seed in seeds)]
 

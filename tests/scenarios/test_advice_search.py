@@ -3,27 +3,26 @@
 from collections import defaultdict
 from random import Random
 
+import numpy as np
 import pytest
 
 from framemend import scenarios
-from framemend.router.link import seeds_share
-from framemend.scenarios.advice import findings, procedure
-from framemend.scenarios.advice.exposure import Exposure, Seeds
+from framemend.scenarios.advice import findings, procedure, ranking
+from framemend.scenarios.advice.exposure import Seeds
 from framemend.scenarios.advice.goal import goal_of
 from framemend.scenarios.advice.question import ask
-from framemend.scenarios.advice.trials import Trials
-from support import small
+from framemend.scenarios.advice.trials import PERFECT_LINK, Trials
+from framemend.scenarios.reports import advice_words
+from support import write_video
 
 GOAL = {"psnr_y_p5": 35}
 
 
-def search(figures_of, find="delay", at_least=GOAL, scheme="nack"):
-    """The advice, and every run that it asked for."""
-    question = ask(small(sender__wire_kbps=300), [scheme], find, goal_of(at_least, {}), 20)
-    scenario = question.schemes[scheme]
-    if scheme == "plain":
-        scenario = scenarios.load(None, {"source.path": "carphone", "sender.wire_kbps": 300})
-    trials = Trials(scenario, question.goal, question.ladder)
+def answer_for(figures_of, find, goal, scheme="nack", **keys):
+    """Return a scheme's answer, and every run that it asked for."""
+    keys = {"source.path": "carphone", "source.frames": 40, "sender.wire_kbps": 300} | keys
+    question = ask(scenarios.load(None, keys), [scheme], find, goal, 20)
+    trials = Trials(question.schemes[scheme], question.goal, question.ladder)
     steps, asked = procedure.for_our_scheme(trials, Seeds(question.exposure), 20), []
     try:
         wanted = next(steps)
@@ -31,13 +30,32 @@ def search(figures_of, find="delay", at_least=GOAL, scheme="nack"):
             asked += wanted
             wanted = steps.send([made_up(each, figures_of(each)) for each in wanted])
     except StopIteration as end:
-        shared = findings.shared_seeds([end.value])
-        return findings.of(end.value, None, shared), asked, question.ladder.values
+        return end.value, asked
 
 
-def made_up(scenario, decibels):
-    known = {"psnr_y_p5": decibels, "psnr_y_mean": decibels, "frames": 100}
-    return defaultdict(int, known | {"wire_kbps": scenario.sender.wire_kbps})
+def search(figures_of, find="delay", at_least=GOAL, scheme="nack", at_most=None, **keys):
+    """Return the advice, every run that it asked for, and the values that it might have tried."""
+    answer, asked = answer_for(figures_of, find, goal_of(at_least, at_most or {}), scheme, **keys)
+    advice = findings.of(answer, None, findings.shared_seeds([answer]))
+    return advice, asked, answer.search.trials.ladder.values
+
+
+def made_up(scenario, figures):
+    if not isinstance(figures, dict):
+        figures = {"psnr_y_p5": figures, "psnr_y_mean": figures}
+    known = {
+        "frames": 100,
+        "sent": 0,
+        "warnings": "",
+        "wire_kbps": scenario.sender.wire_kbps,
+        "wire_bytes": scenario.seed,
+    }
+    return defaultdict(int, known | figures)
+
+
+def summary_of(advice):
+    report = {"asked": {"find": "delay"}, "advice": {"nack": advice}, "winner": "nack", "level": []}
+    return advice_words.summary(report)
 
 
 def needing(delays_ms):
@@ -98,19 +116,158 @@ def test_the_key_frame_interval_that_needs_the_least_rate_is_chosen():
     assert (advice["settings"], advice["wire_kbps"]) == ({"sender.gop": 8}, 500)
 
 
-def test_a_recording_is_confirmed_on_stretches_that_the_search_never_met():
-    def seconds_of(seeds):
-        starts = (seeds_share(seed) * 600 for seed in seeds)
-        return {int(start + offset) % 600 for start in starts for offset in range(1, 11)}
+def trace(folder, seconds):
+    """Write a Mahimahi trace of 1200 kbit/s."""
+    path = folder / f"{seconds}.up"
+    path.write_text("".join(f"{ms}\n" for ms in range(10, 1000 * seconds + 1, 10)))
+    return str(path)
 
-    seeds = Seeds(Exposure(small(), seconds=12, clip_s=4, outages=0, trace_s=600))
-    first, second = seeds.deal(20), seeds.deal(10)
-    assert second.fresh
-    assert not seconds_of(first.seeds) & seconds_of(second.seeds)
 
-    seeds = Seeds(Exposure(small(), seconds=12, clip_s=4, outages=0, trace_s=15))
-    seeds.deal(20)
-    assert not seeds.deal(10).fresh
+def starts_s(seeds, length_s, offset_s=0):
+    return sorted(
+        (offset_s + (seed - 1) * (5**0.5 - 1) / 2 * length_s) % length_s for seed in seeds
+    )
+
+
+@pytest.mark.parametrize(("length_s", "offset_s"), [(210, 0), (600, 0), (600, 431)])
+def test_fresh_runs_neither_loop_nor_overlap_each_other_or_the_search(tmp_path, length_s, offset_s):
+    keys = {"channel.trace": trace(tmp_path, length_s), "channel.trace_offset_s": offset_s}
+    keys |= {"source.frames": None, "source.seconds": 10}
+    advice, asked, _ = search(needing(lambda seed: 200), **keys)
+    confirming = advice["confirmed"]["seeds"]
+    starts = starts_s(confirming, length_s, offset_s)
+    searched = starts_s({run.seed for run in asked} - set(confirming), length_s, offset_s)
+    assert "10 of 10 fresh runs" in summary_of(advice)
+    assert min(np.diff([searched[-1], *starts, length_s])) >= 10
+
+
+@pytest.mark.parametrize(
+    ("way", "length_s", "most"),
+    [("channel", 5, 1), ("channel", 30, 3), ("channel", 120, 9), ("reply", 30, 3)],
+)
+def test_runs_on_a_short_trace_are_not_fresh_and_count_for_fewer(tmp_path, way, length_s, most):
+    keys = {"channel.trace": trace(tmp_path, 600), f"{way}.trace": trace(tmp_path, length_s)}
+    keys |= {"source.frames": None, "source.seconds": 10}
+    advice, _, _ = search(needing(lambda seed: 200), **keys)
+    assert not advice["confirmed"]["fresh"]
+    assert 1 <= advice["confirmed"]["independent"] <= most
+    assert "fresh" not in summary_of(advice)
+
+
+@pytest.mark.parametrize(
+    ("text", "sent", "fresh"),
+    [
+        ("0001" * 100, 100, False),
+        ("0001" * 2000, 100, True),
+        ("0001" * 2000, 900, False),  # far more than the budget let one expect
+        ("0001" * 2000 + "\n[outages]\n100 200", 100, False),
+    ],
+    ids=["short", "long", "outrun", "timed"],
+)
+def test_a_loss_pattern_is_a_recording_too(tmp_path, text, sent, fresh):
+    (tmp_path / "losses.txt").write_text(text)
+    keys = {"channel.pattern": str(tmp_path / "losses.txt")}
+    advice, _, _ = search(lambda run: {"psnr_y_p5": 40, "sent": sent}, **keys)
+    assert advice["confirmed"]["fresh"] == fresh
+
+
+def test_one_run_ten_times_over_is_one_run():
+    advice, _, _ = search(lambda run: {"psnr_y_p5": 40, "wire_bytes": 1})
+    assert (advice["confirmed"]["fresh"], advice["confirmed"]["independent"]) == (False, 1)
+    assert "one run" in summary_of(advice)
+
+
+@pytest.mark.parametrize("at_most", [{}, {"frozen_s": 0.5}])
+def test_a_broken_picture_meets_no_goal(at_most):
+    advice, _, _ = search(lambda run: 12, at_least={}, at_most=at_most)
+    assert (advice["met"], advice["confirmed"]["met"]) == (False, 0)
+
+
+def test_a_goal_on_freezes_takes_the_delay_that_the_picture_needs():
+    def decibels(run):
+        return 35 if run.receiver.delay_ms >= 400 else 12
+
+    assert search(decibels, at_least={}, at_most={"frozen_s": 0})[0]["delay_ms"] == 400
+
+
+def test_identical_frames_lift_neither_the_goal_nor_the_figures():
+    def figures(run):
+        pooled = 40 if run.receiver.delay_ms >= 400 else 25
+        return {"psnr_y_mean": 90, "psnr_y_p5": 22, "psnr_y_pooled": pooled, "identical_frames": 80}
+
+    advice, _, _ = search(figures, at_least={"psnr_y_mean": 35})
+    assert (advice["delay_ms"], advice["reached"]["psnr_y_mean"]["mean"]) == (400, 40)
+
+
+@pytest.mark.parametrize("stalled", [{1, 2, 3, 4, 24, 28}, {1, 6, 9, 14, 22, 25}])
+def test_where_nothing_will_do_the_rate_that_most_often_does_is_named_with_its_limit(stalled):
+    def figures(run):  # a stall harms a low rate least, but that rate never meets the goal
+        kbps = run.sender.wire_kbps
+        if run.description != PERFECT_LINK and (run.seed in stalled or kbps > 700):
+            return {"psnr_y_p5": 25 - kbps / 50, "frozen_s": kbps / 100, "late_frames": 30}
+        return {"psnr_y_p5": 30 + (kbps - 200) / 100}
+
+    goal = {"at_least": {"psnr_y_p5": 30}, "at_most": {"frozen_s": 0.5}}
+    advice, _, _ = search(figures, "rate", **goal, **{"channel.rate_kbps": 700})
+    assert (advice["met"], advice["confirmed"]["met"]) == (False, 8)
+    assert 200 <= advice["wire_kbps"] <= 700
+    assert advice["limit"]["cause"].startswith("the link")
+
+
+@pytest.mark.parametrize(
+    ("perfect_db", "harm", "keys", "cause"),
+    [
+        (33, {"damaged_frames": 50, "dropped_loss": 9}, {"channel.loss": 0.1}, "the encoder"),
+        (40, {"damaged_frames": 50, "dropped_loss": 9}, {"channel.loss": 0.1}, "loss"),
+        (40, {"dropped_loss": 9}, {"channel.loss": 0.1}, "loss"),
+        (40, {}, {"channel.rate_kbps": 100}, "the link's rate"),
+        (40, {"late_frames": 9}, {"channel.jitter_ms": 300}, "packets that the path delays"),
+    ],
+)
+@pytest.mark.parametrize("find", ["delay", "rate"])
+def test_the_encoder_is_blamed_only_if_it_fails_on_a_perfect_link(
+    find, perfect_db, harm, keys, cause
+):
+    def figures(run):
+        is_perfect = not (run.channel.loss or run.channel.rate_kbps or run.channel.jitter_ms)
+        return {"psnr_y_p5": perfect_db} if is_perfect else {"psnr_y_p5": 30} | harm
+
+    assert search(figures, find, **keys)[0]["limit"]["cause"].startswith(cause)
+
+
+@pytest.mark.parametrize(("scheme", "fps"), [("plain", 30), ("plain", 10), ("repair", 30)])
+def test_key_frames_come_every_two_seconds_at_least_unless_the_user_says(tmp_path, scheme, fps):
+    def decibels(run):  # the rarer, the better
+        return 30 + run.sender.wire_kbps / 100 + (run.sender.gop or 1000) / 10_000
+
+    write_video(tmp_path / "clip.mkv", [np.zeros((48, 64, 3), np.uint8)] * 4, fps=fps)
+    keys = {"source.path": str(tmp_path / "clip.mkv")}
+    _, asked, _ = search(decibels, "rate", scheme=scheme, **keys)
+    assert all(0 < run.sender.gop <= 2 * fps for run in asked)
+    _, asked, _ = search(decibels, "rate", scheme=scheme, **keys, **{"sender.gop": 0})
+    assert {run.sender.gop for run in asked} == {0}
+
+
+@pytest.mark.parametrize(
+    ("needs_ms", "level"),
+    [
+        (lambda seed: 200, ["other"]),
+        (lambda seed: 300 if seed in (7, 12) else 200, ["other"]),
+        (lambda seed: 300, []),
+        (lambda seed: 3000, []),
+        (lambda seed: 1e6, []),
+    ],
+)
+def test_a_lead_that_rests_on_two_seeds_is_called_level(needs_ms, level):
+    goal = goal_of(GOAL, {})
+    worlds = {"first": lambda seed: 200, "other": needs_ms}
+    answers = {name: answer_for(needing(each), "delay", goal)[0] for name, each in worlds.items()}
+    shared = findings.shared_seeds(answers.values())
+    advice = {name: findings.of(answer, None, shared) for name, answer in answers.items()}
+    assert ranking.winner(advice, "delay", goal) == "first"
+    assert ranking.level_with("first", answers, advice, goal) == level
+    report = {"asked": {"find": "delay"}, "advice": advice, "winner": "first", "level": level}
+    assert ("level with other" in advice_words.summary(report)) == bool(level)
 
 
 @pytest.mark.parametrize(("loss", "turns"), [(0.5, 1), (0.05, 4), (0.001, 14)])

@@ -1,5 +1,6 @@
 """`advise` as a user meets it. The runs are short, so the answers are checked and not trusted."""
 
+import shlex
 import shutil
 import signal
 import subprocess
@@ -8,7 +9,7 @@ import sys
 import pytest
 
 from framemend import scenarios
-from support import command, report_in, sets, until
+from support import ROOT, command, report_in, sets, until
 
 KEYS = {"source.path": "carphone", "source.frames": 30, "source.size": "64x48"}
 KEYS |= {"sender.preset": "veryfast", "sender.wire_kbps": 80}
@@ -41,6 +42,22 @@ def test_advised_toml_repeats_the_confirmation_and_less_than_a_round_trip_fails(
     last = said.splitlines()[-1]
     assert f"{advice['delay_ms']:g} ms" in last
     assert f"{confirmed['met']} of 10 fresh runs" in last
+
+
+def test_the_line_to_try_runs_the_advice(advised, tmp_path):
+    (line,) = (each for each in advised[1].splitlines() if each.startswith("try:"))
+    done = command(*shlex.split(line)[2:], cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    (report,) = tmp_path.rglob("report.json")
+    ran, advice = report_in(report.parent)["scenario"], report_in(advised[0])["advice"]["nack"]
+    assert (ran["scheme"], ran["receiver"]["delay_ms"]) == ("nack", advice["delay_ms"])
+
+
+def test_an_advice_of_format_3_gives_its_page(tmp_path):
+    copy = shutil.copytree(ROOT / "tests/release/format3/advice", tmp_path / "copy")
+    done = command("report", copy)
+    assert done.returncode == 0, done.stderr
+    assert "236 ms" in (copy / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_page_is_rebuilt_from_the_stored_files(advised, tmp_path):
@@ -102,6 +119,8 @@ def test_from_a_script_without_a_main_guard_a_goal_out_of_reach_is_called_that(t
         (["--at-least", "frozen_s=2", "--at-most", "frozen_s=1"], "cannot be at least 2"),
         (["--schemes", "auto,nakc"], "nack"),
         (["--set", "source.path=camera"], "is one picture"),
+        (["outages", "--set", "source.seconds=1000000"], "the limit is 3,600 s"),
+        (["outages", "--set", "source.frames=10000000"], "the limit is 3,600 s"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, words, cause):
