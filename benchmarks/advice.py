@@ -22,11 +22,12 @@ import store
 
 DELAY, RATE = "receiver.delay_ms", "sender.wire_kbps"
 REFERENCE_MS = 2000
+BROKEN_DB = 20  # a run with a lower 5th percentile meets no goal
 SEEDS, MAY_MISS = 20, 1  # of the exhaustive sweep
 FURTHER, FURTHER_FROM = 10, 1001  # runs, and their first seed
 MANY = 40  # further runs, since ten can hardly tell 95 % from 85 %
 STEP = 1.12  # of the exhaustive grid: any coarser, and it could not tell 15 %
-GOPS = "2,3,5,8,15,30,90,0"
+GOPS = "2,3,5,8,15,30,60"
 SMALL = {"source.path": "carphone", "sender.preset": "veryfast"}
 STARLINK = {
     "channel.trace": "{traces}/starlink_lagos_10min.csv",
@@ -71,7 +72,7 @@ CASES = {
 
 
 def command(*words: Any, keys: dict[str, Any]) -> float:
-    """Returns its processor time, with its workers'."""
+    """Run framemend, and return the processor time that it and its workers took."""
 
     def used_s() -> float:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -87,7 +88,7 @@ def command(*words: Any, keys: dict[str, Any]) -> float:
 
 
 def runs_that_meet(case: Case, folder: Path) -> dict[float, int]:
-    """At each value of a sweep. Where it varies the key frames too, with the best of them."""
+    """Count the runs that meet the goal at each value of a sweep, with its best key frames."""
     with (folder / "results.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     references = {r["seed"]: r for r in rows if float(r[case.key]) == REFERENCE_MS}
@@ -98,7 +99,8 @@ def runs_that_meet(case: Case, folder: Path) -> dict[float, int]:
             at_least = {"psnr_y_p5": float(references[row["seed"]]["psnr_y_p5"]) - 1}
         high_enough = all(float(row[name]) >= bound for name, bound in at_least.items())
         low_enough = all(float(row[name]) <= bound for name, bound in case.at_most.items())
-        met[float(row[case.key]), row.get("sender.gop")] += high_enough and low_enough
+        is_met = high_enough and low_enough and float(row["psnr_y_p5"]) >= BROKEN_DB
+        met[float(row[case.key]), row.get("sender.gop")] += 1 if is_met else 0
     return {at: max(n for (other, _), n in met.items() if other == at) for at, _ in met}
 
 
@@ -108,7 +110,7 @@ def vary(case: Case, values: list[float]) -> list[str]:
 
 
 def further_runs(case: Case, out: Path, runs: int) -> tuple[int, int]:
-    """How many meet the goal at the advised value, and at 30 % less."""
+    """Count the runs that meet the goal at the advised value, and at 30 % less."""
     advice = json.loads((out / "advice" / "report.json").read_text())["advice"][case.scheme]
     advised = advice[case.key.partition(".")[2]]
     lower = round(0.7 * advised)

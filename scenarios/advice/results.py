@@ -1,4 +1,4 @@
-"""The files of `advise`."""
+"""Writes the files of `advise`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -109,7 +109,7 @@ class Writer:
         meets = f" It meets about {outages:.2g} outages or losses." if outages else ""
         if outages and outages >= 100:
             meets = ""
-        elif outages and outages < ENOUGH_OUTAGES / 2:
+        elif outages and outages < ENOUGH_OUTAGES / 2 and not exposure.trace_s:
             meets += " That is few, so the answer rests on luck; a longer source.seconds helps."
         yield f"{length}.{meets}"
         if exposure.trace_s:

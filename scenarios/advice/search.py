@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from .choices import Choice
+from .goal import Figures
 from .ladder import DOUBLING, RATE
 from .trials import Point, Setting, Steps, Trials, with_keys
 
@@ -21,6 +22,7 @@ _SEEDS_PER_HOPELESS = 10  # or one in so many, if no setting helps those: as in 
 _FIRST_STRIDE = 3  # rungs; the hardest seeds mostly need a fifth more than the middling ones
 _HEAT = 5  # seeds that a rung runs at a time, before it may drop out of the race
 _FAR_BEHIND = 3  # seeds fewer than the leader's that met the goal
+_IDLE_QUEUE_MS = 5  # a wait that is too short to matter to any play-out delay
 _NO_BETTER = 0.05  # of a margin: a difference that is not worth another setting, or a higher rung
 
 
@@ -48,6 +50,8 @@ class Search:
         """Return the best setting at this rung, making one choice at a time."""
         for choice in choices:
             others = [with_keys(setting, keys) for keys in choice]
+            if RATE in choice[0]:
+                others = yield from self._down_to_what_fits(others, rung, seeds)
             points = [Point(each, rung, seed) for each in (setting, *others) for seed in seeds]
             yield from self.trials.judge(points)
             merits = {each: self._merit(each, rung, seeds) for each in others}
@@ -188,6 +192,18 @@ class Search:
                 low = rung
         return high
 
+    def _down_to_what_fits(
+        self, falling: Sequence[Setting], rung: int, seeds: Sequence[int]
+    ) -> Steps[list[Setting]]:
+        """Return these falling rates as far as the first that the link carries with ease. A lower
+        one could win only by chance, as when blur brings a frozen picture nearer the true one."""
+        for place, setting in enumerate(falling):
+            points = [Point(setting, rung, seed) for seed in seeds]
+            yield from self.trials.run(points)
+            if not any(_strains_the_link(self.trials.figures[point]) for point in points):
+                return list(falling[: place + 1])
+        return list(falling)
+
     def _merit(self, setting: Setting, rung: int, seeds: Sequence[int]) -> tuple[int, float]:
         trials = self.trials
         return trials.times_met(setting, rung, seeds), trials.mean_margin(setting, rung, seeds)
@@ -223,3 +239,9 @@ class Search:
             else:
                 high = rung
         return Found(setting, high, True, deciding)
+
+
+def _strains_the_link(run: Figures) -> bool:
+    if run["dropped_queue"] or (run["queue_ms_p95"] or 0) > _IDLE_QUEUE_MS:
+        return True
+    return bool(run["late_frames"])  # a rare stall does not show in the 95th percentile

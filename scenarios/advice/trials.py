@@ -113,8 +113,8 @@ class Trials:
         return Point(self.reference, self.ladder.top, seed)
 
     def _needs_reference(self, point: Point) -> bool:
-        """No seed does better than a fixed stream that came whole. A run that comes close enough
-        to that needs no reference of its own, which saves a live run."""
+        """Tell whether a run needs a reference of its own. No seed does better than a fixed stream
+        that came whole, so one that comes close enough to that saves a live run."""
         if self.reference is None:
             return False
         return not self._undamaged_reference() or self.margin(point) < 0

@@ -1,5 +1,6 @@
 """An advice's report in sentences and a table, for the terminal and the page alike."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import parse_qsl
@@ -154,9 +155,12 @@ def _wire_kbps(advice: Report) -> float:
 def _shortfall(name: str, advice: Report) -> str:
     limit = advice["limit"]
     usual = advice["reached"].get(limit["field"], {}).get("mean")
+    runs = "runs"
+    if advice["confirmed"].get("independent", math.inf) < advice["confirmed"]["runs"]:
+        runs = "identical runs" if advice["all_alike"] else "overlapping runs"
     return (
         f"{name}, which at its best ({advice['delay_ms']:g} ms, {_wire_kbps(advice):g} kbit/s) "
-        f"misses it in {limit['missed']} of {limit['runs']} runs, with {limit['field']} "
+        f"misses it in {limit['missed']} of {limit['runs']} {runs}, with {limit['field']} "
         f"{_figure(usual)} on average and {_figure(limit['worst'])} at worst, and is limited by "
         f"{limit['cause']}"
     )

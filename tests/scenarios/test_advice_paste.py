@@ -1,5 +1,6 @@
 """The lines that an advice offers, each run by a shell in the program that it names."""
 
+import os
 import re
 import select
 import shutil
@@ -58,7 +59,8 @@ class Session:
         text = re.sub("|".join(map(re.escape, words)), lambda found: words[found[0]], line.command)
         log = self._stack.enter_context((self.folder / f"{line.program}-{line.end}.log").open("w"))
         how = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, "cwd": self.folder}
-        process = subprocess.Popen(f"exec {text}", shell=True, **how)
+        verbose = os.environ | {"FFREPORT": f"file={line.program}-{line.end}.report:level=40"}
+        process = subprocess.Popen(f"exec {text}", shell=True, env=verbose, **how)
         self._stack.callback(process.wait)
         self._stack.callback(process.kill)
         return process
@@ -77,7 +79,9 @@ class Session:
                     self._tap.sendto(datagram, receiver)
 
     def log_of(self, line):
-        return (self.folder / f"{line.program}-{line.end}.log").read_text()
+        return "".join(
+            each.read_text() for each in self.folder.glob(f"{line.program}-{line.end}.*")
+        )
 
 
 def stream(folder, lines, own_options=""):
@@ -173,8 +177,11 @@ def test_rists_lines_set_the_buffer_and_the_round_trip(tmp_path, program, option
     told = (
         f"bufmin={buffer_ms} bufmax={buffer_ms} reorder=1 rttmin=70 rttmax=70 congestion_control=0"
     )
-    speaking_rist = [line for line in lines if "rist://" in line.command]
-    assert [told in session.log_of(line) for line in speaking_rist] == [True, True]
+    sender, receiver = (line for line in lines if "rist://" in line.command)
+    assert told in session.log_of(receiver)
+    assert f"buffer size to {buffer_ms + 2 * 70}ms" in session.log_of(sender), (
+        "with two round trips"
+    )
 
 
 @pytest.mark.slow

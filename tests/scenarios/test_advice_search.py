@@ -116,6 +116,18 @@ def test_the_key_frame_interval_that_needs_the_least_rate_is_chosen():
     assert (advice["settings"], advice["wire_kbps"]) == ({"sender.gop": 8}, 500)
 
 
+@pytest.mark.parametrize(("fits_kbps", "advised_kbps"), [(1000, 300), (160, 150)])
+def test_the_rate_is_lowered_only_as_far_as_the_link_needs(fits_kbps, advised_kbps):
+    def figures(run):  # blur flatters a frozen picture a little
+        kbps = run.sender.wire_kbps
+        if kbps > fits_kbps:
+            return {"psnr_y_p5": 15, "dropped_queue": 50}
+        return {"psnr_y_p5": 23 - kbps / 300}
+
+    advice, _, _ = search(figures, at_least={}, **{"channel.rate_kbps": fits_kbps})
+    assert advice["wire_kbps"] == advised_kbps
+
+
 def trace(folder, seconds):
     """Write a Mahimahi trace of 1200 kbit/s."""
     path = folder / f"{seconds}.up"
