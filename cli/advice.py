@@ -36,7 +36,7 @@ def advise(scenario: Scenario, out: Path, options: AdviseOptions) -> None:
     goal = goal_of(_pairs("--at-least", options.at_least), _pairs("--at-most", options.at_most))
     question = ask(scenario, options.schemes, options.find.strip().lower(), goal, options.seeds)
     with display.countdown("runs", estimated=True) as progress:
-        report = Advising(
+        report, home = Advising(
             question,
             out,
             jobs=options.jobs,
@@ -46,7 +46,7 @@ def advise(scenario: Scenario, out: Path, options: AdviseOptions) -> None:
             on_start=_print_terms,
         ).carry_out()
     if report["advice"]:
-        _print_answers(report, out, question.schemes[report["winner"]])
+        _print_answers(report, home, question.schemes[report["winner"]])
     resume = f"the same command with --out {shlex.quote(str(out))} resumes it"
     if report["stopped"]:
         raise FramemendError(f"{report['stopped']}; {resume}")

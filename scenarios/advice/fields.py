@@ -19,7 +19,8 @@ REPORT = {
     "left_out": "By scheme, why a rival did not run",
     "failed": "By scheme, why it has no answer",
     "stopped": "Why it ended early",
-    "files": "What `--overwrite` may remove beside the usual files",
+    "inputs": "As for a run",
+    "files": "The files of this result, beside those in `runs/`",
     "versions": "Of framemend, Python and the libraries",
 }
 SCHEME = {

@@ -9,6 +9,7 @@ from ...common.passwords import hide_in_value
 from ...common.settings.layers import flatten, given, nested
 from ...common.settings.scenario import Scenario
 from ..files import to_toml
+from ..inputs import Namer
 from ..rivals import relay_tools
 from ..scoring import bjontegaard
 from . import paste
@@ -140,10 +141,10 @@ def rate_differences(advice: Mapping[str, Advice], goal: Goal) -> list[dict[str,
     ]
 
 
-def as_toml(scenario: Scenario, description: str, chosen: Collection[str]) -> str:
+def as_toml(scenario: Scenario, description: str, chosen: Collection[str], namer: Namer) -> str:
     """Write the keys that were given or `chosen`. Only those that were given can be secret."""
     every = flatten(scenario.model_dump())
     stated = [key for key in every if key in given(scenario) or key == "source.path"]
     keys = {key: hide_in_value(key, every[key]) for key in stated}
     keys |= {key: every[key] for key in chosen}
-    return to_toml(nested(keys | {"description": description}))
+    return to_toml(nested(namer.in_keys(keys) | {"description": description}))

@@ -25,6 +25,7 @@ _LEAST_SEEDS, _MOST_SEEDS = 3, 1000
 class Question:
     """A checked request for advice. `ask` makes it, and `Advising` answers it."""
 
+    asked: Scenario  # as it was given
     find: str
     goal: Goal
     seeds: int  # that the search uses
@@ -78,7 +79,7 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
     if not schemes:
         raise FramemendError("; ".join(left_out.values()))
     ladder = ladder_for(find, goal, scenario, source.format)
-    return Question(find, goal, seeds, exposure, ladder, schemes, left_out)
+    return Question(scenario, find, goal, seeds, exposure, ladder, schemes, left_out)
 
 
 def _checked(scenario: Scenario, source: Source, find: str) -> Scenario:

@@ -1,12 +1,13 @@
 """Writes the files of `advise`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...common.passwords import hide_in_value
 from ...common.settings.layers import given
 from ..formats import FORMAT, as_stored
+from ..inputs import Namer
 from ..reports import advice_page, advice_words, folder, page, plot
 from ..reports.report import versions
 from ..sweep.tasks import ALL_FIGURES
@@ -16,6 +17,8 @@ from .exposure import ENOUGH_OUTAGES
 from .goal import REFERENCE_MS, WITHIN_DB
 from .procedure import Answer, Estimate
 from .question import Question
+
+FILES = (folder.ADVISED, folder.CURVES, folder.RESULTS, folder.PAGE)
 
 
 class Progress(NamedTuple):
@@ -31,21 +34,28 @@ class Progress(NamedTuple):
 class Writer:
     """Writes an advice's files for `Advising`, at the start and again at the end."""
 
-    def __init__(self, question: Question, out: Path, name: str) -> None:
+    def __init__(
+        self, question: Question, out: Path, name: str, digests: Mapping[str, str]
+    ) -> None:
         """`name` stands for the question, and is how the same one knows its folder."""
         self._question, self._out, self._name = question, out, name
+        self._digests = digests
 
     def begin(self) -> dict[str, Any]:
-        report = self._report(Progress({}, {}, {}, [], "it has not finished"))
+        report = self._report(Progress({}, {}, {}, [], folder.UNFINISHED))
+        report = Namer(self._out, self._digests).in_report(report)
         folder.write_json(self._out / folder.REPORT, report)
         return report
 
-    def finish(self, progress: Progress) -> dict[str, Any]:
-        out, report = self._out, self._report(progress)
+    def finish(self, progress: Progress, home: Path) -> dict[str, Any]:
+        """Write the result, which will then be in `home`, and return its report."""
+        out, namer = self._out, Namer(home, self._digests)
+        report = namer.in_report(self._report(progress))
         if winner := report["winner"]:
             scenario = findings.scenario_of(progress.answers[winner])
             chosen = report["advice"][winner]["settings"]
-            advised = findings.as_toml(scenario, report["summary"], chosen)
+            advised = findings.as_toml(scenario, report["summary"], chosen, namer)
+            report["inputs"] |= namer.in_report({"scenario": as_stored(scenario)})["inputs"]
             folder.write_whole(out / folder.ADVISED, advised)
             plot.write(out / folder.CURVES, advice_page.CAPTION, advice_page.panels(report))
         rows = [self._shown(row) for row in sorted(progress.rows, key=lambda row: row["scheme"])]
@@ -92,7 +102,7 @@ class Writer:
             "left_out": question.left_out,
             "failed": progress.failures,
             "stopped": progress.stopped,
-            "files": [folder.ADVISED],
+            "files": [*FILES, folder.REPORT],
             "versions": versions(),
         }
         return report | {"summary": advice_words.summary(report)}

@@ -20,6 +20,7 @@ LOSSES, CAPTURE = "losses.txt", "capture.pcap"
 ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
 ADVISED, CAPTURED = "advised.toml", "captured.y4m"
 RUNS = "runs"  # the subfolder with a file for each finished run of a sweep or an advice
+UNFINISHED = "it has not finished"  # why a sweep or an advice has `stopped`, until it ends
 
 _FORMULA = re.compile(r"\s*(?:[=@]|[-+](?![\d.]+%?$))")
 

@@ -17,10 +17,6 @@ from . import folder, ownership
 
 Row = dict[str, Any]
 
-UNFINISHED = (
-    "it has not finished"  # why a sweep or an advice has `stopped`, until it ends by itself
-)
-
 # The keys without a default, which a report leaves out, by the format that brought them.
 _UNSET_SINCE = {
     1: """source.frames source.size source.fps sender.codec sender.wire_kbps sender.peak_kbps
@@ -40,7 +36,7 @@ _UNSET_SINCE = {
 def read(home: Path, report: Mapping[str, Any]) -> tuple[list[str], list[Row]]:
     """Return the varied keys, and a row for each run."""
     keys = list(report["sweep"]["vary"])
-    if report["stopped"] != UNFINISHED:
+    if report["stopped"] != folder.UNFINISHED:
         with (home / folder.RESULTS).open(newline="", encoding="utf-8") as file:
             rows = csv.DictReader(file)
             return keys, [{k: folder.as_written(cell) for k, cell in row.items()} for row in rows]

@@ -16,7 +16,6 @@ from ..formats import FORMAT, as_stored
 from ..reports import folder, output, page, plot
 from ..reports.report import versions
 from ..reports.summary import Summary
-from ..reports.sweep_rows import UNFINISHED
 from . import runner, tasks
 from .plan import Run, manner_of, plan
 from .store import RunStore
@@ -67,7 +66,7 @@ class Sweep:
         reads += [file for path in self._digests for file in inputs.members(path)]
         request = output.Request(self.out, self.overwrite, reads, _FILES)
         with output.resume(request, is_same, "sweep") as claim:
-            self._describe(claim.stage, claim.stage, UNFINISHED)
+            self._describe(claim.stage, claim.stage, folder.UNFINISHED)
             store = RunStore(claim.stage)
             answers: Answers = {run.name: store.find(run) for run in runs}
             stopped = self._work(runs, store, answers, on_progress)
