@@ -27,7 +27,8 @@ from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.router.meter import Meter
 from framemend.scenarios.drive.offline import simulate
-from framemend.scenarios.files import built_in, variant
+from framemend.scenarios.files import variant
+from framemend.scenarios.reading import built_in
 from framemend.sender.stream import Stream
 
 Keys = dict[str, Any]

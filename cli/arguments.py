@@ -11,7 +11,7 @@ from typing import Any
 from ..common.errors import BadInput
 from ..common.passwords import HIDDEN
 from ..common.settings.scenario import Scenario
-from ..scenarios.files import load_from, netem_values
+from ..scenarios.files import load, netem_values
 
 
 def scenario_from(
@@ -39,11 +39,11 @@ def scenario_from(
             value = value[1:-1]
         values[key.strip().lower()] = value or None  # KEY= unsets the key
     try:
-        return load_from(name, values, place="--set")
+        return load(name, values, place="--set")
     except BadInput:
         for combination in to_be_varied:
             with suppress(BadInput):
-                return load_from(name, values | combination, place="")
+                return load(name, values | combination, place="")
         raise
 
 

@@ -9,7 +9,8 @@ from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.loss import LOSS_MODELS
 from ..scenarios import rivals
-from ..scenarios.files import built_in, load
+from ..scenarios.files import load
+from ..scenarios.reading import built_in
 from ..sender.transport.congestion import CONTROLLERS
 
 

@@ -421,9 +421,9 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="An earlier --out.")],
 ) -> None:
     """Make report.html again from the results in a folder."""
-    from ..scenarios.reports import page
+    from . import pages
 
-    print(page.write(folder))
+    pages.write_again(folder)
 
 
 @app.command()

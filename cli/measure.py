@@ -11,6 +11,7 @@ from typing import Any
 
 from ..common import udp
 from ..common.errors import BadInput, FramemendError
+from ..common.text import read_text
 from ..common.udp import Address
 from ..router.recording import logs
 from ..router.recording.combine import combine
@@ -180,7 +181,7 @@ def _next_command(path: Mapping[str, Any], out: Path) -> str:
     scenario = str(out / results.CHANNEL)
     words = ["framemend", "compare", f"./{scenario}" if scenario.startswith("-") else scenario]
     if path["round_trip_ms"] is None:
-        tables = tomllib.loads((out / results.CHANNEL).read_text(encoding="utf-8"))
+        tables = tomllib.loads(read_text(out / results.CHANNEL))
         for way in ("channel", "reply"):  # on top of what jitter needs
             words += ["--set", f"{way}.delay_ms={tables[way]['delay_ms'] + _SUGGESTED_DELAY_MS:g}"]
     if path["rate_kbps"] and not path["rate_at_least"] and 0 < path["rate_kbps_p5"] < _SLOW_KBPS:

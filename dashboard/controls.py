@@ -6,7 +6,8 @@ from ..common.errors import BadInput, one_of
 from ..common.settings.layers import changed, flatten, given, overlay, resolve
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import SCHEMES
-from ..scenarios.files import built_in, load_from
+from ..scenarios.files import load
+from ..scenarios.reading import built_in
 
 # Only H.264 keeps to the budget that plain has.
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]
@@ -62,7 +63,7 @@ def apply(scenario: Scenario, values: dict[str, Any]) -> Scenario:
     values = {"channel.model": scenario.channel.model} | values  # it changes only when chosen
     if values.keys() & _LOSS_AND_RATE:  # a hand on the link ends its timeline
         values["channel.timeline"] = None
-    new = load_from(None, overlay(given(scenario), values), place="")
+    new = load(None, overlay(given(scenario), values), place="")
     if new.channel.delay_ms > _MAX_DELAY_MS:
         raise BadInput(f"channel.delay_ms can be {_MAX_DELAY_MS} at most here")
     return new
@@ -72,7 +73,7 @@ def on_network(scenario: Scenario, name: str) -> Scenario:
     """With a built-in's channel and way back, and all else as it is."""
     if name not in NETWORKS:
         raise BadInput(f"there is no network called {name!r}; {one_of(name, NETWORKS)}")
-    theirs = given(load_from(built_in()[name], {}, place=""))
+    theirs = given(load(built_in()[name], {}, place=""))
     tables = ("channel.", "reply.")
     keys = {key: value for key, value in given(scenario).items() if not key.startswith(tables)}
     return resolve(keys | {key: value for key, value in theirs.items() if key.startswith(tables)})

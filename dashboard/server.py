@@ -17,7 +17,7 @@ from ..common.settings.layers import changed, given, nested
 from ..common.settings.live import is_live, without_password
 from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
-from ..scenarios.files import to_toml
+from ..scenarios.reading import to_toml
 from ..sender.source.live import Live
 from ..sender.stream import Stream
 from . import camera, controls, upload

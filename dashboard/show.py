@@ -17,7 +17,8 @@ from ..common.settings.layers import changed, given
 from ..common.settings.scenario import Scenario
 from ..scenarios.drive.live import ROLES
 from ..scenarios.reports import words
-from ..scenarios.scoring.quality import mse, psnr
+from ..scenarios.scoring.decibels import psnr
+from ..scenarios.scoring.quality import mse
 from . import controls, pictures
 from .camera import Camera
 from .clock import PausableClock

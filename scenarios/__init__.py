@@ -8,8 +8,7 @@ print(scenarios.run(wireless, offline=True).report["psnr_y_mean"])
 
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
-from .api import Result, advise, compare, run, score
-from .files import load
+from .api import Result, advise, compare, load, run, score
 
 __all__ = [
     "BadInput",

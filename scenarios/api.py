@@ -9,10 +9,20 @@ from typing import Any
 
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
+from . import files as loading
 from .drive.interrupt import INTERRUPTED
-from .files import load
 from .outcome import Result
 from .reports.words import left_out
+
+
+def load(
+    scenario: str | PathLike[str] | None = None, values: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load a scenario from a file or a built-in name, or the defaults, with `values` on top.
+
+    `values` has dotted keys, such as {"channel.loss": 0.1}; None unsets a key. Raises BadInput.
+    """
+    return loading.load(scenario, values or {})
 
 
 def run(

@@ -8,12 +8,13 @@ from typing import Any
 
 from ..common import plugins
 from ..common.errors import BadInput
+from ..common.image_series import numbered_files
 from ..common.settings import live
 from ..common.settings.layers import flatten, given, nested
 from ..common.settings.samples import SAMPLES
 from ..common.settings.scenario import Scenario
 
-BUILT_IN = Path(__file__).parent / "builtin"
+BUILT_IN = Path(__file__).parents[2] / "scenarios" / "builtin"
 
 _PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model", "sender.congestion")
 _PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
@@ -68,9 +69,7 @@ def _with_paths(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[s
 
 def members(path: str) -> list[Path]:
     """Return the files behind a path, of which a series of images has many."""
-    from ..sender.source import numbered_files  # it loads PyAV, which `route` does without
-
-    return numbered_files(path) or [Path(path)]
+    return [Path(path)] if live.is_named(path) else numbered_files(path) or [Path(path)]
 
 
 def read_by(*scenarios: Scenario) -> list[Path]:
@@ -80,7 +79,7 @@ def read_by(*scenarios: Scenario) -> list[Path]:
         if path == "-":
             files.append(Path("/dev/stdin"))  # the shell may have connected a file to it
         else:
-            files += [Path(path)] if os.path.isfile(path) else members(path)  # noqa: PTH113
+            files += members(path)
     return files
 
 
@@ -88,7 +87,7 @@ def digest(path: str) -> str:
     """Return a hash of the content of a file, or of a series of images."""
     total = hashlib.sha256()
     try:
-        for member in [Path(path)] if os.path.isfile(path) else members(path):  # noqa: PTH113
+        for member in members(path):
             with member.open("rb") as file:
                 total.update(hashlib.file_digest(file, "sha256").digest())
     except OSError:

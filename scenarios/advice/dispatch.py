@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
+from ...common.passwords import hide_in_value
 from ...common.settings.layers import flatten
 from ...common.settings.scenario import Scenario
 from ..drive.interrupt import INTERRUPTED
 from ..sweep import runner
-from ..sweep.plan import Run, manner_of, plan
+from ..sweep.plan import manner_of, plan
+from ..sweep.run import Run
 from ..sweep.store import RunStore
 from ..sweep.workers import Workers
 from .procedure import EXPECTED_LIVE_RUNS
@@ -129,6 +131,9 @@ class Dispatcher:
         (run,) = plan(scenario, {}, 1, manner, digests=self._digests)
         if run.problem:
             raise BadInput(run.problem)
+        keys = flatten(scenario.model_dump())
+        varied = {key: hide_in_value(key, keys[key]) for key in ("scheme", *KEYS)}
+        run = run._replace(varied=varied)
         if run.name not in self._ordered:
             self._ordered.add(run.name)
             if stored := self._store.find(run):

@@ -8,8 +8,8 @@ from typing import Any
 from ...common.passwords import hide_in_value
 from ...common.settings.layers import flatten, given, nested
 from ...common.settings.scenario import Scenario
-from ..files import to_toml
 from ..inputs import Namer
+from ..reading import to_toml
 from ..rivals import relay_tools
 from ..scoring import bjontegaard
 from . import paste

@@ -62,7 +62,7 @@ class Writer:
         columns = ["scheme", "driver", *KEYS, *ALL_FIGURES, "warnings"]
         folder.write_csv(out / folder.RESULTS, columns, rows)
         folder.write_json(out / folder.REPORT, report)
-        page.write(out)
+        page.write(out, advice_page.content)
         return report
 
     def _shown(self, row: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from ..drive import deadline
 from ..files import variant
 from ..scoring import key_interval
 from ..scoring.key_interval import Better
-from ..sweep.plan import stream_name
+from ..sweep.run import stream_name
 
 _CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
 _STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")

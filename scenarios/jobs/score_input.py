@@ -1,6 +1,5 @@
 """What `score` is given: a video, raw frames, images, or the folder of a `receive`."""
 
-import csv
 import json
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadInput
+from ...common.image_series import numbered_files
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.layers import changed, flatten
 from ...common.settings.scenario import Scenario
 from ...common.text import check_links
-from ...sender.source import Series, Source, numbered_files, open_source
+from ...sender.source import Series, Source, open_source
 from ...sender.source.clip import Clip
 from .. import formats, inputs
 from ..reports import folder, ownership
@@ -60,9 +60,8 @@ class StoredResults:
             if "runs" in self.report:
                 first = home / next(iter(self.report["runs"]), "SCHEME")
                 raise BadInput(f"{home} holds a comparison; name one scheme's folder, as {first}")
-            with (home / folder.TABLE).open(newline="", encoding="utf-8") as file:
-                rows = csv.DictReader(file)
-                self.rows = [{k: json.loads(v) if v else None for k, v in r.items()} for r in rows]
+            rows = folder.read_csv(home / folder.TABLE)
+            self.rows = [{k: json.loads(v) if v else None for k, v in r.items()} for r in rows]
             keys = inputs.with_absolute_paths(flatten(self.report["scenario"]), home.absolute())
             self.report["scenario"] = formats.without_secrets(keys)
             named = self.report.get("inputs", {}).items()

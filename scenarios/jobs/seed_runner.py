@@ -12,7 +12,7 @@ from ...common.settings.layers import given
 from ...common.settings.scenario import Scenario
 from ..outcome import Progress
 from ..sweep import runner
-from ..sweep.plan import Run, stream_name
+from ..sweep.run import Run, stream_name
 from ..sweep.workers import Local, Workers
 from .further_seeds import FurtherSeeds
 

@@ -57,7 +57,7 @@ def write(home: Path, recording: Recording, *, probed: bool, stopped: str | None
         "netem_reply": netem["reply"],
         "versions": versions(),
     }
-    page.write_with_report(home, report)
+    page.write_with_report(home, report, path_page.content)
     return report
 
 

@@ -9,8 +9,9 @@ from statistics import mean
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from ...common.errors import BadInput
+from ...common.image_series import ENDINGS
 from ...common.settings.encoding import BASIC_KEYS
-from ...sender.source import open_source, still
+from ...sender.source import open_source
 from ..files import load
 from ..scoring.trial import Trial
 
@@ -57,7 +58,7 @@ class Lab:
         if data is not None:
             if not data.is_dir():
                 raise BadInput(f"--data: {data} is not a folder")
-            endings = still.ENDINGS | _CLIP_ENDINGS
+            endings = ENDINGS | _CLIP_ENDINGS
             self._files = sorted(p for p in data.rglob("*") if p.suffix.lower() in endings)
             if not self._files:
                 raise BadInput(f"--data: {data} holds no images or clips")
@@ -65,7 +66,7 @@ class Lab:
     def subjects(self, kind: Kind, wanted: Mapping[str, Sequence[str]]) -> list[Subject]:
         """The paper's pictures: `wanted` gives each one's label, and how a word of its file's name
         may start. With none of them, a few others from the data; with none there, the samples."""
-        endings = _CLIP_ENDINGS if kind == "clip" else still.ENDINGS
+        endings = _CLIP_ENDINGS if kind == "clip" else ENDINGS
         files = [path for path in self._files if path.suffix.lower() in endings]
         found = []
         for label, words in wanted.items():

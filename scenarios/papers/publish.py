@@ -44,7 +44,7 @@ def reproduce(
                 claim.stopped_early()
             report = {"format": FORMAT, "paper": paper.lower(), "quick": quick}
             report |= {"stopped": None if finished else "interrupted", "findings": findings}
-            page.write_with_report(stage, report, has_page=False)
+            page.write_with_report(stage, report, None)
     return claim.home, finished
 
 

@@ -1,9 +1,12 @@
 """An advice's curves: each figure of the goal against delay or rate, with the answers marked."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from . import advice_words
+from ...common.text import read_text
+from ..scoring import bjontegaard
+from . import advice_words, folder, page, words
 from .plot import Panel, Pin
 
 Report = Mapping[str, Any]
@@ -15,6 +18,25 @@ _LABELS = {
     "vmaf_mean": "VMAF",
     "frozen_s": "seconds frozen (lower is better)",
 }
+
+
+def content(home: Path, report: Report) -> page.Content:
+    """Return what the page shows, from the files in `home`."""
+    plots, advised = panels(report), home / folder.ADVISED
+    scenarios = {"before searching": page.as_toml(report["scenario"])}
+    if advised.exists():
+        scenarios[advised.name] = read_text(advised)
+    return {
+        "verdict": report["summary"],
+        "setting": f"{words.source_name(report['scenario'])}. {advice_words.goal(report)}",
+        "caveat": "The table's figures are means of the confirming runs.",
+        "table": advice_words.table(report),
+        "more_tables": [table] if (table := bjontegaard.table(report["bd_rate"])) else [],
+        "notes": [*report["notes"], *advice_words.notes(report)],
+        "figures": [(CAPTION, page.drawn(plots))] if plots else [],
+        "scenarios": scenarios,
+        "versions": report["versions"],
+    }
 
 
 def panels(report: Report) -> list[Panel]:

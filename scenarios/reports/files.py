@@ -20,8 +20,9 @@ from ..drive.recorder import save_png
 from ..formats import FORMAT
 from ..inputs import Namer
 from ..outcome import Result
-from ..scoring.quality import mse, psnr
-from . import folder, movie, page, report, sheet, verdict
+from ..scoring.decibels import psnr
+from ..scoring.quality import mse
+from . import folder, movie, page, report, run_page, sheet, verdict
 from .output import Claim
 
 _CAPTURED_ENDS = Address(LOOPBACK, 5006), Address(LOOPBACK, 5004)  # not the ports of the run
@@ -110,7 +111,7 @@ def write_figures(
             if lossless:
                 _write_lossless(home, run, run.measured)
         run.result.report.update(namer.in_report(run.result.report, subfolder))
-        page.write_with_report(home, run.result.report, has_page=not compared)
+        page.write_with_report(home, run.result.report, None if compared else run_page.content)
         from_the_top[name]["files"] = run.result.report["files"]
     if compared:
         rows = ({"scheme": s} | row for s, run in runs.items() for row in run.result.frames)
@@ -126,7 +127,7 @@ def write_figures(
             "verdict": verdict.of_runs(from_the_top),
             "runs": from_the_top,
         }
-        page.write_with_report(stage, summary, has_page=True)
+        page.write_with_report(stage, summary, run_page.content)
 
 
 def _draw(stage: Path, source: Source, runs: Mapping[str, Run]) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import FramemendError
+from ...common.text import open_log
 
 REPORT, TABLE, MOVIE = "report.json", "frames.csv", "side-by-side.mp4"
 RECEIVED_MOVIE, RECEIVED, REFERENCE = "received.mp4", "received.y4m", "reference.y4m"
@@ -55,7 +56,15 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
     write_whole(path, text.getvalue())
 
 
-def as_written(cell: str) -> str:
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """Return the rows of a file that `write_csv` wrote. Raises BadInput."""
+    with open_log(path) as file:
+        return [
+            {key: _as_written(cell) for key, cell in row.items()} for row in csv.DictReader(file)
+        ]
+
+
+def _as_written(cell: str) -> str:
     """Return a CSV cell without the apostrophe that kept it from being a formula."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...common.text import read_text
 from ...router.recording.model import Floats, Series
+from . import page
 from .plot import Panel, Points
 
 Report = Mapping[str, Any]
@@ -16,6 +18,24 @@ TRACES = {"channel": "channel.csv", "reply": "reply.csv"}
 _WAYS = {"there": ("path", "channel"), "back": ("path_back", "reply")}
 _POINTS = 600  # of a curve over time
 _FIT_POINTS = 60
+
+
+def content(home: Path, report: Report) -> page.Content:
+    """Return what the page shows, from the files in `home`."""
+    length = duration(1000 * report["seconds"])
+    stored = [home / name for name in report["files"] if name.endswith(".toml")]
+    netem = {"netem, there": report["netem"], "netem, back": report["netem_reply"]}
+    return {
+        "verdict": report["summary"],
+        "setting": f"{length}, from {report['measured_with']}",
+        "caveat": "A path may be quite different at another time.",
+        "table": table(report),
+        "notes": [*(f"Not known: {each}" for each in report["unknown"]), *report["notes"]],
+        "figures": [(title, page.drawn([panel])) for title, panel in panels(home, report)],
+        "scenarios": {path.name: read_text(path) for path in stored},
+        "commands": {name: line for name, line in netem.items() if line},
+        "versions": report["versions"],
+    }
 
 
 def duration(ms: float) -> str:

@@ -1,6 +1,5 @@
 """The rows of a stored sweep: from results.csv, or from its finished runs if it was killed."""
 
-import csv
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
@@ -37,9 +36,7 @@ def read(home: Path, report: Mapping[str, Any]) -> tuple[list[str], list[Row]]:
     """Return the varied keys, and a row for each run."""
     keys = list(report["sweep"]["vary"])
     if report["stopped"] != folder.UNFINISHED:
-        with (home / folder.RESULTS).open(newline="", encoding="utf-8") as file:
-            rows = csv.DictReader(file)
-            return keys, [{k: folder.as_written(cell) for k, cell in row.items()} for row in rows]
+        return keys, folder.read_csv(home / folder.RESULTS)
     files = [path for path in ownership.own_files(home) if path.parent != home]
     runs = {path.stem: json.loads(path.read_bytes()) for path in sorted(files)}
     by_name = dict(_values_by_name(home, report)) if report["format"] <= 3 else {}
@@ -78,7 +75,7 @@ def _values_by_name(home: Path, report: Mapping[str, Any]) -> Iterator[tuple[str
 
 def _keys_then(home: Path, report: Mapping[str, Any], varied: Mapping[str, str]) -> Row:
     """Return every key of that format: as stored, but for those that the varied ones change."""
-    base = load(home / folder.REPORT)
+    base = load(home / folder.REPORT, {})
     typed = inputs.with_absolute_paths({k: v or None for k, v in varied.items()}, Path.cwd())
     before, after = flatten(base.model_dump()), flatten(changed(base, typed).model_dump())
     unset = " ".join(_UNSET_SINCE[since] for since in range(1, report["format"] + 1)).split()

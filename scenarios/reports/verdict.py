@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..scoring.confidence import USUAL_CONFIDENCE
-from ..scoring.quality import IDENTICAL_DB
+from ..scoring.decibels import IDENTICAL_DB
 from ..scoring.ranking import TIE_DB, Duel, Ranking, Sample, Standing
 from . import labels
 

@@ -6,7 +6,8 @@ from statistics import mean
 from typing import NamedTuple
 
 from ...common.picture import Picture
-from ..scoring.quality import mse, psnr
+from ..scoring.decibels import psnr
+from ..scoring.quality import mse
 from .clip import PingPongClip
 from .interface import Played
 

@@ -14,7 +14,7 @@ from statistics import mean
 from typing import Any, NamedTuple
 
 from .confidence import USUAL_CONFIDENCE, Estimate, estimate
-from .quality import IDENTICAL_DB, psnr
+from .decibels import IDENTICAL_DB, psnr
 
 TIE_DB = 0.1  # a smaller lead does not matter, however sure it is
 # The most that the other scheme could gain from the leader's extra bytes, by rate-distortion

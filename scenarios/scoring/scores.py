@@ -9,7 +9,8 @@ import cv2
 import numpy as np
 
 from ...common.picture import Picture, VideoFormat
-from .quality import IDENTICAL_DB, mse, psnr
+from .decibels import IDENTICAL_DB, psnr
+from .quality import mse
 from .ssim import ssim
 
 Row = dict[str, Any]

@@ -22,7 +22,8 @@ from ...sender.transport.counts import SenderCounts
 from ...sender.transport.pacer import SentFrame
 from ...sender.transport.packetizer import PacketizedFrame
 from ..drive.offline import simulate, without_loss
-from .quality import mse, psnr
+from .decibels import psnr
+from .quality import mse
 
 
 class _InMemory:

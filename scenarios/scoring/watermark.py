@@ -21,7 +21,8 @@ from ...sender.interface import CodedFrame
 from ...sender.stream import Stream
 from ..drive.measured import Measured
 from ..drive.offline import replay, without_loss
-from .quality import mse, psnr
+from .decibels import psnr
+from .quality import mse
 
 
 def assess(stream: Stream, measured: Measured, rows: list[dict[str, Any]]) -> dict[str, Any]:

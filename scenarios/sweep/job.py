@@ -13,11 +13,12 @@ from ...common.settings.schemes import RIVALS
 from .. import inputs
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..formats import FORMAT, as_stored
-from ..reports import folder, output, page, plot
+from ..reports import folder, output, page, plot, sweep_page
 from ..reports.report import versions
 from ..reports.summary import Summary
 from . import runner, tasks
-from .plan import Run, manner_of, plan
+from .plan import manner_of, plan
+from .run import Run
 from .store import RunStore
 from .workers import Cluster, Local
 
@@ -73,7 +74,7 @@ class Sweep:
             is_whole = not stopped and not any("error" in (each or ()) for each in answers.values())
             summary, home = self._write(claim.stage, runs, answers), claim.home(is_whole=is_whole)
             self._describe(claim.stage, home, stopped)
-            page.write(claim.stage)
+            page.write(claim.stage, sweep_page.content)
             if is_whole:
                 claim.finish()
         return Swept(summary, stopped, home)

@@ -1,11 +1,8 @@
-"""The runs of a sweep, and which of them can share one coded stream."""
+"""The runs of a sweep: each combination of its values, on each seed."""
 
-import hashlib
-import json
 import math
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
 
 from ...common import passwords
 from ...common.errors import BadInput
@@ -14,22 +11,12 @@ from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario
 from ...sender.source import open_source
 from .. import formats
-from ..files import load_from
+from ..files import load
 from ..inputs import digest, files_named, with_files
 from ..reports import labels
+from .run import Run, name_for, stream_name
 
 MAX_RUNS = 200_000
-
-
-class Run(NamedTuple):
-    """One run for a worker: of a sweep, of an advice, or a comparison's further seed."""
-
-    varied: dict[str, str]  # as its row shows them
-    seed: int
-    values: dict[str, Any]  # every key that is given
-    name: str  # stands for its settings and its files' content
-    stream: str | None  # the same for runs that send the same datagrams
-    problem: str | None = None  # why it cannot be run
 
 
 def manner_of(*, live: bool, vmaf: bool) -> str:
@@ -63,7 +50,7 @@ def plan(
         varied = {key: shown[key][value] for key, value in typed.items()}
         try:
             values = overlay(given(base), {key: value or None for key, value in typed.items()})
-            scenario = load_from(None, values, place="--vary")
+            scenario = load(None, values, place="--vary")
             if is_live(scenario.source.path):
                 open_source(scenario)
         except BadInput as error:
@@ -79,28 +66,10 @@ def plan(
         stream, content = stream_name(scenario), [digests[path] for path in files]
         settings = with_files(keys, lambda path: "")  # the content counts, wherever the file lies
         for seed in range(scenario.seed, scenario.seed + seeds):
-            name = _name([settings | {"seed": seed}, content, manner, formats.FORMAT])
+            name = name_for([settings | {"seed": seed}, content, manner, formats.FORMAT])
             runs.append(Run(varied, seed, given(scenario) | {"seed": seed}, name, stream))
     for typed, problem in problems:
         # A value that works in no combination is a mistake, and not a finding.
         if not workable.issuperset(typed.items()):
             raise BadInput(problem)
     return runs
-
-
-def stream_name(scenario: Scenario) -> str | None:
-    """Return a name that is the same for runs that send the same datagrams. A sender that listens
-    has none."""
-    sender, keys = scenario.sender, flatten(scenario.model_dump())
-    if sender.listens:
-        return None
-    # These settle some of their keys from the channel and the delay.
-    looks_out = sender.auto or sender.peak_kbps or scenario.parity.code != "none"
-    apart = ("seed", "scheme", "description")
-    if not (looks_out or scenario.mark.kind == "digest"):
-        apart += ("channel.", "receiver.")
-    return _name({key: value for key, value in keys.items() if not key.startswith(apart)})
-
-
-def _name(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...common.errors import FramemendError
 from ..inputs import files_named
 from . import tasks
-from .plan import Run
+from .run import Run
 from .workers import Workers
 
 _TRIES = 3  # for a task whose worker dies under it

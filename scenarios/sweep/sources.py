@@ -5,9 +5,10 @@ import threading
 from collections.abc import Hashable, Iterator
 from pathlib import Path
 
+from ...common.image_series import numbered_files
 from ...common.picture import Picture
 from ...common.settings.scenario import Scenario
-from ...sender.source import Source, lasting, numbered_files, open_source
+from ...sender.source import Source, lasting, open_source
 from ..drive import y4m
 
 _MAX_BYTES = 1 << 30  # in each worker: 11 s of 1080p30, or four minutes of CIF

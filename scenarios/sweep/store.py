@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..reports import folder, ownership
-from .plan import Run
+from .run import Run
 
 
 class RunStore:

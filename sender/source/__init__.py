@@ -1,6 +1,5 @@
 """The source of a scenario: a clip, a still or a series of stills, as its codec can take them."""
 
-import re
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,16 +15,16 @@ from av.video.reformatter import VideoReformatter
 from ...common.convert import to_yuv420
 from ...common.errors import BadInput
 from ...common.host import yield_to_other_threads
+from ...common.image_series import numbered_files
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.live import is_live, title
-from ...common.settings.samples import SAMPLES
 from ...common.settings.scenario import Scenario, SourceSettings
 from ...common.text import check_links
 from .cadence import FALLBACK_FPS
 from .clip import Clip
 from .normalize import BT601
 from .samples import locate, sample_still
-from .still import ENDINGS, open_still, to_picture
+from .still import open_still, to_picture
 
 _READ_AHEAD = 3  # pictures
 _LARGE_READ_AHEAD_PIXELS = 40_000_000  # 19 pictures of 1080p, which outlast a late repair
@@ -142,22 +141,6 @@ def read_ahead(source: Source) -> Iterator[Picture]:
                 yield picture
 
     return in_turn()
-
-
-def numbered_files(name: str) -> list[Path]:
-    """List a folder's images, or those that match frame%03d.png or *.png, in numeric order."""
-    path = Path(name)
-    if name.lower() in SAMPLES or path.is_file():
-        return []
-    if path.is_dir():
-        files = [each for each in path.iterdir() if each.suffix.lower() in ENDINGS]
-    elif path.is_symlink():  # that leads nowhere; `locate` says so
-        return []
-    else:
-        wild = re.sub(r"%\d*d", r"\\d+", re.escape(path.name)).replace(r"\*", ".*")
-        files = [each for each in path.parent.glob("*") if re.fullmatch(wild, each.name)]
-    files = [each for each in files if not each.name.startswith(".")]
-    return sorted(files, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), each.name))
 
 
 def _as_video(still: Picture, matrix: int = BT601) -> Picture:

@@ -11,19 +11,6 @@ from ...common.errors import BadInput
 from ...common.limits import MAX_SIDE, check_size
 from ...common.picture import Picture, to_bytes
 
-ENDINGS = {
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".tif",
-    ".tiff",
-    ".bmp",
-    ".pgm",
-    ".ppm",
-    ".webp",
-    ".heic",
-    ".heif",
-}
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "PPM", "WEBP", "GIF", "JPEG2000", "AVIF", "HEIF")
 
 

@@ -174,8 +174,9 @@ def test_from_logs_to_a_comparison_as_the_terminal_says(tmp_path):
 def test_earlier_results_and_a_users_own_channel_are_kept(tmp_path):
     (log := tmp_path / "irtt.json").write_text(sample.irtt())
     (mine := tmp_path / "channel.toml").write_text("# mine")
-    refused = command("measure", log, "--out", tmp_path)
+    refused = command("measure", log, "--out", tmp_path, "--overwrite")
     assert (refused.returncode, mine.read_text()) == (2, "# mine")
+    mine.unlink()
     assert command("measure", log, "--out", tmp_path, "--overwrite").returncode == 0
     assert (tmp_path / "reply.csv").exists()
     log.write_text(sample.srt())

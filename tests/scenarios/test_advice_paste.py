@@ -10,6 +10,7 @@ import struct
 import subprocess
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import av
 import numpy as np
@@ -17,6 +18,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.scenarios.advice import findings, paste
+from framemend.scenarios.inputs import Namer
 from support import command, free_ports, report_in, sets
 
 FEC = "payloadsize=600&packetfilter=fec,cols:3,rows:3,arq:never"
@@ -32,7 +34,10 @@ def scenario_for(scheme, options=None):
 def test_the_users_own_options_are_in_no_line_and_chosen_ones_stay_in_the_file(tmp_path):
     scenario = scenario_for("srt", "passphrase=open-sesame-123")
     offered = [line.command for line in paste.lines(scenario, 30, typed=True)]
-    offered += [paste.url_options(scenario, typed=True), findings.as_toml(scenario, "", [])]
+    offered += [
+        paste.url_options(scenario, typed=True),
+        findings.as_toml(scenario, "", [], Namer(Path(), {})),
+    ]
     assert "sesame" not in " ".join(offered)
 
     file = tmp_path / "advised.toml"

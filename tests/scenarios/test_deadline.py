@@ -7,7 +7,7 @@ import pytest
 from framemend import scenarios
 from framemend.router.settling import SettlingRouter
 from framemend.scenarios.drive import deadline
-from framemend.scenarios.jobs.run import Job
+from framemend.scenarios.jobs import entries
 from support import small
 
 
@@ -41,7 +41,7 @@ def test_a_rival_connects_over_that_delay_even_if_the_link_is_stalled(tmp_path):
 
 @pytest.mark.parametrize(("schemes", "ms"), [(["plain", "srt"], 25), (["plain", "copy"], None)])
 def test_our_schemes_keep_to_it_beside_another_program(schemes, ms):
-    planned = Job(None)._plan(small(sender__wire_kbps=300, source__frames=2), schemes)
+    planned = entries.plan(small(sender__wire_kbps=300, source__frames=2), schemes, live=True)
     assert [entry.scenario.receiver.decode_ms for entry in planned.values()] == [ms, ms]
 
 

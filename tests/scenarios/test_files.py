@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from framemend import scenarios
-from framemend.scenarios.files import built_in
+from framemend.scenarios.reading import built_in
 
 
 @pytest.mark.parametrize(
@@ -80,14 +80,32 @@ def test_a_report_repeats_its_run_and_takes_changes_as_its_scenario_would(tmp_pa
         scenarios.load("wireless", keys | {"scheme": "auto"}), out=tmp_path, offline=True
     )
     stored = tmp_path / "report.json"
-    assert scenarios.run(scenarios.load(stored), offline=True) == first
+    assert scenarios.run(scenarios.load(stored), out=tmp_path / "again", offline=True) == first
     plain = scenarios.run(scenarios.load(stored, {"scheme": "plain"}), offline=True)
     assert plain.frames == scenarios.run(scenarios.load("wireless", keys), offline=True).frames
 
 
 @pytest.mark.parametrize("scheme", ["auto", "fec"])
-def test_a_sender_that_was_not_told_of_the_loss_says_so(scheme):
-    keys = {"source.path": "carphone", "source.frames": 4, "channel.blocks": 5, "scheme": scheme}
-    keys["sender.feedback"] = False
-    report = scenarios.run(scenarios.load(None, keys), offline=True).report
-    assert any("No FEC was sent" in warning for warning in report["warnings"])
+@pytest.mark.parametrize(
+    "channel",
+    [
+        {"blocks": 10},
+        {"trace": "link.csv"},
+        {"timeline": [{"at_s": 0.01, "loss": 0.1}, {"at_s": 9, "loss": 1}]},
+        {"model": "parts.py:tenth"},
+    ],
+)
+def test_fec_is_planned_for_the_loss_however_it_is_stated(tmp_path, monkeypatch, scheme, channel):
+    monkeypatch.chdir(tmp_path)
+    Path("link.csv").write_text("duration_s,loss\n1,0.05\n1,0.15\n")
+    Path("parts.py").write_text(
+        "def tenth(channel, random):\n    while True:\n        yield random.random() < 0.1\n"
+    )
+    keys = {"source.path": "carphone", "source.frames": 10, "scheme": scheme}
+    keys |= {"sender.feedback": False, "sender.wire_kbps": 600}
+    stated, plain = (
+        scenarios.run(scenarios.load(None, keys | {"channel": each}), offline=True).report
+        for each in (channel, {"loss": 0.1})
+    )
+    assert stated["parity_bytes"] == pytest.approx(plain["parity_bytes"], rel=0.3)
+    assert plain["parity_bytes"] > 0

@@ -28,7 +28,7 @@ class Page(HTMLParser):
 
 def test_the_page_stands_alone_and_is_rebuilt_from_what_was_stored(tmp_path):
     scenario = small(channel__loss=0.15, sender__qp=None, sender__wire_kbps=300)
-    results = scenarios.compare(scenario, ["plain", "auto"], out=tmp_path, offline=True)
+    results = scenarios.compare(scenario, ["plain", "auto"], out=tmp_path, offline=True, seeds=1)
     page, first = Page(tmp_path / "report.html"), (tmp_path / "report.html").read_bytes()
     body = page.tags[page.tags.index("h1") :]
     assert [tag for tag in body if tag in ("h1", "table", "img", "video")] == [

@@ -66,7 +66,7 @@ def test_pooled_psnr_agrees_with_ffmpeg(out):
 
 def test_a_report_repeats_its_run_and_can_take_another_scheme(out):
     again = scenarios.run(scenarios.load(out / "report.json"), offline=True)
-    assert again.report == report_in(out)
+    assert again.report == report_in(out) | {"files": []}
     assert scenarios.load(out / "report.json", {"scheme": "plain"}).sender.descriptions == 1
 
 

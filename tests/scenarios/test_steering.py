@@ -4,8 +4,9 @@ import pytest
 
 from framemend import scenarios
 from framemend.router.core import Router
-from framemend.scenarios.files import built_in, netem_values
+from framemend.scenarios.files import netem_values
 from framemend.scenarios.jobs.steering import Steering
+from framemend.scenarios.reading import built_in
 
 
 def link(name=None, **values):

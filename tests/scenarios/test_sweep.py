@@ -57,9 +57,7 @@ def test_on_all_cores_it_survives_a_killed_worker_and_resumes_after_a_kill(seria
     sweep = start(*words, "--jobs", 2, "--out", tmp_path)
 
     def workers():
-        return [
-            pid for pid, line in children_of(sweep.pid).items() if "--multiprocessing-fork" in line
-        ]
+        return [pid for pid, line in children_of(sweep.pid).items() if "--process-name" in line]
 
     until(lambda: finished(tmp_path))
     os.kill(workers()[0], signal.SIGKILL)
@@ -187,9 +185,7 @@ def test_ctrl_c_starts_no_other_live_run_and_a_second_abandons_the_one_under_way
     keys = {"source.path": "carphone", "source.seconds": seconds, "receiver.delay_ms": 1000}
     sweep = start("sweep", "--live", "--seeds", 3, "--out", tmp_path / "out", *sets(keys))
     (worker,) = until(
-        lambda: [
-            p for p, line in children_of(sweep.pid).items() if "--multiprocessing-fork" in line
-        ]
+        lambda: [p for p, line in children_of(sweep.pid).items() if "--process-name" in line]
     )
     for _ in range(interrupts):
         for pid in (sweep.pid, worker):

@@ -10,7 +10,8 @@ from ....common.marks import make_watermark
 from ....common.marks.ecdh.marker import Marker
 from ....common.picture import Picture
 from ....receiver.decoding.reconstructor import Shown
-from ...scoring.quality import mse, psnr
+from ...scoring.decibels import psnr
+from ...scoring.quality import mse
 from ...scoring.trial import Trial
 from ..lab import Keys, Lab, Subject, trial
 

@@ -1,7 +1,8 @@
 """The methods that the tables compare, and how one is scored."""
 
 from ....common.picture import Picture
-from ...scoring.quality import mse, psnr
+from ...scoring.decibels import psnr
+from ...scoring.quality import mse
 from ...scoring.trial import Trial
 from ..lab import Keys
 

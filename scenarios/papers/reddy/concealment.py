@@ -11,7 +11,8 @@ from ....common.codecs.edge.codec import Quantiser
 from ....common.codecs.edge.transform import SIDE
 from ....common.picture import Picture
 from ...reports.plot import Panel
-from ...scoring.quality import mse, psnr
+from ...scoring.decibels import psnr
+from ...scoring.quality import mse
 from ...scoring.trial import Trial
 from ..findings import Cell, Finding, Plot, Sheet, Table
 from ..lab import Lab, Subject, over_seeds, trial

@@ -1,0 +1,37 @@
+"""A run for a worker, and which runs can share one coded stream."""
+
+import hashlib
+import json
+from typing import Any, NamedTuple
+
+from ...common.settings.layers import flatten
+from ...common.settings.scenario import Scenario
+
+
+class Run(NamedTuple):
+    """One run for a worker: of a sweep, of an advice, or a comparison's further seed."""
+
+    varied: dict[str, Any]  # as its row shows them
+    seed: int
+    values: dict[str, Any]  # every key that is given
+    name: str  # stands for its settings and its files' content
+    stream: str | None  # the same for runs that send the same datagrams
+    problem: str | None = None  # why it cannot be run
+
+
+def stream_name(scenario: Scenario) -> str | None:
+    """Return a name that is the same for runs that send the same datagrams. A sender that listens
+    has none."""
+    sender, keys = scenario.sender, flatten(scenario.model_dump())
+    if sender.listens:
+        return None
+    # These settle some of their keys from the channel and the delay.
+    looks_out = sender.auto or sender.peak_kbps or scenario.parity.code != "none"
+    apart = ("seed", "scheme", "description")
+    if not (looks_out or scenario.mark.kind == "digest"):
+        apart += ("channel.", "receiver.")
+    return name_for({key: value for key, value in keys.items() if not key.startswith(apart)})
+
+
+def name_for(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
