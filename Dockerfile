@@ -12,7 +12,7 @@ RUN python /src/requirements.py /src/pyproject.toml > /src/requirements.txt \
 COPY . /src
 RUN pip install --quiet --no-deps --no-build-isolation /src && rm -r /src/build
 # A step of its own: a layer rounds the files' times, by which numba knows that its cache is good.
-RUN python -m framemend.scenarios.kernels && chmod -R a+rwX /var/cache/framemend
+RUN python -m framemend.runs.kernels && chmod -R a+rwX /var/cache/framemend
 
 USER framemend
 WORKDIR /data

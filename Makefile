@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-SOURCE := cli common dashboard receiver router scenarios sender testing
+SOURCE := cli common dashboard measure receiver reports router runs scenarios scoring sender studies testing traces
 
 .PHONY: run demo compose test test-slow test-containers check-wheels bench docs clean
 
@@ -70,7 +70,7 @@ $(VENV)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 
 $(VENV)/.compiled: $(VENV)/.installed
 	$(BIN)/python -m compileall -q $(SOURCE)
-	$(BIN)/python -m framemend.scenarios.kernels plain mdc-amhc mdc-ecdh nack auto
+	$(BIN)/python -m framemend.runs.kernels plain mdc-amhc mdc-ecdh nack auto
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(VENV)/pyvenv.cfg
@@ -80,5 +80,5 @@ $(VENV)/.installed-dev: pyproject.toml | $(VENV)/pyvenv.cfg
 # So that no test on the real clock waits for the compiler, and two workers do not both run it.
 $(VENV)/.compiled-dev: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q $(SOURCE)
-	$(BIN)/python -m framemend.scenarios.kernels
+	$(BIN)/python -m framemend.runs.kernels
 	@touch $@ $(VENV)/.compiled

@@ -24,8 +24,8 @@ from flows import Flow, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.router.meter import LinkRow
-from framemend.scenarios.drive import live
-from framemend.scenarios.drive.measured import Measured
+from framemend.runs.drive import live
+from framemend.runs.drive.measured import Measured
 
 Keys = dict[str, Any]
 Run = tuple[str, list[tuple[float, Keys]]]  # a built-in; each flow's start and keys

@@ -7,7 +7,7 @@ import csv
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from framemend.scenarios.rivals.search import bytes_worth_db
+from framemend.runs.rivals.search import bytes_worth_db
 
 Keys = dict[str, Any]
 Row = dict[str, str]

@@ -22,13 +22,13 @@ from unittest import mock
 
 import store
 from framemend import scenarios
+from framemend.common.scenario_files.reading import built_in
 from framemend.common.settings.schemes import SCHEMES
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.router.meter import Meter
-from framemend.scenarios.drive.offline import simulate
-from framemend.scenarios.files import variant
-from framemend.scenarios.reading import built_in
+from framemend.runs.drive.offline import simulate
+from framemend.runs.loading import variant
 from framemend.sender.stream import Stream
 
 Keys = dict[str, Any]

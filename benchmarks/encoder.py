@@ -25,7 +25,7 @@ from flows import Flow, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.common.settings.encoding import BASIC_KEYS
-from framemend.scenarios.scoring.confidence import estimate
+from framemend.scoring.confidence import estimate
 from grid import CHANNELS
 from off_grid import rescaled
 

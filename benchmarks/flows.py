@@ -15,9 +15,9 @@ from framemend.common.wire.rtp import wire_bytes
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
 from framemend.router.meter import LinkRow, Meter
-from framemend.scenarios.scoring.decibels import psnr
-from framemend.scenarios.scoring.freezes import freezes
-from framemend.scenarios.scoring.quality import mse
+from framemend.scoring.decibels import psnr
+from framemend.scoring.freezes import freezes
+from framemend.scoring.quality import mse
 from framemend.sender.source import open_source
 from framemend.sender.stream import Stream
 

@@ -25,9 +25,9 @@ import numpy as np
 import store
 from framemend import scenarios
 from framemend.cli.display import print_table
-from framemend.scenarios.reports import plot
-from framemend.scenarios.scoring.confidence import estimate
-from framemend.scenarios.scoring.trial import Trial
+from framemend.reports import plot
+from framemend.runs.drive.trial import Trial
+from framemend.scoring.confidence import estimate
 from framemend.sender.source import open_source
 
 Keys = dict[str, Any]

@@ -23,11 +23,11 @@ from framemend.cli.display import print_table
 from framemend.common.picture import Picture
 from framemend.common.wire import rtp
 from framemend.receiver.core import Receiver
-from framemend.scenarios.drive import y4m
-from framemend.scenarios.drive.offline import replay
-from framemend.scenarios.scoring.confidence import estimate
-from framemend.scenarios.scoring.decibels import psnr
-from framemend.scenarios.scoring.quality import mse
+from framemend.runs.drive import y4m
+from framemend.runs.drive.offline import replay
+from framemend.scoring.confidence import estimate
+from framemend.scoring.decibels import psnr
+from framemend.scoring.quality import mse
 from framemend.sender.source import Source, open_source
 
 FRAMES, SEEDS, LOSS, FU_A = 90, 8, 0.05, 28

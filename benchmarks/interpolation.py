@@ -15,8 +15,8 @@ from framemend.cli.display import print_table
 from framemend.common.picture import MACROBLOCK, Picture
 from framemend.common.settings.scenario import SourceSettings
 from framemend.receiver.conceal.motion import INTERPOLATORS
-from framemend.scenarios.scoring.decibels import psnr
-from framemend.scenarios.scoring.quality import mse
+from framemend.scoring.decibels import psnr
+from framemend.scoring.quality import mse
 from framemend.sender.source.clip import Clip
 
 PEER = "minterpolate"

@@ -18,11 +18,11 @@ import numpy as np
 
 from framemend import scenarios
 from framemend.common.host import keep_freed_memory
-from framemend.scenarios.drive import live
-from framemend.scenarios.drive.measured import Measured
-from framemend.scenarios.reports import report
-from framemend.scenarios.scoring.quality import mse
-from framemend.scenarios.scoring.ssim import ssim
+from framemend.runs.drive import live
+from framemend.runs.drive.measured import Measured
+from framemend.runs.results import report
+from framemend.scoring.quality import mse
+from framemend.scoring.ssim import ssim
 from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream

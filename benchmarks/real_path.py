@@ -23,7 +23,7 @@ import network
 import store
 from framemend import scenarios
 from framemend.cli.display import print_table
-from framemend.scenarios.scoring.confidence import estimate
+from framemend.scoring.confidence import estimate
 from network import FAR_HOST, Condition, Network
 
 Keys = dict[str, Any]

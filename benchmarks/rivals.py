@@ -22,9 +22,9 @@ from typing import Any, NamedTuple
 import contest
 from contest import CHOOSING, CLIPS, FOURTH, LINKS, SCORING, SECOND, SHIPPED, THIRD, Case, Keys, Row
 from framemend import scenarios
-from framemend.scenarios.drive.deadline import DECODE_MS, deadline_s
-from framemend.scenarios.rivals import relay, search
-from framemend.scenarios.rivals.interface import Setting
+from framemend.runs.drive.deadline import DECODE_MS, deadline_s
+from framemend.runs.rivals import relay, search
+from framemend.runs.rivals.interface import Setting
 from host_watch import HostWatch
 from off_grid import rescaled
 from stretch import starting_at

@@ -17,7 +17,7 @@ from typing import Any
 
 import contest
 from contest import CHOOSING, CLIPS, DELAY_MS, LINKS, RIVALS, SCORING, SHIPPED, Case, Row
-from framemend.scenarios.scoring.confidence import Estimate, estimate
+from framemend.scoring.confidence import Estimate, estimate
 
 ROOT = Path(__file__).parents[1]
 PAGES = (ROOT / "README.md", ROOT / "docs/results.md")

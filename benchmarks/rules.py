@@ -38,7 +38,7 @@ from framemend import scenarios
 from framemend.cli.display import print_table
 from framemend.common.settings.scenario import Scenario
 from framemend.router.meter import LinkRow
-from framemend.scenarios.scoring.confidence import Estimate, estimate
+from framemend.scoring.confidence import Estimate, estimate
 from framemend.sender.transport.congestion.base import Terms
 from framemend.sender.transport.congestion.drain import Drain
 from rule_cases import GRID, TRACES, Case, cases

@@ -28,7 +28,7 @@ from framemend import scenarios
 from framemend.common.settings.encoding import BASIC_KEYS
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
-from framemend.scenarios.drive.offline import simulate
+from framemend.runs.drive.offline import simulate
 from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from framemend import scenarios
-from framemend.router import traces
+from framemend import scenarios, traces
 from framemend.router.link import seeds_share
 
 _MARGIN_S = 1e-9  # so that rounding never starts a run in the row before the one asked for

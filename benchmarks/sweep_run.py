@@ -18,7 +18,7 @@ import av
 from framemend import scenarios
 from framemend.common.settings.encoding import encoding_of
 from framemend.common.settings.layers import given
-from framemend.scenarios.sweep import tasks
+from framemend.runs.batch import tasks
 from framemend.sender.source import open_source
 
 KBPS = 600

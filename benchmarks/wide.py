@@ -25,7 +25,7 @@ import store
 from flows import Flow, Looped, share_link
 from framemend import scenarios
 from framemend.cli.display import print_table
-from framemend.scenarios.scoring.confidence import estimate
+from framemend.scoring.confidence import estimate
 from off_grid import rescaled
 
 Keys = dict[str, Any]

@@ -10,11 +10,12 @@ from ..common.errors import BadInput, FramemendError
 from ..common.passwords import hide_in_value
 from ..common.settings.layers import given
 from ..common.settings.scenario import Scenario
-from ..scenarios.advice.goal import goal_of
-from ..scenarios.advice.job import Advising
-from ..scenarios.advice.question import ask
-from ..scenarios.reports import advice_words, folder
-from ..scenarios.scoring import bjontegaard
+from ..reports import folder
+from ..scoring import bjontegaard
+from ..studies.advice import advice_words
+from ..studies.advice.goal import goal_of
+from ..studies.advice.job import Advising
+from ..studies.advice.question import ask
 from . import display
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from ..common.errors import BadInput
 from ..common.passwords import HIDDEN
 from ..common.settings.scenario import Scenario
-from ..scenarios.files import load, netem_values
+from ..runs.loading import load, netem_values
 
 
 def scenario_from(

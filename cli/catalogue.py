@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
+from ..common.scenario_files.reading import built_in
 from ..common.settings.samples import SAMPLES
 from ..common.settings.schemes import RIVALS, SCHEMES
 from ..receiver.conceal import CONCEALERS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
 from ..router.loss import LOSS_MODELS
-from ..scenarios import rivals
-from ..scenarios.files import load
-from ..scenarios.reading import built_in
+from ..runs import rivals
+from ..runs.loading import load
 from ..sender.transport.congestion import CONTROLLERS
 
 

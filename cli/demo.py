@@ -6,7 +6,7 @@ import webbrowser
 
 from ..common.settings.layers import changed, given
 from ..common.udp import Address
-from ..scenarios.drive.interrupt import stop_on_interrupt
+from ..runs.drive.interrupt import stop_on_interrupt
 from .arguments import scenario_from
 
 

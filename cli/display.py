@@ -10,8 +10,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from ..reports import labels, verdict, words
 from ..router.counts import RouterCounts
-from ..scenarios.reports import labels, verdict, words
 
 Report = Mapping[str, Any]
 

@@ -10,7 +10,7 @@ from ..common.settings.scenario import Scenario
 from . import display
 
 if TYPE_CHECKING:
-    from ..scenarios.outcome import Outcome
+    from ..runs.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class ScoreOptions:
 def carry_out(
     scenario: Scenario, schemes: Sequence[str] | None, out: Path, options: RunOptions
 ) -> None:
-    from ..scenarios.jobs.run import Job
+    from ..runs.jobs.run import Job
 
     with display.progress() as progress:
         job = Job(
@@ -58,7 +58,7 @@ def carry_out(
 
 
 def score(received: Path, scenario: Scenario, out: Path, options: ScoreOptions) -> None:
-    from ..scenarios.jobs.score import score
+    from ..runs.jobs.score import score
 
     with display.progress() as progress:
         outcome = score(
@@ -77,8 +77,8 @@ def score(received: Path, scenario: Scenario, out: Path, options: ScoreOptions) 
 
 
 def _conclude(outcome: "Outcome") -> None:
-    from ..scenarios.reports import words
-    from ..scenarios.reports.folder import PAGE
+    from ..reports import words
+    from ..reports.folder import PAGE
 
     out = outcome.home
     if outcome.results:

@@ -11,7 +11,7 @@ from typer.core import TyperGroup
 
 from ..common.errors import BadInput, FramemendError
 from ..common.passwords import hide_in_text
-from ..scenarios.drive.interrupt import as_ctrl_c
+from ..runs.drive.interrupt import as_ctrl_c
 from .options import (
     Cluster,
     Jobs,
@@ -257,7 +257,7 @@ def route(
     ] = False,
 ) -> None:
     """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
-    from ..scenarios.jobs.console import Output
+    from ..runs.jobs.console import Output
     from . import arguments, roles
 
     output = Output() if as_json or stdin else None

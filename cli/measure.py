@@ -13,12 +13,13 @@ from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.text import read_text
 from ..common.udp import Address
-from ..router.recording import logs
-from ..router.recording.combine import combine
-from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..scenarios.measure import analysis, limits, process, results
-from ..scenarios.measure.limits import Terms
-from ..scenarios.reports import folder, output, path_page
+from ..measure import analysis, limits, path_page, process, results
+from ..measure.limits import Terms
+from ..reports import folder
+from ..runs import output
+from ..runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
+from ..traces import logs
+from ..traces.recording.combine import combine
 from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped

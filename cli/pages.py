@@ -5,7 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput
-from ..scenarios.reports import advice_page, page, path_page, run_page, sweep_page
+from ..measure import path_page
+from ..reports import page, run_page
+from ..studies.advice import advice_page
+from ..studies.sweep import sweep_page
 
 # Each kind is known by a field that only its report has.
 _KINDS = {"path": path_page.content, "advice": advice_page.content, "sweep": sweep_page.content}

@@ -3,7 +3,7 @@
 import textwrap
 from pathlib import Path
 
-from ..scenarios.papers import PAPERS
+from ..studies.papers import PAPERS
 from .arguments import new_folder
 from .display import print_table
 from .jobs import fail_if_stopped
@@ -13,8 +13,8 @@ def reproduce(
     paper: str, data: Path | None, out: Path | None, *, quick: bool, overwrite: bool
 ) -> None:
     PAPERS.check(paper.lower())
-    from ..scenarios.papers import publish
-    from ..scenarios.papers.findings import Cell, Finding, Table
+    from ..studies.papers import publish
+    from ..studies.papers.findings import Cell, Finding, Table
 
     folder = out or new_folder(paper.lower())
 

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING
 
 from ..common import stdout, udp
 from ..common.errors import BadInput, FramemendError
+from ..common.scenario_files import inputs
 from ..common.settings.layers import changed, given
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire import sdp
+from ..reports import words
 from ..router.addresses import Addresses
 from ..router.ending import Ending, EndingRule, UntilStopped
-from ..scenarios import inputs
-from ..scenarios.drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..scenarios.reports import words
+from ..runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped
 from .route_files import RouteFiles, writing
 
 if TYPE_CHECKING:
-    from ..scenarios.jobs.console import Output
+    from ..runs.jobs.console import Output
     from ..sender.stream import Stream
     from ..sender.transport.core import Sender
 
@@ -161,10 +161,10 @@ def route(
     json_output: "Output | None",
     takes_changes: bool,
 ) -> None:
-    from ..router import traces
+    from .. import traces
     from ..router.core import Router
     from ..router.process import serve
-    from ..scenarios.jobs.console import Console, keys_in
+    from ..runs.jobs.console import Console, keys_in
 
     router = Router(scenario, record=files.losses is not None)
     replies = Router(scenario, beside=router)
@@ -206,8 +206,8 @@ def route(
 
 
 def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> None:
-    from ..scenarios.jobs.receive import ReceiveJob, read_sdp
-    from ..scenarios.reports.folder import PAGE
+    from ..reports.folder import PAGE
+    from ..runs.jobs.receive import ReceiveJob, read_sdp
 
     described = read_sdp(source.sdp_file) if source.sdp_file else None
     address = _listening_address(source.listen, described)

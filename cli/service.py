@@ -56,7 +56,9 @@ def prepare(name: str, sets: list[str]) -> None:
 def _earlier_run(*, still: bool) -> list[Path]:
     """Return its files. Raises BadInput if a stranger's file is in the new run's way."""
     from ..common.errors import BadInput
-    from ..scenarios.reports import files, folder, output
+    from ..reports import folder
+    from ..runs import output
+    from ..runs.results import files
 
     scored = files.names(still=still, has_router=False)
     received = files.names(still=still, has_router=False, has_source=False, lossless=True)
@@ -71,7 +73,7 @@ def _earlier_run(*, still: bool) -> list[Path]:
 
 
 def _remove_replaced() -> None:
-    from ..scenarios.reports import folder, ownership
+    from ..reports import folder, ownership
 
     report = ownership.report_in(OUT)
     for aside in OUT.glob(f"{_TO_BE_REPLACED}-*") if report and not report["stopped"] else ():

@@ -36,8 +36,8 @@ def sweep(
     rows = islice(product(*values.values()), _TRIED)
     combinations = ({key: v or None for key, v in zip(values, row, strict=True)} for row in rows)
     scenario = arguments.scenario_from(name, sets, netem, to_be_varied=combinations)
-    from ..scenarios.reports.folder import PAGE, RESULTS
-    from ..scenarios.sweep.job import Sweep
+    from ..reports.folder import PAGE, RESULTS
+    from ..studies.sweep.job import Sweep
 
     job = Sweep(
         scenario,

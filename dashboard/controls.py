@@ -3,11 +3,11 @@
 from typing import Any
 
 from ..common.errors import BadInput, one_of
+from ..common.scenario_files.reading import built_in
 from ..common.settings.layers import changed, flatten, given, overlay, resolve
 from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import SCHEMES
-from ..scenarios.files import load
-from ..scenarios.reading import built_in
+from ..runs.loading import load
 
 # Only H.264 keeps to the budget that plain has.
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgpack
 
-from ..scenarios.drive.live import ROLES
+from ..runs.drive.live import ROLES
 
 News = dict[str, Any]
 

@@ -13,11 +13,11 @@ from aiohttp import WSMsgType, web
 
 from ..common.errors import BadInput, FramemendError
 from ..common.passwords import hide_in_value
+from ..common.scenario_files.reading import to_toml
 from ..common.settings.layers import changed, given, nested
 from ..common.settings.live import is_live, without_password
 from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
-from ..scenarios.reading import to_toml
 from ..sender.source.live import Live
 from ..sender.stream import Stream
 from . import camera, controls, upload

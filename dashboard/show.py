@@ -15,10 +15,10 @@ from ..common.errors import BadInput
 from ..common.picture import Picture
 from ..common.settings.layers import changed, given
 from ..common.settings.scenario import Scenario
-from ..scenarios.drive.live import ROLES
-from ..scenarios.reports import words
-from ..scenarios.scoring.decibels import psnr
-from ..scenarios.scoring.quality import mse
+from ..reports import words
+from ..runs.drive.live import ROLES
+from ..scoring.decibels import psnr
+from ..scoring.quality import mse
 from . import controls, pictures
 from .camera import Camera
 from .clock import PausableClock

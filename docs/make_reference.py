@@ -16,9 +16,9 @@ from framemend.cli.main import app
 from framemend.common.settings.keys import Section, legal_values
 from framemend.common.settings.scenario import Scenario
 from framemend.common.settings.schemes import SCHEMES
-from framemend.scenarios.advice import fields as advice_fields
-from framemend.scenarios.measure import fields as measure_fields
-from framemend.scenarios.reports import fields
+from framemend.measure import fields as measure_fields
+from framemend.reports import fields
+from framemend.studies.advice import fields as advice_fields
 
 FOLDER = Path(__file__).with_name("reference")
 _NOTICE = "`make docs` writes this page from the code."

@@ -5,11 +5,11 @@ from collections import Counter, deque
 from collections.abc import Callable
 from operator import attrgetter
 
+from .. import traces
 from ..common.errors import BadSetting
 from ..common.settings.channel import ChannelSettings
 from ..common.units import BYTES_PER_KBIT
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_OTHER, UDP_IP_BYTES
-from . import traces
 from .competing import CompetingPacket, Flow, flows_of
 from .meter import Meter
 from .packet import RoutedPacket

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
-from . import files as loading
-from .drive.interrupt import INTERRUPTED
-from .outcome import Result
-from .reports.words import left_out
+from ..reports.words import left_out
+from ..runs import loading
+from ..runs.drive.interrupt import INTERRUPTED
+from ..runs.outcome import Result
 
 
 def load(
@@ -22,7 +22,7 @@ def load(
 
     `values` has dotted keys, such as {"channel.loss": 0.1}; None unsets a key. Raises BadInput.
     """
-    return loading.load(scenario, values or {})
+    return loading.load(scenario, values)
 
 
 def run(
@@ -84,7 +84,7 @@ def score(
     `source` is a path, or a scenario whose `source` keys describe it. With `overlap`, the
     source frames after the received video's end are left out, as suits an excerpt.
     """
-    from .jobs import score as job
+    from ..runs.jobs import score as job
 
     scenario = (
         source if isinstance(source, Scenario) else load(None, {"source.path": fspath(source)})
@@ -114,9 +114,9 @@ def advise(
     The goal bounds a report's figures, such as at_least={"psnr_y_p5": 35}. The answers are in
     `report["advice"]`, and `frames` is empty. With `out`, the same call resumes after a stop.
     """
-    from .advice.goal import goal_of
-    from .advice.job import Advising
-    from .advice.question import ask
+    from ..studies.advice.goal import goal_of
+    from ..studies.advice.job import Advising
+    from ..studies.advice.question import ask
 
     if jobs is not None and jobs < 1:
         raise BadInput(f"jobs = {jobs} is not allowed; use 1 or more")
@@ -137,7 +137,7 @@ def advise(
 def _carry_out(
     scenario: Scenario, schemes: Sequence[str] | None, out: str | PathLike[str] | None, **how: Any
 ) -> dict[str, Result]:
-    from .jobs.run import Job
+    from ..runs.jobs.run import Job
 
     outcome = Job(Path(out) if out is not None else None, **how).carry_out(scenario, schemes)
     if outcome.interrupted:

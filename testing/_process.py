@@ -11,18 +11,18 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from .. import traces
 from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.layers import flatten, overlay
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
-from ..router import traces
 from ..router.addresses import Addresses
 from ..router.core import Router
 from ..router.ending import Ending
 from ..router.process import serve
-from ..scenarios.files import load, netem_values
-from ..scenarios.jobs.console import Console, Output
+from ..runs.jobs.console import Console, Output
+from ..runs.loading import load, netem_values
 
 _DRAIN_S = 1.0  # a test's end waits for this at most
 _PARENT_CHECK_S = 0.2

@@ -15,7 +15,7 @@ import warnings
 import matplotlib.backends.backend_agg
 import matplotlib.figure  # noqa: F401
 
-import framemend.scenarios.jobs.score  # noqa: F401
+import framemend.runs.jobs.score  # noqa: F401
 from framemend.cli.main import main
 
 

@@ -10,7 +10,7 @@ import av
 
 from framemend import scenarios
 from framemend.receiver.core import Receiver
-from framemend.scenarios.drive.offline import replay
+from framemend.runs.drive.offline import replay
 from framemend.sender.source.samples import locate
 from support import frame_bytes, read_video
 

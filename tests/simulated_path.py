@@ -9,10 +9,10 @@ from random import Random
 from unittest import mock
 
 from framemend.common.udp import Address
-from framemend.scenarios.measure import analysis
-from framemend.scenarios.measure.far_end import FarEnd
-from framemend.scenarios.measure.limits import Terms
-from framemend.scenarios.measure.near_end import NearEnd, Phase
+from framemend.measure import analysis
+from framemend.measure.far_end import FarEnd
+from framemend.measure.limits import Terms
+from framemend.measure.near_end import NearEnd, Phase
 
 NEAR = Address("192.0.2.1", 4000)
 

@@ -19,11 +19,11 @@ import pytest
 
 from framemend import scenarios
 from framemend.receiver.core import Receiver
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.trial import Trial
 
 FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
 ROOT = Path(__file__).parents[1]
-FOLDERS = ["cli", "common", "dashboard", "receiver", "router", "scenarios", "sender", "testing"]
+FOLDERS = [path.parent.name for path in ROOT.glob("*/__init__.py")]
 SMALL = {"source.path": "carphone", "source.frames": 40, "sender.qp": 26, "sender.gop": 0}
 
 

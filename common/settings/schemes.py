@@ -77,7 +77,7 @@ SCHEMES: dict[str, Scheme] = {
     ),
 }
 
-# Other programs, which scenarios/rivals/ runs. They use none of our parts.
+# Other programs, which runs/rivals/ runs. They use none of our parts.
 RIVALS: dict[str, Scheme] = {
     "srt": Scheme("Secure Reliable Transport, by libsrt's own tools", {}),
     "rist": Scheme("Reliable Internet Stream Transport, by libRIST's own tools", {}),

@@ -6,7 +6,7 @@ from PIL import Image
 
 from framemend import scenarios
 from framemend.common.fec.reed_solomon import complete
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.trial import Trial
 from support import decibels
 
 

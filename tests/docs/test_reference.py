@@ -5,8 +5,8 @@ import csv
 import make_reference
 from framemend import scenarios
 from framemend.common.settings.scenario import KEYS
-from framemend.scenarios.measure import fields as measure_fields
-from framemend.scenarios.reports import fields
+from framemend.measure import fields as measure_fields
+from framemend.reports import fields
 from support import command, report_in, small
 
 

@@ -5,8 +5,8 @@ import re
 import pytest
 
 import make_tutorial
-from framemend.scenarios.advice import fields as advice_fields
-from framemend.scenarios.rivals.trial_router import free_port
+from framemend.runs.rivals.trial_router import free_port
+from framemend.studies.advice import fields as advice_fields
 from support import report_in
 
 STEPS = make_tutorial.steps(make_tutorial.PAGE.read_text())

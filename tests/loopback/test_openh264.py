@@ -7,8 +7,8 @@ import pytest
 
 from framemend.common.wire import rtp
 from framemend.receiver.core import Receiver
+from framemend.runs.drive.offline import replay
 from framemend.scenarios import load
-from framemend.scenarios.drive.offline import replay
 from framemend.sender.source import open_source
 from gstreamer import packets_of
 from support import decibels, flat, small

@@ -13,7 +13,7 @@ import pytest
 from framemend.common import sockets
 from framemend.common.errors import FramemendError
 from framemend.common.udp import LOOPBACK, Address, Port
-from framemend.scenarios.rivals.processes import Processes
+from framemend.runs.rivals.processes import Processes
 
 
 async def test_programs_are_watched_without_waitid(tmp_path, monkeypatch):

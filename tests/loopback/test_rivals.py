@@ -8,8 +8,8 @@ import dpkt
 import pytest
 
 from framemend import scenarios
-from framemend.scenarios.advice import fields as advice_fields
-from framemend.scenarios.reports import fields
+from framemend.reports import fields
+from framemend.studies.advice import fields as advice_fields
 from support import FRAMEMEND, ROOT, report_in, sets
 
 pytestmark = [pytest.mark.slow, pytest.mark.real_clock]

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from framemend.common.errors import FramemendError, Malformed
 from framemend.common.udp import Address
-from framemend.scenarios.measure import analysis, results, wire
-from framemend.scenarios.measure.far_end import FarEnd
-from framemend.scenarios.measure.limits import Terms
-from framemend.scenarios.measure.near_end import NearEnd
+from framemend.measure import analysis, results, wire
+from framemend.measure.far_end import FarEnd
+from framemend.measure.limits import Terms
+from framemend.measure.near_end import NearEnd
 from simulated_path import Wire, converse
 
 OWN, OTHER = Address("192.0.2.1", 4000), Address("192.0.2.1", 4001)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from framemend.common.errors import FramemendError
-from framemend.scenarios.measure import analysis, figures
+from framemend.measure import analysis, figures
 from simulated_path import Wire, converse, measured
 
 

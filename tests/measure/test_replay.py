@@ -8,9 +8,9 @@ import pytest
 
 import sample_logs as sample
 from framemend import scenarios
+from framemend.measure import results
 from framemend.router.core import Router
 from framemend.router.netem import parse as parse_netem
-from framemend.scenarios.measure import results
 from framemend.sender.auto.one_way.belief import configured
 from simulated_path import Wire, measured
 from support import command, report_in

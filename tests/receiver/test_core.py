@@ -7,7 +7,7 @@ from framemend import scenarios
 from framemend.common.settings.schemes import SCHEMES
 from framemend.common.wire import messages, rtp
 from framemend.receiver.core import Receiver
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.trial import Trial
 from support import datagrams_of, flat, frame_bytes, play, stock_decode, trial
 
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]

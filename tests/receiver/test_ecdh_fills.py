@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from framemend import scenarios
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.trial import Trial
 from support import decibels, flat, play, trial
 
 LOSS = {"channel.model": "count", "channel.loss": 0.15}

@@ -6,7 +6,7 @@ from framemend.common.codecs.edge.classes import Hints
 from framemend.common.picture import Picture
 from framemend.receiver.conceal import bilinear, edge
 from framemend.receiver.conceal.damage import Damage
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.trial import Trial
 from support import decibels, trial
 
 Y, X = np.mgrid[:40, :40] - 19.5

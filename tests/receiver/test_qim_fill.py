@@ -9,7 +9,7 @@ from framemend.common.marks.halftone import floyd_steinberg
 from framemend.common.picture import Picture
 from framemend.receiver.conceal import impulse
 from framemend.receiver.conceal.fill.dediffuse import dediffuse
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.trial import Trial
 from support import decibels, flat
 
 PHOTO = pywt.data.ascent()[128:384, 128:384].astype(np.uint8)

@@ -5,7 +5,7 @@ from framemend.receiver.core import Receiver
 from framemend.receiver.decoding import late_repair
 from framemend.receiver.decoding.closed_loop import ClosedLoop
 from framemend.router.core import Router
-from framemend.scenarios.drive.offline import simulate
+from framemend.runs.drive.offline import simulate
 from support import decibels, flat, play, trial
 
 PROTECTED = {

@@ -10,13 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from framemend import scenarios
-from framemend.router import traces
+from framemend import scenarios, traces
 from framemend.router.core import Router
 from framemend.router.link import Link
 from framemend.router.meter import Meter
 from framemend.router.packet import RoutedPacket
-from framemend.router.traces.steps import Steps
+from framemend.traces.steps import Steps
 from support import ROOT
 
 STEPS = [{"duration": 1000, "capacity": 800}, {"duration": 1000.0, "capacity": 1600}]

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from framemend import scenarios
-from framemend.scenarios.reading import built_in
+from framemend.common.scenario_files.reading import built_in
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 from statistics import mean
 
 from framemend import scenarios
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.trial import Trial
 from framemend.sender.transport.backoff import Backoff
 
 

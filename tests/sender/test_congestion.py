@@ -13,7 +13,7 @@ from framemend import scenarios
 from framemend.common.wire import rtcp
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
-from framemend.scenarios.drive.offline import simulate
+from framemend.runs.drive.offline import simulate
 from framemend.sender.stream import Stream
 from framemend.sender.transport.congestion.carried import Carried
 from support import ROOT, command, flat, frame_bytes, report_in, stock_decode

@@ -13,8 +13,8 @@ from framemend.common.settings.schemes import SCHEMES
 from framemend.common.wire import h264
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
-from framemend.scenarios.drive.offline import simulate
-from framemend.scenarios.scoring.trial import Trial
+from framemend.runs.drive.offline import simulate
+from framemend.runs.drive.trial import Trial
 from framemend.sender.stream import Stream
 from support import command, flat, frame_bytes, report_in, sets, small, stock_decode, write_video
 

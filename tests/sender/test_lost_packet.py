@@ -6,7 +6,7 @@ from framemend import scenarios
 from framemend.common.wire import messages, rtcp, rtp
 from framemend.receiver.core import Receiver
 from framemend.router.core import Router
-from framemend.scenarios.drive.offline import simulate
+from framemend.runs.drive.offline import simulate
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, stock_decode
 

@@ -1,0 +1,97 @@
+"""What the page of a run or a comparison shows."""
+
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..common.passwords import hide_in_command
+from . import folder, labels, link_plot, page, plot, verdict, words
+
+Report = Mapping[str, Any]
+
+_COLUMNS = {  # heading: field, format
+    "5th percentile dB": ("psnr_y_p5", ".1f"),
+    "Worst dB": ("psnr_y_worst", ".1f"),
+    "Colour dB": ("psnr_colour_mean", ".2f"),
+    "SSIM": ("ssim_mean", ".3f"),
+    "MAE": ("mae_y_mean", ".2f"),
+    "VMAF": ("vmaf_mean", ".1f"),
+    "Freezes": ("freezes", "d"),
+    "Damaged frames": ("damaged_frames", "d"),
+    "Late frames": ("late_frames", "d"),
+    "kbit/s": ("wire_kbps", ".0f"),
+    "Loss": ("measured_loss", ".1%"),
+    "Burst": ("measured_burst", ".1f"),
+}
+
+
+def content(home: Path, report: Report) -> page.Content:
+    """Return what the page shows, from the files in `home`."""
+    stored = report.get("runs") or {report["scenario"]["scheme"]: report}
+    runs = {name: dict(run) for name, run in stored.items()}
+    first = next(iter(runs.values()))
+    frames, names = _frames(home, list(runs)), labels.of_runs(runs)
+    for name, run in runs.items():  # reports up to format 3 lack this count
+        run.setdefault("identical_frames", sum(row["psnr_y"] == "100.0" for row in frames[name]))
+    flat = [
+        {**run, **(run["channel"] or {}), "measured_loss": words.all_loss(run)}
+        for run in runs.values()
+    ]
+    heading, field = words.headline(runs)
+    columns = {heading: (field, ".2f")} | _COLUMNS
+    if field == "psnr_y_pooled":
+        del columns["Colour dB"]  # a mean of the frames' PSNR too
+    columns = {title: how for title, how in columns.items() if flat[0].get(how[0]) is not None}
+    rows = [
+        [names[name], *(format(run[field] or 0, spec) for field, spec in columns.values())]
+        for name, run in zip(runs, flat, strict=True)
+    ]
+    figures = []
+    if first["video"]["still"]:
+        figures.append(("The picture at each stage", page.stored(home / folder.SHEET)))
+    elif first["psnr_y_mean"] is not None:
+        fps = first["video"]["fps"]
+        figures.append(("Quality over time", page.drawn([_over_time(frames, fps)])))
+        for name in runs if words.link(runs) else ():
+            if panels := link_plot.panels(frames[name], fps):
+                figures.append((f"{name} on the link", page.drawn(panels)))
+        figures.append(("The worst frames", page.stored(home / folder.WORST)))
+    movies = [name for name in (folder.MOVIE, folder.RECEIVED_MOVIE) if (home / name).exists()]
+    return {
+        "verdict": verdict.of_runs(runs),
+        "setting": words.setting(first),
+        "caveat": words.evidence(runs),
+        "table": [["Scheme", *columns], *rows],
+        "more_tables": words.tables(runs),
+        "notes": [*words.notes(runs), *words.left_out(report.get("left_out") or {})],
+        "commands": {
+            f"{name}, {role}": shlex.join(_as_shown(command, run))
+            for name, run in runs.items()
+            for role, command in (run.get("rival") or {}).get("commands", {}).items()
+        },
+        "figures": figures,
+        "movie": movies[0] if movies else None,
+        "scenarios": {name: page.as_toml(run["scenario"]) for name, run in runs.items()},
+        "versions": first["versions"],
+    }
+
+
+def _frames(home: Path, names: list[str]) -> dict[str, list[dict[str, str]]]:
+    frames = {name: list[dict[str, str]]() for name in names}
+    for row in folder.read_csv(home / folder.TABLE):
+        frames[row.get("scheme") or names[0]].append(row)
+    return frames
+
+
+def _over_time(frames: Mapping[str, list[dict[str, str]]], fps: float) -> plot.Panel:
+    curves, marks = {}, {}
+    for name, rows in frames.items():
+        curves[name] = [(int(row["frame"]) / fps, float(row["psnr_y"])) for row in rows]
+        marks[name] = [int(row["frame"]) / fps for row in rows if float(row["lost_share"] or 0)]
+    title = "A tick below marks a frame that lost pixels"
+    return plot.Panel(title, "seconds", "PSNR, dB", curves, marks=marks)
+
+
+def _as_shown(command: list[str], run: Report) -> list[str]:
+    return hide_in_command(command) if run["scenario"]["scheme"] == "program" else command

@@ -1,0 +1,1 @@
+"""Many runs on worker processes or a cluster, for sweeps, advice and further seeds."""

@@ -1,0 +1,93 @@
+"""Hands a sweep's runs to workers, coding each stream once, and yields results as they come."""
+
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, NamedTuple
+
+from ...common.errors import FramemendError
+from ...common.scenario_files.inputs import files_named
+from . import tasks
+from .run import Run
+from .workers import Workers
+
+_TRIES = 3  # for a task whose worker dies under it
+_STREAMS_KEPT = 8  # for runs that are asked for later
+
+
+class _Task(NamedTuple):
+    runs: list[Run]  # one run, or all that wait for the stream that this task codes
+    coded: tasks.Coded | None = None
+    encodes: bool = False
+
+
+def results(
+    runs: Sequence[Run],
+    workers: Workers,
+    stop: threading.Event,
+    *,
+    live: bool,
+    vmaf: bool,
+    more: Callable[[], Sequence[Run]] = tuple,
+    at_once: int | None = None,
+) -> Iterator[tuple[Run, dict[str, Any]]]:
+    """A failed run's result holds only `error`. After `stop`, the tasks under way are finished.
+    `more` is asked for further runs after each result. `at_once` leaves some workers idle."""
+    kept: dict[str | None, tasks.Coded] = {}  # the last few streams
+    waiting = deque(_tasks_for([*runs, *more()], kept, live))
+    running: dict[Future[Any], _Task] = {}
+    tries = Counter[str]()
+
+    def submit(task: _Task) -> Future[Any]:
+        values = task.runs[0].values
+        files = workers.ship(files_named(values))
+        if task.encodes:
+            return workers.submit(tasks.encode, values, files)
+        return workers.submit(tasks.run, values, files, task.coded, live, vmaf)
+
+    while running or (waiting and not stop.is_set()):
+        # A spare keeps a worker from waiting for us, but a long live one would outlast a stop.
+        room = (at_once or workers.slots) + (not live) - len(running)
+        for _ in range(0 if stop.is_set() else min(room, len(waiting))):
+            task = waiting.popleft()
+            running[submit(task)] = task
+        done, _ = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+        for future in done:
+            task = running.pop(future)
+            try:
+                answer = future.result()
+            except (Exception, CancelledError) as error:
+                tries[task.runs[0].name] += 1
+                died = isinstance(error, BrokenProcessPool | CancelledError)
+                if died and tries[task.runs[0].name] < _TRIES:
+                    waiting.appendleft(task)
+                else:
+                    yield from ((run, {"error": _describe(error)}) for run in task.runs)
+                continue
+            if task.encodes:  # its runs go first, so that few streams are held at a time
+                waiting.extendleft(_Task([run], answer) for run in reversed(task.runs))
+                kept[task.runs[0].stream] = answer
+                if len(kept) > _STREAMS_KEPT:
+                    del kept[next(iter(kept))]
+            else:
+                yield task.runs[0], answer
+        waiting += _tasks_for(more(), kept, live)
+
+
+def _tasks_for(
+    runs: Sequence[Run], kept: dict[str | None, tasks.Coded], live: bool
+) -> Iterator[_Task]:
+    streams: dict[str, list[Run]] = {}
+    for run in runs:
+        streams.setdefault(run.name if live else run.stream or run.name, []).append(run)
+    for name, group in streams.items():
+        if name in kept:
+            yield from (_Task([run], kept[name]) for run in group)
+        else:
+            yield _Task(group, encodes=len(group) > 1)
+
+
+def _describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, FramemendError) else f"{type(error).__name__}: {error}"

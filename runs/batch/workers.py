@@ -1,0 +1,88 @@
+"""Where a sweep's tasks run: local processes, or a Dask cluster."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from ...common.errors import BadInput, FramemendError
+from . import shipping, tasks
+from .pool import Pool, cores
+
+_CONNECT_S = 15
+
+
+class Workers(Protocol):
+    @property
+    def slots(self) -> int: ...
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
+
+    def ship(self, paths: Iterable[str]) -> dict[str, Any]:
+        """Return what a task needs in order to read these files."""
+        ...
+
+    def close(self) -> None: ...
+
+
+class Local:
+    """Worker processes on this machine. The arguments are those of `Pool`."""
+
+    def __init__(
+        self, jobs: int | None, *, idle: bool = False, scratch: Path | None = None
+    ) -> None:
+        self.slots = jobs or cores()
+        self._new_pool = partial(Pool, self.slots, idle=idle, scratch=scratch)
+        self._pool = self._new_pool()
+        self._leaves_no_files = scratch is not None
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        try:
+            return self._pool.submit(function, *arguments)
+        except BrokenProcessPool:  # a worker was killed, which ends the whole pool
+            self._pool.shutdown()
+            self._pool = self._new_pool()
+            return self._pool.submit(function, *arguments)
+
+    def ship(self, paths: Iterable[str]) -> dict[str, Any]:
+        return {}
+
+    def close(self) -> None:
+        self._pool.abandon(kill=self._leaves_no_files)
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise BadInput('--cluster needs Dask: pip install "dask[distributed]"') from None
+        try:
+            self._client: Any = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except ValueError as error:
+            raise BadInput(f'--cluster: "{address}" is not an address: {error}') from None
+        except OSError:
+            raise FramemendError(f"no Dask scheduler answers at {address}") from None
+        self._executor = self._client.get_executor(pure=False)
+        self._shipped: dict[str, Any] = {}
+
+    @property
+    def slots(self) -> int:
+        if self._client.status != "running":
+            raise FramemendError("the Dask scheduler is gone")
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        return self._executor.submit(function, *arguments)
+
+    def ship(self, paths: Iterable[str]) -> dict[str, Any]:
+        paths = list(paths)
+        for path in set(paths) - self._shipped.keys():
+            if shipment := shipping.pack(path):
+                self._shipped[path] = self._client.submit(tasks.keep, shipment)
+        return {path: self._shipped[path] for path in paths if path in self._shipped}
+
+    def close(self) -> None:
+        self._client.close()

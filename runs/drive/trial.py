@@ -1,0 +1,86 @@
+"""One stream, coded once and kept in memory, to be sent over many channels on the virtual clock."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import islice
+from statistics import mean
+from typing import Any
+
+from ...common.picture import Picture
+from ...common.settings.layers import changed
+from ...common.settings.scenario import Scenario
+from ...receiver.core import Receiver
+from ...receiver.decoding.reconstructor import Shown
+from ...receiver.transport.counts import ReceiverCounts
+from ...router.core import Router
+from ...router.counts import RouterCounts
+from ...scoring.decibels import psnr
+from ...scoring.quality import mse
+from ...sender.halves import sender_for
+from ...sender.interface import CodedFrame, replaying
+from ...sender.source import Source
+from ...sender.stream import Stream
+from ...sender.transport.counts import SenderCounts
+from ...sender.transport.pacer import SentFrame
+from ...sender.transport.packetizer import PacketizedFrame
+from .offline import simulate, without_loss
+
+
+class _InMemory:
+    def __init__(self, source: Source, pictures: list[Picture]) -> None:
+        self.format, self.notes, self._pictures = source.format, source.notes, pictures
+        self.expected_frames = source.expected_frames
+
+    def __iter__(self) -> Iterator[Picture]:
+        return iter(self._pictures)
+
+
+class Trial:
+    def __init__(self, scenario: Scenario) -> None:
+        self.stream = Stream(scenario)
+        self.source = list(self.stream.source)
+        self._scenario, self._source = scenario, _InMemory(self.stream.source, self.source)
+        # These tell of the last sending.
+        self.wire_bytes, self.wire_kbps = 0, 0.0
+        self.routed, self.counts, self.received = RouterCounts(), SenderCounts(), ReceiverCounts()
+        self.sent: list[SentFrame] = []
+
+    @cached_property
+    def frames(self) -> list[PacketizedFrame]:
+        """As they would leave if nothing came back."""
+        return list(self.stream)
+
+    @cached_property
+    def coded(self) -> list[CodedFrame]:
+        return [frame.coded for frame in self.frames]
+
+    def send(self, values: Mapping[str, Any]) -> Iterator[Shown]:
+        """`values` may change the seed, the channel and the receiver. The stream stays as it is,
+        unless it listens."""
+        scenario, stream, count = (
+            changed(self.stream.scenario, values),
+            self.stream,
+            len(self.source),
+        )
+        if scenario.sender.listens:
+            stream = Stream(changed(self._scenario, values), self._source)
+            scenario, sender, code = stream.scenario, stream.sender(), stream.coder()
+        else:
+            sender, code = sender_for(scenario, stream.session), replaying(self.coded)
+        router, receiver = Router(scenario), Receiver(scenario)
+        yield from (s for s in simulate(sender, code, router, receiver) if s.frame < count)
+        self.routed, self.counts, self.received = router.counts, sender.counts, receiver.counts
+        self.wire_bytes, self.sent = sender.counts.wire_bytes, sender.log
+        frames_per_s = stream.session.fps[0] / stream.session.fps[1]
+        self.wire_kbps = self.wire_bytes * 8 / 1000 * frames_per_s / count
+
+    def without_loss(self) -> list[Picture]:
+        """The pictures as sent: marked and coded."""
+        return list(islice(without_loss(self.stream, self.coded), len(self.source)))
+
+    def psnr_by_frame(self, values: Mapping[str, Any]) -> list[float]:
+        return [psnr(mse(self.source[s.frame].y, s.picture.y)) for s in self.send(values)]
+
+    def psnr(self, values: Mapping[str, Any]) -> float:
+        """The report's `psnr_y_mean`."""
+        return mean(self.psnr_by_frame(values))

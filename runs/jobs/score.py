@@ -1,0 +1,185 @@
+"""Scoring afterwards: a received video against its source. A receiver is blind, and cannot."""
+
+import json
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
+
+from ...common.errors import BadInput
+from ...common.picture import Picture, Plane
+from ...common.scenario_files import inputs
+from ...common.settings.layers import changed
+from ...common.settings.scenario import Scenario
+from ...reports import folder
+from ...router.counts import RouterCounts
+from ...scoring import scores, vmaf
+from ...scoring.align import clock, figures, pairing
+from ...scoring.align.thumbnails import Thumbnails
+from ...scoring.align.timeline import Pairing
+from ...sender.source import Source, open_source
+from .. import output
+from ..outcome import Outcome, Progress, Result
+from ..results import files, report
+from .score_input import ReceivedVideo, StoredResults, as_stored
+
+
+class _Part:
+    """The source frames that are scored."""
+
+    def __init__(self, source: Source, first: int, frames: int) -> None:
+        self._source, self._first, self.expected_frames = source, first, frames
+        self.format, self.notes = source.format, source.notes
+
+    def __iter__(self) -> Iterator[Picture]:
+        return islice(self._source, self._first, self._first + self.expected_frames)
+
+
+def score(
+    received: Path,
+    scenario: Scenario,
+    out: Path | None,
+    *,
+    overwrite: bool,
+    with_vmaf: bool,
+    progress: Progress,
+    offset: int | None = None,
+    in_order: bool = False,
+    overlap: bool = False,
+    received_size: str | None = None,
+) -> Outcome:
+    """Score a video. The network figures in the folder of a `receive` carry over."""
+    stored, source = StoredResults(received), open_source(scenario)
+    reads = [*inputs.read_by(scenario), *stored.files]
+    writes = files.names(still=source.format.still, has_router=False)
+    size = received_size or f"{source.format.width}x{source.format.height}"
+    theirs, warnings = as_stored(stored.video, scenario, size), [*stored.report.get("warnings", [])]
+    if source.format.still != theirs.format.still:
+        raise BadInput(
+            f"{stored.video} and {scenario.source.path}: one is a still, the other a clip"
+        )
+    if stored.is_ours:
+        scenario = _as_sent(scenario, source, theirs, warnings)
+        source = open_source(scenario)
+    video, own = source.format, theirs.format
+    if (video.width, video.height) != (own.width, own.height):
+        warnings.append(f"The received {own.width}x{own.height} was scaled to the source's size.")
+    if (stored.is_ours and offset is None) or video.still:
+        offset, in_order = -(stored.report.get("first_frame") or 0), True
+    if with_vmaf:
+        vmaf.check(video)
+
+    with output.claim(output.Request(out, overwrite, reads, writes)) as claim:
+        scratch = claim.scratch
+        seen = ReceivedVideo(stored.video, theirs, scenario, video)
+        paired, seconds = _align(source, seen, offset, in_order, overlap, scratch, progress)
+        if not paired.received:
+            raise BadInput(
+                f"{scenario.source.path}: has no frame in common with {received} at that offset"
+            )
+        seen.shown, frames = paired.received, len(paired.received)
+        part, rows = (
+            _Part(source, paired.first, frames),
+            figures.rows(paired, seconds, stored.rows, report.COLUMNS),
+        )
+        scores.score_rows(rows, part, seen.pictures(), lambda n: progress("scoring", n, frames))
+        if with_vmaf:
+            vmaf.score_rows(rows, part, seen.pictures(), video, scratch / "vmaf")
+        whole = report.blank(scenario, video)
+        whole |= _carried_over(stored.report, whole)
+        whole |= scores.summary(rows) | figures.of(paired, rows, float(video.fps), len(seconds))
+        whole["warnings"] = [
+            *warnings,
+            *source.notes,
+            *figures.warnings(paired, rows, len(seconds), overlap=overlap),
+        ]
+        if stored.report and (path := received.parent / folder.ROUTER_COUNTS).is_file():
+            _add_the_routers_counts(whole, path)
+        name = stored.report["scenario"]["scheme"] if stored.report else "received"
+        outcome = Outcome({name: Result(whole, rows)})
+        if out:
+            runs = {name: files.Run(scenario, part, seen, outcome.results[name])}
+            outcome.to_look_at = files.write_pictures(
+                claim.stage, runs, lambda done: progress("video", done, frames)
+            )
+            digests = stored.digests | inputs.digests([scenario])
+            files.write_figures(claim, runs, digests, stopped=whole["stopped"])
+    outcome.home = claim.home
+    return outcome
+
+
+def _carried_over(stored: dict[str, Any], blank: dict[str, Any]) -> dict[str, Any]:
+    """A whole run knows its own scenario. What it measured against its source does not carry."""
+    kept = stored | {key: blank[key] for key in ("video", "seeds", "mark", "inputs", "files")}
+    if rival := stored.get("rival"):
+        kept["rival"] = rival | {"psnr_y_any_delay": None, "psnr_y_coded": None}
+    if stored.get("channel") and not stored.get("alignment"):
+        return kept | {"scenario": stored["scenario"] | {"source": blank["scenario"]["source"]}}
+    return kept | {key: blank[key] for key in ("format", "scenario")}
+
+
+def _as_sent(scenario: Scenario, source: Source, theirs: Source, warnings: list[str]) -> Scenario:
+    """Our own sender changes neither size nor rate unless its scenario says so."""
+    own, video = source.format, theirs.format
+    if (own.width, own.height) != (video.width, video.height):
+        scenario = changed(scenario, {"source.size": f"{video.width}x{video.height}"})
+        warnings.append("The source was scaled to the received size.")
+    if not video.still and abs(own.fps / video.fps - 1) > clock.FPS_TOLERANCE:
+        scenario = changed(scenario, {"source.fps": float(video.fps)})
+        warnings.append("The source was resampled to the received frame rate.")
+    return scenario
+
+
+def _align(
+    source: Source,
+    seen: ReceivedVideo,
+    offset: int | None,
+    in_order: bool,
+    overlap: bool,
+    scratch: Path,
+    progress: Progress,
+) -> tuple[Pairing, list[float | None]]:
+    """Pair the frames, and return that with each received frame's timestamp."""
+    seconds, fps = list[float | None](), float(source.format.fps)
+
+    def meter(what: str) -> Callable[[int], None]:
+        return lambda done: progress(what, done, max(source.expected_frames, done))
+
+    def lumas() -> Iterator[Plane]:
+        for at, picture in seen.timed():
+            seconds.append(at)
+            meter("reading")(len(seconds))
+            yield picture.y
+
+    if in_order or offset is not None:
+        frames, received = sum(1 for _ in source), sum(1 for _ in lumas())
+        if in_order:
+            return pairing.in_order(frames, received, offset or 0), seconds
+        times = clock.in_frames(seconds, fps)
+        return pairing.by_timestamps(frames, times, offset or 0, overlap=overlap), seconds
+    with TemporaryFile(dir=scratch) as one, TemporaryFile(dir=scratch) as other:
+        theirs, ours = Thumbnails(one, lumas()), Thumbnails(other, (each.y for each in source))
+        times, start = clock.in_frames(seconds, fps), round((seconds[0] or 0) * fps)
+        if not 0 < start <= len(ours) - times[-1]:  # its clock is not the source's
+            start = 0
+        paired = pairing.by_pictures(
+            ours, theirs, times, start=start, on_frame=meter("aligning"), overlap=overlap
+        )
+        return paired, seconds
+
+
+def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:
+    """Add the counts in a router's file to the report, if they are of this very stream."""
+    try:
+        router = RouterCounts(**json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return
+    packets = whole["packets"]
+    if (
+        packets["sent"]
+        and packets["sent"] >= router.received
+        and router.forwarded >= packets["delivered"]
+    ):
+        packets |= report.accounts(packets["sent"], router, packets["delivered"])
+        whole["channel"] = report.channel_figures(router)

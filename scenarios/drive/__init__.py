@@ -1,1 +1,0 @@
-"""Private. The two ways to drive the cores: three processes, or one virtual clock."""

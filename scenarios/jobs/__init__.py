@@ -1,1 +1,0 @@
-"""Private. What a command does from start to end: drive, score, report."""

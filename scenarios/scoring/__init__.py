@@ -1,1 +1,0 @@
-"""Private. Figures from what a run recorded."""

@@ -1,1 +1,0 @@
-"""Private. Sweeps: many runs, on one core, all cores or a Dask cluster."""

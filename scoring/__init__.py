@@ -1,0 +1,1 @@
+"""Figures from pictures: PSNR, SSIM, VMAF and freezes, and what many of them prove."""

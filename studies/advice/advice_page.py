@@ -1,0 +1,80 @@
+"""An advice's curves: each figure of the goal against delay or rate, with the answers marked."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...common.text import read_text
+from ...reports import folder, page, words
+from ...reports.plot import Panel, Pin
+from ...scoring import bjontegaard
+from . import advice_words
+
+Report = Mapping[str, Any]
+
+CAPTION = "Means of a few seeds, with their range. A star is an answer, in its confirming runs"
+_LABELS = {
+    "psnr_y_p5": "PSNR, 5th percentile, dB",
+    "psnr_y_mean": "PSNR, mean, dB",
+    "vmaf_mean": "VMAF",
+    "frozen_s": "seconds frozen (lower is better)",
+}
+
+
+def content(home: Path, report: Report) -> page.Content:
+    """Return what the page shows, from the files in `home`."""
+    plots, advised = panels(report), home / folder.ADVISED
+    scenarios = {"before searching": page.as_toml(report["scenario"])}
+    if advised.exists():
+        scenarios[advised.name] = read_text(advised)
+    return {
+        "verdict": report["summary"],
+        "setting": f"{words.source_name(report['scenario'])}. {advice_words.goal(report)}",
+        "caveat": "The table's figures are means of the confirming runs.",
+        "table": advice_words.table(report),
+        "more_tables": [table] if (table := bjontegaard.table(report["bd_rate"])) else [],
+        "notes": [*report["notes"], *advice_words.notes(report)],
+        "figures": [(CAPTION, page.drawn(plots))] if plots else [],
+        "scenarios": scenarios,
+        "versions": report["versions"],
+    }
+
+
+def panels(report: Report) -> list[Panel]:
+    fields = dict.fromkeys([*advice_words.fields(report), "psnr_y_mean"])
+    return [_panel(report, field) for field in fields] if report["advice"] else []
+
+
+def _panel(report: Report, field: str) -> Panel:
+    asked = report["asked"]
+    by_delay = asked["find"] == "delay"
+    curves, bands, pins, rules = {}, {}, {}, {}
+    goals = {
+        f"goal: {side.replace('_', ' ')} {asked[side][field]:g}": asked[side][field]
+        for side in ("at_least", "at_most")
+        if field in asked[side]
+    }
+    for name, advice in report["advice"].items():
+        points = [point for point in advice["curve"] if field in point]
+        curves[name] = [(point["at"], point[field]["mean"]) for point in points]
+        bands[name] = [(point[field]["lowest"], point[field]["highest"]) for point in points]
+        if advice["met"] and (reached := advice["reached"].get(field)):
+            at = advice["delay_ms" if by_delay else "wire_kbps"]
+            label = f"{at:g} {'ms' if by_delay else 'kbit/s'}"
+            pins[name] = Pin(at, reached["mean"], reached["lowest"], reached["highest"], label)
+        if by_delay and (rule_ms := advice.get("four_round_trips_ms")):
+            rules["four round trips"] = rule_ms
+        if asked["relative"] and field == "psnr_y_p5" and name == report["winner"]:
+            bar = advice["confirmed"]["reference_db"] - asked["relative"]["within_db"]
+            goals[f"goal for {name}, on average"] = bar
+    return Panel(
+        "",
+        "play-out delay, ms" if by_delay else "budget on the wire, kbit/s",
+        _LABELS.get(field, field),
+        curves,
+        log_x=True,
+        bands=bands,
+        pins=pins,
+        levels=goals,
+        verticals=rules,
+    )

@@ -1,0 +1,156 @@
+"""What of the channel the runs meet: how long each lasts, and seeds that have not been used."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import count, islice
+from typing import NamedTuple
+
+from ... import traces
+from ...common.errors import BadInput
+from ...common.picture import VideoFormat
+from ...common.settings.layers import DIRECTIONS, changed
+from ...common.settings.scenario import Scenario
+from ...common.units import BYTES_PER_KBIT
+from ...router.core import Router
+from ...sender.settle import with_budget
+from ...sender.source import Source
+from . import stretches
+from .stretches import Evidence
+
+CONFIRMING = 10  # runs
+MOST_RUN_S = 3600  # a hundred such runs of the smallest clip already take hours
+ENOUGH_OUTAGES = 15  # in a run. With fewer, its figures tell more of its luck than of the setting
+_MOST_LOOPED_S = 60.0  # a search makes about a hundred runs
+_MOST_OF_CLIP_S = 30.0
+_LEAST_ON_TRACE_S = 10.0  # a congestion controller's start takes two of them
+_MOST_OF_TRACE = 0.4  # so that each half of a recording has room for different runs
+_PROBE_S = 300
+_MOST_PROBES_PER_S = 200
+_PROBE = bytes(12)
+_CANDIDATES = 2000  # seeds that are looked through, for stretches that no run has met
+_PACKETS_TO_SPARE = 1.5  # times the estimate, for repairs and for packets that are not full
+
+
+class Exposure(NamedTuple):
+    """What every run of an advice has in common."""
+
+    scenario: Scenario  # with its length, and its traces starting where the seed says
+    seconds: float
+    clip_s: float
+    outages: float | None  # to expect in a run; None where a timeline decides
+    trace_s: float | None
+    video: VideoFormat
+
+
+def expose(scenario: Scenario, source: Source) -> Exposure:
+    """Choose the runs' length, unless the scenario states it or has a timeline."""
+    traced = [way for way in DIRECTIONS if getattr(scenario, way).trace]
+    trace_s = traces.load(getattr(scenario, traced[0])).length_s if traced else None
+    scenario = changed(scenario, {f"{way}.trace_recorded": True for way in traced})
+    seconds = clip_s = float(source.expected_frames / source.format.fps)
+    if scenario.channel.timeline:
+        return Exposure(scenario, seconds, clip_s, None, trace_s, source.format)
+    per_s = _outages_per_s(scenario, source.format)
+    if not (scenario.source.seconds or scenario.source.frames):
+        seconds = _length_s(clip_s, per_s, trace_s)
+    if seconds != clip_s:
+        scenario = changed(scenario, {"source.seconds": round(seconds, 3)})
+    return Exposure(scenario, seconds, clip_s, per_s * seconds, trace_s, source.format)
+
+
+def check_length(seconds: float) -> None:
+    if seconds > MOST_RUN_S:
+        raise BadInput(
+            f"a run of {seconds:,.0f} s is too long, as advise makes about a hundred; the limit is "
+            f"{MOST_RUN_S:,} s, so set source.seconds to no more"
+        )
+
+
+def _packets_per_s(scenario: Scenario, video: VideoFormat) -> float:
+    """Estimate the stream's packet rate from its budget."""
+    sender = with_budget(scenario, video).sender
+    return float(video.fps) + (sender.wire_kbps or 0) * BYTES_PER_KBIT / sender.packet_bytes
+
+
+def _length_s(clip_s: float, outages_per_s: float, trace_s: float | None) -> float:
+    wanted_s = ENOUGH_OUTAGES / outages_per_s if outages_per_s else 0.0
+    most_s = _MOST_LOOPED_S
+    if trace_s:
+        wanted_s = max(wanted_s, _LEAST_ON_TRACE_S)
+        most_s = min(most_s, max(_MOST_OF_TRACE * trace_s, _LEAST_ON_TRACE_S))
+    if clip_s > min(_MOST_OF_CLIP_S, most_s):
+        return min(clip_s, most_s, max(math.ceil(wanted_s), _MOST_OF_CLIP_S))
+    turns = min(math.ceil(wanted_s / clip_s), math.floor(most_s / clip_s))
+    return clip_s * max(turns, 1)  # whole ones, so that every part of the clip counts alike
+
+
+def _outages_per_s(scenario: Scenario, video: VideoFormat) -> float:
+    """Count runs of lost packets with the router itself, so that any loss model will do."""
+    per_s = min(_packets_per_s(scenario, video), _MOST_PROBES_PER_S)
+    router = Router(with_budget(scenario, video), opaque=True)
+    for number in range(round(_PROBE_S * per_s)):
+        router.receive(number / per_s, _PROBE)
+        router.poll(number / per_s)
+    return router.counts.bursts / _PROBE_S
+
+
+class Seeds:
+    """Deals seeds out in batches, the same ones for every scheme. If a recording's second half has
+    room for the confirming runs, the first batch keeps to the first half."""
+
+    def __init__(self, exposure: Exposure) -> None:
+        self._exposure = exposure
+        self._dealt: list[int] = []
+        expected = _packets_per_s(exposure.scenario, exposure.video) * exposure.seconds
+        self._expected_packets = _PACKETS_TO_SPARE * expected
+        self._recordings = stretches.recordings_of(
+            exposure.scenario, exposure.seconds, self._expected_packets
+        )
+
+    def deal(self, how_many: int) -> list[int]:
+        """Return unused seeds. Where too few are fresh, they spread over the whole recording."""
+        seeds = []
+        if self._recordings and self._dealt:
+            seeds = self._fresh(how_many, self._dealt)
+        elif self._recordings:
+            seeds = self._in_first_half(how_many)
+        if len(seeds) < how_many:
+            seeds = list(islice(self._unused(), how_many))
+        self._dealt += seeds
+        return seeds
+
+    def evidence(self, seeds: Sequence[int], packets: int) -> Evidence:
+        """Judge seeds that were dealt, given the most packets that a run was seen to send."""
+        scenario, seconds = self._exposure.scenario, self._exposure.seconds
+        recordings = stretches.recordings_of(scenario, seconds, packets or self._expected_packets)
+        others = [seed for seed in self._dealt if seed not in seeds]
+        independent = len(
+            stretches.apart(recordings, stretches.by_place(recordings, seeds), len(seeds))
+        )
+        is_new = all(stretches.is_new(recordings, seed, others) for seed in seeds)
+        return Evidence(is_new and independent == len(seeds), independent)
+
+    def _unused(self) -> Iterator[int]:
+        dealt = set(self._dealt)
+        return (seed for seed in count(self._exposure.scenario.seed) if seed not in dealt)
+
+    def _in_first_half(self, how_many: int) -> list[int]:
+        candidates = islice(self._unused(), _CANDIDATES + how_many)
+        early = (
+            seed
+            for seed in candidates
+            if all(each.start(seed) + each.used <= each.length / 2 for each in self._recordings)
+        )
+        seeds = list(islice(early, how_many))
+        leaves_room = seeds and len(self._fresh(CONFIRMING, seeds)) == CONFIRMING
+        return seeds if leaves_room else []
+
+    def _fresh(self, how_many: int, met: Sequence[int]) -> list[int]:
+        """Return seeds that spread evenly if there is room, and else ones that lie end to end."""
+        recordings = self._recordings
+        candidates = islice(self._unused(), _CANDIDATES)
+        unmet = [seed for seed in candidates if stretches.is_new(recordings, seed, met)]
+        spread = stretches.apart(recordings, unmet, how_many)
+        if len(spread) == how_many:
+            return spread
+        return stretches.apart(recordings, stretches.by_place(recordings, unmet), how_many)

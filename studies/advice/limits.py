@@ -1,0 +1,129 @@
+"""What keeps a scheme from a goal at its best setting.
+
+The encoder is blamed only if a run on a perfect link misses the goal too. Otherwise each run that
+missed names what harmed it, and the most common cause is the limit.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
+from ...runs.rivals.search import has_limit
+from .goal import Bound, Figures
+from .ladder import RATE
+from .procedure import Answer
+from .trials import Point, Trials
+
+_OF_DAMAGE = ("froze", "freezes", "damaged", "late", "incomplete", "never", "skipped", "mae")
+_NOTABLE = 0.02  # of the packets
+_LONG_QUEUE = 0.5  # of the play-out delay
+_UNSPENT = 0.85  # of the budget
+
+
+def limit_of(answer: Answer) -> dict[str, Any]:
+    """Return the report's `limit` for an answer that does not meet the goal."""
+    trials, found, check = answer.search.trials, answer.found, answer.checks[-1]
+    there = [point for point in trials.judged if point[:2] == (found.setting, found.rung)]
+    there.sort(key=lambda point: point.seed)
+    # The search's seeds picked the setting, so they count only if the confirming ones passed.
+    if not check.passed:
+        there = [point for point in there if point.seed in check.seeds]
+    missed = [point for point in there if trials.margin(point) < 0]
+    missed = missed or [min(there, key=trials.margin)]
+    scenario = trials.scenario_at(found.setting, found.rung)
+
+    if bound := _beyond_the_encoder(trials, answer.on_perfect_link):
+        assert answer.on_perfect_link
+        cause = _of_encoder(trials, answer.on_perfect_link)
+    else:
+        bound = _missed_most_often(trials, missed)
+        runs = [trials.figures[point] for point in missed]
+        causes = Counter(_cause(scenario, trials.ladder.key, bound, run) for run in runs)
+        cause = causes.most_common(1)[0][0]
+    worst = min((trials.figures[point] for point in there), key=bound.margin)
+    return {
+        "cause": cause,
+        "field": bound.field,
+        "worst": worst[bound.field],
+        "missed": sum(trials.margin(point) < 0 for point in there),
+        "runs": len(there),
+    }
+
+
+def _beyond_the_encoder(trials: Trials, perfect: Figures | None) -> Bound | None:
+    """Return a bound on quality that even the run on a perfect link missed."""
+    if perfect is None:
+        return None
+    wanted = (each for each in trials.goal.against(None) if each.wants_quality)
+    return next((bound for bound in wanted if bound.margin(perfect) < 0), None)
+
+
+def _missed_most_often(trials: Trials, missed: Sequence[Point]) -> Bound:
+    """Return the bound that most runs missed. Of two such, it is the one missed by more."""
+
+    def badness(place: int) -> tuple[int, float]:
+        margins = [trials.bounds(point)[place].margin(trials.figures[point]) for point in missed]
+        return sum(margin < 0 for margin in margins), -min(margins)
+
+    bounds = trials.bounds(missed[0])
+    return bounds[max(range(len(bounds)), key=badness)]
+
+
+def _of_encoder(trials: Trials, perfect: Figures) -> str:
+    sender = trials.scenario.sender
+    if trials.ladder.key == RATE:
+        most_kbps = trials.ladder.values[-1]
+        return f"the encoder, which falls short even on a perfect link at {most_kbps} kbit/s"
+    if not sender.wire_kbps:
+        return "the encoder, which gives no more at this sender.qp"
+    if perfect["wire_kbps"] < _UNSPENT * sender.wire_kbps:
+        return "the encoder, which does not spend its budget even on a perfect link"
+    return (
+        f"the encoder, which gives no more at {sender.wire_kbps:g} kbit/s; raise sender.wire_kbps"
+    )
+
+
+def _cause(scenario: Scenario, varied: str, bound: Bound, run: Figures) -> str:
+    """Say why one run missed a bound that the encoder alone could keep, as a sentence's end."""
+    value = "rate" if varied == RATE else "delay"
+    against = f"the goal itself, as {bound.field} hardly follows the {value} or opposes the rest"
+    is_of_damage = bound.field.startswith(_OF_DAMAGE) and not bound.at_least
+    if not (bound.wants_quality or is_of_damage):
+        return against
+    delay_ms = scenario.receiver.delay_ms
+    way_out = "; raise receiver.delay_ms" if varied == RATE else ""
+    is_harmed = run["damaged_frames"] or run["late_frames"] or run["frozen_s"]
+    if has_limit(scenario.channel) and _link_falls_short(scenario, run, harmed=bool(is_harmed)):
+        if not is_harmed:
+            return "the link's rate, which is too low for such a picture"
+        return f"the link, which in places stalls or is too slow for a delay of {delay_ms:g} ms"
+    if run["dropped_loss"]:
+        if not is_harmed:
+            return "loss, as protection from it takes bytes from the picture"
+        if not _sends_again(scenario):
+            return "loss, as it sends nothing again; try a scheme that does, such as auto"
+        return f"loss that is not repaired within {delay_ms:g} ms{way_out}"
+    channel = scenario.channel
+    if channel.ber or channel.corrupt or channel.snr_db is not None:
+        return "bit errors"
+    if is_harmed:
+        return f"packets that the path delays by more than {delay_ms:g} ms{way_out}"
+    return against
+
+
+def _link_falls_short(scenario: Scenario, run: Figures, *, harmed: bool) -> bool:
+    """Tell whether a link with a limited rate explains the run better than its random loss."""
+    if not run["dropped_loss"]:
+        return True
+    if (run["dropped_queue"] or 0) > _NOTABLE * (run["sent"] or 0):
+        return True
+    if (run["queue_ms_p95"] or 0) > _LONG_QUEUE * scenario.receiver.delay_ms:
+        return True
+    return not harmed and run["wire_kbps"] < _UNSPENT * (scenario.sender.wire_kbps or 0)
+
+
+def _sends_again(scenario: Scenario) -> bool:
+    sender = scenario.sender
+    return sender.retransmit or (sender.auto and sender.feedback) or scenario.scheme in RIVALS

@@ -1,0 +1,101 @@
+"""Command lines that set SRT's and RIST's own tools, and FFmpeg, up as an answer says.
+
+Each line leaves HOST, INPUT and OUTPUT to the user. OPTIONS stands for the user's own
+`rival.options`, which may hold a secret.
+"""
+
+from typing import NamedTuple
+
+from ...common.passwords import hide_in_value
+from ...common.settings.layers import changed
+from ...common.settings.scenario import Scenario
+from ...runs.rivals import relay_tools
+
+_PORT = 9000
+_FEED, _PLAY = "127.0.0.1:5000", "127.0.0.1:5002"  # where the tools take the stream, and put it out
+_SRT_CHUNK_BYTES = 1456  # the most that SRT carries in a packet
+_TS_PACKET_BYTES, _TS_PER_DATAGRAM = 188, 7
+_UDP_IP_BYTES = 28
+# What MPEG-TS adds: a header in each packet, a frame's own headers with half a packet of padding,
+# and three tables twice a second.
+_TS_HEADER_BYTES, _TS_FRAME_BYTES, _TS_TABLES_KBPS = 4, 130, 9
+_LEAST_VIDEO_KBPS = 10
+# Else FFmpeg writes nothing for five seconds, and drops what it holds when it is stopped.
+_PROBING, _RECORDING = "-analyzeduration 3000000", "-c copy -flush_packets 1"
+
+
+class Line(NamedTuple):
+    program: str
+    end: str  # "sender" or "receiver"
+    command: str
+
+
+def url_options(scenario: Scenario, *, typed: bool) -> str:
+    """Return the options of the library's own tools. Those that the user `typed` are hidden."""
+    tools = relay_tools.BY_SCHEME[scenario.scheme]
+    if typed:
+        shown = hide_in_value("rival.options", scenario.rival.options)
+        return relay_tools.url_options(tools, changed(scenario, {"rival.options": shown}))
+    # RIST's short buffer repeats a name. libRIST takes the last, and a reader would see the first.
+    pairs = (each.partition("=") for each in relay_tools.url_options(tools, scenario).split("&"))
+    options = {name: value for name, _, value in pairs}
+    return "&".join(f"{name}={value}" for name, value in options.items())
+
+
+def lines(scenario: Scenario, fps: float, *, typed: bool) -> list[Line]:
+    """Return a line for each program and end. FFmpeg speaks the protocol itself where it has all
+    the options, and otherwise goes through the library's tools."""
+    payload = relay_tools.payload_bytes(scenario.rival.options or "")
+    stated = changed(scenario, {"rival.options": "OPTIONS"}) if typed else scenario
+    query = url_options(stated, typed=False).replace("OPTIONS=", "OPTIONS")
+    ts_packets = min(max((payload or _SRT_CHUNK_BYTES) // _TS_PACKET_BYTES, 1), _TS_PER_DATAGRAM)
+    datagram_bytes = ts_packets * _TS_PACKET_BYTES
+    target, source = f"udp://{_FEED}?pkt_size={datagram_bytes}", f"udp://{_PLAY}"
+
+    if scenario.scheme == "srt":
+        tools = _srt_tools(query, payload or _SRT_CHUNK_BYTES)
+        if not scenario.rival.options:  # FFmpeg has no packetfilter, and other names for the rest
+            latency_us = 1000 * max(round(scenario.receiver.delay_ms), 1)
+            target = f"srt://HOST:{_PORT}?latency={latency_us}"
+            source = f"srt://0.0.0.0:{_PORT}?mode=listener&latency={latency_us}"
+    else:
+        tools = _rist_tools(query)
+        target, source = f"rist://HOST:{_PORT}?{query}", f"rist://@0.0.0.0:{_PORT}?{query}"
+
+    coding = _coding(scenario, fps, datagram_bytes)
+    return [
+        *tools,
+        Line("ffmpeg", "sender", f"ffmpeg -re -i INPUT {coding} '{target}'"),
+        Line("ffmpeg", "receiver", f"ffmpeg {_PROBING} -i '{source}' {_RECORDING} OUTPUT"),
+    ]
+
+
+def _srt_tools(query: str, chunk_bytes: int) -> list[Line]:
+    """Without -chunk, the tool ignores payloadsize, and pads every FEC packet to its largest."""
+    name = "srt-live-transmit"
+    start = f"{name} -chunk:{chunk_bytes}"
+    listener = f"srt://0.0.0.0:{_PORT}?mode=listener&{query}"
+    return [
+        Line(name, "sender", f"{start} udp://{_FEED} 'srt://HOST:{_PORT}?{query}'"),
+        Line(name, "receiver", f"{start} '{listener}' udp://{_PLAY}"),
+    ]
+
+
+def _rist_tools(query: str) -> list[Line]:
+    sender = f"ristsender -p 1 -i udp://@{_FEED} -o 'rist://HOST:{_PORT}?{query}'"
+    receiver = f"ristreceiver -p 1 -i 'rist://@0.0.0.0:{_PORT}?{query}' -o udp://{_PLAY}"
+    return [Line("ristsender", "sender", sender), Line("ristreceiver", "receiver", receiver)]
+
+
+def _coding(scenario: Scenario, fps: float, datagram_bytes: int) -> str:
+    """Return FFmpeg's options for a stream of the measured rate and key-frame interval. The rate
+    that was measured includes the headers, so those of MPEG-TS come out of the encoder's."""
+    wire_kbps = scenario.rival.kbps or scenario.sender.wire_kbps or 0
+    fixed_kbps = _TS_TABLES_KBPS + fps * (_TS_FRAME_BYTES + _UDP_IP_BYTES / 2) * 8 / 1000
+    headers = _TS_HEADER_BYTES / _TS_PACKET_BYTES + _UDP_IP_BYTES / datagram_bytes
+    kbps = max(round((wire_kbps - fixed_kbps) / (1 + headers)), _LEAST_VIDEO_KBPS)
+    key_frames = f"-x264-params keyint={scenario.rival.gop or 'infinite'}:scenecut=0"
+    return (
+        f"-an -c:v libx264 -preset veryfast -tune zerolatency -b:v {kbps}k -maxrate {kbps}k "
+        f"-bufsize {kbps}k {key_frames} -f mpegts -pat_period 0.5"
+    )

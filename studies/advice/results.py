@@ -1,0 +1,130 @@
+"""Writes the files of `advise`."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...common.passwords import hide_in_value
+from ...common.scenario_files.formats import FORMAT, as_stored
+from ...common.scenario_files.inputs import Namer
+from ...common.settings.layers import given
+from ...reports import folder, page, plot
+from ...runs.batch.tasks import ALL_FIGURES
+from ...runs.results.report import versions
+from . import advice_page, advice_words, choices, findings, ranking
+from .dispatch import KEYS
+from .exposure import ENOUGH_OUTAGES
+from .goal import REFERENCE_MS, WITHIN_DB
+from .procedure import Answer, Estimate
+from .question import Question
+
+FILES = (folder.ADVISED, folder.CURVES, folder.RESULTS, folder.PAGE)
+
+
+class Progress(NamedTuple):
+    """How far the searches came, each by its scheme's label."""
+
+    answers: dict[str, Answer]
+    estimates: dict[str, Estimate]
+    failures: dict[str, str]
+    rows: list[dict[str, Any]]  # one for each run
+    stopped: str | None
+
+
+class Writer:
+    """Writes an advice's files for `Advising`, at the start and again at the end."""
+
+    def __init__(
+        self, question: Question, out: Path, name: str, digests: Mapping[str, str]
+    ) -> None:
+        """`name` stands for the question, and is how the same one knows its folder."""
+        self._question, self._out, self._name = question, out, name
+        self._digests = digests
+
+    def begin(self) -> dict[str, Any]:
+        report = self._report(Progress({}, {}, {}, [], folder.UNFINISHED))
+        report = Namer(self._out, self._digests).in_report(report)
+        folder.write_json(self._out / folder.REPORT, report)
+        return report
+
+    def finish(self, progress: Progress, home: Path) -> dict[str, Any]:
+        """Write the result, which will then be in `home`, and return its report."""
+        out, namer = self._out, Namer(home, self._digests)
+        report = namer.in_report(self._report(progress))
+        if winner := report["winner"]:
+            scenario = findings.scenario_of(progress.answers[winner])
+            chosen = report["advice"][winner]["settings"]
+            advised = findings.as_toml(scenario, report["summary"], chosen, namer)
+            report["inputs"] |= namer.in_report({"scenario": as_stored(scenario)})["inputs"]
+            folder.write_whole(out / folder.ADVISED, advised)
+            plot.write(out / folder.CURVES, advice_page.CAPTION, advice_page.panels(report))
+        rows = [self._shown(row) for row in sorted(progress.rows, key=lambda row: row["scheme"])]
+        columns = ["scheme", "driver", *KEYS, *ALL_FIGURES, "warnings"]
+        folder.write_csv(out / folder.RESULTS, columns, rows)
+        folder.write_json(out / folder.REPORT, report)
+        page.write(out, advice_page.content)
+        return report
+
+    def _shown(self, row: dict[str, Any]) -> dict[str, Any]:
+        """Hide the options in a run's row if the user typed them, and not if they were chosen."""
+        if not self._question.schemes[row["scheme"]].rival.options:
+            return row
+        return row | {"rival.options": hide_in_value("rival.options", row["rival.options"])}
+
+    def _report(self, progress: Progress) -> dict[str, Any]:
+        question, goal = self._question, self._question.goal
+        shared = findings.shared_seeds(progress.answers.values())
+        advice = {
+            name: findings.of(answer, progress.estimates.get(name), shared)
+            for name, answer in progress.answers.items()
+        }
+        relative = {"within_db": WITHIN_DB, "of_delay_ms": REFERENCE_MS}
+        winner = ranking.winner(advice, question.find, goal)
+        report = {
+            "format": FORMAT,
+            "scenario": as_stored(question.exposure.scenario),
+            "asked": {
+                "find": question.find,
+                "at_least": {each.field: each.value for each in goal.bounds if each.at_least},
+                "at_most": {each.field: each.value for each in goal.bounds if not each.at_least},
+                "relative": relative if goal.is_relative else None,
+                "floor_db": goal.floor_db,
+                "schemes": question.named,
+                "seeds": question.seeds,
+                "name": self._name,
+            },
+            "run_s": question.exposure.seconds,
+            "advice": advice,
+            "winner": winner,
+            "level": ranking.level_with(winner, progress.answers, advice, goal),
+            "bd_rate": findings.rate_differences(advice, goal) if question.find == "rate" else [],
+            "notes": list(self._notes()),
+            "left_out": question.left_out,
+            "failed": progress.failures,
+            "stopped": progress.stopped,
+            "files": [*FILES, folder.REPORT],
+            "versions": versions(),
+        }
+        return report | {"summary": advice_words.summary(report)}
+
+    def _notes(self) -> Iterator[str]:
+        """Yield what is known of the conditions before any run."""
+        exposure = self._question.exposure
+        seconds, clip_s, outages = exposure.seconds, exposure.clip_s, exposure.outages
+        length = f"Each run lasts {seconds:.4g} s"
+        if seconds > clip_s:
+            length += f", with the clip of {clip_s:.3g} s looped"
+        elif seconds < clip_s:
+            length += ", from the clip's start; source.seconds takes more"
+        meets = f" It meets about {outages:.2g} outages or losses." if outages else ""
+        if outages and outages >= 100:
+            meets = ""
+        elif outages and outages < ENOUGH_OUTAGES / 2 and not exposure.trace_s:
+            meets += " That is few, so the answer rests on luck; a longer source.seconds helps."
+        yield f"{length}.{meets}"
+        if exposure.trace_s:
+            yield f"Each seed starts elsewhere in the trace, which lasts {exposure.trace_s:.4g} s."
+        schemes = self._question.schemes.items()
+        ours = (each for name, each in schemes if name not in self._question.rivals)
+        if any(choices.needs_key_frames(each) and "sender.gop" in given(each) for each in ours):
+            yield "The scenario fixes sender.gop. With --set sender.gop= it is chosen too."

@@ -1,0 +1,1 @@
+"""Sweeps: every combination of some keys' values, over several seeds."""

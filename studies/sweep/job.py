@@ -1,0 +1,137 @@
+"""A sweep from start to end. Each finished run is a file of its own, so a killed sweep resumes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...common.errors import BadInput, FramemendError
+from ...common.passwords import labels
+from ...common.scenario_files import inputs
+from ...common.scenario_files.formats import FORMAT, as_stored
+from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
+from ...reports import folder, page, plot
+from ...runs import output
+from ...runs.batch import runner, tasks
+from ...runs.batch.run import Run
+from ...runs.batch.workers import Cluster, Local
+from ...runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
+from ...runs.results.report import versions
+from . import sweep_page
+from .plan import manner_of, plan
+from .store import RunStore
+from .summary import Summary
+
+_FILES = (folder.RESULTS, folder.CURVES, folder.PAGE)
+
+Answers = dict[str, dict[str, Any] | None]  # the figures of each run, by its name
+
+
+class Swept(NamedTuple):
+    """How a sweep ended."""
+
+    summary: Summary
+    stopped: str | None  # why, if it ended early
+    home: Path  # where its files are
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """What to vary, and how to run it. The `sweep` command makes one."""
+
+    scenario: Scenario
+    vary: Mapping[str, Sequence[str]]
+    seeds: int
+    out: Path
+    live: bool = False
+    vmaf: bool = False
+    jobs: int | None = None
+    cluster: str | None = None
+    overwrite: bool = False
+    _digests: dict[str, str] = field(default_factory=dict, init=False)
+
+    def carry_out(self, on_progress: Callable[[int, int], None]) -> Swept:
+        manner = manner_of(live=self.live, vmaf=self.vmaf)
+        runs = plan(self.scenario, self.vary, self.seeds, manner, digests=self._digests)
+        for run in runs if not self.live else ():
+            if (scheme := str(run.values.get("scheme")).strip().lower()) in RIVALS:
+                raise BadInput(f"{scheme} is another program, which keeps real time; add --live")
+        names = {run.name for run in runs}
+
+        def is_same(home: Path, report: Mapping[str, Any]) -> bool:
+            """It may also hold a smaller sweep, which this one extends."""
+            is_sweep = "sweep" in report and report["format"] == FORMAT
+            return is_sweep and RunStore(home).names() <= names
+
+        reads = inputs.read_by(self.scenario)
+        reads += [file for path in self._digests for file in inputs.members(path)]
+        request = output.Request(self.out, self.overwrite, reads, _FILES)
+        with output.resume(request, is_same, "sweep") as claim:
+            self._describe(claim.stage, claim.stage, folder.UNFINISHED)
+            store = RunStore(claim.stage)
+            answers: Answers = {run.name: store.find(run) for run in runs}
+            stopped = self._work(runs, store, answers, on_progress)
+            is_whole = not stopped and not any("error" in (each or ()) for each in answers.values())
+            summary, home = self._write(claim.stage, runs, answers), claim.home(is_whole=is_whole)
+            self._describe(claim.stage, home, stopped)
+            page.write(claim.stage, sweep_page.content)
+            if is_whole:
+                claim.finish()
+        return Swept(summary, stopped, home)
+
+    def _work(
+        self,
+        runs: Sequence[Run],
+        store: RunStore,
+        answers: Answers,
+        on_progress: Callable[[int, int], None],
+    ) -> str | None:
+        """Run what has no answer yet, and return why that stopped early, if it did."""
+        to_do = list({r.name: r for r in runs if not r.problem and not answers[r.name]}.values())
+        on_progress(len(runs) - len(to_do), len(runs))
+        if not to_do:
+            return None
+        # Live runs share the host's clock and cores, so by default they take turns.
+        workers = Cluster(self.cluster) if self.cluster else Local(self.jobs or int(self.live))
+        with stop_on_interrupt() as stop, closing(workers):
+            results = runner.results(to_do, workers, stop, live=self.live, vmaf=self.vmaf)
+            try:
+                for done, (run, answer) in enumerate(results, start=1):
+                    answers[run.name] = answer
+                    store.keep(run, answer)
+                    on_progress(len(runs) - len(to_do) + done, len(runs))
+            except BadInput:
+                raise
+            except FramemendError as error:
+                return str(error)
+        return INTERRUPTED if any(answers[run.name] is None for run in to_do) else None
+
+    def _write(self, stage: Path, runs: Sequence[Run], answers: Answers) -> Summary:
+        columns = list(dict.fromkeys([*self.vary, "seed", *tasks.FIGURES, "warnings", "error"]))
+        rows = [
+            dict.fromkeys(columns) | run.varied | {"seed": run.seed} | answer
+            for run in runs
+            if (answer := {"error": run.problem} if run.problem else answers[run.name])
+        ]
+        folder.write_csv(stage / folder.RESULTS, columns, rows)
+        summary = Summary(list(self.vary), rows)
+        if panels := summary.panels():
+            plot.write(stage / folder.CURVES, summary.caption(), panels)
+        return summary
+
+    def _describe(self, stage: Path, home: Path, stopped: str | None) -> None:
+        """Write the report into `stage`, for a result that will be in `home`."""
+        vary = {key: [*labels(key, values).values()] for key, values in self.vary.items()}
+        report = {
+            "format": FORMAT,
+            "scenario": as_stored(self.scenario),
+            "sweep": {"vary": vary, "seeds": self.seeds},
+            "driver": "live" if self.live else "offline",
+            "stopped": stopped,
+            "files": [*_FILES, folder.REPORT],
+            "versions": versions(),
+        }
+        namer = inputs.Namer(home, self._digests)
+        folder.write_json(stage / folder.REPORT, namer.in_report(report))

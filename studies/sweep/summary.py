@@ -1,0 +1,184 @@
+"""A sweep's rows as means over seeds: a table, curves and a verdict."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...reports import labels, verdict
+from ...reports.plot import Panel
+from ...scoring import bjontegaard
+from ...scoring.confidence import Estimate, estimate
+from ...scoring.ranking import Ranking, Sample, decibels, merged, needs_pooling
+
+Row = Mapping[str, Any]
+Cell = tuple[str, ...]  # the varied keys' values
+
+_COLUMNS = {  # field: heading, format
+    "psnr_y_mean": ("PSNR dB", ".2f"),
+    "ssim_mean": ("SSIM", ".3f"),
+    "vmaf_mean": ("VMAF", ".1f"),
+    "wire_kbps": ("kbit/s", ".0f"),
+    "measured_loss": ("loss", ".1%"),
+    "freezes": ("freezes", ".1f"),
+}
+_MAX_WARNED = 5
+_RATE_KEYS = ("sender.wire_kbps", "sender.qp")
+_PLOTTED = ("psnr_y_mean", "ssim_mean", "vmaf_mean")
+
+
+class Summary:
+    """Holds a sweep's rows by combination. The terminal and the page both ask it what to show."""
+
+    def __init__(self, keys: Sequence[str], rows: Sequence[Row]) -> None:
+        self._keys = keys
+        self._failed = [row for row in rows if row["error"]]
+        self._cells: dict[Cell, list[Row]] = {}
+        finished = [row for row in rows if not row["error"]]
+        self._is_pooled = needs_pooling(map(Sample.of, finished))
+        for row in finished:
+            self._cells.setdefault(self._cell(row), []).append(row)
+        self._fields = [f for f in _COLUMNS if finished and finished[0][f] not in (None, "")]
+
+    def table(self) -> list[list[str]]:
+        lines = [[*self._keys, "seeds", *map(self._heading, self._fields)]]
+        for cell, rows in self._cells.items():
+            figures = [self._text(cell, field) for field in self._fields]
+            lines.append([*cell, str(len(rows)), *figures])
+        return lines
+
+    def failures(self) -> list[str]:
+        return list(
+            dict.fromkeys(f"{self._name(self._cell(r))} failed: {r['error']}" for r in self._failed)
+        )
+
+    def notes(self) -> list[str]:
+        """Return the failures, and the first few combinations' warnings."""
+        warned = [
+            f"{self._name(cell) or 'A run'}: {first}"
+            for cell, rows in self._cells.items()
+            if (first := next(filter(None, (row.get("warnings") for row in rows)), None))
+        ]
+        if len(warned) > _MAX_WARNED:
+            warned[_MAX_WARNED:] = ["Other runs have warnings too; results.csv has them all."]
+        return [*self.failures(), *warned]
+
+    def caption(self) -> str:
+        varies = any(self._estimate(cell, "psnr_y_mean").margin > 0 for cell in self._cells)
+        return "Means with 95 % intervals over seeds" if varies else "Means over seeds"
+
+    def verdict(self) -> str:
+        """Judge the schemes, or else the first key's values, over all the runs that they share."""
+        if not self._cells:
+            return "No run finished."
+        judged = self._judged_keys()
+        runs: dict[str, dict[tuple[int, Cell], Sample]] = {}
+        for rows in self._cells.values():
+            for row in rows:
+                others = tuple(str(row[key]) for key in self._keys if key not in judged)
+                own = runs.setdefault(_name_of(row, judged) or "The scenario", {})
+                own[int(row["seed"]), others] = Sample.of(row)
+        shared = set.intersection(*map(set, runs.values()))
+        if not shared:
+            return "The values have no finished runs in common."
+        conditions: dict[int, list[Cell]] = {}
+        for seed, others in sorted(shared):
+            conditions.setdefault(seed, []).append(others)
+        samples = {
+            name: {seed: merged([own[seed, c] for c in each]) for seed, each in conditions.items()}
+            for name, own in runs.items()
+        }
+        return verdict.of_ranking(Ranking(samples))
+
+    def _judged_keys(self) -> list[str]:
+        """A key that replaces a part of a scheme makes another scheme of it."""
+        if "scheme" not in self._keys:
+            return list(self._keys[:1])
+        return [key for key in self._keys if key == "scheme" or key in labels.PARTS]
+
+    def rate_differences(self) -> list[list[str]]:
+        """Where the rate is varied, return a table of each value of `scheme`, or else of the first
+        other key, against its first value, with the remaining keys alike."""
+        keys = list(self._keys)
+        rate_at = next((at for at, key in enumerate(keys) if key in _RATE_KEYS), None)
+        others = [at for at in range(len(keys)) if at != rate_at]
+        if rate_at is None or not others:
+            return []
+        compared_at = keys.index("scheme") if "scheme" in keys else others[0]
+        differences = []
+        for field in (field for field in ("psnr_y_mean", "vmaf_mean") if field in self._fields):
+            groups: dict[Cell, dict[str, list[tuple[float, float]]]] = {}
+            for cell in self._cells:
+                curves = groups.setdefault(tuple(cell[a] for a in others if a != compared_at), {})
+                point = self._estimate(cell, "wire_kbps").mean, self._estimate(cell, field).mean
+                curves.setdefault(self._name(cell, but=rate_at), []).append(point)
+            for curves in groups.values():
+                differences += bjontegaard.against_first(curves, field)
+        return bjontegaard.table(differences)
+
+    def panels(self) -> list[Panel]:
+        """Plot along the first key that has numbers, with a curve for each mix of the others."""
+        if not (self._keys and self._cells):
+            return []
+        numeric = [
+            all(_number(cell[at]) is not None for cell in self._cells)
+            for at in range(len(self._keys))
+        ]
+        at = numeric.index(True) if any(numeric) else 0
+        cells = list(self._cells)
+        if numeric[at]:
+            cells.sort(key=lambda cell: _number(cell[at]) or 0)
+        panels = []
+        for field in (field for field in _PLOTTED if field in self._fields):
+            curves, margins = {}, {}
+            for cell in cells:
+                name, point = self._name(cell, but=at) or "mean", self._estimate(cell, field)
+                curves.setdefault(name, []).append(
+                    (_number(cell[at]) if numeric[at] else cell[at], point.mean)
+                )
+                margins.setdefault(name, []).append(0 if math.isnan(point.margin) else point.margin)
+            panels.append(Panel("", self._keys[at], self._heading(field), curves, margins=margins))
+        return panels
+
+    def _cell(self, row: Row) -> Cell:
+        return tuple(str(row[key]) for key in self._keys)
+
+    def _name(self, cell: Cell, but: int | None = None) -> str:
+        keys = [key for at, key in enumerate(self._keys) if at != but]
+        return _name_of(dict(zip(self._keys, cell, strict=True)), keys)
+
+    def _heading(self, field: str) -> str:
+        is_quality = field == "psnr_y_mean"
+        return verdict.quality_heading(self._is_pooled) if is_quality else _COLUMNS[field][0]
+
+    def _estimate(self, cell: Cell, field: str) -> Estimate:
+        rows = self._cells[cell]
+        if field == "psnr_y_mean":
+            return estimate(decibels([Sample.of(row) for row in rows], pooled=self._is_pooled))
+        return estimate(
+            [_loss(row) if field == "measured_loss" else float(row[field]) for row in rows]
+        )
+
+    def _text(self, cell: Cell, field: str) -> str:
+        point = self._estimate(cell, field)
+        return format(point if field in _PLOTTED else point.mean, _COLUMNS[field][1])
+
+
+def _name_of(row: Row, keys: Sequence[str]) -> str:
+    """A scheme's label may already name the part that replaced its own."""
+    scheme = str(row["scheme"]) if "scheme" in keys else ""
+    others = [f"{key} = {row[key]}" for key in keys if key != "scheme" and f" {key}=" not in scheme]
+    return ", ".join([scheme, *others] if scheme else others)
+
+
+def _loss(row: Row) -> float:
+    """Rows up to format 3, which have no `identical_frames`, left full queues out of their loss."""
+    if "identical_frames" not in row and float(row["dropped_queue"] or 0):
+        return (float(row["dropped_loss"]) + float(row["dropped_queue"])) / float(row["sent"])
+    return float(row["measured_loss"])
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return None

@@ -1,0 +1,64 @@
+"""Link traces: a link's rate, delay and loss over time. Each kind loops."""
+
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from ..common import cells
+from ..common.errors import BadInput, BadSetting
+from ..common.settings.channel import ChannelSettings
+from ..common.settings.layers import channel_timeline
+from ..common.settings.scenario import Scenario
+from ..common.text import read_text
+from . import alphartc, logs, mahimahi, records, table
+from .base import Trace
+from .columns import VOCABULARY
+
+
+def load(channel: ChannelSettings) -> Trace:
+    path = Path(channel.trace or "")
+    version = path.stat().st_mtime_ns if path.is_file() else 0
+    trace = _read(path, version, channel.trace_columns, channel.trace_step_ms)
+    if trace.has_rate and channel.rate_kbps and not channel.trace_recorded:
+        raise BadSetting("channel.trace", "and channel.rate_kbps cannot both be set; keep one")
+    return trace
+
+
+def warnings(scenario: Scenario) -> list[str]:
+    """Return what was passed over in each of a scenario's traces, both ways and after any
+    change."""
+    found = []
+    for way in ("channel", "reply"):
+        later = [channel for _, channel in channel_timeline(scenario, way)]
+        for channel in (getattr(scenario, way), *later):
+            if not channel.trace:
+                continue
+            with suppress(BadInput):  # a stored run's trace may have gone
+                name = Path(channel.trace).name
+                found += [f"In the trace {name}: {note}." for note in load(channel).notes]
+    return [*dict.fromkeys(found)]
+
+
+@lru_cache(maxsize=4)
+def _read(path: Path, _version: int, columns: str | None, step_ms: float | None) -> Trace:
+    if not columns and logs.kind_of(path):
+        from . import recorded  # it needs numpy, and a router starts sooner without
+
+        return recorded.as_trace(logs.read(path))
+    text = read_text(path)
+    try:
+        if records.looks_like(text):
+            document = records.decode(text)
+            if alphartc.looks_like(document):
+                return alphartc.parse(document)
+            steps, unread = records.table(document)
+            if not columns:
+                steps = records.as_sabre_means_it(steps)
+            return table.parse(steps, columns, step_ms, unread)
+        if not columns and mahimahi.looks_like(text):
+            return mahimahi.parse(text)
+        return table.parse(cells.split(text.split("\n"), VOCABULARY), columns, step_ms)
+    except BadSetting:
+        raise
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}") from None
