@@ -79,9 +79,9 @@ def settle(asked: Scenario, source: Source) -> Settled:
         if scenario.sender.auto:
             situation = plan.situation(scenario, video, bytes_per_frame, opening)
 
-    choice = _auto_choice(asked, scenario) if scenario.sender.auto else None
+    choice = _auto_choice(asked, scenario, video) if scenario.sender.auto else None
     if choice and situation and not scenario.sender.listens:
-        belief = configured(scenario.channel)
+        belief = configured(scenario, video)
         if belief.burst_ms:
             situation = situation._replace(key_frames=_key_frame_cost(scenario, video, opening))
         best = model.best(situation, belief)
@@ -122,10 +122,10 @@ def _key_frame_cost(scenario: Scenario, video: VideoFormat, opening: Sequence[Pi
     return max(key / mean(others or [key]), 1)
 
 
-def _auto_choice(asked: Scenario, scenario: Scenario) -> dict[str, Any]:
+def _auto_choice(asked: Scenario, scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     """Describe for the report what `auto` believed and replaced. A sender that listens is told
     nothing of the channel."""
-    belief = Belief.of(0) if scenario.sender.listens else configured(scenario.channel)
+    belief = Belief.of(0) if scenario.sender.listens else configured(scenario, video)
     replaced = {key: given(asked).get(key) for key in auto_keys.OVERRIDDEN}
     return belief._asdict() | {"damaged_share": 0.0, "replaced": replaced}
 
@@ -212,7 +212,7 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
 
 
 def _with_fec(scenario: Scenario, video: VideoFormat, bytes_per_frame: float) -> Scenario:
-    settings, belief = scenario.parity, configured(scenario.channel)
+    settings, belief = scenario.parity, configured(scenario, video)
     ahead = timing(scenario.receiver.delay_ms, float(1 / video.fps), burst_pacing=True).frames_ahead
     symbol_bytes = min(
         bytes_per_frame / (_SYMBOLS_PER_STILL if video.still else _SYMBOLS_PER_FRAME),

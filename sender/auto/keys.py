@@ -68,7 +68,7 @@ def _one_way(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     keys: dict[str, Any] = {
         "sender.gop": round(KEY_FRAME_EVERY_S * video.fps),
         "sender.slice_bytes": _ONE_SLICE,
-        "parity.code": "sliding" if configured(channel).loss > 0 else "none",
+        "parity.code": "sliding" if configured(scenario, video).loss > 0 else "none",
     }
     if channel.rate_kbps:
         link_kbps = min(channel.rate_kbps * channel.paths, MAX_KBPS)

@@ -8,6 +8,7 @@ import pytest
 
 import sample_logs as sample
 from framemend import scenarios
+from framemend.common.picture import VideoFormat
 from framemend.measure import results
 from framemend.router.core import Router
 from framemend.router.netem import parse as parse_netem
@@ -86,7 +87,7 @@ def test_each_seed_starts_elsewhere_and_both_ways_stay_in_step(home):
 
 
 def test_schemes_with_fec_are_told_the_loss(home):
-    belief = configured(scenarios.load(home / "channel.toml").channel)
+    belief = configured(scenarios.load(home / "channel.toml"), VideoFormat(64, 64, 30))
     assert (belief.loss, belief.burst_ms) == pytest.approx((0.088, 500), rel=0.15)
 
 

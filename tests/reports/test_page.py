@@ -39,9 +39,7 @@ def test_the_page_stands_alone_and_is_rebuilt_from_what_was_stored(tmp_path):
         "img",
         "video",
     ]
-    assert (
-        f"auto gave the best picture: {results['auto'].report['psnr_y_mean']:.1f} dB" in page.text
-    )
+    assert f"On seed 1, auto gave {results['auto'].report['psnr_y_mean']:.1f} dB" in page.text
     assert "wire_kbps = 300" in page.text
     assert [link for link in page.links if not link.startswith("data:")] == ["side-by-side.mp4"]
 

@@ -41,7 +41,9 @@ def test_the_users_own_options_are_in_no_line_and_chosen_ones_stay_in_the_file(t
     assert "sesame" not in " ".join(offered)
 
     file = tmp_path / "advised.toml"
-    file.write_text(findings.as_toml(scenario_for("srt", FEC), "", ["rival.options"]))
+    file.write_text(
+        findings.as_toml(scenario_for("srt", FEC), "", ["rival.options"], Namer(Path(), {}))
+    )
     assert scenarios.load(file).rival.options == FEC
 
 

@@ -1,14 +1,23 @@
 """The channel as a one-way sender may know it: a loss rate and a burst length, never the losses."""
 
 import math
-from itertools import groupby
+from collections.abc import Sequence
+from itertools import groupby, islice
+from random import Random
 from typing import NamedTuple
 
+from .... import traces
+from ....common import plugins
+from ....common.errors import BadInput
 from ....common.patterns import read_patterns
+from ....common.picture import VideoFormat
 from ....common.settings.channel import DEFAULT_BURST, DEFAULT_BURST_MS, ChannelSettings
+from ....common.settings.layers import channel_timeline
+from ....common.settings.scenario import Scenario
 
 _MAX_LOSS = 0.9  # no FEC share copes with more, and the formulas divide by 1 - loss
 _MAX_OUTAGE_S = 60  # stands for one that never ends
+_SAMPLES = 10_000  # of a trace or a user's loss model; they find a loss of 1 % within a fifth
 # Floors on a chain's probabilities, which keep its bursts finite and above nothing.
 _LEAST_CHANCE = 1e-3
 _LEAST_LOSS_WHEN_BAD = 0.01
@@ -28,10 +37,40 @@ class Belief(NamedTuple):
         return cls(loss, max(burst, 1 / (1 - loss)), burst_ms)
 
 
-def configured(channel: ChannelSettings) -> Belief:
-    """Return the channel's loss at the start of the run. What a timeline brings later is not
-    foreseen."""
+def configured(scenario: Scenario, video: VideoFormat) -> Belief:
+    """Return the loss that the scenario states for the start of the run. If there is none until a
+    timeline brings some, return the most that it brings, short of a cut."""
+    if (first := _of_channel(scenario.channel, scenario, video)).loss:
+        return first
+    later = (
+        _of_channel(each, scenario, video) for _, each in channel_timeline(scenario, "channel")
+    )
+    return max((each for each in later if each.loss < _MAX_LOSS), default=first)
+
+
+def _of_channel(channel: ChannelSettings, scenario: Scenario, video: VideoFormat) -> Belief:
+    if channel.blocks is not None:
+        side = scenario.sender.block_side
+        blocks = math.ceil(video.width / side) * math.ceil(video.height / side)
+        return Belief.of(channel.blocks / blocks)
+    belief = _of_model(channel)
+    if channel.model == "trace" and channel.loss is not None:  # that is the trace's own
+        return belief
+    if not (channel.trace and (trace := traces.load(channel)).has_loss):
+        return belief
+    losses = (trace.loss(trace.length_s * (n + 0.5) / _SAMPLES) for n in range(_SAMPLES))
+    traced = sum(losses) / _SAMPLES
+    both = 1 - (1 - belief.loss) * (1 - traced)
+    return Belief.of(both, belief.burst if belief.loss else 0, burst_ms=belief.burst_ms)
+
+
+def _of_model(channel: ChannelSettings) -> Belief:
     loss = channel.loss or 0.0
+    if plugins.is_plugin(channel.model) and channel.loss is None:
+        function = plugins.load(channel.model)
+        with plugins.blame(channel.model, BadInput):
+            drawn = islice(function(channel, Random("a sample")), _SAMPLES)
+            return _of_drops([bool(drop) for drop in drawn] or [False])
     if channel.model == "pattern" and channel.pattern:
         return _of_pattern(channel)
     if channel.model == "outage":
@@ -56,6 +95,10 @@ def _of_pattern(channel: ChannelSettings) -> Belief:
         _, last_end_s = outages[-1]
         loss = down_s / last_end_s if down_s < math.inf else 1
         return Belief.of(loss, burst_ms=min(down_s / len(outages), _MAX_OUTAGE_S) * 1000)
+    return _of_drops(drops)
+
+
+def _of_drops(drops: Sequence[int]) -> Belief:
     lost = sum(drops)
     bursts = sum(1 for dropped, _ in groupby(drops) if dropped)
     return Belief.of(lost / len(drops), lost / max(bursts, 1))
