@@ -52,11 +52,13 @@ check-wheels: | $(VENV)/pyvenv.cfg
 bench: $(VENV)/.compiled
 	$(BIN)/python benchmarks/speed.py $(if $(CLIPS),"$(CLIPS)")
 
-# The manual's reference, the headline's tables and plots, and the tutorial's figures and pictures.
+# The manual's reference, the headline's tables and plots, the tutorial's figures and pictures,
+# and the README's animation.
 docs: $(VENV)/.compiled
 	$(BIN)/python docs/make_reference.py
 	$(BIN)/python benchmarks/rivals_docs.py
 	$(BIN)/python docs/make_tutorial.py
+	$(BIN)/python docs/make_animation.py
 
 clean:
 	rm -rf .venv .venv-* build *.egg-info

@@ -94,6 +94,17 @@ def _leads(results: Results) -> str:
     return _table_of_leads(results, "Link", groups)
 
 
+def _headline(results: Results) -> str:
+    grid = results.grid()
+    leads = [f"{_TITLES[rival]} by {results.lead(grid, rival):.1f} dB" for rival in RIVALS]
+    lost = [case for case in grid if any(results.lead([case], r).mean < 0 for r in RIVALS)]
+    return (
+        f"With {DELAY_MS} ms of play-out delay, `auto` leads {', '.join(leads[:-1])} and "
+        f"{leads[-1]} on average. **A rival leads in {len(lost)} of the {len(grid)} pairs of clip "
+        "and link.**"
+    )
+
+
 def _cases(results: Results) -> str:
     groups = {}
     for clip in results.clips():
@@ -204,7 +215,7 @@ def _percent(share: float, spec: str = "+.0f") -> str:
 
 
 def blocks(results: Results) -> dict[str, str]:
-    makers = {"leads": _leads, "figures": _figures, "losses": _losses}
+    makers = {"headline": _headline, "leads": _leads, "figures": _figures, "losses": _losses}
     makers |= {"cases": _cases, "clips": _clips, "record": _record}
     return {name: make(results) for name, make in makers.items()}
 

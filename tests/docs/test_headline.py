@@ -29,7 +29,7 @@ def test_the_plot_is_that_of_the_runs():
         assert plot.info["Source"] == rivals_docs.digest(contest.RUNS), "run make docs"
 
 
-def test_a_lead_in_the_readme_can_be_worked_out_from_the_file_alone():
+def test_a_published_lead_can_be_worked_out_from_the_file_alone():
     def scores(entry):
         by_clip = {}
         for row in SCORED:
@@ -44,7 +44,7 @@ def test_a_lead_in_the_readme_can_be_worked_out_from_the_file_alone():
 
     far = "far", "150"
     paired = stats.ttest_rel(scores("auto"), scores("webrtc")).confidence_interval()
-    lines = (ROOT / "README.md").read_text().splitlines()
+    lines = (ROOT / "docs/results.md").read_text().splitlines()
     line = next(line for line in lines if line.startswith("| 10 % loss, 200 ms |"))
     assert f"| {mean(scores('auto')):.1f} |" in line
     assert line.endswith(f"| {mean(paired):+.2f} ± {(paired.high - paired.low) / 2:.2f} |")

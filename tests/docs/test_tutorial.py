@@ -21,8 +21,10 @@ def follow(steps, folder):
         for quoted in step.quoted:
             line = make_tutorial.counterpart(quoted, printed)
             if "--offline" in commands:  # another x264 moves the figures a little
-                score = pytest.approx(make_tutorial.numbers(quoted)[:1], abs=0.5)
-                assert make_tutorial.numbers(line)[:1] == score, "run make docs"
+                figures = make_tutorial.numbers(quoted)
+                count = 2 if figures[:1] == [12] else 1  # the number of seeds precedes the score
+                score = pytest.approx(figures[:count], abs=0.5)
+                assert make_tutorial.numbers(line)[:count] == score, "run make docs"
 
 
 def test_a_quoted_line_may_differ_in_numbers_and_the_hosts_jitter_but_in_nothing_else():
