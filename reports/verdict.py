@@ -85,7 +85,8 @@ def of_ranking(ranking: Ranking) -> str:
     sentences = [*_on_quality(ranking), *_on_bad_moments(ranking)] if ranking.duels else []
     if ranking.unranked:
         names = listed(ranking.unranked) if ranking.duels else "the schemes"
-        sentences.append(f"The host fell behind, so {names} could not be ranked.")
+        why = "The host fell behind" if ranking.host_fell_behind else "The seeds differ"
+        sentences.append(f"{why}, so {names} could not be ranked.")
     if ranking.order and not sentences:
         name = ranking.order[0]
         sentences.append(f"{name} gave {_quality(ranking, name)}.")

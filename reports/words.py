@@ -193,7 +193,7 @@ def _notes(report: Report) -> Iterator[str]:
     if rival := report.get("rival"):
         yield _rival(rival, report["wire_bytes"])
     if packets["dropped_queue"]:
-        yield f"full queues dropped {packets['dropped_queue'] / packets['sent']:.1%} of packets."
+        yield "full queues dropped {dropped_queue} of its {sent} packets.".format(**packets)
     if report["channel"] and (ber := report["channel"]["measured_ber"]):
         yield f"the channel flipped {ber:.3%} of payload bits."
     if report["auto"]:

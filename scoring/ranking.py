@@ -133,6 +133,7 @@ class Ranking:
             for name, own in samples.items()
         }
         self.samples = {name: own for name, own in valid.items() if own}
+        self.host_fell_behind = valid != {name: dict(own) for name, own in samples.items()}
         self.is_pooled = needs_pooling(s for own in self.samples.values() for s in own.values())
         self.order = sorted(self.samples, key=cmp_to_key(self._behind_by))
         leader, *others = self.order or [""]

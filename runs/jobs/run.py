@@ -1,14 +1,11 @@
 """A run or a comparison from start to end: check, stream, score, judge, write."""
 
-import shutil
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
 from ...common.errors import BadInput, FramemendError
 from ...common.host import yield_to_other_threads
@@ -20,28 +17,21 @@ from ...common.settings.schemes import RIVALS
 from ...reports import folder
 from ...scoring import vmaf
 from .. import output, rivals
-from ..batch import pool, tasks
-from ..drive import live, offline, y4m
-from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..drive.measured import Measured
-from ..outcome import Outcome, Progress, Result
+from ..batch import pool
+from ..drive import live, y4m
+from ..drive.interrupt import stop_on_interrupt
+from ..outcome import Outcome, Progress
 from ..results import files, report
 from . import entries, live_source
 from .entries import Entry
-from .further_seeds import FurtherSeeds
-from .seed_runner import SeedRunner
+from .judging import Judge
+from .streaming import Streamed, Streamer
 
 _MAX_SEEDS = 1000
 _RIVAL_COPIES = 5  # of the clip, that a rival's tries keep on disk
 # Up to 640x360 at 30 fps a live run leaves most of two cores idle. Beyond it, even work that yields
 # would slow the stream, through the caches and the cores' shared halves.
 _MOST_PIXELS_PER_S_BESIDE = 8e6
-
-
-class _Streamed(NamedTuple):
-    name: str
-    measured: Measured
-    stopped: str | None  # why, if it ended early
 
 
 @dataclass(frozen=True)
@@ -149,24 +139,20 @@ class Job:
         folder.need_room(claim.scratch, self._room_for(planned.values()))
         digests = inputs.digests(entry.asked for entry in planned.values()) if self.out else {}
         planned = entries.with_fair_key_intervals(planned)
-        asked = {name: entry.asked for name, entry in planned.items()}
-        seeds = FurtherSeeds(asked, self.seeds, live=False)
-        runner = SeedRunner(seeds, asked, claim.scratch)
-        has_idle_time = compared and self._has_idle_time(planned)
-        with runner.in_idle_time() if has_idle_time else nullcontext():
-            streamed = self._stream_all(planned, claim.scratch, stop, outcome)
-            runs = self._score_all(planned, streamed, meanwhile=has_idle_time)
+        crew, has_rival = None if self.offline else self._crew, _has_rival(planned.values())
+        streamer = Streamer(crew, stop, self.progress, self.capture, is_evidence=has_rival)
+        judge = Judge(planned, self.seeds, streamer, claim.scratch)
+        meanwhile = compared and judge.will_run_offline and self._leaves_idle_time(planned)
+        with judge.in_idle_time() if meanwhile else nullcontext():
+            streamed = streamer.all(planned, claim.scratch, outcome)
+            runs = self._score_all(planned, streamed, meanwhile=meanwhile)
             if self.out and runs:
                 frames = min(len(run.result.frames) for run in runs.values())
                 meter = self._meter("video", frames)
                 outcome.to_look_at = files.write_pictures(claim.stage, runs, meter)
         outcome.results = {name: run.result for name, run in runs.items()}
         if compared and runs and not outcome.failure:
-            ran = {name: planned[name] for name in runs}
-            if _has_rival(planned.values()):
-                outcome.failure = self._judge_live(ran, outcome.results, claim.scratch, stop)
-            else:
-                outcome.failure = self._judge_offline(seeds, runner, outcome.results, stop)
+            outcome.failure = judge.finish(outcome.results)
         if self.out and runs:
             if outcome.failure:
                 claim.stopped_early()
@@ -184,35 +170,14 @@ class Job:
         failures = "; ".join(f"{name} failed: {outcome.left_out[name]}" for name in failed)
         outcome.failure = outcome.failure or failures or None
 
-    def _has_idle_time(self, planned: Mapping[str, Entry]) -> bool:
-        """Whether the further seeds and the scoring can run while the live runs stream."""
-        if self.offline or self.seeds == 1 or _has_rival(planned.values()):
-            return False
-        if len(planned) == 1 and self.seeds is None:
-            return False
+    def _leaves_idle_time(self, planned: Mapping[str, Entry]) -> bool:
+        """Whether the further seeds and the scoring can run while the first runs stream."""
         video = next(iter(planned.values())).source.format
         is_small = video.width * video.height * video.fps <= _MOST_PIXELS_PER_S_BESIDE
-        return pool.CAN_IDLE and is_small and not video.still
-
-    def _stream_all(
-        self, planned: dict[str, Entry], scratch: Path, stop: threading.Event, outcome: Outcome
-    ) -> Iterator[_Streamed]:
-        """Stream each in turn, and yield those that showed anything."""
-        for name, entry in planned.items():
-            (spool := scratch / f"spool-{name}").mkdir()
-            outcome.failure = self._stream(name, entry, spool, stop)
-            if _has_rival(planned.values()) and not outcome.failure:
-                outcome.failure = self._again_if_behind(name, entry, spool, stop)
-            if outcome.failure and not (entry.stream or outcome.interrupted):  # the others go on
-                outcome.left_out[name], outcome.failure = outcome.failure, None
-            elif (measured := Measured(spool)).shown:
-                yield _Streamed(name, measured, outcome.failure)
-            if outcome.failure:
-                break
-        self._crew.close()
+        return pool.CAN_IDLE and is_small and not (self.offline or video.still)
 
     def _score_all(
-        self, planned: Mapping[str, Entry], streamed: Iterable[_Streamed], *, meanwhile: bool
+        self, planned: Mapping[str, Entry], streamed: Iterable[Streamed], *, meanwhile: bool
     ) -> dict[str, files.Run]:
         """Score each run `meanwhile`, as the next streams, or else once none needs the host."""
         if not meanwhile:
@@ -224,18 +189,7 @@ class Job:
             }
         return {name: future.result() for name, future in scoring.items()}
 
-    def _again_if_behind(
-        self, name: str, entry: Entry, spool: Path, stop: threading.Event
-    ) -> str | None:
-        """Beside a rival the live run is the evidence, so one of ours gets a second try if the host
-        fell behind. A rival's search repeats its own."""
-        if entry.stream is None or not report.host_fell_behind(entry.scenario, Measured(spool)):
-            return None
-        shutil.rmtree(spool)
-        spool.mkdir()
-        return self._stream(f"{name}, again", entry, spool, stop)
-
-    def _score(self, entry: Entry, run: _Streamed, *, quietly: bool = False) -> files.Run:
+    def _score(self, entry: Entry, run: Streamed, *, quietly: bool = False) -> files.Run:
         name, measured, stopped = run
         meter = self._meter(f"{name}: scoring", len(measured.shown))
         result = report.build(
@@ -259,74 +213,8 @@ class Job:
                 )
         return files.Run(entry.scenario, entry.source, measured, result, entry.stream)
 
-    def _judge_offline(
-        self,
-        seeds: FurtherSeeds,
-        runner: SeedRunner,
-        results: Mapping[str, Result],
-        stop: threading.Event,
-    ) -> str | None:
-        """Give each report its `seeds`, all on the virtual clock, where the host has no say.
-        Returns why that stopped early, if it did."""
-        fell_behind = any(result.report["host_fell_behind"] for result in results.values())
-        if (self.seeds == 1 and not fell_behind) or (self.seeds is None and len(results) == 1):
-            return None
-        for name, result in results.items() if self.offline else ():
-            seeds.add(name, result.report["scenario"]["seed"], tasks.figures_of(result.report))
-        try:
-            runner.finish(stop, self.progress)
-        except FramemendError as error:
-            return str(error)
-        finally:
-            for name, figures in seeds.reported().items():
-                results[name].report["seeds"] = figures
-        return INTERRUPTED if stop.is_set() else None
-
-    def _judge_live(
-        self,
-        planned: Mapping[str, Entry],
-        results: Mapping[str, Result],
-        scratch: Path,
-        stop: threading.Event,
-    ) -> str | None:
-        """As `_judge_offline`, for a comparison with other programs. They keep real time, so there
-        are further seeds only if the user asks for them."""
-        if self.seeds in (None, 1):
-            return None
-        asked = {name: entry.asked for name, entry in planned.items()}
-        seeds, failure = FurtherSeeds(asked, self.seeds, live=True), None
-        for name, result in results.items():
-            seeds.add(name, result.report["scenario"]["seed"], tasks.figures_of(result.report))
-        for name, seed in seeds.wanted():
-            entry = entries.prepared(changed(asked[name], {"seed": seed}), live=True)
-            what = f"{name}, seed {seed}"
-            with TemporaryDirectory(dir=scratch) as spool:
-                failure = self._stream(what, entry, Path(spool), stop)
-                if failure := failure or self._again_if_behind(what, entry, Path(spool), stop):
-                    break
-                measured = Measured(Path(spool))
-                result = report.build(entry.scenario, measured, entry.source, offline=False)
-            seeds.add(name, seed, tasks.figures_of(result.report))
-        for name, figures in seeds.reported().items():
-            results[name].report["seeds"] = figures
-        return failure
-
     def _meter(self, what: str, total: int) -> Callable[[int], None]:
         return lambda done: self.progress(what, done, total)
-
-    def _stream(self, name: str, entry: Entry, spool: Path, stop: threading.Event) -> str | None:
-        scenario, source, stream = entry.scenario, entry.source, entry.stream
-        meter = self._meter(name, source.expected_frames)
-        try:
-            if stream is None:
-                rivals.drive(scenario, source, spool, stop, meter, keep_arrivals=self.capture)
-            elif self.offline:
-                offline.drive(scenario, stream.sender(), stream.coder(), spool, stop, meter)
-            else:
-                self._crew.drive(scenario, spool, stop, meter)
-        except FramemendError as error:
-            return str(error)
-        return INTERRUPTED if stop.is_set() else None
 
 
 def _has_rival(planned: Collection[Entry]) -> bool:

@@ -102,7 +102,7 @@ def test_a_run_in_which_the_host_fell_behind_is_left_out():
     b = [Sample(36, 1), Sample(10, 1, host_fell_behind=True), Sample(36, 1), Sample(36, 1)]
     assert said({"a": a, "b": b})[0] == "b"
     winner, sentence = said({"a": a[:1], "b": b[1:2]})
-    assert winner is None and "could not be ranked" in sentence
+    assert (winner, sentence) == (None, "The host fell behind, so the schemes could not be ranked.")
 
 
 def test_the_bad_moments_are_told_of_only_where_they_are_clearly_better():

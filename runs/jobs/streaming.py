@@ -1,0 +1,84 @@
+"""Streams the entries of a run or a comparison, one at a time, each by the driver that it needs."""
+
+import shutil
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ...common.errors import FramemendError
+from .. import rivals
+from ..drive import live, offline
+from ..drive.interrupt import INTERRUPTED
+from ..drive.measured import Measured
+from ..outcome import Outcome, Progress
+from ..results import report
+from .entries import Entry
+
+
+class Streamed(NamedTuple):
+    """A run that showed something, and is ready to be scored."""
+
+    name: str
+    measured: Measured
+    stopped: str | None  # why, if it ended early
+
+
+@dataclass(frozen=True)
+class Streamer:
+    """Holds what all the runs of one job share. The job and its live judging stream through it."""
+
+    crew: live.Crew | None  # None for the virtual clock
+    stop: threading.Event
+    progress: Progress
+    capture: bool
+    is_evidence: bool  # these live runs decide the verdict, as they do beside another program
+
+    def all(
+        self, planned: Mapping[str, Entry], scratch: Path, outcome: Outcome
+    ) -> Iterator[Streamed]:
+        """Stream each in turn until one of ours fails. `outcome` gets the failures."""
+        for name, entry in planned.items():
+            (spool := scratch / f"spool-{name}").mkdir()
+            outcome.failure = self.one(name, entry, spool)
+            if outcome.failure and not (entry.stream or outcome.interrupted):  # the others go on
+                outcome.left_out[name], outcome.failure = outcome.failure, None
+            elif (measured := Measured(spool)).shown:
+                yield Streamed(name, measured, outcome.failure)
+            if outcome.failure:
+                break
+        if self.crew:
+            self.crew.close()
+
+    def one(self, what: str, entry: Entry, spool: Path) -> str | None:
+        """Stream into an empty folder, and return why that stopped early, if it did.
+
+        A run of ours that is evidence gets a second try if the host fell behind. A rival's search
+        repeats its own.
+        """
+        failure = self._once(what, entry, spool)
+        if failure or not (self.is_evidence and entry.stream):
+            return failure
+        if not report.host_fell_behind(entry.scenario, Measured(spool)):
+            return None
+        shutil.rmtree(spool)
+        spool.mkdir()
+        return self._once(f"{what}, again", entry, spool)
+
+    def _once(self, what: str, entry: Entry, spool: Path) -> str | None:
+        scenario, source, stream, stop = entry.scenario, entry.source, entry.stream, self.stop
+
+        def meter(done: int) -> None:
+            self.progress(what, done, source.expected_frames)
+
+        try:
+            if stream is None:
+                rivals.drive(scenario, source, spool, stop, meter, keep_arrivals=self.capture)
+            elif self.crew:
+                self.crew.drive(scenario, spool, stop, meter)
+            else:
+                offline.drive(scenario, stream.sender(), stream.coder(), spool, stop, meter)
+        except FramemendError as error:
+            return str(error)
+        return INTERRUPTED if stop.is_set() else None
