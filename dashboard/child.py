@@ -8,21 +8,19 @@ pair of streams; a new one gets new ports, so that nothing of the old can reach 
 import asyncio
 import math
 import os
-import queue
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import msgpack
-
-from ..common import stdout, udp
+from ..common import udp
 from ..common.errors import FramemendError
+from ..common.message_pipe import MSGPACK, to_parent
 from ..common.settings.layers import changed, resolve
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
@@ -30,6 +28,7 @@ from ..common.udp import LOOPBACK, Address
 from ..common.wire import rtp
 from . import figures
 from .clock import PausableClock
+from .outbox import Outbox
 
 if TYPE_CHECKING:
     from ..common.picture import Picture
@@ -260,33 +259,15 @@ def _tell_picture(
     )
 
 
-def _orders() -> Iterator[Order]:
-    unpacker = msgpack.Unpacker()
-    while chunk := os.read(sys.stdin.fileno(), 1 << 16):
-        unpacker.feed(chunk)
-        yield from unpacker
-
-
-def _start_telling() -> Tell:
-    outbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    pipe = os.fdopen(stdout.claim(), "wb")
-
-    def write() -> None:
-        with suppress(OSError):
-            while pipe.write(outbox.get()):
-                pipe.flush()
-
-    def tell(**news: Any) -> None:
-        if outbox.qsize() < _BACKLOG or not news.keys() & {"planes", "counts", "started_at"}:
-            outbox.put(msgpack.packb(news) or b"")
-
-    threading.Thread(target=write, daemon=True).start()
-    return tell
+def _tell(outbox: Outbox, **news: Any) -> None:
+    can_be_dropped = news.keys() & {"planes", "counts", "started_at"}
+    if outbox.waiting_messages < _BACKLOG or not can_be_dropped:
+        outbox.put(news)
 
 
 async def _main(kind: type[Role]) -> None:
-    tell = _start_telling()
-    orders = _orders()
+    orders = to_parent(MSGPACK)
+    tell = partial(_tell, Outbox(orders))
     clock = PausableClock()
     stop = threading.Event()
     first = next(orders, None)

@@ -1,14 +1,14 @@
 """The demo's three processes, as the server sees them."""
 
 import asyncio
-import sys
 from collections.abc import AsyncGenerator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager
 from typing import Any
 
-import msgpack
-
+from ..common.message_pipe import MSGPACK
+from ..common.supervisor import Child
 from ..runs.drive.live import ROLES
+from .outbox import Outbox
 
 News = dict[str, Any]
 
@@ -21,45 +21,34 @@ class Processes:
     def __init__(self, on_news: Callable[[str, News], None]) -> None:
         self.failure: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._on_news = on_news
-        self._pipes: dict[str, asyncio.StreamWriter] = {}
+        self._outboxes: dict[str, Outbox] = {}
 
     @asynccontextmanager
     async def running(self, **first_order: Any) -> AsyncGenerator[None]:
-        processes, tasks = [], []
-        try:
+        with ExitStack() as ending:
             for role in ROLES:
-                process = await asyncio.create_subprocess_exec(
-                    *(sys.executable, "-P", "-m", f"{__package__}.child", role),
-                    stdin=asyncio.subprocess.PIPE,
-                    stdout=asyncio.subprocess.PIPE,
-                    limit=1 << 22,
-                    start_new_session=True,
-                )
-                assert process.stdin and process.stdout
-                processes.append(process)
-                self._pipes[role] = process.stdin
+                self._start(role, ending)
                 self.order(role, **first_order)
-                tasks.append(asyncio.create_task(self._listen(role, process.stdout)))
             yield
-        finally:
-            for task in tasks:
-                task.cancel()
-            for process in processes:
-                with suppress(ProcessLookupError):
-                    process.kill()
-                await process.communicate()
 
     def order(self, role: str, **order: Any) -> None:
-        self._pipes[role].write(msgpack.packb(order) or b"")
+        self._outboxes[role].put(order)
 
     def is_busy(self, role: str) -> bool:
-        return self._pipes[role].transport.get_write_buffer_size() > _MAX_UNREAD_BYTES
+        return self._outboxes[role].waiting_bytes > _MAX_UNREAD_BYTES
 
-    async def _listen(self, role: str, pipe: asyncio.StreamReader) -> None:
-        unpacker = msgpack.Unpacker(strict_map_key=False)
-        while chunk := await pipe.read(1 << 20):
-            unpacker.feed(chunk)
-            for news in unpacker:
-                self._on_news(role, news)
+    def _start(self, role: str, ending: ExitStack) -> None:
+        child = Child(ROLES[role], f"{__package__}.child", [role], encoding=MSGPACK)
+        ending.callback(child.close)
+        outbox = self._outboxes[role] = Outbox(child.pipe)
+        ending.callback(outbox.close)
+        ending.callback(child.kill)  # this comes first, so that the outbox waits for nobody
+        on_the_loop = asyncio.get_running_loop().call_soon_threadsafe
+        child.listen(
+            on_message=lambda news: on_the_loop(self._on_news, role, news),
+            on_end=lambda: on_the_loop(self._fail, str(child.death())),
+        )
+
+    def _fail(self, why: str) -> None:
         if not self.failure.done():
-            self.failure.set_result(f"the {ROLES[role]} has stopped")
+            self.failure.set_result(why)

@@ -1,15 +1,11 @@
 """The test's end of a link. The router is a process of its own, so it keeps time whatever the test
 does. Every pytest run loads this file, so it imports only what pytest has loaded anyway."""
 
-import json
 import os
-import subprocess
-import sys
 import threading
 import warnings
 from collections import deque
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
@@ -55,6 +51,9 @@ class Link:
     address: tuple[str, int]
 
     def __init__(self, request: Mapping[str, Any]) -> None:
+        from ..common.message_pipe import JSON_LINES
+        from ..common.supervisor import Child
+
         self._request = request
         self._changes: deque[Mapping[str, Any]] = deque(maxlen=_CHANGES_SHOWN)
         self._state: dict[str, Any] = {}  # the router's last answer
@@ -62,17 +61,11 @@ class Link:
         self._lock = threading.RLock()
         self._closed = False
         self._owner = os.getpid()
-        # In a session of its own, so that Ctrl-C reaches only the test, which then closes it.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}._process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
+        self._router = Child("router", f"{__package__}._process", encoding=JSON_LINES)
         try:
             self._ask(request)
         except BaseException:
-            self._end_process()
+            self._router.close()
             raise
         self.address = self._state["host"], self._state["port"]
         open_links.append(self)
@@ -109,13 +102,13 @@ class Link:
             open_links.remove(self)
             closed_links.append(self)
             try:
-                with suppress(OSError, ValueError, LookupError, subprocess.TimeoutExpired):
-                    # Closing the pipe would not do, as a fork of the test may hold it too.
-                    said, _ = self._process.communicate(_line({"stop": True}), _EXIT_S)
-                    if "counts" in (last := json.loads(said.splitlines()[-1])):
-                        self._state = last
+                # Closing the pipe would not do, as a fork of the test may hold it too.
+                self._router.pipe.send({"stop": True})
+                answers = self._router.finish(_EXIT_S)
+                if answers and "counts" in answers[-1]:
+                    self._state = answers[-1]
             finally:
-                self._end_process()
+                self._router.close()
 
     def __enter__(self) -> Self:
         return self
@@ -145,20 +138,15 @@ class Link:
             return self._state
 
     def _ask(self, request: Mapping[str, Any]) -> None:
-        requests, answers = self._process.stdin, self._process.stdout
-        assert requests and answers
         if os.getpid() != self._owner:
             _fail("only the process that started a link can change it or read its counts")
-        with suppress(BrokenPipeError):  # it has died, and may have said why
-            requests.write(_line(request))
-            requests.flush()
+        self._router.pipe.send(request)  # if it has died, it may yet have said why
         self._owed += 1
         answer: dict[str, Any] = {}
         while self._owed:
-            if not (line := answers.readline()):
-                _fail(f"the link's process has ended, with status {self._process.wait()}")
+            if not (answer := next(self._router.pipe, {})):
+                _fail(f"the link has ended, as {self._router.death()}")
             self._owed -= 1
-            answer = json.loads(line)
             if "warning" in answer:
                 warnings.warn(answer["warning"], stacklevel=4)
                 self._owed += 1
@@ -167,11 +155,6 @@ class Link:
         if "failure" in answer:
             _fail(answer["failure"])
         self._state = answer
-
-    def _end_process(self) -> None:
-        with suppress(BrokenPipeError), self._process:  # which closes the pipes
-            self._process.kill()
-        self._process.wait()
 
 
 def _is_address(host: object, port: object) -> bool:
@@ -193,11 +176,6 @@ def _keys_given_in(scenario: object) -> dict[str, Any]:
     return {
         k: v for k, v in given(scenario).items() if k.startswith(("channel.", "reply.", "seed"))
     }
-
-
-def _line(request: Mapping[str, Any]) -> bytes:
-    """Paths and other libraries' numbers go as text, which the keys take too."""
-    return json.dumps(request, default=str).encode() + b"\n"
 
 
 def _refuse(problem: str) -> NoReturn:

@@ -10,7 +10,6 @@ import atexit
 import contextlib
 import gc
 import importlib
-import json
 import math
 import os
 import queue
@@ -26,6 +25,7 @@ from typing import TYPE_CHECKING, Any
 from ...common import udp
 from ...common.errors import BadInput, FramemendError
 from ...common.host import CoreShare
+from ...common.message_pipe import JSON_LINES, to_parent
 from ...common.patterns import pattern_text
 from ...common.settings.layers import resolve
 from ...common.settings.live import is_live
@@ -42,61 +42,64 @@ _COUNTS_EVERY_S = 0.2
 _LOADED_FIRST = {"send": "...sender.stream", "route": "...router.process", "receive": ".recorder"}
 
 
-def _tell(**news: Any) -> None:
-    with contextlib.suppress(OSError):  # the launcher is gone, and we are about to stop
-        os.write(sys.stdout.fileno(), json.dumps(news).encode() + b"\n")
-
-
-class _Orders:
-    """A thread reads them, so that `stop` is set whatever this process is doing."""
+class _Launcher:
+    """The launcher as this process sees it. A thread reads its orders, so that `stop` is set
+    whatever this process is doing."""
 
     def __init__(self) -> None:
-        self.stop, self._lines = threading.Event(), queue.SimpleQueue[Any]()
+        self.stop = threading.Event()
+        self._orders = queue.SimpleQueue[Any]()
+        self._pipe = to_parent(JSON_LINES)
+        # What is printed must not follow an error on standard error, whose last line is quoted.
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
         threading.Thread(target=self._read, daemon=True).start()
 
-    def take(self) -> Any:
-        """Raises _Stopped."""
-        if (order := self._lines.get()) is None:
-            self._lines.put(None)
+    def tell(self, **news: Any) -> None:
+        self._pipe.send(news)
+
+    def next_port(self) -> int:
+        """Wait for the port to send to. Raises _Stopped if the run is stopped first."""
+        if (order := self._orders.get()) is None:
+            self._orders.put(None)
             raise _Stopped
         return order
 
     def next_job(self) -> dict[str, Any] | None:
-        while not isinstance(order := self._lines.get(), dict):
+        while not isinstance(order := self._orders.get(), dict):
             pass
         return order or None
 
     def _read(self) -> None:
-        with os.fdopen(os.dup(0), "rb", buffering=0) as lines, contextlib.suppress(ValueError):
-            for order in map(json.loads, lines):
-                if isinstance(order, dict):
-                    self.stop = threading.Event()
-                elif order is None:
-                    self.stop.set()
-                self._lines.put(order)
+        for order in self._pipe:
+            if isinstance(order, dict):
+                self.stop = threading.Event()
+            elif order is None:
+                self.stop.set()
+            self._orders.put(order)
         self.stop.set()
-        self._lines.put(None)
-        self._lines.put({})
+        self._orders.put(None)
+        self._orders.put({})
 
 
 class _Stopped(Exception):
-    """Before the run began."""
+    """The run was stopped before it began."""
 
 
 async def _send(
-    scenario: Scenario, spool: Path, orders: _Orders, cores: CoreShare, pipe: int | None
+    scenario: Scenario, spool: Path, launcher: _Launcher, cores: CoreShare, pipe: int | None
 ) -> None:
     from ...sender.process import serve
     from ...sender.source.live import Live
     from ...sender.stream import Stream
     from . import source_recording
 
-    source, port, stop = None, None, orders.stop
+    source, port, stop = None, None, launcher.stop
     if is_live(scenario.source.path):  # opened last, so that little of it goes by unsent
-        port, source = orders.take(), Live(scenario.source, stop, pipe)
+        port, source = launcher.next_port(), Live(scenario.source, stop, pipe)
     stream = Stream(scenario, source)
     sender, code = stream.sender(), stream.coder(threaded=True)
-    to = Address(LOOPBACK, port or orders.take())
+    to = Address(LOOPBACK, port or launcher.next_port())
     with (
         closing(Journal(spool, "sender")) as journal,
         source_recording.recording(source, spool) if source else contextlib.nullcontext(),
@@ -116,7 +119,7 @@ async def _send(
         journal.add("cpu", time.process_time() - idle_s)
 
 
-async def _route(scenario: Scenario, spool: Path, orders: _Orders, cores: CoreShare) -> None:
+async def _route(scenario: Scenario, spool: Path, launcher: _Launcher, cores: CoreShare) -> None:
     from ...router.addresses import Addresses
     from ...router.core import Router
     from ...router.ending import Ending
@@ -125,14 +128,14 @@ async def _route(scenario: Scenario, spool: Path, orders: _Orders, cores: CoreSh
 
     cores.keep_to_own()
     router = Router(scenario, record=True, meter=(meter := Meter()))
-    to, idle_s = Address(LOOPBACK, orders.take()), time.process_time()
+    to, idle_s = Address(LOOPBACK, launcher.next_port()), time.process_time()
     serving = asyncio.create_task(
         serve(
             router,
             Router(scenario, beside=router),
             Addresses(listen=_ANY_PORT, to=to, first_only=True),
-            Ending(orders.stop),
-            on_listening=lambda address: _tell(port=address.port),
+            Ending(launcher.stop),
+            on_listening=lambda address: launcher.tell(port=address.port),
         )
     )
     with closing(Journal(spool, "router")) as journal:
@@ -145,7 +148,7 @@ async def _route(scenario: Scenario, spool: Path, orders: _Orders, cores: CoreSh
     await serving
 
 
-async def _receive(scenario: Scenario, spool: Path, orders: _Orders, cores: CoreShare) -> None:
+async def _receive(scenario: Scenario, spool: Path, launcher: _Launcher, cores: CoreShare) -> None:
     from ...receiver.core import Receiver
     from ...receiver.process import serve
     from .recorder import Recorder
@@ -165,15 +168,15 @@ async def _receive(scenario: Scenario, spool: Path, orders: _Orders, cores: Core
             idle_s = idle_s or time.process_time()  # its parts have been loaded
             recorder.journal.add("ready", time.monotonic(), at_once=False)
             recorder.on_shown(shown, slow)
-            _tell(shown=min(shown.frame + 1, receiver.counts.frames_sent))
+            launcher.tell(shown=min(shown.frame + 1, receiver.counts.frames_sent))
 
         await serve(
             receiver,
             listen=_ANY_PORT,
             wait_s=math.inf,
             linger_s=math.inf,
-            stop=orders.stop,
-            on_listening=lambda address: _tell(port=address.port),
+            stop=launcher.stop,
+            on_listening=lambda address: launcher.tell(port=address.port),
             on_shown=note,
             on_datagram=recorder.on_datagram,
         )
@@ -181,23 +184,27 @@ async def _receive(scenario: Scenario, spool: Path, orders: _Orders, cores: Core
 
 
 def main(role: str, terminal: str | None = None) -> int:
-    """One child holds the launcher's standard error, to speak for it if it is killed."""
+    """Serve runs in this role until the input ends, and return the exit status.
+
+    `terminal` is the launcher's standard error. One child holds it, to speak for the launcher if
+    that is killed.
+    """
     atexit.register(gc.freeze)  # so that it ends without collecting its garbage
-    launcher, orders, spool = os.getppid(), _Orders(), None
+    launcher_id, launcher, spool = os.getppid(), _Launcher(), None
     importlib.import_module(_LOADED_FIRST[role], __package__)
     try:
-        while job := orders.next_job():
+        while job := launcher.next_job():
             serve = {"send": partial(_send, pipe=job["pipe"]), "route": _route, "receive": _receive}
             spool, cores = Path(job["spool"]), CoreShare(receiver=role == "receive")
             with contextlib.suppress(_Stopped):
-                udp.run(serve[role](resolve(job["keys"]), spool, orders, cores))
+                udp.run(serve[role](resolve(job["keys"]), spool, launcher, cores))
             cores.take_both()
-            _tell(done=True)
+            launcher.tell(done=True)
     except (FramemendError, OSError) as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, BadInput) else 1
     finally:
-        if terminal and spool and os.getppid() != launcher:
+        if terminal and spool and os.getppid() != launcher_id:
             with contextlib.suppress(OSError):
                 words = f"framemend: stopped, as the launcher was killed; {spool} is left over\n"
                 os.write(int(terminal), words.encode(errors="replace"))
