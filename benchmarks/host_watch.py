@@ -4,13 +4,13 @@ the same for every contestant."""
 import multiprocessing
 import time
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import NamedTuple, Self
+
+import psutil
 
 _NAP_S = 0.01
 _MAX_STALL_MS = 50  # a frame's time and a half; a contestant's own load causes less
 _MAX_STOLEN = 0.02  # of the processors' time, taken by the hypervisor
-_STEAL = 7  # its place among the times in /proc/stat
 
 
 class Disturbance(NamedTuple):
@@ -29,15 +29,14 @@ class HostWatch:
         self._pipe, far_end = multiprocessing.Pipe()
         self._sleeper = multiprocessing.Process(target=_nap, args=(far_end,), daemon=True)
         self._sleeper.start()
-        self._before = _processor_times()
+        psutil.cpu_times_percent()  # the next call reports on the time since this one
         return self
 
     def __exit__(self, *_: object) -> None:
         self._pipe.send(None)
         stall_s = self._pipe.recv()
         self._sleeper.join()
-        spent = [now - then for now, then in zip(_processor_times(), self._before, strict=True)]
-        self.found = Disturbance(stall_s * 1000, spent[_STEAL] / max(sum(spent), 1))
+        self.found = Disturbance(stall_s * 1000, psutil.cpu_times_percent().steal / 100)
 
 
 def _nap(pipe: Connection) -> None:
@@ -49,7 +48,3 @@ def _nap(pipe: Connection) -> None:
         if is_over:
             pipe.send(worst_s)
             return
-
-
-def _processor_times() -> list[int]:
-    return [int(each) for each in Path("/proc/stat").read_text().split()[1 : _STEAL + 2]]

@@ -20,7 +20,7 @@ from statistics import median
 
 import interpolation
 import link_start
-import memory
+import psutil
 import router_speed
 
 import live_speed
@@ -93,15 +93,17 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
 
 
 def watched(*words: str) -> tuple[float, float]:
-    """A run's seconds, and the most megabytes that any one of its processes held. Needs Linux."""
+    """Return a run's seconds, and the most megabytes that one of its processes was seen to hold."""
     with tempfile.TemporaryDirectory() as out:
         started, peak = time.perf_counter(), 0
-        with subprocess.Popen([FRAMEMEND, "run", "--out", out, *words], **SILENT) as run:
+        with psutil.Popen([FRAMEMEND, "run", "--out", out, *words], **SILENT) as run:
             while run.poll() is None:
-                peak = max([peak, *(held for _, held in memory.kilobytes(run.pid, "VmHWM"))])
-                time.sleep(0.25)
+                with suppress(psutil.NoSuchProcess):
+                    for process in (run, *run.children()):
+                        peak = max(peak, process.memory_info().rss)
+                time.sleep(0.1)
         assert run.returncode == 0
-        return time.perf_counter() - started, peak / 1024
+        return time.perf_counter() - started, peak / 2**20
 
 
 def scaling(large: str) -> Iterator[Line]:
@@ -133,10 +135,8 @@ def start_up() -> Line:
 
 
 def stolen_s() -> float:
-    """Processor time that other virtual machines have taken from this one, where Linux tells."""
-    with suppress(OSError):
-        return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
-    return 0.0
+    """Return the processor time that other virtual machines have taken, where Linux tells."""
+    return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
 def is_clip(path: str) -> bool:

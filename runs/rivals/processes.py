@@ -10,6 +10,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 from ...common.errors import FramemendError
 from ...common.passwords import hide_typed
 
@@ -17,9 +19,6 @@ _VERSION_WAIT_S = 20  # a program that has not printed its version by then is re
 _POLL_S = 0.02  # how soon the end of a process is noticed
 _LOG_TAIL_BYTES = 4000  # searched for an error; further back are those that it got over
 _MAX_QUOTED = 300  # characters of that line, so that our message stays readable
-# Fields of /proc/PID/stat after the command's name, as in proc(5).
-_STAT_SESSION = 3
-_STAT_TICKS = slice(11, 15)  # utime, stime, cutime and cstime
 # If we are killed, its input ends, and it kills the groups that we have not taken back.
 _WATCHDOG = """
 import os, sys
@@ -117,15 +116,16 @@ class Processes:
         return self.status(role) is not None
 
     def cpu_s(self) -> float | None:
-        """So far, of these programs and their living children. None where there is no /proc."""
+        """Return the CPU time so far of these programs and their children, or None if none of
+        them can be found."""
         sessions = {process.pid for process in self._running.values()}
-        ticks: list[int] = []
-        for path in Path("/proc").glob("[0-9]*/stat"):
-            with suppress(OSError, IndexError):
-                fields = path.read_bytes().rpartition(b")")[2].split()
-                if int(fields[_STAT_SESSION]) in sessions:
-                    ticks += map(int, fields[_STAT_TICKS])
-        return sum(ticks) / os.sysconf("SC_CLK_TCK") if ticks else None
+        seconds: list[float] = []
+        for pid in psutil.pids():
+            with suppress(OSError, psutil.Error):  # it has just ended, or is another user's
+                if pid and os.getsid(pid) in sessions:
+                    used = psutil.Process(pid).cpu_times()
+                    seconds += used.user, used.system, used.children_user, used.children_system
+        return sum(seconds) if seconds else None
 
     def close(self) -> None:
         for role, process in self._running.items():
