@@ -1,6 +1,7 @@
-"""`list`."""
+"""The `list` command, which shows every part that a scenario can name."""
 
 from collections.abc import Mapping
+from itertools import islice
 
 from ..common.scenario_files.reading import built_in
 from ..common.settings.samples import SAMPLES
@@ -12,10 +13,11 @@ from ..router.loss import LOSS_MODELS
 from ..runs import rivals
 from ..runs.loading import load
 from ..sender.transport.congestion import CONTROLLERS
+from .display import table_lines
 
 
 def parts() -> dict[str, Mapping[str, str]]:
-    """By title, all but the schemes. The manual's reference lists them too."""
+    """Return the summaries of all parts but the schemes, by title. The manual lists them too."""
     scenarios = {name: load(path).description for name, path in built_in().items()}
     return {
         f"Channels ({LOSS_MODELS.key})": LOSS_MODELS.summaries(),
@@ -34,11 +36,9 @@ def show() -> None:
         "Other programs (scheme)": {name: _with_state(name) for name in RIVALS},
         **parts(),
     }
-    width = max(len(name) for rows in sections.values() for name in rows)
-    blocks = [
-        "\n".join([title, *(f"  {name:{width}}  {summary}" for name, summary in rows.items())])
-        for title, rows in sections.items()
-    ]
+    rows = [row for section in sections.values() for row in section.items()]
+    lines = (f"  {line}" for line in table_lines(rows, "left"))  # one table, so that all line up
+    blocks = ["\n".join([title, *islice(lines, len(each))]) for title, each in sections.items()]
     print(*blocks, sep="\n\n")
 
 

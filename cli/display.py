@@ -2,91 +2,117 @@
 
 import math
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.console import Console, JustifyMethod
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn, TextColumn
+from rich.table import Column, Table
+from rich.text import Text
 
 from ..reports import labels, verdict, words
 from ..router.counts import RouterCounts
 
 Report = Mapping[str, Any]
 
+_UNLIMITED_WIDTH = 1_000_000  # a table is never wrapped or cut to fit a terminal
+
 
 @contextmanager
-def _stopping(bar: Progress) -> Generator[None]:
-    """A bar is started only on a terminal; stopping one elsewhere would print an empty line."""
+def _bar(*columns: ProgressColumn, redirect_stdout: bool) -> Generator[Progress]:
+    """Yield a bar on standard error, for the caller to start if that is a terminal."""
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=redirect_stdout,
+        speed_estimate_period=math.inf,  # one run may take longer than rich's usual half minute
+    )
     try:
-        yield
+        yield bar
     finally:
-        if bar.console.is_terminal:
+        if bar.console.is_terminal:  # elsewhere, stopping would print an empty line
             bar.stop()
+
+
+def _description() -> TextColumn:
+    return TextColumn("{task.description}", markup=False)
 
 
 @contextmanager
 def progress() -> Generator[Callable[[str, int, int], None]]:
-    """A bar on a terminal. Elsewhere, a line as each step starts."""
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task = bar.add_task("")
-    step = None
+    """Yield a function that takes a step's name, its work done and its total.
 
-    def update(what: str, done: int, total: int) -> None:
-        nonlocal step
-        if console.is_terminal:
-            bar.update(
-                task, description=what, completed=min(done, total or done), total=total or done
-            )
-            bar.start()
-        elif what != step:
-            console.out(what, highlight=False)
-        step = what
+    A terminal shows a bar. Elsewhere, a line is printed as each step starts.
+    """
+    with _bar(_description(), BarColumn(), MofNCompleteColumn(), redirect_stdout=False) as bar:
+        task = bar.add_task("")
+        step = None
 
-    with _stopping(bar):
+        def update(what: str, done: int, total: int) -> None:
+            nonlocal step
+            if bar.console.is_terminal:
+                total = total or done
+                bar.update(task, description=what, completed=min(done, total), total=total)
+                bar.start()
+            elif what != step:
+                bar.console.out(what, highlight=False)
+            step = what
+
         yield update
 
 
 @contextmanager
 def countdown(unit: str, *, estimated: bool = False) -> Generator[Callable[..., None]]:
-    """Work done and the time left. Work that was done before this started does not count for it.
-    Where the total is only `estimated`, the caller gives the seconds left, once it knows."""
-    console = Console(stderr=True)
-    started = 0.0
-    before: int | None = None
-    printed = -math.inf
-    bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, transient=True)
-    task = bar.add_task("")
+    """Yield a function that takes the work done and its total, and shows the time left.
 
-    def update(done: int, total: int, left_s: float | None = None) -> None:
-        nonlocal started, before, printed
-        now = time.monotonic()
-        if before is None:
-            started, before = now, done
-        text = f"{done} of {'about ' if estimated and done < total else ''}{total} {unit}"
-        if before < done and not estimated:
-            left_s = (now - started) / (done - before) * (total - done)
-        if left_s and done < total:
-            text += f", {timedelta(seconds=math.ceil(left_s))} left"
-        if console.is_terminal:
-            bar.update(task, description=text, completed=done, total=total)
-            bar.start()
-        elif now - printed >= 1 or done in (before + 1, total):
-            console.out(text, highlight=False)
-            printed = now
+    Work that was done before the first call does not count for that time. Where the total is only
+    `estimated`, the caller gives the seconds left, once it knows.
+    """
+    with _bar(BarColumn(), _description(), redirect_stdout=True) as bar:
+        done_before, printed_at = 0, -math.inf
 
-    with _stopping(bar):
+        def update(done: int, total: int, left_s: float | None = None) -> None:
+            nonlocal done_before, printed_at
+            if not bar.tasks:
+                done_before = done
+                bar.advance(bar.add_task("", completed=done), 0)  # the speed counts from now
+            (task,) = bar.tasks
+            bar.update(task.id, completed=done, total=total)
+            text = f"{done} of {'about ' if estimated and done < total else ''}{total} {unit}"
+            if not estimated:
+                left_s = task.time_remaining
+            if left_s and done < total:
+                text += f", {timedelta(seconds=math.ceil(left_s))} left"
+            if bar.console.is_terminal:
+                bar.update(task.id, description=text)
+                bar.start()
+            elif time.monotonic() - printed_at >= 1 or done in (done_before + 1, total):
+                bar.console.out(text, highlight=False)
+                printed_at = time.monotonic()
+
         yield update
 
 
-def print_table(rows: list[list[str]]) -> None:
-    """The first column is flush left and the rest flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *rest in rows:
-        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+def table_lines(rows: Sequence[Sequence[str]], justify: JustifyMethod = "right") -> list[str]:
+    """Return rows as lines of plain text. The first column is flush left, whatever `justify` is."""
+    if not rows:
+        return []
+    others = (Column(justify=justify) for _ in rows[0][1:])
+    table = Table.grid(Column(), *others, padding=(0, 2, 0, 0))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(width=_UNLIMITED_WIDTH, force_terminal=False)
+    lines = console.render_lines(table, pad=False)
+    return ["".join(segment.text for segment in line).rstrip() for line in lines]
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print rows with their columns two spaces apart: the first flush left, the rest right."""
+    for line in table_lines(rows):
+        print(line)
 
 
 def print_scores(reports: Mapping[str, Report]) -> None:
