@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,42 +13,23 @@ from ..common.settings.scenario import Scenario
 from ..reports import folder
 from ..scoring import bjontegaard
 from ..studies.advice import advice_words
-from ..studies.advice.goal import goal_of
+from ..studies.advice.goal import Goal, goal_of
 from ..studies.advice.job import Advising
-from ..studies.advice.question import ask
 from . import display
 
 
-@dataclass(frozen=True)
-class AdviseOptions:
-    """The flags of `advise`."""
-
-    find: str
-    at_least: list[str]
-    at_most: list[str]
-    schemes: list[str]
-    seeds: int
-    jobs: int | None
-    cluster: str | None
-    overwrite: bool
+def goal_from(at_least: list[str], at_most: list[str]) -> Goal:
+    """Return the goal that the FIELD=X of these two flags set."""
+    return goal_of(_pairs("--at-least", at_least), _pairs("--at-most", at_most))
 
 
-def advise(scenario: Scenario, out: Path, options: AdviseOptions) -> None:
-    goal = goal_of(_pairs("--at-least", options.at_least), _pairs("--at-most", options.at_most))
-    question = ask(scenario, options.schemes, options.find.strip().lower(), goal, options.seeds)
+def carry_out(job: Advising) -> None:
+    """Find the answers and print them. Raises FramemendError if it stopped, or a scheme failed."""
     with display.countdown("runs", estimated=True) as progress:
-        report, home = Advising(
-            question,
-            out,
-            jobs=options.jobs,
-            cluster=options.cluster,
-            overwrite=options.overwrite,
-            on_progress=progress,
-            on_start=_print_terms,
-        ).carry_out()
+        report, home = replace(job, on_progress=progress, on_start=_print_terms).carry_out()
     if report["advice"]:
-        _print_answers(report, home, question.schemes[report["winner"]])
-    resume = f"the same command with --out {shlex.quote(str(out))} resumes it"
+        _print_answers(report, home, job.question.schemes[report["winner"]])
+    resume = f"the same command with --out {shlex.quote(str(job.out))} resumes it"
     if report["stopped"]:
         raise FramemendError(f"{report['stopped']}; {resume}")
     if report["failed"]:

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
-        """A usage error quotes the stray word, which may be a camera's address."""
+        """Run a command, and hide passwords in a usage error, which quotes the stray word."""
         try:
             return super().invoke(ctx)
         except Exception as error:  # Typer's versions differ in where they keep its class
@@ -71,13 +71,23 @@ def run(
     pcap: Pcap = False,
 ) -> None:
     """Stream a clip through sender, router and receiver, and score it."""
-    from . import arguments, jobs
+    from . import arguments, display, jobs
 
-    options = jobs.RunOptions(
-        offline=offline, lossless=lossless, overwrite=overwrite, vmaf=vmaf, capture=pcap
-    )
     settings = arguments.scenario_from(scenario, sets, netem)
-    jobs.carry_out(settings, None, out or arguments.new_folder(scenario or "run"), options)
+    from ..runs.jobs.run import Job
+
+    with display.progress() as progress:
+        job = Job(
+            out or arguments.new_folder(scenario or "run"),
+            offline=offline,
+            lossless=lossless,
+            overwrite=overwrite,
+            vmaf=vmaf,
+            capture=pcap,
+            progress=progress,
+        )
+        outcome = job.carry_out(settings, None)
+    jobs.conclude(outcome)
 
 
 @app.command()
@@ -100,19 +110,25 @@ def compare(
     pcap: Pcap = False,
 ) -> None:
     """Run several schemes on the same clip, channel and budget, and judge them."""
-    from . import arguments, jobs
+    from . import arguments, display, jobs
 
     names = arguments.names_in(schemes)
-    options = jobs.RunOptions(
-        offline=offline,
-        lossless=lossless,
-        overwrite=overwrite,
-        vmaf=vmaf,
-        capture=pcap,
-        seeds=seeds,
-    )
     settings = arguments.scenario_from(scenario, sets, netem)
-    jobs.carry_out(settings, names, out or arguments.new_folder(scenario or "run"), options)
+    from ..runs.jobs.run import Job
+
+    with display.progress() as progress:
+        job = Job(
+            out or arguments.new_folder(scenario or "run"),
+            offline=offline,
+            lossless=lossless,
+            overwrite=overwrite,
+            vmaf=vmaf,
+            capture=pcap,
+            seeds=seeds,
+            progress=progress,
+        )
+        outcome = job.carry_out(settings, names)
+    jobs.conclude(outcome)
 
 
 @app.command()
@@ -140,20 +156,16 @@ def advise(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the least delay or bit rate at which each scheme meets a goal."""
+    from ..studies.advice.job import Advising
+    from ..studies.advice.question import ask
     from . import advice, arguments
 
-    options = advice.AdviseOptions(
-        find=find,
-        at_least=at_least or [],
-        at_most=at_most or [],
-        schemes=arguments.names_in(schemes),
-        seeds=seeds,
-        jobs=jobs,
-        cluster=cluster,
-        overwrite=overwrite,
-    )
+    names = arguments.names_in(schemes)
     settings = arguments.scenario_from(scenario, sets, netem)
-    advice.advise(settings, out or arguments.new_folder("advice"), options)
+    out = out or arguments.new_folder("advice")
+    goal = advice.goal_from(at_least or [], at_most or [])
+    question = ask(settings, names, find.strip().lower(), goal, seeds)
+    advice.carry_out(Advising(question, out, jobs=jobs, cluster=cluster, overwrite=overwrite))
 
 
 @app.command()
@@ -346,22 +358,29 @@ def score(
     ] = None,
 ) -> None:
     """Score a received video against its source, after lining their frames up."""
-    from . import arguments, jobs
+    from . import arguments, display, jobs
 
     if not (source or scenario or sets):
         raise BadInput("name the source too: framemend score RECEIVED SOURCE")
     if source:
         sets = [*(sets or []), f"source.path={source}"]
     settings = arguments.scenario_from(scenario, sets)
-    options = jobs.ScoreOptions(
-        overwrite=overwrite,
-        vmaf=vmaf,
-        offset=offset,
-        in_order=in_order,
-        overlap=overlap,
-        received_size=received_size,
-    )
-    jobs.score(received, settings, out or arguments.new_folder("score"), options)
+    from ..runs.jobs.score import score as score_video
+
+    with display.progress() as progress:
+        outcome = score_video(
+            received,
+            settings,
+            out or arguments.new_folder("score"),
+            overwrite=overwrite,
+            with_vmaf=vmaf,
+            offset=offset,
+            in_order=in_order,
+            overlap=overlap,
+            received_size=received_size,
+            progress=progress,
+        )
+    jobs.conclude(outcome)
 
 
 @app.command()
@@ -410,10 +429,22 @@ def sweep(
     """Run every combination of some keys' values over several seeds, on the virtual clock."""
     from . import sweeps
 
-    options = sweeps.SweepOptions(
-        out=out, seeds=seeds, live=live, jobs=jobs, cluster=cluster, overwrite=overwrite, vmaf=vmaf
+    values = sweeps.varied(vary or [])
+    settings = sweeps.scenario_from(scenario, sets, netem, values)
+    from ..studies.sweep.job import Sweep
+
+    job = Sweep(
+        settings,
+        values,
+        seeds=seeds,
+        out=out,
+        live=live,
+        vmaf=vmaf,
+        jobs=jobs,
+        cluster=cluster,
+        overwrite=overwrite,
     )
-    sweeps.sweep(scenario, sets, netem, vary or [], options)
+    sweeps.carry_out(job)
 
 
 @app.command()

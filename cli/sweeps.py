@@ -1,55 +1,33 @@
-"""`sweep`."""
+"""The `sweep` command: it reads what to vary, and prints the summary."""
 
 import csv
-from dataclasses import dataclass
 from itertools import islice, product
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..common.errors import BadInput, FramemendError
+from ..common.settings.scenario import Scenario
 from . import arguments, display
+
+if TYPE_CHECKING:
+    from ..studies.sweep.job import Sweep
 
 # Combinations that are tried, for one that makes the scenario whole. More is slower to refuse.
 _TRIED = 1000
 
 
-@dataclass(frozen=True)
-class SweepOptions:
-    """The flags of `sweep` that say how it runs."""
-
-    out: Path
-    seeds: int
-    live: bool
-    jobs: int | None
-    cluster: str | None
-    overwrite: bool
-    vmaf: bool
-
-
-def sweep(
-    name: str | None,
-    sets: list[str] | None,
-    netem: str | None,
-    vary: list[str],
-    options: SweepOptions,
-) -> None:
-    values = _varied(vary)
+def scenario_from(
+    name: str | None, sets: list[str] | None, netem: str | None, values: dict[str, list[str]]
+) -> Scenario:
+    """Return the sweep's scenario, which may lack keys that the varied `values` supply."""
     rows = islice(product(*values.values()), _TRIED)
     combinations = ({key: v or None for key, v in zip(values, row, strict=True)} for row in rows)
-    scenario = arguments.scenario_from(name, sets, netem, to_be_varied=combinations)
-    from ..reports.folder import PAGE, RESULTS
-    from ..studies.sweep.job import Sweep
+    return arguments.scenario_from(name, sets, netem, to_be_varied=combinations)
 
-    job = Sweep(
-        scenario,
-        values,
-        out=options.out,
-        seeds=options.seeds,
-        live=options.live,
-        jobs=options.jobs,
-        cluster=options.cluster,
-        overwrite=options.overwrite,
-        vmaf=options.vmaf,
-    )
+
+def carry_out(job: "Sweep") -> None:
+    """Run a sweep and print its summary. Raises FramemendError if it stopped, or a run failed."""
+    from ..reports.folder import PAGE, RESULTS
+
     with display.countdown("runs") as progress:
         summary, stopped, out = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")
@@ -64,9 +42,9 @@ def sweep(
         raise FramemendError(f"some runs failed; see the error column of {out / RESULTS}")
 
 
-def _varied(pairs: list[str]) -> dict[str, list[str]]:
-    """A value with a comma in it goes in double quotes."""
-    varied: dict[str, list[str]] = {}
+def varied(pairs: list[str]) -> dict[str, list[str]]:
+    """Return each key's values from KEY=A,B,C. A value with a comma in it goes in double quotes."""
+    by_key: dict[str, list[str]] = {}
     for pair in pairs:
         key, _, values = pair.partition("=")
         if not values.strip():
@@ -74,5 +52,5 @@ def _varied(pairs: list[str]) -> dict[str, list[str]]:
             raise BadInput(f'--vary: "{shown}" is not KEY=A,B,C, such as channel.loss=5%,10%')
         key = key.strip().lower()
         row = next(csv.reader([values.replace("\n", " ")], skipinitialspace=True))
-        varied[key] = list(dict.fromkeys([*varied.get(key, []), *row]))
-    return varied
+        by_key[key] = list(dict.fromkeys([*by_key.get(key, []), *row]))
+    return by_key
