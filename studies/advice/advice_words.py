@@ -40,7 +40,8 @@ def table(report: Report) -> list[list[str]]:
     relative, shown = report["asked"]["relative"], fields(report)
     if report["asked"].get("floor_db") and "psnr_y_p5" not in shown:
         shown.append("psnr_y_p5")
-    heading = ["scheme", "goal", "delay ms", "kbit/s", "held in", *shown]
+    heading = ["scheme", "goal", "delay ms", "kbit/s", "held in"]
+    heading += ["5th pct" if field == "psnr_y_p5" else field for field in shown]
     rows = [[*heading, "with 2 s"] if relative else heading]
     for name, advice in report["advice"].items():
         row = [name, "met" if advice["met"] else "not met"]
