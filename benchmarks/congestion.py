@@ -26,6 +26,7 @@ from framemend.cli.display import print_table
 from framemend.router.meter import LinkRow
 from framemend.runs.drive import live
 from framemend.runs.drive.measured import Measured
+from stretch import starting_at
 
 Keys = dict[str, Any]
 Run = tuple[str, list[tuple[float, Keys]]]  # a built-in; each flow's start and keys
@@ -117,7 +118,7 @@ class Bench:
         }
         link = {"channel.trace": str(self._traces / file)} | more
         runs = [
-            ("cellular", [(0.0, link | keys | {"channel.trace_offset_s": at} | self.clip(clip))])
+            ("cellular", [(0.0, starting_at(link | keys | self.clip(clip), at))])
             for keys, at in product(entries.values(), offsets)
         ]
         figures = self.measure_all(runs)
@@ -174,16 +175,7 @@ class Bench:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("traces", type=Path, nargs="?", default=Path())
-    parser.add_argument("--cases", default=",".join(["steps", *RECORDED, "two", "tcp"]))
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    parser.add_argument("--jobs", type=int)
-    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
-    arguments = parser.parse_args()
+    arguments = store.parser_of_cases(__doc__, ["steps", *RECORDED, "two", "tcp"]).parse_args()
     bench = Bench(arguments)
     for case in arguments.cases.split(","):
         bench.recorded(case) if case in RECORDED else getattr(bench, case)()

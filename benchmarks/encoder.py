@@ -148,19 +148,11 @@ class Bench:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("traces", type=Path, nargs="?", default=Path())
-    parser.add_argument("--cases", default="grid,links")
+    parser = store.parser_of_cases(__doc__, ["grid", "links"])
     parser.add_argument("--which", choices=["tuning", "others", "all"], default="all")
     parser.add_argument("--round-trips", default="20,60,200")
     parser.add_argument("--seeds", type=int, default=1, help="for each clip")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--scratch", type=Path, default=Path(gettempdir(), "framemend-clips"))
-    parser.add_argument("--jobs", type=int)
-    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
     arguments = parser.parse_args()
     bench = Bench(arguments)
     for case in arguments.cases.split(","):

@@ -10,7 +10,6 @@ python benchmarks/grid.py CLIPS --clips others               the folder's other 
 python benchmarks/grid.py CLIPS --keep FILE                  go on from the runs stored there
 """
 
-import argparse
 import json
 import sys
 from collections.abc import Iterator
@@ -122,9 +121,7 @@ def find_clips(folder: Path, which: str) -> Iterator[tuple[str, Keys]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = store.parser_for(__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--clips", default="grid", help="grid, others, or parts of names: a,b")
     parser.add_argument(
@@ -134,8 +131,6 @@ def main() -> None:
     parser.add_argument("--round-trips", default="20,60,200")
     parser.add_argument("--seeds", type=int, default=6)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    parser.add_argument("--jobs", type=int)
-    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
     parser.add_argument("--chart", type=Path, help="write a PNG here")
     arguments = parser.parse_args()
 

@@ -203,7 +203,7 @@ def make_run() -> Line:
     """Wall time, since that is what its user waits for."""
     with TemporaryDirectory() as out:
         started = time.monotonic()
-        words = [FRAMEMEND, "compare", "outages", "--out", out]
+        words = [FRAMEMEND, "compare", "outages", "--seeds", "1", "--out", out]
         subprocess.run(words, check=True, capture_output=True)
         seconds, schemes = time.monotonic() - started, len([*Path(out).glob("*/report.json")])
     with av.open(str(locate("bikes"))) as container:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from congestion import OUTAGES, RECORDED
 from grid import CHANNELS, GRID_KBPS
+from stretch import starting_at
 
 Keys = dict[str, Any]
 
@@ -131,11 +132,10 @@ def cases(clips: Path, traces: Path) -> list[Case]:
                 keys = {
                     "source.seconds": RECORDED_SECONDS[cell],
                     "channel.trace": str(traces / file),
-                    "channel.trace_offset_s": offset_s,
                 }
                 keys |= more | clip(RECORDED_CLIPS[cell])
                 keys["source.size"] = RECORDED_SIZES[cell]
-                yield Case(TRACES, cell, "cellular", [(0.0, keys)])
+                yield Case(TRACES, cell, "cellular", [(0.0, starting_at(keys, offset_s))])
 
     def special() -> Iterator[Case]:
         for cell, name in product(SPECIAL_CASES, LINK_CLIPS):
@@ -148,10 +148,10 @@ def cases(clips: Path, traces: Path) -> list[Case]:
     def aimed() -> Iterator[Case]:
         for cell, (number, name) in product(AIMED_CASES, enumerate(LINK_CLIPS * AIMED_SEEDS)):
             keys = LINK | AIMED_CASES[cell] | clip(name)
-            if trace := keys.get("channel.trace"):
-                keys["channel.trace"] = str(traces / RECORDED[trace][0])
-                keys["channel.trace_offset_s"] = number * 20
             given = {key: value for key, value in keys.items() if value is not None}
+            if trace := given.get("channel.trace"):
+                given["channel.trace"] = str(traces / RECORDED[trace][0])
+                given = starting_at(given, number * 20)
             yield Case(SPECIAL, cell, None, [(0.0, given)])
 
     return [*changing_links(), *special(), *grid(), *aimed()]

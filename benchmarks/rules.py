@@ -18,7 +18,6 @@ The verdict goes by cells, which are the runs on one kind of channel, and by TOL
   idle      no cell's mean difference is beyond any tolerance
 """
 
-import argparse
 import hashlib
 import sys
 from collections import defaultdict
@@ -301,14 +300,10 @@ def report(outcomes: dict[str, Outcome]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = store.parser_for(__doc__)
     parser.add_argument("clips", type=Path)
     parser.add_argument("traces", type=Path)
     parser.add_argument("--only", default="", metavar="TEXT")
-    parser.add_argument("--jobs", type=int)
-    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
     arguments = parser.parse_args()
     for name, rule in RULES.items():
         try:

@@ -1,10 +1,31 @@
 """Runs measured in a pool of processes, each kept in a file so that a benchmark can go on later."""
 
+import argparse
 import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+
+
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser that has the options of `measure_all`."""
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
+    return parser
+
+
+def parser_of_cases(description: str | None, cases: Sequence[str]) -> argparse.ArgumentParser:
+    """Return such a parser for a benchmark that runs named cases on clips and traces."""
+    parser = parser_for(description)
+    parser.add_argument("clips", type=Path)
+    parser.add_argument("traces", type=Path, nargs="?", default=Path())
+    parser.add_argument("--cases", default=",".join(cases))
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    return parser
 
 
 def read(keep: Path | None) -> dict[str, Any]:

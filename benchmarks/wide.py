@@ -8,7 +8,6 @@ The fixed schemes know the channel. The best two of them on one seed are scored 
 beside `auto`, and the better of the two counts. Whoever overspends is charged for it.
 """
 
-import argparse
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -121,16 +120,12 @@ def described(keys: Keys) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = store.parser_for(__doc__)
     parser.add_argument("clips", type=Path)
     parser.add_argument("--first", type=int, default=0, help="the first setting's number")
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--set", action="append", default=[], help="KEY=VALUE, for auto alone")
     parser.add_argument("--scratch", type=Path, default=Path(gettempdir(), "framemend-clips"))
-    parser.add_argument("--jobs", type=int)
-    parser.add_argument("--keep", type=Path, help="store each run here; delete it after any change")
     arguments = parser.parse_args()
     auto = {"scheme": "auto"} | dict(each.split("=", 1) for each in arguments.set)
 

@@ -3,7 +3,7 @@
 from framemend import scenarios
 
 scenario = scenarios.load("outages", {"source.path": "carphone", "channel.loss": "5%"})
-results = scenarios.compare(scenario, ["plain", "auto"], offline=True)
+results = scenarios.compare(scenario, ["plain", "auto"], offline=True, seeds=1)
 
 for scheme, result in results.items():
     worst = min(result.frames, key=lambda row: row["psnr_y"])
