@@ -78,7 +78,8 @@ def countdown(unit: str, *, estimated: bool = False) -> Generator[Callable[..., 
             nonlocal done_before, printed_at
             if not bar.tasks:
                 done_before = done
-                bar.advance(bar.add_task("", completed=done), 0)  # the speed counts from now
+                added = bar.add_task("", completed=done, total=total)
+                bar.advance(added, 0)  # so that the speed counts from now
             (task,) = bar.tasks
             bar.update(task.id, completed=done, total=total)
             text = f"{done} of {'about ' if estimated and done < total else ''}{total} {unit}"
