@@ -1,4 +1,4 @@
-"""`demo`."""
+"""The `demo` command, which serves the live page until Ctrl-C."""
 
 import asyncio
 import threading

@@ -1,4 +1,4 @@
-"""`reproduce`."""
+"""The `reproduce` command, which prints a paper's findings as they come."""
 
 import textwrap
 from pathlib import Path

@@ -54,7 +54,8 @@ def prepare(name: str, sets: list[str]) -> None:
 
 
 def _earlier_run(*, still: bool) -> list[Path]:
-    """Return its files. Raises BadInput if a stranger's file is in the new run's way."""
+    """Return the files of an earlier run. Raises BadInput if a stranger's file is in the new run's
+    way."""
     from ..common.errors import BadInput
     from ..reports import folder
     from ..runs import output

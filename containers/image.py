@@ -40,7 +40,8 @@ def call(*words: str | Path) -> None:
 
 
 def build() -> str:
-    """Returns the base that was used. Docker's cache makes this quick if nothing has changed."""
+    """Build the image, and return the base that was used. Docker's cache makes this quick if
+    nothing has changed."""
     if not shutil.which("docker") or not succeeds("docker", "info"):
         sys.exit("framemend: no Docker engine answers; is it installed, running and yours to use?")
     base, needed = (
@@ -54,7 +55,7 @@ def build() -> str:
             base = own
     if base == own and not _is_here(own):
         _make_base(own, needed)
-    offline = ["--network", "none"] * (base == own)
+    offline = ["--network", "none"] if base == own else []
     print(f"building the image on {base}", file=sys.stderr)
     call(
         "docker", "build", "--quiet", *offline, "--build-arg", f"BASE={base}", "--tag", IMAGE, ROOT
@@ -111,7 +112,8 @@ def _make_base(name: str, needed: list[str]) -> None:
 
 
 def _copy_without_hosts_own(source: Path, target: Path) -> None:
-    """Not by `tar --delete`, which in GNU tar 1.34 corrupts some archives."""
+    """Copy an archive without this host's own files. GNU tar 1.34's `--delete` would corrupt some
+    archives."""
     with tarfile.open(source) as whole, tarfile.open(target, "w") as kept:
         for member in whole:
             if not any(map(Path(member.name).is_relative_to, _HOSTS_OWN)):

@@ -1,4 +1,4 @@
-"""What the image needs from PyPI: python requirements.py pyproject.toml"""
+"""Prints what the image needs from PyPI: python requirements.py pyproject.toml"""
 
 import sys
 import tomllib

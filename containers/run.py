@@ -15,6 +15,9 @@ _STRAGGLING_S = 30  # for the others, once the receiver has ended
 
 
 class Compose:
+    """Holds the Docker Compose command for a project of our own. Calling it runs a subcommand, and
+    returns the exit status."""
+
     def __init__(self) -> None:
         if image.succeeds("docker", "compose", "version"):
             program = ["docker", "compose"]
@@ -42,7 +45,7 @@ def _printed(*words: str) -> str:
 
 
 def _status(container: str, give_up_at: float) -> int:
-    """Once it has ended."""
+    """Wait for a container to end and return its exit status, or 1 at `give_up_at`."""
     while time.monotonic() < give_up_at:
         state = _printed(
             "docker", "inspect", "--format={{.State.Status}} {{.State.ExitCode}}", container
@@ -55,7 +58,8 @@ def _status(container: str, give_up_at: float) -> int:
 
 
 def stream(compose: Compose, out: Path) -> int:
-    """What was received is scored even if a service failed."""
+    """Run the three services and return the first bad exit status, or 0. What was received is
+    scored even if one failed."""
     if status := compose.once("prepare") or compose("up", "--detach", "--no-deps", *_ROLES):
         return status
     containers = {role: compose.container(role) for role in _ROLES}

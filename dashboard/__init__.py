@@ -1,1 +1,1 @@
-"""Private. The live loss-injection page."""
+"""The demo: a web page that injects loss into two live streams, and shows them side by side."""

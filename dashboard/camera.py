@@ -23,7 +23,7 @@ _MAX_PIXELS = 1920 * 1080
 
 
 def decoded(jpeg: bytes) -> av.VideoFrame:
-    """What a browser sent."""
+    """Decode a picture from a browser's camera. Raises BadInput."""
     try:
         with Image.open(io.BytesIO(jpeg), formats=["JPEG"]) as image:
             if image.width * image.height > _MAX_PIXELS or min(image.size) < 16:
@@ -34,7 +34,8 @@ def decoded(jpeg: bytes) -> av.VideoFrame:
 
 
 class Camera:
-    """At the server. All pictures take the size of the first."""
+    """Holds a camera's last pictures at the server, all at the size of the first. `Show` adds each,
+    and looks up the one that a frame was made from."""
 
     start = 0
 
@@ -67,7 +68,7 @@ class Camera:
 
 
 class Feed:
-    """At the sender: a source without an end, for one take."""
+    """The sender's endless source for one take. It gives each frame the camera's newest picture."""
 
     expected_frames = 0
     notes = ()

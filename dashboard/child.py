@@ -60,10 +60,12 @@ class Role:
         raise NotImplementedError
 
     def obey(self, order: Order) -> None:
-        """An order that acts in mid-stream."""
+        """Carry out an order that acts in mid-stream."""
 
 
 class Sending(Role):
+    """The sender's part: it codes one source for both lanes."""
+
     def __init__(self, scenario: Scenario, schemes: list[str], clock: PausableClock) -> None:
         from ..sender.stream import Stream
         from .loop import Loop
@@ -124,6 +126,8 @@ class Sending(Role):
 
 
 class Routing(Role):
+    """The router's part: it holds a router for each lane, and changes their channel on order."""
+
     routers: tuple["Router", ...] = ()
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
@@ -168,6 +172,8 @@ class Routing(Role):
 
 
 class Receiving(Role):
+    """The receiver's part: it tells the server of each lane's packets and pictures."""
+
     def __init__(self, scenario: Scenario, schemes: list[str], clock: PausableClock) -> None:
         from ..receiver.decoding.warmup import warm_up
         from ..sender.source import open_source
@@ -200,7 +206,7 @@ def _announce(tell: Tell, lane: int) -> Callable[[Address], None]:
 
 
 def _counts(router: "Router") -> dict[str, Any]:
-    """With the link's figures since the last time."""
+    """Return a router's counts, with its link's figures since the last call."""
     assert router.meter
     rows, router.meter.rows = router.meter.rows, []
     link = {

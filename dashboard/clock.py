@@ -23,7 +23,7 @@ class PausableClock:
         return self.limit < math.inf
 
     def run_for(self, seconds: float) -> None:
-        """From where it is now, or where it is about to stop."""
+        """Let the clock run this much further, from now or from where it is about to stop."""
         now = self()
         self.behind_s = time.monotonic() - now
         self.limit = (self.limit if self.paused else now) + seconds

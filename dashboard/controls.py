@@ -38,7 +38,7 @@ _MAX_DELAY_MS = 2000
 
 
 def split(values: Any, beside: str) -> tuple[dict[str, Any], str]:
-    """Scenario keys, and the scheme on the left."""
+    """Return the scenario keys among the page's values, and the scheme for the left lane."""
     if not isinstance(values, dict):
         raise BadInput('send an object of keys and values, such as {"channel.loss": 0.1}')
     if (beside := values.get(BESIDE, beside)) not in VIDEO_SCHEMES:
@@ -70,7 +70,7 @@ def apply(scenario: Scenario, values: dict[str, Any]) -> Scenario:
 
 
 def on_network(scenario: Scenario, name: str) -> Scenario:
-    """With a built-in's channel and way back, and all else as it is."""
+    """Return the scenario with a built-in's channel and way back in place of its own."""
     if name not in NETWORKS:
         raise BadInput(f"there is no network called {name!r}; {one_of(name, NETWORKS)}")
     theirs = given(load(built_in()[name], {}, place=""))
@@ -85,13 +85,15 @@ def shown(scenario: Scenario) -> dict[str, Any]:
 
 
 def needs_new_streams(old: Scenario, new: Scenario) -> bool:
-    """A receiver sets its clock by the path's delay."""
+    """Whether a change cannot be made in mid-stream. One of the delay cannot, since a receiver sets
+    its clock by it."""
     before, after = shown(old), shown(new)
     return any(before[key] != after[key] for key in KEYS if key not in _IN_MID_STREAM)
 
 
 def lanes(scenario: Scenario, beside: str) -> list[Scenario]:
-    """Left and right. `auto` must listen, since the channel changes by hand."""
+    """Return the left and the right lane's scenario. `auto` must listen, since the channel changes
+    by hand."""
     own = dict.fromkeys(("sender.feedback", "sender.retransmit", "sender.congestion"))
     left = changed(scenario, own | {"scheme": beside})
     return [left, changed(scenario, {"sender.feedback": scenario.sender.auto})]

@@ -21,7 +21,7 @@ def packet_id(packet: rtp.Packet) -> int:
 
 
 def letter(how: str, late: bool) -> str:
-    """For a packet that came, or was repaired, in this way."""
+    """Return the strip's letter for a packet that came, or was repaired, in this way."""
     return _LATE if late else _IN_TIME[how]
 
 
@@ -41,7 +41,8 @@ class Strip:
                 self._letters.pop(packet, None)
 
     def up_to(self, frame: int) -> list[str]:
-        """For each frame, a letter a packet."""
+        """Return a string for each of the last frames up to this one, with a letter for each
+        packet."""
         return [
             "".join(self._letters.get(packet, _LOST) for packet in self._sent.get(each, ()))
             for each in range(frame - _STRIP_FRAMES + 1, frame + 1)
@@ -58,7 +59,8 @@ class RateAndDelay:
         self._starts: deque[float] = deque(maxlen=_DELAY_FRAMES)
 
     def hear(self, news: dict[str, Any]) -> None:
-        """`complete` has when each frame had all come, less its time in the stream."""
+        """Take in the lane's news. Its `complete` has the time at which each frame had all come,
+        less the frame's time in the stream."""
         self._started_at = news.get("started_at", self._started_at)
         self._target_kbps = news.get("target_kbps", self._target_kbps)
         self._starts += news.get("complete", ())

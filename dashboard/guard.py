@@ -30,7 +30,8 @@ def is_loopback(host: str) -> bool:
 
 
 def guard(bound_host: str, token: str | None) -> Any:
-    """Without a token, only loopback names count. A foreign name would mean DNS rebinding."""
+    """Return the middleware that turns strangers away. Without a token, only loopback names count,
+    since a foreign name would mean DNS rebinding."""
 
     def is_ours(host: str) -> bool:
         known = host in (bound_host, socket.gethostname().lower()) or _address(host) is not None

@@ -27,7 +27,7 @@ def fit(video: VideoFormat) -> tuple[int, int]:
 
 
 def fitted(scenario: Scenario) -> Scenario:
-    """Small enough that two streams run at once on a laptop."""
+    """Return the scenario with its clip made small enough for two streams at once on a laptop."""
     video = open_source(changed(scenario, {"source.frames": 1})).format
     if video.still:
         raise BadInput("the demo needs a clip; for a still, use framemend compare")
@@ -44,7 +44,8 @@ def fitted(scenario: Scenario) -> Scenario:
 
 
 class Loop:
-    """A source without an end."""
+    """Holds a clip in memory, as a source without an end. The sender codes from one, and `Show`
+    scores against another."""
 
     expected_frames = _ENDLESS
     notes = ()

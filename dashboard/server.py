@@ -35,7 +35,7 @@ _Handler = Callable[[web.Request], Awaitable[None]]
 
 class _Site:
     def __init__(self, show: Show, path: str, uploads: Path) -> None:
-        """`path` is what a saved scenario calls its source."""
+        """Serve this show. `path` is what a saved scenario calls its source."""
         self._show = show
         self._path = path
         self._uploads = uploads
@@ -106,8 +106,10 @@ class _Site:
                         each.unlink()
 
     async def _camera(self, request: web.Request) -> web.WebSocketResponse:
-        """Each JPEG is answered, so that the page sends no faster than we take them. The clip
-        comes back when the socket closes."""
+        """Take a browser's camera pictures, and go back to the clip when the socket closes.
+
+        Each JPEG is answered, so that the page sends no faster than we take them.
+        """
         socket = web.WebSocketResponse(
             max_msg_size=_MAX_PICTURE_BYTES, compress=False, heartbeat=10
         )
@@ -142,7 +144,7 @@ class _Site:
         )
 
     async def _live(self, request: web.Request) -> web.WebSocketResponse:
-        """Each message from the page asks for the next news. So a slow page gets fewer pictures,
+        """Answer each message from the page with the next news. So a slow page gets fewer pictures,
         and nothing piles up for it."""
         socket = web.WebSocketResponse(max_msg_size=_MAX_REQUEST_BYTES, compress=False)
         await socket.prepare(request)
@@ -172,7 +174,7 @@ async def serve(
     stop: threading.Event,
     on_ready: Callable[[str], None],
 ) -> None:
-    """Until `stop` is set. `on_ready` gets the page's URL."""
+    """Serve the demo until `stop` is set. `on_ready` gets the page's URL."""
     if not (allow_remote or is_loopback(address.host)):
         raise BadInput(f"{address.host} can be reached from other hosts; pass --allow-remote")
     if scenario.scheme not in controls.VIDEO_SCHEMES:
@@ -210,7 +212,7 @@ async def serve(
 
 
 def _film(device: Live, show: Show) -> None:
-    """Until the source ends, or the viewer picks another."""
+    """Hand a live source's pictures to the show, until it ends or the viewer picks another."""
     own = camera.Camera(device.name, device.first.to_frame(), device.format.fps)
     loop = asyncio.get_running_loop()
     show.use_camera(own)

@@ -59,7 +59,7 @@ class Show:
     and reads `state` and `snapshot` at each `on_change`."""
 
     def __init__(self, scenario: Scenario, name: str) -> None:
-        """`name` is the clip's."""
+        """Prepare a demo of this scenario, whose clip the page calls `name`."""
         self.scenario = scenario
         self.beside = "plain"  # the scheme on the left
         self.network: str | None = None  # the built-in one, until the channel is changed by hand
@@ -79,7 +79,7 @@ class Show:
 
     @asynccontextmanager
     async def running(self) -> AsyncGenerator[asyncio.Future[str]]:
-        """Yields a future that says why, if a process fails."""
+        """Run the three processes, and yield a future that says why if one fails."""
         presenting = asyncio.create_task(self._present())
         first = {"scenario": given(self.scenario), "schemes": controls.VIDEO_SCHEMES}
         try:
@@ -138,7 +138,7 @@ class Show:
         self._new_take()
 
     def film(self, frame: av.VideoFrame) -> None:
-        """The camera's next picture."""
+        """Pass the camera's next picture to the sender, unless that is paused or busy."""
         if not (self.camera and self._take.number):
             return
         if not (self.clock.paused or self._processes.is_busy("send")):
@@ -177,7 +177,8 @@ class Show:
             self._order(role, clock=(self.clock.behind_s, self.clock.limit))
 
     def _new_take(self) -> None:
-        """Receiver, router and sender start in turn, each once it knows where to send."""
+        """Start a new pair of streams: receiver, router and sender in turn, each once it knows
+        where to send."""
         if len(self._ready) < len(ROLES):
             return
         self._source.start = self.snapshot.frame + 1 if self.snapshot else 0

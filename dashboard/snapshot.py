@@ -10,7 +10,7 @@ from .pictures import jpeg
 
 
 class Lane(NamedTuple):
-    """One scheme's picture and figures at that moment."""
+    """Holds one scheme's picture and figures in a `Snapshot`."""
 
     picture: Picture
     psnr: float
@@ -33,8 +33,8 @@ class Snapshot:
 
     @cached_property
     def packed(self) -> bytes:
-        """A 4-byte length, a JSON header, then JPEGs: source, left, right, and the watermarks
-        of the right and the left.
+        """Return the message for a page: a 4-byte length, a JSON header, then JPEGs of the source,
+        the left, the right, and the watermarks of the right and the left.
 
         It is made only when a page asks, so with none open it costs nothing.
         """

@@ -29,7 +29,7 @@ async def save(request: web.Request, path: Path) -> None:
 
 
 def load(scenario: Scenario, path: Path, name: str) -> Loop:
-    """Errors speak of it by the viewer's name for it."""
+    """Load an uploaded clip. Errors speak of it by `name`, which is the viewer's name for it."""
     try:
         av.open(f"file:{path}", "r", options={"format_whitelist": _FORMATS}, **OPEN_OPTIONS).close()
     except FFmpegError:

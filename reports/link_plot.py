@@ -18,7 +18,8 @@ _MEAN_S, _POINTS = 0.4, 400
 
 
 def panels(rows: Sequence[Row], fps: float) -> list[Panel]:
-    """Rates are means over a moment, and delays its longest."""
+    """Return the panels of rates and of delays. A point is the mean rate over a moment, or the
+    longest delay in it."""
     step = max(round(_MEAN_S * fps), len(rows) // _POINTS, 1)
 
     def curves(

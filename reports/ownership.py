@@ -54,7 +54,8 @@ def remove(files: Iterable[Path], home: Path) -> None:
 
 
 def _is_within(home: Path, name: object) -> bool:
-    """A report may come from anyone, so neither `..` nor a linked folder may lead out of it."""
+    """Whether a listed file lies in `home`. A report may come from anyone, so neither `..` nor a
+    linked folder may lead out of it."""
     if not isinstance(name, str) or "\0" in name or Path(name).is_absolute():
         return False
     real_home = Path(os.path.realpath(home))
@@ -70,7 +71,8 @@ def _listed(report: Mapping[str, Any]) -> list[Any]:
 
 
 def _always_written(report: Mapping[str, Any]) -> Iterator[str]:
-    """Reports up to format 3 list few files or none, but each kind of result always wrote these.
+    """Yield the files that this kind of result always wrote, since reports up to format 3 list few
+    or none.
 
     What an option added, such as capture.pcap, cannot be told from a stranger's file, and stays.
     """

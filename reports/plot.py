@@ -23,6 +23,9 @@ class Pin(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
+    """Holds one pair of axes and all that is drawn on it. Each kind of result makes its own, and
+    `write` draws them."""
+
     title: str
     x_label: str
     y_label: str
@@ -56,7 +59,8 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
             for order, (name, points) in enumerate(panel.curves.items()):
                 x, y = [point[0] for point in points], [point[1] for point in points]
                 style = "--" if name.startswith(_DASHED) else "-"
-                (line,) = axes.plot(x, y, style, marker="o" * (len(x) <= 25), ms=4, label=name)
+                marker = "o" if len(x) <= 25 else ""
+                (line,) = axes.plot(x, y, style, marker=marker, ms=4, label=name)
                 band = panel.bands.get(name)
                 if margins := panel.margins.get(name):
                     band = [(v - m, v + m) for v, m in zip(y, margins, strict=True)]

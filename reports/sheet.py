@@ -14,7 +14,8 @@ Row = Sequence[tuple[str, Picture | None]]
 
 
 def write(path: Path, rows: Sequence[Row]) -> None:
-    """Every panel gets the size of the first picture, within limits. None leaves one blank."""
+    """Write rows of captioned pictures as a PNG file. Each gets the size of the first, within
+    limits, and None leaves a blank."""
     height, width = next(picture for _, picture in rows[0] if picture).planes[0].shape
     longer = max(width, height)
     scale = min(-(-_MIN_SIDE // longer), _MAX_SIDE / longer)

@@ -157,7 +157,8 @@ def _more(ranking: Ranking, other: str) -> str:
 
 
 def _on_bad_moments(ranking: Ranking) -> Iterator[str]:
-    """A mean hides them, so a scheme that is behind in it may yet be the one to choose."""
+    """Yield sentences on the worst frames and freezes. A mean hides them, so a scheme that is
+    behind in it may yet be the one to choose."""
     leader = ranking.order[0]
     for name, duel in ranking.duels.items():
         is_one_seed = duel.seeds == 1  # then the sentence only tells what happened

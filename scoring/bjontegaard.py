@@ -13,7 +13,8 @@ Curve = Sequence[tuple[float, float]]  # rate, quality
 
 
 def against_first(curves: Mapping[str, Curve], field: str) -> list[dict[str, Any]]:
-    """`percent` is negative where fewer bits will do, and None where the curves do not overlap."""
+    """Return each curve's rate difference from the first. Its `percent` is negative where fewer
+    bits will do, and None where the curves do not overlap."""
     anchor = next(iter(curves), "")
     return [
         {"of": name, "against": anchor, "field": field} | _difference(curves[anchor], curve)
@@ -38,7 +39,8 @@ def _difference(anchor: Curve, other: Curve) -> dict[str, Any]:
 
 
 def _rising(curve: Curve) -> Curve:
-    """Without the points at which more bits gave no more, as on a link that they overload."""
+    """Return the curve without the points at which more bits gave no more, as on a link that they
+    overload."""
     kept: list[tuple[float, float]] = []
     for rate, quality in sorted(curve):
         if not kept or quality > kept[-1][1]:
@@ -47,7 +49,7 @@ def _rising(curve: Curve) -> Curve:
 
 
 def table(differences: Sequence[Mapping[str, Any]]) -> list[list[str]]:
-    """Empty if there are none."""
+    """Return the differences as a table with a heading, or no rows if there are none."""
     rows = [
         [
             *(each["of"], each["against"], each["field"]),

@@ -9,7 +9,8 @@ _EXTRA_S = 0.150
 
 
 def freezes(repeated: Sequence[bool], interval_s: float) -> list[float]:
-    """The length of each gap between new pictures that is at least max(3 x mean, mean + 150 ms).
+    """Return the length in seconds of each gap between new pictures that is at least max(3 x mean,
+    mean + 150 ms).
 
     The mean is that of the gaps before it. A freeze that lasts to the end counts too.
     """

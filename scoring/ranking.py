@@ -41,7 +41,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, figures: Mapping[str, Any]) -> "Sample":
-        """Make one from a report, or from a row of results.csv as numbers or as text."""
+        """Make a sample from a report, or from a row of results.csv as numbers or as text."""
         known = {f: float(v) for f in cls._fields if (v := figures.get(f)) not in (None, "")}
         flags = {f: bool(known.get(f)) for f in ("under_ceiling", "host_fell_behind")}
         values: dict[str, Any] = {"wire_bytes": 0} | known | flags
@@ -52,6 +52,8 @@ Samples = Mapping[int, Sample]  # by seed
 
 
 class Standing(Enum):
+    """What a `Duel` proves of its first scheme against the other."""
+
     AHEAD = auto()
     LEVEL = auto()
     MORE_BYTES = auto()  # the lead may be due to them
@@ -112,7 +114,8 @@ class Duel:
         return self.lead.margin < TIE_DB
 
     def _exceeds(self, difference: Estimate, least: float) -> bool:
-        """A single run has a margin of NaN, which nothing exceeds."""
+        """Whether a difference is at least `least`, and beyond chance. A single run has a margin of
+        NaN, which nothing exceeds."""
         return difference.mean >= least and (self.is_exact or difference.mean > difference.margin)
 
 
@@ -235,7 +238,8 @@ def merged(samples: Sequence[Sample]) -> Sample:
 
 
 def _bytes_ratio(own: Sequence[Sample], theirs: Sequence[Sample]) -> float:
-    """A scheme that held its rate below the budget has no claim to the bytes that it left."""
+    """Return one scheme's bytes over another's. One that held its rate below the budget has no
+    claim to the bytes that it left."""
     sent, sent_by_other = (sum(sample.wire_bytes for sample in each) for each in (own, theirs))
     if not sent_by_other or any(sample.under_ceiling for sample in theirs):
         return 1.0

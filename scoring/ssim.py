@@ -19,7 +19,8 @@ _LANES = 64  # rows are padded to whole vectors, since the odd pixels at the end
 
 
 def ssim(reference: Plane, received: Plane) -> float:
-    """With an 11x11 Gaussian window, wherever it fits. A smaller picture gets a smaller window."""
+    """Return the mean SSIM of two planes, with an 11x11 Gaussian window wherever it fits. A smaller
+    picture gets a smaller window."""
     margin = (min(_WINDOW, *reference.shape) - 1) // 2
     a, b = (
         np.ascontiguousarray(plane) if margin == _MARGIN else np.pad(plane, _MARGIN - margin)
@@ -36,8 +37,11 @@ def _weights(margin: int) -> Floats:
 
 @numba.njit(**_FAST)
 def _mean(reference: Plane, received: Plane, weights: Floats) -> float:
-    """Of x, y, x² + y² and x y, the last 11 rows are kept blurred across. The samples are centred,
-    so that float32 keeps the variances, which are differences of large squares."""
+    """Return the mean SSIM over all windows.
+
+    Of x, y, x² + y² and x y, the last 11 rows are kept blurred across. The samples are centred, so
+    that float32 keeps the variances, which are differences of large squares.
+    """
     rows, width = reference.shape
     columns = width - 2 * _MARGIN
     padded = columns + -columns % _LANES

@@ -84,17 +84,17 @@ class Link:
 
     @property
     def counts(self) -> dict[str, int]:
-        """Packets towards `to` so far: `sent`, `delivered`, `dropped_loss`, `dropped_queue`,
+        """The packets towards `to` so far: `sent`, `delivered`, `dropped_loss`, `dropped_queue`,
         `dropped_host` and `duplicates`. Once the link is closed, they are final."""
         return dict(self._current()["counts"])
 
     @property
     def reply_counts(self) -> dict[str, int]:
-        """The same for the way back."""
+        """The packets on the way back so far, under the same names as in `counts`."""
         return dict(self._current()["reply_counts"])
 
     def close(self) -> None:
-        """Packets on their way get a second to arrive. Closing twice does no harm."""
+        """End the link. Packets on their way get a second to arrive. Closing twice does no harm."""
         with self._lock:
             if self._closed or os.getpid() != self._owner:  # a fork leaves it to its parent
                 return
@@ -120,7 +120,7 @@ class Link:
         return f"<lossy link {self.address} to {tuple(self._request['to'])}>"
 
     def __str__(self) -> str:
-        """All that it takes to make the link again, and its counts."""
+        """Return all that it takes to make the link again, and its counts."""
         lines = {name: self._request[name] for name in ("scenario", "netem", "values")}
         lines["last changes"] = list(self._changes)
         try:

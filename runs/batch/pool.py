@@ -32,13 +32,13 @@ def cores() -> int:
 
 
 class Pool(loky.ProcessPoolExecutor):
-    """The processes of a sweep, an advice, a paper or a comparison's further seeds."""
+    """Holds the worker processes of a sweep, an advice, a paper or a comparison's further seeds."""
 
     def __init__(
         self, workers: int | None = None, *, idle: bool = False, scratch: Path | None = None
     ) -> None:
-        """`idle` workers get only the time that no other process wants. With `scratch` their
-        temporary files go there, and its owner removes them."""
+        """Make a pool. `idle` workers get only the time that no other process wants. With `scratch`
+        their temporary files go there, and its owner removes them."""
         theirs, self._wanted = multiprocessing.Pipe(duplex=False)
         arguments = theirs, os.getpid(), idle, scratch
         with _interrupts_held():
@@ -58,7 +58,7 @@ class Pool(loky.ProcessPoolExecutor):
 
 @contextmanager
 def _interrupts_held() -> Generator[None]:
-    """A process that starts meanwhile does not hear Ctrl-C while it loads."""
+    """Hold Ctrl-C back, so that a process that starts meanwhile does not hear it while it loads."""
     _hold_interrupts(True)
     try:
         yield

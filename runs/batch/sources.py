@@ -28,7 +28,8 @@ class _Decoded:
 
 
 def source_of(scenario: Scenario) -> Source:
-    """As `open_source`. A still, or a clip that is too large to keep, is opened anew."""
+    """Open the scenario's source, from memory if it was the last one. A still, or a clip that is
+    too large to keep, is opened anew."""
     key = scenario.source, _stamps(scenario.source.path)
     with _lock:
         if key not in _kept:
@@ -44,7 +45,7 @@ def source_of(scenario: Scenario) -> Source:
 
 
 def _played_once(scenario: Scenario, source: Source) -> Source:
-    """Of a clip that is looped, one turn is enough to keep."""
+    """Return what to keep of a source: one turn if it is looped, or else all of it."""
     if not scenario.source.seconds:
         return source
     settings = scenario.source.model_copy(update={"seconds": None})
@@ -53,6 +54,7 @@ def _played_once(scenario: Scenario, source: Source) -> Source:
 
 
 def _stamps(name: str) -> Hashable:
-    """A cluster's workers outlive a sweep, and the file may have changed since."""
+    """Return the time and size of each of a source's files. A cluster's workers outlive a sweep,
+    and the files may have changed since."""
     files = (path for path in numbered_files(name) or [Path(name)] if path.is_file())
     return tuple((path.stat().st_mtime_ns, path.stat().st_size) for path in files)

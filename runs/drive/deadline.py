@@ -25,19 +25,19 @@ DECODE_MS = 25.0
 
 
 def play_out_s(scenario: Scenario) -> float:
-    """From a frame's capture until a receiver stops waiting for its packets."""
+    """Return the time from a frame's capture until a receiver stops waiting for its packets."""
     return Router(scenario).delay_at_start_s() + scenario.receiver.delay_ms / 1000
 
 
 def deadline_s(scenario: Scenario) -> float:
-    """From a frame's capture until its picture has to be decoded."""
+    """Return the time from a frame's capture until its picture has to be decoded."""
     decode_ms = scenario.receiver.decode_ms
     return play_out_s(scenario) + (DECODE_MS if decode_ms is None else decode_ms) / 1000
 
 
 def on_screen(ready_s: Sequence[float], frame_s: float, allowed_s: float) -> Iterator[int | None]:
-    """At each frame's deadline, the newest frame that was ready, if any was. The times are from
-    the capture of frame 0, and never fall."""
+    """Yield the newest frame that was ready at each frame's deadline, or None if none was. The
+    times are from the capture of frame 0, and never fall."""
     newest = -1
     for frame in range(len(ready_s)):
         while newest < frame and ready_s[newest + 1] <= frame * frame_s + allowed_s:
@@ -46,8 +46,8 @@ def on_screen(ready_s: Sequence[float], frame_s: float, allowed_s: float) -> Ite
 
 
 def enforce(scenario: Scenario, spool: Path) -> None:
-    """After one of our own live runs, each picture that came too late gives way to the one that
-    was on screen."""
+    """Replace each picture of one of our own live runs that came too late by the one that was on
+    screen."""
     measured = Measured(spool)
     if not (measured.shown and measured.sender) or measured.video.still:
         return

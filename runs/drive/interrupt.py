@@ -14,7 +14,8 @@ _HANG_UP = getattr(signal, "SIGHUP", None)  # Windows has none
 
 @contextmanager
 def stop_on_interrupt() -> Generator[threading.Event]:
-    """The first Ctrl-C or termination request sets the event; a second raises KeyboardInterrupt.
+    """Yield an event that the first Ctrl-C or termination request sets. A second raises
+    KeyboardInterrupt.
 
     A hang-up is never the second, since a closing terminal and its shell each send one.
     """
@@ -65,7 +66,8 @@ def _handling(handle: Callable[[int], None]) -> Generator[None]:
 
 
 def _silence_lost_output() -> None:
-    """Printing to a terminal that has gone would fail, before the results are written."""
+    """Discard what is printed to a terminal that has gone. It would fail, before the results are
+    written."""
     outputs = select.poll()
     for descriptor in (1, 2):
         outputs.register(descriptor, select.POLLHUP | select.POLLERR)

@@ -8,6 +8,9 @@ import msgpack
 
 
 class Journal:
+    """Holds one process's file in a run's spool folder. The drivers add entries to it, and
+    `Measured` reads them back."""
+
     def __init__(self, spool: Path, name: str) -> None:
         self._file = (spool / f"{name}.journal").open("wb")
         self._pack = msgpack.Packer().pack
@@ -32,12 +35,13 @@ def entries(spool: Path, name: str, kind: str) -> Iterator[Any]:
 
 
 def latest(spool: Path, name: str) -> dict[str, Any]:
-    """Of each kind."""
+    """Return a journal's last entry of each kind."""
     return dict(_read(spool, name))
 
 
 def _read(spool: Path, name: str) -> Iterator[tuple[str, Any]]:
-    """An entry that was cut short is passed over, and a missing journal is an empty one."""
+    """Yield each entry with its kind. One that was cut short is passed over, and a missing journal
+    is an empty one."""
     path = spool / f"{name}.journal"
     if path.exists():
         with path.open("rb") as file:

@@ -20,7 +20,8 @@ from .recorder import PICTURES
 
 
 class Measured:
-    """`sender` and `router` are None where only the receiver ran here."""
+    """Holds what a run's processes wrote down, for its report and its files. `sender` and `router`
+    are None where only the receiver ran here."""
 
     def __init__(self, spool: Path) -> None:
         self.spool = spool
@@ -62,7 +63,7 @@ class Measured:
         return islice(y4m.read(self.pictures_path, self.video), len(self.shown))
 
     def stage(self, name: str) -> Picture | None:
-        """A still as it was `damaged`, or the mark that was `extracted` from it."""
+        """Return a still as it was `damaged`, or the watermark that was `extracted` from it."""
         path = self.spool / f"{name}.npy"
         try:
             return Picture.from_array(np.load(path))
@@ -73,11 +74,11 @@ class Measured:
         return (LinkRow(**row) for row in entries(self.spool, "router", "link"))
 
     def completions(self) -> Iterator[tuple[int, float]]:
-        """Frame numbers, each with a time at which all of that frame had come."""
+        """Yield frame numbers, each with a time at which all of that frame had come."""
         return entries(self.spool, "receiver", "complete")
 
     def markers(self) -> Iterator[tuple[int, bytes]]:
-        """Frame numbers, each with the packed bits that were read from that frame."""
+        """Yield frame numbers, each with the packed bits that were read from that frame."""
         return entries(self.spool, "receiver", "marker")
 
     def arrivals(self) -> Iterator[tuple[float, bytes]]:

@@ -63,7 +63,7 @@ def simulate(
     *,
     on_datagram: Callable[[float, bytes], None] = _ignore,
 ) -> Iterator[Shown]:
-    """Runs until the last packet has arrived or been dropped."""
+    """Yield what the receiver shows, until the last packet has arrived or been dropped."""
     now, replies, transport = 0.0, Router(receiver.scenario, beside=router), receiver.transport
     # Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache.
     batch = range(1 if sender.listens else _BATCH_FRAMES)
@@ -98,7 +98,7 @@ def simulate(
 
 
 def replay(receiver: Receiver, arrivals: Iterable[tuple[float, bytes]]) -> Iterator[Shown]:
-    """What it shows of datagrams that came at these times."""
+    """Yield what the receiver shows of datagrams that came at these times."""
     for now, datagram in arrivals:
         yield from receiver.poll(now)
         receiver.receive(now, datagram)
@@ -106,7 +106,8 @@ def replay(receiver: Receiver, arrivals: Iterable[tuple[float, bytes]]) -> Itera
 
 
 def without_loss(stream: Stream, frames: Iterable[CodedFrame]) -> Iterator[Picture]:
-    """What a receiver shows of these frames over a perfect link. It leaves a watermark unread."""
+    """Yield what a receiver shows of these frames over a perfect link. It leaves a watermark
+    unread."""
     perfect = resolve({})
     keys = stream.session.keys | {"mark.kind": "none", "mark.carries": "self"}
     unhurried = changed(stream.scenario, {"receiver.delay_ms": None, "sender.peak_kbps": None})
@@ -116,7 +117,8 @@ def without_loss(stream: Stream, frames: Iterable[CodedFrame]) -> Iterator[Pictu
 
 
 def still_as_sent(stream: Stream) -> Picture:
-    """As `without_loss`. A block codec's packets, of which a photo has many, are passed over."""
+    """Return a still as a perfect link would deliver it. A block codec's packets, of which a photo
+    has many, are passed over."""
     scenario, video, coded = stream.scenario, stream.source.format, stream.coded_still
     assert coded and scenario.sender.codec
     if scenario.sender.codec == "h264":
@@ -135,7 +137,10 @@ def drive(
     on_progress: Callable[[int], None],
     screen: Screen | None = None,
 ) -> None:
-    """With a `screen` to take the pictures, neither they nor the datagrams are kept."""
+    """Carry out one run on the virtual clock, and write what it sees into `spool`.
+
+    With a `screen` to take the pictures, neither they nor the datagrams are kept.
+    """
     router, receiver = Router(scenario, record=True, meter=Meter()), Receiver(scenario)
     with (
         closing(Recorder(spool, receiver, screen)) as recorder,

@@ -20,7 +20,8 @@ _PICTURES = "taken.y4m"
 
 @contextmanager
 def recording(source: "Live", spool: Path) -> Generator[None]:
-    """The source is ended when the disk is nearly full."""
+    """Write down each picture that is taken from a live source, and end the source when the disk is
+    nearly full."""
     video = source.format
     shape = [video.width, video.height, str(video.fps), video.matrix, str(video.aspect)]
     with closing(Journal(spool, "source")) as journal, (spool / _PICTURES).open("wb") as file:
@@ -45,7 +46,8 @@ def recording(source: "Live", spool: Path) -> Generator[None]:
 
 
 class RecordedSource:
-    """A `Source`. After a stall, it ends with the last frame that came."""
+    """A `Source` that reads such a recording back, for scoring. After a stall, it ends with the
+    last frame that came."""
 
     def __init__(self, spool: Path) -> None:
         state = latest(spool, "source")["state"]

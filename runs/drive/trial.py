@@ -36,6 +36,9 @@ class _InMemory:
 
 
 class Trial:
+    """Holds a clip, its coded stream, and the counts of its last sending. The papers' experiments
+    and the tests send it over one channel after another."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.stream = Stream(scenario)
         self.source = list(self.stream.source)
@@ -47,7 +50,7 @@ class Trial:
 
     @cached_property
     def frames(self) -> list[PacketizedFrame]:
-        """As they would leave if nothing came back."""
+        """The stream's frames, as they would leave if nothing came back."""
         return list(self.stream)
 
     @cached_property
@@ -55,8 +58,11 @@ class Trial:
         return [frame.coded for frame in self.frames]
 
     def send(self, values: Mapping[str, Any]) -> Iterator[Shown]:
-        """`values` may change the seed, the channel and the receiver. The stream stays as it is,
-        unless it listens."""
+        """Send the stream, and yield what the receiver shows.
+
+        `values` may change the seed, the channel and the receiver. The stream stays as it is,
+        unless its sender listens.
+        """
         scenario, stream, count = (
             changed(self.stream.scenario, values),
             self.stream,
@@ -75,12 +81,12 @@ class Trial:
         self.wire_kbps = self.wire_bytes * 8 / 1000 * frames_per_s / count
 
     def without_loss(self) -> list[Picture]:
-        """The pictures as sent: marked and coded."""
+        """Return the pictures as they were sent: watermarked and coded."""
         return list(islice(without_loss(self.stream, self.coded), len(self.source)))
 
     def psnr_by_frame(self, values: Mapping[str, Any]) -> list[float]:
         return [psnr(mse(self.source[s.frame].y, s.picture.y)) for s in self.send(values)]
 
     def psnr(self, values: Mapping[str, Any]) -> float:
-        """The report's `psnr_y_mean`."""
+        """Send the stream, and return what a report would have as `psnr_y_mean`."""
         return mean(self.psnr_by_frame(values))

@@ -41,6 +41,8 @@ class Seen(Protocol):
 
 
 class Run(NamedTuple):
+    """Holds one finished run. A job hands its runs to `write_pictures` and `write_figures`."""
+
     scenario: Scenario
     source: Source | None  # None at a lone receiver
     measured: Seen
@@ -100,7 +102,8 @@ def write_figures(
     capture: bool = False,
     left_out: Mapping[str, str] | None = None,
 ) -> None:
-    """Write all else, after `write_pictures`. Each run's report becomes what its file holds."""
+    """Write the reports, the rows and the other files, after `write_pictures`. Each run's report
+    becomes what its file holds."""
     stage, namer = claim.stage, Namer(claim.home, digests, claim.stage)
     from_the_top = {name: namer.in_report(run.result.report) for name, run in runs.items()}
     for name, run in runs.items():

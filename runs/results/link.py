@@ -15,7 +15,7 @@ FIGURES = (
 
 
 def score_rows(rows: list[dict[str, Any]], measured: Measured) -> dict[str, Any]:
-    """Fills in each row's rates and delays, and returns the report's figures of them. Sender and
+    """Fill in each row's rates and delays, and return the report's figures of them. Sender and
     receiver ran on one host, so they had one clock."""
     if not (measured.sender and measured.router):
         return dict.fromkeys(FIGURES)

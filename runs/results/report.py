@@ -135,7 +135,8 @@ def _encoder(scenario: Scenario, video: VideoFormat) -> dict[str, Any] | None:
 def _of_rival(
     report: dict[str, Any], rival: dict[str, Any], source: Source | None
 ) -> dict[str, Any]:
-    """Only the router can tell of its packets, and cannot tell their kinds."""
+    """Return the report with a rival's figures. Only the router can tell of its packets, and cannot
+    tell their kinds."""
     unknown = ("dropped_host", "recovered", "late", "duplicates", *_REPAIRS)
     return report | {
         "rival": {name: value for name, value in rival.items() if name not in _TOLD_ELSEWHERE},
@@ -163,7 +164,8 @@ def blank(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
 
 
 def accounts(sent: int, router: RouterCounts, received: int) -> dict[str, int | None]:
-    """Each process counts for itself. The host dropped what one sent and the next missed."""
+    """Return what became of the packets, from each process's own counts. The host dropped what one
+    sent and the next missed."""
     lost, overflowed = router.drops("loss"), router.drops("queue") + router.drops("stopped")
     delivered = received - router.duplicated
     # A killed process leaves counts that are a moment old; it cannot have sent fewer than came.

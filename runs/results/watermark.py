@@ -26,7 +26,7 @@ from ..drive.offline import replay, without_loss
 
 
 def assess(stream: Stream, measured: Measured, rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """The report's `mark` table. Fills in each row's `mark_bit_errors` too."""
+    """Return the report's `mark` table, and fill in each row's `mark_bit_errors`."""
     for frame, errors in _bit_errors(stream, measured):
         rows[frame]["mark_bit_errors"] = errors
     read = [row for row in rows if row["mark_bit_errors"] is not None]
@@ -68,7 +68,8 @@ def _bit_errors(stream: Stream, measured: Measured) -> Iterator[tuple[int, float
 
 
 def _cost(stream: Stream, schedule: Schedule, qps: list[int | None]) -> tuple[int, float]:
-    """Wire bytes and mean PSNR of the source, coded at these quantisers and decoded whole."""
+    """Return the wire bytes and mean PSNR of the source, coded at these quantisers and decoded
+    whole."""
     scenario, source, sizes = stream.scenario, stream.source, []
     coder = Coder(scenario, source.format, schedule, next(iter(source)), source, iter(qps))
 
@@ -82,7 +83,8 @@ def _cost(stream: Stream, schedule: Schedule, qps: list[int | None]) -> tuple[in
 
 
 def _ignoring_the_mark(scenario: Scenario, measured: Measured) -> Iterator[Picture]:
-    """What the receiver would have shown from the very same datagrams, at the same times."""
+    """Yield what the receiver would have shown without the watermark, from the very same datagrams
+    at the same times."""
     receiver = Receiver(changed(scenario, {"receiver.use_mark": False}))
     return (shown.picture for shown in replay(receiver, measured.arrivals()))
 

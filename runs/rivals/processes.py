@@ -34,7 +34,8 @@ for group in groups:
 
 
 class Processes:
-    """Those of one trial run, by role. A rival starts them; `TrialRouter` watches and ends them."""
+    """Holds the programs of one trial run, by role. A rival starts them; `TrialRouter` watches and
+    ends them."""
 
     def __init__(self, folder: Path) -> None:
         self.commands: dict[str, list[str]] = {}
@@ -73,7 +74,8 @@ class Processes:
         self._toggle(process.pid)
 
     def status(self, role: str) -> int | None:
-        """An ended process is left unreaped until `close`, so that its id stays ours."""
+        """Return a program's exit status, or None while it runs. An ended one is left unreaped
+        until `close`, so that its id stays ours."""
         if not hasattr(os, "waitid"):  # macOS before Python 3.13
             return self._status_by_reaping(role)
         how = os.WEXITED | os.WNOHANG | os.WNOWAIT
@@ -82,7 +84,8 @@ class Processes:
         return ended.si_status if ended.si_code == os.CLD_EXITED else -ended.si_status
 
     def _status_by_reaping(self, role: str) -> int | None:
-        """Reaping frees the id, so what is left of the group is ended at once, and never later."""
+        """Return the status without `waitid`. Reaping frees the id, so what is left of the group is
+        ended at once, and never later."""
         process = self._running[role]
         if process.poll() is not None:
             self._end_group(role)
@@ -145,14 +148,15 @@ class Processes:
                 os.killpg(self._running[role].pid, number)
 
     def _toggle(self, group: int) -> None:
-        """Hands a process group to the watchdog, or takes it back."""
+        """Hand a process group to the watchdog, or take it back."""
         assert self._watchdog.stdin
         with suppress(OSError):
             self._watchdog.stdin.write(b"%d\n" % group)
 
 
 def printed_by(command: Sequence[str], cwd: str | None = None) -> str:
-    """Its standard output, or else its standard error. Empty if it cannot be run."""
+    """Run a command and return its standard output, or else its standard error. It is empty if the
+    command cannot be run."""
     try:
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, cwd=cwd, timeout=_VERSION_WAIT_S

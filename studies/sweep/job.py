@@ -30,7 +30,7 @@ Answers = dict[str, dict[str, Any] | None]  # the figures of each run, by its na
 
 
 class Swept(NamedTuple):
-    """How a sweep ended."""
+    """Holds how a sweep ended, as `Sweep.carry_out` returns it."""
 
     summary: Summary
     stopped: str | None  # why, if it ended early
@@ -61,7 +61,7 @@ class Sweep:
         names = {run.name for run in runs}
 
         def is_same(home: Path, report: Mapping[str, Any]) -> bool:
-            """It may also hold a smaller sweep, which this one extends."""
+            """Whether the folder holds this sweep, or a smaller one that it extends."""
             is_sweep = "sweep" in report and report["format"] == FORMAT
             return is_sweep and RunStore(home).names() <= names
 

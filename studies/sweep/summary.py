@@ -90,7 +90,8 @@ class Summary:
         return verdict.of_ranking(Ranking(samples))
 
     def _judged_keys(self) -> list[str]:
-        """A key that replaces a part of a scheme makes another scheme of it."""
+        """Return the varied keys that tell schemes apart. One that replaces a part of a scheme
+        makes another scheme of it."""
         if "scheme" not in self._keys:
             return list(self._keys[:1])
         return [key for key in self._keys if key == "scheme" or key in labels.PARTS]
@@ -164,14 +165,16 @@ class Summary:
 
 
 def _name_of(row: Row, keys: Sequence[str]) -> str:
-    """A scheme's label may already name the part that replaced its own."""
+    """Return what a row is called by these keys. A scheme's label may already name the part that
+    replaced its own."""
     scheme = str(row["scheme"]) if "scheme" in keys else ""
     others = [f"{key} = {row[key]}" for key in keys if key != "scheme" and f" {key}=" not in scheme]
     return ", ".join([scheme, *others] if scheme else others)
 
 
 def _loss(row: Row) -> float:
-    """Rows up to format 3, which have no `identical_frames`, left full queues out of their loss."""
+    """Return a row's share of lost packets, in full queues too. Rows up to format 3, which have no
+    `identical_frames`, left those out of their loss."""
     if "identical_frames" not in row and float(row["dropped_queue"] or 0):
         return (float(row["dropped_loss"]) + float(row["dropped_queue"])) / float(row["sent"])
     return float(row["measured_loss"])

@@ -55,8 +55,11 @@ def _place(row: Row, vary: Mapping[str, list[str]]) -> list[int]:
 
 
 def _values_by_name(home: Path, report: Mapping[str, Any]) -> Iterator[tuple[str, Row]]:
-    """Up to format 3, a run's file has only its figures. Its name is a hash of its keys and input
-    files, so the names that the sweep would have given tell which run is which."""
+    """Yield the name of each run that the sweep would have had, with its varied values.
+
+    Up to format 3, a run's file has only its figures. Its name is a hash of its keys and input
+    files, so these names tell which run is which.
+    """
     vary, stored = report["sweep"]["vary"], flatten(report["scenario"])
     seeds = range(stored["seed"], stored["seed"] + report["sweep"]["seeds"])
     manners = [f"live {report['driver'] == 'live'}, vmaf {vmaf}" for vmaf in (False, True)]
