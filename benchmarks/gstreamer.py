@@ -5,8 +5,8 @@ python benchmarks/gstreamer.py CLIP...
 It needs gst-launch-1.0 with openh264enc, from GStreamer's "bad" plug-ins.
 """
 
+import argparse
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby, product
@@ -114,4 +114,8 @@ def main(clips: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["bikes"])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("clips", nargs="*", default=["bikes"])
+    main(parser.parse_args().clips)

@@ -7,6 +7,7 @@ Each is timed from a new interpreter, in turns. The link's time includes importi
 two names that any use of it needs.
 """
 
+import argparse
 import subprocess
 import sys
 from statistics import median
@@ -40,5 +41,6 @@ def measure() -> tuple[float, float]:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     ratio, link_s = measure()
     print(f"a link is ready in {link_s:.2f} s, {ratio:.2f} times the import of its libraries")

@@ -3,6 +3,7 @@
 python benchmarks/router_speed.py
 """
 
+import argparse
 import asyncio
 import multiprocessing
 import socket
@@ -132,8 +133,12 @@ def rate_ratio() -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        relay(int(sys.argv[1]))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("port", type=int, nargs="?", help="only be the bare relay, to this port")
+    if port := parser.parse_args().port:
+        relay(port)
     else:
         print("{:.2f} times the relay's {:.0f} packets a second".format(*rate_ratio()))
         print(f"{delays_within(2):.2%} of delays within 2 ms")

@@ -5,8 +5,8 @@ python examples/make_traces.py FOLDER [SEED]
 They are made up from the figures below, and record no real link.
 """
 
+import argparse
 import math
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from random import Random
@@ -39,7 +39,12 @@ def satellite(random: Random) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    folder, seed = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("seed", type=int, nargs="?", default=1)
+    arguments = parser.parse_args()
     for kind in (cellular, satellite):
-        with (folder / f"{kind.__name__}.csv").open("x") as file:
-            file.writelines(f"{line}\n" for line in kind(Random(seed)))
+        with (arguments.folder / f"{kind.__name__}.csv").open("x") as file:
+            file.writelines(f"{line}\n" for line in kind(Random(arguments.seed)))
