@@ -154,7 +154,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("traces", type=Path)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of: {'; '.join(CASES)}")
+    names = "; ".join(CASES).replace("%", "%%")  # argparse formats a help text with %
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of: {names}")
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_intermixed_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
