@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Generator
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,9 @@ class Pool(loky.ProcessPoolExecutor):
         their temporary files go there, and its owner removes them."""
         theirs, self._wanted = multiprocessing.Pipe(duplex=False)
         arguments = theirs, os.getpid(), idle, scratch
+        if os.name == "posix":
+            # Starting it lets Ctrl-C through again, and loky would do that just before a worker.
+            resource_tracker.ensure_running()
         with _interrupts_held():
             super().__init__(
                 workers or cores(), initializer=_start, initargs=arguments, env=_ENVIRONMENT
