@@ -133,7 +133,7 @@ def print_scores(reports: Mapping[str, Report]) -> None:
         print_table(table)
     if notes := list(words.notes(reports)):
         print("", *notes, sep="\n")
-    if len(reports) > 1:
+    if len(reports) > 1 or first["seeds"]:
         if first["seeds"]:
             print("", words.evidence(reports), sep="\n")
         print("", verdict.of_runs(reports), sep="\n")

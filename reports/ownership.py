@@ -28,6 +28,8 @@ def own_files(home: Path) -> list[Path]:
     if (report := report_in(home)) is None:
         return []
     names = [name for name in _listed(report) if name != folder.REPORT]
+    others = _replaced_subfolders(home, report)
+    names = [name for name in names if str(name).partition("/")[0] not in others]
     paths = [home / name for name in dict.fromkeys(names) if _is_within(home, name)]
     if report.keys() & {"sweep", "advice"} and _is_within(home, f"{folder.RUNS}/any"):
         # A killed sweep could not have listed its runs, so they are known by their names.
@@ -51,6 +53,17 @@ def remove(files: Iterable[Path], home: Path) -> None:
     for subfolder in subfolders - {home}:
         with suppress(OSError):
             subfolder.rmdir()
+
+
+def _replaced_subfolders(home: Path, report: Mapping[str, Any]) -> set[str]:
+    """Return the subfolders of a comparison in which a later result has taken its run's place."""
+    replaced = set[str]()
+    for name, run in report["runs"].items() if isinstance(report.get("runs"), dict) else ():
+        if isinstance(run, dict) and (there := report_in(home / name)):
+            figures = run.keys() - {"scenario", "inputs"}  # those name paths from another folder
+            if any(there.get(field) != run[field] for field in figures):
+                replaced.add(name)
+    return replaced
 
 
 def _is_within(home: Path, name: object) -> bool:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ..scoring.confidence import USUAL_CONFIDENCE
+from ..scoring.confidence import USUAL_CONFIDENCE, Estimate
 from ..scoring.decibels import IDENTICAL_DB
 from ..scoring.ranking import TIE_DB, Duel, Ranking, Sample, Standing
 from . import labels
 
 Report = Mapping[str, Any]
+
+_EVEN = 0.03  # a sender meets its budget this closely, so a smaller difference goes unsaid
 
 
 def sample_of(report: Report) -> Sample:
@@ -53,7 +55,7 @@ def of_runs(reports: Mapping[str, Report]) -> str:
     (name, first), *others = reports.items()
     if first["psnr_y_mean"] is None:
         return f"Under {names[name]}, {_damage(first)}."
-    if not others:
+    if not (others or first.get("seeds")):
         return _of_one_run(names[name], first)
     if len({report["frames"] for report in reports.values()}) > 1 and not first.get("seeds"):
         return "The schemes showed different numbers of frames, so they are not ranked."
@@ -89,35 +91,41 @@ def of_ranking(ranking: Ranking) -> str:
         sentences.append(f"{why}, so {names} could not be ranked.")
     if ranking.order and not sentences:
         name = ranking.order[0]
-        sentences.append(f"{name} gave {_quality(ranking, name)}.")
+        seeds, quality = len(ranking.samples[name]), ranking.quality(name)
+        scope = f" over {seeds} seeds" if quality.margin > 0 else ""
+        sentences.append(f"{name} gave {_quality(ranking, quality)}{scope}.")
     return " ".join(sentences)
 
 
 def _on_quality(ranking: Ranking) -> Iterator[str]:
+    """Say how the leader stands. Its figures are those of the seeds that it shares with the scheme
+    that came closest."""
     leader = ranking.order[0]
     duels = dict(sorted(ranking.duels.items(), key=lambda each: each[1].lead.mean))
-    closest, duel = next(iter(duels.items()))
-    seeds = max(each.seeds for each in duels.values())
-    if seeds == 1 and not ranking.is_exact:
-        yield from _on_one_seed(ranking, closest, duel)
-        return
-
-    quality, scope = _quality(ranking, leader), "" if seeds == 1 else f" over {seeds} seeds"
     level, richer, behind = (
         [name for name, each in duels.items() if each.standing is standing]
         for standing in (Standing.LEVEL, Standing.MORE_BYTES, Standing.AHEAD)
     )
+    closest = [*level, *richer, *behind][0]
+    duel = duels[closest]
+    if duel.seeds == 1 and not ranking.is_exact:
+        yield from _on_one_seed(ranking, closest, duel)
+        return
+
+    varied = duel.quality.margin > 0 or duel.lead.margin > 0
+    scope = f" over {duel.seeds} seeds" if varied else ""
+    quality = _quality(ranking, duel.quality.mean)
     if level:
-        lead = duels[level[0]].lead
-        why = "is too small to matter" if lead.margin < TIE_DB or seeds == 1 else "may be chance"
-        yield (
-            f"{listed([leader, *level])} are level{scope}. {leader} gave {quality}, and its lead "
-            f"of {lead:.2f} dB over {level[0]} {why}."
-        )
+        yield f"{listed([leader, *level])} are level{scope}."
+        yield f"{leader} gave {quality}, and {_why_level(duel, closest)}."
     elif richer or ranking.unranked:
         yield f"There is no winner{scope}. {leader} gave {quality}."
     else:
         yield f"{leader} gave the best picture{scope}: {quality}{_more(ranking, closest)}."
+    for name in level:
+        if abs(excess := duels[name].bytes_ratio - 1) > _EVEN:
+            more = "more" if excess > 0 else "fewer"
+            yield f"It sent {abs(excess):.0%} {more} bytes than {name}."
     for name in richer:
         yield (
             f"It leads {name} by {duels[name].lead:.2f} dB, but it sent "
@@ -127,33 +135,40 @@ def _on_quality(ranking: Ranking) -> Iterator[str]:
         yield f"It is ahead of {listed(behind)}."
     if ranking.is_exact:
         yield "Nothing in this scenario varies with the seed."
+    elif not varied:
+        yield "Every seed gave the same figures."
+
+
+def _why_level(duel: Duel, other: str) -> str:
+    lead = duel.lead
+    if not lead.margin >= TIE_DB and round(lead.mean, 2) == 0:
+        return f"so did {other}"
+    why = "may be chance" if lead.margin >= TIE_DB else "is too small to matter"
+    return f"its lead of {lead:.2f} dB over {other} {why}"
 
 
 def _on_one_seed(ranking: Ranking, closest: str, duel: Duel) -> Iterator[str]:
     leader = ranking.order[0]
     seed = min(ranking.samples[leader].keys() & ranking.samples[closest].keys())
-    sentence = f"On seed {seed}, {leader} gave {_quality(ranking, leader)}"
-    if duel.lead.mean < TIE_DB:
-        yield f"{sentence}, and so did {closest}."
-    elif duel.bytes_ratio > 1.03:
-        more_bytes = f"{duel.bytes_ratio - 1:.0%} more bytes"
-        yield f"{sentence}{_more(ranking, closest)}, but it sent {more_bytes}."
-    else:
-        yield f"{sentence}{_more(ranking, closest)}."
+    sentence = f"On seed {seed}, {leader} gave {_quality(ranking, duel.quality.mean)}"
+    sentence += f", and so did {closest}" if duel.lead.mean < TIE_DB else _more(ranking, closest)
+    if duel.bytes_ratio - 1 > _EVEN:
+        sentence += f", but {leader} sent {duel.bytes_ratio - 1:.0%} more bytes"
+    yield f"{sentence}."
     yield "One seed does not show which is better."
 
 
-def _quality(ranking: Ranking, name: str) -> str:
-    decibels = ranking.quality(name).mean
-    if decibels >= IDENTICAL_DB:
+def _quality(ranking: Ranking, decibels: float | Estimate) -> str:
+    if (decibels.mean if isinstance(decibels, Estimate) else decibels) >= IDENTICAL_DB:
         return "pictures identical to the source"
     return f"a pooled PSNR of {decibels:.1f} dB" if ranking.is_pooled else f"{decibels:.1f} dB"
 
 
 def _more(ranking: Ranking, other: str) -> str:
-    if ranking.quality(ranking.order[0]).mean >= IDENTICAL_DB:
-        return f", where {other} gave {_quality(ranking, other)}"
-    return f", {ranking.duels[other].lead:.2f} more than {other}"
+    duel = ranking.duels[other]
+    if duel.quality.mean >= IDENTICAL_DB:
+        return f", where {other} gave {_quality(ranking, duel.other_db)}"
+    return f", {duel.lead:.2f} dB more than {other}"
 
 
 def _on_bad_moments(ranking: Ranking) -> Iterator[str]:

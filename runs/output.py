@@ -85,7 +85,7 @@ def claim(request: Request) -> Generator[Claim]:
                 _publish(granted, request, is_whole=(granted.stage / folder.REPORT).exists())
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-        for path in made:
+        for path in [granted.home, *made] if granted.home != out else made:
             with suppress(OSError):
                 path.rmdir()  # only if nothing came of the run
 

@@ -61,11 +61,13 @@ class Standing(Enum):
 
 @dataclass(frozen=True)
 class Duel:
-    """One scheme against another on the seeds that they share. Each estimate is the first's figure
+    """One scheme against another on the seeds that they share. A difference is the first's figure
     less the other's."""
 
     seeds: int
     is_exact: bool  # nothing varies with the seed, so that one run tells all
+    quality: Estimate  # the first's own PSNR on those seeds
+    other_db: float
     lead: Estimate
     bytes_ratio: float  # 1 where the other chose to send less
     p5: Estimate | None
@@ -164,7 +166,8 @@ class Ranking:
                 return None
             return estimate([x - y for x, y in zip(a, b, strict=True)], self._confidence)
 
-        lead = difference(*(decibels(each, pooled=self.is_pooled) for each in (own, theirs)))
+        own_db, their_db = (decibels(each, pooled=self.is_pooled) for each in (own, theirs))
+        lead = difference(own_db, their_db)
         assert lead
         p5 = difference([s.psnr_y_p5 for s in own], [s.psnr_y_p5 for s in theirs])
         frozen = difference([s.frozen_s for s in own], [s.frozen_s for s in theirs])
@@ -172,6 +175,8 @@ class Ranking:
         return Duel(
             seeds=len(own),
             is_exact=self.is_exact,
+            quality=estimate(own_db, self._confidence),
+            other_db=mean(their_db),
             lead=lead,
             bytes_ratio=_bytes_ratio(own, theirs),
             p5=None if self.is_pooled else p5,  # an identical frame would count 100 dB in it

@@ -1,6 +1,7 @@
 """Every scenario key, with its default and its legal values. The docstring under each key is its
 entry in the manual, which `make docs` writes."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
@@ -8,6 +9,7 @@ from pydantic import Field, PrivateAttr
 from pydantic.fields import FieldInfo
 
 from ..limits import MAX_SIDE
+from ..passwords import hide_in_value
 from ..wire.h264 import MAX_REFERENCES
 from ..wire.rtp import RTX_BYTES, header_bytes
 from .channel import ChannelSettings
@@ -323,6 +325,14 @@ class Scenario(Section):
 
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
     _file: Path | None = PrivateAttr(default=None)  # that it was loaded from
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        """Show it without its secrets, as a report does."""
+        for table, section in super().__repr_args__():
+            if isinstance(section, Section):
+                shown = {key: hide_in_value(f"{table}.{key}", value) for key, value in section}
+                section = section.model_copy(update=shown)
+            yield table, section
 
 
 def framing_of(scenario: Scenario) -> Framing:

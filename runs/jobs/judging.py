@@ -58,9 +58,10 @@ class Judge:
         try:
             self._runner.finish(stop, self._streamer.progress)
         except FramemendError as error:
-            return str(error)
-        finally:
-            _tell_reports(self._offline, results)
+            return str(
+                error
+            )  # with no `seeds`, since those on which a scheme fails would be missing
+        _tell_reports(self._offline, results)
         return INTERRUPTED if stop.is_set() else None
 
     def _live(self, results: Mapping[str, Result]) -> str | None:

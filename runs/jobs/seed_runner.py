@@ -17,6 +17,7 @@ from ..outcome import Progress
 from .further_seeds import FurtherSeeds
 
 MOST_S = 45.0  # after this long no further seed begins, unless the first look still lacks it
+_SEEDS_AT_ONCE = 4  # so that the schemes advance together, and a stop leaves seeds that pair up
 
 
 class SeedRunner:
@@ -60,7 +61,10 @@ class SeedRunner:
         asked = set[tuple[str, int]]()
 
         def more() -> list[Run]:
-            new = [each for each in self._seeds.wanted() if each not in asked]
+            next_few = self._seeds.wanted()[
+                : _SEEDS_AT_ONCE * max(len(self._streams), workers.slots)
+            ]
+            new = [each for each in next_few if each not in asked]
             asked.update(new)
             return [self._run(name, seed) for name, seed in new]
 
