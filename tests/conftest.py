@@ -1,3 +1,4 @@
+import gc
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,10 @@ from support import FOLDERS, FRAMEMEND, ROOT
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # a full collection need not go through every library and test again
 
 
 @pytest.fixture

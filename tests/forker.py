@@ -5,18 +5,25 @@ for each, and gets its exit status back. Tests that use `start`, and those of re
 executable.
 """
 
+import gc
 import json
 import os
 import signal
 import sys
+import tempfile
 import traceback
 import warnings
 
-import matplotlib.backends.backend_agg
-import matplotlib.figure  # noqa: F401
+import scipy.special  # noqa: F401
 
-import framemend.runs.jobs.score  # noqa: F401
+import framemend.cli.advice
+import framemend.cli.arguments
+import framemend.cli.jobs
+import framemend.cli.measure
+import framemend.cli.roles
+import framemend.cli.sweeps  # noqa: F401
 from framemend.cli.main import main
+from framemend.runs.kernels import compile_for
 
 
 def run(words, cwd, env, files, timeout):
@@ -25,6 +32,7 @@ def run(words, cwd, env, files, timeout):
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
+    tempfile.tempdir = None  # so that it follows this command's environment
     signal.alarm(timeout)
     warnings.filterwarnings("error", category=DeprecationWarning, module="framemend")
     sys.argv = ["framemend", *words]
@@ -37,6 +45,9 @@ def run(words, cwd, env, files, timeout):
         return 1
     return 0
 
+
+compile_for("plain")  # a first run loads numba's kernels and Matplotlib's fonts
+gc.freeze()  # or each fork's collector would go through all of it, and copy its pages
 
 for line in sys.stdin:
     if not (child := os.fork()):

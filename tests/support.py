@@ -15,6 +15,7 @@ from tempfile import NamedTemporaryFile
 
 import av
 import numpy as np
+import psutil
 import pytest
 
 from framemend import scenarios
@@ -25,6 +26,9 @@ FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
 ROOT = Path(__file__).parents[1]
 FOLDERS = [path.parent.name for path in ROOT.glob("*/__init__.py")]
 SMALL = {"source.path": "carphone", "source.frames": 40, "sender.qp": 26, "sender.gop": 0}
+# Small pictures get x264's `slow`, which takes most of a test's time. This is for tests in which
+# the encoder's effort is not the point.
+VERYFAST = {"sender__preset": "veryfast"}
 
 
 def small(**values):
@@ -190,18 +194,18 @@ def recording_route(start, to, *words):
 
 def alive(pid):
     try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
         return False
 
 
 def children_of(parent):
     """Each child's command line, by process id."""
     children = {}
-    for folder in Path("/proc").glob("[0-9]*"):
-        with contextlib.suppress(OSError):
-            if (folder / "stat").read_text().rpartition(") ")[2].split()[1] == str(parent):
-                children[int(folder.name)] = (folder / "cmdline").read_text().split("\0")
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for child in psutil.Process(parent).children():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                children[child.pid] = child.cmdline()
     return children
 
 

@@ -24,6 +24,7 @@ BASE = {
     "source.path": "carphone",
     "source.seconds": 10,
     "sender.wire_kbps": 900,
+    "sender.preset": "veryfast",
     "channel.delay_ms": 30,
     "channel.queue_ms": 300,
     "channel.priorities": False,
@@ -269,6 +270,10 @@ def test_a_controller_of_ones_own_is_compared_in_one_command(tmp_path):
         "source.seconds=6",
         "--set",
         "sender.wire_kbps=1500",
+        "--set",
+        "sender.preset=veryfast",
+        "--seeds",
+        1,
     ]
     done = command(
         "compare", "rfc8867", "--offline", "--schemes", f"nack+gcc,{own}", *keys, "--out", tmp_path

@@ -13,9 +13,9 @@ from framemend.runs.drive.offline import simulate
 from framemend.sender import halves
 from framemend.sender.source import open_source
 from framemend.sender.stream import Stream
-from support import flat, frame_bytes, small, stock_decode
+from support import VERYFAST, flat, frame_bytes, small, stock_decode
 
-BASE = {"sender__wire_kbps": 400, "source__frames": 120, "channel__delay_ms": 10}
+BASE = {"sender__wire_kbps": 400, "source__frames": 120, "channel__delay_ms": 10} | VERYFAST
 OUTAGES = {"channel__loss": 0.1, "channel__burst_ms": 50}
 FPS = 30000 / 1001
 
@@ -251,7 +251,9 @@ def test_every_lost_packet_is_counted_once_and_every_byte():
 
 def test_a_slower_preset_gives_a_better_picture_for_the_same_bytes():
     fast, slow = (
-        scenarios.run(small(**BASE, sender__preset=preset), offline=True).report["psnr_y_mean"]
+        scenarios.run(small(**BASE | {"sender__preset": preset}), offline=True).report[
+            "psnr_y_mean"
+        ]
         for preset in ("ultrafast", "medium")
     )
     assert slow > fast + 1
@@ -276,7 +278,7 @@ def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame
         "channel__delay_ms": 230,
         "source__frames": 240,
     }
-    keys |= {"receiver__delay_ms": 1500, "sender__preset": "veryfast"}
+    keys |= {"receiver__delay_ms": 1500}
     run = Run(**keys)
     assert run.received.repaired_late > 0
     assert run.counts.key_frames_requested == 0
