@@ -3,6 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCE := cli common dashboard measure receiver reports router runs scenarios scoring sender studies testing traces
 
+.PHONY: test-quick test-checks test-checks-logged
 .PHONY: run demo compose test test-slow test-containers check-wheels bench docs clean
 
 # make run VIDEO=clip.mp4 streams your own file. The name reaches the command through the
@@ -21,14 +22,25 @@ export SCENARIO SET VARY DATA OUT
 compose:
 	@$(PYTHON) containers/run.py
 
+# The checks run beside the tests, in the time that those leave, and their output follows the tests'.
 test: $(VENV)/.compiled-dev
+	$(BIN)/python -m compileall -q $(SOURCE)
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going test-quick test-checks-logged; \
+		status=$$?; cat $(CHECKS_LOG); exit $$status
+	$(BIN)/pytest -m alone $$(grep -rl --include='test_*.py' mark.alone tests)
+
+test-quick: $(VENV)/.compiled-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers and not alone"
+
+test-checks: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright --pythonpath $(BIN)/python
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python -m compileall -q $(SOURCE)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not containers and not alone"
-	$(BIN)/pytest -m alone
+
+CHECKS_LOG = $(VENV)/checks.log
+test-checks-logged:
+	@nice $(MAKE) --no-print-directory test-checks >$(CHECKS_LOG) 2>&1
 
 # With other programs, such as FFmpeg and Chromium, and the longer tests.
 test-slow: $(VENV)/.compiled-dev

@@ -147,7 +147,7 @@ def test_a_rivals_arguments_are_left_out_even_if_it_prints_them(tmp_path):
     rival.write_text(f"[rival]\nsend = {json.dumps(send)}\nreceive = {json.dumps(receive)}\n")
     keys = sets(TINY | {"rival.options": f"a={SECRET}"})
     out = tmp_path / "out"
-    done = command("compare", *keys, "--schemes", f"plain,{rival}", "--out", out)
+    done = command("compare", *keys, "--schemes", f"plain,{rival}", "--seeds", 1, "--out", out)
     assert "error: bad ***" in done.stderr and SECRET.encode() not in everything(done, out)
 
 

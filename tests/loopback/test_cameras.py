@@ -147,7 +147,9 @@ def test_any_failure_of_the_reader_shows_its_cause(monkeypatch):
         opened(DEVICE)
 
 
-@pytest.mark.parametrize("container_format", ["h264", "mjpeg"])
+@pytest.mark.parametrize(
+    "container_format", ["h264", pytest.param("mjpeg", marks=pytest.mark.slow)]
+)
 @pytest.mark.real_clock
 def test_a_bare_stream_in_a_pipe_runs_at_the_given_rate(container_format):
     reading, writing = os.pipe()
@@ -210,7 +212,8 @@ def test_a_comparison_says_that_its_recording_has_a_gap(tmp_path):
     parts = coded("mpjpeg", 200)
     with camera(parts[:50], parts, fps=50) as address:
         keys = {"source.path": address, "source.frames": 100}
-        done = command("compare", "--offline", "--schemes", "plain", *sets(keys), "--out", tmp_path)
+        words = ["--offline", "--schemes", "plain", "--seeds", 1]
+        done = command("compare", *words, *sets(keys), "--out", tmp_path)
     assert done.returncode == 0
     assert any("hung up once" in each for each in report_in(tmp_path / "plain")["warnings"])
 
@@ -218,9 +221,9 @@ def test_a_comparison_says_that_its_recording_has_a_gap(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"reconnect_s": 0}, "was not tried again"),
+        pytest.param({"reconnect_s": 0}, "was not tried again", marks=pytest.mark.slow),
         ({"reconnect_s": 0.3}, "never came back in 0.3 s"),
-        ({"frames": 60}, "had not come back by the end"),
+        pytest.param({"frames": 60}, "had not come back by the end", marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.real_clock

@@ -29,6 +29,7 @@ async def listening(serve, *cores, **keys):
     return task, await asyncio.wait_for(address, 60)
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_over(lossy_link):
     scenario, stop, log = scenarios.load("fading", KEYS), threading.Event(), []

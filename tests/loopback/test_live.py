@@ -100,6 +100,7 @@ def test_ctrl_c_is_the_good_end_of_a_run_on_a_device(tmp_path):
 def test_a_comparison_records_first_and_its_report_repeats(tmp_path):
     keys = {"source.path": DEVICE, "source.frames": 12, "channel.loss": 0.1}
     words = ["compare", "--offline", "--schemes", "copy,nack", *sets(keys), "--out", tmp_path]
+    words += ["--seeds", 1]
     assert command(*words).returncode == 0
     again = scenarios.run(scenarios.load(tmp_path / "report.json"), offline=True).report
     assert again["psnr_y_mean"] == report_in(tmp_path / "copy")["psnr_y_mean"]
@@ -181,6 +182,7 @@ def test_the_pipe_carries_the_pictures_and_nothing_is_kept(tmp_path, monkeypatch
     assert got == wanted, errors
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_a_piped_source_goes_through_auto_and_a_router_into_a_pipe(tmp_path, lossy_link, frames):
     keys = {"source.path": "-", "scheme": "auto", "sender.wire_kbps": 1500} | PATIENT

@@ -27,7 +27,11 @@ LOSSY = SMALL | PATIENT | {"channel.loss": "15%", "channel.burst": 3, "sender.pa
 
 @pytest.mark.parametrize(
     ("scheme", "paths"),
-    [("plain", 1), pytest.param("mdc-ecdh", 2, marks=pytest.mark.slow), ("auto", 1)],
+    [
+        ("plain", 1),
+        pytest.param("mdc-ecdh", 2, marks=pytest.mark.slow),
+        pytest.param("auto", 1, marks=pytest.mark.slow),
+    ],
 )
 @pytest.mark.real_clock
 def test_live_and_offline_runs_are_the_same(tmp_path, scheme, paths):

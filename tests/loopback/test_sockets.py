@@ -79,6 +79,7 @@ async def test_a_plain_socket_sees_standard_rtp_and_the_bytes_that_were_counted(
     assert [frame_bytes(frame) for frame in stock_decode(data for data, _ in heard)] == expected
 
 
+@pytest.mark.slow
 async def test_with_parity_a_plain_socket_counts_the_budget_and_the_reports_bytes(plain, stop):
     keys = {"scheme": "auto", "source__frames": 120, "sender__wire_kbps": 300, "channel__loss": 0.1}
     keys["sender__feedback"] = False
@@ -139,7 +140,12 @@ async def test_foreign_packets_are_ranked_by_their_dscp(plain, lossy_link):
 
 @pytest.mark.parametrize(
     ("scheme", "loss"),
-    [("mdc-amhc", 0), ("mdc-amhc", 1), *((s, 0.2) for s in ("mdc-pixel", "side", "fec", "repair"))],
+    [
+        ("mdc-amhc", 0),
+        ("repair", 0.2),
+        pytest.param("mdc-amhc", 1, marks=pytest.mark.slow),
+        *(pytest.param(s, 0.2, marks=pytest.mark.slow) for s in ("mdc-pixel", "side", "fec")),
+    ],
 )
 @pytest.mark.real_clock
 async def test_the_pipeline_gives_the_offline_pictures_and_accounts_for_all(

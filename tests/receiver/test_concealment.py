@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 import pywt
@@ -90,16 +92,14 @@ def test_blending_leaves_alone_what_a_lost_slice_never_reached():
     assert np.array_equal(clean[8].picture.y[96:], damaged[8].picture.y[96:])
 
 
-@pytest.fixture(scope="module")
-def cut():
+@cache
+def cut(scheme):
     """A marked clip whose frame 30 is the first of a new scene."""
-    return lambda scheme: trial(
-        scheme=scheme, source__path="bikes", source__frames=33, sender__qp=24
-    )
+    return trial(scheme=scheme, source__path="bikes", source__frames=33, sender__qp=24)
 
 
 @pytest.mark.parametrize("scaling", ["global", "local", "fused"])
-def test_the_neighbours_marker_restores_a_frame_lost_at_a_cut(cut, scaling):
+def test_the_neighbours_marker_restores_a_frame_lost_at_a_cut(scaling):
     sent = cut("mdc-ecdh")
 
     def quality(**values):
@@ -109,7 +109,7 @@ def test_the_neighbours_marker_restores_a_frame_lost_at_a_cut(cut, scaling):
     assert quality(receiver__fill=scaling, mark__key="x") == quality(receiver__use_mark=False)
 
 
-def test_a_frames_own_marker_restores_its_lost_slices(cut):
+def test_a_frames_own_marker_restores_its_lost_slices():
     sent = cut("ecdh")
 
     def quality(**values):

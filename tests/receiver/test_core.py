@@ -8,7 +8,7 @@ from framemend.common.settings.schemes import SCHEMES
 from framemend.common.wire import messages, rtp
 from framemend.receiver.core import Receiver
 from framemend.runs.drive.trial import Trial
-from support import datagrams_of, flat, frame_bytes, play, stock_decode, trial
+from support import VERYFAST, datagrams_of, flat, frame_bytes, play, stock_decode, trial
 
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]
 LOSSES = {
@@ -31,7 +31,8 @@ def test_with_no_loss_the_output_is_ffmpegs_decode(scheme):
 
 @pytest.mark.parametrize("scheme", VIDEO_SCHEMES)
 def test_one_picture_for_each_frame_whatever_is_lost(scheme):
-    sent = trial(scheme=scheme, sender__gop=10, sender__packet_bytes=300, source__size="161x121")
+    keys = {"sender__gop": 10, "sender__packet_bytes": 300, "source__size": "161x121"}
+    sent = trial(scheme=scheme, **keys, **VERYFAST)
     for keep in LOSSES.values():
         shown = play(sent, keep)
         assert [(s.frame, s.picture.y.shape) for s in shown] == [(n, (121, 161)) for n in range(40)]

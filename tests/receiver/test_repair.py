@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 
 from framemend.common.wire import rtp
@@ -14,6 +16,13 @@ PROTECTED = {
     "sender__wire_kbps": 400,
     "source__frames": 60,
 }
+
+
+@cache
+def protected(**more):
+    """A coded stream, and what is shown of it without loss."""
+    sent = trial(**PROTECTED | more)
+    return sent, play(sent)
 
 
 def outage(*frames):
@@ -44,8 +53,7 @@ def test_a_loss_that_parity_covers_in_time_is_never_seen(scheme):
 )
 @pytest.mark.parametrize("lost", [(0, 1), (12, 13, 14, 15), (10, 11, 12, 16, 17, 22)])
 def test_after_a_late_repair_the_pictures_are_the_loss_free_ones(more, lost):
-    sent = trial(**PROTECTED | more)
-    clean = play(sent)
+    sent, clean = protected(**more)
     same = exact(play(sent, outage(*lost)), clean)
     assert not same[lost[0]]
     assert all(same[: lost[0]] + same[-10:])
@@ -86,7 +94,7 @@ def test_no_frame_uses_a_packet_that_came_after_its_deadline(scheme):
 
 
 def test_parity_has_its_own_ssrc_and_its_share():
-    sent = trial(**PROTECTED)
+    sent, _ = protected()
     packets = [rtp.Packet.parse(data) for frame in sent.frames for data in frame.datagrams]
     by_type = {kind: {p.ssrc for p in packets if p.payload_type == kind} for kind in (96, 122)}
     assert len(by_type[96]) == len(by_type[122]) == 1
@@ -131,6 +139,7 @@ def test_the_side_stream_rescues_an_outage_of_the_main_one():
     assert with_side > mean_db(sent, outage(*range(28, 36)), range(28, 45)) + 8
 
 
+@pytest.mark.slow
 def test_per_pixel_weights_beat_amhc():
     sent = trial(scheme="mdc-amhc", source__frames=100, sender__packet_bytes=300)
     lossy = [{"channel.loss": 0.1, "channel.spare_frames": 2, "seed": seed} for seed in (1, 2, 3)]

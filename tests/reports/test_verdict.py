@@ -117,6 +117,7 @@ def test_the_bad_moments_are_told_of_only_where_they_are_clearly_better():
     assert "frozen for 0.20 s a run against 1.80 s and was 4.0 dB higher" in sentence
 
 
+@pytest.mark.slow
 def test_the_default_comparison_names_a_winner_that_other_seeds_confirm(tmp_path):
     report, printed = compared(tmp_path, "outages", *sets(SHORT), "--schemes", "plain,nack")
     assert report["winner"] == "nack" and report["verdict"] in printed

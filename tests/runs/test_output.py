@@ -185,7 +185,8 @@ def test_a_result_moves_with_its_inputs_and_notices_a_change(monkeypatch):
     Path("study").mkdir()
     monkeypatch.chdir("study")
     measure("m")
-    succeeds("compare", "m/channel.toml", *RUN[1:], "--schemes", "nack", "--out", "out/first")
+    words = [*RUN[1:], "--schemes", "nack", "--seeds", 1]
+    succeeds("compare", "m/channel.toml", *words, "--out", "out/first")
     assert not any(bytes(Path.cwd()) in content for content in contents("out").values())
     first = report_in(Path("out/first/nack"))["psnr_y_mean"]
     monkeypatch.chdir("..")
@@ -211,7 +212,8 @@ def test_a_result_that_moves_alone_still_finds_its_inputs():
 def test_a_capture_is_received_with_no_raw_pictures_on_disk(monkeypatch):
     from framemend.runs.jobs.receive import ReceiveJob
 
-    succeeds(*RUN, *sets({"source.frames": 100, "source.size": "352x288"}), "--pcap", "--out", "a")
+    keys = {"source.frames": 100, "source.size": "352x288", "sender.preset": "veryfast"}
+    succeeds(*RUN, *sets(keys), "--pcap", "--out", "a")
     sizes = []
 
     def watch(*_):
@@ -269,6 +271,7 @@ def test_route_gives_one_error_and_its_last_line_on_a_full_disk():
     assert errors.count("cannot write a.pcap") == 1 and "Traceback" not in errors
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_a_measurement_survives_the_loss_of_its_terminal(start):
     far = start("measure", "--listen", 0)

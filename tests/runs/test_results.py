@@ -73,7 +73,8 @@ def test_a_report_repeats_its_run_and_can_take_another_scheme(out):
 def test_earlier_results_are_replaced_only_on_request(tmp_path):
     scenario = small(source__frames=3)
     (tmp_path / "notes.txt").write_text("mine")
-    scenarios.compare(scenario, ["plain", "copy"], out=tmp_path, offline=True, lossless=True)
+    how = {"offline": True, "lossless": True, "seeds": 1}
+    scenarios.compare(scenario, ["plain", "copy"], out=tmp_path, **how)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     with pytest.raises(scenarios.BadInput, match="--overwrite"):
         scenarios.run(scenario, out=tmp_path, offline=True)
@@ -85,8 +86,10 @@ def test_earlier_results_are_replaced_only_on_request(tmp_path):
 
 
 def test_a_comparison_has_one_budget_and_one_video(tmp_path):
-    scenario = scenarios.load("wireless", {"source.path": "carphone"})
-    results = scenarios.compare(scenario, ["plain", "mdc-amhc"], out=tmp_path, offline=True)
+    scenario = scenarios.load("wireless", {"source.path": "carphone", "sender.preset": "veryfast"})
+    results = scenarios.compare(
+        scenario, ["plain", "mdc-amhc"], out=tmp_path, offline=True, seeds=1
+    )
     for scheme, result in results.items():
         assert result.report == report_in(tmp_path / scheme) == report_in(tmp_path)["runs"][scheme]
         assert result.report["wire_kbps"] == pytest.approx(152, rel=0.03)
@@ -95,7 +98,8 @@ def test_a_comparison_has_one_budget_and_one_video(tmp_path):
 
 
 def test_the_congested_link_spares_key_frames():
-    report = scenarios.run(scenarios.load("wired", {"source.frames": 100}), offline=True).report
+    scenario = scenarios.load("wired", {"source.frames": 100, "sender.preset": "veryfast"})
+    report = scenarios.run(scenario, offline=True).report
     assert set(report["channel"]["dropped_by_priority"]["queue"]) == {"3"}
     assert report["packets"]["dropped_host"] == 0
 
@@ -171,6 +175,7 @@ def test_score_pairs_the_right_frames_after_a_late_join_at_another_frame_rate(tm
 
 def test_seeds_give_paired_leads_and_a_badly_set_plain_is_pointed_out(tmp_path):
     keys = {"source.path": "carphone", "source.size": "96x80", "channel.loss": 0.2}
+    keys["sender.preset"] = "veryfast"
     scenario = scenarios.load("outages", keys | {"sender.gop": 60, "source.frames": 90})
     results = scenarios.compare(scenario, ["plain", "auto"], offline=True, seeds=3, out=tmp_path)
     alone = [
@@ -184,5 +189,7 @@ def test_seeds_give_paired_leads_and_a_badly_set_plain_is_pointed_out(tmp_path):
     assert (lead["mean"] - lead["margin"], lead["mean"] + lead["margin"]) == pytest.approx(interval)
     assert f"{lead['mean']:+.2f} ± {lead['margin']:.2f}" in (tmp_path / "report.html").read_text()
     assert "best key-frame interval" in " ".join(results["plain"].report["warnings"])
-    fair = scenarios.compare(scenarios.load("outages", keys), ["plain", "copy"], offline=True)
+    fair = scenarios.compare(
+        scenarios.load("outages", keys), ["plain", "copy"], offline=True, seeds=1
+    )
     assert "key-frame" not in " ".join(fair["plain"].report["warnings"])

@@ -5,7 +5,6 @@ import math
 import signal
 import sys
 import threading
-from pathlib import Path
 from random import Random
 
 import dpkt
@@ -32,7 +31,7 @@ from framemend.runs.rivals.clip import PingPongClip
 from framemend.runs.rivals.interface import Played, Rival, Setting, Traffic, TrialRun
 from framemend.runs.rivals.search import Scored, Search
 from framemend.sender.source import open_source
-from support import command, flat, report_in, sets, until
+from support import alive, command, flat, report_in, sets, until
 
 TINY = {"source.path": "carphone", "source.size": "32x32", "source.frames": 20}
 TINY |= {"sender.wire_kbps": 400}
@@ -66,8 +65,7 @@ def own(folder, send=SEND, name="mine"):
 
 
 def is_gone(folder):
-    stat = Path("/proc", (folder / "a; touch b $(c)").read_text(), "stat")
-    return not stat.exists() or stat.read_text().rpartition(")")[2].split()[0] == "Z"
+    return not alive(int((folder / "a; touch b $(c)").read_text()))
 
 
 @pytest.fixture
@@ -98,6 +96,7 @@ def test_the_capture_holds_what_reached_the_rivals_receiver(tmp_path):
     assert came[0].startswith(b"YUV4MPEG2") and b"".join(frames) in b"".join(came)
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_arrivals_are_not_written_unless_they_are_asked_for(tmp_path):
     scenario = scenarios.load(own(tmp_path), TINY | ONE_TRY)
@@ -112,6 +111,7 @@ def test_arrivals_are_not_written_unless_they_are_asked_for(tmp_path):
     assert (len(measured.shown), journals, list(measured.arrivals())) == (20, set(), [])
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_padded_rows_in_a_rivals_video_are_named(tmp_path):
     padding = own(tmp_path, SEND.replace("out.send(frame)", "out.send(frame + bytes(64))"))
@@ -124,7 +124,7 @@ def test_a_missing_rival_gets_a_line_and_one_that_dies_fails_and_the_others_run(
     absent = tmp_path / "absent.toml"
     absent.write_text(dies.read_text().replace(sys.executable, "no-such-program"))
     words = ["compare", "--schemes", f"{absent},{dies},copy", "--out", tmp_path / "out"]
-    done = command(*words, *sets(TINY | ONE_TRY))
+    done = command(*words, "--seeds", 1, *sets(TINY | ONE_TRY))
     assert done.returncode == 1
     assert "absent was left out: no-such-program is not installed" in done.stdout
     assert "dies failed: its sender ended with status 1: no such encoder" in done.stderr
@@ -132,6 +132,7 @@ def test_a_missing_rival_gets_a_line_and_one_that_dies_fails_and_the_others_run(
     assert (list(report["runs"]), list(report["left_out"])) == (["copy"], ["absent", "dies"])
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_one_that_hangs_is_ended(tmp_path, monkeypatch):
     for module in (trial_router, user_commands):

@@ -22,7 +22,7 @@ def test_the_first_example_runs():
 def test_own_parts_are_compared_over_real_sockets(tmp_path):
     keys = SMALL | {"channel.model": "my_parts.py:microwave", "sender.packet_bytes": 300}
     keys |= {"sender.qp": 16}  # for enough packets to measure the loss by
-    words = ["compare", "--schemes", "plain,my_parts.py:inpaint", "--out", tmp_path]
+    words = ["compare", "--schemes", "plain,my_parts.py:inpaint", "--seeds", 1, "--out", tmp_path]
     assert command(*words, *sets(keys | {"receiver.delay_ms": 1000}), cwd=EXAMPLES).returncode == 0
     plain, own = report_in(tmp_path)["runs"].values()
     assert own == report_in(tmp_path / "inpaint")
@@ -36,7 +36,7 @@ def test_a_scenario_file_can_be_an_entry_and_finds_code_beside_it(tmp_path):
     (tmp_path / "Black.py").write_text("def Fill(plane, lost, previous):\n    return plane * 0\n")
     (tmp_path / "dark.toml").write_text('[receiver]\nconceal = "Black.py:Fill"')
     results = scenarios.compare(
-        small(channel__loss=1), ["plain", str(tmp_path / "dark.toml")], offline=True
+        small(channel__loss=1), ["plain", str(tmp_path / "dark.toml")], offline=True, seeds=1
     )
     assert results["dark"].report["psnr_y_mean"] < results["plain"].report["psnr_y_mean"] - 3
 

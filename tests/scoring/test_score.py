@@ -247,7 +247,7 @@ def test_the_same_scene_from_before_the_source_begins_is_left_out(tmp_path, star
 
 def test_a_runs_folder_keeps_its_scenario_and_none_of_its_scores(tmp_path, sources):
     keys = {"source.path": sources["carphone"], "source.frames": 6, "channel.loss": 0.1}
-    how = {"offline": True, "lossless": True, "vmaf": True, "out": tmp_path}
+    how = {"offline": True, "lossless": True, "vmaf": True, "seeds": 1, "out": tmp_path}
     first = scenarios.compare(scenarios.load(None, keys), ["nack"], **how)["nack"].report
     again = scenarios.score(tmp_path / "nack", sources["bikes"]).report
     assert (first["vmaf_mean"] > 50, again["vmaf_mean"]) == (True, None)

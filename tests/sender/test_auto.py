@@ -4,7 +4,7 @@ import pytest
 
 from framemend.sender.auto.one_way import model
 from framemend.sender.auto.one_way.belief import Belief
-from support import datagrams_of, trial
+from support import VERYFAST, datagrams_of, trial
 
 
 def auto(**keys):
@@ -59,7 +59,7 @@ def test_it_knows_a_patterns_statistics_and_not_its_losses(tmp_path):
 
 @pytest.mark.parametrize("scheme", ["auto", "repair", "fec", "side"])
 def test_the_budget_holds_with_everything_in_it(scheme):
-    sent = auto(scheme=scheme, channel__loss=0.2, channel__burst=4)
+    sent = auto(scheme=scheme, channel__loss=0.2, channel__burst=4, **VERYFAST)
     list(sent.send({}))
     assert sent.wire_kbps == pytest.approx(400, rel=0.03)
 
@@ -81,6 +81,7 @@ def test_the_search_finds_what_trying_everything_finds():
     assert model.best(situation, belief).cost_db <= min(option.cost_db for option in options) + 0.02
 
 
+@pytest.mark.slow
 def test_told_of_timed_outages_it_is_level_with_the_best_plain():
     outages = {"channel__loss": 0.2, "channel__burst_ms": 100}
 

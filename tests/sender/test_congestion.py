@@ -185,6 +185,7 @@ def test_frames_that_gccs_pacing_makes_late_get_a_warning(delay_ms, warns):
     assert (report["late_frames"] > 0, "paces at" in " ".join(report["warnings"])) == (warns, warns)
 
 
+@pytest.mark.slow
 def test_two_flows_share_a_link_evenly():
     link = {"channel__rate_kbps": 1200, "sender__wire_kbps": 1200}
     flows = [Flow(scenario(source__seconds=20, **link))]
@@ -195,6 +196,7 @@ def test_two_flows_share_a_link_evenly():
     assert a + b > 0.85 * 1200
 
 
+@pytest.mark.slow
 def test_auto_and_a_tcp_flow_each_keep_a_quarter():
     keys = {"channel__rate_kbps": 1500, "sender__wire_kbps": 1500, "channel__tcp_flows": 1}
     flow, rows = run(source__seconds=25, **keys)

@@ -120,6 +120,7 @@ def test_the_cascade_keeps_within_the_budget(clips, scheme):
     assert noisy.report["wire_kbps"] == pytest.approx(200, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_cascade_gains_on_a_calm_clip(clips):
     cascade, level = (
         run(clips["calm"], scheme="nack", sender__qp_pattern=name).report
@@ -177,6 +178,7 @@ def test_a_frame_reported_intact_is_what_a_stock_decoder_makes_of_the_whole_stre
     assert any(not frames[n].coded.role.key for n in repaired)
 
 
+@pytest.mark.slow
 def test_the_defaults_beat_a_plain_x264_at_equal_bytes():
     keys = {"scheme": "nack", "source__size": "170x138", "source__frames": 90}
     default = Trial(small(sender__wire_kbps=150, **keys))
