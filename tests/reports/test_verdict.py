@@ -208,7 +208,7 @@ def test_a_flawless_seed_does_not_lift_the_figure_over_seeds():
 def test_a_label_says_when_a_schemes_part_was_replaced(tmp_path):
     vary = ["--vary", "scheme=plain,mdc-amhc", "--vary", "receiver.conceal=copy,interpolate"]
     keys = sets(SHORT | {"source.frames": 6, "sender.descriptions": 2})
-    done = command("sweep", "wireless", *keys, *vary, "--seeds", 1, "--out", tmp_path)
+    done = command("sweep", "wireless", *keys, *vary, "--seeds", 1, "--jobs", 1, "--out", tmp_path)
     with (tmp_path / "results.csv").open() as file:
         labels = [row["scheme"] for row in csv.DictReader(file)]
     assert labels == ["plain", "plain", "mdc-amhc with receiver.conceal=copy", "mdc-amhc"]

@@ -3,6 +3,7 @@
 import csv
 from fractions import Fraction
 from functools import cache
+from itertools import islice
 from random import Random
 
 import av
@@ -27,14 +28,16 @@ def planes(kind):
         for n, frame in enumerate(frames):
             frame[20:26, 20 + n : 26 + n] = 220
         return frames
-    frames = read_video(locate(kind))[:FRAMES]
-    return [frame.reformat(176, 144, "yuv420p").to_ndarray() for frame in frames]
+    with av.open(str(locate(kind))) as container:
+        frames = islice(container.decode(video=0), FRAMES)
+        return [frame.reformat(176, 144, "yuv420p").to_ndarray() for frame in frames]
 
 
 def write(path, arrays, times=None, fps=30, qp=0, drop=(), size=None):
     """`times` are in frames. The coded frames in `drop` are lost, which damages later ones."""
     with av.open(str(path), "w") as container:
-        options = {"qp": str(qp), "g": "30", "bf": "0", "preset": "veryfast", "sc_threshold": "0"}
+        preset = "veryfast" if qp else "ultrafast"  # without CABAC, lossless decodes far faster
+        options = {"qp": str(qp), "g": "30", "bf": "0", "preset": preset, "sc_threshold": "0"}
         stream = container.add_stream("libx264", fps, options)
         stream.codec_context.width, stream.codec_context.height = size or (176, 144)
         stream.time_base = stream.codec_context.time_base = Fraction(1, fps)

@@ -30,6 +30,7 @@ BASE = {
     "channel.priorities": False,
 }
 GCC = {"scheme": "nack", "sender__congestion": "gcc"}
+ULTRAFAST = {"sender__preset": "ultrafast"}
 OUTAGES = {"channel__loss": 0.1, "channel__burst_ms": 50}
 
 
@@ -229,7 +230,7 @@ SPOILERS = {
 @pytest.mark.parametrize("keys", [{}, GCC], ids=["auto", "gcc"])
 @pytest.mark.parametrize("how", SPOILERS)
 def test_spoilt_feedback_neither_breaks_the_ceiling_nor_stops_the_stream(how, keys):
-    flow = Flow(scenario(source__seconds=14, channel__rate_kbps=800, **keys))
+    flow = Flow(scenario(source__seconds=14, channel__rate_kbps=800, **ULTRAFAST, **keys))
     receive, rng, old = flow.sender.receive, random.Random(1), []
 
     def spoil(now, data):
@@ -252,7 +253,9 @@ def test_spoilt_feedback_neither_breaks_the_ceiling_nor_stops_the_stream(how, ke
 @pytest.mark.parametrize("keys", [{}, GCC], ids=["auto", "gcc"])
 def test_the_ends_keep_no_more_as_time_goes_on(keys):
     small = {"source__size": "64x48", "source__seconds": 45, "sender__wire_kbps": 200}
-    stream = Stream(scenario(channel__rate_kbps=150, channel__loss=0.02, **small, **keys))
+    stream = Stream(
+        scenario(channel__rate_kbps=150, channel__loss=0.02, **small, **ULTRAFAST, **keys)
+    )
     sender, receiver, counts = stream.sender(), Receiver(stream.scenario), []
     for shown in simulate(sender, stream.coder(), Router(stream.scenario), receiver):
         sender.log.clear()

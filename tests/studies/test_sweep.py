@@ -16,6 +16,7 @@ from framemend.studies.sweep.plan import plan
 from support import alive, children_of, command, flat, needs_proc, sets, small, until
 
 BASE = {"source.frames": 30, "sender.wire_kbps": 300, "channel.burst": 2, "channel.loss": 0}
+BASE |= {"sender.preset": "veryfast"}
 VARY = ["--vary", "scheme=plain,mdc-amhc,auto", "--vary", "channel.loss=5%,0.2", "--seeds", 4]
 
 
@@ -120,7 +121,8 @@ def test_runs_that_share_a_stream_encode_it_once():
 
 
 def test_failed_runs_are_recorded_and_other_sweeps_are_not_overwritten(tmp_path):
-    words = ["sweep", "--seeds", 1, "--out", tmp_path, *sets(BASE | {"source.frames": 3})]
+    words = ["sweep", "--seeds", 1, "--jobs", 1, "--out", tmp_path]
+    words += sets(BASE | {"source.frames": 3})
     done = command(*words, "--vary", "source.path=missing.mp4,carphone")
     assert (done.returncode, "Traceback" in done.stderr) == (1, False)
     failed, good = rows_in(tmp_path)
