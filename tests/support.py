@@ -38,6 +38,11 @@ def small(**values):
     return scenarios.load(None, base | dotted)
 
 
+def slow_case(*values, **how):
+    """A case of a parametrized test that is left to `make test-slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow, **how)
+
+
 def trial(**values):
     """Its `frames` are what it sends, so `auto` does not listen unless told to."""
     return Trial(small(**{"sender__feedback": False} | values))

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from support import FOLDERS, FRAMEMEND, ROOT, SMALL, command, report_in, sets
+from support import FOLDERS, FRAMEMEND, ROOT, SMALL, command, report_in, sets, slow_case
 
 
 def test_list_shows_what_there_is():
@@ -55,7 +55,7 @@ def test_help_imports_no_numeric_or_video_library():
     assert not imported & {"numpy", "scipy", "av", "cv2", "numba", "pywt", "PIL", "matplotlib"}
 
 
-@pytest.mark.parametrize("mode", [["--offline"], []])
+@pytest.mark.parametrize("mode", [["--offline"], slow_case([])])
 def test_a_write_that_fails_leaves_a_whole_report_or_none(tmp_path, mode):
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))

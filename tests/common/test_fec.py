@@ -75,7 +75,8 @@ def test_the_sliding_code_recovers_exactly_what_linear_algebra_can(random, windo
             decoder.add_repair(first + covered, n, sliding.encode(sent, first + covered, n, 1))
 
     # A symbol is determined if saying it outright adds nothing to the equations.
-    determined = [rank([*equations, unit]) == rank(equations) for unit in np.eye(count)]
+    known = rank(equations)
+    determined = [rank([*equations, unit]) == known for unit in np.eye(count)]
     have = ring.has(first + np.arange(count))
     assert have.tolist() == determined
     assert np.array_equal(ring.get(first + np.arange(count))[have], symbols[have])

@@ -224,6 +224,7 @@ def test_pause_stops_the_packets_and_a_step_is_one_frame(url):
     assert (next_frame, more_packets > packets) == (frame + 1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_cuts_bursts_and_a_slow_link_reach_the_router(url):
     def dropped(cause):

@@ -20,7 +20,7 @@ from framemend import scenarios
 from framemend.common.errors import FramemendError
 from framemend.sender.source import live
 from framemend.sender.source.live import Live
-from support import command, report_in, sets
+from support import command, report_in, sets, slow_case
 
 DEVICE = "lavfi:testsrc2=size=160x96:rate=25:duration=0.4"
 SECRET = "hunter2"
@@ -147,9 +147,7 @@ def test_any_failure_of_the_reader_shows_its_cause(monkeypatch):
         opened(DEVICE)
 
 
-@pytest.mark.parametrize(
-    "container_format", ["h264", pytest.param("mjpeg", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("container_format", ["h264", slow_case("mjpeg")])
 @pytest.mark.real_clock
 def test_a_bare_stream_in_a_pipe_runs_at_the_given_rate(container_format):
     reading, writing = os.pipe()
@@ -163,7 +161,7 @@ def test_a_bare_stream_in_a_pipe_runs_at_the_given_rate(container_format):
 
 @pytest.mark.parametrize(
     ("container_format", "fps"),
-    [("mpjpeg", 50), pytest.param("mpjpeg", 10, marks=pytest.mark.slow), ("h264", 50)],
+    [slow_case("mpjpeg", 50), slow_case("mpjpeg", 10), ("h264", 50)],
 )
 @pytest.mark.real_clock
 def test_a_served_stream_runs_at_the_rate_at_which_pictures_come(container_format, fps):
@@ -221,9 +219,9 @@ def test_a_comparison_says_that_its_recording_has_a_gap(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        pytest.param({"reconnect_s": 0}, "was not tried again", marks=pytest.mark.slow),
+        slow_case({"reconnect_s": 0}, "was not tried again"),
         ({"reconnect_s": 0.3}, "never came back in 0.3 s"),
-        pytest.param({"frames": 60}, "had not come back by the end", marks=pytest.mark.slow),
+        slow_case({"frames": 60}, "had not come back by the end"),
     ],
 )
 @pytest.mark.real_clock
@@ -234,6 +232,7 @@ def test_a_camera_that_stays_away_is_a_failure(keys, words):
     assert words in source.failure and words in source.notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_a_hang_up_after_the_last_frame_that_is_needed_is_no_failure():
     with camera(coded("mpjpeg", 50), fps=50) as address:

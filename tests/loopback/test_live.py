@@ -165,6 +165,7 @@ def listening(receiver):
     return receiver.stderr.readline().split()[-1].decode()
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_the_pipe_carries_the_pictures_and_nothing_is_kept(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -18,6 +18,7 @@ from support import (
     read_video,
     report_in,
     sets,
+    slow_case,
     until,
 )
 
@@ -29,8 +30,8 @@ LOSSY = SMALL | PATIENT | {"channel.loss": "15%", "channel.burst": 3, "sender.pa
     ("scheme", "paths"),
     [
         ("plain", 1),
-        pytest.param("mdc-ecdh", 2, marks=pytest.mark.slow),
-        pytest.param("auto", 1, marks=pytest.mark.slow),
+        slow_case("mdc-ecdh", 2),
+        slow_case("auto", 1),
     ],
 )
 @pytest.mark.real_clock

@@ -13,7 +13,7 @@ from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.sender import process as sending
 from framemend.sender.stream import Stream
-from support import flat, frame_bytes, small, stock_decode, trial
+from support import flat, frame_bytes, slow_case, small, stock_decode, trial
 
 ANY = Address("127.0.0.1", 0)
 WAIT_S = 120  # on a new machine the receiver first compiles its kernels
@@ -143,8 +143,8 @@ async def test_foreign_packets_are_ranked_by_their_dscp(plain, lossy_link):
     [
         ("mdc-amhc", 0),
         ("repair", 0.2),
-        pytest.param("mdc-amhc", 1, marks=pytest.mark.slow),
-        *(pytest.param(s, 0.2, marks=pytest.mark.slow) for s in ("mdc-pixel", "side", "fec")),
+        slow_case("mdc-amhc", 1),
+        *(slow_case(s, 0.2) for s in ("mdc-pixel", "side", "fec")),
     ],
 )
 @pytest.mark.real_clock

@@ -113,7 +113,7 @@ def test_another_sender_and_noise_change_no_picture():
 
 @pytest.mark.parametrize("delay_ms", [0, 20, 36, 45, 70])
 def test_looking_ahead_never_costs_a_packet_that_is_in_time(delay_ms):
-    sent = trial(scheme="mdc-amhc", sender__packet_bytes=200)
+    sent = trial(scheme="mdc-amhc", sender__packet_bytes=200, **VERYFAST)
     keys = {"channel.loss": 0.1, "receiver.delay_ms": delay_ms}
     expected = [shown.lost_share for shown in sent.send(keys | {"receiver.delay_ms": 500})]
     assert [shown.lost_share for shown in sent.send(keys)] == expected

@@ -8,7 +8,7 @@ from framemend.receiver.decoding import late_repair
 from framemend.receiver.decoding.closed_loop import ClosedLoop
 from framemend.router.core import Router
 from framemend.runs.drive.offline import simulate
-from support import decibels, flat, play, trial
+from support import VERYFAST, decibels, flat, play, trial
 
 PROTECTED = {
     "scheme": "repair",
@@ -77,7 +77,7 @@ def test_catching_up_is_spread_over_frames_and_keeps_few_checkpoints(monkeypatch
 def test_no_frame_uses_a_packet_that_came_after_its_deadline(scheme):
     """Each frame is made again by a receiver that hears nothing from its deadline on."""
     keys = {"channel__loss": 0.3, "channel__burst": 4, "channel__rate_kbps": 420}
-    sent = trial(scheme=scheme, sender__wire_kbps=400, source__frames=24, **keys)
+    sent = trial(scheme=scheme, sender__wire_kbps=400, source__frames=24, **keys, **VERYFAST)
     scenario, arrivals = sent.stream.scenario, []
     cores = sent.stream.sender(), sent.stream.coder(), Router(scenario), Receiver(scenario)
     shown = list(simulate(*cores, on_datagram=lambda *arrival: arrivals.append(arrival)))

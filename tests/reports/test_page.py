@@ -7,7 +7,7 @@ import pytest
 from framemend import scenarios
 from framemend.scoring.freezes import freezes
 from framemend.sender.source.samples import locate
-from support import SMALL, command, sets, small
+from support import SMALL, VERYFAST, command, sets, small
 
 NASTY = '=<script>alert("x")&\'$_{y.mp4'
 
@@ -27,7 +27,7 @@ class Page(HTMLParser):
 
 
 def test_the_page_stands_alone_and_is_rebuilt_from_what_was_stored(tmp_path):
-    scenario = small(channel__loss=0.15, sender__qp=None, sender__wire_kbps=300)
+    scenario = small(channel__loss=0.15, sender__qp=None, sender__wire_kbps=300, **VERYFAST)
     results = scenarios.compare(scenario, ["plain", "auto"], out=tmp_path, offline=True, seeds=1)
     page, first = Page(tmp_path / "report.html"), (tmp_path / "report.html").read_bytes()
     body = page.tags[page.tags.index("h1") :]

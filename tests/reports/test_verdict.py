@@ -169,6 +169,7 @@ def test_seeds_take_different_stretches_of_any_trace_and_queues_count_as_loss(tm
     assert loss == pytest.approx(packets["dropped_queue"] / packets["sent"], rel=0.3) and loss > 0.2
 
 
+@pytest.mark.slow
 def test_the_baseline_gets_its_best_key_frame_interval_unless_told():
     keys = SHORT | {"channel.loss": 0.1, "sender.default_gop": 45}
 

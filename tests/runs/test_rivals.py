@@ -86,6 +86,7 @@ def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
     assert not (tmp_path / "b").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_the_capture_holds_what_reached_the_rivals_receiver(tmp_path):
     words = ["run", own(tmp_path), "--pcap", "--out", tmp_path / "out", *sets(TINY | ONE_TRY)]

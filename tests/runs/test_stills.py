@@ -99,6 +99,7 @@ def test_a_still_can_go_through_h264(tmp_path):
     assert report["frames"] == 1
 
 
+@pytest.mark.slow
 def test_over_sockets_a_still_gives_the_offline_picture_and_a_sheet(tmp_path):
     values = {"source.path": "rabbit", "source.size": "256x256", "scheme": "digest"}
     values |= {"channel.loss": "10%", "receiver.delay_ms": 1000}

@@ -16,7 +16,7 @@ from framemend.router.core import Router
 from framemend.runs.drive.offline import simulate
 from framemend.sender.stream import Stream
 from framemend.sender.transport.congestion.carried import Carried
-from support import ROOT, command, flat, frame_bytes, report_in, stock_decode
+from support import ROOT, command, flat, frame_bytes, report_in, slow_case, stock_decode
 
 FPS = 30000 / 1001
 BASE = {
@@ -61,7 +61,7 @@ def trace(tmp_path, text):
     return {"channel__trace": tmp_path / "trace.csv"}
 
 
-@pytest.mark.parametrize("priorities", [False, True])
+@pytest.mark.parametrize("priorities", [False, slow_case(True)])
 @pytest.mark.parametrize(("loss", "use", "ms"), [({}, 0.8, 80), (OUTAGES, 0.7, 110)])
 def test_auto_follows_steps_with_a_short_queue(loss, use, ms, priorities):
     steps = [{"at_s": 7, "rate_kbps": 2000}, {"at_s": 14, "rate_kbps": 450}]
@@ -147,11 +147,11 @@ def test_gcc_bears_inherent_loss_and_is_capped_above_five_per_cent(loss, kbps):
     [
         {},
         GCC,
-        {"scheme": "plain", "sender__congestion": "gcc"},
+        slow_case({"scheme": "plain", "sender__congestion": "gcc"}),
         {"scheme": "mdc-amhc", "sender__congestion": "gcc"},
-        {"scheme": "repair", "sender__gop": 30, "sender__congestion": "drain"},
-        {"scheme": "side", "sender__congestion": "drain"},
-        GCC | {"sender__descriptions": 2},
+        slow_case({"scheme": "repair", "sender__gop": 30, "sender__congestion": "drain"}),
+        slow_case({"scheme": "side", "sender__congestion": "drain"}),
+        slow_case(GCC | {"sender__descriptions": 2}),
     ],
     ids=str,
 )
@@ -250,7 +250,7 @@ def test_spoilt_feedback_neither_breaks_the_ceiling_nor_stops_the_stream(how, ke
     assert sent_kbps(rows, 12, 14) > (100 if keys else 400)
 
 
-@pytest.mark.parametrize("keys", [{}, GCC], ids=["auto", "gcc"])
+@pytest.mark.parametrize("keys", [{}, slow_case(GCC)], ids=["auto", "gcc"])
 def test_the_ends_keep_no_more_as_time_goes_on(keys):
     small = {"source__size": "64x48", "source__seconds": 45, "sender__wire_kbps": 200}
     stream = Stream(

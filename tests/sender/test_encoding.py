@@ -16,7 +16,17 @@ from framemend.router.core import Router
 from framemend.runs.drive.offline import simulate
 from framemend.runs.drive.trial import Trial
 from framemend.sender.stream import Stream
-from support import command, flat, frame_bytes, report_in, sets, small, stock_decode, write_video
+from support import (
+    command,
+    flat,
+    frame_bytes,
+    report_in,
+    sets,
+    slow_case,
+    small,
+    stock_decode,
+    write_video,
+)
 
 FRAMES = 96
 
@@ -144,7 +154,7 @@ def test_rate_control_flattens_it(clips, clip, values):
     assert abs(swing(run(clips[clip], **{"scheme": "auto"} | values))) < 1.5
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, slow_case(2), slow_case(3)])
 @pytest.mark.parametrize(
     "values",
     [

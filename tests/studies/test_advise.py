@@ -44,6 +44,7 @@ def test_advised_toml_repeats_the_confirmation_and_less_than_a_round_trip_fails(
     assert f"{confirmed['met']} of 10 fresh runs" in last
 
 
+@pytest.mark.slow
 def test_the_line_to_try_runs_the_advice(advised, tmp_path):
     (line,) = (each for each in advised[1].splitlines() if each.startswith("try:"))
     done = command(*shlex.split(line)[2:], cwd=tmp_path)

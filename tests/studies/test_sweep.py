@@ -13,7 +13,7 @@ from framemend.runs.batch import runner, shipping, tasks
 from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
 from framemend.studies.sweep.plan import plan
-from support import alive, children_of, command, flat, needs_proc, sets, small, until
+from support import alive, children_of, command, flat, needs_proc, sets, slow_case, small, until
 
 BASE = {"source.frames": 30, "sender.wire_kbps": 300, "channel.burst": 2, "channel.loss": 0}
 BASE |= {"sender.preset": "veryfast"}
@@ -135,6 +135,7 @@ def test_failed_runs_are_recorded_and_other_sweeps_are_not_overwritten(tmp_path)
     assert rows_in(tmp_path) == [failed, good]
 
 
+@pytest.mark.slow
 @pytest.mark.real_clock
 def test_over_sockets_the_rows_are_the_offline_ones(tmp_path):
     keys = BASE | {"source.path": "carphone", "channel.loss": 0.2, "receiver.delay_ms": 1000}
@@ -179,7 +180,7 @@ def test_the_runs_warnings_reach_the_terminal_and_the_page(tmp_path):
 
 
 @needs_proc
-@pytest.mark.parametrize(("interrupts", "seconds", "kept"), [(1, 2, 1), (2, 600, 0)])
+@pytest.mark.parametrize(("interrupts", "seconds", "kept"), [(1, 2, 1), slow_case(2, 600, 0)])
 def test_ctrl_c_starts_no_other_live_run_and_a_second_abandons_the_one_under_way(
     tmp_path, start, monkeypatch, interrupts, seconds, kept
 ):
