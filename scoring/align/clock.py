@@ -39,7 +39,7 @@ def mean_step(times: Sequence[float]) -> float:
 
 
 def step(times: Sequence[float]) -> float:
-    """The usual time between two pictures."""
+    """Return the usual time between two pictures."""
     return float(np.median(np.diff(times))) if len(times) > 1 else 1.0
 
 
@@ -49,8 +49,8 @@ def is_faster(times: Sequence[float]) -> bool:
 
 
 def slots(times: Sequence[float]) -> Frames:
-    """The source frame interval of each time. At twice the rate every second time lies midway,
-    and jitter would round it now up and now down, so higher rates are rounded elsewhere."""
+    """Return the source frame interval of each time. At twice the rate every second time lies
+    midway, and jitter would round it now up and now down, so higher rates are rounded elsewhere."""
     rounding = _FAST_ROUNDING if is_faster(times) else 0.5
     return np.floor(np.asarray(times) + rounding).astype(np.int64)
 

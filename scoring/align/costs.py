@@ -115,7 +115,7 @@ class Scorer:
     def _compare(
         self, picture: NDArray[np.float32], candidates: Frames
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Each candidate's cost beyond the least, and its error."""
+        """Return each candidate's cost beyond the least, and its error."""
         inside = (candidates >= 0) & (candidates < len(self._source))
         errors = np.full(len(candidates), np.inf)
         limit = _UNRELATED_SHARE * float(picture.var()) + _UNRELATED_FLOOR

@@ -15,7 +15,7 @@ _SURE_SHARE = 0.5  # of those, that must be clear
 
 
 def waiting(received: Thumbnails, match: Match, slots: Frames, start: int) -> int:
-    """How many frames a recorder wrote while it waited for the first picture of the source."""
+    """Count the frames that a recorder wrote while it waited for the source's first picture."""
     related = np.isfinite(match.errors)
     first = int(related.argmax())
     shown = next((n for n in range(first, len(received)) if not received.is_flat(n)), first)
@@ -29,7 +29,7 @@ def waiting(received: Thumbnails, match: Match, slots: Frames, start: int) -> in
 
 
 def closing(match: Match) -> int:
-    """The received frame from which nothing resembles the source."""
+    """Return the received frame from which nothing resembles the source."""
     return len(match.errors) - int(np.isfinite(match.errors)[::-1].argmax())
 
 
@@ -63,7 +63,7 @@ def after_lead_in(videos: Videos, match: Match) -> Match | None:
 
 
 def _most_like_the_first(videos: Videos) -> tuple[int, np.floating]:
-    """The received frame that is most like the source's first, and its error."""
+    """Return the received frame that is most like the source's first, and its error."""
     distances = np.square(videos.received.sketches - videos.source.sketches[0]).sum(axis=1)
     near = np.sort(np.argsort(distances, kind="stable")[:_LEAD_IN_CANDIDATES]).tolist()
     pictures = np.stack([videos.received.get(frame) for frame in near])

@@ -110,8 +110,8 @@ def _is_unrelated(match: Match) -> bool:
 
 
 def _corrected(videos: Videos, match: Match, start: int, waiting: int) -> tuple[Frames, int]:
-    """Each received frame's source frame, where the timestamps overrule the search, and how many
-    frames are in doubt. The first `waiting` frames precede the source."""
+    """Let the timestamps overrule the search. Return each received frame's source frame, and how
+    many frames are in doubt. The first `waiting` frames precede the source."""
     source = videos.source
     received = videos.received
     slots = clock.slots(videos.times)
@@ -120,6 +120,8 @@ def _corrected(videos: Videos, match: Match, start: int, waiting: int) -> tuple[
     # A picture that moved on cannot be the second showing of a frame, whatever it resembles.
     moved = received.changes > _MOVED * source.changes[np.clip(match.shows, 1, len(source) - 1)]
     false_repeats = moved & (np.diff(match.shows, prepend=-2) == 0)
+    if clock.is_faster(videos.times):
+        match = rate.without_frames_between(match)
     shows, unsure = steadied(match, slots, start, len(source), false_repeats)
     shows[:waiting] = np.minimum(shows[:waiting], BEFORE)
     smoother = DelaySmoother(source, received, shows, slots)
@@ -130,7 +132,7 @@ def _corrected(videos: Videos, match: Match, start: int, waiting: int) -> tuple[
 
 
 def _to_score(videos: Videos, shows: Frames) -> tuple[Frames, NDArray[np.bool_]]:
-    """The received frames that may be scored, and for every frame whether it shows nothing new."""
+    """Return the received frames that may be scored, and for each whether it shows nothing new."""
     repeats = np.array([is_repeat(videos, frame, shown) for frame, shown in enumerate(shows)])
     any_inside = np.any((shows >= 0) & (shows < len(videos.source)))
     if not (rate.is_higher(videos.times, shows) and any_inside):

@@ -14,7 +14,7 @@ import numpy as np
 from . import clock
 from .clock import Frames
 from .costs import DEPARTURE
-from .search import Videos
+from .search import Match, Videos
 from .thumbnails import EXACT, FAULTLESS, Thumbnails
 
 _COPY = 0.01  # of the source's change; a true step at five times the rate makes 0.04
@@ -45,6 +45,19 @@ def is_higher(times: Sequence[float], shows: Frames) -> bool:
     return clock.is_faster(times) or (len(counts) > 2 and bool(np.median(counts) >= 2))
 
 
+def without_frames_between(match: Match) -> Match:
+    """Return the match with no say for the pictures that lie between two source frames. They fit
+    badly and resemble either neighbour, which would pass for damage and for changes of delay. So
+    each source frame is judged by its best picture, and by the first copy of that."""
+    errors = match.errors.copy()
+    clear = np.zeros_like(match.clear)
+    for group in _groups(match.shows):
+        best = group[match.errors[group].argmin()]
+        errors[group] = match.errors[best]
+        clear[best] = match.clear[best]
+    return match._replace(errors=errors, clear=clear)
+
+
 def uneven(times: Sequence[float]) -> float | None:
     """Return the frame rate in times the source's, if it is higher and no multiple of that."""
     steps = np.diff(times)
@@ -57,7 +70,7 @@ def uneven(times: Sequence[float]) -> float | None:
 
 
 def on_time(times: Sequence[float]) -> tuple[Frames, Frames]:
-    """Each frame's nearest slot, and the frames that are nearest to theirs."""
+    """Return each frame's nearest slot, and the frames that are nearest to theirs."""
     slots = np.floor(np.asarray(times) + 0.5).astype(np.int64)
     if not clock.is_faster(times):
         return slots, np.arange(len(slots))
@@ -133,7 +146,7 @@ def _change(source: Thumbnails, shown: int) -> float:
 
 
 def _groups(numbers: Frames) -> list[Frames]:
-    """The places of each run of equal numbers."""
+    """Return the places of each run of equal numbers."""
     return np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1)
 
 

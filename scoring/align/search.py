@@ -145,11 +145,11 @@ class _BeamSearch:
         return Match(shows, errors, clear, self._filler, float(self._beam.totals.min()))
 
     def _previous(self, frame: int) -> int:
-        """The received frame that the paths have reached."""
+        """Return the received frame that the paths have reached."""
         return self._searched[-1] if self._searched else max(frame - 1, 0)
 
     def _expected(self, frame: int) -> Frames:
-        """Where the timestamps take each path."""
+        """Return the source frame to which the timestamps take each path."""
         states = self._beam.states
         slot = self._slots[frame]
         onward = states + slot - self._slots[self._previous(frame)]

@@ -104,7 +104,7 @@ class _Timeline:
         return max(source_frames - max(delay, 0), self.last_shown + 1)
 
     def frozen_until(self) -> int:
-        """The source frame after the recording's end. A freeze at that end is part of it."""
+        """Return the source frame after the recording's end. A freeze at that end is part of it."""
         start = self._starts[-1]
         return int(self._shows[start] + self._slots[self._last] - self._slots[start]) + 1
 
@@ -127,7 +127,7 @@ class _Timeline:
         return received, held
 
     def gaps(self, end: int) -> list[int]:
-        """How long each new picture stayed: in source frames, or in time if that is longer."""
+        """List how long each new picture stayed: in source frames, or in time if that is longer."""
         gaps = []
         opening = self._starts[0]
         newest = opening
