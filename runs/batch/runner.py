@@ -8,7 +8,6 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
 
 from ...common.errors import FramemendError
-from ...common.scenario_files.inputs import files_named
 from . import tasks
 from .run import Run
 from .workers import Workers
@@ -33,8 +32,9 @@ def results(
     more: Callable[[], Sequence[Run]] = tuple,
     at_once: int | None = None,
 ) -> Iterator[tuple[Run, dict[str, Any]]]:
-    """A failed run's result holds only `error`. After `stop`, the tasks under way are finished.
-    `more` is asked for further runs after each result. `at_once` leaves some workers idle."""
+    """Yield each run with its figures, or with only `error` if it failed. After `stop`, the tasks
+    under way are finished. `more` is asked for further runs after each result. `at_once` leaves
+    some workers idle."""
     kept: dict[str | None, tasks.Coded] = {}  # the last few streams
     waiting = deque(_tasks_for([*runs, *more()], kept, live))
     running: dict[Future[Any], _Task] = {}
@@ -42,7 +42,7 @@ def results(
 
     def submit(task: _Task) -> Future[Any]:
         values = task.runs[0].values
-        files = workers.ship(files_named(values))
+        files = workers.ship(values)
         if task.encodes:
             return workers.submit(tasks.encode, values, files)
         return workers.submit(tasks.run, values, files, task.coded, live, vmaf)

@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,16 +13,22 @@ _MAX_SHIPPED_BYTES = 1 << 30
 
 
 class Shipment(NamedTuple):
+    """One input of a scenario, as it travels: a file, or a series of images."""
+
     digest: str
     name: str  # by which a scenario finds it among the files; empty for a whole folder
     files: Mapping[str, bytes]  # by name
 
 
+def check_size(name: str, files: Iterable[Path]) -> None:
+    if sum(file.stat().st_size for file in files) > _MAX_SHIPPED_BYTES:
+        raise BadInput(f"{name}: is over the limit of 1 GB for sending to a cluster")
+
+
 def pack(path: str) -> Shipment | None:
-    """Return None if there is no such file here."""
+    """Read an input for shipping, or return None if there is no such file here."""
     members = [member for member in inputs.members(path) if member.is_file()]
-    if sum(member.stat().st_size for member in members) > _MAX_SHIPPED_BYTES:
-        raise BadInput(f"{path}: is over the limit of 1 GB for sending to a cluster")
+    check_size(path, members)
     name = "" if Path(path).is_dir() else Path(path).name
     files = {member.name: member.read_bytes() for member in members}
     return Shipment(inputs.digest(path), name, files) if files else None

@@ -24,12 +24,14 @@ from ..drive import live, offline
 from ..drive.interrupt import INTERRUPTED
 from ..drive.measured import Measured
 from ..results import link, report
-from . import pool
+from . import pool, program_files
+from .program_files import Program
 from .shipping import Shipment, unpack
 from .sources import source_of
 
 Values = Mapping[str, Any]
-Files = Mapping[str, Shipment]  # by their paths where the sweep was started
+Files = Mapping[str, Shipment | Program]  # by their paths where the sweep was started
+PROGRAM = ""  # the key of a user's program among them, which is no path
 
 FIGURES = (
     *("psnr_y_mean", "psnr_y_pooled", "psnr_y_worst", "psnr_colour_mean", "ssim_mean"),
@@ -123,7 +125,7 @@ def figures_of(whole: Mapping[str, Any]) -> dict[str, Any]:
     return {name: flat[name] for name in ALL_FIGURES} | {"warnings": " ".join(flat["warnings"])}
 
 
-def keep(shipment: Shipment) -> Shipment:
+def keep(shipment: Shipment | Program) -> Shipment | Program:
     """As a task, this makes a cluster hold a file, and get it again if its holder dies."""
     return shipment
 
@@ -134,5 +136,9 @@ def _local(values: Values, files: Files) -> dict[str, Any]:
     for path, shipment in files.items():
         from distributed import get_worker
 
-        places[path] = unpack(shipment, Path(get_worker().local_directory))
+        under = Path(get_worker().local_directory)
+        if isinstance(shipment, Program):
+            values = program_files.unpack(shipment, values, under)
+        else:
+            places[path] = unpack(shipment, under)
     return with_files(values, lambda path: str(places.get(path, path)))

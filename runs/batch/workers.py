@@ -1,6 +1,6 @@
 """Where a sweep's tasks run: local processes, or a Dask cluster."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -8,20 +8,23 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ...common.errors import BadInput, FramemendError
-from . import shipping, tasks
+from ...common.scenario_files.inputs import files_named
+from . import program_files, shipping, tasks
 from .pool import Pool, cores
 
 _CONNECT_S = 15
 
 
 class Workers(Protocol):
+    """What runs a batch's tasks. `runner.results` submits to it."""
+
     @property
     def slots(self) -> int: ...
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
 
-    def ship(self, paths: Iterable[str]) -> dict[str, Any]:
-        """Return what a task needs in order to read these files."""
+    def ship(self, values: tasks.Values) -> dict[str, Any]:
+        """Return what a task needs in order to read the files that a run's keys name."""
         ...
 
     def close(self) -> None: ...
@@ -46,7 +49,7 @@ class Local:
             self._pool = self._new_pool()
             return self._pool.submit(function, *arguments)
 
-    def ship(self, paths: Iterable[str]) -> dict[str, Any]:
+    def ship(self, values: tasks.Values) -> dict[str, Any]:
         return {}
 
     def close(self) -> None:
@@ -54,6 +57,8 @@ class Local:
 
 
 class Cluster:
+    """The workers of a Dask scheduler, which need share no files with this machine."""
+
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
@@ -66,7 +71,8 @@ class Cluster:
         except OSError:
             raise FramemendError(f"no Dask scheduler answers at {address}") from None
         self._executor = self._client.get_executor(pure=False)
-        self._shipped: dict[str, Any] = {}
+        self._shipped: dict[str, Any] = {}  # futures, by path
+        self._programs: dict[str, Any] = {}  # futures, by the text of their keys
 
     @property
     def slots(self) -> int:
@@ -77,12 +83,18 @@ class Cluster:
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         return self._executor.submit(function, *arguments)
 
-    def ship(self, paths: Iterable[str]) -> dict[str, Any]:
-        paths = list(paths)
+    def ship(self, values: tasks.Values) -> dict[str, Any]:
+        paths = files_named(values)
         for path in set(paths) - self._shipped.keys():
             if shipment := shipping.pack(path):
                 self._shipped[path] = self._client.submit(tasks.keep, shipment)
-        return {path: self._shipped[path] for path in paths if path in self._shipped}
+        files = {path: self._shipped[path] for path in paths if path in self._shipped}
+        if keys := program_files.keys_of(values):
+            name = repr(keys)
+            if name not in self._programs:
+                self._programs[name] = self._client.submit(tasks.keep, program_files.pack(keys))
+            files[tasks.PROGRAM] = self._programs[name]
+        return files
 
     def close(self) -> None:
         self._client.close()
