@@ -4,7 +4,6 @@ the receiver writes a video, which is lined up with the clip afterwards."""
 import asyncio
 import math
 import os
-import re
 import shutil
 import time
 from collections.abc import Iterator, Sequence
@@ -15,6 +14,7 @@ from typing import NamedTuple
 
 import av
 import numpy as np
+import psutil
 
 from ...common.errors import BadInput, BadSetting, FramemendError
 from ...common.settings.layers import resolve
@@ -215,14 +215,14 @@ class _Commands:
 
 
 async def _until_bound(port: int) -> None:
-    """Wait until a program has bound this port. Where the kernel does not list its sockets, that is
-    a fixed wait."""
+    """Wait until a program has bound this port. Where only root may list the sockets, as on macOS,
+    that is a fixed wait."""
     give_up_at = time.monotonic() + _LISTENS_WITHIN_S
-    entry = re.compile(rf"^ *\d+: \w+:{port:04X} ", re.M)
-    tables = [path for name in ("udp", "udp6") if (path := Path("/proc/net", name)).exists()]
     while time.monotonic() < give_up_at:
-        if any(entry.search(table.read_text()) for table in tables):
-            return
+        with suppress(psutil.AccessDenied):
+            sockets = await asyncio.to_thread(psutil.net_connections, "udp")
+            if any(each.laddr and each.laddr.port == port for each in sockets):
+                return
         await asyncio.sleep(_START_POLL_S)
 
 
