@@ -2,15 +2,38 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from ..common.picture import VideoFormat
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire.sdp import Described
+from .decoding.largest import largest_format
 from .decoding.playback import Playback
 from .decoding.reconstructor import Shown
+from .interface import Event, Opened
 from .transport.counts import OnMedia
 from .transport_half import Transport
+
+
+def final_format(
+    transport: Transport, arrivals: Iterable[tuple[float, bytes]]
+) -> VideoFormat | None:
+    """Play a capture to an unused transport half, and return the format that a third party's
+    pictures grow to. Return None for any other stream."""
+
+    def events() -> Iterator[Event]:
+        for now, datagram in arrivals:
+            transport.poll(now)
+            transport.receive(now, datagram)
+            yield from transport.events
+            transport.events.clear()
+        transport.poll(math.inf)
+        yield from transport.events
+
+    rest = events()
+    first = next(rest, None)
+    return largest_format(first, rest) if isinstance(first, Opened) and first.third_party else None
 
 
 class Receiver:

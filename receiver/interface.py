@@ -52,6 +52,7 @@ class AccessUnit(NamedTuple):
     lost_share: float  # by packets, for want of a loss map
     extra: bool = False  # it came between two frame times, so it is decoded but not shown
     orientation: Orientation = Orientation()
+    overdue: bool = False  # a stall held it up, so a viewer saw a freeze in its time
 
 
 class Delivery(NamedTuple):

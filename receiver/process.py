@@ -74,6 +74,8 @@ async def serve(
                 network.exchange(now)
                 if transport.done:
                     leave_at = min(leave_at, now + linger_s)
+                elif transport.stream is None and transport.bare.is_sure:
+                    raise FramemendError(transport.bare.refusal)
                 elif transport.last_heard is None:
                     _check_wait(transport, now - started, wait_s)
                 else:
@@ -202,6 +204,8 @@ def _check_wait(transport: Transport, waited_s: float, wait_s: float) -> None:
         raise BadInput(f"cannot receive the stream on offer: {transport.refusal}")
     if waited_s > wait_s:
         heard = f"; {counts.stray} datagrams were of no use" if counts.stray else ""
+        if transport.bare.refusal:
+            heard = f"; {transport.bare.refusal}"
         raise FramemendError(f"no stream came in {wait_s:g} s{heard}")
     if transport.ambiguity and counts.received > _RECEIVED_PER_STRAY * counts.stray:
         raise FramemendError(transport.ambiguity)

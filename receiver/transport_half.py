@@ -15,6 +15,7 @@ from ..common.udp import Address
 from ..common.wire import messages, rtcp, rtp
 from ..common.wire.sdp import Described
 from .interface import Answer, Event, Missed, News, Opened
+from .third_party.bare import BareStreams
 from .third_party.stream import ThirdPartyStream
 from .transport.clock import PlayoutClock
 from .transport.counts import OnMedia, ReceiverCounts
@@ -42,6 +43,7 @@ class Transport:
         self.late_frames: set[int] = set()  # with a packet that came too late
         self.refusal: str | None = None  # why the last stream on offer was not joined
         self.ambiguity: str | None = None  # what came, where it was nearly a stream
+        self.bare = BareStreams()  # what came in place of RTP
         self._scenario = scenario
         self._described = described
         self._from_file = from_file
@@ -71,7 +73,10 @@ class Transport:
             self.poll(now)
         self.counts.received += 1
         self.counts.wire_bytes += rtp.wire_bytes(datagram)
-        elsewhere = source != self._peer.address and self.stream is not None
+        stream = self.stream
+        if stream is None:
+            self.bare.add(datagram)
+        elsewhere = source != self._peer.address and stream is not None
         try:
             self._take(now, datagram, source, elsewhere)
         except Malformed:

@@ -1,7 +1,7 @@
 """The side-by-side MP4: something to watch, and nothing to measure."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -53,6 +53,7 @@ class Movie:
         self._columns = len(titles) if len(titles) <= 3 else math.ceil(math.sqrt(len(titles)))
         rows = math.ceil(len(titles) / self._columns)
         self._size = self._columns * self._cell[0], rows * self._cell[1]
+        self._path = path
         self._container = av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"})
         self._stream = self._container.add_stream("libx264", video.fps, _QUICK)
         self._stream.codec_context.width, self._stream.codec_context.height = self._size
@@ -74,6 +75,19 @@ class Movie:
     def close(self) -> None:
         with self._container:
             self._container.mux(self._stream.encode())
+
+    def read_back(self) -> Iterator[Picture]:
+        """Yield the pictures of the first cell, without its caption, once the movie is closed."""
+        with av.open(f"file:{self._path}") as container:
+            for frame in container.decode(video=0):
+                planes = zip(Picture.view(frame).planes, (0, 1, 1), strict=True)
+                top, bottom = _CAPTION_HEIGHT, _CAPTION_HEIGHT + self._height
+                yield Picture(
+                    tuple(
+                        plane[top >> shift : bottom >> shift, : self._width >> shift].copy()
+                        for plane, shift in planes
+                    )
+                )
 
 
 def _caption(title: str, row: Row | None, frame: int, width: int) -> Picture:

@@ -1,9 +1,11 @@
 """Other programs' RTP, from FFmpeg's encoders and its own packetizer, and captures of it."""
 
+import operator
 import struct
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
+from itertools import count, groupby, zip_longest
 from typing import NamedTuple
 
 import av
@@ -15,6 +17,7 @@ from framemend.sender.source.samples import locate
 from support import frame_bytes, read_video
 
 FRAMES = 60
+FEC_TYPE, RED_TYPE = 122, 116
 _LOW_DELAY = {"tune": "zerolatency", "preset": "veryfast"}
 ENCODERS = {
     "h264": ("libx264", _LOW_DELAY | {"crf": "22", "x264-params": "slices=4"}),
@@ -113,6 +116,48 @@ def retransmitted(packets, lost, ssrc=9, kind=97):
         for n, p in enumerate(lost)
     ]
     return sorted([p for p in packets if p not in lost] + again, key=lambda p: p.frame)
+
+
+def parity_of(packets, long_mask=False):
+    """The ULPFEC payload that protects these packets, byte by byte as in RFC 5109, section 8."""
+    datagrams = [p.pack() for p in packets]
+    strings = [data[:8] + (len(data) - 12).to_bytes(2) + data[12:] for data in datagrams]
+    xor = bytes(reduce(operator.xor, column) for column in zip_longest(*strings, fillvalue=0))
+    base, bits = packets[0].sequence, 48 if long_mask else 16
+    mask = sum(1 << bits - 1 - (p.sequence - base) for p in packets)
+    header = bytes([xor[0] & 0x3F | long_mask << 6, xor[1]]) + (base % 2**16).to_bytes(2)
+    return header + xor[4:10] + (len(xor) - 10).to_bytes(2) + mask.to_bytes(bits // 8) + xor[10:]
+
+
+def with_ulpfec(packets, groups=lambda frame: [frame]):
+    """After each frame comes FEC for each of the `groups` of its packets, numbered with them."""
+    mixed, numbers = [], count(packets[0].sequence)
+    for _, own in groupby(packets, lambda p: p.timestamp):
+        frame = [p._replace(sequence=next(numbers)) for p in own]
+        mixed += frame
+        for group in groups(frame):
+            payload = parity_of(group, long_mask=group[-1].sequence - group[0].sequence >= 16)
+            head = frame[0].frame, payload, False, next(numbers), frame[0].timestamp
+            mixed.append(Packet(*head, kind=FEC_TYPE))
+    return mixed
+
+
+def in_red(packets):
+    return [p._replace(kind=RED_TYPE, payload=bytes([p.kind]) + p.payload) for p in packets]
+
+
+def in_turn(*parts):
+    """Streams of `FRAMES` frames each, as one."""
+    packets = [
+        p._replace(frame=p.frame + FRAMES * n, timestamp=p.timestamp + 3000 * FRAMES * n)
+        for n, part in enumerate(parts)
+        for p in part
+    ]
+    return [p._replace(sequence=n) for n, p in enumerate(packets)]
+
+
+def bye(ssrc=7):
+    return struct.pack("!BBHI", 0x81, 203, 1, ssrc)
 
 
 def timed(packets):

@@ -1,11 +1,9 @@
 """UDP datagrams in capture files: writing pcap, and reading pcap and pcapng."""
 
-import gzip
 import ipaddress
 import math
 import socket
 import struct
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
@@ -18,7 +16,9 @@ from ..udp import Address
 from .datagrams import LINKS, RAW_IP, CapturedDatagram, Omissions, Reassembler
 
 _MAX_RECORD_BYTES = 1 << 20
-_GZIP, _STATISTICS, _DROP_COUNTS = b"\x1f\x8b", 5, (5, 7)  # pcapng: a block, and two of its options
+_MAGIC_BYTES = 4
+_STATISTICS = 5  # a kind of block in pcapng
+_DROP_COUNTS = (5, 7)  # two of its options
 _BLOCKS = {  # big-endian, little-endian
     pcapng.PCAPNG_BT_IDB: (pcapng.InterfaceDescriptionBlock, pcapng.InterfaceDescriptionBlockLE),
     pcapng.PCAPNG_BT_EPB: (pcapng.EnhancedPacketBlock, pcapng.EnhancedPacketBlockLE),
@@ -45,17 +45,15 @@ def record(time: float, source: Address, to: Address, datagram: bytes) -> bytes:
 
 
 def read(file: BinaryIO, omissions: Omissions | None = None) -> Iterator[CapturedDatagram]:
-    """Yield the UDP datagrams of a capture, which may be gzipped. One that is cut short ends early.
-    Unknown kinds of link are passed over."""
+    """Yield the UDP datagrams of a capture. `text.open_bytes` opens one that may be compressed. One
+    that is cut short ends early. Unknown kinds of link are passed over."""
     omissions, links = omissions or Omissions(), set[int]()
-    reassembler, zipped = Reassembler(omissions), file.read(2) == _GZIP
-    file.seek(0)
-    stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
+    reassembler = Reassembler(omissions)
     try:
         with suppress(dpkt.NeedData, EOFError):
-            is_ng = stream.read(4) == pcapng.PCAPNG_BT_SHB.to_bytes(4)
-            stream.seek(0)
-            frames = _blocks(_Bounded(stream), omissions) if is_ng else _records(_Bounded(stream))
+            stream = _Bounded(file)
+            is_ng = stream.magic == pcapng.PCAPNG_BT_SHB.to_bytes(_MAGIC_BYTES)
+            frames = _blocks(stream, omissions) if is_ng else _records(stream)
             for time, link, frame in frames:
                 links.add(link)
                 with suppress(*_DAMAGE):
@@ -63,7 +61,7 @@ def read(file: BinaryIO, omissions: Omissions | None = None) -> Iterator[Capture
         yield from reassembler.give_up(math.inf)
     except Malformed:
         raise
-    except (*_DAMAGE, zlib.error, gzip.BadGzipFile):
+    except _DAMAGE:
         raise Malformed("it is damaged") from None
     if links and not links & LINKS.keys():
         raise Malformed(f"its link type {min(links)} is not supported")
@@ -116,8 +114,16 @@ class _Bounded:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
+        self._unread = b""  # a decompressed file cannot seek back
+        self.magic = self._unread = self.read(_MAGIC_BYTES)
 
     def read(self, size: int) -> bytes:
         if not 0 <= size <= _MAX_RECORD_BYTES:
             raise ValueError("a record is too long")
-        return self._file.read(size)
+        start, self._unread = self._unread[:size], self._unread[size:]
+        try:
+            return start + self._file.read(size - len(start))
+        except OSError as error:
+            if isinstance(error.__context__, EOFError):  # a compressed file that is cut short
+                return start
+            raise

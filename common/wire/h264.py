@@ -1,6 +1,7 @@
 """Just enough H.264 syntax (ITU-T H.264, clause 7) to cut a stream up and to number its frames."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from ..errors import Malformed
@@ -77,10 +78,11 @@ class SequenceParameters(NamedTuple):
     matrix: int = UNSPECIFIED
     full_range: bool = False
     aspect: tuple[int, int] = (1, 1)
+    fps: float | None = None  # that the encoder was told
 
 
 def parse_sps(nal: bytes) -> SequenceParameters:
-    """Parse a sequence parameter set as far as the colour matrix (clauses 7.3.2.1.1 and E.1.1)."""
+    """Parse a sequence parameter set as far as the frame rate (clauses 7.3.2.1.1 and E.1.1)."""
     if nal_type(nal) != SPS:
         raise Malformed("not a sequence parameter set")
     bits, chroma, obstacles = BitReader(nal, _SPS_BYTES), 1, []
@@ -120,7 +122,11 @@ def parse_sps(nal: bytes) -> SequenceParameters:
     height = fields * (16 * rows - (top + bottom) * (2 if chroma == 1 else 1))
     shape = identifier, frame_num_bits, (rows * fields, columns), (width, height)
     obstacle = next(iter(obstacles), None)
-    return SequenceParameters(*shape, obstacle, order_bits, references, *_appearance(bits))
+    parameters = SequenceParameters(*shape, obstacle, order_bits, references)
+    if not bits.u(1):  # vui_parameters_present_flag
+        return parameters
+    matrix, full_range, aspect = _appearance(bits)
+    return parameters._replace(matrix=matrix, full_range=full_range, aspect=aspect, fps=_fps(bits))
 
 
 def _skip_scaling_list(bits: BitReader, entries: int) -> None:
@@ -132,22 +138,32 @@ def _skip_scaling_list(bits: BitReader, entries: int) -> None:
 
 
 def _appearance(bits: BitReader) -> tuple[int, bool, tuple[int, int]]:
+    """Read the colour matrix, whether the range is full, and a pixel's aspect."""
     matrix, full_range, aspect = UNSPECIFIED, False, (1, 1)
+    if (code := bits.u(8) if bits.u(1) else 0) == _STATED_ASPECT:
+        aspect = bits.u(16), bits.u(16)
+    elif code < len(_ASPECTS):
+        aspect = _ASPECTS[code]
+    if bits.u(1):  # overscan_info_present_flag
+        bits.u(1)
     if bits.u(1):
-        if (code := bits.u(8) if bits.u(1) else 0) == _STATED_ASPECT:
-            aspect = bits.u(16), bits.u(16)
-        elif code < len(_ASPECTS):
-            aspect = _ASPECTS[code]
-        if bits.u(1):  # overscan_info_present_flag
-            bits.u(1)
-        if bits.u(1):
-            full_range, described = bool(bits.u(4) & 1), bits.u(1)
-            matrix = bits.u(24) & 0xFF if described else matrix
-    return (
-        matrix,
-        full_range,
-        aspect if aspect[0] <= 10 * aspect[1] <= 100 * aspect[0] > 0 else (1, 1),
-    )
+        full_range, described = bool(bits.u(4) & 1), bits.u(1)
+        matrix = bits.u(24) & 0xFF if described else matrix
+    is_plausible = aspect[0] <= 10 * aspect[1] <= 100 * aspect[0] > 0
+    return matrix, full_range, aspect if is_plausible else (1, 1)
+
+
+def _fps(bits: BitReader) -> float | None:
+    """Read the frame rate. Nothing depends on it, so a set that is cut short here is still good."""
+    with suppress(Malformed):
+        if bits.u(1):  # chroma_loc_info_present_flag
+            bits.ue()
+            bits.ue()
+        if bits.u(1):  # timing_info_present_flag
+            units_in_tick, time_scale = bits.u(32), bits.u(32)
+            if units_in_tick and time_scale:
+                return time_scale / units_in_tick / 2  # a tick is a field
+    return None
 
 
 def set_id(nal: bytes) -> tuple[int, int]:

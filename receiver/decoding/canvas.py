@@ -1,29 +1,47 @@
-"""A third party's pictures may change in size and orientation. What is shown has one size."""
+"""A third party's pictures may change in size and orientation. What is shown only ever grows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from ...common.convert import to_yuv420
+from ...common.limits import too_large
 from ...common.picture import Picture, VideoFormat
 from ..interface import Orientation
 
 _BLACK = 16
 _SIZES_NAMED = 6
+_UPRIGHT = Orientation()
+
+
+def grown(video: VideoFormat, width: int, height: int) -> VideoFormat:
+    """Return the format with room for an upright picture of this size. One that is only turned on
+    its side gets no more room, but bars."""
+    if _is_crosswise(video, width, height) and width * height <= video.width * video.height:
+        return video
+    width, height = max(width, video.width), max(height, video.height)
+    return video if too_large(width, height) else replace(video, width=width, height=height)
+
+
+def _is_crosswise(video: VideoFormat, width: int, height: int) -> bool:
+    return (width - height) * (video.width - video.height) < 0
 
 
 class Canvas:
-    """Holds the one size in which a third party's pictures are shown. Both of `Playback`'s decoders
-    put theirs on it, upright and scaled to fit."""
+    """Holds the size in which a third party's pictures are shown. Both of `Playback`'s decoders put
+    theirs on it, upright and scaled to fit, and it grows for a larger one. A file or a pipe has
+    one size, and so a canvas that does not grow."""
 
-    def __init__(self, video: VideoFormat) -> None:
+    def __init__(self, video: VideoFormat, *, grows: bool = True) -> None:
+        self._grows = grows
         self.video, self._scaler = video, VideoReformatter()
         self._sizes: dict[tuple[int, int], None] = {}  # upright, in order of coming
         self._barred = False
 
-    def fit(self, source: Picture | av.VideoFrame, orientation: Orientation) -> Picture:
+    def fit(self, source: Picture | av.VideoFrame, orientation: Orientation = _UPRIGHT) -> Picture:
         """Return a picture upright and at the canvas's size. It may share the source's memory."""
         if isinstance(source, Picture):
             height, width = source.y.shape
@@ -31,6 +49,8 @@ class Canvas:
             height, width = source.height, source.width
         upright = (height, width) if orientation.on_its_side else (width, height)
         self._sizes[upright] = None
+        if self._grows:
+            self.video = grown(self.video, *upright)
         across, down = self._room(*upright)
         size = (down, across) if orientation.on_its_side else (across, down)
         if not isinstance(source, Picture):
@@ -46,15 +66,13 @@ class Canvas:
         sizes = ", ".join(f"{width}x{height}" for width, height in [*self._sizes][:_SIZES_NAMED])
         more = " and more" if len(self._sizes) > _SIZES_NAMED else ""
         yield f"The picture size changes ({sizes}{more}); all were scaled to {own[0]}x{own[1]}."
-        if any(width * height > own[0] * own[1] for width, height in self._sizes):
-            yield "The larger pictures came after the size was set, and have lost detail."
         if self._barred:
             yield "The pictures change between landscape and portrait, so some have black bars."
 
     def _room(self, width: int, height: int) -> tuple[int, int]:
         """Return the size to scale to: the canvas's, unless only one of the two is portrait."""
         video = self.video
-        if (width - height) * (video.width - video.height) >= 0:
+        if not _is_crosswise(video, width, height):
             return video.width, video.height
         self._barred, scale = True, min(video.width / width, video.height / height)
         across, down = (max(2 * round(side * scale / 2), 2) for side in (width, height))
@@ -73,7 +91,7 @@ class Canvas:
 
 
 def _upright(picture: Picture, orientation: Orientation) -> Picture:
-    if orientation == Orientation():
+    if orientation == _UPRIGHT:
         return picture
     planes = [np.rot90(plane, -orientation.quarter_turns) for plane in picture.planes]
     if orientation.flipped:

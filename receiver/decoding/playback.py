@@ -58,6 +58,7 @@ class Playback:
         self._picture: object = None  # the last shown
         self._sets: ParameterSets | None = None
         self._extras: set[int] = set()  # frames that are decoded, but have no frame time
+        self._overdue: set[int] = set()  # frames of a third party that a stall held up
         self._orientations: dict[int, Orientation] = {}  # of a third party's frames yet to show
         self._orientation = Orientation()  # of the last shown
         self._next, self._newest, self._unmapped, self._hidden = 0, -1, 0, 0  # frames
@@ -172,7 +173,10 @@ class Playback:
                 self._side_stream.store.add(delivery)
             if delivery.whole and self._sets:
                 self._orientations[delivery.frame] = delivery.whole.orientation
-                self._extras |= {delivery.frame} if delivery.whole.extra else set()
+                if delivery.whole.extra:
+                    self._extras.add(delivery.frame)
+                if delivery.whole.overdue:
+                    self._overdue.add(delivery.frame)
                 self._map_loss(self._store.get(delivery.frame), self._sets)
 
     def _follow(self, unit: AccessUnit, sets: ParameterSets) -> Iterator[Shown]:
@@ -201,8 +205,10 @@ class Playback:
             if self._side_stream:
                 self._side_stream.advance(frame)
             shown = made.show(frame)
-            if (shown.lost_share == 1 or shown.skipped) and frame not in self._unshown:
+            nothing_new = (shown.lost_share == 1 or shown.skipped) and frame not in self._unshown
+            if nothing_new or frame in self._overdue:
                 shown = shown._replace(stale=True)
+            self._overdue.discard(frame)
             self._unshown.discard(frame)
             self._orientation = self._orientations.pop(frame, self._orientation)
             if frame in self._extras:

@@ -26,6 +26,7 @@ class _Pending(NamedTuple):
     intact: bool
     after_loss: bool
     orientation: Orientation
+    overdue: bool
 
 
 class StockDecoder:
@@ -55,7 +56,7 @@ class StockDecoder:
             not key and (self._damaged or unit.lost_before > 0)
         )
         self._pending[unit.timestamp] = _Pending(
-            unit.lost_share, not self._damaged, unit.lost_before > 0, unit.orientation
+            unit.lost_share, not self._damaged, unit.lost_before > 0, unit.orientation, unit.overdue
         )
         self._unsent = [*self._unsent[-64:], *unit.nals]
         if unit.lost_share < 1:
@@ -87,7 +88,7 @@ class StockDecoder:
     def _show(self, timestamp: int, picture: Picture | None) -> Iterator[Shown]:
         """Yield a picture, after repeats for any empty frame times before it. `picture` is None if
         the decoder made nothing of the frame."""
-        lost_share, intact, after_loss, _ = self._pending.pop(timestamp)
+        lost_share, intact, after_loss, _, overdue = self._pending.pop(timestamp)
         if self._shown_until is not None and timestamp <= self._shown_until:
             return
         self._shown_until, missing = timestamp, self._times.missing_before(timestamp)
@@ -99,7 +100,8 @@ class StockDecoder:
             yield self._repeat(lost=True, intact=False)
         self._picture = picture or self._picture
         if missing is not None and picture:
-            yield Shown(next(self._frames), picture, lost_share, intact, self._nowhere)
+            frame = next(self._frames)
+            yield Shown(frame, picture, lost_share, intact, self._nowhere, stale=overdue)
 
     def _repeat(self, *, lost: bool, intact: bool) -> Shown:
         shown = Shown(next(self._frames), self._picture, 1.0, False, ~self._nowhere, stale=True)

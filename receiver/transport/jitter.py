@@ -5,6 +5,7 @@ extension tells that place at once. Without it, the place follows from the packe
 those must have come or have been given up.
 """
 
+import math
 from array import array
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 from ...common.wire import payload, rtp
 from .clock import PlayoutClock
+from .pace import Pace
 
 _MAX_HELD_BYTES = 64 << 20  # for a source; beyond it the oldest packets wait no longer
 _PACKET_BYTES = 200  # what Python adds to each packet
@@ -24,6 +26,7 @@ _MAX_MISORDER = 100  # the same
 _FAR_TICKS = 30 * rtp.CLOCK_HZ  # shorter takes a long outage for a restart
 _MAX_RESTART_STEP = 3  # from a restart's first packet to the next that comes; two may be lost
 _RESTARTS_KEPT = 1000  # it bounds the memory
+_STALL_S = 1.0  # of silence beyond the play-out delay; shorter takes a sender's bursts for stalls
 
 
 class Ordered(NamedTuple):
@@ -33,11 +36,13 @@ class Ordered(NamedTuple):
     arrival: float
     lost_before: int = 0
     restart: bool = False  # the sender numbers its packets anew from here
+    stall_s: float = 0.0  # for which nothing had come of its source, if that was a stall
 
 
 class _Held(NamedTuple):
     arrival: float
     packet: rtp.Packet
+    stall_s: float = 0.0
 
 
 class _Source:
@@ -52,45 +57,56 @@ class _Source:
         self.held_bytes = 0
         self.next: int | None = None  # all before it were released in order, or given up
         self.restarts = deque[int](maxlen=_RESTARTS_KEPT)  # the first number after each
+        self.heard_at = math.inf  # of a third party's
+        self._pace: Pace | None = None  # the same
         self._newest: int | None = None
         self._newest_timestamp = 0
         self._shift = 0  # from its sequence numbers since the last restart, to numbers
         self._outlier: _Held | None = None  # far from the others, and alone
 
-    def is_far(self, packet: rtp.Packet) -> bool:
+    def is_far(self, now: float, packet: rtp.Packet) -> bool:
         """Whether a packet's number or time is too far from the newest for loss or reordering."""
         step = 0 if self._newest is None else self._number(packet) - self._newest
-        if abs(step) > _MAX_DROPOUT:
-            return True
         if abs(step) <= _MAX_MISORDER:
             return False
+        if self._pace and self._pace.explains(now, self._number(packet), packet.timestamp):
+            return False
+        if abs(step) > _MAX_DROPOUT:
+            return True
         ticks = rtp.unwrap(packet.timestamp - self._newest_timestamp, 0, rtp.TIMESTAMP_SPAN)
         return abs(ticks) > _FAR_TICKS or step < 0 < ticks
 
-    def restarts_with(self, now: float, packet: rtp.Packet) -> bool:
+    def restarts_with(self, held: _Held) -> bool:
         """Whether a packet that `is_far` follows the last such one, so that the numbers go on from
         that. If not, it is set aside in that one's place."""
         first = self._outlier
-        self._outlier = _Held(now, packet)
+        self._outlier = held
         if first is None:
             return False
-        step = (packet.sequence - first.packet.sequence) % rtp.SEQUENCE_SPAN
+        step = (held.packet.sequence - first.packet.sequence) % rtp.SEQUENCE_SPAN
         if not 1 <= step <= _MAX_RESTART_STEP:
             return False
         number = (self._newest or 0) + 1
         self.restarts.append(number)
         self._shift = number - first.packet.sequence
         self._outlier = None
-        self.put(first.arrival, first.packet)
+        self._pace = None
+        self.put(first)
         return True
 
-    def put(self, now: float, packet: rtp.Packet) -> int | None:
+    def keep_pace(self, now: float, packet: rtp.Packet) -> None:
+        number = self._number(packet)
+        self._pace = self._pace or Pace(now, number, packet.timestamp)
+        self._pace.add(now, number, packet.timestamp)
+
+    def put(self, held: _Held) -> int | None:
         """Hold a packet. Return its number, or None if it has been given up."""
+        packet = held.packet
         number = self._number(packet)
         if self.next is not None and number < self.next:
             return None
         if number not in self.held:
-            self.held[number] = _Held(now, packet)
+            self.held[number] = held
             self.held_bytes += len(packet.payload) + _PACKET_BYTES
         if self._newest is None or number > self._newest:
             self._newest = number
@@ -148,7 +164,7 @@ class JitterBuffer:
         if not payload.is_fragment(packet.payload):
             return payload.units(packet.payload)
         source = self._sources[packet.ssrc]
-        numbers = source.fragments_around(source.put(now, packet) or 0)
+        numbers = source.fragments_around(source.put(_Held(now, packet)) or 0)
         fragments = [source.held[number].packet.payload for number in numbers]
         is_whole = payload.starts(fragments[0]) and payload.ends(fragments[-1])
         if is_whole:
@@ -161,9 +177,14 @@ class JitterBuffer:
         """Hold a packet for `in_order`, or return False if it has been given up. Two packets in a
         row that lie far from the others mean that the sender has restarted."""
         source = self._sources[packet.ssrc]
-        if source.is_far(packet) and not source.restarts_with(now, packet):
+        silent_s = now - source.heard_at
+        source.heard_at = now
+        delay_s = self._clock.delay_s if self._clock.delay_s < math.inf else 0  # a file has none
+        held = _Held(now, packet, silent_s if silent_s > delay_s + _STALL_S else 0.0)
+        if source.is_far(now, packet) and not source.restarts_with(held):
             return True
-        return source.put(now, packet) is not None
+        source.keep_pace(now, packet)
+        return source.put(held) is not None
 
     def in_order(self, now: float, ssrc: int) -> Iterator[Ordered]:
         """Yield the packets that wait for nothing more. With `now` infinite, that is all of
@@ -176,11 +197,11 @@ class JitterBuffer:
                 return
             else:
                 number = min(source.held)
-            arrival, packet = source.held[number]
+            arrival, packet, stall_s = source.held[number]
             lost = 0 if source.next is None else number - source.next
             source.next = number + 1
             source.drop(number)
-            yield Ordered(packet, arrival, lost, number in source.restarts)
+            yield Ordered(packet, arrival, lost, number in source.restarts, stall_s)
 
     def forget(self, ssrc: int) -> None:
         self._sources.pop(ssrc, None)

@@ -2,32 +2,43 @@
 
 import os
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 from ...common.host import yield_to_other_threads
 from ...common.picture import Picture, VideoFormat
+from ...receiver.decoding.canvas import Canvas
 from . import y4m
 
 _MAX_WAITING = 15  # pictures: fewer pass a busy disk's pause on to the stream, more take memory
 
 
 class PictureFile:
-    """`Recorder` has one. Large pictures may still wait in memory when `append` returns."""
+    """The Y4M file that a `Recorder` writes to. Large pictures may still wait in memory when
+    `append` returns. Pictures that grow go into a file for each size, and `close` joins those
+    in the largest."""
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._file = path.open("wb")
+        self._video: VideoFormat | None = None
+        self._earlier: list[tuple[Path, VideoFormat]] = []  # the files of other sizes
         self._writer: ThreadPoolExecutor | None = None
         self._waiting: deque[Future[None]] = deque()
 
     def begin(self, video: VideoFormat) -> None:
+        if self._video:
+            self._set_aside(self._video)
+            self._file = self._path.open("wb")
+        self._video = video
         self._file.write(y4m.header(video))
         if video.needs_two_cores:
             self._writer = ThreadPoolExecutor(1, initializer=yield_to_other_threads)
 
     def append(self, picture: Picture) -> None:
-        """A picture that has been shown never changes, so it needs no copy."""
+        """Add a picture. One that has been shown never changes, so it needs no copy."""
         if self._writer is None:
             self._write(picture)
             return
@@ -36,9 +47,30 @@ class PictureFile:
             self._waiting.popleft().result()  # which raises if the disk is full
 
     def close(self) -> None:
+        if self._video and self._earlier:
+            self._set_aside(self._video)
+            y4m.write(self._path, self._video, self._all_in(self._video))
+        else:
+            self._finish_file()
+
+    def _set_aside(self, video: VideoFormat) -> None:
+        self._finish_file()
+        aside = self._path.with_suffix(f".{len(self._earlier)}.y4m")
+        self._earlier.append((self._path.replace(aside), video))
+
+    def _all_in(self, video: VideoFormat) -> Iterator[Picture]:
+        """Yield the pictures that were set aside, in one size, and remove their files."""
+        canvas = Canvas(video, grows=False)
+        while self._earlier:
+            path, own = self._earlier.pop(0)
+            yield from map(canvas.fit, y4m.read(path, own))
+            path.unlink()
+
+    def _finish_file(self) -> None:
         with self._file:
             if self._writer:
                 self._writer.shutdown()
+                self._writer = None
             while self._waiting:
                 self._waiting.popleft().result()
 
@@ -47,8 +79,8 @@ class PictureFile:
         self._file.flush()
 
     def _write_through(self, picture: Picture) -> None:
-        """The system may then use the same memory again for the next. Fresh pages for its cache, a
-        hundred megabytes a second, cost a virtual machine as much time as decoding does."""
+        """Write a picture, and let the system use the same memory for the next. Fresh pages for its
+        cache, a hundred megabytes a second, cost a virtual machine as much as decoding does."""
         self._write(picture)
         with suppress(AttributeError, OSError):  # macOS has no such call
             os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -4,10 +4,12 @@ import os
 import threading
 import time
 from collections import deque
+from dataclasses import replace
 
 from ...common.errors import BadInput
 from ...common.picture import Picture
 from ...receiver.core import Receiver
+from ...receiver.decoding.canvas import Canvas
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.transport.clock import PlayoutClock
 from . import y4m
@@ -18,10 +20,23 @@ _LAST_WAIT_S = 1.0
 
 
 class Pipe:
-    """A thread of its own writes, so that the reader never holds the receiver up. Unless it is
-    `timed`, as for a capture file, it is the other way round and no frame is left out."""
+    """Writes shown frames to a descriptor. If it is `timed`, a thread of its own does, so that the
+    reader never holds the receiver up. If not, as for a capture, no frame is left out.
 
-    def __init__(self, descriptor: int, receiver: Receiver, *, timed: bool) -> None:
+    Y4M has one size, and no player reads a second header. So a third party's pictures all get the
+    `size` that is given, or else that of the first."""
+
+    def __init__(
+        self,
+        descriptor: int,
+        receiver: Receiver,
+        *,
+        timed: bool,
+        size: tuple[int, int] | None = None,
+    ) -> None:
+        self.size = size
+        self.outgrown_by: tuple[int, int] | None = None  # the largest pictures that it scaled down
+        self._canvas: Canvas | None = None  # for a third party's pictures
         self.closed = threading.Event()  # by the reader
         self.left_out = 0  # frames
         self._descriptor, self._transport, self._timed = descriptor, receiver.transport, timed
@@ -39,32 +54,46 @@ class Pipe:
         if stream.video.still:
             raise BadInput("--pipe needs a clip, and the sender has a still")
         if self._header is None:
-            self._header = y4m.header(stream.video)
-            self._room = max(_MAX_BYTES // y4m.frame_bytes(stream.video), 2)
+            video = stream.video
+            if stream.third_party:
+                width, height = self.size = self.size or _size_of(shown.picture)
+                video = replace(video, width=width, height=height)
+                self._canvas = Canvas(video, grows=False)
+            self._header = y4m.header(video)
+            self._room = max(_MAX_BYTES // y4m.frame_bytes(video), 2)
         counts = self._transport.counts  # a receiver runs on until it hears of the end
         over = counts.packets_sent and not stream.third_party and shown.frame >= counts.frames_sent
         if over or self.closed.is_set():
             return
+        picture = self._fitted(shown.picture)
         if not self._timed:
-            return self._write(shown.picture)
+            return self._write(picture)
         clock = self._transport.clock
         if stream.third_party:  # it does not say when its frames were captured
             clock, self._own_clock.interval_s = self._own_clock, clock.interval_s
             clock.witness(now, shown.frame)
         with self._change:
-            self._queue.append((max(clock.due(shown.frame), now), shown.picture))
+            self._queue.append((max(clock.due(shown.frame), now), picture))
             while len(self._queue) > self._room or self._queue[0][0] < now - _OVERDUE_S:
                 self._queue.popleft()
                 self.left_out += 1
             self._change.notify()
 
     def close(self) -> None:
-        """Once the last frame is out, or the reader has had a moment to take it."""
+        """Wait until the last frame is out, or the reader has had a moment to take it."""
         with self._change:
             last_at, self._over = self._queue[-1][0] if self._queue else 0, True
             self._change.notify()
         self._writer.join(max(last_at - time.monotonic(), 0) + _LAST_WAIT_S)
         self.left_out += len(self._queue)
+
+    def _fitted(self, picture: Picture) -> Picture:
+        if self._canvas is None:
+            return picture
+        width, height = _size_of(picture)
+        if width > self._canvas.video.width or height > self._canvas.video.height:
+            self.outgrown_by = width, height
+        return self._canvas.fit(picture)
 
     def _write_when_due(self) -> None:
         while not self.closed.is_set():
@@ -84,3 +113,8 @@ class Pipe:
                     rest = rest[os.write(self._descriptor, rest) :]
         except OSError:
             self.closed.set()
+
+
+def _size_of(picture: Picture) -> tuple[int, int]:
+    height, width = picture.y.shape
+    return width, height

@@ -1,5 +1,6 @@
 """Writes down what a receiver shows, to be scored once the stream no longer needs the host."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -10,6 +11,7 @@ from ...common.picture import Picture, VideoFormat
 from ...common.wire import messages
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
+from ...receiver.interface import Opened
 from .journal import Journal
 from .picture_file import PictureFile
 
@@ -19,7 +21,8 @@ PICTURES = "received.y4m"
 class Screen(Protocol):
     """Takes each picture that is shown."""
 
-    def begin(self, video: VideoFormat) -> None: ...
+    def begin(self, video: VideoFormat) -> None:
+        """Take the format of the pictures that follow. It comes anew if a third party's grow."""
 
     def append(self, picture: Picture) -> None: ...
 
@@ -27,24 +30,29 @@ class Screen(Protocol):
 
 
 class Recorder:
+    """Holds a receiver's journal and its pictures' file. A driver shows it each frame."""
+
     def __init__(self, spool: Path, receiver: Receiver, screen: Screen | None = None) -> None:
         """A `screen` takes the pictures in place of their file. Such a run is wanted whole or not
         at all, so nothing is written through for the sake of a process that may be killed."""
         self._at_once = screen is None
         self._spool = spool
         self._previous: Picture | None = None
+        self._third_party: messages.Session | None = None  # with its pictures' latest size
         self._receiver = receiver
         self.journal = Journal(spool, "receiver")
         self._pictures = screen or PictureFile(spool / PICTURES)
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
-        """Kept for a capture file, and to be played again to a receiver that ignores the mark."""
+        """Keep a datagram for a capture file, and for a receiver that ignores the watermark."""
         self.journal.add("arrival", (now, datagram), at_once=False)
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
-        if self._previous is None and (stream := self._receiver.transport.stream):
-            self.journal.add("session", messages.pack(stream.session))
-            self.journal.add("third party", stream.third_party)
+        stream = self._receiver.transport.stream
+        if stream and stream.third_party:
+            self._follow_size(stream, shown.picture)
+        elif stream and self._previous is None:
+            self._note_session(stream.session, third_party=False)
             self._pictures.begin(stream.video)
         self._pictures.append(shown.picture)
         reading, nothing_new = shown.reading, shown.lost_share == 1 or shown.skipped
@@ -73,9 +81,21 @@ class Recorder:
             self._note_counts()
 
     def close(self) -> None:
+        if self._third_party:  # only now is its size known
+            self._note_session(self._third_party, third_party=True)
         self._note_counts()
         self.journal.close()
         self._pictures.close()
+
+    def _follow_size(self, stream: Opened, picture: Picture) -> None:
+        if self._previous is None or picture.y.shape != self._previous.y.shape:
+            height, width = picture.y.shape
+            self._third_party = stream.session.model_copy(update={"width": width, "height": height})
+            self._pictures.begin(replace(stream.video, width=width, height=height))
+
+    def _note_session(self, session: messages.Session, *, third_party: bool) -> None:
+        self.journal.add("session", messages.pack(session))
+        self.journal.add("third party", third_party)
 
     def _note_counts(self) -> None:
         while self._receiver.transport.late_frames:

@@ -12,7 +12,8 @@ _FRAME = b"FRAME\n"
 
 
 def header(video: VideoFormat) -> bytes:
-    """True of 4:2:0 only. Stills pass through such a file too, but users get them as PNG."""
+    """Return a header, which says 4:2:0. Stills in other layouts pass through such a file too, but
+    users get them as PNG."""
     fps = f"{video.fps.numerator}:{video.fps.denominator}"
     aspect = f"{video.aspect.numerator}:{video.aspect.denominator}"
     return f"YUV4MPEG2 W{video.width} H{video.height} F{fps} Ip A{aspect} C420mpeg2\n".encode()
@@ -65,7 +66,7 @@ def replace(path: Path, video: VideoFormat, frame: int, picture: Picture) -> Non
 
 
 def count(path: Path, video: VideoFormat) -> int:
-    """Of its whole frames."""
+    """Return the number of complete frames in the file."""
     return max(path.stat().st_size - len(header(video)), 0) // frame_bytes(video)
 
 

@@ -1,9 +1,11 @@
 """A capture's video, coded as its pictures are decoded, so that none of them waits on disk."""
 
+import shutil
 from collections import deque
 
 from ...common.picture import Picture, VideoFormat
 from ...receiver.core import Receiver
+from ...receiver.decoding.canvas import Canvas
 from ...receiver.decoding.reconstructor import Shown
 from ...reports import folder
 from ...reports.movie import Movie
@@ -13,14 +15,18 @@ from ..output import Claim
 
 
 class DirectMovie:
-    """A `Recorder`'s screen for `receive --pcap`. A still is kept as it is, for its sheet."""
+    """A `Recorder`'s screen for `receive --pcap`. A still is kept as it is, for its sheet. If the
+    pictures grow, the movie so far is coded again in the new size."""
 
     def __init__(self, claim: Claim, receiver: Receiver) -> None:
         self._claim, self._receiver = claim, receiver
+        self._path = claim.scratch / "0.mp4"  # of the movie, until it is finished
         self._still: PictureFile | None = None
         self._video: VideoFormat | None = None
         self._movie: Movie | None = None
-        self._unsure: deque[Shown] = deque()  # shown, but perhaps after the stream's end
+        self._movie_video: VideoFormat | None = None  # that the movie was made for
+        self._lost_shares: list[float] = []  # of the movie's frames, for their captions
+        self._unsure: deque[tuple[Shown, VideoFormat]] = deque()  # perhaps after the stream's end
 
     def begin(self, video: VideoFormat) -> None:
         self._video = video
@@ -33,21 +39,42 @@ class DirectMovie:
             self._still.append(picture)
 
     def on_shown(self, shown: Shown) -> None:
-        if not self._still:
-            self._unsure.append(shown)
+        if self._video and not self._still:
+            self._unsure.append((shown, self._video))
             self._write_what_was_sent()
 
     def close(self) -> None:
         self._write_what_was_sent()
-        for file in filter(None, (self._still, self._movie)):
-            file.close()
+        if self._still:
+            self._still.close()
+        if self._movie:
+            self._movie.close()
+            shutil.move(self._path, self._claim.stage / folder.RECEIVED_MOVIE)
 
     def _write_what_was_sent(self) -> None:
         counts = self._receiver.counts
         sent = counts.frames_sent - counts.frames_skipped
-        while self._unsure and self._video and (self._movie.frames if self._movie else 0) < sent:
-            if self._movie is None:
-                path = self._claim.stage / folder.RECEIVED_MOVIE
-                self._movie = Movie(path, self._video, [self._receiver.scenario.scheme])
-            shown = self._unsure.popleft()
-            self._movie.append([shown.picture], [{"psnr_y": None, "lost_share": shown.lost_share}])
+        while self._unsure and len(self._lost_shares) < sent:
+            shown, video = self._unsure.popleft()
+            if self._movie is None or video != self._movie_video:
+                self._movie = self._movie_for(video)
+            _append(self._movie, shown.picture, shown.lost_share)
+            self._lost_shares.append(shown.lost_share)
+
+    def _movie_for(self, video: VideoFormat) -> Movie:
+        """Begin a movie in this format, with the frames of any before it."""
+        earlier, earlier_path = self._movie, self._path
+        self._path = self._claim.scratch / f"{len(self._lost_shares)}.mp4"
+        self._movie_video = video
+        movie = Movie(self._path, video, [self._receiver.scenario.scheme])
+        if earlier:
+            earlier.close()
+            canvas = Canvas(video, grows=False)
+            for picture, lost_share in zip(earlier.read_back(), self._lost_shares, strict=True):
+                _append(movie, canvas.fit(picture), lost_share)
+            earlier_path.unlink()
+        return movie
+
+
+def _append(movie: Movie, picture: Picture, lost_share: float) -> None:
+    movie.append([picture], [{"psnr_y": None, "lost_share": lost_share}])

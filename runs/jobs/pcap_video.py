@@ -12,9 +12,9 @@ from ...common.capture.datagrams import CapturedDatagram, Omissions
 from ...common.capture.flows import Census, Ends, Flow, key_of, packet_in
 from ...common.errors import BadInput, Malformed
 from ...common.settings.scenario import Scenario
-from ...common.text import check_links
+from ...common.text import check_links, open_bytes
 from ...common.wire.sdp import Described
-from ...receiver.third_party.formats.unread import TRANSPORT_STREAM, is_transport_stream
+from ...receiver.third_party.fec import UlpfecDecoder
 from ...receiver.third_party.recognise import READS
 from ...receiver.third_party.retransmissions import Retransmissions
 from ...receiver.transport_half import Transport
@@ -36,7 +36,7 @@ class PcapVideo:
         host: str | None = None,
         flow: int | None = None,
     ) -> None:
-        """It takes the busiest video to `port` and `host`, as far as they are given. A `host` that
+        """Take the busiest video to `port` and `host`, as far as they are given. A `host` that
         no video went to is passed over. `flow` counts the videos from 1, and outweighs both."""
         self._path, self._omissions = path, Omissions()
         port = port if flow is None else None
@@ -56,7 +56,7 @@ class PcapVideo:
             self._flow = self._numbered(flow)
         self.port, self._ends = self._flow.port, self._flow.ends
         self._others = {key for v in self._videos if v is not self._flow for key in v.keys}
-        self._ends |= self._rtx_elsewhere(tried, described)
+        self._ends |= self._repairs_elsewhere(tried, described)
         self._count = sum(census.counts[each] for each in self._ends)
         self._cut = sum(census.cut[each] for each in self._ends)
         if self._cut > _MOST_CUT * self._count:
@@ -70,10 +70,7 @@ class PcapVideo:
                 yield each.time, each.datagram
 
     def refusal(self, cause: str | None) -> BadInput:
-        if cause is None:
-            first = next(self.arrivals())[1]
-            what = TRANSPORT_STREAM if is_transport_stream(first) else "no RTP"
-            cause = f"there is {what}; {READS}"
+        cause = cause or f"there is no RTP; {READS}"
         elsewhere = f". There is video in {self._listed()}" if self._others else ""
         return BadInput(f"{self._path}: on port {self.port}, {cause}{elsewhere}")
 
@@ -107,7 +104,8 @@ class PcapVideo:
     def _with_video(
         self, flows: list[Flow], scenario: Scenario, described: Described | None
     ) -> list[Flow]:
-        """Each is played to a receiver's transport half, until that opens a stream."""
+        """Return the flows that hold video. Each is played to a receiver's transport half, until
+        that opens a stream."""
         owners = {key: flow for flow in flows for key in flow.keys}
         trials = {flow: Transport(scenario, described, from_file=True) for flow in flows}
         found, counts = set[Flow](), Counter[Flow]()
@@ -131,8 +129,9 @@ class PcapVideo:
             conclude(flow)
         return [flow for flow in flows if flow in found]
 
-    def _rtx_elsewhere(self, flows: list[Flow], described: Described | None) -> set[Ends]:
-        """The ends of retransmissions that go between the same hosts, but by other ports."""
+    def _repairs_elsewhere(self, flows: list[Flow], described: Described | None) -> set[Ends]:
+        """Return the ends of retransmissions and FEC that go between the same hosts, but by other
+        ports."""
         hosts = {(source.host, to.host) for source, to in self._ends}
         suspects = {
             ends
@@ -140,21 +139,23 @@ class PcapVideo:
             for ends in flow.ends - self._ends - {key.ends for key in self._others}
             if (ends.source.host, ends.to.host) in hosts
         }
-        rtx, own = Retransmissions(described), self._flow.keys
+        rtx, fec, own = Retransmissions(described), UlpfecDecoder(), self._flow.keys
         tries, hits = Counter[Ends](), Counter[Ends]()
         for each in self._read() if suspects else ():
             if packet := packet_in(each):
                 key = key_of(each, packet)
                 if key in own:
                     rtx.add_original(packet)
+                    fec.add(packet, each.datagram)
                 elif key.ends in suspects and packet.payload:
                     tries[key.ends] += 1
-                    hits[key.ends] += rtx.original_of(packet) is not None
+                    if fec.is_numbered_apart(packet) or rtx.original_of(packet):
+                        hits[key.ends] += 1
         return {ends for ends in tries if hits[ends] > tries[ends] / 2}
 
     def _read(self, omissions: Omissions | None = None) -> Iterator[CapturedDatagram]:
         try:
-            with self._path.open("rb") as file:
+            with open_bytes(self._path) as file:
                 yield from pcap.read(file, omissions)
         except OSError as error:
             check_links(self._path)
@@ -164,7 +165,7 @@ class PcapVideo:
 
 
 def _sent_to(host: str | None, flows: list[Flow]) -> Flow:
-    """The first that went to this host, or else the first."""
+    """Return the first flow that went to this host, or else the first."""
     with suppress(ValueError):
         host = str(ipaddress.ip_address((host or "").partition("%")[0]))  # as a capture spells it
     return next((f for f in flows if any(to.host == host for _, to in f.ends)), flows[0])

@@ -16,9 +16,10 @@ from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.text import read_text
 from ...common.wire import sdp
-from ...receiver.core import Receiver
+from ...receiver.core import Receiver, final_format
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.process import serve
+from ...receiver.transport_half import Transport
 from ...reports import folder
 from .. import output
 from ..drive import disk
@@ -63,7 +64,9 @@ class ReceiveJob:
             how = {"on_listening": on_listening, "on_shown": on_shown}
             udp.run(serve(receiver, listen=listen, wait_s=wait_s, stop=stop, **how))
 
-        return self._receive(Receiver(self.scenario, self.described), feed, timed=True)
+        receiver = Receiver(self.scenario, self.described)
+        pipe_size = self.scenario.source.width_and_height
+        return self._receive(receiver, feed, timed=True, pipe_size=pipe_size)
 
     def from_capture(
         self, path: Path, port: int | None, *, host: str | None = None, flow: int | None = None
@@ -77,16 +80,26 @@ class ReceiveJob:
             ):
                 on_shown(shown, False)
             if not (receiver.counts.frames_sent or stop.is_set()):
-                raise capture.refusal(receiver.transport.refusal or receiver.transport.ambiguity)
+                transport = receiver.transport
+                raise capture.refusal(
+                    transport.refusal or transport.bare.refusal or transport.ambiguity
+                )
             receiver.playback.notes += capture.notes()
 
+        pipe_size = self.scenario.source.width_and_height
+        if self.pipe is not None and pipe_size is None:
+            unused = Transport(self.scenario, self.described, from_file=True)
+            if video := final_format(unused, capture.arrivals()):
+                pipe_size = video.width, video.height
         receiver = Receiver(self.scenario, self.described, from_file=True)
-        return self._receive(receiver, feed, timed=False)
+        return self._receive(receiver, feed, timed=False, pipe_size=pipe_size)
 
-    def _receive(self, receiver: Receiver, feed: _Feed, *, timed: bool) -> Outcome:
+    def _receive(
+        self, receiver: Receiver, feed: _Feed, *, timed: bool, pipe_size: tuple[int, int] | None
+    ) -> Outcome:
         if self.scenario.scheme in RIVALS:
             raise BadInput(f"{self.scenario.scheme} is another program; use run or compare")
-        pipe = None if self.pipe is None else Pipe(self.pipe, receiver, timed=timed)
+        pipe = None if self.pipe is None else Pipe(self.pipe, receiver, timed=timed, size=pipe_size)
         outcome, frames = Outcome(), 0
 
         def watch(stop: threading.Event, keep: OnShown) -> None:
@@ -108,7 +121,8 @@ class ReceiveJob:
                 if pipe:
                     pipe.close()
             receiver.playback.notes += receiver.transport.notes
-            endless = (stream := receiver.transport.stream) and stream.session.live
+            stream = receiver.transport.stream
+            endless = stream and (stream.session.live or (stream.third_party and timed))
             if stop.is_set() and not (endless or (pipe and frames)):
                 outcome.failure = outcome.failure or INTERRUPTED
 
@@ -137,8 +151,8 @@ class ReceiveJob:
         *,
         timed: bool,
     ) -> None:
-        """A live stream's pictures wait on disk, since coding the video could make them late. Those
-        of a capture go straight into it."""
+        """Record the stream, and write its folder. A live stream's pictures wait on disk, since
+        coding the video could make them late. Those of a capture go straight into it."""
         digests = inputs.digests([self.scenario])
         with output.claim(self._request()) as claim:
             spool, written_bytes = claim.scratch, 0
@@ -177,7 +191,8 @@ class ReceiveJob:
         outcome.home = claim.home
 
     def _request(self) -> output.Request:
-        """Whether a clip or a still will come is not yet known, so the names of both count."""
+        """Return the request for the folder. It names the files of both a clip and a still, since
+        it is not yet known which will come."""
         alone: dict[str, Any] = {
             "lossless": self.lossless,
             "has_source": False,
@@ -190,6 +205,9 @@ class ReceiveJob:
 
 def _piped(frames: int, pipe: Pipe) -> Iterator[str]:
     yield f"{frames} frames were shown."
+    if pipe.size and pipe.outgrown_by:
+        own, larger = ("{}x{}".format(*size) for size in (pipe.size, pipe.outgrown_by))
+        yield f"A pipe has one size, and this had {own}. For all detail, set source.size={larger}."
     if pipe.closed.is_set():
         yield "The reader closed the pipe."
     elif pipe.left_out:

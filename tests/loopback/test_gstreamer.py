@@ -1,16 +1,21 @@
-"""NACK and retransmission against GStreamer's `rtpbin`, in both directions."""
+"""NACK and retransmission against GStreamer's `rtpbin`, in both directions, and its ULPFEC."""
 
 import json
 import re
 import shutil
+import signal
 import subprocess
 import threading
 from pathlib import Path
+from random import Random
 
 import pytest
 
+from framemend import scenarios
 from framemend.common import udp
-from framemend.common.wire import sdp
+from framemend.common.wire import rtp, sdp
+from framemend.receiver.core import Receiver
+from framemend.runs.drive.offline import replay
 from framemend.sender.process import serve
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
@@ -33,6 +38,7 @@ from support import (
 pytestmark = [pytest.mark.slow, pytest.mark.real_clock]
 PYTHON = "/usr/bin/python3"  # the system's, which has the bindings
 PEER = [PYTHON, "-I", Path(__file__).with_name("gstreamer_peer.py")]
+FEC_PEER = [PYTHON, "-I", Path(__file__).with_name("gstreamer_fec.py")]
 FRAMES = 60
 # A tenth of 100 packets. Neither end can tell that it has lost the first or the last.
 LOSSES = "0" * 25 + "00110000010000000000000100000000000000010000000000" * 2 + "0" * 5000
@@ -80,6 +86,7 @@ def test_from_gstreamer_is_bit_exact_only_with_nacks(
     receiver = start("receive", "--listen", 0, "--lossless", "--out", tmp_path / "out", *words)
     link = lossy_link(address_in(receiver.stdout.readline()), values=losses)
     sent = gstreamer("send", clip, near_end(link))
+    receiver.send_signal(signal.SIGINT)
     assert receiver.wait(60) == 0
 
     packets = report_in(tmp_path / "out")["packets"]
@@ -134,3 +141,34 @@ def test_gstreamers_reports_give_our_sender_the_round_trip(tmp_path, lossy_link)
         finally:
             peer.kill()
     assert sender.counts.round_trip_ms >= 199  # a slow host can only add to it
+
+
+def through_fec_peer(*words, datagrams=()):
+    lines = "".join(f"{at} {data.hex()}\n" for at, data in datagrams)
+    command = [*FEC_PEER, *map(str, words)]
+    done = subprocess.run(command, input=lines, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
+    return [
+        (float(at), bytes.fromhex(data)) for at, data in map(str.split, done.stdout.splitlines())
+    ]
+
+
+@pytest.mark.parametrize(("wrapping", "percentage"), [("bare", 100), ("red", 100), ("red", 40)])
+def test_ulpfec_repairs_the_packets_that_gstreamer_repairs(clip, wrapping, percentage):
+    whole, random = through_fec_peer("protect", wrapping, clip, percentage), Random(1)
+    # GStreamer cannot tell that it has lost the first packets or the last.
+    came = [*whole[:20], *(each for each in whole[20:-20] if random.random() > 0.15), *whole[-20:]]
+    theirs = [
+        rtp.Packet.parse(data) for _, data in through_fec_peer("repair", wrapping, datagrams=came)
+    ]
+
+    ours = {}
+
+    def note(packet, form, _late):
+        if payload := packet.payload[1:] if wrapping == "red" else packet.payload:
+            ours[packet.timestamp, packet.last_of_frame, payload] = form
+
+    receiver = Receiver(scenarios.load(), on_media=note)
+    assert len(list(replay(receiver, came))) == FRAMES
+    assert {(p.timestamp, p.last_of_frame, p.payload) for p in theirs} == ours.keys()
+    assert receiver.counts.by_fec == list(ours.values()).count("fec") > 5

@@ -1,12 +1,21 @@
 """Against the real ffmpeg and tshark."""
 
 import shutil
+import signal
+import socket
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 
+from framemend import scenarios
+from framemend.common import udp
+from framemend.runs.jobs.receive import ReceiveJob
 from framemend.sender.source.samples import locate
+from others import bye, in_turn, sent, timed
 from support import (
     SMALL,
     address_in,
@@ -79,6 +88,8 @@ def from_ffmpeg(tmp_path, start, lossy_link, style, loss, *, in_band):
         "rtp",
         f"rtp://{near}?pkt_size=500",
     )
+    time.sleep(1.5)  # for the link and the play-out delay
+    receiver.send_signal(signal.SIGINT)
     assert receiver.wait(60) == 0
     return clip, tmp_path / "out/received.y4m", " ".join(report_in(tmp_path / "out")["warnings"])
 
@@ -101,11 +112,11 @@ def test_from_ffmpeg_at_10_percent_loss_keeps_its_frames_in_place(
     tmp_path, start, lossy_link, style
 ):
     clip, received, _ = from_ffmpeg(tmp_path, start, lossy_link, style, 10, in_band=False)
-    sent, shown = (
+    coded, shown = (
         [np.frombuffer(p, np.uint8) for p in pictures(path)] for path in (clip, received)
     )
     assert 57 <= len(shown) <= 60
-    assert 20 < np.median([decibels(a, b) for a, b in zip(sent, shown, strict=False)]) < 100
+    assert 20 < np.median([decibels(a, b) for a, b in zip(coded, shown, strict=False)]) < 100
 
 
 @needs_ffmpeg
@@ -137,6 +148,62 @@ def test_to_ffmpeg(tmp_path, start, lossy_link, scheme, loss):
     ]
     assert len(pictures(video)) == 45
     assert (pictures(video) == expected[:45]) == (loss == 0)
+
+
+def send_in_real_time(arrivals, to):
+    with socket.socket(type=socket.SOCK_DGRAM) as link:
+        start = time.monotonic()
+        for at, datagram in arrivals:
+            time.sleep(max(start + at - time.monotonic(), 0))
+            link.sendto(datagram, to)
+        link.sendto(bye(), to)
+
+
+@pytest.mark.real_clock
+def test_a_live_stream_outlasts_a_stall_and_grows(tmp_path, start):
+    (small, _), (large, pictures_after) = sent("h264", size=(96, 80)), sent("h264")
+    packets = [p for p in in_turn(*[small] * 4, large) if not 30 <= p.frame < 240]
+    receiver = start("receive", "--listen", 0, "--lossless", "--out", tmp_path / "out")
+    send_in_real_time(timed(packets), address_in(receiver.stdout.readline()))
+    assert receiver.wait(60) == 0
+    report = report_in(tmp_path / "out")
+    assert (report["frames"], report["damaged_frames"]) == (300, 210)
+    assert report["frozen_s"] == pytest.approx(7, abs=0.5)
+    assert pictures(tmp_path / "out/received.y4m")[240:] == pictures_after
+
+
+@pytest.mark.parametrize("size", [None, "176x144"])
+@pytest.mark.real_clock
+def test_a_live_pipe_plays_on_when_the_stream_grows(tmp_path, size):
+    (small, _), (large, pictures_after) = sent("vp8", size=(96, 80)), sent("vp8")
+    scenario = scenarios.load(None, {"source.size": size} if size else {})
+    arrivals = timed(in_turn(small, large))
+    with ThreadPoolExecutor(1) as sender, (tmp_path / "piped.y4m").open("wb") as pipe:
+        job = ReceiveJob(scenario, None, tmp_path / "out", True, True, print, pipe.fileno())
+        outcome = job.from_socket(
+            udp.Address(udp.LOOPBACK, 0), 30, partial(sender.submit, send_in_real_time, arrivals)
+        )
+    piped = read_video(tmp_path / "piped.y4m")
+    assert len(piped) > 100  # a slow host may leave some out
+    assert f"{piped[-1].width}x{piped[-1].height}" == (size or "96x80")
+    assert (frame_bytes(piped[-1]) == pictures_after[-1]) == bool(size)
+    assert ("source.size=176x144" in " ".join(outcome.notes)) == (size is None)
+    assert pictures(tmp_path / "out/received.y4m")[60:] == pictures_after
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("muxer", "options", "words"),
+    [("mpegts", "", "MPEG-TS"), ("mpegts", "?pkt_size=1316", "MPEG-TS"), ("h264", "", "Annex B")],
+)
+@pytest.mark.real_clock
+def test_what_ffmpeg_sends_over_plain_udp_is_named(tmp_path, start, muxer, options, words):
+    receiver = start("receive", "--listen", 0, "--out", tmp_path / "out")
+    host, port = address_in(receiver.stdout.readline())
+    coded = ["-i", locate("carphone"), "-frames:v", 30, "-c:v", "libx264", "-f", muxer]
+    tool(*FFMPEG, *coded, f"udp://{host}:{port}{options}")
+    assert words in receiver.communicate(timeout=10)[1]
+    assert receiver.returncode == 1
 
 
 @needs_tshark

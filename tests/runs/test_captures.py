@@ -1,15 +1,29 @@
 """Capture files as people have them."""
 
 import gzip
+import lzma
 import struct
 from random import Random
 
 import pytest
 
 from framemend import scenarios
+from framemend.receiver.transport import jitter
+from framemend.runs.drive import y4m
 from framemend.runs.jobs.receive import ReceiveJob
-from others import Packet, ip_packets, pcap, retransmitted, sent, timed
-from support import command, frame_bytes, read_video
+from others import (
+    Packet,
+    in_turn,
+    ip_packets,
+    parity_of,
+    payloads_of,
+    pcap,
+    retransmitted,
+    sent,
+    timed,
+    with_ulpfec,
+)
+from support import command, decibels, frame_bytes, read_video
 
 COOKED_VLAN = bytes(14) + b"\x81\x00\x00\x05\x08\x00"
 
@@ -69,6 +83,7 @@ def received(tmp_path, data, port=None, **pick):
 
 FILES = {
     "gzipped": lambda: gzip.compress(pcap(records())),
+    "pcapng in xz": lambda: lzma.compress(pcapng(records())),
     "IPv4 fragments": lambda: pcap(records(mtu=300)),
     "IPv6 fragments, last first": lambda: pcap(
         sorted(records(mtu=300, ipv6=True), key=lambda r: (r[0], -int.from_bytes(r[1][42:44])))
@@ -105,6 +120,19 @@ def test_what_a_capture_left_out_is_named_and_is_no_network_loss(tmp_path, data,
     assert (report["frames"], report["packets"]["sent"]) == (60, report["packets"]["delivered"])
 
 
+def test_a_gzipped_capture_that_is_cut_short_ends_early(tmp_path):
+    whole = gzip.compress(pcap(records(timed(in_turn(*[sent("h264")[0]] * 4)))), compresslevel=0)
+    _, pictures = received(tmp_path, whole[: len(whole) * 7 // 8])
+    assert pictures[:60] == sent("h264")[1]
+    assert len(pictures) < 240
+
+
+def cut_transport_stream():
+    """As FFmpeg fills its datagrams, with no regard for the packets of 188 bytes."""
+    data = b"".join(payloads_of("libx264", "mpegts"))
+    return [(at / 1e5, data[at : at + 1472]) for at in range(100, len(data), 1472)]
+
+
 def payloads(make, kind=96):
     packets = [p._replace(payload=make(p), kind=kind) for p in sent("h264")[0]]
     return lambda: pcap(records(timed(packets)))
@@ -117,6 +145,8 @@ def payloads(make, kind=96):
         (payloads(lambda p: (b"G" + bytes(187)) * 7, 33), "MPEG-TS"),
         (payloads(lambda p: bytes(160), 8), "audio"),
         (lambda: pcap(records([(0, (b"G" + bytes(187)) * 7)])), "MPEG-TS"),
+        (lambda: pcap(records(cut_transport_stream())), "MPEG-TS"),
+        (lambda: gzip.compress(pcap(records()))[:10] + b"\xff" * 99, "compression is damaged"),
         (lambda: pcap(records(), snap=200), "snap length"),
         (lambda: pcap([(0, b"usb")], link=220), "link type 220"),
     ],
@@ -190,3 +220,84 @@ def test_rtx_on_a_port_of_its_own_is_used(tmp_path, ssrc):
     media, rtx = ([each for each in arrivals if each[1][1] & 0x7F == kind] for kind in (96, 97))
     report, shown = received(tmp_path, in_time_order(records(media), records(rtx, port=5006)))
     assert (shown, report["packets"]["repaired_by_retransmission"]) == (pictures, len(lost))
+
+
+@pytest.mark.parametrize("ssrc", [7, 9])
+def test_ulpfec_on_a_port_of_its_own_is_used(tmp_path, ssrc):
+    packets, pictures = sent("h264")
+    groups = [packets[at : at + 4] for at in range(0, len(packets), 4)]
+    fec = [
+        group[-1]._replace(payload=parity_of(group), sequence=9000 + n, ssrc=ssrc, kind=122)
+        for n, group in enumerate(groups)
+    ]
+    lost = packets[30:-10:9]
+    media = records(timed([p for p in packets if p not in lost]))
+    report, shown = received(tmp_path, in_time_order(media, records(timed(fec), port=5006)))
+    assert (shown, report["packets"]["repaired_by_fec"]) == (pictures, len(lost))
+
+
+def test_lost_ulpfec_counts_as_lost_and_damages_nothing(tmp_path):
+    packets = with_ulpfec(sent("h264")[0])
+    lost = [p for p in packets if p.kind == 122][5:50:5]
+    report, shown = received(tmp_path, pcap(records(timed([p for p in packets if p not in lost]))))
+    assert (shown, report["damaged_frames"], report["warnings"]) == (sent("h264")[1], 0, [])
+    assert report["packets"]["sent"] == len(packets)
+
+
+def test_a_gap_of_any_length_is_a_freeze_and_the_file_ends_the_stream(tmp_path):
+    packets, pictures = sent("h264")
+    kept = [p for p in in_turn(*[packets] * 12) if not 60 <= p.frame < 660]
+    report, shown = received(tmp_path, pcap(records(timed(kept))))
+    assert (report["frames"], report["damaged_frames"], report["freezes"]) == (720, 600, 1)
+    assert report["frozen_s"] == pytest.approx(20, abs=0.1)
+    assert shown[660:] == pictures
+
+
+@pytest.fixture
+def growing(tmp_path, monkeypatch):
+    """A capture that grows twice, and is too long for the receiver to see it all before it shows
+    a picture. It gives a job's result, and the pictures of the largest part."""
+    monkeypatch.setattr(jitter, "_MAX_HELD_BYTES", 1000)
+    monkeypatch.setattr("framemend.receiver.third_party.stream._FILE_FRAMES", 30)
+
+    def receive(name, *, lossless=False, pipe=None):
+        parts = [sent(name, size=size) for size in ((64, 48), (96, 80), (352, 288))]
+        packets = in_turn(*(packets for packets, _ in parts))
+        (tmp_path / "capture").write_bytes(pcap(records(timed(packets))))
+        out = tmp_path / "out" if pipe is None else None
+        job = ReceiveJob(scenarios.load(), None, out, lossless, True, lambda *_: None, pipe)
+        return job.from_capture(tmp_path / "capture", None), parts[-1][1]
+
+    return receive
+
+
+def luma(frame):
+    return frame.reformat(format="yuv420p").to_ndarray()[: frame.height]
+
+
+def test_a_stream_that_grows_is_kept_in_its_largest_size(tmp_path, growing):
+    outcome, largest = growing("h264", lossless=True)
+    frames = read_video(tmp_path / "out/received.y4m")
+    assert [*map(frame_bytes, frames[120:])] == largest
+    assert min(decibels(luma(frames[n]), luma(frames[120 + n % 60])) for n in range(120)) > 22
+    video = outcome.results["plain"].report["video"]
+    assert (video["width"], video["height"]) == (352, 288)
+
+
+def test_the_movie_grows_too_and_no_raw_picture_is_written(tmp_path, growing, monkeypatch):
+    monkeypatch.delattr(y4m, "append")
+    growing("vp8")
+    frames = read_video(tmp_path / "out/received.mp4")
+    assert (len(frames), frames[0].width, frames[0].height) == (180, 352, 288 + 28)
+    below_caption = [luma(frame)[28:] for frame in frames]
+    assert min(decibels(below_caption[n], below_caption[120 + n % 60]) for n in range(120)) > 22
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["h264", *(pytest.param(n, marks=pytest.mark.slow) for n in ("h265", "vp8", "vp9", "av1"))],
+)
+def test_a_captures_pipe_has_the_largest_size_from_the_start(tmp_path, growing, name):
+    with (tmp_path / "piped.y4m").open("wb") as pipe:
+        _, largest = growing(name, pipe=pipe.fileno())
+    assert [*map(frame_bytes, read_video(tmp_path / "piped.y4m"))][120:] == largest

@@ -19,8 +19,9 @@ import others
 from framemend import scenarios
 from framemend.common.capture import pcap
 from framemend.common.errors import Malformed
+from framemend.common.text import open_bytes
 from framemend.common.udp import Address
-from framemend.common.wire import h264, messages, payload, rtcp, rtp, sdp
+from framemend.common.wire import h264, messages, payload, red, rtcp, rtp, sdp, ulpfec
 from framemend.receiver.core import Receiver
 from framemend.receiver.third_party.formats import FORMATS
 from framemend.router import netem
@@ -113,6 +114,15 @@ def read_capture(data):
     return list(pcap.read(io.BytesIO(data)))
 
 
+def protected():
+    return others.sent("h264")[0][3:6]
+
+
+def recover_the_first(payload):
+    rest = [each.pack() for each in protected()[1:]]
+    return rtp.Packet.parse(ulpfec.recover(ulpfec.parse(payload), rest, ssrc=7, sequence=0))
+
+
 @pytest.mark.parametrize(
     ("parse", "good"),
     [
@@ -121,6 +131,9 @@ def read_capture(data):
         (payload.units, lambda: payload.aggregate(sets())),
         (h264.parse_sps, lambda: sets()[0]),
         (messages.parse, lambda: messages.pack(sent("fec").stream.session)),
+        (recover_the_first, lambda: others.parity_of(protected())),
+        (recover_the_first, lambda: others.parity_of(protected(), long_mask=True)),
+        (red.blocks, lambda: b"\xe0\0\0\3\xfa\0\0\2\x60abcdefg"),
         (read_capture, capture),
         (read_capture, capture_ng),
         (
@@ -296,15 +309,31 @@ def test_another_programs_damaged_stream_gives_a_bounded_count_of_pictures(name)
     assert 25 < max(counts) < 1000
 
 
+@pytest.mark.parametrize("wrap", [list, others.in_red])
+def test_damaged_ulpfec_gives_a_bounded_count_of_pictures(wrap):
+    random, counts, repairs = Random(1), [], 0
+    arrivals = others.timed(wrap(others.with_ulpfec(others.sent("h264")[0])))
+    for _ in range(3 * ROUNDS):
+        came = [
+            (at, damaged(data, random) if random.random() < 0.1 else data)
+            for at, data in arrivals
+            if random.random() > 0.1
+        ]
+        receiver = Receiver(scenarios.load(), from_file=True)
+        counts.append(sum(1 for _ in replay(receiver, came)))
+        repairs += receiver.counts.by_fec
+    assert 25 < max(counts) < 1000
+    assert repairs
+
+
 @pytest.mark.parametrize("how", [{}, {"ipv6": True}])
-def test_damaged_fragments_and_gzip_are_read_or_refused(how):
+def test_damaged_fragments_and_gzip_are_read_or_refused(tmp_path, how):
     frames = [
         (0, ip) for ip in others.ip_packets(datagrams_of(sent("fec").frames)[0], 1, mtu=300, **how)
     ]
     random, good, sizes = Random(1), others.pcap(frames), set()
     for _ in range(300 * ROUNDS):
-        with suppress(Malformed):
-            sizes.add(
-                len(read_capture(damaged(random.choice((good, gzip.compress(good))), random)))
-            )
+        (tmp_path / "a").write_bytes(damaged(random.choice((good, gzip.compress(good))), random))
+        with suppress(Malformed, OSError), open_bytes(tmp_path / "a") as file:
+            sizes.add(len(list(pcap.read(file))))
     assert {0, 1} <= sizes
