@@ -61,7 +61,7 @@ class Playback:
         self._overdue: set[int] = set()  # frames of a third party that a stall held up
         self._orientations: dict[int, Orientation] = {}  # of a third party's frames yet to show
         self._orientation = Orientation()  # of the last shown
-        self._next, self._newest, self._unmapped, self._hidden = 0, -1, 0, 0  # frames
+        self._next, self._unmapped, self._hidden = 0, 0, 0  # frames
 
     def feed(
         self, events: Iterable[Event], prepare: Callable[[Opened], None] = lambda stream: None
@@ -159,8 +159,7 @@ class Playback:
 
     def _take(self, delivery: Delivery) -> Iterator[Shown]:
         if delivery.whole and self._sets and not self._stock:
-            yield from self._follow(delivery.whole, self._sets)
-        self._newest = delivery.frame
+            yield from self._follow(delivery.frame, delivery.whole, self._sets)
         if self._stock and delivery.whole:
             yield from map(self._report, self._stock.add(delivery.whole, delivery.key))
         elif self._reconstructor:
@@ -179,7 +178,7 @@ class Playback:
                     self._overdue.add(delivery.frame)
                 self._map_loss(self._store.get(delivery.frame), self._sets)
 
-    def _follow(self, unit: AccessUnit, sets: ParameterSets) -> Iterator[Shown]:
+    def _follow(self, frame: int, unit: AccessUnit, sets: ParameterSets) -> Iterator[Shown]:
         """Take any new parameter sets from a third party's frame, and fall back to the stock
         decoder if the stream no longer suits ours."""
         reorders = False
@@ -187,7 +186,7 @@ class Playback:
             reorders = any(map(h264.is_b_slice, filter(h264.is_slice, unit.nals)))
         news = sets.news_in(unit.nals)
         if news or (reorders and not unit.lost_share and sets.sps.order_bits):
-            yield from self._show(self._newest)
+            yield from self._show(frame - 1)
             if not (news and sets.update(news)):
                 self._fall_back("its format changes in mid-stream" if news else "it has B-frames")
 

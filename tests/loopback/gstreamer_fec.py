@@ -19,13 +19,15 @@ from gi.repository import Gst  # noqa: E402
 FEC_TYPE = 122
 RED_TYPE = 116
 LATENCY_MS = 1000
-CAPS = "application/x-rtp,media=video,clock-rate=90000,encoding-name=H264,payload=96"
+SSRC = 7
+CAPS = f"application/x-rtp,media=video,clock-rate=90000,ssrc=(uint){SSRC},payload=96"
 
 
 def protect(wrapping, clip, percentage):
     red = f"! rtpredenc pt={RED_TYPE} allow-no-red-blocks=true" if wrapping == "red" else ""
     pipeline = Gst.parse_launch(
-        "filesrc name=file ! qtdemux ! h264parse ! rtph264pay mtu=400 config-interval=-1 pt=96"
+        "filesrc name=file ! qtdemux ! h264parse"
+        f" ! rtph264pay mtu=400 config-interval=-1 pt=96 ssrc={SSRC}"
         f" ! rtpulpfecenc pt={FEC_TYPE} percentage={percentage} {red} ! appsink name=out sync=false"
     )
     pipeline.get_by_name("file").props.location = clip
@@ -36,7 +38,7 @@ def protect(wrapping, clip, percentage):
 def repair(wrapping):
     red = f"! rtpreddec pt={RED_TYPE}" if wrapping == "red" else ""
     pipeline = Gst.parse_launch(
-        f"appsrc name=in is-live=true do-timestamp=true format=time caps={CAPS} {red}"
+        f'appsrc name=in is-live=true do-timestamp=true format=time caps="{CAPS}" {red}'
         f" ! rtpstorage name=storage size-time={10 * Gst.SECOND}"
         f" ! rtpjitterbuffer name=jitter do-lost=true latency={LATENCY_MS}"
         f" ! rtpulpfecdec name=fec pt={FEC_TYPE} ! appsink name=out sync=false async=false"
