@@ -142,7 +142,9 @@ def _is_stray(videos: Videos, shows: Frames, edge: int, neighbour: int) -> bool:
 
 
 def _change(source: Thumbnails, shown: int) -> float:
-    return float(source.changes[max(shown, 1)]) if len(source) > 1 else 0.0
+    """Return how far a source frame is from its nearer neighbour. The other may lie beyond a cut,
+    beside which any motion seems slight."""
+    return float(min(source.changes[max(shown, 1) : shown + 2], default=0.0))
 
 
 def _groups(numbers: Frames) -> list[Frames]:

@@ -25,3 +25,12 @@ def test_a_lossless_recording_scores_100(tmp_path, times, phase, first_stands):
     got = write_video(tmp_path / "got.mkv", recorded, fps=25 * times)
     report = scenarios.score(got, source).report
     assert (report["frames"], report["psnr_y_pooled"]) == (20, 100)
+
+
+@pytest.mark.parametrize("times", [3, 4])
+def test_motion_just_after_a_cut_is_not_taken_for_a_copy(tmp_path, times):
+    cut = 10 * times - 1
+    recorded = arrays()[:cut] + [255 - each for each in arrays()[cut : 20 * times]]
+    source = write_video(tmp_path / "source.mkv", recorded[::times], fps=25)
+    got = write_video(tmp_path / "got.mkv", recorded, fps=25 * times)
+    assert scenarios.score(got, source).report["psnr_y_pooled"] == 100
