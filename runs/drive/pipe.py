@@ -34,7 +34,7 @@ class Pipe:
         timed: bool,
         size: tuple[int, int] | None = None,
     ) -> None:
-        self.size = size
+        self.size = size  # of a third party's pictures in the pipe
         self.outgrown_by: tuple[int, int] | None = None  # the largest pictures that it scaled down
         self._canvas: Canvas | None = None  # for a third party's pictures
         self.closed = threading.Event()  # by the reader

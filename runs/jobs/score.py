@@ -110,7 +110,8 @@ def score(
 
 
 def _carried_over(stored: dict[str, Any], blank: dict[str, Any]) -> dict[str, Any]:
-    """A whole run knows its own scenario. What it measured against its source does not carry."""
+    """Return what carries over from a stored report. A whole run knows its own scenario, but what
+    it measured against its source does not carry."""
     kept = stored | {key: blank[key] for key in ("video", "seeds", "mark", "inputs", "files")}
     if rival := stored.get("rival"):
         kept["rival"] = rival | {"psnr_y_any_delay": None, "psnr_y_coded": None}
@@ -120,7 +121,8 @@ def _carried_over(stored: dict[str, Any], blank: dict[str, Any]) -> dict[str, An
 
 
 def _as_sent(scenario: Scenario, source: Source, theirs: Source, warnings: list[str]) -> Scenario:
-    """Our own sender changes neither size nor rate unless its scenario says so."""
+    """Return the scenario with the received size and rate. Our own sender changes neither unless
+    its scenario says so."""
     own, video = source.format, theirs.format
     if (own.width, own.height) != (video.width, video.height):
         scenario = changed(scenario, {"source.size": f"{video.width}x{video.height}"})
