@@ -173,7 +173,7 @@ def measure(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...", help="Logs of ping, irtt, iperf3 or SRT, or a capture."
+            metavar="[FILE]...", help="Logs of ping, irtt, iperf3 or SRT, a capture, or a trace."
         ),
     ] = None,
     listen: Annotated[
@@ -196,6 +196,10 @@ def measure(
         float | None,
         typer.Option(metavar="SECONDS", ge=0, help="With --to: for an answer. Default: 15."),
     ] = None,
+    interval: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The time between pings, for a log that does not say."),
+    ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -210,6 +214,7 @@ def measure(
         wait_s=wait,
         out=out,
         overwrite=overwrite,
+        interval_s=interval,
     )
     command.measure(files or [], options)
 

@@ -30,6 +30,8 @@ _WAIT_S = 15
 _BUDGET_SHARE = 0.8  # of a slow link's lower rates, for the command that is suggested
 _SLOW_KBPS = 5000  # a default budget may not fit below this
 _SUGGESTED_DELAY_MS = 25
+_INTERVALS_S = 0.0001, 3600
+_INTERVAL_IS_FOR_PING = "--interval goes with a log of ping: it is the time between pings"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class MeasureOptions:
     wait_s: float | None
     out: Path | None
     overwrite: bool
+    interval_s: float | None = None
 
     def terms(self, defaults: Terms) -> Terms:
         kbps = defaults.kbps if self.max_kbps is None else self.max_kbps
@@ -64,6 +67,8 @@ def measure(files: Sequence[Path], options: MeasureOptions) -> None:
         )
     if options.wait_s is not None and options.to is None:
         raise BadInput("--wait goes with --to: it is how long the near end waits for an answer")
+    if options.interval_s is not None and not files:
+        raise BadInput(_INTERVAL_IS_FOR_PING)
     if options.listen is not None:
         if options.out:
             raise BadInput("--out goes with --to: the near end writes the results")
@@ -127,9 +132,15 @@ def _near_end(address: Address, options: MeasureOptions) -> None:
 
 
 def _from_logs(files: Sequence[Path], options: MeasureOptions) -> None:
-    out = options.out or new_folder("measure")
+    out, interval_s = options.out or new_folder("measure"), options.interval_s
+    least_s, most_s = _INTERVALS_S
+    if interval_s is not None and not least_s <= interval_s <= most_s:
+        raise BadInput(f"--interval {interval_s:g} is not allowed; use {least_s:g} to {most_s}")
     with output.claim(_request(out, options, files)) as claim:
-        recording = combine([logs.read(path) for path in files])
+        recordings = [logs.read(path, interval_s=interval_s) for path in files]
+        if interval_s and not any(each.source == "ping" for each in recordings):
+            raise BadInput(_INTERVAL_IS_FOR_PING)
+        recording = combine(recordings)
         report = results.write(claim.stage, recording, probed=False, stopped=None)
     _conclude(report, out)
 

@@ -8,7 +8,10 @@ import tomli_w
 from ..common.scenario_files.formats import FORMAT
 from ..reports import folder, page
 from ..runs.results.report import versions
-from ..traces.recording.model import Recording
+from ..traces import checks, files
+from ..traces.recording import rows
+from ..traces.recording.model import Recording, Way
+from ..traces.steps import Steps
 from . import figures, fit, path_page, replay, words
 from .replay import Keys
 
@@ -24,9 +27,12 @@ def write(home: Path, recording: Recording, *, probed: bool, stopped: str | None
     replayed: dict[str, Keys] = {}
     fitted: dict[str, Keys] = {}
     netem: dict[str, str] = {}
+    length_s = rows.length_s(recording)
     for table, way in ways.items():
         name = path_page.TRACES[table]
-        if trace := replay.trace_of(way, recording.length_s):
+        if trace := replay.trace_of(way, length_s):
+            if not probed:
+                _check(recording, way, trace)
             folder.write_whole(home / name, trace)
         replayed[table] = replay.keys_of(recording, way, name if trace else None)
         model = fit.fitted(recording, way)
@@ -59,6 +65,13 @@ def write(home: Path, recording: Recording, *, probed: bool, stopped: str | None
     }
     page.write_with_report(home, report, path_page.content)
     return report
+
+
+def _check(recording: Recording, way: Way, text: str) -> None:
+    """Read a trace back as the router will, and hold it against the figures of its direction."""
+    trace = files.parse(text)
+    assert isinstance(trace, Steps)
+    checks.check_trace(recording.source, trace, way)
 
 
 def _write_scenario(path: Path, description: str, tables: dict[str, Keys]) -> None:

@@ -1,18 +1,16 @@
 """Link traces: a link's rate, delay and loss over time. Each kind loops."""
 
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
-from ..common import cells
 from ..common.errors import BadInput, BadSetting
 from ..common.settings.channel import ChannelSettings
 from ..common.settings.layers import channel_timeline
 from ..common.settings.scenario import Scenario
 from ..common.text import read_text
-from . import alphartc, logs, mahimahi, records, table
+from . import files, logs
 from .base import Trace
-from .columns import VOCABULARY
 
 
 def load(channel: ChannelSettings) -> Trace:
@@ -41,23 +39,15 @@ def warnings(scenario: Scenario) -> list[str]:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, _version: int, columns: str | None, step_ms: float | None) -> Trace:
-    if not columns and logs.kind_of(path):
+    if not columns and (kind := logs.kind_of(path)):
         from . import recorded  # it needs numpy, and a router starts sooner without
 
-        return recorded.as_trace(logs.read(path))
-    text = read_text(path)
+        recording = logs.read(path, kind, interval_s=step_ms / 1000 if step_ms else None)
+        parse = partial(recorded.as_trace, recording)
+    else:
+        parse = partial(files.parse, read_text(path), columns, step_ms)
     try:
-        if records.looks_like(text):
-            document = records.decode(text)
-            if alphartc.looks_like(document):
-                return alphartc.parse(document)
-            steps, unread = records.table(document)
-            if not columns:
-                steps = records.as_sabre_means_it(steps)
-            return table.parse(steps, columns, step_ms, unread)
-        if not columns and mahimahi.looks_like(text):
-            return mahimahi.parse(text)
-        return table.parse(cells.split(text.split("\n"), VOCABULARY), columns, step_ms)
+        return parse()
     except BadSetting:
         raise
     except BadInput as error:

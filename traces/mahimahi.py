@@ -7,7 +7,7 @@ from bisect import bisect_left
 from ..common.errors import BadInput
 from .base import Trace
 
-_CHANCE_BYTES = 1500
+CHANCE_BYTES = 1500
 
 
 def looks_like(text: str) -> bool:
@@ -33,27 +33,27 @@ def parse(text: str) -> Trace:
         times.append(int(word))
     if not times or times[-1] == 0:
         raise BadInput("holds no time after 0, so it is not a link trace")
-    return _Chances(times)
+    return Chances(times)
 
 
-class _Chances(Trace):
+class Chances(Trace):
     """A Mahimahi trace, whose last time is its period. A packet may span chances, or share one."""
 
     def __init__(self, times_ms: list[int]) -> None:
         self.has_rate = True
         self.length_s = times_ms[-1] / 1000
-        self._times_ms = times_ms
+        self.times_ms = times_ms
 
     def bytes_before(self, time_s: float) -> float:
-        times = self._times_ms
+        times = self.times_ms
         period = times[-1]
         time_ms = round(time_s * 1000, 4)
         loops = max(math.ceil(time_ms / period) - 1, 0)
-        return (loops * len(times) + bisect_left(times, time_ms - loops * period)) * _CHANCE_BYTES
+        return (loops * len(times) + bisect_left(times, time_ms - loops * period)) * CHANCE_BYTES
 
     def time_of(self, carried: float) -> float:
-        loops, last = divmod(int(carried - 1) // _CHANCE_BYTES, len(self._times_ms))
-        return (loops * self._times_ms[-1] + self._times_ms[last]) / 1000
+        loops, last = divmod(int(carried - 1) // CHANCE_BYTES, len(self.times_ms))
+        return (loops * self.times_ms[-1] + self.times_ms[last]) / 1000
 
     def usual_rate(self, time_s: float) -> float:
-        return len(self._times_ms) * _CHANCE_BYTES * 1000 / self._times_ms[-1]
+        return len(self.times_ms) * CHANCE_BYTES * 1000 / self.times_ms[-1]

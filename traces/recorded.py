@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from .checks import check_trace
 from .recording import rows
 from .recording.model import Recording, Series, Way
 from .steps import Steps
@@ -14,12 +15,14 @@ def as_trace(recording: Recording) -> Steps:
     if "delay" in series:
         series["delay"] = _whole_delay(recording, recording.there)
         series["reply_delay"] = _whole_delay(recording, recording.back)
-    durations_s, columns = rows.side_by_side(series, recording.length_s)
+    durations_s, columns = rows.side_by_side(series, rows.length_s(recording))
     lists = {name: column.tolist() for name, column in columns.items()}
     notes = [note.rstrip(".") for note in recording.notes]
     if not recording.round_trip:
         notes.append("it tells no round trip, so only channel.delay_ms gives one")
-    return Steps(durations_s.tolist(), lists, notes)
+    trace = Steps(durations_s.tolist(), lists, notes)
+    check_trace(recording.source, trace, recording.there)
+    return trace
 
 
 def _whole_delay(recording: Recording, way: Way) -> Series:

@@ -31,6 +31,7 @@ class Steps(Trace):
         """Take each row's duration, and `columns` with any of rate, delay (or rtt), reply_delay and
         loss."""
         self.notes = notes
+        self.durations_s, self.columns = durations_s, columns
         self._rates = columns.get("rate", ())
         self._losses = columns.get("loss", ())
         self._delays = columns.get("delay") or [rtt / 2 for rtt in columns.get("rtt", ())]

@@ -6,7 +6,7 @@ seconds and Mbit/s. Nothing else is guessed.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from statistics import median
 
@@ -22,6 +22,8 @@ _PENSIEVE = "time_s,rate_mbps"
 _PENSIEVE_MAX_RATE = 300e6 / 8  # above it, they are more likely kbit/s
 _THOUSANDS = re.compile(r"[1-9]\d?\d?,\d\d\d")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d?\d?[,.]\d\d\d")
+
+_DELAYS = ("delay", "rtt")
 
 _Cells = list[tuple[str, str]]  # of one column, each with its place
 
@@ -57,7 +59,10 @@ def parse(
             f"or {how}"
         )
 
-    values = {each.quantity: _values(table, at, each, notes) for at, each in used.items()}
+    values: dict[str, list[float]] = {}
+    for at, column in sorted(used.items(), key=lambda pair: pair[1].quantity in _DELAYS):
+        known = _without_dead_delays(table, at, values) if column.quantity in _DELAYS else table
+        values[column.quantity] = _values(known, at, column, notes)
     if "time" in values:  # a row holds until the next, and the last for as long as the one before
         durations = _intervals(values["time"], rows)
         durations.append(next(filter(None, reversed(durations)), 1.0))
@@ -102,6 +107,24 @@ def _labels(table: Table, positions: Sequence[int]) -> list[str]:
     return labels
 
 
+def _without_dead_delays(table: Table, at: int, values: Mapping[str, list[float]]) -> Table:
+    """Return the table with the last delay in each row that carried nothing, and so measured none.
+    `values` has the other columns."""
+    count = len(table.rows)
+    losses, rates = values.get("loss", [0.0] * count), values.get("rate", [1.0] * count)
+    lacks = [
+        (loss == 1 or rate == 0) and not re.match(r"[\d.]", row.cells[at] or "")
+        for row, loss, rate in zip(table.rows, losses, rates, strict=True)
+    ]
+    if all(lacks) or not any(lacks):
+        return table
+    rows, last = [], table.rows[lacks.index(False)].cells[at]
+    for row, is_lacking in zip(table.rows, lacks, strict=True):
+        last = last if is_lacking else row.cells[at]
+        rows.append(Row(row.place, [*row.cells[:at], last, *row.cells[at + 1 :]]))
+    return table._replace(rows=rows)
+
+
 def _values(table: Table, at: int, column: Column, notes: list[str]) -> list[float]:
     cells = _filled(table.rows, at, column.quantity, notes)
     if column.quantity == "time" and dates.is_moment(cells[0][1]):
@@ -132,7 +155,7 @@ def _filled(rows: Sequence[Row], at: int, quantity: str, notes: list[str]) -> _C
     AlphaRTC's traces."""
     cells, lacking = _Cells(), 0
     last = "0" if quantity == "loss" else None
-    if quantity in ("delay", "rtt"):  # steps before the first one given take that one
+    if quantity in _DELAYS:  # steps before the first one given take that one
         last = next((row.cells[at] for row in rows if row.cells[at] is not None), None)
     for row in rows:
         cell = row.cells[at]

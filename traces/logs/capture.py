@@ -8,18 +8,17 @@ import numpy as np
 
 from ...common.capture import pcap
 from ...common.capture.datagrams import CapturedDatagram, Omissions
-from ...common.capture.flows import packet_in
+from ...common.capture.flows import _MAX_DROPOUT, packet_in
 from ...common.errors import BadInput, Malformed
 from ...common.wire import rtp
 from ..recording import losses
 from ..recording.model import Delay, Floats, Recording, Series, Way
-from .reading import LONGEST_S, NOTHING_MEASURED
+from .reading import LONGEST_S, NOTHING_MEASURED, Reading
 
 _CLOCKS_HZ = (8000, 16_000, 32_000, 44_100, 48_000, rtp.CLOCK_HZ)
 _CLOCK_TOLERANCE = 0.04  # under half-way from 44.1 to 48 kHz
 _MOST_STREAMS = 1000  # other UDP that passes for RTP has a new SSRC each time
 _LEAST_PACKETS = 10
-_MAX_DROPOUT = 3000  # RFC 3550, appendix A.1: a longer step is a restart
 _ANCHOR_S = 1.0  # packets are taken as evenly spaced for this long: several frames, but no more
 _DRIFT_FROM_S = 20.0  # in a shorter capture the clocks drift by less than a trend could show
 _LONGEST_DELAY_S = 60.0
@@ -36,13 +35,24 @@ class _Stream:
     def add(self, captured: CapturedDatagram, packet: rtp.Packet) -> None:
         step = rtp.unwrap(packet.sequence, self._sequence, rtp.SEQUENCE_SPAN) - self._sequence
         self._sequence = packet.sequence
-        self._number += step if self.columns and abs(step) <= _MAX_DROPOUT else 1
+        self._number += self._judged(step, captured.time) if self.columns else 1
         self._ticks = rtp.unwrap(packet.timestamp, self._ticks, rtp.TIMESTAMP_SPAN)
         self.columns.extend((self._number, captured.time, self._ticks))
         self.size += len(captured.datagram)
 
+    def _judged(self, step: int, time_s: float) -> int:
+        """Return by how much the numbers rose. A long step is an outage if the stream was silent
+        for about as long as those packets take, and else a restart."""
+        if abs(step) <= _MAX_DROPOUT:
+            return step
+        first_number, first_s, last_s = self.columns[0], self.columns[1], self.columns[-2]
+        due = (time_s - last_s) * (self._number - first_number) / max(last_s - first_s, _ANCHOR_S)
+        laps = max(round((due - step) / rtp.SEQUENCE_SPAN), 0)
+        step += laps * rtp.SEQUENCE_SPAN
+        return step if due / 2 < step < 2 * due else 1
 
-def read(path: Path) -> Recording:
+
+def read(path: Path) -> Reading:
     omissions = Omissions()
     try:
         with path.open("rb") as file:
@@ -75,7 +85,7 @@ def read(path: Path) -> Recording:
         notes.append(
             "The stream's timestamps do not keep pace with its arrivals, so tell no jitter."
         )
-    return Recording("an RTP capture", Way(delay, lost), notes=notes)
+    return Reading(Recording("an RTP capture", Way(delay, lost), notes=notes))
 
 
 def _streams(datagrams: Iterable[CapturedDatagram]) -> list[_Stream]:

@@ -1,89 +1,100 @@
-"""The JSON of `iperf3 -J` and of `--json-stream`."""
+"""The JSON of `iperf3 -J` and of `--json-stream`. A file may hold several tests, in either form."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadInput
-from ..recording.model import Recording
 from . import iperf, iperf_text
-from .iperf import MOST_BITS_PER_S, Row, Transfer
-from .reading import LONGEST_S, NOTHING_MEASURED, as_written_by, figure, json_items
+from .iperf_tests import DEFAULT_BLOCK_BYTES, MOST_BITS_PER_S, Mark, Row, Setup, Tests
+from .reading import LONGEST_S, NOTHING_MEASURED, Reading, as_written_by, figure, json_parts
 
-_DIRECTIONS = ("", "_bidir_reverse")  # what the names of sums end in
+_BACK = "_bidir_reverse"  # ends the names of the way back. Before iperf 3.11, a name comes twice
+_PARTS = {"start": "start", "intervals.item": "interval", "end": "end", "error": "error"}
+_SERVER_JSON, _SERVER_TEXT = "server_output_json", "server_output_text"
+_PLACES = {*_PARTS, *(f"{_SERVER_JSON}.{place}" for place in _PARTS), _SERVER_TEXT, "event", "data"}
+_TOTALS = {"sum_sent": Mark.SENT, "sum_received": Mark.RECEIVED, "sum": Mark.TOTAL}
+_OVERFLOWED = 2**62  # iperf3 prints a count that went below zero as an unsigned number
 
 
-def read(path: Path) -> Recording:
+def read(path: Path) -> Reading:
+    tests, errors = Tests(), []
+    is_udp = False
     with as_written_by("iperf3"):
-        if _first(json_items(path, "event")):
-            transfers = [*_streamed(path)]
+        for kind, data in _events(path):
+            if kind == "start" and "test_start" in data:
+                tests.begin(_setup(data))
+                is_udp = "UDP" in data["test_start"]["protocol"].upper()
+            elif kind in ("interval", "end"):
+                _add(tests, data, _TOTALS if kind == "end" else {"sum": Mark.NONE}, is_udp=is_udp)
+            elif kind == _SERVER_TEXT:
+                tests.begin(Setup(at_server=True))
+                iperf_text.take(data.splitlines(), tests)
+            elif kind == "error":
+                errors.append(str(data))
+    if errors and not tests.transfers():
+        raise BadInput(f"{NOTHING_MEASURED}: iperf3 said {errors[0][:100]!r}")
+    return iperf.reading(tests.transfers())
+
+
+def _events(path: Path) -> Iterator[tuple[str, Any]]:
+    """Yield the parts of each test by the names that --json-stream gives them. A document that
+    repeats a streamed test is left out."""
+    event, streamed_start, is_repeat = "", None, False
+    for place, value in json_parts(path, _PLACES, second_key=_BACK):
+        if place == "event":
+            event = value
+        elif place == "data" and event == _SERVER_JSON:
+            yield "start", value["start"]
+            yield from (("interval", each) for each in value["intervals"])
+            yield "end", value["end"]
+        elif place == "data":
+            streamed_start = value if event == "start" else streamed_start
+            yield event, value
         else:
-            transfers = [*_whole(path, ""), *_whole(path, "server_output_json.")]
-            for text in json_items(path, "server_output_text"):
-                transfers += iperf_text.transfers(iter(text.splitlines()))
-    if not transfers and (error := _first(json_items(path, "error"))):
-        raise BadInput(f"{NOTHING_MEASURED}: iperf3 said {str(error)[:100]!r}")
-    return iperf.recording(transfers)
+            if place == "start":
+                is_repeat, streamed_start = value == streamed_start, None
+            if not is_repeat:
+                yield _PARTS.get(place.removeprefix(f"{_SERVER_JSON}."), place), value
 
 
-def _first(items: Iterable[Any]) -> Any:
-    return next(iter(items), None)
+def _setup(start: Any) -> Setup:
+    test = start["test_start"]
+    streams = max(int(figure(test.get("num_streams", 1), "a count")), 1)
+    target = figure(test.get("target_bitrate", start.get("target_bitrate", 0)), "a rate")
+    return Setup(
+        at_server="accepted_connection" in start,
+        is_reversed=bool(test.get("reverse")),
+        streams=streams,
+        block_bytes=figure(test.get("blksize", 0), "a size") or DEFAULT_BLOCK_BYTES,
+        target_bytes_per_s=target * streams / 8,
+    )
 
 
-def _whole(path: Path, prefix: str) -> list[Transfer]:
-    """Read the transfers of one JSON document. Each part takes a pass through the file, so that the
-    intervals are never held together."""
-    start = _first(json_items(path, f"{prefix}start"))
-    if not start or "test_start" not in start:
-        return []
-    end = _first(json_items(path, f"{prefix}end"))
-    return _transfers(start, json_items(path, f"{prefix}intervals.item"), end or {})
+def _add(tests: Tests, data: Any, marks: dict[str, Mark], *, is_udp: bool) -> None:
+    for name, mark in marks.items():
+        for suffix in ("", _BACK):
+            if found := data.get(name + suffix):
+                to_client = tests.setup.is_reversed or bool(suffix)
+                marked = Mark.OMITTED if found.get("omitted") else mark
+                tests.add(_row(found), marked, to_client=to_client, is_udp=is_udp)
 
 
-def _streamed(path: Path) -> list[Transfer]:
-    def events(kind: str) -> Iterator[Any]:
-        return (each["data"] for each in json_items(path, "") if each["event"] == kind)
+def _row(found: Any) -> Row:
+    def count(name: str) -> float:
+        value = found.get(name)
+        return math.nan if value is None or abs(value) > _OVERFLOWED else float(value)
 
-    start = _first(events("start"))
-    return _transfers(start, events("interval"), _first(events("end")) or {}) if start else []
-
-
-def _transfers(start: Any, intervals: Iterable[Any], end: Any) -> list[Transfer]:
-    test, at_server = start["test_start"], "accepted_connection" in start
-    target = figure(test.get("target_bitrate", 0), "a rate") * test.get("num_streams", 1)
-    found: dict[str, Transfer] = {}
-    for interval in intervals:
-        for direction in _DIRECTIONS:
-            total = interval.get(f"sum{direction}")
-            if not total or total.get("omitted"):
-                continue
-            if direction not in found:
-                to_client = bool(test.get("reverse") or direction)
-                found[direction] = Transfer(
-                    to_client=to_client,
-                    is_udp="UDP" in test["protocol"].upper(),
-                    rows_are_received=to_client != at_server,
-                    target_bits_per_s=target,
-                    received=_received(end, direction),
-                )
-            found[direction].add(_row(total))
-    return [*found.values()]
-
-
-def _received(end: Any, direction: str) -> Row | None:
-    if total := end.get(f"sum_received{direction}"):
-        return _row(total)
-    if total := end.get(f"sum{direction}"):  # before iperf 3.11, UDP had only the sender's rate
-        row = _row(total)
-        return row._replace(bits_per_s=row.bits_per_s * max(1 - row.lost / max(row.packets, 1), 0))
-    return None
-
-
-def _row(total: Any) -> Row:
+    start_s, end_s = (figure(found[name], "a time", LONGEST_S) for name in ("start", "end"))
+    bytes_per_s = figure(found["bits_per_second"] or 0, "a rate", MOST_BITS_PER_S) / 8
     return Row(
-        start_s=figure(total["start"], "a time", LONGEST_S),
-        end_s=figure(total["end"], "a time", LONGEST_S),
-        bits_per_s=figure(total["bits_per_second"], "a rate", MOST_BITS_PER_S),
-        lost=figure(max(total.get("lost_packets", 0), 0), "a count"),
-        packets=figure(total.get("packets", 0), "a count"),
+        start_s,
+        end_s,
+        figure(found.get("bytes", bytes_per_s * abs(end_s - start_s)), "a size"),
+        bytes_per_s,
+        lost=count("lost_packets"),
+        packets=count("packets"),
+        jitter_s=count("jitter_ms") / 1000,
+        resent=count("retransmits"),
     )

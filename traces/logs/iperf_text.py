@@ -1,93 +1,88 @@
 """iperf3's text, from a client or a server."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from ..recording.model import Recording
 from . import iperf
-from .iperf import MOST_BITS_PER_S, Row, Transfer
-from .reading import LONGEST_S, figure, lines
+from .iperf_tests import MOST_BITS_PER_S, Mark, Row, Setup, Tests
+from .reading import LONGEST_S, Reading, figure, lines
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _ROW = re.compile(
-    rf"\[ *(?P<stream>\d+|SUM)\](?:\[(?P<role>[TR])X-[CS]\])? +"
-    rf"(?P<start>{_NUMBER})- *(?P<end>{_NUMBER}) +sec +{_NUMBER} \w?Bytes +"
+    rf"\[ *(?P<stream>\d+|SUM)\](?:\[(?P<role>[TR]X-[CS])\])? +"
+    rf"(?P<start>{_NUMBER})- *(?P<end>{_NUMBER}) +sec +"
+    rf"(?P<size>{_NUMBER}) (?P<size_prefix>[KMGT]?)Bytes +"
     rf"(?P<rate>{_NUMBER}) (?P<prefix>[KMGT]?)(?P<unit>bits|Bytes)/sec(?P<rest>.*)"
 )
-_LOST = re.compile(r"ms +(-?\d+)/ *(\d+)")
-_START = re.compile(r"Connecting to host|Accepted connection from")
+_LOST = re.compile(rf"({_NUMBER}) ms +(-?\d+)/ *(\d+) +\(")
+_COUNT = re.compile(r" +(\d+)(?: |$)")  # datagrams that were sent, or segments that were resent
+_START = re.compile(r"Connecting to host|Accepted connection from|Server listening on")
 _PREFIXES = ("", "K", "M", "G", "T")
+_MARKS = {"omitted": Mark.OMITTED, "sender": Mark.SENT, "receiver": Mark.RECEIVED}
+_COARSE_RATE = 0.1  # in a unit that -f fixed, a rate below this has only one digit
 
 
-class _Test:
-    """The lines of one iperf3 test, from its start to the next test's."""
-
-    def __init__(self, *, at_server: bool) -> None:
-        self._at_server = at_server
-        self._is_reversed = False
-        self._heading = ""  # of the rows, and not of the totals
-        self._transfers: dict[tuple[str, str | None], Transfer] = {}  # by stream and role
-
-    def take(self, line: str) -> None:
-        if found := _ROW.search(line):
-            self._take_row(found)
-        elif "Reverse mode" in line:
-            self._is_reversed = True
-        elif "Interval" in line:
-            self._heading = self._heading or line
-
-    def _take_row(self, found: re.Match[str]) -> None:
-        rest, key = found["rest"], (found["stream"], found["role"])
-        if key not in self._transfers:
-            self._transfers[key] = self._new_transfer(found["role"], rest)
-        if "receiver" in rest:
-            self._transfers[key].received = _row(found)
-        elif "sender" not in rest and "omitted" not in rest:
-            self._transfers[key].add(_row(found))
-
-    def _new_transfer(self, role: str | None, rest: str) -> Transfer:
-        has_losses = bool(_LOST.search(rest))
-        is_udp = has_losses or "Datagrams" in self._heading
-        if role:
-            receives = role == "R"
-        elif is_udp:
-            receives = has_losses
-        elif self._at_server:
-            receives = "Retr" not in self._heading
-        else:
-            receives = self._is_reversed
-        return Transfer(receives != self._at_server, is_udp, rows_are_received=receives)
-
-    def transfers(self) -> list[Transfer]:
-        """Return this test's transfers. Of parallel streams, the rows with their sum count."""
-        sums = [each for (stream, _), each in self._transfers.items() if stream == "SUM"]
-        return sums or [*self._transfers.values()]
+def read(path: Path) -> Reading:
+    tests = Tests()
+    take(lines(path), tests)
+    return iperf.reading(tests.transfers())
 
 
-def read(path: Path) -> Recording:
-    return iperf.recording([*transfers(lines(path))])
-
-
-def transfers(text: Iterator[str]) -> Iterator[Transfer]:
-    test = _Test(at_server=False)
+def take(text: Iterable[str], tests: Tests) -> None:
+    """Tell `tests` what these lines hold."""
+    heading = ""  # of the rows, and not of the totals
+    is_udp: bool | None = None  # the first row of a test decides these two
+    to_client = False
     for line in text:
         if start := _START.search(line):
-            yield from test.transfers()
-            test = _Test(at_server=start[0].startswith("Accepted"))
-        else:
-            test.take(line)
-    yield from test.transfers()
+            tests.begin(Setup(at_server=not start[0].startswith("Connecting")))
+            heading, is_udp = "", None
+        elif "Reverse mode" in line:
+            tests.setup = replace(tests.setup, is_reversed=True)
+        elif "Interval" in line:
+            heading = heading or line
+        elif found := _ROW.search(line):
+            rest = found["rest"]
+            mark = next((mark for word, mark in _MARKS.items() if word in rest), Mark.NONE)
+            if is_udp is None:
+                is_udp = bool(_LOST.search(rest)) or "Datagrams" in heading
+                to_client = _is_to_client(tests.setup, rest, mark, is_udp=is_udp)
+            if role := found["role"]:
+                to_client = role in ("RX-C", "TX-S")
+                tests.setup = replace(tests.setup, at_server=role.endswith("S"))
+            row = _row(found, is_udp=is_udp)
+            if is_udp and to_client != tests.setup.at_server and math.isnan(row.lost):
+                continue  # the file ends in mid-line
+            stream = None if found["stream"] == "SUM" else found["stream"]
+            tests.add(row, mark, to_client=to_client, is_udp=is_udp, stream=stream)
 
 
-def _row(found: re.Match[str]) -> Row:
+def _is_to_client(setup: Setup, rest: str, mark: Mark, *, is_udp: bool) -> bool:
+    """Return a test's direction from its first row. Only a receiver of UDP counts losses, and only
+    a sender of TCP counts what it resent."""
+    if mark in (Mark.SENT, Mark.RECEIVED):  # there are only totals
+        return mark is Mark.SENT and is_udp if setup.at_server else setup.is_reversed
+    if is_udp:
+        return bool(_LOST.search(rest)) != setup.at_server
+    return bool(_COUNT.match(rest)) if setup.at_server else setup.is_reversed
+
+
+def _row(found: re.Match[str], *, is_udp: bool) -> Row:
+    start_s, end_s = (figure(found[name], "a time", LONGEST_S) for name in ("start", "end"))
+    size_bytes = figure(found["size"], "a size") * 1024 ** _PREFIXES.index(found["size_prefix"])
     power = _PREFIXES.index(found["prefix"])
     scale = 8 * 1024**power if found["unit"] == "Bytes" else 1000**power
-    counts = _LOST.search(found["rest"])
-    return Row(
-        start_s=figure(found["start"], "a time", LONGEST_S),
-        end_s=figure(found["end"], "a time", LONGEST_S),
-        bits_per_s=figure(found["rate"], "a rate", MOST_BITS_PER_S / scale) * scale,
-        lost=figure(max(int(counts[1]), 0), "a count") if counts else 0,
-        packets=figure(counts[2], "a count") if counts else 0,
-    )
+    rate = figure(found["rate"], "a rate", MOST_BITS_PER_S / scale)
+    row = Row(start_s, end_s, size_bytes, rate * scale / 8)
+    if rate < _COARSE_RATE and end_s > start_s:
+        row = row._replace(bytes_per_s=min(size_bytes / row.duration_s, _COARSE_RATE * scale / 8))
+    if counts := _LOST.search(found["rest"]):
+        lost = math.copysign(figure(counts[2].lstrip("-"), "a count"), int(counts[2]))
+        jitter_s = figure(counts[1], "a jitter") / 1000
+        return row._replace(lost=lost, packets=figure(counts[3], "a count"), jitter_s=jitter_s)
+    if not is_udp and (count := _COUNT.match(found["rest"])):
+        return row._replace(resent=figure(count[1], "a count"))
+    return row

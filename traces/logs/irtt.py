@@ -6,25 +6,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common.errors import BadInput
+from ..checks import Tally, Totals
 from ..recording import clocks, losses
 from ..recording.losses import Flags
 from ..recording.model import Delay, Floats, Losses, Recording, RoundTrip, Series, Way
-from .reading import LONGEST_S, NOTHING_MEASURED, as_written_by, figure, json_items
+from .reading import LONGEST_S, NOTHING_MEASURED, Reading, as_written_by, figure, json_items
 
 _NS = 1e-9
 _ANSWERED, _LOST_THERE, _LOST_BACK, _LOST = range(4)
 _FATES = {"false": _ANSWERED, "true_up": _LOST_THERE, "true_down": _LOST_BACK, "true": _LOST}
 _LONGEST_ROUND_TRIP_NS = 120e9
+_LONGEST_WAIT_S = 10.0  # for the last answers, which irtt counts in its duration
 
 
-def read(path: Path) -> Recording:
+def read(path: Path) -> Reading:
     fates, columns = bytearray(), array("d")
     with as_written_by("irtt"):
         for trip in json_items(path, "round_trips.item"):
             fates.append(_FATES[str(trip["lost"]).lower()])
             columns.extend(_times_s(trip, answered=fates[-1] == _ANSWERED))
+        stated, at_server = _stated(next(json_items(path, "stats"), {}))
     fate = np.frombuffer(fates, np.uint8)
     answered = fate == _ANSWERED
     if answered.sum() < 2:
@@ -37,11 +41,7 @@ def read(path: Path) -> Recording:
     end_s = float(sent_s[-1]) + interval_s
 
     notes = []
-    if (fate == _LOST).any():
-        notes.append(
-            "Where irtt could not tell which way a packet was lost, it is put on the way there."
-        )
-    reached = answered | (fate == _LOST_BACK)
+    reached = _reached(fate, at_server)
     lost_there = _losses(reached, sent_s, interval_s)
     lost_back = _losses(answered[reached], sent_s[reached], interval_s)
 
@@ -52,13 +52,42 @@ def read(path: Path) -> Recording:
     else:
         ways = (clocks.OneWay(times_s, delays_s) for delays_s in (there_s, round_trips_s - there_s))
         there_s = there_s - clocks.drift(*ways) * times_s
-    return Recording(
+    recording = Recording(
         "irtt",
         Way(_delay(times_s, there_s, end_s), lost_there),
         Way(_delay(times_s, round_trips_s - there_s, end_s), lost_back),
         RoundTrip(float(round_trips_s.min()), float(np.median(round_trips_s))),
         notes,
     )
+    read_totals = Totals(len(fate), np.count_nonzero(~answered), end_s)
+    return Reading(recording, [Tally(read_totals, stated, slack_s=_LONGEST_WAIT_S + interval_s)])
+
+
+def _stated(stats: Any) -> tuple[Totals, float | None]:
+    """Return irtt's own totals, and how many packets the server counted if it told that."""
+    sent, came, at_server, duration = (
+        figure(stats[name], name) if name in stats else None
+        for name in ("packets_sent", "packets_received", "server_packets_received", "duration")
+    )
+    lost = None if sent is None or came is None else sent - came
+    return Totals(sent, lost, duration * _NS if duration else None), at_server or None
+
+
+def _reached(fate: NDArray[np.uint8], at_server: float | None) -> Flags:
+    """Return which probes reached the server.
+
+    An answer tells that only of the 64 probes before it. Earlier losses of the same run most likely
+    went the same way, and the server's count says how many did.
+    """
+    reached = (fate == _ANSWERED) | (fate == _LOST_BACK)
+    unknown, known = np.flatnonzero(fate == _LOST), np.flatnonzero(fate != _LOST)
+    following = np.r_[fate[known], _LOST][np.searchsorted(known, unknown)]
+    likelihood = np.select([following == _LOST_BACK, following == _ANSWERED], [2, 1], 0)
+    count = np.count_nonzero(following == _LOST_BACK)
+    if at_server is not None:
+        count = max(int(at_server) - np.count_nonzero(reached), 0)
+    reached[unknown[np.lexsort((-unknown, -likelihood))[:count]]] = True
+    return reached
 
 
 def _times_s(trip: Any, *, answered: bool) -> tuple[float, float, float]:

@@ -1,185 +1,145 @@
 """The output of `ping`, from Linux, BusyBox, macOS and Windows, with or without time stamps."""
 
 import math
-import re
-from array import array
-from collections.abc import Iterator
-from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import BadInput
-from ...common.wire.rtp import SEQUENCE_SPAN, unwrap
+from ..checks import Tally, Totals
 from ..recording import losses
 from ..recording.model import Delay, Floats, Recording, RoundTrip, Series, Way
-from .reading import LONGEST_S, NOTHING_MEASURED, figure, lines
+from . import ping_lines, ping_times, stamps
+from .ping_lines import Run
+from .reading import LONGEST_S, NOTHING_MEASURED, Reading, lines
 
-_NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
-_START = re.compile(r"\bPING6?[ (]|\bPinging ")
-_NUMBERED = re.compile(r"\b(?:icmp_)?(?:seq|req)[= ](\d{1,9})")
-_TIME = re.compile(rf"[=<] ?({_NUMBER}) ?(?:ms|мс)\b")
-_SUMMARY = re.compile(r"(\d{1,9}) [^\d,]{1,40}, \d+ [^,]{1,40},.*%(?:.* (\d{1,10}) ?ms)?")
-# Windows numbers nothing. It writes a line for each request, in the user's language.
-_WINDOWS_START = re.compile(r"\b\d{1,5} [^\d\s]{4,}[^\d:]{0,20}:$")  # "with 32 bytes of data:"
-_WINDOWS_REPLY = re.compile(r"[=<] ?(\d{1,6}) ?(?:ms\s*$|\S{1,2} TTL=)")
-_WINDOWS_END = re.compile(r"\(\d+ ?%|:$|^Control-C|^\^C")  # the statistics and their headings
-_WORDS = re.compile(r"[^\d\s\[\]:.,/+-]{2}")  # in any code page; a stamp alone has none
-_EPOCH_STAMP = re.compile(r"\[?(\d{9,10}\.\d+)\]?:? ")
-_DATE_STAMP = re.compile(r"\[?(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d[.,]\d+)")
-_CLOCK_STAMP = re.compile(r"\[?(\d\d):(\d\d):(\d\d\.\d+)")
-
-_USUAL_INTERVAL_S = 1.0
-_LONGEST_ROUND_TRIP_MS = 120_000
+_DEFAULT_INTERVAL_S = 1.0  # of every ping
 _MOST_UNANSWERED = 10_000_000  # beyond the last line of a run: more is a damaged summary
-_EVEN_SHARE = 0.8  # of the stamps must show the usual interval, or a buffer has held lines back
+_GIVE_INTERVAL = "give it with measure --interval SECONDS, or channel.trace_step_ms"
 
 
-class _Run:
-    """One run of the program. A file may hold several in turn."""
+class _Pings(NamedTuple):
+    """One run's answers, numbered from 0, in order and without duplicates."""
 
-    def __init__(self, heading: str = "") -> None:
-        """Begin a run. Without its heading, the file may hold only the end of one."""
-        self._counts_from = None
-        if heading:  # macOS and BusyBox word it so, and count from 0
-            self._counts_from = 0 if re.search(r"PING6\(|\): \d+ data bytes", heading) else 1
-        self.numbers = array("d")  # these three are of each answer
-        self.round_trips_s = array("d")
-        self.stamps_s = array("d")
-        self.first: int | None = None  # the lowest number that is named, and the highest
-        self.last = 0
-        self.transmitted: int | None = None  # these two are from its summary
-        self.elapsed_s: float | None = None
-        self.is_windows = heading.endswith(":")
-        self._is_over = False
-
-    def take(self, line: str) -> None:
-        if numbered := _NUMBERED.search(line):
-            self.is_windows = False
-            number = unwrap(int(numbered[1]), self.last, SEQUENCE_SPAN)
-            if self.first is None:
-                number = int(numbered[1])
-            self._note(number, _TIME.search(line, numbered.end()), line)
-        elif self._is_over:
-            return
-        elif self.is_windows or (self.first is None and _WINDOWS_REPLY.search(line)):
-            self.is_windows = True
-            self._take_from_windows(line)
-        elif summary := _SUMMARY.search(line):
-            self.transmitted = int(summary[1])
-            self.elapsed_s = int(summary[2]) / 1000 if summary[2] else None
-            self._is_over = True
-
-    def _take_from_windows(self, line: str) -> None:
-        if _WINDOWS_END.search(line):
-            self._is_over = True
-        elif _WORDS.search(line):
-            self._note(self.last + 1, _WINDOWS_REPLY.search(line), line)
-
-    def _note(self, number: int, time: re.Match[str] | None, line: str) -> None:
-        self.first = number if self.first is None else min(self.first, number)
-        self.last = max(self.last, number)
-        if time:
-            self.numbers.append(number)
-            self.round_trips_s.append(figure(time[1], "a time", _LONGEST_ROUND_TRIP_MS) / 1000)
-            self.stamps_s.append(_stamp_s(line))
-
-    @property
-    def requests(self) -> range:
-        """Return the numbers of all pings that were sent."""
-        if self._counts_from is None:
-            return range(0) if self.first is None else range(self.first, self.last + 1)
-        first = 0 if self.first == 0 else self._counts_from
-        named = 0 if self.first is None else self.last + 1 - first
-        return range(
-            first, first + max(named, min(self.transmitted or 0, named + _MOST_UNANSWERED))
-        )
+    numbers: Floats
+    round_trips_s: Floats
+    sent_s: Floats | None  # from the first ping, if the stamps tell
+    count: int  # of all pings, answered or not
+    interval_s: float  # 0 if the log does not say
+    tally: Tally
 
 
-def read(path: Path) -> Recording:
-    runs = [run for run in _runs(path) if run.requests]
+def read(path: Path, interval_s: float | None = None) -> Reading:
+    """Read a log. `interval_s` is the time between pings, for the runs that do not tell it."""
+    runs = [run for run in ping_lines.runs(lines(path)) if run.first is not None or run.transmitted]
     if not any(run.numbers for run in runs):
-        if any(run.transmitted and run.first is None for run in runs):
+        if any(run.first is None for run in runs):
             raise BadInput(
                 f"{NOTHING_MEASURED}: it lists no answer. If ping had -q, leave that out"
             )
         raise BadInput(f"{NOTHING_MEASURED}: no ping was answered")
-    numbers, round_trips_s, stamps_s, count = _in_turn(runs)
-    if len(numbers) < 2:
+    parts = [_pings(run) for run in runs]
+    round_trips_s = np.concatenate([part.round_trips_s for part in parts])
+    if len(round_trips_s) < 2:
         raise BadInput("has only one answer, which tells too little; let ping run for longer")
 
     notes = [
         "ping does not tell which way a packet was lost or delayed. "
         "All of that is put on the way there."
     ]
-    interval_s, times_s = _by_stamps(numbers, stamps_s - round_trips_s, single=len(runs) == 1)
-    interval_s = interval_s or _by_summary(runs)
-    if not interval_s:
-        interval_s = _USUAL_INTERVAL_S
-        notes.append("The log has no times, so its pings are taken to be 1 s apart.")
-    if any(run.is_windows for run in runs) and len(numbers) < count:
+    interval_s = _across_runs(runs, parts) or interval_s
+    untimed = [run for run, part in zip(runs, parts, strict=True) if not part.interval_s]
+    if untimed and not interval_s:
+        if doubt := next(filter(None, map(ping_times.doubt_about_a_second, untimed)), None):
+            raise BadInput(f"does not tell the time between pings, and {doubt}; {_GIVE_INTERVAL}")
         notes.append(
-            "Windows waits about 5 s for a lost ping, so outages lasted longer than shown."
+            f"The log has no times, so its pings are 1 s apart, as by default. If ping had "
+            f"another interval, {_GIVE_INTERVAL}."
         )
-    if times_s is None:
-        times_s = numbers * interval_s
-    lost = losses.of_probes(numbers, times_s, count, interval_s)
-    if (end_s := lost.scattered.end_s) > LONGEST_S:
+    way = _in_turn(parts, interval_s or _DEFAULT_INTERVAL_S)
+    round_trip = RoundTrip(float(round_trips_s.min()), float(np.median(round_trips_s)))
+    recording = Recording("ping", way, round_trip=round_trip, notes=notes)
+    return Reading(recording, [part.tally for part in parts])
+
+
+def _pings(run: Run) -> _Pings:
+    round_trips_s = np.asarray(run.round_trips_s)
+    stamps_s = stamps.across_midnights(np.asarray(run.stamps_s))
+    timing = ping_times.by_stamps(np.asarray(run.numbers), stamps_s - round_trips_s)
+    first = run.counts_from if run.counts_from is not None and run.first != 0 else run.first or 0
+    numbers, places = np.unique(timing.numbers - first, return_index=True)
+    numbers, places = numbers[numbers >= 0], places[numbers >= 0]
+
+    count = 0 if run.first is None else run.last + 1 - first
+    if len(numbers):  # with the laps that only the stamps showed
+        count += int(timing.numbers.max() - max(run.numbers))
+    is_whole = run.counts_from is not None or first <= 1
+    if run.is_windows and run.counts_from is None:
+        is_whole = False
+    has_totals = is_whole and run.is_summed_up
+    if has_totals and not run.is_windows:  # unanswered pings have no line
+        count = max(count, min(run.transmitted or 0, count + _MOST_UNANSWERED))
+
+    elapsed_s = ping_times.elapsed_s(run)
+    interval_s = timing.interval_s
+    if timing.sent_s is None and elapsed_s and run.transmitted:
+        interval_s = elapsed_s / (run.transmitted - 1)
+    sent_s, span_s, unseen_s = None, None, 0.0
+    if timing.sent_s is not None and len(numbers):
+        sent_s = np.maximum.accumulate(timing.sent_s[places] - timing.sent_s[places[0]])
+        sent_s += numbers[0] * interval_s
+        span_s = float(sent_s[-1] + (count - 1 - numbers[-1]) * interval_s)
+        unseen_s = (count - 1 - numbers[-1] + numbers[0]) * interval_s
+
+    stated = Totals()
+    if has_totals and run.transmitted is not None:
+        lost = None if run.received is None else run.transmitted - run.received
+        stated = Totals(run.transmitted, lost, elapsed_s)
+    tally = Tally(
+        Totals(count, count - len(numbers) - run.refused, span_s),
+        stated,
+        slack_packets=1,  # Ctrl-C may come between a ping and its line
+        slack_s=timing.paused_s + unseen_s + interval_s + round_trips_s.max(initial=0),
+    )
+    return _Pings(numbers, round_trips_s[places], sent_s, count, interval_s, tally)
+
+
+def _across_runs(runs: list[Run], parts: list[_Pings]) -> float:
+    """Return the interval of a script that sends one ping a run, or 0 for any other log."""
+    if any(part.count > 1 for part in parts):
+        return 0.0
+    numbers = np.flatnonzero([len(run.numbers) for run in runs]).astype(float)
+    stamps_s = np.array([run.stamps_s[0] for run in runs if run.numbers])
+    return ping_times.by_stamps(numbers, stamps.across_midnights(stamps_s)).interval_s
+
+
+def _in_turn(parts: list[_Pings], usual_s: float) -> Way:
+    """Put the runs one after the other. `usual_s` is the interval of those that tell none."""
+    numbers, times_s, count, end_s = [], [], 0, 0.0
+    for part in parts:
+        interval_s = part.interval_s or usual_s
+        sent_s = part.numbers * interval_s if part.sent_s is None else part.sent_s
+        numbers.append(count + part.numbers)
+        times_s.append(end_s + sent_s)
+        sent = part.count - _in_flight_at_end(part, interval_s)
+        count += sent
+        end_s += sent * interval_s
+        if len(sent_s):
+            end_s += float(sent_s[-1] - part.numbers[-1] * interval_s)
+    if end_s > LONGEST_S:
         raise BadInput("lasts over 100 days, by its own account")
-    least_s = float(round_trips_s.min())
-    delay = Delay(Series.of(times_s, round_trips_s - least_s, end_s))
-    round_trip = RoundTrip(least_s, float(np.median(round_trips_s)))
-    return Recording("ping", Way(delay, lost), round_trip=round_trip, notes=notes)
+    sent_s = np.concatenate(times_s)
+    interval_s = parts[-1].interval_s or usual_s
+    lost = losses.of_probes(np.concatenate(numbers), sent_s, count, interval_s)
+    round_trips_s = np.concatenate([part.round_trips_s for part in parts])
+    extra_s = Series.of(sent_s, round_trips_s - round_trips_s.min(), lost.scattered.end_s)
+    return Way(Delay(extra_s), lost)
 
 
-def _runs(path: Path) -> Iterator[_Run]:
-    run = _Run()
-    for line in lines(path):
-        if _START.search(line) or _WINDOWS_START.search(line):
-            yield run
-            run = _Run(heading=line)
-        else:
-            run.take(line)
-    yield run
-
-
-def _in_turn(runs: list[_Run]) -> tuple[Floats, Floats, Floats, int]:
-    """The answers, numbered from 0 across all runs and without duplicates; and how many pings."""
-    numbers, count = [], 0
-    for run in runs:
-        numbers.append(np.asarray(run.numbers) - run.requests.start + count)
-        count += len(run.requests)
-    distinct, firsts = np.unique(np.concatenate(numbers), return_index=True)
-    firsts, distinct = firsts[distinct >= 0], distinct[distinct >= 0]
-    round_trips_s = np.concatenate([run.round_trips_s for run in runs])[firsts]
-    return distinct, round_trips_s, np.concatenate([run.stamps_s for run in runs])[firsts], count
-
-
-def _by_stamps(numbers: Floats, sent_s: Floats, *, single: bool) -> tuple[float, Floats | None]:
-    """Return the interval or 0, and when each ping was sent, as far as the stamps can be
-    trusted."""
-    intervals_s = np.diff(sent_s) / np.diff(numbers)
-    interval_s = float(np.median(intervals_s))
-    if not interval_s > 0 or np.mean(np.abs(intervals_s / interval_s - 1) < 0.5) < _EVEN_SHARE:
-        return 0.0, None
-    if not single or intervals_s.min() < -interval_s:  # pauses between runs, or a clock was set
-        return interval_s, None
-    return interval_s, np.maximum.accumulate(sent_s - sent_s[0]) + numbers[0] * interval_s
-
-
-def _by_summary(runs: list[_Run]) -> float:
-    timed = [(run.elapsed_s, len(run.requests) - 1) for run in runs if run.elapsed_s]
-    return sum(seconds for seconds, _ in timed) / max(sum(count for _, count in timed), 1)
-
-
-def _stamp_s(line: str) -> float:
-    """Return the line's timestamp, or NaN if it has none that is finer than a second."""
-    if found := _EPOCH_STAMP.match(line):
-        return float(found[1])
-    if found := _CLOCK_STAMP.match(line):
-        return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3])
-    if found := _DATE_STAMP.match(line):
-        with suppress(ValueError):
-            return datetime.fromisoformat(found[1]).replace(tzinfo=UTC).timestamp()
-    return math.nan
+def _in_flight_at_end(part: _Pings, interval_s: float) -> int:
+    """Return how many of the last pings ping did not wait for. It counts them as lost."""
+    if not len(part.numbers) or part.round_trips_s[-1] < interval_s:
+        return 0
+    unanswered = int(part.count - 1 - part.numbers[-1])
+    return unanswered if unanswered <= math.ceil(part.round_trips_s[-1] / interval_s) + 1 else 0

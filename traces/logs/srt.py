@@ -1,145 +1,165 @@
-"""libsrt's statistics from either end, as CSV or as `srt-live-transmit`'s JSON."""
+"""What libsrt's statistics tell of a path. The way there is that of the stream."""
 
-import re
-from array import array
-from collections import defaultdict
-from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.cells import Vocabulary, numbered_rows
 from ...common.errors import BadInput
+from ..checks import Tally, Totals
+from ..recording import counts
+from ..recording.counts import Counts
+from ..recording.joining import losses_in_turn, series_in_turn
 from ..recording.model import Delay, Floats, Losses, Recording, RoundTrip, Series, Way
-from .reading import LONGEST_S, NOTHING_MEASURED, as_written_by, figure, json_items, lines
+from . import srt_rows
+from .reading import LONGEST_S, NOTHING_MEASURED, Reading, figure
+from .srt_rows import Connection
 
-# The columns that are read, and where the JSON has each.
-_COLUMNS = {
-    "Time": ("time",),  # in ms since the socket opened
-    "msRTT": ("link", "rtt"),
-    "pktRecv": ("recv", "packets"),
-    "pktRcvLoss": ("recv", "packetsLost"),
-    "pktRcvRetrans": ("recv", "packetsRetransmitted"),
-    "pktSent": ("send", "packets"),
-    "pktSndLoss": ("send", "packetsLost"),
-    "pktRetrans": ("send", "packetsRetransmitted"),
-}
-_NEEDED = ("Time", "msRTT")
-_VOCABULARY = Vocabulary(lambda name: name if name in _COLUMNS else None)
-_UNMEASURED_RTT_MS = 100  # what libsrt states until it has measured one
+_FIRST_RTT_MS = 100  # what libsrt states until it has measured one
 _LONGEST_RTT_MS = 120_000
+_BREAKS_AFTER_S = 5.0  # of silence, libsrt ends a connection. A shorter gap was a proper close
+_LONGEST_BREAK_S = 120.0  # a longer gap is more likely a stream that was stopped
+_UNSETTLED = 0.05  # of the losses may be neither repaired nor given up yet
 
-_Row = tuple[str, list[float]]  # its socket, and `_COLUMNS`
+
+class _Part(NamedTuple):
+    """What one connection tells."""
+
+    losses: Losses
+    round_trips_s: Series  # NaN where there is none yet
+    tally: Tally
 
 
-def read(path: Path) -> Recording:
-    sockets = defaultdict[str, "array[float]"](lambda: array("d"))
-    is_json = next(filter(None, lines(path)), "").lstrip().startswith("{")
-    for socket, values in _json_rows(path) if is_json else _csv_rows(path):
-        sockets[socket].extend(values)
-    if not sockets:
+def read(path: Path) -> Reading:
+    found = srt_rows.connections(path)
+    if not found:
         raise BadInput(f"{NOTHING_MEASURED}: it has no rows of statistics")
-    table = np.asarray(max(sockets.values(), key=len)).reshape(-1, len(_COLUMNS))
-    columns = dict(zip(_COLUMNS, table.T, strict=True))
-    notes = []
-    if len(sockets) > 1:
-        notes.append(f"The SRT log has {len(sockets)} sockets. The one with most rows is used.")
-
-    times_s = columns["Time"] / 1000
-    edges_s = np.cumsum(np.r_[0, np.maximum(np.diff(times_s, prepend=0), 0)])
-    if len(times_s) > 1:  # the first row may come long after the socket opened
-        edges_s[1:] -= max(edges_s[1] - np.median(np.diff(times_s)), 0)
-    if not 0 < edges_s[-1] < LONGEST_S:
-        raise BadInput("has times that do not rise, or that span over 100 days")
-
-    def series(values: Floats) -> Series:
-        return Series.of(edges_s[:-1], values, float(edges_s[-1]))
-
-    lost, first_tries = _counts(columns, notes)
-    scattered = series(np.minimum(lost / np.maximum(first_tries, 1), 1))
-    share = min(float(lost.sum() / first_tries.sum()), 1)
-    losses = Losses(share, scattered, None, resolution_s=scattered.end_s / len(lost))
-
-    rtts_ms = columns["msRTT"]
-    measured = (rtts_ms > 0) & (np.cumsum(rtts_ms != _UNMEASURED_RTT_MS) > 0)
-    if not measured.any():
-        return Recording("SRT", Way(losses=losses), notes=notes)
-    figure(rtts_ms.max(), "msRTT", _LONGEST_RTT_MS)
-    least_s, median_s = rtts_ms[measured].min() / 1000, np.median(rtts_ms[measured]) / 1000
-    notes.append("SRT smooths its round trip, which hides jitter and short stalls.")
-    delay = Delay(series(np.where(measured, rtts_ms / 1000 - least_s, 0)))
-    round_trip = RoundTrip(float(least_s), float(median_s))
-    return Recording("SRT", Way(delay, losses), round_trip=round_trip, notes=notes)
-
-
-def _counts(columns: dict[str, Floats], notes: list[str]) -> tuple[Floats, Floats]:
-    """Return, for each row, the packets that were lost and those that were sent for the first
-    time."""
-    receives = columns["pktRecv"].sum() >= columns["pktSent"].sum()
-    names = ("pktRecv", "pktRcvLoss", "pktRcvRetrans")
-    if not receives:
-        names = ("pktSent", "pktSndLoss", "pktRetrans")
-        notes.append(
-            "An SRT sender counts a packet each time that it is asked for, so loss is high."
-        )
-    packets, lost, resent = (columns[name] for name in names)
-    if _are_totals(packets):
-        packets, lost, resent = (
-            np.diff(each, prepend=0).clip(0) for each in (packets, lost, resent)
-        )
-    first_tries = np.maximum(packets - resent, 0) + (lost if receives else 0)
-    if not first_tries.any():
+    carried = [each for each in found if each.packets]
+    if not carried:
         raise BadInput(f"{NOTHING_MEASURED}: SRT carried no packets")
-    return lost, first_tries
+    chosen = _one_at_a_time(carried)
+    notes = []
+    if len(chosen) < len(carried):
+        notes.append("Of SRT connections at the same time, the busiest receiver is used.")
+    if not all(each.receives for each in chosen):
+        notes.append(
+            "An SRT sender counts a packet each time that it is asked for, so its loss may be "
+            "high. The receiver's log is exact."
+        )
+    parts = [_part(chosen[0])]
+    for before, after in pairwise(chosen):
+        if _BREAKS_AFTER_S <= (gap_s := after.began_s - before.ended_s) <= _LONGEST_BREAK_S:
+            parts.append(_broken(gap_s, parts[-1].losses.resolution_s))
+        parts.append(_part(after))
+
+    losses = losses_in_turn([part.losses for part in parts])
+    trips = series_in_turn([part.round_trips_s for part in parts])
+    delay = round_trip = None
+    if len(measured_s := trips.values[~np.isnan(trips.values)]):
+        round_trip = RoundTrip(float(measured_s.min()), float(np.median(measured_s)))
+        extra_s = np.nan_to_num(trips.values, nan=round_trip.median_s) - round_trip.least_s
+        delay = Delay(Series.of(trips.starts_s, extra_s, trips.end_s))
+        notes.append("SRT smooths its round trip, which hides jitter and short stalls.")
+    recording = Recording("SRT", Way(delay, losses), round_trip=round_trip, notes=notes)
+    return Reading(recording, [part.tally for part in parts])
 
 
-def _are_totals(counts: Floats) -> bool:
-    """Return whether the counts are running totals, as with -fullstats. A stream's own rate does
-    not treble without ever falling."""
-    return bool(len(counts) > 3 and (np.diff(counts) >= 0).all() and counts[-1] > 3 * counts[0] > 0)
+def _one_at_a_time(connections: list[Connection]) -> list[Connection]:
+    """Return connections that follow each other. Those at the same time may be of other paths."""
+    chosen: list[Connection] = []
+    for each in sorted(connections, key=lambda each: (each.receives, each.packets), reverse=True):
+        if all(each.last_row < kept.first_row or each.first_row > kept.last_row for kept in chosen):
+            chosen.append(each)
+    return sorted(chosen, key=lambda each: each.first_row)
 
 
-def _csv_rows(path: Path) -> Iterator[_Row]:
-    places: dict[str, int] = {}
-    width = 0
-    for number, cells in numbered_rows(_from_the_header(path), _VOCABULARY):
-        if any("msRTT" in cell for cell in cells):  # a header, which a restart writes again
-            places, width = {name: cells.index(name) for name in cells}, len(cells)
-            if lacking := [name for name in _NEEDED if name not in places]:
-                raise BadInput(f"has no column {lacking[0]}, as libsrt's statistics have")
-        elif places:
-            used = [places.get(name) for name in _COLUMNS]
-            if len(cells) < width and len(cells) <= max(filter(None, used), default=0) + 1:
-                continue  # the program was ended in mid-line
-            values = [
-                0.0 if at is None else _value(cells[at], name, number)
-                for name, at in zip(_COLUMNS, used, strict=True)
-            ]
-            yield "".join(cells[places["SocketID"] :][:1]) if "SocketID" in places else "", values
+def _broken(gap_s: float, resolution_s: float) -> _Part:
+    """Return the time between a connection that broke and the next, which is an outage."""
+    losses = Losses(1, Series.of([0], [0], gap_s), [(0, gap_s)], resolution_s)
+    return _Part(losses, Series.of([0], [np.nan], gap_s), Tally(Totals(), Totals()))
 
 
-def _value(cell: str, name: str, line_number: int) -> float:
-    place = f"{name} in line {line_number}"
-    if name != "msRTT" and not re.fullmatch(r"\d+([.,]0)?", cell):  # 2,288 is not 2.288
-        raise BadInput(f"has {cell[:30]!r} for {place}; use a whole number with no thousands marks")
-    return figure(cell, place)
+def _part(connection: Connection) -> _Part:
+    times_s = connection.columns["Time"] / 1000
+    durations_s = np.diff(times_s, prepend=0)
+    if len(times_s) > 1:  # the first row may come long after the socket opened
+        durations_s[0] = min(durations_s[0], np.median(durations_s[1:]))
+    if not 0 < durations_s.sum() < LONGEST_S:
+        raise BadInput("has times that do not rise, or that span over 100 days")
+    durations_s = np.maximum(durations_s, 1e-6)
+    packets, lost, stated = (_received if connection.receives else _sent)(connection)
+    if not packets.any():
+        raise BadInput(f"{NOTHING_MEASURED}: SRT carried no packets")
+    # A connection that outlives a longer silence was only idle.
+    silent_s = durations_s[np.flatnonzero(packets)[-1] + 1 :].sum()
+    is_idle = connection.receives and silent_s > 1.5 * _BREAKS_AFTER_S
+    losses = counts.placed(Counts(durations_s, packets, lost), 0 if is_idle else np.inf).losses
+    starts_s, end_s = np.cumsum(np.r_[0, durations_s])[:-1], losses.scattered.end_s
+    trips_s = _settled_ms(connection.columns["msRTT"]) / 1000
+    round_trips_s = Series.of(starts_s[starts_s < end_s], trips_s[starts_s < end_s], end_s)
+    # A row's counts are taken at different points of the receiver, so they are out of step.
+    slack = 2 * float(packets.max()) + _UNSETTLED * float(lost.sum())
+    return _Part(losses, round_trips_s, Tally(Totals(packets.sum(), lost.sum()), stated, slack))
 
 
-def _from_the_header(path: Path) -> Iterator[str]:
-    """Yield the file's lines. Those above the header are blanked, as they may be any messages."""
-    begun = False
-    for line in lines(path):
-        begun = begun or "msRTT" in line
-        yield line if begun else ""
+def _received(connection: Connection) -> tuple[Floats, Floats, Totals]:
+    """Return each row's first tries and how many of those were lost, with the totals to check.
+
+    libsrt's received packets include copies and FEC, and its lost ones include those that were only
+    overtaken. What was truly lost had to be resent, rebuilt or given up.
+    """
+    count = connection.count
+    originals = np.maximum(count("pktRecv") - count("pktRcvRetrans") - count("pktRcvFilterExtra"), 0)
+    reported = count("pktRcvLoss")
+    stated, overtaken = Totals(), 0.0
+    if connection.has("pktRecvUnique", "pktRcvDrop", "pktRcvRetrans"):
+        sent = float((count("pktRecvUnique") + count("pktRcvDrop")).sum())
+        stated = Totals(sent, max(sent - originals.sum(), 0))
+        overtaken = reported.sum() + originals.sum() - sent
+    elif connection.has("pktRcvBelated", "pktRcvRetrans"):
+        made_good = count("pktRcvRetrans") + count("pktRcvFilterSupply") + count("pktRcvDrop")
+        belated = count("pktRcvBelated").sum()
+        overtaken = min(reported.sum() - made_good.sum() + belated, belated)
+    # An outage overtakes nothing, so no row gives up more than its share of the packets that came.
+    possible = np.minimum(reported, originals)
+    lost = reported - possible * np.clip(overtaken / max(possible.sum(), 1), 0, 1)
+    return originals + lost, lost, stated
 
 
-def _json_rows(path: Path) -> Iterator[_Row]:
-    def value(row: Any, place: tuple[str, ...]) -> float:
-        for key in place:
-            row = row[key]
-        return figure(row, ".".join(place))
+def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
+    """Return a sender's rows as its receiver would have counted them.
 
-    with as_written_by("libsrt"):
-        for row in json_items(path, ""):
-            yield str(row["sid"]), [value(row, place) for place in _COLUMNS.values()]
+    In an outage the sender hears nothing, so its round trip stands still and it counts no loss.
+    After it, the same packets are asked for many times.
+    """
+    count = connection.count
+    attempts = count("pktSent") - count("pktSndFilterExtra")
+    packets = np.maximum(attempts - count("pktRetrans"), 0)
+    reported = count("pktSndLoss")
+    lost = packets * np.minimum(reported / np.maximum(attempts, 1), 1)  # copies are lost too
+    is_deaf = (np.diff(connection.columns["msRTT"], prepend=np.nan) == 0) & (reported == 0)
+    for start, end in np.flatnonzero(np.diff(np.r_[False, is_deaf, False])).reshape(-1, 2):
+        unheard = packets[start:end].sum()
+        if end < len(packets) and reported[end] > unheard / 2:
+            packets[start:end] = 0
+            lost[end] = unheard + min(lost[end], packets[end] / 2)
+            packets[end] += unheard
+        elif end == len(packets) and count("pktSndDrop")[start:].any():
+            packets[start:] = 0
+    return packets, lost, Totals()
+
+
+def _settled_ms(rtts_ms: Floats) -> Floats:
+    """Return the round trips, with NaN for those that are not measured yet. Before libsrt 1.4.4
+    the smoothed value starts at 100 ms, and moves an eighth of the way with each sample."""
+    figure(rtts_ms.max(), "msRTT", _LONGEST_RTT_MS)
+    is_measured = (rtts_ms > 0) & (np.cumsum((rtts_ms != _FIRST_RTT_MS) & (rtts_ms > 0)) > 0)
+    if is_measured.any():
+        values_ms = rtts_ms[is_measured]
+        usual_ms = np.median(values_ms[len(values_ms) // 2 :])
+        # 1 at the start value, and 0 at the usual one.
+        left = (values_ms - usual_ms) / ((_FIRST_RTT_MS - usual_ms) or np.inf)
+        is_settling = (left > 0) & (np.diff(left, prepend=1) <= 0)
+        is_measured[np.flatnonzero(is_measured)[: int(np.argmin(is_settling))]] = False
+    return np.where(is_measured, rtts_ms, np.nan)

@@ -9,7 +9,7 @@ from .model import Recording, Way
 def combine(recordings: Sequence[Recording]) -> Recording:
     if len(recordings) == 1:
         return recordings[0]
-    if any(each.there.rate and not each.is_reversed for each in recordings):
+    if not all(each.is_reversed for each in recordings):  # then a download is the way back
         recordings = [_turned(each) if each.is_reversed else each for each in recordings]
     theres, backs = [each.there for each in recordings], [each.back for each in recordings]
     timed = [each for each in recordings if each.round_trip]
@@ -57,10 +57,12 @@ def _loss_rank(way: Way) -> tuple[bool, bool, float]:
     return False, way.losses.outages is None, way.losses.resolution_s
 
 
-def _rate_rank(way: Way) -> tuple[bool, bool, int]:
+def _rate_rank(way: Way) -> tuple[bool, bool, float]:
     if not way.rate:
         return True, True, 0
-    return False, way.rate.at_least, -len(way.rate.series.values)
+    if way.rate.at_least:  # the highest bound says most
+        return False, True, -way.rate.series.mean
+    return False, False, -len(way.rate.series.values)
 
 
 def _taken(offered: Way, chosen: Way) -> list[str]:

@@ -22,6 +22,7 @@ _FALSE_OUTAGES = 0.01  # expected in a whole recording: more invents some, fewer
 # a change.
 _WINDOW_S = 5.0
 _WINDOW_PACKETS = 400
+_SAME_POINTS, _SAME_SHARE = 0.005, 0.05
 
 
 class Gaps(NamedTuple):
@@ -55,12 +56,26 @@ def split(gaps: Gaps, *, end_s: float, resolution_s: float) -> Losses:
     """Split gaps into scattered loss and outages. The packets must be evenly spaced, and none lost
     to the probing itself."""
     is_outage = gaps.lost >= shortest_outage(gaps.lost)
-    return Losses(
-        share=float(gaps.lost.sum() / (gaps.lost.sum() + len(gaps.lost) + 1)),
+    found = Losses(
+        share=0,
         scattered=scattered(gaps.where(~is_outage), end_s),
         outages=outages(gaps.where(is_outage)),
         resolution_s=resolution_s,
     )
+    return _with_share(found, float(gaps.lost.sum() / (gaps.lost.sum() + len(gaps.lost) + 1)))
+
+
+def is_same_share(first: float, second: float, *, times: float = 1) -> bool:
+    """Return whether two shares of loss are too close for a stream to tell them apart. `times`
+    widens the margin."""
+    return abs(first - second) <= times * (_SAME_POINTS + _SAME_SHARE * max(first, second))
+
+
+def _with_share(losses: Losses, counted: float) -> Losses:
+    """Give losses the share that was counted, unless the packets were sent so unevenly that a
+    steady stream would have lost another."""
+    timed = losses.chance().mean
+    return replace(losses, share=counted if is_same_share(counted, timed) else timed)
 
 
 def of_probes(numbers: Floats, sent_s: Floats, count: int, interval_s: float) -> Losses:
@@ -72,7 +87,7 @@ def of_probes(numbers: Floats, sent_s: Floats, count: int, interval_s: float) ->
     middles_s = np.r_[-interval_s, sent_s, end_s] + interval_s / 2
     gaps = Gaps.between(np.r_[-1.0, numbers, count], middles_s)
     found = split(gaps, end_s=end_s, resolution_s=interval_s)
-    return replace(found, share=1 - len(numbers) / count)
+    return _with_share(found, 1 - len(numbers) / count)
 
 
 def outages(gaps: Gaps) -> list[Outage]:

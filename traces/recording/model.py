@@ -154,7 +154,7 @@ class Recording:
     back: Way = Way()
     round_trip: RoundTrip | None = None
     notes: list[str] = field(default_factory=list)  # sentences on what to make of it
-    is_reversed: bool = False  # `there` leads to the host that took the log
+    is_reversed: bool = False  # `there` is a download, from a server to its client
 
     @property
     def length_s(self) -> float:

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .model import Floats, Series, Way
+from .model import Floats, Recording, Series, Way
 
 _MOST_STARTS = 150_000  # of one series: a table of more would take a router long to read
 _TIME_DIGITS = 4  # of a second
+_MOST_BEND = 0.1  # of a mean, by looping
+_MOST_LOOPS = 8  # of the longest log
 
 
 def series_of(way: Way) -> dict[str, Series]:
@@ -22,6 +24,31 @@ def series_of(way: Way) -> dict[str, Series]:
     if way.losses:
         found["loss"] = way.losses.chance()
     return found
+
+
+def length_s(recording: Recording) -> float:
+    """Return how long a recording's traces are. A shorter log loops, and where a part of a loop
+    would bend its mean rate or loss, the traces go on until that evens out."""
+    longest_s = recording.length_s
+    found = [series_of(way) for way in (recording.there, recording.back)]
+    means = [each for way in found for name, each in way.items() if name != "delay" and each.mean]
+
+    def bend(length_s: float) -> float:
+        return max((abs(_looped_mean(each, length_s) / each.mean - 1) for each in means), default=0)
+
+    lengths_s = sorted(
+        math.ceil(loops * longest_s / each.end_s) * each.end_s
+        for each in means
+        for loops in range(1, _MOST_LOOPS + 1)
+    )
+    lengths_s = [longest_s, *lengths_s]
+    return next((each for each in lengths_s if bend(each) <= _MOST_BEND), min(lengths_s, key=bend))
+
+
+def _looped_mean(series: Series, length_s: float) -> float:
+    loops, rest_s = divmod(length_s, series.end_s)
+    within_s = np.clip(rest_s - series.starts_s, 0, series.durations_s)
+    return float(loops * series.mean * series.end_s + within_s @ series.values) / length_s
 
 
 def side_by_side(series: Mapping[str, Series], length_s: float) -> tuple[Floats, dict[str, Floats]]:

@@ -1,0 +1,143 @@
+"""The lines of `ping`, split into runs. A line is known by its structure, so in any language.
+
+Linux, BusyBox and macOS number their pings. Windows numbers nothing, and writes a line for each.
+"""
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator
+
+from ...common.wire.rtp import SEQUENCE_SPAN
+from . import stamps
+from .reading import figure
+
+_START = re.compile(r"\bPING6?[ (]|\) \d+\(\d+\) ")
+_COUNTS_FROM_0 = re.compile(r"PING6\(|\): \d+ data bytes")  # as macOS and BusyBox word it
+# Where even icmp_seq is translated, it is the first of three figures in a row.
+_NUMBERED = re.compile(r"\b(?:icmp_)?(?:seq|req)[= ](\d{1,9})|=(\d{1,9})(?= \S+=\d+ \S+=)")
+_TIME = re.compile(r"[=<] ?(\d{1,9}(?:[.,]\d{1,9})?+)\.? ?[^\s\d=()]++(?!=)")  # it has a unit
+_SUMMARY = re.compile(r"(?<![\d/.:])(\d{1,9})[^\d/.:]{1,40}[,\uff0c\u3001]\D{0,20}(\d{1,9})\D.*%")
+_ELAPSED = re.compile(r"%.*[,\uff0c\u3001]\D*(\d{1,10}) ?[^\d\s,]{1,6}$")
+_PIPE = re.compile(r"\d/[\d.,]+/[\d.,]+ ?\S+[,\uff0c] ?[^\d\s/]+ (\d{1,6})\b(?![.,/]\d)")
+
+_ADDRESS = re.compile(r"\d+\.\d+\.\d+\.\d+|[\da-f]*:[\da-f]*:[\da-f:.%]*[\da-f]")
+_WINDOWS_REPLY = re.compile(r"[=<](\d{1,6}) ?(?:[^\s\d=,]{1,4}$|[^\s\d=]{1,4} TTL=)")
+_WINDOWS_TOTAL = re.compile(r"= (\d{1,9})")
+_WORDS = re.compile(r"[^\d\s\[\]:.,/+-]{2}")  # in any code page
+_COLONS = (":", "\uff1a")
+
+_LONGEST_ROUND_TRIP_MS = 120_000
+_MOST_OVERTAKEN = 8192  # pings, by a late answer: a longer step back is a step forward that wrapped
+
+
+class Run:
+    """One run of the program, as `runs` finds it for `ping.py`. A file may hold several in turn."""
+
+    def __init__(self, counts_from: int | None = None, *, is_windows: bool = False) -> None:
+        """Begin a run. `counts_from` is None if the file holds only its end, with no heading."""
+        self.counts_from, self.is_windows = counts_from, is_windows
+        self.numbers = array("d")  # these three are of each answer
+        self.round_trips_s = array("d")
+        self.stamps_s = array("d")
+        self.first: int | None = None  # the lowest number that is named, and the highest
+        self.last = 0
+        self.refused = 0  # by a router's error message, which Windows counts as an answer
+        self.transmitted: int | None = None  # these four are from its summary
+        self.received: int | None = None
+        self.elapsed_s: float | None = None
+        self.most_in_flight = 1
+        self.is_summed_up = False  # no ping follows its summary
+        self.shortest_overdue_s = float("inf")  # of the answers that came after a later ping left
+        self._reported_late = -1
+        self._in_statistics = False
+        self._unsure: list[str] | None = None  # what follows Windows' statistics
+
+    def take(self, stamp_s: float, line: str) -> None:
+        numbered = None if self.is_windows else _NUMBERED.search(line)
+        if numbered:
+            number = self._unwrapped(int(numbered[1] or numbered[2]))
+            self._note(number, _TIME.search(line, numbered.end()), stamp_s)
+        elif self.is_windows or (self.first is None and _WINDOWS_REPLY.search(line)):
+            self.is_windows = True
+            self._take_from_windows(stamp_s, line)
+        elif summary := _SUMMARY.search(line):
+            self.transmitted, self.received = int(summary[1]), int(summary[2])
+            elapsed = _ELAPSED.search(line)
+            self.elapsed_s = int(elapsed[1]) / 1000 if elapsed else None
+            self.is_summed_up = True
+        elif pipe := _PIPE.search(line):
+            self.most_in_flight = int(pipe[1])
+
+    def _unwrapped(self, sequence: int) -> int:
+        if self.first is None:
+            return sequence
+        return self.last + (sequence - self.last + _MOST_OVERTAKEN) % SEQUENCE_SPAN - _MOST_OVERTAKEN
+
+    def _take_from_windows(self, stamp_s: float, line: str) -> None:
+        """Take a line. Ctrl-Break prints the statistics and the key's name, and then goes on."""
+        if line.endswith(_COLONS):
+            if _ADDRESS.search(line):
+                self._take_unsure(stamp_s)
+                self._in_statistics = True
+            self._unsure = []
+        elif totals := _WINDOWS_TOTAL.findall(line):
+            if self._in_statistics:
+                self.transmitted = int(totals[0])
+                self.received = int(totals[1]) if totals[1:] else None
+                self._in_statistics, self.is_summed_up = False, True
+        elif reply := _WINDOWS_REPLY.search(line):
+            self._take_unsure(stamp_s)
+            self._note(self.last + 1, reply, stamp_s)
+        elif _WORDS.search(line) and not re.search(r"\(\d+ ?%|\(%\d", line):
+            if self._unsure is None:
+                self._note_failure(line, stamp_s)
+            else:
+                self._unsure.append(line)
+
+    def _take_unsure(self, stamp_s: float) -> None:
+        for line in (self._unsure or [])[1:]:
+            self._note_failure(line, stamp_s)
+        self._unsure = None
+
+    def _note_failure(self, line: str, stamp_s: float) -> None:
+        self.refused += bool(_ADDRESS.search(line))
+        self._note(self.last + 1, None, stamp_s)
+
+    def _note(self, number: int, time: re.Match[str] | None, stamp_s: float) -> None:
+        is_overdue = number == self._reported_late
+        self.first = number if self.first is None else min(self.first, number)
+        self.last = max(self.last, number)
+        self.is_summed_up = False
+        if not time:
+            self._reported_late = number
+            return
+        round_trip_s = figure(time[1], "a time", _LONGEST_ROUND_TRIP_MS) / 1000
+        if is_overdue:
+            self.shortest_overdue_s = min(self.shortest_overdue_s, round_trip_s)
+        self.numbers.append(number)
+        self.round_trips_s.append(round_trip_s)
+        self.stamps_s.append(stamp_s)
+
+
+def runs(lines: Iterable[str]) -> Iterator[Run]:
+    """Yield the runs in a log, each once it is complete."""
+    run = Run()
+    for whole in lines:
+        stamp_s, line = stamps.split(whole)
+        if _is_windows_heading(line):
+            yield run
+            run = Run(1, is_windows=True)
+        elif _START.search(line):
+            yield run
+            run = Run(0 if _COUNTS_FROM_0.search(line) else 1)
+        else:
+            run.take(stamp_s, line)
+    yield run
+
+
+def _is_windows_heading(line: str) -> bool:
+    """Return whether a line ends in a colon, and has a size besides an address. Windows' other
+    headings have no size."""
+    if not line.endswith(_COLONS) or not (address := _ADDRESS.search(line)):
+        return False
+    return bool(re.search(r"\d", line[address.end() :]))
