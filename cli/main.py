@@ -198,7 +198,9 @@ def measure(
     ] = None,
     interval: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="The time between pings, for a log that does not say."),
+        typer.Option(
+            metavar="SECONDS", help="The time between pings, for a log that does not say."
+        ),
     ] = None,
     out: Out = None,
     overwrite: Overwrite = False,

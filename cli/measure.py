@@ -196,6 +196,8 @@ def _next_command(path: Mapping[str, Any], out: Path) -> str:
         tables = tomllib.loads(read_text(out / results.CHANNEL))
         for way in ("channel", "reply"):  # on top of what jitter needs
             words += ["--set", f"{way}.delay_ms={tables[way]['delay_ms'] + _SUGGESTED_DELAY_MS:g}"]
-    if path["rate_kbps"] and not path["rate_at_least"] and 0 < path["rate_kbps_p5"] < _SLOW_KBPS:
-        words += ["--set", f"sender.wire_kbps={math.ceil(_BUDGET_SHARE * path['rate_kbps_p5'])}"]
+    if path["rate_kbps"] and not path["rate_at_least"]:
+        low_kbps = max(path["rate_kbps_p5"], path["rate_kbps"] / 2)  # no budget suits an outage
+        if low_kbps < _SLOW_KBPS:
+            words += ["--set", f"sender.wire_kbps={math.ceil(_BUDGET_SHARE * low_kbps)}"]
     return f"{shlex.join(words)}    # for your own clip, add --set source.path=FILE"

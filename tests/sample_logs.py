@@ -69,7 +69,8 @@ def iperf_text(rows, heading, total, reverse=False):
     lines += ["Reverse mode, remote host 198.51.100.7 is sending"] * reverse
     lines.append(f"[ ID] Interval           Transfer     Bitrate         {heading}")
     for n, (mbps, rest) in enumerate(rows):
-        lines.append(f"[  5]   {n}.00-{n + 1}.00   sec   100 KBytes  {mbps} Mbits/sec  {rest}")
+        size = f"{mbps * 125_000 / 1024:.0f} KBytes"
+        lines.append(f"[  5]   {n}.00-{n + 1}.00   sec   {size}  {mbps} Mbits/sec  {rest}")
     if total:
         lines.append(f"[  5]   0.00-{len(rows)}.00   sec  1.00 MBytes  {total}  receiver")
     return "\n".join([*lines, ""])

@@ -152,7 +152,8 @@ def test_a_log_is_a_trace_too(tmp_path):
 def test_from_logs_to_a_comparison_as_the_terminal_says(tmp_path):
     logs = tmp_path / "ping 198.51.100.7.txt", tmp_path / "iperf.txt"
     logs[0].write_text(sample.linux_ping())
-    logs[1].write_text(sample.flood([0.5, 0.6]))
+    upload = sample.flood([0.5, 0.6]).replace("Connecting to host", "Accepted connection from")
+    logs[1].write_text(upload)
     done = command("measure", *logs, "--out", "my net", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert (
@@ -192,6 +193,8 @@ def test_earlier_results_and_a_users_own_channel_are_kept(tmp_path):
         ("a.txt --to 9", "takes one of"),
         ("a.txt", "a.txt: cannot be read"),
         ("a.txt --seconds 5", "read whole"),
+        ("a.txt --interval 0", "use 0.0001 to 3600"),
+        ("--listen 0 --interval 1", "--interval goes with a log of ping"),
         ("--listen 0 --out here", "--out goes with --to"),
         ("--listen 0 --seconds 0", "use 2 to 3600"),
         ("--listen 0 --max-kbps nan", "use 50 to"),

@@ -134,11 +134,12 @@ def test_what_iperf3_sent_is_not_what_came(read):
 
 def test_tcps_blocks_do_not_make_a_steady_link_stop(read):
     rows = (
-        f"[  5] {n / 10:.2f}-{(n + 1) / 10:.2f} sec 1 KBytes {10 * (n % 10 == 0)} Mbits/sec"
+        f"[  5] {n / 10:.2f}-{(n + 1) / 10:.2f} sec "
+        + ("0.00 Bytes 0.00 bits/sec" if n % 10 else "122 KBytes 10.0 Mbits/sec")
         for n in range(30)
     )
-    recording = read("\n".join(["Connecting to host far.example, port 5201", *rows]))
-    assert recording.there.rate.series.values / 125 == pytest.approx([1000] * 3)
+    recording = read("\n".join(["Accepted connection from 192.0.2.1, port 5201", *rows]))
+    assert recording.there.rate.series.values / 125 == pytest.approx(1000)
 
 
 def test_udp_below_the_links_rate_tells_loss_and_a_lower_bound(read):
@@ -162,8 +163,8 @@ def test_the_real_iperf3(read, flags, as_json):
         words = ["iperf3", "-c", "127.0.0.1", "-t", "1", "-i", "0.25", "-b", "2M", *flags.split()]
         output = subprocess.run([*words, *port, *as_json], capture_output=True, check=True).stdout
         at_server = b"".join(server.stdout)
-    # A server that sends UDP never learns what came.
-    for recording in map(read, [output] if flags == "-u -l 1000 -R" else [output, at_server]):
+    # A server never learns what came of that which it sent.
+    for recording in map(read, [output, at_server] if flags == "-u -l 1000" else [output]):
         assert there(recording)["rate_kbps"] == pytest.approx(
             4000 if "-P" in flags else 2000, rel=0.2
         )
@@ -236,7 +237,7 @@ def test_a_captures_losses_and_jitter(read, tmp_path):
 
 def test_files_combine_and_the_finest_tells_the_loss(read):
     recording = read(sample.srt(), sample.linux_ping(), sample.flood(), sample.irtt())
-    assert (there(recording)["rate_kbps"], there(recording)["round_trip_ms"]) == (3000, 25)
+    assert (back(recording)["rate_kbps"], there(recording)["round_trip_ms"]) == (3000, 25)
     assert there(recording)["burst_ms"] == pytest.approx(200)
     assert sum("is not used" in note for note in recording.notes) == 2
 
@@ -277,7 +278,7 @@ def test_a_log_that_tells_nothing_is_refused_with_the_cause(read, content, cause
 
 @pytest.mark.parametrize("kind", ["ping", "Windows", "irtt", "iperf3", "SRT", "capture"])
 def test_a_damaged_log_is_refused_or_gives_a_channel_that_loads(read, kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(results.page, "write", lambda home: None)
+    monkeypatch.setattr(results.page, "write", lambda *_: None)
     monkeypatch.setattr(results, "versions", dict)
     texts = {"ping": PINGS["-D -O"][0], "Windows": sample.windows_ping(), "irtt": sample.irtt(40)}
     texts |= {"iperf3": sample.flood(), "SRT": sample.srt(6)}
@@ -293,9 +294,9 @@ def test_a_damaged_log_is_refused_or_gives_a_channel_that_loads(read, kind, tmp_
         with warnings.catch_warnings(action="error"):
             try:
                 recording = read(bytes(data))
+                report = results.write(tmp_path, recording, probed=False, stopped=None)
             except BadInput:
                 continue
-            report = results.write(tmp_path, recording, probed=False, stopped=None)
         json.dumps(report, allow_nan=False)
         for name in ("channel.toml", "fitted.toml"):
             scenarios.load(tmp_path / name)

@@ -19,6 +19,7 @@ from .iperf_tests import Row, Transfer
 
 _FILLING_ROWS = 2  # the seconds in which a sender fills its buffer
 _SENDER_LUMPS = 2  # by which a sender's count strays, as its socket wakes it only now and then
+_NEAR_ROWS = 5  # on each side of a silence, which give the rate that it fell short of
 _LEAST_LUMPS = 20  # that a sender must have written for its buffer to be under a tenth
 _ROUNDING = 0.006  # of three digits
 _OFF_GRID = 0.12  # of a lump, on average; rows of any size are off by 0.25
@@ -60,7 +61,9 @@ def read(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
     series = _steadied(edges_s, sizes_bytes, is_down, slack_bytes)
     if is_held:
         return Way(losses=_losses(edges_s, is_down), rate=Rate(series, at_least=True)), tally
-    notes.append("The rate is what TCP reached. Loss or a long path may keep that below the link's.")
+    notes.append(
+        "The rate is what TCP reached. Loss or a long path may keep that below the link's."
+    )
     return Way(rate=Rate(series)), tally
 
 
@@ -105,11 +108,16 @@ def _outages(seconds: _Seconds, slack_bytes: float, *, is_sender: bool) -> Flags
     is_down = np.zeros(len(sizes_bytes), bool)
     for start, end in np.flatnonzero(np.diff(np.r_[False, sizes_bytes == 0, False])).reshape(-1, 2):
         silent_s = durations_s[start:end].sum()
-        bytes_per_s = sizes_bytes.sum() / (durations_s.sum() - silent_s)
-        missing_bytes = silent_s * bytes_per_s
+        near = max(_NEAR_ROWS, 2 * (end - start))
+        sides = slice(max(start - near, 0), start), slice(end, end + near)
+        rates = [
+            sizes_bytes[at].sum() / durations_s[at].sum() for at in sides if durations_s[at].any()
+        ]
+        overall = sizes_bytes.sum() / (durations_s.sum() - silent_s)
+        missing_bytes = silent_s * min(*rates, overall)
         beside = end if end < len(sizes_bytes) else start - 1
         if not is_sender:  # what waited behind a lost segment comes in the next row
-            explained_bytes = 2 * (sizes_bytes[beside] - bytes_per_s * durations_s[beside])
+            explained_bytes = 2 * (sizes_bytes[beside] - max(rates) * durations_s[beside])
         elif resent[start:end].any():  # it heard nothing for so long that its timer ran out
             explained_bytes = 0
         else:

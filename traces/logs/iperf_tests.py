@@ -169,7 +169,9 @@ class Tests:
         """Return all transfers in turn. Of parallel streams, the sum counts."""
         found = self._earlier
         for direction in (False, True):
-            streams = {name: each for (way, name), each in self._streams.items() if way == direction}
+            streams = {
+                name: each for (way, name), each in self._streams.items() if way == direction
+            }
             if total := streams.pop(None, None):
                 total.setup = replace(total.setup, streams=max(total.setup.streams, len(streams)))
                 found = [*found, total]

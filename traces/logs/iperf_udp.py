@@ -5,6 +5,7 @@ its loss is only overflow. The log does not say which it was, so that is judged 
 """
 
 import math
+from enum import Enum, auto
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...common.units import BYTES_PER_KBIT
 from ..checks import Tally, Totals, way_out
 from ..recording import counts
 from ..recording.counts import Counts
+from ..recording.losses import Flags
 from ..recording.model import Delay, Floats, Losses, Rate, Series, Way
 from ..steps import LIMITS
 from .iperf_tests import Row, Transfer
@@ -26,6 +28,14 @@ _CHANCE_SPREADS = 0.25, 3.0  # times the variance of independent loss; 1 test in
 _IN_FLIGHT_S = 0.5  # of packets, which a receiver may miss as the test ends
 _ROUNDING = 0.01  # of two rates in text
 _STALL_STEP_S = 0.05
+
+
+class _Pattern(Enum):
+    """How a transfer's losses are spread over its rows."""
+
+    CHANCE = auto()  # as by independent loss
+    OVERFLOW = auto()  # few while a queue filled, and then the same in each row
+    UNCLEAR = auto()
 
 
 def read(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
@@ -58,7 +68,8 @@ def _from_rows(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
     share = float(np.median(lost[usual] / packets[usual]))
     gap_s = float(durations_s[usual].sum() / packets[usual].sum()) * transfer.setup.streams
     jitter_s = float(np.median(rows.jitters_s[usual]))
-    if _is_flood(share, jitter_s / gap_s, series.mean, lost[usual], packets[usual]):
+    pattern = _pattern(lost, packets, usual, share)
+    if _is_flood(share, jitter_s / gap_s, series.mean, pattern):
         return _flooded(series, lost.sum() / packets.sum(), notes), tally
     delay = _delay(placed.stalls, end_s)
     return Way(delay, placed.losses, Rate(series, at_least=True)), tally
@@ -91,11 +102,12 @@ def _from_totals(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
         if transfer.is_whole:
             rows = transfer.rows
             rows_s = float(rows.durations_s.sum())
-            read = Totals(seconds=rows_s, bytes_per_s=rows.bytes_per_s @ rows.durations_s / rows_s)
+            size_bytes = float(rows.bytes_per_s @ rows.durations_s)
+            read = Totals(seconds=rows_s, bytes_per_s=size_bytes / rows_s)
             tally = Tally(read, Totals(seconds=sent.duration_s, bytes_per_s=sent.bytes_per_s))
     series = Series.of([0], [came.bytes_per_s], length_s)
     gap_s = length_s / came.packets * transfer.setup.streams if came.packets > 0 else math.nan
-    is_flood = _is_flood(share, came.jitter_s / gap_s, series.mean, np.zeros(0), np.zeros(0))
+    is_flood = _is_flood(share, came.jitter_s / gap_s, series.mean, _Pattern.UNCLEAR)
     notes.append(
         "Of what came, iperf3's sender has only the totals. --get-server-output adds each second."
     )
@@ -118,26 +130,17 @@ def _came(transfer: Transfer) -> Row:
     return came
 
 
-def _is_flood(
-    share: float, jitter: float, bytes_per_s: float, lost: Floats, packets: Floats
-) -> bool:
+def _is_flood(share: float, jitter: float, bytes_per_s: float, pattern: _Pattern) -> bool:
     """Return whether a usual loss of `share` is overflow, or raise BadInput if that is open.
-
-    `jitter` is in times between packets. `lost` and `packets` are of the rows without outages.
-    """
+    `jitter` is in times between packets."""
     if share >= _SURE_FLOOD:
         return True
     # In a full queue, each packet waits longer than the last until one is dropped. This is the
     # mean of those steps.
     if share <= 0 or jitter < share * (1 - 2 * share) / (1 - share) ** 2:
         return False
-    settled = int(np.argmax(lost > 0)) + 1 if len(lost) else 0
-    if len(lost) - settled >= _LEAST_ROWS:
-        spread = _spread(lost[settled:], packets[settled:])
-        if _CHANCE_SPREADS[0] <= spread <= _CHANCE_SPREADS[1]:
-            return False
-        if spread < _CHANCE_SPREADS[0] and lost[0] < share * packets[0] - 2:
-            return True  # it lost less while the queue filled, and then like clockwork
+    if pattern is not _Pattern.UNCLEAR:
+        return pattern is _Pattern.OVERFLOW
     if not _PLAUSIBLE_LOSS < share < _IMPLAUSIBLE_LOSS:
         return share >= _IMPLAUSIBLE_LOSS
     kbps = bytes_per_s / BYTES_PER_KBIT
@@ -148,11 +151,23 @@ def _is_flood(
     )
 
 
-def _spread(lost: Floats, packets: Floats) -> float:
-    """Return the variance of the rows' losses over that which independent loss would give."""
-    share = float(np.clip(lost.sum() / packets.sum(), 1e-9, 1 - 1e-9))
-    squares = (lost - share * packets) ** 2 / (packets * share * (1 - share))
-    return float(squares.sum() / (len(lost) - 1))
+def _pattern(lost: Floats, packets: Floats, usual: Flags, share: float) -> _Pattern:
+    """Judge the spread of the usual rows' losses, against that of independent loss. A queue fills
+    at the start and after each outage, so those rows count only from the second with a loss."""
+    is_settled, has_lost = np.zeros(len(lost), bool), False
+    for row in range(len(lost)):
+        is_settled[row] = has_lost and usual[row]
+        has_lost = usual[row] and (has_lost or lost[row] > 0)
+    if is_settled.sum() < _LEAST_ROWS:
+        return _Pattern.UNCLEAR
+    mean = float(np.clip(lost[is_settled].sum() / packets[is_settled].sum(), 1e-9, 1 - 1e-9))
+    expected = mean * packets[is_settled]
+    spread = np.sum((lost[is_settled] - expected) ** 2 / expected / (1 - mean))
+    spread /= is_settled.sum() - 1
+    if _CHANCE_SPREADS[0] <= spread <= _CHANCE_SPREADS[1]:
+        return _Pattern.CHANCE
+    filled_first = lost[0] < share * packets[0] - 2
+    return _Pattern.OVERFLOW if spread < _CHANCE_SPREADS[0] and filled_first else _Pattern.UNCLEAR
 
 
 def _flooded(series: Series, share: float, notes: list[str]) -> Way:
@@ -166,7 +181,9 @@ def _delay(stalls: list[Outage], end_s: float) -> Delay | None:
         return None
     times_s, waits_s = [0.0], [0.0]
     for start_s, over_s in stalls:
-        during_s = np.linspace(start_s, over_s, min(int((over_s - start_s) / _STALL_STEP_S), 200) + 2)
+        during_s = np.linspace(
+            start_s, over_s, min(int((over_s - start_s) / _STALL_STEP_S), 200) + 2
+        )
         times_s += during_s.tolist()
         waits_s += np.minimum(over_s - during_s, LIMITS["delay"][0]).tolist()
     return Delay(Series.of(times_s, waits_s, end_s))

@@ -59,7 +59,7 @@ def read(path: Path) -> Reading:
         RoundTrip(float(round_trips_s.min()), float(np.median(round_trips_s))),
         notes,
     )
-    read_totals = Totals(len(fate), np.count_nonzero(~answered), end_s)
+    read_totals = Totals(len(fate), int(np.count_nonzero(~answered)), end_s)
     return Reading(recording, [Tally(read_totals, stated, slack_s=_LONGEST_WAIT_S + interval_s)])
 
 

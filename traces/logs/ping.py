@@ -25,7 +25,7 @@ class _Pings(NamedTuple):
     numbers: Floats
     round_trips_s: Floats
     sent_s: Floats | None  # from the first ping, if the stamps tell
-    count: int  # of all pings, answered or not
+    transmitted: int  # answered or not
     interval_s: float  # 0 if the log does not say
     tally: Tally
 
@@ -53,10 +53,11 @@ def read(path: Path, interval_s: float | None = None) -> Reading:
     if untimed and not interval_s:
         if doubt := next(filter(None, map(ping_times.doubt_about_a_second, untimed)), None):
             raise BadInput(f"does not tell the time between pings, and {doubt}; {_GIVE_INTERVAL}")
-        notes.append(
-            f"The log has no times, so its pings are 1 s apart, as by default. If ping had "
-            f"another interval, {_GIVE_INTERVAL}."
-        )
+        if not all(run.is_windows for run in untimed):  # whose ping has no other
+            notes.append(
+                "The log has no times, so its pings are 1 s apart, as by default. If ping had "
+                f"another interval, {_GIVE_INTERVAL}."
+            )
     way = _in_turn(parts, interval_s or _DEFAULT_INTERVAL_S)
     round_trip = RoundTrip(float(round_trips_s.min()), float(np.median(round_trips_s)))
     recording = Recording("ping", way, round_trip=round_trip, notes=notes)
@@ -74,9 +75,7 @@ def _pings(run: Run) -> _Pings:
     count = 0 if run.first is None else run.last + 1 - first
     if len(numbers):  # with the laps that only the stamps showed
         count += int(timing.numbers.max() - max(run.numbers))
-    is_whole = run.counts_from is not None or first <= 1
-    if run.is_windows and run.counts_from is None:
-        is_whole = False
+    is_whole = run.counts_from is not None or (first <= 1 and not run.is_windows)
     has_totals = is_whole and run.is_summed_up
     if has_totals and not run.is_windows:  # unanswered pings have no line
         count = max(count, min(run.transmitted or 0, count + _MOST_UNANSWERED))
@@ -107,7 +106,7 @@ def _pings(run: Run) -> _Pings:
 
 def _across_runs(runs: list[Run], parts: list[_Pings]) -> float:
     """Return the interval of a script that sends one ping a run, or 0 for any other log."""
-    if any(part.count > 1 for part in parts):
+    if any(part.transmitted > 1 for part in parts):
         return 0.0
     numbers = np.flatnonzero([len(run.numbers) for run in runs]).astype(float)
     stamps_s = np.array([run.stamps_s[0] for run in runs if run.numbers])
@@ -122,7 +121,7 @@ def _in_turn(parts: list[_Pings], usual_s: float) -> Way:
         sent_s = part.numbers * interval_s if part.sent_s is None else part.sent_s
         numbers.append(count + part.numbers)
         times_s.append(end_s + sent_s)
-        sent = part.count - _in_flight_at_end(part, interval_s)
+        sent = part.transmitted - _in_flight_at_end(part, interval_s)
         count += sent
         end_s += sent * interval_s
         if len(sent_s):
@@ -141,5 +140,5 @@ def _in_flight_at_end(part: _Pings, interval_s: float) -> int:
     """Return how many of the last pings ping did not wait for. It counts them as lost."""
     if not len(part.numbers) or part.round_trips_s[-1] < interval_s:
         return 0
-    unanswered = int(part.count - 1 - part.numbers[-1])
+    unanswered = int(part.transmitted - 1 - part.numbers[-1])
     return unanswered if unanswered <= math.ceil(part.round_trips_s[-1] / interval_s) + 1 else 0

@@ -71,7 +71,9 @@ class Run:
     def _unwrapped(self, sequence: int) -> int:
         if self.first is None:
             return sequence
-        return self.last + (sequence - self.last + _MOST_OVERTAKEN) % SEQUENCE_SPAN - _MOST_OVERTAKEN
+        return (
+            self.last + (sequence - self.last + _MOST_OVERTAKEN) % SEQUENCE_SPAN - _MOST_OVERTAKEN
+        )
 
     def _take_from_windows(self, stamp_s: float, line: str) -> None:
         """Take a line. Ctrl-Break prints the statistics and the key's name, and then goes on."""

@@ -13,6 +13,7 @@ _LEAST_TICKS = 8  # of a coarse clock, from which its mean interval is good to a
 _PAUSE_S = 5.0  # with no ping lost, a longer gap is a host that slept or a clock that was set
 _LONGEST_WAIT_S = 6.0  # for a ping that is lost, as on Windows
 _USUAL_INTERVALS_S = (0.01, 0.02, 0.025, 0.05, 0.1, 0.2, 0.25, 0.3, 0.5, 1.0)
+_LONG_RUN = 600  # pings, which are ten minutes by default and six seconds of a fast ping
 _LATE_SHARE = 0.07  # by which ping's timer may overshoot its interval
 
 
@@ -87,6 +88,8 @@ def doubt_about_a_second(run: Run) -> str | None:
         if _is_too_short(run) and 1000 * run.elapsed_s >= run.transmitted - 1:
             return None
         return f"its total of {1000 * run.elapsed_s:.0f} ms may be iputils 20180629's misprint"
+    if run.last - (run.first or 0) >= _LONG_RUN and not run.is_windows:
+        return "so many may as well be from a fast ping as from a long one"
     return None
 
 

@@ -110,7 +110,9 @@ def _received(connection: Connection) -> tuple[Floats, Floats, Totals]:
     overtaken. What was truly lost had to be resent, rebuilt or given up.
     """
     count = connection.count
-    originals = np.maximum(count("pktRecv") - count("pktRcvRetrans") - count("pktRcvFilterExtra"), 0)
+    originals = np.maximum(
+        count("pktRecv") - count("pktRcvRetrans") - count("pktRcvFilterExtra"), 0
+    )
     reported = count("pktRcvLoss")
     stated, overtaken = Totals(), 0.0
     if connection.has("pktRecvUnique", "pktRcvDrop", "pktRcvRetrans"):
@@ -124,7 +126,14 @@ def _received(connection: Connection) -> tuple[Floats, Floats, Totals]:
     # An outage overtakes nothing, so no row gives up more than its share of the packets that came.
     possible = np.minimum(reported, originals)
     lost = reported - possible * np.clip(overtaken / max(possible.sum(), 1), 0, 1)
-    return originals + lost, lost, stated
+    packets = originals + lost
+    # After an outage, the sender's burst of copies overflows the queue, which is no path's loss.
+    shares = lost / np.maximum(packets, 1)
+    is_burst = np.r_[False, shares[:-1] > 0.5] & (shares < 0.5) & (count("pktRcvRetrans") > packets)
+    own = np.where(is_burst, np.maximum(lost - packets * np.median(shares), 0), 0)
+    if stated.lost is not None:
+        stated = stated._replace(lost=stated.lost - own.sum())
+    return packets, lost - own, stated
 
 
 def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
@@ -141,11 +150,12 @@ def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
     is_deaf = (np.diff(connection.columns["msRTT"], prepend=np.nan) == 0) & (reported == 0)
     for start, end in np.flatnonzero(np.diff(np.r_[False, is_deaf, False])).reshape(-1, 2):
         unheard = packets[start:end].sum()
-        if end < len(packets) and reported[end] > unheard / 2:
+        gave_up = count("pktSndDrop")[start:end].any()
+        if end < len(packets) and reported[end] > (0 if gave_up else unheard / 2):
             packets[start:end] = 0
             lost[end] = unheard + min(lost[end], packets[end] / 2)
             packets[end] += unheard
-        elif end == len(packets) and count("pktSndDrop")[start:].any():
+        elif end == len(packets) and gave_up:
             packets[start:] = 0
     return packets, lost, Totals()
 

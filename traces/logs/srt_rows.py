@@ -60,7 +60,9 @@ class Connection:
 
     @cached_property
     def columns(self) -> dict[str, Floats]:
-        return dict(zip(_COLUMNS, np.asarray(self._cells).reshape(-1, len(_COLUMNS)).T, strict=True))
+        return dict(
+            zip(_COLUMNS, np.asarray(self._cells).reshape(-1, len(_COLUMNS)).T, strict=True)
+        )
 
     @property
     def began_s(self) -> float:
@@ -73,7 +75,7 @@ class Connection:
 
     @property
     def receives(self) -> bool:
-        return np.nansum(self.columns["pktRecv"]) >= np.nansum(self.columns["pktSent"])
+        return bool(np.nansum(self.columns["pktRecv"]) >= np.nansum(self.columns["pktSent"]))
 
     @property
     def packets(self) -> float:
@@ -100,7 +102,9 @@ class Connection:
 
 def connections(path: Path) -> list[Connection]:
     """Return a log's connections. A new one has another socket, or a clock that starts again."""
-    is_json = '"sid"' in next((line for line in lines(path) if re.search('"sid"|(?i:msRTT)', line)), "")
+    is_json = '"sid"' in next(
+        (line for line in lines(path) if re.search('"sid"|(?i:msRTT)', line)), ""
+    )
     found: list[Connection] = []
     open_now: dict[str, Connection] = {}
     for place, row in enumerate(_json_rows(path) if is_json else _csv_rows(path)):

@@ -10,6 +10,7 @@ from ..recording.model import Delay, Losses, Rate, Recording, RoundTrip, Series,
 from ..steps import Steps
 
 _ROW_MS = 100  # of a Mahimahi trace's rate: less shows single packets, and more hides stalls
+_PAUSE_GAPS = 10  # times the usual gap between chances: less is only a slow link
 _SOURCE = "a trace"
 
 
@@ -19,7 +20,9 @@ def read(path: Path) -> Recording:
         return Recording(_SOURCE, Way(rate=Rate(_rate_of(trace))))
     assert isinstance(trace, Steps)
     starts_s = np.cumsum(np.r_[0, trace.durations_s])[:-1]
-    series = {name: Series.of(starts_s, each, trace.length_s) for name, each in trace.columns.items()}
+    series = {
+        name: Series.of(starts_s, each, trace.length_s) for name, each in trace.columns.items()
+    }
     delay = round_trip = None
     if trace.has_delay:
         delays_s = np.array([*map(trace.delay_s, starts_s + np.asarray(trace.durations_s) / 2)])
@@ -37,8 +40,10 @@ def _rate_of(trace: mahimahi.Chances) -> Series:
     A pause has a row of its own."""
     times_ms = np.asarray(trace.times_ms)
     _, firsts = np.unique(times_ms // _ROW_MS, return_index=True)
-    before_pauses = np.flatnonzero(np.diff(times_ms) > _ROW_MS)
-    edges_ms = np.unique(np.r_[0, times_ms[firsts[1:]], times_ms[before_pauses], times_ms[-1]])
+    gaps_ms = np.diff(times_ms)
+    pauses = np.flatnonzero(gaps_ms > max(_ROW_MS, _PAUSE_GAPS * np.median(np.r_[0, gaps_ms])))
+    around_pauses_ms = np.r_[times_ms[pauses], times_ms[pauses + 1] - 1]
+    edges_ms = np.unique(np.r_[0, times_ms[firsts[1:]], around_pauses_ms, times_ms[-1]])
     chances = np.diff(np.searchsorted(times_ms, edges_ms[1:], "right"), prepend=0)
     rates = chances * mahimahi.CHANCE_BYTES * 1000 / np.diff(edges_ms)
     return Series.of(edges_ms[:-1] / 1000, rates, trace.length_s)

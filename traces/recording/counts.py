@@ -64,9 +64,8 @@ def placed(counts: Counts, most_lost_at_end: float = np.inf) -> Placed:
             end_s = min(max(start_s + extra / per_s, edges_s[row]), edges_s[row + 1])
             outages.append((start_s, float(end_s)))
             in_outages[row], ordinary[row] = extra, False
-        elif packets[row] and is_gap and not packets[row - 1]:
-            if packets[row] >= duration_s * per_s + due / 2:
-                stalls.append((start_s, float(edges_s[row])))
+        elif is_gap and not packets[row - 1] and packets[row] >= duration_s * per_s + due / 2:
+            stalls.append((start_s, float(edges_s[row])))
         if packets[row]:
             carried_s = silent_s if in_outages[row] else 0.0
             silent_s = min(max(carried_s + duration_s - packets[row] / per_s, 0), duration_s)

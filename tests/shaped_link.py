@@ -29,7 +29,7 @@ _NUMBERS = count()
 
 @dataclass(frozen=True)
 class Link:
-    """The same rate both ways. The loss takes every n-th large packet, so that it is exact."""
+    """The same both ways. The loss takes every n-th large packet, so that it is exact."""
 
     kbps: int
     loses_one_in: int = 0
@@ -68,13 +68,14 @@ class Hosts:
             ]
         subprocess.run(["sh", "-ec", "\n".join(lines)], check=True)
         loss = f"meta length > 500 numgen inc mod {link.loses_one_in} == 1 drop"
+        loss = loss if link.loses_one_in else "accept"
         self._nft(f"""table ip bad {{
             set cut {{ type inet_proto; flags timeout; }}
             chain lose {{
                 type filter hook forward priority 0;
                 meta l4proto @cut drop
-                oifname to-far {loss if link.loses_one_in else "accept"}
-                oifname to-near {loss if link.loses_one_in else "accept"}
+                oifname to-far {loss}
+                oifname to-near {loss}
             }}
         }}""")
 
@@ -129,7 +130,7 @@ def srt(link: Link, flags: str, folder: Path) -> None:
     """Write the logs `client`, of the sender, and `server`. It sends 50 packets a second."""
 
     def words(log: str, source: str, target: str) -> list[str]:
-        options = ["-q", "-a:no", "-s:40", f"-statsout:{folder / log}"]
+        options = ["-q", "-loglevel:fatal", "-a:no", "-s:40", f"-statsout:{folder / log}"]
         return ["srt-live-transmit", *options, *flags.split(), source, target]
 
     serve = words("server", "srt://:9000?latency=500", "file://con")
