@@ -84,6 +84,14 @@ def test_a_senders_rows_alone_do_not_pass_for_the_rate(read):
     assert is_steady(read(long.json(at_server=True)), 2000)
 
 
+def test_a_server_with_no_column_of_resent_segments_sent_if_its_total_says_so(read):
+    test = drawn.tcp(Link(2000, seconds=60), reverse=True)
+    for row in (*test.sent_rows, test.sent):
+        del row["retransmits"]
+    path = read(test.text(at_server=True))
+    assert is_steady(path, 2000) and path["recording"].is_reversed
+
+
 @pytest.mark.parametrize("block", [1000, BLOCK])
 def test_tcp_that_was_held_back_gives_a_lower_bound(read, block):
     totals = [0, *(-(-250_000 * at // block) * block for at in range(1, 11))]
@@ -234,6 +242,16 @@ def test_a_loss_that_is_taken_back_is_none(read):
     assert read(drawn.udp_of([(95, 5), (105, -5)] * 5, 100).text(at_server=True))["loss"] == 0
 
 
+def test_old_iperf3_counts_overtaken_packets_as_lost_and_says_how_many(read):
+    test = drawn.udp_of([(93, 7)] * 10, 100, jitter_ms=0.01, reverse=True)
+    total = test.received | interval(0, 10, 1000 * drawn.DATAGRAM)
+    text = test.text().partition("- -")[0] + text_row("  5", total)
+    text += "\n[SUM]  0.0-10.0 sec  50 datagrams received out-of-order\n"
+    document = test.document() | {"end": {"sum": total, "streams": [{"udp": {"out_of_order": 50}}]}}
+    document["start"]["version"] = "iperf 3.1.3"
+    assert read(text)["loss"] == read(json.dumps(document))["loss"] == 0.02
+
+
 @pytest.mark.parametrize(("end", "size"), [("server", 0), ("reverse", 6250), ("client", 6250)])
 def test_an_old_total_of_udp_is_no_row(read, end, size):
     test = drawn.udp_of([(200, 425)] * 10, 625, reverse=end == "reverse")
@@ -294,6 +312,14 @@ def test_the_time_until_a_broken_connection_is_made_again_is_an_outage(read):
     )
     path = read(srt(lines, f"Timepoint,{SRT}"))
     assert (path["seconds"], path["outages_ms"]) == (48, [8000])
+
+
+def test_a_spreadsheets_row_of_sums_is_no_connection(read):
+    lines = [
+        *(f"x,{n}000,7,40,0,100,0,0,0,0" for n in range(1, 4)),
+        "Total,6000,21,120,0,300,0,0,0,0",
+    ]
+    assert read(srt(lines, f"Timepoint,{SRT}"))["seconds"] == 3
 
 
 def test_of_a_relays_two_sockets_the_receiver_counts(read):
@@ -387,9 +413,16 @@ def test_windows_first_pings_are_lost_in_any_language(read, encoding, lines):
 
 
 @pytest.mark.parametrize("dialect", drawn.PINGS)
-def test_ping_in_any_language_needs_no_summary(read, dialect):
+def test_ping_in_any_language_with_and_without_its_summary(read, dialect):
+    dies = drawn.ping(Link(outage=(15, 5)), 1, dialect)
+    assert read(dies)["outages_ms"] == [5000]
     path = read(drawn.ping(TEN_LOST, 1, dialect).partition("\n\n")[0])
     assert (path["loss"], path["round_trip_ms"]) == (approx(10 / 120, abs=1e-5), 30)
+
+
+def test_a_summary_that_cannot_be_read_is_not_passed_over(read):
+    with pytest.raises(BadInput, match="totals that cannot be read"):
+        read(drawn.ping(TEN_LOST, 1).replace(",", " |"))
 
 
 def test_a_fast_ping_with_no_times_needs_its_interval(tmp_path):

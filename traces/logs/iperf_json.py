@@ -1,6 +1,7 @@
 """The JSON of `iperf3 -J` and of `--json-stream`. A file may hold several tests, in either form."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -20,14 +21,18 @@ _OVERFLOWED = 2**62  # iperf3 prints a count that went below zero as an unsigned
 
 def read(path: Path) -> Reading:
     tests, errors = Tests(), []
-    is_udp = False
+    is_udp = is_old = False
     with as_written_by("iperf3"):
         for kind, data in _events(path):
             if kind == "start" and "test_start" in data:
                 tests.begin(_setup(data))
                 is_udp = "UDP" in data["test_start"]["protocol"].upper()
+                is_old = bool(re.match(r"iperf 3\.[01]\b", data.get("version", "")))
             elif kind in ("interval", "end"):
                 _add(tests, data, _TOTALS if kind == "end" else {"sum": Mark.NONE}, is_udp=is_udp)
+                if kind == "end" and is_udp and is_old:
+                    late = (each["udp"].get("out_of_order", 0) for each in data.get("streams", ()))
+                    tests.add_overtaken(sum(figure(each, "a count") for each in late))
             elif kind == _SERVER_TEXT:
                 tests.begin(Setup(at_server=True))
                 iperf_text.take(data.splitlines(), tests)

@@ -38,7 +38,7 @@ class _Seconds(NamedTuple):
 def read(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
     """Return what a transfer tells of its direction, or raise BadInput."""
     received = transfer.received if transfer.received and transfer.received.bytes_per_s else None
-    if transfer.last is None:  # only the totals were kept
+    if not transfer.rows.bytes_per_s.any():  # only the totals were kept
         assert received
         series = Series.of([0], [received.bytes_per_s], received.duration_s)
         return Way(rate=Rate(series)), Tally(Totals(), Totals())

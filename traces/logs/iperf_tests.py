@@ -84,6 +84,7 @@ class Transfer:
     sent: Row | None = None  # these three are totals
     received: Row | None = None
     total: Row | None = None
+    overtaken: float = 0.0  # packets that came late, and that iperf3 still counts as lost
     has_omitted: bool = False
     last: Row | None = None
     _cells: "array[float]" = field(default_factory=lambda: array("d"))
@@ -114,6 +115,15 @@ class Transfer:
             self.received = row
         else:
             self.total = row
+
+    def was_sent_after_all(self) -> bool:
+        """Return whether a server's totals show that it sent. On Windows and macOS, its rows look
+        the same both ways."""
+        if self.is_udp or self.to_client or not self.setup.at_server:
+            return False
+        return bool(self.sent and self.sent.size_bytes) and not (
+            self.received and self.received.size_bytes
+        )
 
     def starts_again(self, row: Row, mark: Mark) -> bool:
         """Return whether a row is of the next test, in a log that lacks the headings."""
@@ -165,6 +175,13 @@ class Tests:
             self._streams[key] = Transfer(self.setup, to_client, is_udp)
         self._streams[key].add(row, mark)
 
+    def add_overtaken(self, packets: float) -> None:
+        """Note packets that came out of order. Before iperf 3.2 they stay among the lost, and the
+        total is not marked."""
+        for each in self._streams.values():
+            if each.total and not each.received:
+                each.overtaken += packets
+
     def transfers(self) -> list[Transfer]:
         """Return all transfers in turn. Of parallel streams, the sum counts."""
         found = self._earlier
@@ -177,4 +194,7 @@ class Tests:
                 found = [*found, total]
             elif len(streams) == 1:  # several with no sum are a test that was cut off at once
                 found = [*found, *streams.values()]
+        for each in found[len(self._earlier) :]:
+            if each.was_sent_after_all():
+                each.to_client, each.received = True, None
         return found

@@ -19,6 +19,7 @@ _ROW = re.compile(
 )
 _LOST = re.compile(rf"({_NUMBER}) ms +(-?\d+)/ *(\d+) +\(")
 _COUNT = re.compile(r" +(\d+)(?: |$)")  # datagrams that were sent, or segments that were resent
+_OVERTAKEN = re.compile(r" (\d{1,12}) datagrams received out-of-order")
 _START = re.compile(r"Connecting to host|Accepted connection from|Server listening on")
 _PREFIXES = ("", "K", "M", "G", "T")
 _MARKS = {"omitted": Mark.OMITTED, "sender": Mark.SENT, "receiver": Mark.RECEIVED}
@@ -44,6 +45,8 @@ def take(text: Iterable[str], tests: Tests) -> None:
             tests.setup = replace(tests.setup, is_reversed=True)
         elif "Interval" in line:
             heading = heading or line
+        elif overtaken := _OVERTAKEN.search(line):
+            tests.add_overtaken(int(overtaken[1]))
         elif found := _ROW.search(line):
             rest = found["rest"]
             mark = next((mark for word, mark in _MARKS.items() if word in rest), Mark.NONE)

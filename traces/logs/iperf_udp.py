@@ -49,6 +49,8 @@ def _from_rows(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
     rows = transfer.rows
     lost, packets = np.nan_to_num(rows.lost), np.nan_to_num(rows.packets).clip(0)
     durations_s, sizes_bytes = rows.durations_s, rows.bytes_per_s * rows.durations_s
+    counted = max(lost.sum(), 0)
+    lost = counts.without_overtaken(lost, packets - lost, transfer.overtaken)
     unseen = math.inf
     if transfer.sent and transfer.sent.packets > 0 and transfer.is_whole:
         unseen = max(transfer.sent.packets - packets.sum(), 0)
@@ -57,7 +59,7 @@ def _from_rows(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
     series = Series.of(starts_s[starts_s < end_s], rows.bytes_per_s[starts_s < end_s], end_s)
 
     length_s = float(durations_s.sum())
-    read = Totals(packets.sum(), max(lost.sum(), 0), length_s, sizes_bytes.sum() / length_s)
+    read = Totals(packets.sum(), counted, length_s, sizes_bytes.sum() / length_s)
     # Some versions give the sender's count as the total, or count omitted seconds in it.
     slack = _IN_FLIGHT_S * packets.sum() / length_s + placed.lost_at_end
     tally = Tally(read, _stated(transfer), slack)
@@ -121,6 +123,7 @@ def _came(transfer: Transfer) -> Row:
     """Return the receiver's total. An unmarked one has its counts, but the sender's rate."""
     came = transfer.received
     if not came and (total := transfer.total) and total.packets > 0 and not math.isnan(total.lost):
+        total = total._replace(lost=total.lost - transfer.overtaken)
         share = float(np.clip(total.lost / total.packets, 0, 1))
         came = total._replace(bytes_per_s=total.bytes_per_s * (1 - share))
     if not (came and came.bytes_per_s and came.duration_s > 0):

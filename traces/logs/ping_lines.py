@@ -7,6 +7,7 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator
 
+from ...common.errors import BadInput
 from ...common.wire.rtp import SEQUENCE_SPAN
 from . import stamps
 from .reading import figure
@@ -16,7 +17,7 @@ _COUNTS_FROM_0 = re.compile(r"PING6\(|\): \d+ data bytes")  # as macOS and BusyB
 # Where even icmp_seq is translated, it is the first of three figures in a row.
 _NUMBERED = re.compile(r"\b(?:icmp_)?(?:seq|req)[= ](\d{1,9})|=(\d{1,9})(?= \S+=\d+ \S+=)")
 _TIME = re.compile(r"[=<] ?(\d{1,9}(?:[.,]\d{1,9})?+)\.? ?[^\s\d=()]++(?!=)")  # it has a unit
-_SUMMARY = re.compile(r"(?<![\d/.:])(\d{1,9})[^\d/.:]{1,40}[,\uff0c\u3001]\D{0,20}(\d{1,9})\D.*%")
+_SUMMARY = re.compile(r"(?<![\d/.:])(\d{1,9})[^\d/.:]{0,40}[,\uff0c\u3001]\D{0,20}(\d{1,9})\D.*%")
 _ELAPSED = re.compile(r"%.*[,\uff0c\u3001]\D*(\d{1,10}) ?[^\d\s,]{1,6}$")
 _PIPE = re.compile(r"\d/[\d.,]+/[\d.,]+ ?\S+[,\uff0c] ?[^\d\s/]+ (\d{1,6})\b(?![.,/]\d)")
 
@@ -49,6 +50,7 @@ class Run:
         self.is_summed_up = False  # no ping follows its summary
         self.shortest_overdue_s = float("inf")  # of the answers that came after a later ping left
         self._reported_late = -1
+        self._follows_rule = False  # the line that heads the summary
         self._in_statistics = False
         self._unsure: list[str] | None = None  # what follows Windows' statistics
 
@@ -65,8 +67,11 @@ class Run:
             elapsed = _ELAPSED.search(line)
             self.elapsed_s = int(elapsed[1]) / 1000 if elapsed else None
             self.is_summed_up = True
+        elif self._follows_rule and "%" in line:
+            raise BadInput(f"has totals that cannot be read: {line[:80]!r}; run ping with LANG=C")
         elif pipe := _PIPE.search(line):
             self.most_in_flight = int(pipe[1])
+        self._follows_rule = line.startswith("--- ")
 
     def _unwrapped(self, sequence: int) -> int:
         if self.first is None:

@@ -56,13 +56,14 @@ def json_parts(
     comes twice in an object has `second_key` added to it the second time.
     """
     with open_log(path) as file:
-        events = ijson.parse(_WithoutMessages(file), multiple_values=True)
+        source = _WithoutMessages(file)
+        events = ijson.parse(source, multiple_values=True)
         try:
             for place, event, value in events:
                 if place in places and event not in ("map_key", "end_map", "end_array"):
                     yield place, _built(event, value, events, second_key)
         except ijson.JSONError as error:
-            if file.read(1) or not re.search("premature EOF|Incomplete", str(error)):
+            if not source.has_ended:
                 raise _invalid(error) from None
 
 
@@ -124,6 +125,7 @@ class _WithoutMessages:
     def __init__(self, file: TextIO) -> None:
         self._file = file
         self._at_start = True  # of a line
+        self.has_ended = False
 
     def read(self, size: int) -> bytes:
         pieces, length = [], 0
@@ -134,4 +136,5 @@ class _WithoutMessages:
             if not (is_start and _MESSAGE.match(piece)):
                 pieces.append(piece)
                 length += len(piece)
+        self.has_ended = bool(size) and not pieces
         return "".join(pieces).encode()

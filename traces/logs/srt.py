@@ -123,9 +123,7 @@ def _received(connection: Connection) -> tuple[Floats, Floats, Totals]:
         made_good = count("pktRcvRetrans") + count("pktRcvFilterSupply") + count("pktRcvDrop")
         belated = count("pktRcvBelated").sum()
         overtaken = min(reported.sum() - made_good.sum() + belated, belated)
-    # An outage overtakes nothing, so no row gives up more than its share of the packets that came.
-    possible = np.minimum(reported, originals)
-    lost = reported - possible * np.clip(overtaken / max(possible.sum(), 1), 0, 1)
+    lost = counts.without_overtaken(reported, originals, overtaken)
     packets = originals + lost
     # After an outage, the sender's burst of copies overflows the queue, which is no path's loss.
     shares = lost / np.maximum(packets, 1)

@@ -36,6 +36,7 @@ _COLUMNS = {
     "pktSndFilterExtra": ("send", "packetsFilterExtra"),
 }
 _NEEDED = ("Time", "msRTT")
+_SPREADSHEET_SUM = re.compile(r"(?i)(grand )?total|sum|average|mean")
 _NAMES = {name.lower(): name for name in (*_COLUMNS, "SocketID", "Timepoint")}
 _VOCABULARY = Vocabulary(lambda name: _NAMES.get(name.lower()))
 
@@ -130,8 +131,9 @@ def _csv_rows(path: Path) -> Iterator[_Row]:
             places, width = {name: names.index(name) for name in names if name}, len(cells)
             if lacking := [name for name in _NEEDED if name not in places]:
                 raise BadInput(f"has no column {lacking[0]}, as libsrt's statistics have")
-        elif places:
-            if len(cells) < width and len(cells) <= max(places.values()) + 1:
+        elif places and not _SPREADSHEET_SUM.match(cells[0]):
+            is_short = len(cells) < width or not cells[-1]
+            if is_short and len(cells) <= max(places.values()) + 1:
                 continue  # the program was ended in mid-line
             named = {name: cells[at] for name, at in places.items()}
             values = [

@@ -38,6 +38,13 @@ class Placed(NamedTuple):
     lost_at_end: float  # which the receiver never counted
 
 
+def without_overtaken(lost: Floats, came: Floats, overtaken: float) -> Floats:
+    """Return each row's losses, less a total of packets that were only overtaken. An outage
+    overtakes nothing, so a row's part goes by no more than the packets that came in it."""
+    possible = np.minimum(lost, came).clip(0)
+    return lost - possible * np.clip(overtaken / max(possible.sum(), 1), 0, 1)
+
+
 def placed(counts: Counts, most_lost_at_end: float = np.inf) -> Placed:
     """Split counts into outages and scattered loss. Some packets must have come."""
     durations_s, packets = counts.durations_s, counts.packets
@@ -98,7 +105,7 @@ def _merged(outages: list[Outage]) -> list[Outage]:
         if found and start_s <= found[-1][1]:
             found[-1] = found[-1][0], end_s
         else:
-            found.append((max(start_s, 0.0), end_s))
+            found.append((max(float(start_s), 0.0), float(end_s)))
     return found
 
 
@@ -108,7 +115,10 @@ def _losses(rest: Counts, outages: list[Outage], end_s: float, row_s: float) -> 
     share = float(np.clip(rest.lost.sum() / max(rest.packets.sum(), 1), 0, 1))
     chances = np.where(rest.packets > 0, rest.lost / np.maximum(rest.packets, 1), share).clip(0, 1)
     starts_s = np.cumsum(np.r_[0, rest.durations_s])[:-1]
-    if mean := Series.of(starts_s, chances, end_s).mean:
-        chances = np.minimum(chances * share / mean, 1)
-    losses = Losses(0, Series.of(starts_s, chances, end_s), outages or None, row_s)
+    scattered = Series.of(starts_s, chances, end_s)
+    losses = Losses(0, scattered, outages or None, row_s)
+    down_s = sum(end - start for start, end in outages)
+    if (scattered_s := losses.chance().mean * end_s - down_s) > 1e-9:
+        chances = np.minimum(chances * share * (end_s - down_s) / scattered_s, 1)
+        losses = replace(losses, scattered=replace(scattered, values=chances))
     return replace(losses, share=losses.chance().mean)
