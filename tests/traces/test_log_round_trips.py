@@ -92,7 +92,7 @@ def test_iperf3_with_a_flood(replay, seed):
     per_s = round(random.choice([1.15, 1.4, 3]) * link.kbps * 125 / drawn.DATAGRAM)
     test = drawn.udp(link, per_s, reverse=seed % 2 == 1)
     scenario = replay(random.choice([test.text, test.json])(at_server=not test.reverse))
-    assert_rate(scenario, link, blur_s=1.3)
+    assert_rate(scenario, link, blur_s=0.8)
     assert not scenario.channel.loss
 
 

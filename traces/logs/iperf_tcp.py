@@ -20,6 +20,7 @@ from .iperf_tests import Row, Transfer
 _FILLING_ROWS = 2  # the seconds in which a sender fills its buffer
 _SENDER_LUMPS = 2  # by which a sender's count strays, as its socket wakes it only now and then
 _NEAR_ROWS = 5  # on each side of a silence, which give the rate that it fell short of
+_CUT_SHARE = 0.7  # of a usual row: less, beside an outage, is a row that was partly in it
 _LEAST_LUMPS = 20  # that a sender must have written for its buffer to be under a tenth
 _ROUNDING = 0.006  # of three digits
 _OFF_GRID = 0.12  # of a lump, on average; rows of any size are off by 0.25
@@ -155,9 +156,12 @@ def _without_buffer(
 
 def _steadied(edges_s: Floats, sizes_bytes: Floats, is_down: Flags, slack_bytes: float) -> Series:
     """Return the rate in few steps, whose count of bytes stays within the slack of the rows'
-    (Douglas and Peucker 1973). An outage is a step of its own."""
+    (Douglas and Peucker 1973). An outage is a step of its own, and so is a row that it cuts."""
     totals = np.cumsum(np.r_[0, sizes_bytes])
-    corners = {0, len(sizes_bytes), *(np.flatnonzero(np.diff(is_down)) + 1).tolist()}
+    is_beside = ~is_down & (np.r_[False, is_down[:-1]] | np.r_[is_down[1:], False])
+    is_cut = is_beside & (sizes_bytes < _CUT_SHARE * np.median(sizes_bytes[~is_down]))
+    changes = np.flatnonzero(np.diff(is_down) | np.diff(is_cut)) + 1
+    corners = {0, len(sizes_bytes), *changes.tolist()}
     spans = [*pairwise(sorted(corners))]
     if not slack_bytes:
         corners, spans = set(range(len(edges_s))), []

@@ -27,6 +27,7 @@ _LEAST_ROWS = 5  # whose spread means anything
 _CHANCE_SPREADS = 0.25, 3.0  # times the variance of independent loss; 1 test in 100 is outside
 _IN_FLIGHT_S = 0.5  # of packets, which a receiver may miss as the test ends
 _ROUNDING = 0.01  # of two rates in text
+_LEAST_UP_SHARE = 0.1  # of a row: in less, a few packets would make a spike of rate
 _STALL_STEP_S = 0.05
 
 
@@ -72,7 +73,7 @@ def _from_rows(transfer: Transfer, notes: list[str]) -> tuple[Way, Tally]:
     jitter_s = float(np.median(rows.jitters_s[usual]))
     pattern = _pattern(lost, packets, usual, share)
     if _is_flood(share, jitter_s / gap_s, series.mean, pattern):
-        return _flooded(series, lost.sum() / packets.sum(), notes), tally
+        return _flooded(_dead_in(series, placed.losses), lost.sum() / packets.sum(), notes), tally
     delay = _delay(placed.stalls, end_s)
     return Way(delay, placed.losses, Rate(series, at_least=True)), tally
 
@@ -171,6 +172,19 @@ def _pattern(lost: Floats, packets: Floats, usual: Flags, share: float) -> _Patt
         return _Pattern.CHANCE
     filled_first = lost[0] < share * packets[0] - 2
     return _Pattern.OVERFLOW if spread < _CHANCE_SPREADS[0] and filled_first else _Pattern.UNCLEAR
+
+
+def _dead_in(rate: Series, losses: Losses) -> Series:
+    """Return a rate that is 0 in the outages. A row that one cuts has its bytes in the rest."""
+    edges_s = np.ravel(
+        [each for each in losses.outages or () if np.ptp(each) > losses.resolution_s]
+    )
+    starts_s = np.union1d(rate.starts_s, edges_s[edges_s < rate.end_s])
+    is_up = np.searchsorted(edges_s, starts_s, "right") % 2 == 0
+    row = np.searchsorted(rate.starts_s, starts_s, "right") - 1
+    up_shares = np.bincount(row, is_up * np.diff(starts_s, append=rate.end_s)) / rate.durations_s
+    rates = rate.values / np.maximum(up_shares, _LEAST_UP_SHARE)
+    return Series.of(starts_s, np.where(is_up, rates[row], 0), rate.end_s)
 
 
 def _flooded(series: Series, share: float, notes: list[str]) -> Way:

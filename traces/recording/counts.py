@@ -40,8 +40,8 @@ class Placed(NamedTuple):
 
 def without_overtaken(lost: Floats, came: Floats, overtaken: float) -> Floats:
     """Return each row's losses, less a total of packets that were only overtaken. An outage
-    overtakes nothing, so a row's part goes by no more than the packets that came in it."""
-    possible = np.minimum(lost, came).clip(0)
+    overtakes nothing, so a row that lost more than came takes only a usual part of that total."""
+    possible = np.where(lost > came, np.minimum(np.median(lost), came), lost).clip(0)
     return lost - possible * np.clip(overtaken / max(possible.sum(), 1), 0, 1)
 
 
