@@ -11,7 +11,7 @@ from typing import Any
 from ..common.errors import BadInput
 from ..common.passwords import HIDDEN
 from ..common.settings.scenario import Scenario
-from ..runs.loading import load, netem_values
+from ..runs.loading import load, netem_values, over_netem
 
 
 def scenario_from(
@@ -24,13 +24,14 @@ def scenario_from(
 ) -> Scenario:
     """A sweep's scenario may need the keys that it varies, so it takes the first of these
     combinations that makes it whole."""
-    values: dict[str, Any] = {}
+    lines: dict[str, Any] = {}
     for flag, table, text in (
         ("--netem", "channel", netem),
         ("--netem-reply", "reply", netem_reply),
     ):
         if text is not None:
-            values |= netem_values(text, table, place=flag)
+            lines |= netem_values(text, table, place=flag)
+    values: dict[str, Any] = {}
     for pair in filter(None, sets or ()):
         key, equals, value = pair.partition("=")
         if not equals:
@@ -38,6 +39,7 @@ def scenario_from(
         if re.fullmatch(r"\"[^\"]*\"|'[^']*'", value):  # quoted as in a scenario file
             value = value[1:-1]
         values[key.strip().lower()] = value or None  # KEY= unsets the key
+    values = over_netem(name, lines, values, place="--set")
     try:
         return load(name, values, place="--set")
     except BadInput:

@@ -24,6 +24,8 @@ from .jobs import fail_if_stopped
 from .route_files import RouteFiles, writing
 
 if TYPE_CHECKING:
+    from ..router.counts import RouterCounts
+    from ..router.process import HostDrops
     from ..runs.jobs.console import Output
     from ..sender.stream import Stream
     from ..sender.transport.core import Sender
@@ -163,7 +165,7 @@ def route(
 ) -> None:
     from .. import traces
     from ..router.core import Router
-    from ..router.process import serve
+    from ..router.process import Relay, serve
     from ..runs.jobs.console import Console, keys_in
 
     router = Router(scenario, record=files.losses is not None)
@@ -177,9 +179,18 @@ def route(
         how_to_end = "; Ctrl-C ends it" if isinstance(rule, UntilStopped) else ""
         print(f"router listening on {address}, forwarding to {ends.to}{how_to_end}", flush=True)
 
+    relays: list[Relay] = []
+
+    def steer(relay: Relay) -> None:
+        relays.append(relay)
+        if console:
+            console.attach(relay)
+
     with stop_on_interrupt() as stop, ExitStack() as stack:
         addresses = replace(addresses, to=udp.resolve(addresses.to, ends.wait_s, stop))
-        capture = stack.enter_context(files.writing(router, stop))
+        capture = stack.enter_context(
+            files.writing(router, stop, lambda: relays[0].host_drops()[0])
+        )
         console = None
         if json_output:
             parse = keys_in if takes_changes else None
@@ -191,18 +202,27 @@ def route(
                 addresses,
                 Ending(stop, rule),
                 on_listening=announce,
-                steer=console.attach if console else lambda _: None,
+                steer=steer,
                 tap=capture and capture.tap,
                 precise=precise,
             )
         )
     if console:
         console.finish()
-    display.print_routing(router.counts, "")
-    if replies.counts.at_risk:
-        display.print_routing(replies.counts, "Replies: ")
+    there, back = relays[0].host_drops()
+    _print_routing(router.counts, there, "")
+    if replies.counts.at_risk or replies.counts.dropped or any(back):
+        _print_routing(replies.counts, back, "Replies: ")
     if capture and capture.failure:
         raise FramemendError(capture.failure)
+
+
+def _print_routing(counts: "RouterCounts", host: "HostDrops", title: str) -> None:
+    display.print_routing(counts, title)
+    if host.unread:
+        print(f"This host dropped {words.counted(host.unread, 'datagram')} more, unread.")
+    if host.unsent:
+        print(f"This host could not send {host.unsent} of those that went out.")
 
 
 def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> None:

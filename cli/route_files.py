@@ -4,7 +4,7 @@ import json
 import os
 import threading
 import time
-from collections.abc import Collection, Generator
+from collections.abc import Callable, Collection, Generator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -17,6 +17,7 @@ from ..common.udp import Address
 
 if TYPE_CHECKING:
     from ..router.core import Router
+    from ..router.process import HostDrops
 
 
 class Capture:
@@ -59,7 +60,9 @@ class RouteFiles:
                 raise BadInput(f"{path} exists; choose another name, or pass --overwrite")
 
     @contextmanager
-    def writing(self, router: "Router", stop: threading.Event) -> Generator[Capture | None]:
+    def writing(
+        self, router: "Router", stop: threading.Event, host_drops: "Callable[[], HostDrops]"
+    ) -> Generator[Capture | None]:
         """Open the files, and fill in the losses and the counts when the block ends."""
         with ExitStack() as stack:
 
@@ -71,7 +74,8 @@ class RouteFiles:
             if losses:
                 losses.write(pattern_text(router.recording()).encode())
             if counts:
-                counts.write(json.dumps(asdict(router.counts), indent=2).encode())
+                figures = asdict(router.counts) | {"host": host_drops()._asdict()}
+                counts.write(json.dumps(figures, indent=2).encode())
 
 
 @contextmanager

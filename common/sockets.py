@@ -1,5 +1,5 @@
-"""Socket options that differ between systems: buffers, multicast, and the address that was
-reached."""
+"""Socket options that differ between systems: buffers, multicast, traffic classes, errors, and the
+address that was reached."""
 
 import ipaddress
 import socket
@@ -16,8 +16,11 @@ _IPV6_PKTINFO = getattr(socket, "IPV6_PKTINFO", None)
 _IN_PKTINFO = struct.Struct("I4s4s")  # the interface, our own address, and the header's
 _IN6_PKTINFO = struct.Struct("16sI")  # the header's address, and the interface
 _SO_MEMINFO = 55  # from Linux's asm-generic/socket.h
+_IP_RECVERR, _IPV6_RECVERR = 11, 25  # from linux/in.h and linux/in6.h
 _MEMINFO = struct.Struct("9I")  # the last is the drops, as in linux/sock_diag.h
 
+QUEUES_ERRORS = sys.platform == "linux"  # so a socket hears of them without being connected
+ECN_BITS = 2  # below the DSCP, in the IP header's traffic class (RFC 3168, section 5)
 ADDRESS_REACHED = {(socket.IPPROTO_IP, _IP_PKTINFO), (socket.IPPROTO_IPV6, _IPV6_PKTINFO)}
 
 Ancillary = tuple[int, int, bytes]  # level, type and data, as in recvmsg and sendmsg
@@ -65,6 +68,34 @@ def join(udp: socket.socket, group: str, port: int, interface: int) -> None:
     else:
         udp.bind((host, port))
         udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, packed + bytes(4))
+
+
+def tells_class() -> bool:
+    """Whether a socket of this system can tell each datagram's traffic class."""
+    return hasattr(socket.socket, "recvmsg_into") and hasattr(socket, "IP_RECVTOS")
+
+
+def set_class(udp: socket.socket, traffic_class: int) -> None:
+    """Mark what the socket sends from now on, as far as the system allows."""
+    if udp.family == socket.AF_INET6:
+        with suppress(OSError, AttributeError):
+            udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, traffic_class)
+    with suppress(OSError):  # an IPv6 socket takes it for its IPv4 clients
+        udp.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, traffic_class)
+
+
+def ask_for_errors(udp: socket.socket) -> None:
+    """Have a socket that is not connected hear of ICMP errors. Call `clear_errors` after each."""
+    udp.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
+    if udp.family == socket.AF_INET6:
+        udp.setsockopt(socket.IPPROTO_IPV6, _IPV6_RECVERR, 1)
+
+
+def clear_errors(udp: socket.socket) -> None:
+    """Empty the queue of errors, which would keep the socket ready and take up its buffer."""
+    with suppress(OSError):
+        while True:
+            udp.recvmsg(0, 0, socket.MSG_ERRQUEUE)
 
 
 def ask_for_class(udp: socket.socket) -> None:

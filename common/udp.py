@@ -28,7 +28,7 @@ _NO_ROUTE = (errno.ENODEV, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EINVAL)
 _BATCH = 256  # datagrams read before timers get a turn
 _BATCHES_IN_BUFFER = 100  # Linux keeps 16 MB at most, and charges over 700 bytes a datagram
 _ANCILLARY_BYTES = 128  # room for a packet's class and the address that it reached
-_MAX_SOURCES = 4096  # of which the address reached is kept; far more than a router has clients
+_MAX_SOURCES = 32_768  # of which the address reached is kept; more than a router has clients
 _SHORTEST_SLEEP_S = 0.001  # a step of uvloop's clock; with less, a near deadline would spin
 _LONGEST_SLEEP_S = 0.05  # so that a caller sees its stop flag
 
@@ -87,11 +87,25 @@ def is_own(address: Address, bound: Address) -> bool:
     return True
 
 
+class _ReadBuffer(threading.local):
+    """The buffer that all of a thread's ports read into, since a router may have thousands."""
+
+    def __init__(self) -> None:
+        self.view = memoryview(bytearray(_MAX_DATAGRAM_BYTES))
+
+
+_read_buffer = _ReadBuffer()
+
+
 class Port:
     """A non-blocking UDP socket on the running loop. Datagrams are stamped as they are read.
 
-    `on_datagram` gets the time, the datagram, its source as a (host, port) pair, and with `dscp`
-    its code point. `on_refused` hears that nothing listens at the peer of a connected port.
+    `on_datagram` gets the time, the datagram, and its source as a (host, port) pair. With `marks`
+    it also gets its DSCP and ECN fields, which are 0 where the system does not tell them. `dscp` is
+    the same, but refuses such a system. `on_refused` hears that the peer cannot be reached, and
+    `error` then says why.
+
+    A port with a `peer` hears only that peer, unless it takes datagrams `from_anyone`.
 
     A port that listens on every address answers each source from the address that it reached.
     Either `listen` or `peer` may be a multicast group. Any host may answer for a group.
@@ -106,59 +120,83 @@ class Port:
         on_refused: Callable[[], None] = lambda: None,
         clock: Clock = time.monotonic,
         after_batch: Callable[[], None] = lambda: None,
+        marks: bool = False,
         dscp: bool = False,
+        from_anyone: bool = False,
     ) -> None:
-        if dscp and not (hasattr(socket.socket, "recvmsg_into") and hasattr(socket, "IP_RECVTOS")):
+        if dscp and not sockets.tells_class():
             raise BadSetting(
                 "channel.classify",
                 '= "dscp" needs sockets that tell a packet\'s class, and these do not; use "nal"',
             )
+        self.error: OSError | None = None  # the last that `on_refused` was called for
+        self.unsent = 0  # datagrams that the host would not take
         self._clock = clock
         self._after_batch = after_batch
-        self._buffer = memoryview(bytearray(_MAX_DATAGRAM_BYTES))
         self._on_datagram = on_datagram
         self._on_refused = on_refused
-        self._socket = _open(listen, peer)
-        if dscp:
-            sockets.ask_for_class(self._socket)
-        self.address = Address(*self._socket.getsockname()[:2])
         peer = resolve(peer) if peer else None
-        self._group = _native(peer) if peer and sockets.is_group(peer.host) else None
-        self._segments = sys.platform == "linux" and not self._group
+        is_group = peer is not None and sockets.is_group(peer.host)
+        self._socket = _open(listen, peer, from_anyone)
+        self.address = Address(*self._socket.getsockname()[:2])
+        self._target = _native(peer) if peer and (is_group or from_anyone) else None
+        self._segments = sys.platform == "linux" and not is_group
+        self._queues_errors = from_anyone and sockets.QUEUES_ERRORS and not is_group
+        if self._queues_errors:
+            sockets.ask_for_errors(self._socket)
         self._reached: dict[Address, sockets.Ancillary] = {}  # by source
-        self._has_ancillary = dscp
+        self._tells_marks = marks or dscp
+        self._has_ancillary = self._tells_marks and sockets.tells_class()
+        if self._has_ancillary:
+            sockets.ask_for_class(self._socket)
         if listen and self.address.host in _EVERY_ADDRESS:
             self._has_ancillary |= sockets.ask_for_address_reached(self._socket)
-        self._dscp = dscp
+        self._traffic_class = 0  # of what it sends
         self._overflowed: int | None = None
         self._loop = asyncio.get_running_loop()
         self._watch()
 
     def _watch(self) -> None:
+        self._will_watch = False
         if (descriptor := self._socket.fileno()) >= 0:
             self._loop.remove_reader(descriptor)
             self._loop.add_reader(descriptor, self.read)
 
+    def _note_error(self, error: OSError) -> None:
+        """Take in an ICMP error about something that the socket sent."""
+        if self._queues_errors:
+            sockets.clear_errors(self._socket)
+        if not self._will_watch:  # uvloop stops watching a socket that errs
+            self._will_watch = True
+            self._loop.call_soon(self._watch)
+        self.error = error
+        self._on_refused()
+
     def read(self) -> int:
         """Hand over a batch of waiting datagrams, and say how many there were."""
-        udp, clock, on_datagram, buffer = self._socket, self._clock, self._on_datagram, self._buffer
-        count = 0
-        extras = []
+        udp, clock, on_datagram = self._socket, self._clock, self._on_datagram
+        buffer = _read_buffer.view
+        buffers, has_ancillary, tells_marks = [buffer], self._has_ancillary, self._tells_marks
+        count = dscp = ecn = 0
+        # A stream's datagrams come with the same ancillary data, which is looked into only once.
+        extras, known_extras, known_source = [], [], None
         while count < _BATCH:
             try:
-                if self._has_ancillary:
-                    size, extras, _, source = udp.recvmsg_into([buffer], _ANCILLARY_BYTES)
+                if has_ancillary:
+                    size, extras, _, source = udp.recvmsg_into(buffers, _ANCILLARY_BYTES)
                 else:
                     size, source = udp.recvfrom_into(buffer)
             except BlockingIOError:
                 break
-            except OSError:  # an ICMP error about something that we sent
-                self._loop.call_soon(self._watch)  # uvloop stops watching a socket that errs
-                self._on_refused()
+            except OSError as error:
+                self._note_error(error)
                 break
             count += 1
-            if extras:
-                self._hand_over(buffer[:size].tobytes(), source[:2], extras)
+            if extras != known_extras or source != known_source:
+                known_extras, known_source = extras, source
+                dscp, ecn = self._take_ancillary(source[:2], extras)
+            if tells_marks:
+                on_datagram(clock(), buffer[:size].tobytes(), source[:2], dscp, ecn)
             else:
                 on_datagram(clock(), buffer[:size].tobytes(), source[:2])
         self._after_batch()
@@ -178,39 +216,52 @@ class Port:
             self._overflowed = sockets.overflowed(self._socket)
         return self._overflowed
 
-    def _hand_over(self, datagram: bytes, source: Address, extras: list[sockets.Ancillary]) -> None:
-        code_point = 0
+    def _take_ancillary(self, source: Address, extras: list[sockets.Ancillary]) -> tuple[int, int]:
+        """Keep the address that a datagram reached, and return its DSCP and ECN fields."""
+        traffic_class = 0
         for extra in extras:
             level, kind, data = extra
             if (level, kind) in sockets.ADDRESS_REACHED:
+                self._reached.pop(source, None)  # so that the one heard longest ago is first
                 self._reached[source] = extra
             else:
-                code_point = max(data) >> 2
+                traffic_class = max(data)  # a byte, or an integer in either byte order
         if len(self._reached) > _MAX_SOURCES:
             del self._reached[next(iter(self._reached))]
-        if self._dscp:
-            self._on_datagram(self._clock(), datagram, source, code_point)
-        else:
-            self._on_datagram(self._clock(), datagram, source)
+        return divmod(traffic_class, 1 << sockets.ECN_BITS)
+
+    def mark(self, traffic_class: int) -> None:
+        """Give what is sent from now on this byte of DSCP and ECN."""
+        if traffic_class != self._traffic_class:
+            self._traffic_class = traffic_class
+            sockets.set_class(self._socket, traffic_class)
 
     def send(self, datagram: bytes, to: Address | None = None) -> None:
         """Send a datagram. One that the host will not take is lost, as it would be on any
-        network."""
+        network, and counts as `unsent`."""
         if to and (reached := self._reached.get(to)):
             # It fails if what was reached is a broadcast address, or is ours no longer.
             with contextlib.suppress(OSError):
                 self._socket.sendmsg([datagram], [sockets.leaving_from(reached)], 0, to)
                 return
-        target = to or self._group
+        target = to or self._target
         try:
             self._send_once(datagram, target)
-        except ConnectionError:
-            # The error is about an earlier datagram, and kept this one from leaving.
-            self._on_refused()
-            with contextlib.suppress(OSError):
+        except OSError as error:
+            if self._may_be_icmp(error):
+                self._note_error(error)
+            # An error about an earlier datagram keeps this one from leaving, but only once.
+            try:
                 self._send_once(datagram, target)
-        except OSError:
-            pass
+            except OSError as again:
+                self.unsent += 1
+                if self._may_be_icmp(again):
+                    self._note_error(again)
+
+    def _may_be_icmp(self, error: OSError) -> bool:
+        if self._queues_errors:
+            return not isinstance(error, BlockingIOError)
+        return isinstance(error, ConnectionError)
 
     def _send_once(self, datagram: bytes, target: tuple[Any, ...] | None) -> None:
         if target:
@@ -228,12 +279,14 @@ class Port:
                 some = alike[at : at + _MAX_SEGMENTS]
                 option = socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", size)
                 try:
-                    self._socket.sendmsg(some, [option])
-                except ConnectionError:
-                    self._on_refused()
-                    break
+                    if self._target:
+                        self._socket.sendmsg(some, [option], 0, self._target)
+                    else:
+                        self._socket.sendmsg(some, [option])
                 except OSError as error:
-                    self._segments = isinstance(error, BlockingIOError)
+                    self._segments = isinstance(error, BlockingIOError | ConnectionError)
+                    if self._may_be_icmp(error):
+                        self._note_error(error)
                     break
                 at += len(some)
             for datagram in alike[at:]:
@@ -245,7 +298,7 @@ class Port:
         self._socket.close()
 
 
-def _open(listen: Address | None, peer: Address | None) -> socket.socket:
+def _open(listen: Address | None, peer: Address | None, from_anyone: bool = False) -> socket.socket:
     if peer and peer.port == 0:
         raise BadInput(f"cannot send to {peer}; use a port from 1 to 65535")
     address = resolve(listen or peer or Address(LOOPBACK, 0))
@@ -262,10 +315,12 @@ def _open(listen: Address | None, peer: Address | None) -> socket.socket:
             sockets.join(udp, address.host.partition("%")[0], address.port, interface)
         elif listen:
             udp.bind(native)
-        elif is_group:  # not connected, since members answer from addresses of their own
+        elif is_group or from_anyone:  # a group's members answer from addresses of their own
             with socket.socket(family, socket.SOCK_DGRAM) as probe:
                 probe.connect(native)
-            udp.bind(("", 0))
+                own_host, _, *scope = probe.getsockname()
+            # Only the address that leads to the peer, so a link on loopback stays there.
+            udp.bind(("", 0) if is_group else (own_host, 0, *scope))
         else:
             udp.connect(native)
     except OSError as error:

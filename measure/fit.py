@@ -4,6 +4,7 @@ Outages become a two-state chain with their share of the time and their mean len
 the delay become constants, with normal jitter. So stalls and changes of rate are left out.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ NETEM_PACKETS_PER_S = 100  # netem's bursts count packets: these are about 1 Mbi
 _MINOR_SHARE = 0.1  # of the loss: a lesser cause is counted in with the other
 _DEVIATIONS_PER_MAD = 1.4826  # of a normal law; the median absolute deviation ignores stalls
 _LEAST_JITTER_MS = 0.5
+_ORDERING_RATE = "100gbit"  # limits nothing, but under any rate netem keeps packets in order
+_MOST_PACKETS = 1_000_000  # that `limit` takes here
 
 
 class Fitted(NamedTuple):
@@ -74,12 +77,36 @@ def netem(model: Fitted) -> str:
         if model.scattered:
             words.append(f"100% {_percent(model.scattered)}")
     if "rate_kbps" in keys:
-        rate = keys["rate_kbps"] * BYTES_PER_KBIT
-        queue_bytes = keys.get("queue_bytes") or keys["queue_ms"] / 1000 * rate
-        held_bytes = queue_bytes + keys["delay_ms"] / 1000 * rate  # netem counts those too
-        limit = min(max(round(held_bytes / MOST_TRAIN_PACKET_BYTES), 1), 1_000_000)
-        words.append(f"rate {keys['rate_kbps']}kbit limit {limit}")
+        words += _netem_link(model)
+    elif keys["delay_ms"]:
+        if keys.get("keep_order"):
+            words.append(f"rate {_ORDERING_RATE}")
+        words.append(f"limit {_MOST_PACKETS}")  # or netem's own would limit a fast stream
     return " ".join(words)
+
+
+def _netem_link(model: Fitted) -> list[str]:
+    """Return netem's words for the rate and the queue, and for reordering in spite of them."""
+    keys, words = model.keys, []
+    if "jitter_ms" in keys and not keys["keep_order"] and (share := _jumping_share(keys)):
+        words.append(f"reorder {_percent(share)}")
+    # netem loses packets before the link. Those that were lost behind it had taken their share.
+    scattered = keys["loss"] if keys.get("model") == "bernoulli" else model.scattered
+    useful = 1 if keys["loss_first"] else 1 - scattered
+    rate = keys["rate_kbps"] * BYTES_PER_KBIT
+    queue_bytes = keys.get("queue_bytes") or keys["queue_ms"] / 1000 * rate
+    # Its limit also counts the packets that are being delayed, and the one that is being sent.
+    held_bytes = useful * (queue_bytes + keys["delay_ms"] / 1000 * rate)
+    limit = min(round(held_bytes / MOST_TRAIN_PACKET_BYTES) + 1, _MOST_PACKETS)
+    return [*words, f"rate {max(round(useful * keys['rate_kbps']), 1)}kbit limit {max(limit, 2)}"]
+
+
+def _jumping_share(keys: Keys) -> float:
+    """Return the share of packets that must skip the delay, to overtake as many as the jitter lets
+    the next packet overtake. Under a rate, netem reorders in no other way."""
+    gap_ms = 1000 / NETEM_PACKETS_PER_S
+    overtaken = NormalDist(sigma=2**0.5 * keys["jitter_ms"]).cdf(-gap_ms)
+    return round(overtaken / max(keys["delay_ms"] / gap_ms, 1), 4)
 
 
 def _figure(share: float) -> float:

@@ -8,6 +8,7 @@ from ..common.settings.channel import ChannelSettings
 from .impairment import Impairment
 from .link import Link, OnSent
 from .meter import Meter
+from .netem_queue import NetemQueue
 from .path import Path
 
 Steps = Iterable[tuple[float, ChannelSettings]]  # each with its time in seconds
@@ -39,7 +40,8 @@ class Channel:
         self.paths: list[Path] = []
         for number, impairment in enumerate(_impairments(settings, seed, "")):
             link = Link(settings, on_sent, meter, trace_seed)
-            self.paths.append(Path(impairment, link, record, f"{seed} path {number}"))
+            netem = NetemQueue(link, on_sent)
+            self.paths.append(Path(impairment, link, netem, record, f"{seed} path {number}"))
 
     def switch(self, change: Change, elapsed_s: float) -> None:
         self.settings = change.settings

@@ -1,6 +1,7 @@
 """What the router needs to know about a datagram, ours or not."""
 
 from ..common.errors import Malformed
+from ..common.sockets import ECN_BITS
 from ..common.udp import Address
 from ..common.wire import h264, messages, payload, rtp
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER, Packet
@@ -17,11 +18,16 @@ _KEY_NAL_TYPES = (h264.IDR_SLICE, h264.SPS, h264.PPS)
 
 
 def classify(
-    datagram: bytes, client: Address | None, third_party_by: str, dscp: int, opaque: bool = False
+    datagram: bytes,
+    client: Address | None,
+    third_party_by: str,
+    dscp: int,
+    opaque: bool = False,
+    ecn: int = 0,
 ) -> RoutedPacket:
     """Return the datagram as a packet with its path and priority. Other programs' packets take the
     first path, and the lowest priority unless `third_party_by` says otherwise."""
-    packet = RoutedPacket(datagram, client)
+    packet = RoutedPacket(datagram, client, dscp << ECN_BITS | ecn)
     if not opaque and (routing := rtp.routing(datagram)):
         packet.priority, packet.path, packet.frame = routing
     elif not opaque and messages.is_message(datagram):

@@ -8,6 +8,7 @@
 A packet's drop decision is drawn as it comes in, and carried out once it has used the link. So the
 losses depend on the order of the packets and not on their timing, and a recording of them replays
 exactly. Outages go by the time of its coming instead, counted from the stream's first packet.
+Under `channel.netem_limit` the order is netem's: loss, then the delay, then the link.
 One Router serves one direction; replies get another.
 """
 
@@ -18,7 +19,7 @@ from ..common.settings.channel import ChannelSettings
 from ..common.settings.layers import channel_timeline
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
-from ..common.wire.rtp import UDP_IP_BYTES
+from ..common.wire.rtp import PRIORITY_KEY, UDP_IP_BYTES
 from .addresses import AddressCheck
 from .channel import Change, Channel, Timeline
 from .classify import classify
@@ -75,12 +76,17 @@ class Router:
         self._memory = MemoryCap()
 
     def receive(
-        self, now: float, datagram: bytes, client: Address | None = None, dscp: int = 0
+        self,
+        now: float,
+        datagram: bytes,
+        client: Address | None = None,
+        dscp: int = 0,
+        ecn: int = 0,
     ) -> None:
         counts, channel = self.counts, self._channel
         counts.received += 1
         counts.wire_bytes += len(datagram) + UDP_IP_BYTES
-        packet = classify(datagram, client, channel.settings.classify, dscp, self._opaque)
+        packet = classify(datagram, client, channel.settings.classify, dscp, self._opaque, ecn)
         if self.address_check and not self.address_check.admits(packet):
             return counts.add_drop("address", packet)
         if not self._memory.reserve(packet):
@@ -97,11 +103,14 @@ class Router:
 
         packet.path %= len(channel.paths)
         path = channel.paths[packet.path]
-        if channel.settings.trace_recorded and (origin := self._direction.origin) is not None:
+        if path.netem.deadline <= now:
+            path.netem.release(now)
+        settings = channel.settings
+        if settings.trace_recorded and (origin := self._direction.origin) is not None:
             path.link.trace_time(origin)  # so that a recording's two ways stay in step
         packet.grid = self.stream.grid
         lost = self._drops.decide(now, packet, path, traffic is Traffic.STRAY)
-        if channel.settings.loss_first:
+        if settings.loss_first or settings.netem_limit:
             queued = self._queue_after_loss(now, packet, path)
         else:
             queued = path.link.offer(now, packet)
@@ -113,7 +122,7 @@ class Router:
     def poll(self, now: float) -> list[RoutedPacket]:
         """What is to be forwarded now."""
         for path in self._channel.paths:
-            path.link.transmit_until(now)
+            path.transmit_until(now)
         if self.meter:
             self.meter.advance(now, self._channel.capacity)
         if now < self._delay_line.deadline:
@@ -131,6 +140,8 @@ class Router:
         for path in self._channel.paths:
             if (free_at := path.link.deadline) < first:
                 first = free_at
+            if (ready_at := path.netem.deadline) < first:
+                first = ready_at
         return first
 
     def delay_at_start_s(self) -> float:
@@ -189,7 +200,7 @@ class Router:
         """Count what is still delayed or queued as dropped."""
         held = self._delay_line.take_all()
         for path in self._channel.paths:
-            held += path.link.take_all()
+            held += path.link.take_all() + path.netem.take_all()
         for packet in held:
             self._discard("stopped", packet)
 
@@ -211,7 +222,7 @@ class Router:
         if not meter.started:
             meter.start(now, self.stream.frame_s)
         for path in self._channel.paths:
-            path.link.transmit_until(now)
+            path.transmit_until(now)
         meter.advance(now, self._channel.capacity)
         meter.offered(now, len(packet.datagram) + UDP_IP_BYTES)
 
@@ -231,16 +242,36 @@ class Router:
         if packet.lost:
             self._on_sent(now, packet)
             return True
-        queued = path.link.offer(now, packet)
         duplicates = packet.impairment is not None and path.impairment.is_duplicated()
-        if duplicates and path.link.offer(now, copy(packet)):
-            self._count_duplicates(packet, 1)
+        second = copy(packet) if duplicates else None
+        queued = self._offer(now, packet, path)
+        if second and self._offer(now, second, path):
+            self._count_duplicates(second, 1)
         return queued
+
+    def _offer(self, now: float, packet: RoutedPacket, path: Path) -> bool:
+        """Hand a packet to netem's queue, or else to the link's. False means that it is full."""
+        settings, impairment = self._channel.settings, packet.impairment
+        if not settings.netem_limit:
+            return path.link.offer(now, packet)
+        has_room = path.netem.held(now) < settings.netem_limit
+        goes_first = settings.priorities and packet.priority == PRIORITY_KEY
+        if impairment and not (has_room or goes_first):
+            return False
+        delay_s = self._channel.delay_s
+        if impairment and not impairment.is_even:
+            delay_s = impairment.delay_s()
+        if path.link.trace:
+            path.link.trace_time(now)  # it starts with the first packet, and not after its delay
+        path.netem.add(now, packet, delay_s, settings.keep_order)
+        return True
 
     def _on_sent(self, sent_at: float, packet: RoutedPacket) -> None:
         """From the link's near end to its far one."""
         counts, impairment = self.counts, packet.impairment
         path = self._channel.paths[packet.path]
+        if packet.is_delayed:
+            path.netem.note_sent(sent_at)
         if impairment:
             counts.at_risk += 1
             if packet.lost or packet.fails_checksum:

@@ -24,7 +24,9 @@ class DelayLine:
         channel, impairment = self._channel, packet.impairment
         settings = channel.settings
         traced = self._direction.delay_traced_by(path)
-        if impairment and not impairment.is_even:
+        if packet.is_delayed:
+            delays_s = [0.0]
+        elif impairment and not impairment.is_even:
             delays_s = impairment.delays_s()
         elif traced or settings.keep_order:
             delays_s = [channel.delay_s]
@@ -35,6 +37,8 @@ class DelayLine:
         # A trace's falling delay reorders nothing, unless the scenario asks for reordering.
         may_reorder = settings.jitter_ms or settings.reorder
         in_order = settings.keep_order or (traced and not may_reorder)
+        if packet.is_delayed:  # netem's queue has settled the order
+            in_order = traced and not settings.reorder
         for delay_s in delays_s:
             due_at = sent_at + delay_s
             if traced:

@@ -72,22 +72,23 @@ class Impairment:
     def delays_s(self) -> list[float]:
         """Return a delay for each copy of a packet. With `loss_first`, it was copied before the
         link."""
-        delays_s = [self._delay_ms() / 1000]
+        delays_s = [self.delay_s() or 0.0]
         if not self._channel.loss_first and self.is_duplicated():
-            delays_s.append(self._delay_ms() / 1000)
+            delays_s.append(self.delay_s() or 0.0)
         return delays_s
 
     def is_duplicated(self) -> bool:
         return self._copies.random() < self._channel.duplicate
 
-    def _delay_ms(self) -> float:
+    def delay_s(self) -> float | None:
+        """Draw one packet's delay. None means that it is reordered, and skips the delay."""
         channel, random = self._channel, self._delays
         self._in_order += 1
         if self._in_order >= channel.reorder_gap and random.random() < channel.reorder:
             self._in_order = 0
-            return 0
+            return None
         swing = random.gauss() if channel.jitter_law == "normal" else random.uniform(-1, 1)
-        return max(channel.delay_ms + swing * channel.jitter_ms, 0)
+        return max(channel.delay_ms + swing * channel.jitter_ms, 0) / 1000
 
 
 def _in_turn(decisions: Iterator[bool]) -> Callable[[RoutedPacket], bool]:

@@ -31,6 +31,11 @@ def seeds_share(seed: int) -> float:
     return (seed - 1) * _SEED_STEP % 1
 
 
+def _may_be_refused(packet: RoutedPacket) -> bool:
+    """Whether a full queue drops this packet: it is not spared, and netem's has not taken it."""
+    return packet.impairment is not None and not packet.is_delayed
+
+
 class Link:
     """Holds the packets that wait for one path's transmitter, and any traffic that competes for
     it. `Router` offers it packets, and has it transmit as time passes.
@@ -87,6 +92,7 @@ class Link:
             self._trace_used_bytes = -channel.bucket_bytes
         paces = self.trace and self.trace.has_rate and not channel.rate_kbps
         self._paced_by = self.trace if paces else None
+        self.is_limited = bool(paces or channel.rate_kbps)
         self.traces_delay = self.trace is not None and self.trace.has_delay
 
     def _configure_flows(self, channel: ChannelSettings) -> None:
@@ -95,7 +101,7 @@ class Link:
             self._flow_keys = keys
             self._flows = []
         self._competes = any(keys)
-        if self._competes and not (self._bytes_per_s or self._paced_by):
+        if self._competes and not self.is_limited:
             key = "channel.cross_kbps" if channel.cross_kbps else "channel.tcp_flows"
             raise BadSetting(key, "needs a link to compete for; set channel.rate_kbps or a trace")
 
@@ -170,9 +176,11 @@ class Link:
         queue = self._queues.get(rank)
         if queue is None:
             queue = self._queues[rank] = deque()
-        elif rank > PRIORITY_KEY and (packet.impairment or competing):  # else it is spared
+        elif rank > PRIORITY_KEY and (competing or _may_be_refused(packet)):
             rate = self._usual_rate(now)
-            if self._channel.queue_bytes:
+            if self._channel.netem_limit:
+                full = len(queue) >= self._channel.netem_limit
+            elif self._channel.queue_bytes:
                 full = self._queued_bytes[rank] + size > self._channel.queue_bytes
             elif self._channel.queue_ms:
                 full = self._queued_bytes[rank] + size > self._channel.queue_ms / 1000 * rate

@@ -19,7 +19,8 @@ _KBPS = {"": 1e-3} | {
 }
 _SHARE = {"": 0.01, "%": 0.01}
 _BARE: dict[str, float] = {"": 1}
-_DEFAULT_LIMIT = 1000  # packets in the queue, as in netem
+_DEFAULT_LIMIT = 1000  # packets, as in netem
+_BLIND = {"priorities": False, "drop_signalling": True}  # netem treats all packets alike
 
 
 class _Words:
@@ -59,7 +60,7 @@ class _Words:
 
 def parse(text: str, table: str = "channel") -> dict[str, Any]:
     words = _Words(text)
-    keys: dict[str, Any] = {"queue_packets": _DEFAULT_LIMIT}
+    keys: dict[str, Any] = {"netem_limit": _DEFAULT_LIMIT} | _BLIND
     seed = {}  # the one key that is in no table
     while words.left:
         option = words.option = words.left.popleft()
@@ -85,15 +86,22 @@ def parse(text: str, table: str = "channel") -> dict[str, Any]:
         elif option == "gap":
             keys["reorder_gap"] = words.need(_BARE, "5")
         elif option == "limit":
-            keys["queue_packets"] = words.need(_BARE, "5")
+            keys["netem_limit"] = words.need(_BARE, "5")
         elif option == "seed":
             seed = {"seed": words.need(_BARE, "42")}
         elif option != "netem":
             raise BadInput(f'"{option}" is not supported; the options are {_SUPPORTED}')
     if "corrupt" in keys:  # behind netem, the receiving host drops what fails UDP's checksum
         keys["checksum"] = True
-    if "rate_kbps" in keys:
+    if keys.get("rate_kbps"):  # these two still hold if another queue is put in place of netem's
         keys["loss_first"] = True
+        keys["keep_order"] = not keys.get("reorder")
+    else:
+        keys.pop("rate_kbps", None)  # for netem, a rate of 0 is no limit
+    if keys.get("reorder_gap") and not keys.get("reorder"):
+        raise BadInput("gap needs reorder, such as reorder 25% gap 5")
+    if keys.get("reorder_gap") == 0:  # tc then takes 1
+        del keys["reorder_gap"]
     if keys.get("reorder") and not keys.get("delay_ms"):
         raise BadInput("reorder needs a delay, since a packet can only overtake delayed ones")
     return {f"{table}.{key}": value for key, value in keys.items()} | seed

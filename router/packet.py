@@ -16,6 +16,7 @@ class Effects(Protocol):
 
     def alter(self, packet: "RoutedPacket") -> tuple[int, int]: ...
     def delays_s(self) -> list[float]: ...
+    def delay_s(self) -> float | None: ...
 
 
 class RoutedPacket:
@@ -29,21 +30,25 @@ class RoutedPacket:
         "frame",
         "grid",
         "impairment",
+        "is_delayed",
         "lost",
         "message",
         "path",
         "priority",
+        "traffic_class",
     )
 
-    def __init__(self, datagram: bytes, client: Address | None) -> None:
+    def __init__(self, datagram: bytes, client: Address | None, traffic_class: int = 0) -> None:
         self.datagram = datagram
         self.client = client  # who sent it, or who gets it if it is a reply
+        self.traffic_class = traffic_class  # the IP header's byte of DSCP and ECN
         self.priority = PRIORITY_OTHER
         self.path = 0
         self.frame: int | None = None  # only ours have one
         self.message: messages.Message | None = None
         self.grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
         self.impairment: Effects | None = None  # that awaits it; None if it is spared
+        self.is_delayed = False  # it has its delay in front of the link, in netem's queue
         self.lost = False
         self.fails_checksum = False  # so it uses the link, and is lost at the far end
 

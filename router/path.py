@@ -6,14 +6,18 @@ from random import Random
 from ..common.patterns import Outage, Pattern
 from .impairment import Impairment
 from .link import Link
+from .netem_queue import NetemQueue
 
 
 class Path:
     """Holds one path's link, its `Impairment` in force, and its losses so far. `Channel` makes
     one or two, and the router's parts are handed the one that a packet takes."""
 
-    def __init__(self, impairment: Impairment, link: Link, record: bool, seed: str) -> None:
+    def __init__(
+        self, impairment: Impairment, link: Link, netem: NetemQueue, record: bool, seed: str
+    ) -> None:
         self.link = link
+        self.netem = netem  # empty, except under `channel.netem_limit`
         self.impairment = impairment
         self.in_burst = False  # the last packet at risk was lost
         self.dark_until = -math.inf  # cut by hand
@@ -23,6 +27,11 @@ class Path:
         self._switched_at_s = 0.0
         self._trace_losses = Random(f"{seed} trace")
         self._last_arrival = -math.inf
+
+    def transmit_until(self, now: float) -> None:
+        if self.netem.deadline <= now:
+            self.netem.release(now)
+        self.link.transmit_until(now)
 
     def trace_loses(self, now: float) -> bool:
         trace = self.link.trace

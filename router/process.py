@@ -1,29 +1,32 @@
-"""The router on real sockets. Each client gets a socket of its own towards the destination, so a
-reply shows whom it is for."""
+"""The router on real sockets. It passes what a NAT would, and keeps DSCP and ECN both ways."""
 
 import asyncio
 import math
-import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
+from typing import NamedTuple
 
 from ..common import udp
-from ..common.errors import BadInput, FramemendError
+from ..common.errors import BadInput
 from ..common.udp import Address, Alarm, Clock, Port
-from ..common.wire import messages
 from .addresses import AddressCheck, Addresses
+from .clients import Clients
 from .core import Router
 from .ending import Ending
-from .packet import RoutedPacket
-
-_MAX_CLIENTS = 256  # one more pushes out the one that was heard from longest ago
-_OTHER_FILES = 48  # twice what a router has open beside its clients' sockets
 
 Tap = Callable[[Address, Address, bytes], None]  # from, to, datagram
+
+_FLOW = attrgetter("client", "traffic_class")
+
+
+class HostDrops(NamedTuple):
+    """The datagrams of one direction that the host lost, outside the router's own counts."""
+
+    unread: int | None  # a socket's buffer was full; None if the system cannot tell
+    unsent: int  # the router forwarded them, but the host had no socket or would not send them
 
 
 async def serve(
@@ -49,8 +52,10 @@ async def serve(
         on_listening(relay.address)
         steer(relay)
         await relay.run(ending, precise)
+        relay.read_rest()
     finally:
         router.abandon()
+        replies.abandon()
         relay.close()
 
 
@@ -70,12 +75,13 @@ class Relay:
         self._destination = udp.resolve(addresses.to)
         if self._destination.port == 0:
             raise BadInput(f"cannot send to {addresses.to}; use a port from 1 to 65535")
-        self._clients = _Clients(self._destination, replies, self._alarm, clock)
+        self._clients = Clients(self._destination, self._take_reply, clock)
         self._inward = Port(
             router.receive,
             listen=addresses.listen,
             clock=clock,
             after_batch=self._after_batch,
+            marks=True,
             dscp=router.reads_dscp,
         )
         self.address = self._inward.address
@@ -116,14 +122,27 @@ class Relay:
         self._forward()
         self._alarm.ring()
 
-    def overflowed(self) -> tuple[int | None, int | None]:
-        """Datagrams that the host dropped before they were read: of clients, and of replies."""
-        inward = self._inward.overflowed
-        return inward, None if inward is None else self._clients.overflowed
+    def read_rest(self) -> None:
+        """Read what still waits in the sockets at the end, so that it is counted."""
+        self._clients.read_all()
+        self._inward.read_all()
+
+    def host_drops(self) -> tuple[HostDrops, HostDrops]:
+        """Return what the host lost of the clients' datagrams, and of the replies."""
+        unread = self._inward.overflowed
+        unread_replies = None if unread is None else self._clients.overflowed
+        there = HostDrops(unread, self._clients.unsent)
+        return there, HostDrops(unread_replies, self._inward.unsent)
 
     def close(self) -> None:
         self._inward.close()
         self._clients.close()
+
+    def _take_reply(
+        self, now: float, reply: bytes, client: Address | None, dscp: int, ecn: int
+    ) -> None:
+        self._replies.receive(now, reply, client, dscp, ecn)
+        self._alarm.ring()
 
     def _after_batch(self) -> None:
         self._forward()
@@ -132,75 +151,14 @@ class Relay:
 
     def _forward(self) -> None:
         now, tap = self._clock(), self._tap
-        for client, run in groupby(self._router.poll(now), attrgetter("client")):
+        for (client, _), run in groupby(self._router.poll(now), _FLOW):
             packets = list(run)
-            with suppress(FramemendError):  # no socket is to be had for one more client
-                self._clients.send(client, packets)
+            self._clients.send(client, packets)
             if tap:
                 for packet in packets:
                     tap(client, self._destination, packet.datagram)
         for packet in self._replies.poll(now):
+            self._inward.mark(packet.traffic_class)
             self._inward.send(packet.datagram, packet.client)
             if tap and packet.client:
                 tap(self._destination, packet.client, packet.datagram)
-
-
-class _Clients:
-    """A socket towards the destination for each client. What comes back goes to `replies`."""
-
-    def __init__(self, destination: Address, replies: Router, alarm: Alarm, clock: Clock) -> None:
-        self._destination = destination
-        self._replies = replies
-        self._alarm = alarm
-        self._clock = clock
-        self._ports: dict[Address | None, Port] = {}  # the one heard from longest ago is first
-        self._in_handshake: set[Address | None] = set()
-        self._most = _most_clients()
-        self._overflowed_before = 0  # in sockets that have been closed
-
-    def send(self, client: Address | None, packets: list[RoutedPacket]) -> None:
-        port = self._ports.pop(client, None) or self._open(client)
-        self._ports[client] = port
-        message = packets[-1].message
-        if isinstance(message, messages.Session) and message.frame is None:
-            self._in_handshake.add(client)
-        else:
-            self._in_handshake.discard(client)
-        port.send_all([packet.datagram for packet in packets])
-
-    def read_all(self) -> None:
-        for port in self._ports.values():
-            port.read_all()
-
-    @property
-    def overflowed(self) -> int:
-        return self._overflowed_before + sum(port.overflowed or 0 for port in self._ports.values())
-
-    def close(self) -> None:
-        for port in self._ports.values():
-            port.close()
-
-    def _open(self, client: Address | None) -> Port:
-        def on_reply(now: float, reply: bytes, _source: Address | None) -> None:
-            self._replies.receive(now, reply, client)
-            self._alarm.ring()
-
-        def on_refused() -> None:
-            if client in self._in_handshake:
-                on_reply(self._clock(), messages.pack(messages.Nobody()), None)
-
-        if len(self._ports) >= self._most:
-            oldest = next(iter(self._ports))
-            self._overflowed_before += self._ports[oldest].overflowed or 0
-            self._ports.pop(oldest).close()
-            self._in_handshake.discard(oldest)
-        # Connected, so the kernel takes replies from the destination alone, unless that is a group.
-        return Port(on_reply, peer=self._destination, on_refused=on_refused, clock=self._clock)
-
-
-def _most_clients() -> int:
-    """Each takes a socket, and macOS lets a process open only 256 files."""
-    files = os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else -1
-    if files < 0:
-        return _MAX_CLIENTS
-    return max(min(_MAX_CLIENTS, files - _OTHER_FILES), 1)

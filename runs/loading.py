@@ -14,7 +14,15 @@ from ..common.marks import MARKS
 from ..common.passwords import HIDDEN
 from ..common.scenario_files import reading
 from ..common.scenario_files.inputs import with_absolute_paths
-from ..common.settings.layers import flatten, given, overlay, resolve
+from ..common.settings.layers import (
+    DIRECTIONS,
+    asks_about_priorities,
+    flatten,
+    given,
+    overlay,
+    resolve,
+    stacked,
+)
 from ..common.settings.scenario import KEYS, TUNINGS, Scenario
 from ..common.settings.schemes import SCHEMES
 from ..receiver.conceal import CONCEALERS, DETECTORS
@@ -58,14 +66,43 @@ def load(
 
 
 def netem_values(line: str, table: str, *, place: str) -> dict[str, Any]:
-    """Return the keys for a netem line. As with tc, what it leaves out is back at its default."""
-    cleared = (key for key in KEYS if key.startswith(table) and not key.endswith(_BEYOND_NETEM))
+    """Return the keys for a netem line. As with tc, what it leaves out is back at its default.
+
+    A line for the channel also clears the way back, which then has the line's delay and no more.
+    """
+    tables = DIRECTIONS if table == "channel" else (table,)
+    cleared = (key for key in KEYS if key.startswith(tables) and not key.endswith(_BEYOND_NETEM))
     try:
         values = dict.fromkeys(cleared) | netem.parse(line, table)
         load(None, values)
     except BadInput as error:
         raise BadInput(f"{place}: {error}") from None
     return values
+
+
+def over_netem(
+    scenario: str | Mapping[str, Any] | None,
+    lines: Mapping[str, Any],
+    values: Mapping[str, Any],
+    *,
+    place: str = "",
+) -> dict[str, Any]:
+    """Return the keys to put on a scenario: those from `netem_values`, with `values` on top.
+
+    What the scenario says of priorities stands. A report states every key, so it asks for nothing.
+    """
+    if not lines:
+        return dict(values)
+    if isinstance(scenario, str):
+        stated = {} if scenario.lower().endswith(".json") else reading.read(scenario)
+    else:
+        stated = scenario or {}
+    below = dict(lines)
+    for table in DIRECTIONS:
+        if asks_about_priorities({**stated, **values}, table):
+            below.pop(f"{table}.priorities", None)
+    with _blaming(place):
+        return dict.fromkeys(below) | stacked(below, values)
 
 
 def check_parts(scenario: Scenario) -> None:

@@ -22,7 +22,7 @@ from ..router.core import Router
 from ..router.ending import Ending
 from ..router.process import serve
 from ..runs.jobs.console import Console, Output
-from ..runs.loading import load, netem_values
+from ..runs.loading import load, netem_values, over_netem
 
 _DRAIN_S = 1.0  # a test's end waits for this at most
 _PARENT_CHECK_S = 0.2
@@ -60,7 +60,7 @@ def _serve(request: Mapping[str, Any], output: Output, stop: threading.Event) ->
 def _scenario(request: Mapping[str, Any]) -> Scenario:
     named, line, values = request["scenario"], request["netem"], flatten(request["values"])
     if line is not None:
-        values = netem_values(line, "channel", place="netem") | values
+        values = over_netem(named, netem_values(line, "channel", place="netem"), values)
     if isinstance(named, dict):  # the keys of a Scenario
         return load(None, overlay(named, values))
     return load(named, values)

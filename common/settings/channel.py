@@ -80,11 +80,17 @@ class ChannelSettings(Section):
     the trace's mean rate counts."""
     queue_bytes: Whole | None = whole(None, 100, 1_000_000_000)
     """That room in wire bytes. Give only one of the three `queue_` keys."""
+    netem_limit: Whole | None = whole(None, 1, 1_000_000)
+    """netem's queue, in place of a `queue_` key. It holds this many packets, counting those that
+    are being delayed or sent. Loss comes first, then the delay, then the link, so under a rate no
+    jitter reorders. `--netem` sets it."""
     bucket_bytes: Whole = whole(0, 0, 1_000_000_000)
     """A token bucket, as Linux's `tbf`: unused capacity is saved up to this, and then passes at
     once."""
     priorities: bool = True
-    """False puts all packets in one queue, as on most real links."""
+    """False puts all packets in one queue, as on most real links. Unset: false with a trace, with
+    `--netem`, and for another program and all that is compared with one, unless `channel.classify`
+    ranks its packets."""
     loss_first: bool = False
     """Packets are lost and duplicated before the queue, not after the link. `--netem` with a rate
     sets it."""

@@ -25,6 +25,7 @@ _ALTERNATIVES = {
     "channel.trace": ("channel.rate_kbps",),
     "channel.queue_ms": ("channel.queue_packets",),
     "channel.queue_bytes": ("channel.queue_packets", "channel.queue_ms"),
+    "channel.netem_limit": ("channel.queue_packets", "channel.queue_ms", "channel.queue_bytes"),
     "channel.burst_ms": ("channel.burst",),
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
@@ -36,7 +37,8 @@ _EXCLUSIVE = {
     for other in others
     for table in DIRECTIONS
 }
-_QUEUE_KEYS = ("queue_bytes", "queue_ms", "queue_packets")  # a link reads the first that is set
+# A link reads the first of these that is set.
+_QUEUE_KEYS = ("netem_limit", "queue_bytes", "queue_ms", "queue_packets")
 
 # Only one of these can be true: a picture that waits for its packets has nothing to repair.
 _FREEZE, _LATE_REPAIR = "receiver.freeze", "receiver.late_repair"
@@ -137,6 +139,30 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
     return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
 
 
+def stacked(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
+    """Join two layers into one, as `overlay` does, which still unsets the keys that they unset."""
+    unset = (key for key, value in {**lower, **upper}.items() if value is None)
+    stated = {key: value for key, value in lower.items() if value is not None}
+    return dict.fromkeys(unset) | overlay(stated, upper)
+
+
+def asks_about_priorities(values: Mapping[str, Any], table: str) -> bool:
+    """Whether these keys say if a direction has priorities, or rank packets for them."""
+    ranks = str(values.get(f"{table}.classify") or "none").strip().lower() != "none"
+    return ranks or values.get(f"{table}.priorities") is not None
+
+
+def with_one_queue(scenario: Scenario) -> Scenario:
+    """Return the scenario without priorities, in each direction where it does not ask for them.
+
+    Only our packets carry a priority, so this puts them on equal terms with another program's.
+    """
+    tables = (table for table in DIRECTIONS if not asks_about_priorities(scenario._given, table))
+    equal = changed(scenario, {f"{table}.priorities": False for table in tables})
+    equal._file = scenario._file
+    return equal
+
+
 def without_idle_keys(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return these dotted keys without those that another of them keeps from having any effect.
 
@@ -213,6 +239,7 @@ def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
 def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, ChannelSettings]]:
     """Return the channel from each change on, with the change's time in seconds."""
     steps, last_s = [], 0.0
+    lasting = {f"{table}.priorities": getattr(scenario, table).priorities}
     for number, change in enumerate(getattr(scenario, table).timeline, start=1):
         values = flatten(change, f"{table}.")
         at_s = values.pop(f"{table}.at_s", None)
@@ -221,7 +248,8 @@ def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, Channe
                 raise BadSetting("at_s", f"must be a time in seconds, {last_s:g} or later")
             for key in values.keys() & {f"{table}.paths", f"{table}.timeline"}:
                 raise BadSetting(key, "cannot change in mid-run")
-            scenario = changed(scenario, values)
+            scenario = changed(scenario, lasting | values)
+            lasting = {}
         except BadSetting as error:
             raise BadSetting(f"{table}.timeline", f"change {number}: {error}") from None
         steps.append((last_s := float(at_s), getattr(scenario, table)))
@@ -270,8 +298,19 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
             'must be "h264" for two descriptions, a side stream, retransmission, '
             "congestion control or auto",
         )
+    for table in DIRECTIONS:
+        channel: ChannelSettings = getattr(scenario, table)
+        if (scheme in RIVALS or _is_real(channel)) and not asks_about_priorities(values, table):
+            one_queue = channel.model_copy(update={"priorities": False})
+            scenario = scenario.model_copy(update={table: one_queue})
     scenario._given = dict(values)
     return scenario
+
+
+def _is_real(channel: ChannelSettings) -> bool:
+    """Whether a direction ever stands for a real link, which knows nothing of our priorities."""
+    later = (flatten(step).get("trace") for step in channel.timeline)
+    return bool(channel.trace or channel.netem_limit or any(later))
 
 
 def _check_conflicts(values: Mapping[str, Any]) -> None:

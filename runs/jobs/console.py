@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import queue
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -14,13 +15,14 @@ from ...common.errors import BadInput, FramemendError
 from ...common.settings.scenario import Scenario
 from ...router.core import Router
 from ...router.counts import RouterCounts
-from ...router.process import Relay
+from ...router.process import HostDrops, Relay
 from .steering import Steering
 
 Parse = Callable[[bytes], Mapping[str, Any]]  # from a line to the keys that it changes
 
 _READ_BYTES = 1 << 16
 _MAX_LINE_BYTES = 1 << 20
+_LAST_ANSWERS_S = 2.0  # that a router which was stopped waits for its answers to be read
 
 
 class Output:
@@ -36,6 +38,28 @@ class Output:
                 line = line[os.write(self._descriptor, line) :]
 
 
+class _Answers:
+    """Holds the answers that have not been read yet. A thread writes them, so that a full pipe
+    holds up no packet."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._waiting = queue.SimpleQueue[Mapping[str, Any] | None]()
+        self._writer = threading.Thread(target=self._write_all, daemon=True)
+        self._writer.start()
+
+    def add(self, answer: Mapping[str, Any]) -> None:
+        self._waiting.put(answer)
+
+    def close(self, patience_s: float | None) -> None:
+        self._waiting.put(None)
+        self._writer.join(patience_s)
+
+    def _write_all(self) -> None:
+        while (answer := self._waiting.get()) is not None:
+            self._output.write(answer)
+
+
 class Console:
     """Holds a link's routers. Hand `attach` to `serve`, and call `finish` once that has ended."""
 
@@ -49,27 +73,33 @@ class Console:
     ) -> None:
         """Without `parse`, standard input is not read. With it, the input's end sets `stop`."""
         self._steering = Steering(scenario, *routers)
-        self._routers, self._output, self._stop, self._parse = routers, output, stop, parse
+        self._routers, self._stop, self._parse = routers, stop, parse
+        self._answers = _Answers(output)
+        self._input_ended = False
         self._relay: Relay | None = None
 
     def attach(self, relay: Relay) -> None:
         self._relay, address = relay, relay.address
-        self._output.write({"address": str(address), **address._asdict(), **self._state()})
+        self._answers.add({"address": str(address), **address._asdict(), **self._state()})
         if self._parse:
             arguments = asyncio.get_running_loop(), relay
             threading.Thread(target=self._read_input, args=arguments, daemon=True).start()
 
     def finish(self) -> None:
-        for router in self._routers:
-            router.abandon()
-        self._output.write(self._state())
+        """Give the last counts. After the input's end, wait until every answer has been taken."""
+        self._answers.add(self._state())
+        self._answers.close(None if self._input_ended else _LAST_ANSWERS_S)
 
     def _read_input(self, loop: asyncio.AbstractEventLoop, relay: Relay) -> None:
         """On a thread, since the loop cannot watch a file, nor a pipe on Windows."""
         with suppress(RuntimeError):  # the loop has closed
             for line in _input_lines():
                 loop.call_soon_threadsafe(self._answer, relay, line)
-            loop.call_soon_threadsafe(self._stop.set)
+            loop.call_soon_threadsafe(self._end_input)
+
+    def _end_input(self) -> None:
+        self._input_ended = not self._stop.is_set()
+        self._stop.set()
 
     def _answer(self, relay: Relay, line: bytes) -> None:
         """What was sent before the line meets the old settings, and is in the counts."""
@@ -81,13 +111,13 @@ class Console:
             if values := self._parse(line):
                 self._steering.change(time.monotonic(), values)
         except (FramemendError, OSError) as error:
-            return self._output.write({"error": str(error)})
-        self._output.write(self._state())
+            return self._answers.add({"error": str(error)})
+        self._answers.add(self._state())
 
     def _state(self) -> dict[str, Any]:
         assert self._relay
         counts = (router.counts for router in self._routers)
-        there, back = map(_packets, counts, self._relay.overflowed())
+        there, back = map(_packets, counts, self._relay.host_drops())
         steering = self._steering
         settings = {"seed": steering.scenario.seed, "settings": steering.keys}
         return {"counts": there, "reply_counts": back, **settings}
@@ -113,13 +143,14 @@ def _input_lines() -> Iterator[bytes]:
         yield rest
 
 
-def _packets(counts: RouterCounts, overflowed: int | None) -> dict[str, int | None]:
+def _packets(counts: RouterCounts, host: HostDrops) -> dict[str, int | None]:
     """As a report's `packets`. Those that are on their way count only as sent."""
+    dropped_host = (host.unread or 0) + host.unsent + counts.drops("address")
     return {
-        "sent": counts.received + (overflowed or 0),
-        "delivered": max(counts.forwarded - counts.duplicated, 0),
+        "sent": counts.received + (host.unread or 0),
+        "delivered": max(counts.forwarded - counts.duplicated - host.unsent, 0),
         "dropped_loss": counts.drops("loss"),
         "dropped_queue": counts.drops("queue") + counts.drops("stopped"),
-        "dropped_host": overflowed,
+        "dropped_host": dropped_host if dropped_host or host.unread is not None else None,
         "duplicates": counts.duplicated,
     }

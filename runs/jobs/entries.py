@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...common.errors import BadInput
-from ...common.settings.layers import changed, given
+from ...common.settings.layers import changed, given, with_one_queue
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS, SCHEMES
 from ...common.wire import messages
@@ -48,6 +48,8 @@ def plan(scenario: Scenario, schemes: Sequence[str] | None, *, live: bool) -> di
     planned = dict[str, Entry]()
     for name in names:
         label, asked = variant(scenario, name)
+        if has_rival:
+            asked = with_one_queue(asked)
         if label in planned and planned[label].scenario.scheme != name:
             raise BadInput(f"two of the entries would be called {label}; rename one")
         planned[label] = prepared(asked, live=live)

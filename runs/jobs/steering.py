@@ -6,7 +6,7 @@ from typing import Any
 
 from ...common.errors import BadSetting
 from ...common.scenario_files.inputs import with_absolute_paths
-from ...common.settings.layers import DIRECTIONS, flatten, given, overlay
+from ...common.settings.layers import DIRECTIONS, flatten, given, overlay, stacked
 from ...common.settings.scenario import KEYS, Scenario
 from ...router.core import Router
 from ..loading import load
@@ -44,7 +44,7 @@ class Steering:
             if not _is_of_link(key):
                 raise BadSetting(key, "is no key of a link; use those of channel and reply")
         self._take_due_steps(now)
-        changes = self._on_top_of_changes(values)
+        changes = stacked(self._changes, values)
         timelines = {f"{table}.timeline": steps or None for table, steps in self._steps.items()}
         keys = overlay(self._below, changes | timelines)
         # The scenario's loss model would be left without its mean.
@@ -55,10 +55,6 @@ class Steering:
             # The other way keeps its place in its losses, unless it follows this one's delay.
             if "channel.delay_ms" in values or any(key.startswith(table) for key in values):
                 router.adopt(now, self.scenario)
-
-    def _on_top_of_changes(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        unset = (key for key, value in {**self._changes, **values}.items() if value is None)
-        return dict.fromkeys(unset) | overlay(self._changes, values)
 
     def _take_due_steps(self, now: float) -> None:
         for table, router in self._routers.items():

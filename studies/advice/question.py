@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
-from ...common.settings.layers import given
+from ...common.settings.layers import given, with_one_queue
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs import rivals
@@ -58,6 +58,8 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
         raise BadInput('name the schemes in a list, such as ["auto", "nack"]')
     if not _LEAST_SEEDS <= seeds <= _MOST_SEEDS:
         raise BadInput(f"seeds = {seeds} is not allowed; use {_LEAST_SEEDS} to {_MOST_SEEDS}")
+    if any(variant(scenario, name)[1].scheme in RIVALS for name in names):
+        scenario = with_one_queue(scenario)
     source = open_source(scenario)
     if source.format.still or source.expected_frames < 2:
         raise BadInput(f"advise needs a clip, and {scenario.source.path} is one picture")

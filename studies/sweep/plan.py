@@ -8,9 +8,10 @@ from ...common import passwords
 from ...common.errors import BadInput
 from ...common.scenario_files import formats
 from ...common.scenario_files.inputs import digest, files_named, with_files
-from ...common.settings.layers import flatten, given, overlay
+from ...common.settings.layers import flatten, given, overlay, with_one_queue
 from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from ...reports import labels
 from ...runs.batch.run import Run, name_for, stream_name
 from ...runs.loading import load
@@ -21,6 +22,12 @@ MAX_RUNS = 200_000
 
 def manner_of(*, live: bool, vmaf: bool) -> str:
     return f"live {live}, vmaf {vmaf}"
+
+
+def on_equal_terms(scenario: Scenario, vary: Mapping[str, Sequence[str]]) -> Scenario:
+    """Return a sweep's scenario, with one queue if another program is among its schemes."""
+    has_rival = any(scheme.strip().lower() in RIVALS for scheme in vary.get("scheme", ()))
+    return with_one_queue(scenario) if has_rival else scenario
 
 
 def plan(
@@ -50,7 +57,7 @@ def plan(
         varied = {key: shown[key][value] for key, value in typed.items()}
         try:
             values = overlay(given(base), {key: value or None for key, value in typed.items()})
-            scenario = load(None, values, place="--vary")
+            scenario = on_equal_terms(load(None, values, place="--vary"), vary)
             if is_live(scenario.source.path):
                 open_source(scenario)
         except BadInput as error:

@@ -31,11 +31,11 @@ from framemend.router.core import Router
         ),
         (
             "loss 0.5% 0%",
-            {"model": "bernoulli", "loss": 0.005, "queue_packets": 1000, "delay_ms": 0},
+            {"model": "bernoulli", "loss": 0.005, "netem_limit": 1000, "delay_ms": 0},
         ),
         (
             "delay 1500 rate 10kbps limit 7",
-            {"delay_ms": 1.5, "rate_kbps": 80, "queue_packets": 7, "model": "none"},
+            {"delay_ms": 1.5, "rate_kbps": 80, "netem_limit": 7, "model": "none"},
         ),
         (
             "Delay 0.1s 10MS distribution normal reorder 25% gap 5",
