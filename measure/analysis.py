@@ -3,9 +3,10 @@
 The hard part is to keep the measurement's own doing out of it. A train fills the queue. So from its
 start until that has drained, delays are ours and not the path's; and while the queue is nearly
 full, so may losses be. Outages and stalls still show there, as silences that no queue explains.
+Nor is it the path's doing if an end's own process did not run: see `pauses.py`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,8 +16,9 @@ from ..common.errors import FramemendError
 from ..traces.recording import clocks, losses
 from ..traces.recording.losses import Flags, Gaps
 from ..traces.recording.model import Delay, Losses, Recording, RoundTrip, Series, Way
-from . import rates, trains
-from .limits import Terms
+from . import pauses, rates, trains
+from .limits import MOST_PROBE_GAP_S, Terms
+from .pauses import Blind, Span
 from .trains import LEAST_BREAK_S, Packets, Quiet, Train
 
 _LEAST_PROBES = 10
@@ -24,9 +26,19 @@ _UNSETTLED_S = 0.1  # at the end, where a packet that was only overtaken would s
 _QUIET_PROBES = 200  # before a train, which tell the path's own delay and loss
 # Probes join the queue as it drains, which makes that take longer: at the most, so much.
 _DRAIN_FACTOR, _DRAIN_S = 3, 0.2
+_UNKNOWN_WAIT_S = 1.2  # behind a train that met a pause: the deepest queue that trains look for
 _NEARLY_FULL = 0.6  # of a train's longest wait: more counts an overflow that jitter hid as loss
 _SILENT_SERVICES = 4  # packets' times on the link, which a full queue's losses may span
 _LEAST_STALL_S = 0.06  # in a train: less takes a link that sends in bunches for stalled
+
+
+class Probed(NamedTuple):
+    """Holds what one direction's probes found. `NearEnd` makes one for each, for `recording`."""
+
+    packets: Packets
+    pauses: Sequence[Span]  # of the end that sent them, by its clock
+    until_s: float  # probes were sent until then, by the near clock
+    unlogged_s: float = 0.0  # probes that were sent until then came, though `packets` may lack them
 
 
 class _Stretch(NamedTuple):
@@ -37,13 +49,19 @@ class _Stretch(NamedTuple):
     end: int
     train: Train | None
     quiet: Quiet
+    met_pause: bool
 
 
-def recording(there: Packets, back: Packets, terms: Terms) -> Recording:
+def recording(outward: Probed, homeward: Probed, terms: Terms) -> Recording:
     """Work a recording out from the packets of both directions. Times of sending on the way there,
     and of arrival on the way back, are by the near clock."""
-    if min(np.count_nonzero(way.trains == 0) for way in (there, back)) < _LEAST_PROBES:
+    if (
+        min(np.count_nonzero(way.packets.trains == 0) for way in (outward, homeward))
+        < _LEAST_PROBES
+    ):
         raise FramemendError("too few probes came through to measure anything")
+    there, blind_there = pauses.without_pauses(outward.packets, outward.pauses, homeward.pauses)
+    back, blind_back = pauses.without_pauses(homeward.packets, homeward.pauses, outward.pauses)
     drift = clocks.drift(
         clocks.OneWay(there.sent_s, there.delays_s),
         clocks.OneWay(np.sort(back.arrived_s), back.delays_s[np.argsort(back.arrived_s)]),
@@ -51,21 +69,27 @@ def recording(there: Packets, back: Packets, terms: Terms) -> Recording:
     there = there._replace(arrived_s=there.arrived_s / (1 + drift))
     back = back._replace(sent_s=back.sent_s / (1 + drift))
     least_s = max(float(there.delays_s.min() + back.delays_s.min()), 0)
-    back = back._replace(sent_s=back.sent_s + back.delays_s.min() - least_s / 2)
+    offset_s = float(back.delays_s.min()) - least_s / 2  # from the far clock to the near one
+    back = back._replace(sent_s=back.sent_s + offset_s)
 
-    end_s = float(min(there.sent_s.max(), back.sent_s.max())) - _UNSETTLED_S
-    forth, home = (_way(each.part(each.sent_s <= end_s), terms, end_s) for each in (there, back))
+    spans = [(a / (1 + drift) + offset_s, b / (1 + drift) + offset_s) for a, b in blind_back.spans]
+    blind_back = blind_back._replace(spans=spans)
+
+    end_s = outward.until_s - _UNSETTLED_S
+    forth = _way(there, blind_there, outward.unlogged_s, terms, end_s)
+    home = _way(back, blind_back, homeward.unlogged_s, terms, end_s)
     extras_s = (way.delay.extra_s.evenly() for way in (forth, home) if way.delay)
     median_s = least_s + sum(float(np.median(each)) for each in extras_s)
     return Recording("probes", forth, home, RoundTrip(least_s, median_s))
 
 
-def _way(packets: Packets, terms: Terms, end_s: float) -> Way:
+def _way(packets: Packets, blind: Blind, unlogged_s: float, terms: Terms, end_s: float) -> Way:
+    packets = packets.part(packets.sent_s <= end_s)
     if np.count_nonzero(packets.trains == 0) < _LEAST_PROBES:
         raise FramemendError("too few probes came through to measure anything")
     ours = np.zeros(len(packets.numbers), bool)  # those whose delay is of our making
     stretches = []
-    for stretch in _stretches(packets, ours):
+    for stretch in _stretches(packets, ours, blind):
         ours[stretch.start : stretch.end] = True
         stretches.append(stretch)
     examined = [each.train for each in stretches if each.train]
@@ -75,12 +99,12 @@ def _way(packets: Packets, terms: Terms, end_s: float) -> Way:
     gap_s = max(float(np.median(steps_s)) if len(steps_s) else 0, 1e-3)
     return Way(
         _delay(packets, stretches, ours, gap_s, end_s),
-        _losses(packets, stretches, rates.loses_first(examined), gap_s, end_s),
+        _losses(packets, stretches, blind, unlogged_s, gap_s, end_s),
         rates.rate_of(examined, terms.steady_bytes_per_s, end_s),
     )
 
 
-def _stretches(packets: Packets, ours: Flags) -> Iterator[_Stretch]:
+def _stretches(packets: Packets, ours: Flags, blind: Blind) -> Iterator[_Stretch]:
     """Yield each train with its probes. The caller marks each in `ours` before it takes the
     next."""
     edges = [0, *(np.flatnonzero(np.diff(packets.trains)) + 1), len(packets.trains)]
@@ -88,6 +112,7 @@ def _stretches(packets: Packets, ours: Flags) -> Iterator[_Stretch]:
     next_starts = [start for start, _ in spans[1:]] + [len(packets.trains)]
     recent = np.flatnonzero(packets.trains == 0)[:_LEAST_PROBES]  # for a train that comes first
     looked_until = 0
+    is_guess = np.isin(packets.numbers, blind.numbers)
     for (start, train_end), next_start in zip(spans, next_starts, strict=False):
         fresh = looked_until + np.flatnonzero(~ours[looked_until:start])
         recent = (
@@ -95,7 +120,9 @@ def _stretches(packets: Packets, ours: Flags) -> Iterator[_Stretch]:
         )
         looked_until = start
         quiet = Quiet.of(packets.part(recent))
-        train = trains.examine(packets.part(slice(start, train_end)), quiet)
+        train, met_pause = None, packets.trains[start] in blind.trains
+        if not met_pause:
+            train = trains.examine(packets.part(slice(start, train_end)), quiet)
 
         last_wait_s = max(
             packets.arrived_s[train_end - 1] - packets.sent_s[train_end - 1] - quiet.floor_s, 0
@@ -103,9 +130,12 @@ def _stretches(packets: Packets, ours: Flags) -> Iterator[_Stretch]:
         after = packets.part(slice(train_end, next_start))
         since_s = after.sent_s - packets.sent_s[train_end - 1]
         is_calm = (since_s >= last_wait_s) & (after.delays_s - quiet.floor_s <= quiet.margin_s)
+        if met_pause:
+            last_wait_s = _UNKNOWN_WAIT_S
         drained = is_calm | (since_s > _DRAIN_FACTOR * last_wait_s + _DRAIN_S)
+        drained &= ~is_guess[train_end:next_start]
         end = train_end + int(np.argmax(drained)) if drained.any() else next_start
-        yield _Stretch(start, train_end, end, train, quiet)
+        yield _Stretch(start, train_end, end, train, quiet, met_pause)
 
 
 def _delay(
@@ -126,7 +156,7 @@ def _delay(
         filled_s = np.resize(
             calm_s[::-1] if len(calm_s) else [stretch.quiet.floor_s], len(during_s)
         )
-        for began_s, ended_s in _stalls(hidden, stretch):
+        for began_s, ended_s in () if stretch.met_pause else _stalls(hidden, stretch):
             reached_s = during_s + stretch.quiet.floor_s
             is_held = (reached_s >= began_s) & (reached_s < ended_s)
             filled_s = np.where(is_held, np.maximum(filled_s, ended_s - during_s), filled_s)
@@ -150,16 +180,22 @@ def _stalls(hidden: Packets, stretch: _Stretch) -> Iterator[tuple[float, float]]
 
 
 def _losses(
-    packets: Packets, stretches: list[_Stretch], loses_first: bool, gap_s: float, end_s: float
+    packets: Packets,
+    stretches: list[_Stretch],
+    blind: Blind,
+    unlogged_s: float,
+    gap_s: float,
+    end_s: float,
 ) -> Losses:
     """Return one direction's losses. A gap is judged by the packet before it, so that no loss
     decides whether it counts itself."""
+    loses_first = rates.loses_first([each.train for each in stretches if each.train])
     gaps = Gaps.between(packets.numbers, packets.sent_s)
     starts_s, ends_s = gaps.starts_s.copy(), gaps.ends_s.copy()
     trusted = np.ones(len(gaps.lost), bool)  # the queue had room
     least_outage_s = np.zeros(len(gaps.lost))
     probes_lose = bool(gaps.lost[(packets.trains == 0)[:-1] & (packets.trains == 0)[1:]].any())
-    for start, train_end, end, train, quiet in stretches:
+    for start, train_end, end, train, quiet, _ in stretches:
         span = slice(start, min(end, len(gaps.lost)))
         waits_s = packets.part(span).delays_s - quiet.floor_s
         is_in_train = np.arange(span.start, span.stop) < train_end
@@ -180,10 +216,30 @@ def _losses(
             left_s = np.sort(packets.arrived_s[start : span.stop + 1]) - quiet.floor_s
             starts_s[span], ends_s[span] = left_s[:-1], left_s[1:]
 
-    is_run = gaps.lost >= losses.shortest_outage(gaps.lost[trusted])
+    shortest = losses.shortest_outage(gaps.lost[trusted])
+    is_run = gaps.lost >= shortest
     is_outage = is_run & (gaps.ends_s - gaps.starts_s > least_outage_s)
     outages = losses.outages(Gaps(starts_s, ends_s, gaps.lost).where(is_outage))
+    least_s = max(shortest * gap_s, 2 * MOST_PROBE_GAP_S)  # of an outage at either end
+    if packets.numbers[0] >= shortest and packets.sent_s[0] > least_s:
+        outages.insert(0, (0.0, float(packets.sent_s[0]) - gap_s / 2))
+    if stretches and stretches[-1].end == len(packets.numbers) and (last := stretches[-1].train):
+        least_s = max(least_s, _SILENT_SERVICES * last.service_s)  # or a full queue lost them
+    if end_s - (last_s := max(float(packets.sent_s[-1]), unlogged_s)) > least_s:
+        outages.append((last_s + gap_s / 2, end_s))
     outages = [(start, min(end, end_s)) for start, end in outages if start < end_s]
+    outages = list(pauses.trimmed(_joined(outages), blind.spans))
     scattered = losses.scattered(gaps.where(trusted & ~is_run), end_s)
     down = sum(end - start for start, end in outages) / end_s
     return Losses(down + (1 - down) * scattered.mean, scattered, outages, resolution_s=gap_s)
+
+
+def _joined(outages: list[Span]) -> list[Span]:
+    """Return the outages in order, with those that overlap as one."""
+    joined: list[Span] = []
+    for start, end in sorted(outages):
+        if joined and start <= joined[-1][1]:
+            start, earlier_end = joined.pop()
+            end = max(end, earlier_end)
+        joined.append((start, end))
+    return joined

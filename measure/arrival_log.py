@@ -1,8 +1,9 @@
 """The far end's log of when each probe came, and its way to the near end.
 
 It is a stream of MessagePack integers: for each probe, the steps of its number and of its time from
-those of the one before. That takes about two bytes a probe. The far end's trains carry it as they
-go, so little is left to fetch at the end, and little is missing if the path or the far end dies.
+those of the one before. A pause of the far end is two such entries, with numbers that no probe
+has. The log takes about two bytes a probe. The far end's trains carry it as they go, so little is
+left to fetch at the end, and little is missing if the path or the far end dies.
 """
 
 from array import array
@@ -13,10 +14,12 @@ import numpy as np
 
 from ..traces.recording.model import Floats
 from . import wire
+from .pauses import Span
 
 _TICKS_PER_S = 10_000
+_PAUSED, _RESUMED = -1, -2  # in place of a probe's number
 _PIECE_HEADER_BYTES = len(wire.pack(wire.Piece(0, 0, 0, 0)))
-MOST_BYTES_A_PROBE = 32  # with room for duplicates
+MOST_BYTES_A_PROBE = 32  # with room for duplicates and pauses
 
 
 class Writer:
@@ -35,6 +38,10 @@ class Writer:
         for step in (number - self._number, ticks - self._ticks):
             self._data += msgpack.Packer().pack(step)
         self._number, self._ticks = number, ticks
+
+    def add_pause(self, start_s: float, end_s: float) -> None:
+        self.add(_PAUSED, start_s)
+        self.add(_RESUMED, end_s)
 
     def piece(self, offset: int, room: int) -> wire.Piece:
         """Return the piece of the log from `offset` on, of at most `room` bytes once packed."""
@@ -82,6 +89,12 @@ class Copy:
     @property
     def is_whole(self) -> bool:
         return self.total is not None and self.held >= self.total
+
+    def pauses(self) -> list[Span]:
+        """Return the far end's pauses, as far as the log is held."""
+        numbers, times_s = self.arrivals()
+        starts = np.flatnonzero((numbers[:-1] == _PAUSED) & (numbers[1:] == _RESUMED))
+        return [(float(times_s[at]), float(times_s[at + 1])) for at in starts]
 
     def arrivals(self) -> tuple[Floats, Floats]:
         """Return the packets' numbers and times, as far as the log is held and makes sense."""

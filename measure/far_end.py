@@ -11,20 +11,18 @@ import secrets
 
 from ..common.errors import Malformed
 from ..common.udp import Address
-from ..common.wire.rtp import UDP_IP_BYTES
 from . import arrival_log, limits, wire
-from .limits import Bucket, Terms
+from .limits import BYE_COPIES, LEAST_PROBE_S, SILENCE_S, Bucket, Terms, piece_room
+from .pauses import PauseWatch
 from .planner import Planner
 from .prober import Prober, packed_within, wire_bytes
 
 Outgoing = tuple[bytes, Address]
 
-SILENCE_S = 20.0  # after which the other end is taken for gone: less ends a ride through a tunnel
-BYE_COPIES = 3
 _OVERTIME_S = 1.0  # of probing, since the near end's clock starts later
+_MOST_PROBES = 2**32 - 1  # that an order can tell of
 _FETCH_S = 60.0  # beyond the measurement, for handing the log over
 _FETCH_SILENCE_S = 6.0  # then the near end's last word was lost
-_LEAST_PROBE_S = 2e-5  # from one to the next, on average: bounds the log, whatever is sent
 
 
 class FarEnd:
@@ -97,14 +95,17 @@ class _Session:
         self.is_over = False
         self.was_fetched = False  # so the near end has lived to the end of its probing
         self._probes_until = now + terms.seconds + _OVERTIME_S
-        self._probes_left = round((terms.seconds + _OVERTIME_S) / _LEAST_PROBE_S)
+        self._probes_left = round((terms.seconds + _OVERTIME_S) / LEAST_PROBE_S)
         self._log = arrival_log.Writer(self.token)
         self._bucket = Bucket(terms, now)
         self._prober = Prober(now, self.token, terms, self._bucket, self._log.cargo)
         self._planner = Planner(now, self.token, terms)
         self._polled_at = now
+        self._probes_heard = 0  # or lost, before the latest that came
+        self._watch = PauseWatch(now)
 
     def receive(self, now: float, message: wire.Message) -> list[bytes]:
+        self._note_pause(now)
         if isinstance(message, wire.Start):  # the answer was lost
             return packed_within(self._bucket, now, self.accept)
         if getattr(message, "token", None) != self.token or self.is_over:
@@ -114,7 +115,7 @@ class _Session:
             self._take_probe(now, message)
         elif isinstance(message, wire.Order):
             self._prober.obey(now, message)
-            self._log.held = max(self._log.held, message.log_held)
+            self._log.held = max(self._log.held, message.progress)
         elif isinstance(message, wire.Fetch):
             self.was_fetched = True
             piece = self._log.piece(message.offset, piece_room(self.terms))
@@ -124,14 +125,21 @@ class _Session:
         return []
 
     def poll(self, now: float) -> list[bytes]:
+        self._note_pause(now)
         self._polled_at = now
         self.is_over |= now >= self._gives_up_at
         if not self._is_probing:
+            self._watch.due_at = math.inf
             return []
+        if now > self._heard_at + SILENCE_S:
+            self._prober.slow_down()
         datagrams = []
         if order := self._planner.poll(now):
+            order = order._replace(progress=self._probes_heard)
             datagrams += packed_within(self._bucket, now, order)
-        return [*datagrams, *map(wire.pack, self._prober.poll(now))]
+        datagrams += map(wire.pack, self._prober.poll(now))
+        self._watch.due_at = self.deadline
+        return datagrams
 
     @property
     def deadline(self) -> float:
@@ -145,18 +153,24 @@ class _Session:
 
     @property
     def _gives_up_at(self) -> float:
-        silence_s = _FETCH_SILENCE_S if self.was_fetched else SILENCE_S
-        return min(self._heard_at + silence_s, self._probes_until + _FETCH_S)
+        """When the near end is taken for gone. While it probes, silence may be an outage."""
+        if self.was_fetched:
+            silent_at = self._heard_at + _FETCH_SILENCE_S
+        else:
+            silent_at = max(self._heard_at + SILENCE_S, self._probes_until + _FETCH_SILENCE_S)
+        return min(silent_at, self._probes_until + _FETCH_S)
+
+    def _note_pause(self, now: float) -> None:
+        if (pause := self._watch.run(now)) and not self.was_fetched:
+            self._planner.note_pause(pause)
+            start, end = pause
+            self._log.add_pause(start - self.started_at, end - self.started_at)
 
     def _take_probe(self, now: float, probe: wire.Probe) -> None:
         if self.was_fetched or not self._probes_left:
             return
         self._probes_left -= 1
+        self._probes_heard = max(self._probes_heard, min(probe.number + 1, _MOST_PROBES))
         self._log.add(probe.number, now - self.started_at)
         sent_s = probe.sent_ticks / wire.TICKS_PER_S
         self._planner.hear(now, (probe.number, sent_s, now, wire_bytes(probe), probe.train))
-
-
-def piece_room(terms: Terms) -> int:
-    """The bytes of a datagram that answers a `Fetch`."""
-    return limits.train_packet_bytes(terms.bytes_per_s) - UDP_IP_BYTES

@@ -1,4 +1,4 @@
-"""How much one end of a measurement may send."""
+"""How much one end of a measurement may send, and the other figures that both ends go by."""
 
 from typing import NamedTuple
 
@@ -12,12 +12,16 @@ LEAST_TRAIN_PACKET_BYTES = 400  # with fewer, the link's own headers take over 4
 MOST_TRAIN_PACKET_BYTES = 1200  # as a video packet
 LEAST_PROBE_GAP_S, MOST_PROBE_GAP_S = 0.005, 0.05
 FIRST_PROBE_GAP_S = 0.02  # until the link's rate is known: 18 kbit/s
+LEAST_PROBE_S = 2e-5  # from one to the next, on average: bounds the memory, whatever is sent
+CATCH_UP_S = 0.005  # sent at once after a late timer: less leaves trains slow, more makes bursts
+# After this long without a word from the other end, which may be gone, probes are sent sparsely.
+SILENCE_S = 20.0
+BYE_COPIES = 3
 
 _TRAIN_SHARE = 0.35  # of the time, at the most, if all trains are at the highest rate
 _PROBE_SHARE = 0.15  # of the link's rate: more makes probes queue, fewer miss short outages
 _OTHER_BYTES_PER_S = 1000  # for orders, and the log
 _PACKET_GAP_S = 0.008  # in a train, where its rate allows: longer misses short outages
-_CATCH_UP_S = 0.005  # that may be sent at once after a late timer: less leaves fast trains slow
 
 
 class Terms(NamedTuple):
@@ -33,7 +37,7 @@ class Terms(NamedTuple):
 
     @property
     def burst_bytes(self) -> float:
-        return 2 * train_packet_bytes(self.bytes_per_s) + _CATCH_UP_S * self.bytes_per_s
+        return 2 * train_packet_bytes(self.bytes_per_s) + CATCH_UP_S * self.bytes_per_s
 
     @property
     def steady_bytes_per_s(self) -> float:
@@ -60,6 +64,11 @@ def probe_gap_s(link_bytes_per_s: float) -> float:
 def train_packet_bytes(bytes_per_s: float) -> int:
     size = round(_PACKET_GAP_S * bytes_per_s)
     return min(max(size, LEAST_TRAIN_PACKET_BYTES), MOST_TRAIN_PACKET_BYTES)
+
+
+def piece_room(terms: Terms) -> int:
+    """Return the bytes of a datagram that answers a `Fetch`."""
+    return train_packet_bytes(terms.bytes_per_s) - UDP_IP_BYTES
 
 
 class Bucket:

@@ -12,8 +12,9 @@ from random import Random
 import numpy as np
 
 from ..common.units import BYTES_PER_KBIT
-from . import limits, trains, wire
+from . import limits, pauses, trains, wire
 from .limits import Terms
+from .pauses import Span
 from .trains import Packets, Quiet, Train
 
 Row = tuple[float, float, float, float, float]  # of `Packets`
@@ -58,12 +59,20 @@ class Planner:
         self._after: list[Row] = []  # probes since
         self._quiet: deque[Row] = deque(maxlen=_QUIET_PROBES)
         self._queued_until_s = -math.inf  # probes sent before this waited behind a train
+        self._backlog_until = -math.inf  # what is heard before this waited for a paused process
+        self._met_pause = False  # the train that is on order did
 
         self._rate = min(_FIRST_RATE, self._top_rate)  # of the next train
         self._link_rate: float | None = None  # None while no train is limited
         self._head_start_s = 0.0
         self._deep_at = -math.inf
         self._deep_rate = 0.0  # the link's, when the queue's depth was last tried
+
+    def note_pause(self, pause: Span) -> None:
+        """Learn nothing from what a pause of this end has held up."""
+        if pauses.is_long(pause):
+            self._backlog_until = pauses.backlog_end(pause)
+            self._met_pause = self._ordered_at is not None
 
     def hear(self, now: float, row: Row) -> None:
         _, sent_s, _, _, train = row
@@ -73,7 +82,7 @@ class Planner:
                 self._after.clear()
         elif self._came:
             self._after.append(row)
-        elif sent_s > self._queued_until_s:
+        elif sent_s > self._queued_until_s and now > self._backlog_until:
             self._quiet.append(row)
         if len(self._after) >= _CLOSING_PROBES:
             self._learn(now)
@@ -86,7 +95,10 @@ class Planner:
         if now < self._repeat_at:
             return None
         if self._ordered_at is None:
-            if now >= self._next_at and len(self._quiet) >= _LEAST_QUIET_PROBES:
+            if (
+                now >= max(self._next_at, self._backlog_until)
+                and len(self._quiet) >= _LEAST_QUIET_PROBES
+            ):
                 self._order_train(now)
         elif not self._came and now > self._ordered_at + _PATIENCE_S:
             self._ordered_at = None
@@ -110,7 +122,7 @@ class Planner:
             duration_ms=round(1000 * duration_s),
             packet_bytes=size,
         )
-        self._ordered_at = now
+        self._ordered_at, self._met_pause = now, False
 
     def _is_time_to_go_deep(self, now: float) -> bool:
         if self._link_rate is None:
@@ -134,7 +146,7 @@ class Planner:
         rest_s = max(rest_s, (1 + _TOP_REST_FACTOR) * at_the_top_s - span_s)
         rest_s *= 1 + self._random.uniform(-_REST_SPREAD, _REST_SPREAD)
         train = trains.examine(packets, quiet)
-        if train and not train.stalled:
+        if train and not (train.stalled or self._met_pause):
             if not train.limited and self._rate < self._top_rate:
                 rest_s = _SEARCH_REST_S
             self._follow(now, train)

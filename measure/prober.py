@@ -11,7 +11,6 @@ from . import limits, wire
 from .limits import PROBE_BYTES, Bucket, Terms
 
 _LONGEST_TRAIN_S = 2.0
-_CATCH_UP_S = 0.005  # of a train, after a late timer: more would come as a burst
 _NOISE = os.urandom(limits.MOST_TRAIN_PACKET_BYTES)  # which a link cannot compress
 
 
@@ -59,6 +58,10 @@ class Prober:
         duration_s = min(order.duration_ms / 1000, _LONGEST_TRAIN_S)
         self._train = _Train(order.train, size, size / rate, ends_at=now + duration_s)
 
+    def slow_down(self) -> None:
+        """Send as few probes as still show when an outage ends, until the next order."""
+        self._gap_s = limits.MOST_PROBE_GAP_S
+
     @property
     def deadline(self) -> float:
         return max(self._due_at, self._bucket.allows_at(self._next_bytes(self._due_at)))
@@ -76,7 +79,7 @@ class Prober:
                 probes.append(
                     wire.Probe(self._token, self._count, ticks, self._train.number, filler)
                 )
-                self._due_at = max(self._due_at, now - _CATCH_UP_S) + self._train.gap_s
+                self._due_at = max(self._due_at, now - limits.CATCH_UP_S) + self._train.gap_s
                 self._train_bytes_left -= size
             self._count += 1
         return probes

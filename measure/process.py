@@ -65,7 +65,11 @@ async def measure(
     def on_datagram(now: float, datagram: bytes, _source: Address) -> None:
         near.receive(now, datagram)
 
-    port = Port(on_datagram, peer=_one_host(address), after_batch=alarm.ring)
+    def on_refused() -> None:
+        if isinstance(port.error, ConnectionError):  # other errors are of the path
+            near.refused(_clock())
+
+    port = Port(on_datagram, peer=_one_host(address), on_refused=on_refused, after_batch=alarm.ring)
     try:
         while near.phase is not Phase.OVER:
             now = _clock()

@@ -1,6 +1,7 @@
 """A direction's rate over time, and the queue and token bucket in front of it, from its trains."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
@@ -34,7 +35,8 @@ def loses_first(trains: Sequence[Train]) -> bool:
 
 
 def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | None:
-    """Return the link's rate over time, or None if no train came through."""
+    """Return the link's rate over time, or None if no train came through. The trains are in the
+    order in which they were sent."""
     first = loses_first(trains)
     usable = [train for train in trains if not train.stalled]
     limited = [train for train in usable if train.limited]
@@ -46,6 +48,7 @@ def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | No
 
     head_starts = [max(train.head_start_s, 0) * carried(train) for train in limited]
     bucket_bytes = float(np.percentile(head_starts or [0], _BUCKET_PERCENTILE))
+    limited_starts_s = [train.start_s for train in limited]
     samples = []
     for train in usable:
         middle_s = train.start_s + train.duration_s / 2
@@ -53,10 +56,12 @@ def rate_of(trains: Sequence[Train], top_rate: float, end_s: float) -> Rate | No
             samples.append(_Sample(middle_s, carried(train), at_least=False))
             continue
         bound = train.offered - bucket_bytes / train.duration_s  # on the link's rate
-        later = next((each for each in limited if each.start_s > train.start_s), None)
+        at = bisect_right(limited_starts_s, train.start_s)
+        later = limited[at] if at < len(limited) else None
         if train.offered > _AT_THE_TOP * top_rate:
             # It shows a faster link only if the nearest limit's bucket cannot have let it through.
-            nearest = min(limited, key=lambda each: abs(each.start_s - middle_s), default=None)
+            around = limited[max(at - 1, 0) : at + 1]
+            nearest = min(around, key=lambda each: abs(each.start_s - middle_s), default=None)
             if nearest is None or carried(nearest) < _AGREES * bound:
                 samples.append(_Sample(middle_s, train.offered, at_least=True))
         elif samples and later and samples[-1].rate < _AGREES * bound < carried(later):

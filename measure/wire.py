@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ..common.errors import Malformed
 
-VERSION = 1
+VERSION = 2
 TICKS_PER_S = 100_000  # of a probe's time, whose field then lasts for eleven hours
 _PREFIX = 0xFB  # outside 128-191, so RTP tools pass over these datagrams
 _MOST_BYTES = 1400
@@ -76,7 +76,9 @@ class Order(NamedTuple):
     kbps: int
     duration_ms: int
     packet_bytes: int  # on the wire
-    log_held: int  # from the near end: the bytes of the log that it has, with no gap
+    # From the near end: the bytes of the log that it has, with no gap. From the far end: how many
+    # probes had been sent up to the latest that it has heard.
+    progress: int
 
 
 class Fetch(NamedTuple):

@@ -71,13 +71,30 @@ class Wire:
         return self._filled_at
 
 
-def converse(there, back, *, seconds=20, kbps=5000, seed=1, drift=0, stop_at=math.inf):
+@dataclass
+class Host:
+    """One end's host. While it is paused, datagrams wait in a buffer of so many."""
+
+    paused: tuple = ()  # spans of time
+    buffer: float = math.inf
+    killed_at: float = math.inf
+    refuses: bool = True  # once killed, and that is heard at the other end
+
+    def runs_at(self, time):
+        if time >= self.killed_at:
+            return math.inf
+        return next((end for start, end in self.paused if start <= time < end), time)
+
+
+def converse(there, back, *, seconds=20, kbps=5000, seed=1, drift=0, stop_at=math.inf, hosts=None):
     """The far clock is days off, and runs fast by `drift`. Timers fire up to 1 ms late."""
     random = Random(seed)
     there.begin(random)
     back.begin(random)
+    near_host, far_host = hosts or (Host(), Host())
     near, far = NearEnd(0, Terms(kbps, seconds)), FarEnd(Terms(50_000, 3600))
     flying, order, now = [], count(), 0.0
+    unread_near, unread_far = deque(), deque()
 
     def far_time():
         return 1e6 + now * (1 + drift)
@@ -89,20 +106,35 @@ def converse(there, back, *, seconds=20, kbps=5000, seed=1, drift=0, stop_at=mat
                     flying, (arrival, next(order), wire is there, wire.alter(datagram, random))
                 )
 
+    def is_over():
+        has_ended = far.is_over or not far.session or now >= far_host.killed_at
+        return near.phase is Phase.OVER and has_ended
+
     with mock.patch("secrets.randbits", random.getrandbits):
-        while not (near.phase is Phase.OVER and (far.is_over or not far.session)):
+        while not is_over():
             assert now < seconds + 200
             while flying and flying[0][0] <= now:
                 _, _, goes_there, datagram = heapq.heappop(flying)
-                if goes_there:
-                    send(back, [each for each, _ in far.receive(far_time(), datagram, NEAR)])
-                else:
-                    near.receive(now, datagram)
+                host, unread = (far_host, unread_far) if goes_there else (near_host, unread_near)
+                if now >= host.killed_at and host.refuses:
+                    near.refused(now)
+                elif len(unread) < host.buffer or host.runs_at(now) == now:
+                    unread.append(datagram)
+            near_runs, far_runs = (host.runs_at(now) == now for host in (near_host, far_host))
+            while far_runs and unread_far:
+                answers = far.receive(far_time(), unread_far.popleft(), NEAR)
+                send(back, [each for each, _ in answers])
+            while near_runs and unread_near:
+                near.receive(now, unread_near.popleft())
             if now >= stop_at:
                 near.stop(now, "interrupted")
-            send(there, near.poll(now))
-            send(back, [each for each, _ in far.poll(far_time())])
-            due = min(near.deadline, (far.deadline - 1e6) / (1 + drift), now + 1)
+            if near_runs:
+                send(there, near.poll(now))
+            if far_runs:
+                send(back, [each for each, _ in far.poll(far_time())])
+            near_due = max(near.deadline, near_host.runs_at(now))
+            far_due = max((far.deadline - 1e6) / (1 + drift), far_host.runs_at(now))
+            due = min(near_due, far_due, now + 1)
             now = min(max(due, now) + random.uniform(1e-4, 1e-3), flying[0][0] if flying else 1e9)
     return near, far
 

@@ -108,7 +108,7 @@ class Garbling(Wire):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_garbled_packets_end_in_results_or_a_plain_error(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(results.page, "write", lambda home: None)
+    monkeypatch.setattr(results.page, "write", lambda *_: None)
     wires = [Wire(1000), Garbling(1000)]
     Random(seed).shuffle(wires)
     near, far = converse(*wires, seconds=4, kbps=2000, seed=seed)

@@ -133,14 +133,6 @@ def test_an_interrupted_measurement_keeps_all_that_it_has():
     assert analysis.recording(*near.packets(), near.terms).length_s == pytest.approx(6, abs=1.2)
 
 
-def test_a_path_that_dies_leaves_what_the_trains_brought_back():
-    wires = (Wire(1000, is_cut=lambda time: time > 10) for _ in range(2))
-    near, far = converse(*wires, seconds=120)
-    assert "nothing came" in near.cut_short and not near.has_whole_log
-    assert far.is_over and not far.session.was_fetched
-    assert 7 < analysis.recording(*near.packets(), near.terms).length_s <= 10
-
-
 def test_one_that_is_stopped_at_once_is_refused():
     near, _ = converse(Wire(), Wire(), stop_at=0.1)
     with pytest.raises(FramemendError, match="too few probes"):
