@@ -4,8 +4,9 @@ import json
 import signal
 import socket
 import subprocess
+from contextlib import suppress
 
-from support import FRAMEMEND
+from support import FRAMEMEND, until
 
 
 def test_each_line_gets_one_line_of_json_and_it_ends_with_its_input(tmp_path):
@@ -46,3 +47,25 @@ def test_with_json_alone_it_runs_until_it_is_stopped(start):
         client.sendto(b"x", (first["host"], first["port"]))
     route.send_signal(signal.SIGTERM)
     assert json.loads(route.communicate(timeout=20)[0])["counts"]["dropped_loss"] == 1
+
+
+def test_it_forwards_while_its_answers_lie_unread_and_loses_none():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with socket.socket(type=socket.SOCK_DGRAM) as udp, socket.socket(type=udp.type) as client:
+        udp.bind(("127.0.0.1", 0))
+        udp.settimeout(0.1)
+        words = ["route", "--stdin", "--listen", "0", "--to", str(udp.getsockname()[1])]
+        with subprocess.Popen([FRAMEMEND, *words, "--netem", "loss 100%"], **pipes) as route:
+            first = json.loads(route.stdout.readline())
+            print("{}\n" * 999 + '{"channel.loss": 0}', file=route.stdin, flush=True)
+
+            def is_forwarded():
+                client.sendto(b"x", (first["host"], first["port"]))
+                with suppress(TimeoutError):
+                    return udp.recv(9)
+
+            try:
+                until(is_forwarded, 20)
+            finally:
+                answers = route.communicate(timeout=20)[0].splitlines()
+    assert (route.returncode, len(answers)) == (0, 1001)

@@ -3,6 +3,7 @@
 import signal
 import socket
 import subprocess
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -45,6 +46,34 @@ def test_ctrl_c_at_either_end_keeps_what_there_is(tmp_path, end):
         assert (near.returncode, far.wait(timeout=30)) == (1, 0 if end == "near" else 1)
     assert f"what was measured is in {tmp_path}" in errors
     assert report_in(tmp_path)["stopped"] and 1 < report_in(tmp_path)["seconds"] < 30
+
+
+@pytest.mark.slow
+@pytest.mark.real_clock
+@pytest.mark.parametrize("end", ["near", "far"])
+def test_an_end_that_is_paused_is_no_stall_of_the_path(tmp_path, end):
+    with both_ends(tmp_path, near_flags=["--seconds", "6"]) as (far, near):
+        next(line for line in near.stderr if int(line.split()[0]) >= 2)
+        paused = near if end == "near" else far
+        paused.send_signal(signal.SIGSTOP)
+        time.sleep(1.5)
+        paused.send_signal(signal.SIGCONT)
+        near.communicate(timeout=60)
+    assert near.returncode == 0
+    for way in (report_in(tmp_path)["path"], report_in(tmp_path)["path_back"]):
+        assert (way["stalls"], way["loss"], way["rate_at_least"]) == (0, 0, True)
+
+
+@pytest.mark.slow
+@pytest.mark.real_clock
+def test_a_far_end_that_is_killed_is_said_to_be(tmp_path):
+    with both_ends(tmp_path) as (far, near):
+        next(line for line in near.stderr if int(line.split()[0]) >= 3)
+        far.kill()
+        _, errors = near.communicate(timeout=30)
+    assert near.returncode == 1 and "far end was killed" in errors
+    report = report_in(tmp_path)
+    assert "far end was killed" in report["stopped"] and report["path"]["loss"] == 0
 
 
 def test_with_no_far_end_it_says_what_to_start(tmp_path):
