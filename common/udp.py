@@ -179,7 +179,7 @@ class Port:
         buffers, has_ancillary, tells_marks = [buffer], self._has_ancillary, self._tells_marks
         count = dscp = ecn = 0
         # A stream's datagrams come with the same ancillary data, which is looked into only once.
-        extras, known_extras, known_source = [], [], None
+        extras, known_extras, known_source, sender = [], [], None, None
         while count < _BATCH:
             try:
                 if has_ancillary:
@@ -193,12 +193,12 @@ class Port:
                 break
             count += 1
             if extras != known_extras or source != known_source:
-                known_extras, known_source = extras, source
-                dscp, ecn = self._take_ancillary(source[:2], extras)
+                known_extras, known_source, sender = extras, source, source[:2]
+                dscp, ecn = self._take_ancillary(sender, extras)
             if tells_marks:
-                on_datagram(clock(), buffer[:size].tobytes(), source[:2], dscp, ecn)
+                on_datagram(clock(), buffer[:size].tobytes(), sender, dscp, ecn)
             else:
-                on_datagram(clock(), buffer[:size].tobytes(), source[:2])
+                on_datagram(clock(), buffer[:size].tobytes(), sender)
         self._after_batch()
         return count
 

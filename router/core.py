@@ -32,6 +32,9 @@ from .packet import RoutedPacket
 from .path import Path
 from .stream import StreamTracker, Traffic
 
+# Python 3.11 is slow to look up an enum's member, and every packet is compared with these two.
+_HANDSHAKE, _STRAY = Traffic.HANDSHAKE, Traffic.STRAY
+
 
 class Router:
     """Holds one direction's parts, and takes each packet through them. A driver hands datagrams to
@@ -93,7 +96,7 @@ class Router:
             return counts.add_drop("queue", packet)
 
         traffic = self.stream.follow(now, packet)
-        if traffic is Traffic.HANDSHAKE:
+        if traffic is _HANDSHAKE:
             return self._pass_handshake(now, packet)
         if self.meter:
             self._measure(now, packet, self.meter)
@@ -103,13 +106,11 @@ class Router:
 
         packet.path %= len(channel.paths)
         path = channel.paths[packet.path]
-        if path.netem.deadline <= now:
-            path.netem.release(now)
         settings = channel.settings
         if settings.trace_recorded and (origin := self._direction.origin) is not None:
             path.link.trace_time(origin)  # so that a recording's two ways stay in step
         packet.grid = self.stream.grid
-        lost = self._drops.decide(now, packet, path, traffic is Traffic.STRAY)
+        lost = self._drops.decide(now, packet, path, traffic is _STRAY)
         if settings.loss_first or settings.netem_limit:
             queued = self._queue_after_loss(now, packet, path)
         else:
@@ -128,8 +129,7 @@ class Router:
         if now < self._delay_line.deadline:
             return []
         due = self._delay_line.take_due(now)
-        for packet in due:
-            self._memory.release(packet)
+        self._memory.release_all(due)
         self.counts.forwarded += len(due)
         return due
 

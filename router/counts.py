@@ -66,3 +66,7 @@ class MemoryCap:
 
     def release(self, packet: RoutedPacket) -> None:
         self._free_bytes += len(packet.datagram) + _OVERHEAD_BYTES
+
+    def release_all(self, packets: list[RoutedPacket]) -> None:
+        sizes = [len(packet.datagram) for packet in packets]
+        self._free_bytes += sum(sizes) + len(sizes) * _OVERHEAD_BYTES

@@ -76,6 +76,7 @@ class Link:
         self._channel = channel
         self._bytes_per_s = (channel.rate_kbps or 0) * BYTES_PER_KBIT
         self._seconds_per_byte = 8 / (channel.rate_kbps * 1000) if channel.rate_kbps else 0.0
+        self._bucket_s = channel.bucket_bytes * self._seconds_per_byte
         self._configure_trace(channel)
         self._configure_flows(channel)
 
@@ -238,7 +239,9 @@ class Link:
         return (self._trace_origin or 0) + end_s
 
     def _end_at_constant_rate(self, size: int) -> float:
-        bucket_s = self._channel.bucket_bytes * self._seconds_per_byte
-        self._bucket_empty_at = max(self._bucket_empty_at, self._free_at - bucket_s)
-        self._bucket_empty_at += size * self._seconds_per_byte
-        return max(self._bucket_empty_at, self._free_at)
+        # Every packet comes this way, and `max` takes several times as long as a comparison.
+        free_at, empty_at = self._free_at, self._bucket_empty_at
+        if (full_since := free_at - self._bucket_s) > empty_at:
+            empty_at = full_since
+        empty_at = self._bucket_empty_at = empty_at + size * self._seconds_per_byte
+        return empty_at if empty_at > free_at else free_at
