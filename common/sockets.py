@@ -20,7 +20,6 @@ _IP_RECVERR, _IPV6_RECVERR = 11, 25  # from linux/in.h and linux/in6.h
 _MEMINFO = struct.Struct("9I")  # the last is the drops, as in linux/sock_diag.h
 
 QUEUES_ERRORS = sys.platform == "linux"  # so a socket hears of them without being connected
-ECN_BITS = 2  # below the DSCP, in the IP header's traffic class (RFC 3168, section 5)
 ADDRESS_REACHED = {(socket.IPPROTO_IP, _IP_PKTINFO), (socket.IPPROTO_IPV6, _IPV6_PKTINFO)}
 
 Ancillary = tuple[int, int, bytes]  # level, type and data, as in recvmsg and sendmsg

@@ -101,7 +101,7 @@ class Port:
     """A non-blocking UDP socket on the running loop. Datagrams are stamped as they are read.
 
     `on_datagram` gets the time, the datagram, and its source as a (host, port) pair. With `marks`
-    it also gets its DSCP and ECN fields, which are 0 where the system does not tell them. `dscp` is
+    it also gets its byte of DSCP and ECN, which is 0 where the system does not tell it. `dscp` is
     the same, but refuses such a system. `on_refused` hears that the peer cannot be reached, and
     `error` then says why.
 
@@ -177,7 +177,7 @@ class Port:
         udp, clock, on_datagram = self._socket, self._clock, self._on_datagram
         buffer = _read_buffer.view
         buffers, has_ancillary, tells_marks = [buffer], self._has_ancillary, self._tells_marks
-        count = dscp = ecn = 0
+        count = traffic_class = 0
         # A stream's datagrams come with the same ancillary data, which is looked into only once.
         extras, known_extras, known_source, sender = [], [], None, None
         while count < _BATCH:
@@ -194,9 +194,9 @@ class Port:
             count += 1
             if extras != known_extras or source != known_source:
                 known_extras, known_source, sender = extras, source, source[:2]
-                dscp, ecn = self._take_ancillary(sender, extras)
+                traffic_class = self._take_ancillary(sender, extras)
             if tells_marks:
-                on_datagram(clock(), buffer[:size].tobytes(), sender, dscp, ecn)
+                on_datagram(clock(), buffer[:size].tobytes(), sender, traffic_class)
             else:
                 on_datagram(clock(), buffer[:size].tobytes(), sender)
         self._after_batch()
@@ -216,8 +216,8 @@ class Port:
             self._overflowed = sockets.overflowed(self._socket)
         return self._overflowed
 
-    def _take_ancillary(self, source: Address, extras: list[sockets.Ancillary]) -> tuple[int, int]:
-        """Keep the address that a datagram reached, and return its DSCP and ECN fields."""
+    def _take_ancillary(self, source: Address, extras: list[sockets.Ancillary]) -> int:
+        """Keep the address that a datagram reached, and return its byte of DSCP and ECN."""
         traffic_class = 0
         for extra in extras:
             level, kind, data = extra
@@ -228,7 +228,7 @@ class Port:
                 traffic_class = max(data)  # a byte, or an integer in either byte order
         if len(self._reached) > _MAX_SOURCES:
             del self._reached[next(iter(self._reached))]
-        return divmod(traffic_class, 1 << sockets.ECN_BITS)
+        return traffic_class
 
     def mark(self, traffic_class: int) -> None:
         """Give what is sent from now on this byte of DSCP and ECN."""

@@ -1,12 +1,12 @@
 """What the router needs to know about a datagram, ours or not."""
 
 from ..common.errors import Malformed
-from ..common.sockets import ECN_BITS
 from ..common.udp import Address
 from ..common.wire import h264, messages, payload, rtp
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER, Packet
 from .packet import RoutedPacket
 
+_ECN_BITS = 2  # below the code point, in the IP header's traffic class (RFC 3168, section 5)
 # Class selectors among the differentiated services code points (RFC 2474, section 4.2.2).
 _DSCP_CS1 = 8  # up to here: best effort, and below it
 _DSCP_CS5 = 40  # from here: expedited forwarding and network control
@@ -21,13 +21,12 @@ def classify(
     datagram: bytes,
     client: Address | None,
     third_party_by: str,
-    dscp: int,
+    traffic_class: int,
     opaque: bool = False,
-    ecn: int = 0,
 ) -> RoutedPacket:
     """Return the datagram as a packet with its path and priority. Other programs' packets take the
     first path, and the lowest priority unless `third_party_by` says otherwise."""
-    packet = RoutedPacket(datagram, client, dscp << ECN_BITS | ecn)
+    packet = RoutedPacket(datagram, client, traffic_class)
     if not opaque and (routing := rtp.routing(datagram)):
         packet.priority, packet.path, packet.frame = routing
     elif not opaque and messages.is_message(datagram):
@@ -37,7 +36,7 @@ def classify(
             return packet
         packet.priority = PRIORITY_KEY
     elif third_party_by == "dscp":
-        packet.priority = _priority_of_dscp(dscp)
+        packet.priority = _priority_of_dscp(traffic_class >> _ECN_BITS)
     elif third_party_by == "nal" and (parsed := packet.parsed):
         packet.priority = _priority_of_h264(parsed)
     return packet

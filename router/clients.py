@@ -16,7 +16,7 @@ _MAX_CLIENTS = 16_384  # over half of the ports that Linux hands out
 _OTHER_FILES = 48  # twice what a router has open beside its clients' sockets
 _IDLE_S = 30.0  # before a client's port may go to another, as in Linux's connection tracking
 
-OnReply = Callable[[float, bytes, Address | None, int, int], None]  # as `Router.receive`
+OnReply = Callable[[float, bytes, Address | None, int], None]  # as `Router.receive`
 
 
 @dataclass
@@ -76,13 +76,13 @@ class Clients:
     def _admit(self, address: Address | None, in_handshake: bool) -> _Client | None:
         """Give a new client a socket, or return None if there is none to be had."""
 
-        def on_reply(now: float, reply: bytes, _source: object, dscp: int, ecn: int) -> None:
+        def on_reply(now: float, reply: bytes, _source: object, traffic_class: int) -> None:
             self._note_use(address, now)
-            self._on_reply(now, reply, address, dscp, ecn)
+            self._on_reply(now, reply, address, traffic_class)
 
         def on_refused() -> None:
             if self._clients[address].in_handshake:
-                self._on_reply(self._clock(), messages.pack(messages.Nobody()), address, 0, 0)
+                self._on_reply(self._clock(), messages.pack(messages.Nobody()), address, 0)
 
         if not (_has_room_for(len(self._clients) + 1) or self._close_an_idle_one()):
             return None

@@ -79,17 +79,12 @@ class Router:
         self._memory = MemoryCap()
 
     def receive(
-        self,
-        now: float,
-        datagram: bytes,
-        client: Address | None = None,
-        dscp: int = 0,
-        ecn: int = 0,
+        self, now: float, datagram: bytes, client: Address | None = None, traffic_class: int = 0
     ) -> None:
         counts, channel = self.counts, self._channel
         counts.received += 1
         counts.wire_bytes += len(datagram) + UDP_IP_BYTES
-        packet = classify(datagram, client, channel.settings.classify, dscp, self._opaque, ecn)
+        packet = classify(datagram, client, channel.settings.classify, traffic_class, self._opaque)
         if self.address_check and not self.address_check.admits(packet):
             return counts.add_drop("address", packet)
         if not self._memory.reserve(packet):

@@ -139,9 +139,9 @@ class Relay:
         self._clients.close()
 
     def _take_reply(
-        self, now: float, reply: bytes, client: Address | None, dscp: int, ecn: int
+        self, now: float, reply: bytes, client: Address | None, traffic_class: int
     ) -> None:
-        self._replies.receive(now, reply, client, dscp, ecn)
+        self._replies.receive(now, reply, client, traffic_class)
         self._alarm.ring()
 
     def _after_batch(self) -> None:

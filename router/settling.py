@@ -56,21 +56,16 @@ class SettlingRouter(Router):
             self.meter.start(at, frame_s)
 
     def receive(
-        self,
-        now: float,
-        datagram: bytes,
-        client: Address | None = None,
-        dscp: int = 0,
-        ecn: int = 0,
+        self, now: float, datagram: bytes, client: Address | None = None, traffic_class: int = 0
     ) -> None:
         self.heard += 1
         starts_at = self._forward_stream.started_at
         if starts_at is None:
-            self._connecting.receive(now, datagram, client, dscp, ecn)
+            self._connecting.receive(now, datagram, client, traffic_class)
         elif now < starts_at:
-            self._steady.receive(now, datagram, client, dscp, ecn)
+            self._steady.receive(now, datagram, client, traffic_class)
         else:
-            super().receive(now, datagram, client, dscp, ecn)
+            super().receive(now, datagram, client, traffic_class)
 
     def poll(self, now: float) -> list[RoutedPacket]:
         return self._connecting.poll(now) + self._steady.poll(now) + super().poll(now)

@@ -18,6 +18,7 @@ from ...runs.loading import load
 from ...sender.source import open_source
 
 MAX_RUNS = 200_000
+_OF_REAL_LINKS = ("channel.trace", "channel.netem_limit", "reply.trace", "reply.netem_limit")
 
 
 def manner_of(*, live: bool, vmaf: bool) -> str:
@@ -25,9 +26,11 @@ def manner_of(*, live: bool, vmaf: bool) -> str:
 
 
 def on_equal_terms(scenario: Scenario, vary: Mapping[str, Sequence[str]]) -> Scenario:
-    """Return a sweep's scenario, with one queue if another program is among its schemes."""
+    """Return a sweep's scenario, with one queue if another program or a trace is among the values
+    that it varies."""
     has_rival = any(scheme.strip().lower() in RIVALS for scheme in vary.get("scheme", ()))
-    return with_one_queue(scenario) if has_rival else scenario
+    has_trace = any(any(vary.get(key, ())) for key in _OF_REAL_LINKS)
+    return with_one_queue(scenario) if has_rival or has_trace else scenario
 
 
 def plan(

@@ -81,3 +81,9 @@ def test_all_that_meets_another_program_has_one_queue(schemes, stated, expected,
     swept = [scenarios.load(None, run.values) for run in plan(scenario, {"scheme": schemes}, 1, "")]
     advised = ask(scenario, schemes, "delay", Goal(()), 3).schemes.values()
     assert [spares_key_frames(each) for each in (*compared, *swept, *advised)] == [expected] * 6
+
+
+def test_a_sweep_over_traces_has_one_queue_in_every_run():
+    scenario = small(channel__rate_kbps=280, channel__queue_packets=3)
+    runs = plan(scenario, {"channel.trace": ["", "rate.csv"]}, 1, "")
+    assert [spares_key_frames(scenarios.load(None, run.values)) for run in runs] == [False, False]
