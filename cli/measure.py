@@ -123,7 +123,10 @@ def _near_end(address: Address, options: MeasureOptions) -> None:
             ) from None
         notes = [*_granted(asked, near.terms)]
         if not near.has_whole_log:
-            notes.append("The end of the far end's log did not come, so the recording stops early.")
+            notes.append(
+                "The end of the far end's log did not come, so the end of the way there is less "
+                "well known."
+            )
         recording = replace(recording, notes=notes)
         if near.cut_short:
             claim.stopped_early()

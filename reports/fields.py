@@ -110,7 +110,7 @@ RIVAL = {
     "psnr_y_any_delay": "`psnr_y_mean` with no deadline. The frames' delay says what that took",
     "psnr_y_coded": "The same for its own stream, decoded with no network",
     "bytes_back": "Wire bytes on the way back",
-    "cpu_s": "Its programs' CPU time while the clip lasted, on Linux",
+    "cpu_s": "Its programs' CPU time while the clip lasted",
     "container": "What carried the video",
     "container_bytes": "SRT and RIST: the bytes of their headers and RTP's",
     "preset": "SRT and RIST: x264's preset",

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from ..errors import Malformed
 from ..udp import Address
 from ..wire import messages, rtcp, rtp
+from ..wire.rtp import MAX_DROPOUT
 from .datagrams import CapturedDatagram
 
 _MOST_TRACKS = 256  # other UDP that passes for RTP has a new SSRC each time
-_MAX_DROPOUT = 3000  # RFC 3550, appendix A.1: a longer step is a restart
 _OVERLAP_S = 0.2  # by which a stream's old packets may outlast its new ones
 
 
@@ -39,7 +39,7 @@ class _Numbers:
 
     def add(self, sequence: int) -> None:
         number = rtp.unwrap(sequence, self._last, rtp.SEQUENCE_SPAN)
-        if not self._runs or abs(number - self._last) > _MAX_DROPOUT:
+        if not self._runs or abs(number - self._last) > MAX_DROPOUT:
             self._runs.append(set())
         self._runs[-1].add(number)
         self._last = number

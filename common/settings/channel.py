@@ -106,7 +106,7 @@ class ChannelSettings(Section):
     trace_columns: str | None = None
     """What a table's columns hold. Unset: its header says."""
     trace_step_ms: Real | None = real(None, 0.001, 1e9)
-    """How long a row lasts, in a table without times."""
+    """How long a row lasts in a table without times, or the interval of a ping log without them."""
     trace_offset_s: Real = real(0.0, 0, 1e6)
     """Where in the trace to start. Each seed but 1 starts further on, on any trace."""
     trace_recorded: bool = False

@@ -21,6 +21,7 @@ PRIORITY_OTHER = 3
 MEDIA, WATERMARK, FEC, SIDE_STREAM = range(4)  # kinds of packet
 
 SEQUENCE_SPAN = 1 << 16
+MAX_DROPOUT = 3000  # RFC 3550, appendix A.1: a longer step in the sequence numbers is a restart
 TIMESTAMP_SPAN = 1 << 32
 FRAME_SPAN = 1 << 24
 SYMBOL_SPAN = 1 << 20

@@ -13,6 +13,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ...common.wire import payload, rtp
+from ...common.wire.rtp import MAX_DROPOUT
 from .clock import PlayoutClock
 from .pace import Pace
 
@@ -21,7 +22,6 @@ _PACKET_BYTES = 200  # what Python adds to each packet
 _FORGET_S = 15.0  # after the play-out delay: longer than any FEC window
 _FORGOTTEN_AT_ONCE = 2  # old fragments for each new one, so that the store can shrink
 
-_MAX_DROPOUT = 3000  # RFC 3550, appendix A.1
 _MAX_MISORDER = 100  # the same
 _FAR_TICKS = 30 * rtp.CLOCK_HZ  # shorter takes a long outage for a restart
 _MAX_RESTART_STEP = 3  # from a restart's first packet to the next that comes; two may be lost
@@ -71,7 +71,7 @@ class _Source:
             return False
         if self._pace and self._pace.explains(now, self._number(packet), packet.timestamp):
             return False
-        if abs(step) > _MAX_DROPOUT:
+        if abs(step) > MAX_DROPOUT:
             return True
         ticks = rtp.unwrap(packet.timestamp - self._newest_timestamp, 0, rtp.TIMESTAMP_SPAN)
         return abs(ticks) > _FAR_TICKS or step < 0 < ticks

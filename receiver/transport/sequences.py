@@ -5,9 +5,9 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from ...common.wire import rtcp, rtp
+from ...common.wire.rtp import MAX_DROPOUT
 
 _MAX_MISSING = 1000  # as in libwebrtc; beyond it a key frame is the better cure
-_MAX_DROPOUT = 3000  # RFC 3550, appendix A.1
 _JITTER_GAIN = 16  # RFC 3550, appendix A.8
 _DELAY_HZ = 65536  # a report block's unit of time (RFC 3550, section 6.4.1)
 
@@ -45,7 +45,7 @@ class Sequences:
 
     def is_far_behind(self, sequence: int) -> bool:
         """Whether a sequence number is so far behind that the sender must have restarted."""
-        return self.highest_sent - self.unwrap(sequence) > _MAX_DROPOUT
+        return self.highest_sent - self.unwrap(sequence) > MAX_DROPOUT
 
     def unwrap(self, sequence: int) -> int:
         return rtp.unwrap(sequence, self.highest_sent, rtp.SEQUENCE_SPAN)

@@ -207,10 +207,10 @@ class _Sieve(Router):
         self._lost = lost
 
     def receive(
-        self, now: float, datagram: bytes, client: Address | None = None, dscp: int = 0
+        self, now: float, datagram: bytes, client: Address | None = None, traffic_class: int = 0
     ) -> None:
         if datagram not in self._lost:
-            super().receive(now, datagram, client, dscp)
+            super().receive(now, datagram, client, traffic_class)
 
 
 def _decoded(coded: _Coded, times: _Times, conceal: str) -> Iterator[Played]:

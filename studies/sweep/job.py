@@ -20,7 +20,7 @@ from ...runs.batch.workers import Cluster, Local
 from ...runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ...runs.results.report import versions
 from . import sweep_page
-from .plan import manner_of, plan
+from .plan import manner_of, on_equal_terms, plan
 from .store import RunStore
 from .summary import Summary
 
@@ -126,7 +126,7 @@ class Sweep:
         vary = {key: [*labels(key, values).values()] for key, values in self.vary.items()}
         report = {
             "format": FORMAT,
-            "scenario": as_stored(self.scenario),
+            "scenario": as_stored(on_equal_terms(self.scenario, self.vary)),
             "sweep": {"vary": vary, "seeds": self.seeds},
             "driver": "live" if self.live else "offline",
             "stopped": stopped,

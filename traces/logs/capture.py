@@ -8,9 +8,11 @@ import numpy as np
 
 from ...common.capture import pcap
 from ...common.capture.datagrams import CapturedDatagram, Omissions
-from ...common.capture.flows import _MAX_DROPOUT, packet_in
+from ...common.capture.flows import packet_in
 from ...common.errors import BadInput, Malformed
+from ...common.text import open_bytes
 from ...common.wire import rtp
+from ...common.wire.rtp import MAX_DROPOUT
 from ..recording import losses
 from ..recording.model import Delay, Floats, Recording, Series, Way
 from .reading import LONGEST_S, NOTHING_MEASURED, Reading
@@ -43,7 +45,7 @@ class _Stream:
     def _judged(self, step: int, time_s: float) -> int:
         """Return by how much the numbers rose. A long step is an outage if the stream was silent
         for about as long as those packets take, and else a restart."""
-        if abs(step) <= _MAX_DROPOUT:
+        if abs(step) <= MAX_DROPOUT:
             return step
         first_number, first_s, last_s = self.columns[0], self.columns[1], self.columns[-2]
         due = (time_s - last_s) * (self._number - first_number) / max(last_s - first_s, _ANCHOR_S)
@@ -55,7 +57,7 @@ class _Stream:
 def read(path: Path) -> Reading:
     omissions = Omissions()
     try:
-        with path.open("rb") as file:
+        with open_bytes(path) as file:
             streams = _streams(pcap.read(file, omissions))
     except Malformed as error:
         raise BadInput(f"cannot be read as a capture: {error}") from None
