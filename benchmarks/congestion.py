@@ -56,7 +56,7 @@ SHARED = {"channel.timeline": [], "source.seconds": 60, "sender.wire_kbps": 2500
 
 
 def steps_figures(rows: Sequence[LinkRow], fps: float) -> Keys:
-    """For the worst step, from SETTLING_S after it."""
+    """Return the figures of the worst step, from SETTLING_S after it."""
     use, waits = [], []
     for start, end in pairwise(STEPS_S):
         part = rows[round((start + SETTLING_S) * fps) : round(end * fps)]

@@ -109,7 +109,7 @@ class Bench:
         print_table(rows)
 
     def links(self) -> None:
-        """On Foreman, which had a part in tuning, and Sign Irene, which had none."""
+        """Measure changing links on Foreman, which helped in tuning, and on Sign Irene."""
         clips = [clip for clip in ("foreman", "sign_irene") if clip in self._rates]
         cases: dict[str, list[Run]] = {
             "RFC 8867 5.1": [("rfc8867", {})],

@@ -76,7 +76,7 @@ def runs_of(entry: str, setting: Keys, channel: Keys, trip_ms: int, seed: int) -
 
 
 def measure(job: tuple[Keys, list[Keys]]) -> list[list[float]]:
-    """For each network: mean dB, 5th percentile, and wire bytes there and back over the budget."""
+    """Return each network's mean dB, 5th percentile, and bytes each way over the budget."""
     stream, networks = job
     trial, figures = Trial(scenarios.load(None, stream)), []
     for network in networks:
@@ -195,9 +195,8 @@ def report(
         lead = (below[entry] - below[first]).mean(axis=3)
         i, j, k = np.unravel_index(lead.argmin(), lead.shape)
         cell = f"{clips[i]}, {channels[j]}, {trips[k]} ms"
-        print(
-            f"  The least lead of {first}: {lead.min():+.2f} ({cell})\n" * (entry != first), end=""
-        )
+        if entry != first:
+            print(f"  The least lead of {first}: {lead.min():+.2f} ({cell})")
 
 
 def chart(path: Path, below: dict[str, np.ndarray], channels: list[str], trips: list[int]) -> None:

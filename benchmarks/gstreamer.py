@@ -72,7 +72,7 @@ def by_us(packets: list[rtp.Packet]) -> Iterator[Picture]:
 
 
 def by_ffmpeg(packets: list[rtp.Packet], fps: float, concealment: str) -> Iterator[Picture]:
-    """It also gets the start of a slice whose end is lost. A frame that it drops is repeated."""
+    """Decode with FFmpeg, which also gets cut slices. A frame that it drops is repeated."""
     codec, pictures = av.CodecContext.create("h264", "r"), {}
     codec.thread_count, codec.options = 1, {"ec": concealment, "flags2": "+showall"}
     for stamp, group in groupby(packets, attrgetter("timestamp")):

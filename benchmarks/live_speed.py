@@ -37,7 +37,7 @@ OUTAGES = {"channel.loss": 0.1, "channel.burst_ms": 50, "channel.delay_ms": 30}
 def bare_pyav_s(
     path: Path, frames: int, rate: str, gop: str = "30", preset: str = "veryfast"
 ) -> float:
-    """To read a file, encode it with like x264 settings, and decode that."""
+    """Return the time to read a file, encode it with like x264 settings, and decode that."""
     started = time.process_time()
     encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
     with av.open(str(path)) as container:
@@ -55,7 +55,7 @@ def bare_pyav_s(
 
 
 def enlarge(clip: str, path: Path, width: int = 1920, height: int = 1080) -> None:
-    """As a camera's file."""
+    """Write the clip at a larger size, coded as a camera would code it."""
     keys = {"source.path": clip, "source.size": f"{width}x{height}", "source.fps": FPS}
     source = open_source(scenarios.load(None, keys | {"source.seconds": FRAMES / FPS}))
     with av.open(str(path), "w") as container:
@@ -106,7 +106,7 @@ def full_hd(clip: str) -> Iterator[Line]:
 
 
 def with_defaults(clip: str) -> Iterator[Line]:
-    """At the largest size of each default preset. Scaling would take the sender's time."""
+    """Run at each default preset's largest size, scaled first to spare the sender that."""
     for width, height in ((352, 288), (640, 360), (960, 540), (1280, 720)):
         with TemporaryDirectory() as folder:
             enlarge(clip, path := Path(folder, "clip.mp4"), width, height)
@@ -125,7 +125,7 @@ def at_size(scheme: str, clip: str, size: str) -> Iterator[Line]:
 
 
 def piped_delays_s(frames: int, size: tuple[int, int], *sets: str) -> list[float]:
-    """From the standard input of `send` to that of a player. Each frame's grey level numbers it."""
+    """Time each frame from the input of `send` to a player's. Its grey level numbers it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     listen = [FRAMEMEND, "receive", "--pipe", "--listen", "127.0.0.1:0", "--wait", "60", *sets]
     samples, written, delays = size[0] * size[1] * 3 // 2, dict[int, float](), list[float]()

@@ -48,7 +48,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def measure(path: Network, out: Path, seconds: float) -> Keys:
-    """Returns the report. The period starts with the probes."""
+    """Measure the path, and return the report. The period starts with the probes."""
     address = f"{FAR_HOST}:{_PORT}"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     asked = ["--to", address, "--seconds", str(seconds), "--out", str(out)]

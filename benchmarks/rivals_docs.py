@@ -45,7 +45,7 @@ class Results:
         return [link for link in LINKS if link in met]
 
     def clips(self) -> list[contest.Clip]:
-        """Those that have met every link, so that the rows of a table compare."""
+        """Return the clips that have met every link, so that the rows of a table compare."""
         return [
             clip
             for clip in CLIPS
@@ -65,7 +65,7 @@ class Results:
         return mean(contest.at_budget(row, figure) for row in self.runs(cases, entry))
 
     def leads(self, cases: Sequence[Case], rival: str) -> list[float]:
-        """Of `auto`, run by run."""
+        """Return the lead of `auto` over a rival, run by run."""
         pairs = zip(self.runs(cases, "auto"), self.runs(cases, rival), strict=True)
         return [contest.at_budget(ours) - contest.at_budget(its) for ours, its in pairs]
 

@@ -107,7 +107,9 @@ def packets_per_s(settings: list[str] | None) -> float:
 
 
 def delays_within(tolerance_ms: float, *flags: str) -> float:
-    """At 20 Mbit/s for three seconds. The kernel stamps each arrival, so our own waking is no part
+    """Measure the delays at 20 Mbit/s for three seconds.
+
+    The kernel stamps each arrival, so our own waking is no part
     of it."""
     with between([*LOSSY, f"channel.delay_ms={DELAY_MS}"], *flags) as (into, out):
         out.setblocking(False)

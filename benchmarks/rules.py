@@ -146,7 +146,7 @@ def watching(name: str, acted: set[str]) -> AbstractContextManager[Any]:
 
 
 def run_with_all_on(case: Case) -> tuple[Figures, list[str]]:
-    """With the rules whose absence might change the run."""
+    """Run a case, and also return the rules whose absence might change it."""
     acted: set[str] = set()
     with ExitStack() as stack:
         drains = stack.enter_context(recording_drains())
@@ -186,7 +186,7 @@ class Verdict(Enum):
 
 
 class Effect(NamedTuple):
-    """Of switching a rule off, on one figure in one cell."""
+    """The effect of switching a rule off, on one figure in one cell."""
 
     cell: str
     figure: str

@@ -1,1 +1,1 @@
-"""Private. The command line."""
+"""The command line: `main.py` declares the commands, and the other files carry them out."""

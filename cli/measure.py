@@ -154,7 +154,7 @@ def _request(out: Path, options: MeasureOptions, logs_read: Sequence[Path]) -> o
 
 @contextmanager
 def _progress(asked: Terms | None) -> Generator[process.OnProgress]:
-    """It draws once a second, so that it delays few probes."""
+    """Show the seconds gone. It draws only once a second, so that it delays few probes."""
     shown_s = -1
     with display.countdown("seconds") as show:
 

@@ -20,7 +20,7 @@ _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
 def check_links(path: Path) -> None:
-    """Raises BadInput if it, or a folder above it, is a symbolic link that leads nowhere."""
+    """Raise BadInput if a path, or a folder above it, is a symbolic link that leads nowhere."""
     for part in (path, *path.parents):
         if not os.path.islink(part):  # noqa: PTH114, as Path's raises for a name that is too long
             continue

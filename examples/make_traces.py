@@ -22,8 +22,8 @@ def cellular(random: Random) -> Iterator[str]:
     for step in range(STEPS):
         slow = keep * slow + random.gauss(0, 0.45 * math.sqrt(1 - keep**2))
         stalled = random.randint(2, 12) if random.random() < STEP_MS / 20_000 else stalled - 1
-        kbps = 1500 * math.exp(slow + random.gauss(0, 0.25)) * (stalled <= 0)
-        yield f"{step * STEP_MS},{kbps:.0f}"
+        kbps = 1500 * math.exp(slow + random.gauss(0, 0.25))
+        yield f"{step * STEP_MS},{0 if stalled > 0 else kbps:.0f}"
 
 
 def satellite(random: Random) -> Iterator[str]:

@@ -164,7 +164,7 @@ class Router:
         self._switch(self._timeline.override(settings), elapsed_s=0)
 
     def adopt(self, now: float, scenario: Scenario) -> None:
-        """As `change`, but the scenario's timeline replaces what was still to come."""
+        """Take a scenario's settings from the next packet on, and its timeline for what follows."""
         table = self._direction.table
         change = self._timeline.override(
             getattr(scenario, table), channel_timeline(scenario, table)
@@ -173,7 +173,7 @@ class Router:
         self._switch(change, self._elapsed_s(now))
 
     def steps_left(self, now: float) -> int:
-        """Of the timeline. Those whose time has come are taken, without waiting for a packet."""
+        """Take the timeline's steps that are due, and return how many are left."""
         elapsed_s = self._elapsed_s(now)
         while change := self._timeline.take_due(elapsed_s):
             self._switch(change, elapsed_s)
@@ -204,7 +204,7 @@ class Router:
         return 0.0 if origin is None else now - origin
 
     def _pass_handshake(self, now: float, packet: RoutedPacket) -> None:
-        """It skips the link and the delay: the stream, and so the link's clock, has not begun."""
+        """Pass a handshake with no link or delay, since the link's clock has not begun."""
         if self._channel.settings.drop_signalling:
             self.counts.at_risk += 1
             if self._drops.loses_handshake(now, packet):
@@ -262,7 +262,7 @@ class Router:
         return True
 
     def _on_sent(self, sent_at: float, packet: RoutedPacket) -> None:
-        """From the link's near end to its far one."""
+        """Take a packet from the link's near end to its far one, or lose it on the way."""
         counts, impairment = self.counts, packet.impairment
         path = self._channel.paths[packet.path]
         if packet.is_delayed:

@@ -54,7 +54,7 @@ class MemoryCap:
         self._free_bytes = cap_bytes
 
     def reserve(self, packet: RoutedPacket) -> bool:
-        """False once the cap has been passed."""
+        """Reserve a packet's memory, or return False once the cap has been passed."""
         if self._free_bytes < 0:
             return False
         self._free_bytes -= len(packet.datagram) + _OVERHEAD_BYTES

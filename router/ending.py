@@ -50,7 +50,7 @@ class AfterOneStream:
 
 
 class AfterOneStreamOrDeadSender(AfterOneStream):
-    """As `AfterOneStream`, but in mid-stream the router fails as soon as the sender must have
+    """Ends the router after one stream. In mid-stream it fails as soon as the sender must have
     died."""
 
     def _patience_s(self, stream: StreamTracker) -> float:

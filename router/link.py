@@ -107,7 +107,7 @@ class Link:
             raise BadSetting(key, "needs a link to compete for; set channel.rate_kbps or a trace")
 
     def offer(self, now: float, packet: RoutedPacket) -> bool:
-        """False means that its queue is full. Queue 1 never is."""
+        """Queue a packet, or return False if its queue is full. Queue 1 never is."""
         if self._queues or self._flows:
             self.transmit_until(now)
         if self._competes:
@@ -155,7 +155,7 @@ class Link:
         return max(now - self._trace_origin, 0) + self._trace_offset_s
 
     def capacity(self, start: float, end: float) -> float | None:
-        """In bytes, if it has a limit."""
+        """Return the bytes that the link can carry in that time, or None if it has no limit."""
         if (trace := self._paced_by) and self._trace_origin is not None:
             before = trace.bytes_before(self.trace_time(start))
             return trace.bytes_before(self.trace_time(end)) - before
@@ -198,7 +198,7 @@ class Link:
         return True
 
     def _usual_rate(self, now: float) -> float:
-        """In bytes a second. Infinite for a link without a limit."""
+        """Return the link's rate in bytes a second, or infinity if it has no limit."""
         if self._paced_by:
             return self._paced_by.usual_rate(self.trace_time(now))
         return self._bytes_per_s or math.inf

@@ -87,7 +87,7 @@ class Relay:
         self.address = self._inward.address
 
     def bound_addresses(self) -> Addresses:
-        """With numeric hosts, and the port that it got."""
+        """Return its addresses with numeric hosts, and the port that it got."""
         asked, destination = self._addresses, self._destination
         if destination.port == self.address.port and udp.is_own(destination, self.address):
             raise BadInput(f"the router would send to itself at {asked.to}; give --to another port")
@@ -116,7 +116,7 @@ class Relay:
                 await self._alarm.sleep_until(self._sleeping_until)
 
     def catch_up(self) -> None:
-        """With every datagram that has reached its sockets, and all that is due to leave."""
+        """Read every datagram that has reached its sockets, and send all that is due."""
         self._inward.read_all()
         self._clients.read_all()
         self._forward()

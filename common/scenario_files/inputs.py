@@ -60,7 +60,7 @@ def with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, An
 
 
 def _with_paths(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:
-    """As `with_files`, but a rival's working folder moves too."""
+    """Pass the path of every file, and of a rival's working folder, through `move`."""
     moved = with_files(values, move)
     if isinstance(home := values.get("rival.folder"), str):
         moved["rival.folder"] = move(home)

@@ -60,7 +60,7 @@ class H264Stream:
         follows_damage: bool = True,
         guesses: bool = True,
     ) -> None:
-        """Unless it `follows_damage`, a frame's ages tell only of its own losses."""
+        """Start a stream. Unless it `follows_damage`, ages tell only of a frame's own losses."""
         self._decoder = Decoder(parameter_sets, vectors=follows_damage, guesses=guesses)
         self.parameter_sets = shared(parameter_sets)
         self.write_reference = self._decoder.write_reference

@@ -23,7 +23,7 @@ _REORDER_DECAY = 0.995
 
 
 class Usefulness(Enum):
-    """For how long a missing packet is worth asking for."""
+    """Tells for how long a missing packet is worth asking for."""
 
     UNTIL_SHOWN = auto()  # until its frame is shown
     UNTIL_INTACT = auto()  # after that too: late repair uses it, or a frozen picture waits for it

@@ -34,7 +34,7 @@ class OwnStream(IncomingStream):
     on to its `Intake`. `Transport` makes one from the first session message that it can use."""
 
     def __init__(self, opened: Opened, shared: Shared) -> None:
-        """Raises Malformed for a session that cannot be received."""
+        """Open the stream, or raise Malformed for a session that cannot be received."""
         self.clock = _clock_for(opened)
         self.feedback = _feedback_for(opened, self.clock, shared.peer)
         self.joined_at = math.inf

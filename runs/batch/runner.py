@@ -49,7 +49,8 @@ def results(
 
     while running or (waiting and not stop.is_set()):
         # A spare keeps a worker from waiting for us, but a long live one would outlast a stop.
-        room = (at_once or workers.slots) + (not live) - len(running)
+        spare = 0 if live else 1
+        room = (at_once or workers.slots) + spare - len(running)
         for _ in range(0 if stop.is_set() else min(room, len(waiting))):
             task = waiting.popleft()
             running[submit(task)] = task

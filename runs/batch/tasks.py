@@ -126,7 +126,7 @@ def figures_of(whole: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def keep(shipment: Shipment | Program) -> Shipment | Program:
-    """As a task, this makes a cluster hold a file, and get it again if its holder dies."""
+    """Return the shipment. A cluster then holds it, and gets it again if its holder dies."""
     return shipment
 
 

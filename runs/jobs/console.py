@@ -91,7 +91,7 @@ class Console:
         self._answers.close(None if self._input_ended else _LAST_ANSWERS_S)
 
     def _read_input(self, loop: asyncio.AbstractEventLoop, relay: Relay) -> None:
-        """On a thread, since the loop cannot watch a file, nor a pipe on Windows."""
+        """Read the input on a thread, since the loop cannot watch a file or a Windows pipe."""
         with suppress(RuntimeError):  # the loop has closed
             for line in _input_lines():
                 loop.call_soon_threadsafe(self._answer, relay, line)
@@ -124,7 +124,7 @@ class Console:
 
 
 def keys_in(line: bytes) -> Mapping[str, Any]:
-    """An empty line changes nothing."""
+    """Return the keys that a line of JSON changes. An empty line changes nothing."""
     with suppress(ValueError, RecursionError):
         if isinstance(values := json.loads(line.strip() or b"{}"), dict):
             return values
@@ -132,7 +132,7 @@ def keys_in(line: bytes) -> Mapping[str, Any]:
 
 
 def _input_lines() -> Iterator[bytes]:
-    """Unbuffered: Python aborts at its exit if a thread is waiting in `sys.stdin`."""
+    """Read lines unbuffered, since Python aborts at its exit if a thread waits in `sys.stdin`."""
     rest = b""
     with suppress(OSError):
         while data := os.read(0, _READ_BYTES):
@@ -144,7 +144,7 @@ def _input_lines() -> Iterator[bytes]:
 
 
 def _packets(counts: RouterCounts, host: HostDrops) -> dict[str, int | None]:
-    """As a report's `packets`. Those that are on their way count only as sent."""
+    """Return counts like a report's `packets`. Those on their way count only as sent."""
     dropped_host = (host.unread or 0) + host.unsent + counts.drops("address")
     return {
         "sent": counts.received + (host.unread or 0),

@@ -43,7 +43,7 @@ class StoredResults:
 
     @property
     def files(self) -> list[Path]:
-        """All that is read of it."""
+        """The files that scoring it reads."""
         beside = (folder.REPORT, folder.TABLE) if self.report else ()
         return [*inputs.members(str(self.video)), *(self.video.parent / name for name in beside)]
 

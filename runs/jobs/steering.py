@@ -32,11 +32,11 @@ class Steering:
 
     @property
     def keys(self) -> dict[str, Any]:
-        """Those of the link that were given or changed."""
+        """The link's keys that were given or changed."""
         return {key: value for key, value in given(self.scenario).items() if _is_of_link(key)}
 
     def change(self, now: float, values: Mapping[str, Any]) -> None:
-        """Raises BadInput, and then changes nothing."""
+        """Change these keys from now on, or raise BadInput and change nothing."""
         values = with_absolute_paths(flatten(values), Path.cwd())
         for key in sorted(values.keys() & KEYS):
             if key in _FIXED:

@@ -39,14 +39,14 @@ _BY_BLOCK = ("count", "region")  # these loss models read our header extension
 
 
 def missing(scenario: Scenario) -> str | None:
-    """How to install it, unless it is there."""
+    """Return how to install a rival, or None if it is there."""
     if os.name != "posix":
         return "other programs can be run on Linux and macOS only"
     return _RIVALS[scenario.scheme].missing(scenario)
 
 
 def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
-    """With its budget and preset. Raises BadInput where a rival cannot take part."""
+    """Fill in a rival's budget and preset, or raise BadInput where it cannot take part."""
     name = scenario.scheme
     if not live:
         raise BadInput(
@@ -86,8 +86,11 @@ def drive(
     *,
     keep_arrivals: bool = False,
 ) -> None:
-    """Leaves its best trial run in `spool`, and with `keep_arrivals` the datagrams that reached its
-    receiver. Raises FramemendError if it fails, with nothing left."""
+    """Run a rival, and leave its best trial run in `spool`.
+
+    With `keep_arrivals`, the datagrams that reached its receiver are left too. Raises
+    FramemendError if it fails, with nothing left.
+    """
     rival = _RIVALS[scenario.scheme]
     if lacking := missing(scenario):
         raise FramemendError(lacking)

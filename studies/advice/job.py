@@ -39,7 +39,7 @@ class Advising:
         (run,) = plan(question.exposure.scenario, {}, 1, repr(question.terms), digests=digests)
 
         def is_same(_home: Path, report: Mapping[str, Any]) -> bool:
-            """It may also hold this advice for fewer schemes."""
+            """Whether a folder holds this advice, perhaps for fewer schemes."""
             asked = report.get("asked", {})
             return asked.get("name") == run.name and set(asked["schemes"]) <= set(question.named)
 
