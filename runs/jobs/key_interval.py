@@ -12,11 +12,13 @@ from ...scoring.confidence import estimate
 from ...sender.source import Source
 from ..drive.trial import Trial
 
-_SEEDS = 6
+# Seeds are doubled from the least while it is unclear, up to the most or this many decoded pixels.
+_LEAST_SEEDS, _MOST_SEEDS, _MOST_DECODED_PIXELS = 3, 48, 150_000_000
 _FIRST_SEED = 1_000_001  # so that the interval is not chosen on the seeds that score it
 _FACTOR, _SHORT = 3, 8
 _MIN_FRAMES, _MAX_FRAMES, _MAX_PIXELS = 30, 120, 30_000_000
 _MAX_SCRIPTED_PIXELS = 300_000_000  # the trial holds these in memory
+_QUICK = {"sender.preset": "veryfast"}  # the effort moves every interval's score alike
 _LEAST_GAIN_DB = 0.3  # less is within what so short a trial can tell of the whole clip
 
 
@@ -35,11 +37,13 @@ def better(scenario: Scenario, source: Source) -> Better | None:
 
     own = scenario.sender.gop
     first = best = own if 0 < own < frames else 0
+    affordable = _MOST_DECODED_PIXELS // (frames * source.format.width * source.format.height)
+    most_seeds = min(max(affordable, 2 * _LEAST_SEEDS), _MOST_SEEDS)
     with ThreadPoolExecutor() as threads:
-        trials = _Trials(changed(scenario, {"source.frames": frames}), threads)
-        while step := _better_neighbour(best, frames, trials):
+        trials = _Trials(changed(scenario, {"source.frames": frames} | _QUICK), threads)
+        while step := _better_neighbour(best, frames, trials, most_seeds):
             best = step
-    return None if best == first else Better(best, own, mean(trials.gains(best, first, _SEEDS)))
+    return None if best == first else Better(best, own, mean(trials.gains(best, first)))
 
 
 class _Trials:
@@ -54,8 +58,9 @@ class _Trials:
         """Score these intervals side by side, since the codec lets other threads run."""
         list(self._threads.map(partial(self._run, seeds=seeds), gops))
 
-    def gains(self, gop: int, than: int, seeds: int) -> list[float]:
-        return [self._scores[gop][seed] - self._scores[than][seed] for seed in range(seeds)]
+    def gains(self, gop: int, than: int) -> list[float]:
+        """Return one interval's gain over another, on each seed that both have run."""
+        return [a - b for a, b in zip(self._scores[gop], self._scores[than], strict=False)]
 
     def _run(self, gop: int, seeds: int) -> None:
         if gop not in self._trials:
@@ -77,13 +82,18 @@ def _trial_frames(scenario: Scenario, source: Source) -> int:
     return min(max(_MAX_PIXELS // pixels, _MIN_FRAMES), _MAX_FRAMES, frames)
 
 
-def _better_neighbour(gop: int, frames: int, trials: _Trials) -> int | None:
+def _better_neighbour(gop: int, frames: int, trials: _Trials, most_seeds: int) -> int | None:
     shorter = min(max(round(gop / _FACTOR), 1), _SHORT) if gop else _SHORT
-    others = {shorter, min(gop * _FACTOR, frames)} - {0, gop}
-    for seeds in (_SEEDS // 2, _SEEDS):  # one that has not gained half-way is not far ahead
+    others = sorted({shorter, min(gop * _FACTOR, frames)} - {0, gop})
+    seeds = _LEAST_SEEDS
+    while others and seeds <= most_seeds:
         trials.run([gop, *others], seeds)
-        if not (others := {each for each in others if mean(trials.gains(each, gop, seeds)) > 0}):
-            return None
-    gains = {other: estimate(trials.gains(other, gop, _SEEDS)) for other in sorted(others)}
-    best = max(gains, key=lambda other: gains[other].mean)
-    return best if gains[best].mean > max(_LEAST_GAIN_DB, gains[best].margin) else None
+        gains = {other: estimate(trials.gains(other, gop)) for other in others}
+        best = max(others, key=lambda other: gains[other].mean)
+        # This is a choice and no claim, so after the most seeds the higher mean is taken.
+        margin = 0 if seeds == _MOST_SEEDS else gains[best].margin
+        if seeds > _LEAST_SEEDS and gains[best].mean > max(_LEAST_GAIN_DB, margin):
+            return best
+        others = [each for each in others if gains[each].mean + gains[each].margin > _LEAST_GAIN_DB]
+        seeds *= 2
+    return None
