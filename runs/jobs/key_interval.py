@@ -84,7 +84,7 @@ def _trial_frames(scenario: Scenario, source: Source) -> int:
 
 def _better_neighbour(gop: int, frames: int, trials: _Trials, most_seeds: int) -> int | None:
     shorter = min(max(round(gop / _FACTOR), 1), _SHORT) if gop else _SHORT
-    others = sorted({shorter, min(gop * _FACTOR, frames)} - {0, gop})
+    others = sorted({shorter, gop // 2, min(gop * _FACTOR, frames)} - {0, gop})
     seeds = _LEAST_SEEDS
     while others and seeds <= most_seeds:
         trials.run([gop, *others], seeds)
