@@ -10,7 +10,8 @@ _SUPPORTED = "delay, distribution, loss, duplicate, corrupt, reorder, gap, rate,
 _NUMBER = re.compile(r"(\d+\.?\d*(?:e[-+]?\d{1,2})?|\.\d+)([a-z%]*)", re.ASCII)
 _MS = {"": 1e-3, "us": 1e-3, "usec": 1e-3, "usecs": 1e-3, "ns": 1e-6, "nsec": 1e-6}
 _MS |= {"ms": 1, "msec": 1, "msecs": 1, "s": 1e3, "sec": 1e3, "secs": 1e3}
-_SCALES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+_SCALES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_SCALES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 # For tc, "bps" is bytes a second.
 _KBPS = {"": 1e-3} | {
     prefix + unit: scale * bits / 1000
@@ -20,6 +21,7 @@ _KBPS = {"": 1e-3} | {
 _SHARE = {"": 0.01, "%": 0.01}
 _BARE: dict[str, float] = {"": 1}
 _DEFAULT_LIMIT = 1000  # packets, as in netem
+_SEEDS = 2**63  # that a scenario takes; tc shows seeds of 64 bits
 _BLIND = {"priorities": False, "drop_signalling": True}  # netem treats all packets alike
 
 
@@ -42,6 +44,12 @@ class _Words:
         if (value := self.maybe(units, example)) is None:
             raise BadInput(f"{self.option} needs a value such as {example}")
         return value
+
+    def whole(self, example: str) -> int:
+        """Take a whole number of up to 64 bits, which a float would round."""
+        if not (self.left and re.fullmatch("[0-9]{1,20}", self.left[0])):
+            raise BadInput(f"{self.option} needs a value such as {example}")
+        return int(self.left.popleft())
 
     def shares(self, names: tuple[str, ...]) -> dict[str, float]:
         """Take a share for each of these names. The first is needed, and the rest may be left
@@ -88,7 +96,7 @@ def parse(text: str, table: str = "channel") -> dict[str, Any]:
         elif option == "limit":
             keys["netem_limit"] = words.need(_BARE, "5")
         elif option == "seed":
-            seed = {"seed": words.need(_BARE, "42")}
+            seed = {"seed": words.whole("42") % _SEEDS}
         elif option != "netem":
             raise BadInput(f'"{option}" is not supported; the options are {_SUPPORTED}')
     if "corrupt" in keys:  # behind netem, the receiving host drops what fails UDP's checksum

@@ -84,3 +84,12 @@ def test_losses_and_copies_are_made_before_the_queue_as_in_netem(text, kbps, que
         router.receive(now, n.to_bytes(4) + bytes(968))
     assert (sorted(delays)[len(delays) // 2] > 0.5) == queues
     assert queues or sorted(delays)[len(delays) // 2] < 0.04
+
+
+def test_every_seed_that_tc_shows_is_taken_unrounded():
+    seeds = [scenario_from(None, None, f"loss 1% seed {2**64 - less}").seed for less in (1, 2)]
+    assert seeds[0] - seeds[1] == 1
+
+
+def test_a_rate_may_be_in_terabits():
+    assert scenario_from(None, None, "rate 0.001tbit").channel.rate_kbps == pytest.approx(1e6)
