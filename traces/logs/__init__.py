@@ -27,7 +27,7 @@ _SIGNS = {
     "iperf_text": r"\[ ID\](\[Role\])? +Interval|Connecting to host \S+, port|iperf3: error|"
     r"\] +[\d.]+- *[\d.]+ +sec .*/sec",
     "ping": r"\bPING6?[ (]|\bPinging |=\d+ (?i:ttl|hlim)=\d+ |[=<] ?\d+ ?\S{1,4} TTL=|"
-    r"(?m:[=<]\d+ ?ms *$)",
+    r"(?m:[=<]\d+ ?ms *$)|\bicmp_seq[= ]\d",
 }
 _KINDS = "ping, irtt's JSON, iperf3, libsrt's statistics, or a capture of RTP"
 

@@ -1,6 +1,7 @@
 """What the tests in an iperf3 log tell of a path. The way there is from client to server."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...common.errors import BadInput
 from ..checks import Tally
@@ -39,19 +40,41 @@ def reading(transfers: Sequence[Transfer]) -> Reading:
 
 
 def _best_accounts(transfers: Sequence[Transfer]) -> list[Transfer]:
-    """Return the transfers that carried data. Where a log has both ends' accounts, as with
+    """Return the transfers that carried data. Where a test has both ends' accounts, as with
     --get-server-output, the receiver's counts."""
     carried = [
         each
         for each in transfers
         if each.rows.bytes_per_s.any() or (each.received and each.received.bytes_per_s)
     ]
-    received = {(each.to_client, each.is_udp) for each in carried if each.rows_are_received}
-    return [
-        each
-        for each in carried
-        if each.rows_are_received or (each.to_client, each.is_udp) not in received
-    ]
+    accounts = dict(enumerate(carried))
+    for place, received in enumerate(carried):
+        if not received.rows_are_received:
+            continue
+        senders = [
+            at
+            for at, each in accounts.items()
+            if not each.rows_are_received
+            and (each.to_client, each.is_udp) == (received.to_client, received.is_udp)
+        ]
+        if senders:
+            same_test = max((at for at in senders if at < place), default=senders[0])
+            accounts[place] = _with_senders(received, accounts.pop(same_test))
+    return [*accounts.values()]
+
+
+def _with_senders(received: Transfer, sent: Transfer) -> Transfer:
+    """Return a receiver's account of TCP, with what the sender's tells of -b and -l."""
+    if received.is_udp or received.setup.target_bytes_per_s:
+        return received
+    setup = received.setup
+    if sent.setup.target_bytes_per_s is not None:
+        setup = replace(
+            setup,
+            block_bytes=sent.setup.block_bytes,
+            target_bytes_per_s=sent.setup.target_bytes_per_s,
+        )
+    return replace(received, setup=setup, sent=sent.sent or received.sent)
 
 
 def _in_turn(ways: list[Way]) -> Way:

@@ -86,6 +86,7 @@ class Transfer:
     total: Row | None = None
     overtaken: float = 0.0  # packets that came late, and that iperf3 still counts as lost
     has_omitted: bool = False
+    was_interrupted: bool = False  # so its totals count data that no row and no time shows
     last: Row | None = None
     _cells: "array[float]" = field(default_factory=lambda: array("d"))
 
@@ -99,12 +100,14 @@ class Transfer:
 
     @property
     def is_whole(self) -> bool:
-        """Return whether the rows begin with the test, so that its totals are theirs."""
-        return bool(self._cells) and self._cells[0] < _ROUNDING_S
+        """Return whether the rows cover the test, so that its totals are theirs."""
+        return bool(self._cells) and self._cells[0] < _ROUNDING_S and not self.was_interrupted
 
     def add(self, row: Row, mark: Mark) -> None:
         if mark is Mark.OMITTED:
             self.has_omitted = True
+        elif mark is Mark.NONE and self._repeats_last(row):
+            self.was_interrupted = True
         elif mark is Mark.NONE and not self._repeats_all(row):
             self._add_interval(row)
         elif mark is Mark.SENT:
@@ -130,6 +133,12 @@ class Transfer:
         if self.last is None or mark not in (Mark.NONE, Mark.OMITTED):
             return False
         return row.start_s < _ROUNDING_S and not self._repeats_all(row)
+
+    def _repeats_last(self, row: Row) -> bool:
+        """Return whether a row is the last one again, as an end prints it when the other quits."""
+        if self.last is None or row.end_s != self.last.end_s:
+            return False
+        return np.array_equal(row, self.last, equal_nan=True)
 
     def _repeats_all(self, row: Row) -> bool:
         if self.last is None or row.start_s >= _ROUNDING_S:

@@ -21,6 +21,8 @@ _LOST = re.compile(rf"({_NUMBER}) ms +(-?\d+)/ *(\d+) +\(")
 _COUNT = re.compile(r" +(\d+)(?: |$)")  # datagrams that were sent, or segments that were resent
 _OVERTAKEN = re.compile(r" (\d{1,12}) datagrams received out-of-order")
 _START = re.compile(r"Connecting to host|Accepted connection from|Server listening on")
+_TARGET = re.compile(r"Target Bitrate: (\d{1,12})\b")  # these two are printed with -V
+_SETTINGS = re.compile(r"Starting Test: .* ([1-9]\d{0,3}) streams, ([1-9]\d{0,9}) byte blocks")
 _PREFIXES = ("", "K", "M", "G", "T")
 _MARKS = {"omitted": Mark.OMITTED, "sender": Mark.SENT, "receiver": Mark.RECEIVED}
 _COARSE_RATE = 0.1  # in a unit that -f fixed, a rate below this has only one digit
@@ -43,6 +45,16 @@ def take(text: Iterable[str], tests: Tests) -> None:
             heading, is_udp = "", None
         elif "Reverse mode" in line:
             tests.setup = replace(tests.setup, is_reversed=True)
+        elif target := _TARGET.search(line):
+            tests.setup = replace(tests.setup, target_bytes_per_s=int(target[1]) / 8)
+        elif settings := _SETTINGS.search(line):
+            streams, each = int(settings[1]), tests.setup.target_bytes_per_s
+            tests.setup = replace(
+                tests.setup,
+                streams=streams,
+                block_bytes=int(settings[2]),
+                target_bytes_per_s=None if each is None else each * streams,
+            )
         elif "Interval" in line:
             heading = heading or line
         elif overtaken := _OVERTAKEN.search(line):

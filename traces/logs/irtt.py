@@ -26,6 +26,8 @@ def read(path: Path) -> Reading:
     fates, columns = bytearray(), array("d")
     with as_written_by("irtt"):
         for trip in json_items(path, "round_trips.item"):
+            if fates and trip.get("seqno") == 0:
+                raise BadInput("holds several runs of irtt; give each in a file of its own")
             fates.append(_FATES[str(trip["lost"]).lower()])
             columns.extend(_times_s(trip, answered=fates[-1] == _ANSWERED))
         stated, at_server = _stated(next(json_items(path, "stats"), {}))

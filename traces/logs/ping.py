@@ -28,6 +28,7 @@ class _Pings(NamedTuple):
     transmitted: int  # answered or not
     interval_s: float  # 0 if the log does not say
     tally: Tally
+    waited_s: float = 0.0  # for the unanswered pings at its end, beyond their intervals
 
 
 def read(path: Path, interval_s: float | None = None) -> Reading:
@@ -48,8 +49,10 @@ def read(path: Path, interval_s: float | None = None) -> Reading:
         "ping does not tell which way a packet was lost or delayed. "
         "All of that is put on the way there."
     ]
-    interval_s = _across_runs(runs, parts) or interval_s
+    tallies = [part.tally for part in parts]
     untimed = [run for run, part in zip(runs, parts, strict=True) if not part.interval_s]
+    if joined := _across_runs(runs, parts):
+        parts, untimed = [joined], []
     if untimed and not interval_s:
         if doubt := next(filter(None, map(ping_times.doubt_about_a_second, untimed)), None):
             raise BadInput(f"does not tell the time between pings, and {doubt}; {_GIVE_INTERVAL}")
@@ -61,7 +64,7 @@ def read(path: Path, interval_s: float | None = None) -> Reading:
     way = _in_turn(parts, interval_s or _DEFAULT_INTERVAL_S)
     round_trip = RoundTrip(float(round_trips_s.min()), float(np.median(round_trips_s)))
     recording = Recording("ping", way, round_trip=round_trip, notes=notes)
-    return Reading(recording, [part.tally for part in parts])
+    return Reading(recording, tallies)
 
 
 def _pings(run: Run) -> _Pings:
@@ -84,12 +87,15 @@ def _pings(run: Run) -> _Pings:
     interval_s = timing.interval_s
     if timing.sent_s is None and elapsed_s and run.transmitted:
         interval_s = elapsed_s / (run.transmitted - 1)
-    sent_s, span_s, unseen_s = None, None, 0.0
+    sent_s, span_s, unseen_s, waited_s = None, None, 0.0, 0.0
     if timing.sent_s is not None and len(numbers):
         sent_s = np.maximum.accumulate(timing.sent_s[places] - timing.sent_s[places[0]])
-        sent_s += numbers[0] * interval_s
-        span_s = float(sent_s[-1] + (count - 1 - numbers[-1]) * interval_s)
-        unseen_s = (count - 1 - numbers[-1] + numbers[0]) * interval_s
+        before, after = int(numbers[0]), int(count - 1 - numbers[-1])
+        failures_s = np.asarray(run.failure_stamps_s)
+        sent_s += before * interval_s + ping_times.waited_s(failures_s[:before], interval_s)
+        waited_s = ping_times.waited_s(failures_s[len(failures_s) - after :], interval_s)
+        span_s = float(sent_s[-1] + after * interval_s)
+        unseen_s = (before + after) * interval_s
 
     stated = Totals()
     if has_totals and run.transmitted is not None:
@@ -101,16 +107,25 @@ def _pings(run: Run) -> _Pings:
         slack_packets=1,  # Ctrl-C may come between a ping and its line
         slack_s=timing.paused_s + unseen_s + interval_s + round_trips_s.max(initial=0),
     )
-    return _Pings(numbers, round_trips_s[places], sent_s, count, interval_s, tally)
+    return _Pings(numbers, round_trips_s[places], sent_s, count, interval_s, tally, waited_s)
 
 
-def _across_runs(runs: list[Run], parts: list[_Pings]) -> float:
-    """Return the interval of a script that sends one ping a run, or 0 for any other log."""
-    if any(part.transmitted > 1 for part in parts):
-        return 0.0
-    numbers = np.flatnonzero([len(run.numbers) for run in runs]).astype(float)
-    stamps_s = np.array([run.stamps_s[0] for run in runs if run.numbers])
-    return ping_times.by_stamps(numbers, stamps.across_midnights(stamps_s)).interval_s
+def _across_runs(runs: list[Run], parts: list[_Pings]) -> _Pings | None:
+    """Return the pings of a script that sends one a run as a single run, if their stamps tell
+    their times. Return None for any other log."""
+    if any(part.transmitted != 1 for part in parts):
+        return None
+    numbers = np.flatnonzero([len(part.numbers) for part in parts]).astype(float)
+    stamps_s = np.array([runs[int(number)].stamps_s[0] for number in numbers])
+    timing = ping_times.by_stamps(numbers, stamps.across_midnights(stamps_s))
+    if not timing.interval_s:
+        return None
+    sent_s = timing.sent_s
+    if sent_s is not None:
+        sent_s = np.maximum.accumulate(sent_s) + numbers[0] * timing.interval_s
+    round_trips_s = np.concatenate([part.round_trips_s for part in parts])
+    unchecked = Tally(Totals(), Totals())  # each run has its own
+    return _Pings(numbers, round_trips_s, sent_s, len(parts), timing.interval_s, unchecked)
 
 
 def _in_turn(parts: list[_Pings], usual_s: float) -> Way:
@@ -123,14 +138,14 @@ def _in_turn(parts: list[_Pings], usual_s: float) -> Way:
         times_s.append(end_s + sent_s)
         sent = part.transmitted - _in_flight_at_end(part, interval_s)
         count += sent
-        end_s += sent * interval_s
+        end_s += sent * interval_s + part.waited_s
         if len(sent_s):
             end_s += float(sent_s[-1] - part.numbers[-1] * interval_s)
     if end_s > LONGEST_S:
         raise BadInput("lasts over 100 days, by its own account")
     sent_s = np.concatenate(times_s)
     interval_s = parts[-1].interval_s or usual_s
-    lost = losses.of_probes(np.concatenate(numbers), sent_s, count, interval_s)
+    lost = losses.of_probes(np.concatenate(numbers), sent_s, count, interval_s, parts[-1].waited_s)
     round_trips_s = np.concatenate([part.round_trips_s for part in parts])
     extra_s = Series.of(sent_s, round_trips_s - round_trips_s.min(), lost.scattered.end_s)
     return Way(Delay(extra_s), lost)

@@ -12,7 +12,7 @@ from ...common.wire.rtp import SEQUENCE_SPAN
 from . import stamps
 from .reading import figure
 
-_START = re.compile(r"\bPING6?[ (]|\) \d+\(\d+\) ")
+_START = re.compile(r"\bPING6?[ (]|\):? \d+\(\d+\) ")
 _COUNTS_FROM_0 = re.compile(r"PING6\(|\): \d+ data bytes")  # as macOS and BusyBox word it
 # Where even icmp_seq is translated, it is the first of three figures in a row.
 _NUMBERED = re.compile(r"\b(?:icmp_)?(?:seq|req)[= ](\d{1,9})|=(\d{1,9})(?= \S+=\d+ \S+=)")
@@ -25,10 +25,12 @@ _ADDRESS = re.compile(r"\d+\.\d+\.\d+\.\d+|[\da-f]*:[\da-f]*:[\da-f:.%]*[\da-f]"
 _WINDOWS_REPLY = re.compile(r"[=<](\d{1,6}) ?(?:[^\s\d=,]{1,4}$|[^\s\d=]{1,4} TTL=)")
 _WINDOWS_TOTAL = re.compile(r"= (\d{1,9})")
 _WORDS = re.compile(r"[^\d\s\[\]:.,/+-]{2}")  # in any code page
+_SENTENCE_END = re.compile(r"(?:\.|[^\x00-\x7f][^>]?)$")  # a wide stop may be undecoded
 _COLONS = (":", "\uff1a")
 
 _LONGEST_ROUND_TRIP_MS = 120_000
 _MOST_OVERTAKEN = 8192  # pings, by a late answer: a longer step back is a step forward that wrapped
+_EARLY_SEQUENCE = 100  # a long step to below this is a new run: few outages would end just there
 
 
 class Run:
@@ -40,6 +42,7 @@ class Run:
         self.numbers = array("d")  # these three are of each answer
         self.round_trips_s = array("d")
         self.stamps_s = array("d")
+        self.failure_stamps_s = array("d")  # of Windows' lines for pings with no answer
         self.first: int | None = None  # the lowest number that is named, and the highest
         self.last = 0
         self.refused = 0  # by a router's error message, which Windows counts as an answer
@@ -53,6 +56,22 @@ class Run:
         self._follows_rule = False  # the line that heads the summary
         self._in_statistics = False
         self._unsure: list[str] | None = None  # what follows Windows' statistics
+        self._held: list[tuple[float, str]] = []  # failures, if more of Windows' ping follows
+
+    def is_over_at(self, line: str) -> bool:
+        """Return whether a line is an answer of the next run, in a log without the headings.
+        There the numbers start again, and ping has not marked them as duplicates."""
+        if self.counts_from is not None or self.first is None or self.is_windows:
+            return False
+        numbered = _NUMBERED.search(line)
+        time = numbered and _TIME.search(line, numbered.end())
+        if not (numbered and time) or "(" in line[time.end() :]:
+            return False
+        sequence = int(numbered[1] or numbered[2])
+        number = self._unwrapped(sequence)
+        if number > self.last:
+            return sequence < _EARLY_SEQUENCE and number - self.last > _MOST_OVERTAKEN
+        return self.is_summed_up or number in self.numbers[-2 * (self.last - number + 1) :]
 
     def take(self, stamp_s: float, line: str) -> None:
         numbered = None if self.is_windows else _NUMBERED.search(line)
@@ -71,6 +90,10 @@ class Run:
             raise BadInput(f"has totals that cannot be read: {line[:80]!r}; run ping with LANG=C")
         elif pipe := _PIPE.search(line):
             self.most_in_flight = int(pipe[1])
+        elif self.first is None:  # Windows' log may begin with failures, and no heading
+            self._held.append((stamp_s, line))
+            if not _SENTENCE_END.search(line):
+                self._held.clear()
         self._follows_rule = line.startswith("--- ")
 
     def _unwrapped(self, sequence: int) -> int:
@@ -96,18 +119,23 @@ class Run:
             self._take_unsure(stamp_s)
             self._note(self.last + 1, reply, stamp_s)
         elif _WORDS.search(line) and not re.search(r"\(\d+ ?%|\(%\d", line):
-            if self._unsure is None:
-                self._note_failure(line, stamp_s)
-            else:
+            if self._unsure is not None:
                 self._unsure.append(line)
+            elif _SENTENCE_END.search(line):
+                self._note_failure(line, stamp_s)
+            else:  # at the end of a run it is a prompt, or a line that was cut off
+                self._held.append((stamp_s, line))
 
     def _take_unsure(self, stamp_s: float) -> None:
         for line in (self._unsure or [])[1:]:
             self._note_failure(line, stamp_s)
-        self._unsure = None
+        for held_s, line in self._held:
+            self._note_failure(line, held_s)
+        self._unsure, self._held = None, []
 
     def _note_failure(self, line: str, stamp_s: float) -> None:
         self.refused += bool(_ADDRESS.search(line))
+        self.failure_stamps_s.append(stamp_s)
         self._note(self.last + 1, None, stamp_s)
 
     def _note(self, number: int, time: re.Match[str] | None, stamp_s: float) -> None:
@@ -130,7 +158,7 @@ def runs(lines: Iterable[str]) -> Iterator[Run]:
     """Yield the runs in a log, each once it is complete."""
     run = Run()
     for whole in lines:
-        stamp_s, line = stamps.split(whole)
+        stamp_s, line = stamps.split_either_end(whole)
         if _is_windows_heading(line):
             yield run
             run = Run(1, is_windows=True)
@@ -138,6 +166,9 @@ def runs(lines: Iterable[str]) -> Iterator[Run]:
             yield run
             run = Run(0 if _COUNTS_FROM_0.search(line) else 1)
         else:
+            if run.is_over_at(line):
+                yield run
+                run = Run()
             run.take(stamp_s, line)
     yield run
 

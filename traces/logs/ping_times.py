@@ -6,12 +6,13 @@ import numpy as np
 
 from ...common.wire.rtp import SEQUENCE_SPAN
 from ..recording.model import Floats
+from . import stamps
 from .ping_lines import Run
 
 _EVEN_SHARE = 0.8  # of the stamps must show the usual interval, or they are coarse or buffered
 _LEAST_TICKS = 8  # of a coarse clock, from which its mean interval is good to about a tenth
 _PAUSE_S = 5.0  # with no ping lost, a longer gap is a host that slept or a clock that was set
-_LONGEST_WAIT_S = 6.0  # for a ping that is lost, as on Windows
+_LONGEST_WAIT_S = 11.0  # for a ping that is lost: Windows waits 5 s, and ping -c 1 waits 10
 _USUAL_INTERVALS_S = (0.01, 0.02, 0.025, 0.05, 0.1, 0.2, 0.25, 0.3, 0.5, 1.0)
 _LONG_RUN = 600  # pings, which are ten minutes by default and six seconds of a fast ping
 _LATE_SHARE = 0.07  # by which ping's timer may overshoot its interval
@@ -60,6 +61,15 @@ def _by_coarse_stamps(numbers: Floats, sent_s: Floats) -> float:
         return 0.0
     first, last = ticks[0], ticks[-1]
     return max(float((sent_s[last] - sent_s[first]) / (numbers[last] - numbers[first])), 0.0)
+
+
+def waited_s(failure_stamps_s: Floats, interval_s: float) -> float:
+    """Return how much longer than their intervals Windows' failures in a row took."""
+    gaps_s = np.diff(stamps.across_midnights(failure_stamps_s))
+    if not len(gaps_s) or np.isnan(gaps_s).any():
+        return 0.0
+    each_s = np.clip(gaps_s.mean() - interval_s, 0, _LONGEST_WAIT_S)
+    return float(each_s * len(failure_stamps_s))
 
 
 def elapsed_s(run: Run) -> float | None:

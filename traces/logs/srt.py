@@ -44,7 +44,7 @@ def read(path: Path) -> Reading:
         notes.append("Of SRT connections at the same time, the busiest receiver is used.")
     if not all(each.receives for each in chosen):
         notes.append(
-            "An SRT sender counts a packet each time that it is asked for, so its loss may be "
+            "An SRT sender may resend a packet more often than it was lost, so its loss may be "
             "high. The receiver's log is exact."
         )
     parts = [_part(chosen[0])]
@@ -137,6 +137,9 @@ def _received(connection: Connection) -> tuple[Floats, Floats, Totals]:
 def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
     """Return a sender's rows as its receiver would have counted them.
 
+    The receiver asks twice a round trip for what it lacks, and each request counts as a loss. By
+    default the sender resends only once a round trip, so its copies are the closer count.
+
     In an outage the sender hears nothing, so its round trip stands still and it counts no loss.
     After it, the same packets are asked for many times.
     """
@@ -144,7 +147,9 @@ def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
     attempts = count("pktSent") - count("pktSndFilterExtra")
     packets = np.maximum(attempts - count("pktRetrans"), 0)
     reported = count("pktSndLoss")
-    lost = packets * np.minimum(reported / np.maximum(attempts, 1), 1)  # copies are lost too
+    answered = count("pktRetrans") + count("pktSndDrop")
+    distinct = np.minimum(reported, answered) if count("pktRetrans").any() else reported
+    lost = packets * np.minimum(distinct / np.maximum(attempts, 1), 1)  # copies are lost too
     is_deaf = (np.diff(connection.columns["msRTT"], prepend=np.nan) == 0) & (reported == 0)
     for start, end in np.flatnonzero(np.diff(np.r_[False, is_deaf, False])).reshape(-1, 2):
         unheard = packets[start:end].sum()

@@ -36,6 +36,8 @@ _COLUMNS = {
     "pktSndFilterExtra": ("send", "packetsFilterExtra"),
 }
 _NEEDED = ("Time", "msRTT")
+_FEW_ROWS = 3  # that show no trend, and make no connection
+_LONG_RISE = 8  # rows, through which the counts of a stream do not rise by chance
 _SPREADSHEET_SUM = re.compile(r"(?i)(grand )?total|sum|average|mean")
 _NAMES = {name.lower(): name for name in (*_COLUMNS, "SocketID", "Timepoint")}
 _VOCABULARY = Vocabulary(lambda name: _NAMES.get(name.lower()))
@@ -60,10 +62,15 @@ class Connection:
         self.last, self.last_row = row, place
 
     @cached_property
-    def columns(self) -> dict[str, Floats]:
+    def _table(self) -> dict[str, Floats]:
         return dict(
             zip(_COLUMNS, np.asarray(self._cells).reshape(-1, len(_COLUMNS)).T, strict=True)
         )
+
+    @cached_property
+    def columns(self) -> dict[str, Floats]:
+        """Each column's values, without a first row that only sums up the time before the log."""
+        return {name: column[self._skipped :] for name, column in self._table.items()}
 
     @property
     def began_s(self) -> float:
@@ -76,7 +83,7 @@ class Connection:
 
     @property
     def receives(self) -> bool:
-        return bool(np.nansum(self.columns["pktRecv"]) >= np.nansum(self.columns["pktSent"]))
+        return bool(np.nansum(self._table["pktRecv"]) >= np.nansum(self._table["pktSent"]))
 
     @property
     def packets(self) -> float:
@@ -87,18 +94,33 @@ class Connection:
 
     def count(self, name: str) -> Floats:
         """Return what a column counted in each row, which is 0 if the log lacks it."""
-        counts = np.nan_to_num(self.columns[name])
-        return np.diff(counts, prepend=0).clip(0) if self._has_totals else counts
+        counts = np.nan_to_num(self._table[name])
+        if not self._has_totals:
+            return counts
+        return np.diff(counts, prepend=0).clip(0)[self._skipped :]
+
+    @property
+    def _carried(self) -> Floats:
+        return np.nan_to_num(self._table["pktRecv" if self.receives else "pktSent"])
 
     @cached_property
     def _has_totals(self) -> bool:
         """Return whether the counts are running totals, as with -fullstats. A stream's own rate
-        does not treble without ever falling, nor rise in nearly every row."""
-        counts = np.nan_to_num(self.columns["pktRecv" if self.receives else "pktSent"])
+        does not rise in nearly every row without ever falling, and either treble or keep step with
+        the socket's age."""
+        counts, times_ms = self._carried, self._table["Time"]
         steps = np.diff(counts)
-        if len(counts) <= 3 or steps.min() < 0:
+        if len(counts) <= _FEW_ROWS or steps.min() < 0 or np.mean(steps > 0) <= 0.5:
             return False
-        return bool(np.mean(steps > 0) > 0.5 and counts[-1] > 3 * counts[counts > 0][0])
+        growth = counts[-1] / counts[counts > 0][0]
+        ageing = times_ms[-1] / max(times_ms[0], 1)
+        return bool(growth > 3 or (len(counts) >= _LONG_RISE and growth - 1 > (ageing - 1) / 2))
+
+    @cached_property
+    def _skipped(self) -> int:
+        """Return 1 if the log's running totals began well before its first row, and else 0."""
+        counts = self._carried
+        return int(self._has_totals and counts[0] > _FEW_ROWS * np.median(np.diff(counts)))
 
 
 def connections(path: Path) -> list[Connection]:
@@ -113,6 +135,9 @@ def connections(path: Path) -> list[Connection]:
             open_now[row.socket] = Connection(row, place)
             found.append(open_now[row.socket])
         open_now[row.socket].add(row, place)
+    restarts, rows = len(found) - len(open_now), max((each.last_row for each in found), default=0)
+    if restarts > max(_FEW_ROWS, rows / _FEW_ROWS / 2):
+        raise BadInput("has rows that are not in the order of time; sort them by Time, rising")
     return found
 
 
@@ -167,6 +192,7 @@ def _json_rows(path: Path) -> Iterator[_Row]:
         return figure(row[key], ".".join(_COLUMNS[name])) if is_known else math.nan
 
     with as_written_by("libsrt"):
-        for _, row in json_parts(path, {""}):
-            values = [value(row, name) for name in _COLUMNS]
-            yield _Row(str(row["sid"]), str(row.get("timepoint", "")), values)
+        for _, document in json_parts(path, {""}):
+            for row in document if isinstance(document, list) else [document]:
+                values = [value(row, name) for name in _COLUMNS]
+                yield _Row(str(row["sid"]), str(row.get("timepoint", "")), values)

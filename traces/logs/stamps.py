@@ -1,4 +1,8 @@
-"""The time that a program or a logging script puts in front of a line."""
+"""The time that a program or a logging script adds to a line.
+
+Only the time of day is read. The date around it may be in any layout and language, so it is known
+by its shape: at most a weekday and a month come before its first figure.
+"""
 
 import math
 import re
@@ -7,30 +11,49 @@ import numpy as np
 
 from ..recording.model import Floats
 
-_EPOCH = re.compile(r"\[?(\d{10})(?:([.,]\d+)|(\d{3}))?\]?[:,]?(?:\s+|$)")
-_DATE = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|(?:[^\W\d]{2,4}\.? +){1,2}\d\d?|\w{3},? \d\d? \w{3} \d{4}"
-_CLOCK = re.compile(
-    rf"\[?(?:(?:{_DATE})[ T_,]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)( ?[AP]M)?"
-    r"(?:Z| ?[-+]\d\d:?\d\d| [A-Z]{3,4}(?= \d{4}\b))?(?: \d{4}(?=[]:]| \d))?"
-    r"\]?(?::| -| \|)?(?:\s+|$)"
+_EPOCH = re.compile(r"\[?(\d{10})(?:[.,](\d+)|((?:\d{3}){1,3}))?\]?[:,]?(?:\s+|$)")
+_NAME = r"(?:[^\W\d_]{2,5}\.|[^\W\d_]{2,13}(?:-feira)?),? +"  # of a weekday or a month
+_DATE = rf'(?:{_NAME}){{0,2}}\d[^=:"{{]{{0,30}}?'
+_CLOCK = r"(?<![\d:a-f])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?+)"  # and no part of an IPv6 address
+_FILE_NAME_CLOCK = r"\d{4}-?\d\d-?\d\d[-T_ ]?([0-2]\d)[-.]?([0-5]\d)[-.]?([0-5]\d(?:[.,]\d+)?+)"
+_HALF_ZONE_YEAR = (
+    r"( ?[AaPp]\.?[Mm]\b\.?)?(?:Z| ?[-+]\d\d(?::?\d\d)?)?"
+    r"(?: (?!PING)[A-Z]{3,5}\b)?(?: \d{4}(?![\w.]|:[\da-f:]))?"
 )
+_SEPARATOR = r"(?:[\])]|(?=[\s:,;|]|$))(?: ?[:,;|]| -(?!-))?\s*"
+_IN_FRONT = [
+    re.compile(rf" ?[\[(]? ?{clock}{_HALF_ZONE_YEAR}{_SEPARATOR}")
+    for clock in (rf"(?:{_DATE})??{_CLOCK}", _FILE_NAME_CLOCK)
+]
+_BEHIND = re.compile(rf"\s[\[(]?(?:[\d./-]{{8,10}}[ T])?{_CLOCK}{_HALF_ZONE_YEAR}[\])]?$")
 _DAY_S = 86_400
 _SET_BACK_S = 2 * 3600  # a clock goes back by less when summer time ends, and by more at midnight
 
 
 def split(line: str) -> tuple[float, str]:
-    """Return a line's time in seconds, or NaN if it has none, and the rest of the line. A time
-    with a date counts from that day's midnight."""
+    """Return the time in front of a line in seconds, or NaN if it has none, and the rest of the
+    line. A time with a date counts from that day's midnight."""
     if found := _EPOCH.match(line):
-        fraction = (found[2] or f".{found[3] or 0}").replace(",", ".")
-        return float(found[1] + fraction), line[found.end() :]
-    if found := _CLOCK.match(line):
-        hour = int(found[1])
-        if found[4]:
-            hour = hour % 12 + (12 if "P" in found[4] else 0)
-        seconds = float(found[3].replace(",", "."))
-        return 3600 * hour + 60 * int(found[2]) + seconds, line[found.end() :]
+        return float(f"{found[1]}.{found[2] or found[3] or 0}"), line[found.end() :]
+    for pattern in _IN_FRONT:
+        if found := pattern.match(line):
+            return _since_midnight_s(found), line[found.end() :]
     return math.nan, line
+
+
+def split_either_end(line: str) -> tuple[float, str]:
+    """Return a line's time and the rest of it as `split` does, but also find a time at its end."""
+    stamp_s, rest = split(line)
+    if math.isnan(stamp_s) and (found := _BEHIND.search(line)):
+        return _since_midnight_s(found), line[: found.start()].rstrip(" \t-|")
+    return stamp_s, rest
+
+
+def _since_midnight_s(clock: re.Match[str]) -> float:
+    hour = int(clock[1])
+    if clock[4]:
+        hour = hour % 12 + (12 if "p" in clock[4].lower() else 0)
+    return 3600 * hour + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
 
 
 def across_midnights(stamps_s: Floats) -> Floats:

@@ -78,11 +78,14 @@ def _with_share(losses: Losses, counted: float) -> Losses:
     return replace(losses, share=counted if is_same_share(counted, timed) else timed)
 
 
-def of_probes(numbers: Floats, sent_s: Floats, count: int, interval_s: float) -> Losses:
+def of_probes(
+    numbers: Floats, sent_s: Floats, count: int, interval_s: float, waited_s: float = 0.0
+) -> Losses:
     """Return the losses of `count` probes, from the numbers and times of those that came. Both
-    count from 0. Each probe stands for the interval that follows it."""
+    count from 0. Each probe stands for the interval that follows it. `waited_s` is any
+    further time that the sender spent on those that were lost at the end."""
     lost_at_end = count - 1 - numbers[-1]
-    end_s = float(sent_s[-1] + (lost_at_end + 1) * interval_s)
+    end_s = float(sent_s[-1] + (lost_at_end + 1) * interval_s + waited_s)
     # As if one had come before the first and one after the last, which makes gaps of both ends.
     middles_s = np.r_[-interval_s, sent_s, end_s] + interval_s / 2
     gaps = Gaps.between(np.r_[-1.0, numbers, count], middles_s)
