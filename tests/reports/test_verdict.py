@@ -140,6 +140,7 @@ def test_one_seed_tells_only_what_happened(tmp_path):
     assert "best" not in printed and "±" not in printed
 
 
+@pytest.mark.slow
 def test_a_live_run_that_fell_behind_is_judged_by_its_offline_twin(monkeypatch):
     monkeypatch.setattr(reporting, "host_fell_behind", lambda *_: True)
     scenario = scenarios.load("outages", SHORT | {"source.frames": 10})
@@ -156,6 +157,7 @@ def test_no_interval_is_printed_where_nothing_varies(tmp_path, seeds):
     assert "±" not in printed + (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_seeds_take_different_stretches_of_any_trace_and_queues_count_as_loss(tmp_path):
     (trace := tmp_path / "link.csv").write_text("duration_s,rate_kbps\n5,60\n5,1000\n")
     keys = sets(SHORT | {"channel.trace": trace, "channel.queue_packets": 2})

@@ -173,6 +173,7 @@ def test_score_pairs_the_right_frames_after_a_late_join_at_another_frame_rate(tm
     assert (report["first_frame"], report["frames"], report["psnr_y_worst"] > 45) == (25, 15, True)
 
 
+@pytest.mark.slow
 def test_seeds_give_paired_leads_and_a_badly_set_plain_is_pointed_out(tmp_path):
     keys = {"source.path": "carphone", "source.size": "96x80", "channel.loss": 0.2}
     keys["sender.preset"] = "veryfast"

@@ -266,6 +266,7 @@ def test_the_ends_keep_no_more_as_time_goes_on(keys):
     assert counts[1] - counts[0] < 700
 
 
+@pytest.mark.slow
 def test_a_controller_of_ones_own_is_compared_in_one_command(tmp_path):
     own = f"auto+{ROOT / 'examples/my_parts.py'}:cautious"
     keys = [

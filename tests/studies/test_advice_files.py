@@ -7,6 +7,7 @@ import pytest
 from framemend import scenarios
 
 
+@pytest.mark.slow
 def test_advised_toml_moves_with_its_trace_and_notices_a_change(tmp_path, monkeypatch):
     (tmp_path / "study").mkdir()
     monkeypatch.chdir(tmp_path / "study")

@@ -143,6 +143,10 @@ def _without_buffer(
             unreceived_bytes = sizes_bytes.sum() - received.bytes_per_s * received.duration_s
             excess_bytes *= np.clip(unreceived_bytes / filled_bytes, 0, 1)
         sizes_bytes[:_FILLING_ROWS] -= excess_bytes
+        # It fills its buffer again after an outage, faster than the link can have carried it.
+        for end in np.flatnonzero(is_down[:-1] & ~is_down[1:]) + 1:
+            refilling = slice(end, end + _FILLING_ROWS)
+            sizes_bytes[refilling] = np.minimum(sizes_bytes[refilling], usual_bytes[refilling])
     if received:  # after an outage at the end, the receiver went on waiting
         length_s = received.duration_s if is_down[-1] else durations_s.sum()
         return sizes_bytes * received.bytes_per_s * length_s / sizes_bytes.sum()
