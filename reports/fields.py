@@ -5,7 +5,8 @@ RUN = {
     "format": "The version of this format",
     "scenario": "Every key, resolved. A file that lies together with the result is named relative "
     "to it, and whatever may be a secret is `***`",
-    "inputs": "The SHA-256 hash by which each of those files is recognised",
+    "inputs": "The hash by which each of those files is recognised. Beyond 1 GB it covers the "
+    "file's size and 256 MB of evenly spread pieces",
     "files": "The files of this result. `--overwrite` removes no others",
     "video": "`width`, `height`, `fps` and `still`",
     "versions": "Of framemend, Python and the libraries",

@@ -1,6 +1,7 @@
 """The files that a scenario reads: how a result names them, and notices that one has changed."""
 
 import hashlib
+import io
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -21,6 +22,9 @@ _PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern"
 # A file lies together with a result if it is under one of this many folders above that. Two reach
 # the working folder from out/NAME.
 _LEVELS_UP = 2
+# A larger file is known by its size and evenly spread pieces, or a short run on an hour of raw
+# video would wait minutes for its hash.
+_MOST_HASHED_BYTES, _PIECES, _PIECE_BYTES = 1 << 30, 256, 1 << 20
 
 
 def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[str, Any]:
@@ -89,10 +93,21 @@ def digest(path: str) -> str:
     try:
         for member in members(path):
             with member.open("rb") as file:
-                total.update(hashlib.file_digest(file, "sha256").digest())
+                total.update(_digest_of(file))
     except OSError:
         return "unreadable"  # its runs will say so
     return total.hexdigest()
+
+
+def _digest_of(file: io.BufferedReader) -> bytes:
+    size = os.fstat(file.fileno()).st_size
+    if size <= _MOST_HASHED_BYTES:
+        return hashlib.file_digest(file, "sha256").digest()
+    sampled = hashlib.sha256(b"%d" % size)
+    for number in range(_PIECES):
+        file.seek(number * (size - _PIECE_BYTES) // (_PIECES - 1))
+        sampled.update(file.read(_PIECE_BYTES))
+    return sampled.digest()
 
 
 def digests(scenarios: Iterable[Scenario]) -> dict[str, str]:

@@ -51,13 +51,25 @@ class Pool(loky.ProcessPoolExecutor):
             )
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> loky.Future:
-        with _interrupts_held():
+        with _interrupts_held(), _free_to_have_children():
             return super().submit(fn, *args, **kwargs)
 
     def abandon(self, *, kill: bool) -> None:
         """End the workers: at once, or when their tasks have seen `abandoned` and tidied up."""
         self._wanted.close()
         self.shutdown(kill_workers=kill)
+
+
+@contextmanager
+def _free_to_have_children() -> Generator[None]:
+    """Allow workers even within a worker of the caller's own `multiprocessing.Pool`. That forbids
+    children lest they outlive it, which ours never do."""
+    process = multiprocessing.current_process()
+    was_daemon, process.daemon = process.daemon, False
+    try:
+        yield
+    finally:
+        process.daemon = was_daemon
 
 
 @contextmanager
