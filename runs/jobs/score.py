@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import fields
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -174,8 +175,9 @@ def _align(
 def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:
     """Add the counts in a router's file to the report, if they are of this very stream."""
     try:
-        router = RouterCounts(**json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
+        stored = json.loads(path.read_bytes())
+        router = RouterCounts(**{field.name: stored[field.name] for field in fields(RouterCounts)})
+    except (OSError, ValueError, TypeError, LookupError):
         return
     packets = whole["packets"]
     if (

@@ -121,6 +121,12 @@ def test_a_run_gives_the_pictures_of_offline_and_so_does_a_plain_up_after_it(pro
     for container in project.compose("ps", "--all", "--quiet").stdout.split():
         assert ".nbc" not in docker("diff", container)  # it compiled no kernel
 
+    (mine := project.out / "results.csv").write_text("mine")
+    done = project.compose("up", SCENARIO="mine.toml", SET=f"{several} seed=4", OVERWRITE="1")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert (report_in(project.out)["scenario"]["seed"], mine.read_text()) == (4, "mine")
+    assert len([path for path in project.out.iterdir() if path.is_dir()]) == 2  # and `received`
+
 
 @pytest.mark.real_clock
 def test_a_measured_path_is_replayed(project):

@@ -103,14 +103,15 @@ def test_send_route_and_receive_carry_a_clip_that_score_scores(listening):
     here = ["--listen", "127.0.0.1:0"]
     roomy = sets(TINY | {"receiver.delay_ms": 1000})
     receiver, to = listening("receive", *here, *roomy, "--lossless", "--out", "got")
-    kept = ["--counts", "counts.json", "--record", "losses.txt"]
+    kept = ["--counts", "router.json", "--record", "losses.txt"]
     router, to = listening("route", *here, "--to", to, "--netem", "delay 5ms", "--once", *kept)
     framemend("send", *roomy, "--to", to, "--needs-answer")
     assert (receiver.wait(PATIENCE_S), router.wait(PATIENCE_S)) == (0, 0)
-    assert set(SURFACE["router_counts"]) <= read_json(Path("counts.json")).keys()
+    assert set(SURFACE["router_counts"]) <= read_json(Path("router.json")).keys()
     assert set(Path("losses.txt").read_text().strip()) == {"0"}
 
     framemend("score", "got", "carphone", "--out", "scored")
     report = read_json(Path("scored/report.json"))
     assert report["frames"] == TINY["source.frames"]
     assert report["psnr_y_mean"] > 25
+    assert report["packets"]["dropped_loss"] == 0  # from the router's counts beside it
