@@ -176,8 +176,9 @@ def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:
     """Add the counts in a router's file to the report, if they are of this very stream."""
     try:
         stored = json.loads(path.read_bytes())
-        router = RouterCounts(**{field.name: stored[field.name] for field in fields(RouterCounts)})
-    except (OSError, ValueError, TypeError, LookupError):
+        known = {field.name for field in fields(RouterCounts)}
+        router = RouterCounts(**{name: stored[name] for name in known.intersection(stored)})
+    except (OSError, ValueError, TypeError):
         return
     packets = whole["packets"]
     if (
