@@ -11,6 +11,8 @@ from . import iperf_tcp, iperf_udp
 from .iperf_tests import Transfer
 from .reading import NOTHING_MEASURED, Reading
 
+_DEAD_S = 2  # a shorter test with no data was only cut off
+
 
 def reading(transfers: Sequence[Transfer]) -> Reading:
     """Make a recording of all tests. Those of one direction follow each other."""
@@ -47,6 +49,12 @@ def _best_accounts(transfers: Sequence[Transfer]) -> list[Transfer]:
         for each in transfers
         if each.rows.bytes_per_s.any() or (each.received and each.received.bytes_per_s)
     ]
+    idle = (each for each in transfers if not any(each is other for other in carried))
+    if carried and any(each.rows.durations_s.sum() >= _DEAD_S for each in idle):
+        raise BadInput(
+            "holds a test that carried nothing beside others that did, and does not show whether "
+            "the link or the test had failed; give the tests that count a file of their own"
+        )
     accounts = dict(enumerate(carried))
     for place, received in enumerate(carried):
         if not received.rows_are_received:

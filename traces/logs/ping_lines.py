@@ -22,6 +22,7 @@ _ELAPSED = re.compile(r"%.*[,\uff0c\u3001]\D*(\d{1,10}) ?[^\d\s,]{1,6}$")
 _PIPE = re.compile(r"\d/[\d.,]+/[\d.,]+ ?\S+[,\uff0c] ?[^\d\s/]+ (\d{1,6})\b(?![.,/]\d)")
 
 _ADDRESS = re.compile(r"\d+\.\d+\.\d+\.\d+|[\da-f]*:[\da-f]*:[\da-f:.%]*[\da-f]")
+_NAMED_HOST = re.compile(r"(?<=PING )[^\s(]+|[\w.-]+(?= \[)")  # its address may change
 _WINDOWS_REPLY = re.compile(r"[=<](\d{1,6}) ?(?:[^\s\d=,]{1,4}$|[^\s\d=]{1,4} TTL=)")
 _WINDOWS_TOTAL = re.compile(r"= (\d{1,9})")
 _WORDS = re.compile(r"[^\d\s\[\]:.,/+-]{2}")  # in any code page
@@ -156,15 +157,18 @@ class Run:
 
 def runs(lines: Iterable[str]) -> Iterator[Run]:
     """Yield the runs in a log, each once it is complete."""
-    run = Run()
+    run, hosts = Run(), set[str]()
     for whole in lines:
         stamp_s, line = stamps.split_either_end(whole)
-        if _is_windows_heading(line):
+        is_windows = _is_windows_heading(line)
+        if is_windows or _START.search(line):
+            if host := _NAMED_HOST.search(line) or _ADDRESS.search(line):
+                hosts.add(host[0].lower())
+            if len(hosts) > 1:
+                raise BadInput("holds pings to several hosts; give each host a file of its own")
             yield run
-            run = Run(1, is_windows=True)
-        elif _START.search(line):
-            yield run
-            run = Run(0 if _COUNTS_FROM_0.search(line) else 1)
+            counts_from = 0 if not is_windows and _COUNTS_FROM_0.search(line) else 1
+            run = Run(counts_from, is_windows=is_windows)
         else:
             if run.is_over_at(line):
                 yield run
