@@ -1,6 +1,5 @@
 """A link passes what a NAT would, and counts what it does not deliver."""
 
-import contextlib
 import json
 import socket
 import sys
@@ -18,20 +17,6 @@ from framemend.router.process import serve
 from support import until
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's loopback")
-
-
-@pytest.fixture
-def udp():
-    with contextlib.ExitStack() as opened:
-
-        def open_one(host="127.0.0.1"):
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            made = opened.enter_context(socket.socket(family, socket.SOCK_DGRAM))
-            made.bind((host, 0))
-            made.settimeout(20)
-            return made
-
-        yield open_one
 
 
 @on_linux

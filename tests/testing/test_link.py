@@ -20,20 +20,6 @@ from support import alive, children_of, needs_proc, small, until
 OUTAGE = {"channel.loss": "100%"}
 
 
-@pytest.fixture
-def udp():
-    with contextlib.ExitStack() as opened:
-
-        def open_one(host="127.0.0.1"):
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            made = opened.enter_context(socket.socket(family, socket.SOCK_DGRAM))
-            made.bind((host, 0))
-            made.settimeout(20)
-            return made
-
-        yield open_one
-
-
 def send(client, link, numbers):
     for number in numbers:
         client.sendto(b"%d" % number, link.address)
