@@ -84,23 +84,28 @@ def with_fair_key_intervals(entries: Mapping[str, Entry]) -> dict[str, Entry]:
         entry = entries[name]
         streams.setdefault((entry.stream and stream_name(entry.asked)) or name, []).append(name)
     fair = dict(entries)
-    for names in streams.values() if len(streams) > 1 else ():
+    if len(streams) < 2:
+        return fair
+    for names in streams.values():
         first = entries[names[0]]
         if not _takes_the_scenarios_interval(first):
             continue
         better = key_interval.better(first.asked, first.source)
-        if better is None and fair == entries:
+        if better is not None:
+            for name in names:
+                fair[name] = _at_interval(entries[name], better.gop)._replace(better_gop=better)
+        elif fair == entries:  # this was the first trial, and the scenario's interval suits it
             break
-        for name in names if better else ():
-            entry = entries[name]
-            if better and "sender.gop" not in given(entry.asked):
-                entry = prepared(
-                    changed(entry.asked, {"sender.default_gop": better.gop}), live=True
-                )
-            fair[name] = entry._replace(better_gop=better)
         if "sender.gop" in given(first.asked):  # the user's choice stands for all
             break
     return fair
+
+
+def _at_interval(entry: Entry, gop: int) -> Entry:
+    """Return the entry with a key frame every `gop` frames, unless the user set an interval."""
+    if "sender.gop" in given(entry.asked):
+        return entry
+    return prepared(changed(entry.asked, {"sender.default_gop": gop}), live=True)
 
 
 def _takes_the_scenarios_interval(entry: Entry) -> bool:

@@ -26,7 +26,11 @@ class FurtherSeeds:
     """Holds the figures of a comparison's runs, and says which are wanted next. It does no I/O."""
 
     def __init__(self, scenarios: Mapping[str, Scenario], seeds: int | None, *, live: bool) -> None:
-        """With `seeds`, every scheme runs just that many. Otherwise they run until it is clear."""
+        """Plan the runs of `scenarios`, which are keyed by scheme.
+
+        If `seeds` is given, every scheme runs on that many seeds. If it is None, seeds are added
+        until the differences between the schemes are clear or the last look is reached.
+        """
         self._first = next(iter(scenarios.values())).seed
         self._driver = "live" if live else "offline"
         self._is_exact = not (live or seeds == 1 or any(map(_varies, scenarios.values())))

@@ -121,7 +121,11 @@ class SlidingFec(FecEncoder):
     def __init__(
         self, settings: ParitySettings, stream: RtpStream, fps: float, *, waits: bool
     ) -> None:
-        """With `waits`, FEC may be held back for a frame, which saves headers."""
+        """Protect `stream`, which carries `fps` frames a second.
+
+        If `waits` is true, a frame's FEC may be held back and sent with a later frame's, which
+        saves packet headers.
+        """
         super().__init__(settings, stream, round(settings.window_ms * fps / 1000), key_weight=1)
         self._max_wait = MAX_WAIT_FRAMES if waits else 1
         self._waited = 0  # frames since FEC last left
