@@ -1,6 +1,10 @@
 """A file that may be of several links, or of a dead one, is not read as one sound link."""
 
+import json
+
+import drawn_links as drawn
 import pytest
+from drawn_links import HOST, Link
 
 from framemend.common.errors import BadInput
 from framemend.traces import logs
@@ -39,3 +43,25 @@ def test_it_is_refused_by_its_cause(tmp_path, first, alike, other, cause):
     log.write_text(first + other + alike)
     with pytest.raises(BadInput, match=cause):
         logs.read(log)
+
+
+@pytest.mark.parametrize("form", ["text", "json", "stream"])
+@pytest.mark.parametrize(
+    ("at_server", "cause"), [(True, "from several clients"), (False, "to several servers")]
+)
+def test_iperf3_tests_with_several_hosts_are_refused(tmp_path, form, at_server, cause):
+    first = getattr(drawn.tcp(Link(2340, seconds=20), reads=1), form)(at_server)
+    (log := tmp_path / "log").write_text(first + first.replace(HOST, f"::ffff:{HOST}"))
+    assert logs.read(log).length_s == pytest.approx(40, abs=1)
+    log.write_text(first + first.replace(HOST, "2001:db8::7") + first)
+    with pytest.raises(BadInput, match=cause):
+        logs.read(log)
+
+
+def test_the_two_ends_of_one_iperf3_test_are_not_several_hosts(tmp_path):
+    test = drawn.tcp(Link(2340, seconds=20), reads=1)
+    servers = test.text(at_server=True).replace(HOST, "198.51.100.7")
+    as_json = json.dumps(test.document() | {"server_output_text": servers})
+    for text in (f"{test.text()}\nServer output:\n{servers}", as_json):
+        (log := tmp_path / "log").write_text(text)
+        assert logs.read(log).length_s == pytest.approx(20, abs=1)

@@ -49,6 +49,7 @@ def _best_accounts(transfers: Sequence[Transfer]) -> list[Transfer]:
         for each in transfers
         if each.rows.bytes_per_s.any() or (each.received and each.received.bytes_per_s)
     ]
+    _check_one_link(carried)
     idle = (each for each in transfers if not any(each is other for other in carried))
     if carried and any(each.rows.durations_s.sum() >= _DEAD_S for each in idle):
         raise BadInput(
@@ -69,6 +70,17 @@ def _best_accounts(transfers: Sequence[Transfer]) -> list[Transfer]:
             same_test = max((at for at in senders if at < place), default=senders[0])
             accounts[place] = _with_senders(received, accounts.pop(same_test))
     return [*accounts.values()]
+
+
+def _check_one_link(transfers: Sequence[Transfer]) -> None:
+    """Raise BadInput if the tests name several clients or several servers."""
+    for at_server, direction, end in ((True, "from", "client"), (False, "to", "server")):
+        peers = {each.setup.peer for each in transfers if each.setup.at_server == at_server}
+        # A socket that takes both kinds of address may write an IPv4 address as IPv6.
+        if len({peer.lower().removeprefix("::ffff:") for peer in peers if peer}) > 1:
+            raise BadInput(
+                f"holds tests {direction} several {end}s; give each {end} a file of its own"
+            )
 
 
 def _with_senders(received: Transfer, sent: Transfer) -> Transfer:

@@ -68,8 +68,10 @@ def _setup(start: Any) -> Setup:
     test = start["test_start"]
     streams = max(int(figure(test.get("num_streams", 1), "a count")), 1)
     target = figure(test.get("target_bitrate", start.get("target_bitrate", 0)), "a rate")
+    peer = start.get("accepted_connection") or start.get("connecting_to") or {}
     return Setup(
         at_server="accepted_connection" in start,
+        peer=str(peer.get("host", "")),
         is_reversed=bool(test.get("reverse")),
         streams=streams,
         block_bytes=figure(test.get("blksize", 0), "a size") or DEFAULT_BLOCK_BYTES,

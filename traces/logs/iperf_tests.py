@@ -68,6 +68,7 @@ class Setup:
     """What the start of a test says."""
 
     at_server: bool = False
+    peer: str = ""  # the other end's name or address, or empty if it is not told
     is_reversed: bool = False
     streams: int = 1
     block_bytes: float = DEFAULT_BLOCK_BYTES

@@ -20,7 +20,9 @@ _ROW = re.compile(
 _LOST = re.compile(rf"({_NUMBER}) ms +(-?\d+)/ *(\d+) +\(")
 _COUNT = re.compile(r" +(\d+)(?: |$)")  # datagrams that were sent, or segments that were resent
 _OVERTAKEN = re.compile(r" (\d{1,12}) datagrams received out-of-order")
-_START = re.compile(r"Connecting to host|Accepted connection from|Server listening on")
+_START = re.compile(
+    r"(?:Connecting to host|Accepted connection from)(?: (?P<peer>[^\s,]+),)?|Server listening on"
+)
 _TARGET = re.compile(r"Target Bitrate: (\d{1,12})\b")  # these two are printed with -V
 _SETTINGS = re.compile(r"Starting Test: .* ([1-9]\d{0,3}) streams, ([1-9]\d{0,9}) byte blocks")
 _PREFIXES = ("", "K", "M", "G", "T")
@@ -41,7 +43,8 @@ def take(text: Iterable[str], tests: Tests) -> None:
     to_client = False
     for line in text:
         if start := _START.search(line):
-            tests.begin(Setup(at_server=not start[0].startswith("Connecting")))
+            at_server = not start[0].startswith("Connecting")
+            tests.begin(Setup(at_server=at_server, peer=start["peer"] or ""))
             heading, is_udp = "", None
         elif "Reverse mode" in line:
             tests.setup = replace(tests.setup, is_reversed=True)
