@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.errors import BadInput
-from ..checks import Tally, Totals
+from ..checks import Tally, Totals, way_out
 from ..recording import counts
 from ..recording.counts import Counts
 from ..recording.joining import losses_in_turn, series_in_turn
@@ -21,6 +21,13 @@ _LONGEST_RTT_MS = 120_000
 _BREAKS_AFTER_S = 5.0  # of silence, libsrt ends a connection. A shorter gap was a proper close
 _LONGEST_BREAK_S = 120.0  # a longer gap is more likely a stream that was stopped
 _UNSETTLED = 0.05  # of the losses may be neither repaired nor given up yet
+# How often a receiver asks for one lost packet, by the round trip. It repeats its request every
+# half round trip, but no sooner than 20 ms. Measured with libsrt 1.5.1 at 1 to 15 % loss.
+_ROUND_TRIPS_MS, _REQUESTS_PER_LOSS = (12, 23, 60), (1.0, 1.6, 2.0)
+# Copies for each loss. Fewer refuses default senders on steady links; more passes a loss that is a
+# third too high.
+_MOST_COPIES = 1.2
+_FEW_COPIES = 4  # of which half is within the chance of the count itself
 
 
 class _Part(NamedTuple):
@@ -44,8 +51,8 @@ def read(path: Path) -> Reading:
         notes.append("Of SRT connections at the same time, the busiest receiver is used.")
     if not all(each.receives for each in chosen):
         notes.append(
-            "An SRT sender may resend a packet more often than it was lost, so its loss may be "
-            "high. The receiver's log is exact."
+            "An SRT sender's loss is taken from what it resent, so it may be a fifth too high, or "
+            "several times with nakreport=0. The receiver's log is exact."
         )
     parts = [_part(chosen[0])]
     for before, after in pairwise(chosen):
@@ -144,12 +151,22 @@ def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
     After it, the same packets are asked for many times.
     """
     count = connection.count
-    attempts = count("pktSent") - count("pktSndFilterExtra")
+    if count("pktSndFilterExtra").any():
+        raise BadInput(
+            "is the log of an SRT sender with FEC, which is not told of the losses that FEC "
+            f"repairs{way_out('SRT')}"
+        )
+    attempts = count("pktSent")
     packets = np.maximum(attempts - count("pktRetrans"), 0)
     reported = count("pktSndLoss")
     answered = count("pktRetrans") + count("pktSndDrop")
     distinct = np.minimum(reported, answered) if count("pktRetrans").any() else reported
-    lost = packets * np.minimum(distinct / np.maximum(attempts, 1), 1)  # copies are lost too
+    # Copies are lost too, at the usual rate: those that follow an outage are not lost to it.
+    shares = np.minimum(distinct / np.maximum(attempts, 1), 1)
+    is_burst = distinct > packets / 2
+    usual = np.where(is_burst, np.median(shares), shares)
+    lost = np.clip(distinct - usual * count("pktRetrans"), 0, packets)
+    is_ordinary = np.ones(len(packets), bool)
     is_deaf = (np.diff(connection.columns["msRTT"], prepend=np.nan) == 0) & (reported == 0)
     for start, end in np.flatnonzero(np.diff(np.r_[False, is_deaf, False])).reshape(-1, 2):
         unheard = packets[start:end].sum()
@@ -158,9 +175,28 @@ def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
             packets[start:end] = 0
             lost[end] = unheard + min(lost[end], packets[end] / 2)
             packets[end] += unheard
+            is_ordinary[end] = False  # its loss is known from the silence
         elif end == len(packets) and gave_up:
             packets[start:] = 0
+    rtts_ms = connection.columns["msRTT"]
+    _check_copies(distinct[is_ordinary], reported[is_ordinary], rtts_ms[is_ordinary])
     return packets, lost, Totals()
+
+
+def _check_copies(copies: Floats, requests: Floats, rtts_ms: Floats) -> None:
+    """Raise BadInput if a sender's rows hold too many copies to be one for each loss.
+
+    With retransmitalgo=0 it answers every request, and by default it answers more of them as the
+    round trip varies. The requests cannot stand in for the losses: at one round trip of 60 ms, each
+    loss made from 1.5 to 2.3 of them, by the jitter and the stream's pace, which no row shows.
+    """
+    losses = (requests / np.interp(rtts_ms, _ROUND_TRIPS_MS, _REQUESTS_PER_LOSS)).sum()
+    if copies.sum() > max(_MOST_COPIES * losses, _FEW_COPIES):
+        raise BadInput(
+            "is the log of an SRT sender that may have resent each lost packet several times, as "
+            "it does with retransmitalgo=0 or a round trip that varies, so it does not tell the "
+            f"loss{way_out('SRT')}"
+        )
 
 
 def _settled_ms(rtts_ms: Floats) -> Floats:
