@@ -44,6 +44,10 @@ STAMPS = [
     "{at:%F_%H-%M-%S} {line}",
     "{at:%Y%m%d-%H%M%S} {line}",
     "{ns} {line}",
+    "{s:.6f} {line}",
+    "[{s:12.6f}] {line}",
+    "+{s:.3f}s: {line}",
+    "{minutes:02.0f}:{seconds:06.3f} {line}",
     "{line} {at:%F %T}",
     "{line} [{at:%T}]",
 ]
@@ -51,7 +55,8 @@ STAMPS = [
 
 def stamped(layout, time_s, line):
     at = datetime(2024, 3, 1, 23, 59, 30) + timedelta(seconds=time_s)
-    return layout.format(at=at, ns=round((1.7e9 + time_s) * 1e9), line=line) + "\n"
+    since = {"s": time_s, "minutes": time_s // 60, "seconds": time_s % 60}
+    return layout.format(at=at, ns=round((1.7e9 + time_s) * 1e9), line=line, **since) + "\n"
 
 
 def answer(number, host=HOST):
@@ -85,7 +90,41 @@ def test_an_ipv6_address_is_no_stamp(read):
 def test_windows_stamps_give_an_outage_its_length_wherever_it_is(read, layout, first):
     path = read("".join(windows(range(first, first + 10), layout)))
     assert path["seconds"] == approx(140, abs=1)
-    assert path["outages_ms"] == approx([50_000], abs=5000)  # known to within one wait
+    assert path["outages_ms"] == approx([47_500], abs=2500)  # ten pings, 5 s apart, were lost
+
+
+@pytest.mark.parametrize("length_s", [12, 31, 120])
+def test_windows_outages_are_neither_short_nor_long_on_average(read, length_s):
+    """The link is cut at any moment between two pings, and returns at any moment of a wait."""
+    errors_s = []
+    for step in range(25):
+        start_s = 30.1 + step % 5 / 5
+        end_s = 30.5 + length_s + step // 5
+        lines, sent_s = [stamped(STAMPS[0], 0, WINDOWS_HEADING)], 0
+        while sent_s < end_s + 30:
+            is_lost = start_s <= sent_s < end_s
+            waited_s, line = (4, "Request timed out.") if is_lost else (0.03, WINDOWS_REPLY)
+            lines.append(stamped(STAMPS[0], sent_s + waited_s, line))
+            sent_s += 5 if is_lost else 1
+        (read_ms,) = read("".join(lines))["outages_ms"]
+        errors_s.append(read_ms / 1000 - (end_s - start_s))
+    assert sum(errors_s) / len(errors_s) == approx(0, abs=0.1)
+    assert max(map(abs, errors_s)) < 3
+
+
+@pytest.mark.parametrize("layout", ["{:.6f} {}\n", "00:00:{:09.6f} {}\n"])
+def test_times_since_the_line_before_are_no_clock(read, layout):
+    text = "".join(layout.format(0.2 + n * 7 % 5 / 1e4, answer(n)) for n in range(1, 101))
+    with pytest.raises(BadInput, match=r"do not count from one start.*--interval"):
+        read(text)
+    totals = "100 packets transmitted, 100 received, 0% packet loss, time 19800ms\n"
+    assert read(text + totals)["seconds"] == approx(20)
+
+
+def test_the_numbers_of_lines_are_no_stamps(read):
+    text = "".join(f"{n:6}\t{answer(n)}\n" for n in range(1, 101))
+    totals = "100 packets transmitted, 100 received, 0% packet loss, time 19800ms\n"
+    assert read(text + totals)["seconds"] == approx(20)
 
 
 @pytest.mark.parametrize("after", ["^C\nC:\\Users\\Иван>\n", "Reply from 192.0.2.1: byt"])

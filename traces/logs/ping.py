@@ -70,6 +70,8 @@ def read(path: Path, interval_s: float | None = None) -> Reading:
 def _pings(run: Run) -> _Pings:
     round_trips_s = np.asarray(run.round_trips_s)
     stamps_s = stamps.across_midnights(np.asarray(run.stamps_s))
+    if stamps.keep_falling(stamps_s):
+        stamps_s = np.full_like(stamps_s, np.nan)
     timing = ping_times.by_stamps(np.asarray(run.numbers), stamps_s - round_trips_s)
     first = run.counts_from if run.counts_from is not None and run.first != 0 else run.first or 0
     numbers, places = np.unique(timing.numbers - first, return_index=True)
@@ -118,7 +120,7 @@ def _across_runs(runs: list[Run], parts: list[_Pings]) -> _Pings | None:
     numbers = np.flatnonzero([len(part.numbers) for part in parts]).astype(float)
     stamps_s = np.array([runs[int(number)].stamps_s[0] for number in numbers])
     timing = ping_times.by_stamps(numbers, stamps.across_midnights(stamps_s))
-    if not timing.interval_s:
+    if not timing.interval_s or stamps.keep_falling(stamps_s):
         return None
     sent_s = timing.sent_s
     if sent_s is not None:

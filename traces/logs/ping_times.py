@@ -92,6 +92,8 @@ def elapsed_s(run: Run) -> float | None:
 
 def doubt_about_a_second(run: Run) -> str | None:
     """Return why a run with no times cannot be taken to have ping's default interval, if so."""
+    if stamps.keep_falling(np.asarray(run.stamps_s)):
+        return "the times on its lines do not count from one start"
     if run.shortest_overdue_s < 0.5:
         return "an answer that was overdue shows that they were under a second apart"
     if run.elapsed_s and run.transmitted and run.transmitted > 1:

@@ -26,6 +26,11 @@ _IN_FRONT = [
     for clock in (rf"(?:{_DATE})??{_CLOCK}", _FILE_NAME_CLOCK)
 ]
 _BEHIND = re.compile(rf"\s[\[(]?(?:[\d./-]{{8,10}}[ T])?{_CLOCK}{_HALF_ZONE_YEAR}[\])]?$")
+# Seconds since a start, as from `ts -s %.s`. A bare whole number may as well be a line's number.
+_RELATIVE = re.compile(
+    r" *[\[(]? *\+?(?:(\d{1,4}):)?(\d{1,9}[.,]\d+|\d{1,9}(?= ?s\b))(?: ?s\b)?" + _SEPARATOR
+)
+_MOST_FALLS = 0.15  # of a clock's changes. Times since the line before fall in half of theirs
 _DAY_S = 86_400
 _SET_BACK_S = 2 * 3600  # a clock goes back by less when summer time ends, and by more at midnight
 
@@ -42,10 +47,13 @@ def split(line: str) -> tuple[float, str]:
 
 
 def split_either_end(line: str) -> tuple[float, str]:
-    """Return a line's time and the rest of it as `split` does, but also find a time at its end."""
+    """Return a line's time and the rest of it as `split` does, but also find a time at its end,
+    or seconds since a start in front of it."""
     stamp_s, rest = split(line)
     if math.isnan(stamp_s) and (found := _BEHIND.search(line)):
         return _since_midnight_s(found), line[: found.start()].rstrip(" \t-|")
+    if math.isnan(stamp_s) and (found := _RELATIVE.match(line)):
+        return 60 * int(found[1] or 0) + float(found[2].replace(",", ".")), line[found.end() :]
     return stamp_s, rest
 
 
@@ -60,3 +68,10 @@ def across_midnights(stamps_s: Floats) -> Floats:
     """Return times of day as times that go on rising after midnight."""
     is_next_day = np.diff(stamps_s, prepend=stamps_s[:1]) < -_SET_BACK_S
     return stamps_s + _DAY_S * np.cumsum(is_next_day & (stamps_s < _DAY_S))
+
+
+def keep_falling(stamps_s: Floats) -> bool:
+    """Return whether times go back too often to be a clock's, as those of `ts -i` do."""
+    steps_s = np.diff(across_midnights(stamps_s))
+    falls = np.count_nonzero(steps_s < 0)
+    return bool(falls > max(_MOST_FALLS * np.count_nonzero(steps_s), 1))

@@ -52,14 +52,14 @@ def shortest_outage(lost: Floats) -> int:
     return max(math.ceil(math.log(_FALSE_OUTAGES / len(lost), loss)), 2)
 
 
-def split(gaps: Gaps, *, end_s: float, resolution_s: float) -> Losses:
+def split(gaps: Gaps, *, end_s: float, resolution_s: float, first_s: float = math.inf) -> Losses:
     """Split gaps into scattered loss and outages. The packets must be evenly spaced, and none lost
-    to the probing itself."""
+    to the probing itself. `first_s` is as for `outages`."""
     is_outage = gaps.lost >= shortest_outage(gaps.lost)
     found = Losses(
         share=0,
         scattered=scattered(gaps.where(~is_outage), end_s),
-        outages=outages(gaps.where(is_outage)),
+        outages=outages(gaps.where(is_outage), first_s),
         resolution_s=resolution_s,
     )
     return _with_share(found, float(gaps.lost.sum() / (gaps.lost.sum() + len(gaps.lost) + 1)))
@@ -89,16 +89,23 @@ def of_probes(
     # As if one had come before the first and one after the last, which makes gaps of both ends.
     middles_s = np.r_[-interval_s, sent_s, end_s] + interval_s / 2
     gaps = Gaps.between(np.r_[-1.0, numbers, count], middles_s)
-    found = split(gaps, end_s=end_s, resolution_s=interval_s)
+    found = split(gaps, end_s=end_s, resolution_s=interval_s, first_s=interval_s)
     return _with_share(found, 1 - len(numbers) / count)
 
 
-def outages(gaps: Gaps) -> list[Outage]:
+def outages(gaps: Gaps, first_s: float = math.inf) -> list[Outage]:
     """Return an outage for each gap. It begins and ends half-way between a packet that was lost and
-    one that came."""
-    edges_s = (gaps.ends_s - gaps.starts_s) / (gaps.lost + 1) / 2
+    one that came.
+
+    A gap's first lost packet left at most `first_s` after the one before it. That matters for a
+    sender that slows down once it loses packets, as Windows' ping does.
+    """
+    lengths_s = gaps.ends_s - gaps.starts_s
+    leads_s = np.minimum(lengths_s / (gaps.lost + 1), first_s)
+    tails_s = np.maximum(leads_s, (lengths_s - leads_s) / np.maximum(gaps.lost, 1))
+    starts_s, ends_s = gaps.starts_s + leads_s / 2, gaps.ends_s - tails_s / 2
     found: list[Outage] = []
-    for start, end in sorted(zip(gaps.starts_s + edges_s, gaps.ends_s - edges_s, strict=True)):
+    for start, end in sorted(zip(starts_s, ends_s, strict=True)):
         if found and start <= found[-1][1]:
             earlier_start, earlier_end = found.pop()
             start, end = earlier_start, max(end, earlier_end)
