@@ -25,8 +25,7 @@ from framemend import scenarios
 from framemend.common.scenario_files.reading import built_in
 from framemend.common.settings.schemes import SCHEMES
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
-from framemend.router.meter import Meter
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from framemend.runs.loading import variant
 from framemend.sender.stream import Stream
@@ -122,7 +121,7 @@ def digests(case: Case) -> dict[str, str]:
 def _run(stream: Stream) -> dict[str, str]:
     sums = {name: hashlib.sha256() for name in ("sent", "arrived", "replies", "pictures", "counts")}
     sender, receiver = stream.sender(), Receiver(stream.scenario)
-    router = Router(stream.scenario, meter=(meter := Meter()))
+    router = Network(stream.scenario, metered=True)
     poll, receive = sender.poll, sender.receive
 
     def note(name: str, now: float, datagram: bytes) -> bytes:
@@ -139,7 +138,8 @@ def _run(stream: Stream) -> dict[str, str]:
         sums["counts"].update(repr((shown.frame, shown.lost_share, shown.intact)).encode())
     for counts in (sender.counts, router.counts, receiver.counts, *sender.log):
         sums["counts"].update(json.dumps(asdict(counts), sort_keys=True).encode())
-    sums["counts"].update(repr([(row.carried, row.waits_ms) for row in meter.rows]).encode())
+    rows = [(row.carried, row.waits_ms) for row in router.take_rows()]
+    sums["counts"].update(repr(rows).encode())
     return {name: each.hexdigest()[:16] for name, each in sums.items()}
 
 

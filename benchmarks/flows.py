@@ -13,8 +13,8 @@ from framemend.common.settings.scenario import Scenario
 from framemend.common.udp import LOOPBACK, Address
 from framemend.common.wire.rtp import wire_bytes
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
-from framemend.router.meter import LinkRow, Meter
+from framemend.router.meter import LinkRow
+from framemend.router.network import Network
 from framemend.scoring.decibels import psnr
 from framemend.scoring.freezes import freezes
 from framemend.scoring.quality import mse
@@ -41,6 +41,7 @@ class Flow:
     clip: Looped | None = None  # in place of the scenario's
     decibels: list[float] = field(default_factory=list)
     repeated: list[bool] = field(default_factory=list)
+    not_in_time: int = 0  # frames that were skipped, or not whole when they were due
     arrivals: list[tuple[float, int]] = field(default_factory=list)  # time and wire bytes
 
     def __post_init__(self) -> None:
@@ -58,6 +59,7 @@ class Flow:
                 nothing_new = self._last and (shown.lost_share == 1 or shown.skipped)
                 same = nothing_new and np.array_equal(self._last.y, shown.picture.y)
                 self.repeated.append(bool(same or shown.stale))
+                self.not_in_time += bool(shown.skipped or shown.lost_share)
                 self._last = shown.picture
 
     @property
@@ -71,9 +73,9 @@ class Flow:
 
 def share_link(flows: Sequence[Flow]) -> list[LinkRow]:
     """The link is the first one's, and the rows go by its frames."""
-    router = Router(flows[0].scenario, meter=(meter := Meter()))
+    router = Network(flows[0].scenario, metered=True)
     by_address = {Address(LOOPBACK, port): flow for port, flow in enumerate(flows, start=1)}
-    replies, now = [Router(flow.scenario, beside=router) for flow in flows], 0.0
+    replies, now = [Network(flow.scenario, beside=router) for flow in flows], 0.0
     while now < math.inf:
         for address, flow in by_address.items():
             while now >= flow.starts_s and flow.sender.wants_frame:
@@ -97,4 +99,4 @@ def share_link(flows: Sequence[Flow]) -> list[LinkRow]:
             sends_at = max(now if sender.wants_frame else sender.deadline, flow.starts_s)
             deadlines += [sends_at, back.deadline, transport.deadline]
         now = max(now, min(deadlines))
-    return meter.rows
+    return router.take_rows()

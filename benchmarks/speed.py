@@ -27,7 +27,7 @@ import live_speed
 from framemend import scenarios
 from framemend.common.settings.encoding import BASIC_KEYS
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
@@ -74,7 +74,7 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
         keys = {"source.path": clip, "source.frames": 120, **dict([ours_by.split("=")])}
         scenario = scenarios.load(None, BASIC_KEYS | keys)
         stream = Stream(scenario)
-        for _ in simulate(stream.sender(), stream.coder(), Router(scenario), Receiver(scenario)):
+        for _ in simulate(stream.sender(), stream.coder(), Network(scenario), Receiver(scenario)):
             pass
 
     def seconds(work: Callable[[], None]) -> float:

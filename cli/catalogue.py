@@ -13,6 +13,7 @@ from ..router.loss import LOSS_MODELS
 from ..runs import rivals
 from ..runs.loading import load
 from ..sender.transport.congestion import CONTROLLERS
+from ..sender.transport.links.schedulers import SCHEDULERS
 from .display import table_lines
 
 
@@ -24,6 +25,7 @@ def parts() -> dict[str, Mapping[str, str]]:
         "Scenarios": scenarios,
         "Samples (source.path)": SAMPLES,
         f"Congestion controllers ({CONTROLLERS.key})": CONTROLLERS.summaries(),
+        f"Schedulers ({SCHEDULERS.key})": SCHEDULERS.summaries(),
         f"Concealers ({CONCEALERS.key})": CONCEALERS.summaries(),
         f"Interpolators ({INTERPOLATORS.key})": INTERPOLATORS.summaries(),
         f"Ways to use a mark ({FILLS.key})": FILLS.summaries(),

@@ -25,6 +25,7 @@ from .options import (
     ScenarioName,
     Sets,
     To,
+    ToEach,
     Vmaf,
     Wait,
     file,
@@ -225,7 +226,7 @@ def measure(
 def send(
     scenario: ScenarioName = None,
     *,
-    to: To,
+    to: ToEach,
     sets: Sets = None,
     wait: Wait = 300,
     sdp: Annotated[Path | None, file("--sdp", "Write an SDP file for ffmpeg or ffplay.")] = None,

@@ -38,6 +38,15 @@ Listen = Annotated[
     str, typer.Option(metavar="HOST:PORT", help="Where to listen. Port 0 picks a free one.")
 ]
 To = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the datagrams go.")]
+ToEach = Annotated[
+    list[str],
+    typer.Option(
+        "--to",
+        metavar="HOST:PORT[@LOCAL]",
+        help="Where the datagrams go, and from which local address or interface. Repeat it for "
+        "each link.",
+    ),
+]
 Wait = Annotated[
     float, typer.Option(metavar="SECONDS", ge=0, help="How long to wait for the other end.")
 ]

@@ -1,6 +1,7 @@
 """`send`, `route` and `receive`: one process each, started by hand in any order."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -10,14 +11,17 @@ from ..common import stdout, udp
 from ..common.errors import BadInput, FramemendError
 from ..common.scenario_files import inputs
 from ..common.settings.layers import changed, given
+from ..common.settings.links import links_of, links_used
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire import sdp
+from ..common.wire.bonding import MAX_LINKS
 from ..reports import words
 from ..router.addresses import Addresses
 from ..router.ending import Ending, EndingRule, UntilStopped
 from ..runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
+from ..sender.sockets import Route
 from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped
@@ -73,14 +77,15 @@ class ReceiveOutput:
 
 def send(
     scenario: Scenario,
-    to: str,
+    to: Sequence[str],
     *,
     wait_s: float,
     sdp_file: Path | None,
     sdp_to: str | None,
     only_ours: bool,
 ) -> None:
-    destination = Address.parse(to)
+    routes = [*map(Route.parse, to)]
+    scenario = _with_links_for(scenario, routes)
     from ..sender.process import serve
     from ..sender.source.live import Live
     from ..sender.stream import Stream
@@ -92,21 +97,22 @@ def send(
     sender = stream.sender()
     sender.handshake.needs_answer = only_ours
     if sdp_file:
-        _write_sdp(sdp_file, stream, scenario.scheme, player=sdp_to or to)
+        _write_sdp(sdp_file, stream, scenario.scheme, player=sdp_to or str(routes[0].to))
     if stream.choice:
         for line in words.choice(stream.scenario.model_dump(), stream.choice):
             print(f"auto: {line}")
-    print(f"sending to {destination} as soon as a receiver is there", flush=True)
+    print(f"sending to {' and '.join(map(str, routes))} as soon as a receiver is there", flush=True)
     total = stream.source.expected_frames
     with stop_on_interrupt() as stop, display.progress() as progress:
         udp.run(
             serve(
                 sender,
                 stream.coder(threaded=True),
-                to=udp.resolve(destination, wait_s, stop),
+                to=[route._replace(to=udp.resolve(route.to, wait_s, stop)) for route in routes],
                 wait_s=wait_s,
                 stop=stop,
                 on_frame=lambda sent: progress(scenario.scheme, sent.frame + 1, total),
+                on_down=lambda why: print(f"{why}; that link counts as down until it opens"),
             )
         )
     if sender.counts.frames:
@@ -119,10 +125,35 @@ def send(
         raise FramemendError(INTERRUPTED)
 
 
+def _with_links_for(scenario: Scenario, routes: Sequence[Route]) -> Scenario:
+    """Return the scenario with a link for each route. One route serves all its links, as a router
+    does."""
+    if len(routes) == 1:
+        return scenario
+    if len(routes) > MAX_LINKS:
+        raise BadInput(f"--to is given {len(routes)} times; use {MAX_LINKS} links at most")
+    if not scenario.links and scenario.channel.paths == 1:
+        scenario = changed(scenario, {"channel.paths": len(routes)})
+    if len(names := [link.name for link in links_of(scenario)]) != len(routes):
+        raise BadInput(
+            f"--to is given {len(routes)} times, and the scenario has {len(names)} links in use "
+            f"({', '.join(names)}); give it once for each, or once for all"
+        )
+    if (used := len(links_used(scenario))) < len(routes):
+        listening = "soonest, " if scenario.sender.resends else ""
+        raise BadInput(
+            f"{scenario.scheme} would use only {used} of these {len(routes)} links; use "
+            f"--set scheme=auto, or set sender.scheduler to {listening}alternate or duplicate"
+        )
+    return scenario
+
+
 def _write_sdp(path: Path, stream: "Stream", scheme: str, player: str) -> None:
     session, settings = stream.session, stream.scenario.sender
     if settings.codec != "h264" or len(session.ssrcs) > 1:
         raise BadInput(f"--sdp: a stock player needs one H.264 stream, which {scheme} is not")
+    if len(links_used(stream.scenario)) > 1:
+        raise BadInput("--sdp: a stock player takes one link, and this stream has several")
     address = udp.resolve(Address.parse(player))
     ssrc = next(iter(session.ssrcs)) if settings.resends else None
     if path.is_file() and _OUR_SDP not in path.read_bytes():
@@ -146,6 +177,16 @@ def _print_sent(sender: "Sender", stream: "Stream", scheme: str) -> None:
     if stream.scenario.sender.listens and not counts.feedback_packets:
         sentences.append(words.unheard(stream.scenario.sender.auto))
     print(*sentences)
+    if len(links := links_used(stream.scenario)) > 1:
+        for link, size, trip_ms in zip(
+            links, counts.link_bytes, counts.link_round_trips_ms, strict=True
+        ):
+            line = f"Link {link.name} took {size / counts.wire_bytes:.0%} of the bytes"
+            if trip_ms is not None:
+                line += f", with a round trip of {trip_ms:.0f} ms"
+            elif counts.feedback_packets:
+                line += ", and was never heard from"
+            print(f"{line}.")
 
 
 def _fps(stream: "Stream") -> float:
@@ -164,12 +205,12 @@ def route(
     takes_changes: bool,
 ) -> None:
     from .. import traces
-    from ..router.core import Router
+    from ..router.network import Network
     from ..router.process import Relay, serve
     from ..runs.jobs.console import Console, keys_in
 
-    router = Router(scenario, record=files.losses is not None)
-    replies = Router(scenario, beside=router)
+    router = Network(scenario, record=files.losses is not None)
+    replies = router.way_back()
     for warning in traces.warnings(scenario):
         print(warning, file=sys.stderr)
     addresses = ends.parsed()

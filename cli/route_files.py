@@ -16,7 +16,7 @@ from ..common.patterns import pattern_text
 from ..common.udp import Address
 
 if TYPE_CHECKING:
-    from ..router.core import Router
+    from ..router.network import Network
     from ..router.process import HostDrops
 
 
@@ -61,7 +61,7 @@ class RouteFiles:
 
     @contextmanager
     def writing(
-        self, router: "Router", stop: threading.Event, host_drops: "Callable[[], HostDrops]"
+        self, router: "Network", stop: threading.Event, host_drops: "Callable[[], HostDrops]"
     ) -> Generator[Capture | None]:
         """Open the files, and fill in the losses and the counts when the block ends."""
         with ExitStack() as stack:

@@ -11,7 +11,7 @@ from .errors import BadInput
 from .settings.channel import ChannelSettings
 from .text import read_text
 
-_SECOND_PATH, _OUTAGES = "[path 2]", "[outages]"
+_PATH, _OUTAGES = "[path {}]", "[outages]"
 _LINE = 100
 # 0 and 1 as numpy, pandas and Python write them, and the brackets and quotes around them.
 _AS_WORDS = re.compile(
@@ -32,7 +32,7 @@ class Pattern(NamedTuple):
 
 
 def read_patterns(channel: ChannelSettings) -> list[Pattern]:
-    """Return the losses in `channel.pattern`: two if the file has a section for a second path.
+    """Return the losses in `channel.pattern`: one for each link that has a section.
 
     White space, commas, semicolons, a heading and comments after # are passed over. Of a table
     with a header, only the column of losses is read.
@@ -60,7 +60,7 @@ def _sections(text: str) -> list[tuple[list[str], list[Outage]]]:
     for at, line in enumerate(lines):
         content = line.partition("#")[0].strip()
         digits, outages = paths[-1]
-        if content == _SECOND_PATH:
+        if content == _PATH.format(len(paths) + 1):
             paths.append(([""] * len(lines), []))
             timed = False
         elif content == _OUTAGES:
@@ -119,11 +119,12 @@ def _outage(words: Sequence[str], earliest_s: float, place: str) -> Outage:
 def pattern_text(paths: Sequence[Pattern]) -> str:
     """Return the text of a file that `read_patterns` reads."""
     sections = []
-    for drops, outages in paths:
+    for number, (drops, outages) in enumerate(paths, start=1):
         # Where only outages lost packets, the file then suits a stream of any length.
         digits = "".join(map(str, map(int, drops))) if any(drops) or not outages else ""
         lines = [digits[at : at + _LINE] for at in range(0, len(digits), _LINE)] or ["0"]
         if outages:
             lines += [_OUTAGES, *(f"{1000 * start:.3f} {1000 * end:.3f}" for start, end in outages)]
-        sections.append("".join(f"{line}\n" for line in lines))
-    return f"{_SECOND_PATH}\n".join(sections)
+        heading = [_PATH.format(number)] if number > 1 else []
+        sections.append("".join(f"{line}\n" for line in heading + lines))
+    return "".join(sections)

@@ -1,6 +1,7 @@
 """Socket options that differ between systems: buffers, multicast, traffic classes, errors, and the
 address that was reached."""
 
+import errno
 import ipaddress
 import socket
 import struct
@@ -17,6 +18,7 @@ _IN_PKTINFO = struct.Struct("I4s4s")  # the interface, our own address, and the 
 _IN6_PKTINFO = struct.Struct("16sI")  # the header's address, and the interface
 _SO_MEMINFO = 55  # from Linux's asm-generic/socket.h
 _IP_RECVERR, _IPV6_RECVERR = 11, 25  # from linux/in.h and linux/in6.h
+_IP_BOUND_IF, _IPV6_BOUND_IF = 25, 125  # from macOS's netinet/in.h and netinet6/in6.h
 _MEMINFO = struct.Struct("9I")  # the last is the drops, as in linux/sock_diag.h
 
 QUEUES_ERRORS = sys.platform == "linux"  # so a socket hears of them without being connected
@@ -30,6 +32,28 @@ def is_group(host: str) -> bool:
         return ipaddress.ip_address(host).is_multicast
     except ValueError:
         return False
+
+
+def is_address(text: str) -> bool:
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return False
+    return True
+
+
+def bind_to_interface(udp: socket.socket, name: str) -> None:
+    """Have a socket send through this interface alone, whatever the routing table prefers."""
+    if sys.platform == "linux":
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, name.encode())
+    elif sys.platform != "darwin":
+        raise OSError(errno.ENOTSUP, "this system binds to an address, and not to an interface")
+    elif name not in (known for _, known in socket.if_nameindex()):
+        raise OSError(errno.ENODEV, "No such device")
+    elif udp.family == socket.AF_INET6:
+        udp.setsockopt(socket.IPPROTO_IPV6, _IPV6_BOUND_IF, socket.if_nametoindex(name))
+    else:
+        udp.setsockopt(socket.IPPROTO_IP, _IP_BOUND_IF, socket.if_nametoindex(name))
 
 
 def enlarge_buffers(udp: socket.socket) -> None:

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from .settings.links import links_used
 from .settings.scenario import Scenario
 
 _MARGIN_S = 0.012  # for the jitter of a host
@@ -17,8 +18,10 @@ class Timing(NamedTuple):
 
 
 def capture_to_display_s(scenario: Scenario) -> float:
-    """Return the delay from capture to display, on a link that keeps to `channel.delay_ms`."""
-    return (scenario.channel.delay_ms + scenario.receiver.delay_ms) / 1000
+    """Return the delay from capture to display, on links that keep to their `delay_ms`. The
+    quickest of them sets the receiver's clock."""
+    least_ms = min(link.scenario.channel.delay_ms for link in links_used(scenario))
+    return (least_ms + scenario.receiver.delay_ms) / 1000
 
 
 def timing(delay_ms: float, interval_s: float, *, burst_pacing: bool = False) -> Timing:

@@ -105,7 +105,8 @@ class Port:
     the same, but refuses such a system. `on_refused` hears that the peer cannot be reached, and
     `error` then says why.
 
-    A port with a `peer` hears only that peer, unless it takes datagrams `from_anyone`.
+    A port with a `peer` hears only that peer, unless it takes datagrams `from_anyone`. It sends
+    from the `local` address or interface, if it is given one.
 
     A port that listens on every address answers each source from the address that it reached.
     Either `listen` or `peer` may be a multicast group. Any host may answer for a group.
@@ -123,6 +124,7 @@ class Port:
         marks: bool = False,
         dscp: bool = False,
         from_anyone: bool = False,
+        local: str | None = None,
     ) -> None:
         if dscp and not sockets.tells_class():
             raise BadSetting(
@@ -137,7 +139,7 @@ class Port:
         self._on_refused = on_refused
         peer = resolve(peer) if peer else None
         is_group = peer is not None and sockets.is_group(peer.host)
-        self._socket = _open(listen, peer, from_anyone)
+        self._socket = _open(listen, peer, from_anyone, local)
         self.address = Address(*self._socket.getsockname()[:2])
         self._target = _native(peer) if peer and (is_group or from_anyone) else None
         self._segments = sys.platform == "linux" and not is_group
@@ -298,7 +300,12 @@ class Port:
         self._socket.close()
 
 
-def _open(listen: Address | None, peer: Address | None, from_anyone: bool = False) -> socket.socket:
+def _open(
+    listen: Address | None,
+    peer: Address | None,
+    from_anyone: bool = False,
+    local: str | None = None,
+) -> socket.socket:
     if peer and peer.port == 0:
         raise BadInput(f"cannot send to {peer}; use a port from 1 to 65535")
     address = resolve(listen or peer or Address(LOOPBACK, 0))
@@ -315,6 +322,10 @@ def _open(listen: Address | None, peer: Address | None, from_anyone: bool = Fals
             sockets.join(udp, address.host.partition("%")[0], address.port, interface)
         elif listen:
             udp.bind(native)
+        elif local:
+            _leave_from(udp, local)
+            if not is_group:
+                udp.connect(native)
         elif is_group or from_anyone:  # a group's members answer from addresses of their own
             with socket.socket(family, socket.SOCK_DGRAM) as probe:
                 probe.connect(native)
@@ -327,13 +338,21 @@ def _open(listen: Address | None, peer: Address | None, from_anyone: bool = Fals
         if udp:
             udp.close()
         verb = "listen on" if listen else "send to"
-        hint = ""
+        hint = f" (from {local})" if local else ""
         if is_group and error.errno in _NO_ROUTE:
             hint = "; a multicast group needs a route"
             if family == socket.AF_INET6:
                 hint += ", or an interface as in [ff02::1234%eth0]:5004"
         raise FramemendError(f"cannot {verb} {address}: {error.strerror}{hint}") from None
     return udp
+
+
+def _leave_from(udp: socket.socket, local: str) -> None:
+    """Bind a socket to an address of this host, or to an interface."""
+    if sockets.is_address(local):
+        udp.bind(_native(Address(local, 0)))
+    else:
+        sockets.bind_to_interface(udp, local)
 
 
 def _native(address: Address) -> tuple[Any, ...]:

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ..common.picture import Picture
     from ..receiver.core import Receiver
     from ..receiver.decoding.reconstructor import Shown
-    from ..router.core import Router
+    from ..router.network import Network
     from ..sender.source import Source
     from ..sender.transport.core import Sender
     from ..sender.transport.pacer import SentFrame
@@ -83,6 +83,7 @@ class Sending(Role):
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
         from ..sender.process import serve
+        from ..sender.sockets import Route
         from ..sender.stream import Stream
 
         lanes = [resolve(lane) for lane in order["lanes"]]
@@ -97,7 +98,9 @@ class Sending(Role):
             sender.handshake.may_start = lambda: all(each.handshake.answered for each in senders)
             how["on_frame"] = partial(_tell_sent, tell, lane, sender)
             how["on_coded"] = partial(_tell_packets, tell, lane)
-            serving.append(serve(sender, streams[lane].coder(), to=Address(LOOPBACK, port), **how))
+            serving.append(
+                serve(sender, streams[lane].coder(), to=[Route(Address(LOOPBACK, port))], **how)
+            )
         await asyncio.gather(*serving)
 
     async def _source(self, scenario: Scenario, start: int, tell: Tell) -> "Source":
@@ -128,24 +131,23 @@ class Sending(Role):
 class Routing(Role):
     """The router's part: it holds a router for each lane, and changes their channel on order."""
 
-    routers: tuple["Router", ...] = ()
+    routers: tuple["Network", ...] = ()
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
         from ..router.addresses import Addresses
-        from ..router.core import Router
         from ..router.ending import Ending
-        from ..router.meter import Meter
+        from ..router.network import Network
         from ..router.process import serve
 
         routers = self.routers = tuple(
-            Router(resolve(lane), meter=Meter()) for lane in order["lanes"]
+            Network(resolve(lane), metered=True) for lane in order["lanes"]
         )
         self.obey(order)
         serving = asyncio.gather(
             *(
                 serve(
                     router,
-                    Router(resolve(order["lanes"][lane]), beside=router),
+                    router.way_back(),
                     Addresses(listen=_ANY_PORT, to=Address(LOOPBACK, port), source=_ANY_PORT),
                     Ending(stop, drain_s=0),
                     on_listening=_announce(tell, lane),
@@ -159,16 +161,17 @@ class Routing(Role):
         await serving
 
     def obey(self, order: Order) -> None:
-        for router in self.routers:
-            if "channel" in order:
-                router.change(resolve(order["channel"]).channel)
-            for path, cut in enumerate(order.get("cut", ())):
+        for network in self.routers:
+            for router in network.routers:
+                if "channel" in order:
+                    router.change(resolve(order["channel"]).channel)
+            for router, cut in zip(network.routers, order.get("cut", ()), strict=False):
                 if cut:
-                    router.black_out(path, until=math.inf)
+                    router.black_out(until=math.inf)
                 elif "burst_s" in order:
-                    router.black_out(path, until=self.clock() + order["burst_s"])
+                    router.black_out(until=self.clock() + order["burst_s"])
                 else:
-                    router.black_out(path, until=-math.inf)
+                    router.black_out(until=-math.inf)
 
 
 class Receiving(Role):
@@ -205,12 +208,12 @@ def _announce(tell: Tell, lane: int) -> Callable[[Address], None]:
     return lambda address: tell(lane=lane, port=address.port)
 
 
-def _counts(router: "Router") -> dict[str, Any]:
+def _counts(network: "Network") -> dict[str, Any]:
     """Return a router's counts, with its link's figures since the last call."""
+    rows, router = network.take_rows(), network.routers[0]
     assert router.meter
-    rows, router.meter.rows = router.meter.rows, []
     link = {
-        "seconds": len(rows) * router.meter.interval_s,
+        "seconds": sum(row.link == 0 for row in rows) * router.meter.interval_s,
         "capacity": sum(row.capacity or 0 for row in rows),
         "carried": sum(row.carried for row in rows),
         "queue_ms": max((ms for row in rows for ms in row.waits_ms), default=0),

@@ -14,7 +14,7 @@ import typer.main
 from framemend.cli import catalogue
 from framemend.cli.main import app
 from framemend.common.settings.keys import Section, legal_values
-from framemend.common.settings.scenario import Scenario
+from framemend.common.settings.scenario import KEYS, Scenario
 from framemend.common.settings.schemes import SCHEMES
 from framemend.measure import fields as measure_fields
 from framemend.reports import fields
@@ -24,7 +24,8 @@ FOLDER = Path(__file__).with_name("reference")
 _NOTICE = "`make docs` writes this page from the code."
 _TABLE_NOTES = {
     "ecdh": "`ecsi` shares these keys, except those for hiding.",
-    "channel": "A `[reply]` table takes the same keys, for the way back.",
+    "channel": "A `[reply]` table takes the same keys, for the way back. So do `[links.NAME]` "
+    "and `[links.NAME.reply]`, for one of [several links](../bonding.md).",
 }
 
 
@@ -53,7 +54,7 @@ def _keys_of(section: type[Section], prefix: str) -> str:
     rows = [
         [f"`{prefix}{name}`", _value(field.default), meanings[name], _legal(legal_values(field))]
         for name, field in section.model_fields.items()
-        if not isinstance(field.default, Section)
+        if f"{prefix}{name}" in KEYS
     ]
     return table(["Key", "Default", "Meaning", "Values"], rows)
 

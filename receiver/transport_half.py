@@ -12,7 +12,7 @@ from ..common.errors import BadSetting, Malformed
 from ..common.settings.layers import adopt
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
-from ..common.wire import messages, rtcp, rtp
+from ..common.wire import bonding, messages, rtcp, rtp
 from ..common.wire.sdp import Described
 from .interface import Answer, Event, Missed, News, Opened
 from .third_party.bare import BareStreams
@@ -21,6 +21,7 @@ from .transport.clock import PlayoutClock
 from .transport.counts import OnMedia, ReceiverCounts
 from .transport.ending import Ending
 from .transport.incoming import IncomingStream, Shared, offer
+from .transport.links import Links
 from .transport.own_stream import OwnStream, without_frame
 from .transport.peer import Outbox, Peer
 
@@ -76,7 +77,7 @@ class Transport:
         stream = self.stream
         if stream is None:
             self.bare.add(datagram)
-        elsewhere = source != self._peer.address and stream is not None
+        elsewhere = stream is not None and not self._peer.is_at(source)
         try:
             self._take(now, datagram, source, elsewhere)
         except Malformed:
@@ -160,11 +161,17 @@ class Transport:
 
     def _take(self, now: float, datagram: bytes, source: Address | None, elsewhere: bool) -> None:
         """Hand a datagram to the stream. Raises Malformed for a stray."""
+        sealed = bonding.parse(datagram) if bonding.is_sealed(datagram) else None
+        if sealed:
+            datagram = sealed.content
         message = messages.parse(datagram) if messages.is_message(datagram) else None
         if message is not None and self._is_other_handshake(message):
             self._peer.send_to(source, messages.Nobody())  # told that, another sender waits
             raise Malformed("another sender's handshake")
-        if elsewhere and not self._peer.may_move(now, message):
+        if sealed:
+            if not self._take_link_header(now, sealed, message, source):
+                return
+        elif self._peer.links or (elsewhere and not self._peer.may_move(now, message)):
             raise Malformed("from another address")
         if rtcp.is_rtcp(datagram):
             self._incoming.on_rtcp(now, rtcp.parse(datagram))
@@ -176,18 +183,43 @@ class Transport:
             self._incoming.on_message(now, message, source)
             self._peer.proved(source)
 
+    def _take_link_header(
+        self,
+        now: float,
+        sealed: bonding.Sealed,
+        message: messages.Message | None,
+        source: Address | None,
+    ) -> bool:
+        """Check and note the header of a datagram on one of several links. A session message's own
+        header opens the session. Return whether the content is for the stream."""
+        if self.stream is None and isinstance(message, messages.Session):
+            links = Links(message.nonce)
+            links.hear(now, sealed, source)
+            self._join(without_frame(message), links)
+        elif self._peer.links:
+            self._peer.links.hear(now, sealed, source)
+        else:
+            raise Malformed("a link of another session")
+        is_handshake = isinstance(message, messages.Session) and message.frame is None
+        if self.clock.start < math.inf:
+            self._incoming.feedback.on_link_arrival(now, sealed.link, sealed.number)
+            if is_handshake:  # a slow link's copy of one that was answered
+                return False
+        return bool(sealed.content)
+
     def _is_other_handshake(self, message: messages.Message) -> bool:
         if not isinstance(message, messages.Session) or message.frame is not None:
             return False
         return self.stream is not None and message != self.stream.session
 
-    def _join(self, session: messages.Session) -> None:
+    def _join(self, session: messages.Session, links: Links | None = None) -> None:
         try:
             scenario = adopt(self._scenario, session.keys)
         except BadSetting as error:
             self.refusal = str(error)
             raise Malformed("a stream that this receiver cannot use") from None
         self._incoming.abandon()
+        self._peer.links = links
         opened = offer(scenario, session)
         self._incoming = OwnStream(opened, self._shared)
         self.events.append(opened)

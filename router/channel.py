@@ -1,12 +1,13 @@
-"""One direction's channel: the settings in force, its paths, and the changes still to come."""
+"""One direction's channel: the settings in force, its path, and the changes still to come."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..common.settings.channel import ChannelSettings
+from ..common.settings.links import LinkPlace
 from .impairment import Impairment
-from .link import Link, OnSent
+from .link import Link, OnSent, seeds_share
 from .meter import Meter
 from .netem_queue import NetemQueue
 from .path import Path
@@ -15,14 +16,14 @@ Steps = Iterable[tuple[float, ChannelSettings]]  # each with its time in seconds
 
 
 class Change(NamedTuple):
-    """New settings, with an `Impairment` under them for each path."""
+    """New settings, with an `Impairment` under them."""
 
     settings: ChannelSettings
-    impairments: list[Impairment]
+    impairment: Impairment
 
 
 class Channel:
-    """Holds the settings in force, and the paths that run under them. `Router` switches it, and
+    """Holds the settings in force, and the path that runs under them. `Router` switches it, and
     the router's other parts read it."""
 
     def __init__(
@@ -32,43 +33,32 @@ class Channel:
         on_sent: OnSent,
         *,
         trace_seed: int,
+        place: LinkPlace,
         meter: Meter | None,
         record: bool,
     ) -> None:
         self.settings = settings
         self.delay_s = settings.delay_ms / 1000  # replies may take the forward channel's instead
-        self.paths: list[Path] = []
-        for number, impairment in enumerate(_impairments(settings, seed, "")):
-            link = Link(settings, on_sent, meter, trace_seed)
-            netem = NetemQueue(link, on_sent)
-            self.paths.append(Path(impairment, link, netem, record, f"{seed} path {number}"))
+        link = Link(settings, on_sent, meter, seeds_share(trace_seed) + place.trace_share)
+        impairment = _impairment(settings, seed, place.number, "")
+        netem = NetemQueue(link, on_sent)
+        self.path = Path(impairment, link, netem, record, f"{seed} path {place.number}")
 
     def switch(self, change: Change, elapsed_s: float) -> None:
         self.settings = change.settings
         self.delay_s = change.settings.delay_ms / 1000
-        for path, impairment in zip(self.paths, change.impairments, strict=True):
-            path.link.configure(change.settings)
-            path.switch(impairment, elapsed_s)
-
-    def rewind_outages(self) -> None:
-        for path in self.paths:
-            path.rewind_outages()
-
-    def capacity(self, start: float, end: float) -> float | None:
-        """Return the bytes that all paths can carry between two times, or None without a limit."""
-        each = self.paths[0].link.capacity(start, end)
-        return None if each is None else each * len(self.paths)
-
-    def queue_depths(self) -> dict[str, int]:
-        return dict(sum((path.link.depths() for path in self.paths), Counter[str]()))
+        self.path.link.configure(change.settings)
+        self.path.switch(change.impairment, elapsed_s)
 
 
 class Timeline:
     """Holds the scenario's changes that are still to come, and prepares those made by hand.
     `Router` takes each as it falls due."""
 
-    def __init__(self, steps: Steps, seed: str) -> None:
+    def __init__(self, steps: Steps, seed: str, number: int) -> None:
+        """`number` is that of the link."""
         self._seed = seed
+        self._number = number
         self._by_hand = 0
         self.pending = self._prepared(steps, "")
         for _, change in self.pending:
@@ -88,14 +78,17 @@ class Timeline:
         self._by_hand += 1
         era = f" by hand {self._by_hand}"
         self.pending = self._prepared(later, era)
-        return Change(settings, _impairments(settings, self._seed, era))
+        return self._change(settings, era)
 
     def _prepared(self, steps: Steps, era: str) -> deque[tuple[float, Change]]:
         return deque(
-            (at_s, Change(settings, _impairments(settings, self._seed, f"{era} change {number}")))
+            (at_s, self._change(settings, f"{era} change {number}"))
             for number, (at_s, settings) in enumerate(steps)
         )
 
+    def _change(self, settings: ChannelSettings, era: str) -> Change:
+        return Change(settings, _impairment(settings, self._seed, self._number, era))
 
-def _impairments(settings: ChannelSettings, seed: str, era: str) -> list[Impairment]:
-    return [Impairment(settings, f"{seed} path {n}{era}", n) for n in range(settings.paths)]
+
+def _impairment(settings: ChannelSettings, seed: str, number: int, era: str) -> Impairment:
+    return Impairment(settings, f"{seed} path {number}{era}", number)

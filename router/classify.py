@@ -2,7 +2,7 @@
 
 from ..common.errors import Malformed
 from ..common.udp import Address
-from ..common.wire import h264, messages, payload, rtp
+from ..common.wire import bonding, h264, messages, payload, rtp
 from ..common.wire.rtp import PRIORITY_KEY, PRIORITY_MARKED, PRIORITY_OTHER, Packet
 from .packet import RoutedPacket
 
@@ -24,14 +24,15 @@ def classify(
     traffic_class: int,
     opaque: bool = False,
 ) -> RoutedPacket:
-    """Return the datagram as a packet with its path and priority. Other programs' packets take the
-    first path, and the lowest priority unless `third_party_by` says otherwise."""
+    """Return the datagram as a packet with its priority. Other programs' packets have the
+    lowest, unless `third_party_by` says otherwise."""
     packet = RoutedPacket(datagram, client, traffic_class)
-    if not opaque and (routing := rtp.routing(datagram)):
-        packet.priority, packet.path, packet.frame = routing
-    elif not opaque and messages.is_message(datagram):
+    content = b"" if opaque else bonding.content_of(datagram)
+    if routing := rtp.routing(content):
+        packet.priority, packet.frame = routing
+    elif messages.is_message(content):
         try:
-            packet.message = messages.parse(datagram)
+            packet.message = messages.parse(content)
         except Malformed:
             return packet
         packet.priority = PRIORITY_KEY

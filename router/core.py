@@ -9,7 +9,7 @@ A packet's drop decision is drawn as it comes in, and carried out once it has us
 losses depend on the order of the packets and not on their timing, and a recording of them replays
 exactly. Outages go by the time of its coming instead, counted from the stream's first packet.
 Under `channel.netem_limit` the order is netem's: loss, then the delay, then the link.
-One Router serves one direction; replies get another.
+One Router serves one direction of one link; replies get another. `Network` holds one for each link.
 """
 
 from copy import copy
@@ -17,10 +17,11 @@ from copy import copy
 from ..common.patterns import Pattern
 from ..common.settings.channel import ChannelSettings
 from ..common.settings.layers import channel_timeline
+from ..common.settings.links import LinkPlace
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire.rtp import PRIORITY_KEY, UDP_IP_BYTES
-from .addresses import AddressCheck
+from .addresses import AddressCheck, Addresses
 from .channel import Change, Channel, Timeline
 from .classify import classify
 from .counts import Cause, MemoryCap, RouterCounts
@@ -34,6 +35,7 @@ from .stream import StreamTracker, Traffic
 
 # Python 3.11 is slow to look up an enum's member, and every packet is compared with these two.
 _HANDSHAKE, _STRAY = Traffic.HANDSHAKE, Traffic.STRAY
+_ONLY_LINK = LinkPlace()
 
 
 class Router:
@@ -49,14 +51,19 @@ class Router:
         record: bool = False,
         meter: Meter | None = None,
         opaque: bool = False,
+        place: LinkPlace = _ONLY_LINK,
+        sharing: "Router | None" = None,
     ) -> None:
-        """`beside` the router of the way there, it is the way back, and takes `[reply]`. With
+        """Route by a scenario that has one link, such as a `NamedLink`'s, with that link's `place`.
+        It adds to the counts and the memory of the router that it is `sharing` them with.
+
+        `beside` the router of the way there, it is the way back, and takes `[reply]`. With
         `record`, it keeps its outages and its decision on every packet that was at risk. With
         `opaque`, nothing is taken for one of our packets, whatever it holds."""
-        self.counts = RouterCounts()
+        self.counts: RouterCounts = sharing.counts if sharing else RouterCounts()
         self.meter = meter
         self.address_check: AddressCheck | None = None  # without one, anybody may send
-        self.stream = StreamTracker(on_restart=lambda: self._channel.rewind_outages())
+        self.stream = StreamTracker(on_restart=lambda: self._path.rewind_outages())
         self._opaque = opaque
         if beside:
             direction = Reverse(self.stream, beside._direction, beside._channel)
@@ -70,13 +77,16 @@ class Router:
             direction.seed,
             self._on_sent,
             trace_seed=scenario.seed,
+            place=place,
             meter=meter,
             record=record,
         )
-        self._timeline = Timeline(channel_timeline(scenario, direction.table), direction.seed)
+        self._path: Path = self._channel.path
+        steps = channel_timeline(scenario, direction.table)
+        self._timeline = Timeline(steps, direction.seed, place.number)
         self._drops = DropDecider(settings, direction)
         self._delay_line = DelayLine(self._channel, direction)
-        self._memory = MemoryCap()
+        self._memory: MemoryCap = sharing._memory if sharing else MemoryCap()
 
     def receive(
         self, now: float, datagram: bytes, client: Address | None = None, traffic_class: int = 0
@@ -99,9 +109,7 @@ class Router:
             self._follow_timeline(now, packet, traffic)
         self._direction.update_delay(channel)
 
-        packet.path %= len(channel.paths)
-        path = channel.paths[packet.path]
-        settings = channel.settings
+        path, settings = self._path, channel.settings
         if settings.trace_recorded and (origin := self._direction.origin) is not None:
             path.link.trace_time(origin)  # so that a recording's two ways stay in step
         packet.grid = self.stream.grid
@@ -115,12 +123,14 @@ class Router:
         if not queued:
             self._discard("queue", packet)
 
+    def admit_only(self, addresses: Addresses) -> None:
+        self.address_check = AddressCheck(addresses)
+
     def poll(self, now: float) -> list[RoutedPacket]:
         """What is to be forwarded now."""
-        for path in self._channel.paths:
-            path.transmit_until(now)
+        self._path.transmit_until(now)
         if self.meter:
-            self.meter.advance(now, self._channel.capacity)
+            self.meter.advance(now, self._path.link.capacity, self._is_dead)
         if now < self._delay_line.deadline:
             return []
         due = self._delay_line.take_due(now)
@@ -131,27 +141,26 @@ class Router:
     @property
     def deadline(self) -> float:
         """When `poll` next has work. Infinite while it holds nothing."""
-        first = self._delay_line.deadline
-        for path in self._channel.paths:
-            if (free_at := path.link.deadline) < first:
-                first = free_at
-            if (ready_at := path.netem.deadline) < first:
-                first = ready_at
+        first, path = self._delay_line.deadline, self._path
+        if (free_at := path.link.deadline) < first:
+            first = free_at
+        if (ready_at := path.netem.deadline) < first:
+            first = ready_at
         return first
 
     def delay_at_start_s(self) -> float:
         """The one-way delay at time 0, without queues or jitter. For a router with no traffic."""
         self.steps_left(0)
         self._direction.update_delay(self._channel)
-        path = self._channel.paths[0]
+        path = self._path
         traced = self._direction.delay_traced_by(path)
         traced_s = traced.trace_delay_s(0, of_reply=traced is not path) if traced else 0.0
         return self._channel.delay_s + traced_s
 
     def capacity_at_start(self, seconds: float) -> float | None:
-        """The bytes that a path can carry in that long, before any change of the timeline. None
+        """The bytes that the link can carry in that long, before any change of the timeline. None
         without a limit. For a router with no traffic."""
-        link = self._channel.paths[0].link
+        link = self._path.link
         link.trace_time(0)
         return link.capacity(0, seconds)
 
@@ -160,7 +169,7 @@ class Router:
         return self._channel.settings.classify == "dscp"
 
     def change(self, settings: ChannelSettings) -> None:
-        """Take other settings for the same paths, from the next packet on."""
+        """Take other settings, from the next packet on."""
         self._switch(self._timeline.override(settings), elapsed_s=0)
 
     def adopt(self, now: float, scenario: Scenario) -> None:
@@ -179,25 +188,26 @@ class Router:
             self._switch(change, elapsed_s)
         return len(self._timeline.pending)
 
-    def black_out(self, path: int, until: float) -> None:
-        """Lose every packet on this path, if there is one, until then."""
-        if path < len(self._channel.paths):
-            self._channel.paths[path].dark_until = until
+    def black_out(self, until: float) -> None:
+        """Lose every packet until then."""
+        self._path.dark_until = until
 
     def queue_depths(self) -> dict[str, int]:
-        """Packets waiting on all paths, by priority."""
-        return self._channel.queue_depths()
+        """Return the number of packets waiting, by priority."""
+        return dict(self._path.link.depths())
 
-    def recording(self) -> list[Pattern]:
-        return [path.recording() for path in self._channel.paths]
+    def recording(self) -> Pattern:
+        return self._path.recording()
 
     def abandon(self) -> None:
         """Count what is still delayed or queued as dropped."""
-        held = self._delay_line.take_all()
-        for path in self._channel.paths:
-            held += path.link.take_all() + path.netem.take_all()
+        path = self._path
+        held = self._delay_line.take_all() + path.link.take_all() + path.netem.take_all()
         for packet in held:
             self._discard("stopped", packet)
+
+    def _is_dead(self, now: float) -> bool:
+        return self._drops.is_dead(now, self._path)
 
     def _elapsed_s(self, now: float) -> float:
         origin = self._direction.origin
@@ -216,9 +226,8 @@ class Router:
             return
         if not meter.started:
             meter.start(now, self.stream.frame_s)
-        for path in self._channel.paths:
-            path.transmit_until(now)
-        meter.advance(now, self._channel.capacity)
+        self._path.transmit_until(now)
+        meter.advance(now, self._path.link.capacity, self._is_dead)
         meter.offered(now, len(packet.datagram) + UDP_IP_BYTES)
 
     def _follow_timeline(self, now: float, packet: RoutedPacket, traffic: Traffic) -> None:
@@ -263,8 +272,7 @@ class Router:
 
     def _on_sent(self, sent_at: float, packet: RoutedPacket) -> None:
         """Take a packet from the link's near end to its far one, or lose it on the way."""
-        counts, impairment = self.counts, packet.impairment
-        path = self._channel.paths[packet.path]
+        counts, impairment, path = self.counts, packet.impairment, self._path
         if packet.is_delayed:
             path.netem.note_sent(sent_at)
         if impairment:

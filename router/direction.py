@@ -62,7 +62,7 @@ class Reverse(Direction):
 
     def is_down(self, now: float, path: Path) -> bool:
         channel = self._forward_channel
-        if channel.settings.both_ways and self._forward.is_down(now, channel.paths[0]):
+        if channel.settings.both_ways and self._forward.is_down(now, channel.path):
             return True
         return super().is_down(now, path)
 
@@ -76,4 +76,4 @@ class Reverse(Direction):
     def delay_traced_by(self, path: Path) -> Path | None:
         if path.link.traces_delay or self._has_own_delay:
             return super().delay_traced_by(path)
-        return self._forward.delay_traced_by(self._forward_channel.paths[0])
+        return self._forward.delay_traced_by(self._forward_channel.path)

@@ -37,7 +37,13 @@ class DropDecider:
         if packet.frame is not None:
             if packet.frame < self._settings.spare_frames:
                 return False
-        elif now < self.spared_until or (packet.message and not self._settings.drop_signalling):
+        elif now < self.spared_until:
+            return False
+        elif packet.message and not self._settings.drop_signalling:
+            if packet.is_bonded_heartbeat and self.is_dead(now, path):
+                # Or a link that carries nothing else could set the receiver's clock.
+                packet.impairment = self._for_others
+                packet.lost = True
             return False
 
         impairment = self._for_others if is_stray else path.impairment
@@ -51,6 +57,10 @@ class DropDecider:
             packet.fails_checksum = impairment.fails_checksum(packet)
             return packet.fails_checksum
         return lost
+
+    def is_dead(self, now: float, path: Path) -> bool:
+        """Return whether no packet would get through now."""
+        return self._direction.is_down(now, path) or path.passes_nothing(now)
 
     def loses_handshake(self, now: float, packet: RoutedPacket) -> bool:
         """Return whether a handshake packet is lost. The stream's clock has not begun, so outages

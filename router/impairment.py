@@ -26,6 +26,7 @@ class Impairment:
             self.outages = Schedule(model.outages)
             model = model.decisions
         self.is_lost = _in_turn(model) if isinstance(model, Iterator) else model
+        self.loses_all = channel.loss == 1
         self._flips = Random(f"{seed} flips")
         self._copies = Random(f"{seed} copies")
         self._delays = Random(f"{seed} delays")

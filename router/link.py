@@ -47,9 +47,14 @@ class Link:
     """
 
     def __init__(
-        self, channel: ChannelSettings, on_sent: OnSent, meter: Meter | None = None, seed: int = 1
+        self,
+        channel: ChannelSettings,
+        on_sent: OnSent,
+        meter: Meter | None = None,
+        trace_share: float = 0.0,
     ) -> None:
-        self._seed = seed
+        """Any trace starts `trace_share` of its length beyond `channel.trace_offset_s`."""
+        self._trace_share = trace_share
         self._on_sent = on_sent
         self._meter = meter
         self._free_at = -math.inf  # the transmitter
@@ -89,7 +94,7 @@ class Link:
             self._trace_origin = None
             self._trace_offset_s = channel.trace_offset_s
             if trace:
-                self._trace_offset_s += seeds_share(self._seed) * trace.length_s
+                self._trace_offset_s += self._trace_share * trace.length_s
             self._trace_used_bytes = -channel.bucket_bytes
         paces = self.trace and self.trace.has_rate and not channel.rate_kbps
         self._paced_by = self.trace if paces else None

@@ -13,6 +13,8 @@ class LinkRow:
     """The link's traffic in one frame's time, in wire bytes. `Meter` fills it in for reports."""
 
     frame: int = 0
+    link: int = 0  # its place among the links that are in use
+    down: bool = False  # at the end of this time it lost every packet
     capacity: float | None = None  # of a link that has a rate
     offered: int = 0
     carried: int = 0
@@ -24,11 +26,12 @@ class Meter:
     """Holds a row of the link's traffic for each interval. `Router` and its links fill them in, and
     a driver takes `rows`."""
 
-    def __init__(self) -> None:
+    def __init__(self, link: int = 0) -> None:
         self.rows: list[LinkRow] = []  # finished
         self.started = False
         self.origin = math.inf
         self.interval_s = 1.0
+        self._link = link
         self._next = 0  # the first row that is not finished
         self._open = defaultdict[int, LinkRow](LinkRow)
 
@@ -48,11 +51,18 @@ class Meter:
             row.carried += size
             row.waits_ms.append(round((left_at - entered_at) * 1000, 2))
 
-    def advance(self, now: float, capacity: Callable[[float, float], float | None]) -> None:
+    def advance(
+        self,
+        now: float,
+        capacity: Callable[[float, float], float | None],
+        is_down: Callable[[float], bool],
+    ) -> None:
         """Finish the rows that are over. `capacity` gives the link's between two times."""
         while (end := self.origin + (self._next + 1) * self.interval_s) <= now < math.inf:
             row = self._open.pop(self._next, None) or LinkRow()
             row.frame = self._next
+            row.link = self._link
+            row.down = is_down(end)
             row.capacity = capacity(end - self.interval_s, end)
             self.rows.append(row)
             self._next += 1

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from ..common.errors import Malformed
 from ..common.udp import Address
-from ..common.wire import messages
+from ..common.wire import bonding, messages
 from ..common.wire.rtp import PRIORITY_OTHER, Extension, Packet
 
 
@@ -33,7 +33,6 @@ class RoutedPacket:
         "is_delayed",
         "lost",
         "message",
-        "path",
         "priority",
         "traffic_class",
     )
@@ -43,7 +42,6 @@ class RoutedPacket:
         self.client = client  # who sent it, or who gets it if it is a reply
         self.traffic_class = traffic_class  # the IP header's byte of DSCP and ECN
         self.priority = PRIORITY_OTHER
-        self.path = 0
         self.frame: int | None = None  # only ours have one
         self.message: messages.Message | None = None
         self.grid: tuple[int, int] = (0, 0)  # rows and columns of blocks in its stream's pictures
@@ -53,9 +51,13 @@ class RoutedPacket:
         self.fails_checksum = False  # so it uses the link, and is lost at the far end
 
     @property
+    def is_bonded_heartbeat(self) -> bool:
+        return isinstance(self.message, messages.Session) and bonding.is_sealed(self.datagram)
+
+    @property
     def parsed(self) -> Packet | None:
         try:
-            return Packet.parse(self.datagram)
+            return Packet.parse(bonding.content_of(self.datagram))
         except Malformed:
             return None
 
@@ -66,4 +68,6 @@ class RoutedPacket:
     @property
     def header_bytes(self) -> int:
         """The length of the packet's headers, which bit errors spare."""
-        return len(self.datagram) - len(packet.payload) if (packet := self.parsed) else 0
+        packet = self.parsed
+        exposed = packet.payload if packet else bonding.content_of(self.datagram)
+        return len(self.datagram) - len(exposed)

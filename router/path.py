@@ -1,4 +1,4 @@
-"""One of the router's paths: its link, what befalls packets on it, and a record of its losses."""
+"""A router's path: its link, what befalls packets on it, and a record of its losses."""
 
 import math
 from random import Random
@@ -11,7 +11,7 @@ from .netem_queue import NetemQueue
 
 class Path:
     """Holds one path's link, its `Impairment` in force, and its losses so far. `Channel` makes
-    one or two, and the router's parts are handed the one that a packet takes."""
+    it, and the router's parts are handed it with each packet."""
 
     def __init__(
         self, impairment: Impairment, link: Link, netem: NetemQueue, record: bool, seed: str
@@ -38,6 +38,14 @@ class Path:
         if not (trace and trace.has_loss):
             return False
         return self._trace_losses.random() < trace.loss(self.link.trace_time(now))
+
+    def passes_nothing(self, now: float) -> bool:
+        """Return whether a cut, or a loss of 100 % by the model or the trace, takes every
+        packet."""
+        trace = self.link.trace
+        if trace and trace.has_loss and trace.loss(self.link.trace_time(now)) >= 1:
+            return True
+        return now < self.dark_until or self.impairment.loses_all
 
     def trace_delay_s(self, now: float, *, of_reply: bool) -> float:
         trace = self.link.trace

@@ -12,12 +12,14 @@ from typing import NamedTuple
 from ..common import udp
 from ..common.errors import BadInput
 from ..common.udp import Address, Alarm, Clock, Port
-from .addresses import AddressCheck, Addresses
+from .addresses import Addresses
 from .clients import Clients
 from .core import Router
 from .ending import Ending
+from .network import Network
 
 Tap = Callable[[Address, Address, bytes], None]  # from, to, datagram
+Way = Router | Network  # one direction, of one link or of all
 
 _FLOW = attrgetter("client", "traffic_class")
 
@@ -30,8 +32,8 @@ class HostDrops(NamedTuple):
 
 
 async def serve(
-    router: Router,
-    replies: Router,
+    router: Way,
+    replies: Way,
     addresses: Addresses,
     ending: Ending,
     *,
@@ -48,7 +50,7 @@ async def serve(
     """
     relay = Relay(router, replies, addresses, tap, clock)
     try:
-        router.address_check = AddressCheck(relay.bound_addresses())
+        router.admit_only(relay.bound_addresses())
         on_listening(relay.address)
         steer(relay)
         await relay.run(ending, precise)
@@ -63,7 +65,7 @@ class Relay:
     """Moves datagrams between the sockets and the two routers."""
 
     def __init__(
-        self, router: Router, replies: Router, addresses: Addresses, tap: Tap | None, clock: Clock
+        self, router: Way, replies: Way, addresses: Addresses, tap: Tap | None, clock: Clock
     ) -> None:
         self._router = router
         self._replies = replies

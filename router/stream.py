@@ -8,7 +8,7 @@ from enum import Enum, auto
 from ..common.errors import BadSetting
 from ..common.settings.layers import adopt, resolve
 from ..common.udp import Address
-from ..common.wire import messages, rtcp
+from ..common.wire import bonding, messages, rtcp
 from .packet import RoutedPacket
 
 # Of silence, after which another sender's stream takes the place of this one: two heartbeats.
@@ -57,7 +57,7 @@ class StreamTracker:
             traffic = Traffic.SIGNALLING
         elif packet.client == self._owner:
             self._owned_until = now + _OWNED_S
-            if packet.frame is None and self.frame_s and not rtcp.is_rtcp(packet.datagram):
+            if packet.frame is None and self.frame_s and not _is_control(packet.datagram):
                 traffic = Traffic.STRAY
         elif self.frame_s:
             packet.frame = None
@@ -114,6 +114,11 @@ class StreamTracker:
             with suppress(BadSetting):
                 size = adopt(resolve({}), session.keys).sender.block_side
                 self.grid = math.ceil(session.height / size), math.ceil(session.width / size)
+
+
+def _is_control(datagram: bytes) -> bool:
+    """Whether a datagram that is not our RTP is RTCP, or else belongs to one of several links."""
+    return rtcp.is_rtcp(datagram) or bonding.is_sealed(datagram)
 
 
 def _is_handshake(message: messages.Message) -> bool:

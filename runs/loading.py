@@ -9,7 +9,7 @@ from typing import Any
 
 from ..common import plugins
 from ..common.codecs import BLOCK_CODECS
-from ..common.errors import BadInput, BadSetting
+from ..common.errors import BadInput, BadSetting, one_of
 from ..common.marks import MARKS
 from ..common.passwords import HIDDEN
 from ..common.scenario_files import reading
@@ -29,8 +29,9 @@ from ..receiver.conceal import CONCEALERS, DETECTORS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
 from ..router import netem
-from ..router.core import Router
+from ..router.network import Network
 from ..sender.transport.congestion import CONTROLLERS
+from ..sender.transport.links.schedulers import SCHEDULERS
 
 _BEYOND_NETEM = (".paths", ".spare_frames", ".classify")  # its line leaves these as they are
 
@@ -117,12 +118,9 @@ def check_parts(scenario: Scenario) -> None:
     MARKS.check(scenario.mark.kind, also=("none",))
     if scenario.mark.key == HIDDEN and (scenario.mark.kind != "none" or scenario.edge.hide):
         raise BadSetting("mark.key", "was left out, as it is a secret; give mark.key again")
-    there = Router(scenario)
-    try:
-        Router(scenario, beside=there)
-    except BadSetting as error:  # the loss models speak of the channel
-        key, problem = (text.replace("channel.", "reply.") for text in (error.key, error.problem))
-        raise BadSetting(key, problem) from None
+    if scenario.sender.scheduler:
+        SCHEDULERS.check(scenario.sender.scheduler)
+    Network(scenario).way_back()
 
 
 @contextmanager
@@ -141,22 +139,36 @@ def _of_call(words: str) -> dict[str, str]:
     return {"rival.codec": first} | ({"rival.tuning": rest} if rest else {})
 
 
+def _with_parts(scheme: str, parts: str) -> tuple[str, dict[str, str]]:
+    """Return the label and the keys for a scheme with "gcc", "window" or "gcc+window"."""
+    if plugins.is_plugin(parts):
+        label = f"{scheme.lower()}+{plugins.split(parts)[1]}"
+        return label, {"scheme": scheme, "sender.congestion": parts}
+    values, words = {"scheme": scheme}, [word.strip() for word in parts.lower().split("+")]
+    controllers, schedulers = ("none", *CONTROLLERS.summaries()), SCHEDULERS.summaries()
+    for word in words:
+        if word not in (*controllers, *schedulers):
+            legal = one_of(word, (*controllers, *schedulers))
+            raise BadInput(f'{scheme}+{parts}: "{word}" is no controller or scheduler; {legal}')
+        key = "sender.scheduler" if word in schedulers else "sender.congestion"
+        if key in values:
+            raise BadInput(f"{scheme}+{parts}: {values[key]} and {word} both set {key}; keep one")
+        values[key] = word
+    return "+".join((scheme.lower(), *words)), values
+
+
 def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
     """Return the label and the scenario of one entry of a comparison.
 
     The entry is a scheme, a scenario file whose keys go on top, a user's concealer on `plain`'s
-    stream, SCHEME+CONTROLLER, or webrtc+CODEC+TUNING.
+    stream, SCHEME+CONTROLLER, SCHEME+SCHEDULER or both, or webrtc+CODEC+TUNING.
     """
     scheme, _, controller = (part.strip() for part in name.partition("+"))
     is_file = os.path.isfile(name.rpartition(":")[0] or name)  # noqa: PTH113
     if controller and scheme.lower() == "webrtc" and not is_file:
         label, values = f"webrtc+{controller.lower()}", {"scheme": scheme} | _of_call(controller)
     elif controller and scheme.lower() in SCHEMES and not is_file:
-        own = plugins.split(controller)[1] if plugins.is_plugin(controller) else controller.lower()
-        label, values = (
-            f"{scheme.lower()}+{own}",
-            {"scheme": scheme, "sender.congestion": controller},
-        )
+        label, values = _with_parts(scheme, controller)
     elif plugins.is_plugin(name):
         label, values = plugins.split(name)[1], {"scheme": "plain", "receiver.conceal": name}
     elif name.lower().endswith(".toml"):

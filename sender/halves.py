@@ -6,10 +6,12 @@ from collections.abc import Iterator
 
 from ..common.picture import VideoFormat
 from ..common.settings.layers import announced
+from ..common.settings.links import copies_of, links_used, scheduler_of
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario, framing_of
 from ..common.timing import timing
 from ..common.units import BYTES_PER_KBIT
+from ..common.wire import bonding
 from ..common.wire.messages import Session
 from .coding.coder import Coder
 from .interface import Code
@@ -19,6 +21,11 @@ from .transport.congestion.base import PACING_FACTOR, Terms
 from .transport.congestion.governor import Governor
 from .transport.core import Sender
 from .transport.counts import SenderCounts
+from .transport.links.bond import Bond
+from .transport.links.capacity import Capacity
+from .transport.links.health import Health
+from .transport.links.link import Link
+from .transport.links.schedulers import SCHEDULERS
 from .transport.pacer import REAL_TIME_CATCH_UP_S, Pacer, PacerBySize
 from .transport.packetizer import PacketizedFrame, Packetizer
 from .transport.parts import Parts
@@ -32,7 +39,7 @@ from .transport.sending_rate import ControlledRate, FixedRate
 from .transport.signalling import Signalling
 from .transport.supply import CodedAhead, CodedAtCapture
 
-NONCE_BYTES = 4
+_NONCE_BYTES = 4
 
 
 def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: int) -> Session:
@@ -57,8 +64,10 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
 
 def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) -> Sender:
     """Build a transport half that does not speak RTCP, whatever the scenario says."""
-    counts, packetizer = SenderCounts(), _packetizer(scenario, session)
-    signalling = Signalling(_as_sent(session, packetizer, first_sequences=()), counts)
+    nonce = os.urandom(nonce_bytes(scenario))
+    counts, bond = _bond(scenario, _terms(scenario, session.interval_s), nonce, "none")
+    packetizer = _packetizer(scenario, session, bond)
+    signalling = Signalling(_as_sent(session, packetizer, nonce, first_sequences=()), counts, bond)
     spread_s, peak_kbps = _spread_s(scenario, session), scenario.sender.peak_kbps
     if session.live:
         pacer = Pacer(spread_s, peak_kbps, REAL_TIME_CATCH_UP_S)
@@ -66,7 +75,7 @@ def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) ->
     else:
         pacer = Pacer(spread_s, peak_kbps, catch_up_s=math.inf)
         supply = CodedAhead(signalling, pacer)
-    parts = Parts(counts, signalling, supply, pacer, FixedRate(pacer))
+    parts = Parts(counts, bond, signalling, supply, pacer, FixedRate(pacer))
     return Sender(parts, packetizer, NoBackChannel(parts), target_bytes)
 
 
@@ -81,12 +90,13 @@ def rtcp_sender_for(
 ) -> Sender:
     """Build a transport half that has each frame coded at its capture time, and acts on RTCP."""
     settings, interval_s, delay_s = scenario.sender, session.interval_s, _delay_s(scenario)
-    counts, packetizer = SenderCounts(), _packetizer(scenario, session)
+    nonce, terms = os.urandom(nonce_bytes(scenario)), _terms(scenario, interval_s)
+    counts, bond = _bond(scenario, terms, nonce, settings.congestion)
+    packetizer, copies = _packetizer(scenario, session, bond), copies_of(scenario)
     # The first sequence numbers are what asks our receiver for RTCP.
-    signalling = Signalling(_as_sent(session, packetizer, packetizer.first_sequences), counts)
-    retransmitter = Retransmitter(
-        target_bytes / interval_s, _useful_s(scenario), two_paths=_uses_two_paths(scenario)
-    )
+    as_sent = _as_sent(session, packetizer, nonce, packetizer.first_sequences)
+    signalling = Signalling(as_sent, counts, bond)
+    retransmitter = Retransmitter(target_bytes / interval_s, _useful_s(scenario))
     spread_s = _spread_s(scenario, session)
     if settings.resends and not session.still:  # sooner out, so that a copy has more time
         spread_s = min(spread_s, interval_s / PACING_FACTOR)
@@ -95,13 +105,11 @@ def rtcp_sender_for(
         rate = FixedRate(pacer)
     else:
         pacer = PacerBySize(spread_s, settings.peak_kbps, REAL_TIME_CATCH_UP_S)
-        terms = _terms(scenario, interval_s)
-        governor = Governor(CONTROLLERS[settings.congestion](terms), terms)
-        rate = ControlledRate(governor, pacer, retransmitter, counts)
+        rate = ControlledRate(Capacity(bond, terms, copies), pacer, retransmitter, counts)
     supply = CodedAtCapture(signalling, pacer, delay_s, may_skip=session.may_skip)
-    parts = Parts(counts, signalling, supply, pacer, rate)
+    parts = Parts(counts, bond, signalling, supply, pacer, rate)
 
-    cost = RepairCost(target_bytes, interval_s)
+    cost = RepairCost(target_bytes, interval_s, copies)
     repairer = Repairer(parts, policy, retransmitter, cost, delay_s) if settings.resends else None
     reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
     back_channel = RtcpBackChannel(parts, policy, reports, cost, repairer, delay_s)
@@ -114,23 +122,46 @@ def packetized(sender: Sender, code: Code) -> Iterator[PacketizedFrame]:
         yield frame
 
 
-def _packetizer(scenario: Scenario, session: Session) -> Packetizer:
+def nonce_bytes(scenario: Scenario) -> int:
+    """Return the length of the session's nonce. With several links it is the key of their
+    proofs."""
+    return bonding.KEY_BYTES if len(links_used(scenario)) > 1 else _NONCE_BYTES
+
+
+def _bond(
+    scenario: Scenario, terms: Terms, nonce: bytes, congestion: str
+) -> tuple[SenderCounts, Bond]:
+    """Build the links, each with a congestion controller of its own, and the counts they keep."""
+    names = [link.name for link in links_used(scenario)]
+    seal = bonding.Seal(nonce, back=False) if len(names) > 1 else None
+    links = []
+    for index, name in enumerate(names):
+        governor = None if congestion == "none" else Governor(CONTROLLERS[congestion](terms), terms)
+        links.append(Link(index, name, terms, governor, seal))
+    counts, health = SenderCounts.for_links(len(links)), Health(links, terms)
+    scheduler = SCHEDULERS[scheduler_of(scenario) if seal else "first"](links, health)
+    return counts, Bond(links, health, scheduler, counts, nonce)
+
+
+def _packetizer(scenario: Scenario, session: Session, bond: Bond) -> Packetizer:
     header_bytes = framing_of(scenario).header_bytes
-    return Packetizer(scenario.sender, scenario.parity, header_bytes, session, scenario.seed)
+    return Packetizer(
+        scenario.sender, scenario.parity, header_bytes, session, scenario.seed, bond.header_bytes
+    )
 
 
-def _as_sent(session: Session, packetizer: Packetizer, first_sequences: tuple[int, ...]) -> Session:
-    nonce = os.urandom(NONCE_BYTES)
+def _as_sent(
+    session: Session, packetizer: Packetizer, nonce: bytes, first_sequences: tuple[int, ...]
+) -> Session:
     own = {"nonce": nonce, "ssrcs": packetizer.ssrcs, "first_sequences": first_sequences}
     return session.model_copy(update=own)
 
 
 def _terms(scenario: Scenario, interval_s: float) -> Terms:
     return Terms(
-        ceiling=(scenario.sender.wire_kbps or 0) * BYTES_PER_KBIT,
+        ceiling=(scenario.sender.wire_kbps or 0) * BYTES_PER_KBIT / copies_of(scenario),
         interval_s=interval_s,
         delay_s=_delay_s(scenario),
-        paths=scenario.channel.paths if _uses_two_paths(scenario) else 1,
         seed=scenario.seed,
     )
 
@@ -145,7 +176,3 @@ def _spread_s(scenario: Scenario, session: Session) -> float:
 
 def _delay_s(scenario: Scenario) -> float:
     return scenario.receiver.delay_ms / 1000
-
-
-def _uses_two_paths(scenario: Scenario) -> bool:
-    return scenario.sender.alternate_paths or scenario.sender.descriptions == 2

@@ -1,15 +1,16 @@
-"""The sender on a real socket. Frames are coded on a thread of their own."""
+"""The sender on real sockets, one for each link. Frames are coded on a thread of their own."""
 
 import asyncio
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from ..common.errors import FramemendError
 from ..common.host import short_collections
-from ..common.udp import Address, Alarm, Clock, Port
+from ..common.udp import Alarm, Clock
 from .interface import Code, CodedFrame
+from .sockets import Route, Sockets
 from .transport.core import Sender
 from .transport.pacer import SentFrame
 from .transport.packetizer import PacketizedFrame
@@ -19,25 +20,31 @@ async def serve(
     sender: Sender,
     code: Code,
     *,
-    to: Address,
+    to: Sequence[Route],
     wait_s: float,
     stop: threading.Event,
     on_frame: Callable[[SentFrame], None],
     on_coded: Callable[[PacketizedFrame], None] = lambda frame: None,
+    on_down: Callable[[str], None] = lambda why: None,
     clock: Clock = time.monotonic,
 ) -> None:
-    """Send the stream, or as much of it as comes before `stop` is set."""
+    """Send the stream, or as much of it as comes before `stop` is set.
+
+    `to` has a route for each link, or one that they all take. `on_down` hears why a link among
+    several could not be opened at the start.
+    """
     alarm = Alarm(clock)
 
-    def on_reply(now: float, datagram: bytes, _source: Address) -> None:
+    def on_reply(now: float, datagram: bytes) -> None:
         sender.receive(now, datagram)
         alarm.ring()
 
     coding: asyncio.Task[CodedFrame | None] | None = None
     give_up_at = clock() + wait_s
     with ExitStack() as stack:
-        port = Port(on_reply, peer=to, on_refused=sender.handshake.refused, clock=clock)
-        stack.callback(port.close)
+        routes = to if len(to) > 1 else [*to] * sender.links
+        sockets = Sockets(routes, on_reply, sender.handshake.refused, clock, on_down)
+        stack.callback(sockets.close)
         stack.enter_context(short_collections())
         while not sender.done:
             if stop.is_set():
@@ -50,7 +57,7 @@ async def serve(
                 coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
                 await coding
                 sender.handshake.started_at = now = clock()
-                port.send_all(sender.poll(now))
+                sockets.send_all(sender.poll(now))
             if coding and coding.done():
                 if frame := sender.add_frame(coding.result()):
                     on_coded(frame)
@@ -59,10 +66,11 @@ async def serve(
                     stack.enter_context(short_collections())
             now = clock()
             if sender.handshake.started_at is None and now > give_up_at:
+                where = " or ".join(dict.fromkeys(str(route.to) for route in to))
                 raise FramemendError(
-                    f"no receiver at {to} after {wait_s:g} s; is one running, and free?"
+                    f"no receiver at {where} after {wait_s:g} s; is one running, and free?"
                 )
-            port.send_all(sender.poll(now))
+            sockets.send_all(sender.poll(now))
             if coding is None and sender.wants_frame:
                 coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
                 coding.add_done_callback(lambda _: alarm.ring())

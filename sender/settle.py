@@ -19,6 +19,7 @@ from ..common.errors import BadSetting
 from ..common.picture import Picture, VideoFormat
 from ..common.settings.encoding import encoding_of, with_preset
 from ..common.settings.layers import changed, given
+from ..common.settings.links import copies_of, links_used
 from ..common.settings.scenario import MAX_KBPS, Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
@@ -112,7 +113,7 @@ def _schedule(scenario: Scenario) -> Schedule:
 
 def _bytes_per_frame(scenario: Scenario, video: VideoFormat, opening: Sequence[Picture]) -> float:
     if kbps := _budget_kbps(scenario):
-        return kbps * 1000 / 8 / float(video.fps)
+        return kbps * 1000 / 8 / float(video.fps) / copies_of(scenario)
     return median(_sizes(_try(scenario, video, _schedule(scenario), opening)))
 
 
@@ -193,7 +194,8 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
     elif codec == "h264" and not sender.qp:
         scenario = with_budget(scenario, video)
     if scenario.mark.kind == "digest" and scenario.digest.expected_loss is None:
-        channel, (rows, columns) = scenario.channel, video.grid(sender.block_side)
+        channel = links_used(scenario)[0].scenario.channel
+        rows, columns = video.grid(sender.block_side)
         loss = channel.blocks / (rows * columns) if channel.blocks is not None else channel.loss
         values["digest.expected_loss"] = _DIGEST_LOSS if loss is None else min(loss, 1)
     listens = sender.auto or (codec == "raw" and scenario.mark.kind != "none")

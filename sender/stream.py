@@ -11,14 +11,16 @@ import numpy as np
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
 from ..common.settings.layers import announced, changed, flatten, resolve, without_idle_keys
+from ..common.settings.links import copies_of, links_used
 from ..common.settings.scenario import Scenario
-from ..common.wire import messages, rtp
+from ..common.wire import bonding, messages, rtp
+from .auto.bonded import BondedListener
 from .auto.listener import Listener
 from .auto.one_way.plan import fallback
 from .coding.coder import Coder, codes_at_capture
 from .coding.encoder import MAX_QP, MIN_QP, Encoder
 from .coding.rate import Bucket, Budget
-from .halves import NONCE_BYTES, packetized, rtcp_sender_for, sender_for, session_for
+from .halves import nonce_bytes, packetized, rtcp_sender_for, sender_for, session_for
 from .interface import Code, CodedFrame, replaying
 from .settle import settle
 from .source import Source, open_source, read_ahead
@@ -94,7 +96,8 @@ class Stream:
             delay_s = scenario.receiver.delay_ms / 1000
             pixels = self.source.format.width * self.source.format.height
             packet_bytes = scenario.sender.packet_bytes
-            return Listener(fallback(situation), self._fps, delay_s, packet_bytes, pixels)
+            listener = BondedListener if len(links_used(scenario)) > 1 else Listener
+            return listener(fallback(situation), self._fps, delay_s, packet_bytes, pixels)
         return Policy() if scenario.sender.resends else Backoff()
 
     def _target_bytes(self) -> float:
@@ -105,11 +108,14 @@ class Stream:
         # The scheme's name is left out of it, so that schemes with like parts code alike.
         every_key = without_idle_keys(flatten(self.scenario.model_dump()))
         keys = announced(changed(resolve({}), every_key | {"scheme": "plain"}))
-        like = self.session.model_copy(update={"keys": keys, "nonce": bytes(NONCE_BYTES)})
+        nonce = bytes(nonce_bytes(self.scenario))
+        like = self.session.model_copy(update={"keys": keys, "nonce": nonce})
         heartbeat = rtp.wire_bytes(messages.pack(like))
+        if (links := len(links_used(self.scenario))) > 1:
+            heartbeat = links * (heartbeat + bonding.HEADER_BYTES)
         # The handshake and the end messages come to about two and a half heartbeats.
         signalling = heartbeat * (1 / (HEARTBEAT_S * self._fps) + 2.5 / frames)
-        per_frame = self._kbps * 1000 / 8 / self._fps - signalling
+        per_frame = (self._kbps * 1000 / 8 / self._fps - signalling) / copies_of(self.scenario)
         if fec.code == "sliding":
             per_frame /= 1 + TAIL_FRAMES * (fec.share or 0) / frames
         return per_frame

@@ -18,8 +18,8 @@ from ..common.settings.layers import flatten, overlay
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..router.addresses import Addresses
-from ..router.core import Router
 from ..router.ending import Ending
+from ..router.network import Network
 from ..router.process import serve
 from ..runs.jobs.console import Console, Output
 from ..runs.loading import load, netem_values, over_netem
@@ -49,8 +49,8 @@ def _serve(request: Mapping[str, Any], output: Output, stop: threading.Event) ->
     host, port = request["to"]
     to = udp.resolve(Address(_OWN_HOST.get(host) or host, port))
     addresses = Addresses(Address("::1" if ":" in to.host else udp.LOOPBACK, 0), to)
-    router = Router(scenario)
-    routers = router, Router(scenario, beside=router)
+    router = Network(scenario)
+    routers = router, router.way_back()
     console = Console(scenario, routers, output, stop, partial(_keys_in, stop))
     ending = Ending(stop, drain_s=_DRAIN_S)
     udp.run(serve(*routers, addresses, ending, on_listening=lambda _: None, steer=console.attach))

@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from functools import lru_cache, partial
+from itertools import product
 from pathlib import Path
 
 from ..common.errors import BadInput, BadSetting
 from ..common.settings.channel import ChannelSettings
-from ..common.settings.layers import channel_timeline
+from ..common.settings.layers import DIRECTIONS, channel_timeline
+from ..common.settings.links import links_of
 from ..common.settings.scenario import Scenario
 from ..common.text import read_text
 from . import files, logs
@@ -26,9 +28,9 @@ def warnings(scenario: Scenario) -> list[str]:
     """Return what was passed over in each of a scenario's traces, both ways and after any
     change."""
     found = []
-    for way in ("channel", "reply"):
-        later = [channel for _, channel in channel_timeline(scenario, way)]
-        for channel in (getattr(scenario, way), *later):
+    for link, way in product(links_of(scenario), DIRECTIONS):
+        later = [channel for _, channel in channel_timeline(link.scenario, way)]
+        for channel in (getattr(link.scenario, way), *later):
             if not channel.trace:
                 continue
             with suppress(BadInput):  # a stored run's trace may have gone
@@ -37,7 +39,7 @@ def warnings(scenario: Scenario) -> list[str]:
     return [*dict.fromkeys(found)]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _read(path: Path, _version: int, columns: str | None, step_ms: float | None) -> Trace:
     if not columns and (kind := logs.kind_of(path)):
         from . import recorded  # it needs numpy, and a router starts sooner without

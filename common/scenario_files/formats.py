@@ -5,7 +5,8 @@ from typing import Any
 
 from ..errors import BadInput
 from ..passwords import hide_in_value
-from ..settings.layers import flatten, given, nested, without_idle_keys
+from ..settings.layers import flatten, given, nested, on_link, without_idle_keys
+from ..settings.link_keys import general
 from ..settings.scenario import KEYS, Scenario
 
 FORMAT = 4
@@ -26,7 +27,7 @@ def migrated(values: Mapping[str, Any]) -> dict[str, Any]:
     """
     kept = {key: value for key, value in values.items() if key not in _DROPPED_KEYS}
     for key in kept.keys() - without_idle_keys(kept).keys():
-        if key.endswith(".queue_packets") and kept[key] == KEYS[key].default:
+        if key.endswith(".queue_packets") and kept[key] == KEYS[general(key)].default:
             del kept[key]
     return kept
 
@@ -34,9 +35,14 @@ def migrated(values: Mapping[str, Any]) -> dict[str, Any]:
 def as_stored(scenario: Scenario) -> dict[str, Any]:
     """Return every key of a scenario as a report stores it, with no secret in it."""
     tables = without_secrets(scenario.model_dump(exclude_none=True))
-    has_changing_delay = scenario.channel.timeline or scenario.channel.trace
+    has_changing_delay = scenario.channel.timeline or scenario.channel.trace or scenario.links
     if has_changing_delay and "reply.delay_ms" not in given(scenario):
         del tables["reply"]["delay_ms"]  # the way back follows, and has no one delay to state
+    for name, link in tables.get("links", {}).items():
+        # The stored `[channel]` states its priorities, which a link with a trace did not have.
+        alone = on_link(given(scenario), name)
+        link["priorities"] = alone.channel.priorities
+        link.setdefault("reply", {})["priorities"] = alone.reply.priorities
     return tables
 
 

@@ -12,12 +12,19 @@ from ..errors import BadInput
 from ..image_series import numbered_files
 from ..settings import live
 from ..settings.layers import flatten, given, nested
+from ..settings.link_keys import general
 from ..settings.samples import SAMPLES
 from ..settings.scenario import Scenario
 
 BUILT_IN = Path(__file__).parents[2] / "scenarios" / "builtin"
 
-_PLUGIN_KEYS = ("receiver.conceal", "channel.model", "reply.model", "sender.congestion")
+_PLUGIN_KEYS = (
+    "receiver.conceal",
+    "channel.model",
+    "reply.model",
+    "sender.congestion",
+    "sender.scheduler",
+)
 _PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
 # A file lies together with a result if it is under one of this many folders above that. Two reach
 # the working folder from out/NAME.
@@ -32,11 +39,12 @@ def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[st
     moved = dict(values)
     for key, value in values.items():
         text = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
-        if key in _PATH_KEYS and text and not (key == "source.path" and text.lower() in SAMPLES):
+        is_sample = key == "source.path" and text.lower() in SAMPLES
+        if general(key) in _PATH_KEYS and text and not is_sample:
             moved[key] = move(text)
         elif key.endswith(".timeline") and isinstance(value, list):
             moved[key] = [_change_with_files(change, move) for change in value]
-        elif key in _PLUGIN_KEYS and plugins.is_plugin(text):
+        elif general(key) in _PLUGIN_KEYS and plugins.is_plugin(text):
             file, function = plugins.split(text)
             moved[key] = f"{move(file)}:{function}"
     return moved

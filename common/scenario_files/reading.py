@@ -12,6 +12,7 @@ import tomli_w
 from ..errors import BadInput, one_of
 from ..settings import live
 from ..settings.layers import flatten, resolve, without_idle_keys
+from ..settings.link_keys import names_in
 from ..settings.schemes import SCHEMES
 from ..text import check_links, read_text
 from . import formats, inputs
@@ -62,7 +63,7 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     values = without_idle_keys(flatten(report["scenario"]))
     values = with_files(values, lambda path: inputs.as_found(path, home))
     # A way back as long as the way there goes on following it.
-    steady = not (values.get("channel.timeline") or values.get("channel.trace"))
+    steady = not (values.get("channel.timeline") or values.get("channel.trace") or names_in(values))
     if steady and values.get("reply.delay_ms") == values.get("channel.delay_ms"):
         values.pop("reply.delay_ms", None)
     # What only repeats the scheme's preset is left out, so that another scheme can replace it.

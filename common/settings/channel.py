@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ..wire.bonding import MAX_LINKS
 from .keys import ANY_CASE, FROM_TOML, Name, Real, Section, Share, Whole, real, share, whole
 
 DEFAULT_BURST = 4.0  # packets, for the gilbert model
@@ -56,8 +57,8 @@ class ChannelSettings(Section):
     """The digit that means lost in a pattern."""
     pattern: str | None = None
     """A file of 0s and 1s, which loops, or of outages. White space, commas, a heading and `#`
-    comments are ignored. A second path starts half-way through, unless the file has a `[path 2]`
-    section."""
+    comments are ignored. A second link starts half-way through, unless the file has a `[path 2]`
+    section, and so on for further links."""
     pattern_offset: Whole = whole(0, 0, 1_000_000_000)
     """Where in the 0s and 1s to start."""
     blocks: Whole | None = whole(None, 0, 1 << 20)
@@ -72,7 +73,7 @@ class ChannelSettings(Section):
     branches: Whole = whole(16, 1, 1024)
     """For fading: diversity branches, combined by maximal ratio."""
     rate_kbps: Real | None = real(None, 1, 100_000_000)
-    """The link rate of each path, in wire bytes. Unset: no limit."""
+    """The link rate, in wire bytes. Unset: no limit."""
     queue_packets: Whole = whole(50, 1, 1_000_000)
     """The room in each queue but the first, which only 256 MB of memory limits."""
     queue_ms: Real | None = real(None, 1, 60_000)
@@ -131,8 +132,9 @@ class ChannelSettings(Section):
     classify: Annotated[Literal["none", "dscp", "nal"], ANY_CASE] = "none"
     """Rank other programs' packets. By `dscp`, CS5 and above come first, then all above CS1. By
     `nal`, H.264's IDR slices and parameter sets come first, then other reference pictures."""
-    paths: Whole = whole(1, 1, 2)
-    """2 gives each description its own queues, link and losses. A single stream takes the first."""
+    paths: Whole = whole(1, 1, MAX_LINKS)
+    """So many links with these settings, named 1, 2 and so on. Each has its own queues and losses,
+    and starts elsewhere in a trace. `sender.scheduler` says how a stream uses them."""
     spare_frames: Whole = whole(0, 0, 10_000_000)
     """The first N frames are never dropped, and use up no drop decision."""
     timeline: Annotated[list[dict[str, Any]], FROM_TOML] = Field(

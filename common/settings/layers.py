@@ -5,15 +5,18 @@ user gave. It remembers the last, so changing the scheme swaps the preset and no
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from ..errors import BadSetting, one_of
 from ..passwords import hide_in_value
+from . import link_keys
 from .channel import ChannelSettings
 from .keys import legal_values
+from .link_keys import DIRECTIONS
 from .scenario import KEYS, Scenario, SenderSettings
 from .schemes import NOT_LISTENING, RIVALS, SCHEMES
 
@@ -29,13 +32,6 @@ _ALTERNATIVES = {
     "channel.burst_ms": ("channel.burst",),
     "channel.good_to_bad": ("channel.loss", "channel.burst"),
     "channel.bad_to_good": ("channel.loss", "channel.burst"),
-}
-DIRECTIONS = ("channel", "reply")  # two tables with the same keys
-_EXCLUSIVE = {
-    (key.replace("channel", table), other.replace("channel", table))
-    for key, others in _ALTERNATIVES.items()
-    for other in others
-    for table in DIRECTIONS
 }
 # A link reads the first of these that is set.
 _QUEUE_KEYS = ("netem_limit", "queue_bytes", "queue_ms", "queue_packets")
@@ -95,6 +91,9 @@ _ANNOUNCED = (
 # What a session message means by silence, whatever its scheme's preset: the wire format's defaults.
 _UNSAID: dict[str, Any] = {"sender.feedback": False}
 
+# The schedulers that go by no report of the receiver's.
+_BLIND_SCHEDULERS = (None, "first", "descriptions", "alternate", "duplicate")
+
 _BOOLEAN = TypeAdapter(bool)
 
 
@@ -104,6 +103,8 @@ def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     for name, value in tables.items():
         key = prefix + str(name).strip().lower()
         inner = flatten(value, key + ".") if isinstance(value, Mapping) else {key: value}
+        if not inner and key.startswith(link_keys.PREFIX) and key.count(".") == 1:
+            inner = {f"{key}.{link_keys.DESCRIPTION}": ""}  # a link that has only the defaults
         if twice := inner.keys() & flat.keys():
             raise BadSetting(min(twice), "is given twice")
         flat |= inner
@@ -113,15 +114,29 @@ def flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
     tables: dict[str, Any] = {}
     for key, value in keys.items():
-        table, _, name = key.rpartition(".")
-        (tables.setdefault(table, {}) if table else tables)[name] = value
+        *outer, name = key.split(".")
+        table = tables
+        for each in outer:
+            table = table.setdefault(each, {})
+        table[name] = value
     return tables
+
+
+def _exclusive(tables: Iterable[str]) -> list[tuple[str, str]]:
+    """Return the pairs of keys of which only one can take effect."""
+    return [
+        (key.replace("channel", table), other.replace("channel", table))
+        for key, others in _ALTERNATIVES.items()
+        for other in others
+        for table in tables
+    ]
 
 
 def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
     """Put `upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
     merged = dict(lower)
-    for pair in _EXCLUSIVE:
+    tables = link_keys.tables_in(upper)
+    for pair in _exclusive(tables):
         for key, other in (pair, pair[::-1]):
             if upper.get(key) is not None and not _is_recording(other, lower):
                 merged.pop(other, None)
@@ -130,7 +145,7 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
             del merged[other]
     for key in upper:
         _check_key(key)
-    for table in DIRECTIONS:
+    for table in tables:
         for key in _displaced_model(lower, upper, table):
             merged.pop(key, None)
         if f"{table}.good_to_bad" in lower.keys() - merged.keys():  # these mean nothing without it
@@ -169,7 +184,7 @@ def without_idle_keys(values: Mapping[str, Any]) -> dict[str, Any]:
     `resolve` refuses such pairs, and a list of all of a scenario's keys, as in a report, has them.
     """
     kept = dict(values)
-    for table in DIRECTIONS:
+    for table in link_keys.tables_in(values):
         keys = [f"{table}.{name}" for name in _QUEUE_KEYS]
         stated = [key for key in keys if kept.get(key) is not None]
         for key in stated[1:]:
@@ -256,6 +271,35 @@ def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, Channe
     return steps
 
 
+def link_names(values: Mapping[str, Any], paths: int) -> list[str]:
+    """Return the names of all links. Those that `channel.paths` asks for are numbered from 1."""
+    return link_keys.names_in(values) or [str(number + 1) for number in range(paths)]
+
+
+def on_link(values: Mapping[str, Any], name: str) -> Scenario:
+    """Build the scenario that has only this link, as its `channel` and `reply`."""
+    common = {
+        key: value
+        for key, value in values.items()
+        if not key.startswith(link_keys.PREFIX) and key not in ("channel.paths", "sender.links")
+    }
+    with blaming_link(name):
+        return resolve(overlay(common, link_keys.of_link(values, name)))
+
+
+@contextmanager
+def blaming_link(name: str | None) -> Generator[None]:
+    """Turn an error about `[channel]` or `[reply]` into one about this link's table, if it has
+    one."""
+    try:
+        yield
+    except BadSetting as error:
+        if name is None:
+            raise
+        key, problem = (link_keys.in_link(name, text) for text in (error.key, error.problem))
+        raise BadSetting(key, problem) from None
+
+
 def resolve(values: Mapping[str, Any]) -> Scenario:
     """Build the scenario that these dotted keys describe. Raises BadSetting."""
     _check_conflicts(values)
@@ -303,8 +347,27 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
         if (scheme in RIVALS or _is_real(channel)) and not asks_about_priorities(values, table):
             one_queue = channel.model_copy(update={"priorities": False})
             scenario = scenario.model_copy(update={table: one_queue})
+    _check_links(scenario, values)
     scenario._given = dict(values)
     return scenario
+
+
+def _check_links(scenario: Scenario, values: Mapping[str, Any]) -> None:
+    sender = scenario.sender
+    if scenario.links and scenario.channel.paths > 1:
+        raise BadSetting("channel.paths", "and [links.NAME] tables cannot both be set; keep one")
+    for name in scenario.links:
+        on_link(values, name)
+    names = link_names(values, scenario.channel.paths)
+    for name in sender.chosen_links:
+        if name not in names:
+            raise BadSetting("sender.links", f'names no link "{name}"; {one_of(name, names)}')
+    if sender.scheduler not in _BLIND_SCHEDULERS and not sender.resends:
+        raise BadSetting(
+            "sender.scheduler",
+            f'= "{sender.scheduler}" needs a sender that retransmits, such as nack or auto; '
+            "without feedback, use alternate or duplicate",
+        )
 
 
 def _is_real(channel: ChannelSettings) -> bool:
@@ -316,7 +379,7 @@ def _is_real(channel: ChannelSettings) -> bool:
 def _check_conflicts(values: Mapping[str, Any]) -> None:
     """Refuse two keys of which only one could take effect. `overlay` has settled those between
     layers, so any that are left were given together."""
-    for key, other in sorted(_EXCLUSIVE):
+    for key, other in sorted(_exclusive(DIRECTIONS)):
         # A trace may hold no rate. The router, which reads it, refuses one that does.
         if key in values and other in values and not key.endswith(".trace"):
             raise BadSetting(key, f"and {other} cannot both be set; keep one")
@@ -343,6 +406,14 @@ def _bars_congestion_control(sender: SenderSettings) -> str | None:
 
 
 def _check_key(key: str) -> None:
+    name, general = link_keys.split(key)
+    if name is not None:
+        if general in ("channel.paths", "reply.paths"):
+            raise BadSetting(key, "is not allowed; give each link a table of its own")
+        if general == "channel.":
+            raise BadSetting(key, f"is a table; set a key in it, such as {key}.delay_ms")
+        with blaming_link(name):
+            return _check_key(general)
     if key in KEYS:
         return
     table = key.partition(".")[0]

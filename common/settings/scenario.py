@@ -117,7 +117,14 @@ class SenderSettings(Section):
     slice_bytes: Whole | None = whole(None, 100, 100_000_000)
     """The largest slice. Unset: one packet. A larger slice is fragmented."""
     alternate_paths: bool = False
-    """Packets alternate between two paths."""
+    """The short way to say `sender.scheduler = "alternate"`."""
+    scheduler: Name | None = None
+    """Which link each packet takes: a scheduler's name, or `FILE.py:FUNCTION`. Unset: `soonest` for
+    `auto`, or `alternate` if it has no feedback; `descriptions` for two descriptions; and else
+    `first`."""
+    links: Name | None = None
+    """The links to use, by name and with spaces between them. Unset: all. The others keep their
+    places, so each link has the same losses as it has beside them."""
     side_share: Share = Field(
         default=0.0, ge=0, le=0.5, description='a share from 0 to 0.5, or "10%"'
     )
@@ -145,6 +152,11 @@ class SenderSettings(Section):
     def resends(self) -> bool:
         """Whether packets may be sent again: on request, or as a congestion controller's probes."""
         return self.retransmit or self.congestion != "none"
+
+    @property
+    def chosen_links(self) -> list[str]:
+        """The names in `links`."""
+        return (self.links or "").replace(",", " ").split()
 
     @property
     def needs_h264(self) -> bool:
@@ -320,6 +332,8 @@ class Scenario(Section):
     edge: EdgeSettings = EdgeSettings()
     channel: ChannelSettings = ChannelSettings()
     reply: ChannelSettings = ChannelSettings()
+    links: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """What each `[links.NAME]` table states. `links.links_of` gives each link's whole settings."""
     receiver: ReceiverSettings = ReceiverSettings()
     rival: RivalSettings = RivalSettings()
 
@@ -348,7 +362,7 @@ def _list_keys() -> dict[str, FieldInfo]:
         if isinstance(field.default, Section):
             inner = type(field.default).model_fields
             keys |= {f"{name}.{key}": info for key, info in inner.items()}
-        else:
+        elif name != "links":
             keys[name] = field
     return keys
 

@@ -56,10 +56,10 @@ def unwrap(value: int, near: int, span: int) -> int:
     return near + (value - near + span // 2) % span - span // 2
 
 
-def routing(data: bytes) -> tuple[int, int, int] | None:
-    """Read priority, path and frame in place, or return None unless the extension is ours."""
+def routing(data: bytes) -> tuple[int, int] | None:
+    """Read priority and frame in place, or return None unless the extension is ours."""
     if len(data) >= HEADER_BYTES and data[0] == 0x90 and data[12:19:2] == b"\xbe\0\x10\x28":
-        return data[17] or PRIORITY_KEY, data[27] & 3, data[19] << 16 | data[20] << 8 | data[21]
+        return data[17] or PRIORITY_KEY, data[19] << 16 | data[20] << 8 | data[21]
     return None
 
 
@@ -68,7 +68,7 @@ class Extension(NamedTuple):
 
     priority_byte: int
     frame: int
-    path: int  # the description's own, unless packets take the paths in turn
+    path: int  # the description's number
     first_block: int
     blocks: int
     key: bool = False

@@ -1,6 +1,6 @@
 """Retransmissions (RFC 4588): a packet again, behind its old sequence number, in its own SSRC.
 
-The copy keeps our header extension, with a higher priority and perhaps the other path. The
+The copy keeps our header extension, with a higher priority. The
 original can be told from it bit for bit, as the FEC decoder needs.
 """
 
@@ -10,7 +10,7 @@ from . import rtp
 PAYLOAD_TYPE = 97
 _SSRC_BIT = 8  # above the kinds of packet
 _KIND_TYPES = 4  # added to the payload type of a packet that is not media
-_OTHER_PATH = 2  # a router takes paths modulo 2
+_OTHER_PATH = 2  # in captures up to format 4, added to the flipped path of a copy
 _ORIGINAL_TYPES = {
     PAYLOAD_TYPE: rtp.PAYLOAD_TYPE,
     **{rtp.BLOCKS_PAYLOAD_TYPE + k + _KIND_TYPES: rtp.BLOCKS_PAYLOAD_TYPE + k for k in (1, 3)},
@@ -26,13 +26,10 @@ def is_ours(packet: rtp.Packet) -> bool:
     return packet.extension is not None and packet.payload_type in _ORIGINAL_TYPES
 
 
-def wrap(packet: rtp.Packet, sequence: int, *, other_path: bool = False) -> rtp.Packet:
+def wrap(packet: rtp.Packet, sequence: int) -> rtp.Packet:
     extension = packet.extension
     assert extension
-    extension = extension._replace(
-        priority_byte=min(extension.priority_byte, rtp.PRIORITY_MARKED),
-        path=(extension.path ^ 1) + _OTHER_PATH if other_path else extension.path,
-    )
+    extension = extension._replace(priority_byte=min(extension.priority_byte, rtp.PRIORITY_MARKED))
     payload = (packet.sequence % rtp.SEQUENCE_SPAN).to_bytes(rtp.RTX_BYTES) + packet.payload
     head = ssrc_for(packet.ssrc), sequence, packet.timestamp, packet.last_of_frame
     return rtp.Packet(*head, extension, payload, _TYPES[packet.payload_type])

@@ -12,6 +12,7 @@ from ...common.wire import rtcp, rtp
 # For a frame's last packet, and from one report to the next. Longer makes the controller slower to
 # see a queue; shorter costs more bytes on the way back.
 _WAIT_S = 0.02
+_LINK_WAIT_S = 0.01  # with several links, where a report also moves packets off one that stalls
 _LEAST_GAP_S = 0.008
 _REPEATS = 3  # reports that a packet is in; more outlast a longer burst, and make each one larger
 _MAX_RUN = 400  # packets of one SSRC in a report; at two bytes each they fit a datagram
@@ -57,22 +58,26 @@ class ArrivalLog:
         self._sources: dict[int, _Source] = {}
         self._reported_at = -math.inf
 
-    def add(self, now: float, packet: rtp.Packet) -> None:
-        """Log a packet as it came: a retransmission goes under its own SSRC and number."""
-        if packet.ssrc not in self._sources:
+    def add(self, now: float, ssrc: int, sequence: int, *, on_link: bool = False) -> None:
+        """Log a packet as it came: a retransmission goes under its own SSRC and number. One that
+        came `on_link`, among several, goes under those of its link header."""
+        if ssrc not in self._sources:
             if len(self._sources) == _MAX_SOURCES:
                 return
-            self._sources[packet.ssrc] = _Source(packet.sequence)
-        source = self._sources[packet.ssrc]
-        number = rtp.unwrap(packet.sequence, source.newest, rtp.SEQUENCE_SPAN)
+            self._sources[ssrc] = _Source(sequence)
+        source = self._sources[ssrc]
+        number = rtp.unwrap(sequence, source.newest, rtp.SEQUENCE_SPAN)
         if number < source.newest - _MAX_RUN:  # the newest was a damaged number
-            source = self._sources[packet.ssrc] = _Source(number)
+            source = self._sources[ssrc] = _Source(number)
         source.add(now, number)
         if len(source.times) >= _MAX_RUN:
             self.deadline = now
         else:
-            at = now if packet.last_of_frame else now + _WAIT_S
-            self.deadline = min(self.deadline, max(at, self._reported_at + _LEAST_GAP_S))
+            self.report_soon(now + (_LINK_WAIT_S if on_link else _WAIT_S))
+
+    def report_soon(self, at: float) -> None:
+        """Have the next report leave by then, unless that is too soon after the last."""
+        self.deadline = min(self.deadline, max(at, self._reported_at + _LEAST_GAP_S))
 
     def report(self, now: float, own_ssrc: int) -> rtcp.Arrivals:
         """Make the next report. One with no runs tells the sender that nothing has come."""

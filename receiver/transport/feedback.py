@@ -33,6 +33,12 @@ class FeedbackSender(Protocol):
     def on_arrival(self, now: float, packet: rtp.Packet) -> None:
         """Note that a packet of our stream has come. A retransmission is still in its own SSRC."""
 
+    def on_link_arrival(self, now: float, link: int, number: int) -> None:
+        """Note that a datagram of any kind has come on one of several links."""
+
+    def on_first_original(self, now: float, frame: float) -> None:
+        """Note that an original of this frame has come, and no copy of it had."""
+
     def on_media(self, now: float, packet: rtp.Packet, frame: float, form: PacketForm) -> None:
         """Note that a packet other than FEC is here for the first time, or its original is."""
 

@@ -23,7 +23,7 @@ class Handshake:
         self._tries = 0
 
     def answer(self, source: Address | None, *, ready: bool) -> None:
-        self._peer.send_to(source, messages.Ready() if ready else messages.Preparing())
+        self._peer.answer(source, messages.Ready() if ready else messages.Preparing())
 
     def start_repeating(self, now: float) -> None:
         self.deadline = now

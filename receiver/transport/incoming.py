@@ -129,6 +129,8 @@ class Tally:
             self._feedback.on_media(now, packet, frame, form)
         if not is_first:
             return False
+        if is_original:
+            self._feedback.on_first_original(now, frame)
         if self._on_media:
             self._on_media(packet, form, late)
         if is_original:

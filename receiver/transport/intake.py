@@ -73,7 +73,7 @@ class Intake:
         if not (is_first or is_original):
             self._shared.counts.duplicates += 1
             return
-        if late and is_original:
+        if late and is_original and is_first:
             if extension.blocks:
                 self._shared.note_late(frame)
             else:  # it holds nothing of the picture

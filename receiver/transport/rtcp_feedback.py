@@ -7,8 +7,9 @@
 | `KeyFrameRequests` | key_frames.py | That only a key frame will do |
 
 One timer serves the last two. News of a loss sets it off, and it ticks on, as often as the
-`Eagerness` says, for as long as anything is wanted. For a sender under congestion control, each
-datagram also has the arrival times from arrivals.py, which may leave on their own too.
+`Eagerness` says, for as long as anything is wanted. For a sender under congestion control or with
+several links, each datagram also has the arrival times from arrivals.py, which may leave on their
+own too.
 """
 
 import math
@@ -76,7 +77,8 @@ class RtcpFeedback(FeedbackSender):
         self._reports = ReceiverReports(sources, clock, eagerness)
         self._nacks = NackGenerator(sources, clock, eagerness, terms.usefulness)
         self._keys = KeyFrameRequests(sources, clock, eagerness, rule)
-        self._arrivals = ArrivalLog() if terms.paced else None
+        self._arrivals = ArrivalLog() if terms.paced or peer.links else None
+        self._newest_report: dict[int, int] = {}  # the sender's, as its time by SSRC
         self._watermark_reports: list[rtcp.WatermarkReport] = []  # for the next datagram
         self._peer = peer
         self._clock = clock
@@ -91,8 +93,22 @@ class RtcpFeedback(FeedbackSender):
             self._sources.expect(now, self._terms.first_sequences)
 
     def on_arrival(self, now: float, packet: rtp.Packet) -> None:
+        if not self._arrivals or self._said_bye:
+            return
+        if not self._peer.links:
+            self._arrivals.add(now, packet.ssrc, packet.sequence)
+        if packet.last_of_frame:
+            self._arrivals.report_soon(now)
+
+    def on_link_arrival(self, now: float, link: int, number: int) -> None:
         if self._arrivals and not self._said_bye:
-            self._arrivals.add(now, packet)
+            self._sources.heard_at = now
+            self._arrivals.add(now, link, number % rtp.SEQUENCE_SPAN, on_link=True)
+
+    def on_first_original(self, now: float, frame: float) -> None:
+        if self._terms.paced and not self._said_bye and self._keys.shows_stall(frame):
+            self._keys.on_stall()
+            self._tick_at = now
 
     def on_media(self, now: float, packet: rtp.Packet, frame: float, form: PacketForm) -> None:
         if self._said_bye:
@@ -122,6 +138,9 @@ class RtcpFeedback(FeedbackSender):
                 continue
             self._sources.heard_at = now
             if isinstance(part, rtcp.SenderReport):
+                if self._peer.links and part.ntp <= self._newest_report.get(part.ssrc, 0):
+                    continue  # a slower link's copy, which would lengthen the round trip
+                self._newest_report[part.ssrc] = part.ntp
                 source.on_sender_report(now, part)
                 self._reports.on_sender_report(now)
             elif isinstance(part, rtcp.Probe):
@@ -202,9 +221,6 @@ class RtcpFeedback(FeedbackSender):
             self._want_key_frame(now)
 
     def _on_original(self, now: float, frame: float) -> None:
-        if self._terms.paced and self._keys.shows_stall(frame):
-            self._keys.on_stall()
-            self._tick_at = now
         self._keys.rule.on_original(now, frame, now - self._sources.original_at)
         self._sources.original_at = now
 

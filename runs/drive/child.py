@@ -90,6 +90,7 @@ async def _send(
     scenario: Scenario, spool: Path, launcher: _Launcher, cores: CoreShare, pipe: int | None
 ) -> None:
     from ...sender.process import serve
+    from ...sender.sockets import Route
     from ...sender.source.live import Live
     from ...sender.stream import Stream
     from . import source_recording
@@ -114,25 +115,24 @@ async def _send(
             journal.add("counts", vars(sender.counts))
 
         idle_s = time.process_time()
-        await serve(sender, code, to=to, wait_s=math.inf, stop=stop, on_frame=note)
+        await serve(sender, code, to=[Route(to)], wait_s=math.inf, stop=stop, on_frame=note)
         journal.add("counts", vars(sender.counts))
         journal.add("cpu", time.process_time() - idle_s)
 
 
 async def _route(scenario: Scenario, spool: Path, launcher: _Launcher, cores: CoreShare) -> None:
     from ...router.addresses import Addresses
-    from ...router.core import Router
     from ...router.ending import Ending
-    from ...router.meter import Meter
+    from ...router.network import Network
     from ...router.process import serve
 
     cores.keep_to_own()
-    router = Router(scenario, record=True, meter=(meter := Meter()))
+    router = Network(scenario, record=True, metered=True)
     to, idle_s = Address(LOOPBACK, launcher.next_port()), time.process_time()
     serving = asyncio.create_task(
         serve(
             router,
-            Router(scenario, beside=router),
+            router.way_back(),
             Addresses(listen=_ANY_PORT, to=to, first_only=True),
             Ending(launcher.stop),
             on_listening=lambda address: launcher.tell(port=address.port),
@@ -141,7 +141,7 @@ async def _route(scenario: Scenario, spool: Path, launcher: _Launcher, cores: Co
     with closing(Journal(spool, "router")) as journal:
         while not serving.done():
             await asyncio.wait([serving], timeout=_COUNTS_EVERY_S)
-            journal.take("link", meter.rows)
+            journal.take("link", router.take_rows())
             journal.add("counts", asdict(router.counts))
         journal.add("losses", pattern_text(router.recording()))
         journal.add("cpu", time.process_time() - idle_s)

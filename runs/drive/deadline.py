@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ...common.picture import Picture
 from ...common.settings.scenario import Scenario
-from ...router.core import Router
+from ...router.network import Network
 from . import y4m
 from .journal import Journal, entries
 from .measured import Measured
@@ -26,7 +26,8 @@ DECODE_MS = 25.0
 
 def play_out_s(scenario: Scenario) -> float:
     """Return the time from a frame's capture until a receiver stops waiting for its packets."""
-    return Router(scenario).delay_at_start_s() + scenario.receiver.delay_ms / 1000
+    least_s = min(router.delay_at_start_s() for router in Network(scenario).routers)
+    return least_s + scenario.receiver.delay_ms / 1000
 
 
 def deadline_s(scenario: Scenario) -> float:

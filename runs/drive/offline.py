@@ -15,8 +15,7 @@ from ...common.settings.layers import changed, resolve
 from ...common.settings.scenario import Scenario, framing_of
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
-from ...router.core import Router
-from ...router.meter import Meter
+from ...router.network import Network
 from ...sender.halves import sender_for
 from ...sender.interface import Code, CodedFrame, replaying
 from ...sender.stream import Stream
@@ -58,13 +57,13 @@ def _ignore(now: float, datagram: bytes) -> None:
 def simulate(
     sender: Sender,
     code: Code,
-    router: Router,
+    router: Network,
     receiver: Receiver,
     *,
     on_datagram: Callable[[float, bytes], None] = _ignore,
 ) -> Iterator[Shown]:
     """Yield what the receiver shows, until the last packet has arrived or been dropped."""
-    now, replies, transport = 0.0, Router(receiver.scenario, beside=router), receiver.transport
+    now, replies, transport = 0.0, router.way_back(), receiver.transport
     # Taking turns frame by frame, the two ends keep pushing each other out of the CPU's cache.
     batch = range(1 if sender.listens else _BATCH_FRAMES)
     bound = _Bound(sender, receiver)
@@ -111,9 +110,10 @@ def without_loss(stream: Stream, frames: Iterable[CodedFrame]) -> Iterator[Pictu
     perfect = resolve({})
     keys = stream.session.keys | {"mark.kind": "none", "mark.carries": "self"}
     unhurried = changed(stream.scenario, {"receiver.delay_ms": None, "sender.peak_kbps": None})
-    sender = sender_for(unhurried, stream.session.model_copy(update={"keys": keys}))
+    one_link = changed(unhurried, {"sender.scheduler": "first"})
+    sender = sender_for(one_link, stream.session.model_copy(update={"keys": keys}))
     code = replaying(frames)
-    return (s.picture for s in simulate(sender, code, Router(perfect), Receiver(perfect)))
+    return (s.picture for s in simulate(sender, code, Network(perfect), Receiver(perfect)))
 
 
 def still_as_sent(stream: Stream) -> Picture:
@@ -141,7 +141,7 @@ def drive(
 
     With a `screen` to take the pictures, neither they nor the datagrams are kept.
     """
-    router, receiver = Router(scenario, record=True, meter=Meter()), Receiver(scenario)
+    router, receiver = Network(scenario, record=True, metered=True), Receiver(scenario)
     with (
         closing(Recorder(spool, receiver, screen)) as recorder,
         closing(Journal(spool, "sender")) as sent,
@@ -150,7 +150,7 @@ def drive(
 
         def note_logs() -> None:
             sent.take("frame", sender.log)
-            routed.take("link", router.meter.rows if router.meter else [])
+            routed.take("link", router.take_rows())
 
         on_datagram = _ignore if screen else recorder.on_datagram
         for shown in simulate(sender, code, router, receiver, on_datagram=on_datagram):

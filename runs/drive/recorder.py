@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from ...common.picture import Picture, VideoFormat
-from ...common.wire import messages
+from ...common.wire import bonding, messages
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.interface import Opened
@@ -45,7 +45,8 @@ class Recorder:
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
         """Keep a datagram for a capture file, and for a receiver that ignores the watermark."""
-        self.journal.add("arrival", (now, datagram), at_once=False)
+        if content := bonding.content_of(datagram):  # so that several links read as one
+            self.journal.add("arrival", (now, content), at_once=False)
 
     def on_shown(self, shown: Shown, slow: bool = False) -> None:
         stream = self._receiver.transport.stream

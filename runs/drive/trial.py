@@ -12,8 +12,8 @@ from ...common.settings.scenario import Scenario
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.transport.counts import ReceiverCounts
-from ...router.core import Router
 from ...router.counts import RouterCounts
+from ...router.network import Network
 from ...scoring.decibels import psnr
 from ...scoring.quality import mse
 from ...sender.halves import sender_for
@@ -73,7 +73,7 @@ class Trial:
             scenario, sender, code = stream.scenario, stream.sender(), stream.coder()
         else:
             sender, code = sender_for(scenario, stream.session), replaying(self.coded)
-        router, receiver = Router(scenario), Receiver(scenario)
+        router, receiver = Network(scenario), Receiver(scenario)
         yield from (s for s in simulate(sender, code, router, receiver) if s.frame < count)
         self.routed, self.counts, self.received = router.counts, sender.counts, receiver.counts
         self.wire_bytes, self.sent = sender.counts.wire_bytes, sender.log

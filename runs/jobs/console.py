@@ -13,8 +13,8 @@ from typing import Any
 from ...common import stdout
 from ...common.errors import BadInput, FramemendError
 from ...common.settings.scenario import Scenario
-from ...router.core import Router
 from ...router.counts import RouterCounts
+from ...router.network import Network
 from ...router.process import HostDrops, Relay
 from .steering import Steering
 
@@ -66,7 +66,7 @@ class Console:
     def __init__(
         self,
         scenario: Scenario,
-        routers: tuple[Router, Router],
+        routers: tuple[Network, Network],
         output: Output,
         stop: threading.Event,
         parse: Parse | None,

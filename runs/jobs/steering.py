@@ -6,9 +6,10 @@ from typing import Any
 
 from ...common.errors import BadSetting
 from ...common.scenario_files.inputs import with_absolute_paths
+from ...common.settings import link_keys
 from ...common.settings.layers import DIRECTIONS, flatten, given, overlay, stacked
 from ...common.settings.scenario import KEYS, Scenario
-from ...router.core import Router
+from ...router.network import Network
 from ..loading import load
 
 _LOSSES = ("channel.loss", "reply.loss")
@@ -23,7 +24,7 @@ class Steering:
     keys that they name.
     """
 
-    def __init__(self, scenario: Scenario, router: Router, replies: Router) -> None:
+    def __init__(self, scenario: Scenario, router: Network, replies: Network) -> None:
         self.scenario = scenario  # as of the last change
         self._routers = dict(zip(DIRECTIONS, (router, replies), strict=True))
         self._below = given(scenario)
@@ -38,8 +39,11 @@ class Steering:
     def change(self, now: float, values: Mapping[str, Any]) -> None:
         """Change these keys from now on, or raise BadInput and change nothing."""
         values = with_absolute_paths(flatten(values), Path.cwd())
-        for key in sorted(values.keys() & KEYS):
-            if key in _FIXED:
+        for key in sorted(key for key in values if link_keys.general(key) in KEYS):
+            name, general = link_keys.split(key)
+            if name is not None and name not in self.scenario.links:
+                raise BadSetting(key, "names a new link; give it when the router starts")
+            if general in _FIXED:
                 raise BadSetting(key, "cannot change in mid-run; give it when the link starts")
             if not _is_of_link(key):
                 raise BadSetting(key, "is no key of a link; use those of channel and reply")
@@ -51,9 +55,10 @@ class Steering:
         keys |= {key: 0 for key in _LOSSES if key in self._below and changes.get(key, 0) is None}
         self.scenario = load(None, keys)
         self._changes = changes
+        changed = [*map(link_keys.general, values)]
         for table, router in self._routers.items():
             # The other way keeps its place in its losses, unless it follows this one's delay.
-            if "channel.delay_ms" in values or any(key.startswith(table) for key in values):
+            if any(key == "channel.delay_ms" or key.startswith(table) for key in changed):
                 router.adopt(now, self.scenario)
 
     def _take_due_steps(self, now: float) -> None:
@@ -67,4 +72,4 @@ class Steering:
 
 
 def _is_of_link(key: str) -> bool:
-    return key.partition(".")[0] in DIRECTIONS
+    return link_keys.general(key).partition(".")[0] in DIRECTIONS

@@ -1,11 +1,13 @@
 """How the stream used its link, and how long its frames took."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...common.units import BYTES_PER_KBIT
+from ...router.meter import LinkRow
 from ..drive.measured import Measured
 
 FIGURES = (
@@ -24,26 +26,33 @@ def score_rows(rows: list[dict[str, Any]], measured: Measured) -> dict[str, Any]
         if frame < len(rows) and rows[frame]["delay_ms"] is None:
             rows[frame]["delay_ms"] = round((at - started_at - frame / fps) * 1000, 2)
 
-    waits_ms, carried, capacity = list[float](), 0, 0.0
-    for link in measured.link():
-        if link.frame >= len(rows):
-            break
-        sizes = {"sent_kbps": link.offered}
-        if link.capacity is not None:
-            sizes |= {"capacity_kbps": link.capacity, "carried_kbps": link.carried}
-            sizes["competing_kbps"] = link.competing
-            carried, capacity = carried + link.carried, capacity + link.capacity
-        rows[link.frame] |= {
-            name: round(size * fps / BYTES_PER_KBIT, 1) for name, size in sizes.items()
-        }
-        rows[link.frame]["queue_ms"] = max(link.waits_ms, default=None)
-        waits_ms += link.waits_ms
+    waits_ms, carried, capacity = list[float](), 0.0, 0.0
+    for frame, links in _by_frame(measured.link(), len(rows)).items():
+        sizes: dict[str, float] = {"sent_kbps": sum(link.offered for link in links)}
+        if all(link.capacity is not None for link in links):
+            sizes["capacity_kbps"] = sum(link.capacity or 0 for link in links)
+            sizes["carried_kbps"] = sum(link.carried for link in links)
+            sizes["competing_kbps"] = sum(link.competing for link in links)
+            carried += sizes["carried_kbps"]
+            capacity += sizes["capacity_kbps"]
+        rows[frame] |= {name: round(size * fps / BYTES_PER_KBIT, 1) for name, size in sizes.items()}
+        frame_waits_ms = [wait_ms for link in links for wait_ms in link.waits_ms]
+        rows[frame]["queue_ms"] = max(frame_waits_ms, default=None)
+        waits_ms += frame_waits_ms
 
     delays_ms = [row["delay_ms"] for row in rows if row["delay_ms"] is not None]
     skipped = sum(bool(row["skipped"]) for row in rows)
     figures = *_percentiles(waits_ms), *_percentiles(delays_ms), skipped
     incomplete, use = len(rows) - len(delays_ms) - skipped, carried / capacity if capacity else None
     return dict(zip(FIGURES, (use, *figures, incomplete), strict=True))
+
+
+def _by_frame(link_rows: Iterable[LinkRow], frames: int) -> dict[int, list[LinkRow]]:
+    grouped = defaultdict[int, list[LinkRow]](list)
+    for row in link_rows:
+        if row.frame < frames:
+            grouped[row.frame].append(row)
+    return grouped
 
 
 def _percentiles(values: Sequence[float]) -> list[float | None]:

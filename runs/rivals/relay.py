@@ -24,7 +24,7 @@ from ...common.timing import capture_to_display_s
 from ...common.udp import LOOPBACK, Address, Port
 from ...common.wire import rtp
 from ...receiver.core import Receiver
-from ...router.core import Router
+from ...router.network import Network
 from ...sender.halves import sender_for
 from ...sender.interface import replaying
 from ...sender.stream import Stream
@@ -199,7 +199,7 @@ def _shifted(testbed: Testbed, fed: Mapping[int, Sequence[bytes]], times: _Times
     )
 
 
-class _Sieve(Router):
+class _Sieve(Network):
     """A perfect link that loses only the given datagrams."""
 
     def __init__(self, lost: set[bytes]) -> None:

@@ -163,7 +163,7 @@ class TrialRouter:
             forward=self._forward_counts,
             back=self._back_counts,
             link=self._meter.rows[: self._clip.expected_frames],
-            losses=pattern_text(self._forward.recording()),
+            losses=pattern_text([self._forward.recording()]),
             held_up=self._held_up,
             arrivals=partial(entries, self.folder, "router", "arrival"),
         )

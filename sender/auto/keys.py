@@ -6,6 +6,7 @@ from typing import Any
 from ...common.errors import BadSetting
 from ...common.picture import VideoFormat
 from ...common.settings.layers import given
+from ...common.settings.links import copies_of, links_used
 from ...common.settings.scenario import MAX_KBPS, MIN_KBPS, Scenario
 from .one_way.belief import configured
 from .one_way.plan import KEY_FRAME_EVERY_S
@@ -24,7 +25,6 @@ OVERRIDDEN = (
     "sender.gop",
     "sender.slice_bytes",
     "sender.cut_bytes",
-    "sender.alternate_paths",
     "sender.peak_kbps",
     "parity.code",
     "parity.share",
@@ -41,7 +41,6 @@ def keys_for(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     keys: dict[str, Any] = {
         "sender.descriptions": 1,
         "sender.cut_bytes": None,  # whatever an earlier run of this scenario chose
-        "sender.alternate_paths": scenario.channel.paths == 2,
     }
     if scenario.sender.feedback:
         return keys | _listening(scenario)
@@ -64,15 +63,18 @@ def _listening(scenario: Scenario) -> dict[str, Any]:
 def _one_way(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     """Return the keys for a sender that hears nothing. `one_way/plan.py` adds the rest, once it has
     seen the first pictures."""
-    channel, sender = scenario.channel, scenario.sender
+    sender, links = scenario.sender, links_used(scenario)
     keys: dict[str, Any] = {
         "sender.gop": round(KEY_FRAME_EVERY_S * video.fps),
         "sender.slice_bytes": _ONE_SLICE,
         "parity.code": "sliding" if configured(scenario, video).loss > 0 else "none",
     }
-    if channel.rate_kbps:
-        link_kbps = min(channel.rate_kbps * channel.paths, MAX_KBPS)
-        peak_kbps = min(sender.peak_kbps or math.inf, _PEAK_LINK_USE * link_kbps)
+    # With no feedback every link gets as much as the others, so the slowest sets the rate.
+    slowest_kbps = min(link.scenario.channel.rate_kbps or math.inf for link in links)
+    if slowest_kbps < math.inf:
+        link_kbps = min(slowest_kbps * len(links), MAX_KBPS)
+        one_copy_kbps = link_kbps / copies_of(scenario)
+        peak_kbps = min(sender.peak_kbps or math.inf, _PEAK_LINK_USE * one_copy_kbps)
         keys["sender.peak_kbps"] = max(peak_kbps, MIN_KBPS)
         if sender.wire_kbps:
             keys["sender.wire_kbps"] = max(min(sender.wire_kbps, _LINK_USE * link_kbps), MIN_KBPS)

@@ -6,12 +6,14 @@ from typing import Protocol
 from ...common.wire import rtcp
 from ..interface import Request
 from .ending import Ending, LingeringEnd, RepeatedEnd
+from .links.schedulers.base import Leaving
 from .pacer import Paced
 from .parts import Parts, Step
 from .policy import Policy, Steering
 from .repair_cost import RepairCost
 from .repairs import Repairer
 from .reports import SenderReports
+from .retransmit import Sent
 
 
 class BackChannel(Protocol):
@@ -35,8 +37,9 @@ class BackChannel(Protocol):
     def on_frame(self, at: float, now: float) -> None:
         """Note that a frame that was due at `at` has gone to the pacer."""
 
-    def on_sent(self, paced: Paced, at: float, now: float) -> None:
-        """Note that a frame's packet, due at `at`, leaves now."""
+    def send(self, paced: Paced, at: float, now: float) -> list[bytes]:
+        """Return the datagrams of a frame's packet, which was due at `at` and leaves now."""
+        ...
 
     def urgent_steps(self) -> Sequence[Step]:
         """Return the steps that go before a new packet that is due at the same time."""
@@ -53,12 +56,14 @@ class NoBackChannel(BackChannel):
     listens = False
 
     def __init__(self, parts: Parts) -> None:
-        self.ending = RepeatedEnd(parts.signalling, parts.counts)
+        self.ending = RepeatedEnd(parts.signalling)
+        self._bond = parts.bond
         self._counts = parts.counts
 
-    def on_sent(self, paced: Paced, at: float, now: float) -> None:
+    def send(self, paced: Paced, at: float, now: float) -> list[bytes]:
         # Nothing here holds a packet back on purpose, so any delay is the host's.
         self._counts.note_lag(now - at)
+        return self._bond.send(now, Leaving(paced.packet, paced.size), paced.datagram, paced.kind)
 
 
 class RtcpBackChannel(BackChannel):
@@ -76,7 +81,7 @@ class RtcpBackChannel(BackChannel):
         delay_s: float,
     ) -> None:
         """With no `repairer`, nothing is sent again."""
-        self.ending = self._ending = LingeringEnd(parts.signalling, parts.counts, reports, delay_s)
+        self.ending = self._ending = LingeringEnd(parts, reports, delay_s)
         self._parts = parts
         self._policy = policy
         self._reports = reports
@@ -94,7 +99,8 @@ class RtcpBackChannel(BackChannel):
             if isinstance(part, rtcp.ReceiverReport):
                 block = self._our_block(part) or block
             elif isinstance(part, rtcp.Arrivals):
-                self._parts.rate.on_arrivals(now, part, round_trip.seconds)
+                self._parts.bond.on_arrivals(now, part, round_trip.seconds)
+                self._parts.rate.on_arrivals(now)
             elif isinstance(part, rtcp.WatermarkReport) and part.frame < self._parts.supply.added:
                 self._policy.on_watermark_report(part.frame, part.errors)
             elif isinstance(part, rtcp.Bye):
@@ -103,7 +109,8 @@ class RtcpBackChannel(BackChannel):
             self._reports.hear(now, block)
             counts.round_trip_ms = round_trip.seconds * 1000 if round_trip.measured else None
         only_arrivals = all(isinstance(part, rtcp.Arrivals) for part in heard)
-        if self._repairer and not only_arrivals:
+        # With several links, arrival times alone tell that one of them has stopped.
+        if self._repairer and (self._parts.bond.has_several or not only_arrivals):
             self._repairer.answer(now, heard, block, round_trip)
 
     def _our_block(self, report: rtcp.ReceiverReport) -> rtcp.Reception | None:
@@ -121,10 +128,15 @@ class RtcpBackChannel(BackChannel):
         if self._repairer:
             self._repairer.on_frame(at, now)
 
-    def on_sent(self, paced: Paced, at: float, now: float) -> None:
+    def send(self, paced: Paced, at: float, now: float) -> list[bytes]:
         self._reports.count(paced.packet)
+        sent = Sent(paced.packet, paced.size, first_at=now, last_at=now)
+        leaving = Leaving(paced.packet, paced.size, flights=sent.flights)
+        datagrams = self._parts.bond.send(now, leaving, paced.datagram, paced.kind)
+        self._cost.add_extra_copies(datagrams)
         if self._repairer:
-            self._repairer.on_sent(now, paced.packet, paced.size, self._reports.round_trip)
+            self._repairer.on_sent(sent, self._reports.round_trip)
+        return datagrams
 
     def urgent_steps(self) -> Sequence[Step]:
         return self._repairer.copy_steps() if self._repairer else ()
@@ -134,6 +146,4 @@ class RtcpBackChannel(BackChannel):
         return [*probes, Step(self._reports.due_at, self._report)]
 
     def _report(self, at: float, now: float) -> list[bytes]:
-        datagram = self._reports.report(now)
-        self._cost.add(datagram)
-        return [self._parts.counts.add(datagram, "rtcp")]
+        return self._cost.add(self._parts.bond.send_on_all(self._reports.report(now), "rtcp"))

@@ -9,7 +9,10 @@ schemes is in three objects, which `halves.py` chooses once:
 - a `SendingRate`: the budget, or a congestion controller's share of it;
 - a `BackChannel`: nothing comes back, or RTCP does.
 
-Each of them says when it next has something to do, as a `Step`, and `poll` runs the steps in order.
+All datagrams leave through the `Bond`, which holds one link or several.
+
+Each of the three says when it next has something to do, as a `Step`, and `poll` runs the steps in
+order.
 """
 
 import math
@@ -39,6 +42,7 @@ class Sender:
         self.handshake = parts.signalling.handshake
         self.supply = parts.supply
         self.log = parts.pacer.log  # frames that have left, for the driver to take
+        self.links = len(parts.bond.links)
         self.listens = back_channel.listens
         self._parts = parts
         self._packetizer = packetizer
@@ -109,16 +113,19 @@ class Sender:
         self._upcoming = None
         started_at = self.handshake.started_at
         with suppress(Malformed):
+            if (content := self._parts.bond.open(datagram)) is None:
+                return
             if started_at is not None:
-                self._back_channel.hear(now - started_at, datagram)
-            if messages.is_message(datagram):
-                self.handshake.hear(now, messages.parse(datagram))
+                self._back_channel.hear(now - started_at, content)
+            if messages.is_message(content):
+                self.handshake.hear(now, messages.parse(content))
 
     def poll(self, now: float) -> list[bytes]:
-        """Do what is due, and return the datagrams to send now."""
+        """Do what is due, and return the datagrams to send now. With several links, each has a link
+        header that says which it is to take."""
         self._polled_at = now
         if self.handshake.started_at is None and now >= self.deadline and self.handshake.poll(now):
-            return [self._parts.signalling.offer()]
+            return self._parts.signalling.offer()
         started_at = self.handshake.started_at
         due: list[bytes] = []
         while started_at is not None and not self.done:
@@ -176,8 +183,6 @@ class Sender:
 
     def _send_packet(self, at: float, now: float) -> list[bytes]:
         paced = self._parts.pacer.take(at, now)
-        self._back_channel.on_sent(paced, at, now)
-        if paced.packet.kind == rtp.FEC:
-            return [self.counts.add(paced.datagram, "fec")]
-        self.counts.media_packets += 1
-        return [self.counts.add(paced.datagram, "media")]
+        if paced.packet.kind != rtp.FEC:
+            self.counts.media_packets += 1
+        return self._back_channel.send(paced, at, now)

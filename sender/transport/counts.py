@@ -1,6 +1,7 @@
 """What a sender counts."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 from ...common.wire import rtp
 
@@ -24,11 +25,24 @@ class SenderCounts:
     frames_dropped: int = 0  # that were not coded, since the sender had fallen behind
     key_frames_requested: int = 0  # and granted
     started_at: float | None = None  # by the driver's clock
+    # These have an entry for each link that it sends on.
+    link_packets: list[int] = field(default_factory=list)
+    link_bytes: list[int] = field(default_factory=list)
+    link_round_trips_ms: list[float | None] = field(default_factory=list)  # among several
 
-    def add(self, datagram: bytes, kind: str) -> bytes:
+    @classmethod
+    def for_links(cls, links: int) -> Self:
+        return cls(
+            link_packets=[0] * links, link_bytes=[0] * links, link_round_trips_ms=[None] * links
+        )
+
+    def add(self, datagram: bytes, kind: str, link: int) -> bytes:
+        size = rtp.wire_bytes(datagram)
         self.packets += 1
-        self.wire_bytes += rtp.wire_bytes(datagram)
-        self.bytes_by_kind[kind] += rtp.wire_bytes(datagram)
+        self.wire_bytes += size
+        self.bytes_by_kind[kind] += size
+        self.link_packets[link] += 1
+        self.link_bytes[link] += size
         return datagram
 
     def note_lag(self, seconds: float) -> None:

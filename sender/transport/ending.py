@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from ...common.wire import messages
-from .counts import SenderCounts
+from .parts import Parts
 from .reports import SenderReports
 from .signalling import Signalling
 
@@ -27,40 +27,38 @@ class Ending(Protocol):
 class RepeatedEnd(Ending):
     """The ending of a one-way stream: with no answer to wait for, the message goes a few times."""
 
-    def __init__(self, signalling: Signalling, counts: SenderCounts) -> None:
+    def __init__(self, signalling: Signalling) -> None:
         self._signalling = signalling
-        self._counts = counts
         self._unsent: list[bytes] = []
 
     def send(self, at: float, now: float) -> list[bytes]:
         if self.next_at is None:
             self._unsent = [self._signalling.end_message(messages.END_COPIES)] * messages.END_COPIES
-        datagram = self._counts.add(self._unsent.pop(), "signalling")
+        datagrams = self._signalling.send(self._unsent.pop())
         self.next_at = at + _REPEAT_GAP_S
         self.done = not self._unsent
-        return [datagram]
+        return datagrams
 
 
 class LingeringEnd(Ending):
     """The ending in which the sender stays to retransmit, until the receiver says goodbye or can
     need nothing more."""
 
-    def __init__(
-        self, signalling: Signalling, counts: SenderCounts, reports: SenderReports, delay_s: float
-    ) -> None:
-        self._signalling = signalling
-        self._counts = counts
+    def __init__(self, parts: Parts, reports: SenderReports, delay_s: float) -> None:
+        self._signalling = parts.signalling
+        self._counts = parts.counts
+        self._bond = parts.bond
         self._reports = reports
         self._linger_s = delay_s + _LINGER_S
 
     def send(self, at: float, now: float) -> list[bytes]:
-        datagrams = [self._counts.add(self._signalling.end_message(copies=1), "signalling")]
+        datagrams = self._signalling.send(self._signalling.end_message(times=1))
         self.next_at = now + _LINGER_GAP_S
         stream_s = self._counts.frames * self._signalling.interval_s
         self.done = self.next_at > stream_s + self._linger_s + self._reports.round_trip.seconds
         if self.done and not self._signalling.handshake.answered:
             # A third party cannot read the end message, but it knows RTCP's goodbye.
-            datagrams.append(self._counts.add(self._reports.goodbye(now), "rtcp"))
+            datagrams += self._bond.send_on_all(self._reports.goodbye(now), "rtcp")
         return datagrams
 
     def on_goodbye(self) -> None:

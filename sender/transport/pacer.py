@@ -51,6 +51,11 @@ class Paced(NamedTuple):
     of: SentFrame
     last: bool  # of that frame
 
+    @property
+    def kind(self) -> str:
+        """What `SenderCounts` files it under."""
+        return "fec" if self.packet.kind == rtp.FEC else "media"
+
 
 class Pacer:
     """Holds the packets of released frames, and spreads each frame's evenly. `Sender` takes them

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import cycle
 from typing import NamedTuple
 
 from ...common.codecs.base import Slice
@@ -62,14 +61,13 @@ class Packetizer:
         header_bytes: int,
         session: Session,
         seed: int,
+        link_header_bytes: int = 0,
     ) -> None:
+        self._link_header_bytes = link_header_bytes
         fps = Fraction(*session.fps)
         self._is_h264 = settings.codec == "h264"
         payload_type = rtp.PAYLOAD_TYPE if self._is_h264 else rtp.BLOCKS_PAYLOAD_TYPE
-        paths = cycle((0, 1)) if settings.alternate_paths else None
-        self._media = [
-            RtpStream(fps, seed, d, payload_type, paths) for d in range(settings.descriptions)
-        ]
+        self._media = [RtpStream(fps, seed, d, payload_type) for d in range(settings.descriptions)]
         self.ssrcs = tuple(stream.ssrc for stream in self._media)
         self.first_sequences = tuple(stream.sequence for stream in self._media)
         self.first_timestamps = tuple(stream.first_timestamp for stream in self._media)
@@ -110,7 +108,7 @@ class Packetizer:
                 coded.number, coded.role, media, self.packet_bytes, last=coded.last
             )
         datagrams = [packet.pack() for packet in packets]
-        sizes = list(map(rtp.wire_bytes, datagrams))
+        sizes = [rtp.wire_bytes(datagram) + self._link_header_bytes for datagram in datagrams]
         media_bytes = sum(sizes[: len(media)])  # FEC packets come last
         cost = Cost(
             media=media_bytes,

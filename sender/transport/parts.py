@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .counts import SenderCounts
+from .links.bond import Bond
 from .pacer import Pacer
 from .sending_rate import SendingRate
 from .signalling import Signalling
@@ -14,6 +15,7 @@ class Parts(NamedTuple):
     """The objects that `Sender` and its back channel share. `halves.py` chooses them once."""
 
     counts: SenderCounts
+    bond: Bond
     signalling: Signalling
     supply: FrameSupply
     pacer: Pacer

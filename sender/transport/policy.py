@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...common.wire import rtcp
+from .links.bond import Bond
 from .reports import RoundTrip
 from .retransmit import Sent
 
@@ -39,6 +40,7 @@ class Report(NamedTuple):
     # When the newest packet that is known to have arrived was sent. It is None unless the link
     # queues or has stopped.
     delivered_until: float | None = None
+    bond: Bond | None = None  # the links, if there are several
 
 
 class Response(NamedTuple):

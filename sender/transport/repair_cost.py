@@ -14,15 +14,24 @@ class RepairCost:
     """Holds the bytes of repairs and RTCP until rate control is charged for them. The back channel
     tells it of all that it sends beside the frames."""
 
-    def __init__(self, target_bytes: float, interval_s: float) -> None:
-        self._uncharged = 0  # bytes that rate control has not heard of
+    def __init__(self, target_bytes: float, interval_s: float, copies: int) -> None:
+        """Where every packet is sent in `copies`, all bytes here are those of one copy."""
+        self._copies = copies
+        self._uncharged = 0.0  # bytes that rate control has not heard of
         self._keep = math.exp(-interval_s / _MEMORY_S)
         # Half a second of video with no repairs, so that the first few do not look like a lot.
         self._media = target_bytes / interval_s / 2
         self._repair = 0.0
 
-    def add(self, datagram: bytes) -> None:
-        self._uncharged += rtp.wire_bytes(datagram)
+    def add(self, datagrams: list[bytes]) -> list[bytes]:
+        """Note the cost of these datagrams, and hand them on."""
+        self._uncharged += sum(map(rtp.wire_bytes, datagrams)) / self._copies
+        return datagrams
+
+    def add_extra_copies(self, datagrams: list[bytes]) -> None:
+        """Note the cost of a frame's packet that took more links than every packet does."""
+        if len(datagrams) > self._copies:
+            self.add(datagrams[self._copies :])
 
     def refund(self, wire_bytes: int) -> None:
         """Give back the bytes of a frame's packets that were given up before they left."""
@@ -35,7 +44,7 @@ class RepairCost:
         self._media = self._keep * self._media + request.last.media
         self._repair = self._keep * self._repair + max(self._uncharged, 0)
         last = request.last._replace(charged=request.last.charged + self._uncharged)
-        self._uncharged = 0
+        self._uncharged = 0.0
         repair = self._repair / max(self._media, 1)
         overhead = {priority: share + repair for priority, share in request.overhead.items()}
         return request._replace(last=last, overhead=overhead)

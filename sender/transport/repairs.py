@@ -1,9 +1,13 @@
 """Answering the receiver: retransmissions, probes and key frames. A `Policy` says which."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from ...common.wire import rtcp, rtp
 from ..interface import Request
+from .congestion.base import Tracked
+from .links.link import Link
+from .links.schedulers.base import Leaving
 from .parts import Parts, Step
 from .policy import Policy, Report
 from .repair_cost import RepairCost
@@ -64,13 +68,13 @@ class Repairer:
         self._wants_probe = False
         self._last_sequences: dict[int, int] = {}  # by SSRC
 
-    def on_sent(self, now: float, packet: rtp.Packet, size: int, round_trip: RoundTrip) -> None:
-        sent = Sent(packet, size, first_at=now, last_at=now)
+    def on_sent(self, sent: Sent, round_trip: RoundTrip) -> None:
+        packet = sent.packet
         if packet.kind != rtp.FEC:
             self._retransmitter.keep(sent, round_trip.seconds)
             self._last_sequences[packet.ssrc] = packet.sequence
         self._policy.on_sent(sent)
-        self._parts.rate.on_sent(now, packet, size, first=True)
+        self._parts.rate.on_sent()
 
     def on_frame(self, at: float, now: float) -> None:
         """Give up packets that were held too long, as one more frame joins them."""
@@ -92,7 +96,8 @@ class Repairer:
         for part in heard:
             if isinstance(part, rtcp.Nack):
                 nacked += self._retransmitter.find(part.source, dict.fromkeys(part.sequences))
-        report = Report(now, round_trip, nacked, block, self._parts.rate.delivered_until)
+        several = self._parts.bond if self._parts.bond.has_several else None
+        report = Report(now, round_trip, nacked, block, self._parts.rate.delivered_until, several)
         response = self._policy.respond(report)
         self._retransmitter.ask(response.resend)
         self._parts.pacer.held_until = response.hold_until
@@ -116,34 +121,50 @@ class Repairer:
         if retransmitter.queue:
             return [Step(max(rate.copy_at(retransmitter.queue[0].size), 0), self._retransmit)]
         if retransmitter.newest and not self._parts.pacer.queue:
-            at = rate.padding_at(retransmitter.newest.size, ended=self._parts.supply.ended)
-            return [Step(at, self._pad)]
+            at, link = rate.padding(retransmitter.newest.size, ended=self._parts.supply.ended)
+            return [Step(at, partial(self._pad, link))]
         return []
 
     def probe_steps(self) -> list[Step]:
-        return [Step(0.0, self._probe)] if self._wants_probe else []
+        """Return the steps that probe for a lost tail, and the link that has rested longest."""
+        steps = [Step(0.0, self._probe)] if self._wants_probe else []
+        bond = self._parts.bond
+        if bond.has_several:
+            link = min(bond.links, key=bond.health.probe_at)
+            steps.append(Step(bond.health.probe_at(link), partial(self._probe_link, link)))
+        return steps
 
     def _retransmit(self, at: float, now: float) -> list[bytes]:
+        flights = self._retransmitter.queue[0].flights
         copy = self._retransmitter.take(now, streamed_s=self._parts.supply.added_s)
-        return [self._send_copy(now, copy, "retransmission")] if copy else []
+        return self._send_copy(now, copy, flights, "retransmission") if copy else []
 
-    def _pad(self, at: float, now: float) -> list[bytes]:
+    def _pad(self, link: Link | None, at: float, now: float) -> list[bytes]:
         assert self._retransmitter.newest
         copy = self._retransmitter.copy_of(self._retransmitter.newest)
-        return [self._send_copy(now, copy, "padding")]
+        return self._send_copy(now, copy, [], "padding", via=link)
 
-    def _send_copy(self, now: float, copy: rtp.Packet, kind: str) -> bytes:
+    def _send_copy(
+        self,
+        now: float,
+        copy: rtp.Packet,
+        flights: list[Tracked],
+        kind: str,
+        via: Link | None = None,
+    ) -> list[bytes]:
         datagram = copy.pack()
         self._parts.pacer.spend(now, now, datagram)
-        self._cost.add(datagram)
-        self._parts.rate.on_sent(now, copy, rtp.wire_bytes(datagram), first=False)
-        return self._parts.counts.add(datagram, kind)
+        leaving = Leaving(copy, rtp.wire_bytes(datagram), is_first=False, flights=flights)
+        datagrams = self._parts.bond.send(now, leaving, datagram, kind, via)
+        self._parts.rate.on_sent()
+        return self._cost.add(datagrams)
 
     def _probe(self, at: float, now: float) -> list[bytes]:
         """Send a probe. It names the last packets sent, so the receiver can ask for all it
         lacks."""
         self._wants_probe = False
         probes = [rtcp.Probe(ssrc, sequence) for ssrc, sequence in self._last_sequences.items()]
-        datagram = rtcp.pack(*probes)
-        self._cost.add(datagram)
-        return [self._parts.counts.add(datagram, "rtcp")]
+        return self._cost.add(self._parts.bond.send_on_all(rtcp.pack(*probes), "rtcp"))
+
+    def _probe_link(self, link: Link, at: float, now: float) -> list[bytes]:
+        return self._cost.add(self._parts.bond.probe(now, link))

@@ -3,9 +3,10 @@
 import math
 from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...common.wire import rtp, rtx
+from .congestion.base import Tracked
 
 # libwebrtc keeps a second of packets, or three round trips if that is longer.
 _MIN_HISTORY_S = 1.0
@@ -29,6 +30,7 @@ class Sent:
     last_at: float  # when it or its latest copy did
     copies: int = 0  # that have left, without the original
     queued: bool = False  # a copy waits to leave
+    flights: list[Tracked] = field(default_factory=list)  # its sendings that reports will tell of
 
 
 class _Quota:
@@ -61,14 +63,13 @@ class _Quota:
 class Retransmitter:
     """Holds the history and the copies that wait to leave. `Repairer` calls it."""
 
-    def __init__(self, bytes_per_s: float, useful_s: float, *, two_paths: bool) -> None:
+    def __init__(self, bytes_per_s: float, useful_s: float) -> None:
         """With no budget in `bytes_per_s`, the stream's own rate stands for it. Packets are kept
         for at least `useful_s`."""
         self.queue: deque[Sent] = deque()
         self.newest: Sent | None = None
         self.allowed_per_s = math.inf  # by a congestion controller
         self._quota = _Quota(bytes_per_s)
-        self._two_paths = two_paths
         self._least_kept_s = max(_MIN_HISTORY_S, useful_s)
         self._history: OrderedDict[tuple[int, int], Sent] = OrderedDict()  # by SSRC and sequence
         self._sequences = Counter[int]()  # of the copies, by SSRC
@@ -114,5 +115,4 @@ class Retransmitter:
 
     def copy_of(self, sent: Sent) -> rtp.Packet:
         self._sequences[sent.packet.ssrc] += 1
-        other_path = self._two_paths and sent.copies % 2 == 1
-        return rtx.wrap(sent.packet, self._sequences[sent.packet.ssrc], other_path=other_path)
+        return rtx.wrap(sent.packet, self._sequences[sent.packet.ssrc])

@@ -1,9 +1,8 @@
 """The numbering and the header extension of one SSRC's packets."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from itertools import repeat
 from random import Random
 from typing import Self
 
@@ -16,21 +15,13 @@ class RtpStream:
     """Numbers the packets of one SSRC. `Packetizer` has one for each description, and a `companion`
     for each other kind."""
 
-    def __init__(
-        self,
-        fps: Fraction,
-        seed: int,
-        description: int,
-        payload_type: int,
-        paths: Iterator[int] | None = None,
-    ) -> None:
-        """Each packet takes the next of `paths`, or else its description's own."""
+    def __init__(self, fps: Fraction, seed: int, description: int, payload_type: int) -> None:
         random = Random(f"{seed} description {description}")
         self.ssrc = random.getrandbits(32)
         self.sequence = random.randrange(rtp.SEQUENCE_SPAN)
         self.first_timestamp = random.randrange(rtp.TIMESTAMP_SPAN)
         self._ticks_per_frame = rtp.CLOCK_HZ / fps
-        self._paths = paths or repeat(description)
+        self._description = description
         self._payload_type = payload_type
         self._kind = rtp.MEDIA
 
@@ -53,7 +44,7 @@ class RtpStream:
             extension = rtp.Extension(
                 priority_byte=priority or role.priority_byte,
                 frame=frame,
-                path=next(self._paths),
+                path=self._description,
                 first_block=first_block,
                 blocks=blocks,
                 key=role.key,

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from ...common.wire import messages
 from .counts import SenderCounts
+from .links.bond import Bond
 
 HEARTBEAT_S = 1.0  # a receiver that joins late waits this long at most
 _HANDSHAKE_EVERY_S = 0.5
@@ -56,9 +57,10 @@ class Handshake:
 
 
 class Signalling:
-    """Makes a session's messages, and counts each as sent."""
+    """Makes a session's messages, and sends each on all links."""
 
-    def __init__(self, session: messages.Session, counts: SenderCounts) -> None:
+    def __init__(self, session: messages.Session, counts: SenderCounts, bond: Bond) -> None:
+        self._bond = bond
         self.handshake = Handshake()
         self.ssrcs = session.ssrcs
         self.interval_s = session.interval_s
@@ -66,27 +68,28 @@ class Signalling:
         self._counts = counts
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self.interval_s))
 
-    def offer(self) -> bytes:
-        """Return the handshake's datagram."""
-        return self._counted(self._session)
+    def offer(self) -> list[bytes]:
+        """Return the handshake's datagrams."""
+        return self.send(messages.pack(self._session))
 
     def heartbeat(self, frame: int) -> list[bytes]:
         """Return the heartbeat, if one is due with this frame. It sets the receiver's clock."""
         if frame % self._heartbeat_frames or (self._session.still and frame > 0):
             return []
-        return [self._counted(self._session.model_copy(update={"frame": frame}))]
+        return self.send(messages.pack(self._session.model_copy(update={"frame": frame})))
 
-    def end_message(self, copies: int) -> bytes:
-        """Return the end message with the totals so far. The caller counts each copy as it sends
-        it."""
+    def end_message(self, times: int) -> bytes:
+        """Return the end message with the totals so far, which the caller will `send` so many
+        times."""
+        copies = times * len(self._bond.links)
         end = messages.End(
             ssrc=self._session.ssrcs[0],
             frames=self._counts.frames,
             packets=self._counts.packets,
-            wire_bytes=self._counts.wire_bytes,
+            wire_bytes=self._counts.wire_bytes + copies * self._bond.header_bytes,
             copies=copies,
         )
         return messages.pack(end)
 
-    def _counted(self, message: messages.Message) -> bytes:
-        return self._counts.add(messages.pack(message), "signalling")
+    def send(self, message: bytes) -> list[bytes]:
+        return self._bond.send_on_all(message, "signalling")

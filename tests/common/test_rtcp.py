@@ -41,18 +41,19 @@ def test_a_nack_is_laid_out_as_in_rfc_4585():
     assert rtcp.pack(rtcp.Nack(1, 2, [0x1234, 0x1235, 0x1244])) == expected
 
 
-@pytest.mark.parametrize("other_path", [False, True])
 @pytest.mark.parametrize("path", [0, 1])
 @pytest.mark.parametrize(("priority", "key", "marked"), [(1, 1, 1), (2, 0, 1), (3, 0, 0)])
 def test_a_retransmission_outranks_ordinary_frames_and_gives_back_the_very_packet(
-    priority, key, marked, path, other_path
+    priority, key, marked, path
 ):
     extension = rtp.Extension(priority, 7, path, 3, 9, bool(key), bool(marked), symbol=5)
     packet = rtp.Packet(10, 65535, 99, True, extension, b"\x41abc")
-    again = rtx.wrap(packet, 1, other_path=other_path).pack()
-    rank, way, _ = rtp.routing(again)
-    assert (rank, way % 2) == (min(priority, 2), path ^ other_path)
+    again = rtx.wrap(packet, 1).pack()
+    assert rtp.routing(again) == (min(priority, 2), 7)
     assert rtx.unwrap(rtp.Packet.parse(again)).pack() == packet.pack()
+    # In a stored capture, a copy that took the other path says so in its last two flags.
+    stored = again[:27] + bytes([again[27] ^ 3]) + again[28:]
+    assert rtx.unwrap(rtp.Packet.parse(stored)).pack() == packet.pack()
 
 
 def test_arrival_times_are_laid_out_as_in_rfc_8888():

@@ -10,6 +10,7 @@ from framemend.common.udp import Address
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.sender import process as sending
+from framemend.sender.sockets import Route
 from framemend.sender.stream import Stream
 
 KEYS = {
@@ -40,7 +41,12 @@ async def test_reports_cross_the_router_and_lower_the_rate_until_the_fade_is_ove
         )
         near = Address(*lossy_link(far, scenario=scenario).address)
         await sending.serve(
-            stream.sender(), stream.coder(), to=near, wait_s=60, stop=stop, on_frame=log.append
+            stream.sender(),
+            stream.coder(),
+            to=[Route(near)],
+            wait_s=60,
+            stop=stop,
+            on_frame=log.append,
         )
         await asyncio.wait_for(receive, 60)
     finally:

@@ -11,6 +11,7 @@ from framemend.common.udp import Address
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.sender import process as sending
+from framemend.sender.sockets import Route
 from framemend.sender.stream import Stream
 from support import small
 
@@ -58,7 +59,9 @@ async def test_a_first_frame_that_takes_long_to_code_is_shown():
         )
     )
     try:
-        await sending.serve(stream.sender(), slow_at_first, to=await address, on_frame=id, **how)
+        await sending.serve(
+            stream.sender(), slow_at_first, to=[Route(await address)], on_frame=id, **how
+        )
         await receive
     finally:
         stop.set()

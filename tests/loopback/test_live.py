@@ -12,7 +12,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
@@ -178,7 +178,7 @@ def test_the_pipe_carries_the_pictures_and_nothing_is_kept(tmp_path, monkeypatch
     (tmp_path / "a.y4m").write_bytes(video)
     scenario = scenarios.load(None, keys)
     stream = Stream(scenario)
-    expected = simulate(stream.sender(), stream.coder(), Router(scenario), Receiver(scenario))
+    expected = simulate(stream.sender(), stream.coder(), Network(scenario), Receiver(scenario))
     got, wanted = [*map(frame_bytes, read_video("a.y4m"))], [flat(s.picture) for s in expected]
     assert got == wanted, errors
 

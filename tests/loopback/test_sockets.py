@@ -12,6 +12,7 @@ from framemend.common.wire import messages, rtcp
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.sender import process as sending
+from framemend.sender.sockets import Route
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, slow_case, small, stock_decode, trial
 
@@ -65,7 +66,12 @@ async def send(scenario, to, stop):
     stream = Stream(scenario)
     sender = stream.sender()
     await sending.serve(
-        sender, stream.coder(), to=Address(*to), wait_s=WAIT_S, stop=stop, on_frame=lambda _: None
+        sender,
+        stream.coder(),
+        to=[Route(Address(*to))],
+        wait_s=WAIT_S,
+        stop=stop,
+        on_frame=lambda _: None,
     )
     return sender
 

@@ -6,7 +6,7 @@ from framemend.common.wire import rtp
 from framemend.receiver.core import Receiver
 from framemend.receiver.decoding import late_repair
 from framemend.receiver.decoding.closed_loop import ClosedLoop
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from support import VERYFAST, decibels, flat, play, trial
 
@@ -79,7 +79,7 @@ def test_no_frame_uses_a_packet_that_came_after_its_deadline(scheme):
     keys = {"channel__loss": 0.3, "channel__burst": 4, "channel__rate_kbps": 420}
     sent = trial(scheme=scheme, sender__wire_kbps=400, source__frames=24, **keys, **VERYFAST)
     scenario, arrivals = sent.stream.scenario, []
-    cores = sent.stream.sender(), sent.stream.coder(), Router(scenario), Receiver(scenario)
+    cores = sent.stream.sender(), sent.stream.coder(), Network(scenario), Receiver(scenario)
     shown = list(simulate(*cores, on_datagram=lambda *arrival: arrivals.append(arrival)))
     assert any(not each.intact for each in shown)
     start = arrivals[1][0]  # of the first heartbeat

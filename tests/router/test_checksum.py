@@ -29,7 +29,7 @@ def test_netem_loses_the_packets_that_corrupt_alone_alters(loss):
 
 def test_a_recording_replays_them(tmp_path):
     router, out = carried("corrupt 15%")
-    (tmp_path / "losses").write_text(pattern_text(router.recording()))
+    (tmp_path / "losses").write_text(pattern_text([router.recording()]))
     assert carried(None, f"channel.pattern={tmp_path / 'losses'}")[1] == out != SENT
 
 

@@ -89,21 +89,14 @@ def test_total_loss_spares_signalling_and_the_first_frames():
     assert box.counts.dropped == {"loss": {"1": 1, "3": 1}}
 
 
-def survivors(box, descriptions):
-    out = carry(box, [(0, packet(n, description=d)) for n in range(500) for d in descriptions])
-    parsed = [rtp.Packet.parse(data) for _, data in out]
-    return [{p.sequence for p in parsed if p.extension.path == d} for d in descriptions]
+def survivors(box):
+    out = carry(box, [(0, packet(n)) for n in range(500)])
+    return {rtp.Packet.parse(data).sequence for _, data in out}
 
 
 def test_the_seed_decides_the_losses():
-    first, again, other = (survivors(router(seed=seed, loss=0.3), [0]) for seed in (1, 1, 2))
+    first, again, other = (survivors(router(seed=seed, loss=0.3)) for seed in (1, 1, 2))
     assert first == again != other
-
-
-def test_two_paths_do_not_affect_each_other():
-    both = survivors(router(loss=0.3, burst=4, paths=2), [0, 1])
-    assert both[0] != both[1]
-    assert both[1] == survivors(router(loss=0.3, burst=4, paths=2), [1])[0]
 
 
 def test_the_address_check():

@@ -41,7 +41,7 @@ def test_they_depend_on_the_seed_and_the_clock_and_not_on_the_traffic():
 def test_a_recording_replays_them_for_other_traffic(tmp_path, more):
     first = router(OUTAGES | more, record=True)
     lost_at(first, range(0, 6001, 40))
-    (tmp_path / "losses").write_text(pattern_text(first.recording()))
+    (tmp_path / "losses").write_text(pattern_text([first.recording()]))
     replayed = lost_at(router({"channel.pattern": tmp_path / "losses", "seed": 9}), range(6000))
     assert replayed == lost_at(router(OUTAGES | more), range(6000))
     assert any(replayed)

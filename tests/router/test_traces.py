@@ -142,7 +142,7 @@ def competed(seconds, **keys):
     link = Link(load(rate_kbps=3000, delay_ms=30, **keys).channel, lambda *_: None, meter)
     for step in range(seconds * 20 + 1):
         link.offer(step / 20, RoutedPacket(b"", None))
-    meter.advance(seconds, link.capacity)
+    meter.advance(seconds, link.capacity, is_down=lambda _: False)
     return meter.rows
 
 

@@ -25,7 +25,7 @@ from framemend.common.wire import h264, messages, payload, red, rtcp, rtp, sdp, 
 from framemend.receiver.core import Receiver
 from framemend.receiver.third_party.formats import FORMATS
 from framemend.router import netem
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import replay, simulate
 from framemend.sender.stream import Stream
 from support import datagrams_of, trial
@@ -154,7 +154,7 @@ def test_a_parser_answers_or_says_malformed(parse, good):
 
 
 def forwards(values):
-    router = Router(scenarios.load(None, values))
+    router = Network(scenarios.load(None, values))
     for now in range(5):
         router.receive(now, b"hello")
     router.poll(100)
@@ -200,7 +200,7 @@ def test_a_trace_or_pattern_makes_a_router_or_is_refused(tmp_path, key, text):
 
 def through(greeting, frames):
     """The count of pictures that come of these datagrams, by way of a router."""
-    router = Router(scenarios.load(None, {"channel.classify": "nal", "channel.ber": 1e-6}))
+    router = Network(scenarios.load(None, {"channel.classify": "nal", "channel.ber": 1e-6}))
     receiver, shown = Receiver(scenarios.load(None, {})), 0
     for number, datagrams in enumerate([[greeting], *frames]):
         now = number / 30
@@ -273,7 +273,7 @@ def test_damaged_feedback_and_retransmissions_stop_neither_end(scheme):
 
     for _ in range(5 * ROUNDS):
         sender, receiver = map(with_damaged_copies, (stream.sender(), Receiver(stream.scenario)))
-        shown = list(simulate(sender, stream.coder(), Router(stream.scenario), receiver))
+        shown = list(simulate(sender, stream.coder(), Network(stream.scenario), receiver))
         assert 60 == sender.counts.frames <= len(shown) < 400
 
 

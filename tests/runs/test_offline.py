@@ -6,7 +6,7 @@ from framemend import scenarios
 from framemend.receiver.core import Receiver
 from framemend.receiver.decoding.playback import Playback
 from framemend.receiver.interface import Answer
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive import offline
 from framemend.sender.stream import Stream
 from support import small
@@ -14,7 +14,7 @@ from support import small
 pytestmark = pytest.mark.timeout(60)
 
 
-def simulate(scenario, router=Router):
+def simulate(scenario, router=Network):
     stream = Stream(scenario)
     ends = router(stream.scenario), Receiver(stream.scenario)
     return list(offline.simulate(stream.sender(), stream.coder(), *ends))
@@ -29,7 +29,7 @@ def test_a_receiver_that_refuses_the_stream_ends_the_run(monkeypatch, reason, wo
 
 
 def test_a_part_that_holds_the_clock_still_ends_the_run(monkeypatch):
-    class Stuck(Router):
+    class Stuck(Network):
         deadline = 0.05
 
     monkeypatch.setattr(offline, "_MAX_IDLE_TURNS", 1000)

@@ -4,15 +4,15 @@ import pytest
 
 from framemend import scenarios
 from framemend.common.scenario_files.reading import built_in
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.jobs.steering import Steering
 from framemend.runs.loading import netem_values
 
 
 def link(name=None, **values):
     scenario = scenarios.load(name, values)
-    there = Router(scenario)
-    back = Router(scenario, beside=there)
+    there = Network(scenario)
+    back = Network(scenario, beside=there)
     return Steering(scenario, there, back), there, back
 
 

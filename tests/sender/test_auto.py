@@ -2,6 +2,7 @@ from statistics import mean
 
 import pytest
 
+from framemend.common.settings.links import scheduler_of
 from framemend.sender.auto.one_way import model
 from framemend.sender.auto.one_way.belief import Belief
 from support import VERYFAST, datagrams_of, trial
@@ -34,11 +35,11 @@ def test_a_worse_channel_gets_more_parity_and_a_clean_one_none():
     assert chosen().parity.code == "none"
 
 
-def test_more_delay_or_a_second_path_needs_less_parity():
+def test_more_delay_needs_less_parity_and_two_links_are_taken_in_turn():
     bursty = {"channel__loss": 0.1, "channel__burst": 5}
     usual = chosen(**bursty)
     assert chosen(receiver__delay_ms=1000, **bursty).parity.share < usual.parity.share
-    assert chosen(channel__paths=2, **bursty).sender.alternate_paths
+    assert scheduler_of(chosen(channel__paths=2, **bursty)) == "alternate"
 
 
 def test_it_keeps_within_a_link_that_is_slower_than_the_budget():

@@ -12,7 +12,7 @@ from flows import Flow, share_link
 from framemend import scenarios
 from framemend.common.wire import rtcp
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from framemend.sender.stream import Stream
 from framemend.sender.transport.congestion.carried import Carried
@@ -159,7 +159,7 @@ def test_skipped_frames_repeat_the_picture_and_spoil_no_other(tmp_path, keys):
     """The link slows to less than the coarsest pictures need, stops, and loses nothing."""
     keys = keys | trace(tmp_path, "time_s,rate_kbps\n0,500\n2,35\n5,0\n6,500\n30,500")
     stream = Stream(scenario(channel__queue_ms=60_000, source__size="352x288", **keys))
-    sender, router, sent = stream.sender(), Router(stream.scenario), []
+    sender, router, sent = stream.sender(), Network(stream.scenario), []
     take = router.receive
     router.receive = lambda now, data: (sent.append(data), take(now, data))
     shown = list(simulate(sender, stream.coder(), router, Receiver(stream.scenario)))
@@ -257,7 +257,7 @@ def test_the_ends_keep_no_more_as_time_goes_on(keys):
         scenario(channel__rate_kbps=150, channel__loss=0.02, **small, **ULTRAFAST, **keys)
     )
     sender, receiver, counts = stream.sender(), Receiver(stream.scenario), []
-    for shown in simulate(sender, stream.coder(), Router(stream.scenario), receiver):
+    for shown in simulate(sender, stream.coder(), Network(stream.scenario), receiver):
         sender.log.clear()
         receiver.transport.take_completions()
         if shown.frame in (300, 1300):

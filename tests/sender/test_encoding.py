@@ -12,7 +12,7 @@ from framemend.common.settings.encoding import BASIC_KEYS, encoding_of
 from framemend.common.settings.schemes import SCHEMES
 from framemend.common.wire import h264
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from framemend.runs.drive.trial import Trial
 from framemend.sender.stream import Stream
@@ -175,7 +175,7 @@ def test_a_frame_reported_intact_is_what_a_stock_decoder_makes_of_the_whole_stre
         return frame
 
     sender.add_frame = noting
-    shown = [*simulate(sender, stream.coder(), Router(stream.scenario), Receiver(stream.scenario))]
+    shown = [*simulate(sender, stream.coder(), Network(stream.scenario), Receiver(stream.scenario))]
     sent = [frame for frame in frames if frame and frame.datagrams]
     decoded = stock_decode(datagram for frame in sent for datagram in frame.datagrams)
     truth = {

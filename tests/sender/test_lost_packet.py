@@ -5,7 +5,7 @@ import pytest
 from framemend import scenarios
 from framemend.common.wire import messages, rtcp, rtp
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, stock_decode
@@ -30,7 +30,7 @@ def frame_of(datagram):
 
 def test_one_copy_after_a_round_trip_makes_the_third_frame_exact():
     stream = Stream(scenarios.load(None, KEYS))
-    sender, router = stream.sender(), Router(stream.scenario)
+    sender, router = stream.sender(), Network(stream.scenario)
     forward, hear = router.receive, sender.receive
     sent, sent_ms, nacks_ms = [], [], []
 

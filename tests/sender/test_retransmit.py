@@ -8,7 +8,7 @@ import pytest
 from framemend import scenarios
 from framemend.common.wire import messages, rtcp, rtp
 from framemend.receiver.core import Receiver
-from framemend.router.core import Router
+from framemend.router.network import Network
 from framemend.runs.drive.offline import simulate
 from framemend.sender import halves
 from framemend.sender.source import open_source
@@ -26,7 +26,7 @@ class Run:
     def __init__(self, source=None, **keys):
         self.stream = stream = Stream(small(**BASE | keys), source)
         self.sender, self.receiver = stream.sender(), Receiver(stream.scenario)
-        self.sent, router = [], Router(stream.scenario)
+        self.sent, router = [], Network(stream.scenario)
         take = router.receive
         router.receive = lambda now, data: (self.sent.append((now, data)), take(now, data))
         shown = simulate(self.sender, stream.coder(), router, self.receiver)
@@ -91,7 +91,7 @@ def test_nack_asks_ten_times_and_for_a_key_frame_after_three_frozen_seconds():
         while sender.wants_frame:
             sender.add_frame(code(sender.request()))
         for data in sender.poll(now):
-            if rtp.routing(data) != (3, 0, 9):
+            if rtp.routing(data) != (3, 9):
                 receiver.receive(now, data)
         list(receiver.poll(now))
         for data, _ in receiver.transport.outbox:
@@ -155,7 +155,7 @@ class Camera:
 def test_a_listening_sender_reads_each_frame_at_its_time_and_ignores_the_clips_length(scheme):
     camera = Camera(60)
     stream = Stream(small(**BASE | OUTAGES, scheme=scheme), camera)
-    sender, router, times = stream.sender(), Router(stream.scenario), [-math.inf]
+    sender, router, times = stream.sender(), Network(stream.scenario), [-math.inf]
     poll, camera.clock = sender.poll, lambda: times[-1]
     sender.poll = lambda now: (times.append(now), poll(now))[1]
     list(simulate(sender, stream.coder(), router, Receiver(stream.scenario)))

@@ -13,6 +13,7 @@ from ....common.patterns import read_patterns
 from ....common.picture import VideoFormat
 from ....common.settings.channel import DEFAULT_BURST, DEFAULT_BURST_MS, ChannelSettings
 from ....common.settings.layers import channel_timeline
+from ....common.settings.links import copies_of, links_used
 from ....common.settings.scenario import Scenario
 
 _MAX_LOSS = 0.9  # no FEC share copes with more, and the formulas divide by 1 - loss
@@ -38,6 +39,15 @@ class Belief(NamedTuple):
 
 
 def configured(scenario: Scenario, video: VideoFormat) -> Belief:
+    """Return the loss that a packet meets on the links that the sender uses. Its bursts are those
+    of the worst."""
+    beliefs = [_of_link(link.scenario, video) for link in links_used(scenario)]
+    losses = [belief.loss for belief in beliefs]
+    loss = math.prod(losses) if copies_of(scenario) > 1 else sum(losses) / len(losses)
+    return max(beliefs)._replace(loss=loss)
+
+
+def _of_link(scenario: Scenario, video: VideoFormat) -> Belief:
     """Return the loss that the scenario states for the start of the run. If there is none until a
     timeline brings some, return the most that it brings, short of a cut."""
     if (first := _of_channel(scenario.channel, scenario, video)).loss:

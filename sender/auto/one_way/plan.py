@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....common.picture import Picture, VideoFormat
+from ....common.settings.links import links_used, scheduler_of
 from ....common.settings.scenario import Scenario
 from ....common.timing import timing
 from ....common.wire import rtp
@@ -58,7 +59,7 @@ def situation(
         window_frames=max(round(scenario.parity.window_ms * fps / 1000), 1),
         max_packet_bytes=scenario.sender.packet_bytes,
         symbol_bytes=scenario.parity.symbol_bytes or 0,
-        paths=2 if scenario.sender.alternate_paths and scenario.channel.paths == 2 else 1,
+        paths=len(links_used(scenario)) if scheduler_of(scenario) == "alternate" else 1,
         db_per_doubling=_DB_PER_DOUBLING,
         harm_db=_harm_db(opening),
         bits_per_pixel=8 * bytes_per_frame / (video.width * video.height),

@@ -20,7 +20,6 @@ class Terms(NamedTuple):
     ceiling: float  # the budget
     interval_s: float  # between frames
     delay_s: float  # of play-out
-    paths: int = 1
     seed: int = 0
 
 
@@ -37,14 +36,17 @@ class Probe:
 class Tracked:
     """A packet that was sent. `History` makes it, and fills in what the reports say."""
 
-    index: int  # in the order sent
+    index: int  # in the order sent on its link, not counting those that are empty
     sent_s: float
     size: int
     frame: int | None = None  # None for a retransmission
     priority: int = PRIORITY_OTHER  # a link may let it overtake packets with a higher number
-    path: int = 0
+    link: int = 0
+    order: int = 0  # like `index`, but counting all
+    is_empty: bool = False  # a link header alone, which no controller hears of
     probe: Probe | None = None
     arrived_s: float = math.inf  # by the receiver's clock, so only differences mean anything
+    expected_s: float = math.inf  # its arrival, as the link's `Gauge` last predicted it
     misses: int = 0  # reports that lacked it
 
 
@@ -87,6 +89,6 @@ class Controller(Protocol):
         """Learn from a report of arrivals and losses."""
         ...
 
-    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
+    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: float) -> Allowance:
         """Return the next frame's allowance. `waiting` bytes have yet to leave the sender."""
         ...

@@ -44,18 +44,17 @@ _MAX_FALL_S = 0.033  # a frame's time at 30 a second: a larger fall is a queue t
 class Bottleneck:
     """The link's rates, delays and `losses`. `Drain` feeds it reports, and asks before a frame."""
 
-    def __init__(self, paths: int) -> None:
+    def __init__(self) -> None:
         self.losses = Losses()
         self.carried = Carried()
         self.heard_at = -math.inf  # when the newest report came
         self._reported_s = -math.inf  # when it left, by the receiver's clock
-        self._paths = paths
         self._pairs = Pairs()
         self._base_delay = WindowedMin(_BASE_WINDOW_S)  # one way, with the clocks' offset
         self._recent_delay = WindowedMin(_RECENT_WINDOW_S)
-        self._present_rate = FadingRatio()  # of one path: bytes over service times
+        self._present_rate = FadingRatio()  # bytes over service times
         self._usual_rate = FadingRatio()
-        self._last_by_path: dict[int, Tracked] = {}  # to arrive
+        self._last: Tracked | None = None  # to arrive
         self._highest_index = -1
         self._latest_arrival_s = -math.inf
 
@@ -81,22 +80,22 @@ class Bottleneck:
     def whole_rate(self) -> float:
         """The rate between the closest two recent packets: on a steady link, that for all flows."""
         per_byte_s = self._pairs.per_byte_s.value
-        return self._paths / per_byte_s if per_byte_s else math.inf
+        return 1 / per_byte_s if per_byte_s else math.inf
 
     @property
     def burst_rate(self) -> float:
         """The rate at which a frame's packets arrive, or 0 until a frame has had two."""
-        return self._pairs.burst_rate.value(prior=_RESOLUTION_S) * self._paths
+        return self._pairs.burst_rate.value(prior=_RESOLUTION_S)
 
     @property
     def usual_rate(self) -> float:
         """The link's rate over the last few seconds, in bytes a second."""
-        return self._usual_rate.value(prior=_RESOLUTION_S) * self._paths
+        return self._usual_rate.value(prior=_RESOLUTION_S)
 
     def rate(self, silence_s: float = 0) -> float:
         """Return the link's latest rate in bytes a second, lowered by any silence since then."""
         idle_s = _RESOLUTION_S + min(silence_s, _STALL_S)
-        return self._present_rate.value(prior=idle_s) * self._paths
+        return self._present_rate.value(prior=idle_s)
 
     def hear(self, feedback: Feedback) -> None:
         if feedback.reported_s > self._reported_s:
@@ -136,9 +135,8 @@ class Bottleneck:
         return max(free_at - now - base_s, 0)
 
     def _add(self, packet: Tracked) -> None:
-        path = packet.path % self._paths
-        last = self._last_by_path.get(path)
-        self._last_by_path[path] = packet
+        last = self._last
+        self._last = packet
         missing = max(packet.index - self._highest_index - 1, 0)
         overtaken = packet.index < self._highest_index
         self._highest_index = max(self._highest_index, packet.index)
@@ -185,7 +183,7 @@ class Bottleneck:
 
 
 class Pairs:
-    """What each two packets that follow each other on a path tell, whatever the base delay."""
+    """What each two packets that follow each other tell, whatever the base delay."""
 
     def __init__(self) -> None:
         self.per_byte_s = WindowedMin(_PAIR_WINDOW_S)  # between two that left the link in turn

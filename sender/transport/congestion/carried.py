@@ -33,16 +33,16 @@ class Carried:
         self._sent_for_s = 0.0  # from the first of those to the newest
         self._newest_sent_s = -math.inf
         self._overtaken_sent_s = -math.inf  # of the last packet that one of its kind overtook
-        self._highest_by_kind: dict[tuple[int, int], int] = {}  # the index, by path and priority
+        self._highest_by_priority: dict[int, int] = {}  # the index
 
     def add(self, packet: Tracked, wait_s: float, *, missing: int, overtaken: bool) -> None:
         """Count a packet that has arrived. The `missing` ones before it are taken to be of its
         size."""
         since_s = 0.0
-        if packet.index < self._highest_by_kind.get(kind := (packet.path, packet.priority), -1):
+        if packet.index < self._highest_by_priority.get(packet.priority, -1):
             self._overtaken_sent_s = packet.sent_s
         else:
-            self._highest_by_kind[kind] = packet.index
+            self._highest_by_priority[packet.priority] = packet.index
         if not overtaken:
             if self._newest_sent_s > -math.inf:
                 since_s = packet.sent_s - self._newest_sent_s

@@ -86,7 +86,7 @@ class Drain(Controller):
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
-        self._link = Bottleneck(terms.paths)
+        self._link = Bottleneck()
         self._standing = Standing(self._link)
         self._bonus = _JitterBonus(self._link, terms)
         self._turns = _Turns(self._link, terms)
@@ -105,7 +105,7 @@ class Drain(Controller):
         is_slow = self._limited or self._link.rate() < _SLOW_LINK * self._terms.ceiling
         return is_slow and losses.outages < 1 and not self._proven_rate()
 
-    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
+    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: float) -> Allowance:
         state = self._state(now)
         if state is _State.UNMEASURED:
             return Allowance(self._terms.ceiling, room=math.inf)
@@ -158,7 +158,7 @@ class Drain(Controller):
         return rate * (_BURST_WAIT * self._terms.delay_s - outlook.wait_s)
 
     def _look_ahead(
-        self, now: float, in_flight: Sequence[Tracked], waiting: int, *, by_bursts: bool
+        self, now: float, in_flight: Sequence[Tracked], waiting: float, *, by_bursts: bool
     ) -> _Outlook:
         link = self._link
         proven_rate = self._proven_rate()

@@ -1,9 +1,9 @@
 """Runs a congestion controller for `Sender`, within bounds that hold whatever it answers."""
 
 import math
+from collections.abc import Sequence
 
-from ....common.wire import rtcp, rtp
-from .base import LEAST_RATE, Allowance, Controller, Terms
+from .base import LEAST_RATE, Allowance, Controller, Feedback, Terms, Tracked
 from .history import History
 
 _MAX_SKIPPED_S = 1.0  # then a frame goes anyway: less fills a stalled link, more freezes longer
@@ -14,8 +14,8 @@ _MAX_TAIL_PROBE_S = 0.4  # less fills a stalled link; more is slow to see it ret
 
 
 class Governor:
-    """Holds a controller, the packets in flight and the latest `allowance`. The sender tells it of
-    each packet and report, and asks it before each frame."""
+    """Holds a controller, the packets in flight and the latest `allowance`. Its `Link` tells it of
+    each packet and report, and the sender asks it before each frame."""
 
     def __init__(self, controller: Controller, terms: Terms) -> None:
         self.history = History()
@@ -28,21 +28,20 @@ class Governor:
         self._sent_at = 0.0
         self._tail_probe_s = _FIRST_TAIL_PROBE_S
 
-    def on_sent(self, now: float, packet: rtp.Packet, size: int, *, first: bool) -> None:
-        """Track a packet that leaves. `first` is false for a retransmission or padding."""
-        tracked = self.history.add(now, packet, size, self._controller.probe, first=first)
-        self._controller.on_sent(tracked)
-        self._sent_at = now
+    def on_sent(self, packet: Tracked) -> None:
+        packet.probe = self._controller.probe
+        self._controller.on_sent(packet)
+        self._sent_at = packet.sent_s
         self._tail_probe_s = min(2 * self._tail_probe_s, _MAX_TAIL_PROBE_S)
 
-    def hear(self, now: float, report: rtcp.Arrivals, round_trip_s: float) -> None:
-        if feedback := self.history.hear(now, report, round_trip_s):
-            self._controller.on_feedback(feedback)
+    def hear(self, feedback: Feedback) -> None:
+        arrived, lost = _with_content(feedback.arrived), _with_content(feedback.lost)
+        self._controller.on_feedback(feedback._replace(arrived=arrived, lost=lost))
 
-    def allow(self, now: float, waiting: int) -> Allowance:
+    def allow(self, now: float, waiting: float) -> Allowance:
         """Return the allowance of the frame that is captured now. `waiting` bytes have yet to leave
         the sender."""
-        answer = self._controller.allow(now, self.history.in_flight(), waiting)
+        answer = self._controller.allow(now, _with_content(self.history.in_flight()), waiting)
         rate = answer.rate
         if rate > 0 or now - self._allowed_at >= _MAX_SKIPPED_S:
             rate = min(max(rate, LEAST_RATE), self.ceiling)
@@ -66,6 +65,10 @@ class Governor:
         probe = self._controller.probe
         return probe.rate if probe else self.allowance.pace
 
+    @property
+    def is_probing(self) -> bool:
+        return self._controller.probe is not None
+
     def pads_at(self, *, ended: bool) -> float:
         """Return when to send the last packet again, if nothing else waits: to fill a probe, or,
         while no frame follows those in flight, to learn whether they were lost."""
@@ -83,3 +86,7 @@ class Governor:
     @property
     def _skipping(self) -> bool:
         return not self.allowance.rate
+
+
+def _with_content(packets: Sequence[Tracked]) -> list[Tracked]:
+    return [packet for packet in packets if not packet.is_empty]

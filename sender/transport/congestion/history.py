@@ -11,7 +11,7 @@ from itertools import pairwise
 from operator import attrgetter
 
 from ....common.wire import rtcp, rtp
-from .base import Feedback, Probe, Tracked
+from .base import Feedback, Tracked
 
 _PRIORITIES = 4  # a list indexed by the priority byte, which runs from 1 to 3
 _MAX_PACKETS = 30_000  # under half of the sequence numbers, so that none is ambiguous
@@ -28,7 +28,7 @@ _SLACK_S = 0.25  # for the same reason, an arrival may seem to precede its sendi
 _MAX_DRIFT = 2e-4  # between the clocks: more follows the way back's delay, less falls behind
 _STRANGE_REPORTS = 5  # until the offset is set anew: fewer let nonsense set it, more recover late
 
-_Key = tuple[int, int]  # an SSRC and a sequence number
+Key = tuple[int, int]  # an SSRC and a sequence number, or a link and its header's number
 
 
 class _ReceiverClock:
@@ -65,44 +65,49 @@ class _ReceiverClock:
 
 
 class History:
-    """Holds the packets that no report has settled. `Governor` adds each one that leaves, and has
+    """Holds the packets that no report has settled. `Link` adds each one that leaves, and has
     each report turned into `Feedback`."""
 
     def __init__(self) -> None:
         self.delivered_until = -math.inf  # when the newest packet known to have arrived was sent
-        self._pending: OrderedDict[_Key, Tracked] = OrderedDict()
-        self._passed = [-1] * _PRIORITIES  # for each priority, the last index that has been passed
+        self._pending: OrderedDict[Key, Tracked] = OrderedDict()
+        self._passed = [
+            -1
+        ] * _PRIORITIES  # for each priority, the last `order` that has been passed
         self._count = 0
+        self.packets = 0  # those that are not empty
         self._clock = _ReceiverClock()
 
     def add(
-        self, now: float, packet: rtp.Packet, size: int, probe: Probe | None, *, first: bool
+        self, now: float, key: Key, packet: rtp.Packet | None, size: int, *, first: bool, link: int
     ) -> Tracked:
-        extension = packet.extension
-        assert extension
+        """Track a packet, or for None a link header alone. Reports will know it by `key`."""
+        extension = packet.extension if packet else None
         tracked = Tracked(
-            index=self._count,
+            index=self.packets,
             sent_s=now,
             size=size,
-            frame=extension.frame if first else None,
-            priority=extension.priority_byte,
-            path=extension.path % 2,
-            probe=probe,
+            frame=extension.frame if extension and first else None,
+            priority=extension.priority_byte if extension else rtp.PRIORITY_OTHER,
+            link=link,
+            order=self._count,
+            is_empty=packet is None,
         )
-        self._pending[packet.ssrc, packet.sequence % rtp.SEQUENCE_SPAN] = tracked
+        self._pending[key] = tracked
         self._count += 1
+        if packet:
+            self.packets += 1
         self._forget_old(now)
         return tracked
 
+    def holds(self, packet: Tracked) -> bool:
+        """Whether a packet may still be on the link. It is off the link once a later one has
+        arrived that cannot have overtaken it."""
+        return packet.order > self._passed[packet.priority] and not packet.misses
+
     def in_flight(self) -> list[Tracked]:
-        """Return the packets that may still be on the link. A packet is off the link once a later
-        one has arrived that cannot have overtaken it."""
-        passed = self._passed
-        return [
-            packet
-            for packet in self._pending.values()
-            if packet.index > passed[packet.priority] and not packet.misses
-        ]
+        """Return the packets that it `holds`, in the order sent."""
+        return list(filter(self.holds, self._pending.values()))
 
     def hear(self, now: float, report: rtcp.Arrivals, round_trip_s: float) -> Feedback | None:
         """Turn a report into feedback, or return None if its time cannot be true."""
@@ -128,7 +133,7 @@ class History:
             self._note_arrival(packet)
         return Feedback(now, reported_s, _in_order_of_arrival(arrived), lost, round_trip_s)
 
-    def _pending_in(self, report: rtcp.Arrivals) -> Iterator[tuple[_Key, Tracked, int | None]]:
+    def _pending_in(self, report: rtcp.Arrivals) -> Iterator[tuple[Key, Tracked, int | None]]:
         """Yield each pending packet that a report covers, with how long before it came, or None."""
         for run in report.runs:
             for number, offset in enumerate(run.offsets, start=run.first):
@@ -139,13 +144,13 @@ class History:
     def _note_arrival(self, packet: Tracked) -> None:
         self.delivered_until = max(self.delivered_until, packet.sent_s)
         for priority in range(packet.priority + 1):
-            self._passed[priority] = max(self._passed[priority], packet.index)
+            self._passed[priority] = max(self._passed[priority], packet.order)
 
     def _forget_old(self, now: float) -> None:
         pending = self._pending
         while True:
             oldest = next(iter(pending.values()))
-            passed = oldest.index <= self._passed[oldest.priority]
+            passed = oldest.order <= self._passed[oldest.priority]
             limit_s = _PASSED_FOR_S if passed else _MAX_AGE_S
             if len(pending) <= _MAX_PACKETS and now - oldest.sent_s < limit_s:
                 return
@@ -154,7 +159,7 @@ class History:
 
 def _in_order_of_arrival(packets: list[Tracked]) -> list[Tracked]:
     """Sort packets by arrival, but as sent where the times differ from that only by rounding."""
-    as_sent = sorted(packets, key=attrgetter("index"))
+    as_sent = sorted(packets, key=attrgetter("order"))
     if any(a.arrived_s > b.arrived_s + _ROUNDING_S for a, b in pairwise(as_sent)):
         return sorted(as_sent, key=attrgetter("arrived_s"))
     return as_sent

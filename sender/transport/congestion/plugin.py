@@ -58,7 +58,7 @@ class _UserController(Controller):
             packets.sort(key=attrgetter("sent_s"))
             self._reports.append(_Report(feedback.now, packets, feedback.round_trip_s))
 
-    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
+    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: float) -> Allowance:
         while self._reports:  # here, since an error would go unseen in a socket's callback
             self._rate = self._ask(self._reports.popleft())
         rate = self._window.limit(now, self._rate, in_flight, waiting)

@@ -36,7 +36,7 @@ class Window:
         if feedback.arrived:
             self._round_trips_s.append(feedback.now - min(each.sent_s for each in feedback.arrived))
 
-    def limit(self, now: float, rate: float, in_flight: Sequence[Tracked], waiting: int) -> float:
+    def limit(self, now: float, rate: float, in_flight: Sequence[Tracked], waiting: float) -> float:
         """Return what the window leaves of `rate` for the next frame."""
         steps = min((now - self._asked_at) / _STEP_S, _MAX_STEPS)
         self._asked_at = now

@@ -51,7 +51,7 @@ class Gcc(Controller):
             self._delay_based.update(now, usage, self._acked.kbps, feedback.round_trip_s)
         self._loss_based.update(feedback, self._delay_based.kbps, self._acked.kbps)
 
-    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: int) -> Allowance:
+    def allow(self, now: float, in_flight: Sequence[Tracked], waiting: float) -> Allowance:
         rate = min(self._delay_based.kbps, self._loss_based.kbps) * BYTES_PER_KBIT
         pace = max(PACING_FACTOR * rate, waiting / _MAX_QUEUE_S)
         return Allowance(self._window.limit(now, rate, in_flight, waiting), pace=pace)

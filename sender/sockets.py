@@ -1,0 +1,107 @@
+"""The sender's sockets, one for each link.
+
+A modem may be unplugged at the start, and come back with another address. So among several links,
+one whose socket cannot be opened, or can no longer send, is only down: it is opened anew from time
+to time. Its datagrams are lost meanwhile, as they would be on any dead link.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple, Self
+
+from ..common.errors import BadInput, FramemendError
+from ..common.udp import Address, Clock, Port
+from ..common.wire.bonding import link_of
+
+_REOPEN_EVERY_S = 0.25  # more is slow to use a link that has returned; less only costs system calls
+
+
+class Route(NamedTuple):
+    """Where one link's datagrams go, and from which address or interface of this host."""
+
+    to: Address
+    local: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Parse HOST:PORT, or HOST:PORT@LOCAL."""
+        to, at, local = text.partition("@")
+        local = local.strip().strip("[]")
+        if at and not local:
+            raise BadInput(f'"{text}" names nothing after the @; give an address or an interface')
+        return cls(Address.parse(to), local or None)
+
+    def __str__(self) -> str:
+        return f"{self.to}@{self.local}" if self.local else str(self.to)
+
+
+class Sockets:
+    """Holds a port for each route, and sends each datagram through the one that its link header
+    names. `process.serve` makes it on the running loop."""
+
+    def __init__(
+        self,
+        routes: Sequence[Route],
+        on_reply: Callable[[float, bytes], None],
+        on_refused: Callable[[], None],
+        clock: Clock,
+        on_down: Callable[[str], None],
+    ) -> None:
+        """`on_refused` hears when no link reaches a receiver, and `on_down` why a link could not be
+        opened at the start. If none can, that is an error."""
+        self._routes = routes
+        self._on_reply = on_reply
+        self._on_refused = on_refused
+        self._clock = clock
+        self._ports: list[Port | None] = [None] * len(routes)
+        self._opened_at = [-math.inf] * len(routes)
+        self._refused: set[int] = set()
+        failures = [failure for link in range(len(routes)) if (failure := self._open(link))]
+        if len(failures) == len(routes):
+            raise failures[0]
+        for failure in failures:
+            on_down(str(failure))
+
+    def send_all(self, datagrams: list[bytes]) -> None:
+        for link, run in groupby(datagrams, link_of):
+            port = self._ports[link]
+            if port:
+                unsent = port.unsent
+                port.send_all(list(run))
+                if port.unsent == unsent:
+                    continue
+            if len(self._ports) > 1 and self._clock() > self._opened_at[link] + _REOPEN_EVERY_S:
+                self._open(link)
+
+    def close(self) -> None:
+        for port in filter(None, self._ports):
+            port.close()
+
+    def _open(self, link: int) -> FramemendError | None:
+        """Give a link a new socket. If it cannot have one, return why, and keep any that it has."""
+        route = self._routes[link]
+        self._opened_at[link] = self._clock()
+        try:
+            port = Port(
+                lambda now, datagram, _source: self._on_reply(now, datagram),
+                peer=route.to,
+                local=route.local,
+                on_refused=partial(self._note_refusal, link),
+                clock=self._clock,
+            )
+        except BadInput:
+            raise
+        except FramemendError as error:
+            return error
+        if old := self._ports[link]:
+            old.close()
+        self._ports[link] = port
+        return None
+
+    def _note_refusal(self, link: int) -> None:
+        self._refused.add(link)
+        if all(port is None or each in self._refused for each, port in enumerate(self._ports)):
+            self._refused.clear()
+            self._on_refused()

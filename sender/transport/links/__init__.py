@@ -1,0 +1,1 @@
+"""The sender's links: what is known of each, and which one a packet takes."""

@@ -1,0 +1,76 @@
+"""Which links can be counted on for the next frame, and which need a probe.
+
+A link is *usable* if it has been heard from, is not much slower than the quickest, and has not
+stalled. One that carries no packets is sent probes of a link header alone, so that its return is
+seen, and nothing that the picture needs is risked on it.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ..congestion.base import Terms
+from .link import Link
+
+# A link has stalled once a packet is overdue by this share of the play-out delay that a
+# retransmission leaves. Less moves packets that were only slow; more moves them too late.
+_PATIENCE_SHARE = 0.25
+_LEAST_PATIENCE_S = 0.015
+_MAX_PATIENCE_S = 0.25  # however long the delay, since rate control must know too
+# Of the play-out delay, by which a link may be slower than the quickest. More leaves its packets no
+# time to queue; less wastes a satellite link.
+_SLOWER_SHARE = 0.6
+# Between probes: a share of the time for which the link has stalled, within these bounds. Shorter
+# costs more bytes; longer finds a lost tail or a link's return later.
+_PROBE_SHARE = 0.5
+_LEAST_PROBE_GAP_S = 0.02
+_MAX_PROBE_GAP_S = 0.2
+_SHARE_MEMORY_BYTES = 30_000  # about a second of a small stream
+
+
+class Health:
+    """Holds the `usable` links, and each link's share of the recent bytes. `Bond` updates it at
+    each report."""
+
+    def __init__(self, links: Sequence[Link], terms: Terms) -> None:
+        self.usable: Sequence[Link] = ()
+        self.least_delay_s = math.inf  # of any link so far, by which the receiver set its clock
+        self.patience_s = _LEAST_PATIENCE_S
+        self.play_out_s = terms.delay_s
+        self._links = links
+        self._shares = [1 / len(links)] * len(links)
+
+    @property
+    def busiest(self) -> Link:
+        """The usable link that has lately carried most, or of all links if none is usable."""
+        return max(self.usable or self._links, key=self.share)
+
+    def share(self, link: Link) -> float:
+        return self._shares[link.index]
+
+    def on_sent(self, link: Link, size: int) -> None:
+        if len(self._links) > 1:
+            keep = math.exp(-size / _SHARE_MEMORY_BYTES)
+            self._shares = [keep * share for share in self._shares]
+            self._shares[link.index] += 1 - keep
+
+    def update(self, now: float) -> None:
+        heard = [link for link in self._links if link.gauge.heard]
+        if not heard:
+            return
+        self.least_delay_s = min(self.least_delay_s, *(link.gauge.delay_s for link in heard))
+        patience_s = _PATIENCE_SHARE * (self.play_out_s - self.least_delay_s)
+        self.patience_s = min(max(patience_s, _LEAST_PATIENCE_S), _MAX_PATIENCE_S)
+        slowest_s = self.least_delay_s + _SLOWER_SHARE * self.play_out_s
+        self.usable = [
+            link for link in heard if link.gauge.delay_s <= slowest_s and not self.has_stalled(link)
+        ]
+
+    def has_stalled(self, link: Link) -> bool:
+        return link.gauge.overdue_s > self.patience_s
+
+    def probe_at(self, link: Link) -> float:
+        """Return when to probe a link, unless a packet takes it before."""
+        gap_s = _MAX_PROBE_GAP_S
+        if overdue_s := link.gauge.overdue_s:
+            gap_s = min(max(_PROBE_SHARE * overdue_s, _LEAST_PROBE_GAP_S), _MAX_PROBE_GAP_S)
+        return link.sent_at + gap_s
