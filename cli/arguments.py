@@ -1,5 +1,6 @@
 """From command-line words to a scenario and an output folder."""
 
+import os
 import re
 import time
 from collections.abc import Iterable
@@ -10,7 +11,9 @@ from typing import Any
 
 from ..common.errors import BadInput
 from ..common.passwords import HIDDEN
+from ..common.settings.live import without_password
 from ..common.settings.scenario import Scenario
+from ..runs import link_sources
 from ..runs.loading import load, netem_values, over_netem
 
 
@@ -20,6 +23,7 @@ def scenario_from(
     netem: str | None = None,
     netem_reply: str | None = None,
     *,
+    links: list[str] | None = None,
     to_be_varied: Iterable[dict[str, str | None]] = (),
 ) -> Scenario:
     """A sweep's scenario may need the keys that it varies, so it takes the first of these
@@ -40,13 +44,28 @@ def scenario_from(
             value = value[1:-1]
         values[key.strip().lower()] = value or None  # KEY= unsets the key
     values = over_netem(name, lines, values, place="--set")
+    taken = _links_in(links or [])
     try:
-        return load(name, values, place="--set")
+        return load(name, values, place="--set", links=taken)
     except BadInput:
         for combination in to_be_varied:
             with suppress(BadInput):
-                return load(name, values | combination, place="")
+                return load(name, values | combination, place="", links=taken)
         raise
+
+
+def _links_in(pairs: list[str]) -> dict[str, dict[str, Any]]:
+    sources = []
+    for pair in filter(None, pairs):
+        name, _, source = pair.partition("=")
+        if not source:
+            shown = without_password(pair)
+            raise BadInput(f'--link: "{shown}" is not NAME=SCENARIO, such as lte=lte/channel.toml')
+        sources.append((name, os.path.expanduser(source)))  # noqa: PTH111
+    try:
+        return link_sources.read(sources)
+    except BadInput as error:
+        raise BadInput(f"--link: {error}") from None
 
 
 def key_in(word: str) -> str:

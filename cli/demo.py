@@ -11,10 +11,16 @@ from .arguments import scenario_from
 
 
 def demo(
-    name: str | None, sets: list[str] | None, address: Address, *, allow_remote: bool, browser: bool
+    name: str | None,
+    sets: list[str] | None,
+    links: list[str] | None,
+    address: Address,
+    *,
+    allow_remote: bool,
+    browser: bool,
 ) -> None:
     # With the bare defaults there would be nothing to see: plain beside plain, on a clean link.
-    scenario = scenario_from(name or "outages", sets)
+    scenario = scenario_from(name or (None if links else "outages"), sets, links=links)
     if "scheme" not in given(scenario):
         scenario = changed(scenario, {"scheme": "auto"})
     from ..dashboard.server import serve

@@ -15,6 +15,7 @@ from ..runs.drive.interrupt import as_ctrl_c
 from .options import (
     Cluster,
     Jobs,
+    Links,
     Listen,
     Lossless,
     Netem,
@@ -63,6 +64,7 @@ app = typer.Typer(
 def run(
     scenario: ScenarioName = None,
     sets: Sets = None,
+    links: Links = None,
     netem: Netem = None,
     out: Out = None,
     offline: Offline = False,
@@ -74,7 +76,7 @@ def run(
     """Stream a clip through sender, router and receiver, and score it."""
     from . import arguments, display, jobs
 
-    settings = arguments.scenario_from(scenario, sets, netem)
+    settings = arguments.scenario_from(scenario, sets, netem, links=links)
     from ..runs.jobs.run import Job
 
     with display.progress() as progress:
@@ -102,6 +104,7 @@ def compare(
         typer.Option(metavar="N", help="Just this many. Default: enough to tell, from 4 to 48."),
     ] = None,
     sets: Sets = None,
+    links: Links = None,
     netem: Netem = None,
     out: Out = None,
     offline: Offline = False,
@@ -114,7 +117,7 @@ def compare(
     from . import arguments, display, jobs
 
     names = arguments.names_in(schemes)
-    settings = arguments.scenario_from(scenario, sets, netem)
+    settings = arguments.scenario_from(scenario, sets, netem, links=links)
     from ..runs.jobs.run import Job
 
     with display.progress() as progress:
@@ -150,6 +153,7 @@ def advise(
     ] = "",
     seeds: Annotated[int, typer.Option(help="To search with. One in 20 may miss the goal.")] = 20,
     sets: Sets = None,
+    links: Links = None,
     netem: Netem = None,
     out: Out = None,
     jobs: Jobs = None,
@@ -162,7 +166,7 @@ def advise(
     from . import advice, arguments
 
     names = arguments.names_in(schemes)
-    settings = arguments.scenario_from(scenario, sets, netem)
+    settings = arguments.scenario_from(scenario, sets, netem, links=links)
     out = out or arguments.new_folder("advice")
     goal = advice.goal_from(at_least or [], at_most or [])
     question = ask(settings, names, find.strip().lower(), goal, seeds)
@@ -228,6 +232,7 @@ def send(
     *,
     to: ToEach,
     sets: Sets = None,
+    links: Links = None,
     wait: Wait = 300,
     sdp: Annotated[Path | None, file("--sdp", "Write an SDP file for ffmpeg or ffplay.")] = None,
     sdp_to: Annotated[
@@ -238,7 +243,7 @@ def send(
     """Be the sender alone. It starts once something listens at the far end."""
     from . import arguments, roles
 
-    settings = arguments.scenario_from(scenario, sets)
+    settings = arguments.scenario_from(scenario, sets, links=links)
     roles.send(settings, to, wait_s=wait, sdp_file=sdp, sdp_to=sdp_to, only_ours=needs_answer)
 
 
@@ -253,6 +258,7 @@ def route(
         typer.Option("--from", metavar="HOST:PORT", help="Admit only this sender. Port 0: any."),
     ] = None,
     sets: Sets = None,
+    links: Links = None,
     netem: Netem = None,
     netem_reply: Annotated[
         str | None, typer.Option(metavar="TEXT", help="As --netem, for replies.")
@@ -282,7 +288,7 @@ def route(
 
     output = Output() if as_json or stdin else None
     roles.route(
-        arguments.scenario_from(scenario, sets, netem, netem_reply),
+        arguments.scenario_from(scenario, sets, netem, netem_reply, links=links),
         roles.RouteEnds(listen=listen, to=to, source=source, wait_s=wait),
         roles.RouteFiles(losses=record, capture=pcap, counts=counts, overwrite=overwrite),
         _ending_rule(once=once, by_heartbeat=by_heartbeat, wait_s=wait),
@@ -345,6 +351,7 @@ def score(
         typer.Option("--scenario", metavar="SCENARIO", help="Its source keys describe the source."),
     ] = None,
     sets: Sets = None,
+    links: Links = None,
     out: Out = None,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
@@ -372,7 +379,7 @@ def score(
         raise BadInput("name the source too: framemend score RECEIVED SOURCE")
     if source:
         sets = [*(sets or []), f"source.path={source}"]
-    settings = arguments.scenario_from(scenario, sets)
+    settings = arguments.scenario_from(scenario, sets, links=links)
     from ..runs.jobs.score import score as score_video
 
     with display.progress() as progress:
@@ -395,6 +402,7 @@ def score(
 def demo(
     scenario: ScenarioName = None,
     sets: Sets = None,
+    links: Links = None,
     port: Annotated[
         int, typer.Option(ge=0, le=65535, help="To serve on; 0 for a free one.")
     ] = 8765,
@@ -411,7 +419,12 @@ def demo(
     from . import demo as page
 
     page.demo(
-        scenario, sets, Address(host, port), allow_remote=allow_remote, browser=not no_browser
+        scenario,
+        sets,
+        links,
+        Address(host, port),
+        allow_remote=allow_remote,
+        browser=not no_browser,
     )
 
 
@@ -427,6 +440,7 @@ def sweep(
     ] = None,
     seeds: Annotated[int, typer.Option(ge=1, help="Runs of each combination.")] = 5,
     sets: Sets = None,
+    links: Links = None,
     netem: Netem = None,
     live: Annotated[bool, typer.Option("--live", help="Over sockets, a run at a time.")] = False,
     jobs: Jobs = None,
@@ -438,7 +452,7 @@ def sweep(
     from . import sweeps
 
     values = sweeps.varied(vary or [])
-    settings = sweeps.scenario_from(scenario, sets, netem, values)
+    settings = sweeps.scenario_from(scenario, sets, netem, links, values)
     from ..studies.sweep.job import Sweep
 
     job = Sweep(

@@ -25,6 +25,14 @@ Sets = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
+Links = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--link",
+        metavar="NAME=SCENARIO",
+        help="A link with that scenario's channel. May be repeated.",
+    ),
+]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where results go. Default: a new folder in out/")
 ]

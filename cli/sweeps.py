@@ -16,12 +16,16 @@ _TRIED = 1000
 
 
 def scenario_from(
-    name: str | None, sets: list[str] | None, netem: str | None, values: dict[str, list[str]]
+    name: str | None,
+    sets: list[str] | None,
+    netem: str | None,
+    links: list[str] | None,
+    values: dict[str, list[str]],
 ) -> Scenario:
     """Return the sweep's scenario, which may lack keys that the varied `values` supply."""
     rows = islice(product(*values.values()), _TRIED)
     combinations = ({key: v or None for key, v in zip(values, row, strict=True)} for row in rows)
-    return arguments.scenario_from(name, sets, netem, to_be_varied=combinations)
+    return arguments.scenario_from(name, sets, netem, links=links, to_be_varied=combinations)
 
 
 def carry_out(job: "Sweep") -> None:

@@ -23,6 +23,7 @@ from ..common.settings.layers import (
     resolve,
     stacked,
 )
+from ..common.settings.link_keys import split
 from ..common.settings.scenario import KEYS, TUNINGS, Scenario
 from ..common.settings.schemes import SCHEMES
 from ..receiver.conceal import CONCEALERS, DETECTORS
@@ -32,6 +33,7 @@ from ..router import netem
 from ..router.network import Network
 from ..sender.transport.congestion import CONTROLLERS
 from ..sender.transport.links.schedulers import SCHEDULERS
+from . import link_sources
 
 _BEYOND_NETEM = (".paths", ".spare_frames", ".classify")  # its line leaves these as they are
 
@@ -41,17 +43,22 @@ def load(
     values: Mapping[str, Any] | None = None,
     *,
     place: str = "",
+    links: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Scenario:
     """Load a file, a built-in scenario or the defaults, with dotted keys on top.
 
-    Raises BadInput. `place` is what its message calls the origin of `values`.
+    Raises BadInput. `place` is what its message calls the origin of `values`. `links` are from
+    `link_sources.read`, and go between the scenario and `values`.
     """
     name = os.fspath(scenario) if scenario is not None else ""
     with _blaming(name):
         stored = overlay({}, reading.read(name)) if scenario is not None else {}
+    with _blaming("--link" if place else ""):
+        below = overlay({}, link_sources.added(stored, links or {}))
+    stored = {key: value for key, value in stored.items() if split(key)[0] not in (links or {})}
     with _blaming(place):
         extra = with_absolute_paths(flatten(values or {}), Path.cwd())
-        merged = overlay(stored, extra)
+        merged = overlay(below, extra)
     try:
         loaded = resolve(merged)
         check_parts(loaded)

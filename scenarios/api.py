@@ -10,19 +10,23 @@ from typing import Any
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
 from ..reports.words import left_out
-from ..runs import loading
+from ..runs import link_sources, loading
 from ..runs.drive.interrupt import INTERRUPTED
 from ..runs.outcome import Result
 
 
 def load(
-    scenario: str | PathLike[str] | None = None, values: Mapping[str, Any] | None = None
+    scenario: str | PathLike[str] | None = None,
+    values: Mapping[str, Any] | None = None,
+    *,
+    links: Mapping[str, str | PathLike[str]] | None = None,
 ) -> Scenario:
     """Load a scenario from a file or a built-in name, or the defaults, with `values` on top.
 
-    `values` has dotted keys, such as {"channel.loss": 0.1}; None unsets a key. Raises BadInput.
+    `values` has dotted keys, such as {"channel.loss": 0.1}; None unsets a key. `links` takes a link
+    from the channel of each scenario that it names, as `--link` does. Raises BadInput.
     """
-    return loading.load(scenario, values)
+    return loading.load(scenario, values, links=link_sources.read((links or {}).items()))
 
 
 def run(

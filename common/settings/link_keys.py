@@ -72,6 +72,6 @@ def as_link(name: str, values: Mapping[str, Any]) -> dict[str, Any]:
     own = {
         in_link(name, key): value
         for key, value in values.items()
-        if key.partition(".")[0] in DIRECTIONS and key != "channel.paths"
+        if key.partition(".")[0] in DIRECTIONS and not key.endswith(".paths")
     }
     return own or {f"{PREFIX}{name}.{DESCRIPTION}": ""}

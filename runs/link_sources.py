@@ -1,0 +1,62 @@
+"""Takes a link from another scenario's channel, as `--link NAME=SCENARIO` does."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..common.errors import BadInput, BadSetting
+from ..common.scenario_files import reading
+from ..common.settings import link_keys
+from ..common.settings.layers import overlay, resolve
+from ..common.wire.bonding import MAX_LINKS
+from ..router.network import Network
+
+Source = str | os.PathLike[str]  # a scenario's file, or a built-in name
+
+
+def read(sources: Iterable[tuple[str, Source]]) -> dict[str, dict[str, Any]]:
+    """Return the dotted keys of each link, by its name in lower case. Raises BadInput."""
+    links: dict[str, dict[str, Any]] = {}
+    for written, source in sources:
+        name = written.strip().lower()
+        try:
+            link_keys.check_name(name)
+        except BadSetting as error:
+            raise BadInput(f'"{written}" {error.problem}') from None
+        if name in links:
+            raise BadInput(f'two links are named "{name}"; give each a name of its own')
+        if len(links) == MAX_LINKS:
+            raise BadInput(f'"{name}" is one link too many; use {MAX_LINKS} at most')
+        try:
+            links[name] = _link_from(name, os.fspath(source))
+        except BadSetting as error:
+            raise BadInput(f"{name}: {source}: {error}") from None
+        except BadInput as error:
+            raise BadInput(f"{name}: {error}") from None
+    return links
+
+
+def _link_from(name: str, source: str) -> dict[str, Any]:
+    stated = overlay({}, reading.read(source))
+    own = {k: v for k, v in stated.items() if k.partition(".")[0] in link_keys.DIRECTIONS}
+    alone = resolve(own)
+    if link_keys.names_in(stated) or alone.channel.paths > 1:
+        raise BadInput(
+            f"{source} has links of its own; name a scenario with one channel, or make this one "
+            "the command's scenario"
+        )
+    Network(alone).way_back()  # so that a bad trace is blamed on the file that names it
+    description = f"{link_keys.PREFIX}{name}.{link_keys.DESCRIPTION}"
+    return link_keys.as_link(name, own) | {description: stated.get("description", "")}
+
+
+def added(values: Mapping[str, Any], links: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return a scenario's dotted keys with these links. Each comes after the scenario's own, or
+    takes the place of the one with its name."""
+    merged: dict[str, Any] = {}
+    for key, value in values.items():
+        name, _ = link_keys.split(key)
+        merged |= links.get(name or "", {key: value})
+    for keys in links.values():
+        merged |= keys
+    return merged
