@@ -18,6 +18,8 @@ STANDING = "framemend.sender.transport.congestion.standing"
 GOVERNOR = "framemend.sender.transport.congestion.governor"
 INSIDE_DRAIN = (DRAIN, BOTTLENECK, LOSSES, STANDING)
 LISTENER = "framemend.sender.auto.listener"
+CHOICE = "framemend.sender.auto.choice"
+MEASURE = "framemend.sender.auto.measure"
 EAGERNESS = "framemend.receiver.transport.eagerness"
 
 
@@ -89,6 +91,13 @@ RULES = {
     ),
     "auto: last chance goes twice": Rule(LISTENER, "Listener._last_chances", nothing),
     FEC: Rule(LISTENER, "Listener._choose", gives(Choice())),
+    "auto: leave bytes to the picture": Rule(CHOICE, "_LEAST_PICTURE_SHARE", 0.0, FEC),
+    "auto: small packets with FEC": Rule(
+        LISTENER, "Listener._packet_bytes_with_fec", lambda listener: listener._packet_bytes
+    ),
+    "auto: opening goes several times": Rule(LISTENER, "Listener._opening_copies", nothing),
+    "auto: round trip from any report": Rule(LISTENER, "Listener._early_round_trip_s", gives(None)),
+    "auto: count the first block": Rule(MEASURE, "_FROM_THE_START_S", 0.0),
     "auto: a run may be chance": Rule(LISTENER, "Listener._may_be_chance", NEVER),
     "auto: leave it to FEC": Rule(
         LISTENER, "Listener._not_covered_by_fec", lambda _, report, wanted: list(wanted)

@@ -22,6 +22,9 @@ _DAMAGE_PER_BIT = 14
 _FEC_MARGINS = (0.5, 1, 1.5, 2, 2.5, 3, 4)  # standard deviations of the loss, on top of its mean
 _FEC_YIELD = 0.85  # the rest goes on headers and on padding to whole symbols; more leaves FEC short
 _MAX_FEC_SHARE = 0.7  # beyond this, too little is left for the picture
+# The picture keeps at least this share of the bytes that arrive. Less follows the model, which asks
+# for too much FEC at a heavy loss; more leaves FEC short.
+_LEAST_PICTURE_SHARE = 0.6
 _WHILE_MISSING = (0.1, 0.5, 0.9)  # points in a wait for a copy, at which FEC may have ended it
 _MAX_LAST_COPIES = 3  # with more, FEC is cheaper
 _MAX_COPY_SHARE = 0.45  # of the bytes; `Retransmitter` drops what is beyond a half
@@ -72,8 +75,9 @@ def _candidates(path: Path, traffic: Traffic) -> Iterator[Choice]:
             if _repair_share(Choice(last_copies=copies), path, traffic) < _MAX_COPY_SHARE:
                 yield Choice(last_copies=copies)
     deviation = math.sqrt(_variance(path, traffic, traffic.delay_s))
+    most = min(1 - _LEAST_PICTURE_SHARE * (1 - path.loss), _MAX_FEC_SHARE)
     for margin in _FEC_MARGINS:
-        yield Choice(fec_share=min(path.loss + margin * deviation, _MAX_FEC_SHARE))
+        yield Choice(fec_share=min(path.loss + margin * deviation, most))
 
 
 def _repair_share(choice: Choice, path: Path, traffic: Traffic) -> float:
@@ -106,7 +110,12 @@ def _beyond_fec(share: float, path: Path, traffic: Traffic, span_s: float) -> fl
         return 1.0
     variance = _variance(path, traffic, span_s)
     around_a_loss = path.loss + variance / path.loss  # more is lost there than on average
-    return math.erfc((_FEC_YIELD * share - around_a_loss) / math.sqrt(2 * variance)) / 2
+    bearable_loss = _FEC_YIELD * share
+    if not path.outage_s and not _chances(path, traffic):
+        # What is wasted does not have to arrive. Elsewhere this would pick FEC where copies do
+        # better, since the normal law flatters FEC there.
+        bearable_loss /= bearable_loss + 1 - share
+    return math.erfc((bearable_loss - around_a_loss) / math.sqrt(2 * variance)) / 2
 
 
 def _damage_db(choice: Choice, path: Path, traffic: Traffic) -> float:

@@ -19,17 +19,22 @@ rule is one method:
 - `_last_chances`: under scattered loss, the last copy that can be in time goes more than once.
 - `_choose`: FEC is added where `choice.py` expects it to save more than it costs: too few copies
   can be in time, and no outage outlasts what it spans.
+- `_packet_bytes_with_fec`: under heavy scattered loss, a stream of few packets gets smaller ones.
 - `_not_covered_by_fec`: what that FEC will bring back is not sent again.
+- `_opening_copies`: the *opening* is what left before the round trip was known, and so without FEC.
+  Where a copy is late anyway and loss is heavy, its lost packets go several times at once.
 - `steer`: with no reports at all, the stream is protected as `one_way/` plans it.
 
 A packet's deadline never stops it going again. While reports come, key frames go on request only.
 `transport/repairs.py` carries out the `Response`, and `transport/retransmit.py` drops any copy
 beyond half of the budget.
 
-These measured no better, and so are no rules: answering a NACK with FEC symbols, FEC before the
-round trip is known, and a last try into an outage just before the deadline.
+These measured no better, and so are no rules: answering a NACK with FEC symbols, a last try into an
+outage just before the deadline, and extra FEC or unasked copies just after the opening. FEC on the
+opening itself gains 0.9 dB over 5 s at 34 % loss, but costs a clean path 0.2 to 0.3 dB.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import takewhile
@@ -50,6 +55,18 @@ _LATENESS_FACTOR = 2
 # Shorter sends what FEC was about to rebuild; longer lets damage spread.
 _FEC_PATIENCE_S = 0.1
 _MAX_IN_FLIGHT = 5000  # packets; bounds the memory while no report comes
+
+# The share that is lost of a few packets varies widely, and FEC has to cover the worst of it.
+_SMALL_PACKET_BYTES = 620  # half a usual one; less goes on headers, and more evens out too little
+_SMALL_PACKETS_LOSS = 0.16  # below it the headers cost more than they save; higher forgoes the gain
+# Full packets in the play-out delay. More pays for headers where the loss is even already; fewer
+# leaves FEC to cover wide swings.
+_FEW_PACKETS = 16
+
+# A packet of the opening goes so often that all its copies are lost about this seldom. Less spends
+# bytes at a light loss; more leaves the first key frame damaged for another round trip.
+_OPENING_RISK = 0.04
+_MAX_OPENING_COPIES = 3  # more take from the next second's picture what they give to the first
 
 # An outage counts as still going on if outages last this many round trips. Lower holds frames
 # back on a path that is up again; higher wastes bytes on one that is down.
@@ -89,6 +106,7 @@ class Listener(Policy):
         self._in_flight: deque[Sent] = deque(maxlen=_MAX_IN_FLIGHT)  # of every kind, FEC too
         self._copy_can_be_in_time = True
         self._round_trip_s: float | None = None
+        self._opening_until = -math.inf  # when the opening's last packet left
         self._choice = Choice()
         self._unheard = False  # the last frame was protected one way
         self._fall_back_at = _FIRST_SILENCE_S
@@ -100,9 +118,20 @@ class Listener(Policy):
         self._unheard = frame / self._fps > self._fall_back_at
         if self._unheard:
             # Losses so far may never be repaired, so the fallback begins with a key frame.
+            self._opening_until = -math.inf
             return self._one_way._replace(key=not was_unheard, unheard=True)
         self._choice = self._choose()
-        return Steering(fec=Fec(self._choice.fec_share, self._packet_bytes))
+        share = self._choice.fec_share
+        packet_bytes = self._packet_bytes_with_fec() if share else self._packet_bytes
+        return Steering(fec=Fec(share, packet_bytes))
+
+    def _packet_bytes_with_fec(self) -> int:
+        path = self._path
+        is_heavy = path.loss > _SMALL_PACKETS_LOSS and not path.beyond_chance_s  # and scattered
+        packets = path.sending.bytes_per_s * self._delay_s / self._packet_bytes
+        if is_heavy and packets < _FEW_PACKETS and not self._copy_can_be_in_time:
+            return min(self._packet_bytes, _SMALL_PACKET_BYTES)
+        return self._packet_bytes
 
     def _choose(self) -> Choice:
         path, sending = self._path, self._path.sending
@@ -125,6 +154,8 @@ class Listener(Policy):
     def on_sent(self, sent: Sent) -> None:
         self._path.on_sent(sent)
         self._in_flight.append(sent)
+        if self._round_trip_s is None and not self._unheard:
+            self._opening_until = sent.first_at
 
     def on_key_request(self) -> None:
         self._path.forget()
@@ -136,9 +167,16 @@ class Listener(Policy):
         if trip.measured:
             self._round_trip_s = trip.seconds + self._jitter_s(report)
         self._path.hear(report)
+        if not trip.measured:
+            self._round_trip_s = self._early_round_trip_s()
         landed_before = self._horizon_by_round_trip(report)
         while self._in_flight and self._in_flight[0].first_at < landed_before:
             self._in_flight.popleft()
+
+    def _early_round_trip_s(self) -> float | None:
+        """Return the round trip by the packets' own reports, for when a sender report was lost."""
+        quickest_s = self._path.quickest_report_s
+        return quickest_s if quickest_s < math.inf else None
 
     def _jitter_s(self, report: Report) -> float:
         """Return what jitter adds to the round trip. A loss shows only once the slowest packets are
@@ -168,12 +206,15 @@ class Listener(Policy):
         # A packet's `last_at` is after the horizon while its latest copy may be on its way.
         wanted = self._nacked(report, horizon)
         wanted += [sent for sent in overdue if sent.last_at < horizon]
+        opening = self._opening_copies(report, wanted)
+        if opening:
+            wanted = [sent for sent in wanted if sent.first_at > self._opening_until]
         if self._choice.fec_share:
             wanted = self._not_covered_by_fec(report, wanted)
         else:
             wanted += self._last_chances(report, wanted)
         # A new rule that adds copies belongs here, where FEC cannot be counted against them.
-        return Response(resend=wanted)
+        return Response(resend=opening + wanted)
 
     def _link_queues(self, report: Report) -> bool:
         """Whether packets wait for the link. The congestion controller judges that."""
@@ -209,6 +250,19 @@ class Listener(Policy):
             return horizon
         guess_s = min(self._path.outage_s + _EDGE_S, _MAX_GUESS_S)
         return max(horizon, overdue[-1].first_at + guess_s)
+
+    def _opening_copies(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:
+        """Return the wanted packets of the opening several times each, or none if they need no
+        more than any other. Every frame predicts from them, and a second try takes a round trip."""
+        path, trip_s = self._path, self._round_trip_s
+        if trip_s is None or trip_s + NOTICE_S < self._delay_s or self._link_queues(report):
+            return []
+        if path.pattern is LossPattern.OUTAGES or not 0 < path.loss < 1:
+            return []
+        copies = min(round(math.log(_OPENING_RISK, path.loss)), _MAX_OPENING_COPIES)
+        if copies < 2:
+            return []
+        return [sent for sent in wanted if sent.first_at <= self._opening_until] * copies
 
     def _last_chances(self, report: Report, wanted: Sequence[Sent]) -> list[Sent]:
         """Return extra copies of the packets that have time for only one more try. One that has

@@ -27,6 +27,9 @@ _LOSS_MEMORY_S = 10.0
 _PRIOR_LOSS = 0.1
 _PRIOR_PACKETS = 20  # the weight of that guess: a few frames outweigh it
 _PRIOR_OUTAGE_S = 0.015  # just over SCATTERED_S
+# A first block that comes this soon counts from the stream's first packet. A later one may be from
+# a receiver that joined late, which counts from there: this is `_MAX_JOIN_S` of rtcp_feedback.py.
+_FROM_THE_START_S = 0.7
 _LONGEST_OUTAGE_S = 0.3  # a longer one counts as this, since it says little of the next
 # Earlier runs of loss keep this weight at each new one, so the mean is over about twenty.
 _RUN_KEEP = 0.95
@@ -101,6 +104,8 @@ class PathMeasure:
         self.unreported: deque[Sent] = deque(maxlen=_MAX_UNREPORTED)  # in the order sent
         self.down_at = -math.inf  # the latest time at which not even a probe got through
         self.lateness_s = 0.0  # by which packets that did arrive lately outlasted the round trip
+        # The least time from a packet's leaving to a report of its arrival: a round trip or more.
+        self.quickest_report_s = math.inf
         self._expected = float(_PRIOR_PACKETS)
         self._lost = _PRIOR_PACKETS * _PRIOR_LOSS
         self._counted: _Block | None = None  # the block that those two reach up to
@@ -140,6 +145,7 @@ class PathMeasure:
 
     def hear(self, report: Report) -> None:
         if self.unreported:
+            self._count_from_the_start(report)
             self._settle_unreported(report)
         if report.block:
             self._count_losses(_Block(report.now, report.block))
@@ -150,6 +156,14 @@ class PathMeasure:
         self.unreported.clear()
         self._run = None
         self._counted = None
+
+    def _count_from_the_start(self, report: Report) -> None:
+        """Before the first block, put one that covers no packet, so that the first counts too."""
+        if not report.block or self._reported_at > -math.inf or report.now > _FROM_THE_START_S:
+            return
+        first = self.unreported[0].packet.sequence
+        before_first = rtp.unwrap(first - 1, report.block.highest, rtp.SEQUENCE_SPAN)
+        self._counted = _Block(report.now, report.block._replace(highest=before_first, lost=0))
 
     def _settle_unreported(self, report: Report) -> None:
         """Count each packet as arrived or lost, up to the newest that the report names."""
@@ -164,6 +178,7 @@ class PathMeasure:
             if sent.copies or sent.packet.sequence in lost:
                 self._note_loss(sent)
             else:
+                self.quickest_report_s = min(self.quickest_report_s, report.now - sent.first_at)
                 self._note_lateness(sent, report)
                 self._end_run()
 

@@ -19,8 +19,8 @@ ONE_WAY = Steering(gop=12)
 class Wire:
     """Sends a packet every `GAP_S`, and every copy that the listener asks for, with no quota."""
 
-    def __init__(self, round_trip_s, delay_s=0.15):
-        self.listener = Listener(ONE_WAY, FPS, delay_s, PACKET_BYTES, pixels=640 * 480)
+    def __init__(self, round_trip_s, delay_s=0.15, pixels=640 * 480):
+        self.listener = Listener(ONE_WAY, FPS, delay_s, PACKET_BYTES, pixels)
         self.round_trip = RoundTrip()
         self.round_trip.add(round_trip_s)
         self.packets = []
@@ -180,6 +180,75 @@ def test_what_fec_on_its_way_will_rebuild_is_not_sent_again():
 
     assert len(resent(fec_packets=1)) == 1  # which may be lost itself
     assert resent(fec_packets=3) == []
+
+
+@pytest.mark.parametrize(
+    ("round_trip_s", "nacked", "queues", "copies"),
+    [
+        (0.2, [1, 3, 4, 6, 8, 9, 11, 13, 15, 16], False, 3),
+        (0.2, [1, 4, 8, 11, 15], False, 2),
+        (0.2, [1], False, 1),  # the loss is light
+        (0.2, range(1, 11), False, 1),  # an outage would take them all
+        (0.2, [1, 4, 8, 11, 15], True, 1),  # the link has no room for them
+        (0.02, [1, 4, 8, 11, 15], False, 1),  # there is time to try again
+    ],
+)
+def test_what_left_before_the_first_report_goes_more_often_the_more_of_it_was_lost(
+    round_trip_s, nacked, queues, copies
+):
+    wire = Wire(round_trip_s, delay_s=0.2)
+    wire.send(18)
+    wire.lost = len(nacked)
+    until = 17 * GAP_S if queues else None
+    resent = wire.resent(wire.arrival_of(17), highest=17, nacked=nacked, delivered_until=until)
+    assert sorted(resent) == sorted([*nacked] * copies)
+
+
+def test_what_left_after_the_first_report_goes_once():
+    wire = Wire(round_trip_s=0.2)
+    first = wire.live_through(runs=20, lost=1, then_arrive=2) + 1
+    wire.send(2)
+    assert wire.resent(wire.arrival_of(first + 1), highest=first + 1, nacked=[first]) == [first]
+
+
+@pytest.mark.parametrize("first", [0, 65_530, 65_536])
+@pytest.mark.parametrize(("now", "loss"), [(0.2, 12 / 40), (5.0, 0.1)], ids=["prompt", "late"])
+def test_the_first_block_counts_unless_the_receiver_may_have_joined_late(first, now, loss):
+    path = PathMeasure()
+    for number in range(first, first + 20):
+        extension = rtp.Extension(rtp.PRIORITY_OTHER, 0, 0, 0, 1, key=True, kind=rtp.MEDIA)
+        path.on_sent(Sent(rtp.Packet(SSRC, number, 0, False, extension, b""), PACKET_BYTES, 0, 0))
+    block = rtcp.Reception(SSRC, 0, 10, first % rtp.SEQUENCE_SPAN + 19, 0, 0, 0)
+    path.hear(Report(now, RoundTrip(), [], block))
+    assert path.loss == pytest.approx(loss)  # the prior is 2 of 20
+
+
+@pytest.mark.parametrize(("round_trip_s", "has_fec"), [(0.2, True), (0.02, False)])
+def test_fec_does_not_wait_for_a_sender_report_to_get_through(round_trip_s, has_fec):
+    wire = Wire(round_trip_s)
+    wire.send(18)
+    now, wire.round_trip, wire.lost = wire.arrival_of(17), RoundTrip(), 5
+    wire.report(now, highest=17, nacked=[1, 4, 8, 11, 15])
+    assert bool(wire.listener.steer(round(now * FPS)).fec.share) == has_fec
+
+
+@pytest.mark.parametrize(
+    ("delay_s", "lost", "then_arrive", "is_small"),
+    [(0.06, 1, 2, True), (0.06, 1, 9, False), (0.06, 4, 8, False), (0.15, 1, 2, False)],
+    ids=["few packets", "light loss", "outages", "many packets"],
+)
+def test_heavy_scattered_loss_of_few_packets_gets_small_ones(delay_s, lost, then_arrive, is_small):
+    wire = Wire(round_trip_s=0.4, delay_s=delay_s)
+    newest = wire.live_through(runs=100, lost=lost, then_arrive=then_arrive)
+    fec = wire.listener.steer(round(newest * GAP_S * FPS)).fec
+    assert fec.share and (fec.packet_bytes < PACKET_BYTES) == is_small
+
+
+def test_fec_leaves_the_picture_most_of_what_arrives():
+    wire = Wire(round_trip_s=0.4, delay_s=0.06, pixels=176 * 144)
+    newest = wire.live_through(runs=100, lost=1, then_arrive=2)
+    share = wire.listener.steer(round(newest * GAP_S * FPS)).fec.share
+    assert 0.5 < (1 - share) / (2 / 3) < 0.8
 
 
 def test_with_no_reports_it_falls_back_to_one_way_from_a_key_frame():

@@ -273,7 +273,7 @@ def test_a_listening_sender_keeps_near_its_budget_when_most_pictures_are_repeats
 def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame(monkeypatch):
     keys = {
         "scheme": "auto",
-        "seed": 2,
+        "seed": 7,
         "channel__loss": 0.35,
         "channel__delay_ms": 230,
         "source__frames": 240,
