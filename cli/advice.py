@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import BadInput, FramemendError
-from ..common.passwords import hide_in_value
 from ..common.settings.layers import given
 from ..common.settings.scenario import Scenario
 from ..reports import folder
 from ..scoring import bjontegaard
-from ..studies.advice import advice_words
+from ..studies.advice import advice_words, paste
 from ..studies.advice.goal import Goal, goal_of
 from ..studies.advice.job import Advising
 from . import display
@@ -45,7 +44,8 @@ def _print_answers(report: Mapping[str, Any], out: Path, winner: Scenario) -> No
     for table in filter(None, (advice_words.table(report), bjontegaard.table(report["bd_rate"]))):
         print()
         display.print_table(table)
-    if notes := list(advice_words.notes(report)):
+    lines = (f"{title}: {command}" for title, command in advice_words.to_paste(report))
+    if notes := [*advice_words.notes(report), *lines]:
         print("", *notes, sep="\n")
     print(f"\npage: {out / folder.PAGE}")
     print(f"try:  {_try_line(out, winner)}")
@@ -54,11 +54,8 @@ def _print_answers(report: Mapping[str, Any], out: Path, winner: Scenario) -> No
 
 def _try_line(out: Path, scenario: Scenario) -> str:
     """Return the command that runs the advice. The file holds no secret, so it asks for each."""
-    words = ["framemend", "run", str(out / folder.ADVISED)]
-    for key, value in given(scenario).items():
-        if key != "description" and hide_in_value(key, value) != value:
-            words += ["--set", f"{key}=YOURS"]
-    return shlex.join(words)
+    secrets = paste.asking_for_secrets(scenario, given(scenario))
+    return shlex.join(["framemend", "run", str(out / folder.ADVISED), *secrets])
 
 
 def _pairs(flag: str, texts: list[str]) -> dict[str, str]:

@@ -139,7 +139,11 @@ def compare(
 def advise(
     scenario: ScenarioName = None,
     find: Annotated[
-        str, typer.Option(metavar="delay|rate", help="The play-out delay, or the wire rate.")
+        str,
+        typer.Option(
+            metavar="delay|rate|max-rate",
+            help="The least play-out delay, the least wire rate, or the highest.",
+        ),
     ] = "delay",
     at_least: Annotated[
         list[str] | None,
@@ -160,7 +164,7 @@ def advise(
     cluster: Cluster = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find the least delay or bit rate at which each scheme meets a goal."""
+    """Find the least delay, or the least or highest bit rate, that meets a goal."""
     from ..studies.advice.job import Advising
     from ..studies.advice.question import ask
     from . import advice, arguments

@@ -19,7 +19,7 @@ SHEET, RECEIVED_STILL, REFERENCE_STILL = "sheet.png", "received.png", "reference
 PAGE, WORST, RESULTS, CURVES = "report.html", "worst-frames.png", "results.csv", "curves.png"
 LOSSES, CAPTURE = "losses.txt", "capture.pcap"
 ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
-ADVISED, CAPTURED = "advised.toml", "captured.y4m"
+ADVISED, MOMENTS, CAPTURED = "advised.toml", "moments.png", "captured.y4m"
 RUNS = "runs"  # the subfolder with a file for each finished run of a sweep or an advice
 UNFINISHED = "it has not finished"  # why a sweep or an advice has `stopped`, until it ends
 

@@ -15,7 +15,7 @@ from ..common.scenario_files.reading import to_toml
 from ..common.text import read_text
 from . import folder, ownership, plot
 
-Content = dict[str, Any]  # the variables of templates/report.html
+Content = dict[str, Any]  # the variables of templates/report.html, or of its own `template`
 ContentOf = Callable[[Path, Mapping[str, Any]], Content]  # from a folder and its report
 
 
@@ -43,7 +43,8 @@ def write(home: Path, content_of: ContentOf) -> Path:
     environment = jinja2.Environment(loader=templates, autoescape=True, trim_blocks=True)
     title, _, more = content["verdict"].partition(". ")
     content |= {"verdict": f"{title}." if more else title, "more": more}
-    text = environment.get_template("report.html").render(stopped=report["stopped"], **content)
+    template = environment.get_template(content.get("template", "report.html"))
+    text = template.render(stopped=report["stopped"], **content)
     folder.write_whole(home / folder.PAGE, text)
     return home / folder.PAGE
 

@@ -113,10 +113,11 @@ def advise(
     cluster: str | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Find each scheme's least "delay" or "rate" that meets a goal, as `framemend advise` does.
+    """Find each scheme's least "delay" or "rate" that meets a goal, or its "max-rate".
 
-    The goal bounds a report's figures, such as at_least={"psnr_y_p5": 35}. The answers are in
-    `report["advice"]`, and `frames` is empty. With `out`, the same call resumes after a stop.
+    It does what `framemend advise` does. The goal bounds a report's figures, such as
+    at_least={"psnr_y_p5": 35}. The answers are in `report["advice"]`, and `frames` is empty. With
+    `out`, the same call resumes after a stop.
     """
     from ..studies.advice.goal import goal_of
     from ..studies.advice.job import Advising

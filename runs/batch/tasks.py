@@ -108,10 +108,10 @@ def _figures(
         if pool.abandoned.is_set():
             raise FramemendError(INTERRUPTED)
         measured = Measured(Path(folder))
-        whole = report.build(
+        result = report.build(
             scenario, measured, source, offline=not live, with_vmaf=with_vmaf, scorer=scorer
-        ).report
-    return figures_of(whole)
+        )
+    return figures_of(result.report) | link.mean_rates(result.frames)
 
 
 def figures_of(whole: Mapping[str, Any]) -> dict[str, Any]:

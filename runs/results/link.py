@@ -1,7 +1,8 @@
 """How the stream used its link, and how long its frames took."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import mean
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,17 @@ def score_rows(rows: list[dict[str, Any]], measured: Measured) -> dict[str, Any]
     figures = *_percentiles(waits_ms), *_percentiles(delays_ms), skipped
     incomplete, use = len(rows) - len(delays_ms) - skipped, carried / capacity if capacity else None
     return dict(zip(FIGURES, (use, *figures, incomplete), strict=True))
+
+
+def mean_rates(rows: Sequence[Mapping[str, Any]]) -> dict[str, float | None]:
+    """Return what all links carried within the run's time, and their capacity while each had a
+    limit. A link with no limit carries all that it is sent."""
+    carried = (row["sent_kbps" if row["carried_kbps"] is None else "carried_kbps"] for row in rows)
+    capacities = [row["capacity_kbps"] for row in rows if row["capacity_kbps"] is not None]
+    return {
+        "carried_kbps": mean(kbps or 0 for kbps in carried),
+        "capacity_kbps": mean(capacities) if capacities else None,
+    }
 
 
 def _by_frame(link_rows: Iterable[LinkRow], frames: int) -> dict[int, list[LinkRow]]:

@@ -1,4 +1,4 @@
-"""An advice's curves: each figure of the goal against delay or rate, with the answers marked."""
+"""An advice's page: the answer in plain words, and then the figures and curves behind it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +8,8 @@ from ...common.text import read_text
 from ...reports import folder, page, words
 from ...reports.plot import Panel, Pin
 from ...scoring import bjontegaard
-from . import advice_words
+from . import advice_words, plain_words
+from .carrying import CARRIED
 
 Report = Mapping[str, Any]
 
@@ -17,7 +18,8 @@ _LABELS = {
     "psnr_y_p5": "PSNR, 5th percentile, dB",
     "psnr_y_mean": "PSNR, mean, dB",
     "vmaf_mean": "VMAF",
-    "frozen_s": "seconds frozen (lower is better)",
+    "frozen_s": "seconds frozen in a run (lower is better)",
+    CARRIED: "carried, kbit/s",
 }
 
 
@@ -27,10 +29,19 @@ def content(home: Path, report: Report) -> page.Content:
     scenarios = {"before searching": page.as_toml(report["scenario"])}
     if advised.exists():
         scenarios[advised.name] = read_text(advised)
+    has_moments = bool(report.get("moments"))
     return {
-        "verdict": report["summary"],
-        "setting": f"{words.source_name(report['scenario'])}. {advice_words.goal(report)}",
-        "caveat": "The table's figures are means of the confirming runs.",
+        "template": "advice.html",
+        "verdict": plain_words.answer(report),
+        "setting": f"Tested with the video {words.source_name(report['scenario'])}",
+        "to_expect": plain_words.to_expect(report),
+        "moments": has_moments and page.stored(home / folder.MOMENTS),
+        "moments_caption": has_moments and plain_words.caption(report),
+        "links": plain_words.links(report),
+        "comparison": plain_words.comparison(report),
+        "summary": report["summary"],
+        "goal": advice_words.goal(report),
+        "to_paste": list(advice_words.to_paste(report)),
         "table": advice_words.table(report),
         "more_tables": [table] if (table := bjontegaard.table(report["bd_rate"])) else [],
         "notes": [*report["notes"], *advice_words.notes(report)],
@@ -41,7 +52,8 @@ def content(home: Path, report: Report) -> page.Content:
 
 
 def panels(report: Report) -> list[Panel]:
-    fields = dict.fromkeys([*advice_words.fields(report), "psnr_y_mean"])
+    carried = [CARRIED] if report["asked"]["find"] == "max-rate" else []
+    fields = dict.fromkeys([*carried, *advice_words.fields(report), "psnr_y_mean"])
     return [_panel(report, field) for field in fields] if report["advice"] else []
 
 

@@ -6,10 +6,12 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from ...reports import words
+from ...reports.verdict import listed
+from .carrying import CARRIED, CARRIED_SHARE
+from .goal import overspends
 
 Report = Mapping[str, Any]
 
-_OFF_BUDGET = 0.05
 _NEAR_REFERENCE = 0.8
 _LATENCY = {"srt": "a latency", "rist": "a buffer", "webrtc": "a deadline"}
 
@@ -27,7 +29,14 @@ def goal(report: Report) -> str:
         )
     bounds = [f"{field} at least {value:g}" for field, value in asked["at_least"].items()]
     bounds += [f"{field} at most {value:g}" for field, value in asked["at_most"].items()]
-    return f"The goal is {' and '.join(bounds)} in a run of {report['run_s']:.4g} s{floor}"
+    sentence = f"The goal is {' and '.join(bounds)} in a run of {report['run_s']:.4g} s{floor}"
+    if asked["find"] == "max-rate":
+        sentence += f". A rate counts only if at least {CARRIED_SHARE:.0%} of it is carried"
+    return sentence
+
+
+def per_minute(report: Report, seconds_in_run: float) -> float:
+    return 60 * seconds_in_run / report["run_s"]
 
 
 def fields(report: Report) -> list[str]:
@@ -40,12 +49,14 @@ def table(report: Report) -> list[list[str]]:
     relative, shown = report["asked"]["relative"], fields(report)
     if report["asked"].get("floor_db") and "psnr_y_p5" not in shown:
         shown.append("psnr_y_p5")
+    if report["asked"]["find"] == "max-rate":
+        shown = [*dict.fromkeys([CARRIED, *shown, "psnr_y_mean"])]
     heading = ["scheme", "goal", "delay ms", "kbit/s", "held in"]
     heading += ["5th pct" if field == "psnr_y_p5" else field for field in shown]
     rows = [[*heading, "with 2 s"] if relative else heading]
     for name, advice in report["advice"].items():
         row = [name, "met" if advice["met"] else "not met"]
-        row += [f"{advice['delay_ms']:g}", f"{_wire_kbps(advice):g}"]
+        row += [f"{advice['delay_ms']:g}", f"{wire_kbps(report, advice):g}"]
         confirmed = advice["confirmed"]
         held = f"{confirmed['met']} of {confirmed['runs']}"
         if (independent := confirmed.get("independent", confirmed["runs"])) < confirmed["runs"]:
@@ -64,12 +75,15 @@ def summary(report: Report) -> str:
     if others := report["level"]:
         level = f" It is level with {' and '.join(others)}: these runs do not tell them apart."
     if not advice["met"]:
-        return f"Nothing reaches the goal; the closest is {_shortfall(name, advice)}.{level}"
+        return f"Nothing reaches the goal; the closest is {_shortfall(report, name)}.{level}"
     delay = f"{_name_of_delay(name, advice)} of {advice['delay_ms']:g} ms"
-    rate = f"{_wire_kbps(advice):g} kbit/s on the wire"
+    rate = f"{wire_kbps(report, advice):g} kbit/s on the wire"
     terms = f"with {delay}, at {rate}"
     if report["asked"]["find"] == "rate":
         terms = f"at {rate}, with {delay}"
+    elif report["asked"]["find"] == "max-rate":
+        carried = advice["reached"][CARRIED]["mean"]
+        terms = f"at up to {rate}, of which {carried:.0f} were carried, with {delay}"
     if options := advice.get("url_options"):
         terms += f" ({options})"
     elif settings := _settings(advice, but="sender.wire_kbps"):
@@ -84,13 +98,29 @@ def notes(report: Report) -> Iterator[str]:
     yield from words.left_out(report["left_out"])
 
 
+def to_paste(report: Report) -> Iterator[tuple[str, str]]:
+    """Yield each command line, after its scheme and end."""
+    for name, advice in report["advice"].items():
+        for line in advice.get("commands", ()):
+            yield f"{name}, {line['end']}", line["command"]
+
+
 def _of_scheme(report: Report, name: str, advice: Report) -> Iterator[str]:
     unit = "ms" if report["asked"]["find"] == "delay" else "kbit/s"
     if not advice["met"]:
-        yield f"No setting reaches the goal for {_shortfall(name, advice)}."
+        yield f"No setting reaches the goal for {_shortfall(report, name)}."
     if settings := _settings(advice):
         yield f"{name}: chose {settings}."
-    yield from _to_paste(name, advice)
+    if ceiling := advice.get("ceiling"):
+        yield f"{name}: no higher rate is advised, because {ceiling}."
+    if idle := [link for link in report.get("links", ()) if link not in advice["links"]]:
+        yield f"{name}: it sends nothing on {listed(idle)}."
+    if overspends(advice):
+        yield (
+            f"{name}: it sent {advice['sent_kbps']:.0f} kbit/s on a budget of "
+            f"{advice['wire_kbps']:g}, so a scheme that meets the goal within it comes first."
+        )
+    yield from _on_pasting(name, advice)
     if rule_ms := advice.get("four_round_trips_ms"):
         rule = f"the usual rule of four round trips gives {rule_ms} ms"
         yield f"{name}: {rule}, against {advice['delay_ms']:g} here."
@@ -119,23 +149,27 @@ def _of_scheme(report: Report, name: str, advice: Report) -> Iterator[str]:
         yield f"{name}: {advice['warning']}"
 
 
-def _to_paste(name: str, advice: Report) -> Iterator[str]:
+def _on_pasting(name: str, advice: Report) -> Iterator[str]:
     if not (lines := advice.get("commands")):
         if options := advice.get("url_options"):  # as a report of format 3 has them
             yield f"{name}: its own tools ran with the URL options {options}"
         return
+    if lines[0]["program"] == "framemend":
+        yield (
+            f"{name}: in the lines to paste, HOST is the receiver's address, INPUT is your source, "
+            "and LOCAL_NAME is the sender's address or interface on the link of that name."
+        )
+        return
     legend = "HOST is the receiver's address, and INPUT and OUTPUT are your files"
     if any("OPTIONS" in line["command"] for line in lines):
         legend += "; OPTIONS is your rival.options"
-    yield f"{name}: in the lines below, {legend}."
+    yield f"{name}: in the lines to paste, {legend}."
     if any(line["program"] == "ffmpeg" and "udp://" in line["command"] for line in lines):
         lacking = "SRT's FEC" if "packetfilter" in advice["url_options"] else "the same options"
         yield (
             f"{name}: FFmpeg cannot set {lacking}, so its lines go through srt-live-transmit. Run "
             "both programs at each end. Any other source must keep to FFmpeg's pkt_size."
         )
-    for line in lines:
-        yield f"{name}, {line['end']}: {line['command']}"
 
 
 def _name_of_delay(name: str, advice: Report) -> str:
@@ -146,21 +180,24 @@ def _name_of_delay(name: str, advice: Report) -> str:
     return _LATENCY.get(name.partition("+")[0], "a play-out delay")
 
 
-def _wire_kbps(advice: Report) -> float:
-    """Return the budget, or the rate that was sent if that is clearly more."""
-    if advice["sent_kbps"] > (1 + _OFF_BUDGET) * advice["wire_kbps"]:
+def wire_kbps(report: Report, advice: Report) -> float:
+    """Return the budget, or the rate that was sent if that is clearly more. The highest rate is one
+    to set, so it is always the budget."""
+    if overspends(advice) and report["asked"]["find"] != "max-rate":
         return round(advice["sent_kbps"])
     return advice["wire_kbps"]
 
 
-def _shortfall(name: str, advice: Report) -> str:
+def _shortfall(report: Report, name: str) -> str:
+    advice = report["advice"][name]
     limit = advice["limit"]
     usual = advice["reached"].get(limit["field"], {}).get("mean")
     runs = "runs"
     if advice["confirmed"].get("independent", math.inf) < advice["confirmed"]["runs"]:
         runs = "identical runs" if advice["all_alike"] else "overlapping runs"
     return (
-        f"{name}, which at its best ({advice['delay_ms']:g} ms, {_wire_kbps(advice):g} kbit/s) "
+        f"{name}, which at its best ({advice['delay_ms']:g} ms, "
+        f"{wire_kbps(report, advice):g} kbit/s) "
         f"misses it in {limit['missed']} of {limit['runs']} {runs}, with {limit['field']} "
         f"{_figure(usual)} on average and {_figure(limit['worst'])} at worst, and is limited by "
         f"{limit['cause']}"

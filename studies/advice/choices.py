@@ -6,7 +6,7 @@ from ...common.settings.layers import given
 from ...common.settings.scenario import MIN_KBPS, Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs.rivals import relay_tools
-from ...runs.rivals.search import has_limit
+from .each_link import is_limited
 from .ladder import RATE, Ladder
 from .trials import ENCODER_SHARE, Setting, with_keys
 
@@ -45,7 +45,7 @@ def unprotected(scenario: Scenario, setting: Setting, ladder: Ladder) -> Setting
 def for_our_scheme(scenario: Scenario, ladder: Ladder) -> list[Choice]:
     sender, stated = scenario.sender, given(scenario)
     choices: list[Choice] = []
-    cannot_adapt = sender.congestion == "none" and has_limit(scenario.channel)
+    cannot_adapt = sender.congestion == "none" and is_limited(scenario)
     if cannot_adapt and ladder.key != RATE and sender.wire_kbps:  # the budget is a ceiling
         rates = (max(round(sender.wire_kbps * share), MIN_KBPS) for share in _SHARES_OF_CEILING)
         choices.append([{RATE: kbps} for kbps in rates])

@@ -1,20 +1,22 @@
-"""What of the channel the runs meet: how long each lasts, and seeds that have not been used."""
+"""What of the links the runs meet: how long each lasts, and seeds that have not been used."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import count, islice
-from typing import NamedTuple
+from itertools import count, islice, product
+from typing import Any, NamedTuple
 
 from ... import traces
 from ...common.errors import BadInput
 from ...common.picture import VideoFormat
+from ...common.settings.channel import ChannelSettings
 from ...common.settings.layers import DIRECTIONS, changed
+from ...common.settings.links import NamedLink, links_of
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
-from ...router.core import Router
 from ...sender.settle import with_budget
 from ...sender.source import Source
-from . import stretches
+from . import each_link, stretches
 from .stretches import Evidence
 
 CONFIRMING = 10  # runs
@@ -24,9 +26,6 @@ _MOST_LOOPED_S = 60.0  # a search makes about a hundred runs
 _MOST_OF_CLIP_S = 30.0
 _LEAST_ON_TRACE_S = 10.0  # a congestion controller's start takes two of them
 _MOST_OF_TRACE = 0.4  # so that each half of a recording has room for different runs
-_PROBE_S = 300
-_MOST_PROBES_PER_S = 200
-_PROBE = bytes(12)
 _CANDIDATES = 2000  # seeds that are looked through, for stretches that no run has met
 _PACKETS_TO_SPARE = 1.5  # times the estimate, for repairs and for packets that are not full
 
@@ -37,25 +36,44 @@ class Exposure(NamedTuple):
     scenario: Scenario  # with its length, and its traces starting where the seed says
     seconds: float
     clip_s: float
-    outages: float | None  # to expect in a run; None where a timeline decides
-    trace_s: float | None
+    outages: float | None  # in a run, on the link with the fewest; None where a timeline decides
+    trace_s: float | None  # of the shortest trace
     video: VideoFormat
+    links: dict[str, dict[str, Any]]  # what each is like, by name
 
 
-def expose(scenario: Scenario, source: Source) -> Exposure:
+def expose(scenario: Scenario, source: Source, least_s: float = 0) -> Exposure:
     """Choose the runs' length, unless the scenario states it or has a timeline."""
-    traced = [way for way in DIRECTIONS if getattr(scenario, way).trace]
-    trace_s = traces.load(getattr(scenario, traced[0])).length_s if traced else None
-    scenario = changed(scenario, {f"{way}.trace_recorded": True for way in traced})
-    seconds = clip_s = float(source.expected_frames / source.format.fps)
-    if scenario.channel.timeline:
-        return Exposure(scenario, seconds, clip_s, None, trace_s, source.format)
-    per_s = _outages_per_s(scenario, source.format)
+    video, links = source.format, links_of(scenario)
+    traced = [(link, way) for link, way in product(links, DIRECTIONS) if _way(link, way).trace]
+    setting_length = [each for each in traced if each[1] == "channel"] or traced
+    trace_s = min((traces.load(_way(*each)).length_s for each in setting_length), default=None)
+    in_step: dict[str, Any] = {}
+    for link, way in traced:
+        in_step |= each_link.keys_on(scenario, link, {f"{way}.trace_recorded": True})
+    scenario = changed(scenario, in_step)
+
+    links, packets_per_s = links_of(scenario), _packets_per_s(scenario, video) / len(links)
+    losses = [each_link.losses_of(link, packets_per_s) for link in links]
+    described = {
+        link.name: each_link.described(scenario, link, lost)
+        for link, lost in zip(links, losses, strict=True)
+    }
+    seconds = clip_s = float(source.expected_frames / video.fps)
+    if any(link.scenario.channel.timeline for link in links):
+        return Exposure(scenario, seconds, clip_s, None, trace_s, video, described)
+    # One link's many small losses must not hide that another's outages are rare. A link that is
+    # dead throughout has a single one.
+    per_s = min((each.per_s for each in losses if 0 < each.share < 1), default=0)
     if not (scenario.source.seconds or scenario.source.frames):
-        seconds = _length_s(clip_s, per_s, trace_s)
+        seconds = _length_s(clip_s, max(ENOUGH_OUTAGES / per_s if per_s else 0, least_s), trace_s)
     if seconds != clip_s:
         scenario = changed(scenario, {"source.seconds": round(seconds, 3)})
-    return Exposure(scenario, seconds, clip_s, per_s * seconds, trace_s, source.format)
+    return Exposure(scenario, seconds, clip_s, per_s * seconds, trace_s, video, described)
+
+
+def _way(link: NamedLink, way: str) -> ChannelSettings:
+    return getattr(link.scenario, way)
 
 
 def check_length(seconds: float) -> None:
@@ -72,8 +90,7 @@ def _packets_per_s(scenario: Scenario, video: VideoFormat) -> float:
     return float(video.fps) + (sender.wire_kbps or 0) * BYTES_PER_KBIT / sender.packet_bytes
 
 
-def _length_s(clip_s: float, outages_per_s: float, trace_s: float | None) -> float:
-    wanted_s = ENOUGH_OUTAGES / outages_per_s if outages_per_s else 0.0
+def _length_s(clip_s: float, wanted_s: float, trace_s: float | None) -> float:
     most_s = _MOST_LOOPED_S
     if trace_s:
         wanted_s = max(wanted_s, _LEAST_ON_TRACE_S)
@@ -82,16 +99,6 @@ def _length_s(clip_s: float, outages_per_s: float, trace_s: float | None) -> flo
         return min(clip_s, most_s, max(math.ceil(wanted_s), _MOST_OF_CLIP_S))
     turns = min(math.ceil(wanted_s / clip_s), math.floor(most_s / clip_s))
     return clip_s * max(turns, 1)  # whole ones, so that every part of the clip counts alike
-
-
-def _outages_per_s(scenario: Scenario, video: VideoFormat) -> float:
-    """Count runs of lost packets with the router itself, so that any loss model will do."""
-    per_s = min(_packets_per_s(scenario, video), _MOST_PROBES_PER_S)
-    router = Router(with_budget(scenario, video), opaque=True)
-    for number in range(round(_PROBE_S * per_s)):
-        router.receive(number / per_s, _PROBE)
-        router.poll(number / per_s)
-    return router.counts.bursts / _PROBE_S
 
 
 class Seeds:
@@ -135,15 +142,20 @@ class Seeds:
         return (seed for seed in count(self._exposure.scenario.seed) if seed not in dealt)
 
     def _in_first_half(self, how_many: int) -> list[int]:
-        candidates = islice(self._unused(), _CANDIDATES + how_many)
-        early = (
-            seed
-            for seed in candidates
-            if all(each.start(seed) + each.used <= each.length / 2 for each in self._recordings)
-        )
-        seeds = list(islice(early, how_many))
-        leaves_room = seeds and len(self._fresh(CONFIRMING, seeds)) == CONFIRMING
-        return seeds if leaves_room else []
+        """Return seeds that leave room for the confirming runs, or else none. Links that share a
+        recording start in different parts of it, and each part then has its own first half."""
+        sharing = max(Counter(each.file for each in self._recordings).values())
+        for parts in sorted({1, 2 ** math.ceil(math.log2(sharing))}):
+            candidates = islice(self._unused(), _CANDIDATES + how_many)
+            early = (
+                seed
+                for seed in candidates
+                if all(each.is_early(seed, parts) for each in self._recordings)
+            )
+            seeds = list(islice(early, how_many))
+            if seeds and len(self._fresh(CONFIRMING, seeds)) == CONFIRMING:
+                return seeds
+        return []
 
     def _fresh(self, how_many: int, met: Sequence[int]) -> list[int]:
         """Return seeds that spread evenly if there is room, and else ones that lie end to end."""

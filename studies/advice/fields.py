@@ -8,9 +8,15 @@ REPORT = {
     "`floor_db` (the 5th percentile below which a picture is broken), "
     "`schemes`, `seeds`, and a `name` by which it is resumed",
     "run_s": "A run's length",
+    "links": "What each link is like, by name: its `description`; its rate as `mean_kbps`, and as "
+    "`low_kbps` for the 5th percentile of its seconds; the `stalled_share` of seconds that carry "
+    "next to nothing; its `loss`, and the mean `outage_s`; `round_trip_ms` without queues; its "
+    "`trace` and `trace_s`; whether it `is_shared` with other traffic; and whether it `changes`",
     "advice": "By scheme, below",
-    "winner": "The scheme that needed least, or else met the goal most often. "
-    "`advised.toml` runs it",
+    "moments": "What `moments.png` shows: the `seed` of the winner's hardest confirming run, and "
+    "the `frame`, `at_s` and `psnr_y` of its `typical` and its `worst` picture",
+    "winner": "The scheme that needed least, or had the best picture at its highest rate, or else "
+    "met the goal most often. `advised.toml` runs it",
     "level": "The schemes that the runs do not tell from the winner",
     "summary": "The closing sentence",
     "bd_rate": "With `--find rate`, the Bjøntegaard rate differences: `of`, `against`, `field`, "
@@ -28,6 +34,7 @@ SCHEME = {
     "delay_ms": "The play-out delay",
     "wire_kbps": "The budget",
     "sent_kbps": "The mean wire rate of the confirming runs",
+    "links": "The names of the links that it sends on",
     "settings": "The other keys that were chosen",
     "confirmed": "`met` of `runs`, with these `seeds`. `independent` of them neither overlap on a "
     "recording nor repeat each other. `fresh` says that all are so, and that none loops or meets "
@@ -35,19 +42,22 @@ SCHEME = {
     "5th percentile at two seconds of delay",
     "refuted": "Earlier answers that failed their confirmation: `at` which value, and how many "
     "runs `met` the goal",
-    "reached": "The `mean`, `lowest` and `highest` of some figures in the confirming runs",
+    "reached": "The `mean`, `lowest` and `highest` of some figures in the confirming runs. "
+    "`carried_kbps` is the wire rate that got through the links' queues within a run's time",
     "reference_db": "With no goal: the 5th percentile at two seconds, on the seeds that all share",
     "at_bottom": "Nothing lower was tried",
+    "ceiling": "With `--find max-rate`: why no higher rate is advised",
     "limit": "If not met: the `cause`, the `field` that was missed most often, its `worst`, "
     "and in how many `runs` it `missed`",
     "runs": "How many runs were judged",
     "curve": "The plot's points",
     "all_alike": "The seed changed nothing",
     "warning": "What most runs warned of",
+    "commands": "Lines to paste, each with its `program`, `end` and `command`: for SRT and RIST, "
+    "and for a winner of ours on several links",
 }
 RIVAL = {  # beside those
     "estimate": "For another program: the offline estimate",
     "url_options": "SRT and RIST: the URL options of the library's own tools",
-    "commands": "SRT and RIST: lines to paste, each with its `program`, `end` and `command`",
     "four_round_trips_ms": "SRT and RIST: the usual rule for their latency",
 }

@@ -9,20 +9,21 @@ from ...common.passwords import hide_in_value
 from ...common.scenario_files.inputs import Namer
 from ...common.scenario_files.reading import to_toml
 from ...common.settings.layers import flatten, given, nested
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...runs.rivals import relay_tools
 from ...scoring import bjontegaard
 from . import paste
-from .goal import WITHIN_DB, Goal
+from .carrying import CARRIED
+from .goal import OVER_BUDGET, WITHIN_DB, Goal
 from .ladder import RATE
-from .limits import limit_of
+from .limits import ceiling_of, limit_of
 from .procedure import Answer, Estimate
 from .stretches import Evidence
 from .trials import ENCODER_SHARE, Point
 
 Advice = dict[str, Any]
 
-OVER_BUDGET = 1.05  # beyond this, the rate that was sent is the answer, and not the budget
 _ROUND_TRIPS = 4  # the usual rule for SRT's latency
 
 
@@ -42,7 +43,8 @@ def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
     points = [Point(found.setting, found.rung, seed) for seed in check.seeds]
     runs = [trials.figures[point] for point in points]
     budget, sent_kbps = scenario.sender.wire_kbps, mean(run["wire_kbps"] for run in runs)
-    if not budget or (trials.ladder.key == RATE and sent_kbps > OVER_BUDGET * budget):
+    is_least_rate = trials.ladder.key == RATE and not trials.ladder.falls
+    if not budget or (is_least_rate and sent_kbps > OVER_BUDGET * budget):
         budget = math.ceil(sent_kbps)
     chosen = {"rival.kbps" if key == ENCODER_SHARE else key for key, _ in found.setting}
     keys = flatten(scenario.model_dump())
@@ -56,17 +58,20 @@ def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
         "delay_ms": scenario.receiver.delay_ms,
         "wire_kbps": budget,
         "sent_kbps": sent_kbps,
+        "links": [link.name for link in links_used(scenario)],
         "settings": {key: keys[key] for key in sorted(chosen)},
         "confirmed": confirmed,
         "refuted": [{"at": values[each.rung], "met": each.met} for each in answer.checks[:-1]],
         "reached": _spread(runs, trials.goal),
         "reference_db": _reference_db(answer, shared),
-        "at_bottom": found.holds and found.rung == 0,
+        "at_bottom": found.holds and found.rung == 0 and not trials.ladder.falls,
+        "ceiling": ceiling_of(answer) if found.holds and trials.ladder.falls else None,
         "limit": None if found.holds else limit_of(answer),
         "runs": len(trials.figures),
         "curve": _curve(answer),
         "all_alike": all_alike,
         "warning": warnings[0] if 2 * len(warnings) > len(runs) else None,
+        "commands": [],
     }
     return advice | (_of_rival(answer, estimate) if estimate else {})
 
@@ -82,8 +87,8 @@ def _reference_db(answer: Answer, seeds: Iterable[int]) -> float | None:
 
 def _spread(runs: list[Mapping[str, Any]], goal: Goal) -> dict[str, Any]:
     spread = {}
-    for field in dict.fromkeys([*goal.measured, "psnr_y_mean", "wire_kbps"]):
-        if known := [run[field] for run in runs if run[field] is not None]:
+    for field in dict.fromkeys([*goal.measured, "psnr_y_mean", "frozen_s", "wire_kbps", CARRIED]):
+        if known := [run[field] for run in runs if run.get(field) is not None]:
             spread[field] = {"mean": mean(known), "lowest": min(known), "highest": max(known)}
     return spread
 
@@ -91,10 +96,11 @@ def _spread(runs: list[Mapping[str, Any]], goal: Goal) -> dict[str, Any]:
 def _curve(answer: Answer) -> list[dict[str, Any]]:
     """Return the plot's points. All have the same few seeds, so that luck does not shape it."""
     trials, setting, probes = answer.search.trials, answer.found.setting, answer.search.probes
+    rungs = sorted(trials.rungs_tried(setting, probes), reverse=trials.ladder.falls)
     return [
         {"at": trials.ladder.values[rung]}
         | _spread([trials.figures[Point(setting, rung, seed)] for seed in probes], trials.goal)
-        for rung in trials.rungs_tried(setting, probes)
+        for rung in rungs
     ]
 
 
@@ -113,16 +119,19 @@ def _of_rival(answer: Answer, estimate: Estimate) -> Advice:
 
 
 def _round_trip_ms(scenario: Scenario, estimate: Estimate) -> float:
-    """Return the stated round trip, or on a trace the one that the offline runs measured."""
+    """Return the stated round trip, or on a trace the one that the offline runs measured. Of
+    several links, the slowest counts."""
     runs = estimate.trials.figures.items()
     measured = [
         run["round_trip_ms"]
         for point, run in runs
         if point[:2] == estimate.found[:2] and run["round_trip_ms"]
     ]
-    if scenario.channel.trace and measured:
-        return median(measured)
-    return scenario.channel.delay_ms + scenario.reply.delay_ms
+    links = [link.scenario for link in links_used(scenario)]
+    stated = max(each.channel.delay_ms + each.reply.delay_ms for each in links)
+    if measured and any(each.channel.trace for each in links):
+        return max(median(measured), stated)
+    return stated
 
 
 def rate_differences(advice: Mapping[str, Advice], goal: Goal) -> list[dict[str, Any]]:

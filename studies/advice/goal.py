@@ -17,6 +17,8 @@ REFERENCE_MS = 2000
 # Below this 5th percentile the picture is broken. Coarse coding stays above it, while a grey,
 # smeared or long-frozen picture scores 10 to 20 dB.
 BROKEN_DB = 20.0
+OVER_BUDGET = 1.05  # beyond this, the rate that was sent is the answer, and not the budget
+_FROZEN_S_IN_A_MINUTE = 1.0  # allowed by `--find max-rate`, if no goal is given
 _P5_OF_IDENTICAL = 0.9  # with this share of identical frames, the 5th percentile may be among them
 
 # About what 1 dB is worth, so that several bounds can be weighed against each other.
@@ -95,6 +97,16 @@ def without_identical_frames(figures: Figures) -> Figures:
         if figures.get(field) is not None:
             capped[field] = min(figures[field], figures["psnr_y_pooled"])
     return capped
+
+
+def overspends(advice: Figures) -> bool:
+    """Tell from a scheme's advice whether it sent clearly more than its budget."""
+    return advice["sent_kbps"] > OVER_BUDGET * advice["wire_kbps"]
+
+
+def few_freezes(run_s: float) -> Goal:
+    """Return the goal of `--find max-rate` if none is given, for runs of this length."""
+    return Goal((Bound("frozen_s", False, round(_FROZEN_S_IN_A_MINUTE * run_s / 60, 3)),))
 
 
 def goal_of(at_least: Mapping[str, Any], at_most: Mapping[str, Any]) -> Goal:

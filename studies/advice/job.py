@@ -51,9 +51,9 @@ class Advising:
             with stop_on_interrupt() as stop:
                 self.on_start(writer.begin())
                 progress = self._advise(workers, RunStore(claim.stage), digests, stop)
-            is_whole = not (progress.stopped or progress.failures)
-            home = claim.home(is_whole=is_whole)
-            report = writer.finish(progress, home)
+                is_whole = not (progress.stopped or progress.failures)
+                home = claim.home(is_whole=is_whole)
+                report = writer.finish(progress, home, stop)
             if is_whole:
                 claim.finish()
         return report, home

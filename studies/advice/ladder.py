@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from ...common.picture import VideoFormat
 from ...common.settings.layers import resolve
+from ...common.settings.links import links_of
 from ...common.settings.scenario import MAX_KBPS, Scenario
 from ...sender.settle import with_budget
+from .each_link import most_kbps
 from .goal import REFERENCE_MS, Goal
 
 DELAY, RATE = "receiver.delay_ms", "sender.wire_kbps"
@@ -27,13 +29,19 @@ class Ladder(NamedTuple):
     """The values of one key that a search may try, for a clip of this frame rate."""
 
     key: str
-    values: list[int]  # rising; a rung is a place among them
+    values: list[int]  # the most wanted first; a rung is a place among them
     start: int  # the rung to try first
     fps: float
+    falls: bool = False  # the highest rate is sought, so a higher rung has a lower value
 
     @property
     def top(self) -> int:
         return len(self.values) - 1
+
+    @property
+    def of_largest(self) -> int:
+        """The rung with the largest value."""
+        return 0 if self.falls else self.top
 
 
 def ladder_for(find: str, goal: Goal, scenario: Scenario, video: VideoFormat) -> Ladder:
@@ -41,13 +49,24 @@ def ladder_for(find: str, goal: Goal, scenario: Scenario, video: VideoFormat) ->
         # Offline, coding takes no time. Live it may take a frame's, so no less is ever advised.
         low = float(1000 / video.fps)
         high = REFERENCE_MS if goal.is_relative else _MOST_DELAY_MS
-        round_trip_ms = scenario.channel.delay_ms + scenario.reply.delay_ms
+        alone = (link.scenario for link in links_of(scenario))
+        round_trip_ms = min(each.channel.delay_ms + each.reply.delay_ms for each in alone)
         start = max(scenario.receiver.delay_ms, round_trip_ms)
         return _between(DELAY, min(low, high), high, start, video)
     usual = with_budget(resolve({}), video).sender.wire_kbps or 0
+    if find == "max-rate":
+        return _falling(sum(map(most_kbps, links_of(scenario))), usual, video)
     start = scenario.sender.wire_kbps or usual
     low, high = min(usual / _RATE_SPAN, start), max(usual * _RATE_SPAN, 2 * start)
     return _between(RATE, low, high, start, video)
+
+
+def _falling(capacity_kbps: float, usual_kbps: float, video: VideoFormat) -> Ladder:
+    """Return the rates from all that the links carry on average, downwards."""
+    high = max(capacity_kbps, _LEAST)
+    low, start = min(high, usual_kbps) / _RATE_SPAN, min(high, usual_kbps * _RATE_SPAN)
+    rising = _between(RATE, low, high, start, video)
+    return rising._replace(values=rising.values[::-1], start=rising.top - rising.start, falls=True)
 
 
 def _between(key: str, low: float, high: float, start: float, video: VideoFormat) -> Ladder:

@@ -8,9 +8,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
-from ...runs.rivals.search import has_limit
+from .carrying import CAPACITY, CARRIED
+from .each_link import is_limited
 from .goal import Bound, Figures
 from .ladder import RATE
 from .procedure import Answer
@@ -20,6 +22,9 @@ _OF_DAMAGE = ("froze", "freezes", "damaged", "late", "incomplete", "never", "ski
 _NOTABLE = 0.02  # of the packets
 _LONG_QUEUE = 0.5  # of the play-out delay
 _UNSPENT = 0.85  # of the budget
+_ALLOWED = 0.95  # of the budget
+_ROOMY = 0.7  # of the capacity
+_NO_ROOM = "the network has no room for it"
 
 
 def limit_of(answer: Answer) -> dict[str, Any]:
@@ -52,6 +57,38 @@ def limit_of(answer: Answer) -> dict[str, Any]:
     }
 
 
+def ceiling_of(answer: Answer) -> str:
+    """Say why the highest rate that meets the goal is no higher, as a sentence's end."""
+    trials, found = answer.search.trials, answer.found
+    higher = [
+        point
+        for point in trials.judged
+        if point.setting == found.setting and point.rung < found.rung and trials.margin(point) < 0
+    ]
+    if not higher:
+        return _NO_ROOM
+    nearest = max(point.rung for point in higher)
+    missed = [point for point in higher if point.rung == nearest]
+    field = _missed_most_often(trials, missed).field
+    if field == CAPACITY:
+        return _NO_ROOM
+    if field == "frozen_s":
+        return "the picture then freezes too much"
+    if field != CARRIED:
+        return "the picture then falls short of what was asked"
+    budget = trials.ladder.values[nearest]
+    if all(_is_unspent(trials.figures[point], budget) for point in missed):
+        return "the encoder finds no use for more on this clip, though the network has room"
+    return "too little of a higher rate gets through"
+
+
+def _is_unspent(run: Figures, budget_kbps: float) -> bool:
+    """Tell whether a run fell short of a budget that neither a link nor a controller withheld."""
+    is_allowed = (run["target_kbps"] or budget_kbps) >= _ALLOWED * budget_kbps
+    has_room = (run["link_use"] or 0) < _ROOMY
+    return is_allowed and has_room and run["wire_kbps"] < _ALLOWED * budget_kbps
+
+
 def _beyond_the_encoder(trials: Trials, perfect: Figures | None) -> Bound | None:
     """Return a bound on quality that even the run on a perfect link missed."""
     if perfect is None:
@@ -74,7 +111,7 @@ def _missed_most_often(trials: Trials, missed: Sequence[Point]) -> Bound:
 def _of_encoder(trials: Trials, perfect: Figures) -> str:
     sender = trials.scenario.sender
     if trials.ladder.key == RATE:
-        most_kbps = trials.ladder.values[-1]
+        most_kbps = max(trials.ladder.values)
         return f"the encoder, which falls short even on a perfect link at {most_kbps} kbit/s"
     if not sender.wire_kbps:
         return "the encoder, which gives no more at this sender.qp"
@@ -87,6 +124,10 @@ def _of_encoder(trials: Trials, perfect: Figures) -> str:
 
 def _cause(scenario: Scenario, varied: str, bound: Bound, run: Figures) -> str:
     """Say why one run missed a bound that the encoder alone could keep, as a sentence's end."""
+    links = [link.scenario.channel for link in links_used(scenario)]
+    the_link = "the links" if len(links) > 1 else "the link"
+    if bound.field in (CARRIED, CAPACITY):
+        return f"{the_link}, which in places cannot carry even that rate"
     value = "rate" if varied == RATE else "delay"
     against = f"the goal itself, as {bound.field} hardly follows the {value} or opposes the rest"
     is_of_damage = bound.field.startswith(_OF_DAMAGE) and not bound.at_least
@@ -95,18 +136,19 @@ def _cause(scenario: Scenario, varied: str, bound: Bound, run: Figures) -> str:
     delay_ms = scenario.receiver.delay_ms
     way_out = "; raise receiver.delay_ms" if varied == RATE else ""
     is_harmed = run["damaged_frames"] or run["late_frames"] or run["frozen_s"]
-    if has_limit(scenario.channel) and _link_falls_short(scenario, run, harmed=bool(is_harmed)):
+    if is_limited(scenario) and _link_falls_short(scenario, run, harmed=bool(is_harmed)):
         if not is_harmed:
-            return "the link's rate, which is too low for such a picture"
-        return f"the link, which in places stalls or is too slow for a delay of {delay_ms:g} ms"
+            whose = "the links'" if len(links) > 1 else "the link's"
+            return f"{whose} rate, which is too low for such a picture"
+        fails = "stall or are" if len(links) > 1 else "stalls or is"
+        return f"{the_link}, which in places {fails} too slow for a delay of {delay_ms:g} ms"
     if run["dropped_loss"]:
         if not is_harmed:
             return "loss, as protection from it takes bytes from the picture"
         if not _sends_again(scenario):
             return "loss, as it sends nothing again; try a scheme that does, such as auto"
         return f"loss that is not repaired within {delay_ms:g} ms{way_out}"
-    channel = scenario.channel
-    if channel.ber or channel.corrupt or channel.snr_db is not None:
+    if any(each.ber or each.corrupt or each.snr_db is not None for each in links):
         return "bit errors"
     if is_harmed:
         return f"packets that the path delays by more than {delay_ms:g} ms{way_out}"

@@ -1,14 +1,18 @@
-"""Command lines that set SRT's and RIST's own tools, and FFmpeg, up as an answer says.
+"""Command lines that set SRT's and RIST's own tools, FFmpeg, or our own ends up as an answer says.
 
 Each line leaves HOST, INPUT and OUTPUT to the user. OPTIONS stands for the user's own
 `rival.options`, which may hold a secret.
 """
 
+import shlex
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...common.passwords import hide_in_value
-from ...common.settings.layers import changed
+from ...common.settings.layers import changed, given
+from ...common.settings.links import links_of, links_used
 from ...common.settings.scenario import Scenario
+from ...reports import folder
 from ...runs.rivals import relay_tools
 
 _PORT = 9000
@@ -28,6 +32,40 @@ class Line(NamedTuple):
     program: str
     end: str  # "sender" or "receiver"
     command: str
+
+
+def our_lines(scenario: Scenario) -> list[Line]:
+    """Return the lines for `send` and `receive`, with a `--to` for each link. The receiver's needs
+    no file, as its host may lack the traces that advised.toml names."""
+    stated = given(scenario)
+    send = ["framemend", "send", folder.ADVISED, "--set", "source.path=INPUT"]
+    for key in ("source.seconds", "source.frames"):  # the tests' length, and not the stream's
+        send += ["--set", f"{key}="] if key in stated else []
+    send += asking_for_secrets(scenario, stated.keys() - {"source.path"})
+    names = [link.name for link in links_used(scenario)]
+    if len(names) < len(links_of(scenario)):
+        send += ["--set", f"sender.links={' '.join(names)}"]
+    for name in names:
+        send += ["--to", f"HOST:{_PORT}@LOCAL_{name}"]
+
+    receive = ["framemend", "receive", "--listen", f"0.0.0.0:{_PORT}"]
+    for key, value in stated.items():
+        if key.startswith("receiver."):
+            receive += ["--set", f"{key}={f'{value:g}' if isinstance(value, float) else value}"]
+    receive += asking_for_secrets(scenario, stated.keys() & {"mark.key"})
+    return [
+        Line("framemend", "sender", shlex.join(send)),
+        Line("framemend", "receiver", shlex.join(receive)),
+    ]
+
+
+def asking_for_secrets(scenario: Scenario, keys: Iterable[str]) -> list[str]:
+    """Return a `--set` for each of these given keys that is a secret, since no file holds one."""
+    stated, words = given(scenario), list[str]()
+    for key in sorted(keys):
+        if key != "description" and hide_in_value(key, stated[key]) != stated[key]:
+            words += ["--set", f"{key}=YOURS"]
+    return words
 
 
 def url_options(scenario: Scenario, *, typed: bool) -> str:

@@ -5,6 +5,7 @@ from statistics import mean
 from typing import NamedTuple
 
 from ...common.settings.layers import changed, given
+from ...common.settings.links import links_used, scheduler_of
 from ...common.settings.scenario import Scenario
 from ...runs.rivals import relay_tools
 from . import choices
@@ -78,6 +79,8 @@ def estimate(
     """Search offline, with a scheme of ours in the rival's place."""
     gop = choices.longest_gop(ladder) if rival.rival.gop is None else rival.rival.gop
     stand_in = _STAND_IN_FOR_WEBRTC if rival.scheme == "webrtc" else _STAND_IN | {"sender.gop": gop}
+    if len(links_used(rival)) > 1:
+        stand_in = stand_in | {"sender.scheduler": scheduler_of(rival)}
     trials = Trials(changed(rival, stand_in), goal, ladder)
     search = Search(trials, seeds.deal(how_many)[:_ESTIMATING_SEEDS], _PROBES)
     found = yield from _find(search)
@@ -178,7 +181,7 @@ def _confirm(search: Search, found: Found, seeds: Seeds) -> Steps[Answer]:
     perfect = None
     if not found.holds:
         setting = choices.unprotected(trials.scenario, found.setting, trials.ladder)
-        rung = trials.ladder.top if trials.ladder.key == RATE else found.rung
+        rung = trials.ladder.of_largest if trials.ladder.key == RATE else found.rung
         perfect = yield from trials.run_on_perfect_link(setting, rung)
     return Answer(search, found, checks, seeds, perfect)
 

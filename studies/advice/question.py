@@ -5,20 +5,24 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
-from ...common.settings.layers import given, with_one_queue
+from ...common.settings.layers import changed, given, with_one_queue
+from ...common.settings.links import links_of, links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs import rivals
 from ...runs.loading import variant
+from ...runs.rivals.search import has_limit
 from ...scoring import vmaf
 from ...sender.settle import with_budget
 from ...sender.source import Source, open_source
 from ...sender.stream import Stream
 from .exposure import Exposure, check_length, expose
-from .goal import Goal
+from .goal import Goal, few_freezes
 from .ladder import Ladder, ladder_for
 
 _LEAST_SEEDS, _MOST_SEEDS = 3, 1000
+# For the highest rate. In a shorter run, a controller's start or a growing queue would decide.
+_LEAST_RUN_S, _DELAYS_IN_A_RUN = 10.0, 10
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,9 @@ class Question:
 
 
 def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: int) -> Question:
-    """Check a question. With no `names`, it is about the scenario's scheme, or else `auto`."""
-    if find not in ("delay", "rate"):
-        raise BadInput(f'--find "{find}" is not allowed; use delay or rate')
+    """Check a question. With no `names`, it is about those of `_usual_schemes`."""
+    if find not in ("delay", "rate", "max-rate"):
+        raise BadInput(f'--find "{find}" is not allowed; use delay, rate or max-rate')
     if find == "rate" and goal.is_relative:
         raise BadInput("--find rate needs a goal, such as --at-least psnr_y_p5=35")
     if isinstance(names, str):
@@ -65,11 +69,17 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
         raise BadInput(f"advise needs a clip, and {scenario.source.path} is one picture")
     if "vmaf_mean" in goal.fields:
         vmaf.check(source.format)
-    exposure = expose(scenario, source)
+    least_s = 0.0
+    if find == "max-rate":
+        _check_limits(scenario)
+        least_s = max(_LEAST_RUN_S, _DELAYS_IN_A_RUN * scenario.receiver.delay_ms / 1000)
+    exposure = expose(scenario, source, least_s)
     check_length(exposure.seconds)
+    if find == "max-rate" and goal.is_relative:
+        goal = few_freezes(exposure.seconds)
 
     schemes, left_out = dict[str, Scenario](), dict[str, str]()
-    for name in names or [given(scenario).get("scheme", "auto")]:
+    for name in names or _usual_schemes(scenario):
         label, each = variant(exposure.scenario, name)
         each = _checked(each, source, find)
         if label in schemes and schemes[label] != each:
@@ -84,17 +94,37 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
     return Question(scenario, find, goal, seeds, exposure, ladder, schemes, left_out)
 
 
+def _usual_schemes(scenario: Scenario) -> list[str]:
+    """Return the scenario's scheme, or else `auto`. If that scheme leaves links idle which `auto`
+    would use, return both."""
+    if not (stated := given(scenario).get("scheme")):
+        return ["auto"]
+    if len(links_used(scenario)) < len(links_used(changed(scenario, {"scheme": "auto"}))):
+        return [stated, "auto"]
+    return [stated]
+
+
+def _check_limits(scenario: Scenario) -> None:
+    for link in links_of(scenario):
+        if not has_limit(link.scenario.channel):
+            table = f"links.{link.name}" if scenario.links else "channel"
+            raise BadInput(
+                f"--find max-rate: [{table}] has no limit on its rate, so no rate is the highest; "
+                f"set {table}.rate_kbps, or give it a trace with rates"
+            )
+
+
 def _checked(scenario: Scenario, source: Source, find: str) -> Scenario:
     """Refuse a scheme that cannot take part, and return its scenario with the budget stated."""
     check_length(
         scenario.source.seconds or (scenario.source.frames or 0) / float(source.format.fps)
     )
-    if find == "rate" or not scenario.sender.qp:
+    if find != "delay" or not scenario.sender.qp:
         scenario = with_budget(scenario, source.format)
     if scenario.scheme in RIVALS:
-        if find == "rate" and scenario.rival.kbps:
-            raise BadInput("rival.kbps fixes the rate that --find rate is to find; leave it out")
+        if find != "delay" and scenario.rival.kbps:
+            raise BadInput(f"rival.kbps fixes the rate that --find {find} is to find; leave it out")
         rivals.settle(scenario, source, live=True)
-    elif Stream(scenario, source).scenario.sender.codec != "h264" and find == "rate":
-        raise BadInput(f"{scenario.scheme} has no rate control; --find rate needs H.264")
+    elif Stream(scenario, source).scenario.sender.codec != "h264" and find != "delay":
+        raise BadInput(f"{scenario.scheme} has no rate control; --find {find} needs H.264")
     return scenario

@@ -1,9 +1,11 @@
 """Writes the files of `advise`."""
 
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...common.errors import FramemendError
 from ...common.passwords import hide_in_value
 from ...common.scenario_files.formats import FORMAT, as_stored
 from ...common.scenario_files.inputs import Namer
@@ -11,14 +13,15 @@ from ...common.settings.layers import given
 from ...reports import folder, page, plot
 from ...runs.batch.tasks import ALL_FIGURES
 from ...runs.results.report import versions
-from . import advice_page, advice_words, choices, findings, ranking
+from . import advice_page, advice_words, choices, findings, moments, paste, ranking
+from .carrying import CAPACITY, CARRIED
 from .dispatch import KEYS
 from .exposure import ENOUGH_OUTAGES
 from .goal import REFERENCE_MS, WITHIN_DB
 from .procedure import Answer, Estimate
 from .question import Question
 
-FILES = (folder.ADVISED, folder.CURVES, folder.RESULTS, folder.PAGE)
+FILES = (folder.ADVISED, folder.CURVES, folder.MOMENTS, folder.RESULTS, folder.PAGE)
 
 
 class Progress(NamedTuple):
@@ -47,11 +50,13 @@ class Writer:
         folder.write_json(self._out / folder.REPORT, report)
         return report
 
-    def finish(self, progress: Progress, home: Path) -> dict[str, Any]:
+    def finish(self, progress: Progress, home: Path, stop: threading.Event) -> dict[str, Any]:
         """Write the result, which will then be in `home`, and return its report."""
         out, namer = self._out, Namer(home, self._digests)
         report = namer.in_report(self._report(progress))
         if winner := report["winner"]:
+            if not progress.stopped:
+                self._add_moments(report, progress.answers[winner], stop)
             scenario = findings.scenario_of(progress.answers[winner])
             chosen = report["advice"][winner]["settings"]
             advised = findings.as_toml(scenario, report["summary"], chosen, namer)
@@ -59,11 +64,18 @@ class Writer:
             folder.write_whole(out / folder.ADVISED, advised)
             plot.write(out / folder.CURVES, advice_page.CAPTION, advice_page.panels(report))
         rows = [self._shown(row) for row in sorted(progress.rows, key=lambda row: row["scheme"])]
-        columns = ["scheme", "driver", *KEYS, *ALL_FIGURES, "warnings"]
+        columns = ["scheme", "driver", *KEYS, *ALL_FIGURES, CARRIED, CAPACITY, "warnings"]
         folder.write_csv(out / folder.RESULTS, columns, rows)
         folder.write_json(out / folder.REPORT, report)
         page.write(out, advice_page.content)
         return report
+
+    def _add_moments(self, report: dict[str, Any], answer: Answer, stop: threading.Event) -> None:
+        """Write the page's pictures. The answer stands without them, so a failure is only noted."""
+        try:
+            report["moments"] = moments.write(self._out / folder.MOMENTS, answer, stop)
+        except FramemendError as error:
+            report["notes"].append(f"The run for the page's pictures failed: {error}")
 
     def _shown(self, row: dict[str, Any]) -> dict[str, Any]:
         """Hide the options in a run's row if the user typed them, and not if they were chosen."""
@@ -80,6 +92,9 @@ class Writer:
         }
         relative = {"within_db": WITHIN_DB, "of_delay_ms": REFERENCE_MS}
         winner = ranking.winner(advice, question.find, goal)
+        if winner and winner not in question.rivals and len(question.exposure.links) > 1:
+            lines = paste.our_lines(findings.scenario_of(progress.answers[winner]))
+            advice[winner]["commands"] = [line._asdict() for line in lines]
         report = {
             "format": FORMAT,
             "scenario": as_stored(question.exposure.scenario),
@@ -94,7 +109,9 @@ class Writer:
                 "name": self._name,
             },
             "run_s": question.exposure.seconds,
+            "links": question.exposure.links,
             "advice": advice,
+            "moments": None,
             "winner": winner,
             "level": ranking.level_with(winner, progress.answers, advice, goal),
             "bd_rate": findings.rate_differences(advice, goal) if question.find == "rate" else [],
@@ -116,14 +133,17 @@ class Writer:
             length += f", with the clip of {clip_s:.3g} s looped"
         elif seconds < clip_s:
             length += ", from the clip's start; source.seconds takes more"
-        meets = f" It meets about {outages:.2g} outages or losses." if outages else ""
+        several = len(exposure.links) > 1
+        where = " on the link that has the fewest" if several else ""
+        meets = f" It meets about {outages:.2g} outages or losses{where}." if outages else ""
         if outages and outages >= 100:
             meets = ""
         elif outages and outages < ENOUGH_OUTAGES / 2 and not exposure.trace_s:
             meets += " That is few, so the answer rests on luck; a longer source.seconds helps."
         yield f"{length}.{meets}"
         if exposure.trace_s:
-            yield f"Each seed starts elsewhere in the trace, which lasts {exposure.trace_s:.4g} s."
+            trace = "the traces, of which the shortest" if several else "the trace, which"
+            yield f"Each seed starts elsewhere in {trace} lasts {exposure.trace_s:.4g} s."
         schemes = self._question.schemes.items()
         ours = (each for name, each in schemes if name not in self._question.rivals)
         if any(choices.needs_key_frames(each) and "sender.gop" in given(each) for each in ours):

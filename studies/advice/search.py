@@ -7,6 +7,8 @@ it higher up, which is what saves most of a sweep's runs. That is not always so,
 answer is then confirmed on other seeds.
 
 If no rung will do, the rungs are raced on all the seeds for the one that meets the goal most often.
+
+For `--find max-rate` the ladder falls, so the least rung is the highest rate.
 """
 
 from collections.abc import Iterable, Sequence
@@ -54,9 +56,9 @@ class Search:
                 others = yield from self._down_to_what_fits(others, rung, seeds)
             points = [Point(each, rung, seed) for each in (setting, *others) for seed in seeds]
             yield from self.trials.judge(points)
-            merits = {each: self._merit(each, rung, seeds) for each in others}
+            merits = {each: self._worth(each, rung, seeds) for each in others}
             best = max(merits, key=merits.__getitem__)
-            met, margin = self._merit(setting, rung, seeds)
+            met, margin = self._worth(setting, rung, seeds)
             if merits[best] > (met, margin + _NO_BETTER):
                 setting = best
         return setting
@@ -149,10 +151,10 @@ class Search:
         yield from self.trials.judge([Point(setting, r, s) for r in rungs for s in self.probes])
 
     def _further_out(self, merits: dict[int, float]) -> int | None:
-        """Return the next rung up, or down if more rate did harm. Return None after both ends."""
+        """Return the next rung up, or down if going up did harm. Return None after both ends."""
         ladder, low, high = self.trials.ladder, min(merits), max(merits)
-        overloaded = ladder.key == RATE and merits[low] > merits[high]
-        if low > 0 and (overloaded or high == ladder.top):
+        is_worse_up = ladder.key == RATE and merits[low] > merits[high]
+        if low > 0 and (is_worse_up or high == ladder.top):
             return max(low - DOUBLING, 0)
         return min(high + DOUBLING, ladder.top) if high < ladder.top else None
 
@@ -204,13 +206,21 @@ class Search:
                 return list(falling[: place + 1])
         return list(falling)
 
+    def _worth(self, setting: Setting, rung: int, seeds: Sequence[int]) -> tuple[int, float]:
+        """Return the merit of a setting. Near the highest rate the margin tells only how full the
+        links are, so the picture decides between settings that always meet the goal."""
+        met, margin = self._merit(setting, rung, seeds)
+        if self.trials.ladder.falls and met == len(seeds):
+            return met, self.trials.mean_db(setting, rung, seeds)
+        return met, margin
+
     def _merit(self, setting: Setting, rung: int, seeds: Sequence[int]) -> tuple[int, float]:
         trials = self.trials
         return trials.times_met(setting, rung, seeds), trials.mean_margin(setting, rung, seeds)
 
     def _race(self, setting: Setting, rungs: Iterable[int]) -> Steps[int]:
         """Return the rung that most seeds meet the goal at. Of rates that are as good, it is the
-        lowest. Of delays it is the longest, which other seeds may need.
+        most wanted. Of delays it is the longest, which other seeds may need.
 
         A rung drops out once it is so far behind the leader that it would hardly catch up."""
         racing, seeds = sorted(rungs), list[int]()

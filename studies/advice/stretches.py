@@ -1,19 +1,23 @@
 """Which stretch of a trace or a loss pattern each seed meets.
 
 With random loss, every new seed is new evidence. On a recording a seed only says where to start, so
-two runs are independent only if their stretches do not overlap.
+two runs are independent only if their stretches do not overlap, on any link. A seed moves every
+link by the same share of its recording, so links that were recorded side by side stay in step.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 from ... import traces
 from ...common.patterns import read_patterns
 from ...common.settings.channel import ChannelSettings
 from ...common.settings.layers import DIRECTIONS, channel_timeline
+from ...common.settings.links import NamedLink, links_of, stagger
 from ...common.settings.scenario import Scenario
 from ...router.link import seeds_share
+from .each_link import keys_on
 
 
 class Recording(NamedTuple):
@@ -31,6 +35,11 @@ class Recording(NamedTuple):
     def loops(self, seed: int) -> bool:
         return self.start(seed) + self.used > self.length
 
+    def is_early(self, seed: int, parts: int) -> bool:
+        """Tell whether a run keeps to the first half of one of so many equal parts."""
+        part = self.length / parts
+        return self.start(seed) % part + self.used <= part / 2
+
 
 class Evidence(NamedTuple):
     """How much a batch of runs can tell."""
@@ -42,50 +51,54 @@ class Evidence(NamedTuple):
 def keys_for_seed(scenario: Scenario, seed: int) -> dict[str, Any]:
     """Return the keys of one seed's run. A loss pattern ignores the seed, so it gets an offset."""
     keys: dict[str, Any] = {"seed": seed}
-    for way in DIRECTIONS:
-        if (channel := getattr(scenario, way)).model == "pattern":
+    for link, way in product(links_of(scenario), DIRECTIONS):
+        if (channel := getattr(link.scenario, way)).model == "pattern":
             length = len(read_patterns(channel)[0].drops)
-            keys[f"{way}.pattern_offset"] = channel.pattern_offset + int(seeds_share(seed) * length)
+            offset = channel.pattern_offset + int(seeds_share(seed) * length)
+            keys |= keys_on(scenario, link, {f"{way}.pattern_offset": offset})
     return keys
 
 
 def recordings_of(scenario: Scenario, seconds: float, packets: float) -> list[Recording]:
-    """List what is replayed, both ways. One that a timeline brings counts for the whole run."""
+    """List what is replayed, on all links and both ways. One that a timeline brings counts for the
+    whole run, and any link may have to take all the `packets`."""
     found = []
-    for way in DIRECTIONS:
-        first = getattr(scenario, way)
-        for channel in (first, *(each for _, each in channel_timeline(scenario, way))):
+    for link, way in product(links_of(scenario), DIRECTIONS):
+        first = getattr(link.scenario, way)
+        for channel in (first, *(each for _, each in channel_timeline(link.scenario, way))):
             if channel.trace:
-                length_s = traces.load(channel).length_s
-                offset_s = channel.trace_offset_s
-                found.append(
-                    Recording(f"{way} {channel.trace}", length_s, offset_s, length_s, seconds)
-                )
+                found.append(_trace(link, way, channel, seconds))
             if channel.model == "pattern":
-                found += _patterns(way, channel, first, packets)
+                found.append(_pattern(link, way, channel, packets))
     return list(dict.fromkeys(found))
 
 
-def _patterns(
-    way: str, channel: ChannelSettings, first: ChannelSettings, packets: float
-) -> Iterator[Recording]:
-    """Yield each path's pattern. `first` is the channel before any change of its timeline."""
-    patterns = read_patterns(channel)
+def _trace(link: NamedLink, way: str, channel: ChannelSettings, seconds: float) -> Recording:
+    length_s = traces.load(channel).length_s
+    offset_s = channel.trace_offset_s + link.place.trace_share * length_s
+    file = f"{way} {channel.trace} {channel.trace_columns}"
+    return Recording(file, length_s, offset_s, length_s, seconds)
+
+
+def _pattern(link: NamedLink, way: str, channel: ChannelSettings, packets: float) -> Recording:
+    first: ChannelSettings = getattr(link.scenario, way)  # before any change of its timeline
+    patterns, number = read_patterns(channel), link.place.number
     follows_seed = first.model == "pattern" and first.pattern_offset == channel.pattern_offset
     reach = len(read_patterns(first)[0].drops) if follows_seed else 0
-    for path in range(channel.paths):
-        section = path % len(patterns)
-        drops, outages = patterns[section]
-        offset = channel.pattern_offset + (len(drops) // 2 if path != section else 0)
-        used = math.inf if outages else packets  # every seed meets the same timed outages
-        yield Recording(f"{way} {channel.pattern} {section}", len(drops), offset, reach, used)
+    section = number % len(patterns)
+    drops, outages = patterns[section]
+    offset = channel.pattern_offset
+    if number != section:
+        offset += int(len(drops) * stagger(number))
+    used = math.inf if outages else packets  # every seed meets the same timed outages
+    return Recording(f"{way} {channel.pattern} {section}", len(drops), offset, reach, used)
 
 
 def _overlap(recordings: Sequence[Recording], seed: int, other: int) -> bool:
     for one in recordings:
-        for two in recordings:
+        for two in (each for each in recordings if each.file == one.file):
             gap = (two.start(other) - one.start(seed)) % one.length
-            if one.file == two.file and (gap < one.used or one.length - gap < two.used):
+            if gap < one.used or one.length - gap < two.used:
                 return True
     return False
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from ...common.errors import BadInput
 from ...common.settings.layers import changed, given
+from ...common.settings.links import links_of
 from ...common.settings.scenario import Scenario
+from . import carrying
 from .goal import Bound, Figures, Goal, without_identical_frames
 from .ladder import Ladder
 from .stretches import keys_for_seed
@@ -45,6 +47,7 @@ class Trials:
         self.judged: set[Point] = set()  # those that have a margin
         self.reference: Setting | None = None  # that a relative goal runs at the top rung
         self._fixed_stream = fixed_stream
+        self._taken_kbps = carrying.competing_kbps(scenario)
 
     def scenario_at(self, setting: Setting, rung: int) -> Scenario:
         keys = dict(sorted(setting)) | {self.ladder.key: self.ladder.values[rung]}
@@ -68,8 +71,9 @@ class Trials:
 
     def run_on_perfect_link(self, setting: Setting, rung: int) -> Steps[Figures]:
         scenario = self.scenario_at(setting, rung)
-        impairments = [key for key in given(scenario) if key.startswith(("channel.", "reply."))]
-        keys = dict.fromkeys(impairments) | {"description": PERFECT_LINK}
+        of_links = ("channel.", "reply.", "links.", "sender.links")
+        keys: dict[str, Any] = {key: None for key in given(scenario) if key.startswith(of_links)}
+        keys |= {"channel.paths": len(links_of(scenario)), "description": PERFECT_LINK}
         (figures,) = yield [changed(scenario, keys)]
         return without_identical_frames(figures)
 
@@ -82,6 +86,10 @@ class Trials:
         self.judged.update(points)
 
     def bounds(self, point: Point) -> tuple[Bound, ...]:
+        if self.ladder.falls:
+            budget, run = self.ladder.values[point.rung], self.figures[point]
+            carried = carrying.bounds(budget, run, fps=self.ladder.fps, taken_kbps=self._taken_kbps)
+            return *self.goal.against(None), *carried
         if self.reference is None:
             return self.goal.against(None)
         own = self.figures.get(self._own_reference(point.seed))
@@ -93,6 +101,9 @@ class Trials:
 
     def mean_margin(self, setting: Setting, rung: int, seeds: Sequence[int]) -> float:
         return mean(self.margin(Point(setting, rung, seed)) for seed in seeds)
+
+    def mean_db(self, setting: Setting, rung: int, seeds: Sequence[int]) -> float:
+        return mean(self.figures[Point(setting, rung, seed)]["psnr_y_mean"] for seed in seeds)
 
     def times_met(self, setting: Setting, rung: int, seeds: Sequence[int]) -> int:
         """Count those of these seeds that have been judged here, and met the goal."""

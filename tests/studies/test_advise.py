@@ -111,7 +111,7 @@ def test_from_a_script_without_a_main_guard_a_goal_out_of_reach_is_called_that(t
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["--find", "speed"], "use delay or rate"),
+        (["--find", "speed"], "use delay, rate or max-rate"),
         (["--find", "rate"], "needs a goal"),
         (["--at-least", "psnr_p5=35"], "psnr_y_p5"),
         (["--at-least", "psnr_y_p5"], "is not FIELD=X"),

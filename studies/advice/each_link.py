@@ -1,0 +1,98 @@
+"""What each of a scenario's links is like, as far as that is known before any run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from statistics import mean, median, quantiles
+from typing import Any, NamedTuple
+
+from ... import traces
+from ...common.settings import link_keys
+from ...common.settings.channel import DEFAULT_BURST_MS, ChannelSettings
+from ...common.settings.layers import changed, channel_timeline
+from ...common.settings.links import NamedLink, links_used
+from ...common.settings.scenario import Scenario
+from ...common.units import BYTES_PER_KBIT
+from ...router.core import Router
+from ...runs.rivals.search import has_limit, round_trip_ms
+
+_PROBE_S = 300
+_MOST_PROBES_PER_S = 200
+_PROBE = bytes(12)
+_MOST_SAMPLES = 3600  # seconds of a trace that are looked at, evenly spread
+_STALLED = 0.02  # of a trace's mean rate: a second with less carries no picture worth the name
+_WITH_MEAN_LOSS = ("bernoulli", "gilbert", "gaussian", "outage")  # as `channel.loss` states it
+_PLACES = range(1, 10)  # seeds, which start all over a trace, so that one spike is not its delay
+
+
+class Losses(NamedTuple):
+    """What a link's loss model does to a steady stream of small packets."""
+
+    share: float
+    per_s: float  # runs of lost packets
+
+
+def keys_on(scenario: Scenario, link: NamedLink, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return keys of `[channel]` and `[reply]` as they are written for this link alone."""
+    if not scenario.links:
+        return dict(keys)
+    return {link_keys.in_link(link.name, key): value for key, value in keys.items()}
+
+
+def is_limited(scenario: Scenario) -> bool:
+    """Tell whether any link that the sender uses has a limit on its rate."""
+    return any(has_limit(link.scenario.channel) for link in links_used(scenario))
+
+
+def most_kbps(link: NamedLink) -> float:
+    """Return a link's mean rate, under the step of its timeline that has the highest."""
+    later = (channel for _, channel in channel_timeline(link.scenario, "channel"))
+    return max(mean(_rates_kbps(channel) or [0]) for channel in (link.scenario.channel, *later))
+
+
+def losses_of(link: NamedLink, packets_per_s: float) -> Losses:
+    """Probe a link as it is at the start with the router itself, so that any loss model will do."""
+    per_s = min(packets_per_s, _MOST_PROBES_PER_S)
+    scenario = changed(link.scenario, {"channel.timeline": None})
+    router = Router(scenario, opaque=True, place=link.place)
+    for number in range(round(_PROBE_S * per_s)):
+        router.receive(number / per_s, _PROBE)
+        router.poll(number / per_s)
+    counts = router.counts
+    return Losses(counts.drops("loss") / max(counts.at_risk, 1), counts.bursts / _PROBE_S)
+
+
+def described(scenario: Scenario, link: NamedLink, losses: Losses) -> dict[str, Any]:
+    """Return a link's entry under `links` in the report."""
+    channel = link.scenario.channel
+    rates = _rates_kbps(channel)
+    mean_kbps = mean(rates) if rates else None
+    stalled = [kbps <= _STALLED * (mean_kbps or 0) for kbps in rates]
+    places = _PLACES if channel.trace or link.scenario.reply.trace else _PLACES[:1]
+    trips_ms = (round_trip_ms(changed(link.scenario, {"seed": seed})) for seed in places)
+    trace_loses = channel.trace and traces.load(channel).has_loss
+    is_stated = channel.model in _WITH_MEAN_LOSS and not trace_loses
+    is_timed = is_stated and channel.model == "outage" and channel.loss
+    return {
+        "description": str(scenario.links.get(link.name, {}).get(link_keys.DESCRIPTION, "")),
+        "mean_kbps": mean_kbps,
+        "low_kbps": quantiles(rates, n=20, method="inclusive")[0] if len(rates) > 1 else mean_kbps,
+        "stalled_share": mean(stalled) if rates else 0,
+        "loss": channel.loss if is_stated and channel.loss is not None else losses.share,
+        "outage_s": (channel.burst_ms or DEFAULT_BURST_MS) / 1000 if is_timed else None,
+        "round_trip_ms": median(trips_ms),
+        "trace": Path(channel.trace).name if channel.trace else None,
+        "trace_s": traces.load(channel).length_s if channel.trace else None,
+        "is_shared": bool(channel.cross_kbps or channel.tcp_flows),
+        "changes": bool(channel.timeline),
+    }
+
+
+def _rates_kbps(channel: ChannelSettings) -> list[float]:
+    """Return a trace's rate second by second, or a steady link's one rate, or none."""
+    if channel.rate_kbps:
+        return [channel.rate_kbps]
+    if not (channel.trace and (trace := traces.load(channel)).has_rate):
+        return []
+    count = min(max(int(trace.length_s), 1), _MOST_SAMPLES)
+    starts = (number * trace.length_s / count for number in range(count))
+    return [(trace.bytes_before(at + 1) - trace.bytes_before(at)) / BYTES_PER_KBIT for at in starts]
