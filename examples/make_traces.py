@@ -1,4 +1,4 @@
-"""Makes the traces of the built-in scenarios `cellular` and `satellite`, or others like them.
+"""Makes the traces of the built-in scenarios `cellular`, `satellite` and `bonded`, or others.
 
 python examples/make_traces.py FOLDER [SEED]
 
@@ -38,6 +38,30 @@ def satellite(random: Random) -> Iterator[str]:
         yield f"{step * STEP_MS},{now[0]:.0f},{now[1]:.0f},{1 if handover and step else 0.005}"
 
 
+def with_outages(lines: Iterator[str], random: Random, every_s: float) -> Iterator[str]:
+    """Once in `every_s`, the link is out of reach for 1 to 3 s. A modem keeps its packets
+    meanwhile, so its rate is 0. A dish, whose trace has a column of losses, loses them."""
+    header = next(lines)
+    yield header
+    left = 0
+    for line in lines:
+        if left <= 0 and random.random() < STEP_MS / 1000 / every_s:
+            left = random.randint(10, 30)
+        if left > 0:
+            line = line.rpartition(",")[0] + (",1" if header.endswith("loss") else ",0")
+        left -= 1
+        yield line
+
+
+def traces(seed: int) -> dict[str, Iterator[str]]:
+    """Return the lines of each trace, by its file's name without the ending."""
+    made = {kind.__name__: kind(Random(seed)) for kind in (cellular, satellite)}
+    for name, kind in {"lte1": cellular, "lte2": cellular, "sat": satellite}.items():
+        random = Random(f"{name} {seed}")
+        made[f"bonded-{name}"] = with_outages(kind(random), random, every_s=20)
+    return made
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -45,6 +69,6 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("seed", type=int, nargs="?", default=1)
     arguments = parser.parse_args()
-    for kind in (cellular, satellite):
-        with (arguments.folder / f"{kind.__name__}.csv").open("x") as file:
-            file.writelines(f"{line}\n" for line in kind(Random(arguments.seed)))
+    for name, lines in traces(arguments.seed).items():
+        with (arguments.folder / f"{name}.csv").open("x") as file:
+            file.writelines(f"{line}\n" for line in lines)
