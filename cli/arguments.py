@@ -11,10 +11,14 @@ from typing import Any
 
 from ..common.errors import BadInput
 from ..common.passwords import HIDDEN
+from ..common.settings.link_keys import in_link
 from ..common.settings.live import without_password
 from ..common.settings.scenario import Scenario
 from ..runs import link_sources
 from ..runs.loading import load, netem_values, over_netem
+
+# How netem queues and counts. Every line sets these, and a link may keep its own.
+_IMPLIED_BY_NETEM = ("netem_limit", "priorities", "drop_signalling", "loss_first", "keep_order")
 
 
 def scenario_from(
@@ -43,15 +47,31 @@ def scenario_from(
         if re.fullmatch(r"\"[^\"]*\"|'[^']*'", value):  # quoted as in a scenario file
             value = value[1:-1]
         values[key.strip().lower()] = value or None  # KEY= unsets the key
+    typed = [key for key, value in values.items() if value is not None]
     values = over_netem(name, lines, values, place="--set")
     taken = _links_in(links or [])
     try:
-        return load(name, values, place="--set", links=taken)
+        scenario = load(name, values, place="--set", links=taken)
     except BadInput:
         for combination in to_be_varied:
             with suppress(BadInput):
                 return load(name, values | combination, place="", links=taken)
         raise
+    link_sources.check_defaults(scenario, typed, place="--set")
+    _check_netem_holds(
+        scenario, sorted(lines.keys() - typed, key=lambda key: (key.endswith(".model"), key))
+    )
+    return scenario
+
+
+def _check_netem_holds(scenario: Scenario, keys: Iterable[str]) -> None:
+    """A netem line goes for every link. Refuse one that a link's own keys would overrule."""
+    for key in (key for key in keys if not key.endswith(_IMPLIED_BY_NETEM)):
+        for link in link_sources.overruling(scenario, key):
+            raise BadInput(
+                f"--netem: its {key} would not hold on link {link}, which has its own; "
+                f"use --set {in_link(link, key)}=VALUE"
+            )
 
 
 def _links_in(pairs: list[str]) -> dict[str, dict[str, Any]]:

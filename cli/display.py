@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColum
 from rich.table import Column, Table
 from rich.text import Text
 
-from ..reports import labels, verdict, words
+from ..reports import each_link, labels, words
 from ..router.counts import RouterCounts
 
 Report = Mapping[str, Any]
@@ -119,7 +119,7 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 def print_scores(reports: Mapping[str, Report]) -> None:
     first = next(iter(reports.values()))
     still = first["video"]["still"]
-    print(f"\n{words.setting(first)}\n")
+    print("", words.setting(first), *words.links_described(reports), "", sep="\n")
     names, (heading, field) = labels.of_runs(reports), words.headline(reports)
     header = ["scheme", heading, "SSIM", "5th pct", "worst frame"]
     header += ["kB" if still else "kbit/s", "loss", "burst", "late frames"]
@@ -136,7 +136,10 @@ def print_scores(reports: Mapping[str, Report]) -> None:
     if len(reports) > 1 or first["seeds"]:
         if first["seeds"]:
             print("", words.evidence(reports), sep="\n")
-        print("", verdict.of_runs(reports), sep="\n")
+        if table := each_link.table(reports):
+            print()
+            print_table(table)
+        print("", words.conclusion(reports), sep="\n")
 
 
 def _score_row(scheme: str, report: Report, quality: str) -> list[str]:

@@ -103,6 +103,7 @@ def compare(
         int | None,
         typer.Option(metavar="N", help="Just this many. Default: enough to tell, from 4 to 48."),
     ] = None,
+    each_link: Annotated[bool, flag("--each-link", "Also run every link alone.")] = False,
     sets: Sets = None,
     links: Links = None,
     netem: Netem = None,
@@ -129,6 +130,7 @@ def compare(
             vmaf=vmaf,
             capture=pcap,
             seeds=seeds,
+            each_link=each_link,
             progress=progress,
         )
         outcome = job.carry_out(settings, names)

@@ -20,7 +20,8 @@ from ..common.settings.scenario import KEYS
 OUT = Path("/out")
 _RECEIVED, _TO_BE_REPLACED = "received", "to-be-replaced"  # subfolders
 _ANY_KEY = "|".join({re.sub(r"\..*", r"\\.\\w+", key) for key in KEYS})  # a misspelt one too
-_NEXT_KEY = re.compile(rf"[\s,;]+(?=(?:{_ANY_KEY})=)", re.I)
+_LINK_KEY = r"links\.[\w.-]+"
+_NEXT_KEY = re.compile(rf"[\s,;]+(?=(?:{_ANY_KEY}|{_LINK_KEY})=)", re.I)
 
 
 def pairs(text: str) -> list[str]:

@@ -42,6 +42,10 @@ RUN = {
     "queue_ms_p95": "Its 95th percentile",
     "frame_delay_ms_p50": "The median of the frames' delay",
     "frame_delay_ms_p95": "Its 95th percentile",
+    "display_delay_ms": "The median time from a frame's capture until it is due on screen, without "
+    "decoding. The quickest link in use sets it",
+    "links": "With several links or a named one, the figures of each by its name, below",
+    "together_in": "From `--each-link`, for one link alone: the run that has all the links",
     "target_kbps": "The mean of a congestion controller's target",
     "round_trip_ms": "As the sender last measured it",
     "key_frames_requested": "The requests for a key frame that the sender granted",
@@ -67,12 +71,14 @@ RUN = {
     "warnings": "Reasons to doubt the figures",
 }
 SEEDS = {
-    "numbers": "The seeds that this scheme ran. The next eight fields have a value for each",
+    "numbers": "The seeds that this scheme ran. The next ten fields have a value for each",
     "psnr_y_mean": "As for a run",
     "psnr_y_pooled": "As for a run",
     "psnr_y_p5": "As for a run",
     "frozen_s": "As for a run",
     "wire_bytes": "As for a run",
+    "late_frames": "As for a run",
+    "display_delay_ms": "As for a run",
     "identical_frames": "As for a run",
     "host_fell_behind": "As for a run",
     "under_ceiling": "It chose to send less than the budget, as under congestion control",
@@ -98,6 +104,23 @@ PACKETS = {
     "repaired_by_retransmission": "Those that were sent again in time",
     "repaired_late": "Those that either brought back after their frame was shown",
     "never_repaired": "The other lost media packets",
+}
+LINK = {
+    "wire_bytes": "The wire bytes that were sent on it",
+    "share": "Their share of those on all links",
+    "packets": "The packets that were sent on it",
+    "round_trip_ms": "As the sender last measured it: there on this link, and back on whichever "
+    "link brought the report first",
+    "link_use": "The stream's wire bytes that it carried, over its capacity, if it has a limit",
+    "down_s": "How long it lost every packet, or could carry nothing for 0.2 s or more",
+}
+EACH_LINK = {
+    "scheme": "The run that has all the links",
+    "seeds": "The seeds that it and every link alone ran",
+    "driver": "How those runs were made",
+    "together": "Its means over those seeds: `psnr_y` (pooled if any frame was identical), "
+    "`frozen_s`, `late_frames`, `wire_kbps` and `display_delay_ms`",
+    "alone": "By link, the same for that link alone",
 }
 RIVAL = {
     "version": "What the program says of itself",
@@ -175,6 +198,15 @@ FRAME = {  # in the order of frames.csv
     "queue_ms": "The longest queueing delay that ended then",
     "delay_ms": "The frame's delay",
 }
+LINK_FRAME = {  # in the order of links.csv
+    "link": "Its name",
+    "frame": "The frame whose time this row covers",
+    "sent_kbps": "What entered the link then",
+    "capacity_kbps": "Its rate, if it has a limit",
+    "carried_kbps": "What such a link carried of the stream",
+    "queue_ms": FRAME["queue_ms"],
+    "down": "1 if this time counts in its `down_s`",
+}
 SCORED_FRAME = {  # that `score` adds
     "source_frame": "Its number in the source",
     "received_frame": "The received picture that was scored",
@@ -189,6 +221,7 @@ COMPARISON = {
     "stopped": "Why it ended early",
     "winner": "The scheme that leads all others beyond chance and at equal bytes, or `null`",
     "verdict": "The conclusion, in sentences",
+    "each_link": "From `--each-link`, below",
     "runs": "By scheme, a run's report",
     "left_out": "By scheme, why a rival has none",
 }

@@ -17,10 +17,14 @@ _DELAYS = {"frame, from capture to arrival": "delay_ms", "queueing": "queue_ms"}
 _MEAN_S, _POINTS = 0.4, 400
 
 
+def frames_in_a_point(frames: int, fps: float) -> int:
+    return max(round(_MEAN_S * fps), frames // _POINTS, 1)
+
+
 def panels(rows: Sequence[Row], fps: float) -> list[Panel]:
     """Return the panels of rates and of delays. A point is the mean rate over a moment, or the
     longest delay in it."""
-    step = max(round(_MEAN_S * fps), len(rows) // _POINTS, 1)
+    step = frames_in_a_point(len(rows), fps)
 
     def curves(
         columns: Mapping[str, str], *, longest: bool

@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import jinja2
 
@@ -56,8 +56,13 @@ def as_toml(scenario: Mapping[str, Any]) -> str:
 
 def drawn(panels: list[plot.Panel]) -> str:
     """Return a plot as a PNG image in Base64."""
+    return drawn_by(lambda file: plot.write(file, "", panels, width=11))
+
+
+def drawn_by(draw: Callable[[BinaryIO], None]) -> str:
+    """Return the image that `draw` writes, in Base64."""
     image = io.BytesIO()
-    plot.write(image, "", panels, width=11)
+    draw(image)
     return base64.b64encode(image.getvalue()).decode()
 
 

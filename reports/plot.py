@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -40,19 +41,28 @@ class Panel:
     verticals: Mapping[str, float] = field(default_factory=dict)
 
 
-def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: float = 7) -> None:
+@contextmanager
+def figure_in(path: Path | BinaryIO, width: float, height: float) -> Generator[Any]:
+    """Yield a Matplotlib figure of this size in inches, and then write it."""
     import matplotlib
     from matplotlib.figure import Figure
-    from matplotlib.ticker import LogLocator
 
-    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
-    rows = math.ceil(len(panels) / columns)
     # A $ in a file's name stays a $, and a letter that the font lacks is no cause for a warning.
     with (
         matplotlib.rc_context({"text.parse_math": False}),
         warnings.catch_warnings(action="ignore"),
     ):
-        figure = Figure(figsize=(max(5.2 * columns, width), 4 * rows), layout="constrained")
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        figure.savefig(path, format="png", dpi=110)
+
+
+def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: float = 7) -> None:
+    from matplotlib.ticker import LogLocator
+
+    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    with figure_in(path, max(5.2 * columns, width), 4 * rows) as figure:
         figure.suptitle(title, wrap=True)
         for index, panel in enumerate(panels, start=1):
             axes = figure.add_subplot(rows, columns, index)
@@ -91,7 +101,6 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
                 axes.xaxis.set_minor_formatter("")
             axes.grid(alpha=0.3)
             axes.legend(fontsize=8)
-        figure.savefig(path, format="png", dpi=110)
 
 
 def _draw_pin(axes: Any, pin: Pin, colour: Any) -> None:

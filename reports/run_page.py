@@ -2,11 +2,12 @@
 
 import shlex
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..common.passwords import hide_in_command
-from . import folder, labels, link_plot, page, plot, verdict, words
+from . import each_link, folder, labels, link_plot, links_plot, page, plot, words
 
 Report = Mapping[str, Any]
 
@@ -31,7 +32,7 @@ def content(home: Path, report: Report) -> page.Content:
     stored = report.get("runs") or {report["scenario"]["scheme"]: report}
     runs = {name: dict(run) for name, run in stored.items()}
     first = next(iter(runs.values()))
-    frames, names = _frames(home, list(runs)), labels.of_runs(runs)
+    frames, names = _by_run(home / folder.TABLE, list(runs)), labels.of_runs(runs)
     for name, run in runs.items():  # reports up to format 3 lack this count
         run.setdefault("identical_frames", sum(row["psnr_y"] == "100.0" for row in frames[name]))
     flat = [
@@ -53,17 +54,22 @@ def content(home: Path, report: Report) -> page.Content:
     elif first["psnr_y_mean"] is not None:
         fps = first["video"]["fps"]
         figures.append(("Quality over time", page.drawn([_over_time(frames, fps)])))
+        for name, series in _link_series(home, runs).items():
+            draw = partial(links_plot.write, frames=frames[name], series=series, fps=fps)
+            figures.append((f"{name}, link by link", page.drawn_by(draw)))
         for name in runs if words.link(runs) else ():
-            if panels := link_plot.panels(frames[name], fps):
+            is_alone = runs[name].get("together_in")
+            if not is_alone and (panels := link_plot.panels(frames[name], fps)):
                 figures.append((f"{name} on the link", page.drawn(panels)))
         figures.append(("The worst frames", page.stored(home / folder.WORST)))
     movies = [name for name in (folder.MOVIE, folder.RECEIVED_MOVIE) if (home / name).exists()]
     return {
-        "verdict": verdict.of_runs(runs),
+        "verdict": words.conclusion(runs),
         "setting": words.setting(first),
         "caveat": words.evidence(runs),
+        "link_lines": words.links_described(runs),
         "table": [["Scheme", *columns], *rows],
-        "more_tables": words.tables(runs),
+        "more_tables": [each_link.table(runs), *words.tables(runs)],
         "notes": [*words.notes(runs), *words.left_out(report.get("left_out") or {})],
         "commands": {
             f"{name}, {role}": shlex.join(_as_shown(command, run))
@@ -77,9 +83,17 @@ def content(home: Path, report: Report) -> page.Content:
     }
 
 
-def _frames(home: Path, names: list[str]) -> dict[str, list[dict[str, str]]]:
+def _link_series(home: Path, runs: Mapping[str, Report]) -> dict[str, list[dict[str, str]]]:
+    """Return the rows in links.csv of each run that sent on several links."""
+    if not (any(run.get("links") for run in runs.values()) and (home / folder.LINKS).exists()):
+        return {}
+    by_run = _by_run(home / folder.LINKS, list(runs))
+    return {name: rows for name, rows in by_run.items() if len({r["link"] for r in rows}) > 1}
+
+
+def _by_run(path: Path, names: list[str]) -> dict[str, list[dict[str, str]]]:
     frames = {name: list[dict[str, str]]() for name in names}
-    for row in folder.read_csv(home / folder.TABLE):
+    for row in folder.read_csv(path):
         frames[row.get("scheme") or names[0]].append(row)
     return frames
 

@@ -1,6 +1,6 @@
 """The conclusion of a comparison or a sweep, in sentences that claim no more than was measured."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..scoring.confidence import USUAL_CONFIDENCE, Estimate
@@ -25,17 +25,21 @@ def is_under_ceiling(report: Report) -> bool:
     return bool(target and budget and target < 0.995 * budget)
 
 
-def ranking_of(reports: Mapping[str, Report]) -> Ranking:
-    """Return the ranking by each report's `seeds`, or by its own run where it has none."""
+def ranking_of(reports: Mapping[str, Report], only: Collection[int] = ()) -> Ranking:
+    """Return the ranking by each report's `seeds`, or by its own run where it has none. It
+    may be limited to `only` some seeds."""
     seeds = next(iter(reports.values())).get("seeds") or {}
     return Ranking(
-        {name: _samples(report) for name, report in reports.items()},
+        {
+            name: {s: each for s, each in samples_of(report).items() if s in only or not only}
+            for name, report in reports.items()
+        },
         confidence=seeds.get("confidence", USUAL_CONFIDENCE),
         is_exact=seeds.get("is_exact", False),
     )
 
 
-def _samples(report: Report) -> dict[int, Sample]:
+def samples_of(report: Report) -> dict[int, Sample]:
     first, own = report["scenario"]["seed"], sample_of(report)
     if not (seeds := report.get("seeds")):
         return {first: own}
@@ -59,7 +63,26 @@ def of_runs(reports: Mapping[str, Report]) -> str:
         return _of_one_run(names[name], first)
     if len({report["frames"] for report in reports.values()}) > 1 and not first.get("seeds"):
         return "The schemes showed different numbers of frames, so they are not ranked."
-    return of_ranking(ranking_of({names[name]: report for name, report in reports.items()}))
+    labelled = {names[name]: report for name, report in reports.items()}
+    ranking = ranking_of(labelled)
+    has_links = any(report.get("links") for report in reports.values())
+    return " ".join([of_ranking(ranking), *(_on_unused_budget(ranking) if has_links else ())])
+
+
+def _on_unused_budget(ranking: Ranking) -> Iterator[str]:
+    """Say if the winner sent clearly more than the runner-up, whose controller held it back. More
+    links carry more bytes, and a reader should not take that for better protection."""
+    if not (winner := ranking.winner):
+        return
+    closest = min(ranking.duels, key=lambda name: ranking.duels[name].lead.mean)
+    own, theirs = ranking.samples[winner], ranking.samples[closest]
+    shared = own.keys() & theirs.keys()
+    sent, by_other = (sum(each[seed].wire_bytes for seed in shared) for each in (own, theirs))
+    if sent > (1 + _EVEN) * by_other > 0 and any(theirs[seed].under_ceiling for seed in shared):
+        yield (
+            f"The budget is a ceiling: {winner} sent {sent / by_other - 1:.0%} more bytes than "
+            f"{closest}, which its congestion control held back."
+        )
 
 
 def _damage(report: Report) -> str:
@@ -206,6 +229,13 @@ def leads(reports: Mapping[str, Report]) -> list[list[str]]:
         rows.append([name, str(count), f"{quality:.2f}", *cells])
     heading = [seeds.get("driver", "scheme"), "seeds", quality_heading(ranking.is_pooled)]
     return [[*heading, *(f"over {name}" for name in ranking.order[1:])], *rows]
+
+
+def cells(figures: Report, columns: Mapping[str, tuple[str, str]]) -> list[str]:
+    """Return a table's row. `columns` has a field and a format for each heading."""
+    return [
+        "-" if (v := figures.get(k)) is None else format(v, spec) for k, spec in columns.values()
+    ]
 
 
 def quality_heading(is_pooled: bool) -> str:

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..common.settings.channel import DEFAULT_BURST_MS
 from ..common.settings.live import is_named, title
-from . import labels, verdict
+from . import channel_words, each_link, labels, verdict
 
 Report = Mapping[str, Any]
 
@@ -25,6 +24,14 @@ _LINK = {  # heading: field, format
     "skipped": ("skipped_frames", "d"),
     "frozen s": ("frozen_s", ".1f"),
 }
+_ONE_LINK = {
+    "share of bytes": ("share", ".0%"),
+    "kbit/s": ("wire_kbps", ".0f"),
+    "packets": ("packets", "d"),
+    "link use": ("link_use", ".0%"),
+    "round trip ms": ("round_trip_ms", ".0f"),
+    "down s": ("down_s", ".1f"),
+}
 _RIVAL = {
     "encoder kbit/s": ("encoder_kbps", ".0f"),
     "key frames every": ("gop", ""),
@@ -38,7 +45,7 @@ _RIVAL = {
 
 def setting(report: Report) -> str:
     scenario, video = report["scenario"], report["video"]
-    sender, channel = scenario["sender"], scenario["channel"]
+    sender = scenario["sender"]
     parts = ["a {width}x{height} still".format(**video)]
     if not video["still"]:
         parts = [f"{report['frames']} frames", "{width}x{height} at {fps:.4g} fps".format(**video)]
@@ -49,28 +56,14 @@ def setting(report: Report) -> str:
         "wire_kbps",
     }:
         parts.append(f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s")
-    lossy = "loss" in channel and channel["model"] != "none"
-    parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
-    if channel["model"] == "outage":
-        parts[-1] += f" of {channel.get('burst_ms', DEFAULT_BURST_MS):g} ms"
-    if channel["model"] == "trace" or channel.get("trace_recorded"):
-        recording = f"recording {Path(channel.get('trace', '')).name}"
-        if channel["model"] == "trace" and lossy:
-            recording += f" with {channel['loss'] * 100:g}% loss"
-        if "rate_kbps" in channel:
-            recording += f" at {channel['rate_kbps']:g} kbit/s"
-        parts[-1:] = (
-            [recording] if channel["model"] in ("none", "trace") else [parts[-1], recording]
-        )
-    elif "trace" in channel or "rate_kbps" in channel:
-        changes = any("rate_kbps" in change for change in channel["timeline"])
-        rate = f"link {channel.get('rate_kbps', 0):g} kbit/s" + (" at first" if changes else "")
-        if channel["model"] == "none":
-            parts.pop()
-        parts.append(f"trace {Path(channel['trace']).name}" if "trace" in channel else rate)
-    if delay_ms := channel["delay_ms"] + scenario["reply"].get("delay_ms", channel["delay_ms"]):
-        parts.append(f"round trip {delay_ms:g} ms")
+    parts.append(channel_words.summary(scenario))
     return f"{source_name(scenario)}: {', '.join(parts)}, seed {scenario['seed']}"
+
+
+def links_described(reports: Mapping[str, Report]) -> list[str]:
+    """Return a line for each named link of these runs, to go under their setting."""
+    routed = (report["scenario"] for report in reports.values() if report["channel"])
+    return [*dict.fromkeys(line for each in routed for line in channel_words.each_link(each))]
 
 
 def source_name(scenario: Report) -> str:
@@ -96,6 +89,11 @@ def all_loss(report: Report) -> float | None:
     if report["format"] <= 3 and packets["dropped_queue"]:  # its figure left the queues out
         return (packets["dropped_loss"] + packets["dropped_queue"]) / packets["sent"]
     return loss
+
+
+def conclusion(reports: Mapping[str, Report]) -> str:
+    """Return the verdict, and what the links gave together if each also ran alone."""
+    return " ".join([verdict.of_runs(reports), *each_link.sentences(reports)])
 
 
 def evidence(reports: Mapping[str, Report]) -> str:
@@ -136,11 +134,44 @@ def was_limited(report: Report) -> bool:
 
 
 def link(reports: Mapping[str, Report]) -> list[list[str]]:
-    """Return a table of how each scheme used the link, if that has a rate or any held back."""
-    if not any(each.get("link_use") is not None or was_limited(each) for each in reports.values()):
+    """Return a table of how each scheme used the link, if that has a rate, there are several,
+    or any scheme held back."""
+    if not any(
+        each.get("link_use") is not None or each.get("links") or was_limited(each)
+        for each in reports.values()
+    ):
         return []
-    rows = [[name, *_cells(report, _LINK)] for name, report in reports.items()]
+    rows = [[name, *verdict.cells(report, _LINK)] for name, report in reports.items()]
     return [["on the link", *_LINK], *rows]
+
+
+def by_link(reports: Mapping[str, Report]) -> list[list[str]]:
+    """Return a table of what each of several links carried: all of its figures for one run, and
+    its share under each scheme for a comparison."""
+    bonded = {name: each for name, each in reports.items() if len(each.get("links") or ()) > 1}
+    if not bonded:
+        return []
+    if len(bonded) == 1:
+        ((scheme, report),) = bonded.items()
+        rows = [
+            [
+                name,
+                *verdict.cells(
+                    link | {"wire_kbps": link["share"] * report["wire_kbps"]}, _ONE_LINK
+                ),
+            ]
+            for name, link in report["links"].items()
+        ]
+        return [[f"links of {scheme}", *_ONE_LINK], *rows]
+    columns = {name: (name, ".0%") for each in bonded.values() for name in each["links"]}
+    rows = [
+        [
+            scheme,
+            *verdict.cells({name: link["share"] for name, link in each["links"].items()}, columns),
+        ]
+        for scheme, each in bonded.items()
+    ]
+    return [["share of bytes", *columns], *rows]
 
 
 def rivals(reports: Mapping[str, Report]) -> list[list[str]]:
@@ -149,21 +180,16 @@ def rivals(reports: Mapping[str, Report]) -> list[list[str]]:
     for name, report in reports.items():
         if rival := report.get("rival"):
             figures = report | rival | {"gop": "once" if rival["gop"] == 0 else rival["gop"]}
-            rows.append([name, *_cells(figures, _RIVAL)])
+            rows.append([name, *verdict.cells(figures, _RIVAL)])
     return rows and [["other programs", *_RIVAL], *rows]
-
-
-def _cells(figures: Report, columns: Mapping[str, tuple[str, str]]) -> list[str]:
-    return [
-        "-" if (v := figures.get(k)) is None else format(v, spec) for k, spec in columns.values()
-    ]
 
 
 def tables(reports: Mapping[str, Report]) -> list[list[list[str]]]:
     """Return the further tables that have anything to say."""
     names = labels.of_runs(reports)
     labelled = {names[name]: report for name, report in reports.items()}
-    found = link(labelled), repairs(labelled), rivals(labelled), verdict.leads(reports)
+    found = [link(labelled), by_link(labelled), repairs(labelled), rivals(labelled)]
+    found.append(verdict.leads(reports))
     return [table for table in found if table]
 
 
@@ -178,6 +204,8 @@ def notes(reports: Mapping[str, Report]) -> Iterator[str]:
 
 def _notes(report: Report) -> Iterator[str]:
     packets = report["packets"]
+    if report["channel"]:
+        yield from _unused_links(report)
     if aligned := report.get("alignment"):
         yield from _alignment(report, aligned)
     if identical := report.get("identical_frames"):
@@ -196,9 +224,10 @@ def _notes(report: Report) -> Iterator[str]:
         yield "full queues dropped {dropped_queue} of its {sent} packets.".format(**packets)
     if report["channel"] and (ber := report["channel"]["measured_ber"]):
         yield f"the channel flipped {ber:.3%} of payload bits."
-    if report["auto"]:
+    is_alone = report.get("together_in")  # the run with all the links has said the next two
+    if report["auto"] and not is_alone:
         yield from choice(report["scenario"], report["auto"])
-    if report.get("round_trip_ms") is not None:
+    if report.get("round_trip_ms") is not None and not is_alone:
         asked = report["key_frames_requested"]
         trip = report["round_trip_ms"]
         yield f"measured a round trip of {trip:.0f} ms; key frames on request: {asked}."
@@ -216,6 +245,25 @@ def _notes(report: Report) -> Iterator[str]:
             f"{price}; using it gained {mark['gain_db']:.2f} dB."
         )
     yield from report["warnings"]
+
+
+def _unused_links(report: Report) -> Iterator[str]:
+    if len(offered := channel_words.names(report["scenario"])) == 1:
+        return
+    if report.get("rival"):
+        used = [name for name, link in (report.get("links") or {}).items() if link["wire_bytes"]]
+        way_out = ""
+    else:
+        used = channel_words.names_used(report["scenario"])
+        way_out = "; auto or a sender.scheduler would use all"
+    if used and used != offered:
+        first = "the first link" if len(used) == 1 else f"the first {len(used)} links"
+        which = (
+            f"{first}, {verdict.listed(used)}"
+            if used == offered[: len(used)]
+            else channel_words.named(used)
+        )
+        yield f"uses only {which}{way_out}."
 
 
 def _rival(rival: Report, wire_bytes: int) -> str:
@@ -256,7 +304,8 @@ def choice(scenario: Report, belief: Report) -> Iterator[str]:
         rate = "" if sender.get("congestion", "none") == "none" else "its rate, "
         yield f"chooses {rate}retransmission, FEC and key frames from what comes back{paced}."
         return
-    parts = ["one stream" + (" over both paths" if sender["alternate_paths"] else "")]
+    links = len(channel_words.names_used(scenario))
+    parts = ["one stream" + (f" over {links} links" if links > 1 else "")]
     if parity["code"] != "none":
         parts.append(f"{parity['share']:.0%} sliding FEC, packets of {sender['cut_bytes']} bytes")
     parts.append(f"a key frame every {sender['gop']}")

@@ -1,4 +1,5 @@
-"""Takes a link from another scenario's channel, as `--link NAME=SCENARIO` does."""
+"""Where a link's keys come from: another scenario's channel, as `--link NAME=SCENARIO` names it,
+or the defaults in `[channel]` and `[reply]`."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -7,7 +8,8 @@ from typing import Any
 from ..common.errors import BadInput, BadSetting
 from ..common.scenario_files import reading
 from ..common.settings import link_keys
-from ..common.settings.layers import overlay, resolve
+from ..common.settings.layers import given, on_link, overlay, resolve
+from ..common.settings.scenario import Scenario
 from ..common.wire.bonding import MAX_LINKS
 from ..router.network import Network
 
@@ -46,8 +48,8 @@ def _link_from(name: str, source: str) -> dict[str, Any]:
             "the command's scenario"
         )
     Network(alone).way_back()  # so that a bad trace is blamed on the file that names it
-    description = f"{link_keys.PREFIX}{name}.{link_keys.DESCRIPTION}"
-    return link_keys.as_link(name, own) | {description: stated.get("description", "")}
+    # A link's first key fixes its place among the others, so it is one that nothing displaces.
+    return {f"{link_keys.PREFIX}{name}.{link_keys.DESCRIPTION}": ""} | link_keys.as_link(name, own)
 
 
 def added(values: Mapping[str, Any], links: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
@@ -60,3 +62,27 @@ def added(values: Mapping[str, Any], links: Mapping[str, Mapping[str, Any]]) -> 
     for keys in links.values():
         merged |= keys
     return merged
+
+
+def check_defaults(scenario: Scenario, keys: Iterable[str], *, place: str) -> None:
+    """Refuse any of these keys of `[channel]` or `[reply]` that no link heeds, since each has its
+    own."""
+    for key in keys:
+        if scenario.links and len(overruling(scenario, key)) == len(scenario.links):
+            own = link_keys.in_link(next(iter(scenario.links)), key)
+            raise BadInput(
+                f"{place}: {key} is only a default, and every link has its own; "
+                f"set it for a link, as in {own}"
+            )
+
+
+def overruling(scenario: Scenario, key: str) -> list[str]:
+    """Return the links whose own keys replace this one of `[channel]` or `[reply]`."""
+    values = given(scenario)
+    if (
+        key not in values
+        or key.endswith(".paths")
+        or key.partition(".")[0] not in link_keys.DIRECTIONS
+    ):
+        return []
+    return [name for name in scenario.links if given(on_link(values, name)).get(key) != values[key]]

@@ -56,6 +56,7 @@ def compare(
     overwrite: bool = False,
     vmaf: bool = False,
     seeds: int | None = None,
+    each_link: bool = False,
 ) -> dict[str, Result]:
     """Run each scheme in turn as `run` does, with the same clip, channel, seed and budget.
 
@@ -66,9 +67,11 @@ def compare(
     The results are the first seed's. Further seeds run offline until the schemes can be told
     apart, or just as many as `seeds` says. Each report's `seeds` has their figures, the paired
     leads, and the `winner` if there is one.
+
+    With `each_link`, the scheme that uses the most links also runs on each alone, as NAME-alone.
     """
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
-    return _carry_out(scenario, schemes, out, seeds=seeds, **how)
+    return _carry_out(scenario, schemes, out, seeds=seeds, each_link=each_link, **how)
 
 
 def score(

@@ -173,9 +173,8 @@ def _keys_given_in(scenario: object) -> dict[str, Any]:
 
     if not isinstance(scenario, Scenario):
         _refuse(f"scenario = {scenario!r} is no name, file or Scenario; give keys as values")
-    return {
-        k: v for k, v in given(scenario).items() if k.startswith(("channel.", "reply.", "seed"))
-    }
+    of_the_link = ("channel.", "reply.", "links.", "sender.links", "seed")
+    return {key: value for key, value in given(scenario).items() if key.startswith(of_the_link)}
 
 
 def _refuse(problem: str) -> NoReturn:

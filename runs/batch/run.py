@@ -5,6 +5,7 @@ import json
 from typing import Any, NamedTuple
 
 from ...common.settings.layers import flatten
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 
 
@@ -29,8 +30,10 @@ def stream_name(scenario: Scenario) -> str | None:
     looks_out = sender.auto or sender.peak_kbps or scenario.parity.code != "none"
     apart = ("seed", "scheme", "description")
     if not (looks_out or scenario.mark.kind == "digest"):
-        apart += ("channel.", "receiver.")
-    return name_for({key: value for key, value in keys.items() if not key.startswith(apart)})
+        apart += ("channel.", "links.", "receiver.")
+    own = {key: value for key, value in keys.items() if not key.startswith(apart)}
+    # Link headers and copies come out of the budget, and the first link may settle a key.
+    return name_for([own, [link.name for link in links_used(scenario)]])
 
 
 def name_for(content: Any) -> str:

@@ -63,6 +63,7 @@ class Recorder:
                 "lost_share": shown.lost_share,
                 "intact": shown.intact,
                 "slow": slow,
+                "due": self._receiver.transport.clock.due(shown.frame),
                 "repeated": nothing_new and _same(shown.picture, self._previous),
                 "stale": shown.stale,
                 "skipped": shown.skipped,

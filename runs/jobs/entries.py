@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...common.errors import BadInput
 from ...common.settings.layers import changed, given, with_one_queue
+from ...common.settings.links import links_of, links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS, SCHEMES
 from ...common.wire import messages
@@ -15,11 +16,8 @@ from .. import rivals
 from ..batch.run import stream_name
 from ..drive import deadline
 from ..loading import variant
-from . import key_interval
+from . import key_interval, usual_schemes
 from .key_interval import Better
-
-_CLIP_SCHEMES = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
-_STILL_SCHEMES = ("bilinear", "ecdh", "qim", "digest")
 
 
 class Entry(NamedTuple):
@@ -30,17 +28,23 @@ class Entry(NamedTuple):
     source: Source
     stream: Stream | None  # None for another program
     better_gop: Better | None = None  # what a trial found; it is used unless sender.gop is given
+    together_in: str | None = None  # for one link alone, the label of the entry that has them all
 
 
-def plan(scenario: Scenario, schemes: Sequence[str] | None, *, live: bool) -> dict[str, Entry]:
+def plan(
+    scenario: Scenario, schemes: Sequence[str] | None, *, live: bool, each_link: bool = False
+) -> dict[str, Entry]:
     """Return the entries by label, all checked before the first starts.
 
     With no `schemes` it is the scenario's own. An empty list stands for a few that suit the source.
+    With `each_link`, the scheme that uses the most links also runs on each of them alone.
     """
     if isinstance(schemes, str):
         raise BadInput('name the schemes in a list, such as ["plain", "mdc-amhc"]')
+    if each_link and len(links_of(scenario)) < 2:
+        raise BadInput("--each-link needs two links or more; give --link NAME=SCENARIO for each")
     if schemes is not None and not schemes:
-        schemes = _STILL_SCHEMES if open_source(scenario).format.still else _CLIP_SCHEMES
+        schemes = usual_schemes.on(scenario, each_link=each_link)
     names = schemes or [scenario.scheme]
     has_rival = any(variant(scenario, name)[1].scheme in RIVALS for name in names)
     if has_rival and scenario.receiver.decode_ms is None:  # then all keep to its deadline
@@ -53,12 +57,29 @@ def plan(scenario: Scenario, schemes: Sequence[str] | None, *, live: bool) -> di
         if label in planned and planned[label].scenario.scheme != name:
             raise BadInput(f"two of the entries would be called {label}; rename one")
         planned[label] = prepared(asked, live=live)
+    if each_link:
+        planned |= _each_link_alone(planned, live=live)
     if len({entry.scenario.sender.preset for entry in planned.values()}) > 1:
         raise BadInput(
             "sender.preset must be the same for every scheme of a comparison; "
             "to compare presets, use sweep --vary sender.preset=A,B"
         )
     return planned
+
+
+def _each_link_alone(planned: Mapping[str, Entry], *, live: bool) -> dict[str, Entry]:
+    together = max(planned, key=lambda label: len(links_used(planned[label].scenario)))
+    entry, alone = planned[together], {}
+    if len(links := links_used(entry.scenario)) < 2:
+        raise BadInput(
+            "--each-link needs a scheme that uses several links, such as auto or plain+duplicate"
+        )
+    for link in links:
+        if (label := f"{link.name}-alone") in planned:
+            raise BadInput(f"two of the entries would be called {label}; rename one")
+        asked = changed(entry.asked, {"sender.links": link.name})
+        alone[label] = prepared(asked, live=live)._replace(together_in=together)
+    return alone
 
 
 def prepared(asked: Scenario, *, live: bool) -> Entry:
@@ -78,6 +99,7 @@ def with_fair_key_intervals(entries: Mapping[str, Entry]) -> dict[str, Entry]:
 
     The baseline is tried first. If the scenario's interval suits it, it suits this clip and
     channel, and the others keep it too. Entries that send the same stream go on sharing it.
+    Schemes that use several links in different ways meet different losses, so each gets a trial.
     """
     streams: dict[str, list[str]] = {}
     for name in sorted(entries, key=lambda name: name != "plain"):
@@ -86,6 +108,7 @@ def with_fair_key_intervals(entries: Mapping[str, Entry]) -> dict[str, Entry]:
     fair = dict(entries)
     if len(streams) < 2:
         return fair
+    is_bonded = any(len(links_used(entry.scenario)) > 1 for entry in entries.values())
     for names in streams.values():
         first = entries[names[0]]
         if not _takes_the_scenarios_interval(first):
@@ -94,7 +117,7 @@ def with_fair_key_intervals(entries: Mapping[str, Entry]) -> dict[str, Entry]:
         if better is not None:
             for name in names:
                 fair[name] = _at_interval(entries[name], better.gop)._replace(better_gop=better)
-        elif fair == entries:  # this was the first trial, and the scenario's interval suits it
+        elif fair == entries and not is_bonded:  # the first trial found the scenario's interval
             break
         if "sender.gop" in given(first.asked):  # the user's choice stands for all
             break
@@ -105,7 +128,8 @@ def _at_interval(entry: Entry, gop: int) -> Entry:
     """Return the entry with a key frame every `gop` frames, unless the user set an interval."""
     if "sender.gop" in given(entry.asked):
         return entry
-    return prepared(changed(entry.asked, {"sender.default_gop": gop}), live=True)
+    again = prepared(changed(entry.asked, {"sender.default_gop": gop}), live=True)
+    return again._replace(together_in=entry.together_in)
 
 
 def _takes_the_scenarios_interval(entry: Entry) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...common.settings.channel import ChannelSettings
 from ...common.settings.layers import DIRECTIONS, channel_timeline
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...scoring.confidence import USUAL_CONFIDENCE
 from ...scoring.ranking import Ranking, Sample
@@ -18,6 +19,7 @@ LOOKS = (4, 6, 8, 12, 16, 24, 32, 48)
 _CONFIDENCE_OF_A_LOOK = 0.99
 # Until the leader has met this many runs of lost packets, it may only have been spared.
 _LEAST_BURSTS = 20
+_UNRANKED = ("late_frames", "display_delay_ms")  # figures that are kept beside a `Sample`
 _FIXED_MODELS = ("none", "pattern")
 _MODELS_WITHOUT_LOSS = (*_FIXED_MODELS, "trace", "bsc", "rayleigh")
 
@@ -33,16 +35,19 @@ class FurtherSeeds:
         """
         self._first = next(iter(scenarios.values())).seed
         self._driver = "live" if live else "offline"
-        self._is_exact = not (live or seeds == 1 or any(map(_varies, scenarios.values())))
+        links = [link.scenario for each in scenarios.values() for link in links_used(each)]
+        self._is_exact = not (live or seeds == 1 or any(map(_varies, links)))
         self._looks = [seeds] if seeds else [1] if self._is_exact else list(LOOKS)
         self._confidence = USUAL_CONFIDENCE if seeds else _CONFIDENCE_OF_A_LOOK
-        self._loses_at_random = any(_loses_at_random(each.channel) for each in scenarios.values())
+        self._loses_at_random = any(_loses_at_random(each.channel) for each in links)
         self._samples = {name: dict[int, Sample]() for name in scenarios}
+        self._unranked: dict[tuple[str, int], dict[str, Any]] = {}  # by scheme and seed
         self._bursts = dict.fromkeys(scenarios, 0.0)
         self._going_on, self._look = list(scenarios), 0
 
     def add(self, name: str, seed: int, figures: Mapping[str, Any]) -> None:
         self._samples[name][seed] = Sample.of(figures)
+        self._unranked[name, seed] = {field: figures.get(field) for field in _UNRANKED}
         if figures["measured_burst"]:
             self._bursts[name] += figures["dropped_loss"] / figures["measured_burst"]
 
@@ -75,6 +80,7 @@ class FurtherSeeds:
         return {
             "numbers": list(samples),
             **{field: [getattr(s, field) for s in samples.values()] for field in Sample._fields},
+            **{field: [self._unranked[name, s][field] for s in samples] for field in _UNRANKED},
             "mean": ranking.quality(name).mean if name in ranking.samples else None,
             "leads": {
                 other: {
@@ -108,7 +114,7 @@ class FurtherSeeds:
 
 
 def _varies(scenario: Scenario) -> bool:
-    """Whether the seed can change what the channel does, either way and at any time."""
+    """Whether the seed can change what a lone link does, either way and at any time."""
     for way in DIRECTIONS:
         later = (channel for _, channel in channel_timeline(scenario, way))
         for channel in (getattr(scenario, way), *later):

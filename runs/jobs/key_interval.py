@@ -7,6 +7,7 @@ from statistics import mean
 from typing import NamedTuple
 
 from ...common.settings.layers import changed
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...scoring.confidence import estimate
 from ...sender.source import Source
@@ -76,7 +77,8 @@ def _trial_frames(scenario: Scenario, source: Source) -> int:
     if frames < _MIN_FRAMES or sender.codec not in (None, "h264") or sender.qp:
         return 0
     pixels = source.format.width * source.format.height
-    if scenario.channel.timeline or scenario.channel.model == "pattern":
+    channels = (link.scenario.channel for link in links_used(scenario))
+    if any(channel.timeline or channel.model == "pattern" for channel in channels):
         # The losses come at set times, so the clip's start says nothing of the rest.
         return frames if frames * pixels <= _MAX_SCRIPTED_PIXELS else 0
     return min(max(_MAX_PIXELS // pixels, _MIN_FRAMES), _MAX_FRAMES, frames)

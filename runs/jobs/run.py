@@ -45,6 +45,7 @@ class Job:
     vmaf: bool = False
     capture: bool = False
     seeds: int | None = None  # for a comparison; None for as many as it takes to tell
+    each_link: bool = False  # a comparison also runs every link alone
     progress: Progress = lambda what, done, total: None
     _crew: live.Crew = field(default_factory=live.Crew, init=False)
     _recording_notes: list[str] = field(default_factory=list, init=False)
@@ -97,7 +98,7 @@ class Job:
         self, scenario: Scenario, schemes: Sequence[str] | None, left_out: dict[str, str]
     ) -> dict[str, Entry]:
         """Return the entries that can run. Rivals that are not installed go into `left_out`."""
-        planned = entries.plan(scenario, schemes, live=not self.offline)
+        planned = entries.plan(scenario, schemes, live=not self.offline, each_link=self.each_link)
         for name, entry in planned.items():
             if self.vmaf:
                 vmaf.check(entry.source.format)
@@ -203,6 +204,7 @@ class Job:
             on_progress=(lambda _: None) if quietly else meter,
         )
         result.report["warnings"] += self._recording_notes
+        result.report["together_in"] = entry.together_in
         if better := entry.better_gop:
             result.report["gop_trial"] = better._asdict()
             if better.gop != entry.scenario.sender.gop and better.gain_db >= 1:

@@ -113,7 +113,9 @@ def score(
 def _carried_over(stored: dict[str, Any], blank: dict[str, Any]) -> dict[str, Any]:
     """Return what carries over from a stored report. A whole run knows its own scenario, but what
     it measured against its source does not carry."""
-    kept = stored | {key: blank[key] for key in ("video", "seeds", "mark", "inputs", "files")}
+    kept = stored | {
+        key: blank[key] for key in ("video", "seeds", "together_in", "mark", "inputs", "files")
+    }
     if rival := stored.get("rival"):
         kept["rival"] = rival | {"psnr_y_any_delay": None, "psnr_y_coded": None}
     if stored.get("channel") and not stored.get("alignment"):

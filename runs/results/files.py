@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ...common.capture import pcap
 from ...common.picture import Picture, VideoFormat
@@ -13,7 +13,7 @@ from ...common.scenario_files.formats import FORMAT
 from ...common.scenario_files.inputs import Namer
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
-from ...reports import folder, movie, page, run_page, sheet, verdict
+from ...reports import each_link, folder, movie, page, run_page, sheet, words
 from ...scoring.decibels import psnr
 from ...scoring.quality import mse
 from ...sender.source import Source
@@ -24,7 +24,7 @@ from ..drive.offline import still_as_sent
 from ..drive.recorder import save_png
 from ..outcome import Result
 from ..output import Claim
-from . import report
+from . import links, report
 
 _CAPTURED_ENDS = Address(LOOPBACK, 5006), Address(LOOPBACK, 5004)  # not the ports of the run
 
@@ -62,7 +62,7 @@ def names(
     """Return the names of the files that such a result may have."""
     own = [folder.REPORT, folder.TABLE]
     if has_router:
-        own.append(folder.LOSSES)
+        own += [folder.LOSSES, folder.LINKS]
     if capture:
         own.append(folder.CAPTURE)
     if lossless:
@@ -71,6 +71,8 @@ def names(
         own.append(folder.REFERENCE_STILL if still else folder.REFERENCE)
     videos = [folder.MOVIE, folder.WORST] if has_source else [folder.RECEIVED_MOVIE]
     shared = [folder.PAGE, folder.TABLE, *([folder.SHEET] if still else videos)]
+    if has_router and subfolders:
+        shared.append(folder.LINKS)
     return shared + ([f"{each}/{name}" for each in subfolders for name in own] or own)
 
 
@@ -106,12 +108,16 @@ def write_figures(
     becomes what its file holds."""
     stage, namer = claim.stage, Namer(claim.home, digests, claim.stage)
     from_the_top = {name: namer.in_report(run.result.report) for name, run in runs.items()}
+    link_rows: list[dict[str, Any]] = []
     for name, run in runs.items():
         subfolder = name if compared else ""
         (home := stage / subfolder).mkdir(exist_ok=True)
         folder.write_csv(home / folder.TABLE, list(run.result.frames[0]), run.result.frames)
         if isinstance(run.measured, Measured):
             _write_traffic(home, run.measured, capture)
+            if series := links.series(run.scenario, run.measured):
+                folder.write_csv(home / folder.LINKS, links.COLUMNS, series)
+                link_rows += ({"scheme": name} | row for row in series)
             if lossless:
                 _write_lossless(home, run, run.measured)
         run.result.report.update(namer.in_report(run.result.report, subfolder))
@@ -120,6 +126,8 @@ def write_figures(
     if compared:
         rows = ({"scheme": s} | row for s, run in runs.items() for row in run.result.frames)
         folder.write_csv(stage / folder.TABLE, ("scheme", *report.COLUMNS), rows)
+        if link_rows:
+            folder.write_csv(stage / folder.LINKS, ("scheme", *links.COLUMNS), link_rows)
         first = next(iter(from_the_top.values()))
         summary = {
             "format": FORMAT,
@@ -128,7 +136,8 @@ def write_figures(
             "stopped": stopped,
             "left_out": left_out or {},
             "winner": first["seeds"] and first["seeds"]["winner"],
-            "verdict": verdict.of_runs(from_the_top),
+            "verdict": words.conclusion(from_the_top),
+            "each_link": each_link.figures(from_the_top),
             "runs": from_the_top,
         }
         page.write_with_report(stage, summary, run_page.content)

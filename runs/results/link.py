@@ -1,8 +1,9 @@
 """How the stream used its link, and how long its frames took."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from statistics import mean
+from statistics import mean, median
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..drive.measured import Measured
 
 FIGURES = (
     *("link_use", "queue_ms_p50", "queue_ms_p95", "frame_delay_ms_p50", "frame_delay_ms_p95"),
-    *("skipped_frames", "incomplete_frames"),
+    *("skipped_frames", "incomplete_frames", "display_delay_ms"),
 )
 
 
@@ -45,7 +46,20 @@ def score_rows(rows: list[dict[str, Any]], measured: Measured) -> dict[str, Any]
     skipped = sum(bool(row["skipped"]) for row in rows)
     figures = *_percentiles(waits_ms), *_percentiles(delays_ms), skipped
     incomplete, use = len(rows) - len(delays_ms) - skipped, carried / capacity if capacity else None
-    return dict(zip(FIGURES, (use, *figures, incomplete), strict=True))
+    display_ms = _display_delay_ms(measured, started_at)
+    return dict(zip(FIGURES, (use, *figures, incomplete, display_ms), strict=True))
+
+
+def _display_delay_ms(measured: Measured, started_at: float) -> float | None:
+    """Return the median time from capture until a frame was due, by the receiver's clock. Another
+    program's clock is its own."""
+    fps, first = float(measured.video.fps), measured.receiver.frames_skipped
+    delays_s = [
+        due - started_at - frame / fps
+        for frame, shown in enumerate(measured.shown, start=first)
+        if (due := shown.get("due", math.inf)) < math.inf
+    ]
+    return round(1000 * median(delays_s), 1) if delays_s else None
 
 
 def mean_rates(rows: Sequence[Mapping[str, Any]]) -> dict[str, float | None]:

@@ -13,6 +13,7 @@ from ... import traces
 from ...common.picture import VideoFormat
 from ...common.scenario_files.formats import FORMAT, as_stored
 from ...common.settings.encoding import encoding_of
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...receiver.decoding.parts import with_concealer_used
 from ...reports import fields
@@ -23,7 +24,7 @@ from ...sender.source import Source
 from ...sender.stream import Stream
 from ..drive.measured import Measured
 from ..outcome import Result
-from . import doubts, link, watermark
+from . import doubts, link, links, watermark
 
 COLUMNS = tuple(fields.FRAME)
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
@@ -43,6 +44,8 @@ _FIGURES = (
         "live_source",
         "encoder",
         "gop_trial",
+        "links",
+        "together_in",
         "host_fell_behind",
         *link.FIGURES,
     ),
@@ -99,6 +102,7 @@ def build(
         "wire_kbps": wire_bytes and wire_bytes * 8 / 1000 / seconds,
         **scores.summary(rows),
         **link.score_rows(rows, measured),
+        "links": links.figures(scenario, measured),
         "freezes": len(frozen),
         "frozen_s": sum(frozen),
         "packets": _packets(measured),
@@ -220,7 +224,8 @@ def host_fell_behind(scenario: Scenario, measured: Measured) -> bool:
         return measured.rival["host_fell_behind"]
     sender, packets = measured.sender, _packets(measured)
     # A link that stalls at the start makes pictures miss the deadline too, and that must count.
-    is_steady = not (scenario.channel.trace or scenario.channel.rate_kbps)
+    channels = (each.scenario.channel for each in links_used(scenario))
+    is_steady = not any(channel.trace or channel.rate_kbps for channel in channels)
     harmed = sum(
         shown["slow"] or (is_steady and frame in measured.missed)
         for frame, shown in enumerate(measured.shown)

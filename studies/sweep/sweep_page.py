@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...reports import page, words
+from ...reports import channel_words, page, words
 from . import summary, sweep_rows
 
 Report = Mapping[str, Any]
@@ -18,6 +18,7 @@ def content(home: Path, report: Report) -> page.Content:
     return {
         "verdict": sweep.verdict(),
         "setting": f"{words.source_name(scenario)}: {len(rows)} runs",
+        "link_lines": channel_words.each_link(scenario),
         "caveat": f"{sweep.caption()}.",
         "table": sweep.table(),
         "more_tables": [table] if (table := sweep.rate_differences()) else [],

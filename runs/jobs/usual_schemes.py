@@ -1,0 +1,31 @@
+"""The schemes that `compare` runs when it is given none."""
+
+from ...common.settings.layers import given
+from ...common.settings.links import links_of
+from ...common.settings.scenario import Scenario
+from ...sender.source import open_source
+
+_CLIP = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
+_STILL = ("bilinear", "ecdh", "qim", "digest")
+_BONDED = ("auto", "auto+window", "auto+duplicate")
+_BONDED_ONE_WAY = ("auto", "plain+duplicate", "repair+alternate", "mdc-amhc")
+
+
+def on(scenario: Scenario, *, each_link: bool) -> tuple[str, ...]:
+    """Return a few schemes that suit the source and the links. With `each_link`, the links alone
+    are the baseline."""
+    if open_source(scenario).format.still:
+        return ("bilinear+alternate",) if each_link else _STILL
+    links = [link.scenario for link in links_of(scenario)]
+    if len(links) == 1:
+        return _CLIP
+    is_deaf = "sender.feedback" in given(scenario) and not scenario.sender.feedback
+    if is_deaf or all(link.reply.loss == 1 for link in links):
+        return _BONDED_ONE_WAY
+    if each_link:
+        return _BONDED
+    if not scenario.links:  # two descriptions are at home on links that are alike
+        return _CLIP
+    # The baseline takes the first link alone, and is no fair one if it overruns that link's rate.
+    is_limited = links[0].channel.trace or links[0].channel.rate_kbps
+    return (*_BONDED, "nack+gcc" if is_limited and not scenario.sender.qp else "plain")
