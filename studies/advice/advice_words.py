@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl
 
 from ...reports import words
 from ...reports.verdict import listed
-from .carrying import CARRIED, CARRIED_SHARE
+from .carrying import CARRIED, CARRIED_SHARE, SENT_SHARE
 from .goal import overspends
 
 Report = Mapping[str, Any]
@@ -31,7 +31,10 @@ def goal(report: Report) -> str:
     bounds += [f"{field} at most {value:g}" for field, value in asked["at_most"].items()]
     sentence = f"The goal is {' and '.join(bounds)} in a run of {report['run_s']:.4g} s{floor}"
     if asked["find"] == "max-rate":
-        sentence += f". A rate counts only if at least {CARRIED_SHARE:.0%} of it is carried"
+        sentence += (
+            f". A rate counts only if it fits the capacity, {SENT_SHARE:.0%} of it is sent, and "
+            f"{CARRIED_SHARE:.0%} is carried"
+        )
     return sentence
 
 
@@ -115,7 +118,7 @@ def _of_scheme(report: Report, name: str, advice: Report) -> Iterator[str]:
         yield f"{name}: no higher rate is advised, because {ceiling}."
     if idle := [link for link in report.get("links", ()) if link not in advice["links"]]:
         yield f"{name}: it sends nothing on {listed(idle)}."
-    if overspends(advice):
+    if overspends(advice) and len(report["advice"]) > 1:
         yield (
             f"{name}: it sent {advice['sent_kbps']:.0f} kbit/s on a budget of "
             f"{advice['wire_kbps']:g}, so a scheme that meets the goal within it comes first."

@@ -9,9 +9,10 @@ from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from .goal import Bound, Figures
 
-# Of the rate. With more, a controller's start and a brief stall would fail a run at any rate.
-CARRIED_SHARE = 0.9
-CARRIED, CAPACITY = "carried_kbps", "capacity_kbps"
+# Shares of the rate. With more sent, a controller's start would fail a run at any rate. With more
+# carried, so would the copies and probes that are spent on a stalled link while the others cope.
+SENT_SHARE, CARRIED_SHARE = 0.9, 0.8
+SENT, CARRIED, CAPACITY = "wire_kbps", "carried_kbps", "capacity_kbps"
 
 
 def competing_kbps(scenario: Scenario) -> float:
@@ -20,13 +21,15 @@ def competing_kbps(scenario: Scenario) -> float:
 
 
 def bounds(budget_kbps: float, run: Figures, *, fps: float, taken_kbps: float) -> list[Bound]:
-    """Return the bounds on a run at this budget, of which the first is on what was carried.
+    """Return the bounds on a run at this budget, where other traffic has `taken_kbps`.
 
-    The time for which the picture froze is left out of that one, as it is the goal's to judge.
+    Nothing need flow while the picture is frozen, as that time is the goal's to judge.
     """
-    kbps = max(budget_kbps, run["wire_kbps"])
     moving = max(1 - run["frozen_s"] * fps / run["frames"], 0)
-    found = [Bound(CARRIED, True, CARRIED_SHARE * kbps * moving)]
+    found = [
+        Bound(SENT, True, SENT_SHARE * budget_kbps * moving),
+        Bound(CARRIED, True, CARRIED_SHARE * budget_kbps * moving),
+    ]
     if run[CAPACITY] is not None:
-        found.append(Bound(CAPACITY, True, kbps + taken_kbps))
+        found.append(Bound(CAPACITY, True, max(budget_kbps, run[SENT]) + taken_kbps))
     return found

@@ -11,10 +11,10 @@ from typing import Any
 from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
-from .carrying import CAPACITY, CARRIED
+from .carrying import CAPACITY, CARRIED, SENT
 from .each_link import is_limited
 from .goal import Bound, Figures
-from .ladder import RATE
+from .ladder import RATE, Ladder
 from .procedure import Answer
 from .trials import Point, Trials
 
@@ -45,7 +45,7 @@ def limit_of(answer: Answer) -> dict[str, Any]:
     else:
         bound = _missed_most_often(trials, missed)
         runs = [trials.figures[point] for point in missed]
-        causes = Counter(_cause(scenario, trials.ladder.key, bound, run) for run in runs)
+        causes = Counter(_cause(scenario, trials.ladder, bound, run) for run in runs)
         cause = causes.most_common(1)[0][0]
     worst = min((trials.figures[point] for point in there), key=bound.margin)
     return {
@@ -74,7 +74,7 @@ def ceiling_of(answer: Answer) -> str:
         return _NO_ROOM
     if field == "frozen_s":
         return "the picture then freezes too much"
-    if field != CARRIED:
+    if field not in (SENT, CARRIED):
         return "the picture then falls short of what was asked"
     budget = trials.ladder.values[nearest]
     if all(_is_unspent(trials.figures[point], budget) for point in missed):
@@ -122,19 +122,19 @@ def _of_encoder(trials: Trials, perfect: Figures) -> str:
     )
 
 
-def _cause(scenario: Scenario, varied: str, bound: Bound, run: Figures) -> str:
+def _cause(scenario: Scenario, ladder: Ladder, bound: Bound, run: Figures) -> str:
     """Say why one run missed a bound that the encoder alone could keep, as a sentence's end."""
     links = [link.scenario.channel for link in links_used(scenario)]
     the_link = "the links" if len(links) > 1 else "the link"
-    if bound.field in (CARRIED, CAPACITY):
+    if ladder.falls and bound.at_least and bound.field in (SENT, CARRIED, CAPACITY):
         return f"{the_link}, which in places cannot carry even that rate"
-    value = "rate" if varied == RATE else "delay"
+    value = "rate" if ladder.key == RATE else "delay"
     against = f"the goal itself, as {bound.field} hardly follows the {value} or opposes the rest"
     is_of_damage = bound.field.startswith(_OF_DAMAGE) and not bound.at_least
     if not (bound.wants_quality or is_of_damage):
         return against
     delay_ms = scenario.receiver.delay_ms
-    way_out = "; raise receiver.delay_ms" if varied == RATE else ""
+    way_out = "; raise receiver.delay_ms" if ladder.key == RATE else ""
     is_harmed = run["damaged_frames"] or run["late_frames"] or run["frozen_s"]
     if is_limited(scenario) and _link_falls_short(scenario, run, harmed=bool(is_harmed)):
         if not is_harmed:

@@ -5,7 +5,8 @@ from typing import Any
 
 from ...reports.verdict import listed
 from .advice_words import per_minute, wire_kbps
-from .carrying import CARRIED, CARRIED_SHARE
+from .carrying import CARRIED
+from .goal import overspends
 
 Report = Mapping[str, Any]
 
@@ -14,8 +15,8 @@ _LOOKS = (
     (40, "excellent, hard to tell from the original"),
     (35, "good, with a little fine detail lost"),
     (30, "fair, with flaws that can be seen"),
-    (25, "poor, blurred, blocky or out of date"),
-    (0, "bad, broken up or frozen"),
+    (25, "poor, with obvious flaws"),
+    (0, "bad, far from the original"),
 )
 _NO_LOSS, _DEAD = 0.0005, 0.999  # shares of the packets
 
@@ -63,7 +64,8 @@ def to_expect(report: Report) -> list[tuple[str, str]]:
         ("How sure", " ".join(_of_evidence(report, advice))),
     ]
     if not advice["met"]:
-        facts.insert(0, ("Why not", f"It is held back by {advice['limit']['cause']}."))
+        cause = advice["limit"]["cause"].partition(";")[0]  # what follows names a key to set
+        facts.insert(0, ("Why not", f"It is held back by {cause}."))
     return facts
 
 
@@ -126,6 +128,8 @@ def _freezes(report: Report, advice: Report) -> Iterator[str]:
 
 def _of_rate(report: Report, advice: Report) -> Iterator[str]:
     yield f"Set {rate(advice['wire_kbps'])}."
+    if overspends(advice):
+        yield f"It then really sends {rate(advice['sent_kbps'])}."
     if carried := advice["reached"].get(CARRIED):
         subject = "links" if len(advice["links"]) > 1 else "link"
         yield (
@@ -170,13 +174,15 @@ def _of_goal(report: Report) -> Iterator[str]:
     if asked["at_least"] or asked["at_most"].keys() - {"frozen_s"}:
         yield "The scores that are stated for the engineer below must be reached."
     if asked["find"] == "max-rate":
-        yield f"At least {100 * CARRIED_SHARE:.0f} % of the rate must really be carried."
+        yield "The network must have room for the rate, and really carry most of it."
 
 
 def _of_evidence(report: Report, advice: Report) -> Iterator[str]:
     confirmed, length = advice["confirmed"], seconds(round(report["run_s"], 1))
     if advice["all_alike"]:
         yield f"Every final test of {length} came out the same, so they count as one."
+    elif limit := advice["limit"]:
+        yield f"The goal was missed in {limit['missed']} of {limit['runs']} tests of {length}."
     else:
         held = f"{confirmed['met']} of {confirmed['runs']}"
         yield f"The goal was met in {held} final tests of {length}."

@@ -49,6 +49,17 @@ def test_a_ceiling_that_the_controller_never_reaches_is_not_advised():
     assert "too little" in advice["ceiling"]
 
 
+@pytest.mark.parametrize(("wasted", "met"), [(0.15, True), (0.3, False)])
+def test_a_few_bytes_may_go_to_a_stalled_link_but_not_many(wasted, met):
+    def figures(run):
+        whole = world(lambda seed: 2000)(run)
+        return whole | {"carried_kbps": (1 - wasted) * whole["carried_kbps"]}
+
+    advice = highest(figures)
+    assert advice["met"] == met
+    assert advice["wire_kbps"] == 2000 if met else "cannot carry" in advice["limit"]["cause"]
+
+
 def test_traffic_that_does_not_give_way_comes_off_the_capacity():
     assert highest(world(lambda seed: 3000), **{"links.b.cross_kbps": 200})["wire_kbps"] == 2800
 
