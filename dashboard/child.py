@@ -10,8 +10,8 @@ import math
 import os
 import sys
 import threading
-from collections import deque
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from fractions import Fraction
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from ..common.picture import Picture
     from ..receiver.core import Receiver
     from ..receiver.decoding.reconstructor import Shown
+    from ..router.core import Router
     from ..router.network import Network
     from ..sender.source import Source
     from ..sender.transport.core import Sender
@@ -47,6 +48,7 @@ _ANY_PORT = Address(LOOPBACK, 0)
 _BACKLOG = 256  # news; with more waiting, pictures are dropped rather than hold up the stream
 _COUNTS_EVERY_S = 0.1
 _AHEAD_S = 0.3
+_BURST_S = 0.25
 
 
 class Role:
@@ -129,9 +131,10 @@ class Sending(Role):
 
 
 class Routing(Role):
-    """The router's part: it holds a router for each lane, and changes their channel on order."""
+    """The router's part: it holds each lane's links, and changes or cuts them on order."""
 
-    routers: tuple["Network", ...] = ()
+    _there: tuple["Network", ...] = ()  # by lane
+    _back: tuple["Network", ...] = ()
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
         from ..router.addresses import Addresses
@@ -139,39 +142,38 @@ class Routing(Role):
         from ..router.network import Network
         from ..router.process import serve
 
-        routers = self.routers = tuple(
-            Network(resolve(lane), metered=True) for lane in order["lanes"]
-        )
+        networks = tuple(Network(resolve(lane), metered=True) for lane in order["lanes"])
+        self._there, self._back = networks, tuple(network.way_back() for network in networks)
         self.obey(order)
         serving = asyncio.gather(
             *(
                 serve(
-                    router,
-                    router.way_back(),
+                    networks[lane],
+                    self._back[lane],
                     Addresses(listen=_ANY_PORT, to=Address(LOOPBACK, port), source=_ANY_PORT),
                     Ending(stop, drain_s=0),
                     on_listening=_announce(tell, lane),
                     clock=self.clock,
                 )
-                for lane, (router, port) in enumerate(zip(routers, order["ports"], strict=True))
+                for lane, port in enumerate(order["ports"])
             )
         )
         while not (await asyncio.wait([serving], timeout=_COUNTS_EVERY_S))[0]:
-            tell(counts=[*map(_counts, routers)], at=self.clock())
+            counts = [_counts(tell, lane, network) for lane, network in enumerate(networks)]
+            tell(counts=counts, at=self.clock())
         await serving
 
     def obey(self, order: Order) -> None:
-        for network in self.routers:
-            for router in network.routers:
-                if "channel" in order:
-                    router.change(resolve(order["channel"]).channel)
-            for router, cut in zip(network.routers, order.get("cut", ()), strict=False):
-                if cut:
-                    router.black_out(until=math.inf)
-                elif "burst_s" in order:
-                    router.black_out(until=self.clock() + order["burst_s"])
-                else:
-                    router.black_out(until=-math.inf)
+        """An order names links: `channels` has the new settings of some, `cut` all that are dead
+        both ways, and `burst` those that lose what is sent in the next moment."""
+        for name, router in _routers(self._there):
+            if name in order.get("channels", ()):
+                router.change(resolve(order["channels"][name]).channel)
+            if name in order.get("burst", ()):
+                router.black_out(until=self.clock() + _BURST_S)
+        if "cut" in order:
+            for name, router in _routers(self._there + self._back):
+                router.black_out(until=math.inf if name in order["cut"] else -math.inf)
 
 
 class Receiving(Role):
@@ -208,21 +210,34 @@ def _announce(tell: Tell, lane: int) -> Callable[[Address], None]:
     return lambda address: tell(lane=lane, port=address.port)
 
 
-def _counts(network: "Network") -> dict[str, Any]:
-    """Return a router's counts, with its link's figures since the last call."""
-    rows, router = network.take_rows(), network.routers[0]
-    assert router.meter
-    link = {
-        "seconds": sum(row.link == 0 for row in rows) * router.meter.interval_s,
-        "capacity": sum(row.capacity or 0 for row in rows),
-        "carried": sum(row.carried for row in rows),
-        "queue_ms": max((ms for row in rows for ms in row.waits_ms), default=0),
-    }
-    return asdict(router.counts) | {"depths": router.queue_depths(), "link": link}
+def _routers(networks: Iterable["Network"]) -> Iterator[tuple[str, "Router"]]:
+    """Yield every link's name and router."""
+    for network in networks:
+        for link, router in zip(network.links, network.routers, strict=True):
+            yield link.name, router
+
+
+def _counts(tell: Tell, lane: int, network: "Network") -> dict[str, Any]:
+    """Tell a lane's meter rows since the last call, and return its counts over all links."""
+    if rows := network.take_rows():
+        meter = network.routers[rows[0].link].meter
+        assert meter
+        tell(lane=lane, rows=[*map(vars, rows)], row_s=meter.interval_s)
+    depths = Counter[str]()
+    for router in network.routers:
+        depths.update(router.queue_depths())
+    queue_ms = max((ms for row in rows for ms in row.waits_ms), default=0)
+    return asdict(network.counts) | {"depths": dict(depths), "queue_ms": queue_ms}
 
 
 def _tell_sent(tell: Tell, lane: int, sender: "Sender", frame: "SentFrame") -> None:
-    tell(lane=lane, started_at=sender.counts.started_at, target_kbps=frame.target_kbps)
+    counts = sender.counts
+    tell(
+        lane=lane,
+        started_at=counts.started_at,
+        target_kbps=frame.target_kbps,
+        round_trips_ms=counts.link_round_trips_ms if sender.links > 1 else [counts.round_trip_ms],
+    )
 
 
 def _tell_packets(tell: Tell, lane: int, frame: "PacketizedFrame") -> None:
@@ -269,7 +284,7 @@ def _tell_picture(
 
 
 def _tell(outbox: Outbox, **news: Any) -> None:
-    can_be_dropped = news.keys() & {"planes", "counts", "started_at"}
+    can_be_dropped = news.keys() & {"planes", "counts", "rows", "started_at"}
     if outbox.waiting_messages < _BACKLOG or not can_be_dropped:
         outbox.put(news)
 

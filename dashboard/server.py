@@ -18,9 +18,10 @@ from ..common.settings.layers import changed, given, nested
 from ..common.settings.live import is_live, without_password
 from ..common.settings.scenario import Scenario
 from ..common.udp import LOOPBACK, Address
+from ..common.wire.bonding import MAX_LINKS
 from ..sender.source.live import Live
 from ..sender.stream import Stream
-from . import camera, controls, upload
+from . import camera, controls, panes, upload
 from .guard import guard, is_loopback
 from .loop import fitted
 from .show import Show
@@ -65,8 +66,12 @@ class _Site:
         return web.FileResponse(_STATIC / "index.html")
 
     async def _state(self, _request: web.Request) -> web.Response:
-        offer = {"schemes": controls.VIDEO_SCHEMES, "models": controls.MODELS}
-        limits = {"networks": controls.NETWORKS, "max_clip_bytes": upload.MAX_BYTES}
+        offer = {
+            "schemes": self._show.controls.menu.labels,
+            "models": controls.MODELS,
+            "networks": controls.NETWORKS,
+        }
+        limits = {"max_links": MAX_LINKS, "max_clip_bytes": upload.MAX_BYTES}
         return web.json_response(self._show.state() | offer | limits)
 
     def _answering(self, handler: _Handler) -> Callable[[web.Request], Awaitable[web.Response]]:
@@ -80,10 +85,11 @@ class _Site:
         return answer
 
     async def _change(self, request: web.Request) -> None:
+        link = request.query.get("link")
         if action := request.match_info.get("action"):
-            self._show.act(action)
+            self._show.act(action, link)
         elif network := request.match_info.get("network"):
-            self._show.use_network(network)
+            self._show.use_network(network, link)
         else:
             self._show.change(await request.json())
 
@@ -177,14 +183,14 @@ async def serve(
     """Serve the demo until `stop` is set. `on_ready` gets the page's URL."""
     if not (allow_remote or is_loopback(address.host)):
         raise BadInput(f"{address.host} can be reached from other hosts; pass --allow-remote")
-    if scenario.scheme not in controls.VIDEO_SCHEMES:
-        raise BadInput(f"the demo needs an H.264 scheme: {', '.join(controls.VIDEO_SCHEMES)}")
+    if scenario.scheme not in panes.VIDEO_SCHEMES:
+        raise BadInput(f"the demo needs an H.264 scheme: {', '.join(panes.VIDEO_SCHEMES)}")
     path = without_password(scenario.source.path)
     device = Live(scenario.source, stop, low_delay=True) if is_live(scenario.source.path) else None
     scenario = fitted(changed(scenario, {"source.path": "bikes"}) if device else scenario)
-    Stream(controls.lanes(scenario, "plain")[1])  # any refusal comes now, and not from a child
     token = secrets.token_urlsafe(16) if allow_remote else None
     show = Show(scenario, Path(scenario.source.path).name)
+    Stream(show.controls.lanes()[1])  # any refusal comes now, and not from a child
     uploads = TemporaryDirectory()
     if device:
         _film(device, show)

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import av
@@ -19,15 +19,16 @@ from ..reports import words
 from ..runs.drive.live import ROLES
 from ..scoring.decibels import psnr
 from ..scoring.quality import mse
-from . import controls, pictures
+from . import links, panes, pictures
 from .camera import Camera
 from .clock import PausableClock
+from .controls import Controls
 from .figures import RateAndDelay, Strip
 from .loop import Loop
 from .processes import News, Processes
 from .snapshot import Lane, Snapshot
+from .traffic import Traffic
 
-_BURST_S = 0.25
 _NOTICE_S = 0.02  # of a pause, so that as a rule no process has passed the moment when it hears
 _MAX_WAITING = 120  # frames of one lane that wait for the other's
 # On a slow host the clock stops while the pictures catch up, so that the figures stay true.
@@ -50,6 +51,7 @@ class _Take:
     ports: dict[str, dict[int, int]] = field(default_factory=dict)  # by role, then lane
     waiting: dict[int, dict[int, News]] = field(default_factory=dict)  # by frame, then lane
     strips: list[Strip] = field(default_factory=lambda: [Strip() for _ in _LANES])
+    traffic: list[Traffic] = field(default_factory=lambda: [Traffic() for _ in _LANES])
     rate_and_delay: RateAndDelay = field(default_factory=RateAndDelay)
     next_due: float = math.inf
 
@@ -60,10 +62,8 @@ class Show:
 
     def __init__(self, scenario: Scenario, name: str) -> None:
         """Prepare a demo of this scenario, whose clip the page calls `name`."""
-        self.scenario = scenario
-        self.beside = "plain"  # the scheme on the left
-        self.network: str | None = None  # the built-in one, until the channel is changed by hand
-        self.cut = [False, False]  # by path
+        self.controls = Controls.at_start(scenario)
+        self.cut: set[str] = set()  # the names of links
         self.paused = False
         self.clock = PausableClock()
         self.snapshot: Snapshot | None = None
@@ -81,54 +81,57 @@ class Show:
     async def running(self) -> AsyncGenerator[asyncio.Future[str]]:
         """Run the three processes, and yield a future that says why if one fails."""
         presenting = asyncio.create_task(self._present())
-        first = {"scenario": given(self.scenario), "schemes": controls.VIDEO_SCHEMES}
+        # Each process warms up with every scheme, and not all of them can take every scheduler.
+        one_link = changed(self.controls.links[0].scenario, {"sender.scheduler": None})
+        first = {"scenario": given(one_link), "schemes": panes.VIDEO_SCHEMES}
         try:
             async with self._processes.running(**first):
                 yield self._processes.failure
         finally:
             presenting.cancel()
 
+    @property
+    def scenario(self) -> Scenario:
+        return self.controls.scenario
+
     def state(self) -> dict[str, Any]:
+        take = self._take
         return {
-            "controls": controls.shown(self.scenario) | {controls.BESIDE: self.beside},
+            "controls": self.controls.shown(),
             "source": self.camera.name if self.camera else self.clip_name,
-            "network": self.network,
             "paused": self.paused,
             "slow": time.monotonic() < self._held_at + _SLOW_FOR_S,
-            "cut": self.cut,
-            "note": self._take.note,
-            "take": self._take.number,
+            "note": take.note,
+            "take": take.number,
             "frame": self.snapshot.frame if self.snapshot else None,
-            "routers": self._take.counts,
-            "link": self._take.rate_and_delay.state(),
+            "routers": take.counts,
+            "link": take.rate_and_delay.state() | take.traffic[_CHOSEN].of_all(),
+            "links": [
+                link | self._condition(index, link["name"])
+                for index, link in enumerate(self.controls.shown_by_link)
+            ],
         }
 
     def change(self, values: Any) -> None:
-        values, beside = controls.split(values, self.beside)
-        old, new = self.scenario, controls.apply(self.scenario, values)
-        restarts = controls.needs_new_streams(old, new) or beside != self.beside
-        controls.lanes(new, beside)  # any refusal comes now, before anything has changed
-        self.scenario = new
-        self.beside = beside
-        if new.channel != old.channel:
-            self.network = None
-        if new.channel.paths == 1:
-            self.cut[1] = False
-        if restarts:
+        old, new = self.controls, self.controls.with_values(values)
+        self.controls = new
+        self.cut &= {link.name for link in new.links}
+        if new.needs_new_streams(old):
             self._new_take()
-        elif new.channel != old.channel:
-            self._order("route", channel=given(new))
+        elif altered := new.changed_links(old):
+            self._order("route", channels={name: given(link) for name, link in altered.items()})
         self.on_change()
 
-    def use_network(self, name: str) -> None:
-        self.scenario = controls.on_network(self.scenario, name)
-        self.network = name
-        self.cut = [False, False]
+    def use_network(self, network: str, link: str | None) -> None:
+        """Put a built-in network on one link, or on all. That also ends their cuts."""
+        self.controls = self.controls.with_network(network, link)
+        others = {each.name for each in self.controls.links if link and each.name != link}
+        self.cut &= others
         self._new_take()
 
     def use_clip(self, loop: Loop, name: str) -> None:
         keys = {f"source.{key}": value for key, value in loop.settings.model_dump().items()}
-        self.scenario = changed(self.scenario, keys)
+        self.controls = replace(self.controls, scenario=changed(self.scenario, keys))
         self._loop = loop
         self.clip_name = name
         self.use_camera(None)
@@ -145,15 +148,15 @@ class Show:
             self.camera.add(frame)
             self._pass_picture(self.camera)
 
-    def act(self, action: str) -> None:
-        if action in ("cut-1", "cut-2", "mend-1", "mend-2"):
-            verb, _, path = action.partition("-")
-            if int(path) > self.scenario.channel.paths:
-                raise BadInput("there is only one path; set channel.paths to 2")
-            self.cut[int(path) - 1] = verb == "cut"
-            self._order("route", cut=self.cut)
+    def act(self, action: str, link: str | None) -> None:
+        """Carry out a button's action. A burst hits this link, or else all."""
+        verb, dash, name = action.partition("-")
+        if dash and verb in ("cut", "mend"):
+            names = set(links.named(self.controls.links, name))
+            self.cut = self.cut | names if verb == "cut" else self.cut - names
+            self._order("route", cut=[*self.cut])
         elif action == "burst":
-            self._order("route", cut=self.cut, burst_s=_BURST_S)
+            self._order("route", burst=[*set(links.named(self.controls.links, link)) - self.cut])
         elif action == "pause":
             self.paused = True
             self._run_clock(_NOTICE_S)
@@ -164,12 +167,16 @@ class Show:
             self.paused = False
             self._run_clock(math.inf)
         else:
-            raise BadInput("use one of: burst, cut-1, cut-2, mend-1, mend-2, pause, step, resume")
+            raise BadInput("use one of: burst, cut-LINK, mend-LINK, pause, step, resume")
         self.on_change()
 
     @property
     def _source(self) -> Loop | Camera:
         return self.camera or self._loop
+
+    def _condition(self, index: int, name: str) -> dict[str, Any]:
+        lanes = [traffic.of_link(index) for traffic in self._take.traffic]
+        return {"cut": name in self.cut, "lanes": lanes}
 
     def _run_clock(self, seconds: float) -> None:
         self.clock.run_for(seconds)
@@ -189,8 +196,8 @@ class Show:
         self.on_change()
 
     def _start(self, role: str, **more: Any) -> None:
-        scenario = changed(self.scenario, {"source.path": "-"}) if self.camera else self.scenario
-        lanes = [given(lane) for lane in controls.lanes(scenario, self.beside)]
+        filmed = {"source.path": "-"} if self.camera else {}
+        lanes = [given(changed(lane, filmed)) for lane in self.controls.lanes()]
         self._order(role, take=self._take.number, lanes=lanes, **more)
 
     def _pass_picture(self, camera: Camera) -> None:
@@ -212,6 +219,7 @@ class Show:
             return
         if "lane" in news:
             self._take.strips[news["lane"]].hear(news)
+            self._take.traffic[news["lane"]].hear(news)
         if news.get("lane") == _CHOSEN:
             self._take.rate_and_delay.hear(news)
         if "planes" in news:
@@ -240,7 +248,7 @@ class Show:
             return
         in_order = [ports[lane] for lane in _LANES]
         if role == "receive":
-            self._start("route", ports=in_order, cut=self.cut)
+            self._start("route", ports=in_order, cut=[*self.cut])
         else:
             if self.camera:
                 self._pass_picture(self.camera)

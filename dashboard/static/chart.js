@@ -1,6 +1,21 @@
 // A strip chart of the last few seconds, whose legend holds the newest values.
 
-const SPAN_S = 20;
+export const SPAN_S = 20;
+
+// Add a point to a chart's, and drop those that have left it.
+export function remember(points, point) {
+  points.push(point);
+  while (points[0].seconds < point.seconds - SPAN_S || points.length > 2000) points.shift();
+}
+
+// Clear a canvas, and return a pen that draws on it in CSS pixels, with its size in those.
+export function cleared(canvas) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  return { pen, width, height };
+}
 
 export class Chart {
   constructor(figure, colours, { low = 0, high, digits = 0 }) {
@@ -14,19 +29,13 @@ export class Chart {
   }
 
   add(seconds, values) {
-    this.points.push({ seconds, values });
-    while (this.points[0].seconds < seconds - SPAN_S || this.points.length > 2000) this.points.shift();
+    remember(this.points, { seconds, values });
   }
 
   draw() {
     const newest = this.points.at(-1);
     if (!newest) return;
-    const { canvas } = this;
-    const scale = devicePixelRatio;
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    [canvas.width, canvas.height] = [width * scale, height * scale];
-    const pen = canvas.getContext("2d");
-    pen.scale(scale, scale);
+    const { pen, width, height } = cleared(this.canvas);
 
     // The top grows by whole halves of the usual range, so the grid keeps round numbers.
     const half = (this.high - this.low) / 2;

@@ -1,4 +1,5 @@
 import { Chart } from "./chart.js";
+import { LinkList } from "./links.js";
 import { offerCamera, offerClip } from "./sources.js";
 import { drawStrip, fillLegend } from "./strip.js";
 
@@ -31,6 +32,12 @@ const repairs = [[], []]; // each side's
 let shown = null; // the newest pictures
 let marks = [null, null];
 let unanswered = 0;
+let target = null; // the link that the controls act on; null for all
+
+const linkList = new LinkList($("link-rows"), $("link"), LANES, {
+  onCut: (name, cut) => post(`actions/${cut ? "cut" : "mend"}-${name}`),
+  onPick: (name) => aimAt(name === target ? null : name),
+});
 
 // Controls
 
@@ -41,6 +48,8 @@ const READINGS = {
   rate: (value) => (value === null ? "no limit" : `${value} kbit/s`),
   delay: (value) => `${value} ms`,
 };
+const UNLIKE = "differs"; // between the links that a control acts on
+const TRACED = "from a trace";
 const inputs = [...document.querySelectorAll("[data-key]")];
 
 function valueOf(input) {
@@ -51,30 +60,59 @@ function valueOf(input) {
 function showReading(input, value) {
   const output = input.parentElement.querySelector("output");
   if (!output) return;
-  output.textContent = READINGS[input.id](value);
+  output.textContent = typeof value === "string" ? value : READINGS[input.id](value);
   input.setAttribute("aria-valuetext", output.textContent);
+}
+
+function aimAt(name) {
+  target = name;
+  showControls();
+}
+
+const onTarget = (path) => (target ? `${path}?link=${target}` : path);
+
+// Offer the links to the controls, and return those that they act on.
+function showTargets() {
+  const names = state.links.map((link) => link.name);
+  if (names.length === 1 || !names.includes(target)) target = null;
+  $("aim").hidden = names.length === 1;
+  $("target").replaceChildren(new Option("all links", ""), ...names.map((name) => new Option(`link ${name}`, name)));
+  $("target").value = target ?? "";
+  linkList.show(state.links, target);
+  return state.links.filter((link) => !target || link.name === target);
 }
 
 function showControls() {
   const { controls } = state;
+  const aimed = showTargets();
   const usual = { loss: 0, burst: 4, outage: 50, rate: null };
   for (const input of inputs) {
-    const value = controls[input.dataset.key] ?? usual[input.id];
-    if (input.options && ![...input.options].some((option) => option.value === String(value))) {
-      input.add(new Option(value));
-    }
-    input.value = value ?? NO_LIMIT;
+    const values = aimed.map((link) => ({ ...controls, ...link.controls })[input.dataset.key] ?? usual[input.id]);
+    const value = values.every((each) => each === values[0]) ? values[0] : UNLIKE;
+    if (input.options) showChoice(input, String(value));
+    else input.value = values[0] ?? NO_LIMIT;
     showReading(input, value);
   }
-  $("burst").disabled = controls["channel.model"] !== "gilbert";
-  $("outage").disabled = controls["channel.model"] !== "outage";
-  $("cut-2").disabled = controls["channel.paths"] === 1;
-  $("cut-1").ariaPressed = state.cut[0];
-  $("cut-2").ariaPressed = state.cut[1];
+  if (aimed.some((link) => link.traced_rate)) showReading($("rate"), aimed.every((link) => link.traced_rate) ? TRACED : UNLIKE);
+  const hasModel = (model) => aimed.some((link) => link.controls["channel.model"] === model);
+  $("burst").disabled = !hasModel("gilbert");
+  $("outage").disabled = !hasModel("outage");
   $("pause").ariaPressed = state.paused;
   $("source").textContent = state.source;
-  for (const button of $("networks").querySelectorAll("button")) button.ariaPressed = button.value === state.network;
-  for (const name of ["psnr", "loss", "rate", "queue"]) charts[name].names = [controls.beside, controls.scheme, "link", "target"];
+  for (const button of $("networks").querySelectorAll("button")) button.ariaPressed = aimed.every((link) => link.network === button.value);
+  for (const name of ["psnr", "loss", "rate", "queue"]) charts[name].names = [controls.beside, controls.scheme, state.links.length > 1 ? "links" : "link", "target"];
+}
+
+// A value that is not on offer is listed only while it holds. Schedulers need several links.
+function showChoice(select, value) {
+  select.querySelector(":disabled")?.remove();
+  if (![...select.options].some((option) => option.value === value)) {
+    select.add(Object.assign(new Option(value), { disabled: true }));
+  }
+  for (const option of select.options) {
+    option.hidden = state.links.length === 1 && option.value.includes("+") && option.value !== value;
+  }
+  select.value = value;
 }
 
 const complain = (text) => ($("error").textContent = text);
@@ -95,7 +133,7 @@ async function post(path, values) {
 }
 
 for (const [value, textContent] of Object.entries(state.networks)) {
-  const onclick = () => post(`networks/${value}`);
+  const onclick = () => post(onTarget(`networks/${value}`));
   $("networks").append(Object.assign(document.createElement("button"), { value, textContent, onclick }));
 }
 fillLegend($("legend"));
@@ -104,17 +142,19 @@ offerCamera($("camera"), complain);
 offerClip($("choose"), $("file"), state.max_clip_bytes, post, complain);
 for (const id of ["beside", "scheme"]) $(id).append(...state.schemes.map((name) => new Option(name)));
 $("model").append(...state.models.map((name) => new Option(name)));
+for (let count = 1; count <= state.max_links; count++) $("paths").add(new Option(count));
 showControls();
 for (const input of inputs) {
   input.addEventListener("input", () => showReading(input, valueOf(input)));
-  input.addEventListener("change", () => post("controls", { [input.dataset.key]: valueOf(input) }));
+  input.addEventListener("change", () => {
+    const link = input.dataset.key in state.links[0].controls ? target : null;
+    post("controls", { [input.dataset.key]: valueOf(input), link });
+  });
 }
-$("drop").onclick = () => post("actions/burst");
+$("target").onchange = () => aimAt($("target").value || null);
+$("drop").onclick = () => post(onTarget("actions/burst"));
 $("step").onclick = () => post("actions/step");
 $("pause").onclick = () => post(`actions/${state.paused ? "resume" : "pause"}`);
-for (const path of [1, 2]) {
-  $(`cut-${path}`).onclick = () => post(`actions/${state.cut[path - 1] ? "mend" : "cut"}-${path}`);
-}
 $("inspect").onchange = drawPictures;
 
 // Pictures
@@ -181,17 +221,20 @@ function drawPictures() {
 // Figures
 
 function takeState(news) {
-  const settings = (each) => JSON.stringify([each.controls, each.cut, each.paused, each.source, each.network]);
+  const ofLink = (link) => [link.name, link.controls, link.network, link.traced_rate];
+  const settings = (each) => JSON.stringify([each.controls, each.links.map(ofLink), each.paused, each.source]);
   const changed = settings(news) !== settings(state);
   if (news.take !== state.take) [counts, marks] = [[], [null, null]];
   state = news;
   if (changed && !unanswered) showControls();
-  const usual = "The same clip, channel and wire rate, through three processes over UDP.";
+  linkList.show(state.links, target);
+  const usual = "The same clip, links and wire rate, through three processes over UDP.";
   const status = state.slow ? "This computer cannot keep up, so time runs slower." : state.note || usual;
   if (shown && $("status").textContent !== status) $("status").textContent = status;
 
   const { at, lanes } = state.routers;
   if (!lanes || at === counts.at(-1)?.at) return;
+  linkList.chart(at, state.links);
   counts = [...counts.filter((each) => each.at > at - RATE_WINDOW_S), state.routers];
   const seconds = at - counts[0].at;
   if (seconds < 0.5) return;
@@ -201,13 +244,10 @@ function takeState(news) {
   const overflowed = (priority) => gained(1, (each) => each.dropped.queue?.[priority] ?? 0);
   charts.loss.add(at, [0, 1].map((lane) => (100 * lost(lane)) / (gained(lane, (each) => each.at_risk + total(each.dropped.queue)) || 1)));
   const rates = [0, 1].map((lane) => gained(lane, (each) => each.wire_bytes) / 125 / seconds);
-  const limited = counts.map((each) => each.lanes[1].link).filter((each) => each.capacity);
-  const sum = (key, links = limited) => links.reduce((all, each) => all + each[key], 0);
-  const newest = limited.slice(-3);
-  const capacity = lanes[1].link.capacity || (newest.length && !lanes[1].link.seconds) ? sum("capacity", newest) / 125 / sum("seconds", newest) : null;
-  charts.rate.add(at, [...rates, capacity, state.link.target_kbps]);
-  $("use").textContent = capacity ? `link use ${Math.round((100 * sum("carried")) / sum("capacity"))} %` : "";
-  charts.queue.add(at, lanes.map((lane) => lane.link.queue_ms));
+  const { capacity_kbps: capacity, target_kbps: wanted, use } = state.link;
+  charts.rate.add(at, [...rates, capacity, wanted]);
+  $("use").textContent = use === null ? "" : `link use ${Math.round(100 * use)} %`;
+  charts.queue.add(at, lanes.map((lane) => lane.queue_ms));
   charts.delay.add(at, state.link.delay_ms ?? [null, null]);
   charts.depth.add(at, [1, 2, 3].map((priority) => lanes[1].depths[priority] ?? 0));
   charts.drops.add(at, [1, 2, 3].map((priority) => overflowed(priority) / seconds));

@@ -7,16 +7,26 @@ import signal
 import subprocess
 import urllib.error
 import urllib.request
+from contextlib import contextmanager
 
 import aiohttp
 import pytest
 
 from framemend import scenarios
+from framemend.common.settings.links import links_of
 from framemend.sender.source.samples import locate
 from support import CHROMIUM, FRAMEMEND, QUIET, alive, children_of, command, needs_proc, until
 
 NASTY = '=<script>alert("x")\'.mp4'
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+THREE_LINKS = """
+source.path = "carphone"
+sender.wire_kbps = 300
+receiver.delay_ms = 500
+links.near = { rate_kbps = 900, delay_ms = 5 }
+links.far-1 = { rate_kbps = 600, delay_ms = 60 }
+links.far-2 = { rate_kbps = 500, delay_ms = 70 }
+"""
 
 
 def ask(url, body=None, **headers):
@@ -50,22 +60,62 @@ def measured_loss(url, lane=0):
     return (now_lost - lost) / (now_sent - sent)
 
 
+def links(url, lane=1):
+    """Return each link's figures in a lane, by name, once all have some."""
+
+    def figures():
+        by_name = {link["name"]: link["lanes"][lane] for link in state(url)["links"]}
+        return all(by_name.values()) and by_name
+
+    return until(figures, 120)
+
+
+@contextmanager
+def demo_of(*words):
+    line = [FRAMEMEND, "demo", "--no-browser", "--port", "0", *words]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            yield demo.stdout.readline().split()[-1]
+        finally:
+            demo.kill()
+
+
+@contextmanager
+def opened(url):
+    """Yield the page in Chromium. It must log no error, and ask no other host for anything."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page()
+        page.set_default_timeout(60_000)
+        complaints, requests = [], []
+        page.on(
+            "console", lambda message: message.type == "error" and complaints.append(message.text)
+        )
+        page.on("pageerror", complaints.append)
+        page.on("dialog", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        yield page
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert complaints == []
+        assert all(each.startswith((url, "data:")) for each in requests)
+
+
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     clip = shutil.copy(locate("carphone"), tmp_path_factory.mktemp("demo") / NASTY)
-    words = [
-        "demo",
-        "--no-browser",
-        "--port",
-        "0",
-        "--set",
-        f"source.path={clip}",
-        "--set",
-        "sender.packet_bytes=300",
-    ]
-    with subprocess.Popen([FRAMEMEND, *words], stdout=subprocess.PIPE, text=True) as demo:
-        yield demo.stdout.readline().split()[-1]
-        demo.kill()
+    with demo_of("--set", f"source.path={clip}", "--set", "sender.packet_bytes=300") as url:
+        yield url
+
+
+@pytest.fixture
+def bonded(tmp_path):
+    (tmp_path / "three.toml").write_text(THREE_LINKS)
+    with demo_of(tmp_path / "three.toml") as url:
+        frames_pass(url, 40)
+        yield url
 
 
 @pytest.fixture
@@ -82,19 +132,9 @@ def url(running):
 @pytest.mark.slow
 @pytest.mark.real_clock
 def test_in_a_browser(url, tmp_path):
-    from playwright.sync_api import expect, sync_playwright
+    from playwright.sync_api import expect
 
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page()
-        page.set_default_timeout(60_000)
-        complaints, requests = [], []
-        page.on(
-            "console", lambda message: message.type == "error" and complaints.append(message.text)
-        )
-        page.on("pageerror", complaints.append)
-        page.on("dialog", complaints.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(url)
+    with opened(url) as page:
 
         def pictures_change():
             before = page.evaluate("document.getElementById('picture-2').toDataURL()")
@@ -166,27 +206,105 @@ def test_in_a_browser(url, tmp_path):
             )
         picture_is("176", NASTY)
 
-        page.set_viewport_size({"width": 360, "height": 740})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert complaints == []
-        assert all(each.startswith((url, "data:")) for each in requests)
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
+@pytest.mark.slow
+@pytest.mark.real_clock
+def test_several_links_in_a_browser(bonded):
+    from playwright.sync_api import expect
+
+    def says(selector, text):
+        expect(page.locator(selector)).to_have_text(text, timeout=60_000)
+
+    def rates():
+        return [link["controls"]["channel.rate_kbps"] for link in state(bonded)["links"]]
+
+    near, rate = "[aria-label='Link near']", "label:has(#rate) output"
+    with opened(bonded) as page:
+        says(".link .name", ["near", "far-1", "far-2"])
+        says(f"{near} .right span", re.compile(r"of 900 kbit/s\s+share \d+ %, round trip \d+ ms"))
+        assert [page.input_value(pane) for pane in ("#beside", "#scheme")] == [
+            "auto+window",
+            "auto",
+        ]
+
+        page.click("#cut-near")
+        says(".condition", ["cut", "up", "up"])
+        says(f"{near} .right span", re.compile(r"share \d %$"))
+        newest = "c => [...c.getContext('2d').getImageData(c.width - 2, 0, 1, 1).data]"
+        red, green, _, _ = page.locator(f"{near} .right canvas").evaluate(newest)
+        assert red > 2 * green
+        page.click("[aria-label='Restore link near']")
+        says(".condition", ["up", "up", "up"])
+
+        says(rate, "differs")
+        page.click(f"{near} .name")
+        says(rate, "900 kbit/s")
+        assert page.input_value("#target") == "near"
+        page.fill("#rate", "200")
+        until(lambda: rates() == [200, 600, 500])
+        page.click("#networks button[value=cellular]")
+        says(rate, "from a trace")
+        page.select_option("#target", "")
+        page.fill("#rate", "400")
+        until(lambda: rates() == [400, 400, 400])
+
+        page.select_option("#beside", "auto+duplicate")
+        says("#chart-psnr figcaption", re.compile(r"auto\+duplicate"))
+        page.click("#networks button[value=bonded]")
+        says(".link .name", ["lte1", "lte2", "sat"])
+        page.select_option("#paths", "8")
+        says(".link .right span", [re.compile("share")] * 8)
 
 
-async def packets_seen(url):
+@pytest.mark.real_clock
+async def test_a_cut_moves_the_bytes_to_the_other_links_and_the_pictures_go_on(bonded):
+    take = state(bonded)["take"]
+    assert [link["capacity_kbps"] for link in links(bonded).values()] == [900, 600, 500]
+    until(lambda: links(bonded)["near"]["share"] > 0.5)
+
+    ask(bonded + "api/actions/cut-near", {})
+    until(lambda: links(bonded)["near"]["share"] < 0.1)
+    until(lambda: links(bonded)["far-1"]["kbps"] + links(bonded)["far-2"]["kbps"] > 200)
+    assert [link["down"] for link in links(bonded).values()] == [True, False, False]
+    assert state(bonded)["link"]["capacity_kbps"] == 1100
+    frames_pass(bonded, 30)
+    right = (await lanes_seen(bonded))[1]
+    assert (right["psnr"] > 30, "x" in "".join(right["strip"][-20:])) == (True, False)
+
+    ask(bonded + "api/controls", {"channel.rate_kbps": 700, "link": "far-2"})
+    until(lambda: [link["capacity_kbps"] for link in links(bonded).values()] == [900, 600, 700])
+    assert links(bonded)["near"]["down"]
+    ask(bonded + "api/actions/mend-near", {})
+    until(lambda: links(bonded)["near"]["share"] > 0.3)
+    assert state(bonded)["take"] == take
+
+
+@pytest.mark.real_clock
+def test_it_starts_with_a_scheduler_that_not_every_scheme_can_take():
+    sets = ("source.path=carphone", "channel.paths=2", "scheme=auto", "sender.scheduler=window")
+    with demo_of(*(f"--set={each}" for each in sets)) as url:
+        frames_pass(url, 5)
+        assert [state(url)["controls"][key] for key in ("beside", "scheme")] == [
+            "auto",
+            "auto+window",
+        ]
+
+
+async def lanes_seen(url):
     async with aiohttp.ClientSession() as session, session.ws_connect(url + "live") as socket:
         await socket.send_str("")
         data = await socket.receive_bytes()
-    header = json.loads(data[4 : 4 + int.from_bytes(data[:4])])
-    return [lane["strip"] for lane in header["lanes"]]
+    return json.loads(data[4 : 4 + int.from_bytes(data[:4])])["lanes"]
 
 
 @pytest.mark.real_clock
 async def test_the_strip_shows_a_cut_path_as_lost_packets(url):
     frames_pass(url, 10)
-    assert set("".join((await packets_seen(url))[0][-5:])) <= {"d", "l"}
+    assert set("".join((await lanes_seen(url))[0]["strip"][-5:])) <= {"d", "l"}
     ask(url + "api/actions/cut-1", {})
     frames_pass(url, 40)
-    assert set("".join((await packets_seen(url))[0][-5:])) == {"x"}
+    assert set("".join((await lanes_seen(url))[0]["strip"][-5:])) == {"x"}
 
 
 async def test_what_is_no_clip_and_no_camera_is_refused(running, tmp_path):
@@ -268,6 +386,15 @@ def test_the_saved_scenario_holds_the_controls(url, tmp_path):
     )
 
 
+def test_the_saved_scenario_repeats_the_links_and_the_scheduler(url, tmp_path):
+    ask(url + "api/controls", {"channel.paths": 3, "scheme": "auto+duplicate"})
+    ask(url + "api/controls", {"channel.loss": "7%", "link": "2"})
+    (tmp_path / "a.toml").write_text(ask(url + "scenario.toml")[1])
+    saved = scenarios.load(tmp_path / "a.toml")
+    assert [link.scenario.channel.loss for link in links_of(saved)] == [0, 0.07, 0]
+    assert (saved.scheme, saved.sender.scheduler) == ("auto", "duplicate")
+
+
 @pytest.mark.parametrize(
     "values",
     [
@@ -279,6 +406,12 @@ def test_the_saved_scenario_holds_the_controls(url, tmp_path):
         {"channel.loss": {"x": 1}},
         {"scheme": ["plain"]},
         {"beside": "srt"},
+        {"beside": None},
+        {"scheme": "auto+a.py:pick"},
+        {"sender.scheduler": "window"},
+        {"channel.paths": 9},
+        {"channel.loss": 0.1, "link": "nowhere"},
+        {"channel.loss": 0.1, "link": ["1"]},
         [1],
     ],
 )
@@ -290,6 +423,14 @@ def test_wrong_controls_and_file_names_are_refused(running, values):
         True,
         before,
     )
+
+
+@pytest.mark.parametrize(
+    "path", ["actions/cut-x", "actions/cut-", "actions/burst?link=x", "networks/clean?link=x"]
+)
+def test_a_link_that_is_not_there_is_refused(running, path):
+    status, answer = ask(running + f"api/{path}", {})
+    assert (status, "there is no link called" in answer) == (400, True)
 
 
 @pytest.mark.parametrize(
