@@ -13,6 +13,8 @@ import csv
 import json
 import subprocess
 import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from itertools import accumulate, combinations
 from pathlib import Path
 from statistics import mean
@@ -76,22 +78,39 @@ def rate_error(condition: Condition, trace: Path) -> float:
     return max(errors, key=abs)
 
 
-def live(path: Network, keys: Keys, from_s: float) -> float:
+def received(
+    path: Network,
+    keys: Keys,
+    meanwhile: AbstractContextManager[None],
+    leaving_from: Sequence[str] = (),
+) -> scenarios.Result:
+    """Stream across the path, and score what the receiver showed. `meanwhile` is entered as the
+    sender starts. It has a link for each address or interface that it is `leaving_from`."""
     address = f"{FAR_HOST}:{_PORT}"
-    sets = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
+    routes = [f"{address}@{local}" for local in leaving_from] or [address]
+    to = [word for route in routes for word in ("--to", route)]
+    receivers = {key: value for key, value in keys.items() if key.startswith("receiver.")}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with TemporaryDirectory() as out:
         receive = [*path.far, FRAMEMEND, "receive", "--listen", address, "--lossless", "--out", out]
-        send = [*path.near, FRAMEMEND, "send", "--to", address, "--needs-answer", *sets]
-        with network.running(receive, **pipes) as receiver:
+        send = [*path.near, FRAMEMEND, "send", *to, "--needs-answer", *_sets(keys)]
+        with network.running([*receive, *_sets(receivers)], **pipes) as receiver:
             assert receiver.stdout and "listening" in receiver.stdout.readline()
             with network.running(send, **pipes) as sender:
                 assert sender.stdout
                 next(line for line in sender.stdout if line.startswith("sending"))
-                with path.changing(from_s):
+                with meanwhile:
                     said = sender.communicate(timeout=120), receiver.communicate(timeout=120)
             assert (sender.returncode, receiver.returncode) == (0, 0), said
-        return scenarios.score(out, scenarios.load(None, keys)).report["psnr_y_mean"]
+        return scenarios.score(out, scenarios.load(None, keys))
+
+
+def _sets(keys: Keys) -> list[str]:
+    return [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
+
+
+def live(path: Network, keys: Keys, from_s: float) -> float:
+    return received(path, keys, path.changing(from_s)).report["psnr_y_mean"]
 
 
 def offline(run: tuple[str, Keys]) -> float:

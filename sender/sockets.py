@@ -3,10 +3,15 @@
 A modem may be unplugged at the start, and come back with another address. So among several links,
 one whose socket cannot be opened, or can no longer send, is only down: it is opened anew from time
 to time. Its datagrams are lost meanwhile, as they would be on any dead link.
+
+A socket keeps the address that it was opened with, and may go on sending from a wrong one with no
+error: Linux lends an interface that has no address yet that of another. So a link that hears
+nothing is opened anew too, and takes the new socket if that has another address.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple, Self
@@ -57,6 +62,7 @@ class Sockets:
         self._clock = clock
         self._ports: list[Port | None] = [None] * len(routes)
         self._opened_at = [-math.inf] * len(routes)
+        self._heard_at = [-math.inf] * len(routes)
         self._refused: set[int] = set()
         failures = [failure for link in range(len(routes)) if (failure := self._open(link))]
         if len(failures) == len(routes):
@@ -66,26 +72,27 @@ class Sockets:
 
     def send_all(self, datagrams: list[bytes]) -> None:
         for link, run in groupby(datagrams, link_of):
-            port = self._ports[link]
-            if port:
+            has_failed = True
+            if port := self._ports[link]:
                 unsent = port.unsent
                 port.send_all(list(run))
-                if port.unsent == unsent:
-                    continue
-            if len(self._ports) > 1 and self._clock() > self._opened_at[link] + _REOPEN_EVERY_S:
-                self._open(link)
+                has_failed = port.unsent != unsent
+            if max(self._opened_at[link], self._heard_at[link]) < self._clock() - _REOPEN_EVERY_S:
+                with suppress(BadInput):  # an IPv6 address names an interface that has gone
+                    self._open(link, has_failed=has_failed)
 
     def close(self) -> None:
         for port in filter(None, self._ports):
             port.close()
 
-    def _open(self, link: int) -> FramemendError | None:
-        """Give a link a new socket. If it cannot have one, return why, and keep any that it has."""
+    def _open(self, link: int, *, has_failed: bool = False) -> FramemendError | None:
+        """Give a link a new socket, unless its own is as good. If it cannot have one, return why,
+        and keep any that it has."""
         route = self._routes[link]
         self._opened_at[link] = self._clock()
         try:
             port = Port(
-                lambda now, datagram, _source: self._on_reply(now, datagram),
+                partial(self._hear, link),
                 peer=route.to,
                 local=route.local,
                 on_refused=partial(self._note_refusal, link),
@@ -95,10 +102,19 @@ class Sockets:
             raise
         except FramemendError as error:
             return error
-        if old := self._ports[link]:
+        old = self._ports[link]
+        # An interface that is plugged in again is another one, though its address may be the same.
+        if old and old.address.host == port.address.host and not (has_failed and route.local):
+            port.close()
+            return None
+        if old:
             old.close()
         self._ports[link] = port
         return None
+
+    def _hear(self, link: int, now: float, datagram: bytes, _source: Address) -> None:
+        self._heard_at[link] = now
+        self._on_reply(now, datagram)
 
     def _note_refusal(self, link: int) -> None:
         self._refused.add(link)
