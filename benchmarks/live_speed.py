@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import cycle, islice
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -32,6 +32,11 @@ Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
 FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
 FRAMES, FPS = 300, 30
 OUTAGES = {"channel.loss": 0.1, "channel.burst_ms": 50, "channel.delay_ms": 30}
+THREE_LINKS = {
+    "near": {"rate_kbps": 3000, "delay_ms": 20, "queue_ms": 300},
+    "lossy": {"rate_kbps": 2000, "delay_ms": 35, "queue_ms": 300, "loss": 0.02},
+    "patchy": {"rate_kbps": 3000, "delay_ms": 45, "queue_ms": 300, "loss": 0.05, "burst_ms": 300},
+}
 
 
 def bare_pyav_s(
@@ -113,6 +118,27 @@ def with_defaults(clip: str) -> Iterator[Line]:
             figures, late = streamed({"scheme": "auto", "source.path": str(path)} | OUTAGES)
         what = f"auto, live, {Path(clip).stem} at {width}x{height}, {figures['encoder']['preset']}"
         yield what, f"{late:.1%} late frames; CPU seconds {figures['cpu_s']}", late == 0
+
+
+def on_three_links(clip: str) -> Iterator[Line]:
+    """`auto` at 720p over three unlike links, none of which carries the budget alone."""
+    with TemporaryDirectory() as folder:
+        enlarge(clip, path := Path(folder, "720p.mp4"), 1280, 720)
+        keys = {"scheme": "auto", "source.path": str(path), "sender.wire_kbps": 6000}
+        for delay_ms in (150, 500):
+            keys |= {"links": THREE_LINKS, "receiver.delay_ms": delay_ms}
+            runs = [streamed(keys | {"seed": seed}) for seed in range(1, 4)]
+            late = mean(late for _, late in runs)
+            dropped = sum(figures["packets"]["dropped_host"] or 0 for figures, _ in runs)
+            kbps = mean(figures["wire_kbps"] for figures, _ in runs)
+            cores = mean(sum(figures["cpu_s"].values()) for figures, _ in runs) * FPS / FRAMES
+            each = ", ".join(f"{late:.1%}" for _, late in runs)
+            yield (
+                f"auto, live, {Path(clip).stem} at 720p on three links, {delay_ms} ms",
+                f"{late:.1%} late for the host's sake ({each}), {dropped} host drops; "
+                f"{kbps:.0f} kbit/s, {cores:.2f} cores",
+                late <= 0.01 and not dropped,
+            )
 
 
 def at_size(scheme: str, clip: str, size: str) -> Iterator[Line]:
