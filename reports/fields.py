@@ -128,6 +128,7 @@ RIVAL = {
     "encoder_kbps": "The encoder's rate in the try that is reported",
     "gop": "Its key-frame interval",
     "options": "Its URL options, or Chromium's tuning",
+    "weights": "RIST on several links: those that it took, as in `rival.weights`. Otherwise empty",
     "tries": "Each try's settings, wire rate and score",
     "repeats": "Tries that were made again, because SRT's or RIST's clock was set late",
     "deadline_ms": "From capture until the picture had to be decoded",

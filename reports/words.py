@@ -272,6 +272,8 @@ def _rival(rival: Report, wire_bytes: int) -> str:
         parts.append(rival["codec"].upper().replace("H2", "H.2"))
     if rival["options"]:
         parts.append(rival["options"])
+    if weights := rival.get("weights"):
+        parts.append(f"links and weights {weights}")
     if "container_bytes" in rival:
         share = rival["container_bytes"] / max(wire_bytes, 1)
         parts.append(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 from contextlib import contextmanager
+from typing import Any
 
 from ..common.errors import BadSetting
 from ..common.patterns import Pattern
@@ -40,7 +41,7 @@ class Network:
         self._table = "reply" if beside else "channel"
         for index, link in enumerate(self.links):
             with blaming_link(link.name if scenario.links else None), _blaming(self._table):
-                router = Router(
+                router = self._new_router(
                     link.scenario,
                     beside=beside.routers[index] if beside else None,
                     record=record,
@@ -50,6 +51,9 @@ class Network:
                 )
             self.routers.append(router)
         self.counts = self.routers[0].counts
+
+    def _new_router(self, scenario: Scenario, **options: Any) -> Router:
+        return Router(scenario, **options)
 
     def way_back(self) -> "Network":
         return Network(self.scenario, beside=self)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from .layers import given, link_names, on_link
 from .scenario import Scenario
+from .schemes import BONDING_RIVALS, RIVALS
 
 _TRACE_KEYS = ("trace", "trace_columns", "trace_offset_s")
 # Where in their trace links start that would else stall together. Any first few lie far apart.
@@ -48,8 +49,11 @@ def links_of(scenario: Scenario) -> list[NamedLink]:
 
 
 def scheduler_of(scenario: Scenario) -> str:
-    """Return `sender.scheduler`, or what it is when unset."""
+    """Return `sender.scheduler`, or what it is when unset. Another program has its own way, for
+    which this is the nearest of ours."""
     sender = scenario.sender
+    if scenario.scheme in RIVALS:
+        return "alternate" if scenario.scheme in BONDING_RIVALS else "first"
     if sender.scheduler:
         return sender.scheduler
     if sender.auto:

@@ -285,6 +285,13 @@ class RivalSettings(Section):
     )
     """More URL options for both ends of `srt` or `rist`. With `payloadsize`, the stream is cut to
     that size. Unset: searched for."""
+    weights: Name | None = Field(
+        default=None,
+        pattern=r"^[\w-]+=[0-9]{1,3}([ ,]+[\w-]+=[0-9]{1,3})*$",
+        description='links with weights from 0 to 999, such as "att=2 sat=1"',
+    )
+    """How `rist` shares its packets among several links. One of weight 0 gets a copy of every
+    packet, and one that is not named is left out. Unset: searched for."""
     send: Annotated[list[str] | None, FROM_TOML] = _arguments()
     """Your own sender. In a file it implies `scheme = "program"`."""
     receive: Annotated[list[str] | None, FROM_TOML] = _arguments()

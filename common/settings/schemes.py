@@ -84,3 +84,4 @@ RIVALS: dict[str, Scheme] = {
     "webrtc": Scheme("A call in Chromium, in H.264 or rival.codec", {}),
     "program": Scheme("Your own two commands, rival.send and rival.receive", {}),
 }
+BONDING_RIVALS = ("rist",)  # the others take the first link in use

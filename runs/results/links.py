@@ -26,8 +26,6 @@ def figures(scenario: Scenario, measured: Measured) -> dict[str, dict[str, Any]]
     found: dict[str, dict[str, Any]] = {}
     for index, (name, rows) in enumerate(by_name.items()):
         size, packets, trip_ms = counted[index] if index < len(counted) else (0, 0, None)
-        if measured.rival and not counted:  # only the router can tell
-            size, packets = sum(row.offered for row in rows), None
         limited = [row for row in rows if row.capacity is not None]
         capacity = sum(row.capacity or 0 for row in limited)
         found[name] = {

@@ -9,7 +9,8 @@ from pathlib import Path
 from ...common.errors import BadInput, BadSetting, FramemendError
 from ...common.passwords import is_left_out
 from ...common.settings.encoding import with_preset
-from ...common.settings.layers import changed
+from ...common.settings.layers import blaming_link, changed
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.table import Table
@@ -19,8 +20,9 @@ from ..drive.interrupt import INTERRUPTED
 from . import figures, record
 from .clip import PingPongClip
 from .interface import Rival, Testbed
+from .links import is_limited
 from .relay_tools import BY_SCHEME
-from .search import Search, has_limit
+from .search import Search
 
 _RIVALS: Table[Rival] = Table(
     "scheme",
@@ -68,10 +70,13 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
         )
     if scenario.sender.qp:
         raise BadSetting("sender.qp", f"does not suit {name}; give a budget in sender.wire_kbps")
-    if scenario.channel.model in _BY_BLOCK:
-        raise BadSetting("channel.model", f"picks our own blocks, and so does not suit {name}")
+    for link in links_used(scenario):
+        with blaming_link(link.name if scenario.links else None):
+            if link.scenario.channel.model in _BY_BLOCK:
+                problem = f"picks our own blocks, and so does not suit {name}"
+                raise BadSetting("channel.model", problem)
     _RIVALS[name].check(scenario)
-    if name in BY_SCHEME and has_limit(scenario.channel) and not scenario.sender.qp_pattern:
+    if name in BY_SCHEME and is_limited(scenario) and not scenario.sender.qp_pattern:
         # As `auto` would flatten it. This stream is coded beforehand, and cannot adapt.
         scenario = changed(scenario, {"sender.qp_pattern": "flat"})
     return with_preset(with_budget(scenario, source.format), source.format)

@@ -34,8 +34,8 @@ from ...common.wire import rtp
 from . import chromium_tuning
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
 from .lineup import line_up
+from .links import channels, is_limited
 from .processes import printed_by
-from .search import has_limit
 from .trial_router import PATIENCE_S, TrialRouter
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
@@ -93,7 +93,7 @@ def _version(_scenario: Scenario) -> str | None:
 
 
 def _adapts(scenario: Scenario, setting: Setting) -> bool:
-    return has_limit(scenario.channel) and "pinned" not in setting.options.split("+")
+    return is_limited(scenario) and "pinned" not in setting.options.split("+")
 
 
 class _PlayedPicture(NamedTuple):
@@ -153,7 +153,7 @@ class _Call:
         await self._socket.send_json({"router": port})
         await self._hear("state", "connected")
         settle_s = self._testbed.settle_s(_SETTLE_S)
-        after_s = _AFTER_S + self._testbed.scenario.channel.delay_ms / 1000
+        after_s = _AFTER_S + channels(self._testbed.scenario)[0].delay_ms / 1000
         async for frame in self._router.frames(settle_s, after_s):
             self._check()
             await self._socket.send_bytes(struct.pack("!i", frame) + clip.samples(frame))

@@ -11,9 +11,10 @@ shipped   None of these. Where retransmissions have time, it can score half a dB
 
 import math
 
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...router.settling import loses_at_start, mean_kbps
-from .search import may_stall, round_trips_in_delay
+from .links import may_stall, round_trips_in_delay
 
 _FIELD_TRIALS = {
     "no-wait": "WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/",
@@ -41,14 +42,18 @@ def variants(scenario: Scenario) -> dict[str, float]:
     round_trips = round_trips_in_delay(scenario)
     if _loses(scenario) and round_trips >= 1:
         tunings.append(_WITH_FEC if round_trips < 2 else "shipped")
-    carries_budget = (mean_kbps(scenario) or 0) > (scenario.sender.wire_kbps or math.inf)
-    if carries_budget or may_stall(scenario.channel):
+    link = links_used(scenario)[0]
+    kbps = mean_kbps(link.scenario, link.place) or 0
+    carries_budget = kbps > (scenario.sender.wire_kbps or math.inf)
+    if carries_budget or may_stall(scenario):
         tunings.append(f"{likeliest(scenario)}+pinned")
     return dict.fromkeys(tunings, 1.0)
 
 
 def _loses(scenario: Scenario) -> bool:
     """Return whether packets are lost. Of a trace, only this seed's stretch counts."""
-    if scenario.channel.model not in ("none", "trace"):
+    link = links_used(scenario)[0]
+    channel = link.scenario.channel
+    if channel.model not in ("none", "trace"):
         return True
-    return bool(scenario.channel.trace) and loses_at_start(scenario)
+    return bool(channel.trace) and loses_at_start(link.scenario, link.place)

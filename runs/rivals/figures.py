@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from ...common.passwords import HIDDEN, hide_in_command
+from ...common.settings.links import links_of, links_used
 from ...common.settings.scenario import Scenario
 from ..drive.deadline import deadline_s
 from . import screen
 from .clip import PingPongClip
 from .interface import Played, Setting, Testbed
-from .search import TOLERANCE, Scored, Search, bytes_worth_db, has_limit
+from .links import is_limited, latency_ms
+from .search import TOLERANCE, Scored, Search, bytes_worth_db
 
 # The share of the clip's frames that a rival's encoder may leave out before the report warns. A
 # lower one would warn of a calm host's rare hiccup.
@@ -32,6 +34,7 @@ def of(testbed: Testbed, search: Search, best: Scored) -> dict[str, Any]:
         "encoder_kbps": trial.setting.kbps,
         "gop": trial.setting.gop,
         "options": _without_options(trial.setting.options, scenario),
+        "weights": trial.setting.weights,
         "deadline_ms": deadline_s(scenario) * 1000,
         "psnr_y_any_delay": screen.decibels(testbed.clip, trial.played()),
         "psnr_y_coded": own.decibels,
@@ -68,6 +71,7 @@ def _without_options(text: str, scenario: Scenario) -> str:
 def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> Iterator[str]:
     trial = best.trial
     frames = testbed.clip.expected_frames
+    yield from _unbonded(testbed.scenario)
     yield from trial.warnings
     if best.why_invalid:
         yield best.why_invalid
@@ -78,10 +82,26 @@ def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> I
             f"It sent {best.wire_kbps:.0f} kbit/s for a budget of {budget:g}, so this is no even "
             f"contest: that {'adds' if worth > 0 else 'takes off'} about {abs(worth):.2f} dB."
         )
-    if not has_limit(testbed.scenario.channel) and _UNCODED_SHARE < uncoded / frames < 1:
+    if not is_limited(testbed.scenario) and _UNCODED_SHARE < uncoded / frames < 1:
         yield f"Its encoder left out {uncoded} frames. A busy host can cause that."
     if not any(each.frame >= 0 for each in trial.played()):
         yield "It delivered no picture of the clip."
+
+
+def _unbonded(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning if the rival has one link, where our schemes have several."""
+    in_use, (first, *others) = links_of(scenario), links_used(scenario)
+    if others or len(in_use) == 1:
+        return
+    yield (
+        f'It cannot bond, so it took only "{first.name}", the first of {len(in_use)} links. '
+        "Name another in sender.links to try that."
+    )
+    if (lost_ms := scenario.receiver.delay_ms - latency_ms(scenario)) >= 1:
+        yield (
+            f"A quicker link sets the deadline, which took {lost_ms:.0f} of its "
+            f"{scenario.receiver.delay_ms:g} ms of play-out delay."
+        )
 
 
 def _own_stream(clip: PingPongClip, coded: Iterable[Played]) -> _OwnStream:

@@ -19,6 +19,7 @@ class Setting(NamedTuple):
     kbps: float  # of the encoder
     gop: int | None  # 0 for one key frame; None where the program has no such setting
     options: str = ""
+    weights: str = ""  # of several links, as in `rival.weights`
 
 
 class Testbed(NamedTuple):
@@ -56,6 +57,9 @@ class Traffic(NamedTuple):
     held_up: int = 0  # frames that were handed over late, as the host or the sender was busy
     # Those of the settling time too. There are none without `Testbed.keep_arrivals`.
     arrivals: Callable[[], Iterable[tuple[float, bytes]]] = tuple
+    # The parts of `forward`, with an entry for each link that the rival may take.
+    link_packets: Sequence[int] = ()
+    link_bytes: Sequence[int] = ()
 
 
 @dataclass
@@ -92,5 +96,7 @@ class Rival(NamedTuple):
     # Other options that can help where packets are lost or it may slow down, each with the share
     # of the first ones' encoder rate that it leaves.
     variants: Callable[[Scenario], Mapping[str, float]] = lambda scenario: {}
+    # The ways to share the stream among the links, each with the share of the rate that it leaves.
+    weights: Callable[[Scenario], Mapping[str, float]] = lambda scenario: {"": 1.0}
     adapts: bool = False  # to a link's rate
     check: Callable[[Scenario], None] = lambda scenario: None

@@ -22,7 +22,15 @@ def write(spool: Path, testbed: Testbed, trial: TrialRun, figures: dict[str, Any
     forward = trial.traffic.forward
     with closing(Journal(spool, "sender")) as journal:
         frames = testbed.clip.expected_frames
-        sent = SenderCounts(frames, forward.received, forward.wire_bytes, started_at=0)
+        sent = SenderCounts(
+            frames,
+            forward.received,
+            forward.wire_bytes,
+            started_at=0,
+            link_packets=list(trial.traffic.link_packets),
+            link_bytes=list(trial.traffic.link_bytes),
+            link_round_trips_ms=[None] * len(trial.traffic.link_bytes),
+        )
         journal.add("counts", asdict(sent))
     with closing(Journal(spool, "router")) as journal:
         journal.take("link", trial.traffic.link)

@@ -19,6 +19,7 @@ from statistics import median
 
 from ...common.errors import BadSetting, FramemendError
 from ...common.settings.layers import given, resolve
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.timing import capture_to_display_s
 from ...common.udp import LOOPBACK, Address, Port
@@ -29,11 +30,10 @@ from ...sender.halves import sender_for
 from ...sender.interface import replaying
 from ...sender.stream import Stream
 from ...sender.transport.packetizer import PacketizedFrame
-from ..drive.deadline import play_out_s
 from ..drive.offline import simulate
-from . import relay_tools
+from . import links, relay_tools, weights
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
-from .relay_tools import Tools
+from .relay_tools import LinkPorts, Tools
 from .trial_router import PATIENCE_S, TrialRouter, free_port
 
 _GOPS = (30, 0, 90, 12, 5, 2)  # short ones heal sooner, and long ones cost fewer bytes
@@ -79,6 +79,7 @@ def _check(scenario: Scenario) -> None:
     if scenario.sender.packet_bytes > _MAX_PACKET_BYTES:
         problem = f"is too large for {scenario.scheme}; use at most {_MAX_PACKET_BYTES}"
         raise BadSetting("sender.packet_bytes", problem)
+    weights.check(scenario)
 
 
 def _prepare(tools: Tools, testbed: Testbed, setting: Setting) -> Prepared:
@@ -111,7 +112,7 @@ async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, coded: _C
     traffic = router.traffic()
     first = -testbed.clip.frames_in(testbed.settle_s(_SETTLE_S))
     fed = {number: coded.fed(number) for number in range(first, len(coded.frames))}
-    why_invalid = _shifted(testbed, fed, times)
+    why_invalid = _shifted(testbed, fed, times, setting.weights)
 
     def concealed_by(conceal: str) -> TrialRun:
         return TrialRun(
@@ -140,7 +141,6 @@ async def _carry(
 
     collector = Port(collect, listen=Address(LOOPBACK, 0))
     feed_port = free_port()
-    listen_port = free_port()
     feeder = Port(lambda *_: None, peer=Address(LOOPBACK, feed_port))
 
     async def play() -> None:
@@ -149,16 +149,32 @@ async def _carry(
 
     with closing(collector), closing(feeder):
         async with TrialRouter(testbed) as router:
-            values = relay_tools.path_values(testbed.scenario, setting) | {
-                "feed": feed_port,
-                "router": await router.route_to(listen_port),
-                "listen": listen_port,
-                "collect": collector.address.port,
-            }
-            for role, command in (("receiver", tools.receiver), ("sender", tools.sender)):
-                router.processes.start(role, [word.format(**values) for word in command.split()])
+            ports = await _route(router, testbed.scenario, setting)
+            commands = relay_tools.commands(
+                tools,
+                testbed.scenario,
+                setting,
+                ports,
+                feed=feed_port,
+                collect=collector.address.port,
+            )
+            for role, command in commands.items():
+                router.processes.start(role, command)
             await router.watching(play())
     return router, {datagram: at - router.starts_at for datagram, at in arrivals.items()}
+
+
+async def _route(router: TrialRouter, scenario: Scenario, setting: Setting) -> dict[str, LinkPorts]:
+    """Open every link, and return its ports by its name. One that the weights leave out is served
+    too, so that the report shows what it could have carried."""
+    names = [link.name for link in links_used(scenario)]
+    taken = weights.taken(scenario, setting.weights)
+    router.connect_by_quickest([names.index(link.name) for link in taken])
+    ports = {}
+    for number, name in enumerate(names):
+        listen = free_port()
+        ports[name] = LinkPorts(await router.route_to(listen, number), listen)
+    return ports
 
 
 async def _until_connected(feeder: Port, arrivals: _Times) -> None:
@@ -177,7 +193,9 @@ async def _feed(testbed: Testbed, router: TrialRouter, feeder: Port, coded: _Cod
             feeder.send(datagram)
 
 
-def _shifted(testbed: Testbed, fed: Mapping[int, Sequence[bytes]], times: _Times) -> str | None:
+def _shifted(
+    testbed: Testbed, fed: Mapping[int, Sequence[bytes]], times: _Times, weighted: str = ""
+) -> str | None:
     """Return a warning if the library's clock was set late, and otherwise None.
 
     Each library sets its clock as it connects. If the host holds that up, every packet is let go
@@ -190,7 +208,9 @@ def _shifted(testbed: Testbed, fed: Mapping[int, Sequence[bytes]], times: _Times
         for datagram in datagrams
         if datagram in times
     )
-    shift_s = min(delays_s, default=0) - play_out_s(testbed.scenario)
+    taken = weights.taken(testbed.scenario, weighted)
+    due_ms = min(map(links.delay_ms, taken)) + links.latency_ms(testbed.scenario, taken)
+    shift_s = min(delays_s, default=0) - due_ms / 1000
     if shift_s < _MAX_SHIFT_S:
         return None
     return (
@@ -235,6 +255,7 @@ def _rival(tools: Tools) -> Rival:
         at_once=len(_GOPS),
         options=tools.options,
         variants=tools.variants,
+        weights=weights.to_try,
         check=_check,
     )
 

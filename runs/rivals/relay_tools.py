@@ -3,14 +3,15 @@
 import re
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from ...common.settings.links import NamedLink, links_used
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
+from . import links, weights
 from .interface import Setting
 from .processes import printed_by
-from .search import has_limit, may_stall, round_trip_ms, round_trips_in_delay
 
 _HEAVY_LOSS = 0.03  # from here on, a row of ten often loses two packets, which XOR cannot repair
 # Columns and rows of SRT's FEC. Fewer repair more, and cost more. Each pair is one more try.
@@ -29,15 +30,26 @@ _RIST_SHORT_BUFFER = 0.25  # of the delay; a half scored up to 1 dB less on a ce
 # How long RIST waits for a packet out of order before it asks. The wait comes out of the delay.
 _RIST_REORDER_MS = 25
 _RIST_IN_ORDER_MS = 1
+_RIST_LONG_REORDER = 0.5  # of the delay, on several links; the rest is for a retransmission
+
+
+class LinkPorts(NamedTuple):
+    """The two ends of one link, on loopback."""
+
+    router: int
+    listen: int  # the receiving tool's
 
 
 class Tools(NamedTuple):
-    """One library's two programs, which `relay.py` runs. Each command has {placeholders}."""
+    """One library's two programs, which `relay.py` runs. Commands and URLs have {placeholders}.
+    A command's {urls} has a URL for each link that it takes."""
 
     debian_package: str
     homebrew_formula: str
     sender: str
     receiver: str
+    sender_url: str
+    receiver_url: str
     url_options: str  # of those two, the ones that a user would copy
     version_command: str
     header_bytes: int  # on each packet
@@ -62,27 +74,59 @@ class Tools(NamedTuple):
         return f"{found[1]} {found[2]}" if found else None
 
 
-def path_values(scenario: Scenario, setting: Setting) -> dict[str, object]:
-    """Return the values of all placeholders but the ports. An engineer who sets RIST up knows the
-    path's round trip, whether it reorders, and whether it is so limited that retransmissions should
-    wait."""
-    channel = scenario.channel
-    options = setting.options
-    reorders = channel.reorder or (channel.jitter_ms and not channel.keep_order)
+def commands(
+    tools: Tools,
+    scenario: Scenario,
+    setting: Setting,
+    ports: Mapping[str, LinkPorts],
+    *,
+    feed: int,
+    collect: int,
+) -> dict[str, list[str]]:
+    """Return the two commands by role, the receiver's first. `ports` are by the link's name."""
+    by_link = [
+        _link_values(scenario, setting, link) | ports[link.name]._asdict() | {"host": LOOPBACK}
+        for link in weights.taken(scenario, setting.weights)
+    ]
+    chunk = payload_bytes(setting.options) or _SRT_CHUNK_BYTES
+
+    def filled(command: str, url: str) -> list[str]:
+        urls = ",".join(url.format(**values) for values in by_link)
+        values = {"host": LOOPBACK, "feed": feed, "collect": collect, "chunk": chunk, "urls": urls}
+        return [word.format(**values) for word in command.split()]
+
     return {
-        "host": LOOPBACK,
-        "delay_ms": max(round(scenario.receiver.delay_ms), 1),
-        "rtt_ms": round_trip_ms(scenario),
-        "chunk": payload_bytes(options) or _SRT_CHUNK_BYTES,
-        "reorder_ms": _RIST_REORDER_MS if reorders else _RIST_IN_ORDER_MS,
-        "limited": 1 if has_limit(channel) else 0,
-        "options": f"&{options}" if options else "",
+        "receiver": filled(tools.receiver, tools.receiver_url),
+        "sender": filled(tools.sender, tools.sender_url),
     }
 
 
-def url_options(tools: Tools, scenario: Scenario) -> str:
-    setting = Setting(kbps=0, gop=None, options=tools.options(scenario))
-    return tools.url_options.format(**path_values(scenario, setting))
+def url_options(tools: Tools, scenario: Scenario) -> dict[str, str]:
+    """Return the options for each link that the likeliest weights take, by its name."""
+    setting = Setting(0, None, tools.options(scenario), weights.likeliest(scenario))
+    return {
+        link.name: tools.url_options.format(**_link_values(scenario, setting, link))
+        for link in weights.taken(scenario, setting.weights)
+    }
+
+
+def _link_values(scenario: Scenario, setting: Setting, link: NamedLink) -> dict[str, object]:
+    """Return the options in one link's URLs. An engineer who sets RIST up knows each link's round
+    trip, by how much packets overtake each other, and whether a link is so limited that
+    retransmissions should wait."""
+    taken = weights.taken(scenario, setting.weights)
+    channels = [each.scenario.channel for each in taken]
+    reorders = any(each.reorder or (each.jitter_ms and not each.keep_order) for each in channels)
+    reorder_ms = _RIST_REORDER_MS if reorders or len(taken) > 1 else _RIST_IN_ORDER_MS
+    delays_ms = [links.delay_ms(each) for each in taken]
+    return {
+        "delay_ms": max(round(links.latency_ms(scenario, taken)), 1),
+        "rtt_ms": links.link_round_trip_ms(link),
+        "reorder_ms": reorder_ms + round(max(delays_ms) - min(delays_ms)),
+        "limited": 1 if any(map(links.has_limit, channels)) else 0,
+        "weight": f"&weight={weights.parse(setting.weights)[link.name]}" if len(taken) > 1 else "",
+        "options": f"&{setting.options}" if setting.options else "",
+    }
 
 
 def payload_bytes(options: str) -> int | None:
@@ -96,11 +140,11 @@ def _srt_fec(scenario: Scenario) -> dict[str, float]:
     """Return options for XOR packets, where there is no time for two retransmissions. Small packets
     fill a group sooner, so that its repair comes in time. Rows and columns together repair heavy
     loss."""
-    round_trips = round_trips_in_delay(scenario)
+    round_trips = links.round_trips_in_delay(scenario)
     if round_trips >= 2 or scenario.rival.options:
         return {}
     arq = "never" if round_trips < 1 else "onreq"
-    if (scenario.channel.loss or 0) < _HEAVY_LOSS:
+    if links.least_loss(scenario) < _HEAVY_LOSS:
         grids = _SRT_LIGHT_FEC
     else:
         grids = _SRT_HEAVY_FEC if arq == "never" else _SRT_FEC_WITH_ARQ
@@ -116,7 +160,7 @@ def _srt_fec(scenario: Scenario) -> dict[str, float]:
 def _rist_options(scenario: Scenario) -> str:
     """Return RIST's first options. Where no retransmission can be in time, a long wait for packets
     out of order stops it from asking, which saves their bytes."""
-    is_futile = round_trips_in_delay(scenario) <= 1
+    is_futile = links.round_trips_in_delay(scenario) <= 1
     return scenario.rival.options or (_RIST_NEVER_ASKS if is_futile else "")
 
 
@@ -124,7 +168,11 @@ def _rist_variants(scenario: Scenario) -> dict[str, float]:
     if scenario.rival.options:
         return {}
     variants = _rist_haste(scenario)
-    if may_stall(scenario.channel):
+    if len(links_used(scenario)) > 1 and not _rist_options(scenario):
+        # Unlike queues reorder packets by more than the links' delays tell.
+        wait_ms = round(scenario.receiver.delay_ms * _RIST_LONG_REORDER)
+        variants[f"reorder-buffer={wait_ms}"] = 1.0
+    if links.may_stall(scenario):
         variants[_rist_short_buffer(scenario.receiver.delay_ms)] = 1.0
     return variants
 
@@ -141,7 +189,7 @@ def _rist_haste(scenario: Scenario) -> dict[str, float]:
     """Return options that tell RIST of a shorter round trip, so that it asks more often."""
     delay_ms = scenario.receiver.delay_ms
     told_ms = max(round(delay_ms / _RIST_REQUESTS), _RIST_MIN_TOLD_MS)
-    can_help = _RIST_WORTH_TRYING * told_ms < round_trip_ms(scenario) < delay_ms
+    can_help = _RIST_WORTH_TRYING * told_ms < links.round_trip_ms(scenario) < delay_ms
     if can_help:
         return {f"rtt-min={told_ms}&rtt-max={told_ms}": _RIST_HASTE_SHARE}
     return {}
@@ -150,15 +198,10 @@ def _rist_haste(scenario: Scenario) -> dict[str, float]:
 SRT = Tools(
     debian_package="srt-tools",
     homebrew_formula="srt",
-    sender=(
-        "srt-live-transmit -loglevel:error -chunk:{chunk} udp://{host}:{feed}"
-        " srt://{host}:{router}?mode=caller&adapter={host}&latency={delay_ms}{options}"
-    ),
-    receiver=(
-        "srt-live-transmit -loglevel:error -chunk:{chunk}"
-        " srt://{host}:{listen}?mode=listener&adapter={host}&latency={delay_ms}{options}"
-        " udp://{host}:{collect}"
-    ),
+    sender="srt-live-transmit -loglevel:error -chunk:{chunk} udp://{host}:{feed} {urls}",
+    receiver="srt-live-transmit -loglevel:error -chunk:{chunk} {urls} udp://{host}:{collect}",
+    sender_url="srt://{host}:{router}?mode=caller&adapter={host}&latency={delay_ms}{options}",
+    receiver_url="srt://{host}:{listen}?mode=listener&adapter={host}&latency={delay_ms}{options}",
     url_options="latency={delay_ms}{options}",
     version_command="srt-live-transmit -version",
     header_bytes=16,
@@ -172,15 +215,11 @@ _RIST_URL = (
 RIST = Tools(
     debian_package="rist-tools",
     homebrew_formula="librist",
-    sender=(
-        "ristsender -p 1 -S 0 -v 3 -i udp://@{host}:{feed}"
-        f" -o rist://{{host}}:{{router}}?{_RIST_URL}{{options}}"
-    ),
-    receiver=(
-        f"ristreceiver -p 1 -S 0 -v 3 -i rist://@{{host}}:{{listen}}?{_RIST_URL}{{options}}"
-        " -o udp://{host}:{collect}"
-    ),
-    url_options=_RIST_URL + "{options}",
+    sender="ristsender -p 1 -S 0 -v 3 -i udp://@{host}:{feed} -o {urls}",
+    receiver="ristreceiver -p 1 -S 0 -v 3 -i {urls} -o udp://{host}:{collect}",
+    sender_url="rist://{host}:{router}?" + _RIST_URL + "{weight}{options}",
+    receiver_url="rist://@{host}:{listen}?" + _RIST_URL + "{weight}{options}",
+    url_options=_RIST_URL + "{weight}{options}",
     version_command="ristsender --help",
     header_bytes=20,
     options=_rist_options,

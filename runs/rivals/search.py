@@ -5,23 +5,24 @@ Where the link has no limit, the rate is brought to the budget. Where it has one
 depends on the options, so every set of options is tried at every rate of a ladder. The best pair
 then gets every interval, and the search climbs on from there in finer steps.
 
+A rival that bonds first tries each of its weights: at every rate of the ladder, or at the budget
+where no link has a limit. The search goes on from the best.
+
 `compare`, `advise` and the benchmarks' contest all choose by this search.
 """
 
 import asyncio
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ... import traces
 from ...common import udp
-from ...common.settings.channel import ChannelSettings
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
-from ...router.core import Router
 from ..drive.deadline import deadline_s
 from . import screen
 from .interface import Prepared, Rival, Setting, Testbed, TrialRun
+from .links import is_limited, least_loss, may_stall
 
 # Each further try costs the clip's length in real time, so most of these trade time for evenness.
 TOLERANCE = 0.02  # of the budget, worth 0.1 dB; a trial run further off is no even contest
@@ -42,7 +43,6 @@ _SHARES_OF_CEILING = (1, 0.7, 0.5, 0.35, 0.25, 0.15)  # on a limited link; about
 _CLIMBING_FACTORS = (2**-0.25, 2**0.25, 2**0.5)  # between those rungs; a step is worth 1 dB
 _SAME_RATE = 0.03  # a rate this near to one that was tried is not worth a climbing try
 _SHORTER_GOP = {0: 90, 90: 30, 30: 12, 12: 5, 5: 2, 2: 1}  # with which a loss heals sooner
-_MIN_ROUND_TRIP_MS = 5  # on a path with no delay the host still takes some
 _MIN_KBPS = 10  # so that no rate is rounded to 0
 
 
@@ -54,30 +54,6 @@ class Scored(NamedTuple):
     wire_kbps: float
     decibels: float
     why_invalid: str | None = None  # how the host harmed it, as a warning; None if it is valid
-
-
-def has_limit(channel: ChannelSettings) -> bool:
-    """Return whether the link has a rate at any time, which makes the budget a ceiling."""
-    changes = {str(key).lower() for change in channel.timeline for key in change}
-    return bool(channel.rate_kbps or may_stall(channel) or changes & {"rate_kbps", "trace"})
-
-
-def may_stall(channel: ChannelSettings) -> bool:
-    """Return whether the link's rate comes from a trace."""
-    return bool(channel.trace and traces.load(channel).has_rate)
-
-
-def round_trip_ms(scenario: Scenario) -> int:
-    """Return the round trip at the start, without queues, as an engineer would measure it."""
-    there = Router(scenario)
-    back = Router(scenario, beside=there)
-    round_trip_s = there.delay_at_start_s() + back.delay_at_start_s()
-    return max(round(round_trip_s * 1000), _MIN_ROUND_TRIP_MS)
-
-
-def round_trips_in_delay(scenario: Scenario) -> float:
-    """Return how many round trips fit in the play-out delay. Each allows one retransmission."""
-    return scenario.receiver.delay_ms / round_trip_ms(scenario)
 
 
 def bytes_worth_db(wire_kbps: float, budget_kbps: float, *, is_ceiling: bool = False) -> float:
@@ -96,12 +72,18 @@ def with_shorter_gop(setting: Setting) -> Setting:
 def with_other_options(setting: Setting, rival: Rival, scenario: Scenario) -> list[Setting]:
     """Return `setting` with each other set of the rival's options, at a like wire rate."""
     shares = {rival.options(scenario): 1.0, **rival.variants(scenario)}
-    plain_kbps = setting.kbps / shares.get(setting.options, 1.0)
     return [
-        Setting(plain_kbps * share, setting.gop, options)
-        for options, share in shares.items()
-        if options != setting.options
+        setting._replace(kbps=kbps, options=options)
+        for options, kbps in _at_like_wire_rates(setting.kbps, setting.options, shares)
     ]
+
+
+def _at_like_wire_rates(
+    kbps: float, chosen: str, shares: Mapping[str, float]
+) -> list[tuple[str, float]]:
+    """Return each other choice, with the encoder's rate that its share leaves."""
+    plain_kbps = kbps / shares.get(chosen, 1.0)
+    return [(other, plain_kbps * share) for other, share in shares.items() if other != chosen]
 
 
 class Search:
@@ -112,8 +94,9 @@ class Search:
         self._testbed = testbed
         self._scenario = testbed.scenario
         self._budget = testbed.scenario.sender.wire_kbps or 0
-        self._limited = has_limit(testbed.scenario.channel)
+        self._limited = is_limited(testbed.scenario)
         self._options = rival.options(testbed.scenario)
+        self._weights = rival.weights(testbed.scenario)
         self._deadline_s = deadline_s(testbed.scenario)
         self.tried: list[Scored] = []
         self.repeats = 0
@@ -122,13 +105,13 @@ class Search:
         """Run the search, and return its best trial run. That is invalid only if all are."""
         gops = self._gops()
         if fixed_kbps := self._scenario.rival.kbps:
-            self._try([Setting(fixed_kbps, gop, self._options) for gop in gops])
+            self._try_weights_and_gops(dict.fromkeys(self._weights, fixed_kbps), gops)
         elif self._limited and not self._rival.adapts:  # the link may carry far less than budgeted
             self._try_ladders(gops)
             self._climb(gops)
             self._close_in_on_budget(variants=[])
         else:
-            self._try([Setting(self._first_kbps(), gop, self._options) for gop in gops])
+            self._try_weights_and_gops(self._first_rates(), gops)
             self._close_in_on_budget(self._variants())
         self._repeat_invalid_leaders()
         return self._choose(_valid_if_any(self.tried))
@@ -139,8 +122,9 @@ class Search:
         return max(excess, 0) if self._limited else abs(excess)
 
     def _choose(self, candidates: Sequence[Scored]) -> Scored:
-        if self._scenario.rival.kbps:
-            return _highest(candidates)
+        if self._scenario.rival.kbps:  # weights that copy must still be worth their bytes
+            weights = max(candidates, key=self._merit).trial.setting.weights
+            return _highest(each for each in candidates if each.trial.setting.weights == weights)
         best = max((self._leader(family) for family in _families(candidates)), key=self._merit)
         within_budget = [each for each in candidates if self.miss(each) <= TOLERANCE]
         if within_budget and self._merit(_highest(within_budget)) >= self._merit(best) - _CLOSE_DB:
@@ -156,15 +140,42 @@ class Search:
     def _first_kbps(self) -> float:
         if self._rival.adapts:
             return self._budget * _FIRST_SHARE_IF_ADAPTING
-        loss = min(self._scenario.channel.loss or 0, _MAX_ASSUMED_LOSS)
+        loss = min(least_loss(self._scenario), _MAX_ASSUMED_LOSS)
         return self._budget * _FIRST_SHARE * (1 - loss) ** 2
 
+    def _first_rates(self) -> dict[str, float]:
+        """Return the first guess at the encoder's rate, by the weights."""
+        return {weights: self._first_kbps() * share for weights, share in self._weights.items()}
+
+    def _try_weights_and_gops(self, rates: Mapping[str, float], gops: Sequence[int | None]) -> None:
+        """Try each of the weights at its rate, and the best of them at each interval."""
+        firsts = [Setting(kbps, gops[0], self._options, weights) for weights, kbps in rates.items()]
+        if len(firsts) == 1:
+            self._try([firsts[0]._replace(gop=gop) for gop in gops])
+        else:
+            self._try(firsts)
+            self._try_other_gops(gops)
+
     def _try_ladders(self, gops: Sequence[int | None]) -> None:
-        """Try each set of options at each rate, and then the best pair at each interval."""
-        kbps = self._first_kbps()
-        ladder = [Setting(kbps * share, gops[0], self._options) for share in _SHARES_OF_CEILING]
-        self._try(ladder)
-        self._try([other for rung in ladder for other in self._with_other_options(rung)])
+        """Try each of the weights at each rate. Then try each other set of options: with the best
+        weights at each rate, and with the others at their best. The best of all gets each
+        interval."""
+        ladders = {
+            weights: [
+                Setting(kbps * share, gops[0], self._options, weights)
+                for share in _SHARES_OF_CEILING
+            ]
+            for weights, kbps in self._first_rates().items()
+        }
+        self._try([rung for ladder in ladders.values() for rung in ladder])
+        by_merit = [each.trial.setting for each in sorted(self.tried, key=self._merit)]
+        leaders = {setting.weights: setting for setting in by_merit}
+        best = self._best_so_far().trial.setting.weights
+        rungs = ladders[best] + [leaders[weights] for weights in ladders if weights != best]
+        self._try([other for rung in rungs for other in self._with_other_options(rung)])
+        self._try_other_gops(gops)
+
+    def _try_other_gops(self, gops: Sequence[int | None]) -> None:
         best = self._best_so_far().trial.setting
         self._try([best._replace(gop=gop) for gop in gops[1:]])
 
@@ -177,11 +188,12 @@ class Search:
             rates = {min(setting.kbps * factor, ceiling_kbps) for factor in _CLIMBING_FACTORS}
             neighbours = [setting._replace(kbps=kbps) for kbps in sorted(rates)]
             neighbours += [*self._with_other_options(setting), with_shorter_gop(setting)]
+            neighbours += self._with_other_weights(setting)
             self._try([each for each in neighbours if each.gop in gops and self._is_new(each)])
 
     def _is_new(self, setting: Setting) -> bool:
         return not any(
-            (tried.gop, tried.options) == (setting.gop, setting.options)
+            tried._replace(kbps=setting.kbps) == setting
             and math.isclose(tried.kbps, setting.kbps, rel_tol=_SAME_RATE)
             for tried in (each.trial.setting for each in self.tried)
         )
@@ -190,6 +202,12 @@ class Search:
         if not self._variants_may_help():
             return []
         return with_other_options(setting, self._rival, self._scenario)
+
+    def _with_other_weights(self, setting: Setting) -> list[Setting]:
+        return [
+            setting._replace(kbps=kbps, weights=weights)
+            for weights, kbps in _at_like_wire_rates(setting.kbps, setting.weights, self._weights)
+        ]
 
     def _close_in_on_budget(self, variants: Sequence[Setting]) -> None:
         """Correct the leaders' rates until they meet the budget. `variants` join round one."""
@@ -223,7 +241,8 @@ class Search:
     def _variants_may_help(self) -> bool:
         may_have_slowed = self._limited and self._rival.adapts
         has_lost = any(each.trial.traffic.forward.drops("loss") for each in self.tried)
-        return has_lost or may_have_slowed or may_stall(self._scenario.channel)
+        is_bonded = any(self._weights)
+        return has_lost or may_have_slowed or is_bonded or may_stall(self._scenario)
 
     def _variants(self) -> list[Setting]:
         """Return the rival's other options. Most repair more, so each comes at the best interval
@@ -236,7 +255,7 @@ class Search:
         gops = sorted(tried_gops, key=lambda gop: gop or math.inf)
         at = gops.index(base.gop)
         return [
-            Setting(base.kbps * share, gop, options)
+            Setting(base.kbps * share, gop, options, base.weights)
             for options, share in self._rival.variants(self._scenario).items()
             for gop in gops[at : at + 2]
         ]
@@ -259,7 +278,8 @@ class Search:
         """Return whether a fixed rate stayed below the ceiling, with no higher one tried."""
         if not self._limited or self._rival.adapts:
             return False
-        is_highest = scored.trial.setting.kbps == max(t.trial.setting.kbps for t in self.tried)
+        setting, tried = scored.trial.setting, [each.trial.setting for each in self.tried]
+        is_highest = setting.kbps == max(t.kbps for t in tried if t.weights == setting.weights)
         return is_highest and scored.wire_kbps < (1 - TOLERANCE) * self._budget
 
     def _leader(self, family: list[Scored]) -> Scored:

@@ -1,4 +1,4 @@
-"""The router of one trial run, with the rival's processes around it."""
+"""The routers of one trial run, with the rival's processes around it."""
 
 import asyncio
 import math
@@ -7,7 +7,7 @@ import socket
 import tempfile
 import threading
 import time
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Collection, Coroutine
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
@@ -20,9 +20,8 @@ from ...common.patterns import pattern_text
 from ...common.udp import LOOPBACK, Address
 from ...router.addresses import Addresses
 from ...router.ending import Ending
-from ...router.meter import Meter
 from ...router.process import serve
-from ...router.settling import SettlingRouter
+from ...router.settling import SettlingNetwork
 from ..drive.interrupt import INTERRUPTED
 from ..drive.journal import Journal, entries
 from .interface import Testbed, Traffic
@@ -54,8 +53,9 @@ class TrialRouter:
     """Routes a rival's packets both ways, starts the clip's clock, counts while the clip lasts, and
     notices a rival that dies or hangs.
 
-    A rival enters one for each trial run, calls `route_to`, starts its `processes`, and hands over
-    the `frames` within `watching`. Leaving it ends the processes, and `traffic` has the counts.
+    A rival enters one for each trial run, calls `route_to` for each link that it may take, starts
+    its `processes`, and hands over the `frames` within `watching`. Leaving it ends the processes,
+    and `traffic` has the counts.
     """
 
     def __init__(self, testbed: Testbed, *, adapts: bool = False) -> None:
@@ -66,15 +66,10 @@ class TrialRouter:
         self.starts_at = math.inf  # the capture of frame 0
         self.cpu_s: float | None = None
         self._held_up = 0
-        self._meter = Meter()
-        self._forward = SettlingRouter(
-            testbed.scenario, record=True, meter=self._meter, adapts=adapts
-        )
-        self._back = SettlingRouter(testbed.scenario, beside=self._forward)
-        # The routers' own, until the clip ends. Then copies, which count no further.
-        self._forward_counts = self._forward.counts
-        self._back_counts = self._back.counts
-        self._serving: asyncio.Task[None] | None = None
+        self._forward = SettlingNetwork(testbed.scenario, adapts=adapts)
+        self._back = SettlingNetwork(testbed.scenario, beside=self._forward)
+        self._counted: Traffic | None = None  # as the clip ended
+        self._serving: list[asyncio.Task[None]] = []
         self._done = threading.Event()
         self._arrivals = Journal(self.folder, "router") if testbed.keep_arrivals else None
 
@@ -86,28 +81,34 @@ class TrialRouter:
         self._done.set()
         self.processes.close()
         try:
-            if self._serving:
-                await self._serving
+            await asyncio.gather(*self._serving)
         finally:
             if self._arrivals:
                 self._arrivals.close()
 
-    async def route_to(self, port: int) -> int:
-        """Start to route to this port, and return the port to send to."""
+    def connect_by_quickest(self, links: Collection[int]) -> None:
+        """Give these links the least of their delays while the rival connects. It sets its clock by
+        its first packet, whichever link that takes, and our receiver by the quickest link."""
+        routers = [self._forward.served[link] for link in links]
+        for router in routers:
+            router.connect_with(min(each.delay_s for each in routers))
+
+    async def route_to(self, port: int, link: int = 0) -> int:
+        """Start to route across a link to this port, and return the port to send to."""
         receiver = Address(LOOPBACK, port)
         listening = asyncio.get_running_loop().create_future()
         serving = serve(
-            self._forward,
-            self._back,
+            self._forward.served[link],
+            self._back.served[link],
             Addresses(listen=Address(LOOPBACK, 0), to=receiver),
             Ending(self._done, drain_s=0),
             on_listening=listening.set_result,
             tap=partial(_note_arrival, self._arrivals, receiver) if self._arrivals else None,
         )
-        self._serving = asyncio.create_task(serving)
-        await asyncio.wait([listening, self._serving], return_when=asyncio.FIRST_COMPLETED)
-        if self._serving.done():
-            self._serving.result()  # raises why it could not listen
+        self._serving.append(task := asyncio.create_task(serving))
+        await asyncio.wait([listening, task], return_when=asyncio.FIRST_COMPLETED)
+        if task.done():
+            task.result()  # raises why it could not listen
         return listening.result().port
 
     async def frames(self, settle_s: float, after_s: float) -> AsyncIterator[int]:
@@ -116,7 +117,8 @@ class TrialRouter:
         before = clip.frames_in(settle_s)
         length = clip.expected_frames
         self.starts_at = time.monotonic() + before * clip.frame_s
-        self._forward.begin(self.starts_at, clip.frame_s)
+        for router in self._forward.served:
+            router.begin(self.starts_at, clip.frame_s)
         cpu_before_s = None
         for frame in range(-before, length + clip.frames_in(after_s) + 1):
             if frame == max(-before, -1):
@@ -145,8 +147,8 @@ class TrialRouter:
                 if self._testbed.stop.is_set():
                     raise FramemendError(INTERRUPTED)
                 self.processes.check(may_end=now > self.starts_at + self._clip.seconds)
-                if heard != self._forward.heard:
-                    heard = self._forward.heard
+                if heard != (heard_now := sum(router.heard for router in self._forward.served)):
+                    heard = heard_now
                     heard_at = now
                 elif now - heard_at > PATIENCE_S:
                     raise FramemendError(f"it sent nothing for {PATIENCE_S:g} s, and was ended")
@@ -159,18 +161,28 @@ class TrialRouter:
             await asyncio.wait([task])
 
     def traffic(self) -> Traffic:
-        return Traffic(
-            forward=self._forward_counts,
-            back=self._back_counts,
-            link=self._meter.rows[: self._clip.expected_frames],
-            losses=pattern_text([self._forward.recording()]),
+        """Return what the routers saw. Call it once, as it takes their rows."""
+        frames = self._clip.expected_frames
+        return (self._counted or self._count())._replace(
+            link=[row for row in self._forward.take_rows() if row.frame < frames],
+            losses=pattern_text(self._forward.recording()),
             held_up=self._held_up,
             arrivals=partial(entries, self.folder, "router", "arrival"),
         )
 
+    def _count(self) -> Traffic:
+        """Return the counts so far, as copies that count no further."""
+        return Traffic(
+            forward=deepcopy(self._forward.counts),
+            back=deepcopy(self._back.counts),
+            link=[],
+            losses="",
+            link_packets=[router.packets for router in self._forward.served],
+            link_bytes=[router.wire_bytes for router in self._forward.served],
+        )
+
     def _stop_counting(self, cpu_before_s: float | None) -> None:
-        self._forward_counts = deepcopy(self._forward_counts)
-        self._back_counts = deepcopy(self._back_counts)
+        self._counted = self._count()
         if cpu_before_s is not None and (cpu_now_s := self.processes.cpu_s()):
             self.cpu_s = cpu_now_s - cpu_before_s
 

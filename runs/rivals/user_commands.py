@@ -25,6 +25,7 @@ from ...sender.source.clip import Clip
 from . import placeholders
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
 from .lineup import line_up
+from .links import latency_ms
 from .processes import printed_by
 from .trial_router import PATIENCE_S, TrialRouter, free_port
 
@@ -158,7 +159,7 @@ class _Commands:
             "kbps": self._setting.kbps,
             "bps": self._setting.kbps * 1000,
             "gop": self._setting.gop or _ENDLESS_GOP,
-            "delay_ms": round(scenario.receiver.delay_ms),
+            "delay_ms": round(latency_ms(scenario)),
             "preset": scenario.sender.preset,
             "width": video.width,
             "height": video.height,

@@ -6,7 +6,7 @@ from ...common.settings.layers import given
 from ...common.settings.scenario import MIN_KBPS, Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs.rivals import relay_tools
-from .each_link import is_limited
+from ...runs.rivals.links import is_limited
 from .ladder import RATE, Ladder
 from .trials import ENCODER_SHARE, Setting, with_keys
 

@@ -9,11 +9,11 @@ from ... import traces
 from ...common.settings import link_keys
 from ...common.settings.channel import DEFAULT_BURST_MS, ChannelSettings
 from ...common.settings.layers import changed, channel_timeline
-from ...common.settings.links import NamedLink, links_used
+from ...common.settings.links import NamedLink
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
 from ...router.core import Router
-from ...runs.rivals.search import has_limit, round_trip_ms
+from ...runs.rivals.links import round_trip_ms
 
 _PROBE_S = 300
 _MOST_PROBES_PER_S = 200
@@ -36,11 +36,6 @@ def keys_on(scenario: Scenario, link: NamedLink, keys: Mapping[str, Any]) -> dic
     if not scenario.links:
         return dict(keys)
     return {link_keys.in_link(link.name, key): value for key, value in keys.items()}
-
-
-def is_limited(scenario: Scenario) -> bool:
-    """Tell whether any link that the sender uses has a limit on its rate."""
-    return any(has_limit(link.scenario.channel) for link in links_used(scenario))
 
 
 def most_kbps(link: NamedLink) -> float:

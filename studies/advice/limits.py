@@ -11,8 +11,8 @@ from typing import Any
 from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
+from ...runs.rivals.links import is_limited
 from .carrying import CAPACITY, CARRIED, SENT
-from .each_link import is_limited
 from .goal import Bound, Figures
 from .ladder import RATE, Ladder
 from .procedure import Answer

@@ -1,11 +1,12 @@
 """Command lines that set SRT's and RIST's own tools, FFmpeg, or our own ends up as an answer says.
 
 Each line leaves HOST, INPUT and OUTPUT to the user. OPTIONS stands for the user's own
-`rival.options`, which may hold a secret.
+`rival.options`, which may hold a secret. RIST on several links has a URL for each, whose HOST_NAME
+is an address of the receiver that is routed over that link.
 """
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ...common.passwords import hide_in_value
@@ -14,6 +15,7 @@ from ...common.settings.links import links_of, links_used
 from ...common.settings.scenario import Scenario
 from ...reports import folder
 from ...runs.rivals import relay_tools
+from ...runs.rivals.links import latency_ms
 
 _PORT = 9000
 _FEED, _PLAY = "127.0.0.1:5000", "127.0.0.1:5002"  # where the tools take the stream, and put it out
@@ -69,15 +71,24 @@ def asking_for_secrets(scenario: Scenario, keys: Iterable[str]) -> list[str]:
 
 
 def url_options(scenario: Scenario, *, typed: bool) -> str:
-    """Return the options of the library's own tools. Those that the user `typed` are hidden."""
+    """Return the options of the library's own tools, with a comma between those of several links.
+    Those that the user `typed` are hidden."""
+    if not typed:
+        return ",".join(_queries(scenario).values())
+    hidden = {"rival.options": hide_in_value("rival.options", scenario.rival.options)}
     tools = relay_tools.BY_SCHEME[scenario.scheme]
-    if typed:
-        shown = hide_in_value("rival.options", scenario.rival.options)
-        return relay_tools.url_options(tools, changed(scenario, {"rival.options": shown}))
-    # RIST's short buffer repeats a name. libRIST takes the last, and a reader would see the first.
-    pairs = (each.partition("=") for each in relay_tools.url_options(tools, scenario).split("&"))
-    options = {name: value for name, _, value in pairs}
-    return "&".join(f"{name}={value}" for name, value in options.items())
+    return ",".join(relay_tools.url_options(tools, changed(scenario, hidden)).values())
+
+
+def _queries(scenario: Scenario) -> dict[str, str]:
+    """Return each link's options, by its name."""
+    queries = {}
+    tools = relay_tools.BY_SCHEME[scenario.scheme]
+    for link, query in relay_tools.url_options(tools, scenario).items():
+        # RIST's short buffer repeats a name. libRIST takes the last, and a reader sees the first.
+        options = {name: value for name, _, value in (p.partition("=") for p in query.split("&"))}
+        queries[link] = "&".join(f"{name}={value}" for name, value in options.items())
+    return queries
 
 
 def lines(scenario: Scenario, fps: float, *, typed: bool) -> list[Line]:
@@ -85,20 +96,23 @@ def lines(scenario: Scenario, fps: float, *, typed: bool) -> list[Line]:
     the options, and otherwise goes through the library's tools."""
     payload = relay_tools.payload_bytes(scenario.rival.options or "")
     stated = changed(scenario, {"rival.options": "OPTIONS"}) if typed else scenario
-    query = url_options(stated, typed=False).replace("OPTIONS=", "OPTIONS")
+    queries = {link: text.replace("OPTIONS=", "OPTIONS") for link, text in _queries(stated).items()}
     ts_packets = min(max((payload or _SRT_CHUNK_BYTES) // _TS_PACKET_BYTES, 1), _TS_PER_DATAGRAM)
     datagram_bytes = ts_packets * _TS_PACKET_BYTES
     target, source = f"udp://{_FEED}?pkt_size={datagram_bytes}", f"udp://{_PLAY}"
 
     if scenario.scheme == "srt":
+        (query,) = queries.values()
         tools = _srt_tools(query, payload or _SRT_CHUNK_BYTES)
         if not scenario.rival.options:  # FFmpeg has no packetfilter, and other names for the rest
-            latency_us = 1000 * max(round(scenario.receiver.delay_ms), 1)
+            latency_us = 1000 * max(round(latency_ms(scenario)), 1)
             target = f"srt://HOST:{_PORT}?latency={latency_us}"
             source = f"srt://0.0.0.0:{_PORT}?mode=listener&latency={latency_us}"
     else:
-        tools = _rist_tools(query)
-        target, source = f"rist://HOST:{_PORT}?{query}", f"rist://@0.0.0.0:{_PORT}?{query}"
+        urls = _rist_urls(queries)
+        tools = _rist_tools(*urls)
+        if len(queries) == 1:  # FFmpeg takes one URL
+            target, source = urls
 
     coding = _coding(scenario, fps, datagram_bytes)
     return [
@@ -119,9 +133,19 @@ def _srt_tools(query: str, chunk_bytes: int) -> list[Line]:
     ]
 
 
-def _rist_tools(query: str) -> list[Line]:
-    sender = f"ristsender -p 1 -i udp://@{_FEED} -o 'rist://HOST:{_PORT}?{query}'"
-    receiver = f"ristreceiver -p 1 -i 'rist://@0.0.0.0:{_PORT}?{query}' -o udp://{_PLAY}"
+def _rist_urls(queries: Mapping[str, str]) -> tuple[str, str]:
+    """Return the sender's URLs and the receiver's. RIST's ports are even."""
+    sending, listening = [], []
+    for number, (link, query) in enumerate(queries.items()):
+        host, port = f"HOST_{link}" if len(queries) > 1 else "HOST", _PORT + 2 * number
+        sending.append(f"rist://{host}:{port}?{query}")
+        listening.append(f"rist://@0.0.0.0:{port}?{query}")
+    return ",".join(sending), ",".join(listening)
+
+
+def _rist_tools(sending: str, listening: str) -> list[Line]:
+    sender = f"ristsender -p 1 -i udp://@{_FEED} -o '{sending}'"
+    receiver = f"ristreceiver -p 1 -i '{listening}' -o udp://{_PLAY}"
     return [Line("ristsender", "sender", sender), Line("ristreceiver", "receiver", receiver)]
 
 

@@ -11,7 +11,8 @@ from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs import rivals
 from ...runs.loading import variant
-from ...runs.rivals.search import has_limit
+from ...runs.rivals import weights
+from ...runs.rivals.links import has_limit
 from ...scoring import vmaf
 from ...sender.settle import with_budget
 from ...sender.source import Source, open_source
@@ -125,6 +126,8 @@ def _checked(scenario: Scenario, source: Source, find: str) -> Scenario:
         if find != "delay" and scenario.rival.kbps:
             raise BadInput(f"rival.kbps fixes the rate that --find {find} is to find; leave it out")
         rivals.settle(scenario, source, live=True)
+        if weighted := weights.likeliest(scenario):  # or each run would search for its own
+            scenario = changed(scenario, {"rival.weights": weighted})
     elif Stream(scenario, source).scenario.sender.codec != "h264" and find != "delay":
         raise BadInput(f"{scenario.scheme} has no rate control; --find {find} needs H.264")
     return scenario

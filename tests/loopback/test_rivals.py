@@ -77,6 +77,26 @@ def test_srt_meets_our_outages_and_the_budget_and_repairs_what_it_loses(tmp_path
     assert report["psnr_y_mean"] > plain["psnr_y_mean"] + 3
 
 
+def test_rist_adds_up_two_links_by_the_weights_that_suit_them(tmp_path):
+    keys = CLIP | {"source.frames": 60, "sender.wire_kbps": 600, "receiver.delay_ms": 300}
+    keys |= {"rival.kbps": 480, "rival.gop": 30, "rival.settle_s": 0.7}
+    keys |= {"links.slow.rate_kbps": 200, "links.slow.delay_ms": 70}
+    keys |= {"links.quick.rate_kbps": 400, "links.quick.delay_ms": 20}
+    keys["rival.options"] = "reorder-buffer=1000"  # a retransmission would blur the shares
+    report = compare("rist", keys, tmp_path)
+    rival, links = report["rival"], report["links"]
+    assert (rival["weights"], rival["deadline_ms"]) == ("slow=1 quick=2", pytest.approx(345))
+    assert report["psnr_y_mean"] == pytest.approx(rival["psnr_y_coded"], abs=0.3)
+    tries = {each["weights"]: each for each in rival["tries"]}
+    assert (
+        max(tries[alone]["psnr_y"] for alone in ("slow=1", "quick=1")) < rival["psnr_y_coded"] - 3
+    )
+    assert tries["slow=0 quick=0"]["wire_kbps"] == pytest.approx(2 * report["wire_kbps"], rel=0.1)
+    assert links["slow"]["wire_bytes"] + links["quick"]["wire_bytes"] == report["wire_bytes"]
+    assert links["quick"]["wire_bytes"] == pytest.approx(2 * links["slow"]["wire_bytes"], rel=0.25)
+    assert all(0.6 < link["link_use"] <= 1 for link in links.values())
+
+
 @pytest.mark.timeout(400)
 def test_advice_for_srt_comes_from_the_real_program_with_options_to_paste(tmp_path):
     keys = CLIP | {"source.frames": 30, "channel.delay_ms": 40}

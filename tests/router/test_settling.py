@@ -4,7 +4,8 @@ import pytest
 
 from framemend import scenarios
 from framemend.router.core import Router
-from framemend.router.settling import SettlingRouter, mean_kbps
+from framemend.router.network import Network
+from framemend.router.settling import SettlingNetwork, SettlingRouter, mean_kbps
 
 # One second in three is a stall, and half of the rest is lost. The mean rate is 800 kbit/s.
 TRACE = "time_s,rate_kbps,delay_ms,loss\n0,1200,20,0.5\n1,0,70,0.5\n2,1200,10,0.5\n"
@@ -81,6 +82,21 @@ def test_the_clip_then_meets_the_trace_as_our_own_streams_do(load, adapts):
     in_clip = {at - CLIP_AT_S: ms for at, ms in came.items() if at >= CLIP_AT_S}
     assert len(expected) < 70 and max(expected.values()) > 900
     assert in_clip == pytest.approx(expected)
+
+
+def test_each_link_meets_the_trace_and_the_outages_that_it_has_for_our_own_streams(load):
+    scenario = load(channel__paths=2, channel__loss=0.2, channel__burst_ms=100, scheme="rist")
+    times = [n / 32 for n in range(96)]
+    expected = [delays_ms(router, times) for router in Network(scenario).routers]
+    assert expected[0] != expected[1]
+    network = SettlingNetwork(scenario)
+    for router, ours in zip(network.served, expected, strict=True):
+        router.begin(CLIP_AT_S, 1 / 30)
+        came = delays_ms(router, BEFORE + [CLIP_AT_S + at for at in times])
+        in_clip = {at - CLIP_AT_S: ms for at, ms in came.items() if at >= CLIP_AT_S}
+        assert in_clip == pytest.approx(ours)
+        assert (router.packets, router.wire_bytes) == (96, 96 * 1000)
+    assert network.counts.wire_bytes == 2 * 96 * 1000
 
 
 def test_the_mean_rate_is_that_of_what_limits_the_link(load):

@@ -9,7 +9,7 @@ import pytest
 from framemend import scenarios
 from framemend.router.core import Router
 from framemend.router.counts import RouterCounts
-from framemend.runs.rivals import chromium_tuning, interface, screen, search
+from framemend.runs.rivals import chromium_tuning, interface, links, screen, search
 from framemend.runs.rivals.clip import PingPongClip
 from framemend.runs.rivals.interface import Rival, Traffic, TrialRun
 from framemend.sender.source import open_source
@@ -34,10 +34,11 @@ def searching(tmp_path, monkeypatch):
     clip = PingPongClip(open_source(scenarios.load(None, TINY)), tmp_path / "clip.y4m")
     monkeypatch.setattr(screen, "decibels", lambda _clip, played, _deadline: played)
 
-    def of(keys, decibels, held_up=lambda setting: 0):
+    def of(keys, decibels, held_up=lambda setting: 0, weights=None):
         def prepare(_testbed, setting):
             async def trial():
-                counts = RouterCounts(wire_bytes=round(1.05 * setting.kbps * 125 * clip.seconds))
+                kbps = 1.05 * setting.kbps / (weights[setting.weights] if weights else 1)
+                counts = RouterCounts(wire_bytes=round(kbps * 125 * clip.seconds))
                 traffic = Traffic(counts, RouterCounts(), [], "", held_up(setting))
                 score = decibels(setting)
                 return TrialRun(setting, traffic, {}, None, lambda: score)
@@ -46,6 +47,8 @@ def searching(tmp_path, monkeypatch):
 
         variants = {"short": 1.0, "hasty": 0.9}
         rival = Rival(None, None, prepare, lambda _: (30, 0, 90), 3, variants=lambda _: variants)
+        if weights:
+            rival = rival._replace(weights=lambda _: weights)
         scenario = scenarios.load(None, TINY | keys)
         testbed = interface.Testbed(scenario, clip, tmp_path, threading.Event(), print)
         return search.Search(rival, testbed)
@@ -67,9 +70,26 @@ def test_options_are_found_that_win_only_at_another_rate(searching, trace, short
     stalling = trace("time_s,rate_kbps\n0,900\n1,0\n2,900\n")
     best = searching(stalling, decibels).best()
     optimum = 4 * math.log2(min(short_kbps, 400 / 1.05)) - 1
-    assert best.trial.setting[1:] == (best_gop, "short")
+    assert best.trial.setting[1:3] == (best_gop, "short")
     assert optimum - 0.8 < best.decibels
     assert best.wire_kbps < 400 * (1 + search.TOLERANCE)
+
+
+@pytest.mark.parametrize("keys", [{"rival.kbps": 380}, {}, {"channel.rate_kbps": 900}])
+@pytest.mark.parametrize(("copies_db", "chosen"), [(2, "a=1 b=1"), (6, "a=0 b=0")])
+def test_weights_that_copy_win_only_if_they_are_worth_their_bytes(
+    searching, keys, copies_db, chosen
+):
+    """Copies halve the encoder's rate, which costs 4 dB."""
+    gains_db = {"a=1": -1, "a=1 b=1": 0, "a=0 b=0": copies_db}
+
+    def decibels(setting):
+        return 4 * math.log2(setting.kbps) + gains_db[setting.weights] + (setting.gop == 90)
+
+    best = searching(keys, decibels, weights={"a=1": 1, "a=1 b=1": 1, "a=0 b=0": 0.5}).best()
+    assert (best.trial.setting.weights, best.trial.setting.gop) == (chosen, 90)
+    if "rival.kbps" not in keys:
+        assert best.wire_kbps == pytest.approx(400, rel=search.TOLERANCE)
 
 
 def test_other_options_cost_no_try_on_a_link_that_neither_loses_nor_stalls(searching):
@@ -113,8 +133,8 @@ def test_on_a_host_that_stays_busy_the_search_ends_and_says_so(searching):
 def test_the_round_trip_has_the_way_backs_own_trace(trace, tmp_path):
     keys = trace("time_s,delay_ms\n0,20\n1,20\n") | {"channel.delay_ms": 5}
     (back := tmp_path / "back.csv").write_text("time_s,delay_ms\n0,70\n1,70\n")
-    assert search.round_trip_ms(scenarios.load(None, keys)) == 25 + 25
-    assert search.round_trip_ms(scenarios.load(None, keys | {"reply.trace": str(back)})) == 25 + 75
+    assert links.round_trip_ms(scenarios.load(None, keys)) == 25 + 25
+    assert links.round_trip_ms(scenarios.load(None, keys | {"reply.trace": str(back)})) == 25 + 75
 
 
 @pytest.mark.parametrize(("seed", "tuning"), [(1, "no-wait"), (2, "no-wait+flexfec")])

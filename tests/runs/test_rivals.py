@@ -86,6 +86,17 @@ def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
     assert not (tmp_path / "b").exists()
 
 
+@pytest.mark.real_clock
+def test_a_program_takes_the_first_link_in_use_and_the_report_says_so(tmp_path):
+    keys = {"channel.loss": 1, "sender.links": "clear dead"}
+    keys["links"] = {"unused": {}, "clear": {"loss": 0, "delay_ms": 50}, "dead": {"delay_ms": 10}}
+    report = scenarios.run(scenarios.load(own(tmp_path), TINY | ONE_TRY | keys)).report
+    assert (report["psnr_y_mean"], report["packets"]["dropped_loss"]) == (100, 0)
+    assert [link["share"] for link in report["links"].values()] == [1, 0]
+    said = " ".join(report["warnings"])
+    assert 'took only "clear", the first of 2 links' in said and "40 of its 1000 ms" in said
+
+
 @pytest.mark.slow
 @pytest.mark.real_clock
 def test_the_capture_holds_what_reached_the_rivals_receiver(tmp_path):
