@@ -248,14 +248,10 @@ def _notes(report: Report) -> Iterator[str]:
 
 
 def _unused_links(report: Report) -> Iterator[str]:
-    if len(offered := channel_words.names(report["scenario"])) == 1:
+    """Yield a note if one of our schemes leaves links idle. A rival's own notes tell of that."""
+    if len(offered := channel_words.names(report["scenario"])) == 1 or report.get("rival"):
         return
-    if report.get("rival"):
-        used = [name for name, link in (report.get("links") or {}).items() if link["wire_bytes"]]
-        way_out = ""
-    else:
-        used = channel_words.names_used(report["scenario"])
-        way_out = "; auto or a sender.scheduler would use all"
+    used = channel_words.names_used(report["scenario"])
     if used and used != offered:
         first = "the first link" if len(used) == 1 else f"the first {len(used)} links"
         which = (
@@ -263,7 +259,7 @@ def _unused_links(report: Report) -> Iterator[str]:
             if used == offered[: len(used)]
             else channel_words.named(used)
         )
-        yield f"uses only {which}{way_out}."
+        yield f"uses only {which}; auto or a sender.scheduler would use all."
 
 
 def _rival(rival: Report, wire_bytes: int) -> str:

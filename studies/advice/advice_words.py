@@ -164,13 +164,16 @@ def _on_pasting(name: str, advice: Report) -> Iterator[str]:
         )
         return
     legend = "HOST is the receiver's address, and INPUT and OUTPUT are your files"
+    if any("HOST_" in line["command"] for line in lines):
+        legend += "; HOST_NAME is such an address that is routed over the link of that name"
     if any("OPTIONS" in line["command"] for line in lines):
         legend += "; OPTIONS is your rival.options"
     yield f"{name}: in the lines to paste, {legend}."
     if any(line["program"] == "ffmpeg" and "udp://" in line["command"] for line in lines):
         lacking = "SRT's FEC" if "packetfilter" in advice["url_options"] else "the same options"
+        tools = " and ".join(sorted({line["program"] for line in lines} - {"ffmpeg"}))
         yield (
-            f"{name}: FFmpeg cannot set {lacking}, so its lines go through srt-live-transmit. Run "
+            f"{name}: FFmpeg cannot set {lacking}, so its lines go through {tools}. Run "
             "both programs at each end. Any other source must keep to FFmpeg's pkt_size."
         )
 
