@@ -97,7 +97,11 @@ def run(
 def compare(
     scenario: ScenarioName = None,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Also SCHEME+CONTROLLER or a file. Default: a few.")
+        str,
+        typer.Option(
+            metavar="A,B,C",
+            help="Also SCHEME+CONTROLLER, SCHEME+SCHEDULER or a file. Default: a few.",
+        ),
     ] = "",
     seeds: Annotated[
         int | None,

@@ -209,7 +209,11 @@ def route(
     from ..router.process import Relay, serve
     from ..runs.jobs.console import Console, keys_in
 
-    router = Network(scenario, record=files.losses is not None)
+    # A meter's rows stay in memory, so only a router that ends with its stream keeps them.
+    metered = bool(files.counts and len(links_of(scenario)) > 1) and not isinstance(
+        rule, UntilStopped
+    )
+    router = Network(scenario, record=files.losses is not None, metered=metered)
     replies = router.way_back()
     for warning in traces.warnings(scenario):
         print(warning, file=sys.stderr)

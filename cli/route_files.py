@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Generator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from ..common.capture import pcap
 from ..common.errors import BadInput, FramemendError
@@ -75,7 +75,18 @@ class RouteFiles:
                 losses.write(pattern_text(router.recording()).encode())
             if counts:
                 figures = asdict(router.counts) | {"host": host_drops()._asdict()}
+                if by_link := _rows_by_link(router):
+                    figures["links"] = by_link
                 counts.write(json.dumps(figures, indent=2).encode())
+
+
+def _rows_by_link(network: "Network") -> dict[str, list[dict[str, Any]]]:
+    """Return what each link's meter saw, if it has one. `score` makes a report's `links` of it."""
+    return {
+        link.name: [asdict(row) for row in router.meter.rows]
+        for link, router in zip(network.links, network.routers, strict=True)
+        if router.meter
+    }
 
 
 @contextmanager

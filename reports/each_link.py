@@ -83,6 +83,8 @@ def sentences(reports: Mapping[str, Report]) -> Iterator[str]:
             ", which is too small to matter" if size.mean < TIE_DB else ", which may be chance"
         )
     yield f"{sentence}."
+    if next(iter(reports.values()))["video"]["still"]:
+        return
     yield (
         f"They froze for {together['frozen_s']:.2f} s a run against {best['frozen_s']:.2f} s, and "
         f"sent {together['wire_kbps']:.0f} kbit/s against {best['wire_kbps']:.0f}."

@@ -108,7 +108,7 @@ PACKETS = {
 LINK = {
     "wire_bytes": "The wire bytes that were sent on it",
     "share": "Their share of those on all links",
-    "packets": "The packets that were sent on it",
+    "packets": "The packets that were sent on it. `null` in Compose, where the router counts",
     "round_trip_ms": "As the sender last measured it: there on this link, and back on whichever "
     "link brought the report first",
     "link_use": "The stream's wire bytes that it carried, over its capacity, if it has a limit",

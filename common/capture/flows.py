@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..errors import Malformed
 from ..udp import Address
-from ..wire import messages, rtcp, rtp
+from ..wire import bonding, messages, rtcp, rtp
 from ..wire.rtp import MAX_DROPOUT
 from .datagrams import CapturedDatagram
 
@@ -63,11 +63,15 @@ class Track:
     last_at: float = 0.0
     size: int = 0  # bytes
     has_messages: bool = False  # of framemend's
+    is_link: bool = False  # one of several, of framemend's stream
     numbers: defaultdict[int, _Numbers] = field(default_factory=lambda: defaultdict(_Numbers))
 
     def goes_on_from(self, other: "Track") -> bool:
-        """Whether this continues another track, after the sender restarted or one end moved."""
+        """Whether this continues another track, after the sender restarted or one end moved, or is
+        another link of its stream."""
         (source, to), (old_source, old_to) = self.key.ends, other.key.ends
+        if self.is_link or other.is_link:
+            return self.is_link and other.is_link and to == old_to
         in_turn = other.first_at < self.first_at > other.last_at - _OVERLAP_S
         if not (in_turn and self.last_at > other.last_at and to.port == old_to.port):
             return False
@@ -107,6 +111,8 @@ class Flow:
 
     def __str__(self) -> str:
         (source, to), ssrc = self.tracks[0].key
+        if self.tracks[0].is_link:
+            return f"framemend's, from {len(self.tracks)} addresses to {to}"
         numbers = [each for track in self.tracks for each in track.numbers.values()]
         came, sent = sum(each.came for each in numbers), sum(each.sent for each in numbers)
         name = "framemend's" if ssrc is None else f"SSRC {ssrc:#x}"
@@ -162,6 +168,8 @@ class Census:
         track = self._tracks[key]
         track.last_at = captured.time
         track.size += len(captured.datagram)
-        track.has_messages |= messages.is_message(captured.datagram)
+        if messages.is_message(bonding.content_of(captured.datagram)):
+            track.has_messages = True
+            track.is_link |= bonding.is_sealed(captured.datagram)
         if packet:
             track.numbers[packet.ssrc].add(packet.sequence)

@@ -77,7 +77,7 @@ def _each_link_alone(planned: Mapping[str, Entry], *, live: bool) -> dict[str, E
     for link in links:
         if (label := f"{link.name}-alone") in planned:
             raise BadInput(f"two of the entries would be called {label}; rename one")
-        asked = changed(entry.asked, {"sender.links": link.name})
+        asked = changed(entry.asked, {"sender.links": link.name, "rival.weights": None})
         alone[label] = prepared(asked, live=live)._replace(together_in=together)
     return alone
 

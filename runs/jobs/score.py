@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import fields
 from itertools import islice
 from pathlib import Path
@@ -12,9 +13,11 @@ from ...common.errors import BadInput
 from ...common.picture import Picture, Plane
 from ...common.scenario_files import inputs
 from ...common.settings.layers import changed
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...reports import folder
 from ...router.counts import RouterCounts
+from ...router.meter import LinkRow
 from ...scoring import scores, vmaf
 from ...scoring.align import clock, figures, pairing
 from ...scoring.align.thumbnails import Thumbnails
@@ -22,8 +25,12 @@ from ...scoring.align.timeline import Pairing
 from ...sender.source import Source, open_source
 from .. import output
 from ..outcome import Outcome, Progress, Result
-from ..results import files, report
+from ..results import files, links, report
 from .score_input import ReceivedVideo, StoredResults, as_stored
+
+# A sender with several links goes on probing them after the end message that told its totals, until
+# the receiver's goodbye comes. So the router may count this many packets more on each.
+_PROBES_AFTER_THE_END = 10
 
 
 class _Part:
@@ -95,12 +102,15 @@ def score(
             *source.notes,
             *figures.warnings(paired, rows, len(seconds), overlap=overlap),
         ]
+        series = []
         if stored.report and (path := received.parent / folder.ROUTER_COUNTS).is_file():
-            _add_the_routers_counts(whole, path)
+            series = _add_the_routers_counts(whole, path, scenario)
         name = stored.report["scenario"]["scheme"] if stored.report else "received"
         outcome = Outcome({name: Result(whole, rows)})
         if out:
-            runs = {name: files.Run(scenario, part, seen, outcome.results[name])}
+            runs = {
+                name: files.Run(scenario, part, seen, outcome.results[name], link_series=series)
+            }
             outcome.to_look_at = files.write_pictures(
                 claim.stage, runs, lambda done: progress("video", done, frames)
             )
@@ -174,19 +184,32 @@ def _align(
         return paired, seconds
 
 
-def _add_the_routers_counts(whole: dict[str, Any], path: Path) -> None:
-    """Add the counts in a router's file to the report, if they are of this very stream."""
+def _add_the_routers_counts(
+    whole: dict[str, Any], path: Path, scenario: Scenario
+) -> list[dict[str, Any]]:
+    """Add the counts in a router's file to the report, if they are of this very stream. Return the
+    rows of links.csv, if it has those."""
     try:
         stored = json.loads(path.read_bytes())
         known = {field.name for field in fields(RouterCounts)}
         router = RouterCounts(**{name: stored[name] for name in known.intersection(stored)})
     except (OSError, ValueError, TypeError):
-        return
-    packets = whole["packets"]
-    if (
-        packets["sent"]
-        and packets["sent"] >= router.received
-        and router.forwarded >= packets["delivered"]
-    ):
-        packets |= report.accounts(packets["sent"], router, packets["delivered"])
-        whole["channel"] = report.channel_figures(router)
+        return []
+    packets, used = whole["packets"], len(links_used(scenario))
+    untold = used * _PROBES_AFTER_THE_END if used > 1 else 0
+    if not packets["sent"] or packets["sent"] + untold < router.received:
+        return []
+    if router.forwarded < packets["delivered"]:
+        return []
+    packets |= report.accounts(packets["sent"], router, packets["delivered"])
+    whole["channel"] = report.channel_figures(router)
+    with suppress(LookupError, TypeError, AttributeError):
+        if not whole["first_frame"]:  # or the router would count its frames from elsewhere
+            by_name = {
+                name: [LinkRow(**row) for row in rows[: whole["frames"]]]
+                for name, rows in stored["links"].items()
+            }
+            seen = links.Traffic(by_name, whole["video"]["fps"])
+            whole["links"], series = seen.figures(None), seen.series()
+            return series
+    return []

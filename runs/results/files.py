@@ -48,6 +48,7 @@ class Run(NamedTuple):
     measured: Seen
     result: Result
     stream: Stream | None = None  # if it is at hand
+    link_series: Sequence[dict[str, Any]] = ()  # for links.csv, where the router ran elsewhere
 
 
 def names(
@@ -62,7 +63,9 @@ def names(
     """Return the names of the files that such a result may have."""
     own = [folder.REPORT, folder.TABLE]
     if has_router:
-        own += [folder.LOSSES, folder.LINKS]
+        own.append(folder.LOSSES)
+    if has_source:
+        own.append(folder.LINKS)
     if capture:
         own.append(folder.CAPTURE)
     if lossless:
@@ -71,7 +74,7 @@ def names(
         own.append(folder.REFERENCE_STILL if still else folder.REFERENCE)
     videos = [folder.MOVIE, folder.WORST] if has_source else [folder.RECEIVED_MOVIE]
     shared = [folder.PAGE, folder.TABLE, *([folder.SHEET] if still else videos)]
-    if has_router and subfolders:
+    if subfolders:
         shared.append(folder.LINKS)
     return shared + ([f"{each}/{name}" for each in subfolders for name in own] or own)
 
@@ -113,13 +116,15 @@ def write_figures(
         subfolder = name if compared else ""
         (home := stage / subfolder).mkdir(exist_ok=True)
         folder.write_csv(home / folder.TABLE, list(run.result.frames[0]), run.result.frames)
+        series = run.link_series
         if isinstance(run.measured, Measured):
             _write_traffic(home, run.measured, capture)
-            if series := links.series(run.scenario, run.measured):
-                folder.write_csv(home / folder.LINKS, links.COLUMNS, series)
-                link_rows += ({"scheme": name} | row for row in series)
+            series = links.Traffic.of(run.scenario, run.measured).series()
             if lossless:
                 _write_lossless(home, run, run.measured)
+        if series:
+            folder.write_csv(home / folder.LINKS, links.COLUMNS, series)
+            link_rows += ({"scheme": name} | row for row in series)
         run.result.report.update(namer.in_report(run.result.report, subfolder))
         page.write_with_report(home, run.result.report, None if compared else run_page.content)
         from_the_top[name]["files"] = run.result.report["files"]

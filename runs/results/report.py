@@ -102,7 +102,7 @@ def build(
         "wire_kbps": wire_bytes and wire_bytes * 8 / 1000 / seconds,
         **scores.summary(rows),
         **link.score_rows(rows, measured),
-        "links": links.figures(scenario, measured),
+        "links": links.Traffic.of(scenario, measured).figures(sender),
         "freezes": len(frozen),
         "frozen_s": sum(frozen),
         "packets": _packets(measured),

@@ -2,16 +2,25 @@
 
 import csv
 import runpy
+from pathlib import Path
 
 import pytest
 
 from framemend import scenarios
 from framemend.cli import service
 from framemend.cli.arguments import scenario_from
+from framemend.common.capture import pcap
+from framemend.common.scenario_files.inputs import files_named
 from framemend.common.settings.links import links_of
+from framemend.common.udp import Address
+from framemend.common.wire import bonding
+from framemend.receiver.core import Receiver
+from framemend.router.network import Network
 from framemend.runs.batch.run import stream_name
+from framemend.runs.drive.offline import simulate
 from framemend.runs.jobs import entries
 from framemend.runs.jobs.further_seeds import FurtherSeeds
+from framemend.sender.stream import Stream
 from framemend.studies.sweep.plan import plan
 from support import ROOT, command, sets
 
@@ -129,3 +138,25 @@ def test_the_traces_of_bonded_are_their_scripts_and_have_outages():
         assert lines == list(made[f"bonded-{link.name}"])
         down = "".join("x" if line.endswith((",0", ",1")) else " " for line in lines[:300])
         assert "x" * 10 in down
+
+
+def test_the_links_in_a_capture_of_the_wire_are_one_video(tmp_path):
+    scenario, receiver = load(TWO, BOTH), Address("127.0.0.1", 5004)
+    stream, records = Stream(scenario), [pcap.header()]
+
+    def tap(now, datagram):
+        source = Address(f"127.0.0.{2 + bonding.link_of(datagram)}", 40000)
+        records.append(pcap.record(now, source, receiver, datagram))
+
+    ends = stream.sender(), stream.coder(), Network(scenario), Receiver(scenario)
+    assert len(list(simulate(*ends, on_datagram=tap))) == 20
+    (tmp_path / "wire.pcap").write_bytes(b"".join(records))
+    done = command("receive", "--pcap", tmp_path / "wire.pcap", "--out", tmp_path / "out")
+    assert "20 frames shown under plain: 0 damaged" in done.stdout
+    assert "flows" not in done.stdout
+
+
+def test_a_cluster_is_sent_each_links_trace():
+    values = plan(scenarios.load("bonded"), {}, 1, "")[0].values
+    traces = [Path(path).name for path in files_named(values)]
+    assert traces == ["bonded-lte1.csv", "bonded-lte2.csv", "bonded-sat.csv"]
