@@ -129,3 +129,18 @@ def test_each_link_needs_several_links_and_a_scheme_that_uses_them():
         scenarios.compare(load(sender__links="far"), each_link=True, offline=True)
     with pytest.raises(scenarios.BadInput, match="a scheme that uses several links"):
         scenarios.compare(load(), ["plain", "nack"], each_link=True, offline=True)
+
+
+def test_the_conclusion_owns_up_to_the_bytes_and_the_delay_that_more_links_bring(tmp_path):
+    slow = {"links.a.delay_ms": 10, "links.b.delay_ms": 40, "channel.rate_kbps": 400}
+    keys = CLIP | slow | {"links.a.rate_kbps": 200, "sender.wire_kbps": 900, "source.frames": 120}
+    scenario = scenarios.load(None, keys)
+    results = scenarios.compare(scenario, ["auto"], each_link=True, offline=True, out=tmp_path)
+    together, alone = results["auto"].report, results["b-alone"].report
+    said = report_in(tmp_path)["verdict"]
+    more = together["wire_bytes"] / alone["wire_bytes"] - 1
+    assert f"The budget is a ceiling: auto sent {more:.0%} more bytes than b-alone" in said
+    gain = together["psnr_y_mean"] - alone["psnr_y_mean"]
+    assert f"Together the links gave {gain:.2f} dB more than b, the best alone." in said
+    # 30 ms nearer, less the 8 ms more that the heartbeat takes on the slower link.
+    assert re.search(r"showed the picture 2\d ms sooner", said)
