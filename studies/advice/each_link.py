@@ -18,8 +18,9 @@ from ...runs.rivals.links import round_trip_ms
 _PROBE_S = 300
 _MOST_PROBES_PER_S = 200
 _PROBE = bytes(12)
-_MOST_SAMPLES = 3600  # seconds of a trace that are looked at, evenly spread
+_MOST_SAMPLES = 3600  # places in a trace that are looked at, evenly spread
 _STALLED = 0.02  # of a trace's mean rate: a second with less carries no picture worth the name
+_DOWN = 0.99  # a trace's loss, from which it stands for an outage
 _WITH_MEAN_LOSS = ("bernoulli", "gilbert", "gaussian", "outage")  # as `channel.loss` states it
 _PLACES = range(1, 10)  # seeds, which start all over a trace, so that one spike is not its delay
 
@@ -61,18 +62,23 @@ def described(scenario: Scenario, link: NamedLink, losses: Losses) -> dict[str, 
     channel = link.scenario.channel
     rates = _rates_kbps(channel)
     mean_kbps = mean(rates) if rates else None
-    stalled = [kbps <= _STALLED * (mean_kbps or 0) for kbps in rates]
+    stalled_share = mean(kbps <= _STALLED * (mean_kbps or 0) for kbps in rates) if rates else 0
+    loss = losses.share
+    if channel.model in _WITH_MEAN_LOSS and channel.loss is not None:
+        loss = channel.loss
+    if traced := _traced_losses(channel):
+        between = [share for share in traced if share < _DOWN]
+        stalled_share = max(stalled_share, 1 - len(between) / len(traced))
+        loss = 1 - (1 - mean(between or [1])) * (1 - (channel.loss or 0))
+    is_timed = channel.model == "outage" and channel.loss
     places = _PLACES if channel.trace or link.scenario.reply.trace else _PLACES[:1]
     trips_ms = (round_trip_ms(changed(link.scenario, {"seed": seed})) for seed in places)
-    trace_loses = channel.trace and traces.load(channel).has_loss
-    is_stated = channel.model in _WITH_MEAN_LOSS and not trace_loses
-    is_timed = is_stated and channel.model == "outage" and channel.loss
     return {
         "description": str(scenario.links.get(link.name, {}).get(link_keys.DESCRIPTION, "")),
         "mean_kbps": mean_kbps,
         "low_kbps": quantiles(rates, n=20, method="inclusive")[0] if len(rates) > 1 else mean_kbps,
-        "stalled_share": mean(stalled) if rates else 0,
-        "loss": channel.loss if is_stated and channel.loss is not None else losses.share,
+        "stalled_share": stalled_share,
+        "loss": loss,
         "outage_s": (channel.burst_ms or DEFAULT_BURST_MS) / 1000 if is_timed else None,
         "round_trip_ms": median(trips_ms),
         "trace": Path(channel.trace).name if channel.trace else None,
@@ -80,6 +86,14 @@ def described(scenario: Scenario, link: NamedLink, losses: Losses) -> dict[str, 
         "is_shared": bool(channel.cross_kbps or channel.tcp_flows),
         "changes": bool(channel.timeline),
     }
+
+
+def _traced_losses(channel: ChannelSettings) -> list[float]:
+    """Return a trace's loss at evenly spread times, or none if it holds no loss."""
+    if not (channel.trace and (trace := traces.load(channel)).has_loss):
+        return []
+    step_s = trace.length_s / _MOST_SAMPLES
+    return [trace.loss((number + 0.5) * step_s) for number in range(_MOST_SAMPLES)]
 
 
 def _rates_kbps(channel: ChannelSettings) -> list[float]:

@@ -57,7 +57,7 @@ def to_expect(report: Report) -> list[tuple[str, str]]:
     delay = seconds(advice["delay_ms"] / 1000)
     facts = [
         ("Rate", " ".join(_of_rate(report, advice))),
-        ("Delay", f"Viewers see each moment {delay} after the camera does."),
+        ("Delay", f"Viewers are {delay} behind the camera, plus the signal's time on the way."),
         ("Picture", _of_picture(advice)),
         ("Method", " ".join(_of_method(report, name))),
         ("The goal", " ".join(_of_goal(report))),

@@ -110,6 +110,8 @@ def test_each_link_is_described_as_its_settings_and_its_trace_say(tmp_path):
     (tmp_path / "lte.csv").write_text("duration_s,rate_kbps\n54,2000\n6,0\n")
     keys = {"links.lte.trace": str(tmp_path / "lte.csv"), "links.lte.delay_ms": 30}
     keys |= {"links.sat.rate_kbps": 500, "links.sat.loss": 0.1, "links.sat.burst_ms": 200}
+    (tmp_path / "dish.csv").write_text("duration_s,loss\n57,0.02\n3,1\n")
+    keys |= {"links.dish.trace": str(tmp_path / "dish.csv")}
     links = question_for(keys | {"links.off.loss": 1}).exposure.links
     said = dict(plain_words.links({"links": links, "scenario": {"links": links}}))
     assert "1.8 Mbit/s on average. It stands still for 6 seconds in a minute" in said["lte"]
@@ -118,6 +120,7 @@ def test_each_link_is_described_as_its_settings_and_its_trace_say(tmp_path):
         "a steady 500 kbit/s. It cuts out for about 0.2 seconds at a time, and for 6 s"
         in said["sat"]
     )
+    assert "stands still for 3 seconds in a minute. It loses 2 % of" in said["dish"]
     assert said["off"] == "Nothing gets through it."
 
 
