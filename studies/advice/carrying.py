@@ -5,8 +5,8 @@ so the sender keeps the picture whole by sending less. And a sender with a fixed
 its links unpunished for as long as their queues and the play-out delay hide it.
 """
 
-from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
+from .each_link import links_taken
 from .goal import Bound, Figures
 
 # Shares of the rate. With more sent, a controller's start would fail a run at any rate. With more
@@ -17,18 +17,23 @@ SENT, CARRIED, CAPACITY = "wire_kbps", "carried_kbps", "capacity_kbps"
 
 def competing_kbps(scenario: Scenario) -> float:
     """Return the rate of other traffic that does not give way to the stream."""
-    return sum(link.scenario.channel.cross_kbps for link in links_used(scenario))
+    return sum(link.scenario.channel.cross_kbps for link in links_taken(scenario))
 
 
-def bounds(budget_kbps: float, run: Figures, *, fps: float, taken_kbps: float) -> list[Bound]:
+def bounds(
+    budget_kbps: float, run: Figures, *, fps: float, taken_kbps: float, steady_share: float = 1
+) -> list[Bound]:
     """Return the bounds on a run at this budget, where other traffic has `taken_kbps`.
 
-    Nothing need flow while the picture is frozen, as that time is the goal's to judge.
+    Only the `steady_share` of the budget must always flow. Another program's fixed stream leaves
+    the rest for repairs, which a good run does not need. Nothing need flow while the picture is
+    frozen, as that time is the goal's to judge.
     """
     moving = max(1 - run["frozen_s"] * fps / run["frames"], 0)
+    due_kbps = steady_share * budget_kbps * moving
     found = [
-        Bound(SENT, True, SENT_SHARE * budget_kbps * moving),
-        Bound(CARRIED, True, CARRIED_SHARE * budget_kbps * moving),
+        Bound(SENT, True, SENT_SHARE * due_kbps),
+        Bound(CARRIED, True, CARRIED_SHARE * due_kbps),
     ]
     if run[CAPACITY] is not None:
         found.append(Bound(CAPACITY, True, max(budget_kbps, run[SENT]) + taken_kbps))

@@ -9,10 +9,12 @@ from ... import traces
 from ...common.settings import link_keys
 from ...common.settings.channel import DEFAULT_BURST_MS, ChannelSettings
 from ...common.settings.layers import changed, channel_timeline
-from ...common.settings.links import NamedLink
+from ...common.settings.links import NamedLink, links_used
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from ...common.units import BYTES_PER_KBIT
 from ...router.core import Router
+from ...runs.rivals import weights
 from ...runs.rivals.links import round_trip_ms
 
 _PROBE_S = 300
@@ -37,6 +39,13 @@ def keys_on(scenario: Scenario, link: NamedLink, keys: Mapping[str, Any]) -> dic
     if not scenario.links:
         return dict(keys)
     return {link_keys.in_link(link.name, key): value for key, value in keys.items()}
+
+
+def links_taken(scenario: Scenario) -> list[NamedLink]:
+    """Return the links that a scheme sends on. RIST's weights may leave some out."""
+    if scenario.scheme in RIVALS:
+        return weights.taken(scenario, scenario.rival.weights or "")
+    return links_used(scenario)
 
 
 def most_kbps(link: NamedLink) -> float:

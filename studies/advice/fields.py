@@ -10,8 +10,9 @@ REPORT = {
     "run_s": "A run's length",
     "links": "What each link is like, by name: its `description`; its rate as `mean_kbps`, and as "
     "`low_kbps` for the 5th percentile of its seconds; the `stalled_share` of seconds that carry "
-    "next to nothing; its other `loss`, and the mean `outage_s`; `round_trip_ms` without queues; its "
-    "`trace` and `trace_s`; whether it `is_shared` with other traffic; and whether it `changes`",
+    "next to nothing; its other `loss`, and the mean `outage_s`; `round_trip_ms` without queues; "
+    "its `trace` and `trace_s`; whether it `is_shared` with other traffic; and whether it "
+    "`changes`",
     "advice": "By scheme, below",
     "moments": "What `moments.png` shows: the `seed` of the winner's hardest confirming run, and "
     "the `frame`, `at_s` and `psnr_y` of its `typical` and its `worst` picture",

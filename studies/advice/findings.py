@@ -9,12 +9,12 @@ from ...common.passwords import hide_in_value
 from ...common.scenario_files.inputs import Namer
 from ...common.scenario_files.reading import to_toml
 from ...common.settings.layers import flatten, given, nested
-from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...runs.rivals import relay_tools
 from ...scoring import bjontegaard
 from . import paste
 from .carrying import CARRIED
+from .each_link import links_taken
 from .goal import OVER_BUDGET, WITHIN_DB, Goal
 from .ladder import RATE
 from .limits import ceiling_of, limit_of
@@ -58,7 +58,7 @@ def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
         "delay_ms": scenario.receiver.delay_ms,
         "wire_kbps": budget,
         "sent_kbps": sent_kbps,
-        "links": [link.name for link in links_used(scenario)],
+        "links": [link.name for link in links_taken(scenario)],
         "settings": {key: keys[key] for key in sorted(chosen)},
         "confirmed": confirmed,
         "refuted": [{"at": values[each.rung], "met": each.met} for each in answer.checks[:-1]],
@@ -127,7 +127,7 @@ def _round_trip_ms(scenario: Scenario, estimate: Estimate) -> float:
         for point, run in runs
         if point[:2] == estimate.found[:2] and run["round_trip_ms"]
     ]
-    links = [link.scenario for link in links_used(scenario)]
+    links = [link.scenario for link in links_taken(scenario)]
     stated = max(each.channel.delay_ms + each.reply.delay_ms for each in links)
     if measured and any(each.channel.trace for each in links):
         return max(median(measured), stated)

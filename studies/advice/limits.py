@@ -8,11 +8,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs.rivals.links import is_limited
 from .carrying import CAPACITY, CARRIED, SENT
+from .each_link import links_taken
 from .goal import Bound, Figures
 from .ladder import RATE, Ladder
 from .procedure import Answer
@@ -124,7 +124,7 @@ def _of_encoder(trials: Trials, perfect: Figures) -> str:
 
 def _cause(scenario: Scenario, ladder: Ladder, bound: Bound, run: Figures) -> str:
     """Say why one run missed a bound that the encoder alone could keep, as a sentence's end."""
-    links = [link.scenario.channel for link in links_used(scenario)]
+    links = [link.scenario.channel for link in links_taken(scenario)]
     the_link = "the links" if len(links) > 1 else "the link"
     if ladder.falls and bound.at_least and bound.field in (SENT, CARRIED, CAPACITY):
         return f"{the_link}, which in places cannot carry even that rate"

@@ -5,13 +5,14 @@ from statistics import mean
 from typing import NamedTuple
 
 from ...common.settings.layers import changed, given
-from ...common.settings.links import links_used, scheduler_of
+from ...common.settings.links import links_of
 from ...common.settings.scenario import Scenario
 from ...runs.rivals import relay_tools
 from . import choices
+from .each_link import links_taken
 from .exposure import CONFIRMING, Seeds
 from .goal import Figures, Goal
-from .ladder import RATE, Ladder
+from .ladder import DOUBLING, RATE, Ladder
 from .search import Found, Search
 from .stretches import Evidence
 from .trials import ENCODER_SHARE, Point, Setting, Steps, Trials, with_keys
@@ -79,8 +80,9 @@ def estimate(
     """Search offline, with a scheme of ours in the rival's place."""
     gop = choices.longest_gop(ladder) if rival.rival.gop is None else rival.rival.gop
     stand_in = _STAND_IN_FOR_WEBRTC if rival.scheme == "webrtc" else _STAND_IN | {"sender.gop": gop}
-    if len(links_used(rival)) > 1:
-        stand_in = stand_in | {"sender.scheduler": scheduler_of(rival)}
+    if len(links_of(rival)) > 1:
+        taken = " ".join(link.name for link in links_taken(rival))
+        stand_in = stand_in | {"sender.scheduler": "soonest", "sender.links": taken}
     trials = Trials(changed(rival, stand_in), goal, ladder)
     search = Search(trials, seeds.deal(how_many)[:_ESTIMATING_SEEDS], _PROBES)
     found = yield from _find(search)
@@ -109,8 +111,10 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
         setting = with_keys(setting, {"rival.gop": choices.longest_gop(trials.ladder)})
     if "rival.kbps" not in given(scenario):
         setting = with_keys(setting, {ENCODER_SHARE: _FIRST_SHARE})
+    # At the highest rate, the repairs of an overloaded link would pass for the usual overhead.
+    calm_rung = min(rung + DOUBLING // 2, trials.ladder.top) if trials.ladder.falls else rung
     usual_seeds = guess.seeds[len(guess.seeds) // 2 :][:_LIVE_PROBES]
-    setting = yield from _at_budget(trials, setting, rung, usual_seeds)
+    setting = yield from _at_budget(trials, setting, calm_rung, usual_seeds)
     if trials.goal.is_relative:
         trials.reference = yield from _rivals_reference(search, setting)
 
@@ -120,7 +124,7 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
     open_choices = [*key_frames, *options]
     setting = yield from search.choose(setting, open_choices, rung, search.probes)
     if "rival.options" in dict(setting):
-        setting = yield from _at_budget(trials, setting, rung, usual_seeds)
+        setting = yield from _at_budget(trials, setting, calm_rung, usual_seeds)
     found = yield from search.least(setting, rung)
     if not found.holds and _may_fall_back(trials, found):
         assert trials.reference is not None

@@ -87,9 +87,7 @@ class Trials:
 
     def bounds(self, point: Point) -> tuple[Bound, ...]:
         if self.ladder.falls:
-            budget, run = self.ladder.values[point.rung], self.figures[point]
-            carried = carrying.bounds(budget, run, fps=self.ladder.fps, taken_kbps=self._taken_kbps)
-            return *self.goal.against(None), *carried
+            return *self.goal.against(None), *self._carrying(point)
         if self.reference is None:
             return self.goal.against(None)
         own = self.figures.get(self._own_reference(point.seed))
@@ -118,6 +116,16 @@ class Trials:
     def references(self) -> list[Figures]:
         wanted = self.reference, self.ladder.top
         return [figures for point, figures in self.figures.items() if point[:2] == wanted]
+
+    def _carrying(self, point: Point) -> list[Bound]:
+        share = dict(point.setting).get(ENCODER_SHARE, 1) if self._fixed_stream else 1
+        return carrying.bounds(
+            self.ladder.values[point.rung],
+            self.figures[point],
+            fps=self.ladder.fps,
+            taken_kbps=self._taken_kbps,
+            steady_share=share,
+        )
 
     def _own_reference(self, seed: int) -> Point:
         assert self.reference is not None

@@ -6,9 +6,11 @@ import pytest
 from made_up_advice import GOAL, answer_for, needing, search, trace
 
 from framemend import scenarios
-from framemend.common.settings.links import links_of
+from framemend.common.settings.layers import changed
+from framemend.common.settings.links import links_of, links_used
 from framemend.router.network import Network
-from framemend.studies.advice import findings, paste, plain_words, ranking
+from framemend.studies.advice import findings, paste, plain_words, procedure, ranking
+from framemend.studies.advice.exposure import Seeds
 from framemend.studies.advice.goal import goal_of
 from framemend.studies.advice.question import ask
 from framemend.studies.advice.trials import PERFECT_LINK
@@ -93,6 +95,16 @@ def test_the_links_are_blamed_and_not_the_encoder():
 
     keys = {"links.a.rate_kbps": 50, "links.b.rate_kbps": 50, "sender.links": "b a"}
     assert search(figures, scheme="auto", **keys)[0]["limit"]["cause"].startswith("the links' rate")
+
+
+@pytest.mark.parametrize(("scheme", "names"), [("srt", ["a"]), ("rist", ["a", "c"])])
+def test_a_rivals_estimate_runs_on_the_links_that_the_rival_takes(scheme, names):
+    keys = {f"links.{name}.rate_kbps": 500 for name in "abc"}
+    question = question_for(keys)
+    rival = changed(question.exposure.scenario, {"scheme": scheme, "rival.weights": "a=1 c=1"})
+    goal, seeds = goal_of(GOAL, {}), Seeds(question.exposure)
+    first, *_ = next(procedure.estimate(rival, goal, question.ladder, seeds, 3))
+    assert [link.name for link in links_used(first)] == names
 
 
 def test_the_lines_to_paste_name_each_link_that_is_used_and_keep_text_as_text():
