@@ -43,7 +43,7 @@ GOOD_LINKS = {  # for `added`, with the budget on each
 }
 ADDED_LINKS = {
     "dead": {"loss": 1},
-    "100 kbit/s": {"rate_kbps": 100, "delay_ms": 30, "queue_ms": 1000, "priorities": False},
+    "100 kbit/s": {"rate_kbps": 100, "queue_ms": 1000, "priorities": False},
     "1 s of delay": {"delay_ms": 1000},
 }
 _STEADY = {"queue_ms": 1000, "priorities": False}
@@ -150,7 +150,9 @@ def added(setup: Setup) -> None:
             good = good | {"trace": str(setup.traces / good["trace"])}
         keys = {"sender.wire_kbps": kbps, "receiver.delay_ms": delay_ms, "source.seconds": SECONDS}
         alone = _repeated(setup, {"good": good}, keys)
-        both = [_repeated(setup, {"good": good, "bad": bad}, keys) for bad in ADDED_LINKS.values()]
+        # No quicker than the good link, so that the time from capture to display stays the same.
+        bad_links = [{"delay_ms": good["delay_ms"]} | bad for bad in ADDED_LINKS.values()]
+        both = [_repeated(setup, {"good": good, "bad": bad}, keys) for bad in bad_links]
         leads = [f"{_mean(each, 'psnr') - _mean(alone, 'psnr'):+.2f}" for each in both]
         rows.append([name, delay_ms, f"{_mean(alone, 'psnr'):.2f}", *leads])
     _print(["good link", "delay, ms", "alone, dB", *ADDED_LINKS], rows)

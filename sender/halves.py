@@ -18,7 +18,6 @@ from .interface import Code
 from .transport.back_channel import NoBackChannel, RtcpBackChannel
 from .transport.congestion import CONTROLLERS
 from .transport.congestion.base import PACING_FACTOR, Terms
-from .transport.congestion.governor import Governor
 from .transport.core import Sender
 from .transport.counts import SenderCounts
 from .transport.links.bond import Bond
@@ -136,8 +135,8 @@ def _bond(
     seal = bonding.Seal(nonce, back=False) if len(names) > 1 else None
     links = []
     for index, name in enumerate(names):
-        governor = None if congestion == "none" else Governor(CONTROLLERS[congestion](terms), terms)
-        links.append(Link(index, name, terms, governor, seal))
+        controller = None if congestion == "none" else CONTROLLERS[congestion](terms)
+        links.append(Link(index, name, terms, controller, seal))
     counts, health = SenderCounts.for_links(len(links)), Health(links, terms)
     scheduler = SCHEDULERS[scheduler_of(scenario) if seal else "first"](links, health)
     return counts, Bond(links, health, scheduler, counts, nonce)

@@ -146,4 +146,5 @@ class RtcpBackChannel(BackChannel):
         return [*probes, Step(self._reports.due_at, self._report)]
 
     def _report(self, at: float, now: float) -> list[bytes]:
-        return self._cost.add(self._parts.bond.send_on_all(self._reports.report(now), "rtcp"))
+        report = self._reports.report(now)  # it measures the round trip of the link that it takes
+        return self._cost.add(self._parts.bond.send_on_busiest(report, "rtcp"))

@@ -112,11 +112,12 @@ class Sender:
         """Take a datagram from the receiver. Poll afterwards: the answer may be due at once."""
         self._upcoming = None
         started_at = self.handshake.started_at
+        stream_s = 0.0 if started_at is None else now - started_at
         with suppress(Malformed):
-            if (content := self._parts.bond.open(datagram)) is None:
+            if (content := self._parts.bond.open(stream_s, datagram)) is None:
                 return
             if started_at is not None:
-                self._back_channel.hear(now - started_at, content)
+                self._back_channel.hear(stream_s, content)
             if messages.is_message(content):
                 self.handshake.hear(now, messages.parse(content))
 

@@ -49,6 +49,7 @@ class Response(NamedTuple):
     resend: Sequence[Sent] = ()  # a packet that is listed twice goes twice
     probe: bool = False  # send a small datagram, which the receiver answers at once
     hold_until: float = -math.inf  # no new packet leaves before this, or the next response
+    key: bool = False  # give up all that was sent, and send a key frame
 
 
 class Policy:

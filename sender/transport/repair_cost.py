@@ -18,6 +18,7 @@ class RepairCost:
         """Where every packet is sent in `copies`, all bytes here are those of one copy."""
         self._copies = copies
         self._uncharged = 0.0  # bytes that rate control has not heard of
+        self._extra = 0  # and those that say nothing of the repairs to come
         self._keep = math.exp(-interval_s / _MEMORY_S)
         # Half a second of video with no repairs, so that the first few do not look like a lot.
         self._media = target_bytes / interval_s / 2
@@ -31,7 +32,7 @@ class RepairCost:
     def add_extra_copies(self, datagrams: list[bytes]) -> None:
         """Note the cost of a frame's packet that took more links than every packet does."""
         if len(datagrams) > self._copies:
-            self.add(datagrams[self._copies :])
+            self._extra += sum(map(rtp.wire_bytes, datagrams[self._copies :]))
 
     def refund(self, wire_bytes: int) -> None:
         """Give back the bytes of a frame's packets that were given up before they left."""
@@ -43,7 +44,8 @@ class RepairCost:
             return request
         self._media = self._keep * self._media + request.last.media
         self._repair = self._keep * self._repair + max(self._uncharged, 0)
-        last = request.last._replace(charged=request.last.charged + self._uncharged)
+        last = request.last._replace(charged=request.last.charged + self._uncharged + self._extra)
+        self._extra = 0
         self._uncharged = 0.0
         repair = self._repair / max(self._media, 1)
         overhead = {priority: share + repair for priority, share in request.overhead.items()}

@@ -1,5 +1,6 @@
 """Answering the receiver: retransmissions, probes and key frames. A `Policy` says which."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -33,6 +34,10 @@ class KeyRequests:
         """Grant a request for a key frame among these parts, unless it is too soon. True if so."""
         if not any(isinstance(p, rtcp.PictureLoss) and p.source in self._ssrcs for p in parts):
             return False
+        return self.order(now, round_trip)
+
+    def order(self, now: float, round_trip: RoundTrip) -> bool:
+        """Have the next frame be a key frame, unless it is too soon. True if so."""
         # A request that left before the last key frame could arrive is answered by that one.
         if now - self._granted_at < max(_KEY_GAP_S, round_trip.timeout_s + self._interval_s):
             return False
@@ -99,6 +104,9 @@ class Repairer:
         several = self._parts.bond if self._parts.bond.has_several else None
         report = Report(now, round_trip, nacked, block, self._parts.rate.delivered_until, several)
         response = self._policy.respond(report)
+        if response.key and self.key_requests.order(now, round_trip):
+            self._start_afresh(now)
+            self._give_up_held(before=math.inf)
         self._retransmitter.ask(response.resend)
         self._parts.pacer.held_until = response.hold_until
         if response.probe:
@@ -164,7 +172,7 @@ class Repairer:
         lacks."""
         self._wants_probe = False
         probes = [rtcp.Probe(ssrc, sequence) for ssrc, sequence in self._last_sequences.items()]
-        return self._cost.add(self._parts.bond.send_on_all(rtcp.pack(*probes), "rtcp"))
+        return self._cost.add(self._parts.bond.send_on_busiest(rtcp.pack(*probes), "rtcp"))
 
     def _probe_link(self, link: Link, at: float, now: float) -> list[bytes]:
         return self._cost.add(self._parts.bond.probe(now, link))

@@ -17,7 +17,9 @@ _SHARE = 0.5  # of the budget, at which libwebrtc also caps its repairs
 # That share holds over any stretch of this length. Shorter refuses the burst after an outage;
 # longer lets a flood of NACKs fill the link for longer.
 _WINDOW_S = 2.0
-_MIN_STREAMED_S = 1.0  # a stream counts as this long, so that its first frames can be repaired
+# A stream counts as at least this long. With less, an outage at its very start uses up the share
+# before the first key frame is whole.
+_MIN_STREAMED_S = _WINDOW_S
 
 
 @dataclass(slots=True)

@@ -77,6 +77,8 @@ class Controller(Protocol):
     and keeps its answers within the ceiling."""
 
     probe: Probe | None = None  # to be sent now; the controller takes it back when it is whole
+    # It misjudges a link that carries only some packets of each frame, as one among several does.
+    needs_whole_frames: bool = False
 
     def queues(self, now: float) -> bool:
         """Whether an overdue packet is more likely waiting than lost."""

@@ -84,6 +84,8 @@ class _Outlook(NamedTuple):
 class Drain(Controller):
     """Holds the measurements of the link, and whether it has proved to be a limit."""
 
+    needs_whole_frames = True
+
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
         self._link = Bottleneck()

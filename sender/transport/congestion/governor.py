@@ -14,14 +14,15 @@ _MAX_TAIL_PROBE_S = 0.4  # less fills a stalled link; more is slow to see it ret
 
 
 class Governor:
-    """Holds a controller, the packets in flight and the latest `allowance`. Its `Link` tells it of
+    """Holds a controller and its latest `allowance`. Its `Link` tells it of
     each packet and report, and the sender asks it before each frame."""
 
-    def __init__(self, controller: Controller, terms: Terms) -> None:
-        self.history = History()
+    def __init__(self, controller: Controller, terms: Terms, history: History) -> None:
+        self._history = history
         self.allowance = Allowance(terms.ceiling)
         self.ceiling = terms.ceiling
         self.usual_rate = terms.ceiling  # the last few seconds' highest
+        self.needs_whole_frames = controller.needs_whole_frames
         self._controller = controller
         self._usual_keep = math.exp(-terms.interval_s / _USUAL_MEMORY_S)  # at each frame
         self._allowed_at = 0.0  # when a frame last was
@@ -41,7 +42,7 @@ class Governor:
     def allow(self, now: float, waiting: float) -> Allowance:
         """Return the allowance of the frame that is captured now. `waiting` bytes have yet to leave
         the sender."""
-        answer = self._controller.allow(now, _with_content(self.history.in_flight()), waiting)
+        answer = self._controller.allow(now, _with_content(self._history.in_flight()), waiting)
         rate = answer.rate
         if rate > 0 or now - self._allowed_at >= _MAX_SKIPPED_S:
             rate = min(max(rate, LEAST_RATE), self.ceiling)
@@ -57,7 +58,7 @@ class Governor:
         queues or has stopped."""
         # While frames are skipped, an overdue packet is taken to wait on any link.
         if self._controller.queues(now) or self._skipping:
-            return self.history.delivered_until
+            return self._history.delivered_until
         return None
 
     @property
@@ -75,7 +76,7 @@ class Governor:
         if ended:
             # On a link that queues, only a later packet shows that the last frames are lost.
             queues = self.delivered_until(self._sent_at) is not None
-            wants_tail_probe = queues and bool(self.history.in_flight())
+            wants_tail_probe = queues and bool(self._history.in_flight())
         elif self._controller.probe:
             return self._sent_at
         else:

@@ -6,7 +6,7 @@ covers counts as neither arrived nor lost, and times that cannot be true are dro
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from operator import attrgetter
 
@@ -68,7 +68,10 @@ class History:
     """Holds the packets that no report has settled. `Link` adds each one that leaves, and has
     each report turned into `Feedback`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, minds_priorities: bool = False) -> None:
+        """If it `minds_priorities`, a packet that only higher ones have overtaken is not missed. A
+        sender that resends on a miss needs that, or each copy would cause the next."""
+        self._minds_priorities = minds_priorities
         self.delivered_until = -math.inf  # when the newest packet known to have arrived was sent
         self._pending: OrderedDict[Key, Tracked] = OrderedDict()
         self._passed = [
@@ -115,13 +118,11 @@ class History:
         if reported_s is None:
             return None
         arrived: list[Tracked] = []
-        lost: list[Tracked] = []
+        missed: list[tuple[Key, Tracked]] = []
         impossible = 0
         for key, packet, offset in self._pending_in(report):
             if offset is None:
-                packet.misses += 1
-                if packet.misses >= _MISSES:
-                    lost.append(self._pending.pop(key))
+                missed.append((key, packet))
             elif offset < rtcp.OVER_RANGE:
                 packet.arrived_s = reported_s - offset / rtcp.OFFSET_HZ
                 if packet.arrived_s > packet.sent_s - _SLACK_S:
@@ -131,7 +132,19 @@ class History:
         self._clock.judge(len(arrived), impossible)
         for packet in arrived:
             self._note_arrival(packet)
+        lost = self._count_misses(missed)
         return Feedback(now, reported_s, _in_order_of_arrival(arrived), lost, round_trip_s)
+
+    def _count_misses(self, missed: Iterable[tuple[Key, Tracked]]) -> list[Tracked]:
+        """Count a miss for each of these packets. Remove and return those that are now lost."""
+        lost = []
+        for key, packet in missed:
+            if self._minds_priorities and packet.order > self._passed[packet.priority]:
+                continue
+            packet.misses += 1
+            if packet.misses >= _MISSES and self._pending.pop(key, None):
+                lost.append(packet)
+        return lost
 
     def _pending_in(self, report: rtcp.Arrivals) -> Iterator[tuple[Key, Tracked, int | None]]:
         """Yield each pending packet that a report covers, with how long before it came, or None."""

@@ -1,18 +1,18 @@
 """All of a sender's links. Every datagram leaves through here, and every reply comes in here.
 
-A packet takes the links that the scheduler picks. Messages and RTCP take all, so that they survive
-the loss of any. The receiver does likewise with its replies, of which the first copy counts.
+A packet takes the links that the scheduler picks. Messages take all, so that they survive the loss
+of any. The receiver does likewise with its replies, of which the first copy counts.
 """
 
 import math
 from collections.abc import Sequence
 
-from ....common.errors import Malformed
 from ....common.wire import bonding, rtcp, rtp
 from ..congestion.base import Tracked
 from ..counts import SenderCounts
 from .health import Health
 from .link import Link
+from .replies import Replies
 from .schedulers.base import Leaving, Scheduler
 
 
@@ -35,8 +35,7 @@ class Bond:
         self.has_several = len(links) > 1
         self.header_bytes = bonding.HEADER_BYTES if self.has_several else 0
         self._counts = counts
-        self._replies = bonding.Seal(key, back=True)
-        self._newest_reply: int | None = None
+        self._replies = Replies(key, len(links))
 
     def send(
         self, now: float, leaving: Leaving, datagram: bytes, kind: str, via: Link | None = None
@@ -57,38 +56,34 @@ class Bond:
     def send_on_all(self, datagram: bytes, kind: str) -> list[bytes]:
         return [self._counts.add(link.frame(datagram), kind, link.index) for link in self.links]
 
+    def send_on_busiest(self, datagram: bytes, kind: str) -> list[bytes]:
+        """Send a datagram the way that most packets go, or on all links until one is heard from."""
+        if not any(link.gauge.heard for link in self.links):
+            return self.send_on_all(datagram, kind)
+        link = self.health.busiest
+        return [self._counts.add(link.frame(datagram), kind, link.index)]
+
     def probe(self, now: float, link: Link) -> list[bytes]:
         """Send a link header alone, whose arrival shows that the link works."""
         framed = self._counts.add(link.frame(b""), "padding", link.index)
         link.track(now, None, rtp.wire_bytes(framed), first=False)
         return [framed]
 
-    def open(self, datagram: bytes) -> bytes | None:
-        """Return a reply's content, or None if a newer reply or a copy has come on another link.
-        Raises Malformed."""
-        if not (self.has_several and bonding.is_sealed(datagram)):
-            if self.has_several and rtcp.is_rtcp(datagram):
-                raise Malformed("RTCP with no proof that it belongs to the session")
-            return datagram
-        sealed = bonding.parse(datagram)
-        self._replies.check(sealed)
-        number = sealed.number
-        if self._newest_reply is not None:
-            number = rtp.unwrap(number, self._newest_reply, bonding.NUMBER_SPAN)
-            if number <= self._newest_reply:
-                return None
-        self._newest_reply = number
-        return sealed.content
+    def open(self, now: float, datagram: bytes) -> bytes | None:
+        """Return a reply's content, or None if it is not news. Raises Malformed."""
+        return self._replies.open(now, datagram) if self.has_several else datagram
 
     def on_arrivals(self, now: float, report: rtcp.Arrivals, round_trip_s: float) -> None:
-        for link in self.links:
-            feedback = link.hear(now, report, round_trip_s)
-            if feedback and self.has_several:
+        heard = [(link, link.hear(now, report, round_trip_s)) for link in self.links]
+        if not self.has_several:
+            return
+        for link, feedback in heard:
+            if feedback:
+                self._replies.on_report(now, feedback.reported_s)
                 self.scheduler.on_feedback(link, feedback)
-                if link.gauge.heard:
-                    self._counts.link_round_trips_ms[link.index] = link.gauge.delay_s * 1000
-        if self.has_several:
-            self.health.update(now)
+            if (own_trip_s := link.gauge.delay_s + self._replies.back_s(link.index)) < math.inf:
+                self._counts.link_round_trips_ms[link.index] = own_trip_s * 1000
+        self.health.update()
 
     def is_on_its_way(self, flight: Tracked) -> bool:
         """Whether a packet may still be on its link."""

@@ -1,22 +1,44 @@
-"""What the links take together, by their congestion controllers.
+"""What the links take together: the rate control of a stream that has several.
 
-The busiest link's controller is believed as it would be alone. A controller allows the whole budget
-until it sees a queue, which a link with little traffic never shows. So each other link counts for
-no more than the rate that its gauge has measured, and one that is not usable counts for nothing.
+While one link carries the stream, its congestion controller is believed as it would be alone. Once
+several share it, each usable link offers what its gauge expects to deliver in time: nearly its
+rate, less what it takes to drain its queue. Its controller may allow less. But `drain` measures a
+link by whole frames, and misjudges one that gets only some packets of each, so there the gauge
+stands in for it.
+
+These constants were tuned on the first halves of the recordings in benchmarks/bonding.py.
 """
 
 import math
+from collections.abc import Sequence
 
-from ..congestion.base import Allowance, Terms
+from ..congestion.base import LEAST_RATE, Allowance, Terms
 from ..congestion.governor import Governor
 from .bond import Bond
 from .link import Link
 
-_USE = 0.9  # of a gauge's rate: more overruns a link whose figure is old, less wastes it
-# While the links hold the stream below its budget, one that has carried nothing for this long gets
-# a few copies, which measure it anew. Sooner costs bytes; later leaves a recovered link unused.
+_WHOLE_SHARE = 0.9  # of recent bytes, from which a link's own controller knows it well enough
+
+# The share of a link's rate that it offers.
+_USE = 0.9  # more leaves nothing to drain a queue with; less wastes the link
+_LEAST_USE = 0.15  # however long its queue: less ruins single frames, more drains slowly
+# A queue is drained in this time, and this share of the play-out delay. Shorter makes the quality
+# swing; longer lets frames be late.
+_DRAIN_S = 0.12
+_DRAIN_SHARE = 0.4
+_JITTER_SHARE = 0.5  # of the jitter's range, which is the mean wait that is no queue
+# Shares of the play-out delay, as in `Drain`: in which a frame must be through, and one that is
+# finer on purpose.
+_ROOM_WAIT = 0.75
+_BURST_WAIT = 0.3
+_PACE = 3.0  # times a link's rate: less hides that it has grown, more overflows short queues
+
+# While the links hold the stream below its budget, one that has carried nothing for a while gets a
+# few copies, which measure it anew. Sooner costs bytes; later leaves a recovered link unused.
 _STALE_S = 0.5
 _MEASURING_COPIES = 3  # the first only marks the time from which the others are served
+_MEASURING_BYTES = 1200 * _MEASURING_COPIES
+_MEASURING_SHARE = 0.1  # of a weak link's rate, at the most
 
 
 class Capacity:
@@ -28,48 +50,72 @@ class Capacity:
         self.copies = copies
         self._bond = bond
         self._governors = [link.governor for link in bond.links if link.governor]
-        self._main = self._governors[0]
-        self._counted = [self._main]  # for the last frame
+        self._counted = [self._governors[0]]  # for the last frame, the busiest link's first
+        self._shared_pace: float | None = None  # while the gauges stand in for the controllers
         self._measured_by = [0] * len(bond.links)  # the count of its packets that will do
 
     def allow(self, now: float, waiting: int) -> Allowance:
         """Return the allowance of the frame that is captured now. `waiting` bytes have yet to leave
         the sender."""
-        health, combine = self._bond.health, self._bond.scheduler.combine
-        answers = [
-            self._governor(link).allow(now, waiting * health.share(link))
-            for link in self._bond.links
-        ]
+        health, links = self._bond.health, self._bond.links
+        answers = [self._governor(link).allow(now, waiting * health.share(link)) for link in links]
         busiest = health.busiest
         others = [link for link in health.usable if link is not busiest and link.gauge.is_measured]
-        own = answers[busiest.index]
-        offers = [own, *(self._within_gauge(now, link, answers[link.index]) for link in others)]
-        self._main = self._governor(busiest)
         self._counted = [self._governor(link) for link in (busiest, *others)]
-        if offers := [offer for offer in offers if offer.rate]:
-            rooms = [offer.room for offer in offers if offer.room is not None]
-            own = own._replace(
-                rate=min(combine([offer.rate for offer in offers]), self.ceiling),
-                room=combine(rooms) if rooms else None,
-                burst=combine([offer.burst for offer in offers]),
-            )
-        self._plan_measuring(now, limited=own.rate < self.ceiling)
-        return own
+        self._shared_pace = None
+        allowance = answers[busiest.index]
+        has_just_taken_over = busiest in health.usable and health.share(busiest) < _WHOLE_SHARE
+        if others or (has_just_taken_over and busiest.gauge.is_measured):
+            offers = [
+                self._offer(now, link, answers[link.index], waiting * health.share(link))
+                for link in (busiest, *others)
+            ]
+            allowance = self._together(offers)
+        self._plan_measuring(now, limited=allowance.rate < self.ceiling)
+        return allowance
 
-    def _within_gauge(self, now: float, link: Link, answer: Allowance) -> Allowance:
+    def _offer(self, now: float, link: Link, answer: Allowance, waiting: float) -> Allowance:
         health, gauge = self._bond.health, link.gauge
-        slack_s = now + health.least_delay_s + health.play_out_s - gauge.arrival_s(now, 0)
-        rate = min(answer.rate, _USE * gauge.rate) if slack_s > 0 else 0
-        room = None if answer.room is None else min(answer.room, rate * slack_s)
-        return answer._replace(rate=rate, room=room, burst=min(answer.burst, rate * slack_s))
+        link_rate = math.sqrt(gauge.rate * gauge.usual_rate)
+        wait_s = gauge.arrival_s(now, 0) - now - gauge.delay_s + waiting / link_rate
+        spent_s = wait_s + gauge.delay_s - health.least_delay_s  # of the play-out delay
+        room = link_rate * (_ROOM_WAIT * health.play_out_s - spent_s)
+        if room <= 0:
+            return Allowance(0)
+        queue_s = max(wait_s - _JITTER_SHARE * gauge.jitter_s, 0)
+        drain_s = _DRAIN_S + _DRAIN_SHARE * health.play_out_s
+        rate = link_rate * max(_USE - queue_s / drain_s, _LEAST_USE)
+        if not self._governor(link).needs_whole_frames:
+            return answer._replace(rate=min(answer.rate, rate))
+        burst = link_rate * max(_BURST_WAIT * health.play_out_s - spent_s, 0)
+        return Allowance(rate, pace=_PACE * gauge.usual_rate, room=room, burst=burst)
+
+    def _together(self, offers: Sequence[Allowance]) -> Allowance:
+        combine = self._bond.scheduler.combine
+        offers = [offer for offer in offers if offer.rate]
+        if not offers:
+            return Allowance(0)
+        rooms = [offer.room for offer in offers if offer.room is not None]
+        if self._counted[0].needs_whole_frames:
+            self._shared_pace = combine([offer.pace for offer in offers])
+        return Allowance(
+            rate=min(max(combine([offer.rate for offer in offers]), LEAST_RATE), self.ceiling),
+            room=combine(rooms) if rooms else None,
+            burst=combine([offer.burst for offer in offers]),
+        )
 
     def _plan_measuring(self, now: float, *, limited: bool) -> None:
-        for link in self._bond.health.usable:
-            if (limited or not link.gauge.is_measured) and now - link.carried_at > _STALE_S:
+        for link in self._bond.health.working:
+            gauge = link.gauge
+            stale_s = max(_STALE_S, _MEASURING_BYTES / gauge.usual_rate / _MEASURING_SHARE)
+            if (limited or not gauge.is_measured) and now - link.carried_at > stale_s:
                 self._measured_by[link.index] = link.history.packets + _MEASURING_COPIES
 
     @property
     def pace(self) -> float:
+        """The rate at which packets may leave."""
+        if self._shared_pace is not None:
+            return self._shared_pace
         return self._bond.scheduler.combine([governor.pace for governor in self._counted])
 
     @property
@@ -78,15 +124,15 @@ class Capacity:
 
     def delivered_until(self, now: float) -> float | None:
         """Return what the busiest link's controller says of it."""
-        return self._main.delivered_until(now)
+        return self._counted[0].delivered_until(now)
 
     def padding(self, *, ended: bool) -> tuple[float, Link | None]:
         """Return when a link next wants a copy of the last packet, and which. Among several links,
         probes without content find a lost tail."""
         bond = self._bond
         if not bond.has_several:
-            return self._main.pads_at(ended=ended), None
-        for link in () if ended else bond.health.usable:
+            return self._counted[0].pads_at(ended=ended), None
+        for link in () if ended else bond.health.working:
             is_measuring = link.history.packets < self._measured_by[link.index]
             if is_measuring or self._governor(link).is_probing:
                 return link.sent_at, link

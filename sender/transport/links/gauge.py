@@ -16,10 +16,16 @@ from collections.abc import Sequence
 
 from ..congestion.base import Feedback, Terms, Tracked
 from ..congestion.filters import FadingRatio, WindowedMin
+from .jitter import Jitter
 
 _BASE_WINDOW_S = 3.0  # less takes a queue for the path; more is slow to see a longer path
-_RATE_MEMORY_S = 0.3  # less follows each gap of a radio link; more is slow to see it fade
-_RATE_MEMORY_BYTES = 6000  # at least, so that a link with little traffic rests on several packets
+_RATE_MEMORY_S = 0.3  # less follows each gap of a radio link; more is slow to see it recover
+# A fall must show sooner than a rise, so the rate of the last moment counts if it is lower.
+_MOMENT_S = 0.04  # less shuns a radio link after each gap; more goes on feeding one that has faded
+_MAX_FADING = 0.5  # at one packet, so that a link with little traffic still rests on a few
+_OVERDUE_MEMORY_S = (
+    10.0  # less takes a radio link's usual gaps for stalls; more is slow to trust it
+)
 _MAX_SERVICE_S = 0.06  # that one packet counts, or twice the usual: a stall says little of the rate
 _RESOLUTION_S = 0.001  # of reported times
 _LEAST_MEASURED_BYTES = 2000  # fewer trust one packet's luck
@@ -40,10 +46,15 @@ class Gauge:
     def __init__(self, terms: Terms) -> None:
         self.heard = False  # something has arrived
         self.overdue_s = 0.0  # of the oldest packet in flight, at the last report
+        self.usual_overdue_s = 0.0  # the most of late, after which the link went on
         self.in_flight_bytes = 0
-        self._guessed_rate = terms.ceiling or math.inf
+        # In bytes a second. Until they are measured, the link is taken to carry the budget.
+        self.usual_rate = terms.ceiling or math.inf
+        self.rate = self.usual_rate  # or that of the last moment, if it is lower
+        self._jitter = Jitter()
         self._base = WindowedMin(_BASE_WINDOW_S)
         self._rate = FadingRatio()
+        self._latest_rate = FadingRatio()
         self._measured_bytes = 0
         self._lost = FadingRatio()
         self._last: Tracked | None = None  # to arrive
@@ -61,9 +72,9 @@ class Gauge:
         return self._measured_bytes >= _LEAST_MEASURED_BYTES
 
     @property
-    def rate(self) -> float:
-        """In bytes a second. Until it is measured, the link is taken to carry the budget."""
-        return self._rate.value(prior=_RESOLUTION_S) if self.is_measured else self._guessed_rate
+    def jitter_s(self) -> float:
+        """The most by which jitter alone delays a packet."""
+        return self._jitter.range_s
 
     @property
     def loss(self) -> float:
@@ -79,23 +90,35 @@ class Gauge:
 
     def on_sent(self, packet: Tracked) -> None:
         self.in_flight_bytes += packet.size
-        self._free_at = packet.expected_s = self.arrival_s(packet.sent_s, packet.size)
+        self._free_at = self.arrival_s(packet.sent_s, packet.size)
+        packet.expected_s = self._free_at
 
     def hear(self, feedback: Feedback, in_flight: Sequence[Tracked]) -> None:
         for packet in feedback.arrived:
             self._add(packet)
         if feedback.lost:
             self._lost.add(len(feedback.lost), len(feedback.lost), 0)
+        since_s = min(max(feedback.reported_s - self._reported_s, 0), _OVERDUE_MEMORY_S)
         self._reported_s = feedback.reported_s
+        self.usual_overdue_s *= math.exp(-since_s / _OVERDUE_MEMORY_S)
+        if feedback.arrived:
+            self.usual_overdue_s = max(self.usual_overdue_s, self.overdue_s)
+        if feedback.arrived and self.is_measured:
+            proven = self._jitter.proven_rate
+            usual = self._rate.value(prior=_RESOLUTION_S)
+            self.usual_rate = max(usual, proven)
+            self.rate = max(min(usual, self._latest_rate.value(prior=_RESOLUTION_S)), proven)
         self._predict(in_flight)
 
     def _add(self, packet: Tracked) -> None:
         self.heard = True
         self._base.add(packet.sent_s, packet.arrived_s - packet.sent_s)
+        self._jitter.add(packet, packet.arrived_s - packet.sent_s - self._base.value)
         last = self._last
         if last and packet.order < last.order:
             if packet.priority >= last.priority:
                 self._reordered_at = packet.arrived_s
+                self._jitter.on_overtaken(packet, by=last)
             return
         self._last = packet
         if last is None:
@@ -107,20 +130,21 @@ class Gauge:
         ready_s = max(last.arrived_s, packet.sent_s + self._base.value)
         most_s = max(_MAX_SERVICE_S, 2 * packet.size / self.rate) if self.is_measured else math.inf
         service_s = min(max(packet.arrived_s - ready_s, 0), most_s)
-        fading = min(gap_s / _RATE_MEMORY_S, packet.size / _RATE_MEMORY_BYTES)
-        self._rate.add(packet.size, service_s, fading)
+        self._rate.add(packet.size, service_s, min(gap_s / _RATE_MEMORY_S, _MAX_FADING))
+        self._latest_rate.add(packet.size, service_s, min(gap_s / _MOMENT_S, 2 * _MAX_FADING))
         self._measured_bytes += packet.size
 
     def _predict(self, in_flight: Sequence[Tracked]) -> None:
         """Give each packet in flight its expected arrival, in the order in which they queue."""
         base_s, rate = self._base.value, self.rate
         free_at = self._last.arrived_s if self._last else -math.inf
+        margin_s = _MARGIN_S + self._jitter.range_s
         self.overdue_s = 0.0
         self.in_flight_bytes = 0
         for place, packet in enumerate(in_flight):
             free_at = max(free_at, packet.sent_s + base_s) + packet.size / rate
-            if place == 0 and self._reported_s > free_at + _MARGIN_S:
-                self.overdue_s = self._reported_s - free_at - _MARGIN_S
+            if place == 0 and self._reported_s > free_at + margin_s:
+                self.overdue_s = self._reported_s - free_at - margin_s
                 free_at = self._reported_s + _STALL_FACTOR * self.overdue_s
             packet.expected_s = free_at
             self.in_flight_bytes += packet.size

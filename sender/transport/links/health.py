@@ -11,11 +11,17 @@ from collections.abc import Sequence
 from ..congestion.base import Terms
 from .link import Link
 
-# A link has stalled once a packet is overdue by this share of the play-out delay that a
-# retransmission leaves. Less moves packets that were only slow; more moves them too late.
+# A link has stalled once a packet is overdue by this many times what is usual on it. Less takes a
+# radio link's gaps for stalls; more is slow to leave a steady link that has been cut.
+_USUAL_FACTOR = 2.0
+_LEAST_PATIENCE_S = 0.025  # in which a probe shows that only a frame's last packet was lost
+# At the most, this share of the play-out delay that a retransmission leaves. Less moves packets
+# that were only slow; more moves them too late.
 _PATIENCE_SHARE = 0.25
-_LEAST_PATIENCE_S = 0.015
-_MAX_PATIENCE_S = 0.25  # however long the delay, since rate control must know too
+# A link is left out if it has less than this share of the rate that the best one could give the
+# stream. Less lets the picture fall to its rate at each short stall; more wastes a weak link.
+_WEAK_SHARE = 0.08
+_LEAST_GONE_S = 0.4  # of a stall, until a weak link takes over: less spends key frames on outages
 # Of the play-out delay, by which a link may be slower than the quickest. More leaves its packets no
 # time to queue; less wastes a satellite link.
 _SLOWER_SHARE = 0.6
@@ -34,9 +40,10 @@ class Health:
     def __init__(self, links: Sequence[Link], terms: Terms) -> None:
         self.usable: Sequence[Link] = ()
         self.least_delay_s = math.inf  # of any link so far, by which the receiver set its clock
-        self.patience_s = _LEAST_PATIENCE_S
+        self.working: Sequence[Link] = ()  # usable, or only too weak for that
         self.play_out_s = terms.delay_s
         self._links = links
+        self._ceiling = terms.ceiling or math.inf
         self._shares = [1 / len(links)] * len(links)
 
     @property
@@ -53,20 +60,25 @@ class Health:
             self._shares = [keep * share for share in self._shares]
             self._shares[link.index] += 1 - keep
 
-    def update(self, now: float) -> None:
+    def update(self) -> None:
         heard = [link for link in self._links if link.gauge.heard]
         if not heard:
             return
         self.least_delay_s = min(self.least_delay_s, *(link.gauge.delay_s for link in heard))
-        patience_s = _PATIENCE_SHARE * (self.play_out_s - self.least_delay_s)
-        self.patience_s = min(max(patience_s, _LEAST_PATIENCE_S), _MAX_PATIENCE_S)
         slowest_s = self.least_delay_s + _SLOWER_SHARE * self.play_out_s
-        self.usable = [
-            link for link in heard if link.gauge.delay_s <= slowest_s and not self.has_stalled(link)
-        ]
+        near = [link for link in heard if link.gauge.delay_s <= slowest_s]
+        self.working = [link for link in near if not self._has_stalled(link)]
+        # A link that has only just stalled may be back in time, and still sets the standard.
+        gone_s = max(self.play_out_s, _LEAST_GONE_S)
+        rates = [link.gauge.usual_rate for link in near if link.gauge.overdue_s < gone_s]
+        least_rate = _WEAK_SHARE * min(max(rates, default=0), self._ceiling)
+        self.usable = [link for link in self.working if link.gauge.usual_rate >= least_rate]
 
-    def has_stalled(self, link: Link) -> bool:
-        return link.gauge.overdue_s > self.patience_s
+    def _has_stalled(self, link: Link) -> bool:
+        gauge = link.gauge
+        most_s = _PATIENCE_SHARE * (self.play_out_s - self.least_delay_s)
+        patience_s = min(_USUAL_FACTOR * gauge.usual_overdue_s, most_s)
+        return gauge.overdue_s > max(patience_s, _LEAST_PATIENCE_S)
 
     def probe_at(self, link: Link) -> float:
         """Return when to probe a link, unless a packet takes it before."""

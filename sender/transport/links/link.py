@@ -3,7 +3,7 @@
 import math
 
 from ....common.wire import bonding, rtcp, rtp
-from ..congestion.base import Feedback, Terms, Tracked
+from ..congestion.base import Controller, Feedback, Terms, Tracked
 from ..congestion.governor import Governor
 from ..congestion.history import History
 from .gauge import Gauge
@@ -21,14 +21,14 @@ class Link:
         index: int,
         name: str,
         terms: Terms,
-        governor: Governor | None,
+        controller: Controller | None,
         seal: bonding.Seal | None,
     ) -> None:
         self.index = index
         self.name = name
-        self.governor = governor
+        self.history = History(minds_priorities=seal is not None)
+        self.governor = Governor(controller, terms, self.history) if controller else None
         self.gauge = Gauge(terms)  # idle unless it has a seal and hears reports
-        self.history = governor.history if governor else History()
         self.sent_at = 0.0  # a packet or a probe
         self.carried_at = -math.inf  # a packet
         self._seal = seal

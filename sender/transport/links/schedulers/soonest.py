@@ -11,12 +11,15 @@ from ..health import Health
 from ..link import Link
 from .base import Leaving, Scheduler
 
-# Before any report, each packet takes so many links. With fewer, a link that is dead at the start
-# spoils the first frames; more run up a debt that the next frames pay.
-_FIRST_COPIES = 2
+# Before any report, a key frame's packets take so many links. With fewer, a link that is dead at
+# the start leaves the first pictures grey; more run up a debt that the next frames pay.
+_KEY_COPIES = 2
 # A link that loses all would be this many play-out delays slower. Less spends bytes on a lossy link
 # while a clean one has room; more overfills the clean one.
 _LOSS_WEIGHT = 1.0
+# A slow link is taken only where it gains more than so many times a packet's time on it. Less puts
+# every frame at its mercy; more queues on the others.
+_SLOW_WEIGHT = 2
 
 
 class Soonest(Scheduler):
@@ -29,10 +32,9 @@ class Soonest(Scheduler):
         self._turn = 0
 
     def pick(self, now: float, leaving: Leaving) -> Sequence[Link]:
-        heard = [link for link in self._links if link.gauge.heard]
-        if not heard:
-            return self._blindly()
-        candidates = self._health.usable or heard
+        if not any(link.gauge.heard for link in self._links):
+            return self._blindly(leaving)
+        candidates = self._health.usable or [self._health.busiest]
         if leaving.flights:  # a copy gains nothing by queueing behind the last
             holding = {
                 flight.link
@@ -42,11 +44,15 @@ class Soonest(Scheduler):
             candidates = [link for link in candidates if link.index not in holding] or candidates
         return [min(candidates, key=lambda link: self._cost_s(now, link, leaving.size))]
 
-    def _blindly(self) -> list[Link]:
-        links = self._links
+    def _blindly(self, leaving: Leaving) -> list[Link]:
+        """Take the links in turn, while no report has come."""
+        links, extension = self._links, leaving.packet.extension
+        copies = _KEY_COPIES if extension and extension.key else 1
         self._turn += 1
-        return [links[(self._turn + step) % len(links)] for step in range(_FIRST_COPIES)]
+        return [links[(self._turn + step) % len(links)] for step in range(copies)]
 
     def _cost_s(self, now: float, link: Link, size: int) -> float:
         gauge = link.gauge
-        return gauge.arrival_s(now, size) + _LOSS_WEIGHT * gauge.loss * self._health.play_out_s
+        risk_s = _SLOW_WEIGHT * size / gauge.rate
+        loss_s = _LOSS_WEIGHT * gauge.loss * self._health.play_out_s
+        return gauge.arrival_s(now, size) + risk_s + loss_s
