@@ -1,8 +1,9 @@
-"""A concealer, a loss model and a congestion controller of your own.
+"""A concealer, a loss model, a congestion controller and a scheduler of your own.
 
 framemend compare --schemes plain,examples/my_parts.py:inpaint \\
     --set channel.model=examples/my_parts.py:microwave --set source.path=carphone
 framemend compare cellular --offline --schemes auto,nack+gcc,auto+examples/my_parts.py:cautious
+framemend run bonded --offline --set sender.scheduler=examples/my_parts.py:thrifty
 """
 
 from collections.abc import Callable, Iterator
@@ -45,3 +46,16 @@ def cautious(ceiling_kbps: float) -> Callable[[float, list[Any], float], float]:
         return kbps
 
     return update
+
+
+def thrifty(names: tuple[str, ...]) -> Callable[[float, Any, tuple[Any, ...]], str]:
+    """A scheduler for links listed from the cheapest: the first whose queue is under 40 ms."""
+
+    def pick(now_s: float, packet: Any, links: tuple[Any, ...]) -> str:
+        usable = [link for link in links if link.usable] or links
+        for link in usable:
+            if link.arrival_s - now_s < link.round_trip_s + 0.04:
+                return link.name
+        return min(usable, key=lambda link: link.arrival_s).name
+
+    return pick

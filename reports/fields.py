@@ -109,8 +109,8 @@ LINK = {
     "wire_bytes": "The wire bytes that were sent on it",
     "share": "Their share of those on all links",
     "packets": "The packets that were sent on it. `null` in Compose, where the router counts",
-    "round_trip_ms": "As the sender last measured it: there on this link, and back on whichever "
-    "link brought the report first",
+    "round_trip_ms": "The least that the sender measured there and back on this link. For a link "
+    "alone, the last",
     "link_use": "The stream's wire bytes that it carried, over its capacity, if it has a limit",
     "down_s": "How long it lost every packet, or could carry nothing for 0.2 s or more",
 }

@@ -112,9 +112,10 @@ class Stream:
         like = self.session.model_copy(update={"keys": keys, "nonce": nonce})
         heartbeat = rtp.wire_bytes(messages.pack(like))
         if (links := len(links_used(self.scenario))) > 1:
-            heartbeat = links * (heartbeat + bonding.HEADER_BYTES)
-        # The handshake and the end messages come to about two and a half heartbeats.
-        signalling = heartbeat * (1 / (HEARTBEAT_S * self._fps) + 2.5 / frames)
+            heartbeat += bonding.HEADER_BYTES
+        each_second = 1 if self.scenario.sender.resends else links  # reports tell which link works
+        # The handshake and the end messages come to about two and a half heartbeats on each link.
+        signalling = heartbeat * (each_second / (HEARTBEAT_S * self._fps) + 2.5 * links / frames)
         per_frame = (self._kbps * 1000 / 8 / self._fps - signalling) / copies_of(self.scenario)
         if fec.code == "sliding":
             per_frame /= 1 + TAIL_FRAMES * (fec.share or 0) / frames

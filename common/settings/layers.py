@@ -151,7 +151,8 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
         if f"{table}.good_to_bad" in lower.keys() - merged.keys():  # these mean nothing without it
             merged.pop(f"{table}.loss_when_good", None)
             merged.pop(f"{table}.loss_when_bad", None)
-    return {key: value for key, value in (merged | dict(upper)).items() if value is not None}
+    kept = {key: value for key, value in (merged | dict(upper)).items() if value is not None}
+    return link_keys.in_order(kept, link_keys.names_in([*lower, *upper]))
 
 
 def stacked(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
@@ -362,7 +363,8 @@ def _check_links(scenario: Scenario, values: Mapping[str, Any]) -> None:
     for name in sender.chosen_links:
         if name not in names:
             raise BadSetting("sender.links", f'names no link "{name}"; {one_of(name, names)}')
-    if sender.scheduler not in _BLIND_SCHEDULERS and not sender.resends:
+    has_reports = sender.resends or scenario.scheme in RIVALS  # a rival has its own way
+    if sender.scheduler not in _BLIND_SCHEDULERS and not has_reports:
         raise BadSetting(
             "sender.scheduler",
             f'= "{sender.scheduler}" needs a sender that retransmits, such as nack or auto; '

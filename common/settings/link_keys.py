@@ -47,6 +47,14 @@ def names_in(keys: Iterable[str]) -> list[str]:
     return names
 
 
+def in_order(values: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    """Return these keys with the links in this order. A link's place decides its losses."""
+    if not names:
+        return values
+    places = {name: place for place, name in enumerate([None, *names])}
+    return dict(sorted(values.items(), key=lambda item: places[split(item[0])[0]]))
+
+
 def check_name(name: str) -> None:
     if not _NAME.fullmatch(name):
         raise BadSetting(

@@ -13,7 +13,9 @@ from contextlib import closing
 from pathlib import Path
 
 from ...common.picture import Picture
+from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from ...router.network import Network
 from . import y4m
 from .journal import Journal, entries
@@ -25,8 +27,13 @@ DECODE_MS = 25.0
 
 
 def play_out_s(scenario: Scenario) -> float:
-    """Return the time from a frame's capture until a receiver stops waiting for its packets."""
-    least_s = min(router.delay_at_start_s() for router in Network(scenario).routers)
+    """Return the time from a frame's capture until a receiver stops waiting for its packets.
+
+    Our receiver's clock is set by the quickest link that its sender uses. A rival's deadline goes
+    by the quickest of all, as `auto`'s does.
+    """
+    used = None if scenario.scheme in RIVALS else len(links_used(scenario))
+    least_s = min(router.delay_at_start_s() for router in Network(scenario).routers[:used])
     return least_s + scenario.receiver.delay_ms / 1000
 
 

@@ -151,6 +151,14 @@ class PathMeasure:
             self._count_losses(_Block(report.now, report.block))
             self._reported_at = report.now
 
+    def forget_losses(self) -> None:
+        """Go back to the first guess of the losses, and count from the next report on."""
+        self.forget()
+        self._expected = float(_PRIOR_PACKETS)
+        self._lost = _PRIOR_PACKETS * _PRIOR_LOSS
+        self._runs = 1.0
+        self._runs_s = _PRIOR_OUTAGE_S
+
     def forget(self) -> None:
         """Give up the packets that no report has covered, since none will."""
         self.unreported.clear()

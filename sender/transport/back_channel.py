@@ -133,7 +133,8 @@ class RtcpBackChannel(BackChannel):
         sent = Sent(paced.packet, paced.size, first_at=now, last_at=now)
         leaving = Leaving(paced.packet, paced.size, flights=sent.flights)
         datagrams = self._parts.bond.send(now, leaving, paced.datagram, paced.kind)
-        self._cost.add_extra_copies(datagrams)
+        if len(datagrams) > 1:
+            self._cost.add_extra_copies(datagrams, may_recur=self._parts.bond.health.has_heard)
         if self._repairer:
             self._repairer.on_sent(sent, self._reports.round_trip)
         return datagrams

@@ -28,7 +28,7 @@ class SenderCounts:
     # These have an entry for each link that it sends on.
     link_packets: list[int] = field(default_factory=list)
     link_bytes: list[int] = field(default_factory=list)
-    link_round_trips_ms: list[float | None] = field(default_factory=list)  # among several
+    link_round_trips_ms: list[float | None] = field(default_factory=list)  # the least, of several
 
     @classmethod
     def for_links(cls, links: int) -> Self:

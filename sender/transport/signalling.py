@@ -57,7 +57,7 @@ class Handshake:
 
 
 class Signalling:
-    """Makes a session's messages, and sends each on all links."""
+    """Makes a session's messages, and sends them through the links."""
 
     def __init__(self, session: messages.Session, counts: SenderCounts, bond: Bond) -> None:
         self._bond = bond
@@ -76,7 +76,8 @@ class Signalling:
         """Return the heartbeat, if one is due with this frame. It sets the receiver's clock."""
         if frame % self._heartbeat_frames or (self._session.still and frame > 0):
             return []
-        return self.send(messages.pack(self._session.model_copy(update={"frame": frame})))
+        message = messages.pack(self._session.model_copy(update={"frame": frame}))
+        return self._bond.send_on_quickest(message, "signalling")
 
     def end_message(self, times: int) -> bytes:
         """Return the end message with the totals so far, which the caller will `send` so many

@@ -1,7 +1,7 @@
 """All of a sender's links. Every datagram leaves through here, and every reply comes in here.
 
-A packet takes the links that the scheduler picks. Messages take all, so that they survive the loss
-of any. The receiver does likewise with its replies, of which the first copy counts.
+A packet takes the links that the scheduler picks. The handshake and the end take all, so that they
+survive the loss of any, and so does whatever else is sent before a report has come.
 """
 
 import math
@@ -58,9 +58,16 @@ class Bond:
 
     def send_on_busiest(self, datagram: bytes, kind: str) -> list[bytes]:
         """Send a datagram the way that most packets go, or on all links until one is heard from."""
-        if not any(link.gauge.heard for link in self.links):
+        if not self.health.has_heard:
             return self.send_on_all(datagram, kind)
         link = self.health.busiest
+        return [self._counts.add(link.frame(datagram), kind, link.index)]
+
+    def send_on_quickest(self, datagram: bytes, kind: str) -> list[bytes]:
+        """Send a datagram on the working link with the least delay, or on all if none is known."""
+        if not self.health.working:
+            return self.send_on_all(datagram, kind)
+        link = min(self.health.working, key=lambda link: link.gauge.delay_s)
         return [self._counts.add(link.frame(datagram), kind, link.index)]
 
     def probe(self, now: float, link: Link) -> list[bytes]:
@@ -81,8 +88,9 @@ class Bond:
             if feedback:
                 self._replies.on_report(now, feedback.reported_s)
                 self.scheduler.on_feedback(link, feedback)
-            if (own_trip_s := link.gauge.delay_s + self._replies.back_s(link.index)) < math.inf:
-                self._counts.link_round_trips_ms[link.index] = own_trip_s * 1000
+            trip_ms = 1000 * (link.gauge.delay_s + self._replies.back_s(link.index))
+            if trip_ms < (self._counts.link_round_trips_ms[link.index] or math.inf):
+                self._counts.link_round_trips_ms[link.index] = trip_ms
         self.health.update()
 
     def is_on_its_way(self, flight: Tracked) -> bool:

@@ -8,6 +8,7 @@ seen, and nothing that the picture needs is risked on it.
 import math
 from collections.abc import Sequence
 
+from ....common.wire import bonding, rtp
 from ..congestion.base import Terms
 from .link import Link
 
@@ -29,7 +30,11 @@ _SLOWER_SHARE = 0.6
 # costs more bytes; longer finds a lost tail or a link's return later.
 _PROBE_SHARE = 0.5
 _LEAST_PROBE_GAP_S = 0.02
-_MAX_PROBE_GAP_S = 0.2
+_IDLE_PROBE_GAP_S = 0.2
+# Under a small budget that last gap grows, up to a limit, to keep a link's probes to this share.
+_PROBES_OF_BUDGET = 0.003
+_MAX_PROBE_GAP_S = 1.0
+_PROBE_BYTES = bonding.HEADER_BYTES + rtp.UDP_IP_BYTES
 _SHARE_MEMORY_BYTES = 30_000  # about a second of a small stream
 
 
@@ -44,7 +49,14 @@ class Health:
         self.play_out_s = terms.delay_s
         self._links = links
         self._ceiling = terms.ceiling or math.inf
+        affordable_s = _PROBE_BYTES / (_PROBES_OF_BUDGET * self._ceiling)
+        self._idle_gap_s = min(max(affordable_s, _IDLE_PROBE_GAP_S), _MAX_PROBE_GAP_S)
         self._shares = [1 / len(links)] * len(links)
+
+    @property
+    def has_heard(self) -> bool:
+        """Whether a report has told of an arrival on any link."""
+        return self.least_delay_s < math.inf
 
     @property
     def busiest(self) -> Link:
@@ -82,7 +94,7 @@ class Health:
 
     def probe_at(self, link: Link) -> float:
         """Return when to probe a link, unless a packet takes it before."""
-        gap_s = _MAX_PROBE_GAP_S
+        gap_s = self._idle_gap_s
         if overdue_s := link.gauge.overdue_s:
-            gap_s = min(max(_PROBE_SHARE * overdue_s, _LEAST_PROBE_GAP_S), _MAX_PROBE_GAP_S)
+            gap_s = min(max(_PROBE_SHARE * overdue_s, _LEAST_PROBE_GAP_S), gap_s)
         return link.sent_at + gap_s

@@ -11,9 +11,10 @@ from ..health import Health
 from ..link import Link
 from .base import Leaving, Scheduler
 
-# Before any report, a key frame's packets take so many links. With fewer, a link that is dead at
-# the start leaves the first pictures grey; more run up a debt that the next frames pay.
-_KEY_COPIES = 2
+# Under a play-out delay this short, a key frame takes two links until a report has come. With less,
+# a link that is dead at the start leaves the first pictures grey; more pays for copies where there
+# is time to move the packets.
+_SHORT_DELAY_S = 0.25
 # A link that loses all would be this many play-out delays slower. Less spends bytes on a lossy link
 # while a clean one has room; more overfills the clean one.
 _LOSS_WEIGHT = 1.0
@@ -32,7 +33,7 @@ class Soonest(Scheduler):
         self._turn = 0
 
     def pick(self, now: float, leaving: Leaving) -> Sequence[Link]:
-        if not any(link.gauge.heard for link in self._links):
+        if not self._health.has_heard:
             return self._blindly(leaving)
         candidates = self._health.usable or [self._health.busiest]
         if leaving.flights:  # a copy gains nothing by queueing behind the last
@@ -46,10 +47,11 @@ class Soonest(Scheduler):
 
     def _blindly(self, leaving: Leaving) -> list[Link]:
         """Take the links in turn, while no report has come."""
-        links, extension = self._links, leaving.packet.extension
-        copies = _KEY_COPIES if extension and extension.key else 1
+        assert leaving.packet.extension
+        is_urgent = leaving.packet.extension.key and self._health.play_out_s < _SHORT_DELAY_S
         self._turn += 1
-        return [links[(self._turn + step) % len(links)] for step in range(copies)]
+        places = range(self._turn, self._turn + (2 if is_urgent else 1))
+        return [self._links[place % len(self._links)] for place in places]
 
     def _cost_s(self, now: float, link: Link, size: int) -> float:
         gauge = link.gauge
