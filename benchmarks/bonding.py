@@ -30,6 +30,7 @@ from off_grid import rescaled
 DELAYS_MS = (150, 500)
 BUDGET_KBPS = 6000
 SIZE = (640, 360)
+PRESET = "veryfast"  # for all alike; the default would take twice as long
 CLIPS = {False: ("football", "paris", "fourpeople"), True: ("foreman", "stefan")}
 SEEDS = {False: (11, 12, 13), True: (1, 2)}
 TOGETHER, WINDOW = "all links", "window"
@@ -69,11 +70,13 @@ def measure(keys: Keys) -> Keys:
     flow = Flow(scenarios.load(None, keys))
     share_link([flow])
     counts, frames = flow.sender.counts, len(flow.decibels)
+    skipped = {sent.frame for sent in flow.sender.log if sent.skipped}
     headers = HEADER_BYTES * counts.media_packets if len(counts.link_bytes) > 1 else 0
     return {
         "psnr": mean(flow.decibels),
         "frozen_s": flow.frozen_s * 60 * flow.fps / frames,  # in a minute
-        "late": 100 * flow.not_in_time / frames,
+        "late": 100 * len(flow.incomplete - skipped) / frames,  # sent, and not whole in time
+        "skipped": 100 * len(skipped) / frames,
         "kbps": counts.wire_bytes / 125 * flow.fps / frames,
         "media_kbps": (counts.bytes_by_kind["media"] - headers) / 125 * flow.fps / frames,
     }
@@ -109,14 +112,14 @@ def _rows_of(setup: Setup, chosen: Sequence[Stretch], name: str, *ways: str) -> 
         runs["best of each stretch"] = [max(each, key=lambda run: run["psnr"]) for each in alone]
         for way, each in runs.items():
             beyond = 100 * (_mean(each, "kbps") / _mean(each, "media_kbps") - 1)
-            figures = [_mean(each, figure) for figure in ("psnr", "frozen_s", "late")]
+            figures = [_mean(each, figure) for figure in ("psnr", "frozen_s", "late", "skipped")]
             shown = [f"{figure:.2f}" for figure in figures]
             lead = "" if way == TOGETHER else _lead(runs[TOGETHER], each)
             yield [name, delay_ms, way, *shown, f"{_mean(each, 'kbps'):.0f}", f"{beyond:.1f}", lead]
 
 
 _HEADINGS = ["set", "delay, ms", "links", "PSNR, dB", "frozen s a minute", "late frames, %"]
-_HEADINGS += ["wire kbit/s", "beyond the media, %", "lead of all links, dB"]
+_HEADINGS += ["skipped frames, %", "wire kbit/s", "beyond the media, %", "lead of all links, dB"]
 
 
 def recorded(setup: Setup) -> None:
@@ -193,7 +196,7 @@ def main() -> None:
     clips = [str(rescaled(arguments.clips, name, SIZE, folder)) for name in CLIPS[arguments.tuning]]
 
     def measure_all(runs: list[Keys]) -> list[Keys]:
-        runs = [keys | extra for keys in runs]
+        runs = [keys | {"sender.preset": PRESET} | extra for keys in runs]
         return store.measure_all(measure, runs, arguments.keep, arguments.jobs)
 
     traces = arguments.traces.absolute()

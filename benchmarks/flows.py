@@ -41,7 +41,7 @@ class Flow:
     clip: Looped | None = None  # in place of the scenario's
     decibels: list[float] = field(default_factory=list)
     repeated: list[bool] = field(default_factory=list)
-    not_in_time: int = 0  # frames that were skipped, or not whole when they were due
+    incomplete: set[int] = field(default_factory=set)  # frames, when they were due
     arrivals: list[tuple[float, int]] = field(default_factory=list)  # time and wire bytes
 
     def __post_init__(self) -> None:
@@ -59,7 +59,8 @@ class Flow:
                 nothing_new = self._last and (shown.lost_share == 1 or shown.skipped)
                 same = nothing_new and np.array_equal(self._last.y, shown.picture.y)
                 self.repeated.append(bool(same or shown.stale))
-                self.not_in_time += bool(shown.skipped or shown.lost_share)
+                if shown.lost_share:
+                    self.incomplete.add(shown.frame)
                 self._last = shown.picture
 
     @property

@@ -9,6 +9,7 @@ every copy of a packet whether it has arrived, is lost, or is still on its link:
   link would not.
 - `_is_hopeless`: where the other links cannot take all that in time, it is given up for a key
   frame.
+- `_are_all_full`: nothing goes again while every link has more queued than the delay allows.
 
 While a single link is usable and has all the packets, `Listener`'s rules hold unchanged. They also
 choose the FEC, and the copies at a last chance.
@@ -73,9 +74,12 @@ class BondedListener(Listener):
 
         older = [sent for sent in report.nacked if sent.first_at <= oldest]
         lost, moved = self._lost_and_moved(report, bond, [*older, *self._unsettled])
-        queued = [sent for sent in self._unsettled if sent.queued] if moved else []
-        if moved and self._is_hopeless(bond, lost + moved + queued):
+        if not (lost or moved):
+            return Response()
+        if self._is_hopeless(bond, lost + moved + [s for s in self._unsettled if s.queued]):
             return Response(key=True)
+        if self._are_all_full(report.now, bond):
+            return Response()
         if self._choice.fec_share:
             lost = self._not_covered_by_fec(report, lost)
         else:
@@ -141,6 +145,13 @@ class BondedListener(Listener):
             needed_by_s = math.inf
         others = (link for link in health.usable if link not in holding)
         return any(link.gauge.arrival_s(now, sent.size) < needed_by_s for link in others)
+
+    def _are_all_full(self, now: float, bond: Bond) -> bool:
+        """Whether every usable link has over a play-out delay of queue. A copy would only lengthen
+        that, or be dropped from it."""
+        health = bond.health
+        full_s = now + health.least_delay_s + self._delay_s
+        return all(link.gauge.arrival_s(now, 0) > full_s for link in health.usable)
 
     def _is_hopeless(self, bond: Bond, resend: Sequence[Sent]) -> bool:
         """Whether the usable links would take so long over these packets that a key frame, which
