@@ -39,7 +39,8 @@ class Channel:
     ) -> None:
         self.settings = settings
         self.delay_s = settings.delay_ms / 1000  # replies may take the forward channel's instead
-        link = Link(settings, on_sent, meter, seeds_share(trace_seed) + place.trace_share)
+        trace_share = seeds_share(trace_seed) * place.seed_reach + place.trace_share
+        link = Link(settings, on_sent, meter, trace_share)
         impairment = _impairment(settings, seed, place.number, "")
         netem = NetemQueue(link, on_sent)
         self.path = Path(impairment, link, netem, record, f"{seed} path {place.number}")

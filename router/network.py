@@ -5,10 +5,10 @@ from collections.abc import Generator
 from contextlib import contextmanager
 from typing import Any
 
+from .. import traces
 from ..common.errors import BadSetting
 from ..common.patterns import Pattern
 from ..common.settings.layers import blaming_link
-from ..common.settings.links import links_of
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..common.wire.bonding import link_of
@@ -36,7 +36,7 @@ class Network:
         """`beside` the network of the way there, it is the way back. With `record` it keeps its
         losses, and if `metered` a row of each link's traffic for each frame's time."""
         self.scenario = scenario
-        self.links = links_of(scenario)
+        self.links = traces.links_in_step(scenario)
         self.routers: list[Router] = []
         self._table = "reply" if beside else "channel"
         for index, link in enumerate(self.links):
@@ -96,7 +96,7 @@ class Network:
     def adopt(self, now: float, scenario: Scenario) -> None:
         """Take the settings of a scenario with the same links, from the next packet on."""
         self.scenario = scenario
-        self.links = links_of(scenario)
+        self.links = traces.links_in_step(scenario)
         for router, link in zip(self.routers, self.links, strict=True):
             router.adopt(now, link.scenario)
 

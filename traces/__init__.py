@@ -7,12 +7,14 @@ from pathlib import Path
 
 from ..common.errors import BadInput, BadSetting
 from ..common.settings.channel import ChannelSettings
-from ..common.settings.layers import DIRECTIONS, channel_timeline
-from ..common.settings.links import links_of
+from ..common.settings.layers import DIRECTIONS, blaming_link, changed, channel_timeline
+from ..common.settings.links import NamedLink, links_of
 from ..common.settings.scenario import Scenario
 from ..common.text import read_text
 from . import files, logs
 from .base import Trace
+
+_NEARLY = 0.75  # of a trace's length: less leaves much of a long one unplayed beside a short one
 
 
 def load(channel: ChannelSettings) -> Trace:
@@ -22,6 +24,24 @@ def load(channel: ChannelSettings) -> Trace:
     if trace.has_rate and channel.rate_kbps and not channel.trace_recorded:
         raise BadSetting("channel.trace", "and channel.rate_kbps cannot both be set; keep one")
     return trace
+
+
+def links_in_step(scenario: Scenario) -> list[NamedLink]:
+    """Return a scenario's links, with traces of nearly one length starting together on any seed.
+    They were likely recorded side by side, and only stopped apart."""
+    links = links_of(scenario)
+    if len(scenario.links) < 2:
+        return links
+    lengths_s = {}
+    for link in links_of(changed(scenario, {"sender.links": None})):
+        if link.scenario.channel.trace:
+            with blaming_link(link.name):
+                lengths_s[link.name] = load(link.scenario.channel).length_s
+    for index, link in enumerate(links):
+        if own_s := lengths_s.get(link.name):
+            least_s = min(each for each in lengths_s.values() if each >= _NEARLY * own_s)
+            links[index] = link._replace(place=link.place._replace(seed_reach=least_s / own_s))
+    return links
 
 
 def warnings(scenario: Scenario) -> list[str]:

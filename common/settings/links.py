@@ -17,6 +17,7 @@ class LinkPlace(NamedTuple):
 
     number: int = 0  # among all the scenario's links
     trace_share: float = 0.0  # of its trace's length, by which it starts later
+    seed_reach: float = 1.0  # the share of its trace in which a seed may start
 
 
 class NamedLink(NamedTuple):

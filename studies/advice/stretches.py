@@ -63,7 +63,7 @@ def recordings_of(scenario: Scenario, seconds: float, packets: float) -> list[Re
     """List what is replayed, on all links and both ways. One that a timeline brings counts for the
     whole run, and any link may have to take all the `packets`."""
     found = []
-    for link, way in product(links_of(scenario), DIRECTIONS):
+    for link, way in product(traces.links_in_step(scenario), DIRECTIONS):
         first = getattr(link.scenario, way)
         for channel in (first, *(each for _, each in channel_timeline(link.scenario, way))):
             if channel.trace:
@@ -77,7 +77,7 @@ def _trace(link: NamedLink, way: str, channel: ChannelSettings, seconds: float) 
     length_s = traces.load(channel).length_s
     offset_s = channel.trace_offset_s + link.place.trace_share * length_s
     file = f"{way} {channel.trace} {channel.trace_columns}"
-    return Recording(file, length_s, offset_s, length_s, seconds)
+    return Recording(file, length_s, offset_s, link.place.seed_reach * length_s, seconds)
 
 
 def _pattern(link: NamedLink, way: str, channel: ChannelSettings, packets: float) -> Recording:

@@ -78,6 +78,18 @@ def test_links_that_were_recorded_side_by_side_stay_in_step_on_any_seed(tmp_path
         assert one == other
 
 
+def test_recordings_that_stopped_a_little_apart_stay_in_step_too(tmp_path):
+    for name, rows in (("a", 100), ("b", 90)):
+        steps = "".join(f"1000,{80 + 10 * row}\n" for row in range(rows))
+        (tmp_path / name).write_text(f"duration_ms,rate_kbps\n{steps}")
+    keys = {"links__a__trace": str(tmp_path / "a"), "links__b__trace": str(tmp_path / "b")}
+    for seed in range(2, 6):
+        offers = [(0, on_link(link, packet(0))) for link in (0, 1)]
+        (one, _), (other, _) = carry(network(seed=seed, **keys), offers)
+        ((alone, _),) = carry(network(seed=seed, sender__links="a", **keys), offers[:1])
+        assert round(one, 9) == round(other, 9) == round(alone, 9)
+
+
 def test_a_recording_replays_every_links_losses(tmp_path):
     first = network(record=True, channel__loss=0.3, channel__paths=4)
     kept = survivors(first, range(4))
