@@ -104,6 +104,31 @@ def test_the_picture_does_not_freeze_when_the_better_link_is_cut(cut, other_kbps
     assert run.spoilt == 0 if other_kbps > 900 else all(s.intact for s in run.shown[-30:])
 
 
+def test_a_distant_link_takes_over_when_the_only_near_one_is_gone():
+    cut = {"links__near__timeline": [{"at_s": 1, "loss": 1}], "links__far__delay_ms": 130}
+    run = Run(**cut, receiver__delay_ms=150)
+    assert run.kbps(1, 0.5, 1) < 10 and run.kbps(1, 2.5) > 700
+    assert all(shown.intact for shown in run.shown[-30:])
+
+
+def test_a_receiver_that_starts_again_is_heard():
+    stream = Stream(small(**BASE, channel__paths=2))
+    sender, code, receiver, heard = stream.sender(), stream.coder(), Receiver(stream.scenario), []
+    for step in range(780):
+        now = step / 200
+        if step == 410:  # too late for its replies' numbers to reach the first one's
+            receiver = Receiver(stream.scenario)
+        while sender.wants_frame:
+            sender.add_frame(code(sender.request()))
+        for datagram in sender.poll(now):
+            receiver.receive(now, datagram)
+        list(receiver.poll(now))
+        while receiver.transport.outbox:
+            sender.receive(now, receiver.transport.outbox.pop(0)[0])
+        heard.append(sender.counts.feedback_packets)
+    assert heard[-1] > heard[410] > 0
+
+
 def test_a_link_that_is_dead_at_the_start_is_used_once_it_works():
     late = {"links__late__loss": 1, "links__late__timeline": [{"at_s": 1.5, "loss": 0}]}
     run = Run(**late, links__slow__rate_kbps=300)

@@ -78,7 +78,7 @@ class Capacity:
         health, gauge = self._bond.health, link.gauge
         link_rate = math.sqrt(gauge.rate * gauge.usual_rate)
         wait_s = gauge.arrival_s(now, 0) - now - gauge.delay_s + waiting / link_rate
-        spent_s = wait_s + gauge.delay_s - health.least_delay_s  # of the play-out delay
+        spent_s = wait_s + health.extra_delay_s(link)  # of the play-out delay
         room = link_rate * (_ROOM_WAIT * health.play_out_s - spent_s)
         if room <= 0:
             return Allowance(0)

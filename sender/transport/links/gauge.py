@@ -23,9 +23,7 @@ _RATE_MEMORY_S = 0.3  # less follows each gap of a radio link; more is slow to s
 # A fall must show sooner than a rise, so the rate of the last moment counts if it is lower.
 _MOMENT_S = 0.04  # less shuns a radio link after each gap; more goes on feeding one that has faded
 _MAX_FADING = 0.5  # at one packet, so that a link with little traffic still rests on a few
-_OVERDUE_MEMORY_S = (
-    10.0  # less takes a radio link's usual gaps for stalls; more is slow to trust it
-)
+_OVERDUE_MEMORY_S = 10.0  # less takes a radio link's gaps for stalls; more is slow to trust it
 _MAX_SERVICE_S = 0.06  # that one packet counts, or twice the usual: a stall says little of the rate
 _RESOLUTION_S = 0.001  # of reported times
 _LEAST_MEASURED_BYTES = 2000  # fewer trust one packet's luck

@@ -1,8 +1,8 @@
 """Which links can be counted on for the next frame, and which need a probe.
 
-A link is *usable* if it has been heard from, is not much slower than the quickest, and has not
-stalled. One that carries no packets is sent probes of a link header alone, so that its return is
-seen, and nothing that the picture needs is risked on it.
+A link is *usable* if it has been heard from, has not stalled, and is neither much slower nor much
+weaker than the best of those that are not gone. One that carries no packets is sent probes of a
+link header alone, so that its return is seen, and nothing that the picture needs is risked on it.
 """
 
 import math
@@ -77,14 +77,20 @@ class Health:
         if not heard:
             return
         self.least_delay_s = min(self.least_delay_s, *(link.gauge.delay_s for link in heard))
-        slowest_s = self.least_delay_s + _SLOWER_SHARE * self.play_out_s
-        near = [link for link in heard if link.gauge.delay_s <= slowest_s]
-        self.working = [link for link in near if not self._has_stalled(link)]
         # A link that has only just stalled may be back in time, and still sets the standard.
         gone_s = max(self.play_out_s, _LEAST_GONE_S)
-        rates = [link.gauge.usual_rate for link in near if link.gauge.overdue_s < gone_s]
+        present = [link for link in heard if link.gauge.overdue_s < gone_s]
+        slowest_s = self.least_delay_s + _SLOWER_SHARE * self.play_out_s
+        near = [link for link in present if link.gauge.delay_s <= slowest_s] or present
+        self.working = [link for link in near if not self._has_stalled(link)]
+        rates = [link.gauge.usual_rate for link in near]
         least_rate = _WEAK_SHARE * min(max(rates, default=0), self._ceiling)
         self.usable = [link for link in self.working if link.gauge.usual_rate >= least_rate]
+
+    def extra_delay_s(self, link: Link) -> float:
+        """Return how much of the play-out delay a link's own delay takes. One that is usable for
+        want of a quicker one counts as just quick enough, so that it still carries frames."""
+        return min(link.gauge.delay_s - self.least_delay_s, _SLOWER_SHARE * self.play_out_s)
 
     def _has_stalled(self, link: Link) -> bool:
         gauge = link.gauge

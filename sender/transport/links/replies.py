@@ -7,6 +7,9 @@ from ....common.wire import bonding, rtcp, rtp
 from ..congestion.filters import WindowedMin
 
 _REPORTS_KEPT = 500  # some seconds of them, so that a slow link's copy still finds its report
+# With no news for this long, any number counts, since a new receiver starts again from 1. Less
+# takes a slow link's copies for news; more leaves a restarted receiver unheard.
+_RESTART_S = 1.5
 _WINDOW_S = 3.0  # of the least delay, as in `Gauge`
 
 
@@ -18,6 +21,7 @@ class Replies:
         self._seal = bonding.Seal(key, back=True)
         self._newest: int | None = None
         self._newest_link = 0
+        self._newest_at = 0.0
         self._left_s: OrderedDict[int, float] = OrderedDict()  # of reports, by number
         self._back_s = [WindowedMin(_WINDOW_S) for _ in range(links)]
 
@@ -33,7 +37,9 @@ class Replies:
         if sealed.link >= len(self._back_s):
             raise Malformed("a reply on a link that this sender does not have")
         number = sealed.number
-        if self._newest is not None:
+        if now > self._newest_at + _RESTART_S:
+            self._left_s.clear()
+        elif self._newest is not None:
             number = rtp.unwrap(number, self._newest, bonding.NUMBER_SPAN)
             if number <= self._newest:
                 if (left_s := self._left_s.get(number)) is not None:
@@ -41,6 +47,7 @@ class Replies:
                 return None
         self._newest = number
         self._newest_link = sealed.link
+        self._newest_at = now
         return sealed.content
 
     def on_report(self, now: float, reported_s: float) -> None:
