@@ -20,6 +20,7 @@ PAGE, WORST, RESULTS, CURVES = "report.html", "worst-frames.png", "results.csv",
 LOSSES, CAPTURE, LINKS = "losses.txt", "capture.pcap", "links.csv"
 ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
 ADVISED, MOMENTS, CAPTURED = "advised.toml", "moments.png", "captured.y4m"
+FIELD = "field.toml"  # the advised settings for a real send, without the test's clip and network
 RUNS = "runs"  # the subfolder with a file for each finished run of a sweep or an advice
 UNFINISHED = "it has not finished"  # why a sweep or an advice has `stopped`, until it ends
 

@@ -4,8 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import groupby
 
 _ROUNDING = 1e-6  # of a row, so that a time on the line between two falls in the later one
+# A link that can carry nothing for this long counts as down. A cellular trace has shorter gaps
+# between its turns to send while all is well.
+_STALL_S = 0.2
 
 
 @dataclass
@@ -20,6 +24,16 @@ class LinkRow:
     carried: int = 0
     competing: int = 0  # carried too
     waits_ms: list[float] = field(default_factory=list)  # of the packets that left in this time
+
+
+def down_rows(rows: list[LinkRow], fps: float) -> list[bool]:
+    """Return for each row whether the link lost every packet then, or had stalled."""
+    down: list[bool] = []
+    for is_idle, group in groupby(rows, lambda row: row.capacity == 0):
+        stretch = list(group)
+        has_stalled = is_idle and len(stretch) / fps >= _STALL_S
+        down += (has_stalled or row.down for row in stretch)
+    return down
 
 
 class Meter:

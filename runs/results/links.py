@@ -1,20 +1,16 @@
 """What each of several links carried: in all for the report, and frame by frame for links.csv."""
 
-from itertools import groupby
 from typing import Any, NamedTuple
 
 from ...common.settings.links import links_of
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
 from ...reports import fields
-from ...router.meter import LinkRow
+from ...router.meter import LinkRow, down_rows
 from ...sender.transport.counts import SenderCounts
 from ..drive.measured import Measured
 
 COLUMNS = tuple(fields.LINK_FRAME)
-# A link that can carry nothing for this long counts as down. A cellular trace has shorter gaps
-# between its turns to send while all is well.
-_STALL_S = 0.2
 
 
 class Traffic(NamedTuple):
@@ -45,7 +41,7 @@ class Traffic(NamedTuple):
             capacity = sum(row.capacity or 0 for row in limited)
             found[name] = _sent_on(index, rows, sender) | {
                 "link_use": sum(row.carried for row in limited) / capacity if capacity else None,
-                "down_s": sum(_down(rows, self.fps)) / self.fps if rows else None,
+                "down_s": sum(down_rows(rows, self.fps)) / self.fps if rows else None,
             }
         total = sum(link["wire_bytes"] for link in found.values()) or 1
         for link in found.values():
@@ -65,7 +61,7 @@ class Traffic(NamedTuple):
                 "down": down,
             }
             for name, rows in self.rows.items()
-            for row, down in zip(rows, _down(rows, self.fps), strict=True)
+            for row, down in zip(rows, down_rows(rows, self.fps), strict=True)
         ]
 
     def _kbps(self, size: float) -> float:
@@ -84,13 +80,3 @@ def _sent_on(index: int, rows: list[LinkRow], sender: SenderCounts | None) -> di
         "packets": sender.link_packets[index],
         "round_trip_ms": sender.round_trip_ms if is_alone else sender.link_round_trips_ms[index],
     }
-
-
-def _down(rows: list[LinkRow], fps: float) -> list[bool]:
-    """Return for each row whether the link lost every packet then, or had stalled."""
-    down: list[bool] = []
-    for is_idle, group in groupby(rows, lambda row: row.capacity == 0):
-        stretch = list(group)
-        has_stalled = is_idle and len(stretch) / fps >= _STALL_S
-        down += (has_stalled or row.down for row in stretch)
-    return down

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common.text import read_text
-from ...reports import folder, page, words
+from ...reports import folder, page
 from ...reports.plot import Panel, Pin
 from ...scoring import bjontegaard
 from . import advice_words, plain_words
@@ -33,7 +33,7 @@ def content(home: Path, report: Report) -> page.Content:
     return {
         "template": "advice.html",
         "verdict": plain_words.answer(report),
-        "setting": f"Tested with the video {words.source_name(report['scenario'])}",
+        "setting": plain_words.setting(report),
         "to_expect": plain_words.to_expect(report),
         "moments": has_moments and page.stored(home / folder.MOMENTS),
         "moments_caption": has_moments and plain_words.caption(report),
@@ -70,6 +70,10 @@ def _panel(report: Report, field: str) -> Panel:
         points = [point for point in advice["curve"] if field in point]
         curves[name] = [(point["at"], point[field]["mean"]) for point in points]
         bands[name] = [(point[field]["lowest"], point[field]["highest"]) for point in points]
+        if deciding := advice.get("deciding"):
+            own = [point for point in deciding["curve"] if field in point]
+            label = f"{name}, the run that rules out {deciding['at']:g} (seed {deciding['seed']})"
+            curves[label] = [(point["at"], point[field]["mean"]) for point in own]
         if advice["met"] and (reached := advice["reached"].get(field)):
             at = advice["delay_ms" if by_delay else "wire_kbps"]
             label = f"{at:g} {'ms' if by_delay else 'kbit/s'}"

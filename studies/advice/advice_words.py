@@ -116,6 +116,11 @@ def _of_scheme(report: Report, name: str, advice: Report) -> Iterator[str]:
         yield f"{name}: chose {settings}."
     if ceiling := advice.get("ceiling"):
         yield f"{name}: no higher rate is advised, because {ceiling}."
+    if safe := advice.get("safe_ceiling"):
+        yield (
+            f"{name}: it lowers its rate by itself, so a ceiling of {safe['wire_kbps']:g} kbit/s "
+            f"did no harm in {safe['runs']} runs, which carried {safe[CARRIED]:.0f} on average."
+        )
     if idle := [link for link in report.get("links", ()) if link not in advice["links"]]:
         yield f"{name}: it sends nothing on {listed(idle)}."
     if overspends(advice) and len(report["advice"]) > 1:

@@ -5,8 +5,10 @@ so the sender keeps the picture whole by sending less. And a sender with a fixed
 its links unpunished for as long as their queues and the play-out delay hide it.
 """
 
+from typing import Any
+
 from ...common.settings.scenario import Scenario
-from .each_link import links_taken
+from .each_link import is_dead, links_taken, most_kbps
 from .goal import Bound, Figures
 
 # Shares of the rate. With more sent, a controller's start would fail a run at any rate. With more
@@ -18,6 +20,14 @@ SENT, CARRIED, CAPACITY = "wire_kbps", "carried_kbps", "capacity_kbps"
 def competing_kbps(scenario: Scenario) -> float:
     """Return the rate of other traffic that does not give way to the stream."""
     return sum(link.scenario.channel.cross_kbps for link in links_taken(scenario))
+
+
+def without_dead_links(scenario: Scenario, run: Figures) -> dict[str, Any]:
+    """Return a run's figures, with no capacity for a link that nothing gets through."""
+    dead_kbps = sum(most_kbps(link) for link in links_taken(scenario) if is_dead(link))
+    if not (dead_kbps and run.get(CAPACITY)):
+        return dict(run)
+    return {**run, CAPACITY: max(run[CAPACITY] - dead_kbps, 0)}
 
 
 def bounds(

@@ -16,6 +16,7 @@ from ...runs.batch.workers import Workers
 from ...runs.drive.interrupt import INTERRUPTED
 from ..sweep.plan import manner_of, plan
 from ..sweep.store import RunStore
+from .carrying import without_dead_links
 from .procedure import EXPECTED_LIVE_RUNS
 from .trials import PERFECT_LINK, Steps
 
@@ -113,7 +114,7 @@ class Dispatcher:
                 self._searches.remove(search)
 
     def _advance(self, search: _Search) -> None:
-        answers = [self._answers[run.name] for _, run in search.batch]
+        answers = [without_dead_links(each, self._answers[run.name]) for each, run in search.batch]
         for (scenario, _), answer in zip(search.batch, answers, strict=True):
             if "error" in answer:
                 raise FramemendError(answer["error"])

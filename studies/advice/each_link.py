@@ -1,6 +1,7 @@
 """What each of a scenario's links is like, as far as that is known before any run."""
 
 from collections.abc import Mapping
+from itertools import groupby
 from pathlib import Path
 from statistics import mean, median, quantiles
 from typing import Any, NamedTuple
@@ -8,12 +9,13 @@ from typing import Any, NamedTuple
 from ... import traces
 from ...common.settings import link_keys
 from ...common.settings.channel import DEFAULT_BURST_MS, ChannelSettings
-from ...common.settings.layers import changed, channel_timeline
+from ...common.settings.layers import changed, channel_timeline, given, resolve
 from ...common.settings.links import NamedLink, links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.units import BYTES_PER_KBIT
 from ...router.core import Router
+from ...router.meter import Meter, down_rows
 from ...runs.rivals import weights
 from ...runs.rivals.links import round_trip_ms
 
@@ -21,8 +23,7 @@ _PROBE_S = 300
 _MOST_PROBES_PER_S = 200
 _PROBE = bytes(12)
 _MOST_SAMPLES = 3600  # places in a trace that are looked at, evenly spread
-_STALLED = 0.02  # of a trace's mean rate: a second with less carries no picture worth the name
-_DOWN = 0.99  # a trace's loss, from which it stands for an outage
+_MOST_METERED_S = 3600  # of a trace, in which its stalls are counted
 _WITH_MEAN_LOSS = ("bernoulli", "gilbert", "gaussian", "outage")  # as `channel.loss` states it
 _PLACES = range(1, 10)  # seeds, which start all over a trace, so that one spike is not its delay
 
@@ -32,6 +33,13 @@ class Losses(NamedTuple):
 
     share: float
     per_s: float  # runs of lost packets
+
+
+class Stalls(NamedTuple):
+    """How a link's trace keeps it down, as a run's report counts that."""
+
+    share: float  # of the time
+    per_s: float
 
 
 def keys_on(scenario: Scenario, link: NamedLink, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,6 +54,11 @@ def links_taken(scenario: Scenario) -> list[NamedLink]:
     if scenario.scheme in RIVALS:
         return weights.taken(scenario, scenario.rival.weights or "")
     return links_used(scenario)
+
+
+def is_dead(link: NamedLink) -> bool:
+    """Tell whether a link loses every packet from start to end."""
+    return link.scenario.channel.loss == 1 and not link.scenario.channel.timeline
 
 
 def most_kbps(link: NamedLink) -> float:
@@ -66,19 +79,38 @@ def losses_of(link: NamedLink, packets_per_s: float) -> Losses:
     return Losses(counts.drops("loss") / max(counts.at_risk, 1), counts.bursts / _PROBE_S)
 
 
-def described(scenario: Scenario, link: NamedLink, losses: Losses) -> dict[str, Any]:
+def stalls_of(link: NamedLink, fps: float) -> Stalls:
+    """Meter one turn of a link's trace as a run does. Its loss model is left out, as the outages of
+    that count as loss."""
+    channel = link.scenario.channel
+    if not channel.trace:
+        return Stalls(0, 0)
+    stated = given(link.scenario).items()
+    keys = {key: value for key, value in stated if key.startswith("channel.trace")}
+    meter, seconds = Meter(), min(traces.load(channel).length_s, _MOST_METERED_S)
+    meter.start(0, 1 / fps)
+    router = Router(resolve(keys), meter=meter, opaque=True)
+    router.receive(0, _PROBE)
+    router.poll(seconds)
+    down = down_rows(meter.rows, fps)
+    count = sum(is_down for is_down, _ in groupby(down))
+    return Stalls(mean(down or [0]), count / seconds)
+
+
+def described(
+    scenario: Scenario, link: NamedLink, losses: Losses, stalls: Stalls
+) -> dict[str, Any]:
     """Return a link's entry under `links` in the report."""
     channel = link.scenario.channel
     rates = _rates_kbps(channel)
     mean_kbps = mean(rates) if rates else None
-    stalled_share = mean(kbps <= _STALLED * (mean_kbps or 0) for kbps in rates) if rates else 0
     loss = losses.share
     if channel.model in _WITH_MEAN_LOSS and channel.loss is not None:
         loss = channel.loss
     if traced := _traced_losses(channel):
-        between = [share for share in traced if share < _DOWN]
-        stalled_share = max(stalled_share, 1 - len(between) / len(traced))
-        loss = 1 - (1 - mean(between or [1])) * (1 - (channel.loss or 0))
+        while_up = mean([share for share in traced if share < 1] or [1])
+        added = 0 if channel.model == "trace" else channel.loss or 0  # or it describes the trace
+        loss = 1 - (1 - while_up) * (1 - added)
     is_timed = channel.model == "outage" and channel.loss
     places = _PLACES if channel.trace or link.scenario.reply.trace else _PLACES[:1]
     trips_ms = (round_trip_ms(changed(link.scenario, {"seed": seed})) for seed in places)
@@ -86,7 +118,7 @@ def described(scenario: Scenario, link: NamedLink, losses: Losses) -> dict[str, 
         "description": str(scenario.links.get(link.name, {}).get(link_keys.DESCRIPTION, "")),
         "mean_kbps": mean_kbps,
         "low_kbps": quantiles(rates, n=20, method="inclusive")[0] if len(rates) > 1 else mean_kbps,
-        "stalled_share": stalled_share,
+        "stalled_share": stalls.share,
         "loss": loss,
         "outage_s": (channel.burst_ms or DEFAULT_BURST_MS) / 1000 if is_timed else None,
         "round_trip_ms": median(trips_ms),

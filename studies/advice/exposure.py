@@ -22,6 +22,7 @@ from .stretches import Evidence
 CONFIRMING = 10  # runs
 MOST_RUN_S = 3600  # a hundred such runs of the smallest clip already take hours
 ENOUGH_OUTAGES = 15  # in a run. With fewer, its figures tell more of its luck than of the setting
+FEW_OUTAGES = ENOUGH_OUTAGES / 2  # below this the reader is warned
 _MOST_LOOPED_S = 60.0  # a search makes about a hundred runs
 _MOST_OF_CLIP_S = 30.0
 _LEAST_ON_TRACE_S = 10.0  # a congestion controller's start takes two of them
@@ -55,9 +56,11 @@ def expose(scenario: Scenario, source: Source, least_s: float = 0) -> Exposure:
 
     links, packets_per_s = links_of(scenario), _packets_per_s(scenario, video) / len(links)
     losses = [each_link.losses_of(link, packets_per_s) for link in links]
+    stalls = [each_link.stalls_of(link, float(video.fps)) for link in links]
+    faults = list(zip(losses, stalls, strict=True))
     described = {
-        link.name: each_link.described(scenario, link, lost)
-        for link, lost in zip(links, losses, strict=True)
+        link.name: each_link.described(scenario, link, *fault)
+        for link, fault in zip(links, faults, strict=True)
     }
     seconds = clip_s = float(source.expected_frames / video.fps)
     if any(link.scenario.channel.timeline for link in links):
@@ -69,7 +72,10 @@ def expose(scenario: Scenario, source: Source, least_s: float = 0) -> Exposure:
         seconds = _length_s(clip_s, max(ENOUGH_OUTAGES / per_s if per_s else 0, least_s), trace_s)
     if seconds != clip_s:
         scenario = changed(scenario, {"source.seconds": round(seconds, 3)})
-    return Exposure(scenario, seconds, clip_s, per_s * seconds, trace_s, video, described)
+    # A trace's outages may be among both the losses and the stalls, so the two are not added.
+    met_per_s = (max(lost.per_s, stalled.per_s) for lost, stalled in faults if lost.share < 1)
+    outages = seconds * min(filter(None, met_per_s), default=0)
+    return Exposure(scenario, seconds, clip_s, outages, trace_s, video, described)
 
 
 def _way(link: NamedLink, way: str) -> ChannelSettings:

@@ -8,9 +8,12 @@ REPORT = {
     "`floor_db` (the 5th percentile below which a picture is broken), "
     "`schemes`, `seeds`, and a `name` by which it is resumed",
     "run_s": "A run's length",
+    "size": "The size of the pictures that were tested",
+    "outages": "How many outages, stalls or losses a run meets, on the link that has the fewest",
     "links": "What each link is like, by name: its `description`; its rate as `mean_kbps`, and as "
-    "`low_kbps` for the 5th percentile of its seconds; the `stalled_share` of seconds that carry "
-    "next to nothing; its other `loss`, and the mean `outage_s`; `round_trip_ms` without queues; "
+    "`low_kbps` for the 5th percentile of its seconds; the `stalled_share` of the time for which "
+    "its trace keeps it down, as a run's `down_s` counts that; "
+    "its other `loss`, and the mean `outage_s`; `round_trip_ms` without queues; "
     "its `trace` and `trace_s`; whether it `is_shared` with other traffic; and whether it "
     "`changes`",
     "advice": "By scheme, below",
@@ -48,6 +51,10 @@ SCHEME = {
     "reference_db": "With no goal: the 5th percentile at two seconds, on the seeds that all share",
     "at_bottom": "Nothing lower was tried",
     "ceiling": "With `--find max-rate`: why no higher rate is advised",
+    "deciding": "With `--find max-rate`: the `seed` that ruled out the next rate, `at` which rate, "
+    "and its own `curve`",
+    "safe_ceiling": "With `--find max-rate` and congestion control: the highest `wire_kbps` above "
+    "the answer that did no harm, and the mean `carried_kbps` of its `runs`",
     "limit": "If not met: the `cause`, the `field` that was missed most often, its `worst`, "
     "and in how many `runs` it `missed`",
     "runs": "How many runs were judged",

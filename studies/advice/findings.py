@@ -1,7 +1,7 @@
 """The answers as report.json has them. `fields.py` describes every field."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from statistics import mean, median
 from typing import Any
 
@@ -17,10 +17,10 @@ from .carrying import CARRIED
 from .each_link import links_taken
 from .goal import OVER_BUDGET, WITHIN_DB, Goal
 from .ladder import RATE
-from .limits import ceiling_of, limit_of
+from .limits import ceiling_of, limit_of, safe_ceiling_of
 from .procedure import Answer, Estimate
 from .stretches import Evidence
-from .trials import ENCODER_SHARE, Point
+from .trials import ENCODER_SHARE, Point, Setting
 
 Advice = dict[str, Any]
 
@@ -53,6 +53,7 @@ def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
     confirmed = {"met": check.met, "runs": len(runs), "seeds": check.seeds, **evidence._asdict()}
     confirmed["reference_db"] = _reference_db(answer, check.seeds)
     warnings = [run["warnings"] for run in runs if run["warnings"]]
+    is_highest = found.holds and trials.ladder.falls
     advice = {
         "met": found.holds,
         "delay_ms": scenario.receiver.delay_ms,
@@ -65,10 +66,12 @@ def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
         "reached": _spread(runs, trials.goal),
         "reference_db": _reference_db(answer, shared),
         "at_bottom": found.holds and found.rung == 0 and not trials.ladder.falls,
-        "ceiling": ceiling_of(answer) if found.holds and trials.ladder.falls else None,
+        "ceiling": ceiling_of(answer) if is_highest else None,
+        "deciding": _deciding(answer) if is_highest else None,
+        "safe_ceiling": safe_ceiling_of(answer) if is_highest else None,
         "limit": None if found.holds else limit_of(answer),
         "runs": len(trials.figures),
-        "curve": _curve(answer),
+        "curve": _curve(answer, found.setting, answer.search.probes),
         "all_alike": all_alike,
         "warning": warnings[0] if 2 * len(warnings) > len(runs) else None,
         "commands": [],
@@ -93,15 +96,24 @@ def _spread(runs: list[Mapping[str, Any]], goal: Goal) -> dict[str, Any]:
     return spread
 
 
-def _curve(answer: Answer) -> list[dict[str, Any]]:
+def _curve(answer: Answer, setting: Setting, seeds: Sequence[int]) -> list[dict[str, Any]]:
     """Return the plot's points. All have the same few seeds, so that luck does not shape it."""
-    trials, setting, probes = answer.search.trials, answer.found.setting, answer.search.probes
-    rungs = sorted(trials.rungs_tried(setting, probes), reverse=trials.ladder.falls)
+    trials = answer.search.trials
+    rungs = sorted(trials.rungs_tried(setting, seeds), reverse=trials.ladder.falls)
     return [
         {"at": trials.ladder.values[rung]}
-        | _spread([trials.figures[Point(setting, rung, seed)] for seed in probes], trials.goal)
+        | _spread([trials.figures[Point(setting, rung, seed)] for seed in seeds], trials.goal)
         for rung in rungs
     ]
+
+
+def _deciding(answer: Answer) -> dict[str, Any] | None:
+    """Return the seed that ruled out a higher rate, with its own points for the plot."""
+    if not (missed := answer.search.ruling_out(answer.found)):
+        return None
+    setting, rung, seed = missed[0]
+    at = answer.search.trials.ladder.values[rung]
+    return {"seed": seed, "at": at, "curve": _curve(answer, setting, [seed])}
 
 
 def _of_rival(answer: Answer, estimate: Estimate) -> Advice:
@@ -150,10 +162,20 @@ def rate_differences(advice: Mapping[str, Advice], goal: Goal) -> list[dict[str,
     ]
 
 
-def as_toml(scenario: Scenario, description: str, chosen: Collection[str], namer: Namer) -> str:
-    """Write the keys that were given or `chosen`. Only those that were given can be secret."""
+def as_toml(
+    scenario: Scenario,
+    description: str,
+    chosen: Collection[str],
+    namer: Namer,
+    *,
+    with_clip: bool = True,
+) -> str:
+    """Write the keys that were given or `chosen`. Only those that were given can be secret.
+    `with_clip`, the clip is named even if it is the default."""
     every = flatten(scenario.model_dump())
-    stated = [key for key in every if key in given(scenario) or key == "source.path"]
+    stated = [
+        key for key in every if key in given(scenario) or (with_clip and key == "source.path")
+    ]
     keys = {key: hide_in_value(key, every[key]) for key in stated}
     keys |= {key: every[key] for key in chosen}
     return to_toml(nested(namer.in_keys(keys) | {"description": description}))

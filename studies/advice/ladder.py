@@ -8,7 +8,7 @@ from ...common.settings.layers import resolve
 from ...common.settings.links import links_of
 from ...common.settings.scenario import MAX_KBPS, Scenario
 from ...sender.settle import with_budget
-from .each_link import most_kbps
+from .each_link import is_dead, most_kbps
 from .goal import REFERENCE_MS, Goal
 
 DELAY, RATE = "receiver.delay_ms", "sender.wire_kbps"
@@ -55,7 +55,9 @@ def ladder_for(find: str, goal: Goal, scenario: Scenario, video: VideoFormat) ->
         return _between(DELAY, min(low, high), high, start, video)
     usual = with_budget(resolve({}), video).sender.wire_kbps or 0
     if find == "max-rate":
-        return _falling(sum(map(most_kbps, links_of(scenario))), usual, video)
+        links = links_of(scenario)
+        working = [link for link in links if not is_dead(link)] or links
+        return _falling(sum(map(most_kbps, working)), usual, video)
     start = scenario.sender.wire_kbps or usual
     low, high = min(usual / _RATE_SPAN, start), max(usual * _RATE_SPAN, 2 * start)
     return _between(RATE, low, high, start, video)

@@ -6,6 +6,7 @@ missed names what harmed it, and the most common cause is the limit.
 
 from collections import Counter
 from collections.abc import Sequence
+from statistics import mean
 from typing import Any
 
 from ...common.settings.scenario import Scenario
@@ -13,7 +14,7 @@ from ...common.settings.schemes import RIVALS
 from ...runs.rivals.links import is_limited
 from .carrying import CAPACITY, CARRIED, SENT
 from .each_link import links_taken
-from .goal import Bound, Figures
+from .goal import USUAL_FIELD, WITHIN_DB, Bound, Figures
 from .ladder import RATE, Ladder
 from .procedure import Answer
 from .trials import Point, Trials
@@ -59,27 +60,46 @@ def limit_of(answer: Answer) -> dict[str, Any]:
 
 def ceiling_of(answer: Answer) -> str:
     """Say why the highest rate that meets the goal is no higher, as a sentence's end."""
-    trials, found = answer.search.trials, answer.found
-    higher = [
-        point
-        for point in trials.judged
-        if point.setting == found.setting and point.rung < found.rung and trials.margin(point) < 0
-    ]
-    if not higher:
+    trials = answer.search.trials
+    if not (missed := answer.search.ruling_out(answer.found)):
         return _NO_ROOM
-    nearest = max(point.rung for point in higher)
-    missed = [point for point in higher if point.rung == nearest]
     field = _missed_most_often(trials, missed).field
     if field == CAPACITY:
-        return _NO_ROOM
+        return f"{_NO_ROOM} in the slowest stretch"
     if field == "frozen_s":
         return "the picture then freezes too much"
     if field not in (SENT, CARRIED):
         return "the picture then falls short of what was asked"
-    budget = trials.ladder.values[nearest]
+    budget = trials.ladder.values[missed[0].rung]
     if all(_is_unspent(trials.figures[point], budget) for point in missed):
         return "the encoder finds no use for more on this clip, though the network has room"
-    return "too little of a higher rate gets through"
+    return "too little of a higher rate gets through in the slowest stretch"
+
+
+def safe_ceiling_of(answer: Answer) -> dict[str, Any] | None:
+    """Return the highest budget above the answer that did no harm under congestion control.
+
+    Every run up to it kept the goal's own bounds, though not all of the budget was carried, and the
+    bad frames are about as good as at the answer."""
+    trials, found, probes = answer.search.trials, answer.found, answer.search.probes
+    if not trials.adapts:
+        return None
+
+    def usual(rung: int, field: str) -> float:
+        return mean(trials.figures[Point(found.setting, rung, seed)][field] for seed in probes)
+
+    safe, on_curve = None, trials.rungs_tried(found.setting, probes)
+    for rung in reversed(range(found.rung)):
+        runs = [trials.figures[p] for p in trials.judged if p[:2] == (found.setting, rung)]
+        if any(bound.margin(run) < 0 for run in runs for bound in trials.goal.against(None)):
+            break
+        if rung not in on_curve:
+            continue
+        if usual(rung, USUAL_FIELD) < usual(found.rung, USUAL_FIELD) - WITHIN_DB:
+            break
+        carried_kbps = mean(run[CARRIED] for run in runs)
+        safe = {"wire_kbps": trials.ladder.values[rung], CARRIED: carried_kbps, "runs": len(runs)}
+    return safe
 
 
 def _is_unspent(run: Figures, budget_kbps: float) -> bool:

@@ -7,15 +7,19 @@ is an address of the receiver that is routed over that link.
 
 import shlex
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...common.passwords import hide_in_value
-from ...common.settings.layers import changed, given
-from ...common.settings.links import links_of, links_used
+from ...common.picture import VideoFormat
+from ...common.settings import link_keys
+from ...common.settings.layers import DIRECTIONS, changed, given, resolve
+from ...common.settings.links import NamedLink, links_of, links_used
 from ...common.settings.scenario import Scenario
 from ...reports import folder
 from ...runs.rivals import relay_tools
 from ...runs.rivals.links import latency_ms
+from ...sender.auto.one_way.belief import configured
+from .each_link import keys_on
 
 _PORT = 9000
 _FEED, _PLAY = "127.0.0.1:5000", "127.0.0.1:5002"  # where the tools take the stream, and put it out
@@ -36,13 +40,40 @@ class Line(NamedTuple):
     command: str
 
 
+def for_the_field(scenario: Scenario, video: VideoFormat) -> Scenario:
+    """Return the advised scenario without the test's clip and network, so that it needs no trace or
+    pattern. Its links keep their names."""
+    of_the_test = ("source", "links", "seed", *DIRECTIONS)
+    keys = {
+        key: value
+        for key, value in given(scenario).items()
+        if key.partition(".")[0] not in of_the_test or key == "channel.paths"
+    }
+    for link in links_of(scenario):
+        if scenario.links:
+            key = f"{link_keys.PREFIX}{link.name}.{link_keys.DESCRIPTION}"
+            keys[key] = given(scenario).get(key, "")
+        if scenario.sender.auto and not scenario.sender.feedback:
+            keys |= keys_on(scenario, link, _planned_for(link, video))
+    return resolve(keys)
+
+
+def _planned_for(link: NamedLink, video: VideoFormat) -> dict[str, Any]:
+    """Return the keys of a link by which `auto` plans its protection when it hears nothing."""
+    belief = configured(link.scenario, video)
+    keys = {"channel.rate_kbps": link.scenario.channel.rate_kbps, "channel.loss": belief.loss}
+    if belief.burst_ms:
+        keys["channel.burst_ms"] = belief.burst_ms
+    elif belief.burst > 1 / (1 - belief.loss):  # or else the losses are independent
+        keys["channel.burst"] = belief.burst
+    return {key: value for key, value in keys.items() if value}
+
+
 def our_lines(scenario: Scenario) -> list[Line]:
-    """Return the lines for `send` and `receive`, with a `--to` for each link. The receiver's needs
-    no file, as its host may lack the traces that advised.toml names."""
+    """Return the lines for `send` and `receive` of a scenario `for_the_field`, with a `--to` for
+    each link. The receiver's needs no file."""
     stated = given(scenario)
-    send = ["framemend", "send", folder.ADVISED, "--set", "source.path=INPUT"]
-    for key in ("source.seconds", "source.frames"):  # the tests' length, and not the stream's
-        send += ["--set", f"{key}="] if key in stated else []
+    send = ["framemend", "send", folder.FIELD, "--set", "source.path=INPUT"]
     send += asking_for_secrets(scenario, stated.keys() - {"source.path"})
     names = [link.name for link in links_used(scenario)]
     if len(names) < len(links_of(scenario)):

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...reports.verdict import listed
+from ...reports.words import source_name
 from .advice_words import per_minute, wire_kbps
 from .carrying import CARRIED
+from .exposure import FEW_OUTAGES
 from .goal import overspends
 
 Report = Mapping[str, Any]
@@ -19,6 +21,9 @@ _LOOKS = (
     (0, "bad, far from the original"),
 )
 _NO_LOSS, _DEAD = 0.0005, 0.999  # shares of the packets
+# Of final tests in all. Less cannot show a freeze that comes once in a minute. Ten runs of the
+# shortest length that `--find max-rate` chooses are just enough.
+_ENOUGH_TESTED_S = 90
 
 
 def rate(kbps: float) -> str:
@@ -47,6 +52,16 @@ def answer(report: Report) -> str:
     else:
         first = f"Allow {delay}, and send at {speed}."
     return " ".join([first, *_freezes(report, advice)])
+
+
+def setting(report: Report) -> str:
+    """Say what was tested. An earlier report knows the size only if it was set."""
+    size = report.get("size") or report["scenario"]["source"].get("size")
+    at_size = f" at a picture size of {size}" if size else ""
+    length = seconds(round(report["run_s"], 1))
+    return (
+        f"Tested with the video {source_name(report['scenario'])}{at_size}, for {length} at a time"
+    )
 
 
 def to_expect(report: Report) -> list[tuple[str, str]]:
@@ -119,11 +134,35 @@ def _in_a_minute(value: float) -> str:
 def _freezes(report: Report, advice: Report) -> Iterator[str]:
     if not (frozen := advice["reached"].get("frozen_s")):  # format 3 has it only as a goal
         return
-    if not frozen["highest"]:
+    is_doubtful = any(_doubts(report, advice))
+    if frozen["highest"]:
+        usual, worst = (_in_a_minute(per_minute(report, frozen[k])) for k in ("mean", "highest"))
+        yield (
+            f"The picture froze for {usual} in a minute on average, and {worst} in the worst test."
+        )
+    elif is_doubtful:
+        yield "In the final tests the picture never froze."
+    else:
         yield "In the final tests the picture never froze: 0 seconds in a minute."
-        return
-    usual, worst = (_in_a_minute(per_minute(report, frozen[key])) for key in ("mean", "highest"))
-    yield f"The picture froze for {usual} in a minute on average, and {worst} in the worst test."
+    if is_doubtful:
+        yield "The tests were too short to be sure of that."
+
+
+def _doubts(report: Report, advice: Report) -> Iterator[str]:
+    """Yield why the tests cannot support a figure for the freezes in a minute."""
+    confirmed = advice["confirmed"]
+    tested_s = confirmed.get("independent", confirmed["runs"]) * report["run_s"]
+    if tested_s < _ENOUGH_TESTED_S:
+        yield (
+            f"They cover only {seconds(round(tested_s, 1))} of the network's behaviour, which is "
+            "too short to tell how long the picture freezes in a minute."
+        )
+    if (outages := report.get("outages")) and outages < FEW_OUTAGES:
+        count = f"only about {outages:.0f} outages or losses"
+        if outages < 1.5:
+            count = "about one outage or loss at most"
+        where = " on one of the links" if len(report["links"]) > 1 else ""
+        yield f"A test meets {count}{where}, so the answer rests on luck."
 
 
 def _of_rate(report: Report, advice: Report) -> Iterator[str]:
@@ -136,7 +175,15 @@ def _of_rate(report: Report, advice: Report) -> Iterator[str]:
             f"At that setting the {subject} carried {rate(carried['mean'])} on average, and "
             f"{rate(carried['lowest'])} in the slowest test."
         )
-    if ceiling := advice.get("ceiling"):
+    ceiling = advice.get("ceiling")
+    if safe := advice.get("safe_ceiling"):
+        yield f"You cannot count on more, because {ceiling}."
+        yield (
+            "A higher setting is safe as far as it was tried, since this method lowers its rate by "
+            f"itself. Set to {rate(safe['wire_kbps'])}, it kept the picture good enough in all "
+            f"{safe['runs']} tries, and {rate(safe[CARRIED])} was carried on average."
+        )
+    elif ceiling:
         yield f"More is ruled out because {ceiling}."
     yield "The rate covers the video and all that protects it. Sound comes on top."
 
@@ -152,9 +199,14 @@ def _of_picture(advice: Report) -> str:
 def _of_method(report: Report, name: str) -> Iterator[str]:
     yield f"Send with the method called {name}."
     if len(every := report.get("links", {})) > 1:
-        used = report["advice"][name]["links"]
-        how = "together" if len(used) > 1 else "alone"
-        yield f"It uses {listed(used)} {how}." if len(used) < len(every) else "It uses every link."
+        taken = report["advice"][name]["links"]
+        dead = [link for link in taken if every[link]["loss"] >= _DEAD]
+        if used := [link for link in taken if link not in dead]:
+            how = "together" if len(used) > 1 else "alone"
+            which = f"{listed(used)} {how}" if len(used) < len(every) else "every link"
+            yield f"It uses {which}."
+        if dead:
+            yield f"It also tries {listed(dead)}, in vain." if used else "Nothing gets through."
     if level := report.get("level"):
         yield f"The tests could not tell it from {listed(level)}."
 
@@ -190,6 +242,9 @@ def _of_evidence(report: Report, advice: Report) -> Iterator[str]:
             yield "They had no part in finding the answer."
         else:
             yield "They reuse parts of a short recording, so a longer one would be safer."
+    if doubts := list(_doubts(report, advice)):
+        yield from doubts
+        yield "Ask for longer tests before you rely on it."
     yield "The tests imitate the network, and on the day it may be worse."
 
 
@@ -205,7 +260,7 @@ def _of_link(link: Report) -> Iterator[str]:
     if link["changes"]:
         yield "That is how it starts, and it changes during each test."
     if link["trace"]:
-        yield f"It replays {link['trace']}, which lasts {seconds(link['trace_s'])}."
+        yield f"It replays a recording of {seconds(link['trace_s'])}."
 
 
 def _of_capacity(link: Report) -> Iterator[str]:
@@ -213,14 +268,14 @@ def _of_capacity(link: Report) -> Iterator[str]:
         yield "No limit on its speed was given."
     elif (usual := rate(link["mean_kbps"])) == (low := rate(link["low_kbps"])):
         yield f"It carries a steady {usual}."
-    elif link["stalled_share"] >= 1 / 20:  # so its slowest seconds carry nothing
+    elif link["low_kbps"] < 1:  # its slowest seconds are the stalls, which are told next
         yield f"It carries {usual} on average."
     else:
         yield f"It carries {usual} on average, and {low} or less for 3 seconds in a minute."
-    if link["stalled_share"]:
-        yield f"It stands still for {_in_a_minute(60 * link['stalled_share'])} in a minute."
     if link["is_shared"]:
         yield "Other traffic takes a part of that."
+    if link["stalled_share"]:
+        yield f"It stands still for {_in_a_minute(60 * link['stalled_share'])} in a minute."
 
 
 def _of_loss(link: Report) -> str:
@@ -228,6 +283,7 @@ def _of_loss(link: Report) -> str:
         length = seconds(float(f"{link['outage_s']:.2g}"))
         total = _in_a_minute(60 * link["loss"])
         return f"It cuts out for about {length} at a time, and for {total} in a minute in all."
+    it = "Apart from that it" if link["stalled_share"] else "It"
     if link["loss"] < _NO_LOSS:
-        return "It loses next to no data by itself."
-    return f"It loses {100 * link['loss']:.2g} % of the data."
+        return f"{it} loses next to no data by itself."
+    return f"{it} loses {100 * link['loss']:.2g} % of the data."

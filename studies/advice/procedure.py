@@ -182,6 +182,8 @@ def _confirm(search: Search, found: Found, seeds: Seeds) -> Steps[Answer]:
             assert trials.reference is not None
             found = yield from search.climb(trials.reference, checks[-1].rung, search.seeds)
     yield from search.fill_curve(found, _CURVE_POINTS)
+    if found.holds and trials.ladder.falls and trials.adapts:
+        yield from search.follow_deciding_seed(found)
     perfect = None
     if not found.holds:
         setting = choices.unprotected(trials.scenario, found.setting, trials.ladder)

@@ -10,18 +10,19 @@ from ...common.passwords import hide_in_value
 from ...common.scenario_files.formats import FORMAT, as_stored
 from ...common.scenario_files.inputs import Namer
 from ...common.settings.layers import given
+from ...common.settings.scenario import Scenario
 from ...reports import folder, page, plot
 from ...runs.batch.tasks import ALL_FIGURES
 from ...runs.results.report import versions
 from . import advice_page, advice_words, choices, findings, moments, paste, ranking
 from .carrying import CAPACITY, CARRIED
 from .dispatch import KEYS
-from .exposure import ENOUGH_OUTAGES
+from .exposure import FEW_OUTAGES
 from .goal import REFERENCE_MS, WITHIN_DB
 from .procedure import Answer, Estimate
 from .question import Question
 
-FILES = (folder.ADVISED, folder.CURVES, folder.MOMENTS, folder.RESULTS, folder.PAGE)
+FILES = (folder.ADVISED, folder.FIELD, folder.CURVES, folder.MOMENTS, folder.RESULTS, folder.PAGE)
 
 
 class Progress(NamedTuple):
@@ -62,6 +63,9 @@ class Writer:
             advised = findings.as_toml(scenario, report["summary"], chosen, namer)
             report["inputs"] |= namer.in_report({"scenario": as_stored(scenario)})["inputs"]
             folder.write_whole(out / folder.ADVISED, advised)
+            if field := self._for_the_field(winner, progress):
+                text = findings.as_toml(field, report["summary"], chosen, namer, with_clip=False)
+                folder.write_whole(out / folder.FIELD, text)
             plot.write(out / folder.CURVES, advice_page.CAPTION, advice_page.panels(report))
         rows = [self._shown(row) for row in sorted(progress.rows, key=lambda row: row["scheme"])]
         columns = ["scheme", "driver", *KEYS, *ALL_FIGURES, CARRIED, CAPACITY, "warnings"]
@@ -69,6 +73,13 @@ class Writer:
         folder.write_json(out / folder.REPORT, report)
         page.write(out, advice_page.content)
         return report
+
+    def _for_the_field(self, winner: str, progress: Progress) -> Scenario | None:
+        """Return what a real sender needs, if one of our schemes wins on several links."""
+        exposure = self._question.exposure
+        if winner in self._question.rivals or len(exposure.links) < 2:
+            return None
+        return paste.for_the_field(findings.scenario_of(progress.answers[winner]), exposure.video)
 
     def _add_moments(self, report: dict[str, Any], answer: Answer, stop: threading.Event) -> None:
         """Write the page's pictures. The answer stands without them, so a failure is only noted."""
@@ -92,9 +103,9 @@ class Writer:
         }
         relative = {"within_db": WITHIN_DB, "of_delay_ms": REFERENCE_MS}
         winner = ranking.winner(advice, question.find, goal)
-        if winner and winner not in question.rivals and len(question.exposure.links) > 1:
-            lines = paste.our_lines(findings.scenario_of(progress.answers[winner]))
-            advice[winner]["commands"] = [line._asdict() for line in lines]
+        if winner and (field := self._for_the_field(winner, progress)):
+            advice[winner]["commands"] = [line._asdict() for line in paste.our_lines(field)]
+        video = question.exposure.video
         report = {
             "format": FORMAT,
             "scenario": as_stored(question.exposure.scenario),
@@ -109,6 +120,8 @@ class Writer:
                 "name": self._name,
             },
             "run_s": question.exposure.seconds,
+            "size": f"{video.width}x{video.height}",
+            "outages": question.exposure.outages,
             "links": question.exposure.links,
             "advice": advice,
             "moments": None,
@@ -138,8 +151,11 @@ class Writer:
         meets = f" It meets about {outages:.2g} outages or losses{where}." if outages else ""
         if outages and outages >= 100:
             meets = ""
-        elif outages and outages < ENOUGH_OUTAGES / 2 and not exposure.trace_s:
-            meets += " That is few, so the answer rests on luck; a longer source.seconds helps."
+        elif outages and outages < FEW_OUTAGES:
+            longer = (
+                "source.seconds and recording help" if exposure.trace_s else "source.seconds helps"
+            )
+            meets += f" That is few, so the answer rests on luck; a longer {longer}."
         yield f"{length}.{meets}"
         if exposure.trace_s:
             trace = "the traces, of which the shortest" if several else "the trace, which"

@@ -116,6 +116,21 @@ class Search:
         runs = [Point(found.setting, rung, seed) for rung in sorted(rungs) for seed in self.probes]
         yield from self.trials.judge(runs)
 
+    def ruling_out(self, found: Found) -> list[Point]:
+        """Return the runs that missed the goal nearest below the answer's rung, the worst first."""
+        trials = self.trials
+        below = (p for p in trials.judged if p.setting == found.setting and p.rung < found.rung)
+        missed = [point for point in below if trials.margin(point) < 0]
+        nearest = max((point.rung for point in missed), default=None)
+        there = (point for point in missed if point.rung == nearest)
+        return sorted(there, key=lambda point: (trials.margin(point), point.seed))
+
+    def follow_deciding_seed(self, found: Found) -> Steps[None]:
+        """Run the seed that ruled out the next rung at every point of the curve."""
+        if missed := self.ruling_out(found):
+            rungs = self.trials.rungs_tried(found.setting, self.probes)
+            yield from self.trials.judge([missed[0]._replace(rung=rung) for rung in rungs])
+
     def _survey(self, setting: Setting, start: int) -> Steps[int | None]:
         """Return the rung below the lowest that suits the probes, or None if none suits them."""
         merits: dict[int, float] = {}

@@ -8,6 +8,7 @@ from ...common.errors import BadInput
 from ...common.settings.layers import changed, given
 from ...common.settings.links import links_of
 from ...common.settings.scenario import Scenario
+from ...common.settings.schemes import RIVALS
 from . import carrying
 from .goal import Bound, Figures, Goal, without_identical_frames
 from .ladder import Ladder
@@ -48,6 +49,11 @@ class Trials:
         self.reference: Setting | None = None  # that a relative goal runs at the top rung
         self._fixed_stream = fixed_stream
         self._taken_kbps = carrying.competing_kbps(scenario)
+
+    @property
+    def adapts(self) -> bool:
+        """Whether our congestion control lowers the rate, so that the budget is only a ceiling."""
+        return self.scenario.sender.congestion != "none" and self.scenario.scheme not in RIVALS
 
     def scenario_at(self, setting: Setting, rung: int) -> Scenario:
         keys = dict(sorted(setting)) | {self.ladder.key: self.ladder.values[rung]}

@@ -6,9 +6,10 @@ import pytest
 from made_up_advice import GOAL, answer_for, needing, search, trace
 
 from framemend import scenarios
-from framemend.common.settings.layers import changed
+from framemend.common.settings.layers import changed, given
 from framemend.common.settings.links import links_of, links_used
 from framemend.router.network import Network
+from framemend.sender.auto.one_way.belief import configured
 from framemend.studies.advice import findings, paste, plain_words, procedure, ranking
 from framemend.studies.advice.exposure import Seeds
 from framemend.studies.advice.goal import goal_of
@@ -132,8 +133,52 @@ def test_each_link_is_described_as_its_settings_and_its_trace_say(tmp_path):
         "a steady 500 kbit/s. It cuts out for about 0.2 seconds at a time, and for 6 s"
         in said["sat"]
     )
-    assert "stands still for 3 seconds in a minute. It loses 2 % of" in said["dish"]
+    assert "stands still for 3 seconds in a minute. Apart from that it loses 2 % of" in said["dish"]
     assert said["off"] == "Nothing gets through it."
+
+
+def told_of(keys):
+    links = question_for(keys).exposure.links
+    return dict(plain_words.links({"links": links, "scenario": {"links": links}}))
+
+
+def test_a_link_stands_still_for_as_long_as_a_runs_report_says(tmp_path):
+    """No whole second is empty, and the gap of 0.1 s is too short to count."""
+    (tmp_path / "lte.csv").write_text(
+        "duration_s,rate_kbps\n0.8,900\n0.4,0\n0.3,900\n0.1,0\n0.4,90\n"
+    )
+    keys = {"links.lte.trace": str(tmp_path / "lte.csv"), "links.lte.trace_recorded": True}
+    keys |= {"links.b.rate_kbps": 100, "source.size": "64x48", "source.seconds": 2}
+    scenario = scenarios.load(
+        None, keys | {"source.path": "carphone", "sender.scheduler": "alternate"}
+    )
+    down_s = scenarios.run(scenario, offline=True).report["links"]["lte"]["down_s"]
+    exposure = question_for(keys).exposure
+    assert 2 * exposure.links["lte"]["stalled_share"] == pytest.approx(down_s, abs=0.04)
+    assert down_s == pytest.approx(0.4, abs=0.04)
+    assert exposure.outages == pytest.approx(1, abs=0.01)
+    assert "or less for 3 seconds in a minute" in told_of(keys)["lte"]
+
+
+def test_a_measured_outage_is_told_once_and_without_its_files_name(tmp_path):
+    (tmp_path / "channel.csv").write_text("duration_s,loss\n57,0\n3,1\n")
+    keys = {"links.sat.trace": str(tmp_path / "channel.csv"), "links.sat.model": "trace"}
+    said = told_of(keys | {"links.sat.loss": 0.05})["sat"]
+    assert "still for 3 seconds in a minute. Apart from that it loses next to no data" in said
+    assert "channel.csv" not in said
+
+
+@pytest.mark.parametrize("feedback", [True, False])
+def test_the_field_needs_no_file_of_the_test_and_a_deaf_sender_keeps_its_plan(tmp_path, feedback):
+    (tmp_path / "losses.txt").write_text("00000011" * 500)
+    keys = {"links.a.trace": trace(tmp_path, 30), "links.b.pattern": str(tmp_path / "losses.txt")}
+    keys |= {"source.size": "64x48", "source.seconds": 2, "sender.feedback": feedback}
+    question = question_for(keys)
+    tested, video = question.schemes["auto"], question.exposure.video
+    field = paste.for_the_field(tested, video)
+    assert not any(word in str(given(field)) for word in (tmp_path.name, "source."))
+    assert [link.name for link in links_used(field)] == ["a", "b"]
+    assert feedback or configured(field, video) == pytest.approx(configured(tested, video))
 
 
 def test_a_scheme_that_overspends_does_not_win_the_least_delay():

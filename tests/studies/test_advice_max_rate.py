@@ -2,6 +2,7 @@
 
 import html
 import re
+import shlex
 import shutil
 
 import pytest
@@ -10,7 +11,7 @@ from PIL import Image
 
 from framemend import scenarios
 from framemend.common.settings.links import links_of
-from framemend.studies.advice import findings, plain_words, ranking
+from framemend.studies.advice import advice_page, carrying, findings, plain_words, ranking
 from framemend.studies.advice.goal import goal_of
 from framemend.studies.advice.question import ask
 from support import command, report_in, sets
@@ -116,13 +117,62 @@ def test_a_question_with_no_highest_rate_is_refused(keys, cause):
         scenarios.advise(scenarios.load(None, keys | {"source.path": "carphone"}), find="max-rate")
 
 
+def report_of(advice, **fields):
+    asked = {"find": "max-rate", "at_least": {}, "at_most": {}, "relative": None}
+    report = {"winner": "auto", "advice": {"auto": advice}, "asked": asked, "links": {}}
+    return report | {"run_s": 20} | fields
+
+
 def test_freezes_are_told_in_seconds_a_minute():
     advice = {"met": True, "delay_ms": 2000, "wire_kbps": 2500, "sent_kbps": 2400}
-    advice["reached"] = {"frozen_s": {"mean": 0.1, "highest": 0.5}}
-    report = {"winner": "auto", "advice": {"auto": advice}, "asked": {"find": "max-rate"}}
-    assert plain_words.answer(report | {"run_s": 20}) == (
+    advice |= {"reached": {"frozen_s": {"mean": 0.1, "highest": 0.5}}, "confirmed": {"runs": 10}}
+    assert plain_words.answer(report_of(advice)) == (
         "You can send at up to 2.5 Mbit/s with a delay of 2 seconds. The picture froze for 0.3 "
         "seconds in a minute on average, and 1.5 seconds in the worst test."
+    )
+
+
+@pytest.mark.parametrize(
+    ("run_s", "outages", "doubt"),
+    [(20, 15, ""), (20, 0, ""), (6, 15, "only 60 seconds"), (20, 0.2, "luck"), (20, 6.8, "luck")],
+)
+def test_short_tests_or_few_outages_do_not_promise_a_figure_for_a_minute(run_s, outages, doubt):
+    report = report_of(highest(world(lambda seed: 2000)), run_s=run_s, outages=outages)
+    report["advice"]["auto"]["reached"]["frozen_s"] = {"mean": 0, "highest": 0}
+    how_sure = dict(plain_words.to_expect(report))["How sure"]
+    assert doubt in how_sure
+    assert ("longer tests" in how_sure) == bool(doubt)
+    assert ("0 seconds in a minute" in plain_words.answer(report)) != bool(doubt)
+
+
+def test_the_run_that_decides_is_plotted_and_a_higher_ceiling_is_called_safe():
+    report = report_of(highest(world(lambda seed: 1000 if seed in (8, 9) else 3000, adapts=True)))
+    usual, deciding = advice_page.panels(report)[0].curves.values()
+    assert (usual[-1], deciding[-1]) == ((3000, 2400), (3000, 800))
+    said = dict(plain_words.to_expect(report))["Rate"]
+    assert "in the slowest stretch. A higher setting is safe" in said
+    assert "Set to 3 Mbit/s, it kept the picture good enough in all 4 tries, and 2 Mbit/s" in said
+
+
+def test_a_higher_ceiling_is_not_called_safe_if_it_harms_the_deciding_run_or_is_a_fixed_rate():
+    calm = world(lambda seed: 1000 if seed in (8, 9) else 3000, adapts=True)
+
+    def figures(run):
+        return calm(run) | {"frozen_s": int(run.seed in (8, 9) and run.sender.wire_kbps > 850)}
+
+    assert highest(figures)["safe_ceiling"] is None
+    assert search(calm, "max-rate", {}, "nack+soonest", **LINKS)[0]["safe_ceiling"] is None
+
+
+def test_a_dead_link_is_neither_used_nor_capacity():
+    dead = {"links.off.rate_kbps": 5000, "links.off.loss": 1}
+    scenario = scenarios.load(None, LINKS | dead | {"source.path": "carphone", "scheme": "auto"})
+    assert carrying.without_dead_links(scenario, {"capacity_kbps": 8000})["capacity_kbps"] == 3000
+    question = ask(scenario, [], "max-rate", goal_of({}, {}), 20)
+    assert max(question.ladder.values) == 3000
+    report = report_of(highest(world(lambda seed: 3000), **dead), links=question.exposure.links)
+    assert (
+        "uses a and b together. It also tries off" in dict(plain_words.to_expect(report))["Method"]
     )
 
 
@@ -158,6 +208,14 @@ def test_advised_toml_has_the_links_and_repeats_the_worst_moment(advised):
     assert Image.open(advised / "moments.png").entropy() > 3
 
 
+def test_the_line_for_the_field_names_a_file_without_the_tests_size_and_length(advised):
+    sending = report_in(advised)["advice"]["nack+soonest"]["commands"][0]["command"]
+    field = scenarios.load(advised / shlex.split(sending)[2])
+    assert (field.source.size, field.source.seconds) == (None, None)
+    assert field.sender == scenarios.load(advised / "advised.toml").sender
+    assert [link.name for link in links_of(field)] == ["modem", "dish"]
+
+
 def test_the_page_puts_the_answer_first_and_no_jargon_before_the_engineers_part(advised, tmp_path):
     copy = shutil.copytree(advised, tmp_path / "copy")
     (copy / "report.html").unlink()
@@ -170,5 +228,6 @@ def test_the_page_puts_the_answer_first_and_no_jargon_before_the_engineers_part(
         f"You can send at up to {kbps:g} kbit/s with a delay of 1 second"
     )
     assert all(words in text for words in ("in a minute", "modem", "<b>Ours</b>", "steady 120"))
+    assert "picture size of 64x48, for 4 seconds" in text
     assert "data:image/png" in plain
     assert not re.search(r"psnr|\bdB\b|seed|_", text, re.IGNORECASE)
