@@ -74,9 +74,10 @@ def run(
     pcap: Pcap = False,
 ) -> None:
     """Stream a clip through sender, router and receiver, and score it."""
-    from . import arguments, display, jobs
+    from . import arguments, display, jobs, repeating
 
     settings = arguments.scenario_from(scenario, sets, netem, links=links)
+    repeating.refuse_advice(scenario)
     from ..runs.jobs.run import Job
 
     with display.progress() as progress:
@@ -119,10 +120,13 @@ def compare(
     pcap: Pcap = False,
 ) -> None:
     """Run several schemes on the same clip, channel and budget, and judge them."""
-    from . import arguments, display, jobs
+    from . import arguments, display, jobs, repeating
 
-    names = arguments.names_in(schemes)
     settings = arguments.scenario_from(scenario, sets, netem, links=links)
+    repeating.refuse_advice(scenario)
+    if not (names := arguments.names_in(schemes)):
+        settings, names, had_each_link = repeating.compared(scenario, settings)
+        each_link = each_link or had_each_link
     from ..runs.jobs.run import Job
 
     with display.progress() as progress:

@@ -25,8 +25,6 @@ _LINK = {  # heading: field, format
     "frozen s": ("frozen_s", ".1f"),
 }
 _ONE_LINK = {
-    "share of bytes": ("share", ".0%"),
-    "kbit/s": ("wire_kbps", ".0f"),
     "packets": ("packets", "d"),
     "link use": ("link_use", ".0%"),
     "round trip ms": ("round_trip_ms", ".0f"),
@@ -153,16 +151,13 @@ def by_link(reports: Mapping[str, Report]) -> list[list[str]]:
         return []
     if len(bonded) == 1:
         ((scheme, report),) = bonded.items()
-        rows = [
-            [
-                name,
-                *verdict.cells(
-                    link | {"wire_kbps": link["share"] * report["wire_kbps"]}, _ONE_LINK
-                ),
-            ]
-            for name, link in report["links"].items()
-        ]
-        return [[f"links of {scheme}", *_ONE_LINK], *rows]
+        amount = {"kB": ("kB", ".0f")} if report["video"]["still"] else {"kbit/s": ("kbps", ".0f")}
+        columns = {"share of bytes": ("share", ".0%")} | amount | _ONE_LINK
+        rows = []
+        for name, link in report["links"].items():
+            sizes = {"kbps": link["share"] * report["wire_kbps"], "kB": link["wire_bytes"] / 1000}
+            rows.append([name, *verdict.cells(link | sizes, columns)])
+        return [[f"links of {scheme}", *columns], *rows]
     columns = {name: (name, ".0%") for each in bonded.values() for name in each["links"]}
     rows = [
         [
@@ -259,7 +254,8 @@ def _unused_links(report: Report) -> Iterator[str]:
             if used == offered[: len(used)]
             else channel_words.named(used)
         )
-        yield f"uses only {which}; auto or a sender.scheduler would use all."
+        other = "another" if report["scenario"]["sender"].get("scheduler") else "auto or a"
+        yield f"uses only {which}; {other} sender.scheduler would use all."
 
 
 def _rival(rival: Report, wire_bytes: int) -> str:

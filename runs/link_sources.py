@@ -3,9 +3,10 @@ or the defaults in `[channel]` and `[reply]`."""
 
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-from ..common.errors import BadInput, BadSetting
+from ..common.errors import BadInput, BadSetting, one_of
 from ..common.scenario_files import reading
 from ..common.settings import link_keys
 from ..common.settings.layers import given, on_link, overlay, resolve
@@ -39,6 +40,11 @@ def read(sources: Iterable[tuple[str, Source]]) -> dict[str, dict[str, Any]]:
 
 
 def _link_from(name: str, source: str) -> dict[str, Any]:
+    if Path(source).is_file() and Path(source).suffix.lower() not in (".toml", ".json"):
+        raise BadInput(
+            f"{source} is not a scenario; `framemend measure` makes a channel.toml of a trace or "
+            f"a log, and --set links.{name}.trace=FILE takes a trace as it is"
+        )
     stated = overlay({}, reading.read(source))
     own = {k: v for k, v in stated.items() if k.partition(".")[0] in link_keys.DIRECTIONS}
     alone = resolve(own)
@@ -62,6 +68,15 @@ def added(values: Mapping[str, Any], links: Mapping[str, Mapping[str, Any]]) -> 
     for keys in links.values():
         merged |= keys
     return merged
+
+
+def check_names(below: Mapping[str, Any], on_top: Mapping[str, Any]) -> None:
+    """Refuse a key on top that names none of the links below. A slip would add a perfect link."""
+    known = link_keys.names_in(below)
+    for key in on_top:
+        name, _ = link_keys.split(key)
+        if known and name is not None and name not in known:
+            raise BadSetting(key, f"names no link; {one_of(name, known)}. --link adds one")
 
 
 def check_defaults(scenario: Scenario, keys: Iterable[str], *, place: str) -> None:

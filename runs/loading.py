@@ -35,6 +35,7 @@ from ..sender.transport.congestion import CONTROLLERS
 from ..sender.transport.links.schedulers import SCHEDULERS
 from . import link_sources
 
+_OWN_SCHEDULER = "scheduler="  # before a function in SCHEME+FILE.py:FUNCTION
 _BEYOND_NETEM = (".paths", ".spare_frames", ".classify")  # its line leaves these as they are
 
 
@@ -58,6 +59,7 @@ def load(
     stored = {key: value for key, value in stored.items() if split(key)[0] not in (links or {})}
     with _blaming(place):
         extra = with_absolute_paths(flatten(values or {}), Path.cwd())
+        link_sources.check_names(below, extra)
         merged = overlay(below, extra)
     try:
         loaded = resolve(merged)
@@ -147,10 +149,12 @@ def _of_call(words: str) -> dict[str, str]:
 
 
 def _with_parts(scheme: str, parts: str) -> tuple[str, dict[str, str]]:
-    """Return the label and the keys for a scheme with "gcc", "window" or "gcc+window"."""
+    """Return the label and the keys for a scheme with "gcc", "window", "gcc+window", or a
+    user's function."""
     if plugins.is_plugin(parts):
-        label = f"{scheme.lower()}+{plugins.split(parts)[1]}"
-        return label, {"scheme": scheme, "sender.congestion": parts}
+        own = parts.removeprefix(_OWN_SCHEDULER)
+        key = "sender.congestion" if own == parts else "sender.scheduler"
+        return f"{scheme.lower()}+{plugins.split(own)[1]}", {"scheme": scheme, key: own}
     values, words = {"scheme": scheme}, [word.strip() for word in parts.lower().split("+")]
     controllers, schedulers = ("none", *CONTROLLERS.summaries()), SCHEDULERS.summaries()
     for word in words:

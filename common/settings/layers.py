@@ -357,12 +357,14 @@ def _check_links(scenario: Scenario, values: Mapping[str, Any]) -> None:
     sender = scenario.sender
     if scenario.links and scenario.channel.paths > 1:
         raise BadSetting("channel.paths", "and [links.NAME] tables cannot both be set; keep one")
-    for name in scenario.links:
-        on_link(values, name)
+    for name, table in scenario.links.items():
+        _take_values(table, on_link(values, name))
     names = link_names(values, scenario.channel.paths)
     for name in sender.chosen_links:
         if name not in names:
             raise BadSetting("sender.links", f'names no link "{name}"; {one_of(name, names)}')
+    if sender.scheduler == "descriptions" and sender.descriptions == 1:
+        raise BadSetting("sender.scheduler", '= "descriptions" needs two; use an mdc scheme')
     has_reports = sender.resends or scenario.scheme in RIVALS  # a rival has its own way
     if sender.scheduler not in _BLIND_SCHEDULERS and not has_reports:
         raise BadSetting(
@@ -370,6 +372,12 @@ def _check_links(scenario: Scenario, values: Mapping[str, Any]) -> None:
             f'= "{sender.scheduler}" needs a sender that retransmits, such as nack or auto; '
             "without feedback, use alternate or duplicate",
         )
+
+
+def _take_values(table: dict[str, Any], alone: Scenario) -> None:
+    """Replace what was typed in a link's table, such as "5%", by the values that it means."""
+    for stated, settings in ((table, alone.channel), (table.get("reply", {}), alone.reply)):
+        stated.update({key: value for key, value in settings if key in stated})
 
 
 def _is_real(channel: ChannelSettings) -> bool:
@@ -419,6 +427,8 @@ def _check_key(key: str) -> None:
     if key in KEYS:
         return
     table = key.partition(".")[0]
+    if table in ("link", "links"):
+        raise BadSetting(key, "is not a scenario key; give each link a table, as in [links.NAME]")
     near = [known for known in KEYS if known.startswith(table + ".")]
     near = near or [known for known in KEYS if known.endswith("." + key)] or list(KEYS)
     raise BadSetting(key, f"is not a scenario key; {one_of(key, near)}")

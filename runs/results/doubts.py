@@ -29,6 +29,7 @@ def about(
         yield from _on_feedback(scenario, report, sender, len(measured.with_late_packets))
     if sender and (scenario.sender.references or 1) > 1 and (why := why_one_reference(scenario)):
         yield f"This scheme kept one reference, whatever sender.references says: {why}."
+    yield from _on_the_links(report)
     if restarts := measured.receiver.restarts:
         yield f"The sender began its numbering anew; restarts: {restarts}."
     yield from source.notes if source else ()
@@ -64,6 +65,17 @@ def _on_the_host(scenario: Scenario, report: Report, measured: Measured) -> Iter
         yield f"This host, not the channel, dropped {words.counted(dropped, 'packet')}. {_REMEDY}"
 
 
+def _on_the_links(report: Report) -> Iterator[str]:
+    used = {name: link for name, link in (report["links"] or {}).items() if link["wire_bytes"]}
+    unlimited = [name for name, link in used.items() if link["link_use"] is None]
+    if len(unlimited) < len(used):
+        for name in unlimited:
+            yield (
+                f"Link {name} has no rate, so it carries any amount, unlike the others. If it has "
+                f"a limit, set links.{name}.rate_kbps."
+            )
+
+
 def _on_the_budget(scenario: Scenario, report: Report) -> Iterator[str]:
     if not (budget := scenario.sender.wire_kbps):
         return
@@ -71,9 +83,15 @@ def _on_the_budget(scenario: Scenario, report: Report) -> Iterator[str]:
     is_short = -excess > _BUDGET_TOLERANCE and not words.was_limited(report)
     if excess > _BUDGET_TOLERANCE or is_short:
         may_be_slow = is_short and report["driver"] == "live"
+        resent = report["bytes"]["forward"]["retransmission"] / report["wire_bytes"]
+        cause = "the clip is too short, or the codec cannot reach that rate."
+        if excess > 0 and resent > excess / 2:
+            cause = (
+                f"{resent:.0%} went on retransmissions, and the clip ended before that was paid."
+            )
         yield (
             f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
-            "the clip is too short, or the codec cannot reach that rate."
+            + cause
             + (" Or this host was too slow to code more." if may_be_slow else "")
         )
 

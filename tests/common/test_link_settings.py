@@ -58,6 +58,16 @@ def test_a_link_keeps_its_place_when_its_only_key_is_displaced():
     assert [link.name for link in links_of(after)] == ["a", "b"]
 
 
+def test_a_slip_in_a_links_name_adds_no_link(scenario, tmp_path):
+    with pytest.raises(BadInput, match=r"links\.stat\.loss names no link; did you mean sat"):
+        scenarios.load(tmp_path / "links.toml", {"links.stat.loss": 0.5})
+
+
+def test_a_links_table_holds_values_and_not_what_was_typed():
+    scenario = scenarios.load(None, {"links.a.loss": "5%", "links.a.reply.delay_ms": "25"})
+    assert scenario.links == {"a": {"loss": 0.05, "reply": {"delay_ms": 25}}}
+
+
 @pytest.mark.parametrize(
     ("keys", "names"),
     [
@@ -89,6 +99,8 @@ def test_the_links_that_a_sender_uses(scenario, keys, names):
         ({f"links.{n}.loss": 0 for n in range(9)}, "has 9 links; use 8 at most"),
         ({"channel.paths": 9}, "from 1 to 8"),
         ({"links.att.loss": 0, "sender.links": "at"}, 'names no link "at"; did you mean att?'),
+        ({"link.a.loss": 0}, "give each link a table, as in [links.NAME]"),
+        ({"sender.scheduler": "descriptions"}, "needs two; use an mdc scheme"),
         ({"sender.scheduler": "soonest"}, "needs a sender that retransmits"),
         ({"scheme": "auto", "sender.scheduler": "sonest"}, "did you mean soonest?"),
     ],

@@ -7,6 +7,7 @@ from statistics import mean
 import numpy as np
 import pytest
 
+from framemend import scenarios
 from framemend.common.errors import FramemendError
 from framemend.receiver.core import Receiver
 from framemend.router.network import Network
@@ -215,6 +216,19 @@ def own(tmp_path, answer):
     file = tmp_path / "mine.py"
     file.write_text(f"def mine(names):\n    return lambda now_s, packet, links: {answer}\n")
     return {"sender__scheduler": f"{file}:mine", "channel__paths": 2}
+
+
+def test_a_users_scheduler_is_an_entry_of_a_comparison(tmp_path):
+    reference = own(tmp_path, "names[1]")["sender__scheduler"]
+    scenario = small(**BASE | {"source__seconds": 1}, channel__paths=2)
+    results = scenarios.compare(scenario, [f"auto+scheduler={reference}"], offline=True, seeds=1)
+    assert results["auto+mine"].report["links"]["2"]["share"] > 0.9
+
+
+def test_a_link_with_no_rate_among_limited_ones_is_pointed_out():
+    scenario = small(**BASE | {"source__seconds": 1}, links__a__rate_kbps=500, links__b__loss=0)
+    warnings = scenarios.run(scenario, offline=True).report["warnings"]
+    assert [each[:18] for each in warnings if "Link" in each] == ["Link b has no rate"]
 
 
 def test_a_users_copies_come_out_of_the_budget(tmp_path):

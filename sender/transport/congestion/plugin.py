@@ -44,10 +44,16 @@ class _UserController(Controller):
         self._window = Window()
         self._reports: deque[_Report] = deque(maxlen=_MAX_REPORTS)
         make = plugins.load(reference)
-        with plugins.blame(reference, BadInput):
-            self._update = make(terms.ceiling / BYTES_PER_KBIT)
-            if not callable(self._update):
-                raise TypeError("it must return a function of (now_s, packets, round_trip_s)")
+        try:
+            with plugins.blame(reference, BadInput):
+                self._update = make(terms.ceiling / BYTES_PER_KBIT)
+                if not callable(self._update):
+                    raise TypeError("it must return a function of (now_s, packets, round_trip_s)")
+        except BadInput as error:
+            raise BadInput(
+                f"{error}. It was called as a congestion controller; for a scheduler, write "
+                "SCHEME+scheduler=FILE.py:FUNCTION"
+            ) from None
         self._rate = self._ask(_Report(0.0, [], _FIRST_ROUND_TRIP_S))
 
     def on_feedback(self, feedback: Feedback) -> None:

@@ -88,8 +88,10 @@ class Bond:
             if feedback:
                 self._replies.on_report(now, feedback.reported_s)
                 self.scheduler.on_feedback(link, feedback)
-            trip_ms = 1000 * (link.gauge.delay_s + self._replies.back_s(link.index))
-            if trip_ms < (self._counts.link_round_trips_ms[link.index] or math.inf):
+            trip_s = link.gauge.delay_s + self._replies.back_s(link.index)
+            trip_ms = 1000 * max(trip_s, 0.0)  # reported times are rounded
+            least_ms = self._counts.link_round_trips_ms[link.index]
+            if trip_ms < (math.inf if least_ms is None else least_ms):
                 self._counts.link_round_trips_ms[link.index] = trip_ms
         self.health.update()
 

@@ -63,6 +63,8 @@ class _UserScheduler(Scheduler):
             return self._links_named(self._pick(now, packet, states))
 
     def _links_named(self, answer: object) -> list[Link]:
+        if isinstance(answer, LinkState):
+            raise ValueError("it must return a link's name, and not the link; add .name")
         names = [answer] if isinstance(answer, str) else answer
         if not (isinstance(names, list | tuple | set) and names):
             raise ValueError(f"it must return a link's name or a list of them, not {answer!r}")
