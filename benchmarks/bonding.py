@@ -1,4 +1,4 @@
-"""What several links buy, offline with the real codec. docs/bonding.md has the results.
+"""What several links buy, offline with the real codec. docs/results.md has the results.
 
     python benchmarks/bonding.py CLIPS TRACES [--cases recorded,short,added,cut] [--tuning]
 

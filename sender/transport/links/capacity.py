@@ -116,6 +116,8 @@ class Capacity:
         """The rate at which packets may leave."""
         if self._shared_pace is not None:
             return self._shared_pace
+        if len(self._counted) == 1:  # it is asked after every packet
+            return self._counted[0].pace
         return self._bond.scheduler.combine([governor.pace for governor in self._counted])
 
     @property
