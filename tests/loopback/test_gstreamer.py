@@ -17,6 +17,7 @@ from framemend.common.wire import rtp, sdp
 from framemend.receiver.core import Receiver
 from framemend.runs.drive.offline import replay
 from framemend.sender.process import serve
+from framemend.sender.sockets import Route
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
 from support import (
@@ -135,7 +136,7 @@ def test_gstreamers_reports_give_our_sender_the_round_trip(tmp_path, lossy_link)
             stop.set()
 
     with subprocess.Popen([*PEER, "receive", tmp_path / "stream.sdp", tmp_path / "video"]) as peer:
-        how = {"to": near, "wait_s": 60, "stop": stop, "on_frame": stop_once_measured}
+        how = {"to": [Route(near)], "wait_s": 60, "stop": stop, "on_frame": stop_once_measured}
         try:
             udp.run(serve(sender, stream.coder(), **how))
         finally:
