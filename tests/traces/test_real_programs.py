@@ -12,6 +12,7 @@ import shaped_link
 from pytest import approx
 from shaped_link import CUT_AT_S, CUT_S, Link, iperf3, ping, srt
 
+from framemend.common.errors import BadInput
 from framemend.traces import logs, recorded
 
 pytestmark = [
@@ -52,6 +53,7 @@ CASES = {
     "held": cases(iperf3, HELD, cuts=[False]),
     "ping": cases(ping, [(300, "-D"), (20_000, "-O")], ONE_IN),
     "srt": cases(srt, [(2000, "-pf:csv"), (20_000, "-pf:json")], ONE_IN),
+    "srt sender": cases(srt, [(2000, "-pf:csv"), (20_000, "-pf:json")]),
 }
 
 
@@ -136,5 +138,11 @@ def test_ping_gives_the_loss_of_both_ways(read, case):
 @each_of("srt")
 def test_srt_gives_the_loss(read, case):
     assert_losses(read(case, "server").losses, case[1], 1 / ONE_IN)
+    with pytest.raises(BadInput, match="round trip under 15 ms"):
+        read(case, "client")
+
+
+@each_of("srt sender")
+def test_srts_sender_gives_the_outages(read, case):
     at_sender = read(case, "client").losses  # which places an outage only to a row
     assert at_sender.outage_lengths_s == approx([CUT_S] * case[1].is_cut, abs=1)

@@ -44,8 +44,10 @@ def test_copies_for_repeated_requests_are_refused(loss, rtt_ms, resent):
         loss(rtt_ms, seconds(30, asked=20, resent=resent))
 
 
-def test_a_copy_that_comes_before_the_request_is_repeated_is_one_loss(loss):
-    assert loss(5, seconds(30, asked=10, resent=10)) == approx(0.05)
+def test_copies_on_a_short_round_trip_are_refused_as_they_fit_two_losses(loss):
+    """These rows are 5 % loss by default, and about a third of that with nakreport=0."""
+    with pytest.raises(BadInput, match=r"nakreport=0.*at the receiver"):
+        loss(5, seconds(30, asked=10, resent=10))
 
 
 @pytest.mark.parametrize("lost", [0, 2])
@@ -67,7 +69,7 @@ def test_a_sender_with_fec_is_refused(loss):
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("srt-live-transmit"), reason="it needs srt-live-transmit")
 @pytest.mark.parametrize(
-    ("algorithm", "rtt_ms", "is_told"), [(0, 2, True), (0, 100, False), (1, 100, True)]
+    ("algorithm", "rtt_ms", "is_told"), [(0, 2, False), (0, 100, False), (1, 100, True)]
 )
 def test_the_real_senders_log_agrees_with_its_receivers(tmp_path, algorithm, rtt_ms, is_told):
     def srt(log, source, target):
@@ -95,5 +97,5 @@ def test_the_real_senders_log_agrees_with_its_receivers(tmp_path, algorithm, rtt
     if is_told:
         assert logs.read(tmp_path / "sender").there.losses.share == approx(true, rel=0.2)
     else:
-        with pytest.raises(BadInput, match=REFUSAL):
+        with pytest.raises(BadInput, match=REFUSAL if rtt_ms > 15 else "nakreport=0"):
             logs.read(tmp_path / "sender")

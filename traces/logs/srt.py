@@ -27,6 +27,7 @@ _ROUND_TRIPS_MS, _REQUESTS_PER_LOSS = (12, 23, 60), (1.0, 1.6, 2.0)
 # Copies for each loss. Fewer refuses default senders on steady links; more passes a loss that is a
 # third too high.
 _MOST_COPIES = 1.2
+_LEAST_TELLING_RTT_MS = 15  # from here a default sender has fewer copies than requests
 _FEW_COPIES = 4  # of which half is within the chance of the count itself
 
 
@@ -51,8 +52,8 @@ def read(path: Path) -> Reading:
         notes.append("Of SRT connections at the same time, the busiest receiver is used.")
     if not all(each.receives for each in chosen):
         notes.append(
-            "An SRT sender's loss is taken from what it resent, so it may be a fifth too high, or "
-            "several times with nakreport=0. The receiver's log is exact."
+            "An SRT sender's loss is taken from what it resent, so it may be a fifth too high. The "
+            "receiver's log is exact."
         )
     parts = [_part(chosen[0])]
     for before, after in pairwise(chosen):
@@ -180,7 +181,23 @@ def _sent(connection: Connection) -> tuple[Floats, Floats, Totals]:
             packets[start:] = 0
     rtts_ms = connection.columns["msRTT"]
     _check_copies(distinct[is_ordinary], reported[is_ordinary], rtts_ms[is_ordinary])
+    is_scattered = is_ordinary & ~is_burst
+    _check_round_trip(distinct[is_scattered], rtts_ms[is_scattered])
     return packets, lost, Totals()
+
+
+def _check_round_trip(copies: Floats, rtts_ms: Floats) -> None:
+    """Raise BadInput if a sender resent on a round trip too short for `_check_copies` to tell.
+
+    There a loss is asked for once, so a copy for each request is right. But with nakreport=0 the
+    sender resends about three packets for each loss, and counts them all as asked for.
+    """
+    if copies[rtts_ms < _LEAST_TELLING_RTT_MS].sum() > _FEW_COPIES:
+        raise BadInput(
+            f"is the log of an SRT sender on a round trip under {_LEAST_TELLING_RTT_MS} ms, where "
+            "nothing shows whether it resent each lost packet once or, as with nakreport=0, "
+            f"several, so it does not tell the loss{way_out('SRT')}"
+        )
 
 
 def _check_copies(copies: Floats, requests: Floats, rtts_ms: Floats) -> None:
