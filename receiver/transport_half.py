@@ -9,8 +9,8 @@ that comes after its frame is due is not used for that frame.
 import math
 
 from ..common.errors import BadSetting, Malformed
-from ..common.settings.layers import adopt
 from ..common.settings.scenario import Scenario
+from ..common.settings.session_keys import adopt
 from ..common.udp import Address
 from ..common.wire import bonding, messages, rtcp, rtp
 from ..common.wire.sdp import Described

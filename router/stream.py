@@ -6,7 +6,8 @@ from contextlib import suppress
 from enum import Enum, auto
 
 from ..common.errors import BadSetting
-from ..common.settings.layers import adopt, resolve
+from ..common.settings.layers import resolve
+from ..common.settings.session_keys import adopt
 from ..common.udp import Address
 from ..common.wire import bonding, messages, rtcp
 from .packet import RoutedPacket

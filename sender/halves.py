@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterator
 
 from ..common.picture import VideoFormat
-from ..common.settings.layers import announced
 from ..common.settings.links import copies_of, links_used, scheduler_of
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario, framing_of
+from ..common.settings.session_keys import announced
 from ..common.timing import timing
 from ..common.units import BYTES_PER_KBIT
 from ..common.wire import bonding

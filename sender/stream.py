@@ -10,9 +10,10 @@ import numpy as np
 
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
-from ..common.settings.layers import announced, changed, flatten, resolve, without_idle_keys
+from ..common.settings.layers import changed, flatten, resolve, without_idle_keys
 from ..common.settings.links import copies_of, links_used
 from ..common.settings.scenario import Scenario
+from ..common.settings.session_keys import announced
 from ..common.wire import bonding, messages, rtp
 from .auto.bonded import BondedListener
 from .auto.listener import Listener

@@ -5,8 +5,9 @@ user gave. It remembers the last, so changing the scheme swaps the preset and no
 """
 
 import json
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -70,27 +71,6 @@ _READ_BY = {
 } | {model: set[str]() for model in ("none", "trace", "bsc", "rayleigh")}
 _LOSS_KEYS = set[str]().union(*_READ_BY.values())
 
-# What a receiver must know of the sender's scenario to read its stream: keys, and whole tables.
-_ANNOUNCED = (
-    "scheme",
-    "sender.codec",
-    "sender.block",
-    "sender.descriptions",
-    "sender.feedback",
-    "sender.retransmit",
-    "parity.code",
-    "parity.window_ms",
-    "parity.symbol_bytes",
-    "mark.kind",
-    "mark.carries",
-    "ecdh.",
-    "qim.",
-    "digest.",
-    "edge.",
-)
-# What a session message means by silence, whatever its scheme's preset: the wire format's defaults.
-_UNSAID: dict[str, Any] = {"sender.feedback": False}
-
 # The schedulers that go by no report of the receiver's.
 _BLIND_SCHEDULERS = (None, "first", "descriptions", "alternate", "duplicate")
 
@@ -122,7 +102,8 @@ def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
     return tables
 
 
-def _exclusive(tables: Iterable[str]) -> list[tuple[str, str]]:
+@lru_cache(maxsize=16)  # every load of a scenario asks several times
+def _exclusive(tables: tuple[str, ...]) -> list[tuple[str, str]]:
     """Return the pairs of keys of which only one can take effect."""
     return [
         (key.replace("channel", table), other.replace("channel", table))
@@ -136,7 +117,7 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
     """Put `upper` on top of `lower`. None unsets a key, and a key displaces its alternatives."""
     merged = dict(lower)
     tables = link_keys.tables_in(upper)
-    for pair in _exclusive(tables):
+    for pair in _exclusive(tuple(tables)):
         for key, other in (pair, pair[::-1]):
             if upper.get(key) is not None and not _is_recording(other, lower):
                 merged.pop(other, None)
@@ -232,24 +213,6 @@ def given(scenario: Scenario) -> dict[str, Any]:
 
 def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     return resolve(overlay(given(scenario), values))
-
-
-def announced(scenario: Scenario) -> dict[str, Any]:
-    """Return what the session message says of the sender's scenario. Defaults go without saying."""
-    preset = flatten(resolve({"scheme": scenario.scheme} | _UNSAID).model_dump())
-    return {
-        key: value
-        for key, value in flatten(scenario.model_dump()).items()
-        if key.startswith(_ANNOUNCED) and (key == "scheme" or value != preset[key])
-    }
-
-
-def adopt(own: Scenario, keys: Mapping[str, Any]) -> Scenario:
-    """Return a receiver's scenario for the announced stream. If it names a scheme of its own, that
-    decides how to conceal; how the stream is made is always the sender's to say."""
-    theirs = resolve(_UNSAID | {k: value for k, value in keys.items() if k.startswith(_ANNOUNCED)})
-    stream = {k: v for k, v in flatten(theirs.model_dump()).items() if k.startswith(_ANNOUNCED)}
-    return changed(own, stream | {"scheme": given(own).get("scheme", theirs.scheme)})
 
 
 def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, ChannelSettings]]:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from ...common.errors import FramemendError
 from ...common.scenario_files.inputs import with_files
-from ...common.settings.layers import announced, changed, given, resolve
+from ...common.settings.layers import changed, given, resolve
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
+from ...common.settings.session_keys import announced
 from ...common.wire.messages import Session
 from ...reports import verdict
 from ...scoring import vmaf

@@ -133,16 +133,14 @@ class BondedListener(Listener):
         due_s = sent.packet.extension.frame / self._fps + health.least_delay_s + self._delay_s
         expected_s = min(flight.expected_s for flight in on_way)
         holding = [bond.links[flight.link] for flight in on_way]
+        is_heard = any(link.gauge.heard for link in holding)
+        needed_by_s = math.inf  # from a link that has stalled or is dead, at any time
         if any(link in health.working for link in holding):
             if expected_s <= due_s - margin_s:
                 return False
             needed_by_s = min(expected_s, due_s)
-        elif any(link.gauge.heard for link in holding):
-            needed_by_s = math.inf
-        elif now < on_way[-1].sent_s + health.least_delay_s + margin_s:
+        elif now < on_way[-1].sent_s + health.least_delay_s + margin_s and not is_heard:
             return False  # a link that has not been heard from may only be a little slower
-        else:
-            needed_by_s = math.inf
         others = (link for link in health.usable if link not in holding)
         return any(link.gauge.arrival_s(now, sent.size) < needed_by_s for link in others)
 

@@ -44,7 +44,7 @@ class Bond:
         `flights`, if it has a list of them, grow by these."""
         sent = []
         for link in (via,) if via else self.scheduler.pick(now, leaving):
-            framed = self._counts.add(link.frame(datagram), kind, link.index)
+            framed = self._send_on(link, datagram, kind)
             if leaving.flights is not None and (link.governor or self.has_several):
                 size = rtp.wire_bytes(framed)
                 tracked = link.track(now, leaving.packet, size, first=leaving.is_first)
@@ -54,27 +54,30 @@ class Bond:
         return sent
 
     def send_on_all(self, datagram: bytes, kind: str) -> list[bytes]:
-        return [self._counts.add(link.frame(datagram), kind, link.index) for link in self.links]
+        return [self._send_on(link, datagram, kind) for link in self.links]
 
     def send_on_busiest(self, datagram: bytes, kind: str) -> list[bytes]:
         """Send a datagram the way that most packets go, or on all links until one is heard from."""
         if not self.health.has_heard:
             return self.send_on_all(datagram, kind)
-        link = self.health.busiest
-        return [self._counts.add(link.frame(datagram), kind, link.index)]
+        return [self._send_on(self.health.busiest, datagram, kind)]
 
     def send_on_quickest(self, datagram: bytes, kind: str) -> list[bytes]:
         """Send a datagram on the working link with the least delay, or on all if none is known."""
         if not self.health.working:
             return self.send_on_all(datagram, kind)
         link = min(self.health.working, key=lambda link: link.gauge.delay_s)
-        return [self._counts.add(link.frame(datagram), kind, link.index)]
+        return [self._send_on(link, datagram, kind)]
 
     def probe(self, now: float, link: Link) -> list[bytes]:
         """Send a link header alone, whose arrival shows that the link works."""
-        framed = self._counts.add(link.frame(b""), "padding", link.index)
+        framed = self._send_on(link, b"", "padding")
         link.track(now, None, rtp.wire_bytes(framed), first=False)
         return [framed]
+
+    def _send_on(self, link: Link, content: bytes, kind: str) -> bytes:
+        """Return the datagram that carries this content on a link, and count it."""
+        return self._counts.add(link.frame(content), kind, link.index)
 
     def open(self, now: float, datagram: bytes) -> bytes | None:
         """Return a reply's content, or None if it is not news. Raises Malformed."""

@@ -42,7 +42,6 @@ class Gauge:
     schedulers ask it."""
 
     def __init__(self, terms: Terms) -> None:
-        self.heard = False  # something has arrived
         self.overdue_s = 0.0  # of the oldest packet in flight, at the last report
         self.usual_overdue_s = 0.0  # the most of late, after which the link went on
         self.in_flight_bytes = 0
@@ -59,6 +58,11 @@ class Gauge:
         self._reordered_at = -math.inf
         self._reported_s = -math.inf
         self._free_at = -math.inf  # when all that is in flight will have arrived
+
+    @property
+    def heard(self) -> bool:
+        """Whether anything has arrived."""
+        return self._last is not None
 
     @property
     def delay_s(self) -> float:
@@ -109,7 +113,6 @@ class Gauge:
         self._predict(in_flight)
 
     def _add(self, packet: Tracked) -> None:
-        self.heard = True
         self._base.add(packet.sent_s, packet.arrived_s - packet.sent_s)
         self._jitter.add(packet, packet.arrived_s - packet.sent_s - self._base.value)
         last = self._last
