@@ -11,6 +11,8 @@ from typing import Any
 from .errors import BadInput, FramemendError, one_of
 from .text import check_links
 
+OWN = "own"  # all that a session message says of a user's function
+
 
 def is_plugin(name: str) -> bool:
     return name.endswith(".py") or name.rpartition(":")[0].endswith(".py")

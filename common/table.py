@@ -28,6 +28,11 @@ class Table(Generic[Part]):
     def check(self, name: str, *, also: tuple[str, ...] = ()) -> None:
         if self._pluggable and plugins.is_plugin(name):
             plugins.load(name)
+        elif self._pluggable and name == plugins.OWN:
+            raise BadSetting(
+                self.key,
+                "is a user's own function; set it to the same FILE.py:FUNCTION at both ends",
+            )
         elif name not in (legal := (*also, *self._rows)):
             raise BadSetting(self.key, f'= "{name}" is unknown; {one_of(name, legal)}')
 

@@ -119,6 +119,8 @@ def check_parts(scenario: Scenario) -> None:
     """Every part that is chosen by name must exist, and the loss model must like its keys."""
     CONCEALERS.check(scenario.receiver.conceal)
     INTERPOLATORS.check(scenario.receiver.interpolator)
+    if plugins.is_plugin(scenario.receiver.blend):
+        plugins.load(scenario.receiver.blend)
     DETECTORS.check(scenario.receiver.detect, also=("none",))
     BLOCK_CODECS.check(scenario.sender.codec or "h264", also=("h264",))
     if scenario.receiver.fill:

@@ -20,6 +20,9 @@ BUILT_IN = Path(__file__).parents[2] / "scenarios" / "builtin"
 
 _PLUGIN_KEYS = (
     "receiver.conceal",
+    "receiver.interpolator",
+    "receiver.blend",
+    "mark.kind",
     "channel.model",
     "reply.model",
     "sender.congestion",

@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
 from ..limits import too_large
@@ -84,6 +84,17 @@ Ratio = Annotated[float, BeforeValidator(_ratio)]
 Share = Annotated[float, BeforeValidator(_share)]
 Size = Annotated[str, BeforeValidator(_size)]
 QpPattern = Annotated[str, BeforeValidator(_qp_pattern)]
+
+
+def named_or_own(names: tuple[str, ...]) -> AfterValidator:
+    """Return a check that a value is one of these names, or a user's function."""
+
+    def check(value: str) -> str:
+        if value not in names and not is_plugin(value):
+            raise ValueError("unknown")
+        return value
+
+    return AfterValidator(check)
 
 
 def whole(default: int | None, low: int, high: int) -> Any:

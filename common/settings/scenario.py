@@ -25,6 +25,7 @@ from .keys import (
     Share,
     Size,
     Whole,
+    named_or_own,
     qp_pattern,
     real,
     share,
@@ -39,6 +40,7 @@ _Preset = Literal[
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
 ]
 PRESETS: tuple[str, ...] = get_args(_Preset)  # the fastest first
+BLENDS = ("none", "constant", "adaptive", "pixel")
 TUNINGS = ("shipped", "no-wait", "flexfec", "pinned")  # of Chromium; the first stands alone
 _TUNING = f"({'|'.join(TUNINGS[1:])})"
 
@@ -200,7 +202,8 @@ class MarkSettings(Section):
     """The `[mark]` table: which watermark goes into which frames."""
 
     kind: Name = "none"
-    """The watermark: `none`, `ecdh`, `ecsi`, `qim` or `digest`."""
+    """The watermark: `none`, `ecdh`, `ecsi`, `qim`, `digest` or `FILE.py:FUNCTION`. A receiver must
+    be given the same function, since none is taken from the network."""
     key: str = "framemend"
     """A secret that both ends share. It is never sent. Reports and pages show `***` for it, so
     it must be given again to repeat a run."""
@@ -229,10 +232,13 @@ class ReceiverSettings(Section):
     """A concealer, or `FILE.py:FUNCTION`. For a watermarked still outside H.264, `ffmpeg` means
     `bilinear`."""
     interpolator: Name = "obmc"
-    """How two descriptions rebuild a frame. Only `obmc` is fast enough for most live runs."""
-    blend: Annotated[Literal["none", "constant", "adaptive", "pixel"], ANY_CASE] = "none"
-    """How the frames after a loss are blended with their interpolations: `constant` is CMHC, and
-    `adaptive` AMHC."""
+    """How two descriptions rebuild a frame: an interpolator, or `FILE.py:FUNCTION`. Of ours, only
+    `obmc` is fast enough for most live runs."""
+    blend: Annotated[Name, named_or_own(BLENDS)] = Field(
+        default="none", description=f"one of: {', '.join(BLENDS)}, or FILE.py:FUNCTION"
+    )
+    """How the frames after a loss are blended with their interpolations: `constant` is CMHC,
+    `adaptive` is AMHC, and `FILE.py:FUNCTION` is your own."""
     blend_frames: Whole = whole(5, 0, 200)
     """How many of a description's frames are blended after a loss: the paper's N."""
     h1: Share = share(0.8)
