@@ -17,6 +17,7 @@ REPORT, TABLE, MOVIE = "report.json", "frames.csv", "side-by-side.mp4"
 RECEIVED_MOVIE, RECEIVED, REFERENCE = "received.mp4", "received.y4m", "reference.y4m"
 SHEET, RECEIVED_STILL, REFERENCE_STILL = "sheet.png", "received.png", "reference.png"
 PAGE, WORST, RESULTS, CURVES = "report.html", "worst-frames.png", "results.csv", "curves.png"
+CURVES_PDF, CURVES_SVG, LATEX_TABLE = "curves.pdf", "curves.svg", "table.tex"
 LOSSES, CAPTURE, LINKS = "losses.txt", "capture.pcap", "links.csv"
 ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
 ADVISED, MOMENTS, CAPTURED = "advised.toml", "moments.png", "captured.y4m"
@@ -35,11 +36,12 @@ def need_room(folder: Path, size: int) -> None:
         )
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """Write a file that appears whole or not at all, even on a full disk."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
+    data = content.encode(errors="replace") if isinstance(content, str) else content
     try:
-        partial.write_text(text, encoding="utf-8", errors="replace", newline="")
+        partial.write_bytes(data)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

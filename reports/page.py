@@ -30,7 +30,8 @@ def write_with_report(home: Path, report: dict[str, Any], content_of: ContentOf 
 
 
 def write(home: Path, content_of: ContentOf) -> Path:
-    """Write the page of the result in this folder, and return its path."""
+    """Write the page of the result in this folder, and return its path. The content's
+    `attachments`, which map names to bytes, are written beside it."""
     try:
         if not (home / folder.REPORT).exists():
             raise BadInput(f"{home}: holds no {folder.REPORT}; give a run's --out")
@@ -45,6 +46,8 @@ def write(home: Path, content_of: ContentOf) -> Path:
     content |= {"verdict": f"{title}." if more else title, "more": more}
     template = environment.get_template(content.get("template", "report.html"))
     text = template.render(stopped=report["stopped"], **content)
+    for name, data in content.get("attachments", {}).items():
+        folder.write_whole(home / name, data)
     folder.write_whole(home / folder.PAGE, text)
     return home / folder.PAGE
 
