@@ -50,6 +50,9 @@ RUN = {
     "round_trip_ms": "As the sender last measured it",
     "key_frames_requested": "The requests for a key frame that the sender granted",
     "cpu_s": "Live: the CPU time of `sender`, `router` and `receiver`, without their start",
+    "part_ms": "For each of your own parts that works on pictures, by its key: the `frames` that "
+    "it was called for, and its `median` and `worst` time for one. A watermark has an entry for "
+    "each method, such as `mark.read`, and those of the sender only offline",
     "live_source": "Frames `captured`; of those, the ones that came `before_start` or were "
     "`dropped`; and frames `repeated` for want of a new one",
     "channel": "`measured_loss`, with full queues; the loss model's `measured_burst`; "

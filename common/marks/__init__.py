@@ -18,6 +18,7 @@ MARKS: "Table[type[Watermark]]" = Table(
         "qim": ("qim.mark:QimMark", "A half-size halftone, hidden by QIM in complex wavelets"),
         "digest": ("digest.mark:DigestMark", "A compressed copy, erasure-coded across blocks"),
     },
+    pluggable=True,
 )
 
 

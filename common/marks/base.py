@@ -23,6 +23,7 @@ class Reading:
     bits: Mask  # to be compared with `Watermark.payload`
     error_rate: float  # the receiver's own estimate; 0.5 means that there is no mark
     detail: Any = None  # whatever else the mark's fills need
+    is_estimated: bool = True  # a user's watermark may give no `error_rate`, which is then 0
 
 
 class Watermark(ABC):

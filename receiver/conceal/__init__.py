@@ -16,6 +16,7 @@ class Concealer(NamedTuple):
     conceal: "Callable[[Damage], Picture]"  # a whole picture, of which the lost blocks are kept
     needs_motion: bool = False  # `Damage.motion`: vectors of this, earlier and later frames
     warm_up: Callable[[], None] = lambda: None  # compiles what a made-up picture does not reach
+    asks: frozenset[str] = frozenset()  # of a user's own: its names from `offers.OFFERS`
 
 
 CONCEALERS: Table[Concealer] = Table(

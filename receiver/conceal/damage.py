@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from ...common.picture import Mask, Picture
 from .motion import Interpolated, Interpolator
-from .spread import Blocks
+from .spread import Ages, Blocks
 
 
 class Neighbour(NamedTuple):
     """The motion vectors and losses of an earlier or later frame, as `Motion` gives them."""
 
     frames_apart: int
-    blocks: Blocks
+    blocks: Callable[[], Blocks]  # read when first asked for
     lost: Mask
 
 
@@ -26,6 +26,13 @@ class Motion(NamedTuple):
     own: Callable[[], Blocks]
     earlier: Callable[[], Iterable[Neighbour]]
     later: Callable[[], Iterable[Neighbour]]
+
+
+class NextFrame(NamedTuple):
+    """The frame after a damaged one, as decoded from what has come of it so far."""
+
+    picture: Picture
+    lost: Mask
 
 
 @dataclass
@@ -43,6 +50,13 @@ class Damage:
     hints: Any = None  # from a block codec, for a concealer that knows it
     motion: Motion | None = None  # for a concealer that `needs_motion`, once there is any
     wanted_rows: Mask | None = None  # of macroblocks: where an interpolation will be used
+    # Only a user's own parts ask for the rest.
+    number: int = 0
+    key: bool = False
+    ages: Ages | None = None
+    reference: Picture | None = None  # the last frame of its own description
+    earlier: tuple[Picture, ...] = ()  # as shown, newest first
+    next_frame: Callable[[], NextFrame | None] = lambda: None  # on one description too
 
     @cached_property
     def interpolated(self) -> Interpolated | None:

@@ -9,6 +9,7 @@ Here each cell counts its own frames since the loss, so what a lost slice never 
 import numba
 import numpy as np
 
+from ...common import plugins
 from ...common.picture import Floats, Picture, Plane
 from ...common.settings.scenario import ReceiverSettings
 from .spread import CLEAN
@@ -21,13 +22,15 @@ def interpolation_weight(frames_since_loss: int, *, decay: float = 0.2) -> float
 
 def weights_by_age(settings: ReceiverSettings) -> Floats:
     """Return the interpolated hypothesis's share for each age of damage. Lost cells are not
-    blended."""
+    blended. A user's blend has weights of its own, so here it has 1 for each age that it covers."""
     weights = np.zeros(CLEAN + 1, np.float32)
     for age in range(1, settings.blend_frames + 1):
         if settings.blend == "constant":
             weights[age] = 1 - settings.h1
         elif settings.blend == "adaptive":
             weights[age] = interpolation_weight(age, decay=settings.decay)
+        elif plugins.is_plugin(settings.blend):
+            weights[age] = 1
     return weights
 
 

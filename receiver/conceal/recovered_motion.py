@@ -19,7 +19,7 @@ from .damage import Damage, Neighbour
 from .motion.overlap import compensate
 from .spread import NO_BLOCKS, Blocks
 
-_CELL = 8
+CELL = 8
 _REACH = 2.0  # σ in cells, over which a known vector speaks for unknown ones
 _MIN_INTER_SHARE = 0.3  # with less of what came predicted, this is a new scene
 _FADING = 0.85  # of motion for each frame of distance, where only one side of the gap is known
@@ -45,7 +45,7 @@ def extrapolate(damage: Damage, previous: Picture) -> Picture:
 
 def warm_up() -> None:
     lost = np.ones((4, 4), np.bool_)
-    _moved(Picture.flat(64, 64), [_field(NO_BLOCKS, _cells(lost))[0]] * 2, lost)
+    _moved(Picture.flat(64, 64), [cell_vectors(NO_BLOCKS, to_cells(lost))[0]] * 2, lost)
 
 
 def _moved(picture: Picture, guesses: Sequence[Floats], lost: Mask) -> Picture:
@@ -58,15 +58,15 @@ def _guesses(damage: Damage) -> list[Floats] | None:
     motion = damage.motion
     if motion is None:
         return None
-    lost = _cells(damage.lost)
-    own, known = _field(motion.own(), lost)
+    lost = to_cells(damage.lost)
+    own, known = cell_vectors(motion.own(), lost)
     came = np.count_nonzero(~lost)
     if came and not motion.key and known.sum() < _MIN_INTER_SHARE * came:
         return None
 
     earlier = list(motion.earlier())
-    past, future = _nearest(earlier, lost), _nearest(motion.later(), lost)
     steadiness = _steadiness(earlier)
+    past, future = _nearest(earlier, lost), _nearest(motion.later(), lost)
     if past and future:
         (before, back), (after, forth) = past, future
         between = (forth * before + back * after) / (back + forth)
@@ -83,7 +83,10 @@ def _guesses(damage: Damage) -> list[Floats] | None:
 
 def _steadiness(earlier: Sequence[Neighbour]) -> float:
     """Return 1 if motion has lately gone on from frame to frame, down to 0 for mere jitter."""
-    fields = [np.clip(_field(each.blocks, _cells(each.lost))[0], -_CAP, _CAP) for each in earlier]
+    fields = [
+        np.clip(cell_vectors(each.blocks(), to_cells(each.lost))[0], -_CAP, _CAP)
+        for each in earlier
+    ]
     shared = total = 1.0
     for n in range(len(earlier) - 1):
         if earlier[n + 1].frames_apart == earlier[n].frames_apart + 1:
@@ -92,20 +95,20 @@ def _steadiness(earlier: Sequence[Neighbour]) -> float:
     return min(max(shared / total / _STEADY, 0), 1)
 
 
-def _cells(macroblocks: Mask) -> Mask:
+def to_cells(macroblocks: Mask) -> Mask:
     return macroblocks.repeat(2, axis=0).repeat(2, axis=1)
 
 
 @numba.njit(cache=True, nogil=True)
-def _field(blocks: Blocks, lost: Mask) -> tuple[Floats, Mask]:
+def cell_vectors(blocks: Blocks, lost: Mask) -> tuple[Floats, Mask]:
     """Return a vector for each cell, and which cells have one. FFmpeg's own guesses do not
     count."""
     rows, columns = lost.shape
     field, known = np.zeros((rows, columns, 2), np.float32), np.zeros_like(lost)
     for n in range(len(blocks)):
         left, top, width, height = blocks[n, 0], blocks[n, 1], blocks[n, 2], blocks[n, 3]
-        for y in range(max(top // _CELL, 0), min((top + height) // _CELL, rows)):
-            for x in range(max(left // _CELL, 0), min((left + width) // _CELL, columns)):
+        for y in range(max(top // CELL, 0), min((top + height) // CELL, rows)):
+            for x in range(max(left // CELL, 0), min((left + width) // CELL, columns)):
                 field[y, x, 0], field[y, x, 1] = blocks[n, 4], blocks[n, 5]
                 known[y, x] = not lost[y, x]
     return field, known
@@ -116,8 +119,8 @@ def _nearest(frames: Iterable[Neighbour], wanted: Mask) -> tuple[Floats, int] | 
     total, have, distance = None, np.zeros_like(wanted), 0
     decided = have.copy()
     for apart, blocks, lost_blocks in frames:
-        lost = _cells(lost_blocks)
-        field, known = _field(blocks, lost)
+        lost = to_cells(lost_blocks)
+        field, known = cell_vectors(blocks(), lost)
         if not known.any():
             continue
         known &= ~decided

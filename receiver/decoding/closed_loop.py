@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.picture import Mask, to_pixels
+from ...common.picture import Mask, Picture, to_pixels
 from ...common.settings.scenario import ReceiverSettings
 from ..conceal import multihypothesis, per_pixel, recovered_motion, spread
-from ..conceal.damage import Damage, Motion, Neighbour
+from ..conceal.damage import Damage, Motion, Neighbour, NextFrame
 from ..conceal.motion import INTERPOLATORS
 from ..interface import Opened
 from .frames import Arrived, FrameStore
-from .lookahead import MotionLookahead
+from .lookahead import MotionLookahead, PictureLookahead
 from .parts import Parts
 from .reconstructor import Reconstructor, Shown
 from .side_stream import SideStream
@@ -28,6 +28,7 @@ from .streams import BlockStream, Frame, H264Stream
 from .vectors import VectorReader
 
 _MOTION_MEMORY = 8  # frames
+_PICTURE_MEMORY = 8
 
 
 class State(NamedTuple):
@@ -35,6 +36,7 @@ class State(NamedTuple):
 
     last: tuple[Frame | None, ...]  # of each description, concealed
     motion: tuple[tuple[int, Callable[[], spread.Blocks], Mask], ...] = ()  # newest first
+    pictures: tuple[Picture, ...] = ()  # likewise, if a user's part asks for them
 
 
 class ClosedLoop(Reconstructor):
@@ -62,6 +64,12 @@ class ClosedLoop(Reconstructor):
             # A third party may reorder its references, so their places tell nothing of time.
             reader = VectorReader(sets, 1 if stream.third_party else sets.sps.references)
             self._lookahead = MotionLookahead(reader, store, len(decoders))
+        self._picture_lookahead = None
+        if parts.needs_next_picture and stream.frames_ahead:
+            spare = decoders[0]  # a block codec's has no state
+            if isinstance(spare, H264Stream):
+                spare = H264Stream(spare.parameter_sets, stream.video, follows_damage=False)
+            self._picture_lookahead = PictureLookahead(spare, store)
         # Decoding a frame early gives up on its missing packets. With a delay of under two frames
         # they may not even have been sent, so then only a complete frame is taken.
         patient = settings.delay_ms / 1000 >= 2 / stream.video.fps
@@ -113,6 +121,7 @@ class ClosedLoop(Reconstructor):
         if self._store.get(frame).skipped and not (self._current or self._ahead):
             self.slices_used, last = self._take(frame).known, self._last(frame)
             if kept := max(filter(None, self.state.last), key=attrgetter("number"), default=None):
+                self.state = self.state._replace(pictures=self._pictures_with(kept.picture))
                 picture, intact = kept.picture.cropped(*size), (last or kept).intact
                 return Shown(frame, picture, 0.0, intact, np.zeros_like(kept.lost), skipped=True)
         current, self._current = self.decode(frame), None
@@ -128,12 +137,17 @@ class ClosedLoop(Reconstructor):
         last[frame % len(last)], self.slices_used = current, current.slices
         if self._lookahead and current.slices and not current.key:
             motion = ((frame, current.blocks, current.lost), *motion[: _MOTION_MEMORY - 1])
-        self.state = State(tuple(last), motion)
+        self.state = State(tuple(last), motion, self._pictures_with(current.picture))
         picture, lost = current.picture.cropped(*size), current.lost
         share = float(np.count_nonzero(lost) / lost.size) or current.unmapped_loss
         return Shown(
             frame, picture, share, current.intact, lost, current.reading, mark_used, damaged
         )
+
+    def _pictures_with(self, newest: Picture) -> tuple[Picture, ...]:
+        if not self._parts.needs_earlier_pictures:
+            return ()
+        return newest, *self.state.pictures[: _PICTURE_MEMORY - 1]
 
     def _last(self, frame: int) -> Frame | None:
         """Return the last concealed frame of the description that this one belongs to."""
@@ -189,6 +203,8 @@ class ClosedLoop(Reconstructor):
         if per_pixel_blend:
             of_next = (ahead.variance, ahead.lost) if ahead else (None, None)
             current.variance = per_pixel.conceal(damage, current.variance, *of_next)
+        elif self._parts.own_blend:
+            self._parts.own_blend(damage)
         elif weights.any() and damage.between:
             multihypothesis.blend(picture, damage.between, weights)
         if self._side_stream:
@@ -203,7 +219,7 @@ class ClosedLoop(Reconstructor):
         return not np.array_equal(before, picture.y)
 
     def _damage(self, frame: int, current: Frame, following: Frame | None) -> Damage:
-        previous = self._last(frame - 1)
+        previous, reference = self._last(frame - 1), self._last(frame)
         return Damage(
             picture=current.picture,
             lost=current.lost,
@@ -214,7 +230,18 @@ class ClosedLoop(Reconstructor):
             corrupt=current.corrupt,
             hints=current.hints,
             motion=self._motion(frame, current),
+            number=frame,
+            key=current.key,
+            ages=current.ages,
+            reference=reference and reference.picture,
+            earlier=self.state.pictures,
+            next_frame=partial(self._next_frame, current, following),
         )
+
+    def _next_frame(self, current: Frame, following: Frame | None) -> NextFrame | None:
+        if following:
+            return NextFrame(following.picture, following.lost)
+        return self._picture_lookahead and self._picture_lookahead.after(current)
 
     def _motion(self, frame: int, current: Frame) -> Motion | None:
         lookahead, last, step = self._lookahead, self._last(frame), len(self._streams)
@@ -225,8 +252,6 @@ class ClosedLoop(Reconstructor):
             reference=last.picture,
             key=current.key,
             own=current.blocks,
-            earlier=lambda: (
-                Neighbour((frame - n) // step, get(), lost) for n, get, lost in memory
-            ),
+            earlier=lambda: (Neighbour((frame - n) // step, get, lost) for n, get, lost in memory),
             later=lambda: lookahead.after(frame, frame + self._frames_ahead),
         )

@@ -44,6 +44,7 @@ class Measured:
         self.rival: dict[str, Any] | None = last["router"].get("rival")
         times = ((role, each.get("cpu")) for role, each in last.items())
         self.cpu_s: dict[str, float] = {role: round(s, 2) for role, s in times if s is not None}
+        self.part_ms: dict[str, dict[str, float]] | None = last["receiver"].get("part ms")
         self.with_late_packets = set(entries(spool, "receiver", "late"))
         self.third_party = bool(last["receiver"].get("third party"))
         if self.shown:

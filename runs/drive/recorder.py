@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from ...common.picture import Picture, VideoFormat
+from ...common.stopwatch import Stopwatch
 from ...common.wire import bonding, messages
 from ...receiver.core import Receiver
 from ...receiver.decoding.reconstructor import Shown
@@ -42,6 +43,8 @@ class Recorder:
         self._receiver = receiver
         self.journal = Journal(spool, "receiver")
         self._pictures = screen or PictureFile(spool / PICTURES)
+        self._stopwatch = Stopwatch()
+        self._stopwatch.start()
 
     def on_datagram(self, now: float, datagram: bytes) -> None:
         """Keep a datagram for a capture file, and for a receiver that ignores the watermark."""
@@ -57,6 +60,7 @@ class Recorder:
             self._pictures.begin(stream.video)
         self._pictures.append(shown.picture)
         reading, nothing_new = shown.reading, shown.lost_share == 1 or shown.skipped
+        estimate = reading.error_rate if reading and reading.is_estimated else None
         self.journal.add(
             "frame",
             {
@@ -68,7 +72,7 @@ class Recorder:
                 "stale": shown.stale,
                 "skipped": shown.skipped,
                 "mark_used": shown.mark_used,
-                "mark_pilot_errors": reading.error_rate if reading else None,
+                "mark_pilot_errors": estimate,
             },
             at_once=self._at_once,
         )
@@ -86,6 +90,7 @@ class Recorder:
         if self._third_party:  # only now is its size known
             self._note_session(self._third_party, third_party=True)
         self._note_counts()
+        self.journal.add("part ms", self._stopwatch.figures())
         self.journal.close()
         self._pictures.close()
 

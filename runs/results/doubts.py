@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from statistics import mean
 from typing import Any
 
+from ...common import plugins
 from ...common.settings.encoding import why_one_reference
 from ...common.settings.scenario import Scenario
 from ...reports import words
@@ -17,6 +18,11 @@ _REMEDY = "Use --offline, or a smaller source.size."
 _BUDGET_TOLERANCE = 0.03
 _LEAST_LAG_MS = 20
 _UNREADABLE = 0.25  # of a watermark's known bits are wrong; a wrong key makes it a half
+_NEEDS_OF_PARTS = {
+    "conceal": "a scheme that conceals, and a stream that our own decoder takes",
+    "interpolator": "two descriptions, as in mdc-dd, and the next frame in time",
+    "blend": "two descriptions, as in mdc-dd, and the next frame in time",
+}
 
 
 def about(
@@ -30,6 +36,7 @@ def about(
     if sender and (scenario.sender.references or 1) > 1 and (why := why_one_reference(scenario)):
         yield f"This scheme kept one reference, whatever sender.references says: {why}."
     yield from _on_the_links(report)
+    yield from _on_unused_parts(scenario, report, measured)
     if restarts := measured.receiver.restarts:
         yield f"The sender began its numbering anew; restarts: {restarts}."
     yield from source.notes if source else ()
@@ -74,6 +81,15 @@ def _on_the_links(report: Report) -> Iterator[str]:
                 f"Link {name} has no rate, so it carries any amount, unlike the others. If it has "
                 f"a limit, set links.{name}.rate_kbps."
             )
+
+
+def _on_unused_parts(scenario: Scenario, report: Report, measured: Measured) -> Iterator[str]:
+    if measured.part_ms is None or not report["damaged_frames"]:
+        return
+    for key, needs in _NEEDS_OF_PARTS.items():
+        name = f"receiver.{key}"
+        if plugins.is_plugin(getattr(scenario.receiver, key)) and name not in measured.part_ms:
+            yield f"Your {name} was never called, though frames were damaged. It needs {needs}."
 
 
 def _on_the_budget(scenario: Scenario, report: Report) -> Iterator[str]:

@@ -41,6 +41,7 @@ _FIGURES = (
         "third_party",
         "target_kbps",
         "cpu_s",
+        "part_ms",
         "live_source",
         "encoder",
         "gop_trial",
@@ -119,6 +120,7 @@ def build(
         "key_frames_requested": sender and sender.key_frames_requested,
         "target_kbps": mean(targets) if targets else None,
         "cpu_s": measured.cpu_s or None,
+        "part_ms": measured.part_ms or None,
         "host_fell_behind": host_fell_behind(scenario, measured),
     }
     if measured.rival:

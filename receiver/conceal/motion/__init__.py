@@ -36,4 +36,5 @@ INTERPOLATORS: Table[Interpolator] = Table(
         "flow": ("flow:interpolate", "Dense optical flow in both directions: slow"),
         "umcti": ("umcti:interpolate", "Block motion in one direction, as in Ma's paper"),
     },
+    pluggable=True,
 )
