@@ -94,7 +94,19 @@ def key_in(word: str) -> str:
 
 
 def names_in(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+    return [name.strip() for name in with_whole_calls(text.split(",")) if name.strip()]
+
+
+def with_whole_calls(pieces: Iterable[str]) -> list[str]:
+    """Join again each FILE.py:FUNCTION(A=1, B=2) that was split at its commas."""
+    whole: list[str] = []
+    for piece in pieces:
+        call = whole[-1].partition(".py:")[2] if whole else ""
+        if call.count("(") > call.count(")"):
+            whole[-1] += f",{piece}"
+        else:
+            whole.append(piece)
+    return whole
 
 
 def new_folder(label: str) -> Path:

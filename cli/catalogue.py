@@ -9,12 +9,12 @@ from ..common.settings.schemes import RIVALS, SCHEMES
 from ..receiver.conceal import CONCEALERS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
+from ..reports.text_table import table_lines
 from ..router.loss import LOSS_MODELS
 from ..runs import rivals
 from ..runs.loading import load
 from ..sender.transport.congestion import CONTROLLERS
 from ..sender.transport.links.schedulers import SCHEDULERS
-from .display import table_lines
 
 
 def parts() -> dict[str, Mapping[str, str]]:

@@ -7,17 +7,14 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
-from rich.console import Console, JustifyMethod
+from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn, TextColumn
-from rich.table import Column, Table
-from rich.text import Text
 
 from ..reports import each_link, labels, words
+from ..reports.text_table import table_lines
 from ..router.counts import RouterCounts
 
 Report = Mapping[str, Any]
-
-_UNLIMITED_WIDTH = 1_000_000  # a table is never wrapped or cut to fit a terminal
 
 
 @contextmanager
@@ -95,19 +92,6 @@ def countdown(unit: str, *, estimated: bool = False) -> Generator[Callable[..., 
                 printed_at = time.monotonic()
 
         yield update
-
-
-def table_lines(rows: Sequence[Sequence[str]], justify: JustifyMethod = "right") -> list[str]:
-    """Return rows as lines of plain text. The first column is flush left, whatever `justify` is."""
-    if not rows:
-        return []
-    others = (Column(justify=justify) for _ in rows[0][1:])
-    table = Table.grid(Column(), *others, padding=(0, 2, 0, 0))
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console = Console(width=_UNLIMITED_WIDTH, force_terminal=False)
-    lines = console.render_lines(table, pad=False)
-    return ["".join(segment.text for segment in line).rstrip() for line in lines]
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -101,7 +101,7 @@ def compare(
         str,
         typer.Option(
             metavar="A,B,C",
-            help="Also SCHEME+CONTROLLER, SCHEME+SCHEDULER or a file. Default: a few.",
+            help="Also your own, SCHEME+CONTROLLER, SCHEME+SCHEDULER or a file. Default: a few.",
         ),
     ] = "",
     seeds: Annotated[
@@ -449,6 +449,9 @@ def sweep(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The same command resumes a sweep here.")
     ],
+    schemes: Annotated[
+        str, typer.Option(metavar="A,B,C", help="As for compare. Default: the scenario's.")
+    ] = "",
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. May be repeated.")
     ] = None,
@@ -465,7 +468,7 @@ def sweep(
     """Run every combination of some keys' values over several seeds, on the virtual clock."""
     from . import sweeps
 
-    values = sweeps.varied(vary or [])
+    values = sweeps.varied(vary or [], schemes)
     settings = sweeps.scenario_from(scenario, sets, netem, links, values)
     from ..studies.sweep.job import Sweep
 

@@ -13,13 +13,11 @@ from ..common import udp
 from ..common.errors import BadInput, FramemendError
 from ..common.text import read_text
 from ..common.udp import Address
-from ..measure import analysis, limits, path_page, process, results
+from ..measure import analysis, from_logs, limits, path_page, process, results
 from ..measure.limits import Terms
 from ..reports import folder
 from ..runs import output
 from ..runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
-from ..traces import logs
-from ..traces.recording.combine import combine
 from . import display
 from .arguments import new_folder
 from .jobs import fail_if_stopped
@@ -30,8 +28,6 @@ _WAIT_S = 15
 _BUDGET_SHARE = 0.8  # of a slow link's lower rates, for the command that is suggested
 _SLOW_KBPS = 5000  # a default budget may not fit below this
 _SUGGESTED_DELAY_MS = 25
-_INTERVALS_S = 0.0001, 3600
-_INTERVAL_IS_FOR_PING = "--interval goes with a log of ping: it is the time between pings"
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ def measure(files: Sequence[Path], options: MeasureOptions) -> None:
     if options.wait_s is not None and options.to is None:
         raise BadInput("--wait goes with --to: it is how long the near end waits for an answer")
     if options.interval_s is not None and not files:
-        raise BadInput(_INTERVAL_IS_FOR_PING)
+        raise BadInput(from_logs.INTERVAL_IS_FOR_PING)
     if options.listen is not None:
         if options.out:
             raise BadInput("--out goes with --to: the near end writes the results")
@@ -105,7 +101,10 @@ def _far_end(address: Address, most: Terms) -> None:
 def _near_end(address: Address, options: MeasureOptions) -> None:
     asked, out = options.terms(_NEAR_DEFAULTS), options.out or new_folder("measure")
     wait_s = _WAIT_S if options.wait_s is None else options.wait_s
-    with stop_on_interrupt() as stop, output.claim(_request(out, options, [])) as claim:
+    with (
+        stop_on_interrupt() as stop,
+        output.claim(from_logs.request(out, options.overwrite)) as claim,
+    ):
         print(
             f"This takes {asked.seconds:g} s. It sends at most {asked.most_bytes / 1e6:,.2f} MB "
             f"each way, at up to {path_page.rate(asked.kbps)}. Ctrl-C keeps what it has.",
@@ -135,21 +134,11 @@ def _near_end(address: Address, options: MeasureOptions) -> None:
 
 
 def _from_logs(files: Sequence[Path], options: MeasureOptions) -> None:
-    out, interval_s = options.out or new_folder("measure"), options.interval_s
-    least_s, most_s = _INTERVALS_S
-    if interval_s is not None and not least_s <= interval_s <= most_s:
-        raise BadInput(f"--interval {interval_s:g} is not allowed; use {least_s:g} to {most_s}")
-    with output.claim(_request(out, options, files)) as claim:
-        recordings = [logs.read(path, interval_s=interval_s) for path in files]
-        if interval_s and not any(each.source == "ping" for each in recordings):
-            raise BadInput(_INTERVAL_IS_FOR_PING)
-        recording = combine(recordings)
-        report = results.write(claim.stage, recording, probed=False, stopped=None)
-    _conclude(report, out)
-
-
-def _request(out: Path, options: MeasureOptions, logs_read: Sequence[Path]) -> output.Request:
-    return output.Request(out, options.overwrite, logs_read, [*results.FILES, folder.PAGE])
+    out = options.out or new_folder("measure")
+    _conclude(
+        from_logs.measure(files, out, overwrite=options.overwrite, interval_s=options.interval_s),
+        out,
+    )
 
 
 @contextmanager

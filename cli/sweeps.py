@@ -33,7 +33,7 @@ def carry_out(job: "Sweep") -> None:
     from ..reports.folder import PAGE, RESULTS
 
     with display.countdown("runs") as progress:
-        summary, stopped, out = job.carry_out(progress)
+        summary, stopped, out, _ = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")
     display.print_table(summary.table())
     if differences := summary.rate_differences():
@@ -46,9 +46,11 @@ def carry_out(job: "Sweep") -> None:
         raise FramemendError(f"some runs failed; see the error column of {out / RESULTS}")
 
 
-def varied(pairs: list[str]) -> dict[str, list[str]]:
-    """Return each key's values from KEY=A,B,C. A value with a comma in it goes in double quotes."""
-    by_key: dict[str, list[str]] = {}
+def varied(pairs: list[str], schemes: str = "") -> dict[str, list[str]]:
+    """Return each key's values from KEY=A,B,C, after those of `--schemes`. A value with a comma in
+    it goes in double quotes, unless that comma is among a function's parameters."""
+    names = arguments.names_in(schemes)
+    by_key = {"scheme": names} if names else {}
     for pair in pairs:
         key, _, values = pair.partition("=")
         if not values.strip():
@@ -56,5 +58,5 @@ def varied(pairs: list[str]) -> dict[str, list[str]]:
             raise BadInput(f'--vary: "{shown}" is not KEY=A,B,C, such as channel.loss=5%,10%')
         key = key.strip().lower()
         row = next(csv.reader([values.replace("\n", " ")], skipinitialspace=True))
-        by_key[key] = list(dict.fromkeys([*by_key.get(key, []), *row]))
+        by_key[key] = list(dict.fromkeys([*by_key.get(key, []), *arguments.with_whole_calls(row)]))
     return by_key

@@ -14,18 +14,19 @@ from ..common.marks import MARKS
 from ..common.passwords import HIDDEN
 from ..common.scenario_files import reading
 from ..common.scenario_files.inputs import with_absolute_paths
+from ..common.settings import own_schemes, part_keys
 from ..common.settings.layers import (
     DIRECTIONS,
     asks_about_priorities,
-    flatten,
     given,
     overlay,
     resolve,
     stacked,
 )
 from ..common.settings.link_keys import split
+from ..common.settings.own_schemes import Tables
 from ..common.settings.scenario import KEYS, TUNINGS, Scenario
-from ..common.settings.schemes import SCHEMES
+from ..common.settings.schemes import RIVALS, SCHEMES, OwnSchemes
 from ..receiver.conceal import CONCEALERS, DETECTORS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
@@ -40,39 +41,70 @@ _BEYOND_NETEM = (".paths", ".spare_frames", ".classify")  # its line leaves thes
 
 
 def load(
-    scenario: str | os.PathLike[str] | None,
+    scenario: str | os.PathLike[str] | Scenario | None,
     values: Mapping[str, Any] | None = None,
     *,
     place: str = "",
     links: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Scenario:
-    """Load a file, a built-in scenario or the defaults, with dotted keys on top.
+    """Load a file, a built-in scenario, a loaded one or the defaults, with dotted keys on top.
 
     Raises BadInput. `place` is what its message calls the origin of `values`. `links` are from
     `link_sources.read`, and go between the scenario and `values`.
     """
-    name = os.fspath(scenario) if scenario is not None else ""
+    name = "" if scenario is None or isinstance(scenario, Scenario) else os.fspath(scenario)
     with _blaming(name):
-        stored = overlay({}, reading.read(name)) if scenario is not None else {}
+        stored, stored_tables = _stated_by(scenario)
     with _blaming("--link" if place else ""):
         below = overlay({}, link_sources.added(stored, links or {}))
     stored = {key: value for key, value in stored.items() if split(key)[0] not in (links or {})}
     with _blaming(place):
-        extra = with_absolute_paths(flatten(values or {}), Path.cwd())
+        typed, more_tables = own_schemes.split_off(values or {})
+        extra, tables = own_schemes.amended(stored_tables | more_tables, typed)
+        extra, tables = _settled(extra), {each: _settled(table) for each, table in tables.items()}
         link_sources.check_names(below, extra)
-        merged = overlay(below, extra)
+        merged, schemes = overlay(below, extra), OwnSchemes(tables, None, {})
+    # A slip in a table is told now, though no run may use it yet.
+    whole = {each: _of_own_scheme(each, tables) for each in tables}
+    with _blaming(place if "scheme" in extra else name):
+        if chosen := own_schemes.chosen_in(merged, tables):
+            merged, schemes = own_schemes.between(
+                below, extra, tables | {chosen: whole[chosen]}, chosen
+            )
+    file = Path(name).absolute() if Path(name).is_file() else None
+    if file:  # before any code in those files is run
+        untouched = {key: stored[key] for key in stored if key in merged and key not in extra}
+        reading.check_inputs(Path(name), untouched, own_schemes.untouched(stored_tables, typed))
     try:
         loaded = resolve(merged)
+        part_keys.check_objects(merged)
         check_parts(loaded)
     except BadSetting as error:
-        with _blaming(name if error.key in stored and error.key not in extra else place):
+        origin = name if error.key in stored else place
+        if error.key in schemes.replaced:
+            origin = f"schemes.{schemes.chosen}"
+        with _blaming(place if error.key in extra else origin):
             raise
-    if scenario is not None and Path(name).is_file():
-        loaded._file = Path(name).absolute()
-        reading.check_inputs(
-            Path(name), {key: stored[key] for key in stored.keys() - extra.keys()}, merged
-        )
+    loaded._file = scenario._file if isinstance(scenario, Scenario) else file
+    loaded._schemes = schemes
     return loaded
+
+
+def _stated_by(scenario: str | os.PathLike[str] | Scenario | None) -> tuple[dict[str, Any], Tables]:
+    """Return a scenario's dotted keys, and its own schemes."""
+    if scenario is None:
+        return {}, {}
+    if not isinstance(scenario, Scenario):
+        values, tables = reading.read_with_schemes(os.fspath(scenario))
+        return overlay({}, values), tables
+    if chosen := scenario._schemes.chosen:
+        return own_schemes.beneath(scenario) | {"scheme": chosen}, scenario._schemes.tables
+    return given(scenario), scenario._schemes.tables
+
+
+def _settled(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a caller's dotted keys as they can go to any process and any folder."""
+    return with_absolute_paths(part_keys.from_python(values), Path.cwd())
 
 
 def netem_values(line: str, table: str, *, place: str) -> dict[str, Any]:
@@ -156,7 +188,7 @@ def _with_parts(scheme: str, parts: str) -> tuple[str, dict[str, str]]:
     if plugins.is_plugin(parts):
         own = parts.removeprefix(_OWN_SCHEDULER)
         key = "sender.congestion" if own == parts else "sender.scheduler"
-        return f"{scheme.lower()}+{plugins.split(own)[1]}", {"scheme": scheme, key: own}
+        return f"{scheme.lower()}+{_label_of(own)}", {"scheme": scheme, key: own}
     values, words = {"scheme": scheme}, [word.strip() for word in parts.lower().split("+")]
     controllers, schedulers = ("none", *CONTROLLERS.summaries()), SCHEDULERS.summaries()
     for word in words:
@@ -170,26 +202,69 @@ def _with_parts(scheme: str, parts: str) -> tuple[str, dict[str, str]]:
     return "+".join((scheme.lower(), *words)), values
 
 
-def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
-    """Return the label and the scenario of one entry of a comparison.
+def _of_own_scheme(name: str, tables: Tables) -> dict[str, Any]:
+    """Return the keys of one of the user's schemes, on top of those of its base."""
+    base = tables[name].get("scheme") or "plain"
+    own = {key: value for key, value in tables[name].items() if key != "scheme"}
+    others = {n: t for n, t in tables.items() if n != name and not own_schemes.is_built_in(n)}
+    try:
+        return {"scheme": "plain"} | stacked(entry_keys(str(base), others)[1], own)
+    except BadInput as error:
+        raise BadInput(f"schemes.{name}: {error}") from None
 
-    The entry is a scheme, a scenario file whose keys go on top, a user's concealer on `plain`'s
-    stream, SCHEME+CONTROLLER, SCHEME+SCHEDULER or both, or webrtc+CODEC+TUNING.
+
+def entry_keys(name: str, tables: Tables) -> tuple[str, dict[str, Any]]:
+    """Return the label and the dotted keys of one entry of a comparison, a sweep, an advice or the
+    demo. `tables` has the user's own schemes.
+
+    The entry is a scheme, one of the user's, a scenario file whose keys go on top, a user's
+    concealer on `plain`'s stream, SCHEME+CONTROLLER, SCHEME+SCHEDULER or both, or
+    webrtc+CODEC+TUNING.
     """
+    if own := own_schemes.find(name.strip(), tables):
+        return own, _of_own_scheme(own, tables)
     scheme, _, controller = (part.strip() for part in name.partition("+"))
-    is_file = os.path.isfile(name.rpartition(":")[0] or name)  # noqa: PTH113
+    is_file = os.path.isfile(re.sub(r"(?s)(?<=\.py):.*", "", name))  # noqa: PTH113
     if controller and scheme.lower() == "webrtc" and not is_file:
         label, values = f"webrtc+{controller.lower()}", {"scheme": scheme} | _of_call(controller)
     elif controller and scheme.lower() in SCHEMES and not is_file:
         label, values = _with_parts(scheme, controller)
     elif plugins.is_plugin(name):
-        label, values = plugins.split(name)[1], {"scheme": "plain", "receiver.conceal": name}
+        label, values = _label_of(name), {"scheme": "plain", "receiver.conceal": name}
     elif name.lower().endswith(".toml"):
         label, values = re.sub(r"[^\w-]", "_", Path(name).stem).lstrip("-"), reading.read(name)
+    elif controller and (own := own_schemes.find(scheme, tables)):
+        base = _of_own_scheme(own, tables)
+        label, values = entry_keys(f"{base['scheme']}+{controller}", {})
+        label, values = f"{own}+{label.partition('+')[2]}", stacked(base, values)
+    elif tables and not own_schemes.is_built_in(name.strip().lower()):
+        raise BadInput(
+            f'scheme = "{name}" is unknown; {one_of(name, [*tables, *SCHEMES, *RIVALS])}'
+        )
     else:
         label, values = name.strip().lower(), {"scheme": name}
-    with _blaming(name):
-        merged = overlay(given(scenario), values)
-    entry = load(None, merged, place="" if label == name else name)
+    return label or "variant", values
+
+
+def _label_of(function: str) -> str:
+    """Return a function's name and parameters, as they can also name a folder."""
+    return re.sub(r"[/\\]", "_", plugins.label(function))[: own_schemes.MAX_NAME]
+
+
+def keys_under(scenario: Scenario, entry: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a scenario's keys with an entry's on top. Its scheme takes the place of the
+    scenario's, also if that is one of the user's."""
+    return overlay(own_schemes.beneath(scenario) if "scheme" in entry else given(scenario), entry)
+
+
+def variant(scenario: Scenario, name: str) -> tuple[str, Scenario]:
+    """Return the label and the scenario of one entry, which is as for `entry_keys`."""
+    tables = scenario._schemes.tables
+    label, values = entry_keys(name, tables)
+    place = f"schemes.{label}" if label in tables else "" if label == name else name
+    with _blaming(place or name):
+        link_sources.check_names(given(scenario), values if label in tables else {})
+        merged = keys_under(scenario, values)
+    entry = load(None, merged, place=label if plugins.is_object(name) else place)
     entry._file = Path(name).absolute() if name.lower().endswith(".toml") else None
-    return label or "variant", entry
+    return label, entry

@@ -1,11 +1,15 @@
 """What a job tells while it runs, and when it is done."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from .drive.interrupt import INTERRUPTED
+
+if TYPE_CHECKING:
+    from ..common.picture import Picture, Plane
 
 Progress = Callable[[str, int, int], None]  # what is being done; frames done; in all, or 0
 
@@ -18,9 +22,28 @@ class Result:
     frames: list[dict[str, Any]]
 
 
+class KeptPictures(NamedTuple):
+    """Holds a run's pictures in memory, for a caller in Python."""
+
+    shown: "Sequence[Picture]"
+    source: "Sequence[Picture]"
+    matrix: int  # between their YUV and RGB
+
+    @classmethod
+    def of(cls, shown: "Iterable[Picture]", source: "Iterable[Picture]", matrix: int) -> Self:
+        """Copy the pictures, and as many of the source's. A decoder may use its memory again."""
+        kept = [picture.copy() for picture in shown]
+        return cls(kept, [picture.copy() for picture in islice(source, len(kept))], matrix)
+
+    def as_array(self, pictures: "Sequence[Picture]", *, luma: bool) -> "Plane":
+        import numpy as np
+
+        return np.stack([each.y if luma else each.to_array(self.matrix) for each in pictures])
+
+
 @dataclass
 class Outcome:
-    """What the command line is to tell of a job."""
+    """What the command line is to tell of a job, or a function in Python to return."""
 
     results: dict[str, Result] = field(default_factory=dict)  # by scheme
     failure: str | None = None  # why the job stopped early; the results so far are kept
@@ -28,6 +51,8 @@ class Outcome:
     notes: list[str] = field(default_factory=list)  # for the user, and in no report
     home: Path = field(default_factory=Path)  # where its files are, if it wrote any
     to_look_at: str = ""  # the name of the video or the sheet
+    seeds: dict[str, dict[int, Mapping[str, Any]]] = field(default_factory=dict)  # if judged
+    pictures: dict[str, KeptPictures] = field(default_factory=dict)  # if they were asked for
 
     @property
     def interrupted(self) -> bool:

@@ -13,21 +13,12 @@ from ..image_series import numbered_files
 from ..settings import live
 from ..settings.layers import flatten, given, nested
 from ..settings.link_keys import general
+from ..settings.part_keys import PLUGGABLE
 from ..settings.samples import SAMPLES
 from ..settings.scenario import Scenario
 
 BUILT_IN = Path(__file__).parents[2] / "scenarios" / "builtin"
 
-_PLUGIN_KEYS = (
-    "receiver.conceal",
-    "receiver.interpolator",
-    "receiver.blend",
-    "mark.kind",
-    "channel.model",
-    "reply.model",
-    "sender.congestion",
-    "sender.scheduler",
-)
 _PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
 # A file lies together with a result if it is under one of this many folders above that. Two reach
 # the working folder from out/NAME.
@@ -47,9 +38,10 @@ def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[st
             moved[key] = move(text)
         elif key.endswith(".timeline") and isinstance(value, list):
             moved[key] = [_change_with_files(change, move) for change in value]
-        elif general(key) in _PLUGIN_KEYS and plugins.is_plugin(text):
-            file, function = plugins.split(text)
-            moved[key] = f"{move(file)}:{function}"
+        elif general(key) in PLUGGABLE and plugins.is_plugin(text) and not plugins.is_object(text):
+            reference = plugins.parse(text)
+            file = move(reference.file)
+            moved[key] = file + str(reference).removeprefix(reference.file)
     return moved
 
 
@@ -182,9 +174,9 @@ def as_found(stored: str, home: Path) -> str:
     return str(here) if os.path.lexists(here) else stored
 
 
-def check_unchanged(report: Path, stored: Any, values: Mapping[str, Any]) -> None:
+def check_unchanged(report: Path, stored: Any, values: Mapping[str, Any], table: str = "") -> None:
     """Raise BadInput if one of these keys names a file that is no longer what the report's
-    `inputs` say."""
+    `inputs` say. The message puts `table` before the key."""
     home = report.absolute().parent
     expected = {
         str(home / as_found(name, home)): content
@@ -195,5 +187,5 @@ def check_unchanged(report: Path, stored: Any, values: Mapping[str, Any]) -> Non
             if path in expected and digest(path) not in (expected[path], "unreadable"):
                 raise BadInput(
                     f"{report}: {os.path.normpath(path)} has changed since this result was made; "
-                    f"restore it, or give {key} again to use it as it is now"
+                    f"restore it, or give {table}{key} again to use it as it is now"
                 )

@@ -9,10 +9,13 @@ from typing import Any
 
 import tomli_w
 
-from ..errors import BadInput, one_of
-from ..settings import live
+from .. import plugins
+from ..errors import BadInput, BadSetting, one_of
+from ..settings import live, own_schemes
 from ..settings.layers import flatten, resolve, without_idle_keys
 from ..settings.link_keys import names_in
+from ..settings.own_schemes import Tables
+from ..settings.part_keys import without_objects
 from ..settings.schemes import SCHEMES
 from ..text import check_links, read_text
 from . import formats, inputs
@@ -25,6 +28,12 @@ def built_in() -> dict[str, Path]:
 
 def read(name: str) -> dict[str, Any]:
     """Return the dotted keys in a file or a built-in scenario, with absolute paths."""
+    return read_with_schemes(name)[0]
+
+
+def read_with_schemes(name: str) -> tuple[dict[str, Any], Tables]:
+    """Return what `read` does, and the file's own schemes. A comparison's report has those that it
+    ran."""
     path = Path(name)
     if not path.is_file():
         if name.lower() not in built_in():
@@ -39,7 +48,7 @@ def read(name: str) -> dict[str, Any]:
     suffix = path.suffix.lower()
     try:
         text = read_text(path)
-        values = _from_report(name, json.loads(text)) if suffix == ".json" else tomllib.loads(text)
+        stated = json.loads(text) if suffix == ".json" else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         language = "JSON" if suffix == ".json" else "TOML"
         raise BadInput(f"{name}: is not valid {language}: {error}") from None
@@ -47,10 +56,58 @@ def read(name: str) -> dict[str, Any]:
         if suffix in (".toml", ".json"):
             raise
         raise BadInput(f"{error}. If it is a video, use --set source.path={name}") from None
-    values = formats.migrated(flatten(values))
-    if suffix != ".json" and values.keys() & {"rival.send", "rival.receive"}:
-        values = {"scheme": "program", "rival.folder": "."} | values
-    return with_absolute_paths(values, path.absolute().parent)
+    if suffix == ".json":
+        values = _from_report(name, stated)
+        tables = _schemes_compared(name, stated, values)
+    else:
+        values, tables = own_schemes.split_off(stated)
+        _check_bases(tables)
+
+    def completed(keys: dict[str, Any]) -> dict[str, Any]:
+        keys = without_objects(formats.migrated(keys))
+        if suffix != ".json" and keys.keys() & {"rival.send", "rival.receive"}:
+            keys = {"scheme": "program", "rival.folder": "."} | keys
+        return with_absolute_paths(keys, path.absolute().parent)
+
+    return completed(values), {scheme: completed(table) for scheme, table in tables.items()}
+
+
+def _check_bases(tables: Tables) -> None:
+    """A base that named a file would be looked for in the working folder, unlike all others."""
+    for name, table in tables.items():
+        if plugins.is_plugin(base := str(table.get("scheme"))) or base.lower().endswith(".toml"):
+            raise BadSetting(
+                f"schemes.{name}.scheme",
+                "must name a scheme and no file; set a function's key, such as receiver.conceal",
+            )
+
+
+def _schemes_compared(name: str, report: Mapping[str, Any], shared: dict[str, Any]) -> Tables:
+    """Return a table for each run of a comparison that had a scheme of the user's, since its name
+    alone would not repeat it. The `shared` keys are the first run's, so the others need tables
+    too."""
+    try:
+        runs = {label: run for label, run in report["runs"].items() if not run.get("together_in")}
+    except (LookupError, AttributeError):
+        return {}
+    if all(map(_is_built_in, runs, runs.values())):
+        return {}
+    tables = {}
+    for label in filter(own_schemes.is_name, runs):
+        keys = _from_report(name, runs[label])
+        differing = {
+            key: keys.get(key) for key in shared | keys if keys.get(key) != shared.get(key)
+        }
+        tables[label] = differing | {"scheme": keys.get("scheme", "plain")}
+    return tables
+
+
+def _is_built_in(label: str, run: Mapping[str, Any]) -> bool:
+    """Whether a run's label names built-in parts alone, unlike SCHEME+FILE.py:FUNCTION."""
+    sender = run.get("scenario", {}).get("sender", {})
+    own = (str(sender.get(key)) for key in ("congestion", "scheduler"))
+    names = (plugins.split(each)[1] for each in own if plugins.is_plugin(each))
+    return own_schemes.is_built_in(label) and not any(f"+{name}" in label for name in names)
 
 
 def _from_report(name: str, report: Any) -> dict[str, Any]:
@@ -83,10 +140,14 @@ def to_toml(tables: Mapping[str, Any]) -> str:
     return tomli_w.dumps({name: table for name, table in tables.items() if table != {}})
 
 
-def check_inputs(file: Path, stored: Mapping[str, Any], used: Mapping[str, Any]) -> None:
-    """A report knows the content of its input files, and of those of an advised.toml beside it."""
+def check_inputs(file: Path, values: Mapping[str, Any], tables: Tables) -> None:
+    """Refuse these keys from a report if a file that they name has changed. A report knows the
+    content of its input files, and of those of an advised.toml beside it."""
     path = file if file.suffix.lower() == ".json" else file.with_name("report.json")
     if path == file or (file.name == "advised.toml" and path.is_file()):
-        with suppress(ValueError, AttributeError):
-            digests = json.loads(read_text(path)).get("inputs")
-            inputs.check_unchanged(path, digests, {k: stored[k] for k in stored if k in used})
+        with suppress(ValueError, AttributeError, LookupError):
+            report = json.loads(read_text(path))
+            inputs.check_unchanged(path, report.get("inputs"), values)
+            for name, table in tables.items():
+                digests = report["runs"][name].get("inputs")
+                inputs.check_unchanged(path, digests, table, f"schemes.{name}.")

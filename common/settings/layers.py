@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ..errors import BadSetting, one_of
 from ..passwords import hide_in_value
-from . import link_keys
+from . import link_keys, part_keys
 from .channel import ChannelSettings
 from .keys import legal_values
 from .link_keys import DIRECTIONS
@@ -132,7 +132,8 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
         if f"{table}.good_to_bad" in lower.keys() - merged.keys():  # these mean nothing without it
             merged.pop(f"{table}.loss_when_good", None)
             merged.pop(f"{table}.loss_when_bad", None)
-    kept = {key: value for key, value in (merged | dict(upper)).items() if value is not None}
+    merged = part_keys.with_parameters(merged | dict(upper))
+    kept = {key: value for key, value in merged.items() if value is not None}
     return link_keys.in_order(kept, link_keys.names_in([*lower, *upper]))
 
 
@@ -212,7 +213,9 @@ def given(scenario: Scenario) -> dict[str, Any]:
 
 
 def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    return resolve(overlay(given(scenario), values))
+    new = resolve(overlay(given(scenario), values))
+    new._schemes = scenario._schemes.after_setting(values)
+    return new
 
 
 def channel_timeline(scenario: Scenario, table: str) -> list[tuple[float, ChannelSettings]]:
@@ -278,6 +281,7 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
     for key, source in FOLLOWS.items():
         implied |= {key: values[source]} if source in values else {}
     flat = implied | overlay(known[scheme].preset, values)
+    part_keys.check_folded(flat)
     try:
         scenario = Scenario.model_validate(nested(flat))
     except ValidationError as error:
@@ -387,7 +391,7 @@ def _check_key(key: str) -> None:
             raise BadSetting(key, f"is a table; set a key in it, such as {key}.delay_ms")
         with blaming_link(name):
             return _check_key(general)
-    if key in KEYS:
+    if key in KEYS or part_keys.owner_of(key):
         return
     table = key.partition(".")[0]
     if table in ("link", "links"):

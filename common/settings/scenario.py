@@ -32,6 +32,7 @@ from .keys import (
     whole,
 )
 from .parts import DigestSettings, EcdhSettings, EdgeSettings, QimSettings
+from .schemes import OwnSchemes
 
 MIN_KBPS = 1  # these two are the range of a sender's rates
 MAX_KBPS = 1_000_000
@@ -334,7 +335,8 @@ class Scenario(Section):
     seed: Whole = whole(1, 0, 2**63 - 1)
     """The seed of every random choice."""
     scheme: Name = "plain"
-    """A preset of the other keys, or another program to run."""
+    """A preset of the other keys, one of your own from `[schemes.NAME]`, or another program to
+    run."""
     source: SourceSettings = SourceSettings()
     sender: SenderSettings = SenderSettings()
     parity: ParitySettings = ParitySettings()
@@ -352,6 +354,7 @@ class Scenario(Section):
 
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
     _file: Path | None = PrivateAttr(default=None)  # that it was loaded from
+    _schemes: OwnSchemes = PrivateAttr(default_factory=lambda: OwnSchemes({}, None, {}))
 
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
         """Show it without its secrets, as a report does."""

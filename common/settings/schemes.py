@@ -1,5 +1,6 @@
 """A scheme is a named preset: values for the scenario keys that choose the parts."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 
@@ -9,6 +10,20 @@ class Scheme(NamedTuple):
 
     summary: str
     preset: dict[str, Any]
+
+
+class OwnSchemes(NamedTuple):
+    """Holds a scenario's `[schemes.NAME]` tables. If its `scheme` named one, that one's keys are
+    among the given ones, and `replaced` takes them off again."""
+
+    tables: dict[str, dict[str, Any]]  # each scheme's dotted keys, by its name
+    chosen: str | None
+    replaced: dict[str, Any]  # what the chosen one's keys were before it, or None
+
+    def after_setting(self, keys: Collection[str]) -> "OwnSchemes":
+        """Return what holds once these keys are given anew, and so belong to no scheme."""
+        replaced = {key: value for key, value in self.replaced.items() if key not in keys}
+        return OwnSchemes(self.tables, None if "scheme" in keys else self.chosen, replaced)
 
 
 _MDC = {"sender.descriptions": 2, "receiver.conceal": "interpolate"}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...common.errors import FramemendError
+from ...common.plugins import objects
 from ...common.scenario_files.inputs import with_files
 from ...common.settings.layers import changed, given, resolve
 from ...common.settings.scenario import Scenario
@@ -31,7 +32,8 @@ from .shipping import Shipment, unpack
 from .sources import source_of
 
 Values = Mapping[str, Any]
-Files = Mapping[str, Shipment | Program]  # by their paths where the sweep was started
+# Files go by their paths where the sweep was started, and pickled callables by their names.
+Files = Mapping[str, Shipment | Program | bytes]
 PROGRAM = ""  # the key of a user's program among them, which is no path
 
 FIGURES = (
@@ -117,16 +119,19 @@ def _figures(
 
 def figures_of(whole: Mapping[str, Any]) -> dict[str, Any]:
     """Return the figures of a run's report that a sweep, an advice or a further seed keeps."""
-    flat = {**whole, **whole["packets"], **whole["channel"]}
+    channel = whole["channel"] or dict.fromkeys(
+        ("measured_loss", "measured_burst")
+    )  # as in `score`
+    flat = {**whole, **whole["packets"], **channel}
     sizes, rival = whole["bytes"], whole["rival"]
     flat["under_ceiling"] = verdict.is_under_ceiling(whole)
     flat["retransmission_bytes"] = sizes and sizes["forward"]["retransmission"]
-    flat["feedback_bytes"] = rival["bytes_back"] if rival else sum(sizes["back"].values())
+    flat["feedback_bytes"] = rival["bytes_back"] if rival else sizes and sum(sizes["back"].values())
     flat["psnr_y_any_delay"] = rival and rival["psnr_y_any_delay"]
     return {name: flat[name] for name in ALL_FIGURES} | {"warnings": " ".join(flat["warnings"])}
 
 
-def keep(shipment: Shipment | Program) -> Shipment | Program:
+def keep(shipment: Shipment | Program | bytes) -> Shipment | Program | bytes:
     """Return the shipment. A cluster then holds it, and gets it again if its holder dies."""
     return shipment
 
@@ -135,6 +140,9 @@ def _local(values: Values, files: Files) -> dict[str, Any]:
     """Write out each shipped file, and return the keys with its path on this machine."""
     places = {}
     for path, shipment in files.items():
+        if isinstance(shipment, bytes):
+            objects.receive({path: shipment})
+            continue
         from distributed import get_worker
 
         under = Path(get_worker().local_directory)

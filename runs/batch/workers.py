@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from ...common.errors import BadInput, FramemendError
 from ...common.scenario_files.inputs import files_named
+from ...common.settings.part_keys import pickles_for
 from . import program_files, shipping, tasks
 from .pool import Pool, cores
 
@@ -24,7 +25,8 @@ class Workers(Protocol):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
 
     def ship(self, values: tasks.Values) -> dict[str, Any]:
-        """Return what a task needs in order to read the files that a run's keys name."""
+        """Return what a task needs in order to read the files and call the Python objects that a
+        run's keys name."""
         ...
 
     def close(self) -> None: ...
@@ -50,7 +52,7 @@ class Local:
             return self._pool.submit(function, *arguments)
 
     def ship(self, values: tasks.Values) -> dict[str, Any]:
-        return {}
+        return pickles_for(values)
 
     def close(self) -> None:
         self._pool.abandon(kill=self._leaves_no_files)
@@ -71,7 +73,7 @@ class Cluster:
         except OSError:
             raise FramemendError(f"no Dask scheduler answers at {address}") from None
         self._executor = self._client.get_executor(pure=False)
-        self._shipped: dict[str, Any] = {}  # futures, by path
+        self._shipped: dict[str, Any] = {}  # futures, by a file's path or a callable's name
         self._programs: dict[str, Any] = {}  # futures, by the text of their keys
 
     @property
@@ -88,7 +90,10 @@ class Cluster:
         for path in set(paths) - self._shipped.keys():
             if shipment := shipping.pack(path):
                 self._shipped[path] = self._client.submit(tasks.keep, shipment)
-        files = {path: self._shipped[path] for path in paths if path in self._shipped}
+        pickles = pickles_for(values)
+        for name in pickles.keys() - self._shipped.keys():
+            self._shipped[name] = self._client.submit(tasks.keep, pickles[name])
+        files = {name: self._shipped[name] for name in (*paths, *pickles) if name in self._shipped}
         if keys := program_files.keys_of(values):
             name = repr(keys)
             if name not in self._programs:

@@ -16,6 +16,7 @@ import queue
 import sys
 import threading
 import time
+from base64 import b64decode
 from contextlib import closing
 from dataclasses import asdict
 from functools import partial
@@ -27,6 +28,7 @@ from ...common.errors import BadInput, FramemendError
 from ...common.host import CoreShare
 from ...common.message_pipe import JSON_LINES, to_parent
 from ...common.patterns import pattern_text
+from ...common.plugins import objects
 from ...common.settings.layers import resolve
 from ...common.settings.live import is_live
 from ...common.settings.scenario import Scenario
@@ -196,11 +198,13 @@ def main(role: str, terminal: str | None = None) -> int:
         while job := launcher.next_job():
             serve = {"send": partial(_send, pipe=job["pipe"]), "route": _route, "receive": _receive}
             spool, cores = Path(job["spool"]), CoreShare(receiver=role == "receive")
+            objects.receive({name: b64decode(each) for name, each in job["pickles"].items()})
             with contextlib.suppress(_Stopped):
                 udp.run(serve[role](resolve(job["keys"]), spool, launcher, cores))
             cores.take_both()
             launcher.tell(done=True)
     except (FramemendError, OSError) as error:
+        launcher.tell(failure=str(error))
         print(error, file=sys.stderr)
         return 2 if isinstance(error, BadInput) else 1
     finally:

@@ -8,6 +8,7 @@ import contextlib
 import os
 import threading
 import time
+from base64 import b64encode
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,14 @@ from ...common.errors import BadInput, FramemendError
 from ...common.message_pipe import JSON_LINES
 from ...common.settings.layers import given
 from ...common.settings.live import descriptor, title
+from ...common.settings.part_keys import pickles_for
 from ...common.settings.scenario import Scenario
 from ...common.supervisor import Child
 from ...common.timing import capture_to_display_s
 
 _POLL_S = 0.02
 _PATIENCE_S = 15.0  # for a process that was told to stop and shows no progress
+_LAST_NEWS_S = 2.0  # for what a process that has ended still had in its pipe
 ROLES = {"send": "sender", "route": "router", "receive": "receiver"}
 
 
@@ -30,12 +33,13 @@ class _Member:
 
     def __init__(self, role: str, scenario: Scenario) -> None:
         self.news: dict[str, Any] = {}
+        self._noun, self._has_told_all = ROLES[role], threading.Event()
         self._source_pipe = _pipe_of(scenario) if role == "send" else ()
         terminal = (os.dup(2),) if role == "route" and os.name == "posix" else ()
         descriptors = (*terminal, *self._source_pipe)
         try:
             self.child = Child(
-                ROLES[role],
+                self._noun,
                 f"{__package__}.child",
                 [role, *map(str, terminal)],
                 encoding=JSON_LINES,
@@ -46,12 +50,26 @@ class _Member:
         finally:
             for each in descriptors:
                 os.close(each)
-        self.child.listen(self._hear)
+        self.child.listen(self._hear, on_end=self._has_told_all.set)
 
     def begin(self, scenario: Scenario, spool: Path) -> None:
         self.news = {}
         pipe = next(iter(self._source_pipe), None)
-        self.child.pipe.send({"keys": given(scenario), "spool": str(spool), "pipe": pipe})
+        keys = given(scenario)
+        pickles = {name: b64encode(each).decode() for name, each in pickles_for(keys).items()}
+        self.child.pipe.send({"keys": keys, "pickles": pickles, "spool": str(spool), "pipe": pipe})
+
+    @property
+    def failure(self) -> FramemendError | None:
+        """The error for a process that has failed. One that could tell why is quoted in full."""
+        if not (failure := self.child.failure):
+            return None
+        self._has_told_all.wait(_LAST_NEWS_S)
+        if not (told := self.news.get("failure")):
+            return failure
+        if isinstance(failure, BadInput):
+            return BadInput(told)
+        return FramemendError(f"the {self._noun} failed: {told}")
 
     @property
     def running(self) -> bool:
@@ -153,5 +171,5 @@ class Crew:
             deadline.enforce(scenario, spool)
 
     def _failure(self) -> FramemendError | None:
-        failures = (member.child.failure for member in self._members)
+        failures = (member.failure for member in self._members)
         return next(filter(None, failures), None)

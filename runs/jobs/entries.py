@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...common.errors import BadInput
+from ...common.settings import own_schemes
 from ...common.settings.layers import changed, given, with_one_queue
 from ...common.settings.links import links_of, links_used
 from ...common.settings.scenario import Scenario
@@ -46,12 +47,16 @@ def plan(
     if schemes is not None and not schemes:
         schemes = usual_schemes.on(scenario, each_link=each_link)
     names = schemes or [scenario.scheme]
-    has_rival = any(variant(scenario, name)[1].scheme in RIVALS for name in names)
+
+    def asked_by(name: str) -> tuple[str, Scenario]:
+        return variant(scenario, name) if schemes else (own_schemes.name_of(scenario), scenario)
+
+    has_rival = any(asked_by(name)[1].scheme in RIVALS for name in names)
     if has_rival and scenario.receiver.decode_ms is None:  # then all keep to its deadline
         scenario = changed(scenario, {"receiver.decode_ms": deadline.DECODE_MS})
     planned = dict[str, Entry]()
     for name in names:
-        label, asked = variant(scenario, name)
+        label, asked = asked_by(name)
         if has_rival:
             asked = with_one_queue(asked)
         if label in planned and planned[label].scenario.scheme != name:

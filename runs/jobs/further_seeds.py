@@ -41,13 +41,13 @@ class FurtherSeeds:
         self._confidence = USUAL_CONFIDENCE if seeds else _CONFIDENCE_OF_A_LOOK
         self._loses_at_random = any(_loses_at_random(each.channel) for each in links)
         self._samples = {name: dict[int, Sample]() for name in scenarios}
-        self._unranked: dict[tuple[str, int], dict[str, Any]] = {}  # by scheme and seed
+        self.figures = {name: dict[int, Mapping[str, Any]]() for name in scenarios}  # by seed
         self._bursts = dict.fromkeys(scenarios, 0.0)
         self._going_on, self._look = list(scenarios), 0
 
     def add(self, name: str, seed: int, figures: Mapping[str, Any]) -> None:
         self._samples[name][seed] = Sample.of(figures)
-        self._unranked[name, seed] = {field: figures.get(field) for field in _UNRANKED}
+        self.figures[name][seed] = figures
         if figures["measured_burst"]:
             self._bursts[name] += figures["dropped_loss"] / figures["measured_burst"]
 
@@ -80,7 +80,7 @@ class FurtherSeeds:
         return {
             "numbers": list(samples),
             **{field: [getattr(s, field) for s in samples.values()] for field in Sample._fields},
-            **{field: [self._unranked[name, s][field] for s in samples] for field in _UNRANKED},
+            **{field: [self.figures[name][s].get(field) for s in samples] for field in _UNRANKED},
             "mean": ranking.quality(name).mean if name in ranking.samples else None,
             "leads": {
                 other: {

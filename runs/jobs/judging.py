@@ -10,7 +10,7 @@ from ...common.settings.layers import changed
 from ..batch import tasks
 from ..drive.interrupt import INTERRUPTED
 from ..drive.measured import Measured
-from ..outcome import Result
+from ..outcome import Outcome, Result
 from ..results import report
 from . import entries
 from .entries import Entry
@@ -45,10 +45,11 @@ class Judge:
         """Run offline seeds during the `with` block, on cores that nothing else wants."""
         return self._runner.in_idle_time()
 
-    def finish(self, results: Mapping[str, Result]) -> str | None:
+    def finish(self, outcome: Outcome) -> str | None:
         """Run the seeds that are still wanted, and return why that stopped early, if it did."""
+        results = outcome.results
         if self._streamer.is_evidence:
-            return None if self._count in (None, 1) else self._live(results)
+            return None if self._count in (None, 1) else self._live(outcome)
         fell_behind = any(result.report["host_fell_behind"] for result in results.values())
         if not (self.will_run_offline or (fell_behind and len(results) > 1)):
             return None
@@ -61,10 +62,11 @@ class Judge:
             return str(
                 error
             )  # with no `seeds`, since those on which a scheme fails would be missing
-        _tell_reports(self._offline, results)
+        _tell(self._offline, outcome)
         return INTERRUPTED if stop.is_set() else None
 
-    def _live(self, results: Mapping[str, Result]) -> str | None:
+    def _live(self, outcome: Outcome) -> str | None:
+        results = outcome.results
         seeds = FurtherSeeds({name: self._asked[name] for name in results}, self._count, live=True)
         _add_first_seed(seeds, results)
         failure = None
@@ -76,7 +78,7 @@ class Judge:
                 measured = Measured(Path(spool))
                 result = report.build(entry.scenario, measured, entry.source, offline=False)
             seeds.add(name, seed, tasks.figures_of(result.report))
-        _tell_reports(seeds, results)
+        _tell(seeds, outcome)
         return failure
 
 
@@ -85,6 +87,7 @@ def _add_first_seed(seeds: FurtherSeeds, results: Mapping[str, Result]) -> None:
         seeds.add(name, result.report["scenario"]["seed"], tasks.figures_of(result.report))
 
 
-def _tell_reports(seeds: FurtherSeeds, results: Mapping[str, Result]) -> None:
+def _tell(seeds: FurtherSeeds, outcome: Outcome) -> None:
+    outcome.seeds = seeds.figures
     for name, figures in seeds.reported().items():
-        results[name].report["seeds"] = figures
+        outcome.results[name].report["seeds"] = figures

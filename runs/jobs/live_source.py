@@ -17,7 +17,7 @@ from .. import output
 from ..drive import live, source_recording
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
-from ..outcome import Outcome, Progress
+from ..outcome import KeptPictures, Outcome, Progress
 from ..results import files, report
 
 
@@ -29,6 +29,7 @@ def stream(
     with_vmaf: bool,
     lossless: bool,
     capture: bool,
+    keep_pictures: bool,
 ) -> Outcome:
     name, outcome, total = scenario.scheme, Outcome(), scenario.source.frames or 0
 
@@ -63,6 +64,9 @@ def stream(
         too_late = measured.sender.frames_dropped if measured.sender else 0
         counts = CaptureCounts(**source.counts).with_sender_drops(too_late)
         result.report["live_source"] = asdict(counts)
+        if keep_pictures:
+            shown = measured.pictures()
+            outcome.pictures[name] = KeptPictures.of(shown, source, source.format.matrix)
         source.move_to(claim.stage / folder.CAPTURED)
         claim.is_precious = True
         if outcome.failure:

@@ -20,7 +20,7 @@ from .. import output, rivals
 from ..batch import pool
 from ..drive import live, y4m
 from ..drive.interrupt import stop_on_interrupt
-from ..outcome import Outcome, Progress
+from ..outcome import KeptPictures, Outcome, Progress
 from ..results import files, report
 from . import entries, live_source
 from .entries import Entry
@@ -46,6 +46,7 @@ class Job:
     capture: bool = False
     seeds: int | None = None  # for a comparison; None for as many as it takes to tell
     each_link: bool = False  # a comparison also runs every link alone
+    keep_pictures: bool = False  # in memory, in the outcome
     progress: Progress = lambda what, done, total: None
     _crew: live.Crew = field(default_factory=live.Crew, init=False)
     _recording_notes: list[str] = field(default_factory=list, init=False)
@@ -66,6 +67,7 @@ class Job:
         reads = inputs.read_by(scenario)
         request = output.Request(self.out, self.overwrite, reads, [*writes, folder.CAPTURED])
         how = {"with_vmaf": self.vmaf, "lossless": self.lossless, "capture": self.capture}
+        how |= {"keep_pictures": self.keep_pictures}
         return live_source.stream(scenario, request, self.progress, **how)
 
     def _on_clip(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
@@ -152,8 +154,11 @@ class Job:
                 meter = self._meter("video", frames)
                 outcome.to_look_at = files.write_pictures(claim.stage, runs, meter)
         outcome.results = {name: run.result for name, run in runs.items()}
+        for name, run in runs.items() if self.keep_pictures else ():
+            shown, source = run.measured.pictures(), planned[name].source
+            outcome.pictures[name] = KeptPictures.of(shown, source, source.format.matrix)
         if compared and runs and not outcome.failure:
-            outcome.failure = judge.finish(outcome.results)
+            outcome.failure = judge.finish(outcome)
         if self.out and runs:
             if outcome.failure:
                 claim.stopped_early()

@@ -24,7 +24,7 @@ from ...scoring.align.thumbnails import Thumbnails
 from ...scoring.align.timeline import Pairing
 from ...sender.source import Source, open_source
 from .. import output
-from ..outcome import Outcome, Progress, Result
+from ..outcome import KeptPictures, Outcome, Progress, Result
 from ..results import files, links, report
 from .score_input import ReceivedVideo, StoredResults, as_stored
 
@@ -56,6 +56,7 @@ def score(
     in_order: bool = False,
     overlap: bool = False,
     received_size: str | None = None,
+    keep_pictures: bool = False,
 ) -> Outcome:
     """Score a video. The network figures in the folder of a `receive` carry over."""
     stored, source = StoredResults(received), open_source(scenario)
@@ -107,6 +108,8 @@ def score(
             series = _add_the_routers_counts(whole, path, scenario)
         name = stored.report["scenario"]["scheme"] if stored.report else "received"
         outcome = Outcome({name: Result(whole, rows)})
+        if keep_pictures:
+            outcome.pictures[name] = KeptPictures.of(seen.pictures(), part, video.matrix)
         if out:
             runs = {
                 name: files.Run(scenario, part, seen, outcome.results[name], link_series=series)

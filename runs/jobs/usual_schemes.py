@@ -12,8 +12,15 @@ _BONDED_ONE_WAY = ("auto", "plain+duplicate", "repair+alternate", "mdc-amhc")
 
 
 def on(scenario: Scenario, *, each_link: bool) -> tuple[str, ...]:
-    """Return a few schemes that suit the source and the links. With `each_link`, the links alone
-    are the baseline."""
+    """Return a few schemes that suit the source and the links. If the scenario has schemes of its
+    own, return those after the first of the few."""
+    usual = _built_in(scenario, each_link=each_link)
+    own = scenario._schemes.tables
+    return tuple(dict.fromkeys([usual[0], *own])) if own else usual
+
+
+def _built_in(scenario: Scenario, *, each_link: bool) -> tuple[str, ...]:
+    """With `each_link`, the links alone are the baseline."""
     if open_source(scenario).format.still:
         return ("bilinear+alternate",) if each_link else _STILL
     links = [link.scenario for link in links_of(scenario)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
+from ...common.settings import own_schemes
 from ...common.settings.layers import changed, given, with_one_queue
 from ...common.settings.links import links_of, links_used
 from ...common.settings.scenario import Scenario
@@ -98,8 +99,9 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
 def _usual_schemes(scenario: Scenario) -> list[str]:
     """Return the scenario's scheme, or else `auto`. If that scheme leaves links idle which `auto`
     would use, return both."""
-    if not (stated := given(scenario).get("scheme")):
+    if "scheme" not in given(scenario):
         return ["auto"]
+    stated = own_schemes.name_of(scenario)
     if len(links_used(scenario)) < len(links_used(changed(scenario, {"scheme": "auto"}))):
         return [stated, "auto"]
     return [stated]

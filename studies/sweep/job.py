@@ -1,5 +1,6 @@
 """A sweep from start to end. Each finished run is a file of its own, so a killed sweep resumes."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -7,12 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...common.errors import BadInput, FramemendError
-from ...common.passwords import labels
 from ...common.scenario_files import inputs
-from ...common.scenario_files.formats import FORMAT, as_stored
+from ...common.scenario_files.formats import FORMAT, as_stored, without_secrets
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
-from ...reports import folder, page, plot
+from ...reports import folder, page
 from ...runs import output
 from ...runs.batch import runner, tasks
 from ...runs.batch.run import Run
@@ -20,11 +20,12 @@ from ...runs.batch.workers import Cluster, Local
 from ...runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ...runs.results.report import versions
 from . import sweep_page
-from .plan import manner_of, on_equal_terms, plan
+from .axes import axes_of, on_equal_terms
+from .plan import manner_of, plan
 from .store import RunStore
 from .summary import Summary
 
-_FILES = (folder.RESULTS, folder.CURVES, folder.PAGE)
+_FILES = (folder.RESULTS, *sweep_page.FILES)
 
 Answers = dict[str, dict[str, Any] | None]  # the figures of each run, by its name
 
@@ -35,14 +36,15 @@ class Swept(NamedTuple):
     summary: Summary
     stopped: str | None  # why, if it ended early
     home: Path  # where its files are
+    rows: list[dict[str, Any]]  # those of results.csv
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """What to vary, and how to run it. The `sweep` command makes one."""
+    """What to vary, and how to run it. The `sweep` command and the Python API each make one."""
 
     scenario: Scenario
-    vary: Mapping[str, Sequence[str]]
+    vary: Mapping[str, Sequence[Any]]
     seeds: int
     out: Path
     live: bool = False
@@ -50,6 +52,7 @@ class Sweep:
     jobs: int | None = None
     cluster: str | None = None
     overwrite: bool = False
+    stops_at_failure: bool = False  # or else the other runs go on
     _digests: dict[str, str] = field(default_factory=dict, init=False)
 
     def carry_out(self, on_progress: Callable[[int, int], None]) -> Swept:
@@ -74,12 +77,12 @@ class Sweep:
             answers: Answers = {run.name: store.find(run) for run in runs}
             stopped = self._work(runs, store, answers, on_progress)
             is_whole = not stopped and not any("error" in (each or ()) for each in answers.values())
-            summary, home = self._write(claim.stage, runs, answers), claim.home(is_whole=is_whole)
+            rows, home = self._write(claim.stage, runs, answers), claim.home(is_whole=is_whole)
             self._describe(claim.stage, home, stopped)
             page.write(claim.stage, sweep_page.content)
             if is_whole:
                 claim.finish()
-        return Swept(summary, stopped, home)
+        return Swept(Summary(list(self.vary), rows), stopped, home, rows)
 
     def _work(
         self,
@@ -102,13 +105,17 @@ class Sweep:
                     answers[run.name] = answer
                     store.keep(run, answer)
                     on_progress(len(runs) - len(to_do) + done, len(runs))
+                    if "error" in answer and self.stops_at_failure and not stop.is_set():
+                        which = [*run.varied.values(), f"seed {run.seed}"]
+                        return f"{', '.join(which)}: {answer['error']}"
             except BadInput:
                 raise
             except FramemendError as error:
                 return str(error)
         return INTERRUPTED if any(answers[run.name] is None for run in to_do) else None
 
-    def _write(self, stage: Path, runs: Sequence[Run], answers: Answers) -> Summary:
+    def _write(self, stage: Path, runs: Sequence[Run], answers: Answers) -> list[dict[str, Any]]:
+        """Write results.csv, and return its rows."""
         columns = list(dict.fromkeys([*self.vary, "seed", *tasks.FIGURES, "warnings", "error"]))
         rows = [
             dict.fromkeys(columns) | run.varied | {"seed": run.seed} | answer
@@ -116,22 +123,28 @@ class Sweep:
             if (answer := {"error": run.problem} if run.problem else answers[run.name])
         ]
         folder.write_csv(stage / folder.RESULTS, columns, rows)
-        summary = Summary(list(self.vary), rows)
-        if panels := summary.panels():
-            plot.write(stage / folder.CURVES, summary.caption(), panels)
-        return summary
+        return [{column: row[column] for column in columns} for row in rows]
 
     def _describe(self, stage: Path, home: Path, stopped: str | None) -> None:
         """Write the report into `stage`, for a result that will be in `home`."""
-        vary = {key: [*labels(key, values).values()] for key, values in self.vary.items()}
+        axes, namer = axes_of(self.scenario, self.vary), inputs.Namer(home, self._digests)
+        vary = {key: [choice.label for choice in choices] for key, choices in axes.items()}
+        schemes = {
+            label: without_secrets(namer.in_keys(_as_json(keys)))
+            for label, keys in axes.get("scheme", ())
+        }
         report = {
             "format": FORMAT,
-            "scenario": as_stored(on_equal_terms(self.scenario, self.vary)),
-            "sweep": {"vary": vary, "seeds": self.seeds},
+            "scenario": as_stored(on_equal_terms(self.scenario, axes)),
+            "sweep": {"vary": vary, "seeds": int(self.seeds), "schemes": schemes},
             "driver": "live" if self.live else "offline",
             "stopped": stopped,
             "files": [*_FILES, folder.REPORT],
             "versions": versions(),
         }
-        namer = inputs.Namer(home, self._digests)
         folder.write_json(stage / folder.REPORT, namer.in_report(report))
+
+
+def _as_json(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a scheme's keys with whole paths, and with text for what JSON cannot hold."""
+    return json.loads(json.dumps(inputs.with_absolute_paths(keys, Path.cwd()), default=str))

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import BadInput
-from ...common.scenario_files import inputs
-from ...common.settings.layers import changed, flatten
+from ...common.scenario_files import inputs, reading
+from ...common.settings.layers import changed, flatten, overlay, resolve
 from ...reports import folder, ownership
-from ...runs.loading import load
 
 Row = dict[str, Any]
 
@@ -78,7 +77,7 @@ def _values_by_name(home: Path, report: Mapping[str, Any]) -> Iterator[tuple[str
 
 def _keys_then(home: Path, report: Mapping[str, Any], varied: Mapping[str, str]) -> Row:
     """Return every key of that format: as stored, but for those that the varied ones change."""
-    base = load(home / folder.REPORT)
+    base = resolve(overlay({}, reading.read(str(home / folder.REPORT))))  # which runs no function
     typed = inputs.with_absolute_paths({k: v or None for k, v in varied.items()}, Path.cwd())
     before, after = flatten(base.model_dump()), flatten(changed(base, typed).model_dump())
     unset = " ".join(_UNSET_SINCE[since] for since in range(1, report["format"] + 1)).split()
