@@ -48,7 +48,8 @@ def follow(
     count = cv2.blur(np.array([each.known for each in fields], np.float32).sum(axis=0), (17, 17))
     right, down = np.moveaxis(total, 2, 0) / (count + 0.01)
     y, x = np.indices(plane.shape, np.float32)
-    return cv2.remap(previous, x + right, y + down, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+    moved = cv2.remap(previous, x + right, y + down, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+    return moved / 2 + plane / 2  # the plane's holes hold FFmpeg's guess
 
 
 def halfway(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -71,7 +72,8 @@ def fading(
 
 class BlockMeans:
     """A watermark: four bits of each macroblock's mean, hidden in the means of four 8x8 blocks
-    elsewhere by quantisation index modulation. Sides must be multiples of 16."""
+    elsewhere by quantisation index modulation. It is for stills whose sides are multiples of 16:
+    in H.264, errors that spread from a loss would falsify its bits."""
 
     def __init__(self, *, width: int, height: int, key: str, step: float = 4) -> None:
         self.grid, self.step = (height // 16, width // 16), step

@@ -168,6 +168,19 @@ mine.returned = ()
         {"scheme": "repair", "parity__share": 0.1},
         {"scheme": "mdc-pixel"},
         {"sender__codec": "tcode"},
+        {
+            "sender__codec": "raw",
+            "sender__packet_bytes": 1200,
+            "channel__ber": 1e-4,
+            "receiver__detect": "impulse",
+        },
+        {
+            "scheme": "auto",
+            "source__frames": 40,
+            "channel__delay_ms": 100,
+            "channel__rate_kbps": 60,
+            "sender__wire_kbps": 200,
+        },
     ],
 )
 def test_writing_into_arguments_or_old_results_harms_nothing(tmp_path, keys):
@@ -256,6 +269,25 @@ def mine(plane, lost, previous):
     timed = report["part_ms"]["receiver.conceal"]
     assert timed["frames"] == report["damaged_frames"] > 2
     assert 12 <= timed["median"] < 300 <= timed["worst"]
+
+
+@pytest.mark.slow
+def test_a_part_that_is_slow_to_load_is_loaded_once_and_before_a_live_stream(tmp_path):
+    code = f"""
+import functools, time
+@functools.cache
+def network(shape):
+    with open({str(tmp_path / "loads")!r}, "a") as loads:
+        print(shape, file=loads)
+    time.sleep(2)
+def mine(*, picture, following):
+    network(picture[0].shape)
+    return picture"""
+    keys = LOSSY | {"receiver__conceal": own(tmp_path, code), "receiver__delay_ms": 500}
+    report = scenarios.run(small(**keys), offline=False).report
+    assert (tmp_path / "loads").read_text() == "(144, 176)\n"
+    assert report["driver"] == "live" and report["late_frames"] == 0
+    assert report["part_ms"]["receiver.conceal"]["worst"] < 1000
 
 
 def test_a_part_that_is_never_called_is_warned_of():
