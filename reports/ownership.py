@@ -10,6 +10,11 @@ from typing import Any
 
 from . import folder
 
+# A sweep that was stored before these files existed does not list them, but `framemend report` adds
+# them. Each then says inside who wrote it, which tells it from a user's file of the same name.
+STAMP = "Written by framemend"
+STAMPED = (folder.CURVES_PDF, folder.CURVES_SVG, folder.LATEX_TABLE)
+
 _STORED_RUN = re.compile(r"[0-9a-f]{24}\.json")
 
 
@@ -28,6 +33,8 @@ def own_files(home: Path) -> list[Path]:
     if (report := report_in(home)) is None:
         return []
     names = [name for name in _listed(report) if name != folder.REPORT]
+    if "sweep" in report:
+        names += [name for name in STAMPED if _is_stamped(home / name)]
     others = _replaced_subfolders(home, report)
     names = [name for name in names if str(name).partition("/")[0] not in others]
     paths = [home / name for name in dict.fromkeys(names) if _is_within(home, name)]
@@ -53,6 +60,12 @@ def remove(files: Iterable[Path], home: Path) -> None:
     for subfolder in subfolders - {home}:
         with suppress(OSError):
             subfolder.rmdir()
+
+
+def _is_stamped(path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_file() and STAMP.encode() in path.read_bytes()
+    return False
 
 
 def _replaced_subfolders(home: Path, report: Mapping[str, Any]) -> set[str]:

@@ -3,6 +3,8 @@
 import base64
 import io
 import json
+import os
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -46,10 +48,19 @@ def write(home: Path, content_of: ContentOf) -> Path:
     content |= {"verdict": f"{title}." if more else title, "more": more}
     template = environment.get_template(content.get("template", "report.html"))
     text = template.render(stopped=report["stopped"], **content)
-    for name, data in content.get("attachments", {}).items():
-        folder.write_whole(home / name, data)
+    _attach(home, content.get("attachments", {}))
     folder.write_whole(home / folder.PAGE, text)
     return home / folder.PAGE
+
+
+def _attach(home: Path, files: Mapping[str, bytes]) -> None:
+    """Write these files, but never over one that is not the result's own."""
+    own = ownership.own_files(home) if files else []
+    for name, data in files.items():
+        if os.path.lexists(path := home / name) and path not in own:
+            print(f"{path} is not this result's, so it stays; move it to get ours", file=sys.stderr)
+        else:
+            folder.write_whole(path, data)
 
 
 def as_toml(scenario: Mapping[str, Any]) -> str:

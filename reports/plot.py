@@ -8,8 +8,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+from . import lettering
+
 Points = Sequence[tuple[Any, float]]  # x is a number or a name
 _DASHED = ("published", "fitted")  # what the names of such curves start with
+_STYLE = {
+    "text.parse_math": False,  # a $ in a name stays a $
+    "pdf.fonttype": 42,  # TrueType; publishers refuse Type 3
+    "svg.fonttype": "none",  # text stays text
+    "svg.hashsalt": "framemend",  # or each file would get random identifiers
+}
+_UNNAMED = "_child"  # how Matplotlib starts the label of a line that was given none
+_LEGEND_PT, _PANEL_INCHES = 8, 4
 
 
 class Pin(NamedTuple):
@@ -42,16 +52,21 @@ class Panel:
 
 
 @contextmanager
+def own_style() -> Generator[None]:
+    """Draw and save by our settings, whatever a notebook or a matplotlibrc has set."""
+    from matplotlib import style
+
+    # A letter that the font lacks is no cause for a warning.
+    with style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+@contextmanager
 def figure_in(path: Path | BinaryIO, width: float, height: float) -> Generator[Any]:
     """Yield a Matplotlib figure of this size in inches, and then write it."""
-    import matplotlib
     from matplotlib.figure import Figure
 
-    # A $ in a file's name stays a $, and a letter that the font lacks is no cause for a warning.
-    with (
-        matplotlib.rc_context({"text.parse_math": False}),
-        warnings.catch_warnings(action="ignore"),
-    ):
+    with own_style():
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         figure.savefig(path, format="png", dpi=110)
@@ -62,7 +77,8 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
 
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / columns)
-    with figure_in(path, max(5.2 * columns, width), 4 * rows) as figure:
+    width, tallest = max(5.2 * columns, width), 0.0
+    with figure_in(path, width, _PANEL_INCHES * rows) as figure:
         figure.suptitle(title, wrap=True)
         for index, panel in enumerate(panels, start=1):
             axes = figure.add_subplot(rows, columns, index)
@@ -100,7 +116,34 @@ def write(path: Path | BinaryIO, title: str, panels: Sequence[Panel], *, width: 
                 axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axes.xaxis.set_minor_formatter("")
             axes.grid(alpha=0.3)
-            axes.legend(fontsize=8)
+            tallest = max(tallest, _legend_under(axes, width / columns - 1))
+        figure.set_figheight((_PANEL_INCHES + tallest) * rows)
+
+
+def _legend_under(axes: Any, inches: float) -> float:
+    """Put the legend under the axis's label, where it covers no data, in as many columns as fit
+    into `inches`. Return its height in inches."""
+    from matplotlib.transforms import offset_copy
+
+    named = [line for line in axes.lines if not line.get_label().startswith(_UNNAMED)]
+    if not named:
+        return 0
+    beside = 5 * _LEGEND_PT / 72  # the sample of the line, and the gaps
+    labels = [lettering.fitted(each.get_label(), _LEGEND_PT, inches - beside) for each in named]
+    widest = max(lettering.width(label, _LEGEND_PT) for label in labels) + beside
+    legend = axes.legend(
+        named,
+        ["name"] * len(named),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=offset_copy(axes.transAxes, axes.figure, y=-32, units="points"),
+        ncols=max(1, int(inches / widest)),
+        fontsize=_LEGEND_PT,
+        frameon=False,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # only now, as Matplotlib 3.9 drops a name that starts with _
+    return legend.get_window_extent().height / axes.figure.dpi
 
 
 def _draw_pin(axes: Any, pin: Pin, colour: Any) -> None:

@@ -106,7 +106,8 @@ def _of_one_run(name: str, report: Report) -> str:
     return f"{opening} The worst frame had {report['psnr_y_worst']:.1f} dB{also}."
 
 
-def of_ranking(ranking: Ranking) -> str:
+def of_ranking(ranking: Ranking, proviso: str = "") -> str:
+    """Return the verdict. A `proviso` ends its first sentence, which is a page's headline."""
     sentences = [*_on_quality(ranking), *_on_bad_moments(ranking)] if ranking.duels else []
     if ranking.unranked:
         names = listed(ranking.unranked) if ranking.duels else "the schemes"
@@ -117,6 +118,8 @@ def of_ranking(ranking: Ranking) -> str:
         seeds, quality = len(ranking.samples[name]), ranking.quality(name)
         scope = f" over {seeds} seeds" if quality.margin > 0 else ""
         sentences.append(f"{name} gave {_quality(ranking, quality)}{scope}.")
+    if sentences and proviso:
+        sentences[0] = f"{sentences[0].removesuffix('.')}, {proviso}."
     return " ".join(sentences)
 
 

@@ -1,18 +1,19 @@
-"""A sweep's rows as means over seeds: a table, curves and a verdict."""
+"""A sweep's rows as means over seeds: a table, the winners and a verdict."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ...reports import labels, verdict
+from ...reports import verdict
 from ...reports.plot import Panel
 from ...scoring import bjontegaard
 from ...scoring.confidence import Estimate, estimate
 from ...scoring.ranking import Ranking, Sample, decibels, merged, needs_pooling
+from .roles import Cell, Roles
 
 Row = Mapping[str, Any]
-Cell = tuple[str, ...]  # the varied keys' values
 
+QUALITY = "psnr_y_mean"
 _COLUMNS = {  # field: heading, format
     "psnr_y_mean": ("PSNR dB", ".2f"),
     "ssim_mean": ("SSIM", ".3f"),
@@ -34,15 +35,16 @@ class Summary:
         self._failed = [row for row in rows if row["error"]]
         self._cells: dict[Cell, list[Row]] = {}
         finished = [row for row in rows if not row["error"]]
-        self._is_pooled = needs_pooling(map(Sample.of, finished))
+        self.is_pooled = needs_pooling(map(Sample.of, finished))
         for row in finished:
             self._cells.setdefault(self._cell(row), []).append(row)
-        self._fields = [f for f in _COLUMNS if finished and finished[0][f] not in (None, "")]
+        self.fields = [f for f in _COLUMNS if finished and finished[0][f] not in (None, "")]
+        self.roles = Roles(keys, self._cells)
 
     def table(self) -> list[list[str]]:
-        lines = [[*self._keys, "seeds", *map(self._heading, self._fields)]]
+        lines = [[*self._keys, "seeds", *map(self._heading, self.fields)]]
         for cell, rows in self._cells.items():
-            figures = [self._text(cell, field) for field in self._fields]
+            figures = [self._text(cell, field) for field in self.fields]
             lines.append([*cell, str(len(rows)), *figures])
         return lines
 
@@ -63,38 +65,71 @@ class Summary:
         return [*self.failures(), *warned]
 
     def caption(self) -> str:
-        varies = any(self._estimate(cell, "psnr_y_mean").margin > 0 for cell in self._cells)
+        varies = any(self.estimate(cell, QUALITY).margin > 0 for cell in self._cells)
         return "Means with 95 % intervals over seeds" if varies else "Means over seeds"
 
+    def seeds(self) -> tuple[int, int]:
+        """Return the fewest and the most runs that a combination has finished."""
+        counts = [len(rows) for rows in self._cells.values()]
+        return min(counts), max(counts)
+
     def verdict(self) -> str:
-        """Judge the schemes, or else the first key's values, over all the runs that they share."""
+        """Judge the rivals, or else the first key's values, over all the runs that they share. Say
+        what that is an average over, and where another is the winner."""
         if not self._cells:
             return "No run finished."
-        judged = self._judged_keys()
+        judged = self.roles.rivals or self.roles.telling[:1]
+        others = self.roles.without(*judged)
         runs: dict[str, dict[tuple[int, Cell], Sample]] = {}
-        for rows in self._cells.values():
-            for row in rows:
-                others = tuple(str(row[key]) for key in self._keys if key not in judged)
-                own = runs.setdefault(_name_of(row, judged) or "The scenario", {})
-                own[int(row["seed"]), others] = Sample.of(row)
+        for cell, rows in self._cells.items():
+            own = runs.setdefault(_name_of(rows[0], judged) or "The scenario", {})
+            condition = tuple(self.roles.value(cell, key) for key in others)
+            own |= {(int(row["seed"]), condition): Sample.of(row) for row in rows}
         shared = set.intersection(*map(set, runs.values()))
         if not shared:
             return "The values have no finished runs in common."
         conditions: dict[int, list[Cell]] = {}
-        for seed, others in sorted(shared):
-            conditions.setdefault(seed, []).append(others)
+        for seed, condition in sorted(shared):
+            conditions.setdefault(seed, []).append(condition)
         samples = {
             name: {seed: merged([own[seed, c] for c in each]) for seed, each in conditions.items()}
             for name, own in runs.items()
         }
-        return verdict.of_ranking(Ranking(samples))
+        ranking = Ranking(samples)
+        averaged = _averaged_over(others, {condition for _, condition in shared})
+        exceptions = self._exceptions(ranking.order[:1], judged) if averaged else ()
+        return " ".join([verdict.of_ranking(ranking, averaged), *exceptions])
 
-    def _judged_keys(self) -> list[str]:
-        """Return the varied keys that tell schemes apart. One that replaces a part of a scheme
-        makes another scheme of it."""
-        if "scheme" not in self._keys:
-            return list(self._keys[:1])
-        return [key for key in self._keys if key == "scheme" or key in labels.PARTS]
+    def _exceptions(self, leader: Sequence[str], judged: Sequence[str]) -> Iterator[str]:
+        """Yield a sentence for each rival that wins somewhere, but does not lead on average."""
+        places: dict[str, list[str]] = {}
+        for cell in self.winners():
+            row = self._cells[cell][0]
+            if (name := _name_of(row, judged)) not in leader:
+                places.setdefault(name, []).append(_name_of(row, self.roles.without(*judged)))
+        for name, (first, *more) in places.items():
+            also = f", and in {len(more)} more of the combinations" if more else ""
+            yield f"{name} is the best at {first}{also}."
+
+    def winners(self) -> Iterator[Cell]:
+        """Yield each combination that leads its rivals beyond chance, with the other keys alike."""
+        others = self.roles.without(*self.roles.rivals)
+        contests: dict[Cell, dict[str, Cell]] = {}
+        for cell in self._cells:
+            contest = contests.setdefault(tuple(self.roles.value(cell, k) for k in others), {})
+            contest[self._name(cell)] = cell
+        for contest in contests.values():
+            winner = Ranking({name: self._samples(cell) for name, cell in contest.items()}).winner
+            # Where seeds are missing, the winner on the shared ones may not have the highest mean.
+            if winner == max(contest, key=lambda name: self.estimate(contest[name], QUALITY).mean):
+                yield contest[str(winner)]
+
+    def _samples(self, cell: Cell) -> dict[int, Sample]:
+        """Return a combination's runs, to be ranked by the same kind of PSNR as the table shows."""
+        return {
+            int(row["seed"]): Sample.of(row)._replace(identical_frames=self.is_pooled)
+            for row in self._cells[cell]
+        }
 
     def rate_differences(self) -> list[list[str]]:
         """Where the rate is varied, return a table of each value of `scheme`, or else of the first
@@ -106,11 +141,11 @@ class Summary:
             return []
         compared_at = keys.index("scheme") if "scheme" in keys else others[0]
         differences = []
-        for field in (field for field in ("psnr_y_mean", "vmaf_mean") if field in self._fields):
+        for field in (field for field in ("psnr_y_mean", "vmaf_mean") if field in self.fields):
             groups: dict[Cell, dict[str, list[tuple[float, float]]]] = {}
             for cell in self._cells:
                 curves = groups.setdefault(tuple(cell[a] for a in others if a != compared_at), {})
-                point = self._estimate(cell, "wire_kbps").mean, self._estimate(cell, field).mean
+                point = self.estimate(cell, "wire_kbps").mean, self.estimate(cell, field).mean
                 curves.setdefault(self._name(cell, but=rate_at), []).append(point)
             for curves in groups.values():
                 differences += bjontegaard.against_first(curves, field)
@@ -129,10 +164,10 @@ class Summary:
         if numeric[at]:
             cells.sort(key=lambda cell: _number(cell[at]) or 0)
         panels = []
-        for field in (field for field in _PLOTTED if field in self._fields):
+        for field in (field for field in _PLOTTED if field in self.fields):
             curves, margins = {}, {}
             for cell in cells:
-                name, point = self._name(cell, but=at) or "mean", self._estimate(cell, field)
+                name, point = self._name(cell, but=at) or "mean", self.estimate(cell, field)
                 curves.setdefault(name, []).append(
                     (_number(cell[at]) if numeric[at] else cell[at], point.mean)
                 )
@@ -148,19 +183,19 @@ class Summary:
         return _name_of(dict(zip(self._keys, cell, strict=True)), keys)
 
     def _heading(self, field: str) -> str:
-        is_quality = field == "psnr_y_mean"
-        return verdict.quality_heading(self._is_pooled) if is_quality else _COLUMNS[field][0]
+        is_quality = field == QUALITY
+        return verdict.quality_heading(self.is_pooled) if is_quality else _COLUMNS[field][0]
 
-    def _estimate(self, cell: Cell, field: str) -> Estimate:
+    def estimate(self, cell: Cell, field: str) -> Estimate:
         rows = self._cells[cell]
-        if field == "psnr_y_mean":
-            return estimate(decibels([Sample.of(row) for row in rows], pooled=self._is_pooled))
+        if field == QUALITY:
+            return estimate(decibels([Sample.of(row) for row in rows], pooled=self.is_pooled))
         return estimate(
             [_loss(row) if field == "measured_loss" else float(row[field]) for row in rows]
         )
 
     def _text(self, cell: Cell, field: str) -> str:
-        point = self._estimate(cell, field)
+        point = self.estimate(cell, field)
         return format(point if field in _PLOTTED else point.mean, _COLUMNS[field][1])
 
 
@@ -170,6 +205,13 @@ def _name_of(row: Row, keys: Sequence[str]) -> str:
     scheme = str(row["scheme"]) if "scheme" in keys else ""
     others = [f"{key} = {row[key]}" for key in keys if key != "scheme" and f" {key}=" not in scheme]
     return ", ".join([scheme, *others] if scheme else others)
+
+
+def _averaged_over(keys: Sequence[str], conditions: set[Cell]) -> str:
+    """Return the words that say over which keys a verdict is a mean, if over any."""
+    counts = {key: len({each[at] for each in conditions}) for at, key in enumerate(keys)}
+    parts = [f"{count} values of {key}" for key, count in counts.items() if count > 1]
+    return f"averaged over {verdict.listed(parts)}" if parts else ""
 
 
 def _loss(row: Row) -> float:
