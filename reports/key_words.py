@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 from ..common import plugins
 from ..common.settings import link_keys
+from ..common.settings.part_keys import PLUGGABLE, owner_of
 from .key_names import NAMES
 
 _FILE_KEYS = ("source.path", "source.reference", "channel.trace", "channel.pattern")
@@ -25,7 +26,8 @@ class Varied:
         link, general = link_keys.split(key)
         table, _, rest = general.partition(".")
         self._general = f"channel.{rest}" if table == "reply" else general
-        self._name, self._unit = NAMES.get(self._general, (key, ""))
+        own_name = key.rpartition(".")[2] if owner_of(key) else key
+        self._name, self._unit = NAMES.get(self._general, (own_name, ""))
         if self._general in NAMES:
             self._name += " on the way back" if table == "reply" else ""
             self._name += f" on link {link}" if link else ""
@@ -78,6 +80,6 @@ class Varied:
     def _short(self, value: str) -> str:
         if (number := self._number(value)) is not None:
             return value if "/" in value else as_text(number)
-        if self._general != "scheme" and plugins.is_plugin(value):
-            return value.rpartition(":")[2]
+        if self._general in PLUGGABLE and plugins.is_plugin(value):
+            return plugins.label(value)
         return value or "unset"

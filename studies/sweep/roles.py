@@ -56,11 +56,21 @@ class Roles:
         return self.title(cell, keys)
 
     def title(self, cell: Cell, keys: Sequence[str]) -> str:
-        """Return what these keys call a cell where no heading explains them. A scheme's label may
-        already name the part that replaced its own."""
-        scheme = self.value(cell, "scheme") if "scheme" in keys else ""
-        said = sorted((k for k in keys if f" {k}=" not in scheme), key=lambda k: k != "scheme")
-        return ", ".join(self.varied[key].phrase(self.value(cell, key)) for key in said)
+        """Return what these keys call a cell where no heading explains them."""
+        return ", ".join(self.varied[k].phrase(self.value(cell, k)) for k in self.said(cell, keys))
+
+    def said(self, cell: Cell, keys: Sequence[str]) -> list[str]:
+        """Return the keys that a cell's name must give, with the scheme first. A scheme's label may
+        already tell which part replaced its own."""
+        if "scheme" not in keys:
+            return list(keys)
+        scheme = self.value(cell, "scheme")
+
+        def is_told(key: str) -> bool:
+            alike = (each for each in self._cells if self.value(each, "scheme") == scheme)
+            return f" {key}=" in scheme and len({self.value(each, key) for each in alike}) <= 1
+
+        return ["scheme", *(key for key in keys if key != "scheme" and not is_told(key))]
 
     def in_order(self, keys: Sequence[str]) -> list[Cell]:
         """Return the cells sorted by these keys: numbers rising, and names as they were given."""

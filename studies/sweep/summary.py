@@ -1,11 +1,9 @@
 """A sweep's rows as means over seeds: a table, the winners and a verdict."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...reports import verdict
-from ...reports.plot import Panel
 from ...scoring import bjontegaard
 from ...scoring.confidence import Estimate, estimate
 from ...scoring.ranking import Ranking, Sample, decibels, merged, needs_pooling
@@ -24,7 +22,7 @@ _COLUMNS = {  # field: heading, format
 }
 _MAX_WARNED = 5
 _RATE_KEYS = ("sender.wire_kbps", "sender.qp")
-_PLOTTED = ("psnr_y_mean", "ssim_mean", "vmaf_mean")
+_WITH_INTERVALS = ("psnr_y_mean", "ssim_mean", "vmaf_mean")
 
 
 class Summary:
@@ -82,7 +80,7 @@ class Summary:
         others = self.roles.without(*judged)
         runs: dict[str, dict[tuple[int, Cell], Sample]] = {}
         for cell, rows in self._cells.items():
-            own = runs.setdefault(_name_of(rows[0], judged) or "The scenario", {})
+            own = runs.setdefault(self._name(cell, judged) or "The scenario", {})
             condition = tuple(self.roles.value(cell, key) for key in others)
             own |= {(int(row["seed"]), condition): Sample.of(row) for row in rows}
         shared = set.intersection(*map(set, runs.values()))
@@ -104,9 +102,8 @@ class Summary:
         """Yield a sentence for each rival that wins somewhere, but does not lead on average."""
         places: dict[str, list[str]] = {}
         for cell in self.winners():
-            row = self._cells[cell][0]
-            if (name := _name_of(row, judged)) not in leader:
-                places.setdefault(name, []).append(_name_of(row, self.roles.without(*judged)))
+            if (name := self._name(cell, judged)) not in leader:
+                places.setdefault(name, []).append(self._name(cell, self.roles.without(*judged)))
         for name, (first, *more) in places.items():
             also = f", and in {len(more)} more of the combinations" if more else ""
             yield f"{name} is the best at {first}{also}."
@@ -146,41 +143,19 @@ class Summary:
             for cell in self._cells:
                 curves = groups.setdefault(tuple(cell[a] for a in others if a != compared_at), {})
                 point = self.estimate(cell, "wire_kbps").mean, self.estimate(cell, field).mean
-                curves.setdefault(self._name(cell, but=rate_at), []).append(point)
+                curves.setdefault(self._name(cell, [keys[a] for a in others]), []).append(point)
             for curves in groups.values():
                 differences += bjontegaard.against_first(curves, field)
         return bjontegaard.table(differences)
 
-    def panels(self) -> list[Panel]:
-        """Plot along the first key that has numbers, with a curve for each mix of the others."""
-        if not (self._keys and self._cells):
-            return []
-        numeric = [
-            all(_number(cell[at]) is not None for cell in self._cells)
-            for at in range(len(self._keys))
-        ]
-        at = numeric.index(True) if any(numeric) else 0
-        cells = list(self._cells)
-        if numeric[at]:
-            cells.sort(key=lambda cell: _number(cell[at]) or 0)
-        panels = []
-        for field in (field for field in _PLOTTED if field in self.fields):
-            curves, margins = {}, {}
-            for cell in cells:
-                name, point = self._name(cell, but=at) or "mean", self.estimate(cell, field)
-                curves.setdefault(name, []).append(
-                    (_number(cell[at]) if numeric[at] else cell[at], point.mean)
-                )
-                margins.setdefault(name, []).append(0 if math.isnan(point.margin) else point.margin)
-            panels.append(Panel("", self._keys[at], self._heading(field), curves, margins=margins))
-        return panels
-
     def _cell(self, row: Row) -> Cell:
         return tuple(str(row[key]) for key in self._keys)
 
-    def _name(self, cell: Cell, but: int | None = None) -> str:
-        keys = [key for at, key in enumerate(self._keys) if at != but]
-        return _name_of(dict(zip(self._keys, cell, strict=True)), keys)
+    def _name(self, cell: Cell, keys: Sequence[str] | None = None) -> str:
+        """Return what a combination is called by these keys, or else by all."""
+        values = dict(zip(self._keys, cell, strict=True))
+        said = self.roles.said(cell, self._keys if keys is None else keys)
+        return ", ".join(values[k] if k == "scheme" else f"{k} = {values[k]}" for k in said)
 
     def _heading(self, field: str) -> str:
         is_quality = field == QUALITY
@@ -196,15 +171,7 @@ class Summary:
 
     def _text(self, cell: Cell, field: str) -> str:
         point = self.estimate(cell, field)
-        return format(point if field in _PLOTTED else point.mean, _COLUMNS[field][1])
-
-
-def _name_of(row: Row, keys: Sequence[str]) -> str:
-    """Return what a row is called by these keys. A scheme's label may already name the part that
-    replaced its own."""
-    scheme = str(row["scheme"]) if "scheme" in keys else ""
-    others = [f"{key} = {row[key]}" for key in keys if key != "scheme" and f" {key}=" not in scheme]
-    return ", ".join([scheme, *others] if scheme else others)
+        return format(point if field in _WITH_INTERVALS else point.mean, _COLUMNS[field][1])
 
 
 def _averaged_over(keys: Sequence[str], conditions: set[Cell]) -> str:
@@ -220,10 +187,3 @@ def _loss(row: Row) -> float:
     if "identical_frames" not in row and float(row["dropped_queue"] or 0):
         return (float(row["dropped_loss"]) + float(row["dropped_queue"])) / float(row["sent"])
     return float(row["measured_loss"])
-
-
-def _number(text: str) -> float | None:
-    try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        return None

@@ -152,7 +152,8 @@ def test_every_key_has_words_and_a_unit_that_its_name_implies():
         ("links.a.reply.ber", ["1e-5"], "Bit error rate on the way back on link a", ["0.00001"]),
         ("source.path", ["/x/a/f.y4m", "/x/b/f.y4m"], "Clip", ["a/f.y4m", "b/f.y4m"]),
         ("receiver.conceal", ["copy", "/x/mine.py:fill"], "Concealer", ["copy", "fill"]),
-        ("mine.radius", ["3", "nan"], "mine.radius", ["3", "nan"]),
+        ("receiver.conceal.radius", ["3", "nan"], "radius", ["3", "nan"]),
+        ("no.such_key", ["3"], "no.such_key", ["3"]),
     ],
 )
 def test_values_are_worded_shortly_but_stay_apart(key, values, heading, words):

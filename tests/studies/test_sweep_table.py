@@ -62,6 +62,13 @@ def test_the_values_of_a_parameter_compete_where_there_is_one_scheme():
     assert summary.verdict().startswith("radius = 3 gave the best picture")
 
 
+def test_two_functions_of_one_name_stay_two_schemes():
+    vary = {"scheme": ["copy with receiver.conceal=f"], "receiver.conceal": ["a.py:f", "b.py:f"]}
+    rows = rows_of(vary) + rows_of({"scheme": ["plain"], "receiver.conceal": ["copy"]})
+    (block,) = exhibits.table(Summary(list(vary), rows), "").blocks.values()
+    assert len(block) == 3
+
+
 def test_the_headline_says_what_it_averages_and_the_verdict_where_another_wins():
     def psnr(scheme, loss, seed):
         return seed + {"a0": 40, "a0.2": 20, "b0": 38, "b0.2": 30}[scheme + loss]
