@@ -7,7 +7,7 @@ import webbrowser
 from ..common.settings.layers import changed, given
 from ..common.udp import Address
 from ..runs.drive.interrupt import stop_on_interrupt
-from .arguments import scenario_from
+from .arguments import names_in, scenario_from
 
 
 def demo(
@@ -16,6 +16,7 @@ def demo(
     links: list[str] | None,
     address: Address,
     *,
+    schemes: str,
     allow_remote: bool,
     browser: bool,
 ) -> None:
@@ -32,5 +33,12 @@ def demo(
 
     with stop_on_interrupt() as stop:
         asyncio.run(
-            serve(scenario, address, allow_remote=allow_remote, stop=stop, on_ready=announce)
+            serve(
+                scenario,
+                address,
+                schemes=names_in(schemes),
+                allow_remote=allow_remote,
+                stop=stop,
+                on_ready=announce,
+            )
         )

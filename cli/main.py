@@ -415,6 +415,9 @@ def score(
 @app.command()
 def demo(
     scenario: ScenarioName = None,
+    schemes: Annotated[
+        str, typer.Option(metavar="A,B", help="As for compare: on the left, and on the right.")
+    ] = "",
     sets: Sets = None,
     links: Links = None,
     port: Annotated[
@@ -437,6 +440,7 @@ def demo(
         sets,
         links,
         Address(host, port),
+        schemes=schemes,
         allow_remote=allow_remote,
         browser=not no_browser,
     )

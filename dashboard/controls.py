@@ -1,5 +1,6 @@
 """What the page may change. Values are checked as a scenario file's are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -36,7 +37,8 @@ _LOSS_AND_RATE = (
     "channel.rate_kbps",
 )
 _OF_A_LINK = ("channel.model", *_LOSS_AND_RATE, "channel.delay_ms")
-_KEYS = (*_OF_A_LINK, "channel.paths", "scheme", _BESIDE, _LINK)
+_PLAY_OUT = "receiver.delay_ms"
+_KEYS = (*_OF_A_LINK, _PLAY_OUT, "channel.paths", "scheme", _BESIDE, _LINK)
 _MAX_DELAY_MS = 2000
 
 
@@ -45,16 +47,27 @@ class Controls:
     """Holds all that the viewer has set. `Show` keeps one, and each request gives a new one or a
     refusal, so nothing is ever half changed."""
 
-    scenario: Scenario  # with the scheme on the right
+    scenario: Scenario  # with the scheme on the right, or the base of the user's there
     menu: panes.Menu
     beside: str | None = None  # the scheme on the left, once the viewer has chosen one
     networks: dict[str, str] = field(default_factory=dict)  # by link, until it is changed by hand
+    own: str | None = None  # the user's scheme, if one is on the right
 
     @classmethod
-    def at_start(cls, scenario: Scenario) -> Self:
-        """A scenario that gives `auto` another scheduler is shown beside `auto` itself."""
+    def at_start(cls, scenario: Scenario, names: Sequence[str] = ()) -> Self:
+        """Put the last of `names` on the right, or else the scenario's scheme. With several names,
+        the first is on the left.
+
+        A scenario that gives `auto` another scheduler is shown beside `auto` itself.
+        """
+        if chosen := scenario._schemes.chosen:
+            scenario, names = load(scenario, {"scheme": scenario.scheme}), names or [chosen]
         beside = "auto" if panes.label(scenario).startswith("auto+") else None
-        return cls(scenario, panes.Menu(scenario), beside)
+        controls = cls(scenario, panes.Menu(scenario, names), beside)
+        if not (labels := controls.menu.named):
+            return controls
+        left = {_BESIDE: labels[0]} if len(labels) > 1 else {}
+        return controls.with_values({"scheme": labels[-1]} | left)
 
     @cached_property
     def links(self) -> list[NamedLink]:
@@ -64,14 +77,26 @@ class Controls:
     def left(self) -> str:
         return self.beside or panes.usual_left(len(self.links))
 
+    @property
+    def right(self) -> str:
+        return self.own or panes.label(self.scenario)
+
+    def on_the_right(self) -> Scenario:
+        return changed(self.scenario, self._own_keys(self.own))
+
     def lanes(self) -> list[Scenario]:
-        return panes.lanes(self.scenario, self.menu.keys_of(_BESIDE, self.left))
+        left = self.menu.keys_of(_BESIDE, self.left) | self._own_keys(self.left)
+        return panes.lanes(self.scenario, left, self._own_keys(self.own))
+
+    def _own_keys(self, label: str | None) -> dict[str, Any]:
+        return self.menu.own.get(label or "", {})
 
     def shown(self) -> dict[str, Any]:
         """Return each control's value. Those of the channel are the first link's."""
         return _shown_of(self.links[0]) | {
             "channel.paths": len(self.links),
-            "scheme": panes.label(self.scenario),
+            _PLAY_OUT: self.scenario.receiver.delay_ms,
+            "scheme": self.right,
             _BESIDE: self.left,
         }
 
@@ -91,9 +116,14 @@ class Controls:
     def with_values(self, values: Any) -> Self:
         """Return the controls with the page's values on top."""
         _check(values)
-        scenario = self.scenario
+        scenario, own = self.scenario, self.own
         if "scheme" in values:
             scenario = changed(scenario, self.menu.keys_of("scheme", values["scheme"]))
+            own = values["scheme"] if values["scheme"] in self.menu.own else None
+        if _PLAY_OUT in values:
+            scenario = changed(scenario, {_PLAY_OUT: values[_PLAY_OUT]})
+            if scenario.receiver.delay_ms > _MAX_DELAY_MS:
+                raise BadInput(f"{_PLAY_OUT} can be {_MAX_DELAY_MS} at most here")
         if "channel.paths" in values:
             wanted = changed(resolve({}), {"channel.paths": values["channel.paths"]}).channel.paths
             scenario = links.resized(scenario, wanted)
@@ -103,7 +133,7 @@ class Controls:
             scenario = links.edited(scenario, names, lambda link: _set(link, keys, is_alone))
         if _BESIDE in values:
             self.menu.keys_of(_BESIDE, values[_BESIDE])
-        new = replace(self, scenario=scenario, beside=values.get(_BESIDE, self.beside))
+        new = replace(self, scenario=scenario, beside=values.get(_BESIDE, self.beside), own=own)
         for lane in new.lanes():
             load(None, given(lane))
         untouched = {link.name for link in new.links} - new.changed_links(self).keys()
@@ -138,9 +168,9 @@ class Controls:
         sets its clock by it."""
         return self._fixed_in_a_stream() != old._fixed_in_a_stream()
 
-    def _fixed_in_a_stream(self) -> tuple[str, str, dict[str, float]]:
+    def _fixed_in_a_stream(self) -> tuple[str, str, float, dict[str, float]]:
         delays_ms = {link.name: link.scenario.channel.delay_ms for link in self.links}
-        return self.left, panes.label(self.scenario), delays_ms
+        return self.left, self.right, self.scenario.receiver.delay_ms, delays_ms
 
 
 def _shown_of(link: NamedLink) -> dict[str, Any]:

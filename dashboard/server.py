@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -68,6 +68,7 @@ class _Site:
     async def _state(self, _request: web.Request) -> web.Response:
         offer = {
             "schemes": self._show.controls.menu.labels,
+            "for_several_links": self._show.controls.menu.for_several_links,
             "models": controls.MODELS,
             "networks": controls.NETWORKS,
         }
@@ -142,7 +143,7 @@ class _Site:
         return socket
 
     async def _scenario(self, _request: web.Request) -> web.Response:
-        keys = given(self._show.scenario) | {"source.path": self._path}
+        keys = given(self._show.controls.on_the_right()) | {"source.path": self._path}
         keys = {key: hide_in_value(key, value) for key, value in keys.items()}
         return web.Response(
             text=to_toml(nested(keys)),
@@ -176,6 +177,7 @@ async def serve(
     scenario: Scenario,
     address: Address,
     *,
+    schemes: Sequence[str] = (),
     allow_remote: bool,
     stop: threading.Event,
     on_ready: Callable[[str], None],
@@ -189,8 +191,9 @@ async def serve(
     device = Live(scenario.source, stop, low_delay=True) if is_live(scenario.source.path) else None
     scenario = fitted(changed(scenario, {"source.path": "bikes"}) if device else scenario)
     token = secrets.token_urlsafe(16) if allow_remote else None
-    show = Show(scenario, Path(scenario.source.path).name)
-    Stream(show.controls.lanes()[1])  # any refusal comes now, and not from a child
+    show = Show(scenario, Path(scenario.source.path).name, schemes)
+    for lane in show.controls.lanes()[0 if schemes else 1 :]:
+        Stream(lane)  # any refusal comes now, and not from a child
     uploads = TemporaryDirectory()
     if device:
         _film(device, show)

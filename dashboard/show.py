@@ -2,8 +2,9 @@
 
 import asyncio
 import math
+import sys
 import time
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -60,9 +61,10 @@ class Show:
     """Holds the demo's state and its three processes. The server hands it the page's requests,
     and reads `state` and `snapshot` at each `on_change`."""
 
-    def __init__(self, scenario: Scenario, name: str) -> None:
-        """Prepare a demo of this scenario, whose clip the page calls `name`."""
-        self.controls = Controls.at_start(scenario)
+    def __init__(self, scenario: Scenario, name: str, schemes: Sequence[str] = ()) -> None:
+        """Prepare a demo of this scenario, whose clip the page calls `name`. `schemes` are as for
+        `Controls.at_start`."""
+        self.controls = Controls.at_start(scenario, schemes)
         self.cut: set[str] = set()  # the names of links
         self.paused = False
         self.clock = PausableClock()
@@ -238,7 +240,10 @@ class Show:
                 iter(words.choice(news["scenario"], news["choice"])), ""
             )
         elif "failure" in news:
-            self._take.note = f"The {ROLES[role]} failed: {news['failure']}"
+            failure = f"The {ROLES[role]} failed: {news['failure']}"
+            self._take.note, _, traceback = failure.partition("\n")
+            if traceback:  # of the user's own function
+                print(failure, file=sys.stderr, flush=True)
             self.on_change()
 
     def _hear_port(self, role: str, lane: int, port: int) -> None:

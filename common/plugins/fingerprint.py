@@ -7,14 +7,16 @@ do, since they hold file names, line numbers and the order of sets, which differ
 
 import dis
 import hashlib
-import inspect
 from collections.abc import Iterator
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from .own_code import is_own
+
+CACHED_FUNCTION = type(cache(print))
 
 _DIGITS = 12
 _PICKLE_PROTOCOL = 4  # the last in which an array's data is plain bytes
@@ -59,8 +61,10 @@ def _parts(value: Any) -> list[Any]:
         if not (is_own(value.__module__) or "<" in value.__qualname__):
             return [value.__module__, value.__qualname__]
         return _of_class(value) if isinstance(value, type) else _of_function(value)
-    if wrapped := inspect.getattr_static(value, "__wrapped__", None):  # as by `cache` or Numba
-        return [value.__wrapped__ if inspect.isdatadescriptor(wrapped) else wrapped]
+    if isinstance(value, CACHED_FUNCTION):
+        return [value.__wrapped__]
+    if hasattr(type(value), "_numba_type_") and hasattr(value, "py_func"):
+        return [value.py_func, value.targetoptions]  # its pickle has an id that is drawn at random
     reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
     reduced = reducer(value) if reducer else value.__reduce_ex__(_PICKLE_PROTOCOL)
     if isinstance(reduced, str):

@@ -13,18 +13,17 @@ import pickle
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from types import CodeType
 from typing import Any
 
 import cloudpickle
 
 from ..errors import BadInput
-from .fingerprint import fingerprint
+from .fingerprint import CACHED_FUNCTION, fingerprint
 from .own_code import is_own, own_modules
 from .references import Reference, is_literal, parse
 
-_CACHED_FUNCTION = type(cache(print))
 _MOST_LOADED = 32  # copies that a process keeps; a notebook makes a new one with each edit
 
 _pickles: dict[str, bytes] = {}  # by the target of a reference
@@ -83,7 +82,7 @@ class _Pickler(cloudpickle.Pickler):
         self.files: set[str] = set()
 
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, _CACHED_FUNCTION) and is_own(obj.__module__):
+        if isinstance(obj, CACHED_FUNCTION) and is_own(obj.__module__):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         if isinstance(obj, CodeType):  # cloudpickle would drop the file's name
             self.files.add(obj.co_filename)

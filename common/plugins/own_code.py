@@ -1,6 +1,5 @@
 """Tells the user's own modules from those that are installed, which every worker has too."""
 
-import site
 import sys
 import sysconfig
 from functools import cache
@@ -32,5 +31,5 @@ def own_modules() -> list[ModuleType]:
 
 @cache
 def _is_installed(file: str) -> bool:
-    folders = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
-    return any(Path(file).is_relative_to(folder) for folder in folders)
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+    return in_packages or Path(file).is_relative_to(sysconfig.get_path("stdlib"))

@@ -27,6 +27,7 @@ charts.delay.names = ["median", "95 %"];
 charts.depth.names = charts.drops.names = ["P1", "P2", "P3"];
 
 let state = await (await fetch("/api/state")).json();
+const FOR_SEVERAL_LINKS = state.for_several_links;
 let counts = []; // the routers' recent totals
 const repairs = [[], []]; // each side's
 let shown = null; // the newest pictures
@@ -47,6 +48,7 @@ const READINGS = {
   outage: (value) => `${value} ms`,
   rate: (value) => (value === null ? "no limit" : `${value} kbit/s`),
   delay: (value) => `${value} ms`,
+  playout: (value) => `${value} ms`,
 };
 const UNLIKE = "differs"; // between the links that a control acts on
 const TRACED = "from a trace";
@@ -110,7 +112,7 @@ function showChoice(select, value) {
     select.add(Object.assign(new Option(value), { disabled: true }));
   }
   for (const option of select.options) {
-    option.hidden = state.links.length === 1 && option.value.includes("+") && option.value !== value;
+    option.hidden = state.links.length === 1 && FOR_SEVERAL_LINKS.includes(option.value) && option.value !== value;
   }
   select.value = value;
 }
@@ -140,7 +142,7 @@ fillLegend($("legend"));
 $("limit").textContent = state.max_clip_bytes / 1e6;
 offerCamera($("camera"), complain);
 offerClip($("choose"), $("file"), state.max_clip_bytes, post, complain);
-for (const id of ["beside", "scheme"]) $(id).append(...state.schemes.map((name) => new Option(name)));
+for (const id of ["beside", "scheme"]) $(id).append(...state.schemes.map((name) => new Option(name, name)));
 $("model").append(...state.models.map((name) => new Option(name)));
 for (let count = 1; count <= state.max_links; count++) $("paths").add(new Option(count));
 showControls();

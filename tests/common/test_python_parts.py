@@ -18,7 +18,7 @@ from framemend.common.plugins.references import Reference
 
 PART = """
 import dataclasses, enum, functools
-import numpy as np
+import numba, numpy as np
 
 GAIN = 2
 TAPS = np.arange(4)
@@ -36,9 +36,16 @@ class Net:
     def __call__(self, x):
         return x * self.depth + 13
 
+@numba.njit
+def compiled():
+    return 17
+
+bound = functools.update_wrapper(functools.partial(round, ndigits=19), round)
+
 def make(step, net):
     def part(x, offset=7, *, mode=Mode.FAST):
         known = mode.name in {"a", "b", "c", "FAST"}
+        x = bound(x) + compiled()
         return net(x) * GAIN + step + offset + weights() + TAPS.sum() + known
     return part
 
@@ -72,6 +79,8 @@ def test_a_fingerprint_is_the_same_in_a_new_process_and_on_other_lines(tmp_path)
         ("GAIN = 2", "GAIN = 2.0"),
         ("arange(4)", "arange(5)"),
         ("return 11", "return 12"),
+        ("return 17", "return 18"),
+        ("ndigits=19", "ndigits=20"),
         ("+ 13", "- 13"),
         ("FAST = 1", "FAST = 2"),
         ('"c"', '"d"'),

@@ -101,3 +101,49 @@ def test_each_pane_has_a_scheduler_of_its_own():
     new = controls_of(UNLIKE).with_values({"scheme": "auto+window", "beside": "plain"})
     assert [*map(scheduler_of, new.lanes())] == ["first", "window"]
     assert scheduler_of(new.with_values({"scheme": "fec"}).lanes()[1]) == "first"
+
+
+OWN = {
+    "Mine": {"scheme": "fec", "receiver.conceal": "copy", "parity.share": 0.4},
+    "Elsewhere": {"channel.loss": 0.5},
+    "Still": {"scheme": "qim"},
+}
+
+
+def parts(controls):
+    return [(lane.scheme, lane.receiver.conceal, lane.parity.share) for lane in controls.lanes()]
+
+
+def test_a_users_scheme_keeps_its_keys_to_its_own_pane():
+    mine, plain = ("fec", "copy", 0.4), ("plain", "ffmpeg", None)
+    first = controls_of({"schemes": OWN, "scheme": "mine"})
+    assert (first.shown()["scheme"], parts(first)) == ("Mine", [plain, mine])
+    assert parts(first.with_network("wireless", None)) == [plain, mine]
+    assert given(first.on_the_right())["parity.share"] == 0.4
+    swapped = first.with_values({"scheme": "fec", "beside": "Mine"})
+    assert parts(swapped) == [mine, ("fec", "ffmpeg", None)]
+    assert first.with_values({"scheme": "fec"}).needs_new_streams(first)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("Elsewhere", "which both panes share"), ("Still", "none of its H.264")]
+)
+def test_a_scheme_that_no_pane_can_show_is_not_offered(name, cause):
+    scenario = scenarios.load(None, {"schemes": OWN})
+    assert name not in Controls.at_start(scenario).menu.labels
+    with pytest.raises(BadInput, match=cause):
+        Controls.at_start(scenario, [name])
+
+
+def test_the_panes_take_what_compare_takes():
+    controls = Controls.at_start(scenarios.load(), ["nack+gcc", "auto"])
+    assert [lane.sender.congestion for lane in controls.lanes()] == ["gcc", "drain"]
+
+
+def test_the_play_out_delay_is_both_panes_and_restarts_the_streams():
+    old = controls_of({})
+    new = old.with_values({"receiver.delay_ms": 400})
+    assert [lane.receiver.delay_ms for lane in new.lanes()] == [400, 400]
+    assert new.needs_new_streams(old)
+    with pytest.raises(BadInput, match="2000 at most"):
+        old.with_values({"receiver.delay_ms": 5000})

@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import tomllib
 import urllib.error
 import urllib.request
 from contextlib import contextmanager
@@ -457,3 +458,44 @@ def test_beyond_loopback_it_needs_a_flag_and_a_token_and_ctrl_c_ends_all(start):
     children = children_of(demo.pid)
     demo.send_signal(signal.SIGINT)
     assert (len(children), demo.wait(30), any(map(alive, children))) == (3, 0, False)
+
+
+OWN_SCHEME = """
+source.path = "carphone"
+sender.packet_bytes = 300
+channel.loss = 0.2
+[schemes."White <i>"]
+receiver.conceal = "parts.py:fill(level=255)"
+[schemes.Broken]
+receiver.conceal = "parts.py:fill(level='x')"
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+def test_a_pane_shows_a_users_scheme_and_the_play_out_delay_has_a_control(tmp_path):
+    from playwright.sync_api import expect
+
+    code = "def fill(plane, lost, previous, level):\n    return plane * 0 + level\n"
+    (tmp_path / "parts.py").write_text(code)
+    (tmp_path / "own.toml").write_text(OWN_SCHEME)
+
+    def is_far_worse_on_the_right():
+        texts = (page.text_content(f"#score-{side}") for side in (0, 1))
+        scores = [float(found) for text in texts for found in re.findall(r"([\d.]+) dB", text)]
+        return len(scores) == 2 and scores[1] < scores[0] - 8
+
+    with demo_of(tmp_path / "own.toml", "--schemes", "white <i>") as url, opened(url) as page:
+        expect(page.locator("#scheme")).to_have_value("White <i>")
+        until(is_far_worse_on_the_right, 120)
+        take = state(url)["take"]
+        page.fill("#playout", "600")
+        until(lambda: state(url)["take"] > take)
+        expect(page.locator("label:has(#playout) output")).to_have_text("600 ms")
+        saved = tomllib.loads(ask(url + "scenario.toml")[1])["receiver"]
+        assert saved == {"delay_ms": 600, "conceal": f"{tmp_path}/parts.py:fill(level=255)"}
+        frames_pass(url, 60)
+        page.select_option("#beside", "Broken")
+        expect(page.locator("#status")).to_contain_text("parts.py, line 2", timeout=60_000)
+        page.select_option("#beside", "copy")
+        frames_pass(url, 10)

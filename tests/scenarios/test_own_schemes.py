@@ -8,12 +8,15 @@ from framemend import scenarios
 from framemend.cli import arguments, repeating, sweeps
 from framemend.common.errors import BadInput
 from framemend.common.settings.session_keys import adopt, announced
+from framemend.common.wire import messages
+from framemend.receiver.core import Receiver
 from framemend.runs.jobs import entries
 from framemend.runs.loading import variant
+from framemend.sender.stream import Stream
 from framemend.studies.advice.goal import goal_of
 from framemend.studies.advice.question import ask
 from framemend.studies.sweep.plan import plan
-from support import small
+from support import ROOT, small
 
 FILE = """
 scheme = "Grey"
@@ -156,3 +159,16 @@ def test_a_users_watermark_is_announced_by_one_word_and_never_taken_from_the_net
     assert keys["mark.kind"] == "own"
     assert adopt(with_mark("here.py:mine"), keys).mark.kind == "here.py:mine"
     assert adopt(small(), {"mark.kind": "/tmp/theirs.py:run"}).mark.kind == "own"
+
+
+def test_a_receiver_without_the_users_watermark_says_what_it_needs():
+    mark = {"mark.kind": f"{ROOT}/examples/my_parts.py:BlockMeans"}
+    greeting = messages.pack(Stream(scenarios.load(small(), mark)).session)
+    assert b"my_parts" not in greeting
+    refusals = []
+    for scenario in (small(), scenarios.load(small(), mark)):
+        receiver = Receiver(scenario)
+        receiver.receive(0, greeting)
+        refusals.append(receiver.transport.refusal)
+    assert "set it to the same FILE.py:FUNCTION at both ends" in refusals[0]
+    assert refusals[1] is None

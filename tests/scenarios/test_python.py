@@ -2,6 +2,7 @@
 
 import csv
 import pickle
+import re
 import subprocess
 import sys
 from functools import partial
@@ -13,7 +14,7 @@ import pytest
 from nbclient import NotebookClient
 
 from framemend import scenarios
-from support import small
+from support import ROOT, small
 
 
 def fill(plane, lost, previous, level=0):
@@ -246,3 +247,15 @@ def test_a_closure_reaches_a_cluster(study):
             lossy(), schemes, vary=vary, seeds=2, cluster=cluster.scheduler_address
         )
     assert there.rows == swept.rows
+
+
+@pytest.mark.slow
+def test_the_manuals_examples_run_in_turn(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__", "scenario": lossy()}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S):
+        exec(code.replace('"carphone"', '"carphone", "source.frames": 12'), names)
+    assert len(names["study"].rows) == 2 * 4 * 5
+    assert names["error"].shape == (6, 144, 176)
+    results = scenarios.compare(lossy(), names["schemes"], offline=True, seeds=1)
+    assert results["Mine"].frames == names["mine"].frames
