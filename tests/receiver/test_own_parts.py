@@ -2,7 +2,7 @@
 
 import re
 import runpy
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -288,6 +288,16 @@ def mine(*, picture, following):
     assert (tmp_path / "loads").read_text() == "(144, 176)\n"
     assert report["driver"] == "live" and report["late_frames"] == 0
     assert report["part_ms"]["receiver.conceal"]["worst"] < 1000
+
+
+def test_an_object_or_a_partial_asks_as_a_function_does():
+    class Older:
+        def __call__(self, *, picture, earlier, back):
+            return earlier[back] if earlier else picture
+
+    copied = run(**SHORT, receiver__conceal=partial(Older(), back=0))
+    assert copied.frames == run(**SHORT, receiver__conceal="copy").frames
+    assert copied.report["part_ms"]["receiver.conceal"]["frames"] > 2
 
 
 def test_a_part_that_is_never_called_is_warned_of():
