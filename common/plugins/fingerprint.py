@@ -23,6 +23,7 @@ _PICKLE_PROTOCOL = 4  # the last in which an array's data is plain bytes
 # What Python itself notes in a class: its place in the source, and caches.
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "_abc_impl"}
 _BOOKKEEPING |= {"__slotnames__", "__annotations__", "__dataclass_fields__", "__orig_bases__"}
+_BOOKKEEPING |= {"__static_attributes__"}
 
 
 def fingerprint(value: Any) -> str:

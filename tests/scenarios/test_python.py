@@ -3,6 +3,7 @@
 import csv
 import pickle
 import re
+import runpy
 import subprocess
 import sys
 from functools import partial
@@ -259,3 +260,24 @@ def test_the_manuals_examples_run_in_turn(tmp_path, monkeypatch):
     assert names["error"].shape == (6, 144, 176)
     results = scenarios.compare(lossy(), names["schemes"], offline=True, seeds=1)
     assert results["Mine"].frames == names["mine"].frames
+
+
+@pytest.mark.slow
+def test_every_kind_of_part_is_the_same_as_an_object_and_by_its_file():
+    file = ROOT / "examples/my_parts.py"
+    kinds = {
+        "mdc": ("mdc-dd", {"receiver.interpolator": "halfway", "receiver.blend": "fading"}),
+        "mark": ("plain", {"mark.kind": "BlockMeans", "receiver.conceal": "follow"}),
+        "links": ("auto", {"sender.congestion": "cautious", "sender.scheduler": "thrifty"}),
+        "loss": ("copy", {"channel.model": "microwave"}),
+    }
+    defined, schemes = runpy.run_path(str(file)), {}
+    for name, (base, parts) in kinds.items():
+        schemes[f"{name} file"] = {"scheme": base} | {k: f"{file}:{f}" for k, f in parts.items()}
+        schemes[f"{name} object"] = {"scheme": base} | {k: defined[f] for k, f in parts.items()}
+    scenario = scenarios.load(lossy(), {"sender.wire_kbps": 600, "source.frames": 12})
+    study = scenarios.sweep(scenario, schemes, seeds=1, jobs=1)
+    rows = [row | {"scheme": ""} for row in study.rows]
+    assert rows[::2] == rows[1::2]
+    assert len({row["psnr_y_mean"] for row in rows}) == len(kinds)
+    assert b"mark object" in study.files["table.tex"]
