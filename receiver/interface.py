@@ -22,7 +22,7 @@ class Opened(NamedTuple):
     video: VideoFormat
     frames_ahead: int  # later frames that have arrived when a frame is due
     third_party: bool
-    codec: str = "h264"  # a third party's, by FFmpeg's name
+    codec: str = "h264"  # its name in `CODECS`, unless the scenario has a block codec
     coded: VideoFormat | None = None  # a third party's first pictures, before scaling and turning
 
 

@@ -7,28 +7,24 @@ import av
 from av.error import FFmpegError
 
 from ...common.picture import VideoFormat
-from ...common.wire import h264
+from ...common.video_codecs import CODECS
 from ..interface import Delivery, Event, Opened
 from .canvas import grown
+from .stock import open_decoder
 
 
 def largest_format(stream: Opened, events: Iterable[Event]) -> VideoFormat:
     """Return the format that the `Canvas` would end with. Only key frames are decoded, except in
     VP9, where any frame may bring a new size."""
-    video = stream.video
-    codec = av.CodecContext.create(stream.codec, "r")
-    assert isinstance(codec, av.VideoCodecContext)
-    codec.thread_count = 1  # threads would hold pictures back
-    if stream.codec != "vp9":
+    video, record, codec = stream.video, CODECS[stream.codec], open_decoder(stream.codec)
+    if not record.resizes_at_any_frame:
         codec.skip_frame = "NONKEY"
     unsent = list(stream.session.parameter_sets)
     for event in events:
         if not (isinstance(event, Delivery) and event.whole):
             continue
         chunks, unsent = [*unsent, *event.whole.nals], []
-        if stream.codec in ("h264", "hevc"):
-            chunks = [h264.join_annex_b(chunks)]
-        for chunk in filter(None, chunks):
+        for chunk in filter(None, record.payload.for_decoder(chunks)):
             with suppress(FFmpegError):
                 codec.decode(av.Packet(chunk))
         if event.whole.orientation.on_its_side:

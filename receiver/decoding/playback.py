@@ -12,6 +12,7 @@ from ...common.convert import to_limited_range
 from ...common.errors import BadSetting, Malformed
 from ...common.marks.base import Watermark
 from ...common.settings.scenario import framing_of
+from ...common.video_codecs import CODECS
 from ...common.wire import h264, rtp
 from ..interface import (
     AccessUnit,
@@ -37,7 +38,7 @@ from .parameter_sets import ParameterSets
 from .parts import parts_for
 from .reconstructor import Reconstructor, Shown
 from .side_stream import SideStream
-from .stock import STOCK_NAMES, StockDecoder
+from .stock import StockDecoder
 from .streams import BlockStream, H264Stream
 
 _RESENT_S = 2.0  # within which a retransmission comes
@@ -97,9 +98,9 @@ class Playback:
         stream = stream._replace(video=stream.coded or stream.video)
         self._stream, self._next = stream, 0
         try:
-            if stream.codec != "h264":
+            if not CODECS[stream.codec].closed_loop:
                 self._stock = StockDecoder(stream, 0, self._canvas)
-                name = STOCK_NAMES[stream.codec]
+                name = CODECS[stream.codec].title
                 self.notes.append(f"{name} went to its stock decoder; our concealers had no part.")
                 return Answer(True)
             self._reconstructor = self._build(stream)

@@ -10,15 +10,24 @@ import numpy as np
 from av.error import FFmpegError
 
 from ...common.picture import Picture
-from ...common.wire import h264
+from ...common.video_codecs import CODECS
 from ..cadence import FrameTimes
 from ..interface import AccessUnit, Opened, Orientation
 from .canvas import Canvas
 from .reconstructor import Shown
 
-STOCK_NAMES = {"h264": "H.264", "hevc": "H.265", "vp8": "VP8", "vp9": "VP9", "libdav1d": "AV1"}
-
 _MAX_PENDING = 64  # frames within a decoder
+
+
+def open_decoder(codec: str, *, copies: bool = False) -> av.VideoCodecContext:
+    """Open FFmpeg's decoder so that it gives damaged pictures too. If it `copies`, it conceals from
+    the last picture without guessing at motion."""
+    decoder = av.CodecContext.create(CODECS[codec].decoder, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.thread_count = 1  # threads would hold pictures back, and switch concealment off
+    options = {"flags": "+output_corrupt", "flags2": "+showall"}
+    decoder.options = options | ({"ec": "favor_inter"} if copies else {})
+    return decoder
 
 
 class _Pending(NamedTuple):
@@ -36,13 +45,9 @@ class StockDecoder:
     def __init__(self, stream: Opened, first_frame: int, canvas: Canvas) -> None:
         self.hidden = 0  # frames with no time of their own
         self._canvas, self._frames = canvas, count(first_frame)
-        self._times, self._has_nals = (
-            FrameTimes(float(stream.video.fps)),
-            stream.codec in ("h264", "hevc"),
-        )
-        self._codec = av.CodecContext.create(stream.codec, "r")
-        self._codec.thread_count = 1  # threads would switch FFmpeg's concealment off
-        self._codec.options = {"flags": "+output_corrupt", "flags2": "+showall"}
+        self._times = FrameTimes(float(stream.video.fps))
+        self._format = CODECS[stream.codec].payload
+        self._codec = open_decoder(stream.codec)
         self._unsent = list(stream.session.parameter_sets)
         self._pending: dict[int, _Pending] = {}  # by timestamp
         self._damaged, self._reorders = True, False
@@ -61,7 +66,7 @@ class StockDecoder:
         self._unsent = [*self._unsent[-64:], *unit.nals]
         if unit.lost_share < 1:
             chunks, self._unsent = self._unsent, []
-            for chunk in [h264.join_annex_b(chunks)] if self._has_nals else chunks:
+            for chunk in self._format.for_decoder(chunks):
                 packet = av.Packet(chunk)
                 packet.pts = unit.timestamp
                 yield from self._decode(packet)
@@ -76,10 +81,9 @@ class StockDecoder:
     def _decode(self, packet: av.Packet | None) -> Iterator[Shown]:
         frames = []
         with suppress(FFmpegError):
-            assert isinstance(self._codec, av.VideoCodecContext)
             frames = self._codec.decode(packet)
         for frame in frames:
-            if isinstance(frame, av.VideoFrame) and frame.pts in self._pending:
+            if frame.pts in self._pending:
                 for undecoded in sorted(at for at in self._pending if at < (frame.pts or 0)):
                     yield from self._show(undecoded, None)
                 picture = self._canvas.fit(frame, self._pending[frame.pts or 0].orientation).copy()

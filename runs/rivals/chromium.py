@@ -30,6 +30,7 @@ from ...common.errors import FramemendError
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
+from ...common.video_codecs import CODECS
 from ...common.wire import rtp
 from . import chromium_tuning
 from .interface import Played, Prepared, Rival, Setting, Testbed, TrialRun
@@ -68,7 +69,6 @@ _FLAGS = (
     "--use-fake-device-for-media-stream",
     "--enable-blink-features=VideoFrameMetadataRtpTimestamp",
 )
-_DECODERS = {"h264": "h264", "vp8": "vp8", "vp9": "vp9", "av1": "libdav1d"}
 _STATS = ("keyFramesEncoded", "nackCount", "pliCount", "fecPacketsReceived")
 
 
@@ -194,7 +194,7 @@ class _Call:
                 yield Played(number, -math.inf, picture)
 
     def _decoded(self) -> Iterator[tuple[int, Picture]]:
-        decoder = av.CodecContext.create(_DECODERS[self._testbed.scenario.rival.codec], "r")
+        decoder = av.CodecContext.create(CODECS[self._testbed.scenario.rival.codec].decoder, "r")
         assert isinstance(decoder, av.VideoCodecContext)
         for stamp, data in [*self._coded, (0, b"")]:  # no data flushes the decoder
             if packet := av.Packet(data) if data else None:

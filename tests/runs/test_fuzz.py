@@ -22,8 +22,8 @@ from framemend.common.errors import Malformed
 from framemend.common.text import open_bytes
 from framemend.common.udp import Address
 from framemend.common.wire import h264, messages, payload, red, rtcp, rtp, sdp, ulpfec
+from framemend.common.wire.formats import FORMATS
 from framemend.receiver.core import Receiver
-from framemend.receiver.third_party.formats import FORMATS
 from framemend.router import netem
 from framemend.router.network import Network
 from framemend.runs.drive.offline import replay, simulate

@@ -1,4 +1,5 @@
-"""The RTP payload formats of other programs' video, by the names that SDP gives them."""
+"""The RTP payload formats of video, by the names that SDP gives them. The receiver reads them all,
+and the sender writes those of its own codecs."""
 
 from . import av1, h264, h265, vp8, vp9
 from .base import Format

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from ....common.errors import Malformed
-from ....common.limits import too_large
+from ...errors import Malformed
+from ...limits import too_large
 
 Payloads = Sequence[bytes | None]  # of one frame, in order; None where any are missing
 
@@ -32,12 +32,7 @@ class Assembled(NamedTuple):
 
 
 class Format(Protocol):
-    """A module of this folder. recognise.py tries each, and framing.py uses the one that fits."""
-
-    @property
-    def DECODER(self) -> str:
-        """FFmpeg's name for the format's decoder."""
-        ...
+    """A module of this folder, as the receiver uses it."""
 
     def check(self, payload: bytes, /) -> None:
         """Raise if this cannot be one of its payloads."""
@@ -46,6 +41,35 @@ class Format(Protocol):
 
     def header(self, units: Sequence[bytes]) -> Header | None:
         """Return the stream's header, or None unless these units are enough to start decoding."""
+
+    def for_decoder(self, units: Sequence[bytes]) -> list[bytes]:
+        """Return what FFmpeg's decoder is to be fed for one frame's units, a packet at a time."""
+        ...
+
+
+class SentFormat(Format, Protocol):
+    """A format that the sender writes too. A frame is a list of units: NAL units, or AV1's open
+    bitstream units."""
+
+    def split(self, frame: bytes) -> list[bytes]:
+        """Cut a frame, as an encoder gives it, into its units."""
+        ...
+
+    def parameter_sets(self, units: Sequence[bytes]) -> list[bytes]:
+        """Return those of the units that describe the stream, and no picture."""
+        ...
+
+    def is_referenced(self, units: Sequence[bytes], sets: Sequence[bytes]) -> bool:
+        """Whether later frames may depend on this one. `sets` are the stream's parameter sets."""
+        ...
+
+    def payloads(self, units: Sequence[bytes], limit: int) -> list[bytes]:
+        """Pack a frame's units into RTP payloads of at most `limit` bytes."""
+        ...
+
+    def sdp_lines(self, sets: Sequence[bytes]) -> tuple[str, str]:
+        """Return the encoding's name and its parameters, for SDP's `rtpmap` and `fmtp`."""
+        ...
 
 
 class Part(NamedTuple):
@@ -87,3 +111,23 @@ def _parts_or_gaps(
         except (Malformed, IndexError):
             found = [None]
         yield from found
+
+
+def packed(
+    nals: Sequence[bytes],
+    limit: int,
+    aggregate: Callable[[Sequence[bytes]], bytes],
+    fragment: Callable[[bytes, int], list[bytes]],
+) -> list[bytes]:
+    """Pack NAL units into payloads, as H.264 and H.265 both do: small ones share a payload, and a
+    large one is cut up."""
+    groups: list[list[bytes]] = []
+    for nal in nals:
+        if groups and len(aggregate([each[:limit] for each in (*groups[-1], nal)])) <= limit:
+            groups[-1].append(nal)
+        else:
+            groups.append([nal])
+    payloads = []
+    for group in groups:
+        payloads += [aggregate(group)] if len(group) > 1 else fragment(group[0], limit)
+    return payloads

@@ -1,17 +1,18 @@
 """H.265 (RFC 7798). Decoding order numbers are taken out before its payloads are assembled."""
 
+import base64
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from ....common.errors import Malformed
-from ....common.wire.h264 import BitReader, split_annex_b
-from .base import Assembled, Header, Part, Payloads, joined
-
-DECODER = "hevc"
+from ...errors import Malformed
+from ..h264 import BitReader, join_annex_b, split_annex_b
+from .base import Assembled, Header, Part, Payloads, joined, packed
 
 # Types of NAL unit (ITU-T H.265, table 7-1), and the two that RFC 7798 adds.
 _OTHER_SLICES = range(10)
 _KEY_SLICES = range(16, 22)
+_UNREFERENCED_SLICES = range(0, 16, 2)  # by frames of their own temporal layer
 _VPS = 32
 _SPS = 33
 _PPS = 34
@@ -157,3 +158,55 @@ def _skip_profile_tier_level(bits: BitReader, sub_layers: int) -> None:
             bits.u(88)
         if has_level:
             bits.u(8)
+
+
+def for_decoder(units: Sequence[bytes]) -> list[bytes]:
+    return [join_annex_b(units)]
+
+
+def split(frame: bytes) -> list[bytes]:
+    return [nal for nal in split_annex_b(frame) if len(nal) >= 2]
+
+
+def parameter_sets(units: Sequence[bytes]) -> list[bytes]:
+    return [nal for nal in units if _kind(nal) in (_VPS, _SPS, _PPS)]
+
+
+def is_referenced(units: Sequence[bytes], sets: Sequence[bytes]) -> bool:
+    sps = _first_of(_SPS, sets)
+    if not sps or parameter_sets(units):
+        return True
+    top_layer = (sps[2] >> 1 & 7) + 1  # as a unit's header counts them
+    slices = (nal for nal in units if _kind(nal) < _VPS)
+    return any(_kind(nal) not in _UNREFERENCED_SLICES or nal[1] & 7 < top_layer for nal in slices)
+
+
+def payloads(units: Sequence[bytes], limit: int) -> list[bytes]:
+    return packed(units, limit, _aggregate, _fragment)
+
+
+def _aggregate(nals: Sequence[bytes]) -> bytes:
+    lowest_layer = min(nal[1] for nal in nals)
+    units = b"".join(len(nal).to_bytes(2) + nal for nal in nals)
+    return bytes([_AGGREGATE << 1, lowest_layer]) + units
+
+
+def _fragment(nal: bytes, limit: int) -> list[bytes]:
+    """Cut a NAL unit into even payloads of at most `limit` bytes. One that fits stays whole."""
+    if len(nal) <= limit:
+        return [nal]
+    step = math.ceil((len(nal) - 2) / math.ceil((len(nal) - 2) / (limit - 3)))
+    fragments = []
+    for at in range(2, len(nal), step):
+        flags = (_STARTS if at == 2 else 0) | (_ENDS if at + step >= len(nal) else 0)
+        head = bytes([nal[0] & 0x81 | _FRAGMENT << 1, nal[1], flags | _kind(nal)])
+        fragments.append(head + nal[at : at + step])
+    return fragments
+
+
+def sdp_lines(sets: Sequence[bytes]) -> tuple[str, str]:
+    parameters = []
+    for name, kind in (("vps", _VPS), ("sps", _SPS), ("pps", _PPS)):
+        stated = (base64.b64encode(nal).decode() for nal in sets if _kind(nal) == kind)
+        parameters.append(f"sprop-{name}={','.join(stated)}")
+    return "H265", ";".join(parameters)

@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from ....common.errors import Malformed
-from ....common.wire.h264 import BitReader
+from ...errors import Malformed
+from ..h264 import BitReader
 from .base import Assembled, Header, Part, Payloads, joined
-
-DECODER = "vp9"
 
 # The payload descriptor's first byte (section 4.2).
 _HAS_PICTURE_ID = 0x80  # I
@@ -116,3 +114,7 @@ def _key_frame_size(bits: BitReader) -> Header | None:
     width = bits.u(16) + 1
     height = bits.u(16) + 1
     return Header(width, height)
+
+
+def for_decoder(units: Sequence[bytes]) -> list[bytes]:
+    return list(units)

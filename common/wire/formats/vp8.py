@@ -3,10 +3,8 @@
 import struct
 from collections.abc import Iterator, Sequence
 
-from ....common.errors import Malformed
+from ...errors import Malformed
 from .base import Assembled, Header, Part, Payloads, joined
-
-DECODER = "vp8"
 
 # The payload descriptor's first byte (section 4.2).
 _EXTENDED = 0x80  # X
@@ -76,3 +74,7 @@ def header(units: Sequence[bytes]) -> Header | None:
     sizes = (struct.unpack_from("<HH", frame, 6) for frame in filter(_is_key, units))
     headers = (Header(width & _SIZE_MASK, height & _SIZE_MASK) for width, height in sizes)
     return max(headers, default=None)
+
+
+def for_decoder(units: Sequence[bytes]) -> list[bytes]:
+    return list(units)

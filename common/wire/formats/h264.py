@@ -1,18 +1,18 @@
 """H.264 (RFC 6184)."""
 
+import base64
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from ....common.errors import Malformed
-from ....common.wire import h264, payload
-from .base import Assembled, Header, Part, Payloads, joined
-
-DECODER = "h264"
+from ...errors import Malformed
+from .. import h264, payload
+from .base import Assembled, Header, Part, Payloads, joined, packed
 
 _NAL_TYPES = range(1, 22)  # those above are reserved, or RTP's own (ITU-T H.264, table 7-1)
 # These two bound the parameter sets that go into a session. Any others come with their frames.
 _MAX_SET_BYTES = 400
 _MAX_SETS = 16
+_REFERENCE_BITS = 0x60  # nal_ref_idc
 
 
 def check(data: bytes) -> None:
@@ -58,3 +58,29 @@ def header(units: Sequence[bytes]) -> Header | None:
     sps = h264.parse_sps(ordered[0])
     width, height = sps.size
     return Header(width, height, ordered, sps.matrix, sps.aspect)
+
+
+def for_decoder(units: Sequence[bytes]) -> list[bytes]:
+    return [h264.join_annex_b(units)]
+
+
+def split(frame: bytes) -> list[bytes]:
+    return h264.split_annex_b(frame)
+
+
+def parameter_sets(units: Sequence[bytes]) -> list[bytes]:
+    return list(filter(h264.is_parameter_set, units))
+
+
+def is_referenced(units: Sequence[bytes], sets: Sequence[bytes]) -> bool:
+    return any(nal[0] & _REFERENCE_BITS for nal in units)  # parameter sets have them too
+
+
+def payloads(units: Sequence[bytes], limit: int) -> list[bytes]:
+    return packed(units, limit, payload.aggregate, payload.fragment)
+
+
+def sdp_lines(sets: Sequence[bytes]) -> tuple[str, str]:
+    stated = ",".join(base64.b64encode(nal).decode() for nal in sets)
+    profile = sets[0][1:4].hex()
+    return "H264", f"packetization-mode=1;profile-level-id={profile};sprop-parameter-sets={stated}"

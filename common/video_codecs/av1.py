@@ -1,0 +1,60 @@
+"""AV1 by SVT-AV1, whose rate cannot change while it is open.
+
+With look-ahead it keeps one quality: its own rate control misses by up to 40 % there, and scores
+less. Without, it keeps one rate, which it meets well.
+"""
+
+from ..wire.formats import av1
+from .record import SentCodec, Setup, Structure
+
+_PRESETS = {
+    **{"ultrafast": "12", "superfast": "11", "veryfast": "10", "faster": "9", "fast": "7"},
+    **{"medium": "6", "slow": "4", "slower": "3", "veryslow": "2"},
+}
+_SLOWEST_REAL_TIME_PRESET = 7  # SVT-AV1 has none slower without look-ahead
+# The levels of its hierarchy, with the frames that it then holds: a run of 2 ** levels, and those
+# beyond it that its temporal filter reads.
+_HELD = {4: 24, 3: 16, 2: 9}
+# Its rate factor for H.264's QP 26, and how many of its steps make one of those.
+_CRF_AT_26 = 36
+_CRF_STEPS = 1.8
+_CRF_RANGE = (1, 70)
+
+
+def _structure(frames: int) -> Structure:
+    """Return the deepest hierarchy that fits. A temporal unit brings the later frames that its own
+    is predicted from, so none is reordered."""
+    for levels, held in _HELD.items():
+        if held <= frames:
+            return Structure(held, reorder=0, b_frames=2**levels - 1)
+    return Structure()
+
+
+def _options(setup: Setup) -> dict[str, str]:
+    preset = int(_PRESETS[setup.preset])
+    params = ["lp=1:tune=1:keyint=-1:scd=0"]  # with one level of parallelism it repeats exactly
+    if setup.structure.held:
+        least, most = _CRF_RANGE
+        crf = min(max(_CRF_AT_26 + _CRF_STEPS * (setup.qp - 26), least), most)
+        levels = setup.structure.b_frames.bit_length()
+        params.append(f"crf={round(4 * crf) / 4}:hierarchical-levels={levels}:lookahead=0")
+    else:
+        preset = max(preset, _SLOWEST_REAL_TIME_PRESET)
+        params.append("rc=2:pred-struct=1:rtc=1")
+    return {"preset": str(preset), "flags": "+global_header", "svtav1-params": ":".join(params)}
+
+
+AV1 = SentCodec(
+    title="AV1",
+    summary="AV1 by SVT-AV1. It changes its rate only at key frames",
+    decoder="libdav1d",
+    payload=av1,
+    encoder="libsvtav1",
+    structure=_structure,
+    own_preset=_PRESETS.__getitem__,
+    options=_options,
+    takes_offsets=False,
+    least_side=64,
+    usual_cost=1.0,
+    key_cost=3.0,
+)

@@ -1,0 +1,58 @@
+"""H.264 by x264. These options are for a stream with look-ahead; one without has those of
+`sender/coding/encoder.py`, which suit our concealers."""
+
+from ..wire.formats import h264
+from .record import SentCodec, Setup, Structure
+
+_LEAST_FOR_PYRAMID = 5  # frames: three B-frames, of which the middle one is a reference
+_LEAST_FOR_LONG_RUNS = 20  # with fewer, longer runs leave the macroblock tree too little to see
+
+
+def _structure(frames: int) -> Structure:
+    if frames < 2:
+        return Structure()
+    if frames < _LEAST_FOR_PYRAMID:
+        return Structure(held=frames - 1, reorder=1, b_frames=1)
+    b_frames = 3 if frames < _LEAST_FOR_LONG_RUNS else 7
+    return Structure(held=frames - 2, reorder=2, b_frames=b_frames)
+
+
+def _options(setup: Setup) -> dict[str, str]:
+    structure = setup.structure
+    params = [
+        f"crf={setup.qp:.2f}:stitchable=1",  # the parameter sets do not depend on the rate factor
+        "qcomp=0.5",  # a stronger macroblock tree, which gains on still scenes
+        "aq-mode=1:aq-strength=0.0001",  # inert, but offsets need it
+        f"bframes={structure.b_frames}:b-adapt=1:mbtree=1:rc-lookahead={structure.held}",
+        "sync-lookahead=0:lookahead-threads=1:force-cfr=1",  # each would hold more frames
+        f"keyint=infinite:scenecut=0:ref={setup.references}",
+    ]
+    if setup.preset in ("medium", "slow"):
+        params.append("partitions=all")
+    if setup.slice_bytes:
+        params.append(f"slice-max-size={setup.slice_bytes}:constrained-intra=1")
+    return {
+        "preset": setup.preset,
+        "tune": "psnr",
+        "forced-idr": "1",
+        "flags": "+global_header",
+        "x264-params": ":".join(params),
+    }
+
+
+H264 = SentCodec(
+    title="H.264",
+    summary="H.264 by x264. Without look-ahead, our concealers can work on it",
+    decoder="h264",
+    payload=h264,
+    stock_conceals=True,
+    closed_loop=True,
+    encoder="libx264",
+    structure=_structure,
+    own_preset=lambda preset: preset,
+    options=_options,
+    takes_offsets=True,
+    least_side=2,
+    usual_cost=1.0,
+    key_cost=3.0,
+)
