@@ -15,6 +15,7 @@ from ..common.settings.links import links_of, links_used
 from ..common.settings.live import is_live
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
+from ..common.video_codecs import SENT_CODECS
 from ..common.wire import sdp
 from ..common.wire.bonding import MAX_LINKS
 from ..reports import words
@@ -150,15 +151,16 @@ def _with_links_for(scenario: Scenario, routes: Sequence[Route]) -> Scenario:
 
 def _write_sdp(path: Path, stream: "Stream", scheme: str, player: str) -> None:
     session, settings = stream.session, stream.scenario.sender
-    if settings.codec != "h264" or len(session.ssrcs) > 1:
-        raise BadInput(f"--sdp: a stock player needs one H.264 stream, which {scheme} is not")
+    if settings.codes_blocks or len(session.ssrcs) > 1:
+        raise BadInput(f"--sdp: a stock player needs one standard stream, which {scheme} is not")
     if len(links_used(stream.scenario)) > 1:
         raise BadInput("--sdp: a stock player takes one link, and this stream has several")
     address = udp.resolve(Address.parse(player))
     ssrc = next(iter(session.ssrcs)) if settings.resends else None
     if path.is_file() and _OUR_SDP not in path.read_bytes():
         raise BadInput(f"{path} exists, and framemend did not write it; choose another name")
-    text = sdp.write(address, session.parameter_sets, _fps(stream), ssrc, arrivals=session.paced)
+    sets, codec = stream.parameter_sets(), SENT_CODECS[session.codec or "h264"].payload
+    text = sdp.write(address, sets, _fps(stream), ssrc, arrivals=session.paced, codec=codec)
     with writing(path), path.open("wb") as file:
         file.write(text.encode())
 

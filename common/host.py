@@ -71,3 +71,17 @@ def short_collections() -> Generator[None]:
         yield
     finally:
         gc.unfreeze()
+
+
+@contextmanager
+def keeping_the_scheduler() -> Generator[None]:
+    """Undo any change to this thread's scheduling. As root, SVT-AV1 takes real-time priority as it
+    opens, which would starve the router and the receiver."""
+    if sys.platform != "linux":
+        yield
+        return
+    policy, parameters = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, policy, parameters)

@@ -67,6 +67,24 @@ class Delivery(NamedTuple):
     whole: AccessUnit | None = None  # set if this is all that will come of the frame
 
 
+class Payload(NamedTuple):
+    """The event that brings one packet of a stream of whole frames."""
+
+    frame: int  # in the order of decoding
+    picture: int  # in the order of display
+    place: rtp.Place
+    key: bool
+    referenced: bool
+    data: bytes
+    in_time: bool  # and so not yet counted as late
+
+
+class Ended(NamedTuple):
+    """The event that a stream of whole frames has this many, so its decoder waits for no more."""
+
+    frames: int
+
+
 class Gap(NamedTuple):
     """The event that the sender skipped the frames of this description that lie between these
     two."""
@@ -104,7 +122,7 @@ class Missed(NamedTuple):
     frame: int
 
 
-Event = Opened | Skip | Delivery | Gap | Due
+Event = Opened | Skip | Delivery | Payload | Ended | Gap | Due
 News = Answer | Progress | Missed
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.settings.live import is_named, title
+from ..common.video_codecs import SENT_CODECS
 from . import channel_words, each_link, labels, verdict
 
 Report = Mapping[str, Any]
@@ -49,7 +50,7 @@ def setting(report: Report) -> str:
         parts = [f"{report['frames']} frames", "{width}x{height} at {fps:.4g} fps".format(**video)]
     if not report["channel"]:  # a lone receiver knows no more than that
         return ", ".join(parts)
-    if (sender.get("codec") == "h264" or report.get("rival")) and sender.keys() & {
+    if (sender.get("codec") in SENT_CODECS or report.get("rival")) and sender.keys() & {
         "qp",
         "wire_kbps",
     }:

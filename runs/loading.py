@@ -27,6 +27,7 @@ from ..common.settings.link_keys import split
 from ..common.settings.own_schemes import Tables
 from ..common.settings.scenario import KEYS, TUNINGS, Scenario
 from ..common.settings.schemes import RIVALS, SCHEMES, OwnSchemes
+from ..common.video_codecs import PASSTHROUGH, SENT_CODECS
 from ..receiver.conceal import CONCEALERS, DETECTORS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
@@ -154,7 +155,7 @@ def check_parts(scenario: Scenario) -> None:
     if plugins.is_plugin(scenario.receiver.blend):
         plugins.load(scenario.receiver.blend)
     DETECTORS.check(scenario.receiver.detect, also=("none",))
-    BLOCK_CODECS.check(scenario.sender.codec or "h264", also=("h264",))
+    BLOCK_CODECS.check(scenario.sender.codec or "h264", also=(*SENT_CODECS, PASSTHROUGH))
     if scenario.receiver.fill:
         FILLS.check(scenario.receiver.fill)
     CONTROLLERS.check(scenario.sender.congestion, also=("none",))
@@ -183,19 +184,20 @@ def _of_call(words: str) -> dict[str, str]:
 
 
 def _with_parts(scheme: str, parts: str) -> tuple[str, dict[str, str]]:
-    """Return the label and the keys for a scheme with "gcc", "window", "gcc+window", or a
-    user's function."""
+    """Return the label and the keys for a scheme with "gcc", "window", "av1", several of those as
+    in "av1+gcc", or a user's function."""
     if plugins.is_plugin(parts):
         own = parts.removeprefix(_OWN_SCHEDULER)
         key = "sender.congestion" if own == parts else "sender.scheduler"
         return f"{scheme.lower()}+{_label_of(own)}", {"scheme": scheme, key: own}
     values, words = {"scheme": scheme}, [word.strip() for word in parts.lower().split("+")]
-    controllers, schedulers = ("none", *CONTROLLERS.summaries()), SCHEDULERS.summaries()
+    keys = dict.fromkeys((*SENT_CODECS, PASSTHROUGH), "sender.codec")
+    keys |= dict.fromkeys(("none", *CONTROLLERS.summaries()), "sender.congestion")
+    keys |= dict.fromkeys(SCHEDULERS.summaries(), "sender.scheduler")
     for word in words:
-        if word not in (*controllers, *schedulers):
-            legal = one_of(word, (*controllers, *schedulers))
-            raise BadInput(f'{scheme}+{parts}: "{word}" is no controller or scheduler; {legal}')
-        key = "sender.scheduler" if word in schedulers else "sender.congestion"
+        if (key := keys.get(word)) is None:
+            what = f'"{word}" is no codec, controller or scheduler'
+            raise BadInput(f"{scheme}+{parts}: {what}; {one_of(word, keys)}")
         if key in values:
             raise BadInput(f"{scheme}+{parts}: {values[key]} and {word} both set {key}; keep one")
         values[key] = word
@@ -218,7 +220,7 @@ def entry_keys(name: str, tables: Tables) -> tuple[str, dict[str, Any]]:
     demo. `tables` has the user's own schemes.
 
     The entry is a scheme, one of the user's, a scenario file whose keys go on top, a user's
-    concealer on `plain`'s stream, SCHEME+CONTROLLER, SCHEME+SCHEDULER or both, or
+    concealer on `plain`'s stream, a scheme with any of +CODEC, +CONTROLLER and +SCHEDULER, or
     webrtc+CODEC+TUNING.
     """
     if own := own_schemes.find(name.strip(), tables):

@@ -5,8 +5,10 @@ import os
 from collections.abc import Iterator
 
 from ..common.picture import VideoFormat
+from ..common.settings.encoding import encoding_of
 from ..common.settings.links import copies_of, links_used, scheduler_of
 from ..common.settings.live import is_live
+from ..common.settings.lookahead import buffer_ms, is_whole_frames
 from ..common.settings.scenario import Scenario, framing_of
 from ..common.settings.session_keys import announced
 from ..common.timing import timing
@@ -25,7 +27,7 @@ from .transport.links.capacity import Capacity
 from .transport.links.health import Health
 from .transport.links.link import Link
 from .transport.links.schedulers import SCHEDULERS
-from .transport.pacer import REAL_TIME_CATCH_UP_S, Pacer, PacerBySize
+from .transport.pacer import REAL_TIME_CATCH_UP_S, Pacer, PacerBySize, Smoothing
 from .transport.packetizer import PacketizedFrame, Packetizer
 from .transport.parts import Parts
 from .transport.policy import Policy
@@ -39,10 +41,18 @@ from .transport.signalling import Signalling
 from .transport.supply import CodedAhead, CodedAtCapture
 
 _NONCE_BYTES = 4
+# Times the look-ahead, in which a controller drains a queue. Less makes the rate oscillate.
+_REACTION_FACTOR = 2
+_SMOOTHING_SHARE = 0.25  # of the buffer, that a large frame may take to leave, as any other may
 
 
-def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: int) -> Session:
+def session_for(
+    scenario: Scenario, video: VideoFormat, coder: Coder | None, frames: int
+) -> Session:
+    """Describe a stream. One of whole frames needs no `coder`, as its key frames bring their own
+    parameter sets."""
     descriptions = range(scenario.sender.descriptions)
+    encoding = encoding_of(scenario, video)
     return Session(
         width=video.width,
         height=video.height,
@@ -52,21 +62,25 @@ def session_for(scenario: Scenario, video: VideoFormat, coder: Coder, frames: in
         still=video.still,
         aspect=video.aspect.as_integer_ratio(),
         ssrcs=tuple(RtpStream(video.fps, scenario.seed, d, 0).ssrc for d in descriptions),
-        parameter_sets=coder.parameter_sets,
-        side_parameter_sets=coder.side_parameter_sets,
+        parameter_sets=coder.parameter_sets if coder else (),
+        side_parameter_sets=coder.side_parameter_sets if coder else (),
         expected_frames=frames,
         paced=scenario.sender.congestion != "none",
         live=is_live(scenario.source.path),
         keys=announced(scenario),
+        codec=encoding.codec if is_whole_frames(scenario) else None,
+        held=encoding.structure.held,
+        reorder=encoding.structure.reorder,
     )
 
 
 def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) -> Sender:
     """Build a transport half that does not speak RTCP, whatever the scenario says."""
     nonce = os.urandom(nonce_bytes(scenario))
-    counts, bond = _bond(scenario, _terms(scenario, session.interval_s), nonce, "none")
+    counts, bond = _bond(scenario, _terms(scenario, session), nonce, "none")
     packetizer = _packetizer(scenario, session, bond)
-    signalling = Signalling(_as_sent(session, packetizer, nonce, first_sequences=()), counts, bond)
+    as_sent = _as_sent(scenario, session, packetizer, nonce, first_sequences=())
+    signalling = Signalling(as_sent, counts, bond)
     spread_s, peak_kbps = _spread_s(scenario, session), scenario.sender.peak_kbps
     if session.live:
         pacer = Pacer(spread_s, peak_kbps, REAL_TIME_CATCH_UP_S)
@@ -74,6 +88,7 @@ def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) ->
     else:
         pacer = Pacer(spread_s, peak_kbps, catch_up_s=math.inf)
         supply = CodedAhead(signalling, pacer)
+    _smooth(pacer, scenario, session)
     parts = Parts(counts, bond, signalling, supply, pacer, FixedRate(pacer))
     return Sender(parts, packetizer, NoBackChannel(parts), target_bytes)
 
@@ -89,11 +104,11 @@ def rtcp_sender_for(
 ) -> Sender:
     """Build a transport half that has each frame coded at its capture time, and acts on RTCP."""
     settings, interval_s, delay_s = scenario.sender, session.interval_s, _delay_s(scenario)
-    nonce, terms = os.urandom(nonce_bytes(scenario)), _terms(scenario, interval_s)
+    nonce, terms = os.urandom(nonce_bytes(scenario)), _terms(scenario, session)
     counts, bond = _bond(scenario, terms, nonce, settings.congestion)
     packetizer, copies = _packetizer(scenario, session, bond), copies_of(scenario)
     # The first sequence numbers are what asks our receiver for RTCP.
-    as_sent = _as_sent(session, packetizer, nonce, packetizer.first_sequences)
+    as_sent = _as_sent(scenario, session, packetizer, nonce, packetizer.first_sequences)
     signalling = Signalling(as_sent, counts, bond)
     retransmitter = Retransmitter(target_bytes / interval_s, _useful_s(scenario))
     spread_s = _spread_s(scenario, session)
@@ -106,6 +121,7 @@ def rtcp_sender_for(
         pacer = PacerBySize(spread_s, settings.peak_kbps, REAL_TIME_CATCH_UP_S)
         rate = ControlledRate(Capacity(bond, terms, copies), pacer, retransmitter, counts)
     supply = CodedAtCapture(signalling, pacer, delay_s, may_skip=session.may_skip)
+    _smooth(pacer, scenario, session)
     parts = Parts(counts, bond, signalling, supply, pacer, rate)
 
     cost = RepairCost(target_bytes, interval_s, copies)
@@ -150,18 +166,25 @@ def _packetizer(scenario: Scenario, session: Session, bond: Bond) -> Packetizer:
 
 
 def _as_sent(
-    session: Session, packetizer: Packetizer, nonce: bytes, first_sequences: tuple[int, ...]
+    scenario: Scenario,
+    session: Session,
+    packetizer: Packetizer,
+    nonce: bytes,
+    first_sequences: tuple[int, ...],
 ) -> Session:
     own = {"nonce": nonce, "ssrcs": packetizer.ssrcs, "first_sequences": first_sequences}
+    if session.codec:
+        own |= {"buffer_ms": buffer_ms(scenario), "first_timestamp": packetizer.first_timestamps[0]}
     return session.model_copy(update=own)
 
 
-def _terms(scenario: Scenario, interval_s: float) -> Terms:
+def _terms(scenario: Scenario, session: Session) -> Terms:
     return Terms(
         ceiling=(scenario.sender.wire_kbps or 0) * BYTES_PER_KBIT / copies_of(scenario),
-        interval_s=interval_s,
+        interval_s=session.interval_s,
         delay_s=_delay_s(scenario),
         seed=scenario.seed,
+        reaction_s=_REACTION_FACTOR * session.held_s,
     )
 
 
@@ -170,8 +193,15 @@ def _spread_s(scenario: Scenario, session: Session) -> float:
     if session.still:
         return session.interval_s
     has_fec = scenario.parity.code != "none"
-    return timing(scenario.receiver.delay_ms, session.interval_s, burst_pacing=has_fec).spread_s
+    return timing(buffer_ms(scenario), session.interval_s, burst_pacing=has_fec).spread_s
 
 
 def _delay_s(scenario: Scenario) -> float:
-    return scenario.receiver.delay_ms / 1000
+    """Return what the encoder's look-ahead leaves of the play-out delay."""
+    return buffer_ms(scenario) / 1000
+
+
+def _smooth(pacer: Pacer, scenario: Scenario, session: Session) -> None:
+    if session.held and (kbps := scenario.sender.wire_kbps):
+        longest_s = _SMOOTHING_SHARE * _delay_s(scenario)
+        pacer.smooth(Smoothing(PACING_FACTOR * kbps * BYTES_PER_KBIT, longest_s))

@@ -55,19 +55,40 @@ class Request(NamedTuple):
     gop: int | None = None  # the key-frame interval from now on, in place of the scenario's
     backlog_bytes: int | None = None  # that wait for the peak rate, where the frame is to leave now
     limit: RateLimit | None = None  # under congestion control
+    behind: bool = False  # `copies` is 0 since coding has fallen behind, and not for the link
 
 
 class CodedFrame(NamedTuple):
     """The picture half's answer to a `Request`, which the transport half packetizes."""
 
-    number: int
+    number: int  # in the order of sending and decoding
     role: Role
     qp: int | None
-    slices: Sequence[Slice] = ()  # none if the frame is left out
+    slices: Sequence[Slice] = ()  # none if the frame is left out. A whole frame's name no blocks
     watermark: Sequence[bytes] = ()  # payloads that travel beside the picture
     side_stream: Sequence[Slice] = ()
     side_stream_key: bool = False
     last: bool = False
+    # These three are for a stream of whole frames.
+    shown_after: int = 0  # frames: its picture's number less its own. B-frames have less than 0
+    referenced: bool = False  # later frames may depend on it
+    repeats: bool = False  # it was coded from the picture before it again
+
+    @property
+    def picture(self) -> int:
+        """Its number in the order of capture and display."""
+        return self.number + self.shown_after
+
+    @property
+    def priority_byte(self) -> int:
+        """Its rank, by what depends on it. A stream in slices has no `referenced` frames, so that
+        the middle rank is left to its watermarks."""
+        return min(self.role.priority_byte, PRIORITY_MARKED if self.referenced else PRIORITY_OTHER)
+
+
+def as_slices(units: Iterable[bytes]) -> list[Slice]:
+    """Wrap the units of a whole frame for `CodedFrame`."""
+    return [Slice(0, 0, unit) for unit in units]
 
 
 Code = Callable[[Request], CodedFrame | None]  # the picture half; None ends the stream

@@ -54,9 +54,10 @@ async def serve(
             if sender.is_about_to_capture:
                 # A large key frame on a cold encoder can take all of the play-out delay, and there
                 # is no picture before it to show. So the stream's clock starts once it is coded.
+                asked_at = clock()
                 coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
                 await coding
-                sender.handshake.started_at = now = clock()
+                sender.start(asked_at, now := clock())
                 sockets.send_all(sender.poll(now))
             if coding and coding.done():
                 if frame := sender.add_frame(coding.result()):

@@ -20,6 +20,7 @@ from ..common.picture import Picture, VideoFormat
 from ..common.settings.encoding import encoding_of, with_preset
 from ..common.settings.layers import changed, given
 from ..common.settings.links import copies_of, links_used
+from ..common.settings.lookahead import buffer_ms, is_whole_frames, with_lookahead
 from ..common.settings.scenario import MAX_KBPS, Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
@@ -27,6 +28,7 @@ from .auto import keys as auto_keys
 from .auto.one_way import model, plan
 from .auto.one_way.belief import Belief, configured
 from .coding.coder import Coder, codes_at_capture
+from .coding.lookahead import plans_ahead
 from .coding.rate import Sample
 from .coding.schedule import Schedule
 from .halves import packetized, sender_for, session_for
@@ -91,7 +93,7 @@ def settle(asked: Scenario, source: Source) -> Settled:
 
     schedule = _schedule(scenario)
     trial = []
-    if _budget_kbps(scenario) or unseen:
+    if (_budget_kbps(scenario) or unseen) and not plans_ahead(encoding_of(scenario, video)):
         trial = _try(scenario, video, schedule, opening)
     if scenario.mark.kind != "none":
         schedule, trial = _with_watermarks(scenario, video, opening, trial)
@@ -100,15 +102,15 @@ def settle(asked: Scenario, source: Source) -> Settled:
 
 
 def _budget_kbps(scenario: Scenario) -> float | None:
-    """Return the budget, or None for a codec without rate control. Only H.264 has it."""
-    return scenario.sender.wire_kbps if scenario.sender.codec == "h264" else None
+    """Return the budget, or None for a codec without rate control."""
+    return scenario.sender.wire_kbps if scenario.sender.has_rate_control else None
 
 
 def _schedule(scenario: Scenario) -> Schedule:
     """Return the schedule of key frames. Frames of a block codec depend on no others, so none ranks
     as a key frame."""
     sender = scenario.sender
-    return Schedule(sender.descriptions, sender.gop if sender.codec == "h264" else None)
+    return Schedule(sender.descriptions, None if sender.codes_blocks else sender.gop)
 
 
 def _bytes_per_frame(scenario: Scenario, video: VideoFormat, opening: Sequence[Picture]) -> float:
@@ -136,7 +138,7 @@ def _with_watermarks(
 ) -> tuple[Schedule, list[Sample]]:
     """Choose which frames get a watermark, and add watermarked frames to the trial."""
     mark, sender = scenario.mark, scenario.sender
-    if mark.frames == "key" and sender.codec != "h264":
+    if mark.frames == "key" and sender.codes_blocks:
         raise BadSetting("mark.frames", '= "key" needs the h264 codec; use "all"')
     schedule = _schedule(scenario)
     marked = _try(scenario, video, replace(schedule, mark_every=1), opening) if unmarked else []
@@ -170,7 +172,12 @@ def _made_up(video: VideoFormat) -> Iterator[Picture]:
 def _try(
     scenario: Scenario, video: VideoFormat, schedule: Schedule, pictures: Sequence[Picture]
 ) -> list[Sample]:
-    bare = changed(scenario, {"parity.code": "none", "mark.carries": "self"})
+    """Code these pictures at one quantiser. Plain x264 stands in for the other encoders, whose
+    frames come out too late."""
+    keys: dict[str, Any] = {"parity.code": "none", "mark.carries": "self"}
+    if is_whole_frames(scenario):
+        keys |= {"sender.codec": "h264", "sender.lookahead_ms": 0}
+    bare = changed(scenario, keys)
     qp = bare.sender.qp or _TRIAL_QP
     coder = Coder(bare, video, schedule, pictures[0], pictures, repeat(qp))
     frames = packetized(sender_for(bare, session_for(bare, video, coder, 0)), coder.code)
@@ -186,13 +193,14 @@ def with_budget(scenario: Scenario, video: VideoFormat) -> Scenario:
 
 def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
     sender = scenario.sender
-    values: dict[str, Any] = {}
     codec = sender.codec or ("h264" if video.layout == "yuv420" else "raw")
-    values["sender.codec"] = codec
-    if codec == "h264" and video.still and not sender.qp:
-        values["sender.qp"] = _STILL_QP
-    elif codec == "h264" and not sender.qp:
-        scenario = with_budget(scenario, video)
+    scenario = with_lookahead(changed(scenario, {"sender.codec": codec}), video)
+    values: dict[str, Any] = {}
+    if scenario.sender.has_rate_control and not sender.qp:
+        if video.still:
+            values["sender.qp"] = _STILL_QP
+        else:
+            scenario = with_budget(scenario, video)
     if scenario.mark.kind == "digest" and scenario.digest.expected_loss is None:
         channel = links_used(scenario)[0].scenario.channel
         rows, columns = video.grid(sender.block_side)
@@ -215,7 +223,7 @@ def _with_defaults(scenario: Scenario, video: VideoFormat) -> Scenario:
 
 def _with_fec(scenario: Scenario, video: VideoFormat, bytes_per_frame: float) -> Scenario:
     settings, belief = scenario.parity, configured(scenario, video)
-    ahead = timing(scenario.receiver.delay_ms, float(1 / video.fps), burst_pacing=True).frames_ahead
+    ahead = timing(buffer_ms(scenario), float(1 / video.fps), burst_pacing=True).frames_ahead
     symbol_bytes = min(
         bytes_per_frame / (_SYMBOLS_PER_STILL if video.still else _SYMBOLS_PER_FRAME),
         scenario.sender.usual_packet_bytes / _MIN_SYMBOLS_PER_PACKET,

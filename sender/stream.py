@@ -10,17 +10,23 @@ import numpy as np
 
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
+from ..common.settings.encoding import encoding_of
 from ..common.settings.layers import changed, flatten, resolve, without_idle_keys
 from ..common.settings.links import copies_of, links_used
+from ..common.settings.lookahead import buffer_ms, is_whole_frames
 from ..common.settings.scenario import Scenario
 from ..common.settings.session_keys import announced
+from ..common.video_codecs.record import HELD_QP
 from ..common.wire import bonding, messages, rtp
 from .auto.bonded import BondedListener
 from .auto.listener import Listener
 from .auto.one_way.plan import fallback
+from .coding.account import Account, Bucket
 from .coding.coder import Coder, codes_at_capture
 from .coding.encoder import MAX_QP, MIN_QP, Encoder
-from .coding.rate import Bucket, Budget
+from .coding.frame_encoder import encoder_for
+from .coding.lookahead import LookaheadCoder, plans_ahead
+from .coding.rate import Budget
 from .halves import nonce_bytes, packetized, rtcp_sender_for, sender_for, session_for
 from .interface import Code, CodedFrame, replaying
 from .settle import settle
@@ -51,9 +57,13 @@ class Stream:
         self.schedule = settled.schedule
         self.choice = settled.choice
         self._fps, sender = float(source.format.fps), self.scenario.sender
-        self._kbps = sender.wire_kbps if sender.codec == "h264" else None
+        self._kbps = sender.wire_kbps if sender.has_rate_control else None
         self._frames = None if codes_at_capture(self.scenario) else source.expected_frames
-        coder = Coder(self.scenario, source.format, self.schedule, settled.first, (), repeat(None))
+        self._encoding = encoding_of(self.scenario, source.format)
+        coder = None
+        if not is_whole_frames(self.scenario):
+            video = source.format
+            coder = Coder(self.scenario, video, self.schedule, settled.first, (), repeat(None))
         self.session = session_for(self.scenario, source.format, coder, self._frames or 0)
         self.coded_still: CodedFrame | None = None
         if source.format.still:
@@ -63,6 +73,12 @@ class Stream:
 
     def __iter__(self) -> Iterator[PacketizedFrame]:
         return packetized(self.sender(), self.coder())
+
+    def parameter_sets(self) -> tuple[bytes, ...]:
+        """Return what a stock player must know of the stream before it starts."""
+        if not self.session.codec:
+            return self.session.parameter_sets
+        return encoder_for(self.scenario, self.source.format, HELD_QP).parameter_sets
 
     def sender(self) -> Sender:
         """Build a new transport half."""
@@ -77,15 +93,18 @@ class Stream:
         if self.coded_still:
             return replaying([self.coded_still])
         source = self.source
-        rate = self._budget() if self._kbps else self._fixed_qps()
         pictures = read_ahead(source) if threaded and not self.session.live else source
+        if plans_ahead(self._encoding):
+            account = self._account(self._encoding.structure.b_frames) if self._kbps else None
+            return LookaheadCoder(self.scenario, source.format, pictures, account).code
+        rate = self._budget() if self._kbps else self._fixed_qps()
         threads = 2 if threaded and not self._frames and source.format.needs_two_cores else 1
         video, first = source.format, self._settled.first
         return Coder(self.scenario, video, self.schedule, first, pictures, rate, threads).code
 
     def _fixed_qps(self) -> Iterator[int | None]:
         sender = self.scenario.sender
-        if sender.codec != "h264" or not sender.qp:
+        if not (sender.has_rate_control and sender.qp):
             return repeat(None)
         offsets = map(self.schedule.qp_offset, count())
         return (min(max(sender.qp + offset, MIN_QP), MAX_QP) for offset in offsets)
@@ -94,7 +113,7 @@ class Stream:
         """Choose the policy of a sender that listens."""
         scenario, situation = self.scenario, self._settled.situation
         if scenario.sender.feedback and situation:
-            delay_s = scenario.receiver.delay_ms / 1000
+            delay_s = buffer_ms(scenario) / 1000
             pixels = self.source.format.width * self.source.format.height
             packet_bytes = scenario.sender.packet_bytes
             listener = BondedListener if len(links_used(scenario)) > 1 else Listener
@@ -122,20 +141,21 @@ class Stream:
             per_frame /= 1 + TAIL_FRAMES * (fec.share or 0) / frames
         return per_frame
 
-    def _budget(self) -> Budget:
+    def _account(self, swing_frames: int = 0) -> Account:
         bucket, fps = None, self._fps
         if peak_kbps := self.scenario.sender.peak_kbps:
             rate = peak_kbps * 1000 / 8
-            wait_s = max(_PEAK_WAIT_SHARE * self.scenario.receiver.delay_ms / 1000, 1 / fps)
+            wait_s = max(_PEAK_WAIT_SHARE * buffer_ms(self.scenario) / 1000, 1 / fps)
             bucket = Bucket(drain=rate / fps, depth=rate * wait_s)
+        return Account(fps, self._frames, bucket, swing_frames)
+
+    def _budget(self) -> Budget:
         return Budget(
             self.schedule,
             self._settled.trial,
-            fps=fps,
-            frames=self._frames,
+            self._account(),
             delay_s=math.inf if self._frames else self.scenario.receiver.delay_ms / 1000,
             key_bytes=None if self._frames else self._key_bytes,
-            bucket=bucket,
         )
 
     def _key_bytes(self, picture: Picture, qp: int) -> int:

@@ -1,4 +1,4 @@
-"""x264's settings for a scenario: the keys that were given, and a fixed rule for the rest.
+"""The encoder's settings for a scenario: the keys that were given, and a fixed rule for the rest.
 
 The rule looks at the video's format and never at the host, so a run repeats on any machine.
 At 1080p its choice scores 0.8 dB less than `veryfast` with CABAC, which would make 2 to 10 % of the
@@ -8,8 +8,11 @@ frames late on two cores.
 from typing import Any, NamedTuple
 
 from ..picture import VideoFormat
+from ..video_codecs import SENT_CODECS
+from ..video_codecs.record import Structure
 from .keys import offsets_of
 from .layers import changed
+from .lookahead import structure_of
 from .scenario import PRESETS, Scenario
 
 FLAT = (0,)
@@ -19,16 +22,26 @@ BASIC_KEYS = {"sender.preset": "veryfast", "sender.references": 1, "sender.qp_pa
 
 
 class Encoding(NamedTuple):
-    """x264's settings for a stream. `Encoder` and rate control read it, and a report states it."""
+    """The encoder's settings for a stream. The encoders and rate control read it, and a report
+    states it."""
 
     preset: str = "veryfast"
     references: int = 1
     qp_pattern: tuple[int, ...] = FLAT  # added to the quantisers of successive frames
     small_partitions: bool = False  # motion for blocks of under 8x8, which x264 leaves to `slower`
     cavlc: bool = False  # in place of CABAC: a fifth less time, for 0.25 dB up to over 1
+    codec: str = "h264"
+    structure: Structure = Structure()
 
     def as_reported(self) -> dict[str, Any]:
-        return self._asdict() | {"qp_pattern": list(self.qp_pattern)}
+        reported = self._asdict() | {
+            "preset": SENT_CODECS[self.codec].own_preset(self.preset),
+            "qp_pattern": list(self.qp_pattern),
+            "lookahead_frames": self.structure.lookahead,
+            "b_frames": self.structure.b_frames,
+        }
+        del reported["structure"]
+        return reported
 
 
 class _Effort(NamedTuple):
@@ -47,6 +60,7 @@ _EFFORTS = (
     _Effort(28e6, "faster", references=1),  # 1280x720. More references make concealment too slow
 )
 _LARGE_PIXELS_PER_S = 16e6
+_LEAST_REFERENCES = 2  # with B-frames, which have one on each side
 
 
 def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
@@ -55,11 +69,19 @@ def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
     preset = default.preset if sender.preset == "auto" else sender.preset
     references = sender.references or default.references
     effort = PRESETS.index(preset)
+    codec = sender.codec if sender.codec in SENT_CODECS else "h264"
+    record, structure = SENT_CODECS[codec], structure_of(scenario, video)
+    pattern = offsets_of(sender.qp_pattern) if sender.qp_pattern else default.qp_pattern
+    if structure.held or not record.takes_offsets:  # the encoder has a pattern of its own
+        references = sender.references or max(references, _LEAST_REFERENCES)
+        return Encoding(preset, references, codec=codec, structure=structure)
+    if not record.closed_loop:
+        return Encoding(preset, references, pattern, codec=codec)
     is_rushed = video.needs_two_cores and effort <= PRESETS.index("veryfast")
     return Encoding(
         preset=preset,
         references=1 if why_one_reference(scenario) else references,
-        qp_pattern=offsets_of(sender.qp_pattern) if sender.qp_pattern else default.qp_pattern,
+        qp_pattern=pattern,
         small_partitions=effort >= PRESETS.index("medium"),
         cavlc=is_rushed and not video.still,
     )

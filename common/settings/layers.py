@@ -304,7 +304,7 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
             raise BadSetting("sender.congestion", f"needs {reason}")
         sender = sender.model_copy(update={"congestion": "none"})  # the scheme's own gives way
         scenario = scenario.model_copy(update={"sender": sender})
-    if sender.codec not in (None, "h264") and sender.needs_h264:
+    if sender.codes_blocks and sender.needs_prediction:
         raise BadSetting(
             "sender.codec",
             'must be "h264" for two descriptions, a side stream, retransmission, '

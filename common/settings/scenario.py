@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 
 from ..limits import MAX_SIDE
 from ..passwords import hide_in_value
+from ..video_codecs import PASSTHROUGH, SENT_CODECS
 from ..wire.h264 import MAX_REFERENCES
 from ..wire.rtp import RTX_BYTES, header_bytes
 from .channel import ChannelSettings
@@ -76,8 +77,12 @@ class SenderSettings(Section):
     """The `[sender]` table: how the pictures are coded, packetized and resent."""
 
     codec: Name | None = None
-    """`h264`, `raw`, `tcode` or `huffman`. Unset: `h264`, or `raw` for a still. Only `h264` has a
-    quantiser, a budget or key frames."""
+    """`h264`, `h265`, `av1`, `passthrough`, `raw`, `tcode` or `huffman`. Unset: `h264`, or `raw`
+    for a still. Only the first three have a quantiser or a budget."""
+    lookahead_ms: Real | None = real(None, 0, 60_000)
+    """How long the encoder may hold a frame, for B-frames and to plan ahead. It comes out of
+    `receiver.delay_ms`. Unset: none up to 500 ms of delay, 500 ms from 1 s, and from 1.5 s all but
+    1 s. Schemes with concealment of their own have none."""
     block: Annotated[Literal[8, 16, 32], AS_NUMBER] = 16
     """For `raw`: the side of the one block in each packet."""
     descriptions: Whole = whole(1, 1, 2)
@@ -98,7 +103,8 @@ class SenderSettings(Section):
     """`sender.gop` for the schemes that have none of their own. `compare` replaces it where a short
     trial finds a clearly better interval."""
     preset: Annotated[Literal["auto", _Preset], ANY_CASE] = "auto"
-    """x264's preset. `auto` goes by the pixel rate. A comparison has one for all its schemes."""
+    """x264's preset. The other encoders get one of their own that takes about as long. `auto` goes
+    by the pixel rate. A comparison has one for all its schemes."""
     references: Whole | None = whole(None, 1, MAX_REFERENCES)
     """The earlier pictures that a frame may be predicted from. Unset: 3 up to 640x360 at 30 fps,
     then 1. Two descriptions, a watermark, the side stream and intra refresh always keep 1."""
@@ -162,9 +168,20 @@ class SenderSettings(Section):
         return (self.links or "").replace(",", " ").split()
 
     @property
-    def needs_h264(self) -> bool:
+    def codes_blocks(self) -> bool:
+        """Whether the codec codes each frame by itself, in blocks."""
+        return self.codec not in (None, PASSTHROUGH, *SENT_CODECS)
+
+    @property
+    def has_rate_control(self) -> bool:
+        """Whether the codec, once it is settled, has a quantiser, a budget and key frames."""
+        return self.codec in SENT_CODECS
+
+    @property
+    def needs_prediction(self) -> bool:
+        """Whether it takes a codec that predicts between frames, even for a still."""
         asks = self.descriptions == 2 or self.side_share or self.auto or self.resends
-        return self.codec == "h264" or bool(asks)
+        return self.has_rate_control or bool(asks)
 
     @property
     def usual_packet_bytes(self) -> int:
@@ -223,8 +240,8 @@ class ReceiverSettings(Section):
 
     delay_ms: Real = real(150.0, 0, 60_000)
     """The play-out delay: how long packets are waited for, on top of the path's own delay. The
-    sender spreads a frame's packets over at most a quarter of it, unless a controller paces
-    them."""
+    encoder's look-ahead comes out of it. The sender spreads a frame's packets over at most a
+    quarter of the rest, unless a controller paces them."""
     decode_ms: Real | None = real(None, 0, 60_000)
     """Live: the time for decoding after the play-out delay. A later picture is not scored, and the
     one before it is. Unset: 25 for another program and for all schemes compared with one, and else

@@ -33,14 +33,14 @@ def _structure(frames: int) -> Structure:
 def _options(setup: Setup) -> dict[str, str]:
     preset = int(_PRESETS[setup.preset])
     params = ["lp=1:tune=1:keyint=-1:scd=0"]  # with one level of parallelism it repeats exactly
+    least, most = _CRF_RANGE
+    crf = min(max(_CRF_AT_26 + _CRF_STEPS * (setup.qp - 26), least), most)
+    params.append("rc=2" if setup.bytes_per_s else f"crf={round(4 * crf) / 4}")
     if setup.structure.held:
-        least, most = _CRF_RANGE
-        crf = min(max(_CRF_AT_26 + _CRF_STEPS * (setup.qp - 26), least), most)
-        levels = setup.structure.b_frames.bit_length()
-        params.append(f"crf={round(4 * crf) / 4}:hierarchical-levels={levels}:lookahead=0")
+        params.append(f"hierarchical-levels={setup.structure.b_frames.bit_length()}:lookahead=0")
     else:
         preset = max(preset, _SLOWEST_REAL_TIME_PRESET)
-        params.append("rc=2:pred-struct=1:rtc=1")
+        params.append("pred-struct=1:rtc=1")
     return {"preset": str(preset), "flags": "+global_header", "svtav1-params": ":".join(params)}
 
 
@@ -54,7 +54,8 @@ AV1 = SentCodec(
     own_preset=_PRESETS.__getitem__,
     options=_options,
     takes_offsets=False,
+    keeps_a_rate=True,
     least_side=64,
-    usual_cost=1.0,
+    usual_cost=1.25,
     key_cost=3.0,
 )

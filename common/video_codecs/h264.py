@@ -2,6 +2,7 @@
 `sender/coding/encoder.py`, which suit our concealers."""
 
 from ..wire.formats import h264
+from ..wire.h264 import SEI, nal_type
 from .record import SentCodec, Setup, Structure
 
 _LEAST_FOR_PYRAMID = 5  # frames: three B-frames, of which the middle one is a reference
@@ -52,7 +53,8 @@ H264 = SentCodec(
     own_preset=lambda preset: preset,
     options=_options,
     takes_offsets=True,
+    is_padding=lambda unit: nal_type(unit) == SEI,  # x264 states its version and options
     least_side=2,
-    usual_cost=1.0,
-    key_cost=3.0,
+    usual_cost=1.1,
+    key_cost=2.5,
 )

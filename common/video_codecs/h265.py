@@ -51,6 +51,6 @@ H265 = SentCodec(
     options=_options,
     takes_offsets=True,
     least_side=64,
-    usual_cost=1.0,
-    key_cost=3.0,
+    usual_cost=1.1,
+    key_cost=2.5,
 )

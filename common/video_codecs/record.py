@@ -30,6 +30,7 @@ class Setup(NamedTuple):
     references: int
     qp: float  # on H.264's scale. With look-ahead the encoder gives each frame its own around it
     slice_bytes: int | None = None  # the largest, where a loss is to cost only part of a frame
+    bytes_per_s: float | None = None  # in place of `qp`, for an encoder that `keeps_a_rate`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +56,13 @@ class SentCodec(Codec):
     own_preset: Callable[[str], str]  # that takes about as long as x264's of this name
     options: Callable[[Setup], dict[str, str]]  # FFmpeg's
     takes_offsets: bool  # each frame can have its own quantiser; else only a new encoder can
+    keeps_a_rate: bool = False  # without look-ahead, its own rate control is used
+    is_padding: Callable[[bytes], bool] = lambda unit: False  # a unit that no decoder needs
     least_side: int  # of a picture, in pixels
     # A first guess at a frame's bytes, as a multiple of what `ComplexityProbe` finds.
     usual_cost: float
     key_cost: float
+
+    def coded_size(self, width: int, height: int) -> tuple[int, int]:
+        """Return the size to which a picture is padded. In 4:2:0 its sides are even."""
+        return max(width + width % 2, self.least_side), max(height + height % 2, self.least_side)

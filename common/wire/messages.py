@@ -16,9 +16,11 @@ _PREFIX = b"\xfa"
 _VERSION = 1
 _MAX_BYTES = 8192
 END_COPIES = 3
+MAX_LOOKAHEAD_FRAMES = 60
 
 _Count = Annotated[int, Field(ge=0, lt=1 << 63)]
 _Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
+_Frames = Annotated[int, Field(ge=0, le=MAX_LOOKAHEAD_FRAMES)]
 _Term = Annotated[int, Field(ge=1, lt=1 << 31)]
 
 
@@ -47,12 +49,23 @@ class Session(_Fields):
     live: bool = False  # of a live source: each frame is captured in its time, and may be skipped
     keys: dict[str, str | int | float | bool | None]  # of the scenario: scheme, codec and mark
     frame: _Count | None = None
+    # The rest is for a stream of whole frames, which goes to its codec's stock decoder. There
+    # `frame` counts in the order of decoding, and a packet's timestamp tells when it is shown.
+    codec: str | None = None
+    held: _Frames = 0  # from a picture's capture until the frame of that number leaves
+    reorder: _Frames = 0  # frames that are decoded after one, before it can be shown
+    buffer_ms: float = Field(default=0.0, ge=0, le=60_000)  # that the sender left for the network
+    first_timestamp: _Count = 0
 
     @property
     def interval_s(self) -> float:
         """The time from one frame to the next."""
         frames, seconds = self.fps
         return seconds / frames
+
+    @property
+    def held_s(self) -> float:
+        return self.held * self.interval_s
 
     @property
     def may_skip(self) -> bool:

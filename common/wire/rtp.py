@@ -15,7 +15,7 @@ RTX_BYTES = 2  # more, in a retransmission
 UDP_IP_BYTES = 28
 
 PRIORITY_KEY = 1  # signalling too
-PRIORITY_MARKED = 2
+PRIORITY_MARKED = 2  # also a `referenced` frame
 PRIORITY_OTHER = 3
 
 MEDIA, WATERMARK, FEC, SIDE_STREAM = range(4)  # kinds of packet
@@ -25,6 +25,7 @@ MAX_DROPOUT = 3000  # RFC 3550, appendix A.1: a longer step in the sequence numb
 TIMESTAMP_SPAN = 1 << 32
 FRAME_SPAN = 1 << 24
 SYMBOL_SPAN = 1 << 20
+MAX_FRAME_PACKETS = (1 << 15) - 1  # in a stream of whole frames
 
 _FIXED = struct.Struct("!BBHII")
 _ONE_BYTE_PROFILE, _TWO_BYTE_PROFILE = 0xBEDE, 0x1000
@@ -36,6 +37,7 @@ _PLAIN_START = struct.pack("!HHB", _ONE_BYTE_PROFILE, 3, _PRIORITY_ID << 4)
 _NUMBERED_START = struct.pack("!HHB", _ONE_BYTE_PROFILE, 4, _PRIORITY_ID << 4)
 _EXTENDED = struct.Struct(_FIXED.format + "5sBBBQ")
 _BLOCK_MASK = (1 << 20) - 1
+_MAX_SINCE = (1 << 9) - 1
 
 
 def wire_bytes(datagram: bytes) -> int:
@@ -75,6 +77,31 @@ class Extension(NamedTuple):
     marked: bool = False
     kind: int = MEDIA
     symbol: int | None = None  # the number of the first symbol that FEC counts this packet as
+    referenced: bool = False  # in a stream of whole frames: later frames may depend on this one
+
+
+class Place(NamedTuple):
+    """Where a packet belongs in a stream of whole frames. It takes the 40 bits that otherwise name
+    the packet's blocks."""
+
+    number: int  # among its frame's packets
+    packets: int  # of that frame
+    since_referenced: int  # frames, back to the last that was sent and `referenced`
+    repeats: bool = False  # the frame was coded from the picture before it again
+
+    def pack(self) -> tuple[int, int]:
+        """Return the extension's `first_block` and `blocks`."""
+        since = min(self.since_referenced, _MAX_SINCE)
+        bits = self.repeats << 39 | since << 30 | self.number << 15 | self.packets
+        return divmod(bits, _BLOCK_MASK + 1)
+
+    @classmethod
+    def of(cls, extension: Extension) -> Self:
+        bits = extension.first_block << 20 | extension.blocks
+        number, packets = bits >> 15 & MAX_FRAME_PACKETS, bits & MAX_FRAME_PACKETS
+        if number >= packets:
+            raise Malformed("the packet lies outside its frame")
+        return cls(number, packets, bits >> 30 & _MAX_SINCE, bits >> 39 > 0)
 
 
 @dataclass(slots=True)
@@ -101,8 +128,8 @@ class Packet:
         sequence, timestamp = self.sequence % SEQUENCE_SPAN, self.timestamp % TIMESTAMP_SPAN
         if extension is None:
             return _FIXED.pack(0x80, kind, sequence, timestamp, self.ssrc) + self.payload
-        priority, frame, path, first, blocks, key, marked, what, symbol = extension
-        flags = key << 7 | marked << 6 | what << 2 | path
+        priority, frame, path, first, blocks, key, marked, what, symbol, referenced = extension
+        flags = key << 7 | marked << 6 | referenced << 5 | what << 2 | path
         place = (frame & 0xFFFF) << 48 | first << 28 | blocks << 8 | flags
         start = _PLAIN_START if symbol is None else _NUMBERED_START
         header = _EXTENDED.pack(
@@ -162,8 +189,19 @@ def _parse_extension(elements: dict[int, bytes]) -> Extension | None:
 
 def _extension(priority: int, place: int, symbol: int | None) -> Extension:
     first, blocks, flags = place >> 28 & _BLOCK_MASK, place >> 8 & _BLOCK_MASK, place & 0xFF
-    key, marked, kind = flags > 0x7F, flags & 0x40 > 0, flags >> 2 & 0x0F
-    return Extension(priority, place >> 48, flags & 0x03, first, blocks, key, marked, kind, symbol)
+    key, marked, kind = flags > 0x7F, flags & 0x40 > 0, flags >> 2 & 0x07
+    return Extension(
+        priority,
+        place >> 48,
+        flags & 0x03,
+        first,
+        blocks,
+        key,
+        marked,
+        kind,
+        symbol,
+        flags & 0x20 > 0,
+    )
 
 
 def _elements(data: bytes) -> dict[int, bytes]:

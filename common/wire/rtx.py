@@ -41,7 +41,8 @@ def unwrap(packet: rtp.Packet, source: tuple[int, int] | None = None) -> rtp.Pac
         raise Malformed("a retransmission of nothing")
     ssrc, payload_type = source or (ssrc_for(packet.ssrc), _ORIGINAL_TYPES[packet.payload_type])
     if extension := packet.extension:
-        raised = extension.priority_byte == rtp.PRIORITY_MARKED and not extension.marked
+        has_own_rank = extension.marked or extension.referenced
+        raised = extension.priority_byte == rtp.PRIORITY_MARKED and not has_own_rank
         path = extension.path % 2
         extension = extension._replace(
             priority_byte=rtp.PRIORITY_OTHER if raised else extension.priority_byte,

@@ -11,10 +11,11 @@ from ..errors import Malformed
 from ..sockets import is_group
 from ..udp import Address
 from . import rtx
+from .formats import FORMATS, h264
+from .formats.base import SentFormat
 from .h264 import split_annex_b
 from .rtp import CLOCK_HZ, PAYLOAD_TYPE
 
-_CODECS = ("h264", "h265", "vp8", "vp9", "av1")
 _STATIC = {"26": "JPEG", "31": "H.261", "32": "MPEG-1 or 2", "33": "MPEG-TS", "34": "H.263"}
 _EXTENSIONS = ("priority", "place", "symbol")  # by their ids, from 1
 
@@ -41,18 +42,18 @@ def write(
     nack_ssrc: int | None = None,
     *,
     arrivals: bool = False,
+    codec: SentFormat = h264,
 ) -> str:
     """Describe our stream. `nack_ssrc` is the SSRC of a stream that is retransmitted. It may ask
     for `arrivals` too."""
     place = f"IN IP{6 if ':' in to.host else 4} {to.host}"
-    sets = ",".join(base64.b64encode(nal).decode() for nal in parameter_sets)
+    name, parameters = codec.sdp_lines(parameter_sets)
     lines = [
         *("v=0", f"o=- 0 0 {place}", "s=framemend", f"c={place}", "t=0 0"),
         *_media(to.port, nack_ssrc),
         *(["a=rtcp-fb:* ack ccfb"] if arrivals else []),
-        f"a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_HZ}",
-        f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;"
-        f"profile-level-id={parameter_sets[0][1:4].hex()};sprop-parameter-sets={sets}",
+        f"a=rtpmap:{PAYLOAD_TYPE} {name}/{CLOCK_HZ}",
+        f"a=fmtp:{PAYLOAD_TYPE} {parameters}",
         *(f"a=extmap:{n} urn:x-framemend:{name}" for n, name in enumerate(_EXTENSIONS, start=1)),
         f"a=framerate:{fps:.3f}",
     ]
@@ -69,7 +70,7 @@ def _media(port: int, ssrc: int | None) -> list[str]:
         *(f"a=rtcp-fb:{PAYLOAD_TYPE} {kind}" for kind in ("nack", "nack pli")),
         "a=ssrc-group:FID {} {}".format(*ssrcs),
         *(f"a=ssrc:{each} cname:fm" for each in ssrcs),
-        # Before H.264's lines, since FFmpeg takes the last rtpmap for the stream's codec.
+        # Before the codec's lines, since FFmpeg takes the last rtpmap for the stream's codec.
         f"a=rtpmap:{rtx.PAYLOAD_TYPE} rtx/{CLOCK_HZ}",
         f"a=fmtp:{rtx.PAYLOAD_TYPE} apt={PAYLOAD_TYPE};rtx-time=1000",
     ]
@@ -86,7 +87,7 @@ def parse(text: str) -> Described:
         others += ["MPEG-TS" if name.upper() == "MP2T" else name for _, name in found]
         others += [_STATIC[kind] for kind in media.splitlines()[0].split()[3:] if kind in _STATIC]
         if not (
-            codecs := {int(kind): name.lower() for kind, name in found if name.lower() in _CODECS}
+            codecs := {int(kind): name.lower() for kind, name in found if name.lower() in FORMATS}
         ):
             continue
         if int(video[1]) > 65535:

@@ -55,7 +55,7 @@ def parts_for(scenario: Scenario, video: VideoFormat) -> Parts:
         watermark = make_watermark(scenario, video)
         fill = _fill_for(scenario, watermark) if settings.use_mark else None
         # FFmpeg conceals only H.264, and in a still a watermark's gain must not be over grey holes.
-        if name == "ffmpeg" and video.still and scenario.sender.codec != "h264":
+        if name == "ffmpeg" and video.still and scenario.sender.codes_blocks:
             name = "bilinear"
     concealer, own_blend = CONCEALERS[name], own_blend_for(scenario)
     asks = concealer.asks.union(

@@ -11,6 +11,7 @@ from ...common.codecs import BLOCK_CODECS
 from ...common.convert import to_limited_range
 from ...common.errors import BadSetting, Malformed
 from ...common.marks.base import Watermark
+from ...common.settings.layers import given
 from ...common.settings.scenario import framing_of
 from ...common.video_codecs import CODECS
 from ...common.wire import h264, rtp
@@ -19,13 +20,16 @@ from ..interface import (
     Answer,
     Delivery,
     Due,
+    Ended,
     Event,
     Gap,
     Missed,
     News,
     Opened,
     Orientation,
+    Payload,
     Progress,
+    Skip,
 )
 from . import early
 from .canvas import Canvas
@@ -36,6 +40,7 @@ from .late_repair import LateRepair
 from .loss_map import lost_blocks
 from .parameter_sets import ParameterSets
 from .parts import parts_for
+from .player import Player
 from .reconstructor import Reconstructor, Shown
 from .side_stream import SideStream
 from .stock import StockDecoder
@@ -54,6 +59,7 @@ class Playback:
         self.watermark: Watermark | None = None
         self._reconstructor: Reconstructor | None = None
         self._stock: StockDecoder | None = None
+        self._player: Player | None = None  # the reconstructor of a stream of whole frames
         self._side_stream: SideStream | None = None
         self._unshown: set[int] = set()  # frames that will show something newly come
         self._picture: object = None  # the last shown
@@ -73,6 +79,10 @@ class Playback:
             if isinstance(event, Opened):
                 self.news.append(self._open(event, prepare))
             elif not (self._reconstructor or self._stock):
+                continue
+            elif self._player and not isinstance(event, Due):
+                self._tell(self._player, event)
+            elif isinstance(event, Payload | Ended):
                 continue
             elif isinstance(event, Delivery):
                 yield from self._take(event)
@@ -98,12 +108,16 @@ class Playback:
         stream = stream._replace(video=stream.coded or stream.video)
         self._stream, self._next = stream, 0
         try:
-            if not CODECS[stream.codec].closed_loop:
+            if stream.session.codec:
+                self._reconstructor = self._player = Player(stream)
+                self.notes += _notes_on_whole_frames(stream)
+            elif not CODECS[stream.codec].closed_loop:
                 self._stock = StockDecoder(stream, 0, self._canvas)
                 name = CODECS[stream.codec].title
                 self.notes.append(f"{name} went to its stock decoder; our concealers had no part.")
                 return Answer(True)
-            self._reconstructor = self._build(stream)
+            else:
+                self._reconstructor = self._build(stream)
         except BadSetting as error:
             return Answer(False, str(error))
         except Malformed as reason:
@@ -117,7 +131,7 @@ class Playback:
         scenario, session, video = stream.scenario, stream.session, stream.video
         settings, sets = scenario.receiver, session.parameter_sets
         parts = parts_for(scenario, video)
-        is_h264, side_stream_sets = scenario.sender.codec == "h264", session.side_parameter_sets
+        is_h264, side_stream_sets = not scenario.sender.codes_blocks, session.side_parameter_sets
         late_repair = settings.late_repair and is_h264 and not settings.freeze
         may_be_early = scenario.parity.code == "none" and not (
             side_stream_sets or parts.needs_motion
@@ -157,6 +171,18 @@ class Playback:
             references = self._sets.sps.references
             return LateRepair(new_loop, store, video, references=references, cheap=parts.cheap)
         return early.EarlyConcealment(new_loop(), store) if may_be_early else new_loop()
+
+    def _tell(self, player: Player, event: Event) -> None:
+        if isinstance(event, Payload):
+            if not player.add(event) and event.in_time:
+                self.news.append(Missed(event.picture))
+        elif isinstance(event, Gap):
+            player.store.add_gap(event)
+        elif isinstance(event, Ended):
+            player.end_at(event.frames)
+        elif isinstance(event, Skip):
+            self._next = event.frame
+            player.join_at(event.frame)
 
     def _take(self, delivery: Delivery) -> Iterator[Shown]:
         if delivery.whole and self._sets and not self._stock:
@@ -205,6 +231,9 @@ class Playback:
             if self._side_stream:
                 self._side_stream.advance(frame)
             shown = made.show(frame)
+            if self._player:
+                yield self._report(shown)
+                continue
             nothing_new = (shown.lost_share == 1 or shown.skipped) and frame not in self._unshown
             if nothing_new or frame in self._overdue:
                 shown = shown._replace(stale=True)
@@ -244,3 +273,20 @@ class Playback:
         if hidden := self._hidden + (self._stock.hidden if self._stock else 0):
             self.notes.append(f"{hidden} frames fell between two frame times, and are not shown.")
         self.notes += self._canvas.notes()
+
+
+def _notes_on_whole_frames(stream: Opened) -> Iterator[str]:
+    """Tell of what a sender's settings overrule, where the receiver was given others."""
+    session, settings = stream.session, stream.scenario.receiver
+    if given(stream.scenario).get("receiver.conceal", "ffmpeg") not in ("ffmpeg", "copy"):
+        yield (
+            "This stream went to its stock decoder, so receiver.conceal had no part. Give the "
+            "sender that key too."
+        )
+    lookahead_ms = 1000 * (session.held + session.reorder) * session.interval_s
+    if session.held and settings.delay_ms + 1 < lookahead_ms + session.buffer_ms:
+        yield (
+            f"The sender planned for {lookahead_ms + session.buffer_ms:.0f} ms of play-out delay, "
+            f"and its encoder took {lookahead_ms:.0f} ms of that, so the delay was more than this "
+            "receiver's. Give both ends the same receiver.delay_ms."
+        )

@@ -61,7 +61,7 @@ def _made_up_damage(scenario: Scenario, video: VideoFormat) -> Damage:
     picture = Picture.flat(columns * side, rows * side, video.layout)
     lost, hints = np.zeros((rows, columns), np.bool_), None
     lost[0, 0] = True
-    if scenario.sender.codec != "h264":
+    if scenario.sender.codes_blocks:
         codec = BLOCK_CODECS[scenario.sender.codec or ""]
         own = scenario.edge, framing_of(scenario)._replace(packet_bytes=_ANY_PACKET_BYTES)
         source = picture.cropped(video.width, video.height)

@@ -25,19 +25,18 @@ class Completions:
     """Holds when the last slice of each frame came. `Intake` adds slices, and a driver takes
     times."""
 
-    def __init__(self, blocks: int) -> None:
-        """A frame has this many `blocks`."""
-        self._blocks = blocks
+    def __init__(self) -> None:
         self._times = deque[tuple[int, float]](maxlen=_FRAMES_KEPT)
         self._incomplete: OrderedDict[int, _Slices] = OrderedDict()
 
-    def add(self, now: float, frame: int, first: int, blocks: int) -> None:
+    def add(self, now: float, frame: int, first: int, blocks: int, *, of: int) -> None:
+        """Note that these blocks have come, `of` so many. A whole frame's are its packets."""
         if frame not in self._incomplete:
             self._incomplete[frame] = _Slices()
         slices = self._incomplete[frame]
         slices.blocks += blocks - slices.sizes.get(first, 0)
         slices.sizes[first] = blocks
-        if slices.blocks == self._blocks:
+        if slices.blocks == of:
             self._times.append((frame, now))
             del self._incomplete[frame]
         elif len(self._incomplete) > _FRAMES_KEPT:

@@ -100,8 +100,21 @@ class IncomingStream(Protocol):
 def offer(scenario: Scenario, session: messages.Session) -> Opened:
     """Make the event that offers our own stream to the picture half. A third party's adds to it."""
     has_fec = scenario.parity.code != "none"
-    _, ahead = timing(scenario.receiver.delay_ms, frame_interval_s(session), burst_pacing=has_fec)
-    return Opened(scenario, session, video_format(session), ahead, third_party=False)
+    waits_ms = buffer_ms(scenario, session)
+    _, ahead = timing(waits_ms, frame_interval_s(session), burst_pacing=has_fec)
+    video, codec = video_format(session), session.codec or "h264"
+    return Opened(scenario, session, video, ahead + session.reorder, third_party=False, codec=codec)
+
+
+def buffer_ms(scenario: Scenario, session: messages.Session) -> float:
+    """Return for how long a packet is waited for: the play-out delay, less the encoder's
+    look-ahead. A sender that was told of a longer delay than this receiver cannot take more of it
+    than it meant to."""
+    delay_ms = scenario.receiver.delay_ms
+    if not session.held:
+        return delay_ms
+    lookahead_ms = 1000 * (session.held + session.reorder) * frame_interval_s(session)
+    return max(delay_ms - lookahead_ms, min(delay_ms, session.buffer_ms))
 
 
 def frame_interval_s(session: messages.Session) -> float:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from ...common.codecs.base import Slice
 from ...common.errors import Malformed
 from ...common.wire import h264, rtp
-from ..interface import Delivery, Opened, Progress
+from ..interface import Delivery, Opened, Payload, Progress
 from .clock import PlayoutClock
 from .counts import PacketForm
 from .fec import FecDecoder
@@ -17,6 +17,7 @@ from .incoming import Shared, Tally
 from .jitter import JitterBuffer
 
 _DAMAGED_KEPT = 64  # frames; FEC that comes too late for an older one is not counted as late
+_MAX_REORDERED = 1000  # frames; more is taken for a damaged timestamp
 
 
 class Intake:
@@ -32,15 +33,16 @@ class Intake:
             rtp.SIDE_STREAM: math.prod(video.halved().macroblocks),
         }
         self.next_frame = 0  # to fall due; packets of earlier ones are late
-        self.completions = Completions(self._blocks[rtp.MEDIA])
+        self.completions = Completions()
         self._clock = clock
         self._shared = shared
-        self._ssrcs = opened.session.ssrcs
+        self._session = session = opened.session
+        self._ssrcs = session.ssrcs
         self._frames_ahead = opened.frames_ahead
         self._jitter = JitterBuffer(clock)
         self._tally = Tally(shared, self._jitter, feedback)
         self._fec = FecDecoder(scenario.parity) if scenario.parity.code != "none" else None
-        self._skips = Skips(len(self._ssrcs)) if opened.session.may_skip else None
+        self._skips = Skips(len(self._ssrcs)) if session.may_skip or session.codec else None
         self._shown_damaged = deque[int](maxlen=_DAMAGED_KEPT)
 
     def frame_of(self, packet: rtp.Packet) -> int:
@@ -68,14 +70,14 @@ class Intake:
         if extension.kind == rtp.FEC:
             self._add_fec(now, packet, frame, datagram)
             return
-        late = frame < self.next_frame
+        late = self._is_late(frame)
         is_first = self._tally.add(now, packet, frame, form, late=late)
         if not (is_first or is_original):
             self._shared.counts.duplicates += 1
             return
         if late and is_original and is_first:
             if extension.blocks:
-                self._shared.note_late(frame)
+                self._shared.note_late(self._picture_of(packet, frame))
             else:  # it holds nothing of the picture
                 self._shared.counts.late += 1
         if self._fec:
@@ -91,7 +93,7 @@ class Intake:
             with suppress(Malformed):  # it was built from a packet with bit errors
                 frame = self.frame_of(packet)
                 self._deliver(now, frame, packet, in_time=False)
-                self._tally.add(now, packet, frame, PacketForm.FEC, late=frame < self.next_frame)
+                self._tally.add(now, packet, frame, PacketForm.FEC, late=self._is_late(frame))
                 self._shared.counts.recovered += 1
 
     def on_shown(self, shown: Progress) -> None:
@@ -100,6 +102,23 @@ class Intake:
         self.next_frame = max(self.next_frame, shown.frame + 1)
         if not shown.intact:
             self._shown_damaged.append(shown.frame)
+
+    def _is_late(self, frame: int) -> bool:
+        """Whether a picture has fallen due that the decoder gives only after this frame."""
+        return max(frame - self._session.reorder, 0) < self.next_frame
+
+    def _picture_of(self, packet: rtp.Packet, frame: int) -> int:
+        """Return a frame's number in the order of display, which its timestamp tells."""
+        session = self._session
+        if not session.codec:
+            return frame
+        ticks_per_frame = rtp.CLOCK_HZ * session.interval_s
+        in_order = session.first_timestamp + round(frame * ticks_per_frame)
+        ticks = rtp.unwrap(packet.timestamp, in_order, rtp.TIMESTAMP_SPAN) - in_order
+        picture = frame + round(ticks / ticks_per_frame)
+        if picture < 0 or abs(picture - frame) > _MAX_REORDERED:
+            raise Malformed("a timestamp far from its frame's")
+        return picture
 
     def _add_fec(self, now: float, packet: rtp.Packet, frame: int, datagram: bytes) -> None:
         # It is late for the earliest frame that counted on it, if that one needed it.
@@ -112,6 +131,9 @@ class Intake:
     def _deliver(self, now: float, frame: int, packet: rtp.Packet, *, in_time: bool) -> None:
         extension = packet.extension
         assert extension
+        if self._session.codec:
+            self._deliver_payload(now, frame, packet, in_time=in_time)
+            return
         kind, first, blocks = extension.kind, extension.first_block, extension.blocks
         data = self._slice_data(now, packet, extension)
         if self._skips and kind == rtp.MEDIA:
@@ -119,10 +141,25 @@ class Intake:
         if data is None:
             return
         if kind == rtp.MEDIA:
-            self.completions.add(now, frame, first, blocks)
+            self.completions.add(now, frame, first, blocks, of=self._blocks[rtp.MEDIA])
         slices = [Slice(first, blocks, data)]
         delivery = Delivery(frame, slices, extension.key, extension.marked, kind, in_time)
         self._shared.events.append(delivery)
+
+    def _deliver_payload(
+        self, now: float, frame: int, packet: rtp.Packet, *, in_time: bool
+    ) -> None:
+        """Deliver a packet of a whole frame as it is. The picture half puts the frame together."""
+        extension = packet.extension
+        assert extension and self._skips
+        if extension.kind != rtp.MEDIA:
+            raise Malformed("a kind of packet that this stream does not have")
+        place, picture = rtp.Place.of(extension), self._picture_of(packet, frame)
+        self._shared.events.extend(self._skips.add(packet, frame))
+        if not place.repeats:
+            self.completions.add(now, picture, place.number, 1, of=place.packets)
+        roles = extension.key, extension.referenced
+        self._shared.events.append(Payload(frame, picture, place, *roles, packet.payload, in_time))
 
     def _slice_data(self, now: float, packet: rtp.Packet, extension: rtp.Extension) -> bytes | None:
         """Return the data of the slice that this packet holds or completes, if there is one."""

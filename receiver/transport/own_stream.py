@@ -9,13 +9,14 @@ from collections.abc import Iterable
 
 from ...common.errors import Malformed
 from ...common.udp import Address
+from ...common.video_codecs import SENT_CODECS
 from ...common.wire import messages, rtcp, rtp, rtx
-from ..interface import Due, Opened, Progress, Skip
+from ..interface import Due, Ended, Opened, Progress, Skip
 from .clock import PlayoutClock
 from .counts import PacketForm
 from .feedback import FeedbackSender, NoFeedback
 from .handshake import Handshake
-from .incoming import IncomingStream, Shared, frame_interval_s
+from .incoming import IncomingStream, Shared, buffer_ms, frame_interval_s
 from .intake import Intake
 from .peer import Peer
 from .rtcp_feedback import RtcpFeedback, Terms
@@ -35,6 +36,8 @@ class OwnStream(IncomingStream):
 
     def __init__(self, opened: Opened, shared: Shared) -> None:
         """Open the stream, or raise Malformed for a session that cannot be received."""
+        if opened.session.codec not in (None, *SENT_CODECS):
+            raise Malformed("a codec that this receiver does not know")
         self.clock = _clock_for(opened)
         self.feedback = _feedback_for(opened, self.clock, shared.peer)
         self.joined_at = math.inf
@@ -46,6 +49,7 @@ class OwnStream(IncomingStream):
         self._handshake = Handshake(shared.peer)
         self._accepted = False  # by the picture half
         self._had_heartbeat = False
+        self._told_of_end = False  # the picture half
 
     @property
     def opened(self) -> Opened:
@@ -114,6 +118,9 @@ class OwnStream(IncomingStream):
     def poll(self, now: float) -> None:
         if now == math.inf:
             self._ending.reached = True
+        if self._ending.reached and self._opened.session.codec and not self._told_of_end:
+            self._told_of_end = True
+            self._events.append(Ended(self._counts.frames_sent))
         while now >= self.due_at < math.inf:
             self._events.append(Due(self._intake.next_frame))
             self._intake.next_frame += 1
@@ -184,12 +191,12 @@ def without_frame(message: messages.Session) -> messages.Session:
 def _clock_for(opened: Opened) -> PlayoutClock:
     scenario = opened.scenario
     interval_s = frame_interval_s(opened.session)
-    extra_frames = 0
+    extra_frames = opened.session.reorder  # a picture is due when the last frame that it needs is
     if opened.session.still:  # its delay starts when it has been sent whole
         extra_frames += 1
     if scenario.mark.carries == "next":  # the sender used up this much in waiting for that frame
         extra_frames -= 1
-    delay_s = scenario.receiver.delay_ms / 1000 + extra_frames * interval_s
+    delay_s = buffer_ms(scenario, opened.session) / 1000 + extra_frames * interval_s
     return PlayoutClock(max(delay_s, 0), interval_s)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...common.settings.layers import flatten
 from ...common.settings.links import links_used
+from ...common.settings.lookahead import allowed_ms
 from ...common.settings.scenario import Scenario
 
 
@@ -32,6 +33,8 @@ def stream_name(scenario: Scenario) -> str | None:
     if not (looks_out or scenario.mark.kind == "digest"):
         apart += ("channel.", "links.", "receiver.")
     own = {key: value for key, value in keys.items() if not key.startswith(apart)}
+    if lookahead_ms := allowed_ms(scenario):  # which may follow the receiver's delay
+        own["sender.lookahead_ms"] = lookahead_ms
     # Link headers and copies come out of the budget, and the first link may settle a key.
     return name_for([own, [link.name for link in links_used(scenario)]])
 

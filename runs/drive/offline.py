@@ -109,7 +109,8 @@ def without_loss(stream: Stream, frames: Iterable[CodedFrame]) -> Iterator[Pictu
     unread."""
     perfect = resolve({})
     keys = stream.session.keys | {"mark.kind": "none", "mark.carries": "self"}
-    unhurried = changed(stream.scenario, {"receiver.delay_ms": None, "sender.peak_kbps": None})
+    limits: list[str] = ["receiver.delay_ms", "sender.lookahead_ms", "sender.peak_kbps"]
+    unhurried = changed(stream.scenario, dict.fromkeys(limits))
     one_link = changed(unhurried, {"sender.scheduler": "first"})
     sender = sender_for(one_link, stream.session.model_copy(update={"keys": keys}))
     code = replaying(frames)
@@ -121,7 +122,7 @@ def still_as_sent(stream: Stream) -> Picture:
     has many, are passed over."""
     scenario, video, coded = stream.scenario, stream.source.format, stream.coded_still
     assert coded and scenario.sender.codec
-    if scenario.sender.codec == "h264":
+    if not scenario.sender.codes_blocks:
         return next(without_loss(stream, [coded]))
     kind = BLOCK_CODECS[scenario.sender.codec]
     codec = kind(scenario.edge, framing_of(scenario), video, stream.session.parameter_sets)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...common.settings.layers import changed
 from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
+from ...common.video_codecs import SENT_CODECS
 from ...scoring.confidence import estimate
 from ...sender.source import Source
 from ..drive.trial import Trial
@@ -74,7 +75,7 @@ class _Trials:
 def _trial_frames(scenario: Scenario, source: Source) -> int:
     """Return how much of the clip the trial takes, or 0 where no trial can tell."""
     sender, frames = scenario.sender, source.expected_frames
-    if frames < _MIN_FRAMES or sender.codec not in (None, "h264") or sender.qp:
+    if frames < _MIN_FRAMES or sender.codec not in (None, *SENT_CODECS) or sender.qp:
         return 0
     pixels = source.format.width * source.format.height
     channels = (link.scenario.channel for link in links_used(scenario))

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...common import plugins
 from ...common.settings.encoding import why_one_reference
+from ...common.settings.lookahead import buffer_ms
 from ...common.settings.scenario import Scenario
 from ...reports import words
 from ...sender.source import Source
@@ -49,7 +50,7 @@ def about(
 
 def held_the_sender_up(scenario: Scenario, measured: Measured) -> bool:
     """Whether the sender once ran so late that it used up half of the play-out delay."""
-    most_ms = max(scenario.receiver.delay_ms / 2, _LEAST_LAG_MS)
+    most_ms = max(buffer_ms(scenario) / 2, _LEAST_LAG_MS)
     return bool(measured.sender and measured.sender.worst_lag_ms > most_ms)
 
 

@@ -15,6 +15,7 @@ from ...common.scenario_files.formats import FORMAT, as_stored
 from ...common.settings.encoding import encoding_of
 from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
+from ...common.video_codecs import SENT_CODECS
 from ...receiver.decoding.parts import with_concealer_used
 from ...reports import fields
 from ...router.counts import RouterCounts
@@ -133,7 +134,7 @@ def build(
 
 
 def _encoder(scenario: Scenario, video: VideoFormat) -> dict[str, Any] | None:
-    if scenario.sender.codec not in (None, "h264") or scenario.scheme in _OWN_ENCODER:
+    if scenario.sender.codec not in (None, *SENT_CODECS) or scenario.scheme in _OWN_ENCODER:
         return None
     return encoding_of(scenario, video).as_reported()
 
@@ -191,10 +192,14 @@ def channel_figures(router: RouterCounts) -> dict[str, Any]:
 
 def _rows(measured: Measured) -> list[dict[str, Any]]:
     rows = []
+    # A frame's time in which nothing left may have the number of a picture that left in another.
+    by_picture = {
+        row["frame"]: row for row in sorted(measured.sent, key=lambda r: not r["skipped"])
+    }
     for frame, shown in enumerate(measured.shown):
         has_late_packet = frame + measured.receiver.frames_skipped in measured.with_late_packets
         late = shown["slow"] or has_late_packet or frame in measured.missed
-        sent = measured.sent[frame] if frame < len(measured.sent) else {}
+        sent = by_picture.get(frame, {})
         known = {"frame": frame, "late": late} | shown | sent
         rows.append({column: known.get(column) for column in COLUMNS})
     return rows

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, pairwise
+from itertools import chain, count, pairwise
 from typing import NamedTuple, Protocol
 
 from ...common.codecs import BLOCK_CODECS
@@ -12,9 +12,12 @@ from ...common.marks import make_watermark
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.encoding import FLAT, Encoding, encoding_of
 from ...common.settings.live import is_live
+from ...common.settings.lookahead import is_whole_frames
 from ...common.settings.scenario import Scenario, SenderSettings, framing_of
-from ..interface import CodedFrame, Request, Role
+from ...common.video_codecs.record import HELD_QP
+from ..interface import CodedFrame, Request, Role, as_slices
 from .encoder import Encoder
+from .frame_encoder import FrameEncoder, encoder_for
 from .rate import Budget
 from .schedule import Schedule
 from .side_stream import SideStreamCoder, SideStreamFrame
@@ -63,7 +66,7 @@ def _inputs(scenario: Scenario, pictures: Iterable[Picture]) -> Iterator[_Input]
 
 
 class _Codec(Protocol):
-    """H.264 or a block codec, as `Coder` uses it."""
+    """A codec that gives each frame at once, as `Coder` uses it."""
 
     parameter_sets: tuple[bytes, ...]
     needs_qp: bool  # then a frame that gets no quantiser is skipped
@@ -87,6 +90,26 @@ class _H264(_Codec):
     ) -> Sequence[Slice]:
         assert qp
         return self._encoders[description].encode(picture, qp=qp, key=key)
+
+
+class _WholeFrames(_Codec):
+    """A codec for the stock decoder, without look-ahead."""
+
+    needs_qp = True
+
+    def __init__(self, encoder: FrameEncoder) -> None:
+        self._encoder = encoder
+        self._numbers = count()
+        self.parameter_sets = ()  # its key frames bring them
+
+    def encode(
+        self, picture: Picture, *, description: int, qp: int | None, key: bool, copies: int
+    ) -> Sequence[Slice]:
+        assert qp
+        self._encoder.feed(picture, next(self._numbers), qp=qp, key=key)
+        encoded = self._encoder.take()
+        assert encoded
+        return as_slices(encoded.units)
 
 
 class _Blocks(_Codec):
@@ -134,8 +157,8 @@ class Coder:
         rate: Budget | Iterator[int | None],
         threads: int = 1,
     ) -> None:
-        """Open the codec. `rate` is a rate control, or each frame's quantiser: None skips an H.264
-        frame."""
+        """Open the codec. `rate` is a rate control, or each frame's quantiser: None skips a frame
+        of a codec that needs one."""
         sender = scenario.sender
         self._schedule = schedule
         self._own_gop = schedule.gop
@@ -147,11 +170,14 @@ class Coder:
         limit = sender.usual_packet_bytes - framing_of(scenario).header_bytes  # of a payload
         encoding = encoding_of(scenario, video)
         self._codec: _Codec
-        if sender.codec == "h264":
+        self._is_whole = is_whole_frames(scenario)
+        if sender.codes_blocks:
+            self._codec = _Blocks(scenario, video, first)
+        elif self._is_whole:
+            self._codec = _WholeFrames(encoder_for(scenario, video, HELD_QP))
+        else:
             new_encoder = partial(_encoder, sender, encoding, video, limit, threads)
             self._codec = _H264([new_encoder() for _ in range(schedule.descriptions)])
-        else:
-            self._codec = _Blocks(scenario, video, first)
         self.parameter_sets = self._codec.parameter_sets
         self._side_stream = None
         if sender.side_share:
@@ -194,6 +220,7 @@ class Coder:
             side_stream=side_stream.slices,
             side_stream_key=side_stream.key,
             last=frame.last,
+            referenced=self._is_whole,
         )
 
     def _follow_gop(self, request: Request) -> None:

@@ -1,9 +1,7 @@
-"""libx264, set up for streaming, with the quantiser chosen anew for each frame.
+"""libx264 without look-ahead, in slices that suit our concealers.
 
-PyAV cannot change an open encoder's quantiser. But x264 adds a region-of-interest offset to the
-one that it picked, and FFmpeg's `addroi` filter attaches such regions to frames. So x264 is held
-at one quantiser, and each frame brings an offset that covers the whole picture. That needs a
-rate-control mode with a costly look-ahead, which a quantiser that never changes can do without.
+It is held at one quantiser, and `QpOffsets` moves each frame from there. That needs a rate-control
+mode with a costly analysis, which a quantiser that never changes can do without.
 """
 
 import math
@@ -12,21 +10,22 @@ from fractions import Fraction
 from itertools import pairwise
 
 import av
-import av.filter
 from av.video.frame import PictureType
 
 from ...common.codecs.base import Slice
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.encoding import Encoding
+from ...common.video_codecs.h264 import H264
+from ...common.video_codecs.record import HELD_QP, SentCodec
 from ...common.wire import h264
+from .offsets import QpOffsets
 
 MIN_QP = 1  # 0 would be x264's lossless mode
 MAX_QP = 51  # H.264's
 
 _BASIC = Encoding()
-_HELD_QP = 26  # mid-range, so that an offset reaches either end
 # Offsets need rate-factor mode and adaptive quantisation; these values make both inert.
-_HELD = f"crf={_HELD_QP}:qcomp=1:aq-mode=1:aq-strength=0.0001"
+_HELD = f"crf={HELD_QP}:qcomp=1:aq-mode=1:aq-strength=0.0001"
 _X264_PARAMS = (
     "ipratio=1",
     "bframes=0:weightp=0",
@@ -50,6 +49,23 @@ def _x264_params(
     return ":".join(params)
 
 
+def new_context(
+    codec: SentCodec, video: VideoFormat, *, states_aspect: bool
+) -> av.VideoCodecContext:
+    """Make an encoder for these pictures, which is yet to be opened. The receiver crops what it
+    pads them by."""
+    context = av.CodecContext.create(codec.encoder, "w")
+    assert isinstance(context, av.VideoCodecContext)
+    context.width, context.height = codec.coded_size(video.width, video.height)
+    context.pix_fmt = "yuv420p"
+    context.colorspace = video.matrix
+    if states_aspect and video.aspect != 1:
+        context.sample_aspect_ratio = video.aspect
+    context.time_base = 1 / video.fps
+    context.framerate = Fraction(video.fps)
+    return context
+
+
 class Encoder:
     """One open x264. `Coder` has one for each description, and the side stream has its own."""
 
@@ -67,23 +83,14 @@ class Encoder:
         """Open x264. With `for_players`, the stream states the pixels' aspect ratio, and where a
         refresh begins."""
         self._for_players = for_players
-        # In 4:2:0, width and height are even; the receiver crops to the session message's size.
-        self._size = video.width + video.width % 2, video.height + video.height % 2
+        self._size = H264.coded_size(video.width, video.height)
         self._time_base = 1 / video.fps
         self._macroblocks = math.prod(video.macroblocks)
         self._frames = 0
         self._fixed_qp = fixed_qp
-        self._offsets: dict[int, av.filter.Graph] = {}
+        self._offsets = QpOffsets(self._size)
 
-        self._codec = codec = av.CodecContext.create("libx264", "w")
-        assert isinstance(codec, av.VideoCodecContext)
-        codec.width, codec.height = self._size
-        codec.pix_fmt = "yuv420p"
-        codec.colorspace = video.matrix
-        if for_players and video.aspect != 1:
-            codec.sample_aspect_ratio = video.aspect
-        codec.time_base = self._time_base
-        codec.framerate = Fraction(video.fps)
+        self._codec = codec = new_context(H264, video, states_aspect=for_players)
         codec.thread_count = threads
         codec.thread_type = "SLICE"
         codec.options = {
@@ -104,11 +111,8 @@ class Encoder:
         self._frames += 1
         assert self._fixed_qp in (None, qp)
         if self._fixed_qp is None:
-            graph = self._offset_to(qp)
-            graph.vpush(frame)
-            frame = graph.vpull()
+            frame = self._offsets.attach(frame, qp - HELD_QP)
         frame.pict_type = PictureType.I if key else PictureType.NONE
-        assert isinstance(self._codec, av.VideoCodecContext)
         stream = b"".join(map(bytes, self._codec.encode(frame)))
         units = h264.split_annex_b(stream)
         return self._recovery_points(units) + self._slices(units)
@@ -126,15 +130,3 @@ class Encoder:
         return [
             Slice(first, end - first, nal) for nal, (first, end) in zip(nals, spans, strict=True)
         ]
-
-    def _offset_to(self, qp: int) -> av.filter.Graph:
-        if qp not in self._offsets:
-            graph = self._offsets[qp] = av.filter.Graph()
-            graph.threads = 1
-            width, height = self._size
-            graph.link_nodes(
-                graph.add("buffer", f"video_size={width}x{height}:pix_fmt=yuv420p:time_base=1"),
-                graph.add("addroi", f"x=0:y=0:w=iw:h=ih:qoffset={qp - _HELD_QP}/{MAX_QP}"),
-                graph.add("buffersink"),
-            ).configure()
-        return self._offsets[qp]

@@ -22,8 +22,8 @@ _LEAST_BYTES = 8  # beyond that, so that an empty frame does not make the next s
 
 # Quantiser steps that halve a frame's bytes. H.264's step size doubles in 6. With fewer here, rate
 # control corrects too little at each frame, and with more it overshoots.
-_STEPS_PER_HALVING = 5.5
-_KEY_STEPS_PER_HALVING = 8
+STEPS_PER_HALVING = 5.5
+KEY_STEPS_PER_HALVING = 8
 _MARKED_STEPS_PER_HALVING = 24  # most of a watermark's bytes do not shrink at all
 # A frame that is finer than its reference also makes good what that left out, and a coarser one
 # copies more. So a pattern's offset changes the bytes faster than the base quantiser does.
@@ -52,7 +52,7 @@ def as_base_steps(role: Role, offset: float) -> float:
     """Return the change of base quantiser that moves a frame's bytes as much as this offset."""
     if role.key or role.marked:
         return offset
-    return offset * _STEPS_PER_HALVING / OFFSET_STEPS_PER_HALVING
+    return offset * STEPS_PER_HALVING / OFFSET_STEPS_PER_HALVING
 
 
 def _qp_offset(role: Role) -> int:
@@ -67,8 +67,8 @@ def _steps_per_halving(role: Role) -> float:
     if role.marked:
         return _MARKED_STEPS_PER_HALVING
     if role.key:
-        return _KEY_STEPS_PER_HALVING
-    return _STEPS_PER_HALVING
+        return KEY_STEPS_PER_HALVING
+    return STEPS_PER_HALVING
 
 
 class _Seen(NamedTuple):

@@ -12,14 +12,13 @@ That is the base quantiser. The schedule's pattern goes on top of it, as deep as
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...common.picture import Picture
 from ...common.settings.encoding import FLAT
-from ...common.wire.rtp import PRIORITY_OTHER
 from ..interface import Cost, RateLimit, Request, Role
 from . import depth
+from .account import Account, Skipper
 from .encoder import MAX_QP, MIN_QP
 from .frame_costs import KEY_QP_OFFSET, CutDetector, FrameCosts, as_base_steps, qp_for
 from .schedule import Schedule
@@ -37,29 +36,15 @@ _TRIAL_QP = 28  # for trying a key frame: mid-range, since the model errs more t
 # Until one is coded, a frame is taken to cost this much of a key frame. The guess is low, since a
 # calm clip inherits a coarse first frame for seconds, and a busy one soon pays off a fine one.
 _FIRST_SHARE = 0.1
-_MAX_CREDIT_S = 0.5  # of unspent budget: more floods the link after an outage, less wastes bytes
-_RESERVE_S = 0.35  # of repairs, kept back: less overspends at the end, more underspends
-_MAX_RESERVED_SHARE = 0.25  # repairs beyond this are mostly FEC, which is paid for at once
 
 # Under congestion control.
 _COARSEST_QP = 46  # a frame is skipped rather than coarser: less freezes more, more is a blur
-_MAX_SKIPPED_S = 1.0  # then a frame goes anyway: less overruns a slow link, more freezes longer
 _LEAST_EARNED = 0.25  # of the limit, however large the debt: less freezes after a key frame
-_LIMITED_CREDIT_FRAMES = 2  # of unspent budget: more comes as a burst that queues
 _FIRST_QP = 16  # at the finest, while nothing is known of the link: finer makes the start late
 _FIRST_FRAMES = 3  # but it may have so many frames' bytes: fewer waste a high budget, more are late
 _QUICKER_FALL = 0.5  # of the rest of a large fall: more overshoots, less is slow to use the link
 
 Sample = tuple[Role, int, int]  # a coded frame's role, quantiser and wire bytes
-
-
-@dataclass
-class Bucket:
-    """The bytes that wait to leave at a peak rate. `Budget` keeps each frame within its depth."""
-
-    drain: float  # in a frame's time
-    depth: float
-    level: float = 0.0
 
 
 class _Chosen(NamedTuple):
@@ -113,59 +98,34 @@ class _Horizon:
         return self._counts
 
 
-class _Skipper:
-    """Saves up the bytes of skipped frames, until they pay for one."""
-
-    def __init__(self, fps: float) -> None:
-        self._max_waited = round(_MAX_SKIPPED_S * fps)
-        self._waited = 0  # frames
-        self._saved = 0.0
-
-    def count_frame(self) -> None:
-        self._waited += 1
-
-    def lets_through(self, *, earned: float, needed: float, key: bool) -> bool:
-        self._saved = min(self._saved, needed) + earned
-        if self._saved < needed and self._waited < self._max_waited and not key:
-            return False
-        self._saved = max(self._saved - needed, 0)
-        self._waited = 0
-        return True
-
-
 class Budget:
-    """Rate control. It holds the debt and the frames' costs. For each frame, `Coder` asks whether
+    """Rate control. It holds the frames' costs. For each frame, `Coder` asks whether
     it `affords` it, and if so for its `qp`."""
 
     def __init__(
         self,
         schedule: Schedule,
         trial: Iterable[Sample],
+        account: Account,
         *,
-        fps: float,
-        frames: int | None,
         delay_s: float = math.inf,
         key_bytes: Callable[[Picture, int], int] | None = None,
-        bucket: Bucket | None = None,
     ) -> None:
         """`trial` holds frames coded beforehand, which give the first estimates. Where
         those were not the clip's, `key_bytes` tries the first frame and requested key frames.
         `delay_s` is the play-out delay, where coding and sending a frame come out of it."""
-        self._fps = fps
+        self._account = account
+        self._fps = fps = account.fps
         self._delay_frames = delay_s * fps
-        self._frames = frames
         self._key_bytes = key_bytes
-        self._bucket = bucket
+        self._bucket = account.bucket
         self._horizon = _Horizon(schedule, fps, start=0)
         self._cuts = CutDetector(schedule.descriptions)
-        self._skipper = _Skipper(fps)
+        self._skipper = Skipper(fps)
         self._costs = FrameCosts(schedule.period)
         for role, qp, media_bytes in trial:
             self._costs.learn(role, qp, media_bytes)
-        self._debt = 0.0  # bytes overspent so far; negative, it is credit
         self._recent_debts: deque[float] = deque(maxlen=schedule.period)
-        self._target_bytes = 0.0  # for a frame: what the debt is counted against
-        self._limit_bytes = 0.0  # and the most that it may have
         self._begun = False  # a frame has been coded
         self._base_qp: float = MIN_QP
         self._last: _Chosen | None = None  # for the frame before, unless that was skipped
@@ -173,8 +133,8 @@ class Budget:
     def affords(self, request: Request) -> bool:
         """Whether the next frame is to be coded. Ask once for each frame, in turn. Under congestion
         control, frames are skipped rather than coded coarser than a picture can bear."""
-        self._update_debt(request)
-        self._recent_debts.append(self._debt)
+        self._account.update(request)
+        self._recent_debts.append(self._account.debt)
         if request.last and self._last:
             self._learn(self._last, request.last)
         self._last = None
@@ -183,9 +143,12 @@ class Budget:
             return False
         if request.limit is None or not self._begun:
             return True
-        after_debt = self._target_bytes - self._debt / self._horizon.frames
+        after_debt = self._account.target_bytes - self._account.debt / self._horizon.frames
         return self._skipper.lets_through(
-            earned=min(self._limit_bytes, max(after_debt, _LEAST_EARNED * self._limit_bytes)),
+            earned=min(
+                self._account.limit_bytes,
+                max(after_debt, _LEAST_EARNED * self._account.limit_bytes),
+            ),
             needed=self._costs.price(Role(), request.overhead)(_COARSEST_QP),
             key=request.key,
         )
@@ -213,41 +176,9 @@ class Budget:
         self._last = _Chosen(coded_as, qp, plan.offset, plan.depth)
         return qp
 
-    @property
-    def _is_open_ended(self) -> bool:
-        return self._frames is None
-
-    def _update_debt(self, request: Request) -> None:
-        target_before = self._target_bytes
-        self._target_bytes = request.target_bytes
-        self._limit_bytes = request.target_bytes
-        if limit := request.limit:
-            self._limit_bytes = min(limit.frame_bytes, request.target_bytes)
-            if limit.room_bytes is None:  # the controller leaves overspending to us
-                self._target_bytes = self._limit_bytes
-            if target_before and self._target_bytes:  # so it takes no longer to pay
-                self._debt *= min(self._target_bytes / target_before, 1)
-        if request.last:
-            self._charge(request.last, target_before)
-        if self._limit_bytes < request.target_bytes:
-            self._cap_credit(_LIMITED_CREDIT_FRAMES * self._limit_bytes)
-
-    def _charge(self, cost: Cost, target_bytes: float) -> None:
-        self._debt += cost.charged - target_bytes
-        if bucket := self._bucket:
-            bucket.level = max(bucket.level + cost.sent - bucket.drain, 0)
-            self._cap_credit(bucket.depth)
-        if self._is_open_ended:
-            self._cap_credit(_MAX_CREDIT_S * self._fps * target_bytes)
-
-    def _cap_credit(self, most_bytes: float) -> None:
-        """Limit the unspent budget. What a peak rate, a slow link or an outage kept from being
-        spent cannot be made up."""
-        self._debt = max(self._debt, -most_bytes)
-
     def _learn(self, chosen: _Chosen, cost: Cost) -> None:
         # Among repeated pictures every new one is costly, and is no scene cut.
-        in_full = self._is_open_ended and self._cuts.after_repeat
+        in_full = self._account.is_open_ended and self._cuts.after_repeat
         qp_if_flat = chosen.qp - chosen.offset + as_base_steps(chosen.role, chosen.offset)
         self._costs.learn(
             chosen.role, qp_if_flat, cost.media, in_full=in_full, in_pattern=chosen.depth > 0
@@ -264,23 +195,23 @@ class Budget:
     def _plan(self, number: int, coded_as: Role, picture: Picture, request: Request) -> _Plan:
         scheduled = self._horizon.kind(number)
         is_cut = self._cuts.is_cut(picture) and not scheduled.role.key
-        coming = self._horizon.kinds(number, self._frames)
+        coming = self._horizon.kinds(number, self._account.frames)
         deep = self._depth(request)
-        if self._is_open_ended and coded_as != scheduled.role:  # a key frame on request
+        if self._account.is_open_ended and coded_as != scheduled.role:  # a key frame on request
             coming = coming + Counter([_Kind(coded_as, offset=0)]) - Counter([scheduled])
             return _Plan(coded_as, offset=0, is_cut=False, coming=coming, depth=deep)
         offset = 0 if is_cut else deep * scheduled.offset
         return _Plan(scheduled.role, offset, is_cut, coming, deep)
 
     def _depth(self, request: Request) -> float:
-        if self._limit_bytes < request.target_bytes or request.target_bytes <= 0:
+        if self._account.limit_bytes < request.target_bytes or request.target_bytes <= 0:
             return 0.0  # the link is full, and any frame above the mean would queue
         # At the mean rate, the finest frame must take no longer than the play-out delay.
         burst_frames = self._delay_frames
         if request.limit:
-            burst_frames = min(burst_frames, request.limit.burst_bytes / self._target_bytes)
+            burst_frames = min(burst_frames, request.limit.burst_bytes / self._account.target_bytes)
         if self._bucket:
-            burst_frames = min(burst_frames, self._bucket.drain / self._target_bytes)
+            burst_frames = min(burst_frames, self._bucket.drain / self._account.target_bytes)
         for_burst = depth.for_burst(self._horizon.schedule.qp_pattern, burst_frames)
         return min(for_burst, depth.for_content(self._cuts.usual_change))
 
@@ -289,32 +220,24 @@ class Budget:
         coarse ones after it save unasked. Paying that as well would deepen the pattern. Only at a
         clip's end is there no time for it to even out."""
         if not plan.depth or plan.coming.total() < self._horizon.frames:
-            return self._debt
+            return self._account.debt
         return sum(self._recent_debts) / len(self._recent_debts)
 
     def _allowance(self, plan: _Plan, request: Request) -> float:
         """Return the bytes that the horizon's frames may spend."""
         frames = plan.coming.total()
-        allowance = self._target_bytes * frames - self._debt_to_pay(plan)
-        if self._is_open_ended:
-            allowance -= self._reserve(request.overhead[PRIORITY_OTHER])
-        if self._limit_bytes < self._target_bytes:
-            allowance = min(allowance, self._limit_bytes * frames)
+        allowance = self._account.target_bytes * frames - self._debt_to_pay(plan)
+        allowance -= self._account.reserve(request)
+        if self._account.is_limited:
+            allowance = min(allowance, self._account.limit_bytes * frames)
         return allowance
-
-    def _reserve(self, repair_share: float) -> float:
-        """Return the bytes to keep back for repairs. The stream may end at any time, with repairs
-        still to pay for. On a limited link it stays under its budget anyway."""
-        if self._limit_bytes < self._target_bytes:
-            return 0.0
-        return _RESERVE_S * self._fps * self._target_bytes * min(repair_share, _MAX_RESERVED_SHARE)
 
     def _room(self, limit: RateLimit | None) -> float:
         """Return the most bytes that the next frame alone may have."""
-        room = self._bucket.depth - self._bucket.level if self._bucket else math.inf
+        room = self._account.peak_room
         if limit and limit.room_bytes is not None:
             room = min(room, limit.room_bytes)
-        return max(room, _LEAST_ROOM * self._limit_bytes)
+        return max(room, _LEAST_ROOM * self._account.limit_bytes)
 
     def _finest_affordable(self, plan: _Plan, request: Request) -> float:
         """Find the finest base quantiser that keeps within the allowance, by bisection."""
@@ -357,7 +280,7 @@ class Budget:
     def _finest_at_first(self, plan: _Plan, request: Request) -> float:
         base_qp = _FIRST_QP - KEY_QP_OFFSET - plan.offset
         price = self._costs.price(plan.role, request.overhead, plan.offset)
-        while base_qp > MIN_QP and price(base_qp - 1) < _FIRST_FRAMES * self._target_bytes:
+        while base_qp > MIN_QP and price(base_qp - 1) < _FIRST_FRAMES * self._account.target_bytes:
             base_qp -= 1
         return base_qp
 

@@ -121,7 +121,7 @@ def _open(scenario: Scenario) -> Source:
     if image is None:
         return Clip(settings)
     picture = to_picture(image, settings.width_and_height, settings.path)
-    return _Still(_as_video(picture) if scenario.sender.needs_h264 else picture)
+    return _Still(_as_video(picture) if scenario.sender.needs_prediction else picture)
 
 
 def read_ahead(source: Source) -> Iterator[Picture]:

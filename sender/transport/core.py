@@ -70,6 +70,13 @@ class Sender:
         """Whether the receiver is ready, and the first frame is to be captured at the next poll."""
         return self.handshake.started_at is not None and self.supply.awaits_first_capture
 
+    def start(self, asked_at: float, now: float) -> None:
+        """Start the stream's clock, now that the first frame is coded. A live source goes on while
+        an encoder with look-ahead codes that, so there the time is made up for."""
+        signalling = self._parts.signalling
+        waited = signalling.is_live and signalling.held_s
+        self.handshake.started_at = min(now, asked_at + signalling.held_s) if waited else now
+
     def request(self) -> Request:
         """Say how the next frame is to be coded. Ask once for each, after adding the one before."""
         self._upcoming = None
@@ -133,7 +140,7 @@ class Sender:
             step = self._next_step()
             if started_at + step.at > now:
                 break
-            self.counts.started_at = started_at
+            self.counts.started_at = started_at - self._parts.signalling.held_s
             self._stepped_at = max(now - started_at, step.at)
             self._upcoming = None
             due += step.run(step.at, self._stepped_at)

@@ -24,7 +24,7 @@ class SenderCounts:
     frames_unheard: int = 0  # that `auto` protected one way, for want of feedback
     frames_dropped: int = 0  # that were not coded, since the sender had fallen behind
     key_frames_requested: int = 0  # and granted
-    started_at: float | None = None  # by the driver's clock
+    started_at: float | None = None  # the first picture's capture, by the driver's clock
     # These have an entry for each link that it sends on.
     link_packets: list[int] = field(default_factory=list)
     link_bytes: list[int] = field(default_factory=list)

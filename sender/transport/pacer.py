@@ -32,11 +32,11 @@ class SentFrame:
     def of(cls, frame: PacketizedFrame, target_kbps: float | None) -> Self:
         coded = frame.coded
         return cls(
-            frame=coded.number,
+            frame=coded.picture,
             key=coded.role.key,
             marked=coded.role.marked,
             qp=coded.qp,
-            skipped=not frame.datagrams,
+            skipped=coded.repeats or not frame.datagrams,
             target_kbps=target_kbps,
         )
 
@@ -57,6 +57,13 @@ class Paced(NamedTuple):
         return "fec" if self.packet.kind == rtp.FEC else "media"
 
 
+class Smoothing(NamedTuple):
+    """Gives a large frame longer to leave. With B-frames, one may have the bytes of ten."""
+
+    rate: float  # in bytes a second
+    longest_s: float
+
+
 class Pacer:
     """Holds the packets of released frames, and spreads each frame's evenly. `Sender` takes them
     at `deadline`. Copies do not wait here, but they `spend` the same peak rate."""
@@ -69,22 +76,28 @@ class Pacer:
         self.free_at = -math.inf  # when the peak rate lets the next packet leave
         self.held_until = -math.inf  # by a policy that takes the path to be down
         self._spread_s = spread_s
+        self._smoothing = Smoothing(rate=math.inf, longest_s=0)
         self._catch_up_s = catch_up_s
         self._seconds_per_byte = 8 / 1000 / peak_kbps if peak_kbps else 0.0
         self._left_at = -math.inf  # the last packet
+
+    def smooth(self, smoothing: Smoothing) -> None:
+        self._smoothing = smoothing
 
     def add(self, start: float, frame: PacketizedFrame, record: SentFrame) -> None:
         if not frame.datagrams:
             self.log.append(record)
             return
         sizes = [rtp.wire_bytes(datagram) for datagram in frame.datagrams]
-        for index, offset_s in enumerate(self._offsets_s(sizes)):
+        rate, longest_s = self._smoothing
+        spread_s = max(self._spread_s, min(sum(sizes) / rate, longest_s))
+        for index, offset_s in enumerate(self._offsets_s(sizes, spread_s)):
             last = index == len(sizes) - 1
             datagram, packet = frame.datagrams[index], frame.packets[index]
             self.queue.append(Paced(start + offset_s, datagram, sizes[index], packet, record, last))
 
-    def _offsets_s(self, sizes: list[int]) -> list[float]:
-        return [self._spread_s * index / len(sizes) for index in range(len(sizes))]
+    def _offsets_s(self, sizes: list[int], spread_s: float) -> list[float]:
+        return [spread_s * index / len(sizes) for index in range(len(sizes))]
 
     @property
     def deadline(self) -> float:
@@ -133,9 +146,9 @@ class PacerBySize(Pacer):
     """The pacer under congestion control. The wait before a packet goes by its own size, as on a
     link. A receiver then sees the same gaps, unless a link on the way is slower."""
 
-    def _offsets_s(self, sizes: list[int]) -> list[float]:
+    def _offsets_s(self, sizes: list[int], spread_s: float) -> list[float]:
         total = sum(sizes)
-        return [self._spread_s * (so_far - sizes[0]) / total for so_far in accumulate(sizes)]
+        return [spread_s * (so_far - sizes[0]) / total for so_far in accumulate(sizes)]
 
     @property
     def deadline(self) -> float:

@@ -1,12 +1,15 @@
-"""From a coded frame to its datagrams: RTP packets (RFC 6184), then any FEC."""
+"""From a coded frame to its datagrams: RTP packets, then any FEC."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from ...common.codecs.base import Slice
+from ...common.errors import BadSetting
 from ...common.settings.scenario import ParitySettings, SenderSettings
+from ...common.video_codecs import SENT_CODECS
 from ...common.wire import h264, payload, rtp
+from ...common.wire.formats.base import SentFormat
 from ...common.wire.messages import Session
 from ..interface import CodedFrame, Cost, Role
 from .fec import BlockFec, FecEncoder, SlidingFec
@@ -51,6 +54,27 @@ class _Fragmenter:
         return parts
 
 
+class _WholeFrames:
+    """Packs whole frames in their codec's payload format, and gives each packet its place."""
+
+    def __init__(self, payload_format: SentFormat) -> None:
+        self._format = payload_format
+        self._last_referenced = -1
+
+    def cut(self, coded: CodedFrame, limit: int) -> list[Slice]:
+        payloads = self._format.payloads([each.payload for each in coded.slices], limit)
+        if len(payloads) > rtp.MAX_FRAME_PACKETS:
+            problem = f"is too small: a frame takes over {rtp.MAX_FRAME_PACKETS} packets"
+            raise BadSetting("sender.packet_bytes", problem)
+        since = coded.number - self._last_referenced
+        if coded.referenced:
+            self._last_referenced = coded.number
+        return [
+            Slice(*rtp.Place(number, len(payloads), since, coded.repeats).pack(), data)
+            for number, data in enumerate(payloads)
+        ]
+
+
 class Packetizer:
     """Holds the RTP streams of a session. `Sender` calls it for each frame in turn."""
 
@@ -65,8 +89,9 @@ class Packetizer:
     ) -> None:
         self._link_header_bytes = link_header_bytes
         fps = Fraction(*session.fps)
-        self._is_h264 = settings.codec == "h264"
-        payload_type = rtp.PAYLOAD_TYPE if self._is_h264 else rtp.BLOCKS_PAYLOAD_TYPE
+        self._codes_blocks = settings.codes_blocks
+        payload_type = rtp.BLOCKS_PAYLOAD_TYPE if settings.codes_blocks else rtp.PAYLOAD_TYPE
+        self._whole = _WholeFrames(SENT_CODECS[session.codec].payload) if session.codec else None
         self._media = [RtpStream(fps, seed, d, payload_type) for d in range(settings.descriptions)]
         self.ssrcs = tuple(stream.ssrc for stream in self._media)
         self.first_sequences = tuple(stream.sequence for stream in self._media)
@@ -132,12 +157,20 @@ class Packetizer:
 
     def _picture_packets(self, coded: CodedFrame) -> list[rtp.Packet]:
         description = coded.number % len(self._media)
-        payloads = coded.slices
-        if self._is_h264:
-            limit = self.packet_bytes - self._header_bytes
+        payloads, limit = coded.slices, self.packet_bytes - self._header_bytes
+        if self._whole:
+            payloads = self._whole.cut(coded, limit)
+        elif not self._codes_blocks:
             fragmenter = self._fragmenters[description]
             payloads = fragmenter.cut(coded.number, coded.role.key, coded.slices, limit)
-        return self._media[description].packetize(coded.number, coded.role, payloads)
+        return self._media[description].packetize(
+            coded.number,
+            coded.role,
+            payloads,
+            coded.priority_byte,
+            shown_after=coded.shown_after,
+            referenced=coded.referenced,
+        )
 
 
 def _wire_bytes(packets: Sequence[rtp.Packet]) -> int:

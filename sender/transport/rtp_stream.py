@@ -34,11 +34,18 @@ class RtpStream:
         return other
 
     def packetize(
-        self, frame: int, role: Role, payloads: Sequence[Slice], priority: int | None = None
+        self,
+        frame: int,
+        role: Role,
+        payloads: Sequence[Slice],
+        priority: int | None = None,
+        *,
+        shown_after: int = 0,
+        referenced: bool = False,
     ) -> list[rtp.Packet]:
         if not payloads:
             return []
-        timestamp = self.first_timestamp + round(frame * self._ticks_per_frame)
+        timestamp = self.first_timestamp + round((frame + shown_after) * self._ticks_per_frame)
         packets = []
         for index, (first_block, blocks, payload) in enumerate(payloads):
             extension = rtp.Extension(
@@ -50,6 +57,7 @@ class RtpStream:
                 key=role.key,
                 marked=role.marked,
                 kind=self._kind,
+                referenced=referenced,
             )
             packet = rtp.Packet(
                 ssrc=self.ssrc,

@@ -64,6 +64,8 @@ class Signalling:
         self.handshake = Handshake()
         self.ssrcs = session.ssrcs
         self.interval_s = session.interval_s
+        self.held_s = session.held_s
+        self.is_live = session.live
         self._session = session
         self._counts = counts
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self.interval_s))

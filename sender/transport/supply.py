@@ -19,6 +19,7 @@ _MAX_UNCODED_FRAMES = 2  # with more captured frames than this waiting, coding h
 # A frame is dropped once it has waited this part of the play-out delay for the encoder. The rest
 # is left for coding it, the network and a repair.
 _TOO_LATE_PART = 3
+_TOO_LATE_IF_HELD = 0.6  # of it, with look-ahead: less takes a burst of work for falling behind
 _EASING_PART = 3  # of that wait, from which frames are made smaller
 _MIN_EASING_FRAMES = 0.5  # a shorter wait is the usual jitter of a thread
 _MAX_PENALTY_FRAMES = 2.0  # of bytes; more would coarsen the picture long after the delay is gone
@@ -183,6 +184,9 @@ class CodedAtCapture(FrameSupply):
         self._eases_from_s = max(
             self._too_late_s / _EASING_PART, _MIN_EASING_FRAMES * self._interval_s
         )
+        if signalling.held_s:  # such an encoder works in bursts, and smaller frames come too late
+            self._too_late_s = max(delay_s * _TOO_LATE_IF_HELD, self._interval_s)
+            self._eases_from_s = math.inf
 
     @property
     def wants_frame(self) -> bool:
@@ -210,7 +214,7 @@ class CodedAtCapture(FrameSupply):
             return request
         self._dropping = late_s > self._too_late_s and request.copies > 0
         if self._dropping:
-            request = request._replace(copies=0)
+            request = request._replace(copies=0, behind=True)
         if late_s > self._eases_from_s and request.last:
             # Told that the last frame cost more than it did, rate control makes the next smaller.
             penalty = min(late_s / self._interval_s, _MAX_PENALTY_FRAMES) * request.target_bytes

@@ -5,6 +5,7 @@ from typing import Any
 from ...common.settings.layers import given
 from ...common.settings.scenario import MIN_KBPS, Scenario
 from ...common.settings.schemes import RIVALS
+from ...common.video_codecs import SENT_CODECS
 from ...runs.rivals import relay_tools
 from ...runs.rivals.links import is_limited
 from .ladder import RATE, Ladder
@@ -59,7 +60,7 @@ def for_our_scheme(scenario: Scenario, ladder: Ladder) -> list[Choice]:
 def needs_key_frames(scenario: Scenario) -> bool:
     """Tell whether the scheme neither asks for key frames nor plans its own."""
     sender = scenario.sender
-    return sender.codec in (None, "h264") and not (sender.retransmit or sender.auto)
+    return sender.codec in (None, *SENT_CODECS) and not (sender.retransmit or sender.auto)
 
 
 def rivals_key_frames(scenario: Scenario, ladder: Ladder) -> list[Choice]:

@@ -130,6 +130,8 @@ def _checked(scenario: Scenario, source: Source, find: str) -> Scenario:
         rivals.settle(scenario, source, live=True)
         if weighted := weights.likeliest(scenario):  # or each run would search for its own
             scenario = changed(scenario, {"rival.weights": weighted})
-    elif Stream(scenario, source).scenario.sender.codec != "h264" and find != "delay":
-        raise BadInput(f"{scenario.scheme} has no rate control; --find {find} needs H.264")
+    elif not Stream(scenario, source).scenario.sender.has_rate_control and find != "delay":
+        raise BadInput(
+            f"{scenario.scheme} has no rate control; --find {find} needs h264, h265 or av1"
+        )
     return scenario

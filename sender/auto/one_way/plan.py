@@ -9,6 +9,7 @@ import numpy as np
 
 from ....common.picture import Picture, VideoFormat
 from ....common.settings.links import links_used, scheduler_of
+from ....common.settings.lookahead import buffer_ms
 from ....common.settings.scenario import Scenario
 from ....common.timing import timing
 from ....common.wire import rtp
@@ -55,7 +56,7 @@ def situation(
     return model.Situation(
         bytes_per_frame=bytes_per_frame,
         fps=fps,
-        frames_ahead=timing(scenario.receiver.delay_ms, 1 / fps, burst_pacing=True).frames_ahead,
+        frames_ahead=timing(buffer_ms(scenario), 1 / fps, burst_pacing=True).frames_ahead,
         window_frames=max(round(scenario.parity.window_ms * fps / 1000), 1),
         max_packet_bytes=scenario.sender.packet_bytes,
         symbol_bytes=scenario.parity.symbol_bytes or 0,

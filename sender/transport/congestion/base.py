@@ -19,8 +19,9 @@ class Terms(NamedTuple):
 
     ceiling: float  # the budget
     interval_s: float  # between frames
-    delay_s: float  # of play-out
+    delay_s: float  # of play-out, without the encoder's look-ahead
     seed: int = 0
+    reaction_s: float = 0.0  # that the encoder takes to follow a change of rate
 
 
 @dataclass(slots=True)

@@ -121,7 +121,8 @@ class Drain(Controller):
         by_bursts = roomy or self._standing.strategy is Strategy.COMPETING
         outlook = self._look_ahead(now, in_flight, waiting, by_bursts=by_bursts)
         use = _COMPETING_USE if by_bursts else self._use(outlook.wait_s)
-        allowed = outlook.rate * max(use - outlook.wait_s / _DRAIN_S, _LEAST_USE)
+        drain_s = _DRAIN_S + self._terms.reaction_s
+        allowed = outlook.rate * max(use - outlook.wait_s / drain_s, _LEAST_USE)
 
         falls_short = allowed < self._terms.ceiling or self._is_too_late(outlook)
         if falls_short and (state is _State.LIMITED or self._shows_limit(outlook, roomy=roomy)):

@@ -48,6 +48,7 @@ class Capacity:
     def __init__(self, bond: Bond, terms: Terms, copies: int) -> None:
         self.ceiling = terms.ceiling
         self.copies = copies
+        self._reaction_s = terms.reaction_s
         self._bond = bond
         self._governors = [link.governor for link in bond.links if link.governor]
         self._counted = [self._governors[0]]  # for the last frame, the busiest link's first
@@ -83,7 +84,7 @@ class Capacity:
         if room <= 0:
             return Allowance(0)
         queue_s = max(wait_s - _JITTER_SHARE * gauge.jitter_s, 0)
-        drain_s = _DRAIN_S + _DRAIN_SHARE * health.play_out_s
+        drain_s = _DRAIN_S + _DRAIN_SHARE * health.play_out_s + self._reaction_s
         rate = link_rate * max(_USE - queue_s / drain_s, _LEAST_USE)
         if not self._governor(link).needs_whole_frames:
             return answer._replace(rate=min(answer.rate, rate))

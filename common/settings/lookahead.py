@@ -1,0 +1,130 @@
+"""How much of the play-out delay goes to the encoder, and which streams can use any.
+
+A stream goes one of two ways. H.264 without look-ahead goes in slices that name their blocks, and
+our concealers work on it. Every other goes in whole frames, to its codec's stock decoder.
+"""
+
+import math
+
+from ..errors import BadSetting
+from ..picture import VideoFormat
+from ..video_codecs import SENT_CODECS
+from ..video_codecs.record import Structure
+from ..wire.messages import MAX_LOOKAHEAD_FRAMES
+from .layers import changed, given
+from .scenario import Scenario
+from .schemes import SCHEMES
+
+# The rule for an unset look-ahead. Its first half second gains most, so the encoder gets that as
+# soon as enough is left for repair. Then the buffer grows to a second, which outlasts most stalls
+# of a mobile link, and then the encoder gets the rest.
+_LEAST_BUFFER_MS = 400.0  # two retransmissions on a round trip of 180 ms
+_FIRST_MS = 500.0
+_AMPLE_BUFFER_MS = 1000.0
+_LEAST_MS = 200.0  # less gains under 0.4 dB, for which our concealers would be given up
+_MOST_FRAMES = 40  # more gain next to nothing
+_STOCK = "ffmpeg"
+
+
+def is_whole_frames(scenario: Scenario) -> bool:
+    """Whether a settled scenario's stream goes in whole frames."""
+    sender = scenario.sender
+    return bool(sender.lookahead_ms) or not (sender.codes_blocks or _suits_concealers(scenario))
+
+
+def buffer_ms(scenario: Scenario) -> float:
+    """Return what a settled scenario leaves of the play-out delay for the network."""
+    return max(scenario.receiver.delay_ms - (scenario.sender.lookahead_ms or 0), 0)
+
+
+def by_rule(delay_ms: float) -> float:
+    """Return the look-ahead that a play-out delay gets where none is set."""
+    first_ms = min(delay_ms - _LEAST_BUFFER_MS, delay_ms / 2, _FIRST_MS)
+    lookahead_ms = max(first_ms, delay_ms - _AMPLE_BUFFER_MS)
+    return lookahead_ms if lookahead_ms >= _LEAST_MS else 0.0
+
+
+def allowed_ms(scenario: Scenario) -> float:
+    """Return the look-ahead that the encoder may use, whether it was set or not."""
+    if scenario.sender.lookahead_ms is not None:
+        return scenario.sender.lookahead_ms
+    return by_rule(scenario.receiver.delay_ms) if takes_it_unasked(scenario) else 0.0
+
+
+def takes_it_unasked(scenario: Scenario) -> bool:
+    """Whether the stream gets a look-ahead by the rule. One whose concealer or quantisers were
+    chosen keeps them, so that a study of those is not also one of B-frames."""
+    sender = scenario.sender
+    if sender.codec not in (None, *SENT_CODECS) or sender.qp or sender.qp_pattern:
+        return False
+    if _suits_concealers(scenario) and "receiver.conceal" in given(scenario):
+        return False
+    return _needs_slices(scenario) is None
+
+
+def structure_of(scenario: Scenario, video: VideoFormat) -> Structure:
+    """Return how the encoder uses its look-ahead. What it cannot use stays with the buffer."""
+    codec = SENT_CODECS.get(scenario.sender.codec or "h264")
+    if codec is None or video.still:
+        return Structure()
+    most = _MOST_FRAMES if scenario.sender.lookahead_ms is None else MAX_LOOKAHEAD_FRAMES
+    return codec.structure(min(math.floor(allowed_ms(scenario) * video.fps / 1000 + 1e-6), most))
+
+
+def with_lookahead(scenario: Scenario, video: VideoFormat) -> Scenario:
+    """Return the scenario with the look-ahead that its encoder really takes, and the concealment
+    that goes with it. Its codec must be settled. Raises BadSetting for what cannot work."""
+    _check(scenario, video)
+    frames = structure_of(scenario, video).lookahead
+    if frames or scenario.sender.lookahead_ms:
+        taken_ms = math.ceil(frames / video.fps * 10_000) / 10
+        scenario = changed(scenario, {"sender.lookahead_ms": taken_ms})
+    if is_whole_frames(scenario):
+        scenario = changed(scenario, {"receiver.conceal": _STOCK})
+    return scenario
+
+
+def _suits_concealers(scenario: Scenario) -> bool:
+    codec = SENT_CODECS.get(scenario.sender.codec or "h264")
+    return bool(codec and codec.closed_loop)
+
+
+def _needs_slices(scenario: Scenario) -> str | None:
+    """Name what the scenario has that works only on H.264 in slices, or return None."""
+    sender, receiver = scenario.sender, scenario.receiver
+    if sender.descriptions == 2:
+        return "two descriptions"
+    if scenario.mark.kind != "none":
+        return "a watermark"
+    if sender.side_share:
+        return "a side stream"
+    if sender.refresh_frames:
+        return "sender.refresh_frames"
+    # A scheme that repairs has a concealer only for what is left over, and can do without it.
+    preset = SCHEMES[scenario.scheme].preset if scenario.scheme in SCHEMES else {}
+    spare = preset.get("receiver.conceal") if receiver.late_repair else None
+    if receiver.conceal not in (_STOCK, spare):
+        return "a receiver.conceal other than ffmpeg"
+    return None
+
+
+def _check(scenario: Scenario, video: VideoFormat) -> None:
+    sender, delay_ms = scenario.sender, scenario.receiver.delay_ms
+    obstacle = "a still" if video.still else _needs_slices(scenario)
+    if not (sender.codes_blocks or _suits_concealers(scenario)) and obstacle:
+        problem = f'= "{sender.codec}" does not work with {obstacle}; use "h264"'
+        raise BadSetting("sender.codec", problem)
+    if not sender.lookahead_ms:
+        return
+    if not sender.has_rate_control:
+        obstacle = f'sender.codec = "{sender.codec}"'
+    elif sender.qp_pattern:
+        obstacle = "sender.qp_pattern"
+    if obstacle:
+        raise BadSetting("sender.lookahead_ms", f"does not work with {obstacle}; leave it out")
+    if sender.lookahead_ms >= delay_ms:
+        raise BadSetting(
+            "sender.lookahead_ms",
+            f"= {sender.lookahead_ms:g} comes out of receiver.delay_ms = {delay_ms:g}, and leaves "
+            "nothing for the network; use less, or raise the delay",
+        )

@@ -1,0 +1,102 @@
+"""Any codec's encoder, giving whole frames in the order of decoding."""
+
+import os
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import av
+from av.error import FFmpegError
+from av.video.frame import PictureType
+
+from ...common.errors import BadSetting
+from ...common.host import keeping_the_scheduler
+from ...common.picture import Picture, VideoFormat
+from ...common.settings.encoding import encoding_of
+from ...common.settings.scenario import Scenario, framing_of
+from ...common.video_codecs import SENT_CODECS
+from ...common.video_codecs.record import SentCodec, Setup
+from .encoder import new_context
+from .offsets import QpOffsets
+
+
+class Encoded(NamedTuple):
+    """A frame that has come out of a `FrameEncoder`."""
+
+    picture: int  # its number
+    units: list[bytes]  # a key frame's begin with the parameter sets
+    key: bool
+    referenced: bool
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.units))
+
+
+class FrameEncoder:
+    """One open encoder. A coder `feed`s it pictures, and `take`s the frames when their turn
+    comes."""
+
+    def __init__(self, codec: SentCodec, video: VideoFormat, setup: Setup) -> None:
+        self._codec = codec
+        self._qp = setup.qp
+        self._size = codec.coded_size(video.width, video.height)
+        self._offsets = QpOffsets(self._size)
+        self._ready: deque[av.Packet] = deque()
+        self._rest: Iterator[av.Packet] | None = None  # that it gives after its last picture
+
+        os.environ.setdefault("SVT_LOG", "0")  # or SVT-AV1 prints a page as it opens
+        self._context = context = new_context(codec, video, states_aspect=True)
+        context.thread_count = 1
+        context.bit_rate = round(8 * (setup.bytes_per_s or 0))
+        context.options = codec.options(setup)
+        try:
+            with keeping_the_scheduler():
+                context.open()
+        except FFmpegError as error:
+            pictures = f"{video.width}x{video.height} at {float(video.fps):.4g} fps"
+            problem = f"cannot code {pictures} in {codec.title}: {error.strerror}"
+            raise BadSetting("sender.codec", problem) from None
+        stated = codec.payload.split(context.extradata or b"")
+        self.parameter_sets = tuple(codec.payload.parameter_sets(stated))
+
+    def feed(self, picture: Picture, number: int, *, qp: float, key: bool) -> None:
+        """Hand over the next picture. An encoder that takes no offsets heeds neither `qp` nor
+        `key`."""
+        frame = picture.padded(*self._size).to_frame()
+        if self._codec.takes_offsets:
+            frame = self._offsets.attach(frame, qp - self._qp)
+            frame.pict_type = PictureType.I if key else PictureType.NONE
+        frame.pts = number
+        frame.time_base = self._context.time_base
+        self._ready += self._context.encode(frame)
+
+    def finish(self) -> None:
+        """Say that no picture follows. Those that it holds are coded as they are taken."""
+        self._rest = self._rest or self._context.encode_lazy(None)
+
+    def take(self) -> Encoded | None:
+        packet = self._ready.popleft() if self._ready else next(self._rest or iter(()), None)
+        if packet is None:
+            return None
+        payload = self._codec.payload
+        units = [unit for unit in payload.split(bytes(packet)) if not self._codec.is_padding(unit)]
+        if packet.is_keyframe and not payload.parameter_sets(units):
+            units = [*self.parameter_sets, *units]
+        referenced = payload.is_referenced(units, self.parameter_sets)
+        return Encoded(packet.pts or 0, units, packet.is_keyframe, referenced)
+
+
+def encoder_for(
+    scenario: Scenario, video: VideoFormat, qp: float, bytes_per_s: float | None = None
+) -> FrameEncoder:
+    """Open a settled scenario's encoder. Where nothing is sent again, each packet is a
+    slice, so that a loss costs only part of a frame."""
+    sender, encoding = scenario.sender, encoding_of(scenario, video)
+    slice_bytes = sender.slice_bytes
+    if not (slice_bytes or sender.retransmit):
+        slice_bytes = sender.usual_packet_bytes - framing_of(scenario).header_bytes
+    setup = Setup(
+        encoding.preset, encoding.structure, encoding.references, qp, slice_bytes, bytes_per_s
+    )
+    return FrameEncoder(SENT_CODECS[encoding.codec], video, setup)

@@ -1,0 +1,139 @@
+"""What a picture will cost that has gone into an encoder with look-ahead, or is about to.
+
+A frame's payload is its complexity times a ratio, and halves with every few steps of the quantiser.
+The ratio is learnt from the frames that come out. How a run of B-frames and their reference share
+their bytes is the encoder's affair, so it is learnt from whole runs.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+from ...common.picture import Picture
+from ...common.video_codecs.record import HELD_QP, SentCodec, Structure
+from .frame_costs import KEY_STEPS_PER_HALVING, STEPS_PER_HALVING
+
+# The ratio is averaged over this long. Shorter takes the cheap frames after a fine one for a change
+# of content, and the quality swings.
+_RATIO_MEMORY_S = 2.0
+_FIRST_FRAMES = 6  # the weight of the first guess at it: about one run of B-frames
+_COMPLEXITY_MEMORY_S = 0.4  # longer is slow to follow a cut
+_CUT_FACTOR = 3.0  # times the usual complexity: such a picture says little of those after it
+_FIRST_SHARE = 0.2  # of a key frame's complexity, that the next is taken to have until it is seen
+
+
+@dataclass
+class Held:
+    """A picture that is meant for the encoder, and has not come out yet."""
+
+    number: int
+    picture: Picture
+    complexity: float
+    key: bool
+    repeats: bool  # it is the picture before it again
+    qp: float = HELD_QP
+
+
+class Costs(Protocol):
+    """Predicts payload bytes for `LookaheadRate`, which shows it each picture and each frame."""
+
+    usual_complexity: float = 1.0
+
+    def see(self, held: Held) -> None:
+        """Note a picture that was captured."""
+
+    def learn(self, held: Held, size: int) -> None:
+        """Note a frame that has come out."""
+
+    @property
+    def prepaid(self) -> float:
+        """The bytes that have come out already for pictures that have not."""
+        return 0.0
+
+    def predicted(self, complexity: float, qp: float) -> float:
+        """Return the bytes of predicted frames whose complexities add up to this."""
+        ...
+
+    def key(self, qp: float) -> float:
+        """Return the bytes of a key frame."""
+        ...
+
+    def of(self, held: Held, qp: float) -> float:
+        return self.key(qp) if held.key else self.predicted(held.complexity, qp)
+
+
+class SteadyCosts(Costs):
+    """The costs of an encoder that keeps a rate: all frames are alike. The quantiser is then only a
+    name for that rate."""
+
+    def __init__(self, usual_bytes: float) -> None:
+        self._usual_bytes = usual_bytes
+
+    def predicted(self, complexity: float, qp: float) -> float:
+        return self._usual_bytes * complexity * _scale(qp, STEPS_PER_HALVING)
+
+    def key(self, qp: float) -> float:
+        return self.predicted(1, qp)
+
+
+class LearntCosts(Costs):
+    """The costs of an encoder that keeps a quality."""
+
+    def __init__(self, codec: SentCodec, structure: Structure, fps: float) -> None:
+        self.usual_complexity = 0.0
+        self._codec = codec
+        # An encoder that reorders shows where a run ends. The other's runs are all of one length.
+        self._run_frames = 1 if structure.reorder else structure.b_frames + 1
+        self._keep = math.exp(-1 / (_RATIO_MEMORY_S * fps))
+        self._gain = 1 / max(_COMPLEXITY_MEMORY_S * fps, 1)
+        self._seen = 0  # predicted pictures
+        self._key_bytes = 0.0  # at `HELD_QP`
+        self._ratio = codec.usual_cost
+        self._weight = 0.0  # behind the ratio
+        self._run: list[tuple[Held, int]] = []  # frames with their sizes
+        self._run_after = 0  # the number of the picture before it
+
+    def see(self, held: Held) -> None:
+        if not held.number:
+            self._key_bytes = self._codec.key_cost * held.complexity
+            self.usual_complexity = _FIRST_SHARE * held.complexity
+        elif not held.repeats:
+            most = _CUT_FACTOR * self.usual_complexity if self._seen else math.inf
+            self._seen += 1
+            change = min(held.complexity, most) - self.usual_complexity
+            self.usual_complexity += max(self._gain, 1 / self._seen) * change
+
+    def learn(self, held: Held, size: int) -> None:
+        if held.key:
+            self._close_run()
+            self._run_after = held.number
+            self._key_bytes = size / _scale(held.qp, KEY_STEPS_PER_HALVING)
+            return
+        self._run.append((held, size))
+        last = max(each.number for each, _ in self._run)
+        if len(self._run) == last - self._run_after >= self._run_frames:
+            self._close_run()
+            self._run_after = last
+
+    @property
+    def prepaid(self) -> float:
+        return sum(size - self.of(held, held.qp) for held, size in self._run)
+
+    def predicted(self, complexity: float, qp: float) -> float:
+        return self._ratio * complexity * _scale(qp, STEPS_PER_HALVING)
+
+    def key(self, qp: float) -> float:
+        return self._key_bytes * _scale(qp, KEY_STEPS_PER_HALVING)
+
+    def _close_run(self) -> None:
+        if not (run := self._run):
+            return
+        self._run = []
+        weight = sum(held.complexity * _scale(held.qp, STEPS_PER_HALVING) for held, _ in run)
+        earlier = self._weight * self._keep ** len(run) or weight * _FIRST_FRAMES / len(run)
+        self._weight = earlier + weight
+        self._ratio = (earlier * self._ratio + sum(size for _, size in run)) / self._weight
+
+
+def _scale(qp: float, steps_per_halving: float) -> float:
+    return 2 ** ((HELD_QP - qp) / steps_per_halving)

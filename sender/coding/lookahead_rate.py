@@ -1,0 +1,253 @@
+"""Meeting a budget in wire bytes, with an encoder that tells what a picture cost only later.
+
+A picture's quantiser is fixed as it goes in, so the pictures within the encoder are as good as paid
+for. The next gets the quantiser at which those, and a horizon after them, would spend their
+allowance. That quantiser is a rate factor: the encoder still gives more to the frames that others
+depend on.
+
+An encoder that takes no offsets keeps its quantiser until it is replaced, which costs a key frame.
+That is done where the stream would otherwise drift too far from its budget or its link.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+from ...common.video_codecs.record import HELD_QP, SentCodec, Structure
+from ...common.wire.rtp import PRIORITY_OTHER
+from ..interface import Request
+from .account import Account, Skipper
+from .encoder import MAX_QP, MIN_QP
+from .lookahead_costs import Costs, Held, LearntCosts, SteadyCosts
+from .shedding import has_no_room
+
+_HORIZON_S = 2.0  # in which a debt is paid: less makes quality swing, more misses on short clips
+_LEAST_HORIZON_FRAMES = 8
+_QP_PRECISION = 0.05  # of the search
+_MAX_QP_FALL = 0.5  # a frame much finer than its reference costs far more than the model says
+# Wire bytes: of each frame's last packet, which is half full on average, and for each other byte.
+_FRAME_BYTES = 45
+_PACKET_SHARE = 1.05
+
+# A congestion controller's limit is averaged over this long. Shorter follows each large frame.
+_LIMIT_MEMORY_S = 0.3
+# And over this long, to decide whether a picture is worth coding at all. Shorter freezes the
+# pictures of a stall, which leave when it is over.
+_SLOW_LIMIT_MEMORY_S = 2.0
+_STEADY_EXCESS = 1.25  # of the limit, up to which an encoder that keeps a rate loses no frames
+
+# For an encoder that takes no offsets.
+_LEAST_KEPT_S = 3.0  # that its quantiser is planned for. A longer stream plans for as long again
+_AHEAD_S = 1.5  # for which its drift is foreseen
+_MAX_DRIFT_S = 0.5  # of the budget: less spends key frames, more misses on short clips
+_LEAST_ERROR = 0.04  # of its rate: a key frame mends no less
+_SETTLING_S = 1.0  # after a key frame has come out, until its rate is known
+
+
+class Plan(NamedTuple):
+    """What pictures are to be coded with."""
+
+    qp: float
+    bytes_per_s: float | None = None  # for an encoder that keeps a rate, if one is opened for them
+
+
+class Planner(Protocol):
+    """Chooses quantisers for `LookaheadCoder`. `committed` pictures are within the encoder, and
+    `coming` ones are about to go in."""
+
+    def hear(self, request: Request, gop: int) -> None:
+        """Take the request of each frame's time, first."""
+
+    def affords(self) -> bool:
+        """Whether the next picture is worth coding. Ask once for each."""
+        return True
+
+    def see(self, held: Held) -> None:
+        """Note a picture that was captured."""
+
+    def needs_new_encoder(self, committed: Sequence[Held], coming: Held) -> bool:
+        return False
+
+    def plan(self, committed: Sequence[Held], coming: Sequence[Held]) -> Plan: ...
+
+    def learn(self, held: Held, size: int) -> None:
+        """Note a frame that has come out, with its payload bytes."""
+
+    def must_shed(self, size: int) -> bool:
+        """Whether a frame that no other depends on is to be left out."""
+        return False
+
+
+class FixedQp(Planner):
+    """The planner of a scenario that has a quantiser in place of a budget."""
+
+    def __init__(self, qp: int) -> None:
+        self._qp = qp
+
+    def plan(self, committed: Sequence[Held], coming: Sequence[Held]) -> Plan:
+        return Plan(self._qp)
+
+
+class LookaheadRate(Planner):
+    """The planner under a budget. It holds the account, the costs, and the plan in force."""
+
+    def __init__(self, codec: SentCodec, structure: Structure, account: Account) -> None:
+        self.keeps_a_rate = codec.keeps_a_rate and not structure.held
+        self._takes_offsets = codec.takes_offsets
+        self._depth = structure.held
+        self._account = account
+        self._fps = account.fps
+        self._costs: Costs = LearntCosts(codec, structure, account.fps)
+        self._skipper = Skipper(account.fps)
+        self._request = Request(target_bytes=0, overhead={}, last=None)
+        self._gop = 0
+        self._limit = self._slow_limit = 0.0  # bytes for a frame
+        self._plan = Plan(HELD_QP)
+        self._newest = -1  # these two are pictures' numbers
+        self._last_key = 0
+
+    def hear(self, request: Request, gop: int) -> None:
+        account = self._account
+        account.update(request)
+        if account.bucket and request.backlog_bytes is not None:
+            account.bucket.level = request.backlog_bytes
+        self._request, self._gop = request, gop
+        if self._newest < 0:
+            self._limit = self._slow_limit = account.limit_bytes
+            if self.keeps_a_rate:
+                self._costs = SteadyCosts(request.target_bytes / 4)
+        self._limit = self._smoothed(self._limit, _LIMIT_MEMORY_S)
+        self._slow_limit = self._smoothed(self._slow_limit, _SLOW_LIMIT_MEMORY_S)
+
+    def affords(self) -> bool:
+        self._skipper.count_frame()
+        request, costs = self._request, self._costs
+        if request.limit is None:
+            return True
+        if not self._depth and not request.limit.frame_bytes:
+            return False
+        if self.keeps_a_rate:
+            needed = self._wire(costs.predicted(1, self._plan.qp), 1)
+            earned = _STEADY_EXCESS * self._account.limit_bytes
+        else:
+            needed = self._wire(costs.predicted(costs.usual_complexity, MAX_QP), 1)
+            earned = self._slow_limit
+        return self._skipper.lets_through(earned=earned, needed=needed, key=request.key)
+
+    def see(self, held: Held) -> None:
+        self._costs.see(held)
+        self._newest = held.number
+
+    def needs_new_encoder(self, committed: Sequence[Held], coming: Held) -> bool:
+        if self._takes_offsets:
+            return False
+        if coming.number - self._last_key < self._depth + _SETTLING_S * self._fps:
+            return False
+        ahead = self._within_the_clip(round(_AHEAD_S * self._fps))
+        frames = len(committed) + 1 + ahead
+        spent = self._spending(committed, [coming], ahead)(self._plan.qp)
+        drift = spent - self._allowance(frames)
+        rate = self._spending([], [], ahead or 1)(self._plan.qp) / (ahead or 1)
+        error = rate / max(self._limit, 1) - 1
+        grows = error > _LEAST_ERROR if drift > 0 else error < -_LEAST_ERROR
+        most = max(_MAX_DRIFT_S * self._fps * self._limit, self._costs.key(self._plan.qp))
+        return grows and abs(drift) > most and ahead >= _LEAST_HORIZON_FRAMES
+
+    def plan(self, committed: Sequence[Held], coming: Sequence[Held]) -> Plan:
+        self._last_key = max([self._last_key, *(held.number for held in coming if held.key)])
+        if not (self._takes_offsets or coming[0].key):
+            return self._plan
+        horizon = self._horizon()
+        spent = self._spending(committed, coming, horizon)
+        allowance = self._allowance(len(committed) + len(coming) + horizon)
+        fine, coarse = float(MIN_QP), float(MAX_QP)
+        while coarse - fine > _QP_PRECISION:
+            middle = (fine + coarse) / 2
+            if spent(middle) > allowance or self._overflows(committed, coming, middle):
+                fine = middle
+            else:
+                coarse = middle
+        if committed and self._takes_offsets:
+            coarse = max(coarse, self._plan.qp - _MAX_QP_FALL)
+        rate = self._fps * self._costs.predicted(1, coarse) if self.keeps_a_rate else None
+        self._plan = Plan(coarse, rate)
+        return self._plan
+
+    def learn(self, held: Held, size: int) -> None:
+        self._costs.learn(held, size)
+
+    def must_shed(self, size: int) -> bool:
+        return has_no_room(self._request, size, self._account.peak_room)
+
+    def _smoothed(self, limit: float, memory_s: float) -> float:
+        return limit + (self._account.limit_bytes - limit) / max(memory_s * self._fps, 1)
+
+    def _wire(self, payload_bytes: float, frames: float) -> float:
+        """Return what these frames take on the wire, with the repairs that are to be expected."""
+        overhead = 1 + self._request.overhead[PRIORITY_OTHER]
+        return (_PACKET_SHARE * payload_bytes + _FRAME_BYTES * frames) * overhead
+
+    def _allowance(self, frames: int) -> float:
+        account = self._account
+        allowance = account.target_bytes * frames - account.debt - account.reserve(self._request)
+        is_limited = not math.isclose(self._limit, account.target_bytes, rel_tol=0.01)
+        return min(allowance, self._limit * frames) if is_limited else allowance
+
+    def _horizon(self) -> int:
+        """Return the frames after the newest picture over which the allowance is spread."""
+        seconds = _HORIZON_S
+        if not (self._takes_offsets or self._gop):
+            seconds = max(_LEAST_KEPT_S, self._newest / self._fps)
+        return self._within_the_clip(max(round(seconds * self._fps), _LEAST_HORIZON_FRAMES))
+
+    def _within_the_clip(self, frames: int) -> int:
+        left = (self._account.frames or math.inf) - self._newest - 1
+        return int(min(frames, left)) if left >= 0 else frames
+
+    def _spending(
+        self, committed: Sequence[Held], coming: Sequence[Held], horizon: int
+    ) -> Callable[[float], float]:
+        """Return the wire bytes of these pictures and the horizon's, by the quantiser of those that
+        have none yet."""
+        costs = self._costs
+        fixed = sum(costs.of(held, held.qp) for held in committed)
+        fixed -= costs.prepaid if committed else 0
+        later_keys = self._keys_in(horizon)
+        keys = later_keys + sum(held.key for held in coming)
+        complexity = sum(held.complexity for held in coming if not held.key)
+        complexity += (horizon - later_keys) * costs.usual_complexity
+        frames = len(committed) + len(coming) + horizon
+
+        def spent(qp: float) -> float:
+            return self._wire(
+                fixed + keys * costs.key(qp) + costs.predicted(complexity, qp), frames
+            )
+
+        return spent
+
+    def _keys_in(self, horizon: int) -> float:
+        """Return the key frames that the horizon pays for. It saves up for the next a little at a
+        time, or the quantiser would jump as each came into view. Only a clip's end is exact."""
+        if not self._gop:
+            return 0
+        since = self._newest - self._last_key
+        if self._newest + horizon + 1 == self._account.frames:
+            return (since + horizon) // self._gop
+        if self._gop > 2 * horizon:
+            return 0
+        return min(max((since + horizon) / self._gop - 0.5, 0), horizon)
+
+    def _overflows(self, committed: Sequence[Held], coming: Sequence[Held], qp: float) -> bool:
+        """Whether one of the coming frames would wait too long for the peak rate."""
+        if not (bucket := self._account.bucket):
+            return False
+        level = bucket.level
+        for held in committed:
+            level = max(level + self._wire(self._costs.of(held, held.qp), 1) - bucket.drain, 0)
+        level = min(level, bucket.depth / 2)  # or one error of the model would ruin a picture
+        for held in coming:
+            level += self._wire(self._costs.of(held, qp), 1)
+            if level > bucket.depth:
+                return True
+            level = max(level - bucket.drain, 0)
+        return False
