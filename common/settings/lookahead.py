@@ -28,13 +28,20 @@ _STOCK = "ffmpeg"
 
 def is_whole_frames(scenario: Scenario) -> bool:
     """Whether a settled scenario's stream goes in whole frames."""
-    sender = scenario.sender
-    return bool(sender.lookahead_ms) or not (sender.codes_blocks or _suits_concealers(scenario))
+    if scenario.sender.codes_blocks:
+        return False
+    return bool(taken_ms(scenario)) or not _suits_concealers(scenario)
+
+
+def taken_ms(scenario: Scenario) -> float:
+    """Return a settled scenario's look-ahead."""
+    lookahead_ms = scenario.sender.lookahead_ms
+    return lookahead_ms if lookahead_ms and not why_no_lookahead(scenario) else 0.0
 
 
 def buffer_ms(scenario: Scenario) -> float:
     """Return what a settled scenario leaves of the play-out delay for the network."""
-    return max(scenario.receiver.delay_ms - (scenario.sender.lookahead_ms or 0), 0)
+    return max(scenario.receiver.delay_ms - taken_ms(scenario), 0)
 
 
 def by_rule(delay_ms: float) -> float:
@@ -47,19 +54,23 @@ def by_rule(delay_ms: float) -> float:
 def allowed_ms(scenario: Scenario) -> float:
     """Return the look-ahead that the encoder may use, whether it was set or not."""
     if scenario.sender.lookahead_ms is not None:
-        return scenario.sender.lookahead_ms
+        return taken_ms(scenario)
     return by_rule(scenario.receiver.delay_ms) if takes_it_unasked(scenario) else 0.0
 
 
 def takes_it_unasked(scenario: Scenario) -> bool:
-    """Whether the stream gets a look-ahead by the rule. One whose concealer or quantisers were
-    chosen keeps them, so that a study of those is not also one of B-frames."""
+    """Whether the stream gets a look-ahead by the rule. One whose concealer or quantiser was chosen
+    keeps it, so that a study of those is not also one of B-frames."""
+    chose_concealer = _suits_concealers(scenario) and "receiver.conceal" in given(scenario)
+    return not (chose_concealer or scenario.sender.qp or why_no_lookahead(scenario))
+
+
+def why_no_lookahead(scenario: Scenario) -> str | None:
+    """Name what the scenario has that rules out a look-ahead, or return None."""
     sender = scenario.sender
-    if sender.codec not in (None, *SENT_CODECS) or sender.qp or sender.qp_pattern:
-        return False
-    if _suits_concealers(scenario) and "receiver.conceal" in given(scenario):
-        return False
-    return _needs_slices(scenario) is None
+    if sender.codec not in (None, *SENT_CODECS):
+        return f'sender.codec = "{sender.codec}"'
+    return "sender.qp_pattern" if sender.qp_pattern else _needs_slices(scenario)
 
 
 def structure_of(scenario: Scenario, video: VideoFormat) -> Structure:
@@ -76,9 +87,9 @@ def with_lookahead(scenario: Scenario, video: VideoFormat) -> Scenario:
     that goes with it. Its codec must be settled. Raises BadSetting for what cannot work."""
     _check(scenario, video)
     frames = structure_of(scenario, video).lookahead
-    if frames or scenario.sender.lookahead_ms:
-        taken_ms = math.ceil(frames / video.fps * 10_000) / 10
-        scenario = changed(scenario, {"sender.lookahead_ms": taken_ms})
+    if frames or taken_ms(scenario):
+        whole_ms = math.ceil(frames / video.fps * 10_000) / 10
+        scenario = changed(scenario, {"sender.lookahead_ms": whole_ms})
     if is_whole_frames(scenario):
         scenario = changed(scenario, {"receiver.conceal": _STOCK})
     return scenario
@@ -114,15 +125,7 @@ def _check(scenario: Scenario, video: VideoFormat) -> None:
     if not (sender.codes_blocks or _suits_concealers(scenario)) and obstacle:
         problem = f'= "{sender.codec}" does not work with {obstacle}; use "h264"'
         raise BadSetting("sender.codec", problem)
-    if not sender.lookahead_ms:
-        return
-    if not sender.has_rate_control:
-        obstacle = f'sender.codec = "{sender.codec}"'
-    elif sender.qp_pattern:
-        obstacle = "sender.qp_pattern"
-    if obstacle:
-        raise BadSetting("sender.lookahead_ms", f"does not work with {obstacle}; leave it out")
-    if sender.lookahead_ms >= delay_ms:
+    if taken_ms(scenario) and not buffer_ms(scenario):
         raise BadSetting(
             "sender.lookahead_ms",
             f"= {sender.lookahead_ms:g} comes out of receiver.delay_ms = {delay_ms:g}, and leaves "

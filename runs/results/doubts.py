@@ -6,7 +6,7 @@ from typing import Any
 
 from ...common import plugins
 from ...common.settings.encoding import why_one_reference
-from ...common.settings.lookahead import buffer_ms
+from ...common.settings.lookahead import buffer_ms, why_no_lookahead
 from ...common.settings.scenario import Scenario
 from ...reports import words
 from ...sender.source import Source
@@ -36,6 +36,8 @@ def about(
         yield from _on_feedback(scenario, report, sender, len(measured.with_late_packets))
     if sender and (scenario.sender.references or 1) > 1 and (why := why_one_reference(scenario)):
         yield f"This scheme kept one reference, whatever sender.references says: {why}."
+    if sender and scenario.sender.lookahead_ms and (why := why_no_lookahead(scenario)):
+        yield f"This scheme has no look-ahead, whatever sender.lookahead_ms says: it has {why}."
     yield from _on_the_links(report)
     yield from _on_unused_parts(scenario, report, measured)
     if restarts := measured.receiver.restarts:

@@ -16,8 +16,9 @@ extensions = st.builds(
     st.integers(0, 2**20 - 1),
     st.booleans(),
     st.booleans(),
-    st.integers(0, 15),
+    st.integers(0, 7),
     st.none() | st.integers(0, 2**20 - 1),
+    st.booleans(),
 )
 packets = st.builds(
     rtp.Packet,

@@ -118,7 +118,7 @@ def test_on_a_link_that_queues_the_loss_of_the_last_frames_is_repaired_too(tmp_p
     """No later frame shows that they are lost, and not waiting."""
     rows = f"0,700,0\n2.88,700,100%\n{2.88 + down_s},700,0\n20,700,0"
     keys = trace(tmp_path, f"time_s,rate_kbps,loss\n{rows}")
-    flow, _ = run(source__seconds=3, receiver__delay_ms=1000, **keys)
+    flow, _ = run(source__seconds=3, receiver__delay_ms=1000, sender__lookahead_ms=0, **keys)
     assert flow.receiver.counts.by_retransmission > 0
     assert min(flow.decibels[-4:]) > min(flow.decibels[-20:-4]) - 1
 

@@ -209,6 +209,9 @@ def test_a_report_repeats_and_lends_no_scheme_its_one_reference(tmp_path):
         "qp_pattern": [-4, 1, 0, 1, -1, 1, 0, 1],
         "small_partitions": True,
         "cavlc": False,
+        "codec": "h264",
+        "lookahead_frames": 0,
+        "b_frames": 0,
     }
 
 

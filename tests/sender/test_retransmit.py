@@ -260,7 +260,8 @@ def test_a_slower_preset_gives_a_better_picture_for_the_same_bytes():
 
 
 def test_a_long_play_out_delay_rides_out_a_long_outage():
-    run = Run(scheme="auto", receiver__delay_ms=2000, channel__timeline=cut(1, 2.2))
+    keys = {"receiver__delay_ms": 2000, "sender__lookahead_ms": 0}
+    run = Run(scheme="auto", channel__timeline=cut(1, 2.2), **keys)
     assert (all(run.exact), run.counts.key_frames_requested) == (True, 0)
 
 
@@ -278,7 +279,7 @@ def test_a_packet_that_misses_a_long_delay_is_still_repaired_without_a_key_frame
         "channel__delay_ms": 230,
         "source__frames": 240,
     }
-    keys |= {"receiver__delay_ms": 1500}
+    keys |= {"receiver__delay_ms": 1500, "sender__lookahead_ms": 0}
     run = Run(**keys)
     assert run.received.repaired_late > 0
     assert run.counts.key_frames_requested == 0
