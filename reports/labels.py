@@ -6,6 +6,7 @@ from typing import Any
 from ..common import plugins
 from ..common.settings.layers import flatten
 from ..common.settings.schemes import SCHEMES
+from ..common.video_codecs import SENT_CODECS
 
 # The keys that make a scheme what it is. Its others, such as the key-frame interval, only tune it.
 PARTS = (
@@ -18,6 +19,10 @@ def of_scheme(keys: Mapping[str, Any]) -> str:
     """Return the scheme's name, with each of its parts that these dotted keys have replaced."""
     scheme = keys["scheme"]
     preset = SCHEMES[scheme].preset if scheme in SCHEMES else {}
+    codec = SENT_CODECS.get(keys.get("sender.codec") or "h264")
+    has_stock_decoder = keys.get("sender.lookahead_ms") or not (codec and codec.closed_loop)
+    if has_stock_decoder and keys.get("receiver.conceal") == "ffmpeg":  # nobody chose that
+        preset = preset | {"receiver.conceal": "ffmpeg"}
     replaced = [
         f"{key}={_text(keys[key])}"
         for key in PARTS
