@@ -41,8 +41,7 @@ from .transport.signalling import Signalling
 from .transport.supply import CodedAhead, CodedAtCapture
 
 _NONCE_BYTES = 4
-# Times the look-ahead, in which a controller drains a queue. Less makes the rate oscillate.
-_REACTION_FACTOR = 2
+_WAITED_FOR_S = 3.0  # after its time, by a receiver that holds its picture for a whole frame
 _SMOOTHING_SHARE = 0.25  # of the buffer, that a large frame may take to leave, as any other may
 
 
@@ -96,7 +95,9 @@ def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) ->
 def _useful_s(scenario: Scenario) -> float:
     """Return for how long a packet is worth sending again. Under late repair, one whose last timely
     copy is lost still is, and a key frame would cost far more."""
-    return 2 * _delay_s(scenario) if scenario.receiver.late_repair else _delay_s(scenario)
+    if not scenario.receiver.late_repair:
+        return _delay_s(scenario)
+    return _delay_s(scenario) + (_WAITED_FOR_S if is_whole_frames(scenario) else _delay_s(scenario))
 
 
 def rtcp_sender_for(
@@ -184,7 +185,7 @@ def _terms(scenario: Scenario, session: Session) -> Terms:
         interval_s=session.interval_s,
         delay_s=_delay_s(scenario),
         seed=scenario.seed,
-        reaction_s=_REACTION_FACTOR * session.held_s,
+        reaction_s=session.held_s,
     )
 
 

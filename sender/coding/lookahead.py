@@ -18,6 +18,7 @@ from ...common.picture import Picture, VideoFormat
 from ...common.settings.encoding import Encoding, encoding_of
 from ...common.settings.scenario import Scenario
 from ...common.video_codecs import SENT_CODECS
+from ...common.video_codecs.record import HELD_QP
 from ..interface import CodedFrame, Request, Role, as_slices
 from .account import Account
 from .complexity import ComplexityProbe
@@ -71,7 +72,8 @@ class LookaheadCoder:
         if self._number >= self._captured:
             return None
         # A new encoder can take over only where no B-frame is still to come of the old.
-        if self._owes_key and min(self._held, default=None) == self._number:
+        can_start = min(self._held, default=None) == self._number
+        if can_start and (self._owes_key or self._rate.is_overtaken(self._within(fresh))):
             self._start_anew()
         elif fresh:
             self._feed(*fresh)
@@ -104,6 +106,10 @@ class LookaheadCoder:
             fresh.append(held)
         return fresh
 
+    def _within(self, fresh: list[Held]) -> list[Held]:
+        """Return the pictures that the encoder has had."""
+        return list(self._held.values())[: len(self._held) - len(fresh)]
+
     def _start_anew(self) -> None:
         """Give all the pictures that have not come out to a new encoder."""
         pictures = list(self._held.values())
@@ -125,7 +131,8 @@ class LookaheadCoder:
         if not self._encoders or (held.key and not self._codec.takes_offsets):
             if self._encoders:
                 self._encoders[-1].finish()
-            self._encoders.append(encoder_for(self._scenario, self._video, *plan))
+            opening = Plan(HELD_QP) if self._codec.takes_offsets else plan
+            self._encoders.append(encoder_for(self._scenario, self._video, *opening))
         held.qp = plan.qp
         self._encoders[-1].feed(held.picture, held.number, qp=plan.qp, key=held.key)
 

@@ -17,6 +17,7 @@ from .frame_costs import KEY_STEPS_PER_HALVING, STEPS_PER_HALVING
 # of content, and the quality swings.
 _RATIO_MEMORY_S = 2.0
 _FIRST_FRAMES = 6  # the weight of the first guess at it: about one run of B-frames
+_COARSEST_LEARNT = 45  # beyond this, bytes go on headers and hardly follow the quantiser
 _COMPLEXITY_MEMORY_S = 0.4  # longer is slow to follow a cut
 _CUT_FACTOR = 3.0  # times the usual complexity: such a picture says little of those after it
 _FIRST_SHARE = 0.2  # of a key frame's complexity, that the next is taken to have until it is seen
@@ -129,6 +130,8 @@ class LearntCosts(Costs):
         if not (run := self._run):
             return
         self._run = []
+        if any(held.qp > _COARSEST_LEARNT or held.repeats for held, _ in run):
+            return
         weight = sum(held.complexity * _scale(held.qp, STEPS_PER_HALVING) for held, _ in run)
         earlier = self._weight * self._keep ** len(run) or weight * _FIRST_FRAMES / len(run)
         self._weight = earlier + weight

@@ -23,17 +23,21 @@ from .shedding import has_no_room
 
 _HORIZON_S = 2.0  # in which a debt is paid: less makes quality swing, more misses on short clips
 _LEAST_HORIZON_FRAMES = 8
+_RESERVE_FACTOR = 3  # less overspends short clips on lossy links
 _QP_PRECISION = 0.05  # of the search
-_MAX_QP_FALL = 0.5  # a frame much finer than its reference costs far more than the model says
+_MAX_QP_FALL = 1.0  # a frame much finer than its reference costs far more than the model says
 # Wire bytes: of each frame's last packet, which is half full on average, and for each other byte.
 _FRAME_BYTES = 45
 _PACKET_SHARE = 1.05
 
-# A congestion controller's limit is averaged over this long. Shorter follows each large frame.
-_LIMIT_MEMORY_S = 0.3
+# A congestion controller's limit is averaged over this long. Longer meets a stall too late.
+_LIMIT_MEMORY_S = 0.1
 # And over this long, to decide whether a picture is worth coding at all. Shorter freezes the
 # pictures of a stall, which leave when it is over.
 _SLOW_LIMIT_MEMORY_S = 2.0
+_LEAST_SHARE = 0.15  # of that, for new pictures: less blurs the second after a stall
+# Held pictures that would be late are coded anew if that leaves this share of their bytes, or less.
+_RECODED_SHARE = 0.8
 _STEADY_EXCESS = 1.25  # of the limit, up to which an encoder that keeps a rate loses no frames
 
 # For an encoder that takes no offsets.
@@ -65,7 +69,12 @@ class Planner(Protocol):
     def see(self, held: Held) -> None:
         """Note a picture that was captured."""
 
+    def is_overtaken(self, committed: Sequence[Held]) -> bool:
+        """Whether the link has so slowed that these are better coded anew, from a key frame."""
+        return False
+
     def needs_new_encoder(self, committed: Sequence[Held], coming: Held) -> bool:
+        """Whether an encoder that takes no offsets is to be replaced from this picture on."""
         return False
 
     def plan(self, committed: Sequence[Held], coming: Sequence[Held]) -> Plan: ...
@@ -138,6 +147,18 @@ class LookaheadRate(Planner):
         self._costs.see(held)
         self._newest = held.number
 
+    def is_overtaken(self, committed: Sequence[Held]) -> bool:
+        limit = self._request.limit
+        if not (committed and limit and self._account.is_limited):
+            return False
+        size = self._spending(committed, [], 0)(HELD_QP)
+        drained = len(committed) * self._account.limit_bytes
+        if limit.room_bytes is None or size <= limit.room_bytes + drained:
+            return False
+        qp = self._finest([], committed)
+        anew = self._spending([], committed, 0)(qp) + self._wire(self._costs.key(qp), 0)
+        return anew < _RECODED_SHARE * size
+
     def needs_new_encoder(self, committed: Sequence[Held], coming: Held) -> bool:
         if self._takes_offsets:
             return False
@@ -157,16 +178,7 @@ class LookaheadRate(Planner):
         self._last_key = max([self._last_key, *(held.number for held in coming if held.key)])
         if not (self._takes_offsets or coming[0].key):
             return self._plan
-        horizon = self._horizon()
-        spent = self._spending(committed, coming, horizon)
-        allowance = self._allowance(len(committed) + len(coming) + horizon)
-        fine, coarse = float(MIN_QP), float(MAX_QP)
-        while coarse - fine > _QP_PRECISION:
-            middle = (fine + coarse) / 2
-            if spent(middle) > allowance or self._overflows(committed, coming, middle):
-                fine = middle
-            else:
-                coarse = middle
+        coarse = self._finest(committed, coming)
         if committed and self._takes_offsets:
             coarse = max(coarse, self._plan.qp - _MAX_QP_FALL)
         rate = self._fps * self._costs.predicted(1, coarse) if self.keeps_a_rate else None
@@ -179,6 +191,22 @@ class LookaheadRate(Planner):
     def must_shed(self, size: int) -> bool:
         return has_no_room(self._request, size, self._account.peak_room)
 
+    def _finest(self, committed: Sequence[Held], coming: Sequence[Held]) -> float:
+        """Find the finest quantiser that the coming pictures can afford, by bisection."""
+        horizon = self._horizon()
+        spent = self._spending(committed, coming, horizon)
+        allowance = self._allowance(len(committed) + len(coming) + horizon)
+        least = _LEAST_SHARE * self._slow_limit * (len(coming) + horizon)
+        allowance = max(allowance, self._spending(committed, [], 0)(HELD_QP) + least)
+        fine, coarse = float(MIN_QP), float(MAX_QP)
+        while coarse - fine > _QP_PRECISION:
+            middle = (fine + coarse) / 2
+            if spent(middle) > allowance or self._overflows(committed, coming, middle):
+                fine = middle
+            else:
+                coarse = middle
+        return coarse
+
     def _smoothed(self, limit: float, memory_s: float) -> float:
         return limit + (self._account.limit_bytes - limit) / max(memory_s * self._fps, 1)
 
@@ -189,9 +217,13 @@ class LookaheadRate(Planner):
 
     def _allowance(self, frames: int) -> float:
         account = self._account
-        allowance = account.target_bytes * frames - account.debt - account.reserve(self._request)
+        allowance = account.target_bytes * frames - account.debt - self._reserve()
         is_limited = not math.isclose(self._limit, account.target_bytes, rel_tol=0.01)
         return min(allowance, self._limit * frames) if is_limited else allowance
+
+    def _reserve(self) -> float:
+        """Return the bytes to keep back for repairs, of which this learns later than `Budget`."""
+        return self._account.reserve(self._request) * _RESERVE_FACTOR
 
     def _horizon(self) -> int:
         """Return the frames after the newest picture over which the allowance is spread."""
