@@ -57,5 +57,5 @@ AV1 = SentCodec(
     keeps_a_rate=True,
     least_side=64,
     usual_cost=1.25,
-    key_cost=3.0,
+    key_cost=3.3,
 )

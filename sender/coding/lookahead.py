@@ -8,7 +8,9 @@ The encoder must get a picture in every frame's time, or those within it would b
 picture cannot be afforded, the one before it goes in again, which costs next to nothing.
 
 A key frame on request cannot wait for the look-ahead. A new encoder is opened for it, and is given
-the pictures that the old one still held.
+the pictures that the old one still held. The same is done when the link has so slowed that those
+would be late. An encoder that takes no offsets is replaced at every key frame, and the pictures
+from there on wait until the new one is needed, so that its quantiser is chosen for them.
 """
 
 from collections import deque
@@ -22,7 +24,7 @@ from ...common.video_codecs.record import HELD_QP
 from ..interface import CodedFrame, Request, Role, as_slices
 from .account import Account
 from .complexity import ComplexityProbe
-from .frame_encoder import Encoded, FrameEncoder, encoder_for
+from .frame_encoder import FrameEncoder, encoder_for
 from .lookahead_costs import Held
 from .lookahead_rate import FixedQp, LookaheadRate, Plan, Planner
 
@@ -61,93 +63,94 @@ class LookaheadCoder:
         self._last_key = 0  # the number of that picture
         self._owes_key = True
         self._held: dict[int, Held] = {}  # by number
-        self._encoders: deque[FrameEncoder] = deque()  # only the last is still fed
+        self._waiting: deque[Held] = deque()  # those of them that the encoder has not had
+        self._encoder: FrameEncoder | None = None
 
     def code(self, request: Request) -> CodedFrame | None:
         """Take the next picture, and return the frame whose turn it is, or None after the last."""
         gop = self._scenario.sender.gop if request.gop is None else request.gop
         self._rate.hear(request, gop)
         self._owes_key |= request.key
-        fresh = self._capture(request, gop)
+        self._capture(request, gop)
         if self._number >= self._captured:
             return None
-        # A new encoder can take over only where no B-frame is still to come of the old.
-        can_start = min(self._held, default=None) == self._number
-        if can_start and (self._owes_key or self._rate.is_overtaken(self._within(fresh))):
+        if self._needs_new_encoder():
             self._start_anew()
-        elif fresh:
-            self._feed(*fresh)
-        if self._has_ended and self._encoders:
-            self._encoders[-1].finish()
+        self._feed()
         return self._next_frame()
 
-    def _capture(self, request: Request, gop: int) -> list[Held]:
-        """Take pictures until the encoder is as far ahead as it needs to be."""
-        fresh = []
+    def _capture(self, request: Request, gop: int) -> None:
+        """Take pictures until the encoder can be as far ahead as it needs to be."""
         while not self._has_ended and self._captured <= self._number + self._depth:
             if (picture := next(self._pictures, None)) is None:
                 self._has_ended = True
-                break
+                return
             number = self._captured
             self._captured += 1
-            is_wanted = not number or (self._rate.affords() and not request.behind)
-            if not (is_wanted or self._depth):  # nothing is held up by leaving it out
-                continue
-            if is_wanted:
+            if not number or (self._rate.affords() and not request.behind):
                 self._last_picture = picture
-            assert self._last_picture
-            complexity = self._probe.bytes_of(self._last_picture) if self._probe else 1
-            key = not number or (is_wanted and 0 < gop <= number - self._last_key)
-            self._last_key = number if key else self._last_key
-            held = self._held[number] = Held(
-                number, self._last_picture, complexity, key=key, repeats=not is_wanted
-            )
-            self._rate.see(held)
-            fresh.append(held)
-        return fresh
+                self._add(number, repeats=False, gop=gop)
+            elif self._depth:  # or else nothing is held up by leaving it out
+                self._add(number, repeats=True, gop=gop)
 
-    def _within(self, fresh: list[Held]) -> list[Held]:
-        """Return the pictures that the encoder has had."""
-        return list(self._held.values())[: len(self._held) - len(fresh)]
+    def _add(self, number: int, *, repeats: bool, gop: int) -> None:
+        picture = self._last_picture
+        assert picture
+        complexity = self._probe.bytes_of(picture) if self._probe else 1
+        key = not number or (not repeats and 0 < gop <= number - self._last_key)
+        held = Held(number, picture, complexity, key=key, repeats=repeats)
+        self._rate.see(held)
+        if not (key or repeats or self._waiting):
+            held.key = self._rate.wants_key_frame(self._committed(), held)
+        self._last_key = number if held.key else self._last_key
+        self._held[number] = held
+        self._waiting.append(held)
+
+    def _committed(self) -> list[Held]:
+        """Return the pictures that are within the encoder."""
+        return list(self._held.values())[: len(self._held) - len(self._waiting)]
+
+    def _needs_new_encoder(self) -> bool:
+        if min(self._held, default=None) != self._number:  # a B-frame is still to come of the old
+            return False
+        if self._owes_key or self._rate.is_overtaken(self._committed()):
+            return True
+        return self._held[self._number].key and not self._codec.takes_offsets
 
     def _start_anew(self) -> None:
         """Give all the pictures that have not come out to a new encoder."""
-        pictures = list(self._held.values())
-        pictures[0].key, pictures[0].repeats = True, False
+        self._waiting = deque(self._held.values())
+        first = self._waiting[0]
+        first.key, first.repeats = True, False
         self._owes_key = False
-        self._last_key = max(self._last_key, pictures[0].number)
-        plan = self._rate.plan(committed=[], coming=pictures)
-        self._encoders.clear()
-        for held in pictures:
-            self._give(held, plan)
+        self._last_key = max(self._last_key, first.number)
+        plan = self._rate.plan(committed=[], coming=list(self._waiting))
+        opening = Plan(HELD_QP) if self._codec.takes_offsets else plan
+        self._encoder = encoder_for(self._scenario, self._video, *opening)
+        self._give(plan.qp)
+        while self._can_feed():
+            self._give(plan.qp)
 
-    def _feed(self, held: Held) -> None:
-        *committed, _ = self._held.values()
-        if not held.repeats and self._rate.needs_new_encoder(committed, held):
-            held.key, self._last_key = True, held.number
-        self._give(held, self._rate.plan(committed, coming=[held]))
+    def _feed(self) -> None:
+        while self._can_feed():
+            self._give(self._rate.plan(self._committed(), coming=[self._waiting[0]]).qp)
+        if self._encoder and (self._waiting or self._has_ended):
+            self._encoder.finish()
 
-    def _give(self, held: Held, plan: Plan) -> None:
-        if not self._encoders or (held.key and not self._codec.takes_offsets):
-            if self._encoders:
-                self._encoders[-1].finish()
-            opening = Plan(HELD_QP) if self._codec.takes_offsets else plan
-            self._encoders.append(encoder_for(self._scenario, self._video, *opening))
-        held.qp = plan.qp
-        self._encoders[-1].feed(held.picture, held.number, qp=plan.qp, key=held.key)
+    def _can_feed(self) -> bool:
+        return bool(self._waiting) and (self._codec.takes_offsets or not self._waiting[0].key)
 
-    def _take(self) -> Encoded | None:
-        while self._encoders:
-            encoded = self._encoders[0].take()
-            if encoded or len(self._encoders) == 1:
-                return encoded
-            self._encoders.popleft()
-        return None
+    def _give(self, qp: float) -> None:
+        assert self._encoder
+        held = self._waiting.popleft()
+        held.qp = qp
+        self._encoder.feed(held.picture, held.number, qp=qp, key=held.key)
 
     def _next_frame(self) -> CodedFrame:
         number = self._number
         self._number += 1
-        if (encoded := self._take()) is None:
+        assert self._encoder
+        if (encoded := self._encoder.take()) is None:
             return CodedFrame(number, Role(), qp=None)
         held = self._held.pop(encoded.picture)
         self._rate.learn(held, encoded.size)

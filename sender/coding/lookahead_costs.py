@@ -18,8 +18,12 @@ from .frame_costs import KEY_STEPS_PER_HALVING, STEPS_PER_HALVING
 _RATIO_MEMORY_S = 2.0
 _FIRST_FRAMES = 6  # the weight of the first guess at it: about one run of B-frames
 _COARSEST_LEARNT = 45  # beyond this, bytes go on headers and hardly follow the quantiser
-_COMPLEXITY_MEMORY_S = 0.4  # longer is slow to follow a cut
-_CUT_FACTOR = 3.0  # times the usual complexity: such a picture says little of those after it
+# The complexity of pictures to come is the mean over this long, or since the last cut.
+_COMPLEXITY_MEMORY_S = 0.4  # longer is slow to follow a change
+_KEPT_COMPLEXITY_MEMORY_S = 3.0  # where a quantiser has to last
+# A cut is a picture beyond both of these: times the usual complexity, and of the last cut's.
+_CUT_FACTOR = 3.0
+_CUT_SHARE = 0.5
 _FIRST_SHARE = 0.2  # of a key frame's complexity, that the next is taken to have until it is seen
 
 
@@ -32,7 +36,13 @@ class Held:
     complexity: float
     key: bool
     repeats: bool  # it is the picture before it again
+    is_cut: bool = False  # a new scene begins with it
     qp: float = HELD_QP
+
+    @property
+    def is_intra(self) -> bool:
+        """Whether it costs what a key frame does."""
+        return self.key or self.is_cut
 
 
 class Costs(Protocol):
@@ -41,7 +51,7 @@ class Costs(Protocol):
     usual_complexity: float = 1.0
 
     def see(self, held: Held) -> None:
-        """Note a picture that was captured."""
+        """Note a picture that was captured, and mark it if it is a cut."""
 
     def learn(self, held: Held, size: int) -> None:
         """Note a frame that has come out."""
@@ -60,7 +70,7 @@ class Costs(Protocol):
         ...
 
     def of(self, held: Held, qp: float) -> float:
-        return self.key(qp) if held.key else self.predicted(held.complexity, qp)
+        return self.key(qp) if held.is_intra else self.predicted(held.complexity, qp)
 
 
 class SteadyCosts(Costs):
@@ -86,8 +96,10 @@ class LearntCosts(Costs):
         # An encoder that reorders shows where a run ends. The other's runs are all of one length.
         self._run_frames = 1 if structure.reorder else structure.b_frames + 1
         self._keep = math.exp(-1 / (_RATIO_MEMORY_S * fps))
-        self._gain = 1 / max(_COMPLEXITY_MEMORY_S * fps, 1)
-        self._seen = 0  # predicted pictures
+        memory_s = _COMPLEXITY_MEMORY_S if codec.takes_offsets else _KEPT_COMPLEXITY_MEMORY_S
+        self._gain = 1 / max(memory_s * fps, 1)
+        self._seen = 0  # pictures since the last cut
+        self._cut_complexity = 0.0  # of that, or of the first picture
         self._key_bytes = 0.0  # at `HELD_QP`
         self._ratio = codec.usual_cost
         self._weight = 0.0  # behind the ratio
@@ -95,13 +107,15 @@ class LearntCosts(Costs):
         self._run_after = 0  # the number of the picture before it
 
     def see(self, held: Held) -> None:
-        if not held.number:
+        least = max(_CUT_FACTOR * self.usual_complexity, _CUT_SHARE * self._cut_complexity)
+        if not held.number or (self._seen and held.complexity > least):
+            held.is_cut = True
+            self._cut_complexity, self._seen = held.complexity, 0
             self._key_bytes = self._codec.key_cost * held.complexity
             self.usual_complexity = _FIRST_SHARE * held.complexity
         elif not held.repeats:
-            most = _CUT_FACTOR * self.usual_complexity if self._seen else math.inf
             self._seen += 1
-            change = min(held.complexity, most) - self.usual_complexity
+            change = held.complexity - self.usual_complexity
             self.usual_complexity += max(self._gain, 1 / self._seen) * change
 
     def learn(self, held: Held, size: int) -> None:
@@ -130,7 +144,7 @@ class LearntCosts(Costs):
         if not (run := self._run):
             return
         self._run = []
-        if any(held.qp > _COARSEST_LEARNT or held.repeats for held, _ in run):
+        if any(held.qp > _COARSEST_LEARNT or held.repeats or held.is_cut for held, _ in run):
             return
         weight = sum(held.complexity * _scale(held.qp, STEPS_PER_HALVING) for held, _ in run)
         earlier = self._weight * self._keep ** len(run) or weight * _FIRST_FRAMES / len(run)

@@ -41,10 +41,10 @@ _RECODED_SHARE = 0.8
 _STEADY_EXCESS = 1.25  # of the limit, up to which an encoder that keeps a rate loses no frames
 
 # For an encoder that takes no offsets.
-_LEAST_KEPT_S = 3.0  # that its quantiser is planned for. A longer stream plans for as long again
-_AHEAD_S = 1.5  # for which its drift is foreseen
+_LEAST_KEPT_S = 8.0  # that its quantiser is planned for. A longer stream plans for as long again
 _MAX_DRIFT_S = 0.5  # of the budget: less spends key frames, more misses on short clips
 _LEAST_ERROR = 0.04  # of its rate: a key frame mends no less
+_LINK_ERROR = 1.25  # a factor between its rate and a slow link's: less spends key frames
 _SETTLING_S = 1.0  # after a key frame has come out, until its rate is known
 
 
@@ -73,7 +73,7 @@ class Planner(Protocol):
         """Whether the link has so slowed that these are better coded anew, from a key frame."""
         return False
 
-    def needs_new_encoder(self, committed: Sequence[Held], coming: Held) -> bool:
+    def wants_key_frame(self, committed: Sequence[Held], coming: Held) -> bool:
         """Whether an encoder that takes no offsets is to be replaced from this picture on."""
         return False
 
@@ -112,6 +112,7 @@ class LookaheadRate(Planner):
         self._gop = 0
         self._limit = self._slow_limit = 0.0  # bytes for a frame
         self._plan = Plan(HELD_QP)
+        self._was_limited = False  # when that was made
         self._newest = -1  # these two are pictures' numbers
         self._last_key = 0
 
@@ -159,20 +160,28 @@ class LookaheadRate(Planner):
         anew = self._spending([], committed, 0)(qp) + self._wire(self._costs.key(qp), 0)
         return anew < _RECODED_SHARE * size
 
-    def needs_new_encoder(self, committed: Sequence[Held], coming: Held) -> bool:
+    def wants_key_frame(self, committed: Sequence[Held], coming: Held) -> bool:
         if self._takes_offsets:
             return False
-        if coming.number - self._last_key < self._depth + _SETTLING_S * self._fps:
+        age = coming.number - self._last_key
+        if coming.is_cut and age >= _LEAST_HORIZON_FRAMES:  # it costs as much as a key frame anyway
+            return True
+        if age < self._depth + _SETTLING_S * self._fps:
             return False
-        ahead = self._within_the_clip(round(_AHEAD_S * self._fps))
-        frames = len(committed) + 1 + ahead
-        spent = self._spending(committed, [coming], ahead)(self._plan.qp)
-        drift = spent - self._allowance(frames)
-        rate = self._spending([], [], ahead or 1)(self._plan.qp) / (ahead or 1)
+        if self._within_the_clip(_LEAST_HORIZON_FRAMES) < _LEAST_HORIZON_FRAMES:
+            return False
+        qp, frames = self._plan.qp, len(committed)
+        rate = self._spending([], [], frames or 1)(qp) / (frames or 1)
+        if self._is_limited or self._was_limited:
+            least, most = sorted((self._limit, self._slow_limit))
+            if not least / _LINK_ERROR < rate < most * _LINK_ERROR:
+                return True
+        drift = self._spending(committed, [], 0)(qp) - self._allowance(frames)
+        most = _MAX_DRIFT_S * self._fps * self._account.target_bytes
         error = rate / max(self._limit, 1) - 1
-        grows = error > _LEAST_ERROR if drift > 0 else error < -_LEAST_ERROR
-        most = max(_MAX_DRIFT_S * self._fps * self._limit, self._costs.key(self._plan.qp))
-        return grows and abs(drift) > most and ahead >= _LEAST_HORIZON_FRAMES
+        if drift > 0:
+            return error > _LEAST_ERROR and drift > most + self._costs.key(qp)
+        return error < -_LEAST_ERROR and -drift > most
 
     def plan(self, committed: Sequence[Held], coming: Sequence[Held]) -> Plan:
         self._last_key = max([self._last_key, *(held.number for held in coming if held.key)])
@@ -183,6 +192,7 @@ class LookaheadRate(Planner):
             coarse = max(coarse, self._plan.qp - _MAX_QP_FALL)
         rate = self._fps * self._costs.predicted(1, coarse) if self.keeps_a_rate else None
         self._plan = Plan(coarse, rate)
+        self._was_limited = self._is_limited
         return self._plan
 
     def learn(self, held: Held, size: int) -> None:
@@ -218,8 +228,12 @@ class LookaheadRate(Planner):
     def _allowance(self, frames: int) -> float:
         account = self._account
         allowance = account.target_bytes * frames - account.debt - self._reserve()
-        is_limited = not math.isclose(self._limit, account.target_bytes, rel_tol=0.01)
-        return min(allowance, self._limit * frames) if is_limited else allowance
+        return min(allowance, self._limit * frames) if self._is_limited else allowance
+
+    @property
+    def _is_limited(self) -> bool:
+        """Whether a congestion controller has lately allowed less than the budget."""
+        return not math.isclose(self._limit, self._request.target_bytes, rel_tol=0.01)
 
     def _reserve(self) -> float:
         """Return the bytes to keep back for repairs, of which this learns later than `Budget`."""
@@ -245,8 +259,8 @@ class LookaheadRate(Planner):
         fixed = sum(costs.of(held, held.qp) for held in committed)
         fixed -= costs.prepaid if committed else 0
         later_keys = self._keys_in(horizon)
-        keys = later_keys + sum(held.key for held in coming)
-        complexity = sum(held.complexity for held in coming if not held.key)
+        keys = later_keys + sum(held.is_intra for held in coming)
+        complexity = sum(held.complexity for held in coming if not held.is_intra)
         complexity += (horizon - later_keys) * costs.usual_complexity
         frames = len(committed) + len(coming) + horizon
 
