@@ -38,6 +38,7 @@ from ..sender.transport.links.schedulers import SCHEDULERS
 from . import link_sources
 
 _OWN_SCHEDULER = "scheduler="  # before a function in SCHEME+FILE.py:FUNCTION
+_CARRYING_OUR_STREAM = ("srt", "rist")
 _BEYOND_NETEM = (".paths", ".spare_frames", ".classify")  # its line leaves these as they are
 
 
@@ -183,6 +184,13 @@ def _of_call(words: str) -> dict[str, str]:
     return {"rival.codec": first} | ({"rival.tuning": rest} if rest else {})
 
 
+def _with_codec(scheme: str, codec: str) -> tuple[str, dict[str, str]]:
+    """Return the label and the keys for SRT or RIST, which take no part of ours but the codec."""
+    if codec not in (codecs := (*SENT_CODECS, PASSTHROUGH)):
+        raise BadInput(f"{scheme}+{codec}: {scheme} takes only a codec; {one_of(codec, codecs)}")
+    return f"{scheme}+{codec}", {"scheme": scheme, "sender.codec": codec}
+
+
 def _with_parts(scheme: str, parts: str) -> tuple[str, dict[str, str]]:
     """Return the label and the keys for a scheme with "gcc", "window", "av1", several of those as
     in "av1+gcc", or a user's function."""
@@ -220,8 +228,8 @@ def entry_keys(name: str, tables: Tables) -> tuple[str, dict[str, Any]]:
     demo. `tables` has the user's own schemes.
 
     The entry is a scheme, one of the user's, a scenario file whose keys go on top, a user's
-    concealer on `plain`'s stream, a scheme with any of +CODEC, +CONTROLLER and +SCHEDULER, or
-    webrtc+CODEC+TUNING.
+    concealer on `plain`'s stream, a scheme with any of +CODEC, +CONTROLLER and +SCHEDULER,
+    srt+CODEC, rist+CODEC, or webrtc+CODEC+TUNING.
     """
     if own := own_schemes.find(name.strip(), tables):
         return own, _of_own_scheme(own, tables)
@@ -229,6 +237,8 @@ def entry_keys(name: str, tables: Tables) -> tuple[str, dict[str, Any]]:
     is_file = os.path.isfile(re.sub(r"(?s)(?<=\.py):.*", "", name))  # noqa: PTH113
     if controller and scheme.lower() == "webrtc" and not is_file:
         label, values = f"webrtc+{controller.lower()}", {"scheme": scheme} | _of_call(controller)
+    elif controller and scheme.lower() in _CARRYING_OUR_STREAM and not is_file:
+        label, values = _with_codec(scheme.lower(), controller.lower())
     elif controller and scheme.lower() in SCHEMES and not is_file:
         label, values = _with_parts(scheme, controller)
     elif plugins.is_plugin(name):

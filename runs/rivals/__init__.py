@@ -17,10 +17,9 @@ from ...common.table import Table
 from ...sender.settle import with_budget
 from ...sender.source import Source
 from ..drive.interrupt import INTERRUPTED
-from . import figures, record
+from . import carried, figures, record
 from .clip import PingPongClip
 from .interface import Rival, Testbed
-from .links import is_limited
 from .relay_tools import BY_SCHEME
 from .search import Search
 
@@ -48,7 +47,7 @@ def missing(scenario: Scenario) -> str | None:
 
 
 def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
-    """Fill in a rival's budget and preset, or raise BadInput where it cannot take part."""
+    """Fill in a rival's budget, preset and look-ahead. Raise BadInput if it cannot take part."""
     name = scenario.scheme
     if not live:
         raise BadInput(
@@ -76,9 +75,10 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
                 problem = f"picks our own blocks, and so does not suit {name}"
                 raise BadSetting("channel.model", problem)
     _RIVALS[name].check(scenario)
-    if name in BY_SCHEME and is_limited(scenario) and not scenario.sender.qp_pattern:
-        # As `auto` would flatten it. This stream is coded beforehand, and cannot adapt.
-        scenario = changed(scenario, {"sender.qp_pattern": "flat"})
+    if name in BY_SCHEME:
+        scenario = carried.settle(scenario, source.format)
+    else:  # it has its own encoder, and gets the whole delay
+        scenario = changed(scenario, {"sender.lookahead_ms": None})
     return with_preset(with_budget(scenario, source.format), source.format)
 
 

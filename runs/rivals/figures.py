@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ...common.passwords import HIDDEN, hide_in_command
 from ...common.settings.links import links_of, links_used
+from ...common.settings.lookahead import buffer_ms
 from ...common.settings.scenario import Scenario
 from ..drive.deadline import deadline_s
 from . import screen
@@ -97,7 +98,7 @@ def _unbonded(scenario: Scenario) -> Iterator[str]:
         f'It cannot bond, so it took only "{first.name}", the first of {len(in_use)} links. '
         "Name another in sender.links to try that."
     )
-    if (lost_ms := scenario.receiver.delay_ms - latency_ms(scenario)) >= 1:
+    if (lost_ms := buffer_ms(scenario) - latency_ms(scenario)) >= 1:
         yield (
             f"A quicker link sets the deadline, which took {lost_ms:.0f} of its "
             f"{scenario.receiver.delay_ms:g} ms of play-out delay."

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from ... import traces
 from ...common.settings.channel import ChannelSettings
 from ...common.settings.links import NamedLink, links_used
+from ...common.settings.lookahead import taken_ms
 from ...common.settings.scenario import Scenario
 from ...router.core import Router
 from ..drive.deadline import play_out_s
@@ -60,14 +61,15 @@ def round_trip_ms(scenario: Scenario) -> int:
 
 def latency_ms(scenario: Scenario, taken: Sequence[NamedLink] = ()) -> float:
     """Return how long a rival may hold packets, on the links that it has `taken` or else on all
-    that it may take. That is the play-out delay, less by what they are slower than the link that
-    sets the deadline. It is 0 if no packet of theirs can be in time."""
+    that it may take. That is the play-out delay, less the look-ahead of a settled scenario, and
+    less by what they are slower than the link that sets the deadline. It is 0 if no packet of
+    theirs can be in time."""
     least_ms = min(map(delay_ms, taken or links_used(scenario)))
-    return max(round(play_out_s(scenario) * 1000 - least_ms, 6), 0)
+    return max(round(play_out_s(scenario) * 1000 - least_ms - taken_ms(scenario), 6), 0)
 
 
 def round_trips_in_delay(scenario: Scenario) -> float:
-    """Return how many round trips fit in the play-out delay. Each allows one retransmission."""
+    """Return how many round trips fit in the latency. Each allows one retransmission."""
     return latency_ms(scenario) / round_trip_ms(scenario)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ...common.settings.links import NamedLink, links_used
+from ...common.settings.lookahead import buffer_ms
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK
 from . import links, weights
@@ -170,10 +171,10 @@ def _rist_variants(scenario: Scenario) -> dict[str, float]:
     variants = _rist_haste(scenario)
     if len(links_used(scenario)) > 1 and not _rist_options(scenario):
         # Unlike queues reorder packets by more than the links' delays tell.
-        wait_ms = round(scenario.receiver.delay_ms * _RIST_LONG_REORDER)
+        wait_ms = round(buffer_ms(scenario) * _RIST_LONG_REORDER)
         variants[f"reorder-buffer={wait_ms}"] = 1.0
     if links.may_stall(scenario):
-        variants[_rist_short_buffer(scenario.receiver.delay_ms)] = 1.0
+        variants[_rist_short_buffer(buffer_ms(scenario))] = 1.0
     return variants
 
 
@@ -187,7 +188,7 @@ def _rist_short_buffer(delay_ms: float) -> str:
 
 def _rist_haste(scenario: Scenario) -> dict[str, float]:
     """Return options that tell RIST of a shorter round trip, so that it asks more often."""
-    delay_ms = scenario.receiver.delay_ms
+    delay_ms = buffer_ms(scenario)
     told_ms = max(round(delay_ms / _RIST_REQUESTS), _RIST_MIN_TOLD_MS)
     can_help = _RIST_WORTH_TRYING * told_ms < links.round_trip_ms(scenario) < delay_ms
     if can_help:

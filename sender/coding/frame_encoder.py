@@ -19,6 +19,8 @@ from ...common.video_codecs.record import SentCodec, Setup
 from .encoder import new_context
 from .offsets import QpOffsets
 
+ONE_SLICE = 100_000_000  # a `sender.slice_bytes` that no frame reaches
+
 
 class Encoded(NamedTuple):
     """A frame that has come out of a `FrameEncoder`."""
@@ -96,6 +98,8 @@ def encoder_for(
     slice_bytes = sender.slice_bytes
     if not (slice_bytes or sender.retransmit):
         slice_bytes = sender.usual_packet_bytes - framing_of(scenario).header_bytes
+    elif slice_bytes == ONE_SLICE:  # any limit would also constrain prediction, for 0.1 dB
+        slice_bytes = None
     setup = Setup(
         encoding.preset, encoding.structure, encoding.references, qp, slice_bytes, bytes_per_s
     )
