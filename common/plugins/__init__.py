@@ -1,16 +1,15 @@
 """Users' own functions: from the text that names one in a scenario to something to call."""
 
 import inspect
-import runpy
 from collections.abc import Callable, Generator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput, FramemendError, one_of
 from ..text import check_links
-from . import objects, tracebacks
+from . import files, objects, tracebacks
 from .references import Reference, is_object, is_plugin, parse
 
 __all__ = ["OWN", "blame", "is_object", "is_plugin", "label", "load", "parse", "split", "takes"]
@@ -65,7 +64,7 @@ def _from_file(reference: Reference) -> Callable[..., Any]:
         check_links(Path(file))
         raise BadInput(f"{file} does not exist")
     with blame(reference.target, BadInput):
-        names = _module(file, Path(file).stat().st_mtime_ns)
+        names = files.names_in(file)
     if not callable(names.get(function)):
         own = [name for name, value in names.items() if callable(value)]
         raise BadInput(f"{file} has no function {function}; {one_of(function, own)}")
@@ -77,12 +76,6 @@ def _from_python(reference: Reference) -> Callable[..., Any]:
         raise BadInput(f"{reference.name} was a Python object of another process; give it again")
     with blame(reference.target, BadInput):
         return objects.copy_of(reference)
-
-
-@cache
-def _module(file: str, version: int) -> dict[str, Any]:
-    """Run a file once for each `version` of it, and return the names that it defines."""
-    return runpy.run_path(file)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """An error in a user's function as text, with their frames and none of ours."""
 
 import contextlib
-import runpy
 from pathlib import Path
 from traceback import StackSummary, TracebackException
 
@@ -10,9 +9,7 @@ from .references import Reference
 _ROOT = Path(__file__).parents[2]
 # Named one by one, since a checkout also holds examples, and may hold a virtual environment.
 _OURS = tuple(_ROOT / folder for folder in ("common", "receiver", "router", "sender", "runs"))
-_IN_BETWEEN = {
-    function.__code__.co_filename for function in (contextlib.contextmanager, runpy.run_path)
-}
+_IN_BETWEEN = contextlib.contextmanager.__code__.co_filename
 
 
 def describe(error: Exception, reference: Reference) -> str:
@@ -34,4 +31,4 @@ def _drop_our_frames(report: TracebackException) -> None:
 
 
 def _is_ours(file: str) -> bool:
-    return file in _IN_BETWEEN or any(map(Path(file).is_relative_to, _OURS))
+    return file == _IN_BETWEEN or any(map(Path(file).is_relative_to, _OURS))

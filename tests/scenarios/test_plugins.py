@@ -1,3 +1,5 @@
+import os
+import random
 import subprocess
 import sys
 from pathlib import Path
@@ -5,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from framemend import scenarios
+from framemend.common import plugins
 from support import SMALL, command, report_in, sets, small
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -56,3 +59,36 @@ def test_a_mistake_in_own_code_is_named(tmp_path, key, code, cause):
     (tmp_path / "a.py").write_text(code)
     with pytest.raises(scenarios.FramemendError, match=cause):
         scenarios.run(small(channel__loss=0.5, **{key: f"{tmp_path}/a.py:mine"}), offline=True)
+
+
+COMPILED = """
+import numba
+
+@numba.njit(cache=True)
+def zeros(plane):
+    return plane * 0
+"""
+
+
+@pytest.mark.slow
+def test_numbas_cache_serves_later_processes_and_the_users_own_import(tmp_path):
+    (tmp_path / "parts.py").write_text(COMPILED)
+    ours = f"from framemend.common.plugins import load; f = load('{tmp_path}/parts.py:zeros')"
+    theirs = "from parts import zeros as f"
+    call = "; import numpy; print(f(numpy.ones(2)).sum(), len(f.stats.cache_hits))"
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    printed = [
+        subprocess.check_output([sys.executable, "-c", code + call], cwd=folder, text=True).strip()
+        for code, folder in ((ours, elsewhere), (ours, elsewhere), (theirs, tmp_path))
+    ]
+    assert printed == ["0.0 0", "0.0 1", "0.0 1"]
+
+
+@pytest.mark.parametrize("name", ["edited", "random", "pytest"])
+def test_an_edited_file_is_run_again_and_hides_no_other_module(tmp_path, name):
+    file = tmp_path / f"{name}.py"
+    for number in (1, 2):
+        file.write_text(f"def mine():\n    return {number}\n")
+        os.utime(file, ns=(number, number))  # within one second, and at the same size
+        assert plugins.load(f"{file}:mine")() == number
+    assert (sys.modules["pytest"], sys.modules["random"]) == (pytest, random)
