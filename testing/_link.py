@@ -4,6 +4,7 @@ does. Every pytest run loads this file, so it imports only what pytest has loade
 import os
 import threading
 import warnings
+from base64 import b64encode
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,7 +34,8 @@ def lossy_link(
 
     `scenario` is a built-in name, a scenario file, a measured channel.toml or a `Scenario`.
     `netem` replaces its channel, as in "delay 30ms loss 5%". `values` are dotted keys on top of
-    both, such as {"seed": 7}. Raises BadInput for a wrong file or setting.
+    both, such as {"seed": 7}; a loss model may be any callable. Raises BadInput for a wrong file
+    or setting.
     """
     if not (isinstance(to, tuple | list) and len(to) >= 2 and _is_address(*to[:2])):
         _refuse(f'to = {to!r} is not a (host, port), such as ("127.0.0.1", 9000)')
@@ -63,7 +65,8 @@ class Link:
         self._owner = os.getpid()
         self._router = Child("router", f"{__package__}._process", encoding=JSON_LINES)
         try:
-            self._ask(request)
+            of_scenario = request["scenario"] if isinstance(request["scenario"], dict) else {}
+            self._ask({**request, "pickles": _pickles(of_scenario) | _pickles(request["values"])})
         except BaseException:
             self._router.close()
             raise
@@ -79,7 +82,7 @@ class Link:
         with self._lock:
             if self._closed:
                 _fail("the link is closed")
-            self._ask({"values": keys, "folder": Path.cwd()})
+            self._ask({"values": keys, "pickles": _pickles(keys), "folder": Path.cwd()})
             self._changes.append(keys)
 
     @property
@@ -162,9 +165,19 @@ def _is_address(host: object, port: object) -> bool:
 
 
 def _keys(values: object) -> dict[str, Any]:
+    from ..common.settings.layers import flatten
+    from ..common.settings.part_keys import from_python
+
     if not isinstance(values, Mapping):
         _refuse(f'{values!r} is not a dictionary of keys, such as {{"channel.loss": "5%"}}')
-    return {str(key): value for key, value in values.items()}
+    return from_python(flatten(values))
+
+
+def _pickles(keys: Mapping[str, Any]) -> dict[str, str]:
+    """Return the callables that these keys name, as text for the router's pipe."""
+    from ..common.settings.part_keys import pickles_for
+
+    return {name: b64encode(each).decode() for name, each in pickles_for(keys).items()}
 
 
 def _keys_given_in(scenario: object) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import json
 import os
 import sys
 import threading
+from base64 import b64decode
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -14,7 +15,8 @@ from typing import Any
 from .. import traces
 from ..common import udp
 from ..common.errors import BadInput, FramemendError
-from ..common.settings.layers import flatten, overlay
+from ..common.plugins import objects
+from ..common.settings.layers import overlay
 from ..common.settings.scenario import Scenario
 from ..common.udp import Address
 from ..router.addresses import Addresses
@@ -43,6 +45,7 @@ def main() -> None:
 
 
 def _serve(request: Mapping[str, Any], output: Output, stop: threading.Event) -> None:
+    _receive_callables(request)
     scenario = _scenario(request)
     for warning in traces.warnings(scenario):
         output.write({"warning": warning})
@@ -58,7 +61,7 @@ def _serve(request: Mapping[str, Any], output: Output, stop: threading.Event) ->
 
 
 def _scenario(request: Mapping[str, Any]) -> Scenario:
-    named, line, values = request["scenario"], request["netem"], flatten(request["values"])
+    named, line, values = request["scenario"], request["netem"], request["values"]
     if line is not None:
         values = over_netem(named, netem_values(line, "channel", place="netem"), values)
     if isinstance(named, dict):  # the keys of a Scenario
@@ -73,7 +76,12 @@ def _keys_in(stop: threading.Event, line: bytes) -> Mapping[str, Any]:
     if "values" not in request:
         return {}
     os.chdir(request["folder"])  # which relative paths start from
+    _receive_callables(request)
     return request["values"]
+
+
+def _receive_callables(request: Mapping[str, Any]) -> None:
+    objects.receive({name: b64decode(each) for name, each in request["pickles"].items()})
 
 
 def _follow_parent(parent: int, stop: threading.Event) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import ctypes
+import itertools
 import os
 import signal
 import socket
@@ -51,6 +52,22 @@ def test_a_change_falls_between_the_packets_sent_before_and_after_it(lossy_link,
     assert waiting(server) == [n for n in range(200) if n // 10 % 2 == 0]
     report = scenarios.run(small(source__frames=2), offline=True).report
     assert link.counts.keys() <= report["packets"].keys()
+
+
+def test_a_callable_is_a_loss_model(lossy_link, udp):
+    def every(channel, random, period=2):
+        return itertools.cycle([True] + [False] * (period - 1))
+
+    server, client = udp(), udp()
+    link = lossy_link(server.getsockname(), values={"channel": {"model": every}})
+    send(client, link, range(6))
+    link.set({"channel.model": lambda *given: every(*given, period=3)})
+    send(client, link, range(6, 12))
+    link.close()
+    link = lossy_link(server.getsockname(), scenario=scenarios.load(None, {"channel.model": every}))
+    send(client, link, range(12, 16))
+    link.close()
+    assert waiting(server) == [1, 3, 5, 7, 8, 10, 11, 13, 15]
 
 
 def test_the_same_seed_drops_the_same_packets_on_links_side_by_side(lossy_link, udp):
