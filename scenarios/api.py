@@ -13,7 +13,7 @@ from ..reports.words import left_out
 from ..runs import link_sources, loading
 from ..runs.outcome import Outcome
 from . import given
-from .given import Schemes
+from .given import Schemes, in_keywords
 from .notebooks import outside_the_event_loop
 from .results import Comparison, Result
 
@@ -113,7 +113,9 @@ def score(
     how: dict[str, Any] = {"offset": offset, "in_order": in_order, "received_size": received_size}
     how |= {"overlap": overlap, "overwrite": overwrite, "with_vmaf": vmaf}
     how |= {"keep_pictures": keep_pictures, "progress": lambda *_: None}
-    outcome = job.score(Path(received), scenario, Path(out) if out is not None else None, **how)
+    home = Path(out) if out is not None else None
+    with in_keywords():
+        outcome = job.score(Path(received), scenario, home, **how)
     return next(iter(_results_of(outcome).values()))
 
 
@@ -122,7 +124,7 @@ def _carry_out(
 ) -> Comparison:
     from ..runs.jobs.run import Job
 
-    with outside_the_event_loop():
+    with outside_the_event_loop(), in_keywords():
         outcome = Job(Path(out) if out is not None else None, **how).carry_out(scenario, schemes)
     if outcome.interrupted:
         raise KeyboardInterrupt

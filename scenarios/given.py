@@ -1,7 +1,8 @@
 """From what a caller gives in Python to the names and values that the commands have."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from ..common.errors import BadInput
@@ -12,6 +13,24 @@ from ..runs import loading
 
 Entry = str | os.PathLike[str] | Callable[..., Any]
 Schemes = Sequence[Entry] | Mapping[str, Entry | Mapping[str, Any]]
+
+_KEYWORDS = {
+    "--vary:": "vary:",
+    "another --out": "another out",
+    "pass --overwrite": "pass overwrite=True",
+    "add --live": "pass live=True",
+}
+
+
+@contextmanager
+def in_keywords() -> Generator[None]:
+    """Have a refusal name the caller's keyword arguments, where it names a command's options."""
+    try:
+        yield
+    except BadInput as error:
+        for option, keyword in _KEYWORDS.items():
+            error.args = tuple(each.replace(option, keyword) for each in error.args)
+        raise
 
 
 def checked(scenario: Scenario) -> Scenario:

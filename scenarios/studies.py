@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from ..common.errors import BadInput, FramemendError
 from ..common.settings.scenario import Scenario
-from ..reports.words import counted, left_out, source_name
+from ..reports.words import left_out
 from ..runs import loading
 from ..runs.drive.interrupt import INTERRUPTED
 from . import given
-from .given import Schemes
+from .given import Schemes, in_keywords
 from .notebooks import outside_the_event_loop
+from .progress import counting_runs
 from .results import Advice, Measurement, Sweep
 from .views import View
 
@@ -58,9 +59,10 @@ def sweep(
     values = ({"scheme": names} if names else {}) | values
     how: dict[str, Any] = {"live": live, "vmaf": vmaf, "jobs": jobs, "cluster": cluster}
     how |= {"overwrite": overwrite, "stops_at_failure": True}
-    with TemporaryDirectory(prefix="framemend-") as spare, outside_the_event_loop():
+    with TemporaryDirectory(prefix="framemend-") as spare, outside_the_event_loop(), in_keywords():
         home = Path(spare if out is None else out)
-        swept = job.Sweep(scenario, values, seeds, home, **how).carry_out(lambda *_: None)
+        with counting_runs() as on_progress:
+            swept = job.Sweep(scenario, values, seeds, home, **how).carry_out(on_progress)
         _raise_if_stopped(swept.stopped)
         for line in swept.summary.failures():
             warnings.warn(line, stacklevel=2)
@@ -69,11 +71,11 @@ def sweep(
 
 def _read(swept: "Swept", vary: Mapping[str, Sequence[Any]], *, is_kept: bool) -> Sweep:
     from ..reports import folder
-    from ..studies.sweep.sweep_page import FILES
+    from ..studies.sweep import sweep_page
 
     summary, home = swept.summary, swept.home
     report = json.loads((home / folder.REPORT).read_bytes())
-    paths = (home / name for name in FILES if name != folder.PAGE)
+    paths = (home / name for name in sweep_page.FILES if name != folder.PAGE)
     files = {path.name: path.read_bytes() for path in paths if path.exists()}
     # A row holds each value's label, which is text. A number goes back as it was given.
     numbers = {(k, str(v)): v for k in vary for v in vary[k] if isinstance(v, int | float)}
@@ -82,11 +84,12 @@ def _read(swept: "Swept", vary: Mapping[str, Sequence[Any]], *, is_kept: bool) -
         for row in swept.rows
     ]
     view = View(
-        f"{source_name(report['scenario'])}: {counted(len(rows), 'run')}. {summary.caption()}.",
+        f"{sweep_page.setting(report, len(rows))}. {summary.caption()}.",
         summary.table(),
         summary.verdict(),
         summary.notes(),
         draw=partial(files.get, folder.CURVES),
+        brief=sweep_page.table(summary, report),
     )
     return Sweep(report, rows, files, home if is_kept else None, view)
 
@@ -117,7 +120,7 @@ def advise(
     _check_count("jobs", jobs)
     scenario, names = given.with_schemes(scenario, schemes)
     question = ask(scenario, names, find, goal_of(at_least or {}, at_most or {}), seeds)
-    with TemporaryDirectory(prefix="framemend-") as spare, outside_the_event_loop():
+    with TemporaryDirectory(prefix="framemend-") as spare, outside_the_event_loop(), in_keywords():
         home = Path(spare if out is None else out)
         report, _ = Advising(question, home, jobs, cluster, overwrite).carry_out()
     failures = [f"{name} failed: {why}" for name, why in report["failed"].items()]
@@ -147,7 +150,8 @@ def measure(
     home = Path(mkdtemp(prefix="framemend-") if out is None else out)
     if out is None:
         atexit.register(shutil.rmtree, home, ignore_errors=True)
-    report = from_logs.measure(paths, home, overwrite=overwrite, interval_s=interval)
+    with in_keywords():
+        report = from_logs.measure(paths, home, overwrite=overwrite, interval_s=interval)
     return Measurement(report, loading.load(home / results.CHANNEL), None if out is None else home)
 
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...common import plugins
 from ...common.errors import BadInput, FramemendError
 from ...common.scenario_files import inputs
 from ...common.scenario_files.formats import FORMAT, as_stored, without_secrets
+from ...common.settings.part_keys import with_functions
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
-from ...reports import folder, page
+from ...reports import folder, ownership, page
 from ...runs import output
 from ...runs.batch import runner, tasks
 from ...runs.batch.run import Run
@@ -74,6 +76,8 @@ class Sweep:
         with output.resume(request, is_same, "sweep") as claim:
             self._describe(claim.stage, claim.stage, folder.UNFINISHED)
             store = RunStore(claim.stage)
+            if claim.stage != self.out:
+                self._keep_baselines(runs, store)
             answers: Answers = {run.name: store.find(run) for run in runs}
             stopped = self._work(runs, store, answers, on_progress)
             is_whole = not stopped and not any("error" in (each or ()) for each in answers.values())
@@ -83,6 +87,22 @@ class Sweep:
             if is_whole:
                 claim.finish()
         return Swept(Summary(list(self.vary), rows), stopped, home, rows)
+
+    def _keep_baselines(self, runs: Sequence[Run], store: RunStore) -> None:
+        """Take over the runs with no function of the user's from the sweep that is overwritten.
+
+        That is done only where such functions are all that has changed. Otherwise the reason to
+        overwrite may be one that a run's name does not cover.
+        """
+        report, earlier = ownership.report_in(self.out) or {}, RunStore(self.out)
+        if self.live or "sweep" not in report or report.get("versions") != versions():
+            return
+        workable = [run for run in runs if not run.problem]
+        new = [run for run in workable if not earlier.find(run)]
+        if new and all(map(_has_own_part, new)):
+            for run in workable:
+                if not _has_own_part(run) and (figures := earlier.find(run)):
+                    store.keep(run, figures)
 
     def _work(
         self,
@@ -143,6 +163,12 @@ class Sweep:
             "versions": versions(),
         }
         folder.write_json(stage / folder.REPORT, namer.in_report(report))
+
+
+def _has_own_part(run: Run) -> bool:
+    parts: list[Any] = []
+    with_functions(run.values, lambda _, part: parts.append(part))
+    return any(plugins.is_plugin(str(part)) for part in parts)
 
 
 def _as_json(keys: Mapping[str, Any]) -> dict[str, Any]:

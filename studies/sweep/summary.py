@@ -21,6 +21,8 @@ _COLUMNS = {  # field: heading, format
     "freezes": ("freezes", ".1f"),
 }
 _MAX_WARNED = 5
+_LOSS_KEY = "channel.loss"
+_STRAY_FACTOR = 1.5  # a point that is this far from its loss may belong at its neighbour's
 _RATE_KEYS = ("sender.wire_kbps", "sender.qp")
 _WITH_INTERVALS = ("psnr_y_mean", "ssim_mean", "vmaf_mean")
 
@@ -52,7 +54,7 @@ class Summary:
         )
 
     def notes(self) -> list[str]:
-        """Return the failures, and the first few combinations' warnings."""
+        """Return the failures, a loss that strayed, and the first few combinations' warnings."""
         warned = [
             f"{self._name(cell) or 'A run'}: {first}"
             for cell, rows in self._cells.items()
@@ -60,7 +62,26 @@ class Summary:
         ]
         if len(warned) > _MAX_WARNED:
             warned[_MAX_WARNED:] = ["Other runs have warnings too; results.csv has them all."]
-        return [*self.failures(), *warned]
+        return [*self.failures(), *self._stray_losses(), *warned]
+
+    def _stray_losses(self) -> list[str]:
+        """Return a note if the runs lost far more or less than the figure's axis says."""
+        varied = self.roles.varied.get(_LOSS_KEY)
+        strays = []
+        for value, asked in varied.numbers.items() if varied else ():
+            cells = (cell for cell in self._cells if self.roles.value(cell, _LOSS_KEY) == value)
+            rows = [row for cell in cells for row in self._cells[cell] if row.get("sent")]
+            if not (rows and asked):
+                continue
+            lost = 100 * sum(float(row["dropped_loss"] or 0) for row in rows)
+            lost /= max(sum(float(row["sent"]) for row in rows), 1)
+            if not asked / _STRAY_FACTOR <= lost <= asked * _STRAY_FACTOR:
+                strays.append(f"{lost:.1f} % of their packets where {_LOSS_KEY} is {asked:g} %")
+        if not strays:
+            return []
+        return [
+            f"The runs lost {verdict.listed(strays)}. Longer clips and more seeds even out chance."
+        ]
 
     def caption(self) -> str:
         varies = any(self.estimate(cell, QUALITY).margin > 0 for cell in self._cells)

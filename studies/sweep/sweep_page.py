@@ -1,8 +1,7 @@
 """What the page of a sweep shows, and the files that are made with it.
 
 `page.write(home, content)` writes all of `FILES`, `curves.png` included, from the stored rows. A
-caller draws nothing itself. For a notebook, `table_html(summary)` returns the table as an HTML
-fragment, and the curves are in `curves.png`.
+caller draws nothing itself.
 """
 
 import base64
@@ -23,14 +22,14 @@ def content(home: Path, report: Report) -> page.Content:
     """Return what the page shows, from the files in `home`."""
     keys, rows = sweep_rows.read(home, report)
     sweep, scenario = summary.Summary(keys, rows), report["scenario"]
-    files = _files(sweep, labels.of_scheme(flatten(scenario)))
+    files = _files(sweep, report)
     return {
         "verdict": sweep.verdict(),
-        "setting": f"{words.source_name(scenario)}: {len(rows)} runs",
+        "setting": setting(report, len(rows)),
         "link_lines": channel_words.each_link(scenario),
         "caveat": f"{sweep.caption()}.",
         "table": sweep.table(),
-        "more_tables": [table] if (table := sweep.rate_differences()) else [],
+        "more_tables": [rates] if (rates := sweep.rate_differences()) else [],
         "notes": sweep.notes(),
         "figures": [("Curves", base64.b64encode(files.get(folder.CURVES, b"")).decode())],
         "attachments": files,
@@ -39,13 +38,25 @@ def content(home: Path, report: Report) -> page.Content:
     }
 
 
-def table_html(sweep: summary.Summary) -> str:
-    """Return what `table.tex` shows as an HTML `<table>`, or nothing if no run has finished."""
-    return paper_table.as_html(exhibits.table(sweep, "The scenario")) if sweep.fields else ""
+def setting(report: Report, runs: int) -> str:
+    """Return a sweep's title, which names its source, or counts them where that key is varied."""
+    paths = report["sweep"]["vary"].get("source.path") or [""]
+    scenario = {"source": {"path": paths[0]}} if paths[0] else report["scenario"]
+    sources = f"{len(paths)} sources" if len(paths) > 1 else words.source_name(scenario)
+    return f"{sources}: {words.counted(runs, 'run')}"
 
 
-def _files(sweep: summary.Summary, scheme: str) -> dict[str, bytes]:
-    if not sweep.fields:
+def table(sweep: summary.Summary, report: Report) -> paper_table.Table | None:
+    """Return what `table.tex` shows, or None if no run has finished."""
+    return exhibits.table(sweep, _scheme(report)) if sweep.fields else None
+
+
+def _files(sweep: summary.Summary, report: Report) -> dict[str, bytes]:
+    if not (psnr := table(sweep, report)):
         return {}
-    table = latex.as_latex(exhibits.table(sweep, scheme)).encode()
-    return figure_files.of_charts(exhibits.charts(sweep, scheme)) | {folder.LATEX_TABLE: table}
+    figures = figure_files.of_charts(exhibits.charts(sweep, _scheme(report)))
+    return figures | {folder.LATEX_TABLE: latex.as_latex(psnr).encode()}
+
+
+def _scheme(report: Report) -> str:
+    return labels.of_scheme(flatten(report["scenario"]))

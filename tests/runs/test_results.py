@@ -76,7 +76,7 @@ def test_earlier_results_are_replaced_only_on_request(tmp_path):
     how = {"offline": True, "lossless": True, "seeds": 1}
     scenarios.compare(scenario, ["plain", "copy"], out=tmp_path, **how)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
-    with pytest.raises(scenarios.BadInput, match="--overwrite"):
+    with pytest.raises(scenarios.BadInput, match="overwrite=True"):
         scenarios.run(scenario, out=tmp_path, offline=True)
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     scenarios.run(scenario, out=tmp_path, offline=True, overwrite=True)

@@ -1,6 +1,7 @@
 """The Python interface as a researcher uses it: callables, sweeps, and results."""
 
 import csv
+import json
 import pickle
 import re
 import runpy
@@ -12,9 +13,12 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from made_up_sweep import LOSSES, rows_of, store, summary_of
 from nbclient import NotebookClient
 
 from framemend import scenarios
+from framemend.scenarios import studies
+from framemend.studies.sweep.job import Swept
 from support import ROOT, small
 
 
@@ -65,7 +69,7 @@ def test_a_sweep_shows_its_curves_and_its_table_and_names_stay_text(study):
     html = swept._repr_html_()
     assert "data:image/png;base64," in html
     assert "Copy &lt;b&gt;" in html
-    assert "<b>" not in html
+    assert "Copy <b>" not in html
     assert "Copy <b>" in repr(swept)
     assert len(repr(swept).splitlines()) < 12
 
@@ -76,9 +80,45 @@ def test_a_sweep_resumes_over_the_same_function_only(study):
     stamps = {path: path.stat().st_mtime_ns for path in (swept.out / "runs").iterdir()}
     assert scenarios.sweep(lossy(), schemes, **how).rows == swept.rows
     changed = schemes | {"Mine": {"receiver.conceal": partial(fill, level=91)}}
-    with pytest.raises(scenarios.BadInput, match="holds a sweep with other settings"):
+    with pytest.raises(scenarios.BadInput, match=r"holds a sweep with other .* overwrite=True"):
         scenarios.sweep(lossy(), changed, **how)
     assert stamps == {path: path.stat().st_mtime_ns for path in (swept.out / "runs").iterdir()}
+
+
+@pytest.mark.slow
+def test_overwriting_keeps_the_baselines_only_where_the_users_function_alone_changed(tmp_path):
+    def baseline_after(level, *others):
+        """Return the stored baseline's freezes, and mark that run as one from before."""
+        schemes = ["copy", partial(fill, level=level), *others]
+        rows = scenarios.sweep(lossy(), schemes, seeds=1, jobs=1, out=tmp_path, overwrite=True).rows
+        assert len(list((tmp_path / "runs").iterdir())) == len(schemes)
+        for path in (tmp_path / "runs").iterdir():
+            path.write_text(json.dumps(json.loads(path.read_text()) | {"freezes": 99}))
+        assert rows[1]["freezes"] != 99
+        return rows[0]["freezes"]
+
+    assert baseline_after(1) != 99
+    assert baseline_after(2) == 99
+    assert baseline_after(2) != 99
+    assert baseline_after(3, "plain") != 99
+
+
+def test_a_long_sweep_of_two_clips_prints_every_scheme_and_names_no_other_clip(tmp_path):
+    vary = {"scheme": ["a", "b", "Mine"], "source.path": ["x.y4m", "y.y4m"], "channel.loss": LOSSES}
+    swept = Swept(summary_of(vary), None, store(tmp_path, vary), rows_of(vary))
+    title, heading, *lines = repr(studies._read(swept, vary, is_kept=True)).splitlines()
+    assert title.startswith("2 sources: 120 runs.")
+    assert heading == "PSNR (dB) by packet loss (%)"
+    assert [line.split()[0] for line in lines[1:9]] == [
+        "x",
+        "a",
+        "b",
+        "Mine",
+        "y",
+        "a",
+        "b",
+        "Mine",
+    ]
 
 
 def test_a_comparison_gives_every_seed_their_mean_and_its_pictures():
@@ -149,6 +189,7 @@ def test_measure_gives_a_scenario_that_replays_the_link(tmp_path):
         ({"vary": {"channel.loss": 0.1}}, "needs a list"),
         ({"vary": {"channel.loss": []}}, "needs a list"),
         ({"vary": {"channel.los": [0.1]}}, r"did you mean channel\.loss"),
+        ({"vary": {"channel.loss": [3]}}, r"^vary: channel\.loss = 3"),
         ({"schemes": "plain"}, "in a list"),
         ({"schemes": [{"scheme": "fec"}]}, "a dict is no scheme"),
         ({"schemes": ["fec"], "vary": {"scheme": ["plain"]}}, "give the schemes once"),
@@ -256,7 +297,7 @@ def test_the_manuals_examples_run_in_turn(tmp_path, monkeypatch):
     names = {"__name__": "__main__", "scenario": lossy()}
     for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S):
         exec(code.replace('"carphone"', '"carphone", "source.frames": 12'), names)
-    assert len(names["study"].rows) == 2 * 4 * 5
+    assert len(names["study"].rows) == 3 * 4 * 5
     assert names["error"].shape == (6, 144, 176)
     results = scenarios.compare(lossy(), names["schemes"], offline=True, seeds=1)
     assert results["Mine"].frames == names["mine"].frames

@@ -11,8 +11,8 @@ from made_up_sweep import AWKWARD, LOSSES, TWELVE, rows_of, store, summary_of
 from scipy import stats
 
 from framemend.cli.pages import write_again
-from framemend.reports import latex, ownership
-from framemend.studies.sweep import exhibits, sweep_page
+from framemend.reports import latex, ownership, paper_table
+from framemend.studies.sweep import exhibits
 from framemend.studies.sweep.summary import Summary
 from stored import HERE
 from support import command, sets
@@ -107,7 +107,8 @@ def test_a_name_is_escaped(name, expected):
 
 def test_names_stay_text_in_the_notebooks_table():
     names = [*AWKWARD, "<script>"]
-    table = ElementTree.fromstring(sweep_page.table_html(summary_of({"scheme": names})))
+    html = paper_table.as_html(exhibits.table(summary_of({"scheme": names}), ""))
+    table = ElementTree.fromstring(html)
     assert [row[0].text for row in table.iter("tr")] == ["Scheme", *names]
     assert len([*table.iter("b")]) == 1
 
@@ -163,3 +164,10 @@ def test_overwrite_replaces_the_files_of_an_earlier_sweep(tmp_path):
     for name in ("table.tex", "curves.svg"):
         text = (home / name).read_text(encoding="utf-8")
         assert "plain" in text and "Earlier" not in text
+
+
+def test_a_loss_that_is_far_from_the_one_asked_for_is_noted():
+    vary = {"channel.loss": ["0", "3%", "0.1", "0.2"]}
+    rows = [row | {"sent": 100, "dropped_loss": 8} for row in rows_of(vary)]
+    (note,) = Summary(list(vary), rows).notes()
+    assert re.findall(r"8\.0 % of their packets where channel.loss is (\d+) %", note) == ["3", "20"]
