@@ -83,7 +83,7 @@ def sender_for(scenario: Scenario, session: Session, target_bytes: float = 0) ->
     spread_s, peak_kbps = _spread_s(scenario, session), scenario.sender.peak_kbps
     if session.live:
         pacer = Pacer(spread_s, peak_kbps, REAL_TIME_CATCH_UP_S)
-        supply = CodedAtCapture(signalling, pacer, _delay_s(scenario), may_skip=session.may_skip)
+        supply = _at_capture(scenario, session, signalling, pacer)
     else:
         pacer = Pacer(spread_s, peak_kbps, catch_up_s=math.inf)
         supply = CodedAhead(signalling, pacer)
@@ -121,12 +121,15 @@ def rtcp_sender_for(
     else:
         pacer = PacerBySize(spread_s, settings.peak_kbps, REAL_TIME_CATCH_UP_S)
         rate = ControlledRate(Capacity(bond, terms, copies), pacer, retransmitter, counts)
-    supply = CodedAtCapture(signalling, pacer, delay_s, may_skip=session.may_skip)
+    supply = _at_capture(scenario, session, signalling, pacer)
     _smooth(pacer, scenario, session)
     parts = Parts(counts, bond, signalling, supply, pacer, rate)
 
     cost = RepairCost(target_bytes, interval_s, copies)
-    repairer = Repairer(parts, policy, retransmitter, cost, delay_s) if settings.resends else None
+    repairer = None
+    if settings.resends:
+        codes = not settings.passes_through
+        repairer = Repairer(parts, policy, retransmitter, cost, delay_s, makes_key_frames=codes)
     reports = SenderReports(packetizer.ssrcs, packetizer.first_timestamps)
     back_channel = RtcpBackChannel(parts, policy, reports, cost, repairer, delay_s)
     return Sender(parts, packetizer, back_channel, target_bytes)
@@ -157,6 +160,14 @@ def _bond(
     counts, health = SenderCounts.for_links(len(links)), Health(links, terms)
     scheduler = SCHEDULERS[scheduler_of(scenario) if seal else "first"](links, health)
     return counts, Bond(links, health, scheduler, counts, nonce)
+
+
+def _at_capture(
+    scenario: Scenario, session: Session, signalling: Signalling, pacer: Pacer
+) -> CodedAtCapture:
+    """Build the supply of frames. Leaving out one that is passed through would save no time."""
+    may_skip = session.may_skip and not scenario.sender.passes_through
+    return CodedAtCapture(signalling, pacer, _delay_s(scenario), may_skip=may_skip)
 
 
 def _packetizer(scenario: Scenario, session: Session, bond: Bond) -> Packetizer:

@@ -6,7 +6,7 @@ loads its parts in good time.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, repeat
 from statistics import mean, median
@@ -24,6 +24,8 @@ from ..common.settings.lookahead import buffer_ms, is_whole_frames, with_lookahe
 from ..common.settings.scenario import MAX_KBPS, Scenario
 from ..common.settings.schemes import RIVALS
 from ..common.timing import timing
+from ..common.units import BYTES_PER_KBIT
+from ..common.wire import rtp
 from .auto import keys as auto_keys
 from .auto.one_way import model, plan
 from .auto.one_way.belief import Belief, configured
@@ -32,7 +34,7 @@ from .coding.lookahead import plans_ahead
 from .coding.rate import Sample
 from .coding.schedule import Schedule
 from .halves import packetized, sender_for, session_for
-from .source import Source
+from .source.coded.facts import Facts
 
 _WATERMARK_SHARE = 1 / 3  # of a budget, unless mark.every says otherwise
 _TRIAL_FRAMES = 6  # a key frame, and enough others to average; more delay the start
@@ -65,12 +67,14 @@ class Settled(NamedTuple):
     situation: model.Situation | None  # that `auto` chose its FEC for
 
 
-def settle(asked: Scenario, source: Source) -> Settled:
+def settle(asked: Scenario, video: VideoFormat, source: Iterable[Picture] | Facts) -> Settled:
+    """`source` is the pictures to code, or the facts of a stream that is passed through."""
     if asked.scheme in RIVALS:
         raise BadSetting(
             "scheme", f'= "{asked.scheme}" is another program; use run, compare or sweep --live'
         )
-    video = source.format
+    if isinstance(source, Facts):
+        return _passed_through(asked, video, source)
     scenario = _with_defaults(asked, video)
     unseen = codes_at_capture(scenario)
     opening = list(islice(_made_up(video) if unseen else source, _TRIAL_FRAMES))
@@ -84,12 +88,9 @@ def settle(asked: Scenario, source: Source) -> Settled:
 
     choice = _auto_choice(asked, scenario, video) if scenario.sender.auto else None
     if choice and situation and not scenario.sender.listens:
-        belief = configured(scenario, video)
-        if belief.burst_ms:
+        if configured(scenario, video).burst_ms:
             situation = situation._replace(key_frames=_key_frame_cost(scenario, video, opening))
-        best = model.best(situation, belief)
-        scenario = changed(scenario, plan.keys_for(best))
-        choice["damaged_share"] = best.damaged_share
+        scenario = _protected_one_way(scenario, video, situation, choice)
 
     schedule = _schedule(scenario)
     trial = []
@@ -99,6 +100,36 @@ def settle(asked: Scenario, source: Source) -> Settled:
         schedule, trial = _with_watermarks(scenario, video, opening, trial)
     schedule = replace(schedule, qp_pattern=encoding_of(scenario, video).qp_pattern)
     return Settled(scenario, schedule, opening[0], trial, choice, situation)
+
+
+def _passed_through(asked: Scenario, video: VideoFormat, facts: Facts) -> Settled:
+    """Settle a stream that has its own rate and key frames. Only its protection is left open."""
+    if asked.sender.qp:
+        problem = "does not work with passthrough, which codes nothing; leave it out"
+        raise BadSetting("sender.qp", problem)
+    scenario = _with_defaults(changed(asked, {"sender.wire_kbps": None}), video)
+    choice = _auto_choice(asked, scenario, video) if scenario.sender.auto else None
+    situation = None
+    if scenario.parity.code != "none":
+        bytes_per_frame = facts.kbps * BYTES_PER_KBIT / float(video.fps) + rtp.HEADER_BYTES
+        scenario = _with_fec(scenario, video, bytes_per_frame)
+        situation = plan.situation(scenario, video, bytes_per_frame, ())
+        # A loss lasts until a key frame that is not ours to send, so none can be had at any cost.
+        situation = situation._replace(key_frames=math.inf, harm_db=model.USUAL_HARM_DB)
+    if choice and situation and not scenario.sender.listens:
+        scenario = _protected_one_way(scenario, video, situation, choice)
+    first = Picture.flat(video.width, video.height)
+    return Settled(scenario, _schedule(scenario), first, [], choice, situation)
+
+
+def _protected_one_way(
+    scenario: Scenario, video: VideoFormat, situation: model.Situation, choice: dict[str, Any]
+) -> Scenario:
+    """Return the scenario with the protection that `auto` picks, and note in `choice` what it
+    expects of that."""
+    best = model.best(situation, configured(scenario, video))
+    choice["damaged_share"] = best.damaged_share
+    return changed(scenario, plan.keys_for(best))
 
 
 def _budget_kbps(scenario: Scenario) -> float | None:

@@ -14,7 +14,7 @@ from ..common.settings.encoding import encoding_of
 from ..common.settings.layers import changed, flatten, resolve, without_idle_keys
 from ..common.settings.links import copies_of, links_used
 from ..common.settings.lookahead import buffer_ms, is_whole_frames
-from ..common.settings.scenario import Scenario
+from ..common.settings.scenario import MAX_KBPS, Scenario
 from ..common.settings.session_keys import announced
 from ..common.video_codecs.record import HELD_QP
 from ..common.wire import bonding, messages, rtp
@@ -29,8 +29,10 @@ from .coding.lookahead import LookaheadCoder, plans_ahead
 from .coding.rate import Budget
 from .halves import nonce_bytes, packetized, rtcp_sender_for, sender_for, session_for
 from .interface import Code, CodedFrame, replaying
+from .passthrough import Passer, ceiling_kbps
 from .settle import settle
-from .source import Source, open_source, read_ahead
+from .source import Source, open_coded, open_source, read_ahead
+from .source.coded.facts import Coded
 from .transport.backoff import Backoff
 from .transport.core import Sender
 from .transport.fec import TAIL_FRAMES
@@ -52,7 +54,11 @@ class Stream:
     def __init__(self, scenario: Scenario, source: Source | None = None) -> None:
         keep_freed_memory()
         self.source = source = source or open_source(scenario)
-        self._settled = settled = settle(scenario, source)
+        self.coded: Coded | None = None  # the video that is passed through
+        if scenario.sender.passes_through:
+            self.coded = source if isinstance(source, Coded) else open_coded(scenario)
+        what = self.coded.facts if self.coded else source
+        self._settled = settled = settle(scenario, source.format, what)
         self.scenario = settled.scenario
         self.schedule = settled.schedule
         self.choice = settled.choice
@@ -65,6 +71,10 @@ class Stream:
             video = source.format
             coder = Coder(self.scenario, video, self.schedule, settled.first, (), repeat(None))
         self.session = session_for(self.scenario, source.format, coder, self._frames or 0)
+        if self.coded:
+            own = {"codec": self.coded.facts.codec, "reorder": self.coded.facts.reorder}
+            self.session = self.session.model_copy(update=own)
+            self._kbps = ceiling_kbps(self.coded, is_live=self.session.live)
         self.coded_still: CodedFrame | None = None
         if source.format.still:
             (still,) = self
@@ -76,6 +86,8 @@ class Stream:
 
     def parameter_sets(self) -> tuple[bytes, ...]:
         """Return what a stock player must know of the stream before it starts."""
+        if self.coded:
+            return self.coded.facts.parameter_sets
         if not self.session.codec:
             return self.session.parameter_sets
         return encoder_for(self.scenario, self.source.format, HELD_QP).parameter_sets
@@ -83,6 +95,9 @@ class Stream:
     def sender(self) -> Sender:
         """Build a new transport half."""
         scenario, session, target_bytes = self.scenario, self.session, self._target_bytes()
+        if self.coded and self._kbps:
+            kbps = min(self._kbps * copies_of(scenario), MAX_KBPS)
+            scenario = changed(scenario, {"sender.wire_kbps": kbps})
         if scenario.sender.listens:
             return rtcp_sender_for(scenario, session, target_bytes, self._policy())
         return sender_for(scenario, session, target_bytes)
@@ -92,6 +107,8 @@ class Stream:
         it has to code large pictures at their capture time, that core takes half of each."""
         if self.coded_still:
             return replaying([self.coded_still])
+        if self.coded:
+            return Passer(self.scenario, self.coded).code
         source = self.source
         pictures = read_ahead(source) if threaded and not self.session.live else source
         if plans_ahead(self._encoding):
@@ -124,6 +141,8 @@ class Stream:
         """Return each frame's share of the budget, less signalling and the FEC at the end."""
         if not self._kbps:
             return 0
+        if self.coded:
+            return self._kbps * 1000 / 8 / self._fps
         frames, fec = self._frames or math.inf, self.scenario.parity
         # The scheme's name is left out of it, so that schemes with like parts code alike.
         every_key = without_idle_keys(flatten(self.scenario.model_dump()))

@@ -19,7 +19,8 @@ from ..settings.scenario import Scenario
 
 BUILT_IN = Path(__file__).parents[2] / "scenarios" / "builtin"
 
-_PATH_KEYS = ("source.path", "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
+_CLIP_KEYS = ("source.path", "source.reference")
+_PATH_KEYS = (*_CLIP_KEYS, "channel.pattern", "channel.trace", "reply.pattern", "reply.trace")
 # A file lies together with a result if it is under one of this many folders above that. Two reach
 # the working folder from out/NAME.
 _LEVELS_UP = 2
@@ -33,7 +34,7 @@ def with_files(values: Mapping[str, Any], move: Callable[[str], str]) -> dict[st
     moved = dict(values)
     for key, value in values.items():
         text = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
-        is_sample = key == "source.path" and text.lower() in SAMPLES
+        is_sample = key in _CLIP_KEYS and text.lower() in SAMPLES
         if general(key) in _PATH_KEYS and text and not is_sample:
             moved[key] = move(text)
         elif key.endswith(".timeline") and isinstance(value, list):

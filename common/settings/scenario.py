@@ -52,6 +52,9 @@ class SourceSettings(Section):
 
     path: str = "bikes"
     """A video, an image, a series of images, a sample's name, or a live source."""
+    reference: str | None = None
+    """For `passthrough`: the original video to score against. Unset: the stream's own loss-free
+    pictures."""
     frames: Whole | None = whole(None, 1, 10_000_000)
     """Use the first N frames, counted after `source.fps`. Unset: all."""
     seconds: Real | None = real(None, 0.001, 1_000_000)
@@ -78,7 +81,8 @@ class SenderSettings(Section):
 
     codec: Name | None = None
     """`h264`, `h265`, `av1`, `passthrough`, `raw`, `tcode` or `huffman`. Unset: `h264`, or `raw`
-    for a still. Only the first three have a quantiser or a budget."""
+    for a still. Only the first three have a quantiser or a budget. `passthrough` sends the source's
+    own H.264, H.265 or AV1 as it is."""
     lookahead_ms: Real | None = real(None, 0, 60_000)
     """How long the encoder may hold a frame, for B-frames and to plan ahead. It comes out of
     `receiver.delay_ms`. Unset: none up to 500 ms of delay, 500 ms from 1 s, and from 1.5 s all but
@@ -171,6 +175,11 @@ class SenderSettings(Section):
     def codes_blocks(self) -> bool:
         """Whether the codec codes each frame by itself, in blocks."""
         return self.codec not in (None, PASSTHROUGH, *SENT_CODECS)
+
+    @property
+    def passes_through(self) -> bool:
+        """Whether the source's video is sent as it was coded."""
+        return self.codec == PASSTHROUGH
 
     @property
     def has_rate_control(self) -> bool:

@@ -55,6 +55,7 @@ AV1 = SentCodec(
     options=_options,
     takes_offsets=False,
     keeps_a_rate=True,
+    filler=b"\x78\x80",
     least_side=64,
     usual_cost=1.25,
     key_cost=3.3,

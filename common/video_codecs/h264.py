@@ -54,6 +54,7 @@ H264 = SentCodec(
     options=_options,
     takes_offsets=True,
     is_padding=lambda unit: nal_type(unit) == SEI,  # x264 states its version and options
+    filler=b"\x0c\xff\x80",
     least_side=2,
     usual_cost=1.1,
     key_cost=2.5,

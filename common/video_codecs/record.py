@@ -1,6 +1,6 @@
 """What the sender and the receiver need to know of a codec."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,6 +58,9 @@ class SentCodec(Codec):
     takes_offsets: bool  # each frame can have its own quantiser; else only a new encoder can
     keeps_a_rate: bool = False  # without look-ahead, its own rate control is used
     is_padding: Callable[[bytes], bool] = lambda unit: False  # a unit that no decoder needs
+    filler: bytes  # a unit that says nothing, for a frame's time in which a source has no frame
+    # Rewrites a key frame's units so that it may follow frames that it was not coded after.
+    as_splice: Callable[[Sequence[bytes]], Sequence[bytes]] = lambda units: units
     least_side: int  # of a picture, in pixels
     # A first guess at a frame's bytes, as a multiple of what `ComplexityProbe` finds.
     usual_cost: float

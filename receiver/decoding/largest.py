@@ -8,9 +8,9 @@ from av.error import FFmpegError
 
 from ...common.picture import VideoFormat
 from ...common.video_codecs import CODECS
+from ...common.video_codecs.decoder import open_decoder
 from ..interface import Delivery, Event, Opened
 from .canvas import grown
-from .stock import open_decoder
 
 
 def largest_format(stream: Opened, events: Iterable[Event]) -> VideoFormat:

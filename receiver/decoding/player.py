@@ -21,9 +21,9 @@ from ...common.convert import to_yuv420
 from ...common.errors import Malformed
 from ...common.picture import Picture
 from ...common.video_codecs import SENT_CODECS
+from ...common.video_codecs.decoder import open_decoder
 from ..interface import Opened, Payload
 from .reconstructor import Reconstructor, Shown
-from .stock import open_decoder
 from .whole_frames import WholeFrame, WholeFrameStore
 
 _LONGEST_WAIT_S = 5.0  # no retransmission comes later
@@ -157,6 +157,8 @@ class Player(Reconstructor):
         if frame is None:
             return
         first = frame.first
+        if first.place.repeats and not first.referenced:  # filler, in a pause of the source
+            return
         if first.key and frame.is_whole:
             # An open group's first B-frames also predict from before its key frame.
             self._key_picture = 0 if self._is_intact else first.picture

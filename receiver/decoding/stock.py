@@ -11,23 +11,13 @@ from av.error import FFmpegError
 
 from ...common.picture import Picture
 from ...common.video_codecs import CODECS
+from ...common.video_codecs.decoder import open_decoder
 from ..cadence import FrameTimes
 from ..interface import AccessUnit, Opened, Orientation
 from .canvas import Canvas
 from .reconstructor import Shown
 
 _MAX_PENDING = 64  # frames within a decoder
-
-
-def open_decoder(codec: str, *, copies: bool = False) -> av.VideoCodecContext:
-    """Open FFmpeg's decoder so that it gives damaged pictures too. If it `copies`, it conceals from
-    the last picture without guessing at motion."""
-    decoder = av.CodecContext.create(CODECS[codec].decoder, "r")
-    assert isinstance(decoder, av.VideoCodecContext)
-    decoder.thread_count = 1  # threads would hold pictures back, and switch concealment off
-    options = {"flags": "+output_corrupt", "flags2": "+showall"}
-    decoder.options = options | ({"ec": "favor_inter"} if copies else {})
-    return decoder
 
 
 class _Pending(NamedTuple):

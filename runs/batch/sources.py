@@ -30,17 +30,18 @@ class _Decoded:
 def source_of(scenario: Scenario) -> Source:
     """Open the scenario's source, from memory if it was the last one. A still, or a clip that is
     too large to keep, is opened anew."""
-    key = scenario.source, _stamps(scenario.source.path)
+    settings, passes_through = scenario.source, scenario.sender.passes_through
+    key = settings, passes_through, _stamps(settings.path), _stamps(settings.reference or "")
     with _lock:
         if key not in _kept:
             _kept.clear()
             source = open_source(scenario)
             if source.format.still:
                 return source
-            once = _played_once(scenario, source)
+            once = source if passes_through else _played_once(scenario, source)
             if once.expected_frames * y4m.frame_bytes(once.format) > _MAX_BYTES:
                 return source
-            _kept[key] = lasting(_Decoded(once), scenario.source)
+            _kept[key] = _Decoded(once) if passes_through else lasting(_Decoded(once), settings)
         return _kept[key]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from ...common.convert import to_yuv420
-from ...common.errors import BadInput
+from ...common.errors import BadInput, BadSetting
 from ...common.host import yield_to_other_threads
 from ...common.image_series import numbered_files
 from ...common.picture import Picture, VideoFormat
@@ -22,6 +22,9 @@ from ...common.settings.scenario import Scenario, SourceSettings
 from ...common.text import check_links
 from .cadence import FALLBACK_FPS
 from .clip import Clip
+from .coded import frames as coded_frames
+from .coded.file import CodedFile, open_file
+from .coded.reference import Reference
 from .normalize import BT601
 from .samples import locate, sample_still
 from .still import open_still, to_picture
@@ -100,7 +103,33 @@ class _Lasting:
 
 
 def open_source(scenario: Scenario) -> Source:
-    return lasting(_open(scenario), scenario.source)
+    """Return the pictures that the scenario's results are scored against. Unless its video is
+    passed through, they are also those that are coded."""
+    settings = scenario.source
+    if scenario.sender.passes_through:
+        coded = open_coded(scenario)
+        return Reference(settings.reference, coded) if settings.reference else coded
+    check_no_reference(scenario)
+    return lasting(_open(scenario), settings)
+
+
+def open_coded(scenario: Scenario) -> CodedFile:
+    """Return a file's video as it was coded, for `passthrough`."""
+    settings = scenario.source
+    coded_frames.check_settings(settings)
+    _check_not_live(settings)
+    name = settings.path
+    if numbered_files(name) or sample_still(name) or open_still(locate(name), name):
+        raise coded_frames.refusal(f"needs coded video, and {name} is a still or a series of them")
+    if name.lower().endswith(".yuv"):
+        raise coded_frames.refusal(f"needs coded video, and {name} is raw")
+    return open_file(settings)
+
+
+def check_no_reference(scenario: Scenario) -> None:
+    if scenario.source.reference:
+        problem = 'needs sender.codec = "passthrough"; what we code is scored against source.path'
+        raise BadSetting("source.reference", problem)
 
 
 def lasting(source: Source, settings: SourceSettings) -> Source:
@@ -108,13 +137,17 @@ def lasting(source: Source, settings: SourceSettings) -> Source:
     return _Lasting(source, settings) if settings.seconds and not source.format.still else source
 
 
-def _open(scenario: Scenario) -> Source:
-    settings = scenario.source
+def _check_not_live(settings: SourceSettings) -> None:
     if is_live(settings.path):
         raise BadInput(
             f"{title(settings.path)} is live, and can be read only once; "
             "record it with framemend run, and use the captured.y4m"
         )
+
+
+def _open(scenario: Scenario) -> Source:
+    settings = scenario.source
+    _check_not_live(settings)
     if files := numbered_files(settings.path):
         return Series(files, settings)
     image = sample_still(settings.path) or open_still(locate(settings.path), settings.path)

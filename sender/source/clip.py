@@ -4,7 +4,7 @@ import math
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from fractions import Fraction
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import av
@@ -27,20 +27,80 @@ _MIN_PACKETS_SCANNED = 1000
 OPEN_OPTIONS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__ < "19" else {}
 
 
+class VideoFile:
+    """Opens a file's video, and notes whether it proves damaged. `Clip` and `CodedFile` read
+    through it."""
+
+    def __init__(self, settings: SourceSettings) -> None:
+        self.name, self._path = settings.path, locate(settings.path)
+        if self._path.stat().st_size > _MAX_FILE_BYTES:
+            raise BadInput(f"{self.name}: is over the limit of 200 GB; cut a part out of it")
+        self.is_raw = self._path.suffix.lower() == ".yuv"
+        self._how = self._raw(settings) if self.is_raw else {}
+        self.damaged = False
+
+    @contextmanager
+    def open(self) -> Generator[tuple[InputContainer, av.VideoStream]]:
+        try:
+            # The protocol is named, so that a colon in a file name never becomes a URL.
+            container = av.open(f"file:{self._path}", "r", **OPEN_OPTIONS, **self._how)
+        except FFmpegError as error:
+            cut = "; it may be cut short" if self._path.suffix.lower() in (".mp4", ".mov") else ""
+            raise BadInput(f"{self.name}: cannot be read as video: {error.strerror}{cut}") from None
+        with closing(container):
+            yield container, video_in(container, self.name)
+
+    def decode(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
+        flush = av.Packet()
+        flush.time_base = stream.time_base or Fraction(1)
+        for packet in chain(self.packets(container, stream), [flush]):
+            try:
+                yield from stream.codec_context.decode(packet)
+            except FFmpegError:
+                self.damaged = True
+
+    def packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[Any]:
+        """Yield the packets, as far as the file can be read."""
+        try:
+            for packet in container.demux(stream):
+                self.damaged |= packet.is_corrupt
+                if packet.size:
+                    yield packet
+        except FFmpegError:
+            self.damaged = True
+
+    def _raw(self, settings: SourceSettings) -> dict[str, Any]:
+        """Return FFmpeg's options for raw video. A .yuv file says nothing of itself, so the keys
+        that change other clips describe it."""
+        if not (size := settings.width_and_height):
+            raise BadInput(f"{self.name}: raw video needs its size, such as source.size=352x288")
+        try:
+            planes = av.VideoFrame(*size, settings.pixel_format).format.components
+        except ValueError:
+            raise BadSetting(
+                "source.pixel_format", "is unknown; use a name such as yuv420p"
+            ) from None
+        frame_bytes = sum(part.width * part.height * -(-part.bits // 8) for part in planes)
+        if self._path.stat().st_size % frame_bytes:
+            raise BadInput(
+                f"{self.name}: is not a whole number of {settings.size} {settings.pixel_format} "
+                "frames; check source.size and source.pixel_format"
+            )
+        options = {"video_size": settings.size, "pixel_format": settings.pixel_format}
+        return {"format": "rawvideo", "options": options | {"framerate": str(settings.fps or 30)}}
+
+
 class Clip:
     """A video file as a `Source`. Each iteration opens and decodes it anew."""
 
     def __init__(self, settings: SourceSettings) -> None:
-        self._name, self._path, self._limit = settings.path, locate(settings.path), settings.frames
-        if self._path.stat().st_size > _MAX_FILE_BYTES:
-            raise BadInput(f"{self._name}: is over the limit of 200 GB; cut a part out of it")
-        self._how = self._raw(settings) if self._path.suffix.lower() == ".yuv" else {}
-        self._damaged = False
+        self._file = VideoFile(settings)
+        self._name, self._limit = settings.path, settings.frames
 
-        with self._open() as (container, stream):
+        with self._file.open() as (container, stream):
             if not settings.size:
                 check_size(stream.codec_context.width, stream.codec_context.height, self._name)
-            first = next(self._decode(container, stream), None)
+            first = next(self._file.decode(container, stream), None)
             if first is None:
                 raise BadInput(f"{self._name}: no frame of its video can be decoded")
             self._normalizer = Normalizer(first)
@@ -61,13 +121,13 @@ class Clip:
     @property
     def notes(self) -> list[str]:
         damage = "The source file is damaged or cut short; what could be decoded was used."
-        return [*self._notes, damage] if self._damaged else list(self._notes)
+        return [*self._notes, damage] if self._file.damaged else list(self._notes)
 
     def __iter__(self) -> Iterator[Picture]:
         scaler, video = VideoReformatter(), self.format
-        with self._open() as (container, stream):
+        with self._file.open() as (container, stream):
             frames: Iterable[av.VideoFrame] = self._normalizer.filtered(
-                self._decode(container, stream)
+                self._file.decode(container, stream)
             )
             if self._resample:
                 frames = cadence.resampled(frames, self._native, video.fps)
@@ -78,72 +138,19 @@ class Clip:
         """Yield each stored frame, with its time if that is believable, in the size and matrix of
         `like`."""
         scaler, size = VideoReformatter(), (like.width, like.height)
-        stamped = self._native.trusts_timestamps and not self._how
-        with self._open() as (container, stream):
-            for frame in self._normalizer.filtered(self._decode(container, stream)):
+        stamped = self._native.trusts_timestamps and not self._file.is_raw
+        with self._file.open() as (container, stream):
+            for frame in self._normalizer.filtered(self._file.decode(container, stream)):
                 seconds = frame.time if stamped and frame.pts is not None else None
                 yield seconds, self._normalizer.picture(frame, *size, scaler, like.matrix)
 
-    def _raw(self, settings: SourceSettings) -> dict[str, Any]:
-        """Return FFmpeg's options for raw video. A .yuv file says nothing of itself, so the keys
-        that change other clips describe it."""
-        if not (size := settings.width_and_height):
-            raise BadInput(f"{self._name}: raw video needs its size, such as source.size=352x288")
-        try:
-            planes = av.VideoFrame(*size, settings.pixel_format).format.components
-        except ValueError:
-            raise BadSetting(
-                "source.pixel_format", "is unknown; use a name such as yuv420p"
-            ) from None
-        frame_bytes = sum(part.width * part.height * -(-part.bits // 8) for part in planes)
-        if self._path.stat().st_size % frame_bytes:
-            raise BadInput(
-                f"{self._name}: is not a whole number of {settings.size} {settings.pixel_format} "
-                "frames; check source.size and source.pixel_format"
-            )
-        options = {"video_size": settings.size, "pixel_format": settings.pixel_format}
-        return {"format": "rawvideo", "options": options | {"framerate": str(settings.fps or 30)}}
-
-    @contextmanager
-    def _open(self) -> Generator[tuple[InputContainer, av.VideoStream]]:
-        try:
-            # The protocol is named, so that a colon in a file name never becomes a URL.
-            container = av.open(f"file:{self._path}", "r", **OPEN_OPTIONS, **self._how)
-        except FFmpegError as error:
-            cut = "; it may be cut short" if self._path.suffix.lower() in (".mp4", ".mov") else ""
-            raise BadInput(
-                f"{self._name}: cannot be read as video: {error.strerror}{cut}"
-            ) from None
-        with closing(container):
-            yield container, video_in(container, self._name)
-
-    def _decode(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
-        for packet in self._packets(container, stream):
-            try:
-                yield from stream.codec_context.decode(packet)
-            except FFmpegError:
-                self._damaged = True
-
-    def _packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[Any]:
-        """Yield the packets, and then an empty one to flush a decoder, even if the file is cut."""
-        try:
-            for packet in container.demux(stream):
-                self._damaged |= packet.is_corrupt
-                if packet.size:
-                    yield packet
-        except FFmpegError:
-            self._damaged = True
-        flush = av.Packet()
-        flush.time_base = stream.time_base or Fraction(1)
-        yield flush
-
     def _scan(self, wanted_fps: Fraction | None) -> tuple[cadence.Cadence, int]:
         """Find the cadence and count the frames, without decoding and only as far as needed."""
-        with self._open() as (container, stream):
+        with self._file.open() as (container, stream):
             stated = stated_rates(stream)
             scale = max(stated, default=1) / (wanted_fps or min(stated, default=1))
             enough = self._limit and max(math.ceil(self._limit * scale), _MIN_PACKETS_SCANNED)
-            shown = (p for p in self._packets(container, stream) if p.size and not p.is_discard)
+            shown = (p for p in self._file.packets(container, stream) if not p.is_discard)
             stamps = [packet.pts for packet in islice(shown, enough)]
             tick = float(_fraction(stream.time_base) or 0)
         seconds = [] if None in stamps else [pts * tick for pts in stamps]
@@ -166,12 +173,16 @@ def shape_of(
     first: av.VideoFrame, stream: av.VideoStream, normalizer: Normalizer, settings: SourceSettings
 ) -> tuple[tuple[int, int], Fraction]:
     """Return the pictures' width and height, and their pixels' aspect ratio."""
-    size, aspect = (first.width, first.height), _fraction(stream.sample_aspect_ratio) or Fraction(1)
+    size, aspect = (first.width, first.height), aspect_of(stream)
     if settings.width_and_height:
         return settings.width_and_height, Fraction(1)
     if normalizer.transposed:
         size, aspect = (first.height, first.width), 1 / aspect
     return size, aspect.limit_denominator(200)
+
+
+def aspect_of(stream: av.VideoStream) -> Fraction:
+    return (_fraction(stream.sample_aspect_ratio) or Fraction(1)).limit_denominator(200)
 
 
 def stated_rates(stream: av.VideoStream) -> list[Fraction]:

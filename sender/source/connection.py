@@ -68,7 +68,7 @@ class Connection:
 
     @property
     def has_timestamps(self) -> bool:
-        return not (self.format_name in _BARE or self.format_name.endswith("_pipe"))
+        return has_timestamps(self.format_name)
 
     @property
     def size(self) -> int:
@@ -175,6 +175,10 @@ class Connection:
         if device in live.CAMERAS and settings.size:
             options["video_size"] = settings.size
         return Kind.DEVICE, av.open(place, "r", format=device, options=options, **OPEN_OPTIONS)
+
+
+def has_timestamps(format_name: str) -> bool:
+    return not (format_name in _BARE or format_name.endswith("_pipe"))
 
 
 def seconds_of(packet: Any) -> float | None:

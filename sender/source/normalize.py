@@ -47,6 +47,16 @@ class Normalizer:
         across, down = (c, b) if self.transposed else (a, d)
         self._steps = -1 if down < 0 else 1, -1 if across < 0 else 1
 
+    @property
+    def is_turned(self) -> bool:
+        return self.transposed or self._steps != (1, 1)
+
+    @property
+    def changes(self) -> list[str]:
+        """What the source is that makes `filtered` change it."""
+        found = {"HDR": self._hdr, "interlaced": self._interlaced}
+        return [name for name, is_so in found.items() if is_so]
+
     def filtered(self, frames: Iterable[av.VideoFrame]) -> Iterable[av.VideoFrame]:
         frames = _deinterlaced(frames) if self._interlaced else frames
         return (_to_sdr(frame, self._intent) for frame in frames) if self._hdr else frames
@@ -66,7 +76,7 @@ class Normalizer:
             frame, scaler = av.VideoFrame.from_ndarray(on_black, format="rgb24"), VideoReformatter()
         size = (height, width) if self.transposed else (width, height)
         picture = to_yuv420(frame, *size, scaler, matrix=matrix)
-        if not self.transposed and self._steps == (1, 1):
+        if not self.is_turned:
             return picture
         planes = (plane.T if self.transposed else plane for plane in picture.planes)
         return Picture(

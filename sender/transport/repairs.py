@@ -24,7 +24,9 @@ _MAX_HELD_S = 1.0
 class KeyRequests:
     """Grants the receiver's requests for a key frame, but not too often."""
 
-    def __init__(self, ssrcs: Sequence[int], interval_s: float) -> None:
+    def __init__(self, ssrcs: Sequence[int], interval_s: float, *, can_grant: bool = True) -> None:
+        """A sender that passes its source through has no key frame to grant."""
+        self._can_grant = can_grant
         self._ssrcs = ssrcs
         self._interval_s = interval_s
         self._granted_at = 0.0  # the stream begins with one
@@ -38,6 +40,8 @@ class KeyRequests:
 
     def order(self, now: float, round_trip: RoundTrip) -> bool:
         """Have the next frame be a key frame, unless it is too soon. True if so."""
+        if not self._can_grant:
+            return False
         # A request that left before the last key frame could arrive is answered by that one.
         if now - self._granted_at < max(_KEY_GAP_S, round_trip.timeout_s + self._interval_s):
             return False
@@ -63,8 +67,11 @@ class Repairer:
         retransmitter: Retransmitter,
         cost: RepairCost,
         delay_s: float,
+        *,
+        makes_key_frames: bool = True,
     ) -> None:
-        self.key_requests = KeyRequests(parts.signalling.ssrcs, parts.signalling.interval_s)
+        ssrcs, interval_s = parts.signalling.ssrcs, parts.signalling.interval_s
+        self.key_requests = KeyRequests(ssrcs, interval_s, can_grant=makes_key_frames)
         self._parts = parts
         self._policy = policy
         self._retransmitter = retransmitter

@@ -13,6 +13,8 @@ from .base import Assembled, Header, Part, Payloads, joined, packed
 _OTHER_SLICES = range(10)
 _KEY_SLICES = range(16, 22)
 _UNREFERENCED_SLICES = range(0, 16, 2)  # by frames of their own temporal layer
+_BROKEN_LINK = 16
+_CLEAN_RANDOM_ACCESS = 21
 _VPS = 32
 _SPS = 33
 _PPS = 34
@@ -179,6 +181,14 @@ def is_referenced(units: Sequence[bytes], sets: Sequence[bytes]) -> bool:
     top_layer = (sps[2] >> 1 & 7) + 1  # as a unit's header counts them
     slices = (nal for nal in units if _kind(nal) < _VPS)
     return any(_kind(nal) not in _UNREFERENCED_SLICES or nal[1] & 7 < top_layer for nal in slices)
+
+
+def with_broken_link(units: Sequence[bytes]) -> list[bytes]:
+    """Turn an open group's key frame into one from which a decoder counts its pictures anew."""
+    return [
+        bytes([_BROKEN_LINK << 1]) + nal[1:] if _kind(nal) == _CLEAN_RANDOM_ACCESS else nal
+        for nal in units
+    ]
 
 
 def payloads(units: Sequence[bytes], limit: int) -> list[bytes]:

@@ -43,7 +43,7 @@ def keys_for(protection: model.Protection) -> dict[str, Any]:
 def fallback(situation: model.Situation) -> Steering:
     """Return the protection for a sender that listens in vain. It is told nothing, and has seen
     none of its clip."""
-    usual = situation._replace(harm_db=model.USUAL_HARM_DB, key_frames=model.USUAL_KEY_FRAMES)
+    usual = situation._replace(harm_db=model.USUAL_HARM_DB)
     best = model.best(usual, _ASSUMED)
     gop = best.gop or round(KEY_FRAME_EVERY_S * situation.fps)
     return Steering(gop=gop, fec=Fec(best.share, best.packet_bytes))
