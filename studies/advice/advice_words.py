@@ -1,7 +1,7 @@
 """An advice's report in sentences and a table, for the terminal and the page alike."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -80,6 +80,8 @@ def summary(report: Report) -> str:
     if not advice["met"]:
         return f"Nothing reaches the goal; the closest is {_shortfall(report, name)}.{level}"
     delay = f"{_name_of_delay(name, advice)} of {advice['delay_ms']:g} ms"
+    if lookahead_ms := advice.get("lookahead_ms"):
+        delay += f", of which the encoder's look-ahead takes {lookahead_ms:.0f}"
     rate = f"{wire_kbps(report, advice):g} kbit/s on the wire"
     terms = f"with {delay}, at {rate}"
     if report["asked"]["find"] == "rate":
@@ -89,7 +91,7 @@ def summary(report: Report) -> str:
         terms = f"at up to {rate}, of which {carried:.0f} were carried, with {delay}"
     if options := advice.get("url_options"):
         terms += f" ({options})"
-    elif settings := _settings(advice, but="sender.wire_kbps"):
+    elif settings := _settings(advice, but=_told_in_words(advice)):
         terms += f" ({settings})"
     return f"Use {name} {terms}: that met the goal in {_held(advice)}.{level}"
 
@@ -131,7 +133,7 @@ def _of_scheme(report: Report, name: str, advice: Report) -> Iterator[str]:
     yield from _on_pasting(name, advice)
     if rule_ms := advice.get("four_round_trips_ms"):
         rule = f"the usual rule of four round trips gives {rule_ms} ms"
-        yield f"{name}: {rule}, against {advice['delay_ms']:g} here."
+        yield f"{name}: {rule}, against {_latency_ms(advice):.0f} here."
     for earlier in advice["refuted"]:
         yield (
             f"{name}: {earlier['at']} {unit} held in only {earlier['met']} of "
@@ -183,10 +185,15 @@ def _on_pasting(name: str, advice: Report) -> Iterator[str]:
         )
 
 
+def _latency_ms(advice: Report) -> float:
+    """Return what the look-ahead leaves of the delay. An earlier format's advice has none."""
+    return advice["delay_ms"] - advice.get("lookahead_ms", 0)
+
+
 def _name_of_delay(name: str, advice: Report) -> str:
-    """Return the program's own word for the delay, unless RIST's buffer is only a part of it."""
+    """Return the program's own word for the delay, unless its buffer is only a part of it."""
     buffer = dict(parse_qsl(advice.get("url_options", ""))).get("buffer")
-    if buffer not in (None, f"{advice['delay_ms']:g}"):
+    if advice.get("lookahead_ms") or buffer not in (None, f"{advice['delay_ms']:g}"):
         return "a play-out delay"
     return _LATENCY.get(name.partition("+")[0], "a play-out delay")
 
@@ -228,8 +235,13 @@ def _held(advice: Report) -> str:
     return f"{held} runs, on stretches of the recording that loop or that the search had met"
 
 
-def _settings(advice: Report, but: str = "") -> str:
-    pairs = ((key, value) for key, value in advice["settings"].items() if key != but)
+def _told_in_words(advice: Report) -> tuple[str, ...]:
+    """Return the settings that the summary's own words state."""
+    return ("sender.wire_kbps", *(["sender.lookahead_ms"] if advice.get("lookahead_ms") else []))
+
+
+def _settings(advice: Report, but: Collection[str] = ()) -> str:
+    pairs = ((key, value) for key, value in advice["settings"].items() if key not in but)
     return ", ".join(
         f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}" for key, value in pairs
     )

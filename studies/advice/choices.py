@@ -8,8 +8,10 @@ from ...common.settings.schemes import RIVALS
 from ...common.video_codecs import SENT_CODECS
 from ...runs.rivals import relay_tools
 from ...runs.rivals.links import is_limited
-from .ladder import RATE, Ladder
-from .trials import ENCODER_SHARE, Setting, with_keys
+from . import lookaheads
+from .ladder import DELAY, RATE, Ladder
+from .lookaheads import LOOKAHEAD
+from .trials import ENCODER_SHARE, Setting
 
 Choice = list[dict[str, Any]]  # keys with values, of which one set is to be picked
 
@@ -26,11 +28,16 @@ def longest_gop(ladder: Ladder) -> int:
 
 
 def first_setting(scenario: Scenario, ladder: Ladder) -> Setting:
-    """Return what a search starts from, which is never rarer key frames than are usual."""
+    """Return what a search starts from, which is never rarer key frames than are usual. The
+    search for a delay starts with no look-ahead, and the others with the usual one."""
+    keys: dict[str, Any] = {}
     longest = longest_gop(ladder)
     if _chooses_gop(scenario) and not 0 < scenario.sender.gop <= longest:
-        return with_keys(frozenset(), {"sender.gop": longest})
-    return frozenset()
+        keys["sender.gop"] = longest
+    if lookahead(scenario, ladder, ladder.top):
+        usual_ms = lookaheads.usual(scenario, ladder.video, scenario.receiver.delay_ms)
+        keys[LOOKAHEAD] = 0.0 if ladder.key == DELAY else usual_ms
+    return frozenset(keys.items())
 
 
 def unprotected(scenario: Scenario, setting: Setting, ladder: Ladder) -> Setting:
@@ -40,6 +47,8 @@ def unprotected(scenario: Scenario, setting: Setting, ladder: Ladder) -> Setting
         keys["sender.gop"] = longest_gop(ladder)
     if "rival.gop" in keys:
         keys["rival.gop"] = longest_gop(ladder)
+    for choice in lookahead(scenario, ladder, ladder.top):
+        keys |= choice[-1]
     return frozenset(keys.items())
 
 
@@ -55,6 +64,26 @@ def for_our_scheme(scenario: Scenario, ladder: Ladder) -> list[Choice]:
     if _chooses_gop(scenario):
         choices.append(_gops("sender.gop", _SHORT_GOPS, ladder))
     return choices
+
+
+def lookahead(scenario: Scenario, ladder: Ladder, rung: int) -> list[Choice]:
+    """Return the choice of a look-ahead at this rung, the shortest first, if there is one."""
+    if not lookaheads.is_chosen(scenario):
+        return []
+    delay_ms = ladder.values[rung] if ladder.key == DELAY else scenario.receiver.delay_ms
+    options = lookaheads.within(scenario, ladder.video, delay_ms)
+    return [[{LOOKAHEAD: each} for each in options]] if len(options) > 1 else []
+
+
+def around_lookahead(
+    scenario: Scenario, ladder: Ladder, setting: Setting, rung: int
+) -> tuple[Choice, Choice]:
+    """Return the look-aheads at this rung that are shorter than the setting's, and those that are
+    longer. Both have the shortest first."""
+    options = [keys for choice in lookahead(scenario, ladder, rung) for keys in choice]
+    own_ms = dict(setting).get(LOOKAHEAD, 0)
+    shorter = [keys for keys in options if keys[LOOKAHEAD] < own_ms]
+    return shorter, [keys for keys in options if keys[LOOKAHEAD] > own_ms]
 
 
 def needs_key_frames(scenario: Scenario) -> bool:

@@ -24,7 +24,7 @@ OnProgress = Callable[[int, int, float | None], None]  # runs done, expected in 
 
 # Of each run, for results.csv.
 KEYS = ("receiver.delay_ms", "sender.wire_kbps", "sender.gop", "parity.share", "rival.gop")
-KEYS += ("rival.kbps", "rival.options", "seed")
+KEYS += ("rival.kbps", "rival.options", "seed", "sender.lookahead_ms")
 _AROUND_LIVE_RUN_S = 6.0  # to code the clip, connect, settle and score
 _STILL_TO_COME = 5  # runs, of a search that has outlasted what was expected
 

@@ -34,8 +34,10 @@ REPORT = {
     "versions": "Of framemend, Python and the libraries",
 }
 SCHEME = {
-    "met": "Whether any value meets the goal. If none does, the next two meet it most often",
+    "met": "Whether any value meets the goal. If none does, the delay and the budget are those "
+    "that meet it most often",
     "delay_ms": "The play-out delay",
+    "lookahead_ms": "The encoder's part of it. The rest is the network's, and SRT's latency",
     "wire_kbps": "The budget",
     "sent_kbps": "The mean wire rate of the confirming runs",
     "links": "The names of the links that it sends on",

@@ -9,10 +9,11 @@ from ...common.passwords import hide_in_value
 from ...common.scenario_files.inputs import Namer
 from ...common.scenario_files.reading import to_toml
 from ...common.settings.layers import flatten, given, nested
+from ...common.settings.lookahead import taken_ms
 from ...common.settings.scenario import Scenario
 from ...runs.rivals import relay_tools
 from ...scoring import bjontegaard
-from . import paste
+from . import lookaheads, paste
 from .carrying import CARRIED
 from .each_link import links_taken
 from .goal import OVER_BUDGET, WITHIN_DB, Goal
@@ -57,6 +58,7 @@ def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
     advice = {
         "met": found.holds,
         "delay_ms": scenario.receiver.delay_ms,
+        "lookahead_ms": taken_ms(lookaheads.as_taken(scenario, trials.ladder.video)),
         "wire_kbps": budget,
         "sent_kbps": sent_kbps,
         "links": [link.name for link in links_taken(scenario)],
@@ -122,6 +124,7 @@ def _of_rival(answer: Answer, estimate: Estimate) -> Advice:
         "estimate": estimate.trials.ladder.values[found.rung] if found.holds else None
     }
     if scenario.scheme in relay_tools.BY_SCHEME:
+        scenario = lookaheads.as_taken(scenario, trials.ladder.video)
         typed = bool(trials.scenario.rival.options)
         advice["url_options"] = paste.url_options(scenario, typed=typed)
         lines = paste.lines(scenario, trials.ladder.fps, typed=typed)

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from typing import NamedTuple
 
+from ...common.errors import BadInput
 from ...common.picture import VideoFormat
 from ...common.settings.layers import resolve
 from ...common.settings.links import links_of
@@ -26,13 +27,17 @@ _RATE_SPAN = 16  # times the default budget, each way: from a blur to next to lo
 
 
 class Ladder(NamedTuple):
-    """The values of one key that a search may try, for a clip of this frame rate."""
+    """The values of one key that a search may try, for a clip of this format."""
 
     key: str
     values: list[int]  # the most wanted first; a rung is a place among them
     start: int  # the rung to try first
-    fps: float
+    video: VideoFormat
     falls: bool = False  # the highest rate is sought, so a higher rung has a lower value
+
+    @property
+    def fps(self) -> float:
+        return float(self.video.fps)
 
     @property
     def top(self) -> int:
@@ -44,14 +49,22 @@ class Ladder(NamedTuple):
         return 0 if self.falls else self.top
 
 
-def ladder_for(find: str, goal: Goal, scenario: Scenario, video: VideoFormat) -> Ladder:
+def ladder_for(
+    find: str, goal: Goal, scenario: Scenario, video: VideoFormat, lookahead_ms: float = 0
+) -> Ladder:
+    """Return the ladder for a question. Every delay on it has room for a stated look-ahead."""
     if find == "delay":
         # Offline, coding takes no time. Live it may take a frame's, so no less is ever advised.
-        low = float(1000 / video.fps)
+        low = lookahead_ms + float(1000 / video.fps)
         high = REFERENCE_MS if goal.is_relative else _MOST_DELAY_MS
+        if lookahead_ms >= high:
+            raise BadInput(
+                f"sender.lookahead_ms = {lookahead_ms:g} leaves nothing of the longest delay that "
+                f"is tried, {high} ms; use less, or leave it out to have it chosen"
+            )
         alone = (link.scenario for link in links_of(scenario))
         round_trip_ms = min(each.channel.delay_ms + each.reply.delay_ms for each in alone)
-        start = max(scenario.receiver.delay_ms, round_trip_ms)
+        start = max(scenario.receiver.delay_ms, lookahead_ms + round_trip_ms)
         return _between(DELAY, min(low, high), high, start, video)
     usual = with_budget(resolve({}), video).sender.wire_kbps or 0
     if find == "max-rate":
@@ -74,4 +87,4 @@ def _falling(capacity_kbps: float, usual_kbps: float, video: VideoFormat) -> Lad
 def _between(key: str, low: float, high: float, start: float, video: VideoFormat) -> Ladder:
     every = sorted({round(step * 10.0**power) for power in range(-1, 5) for step in _DECADE})
     values = [each for each in every if max(low, _LEAST) <= each <= min(high, MAX_KBPS)]
-    return Ladder(key, values, min(bisect_left(values, start), len(values) - 1), float(video.fps))
+    return Ladder(key, values, min(bisect_left(values, start), len(values) - 1), video)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from statistics import mean
 from typing import Any
 
+from ...common.settings.lookahead import buffer_ms
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs.rivals.links import is_limited
@@ -153,7 +154,7 @@ def _cause(scenario: Scenario, ladder: Ladder, bound: Bound, run: Figures) -> st
     is_of_damage = bound.field.startswith(_OF_DAMAGE) and not bound.at_least
     if not (bound.wants_quality or is_of_damage):
         return against
-    delay_ms = scenario.receiver.delay_ms
+    delay_ms = buffer_ms(scenario)
     way_out = "; raise receiver.delay_ms" if ladder.key == RATE else ""
     is_harmed = run["damaged_frames"] or run["late_frames"] or run["frozen_s"]
     if is_limited(scenario) and _link_falls_short(scenario, run, harmed=bool(is_harmed)):
@@ -181,7 +182,7 @@ def _link_falls_short(scenario: Scenario, run: Figures, *, harmed: bool) -> bool
         return True
     if (run["dropped_queue"] or 0) > _NOTABLE * (run["sent"] or 0):
         return True
-    if (run["queue_ms_p95"] or 0) > _LONG_QUEUE * scenario.receiver.delay_ms:
+    if (run["queue_ms_p95"] or 0) > _LONG_QUEUE * buffer_ms(scenario):
         return True
     return not harmed and run["wire_kbps"] < _UNSPENT * (scenario.sender.wire_kbps or 0)
 

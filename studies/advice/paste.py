@@ -19,17 +19,14 @@ from ...reports import folder
 from ...runs.rivals import relay_tools
 from ...runs.rivals.links import latency_ms
 from ...sender.auto.one_way.belief import configured
+from . import ffmpeg_coding
 from .each_link import keys_on
+from .ffmpeg_coding import TS_PACKET_BYTES
 
 _PORT = 9000
 _FEED, _PLAY = "127.0.0.1:5000", "127.0.0.1:5002"  # where the tools take the stream, and put it out
 _SRT_CHUNK_BYTES = 1456  # the most that SRT carries in a packet
-_TS_PACKET_BYTES, _TS_PER_DATAGRAM = 188, 7
-_UDP_IP_BYTES = 28
-# What MPEG-TS adds: a header in each packet, a frame's own headers with half a packet of padding,
-# and three tables twice a second.
-_TS_HEADER_BYTES, _TS_FRAME_BYTES, _TS_TABLES_KBPS = 4, 130, 9
-_LEAST_VIDEO_KBPS = 10
+_TS_PER_DATAGRAM = 7
 # Else FFmpeg writes nothing for five seconds, and drops what it holds when it is stopped.
 _PROBING, _RECORDING = "-analyzeduration 3000000", "-c copy -flush_packets 1"
 
@@ -128,8 +125,8 @@ def lines(scenario: Scenario, fps: float, *, typed: bool) -> list[Line]:
     payload = relay_tools.payload_bytes(scenario.rival.options or "")
     stated = changed(scenario, {"rival.options": "OPTIONS"}) if typed else scenario
     queries = {link: text.replace("OPTIONS=", "OPTIONS") for link, text in _queries(stated).items()}
-    ts_packets = min(max((payload or _SRT_CHUNK_BYTES) // _TS_PACKET_BYTES, 1), _TS_PER_DATAGRAM)
-    datagram_bytes = ts_packets * _TS_PACKET_BYTES
+    ts_packets = min(max((payload or _SRT_CHUNK_BYTES) // TS_PACKET_BYTES, 1), _TS_PER_DATAGRAM)
+    datagram_bytes = ts_packets * TS_PACKET_BYTES
     target, source = f"udp://{_FEED}?pkt_size={datagram_bytes}", f"udp://{_PLAY}"
 
     if scenario.scheme == "srt":
@@ -145,7 +142,7 @@ def lines(scenario: Scenario, fps: float, *, typed: bool) -> list[Line]:
         if len(queries) == 1:  # FFmpeg takes one URL
             target, source = urls
 
-    coding = _coding(scenario, fps, datagram_bytes)
+    coding = ffmpeg_coding.options(scenario, fps, datagram_bytes)
     return [
         *tools,
         Line("ffmpeg", "sender", f"ffmpeg -re -i INPUT {coding} '{target}'"),
@@ -178,17 +175,3 @@ def _rist_tools(sending: str, listening: str) -> list[Line]:
     sender = f"ristsender -p 1 -i udp://@{_FEED} -o '{sending}'"
     receiver = f"ristreceiver -p 1 -i '{listening}' -o udp://{_PLAY}"
     return [Line("ristsender", "sender", sender), Line("ristreceiver", "receiver", receiver)]
-
-
-def _coding(scenario: Scenario, fps: float, datagram_bytes: int) -> str:
-    """Return FFmpeg's options for a stream of the measured rate and key-frame interval. The rate
-    that was measured includes the headers, so those of MPEG-TS come out of the encoder's."""
-    wire_kbps = scenario.rival.kbps or scenario.sender.wire_kbps or 0
-    fixed_kbps = _TS_TABLES_KBPS + fps * (_TS_FRAME_BYTES + _UDP_IP_BYTES / 2) * 8 / 1000
-    headers = _TS_HEADER_BYTES / _TS_PACKET_BYTES + _UDP_IP_BYTES / datagram_bytes
-    kbps = max(round((wire_kbps - fixed_kbps) / (1 + headers)), _LEAST_VIDEO_KBPS)
-    key_frames = f"-x264-params keyint={scenario.rival.gop or 'infinite'}:scenecut=0"
-    return (
-        f"-an -c:v libx264 -preset veryfast -tune zerolatency -b:v {kbps}k -maxrate {kbps}k "
-        f"-bufsize {kbps}k {key_frames} -f mpegts -pat_period 0.5"
-    )

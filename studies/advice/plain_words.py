@@ -69,10 +69,9 @@ def to_expect(report: Report) -> list[tuple[str, str]]:
     if not (name := report["winner"]):
         return []
     advice = report["advice"][name]
-    delay = seconds(advice["delay_ms"] / 1000)
     facts = [
         ("Rate", " ".join(_of_rate(report, advice))),
-        ("Delay", f"Viewers are {delay} behind the camera, plus the signal's time on the way."),
+        ("Delay", " ".join(_of_delay(advice))),
         ("Picture", _of_picture(advice)),
         ("Method", " ".join(_of_method(report, name))),
         ("The goal", " ".join(_of_goal(report))),
@@ -121,6 +120,16 @@ def comparison(report: Report) -> list[list[str]]:
             ]
         )
     return rows
+
+
+def _of_delay(advice: Report) -> Iterator[str]:
+    delay = seconds(advice["delay_ms"] / 1000)
+    yield f"Viewers are {delay} behind the camera, plus the signal's time on the way."
+    if lookahead_ms := advice.get("lookahead_ms"):
+        yield (
+            f"Of that, the encoder takes {seconds(lookahead_ms / 1000)} to look ahead, which gives "
+            "a better picture. The rest is for the network."
+        )
 
 
 def _look(decibels: float) -> str:

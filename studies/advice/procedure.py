@@ -12,7 +12,8 @@ from . import choices
 from .each_link import links_taken
 from .exposure import CONFIRMING, Seeds
 from .goal import Figures, Goal
-from .ladder import DOUBLING, RATE, Ladder
+from .ladder import DELAY, DOUBLING, RATE, Ladder
+from .lookaheads import LOOKAHEAD
 from .search import Found, Search
 from .stretches import Evidence
 from .trials import ENCODER_SHARE, Point, Setting, Steps, Trials, with_keys
@@ -20,11 +21,12 @@ from .trials import ENCODER_SHARE, Point, Setting, Steps, Trials, with_keys
 _MOST_MISSED = 1  # of the confirming runs. With two, the next ten would often have three
 _ROUNDS = 4
 _PROBES, _LIVE_PROBES = 3, 2
-EXPECTED_LIVE_RUNS = 45
+EXPECTED_LIVE_RUNS = 50
 _CURVE_POINTS = 4  # as a Bjøntegaard difference usually has
 _ESTIMATING_SEEDS, _LIVE_SEEDS = 12, 6
 _FIRST_SHARE = 0.8  # of the wire rate, for another program's encoder
 _CORRECTIONS = 3
+_NEIGHBOURS = 2  # look-aheads that are tried live, beside the one that suited the stand-in
 _CLOSE_TO_BUDGET = 0.02
 # Like SRT and RIST, it asks for lost packets again and again, and conceals what stays lost.
 _STAND_IN = {"scheme": "plain", "sender.retransmit": True, "receiver.nack": "eager"}
@@ -80,6 +82,8 @@ def estimate(
     """Search offline, with a scheme of ours in the rival's place."""
     gop = choices.longest_gop(ladder) if rival.rival.gop is None else rival.rival.gop
     stand_in = _STAND_IN_FOR_WEBRTC if rival.scheme == "webrtc" else _STAND_IN | {"sender.gop": gop}
+    if not is_fixed_stream(rival):  # its own encoder takes none of the delay
+        stand_in = stand_in | {LOOKAHEAD: 0}
     if len(links_of(rival)) > 1:
         taken = " ".join(link.name for link in links_taken(rival))
         stand_in = stand_in | {"sender.scheduler": "soonest", "sender.links": taken}
@@ -116,7 +120,9 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
     usual_seeds = guess.seeds[len(guess.seeds) // 2 :][:_LIVE_PROBES]
     setting = yield from _at_budget(trials, setting, calm_rung, usual_seeds)
     if trials.goal.is_relative:
-        trials.reference = yield from _rivals_reference(search, setting)
+        best = {key: value for key, value in guess.trials.reference or () if key == LOOKAHEAD}
+        trials.reference = yield from _rivals_reference(search, with_keys(setting, best))
+    setting = yield from _rivals_lookahead(search, setting, rung)
 
     options = choices.rivals_options(
         trials.scenario_at(setting, rung), dict(setting).get(ENCODER_SHARE)
@@ -140,28 +146,63 @@ def _find(search: Search) -> Steps[Found]:
     """Choose settings and search. The best settings depend on the delay and the rate, so they are
     chosen again near the first answer."""
     trials, ladder = search.trials, search.trials.ladder
-    open_choices = choices.for_our_scheme(trials.scenario, ladder)
-    rung = ladder.top if trials.goal.is_relative else ladder.start
-    setting = choices.first_setting(trials.scenario, ladder)
-    setting = yield from search.choose(setting, open_choices, rung, search.probes)
-    if trials.goal.is_relative:
-        trials.reference = setting
+    setting = yield from _first_choices(search)
     first = yield from search.least(setting, ladder.start)
     if first.holds and first.rung == 0:
         return first
     seeds = list(dict.fromkeys([*first.deciding, *search.probes]))
     rung = first.rung - 1 if first.holds else first.rung
+    shorter, longer = choices.around_lookahead(trials.scenario, ladder, setting, rung)
+    lookaheads = shorter + longer
+    if ladder.key == DELAY:  # the shorter ones fell short even with the longest delay
+        lookaheads = longer[:1] if first.holds else longer
+    open_choices = filter(None, [lookaheads, *choices.for_our_scheme(trials.scenario, ladder)])
     other = yield from search.choose(setting, open_choices, rung, seeds)
     if other == setting:
         return first
     second = yield from search.least(other, rung)
-    if first.holds and (not second.holds or first.rung <= second.rung):
-        return first
-    if not second.holds:
+    if not (first.holds or second.holds):
         return max(
             second, first, key=lambda each: trials.times_met(each.setting, each.rung, search.seeds)
         )
-    return second
+    if not (first.holds and second.holds):
+        return first if first.holds else second
+    if ladder.falls and dict(setting).get(LOOKAHEAD) != dict(other).get(LOOKAHEAD):
+        # A higher rate is no gain if it was bought with a worse picture.
+        yield from trials.judge([Point(*f[:2], s) for f in (first, second) for s in search.probes])
+        return max(first, second, key=lambda each: trials.mean_db(*each[:2], search.probes))
+    return first if first.rung <= second.rung else second
+
+
+def _first_choices(search: Search) -> Steps[Setting]:
+    """Choose the settings to search with, and those of a relative goal's reference."""
+    trials, ladder = search.trials, search.trials.ladder
+    rung = ladder.top if trials.goal.is_relative else ladder.start
+    open_choices = choices.for_our_scheme(trials.scenario, ladder)
+    lookahead = choices.lookahead(trials.scenario, ladder, ladder.top)
+    # The search for the highest rate starts on overloaded links, where no look-ahead can tell.
+    if trials.goal.is_relative or (ladder.key == RATE and not ladder.falls):
+        open_choices += lookahead
+    setting = choices.first_setting(trials.scenario, ladder)
+    setting = yield from search.choose(setting, open_choices, rung, search.probes)
+    if trials.goal.is_relative:
+        trials.reference = setting
+    if lookahead and ladder.key == DELAY:  # more than the goal needs would only add to the delay
+        setting = yield from search.first_that_suits(setting, lookahead[0], ladder.top)
+    return setting
+
+
+def _rivals_lookahead(search: Search, setting: Setting, rung: int) -> Steps[Setting]:
+    """Correct the look-ahead that suited the stand-in. In a fixed delay the program may need more
+    for its buffer. Where the delay is sought, its coarser picture may need more for the encoder."""
+    scenario, ladder = search.trials.scenario, search.trials.ladder
+    shorter, longer = choices.around_lookahead(scenario, ladder, setting, ladder.top)
+    if ladder.key == DELAY and longer:
+        ample = min(rung + DOUBLING, ladder.top)
+        return (yield from search.first_that_suits(setting, [{}, *longer[:_NEIGHBOURS]], ample))
+    if ladder.key == RATE and shorter:
+        return (yield from search.choose(setting, [shorter[-_NEIGHBOURS:]], rung, search.probes))
+    return setting
 
 
 def _confirm(search: Search, found: Found, seeds: Seeds) -> Steps[Answer]:
@@ -229,6 +270,8 @@ def expected_runs(trials: Trials, seeds: int, *, estimating: bool = False) -> in
     if estimating:
         seeds = min(seeds, _ESTIMATING_SEEDS)
     judged = seeds + (0 if estimating else CONFIRMING)
-    tuning = sum(map(len, choices.for_our_scheme(trials.scenario, trials.ladder))) * (2 * _PROBES)
+    scenario, ladder = trials.scenario, trials.ladder
+    tuning = sum(map(len, choices.for_our_scheme(scenario, ladder))) * (2 * _PROBES)
+    tuning += sum(map(len, choices.lookahead(scenario, ladder, ladder.top))) * _PROBES
     narrowing = 25 if trials.ladder.key == RATE else 35
     return judged * (2 if trials.goal.is_relative else 1) + tuning + narrowing

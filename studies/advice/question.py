@@ -8,6 +8,7 @@ from ...common.errors import BadInput, FramemendError
 from ...common.settings import own_schemes
 from ...common.settings.layers import changed, given, with_one_queue
 from ...common.settings.links import links_of, links_used
+from ...common.settings.lookahead import taken_ms
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...runs import rivals
@@ -18,9 +19,10 @@ from ...scoring import vmaf
 from ...sender.settle import with_budget
 from ...sender.source import Source, open_source
 from ...sender.stream import Stream
+from . import lookaheads
 from .exposure import Exposure, check_length, expose
 from .goal import Goal, few_freezes
-from .ladder import Ladder, ladder_for
+from .ladder import DELAY, Ladder, ladder_for
 
 _LEAST_SEEDS, _MOST_SEEDS = 3, 1000
 # For the highest rate. In a shorter run, a controller's start or a growing queue would decide.
@@ -92,7 +94,8 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
             schemes[label] = each
     if not schemes:
         raise FramemendError("; ".join(left_out.values()))
-    ladder = ladder_for(find, goal, scenario, source.format)
+    lookahead_ms = max(map(lookaheads.stated_ms, schemes.values()))
+    ladder = ladder_for(find, goal, scenario, source.format, lookahead_ms)
     return Question(scenario, find, goal, seeds, exposure, ladder, schemes, left_out)
 
 
@@ -124,10 +127,14 @@ def _checked(scenario: Scenario, source: Source, find: str) -> Scenario:
     )
     if find != "delay" or not scenario.sender.qp:
         scenario = with_budget(scenario, source.format)
+    if find == "delay" and (lookahead_ms := lookaheads.stated_ms(scenario)):
+        # The search sets the delay, so the scenario's own need have no room for the look-ahead.
+        scenario = changed(scenario, {DELAY: max(scenario.receiver.delay_ms, lookahead_ms + 1)})
     if scenario.scheme in RIVALS:
         if find != "delay" and scenario.rival.kbps:
             raise BadInput(f"rival.kbps fixes the rate that --find {find} is to find; leave it out")
-        rivals.settle(scenario, source, live=True)
+        if not taken_ms(rivals.settle(scenario, source, live=True)) and taken_ms(scenario):
+            scenario = changed(scenario, {lookaheads.LOOKAHEAD: 0})  # so it keeps the whole delay
         if weighted := weights.likeliest(scenario):  # or each run would search for its own
             scenario = changed(scenario, {"rival.weights": weighted})
     elif not Stream(scenario, source).scenario.sender.has_rate_control and find != "delay":

@@ -63,6 +63,18 @@ class Search:
                 setting = best
         return setting
 
+    def first_that_suits(self, setting: Setting, choice: Choice, rung: int) -> Steps[Setting]:
+        """Return the setting with the first of these keys under which the probes meet the goal at
+        this rung as often as under any. If they never do, it is the one that comes closest."""
+        merits: dict[Setting, tuple[int, float]] = {}
+        for each in (with_keys(setting, keys) for keys in choice):
+            yield from self.trials.judge([Point(each, rung, seed) for seed in self.probes])
+            met, margin = self._merit(each, rung, self.probes)
+            if met == len(self.probes):
+                return each
+            merits[each] = met, 0 if met else round(margin / _NO_BETTER)
+        return max(merits, key=merits.__getitem__)
+
     def least(self, setting: Setting, start: int) -> Steps[Found]:
         below = yield from self._survey(setting, start)
         if below is None:

@@ -9,7 +9,7 @@ from ...common.settings.layers import changed, given
 from ...common.settings.links import links_of
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
-from . import carrying
+from . import carrying, lookaheads
 from .goal import Bound, Figures, Goal, without_identical_frames
 from .ladder import Ladder
 from .stretches import keys_for_seed
@@ -59,6 +59,8 @@ class Trials:
         keys = dict(sorted(setting)) | {self.ladder.key: self.ladder.values[rung]}
         share = keys.pop(ENCODER_SHARE, None)
         scenario = changed(self.scenario, keys)
+        if lookaheads.LOOKAHEAD in keys:
+            scenario = lookaheads.fitted(scenario, self.ladder.video)
         if share is None:
             return scenario
         kbps = max(round(share * (scenario.sender.wire_kbps or 0)), 10)

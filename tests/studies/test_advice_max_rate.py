@@ -109,7 +109,7 @@ def test_with_no_goal_a_run_lasts_ten_delays_and_may_freeze_for_a_second_in_a_mi
     [
         ({"channel.loss": 0.1}, "set channel.rate_kbps"),
         (LINKS | {"links.sat.loss": 0.1}, "set links.sat.rate_kbps"),
-        (LINKS | {"scheme": "qim"}, "needs H.264"),
+        (LINKS | {"scheme": "qim"}, "needs h264, h265 or av1"),
     ],
 )
 def test_a_question_with_no_highest_rate_is_refused(keys, cause):

@@ -30,7 +30,8 @@ def test_it_finds_what_trying_everything_finds_in_a_fraction_of_the_runs(world):
     second_hardest = sorted(map(need, range(1, 21)))[-2]
     assert advice["met"]
     assert advice["delay_ms"] == min(each for each in ladder if each >= second_hardest)
-    assert len(asked) == len({(run.receiver.delay_ms, run.seed) for run in asked}) < 120
+    tried = {(run.receiver.delay_ms, run.sender.lookahead_ms, run.seed) for run in asked}
+    assert len(asked) == len(tried) < 120
 
 
 def test_an_answer_that_fresh_seeds_refute_is_raised_and_confirmed_on_others():
