@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 from ...common.errors import BadInput
 from ...common.picture import Picture
@@ -17,6 +18,19 @@ from . import y4m
 _OVERDUE_S = 0.1  # a frame that the reader has not taken by then gives way to a later one
 _MAX_BYTES = 256 << 20
 _LAST_WAIT_S = 1.0
+
+
+class _Waiting(NamedTuple):
+    """A picture that was ready before its time. The clock may move earlier while it waits."""
+
+    picture: Picture
+    frame: int
+    clock: PlayoutClock
+    ready_at: float
+
+    @property
+    def due_at(self) -> float:
+        return max(self.clock.due(self.frame), self.ready_at)
 
 
 class Pipe:
@@ -40,7 +54,7 @@ class Pipe:
         self.closed = threading.Event()  # by the reader
         self.left_out = 0  # frames
         self._descriptor, self._transport, self._timed = descriptor, receiver.transport, timed
-        self._queue: deque[tuple[float, Picture]] = deque()
+        self._queue: deque[_Waiting] = deque()
         self._change, self._over = threading.Condition(), False
         self._header: bytes | None = None
         self._room = 0  # in frames; both are known with the first
@@ -73,8 +87,8 @@ class Pipe:
             clock, self._own_clock.interval_s = self._own_clock, clock.interval_s
             clock.witness(now, shown.frame)
         with self._change:
-            self._queue.append((max(clock.due(shown.frame), now), picture))
-            while len(self._queue) > self._room or self._queue[0][0] < now - _OVERDUE_S:
+            self._queue.append(_Waiting(picture, shown.frame, clock, now))
+            while len(self._queue) > self._room or self._queue[0].due_at < now - _OVERDUE_S:
                 self._queue.popleft()
                 self.left_out += 1
             self._change.notify()
@@ -82,7 +96,7 @@ class Pipe:
     def close(self) -> None:
         """Wait until the last frame is out, or the reader has had a moment to take it."""
         with self._change:
-            last_at, self._over = self._queue[-1][0] if self._queue else 0, True
+            last_at, self._over = self._queue[-1].due_at if self._queue else 0, True
             self._change.notify()
         self._writer.join(max(last_at - time.monotonic(), 0) + _LAST_WAIT_S)
         self.left_out += len(self._queue)
@@ -101,8 +115,10 @@ class Pipe:
                 self._change.wait_for(lambda: self._queue or self._over)
                 if not self._queue:
                     return
-                due_at, picture = self._queue.popleft()
-            time.sleep(max(due_at - time.monotonic(), 0))
+                if (left_s := self._queue[0].due_at - time.monotonic()) > 0:
+                    self._change.wait(left_s)  # each new picture wakes it to read the clock again
+                    continue
+                picture = self._queue.popleft().picture
             self._write(picture)
 
     def _write(self, picture: Picture) -> None:

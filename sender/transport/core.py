@@ -72,10 +72,13 @@ class Sender:
 
     def start(self, asked_at: float, now: float) -> None:
         """Start the stream's clock, now that the first frame is coded. A live source goes on while
-        an encoder with look-ahead codes that, so there the time is made up for."""
+        an encoder with look-ahead codes that, so there the time is made up for. The first heartbeat
+        is then late, so another goes with the first frame that is on time."""
         signalling = self._parts.signalling
         waited = signalling.is_live and signalling.held_s
-        self.handshake.started_at = min(now, asked_at + signalling.held_s) if waited else now
+        started_at = min(now, asked_at + signalling.held_s) if waited else now
+        self.handshake.started_at = started_at
+        signalling.first_timely_frame = math.ceil((now - started_at) / signalling.interval_s)
 
     def request(self) -> Request:
         """Say how the next frame is to be coded. Ask once for each, after adding the one before."""

@@ -66,6 +66,7 @@ class Signalling:
         self.interval_s = session.interval_s
         self.held_s = session.held_s
         self.is_live = session.live
+        self.first_timely_frame = 0  # those before it are due before the clock has started
         self._session = session
         self._counts = counts
         self._heartbeat_frames = max(1, round(HEARTBEAT_S / self.interval_s))
@@ -76,7 +77,8 @@ class Signalling:
 
     def heartbeat(self, frame: int) -> list[bytes]:
         """Return the heartbeat, if one is due with this frame. It sets the receiver's clock."""
-        if frame % self._heartbeat_frames or (self._session.still and frame > 0):
+        is_due = frame % self._heartbeat_frames == 0 or frame == self.first_timely_frame
+        if not is_due or (self._session.still and frame > 0):
             return []
         message = messages.pack(self._session.model_copy(update={"frame": frame}))
         return self._bond.send_on_quickest(message, "signalling")
