@@ -227,3 +227,31 @@ QUIET = [
     "--use-fake-ui-for-media-stream",
     "--use-fake-device-for-media-stream",
 ]
+
+
+# The streams that go in whole frames to a stock decoder.
+_LATER = {"receiver.delay_ms": 1000, "sender.preset": "veryfast"}
+WHOLE_FRAMES = {
+    "b-frames": _LATER | {"sender.lookahead_ms": 500},
+    "h265": _LATER | {"sender.codec": "h265", "sender.lookahead_ms": 500},
+    "av1": _LATER | {"sender.codec": "av1", "sender.lookahead_ms": 500},
+    "h265 at once": _LATER | {"sender.codec": "h265", "sender.lookahead_ms": 0},
+    "av1 at once": _LATER | {"sender.codec": "av1", "sender.lookahead_ms": 0},
+}
+LOOKING_AHEAD = ["b-frames", "h265", "av1"]
+
+
+@cache
+def whole_frames(name, **values):
+    """A trial of one of those, with a key frame in its middle and small packets."""
+    usual = {"scheme": "plain", "sender__gop": 20, "sender__packet_bytes": 300}
+    return trial(**WHOLE_FRAMES[name] | usual | values)
+
+
+def heartbeat_of(sent, frame=0):
+    """The session message that goes with this frame of such a trial."""
+    from framemend.common.wire import messages
+
+    first_timestamp = int.from_bytes(sent.frames[0].datagrams[0][4:8])
+    fields = {"frame": frame, "first_timestamp": first_timestamp, "buffer_ms": 500.0}
+    return messages.pack(sent.stream.session.model_copy(update=fields))

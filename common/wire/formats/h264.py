@@ -65,7 +65,8 @@ def for_decoder(units: Sequence[bytes]) -> list[bytes]:
 
 
 def split(frame: bytes) -> list[bytes]:
-    return h264.split_annex_b(frame)
+    """Cut a frame into its units. Those of the types that RTP takes for itself are left out."""
+    return [nal for nal in h264.split_annex_b(frame) if h264.nal_type(nal) in _NAL_TYPES]
 
 
 def parameter_sets(units: Sequence[bytes]) -> list[bytes]:

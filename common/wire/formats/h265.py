@@ -36,11 +36,13 @@ def _kind(nal: bytes) -> int:
     return nal[0] >> 1 & _TYPE
 
 
+def _is_of_base_layer(nal: bytes) -> bool:
+    return not nal[0] & 0x81 and 0 < nal[1] < 8
+
+
 def check(payload: bytes) -> None:
     """Raise unless the payload's header is of the base layer, with a temporal id and known type."""
-    if len(payload) < 3 or payload[0] & 0x81 or not 0 < payload[1] < 8:
-        raise Malformed("not H.265")
-    if _kind(payload) > _FRAGMENT:
+    if len(payload) < 3 or not _is_of_base_layer(payload) or _kind(payload) > _FRAGMENT:
         raise Malformed("not H.265")
 
 
@@ -167,7 +169,10 @@ def for_decoder(units: Sequence[bytes]) -> list[bytes]:
 
 
 def split(frame: bytes) -> list[bytes]:
-    return [nal for nal in split_annex_b(frame) if len(nal) >= 2]
+    """Cut a frame into the units of its base layer. Types from 48 on, which Dolby Vision uses, mean
+    other things in RTP."""
+    nals = (nal for nal in split_annex_b(frame) if len(nal) >= 2)
+    return [nal for nal in nals if _is_of_base_layer(nal) and _kind(nal) < _AGGREGATE]
 
 
 def parameter_sets(units: Sequence[bytes]) -> list[bytes]:
@@ -215,8 +220,18 @@ def _fragment(nal: bytes, limit: int) -> list[bytes]:
 
 
 def sdp_lines(sets: Sequence[bytes]) -> tuple[str, str]:
-    parameters = []
+    parameters = _profile_tier_level(_first_of(_SPS, sets) or b"")
     for name, kind in (("vps", _VPS), ("sps", _SPS), ("pps", _PPS)):
         stated = (base64.b64encode(nal).decode() for nal in sets if _kind(nal) == kind)
         parameters.append(f"sprop-{name}={','.join(stated)}")
     return "H265", ";".join(parameters)
+
+
+def _profile_tier_level(sps: bytes) -> list[str]:
+    """Return these as parameters of SDP. Unsaid, they would mean Main at level 3.1 (RFC 7798,
+    section 7.1)."""
+    bits = BitReader(sps[1:], _MAX_HEADER_BYTES)
+    bits.u(8 + 2)  # up to general_profile_space
+    tier, profile = bits.u(1), bits.u(5)
+    bits.u(32 + 48)  # the flags of compatibility and of constraints
+    return [f"profile-id={profile}", f"tier-flag={tier}", f"level-id={bits.u(8)}"]
