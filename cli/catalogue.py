@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from itertools import islice
 
+from ..common.codecs import BLOCK_CODECS
 from ..common.scenario_files.reading import built_in
 from ..common.settings.samples import SAMPLES
 from ..common.settings.schemes import RIVALS, SCHEMES
+from ..common.video_codecs import PASSTHROUGH, SENT_CODECS
 from ..receiver.conceal import CONCEALERS
 from ..receiver.conceal.fill import FILLS
 from ..receiver.conceal.motion import INTERPOLATORS
@@ -23,12 +25,21 @@ def parts() -> dict[str, Mapping[str, str]]:
     return {
         f"Channels ({LOSS_MODELS.key})": LOSS_MODELS.summaries(),
         "Scenarios": scenarios,
+        f"Codecs ({BLOCK_CODECS.key})": _codecs(),
         "Samples (source.path)": SAMPLES,
         f"Congestion controllers ({CONTROLLERS.key})": CONTROLLERS.summaries(),
         f"Schedulers ({SCHEDULERS.key})": SCHEDULERS.summaries(),
         f"Concealers ({CONCEALERS.key})": CONCEALERS.summaries(),
         f"Interpolators ({INTERPOLATORS.key})": INTERPOLATORS.summaries(),
         f"Ways to use a mark ({FILLS.key})": FILLS.summaries(),
+    }
+
+
+def _codecs() -> dict[str, str]:
+    return {
+        **{name: codec.summary for name, codec in SENT_CODECS.items()},
+        PASSTHROUGH: "The source's own stream in one of those three, as it is",
+        **BLOCK_CODECS.summaries(),
     }
 
 

@@ -101,7 +101,8 @@ def compare(
         str,
         typer.Option(
             metavar="A,B,C",
-            help="Also your own, SCHEME+CONTROLLER, SCHEME+SCHEDULER or a file. Default: a few.",
+            help="Also your own, SCHEME+av1, SCHEME+h265, SCHEME+CONTROLLER, SCHEME+SCHEDULER "
+            "or a file. Default: a few.",
         ),
     ] = "",
     seeds: Annotated[
@@ -519,7 +520,7 @@ def reproduce(
 
 @app.command("list")
 def list_parts() -> None:
-    """Show the schemes, channels, scenarios and samples."""
+    """Show the schemes, channels, scenarios, codecs and samples."""
     from . import catalogue
 
     catalogue.show()

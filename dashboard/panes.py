@@ -1,4 +1,5 @@
-"""What the two panes can show: a scheme, `auto` with another scheduler, or one of the user's."""
+"""What the two panes can show: a scheme, `auto` with another scheduler or codec, or one of the
+user's."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,9 +11,10 @@ from ..common.settings.scenario import Scenario
 from ..common.settings.schemes import SCHEMES
 from ..runs.loading import entry_keys
 
-# Only H.264 keeps to the budget that plain has.
+# A scheme with a codec of its own does not keep to the budget that plain has.
 VIDEO_SCHEMES = [name for name, scheme in SCHEMES.items() if "sender.codec" not in scheme.preset]
 _SCHEDULERS = ("window", "duplicate", "alternate", "first")
+_OTHER_CODECS = ("auto+av1", "auto+h265")
 _ONLY_ON_THE_RIGHT = ("sender.auto", "sender.feedback", "sender.retransmit", "sender.congestion")
 _SHARED = ("source.", "channel.", "reply.", "links.", "seed")  # by both panes
 
@@ -56,13 +58,15 @@ class Menu:
             for name, keys in [*(entry_keys(name, tables) for name in tables), *named]
             if name not in self._entries and not _why_not_shown(keys)
         }
+        self._first = [name for name in self.own if name not in _OTHER_CODECS]
+        self.own |= dict(entry_keys(name, {}) for name in _OTHER_CODECS)
         for name, keys in self.own.items():
             self._entries[name] = keys.get("scheme") or first.scheme, None
 
     @property
     def labels(self) -> list[str]:
         """The user's own come first."""
-        return [*dict.fromkeys([*self.own, *self._entries])]
+        return [*dict.fromkeys([*self._first, *self._entries])]
 
     @property
     def for_several_links(self) -> list[str]:

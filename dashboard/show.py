@@ -265,9 +265,7 @@ class Show:
             await asyncio.sleep(0.004)
             now, clip = self.clock(), self._source
             due = [
-                n
-                for n, both in self._take.waiting.items()
-                if len(both) == 2 and both[_CHOSEN]["due"] <= now
+                n for n, both in self._take.waiting.items() if len(both) == 2 and _due(both) <= now
             ]
             if due:
                 newest = max(due)
@@ -279,7 +277,7 @@ class Show:
                 self._take.waiting = {
                     n: each for n, each in self._take.waiting.items() if n > newest
                 }
-                self._take.next_due = both[_CHOSEN]["due"] + 1 / clip.format.fps
+                self._take.next_due = _due(both) + 1 / clip.format.fps
                 self.on_change()
             if not self.paused:
                 self._keep_pace(now - self._take.next_due)
@@ -299,3 +297,9 @@ class Show:
         told = {name: news[name] for name in ("intact", "slow", "watermark", "repairs")}
         strip = self._take.strips[news["lane"]].up_to(news["frame"])
         return Lane(picture, psnr(mse(source.y, picture.y)), lost, strip=strip, **told)
+
+
+def _due(both: dict[int, News]) -> float:
+    """Return when a frame is due in the later lane. Both streams start to send together, so one
+    whose encoder looks ahead is that much earlier."""
+    return max(news["due"] for news in both.values())

@@ -147,3 +147,11 @@ def test_the_play_out_delay_is_both_panes_and_restarts_the_streams():
     assert new.needs_new_streams(old)
     with pytest.raises(BadInput, match="2000 at most"):
         old.with_values({"receiver.delay_ms": 5000})
+
+
+def test_either_pane_can_have_another_codec():
+    controls = controls_of({}).with_values({"scheme": "auto+av1", "beside": "auto+h265"})
+    lanes = [(lane.scheme, lane.sender.codec) for lane in controls.lanes()]
+    assert lanes == [("auto", "h265"), ("auto", "av1")]
+    assert controls.with_values({"scheme": "ecdh"}).lanes()[1].sender.codec is None
+    assert controls.menu.labels[0] == "plain"
