@@ -3,9 +3,9 @@
 python benchmarks/glass_to_glass.py
 
 Numbered pictures go to `framemend send` on its standard input in real time, and through `route`.
-Each is timed as it leaves `receive --pipe`. The look-ahead comes out of the play-out delay, so every
-stream should take as long as H.264 does without one, in its first second too. The sender takes a
-picture once in each frame's time, so two runs of one stream may differ by that much.
+Each is timed as it leaves `receive --pipe`. The look-ahead comes out of the play-out delay, so
+every stream should take as long as H.264 does without one, in its first second too. The sender
+takes a picture once in each frame's time, so two runs of one stream may differ by that much.
 """
 
 import argparse

@@ -68,6 +68,10 @@ class Session(_Fields):
         return self.held * self.interval_s
 
     @property
+    def lookahead_ms(self) -> float:
+        return 1000 * (self.held + self.reorder) * self.interval_s
+
+    @property
     def may_skip(self) -> bool:
         return self.paced or self.live
 

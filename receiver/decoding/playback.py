@@ -283,7 +283,7 @@ def _notes_on_whole_frames(stream: Opened) -> Iterator[str]:
             "This stream went to its stock decoder, so receiver.conceal had no part. Give the "
             "sender that key too."
         )
-    lookahead_ms = 1000 * (session.held + session.reorder) * session.interval_s
+    lookahead_ms = session.lookahead_ms
     if session.held and settings.delay_ms + 1 < lookahead_ms + session.buffer_ms:
         yield (
             f"The sender planned for {lookahead_ms + session.buffer_ms:.0f} ms of play-out delay, "

@@ -160,6 +160,8 @@ class Player(Reconstructor):
         if first.place.repeats and not first.referenced:  # filler, in a pause of the source
             return
         if first.key and frame.is_whole:
+            if not self._is_intact:  # what is missing before it was not left out by the sender
+                self._lost_until = max(self._lost_until, first.picture - 1)
             # An open group's first B-frames also predict from before its key frame.
             self._key_picture = 0 if self._is_intact else first.picture
             self._is_broken = False

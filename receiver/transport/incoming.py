@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
+from ...common.settings.layers import changed, given
 from ...common.settings.scenario import Scenario
 from ...common.timing import timing
 from ...common.udp import Address
@@ -15,6 +16,8 @@ from .ending import Ending
 from .feedback import FeedbackSender
 from .jitter import JitterBuffer
 from .peer import Peer
+
+_MAX_PLANNED_MS = 10_000  # a longer delay is not taken on a sender's word
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,14 @@ class IncomingStream(Protocol):
 
 
 def offer(scenario: Scenario, session: messages.Session) -> Opened:
-    """Make the event that offers our own stream to the picture half. A third party's adds to it."""
+    """Make the event that offers our own stream to the picture half. A third party's adds to it.
+
+    A receiver that was given no play-out delay takes the one that a sender with look-ahead planned
+    for, since its own default would leave that stream too little time.
+    """
+    if session.held and "receiver.delay_ms" not in given(scenario):
+        planned_ms = min(round(session.lookahead_ms + session.buffer_ms), _MAX_PLANNED_MS)
+        scenario = changed(scenario, {"receiver.delay_ms": planned_ms})
     has_fec = scenario.parity.code != "none"
     waits_ms = buffer_ms(scenario, session)
     _, ahead = timing(waits_ms, frame_interval_s(session), burst_pacing=has_fec)
@@ -113,8 +123,7 @@ def buffer_ms(scenario: Scenario, session: messages.Session) -> float:
     delay_ms = scenario.receiver.delay_ms
     if not session.held:
         return delay_ms
-    lookahead_ms = 1000 * (session.held + session.reorder) * frame_interval_s(session)
-    return max(delay_ms - lookahead_ms, min(delay_ms, session.buffer_ms))
+    return max(delay_ms - session.lookahead_ms, min(delay_ms, session.buffer_ms))
 
 
 def frame_interval_s(session: messages.Session) -> float:

@@ -1,5 +1,6 @@
 """A receiver started on its own: it records what it shows, and reports what it can know."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -12,6 +13,7 @@ from typing import Any
 from ...common import udp
 from ...common.errors import BadInput, FramemendError, Malformed
 from ...common.scenario_files import inputs
+from ...common.settings.layers import changed
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...common.text import read_text
@@ -19,6 +21,7 @@ from ...common.wire import sdp
 from ...receiver.core import Receiver, final_format
 from ...receiver.decoding.reconstructor import Shown
 from ...receiver.process import serve
+from ...receiver.transport.incoming import buffer_ms
 from ...receiver.transport_half import Transport
 from ...reports import folder
 from .. import output
@@ -32,6 +35,8 @@ from ..outcome import Outcome, Progress
 from ..results import files, report
 from .direct_movie import DirectMovie
 from .pcap_video import PcapVideo
+
+_MAX_MS = 60_000  # that a scenario can state
 
 OnShown = Callable[[Shown, bool], None]
 _Feed = Callable[[Receiver, threading.Event, OnShown], None]
@@ -170,7 +175,7 @@ class ReceiveJob:
                         stop.set()
 
                 watch(keep)
-            measured, scenario = Measured(spool), receiver.scenario
+            measured, scenario = Measured(spool), _as_received(receiver)
             if not measured.shown:
                 return
             result = report.build(scenario, measured, None, offline=False, stopped=outcome.failure)
@@ -201,6 +206,22 @@ class ReceiveJob:
         writes = [*files.names(still=False, **alone), *files.names(still=True, **alone)]
         reads = [*self.reads, *inputs.read_by(self.scenario)]
         return output.Request(self.out, self.overwrite, reads, writes)
+
+
+def _as_received(receiver: Receiver) -> Scenario:
+    """Return the receiver's scenario, with the look-ahead and the concealment that a stream of
+    whole frames really had."""
+    scenario, stream = receiver.scenario, receiver.transport.stream
+    if not (stream and stream.session.codec):
+        return scenario
+    session, copies = stream.session, scenario.receiver.conceal == "copy"
+    lookahead_ms = session.lookahead_ms if session.held else 0
+    really = {
+        "sender.lookahead_ms": min(math.ceil(10 * lookahead_ms) / 10, _MAX_MS),
+        "receiver.delay_ms": min(round(buffer_ms(scenario, session) + lookahead_ms, 1), _MAX_MS),
+        "receiver.conceal": "copy" if copies else "ffmpeg",
+    }
+    return changed(scenario, really)
 
 
 def _piped(frames: int, pipe: Pipe) -> Iterator[str]:

@@ -7,6 +7,7 @@ import gzip
 import io
 import os
 import struct
+import tracemalloc
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -28,7 +29,7 @@ from framemend.router import netem
 from framemend.router.network import Network
 from framemend.runs.drive.offline import replay, simulate
 from framemend.sender.stream import Stream
-from support import datagrams_of, trial
+from support import LOOKING_AHEAD, WHOLE_FRAMES, datagrams_of, heartbeat_of, trial, whole_frames
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 HERE = Address("127.0.0.1", 5004)
@@ -337,3 +338,75 @@ def test_damaged_fragments_and_gzip_are_read_or_refused(tmp_path, how):
         with suppress(Malformed, OSError), open_bytes(tmp_path / "a") as file:
             sizes.add(len(list(pcap.read(file))))
     assert {0, 1} <= sizes
+
+
+def tiny(name, **values):
+    return whole_frames(name, source__size="96x80", **values)
+
+
+def shuffled_nearby(frames, random):
+    """Some datagrams are lost, some come twice, and some come up to five frames early or late."""
+    moved = [[] for _ in frames]
+    for number, datagrams in enumerate(frames):
+        for data in datagrams:
+            for _ in range(random.choice((0, 1, 1, 1, 1, 1, 1, 2))):
+                at = number + random.choice((0, 0, random.randint(-5, 5)))
+                moved[min(max(at, 0), len(frames) - 1)].append(data)
+    return [random.sample(datagrams, len(datagrams)) for datagrams in moved]
+
+
+@pytest.mark.parametrize("scheme", ["plain", "repair"])
+@pytest.mark.parametrize("name", WHOLE_FRAMES)
+def test_a_damaged_stream_of_whole_frames_still_gives_pictures(name, scheme):
+    good, random = tiny(name, scheme=scheme, parity__share=0.3), Random(1)
+    for _ in range(3 * ROUNDS):
+        share = random.choice((0.03, 0.4))
+        frames = [
+            [damaged(data, random) if random.random() < share else data for data in datagrams]
+            for datagrams in shuffled_nearby([frame.datagrams for frame in good.frames], random)
+        ]
+        assert 30 <= through(heartbeat_of(good), frames) < 360  # ten seconds ahead is the limit
+
+
+@pytest.mark.parametrize("name", LOOKING_AHEAD)
+def test_whole_frames_with_bit_errors_give_a_picture_for_each(name):
+    good, hurt = tiny(name), 0
+    clean = [picture.y for picture in good.without_loss()]
+    for seed in range(3 * ROUNDS):
+        shown = list(good.send({"seed": seed, "channel.ber": 2e-4, "channel.spare_frames": 1}))
+        assert [each.frame for each in shown] == list(range(40))
+        hurt += any((each.picture.y != clean[each.frame]).any() for each in shown)
+    assert hurt
+
+
+@pytest.mark.parametrize("name", LOOKING_AHEAD)
+def test_whole_frames_with_an_odd_session_field_are_followed_or_refused(name):
+    good, counts = tiny(name), set()
+    greeting, frames = heartbeat_of(good), [frame.datagrams for frame in good.frames[:6]]
+    codecs = ["h264", "h265", "av1", "vp8", "passthrough", "raw"]
+    odd = {"codec": codecs, "held": [60], "reorder": [60], "buffer_ms": [60_000.0, float("inf")]}
+    odd |= {"first_timestamp": [2**32, 2**63 - 1], "fps": [[1000, 1], [1, 100]], "still": [True]}
+    odd |= {"layout": ["rgb"], "width": [1, 4096], "ssrcs": [[*good.stream.session.ssrcs] * 2]}
+    for field, values in odd.items():
+        for value in [*values, *ODD_VALUES]:
+            fields = msgpack.unpackb(greeting[3:]) | {field: value}
+            counts.add(through(greeting[:3] + msgpack.packb(fields), frames))
+    assert {0, 6} <= counts
+    assert max(counts) < 300  # at 1000 a second, 200 fall due while these come
+
+
+def test_frames_that_claim_the_most_packets_take_little_memory():
+    good = tiny("b-frames")
+    place = rtp.Place(rtp.MAX_FRAME_PACKETS - 1, rtp.MAX_FRAME_PACKETS, 1).pack()
+    claim = dict(zip(("first_block", "blocks"), place, strict=True))
+    packets = (rtp.Packet.parse(frame.datagrams[0]) for frame in good.frames[:10])
+    frames = [
+        [replace(each, extension=each.extension._replace(**claim)).pack()] for each in packets
+    ]
+    through(heartbeat_of(good), frames[:1])  # it loads the decoder
+    tracemalloc.start()
+    try:
+        assert through(heartbeat_of(good), frames) >= 10
+        assert tracemalloc.get_traced_memory()[1] < 8 << 20
+    finally:
+        tracemalloc.stop()
