@@ -12,7 +12,7 @@ import argparse
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count, cycle, islice
@@ -91,7 +91,7 @@ def watch(pipe: IO[bytes], width: int, height: int) -> dict[int, float]:
 
 
 @contextmanager
-def running(*words: object, keys: Mapping[str, object], **pipes: Any) -> Iterator[Any]:
+def running(*words: object, keys: Mapping[str, object], **pipes: Any) -> Generator[Any]:
     sets = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
     with subprocess.Popen([FRAMEMEND, *map(str, words), *sets], **pipes) as process:
         try:
