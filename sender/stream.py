@@ -134,7 +134,14 @@ class Stream:
             pixels = self.source.format.width * self.source.format.height
             packet_bytes = scenario.sender.packet_bytes
             listener = BondedListener if len(links_used(scenario)) > 1 else Listener
-            return listener(fallback(situation), self._fps, delay_s, packet_bytes, pixels)
+            return listener(
+                fallback(situation),
+                self._fps,
+                delay_s,
+                packet_bytes,
+                pixels,
+                freezes=bool(self.session.codec),
+            )
         return Policy() if scenario.sender.resends else Backoff()
 
     def _target_bytes(self) -> float:

@@ -60,9 +60,15 @@ def allowed_ms(scenario: Scenario) -> float:
 
 def takes_it_unasked(scenario: Scenario) -> bool:
     """Whether the stream gets a look-ahead by the rule. One whose concealer or quantiser was chosen
-    keeps it, so that a study of those is not also one of B-frames."""
-    chose_concealer = _suits_concealers(scenario) and "receiver.conceal" in given(scenario)
-    return not (chose_concealer or scenario.sender.qp or why_no_lookahead(scenario))
+    keeps it, so that a study of those is not also one of B-frames. Late repair with no way back
+    gains more from our concealers than from B-frames, since some losses are never repaired."""
+    sender = scenario.sender
+    relies_on_concealer = scenario.receiver.late_repair and not sender.listens
+    if _suits_concealers(scenario) and (
+        relies_on_concealer or "receiver.conceal" in given(scenario)
+    ):
+        return False
+    return not (sender.qp or why_no_lookahead(scenario))
 
 
 def why_no_lookahead(scenario: Scenario) -> str | None:

@@ -41,9 +41,16 @@ class BondedListener(Listener):
     """`auto`'s policy on several links. It also holds the packets of which no copy has arrived."""
 
     def __init__(
-        self, one_way: Steering, fps: float, delay_s: float, packet_bytes: int, pixels: int
+        self,
+        one_way: Steering,
+        fps: float,
+        delay_s: float,
+        packet_bytes: int,
+        pixels: int,
+        *,
+        freezes: bool = False,
     ) -> None:
-        super().__init__(one_way, fps, delay_s, packet_bytes, pixels)
+        super().__init__(one_way, fps, delay_s, packet_bytes, pixels, freezes=freezes)
         self._unsettled: deque[Sent] = deque(maxlen=_MAX_UNSETTLED)
         self._tried_silent_link = False
 

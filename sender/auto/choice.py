@@ -18,6 +18,8 @@ _DB_PER_DOUBLING = 4.3  # of the picture's bytes; x264 gives 3 to 5.5, by the cl
 # A concealed frame has this times the coding error, for each bit a pixel that it had. It fits what
 # damage costs on the timed grid. More turns FEC on at a lower loss.
 _DAMAGE_PER_BIT = 14
+# A held picture has this times that damage. Less freezes on long paths; more only costs bytes.
+_FREEZE_FACTOR = 30
 
 _FEC_MARGINS = (0.5, 1, 1.5, 2, 2.5, 3, 4)  # standard deviations of the loss, on top of its mean
 _FEC_YIELD = 0.85  # the rest goes on headers and on padding to whole symbols; more leaves FEC short
@@ -46,6 +48,7 @@ class Traffic(NamedTuple):
     fec_window_s: float
     packets_per_s: float  # of video and FEC
     bits_per_pixel: float  # of those
+    freezes: bool = False  # the receiver holds its picture for a missing packet
 
 
 class Choice(NamedTuple):
@@ -139,4 +142,5 @@ def _damage_db(choice: Choice, path: Path, traffic: Traffic) -> float:
 
     frames_missing = missed * traffic.fps * missing_s / damaged_share  # in such a frame's past
     bits = traffic.bits_per_pixel * (1 - choice.fec_share)
-    return damaged_share * 10 * math.log10(1 + frames_missing * _DAMAGE_PER_BIT * bits * (1 + bits))
+    damage = frames_missing * _DAMAGE_PER_BIT * bits * (1 + bits)
+    return damaged_share * 10 * math.log10(1 + damage * (_FREEZE_FACTOR if traffic.freezes else 1))

@@ -93,15 +93,24 @@ class Listener(Policy):
     """`auto`'s policy. It holds what is known of the path, and the `Choice` in force."""
 
     def __init__(
-        self, one_way: Steering, fps: float, delay_s: float, packet_bytes: int, pixels: int
+        self,
+        one_way: Steering,
+        fps: float,
+        delay_s: float,
+        packet_bytes: int,
+        pixels: int,
+        *,
+        freezes: bool = False,
     ) -> None:
         """Start with no knowledge of the path. `one_way` is what it falls back on. `delay_s` is the
-        play-out delay, and `pixels` are those of a picture."""
+        play-out delay, and `pixels` are those of a picture. The receiver of a stream of whole frames
+        `freezes` where another would conceal."""
         self._one_way = one_way
         self._fps = fps
         self._delay_s = delay_s
         self._packet_bytes = packet_bytes
         self._pixels = pixels
+        self._freezes = freezes
         self._path = PathMeasure()
         self._in_flight: deque[Sent] = deque(maxlen=_MAX_IN_FLIGHT)  # of every kind, FEC too
         self._copy_can_be_in_time = True
@@ -143,6 +152,7 @@ class Listener(Policy):
             fec_window_s=LISTENING_WINDOW_MS / 1000,
             packets_per_s=sending.packets_per_s,
             bits_per_pixel=8 * sending.bytes_per_s / self._fps / self._pixels,
+            freezes=self._freezes,
         )
         outage_s = path.beyond_chance_s
         if outage_s:  # it began before the first packet that it took, and ended after the last

@@ -40,12 +40,13 @@ _LEAST_SHARE = 0.15  # of that, for new pictures: less blurs the second after a 
 _RECODED_SHARE = 0.8
 _STEADY_EXCESS = 1.25  # of the limit, up to which an encoder that keeps a rate loses no frames
 
+_SETTLING_S = 1.0  # after a key frame, until the link has taken it and its encoder's rate is known
+
 # For an encoder that takes no offsets.
 _LEAST_KEPT_S = 8.0  # that its quantiser is planned for. A longer stream plans for as long again
 _MAX_DRIFT_S = 0.5  # of the budget: less spends key frames, more misses on short clips
 _LEAST_ERROR = 0.04  # of its rate: a key frame mends no less
 _LINK_ERROR = 1.25  # a factor between its rate and a slow link's: less spends key frames
-_SETTLING_S = 1.0  # after a key frame has come out, until its rate is known
 
 
 class Plan(NamedTuple):
@@ -152,6 +153,8 @@ class LookaheadRate(Planner):
         limit = self._request.limit
         if not (committed and limit and self._account.is_limited):
             return False
+        if committed[0].number - self._last_key < _SETTLING_S * self._fps:
+            return False  # the link is still busy with the last key frame
         size = self._spending(committed, [], 0)(HELD_QP)
         drained = len(committed) * self._account.limit_bytes
         if limit.room_bytes is None or size <= limit.room_bytes + drained:
