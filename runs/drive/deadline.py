@@ -4,7 +4,9 @@ A frame's picture has to be decoded by
 
     its capture + the path's delay at the start + receiver.delay_ms + receiver.decode_ms
 
-The scenario alone decides that, so it is the same for our schemes and for other programs.
+The scenario alone decides that, so it is the same for our schemes and for other programs. Our
+encoder's look-ahead is part of the delay. A stream that is passed through was coded before it
+reached us, so the time for which its B-frames make a picture wait comes on top.
 """
 
 import math
@@ -17,6 +19,7 @@ from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...router.network import Network
+from ...sender.source import open_coded
 from . import y4m
 from .journal import Journal, entries
 from .measured import Measured
@@ -39,6 +42,13 @@ def play_out_s(scenario: Scenario) -> float:
 
 def deadline_s(scenario: Scenario) -> float:
     """Return the time from a frame's capture until its picture has to be decoded."""
+    if not scenario.sender.passes_through:
+        return _decoded_by_s(scenario)
+    coded = open_coded(scenario)
+    return _decoded_by_s(scenario) + float(coded.facts.reorder / coded.format.fps)
+
+
+def _decoded_by_s(scenario: Scenario) -> float:
     decode_ms = scenario.receiver.decode_ms
     return play_out_s(scenario) + (DECODE_MS if decode_ms is None else decode_ms) / 1000
 
@@ -62,7 +72,9 @@ def enforce(scenario: Scenario, spool: Path) -> None:
     video, started_at = measured.video, measured.sender.started_at or 0
     ready_s = [at - started_at for at in entries(spool, "receiver", "ready")]
     ready_s = (ready_s + [math.inf] * len(measured.shown))[: len(measured.shown)]
-    screen = list(on_screen(ready_s, float(1 / video.fps), deadline_s(scenario)))
+    frame_s = float(1 / video.fps)
+    reorder = measured.session.reorder if scenario.sender.passes_through else 0  # it may be live
+    screen = list(on_screen(ready_s, frame_s, _decoded_by_s(scenario) + reorder * frame_s))
     missed = [frame for frame, shown in enumerate(screen) if shown != frame]
     grey = Picture.flat(video.width, video.height, video.layout)
     for frame in reversed(missed):  # so that no picture is replaced before it is copied

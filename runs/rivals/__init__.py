@@ -75,11 +75,15 @@ def settle(scenario: Scenario, source: Source, *, live: bool) -> Scenario:
                 problem = f"picks our own blocks, and so does not suit {name}"
                 raise BadSetting("channel.model", problem)
     _RIVALS[name].check(scenario)
+    scenario = with_budget(scenario, source.format)
     if name in BY_SCHEME:
         scenario = carried.settle(scenario, source.format)
+    elif scenario.sender.passes_through:
+        problem = f'= "passthrough" does not work with {name}, which has its own encoder'
+        raise BadSetting("sender.codec", f"{problem}; srt and rist can carry such a stream")
     else:  # it has its own encoder, and gets the whole delay
         scenario = changed(scenario, {"sender.lookahead_ms": None})
-    return with_preset(with_budget(scenario, source.format), source.format)
+    return with_preset(scenario, source.format)
 
 
 def drive(

@@ -12,6 +12,7 @@ from itertools import accumulate, islice, pairwise
 from statistics import median
 from typing import Any
 
+from ...common.errors import BadSetting
 from ...common.picture import VideoFormat
 from ...common.settings.layers import changed, given, resolve
 from ...common.settings.lookahead import is_whole_frames, taken_ms, with_lookahead
@@ -32,18 +33,23 @@ Times = Mapping[bytes, float]  # when each datagram was delivered, from the time
 
 _TIMED_FRAMES = 20  # that are decoded to time the decoder
 _ROUND_TRIPS_FOR_ONE_SLICE = 2  # with fewer, so many packets stay lost that slices pay
-_CODING_KEYS = (
+_STREAM_KEYS = (
     *("sender.codec", "sender.preset", "sender.references", "sender.qp_pattern"),
-    *("sender.packet_bytes", "sender.slice_bytes", "receiver.delay_ms", "seed"),
+    *("sender.packet_bytes", "sender.slice_bytes", "receiver.delay_ms", "source.", "seed"),
 )
 
 
 def settle(scenario: Scenario, video: VideoFormat) -> Scenario:
     """Return the scenario with the look-ahead that the encoder really takes, and with the pattern
-    of its quantisers. Raises BadSetting."""
+    of its quantisers. A stream that is passed through has no budget. Raises BadSetting."""
     if scenario.sender.codes_blocks:  # that key is meant for the other schemes of a comparison
         scenario = changed(scenario, {"sender.codec": None})
     scenario = with_lookahead(scenario, video)
+    if scenario.sender.passes_through:
+        for key in sorted(given(scenario).keys() & {"rival.kbps", "rival.gop"}):
+            problem = "does not work with passthrough, which codes nothing; leave it out"
+            raise BadSetting(key, problem)
+        return changed(scenario, {"sender.wire_kbps": None})
     if links.is_limited(scenario) and not (scenario.sender.qp_pattern or taken_ms(scenario)):
         # As `auto` would flatten it. This stream is coded beforehand, and cannot adapt.
         scenario = changed(scenario, {"sender.qp_pattern": "flat"})
@@ -59,7 +65,8 @@ def ready_times(slots: Slots, times: Times, reorder: int) -> list[float]:
 
 
 class Carried:
-    """Holds the clip as it was coded for one trial run. `relay.py` sends its `slots`."""
+    """Holds the clip as it was coded for one trial run, or as it is passed through.
+    `relay.py` sends its `slots`."""
 
     def __init__(self, testbed: Testbed, setting: Setting) -> None:
         self._stream = Stream(resolve(_keys(testbed.scenario, setting)), testbed.clip)
@@ -90,11 +97,13 @@ class Carried:
 
 def _keys(scenario: Scenario, setting: Setting) -> dict[str, Any]:
     """Return the keys of the `plain` stream for a settled scenario's trial run."""
-    keys = {key: value for key, value in given(scenario).items() if key in _CODING_KEYS}
-    keys |= {"sender.wire_kbps": setting.kbps, "sender.gop": setting.gop}
-    keys["sender.lookahead_ms"] = taken_ms(scenario)
+    keys = {key: value for key, value in given(scenario).items() if key.startswith(_STREAM_KEYS)}
     if payload := relay_tools.payload_bytes(setting.options):
         keys["sender.packet_bytes"] = min(payload, scenario.sender.packet_bytes)
+    if scenario.sender.passes_through:
+        return keys
+    keys |= {"sender.wire_kbps": setting.kbps, "sender.gop": setting.gop}
+    keys["sender.lookahead_ms"] = taken_ms(scenario)
     repairs_all = links.round_trips_in_delay(scenario) >= _ROUND_TRIPS_FOR_ONE_SLICE
     if is_whole_frames(scenario) and repairs_all:
         keys.setdefault("sender.slice_bytes", ONE_SLICE)

@@ -83,7 +83,8 @@ def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> I
             f"It sent {best.wire_kbps:.0f} kbit/s for a budget of {budget:g}, so this is no even "
             f"contest: that {'adds' if worth > 0 else 'takes off'} about {abs(worth):.2f} dB."
         )
-    if not is_limited(testbed.scenario) and _UNCODED_SHARE < uncoded / frames < 1:
+    may_leave_out = is_limited(testbed.scenario) or testbed.scenario.sender.passes_through
+    if not may_leave_out and _UNCODED_SHARE < uncoded / frames < 1:
         yield f"Its encoder left out {uncoded} frames. A busy host can cause that."
     if not any(each.frame >= 0 for each in trial.played()):
         yield "It delivered no picture of the clip."

@@ -57,6 +57,8 @@ def _check(scenario: Scenario) -> None:
 
 
 def _gops(scenario: Scenario) -> Sequence[int | None]:
+    if scenario.sender.passes_through:
+        return [None]
     return _GOPS_OF_WHOLE_FRAMES if is_whole_frames(scenario) else _GOPS
 
 

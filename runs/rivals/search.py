@@ -8,6 +8,8 @@ then gets every interval, and the search climbs on from there in finer steps.
 A rival that bonds first tries each of its weights: at every rate of the ladder, or at the budget
 where no link has a limit. The search goes on from the best.
 
+A stream that is passed through has no budget, and only its weights and options are tried.
+
 `compare`, `advise` and the benchmarks' contest all choose by this search.
 """
 
@@ -19,6 +21,7 @@ from typing import NamedTuple
 from ...common import udp
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
+from ...sender.source import open_coded
 from ..drive.deadline import deadline_s
 from . import screen
 from .interface import Prepared, Rival, Setting, Testbed, TrialRun
@@ -104,7 +107,9 @@ class Search:
     def best(self) -> Scored:
         """Run the search, and return its best trial run. That is invalid only if all are."""
         gops = self._gops()
-        if fixed_kbps := self._scenario.rival.kbps:
+        if self._scenario.sender.passes_through:
+            self._try_as_it_is()
+        elif fixed_kbps := self._scenario.rival.kbps:
             self._try_weights_and_gops(dict.fromkeys(self._weights, fixed_kbps), gops)
         elif self._limited and not self._rival.adapts:  # the link may carry far less than budgeted
             self._try_ladders(gops)
@@ -118,10 +123,14 @@ class Search:
 
     def miss(self, scored: Scored) -> float:
         """Return by what share a trial run missed the budget, or exceeded a ceiling."""
+        if not self._budget:
+            return 0.0
         excess = scored.wire_kbps / self._budget - 1
         return max(excess, 0) if self._limited else abs(excess)
 
     def _choose(self, candidates: Sequence[Scored]) -> Scored:
+        if not self._budget:
+            return max(candidates, key=lambda each: (each.decibels, -each.wire_kbps))
         if self._scenario.rival.kbps:  # weights that copy must still be worth their bytes
             weights = max(candidates, key=self._merit).trial.setting.weights
             return _highest(each for each in candidates if each.trial.setting.weights == weights)
@@ -146,6 +155,14 @@ class Search:
     def _first_rates(self) -> dict[str, float]:
         """Return the first guess at the encoder's rate, by the weights."""
         return {weights: self._first_kbps() * share for weights, share in self._weights.items()}
+
+    def _try_as_it_is(self) -> None:
+        """Try each of the weights on a stream that has its own rate and key frames, and the best of
+        them with each other set of options."""
+        kbps = open_coded(self._scenario).facts.kbps
+        self._try([Setting(kbps, None, self._options, weights) for weights in self._weights])
+        best = self._choose(self.tried).trial.setting
+        self._try([each._replace(kbps=kbps) for each in self._with_other_options(best)])
 
     def _try_weights_and_gops(self, rates: Mapping[str, float], gops: Sequence[int | None]) -> None:
         """Try each of the weights at its rate, and the best of them at each interval."""

@@ -10,6 +10,7 @@ from ...reports.plot import Panel, Pin
 from ...scoring import bjontegaard
 from . import advice_words, plain_words
 from .carrying import CARRIED
+from .goal import EXACT
 
 Report = Mapping[str, Any]
 
@@ -19,6 +20,7 @@ _LABELS = {
     "psnr_y_mean": "PSNR, mean, dB",
     "vmaf_mean": "VMAF",
     "frozen_s": "seconds frozen in a run (lower is better)",
+    EXACT: "frames shown exactly as they were sent",
     CARRIED: "carried, kbit/s",
 }
 
@@ -79,7 +81,7 @@ def _panel(report: Report, field: str) -> Panel:
             label = f"{at:g} {'ms' if by_delay else 'kbit/s'}"
             pins[name] = Pin(at, reached["mean"], reached["lowest"], reached["highest"], label)
         if by_delay and (rule_ms := advice.get("four_round_trips_ms")):
-            rules["four round trips"] = rule_ms
+            rules["four round trips"] = rule_ms + advice.get("lookahead_ms", 0)
         if asked["relative"] and field == "psnr_y_p5" and name == report["winner"]:
             bar = advice["confirmed"]["reference_db"] - asked["relative"]["within_db"]
             goals[f"goal for {name}, on average"] = bar

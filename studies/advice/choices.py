@@ -93,7 +93,8 @@ def needs_key_frames(scenario: Scenario) -> bool:
 
 
 def rivals_key_frames(scenario: Scenario, ladder: Ladder) -> list[Choice]:
-    if scenario.scheme not in relay_tools.BY_SCHEME or "rival.gop" in given(scenario):
+    is_fixed = "rival.gop" in given(scenario) or scenario.sender.passes_through
+    if scenario.scheme not in relay_tools.BY_SCHEME or is_fixed:
         return []
     return [_gops("rival.gop", _SHORT_LIVE_GOPS, ladder)]
 
@@ -101,12 +102,12 @@ def rivals_key_frames(scenario: Scenario, ladder: Ladder) -> list[Choice]:
 def rivals_options(scenario: Scenario, encoder_share: float | None) -> list[Choice]:
     """Return the URL options that can help at this scenario's delay."""
     tools = relay_tools.BY_SCHEME.get(scenario.scheme)
-    if not (tools and encoder_share) or scenario.rival.options:
+    if not (tools and (encoder_share or scenario.sender.passes_through)) or scenario.rival.options:
         return []
-    variants = [
-        {"rival.options": options, ENCODER_SHARE: round(encoder_share * share, 3)}
-        for options, share in tools.variants(scenario).items()
-    ]
+    variants: Choice = []
+    for options, share in tools.variants(scenario).items():
+        room = {ENCODER_SHARE: round(encoder_share * share, 3)} if encoder_share else {}
+        variants.append({"rival.options": options, **room})
     return [variants] if variants else []
 
 

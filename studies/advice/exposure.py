@@ -15,7 +15,7 @@ from ...common.settings.links import NamedLink, links_of
 from ...common.settings.scenario import Scenario
 from ...common.units import BYTES_PER_KBIT
 from ...sender.settle import with_budget
-from ...sender.source import Source
+from ...sender.source import Source, open_coded
 from . import each_link, stretches
 from .stretches import Evidence
 
@@ -91,9 +91,10 @@ def check_length(seconds: float) -> None:
 
 
 def _packets_per_s(scenario: Scenario, video: VideoFormat) -> float:
-    """Estimate the stream's packet rate from its budget."""
+    """Estimate the stream's packet rate from its budget, or from its own rate."""
     sender = with_budget(scenario, video).sender
-    return float(video.fps) + (sender.wire_kbps or 0) * BYTES_PER_KBIT / sender.packet_bytes
+    kbps = open_coded(scenario).facts.kbps if sender.passes_through else sender.wire_kbps
+    return float(video.fps) + (kbps or 0) * BYTES_PER_KBIT / sender.packet_bytes
 
 
 def _length_s(clip_s: float, wanted_s: float, trace_s: float | None) -> float:

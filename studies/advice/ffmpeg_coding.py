@@ -6,6 +6,7 @@ from ...common.settings.lookahead import taken_ms
 from ...common.settings.scenario import Scenario
 from ...common.video_codecs import SENT_CODECS
 from ...common.video_codecs.record import HELD_QP, Setup
+from ...sender.source import open_coded
 
 TS_PACKET_BYTES = 188
 
@@ -52,6 +53,8 @@ _ENCODERS = {
 def options(scenario: Scenario, fps: float, datagram_bytes: int) -> str:
     """Return the options for the scenario's codec, rate, key-frame interval and look-ahead. The
     rate that was measured includes the headers, so the container's come out of the encoder's."""
+    if scenario.sender.passes_through:
+        return f"-an -c:v copy {_ENCODERS[open_coded(scenario).facts.codec].container.options}"
     name = scenario.sender.codec or "h264"
     codec, encoder = SENT_CODECS[name], _ENCODERS[name]
     kbps = _video_kbps(scenario, encoder.container, fps, datagram_bytes)

@@ -40,6 +40,7 @@ SCHEME = {
     "lookahead_ms": "The encoder's part of it. The rest is the network's, and SRT's latency",
     "wire_kbps": "The budget",
     "sent_kbps": "The mean wire rate of the confirming runs",
+    "passed_through": "The source's own stream was sent. `wire_kbps` is then what that took",
     "links": "The names of the links that it sends on",
     "settings": "The other keys that were chosen",
     "confirmed": "`met` of `runs`, with these `seeds`. `independent` of them neither overlap on a "

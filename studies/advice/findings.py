@@ -61,6 +61,7 @@ def of(answer: Answer, estimate: Estimate | None, shared: set[int]) -> Advice:
         "lookahead_ms": taken_ms(lookaheads.as_taken(scenario, trials.ladder.video)),
         "wire_kbps": budget,
         "sent_kbps": sent_kbps,
+        "passed_through": scenario.sender.passes_through,
         "links": [link.name for link in links_taken(scenario)],
         "settings": {key: keys[key] for key in sorted(chosen)},
         "confirmed": confirmed,

@@ -19,6 +19,8 @@ REFERENCE_MS = 2000
 BROKEN_DB = 20.0
 OVER_BUDGET = 1.05  # beyond this, the rate that was sent is the answer, and not the budget
 _FROZEN_S_IN_A_MINUTE = 1.0  # allowed by `--find max-rate`, if no goal is given
+EXACT = "identical_frames"
+_HARMED_S_IN_A_MINUTE = 1.0  # allowed to a stream that is passed through, if no goal is given
 _P5_OF_IDENTICAL = 0.9  # with this share of identical frames, the 5th percentile may be among them
 
 # About what 1 dB is worth, so that several bounds can be weighed against each other.
@@ -87,7 +89,7 @@ class Goal(NamedTuple):
 
 def without_identical_frames(figures: Figures) -> Figures:
     """Return a run's figures, capped at the pooled PSNR where frames of 100 dB lift them."""
-    if not (identical := figures.get("identical_frames")):
+    if not (identical := figures.get(EXACT)):
         return figures
     lifted = ["psnr_y_mean", "psnr_colour_mean", "psnr_y_any_delay"]
     if identical >= _P5_OF_IDENTICAL * figures["frames"]:
@@ -107,6 +109,12 @@ def overspends(advice: Figures) -> bool:
 def few_freezes(run_s: float) -> Goal:
     """Return the goal of `--find max-rate` if none is given, for runs of this length."""
     return Goal((Bound("frozen_s", False, round(_FROZEN_S_IN_A_MINUTE * run_s / 60, 3)),))
+
+
+def nearly_all_exact(frames: int) -> Goal:
+    """Return the goal if none is given for a stream that is scored against its own loss-free
+    pictures. No figure in dB suits it, as every frame that came whole counts 100."""
+    return Goal((Bound(EXACT, True, math.ceil(frames * (1 - _HARMED_S_IN_A_MINUTE / 60))),))
 
 
 def goal_of(at_least: Mapping[str, Any], at_most: Mapping[str, Any]) -> Goal:

@@ -15,7 +15,7 @@ from ...common.settings.schemes import RIVALS
 from ...runs.rivals.links import is_limited
 from .carrying import CAPACITY, CARRIED, SENT
 from .each_link import links_taken
-from .goal import USUAL_FIELD, WITHIN_DB, Bound, Figures
+from .goal import EXACT, USUAL_FIELD, WITHIN_DB, Bound, Figures
 from .ladder import RATE, Ladder
 from .procedure import Answer
 from .trials import Point, Trials
@@ -134,6 +134,8 @@ def _of_encoder(trials: Trials, perfect: Figures) -> str:
     if trials.ladder.key == RATE:
         most_kbps = max(trials.ladder.values)
         return f"the encoder, which falls short even on a perfect link at {most_kbps} kbit/s"
+    if sender.passes_through:
+        return "the stream itself, which falls short even on a perfect link"
     if not sender.wire_kbps:
         return "the encoder, which gives no more at this sender.qp"
     if perfect["wire_kbps"] < _UNSPENT * sender.wire_kbps:
@@ -152,7 +154,7 @@ def _cause(scenario: Scenario, ladder: Ladder, bound: Bound, run: Figures) -> st
     value = "rate" if ladder.key == RATE else "delay"
     against = f"the goal itself, as {bound.field} hardly follows the {value} or opposes the rest"
     is_of_damage = bound.field.startswith(_OF_DAMAGE) and not bound.at_least
-    if not (bound.wants_quality or is_of_damage):
+    if not (bound.wants_quality or is_of_damage or (bound.field == EXACT and bound.at_least)):
         return against
     delay_ms = buffer_ms(scenario)
     way_out = "; raise receiver.delay_ms" if ladder.key == RATE else ""

@@ -8,7 +8,7 @@ from ...reports.words import source_name
 from .advice_words import per_minute, wire_kbps
 from .carrying import CARRIED
 from .exposure import FEW_OUTAGES
-from .goal import overspends
+from .goal import EXACT, overspends
 
 Report = Mapping[str, Any]
 
@@ -49,6 +49,8 @@ def answer(report: Report) -> str:
         first = f"You can send at up to {speed} with {delay}."
     elif find == "rate":
         first = f"You need {speed} with {delay}."
+    elif advice.get("passed_through"):
+        first = f"Allow {delay}. Your stream then takes {speed}."
     else:
         first = f"Allow {delay}, and send at {speed}."
     return " ".join([first, *_freezes(report, advice)])
@@ -125,6 +127,8 @@ def comparison(report: Report) -> list[list[str]]:
 def _of_delay(advice: Report) -> Iterator[str]:
     delay = seconds(advice["delay_ms"] / 1000)
     yield f"Viewers are {delay} behind the camera, plus the signal's time on the way."
+    if advice.get("passed_through"):
+        yield "The time that your own encoder takes comes on top."
     if lookahead_ms := advice.get("lookahead_ms"):
         yield (
             f"Of that, the encoder takes {seconds(lookahead_ms / 1000)} to look ahead, which gives "
@@ -175,7 +179,8 @@ def _doubts(report: Report, advice: Report) -> Iterator[str]:
 
 
 def _of_rate(report: Report, advice: Report) -> Iterator[str]:
-    yield f"Set {rate(advice['wire_kbps'])}."
+    verb = "Your stream is sent as it is, and takes" if advice.get("passed_through") else "Set"
+    yield f"{verb} {rate(advice['wire_kbps'])}."
     if overspends(advice):
         yield f"It then really sends {rate(advice['sent_kbps'])}."
     if carried := advice["reached"].get(CARRIED):
@@ -225,6 +230,8 @@ def _of_goal(report: Report) -> Iterator[str]:
     if relative := asked["relative"]:
         long = seconds(relative["of_delay_ms"] / 1000)
         yield f"The bad moments must look nearly as good as they do with a delay of {long}."
+    if exact := asked["at_least"].get(EXACT):
+        yield f"At least {exact:g} frames of a test must be shown exactly as they were sent."
     if frozen_s := asked["at_most"].get("frozen_s"):
         most = _in_a_minute(per_minute(report, frozen_s))
         yield f"The picture may freeze for {most} in a minute at most."

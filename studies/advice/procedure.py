@@ -113,7 +113,7 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
     key_frames = choices.rivals_key_frames(scenario, trials.ladder)
     if key_frames:
         setting = with_keys(setting, {"rival.gop": choices.longest_gop(trials.ladder)})
-    if "rival.kbps" not in given(scenario):
+    if not ("rival.kbps" in given(scenario) or scenario.sender.passes_through):
         setting = with_keys(setting, {ENCODER_SHARE: _FIRST_SHARE})
     # At the highest rate, the repairs of an overloaded link would pass for the usual overhead.
     calm_rung = min(rung + DOUBLING // 2, trials.ladder.top) if trials.ladder.falls else rung

@@ -11,6 +11,7 @@ from ...common.settings.links import links_of, links_used
 from ...common.settings.lookahead import taken_ms
 from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
+from ...common.video_codecs import PASSTHROUGH
 from ...runs import rivals
 from ...runs.loading import variant
 from ...runs.rivals import weights
@@ -21,7 +22,7 @@ from ...sender.source import Source, open_source
 from ...sender.stream import Stream
 from . import lookaheads
 from .exposure import Exposure, check_length, expose
-from .goal import Goal, few_freezes
+from .goal import Goal, few_freezes, nearly_all_exact
 from .ladder import DELAY, Ladder, ladder_for
 
 _LEAST_SEEDS, _MOST_SEEDS = 3, 1000
@@ -60,13 +61,19 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
     """Check a question. With no `names`, it is about those of `_usual_schemes`."""
     if find not in ("delay", "rate", "max-rate"):
         raise BadInput(f'--find "{find}" is not allowed; use delay, rate or max-rate')
-    if find == "rate" and goal.is_relative:
-        raise BadInput("--find rate needs a goal, such as --at-least psnr_y_p5=35")
     if isinstance(names, str):
         raise BadInput('name the schemes in a list, such as ["auto", "nack"]')
     if not _LEAST_SEEDS <= seeds <= _MOST_SEEDS:
         raise BadInput(f"seeds = {seeds} is not allowed; use {_LEAST_SEEDS} to {_MOST_SEEDS}")
-    if any(variant(scenario, name)[1].scheme in RIVALS for name in names):
+    entries = [variant(scenario, name)[1] for name in names] or [scenario]
+    passing = [each.sender.passes_through for each in entries]
+    if any(passing):
+        _check_passthrough(find, goal, is_mixed=not all(passing))
+    if all(passing):
+        scenario = changed(scenario, {"sender.codec": PASSTHROUGH})
+    if find == "rate" and goal.is_relative:
+        raise BadInput("--find rate needs a goal, such as --at-least psnr_y_p5=35")
+    if names and any(each.scheme in RIVALS for each in entries):
         scenario = with_one_queue(scenario)
     source = open_source(scenario)
     if source.format.still or source.expected_frames < 2:
@@ -81,6 +88,8 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
     check_length(exposure.seconds)
     if find == "max-rate" and goal.is_relative:
         goal = few_freezes(exposure.seconds)
+    elif all(passing) and goal.is_relative and not scenario.source.reference:
+        goal = nearly_all_exact(open_source(exposure.scenario).expected_frames)
 
     schemes, left_out = dict[str, Scenario](), dict[str, str]()
     for name in names or _usual_schemes(scenario):
@@ -110,6 +119,19 @@ def _usual_schemes(scenario: Scenario) -> list[str]:
     return [stated]
 
 
+def _check_passthrough(find: str, goal: Goal, *, is_mixed: bool) -> None:
+    if find != "delay":
+        raise BadInput(
+            f"--find {find} does not work with passthrough, whose stream has its own rate; "
+            "use --find delay, or let framemend code it"
+        )
+    if is_mixed and goal.is_relative:
+        raise BadInput(
+            "schemes with passthrough and without have no default goal in common; give one, such "
+            "as --at-most frozen_s=0.2"
+        )
+
+
 def _check_limits(scenario: Scenario) -> None:
     for link in links_of(scenario):
         if not has_limit(link.scenario.channel):
@@ -125,7 +147,9 @@ def _checked(scenario: Scenario, source: Source, find: str) -> Scenario:
     check_length(
         scenario.source.seconds or (scenario.source.frames or 0) / float(source.format.fps)
     )
-    if find != "delay" or not scenario.sender.qp:
+    if scenario.sender.passes_through:
+        scenario = changed(scenario, {"sender.wire_kbps": None})
+    elif find != "delay" or not scenario.sender.qp:
         scenario = with_budget(scenario, source.format)
     if find == "delay" and (lookahead_ms := lookaheads.stated_ms(scenario)):
         # The search sets the delay, so the scenario's own need have no room for the look-ahead.
