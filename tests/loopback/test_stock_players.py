@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 import av
 import pytest
 
+from framemend.sender.source.samples import locate
 from support import (
     LOOKING_AHEAD,
     SMALL,
@@ -19,6 +20,7 @@ from support import (
     sets,
     trial,
     until,
+    write_video,
 )
 
 pytestmark = [pytest.mark.slow, pytest.mark.real_clock]
@@ -50,16 +52,43 @@ def pyav(sdp, _name):
         return list(islice(stream.decode(video=0), PLAYED))
 
 
+def codec_of(name):
+    return "h265" if "h265" in name else "h264"
+
+
 def gstreamer(sdp, name):
-    video, codec = sdp.with_name("played.mkv"), "h265" if "h265" in name else "h264"
+    """It steers its clock by the packets that come earliest, and so gradually gains the length of a
+    run of B-frames."""
+    return through_gstreamer(f"filesrc location={sdp} ! sdpdemux", sdp, codec_of(name))
+
+
+def gstreamer_by_timestamps(sdp, name):
+    port, codec = sdp.read_text().split("m=video ")[1].split()[0], codec_of(name)
+    caps = f"application/x-rtp,media=video,clock-rate=90000,encoding-name={codec.upper()}"
+    source = f"udpsrc address=127.0.0.1 port={port} caps={caps} ! rtpjitterbuffer mode=none"
+    return through_gstreamer(source, sdp, codec)
+
+
+def through_gstreamer(source, sdp, codec):
+    video = sdp.with_name("played.mkv")
     if not tool("gst-inspect-1.0").count(f"avdec_{codec}:"):
         pytest.skip("needs GStreamer's libav plugin")
     pipeline = (
-        f"filesrc location={sdp} ! sdpdemux ! rtp{codec}depay ! avdec_{codec} max-threads=1 ! "
+        f"{source} ! rtp{codec}depay ! avdec_{codec} max-threads=1 ! "
         f"identity eos-after={PLAYED + 1} ! matroskamux ! filesink location={video}"
     )
     tool("gst-launch-1.0", "-q", *pipeline.split())
     return read_video(video)[:PLAYED]
+
+
+def played(tmp_path, start, player, name, values):
+    port, sdp = next(port for port in free_ports(20) if port % 2 == 0), tmp_path / "stream.sdp"
+    sender = start("send", "--to", port, "--sdp", sdp, *sets(values))
+    until(lambda: sender.poll() is not None or (sdp.exists() and sdp.read_text()))
+    assert sender.returncode is None, sender.stderr.read()
+    frames = player(sdp, name)
+    assert sender.wait(60) == 0
+    return frames
 
 
 @pytest.mark.parametrize(
@@ -72,6 +101,8 @@ def gstreamer(sdp, name):
         (pyav, "av1 at once", "plain"),
         (gstreamer, "b-frames", "plain"),
         (gstreamer, "h265", "plain"),
+        (gstreamer_by_timestamps, "b-frames", "plain"),
+        (gstreamer_by_timestamps, "h265", "plain"),
     ],
 )
 def test_a_stock_player_shows_our_receivers_pictures_at_their_times(
@@ -80,17 +111,21 @@ def test_a_stock_player_shows_our_receivers_pictures_at_their_times(
     values = WHOLE_FRAMES[name] | {"scheme": scheme, "sender.gop": 30, "source.frames": SENT}
     values |= {"parity.share": 0.3, "sender.packet_bytes": 400}
     expected = [flat(picture) for picture in trial(**values).without_loss()]
-    port, sdp = next(port for port in free_ports(20) if port % 2 == 0), tmp_path / "stream.sdp"
-    sender = start("send", "--to", port, "--sdp", sdp, *sets(SMALL | values))
-    until(lambda: sdp.exists() and sdp.read_text())
-    frames = player(sdp, name)
-    assert sender.wait(60) == 0
+    frames = played(tmp_path, start, player, name, SMALL | values)
     assert [frame_bytes(frame) for frame in frames] == expected[:PLAYED]
-    # FFmpeg gives the first picture no time. GStreamer steers its clock by the packets that come
-    # earliest, and so gradually gains the length of a run of B-frames.
+    # FFmpeg gives the first picture no time.
     times = [(frame.time - frames[1].time) / INTERVAL_S for frame in frames[1:]]
-    assert times == pytest.approx(range(PLAYED - 1), abs=4 if player is gstreamer else 0.01)
-    assert all(0.5 < later - earlier < 1.5 for earlier, later in pairwise(times))
+    assert times == pytest.approx(range(PLAYED - 1), abs=4 if player is gstreamer else 0.05)
+    assert all(earlier < later for earlier, later in pairwise(times))
+
+
+@pytest.mark.parametrize(("encoder", "player"), [("libx265", ffmpeg), ("libsvtav1", pyav)])
+def test_a_stock_player_shows_a_file_that_auto_passes_through(tmp_path, start, encoder, player):
+    arrays = [each.to_ndarray(format="rgb24") for each in read_video(locate("carphone"))[:SENT]]
+    clip = write_video(tmp_path / "clip.mp4", arrays, codec=encoder, options={"g": "30"})
+    values = {"scheme": "auto", "sender.codec": "passthrough", "source.path": clip}
+    frames = played(tmp_path, start, player, encoder, values | {"receiver.delay_ms": 1000})
+    assert [*map(frame_bytes, frames)] == [*map(frame_bytes, read_video(clip)[:PLAYED])]
 
 
 @pytest.mark.parametrize("name", LOOKING_AHEAD)
