@@ -50,7 +50,8 @@ def test_the_users_own_options_are_in_no_line_and_chosen_ones_stay_in_the_file(t
 class Session:
     """Runs pasted lines, with a tap on the link between their two ends."""
 
-    def __init__(self, folder, stack, own_options):
+    def __init__(self, folder, stack, own_options, output):
+        self._output = output
         self.folder, self._stack, self._own_options = folder, stack, own_options
         self.there, self.back = [], []  # datagrams
         self._listen, self._feed, self._play = free_ports(3)
@@ -62,7 +63,7 @@ class Session:
         port = self._tap.getsockname()[1] if line.end == "sender" else self._listen
         words = {"HOST": LOOPBACK, "0.0.0.0": LOOPBACK, ":9000": f":{port}"}
         words |= {":5000": f":{self._feed}", ":5002": f":{self._play}"}
-        words |= {"INPUT": "in.mkv", "OUTPUT": "out.ts", "OPTIONS": self._own_options}
+        words |= {"INPUT": "in.mkv", "OUTPUT": self._output, "OPTIONS": self._own_options}
         text = re.sub("|".join(map(re.escape, words)), lambda found: words[found[0]], line.command)
         log = self._stack.enter_context((self.folder / f"{line.program}-{line.end}.log").open("w"))
         how = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, "cwd": self.folder}
@@ -91,7 +92,7 @@ class Session:
         )
 
 
-def stream(folder, lines, own_options=""):
+def stream(folder, lines, own_options="", output="out.ts"):
     """Send a clip by these lines, check what came out, and return the session."""
     for line in lines:
         if not shutil.which(line.program):
@@ -101,7 +102,7 @@ def stream(folder, lines, own_options=""):
     subprocess.run(making, cwd=folder, check=True)
     *others, encoder = sorted(lines, key=lambda line: (line.end, line.program == "ffmpeg"))
     with ExitStack() as stack:
-        session = Session(folder, stack, own_options)
+        session = Session(folder, stack, own_options, output)
         running = [session.start(line) for line in others]
         session.relay(2)
         sender = session.start(encoder)
@@ -160,6 +161,27 @@ def test_srts_lines_set_the_latency_the_rate_and_the_key_frames(tmp_path, progra
     media, fec = srt_data(session.there)
     assert not fec
     assert kbps(media) == pytest.approx(KEYS["rival.kbps"], rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("codec", "decoder", "output"),
+    [("h264", "h264", "out.ts"), ("h265", "hevc", "out.ts"), ("av1", "av1", "out.mkv")],
+)
+def test_with_a_look_ahead_ffmpeg_codes_b_frames_and_srt_gets_the_rest(
+    tmp_path, codec, decoder, output
+):
+    keys = {"scheme": "srt", "sender.codec": codec, "rival.gop": 64}
+    keys |= {"receiver.delay_ms": 1000, "sender.lookahead_ms": 533.4}
+    lines = through(paste.lines(scenarios.load(None, KEYS | keys), 30, typed=False), "ffmpeg")
+    session = stream(tmp_path, lines, output=output)
+    assert srt_latencies_ms(session.there) == srt_latencies_ms(session.back) == {467}
+    assert kbps(srt_data(session.there)[0]) == pytest.approx(KEYS["rival.kbps"], rel=0.3)
+    with av.open(str(tmp_path / output)) as container:
+        assert container.streams.video[0].codec_context.codec.canonical_name == decoder
+        kinds = [frame.pict_type for frame in container.decode(video=0)]
+    assert len(kinds) > 0.6 * 30 * CLIP_S
+    assert codec == "av1" or av.video.frame.PictureType.B in kinds
 
 
 @pytest.mark.slow
