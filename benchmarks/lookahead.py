@@ -44,9 +44,11 @@ CLIPS = (
     Clip("foreman", CIF, 400, tuned_on=True),
     Clip("paris", CIF, 400, tuned_on=True),
     Clip("football", CIF, 800, tuned_on=True),
+    Clip("hall_monitor", CIF, 300, tuned_on=True),
     Clip("bunny", (1280, 720), 1500, tuned_on=True),
     Clip("sign_irene", CIF, 400),
-    Clip("hall_monitor", CIF, 300),
+    Clip("stefan", (352, 240), 800),
+    Clip("carphone", (176, 144), 150),
     Clip("bikes", (640, 272), 700),
     Clip("fourpeople", (1280, 720), 1200),
 )
@@ -54,8 +56,14 @@ LOSSY = {"scheme": "auto", "channel.loss": 0.02, "channel.delay_ms": 30}
 FEWER_BYTES = 0.7
 LTE_TRACE, LTE_KBPS, LTE_S = "ATT-LTE-driving-2016.up", 800, 15
 LTE_STARTS_S = range(1, 120, LTE_S)  # the recording is 120 s long, and begins with a stall
-LTE_CLIPS = (CLIPS[4], CLIPS[5], CLIPS[6])
-WITH_VMAF = ("sign_irene", "hall_monitor", "bikes")  # it takes longer than the run itself
+LTE_CLIPS = [clip for clip in CLIPS if clip.name in ("sign_irene", "stefan", "bikes")]
+WITH_VMAF = (
+    "sign_irene",
+    "hall_monitor",
+    "stefan",
+    "carphone",
+    "bikes",
+)  # it takes longer than the run itself
 
 _FIELDS = ("psnr_y_mean", "psnr_y_p5", "wire_kbps", "frozen_s", "vmaf_mean", "skipped_frames")
 # Only what every release offers, so that it runs in any checkout.

@@ -57,6 +57,7 @@ AV1 = SentCodec(
     keeps_a_rate=True,
     filler=b"\x78\x80",
     least_side=64,
-    usual_cost=1.25,
-    key_cost=3.3,
+    usual_cost=1.22,
+    key_cost=3.5,
+    cost_power=1.0,
 )

@@ -56,6 +56,7 @@ H264 = SentCodec(
     is_padding=lambda unit: nal_type(unit) == SEI,  # x264 states its version and options
     filler=b"\x0c\xff\x80",
     least_side=2,
-    usual_cost=1.1,
-    key_cost=2.5,
+    usual_cost=1.2,
+    key_cost=2.7,
+    cost_power=0.78,
 )

@@ -53,6 +53,7 @@ H265 = SentCodec(
     filler=b"\x4c\x01\xff\x80",
     as_splice=h265.with_broken_link,
     least_side=64,
-    usual_cost=1.1,
+    usual_cost=1.15,
     key_cost=2.5,
+    cost_power=0.78,
 )

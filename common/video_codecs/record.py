@@ -62,9 +62,11 @@ class SentCodec(Codec):
     # Rewrites a key frame's units so that it may follow frames that it was not coded after.
     as_splice: Callable[[Sequence[bytes]], Sequence[bytes]] = lambda units: units
     least_side: int  # of a picture, in pixels
-    # A first guess at a frame's bytes, as a multiple of what `ComplexityProbe` finds.
+    # A first guess at a frame's bytes, as a multiple of what `ComplexityProbe` finds, and the power
+    # of that which they follow. These were fitted on five clips at three quantisers.
     usual_cost: float
     key_cost: float
+    cost_power: float
 
     def coded_size(self, width: int, height: int) -> tuple[int, int]:
         """Return the size to which a picture is padded. In 4:2:0 its sides are even."""

@@ -103,8 +103,8 @@ class Listener(Policy):
         freezes: bool = False,
     ) -> None:
         """Start with no knowledge of the path. `one_way` is what it falls back on. `delay_s` is the
-        play-out delay, and `pixels` are those of a picture. The receiver of a stream of whole frames
-        `freezes` where another would conceal."""
+        play-out delay, and `pixels` are those of a picture. The receiver of a stream of whole
+        frames `freezes` where another would conceal."""
         self._one_way = one_way
         self._fps = fps
         self._delay_s = delay_s

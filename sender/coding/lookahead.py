@@ -52,7 +52,7 @@ class LookaheadCoder:
         self._rate: Planner = FixedQp(scenario.sender.qp or 0)
         self._has_qp = True  # and not a rate that the encoder keeps by itself
         if account:
-            self._rate = rate = LookaheadRate(self._codec, encoding.structure, account)
+            self._rate = rate = LookaheadRate(self._codec, encoding.structure, video, account)
             self._has_qp = not rate.keeps_a_rate
         self._probe = ComplexityProbe(video) if account and self._has_qp else None
         self._pictures = iter(pictures)
@@ -96,9 +96,9 @@ class LookaheadCoder:
     def _add(self, number: int, *, repeats: bool, gop: int) -> None:
         picture = self._last_picture
         assert picture
-        complexity = self._probe.bytes_of(picture) if self._probe else 1
+        probe_bytes = self._probe.bytes_of(picture) if self._probe else 1
         key = not number or (not repeats and 0 < gop <= number - self._last_key)
-        held = Held(number, picture, complexity, key=key, repeats=repeats)
+        held = Held(number, picture, probe_bytes, key=key, repeats=repeats)
         self._rate.see(held)
         if not (key or repeats or self._waiting):
             held.key = self._rate.wants_key_frame(self._committed(), held)

@@ -9,22 +9,23 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from ...common.picture import Picture
+from ...common.picture import Picture, VideoFormat
 from ...common.video_codecs.record import HELD_QP, SentCodec, Structure
 from .frame_costs import KEY_STEPS_PER_HALVING, STEPS_PER_HALVING
 
 # The ratio is averaged over this long. Shorter takes the cheap frames after a fine one for a change
 # of content, and the quality swings.
 _RATIO_MEMORY_S = 2.0
-_FIRST_FRAMES = 6  # the weight of the first guess at it: about one run of B-frames
+_FIRST_FRAMES = 24  # the weight of the first guess at it: less follows the first run, which is dear
 _COARSEST_LEARNT = 45  # beyond this, bytes go on headers and hardly follow the quantiser
 # The complexity of pictures to come is the mean over this long, or since the last cut.
 _COMPLEXITY_MEMORY_S = 0.4  # longer is slow to follow a change
 _KEPT_COMPLEXITY_MEMORY_S = 3.0  # where a quantiser has to last
 # A cut is a picture beyond both of these: times the usual complexity, and of the last cut's.
-_CUT_FACTOR = 3.0
-_CUT_SHARE = 0.5
-_FIRST_SHARE = 0.2  # of a key frame's complexity, that the next is taken to have until it is seen
+_CUT_FACTOR = 2.5
+_CUT_SHARE = 0.55
+_TYPICAL_PROBE_BYTES = 0.009  # for a pixel of the full picture; there complexity equals those bytes
+_FIRST_SHARE = 0.25  # of a key frame's complexity, that the next is taken to have until it is seen
 
 
 @dataclass
@@ -33,9 +34,10 @@ class Held:
 
     number: int
     picture: Picture
-    complexity: float
+    probe_bytes: int  # from `ComplexityProbe`
     key: bool
     repeats: bool  # it is the picture before it again
+    complexity: float = 1.0  # to which its bytes are proportional
     is_cut: bool = False  # a new scene begins with it
     qp: float = HELD_QP
 
@@ -51,7 +53,7 @@ class Costs(Protocol):
     usual_complexity: float = 1.0
 
     def see(self, held: Held) -> None:
-        """Note a picture that was captured, and mark it if it is a cut."""
+        """Note a picture that was captured, and fill in its complexity and whether it is a cut."""
 
     def learn(self, held: Held, size: int) -> None:
         """Note a frame that has come out."""
@@ -90,7 +92,9 @@ class SteadyCosts(Costs):
 class LearntCosts(Costs):
     """The costs of an encoder that keeps a quality."""
 
-    def __init__(self, codec: SentCodec, structure: Structure, fps: float) -> None:
+    def __init__(self, codec: SentCodec, structure: Structure, video: VideoFormat) -> None:
+        fps = float(video.fps)
+        self._typical_bytes = _TYPICAL_PROBE_BYTES * video.width * video.height
         self.usual_complexity = 0.0
         self._codec = codec
         # An encoder that reorders shows where a run ends. The other's runs are all of one length.
@@ -107,11 +111,13 @@ class LearntCosts(Costs):
         self._run_after = 0  # the number of the picture before it
 
     def see(self, held: Held) -> None:
+        relative = held.probe_bytes / self._typical_bytes
+        held.complexity = self._typical_bytes * relative**self._codec.cost_power
         least = max(_CUT_FACTOR * self.usual_complexity, _CUT_SHARE * self._cut_complexity)
         if not held.number or (self._seen and held.complexity > least):
             held.is_cut = True
             self._cut_complexity, self._seen = held.complexity, 0
-            self._key_bytes = self._codec.key_cost * held.complexity
+            self._key_bytes = self._codec.key_cost * held.probe_bytes
             self.usual_complexity = _FIRST_SHARE * held.complexity
         elif not held.repeats:
             self._seen += 1

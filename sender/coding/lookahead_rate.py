@@ -13,6 +13,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
+from ...common.picture import VideoFormat
 from ...common.video_codecs.record import HELD_QP, SentCodec, Structure
 from ...common.wire.rtp import PRIORITY_OTHER
 from ..interface import Request
@@ -24,6 +25,12 @@ from .shedding import has_no_room
 _HORIZON_S = 2.0  # in which a debt is paid: less makes quality swing, more misses on short clips
 _LEAST_HORIZON_FRAMES = 8
 _RESERVE_FACTOR = 3  # less overspends short clips on lossy links
+_LEAST_IN_DEBT = 0.7  # of the limit, however large the debt: less blurs a second to pay for one
+_MAX_UNTRIED_STEPS = 3  # more overspends where a scene grows calm; less is slow to use the budget
+_FORGOTTEN_STEPS_PER_S = 1.0  # more is slow to recover from a stall
+_FIRST_DISTRUST = 0.35  # of the way from the probe's quantiser to a finer first one
+# The last frames of a stream have none to pass their detail on to, and the encoder gives them less.
+_TAIL_SAVING = 0.1  # of the budget, for each frame that it holds
 _QP_PRECISION = 0.05  # of the search
 _MAX_QP_FALL = 1.0  # a frame much finer than its reference costs far more than the model says
 # Wire bytes: of each frame's last packet, which is half full on average, and for each other byte.
@@ -101,18 +108,21 @@ class FixedQp(Planner):
 class LookaheadRate(Planner):
     """The planner under a budget. It holds the account, the costs, and the plan in force."""
 
-    def __init__(self, codec: SentCodec, structure: Structure, account: Account) -> None:
+    def __init__(
+        self, codec: SentCodec, structure: Structure, video: VideoFormat, account: Account
+    ) -> None:
         self.keeps_a_rate = codec.keeps_a_rate and not structure.held
         self._takes_offsets = codec.takes_offsets
         self._depth = structure.held
         self._account = account
         self._fps = account.fps
-        self._costs: Costs = LearntCosts(codec, structure, account.fps)
+        self._costs: Costs = LearntCosts(codec, structure, video)
         self._skipper = Skipper(account.fps)
         self._request = Request(target_bytes=0, overhead={}, last=None)
         self._gop = 0
         self._limit = self._slow_limit = 0.0  # bytes for a frame
         self._plan = Plan(HELD_QP)
+        self._tried_qp = float(HELD_QP)  # the finest that has lately come out
         self._was_limited = False  # when that was made
         self._newest = -1  # these two are pictures' numbers
         self._last_key = 0
@@ -191,8 +201,8 @@ class LookaheadRate(Planner):
         if not (self._takes_offsets or coming[0].key):
             return self._plan
         coarse = self._finest(committed, coming)
-        if committed and self._takes_offsets:
-            coarse = max(coarse, self._plan.qp - _MAX_QP_FALL)
+        if self._takes_offsets:
+            coarse = self._within_experience(coarse, coming[0])
         rate = self._fps * self._costs.predicted(1, coarse) if self.keeps_a_rate else None
         self._plan = Plan(coarse, rate)
         self._was_limited = self._is_limited
@@ -200,16 +210,27 @@ class LookaheadRate(Planner):
 
     def learn(self, held: Held, size: int) -> None:
         self._costs.learn(held, size)
+        self._tried_qp = min(held.qp, self._tried_qp + _FORGOTTEN_STEPS_PER_S / self._fps)
 
     def must_shed(self, size: int) -> bool:
         return has_no_room(self._request, size, self._account.peak_room)
+
+    def _within_experience(self, qp: float, first: Held) -> float:
+        """Keep a quantiser near those whose cost is known. Much finer, a frame also codes noise and
+        detail that the probe passes over."""
+        if not first.number:
+            self._tried_qp = qp + _FIRST_DISTRUST * max(HELD_QP - qp, 0)
+            return self._tried_qp
+        qp = max(qp, self._tried_qp - _MAX_UNTRIED_STEPS)
+        return qp if first.key else max(qp, self._plan.qp - _MAX_QP_FALL)
 
     def _finest(self, committed: Sequence[Held], coming: Sequence[Held]) -> float:
         """Find the finest quantiser that the coming pictures can afford, by bisection."""
         horizon = self._horizon()
         spent = self._spending(committed, coming, horizon)
         allowance = self._allowance(len(committed) + len(coming) + horizon)
-        least = _LEAST_SHARE * self._slow_limit * (len(coming) + horizon)
+        least = max(_LEAST_SHARE * self._slow_limit, _LEAST_IN_DEBT * self._limit)
+        least *= len(coming) + horizon
         allowance = max(allowance, self._spending(committed, [], 0)(HELD_QP) + least)
         fine, coarse = float(MIN_QP), float(MAX_QP)
         while coarse - fine > _QP_PRECISION:
@@ -231,6 +252,7 @@ class LookaheadRate(Planner):
     def _allowance(self, frames: int) -> float:
         account = self._account
         allowance = account.target_bytes * frames - account.debt - self._reserve()
+        allowance += _TAIL_SAVING * self._depth * account.target_bytes
         return min(allowance, self._limit * frames) if self._is_limited else allowance
 
     @property
@@ -268,9 +290,8 @@ class LookaheadRate(Planner):
         frames = len(committed) + len(coming) + horizon
 
         def spent(qp: float) -> float:
-            return self._wire(
-                fixed + keys * costs.key(qp) + costs.predicted(complexity, qp), frames
-            )
+            own = keys * costs.key(qp) + costs.predicted(complexity, qp)
+            return self._wire(fixed + own, frames)
 
         return spent
 
