@@ -27,7 +27,7 @@ _LEAST_HORIZON_FRAMES = 8
 _RESERVE_FACTOR = 3  # less overspends short clips on lossy links
 _LEAST_IN_DEBT = 0.7  # of the limit, however large the debt: less blurs a second to pay for one
 _MAX_UNTRIED_STEPS = 3  # more overspends where a scene grows calm; less is slow to use the budget
-_FORGOTTEN_STEPS_PER_S = 1.0  # more is slow to recover from a stall
+_FORGOTTEN_STEPS_PER_S = 1.0  # while the link carries the budget; less forgets no change of scene
 _FIRST_DISTRUST = 0.35  # of the way from the probe's quantiser to a finer first one
 # The last frames of a stream have none to pass their detail on to, and the encoder gives them less.
 _TAIL_SAVING = 0.1  # of the budget, for each frame that it holds
@@ -210,7 +210,8 @@ class LookaheadRate(Planner):
 
     def learn(self, held: Held, size: int) -> None:
         self._costs.learn(held, size)
-        self._tried_qp = min(held.qp, self._tried_qp + _FORGOTTEN_STEPS_PER_S / self._fps)
+        forgotten = 0 if self._is_limited else _FORGOTTEN_STEPS_PER_S / self._fps
+        self._tried_qp = min(held.qp, self._tried_qp + forgotten)
 
     def must_shed(self, size: int) -> bool:
         return has_no_room(self._request, size, self._account.peak_room)

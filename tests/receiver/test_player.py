@@ -36,13 +36,18 @@ def test_what_is_repaired_in_time_is_shown_exactly_as_it_was_coded(codec, keys):
 )
 def test_the_picture_is_held_for_a_late_packet_and_then_exact_again(codec, delay_ms):
     def lose(now, packet):
-        return packet.extension.frame == late and now < 1 + delay_ms / 1000
+        return (
+            packet.extension.frame == late
+            and packet.last_of_frame
+            and now < late / 30 + min(delay_ms, 500) / 1000 + 0.3
+        )
 
     keys = {"scheme": "auto", "sender__codec": codec, "receiver__delay_ms": delay_ms}
+    keys |= {"channel__delay_ms": 60, "sender__wire_kbps": 600}  # so that the tries fit their quota
     late = next(frame.number for frame in Run(**keys).coded[20:] if frame.referenced)
     run = Run(lose, **keys)
     first, last = run.wrong[0], run.wrong[-1]
-    assert run.wrong == list(range(first, last + 1)) and late - 3 <= first < last < 65
+    assert run.wrong == list(range(first, last + 1)) and late - 3 <= first < last < late + 20
     assert {flat(run.shown[n].picture) for n in run.wrong} == {run.expected[first - 1]}
     assert [shown.frame for shown in run.shown if not shown.intact] == run.wrong
     assert run.counts.key_frames_requested == 0

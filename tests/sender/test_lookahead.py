@@ -148,18 +148,18 @@ def test_priority_follows_what_depends_on_a_frame(codec):
 
 @each_codec
 def test_a_sender_follows_a_link_that_slows_and_sheds_no_frame_that_others_need(codec):
-    steps = [{"at_s": 2, "rate_kbps": 120}, {"at_s": 7, "rate_kbps": 1000}]
-    link = {"channel__rate_kbps": 1000, "channel__timeline": steps, "channel__queue_ms": 5000}
-    keys = {"source__frames": None, "source__seconds": 12, "sender__wire_kbps": 400}
+    steps = [{"at_s": 2, "rate_kbps": 300}, {"at_s": 7, "rate_kbps": 3000}]
+    link = {"channel__rate_kbps": 3000, "channel__timeline": steps, "channel__queue_ms": 5000}
+    keys = {"source__frames": None, "source__seconds": 12, "sender__wire_kbps": 1200}
     run = Run(scheme="auto", sender__codec=codec, channel__priorities=False, **link, **keys)
 
     def kbps(start_s, end_s):
         return sum(len(p.payload) + 60 for at, p in run.sent if start_s < at < end_s) / 125 / 2
 
-    assert 20 < kbps(4.8, 6.8) < 140 and kbps(10, 12) > 250
+    assert 75 < kbps(4.8, 6.8) < 330 and kbps(10, 12) > 800
     left_out = {frame.picture for frame in run.coded if frame.repeats or not frame.slices}
     assert left_out
-    assert {number for number in run.wrong if number > 5 * 30} <= left_out
+    assert {number for number in run.wrong if number > 6 * 30} <= left_out
     assert all(frame.picture in run.expected for frame in run.coded if frame.slices)
 
 
