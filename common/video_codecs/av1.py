@@ -19,6 +19,9 @@ _HELD = {4: 24, 3: 16, 2: 9}
 _CRF_AT_26 = 36
 _CRF_STEPS = 1.8
 _CRF_RANGE = (1, 70)
+# A key frame may have eight frames' bytes. With its usual three, a calm scene takes seconds to
+# sharpen.
+_ONE_RATE = "rc=2:max-intra-bitrate-pct=800:buf-initial-sz=800"
 
 
 def _structure(frames: int) -> Structure:
@@ -35,7 +38,7 @@ def _options(setup: Setup) -> dict[str, str]:
     params = ["lp=1:tune=1:keyint=-1:scd=0"]  # with one level of parallelism it repeats exactly
     least, most = _CRF_RANGE
     crf = min(max(_CRF_AT_26 + _CRF_STEPS * (setup.qp - 26), least), most)
-    params.append("rc=2" if setup.bytes_per_s else f"crf={round(4 * crf) / 4}")
+    params.append(_ONE_RATE if setup.bytes_per_s else f"crf={round(4 * crf) / 4}")
     if setup.structure.held:
         params.append(f"hierarchical-levels={setup.structure.b_frames.bit_length()}:lookahead=0")
     else:
