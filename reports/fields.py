@@ -26,7 +26,7 @@ RUN = {
     "controller's probes), `rtcp` and `signalling`. `back` has `rtcp` and `signalling`",
     "psnr_y_mean": "The mean of the frames' luma PSNR, as papers report it. An identical frame "
     "counts 100, so tables and verdicts lead with the pooled PSNR where there is one",
-    "identical_frames": "Frames whose luma is identical to the source's",
+    "identical_frames": "Frames whose luma is identical to what they are scored against",
     "psnr_y_pooled": "The PSNR of the mean squared error, as FFmpeg reports it",
     "psnr_y_p5": "The 5th percentile of the frames' luma PSNR",
     "psnr_y_worst": "The lowest luma PSNR of any frame",
@@ -60,6 +60,9 @@ RUN = {
     "each cause: `address`, `queue`, `loss`, and `stopped` for what the router still held",
     "encoder": "For our H.264: `preset`, `references`, `qp_pattern` at its full depth, "
     "`small_partitions` and `cavlc`",
+    "source": "For a source in a lossy codec: that `codec`, and whether it was `passed_through` or "
+    "coded anew. If passed through, also the video's own `kbps`, its `key_frames`, and the "
+    "`reorder_frames` that its B-frames add to the delay",
     "auto": "With no way back: the `loss` and `burst` or `burst_ms` that it planned for, and the "
     "`damaged_share` of frames that it expected. `replaced` has the values of the keys it changed",
     "gop_trial": "From `compare`, if a short trial found a better key-frame interval: that `gop`, "

@@ -21,6 +21,7 @@ CURVES_PDF, CURVES_SVG, LATEX_TABLE = "curves.pdf", "curves.svg", "table.tex"
 LOSSES, CAPTURE, LINKS = "losses.txt", "capture.pcap", "links.csv"
 ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
 ADVISED, MOMENTS, CAPTURED = "advised.toml", "moments.png", "captured.y4m"
+CAPTURED_STREAM = "captured.nut"  # in place of CAPTURED, where the video is passed through
 FIELD = "field.toml"  # the advised settings for a real send, without the test's clip and network
 RUNS = "runs"  # the subfolder with a file for each finished run of a sweep or an advice
 UNFINISHED = "it has not finished"  # why a sweep or an advice has `stopped`, until it ends

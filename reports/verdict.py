@@ -6,7 +6,7 @@ from typing import Any
 from ..scoring.confidence import USUAL_CONFIDENCE, Estimate
 from ..scoring.decibels import IDENTICAL_DB
 from ..scoring.ranking import TIE_DB, Duel, Ranking, Sample, Standing
-from . import labels
+from . import labels, source_words
 
 Report = Mapping[str, Any]
 
@@ -36,6 +36,7 @@ def ranking_of(reports: Mapping[str, Report], only: Collection[int] = ()) -> Ran
         },
         confidence=seeds.get("confidence", USUAL_CONFIDENCE),
         is_exact=seeds.get("is_exact", False),
+        same_video=[name for name, each in reports.items() if source_words.passes_through(each)],
     )
 
 
@@ -91,15 +92,17 @@ def _damage(report: Report) -> str:
 
 def _of_one_run(name: str, report: Report) -> str:
     identical, frames = report.get("identical_frames"), report["frames"]
+    reference = source_words.scored_against(report)
     if identical == frames:
-        return f"{name} was identical to the source."
+        return f"{name} was identical to {reference}."
     if identical:
         opening = (
             f"{name} gave a pooled PSNR of {report['psnr_y_pooled']:.1f} dB: "
-            f"{frames - identical} of {frames} frames differ from the source."
+            f"{frames - identical} of {frames} frames differ from {reference}."
         )
     else:
-        opening = f"{name} gave {report['psnr_y_mean']:.1f} dB."
+        against = f" against {reference}" if source_words.passes_through(report) else ""
+        opening = f"{name} gave {report['psnr_y_mean']:.1f} dB{against}."
     if report["video"]["still"]:
         return opening
     also = "" if report["damaged_frames"] is None else f", and {_damage(report)}"
@@ -152,6 +155,8 @@ def _on_quality(ranking: Ranking) -> Iterator[str]:
         if abs(excess := duels[name].bytes_ratio - 1) > _EVEN:
             more = "more" if excess > 0 else "fewer"
             yield f"It sent {abs(excess):.0%} {more} bytes than {name}."
+    if ranking.winner and duel.same_video and duel.bytes_ratio - 1 > _EVEN:
+        yield f"Its protection took {duel.bytes_ratio - 1:.0%} more bytes than {closest} sent."
     for name in richer:
         yield (
             f"It leads {name} by {duels[name].lead:.2f} dB, but it sent "

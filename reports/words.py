@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..common.settings.live import is_named, title
-from ..common.video_codecs import SENT_CODECS
-from . import channel_words, each_link, labels, verdict
+from ..common.video_codecs import PASSTHROUGH, SENT_CODECS
+from . import channel_words, each_link, labels, source_words, verdict
 
 Report = Mapping[str, Any]
 
@@ -50,7 +50,9 @@ def setting(report: Report) -> str:
         parts = [f"{report['frames']} frames", "{width}x{height} at {fps:.4g} fps".format(**video)]
     if not report["channel"]:  # a lone receiver knows no more than that
         return ", ".join(parts)
-    if (sender.get("codec") in SENT_CODECS or report.get("rival")) and sender.keys() & {
+    if own := source_words.own_stream(report):
+        parts.append(own)
+    elif (sender.get("codec") in SENT_CODECS or report.get("rival")) and sender.keys() & {
         "qp",
         "wire_kbps",
     }:
@@ -192,6 +194,7 @@ def tables(reports: Mapping[str, Report]) -> list[list[list[str]]]:
 def notes(reports: Mapping[str, Report]) -> Iterator[str]:
     for name, report in reports.items():
         yield from (f"{name}: {note}" for note in _notes(report))
+    yield from source_words.notes(reports)
     if any(map(was_limited, reports.values())) and len(reports) > 1:
         yield "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
     elif any(each.get("rival") and each["link_use"] is not None for each in reports.values()):
@@ -205,7 +208,8 @@ def _notes(report: Report) -> Iterator[str]:
     if aligned := report.get("alignment"):
         yield from _alignment(report, aligned)
     if identical := report.get("identical_frames"):
-        yield f"{identical} of {report['frames']} frames are identical to the source."
+        reference = source_words.scored_against(report)
+        yield f"{identical} of {report['frames']} frames are identical to {reference}."
     trial = report.get("gop_trial")
     if trial and trial["gop"] == report["scenario"]["sender"]["gop"]:
         yield (
@@ -226,7 +230,8 @@ def _notes(report: Report) -> Iterator[str]:
     if report.get("round_trip_ms") is not None and not is_alone:
         asked = report["key_frames_requested"]
         trip = report["round_trip_ms"]
-        yield f"measured a round trip of {trip:.0f} ms; key frames on request: {asked}."
+        keys = "" if source_words.passes_through(report) else f"; key frames on request: {asked}"
+        yield f"measured a round trip of {trip:.0f} ms{keys}."
     if packets["recovered"] and report["parity_bytes"] and "bytes" not in report:
         share = report["parity_bytes"] / report["wire_bytes"]
         yield f"FEC took {share:.0%} of the bytes; packets recovered: {packets['recovered']}."
@@ -297,13 +302,17 @@ def choice(scenario: Report, belief: Report) -> Iterator[str]:
         peak = sender.get("peak_kbps")
         paced = f", paced to at most {peak:.0f} kbit/s" if peak else ""
         rate = "" if sender.get("congestion", "none") == "none" else "its rate, "
-        yield f"chooses {rate}retransmission, FEC and key frames from what comes back{paced}."
+        choices = f"{rate}retransmission, FEC and key frames"
+        if sender.get("codec") == PASSTHROUGH:
+            choices = "retransmission, FEC and the frames to leave out"
+        yield f"chooses {choices} from what comes back{paced}."
         return
     links = len(channel_words.names_used(scenario))
     parts = ["one stream" + (f" over {links} links" if links > 1 else "")]
     if parity["code"] != "none":
         parts.append(f"{parity['share']:.0%} sliding FEC, packets of {sender['cut_bytes']} bytes")
-    parts.append(f"a key frame every {sender['gop']}")
+    if sender.get("codec") != PASSTHROUGH:
+        parts.append(f"a key frame every {sender['gop']}")
     if sender.get("peak_kbps"):
         parts.append(f"paced to at most {sender['peak_kbps']:.0f} kbit/s")
     yield f"chose {', '.join(parts)}."

@@ -21,7 +21,7 @@ from ..reports import folder, ownership
 _UNFINISHED = "unfinished"  # the subfolder for a result that must not replace the earlier one yet
 # These are of use without the rest of their result, so one that is read can stay while that goes.
 _STAND_ALONE = (
-    *(folder.CAPTURED, folder.CAPTURE, folder.LOSSES),
+    *(folder.CAPTURED, folder.CAPTURED_STREAM, folder.CAPTURE, folder.LOSSES),
     *(folder.RECEIVED, folder.REFERENCE, folder.RECEIVED_STILL, folder.REFERENCE_STILL),
 )
 

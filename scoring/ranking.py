@@ -6,7 +6,7 @@ in which the host fell behind is left out. The winner is the scheme that is ahea
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cmp_to_key
@@ -73,11 +73,14 @@ class Duel:
     p5: Estimate | None
     frozen: Estimate | None
     frozen_s: tuple[float, float] | None  # the mean of each
+    same_video: bool = False  # both pass it through, so further bytes are all protection
 
     @property
     def standing(self) -> Standing:
         if not self._exceeds(self.lead, TIE_DB):
             return Standing.LEVEL
+        if self.same_video:
+            return Standing.AHEAD
         worth_db = _DB_PER_DOUBLING * math.log2(max(self.bytes_ratio, 1))
         net = Estimate(self.lead.mean - worth_db, self.lead.margin)
         if self.bytes_ratio > _MOST_EXTRA_BYTES or not self._exceeds(net, TIE_DB):
@@ -111,7 +114,9 @@ class Duel:
             return False
         if self.other_may_have_better_p5 and not self.other_has_better_p5:
             return False
-        if self.standing is Standing.AHEAD or self.bytes_ratio > _MOST_EXTRA_BYTES:
+        if self.standing is Standing.AHEAD or (
+            self.bytes_ratio > _MOST_EXTRA_BYTES and not self.same_video
+        ):
             return True
         return self.lead.margin < TIE_DB
 
@@ -131,7 +136,10 @@ class Ranking:
         *,
         confidence: float = USUAL_CONFIDENCE,
         is_exact: bool = False,
+        same_video: Collection[str] = (),
     ) -> None:
+        """The schemes in `same_video` pass one stream through."""
+        self._same_video = set(same_video)
         self._confidence, self.is_exact = confidence, is_exact
         valid = {
             name: {seed: sample for seed, sample in own.items() if not sample.host_fell_behind}
@@ -182,6 +190,7 @@ class Ranking:
             p5=None if self.is_pooled else p5,  # an identical frame would count 100 dB in it
             frozen=frozen,
             frozen_s=frozen_s if frozen else None,
+            same_video={first, other} <= self._same_video,
         )
 
     def _paired(self, first: str, other: str) -> tuple[list[Sample], list[Sample]]:

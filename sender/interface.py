@@ -73,6 +73,7 @@ class CodedFrame(NamedTuple):
     shown_after: int = 0  # frames: its picture's number less its own. B-frames have less than 0
     referenced: bool = False  # later frames may depend on it
     repeats: bool = False  # it was coded from the picture before it again
+    haste_s: float = 0.0  # by which the next frame's time comes early, to follow a live source
 
     @property
     def picture(self) -> int:

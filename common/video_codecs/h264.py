@@ -55,6 +55,7 @@ H264 = SentCodec(
     takes_offsets=True,
     is_padding=lambda unit: nal_type(unit) == SEI,  # x264 states its version and options
     filler=b"\x0c\xff\x80",
+    end_of_stream=b"\x0b",
     least_side=2,
     usual_cost=1.2,
     key_cost=2.7,

@@ -52,6 +52,7 @@ H265 = SentCodec(
     takes_offsets=True,
     filler=b"\x4c\x01\xff\x80",
     as_splice=h265.with_broken_link,
+    end_of_stream=b"\x4a\x01\x80",  # with a byte more, as no RTP payload is so short
     least_side=64,
     usual_cost=1.15,
     key_cost=2.5,

@@ -59,6 +59,7 @@ class SentCodec(Codec):
     keeps_a_rate: bool = False  # without look-ahead, its own rate control is used
     is_padding: Callable[[bytes], bool] = lambda unit: False  # a unit that no decoder needs
     filler: bytes  # a unit that says nothing, for a frame's time in which a source has no frame
+    end_of_stream: bytes | None = None  # a unit that lets go the pictures which wait for B-frames
     # Rewrites a key frame's units so that it may follow frames that it was not coded after.
     as_splice: Callable[[Sequence[bytes]], Sequence[bytes]] = lambda units: units
     least_side: int  # of a picture, in pixels

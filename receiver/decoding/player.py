@@ -158,6 +158,8 @@ class Player(Reconstructor):
             return
         first = frame.first
         if first.place.repeats and not first.referenced:  # filler, in a pause of the source
+            if frame.in_order() == [self._codec.end_of_stream or b""]:
+                self._flush()
             return
         if first.key and frame.is_whole:
             if not self._is_intact:  # what is missing before it was not left out by the sender

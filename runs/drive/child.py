@@ -93,13 +93,13 @@ async def _send(
 ) -> None:
     from ...sender.process import serve
     from ...sender.sockets import Route
-    from ...sender.source.live import Live
+    from ...sender.source import open_live
     from ...sender.stream import Stream
     from . import source_recording
 
     source, port, stop = None, None, launcher.stop
     if is_live(scenario.source.path):  # opened last, so that little of it goes by unsent
-        port, source = launcher.next_port(), Live(scenario.source, stop, pipe)
+        port, source = launcher.next_port(), open_live(scenario, stop, pipe)
     stream = Stream(scenario, source)
     sender, code = stream.sender(), stream.coder(threaded=True)
     to = Address(LOOPBACK, port or launcher.next_port())

@@ -17,7 +17,7 @@ from .. import rivals
 from ..batch.run import stream_name
 from ..drive import deadline
 from ..loading import variant
-from . import key_interval, usual_schemes
+from . import key_interval, one_reference, usual_schemes
 from .key_interval import Better
 
 
@@ -54,14 +54,14 @@ def plan(
     has_rival = any(asked_by(name)[1].scheme in RIVALS for name in names)
     if has_rival and scenario.receiver.decode_ms is None:  # then all keep to its deadline
         scenario = changed(scenario, {"receiver.decode_ms": deadline.DECODE_MS})
-    planned = dict[str, Entry]()
+    by_label = dict[str, Scenario]()
     for name in names:
         label, asked = asked_by(name)
-        if has_rival:
-            asked = with_one_queue(asked)
-        if label in planned and planned[label].scenario.scheme != name:
+        if label in by_label and by_label[label].scheme != name:
             raise BadInput(f"two of the entries would be called {label}; rename one")
-        planned[label] = prepared(asked, live=live)
+        by_label[label] = with_one_queue(asked) if has_rival else asked
+    by_label = one_reference.for_all(by_label)
+    planned = {label: prepared(asked, live=live) for label, asked in by_label.items()}
     if each_link:
         planned |= _each_link_alone(planned, live=live)
     if len({entry.scenario.sender.preset for entry in planned.values()}) > 1:

@@ -42,6 +42,7 @@ class FurtherSeeds:
         self._loses_at_random = any(_loses_at_random(each.channel) for each in links)
         self._samples = {name: dict[int, Sample]() for name in scenarios}
         self.figures = {name: dict[int, Mapping[str, Any]]() for name in scenarios}  # by seed
+        self._same_video = [name for name, each in scenarios.items() if each.sender.passes_through]
         self._bursts = dict.fromkeys(scenarios, 0.0)
         self._going_on, self._look = list(scenarios), 0
 
@@ -96,7 +97,12 @@ class FurtherSeeds:
         }
 
     def _ranking(self) -> Ranking:
-        return Ranking(self._samples, confidence=self._confidence, is_exact=self._is_exact)
+        return Ranking(
+            self._samples,
+            confidence=self._confidence,
+            is_exact=self._is_exact,
+            same_video=self._same_video,
+        )
 
     def _lacking(self) -> list[tuple[str, int]]:
         if not self._going_on:

@@ -16,12 +16,14 @@ from ...common.settings.scenario import Scenario
 from ...common.settings.schemes import RIVALS
 from ...reports import folder
 from ...scoring import vmaf
+from ...sender.source.coded.live import check_reference
 from .. import output, rivals
 from ..batch import pool
 from ..drive import live, y4m
 from ..drive.interrupt import stop_on_interrupt
 from ..outcome import KeptPictures, Outcome, Progress
 from ..results import files, report
+from ..results.source import coded_anew
 from . import entries, live_source
 from .entries import Entry
 from .judging import Judge
@@ -49,7 +51,7 @@ class Job:
     keep_pictures: bool = False  # in memory, in the outcome
     progress: Progress = lambda what, done, total: None
     _crew: live.Crew = field(default_factory=live.Crew, init=False)
-    _recording_notes: list[str] = field(default_factory=list, init=False)
+    _recordings: list[live_source.Recording] = field(default_factory=list, init=False)
 
     def carry_out(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
         """Run the scenario, or compare `schemes` on it, with a subfolder for each. An empty list
@@ -65,7 +67,9 @@ class Job:
                 return self._on_recording(scenario, schemes)
         writes = files.names(still=False, lossless=self.lossless, capture=self.capture)
         reads = inputs.read_by(scenario)
-        request = output.Request(self.out, self.overwrite, reads, [*writes, folder.CAPTURED])
+        request = output.Request(
+            self.out, self.overwrite, reads, [*writes, live_source.file_name(scenario)]
+        )
         how = {"with_vmaf": self.vmaf, "lossless": self.lossless, "capture": self.capture}
         how |= {"keep_pictures": self.keep_pictures}
         return live_source.stream(scenario, request, self.progress, **how)
@@ -83,17 +87,21 @@ class Job:
 
     def _on_recording(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
         """Record a live source first, so that every scheme gets the same pictures."""
+        check_reference(scenario.source)
         stand_in = changed(scenario, {"source.path": "carphone", "source.frames": 2})
         planned = self._ready(stand_in, schemes, {})
-        request = self._request(scenario, planned, compared=schemes is not None)
+        codec = next(iter(planned.values())).asked.sender.codec  # a scheme's name may set it
+        recorded = changed(scenario, {"sender.codec": codec})
+        request = self._request(recorded, planned, compared=schemes is not None)
         outcome = Outcome()
         with output.claim(request) as claim:
-            failure = live_source.record(scenario, claim, self.progress, self._recording_notes)
-            clip = {"source.path": str(claim.stage / folder.CAPTURED), "source.seconds": None}
+            self._recordings.append(recording := live_source.record(recorded, claim, self.progress))
+            path = claim.stage / live_source.file_name(recorded)
+            clip = {"source.path": str(path), "source.seconds": None}
             planned = self._ready(changed(scenario, clip), schemes, outcome.left_out)
             with stop_on_interrupt() as stop:
                 self._run(planned, claim, stop, outcome, compared=schemes is not None)
-        outcome.home, outcome.failure = claim.home, outcome.failure or failure
+        outcome.home, outcome.failure = claim.home, outcome.failure or recording.failure
         return outcome
 
     def _ready(
@@ -120,7 +128,7 @@ class Job:
             subfolders=list(planned) if compared else [],
         )
         if is_live(scenario.source.path):
-            writes.append(folder.CAPTURED)
+            writes.append(live_source.file_name(scenario))
         reads = inputs.read_by(scenario, *(entry.asked for entry in planned.values()))
         return output.Request(self.out, self.overwrite, reads, writes)
 
@@ -208,7 +216,9 @@ class Job:
             stopped=stopped,
             on_progress=(lambda _: None) if quietly else meter,
         )
-        result.report["warnings"] += self._recording_notes
+        for recording in self._recordings:
+            result.report["warnings"] += recording.notes
+            result.report["source"] = result.report["source"] or coded_anew(recording.lossy_codec)
         result.report["together_in"] = entry.together_in
         if better := entry.better_gop:
             result.report["gop_trial"] = better._asdict()

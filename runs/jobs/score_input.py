@@ -18,6 +18,7 @@ from ...sender.source import Series, Source, open_source
 from ...sender.source.clip import Clip
 
 _AS_STORED = dict.fromkeys(("source.size", "source.fps", "source.frames", "source.seconds"))
+_AS_STORED |= dict.fromkeys(("source.reference", "sender.codec"))
 
 
 class StoredResults:

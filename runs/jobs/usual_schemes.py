@@ -7,8 +7,9 @@ from ...sender.source import open_source
 
 _CLIP = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
 _STILL = ("bilinear", "ecdh", "qim", "digest")
+_PASSED_THROUGH = ("plain", "fec", "nack", "auto")
 _BONDED = ("auto", "auto+window", "auto+duplicate")
-_BONDED_ONE_WAY = ("auto", "plain+duplicate", "repair+alternate", "mdc-amhc")
+_BONDED_ONE_WAY = ("auto", "plain+duplicate", "repair+alternate")
 
 
 def on(scenario: Scenario, *, each_link: bool) -> tuple[str, ...]:
@@ -24,15 +25,17 @@ def _built_in(scenario: Scenario, *, each_link: bool) -> tuple[str, ...]:
     if open_source(scenario).format.still:
         return ("bilinear+alternate",) if each_link else _STILL
     links = [link.scenario for link in links_of(scenario)]
+    passes_through = scenario.sender.passes_through
+    on_one_link = _PASSED_THROUGH if passes_through else _CLIP
     if len(links) == 1:
-        return _CLIP
+        return on_one_link
     is_deaf = "sender.feedback" in given(scenario) and not scenario.sender.feedback
     if is_deaf or all(link.reply.loss == 1 for link in links):
-        return _BONDED_ONE_WAY
+        return _BONDED_ONE_WAY if passes_through else (*_BONDED_ONE_WAY, "mdc-amhc")
     if each_link:
         return _BONDED
     if not scenario.links:  # two descriptions are at home on links that are alike
-        return _CLIP
+        return on_one_link
     # The baseline takes the first link alone, and is no fair one if it overruns that link's rate.
     is_limited = links[0].channel.trace or links[0].channel.rate_kbps
     return (*_BONDED, "nack+gcc" if is_limited and not scenario.sender.qp else "plain")

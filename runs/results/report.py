@@ -26,6 +26,7 @@ from ...sender.stream import Stream
 from ..drive.measured import Measured
 from ..outcome import Result
 from . import doubts, link, links, watermark
+from .source import figures as source_figures
 
 COLUMNS = tuple(fields.FRAME)
 _ACCOUNTS = ("sent", "delivered", "dropped_loss", "dropped_queue", "dropped_host")
@@ -45,6 +46,7 @@ _FIGURES = (
         "part_ms",
         "live_source",
         "encoder",
+        "source",
         "gop_trial",
         "links",
         "together_in",
@@ -113,6 +115,7 @@ def build(
         "parity_bytes": sum(row["parity_bytes"] or 0 for row in rows) if sender else None,
         "auto": stream.choice if stream else None,
         "encoder": _encoder(scenario, video) if sender else None,
+        "source": source_figures(scenario, source) if source else None,
         "bytes": {
             "forward": sender and sender.bytes_by_kind,
             "back": {"rtcp": counts.rtcp_bytes_back, "signalling": counts.signalling_bytes_back},

@@ -1,5 +1,6 @@
 """The source of a scenario: a clip, a still or a series of stills, as its codec can take them."""
 
+import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -21,10 +22,12 @@ from ...common.settings.live import is_live, title
 from ...common.settings.scenario import Scenario, SourceSettings
 from ...common.text import check_links
 from .cadence import FALLBACK_FPS
-from .clip import Clip
+from .clip import Clip, VideoFile, lossy_codec_of
 from .coded import frames as coded_frames
 from .coded.file import CodedFile, open_file
-from .coded.reference import Reference
+from .coded.live import CodedLive
+from .coded.reference import open_reference
+from .live import Live
 from .normalize import BT601
 from .samples import locate, sample_still
 from .still import open_still, to_picture
@@ -108,8 +111,8 @@ def open_source(scenario: Scenario) -> Source:
     settings = scenario.source
     if scenario.sender.passes_through:
         coded = open_coded(scenario)
-        return Reference(settings.reference, coded) if settings.reference else coded
-    check_no_reference(scenario)
+        return open_reference(settings.reference, coded) if settings.reference else coded
+    _check_no_reference(scenario)
     return lasting(_open(scenario), settings)
 
 
@@ -126,7 +129,29 @@ def open_coded(scenario: Scenario) -> CodedFile:
     return open_file(settings)
 
 
-def check_no_reference(scenario: Scenario) -> None:
+def open_live(
+    scenario: Scenario,
+    stop: threading.Event | None = None,
+    descriptor: int | None = None,
+    *,
+    low_delay: bool = False,
+) -> Live | CodedLive:
+    """Open a live source for its pictures, or for its coded video if that is passed through."""
+    if scenario.sender.passes_through:
+        return CodedLive(scenario.source, stop, descriptor, low_delay=low_delay)
+    _check_no_reference(scenario)
+    return Live(scenario.source, stop, descriptor, low_delay=low_delay)
+
+
+def lossy_codec(settings: SourceSettings) -> str | None:
+    """Name the codec of a video file, if that is one which loses detail."""
+    if is_live(settings.path) or numbered_files(settings.path):
+        return None
+    with VideoFile(settings).open() as (_, stream):
+        return lossy_codec_of(stream)
+
+
+def _check_no_reference(scenario: Scenario) -> None:
     if scenario.source.reference:
         problem = 'needs sender.codec = "passthrough"; what we code is scored against source.path'
         raise BadSetting("source.reference", problem)
@@ -141,7 +166,7 @@ def _check_not_live(settings: SourceSettings) -> None:
     if is_live(settings.path):
         raise BadInput(
             f"{title(settings.path)} is live, and can be read only once; "
-            "record it with framemend run, and use the captured.y4m"
+            "record it with framemend run, and use the file that it captures"
         )
 
 

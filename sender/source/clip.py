@@ -181,6 +181,15 @@ def shape_of(
     return size, aspect.limit_denominator(200)
 
 
+def codec_of(stream: av.VideoStream) -> str:
+    """Return our name for a stream's codec, which is FFmpeg's but for H.265."""
+    return stream.codec_context.codec.canonical_name.replace("hevc", "h265")
+
+
+def lossy_codec_of(stream: av.VideoStream) -> str | None:
+    return codec_of(stream) if stream.codec_context.codec.lossy else None
+
+
 def aspect_of(stream: av.VideoStream) -> Fraction:
     return (_fraction(stream.sample_aspect_ratio) or Fraction(1)).limit_denominator(200)
 

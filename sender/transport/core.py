@@ -109,6 +109,8 @@ class Sender:
             return None
         self._last = self._packetizer.packetize(coded)
         self.supply.add(self._last)
+        if self.handshake.started_at is not None:
+            self.handshake.started_at -= coded.haste_s
         if self.supply.dropping:
             self.counts.frames_dropped += 1
         return self._last

@@ -39,6 +39,11 @@ class Coded(ABC):
     expected_frames: int  # 0 if that is not known
     facts: Facts
 
+    @property
+    def haste_s(self) -> float:
+        """By how much the next slot should come early, to keep up with a live source's clock."""
+        return 0.0
+
     @abstractmethod
     def slots(self) -> Iterator[Slot]: ...
 

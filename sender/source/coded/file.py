@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import count, islice
+from pathlib import Path
 
 from av.video.reformatter import VideoReformatter
 
@@ -28,9 +29,13 @@ _MOST_SHOWN_AFTER = 1000  # frames; a receiver takes more for a damaged timestam
 
 def open_file(settings: SourceSettings) -> "CodedFile":
     """Open a file. The last few are kept, since opening reads all that will be sent."""
-    path = locate(settings.path)
-    stamp = path, path.stat().st_mtime_ns, path.stat().st_size
+    stamp = stamp_of(locate(settings.path))
     return _opened(settings.path, settings.frames, settings.seconds, stamp)
+
+
+def stamp_of(path: Path) -> tuple[Path, int, int]:
+    """Return what tells a file from another, and from itself once it has changed."""
+    return path.absolute(), path.stat().st_mtime_ns, path.stat().st_size
 
 
 @lru_cache(maxsize=4)

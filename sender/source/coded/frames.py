@@ -15,12 +15,13 @@ from ....common.errors import BadSetting, Malformed
 from ....common.settings.scenario import SourceSettings
 from ....common.video_codecs import SENT_CODECS
 from ....common.video_codecs.decoder import open_decoder
+from ..clip import codec_of
 from ..connection import seconds_of
 
-_BY_FFMPEGS_NAME = {"h264": "h264", "hevc": "h265", "av1": "av1"}
 _TO_ANNEX_B = {"h264": "h264_mp4toannexb", "h265": "hevc_mp4toannexb"}
 _AV1_RECORD_BYTES = 4  # before the sequence header, in MP4 and Matroska
 _HEAD_BYTES = 16  # of a unit: enough to tell its kind
+_PAYLOAD_BYTES = 60_000  # an aggregate states its units' lengths in 16 bits
 _LONGEST_RUN = 64  # frames that a decoder may take before it gives a picture
 
 
@@ -51,19 +52,13 @@ def check_settings(settings: SourceSettings) -> None:
             raise BadSetting(f"source.{key}", problem)
 
 
-def codec_of(stream: av.VideoStream) -> str | None:
-    """Return our name for a stream's codec, or None unless it can be passed through."""
-    return _BY_FFMPEGS_NAME.get(stream.codec_context.codec.canonical_name)
-
-
 class FrameReader:
     """Holds the parameter sets of one open stream. `CodedFile` and `CodedLive` pass its packets
     through `frames`."""
 
     def __init__(self, stream: av.VideoStream, name: str) -> None:
-        if (codec := codec_of(stream)) is None:
-            found = stream.codec_context.codec.canonical_name
-            raise refusal(f"carries H.264, H.265 or AV1, and {name} is {found}; code it anew")
+        if (codec := codec_of(stream)) not in SENT_CODECS:
+            raise refusal(f"carries H.264, H.265 or AV1, and {name} is {codec}; code it anew")
         self.codec = codec
         self.damaged = False
         self.before_key = 0  # frames that came before the first key frame
@@ -133,16 +128,21 @@ class FrameReader:
         return unit[0] & 0x1F if self.codec == "h264" else unit[0]
 
 
+def packet_of(codec: str, frame: Frame) -> av.Packet:
+    """Return a frame as it is once it has been through its payload format."""
+    payload = SENT_CODECS[codec].payload
+    units = payload.assemble(payload.payloads(frame.units, _PAYLOAD_BYTES)).units
+    return av.Packet(b"".join(payload.for_decoder(units)))
+
+
 def decoded(codec: str, numbered: Iterable[tuple[int, Frame]]) -> Iterator[av.VideoFrame]:
     """Decode frames as a receiver does. Each picture has its frame's number as its `pts`."""
-    decoder, payload = open_decoder(codec), SENT_CODECS[codec].payload
+    decoder = open_decoder(codec)
     for number, frame in numbered:
-        units = payload.assemble(payload.payloads(frame.units, frame.size + 1000)).units
-        for chunk in filter(None, payload.for_decoder(units)):
-            packet = av.Packet(chunk)
-            packet.pts = number
-            with suppress(FFmpegError):
-                yield from decoder.decode(packet)
+        packet = packet_of(codec, frame)
+        packet.pts = number
+        with suppress(FFmpegError):
+            yield from decoder.decode(packet) if packet.size else ()
     with suppress(FFmpegError):
         yield from decoder.decode(None)
 

@@ -22,6 +22,7 @@ class Slot(NamedTuple):
     number: int
     picture: int
     frame: Frame | None  # None if the source has nothing new
+    after_last: bool = False  # no frame follows, but pictures are still to be shown
 
 
 class Timeline:
@@ -34,8 +35,9 @@ class Timeline:
         self._as_splice = SENT_CODECS[codec].as_splice
         self._fps, self._reorder, self._longest_gap = fps, reorder, longest_gap_s * fps
         self._top, self._top_s = -1, 0.0  # the latest picture, and its time
-        self._free: set[int] = set()  # pictures for the B-frames of its run
-        self._run = self._longest_run = 1
+        self._between = range(0)  # the pictures that the B-frames of its run may take
+        self._taken: set[int] = set()
+        self._longest_run = 1
         self._unreleased: list[int] = []  # a heap of the pictures within a decoder
 
     def place(self, frame: Frame) -> list[Slot]:
@@ -62,30 +64,29 @@ class Timeline:
         for frame in frames:
             yield from self.place(frame)
         while self.next_slot <= self._top:
-            yield self.empty_slot()
+            yield self.empty_slot()._replace(after_last=True)
 
     def _picture_of(self, frame: Frame) -> int | None:
         at_s = self._top_s + 1 / self._fps if frame.at_s is None else frame.at_s
         step = round((at_s - self._top_s) * self._fps)
         goes_back = at_s < self._top_s and self._reorder and not frame.key
-        if frame.spliced or step > self._longest_gap or step < -_LONGEST_RUN:
+        if frame.spliced or not -len(self._between) - _LONGEST_RUN <= step <= self._longest_gap:
             step = 1
         elif goes_back:
             return self._within_run(self._top + step)
         step = max(step, 1)
         # Empty slots that a late source has left are made up for here, between two runs.
         top = max(self._top + step, self.next_slot - 1 + min(step, self._longest_run))
-        self._free = set(range(top - min(step - 1, _LONGEST_RUN), top))
-        self._top, self._top_s, self._run = top, at_s, 1
+        self._between, self._taken = range(top - step + 1, top), set()
+        self._top, self._top_s = top, at_s
         return top
 
     def _within_run(self, wanted: int) -> int | None:
-        if not self._free:
-            return None
-        picture = min(self._free, key=lambda each: abs(each - wanted))
-        self._free.remove(picture)
-        self._run += 1
-        self._longest_run = max(self._longest_run, self._run)
+        near = (wanted + off for off in sorted(range(-_LONGEST_RUN, _LONGEST_RUN), key=abs))
+        picture = next((n for n in near if n in self._between and n not in self._taken), None)
+        if picture is not None:
+            self._taken.add(picture)
+            self._longest_run = max(self._longest_run, len(self._taken) + 1)
         return picture
 
 
