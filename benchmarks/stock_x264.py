@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import av
 import numpy as np
+from av.error import InvalidDataError
 from av.video.reformatter import VideoReformatter
 
 import store
@@ -88,11 +89,11 @@ class Encode(NamedTuple):
 def pictures_in(stream: bytes, fps: Fraction) -> Iterator[tuple[int, Picture]]:
     """Yield what FFmpeg decodes of MPEG-TS, each picture with its number."""
     scaler = VideoReformatter()
-    with av.open(io.BytesIO(stream), format="mpegts") as container:
+    with av.open(io.BytesIO(stream), "r", "mpegts") as container:
         for packet in container.demux(video=0):
             try:
                 frames = packet.decode()
-            except av.InvalidDataError:
+            except InvalidDataError:
                 continue
             for frame in frames:
                 assert isinstance(frame, av.VideoFrame)

@@ -239,7 +239,7 @@ def _of_goal(report: Report) -> Iterator[str]:
         yield "The picture must never freeze."
     if asked.get("floor_db"):
         yield "The picture must not break up."
-    if asked["at_least"] or asked["at_most"].keys() - {"frozen_s"}:
+    if asked["at_least"].keys() - {EXACT} or asked["at_most"].keys() - {"frozen_s"}:
         yield "The scores that are stated for the engineer below must be reached."
     if asked["find"] == "max-rate":
         yield "The network must have room for the rate, and really carry most of it."

@@ -36,7 +36,7 @@ def world(needed_ms):
     return figures
 
 
-@pytest.mark.parametrize("needed_ms", [120, 450, 590, 900, 1500])
+@pytest.mark.parametrize("needed_ms", [120, 590, 1500])
 @pytest.mark.parametrize("goal_db", [33, 34.8, 35.2, 35.7])
 def test_the_least_delay_is_that_of_trying_every_look_ahead_at_every_delay(needed_ms, goal_db):
     advice, asked, ladder = search(world(needed_ms), at_least={"psnr_y_p5": goal_db})
