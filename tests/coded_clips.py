@@ -31,7 +31,7 @@ def coded(path, kind, numbers=range(36), *, times=None, fps=30, size=(96, 80), *
     encoder, options = ENCODERS[kind]
     with av.open(str(path), "w") as container:
         stream = container.add_stream(encoder, Fraction(fps), dict(options))
-        stream.width, stream.height = size
+        stream.codec_context.width, stream.codec_context.height = size
         for name, value in how.items():
             setattr(stream.codec_context, name, value)
         for time, number in zip(times or range(len(numbers)), numbers, strict=True):

@@ -13,7 +13,7 @@ from ...common.scenario_files.formats import FORMAT
 from ...common.scenario_files.inputs import Namer
 from ...common.settings.scenario import Scenario
 from ...common.udp import LOOPBACK, Address
-from ...reports import each_link, folder, movie, page, run_page, sheet, words
+from ...reports import each_link, folder, movie, page, run_page, sheet, source_words, words
 from ...scoring.decibels import psnr
 from ...scoring.quality import mse
 from ...sender.source import Source
@@ -86,7 +86,7 @@ def write_pictures(stage: Path, runs: Mapping[str, Run], on_progress: Callable[[
         sheet.write(stage / folder.SHEET, [_sheet_row(*each) for each in runs.items()])
         return folder.SHEET
     name = folder.MOVIE if first.source else folder.RECEIVED_MOVIE
-    panels = [movie.Panel("source", first.source)] if first.source else []
+    panels = [movie.Panel(_title(first), first.source)] if first.source else []
     panels += [movie.Panel(s, r.measured.pictures(), r.result.frames) for s, r in runs.items()]
     with ThreadPoolExecutor(1) as beside:
         drawn = beside.submit(_draw, stage, first.source, runs) if first.source else None
@@ -148,6 +148,11 @@ def write_figures(
         page.write_with_report(stage, summary, run_page.content)
 
 
+def _title(run: Run) -> str:
+    """Return the caption of the pictures that a run is scored against."""
+    return source_words.scored_against(run.result.report).removeprefix("the ")
+
+
 def _draw(stage: Path, source: Source, runs: Mapping[str, Run]) -> None:
     sheet.write(stage / folder.WORST, _worst_frames(source, runs))
     importlib.import_module("matplotlib.figure")  # for the page; it takes a second
@@ -160,7 +165,7 @@ def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
         min(r.result.frames[:frames], key=lambda row: row["psnr_y"])["frame"] for r in runs.values()
     }
     moments = zip(source, *(run.measured.pictures() for run in runs.values()), strict=False)
-    rows = []
+    rows, title = [], _title(next(iter(runs.values())))
     for frame, moment in enumerate(islice(moments, max(wanted) + 1)):
         if frame in wanted:
             original, *pictures = (
@@ -169,7 +174,9 @@ def _worst_frames(source: Source, runs: Mapping[str, Run]) -> list[sheet.Row]:
             scores = (
                 f"{name}  {run.result.frames[frame]['psnr_y']:.1f} dB" for name, run in runs.items()
             )
-            rows.append([(f"source, frame {frame}", original), *zip(scores, pictures, strict=True)])
+            rows.append(
+                [(f"{title}, frame {frame}", original), *zip(scores, pictures, strict=True)]
+            )
     return rows
 
 
