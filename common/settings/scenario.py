@@ -37,6 +37,7 @@ from .schemes import OwnSchemes
 
 MIN_KBPS = 1  # these two are the range of a sender's rates
 MAX_KBPS = 1_000_000
+ONE_SLICE = 100_000_000  # a `sender.slice_bytes` that no frame reaches
 
 _Preset = Literal[
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
@@ -127,7 +128,7 @@ class SenderSettings(Section):
     """The largest media datagram."""
     cut_bytes: Whole | None = whole(None, 200, 65000)
     """A smaller size to aim for than `sender.packet_bytes`."""
-    slice_bytes: Whole | None = whole(None, 100, 100_000_000)
+    slice_bytes: Whole | None = whole(None, 100, ONE_SLICE)
     """The largest slice. Unset: one packet. A larger slice is fragmented."""
     alternate_paths: bool = False
     """The short way to say `sender.scheduler = "alternate"`."""

@@ -16,11 +16,10 @@ from ...common.errors import BadSetting
 from ...common.picture import VideoFormat
 from ...common.settings.layers import changed, given, resolve
 from ...common.settings.lookahead import is_whole_frames, taken_ms, with_lookahead
-from ...common.settings.scenario import Scenario
+from ...common.settings.scenario import ONE_SLICE, Scenario
 from ...common.udp import Address
 from ...receiver.core import Receiver
 from ...router.network import Network
-from ...sender.coding.frame_encoder import ONE_SLICE
 from ...sender.halves import sender_for
 from ...sender.interface import replaying
 from ...sender.stream import Stream

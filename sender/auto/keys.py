@@ -7,7 +7,7 @@ from ...common.errors import BadSetting
 from ...common.picture import VideoFormat
 from ...common.settings.layers import given
 from ...common.settings.links import copies_of, links_used
-from ...common.settings.scenario import MAX_KBPS, MIN_KBPS, Scenario
+from ...common.settings.scenario import MAX_KBPS, MIN_KBPS, ONE_SLICE, Scenario
 from .one_way.belief import configured
 from .one_way.plan import KEY_FRAME_EVERY_S
 
@@ -17,7 +17,6 @@ LISTENING_WINDOW_MS = 1000.0
 # Shares of a slow link's rate, one way. More lets a queue build; less wastes the link.
 _LINK_USE = 0.92  # on average, which leaves room to catch up after a large frame
 _PEAK_LINK_USE = 0.99
-_ONE_SLICE = 100_000_000  # bytes, which no frame reaches
 
 # What `auto` may set. A budget that it lowers is not among them.
 OVERRIDDEN = (
@@ -66,7 +65,7 @@ def _one_way(scenario: Scenario, video: VideoFormat) -> dict[str, Any]:
     sender, links = scenario.sender, links_used(scenario)
     keys: dict[str, Any] = {
         "sender.gop": round(KEY_FRAME_EVERY_S * video.fps),
-        "sender.slice_bytes": _ONE_SLICE,
+        "sender.slice_bytes": ONE_SLICE,
         "parity.code": "sliding" if configured(scenario, video).loss > 0 else "none",
     }
     # With no feedback every link gets as much as the others, so the slowest sets the rate.

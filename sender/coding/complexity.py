@@ -11,11 +11,11 @@ import numpy as np
 
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.encoding import Encoding
+from ...common.settings.scenario import ONE_SLICE
 from ...common.video_codecs.record import HELD_QP
 from .encoder import Encoder
 
 _QUICKEST = Encoding("superfast")
-_ONE_SLICE = 100_000_000  # bytes, which no frame reaches
 
 
 class ComplexityProbe:
@@ -24,7 +24,7 @@ class ComplexityProbe:
     def __init__(self, video: VideoFormat) -> None:
         self._size = 2 * max(video.width // 4, 1), 2 * max(video.height // 4, 1)
         small = replace(video, width=self._size[0], height=self._size[1])
-        self._encoder = Encoder(small, _ONE_SLICE, fixed_qp=HELD_QP, encoding=_QUICKEST)
+        self._encoder = Encoder(small, ONE_SLICE, fixed_qp=HELD_QP, encoding=_QUICKEST)
         self._is_first = True
 
     def bytes_of(self, picture: Picture) -> int:

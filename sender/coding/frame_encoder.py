@@ -13,13 +13,11 @@ from ...common.errors import BadSetting
 from ...common.host import keeping_the_scheduler
 from ...common.picture import Picture, VideoFormat
 from ...common.settings.encoding import encoding_of
-from ...common.settings.scenario import Scenario, framing_of
+from ...common.settings.scenario import ONE_SLICE, Scenario, framing_of
 from ...common.video_codecs import SENT_CODECS
 from ...common.video_codecs.record import SentCodec, Setup
 from .encoder import new_context
 from .offsets import QpOffsets
-
-ONE_SLICE = 100_000_000  # a `sender.slice_bytes` that no frame reaches
 
 
 class Encoded(NamedTuple):
