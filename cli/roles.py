@@ -88,12 +88,12 @@ def send(
     routes = [*map(Route.parse, to)]
     scenario = _with_links_for(scenario, routes)
     from ..sender.process import serve
-    from ..sender.source.live import Live
+    from ..sender.source import open_live
     from ..sender.stream import Stream
 
     if not (only_ours or "sender.player_headers" in given(scenario)):
         scenario = changed(scenario, {"sender.player_headers": True})
-    source = Live(scenario.source, low_delay=True) if is_live(scenario.source.path) else None
+    source = open_live(scenario, low_delay=True) if is_live(scenario.source.path) else None
     stream = Stream(scenario, source)
     sender = stream.sender()
     sender.handshake.needs_answer = only_ours

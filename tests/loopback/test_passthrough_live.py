@@ -111,3 +111,18 @@ def test_with_low_delay_nothing_stays_piled_up(tmp_path):
         time.sleep(1)  # as while a receiver is awaited
         waiting = [len(source._backlog) for _ in source.paced()]
     assert source.counts.before_start > 20 and min(waiting[-30:]) <= 3
+
+
+@pytest.mark.slow
+@needs_ffmpeg
+def test_send_carries_mpeg_ts_over_udp_to_a_receiver(tmp_path, start):
+    path, out = coded(tmp_path / "clip.mp4", "h264"), tmp_path / "out"
+    patient = sets({"receiver.delay_ms": 1500})
+    receiver = start("receive", "--listen", 0, *patient, "--lossless", "--out", out)
+    _, port = address_in(receiver.stdout.readline())
+    with broadcast(path) as address:
+        keys = sets(PASSING | {"source.path": address, "source.seconds": 4})
+        done = command("send", *keys, "--to", f"127.0.0.1:{port}")
+    assert (done.returncode, receiver.wait(60)) == (0, 0), done.stderr
+    seen = distinct(by_ffmpeg(out / "received.y4m"))
+    assert len(seen) > 60 and set(seen) <= set(by_ffmpeg(path))
