@@ -7,7 +7,9 @@ import sys
 import threading
 from collections.abc import Generator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
+_THREADS = Path("/proc/self/task")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _PIECE_BYTES, _MAX_RESERVED_BYTES = 1 << 20, 48 << 20
 _BACKGROUND_NICENESS = 10  # a tenth of a usual share; more could starve it on a busy host
@@ -75,13 +77,16 @@ def short_collections() -> Generator[None]:
 
 @contextmanager
 def keeping_the_scheduler() -> Generator[None]:
-    """Undo any change to this thread's scheduling. As root, SVT-AV1 takes real-time priority as it
-    opens, which would starve the router and the receiver."""
+    """Give this thread, and any that it starts, its scheduling back afterwards. As root, SVT-AV1
+    takes real-time priority as it opens, which would starve the router and the receiver."""
     if sys.platform != "linux":
         yield
         return
     policy, parameters = os.sched_getscheduler(0), os.sched_getparam(0)
+    others = {int(each.name) for each in _THREADS.iterdir()} - {threading.get_native_id()}
     try:
         yield
     finally:
-        os.sched_setscheduler(0, policy, parameters)
+        for thread in {int(each.name) for each in _THREADS.iterdir()} - others:
+            with suppress(OSError):  # it has just ended
+                os.sched_setscheduler(thread, policy, parameters)

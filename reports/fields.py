@@ -58,8 +58,10 @@ RUN = {
     "channel": "`measured_loss`, with full queues; the loss model's `measured_burst`; "
     "`measured_ber`; and `dropped_by_priority` for "
     "each cause: `address`, `queue`, `loss`, and `stopped` for what the router still held",
-    "encoder": "For our H.264: `preset`, `references`, `qp_pattern` at its full depth, "
-    "`small_partitions` and `cavlc`",
+    "encoder": "For a stream that we coded: its `codec`, that encoder's own `preset`, the "
+    "`lookahead_frames` that it took, and the most `b_frames` in a row. H.264 also uses "
+    "`references`, and without look-ahead `qp_pattern` at its full depth, `small_partitions` and "
+    "`cavlc`",
     "source": "For a source in a lossy codec: that `codec`, and whether it was `passed_through` or "
     "coded anew. If passed through, also the video's own `kbps`, its `key_frames`, and the "
     "`reorder_frames` that its B-frames add to the delay",
@@ -147,7 +149,7 @@ RIVAL = {
     "preset": "SRT and RIST: x264's preset",
     "undelivered_packets": "SRT and RIST: the packets that it gave up on",
     "conceal": "SRT and RIST: the better concealment, `ffmpeg` or `copy`",
-    "codec": "Chromium: its codec",
+    "codec": "Chromium's codec, or that of SRT and RIST unless x264 coded it",
     "statistics": "Chromium: its own counts",
 }
 MARK = {
@@ -187,7 +189,7 @@ FRAME = {  # in the order of frames.csv
     "late": "1 if it was late",
     "repeated": "1 if it repeats the picture before",
     "key": "1 for a key frame",
-    "qp": "Its quantiser",
+    "qp": "Its quantiser. With look-ahead it is the rate factor, on H.264's scale",
     "packets": "The packets of its first sending",
     "wire_bytes": "Their wire bytes",
     "parity_bytes": "Those of its FEC",

@@ -274,9 +274,8 @@ def _rival(rival: Report, wire_bytes: int) -> str:
         parts.append(f"links and weights {weights}")
     if "container_bytes" in rival:
         share = rival["container_bytes"] / max(wire_bytes, 1)
-        parts.append(
-            f"x264 {rival['preset']}, {share:.1%} of the bytes in its own and RTP's headers"
-        )
+        headers = f"{share:.1%} of the bytes in its own and RTP's headers"
+        parts.append(f"x264 {rival['preset']}, {headers}" if "preset" in rival else headers)
     tries = len(rival["tries"])
     return ", ".join(parts) + (f"; the best of {tries} live tries." if tries > 1 else ".")
 

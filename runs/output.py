@@ -134,9 +134,9 @@ def resume(
             _refuse_what_is_in_the_way(out, request, ownership.own_files(out))
         elif earlier and kind in earlier and not request.overwrite:
             raise BadInput(
-                f"{out} holds {'a sweep' if kind == 'sweep' else kind} with other settings or "
-                "files, or from an earlier release; repeat its command to resume it, choose "
-                "another --out, or pass --overwrite"
+                f"{out} holds {'a sweep' if kind == 'sweep' else kind} with other settings, "
+                "files or functions, or from an earlier release; repeat its command to resume it, "
+                "choose another --out, or pass --overwrite"
             )
         elif check(request):
             stage = out / f"{_UNFINISHED}-{kind}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
-from ..common.settings.encoding import encoding_of
+from ..common.settings.encoding import encoding_of, is_large
 from ..common.settings.layers import changed, flatten, resolve, without_idle_keys
 from ..common.settings.links import copies_of, links_used
 from ..common.settings.lookahead import buffer_ms, is_whole_frames
@@ -84,6 +84,18 @@ class Stream:
     def __iter__(self) -> Iterator[PacketizedFrame]:
         return packetized(self.sender(), self.coder())
 
+    @property
+    def needs_two_cores(self) -> bool:
+        """Whether a live sender is to be kept off neither core."""
+        return self.source.format.needs_two_cores or self._codes_on_threads
+
+    @property
+    def _codes_on_threads(self) -> bool:
+        """Whether it has large pictures for an encoder that keeps a rate, which has a costly
+        preset."""
+        keeps_a_rate = plans_ahead(self._encoding) and not self._encoding.structure.held
+        return keeps_a_rate and is_large(self.source.format)
+
     def parameter_sets(self) -> tuple[bytes, ...]:
         """Return what a stock player must know of the stream before it starts."""
         if self.coded:
@@ -113,7 +125,8 @@ class Stream:
         pictures = read_ahead(source) if threaded and not self.session.live else source
         if plans_ahead(self._encoding):
             account = self._account(self._encoding.structure.b_frames) if self._kbps else None
-            return LookaheadCoder(self.scenario, source.format, pictures, account).code
+            threads = 2 if threaded and self._codes_on_threads else 1
+            return LookaheadCoder(self.scenario, source.format, pictures, account, threads).code
         rate = self._budget() if self._kbps else self._fixed_qps()
         threads = 2 if threaded and not self._frames and source.format.needs_two_cores else 1
         video, first = source.format, self._settled.first

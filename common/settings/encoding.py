@@ -35,7 +35,7 @@ class Encoding(NamedTuple):
 
     def as_reported(self) -> dict[str, Any]:
         reported = self._asdict() | {
-            "preset": SENT_CODECS[self.codec].own_preset(self.preset),
+            "preset": SENT_CODECS[self.codec].own_preset(self.preset, self.structure),
             "qp_pattern": list(self.qp_pattern),
             "lookahead_frames": self.structure.lookahead,
             "b_frames": self.structure.b_frames,

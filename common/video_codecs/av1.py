@@ -11,7 +11,10 @@ _PRESETS = {
     **{"ultrafast": "12", "superfast": "11", "veryfast": "10", "faster": "9", "fast": "7"},
     **{"medium": "6", "slow": "4", "slower": "3", "veryslow": "2"},
 }
-_SLOWEST_REAL_TIME_PRESET = 7  # SVT-AV1 has none slower without look-ahead
+# Without look-ahead it has none slower than 7, and at 720p a second thread pays for 8.
+_REAL_TIME_PRESETS = (
+    _PRESETS | {"faster": "8"} | dict.fromkeys(("medium", "slow", "slower", "veryslow"), "7")
+)
 # The levels of its hierarchy, with the frames that it then holds: a run of 2 ** levels, and those
 # beyond it that its temporal filter reads.
 _HELD = {4: 24, 3: 16, 2: 9}
@@ -33,18 +36,24 @@ def _structure(frames: int) -> Structure:
     return Structure()
 
 
+def _own_preset(preset: str, structure: Structure) -> str:
+    return (_PRESETS if structure.held else _REAL_TIME_PRESETS)[preset]
+
+
 def _options(setup: Setup) -> dict[str, str]:
-    preset = int(_PRESETS[setup.preset])
-    params = ["lp=1:tune=1:keyint=-1:scd=0"]  # with one level of parallelism it repeats exactly
+    params = [f"lp={setup.threads}:tune=1:keyint=-1:scd=0"]
     least, most = _CRF_RANGE
     crf = min(max(_CRF_AT_26 + _CRF_STEPS * (setup.qp - 26), least), most)
     params.append(_ONE_RATE if setup.bytes_per_s else f"crf={round(4 * crf) / 4}")
     if setup.structure.held:
         params.append(f"hierarchical-levels={setup.structure.b_frames.bit_length()}:lookahead=0")
     else:
-        preset = max(preset, _SLOWEST_REAL_TIME_PRESET)
         params.append("pred-struct=1:rtc=1")
-    return {"preset": str(preset), "flags": "+global_header", "svtav1-params": ":".join(params)}
+    return {
+        "preset": _own_preset(setup.preset, setup.structure),
+        "flags": "+global_header",
+        "svtav1-params": ":".join(params),
+    }
 
 
 AV1 = SentCodec(
@@ -54,7 +63,7 @@ AV1 = SentCodec(
     payload=av1,
     encoder="libsvtav1",
     structure=_structure,
-    own_preset=_PRESETS.__getitem__,
+    own_preset=_own_preset,
     options=_options,
     takes_offsets=False,
     keeps_a_rate=True,

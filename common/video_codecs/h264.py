@@ -50,7 +50,7 @@ H264 = SentCodec(
     closed_loop=True,
     encoder="libx264",
     structure=_structure,
-    own_preset=lambda preset: preset,
+    own_preset=lambda preset, structure: preset,
     options=_options,
     takes_offsets=True,
     is_padding=lambda unit: nal_type(unit) == SEI,  # x264 states its version and options

@@ -31,6 +31,7 @@ class Setup(NamedTuple):
     qp: float  # on H.264's scale. With look-ahead the encoder gives each frame its own around it
     slice_bytes: int | None = None  # the largest, where a loss is to cost only part of a frame
     bytes_per_s: float | None = None  # in place of `qp`, for an encoder that `keeps_a_rate`
+    threads: int = 1  # for such an encoder, whose frames they do not change
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,7 @@ class SentCodec(Codec):
     summary: str
     encoder: str  # FFmpeg's name
     structure: Callable[[int], Structure]  # the best within a look-ahead of so many frames
-    own_preset: Callable[[str], str]  # that takes about as long as x264's of this name
+    own_preset: Callable[[str, Structure], str]  # that takes about as long as x264's of this name
     options: Callable[[Setup], dict[str, str]]  # FFmpeg's
     takes_offsets: bool  # each frame can have its own quantiser; else only a new encoder can
     keeps_a_rate: bool = False  # without look-ahead, its own rate control is used

@@ -109,7 +109,7 @@ async def _send(
     ):
 
         def note(frame: "SentFrame") -> None:
-            if frame.frame == 0 and not stream.source.format.needs_two_cores:
+            if frame.frame == 0 and not stream.needs_two_cores:
                 cores.keep_to_own()
             elif sender.falling_behind:  # as with a source that is costly to decode
                 cores.take_both()

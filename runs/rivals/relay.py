@@ -74,9 +74,9 @@ async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, stream: C
         "container": f"RTP, {rtp.HEADER_BYTES} bytes a packet and {tools.header_bytes} of its own",
         "undelivered_packets": undelivered,
     }
+    details["container_bytes"] = len(stream.all_in_time) * (rtp.HEADER_BYTES + tools.header_bytes)
     if testbed.scenario.sender.codec in (None, "h264"):  # x264 coded it
-        header_bytes = len(stream.all_in_time) * (rtp.HEADER_BYTES + tools.header_bytes)
-        details |= {"container_bytes": header_bytes, "preset": testbed.scenario.sender.preset}
+        details["preset"] = testbed.scenario.sender.preset
     else:
         details["codec"] = stream.codec
     traffic = router.traffic()

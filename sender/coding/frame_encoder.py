@@ -88,7 +88,11 @@ class FrameEncoder:
 
 
 def encoder_for(
-    scenario: Scenario, video: VideoFormat, qp: float, bytes_per_s: float | None = None
+    scenario: Scenario,
+    video: VideoFormat,
+    qp: float,
+    bytes_per_s: float | None = None,
+    threads: int = 1,
 ) -> FrameEncoder:
     """Open a settled scenario's encoder. Where nothing is sent again, each packet is a
     slice, so that a loss costs only part of a frame."""
@@ -99,6 +103,12 @@ def encoder_for(
     elif slice_bytes == ONE_SLICE:  # any limit would also constrain prediction, for 0.1 dB
         slice_bytes = None
     setup = Setup(
-        encoding.preset, encoding.structure, encoding.references, qp, slice_bytes, bytes_per_s
+        encoding.preset,
+        encoding.structure,
+        encoding.references,
+        qp,
+        slice_bytes,
+        bytes_per_s,
+        threads,
     )
     return FrameEncoder(SENT_CODECS[encoding.codec], video, setup)

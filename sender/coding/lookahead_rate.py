@@ -32,6 +32,7 @@ _FIRST_DISTRUST = 0.35  # of the way from the probe's quantiser to a finer first
 # The last frames of a stream have none to pass their detail on to, and the encoder gives them less.
 _TAIL_SAVING = 0.1  # of the budget, for each frame that it holds
 _QP_PRECISION = 0.05  # of the search
+_LAST_QP_RISE = 0.25  # for each of them: more ruins the last picture
 _MAX_QP_FALL = 1.0  # a frame much finer than its reference costs far more than the model says
 # Wire bytes: of each frame's last packet, which is half full on average, and for each other byte.
 _FRAME_BYTES = 45
@@ -223,6 +224,8 @@ class LookaheadRate(Planner):
             self._tried_qp = qp + _FIRST_DISTRUST * max(HELD_QP - qp, 0)
             return self._tried_qp
         qp = max(qp, self._tried_qp - _MAX_UNTRIED_STEPS)
+        if self._horizon() < _LEAST_HORIZON_FRAMES:  # the last frames cannot pay for the whole clip
+            qp = min(qp, self._plan.qp + _LAST_QP_RISE)
         return qp if first.key else max(qp, self._plan.qp - _MAX_QP_FALL)
 
     def _finest(self, committed: Sequence[Held], coming: Sequence[Held]) -> float:

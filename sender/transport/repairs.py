@@ -78,6 +78,7 @@ class Repairer:
         self._cost = cost
         self._max_held_s = max(delay_s, _MAX_HELD_S)
         self._wants_probe = False
+        self._has_cut_the_stream = False  # of whole frames, by giving up packets
         self._last_sequences: dict[int, int] = {}  # by SSRC
 
     def on_sent(self, sent: Sent, round_trip: RoundTrip) -> None:
@@ -90,8 +91,9 @@ class Repairer:
 
     def on_frame(self, at: float, now: float) -> None:
         """Give up packets that were held too long, as one more frame joins them."""
-        if self._parts.pacer.held_until > at:
-            self._give_up_held(before=now - self._max_held_s)
+        is_held = self._parts.pacer.held_until > at
+        if is_held and self._give_up_held(before=now - self._max_held_s):
+            self._has_cut_the_stream = self._parts.signalling.is_whole_frames
 
     def answer(
         self,
@@ -111,7 +113,9 @@ class Repairer:
         several = self._parts.bond if self._parts.bond.has_several else None
         report = Report(now, round_trip, nacked, block, self._parts.rate.delivered_until, several)
         response = self._policy.respond(report)
-        if response.key and self.key_requests.order(now, round_trip):
+        # A stock decoder cannot go on past a hole, so the key frame need not wait for a request.
+        must_restart = self._has_cut_the_stream and response.hold_until < now
+        if (response.key or must_restart) and self.key_requests.order(now, round_trip):
             self._start_afresh(now)
             self._give_up_held(before=math.inf)
         self._retransmitter.ask(response.resend)
@@ -124,11 +128,15 @@ class Repairer:
         self._parts.counts.key_frames_requested += 1
         if self._parts.pacer.held_until > now:
             self._give_up_held(before=now)
+        self._has_cut_the_stream = False
         self._policy.on_key_request()
         self._retransmitter.forget()
 
-    def _give_up_held(self, before: float) -> None:
-        self._cost.refund(self._parts.pacer.discard(before))
+    def _give_up_held(self, before: float) -> bool:
+        """Give up the packets that were due before then, and return whether there were any."""
+        size = self._parts.pacer.discard(before)
+        self._cost.refund(size)
+        return size > 0
 
     def copy_steps(self) -> list[Step]:
         """Return the step that sends a retransmission, or else the controller's padding."""

@@ -66,6 +66,7 @@ class Signalling:
         self.interval_s = session.interval_s
         self.held_s = session.held_s
         self.is_live = session.live
+        self.is_whole_frames = session.codec is not None
         self.first_timely_frame = 0  # those before it are due before the clock has started
         self._session = session
         self._counts = counts
