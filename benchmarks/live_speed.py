@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 from statistics import mean, median
 from tempfile import TemporaryDirectory
@@ -18,6 +18,7 @@ import numpy as np
 
 from framemend import scenarios
 from framemend.common.host import keep_freed_memory
+from framemend.common.video_codecs import SENT_CODECS
 from framemend.runs.drive import live
 from framemend.runs.drive.measured import Measured
 from framemend.runs.results import report
@@ -118,6 +119,20 @@ def with_defaults(clip: str) -> Iterator[Line]:
             figures, late = streamed({"scheme": "auto", "source.path": str(path)} | OUTAGES)
         what = f"auto, live, {Path(clip).stem} at {width}x{height}, {figures['encoder']['preset']}"
         yield what, f"{late:.1%} late frames; CPU seconds {figures['cpu_s']}", late == 0
+
+
+def in_each_codec(clip: str) -> Iterator[Line]:
+    """`auto` at 720p in each codec, as in a call and with a look-ahead."""
+    with TemporaryDirectory() as folder:
+        enlarge(clip, path := Path(folder, "720p.mp4"), 1280, 720)
+        keys = {"scheme": "auto", "source.path": str(path), "sender.wire_kbps": 1500}
+        keys |= {"channel.loss": 0.02, "channel.delay_ms": 30}
+        for codec, delay_ms in product(SENT_CODECS, (150, 2000)):
+            own = {"sender.codec": codec, "receiver.delay_ms": delay_ms}
+            figures, late = streamed(keys | own)
+            what = f"auto+{codec}, live, {Path(clip).stem} at 720p, {delay_ms} ms"
+            late = max(late, figures["damaged_frames"] / figures["frames"])
+            yield what, f"{late:.1%} late frames; CPU seconds {figures['cpu_s']}", late <= 0.01
 
 
 def on_three_links(clip: str) -> Iterator[Line]:

@@ -153,8 +153,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument(
         "--only",
-        help="some of: 1080p,sizes,live,bonded,marks,pipe,scoring,run,interpolation,router,"
-        "overhead,link,scaling,help",
+        help="some of: 1080p,sizes,live,codecs,bonded,marks,pipe,scoring,run,interpolation,"
+        "router,overhead,link,scaling,help",
     )
     arguments = parser.parse_args()
     files = sorted(map(str, arguments.folder.iterdir())) if arguments.folder else []
@@ -166,6 +166,7 @@ def main() -> None:
         "1080p": lambda: live_speed.full_hd(large),
         "sizes": lambda: chain(*map(live_speed.with_defaults, (busy, large))),
         "live": lambda: live_speed.at_size("mdc-amhc", large, "1280x720"),
+        "codecs": lambda: chain(*map(live_speed.in_each_codec, (busy, large))),
         "bonded": lambda: live_speed.on_three_links(large),
         "marks": lambda: chain(
             *(live_speed.at_size(s, small, "352x288") for s in ("mdc-ecdh", "qim"))

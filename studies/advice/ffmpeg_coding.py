@@ -68,7 +68,7 @@ def options(scenario: Scenario, fps: float, datagram_bytes: int) -> str:
     if codec.keeps_a_rate and not structure.held:
         parameters.append("rc=2")
     return (
-        f"-an -c:v {codec.encoder} -preset {codec.own_preset(_PRESET)} "
+        f"-an -c:v {codec.encoder} -preset {codec.own_preset(_PRESET, structure)} "
         f"{encoder.options.format(kbps=kbps)} -{encoder.parameters} {':'.join(parameters)} "
         f"{encoder.container.options}"
     )
