@@ -216,6 +216,10 @@ def _notes(report: Report) -> Iterator[str]:
             "a key frame every {gop} frames, which gave {gain_db:.1f} dB more than every {than} "
             "in a short trial.".format(**trial)
         )
+    if frames := (report.get("encoder") or {}).get("lookahead_frames"):
+        ahead_ms = 1000 * frames / report["video"]["fps"]
+        delay_ms = report["scenario"]["receiver"]["delay_ms"]
+        yield f"the encoder took {ahead_ms:.0f} of the {delay_ms:g} ms of delay to look ahead."
     if counts := report.get("live_source"):
         yield captured(counts)
     if rival := report.get("rival"):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.host import keep_freed_memory
 from ..common.picture import Picture
-from ..common.settings.encoding import encoding_of, is_large
+from ..common.settings.encoding import encoding_of
 from ..common.settings.layers import changed, flatten, resolve, without_idle_keys
 from ..common.settings.links import copies_of, links_used
 from ..common.settings.lookahead import buffer_ms, is_whole_frames
@@ -87,14 +87,7 @@ class Stream:
     @property
     def needs_two_cores(self) -> bool:
         """Whether a live sender is to be kept off neither core."""
-        return self.source.format.needs_two_cores or self._codes_on_threads
-
-    @property
-    def _codes_on_threads(self) -> bool:
-        """Whether it has large pictures for an encoder that keeps a rate, which has a costly
-        preset."""
-        keeps_a_rate = plans_ahead(self._encoding) and not self._encoding.structure.held
-        return keeps_a_rate and is_large(self.source.format)
+        return self.source.format.needs_two_cores or self._encoding.threads > 1
 
     def parameter_sets(self) -> tuple[bytes, ...]:
         """Return what a stock player must know of the stream before it starts."""
@@ -125,8 +118,7 @@ class Stream:
         pictures = read_ahead(source) if threaded and not self.session.live else source
         if plans_ahead(self._encoding):
             account = self._account(self._encoding.structure.b_frames) if self._kbps else None
-            threads = 2 if threaded and self._codes_on_threads else 1
-            return LookaheadCoder(self.scenario, source.format, pictures, account, threads).code
+            return LookaheadCoder(self.scenario, source.format, pictures, account).code
         rate = self._budget() if self._kbps else self._fixed_qps()
         threads = 2 if threaded and not self._frames and source.format.needs_two_cores else 1
         video, first = source.format, self._settled.first

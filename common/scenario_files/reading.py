@@ -4,6 +4,7 @@ import json
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import tomli_w
 
 from .. import plugins
 from ..errors import BadInput, BadSetting, one_of
-from ..settings import live, own_schemes
+from ..picture import VideoFormat
+from ..settings import live, lookahead, own_schemes
 from ..settings.layers import flatten, resolve, without_idle_keys
 from ..settings.link_keys import names_in
 from ..settings.own_schemes import Tables
@@ -130,10 +132,24 @@ def _from_report(name: str, report: Any) -> dict[str, Any]:
     parts = {key for known in SCHEMES.values() for key in known.preset}
     values = {k: value for k, value in values.items() if k not in parts or value != preset[k]}
     # So is what `auto` chose, which it will choose again.
+    run = report
     with suppress(LookupError, TypeError, AttributeError, StopIteration):
         run = next(iter(report["runs"].values())) if "runs" in report else report
         values |= run["auto"]["replaced"]
+    with suppress(LookupError, TypeError, BadSetting):
+        return _without_ruled_lookahead(values, run["video"]["fps"])
     return values
+
+
+def _without_ruled_lookahead(values: dict[str, Any], fps: float) -> dict[str, Any]:
+    """Leave out a look-ahead that the rule gave, and the concealment that went with it, so that
+    they follow another delay or codec."""
+    if not (stored_ms := values.get("sender.lookahead_ms")):
+        return values
+    ruled = {"sender.lookahead_ms", "receiver.conceal"}
+    others = {key: value for key, value in values.items() if key not in ruled}
+    structure = lookahead.structure_of(resolve(others), VideoFormat(0, 0, Fraction(fps)))
+    return others if round(stored_ms * fps / 1000) == structure.lookahead else values
 
 
 def to_toml(tables: Mapping[str, Any]) -> str:

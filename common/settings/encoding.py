@@ -32,6 +32,7 @@ class Encoding(NamedTuple):
     cavlc: bool = False  # in place of CABAC: a fifth less time, for 0.25 dB up to over 1
     codec: str = "h264"
     structure: Structure = Structure()
+    threads: int = 1  # of an encoder of whole frames, on any host, since they change its bytes
 
     def as_reported(self) -> dict[str, Any]:
         reported = self._asdict() | {
@@ -40,7 +41,7 @@ class Encoding(NamedTuple):
             "lookahead_frames": self.structure.lookahead,
             "b_frames": self.structure.b_frames,
         }
-        del reported["structure"]
+        del reported["structure"], reported["threads"]
         return reported
 
 
@@ -72,11 +73,12 @@ def encoding_of(scenario: Scenario, video: VideoFormat) -> Encoding:
     codec = sender.codec if sender.codec in SENT_CODECS else "h264"
     record, structure = SENT_CODECS[codec], structure_of(scenario, video)
     pattern = offsets_of(sender.qp_pattern) if sender.qp_pattern else default.qp_pattern
+    threads = 2 if is_large(video) else 1
     if structure.held or not record.takes_offsets:  # the encoder has a pattern of its own
         references = sender.references or max(references, _LEAST_REFERENCES)
-        return Encoding(preset, references, codec=codec, structure=structure)
+        return Encoding(preset, references, codec=codec, structure=structure, threads=threads)
     if not record.closed_loop:
-        return Encoding(preset, references, pattern, codec=codec)
+        return Encoding(preset, references, pattern, codec=codec, threads=threads)
     is_rushed = video.needs_two_cores and effort <= PRESETS.index("veryfast")
     return Encoding(
         preset=preset,

@@ -30,7 +30,7 @@ def is_whole_frames(scenario: Scenario) -> bool:
     """Whether a settled scenario's stream goes in whole frames."""
     if scenario.sender.codes_blocks:
         return False
-    return bool(taken_ms(scenario)) or not _suits_concealers(scenario)
+    return bool(taken_ms(scenario)) or not suits_concealers(scenario)
 
 
 def taken_ms(scenario: Scenario) -> float:
@@ -64,7 +64,7 @@ def takes_it_unasked(scenario: Scenario) -> bool:
     gains more from our concealers than from B-frames, since some losses are never repaired."""
     sender = scenario.sender
     relies_on_concealer = scenario.receiver.late_repair and not sender.listens
-    if _suits_concealers(scenario) and (
+    if suits_concealers(scenario) and (
         relies_on_concealer or "receiver.conceal" in given(scenario)
     ):
         return False
@@ -101,7 +101,8 @@ def with_lookahead(scenario: Scenario, video: VideoFormat) -> Scenario:
     return scenario
 
 
-def _suits_concealers(scenario: Scenario) -> bool:
+def suits_concealers(scenario: Scenario) -> bool:
+    """Whether the codec is one into whose references our concealers can write."""
     codec = SENT_CODECS.get(scenario.sender.codec or "h264")
     return bool(codec and codec.closed_loop)
 
@@ -128,7 +129,7 @@ def _needs_slices(scenario: Scenario) -> str | None:
 def _check(scenario: Scenario, video: VideoFormat) -> None:
     sender, delay_ms = scenario.sender, scenario.receiver.delay_ms
     obstacle = "a still" if video.still else _needs_slices(scenario)
-    if not (sender.codes_blocks or _suits_concealers(scenario)) and obstacle:
+    if not (sender.codes_blocks or suits_concealers(scenario)) and obstacle:
         problem = f'= "{sender.codec}" does not work with {obstacle}; use "h264"'
         raise BadSetting("sender.codec", problem)
     if taken_ms(scenario) and not buffer_ms(scenario):

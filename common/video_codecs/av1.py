@@ -41,7 +41,8 @@ def _own_preset(preset: str, structure: Structure) -> str:
 
 
 def _options(setup: Setup) -> dict[str, str]:
-    params = [f"lp={setup.threads}:tune=1:keyint=-1:scd=0"]
+    threads = 1 if setup.structure.held else setup.threads  # with more, frames come out unevenly
+    params = [f"lp={threads}:tune=1:keyint=-1:scd=0"]
     least, most = _CRF_RANGE
     crf = min(max(_CRF_AT_26 + _CRF_STEPS * (setup.qp - 26), least), most)
     params.append(_ONE_RATE if setup.bytes_per_s else f"crf={round(4 * crf) / 4}")

@@ -20,11 +20,14 @@ def _structure(frames: int) -> Structure:
 
 def _options(setup: Setup) -> dict[str, str]:
     structure = setup.structure
+    threads = setup.threads if structure.held > structure.b_frames + 1 else 1
+    seen = structure.held - (threads - 1)  # each further thread holds a frame
     params = [
         f"crf={setup.qp:.2f}:stitchable=1",  # the parameter sets do not depend on the rate factor
         "qcomp=0.5",  # a stronger macroblock tree, which gains on still scenes
         "aq-mode=1:aq-strength=0.0001",  # inert, but offsets need it
-        f"bframes={structure.b_frames}:b-adapt=1:mbtree=1:rc-lookahead={structure.held}",
+        f"bframes={structure.b_frames}:b-adapt=1:mbtree=1:rc-lookahead={seen}",
+        f"threads={threads}:sliced-threads=0",
         "sync-lookahead=0:lookahead-threads=1:force-cfr=1",  # each would hold more frames
         f"keyint=infinite:scenecut=0:ref={setup.references}",
     ]

@@ -1,4 +1,4 @@
-"""H.265 by x265, on one thread, so that it holds a fixed number of frames."""
+"""H.265 by x265, one frame at a time, so that it holds a fixed number of them."""
 
 from ..wire.formats import h265
 from .record import SentCodec, Setup, Structure
@@ -24,7 +24,8 @@ def _options(setup: Setup) -> dict[str, str]:
     params = [
         f"crf={setup.qp:.2f}",
         "aq-mode=1:aq-strength=0.001",  # inert, but offsets need it
-        "pools=none:frame-threads=1:log-level=none:info=0",
+        f"pools={setup.threads if setup.threads > 1 else 'none'}",
+        "frame-threads=1:log-level=none:info=0",
         f"keyint=-1:scenecut=0:open-gop=0:bframes={b_frames}",
     ]
     if held:

@@ -31,7 +31,7 @@ class Setup(NamedTuple):
     qp: float  # on H.264's scale. With look-ahead the encoder gives each frame its own around it
     slice_bytes: int | None = None  # the largest, where a loss is to cost only part of a frame
     bytes_per_s: float | None = None  # in place of `qp`, for an encoder that `keeps_a_rate`
-    threads: int = 1  # for such an encoder, whose frames they do not change
+    threads: int = 1  # at the most. They do not change how many frames it holds
 
 
 @dataclass(frozen=True, kw_only=True)

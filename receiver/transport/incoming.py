@@ -103,11 +103,12 @@ class IncomingStream(Protocol):
 def offer(scenario: Scenario, session: messages.Session) -> Opened:
     """Make the event that offers our own stream to the picture half. A third party's adds to it.
 
-    A receiver that was given no play-out delay takes the one that a sender with look-ahead planned
+    A receiver that was given no play-out delay takes the one that a sender of whole frames planned
     for, since its own default would leave that stream too little time.
     """
-    if session.held and "receiver.delay_ms" not in given(scenario):
-        planned_ms = min(round(session.lookahead_ms + session.buffer_ms), _MAX_PLANNED_MS)
+    if session.codec and "receiver.delay_ms" not in given(scenario):
+        taken_ms = session.lookahead_ms if session.held else 0  # another's encoder takes none
+        planned_ms = min(round(taken_ms + session.buffer_ms), _MAX_PLANNED_MS)
         scenario = changed(scenario, {"receiver.delay_ms": planned_ms})
     has_fec = scenario.parity.code != "none"
     waits_ms = buffer_ms(scenario, session)

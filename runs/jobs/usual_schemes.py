@@ -2,12 +2,13 @@
 
 from ...common.settings.layers import given
 from ...common.settings.links import links_of
+from ...common.settings.lookahead import suits_concealers
 from ...common.settings.scenario import Scenario
 from ...sender.source import open_source
 
 _CLIP = ("plain", "mdc-amhc", "mdc-ecdh", "nack", "auto")
 _STILL = ("bilinear", "ecdh", "qim", "digest")
-_PASSED_THROUGH = ("plain", "fec", "nack", "auto")
+_IN_OTHER_CODECS = ("plain", "fec", "nack", "auto")  # the papers' schemes need our own H.264
 _BONDED = ("auto", "auto+window", "auto+duplicate")
 _BONDED_ONE_WAY = ("auto", "plain+duplicate", "repair+alternate")
 
@@ -25,13 +26,13 @@ def _built_in(scenario: Scenario, *, each_link: bool) -> tuple[str, ...]:
     if open_source(scenario).format.still:
         return ("bilinear+alternate",) if each_link else _STILL
     links = [link.scenario for link in links_of(scenario)]
-    passes_through = scenario.sender.passes_through
-    on_one_link = _PASSED_THROUGH if passes_through else _CLIP
+    no_papers = not (scenario.sender.codes_blocks or suits_concealers(scenario))
+    on_one_link = _IN_OTHER_CODECS if no_papers else _CLIP
     if len(links) == 1:
         return on_one_link
     is_deaf = "sender.feedback" in given(scenario) and not scenario.sender.feedback
     if is_deaf or all(link.reply.loss == 1 for link in links):
-        return _BONDED_ONE_WAY if passes_through else (*_BONDED_ONE_WAY, "mdc-amhc")
+        return _BONDED_ONE_WAY if no_papers else (*_BONDED_ONE_WAY, "mdc-amhc")
     if each_link:
         return _BONDED
     if not scenario.links:  # two descriptions are at home on links that are alike

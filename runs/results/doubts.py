@@ -8,6 +8,7 @@ from ...common import plugins
 from ...common.settings.encoding import why_one_reference
 from ...common.settings.lookahead import buffer_ms, why_no_lookahead
 from ...common.settings.scenario import Scenario
+from ...common.video_codecs import SENT_CODECS
 from ...reports import words
 from ...sender.source import Source
 from ...sender.transport.counts import SenderCounts
@@ -104,7 +105,12 @@ def _on_the_budget(scenario: Scenario, report: Report) -> Iterator[str]:
         may_be_slow = is_short and report["driver"] == "live"
         resent = report["bytes"]["forward"]["retransmission"] / report["wire_bytes"]
         cause = "the clip is too short, or the codec cannot reach that rate."
-        if excess > 0 and resent > excess / 2:
+        codec = SENT_CODECS.get(scenario.sender.codec or "")
+        if codec and not codec.takes_offsets:
+            cause = (
+                f"{codec.title} corrects its rate only at key frames, so a longer clip does better."
+            )
+        elif excess > 0 and resent > excess / 2:
             cause = (
                 f"{resent:.0%} went on retransmissions, and the clip ended before that was paid."
             )
@@ -124,6 +130,12 @@ def _on_feedback(
     elif sender.frames_unheard:
         frames = words.counted(sender.frames_unheard, "frame")
         yield f"For want of feedback, auto protected {frames} one way."
+    trip_ms, left_ms = sender.round_trip_ms or 0, buffer_ms(scenario)
+    if settings.retransmit and left_ms < trip_ms < scenario.receiver.delay_ms:
+        yield (
+            f"The look-ahead left {left_ms:.0f} ms, which is too little for a retransmission. A "
+            "smaller sender.lookahead_ms may do better."
+        )
     if settings.congestion != "none" and sender.feedback_packets and not sender.arrival_reports:
         yield "The receiver reported no arrival times, so congestion control did nothing."
     if late_frames and settings.congestion not in ("none", "drain") and report["link_use"] is None:

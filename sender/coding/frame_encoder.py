@@ -88,11 +88,7 @@ class FrameEncoder:
 
 
 def encoder_for(
-    scenario: Scenario,
-    video: VideoFormat,
-    qp: float,
-    bytes_per_s: float | None = None,
-    threads: int = 1,
+    scenario: Scenario, video: VideoFormat, qp: float, bytes_per_s: float | None = None
 ) -> FrameEncoder:
     """Open a settled scenario's encoder. Where nothing is sent again, each packet is a
     slice, so that a loss costs only part of a frame."""
@@ -109,6 +105,6 @@ def encoder_for(
         qp,
         slice_bytes,
         bytes_per_s,
-        threads,
+        encoding.threads,
     )
     return FrameEncoder(SENT_CODECS[encoding.codec], video, setup)

@@ -43,13 +43,11 @@ class LookaheadCoder:
         video: VideoFormat,
         pictures: Iterable[Picture],
         account: Account | None,
-        threads: int = 1,
     ) -> None:
         """With no `account`, the scenario's quantiser is used."""
         encoding = encoding_of(scenario, video)
         self._scenario, self._video = scenario, video
         self._codec = SENT_CODECS[encoding.codec]
-        self._threads = threads
         self._depth = encoding.structure.held
         self._rate: Planner = FixedQp(scenario.sender.qp or 0)
         self._has_qp = True  # and not a rate that the encoder keeps by itself
@@ -128,7 +126,7 @@ class LookaheadCoder:
         self._last_key = max(self._last_key, first.number)
         plan = self._rate.plan(committed=[], coming=list(self._waiting))
         opening = Plan(HELD_QP) if self._codec.takes_offsets else plan
-        self._encoder = encoder_for(self._scenario, self._video, *opening, self._threads)
+        self._encoder = encoder_for(self._scenario, self._video, *opening)
         self._give(plan.qp)
         while self._can_feed():
             self._give(plan.qp)

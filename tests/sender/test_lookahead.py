@@ -1,8 +1,8 @@
 """The encoder's look-ahead: what it takes of the delay, what it gains, and what it sheds."""
 
 import os
-from statistics import mean
 
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from framemend import scenarios
 from framemend.common.settings.lookahead import by_rule
 from framemend.common.video_codecs import SENT_CODECS
-from framemend.common.video_codecs.record import Setup
+from framemend.common.video_codecs.record import Setup, Structure
 from framemend.sender.coding.frame_encoder import FrameEncoder
 from framemend.sender.interface import Request
 from framemend.sender.source import open_source
 from framemend.sender.stream import Stream
-from support import flat
+from support import command, flat, sets
 from whole_frames import CODECS, Run, load
 
 each_codec = pytest.mark.parametrize("codec", CODECS)
@@ -34,11 +34,14 @@ def test_the_rule_leaves_time_for_repair_and_never_gives_less_for_more(delay_ms,
 
 @each_codec
 @pytest.mark.parametrize("frames", [0, 3, 8, 12, 16, 30])
-def test_an_encoder_holds_and_reorders_no_more_than_its_record_says(codec, frames):
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_encoder_holds_and_reorders_no_more_than_its_record_says(codec, frames, threads):
     record, source = SENT_CODECS[codec], open_source(load(source__frames=70))
     structure = record.structure(frames)
     assert structure.lookahead <= frames
-    encoder = FrameEncoder(record, source.format, Setup("veryfast", structure, 2, qp=30))
+    encoder = FrameEncoder(
+        record, source.format, Setup("veryfast", structure, 2, qp=30, threads=threads)
+    )
     for number, picture in enumerate(source):
         encoder.feed(picture, number, qp=30, key=not number)
         if (slot := number - structure.held) >= 0:
@@ -119,6 +122,18 @@ def test_a_report_with_a_look_ahead_repeats(tmp_path):
     again = scenarios.run(scenarios.load(tmp_path / "report.json"), offline=True).report
     assert again["encoder"] == first["encoder"]
     assert again["psnr_y_mean"] == pytest.approx(first["psnr_y_mean"], abs=1e-5)
+    for delay_ms, frames, conceal in ((150, 0, "motion"), (2000, 29, "ffmpeg")):
+        other = scenarios.load(tmp_path / "report.json", {"receiver.delay_ms": delay_ms})
+        stream = Stream(other)
+        assert stream.session.held + stream.session.reorder == frames
+        assert stream.scenario.receiver.conceal == conceal
+
+
+def test_a_look_ahead_that_leaves_no_time_for_a_retransmission_is_warned_of():
+    keys = {"scheme": "nack", "source__frames": 30, "channel__delay_ms": 100}
+    assert not any("look-ahead" in each for each in report(**keys)["warnings"])
+    warnings = report(sender__lookahead_ms=900, **keys)["warnings"]
+    assert any("too little for a retransmission" in each for each in warnings)
 
 
 @pytest.mark.parametrize(
@@ -178,8 +193,11 @@ def test_a_picture_that_a_slow_host_leaves_out_is_not_counted_as_new(monkeypatch
 
 
 @each_codec
-def test_the_same_scenario_gives_the_same_datagrams(codec):
-    first, second = (Run(scheme="auto", sender__codec=codec, channel__loss=0.05) for _ in range(2))
+@pytest.mark.parametrize("delay_ms", [150, 1000])
+def test_the_same_scenario_gives_the_same_datagrams_also_on_two_threads(codec, delay_ms):
+    keys = {"scheme": "auto", "sender__codec": codec, "receiver__delay_ms": delay_ms}
+    keys |= {"source__size": "1024x576", "source__frames": 24, "sender__wire_kbps": 800}
+    first, second = (Run(channel__loss=0.05, **keys) for _ in range(2))
     assert first.sent == second.sent
 
 
@@ -192,9 +210,18 @@ def test_a_finer_quantiser_costs_more_and_looks_better(codec):
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getscheduler"), reason="only Linux is affected")
-def test_av1_leaves_the_scheduling_alone_and_prints_nothing(capfd):
-    before = os.sched_getscheduler(0)
-    run = Run(scheme="auto", sender__codec="av1", source__frames=20)
-    assert mean(each.intact for each in run.shown) == 1
-    assert os.sched_getscheduler(0) == before
-    assert capfd.readouterr() == ("", "")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_av1_leaves_the_scheduling_alone(threads):
+    before, video = os.sched_getscheduler(0), open_source(load()).format
+    setup = Setup("veryfast", Structure(), 1, qp=30, threads=threads)
+    encoder = FrameEncoder(SENT_CODECS["av1"], video, setup)
+    assert encoder.parameter_sets
+    assert {os.sched_getscheduler(each.id) for each in psutil.Process().threads()} == {before}
+
+
+def test_av1_prints_nothing_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.delenv("SVT_LOG", raising=False)
+    keys = {"source.path": "carphone", "source.frames": 5, "sender.codec": "av1"}
+    done = command("compare", "--offline", "--seeds", 1, *sets(keys), "--out", tmp_path)
+    assert done.returncode == 0 and "fec" in done.stdout
+    assert "svt" not in (done.stdout + done.stderr).lower()
