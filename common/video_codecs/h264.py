@@ -6,7 +6,9 @@ from ..wire.h264 import SEI, nal_type
 from .record import SentCodec, Setup, Structure
 
 _LEAST_FOR_PYRAMID = 5  # frames: three B-frames, of which the middle one is a reference
-_LEAST_FOR_LONG_RUNS = 20  # with fewer, longer runs leave the macroblock tree too little to see
+# Runs of five pay if a full search places them, for which x264 must hold four times as many frames.
+_LONG_RUN = 5
+_LEAST_FOR_LONG_RUNS = 4 * _LONG_RUN + 2
 
 
 def _structure(frames: int) -> Structure:
@@ -14,7 +16,7 @@ def _structure(frames: int) -> Structure:
         return Structure()
     if frames < _LEAST_FOR_PYRAMID:
         return Structure(held=frames - 1, reorder=1, b_frames=1)
-    b_frames = 3 if frames < _LEAST_FOR_LONG_RUNS else 7
+    b_frames = 3 if frames < _LEAST_FOR_LONG_RUNS else _LONG_RUN
     return Structure(held=frames - 2, reorder=2, b_frames=b_frames)
 
 
@@ -22,11 +24,12 @@ def _options(setup: Setup) -> dict[str, str]:
     structure = setup.structure
     threads = setup.threads if structure.held > structure.b_frames + 1 else 1
     seen = structure.held - (threads - 1)  # each further thread holds a frame
+    search = 2 if structure.b_frames == _LONG_RUN and threads == 1 else 1  # too slow for large ones
     params = [
         f"crf={setup.qp:.2f}:stitchable=1",  # the parameter sets do not depend on the rate factor
         "qcomp=0.5",  # a stronger macroblock tree, which gains on still scenes
         "aq-mode=1:aq-strength=0.0001",  # inert, but offsets need it
-        f"bframes={structure.b_frames}:b-adapt=1:mbtree=1:rc-lookahead={seen}",
+        f"bframes={structure.b_frames}:b-adapt={search}:mbtree=1:rc-lookahead={seen}",
         f"threads={threads}:sliced-threads=0",
         "sync-lookahead=0:lookahead-threads=1:force-cfr=1",  # each would hold more frames
         f"keyint=infinite:scenecut=0:ref={setup.references}",
