@@ -6,6 +6,7 @@ from functools import cache
 
 import av
 
+from framemend.common.host import keeping_the_scheduler
 from framemend.sender.source.samples import locate
 from support import frame_bytes, read_video
 
@@ -29,7 +30,7 @@ def coded(path, kind, numbers=range(36), *, times=None, fps=30, size=(96, 80), *
     """Code these frames of carphone. `times` are in frames, and `how` is set on the encoder."""
     os.environ.setdefault("SVT_LOG", "0")
     encoder, options = ENCODERS[kind]
-    with av.open(str(path), "w") as container:
+    with keeping_the_scheduler(), av.open(str(path), "w") as container:
         stream = container.add_stream(encoder, Fraction(fps), dict(options))
         stream.codec_context.width, stream.codec_context.height = size
         for name, value in how.items():

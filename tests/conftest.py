@@ -6,6 +6,7 @@ import sys
 import pytest
 from hypothesis import settings
 
+from framemend.common.host import keeping_the_scheduler
 from support import FOLDERS, FRAMEMEND, ROOT
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
@@ -14,6 +15,13 @@ settings.load_profile("quick")
 
 def pytest_collection_finish():
     gc.freeze()  # a full collection need not go through every library and test again
+
+
+@pytest.fixture(autouse=True)
+def usual_scheduling():
+    """As root, SVT-AV1 takes real-time priority for good, which would starve the later tests."""
+    with keeping_the_scheduler():
+        yield
 
 
 @pytest.fixture

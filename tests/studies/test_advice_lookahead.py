@@ -185,5 +185,4 @@ def test_ffmpegs_encoder_uses_the_look_ahead_and_no_more(monkeypatch, codec, fra
         frame = av.VideoFrame.from_ndarray(texture[:, number : number + 128].copy(), "yuv420p")
         frame.pts = number
         waits += [number - packet.pts for packet in encoder.encode(frame)]
-    print(codec, frames, max(waits))
     assert 0.5 * frames <= max(waits) <= frames
