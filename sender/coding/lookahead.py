@@ -26,7 +26,8 @@ from .account import Account
 from .complexity import ComplexityProbe
 from .frame_encoder import FrameEncoder, encoder_for
 from .lookahead_costs import Held
-from .lookahead_rate import FixedQp, LookaheadRate, Plan, Planner
+from .lookahead_rate import LookaheadRate
+from .planner import FixedQp, Plan, Planner
 
 
 def plans_ahead(encoding: Encoding) -> bool:

@@ -11,7 +11,6 @@ That is done where the stream would otherwise drift too far from its budget or i
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
 
 from ...common.picture import VideoFormat
 from ...common.video_codecs.record import HELD_QP, SentCodec, Structure
@@ -20,6 +19,7 @@ from ..interface import Request
 from .account import Account, Skipper
 from .encoder import MAX_QP, MIN_QP
 from .lookahead_costs import Costs, Held, LearntCosts, SteadyCosts
+from .planner import Plan, Planner
 from .shedding import has_no_room
 
 _HORIZON_S = 2.0  # in which a debt is paid: less makes quality swing, more misses on short clips
@@ -32,7 +32,7 @@ _FIRST_DISTRUST = 0.35  # of the way from the probe's quantiser to a finer first
 # The last frames of a stream have none to pass their detail on to, and the encoder gives them less.
 _TAIL_SAVING = 0.1  # of the budget, for each frame that it holds
 _QP_PRECISION = 0.05  # of the search
-_LAST_QP_RISE = 0.25  # for each of them: more ruins the last picture
+_LAST_QP_RISE = 0.25  # for each of a clip's last frames: more ruins the last picture
 _MAX_QP_FALL = 1.0  # a frame much finer than its reference costs far more than the model says
 # Wire bytes: of each frame's last packet, which is half full on average, and for each other byte.
 _FRAME_BYTES = 45
@@ -57,55 +57,6 @@ _LEAST_ERROR = 0.04  # of its rate: a key frame mends no less
 _LINK_ERROR = 1.25  # a factor between its rate and a slow link's: less spends key frames
 
 
-class Plan(NamedTuple):
-    """What pictures are to be coded with."""
-
-    qp: float
-    bytes_per_s: float | None = None  # for an encoder that keeps a rate, if one is opened for them
-
-
-class Planner(Protocol):
-    """Chooses quantisers for `LookaheadCoder`. `committed` pictures are within the encoder, and
-    `coming` ones are about to go in."""
-
-    def hear(self, request: Request, gop: int) -> None:
-        """Take the request of each frame's time, first."""
-
-    def affords(self) -> bool:
-        """Whether the next picture is worth coding. Ask once for each."""
-        return True
-
-    def see(self, held: Held) -> None:
-        """Note a picture that was captured."""
-
-    def is_overtaken(self, committed: Sequence[Held]) -> bool:
-        """Whether the link has so slowed that these are better coded anew, from a key frame."""
-        return False
-
-    def wants_key_frame(self, committed: Sequence[Held], coming: Held) -> bool:
-        """Whether an encoder that takes no offsets is to be replaced from this picture on."""
-        return False
-
-    def plan(self, committed: Sequence[Held], coming: Sequence[Held]) -> Plan: ...
-
-    def learn(self, held: Held, size: int) -> None:
-        """Note a frame that has come out, with its payload bytes."""
-
-    def must_shed(self, size: int) -> bool:
-        """Whether a frame that no other depends on is to be left out."""
-        return False
-
-
-class FixedQp(Planner):
-    """The planner of a scenario that has a quantiser in place of a budget."""
-
-    def __init__(self, qp: int) -> None:
-        self._qp = qp
-
-    def plan(self, committed: Sequence[Held], coming: Sequence[Held]) -> Plan:
-        return Plan(self._qp)
-
-
 class LookaheadRate(Planner):
     """The planner under a budget. It holds the account, the costs, and the plan in force."""
 
@@ -123,8 +74,8 @@ class LookaheadRate(Planner):
         self._gop = 0
         self._limit = self._slow_limit = 0.0  # bytes for a frame
         self._plan = Plan(HELD_QP)
-        self._tried_qp = float(HELD_QP)  # the finest that has lately come out
         self._was_limited = False  # when that was made
+        self._tried_qp = float(HELD_QP)  # the finest that has lately come out
         self._newest = -1  # these two are pictures' numbers
         self._last_key = 0
 
