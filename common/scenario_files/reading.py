@@ -4,7 +4,6 @@ import json
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ import tomli_w
 
 from .. import plugins
 from ..errors import BadInput, BadSetting, one_of
-from ..picture import VideoFormat
 from ..settings import live, lookahead, own_schemes
 from ..settings.layers import flatten, resolve, without_idle_keys
 from ..settings.link_keys import names_in
@@ -148,7 +146,7 @@ def _without_ruled_lookahead(values: dict[str, Any], fps: float) -> dict[str, An
         return values
     ruled = {"sender.lookahead_ms", "receiver.conceal"}
     others = {key: value for key, value in values.items() if key not in ruled}
-    structure = lookahead.structure_of(resolve(others), VideoFormat(0, 0, Fraction(fps)))
+    structure = lookahead.structure_at(resolve(others), fps)
     return others if round(stored_ms * fps / 1000) == structure.lookahead else values
 
 

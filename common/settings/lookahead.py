@@ -5,15 +5,19 @@ our concealers work on it. Every other goes in whole frames, to its codec's stoc
 """
 
 import math
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from ..errors import BadSetting
-from ..picture import VideoFormat
 from ..video_codecs import SENT_CODECS
 from ..video_codecs.record import Structure
 from ..wire.messages import MAX_LOOKAHEAD_FRAMES
 from .layers import changed, given
 from .scenario import Scenario
 from .schemes import SCHEMES
+
+if TYPE_CHECKING:  # the router reads scenarios too, and loads no codec
+    from ..picture import VideoFormat
 
 # The rule for an unset look-ahead. Its first half second gains most, so the encoder gets that as
 # soon as enough is left for repair. Then the buffer grows to a second, which outlasts most stalls
@@ -79,16 +83,20 @@ def why_no_lookahead(scenario: Scenario) -> str | None:
     return "sender.qp_pattern" if sender.qp_pattern else _needs_slices(scenario)
 
 
-def structure_of(scenario: Scenario, video: VideoFormat) -> Structure:
+def structure_of(scenario: Scenario, video: "VideoFormat") -> Structure:
     """Return how the encoder uses its look-ahead. What it cannot use stays with the buffer."""
-    codec = SENT_CODECS.get(scenario.sender.codec or "h264")
-    if codec is None or video.still:
+    return Structure() if video.still else structure_at(scenario, video.fps)
+
+
+def structure_at(scenario: Scenario, fps: Fraction | float) -> Structure:
+    """Return the same for a clip of this frame rate."""
+    if (codec := SENT_CODECS.get(scenario.sender.codec or "h264")) is None:
         return Structure()
     most = _MOST_FRAMES if scenario.sender.lookahead_ms is None else MAX_LOOKAHEAD_FRAMES
-    return codec.structure(min(math.floor(allowed_ms(scenario) * video.fps / 1000 + 1e-6), most))
+    return codec.structure(min(math.floor(allowed_ms(scenario) * fps / 1000 + 1e-6), most))
 
 
-def with_lookahead(scenario: Scenario, video: VideoFormat) -> Scenario:
+def with_lookahead(scenario: Scenario, video: "VideoFormat") -> Scenario:
     """Return the scenario with the look-ahead that its encoder really takes, and the concealment
     that goes with it. Its codec must be settled. Raises BadSetting for what cannot work."""
     _check(scenario, video)
@@ -126,7 +134,7 @@ def _needs_slices(scenario: Scenario) -> str | None:
     return None
 
 
-def _check(scenario: Scenario, video: VideoFormat) -> None:
+def _check(scenario: Scenario, video: "VideoFormat") -> None:
     sender, delay_ms = scenario.sender, scenario.receiver.delay_ms
     obstacle = "a still" if video.still else _needs_slices(scenario)
     if not (sender.codes_blocks or suits_concealers(scenario)) and obstacle:
