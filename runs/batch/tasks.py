@@ -124,8 +124,9 @@ def figures_of(whole: Mapping[str, Any]) -> dict[str, Any]:
     )  # as in `score`
     flat = {**whole, **whole["packets"], **channel}
     sizes, rival = whole["bytes"], whole["rival"]
+    forward = sizes and sizes["forward"]  # which a lone receiver does not know
     flat["under_ceiling"] = verdict.is_under_ceiling(whole)
-    flat["retransmission_bytes"] = sizes and sizes["forward"]["retransmission"]
+    flat["retransmission_bytes"] = forward and forward["retransmission"]
     flat["feedback_bytes"] = rival["bytes_back"] if rival else sizes and sum(sizes["back"].values())
     flat["psnr_y_any_delay"] = rival and rival["psnr_y_any_delay"]
     return {name: flat[name] for name in ALL_FIGURES} | {"warnings": " ".join(flat["warnings"])}
