@@ -11,6 +11,7 @@ def open_decoder(codec: str, *, copies: bool = False) -> av.VideoCodecContext:
     decoder = av.CodecContext.create(CODECS[codec].decoder, "r")
     assert isinstance(decoder, av.VideoCodecContext)
     decoder.thread_count = 1  # threads would hold pictures back, and switch concealment off
-    options = {"flags": "+output_corrupt", "flags2": "+showall"}
-    decoder.options = options | ({"ec": "favor_inter"} if copies else {})
+    decoder.options = {"flags": "+output_corrupt", "flags2": "+showall"}
+    if copies:
+        decoder.options["ec"] = "favor_inter"
     return decoder

@@ -49,7 +49,7 @@ class FrameEncoder:
         self._context = context = new_context(codec, video, states_aspect=True)
         context.thread_count = 1
         context.bit_rate = round(8 * (setup.bytes_per_s or 0))
-        context.options = codec.options(setup)
+        context.options = {**codec.options(setup)}
         try:
             with keeping_the_scheduler():
                 context.open()
