@@ -1,0 +1,78 @@
+"""What a whole command costs, in this checkout and in the release that some targets refer to."""
+
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
+Word = str | Path
+
+RELEASE = "033bc84"
+_CHECKOUT = Path(__file__).resolve().parent.parent
+_MAIN = "from framemend.cli.main import main; main()"
+
+
+class Cost(NamedTuple):
+    """Of a process and all that it started. `peak_mb` is the memory of the largest of them."""
+
+    cpu_s: float
+    wall_s: float
+    peak_mb: float
+
+
+def cost(*command: Word, env: dict[str, str] | None = None) -> Cost:
+    """Run a command in a temporary folder, which takes its output. Raises if it fails."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+        started = time.perf_counter()
+        process = subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall_s = time.perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            log.seek(0)
+            raise RuntimeError(f"{command} failed: {log.read()}")
+    return Cost(usage.ru_utime + usage.ru_stime, wall_s, usage.ru_maxrss / 1024)
+
+
+def framemend(*words: Word) -> Cost:
+    return cost(sys.executable, "-c", _MAIN, *words)
+
+
+def released(*words: Word) -> Cost:
+    """Run a framemend command as it was at `RELEASE`, with today's libraries."""
+    return cost(sys.executable, "-c", _MAIN, *words, env=_release_environment())
+
+
+def sets(keys: dict[str, object]) -> list[str]:
+    return [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
+
+
+def in_turns(works: Sequence[Callable[[], Cost]], rounds: int = 3) -> list[Cost]:
+    """Return each work's median cost. They take turns, so that the host's changing speed falls on
+    all alike."""
+    measured = [[work() for work in works] for _ in range(rounds)]
+    return [Cost(*map(median, zip(*costs, strict=True))) for costs in zip(*measured, strict=True)]
+
+
+@cache
+def _release_environment() -> dict[str, str]:
+    """Take the release from the history into build/, and compile it as its install would."""
+    home = _CHECKOUT / "build" / RELEASE
+    environment = os.environ | {"PYTHONPATH": str(home)}
+    if not (compiled := home / "compiled").exists():
+        archive = ["git", "-C", _CHECKOUT, "archive", "--prefix=framemend/", RELEASE]
+        with subprocess.Popen(archive, stdout=subprocess.PIPE) as git:
+            tarfile.open(fileobj=git.stdout, mode="r|").extractall(home, filter="data")
+        cost(sys.executable, "-m", "compileall", "-q", home)
+        schemes = "plain", "mdc-amhc", "mdc-ecdh", "nack", "auto"
+        cost(sys.executable, "-m", "framemend.scenarios.kernels", *schemes, env=environment)
+        compiled.touch()
+    return environment
