@@ -1,5 +1,6 @@
 """What a whole command costs, in this checkout and in the release that some targets refer to."""
 
+import io
 import os
 import subprocess
 import sys
@@ -69,8 +70,8 @@ def _release_environment() -> dict[str, str]:
     environment = os.environ | {"PYTHONPATH": str(home)}
     if not (compiled := home / "compiled").exists():
         archive = ["git", "-C", _CHECKOUT, "archive", "--prefix=framemend/", RELEASE]
-        with subprocess.Popen(archive, stdout=subprocess.PIPE) as git:
-            tarfile.open(fileobj=git.stdout, mode="r|").extractall(home, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(archive))) as files:
+            files.extractall(home, filter="data")
         cost(sys.executable, "-m", "compileall", "-q", home)
         schemes = "plain", "mdc-amhc", "mdc-ecdh", "nack", "auto"
         cost(sys.executable, "-m", "framemend.scenarios.kernels", *schemes, env=environment)
