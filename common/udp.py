@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import math
 import socket
 import struct
 import sys
@@ -26,6 +27,9 @@ _MAX_SEGMENTS = 44  # so that as many of the largest fit in one datagram's 64 kB
 _MAX_DATAGRAM_BYTES = 65536
 _NO_ROUTE = (errno.ENODEV, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EINVAL)
 _BATCH = 256  # datagrams read before timers get a turn
+# After a datagram that came alone, this many are read without trying for a second, which costs a
+# router a fifth of its time. With more, a burst is handled one by one for longer.
+_SINGLE_READS = 15
 _BATCHES_IN_BUFFER = 100  # Linux keeps 16 MB at most, and charges over 700 bytes a datagram
 _ANCILLARY_BYTES = 128  # room for a packet's class and the address that it reached
 _MAX_SOURCES = 32_768  # of which the address reached is kept; more than a router has clients
@@ -110,6 +114,9 @@ class Port:
 
     A port that listens on every address answers each source from the address that it reached.
     Either `listen` or `peer` may be a multicast group. Any host may answer for a group.
+
+    `after_batch` is called once all that waits has been handed over. With `short_batches` it may be
+    called sooner, which saves time while datagrams come singly.
     """
 
     def __init__(
@@ -121,6 +128,7 @@ class Port:
         on_refused: Callable[[], None] = lambda: None,
         clock: Clock = time.monotonic,
         after_batch: Callable[[], None] = lambda: None,
+        short_batches: bool = False,
         marks: bool = False,
         dscp: bool = False,
         from_anyone: bool = False,
@@ -135,6 +143,14 @@ class Port:
         self.unsent = 0  # datagrams that the host would not take
         self._clock = clock
         self._after_batch = after_batch
+        self._on_readable = self._read_sparingly if short_batches else self.read
+        self._single_reads = 0  # that are left
+        self._buffer = _read_buffer.view
+        # A stream's datagrams come with the same ancillary data, which is looked into only once.
+        self._last_extras: list[sockets.Ancillary] = []
+        self._last_source: Any = None
+        self._last_sender: Any = None  # that source's host and port
+        self._last_class = 0
         self._on_datagram = on_datagram
         self._on_refused = on_refused
         peer = resolve(peer) if peer else None
@@ -162,7 +178,7 @@ class Port:
         self._will_watch = False
         if (descriptor := self._socket.fileno()) >= 0:
             self._loop.remove_reader(descriptor)
-            self._loop.add_reader(descriptor, self.read)
+            self._loop.add_reader(descriptor, self._on_readable)
 
     def _note_error(self, error: OSError) -> None:
         """Take in an ICMP error about something that the socket sent."""
@@ -174,18 +190,22 @@ class Port:
         self.error = error
         self._on_refused()
 
-    def read(self) -> int:
+    def _read_sparingly(self) -> None:
+        """Read one datagram if they have been coming singly. The loop calls again if more wait."""
+        if self._single_reads:
+            self._single_reads -= 1
+            self.read(1)
+        elif self.read() == 1:
+            self._single_reads = _SINGLE_READS
+
+    def read(self, most: int = _BATCH) -> int:
         """Hand over a batch of waiting datagrams, and say how many there were."""
-        udp, clock, on_datagram = self._socket, self._clock, self._on_datagram
-        buffer = _read_buffer.view
-        buffers, has_ancillary, tells_marks = [buffer], self._has_ancillary, self._tells_marks
-        count = traffic_class = 0
-        # A stream's datagrams come with the same ancillary data, which is looked into only once.
-        extras, known_extras, known_source, sender = [], [], None, None
-        while count < _BATCH:
+        udp, clock, on_datagram, buffer = self._socket, self._clock, self._on_datagram, self._buffer
+        count, extras = 0, self._last_extras
+        while count < most:
             try:
-                if has_ancillary:
-                    size, extras, _, source = udp.recvmsg_into(buffers, _ANCILLARY_BYTES)
+                if self._has_ancillary:
+                    size, extras, _, source = udp.recvmsg_into((buffer,), _ANCILLARY_BYTES)
                 else:
                     size, source = udp.recvfrom_into(buffer)
             except BlockingIOError:
@@ -194,13 +214,14 @@ class Port:
                 self._note_error(error)
                 break
             count += 1
-            if extras != known_extras or source != known_source:
-                known_extras, known_source, sender = extras, source, source[:2]
-                traffic_class = self._take_ancillary(sender, extras)
-            if tells_marks:
-                on_datagram(clock(), buffer[:size].tobytes(), sender, traffic_class)
+            if extras != self._last_extras or source != self._last_source:
+                self._last_extras, self._last_source = extras, source
+                self._last_sender = source[:2]
+                self._last_class = self._take_ancillary(self._last_sender, extras)
+            if self._tells_marks:
+                on_datagram(clock(), buffer[:size].tobytes(), self._last_sender, self._last_class)
             else:
-                on_datagram(clock(), buffer[:size].tobytes(), sender)
+                on_datagram(clock(), buffer[:size].tobytes(), self._last_sender)
         self._after_batch()
         return count
 
@@ -274,6 +295,8 @@ class Port:
     def send_all(self, datagrams: list[bytes]) -> None:
         """Send datagrams to the peer. On Linux, a run of equal size goes down the stack as one (UDP
         GSO)."""
+        if len(datagrams) == 1:
+            return self.send(datagrams[0])
         for size, run in groupby(datagrams, len):
             alike = list(run)
             at = 0
@@ -362,37 +385,68 @@ def _native(address: Address) -> tuple[Any, ...]:
     return (*address, 0, 0) if ":" in address.host else address
 
 
-class Alarm:
-    """Sleeps until a deadline, or until it is rung.
+class Timer:
+    """Calls back at a deadline, which costs less than waking a task.
 
-    uvloop's timers can fire a millisecond early, so callers check the time again on waking.
+    uvloop's timers can fire a millisecond early, so callers check the time again. One that `spins`
+    calls back at the loop's next turn, whatever its deadline.
     """
+
+    def __init__(self, clock: Clock, on_due: Callable[[], None], *, spins: bool = False) -> None:
+        self.deadline = math.inf  # while it is not set
+        self._clock = clock
+        self._on_due = on_due
+        self._spins = spins
+        self._loop = asyncio.get_running_loop()
+        self._handle: asyncio.Handle | None = None
+
+    def set(self, deadline: float) -> None:
+        """Take a finite deadline, in place of any other."""
+        if self._handle:
+            self._handle.cancel()
+        self.deadline = deadline
+        if self._spins:
+            self._handle = self._loop.call_soon(self._fire)
+        else:
+            wait_s = max(deadline - self._clock(), _SHORTEST_SLEEP_S)
+            self._handle = self._loop.call_later(wait_s, self._fire)
+
+    def cancel(self) -> None:
+        if self._handle:
+            self._handle.cancel()
+        self._handle, self.deadline = None, math.inf
+
+    def _fire(self) -> None:
+        self._handle, self.deadline = None, math.inf
+        self._on_due()
+
+
+class Alarm:
+    """Sleeps until a deadline, or until it is rung. As with a `Timer`, callers check the time again
+    on waking."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._rung = asyncio.Event()
-        self._timer: asyncio.TimerHandle | None = None
+        self._loop = asyncio.get_running_loop()
+        self._timer = Timer(clock, self.ring)
+        self._rung = self._loop.create_future()
 
     def ring(self) -> None:
-        self._rung.set()
+        if not self._rung.done():
+            self._rung.set_result(None)
 
     def hasten(self, deadline: float) -> None:
-        """Give a sleep that is under way a new deadline."""
-        if self._timer:
-            self._timer.cancel()
-            self._set(deadline)
+        """Bring the end of a sleep that is under way forward."""
+        if deadline < self._timer.deadline < math.inf:
+            self._timer.set(deadline)
 
     async def sleep_until(self, deadline: float) -> None:
-        self._set(deadline)
-        await self._rung.wait()
-        assert self._timer
-        self._timer.cancel()
-        self._timer = None
-        self._rung.clear()
-
-    def _set(self, deadline: float) -> None:
-        wait_s = min(max(deadline - self._clock(), _SHORTEST_SLEEP_S), _LONGEST_SLEEP_S)
-        self._timer = asyncio.get_running_loop().call_later(wait_s, self._rung.set)
+        self._timer.set(min(deadline, self._clock() + _LONGEST_SLEEP_S))
+        try:
+            await self._rung
+        finally:
+            self._timer.cancel()
+            self._rung = self._loop.create_future()
 
 
 def run(main: Coroutine[Any, Any, Result]) -> Result:

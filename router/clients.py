@@ -2,9 +2,12 @@
 own, and whatever reaches that port, from any address, is a reply to that client."""
 
 import sys
+from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 
 from ..common import sockets
 from ..common.errors import FramemendError
@@ -15,6 +18,7 @@ from .packet import RoutedPacket
 _MAX_CLIENTS = 16_384  # over half of the ports that Linux hands out
 _OTHER_FILES = 48  # twice what a router has open beside its clients' sockets
 _IDLE_S = 30.0  # before a client's port may go to another, as in Linux's connection tracking
+_FLOW = attrgetter("client", "traffic_class")
 
 OnReply = Callable[[float, bytes, Address | None, int], None]  # as `Router.receive`
 
@@ -29,26 +33,44 @@ class _Client:
 class Clients:
     """Holds a socket for each client. `Relay` sends through it, and hears of each reply."""
 
-    def __init__(self, destination: Address, on_reply: OnReply, clock: Clock) -> None:
+    def __init__(
+        self,
+        destination: Address,
+        on_reply: OnReply,
+        after_replies: Callable[[], None],
+        clock: Clock,
+    ) -> None:
         self._destination = destination
         self._on_reply = on_reply
+        self._after_replies = after_replies
         self._clock = clock
-        self._clients: dict[Address | None, _Client] = {}  # the one used longest ago is first
+        self._clients = OrderedDict[Address | None, _Client]()  # the one used longest ago is first
         self._overflowed_before = 0  # in sockets that have been closed
         self._unsent_before = 0  # by those, and for want of a socket
 
-    def send(self, address: Address | None, packets: list[RoutedPacket]) -> None:
-        """Send packets of one client and one traffic class."""
-        message = packets[-1].message
-        in_handshake = isinstance(message, messages.Session) and message.frame is None
+    def send(self, now: float, packets: list[RoutedPacket]) -> None:
+        """Send each packet from its client's socket."""
+        if len(packets) == 1:
+            return self._send_alike(now, packets[0], [packets[0].datagram])
+        for _, run in groupby(packets, _FLOW):
+            alike = list(run)
+            self._send_alike(now, alike[-1], [packet.datagram for packet in alike])
+
+    def _send_alike(self, now: float, last: RoutedPacket, datagrams: list[bytes]) -> None:
+        """Send datagrams of one client and one traffic class, which end with that packet's."""
+        address, message = last.client, last.message
+        in_handshake = (
+            message is not None and isinstance(message, messages.Session) and message.frame is None
+        )
         client = self._clients.get(address) or self._admit(address, in_handshake)
         if client is None:
-            self._unsent_before += len(packets)
+            self._unsent_before += len(datagrams)
             return
         client.in_handshake = in_handshake
-        self._note_use(address, self._clock())
-        client.port.mark(packets[0].traffic_class)
-        client.port.send_all([packet.datagram for packet in packets])
+        client.used_at = now
+        self._clients.move_to_end(address)
+        client.port.mark(last.traffic_class)
+        client.port.send_all(datagrams)
 
     def read_all(self) -> None:
         for client in list(self._clients.values()):
@@ -69,20 +91,18 @@ class Clients:
         for client in self._clients.values():
             client.port.close()
 
-    def _note_use(self, address: Address | None, now: float) -> None:
-        client = self._clients[address] = self._clients.pop(address)
-        client.used_at = now
-
     def _admit(self, address: Address | None, in_handshake: bool) -> _Client | None:
         """Give a new client a socket, or return None if there is none to be had."""
 
         def on_reply(now: float, reply: bytes, _source: object, traffic_class: int) -> None:
-            self._note_use(address, now)
+            client.used_at = now
+            self._clients.move_to_end(address)
             self._on_reply(now, reply, address, traffic_class)
 
         def on_refused() -> None:
-            if self._clients[address].in_handshake:
+            if client.in_handshake:
                 self._on_reply(self._clock(), messages.pack(messages.Nobody()), address, 0)
+                self._after_replies()
 
         if not (_has_room_for(len(self._clients) + 1) or self._close_an_idle_one()):
             return None
@@ -92,6 +112,8 @@ class Clients:
                 peer=self._destination,
                 on_refused=on_refused,
                 clock=self._clock,
+                after_batch=self._after_replies,
+                short_batches=True,
                 marks=True,
                 # Our own sender must hear of a refusal, which some systems tell a connected
                 # socket alone.

@@ -68,5 +68,5 @@ class MemoryCap:
         self._free_bytes += len(packet.datagram) + _OVERHEAD_BYTES
 
     def release_all(self, packets: list[RoutedPacket]) -> None:
-        sizes = [len(packet.datagram) for packet in packets]
-        self._free_bytes += sum(sizes) + len(sizes) * _OVERHEAD_BYTES
+        for packet in packets:
+            self._free_bytes += len(packet.datagram) + _OVERHEAD_BYTES

@@ -115,6 +115,10 @@ class Link:
         """Queue a packet, or return False if its queue is full. Queue 1 never is."""
         if self._queues or self._flows:
             self.transmit_until(now)
+        if self._free_at <= now and not self.is_limited:  # so sending takes no time
+            self._free_at = self._bucket_empty_at = now
+            self._on_sent(now, packet)
+            return True
         if self._competes:
             self._offered_at = now
             if not self._flows:

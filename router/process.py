@@ -1,17 +1,14 @@
 """The router on real sockets. It passes what a NAT would, and keeps DSCP and ECN both ways."""
 
-import asyncio
 import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import groupby
-from operator import attrgetter
 from typing import NamedTuple
 
 from ..common import udp
 from ..common.errors import BadInput
-from ..common.udp import Address, Alarm, Clock, Port
+from ..common.udp import Address, Alarm, Clock, Port, Timer
 from .addresses import Addresses
 from .clients import Clients
 from .core import Router
@@ -20,8 +17,6 @@ from .network import Network
 
 Tap = Callable[[Address, Address, bytes], None]  # from, to, datagram
 Way = Router | Network  # one direction, of one link or of all
-
-_FLOW = attrgetter("client", "traffic_class")
 
 
 class HostDrops(NamedTuple):
@@ -48,12 +43,12 @@ async def serve(
     `steer` is handed the relay once it listens. `tap` sees all that is forwarded, both ways. With
     `precise` it stays awake while it holds packets, since waking can take milliseconds.
     """
-    relay = Relay(router, replies, addresses, tap, clock)
+    relay = Relay(router, replies, addresses, tap, clock, precise=precise)
     try:
         router.admit_only(relay.bound_addresses())
         on_listening(relay.address)
         steer(relay)
-        await relay.run(ending, precise)
+        await relay.run(ending)
         relay.read_rest()
     finally:
         router.abandon()
@@ -65,7 +60,14 @@ class Relay:
     """Moves datagrams between the sockets and the two routers."""
 
     def __init__(
-        self, router: Way, replies: Way, addresses: Addresses, tap: Tap | None, clock: Clock
+        self,
+        router: Way,
+        replies: Way,
+        addresses: Addresses,
+        tap: Tap | None,
+        clock: Clock,
+        *,
+        precise: bool,
     ) -> None:
         self._router = router
         self._replies = replies
@@ -73,16 +75,18 @@ class Relay:
         self._tap = tap
         self._clock = clock
         self._alarm = Alarm(clock)
-        self._sleeping_until = math.inf
+        self._there_timer = Timer(clock, self._forward, spins=precise)
+        self._back_timer = Timer(clock, self._forward_replies, spins=precise)
         self._destination = udp.resolve(addresses.to)
         if self._destination.port == 0:
             raise BadInput(f"cannot send to {addresses.to}; use a port from 1 to 65535")
-        self._clients = Clients(self._destination, self._take_reply, clock)
+        self._clients = Clients(self._destination, replies.receive, self._forward_replies, clock)
         self._inward = Port(
             router.receive,
             listen=addresses.listen,
             clock=clock,
-            after_batch=self._after_batch,
+            after_batch=self._forward,
+            short_batches=True,
             marks=True,
             dscp=router.reads_dscp,
         )
@@ -96,32 +100,31 @@ class Relay:
         source = udp.resolve(asked.source) if asked.source else None
         return replace(asked, listen=self.address, to=destination, source=source)
 
-    async def run(self, ending: Ending, precise: bool) -> None:
+    async def run(self, ending: Ending) -> None:
+        """Return at the end. Meanwhile the sockets and the timers call back to move the packets."""
         router = self._router
-        give_up_at = math.inf
         heard, heard_at = 0, self._clock()
-        while (now := self._clock()) < give_up_at:
-            self._forward()
-            self._sleeping_until = min(router.deadline, self._replies.deadline)
-            holds_packets = self._sleeping_until < math.inf
+        while not ending.stop.is_set():
+            now = self._clock()
             if router.counts.received != heard:
                 heard, heard_at = router.counts.received, now
-            if ending.stop.is_set():
-                give_up_at = min(give_up_at, now + ending.drain_s)
-                if not self._inward.read() and not holds_packets:
-                    return
-            elif not holds_packets and ending.rule.is_over(router.stream, now - heard_at):
+            elif self._send_due() == math.inf and ending.rule.is_over(
+                router.stream, now - heard_at
+            ):
                 return
-            if precise and holds_packets:
-                await asyncio.sleep(0)
-            else:
-                await self._alarm.sleep_until(self._sleeping_until)
+            await self._alarm.sleep_until(math.inf)
+        give_up_at = self._clock() + ending.drain_s
+        while True:
+            has_read, deadline = self._inward.read(), self._send_due()
+            if (deadline == math.inf and not has_read) or self._clock() >= give_up_at:
+                return
+            await self._alarm.sleep_until(deadline)
 
     def catch_up(self) -> None:
         """Read every datagram that has reached its sockets, and send all that is due."""
         self._inward.read_all()
         self._clients.read_all()
-        self._forward()
+        self._send_due()
         self._alarm.ring()
 
     def read_rest(self) -> None:
@@ -137,30 +140,34 @@ class Relay:
         return there, HostDrops(unread_replies, self._inward.unsent)
 
     def close(self) -> None:
+        self._there_timer.cancel()
+        self._back_timer.cancel()
         self._inward.close()
         self._clients.close()
 
-    def _take_reply(
-        self, now: float, reply: bytes, client: Address | None, traffic_class: int
-    ) -> None:
-        self._replies.receive(now, reply, client, traffic_class)
-        self._alarm.ring()
-
-    def _after_batch(self) -> None:
+    def _send_due(self) -> float:
+        """Send what is due both ways, and return the next deadline."""
         self._forward()
-        if self._router.deadline < self._sleeping_until:
-            self._alarm.ring()
+        self._forward_replies()
+        return min(self._router.deadline, self._replies.deadline)
 
     def _forward(self) -> None:
         now, tap = self._clock(), self._tap
-        for (client, _), run in groupby(self._router.poll(now), _FLOW):
-            packets = list(run)
-            self._clients.send(client, packets)
+        if due := self._router.poll(now):
+            self._clients.send(now, due)
             if tap:
-                for packet in packets:
-                    tap(client, self._destination, packet.datagram)
-        for packet in self._replies.poll(now):
+                for packet in due:
+                    assert packet.client
+                    tap(packet.client, self._destination, packet.datagram)
+        if (deadline := self._router.deadline) < self._there_timer.deadline:
+            self._there_timer.set(deadline)
+
+    def _forward_replies(self) -> None:
+        tap = self._tap
+        for packet in self._replies.poll(self._clock()):
             self._inward.mark(packet.traffic_class)
             self._inward.send(packet.datagram, packet.client)
             if tap and packet.client:
                 tap(self._destination, packet.client, packet.datagram)
+        if (deadline := self._replies.deadline) < self._back_timer.deadline:
+            self._back_timer.set(deadline)

@@ -17,7 +17,7 @@ HEADER_BYTES = 8
 KEY_BYTES = 16
 NUMBER_SPAN = 1 << 21
 
-_PREFIX = b"\xfb"  # outside RTP's 128 to 191, and not that of our messages
+_FIRST_BYTE = 0xFB  # outside RTP's 128 to 191, and not that of our messages
 _PROOF_AT = 4
 _LINK_SHIFT = 21
 
@@ -40,7 +40,7 @@ class Seal:
         self._keyed = blake2s(key=key, digest_size=HEADER_BYTES - _PROOF_AT, person=person)
 
     def header(self, link: int, number: int) -> bytes:
-        start = _PREFIX + (link << _LINK_SHIFT | number % NUMBER_SPAN).to_bytes(3)
+        start = bytes([_FIRST_BYTE]) + (link << _LINK_SHIFT | number % NUMBER_SPAN).to_bytes(3)
         proof = self._keyed.copy()
         proof.update(start)
         return start + proof.digest()
@@ -51,7 +51,7 @@ class Seal:
 
 
 def is_sealed(datagram: bytes) -> bool:
-    return datagram[:1] == _PREFIX and len(datagram) >= HEADER_BYTES
+    return len(datagram) >= HEADER_BYTES and datagram[0] == _FIRST_BYTE
 
 
 def link_of(datagram: bytes) -> int:
