@@ -38,27 +38,34 @@ def _description() -> TextColumn:
     return TextColumn("{task.description}", markup=False)
 
 
+class Steps:
+    """Takes a step's name, its work done and its total. A terminal shows a bar. Elsewhere, a line
+    is printed as each step starts."""
+
+    def __init__(self, bar: Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("")
+        self._step: str | None = None
+
+    def __call__(self, what: str, done: int, total: int) -> None:
+        bar = self._bar
+        if bar.console.is_terminal:
+            total = total or done
+            bar.update(self._task, description=what, completed=min(done, total), total=total)
+            bar.start()
+        elif what != self._step:
+            bar.console.out(what, highlight=False)
+        self._step = what
+
+    def hide(self) -> None:
+        """Take the bar away until the next step, so that something else can be printed."""
+        if self._bar.console.is_terminal:
+            self._bar.stop()
+
+
 @contextmanager
-def progress() -> Generator[Callable[[str, int, int], None]]:
-    """Yield a function that takes a step's name, its work done and its total.
-
-    A terminal shows a bar. Elsewhere, a line is printed as each step starts.
-    """
+def progress() -> Generator[Steps]:
     with _bar(_description(), BarColumn(), MofNCompleteColumn(), redirect_stdout=False) as bar:
-        task = bar.add_task("")
-        step = None
-
-        def update(what: str, done: int, total: int) -> None:
-            nonlocal step
-            if bar.console.is_terminal:
-                total = total or done
-                bar.update(task, description=what, completed=min(done, total), total=total)
-                bar.start()
-            elif what != step:
-                bar.console.out(what, highlight=False)
-            step = what
-
-        yield update
+        yield Steps(bar)
 
 
 @contextmanager

@@ -1,27 +1,50 @@
-"""How a command ends once its job has: with the scores and files, or with the failure."""
+"""What a command prints of its job: the progress, the figures once they are known, and then the
+files or the failure."""
 
+import sys
+from collections.abc import Callable, Generator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..common.errors import FramemendError
+from ..reports import words
+from ..reports.folder import PAGE
+from ..runs.outcome import Audience, Outcome
 from . import display
 
-if TYPE_CHECKING:
-    from ..runs.outcome import Outcome
+
+def _print_scores(outcome: Outcome) -> None:
+    display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})
+    for line in words.left_out(outcome.left_out):
+        print(line)
+    print()
 
 
-def conclude(outcome: "Outcome") -> None:
-    """Print what `run`, `compare` or `score` found. Raises FramemendError if it stopped early."""
-    from ..reports import words
-    from ..reports.folder import PAGE
+@contextmanager
+def audience(
+    *, no_video: bool, print_figures: Callable[[Outcome], None] = _print_scores
+) -> Generator[Audience]:
+    with display.progress() as steps:
 
-    out = outcome.home
+        def on_figures(outcome: Outcome) -> None:
+            steps.hide()
+            print_figures(outcome)
+            sys.stdout.flush()
+
+        yield Audience(steps, on_figures, wants_video=not no_video)
+
+
+def conclude(outcome: Outcome) -> None:
+    """End `run`, `compare` or `score`. Raises FramemendError if it stopped early."""
+    print_files(outcome)
+    fail_if_stopped(outcome.failure, outcome.home if outcome.results else None)
+
+
+def print_files(outcome: Outcome) -> None:
+    if outcome.to_look_at:
+        print(f"watch:  {outcome.home / outcome.to_look_at}")
     if outcome.results:
-        display.print_scores({scheme: result.report for scheme, result in outcome.results.items()})
-        for line in words.left_out(outcome.left_out):
-            print(line)
-        print(f"\nwatch:  {out / outcome.to_look_at}\nreport: {out / PAGE}")
-    fail_if_stopped(outcome.failure, out if outcome.results else None)
+        print(f"report: {outcome.home / PAGE}")
 
 
 def fail_if_stopped(failure: str | None, kept: Path | None) -> None:

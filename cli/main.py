@@ -19,6 +19,7 @@ from .options import (
     Listen,
     Lossless,
     Netem,
+    NoVideo,
     Offline,
     Out,
     Overwrite,
@@ -69,18 +70,19 @@ def run(
     out: Out = None,
     offline: Offline = False,
     lossless: Lossless = False,
+    no_video: NoVideo = False,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
     pcap: Pcap = False,
 ) -> None:
     """Stream a clip through sender, router and receiver, and score it."""
-    from . import arguments, display, jobs, repeating
+    from . import arguments, jobs, repeating
 
     settings = arguments.scenario_from(scenario, sets, netem, links=links)
     repeating.refuse_advice(scenario)
     from ..runs.jobs.run import Job
 
-    with display.progress() as progress:
+    with jobs.audience(no_video=no_video) as audience:
         job = Job(
             out or arguments.new_folder(scenario or "run"),
             offline=offline,
@@ -88,7 +90,7 @@ def run(
             overwrite=overwrite,
             vmaf=vmaf,
             capture=pcap,
-            progress=progress,
+            audience=audience,
         )
         outcome = job.carry_out(settings, None)
     jobs.conclude(outcome)
@@ -116,12 +118,13 @@ def compare(
     out: Out = None,
     offline: Offline = False,
     lossless: Lossless = False,
+    no_video: NoVideo = False,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
     pcap: Pcap = False,
 ) -> None:
     """Run several schemes on the same clip, channel and budget, and judge them."""
-    from . import arguments, display, jobs, repeating
+    from . import arguments, jobs, repeating
 
     settings = arguments.scenario_from(scenario, sets, netem, links=links)
     repeating.refuse_advice(scenario)
@@ -130,7 +133,7 @@ def compare(
         each_link = each_link or had_each_link
     from ..runs.jobs.run import Job
 
-    with display.progress() as progress:
+    with jobs.audience(no_video=no_video) as audience:
         job = Job(
             out or arguments.new_folder(scenario or "run"),
             offline=offline,
@@ -140,7 +143,7 @@ def compare(
             capture=pcap,
             seeds=seeds,
             each_link=each_link,
-            progress=progress,
+            audience=audience,
         )
         outcome = job.carry_out(settings, names)
     jobs.conclude(outcome)
@@ -338,6 +341,7 @@ def receive(
     ] = None,
     out: Out = None,
     lossless: Lossless = False,
+    no_video: NoVideo = False,
     overwrite: Overwrite = False,
     wait: Wait = 300,
     pipe: Annotated[
@@ -351,7 +355,9 @@ def receive(
     roles.receive(
         arguments.scenario_from(scenario, sets),
         roles.ReceiveInput(listen=listen, sdp_file=sdp, capture=pcap, flow=flow, wait_s=wait),
-        roles.ReceiveOutput(out=out, pipe=descriptor, lossless=lossless, overwrite=overwrite),
+        roles.ReceiveOutput(
+            out=out, pipe=descriptor, lossless=lossless, no_video=no_video, overwrite=overwrite
+        ),
     )
 
 
@@ -370,6 +376,7 @@ def score(
     out: Out = None,
     overwrite: Overwrite = False,
     vmaf: Vmaf = False,
+    no_video: NoVideo = False,
     offset: Annotated[
         int | None,
         typer.Option(
@@ -388,7 +395,7 @@ def score(
     ] = None,
 ) -> None:
     """Score a received video against its source, after lining their frames up."""
-    from . import arguments, display, jobs
+    from . import arguments, jobs
 
     if not (source or scenario or sets):
         raise BadInput("name the source too: framemend score RECEIVED SOURCE")
@@ -397,7 +404,7 @@ def score(
     settings = arguments.scenario_from(scenario, sets, links=links)
     from ..runs.jobs.score import score as score_video
 
-    with display.progress() as progress:
+    with jobs.audience(no_video=no_video) as audience:
         outcome = score_video(
             received,
             settings,
@@ -408,7 +415,7 @@ def score(
             in_order=in_order,
             overlap=overlap,
             received_size=received_size,
-            progress=progress,
+            audience=audience,
         )
     jobs.conclude(outcome)
 

@@ -38,6 +38,7 @@ Out = Annotated[
 ]
 Offline = Annotated[bool, flag("--offline", "Use a virtual clock, and no sockets.")]
 Lossless = Annotated[bool, flag("--lossless", "Also keep the pictures as Y4M.")]
+NoVideo = Annotated[bool, flag("--no-video", "Write no video, which saves time.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", envvar="FRAMEMEND_OVERWRITE", help="Replace earlier results.")
 ]

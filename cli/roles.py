@@ -22,10 +22,10 @@ from ..reports import words
 from ..router.addresses import Addresses
 from ..router.ending import Ending, EndingRule, UntilStopped
 from ..runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
+from ..runs.outcome import Outcome
 from ..sender.sockets import Route
-from . import display
+from . import display, jobs
 from .arguments import new_folder
-from .jobs import fail_if_stopped
 from .route_files import RouteFiles, writing
 
 if TYPE_CHECKING:
@@ -73,6 +73,7 @@ class ReceiveOutput:
     out: Path | None
     pipe: int | None  # from `claim_output`
     lossless: bool
+    no_video: bool
     overwrite: bool
 
 
@@ -121,7 +122,7 @@ def send(
     if source and sender.counts.frames:
         captured = source.counts.with_sender_drops(sender.counts.frames_dropped)
         print(words.captured(asdict(captured)).capitalize(), *source.notes)
-        fail_if_stopped(source.failure, None)
+        jobs.fail_if_stopped(source.failure, None)
     elif stop.is_set():
         raise FramemendError(INTERRUPTED)
 
@@ -273,7 +274,6 @@ def _print_routing(counts: "RouterCounts", host: "HostDrops", title: str) -> Non
 
 
 def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> None:
-    from ..reports.folder import PAGE
     from ..runs.jobs.receive import ReceiveJob, read_sdp
 
     described = read_sdp(source.sdp_file) if source.sdp_file else None
@@ -289,12 +289,16 @@ def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> 
     def announce(bound: Address) -> None:
         print(f"receiver listening on {bound}", flush=True)
 
-    with display.progress() as progress:
+    def print_reception(outcome: Outcome) -> None:
+        (result,) = outcome.results.values()
+        display.print_reception(result.report)
+
+    with jobs.audience(no_video=output.no_video, print_figures=print_reception) as audience:
         reception = ReceiveJob(
             scenario,
             described,
             out,
-            progress=progress,
+            audience=audience,
             lossless=output.lossless,
             overwrite=output.overwrite,
             pipe=output.pipe,
@@ -313,12 +317,10 @@ def receive(scenario: Scenario, source: ReceiveInput, output: ReceiveOutput) -> 
             )
         else:
             raise BadInput("say what to receive: --listen HOST:PORT, --sdp FILE or --pcap FILE")
-    for result in outcome.results.values():
-        display.print_reception(result.report)
-        print(f"watch:  {outcome.home / outcome.to_look_at}\nreport: {outcome.home / PAGE}")
+    jobs.print_files(outcome)
     if outcome.notes:
         print(*outcome.notes)
-    fail_if_stopped(outcome.failure, outcome.home if outcome.results else None)
+    jobs.fail_if_stopped(outcome.failure, outcome.home if outcome.results else None)
 
 
 def _listening_address(listen: str | None, described: sdp.Described | None) -> Address | None:

@@ -1,6 +1,7 @@
 """The side-by-side MP4: something to watch, and nothing to measure."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -16,7 +17,8 @@ Row = dict[str, Any]
 
 _MIN_PANEL_WIDTH, _MAX_PANEL_WIDTH = 320, 960
 _CAPTION_HEIGHT = 28
-_QUICK = {"preset": "superfast", "crf": "18", "x264-params": "bframes=0:aq-mode=0:weightp=0"}
+# Without deblocking, the movie's own blocks could pass for damage.
+_QUICK = {"preset": "ultrafast", "crf": "18", "x264-params": "deblock=0,0"}
 _BLACK, _WHITE = 16, 235
 _RED_CB_CR = (104, 190)
 
@@ -28,13 +30,19 @@ class Panel(NamedTuple):
 
 
 def write(
-    path: Path, video: VideoFormat, panels: Sequence[Panel], on_progress: Callable[[int], None]
+    path: Path,
+    video: VideoFormat,
+    panels: Sequence[Panel],
+    on_progress: Callable[[int], None],
+    stop: threading.Event,
 ) -> None:
-    """Write the panels side by side, for as long as the shortest lasts."""
+    """Write the panels side by side, for as long as the shortest lasts, or until `stop`."""
     with closing(Movie(path, video, [panel.title for panel in panels])) as movie:
         for frame, pictures in enumerate(zip(*(panel.pictures for panel in panels), strict=False)):
             movie.append(pictures, [panel.rows[frame] if panel.rows else None for panel in panels])
             on_progress(frame + 1)
+            if stop.is_set():
+                return
 
 
 class Movie:
@@ -58,6 +66,7 @@ class Movie:
         self._stream = self._container.add_stream("libx264", video.fps, _QUICK)
         self._stream.codec_context.width, self._stream.codec_context.height = self._size
         self._stream.codec_context.colorspace = video.matrix
+        self._stream.codec_context.thread_type = "FRAME"  # it codes while we make the next frame
 
     def append(self, pictures: Sequence[Picture], rows: Sequence[Row | None]) -> None:
         canvas, (cell_width, cell_height) = Picture.flat(*self._size, luma=_BLACK), self._cell
@@ -106,7 +115,12 @@ def _caption(title: str, row: Row | None, frame: int, width: int) -> Picture:
 def _resized(picture: Picture, width: int, height: int) -> Picture:
     if picture.y.shape == (height, width):
         return picture
-    method = cv2.INTER_AREA if width < picture.y.shape[1] else cv2.INTER_CUBIC
+    if width >= picture.y.shape[1]:
+        method = cv2.INTER_CUBIC
+    elif 2 * width >= picture.y.shape[1]:
+        method = cv2.INTER_LINEAR  # it misses no pixel yet, and takes a quarter of the time
+    else:
+        method = cv2.INTER_AREA
     pairs = zip(picture.planes, Picture.flat(width, height).planes, strict=True)
     return Picture(
         tuple(

@@ -10,6 +10,7 @@ from .drive.interrupt import INTERRUPTED
 
 if TYPE_CHECKING:
     from ..common.picture import Picture, Plane
+    from ..scoring.scores import Moment
 
 Progress = Callable[[str, int, int], None]  # what is being done; frames done; in all, or 0
 
@@ -20,6 +21,7 @@ class Result:
 
     report: dict[str, Any]
     frames: list[dict[str, Any]]
+    worst: "Moment | None" = None  # so that its sheet needs no decoding
 
 
 class KeptPictures(NamedTuple):
@@ -50,10 +52,22 @@ class Outcome:
     left_out: dict[str, str] = field(default_factory=dict)  # rivals, each with the reason
     notes: list[str] = field(default_factory=list)  # for the user, and in no report
     home: Path = field(default_factory=Path)  # where its files are, if it wrote any
-    to_look_at: str = ""  # the name of the video or the sheet
+    to_look_at: str = ""  # the name of the video or a still's sheet, if there is one
     seeds: dict[str, dict[int, Mapping[str, Any]]] = field(default_factory=dict)  # if judged
     pictures: dict[str, KeptPictures] = field(default_factory=dict)  # if they were asked for
 
     @property
     def interrupted(self) -> bool:
         return self.failure == INTERRUPTED
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Holds how a job tells its caller of its work, and whether that caller wants a video."""
+
+    progress: Progress = lambda what, done, total: None
+    on_figures: Callable[[Outcome], None] = lambda outcome: None  # before any file is written
+    wants_video: bool = True
+
+    def meter(self, what: str, total: int) -> Callable[[int], None]:
+        return lambda done: self.progress(what, done, total)

@@ -11,7 +11,7 @@ from ..common.errors import FramemendError
 from ..common.settings.scenario import Scenario
 from ..reports.words import left_out
 from ..runs import link_sources, loading
-from ..runs.outcome import Outcome
+from ..runs.outcome import Audience, Outcome
 from . import given
 from .given import Schemes, in_keywords
 from .notebooks import outside_the_event_loop
@@ -42,16 +42,18 @@ def run(
     lossless: bool = False,
     overwrite: bool = False,
     vmaf: bool = False,
+    video: bool = True,
     keep_pictures: bool = False,
 ) -> Result:
     """Stream one scenario and score it. Files are written only if `out` names a folder.
 
+    `video=False` leaves the video out of those files, which saves time.
     With `keep_pictures`, the result holds its pictures and their originals in memory.
     Raises BadInput for a wrong file or setting, and FramemendError if the run fails.
     """
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
     (result,) = _carry_out(
-        given.checked(scenario), None, out, keep_pictures=keep_pictures, **how
+        given.checked(scenario), None, out, video=video, keep_pictures=keep_pictures, **how
     ).values()
     return result
 
@@ -65,6 +67,7 @@ def compare(
     lossless: bool = False,
     overwrite: bool = False,
     vmaf: bool = False,
+    video: bool = True,
     seeds: int | None = None,
     each_link: bool = False,
     keep_pictures: bool = False,
@@ -84,7 +87,7 @@ def compare(
     """
     how = {"offline": offline, "lossless": lossless, "overwrite": overwrite, "vmaf": vmaf}
     how |= {"each_link": each_link, "keep_pictures": keep_pictures}
-    return _carry_out(*given.with_schemes(scenario, schemes), out, seeds=seeds, **how)
+    return _carry_out(*given.with_schemes(scenario, schemes), out, video=video, seeds=seeds, **how)
 
 
 def score(
@@ -98,6 +101,7 @@ def score(
     received_size: str | None = None,
     overwrite: bool = False,
     vmaf: bool = False,
+    video: bool = True,
     keep_pictures: bool = False,
 ) -> Result:
     """Line a received video up with its source, and score it, as `framemend score` does.
@@ -112,7 +116,7 @@ def score(
     )
     how: dict[str, Any] = {"offset": offset, "in_order": in_order, "received_size": received_size}
     how |= {"overlap": overlap, "overwrite": overwrite, "with_vmaf": vmaf}
-    how |= {"keep_pictures": keep_pictures, "progress": lambda *_: None}
+    how |= {"keep_pictures": keep_pictures, "audience": Audience(wants_video=video)}
     home = Path(out) if out is not None else None
     with in_keywords():
         outcome = job.score(Path(received), scenario, home, **how)
@@ -120,12 +124,18 @@ def score(
 
 
 def _carry_out(
-    scenario: Scenario, schemes: Sequence[str] | None, out: str | PathLike[str] | None, **how: Any
+    scenario: Scenario,
+    schemes: Sequence[str] | None,
+    out: str | PathLike[str] | None,
+    *,
+    video: bool,
+    **how: Any,
 ) -> Comparison:
     from ..runs.jobs.run import Job
 
+    job = Job(Path(out) if out is not None else None, audience=Audience(wants_video=video), **how)
     with outside_the_event_loop(), in_keywords():
-        outcome = Job(Path(out) if out is not None else None, **how).carry_out(scenario, schemes)
+        outcome = job.carry_out(scenario, schemes)
     if outcome.interrupted:
         raise KeyboardInterrupt
     if outcome.failure:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from operator import mul
 from statistics import mean
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -21,25 +21,27 @@ _MEANS |= {"ssim_mean": "ssim", "mae_y_mean": "mae_y", "vmaf_mean": "vmaf"}
 _BATCH_PIXELS = 2_000_000
 
 
-def score_rows(
-    rows: Sequence[Row],
-    source: Iterable[Picture],
-    received: Iterable[Picture],
-    on_progress: Callable[[int], None],
-) -> None:
-    for row, reference, picture in zip(rows, source, received, strict=False):
-        row.update(_scores(reference, picture))
-        on_progress(row["frame"] + 1)
+class Moment(NamedTuple):
+    """A picture that was shown, and its original."""
+
+    frame: int
+    reference: Picture
+    picture: Picture
 
 
 class Scorer:
-    """Stands in for the file of a run's pictures, where only their scores are wanted. It takes
-    time from the stream, so it suits the virtual clock alone."""
+    """Scores pictures in turn against their source, and keeps the worst.
+
+    It can stand in for the file of a run's pictures. It then takes time from the stream, so that
+    suits the virtual clock alone.
+    """
 
     def __init__(self, source: Iterable[Picture]) -> None:
         self.rows: list[Row] = []
+        self.worst: Moment | None = None
         self._source = iter(source)
         self._waiting: list[Picture] = []
+        self._batch = 1
 
     def begin(self, video: VideoFormat) -> None:
         self._batch = max(_BATCH_PIXELS // (video.width * video.height), 1)
@@ -50,12 +52,26 @@ class Scorer:
             self.close()
 
     def close(self) -> None:
-        pairs = zip(self._waiting, self._source, strict=False)
-        self.rows += (_scores(reference, picture) for picture, reference in pairs)
+        for picture, reference in zip(self._waiting, self._source, strict=False):
+            row = of_picture(reference, picture)
+            if self.worst is None or row["psnr_y"] < self.rows[self.worst.frame]["psnr_y"]:
+                self.worst = Moment(len(self.rows), reference, picture)
+            self.rows.append(row)
         self._waiting.clear()
 
 
-def _scores(reference: Picture, picture: Picture) -> Row:
+def scored(
+    source: Iterable[Picture], received: Iterable[Picture], on_progress: Callable[[int], None]
+) -> Scorer:
+    """Return a scorer that has had all the received pictures."""
+    scorer = Scorer(source)
+    for done, picture in enumerate(received, start=1):
+        scorer.append(picture)
+        on_progress(done)
+    return scorer
+
+
+def of_picture(reference: Picture, picture: Picture) -> Row:
     true, shown = reference.y, picture.y
     pairs = zip(reference.planes, picture.planes, strict=True)
     errors, sizes = [mse(a, b) for a, b in pairs], [plane.size for plane in picture.planes]

@@ -1,7 +1,7 @@
 """A scenario's stream: its settled settings, and new halves that send it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import count, repeat
@@ -107,15 +107,17 @@ class Stream:
             return rtcp_sender_for(scenario, session, target_bytes, self._policy())
         return sender_for(scenario, session, target_bytes)
 
-    def coder(self, *, threaded: bool = False) -> Code:
+    def coder(self, *, threaded: bool = False, pictures: Iterable[Picture] | None = None) -> Code:
         """Build a new picture half. A `threaded` one decodes a file ahead, on a second core. Where
-        it has to code large pictures at their capture time, that core takes half of each."""
+        it has to code large pictures at their capture time, that core takes half of each.
+        `pictures` are the source's, if the caller reads those anyway."""
         if self.coded_still:
             return replaying([self.coded_still])
         if self.coded:
             return Passer(self.scenario, self.coded).code
         source = self.source
-        pictures = read_ahead(source) if threaded and not self.session.live else source
+        if pictures is None:
+            pictures = read_ahead(source) if threaded and not self.session.live else source
         if plans_ahead(self._encoding):
             account = self._account(self._encoding.structure.b_frames) if self._kbps else None
             return LookaheadCoder(self.scenario, source.format, pictures, account).code

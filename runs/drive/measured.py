@@ -61,6 +61,9 @@ class Measured:
             self.shown[frame] |= held | {"lost_share": 1.0, "intact": False}
 
     def pictures(self) -> Iterator[Picture]:
+        """Yield the pictures that were shown, if they were kept."""
+        if not self.pictures_path.exists():
+            return iter(())
         return islice(y4m.read(self.pictures_path, self.video), len(self.shown))
 
     def stage(self, name: str) -> Picture | None:

@@ -137,10 +137,13 @@ def drive(
     stop: threading.Event,
     on_progress: Callable[[int], None],
     screen: Screen | None = None,
+    *,
+    keep_datagrams: bool = False,
 ) -> None:
     """Carry out one run on the virtual clock, and write what it sees into `spool`.
 
-    With a `screen` to take the pictures, neither they nor the datagrams are kept.
+    A `screen` takes the pictures in place of their file, and the datagrams are then kept only if
+    that is asked for.
     """
     router, receiver = Network(scenario, record=True, metered=True), Receiver(scenario)
     with (
@@ -153,7 +156,7 @@ def drive(
             sent.take("frame", sender.log)
             routed.take("link", router.take_rows())
 
-        on_datagram = _ignore if screen else recorder.on_datagram
+        on_datagram = recorder.on_datagram if keep_datagrams or not screen else _ignore
         for shown in simulate(sender, code, router, receiver, on_datagram=on_datagram):
             recorder.on_shown(shown)
             note_logs()

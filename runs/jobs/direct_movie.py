@@ -15,11 +15,12 @@ from ..output import Claim
 
 
 class DirectMovie:
-    """A `Recorder`'s screen for `receive --pcap`. A still is kept as it is, for its sheet. If the
-    pictures grow, the movie so far is coded again in the new size."""
+    """A `Recorder`'s screen for `receive --pcap`, and for any `receive` whose video is not wanted.
+    A still is kept as it is, for its sheet. If the pictures grow, the movie so far is coded again
+    in the new size."""
 
-    def __init__(self, claim: Claim, receiver: Receiver) -> None:
-        self._claim, self._receiver = claim, receiver
+    def __init__(self, claim: Claim, receiver: Receiver, *, is_wanted: bool) -> None:
+        self._claim, self._receiver, self._is_wanted = claim, receiver, is_wanted
         self._path = claim.scratch / "0.mp4"  # of the movie, until it is finished
         self._still: PictureFile | None = None
         self._video: VideoFormat | None = None
@@ -39,7 +40,7 @@ class DirectMovie:
             self._still.append(picture)
 
     def on_shown(self, shown: Shown) -> None:
-        if self._video and not self._still:
+        if self._is_wanted and self._video and not self._still:
             self._unsure.append((shown, self._video))
             self._write_what_was_sent()
 

@@ -59,9 +59,8 @@ class Judge:
         try:
             self._runner.finish(stop, self._streamer.progress)
         except FramemendError as error:
-            return str(
-                error
-            )  # with no `seeds`, since those on which a scheme fails would be missing
+            # It gets no `seeds`, since those on which a scheme fails would be missing.
+            return str(error)
         _tell(self._offline, outcome)
         return INTERRUPTED if stop.is_set() else None
 
@@ -73,7 +72,8 @@ class Judge:
         for name, seed in seeds.wanted():
             entry = entries.prepared(changed(self._asked[name], {"seed": seed}), live=True)
             with TemporaryDirectory(dir=self._scratch) as spool:
-                if failure := self._streamer.one(f"{name}, seed {seed}", entry, Path(spool)):
+                failure, _ = self._streamer.one(f"{name}, seed {seed}", entry, Path(spool))
+                if failure:
                     break
                 measured = Measured(Path(spool))
                 result = report.build(entry.scenario, measured, entry.source, offline=False)

@@ -3,7 +3,6 @@
 Ctrl-C is the usual end of both, and no failure.
 """
 
-from collections.abc import Callable
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -18,8 +17,8 @@ from .. import output
 from ..drive import live, source_recording
 from ..drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..drive.measured import Measured
-from ..outcome import KeptPictures, Outcome, Progress
-from ..results import files, report
+from ..outcome import Audience, KeptPictures, Outcome, Progress
+from ..results import files, pictures, report
 from ..results.source import coded_anew
 
 
@@ -39,7 +38,7 @@ def file_name(scenario: Scenario) -> str:
 def stream(
     scenario: Scenario,
     request: output.Request,
-    progress: Progress,
+    audience: Audience,
     *,
     with_vmaf: bool,
     lossless: bool,
@@ -47,10 +46,7 @@ def stream(
     keep_pictures: bool,
 ) -> Outcome:
     name, outcome, total = scenario.scheme, Outcome(), scenario.source.frames or 0
-
-    def meter(what: str, total: int) -> Callable[[int], None]:
-        return lambda done: progress(what, done, total)
-
+    meter = audience.meter
     digests = inputs.digests([scenario])
     with stop_on_interrupt() as stop, output.claim(request) as claim:
         spool = claim.scratch
@@ -89,8 +85,8 @@ def stream(
         if outcome.failure:
             claim.stopped_early()
         runs = {name: files.Run(sent.scenario, source, measured, result)}
-        on_progress = meter("video", len(measured.shown))
-        outcome.to_look_at = files.write_pictures(claim.stage, runs, on_progress)
+        audience.on_figures(outcome)
+        outcome.to_look_at = pictures.write(claim.stage, runs, audience)
         files.write_figures(
             claim, runs, digests, lossless=lossless, capture=capture, stopped=outcome.failure
         )

@@ -31,8 +31,8 @@ from ..drive.measured import Measured
 from ..drive.offline import replay
 from ..drive.pipe import Pipe
 from ..drive.recorder import Recorder
-from ..outcome import Outcome, Progress
-from ..results import files, report
+from ..outcome import Audience, Outcome
+from ..results import files, pictures, report
 from .direct_movie import DirectMovie
 from .pcap_video import PcapVideo
 
@@ -58,7 +58,7 @@ class ReceiveJob:
     out: Path | None  # with none, nothing is kept
     lossless: bool
     overwrite: bool
-    progress: Progress
+    audience: Audience
     pipe: int | None = None  # a descriptor, for Y4M
     reads: Sequence[Path] = ()  # the capture and the SDP file
 
@@ -114,7 +114,8 @@ class ReceiveJob:
                     pipe.on_shown(shown)
                 keep(shown, slow)
                 stream, frames = receiver.transport.stream, frames + 1
-                self.progress("receiving", frames, stream.session.expected_frames if stream else 0)
+                expected = stream.session.expected_frames if stream else 0
+                self.audience.progress("receiving", frames, expected)
 
             try:
                 feed(receiver, stop, note)
@@ -156,12 +157,14 @@ class ReceiveJob:
         *,
         timed: bool,
     ) -> None:
-        """Record the stream, and write its folder. A live stream's pictures wait on disk, since
-        coding the video could make them late. Those of a capture go straight into it."""
+        """Record the stream, and write its folder. A live stream's pictures wait on disk for its
+        video, since coding that could make them late. Those of a capture go straight into it."""
         digests = inputs.digests([self.scenario])
         with output.claim(self._request()) as claim:
             spool, written_bytes = claim.scratch, 0
-            movie = None if timed or self.lossless else DirectMovie(claim, receiver)
+            wants_video = self.audience.wants_video
+            spools = self.lossless or (timed and wants_video)
+            movie = None if spools else DirectMovie(claim, receiver, is_wanted=wants_video)
             with closing(Recorder(spool, receiver, movie)) as recorder:
 
                 def keep(shown: Shown, slow: bool) -> None:
@@ -182,12 +185,11 @@ class ReceiveJob:
             result.report["warnings"] += receiver.playback.notes
             outcome.results[scenario.scheme] = result
             runs = {scenario.scheme: files.Run(scenario, None, measured, result)}
-            if movie and not measured.video.still:
+            self.audience.on_figures(outcome)
+            if movie and wants_video and not measured.video.still:
                 outcome.to_look_at = folder.RECEIVED_MOVIE
             else:
-                outcome.to_look_at = files.write_pictures(
-                    claim.stage, runs, lambda done: self.progress("video", done, len(result.frames))
-                )
+                outcome.to_look_at = pictures.write(claim.stage, runs, self.audience)
             if outcome.failure:
                 claim.stopped_early()
             files.write_figures(

@@ -1,7 +1,7 @@
 """A run or a comparison from start to end: check, stream, score, judge, write."""
 
 import threading
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
@@ -21,8 +21,8 @@ from .. import output, rivals
 from ..batch import pool
 from ..drive import live, y4m
 from ..drive.interrupt import stop_on_interrupt
-from ..outcome import KeptPictures, Outcome, Progress
-from ..results import files, report
+from ..outcome import Audience, KeptPictures, Outcome
+from ..results import files, pictures, report
 from ..results.source import coded_anew
 from . import entries, live_source
 from .entries import Entry
@@ -49,7 +49,7 @@ class Job:
     seeds: int | None = None  # for a comparison; None for as many as it takes to tell
     each_link: bool = False  # a comparison also runs every link alone
     keep_pictures: bool = False  # in memory, in the outcome
-    progress: Progress = lambda what, done, total: None
+    audience: Audience = field(default_factory=Audience)
     _crew: live.Crew = field(default_factory=live.Crew, init=False)
     _recordings: list[live_source.Recording] = field(default_factory=list, init=False)
 
@@ -72,7 +72,7 @@ class Job:
         )
         how = {"with_vmaf": self.vmaf, "lossless": self.lossless, "capture": self.capture}
         how |= {"keep_pictures": self.keep_pictures}
-        return live_source.stream(scenario, request, self.progress, **how)
+        return live_source.stream(scenario, request, self.audience, **how)
 
     def _on_clip(self, scenario: Scenario, schemes: Sequence[str] | None) -> Outcome:
         if not (self.offline or scenario.scheme in RIVALS):
@@ -95,7 +95,8 @@ class Job:
         request = self._request(recorded, planned, compared=schemes is not None)
         outcome = Outcome()
         with output.claim(request) as claim:
-            self._recordings.append(recording := live_source.record(recorded, claim, self.progress))
+            recording = live_source.record(recorded, claim, self.audience.progress)
+            self._recordings.append(recording)
             path = claim.stage / live_source.file_name(recorded)
             clip = {"source.path": str(path), "source.seconds": None}
             planned = self._ready(changed(scenario, clip), schemes, outcome.left_out)
@@ -132,7 +133,15 @@ class Job:
         reads = inputs.read_by(scenario, *(entry.asked for entry in planned.values()))
         return output.Request(self.out, self.overwrite, reads, writes)
 
+    def _needs_pictures(self, planned: Collection[Entry]) -> bool:
+        """Whether the runs' pictures are wanted for more than their scores. The sheet of worst
+        frames sets each run's beside the others'."""
+        is_shown = self.out is not None and (self.audience.wants_video or len(planned) > 1)
+        return is_shown or self.lossless or self.vmaf or self.keep_pictures
+
     def _room_for(self, planned: Collection[Entry]) -> int:
+        if self.offline and not self._needs_pictures(planned):
+            return 0
         sizes = [e.source.expected_frames * y4m.frame_bytes(e.source.format) for e in planned]
         room = 2 * sum(sizes) if self.lossless else sum(sizes)
         return room + _RIVAL_COPIES * max(sizes) if _has_rival(planned) else room
@@ -151,23 +160,29 @@ class Job:
         digests = inputs.digests(entry.asked for entry in planned.values()) if self.out else {}
         planned = entries.with_fair_key_intervals(planned)
         crew, has_rival = None if self.offline else self._crew, _has_rival(planned.values())
-        streamer = Streamer(crew, stop, self.progress, self.capture, is_evidence=has_rival)
+        streamer = Streamer(
+            crew,
+            stop,
+            self.audience.progress,
+            self.capture,
+            needs_pictures=self._needs_pictures(planned.values()),
+            is_evidence=has_rival,
+        )
         judge = Judge(planned, self.seeds, streamer, claim.scratch)
         meanwhile = compared and judge.will_run_offline and self._leaves_idle_time(planned)
         with judge.in_idle_time() if meanwhile else nullcontext():
             streamed = streamer.all(planned, claim.scratch, outcome)
             runs = self._score_all(planned, streamed, meanwhile=meanwhile)
-            if self.out and runs:
-                frames = min(len(run.result.frames) for run in runs.values())
-                meter = self._meter("video", frames)
-                outcome.to_look_at = files.write_pictures(claim.stage, runs, meter)
         outcome.results = {name: run.result for name, run in runs.items()}
         for name, run in runs.items() if self.keep_pictures else ():
             shown, source = run.measured.pictures(), planned[name].source
             outcome.pictures[name] = KeptPictures.of(shown, source, source.format.matrix)
         if compared and runs and not outcome.failure:
             outcome.failure = judge.finish(outcome)
+        if runs:
+            self.audience.on_figures(outcome)
         if self.out and runs:
+            outcome.to_look_at = pictures.write(claim.stage, runs, self.audience)
             if outcome.failure:
                 claim.stopped_early()
             files.write_figures(
@@ -204,8 +219,8 @@ class Job:
         return {name: future.result() for name, future in scoring.items()}
 
     def _score(self, entry: Entry, run: Streamed, *, quietly: bool = False) -> files.Run:
-        name, measured, stopped = run
-        meter = self._meter(f"{name}: scoring", len(measured.shown))
+        name, measured, stopped, scorer = run
+        meter = self.audience.meter(f"{name}: scoring", len(measured.shown))
         result = report.build(
             entry.scenario,
             measured,
@@ -214,6 +229,7 @@ class Job:
             with_vmaf=self.vmaf,
             offline=self.offline,
             stopped=stopped,
+            scorer=scorer,
             on_progress=(lambda _: None) if quietly else meter,
         )
         for recording in self._recordings:
@@ -229,9 +245,6 @@ class Job:
                     "over it are overstated. Leave sender.gop out to have it chosen."
                 )
         return files.Run(entry.scenario, entry.source, measured, result, entry.stream)
-
-    def _meter(self, what: str, total: int) -> Callable[[int], None]:
-        return lambda done: self.progress(what, done, total)
 
 
 def _has_rival(planned: Collection[Entry]) -> bool:

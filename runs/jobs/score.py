@@ -1,16 +1,15 @@
 """Scoring afterwards: a received video against its source. A receiver is blind, and cannot."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
 from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 from ...common.errors import BadInput
-from ...common.picture import Picture, Plane
+from ...common.picture import Picture
 from ...common.scenario_files import inputs
 from ...common.settings.layers import changed
 from ...common.settings.links import links_used
@@ -19,14 +18,13 @@ from ...reports import folder
 from ...router.counts import RouterCounts
 from ...router.meter import LinkRow
 from ...scoring import scores, vmaf
-from ...scoring.align import clock, figures, pairing
-from ...scoring.align.thumbnails import Thumbnails
-from ...scoring.align.timeline import Pairing
+from ...scoring.align import clock, figures
 from ...sender.source import Source, open_source
 from .. import output
-from ..outcome import KeptPictures, Outcome, Progress, Result
-from ..results import files, links, report
+from ..outcome import Audience, KeptPictures, Outcome, Result
+from ..results import files, links, pictures, report
 from .score_input import ReceivedVideo, StoredResults, as_stored
+from .score_pairs import ScoredPairs
 
 # A sender with several links goes on probing them after the end message that told its totals, until
 # the receiver's goodbye comes. So the router may count this many packets more on each.
@@ -51,7 +49,7 @@ def score(
     *,
     overwrite: bool,
     with_vmaf: bool,
-    progress: Progress,
+    audience: Audience,
     offset: int | None = None,
     in_order: bool = False,
     overlap: bool = False,
@@ -82,17 +80,16 @@ def score(
     with output.claim(output.Request(out, overwrite, reads, writes)) as claim:
         scratch = claim.scratch
         seen = ReceivedVideo(stored.video, theirs, scenario, video)
-        paired, seconds = _align(source, seen, offset, in_order, overlap, scratch, progress)
+        pairs = ScoredPairs(source, seen, audience)
+        paired = pairs.align(scratch, offset=offset, in_order=in_order, overlap=overlap)
         if not paired.received:
             raise BadInput(
                 f"{scenario.source.path}: has no frame in common with {received} at that offset"
             )
         seen.shown, frames = paired.received, len(paired.received)
-        part, rows = (
-            _Part(source, paired.first, frames),
-            figures.rows(paired, seconds, stored.rows, report.COLUMNS),
-        )
-        scores.score_rows(rows, part, seen.pictures(), lambda n: progress("scoring", n, frames))
+        part, seconds = _Part(source, paired.first, frames), pairs.seconds
+        rows = figures.rows(paired, seconds, stored.rows, report.COLUMNS)
+        worst = pairs.score_rows(rows)
         if with_vmaf:
             vmaf.score_rows(rows, part, seen.pictures(), video, scratch / "vmaf")
         whole = report.blank(scenario, video)
@@ -107,16 +104,15 @@ def score(
         if stored.report and (path := received.parent / folder.ROUTER_COUNTS).is_file():
             series = _add_the_routers_counts(whole, path, scenario)
         name = stored.report["scenario"]["scheme"] if stored.report else "received"
-        outcome = Outcome({name: Result(whole, rows)})
+        outcome = Outcome({name: Result(whole, rows, worst)})
         if keep_pictures:
             outcome.pictures[name] = KeptPictures.of(seen.pictures(), part, video.matrix)
+        audience.on_figures(outcome)
         if out:
             runs = {
                 name: files.Run(scenario, part, seen, outcome.results[name], link_series=series)
             }
-            outcome.to_look_at = files.write_pictures(
-                claim.stage, runs, lambda done: progress("video", done, frames)
-            )
+            outcome.to_look_at = pictures.write(claim.stage, runs, audience)
             digests = stored.digests | inputs.digests([scenario])
             files.write_figures(claim, runs, digests, stopped=whole["stopped"])
     outcome.home = claim.home
@@ -147,44 +143,6 @@ def _as_sent(scenario: Scenario, source: Source, theirs: Source, warnings: list[
         scenario = changed(scenario, {"source.fps": float(video.fps)})
         warnings.append("The source was resampled to the received frame rate.")
     return scenario
-
-
-def _align(
-    source: Source,
-    seen: ReceivedVideo,
-    offset: int | None,
-    in_order: bool,
-    overlap: bool,
-    scratch: Path,
-    progress: Progress,
-) -> tuple[Pairing, list[float | None]]:
-    """Pair the frames, and return that with each received frame's timestamp."""
-    seconds, fps = list[float | None](), float(source.format.fps)
-
-    def meter(what: str) -> Callable[[int], None]:
-        return lambda done: progress(what, done, max(source.expected_frames, done))
-
-    def lumas() -> Iterator[Plane]:
-        for at, picture in seen.timed():
-            seconds.append(at)
-            meter("reading")(len(seconds))
-            yield picture.y
-
-    if in_order or offset is not None:
-        frames, received = sum(1 for _ in source), sum(1 for _ in lumas())
-        if in_order:
-            return pairing.in_order(frames, received, offset or 0), seconds
-        times = clock.in_frames(seconds, fps)
-        return pairing.by_timestamps(frames, times, offset or 0, overlap=overlap), seconds
-    with TemporaryFile(dir=scratch) as one, TemporaryFile(dir=scratch) as other:
-        theirs, ours = Thumbnails(one, lumas()), Thumbnails(other, (each.y for each in source))
-        times, start = clock.in_frames(seconds, fps), round((seconds[0] or 0) * fps)
-        if not 0 < start <= len(ours) - times[-1]:  # its clock is not the source's
-            start = 0
-        paired = pairing.by_pictures(
-            ours, theirs, times, start=start, on_frame=meter("aligning"), overlap=overlap
-        )
-        return paired, seconds
 
 
 def _add_the_routers_counts(

@@ -1,7 +1,7 @@
 """What `score` is given: a video, raw frames, images, or the folder of a `receive`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -102,12 +102,20 @@ class ReceivedVideo:
         return ((None, picture) for picture in self._source)
 
     def pictures(self) -> Iterator[Picture]:
-        frames, number, picture = self.timed(), -1, None
-        for wanted in self.shown:
-            while number < wanted:
-                number, picture = number + 1, next(frames)[1]
-            assert picture
-            yield picture
+        return self.pictures_at(self.shown)
+
+    def pictures_at(self, frames: Iterable[int]) -> Iterator[Picture]:
+        return frames_at((picture for _, picture in self.timed()), frames)
 
     def stage(self, name: str) -> Picture | None:
         return None
+
+
+def frames_at(video: Iterable[Picture], frames: Iterable[int]) -> Iterator[Picture]:
+    """Yield the pictures of these frames, whose numbers may repeat but never fall."""
+    pictures, number, picture = iter(video), -1, None
+    for wanted in frames:
+        while number < wanted:
+            number, picture = number + 1, next(pictures)
+        assert picture
+        yield picture

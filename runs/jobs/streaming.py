@@ -8,21 +8,24 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...common.errors import FramemendError
+from ...scoring.scores import Scorer
 from .. import rivals
-from ..drive import live, offline
+from ..drive import live
 from ..drive.interrupt import INTERRUPTED
 from ..drive.measured import Measured
+from ..drive.scored import ScoredRun
 from ..outcome import Outcome, Progress
 from ..results import report
 from .entries import Entry
 
 
 class Streamed(NamedTuple):
-    """A run that showed something, and is ready to be scored."""
+    """A run that showed something, and is ready for its report."""
 
     name: str
     measured: Measured
     stopped: str | None  # why, if it ended early
+    scorer: Scorer | None  # if it was scored as it went
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Streamer:
     stop: threading.Event
     progress: Progress
     capture: bool
+    needs_pictures: bool  # for more than their scores. A live run's wait on disk in any case
     is_evidence: bool  # these live runs decide the verdict, as they do beside another program
 
     def all(
@@ -41,33 +45,35 @@ class Streamer:
         """Stream each in turn until one of ours fails. `outcome` gets the failures."""
         for name, entry in planned.items():
             (spool := scratch / f"spool-{name}").mkdir()
-            outcome.failure = self.one(name, entry, spool)
+            outcome.failure, scorer = self.one(name, entry, spool)
             if outcome.failure and not (entry.stream or outcome.interrupted):  # the others go on
                 outcome.left_out[name], outcome.failure = outcome.failure, None
             elif (measured := Measured(spool)).shown:
-                yield Streamed(name, measured, outcome.failure)
+                yield Streamed(name, measured, outcome.failure, scorer)
             if outcome.failure:
                 break
         if self.crew:
             self.crew.close()
 
-    def one(self, what: str, entry: Entry, spool: Path) -> str | None:
-        """Stream into an empty folder, and return why that stopped early, if it did.
+    def one(self, what: str, entry: Entry, spool: Path) -> tuple[str | None, Scorer | None]:
+        """Stream into an empty folder. Return why that stopped early, if it did, and the scorer of
+        a run that was scored as it went.
 
         A run of ours that is evidence gets a second try if the host fell behind. A rival's search
         repeats its own.
         """
-        failure = self._once(what, entry, spool)
+        failure, scorer = self._once(what, entry, spool)
         if failure or not (self.is_evidence and entry.stream):
-            return failure
+            return failure, scorer
         if not report.host_fell_behind(entry.scenario, Measured(spool)):
-            return None
+            return None, scorer
         shutil.rmtree(spool)
         spool.mkdir()
         return self._once(f"{what}, again", entry, spool)
 
-    def _once(self, what: str, entry: Entry, spool: Path) -> str | None:
+    def _once(self, what: str, entry: Entry, spool: Path) -> tuple[str | None, Scorer | None]:
         scenario, source, stream, stop = entry.scenario, entry.source, entry.stream, self.stop
+        scorer = None
 
         def meter(done: int) -> None:
             self.progress(what, done, source.expected_frames)
@@ -78,7 +84,15 @@ class Streamer:
             elif self.crew:
                 self.crew.drive(scenario, spool, stop, meter)
             else:
-                offline.drive(scenario, stream.sender(), stream.coder(), spool, stop, meter)
+                run = ScoredRun(stream)
+                scorer, is_marked = run.scorer, scenario.mark.kind != "none"
+                run.drive(
+                    spool,
+                    stop,
+                    meter,
+                    keep_pictures=self.needs_pictures or source.format.still,
+                    keep_datagrams=self.capture or is_marked,
+                )
         except FramemendError as error:
-            return str(error)
-        return INTERRUPTED if stop.is_set() else None
+            return str(error), scorer
+        return INTERRUPTED if stop.is_set() else None, scorer

@@ -80,11 +80,10 @@ def build(
     has had the pictures already.
     """
     rows = _rows(measured)
-    if scorer:
-        for row, scored in zip(rows, scorer.rows, strict=False):
-            row.update(scored)
-    elif source:
-        scores.score_rows(rows, source, measured.pictures(), on_progress)
+    if source and not scorer:
+        scorer = scores.scored(source, measured.pictures(), on_progress)
+    for row, scored in zip(rows, scorer.rows if scorer else (), strict=False):
+        row.update(scored)
     if source and with_vmaf:
         vmaf.score_rows(rows, source, measured.pictures(), measured.video, measured.spool / "vmaf")
 
@@ -133,7 +132,7 @@ def build(
         report["warnings"] = list(doubts.about(scenario, report, measured, source))
     if router:
         report["warnings"] += traces.warnings(scenario)
-    return Result(report, rows)
+    return Result(report, rows, scorer and scorer.worst)
 
 
 def _encoder(scenario: Scenario, video: VideoFormat) -> dict[str, Any] | None:

@@ -1,7 +1,7 @@
 """Small copies of a video's frames, kept on disk so that memory stays flat."""
 
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import BinaryIO
 
 import cv2
@@ -17,8 +17,9 @@ FAULTLESS = 0.05  # what light coding leaves
 _WIDTH = 64  # smaller averages small motion away, and larger makes each comparison slower
 _HEIGHT = 48
 _BYTES = 4 * _WIDTH * _HEIGHT  # in float32
-_FIRST_WIDTH = 256  # a large picture is first shrunk to this in whole numbers, which is faster
-_FIRST_HEIGHT = 192
+# A large picture is first halved in whole numbers, which is far quicker. With fewer pixels left,
+# their rounding would not average out.
+_LEAST_HALVED_PIXELS = 16 * _WIDTH * _HEIGHT
 _SKETCH_WIDTH = 8  # every frame's sketch stays in memory, and a far look reads thousands
 _SKETCH_HEIGHT = 4
 _CACHED = 256  # thumbnails, or 3 MB; more than the beam's candidates for one frame
@@ -29,8 +30,9 @@ _STANDING = 0.25  # mean squared change; above a coded slate's, below a talking 
 def thumbnail(luma: Plane) -> Floats:
     """Shrink a picture. The result keeps fractions of a grey level, since a nearly still video
     differs by no more."""
-    if luma.size > 2 * _FIRST_WIDTH * _FIRST_HEIGHT:
-        luma = np.asarray(_shrunk(luma, _FIRST_WIDTH, _FIRST_HEIGHT), np.uint8)
+    while luma.size >= 4 * _LEAST_HALVED_PIXELS and min(luma.shape) > 1:
+        height, width = luma.shape[0] // 2, luma.shape[1] // 2
+        luma = np.asarray(_shrunk(luma[: 2 * height, : 2 * width], width, height), np.uint8)
     return np.asarray(_shrunk(luma.astype(np.float32), _WIDTH, _HEIGHT), np.float32)
 
 
@@ -48,26 +50,35 @@ class Thumbnails:
     """Holds one video's thumbnails, by frame number. All of alignment compares these, and never the
     pictures."""
 
-    def __init__(self, file: BinaryIO, lumas: Iterable[Plane]) -> None:
+    def __init__(self, file: BinaryIO, lumas: Iterable[Plane] = ()) -> None:
         self._file = file
-        sketches = bytearray()
-        changes: list[float] = []
-        before = None
-        for each in map(thumbnail, lumas):
-            file.write(each.tobytes())
-            sketches += _shrunk(each, _SKETCH_WIDTH, _SKETCH_HEIGHT).tobytes()
-            if before is None:
-                changes.append(np.inf)
-            else:
-                changes.append(cv2.norm(each, before, cv2.NORM_L2SQR) / each.size)
-            before = each
-        self.changes = np.array(changes)  # mean squared, from the frame before
-        samples = np.frombuffer(sketches, np.float32)
-        self.sketches = samples.reshape(-1, _SKETCH_WIDTH * _SKETCH_HEIGHT)  # for searching far
+        self._sketches = bytearray()
+        self._changes: list[float] = []
         self.get = lru_cache(maxsize=_CACHED)(self._read)
+        for luma in lumas:
+            self.add(luma)
+
+    def add(self, luma: Plane) -> None:
+        """Add the next frame. All must be there before `changes` or `sketches` is first read."""
+        small = thumbnail(luma)
+        self._file.seek(len(self) * _BYTES)
+        self._file.write(small.tobytes())
+        self._sketches += _shrunk(small, _SKETCH_WIDTH, _SKETCH_HEIGHT).tobytes()
+        self._changes.append(self.error(len(self) - 1, small) if self._changes else np.inf)
+
+    @cached_property
+    def changes(self) -> Floats:
+        """Each frame's mean squared change from the frame before."""
+        return np.array(self._changes)
+
+    @cached_property
+    def sketches(self) -> Floats:
+        """A few samples of each frame, for searching far."""
+        samples = np.frombuffer(self._sketches, np.float32)
+        return samples.reshape(-1, _SKETCH_WIDTH * _SKETCH_HEIGHT)
 
     def __len__(self) -> int:
-        return len(self.changes)
+        return len(self._changes)
 
     def is_flat(self, frame: int) -> bool:
         """Return whether the frame is of one colour."""

@@ -14,6 +14,7 @@ import pytest
 from framemend import scenarios
 from framemend.common import udp
 from framemend.runs.jobs.receive import ReceiveJob
+from framemend.runs.outcome import Audience
 from framemend.sender.source.samples import locate
 from others import bye, in_turn, sent, timed
 from support import (
@@ -179,7 +180,9 @@ def test_a_live_pipe_plays_on_when_the_stream_grows(tmp_path, size):
     scenario = scenarios.load(None, {"source.size": size} if size else {})
     arrivals = timed(in_turn(small, large))
     with ThreadPoolExecutor(1) as sender, (tmp_path / "piped.y4m").open("wb") as pipe:
-        job = ReceiveJob(scenario, None, tmp_path / "out", True, True, print, pipe.fileno())
+        job = ReceiveJob(
+            scenario, None, tmp_path / "out", True, True, Audience(print), pipe.fileno()
+        )
         outcome = job.from_socket(
             udp.Address(udp.LOOPBACK, 0), 30, partial(sender.submit, send_in_real_time, arrivals)
         )

@@ -11,6 +11,7 @@ from framemend import scenarios
 from framemend.receiver.transport import jitter
 from framemend.runs.drive import y4m
 from framemend.runs.jobs.receive import ReceiveJob
+from framemend.runs.outcome import Audience
 from others import (
     Packet,
     in_turn,
@@ -76,7 +77,7 @@ def audio():
 
 def received(tmp_path, data, port=None, **pick):
     (tmp_path / "capture").write_bytes(data)
-    job = ReceiveJob(scenarios.load(), None, tmp_path / "out", True, True, lambda *_: None)
+    job = ReceiveJob(scenarios.load(), None, tmp_path / "out", True, True, Audience())
     (result,) = job.from_capture(tmp_path / "capture", port, **pick).results.values()
     return result.report, [*map(frame_bytes, read_video(tmp_path / "out/received.y4m"))]
 
@@ -265,7 +266,7 @@ def growing(tmp_path, monkeypatch):
         packets = in_turn(*(packets for packets, _ in parts))
         (tmp_path / "capture").write_bytes(pcap(records(timed(packets))))
         out = tmp_path / "out" if pipe is None else None
-        job = ReceiveJob(scenarios.load(), None, out, lossless, True, lambda *_: None, pipe)
+        job = ReceiveJob(scenarios.load(), None, out, lossless, True, Audience(), pipe)
         return job.from_capture(tmp_path / "capture", None), parts[-1][1]
 
     return receive

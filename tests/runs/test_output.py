@@ -211,6 +211,7 @@ def test_a_result_that_moves_alone_still_finds_its_inputs():
 
 def test_a_capture_is_received_with_no_raw_pictures_on_disk(monkeypatch):
     from framemend.runs.jobs.receive import ReceiveJob
+    from framemend.runs.outcome import Audience
 
     keys = {"source.frames": 100, "source.size": "352x288", "sender.preset": "veryfast"}
     succeeds(*RUN, *sets(keys), "--pcap", "--out", "a")
@@ -219,7 +220,7 @@ def test_a_capture_is_received_with_no_raw_pictures_on_disk(monkeypatch):
     def watch(*_):
         sizes.append(sum(p.stat().st_size for p in Path("b").rglob("*") if p.is_file()))
 
-    job = ReceiveJob(scenarios.load(), None, Path("b"), False, False, watch)
+    job = ReceiveJob(scenarios.load(), None, Path("b"), False, False, Audience(watch))
     job.from_capture(Path("a/capture.pcap"), None)
     assert len(sizes) >= 100 and max(sizes) < 100 * 352 * 288 * 1.5 / 10
     assert len(read_video("b/received.mp4")) == 100
@@ -227,12 +228,13 @@ def test_a_capture_is_received_with_no_raw_pictures_on_disk(monkeypatch):
 
 def test_a_receiver_stops_before_the_disk_is_full(monkeypatch):
     from framemend.runs.jobs.receive import ReceiveJob
+    from framemend.runs.outcome import Audience
 
     succeeds(*RUN, "--set", "source.frames=100", "--pcap", "--out", "a")
     free = iter(range(20, -1000, -1))
     usage = shutil.disk_usage(".")
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=next(free) << 25))
-    job = ReceiveJob(scenarios.load(), None, Path("b"), True, False, lambda *_: None)
+    job = ReceiveJob(scenarios.load(), None, Path("b"), True, False, Audience())
     assert job.from_capture(Path("a/capture.pcap"), None).failure == "the disk is nearly full"
     assert 10 <= report_in(Path("b"))["frames"] < 50
 
