@@ -31,11 +31,12 @@ def results(
     vmaf: bool,
     more: Callable[[], Sequence[Run]] = tuple,
     at_once: int | None = None,
+    kept: dict[str | None, tasks.Coded] | None = None,
 ) -> Iterator[tuple[Run, dict[str, Any]]]:
     """Yield each run with its figures, or with only `error` if it failed. After `stop`, the tasks
     under way are finished. `more` is asked for further runs after each result. `at_once` leaves
-    some workers idle."""
-    kept: dict[str | None, tasks.Coded] = {}  # the last few streams
+    some workers idle. `kept` holds the last few streams by name, and may have some already."""
+    kept = {} if kept is None else kept
     waiting = deque(_tasks_for([*runs, *more()], kept, live))
     running: dict[Future[Any], _Task] = {}
     tries = Counter[str]()

@@ -60,15 +60,19 @@ class Coded(NamedTuple):
     session: Session
     frames: list[CodedFrame]
 
+    @classmethod
+    def of(cls, values: Values, stream: Stream, frames: list[CodedFrame]) -> "Coded":
+        """`values` are the keys from which the stream was made."""
+        own = given(stream.scenario).items()
+        settled = {key: value for key, value in own if values.get(key) != value}
+        return cls(settled, stream.session, frames)
+
 
 def encode(values: Values, files: Files) -> Coded:
     values = _local(values, files)
     scenario = resolve(values)
     stream = Stream(scenario, source_of(scenario))
-    settled = {
-        key: value for key, value in given(stream.scenario).items() if values.get(key) != value
-    }
-    return Coded(settled, stream.session, [frame.coded for frame in stream])
+    return Coded.of(values, stream, [frame.coded for frame in stream])
 
 
 def run(

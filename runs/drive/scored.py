@@ -3,12 +3,13 @@ need not go to disk."""
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ...common.picture import Picture, VideoFormat
 from ...common.timing import capture_to_display_s
 from ...scoring.scores import Scorer
+from ...sender.interface import CodedFrame, Request, replaying
 from ...sender.stream import Stream
 from . import offline, y4m
 from .picture_file import PictureFile
@@ -20,14 +21,28 @@ _MOST_HELD_BYTES = 150 << 20  # of pictures that are coded and not yet shown; 2 
 class ScoredRun:
     """Holds one run's scorer, which has whatever was shown even if the run fails."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, coded: Sequence[CodedFrame] | None = None) -> None:
+        """`coded` are the stream's frames, if an earlier run has coded them."""
         self._stream, source = stream, stream.source
         held_frames = capture_to_display_s(stream.scenario) * source.format.fps
-        if stream.coded or held_frames * y4m.frame_bytes(source.format) > _MOST_HELD_BYTES:
-            self._to_code = to_score = source
-        else:
-            self._to_code, to_score = _read_once(source)
+        is_short = held_frames * y4m.frame_bytes(source.format) <= _MOST_HELD_BYTES
+        to_code = to_score = source
+        if is_short and not (coded or stream.coded or stream.coded_still):
+            to_code, to_score = _read_once(source)
+        self._code = replaying(coded) if coded else stream.coder(pictures=to_code)
         self.scorer = Scorer(to_score)
+
+    def keep_frames(self) -> list[CodedFrame]:
+        """Return a list that will get each frame as it is coded."""
+        frames, code = list[CodedFrame](), self._code
+
+        def keeping(request: Request) -> CodedFrame | None:
+            if frame := code(request):
+                frames.append(frame)
+            return frame
+
+        self._code = keeping
+        return frames
 
     def drive(
         self,
@@ -41,7 +56,7 @@ class ScoredRun:
         stream, screen = self._stream, self.scorer
         if keep_pictures:
             screen = _Screens(screen, PictureFile(spool / PICTURES))
-        halves = stream.sender(), stream.coder(pictures=self._to_code)
+        halves = stream.sender(), self._code
         offline.drive(
             stream.scenario,
             *halves,

@@ -18,7 +18,7 @@ from ...scoring.decibels import psnr
 from ...scoring.quality import mse
 from ...sender.halves import sender_for
 from ...sender.interface import CodedFrame, replaying
-from ...sender.source import Source
+from ...sender.source import Source, open_source
 from ...sender.stream import Stream
 from ...sender.transport.counts import SenderCounts
 from ...sender.transport.pacer import SentFrame
@@ -26,9 +26,12 @@ from ...sender.transport.packetizer import PacketizedFrame
 from .offline import simulate, without_loss
 
 
-class _InMemory:
-    def __init__(self, source: Source, pictures: list[Picture]) -> None:
-        self.format, self.notes, self._pictures = source.format, source.notes, pictures
+class InMemory:
+    """A source that has been decoded once and for all."""
+
+    def __init__(self, source: Source) -> None:
+        self._pictures = list(source)
+        self.format, self.notes = source.format, source.notes
         self.expected_frames = source.expected_frames
 
     def __iter__(self) -> Iterator[Picture]:
@@ -39,10 +42,11 @@ class Trial:
     """Holds a clip, its coded stream, and the counts of its last sending. The papers' experiments
     and the tests send it over one channel after another."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.stream = Stream(scenario)
-        self.source = list(self.stream.source)
-        self._scenario, self._source = scenario, _InMemory(self.stream.source, self.source)
+    def __init__(self, scenario: Scenario, source: InMemory | None = None) -> None:
+        """Trials of one clip may share its `source`."""
+        self._scenario, self._source = scenario, source or InMemory(open_source(scenario))
+        self.stream = Stream(scenario, self._source)
+        self.source = list(self._source)
         # These tell of the last sending.
         self.wire_bytes, self.wire_kbps = 0, 0.0
         self.routed, self.counts, self.received = RouterCounts(), SenderCounts(), ReceiverCounts()

@@ -33,7 +33,7 @@ class Judge:
         self._asked = {name: entry.asked for name, entry in planned.items()}
         self._count, self._streamer, self._scratch = count, streamer, scratch
         self._offline = FurtherSeeds(self._asked, count, live=False)
-        self._runner = SeedRunner(self._offline, self._asked, scratch)
+        self._runner = SeedRunner(self._offline, self._asked, scratch, streamer.coded)
 
     @property
     def will_run_offline(self) -> bool:

@@ -11,8 +11,8 @@ from ...common.settings.links import links_used
 from ...common.settings.scenario import Scenario
 from ...common.video_codecs import SENT_CODECS
 from ...scoring.confidence import estimate
-from ...sender.source import Source
-from ..drive.trial import Trial
+from ...sender.source import Source, open_source
+from ..drive.trial import InMemory, Trial
 
 # Seeds are doubled from the least while it is unclear, up to the most or this many decoded pixels.
 _LEAST_SEEDS, _MOST_SEEDS, _MOST_DECODED_PIXELS = 3, 48, 150_000_000
@@ -53,6 +53,7 @@ class _Trials:
 
     def __init__(self, scenario: Scenario, threads: Executor) -> None:
         self._scenario, self._threads = scenario, threads
+        self._source = InMemory(open_source(scenario))
         self._trials: dict[int, Trial] = {}
         self._scores: dict[int, list[float]] = {}
 
@@ -66,7 +67,7 @@ class _Trials:
 
     def _run(self, gop: int, seeds: int) -> None:
         if gop not in self._trials:
-            self._trials[gop] = Trial(changed(self._scenario, {"sender.gop": gop}))
+            self._trials[gop] = Trial(changed(self._scenario, {"sender.gop": gop}), self._source)
         scores = self._scores.setdefault(gop, [])
         for seed in range(len(scores), seeds):
             scores.append(self._trials[gop].psnr({"seed": _FIRST_SEED + seed}))

@@ -167,6 +167,7 @@ class Job:
             self.capture,
             needs_pictures=self._needs_pictures(planned.values()),
             is_evidence=has_rival,
+            shares_streams=compared,
         )
         judge = Judge(planned, self.seeds, streamer, claim.scratch)
         meanwhile = compared and judge.will_run_offline and self._leaves_idle_time(planned)

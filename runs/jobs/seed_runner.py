@@ -10,7 +10,7 @@ from pathlib import Path
 from ...common.errors import FramemendError
 from ...common.settings.layers import given
 from ...common.settings.scenario import Scenario
-from ..batch import runner
+from ..batch import runner, tasks
 from ..batch.run import Run, stream_name
 from ..batch.workers import Local, Workers
 from ..outcome import Progress
@@ -24,8 +24,14 @@ class SeedRunner:
     """Hands the runs that `FurtherSeeds` wants to worker processes. A comparison's job has one."""
 
     def __init__(
-        self, seeds: FurtherSeeds, scenarios: Mapping[str, Scenario], scratch: Path
+        self,
+        seeds: FurtherSeeds,
+        scenarios: Mapping[str, Scenario],
+        scratch: Path,
+        coded: dict[str | None, tasks.Coded],
     ) -> None:
+        """`coded` has the streams that need no coding again, by name."""
+        self._coded = coded
         self._seeds, self._scenarios, self._scratch = seeds, scenarios, scratch
         self._streams = {name: stream_name(scenario) for name, scenario in scenarios.items()}
         self._began_at: float | None = None
@@ -68,7 +74,8 @@ class SeedRunner:
             asked.update(new)
             return [self._run(name, seed) for name, seed in new]
 
-        for run, figures in runner.results([], workers, stop, live=False, vmaf=False, more=more):
+        how = {"live": False, "vmaf": False}
+        for run, figures in runner.results([], workers, stop, more=more, kept=self._coded, **how):
             name = run.varied["scheme"]
             if "error" in figures:
                 raise FramemendError(f"{name}, seed {run.seed}: {figures['error']}")

@@ -3,13 +3,16 @@
 import shutil
 import threading
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from ...common.errors import FramemendError
+from ...common.settings.layers import given
 from ...scoring.scores import Scorer
 from .. import rivals
+from ..batch import tasks
+from ..batch.run import stream_name
 from ..drive import live
 from ..drive.interrupt import INTERRUPTED
 from ..drive.measured import Measured
@@ -38,6 +41,8 @@ class Streamer:
     capture: bool
     needs_pictures: bool  # for more than their scores. A live run's wait on disk in any case
     is_evidence: bool  # these live runs decide the verdict, as they do beside another program
+    shares_streams: bool  # later runs may send the same stream as an offline one
+    coded: dict[str | None, tasks.Coded] = field(default_factory=dict)  # by `stream_name`
 
     def all(
         self, planned: Mapping[str, Entry], scratch: Path, outcome: Outcome
@@ -84,15 +89,19 @@ class Streamer:
             elif self.crew:
                 self.crew.drive(scenario, spool, stop, meter)
             else:
-                run = ScoredRun(stream)
-                scorer, is_marked = run.scorer, scenario.mark.kind != "none"
+                name = stream_name(entry.asked) if self.shares_streams else None
+                earlier = self.coded.get(name)
+                run = ScoredRun(stream, earlier and earlier.frames)
+                scorer, frames = run.scorer, run.keep_frames() if name else None
                 run.drive(
                     spool,
                     stop,
                     meter,
                     keep_pictures=self.needs_pictures or source.format.still,
-                    keep_datagrams=self.capture or is_marked,
+                    keep_datagrams=self.capture or scenario.mark.kind != "none",
                 )
+                if frames and not stop.is_set():
+                    self.coded[name] = tasks.Coded.of(given(entry.asked), stream, frames)
         except FramemendError as error:
             return str(error), scorer
         return INTERRUPTED if stop.is_set() else None, scorer
