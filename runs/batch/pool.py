@@ -10,9 +10,11 @@ from collections.abc import Callable, Generator
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import loky
+
+from .shared_file import CAN_SHARE, SharedFile
 
 CAN_IDLE = hasattr(os, "SCHED_IDLE")  # a process can be told to yield to all others
 
@@ -22,10 +24,26 @@ _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",  # each worker has one core
     "OMP_NUM_THREADS": "1",
     "PYTHONSAFEPATH": "1",  # keeps the user's folder off the import path while it starts
-    "LOKY_MAX_MEMORY_LEAK_SIZE": str(1 << 40),  # a decoded clip that it keeps is no leak
+    "LOKY_MAX_MEMORY_LEAK_SIZE": str(1 << 40),  # the kernels that it loads are no leak
 }
 _PARENT_POLL_S = 0.1
 _FOR_THE_PARENT = {getattr(signal, name) for name in ("SIGINT", "SIGHUP") if hasattr(signal, name)}
+_MOST_CLIP_BYTES = 8 << 30  # 90 s of 1080p30
+_MOST_ENCODED_BYTES = 512 << 20  # 50 streams of 30 s at 720p
+
+
+class Shared(NamedTuple):
+    """The files that a pool's workers have in common."""
+
+    clips: SharedFile  # decoded
+    encodes: SharedFile  # what the encoders made of them
+
+    @classmethod
+    def new(cls) -> Self:
+        return cls(SharedFile(_MOST_CLIP_BYTES), SharedFile(_MOST_ENCODED_BYTES))
+
+
+shared: Shared | None = None  # in a worker: those of its pool
 
 
 def cores() -> int:
@@ -41,7 +59,8 @@ class Pool(loky.ProcessPoolExecutor):
         """Make a pool. `idle` workers get only the time that no other process wants. With `scratch`
         their temporary files go there, and its owner removes them."""
         theirs, self._wanted = multiprocessing.Pipe(duplex=False)
-        arguments = theirs, os.getpid(), idle, scratch
+        self._shared = Shared.new() if CAN_SHARE else None
+        arguments = theirs, os.getpid(), idle, scratch, self._shared
         if os.name == "posix":
             # Starting it lets Ctrl-C through again, and loky would do that just before a worker.
             resource_tracker.ensure_running()
@@ -58,6 +77,8 @@ class Pool(loky.ProcessPoolExecutor):
         """End the workers: at once, or when their tasks have seen `abandoned` and tidied up."""
         self._wanted.close()
         self.shutdown(kill_workers=kill)
+        for file in self._shared or ():
+            file.close()
 
 
 @contextmanager
@@ -87,8 +108,12 @@ def _hold_interrupts(held: bool) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK if held else signal.SIG_UNBLOCK, _FOR_THE_PARENT)
 
 
-def _start(wanted: Any, parent: int, idle: bool, scratch: Path | None) -> None:
+def _start(
+    wanted: Any, parent: int, idle: bool, scratch: Path | None, files: Shared | None
+) -> None:
     """Set a worker up. `wanted` is a pipe, which the parent closes."""
+    global shared
+    shared = files
 
     def follow_parent() -> None:
         wanted.poll(None)

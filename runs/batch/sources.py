@@ -1,48 +1,96 @@
-"""A worker's last clip, kept decoded. Its runs would otherwise each decode it twice: to code it,
-and to score what came."""
+"""Clips, decoded once for all the workers of a host. Each run would otherwise decode its clip
+twice: to code it, and to score what came."""
 
+import pickle
 import threading
 from collections.abc import Hashable, Iterator
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from ...common.image_series import numbered_files
 from ...common.picture import Picture
 from ...common.settings.scenario import Scenario
+from ...sender.coding.history import KeptPicture, name_of
 from ...sender.source import Source, lasting, open_source
-from ..drive import y4m
+from . import pool
+from .pool import Shared
+from .shared_file import CAN_SHARE, Place
 
-_MAX_BYTES = 1 << 30  # in each worker: 11 s of 1080p30, or four minutes of CIF
+_CLIPS_OPEN = 2  # an advice's clip, and its small stand-in
+_TAIL_BYTES = 1 << 16  # after the pictures, for the source's few notes
 
 _lock = threading.Lock()  # a cluster's worker may have several threads
-_kept: dict[Hashable, Source] = {}
+_last: dict[Hashable, Source] = {}
 
 
 class _Decoded:
-    def __init__(self, source: Source) -> None:
-        self._pictures = [picture.copy() for picture in source]
+    """A clip in the workers' shared file. Its pictures are read one at a time, so a worker's memory
+    does not grow with its length."""
+
+    def __init__(self, source: Source, name: bytes, shared: Shared, place: Place) -> None:
         self.format, self.expected_frames = source.format, source.expected_frames
-        self.notes = source.notes  # damage is known only once it has been read
+        self._name, self._shared, self._place = name, shared, place
+        flat = _flat(source)
+        self._shapes = [plane.shape for plane in flat.planes]
+        self._ends = np.cumsum([plane.size for plane in flat.planes]).tolist()
+        tail = memoryview(bytearray(_TAIL_BYTES))
+        shared.clips.read_into(tail, place.offset + place.size - _TAIL_BYTES)
+        self.notes = pickle.loads(tail)
+        self._frames = (place.size - _TAIL_BYTES) // self._ends[-1]
 
     def __iter__(self) -> Iterator[Picture]:
-        return iter(self._pictures)
+        return map(self._picture, range(self._frames))
+
+    def _picture(self, number: int) -> Picture:
+        samples = np.empty(self._ends[-1], np.uint8)
+        self._shared.clips.read_into(samples.data, self._place.offset + number * samples.size)
+        spans = zip([0, *self._ends], self._ends, self._shapes, strict=False)
+        return KeptPicture(
+            tuple(samples[start:end].reshape(shape) for start, end, shape in spans),
+            self.format.layout,
+            name=b"%b %d" % (self._name, number),
+            memory=self._shared.encodes,
+            again=partial(self._picture, number),
+        )
 
 
 def source_of(scenario: Scenario) -> Source:
-    """Open the scenario's source, from memory if it was the last one. A still, or a clip that is
-    too large to keep, is opened anew."""
+    """Open the scenario's source from the shared file, and put it there if it is new. A still, or a
+    clip that there is no room for, is opened anew."""
     settings, passes_through = scenario.source, scenario.sender.passes_through
     key = settings, passes_through, _stamps(settings.path), _stamps(settings.reference or "")
     with _lock:
-        if key not in _kept:
-            _kept.clear()
+        if key not in _last:
+            if len(_last) == _CLIPS_OPEN:
+                del _last[next(iter(_last))]
             source = open_source(scenario)
-            if source.format.still:
+            if source.format.still or not CAN_SHARE:
                 return source
             once = source if passes_through else _played_once(scenario, source)
-            if once.expected_frames * y4m.frame_bytes(once.format) > _MAX_BYTES:
+            if (decoded := _decoded(once, name_of(key))) is None:
                 return source
-            _kept[key] = _Decoded(once) if passes_through else lasting(_Decoded(once), settings)
-        return _kept[key]
+            _last[key] = decoded if passes_through else lasting(decoded, settings)
+        return _last[key]
+
+
+def _decoded(source: Source, name: bytes) -> Source | None:
+    # A cluster's worker outlives its tasks, so it keeps only the files of its open clips.
+    shared = pool.shared or Shared.new()
+    expected_bytes = source.expected_frames * sum(plane.size for plane in _flat(source).planes)
+
+    def parts() -> Iterator[bytes]:
+        yield from (plane.tobytes() for picture in source for plane in picture.planes)
+        # Damage is known only once it has been read.
+        yield pickle.dumps(list(source.notes)).ljust(_TAIL_BYTES)
+
+    place = shared.clips.add(name, parts(), expected_bytes)
+    return place and _Decoded(source, name, shared, place)
+
+
+def _flat(source: Source) -> Picture:
+    return Picture.flat(source.format.width, source.format.height, source.format.layout)
 
 
 def _played_once(scenario: Scenario, source: Source) -> Source:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 NEARLY_FULL = "the disk is nearly full"
 
-_SPARE_BYTES = 300 << 20  # for the report, beside a tenth of the pictures' size for their video
+SPARE_BYTES = 300 << 20  # for the report, beside a tenth of the pictures' size for their video
 
 
 def is_nearly_full(folder: Path, written_bytes: int) -> bool:
-    return shutil.disk_usage(folder).free < _SPARE_BYTES + written_bytes // 10
+    return shutil.disk_usage(folder).free < SPARE_BYTES + written_bytes // 10

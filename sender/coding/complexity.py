@@ -14,6 +14,7 @@ from ...common.settings.encoding import Encoding
 from ...common.settings.scenario import ONE_SLICE
 from ...common.video_codecs.record import HELD_QP
 from .encoder import Encoder
+from .history import History
 
 _QUICKEST = Encoding("superfast")
 
@@ -26,9 +27,13 @@ class ComplexityProbe:
         small = replace(video, width=self._size[0], height=self._size[1])
         self._encoder = Encoder(small, ONE_SLICE, fixed_qp=HELD_QP, encoding=_QUICKEST)
         self._is_first = True
+        self._history = History("probe", video)
 
     def bytes_of(self, picture: Picture) -> int:
         """Return the small picture's bytes: as a key frame for the first, and then predicted."""
+        return self._history.step(self._bytes_of, picture)
+
+    def _bytes_of(self, picture: Picture) -> int:
         width, height = self._size
         sizes = (width, height), (width // 2, height // 2), (width // 2, height // 2)
         planes = (

@@ -18,6 +18,7 @@ from ...common.settings.encoding import Encoding
 from ...common.video_codecs.h264 import H264
 from ...common.video_codecs.record import HELD_QP, SentCodec
 from ...common.wire import h264
+from .history import History
 from .offsets import QpOffsets
 
 MIN_QP = 1  # 0 would be x264's lossless mode
@@ -100,11 +101,15 @@ class Encoder:
             "flags": "+global_header",
             "x264-params": _x264_params(encoding, slice_bytes, refresh_frames, fixed_qp),
         }
+        self._history = History(video, for_players, threads, dict(codec.options))
         codec.open()
         self.parameter_sets = tuple(h264.split_annex_b(codec.extradata or b""))
 
     def encode(self, picture: Picture, *, qp: int, key: bool) -> list[Slice]:
         """Code one picture, and return its slices, after any recovery point."""
+        return self._history.step(self._encode, picture, qp, key)
+
+    def _encode(self, picture: Picture, qp: int, key: bool) -> list[Slice]:
         frame = picture.padded(*self._size).to_frame()
         frame.pts = self._frames
         frame.time_base = self._time_base

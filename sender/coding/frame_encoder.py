@@ -3,7 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple
 
 import av
 from av.error import FFmpegError
@@ -17,7 +18,8 @@ from ...common.settings.scenario import ONE_SLICE, Scenario, framing_of
 from ...common.video_codecs import SENT_CODECS
 from ...common.video_codecs.record import SentCodec, Setup
 from .encoder import new_context
-from .offsets import QpOffsets
+from .history import History
+from .offsets import QpOffsets, as_applied
 
 
 class Encoded(NamedTuple):
@@ -42,7 +44,8 @@ class FrameEncoder:
         self._qp = setup.qp
         self._size = codec.coded_size(video.width, video.height)
         self._offsets = QpOffsets(self._size)
-        self._ready: deque[av.Packet] = deque()
+        self._ready: deque[Encoded] = deque()
+        self._is_finished = False
         self._rest: Iterator[av.Packet] | None = None  # that it gives after its last picture
 
         os.environ.setdefault("SVT_LOG", "0")  # or SVT-AV1 prints a page as it opens
@@ -50,6 +53,7 @@ class FrameEncoder:
         context.thread_count = 1
         context.bit_rate = round(8 * (setup.bytes_per_s or 0))
         context.options = {**codec.options(setup)}
+        self._history = History(codec.encoder, video, setup)
         try:
             with keeping_the_scheduler():
                 context.open()
@@ -63,22 +67,38 @@ class FrameEncoder:
     def feed(self, picture: Picture, number: int, *, qp: float, key: bool) -> None:
         """Hand over the next picture. An encoder that takes no offsets heeds neither `qp` nor
         `key`."""
-        frame = picture.padded(*self._size).to_frame()
-        if self._codec.takes_offsets:
-            frame = self._offsets.attach(frame, qp - self._qp)
-            frame.pict_type = PictureType.I if key else PictureType.NONE
-        frame.pts = number
-        frame.time_base = self._context.time_base
-        self._ready += self._context.encode(frame)
+        self._ready += self._step(picture, number, as_applied(qp - self._qp), key)
 
     def finish(self) -> None:
         """Say that no picture follows. Those that it holds are coded as they are taken."""
-        self._rest = self._rest or self._context.encode_lazy(None)
+        self._is_finished = True
 
     def take(self) -> Encoded | None:
-        packet = self._ready.popleft() if self._ready else next(self._rest or iter(()), None)
-        if packet is None:
-            return None
+        if self._is_finished and not self._ready:
+            self._ready += self._step(None)
+        return self._ready.popleft() if self._ready else None
+
+    def _step(self, picture: Picture | None, *how: Any) -> list[Encoded]:
+        if self._codec.takes_offsets:
+            return self._history.step(self._encode, picture, *how)
+        return self._encode(picture, *how)  # its threads may change the step at which a frame comes
+
+    def _encode(
+        self, picture: Picture | None, number: int = 0, offset: float = 0, key: bool = False
+    ) -> list[Encoded]:
+        """Return the frames that come out for a picture, or with none the next that it held."""
+        if picture is None:
+            self._rest = self._rest or self._context.encode_lazy(None)
+            return list(map(self._encoded, islice(self._rest, 1)))
+        frame = picture.padded(*self._size).to_frame()
+        if self._codec.takes_offsets:
+            frame = self._offsets.attach(frame, offset)
+            frame.pict_type = PictureType.I if key else PictureType.NONE
+        frame.pts = number
+        frame.time_base = self._context.time_base
+        return list(map(self._encoded, self._context.encode(frame)))
+
+    def _encoded(self, packet: av.Packet) -> Encoded:
         payload = self._codec.payload
         units = [unit for unit in payload.split(bytes(packet)) if not self._codec.is_padding(unit)]
         if packet.is_keyframe and not payload.parameter_sets(units):

@@ -11,6 +11,11 @@ _QP_RANGE = 51  # that an offset of 1 stands for
 _STEPS = 4  # to each quantiser step. The encoder's own offsets for each block make use of fractions
 
 
+def as_applied(offset: float) -> float:
+    """Return an offset as the encoder will get it."""
+    return round(offset * _STEPS) / _STEPS
+
+
 class QpOffsets:
     """Holds a filter for each offset that has been used. Each encoder has one."""
 
