@@ -36,7 +36,8 @@ class Scorer:
     suits the virtual clock alone.
     """
 
-    def __init__(self, source: Iterable[Picture]) -> None:
+    def __init__(self, source: Iterable[Picture], *, with_ssim: bool = True) -> None:
+        self._with_ssim = with_ssim
         self.rows: list[Row] = []
         self.worst: Moment | None = None
         self._source = iter(source)
@@ -53,7 +54,7 @@ class Scorer:
 
     def close(self) -> None:
         for picture, reference in zip(self._waiting, self._source, strict=False):
-            row = of_picture(reference, picture)
+            row = of_picture(reference, picture, with_ssim=self._with_ssim)
             if self.worst is None or row["psnr_y"] < self.rows[self.worst.frame]["psnr_y"]:
                 self.worst = Moment(len(self.rows), reference, picture)
             self.rows.append(row)
@@ -71,7 +72,7 @@ def scored(
     return scorer
 
 
-def of_picture(reference: Picture, picture: Picture) -> Row:
+def of_picture(reference: Picture, picture: Picture, *, with_ssim: bool = True) -> Row:
     true, shown = reference.y, picture.y
     pairs = zip(reference.planes, picture.planes, strict=True)
     errors, sizes = [mse(a, b) for a, b in pairs], [plane.size for plane in picture.planes]
@@ -79,7 +80,7 @@ def of_picture(reference: Picture, picture: Picture) -> Row:
     of_luma = mse(true, shown) if picture.layout == "rgb" else errors[0]
     return {
         "mse_y": of_luma,
-        "ssim": ssim(true, shown),
+        "ssim": ssim(true, shown) if with_ssim else None,
         "psnr_colour": psnr(all_planes),
         "psnr_y": psnr(of_luma),
         "mae_y": cv2.norm(true, shown, cv2.NORM_L1) / true.size,
