@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -19,6 +18,14 @@ Word = str | Path
 RELEASE = "033bc84"
 _CHECKOUT = Path(__file__).resolve().parent.parent
 _MAIN = "from framemend.cli.main import main; main()"
+# A process's peak memory starts at its parent's, so a small process starts each command.
+_METER = """import os, sys, time
+started = time.perf_counter()
+to_the_log = [(os.POSIX_SPAWN_DUP2, 2, 1)]
+child = os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ, file_actions=to_the_log)
+_, status, used = os.wait4(child, 0)
+print(used.ru_utime + used.ru_stime, time.perf_counter() - started, used.ru_maxrss / 1024)
+sys.exit(status != 0)"""
 
 
 class Cost(NamedTuple):
@@ -32,15 +39,12 @@ class Cost(NamedTuple):
 def cost(*command: Word, env: dict[str, str] | None = None) -> Cost:
     """Run a command in a temporary folder, which takes its output. Raises if it fails."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
-        started = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall_s = time.perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        metered = sys.executable, "-S", "-c", _METER, *command
+        ran = subprocess.run(metered, cwd=folder, env=env, stdout=subprocess.PIPE, stderr=log)
+        if ran.returncode:
             log.seek(0)
             raise RuntimeError(f"{command} failed: {log.read()}")
-    return Cost(usage.ru_utime + usage.ru_stime, wall_s, usage.ru_maxrss / 1024)
+    return Cost(*map(float, ran.stdout.split()))
 
 
 def framemend(*words: Word) -> Cost:
