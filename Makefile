@@ -10,8 +10,10 @@ SOURCE := cli common dashboard measure receiver reports router runs scenarios sc
 # environment, so spaces, quotes and dollar signs in it stay text.
 unexport VIDEO
 run demo: export FRAMEMEND_VIDEO := $(or $(value VIDEO),bikes)
+# Each scheme streams in real time, so the sample is cut short.
+FIRST_LOOK := $(if $(value VIDEO),,--set source.seconds=4 --seeds 8)
 run: $(VENV)/.compiled
-	@$(BIN)/framemend compare outages --set "source.path=$$FRAMEMEND_VIDEO"
+	@$(BIN)/framemend compare outages --set "source.path=$$FRAMEMEND_VIDEO" $(FIRST_LOOK)
 
 demo: $(VENV)/.compiled
 	@$(BIN)/framemend demo --set "source.path=$$FRAMEMEND_VIDEO"
