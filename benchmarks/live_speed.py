@@ -91,24 +91,32 @@ def keeping_up(what: str, figures: dict[str, Any], late: float) -> Line:
     return what, f"{late:.1%} late frames, {dropped} host drops", late <= 0.01 and not dropped
 
 
-def full_hd(clip: str) -> Iterator[Line]:
+def full_hd(clip: str, *, cpu_only: bool = False) -> Iterator[Line]:
+    """Run `auto` at 1080p, in turns with bare PyAV at the same rate. `cpu_only` takes a minute, and
+    yields the ratio of their CPU times alone."""
+    lates, cpus_s, bares_s = list[float](), list[dict[str, float]](), list[float]()
     with TemporaryDirectory() as folder:
         enlarge(clip, path := Path(folder, "1080p.mp4"))
         keys = {"scheme": "auto", "source.path": str(path)} | OUTAGES
-        runs = [streamed(keys | {"seed": seed}) for seed in range(1, 6)]
-        figures, _ = runs[-1]
-        video_kbps = figures["bytes"]["forward"]["media"] / 125 / (FRAMES / FPS) * 0.95
-        rate = f"bitrate={video_kbps:.0f}:cabac=0"
-        bare_s = bare_pyav_s(path, FRAMES, rate, "infinite", figures["encoder"]["preset"])
-    lates = [late for _, late in runs]
-    yield (
-        f"auto, live, {Path(clip).stem} at 1080p, five runs",
-        ", ".join(f"{late:.1%}" for late in lates) + " late frames",
-        sum(late <= 0.01 for late in lates) >= 4,
-    )
-    ratio = sum(figures["cpu_s"].values()) / bare_s
-    figure = f"{ratio:.2f}x the time: {figures['cpu_s']} against {bare_s:.1f} s"
-    yield "its three processes, against PyAV", figure, ratio <= 1.4
+        for seed in range(1, 3 if cpu_only else 6):
+            figures, late = streamed(keys | {"seed": seed})
+            video_kbps = figures["bytes"]["forward"]["media"] / 125 / (FRAMES / FPS) * 0.95
+            rate, preset = f"bitrate={video_kbps:.0f}:cabac=0", figures["encoder"]["preset"]
+            bares_s.append(bare_pyav_s(path, FRAMES, rate, "infinite", preset))
+            cpus_s.append(figures["cpu_s"])
+            lates.append(late)
+    what = f"auto, live, {Path(clip).stem} at 1080p"
+    if not cpu_only:
+        yield (
+            f"{what}, five runs",
+            ", ".join(f"{late:.1%}" for late in lates) + " late frames",
+            sum(late <= 0.01 for late in lates) >= 4,
+        )
+    means_s = {role: mean(each[role] for each in cpus_s) for role in cpus_s[0]}
+    ratio = sum(means_s.values()) / mean(bares_s)
+    each = ", ".join(f"{role} {seconds:.1f}" for role, seconds in means_s.items())
+    figure = f"{ratio:.2f}x the time: {each}, against {mean(bares_s):.1f} s"
+    yield f"{what}, against PyAV", figure, ratio <= 1.4
 
 
 def with_defaults(clip: str) -> Iterator[Line]:
