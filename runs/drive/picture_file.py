@@ -1,18 +1,19 @@
 """The file of a receiver's pictures. Large ones are written without holding up the next frame."""
 
-import os
+import sys
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 
 from ...common.host import yield_to_other_threads
 from ...common.picture import Picture, VideoFormat
 from ...receiver.decoding.canvas import Canvas
 from . import y4m
+from .uncached import UncachedWriter
 
 _MAX_WAITING = 15  # pictures: fewer pass a busy disk's pause on to the stream, more take memory
+_HASTE_FROM = 4  # pictures waiting, which show that the disk is too slow to be waited for
 
 
 class PictureFile:
@@ -26,6 +27,7 @@ class PictureFile:
         self._video: VideoFormat | None = None
         self._earlier: list[tuple[Path, VideoFormat]] = []  # the files of other sizes
         self._writer: ThreadPoolExecutor | None = None
+        self._uncached: UncachedWriter | None = None
         self._waiting: deque[Future[None]] = deque()
 
     def begin(self, video: VideoFormat) -> None:
@@ -33,16 +35,17 @@ class PictureFile:
             self._set_aside(self._video)
             self._file = self._path.open("wb")
         self._video = video
-        self._file.write(y4m.header(video))
         if video.needs_two_cores:
             self._writer = ThreadPoolExecutor(1, initializer=yield_to_other_threads)
+            self._uncached = UncachedWriter(self._file) if sys.platform == "linux" else None
+        self._write([y4m.header(video)])
 
     def append(self, picture: Picture) -> None:
         """Add a picture. One that has been shown never changes, so it needs no copy."""
         if self._writer is None:
-            self._write(picture)
+            self._write_picture(picture)
             return
-        self._waiting.append(self._writer.submit(self._write_through, picture))
+        self._waiting.append(self._writer.submit(self._write_picture, picture))
         while self._waiting and (self._waiting[0].done() or len(self._waiting) > _MAX_WAITING):
             self._waiting.popleft().result()  # which raises if the disk is full
 
@@ -73,14 +76,16 @@ class PictureFile:
                 self._writer = None
             while self._waiting:
                 self._waiting.popleft().result()
+            if self._uncached:
+                self._uncached.finish()
+                self._uncached = None
 
-    def _write(self, picture: Picture) -> None:
-        y4m.append(self._file, picture)
-        self._file.flush()
+    def _write_picture(self, picture: Picture) -> None:
+        self._write(y4m.parts(picture))
 
-    def _write_through(self, picture: Picture) -> None:
-        """Write a picture, and let the system use the same memory for the next. Fresh pages for its
-        cache, a hundred megabytes a second, cost a virtual machine as much as decoding does."""
-        self._write(picture)
-        with suppress(AttributeError, OSError):  # macOS has no such call
-            os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    def _write(self, parts: list[bytes | memoryview]) -> None:
+        if self._uncached:
+            self._uncached.write(parts, in_haste=len(self._waiting) >= _HASTE_FROM)
+        else:
+            self._file.writelines(parts)
+            self._file.flush()

@@ -1,9 +1,11 @@
+import sys
 from fractions import Fraction
+from random import Random
 
 import pytest
 
 from framemend.common.picture import Picture, VideoFormat
-from framemend.runs.drive import y4m
+from framemend.runs.drive import uncached, y4m
 from framemend.runs.drive.picture_file import PictureFile
 from support import frame_bytes, read_video
 
@@ -20,3 +22,18 @@ def test_every_picture_is_there_in_order_once_it_is_closed(tmp_path, fps):
 
     path.write_bytes(path.read_bytes()[:-1])
     assert y4m.count(path, video) == 59
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux writes past its cache")
+@pytest.mark.parametrize("bypass", ["always", "in turns", "refused"])
+def test_what_is_written_past_the_cache_is_read_back_the_same(tmp_path, monkeypatch, bypass):
+    if bypass == "refused":
+        monkeypatch.setattr(uncached, "_BLOCK_BYTES", 1001)  # which no disk takes
+    random = Random(1)
+    parts = [random.randbytes(size) for size in (6, 4090, 0, 5000, 9_000_001, 4096, 17)]
+    with (path := tmp_path / "file").open("wb") as file:
+        writer = uncached.UncachedWriter(file)
+        for number, part in enumerate(parts):
+            writer.write([b"FRAME\n", part], in_haste=bypass == "in turns" and number % 2 == 1)
+        writer.finish()
+    assert path.read_bytes() == b"".join(b"FRAME\n" + part for part in parts)
