@@ -104,6 +104,13 @@ class Picture:
         Picture.view(frame).write(self)
         return frame
 
+    def as_frame(self) -> av.VideoFrame:
+        """Return a yuv420 picture as an FFmpeg frame, which shares its memory where it can."""
+        try:
+            return av.VideoFrame.from_dlpack(self.planes, "yuv420p")
+        except (BufferError, TypeError, ValueError):  # it is read-only, say, or has an odd side
+            return self.to_frame()
+
     def copy(self) -> "Picture":
         return Picture(tuple(plane.copy() for plane in self.planes), self.layout)
 

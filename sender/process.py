@@ -33,13 +33,13 @@ async def serve(
     `to` has a route for each link, or one that they all take. `on_down` hears why a link among
     several could not be opened at the start.
     """
-    alarm = Alarm(clock)
+    alarm, loop = Alarm(clock), asyncio.get_running_loop()
 
     def on_reply(now: float, datagram: bytes) -> None:
         sender.receive(now, datagram)
         alarm.ring()
 
-    coding: asyncio.Task[CodedFrame | None] | None = None
+    coding: asyncio.Future[CodedFrame | None] | None = None
     give_up_at = clock() + wait_s
     with ExitStack() as stack:
         routes = to if len(to) > 1 else [*to] * sender.links
@@ -55,7 +55,7 @@ async def serve(
                 # A large key frame on a cold encoder can take all of the play-out delay, and there
                 # is no picture before it to show. So the stream's clock starts once it is coded.
                 asked_at = clock()
-                coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
+                coding = loop.run_in_executor(None, code, sender.request())
                 await coding
                 sender.start(asked_at, now := clock())
                 sockets.send_all(sender.poll(now))
@@ -73,7 +73,7 @@ async def serve(
                 )
             sockets.send_all(sender.poll(now))
             if coding is None and sender.wants_frame:
-                coding = asyncio.create_task(asyncio.to_thread(code, sender.request()))
+                coding = loop.run_in_executor(None, code, sender.request())
                 coding.add_done_callback(lambda _: alarm.ring())
             while sender.log:
                 on_frame(sender.log.pop(0))

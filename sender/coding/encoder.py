@@ -110,7 +110,7 @@ class Encoder:
         return self._history.step(self._encode, picture, qp, key)
 
     def _encode(self, picture: Picture, qp: int, key: bool) -> list[Slice]:
-        frame = picture.padded(*self._size).to_frame()
+        frame = picture.padded(*self._size).as_frame()
         frame.pts = self._frames
         frame.time_base = self._time_base
         self._frames += 1

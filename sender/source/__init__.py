@@ -34,6 +34,7 @@ from .still import open_still, to_picture
 
 _READ_AHEAD = 3  # pictures
 _LARGE_READ_AHEAD_PIXELS = 40_000_000  # 19 pictures of 1080p, which outlast a late repair
+_LARGE_READS = 4  # that fill that store. Pictures decoded in a row find their references cached
 
 
 class Source(Protocol):
@@ -185,18 +186,23 @@ def _open(scenario: Scenario) -> Source:
 def read_ahead(source: Source) -> Iterator[Picture]:
     """Read the source ahead on a thread, which starts at once. Large pictures leave the cores no
     slack, so more of them are read ahead, and only while nothing else needs the time."""
-    pictures, ahead, initializer = iter(source), _READ_AHEAD, None
+    pictures, ahead, together, initializer = iter(source), _READ_AHEAD, 1, None
     if (video := source.format).needs_two_cores:
         ahead = max(_LARGE_READ_AHEAD_PIXELS // (video.width * video.height), _READ_AHEAD)
-        initializer = yield_to_other_threads
+        together, initializer = max(ahead // _LARGE_READS, 1), yield_to_other_threads
     reader = ThreadPoolExecutor(1, initializer=initializer)
-    coming = deque(reader.submit(next, pictures, None) for _ in range(ahead))
+
+    def read() -> deque[Picture]:
+        return deque(islice(pictures, together))
+
+    coming = deque(reader.submit(read) for _ in range(ahead // together))
 
     def in_turn() -> Iterator[Picture]:
         with reader:
-            while picture := coming.popleft().result():
-                coming.append(reader.submit(next, pictures, None))
-                yield picture
+            while some := coming.popleft().result():
+                coming.append(reader.submit(read))
+                while some:
+                    yield some.popleft()
 
     return in_turn()
 
