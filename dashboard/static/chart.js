@@ -61,7 +61,7 @@ export class Chart {
         broken = values[series] === null;
       }
       pen.stroke();
-      this.legend[series].textContent = broken ? "" : `${this.names[series]} ${newest.values[series].toFixed(this.digits)}`;
+      this.legend[series].textContent = broken ? "" : `${this.names[series]}: ${newest.values[series].toFixed(this.digits)}`;
     });
   }
 }

@@ -75,7 +75,7 @@ function inWords(figures) {
   const { kbps, capacity_kbps: capacity, share, round_trip_ms: roundTrip } = figures;
   const rate = `${Math.round(kbps)}${capacity === null ? "" : ` of ${Math.round(capacity)}`} kbit/s`;
   const trip = roundTrip === null ? "" : `, round trip ${Math.round(roundTrip)} ms`;
-  return `${rate}\nshare ${Math.round(100 * share)} %${trip}`;
+  return `${rate}\n${Math.round(100 * share)} % of bytes${trip}`;
 }
 
 function draw({ canvas, colour, points }, top) {

@@ -22,9 +22,9 @@ const charts = {
   depth: new Chart($("chart-depth"), PRIORITIES, { high: 8 }),
   drops: new Chart($("chart-drops"), PRIORITIES, { high: 8 }),
 };
-charts.repairs.names = ["FEC", "resent", "late"];
-charts.delay.names = ["median", "95 %"];
-charts.depth.names = charts.drops.names = ["P1", "P2", "P3"];
+charts.repairs.names = ["by FEC", "resent in time", "late"];
+charts.delay.names = ["median", "95th percentile"];
+charts.depth.names = charts.drops.names = ["priority 1", "priority 2", "priority 3"];
 
 let state = await (await fetch("/api/state")).json();
 const FOR_SEVERAL_LINKS = state.for_several_links;
@@ -102,7 +102,7 @@ function showControls() {
   $("pause").ariaPressed = state.paused;
   $("source").textContent = state.source;
   for (const button of $("networks").querySelectorAll("button")) button.ariaPressed = aimed.every((link) => link.network === button.value);
-  for (const name of ["psnr", "loss", "rate", "queue"]) charts[name].names = [controls.beside, controls.scheme, state.links.length > 1 ? "links" : "link", "target"];
+  for (const name of ["psnr", "loss", "rate", "queue"]) charts[name].names = [controls.beside, controls.scheme, "capacity", "target"];
 }
 
 // A value that is not on offer is listed only while it holds. Schedulers need several links.
@@ -248,7 +248,7 @@ function takeState(news) {
   const rates = [0, 1].map((lane) => gained(lane, (each) => each.wire_bytes) / 125 / seconds);
   const { capacity_kbps: capacity, target_kbps: wanted, use } = state.link;
   charts.rate.add(at, [...rates, capacity, wanted]);
-  $("use").textContent = use === null ? "" : `link use ${Math.round(100 * use)} %`;
+  $("use").textContent = use === null ? "" : `link capacity used: ${Math.round(100 * use)} %`;
   charts.queue.add(at, lanes.map((lane) => lane.queue_ms));
   charts.delay.add(at, state.link.delay_ms ?? [null, null]);
   charts.depth.add(at, [1, 2, 3].map((priority) => lanes[1].depths[priority] ?? 0));

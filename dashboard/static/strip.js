@@ -3,8 +3,8 @@
 const OUTCOMES = {
   d: ["delivered", "#4a5665"],
   x: ["lost", "#ff5449"],
-  f: ["rebuilt by FEC", "#d2a8ff"],
-  r: ["sent again in time", "#7ee787"],
+  f: ["repaired by FEC", "#d2a8ff"],
+  r: ["resent in time", "#7ee787"],
   l: ["late", "#ffd23f"],
 };
 const FEWEST_ROWS = 4;

@@ -162,8 +162,8 @@ def test_in_a_browser(url, tmp_path):
         page.select_option("#model", "none")
         page.fill("#rate", "100")
         until(lambda: 0 < (state(url)["link"]["target_kbps"] or 0) < 110)
-        expect(page.locator("#chart-rate")).to_contain_text("link 100", timeout=60_000)
-        expect(page.locator("#use")).to_contain_text("link use", timeout=60_000)
+        expect(page.locator("#chart-rate")).to_contain_text("capacity: 100", timeout=60_000)
+        expect(page.locator("#use")).to_contain_text("link capacity used", timeout=60_000)
         page.fill("#rate", "3050")
         until(lambda: (state(url)["link"]["target_kbps"] or 0) > 140)
         assert state(url)["take"] == take
@@ -179,7 +179,7 @@ def test_in_a_browser(url, tmp_path):
         page.select_option("#beside", "repair")
         page.click("#networks button[value=outages]")
         until(lambda: state(url)["controls"]["channel.burst_ms"] == 50)
-        for side, words in enumerate(["rebuilt by FEC", "sent again in time"]):
+        for side, words in enumerate(["repaired by FEC", "resent in time"]):
             some = re.compile(rf" [1-9]\d* {words}")
             expect(page.locator(f"#strip-{side}")).to_have_attribute(
                 "aria-label", some, timeout=60_000
@@ -223,7 +223,7 @@ def test_several_links_in_a_browser(bonded):
     near, rate = "[aria-label='Link near']", "label:has(#rate) output"
     with opened(bonded) as page:
         says(".link .name", ["near", "far-1", "far-2"])
-        says(f"{near} .right span", re.compile(r"of 900 kbit/s\s+share \d+ %, round trip \d+ ms"))
+        says(f"{near} .right span", re.compile(r"of 900 kbit/s\s+\d+ % of bytes, round trip \d+ ms"))
         assert [page.input_value(pane) for pane in ("#beside", "#scheme")] == [
             "auto+window",
             "auto",
@@ -231,7 +231,7 @@ def test_several_links_in_a_browser(bonded):
 
         page.click("#cut-near")
         says(".condition", ["cut", "up", "up"])
-        says(f"{near} .right span", re.compile(r"share \d %$"))
+        says(f"{near} .right span", re.compile(r"\b\d % of bytes$"))
         newest = "c => [...c.getContext('2d').getImageData(c.width - 2, 0, 1, 1).data]"
         red, green, _, _ = page.locator(f"{near} .right canvas").evaluate(newest)
         assert red > 2 * green
@@ -255,7 +255,7 @@ def test_several_links_in_a_browser(bonded):
         page.click("#networks button[value=bonded]")
         says(".link .name", ["lte1", "lte2", "sat"])
         page.select_option("#paths", "8")
-        says(".link .right span", [re.compile("share")] * 8)
+        says(".link .right span", [re.compile("of bytes")] * 8)
 
 
 @pytest.mark.real_clock
