@@ -43,12 +43,12 @@ def _print_terms(report: Mapping[str, Any]) -> None:
 def _print_answers(report: Mapping[str, Any], out: Path, winner: Scenario) -> None:
     for table in filter(None, (advice_words.table(report), bjontegaard.table(report["bd_rate"]))):
         print()
-        display.print_table(table)
+        display.print_figures(table)
     lines = (f"{title}: {command}" for title, command in advice_words.to_paste(report))
     if notes := [*advice_words.notes(report), *lines]:
         print("", *notes, sep="\n")
-    print(f"\npage: {out / folder.PAGE}")
-    print(f"try:  {_try_line(out, winner)}")
+    print(f"\nreport: {out / folder.PAGE}")
+    print(f"try:    {_try_line(out, winner)}")
     print(f"\n{report['summary']}", flush=True)
 
 

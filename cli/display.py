@@ -1,6 +1,7 @@
 """Progress while a job runs, and the table when it is done."""
 
 import math
+import shutil
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,11 +11,14 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn, TextColumn
 
-from ..reports import each_link, labels, words
-from ..reports.text_table import table_lines
+from ..reports import columns, each_link, run_tables, words
+from ..reports.columns import Table
+from ..reports.text_table import fitted_lines, table_lines
 from ..router.counts import RouterCounts
 
 Report = Mapping[str, Any]
+
+_LEAST_WIDTH = 80
 
 
 @contextmanager
@@ -107,52 +111,31 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         print(line)
 
 
+def print_figures(rows: Sequence[Sequence[str]], name_columns: int = 1) -> None:
+    """Print a table with headings, fitted to the terminal, or to 80 columns if that is more."""
+    width = max(shutil.get_terminal_size().columns, _LEAST_WIDTH)
+    print(*fitted_lines(rows, width, name_columns), sep="\n")
+
+
+def _print_titled(table: Table) -> None:
+    print(f"\n{table.title}:")
+    print_figures(table.rows)
+
+
 def print_scores(reports: Mapping[str, Report]) -> None:
     first = next(iter(reports.values()))
-    still = first["video"]["still"]
     print("", words.setting(first), *words.links_described(reports), "", sep="\n")
-    names, (heading, field) = labels.of_runs(reports), words.headline(reports)
-    header = ["scheme", heading, "SSIM", "5th pct", "worst frame"]
-    header += ["kB" if still else "kbit/s", "loss", "burst", "late frames"]
-    rows = [header, *(_score_row(names[name], each, field) for name, each in reports.items())]
-    if first["vmaf_mean"] is not None:
-        scores = (f"{report['vmaf_mean']:.1f}" for report in reports.values())
-        rows = [[*row, score] for row, score in zip(rows, ["VMAF", *scores], strict=True)]
-    print_table(rows)
-    for table in words.tables(reports):
-        print()
-        print_table(table)
+    print_figures(run_tables.scores(reports, run_tables.IN_TERMINAL))
+    for table in run_tables.further(reports):
+        _print_titled(table)
     if notes := list(words.notes(reports)):
         print("", *notes, sep="\n")
     if len(reports) > 1 or first["seeds"]:
         if first["seeds"]:
             print("", words.evidence(reports), sep="\n")
         if table := each_link.table(reports):
-            print()
-            print_table(table)
+            _print_titled(table)
         print("", words.conclusion(reports), sep="\n")
-
-
-def _score_row(scheme: str, report: Report, quality: str) -> list[str]:
-    channel, still = report["channel"] or {}, report["video"]["still"]
-    size = report["wire_bytes" if still else "wire_kbps"]
-    if still and size is not None:
-        size /= 1000
-    return [
-        scheme,
-        f"{report[quality]:.2f}",
-        f"{report['ssim_mean']:.3f}",
-        f"{report['psnr_y_p5']:.1f}",
-        f"{report['psnr_y_worst']:.1f} (#{report['worst_frame']})",
-        _or_dash(size, ".0f"),
-        _or_dash(words.all_loss(report), ".1%"),
-        _or_dash(channel.get("measured_burst") or None, ".1f"),
-        _or_dash(report["late_frames"], "d"),
-    ]
-
-
-def _or_dash(figure: float | None, spec: str) -> str:
-    return "-" if figure is None else format(figure, spec)
 
 
 def print_reception(report: Report) -> None:
@@ -175,21 +158,23 @@ def print_reception(report: Report) -> None:
 
 
 def _repaired(packets: Report) -> Iterator[str]:
-    counts = [packets[f"repaired_{how}"] for how in ("by_fec", "by_retransmission", "late")]
-    if any(counts):
-        yield "Packets repaired: {} by FEC, {} by retransmission, {} late.".format(*counts)
+    fields = "repaired_by_fec", "repaired_by_retransmission", "repaired_late"
+    for field in (field for field in fields if packets[field]):
+        yield f"{columns.heading(field)}: {packets[field]}"
 
 
 def print_routing(counts: RouterCounts, title: str) -> None:
     only_queues = counts.measured_loss and not counts.bursts
-    burst = " in full queues" if only_queues else f", mean burst {counts.measured_burst:.1f}"
+    burst = " in full queues" if only_queues else ""
+    if counts.bursts:
+        burst = f", in a mean burst of {counts.measured_burst:.1f} packets"
     print(
         f"{title}{counts.received} datagrams in, {counts.forwarded} out. Measured loss "
         f"{counts.measured_loss:.1%}{burst}."
     )
     priorities = sorted({rank for ranks in counts.dropped.values() for rank in ranks}, key=int)
     if priorities:
-        rows = [["dropped by", *(f"priority {rank}" for rank in priorities)]]
+        rows = [["datagrams dropped by", *(f"priority {rank}" for rank in priorities)]]
         for cause, ranks in counts.dropped.items():
             rows.append([cause, *(str(ranks.get(rank, 0)) for rank in priorities)])
         print_table(rows)

@@ -48,6 +48,11 @@ class _Commands(TyperGroup):
                 vars(error)["message"] = hide_in_text(message)
             raise
 
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List each command with its whole summary, which Typer would cut to one line."""
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, each.help or "") for name, each in self.commands.items()])
+
 
 app = typer.Typer(
     cls=_Commands,
@@ -59,6 +64,26 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib import metadata
+
+        print(f"framemend {metadata.version('framemend')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    _version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -103,13 +128,17 @@ def compare(
         str,
         typer.Option(
             metavar="A,B,C",
-            help="Also your own, SCHEME+av1, SCHEME+h265, SCHEME+CONTROLLER, SCHEME+SCHEDULER "
-            "or a file. Default: a few.",
+            help="The schemes to compare. Each is a scheme's name, a file, or a name with a codec, "
+            "controller or scheduler, such as auto+av1. Default: a few that suit the scenario.",
         ),
     ] = "",
     seeds: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Just this many. Default: enough to tell, from 4 to 48."),
+        typer.Option(
+            metavar="N",
+            help="How many seeds to run. Default: from 4 to 48, until the schemes can be told "
+            "apart.",
+        ),
     ] = None,
     each_link: Annotated[bool, flag("--each-link", "Also run every link alone.")] = False,
     sets: Sets = None,
@@ -156,20 +185,34 @@ def advise(
         str,
         typer.Option(
             metavar="delay|rate|max-rate",
-            help="The least play-out delay, the least wire rate, or the highest.",
+            help="What to find: the least play-out delay, the least wire rate, or the highest "
+            "wire rate.",
         ),
     ] = "delay",
     at_least: Annotated[
         list[str] | None,
-        typer.Option(metavar="FIELD=X", help="A goal, such as psnr_y_p5=35. May be repeated."),
+        typer.Option(
+            metavar="FIELD=X",
+            help="A lower bound that each run must meet, such as psnr_y_p5=35. May be repeated.",
+        ),
     ] = None,
     at_most: Annotated[
-        list[str] | None, typer.Option(metavar="FIELD=X", help="The same, such as frozen_s=0.2.")
+        list[str] | None,
+        typer.Option(
+            metavar="FIELD=X",
+            help="An upper bound that each run must meet, such as frozen_s=0.2. May be repeated.",
+        ),
     ] = None,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B,C", help="As for compare. Default: the scenario's, or auto.")
+        str,
+        typer.Option(
+            metavar="A,B,C",
+            help="The schemes to try, named as for compare. Default: the scenario's, or auto.",
+        ),
     ] = "",
-    seeds: Annotated[int, typer.Option(help="To search with. One in 20 may miss the goal.")] = 20,
+    seeds: Annotated[
+        int, typer.Option(help="How many seeds to search with. One in 20 may miss the goal.")
+    ] = 20,
     sets: Sets = None,
     links: Links = None,
     netem: Netem = None,
@@ -200,24 +243,36 @@ def measure(
         ),
     ] = None,
     listen: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Be the far end, for one measurement.")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Be the far end: listen here for one measurement."),
     ] = None,
     to: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Be the near end, and measure to there.")
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Be the near end: measure the path to this far end."
+        ),
     ] = None,
     seconds: Annotated[
         float | None,
-        typer.Option(metavar="N", help="How long. Default: 60. A far end allows up to 1800."),
+        typer.Option(
+            metavar="N", help="How long to measure. Default: 60. A far end allows up to 1800."
+        ),
     ] = None,
     max_kbps: Annotated[
         float | None,
         typer.Option(
-            metavar="R", help="The most, each way. Default: 10000. A far end allows 50000."
+            metavar="R",
+            help="The highest rate to send each way, in kbit/s. Default: 10000. A far end allows "
+            "up to 50000.",
         ),
     ] = None,
     wait: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", ge=0, help="With --to: for an answer. Default: 15."),
+        typer.Option(
+            metavar="SECONDS",
+            ge=0,
+            help="With --to: how long to wait for the far end to answer. Default: 15.",
+        ),
     ] = None,
     interval: Annotated[
         float | None,
@@ -254,11 +309,17 @@ def send(
     wait: Wait = 300,
     sdp: Annotated[Path | None, file("--sdp", "Write an SDP file for ffmpeg or ffplay.")] = None,
     sdp_to: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Where the player listens, if not --to.")
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Where the player listens, if that is not the address in --to.",
+        ),
     ] = None,
-    needs_answer: Annotated[bool, flag("--needs-answer", "Start only for our receiver.")] = False,
+    needs_answer: Annotated[
+        bool, flag("--needs-answer", "Start only once a framemend receiver answers.")
+    ] = False,
 ) -> None:
-    """Be the sender alone. It starts once something listens at the far end."""
+    """Run only the sender, which starts once something listens at the far end."""
     from . import arguments, roles
 
     settings = arguments.scenario_from(scenario, sets, links=links)
@@ -273,18 +334,26 @@ def route(
     to: To,
     source: Annotated[
         str | None,
-        typer.Option("--from", metavar="HOST:PORT", help="Admit only this sender. Port 0: any."),
+        typer.Option(
+            "--from",
+            metavar="HOST:PORT",
+            help="Admit only this sender. Port 0 admits any port of that host.",
+        ),
     ] = None,
     sets: Sets = None,
     links: Links = None,
     netem: Netem = None,
     netem_reply: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="As --netem, for replies.")
+        str | None, typer.Option(metavar="TEXT", help="Like --netem, but for the way back.")
     ] = None,
-    record: Annotated[Path | None, file("--record", "Write the losses as a pattern.")] = None,
+    record: Annotated[
+        Path | None, file("--record", "Write the losses to a file that channel.pattern replays.")
+    ] = None,
     pcap: Annotated[Path | None, file("--pcap", "Write what is forwarded, for Wireshark.")] = None,
-    counts: Annotated[Path | None, file("--counts", "Write the counts as JSON.")] = None,
-    once: Annotated[bool, flag("--once", "End after one of our streams, or on silence.")] = False,
+    counts: Annotated[Path | None, file("--counts", "Write the packet counts as JSON.")] = None,
+    once: Annotated[
+        bool, flag("--once", "End after one framemend stream, or when the traffic falls silent.")
+    ] = False,
     precise: Annotated[
         bool, flag("--precise", "Keep delays exact by keeping a core busy.")
     ] = False,
@@ -294,13 +363,18 @@ def route(
         bool, flag("--by-heartbeat", "With --once: fail soon if the sender dies in mid-stream.")
     ] = False,
     as_json: Annotated[
-        bool, flag("--json", "Print the address, and the last counts, as lines of JSON.")
+        bool, flag("--json", "Print the listening address and the final counts as lines of JSON.")
     ] = False,
     stdin: Annotated[
-        bool, flag("--stdin", "As --json, and take changes as lines of JSON until they end.")
+        bool,
+        flag(
+            "--stdin",
+            "Like --json, but also read changes to the channel as lines of JSON, until "
+            "standard input closes.",
+        ),
     ] = False,
 ) -> None:
-    """Be the router alone: a loss emulator for any UDP traffic, until Ctrl-C."""
+    """Run only the router, which emulates a lossy link for any UDP traffic until Ctrl-C."""
     from ..runs.jobs.console import Output
     from . import arguments, roles
 
@@ -331,13 +405,23 @@ def receive(
     scenario: ScenarioName = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="Where to listen. With --pcap: where it went."),
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Where to listen. With --pcap: the address that the video was sent to.",
+        ),
     ] = None,
     sets: Sets = None,
-    sdp: Annotated[Path | None, file("--sdp", "Another program's stream description.")] = None,
-    pcap: Annotated[Path | None, file("--pcap", "Read a capture, and no socket.")] = None,
+    sdp: Annotated[
+        Path | None, file("--sdp", "The SDP file that describes another program's stream.")
+    ] = None,
+    pcap: Annotated[
+        Path | None, file("--pcap", "Read a packet capture in place of a socket.")
+    ] = None,
     flow: Annotated[
-        int | None, typer.Option(metavar="N", help="With --pcap: which video, if it lists several.")
+        int | None,
+        typer.Option(
+            metavar="N", help="With --pcap: which video to read, if the capture has several."
+        ),
     ] = None,
     out: Out = None,
     lossless: Lossless = False,
@@ -348,7 +432,7 @@ def receive(
         bool, flag("--pipe", "Write Y4M to standard output, and keep nothing without --out.")
     ] = False,
 ) -> None:
-    """Be the receiver alone, for one stream: ours, or another program's RTP."""
+    """Run only the receiver, for one stream from framemend or in another program's RTP."""
     from . import arguments, roles
 
     descriptor = roles.claim_output() if pipe else None
@@ -369,7 +453,11 @@ def score(
     ] = None,
     scenario: Annotated[
         str | None,
-        typer.Option("--scenario", metavar="SCENARIO", help="Its source keys describe the source."),
+        typer.Option(
+            "--scenario",
+            metavar="SCENARIO",
+            help="A scenario whose source keys describe the original.",
+        ),
     ] = None,
     sets: Sets = None,
     links: Links = None,
@@ -381,7 +469,8 @@ def score(
         int | None,
         typer.Option(
             metavar="FRAMES",
-            help="The delay, negative for a late start. The rest goes by timestamps.",
+            help="How many frames the video lags its source, negative if it starts later in the "
+            "source. Further frames are paired by their timestamps.",
         ),
     ] = None,
     in_order: Annotated[
@@ -391,7 +480,10 @@ def score(
         bool, flag("--overlap", "Score only the part of the source that the video covers.")
     ] = False,
     received_size: Annotated[
-        str | None, typer.Option(metavar="WxH", help="Of a raw .yuv. Default: the source's.")
+        str | None,
+        typer.Option(
+            metavar="WxH", help="The picture size of a raw .yuv file. Default: the source's."
+        ),
     ] = None,
 ) -> None:
     """Score a received video against its source, after lining their frames up."""
@@ -424,18 +516,25 @@ def score(
 def demo(
     scenario: ScenarioName = None,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B", help="As for compare: on the left, and on the right.")
+        str,
+        typer.Option(
+            metavar="A,B", help="The schemes on the left and on the right, named as for compare."
+        ),
     ] = "",
     sets: Sets = None,
     links: Links = None,
     port: Annotated[
-        int, typer.Option(ge=0, le=65535, help="To serve on; 0 for a free one.")
+        int, typer.Option(ge=0, le=65535, help="The port to serve on. 0 picks a free one.")
     ] = 8765,
     host: Annotated[
         str, typer.Option("--host", metavar="HOST", help="The address to serve on.")
     ] = "127.0.0.1",
     allow_remote: Annotated[
-        bool, typer.Option("--allow-remote", help="Serve beyond loopback, to those with the token.")
+        bool,
+        typer.Option(
+            "--allow-remote",
+            help="Serve other hosts too, if they have the token in the printed URL.",
+        ),
     ] = False,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the URL.")] = False,
 ) -> None:
@@ -459,19 +558,33 @@ def sweep(
     scenario: ScenarioName = None,
     *,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The same command resumes a sweep here.")
+        Path,
+        typer.Option(
+            metavar="DIR", help="Where results go. The same command resumes a sweep that stopped."
+        ),
     ],
     schemes: Annotated[
-        str, typer.Option(metavar="A,B,C", help="As for compare. Default: the scenario's.")
+        str,
+        typer.Option(
+            metavar="A,B,C",
+            help="The schemes to run, named as for compare. Default: the scenario's.",
+        ),
     ] = "",
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. May be repeated.")
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,C", help="A key and the values to try for it. May be repeated."
+        ),
     ] = None,
-    seeds: Annotated[int, typer.Option(ge=1, help="Runs of each combination.")] = 5,
+    seeds: Annotated[
+        int, typer.Option(ge=1, help="How many seeds to run for each combination.")
+    ] = 5,
     sets: Sets = None,
     links: Links = None,
     netem: Netem = None,
-    live: Annotated[bool, typer.Option("--live", help="Over sockets, a run at a time.")] = False,
+    live: Annotated[
+        bool, typer.Option("--live", help="Run over real sockets, one run at a time.")
+    ] = False,
     jobs: Jobs = None,
     cluster: Cluster = None,
     overwrite: Overwrite = False,
@@ -500,7 +613,7 @@ def sweep(
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An earlier --out.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier result.")],
 ) -> None:
     """Make report.html again from the results in a folder."""
     from . import pages
@@ -516,7 +629,9 @@ def reproduce(
         typer.Option(metavar="DIR", help="The paper's images or clips. Default: the samples."),
     ] = None,
     out: Out = None,
-    quick: Annotated[bool, typer.Option("--quick", help="A rough look, in seconds.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Take a rough look, which needs only seconds.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure a paper's main tables and curves, beside the published figures."""

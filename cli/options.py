@@ -30,14 +30,14 @@ Links = Annotated[
     typer.Option(
         "--link",
         metavar="NAME=SCENARIO",
-        help="A link with that scenario's channel. May be repeated.",
+        help="Add a link that has that scenario's channel. May be repeated.",
     ),
 ]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where results go. Default: a new folder in out/")
 ]
 Offline = Annotated[bool, flag("--offline", "Use a virtual clock, and no sockets.")]
-Lossless = Annotated[bool, flag("--lossless", "Also keep the pictures as Y4M.")]
+Lossless = Annotated[bool, flag("--lossless", "Also keep the exact pictures, as Y4M.")]
 NoVideo = Annotated[bool, flag("--no-video", "Write no video, which saves time.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", envvar="FRAMEMEND_OVERWRITE", help="Replace earlier results.")
@@ -61,8 +61,17 @@ Wait = Annotated[
 ]
 Netem = Annotated[
     str | None,
-    typer.Option(metavar="TEXT", help='The channel in netem\'s words: "delay 40ms loss 1%".'),
+    typer.Option(
+        metavar="TEXT", help='The channel in netem\'s syntax, such as "delay 40ms loss 1%".'
+    ),
 ]
 Pcap = Annotated[bool, flag("--pcap", "Also keep what reached the receiver, as capture.pcap.")]
-Jobs = Annotated[int | None, typer.Option(ge=1, help="Processes. Default: all cores.")]
-Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
+Jobs = Annotated[
+    int | None, typer.Option(ge=1, help="How many processes to use. Default: one for each core.")
+]
+Cluster = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on the Dask cluster whose scheduler has this address."
+    ),
+]

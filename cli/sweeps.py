@@ -35,11 +35,11 @@ def carry_out(job: "Sweep") -> None:
     with display.countdown("runs") as progress:
         summary, stopped, out, _ = job.carry_out(progress)
     print(f"\n{summary.verdict()}\n")
-    display.print_table(summary.table())
+    display.print_figures(summary.table(), name_columns=len(summary.keys) or 1)
     if differences := summary.rate_differences():
         print()
-        display.print_table(differences)
-    print("", *summary.notes(), f"page: {out / PAGE}", f"rows: {out / RESULTS}", sep="\n")
+        display.print_figures(differences, name_columns=2)
+    print("", *summary.notes(), f"report: {out / PAGE}", f"rows:   {out / RESULTS}", sep="\n")
     if stopped:
         raise FramemendError(f"{stopped}; the same command resumes the sweep")
     if summary.failures():

@@ -60,23 +60,23 @@ def _size(count: float) -> str:
 
 # Each row of the table: its field, how that is written, and the field that makes it a lower bound.
 _ROWS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
-    "Rate, mean": ("rate_kbps", rate, "rate_at_least"),
-    "Queue, as a wait": ("queue_ms", duration, "queue_at_least"),
-    "Queue, in bytes": ("queue_bytes", _size, "queue_at_least"),
-    "Token bucket": ("bucket_bytes", _size, None),
-    "Loss": ("loss", share, None),
-    "Scattered loss": ("scattered_loss", share, None),
-    "Outages": ("outages", str, None),
-    "Mean outage": ("burst_ms", duration, None),
-    "Delay above the least, median": ("extra_delay_ms_p50", duration, None),
-    "The same, 95th percentile": ("extra_delay_ms_p95", duration, None),
-    "Stalls": ("stalls", str, None),
-    "Reordered": ("reordered", share, None),
+    "Mean rate": ("rate_kbps", rate, "rate_at_least"),
+    "Queue depth, as a delay": ("queue_ms", duration, "queue_at_least"),
+    "Queue depth, in bytes": ("queue_bytes", _size, "queue_at_least"),
+    "Token bucket size": ("bucket_bytes", _size, None),
+    "Packet loss": ("loss", share, None),
+    "Packet loss outside outages": ("scattered_loss", share, None),
+    "Number of outages": ("outages", str, None),
+    "Mean length of an outage": ("burst_ms", duration, None),
+    "Median delay above the minimum": ("extra_delay_ms_p50", duration, None),
+    "95th percentile delay above the minimum": ("extra_delay_ms_p95", duration, None),
+    "Number of stalls": ("stalls", str, None),
+    "Reordered packets": ("reordered", share, None),
 }
 
 
 def table(report: Report) -> list[list[str]]:
-    rows = [["", "There", "Back"]]
+    rows = [["", "The way there", "The way back"]]
     for title, (field, written, bound) in _ROWS.items():
         cells = [title]
         for way in (report["path"], report["path_back"]):
@@ -105,9 +105,9 @@ def panels(home: Path, report: Report) -> list[tuple[str, Panel]]:
     found = {
         "Rate": Panel("", "seconds", "kbit/s", rates, from_zero=True),
         "Delay": Panel(
-            "A stall shows as a spike", "seconds", "ms above the least", delays, from_zero=True
+            "A stall shows as a spike", "seconds", "ms above the minimum", delays, from_zero=True
         ),
-        "Loss": Panel("An outage shows as a spike", "seconds", "% lost", losses, from_zero=True),
+        "Packet loss": Panel("An outage shows as a spike", "seconds", "%", losses, from_zero=True),
         "The outages' lengths against the fit": _lengths(report),
     }
     return [(heading, panel) for heading, panel in found.items() if panel.curves]
@@ -156,5 +156,7 @@ def _lengths(report: Report) -> Panel:
             (x, 100 * math.exp(-x / mean_ms))
             for x in np.linspace(0, max(lengths_ms[-1], 3 * mean_ms), _FIT_POINTS)
         ]
-    title = "Where they part, the recording suits the path better than the model"
-    return Panel(title, "ms", "% of outages that last longer", curves, from_zero=True)
+    title = "If the two curves differ, replay the recording and not the fitted model"
+    return Panel(
+        title, "length of an outage, ms", "% of outages that last longer", curves, from_zero=True
+    )

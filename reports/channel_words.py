@@ -66,12 +66,21 @@ def _network(scenario: Tables) -> Scenario:
     return resolve({key: keys[key] for key in wanted if keys[key] is not None})
 
 
+def _losses(channel: Tables) -> str:
+    model = channel["model"]
+    if model == "none":
+        return "no packet loss at first" if channel.get("timeline") else "no packet loss"
+    if "loss" not in channel:
+        return f"loss model {model}"
+    loss = f"{channel['loss'] * 100:g}% loss"
+    if model == "outage":
+        return f"{loss} in outages of {channel.get('burst_ms', DEFAULT_BURST_MS):g} ms"
+    return f"{loss} ({model})"
+
+
 def _of_channel(channel: Tables, reply: Tables) -> str:
-    parts: list[str] = []
+    parts = [_losses(channel)]
     lossy = "loss" in channel and channel["model"] != "none"
-    parts.append(f"channel {channel['model']}" + (f" {channel['loss'] * 100:g}%" if lossy else ""))
-    if channel["model"] == "outage":
-        parts[-1] += f" of {channel.get('burst_ms', DEFAULT_BURST_MS):g} ms"
     if channel["model"] == "trace" or channel.get("trace_recorded"):
         recording = f"recording {Path(channel.get('trace', '')).name}"
         if channel["model"] == "trace" and lossy:
@@ -83,7 +92,7 @@ def _of_channel(channel: Tables, reply: Tables) -> str:
         )
     elif "trace" in channel or "rate_kbps" in channel:
         changes = any("rate_kbps" in change for change in channel["timeline"])
-        rate = f"link {channel.get('rate_kbps', 0):g} kbit/s" + (" at first" if changes else "")
+        rate = f"rate {channel.get('rate_kbps', 0):g} kbit/s" + (" at first" if changes else "")
         if channel["model"] == "none":
             parts.pop()
         parts.append(f"trace {Path(channel['trace']).name}" if "trace" in channel else rate)

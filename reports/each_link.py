@@ -5,16 +5,11 @@ from statistics import mean
 from typing import Any
 
 from ..scoring.ranking import TIE_DB, Ranking, Standing, decibels, needs_pooling
-from . import verdict
+from . import columns, verdict
 
 Report = Mapping[str, Any]
 
-_COLUMNS = {  # heading: field, format
-    "frozen s": ("frozen_s", ".2f"),
-    "late frames": ("late_frames", ".1f"),
-    "kbit/s": ("wire_kbps", ".0f"),
-    "capture to display, ms": ("display_delay_ms", ".0f"),
-}
+_BESIDE_PSNR = ("frozen_s", "late_frames", "wire_kbps", "display_delay_ms")
 _OTHER_DELAY_MS = 10  # a smaller difference in delay goes unsaid
 _TOGETHER = "all links"  # which is no link's name
 
@@ -48,18 +43,20 @@ def figures(reports: Mapping[str, Report]) -> dict[str, Any] | None:
     }
 
 
-def table(reports: Mapping[str, Report]) -> list[list[str]]:
+def table(reports: Mapping[str, Report]) -> columns.Table | None:
     if not (found := figures(reports)):
-        return []
+        return None
+    quality = columns.quality_field(_ranking(reports).is_pooled)
     named = {f"{name} alone": each for name, each in found["alone"].items()}
-    rows = [
-        [name, f"{each['psnr_y']:.2f}", *verdict.cells(each, _COLUMNS)]
-        for name, each in (named | {"all together": found["together"]}).items()
-    ]
+    named["all together"] = found["together"]
+    for each in named.values():
+        each[quality] = each["psnr_y"]
+        if each["late_frames"] is not None:
+            each["late_frames"] = float(each["late_frames"])  # a mean, even where it is whole
     count, driver = len(found["seeds"]), found["driver"]
-    scope = f"mean of {count} {driver} seeds" if count > 1 else f"one {driver} run"
-    quality = verdict.quality_heading(_ranking(reports).is_pooled)
-    return [[f"{found['scheme']}, {scope}", quality, *_COLUMNS], *rows]
+    scope = f"means of {count} seeds, run {driver}" if count > 1 else f"one {driver} run"
+    title = f"{found['scheme']} on each link alone and on all together: {scope}"
+    return columns.Table(title, columns.rows("links", named, [quality, *_BESIDE_PSNR]))
 
 
 def sentences(reports: Mapping[str, Report]) -> Iterator[str]:
@@ -85,9 +82,14 @@ def sentences(reports: Mapping[str, Report]) -> Iterator[str]:
     yield f"{sentence}."
     if next(iter(reports.values()))["video"]["still"]:
         return
+    if together["frozen_s"] or best["frozen_s"]:
+        yield (
+            f"They froze for {together['frozen_s']:.2f} s a run, against {best['frozen_s']:.2f} s "
+            f"on {name} alone."
+        )
     yield (
-        f"They froze for {together['frozen_s']:.2f} s a run against {best['frozen_s']:.2f} s, and "
-        f"sent {together['wire_kbps']:.0f} kbit/s against {best['wire_kbps']:.0f}."
+        f"They sent {together['wire_kbps']:.0f} kbit/s, against {best['wire_kbps']:.0f} on {name} "
+        "alone."
     )
     own_ms, other_ms = together["display_delay_ms"], best["display_delay_ms"]
     if own_ms and other_ms and abs(other_ms - own_ms) >= _OTHER_DELAY_MS:

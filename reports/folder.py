@@ -19,6 +19,7 @@ SHEET, RECEIVED_STILL, REFERENCE_STILL = "sheet.png", "received.png", "reference
 PAGE, WORST, RESULTS, CURVES = "report.html", "worst-frames.png", "results.csv", "curves.png"
 CURVES_PDF, CURVES_SVG, LATEX_TABLE = "curves.pdf", "curves.svg", "table.tex"
 LOSSES, CAPTURE, LINKS = "losses.txt", "capture.pcap", "links.csv"
+POSTER = "poster.jpg"  # what the page shows of its video until that is played
 ROUTER_COUNTS = "router.json"  # of `route --counts`; `score` finds it beside a received folder
 ADVISED, MOMENTS, CAPTURED = "advised.toml", "moments.png", "captured.y4m"
 CAPTURED_STREAM = "captured.nut"  # in place of CAPTURED, where the video is passed through

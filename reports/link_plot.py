@@ -8,12 +8,12 @@ from .plot import Panel
 Row = Mapping[str, str]
 
 _RATES = {
-    "capacity": "capacity_kbps",
-    "sent": "sent_kbps",
-    "target": "target_kbps",
+    "link capacity": "capacity_kbps",
+    "wire rate": "sent_kbps",
+    "congestion controller's target": "target_kbps",
     "competing traffic": "competing_kbps",
 }
-_DELAYS = {"frame, from capture to arrival": "delay_ms", "queueing": "queue_ms"}
+_DELAYS = {"frame delay": "delay_ms", "queueing delay": "queue_ms"}
 _MEAN_S, _POINTS = 0.4, 400
 
 

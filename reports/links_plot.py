@@ -48,9 +48,9 @@ def write(file: BinaryIO, frames: Sequence[Row], series: Sequence[Row], fps: flo
             _shade(axes, [int(row["frame"]) for row in rows if row["down"] == "1"], fps)
             axes.set(ylim=(0, top_kbps), ylabel="kbit/s")
             axes.text(1.01, 0.5, name, color=colour, weight="bold", transform=axes.transAxes)
-        shares.set(ylim=(0, 100), ylabel="% of bytes")
-        _title(shares, "Each link's share")
-        _title(strips[0], "Line: sent on the link. Grey: its capacity. Red: it is down")
+        shares.set(ylim=(0, 100), ylabel="%")
+        _title(shares, "Each link's share of bytes")
+        _title(strips[0], "Line: the wire rate on the link. Grey: its capacity. Red: it is down")
         strips[-1].set(xlim=(0, count / fps), xlabel="seconds")
         figure.align_ylabels()
 

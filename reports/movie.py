@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import av
 import cv2
 import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from ..common.picture import Picture, VideoFormat
+from . import folder
 
 Row = dict[str, Any]
 
@@ -36,13 +38,15 @@ def write(
     on_progress: Callable[[int], None],
     stop: threading.Event,
 ) -> None:
-    """Write the panels side by side, for as long as the shortest lasts, or until `stop`."""
+    """Write the panels side by side, for as long as the shortest lasts, and the poster beside that
+    file. `stop` ends the video early, with no poster."""
     with closing(Movie(path, video, [panel.title for panel in panels])) as movie:
         for frame, pictures in enumerate(zip(*(panel.pictures for panel in panels), strict=False)):
             movie.append(pictures, [panel.rows[frame] if panel.rows else None for panel in panels])
             on_progress(frame + 1)
             if stop.is_set():
                 return
+        movie.write_poster(path.with_name(folder.POSTER))
 
 
 class Movie:
@@ -61,7 +65,9 @@ class Movie:
         self._columns = len(titles) if len(titles) <= 3 else math.ceil(math.sqrt(len(titles)))
         rows = math.ceil(len(titles) / self._columns)
         self._size = self._columns * self._cell[0], rows * self._cell[1]
-        self._path = path
+        self._path, self._matrix = path, video.matrix
+        self._poster: Picture | None = None
+        self._poster_harm = -math.inf
         self._container = av.open(f"file:{path}", "w", "mp4", options={"movflags": "+faststart"})
         self._stream = self._container.add_stream("libx264", video.fps, _QUICK)
         self._stream.codec_context.width, self._stream.codec_context.height = self._size
@@ -80,6 +86,18 @@ class Movie:
             )
         self._container.mux(self._stream.encode(canvas.to_frame()))
         self.frames += 1
+        if (harm := _harm(rows)) > self._poster_harm:
+            self._poster, self._poster_harm = canvas, harm
+
+    def write_poster(self, path: Path) -> None:
+        """Write the worst moment so far as a JPEG file. It shows best how the cells differ."""
+        if not self._poster:
+            return
+        frame = self._poster.to_frame()
+        frame.colorspace = self._matrix
+        # PyAV's shared converter keeps threads, and so hangs in a process that has been forked.
+        rgb = VideoReformatter().reformat(frame, format="rgb24")
+        rgb.to_image().save(path, "JPEG", quality=85)
 
     def close(self) -> None:
         with self._container:
@@ -97,6 +115,14 @@ class Movie:
                         for plane, shift in planes
                     )
                 )
+
+
+def _harm(rows: Sequence[Row | None]) -> float:
+    """Rate a moment by its lowest PSNR, or by the share that was lost if it was not scored."""
+    known = [row for row in rows if row]
+    if scores := [row["psnr_y"] for row in known if row["psnr_y"] is not None]:
+        return -min(scores)
+    return max((row["lost_share"] or 0 for row in known), default=0)
 
 
 def _caption(title: str, row: Row | None, frame: int, width: int) -> Picture:

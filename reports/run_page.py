@@ -7,24 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..common.passwords import hide_in_command
-from . import each_link, folder, labels, link_plot, links_plot, page, plot, words
+from . import each_link, folder, link_plot, links_plot, page, plot, run_tables, words
 
 Report = Mapping[str, Any]
-
-_COLUMNS = {  # heading: field, format
-    "5th percentile dB": ("psnr_y_p5", ".1f"),
-    "Worst dB": ("psnr_y_worst", ".1f"),
-    "Colour dB": ("psnr_colour_mean", ".2f"),
-    "SSIM": ("ssim_mean", ".3f"),
-    "MAE": ("mae_y_mean", ".2f"),
-    "VMAF": ("vmaf_mean", ".1f"),
-    "Freezes": ("freezes", "d"),
-    "Damaged frames": ("damaged_frames", "d"),
-    "Late frames": ("late_frames", "d"),
-    "kbit/s": ("wire_kbps", ".0f"),
-    "Loss": ("measured_loss", ".1%"),
-    "Burst": ("measured_burst", ".1f"),
-}
 
 
 def content(home: Path, report: Report) -> page.Content:
@@ -32,22 +17,9 @@ def content(home: Path, report: Report) -> page.Content:
     stored = report.get("runs") or {report["scenario"]["scheme"]: report}
     runs = {name: dict(run) for name, run in stored.items()}
     first = next(iter(runs.values()))
-    frames, names = _by_run(home / folder.TABLE, list(runs)), labels.of_runs(runs)
+    frames = _by_run(home / folder.TABLE, list(runs))
     for name, run in runs.items():  # reports up to format 3 lack this count
         run.setdefault("identical_frames", sum(row["psnr_y"] == "100.0" for row in frames[name]))
-    flat = [
-        {**run, **(run["channel"] or {}), "measured_loss": words.all_loss(run)}
-        for run in runs.values()
-    ]
-    heading, field = words.headline(runs)
-    columns = {heading: (field, ".2f")} | _COLUMNS
-    if field == "psnr_y_pooled":
-        del columns["Colour dB"]  # a mean of the frames' PSNR too
-    columns = {title: how for title, how in columns.items() if flat[0].get(how[0]) is not None}
-    rows = [
-        [names[name], *(format(run[field] or 0, spec) for field, spec in columns.values())]
-        for name, run in zip(runs, flat, strict=True)
-    ]
     figures = []
     if first["video"]["still"]:
         figures.append(("The picture at each stage", page.stored(home / folder.SHEET)))
@@ -57,10 +29,10 @@ def content(home: Path, report: Report) -> page.Content:
         for name, series in _link_series(home, runs).items():
             draw = partial(links_plot.write, frames=frames[name], series=series, fps=fps)
             figures.append((f"{name}, link by link", page.drawn_by(draw)))
-        for name in runs if words.link(runs) else ():
+        for name in runs if run_tables.link_matters(runs) else ():
             is_alone = runs[name].get("together_in")
             if not is_alone and (panels := link_plot.panels(frames[name], fps)):
-                figures.append((f"{name} on the link", page.drawn(panels)))
+                figures.append((f"{name}: rates and delays over time", page.drawn(panels)))
         figures.append(("The worst frames", page.stored(home / folder.WORST)))
     movies = [name for name in (folder.MOVIE, folder.RECEIVED_MOVIE) if (home / name).exists()]
     return {
@@ -68,8 +40,8 @@ def content(home: Path, report: Report) -> page.Content:
         "setting": words.setting(first),
         "caveat": words.evidence(runs),
         "link_lines": words.links_described(runs),
-        "table": [["Scheme", *columns], *rows],
-        "more_tables": [each_link.table(runs), *words.tables(runs)],
+        "table": run_tables.scores(runs, run_tables.ON_PAGE),
+        "titled_tables": [each_link.table(runs), *run_tables.further(runs)],
         "notes": [*words.notes(runs), *words.left_out(report.get("left_out") or {})],
         "commands": {
             f"{name}, {role}": shlex.join(_as_shown(command, run))
@@ -78,6 +50,7 @@ def content(home: Path, report: Report) -> page.Content:
         },
         "figures": figures,
         "movie": movies[0] if movies else None,
+        "poster": folder.POSTER if folder.POSTER in report.get("files", ()) else None,
         "scenarios": {name: page.as_toml(run["scenario"]) for name, run in runs.items()},
         "versions": first["versions"],
     }
@@ -103,7 +76,7 @@ def _over_time(frames: Mapping[str, list[dict[str, str]]], fps: float) -> plot.P
     for name, rows in frames.items():
         curves[name] = [(int(row["frame"]) / fps, float(row["psnr_y"])) for row in rows]
         marks[name] = [int(row["frame"]) / fps for row in rows if float(row["lost_share"] or 0)]
-    title = "A tick below marks a frame that lost pixels"
+    title = "Each frame's PSNR. A tick at the bottom marks a frame that lost pixels"
     return plot.Panel(title, "seconds", "PSNR, dB", curves, marks=marks)
 
 

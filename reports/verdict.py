@@ -220,35 +220,5 @@ def _on_bad_moments(ranking: Ranking) -> Iterator[str]:
             yield f"In the bad moments {name} did better than {leader}: it {listed(better)}."
 
 
-def leads(reports: Mapping[str, Report]) -> list[list[str]]:
-    """Return a table of each scheme's PSNR over the seeds, and its lead over each of the others."""
-    seeds = next(iter(reports.values())).get("seeds")
-    if not seeds or len(reports) < 2:
-        return []
-    names = labels.of_runs(reports)
-    ranking = ranking_of({names[name]: report for name, report in reports.items()})
-    rows = []
-    for name in ranking.order:
-        duels = (
-            None if other == name else ranking.duel(name, other) for other in ranking.order[1:]
-        )
-        cells = (f"{duel.lead:+.2f}" if duel else "" for duel in duels)
-        count, quality = len(ranking.samples[name]), ranking.quality(name).mean
-        rows.append([name, str(count), f"{quality:.2f}", *cells])
-    heading = [seeds.get("driver", "scheme"), "seeds", quality_heading(ranking.is_pooled)]
-    return [[*heading, *(f"over {name}" for name in ranking.order[1:])], *rows]
-
-
-def cells(figures: Report, columns: Mapping[str, tuple[str, str]]) -> list[str]:
-    """Return a table's row. `columns` has a field and a format for each heading."""
-    return [
-        "-" if (v := figures.get(k)) is None else format(v, spec) for k, spec in columns.values()
-    ]
-
-
-def quality_heading(is_pooled: bool) -> str:
-    return "pooled PSNR dB" if is_pooled else "PSNR dB"
-
-
 def listed(names: Sequence[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]

@@ -6,40 +6,9 @@ from typing import Any
 
 from ..common.settings.live import is_named, title
 from ..common.video_codecs import PASSTHROUGH, SENT_CODECS
-from . import channel_words, each_link, labels, source_words, verdict
+from . import channel_words, columns, each_link, source_words, verdict
 
 Report = Mapping[str, Any]
-
-_REPAIRS = {
-    "repaired_by_fec": "by FEC",
-    "repaired_by_retransmission": "resent in time",
-    "repaired_late": "late",
-    "never_repaired": "never",
-}
-_LINK = {  # heading: field, format
-    "link use": ("link_use", ".0%"),
-    "queue ms, 95 %": ("queue_ms_p95", ".0f"),
-    "frame delay ms, 50 %": ("frame_delay_ms_p50", ".0f"),
-    "95 %": ("frame_delay_ms_p95", ".0f"),
-    "incomplete": ("incomplete_frames", "d"),
-    "skipped": ("skipped_frames", "d"),
-    "frozen s": ("frozen_s", ".1f"),
-}
-_ONE_LINK = {
-    "packets": ("packets", "d"),
-    "link use": ("link_use", ".0%"),
-    "round trip ms": ("round_trip_ms", ".0f"),
-    "down s": ("down_s", ".1f"),
-}
-_RIVAL = {
-    "encoder kbit/s": ("encoder_kbps", ".0f"),
-    "key frames every": ("gop", ""),
-    "dB at any delay": ("psnr_y_any_delay", ".2f"),
-    "delay ms, 50 %": ("frame_delay_ms_p50", ".0f"),
-    "95 %": ("frame_delay_ms_p95", ".0f"),
-    "deadline": ("deadline_ms", ".0f"),
-    "CPU s": ("cpu_s", ".1f"),
-}
 
 
 def setting(report: Report) -> str:
@@ -56,7 +25,10 @@ def setting(report: Report) -> str:
         "qp",
         "wire_kbps",
     }:
-        parts.append(f"QP {sender['qp']}" if "qp" in sender else f"{sender['wire_kbps']:g} kbit/s")
+        if "qp" in sender:
+            parts.append(f"QP {sender['qp']}")
+        else:
+            parts.append(f"budget {sender['wire_kbps']:g} kbit/s")
     parts.append(channel_words.summary(scenario))
     return f"{source_name(scenario)}: {', '.join(parts)}, seed {scenario['seed']}"
 
@@ -72,14 +44,14 @@ def source_name(scenario: Report) -> str:
     return title(path) if is_named(path) or path.startswith("/dev/") else Path(path).name
 
 
-def headline(reports: Mapping[str, Report]) -> tuple[str, str]:
-    """Return the heading and the field of the PSNR to lead with.
+def leading_psnr(reports: Mapping[str, Report]) -> str:
+    """Return the field of the PSNR to lead with.
 
     A frame that is identical to its source counts 100 dB in the mean. If there is one, the pooled
     PSNR takes the mean's place for every scheme.
     """
     is_pooled = any(report.get("identical_frames") for report in reports.values())
-    return verdict.quality_heading(is_pooled), "psnr_y_pooled" if is_pooled else "psnr_y_mean"
+    return columns.quality_field(is_pooled)
 
 
 def all_loss(report: Report) -> float | None:
@@ -103,7 +75,7 @@ def evidence(reports: Mapping[str, Report]) -> str:
     if not first["channel"]:
         return ""
     seeds, driver = first.get("seeds"), first["driver"]
-    sentences = [f"The first table is of one {driver} run of each scheme."]
+    sentences = [f"Unless its title says otherwise, a table shows one {driver} run of each scheme."]
     if not seeds:
         return f"This is one seed, run {driver}."
     if seeds.get("driver") == "offline" and driver == "live":
@@ -116,84 +88,18 @@ def evidence(reports: Mapping[str, Report]) -> str:
     return " ".join(sentences)
 
 
-def repairs(reports: Mapping[str, Report]) -> list[list[str]]:
-    """Return a table of what became of lost packets and at what cost, if any were repaired."""
-    rows, repairing = [], False
-    for name, report in reports.items():
-        if sizes := (report.get("bytes") or {}).get("forward"):
-            costs = sizes["fec"], sizes["retransmission"], sum(report["bytes"]["back"].values())
-            shares = (f"{size / report['wire_bytes']:.1%}" for size in costs)
-            rows.append([name, *(str(report["packets"][key]) for key in _REPAIRS), *shares])
-            repairing |= any(costs[:2])
-    heading = ["lost packets", *_REPAIRS.values(), "FEC bytes", "resent bytes", "bytes back"]
-    return [heading, *rows] if repairing else []
-
-
 def was_limited(report: Report) -> bool:
     """Whether a congestion controller kept the stream below its budget."""
     return not report.get("rival") and verdict.is_under_ceiling(report)
 
 
-def link(reports: Mapping[str, Report]) -> list[list[str]]:
-    """Return a table of how each scheme used the link, if that has a rate, there are several,
-    or any scheme held back."""
-    if not any(
-        each.get("link_use") is not None or each.get("links") or was_limited(each)
-        for each in reports.values()
-    ):
-        return []
-    rows = [[name, *verdict.cells(report, _LINK)] for name, report in reports.items()]
-    return [["on the link", *_LINK], *rows]
-
-
-def by_link(reports: Mapping[str, Report]) -> list[list[str]]:
-    """Return a table of what each of several links carried: all of its figures for one run, and
-    its share under each scheme for a comparison."""
-    bonded = {name: each for name, each in reports.items() if len(each.get("links") or ()) > 1}
-    if not bonded:
-        return []
-    if len(bonded) == 1:
-        ((scheme, report),) = bonded.items()
-        amount = {"kB": ("kB", ".0f")} if report["video"]["still"] else {"kbit/s": ("kbps", ".0f")}
-        columns = {"share of bytes": ("share", ".0%")} | amount | _ONE_LINK
-        rows = []
-        for name, link in report["links"].items():
-            sizes = {"kbps": link["share"] * report["wire_kbps"], "kB": link["wire_bytes"] / 1000}
-            rows.append([name, *verdict.cells(link | sizes, columns)])
-        return [[f"links of {scheme}", *columns], *rows]
-    columns = {name: (name, ".0%") for each in bonded.values() for name in each["links"]}
-    rows = [
-        [
-            scheme,
-            *verdict.cells({name: link["share"] for name, link in each["links"].items()}, columns),
-        ]
-        for scheme, each in bonded.items()
-    ]
-    return [["share of bytes", *columns], *rows]
-
-
-def rivals(reports: Mapping[str, Report]) -> list[list[str]]:
-    """Return a table of what each rival was set to, and what it would score with no deadline."""
-    rows = []
-    for name, report in reports.items():
-        if rival := report.get("rival"):
-            figures = report | rival | {"gop": "once" if rival["gop"] == 0 else rival["gop"]}
-            rows.append([name, *verdict.cells(figures, _RIVAL)])
-    return rows and [["other programs", *_RIVAL], *rows]
-
-
-def tables(reports: Mapping[str, Report]) -> list[list[list[str]]]:
-    """Return the further tables that have anything to say."""
-    names = labels.of_runs(reports)
-    labelled = {names[name]: report for name, report in reports.items()}
-    found = [link(labelled), by_link(labelled), repairs(labelled), rivals(labelled)]
-    found.append(verdict.leads(reports))
-    return [table for table in found if table]
-
-
 def notes(reports: Mapping[str, Report]) -> Iterator[str]:
+    """Yield each note once, after the names of all the schemes that it holds for."""
+    names_by_note: dict[str, list[str]] = {}
     for name, report in reports.items():
-        yield from (f"{name}: {note}" for note in _notes(report))
+        for note in dict.fromkeys(_notes(report)):
+            names_by_note.setdefault(note, []).append(name)
+    yield from (f"{verdict.listed(names)}: {note}" for note, names in names_by_note.items())
     yield from source_words.notes(reports)
     if any(map(was_limited, reports.values())) and len(reports) > 1:
         yield "Under congestion control the budget is a ceiling, so the schemes' bytes differ."
@@ -213,8 +119,8 @@ def _notes(report: Report) -> Iterator[str]:
     trial = report.get("gop_trial")
     if trial and trial["gop"] == report["scenario"]["sender"]["gop"]:
         yield (
-            "a key frame every {gop} frames, which gave {gain_db:.1f} dB more than every {than} "
-            "in a short trial.".format(**trial)
+            "sent a key frame every {gop} frames, which in a short trial gave {gain_db:.1f} dB "
+            "more than one every {than}.".format(**trial)
         )
     if frames := (report.get("encoder") or {}).get("lookahead_frames"):
         ahead_ms = 1000 * frames / report["video"]["fps"]
@@ -225,17 +131,11 @@ def _notes(report: Report) -> Iterator[str]:
     if rival := report.get("rival"):
         yield _rival(rival, report["wire_bytes"])
     if packets["dropped_queue"]:
-        yield "full queues dropped {dropped_queue} of its {sent} packets.".format(**packets)
+        yield "full queues dropped {dropped_queue} of the {sent} packets.".format(**packets)
     if report["channel"] and (ber := report["channel"]["measured_ber"]):
         yield f"the channel flipped {ber:.3%} of payload bits."
-    is_alone = report.get("together_in")  # the run with all the links has said the next two
-    if report["auto"] and not is_alone:
-        yield from choice(report["scenario"], report["auto"])
-    if report.get("round_trip_ms") is not None and not is_alone:
-        asked = report["key_frames_requested"]
-        trip = report["round_trip_ms"]
-        keys = "" if source_words.passes_through(report) else f"; key frames on request: {asked}"
-        yield f"measured a round trip of {trip:.0f} ms{keys}."
+    if not report.get("together_in"):  # for a link alone, the run with all links has said these
+        yield from _on_feedback(report)
     if packets["recovered"] and report["parity_bytes"] and "bytes" not in report:
         share = report["parity_bytes"] / report["wire_bytes"]
         yield f"FEC took {share:.0%} of the bytes; packets recovered: {packets['recovered']}."
@@ -246,10 +146,23 @@ def _notes(report: Report) -> Iterator[str]:
         else:
             price = f"{mark['cost_db']:.2f} dB"
         yield (
-            f"the mark cost {mark['cost_bytes']:,} bytes ({mark['cost_bytes_ratio'] - 1:+.0%}) and "
-            f"{price}; using it gained {mark['gain_db']:.2f} dB."
+            f"the watermark cost {mark['cost_bytes']:,} bytes "
+            f"({mark['cost_bytes_ratio'] - 1:+.0%}) and {price}; "
+            f"using it gained {mark['gain_db']:.2f} dB."
         )
     yield from report["warnings"]
+
+
+def _on_feedback(report: Report) -> Iterator[str]:
+    """Yield what the sender chose, measured and was asked for."""
+    sender = report["scenario"]["sender"]
+    chose_as_it_went = sender.get("retransmit") and not sender.get("peak_kbps")
+    if report["auto"] and not chose_as_it_went:
+        yield from choice(report["scenario"], report["auto"])
+    if report.get("round_trip_ms") is not None:
+        yield f"measured a round trip of {report['round_trip_ms']:.0f} ms."
+    if (asked := report.get("key_frames_requested")) and not source_words.passes_through(report):
+        yield f"sent {counted(asked, 'key frame')} at the receiver's request."
 
 
 def _unused_links(report: Report) -> Iterator[str]:
@@ -265,7 +178,7 @@ def _unused_links(report: Report) -> Iterator[str]:
             else channel_words.named(used)
         )
         other = "another" if report["scenario"]["sender"].get("scheduler") else "auto or a"
-        yield f"uses only {which}; {other} sender.scheduler would use all."
+        yield f"used only {which}; {other} sender.scheduler would use all."
 
 
 def _rival(rival: Report, wire_bytes: int) -> str:
@@ -285,10 +198,18 @@ def _rival(rival: Report, wire_bytes: int) -> str:
 
 
 def _alignment(report: Report, aligned: Report) -> Iterator[str]:
-    how = "in order" if aligned["method"] == "in order" else f"by {aligned['method']}"
-    counts = "offset {offset_frames}; {dropped_frames} dropped, {repeated_frames} repeated"
     if not report["video"]["still"]:
-        yield f"frames paired {how}: {counts.format(**aligned)}; freezes: {report['freezes']}."
+        how = "in order" if aligned["method"] == "in order" else f"by their {aligned['method']}"
+        offset = aligned["offset_frames"]
+        shifted = f", at an offset of {counted(offset, 'frame')}" if offset else ""
+        yield f"the frames were paired {how}{shifted}."
+        faults = _those_above_zero(
+            (aligned["dropped_frames"], "dropped frame"),
+            (aligned["repeated_frames"], "repeated frame"),
+            (report["freezes"], "freeze"),
+        )
+        if faults:
+            yield f"the video has {faults}."
     if aligned["dropped_frames"]:
         alone = aligned["received_only"]
         decibels = alone["psnr_y_pooled" if alone.get("identical_frames") else "psnr_y_mean"]
@@ -308,38 +229,49 @@ def choice(scenario: Report, belief: Report) -> Iterator[str]:
         choices = f"{rate}retransmission, FEC and key frames"
         if sender.get("codec") == PASSTHROUGH:
             choices = "retransmission, FEC and the frames to leave out"
-        yield f"chooses {choices} from what comes back{paced}."
+        yield f"chooses {choices} from the receiver's feedback{paced}."
         return
     links = len(channel_words.names_used(scenario))
     parts = ["one stream" + (f" over {links} links" if links > 1 else "")]
     if parity["code"] != "none":
         parts.append(f"{parity['share']:.0%} sliding FEC, packets of {sender['cut_bytes']} bytes")
     if sender.get("codec") != PASSTHROUGH:
-        parts.append(f"a key frame every {sender['gop']}")
+        parts.append(f"a key frame every {sender['gop']} frames")
     if sender.get("peak_kbps"):
         parts.append(f"paced to at most {sender['peak_kbps']:.0f} kbit/s")
     yield f"chose {', '.join(parts)}."
-    channel = f"{belief['loss']:.1%} loss in bursts of {belief['burst']:.1f}"
+    channel = f"{belief['loss']:.1%} loss in bursts of {belief['burst']:.1f} packets"
     if belief.get("burst_ms"):
         channel = f"{belief['loss']:.1%} loss in outages of {belief['burst_ms']:.0f} ms"
     then = ", then followed the receiver's reports" if sender["feedback"] else ""
-    yield f"it planned for {channel if belief['loss'] else 'no loss'}{then}."
+    yield f"planned for {channel if belief['loss'] else 'no loss'}{then}."
 
 
 def _mark_health(mark: Report, still: bool) -> str:
-    carried = "the picture" if still else f"{mark['frames_marked']} frames"
-    if mark["bit_errors_intact"] is not None:
-        return f"{carried} carried a mark; {mark['bit_errors_intact']:.2%} bit errors when intact."
-    if mark["bit_errors_all"] is not None:
-        return f"{carried} carried a mark; {mark['bit_errors_all']:.2%} bit errors after damage."
-    return f"{carried} carried a mark; none of it came."
+    where = "the picture" if still else counted(mark["frames_marked"], "frame")
+    if (errors := mark["bit_errors_intact"]) is not None:
+        read = f"{errors:.2%} of its bits were read wrongly where nothing was lost"
+    elif (errors := mark["bit_errors_all"]) is not None:
+        read = f"{errors:.2%} of its bits were read wrongly after the damage"
+    else:
+        read = "none of it arrived"
+    return f"{where} carried a watermark, and {read}."
 
 
 def captured(counts: Report) -> str:
-    return (
-        "the source gave {captured} frames: {before_start} before the stream began, {dropped} "
-        "dropped; {repeated} were sent again for want of a new one.".format(**counts)
-    )
+    sentence = f"the source gave {counted(counts['captured'], 'frame')}"
+    unsent = []
+    if counts["before_start"]:
+        unsent.append(f"{counts['before_start']} came before the stream began")
+    if counts["dropped"]:
+        unsent.append(f"the sender dropped {counts['dropped']}")
+    if unsent:
+        sentence += f", of which {verdict.listed(unsent)}"
+    if repeated := counts["repeated"]:
+        sentence += (
+            f"; a frame was repeated {counted(repeated, 'time')} because no new one had come"
+        )
+    return f"{sentence}."
 
 
 def unheard(auto: bool) -> str:
@@ -350,6 +282,11 @@ def unheard(auto: bool) -> str:
 
 def left_out(reasons: Mapping[str, str]) -> list[str]:
     return [f"{name} was left out: {reason}" for name, reason in reasons.items()]
+
+
+def _those_above_zero(*counts: tuple[int | None, str]) -> str:
+    said = [counted(number, noun) for number, noun in counts if number]
+    return verdict.listed(said) if said else ""
 
 
 def counted(number: int, noun: str) -> str:

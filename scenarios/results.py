@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..common.errors import BadInput
 from ..common.settings.scenario import Scenario
-from ..reports import labels, words
+from ..reports import columns, labels, words
 from . import views
 from .views import View
 
@@ -18,11 +18,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-_COLUMNS = {  # beside the PSNR; figure: heading, format
-    "ssim_mean": ("SSIM", ".3f"),
-    "wire_kbps": ("kbit/s", ".0f"),
-    "measured_loss": ("loss", ".1%"),
-}
+_BESIDE_PSNR = ("ssim_mean", "wire_kbps", "measured_loss")
 
 
 class _Shown:
@@ -182,12 +178,11 @@ def mean_of(rows: list[Row]) -> dict[str, float | None]:
 def _view_of_runs(results: dict[str, Result]) -> View:
     reports = {name: result.report for name, result in results.items()}
     names, first = labels.of_runs(reports), next(iter(reports.values()))
-    heading, quality = words.headline(reports)
-    table = [["scheme", "seeds", heading, *(heading for heading, _ in _COLUMNS.values())]]
-    forms = {quality: ".2f"} | {figure: form for figure, (_, form) in _COLUMNS.items()}
+    fields = [words.leading_psnr(reports), *_BESIDE_PSNR]
+    table = [["scheme", "seeds", *map(columns.heading, fields)]]
     for name, result in results.items():
         mean = result.mean
-        cells = ("-" if mean[f] is None else format(mean[f], form) for f, form in forms.items())
+        cells = (columns.cell(field, mean[field]) for field in fields)
         table.append([names[name], str(len(result.seeds)), *cells])
     title = words.setting(first)
     if any(len(result.seeds) > 1 for result in results.values()):

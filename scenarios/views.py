@@ -77,4 +77,4 @@ def quality_by_frame(frames: Mapping[str, Sequence[Mapping[str, Any]]]) -> bytes
     if all(len(rows) < 2 for rows in frames.values()):
         return None
     curves = {name: [(r["frame"], r["psnr_y"]) for r in rows] for name, rows in frames.items()}
-    return base64.b64decode(page.drawn([plot.Panel("First seed", "frame", "PSNR dB", curves)]))
+    return base64.b64decode(page.drawn([plot.Panel("First seed", "frame", "PSNR, dB", curves)]))

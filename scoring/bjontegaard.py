@@ -58,5 +58,6 @@ def table(differences: Sequence[Mapping[str, Any]]) -> list[list[str]]:
         ]
         for each in differences
     ]
-    heading = ["Bjøntegaard rate", "against", "at equal", "over", "bits (lower is better)"]
+    heading = ["scheme", "compared with", "at equal", "over the range"]
+    heading.append("Bjøntegaard rate difference (lower is better)")
     return [heading, *rows] if rows else []

@@ -50,6 +50,7 @@ class DirectMovie:
             self._still.close()
         if self._movie:
             self._movie.close()
+            self._movie.write_poster(self._claim.stage / folder.POSTER)
             shutil.move(self._path, self._claim.stage / folder.RECEIVED_MOVIE)
 
     def _write_what_was_sent(self) -> None:

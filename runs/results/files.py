@@ -68,6 +68,7 @@ def names(
     if lossless and has_source:
         own.append(folder.REFERENCE_STILL if still else folder.REFERENCE)
     videos = [folder.MOVIE, folder.WORST] if has_source else [folder.RECEIVED_MOVIE]
+    videos.append(folder.POSTER)
     shared = [folder.PAGE, folder.TABLE, *([folder.SHEET] if still else videos)]
     if subfolders:
         shared.append(folder.LINKS)

@@ -45,6 +45,7 @@ def _write_movie(stage: Path, runs: Mapping[str, Run], audience: Audience) -> st
         movie.write(path, first.measured.video, panels, meter, stop)
     if stop.is_set():
         path.unlink()
+        (stage / folder.POSTER).unlink(missing_ok=True)
         return ""
     return path.name
 
@@ -97,11 +98,11 @@ def _sheet_row(name: str, run: Run) -> sheet.Row:
     extracted = run.measured.stage("extracted")
     row = [
         panel("damaged", run.measured.stage("damaged")),
-        ("extracted mark" if extracted else "no mark to show", extracted),
+        ("extracted watermark" if extracted else "no watermark to show", extracted),
         panel(f"concealed: {name}", next(run.measured.pictures())),
     ]
     if original is None:
         return row
     sent = still_as_sent(run.stream or Stream(run.scenario))
-    title = "sent" if run.scenario.mark.kind == "none" else "marked"
+    title = "sent" if run.scenario.mark.kind == "none" else "watermarked"
     return [("original", original), panel(title, sent), *row]

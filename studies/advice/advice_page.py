@@ -16,12 +16,12 @@ Report = Mapping[str, Any]
 
 CAPTION = "Means of a few seeds, with their range. A star is an answer, in its confirming runs"
 _LABELS = {
-    "psnr_y_p5": "PSNR, 5th percentile, dB",
-    "psnr_y_mean": "PSNR, mean, dB",
+    "psnr_y_p5": "5th percentile PSNR, dB",
+    "psnr_y_mean": "mean PSNR, dB",
     "vmaf_mean": "VMAF",
-    "frozen_s": "seconds frozen in a run (lower is better)",
+    "frozen_s": "frozen time in a run, s (lower is better)",
     EXACT: "frames shown exactly as they were sent",
-    CARRIED: "carried, kbit/s",
+    CARRIED: "carried rate, kbit/s",
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 from urllib.parse import parse_qsl
 
-from ...reports import words
+from ...reports import columns, words
 from ...reports.verdict import listed
 from .carrying import CARRIED, CARRIED_SHARE, SENT_SHARE
 from .goal import overspends
@@ -54,9 +54,9 @@ def table(report: Report) -> list[list[str]]:
         shown.append("psnr_y_p5")
     if report["asked"]["find"] == "max-rate":
         shown = [*dict.fromkeys([CARRIED, *shown, "psnr_y_mean"])]
-    heading = ["scheme", "goal", "delay ms", "kbit/s", "held in"]
-    heading += ["5th pct" if field == "psnr_y_p5" else field for field in shown]
-    rows = [[*heading, "with 2 s"] if relative else heading]
+    heading = ["scheme", "goal", "play-out delay, ms", "budget, kbit/s", "runs that met the goal"]
+    heading += [columns.heading(field) for field in shown]
+    rows = [[*heading, "the same with 2 s of delay"] if relative else heading]
     for name, advice in report["advice"].items():
         row = [name, "met" if advice["met"] else "not met"]
         row += [f"{advice['delay_ms']:g}", f"{wire_kbps(report, advice):g}"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ...reports import verdict
+from ...reports import columns, verdict
 from ...scoring import bjontegaard
 from ...scoring.confidence import Estimate, estimate
 from ...scoring.ranking import Ranking, Sample, decibels, merged, needs_pooling
@@ -12,14 +12,7 @@ from .roles import Cell, Roles
 Row = Mapping[str, Any]
 
 QUALITY = "psnr_y_mean"
-_COLUMNS = {  # field: heading, format
-    "psnr_y_mean": ("PSNR dB", ".2f"),
-    "ssim_mean": ("SSIM", ".3f"),
-    "vmaf_mean": ("VMAF", ".1f"),
-    "wire_kbps": ("kbit/s", ".0f"),
-    "measured_loss": ("loss", ".1%"),
-    "freezes": ("freezes", ".1f"),
-}
+_FIELDS = (QUALITY, "ssim_mean", "vmaf_mean", "wire_kbps", "measured_loss", "freezes")
 _MAX_WARNED = 5
 _LOSS_KEY = "channel.loss"
 _STRAY_FACTOR = 1.5  # a point that is this far from its loss may belong at its neighbour's
@@ -31,18 +24,18 @@ class Summary:
     """Holds a sweep's rows by combination. The terminal and the page both ask it what to show."""
 
     def __init__(self, keys: Sequence[str], rows: Sequence[Row]) -> None:
-        self._keys = keys
+        self.keys = keys
         self._failed = [row for row in rows if row["error"]]
         self._cells: dict[Cell, list[Row]] = {}
         finished = [row for row in rows if not row["error"]]
         self.is_pooled = needs_pooling(map(Sample.of, finished))
         for row in finished:
             self._cells.setdefault(self._cell(row), []).append(row)
-        self.fields = [f for f in _COLUMNS if finished and finished[0][f] not in (None, "")]
+        self.fields = [f for f in _FIELDS if finished and finished[0][f] not in (None, "")]
         self.roles = Roles(keys, self._cells)
 
     def table(self) -> list[list[str]]:
-        lines = [[*self._keys, "seeds", *map(self._heading, self.fields)]]
+        lines = [[*self.keys, "seeds", *map(self._heading, self.fields)]]
         for cell, rows in self._cells.items():
             figures = [self._text(cell, field) for field in self.fields]
             lines.append([*cell, str(len(rows)), *figures])
@@ -152,7 +145,7 @@ class Summary:
     def rate_differences(self) -> list[list[str]]:
         """Where the rate is varied, return a table of each value of `scheme`, or else of the first
         other key, against its first value, with the remaining keys alike."""
-        keys = list(self._keys)
+        keys = list(self.keys)
         rate_at = next((at for at, key in enumerate(keys) if key in _RATE_KEYS), None)
         others = [at for at in range(len(keys)) if at != rate_at]
         if rate_at is None or not others:
@@ -170,17 +163,16 @@ class Summary:
         return bjontegaard.table(differences)
 
     def _cell(self, row: Row) -> Cell:
-        return tuple(str(row[key]) for key in self._keys)
+        return tuple(str(row[key]) for key in self.keys)
 
     def _name(self, cell: Cell, keys: Sequence[str] | None = None) -> str:
         """Return what a combination is called by these keys, or else by all."""
-        values = dict(zip(self._keys, cell, strict=True))
-        said = self.roles.said(cell, self._keys if keys is None else keys)
+        values = dict(zip(self.keys, cell, strict=True))
+        said = self.roles.said(cell, self.keys if keys is None else keys)
         return ", ".join(values[k] if k == "scheme" else f"{k} = {values[k]}" for k in said)
 
     def _heading(self, field: str) -> str:
-        is_quality = field == QUALITY
-        return verdict.quality_heading(self.is_pooled) if is_quality else _COLUMNS[field][0]
+        return columns.heading(columns.quality_field(self.is_pooled) if field == QUALITY else field)
 
     def estimate(self, cell: Cell, field: str) -> Estimate:
         rows = self._cells[cell]
@@ -192,7 +184,7 @@ class Summary:
 
     def _text(self, cell: Cell, field: str) -> str:
         point = self.estimate(cell, field)
-        return format(point if field in _WITH_INTERVALS else point.mean, _COLUMNS[field][1])
+        return columns.cell(field, point if field in _WITH_INTERVALS else float(point.mean))
 
 
 def _averaged_over(keys: Sequence[str], conditions: set[Cell]) -> str:

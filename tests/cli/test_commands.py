@@ -1,10 +1,12 @@
 import resource
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
 
+from framemend.cli.main import app
 from support import FOLDERS, FRAMEMEND, ROOT, SMALL, command, report_in, sets, slow_case
 
 
@@ -47,8 +49,21 @@ def test_the_wheel_holds_every_source_file_under_one_name(wheel):
         assert {name for name in archive.namelist() if ".dist-info" not in name} == files
 
 
-def test_help_imports_no_numeric_or_video_library():
-    words = [sys.executable, "-X", "importtime", FRAMEMEND, "--help"]
+def test_the_version_is_the_projects():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    done = command("--version")
+    assert (done.returncode, done.stdout) == (0, f"framemend {project['version']}\n")
+
+
+def test_help_gives_each_commands_whole_summary():
+    listed = " ".join(command("--help").stdout.split())
+    for each in app.registered_commands:
+        assert each.callback.__doc__ in listed
+
+
+@pytest.mark.parametrize("option", ["--help", "--version"])
+def test_help_and_version_import_no_numeric_or_video_library(option):
+    words = [sys.executable, "-X", "importtime", FRAMEMEND, option]
     log = subprocess.run(words, capture_output=True, text=True, check=True).stderr
     imported = {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
     assert "framemend" in imported

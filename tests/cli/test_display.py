@@ -20,6 +20,28 @@ def test_a_table_keeps_users_text_and_is_never_cut(capsys, monkeypatch, terminal
     ]
 
 
+def test_headings_are_wrapped_only_as_far_as_the_terminal_needs(capsys, monkeypatch):
+    rows = [["scheme", *["95th percentile frame delay, ms"] * 3], ["auto", "1", "2", "3"]]
+    for width, height in (("120", 1), ("80", 2), ("20", 2)):
+        monkeypatch.setenv("COLUMNS", width)
+        display.print_figures(rows)
+        *headings, _rule, figures = capsys.readouterr().out.splitlines()
+        assert (len(headings), figures.split()) == (height, rows[1])
+        assert sorted(" ".join(headings).split()) == sorted(" ".join(rows[0]).split())
+
+
+def test_a_table_too_wide_for_80_columns_goes_on_below_with_its_names(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    figures = [f"{n}.000000000" for n in range(9)]
+    display.print_figures([["scheme", "loss", *"abcdefghi"], ["[b]", "5%", *figures]], 2)
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 80
+    assert [line.split() for line in lines if "." in line] == [
+        ["[b]", "5%", *figures[:5]],
+        ["[b]", "5%", *figures[5:]],
+    ]
+
+
 def test_the_time_left_rests_on_the_work_since_a_resumption(capsys, monkeypatch):
     now = [1000.0]
     monkeypatch.delenv("FORCE_COLOR", raising=False)

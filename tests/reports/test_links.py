@@ -64,12 +64,19 @@ def test_the_series_has_the_cut_where_it_was(compared):
 def test_the_words_describe_each_link_and_say_who_uses_only_the_first(compared):
     out, printed = compared
     for text in (printed, (out / "report.html").read_text()):
-        assert "link near: link 1000 kbit/s, round trip 20 ms" in text
-        assert "link far: channel bernoulli 5%, round trip 140 ms" in text
-        assert "plain: uses only the first link, near" in text
-        assert "auto: uses only" not in text
+        assert "link near: rate 1000 kbit/s, round trip 20 ms" in text
+        assert "link far: 5% loss (bernoulli), round trip 140 ms" in text
+        assert "plain: used only the first link, near" in text
+        assert text.count("used only") == 1 and "auto: used only" not in text
         assert "all together" in text
     assert report_in(out / "plain")["links"]["far"]["wire_bytes"] == 0
+
+
+def test_the_tables_fit_80_columns_and_no_note_counts_nothing(compared):
+    tables = [block for block in compared[1].split("\n\n") if "-----" in block]
+    assert len(tables) >= 6
+    assert max(len(line) for table in tables for line in table.splitlines()) <= 80
+    assert not re.search(r"\b0 key frames|: 0\.$", compared[1], re.M)
 
 
 def test_each_link_alone_is_what_a_run_on_that_link_gives(compared):

@@ -2,12 +2,14 @@ import csv
 import shutil
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from framemend import scenarios
 from framemend.scoring.freezes import freezes
 from framemend.sender.source.samples import locate
-from support import SMALL, VERYFAST, command, sets, small
+from support import SMALL, VERYFAST, command, read_video, sets, small
 
 NASTY = '=<script>alert("x")&\'$_{y.mp4'
 
@@ -20,7 +22,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.links += [value for name, value in attributes if name in ("src", "href", "poster")]
 
     def handle_data(self, data):
         self.text += data
@@ -34,14 +36,21 @@ def test_the_page_stands_alone_and_is_rebuilt_from_what_was_stored(tmp_path):
     assert [tag for tag in body if tag in ("h1", "table", "img", "video")] == [
         "h1",
         "table",
+        "video",
         "table",
         "img",
         "img",
-        "video",
     ]
     assert f"On seed 1, auto gave {results['auto'].report['psnr_y_mean']:.1f} dB" in page.text
     assert "wire_kbps = 300" in page.text
-    assert [link for link in page.links if not link.startswith("data:")] == ["side-by-side.mp4"]
+    files = [link for link in page.links if not link.startswith("data:")]
+    assert files == ["side-by-side.mp4", "poster.jpg"]
+
+    moments = [frame.to_ndarray(format="rgb24") for frame in read_video(tmp_path / files[0])]
+    with Image.open(tmp_path / files[1]) as poster:
+        errors = [np.mean((np.asarray(poster, float) - each) ** 2) for each in moments]
+    worst = min((each.report for each in results.values()), key=lambda run: run["psnr_y_worst"])
+    assert np.argmin(errors) == worst["worst_frame"]
 
     (tmp_path / "report.html").unlink()
     assert command("report", tmp_path).returncode == 0

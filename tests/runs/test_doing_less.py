@@ -62,7 +62,8 @@ def test_no_video_leaves_out_the_video_and_nothing_else(name):
     }[name]
     full = command(name, *words, "--out", "full")
     less = command(name, *words, "--no-video", "--out", "less")
-    (video,) = files_in("full") - files_in("less")
+    (video,) = files_in("full") - files_in("less") - {"poster.jpg"}
+    assert "poster.jpg" in files_in("full") - files_in("less")
     assert video.endswith(".mp4") and files_in("less") < files_in("full")
     for each in files_in("less"):
         if not each.endswith((".json", ".html")):
@@ -87,7 +88,7 @@ def test_the_figures_come_before_the_video_and_ctrl_c_then_gives_up_only_that():
     assert told == [report_in(Path("out"))["psnr_y_mean"], "video"]
     assert (outcome.failure, outcome.to_look_at) == (None, "")
     assert {"report.html", "frames.csv", "worst-frames.png"} <= files_in("out")
-    assert not any(name.endswith(".mp4") for name in files_in("out"))
+    assert not any(name.endswith((".mp4", ".jpg")) for name in files_in("out"))
 
 
 @pytest.mark.parametrize(

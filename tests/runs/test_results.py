@@ -81,7 +81,7 @@ def test_earlier_results_are_replaced_only_on_request(tmp_path):
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     scenarios.run(scenario, out=tmp_path, offline=True, overwrite=True)
     names = {"notes.txt", "report.json", "frames.csv", "side-by-side.mp4"}
-    names |= {"report.html", "worst-frames.png", "losses.txt"}
+    names |= {"report.html", "worst-frames.png", "losses.txt", "poster.jpg"}
     assert {path.name for path in tmp_path.iterdir()} == names
 
 

@@ -284,7 +284,7 @@ def test_a_controller_of_ones_own_is_compared_in_one_command(tmp_path):
     done = command(
         "compare", "rfc8867", "--offline", "--schemes", f"nack+gcc,{own}", *keys, "--out", tmp_path
     )
-    assert "link use" in done.stdout, done.stderr
+    assert "queueing delay" in done.stdout and "capacity" in done.stdout, done.stderr
     runs = report_in(tmp_path)["runs"]
     assert list(runs) == ["nack+gcc", "auto+cautious"]
     assert 0.6 < runs["auto+cautious"]["link_use"] < 1

@@ -296,7 +296,7 @@ def test_a_report_names_its_reference_and_claims_no_budget(tmp_path, clip):
     done = command("run", "--offline", *sets(keys | {"channel.loss": 0.1}), "--out", tmp_path)
     report = report_in(tmp_path)
     assert "scored against its own loss-free pictures" in done.stdout
-    assert "pooled PSNR" in done.stdout and 0 < report["identical_frames"] < 36
+    assert "pooled" in done.stdout and 0 < report["identical_frames"] < 36
     assert "900 kbit/s" not in done.stdout and report["warnings"] == []
     with av.open(clip) as container:
         kbps = sum(packet.size for packet in container.demux(video=0)) * 8 / 1000 / 1.2
