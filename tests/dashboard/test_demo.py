@@ -223,7 +223,8 @@ def test_several_links_in_a_browser(bonded):
     near, rate = "[aria-label='Link near']", "label:has(#rate) output"
     with opened(bonded) as page:
         says(".link .name", ["near", "far-1", "far-2"])
-        says(f"{near} .right span", re.compile(r"of 900 kbit/s\s+\d+ % of bytes, round trip \d+ ms"))
+        figures = re.compile(r"of 900 kbit/s\s+\d+ % of bytes, round trip \d+ ms")
+        says(f"{near} .right span", figures)
         assert [page.input_value(pane) for pane in ("#beside", "#scheme")] == [
             "auto+window",
             "auto",
