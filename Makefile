@@ -62,9 +62,10 @@ check-wheels: | $(VENV)/pyvenv.cfg
 		$(RESOLVE) --python-version $$python --platform macosx_14_0_arm64 || exit; \
 	done
 
-# make bench CLIPS=folder uses your own clips in place of the samples.
+# make bench CLIPS=folder uses your own clips in place of the samples, and ONLY=score,run picks
+# some of the benchmarks.
 bench: $(VENV)/.compiled
-	$(BIN)/python benchmarks/speed.py $(if $(CLIPS),"$(CLIPS)")
+	$(BIN)/python benchmarks/speed.py $(if $(CLIPS),"$(CLIPS)") $(if $(ONLY),--only "$(ONLY)")
 
 # The manual's reference, the headline's tables and plots, the tutorial's figures and pictures,
 # and the README's animation.

@@ -4,34 +4,21 @@ CPU times, unless they are called wall times."""
 import json
 import shlex
 import subprocess
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
+from bare_codec import FPS, bare_pyav_s
 from commands import RELEASE, Cost, Line, cost, framemend, in_turns, released, sets
 from framemend.sender.source.samples import locate
-from live_speed import FPS, bare_pyav_s
+from looped import FFMPEG, HD, X264, looped
 
 # A command's start-up weighs much in a short clip, and little in a long one.
 _LENGTHS_S = (10, 60)
 _KBPS = 2000
 _KEYS = {"scheme": "auto", "sender.wire_kbps": _KBPS, "channel.loss": "2%", "channel.delay_ms": 30}
-_FFMPEG = ("ffmpeg", "-v", "error", "-nostdin")
-_X264 = ("-c:v", "libx264", "-preset", "veryfast")
 _BOTH_FILTERS = "[0]split[a][b];[1]split[c][d];[a][c]psnr;[b][d]ssim"
 _LATE_FRAMES = 45
-
-
-@contextmanager
-def _at_720p(clip: str, seconds: int) -> Generator[Path]:
-    """Yield a file with the clip at 720p, looped to this length, in a temporary folder."""
-    with TemporaryDirectory() as folder:
-        path, shape = Path(folder, "source.mp4"), f"fps={FPS},scale=1280:720"
-        looped = "-stream_loop", "-1", "-i", locate(clip).absolute(), "-t", str(seconds)
-        cost(*_FFMPEG, *looped, "-an", "-vf", shape, *_X264, "-crf", "18", path)
-        yield path
 
 
 def _line(what: str, ours: float, peer: float, target: float) -> Line:
@@ -45,14 +32,14 @@ def _rounds(seconds: int) -> int:
 def scoring(clip: str) -> Iterator[Line]:
     """A video that begins late is read twice, as its pairs are not those of its timestamps."""
     for seconds in _LENGTHS_S:
-        with _at_720p(clip, seconds) as source:
+        with looped(clip, seconds, HD) as source:
             whole, late = source.with_name("whole.mp4"), source.with_name("late.mp4")
-            coding = *_FFMPEG, "-i", source, *_X264, "-b:v", f"{_KBPS}k"
+            coding = *FFMPEG, "-i", source, *X264, "-b:v", f"{_KBPS}k"
             cost(*coding, whole)
             cost(*coding, "-ss", str(_LATE_FRAMES / FPS), late)
             filters = "-i", whole, "-i", source, "-lavfi", _BOTH_FILTERS, "-f", "null", "-"
             works = [
-                partial(cost, *_FFMPEG, *filters),
+                partial(cost, *FFMPEG, *filters),
                 partial(framemend, "score", whole, source, "--no-video"),
                 partial(framemend, "score", late, source, "--no-video"),
             ]
@@ -64,7 +51,7 @@ def scoring(clip: str) -> Iterator[Line]:
 
 def offline_and_capture(clip: str) -> Iterator[Line]:
     for seconds in _LENGTHS_S:
-        with _at_720p(clip, seconds) as source:
+        with looped(clip, seconds, HD) as source:
             yield from _offline(source, seconds)
             yield _capture(source, seconds)
 
@@ -92,9 +79,9 @@ def _capture(source: Path, seconds: int) -> Line:
     capture, stream = source.with_name("run") / "capture.pcap", source.with_name("stream.h264")
     like = "-preset", "faster", "-tune", "psnr,zerolatency", "-b:v", f"{_KBPS * 0.93:.0f}k"
     params = "keyint=infinite:scenecut=0:ref=1:weightp=0:slice-max-size=1172"
-    cost(*_FFMPEG, "-i", source, "-c:v", "libx264", *like, "-x264-params", params, stream)
+    cost(*FFMPEG, "-i", source, "-c:v", "libx264", *like, "-x264-params", params, stream)
     works = [
-        partial(cost, *_FFMPEG, "-threads", "1", "-i", stream, "-f", "null", "-"),
+        partial(cost, *FFMPEG, "-threads", "1", "-i", stream, "-f", "null", "-"),
         partial(framemend, "receive", "--pcap", capture, "--no-video"),
     ]
     peer, ours = (each.cpu_s for each in in_turns(works))

@@ -1,11 +1,11 @@
 """The speed of live runs. `speed.py` runs these. Times are CPU times, unless they are delays."""
 
+import json
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from fractions import Fraction
 from itertools import cycle, islice, product
 from pathlib import Path
 from statistics import mean, median
@@ -16,6 +16,8 @@ import av
 import cv2
 import numpy as np
 
+from bare_codec import FPS, bare_pyav_s
+from commands import RELEASE, Line, framemend, released, sets
 from framemend import scenarios
 from framemend.common.host import keep_freed_memory
 from framemend.common.video_codecs import SENT_CODECS
@@ -28,36 +30,14 @@ from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
 
-Line = tuple[str, str, bool]  # what; the figure; whether it meets the target
-
 FRAMEMEND = str(Path(sys.executable).with_name("framemend"))
-FRAMES, FPS = 300, 30
+FRAMES = 300
 OUTAGES = {"channel.loss": 0.1, "channel.burst_ms": 50, "channel.delay_ms": 30}
 THREE_LINKS = {
     "near": {"rate_kbps": 3000, "delay_ms": 20, "queue_ms": 300},
     "lossy": {"rate_kbps": 2000, "delay_ms": 35, "queue_ms": 300, "loss": 0.02},
     "patchy": {"rate_kbps": 3000, "delay_ms": 45, "queue_ms": 300, "loss": 0.05, "burst_ms": 300},
 }
-
-
-def bare_pyav_s(
-    path: Path, frames: int, rate: str, gop: str = "30", preset: str = "veryfast"
-) -> float:
-    """Return the time to read a file, encode it with like x264 settings, and decode that."""
-    started = time.process_time()
-    encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
-    with av.open(str(path)) as container:
-        reader = container.streams.video[0].codec_context
-        encoder.width, encoder.height, encoder.pix_fmt = reader.width, reader.height, "yuv420p"
-        encoder.time_base, encoder.framerate = Fraction(1, FPS), Fraction(FPS)
-        reader.thread_count = encoder.thread_count = decoder.thread_count = 1
-        params = f"{rate}:keyint={gop}:scenecut=0:ref=1:weightp=0:slice-max-size=1172"
-        encoder.options = {"preset": preset, "tune": "psnr,zerolatency", "x264-params": params}
-        for number, frame in enumerate(islice(container.decode(video=0), frames)):
-            frame.pts, frame.time_base, frame.pict_type = number, encoder.time_base, 0
-            for packet in encoder.encode(frame):
-                decoder.decode(packet)
-    return time.process_time() - started
 
 
 def enlarge(clip: str, path: Path, width: int = 1920, height: int = 1080) -> None:
@@ -168,20 +148,32 @@ def at_size(scheme: str, clip: str, size: str) -> Iterator[Line]:
     source = {"path": clip, "size": size, "fps": FPS, "seconds": FRAMES / FPS}
     figures, late = streamed({"source": source, "scheme": scheme, "channel.loss": 0.1})
     yield keeping_up(f"{scheme}, live, {Path(clip).stem} at {size}", figures, late)
-    if scheme == "mdc-amhc":
-        share = figures["cpu_s"]["receiver"] * FPS / FRAMES
-        yield "its receiver", f"{share:.0%} of real time", share <= 0.5
 
 
-def piped_delays_s(frames: int, size: tuple[int, int], *sets: str) -> list[float]:
+def blending_receiver(clip: str) -> Iterator[Line]:
+    """A share of real time depends on the host, so the release's is measured too."""
+    keys = {"scheme": "mdc-amhc", "source.path": locate(clip).absolute(), "channel.loss": 0.1}
+    keys |= {"source.size": "1280x720", "source.fps": FPS, "source.seconds": FRAMES / FPS}
+    shares = []
+    for command in framemend, released:
+        with TemporaryDirectory() as out:
+            command("run", *sets(keys), "--out", out)
+            figures = json.loads(Path(out, "report.json").read_text())
+        shares.append(figures["cpu_s"]["receiver"] * FPS / FRAMES)
+    now, before = shares
+    what = f"mdc-amhc's receiver, {Path(clip).stem} at 720p, against real time"
+    yield what, f"{now:.2f}x ({before:.2f}x at {RELEASE})", now <= 0.5
+
+
+def piped_delays_s(frames: int, size: tuple[int, int], *options: str) -> list[float]:
     """Time each frame from the input of `send` to a player's. Its grey level numbers it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    listen = [FRAMEMEND, "receive", "--pipe", "--listen", "127.0.0.1:0", "--wait", "60", *sets]
+    listen = [FRAMEMEND, "receive", "--pipe", "--listen", "127.0.0.1:0", "--wait", "60", *options]
     samples, written, delays = size[0] * size[1] * 3 // 2, dict[int, float](), list[float]()
     with subprocess.Popen(listen, **pipes) as receiver:
         assert receiver.stdout and receiver.stderr
         to = receiver.stderr.readline().split()[-1].decode()
-        words = [FRAMEMEND, "send", "--to", to, "--set", "source.path=-", *sets]
+        words = [FRAMEMEND, "send", "--to", to, "--set", "source.path=-", *options]
         with subprocess.Popen(words, stdin=subprocess.PIPE, **pipes) as sender:
 
             def feed() -> None:
@@ -246,15 +238,3 @@ def scoring(clip: str) -> Line:
         figure,
         ratio <= 1 / 3 and apart < 1e-5,
     )
-
-
-def make_run() -> Line:
-    """Wall time, since that is what its user waits for."""
-    with TemporaryDirectory() as out:
-        started = time.monotonic()
-        words = [FRAMEMEND, "compare", "outages", "--seeds", "1", "--out", out]
-        subprocess.run(words, check=True, capture_output=True)
-        seconds, schemes = time.monotonic() - started, len([*Path(out).glob("*/report.json")])
-    with av.open(str(locate("bikes"))) as container:
-        ratio = seconds / schemes / ((container.duration or 0) / av.time_base)
-    return "make run, against the time that it streams", f"{ratio:.2f}x", ratio <= 1.4

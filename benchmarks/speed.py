@@ -10,10 +10,8 @@ import argparse
 import os
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from statistics import median
@@ -23,7 +21,11 @@ import link_start
 import psutil
 import router_speed
 
+import command_speed
+import feature_speed
 import live_speed
+from bare_codec import bare_pyav_s
+from commands import Line, framemend, sets
 from framemend import scenarios
 from framemend.common.settings.encoding import BASIC_KEYS
 from framemend.receiver.core import Receiver
@@ -32,9 +34,9 @@ from framemend.runs.drive.offline import simulate
 from framemend.sender.source import open_source
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
-from live_speed import FRAMEMEND, Line
+from live_speed import FRAMEMEND
+from looped import CIF, HD
 
-SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 RATES = (("sender.wire_kbps=2000", "bitrate=1900"), ("sender.qp=26", "qp=26"))
 HEAVY = ("numpy", "scipy", "av", "cv2", "numba", "pywt", "PIL", "matplotlib")
 
@@ -82,9 +84,7 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
         work()
         return time.process_time() - started
 
-    ratio = median(
-        seconds(ours) / live_speed.bare_pyav_s(locate(clip), 120, bare_by) for _ in range(9)
-    )
+    ratio = median(seconds(ours) / bare_pyav_s(locate(clip), 120, bare_by) for _ in range(9))
     return (
         f"plain offline, {Path(clip).stem}, against PyAV at {bare_by}",
         f"{ratio:.2f}x the time",
@@ -92,39 +92,10 @@ def overhead(clip: str, ours_by: str, bare_by: str) -> Line:
     )
 
 
-def watched(*words: str) -> tuple[float, float]:
-    """Return a run's seconds, and the most megabytes that one of its processes was seen to hold."""
-    with tempfile.TemporaryDirectory() as out:
-        started, peak = time.perf_counter(), 0
-        with psutil.Popen([FRAMEMEND, "run", "--out", out, *words], **SILENT) as run:
-            while run.poll() is None:
-                with suppress(psutil.NoSuchProcess):
-                    for process in (run, *run.children()):
-                        peak = max(peak, process.memory_info().rss)
-                time.sleep(0.1)
-        assert run.returncode == 0
-        return time.perf_counter() - started, peak / 2**20
-
-
-def scaling(large: str) -> Iterator[Line]:
-    keys = ["scheme=auto", "channel.loss=10%", "source.size=352x288", "source.fps=100"]
-    words = ["--offline", *(word for key in keys for word in ("--set", key))]
-    short, long = (watched(*words, "--set", f"source.frames={frames}") for frames in (100, 1000))
-    times, growth = long[0] / short[0], long[1] / short[1]
-    yield (
-        "a clip 10 times as long",
-        f"{times:.1f}x the time, {growth:.2f}x the memory",
-        times <= 11 and growth <= 1.2,
-    )
-    keys = [
-        "scheme=auto",
-        f"source.path={large}",
-        "source.size=1280x720",
-        "source.fps=30",
-        "source.frames=120",
-    ]
-    _, peak = watched("wireless", *(word for key in keys for word in ("--set", key)))
-    yield "auto, live, 720p: the largest process", f"{peak:.0f} MB", peak < 500
+def memory(large: str) -> Line:
+    keys = {"scheme": "auto", "source.path": locate(large).absolute(), "source.size": HD}
+    peak_mb = framemend("run", "wireless", *sets(keys | {"source.frames": 120})).peak_mb
+    return "auto, live, 720p: the largest process", f"{peak_mb:.0f} MB", peak_mb < 500
 
 
 def start_up() -> Line:
@@ -146,48 +117,55 @@ def is_clip(path: str) -> bool:
         return False
 
 
+def groups_of(clips: list[str]) -> dict[str, Callable[[], Iterable[Line]]]:
+    """Return the benchmarks by name. What users wait for comes first."""
+    large = next((clip for clip in clips if "720" in Path(clip).name), "bunny")
+    small = next((clip for clip in clips if "foreman" in Path(clip).name.lower()), "bikes")
+    busy = next((clip for clip in clips if "football" in Path(clip).name.lower()), "bikes")
+    return {
+        "score": lambda: command_speed.scoring(large),
+        "offline": lambda: command_speed.offline_and_capture(large),
+        "seeds": lambda: command_speed.seeds(small),
+        "packets": router_speed.one_at_a_time,
+        "1080p": lambda: live_speed.full_hd(large),
+        "blend": lambda: live_speed.blending_receiver(large),
+        "run": command_speed.make_run,
+        "features": lambda: chain(
+            feature_speed.features(busy, CIF, 800), feature_speed.features(large, HD, 2000)
+        ),
+        "growth": lambda: feature_speed.growth(small),
+        "sizes": lambda: chain(*map(live_speed.with_defaults, (busy, large))),
+        "live": lambda: live_speed.at_size("mdc-amhc", large, HD),
+        "codecs": lambda: chain(*map(live_speed.in_each_codec, (busy, large))),
+        "bonded": lambda: live_speed.on_three_links(large),
+        "marks": lambda: chain(*(live_speed.at_size(s, small, CIF) for s in ("mdc-ecdh", "qim"))),
+        "pipe": lambda: [live_speed.through_pipes()],
+        "ssim": lambda: [live_speed.scoring(large)],
+        "interpolation": lambda: [interpolating(clips or ["bikes", "carphone", "bunny"])],
+        "router": routing,
+        "link": lambda: [starting_a_link()],
+        "overhead": lambda: (overhead(clip, *rate) for clip in (small, large) for rate in RATES),
+        "memory": lambda: [memory(large)],
+        "help": lambda: [start_up()],
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument(
-        "--only",
-        help="some of: 1080p,sizes,live,codecs,bonded,marks,pipe,scoring,run,interpolation,"
-        "router,overhead,link,scaling,help",
-    )
+    parser.add_argument("--only", help=f"some of: {','.join(groups_of([]))}")
     arguments = parser.parse_args()
-    files = sorted(map(str, arguments.folder.iterdir())) if arguments.folder else []
-    clips = list(filter(is_clip, files))
-    large = next((clip for clip in clips if "720" in Path(clip).name), "bunny")
-    small = next((clip for clip in clips if "foreman" in Path(clip).name.lower()), "bikes")
-    busy = next((clip for clip in clips if "football" in Path(clip).name.lower()), "bikes")
-    groups = {
-        "1080p": lambda: live_speed.full_hd(large),
-        "sizes": lambda: chain(*map(live_speed.with_defaults, (busy, large))),
-        "live": lambda: live_speed.at_size("mdc-amhc", large, "1280x720"),
-        "codecs": lambda: chain(*map(live_speed.in_each_codec, (busy, large))),
-        "bonded": lambda: live_speed.on_three_links(large),
-        "marks": lambda: chain(
-            *(live_speed.at_size(s, small, "352x288") for s in ("mdc-ecdh", "qim"))
-        ),
-        "pipe": lambda: [live_speed.through_pipes()],
-        "scoring": lambda: [live_speed.scoring(large)],
-        "run": lambda: [live_speed.make_run()],
-        "interpolation": lambda: [interpolating(clips or ["bikes", "carphone", "bunny"])],
-        "router": routing,
-        "link": lambda: [starting_a_link()],
-        "overhead": lambda: (overhead(clip, *rate) for clip in (small, large) for rate in RATES),
-        "scaling": lambda: scaling(large),
-        "help": lambda: [start_up()],
-    }
+    files = sorted(map(str, arguments.folder.absolute().iterdir())) if arguments.folder else []
+    groups = groups_of(list(filter(is_clip, files)))
     for name in arguments.only.split(",") if arguments.only else groups:
         since = stolen_s(), time.monotonic()
         for what, figure, met in groups[name]():
             before, since = since, (stolen_s(), time.monotonic())
             share = (since[0] - before[0]) / (since[1] - before[1]) / (os.cpu_count() or 1)
             steal = f"  (the hypervisor took {share:.0%})" if share >= 0.005 else ""
-            print(f"{'met   ' if met else 'MISSED'}  {what:62}  {figure}{steal}", flush=True)
+            print(f"{'met   ' if met else 'MISSED'}  {what:80}  {figure}{steal}", flush=True)
 
 
 if __name__ == "__main__":
