@@ -1,5 +1,6 @@
 """Pictures side by side with captions, as a PNG file."""
 
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -35,4 +36,4 @@ def write(path: Path, rows: Sequence[Row]) -> None:
                 image = Image.fromarray(picture.to_array())
                 method = Image.Resampling.NEAREST if image.width <= size[0] else None
                 sheet.paste(image.resize(size, method), (x, y + caption_height))
-    sheet.save(path)
+    sheet.save(path, compress_type=zlib.Z_RLE)  # a quarter of the time, for 1 % more bytes

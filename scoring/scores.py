@@ -78,9 +78,12 @@ def of_picture(reference: Picture, picture: Picture, *, with_ssim: bool = True) 
     errors, sizes = [mse(a, b) for a, b in pairs], [plane.size for plane in picture.planes]
     all_planes = sum(map(mul, errors, sizes)) / sum(sizes)
     of_luma = mse(true, shown) if picture.layout == "rgb" else errors[0]
+    similarity = None
+    if with_ssim:
+        similarity = ssim(true, shown) if of_luma else 1.0  # as most of a passed-through stream is
     return {
         "mse_y": of_luma,
-        "ssim": ssim(true, shown) if with_ssim else None,
+        "ssim": similarity,
         "psnr_colour": psnr(all_planes),
         "psnr_y": psnr(of_luma),
         "mae_y": cv2.norm(true, shown, cv2.NORM_L1) / true.size,
