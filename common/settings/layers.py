@@ -272,7 +272,8 @@ def resolve(values: Mapping[str, Any]) -> Scenario:
     _check_conflicts(values)
     scheme = str(values.get("scheme", "plain")).strip().lower()
     if scheme not in (known := SCHEMES | RIVALS):
-        joined = "only --schemes takes a +, so set sender.congestion or rival.codec beside it"
+        keys = "sender.codec, sender.congestion, sender.scheduler or rival.codec"
+        joined = f"only --schemes takes a +, so set {keys} beside it"
         way_out = joined if "+" in scheme else one_of(scheme, known)
         raise BadSetting("scheme", f'= "{scheme}" is unknown; {way_out}')
     implied: dict[str, Any] = {

@@ -86,7 +86,7 @@ class SenderSettings(Section):
     own H.264, H.265 or AV1 as it is."""
     lookahead_ms: Real | None = real(None, 0, 60_000)
     """How long the encoder may hold a frame, for B-frames and to plan ahead. It comes out of
-    `receiver.delay_ms`. Unset: none up to 500 ms of delay, 500 ms from 1 s, and from 1.5 s all but
+    `receiver.delay_ms`. Unset: none below 600 ms of delay, 500 ms from 1 s, and from 1.5 s all but
     1 s. Schemes with concealment of their own have none."""
     block: Annotated[Literal[8, 16, 32], AS_NUMBER] = 16
     """For `raw`: the side of the one block in each packet."""
