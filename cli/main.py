@@ -249,7 +249,9 @@ def measure(
     to: Annotated[
         str | None,
         typer.Option(
-            metavar="HOST:PORT", help="Be the near end: measure the path to this far end."
+            metavar="HOST:PORT[@LOCAL]",
+            help="Be the near end: measure the path to this far end. LOCAL is the address or "
+            "interface to send from.",
         ),
     ] = None,
     seconds: Annotated[

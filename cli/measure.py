@@ -11,6 +11,7 @@ from typing import Any
 
 from ..common import udp
 from ..common.errors import BadInput, FramemendError
+from ..common.route import Route
 from ..common.text import read_text
 from ..common.udp import Address
 from ..measure import analysis, from_logs, limits, path_page, process, results
@@ -70,7 +71,7 @@ def measure(files: Sequence[Path], options: MeasureOptions) -> None:
             raise BadInput("--out goes with --to: the near end writes the results")
         _far_end(Address.parse(options.listen), options.terms(_FAR_DEFAULTS))
     elif options.to is not None:
-        _near_end(Address.parse(options.to), options)
+        _near_end(Route.parse(options.to), options)
     elif options.seconds is None and options.max_kbps is None:
         _from_logs(files, options)
     else:
@@ -98,7 +99,7 @@ def _far_end(address: Address, most: Terms) -> None:
     print("The measurement is over. The near end has the results.")
 
 
-def _near_end(address: Address, options: MeasureOptions) -> None:
+def _near_end(route: Route, options: MeasureOptions) -> None:
     asked, out = options.terms(_NEAR_DEFAULTS), options.out or new_folder("measure")
     wait_s = _WAIT_S if options.wait_s is None else options.wait_s
     with (
@@ -111,9 +112,7 @@ def _near_end(address: Address, options: MeasureOptions) -> None:
             flush=True,
         )
         with _progress(asked) as progress:
-            near = udp.run(
-                process.measure(address, asked, stop, wait_s=wait_s, on_progress=progress)
-            )
+            near = udp.run(process.measure(route, asked, stop, wait_s=wait_s, on_progress=progress))
         try:
             recording = analysis.recording(*near.packets(), near.terms)
         except FramemendError as error:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..common import stdout, udp
 from ..common.errors import BadInput, FramemendError
+from ..common.route import Route
 from ..common.scenario_files import inputs
 from ..common.settings.layers import changed, given
 from ..common.settings.links import links_of, links_used
@@ -23,7 +24,6 @@ from ..router.addresses import Addresses
 from ..router.ending import Ending, EndingRule, UntilStopped
 from ..runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..runs.outcome import Outcome
-from ..sender.sockets import Route
 from . import display, jobs
 from .arguments import new_folder
 from .route_files import RouteFiles, writing

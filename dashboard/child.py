@@ -84,8 +84,8 @@ class Sending(Role):
         self._filmed = order
 
     async def take(self, order: Order, stop: threading.Event, tell: Tell) -> None:
+        from ..common.route import Route
         from ..sender.process import serve
-        from ..sender.sockets import Route
         from ..sender.stream import Stream
 
         lanes = [resolve(lane) for lane in order["lanes"]]

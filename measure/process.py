@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from ..common import sockets, udp
 from ..common.errors import BadInput, FramemendError
+from ..common.route import Route
 from ..common.udp import Address, Alarm, Port
 from ..runs.drive.interrupt import INTERRUPTED
 from .far_end import FarEnd, Outgoing
@@ -50,7 +51,7 @@ async def listen(
 
 
 async def measure(
-    address: Address,
+    route: Route,
     asked: Terms,
     stop: threading.Event,
     *,
@@ -69,7 +70,10 @@ async def measure(
         if isinstance(port.error, ConnectionError):  # other errors are of the path
             near.refused(_clock())
 
-    port = Port(on_datagram, peer=_one_host(address), on_refused=on_refused, after_batch=alarm.ring)
+    address = _one_host(route.to)
+    port = Port(
+        on_datagram, peer=address, local=route.local, on_refused=on_refused, after_batch=alarm.ring
+    )
     try:
         while near.phase is not Phase.OVER:
             now = _clock()

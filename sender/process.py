@@ -8,9 +8,10 @@ from contextlib import ExitStack
 
 from ..common.errors import FramemendError
 from ..common.host import short_collections
+from ..common.route import Route
 from ..common.udp import Alarm, Clock
 from .interface import Code, CodedFrame
-from .sockets import Route, Sockets
+from .sockets import Sockets
 from .transport.core import Sender
 from .transport.pacer import SentFrame
 from .transport.packetizer import PacketizedFrame

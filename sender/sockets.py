@@ -14,32 +14,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import groupby
-from typing import NamedTuple, Self
 
 from ..common.errors import BadInput, FramemendError
+from ..common.route import Route
 from ..common.udp import Address, Clock, Port
 from ..common.wire.bonding import link_of
 
 _REOPEN_EVERY_S = 0.25  # more is slow to use a link that has returned; less only costs system calls
-
-
-class Route(NamedTuple):
-    """Where one link's datagrams go, and from which address or interface of this host."""
-
-    to: Address
-    local: str | None = None
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        """Parse HOST:PORT, or HOST:PORT@LOCAL."""
-        to, at, local = text.partition("@")
-        local = local.strip().strip("[]")
-        if at and not local:
-            raise BadInput(f'"{text}" names nothing after the @; give an address or an interface')
-        return cls(Address.parse(to), local or None)
-
-    def __str__(self) -> str:
-        return f"{self.to}@{self.local}" if self.local else str(self.to)
 
 
 class Sockets:

@@ -91,8 +91,8 @@ class _Stopped(Exception):
 async def _send(
     scenario: Scenario, spool: Path, launcher: _Launcher, cores: CoreShare, pipe: int | None
 ) -> None:
+    from ...common.route import Route
     from ...sender.process import serve
-    from ...sender.sockets import Route
     from ...sender.source import open_live
     from ...sender.stream import Stream
     from . import source_recording

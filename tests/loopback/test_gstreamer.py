@@ -13,11 +13,11 @@ import pytest
 
 from framemend import scenarios
 from framemend.common import udp
+from framemend.common.route import Route
 from framemend.common.wire import rtp, sdp
 from framemend.receiver.core import Receiver
 from framemend.runs.drive.offline import replay
 from framemend.sender.process import serve
-from framemend.sender.sockets import Route
 from framemend.sender.source.samples import locate
 from framemend.sender.stream import Stream
 from support import (

@@ -76,6 +76,15 @@ def test_a_far_end_that_is_killed_is_said_to_be(tmp_path):
     assert "far end was killed" in report["stopped"] and report["path"]["loss"] == 0
 
 
+def test_it_measures_from_the_local_address_after_the_at(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as far:
+        far.bind(("127.0.0.1", 0))
+        far.settimeout(5)
+        to = f"127.0.0.1:{far.getsockname()[1]}@127.0.0.7"
+        command("measure", "--to", to, "--wait", "0.3", "--out", tmp_path / "new")
+        assert far.recvfrom(2000)[1][0] == "127.0.0.7"
+
+
 def test_with_no_far_end_it_says_what_to_start(tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as deaf:
         deaf.bind(("127.0.0.1", 0))

@@ -7,12 +7,12 @@ import threading
 import pytest
 
 from framemend import scenarios
+from framemend.common.route import Route
 from framemend.common.udp import Address
 from framemend.common.wire import messages, rtcp
 from framemend.receiver import process as receiving
 from framemend.receiver.core import Receiver
 from framemend.sender import process as sending
-from framemend.sender.sockets import Route
 from framemend.sender.stream import Stream
 from support import flat, frame_bytes, slow_case, small, stock_decode, trial
 
