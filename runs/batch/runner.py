@@ -17,9 +17,10 @@ _STREAMS_KEPT = 8  # for runs that are asked for later
 
 
 class _Task(NamedTuple):
-    runs: list[Run]  # one run, or all that wait for the stream that this task codes
+    runs: list[Run]  # one, or all that wait for the stream that it codes, or that go side by side
     coded: tasks.Coded | None = None
     encodes: bool = False
+    side_by_side: bool = False
 
 
 def results(
@@ -29,24 +30,30 @@ def results(
     *,
     live: bool,
     vmaf: bool,
+    ssim: bool = True,
+    side_by_side: Callable[[Run], int] = lambda run: 1,
     more: Callable[[], Sequence[Run]] = tuple,
     at_once: int | None = None,
     kept: dict[str | None, tasks.Coded] | None = None,
 ) -> Iterator[tuple[Run, dict[str, Any]]]:
     """Yield each run with its figures, or with only `error` if it failed. After `stop`, the tasks
     under way are finished. `more` is asked for further runs after each result. `at_once` leaves
-    some workers idle. `kept` holds the last few streams by name, and may have some already."""
+    some workers idle. `kept` holds the last few streams by name, and may have some already.
+    `side_by_side` tells how many runs like this one a worker may make at the same time."""
     kept = {} if kept is None else kept
-    waiting = deque(_tasks_for([*runs, *more()], kept, live))
+    waiting = deque(_tasks_for([*runs, *more()], kept, live, side_by_side))
     running: dict[Future[Any], _Task] = {}
     tries = Counter[str]()
 
     def submit(task: _Task) -> Future[Any]:
+        if task.side_by_side:
+            shipped = [(run.values, workers.ship(run.values)) for run in task.runs]
+            return workers.submit(tasks.run_side_by_side, shipped, vmaf)
         values = task.runs[0].values
         files = workers.ship(values)
         if task.encodes:
             return workers.submit(tasks.encode, values, files)
-        return workers.submit(tasks.run, values, files, task.coded, live, vmaf)
+        return workers.submit(tasks.run, values, files, task.coded, live, vmaf, ssim)
 
     while running or (waiting and not stop.is_set()):
         # A spare keeps a worker from waiting for us, but a long live one would outlast a stop.
@@ -73,17 +80,30 @@ def results(
                 kept[task.runs[0].stream] = answer
                 if len(kept) > _STREAMS_KEPT:
                     del kept[next(iter(kept))]
+            elif task.side_by_side:
+                yield from zip(task.runs, answer, strict=True)
             else:
                 yield task.runs[0], answer
-        waiting += _tasks_for(more(), kept, live)
+        waiting += _tasks_for(more(), kept, live, side_by_side)
 
 
 def _tasks_for(
-    runs: Sequence[Run], kept: dict[str | None, tasks.Coded], live: bool
+    runs: Sequence[Run],
+    kept: dict[str | None, tasks.Coded],
+    live: bool,
+    side_by_side: Callable[[Run], int],
 ) -> Iterator[_Task]:
     streams: dict[str, list[Run]] = {}
+    rivals: dict[str, list[Run]] = {}
     for run in runs:
-        streams.setdefault(run.name if live else run.stream or run.name, []).append(run)
+        if side_by_side(run) > 1:
+            rivals.setdefault(run.values["scheme"], []).append(run)
+        else:
+            streams.setdefault(run.name if live else run.stream or run.name, []).append(run)
+    for group in rivals.values():  # apart, since one failure ends all that are beside it
+        most = min(map(side_by_side, group))
+        for first in range(0, len(group), most):
+            yield _Task(group[first : first + most], side_by_side=True)
     for name, group in streams.items():
         if name in kept:
             yield from (_Task([run], kept[name]) for run in group)

@@ -1,7 +1,7 @@
 """What a sweep's workers do. Nothing here needs a file that the task did not bring."""
 
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -76,7 +76,12 @@ def encode(values: Values, files: Files) -> Coded:
 
 
 def run(
-    values: Values, files: Files, coded: Coded | None, on_sockets: bool, with_vmaf: bool
+    values: Values,
+    files: Files,
+    coded: Coded | None,
+    on_sockets: bool,
+    with_vmaf: bool,
+    with_ssim: bool = True,
 ) -> dict[str, Any]:
     """Return one run's figures. With `coded`, the source is read only to score the result."""
     scenario = resolve(_local(values, files))
@@ -95,9 +100,25 @@ def run(
         scenario, sender = stream.scenario, stream.sender()
     if on_sockets:
         return _figures(scenario, source, partial(live.drive, scenario), True, with_vmaf)
-    scorer = None if with_vmaf else Scorer(source)  # VMAF reads the pictures from their file
+    scorer = None if with_vmaf else Scorer(source, with_ssim=with_ssim)  # VMAF reads a file
     drive = partial(offline.drive, scenario, sender, code, screen=scorer)
     return _figures(scenario, source, drive, False, with_vmaf, scorer)
+
+
+def run_side_by_side(runs: Sequence[tuple[Values, Files]], with_vmaf: bool) -> list[dict[str, Any]]:
+    """Return the figures of a rival's runs of one clip, which cross their links at one time."""
+    scenarios = [resolve(_local(*each)) for each in runs]
+    source = source_of(scenarios[0])
+    scenarios = [rivals.settle(each, source, live=True) for each in scenarios]
+    with rivals.side_by_side(scenarios, source, pool.abandoned) as finishers:
+        return [
+            _figures(scenario, source, partial(_finish, finisher), True, with_vmaf)
+            for scenario, finisher in zip(scenarios, finishers, strict=True)
+        ]
+
+
+def _finish(finisher: Callable[[Path], None], spool: Path, *_stop_and_progress: object) -> None:
+    finisher(spool)
 
 
 def _figures(

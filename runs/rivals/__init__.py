@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from ...common.errors import BadInput, BadSetting, FramemendError
@@ -18,7 +21,7 @@ from ...sender.settle import with_budget
 from ...sender.source import Source
 from ..drive.interrupt import INTERRUPTED
 from . import carried, figures, record
-from .clip import PingPongClip
+from .clip import KeptClip, PingPongClip
 from .interface import Rival, Testbed
 from .relay_tools import BY_SCHEME
 from .search import Search
@@ -100,7 +103,6 @@ def drive(
     With `keep_arrivals`, the datagrams that reached its receiver are left too. Raises
     FramemendError if it fails, with nothing left.
     """
-    rival = _RIVALS[scenario.scheme]
     if lacking := missing(scenario):
         raise FramemendError(lacking)
     scratch = spool / "trials"
@@ -108,12 +110,32 @@ def drive(
     try:
         clip = PingPongClip(source, scratch / "clip.y4m")
         testbed = Testbed(scenario, clip, scratch, stop, on_progress, keep_arrivals)
-        search = Search(rival, testbed)
-        best = search.best()
-        report = {"version": rival.version(scenario)} | figures.of(testbed, search, best)
-        record.write(spool, testbed, best.trial, report)
+        _record_best(testbed, Search(_RIVALS[scenario.scheme], testbed), spool)
     except FramemendError as error:
         if str(error) != INTERRUPTED:
             raise
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def side_by_side(
+    scenarios: Sequence[Scenario], source: Source, stop: threading.Event
+) -> Generator[list[Callable[[Path], None]]]:
+    """Begin several runs of one clip at the same time. Yield for each a function that finishes it
+    as `drive` would, and leaves it in a folder. One that the host harmed is then repeated alone."""
+    if lacking := next(filter(None, map(missing, scenarios)), None):
+        raise FramemendError(lacking)
+    with tempfile.TemporaryDirectory(prefix="framemend-") as folder:
+        clip = KeptClip(source, Path(folder, "clip.y4m"))
+        testbeds = [Testbed(each, clip, Path(folder), stop, lambda _: None) for each in scenarios]
+        searches = [Search(_RIVALS[each.scenario.scheme], each) for each in testbeds]
+        Search.begin_side_by_side(searches)
+        yield [partial(_record_best, *each) for each in zip(testbeds, searches, strict=True)]
+
+
+def _record_best(testbed: Testbed, search: Search, spool: Path) -> None:
+    scenario, best = testbed.scenario, search.best()
+    version = _RIVALS[scenario.scheme].version(scenario)
+    report = {"version": version} | figures.of(testbed, search, best)
+    record.write(spool, testbed, best.trial, report)

@@ -39,3 +39,15 @@ class PingPongClip:
 
     def samples(self, frame: int) -> bytes:
         return self.chunk(frame).partition(b"\n")[2]
+
+
+class KeptClip(PingPongClip):
+    """The clip of a source that is decoded already. Its own pictures are handed on, so that what an
+    encoder made of them is remembered."""
+
+    def __init__(self, source: Source, path: Path) -> None:
+        super().__init__(source, path)
+        self._source = source
+
+    def __iter__(self) -> Iterator[Picture]:
+        return iter(self._source)

@@ -103,6 +103,17 @@ class Search:
         self._deadline_s = deadline_s(testbed.scenario)
         self.tried: list[Scored] = []
         self.repeats = 0
+        self._made_ahead: dict[Setting, tuple[Prepared, TrialRun]] = {}
+
+    @staticmethod
+    def begin_side_by_side(searches: Sequence["Search"]) -> None:
+        """Make the first trial run of each of these searches at the same time. Nothing is coded or
+        scored meanwhile. A search that has yet to find its rate is left out."""
+        firsts = [(each, setting) for each in searches if (setting := each._first_setting())]
+        batch = [each._rival.prepare(each._testbed, setting) for each, setting in firsts]
+        trials = udp.run(_side_by_side(batch))
+        for (search, setting), prepared, trial in zip(firsts, batch, trials, strict=True):
+            search._made_ahead[setting] = prepared, trial
 
     def best(self) -> Scored:
         """Run the search, and return its best trial run. That is invalid only if all are."""
@@ -139,6 +150,15 @@ class Search:
         if within_budget and self._merit(_highest(within_budget)) >= self._merit(best) - _CLOSE_DB:
             return _highest(within_budget)
         return best  # a worse setting that happens to meet the budget would not be its best
+
+    def _first_setting(self) -> Setting | None:
+        weights = next(iter(self._weights))
+        if self._scenario.sender.passes_through:
+            kbps = open_coded(self._scenario).facts.kbps
+            return _rounded(Setting(kbps, None, self._options, weights))
+        if fixed_kbps := self._scenario.rival.kbps:
+            return _rounded(Setting(fixed_kbps, self._gops()[0], self._options, weights))
+        return None
 
     def _gops(self) -> Sequence[int | None]:
         gops = self._rival.gops(self._scenario)
@@ -312,14 +332,22 @@ class Search:
 
     def _try(self, settings: Sequence[Setting]) -> None:
         step = self._rival.at_once
-        rounded = [each._replace(kbps=max(round(each.kbps), _MIN_KBPS)) for each in settings]
+        rounded = []
+        for setting in map(_rounded, settings):
+            if setting in self._made_ahead:
+                self._keep(*self._made_ahead.pop(setting))
+            else:
+                rounded.append(setting)
         for at in range(0, len(rounded), step):
             batch = [self._rival.prepare(self._testbed, each) for each in rounded[at : at + step]]
             for prepared, trial in zip(batch, udp.run(_side_by_side(batch)), strict=True):
-                scored = self._score(trial)
-                if scored.why_invalid:
-                    scored = self._repeated(scored, prepared)
-                self.tried.append(scored)
+                self._keep(prepared, trial)
+
+    def _keep(self, prepared: Prepared, trial: TrialRun) -> None:
+        scored = self._score(trial)
+        if scored.why_invalid:
+            scored = self._repeated(scored, prepared)
+        self.tried.append(scored)
 
     def _repeated(self, invalid: Scored, prepared: Prepared) -> Scored:
         """Make a trial run again, with none beside it, and return the one of the two to keep."""
@@ -336,6 +364,10 @@ class Search:
             Scored(each, kbps, screen.decibels(clip, each.played(), self._deadline_s), why_invalid)
             for each in (trial, *trial.alternatives)
         )
+
+
+def _rounded(setting: Setting) -> Setting:
+    return setting._replace(kbps=max(round(setting.kbps), _MIN_KBPS))
 
 
 def _why_invalid(trial: TrialRun, frames: int) -> str | None:
