@@ -17,7 +17,8 @@ def answer_for(figures_of, find, goal, scheme="nack", **keys):
     keys = {"source.path": "carphone", "source.frames": 40, "sender.wire_kbps": 300} | keys
     question = ask(scenarios.load(None, keys), [scheme], find, goal, 20)
     trials = Trials(question.schemes[scheme], question.goal, question.ladder)
-    steps, asked = procedure.for_our_scheme(trials, Seeds(question.exposure), 20), []
+    seeds = Seeds(question.exposure)
+    steps, asked = procedure.for_our_scheme(trials, seeds, 20, question.excerpt_s), []
     try:
         wanted = next(steps)
         while True:

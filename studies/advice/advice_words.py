@@ -97,6 +97,11 @@ def summary(report: Report) -> str:
 
 
 def notes(report: Report) -> Iterator[str]:
+    if excerpt_s := report.get("excerpt_s"):
+        yield (
+            f"The clip's first {excerpt_s:g} s are like the rest, so the search and its curves use "
+            "only those. The confirming runs are whole, and with source.seconds set all are."
+        )
     for name, advice in report["advice"].items():
         yield from _of_scheme(report, name, advice)
     yield from (f"{name} failed: {why}" for name, why in report["failed"].items())

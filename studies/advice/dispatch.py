@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import harmonic_mean
 from typing import Any
 
 from ...common.errors import BadInput, FramemendError
@@ -17,6 +18,7 @@ from ...runs.drive.interrupt import INTERRUPTED
 from ..sweep.plan import manner_of, plan
 from ..sweep.store import RunStore
 from .carrying import without_dead_links
+from .overlap import runs_at_once
 from .procedure import EXPECTED_LIVE_RUNS
 from .trials import PERFECT_LINK, Steps
 
@@ -50,12 +52,15 @@ class Dispatcher:
         on_progress: OnProgress,
         *,
         vmaf: bool,
+        ssim: bool,
     ) -> None:
         self.rows: list[dict[str, Any]] = []
         self.failures: dict[str, str] = {}
         self.stopped: str | None = None
         self._workers, self._store, self._digests = workers, store, digests
         self._stop, self._on_progress, self._vmaf = stop, on_progress, vmaf
+        self._ssim = ssim
+        self._side_by_side: dict[str, int] = {}  # by the run's name
         self._answers: dict[str, dict[str, Any]] = {}  # by the run's name
         self._ordered: set[str] = set()
         self._to_order: list[Run] = []
@@ -64,10 +69,11 @@ class Dispatcher:
         self._live = False
         self._later_runs, self._live_run_s, self._live_at_once = 0, 0.0, 1
 
-    def expect_live(self, searches: int, seconds: float, at_once: int) -> None:
-        """Announce the live searches, so that the time left includes them from the start."""
-        self._later_runs, self._live_at_once = searches * EXPECTED_LIVE_RUNS, at_once
-        self._live_run_s = (seconds + _AROUND_LIVE_RUN_S) / at_once
+    def expect_live(self, together: Sequence[int], seconds: float, at_once: int) -> None:
+        """Announce the live searches, so that the time left includes them from the start. Each is
+        given by how many of its runs go `together` in one of the `at_once` workers."""
+        self._later_runs, self._live_at_once = len(together) * EXPECTED_LIVE_RUNS, at_once
+        self._live_run_s = (seconds + _AROUND_LIVE_RUN_S) / at_once / harmonic_mean(together or [1])
 
     def carry_out(
         self, searches: Mapping[str, tuple[Steps[Any], int]], *, live: bool
@@ -81,6 +87,7 @@ class Dispatcher:
         self._tell(self._live_run_s if live else None)
         started = time.monotonic()
         how: dict[str, Any] = {"live": live, "vmaf": self._vmaf, "more": self._take_orders}
+        how |= {"ssim": self._ssim, "side_by_side": lambda run: self._side_by_side[run.name]}
         how["at_once"] = self._live_at_once if live else None
         try:
             results = runner.results((), self._workers, self._stop, **how)
@@ -141,6 +148,7 @@ class Dispatcher:
                 self._answers[run.name] = stored
             else:
                 self._to_order.append(run)
+                self._side_by_side[run.name] = runs_at_once(scenario)
         return run
 
     def _tell(self, run_s: float | None) -> None:

@@ -8,6 +8,8 @@ REPORT = {
     "`floor_db` (the 5th percentile below which a picture is broken), "
     "`schemes`, `seeds`, and a `name` by which it is resumed",
     "run_s": "A run's length",
+    "excerpt_s": "The length of the search's runs and of those in `curve`, if they used only the "
+    "clip's start",
     "size": "The size of the pictures that were tested",
     "outages": "How many outages, stalls or losses a run meets, on the link that has the fewest",
     "links": "What each link is like, by name: its `description`; its rate as `mean_kbps`, and as "

@@ -33,8 +33,9 @@ def scenario_of(answer: Answer) -> Scenario:
 
 
 def shared_seeds(answers: Iterable[Answer]) -> set[int]:
-    """Return the seeds that every scheme was judged on, so that luck favours none."""
-    each = [{point.seed for point in answer.search.trials.judged} for answer in answers]
+    """Return the seeds that every scheme was judged on, with a reference of their own, so that
+    luck favours none."""
+    each = [answer.search.trials.seeds_with_reference() for answer in answers]
     return set.intersection(*each) if each else set()
 
 

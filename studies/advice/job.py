@@ -13,7 +13,7 @@ from ...runs.batch.workers import Cluster, Local, Workers
 from ...runs.drive.interrupt import INTERRUPTED, stop_on_interrupt
 from ..sweep.plan import plan
 from ..sweep.store import RunStore
-from . import procedure, results
+from . import excerpt, overlap, procedure, results
 from .dispatch import Dispatcher, OnProgress
 from .exposure import Seeds
 from .procedure import Answer, Estimate
@@ -64,9 +64,11 @@ class Advising:
         """Every offline run comes first, so that the live ones have the host to themselves."""
         question = self.question
         goal, ladder, count = question.goal, question.ladder, question.seeds
-        vmaf = "vmaf_mean" in goal.fields
-        dispatcher = Dispatcher(workers, store, digests, stop, self.on_progress, vmaf=vmaf)
-        dispatcher.expect_live(len(question.rivals), question.exposure.seconds, self.jobs or 1)
+        scores = {"vmaf": "vmaf_mean" in goal.fields, "ssim": "ssim_mean" in goal.fields}
+        dispatcher = Dispatcher(workers, store, digests, stop, self.on_progress, **scores)
+        together = (overlap.usual_runs_at_once(question.schemes[name]) for name in question.rivals)
+        dispatcher.expect_live(list(together), question.exposure.seconds, self.jobs or 1)
+        excerpt_s = self._excerpt_s(dispatcher)
         seeds = {name: Seeds(question.exposure) for name in question.schemes}
         searches = {}
         for name, scenario in question.schemes.items():
@@ -74,7 +76,7 @@ class Advising:
             if is_rival:
                 steps = procedure.estimate(scenario, goal, ladder, seeds[name], count)
             else:
-                steps = procedure.for_our_scheme(trials, seeds[name], count)
+                steps = procedure.for_our_scheme(trials, seeds[name], count, excerpt_s)
             searches[name] = steps, procedure.expected_runs(trials, count, estimating=is_rival)
         done = dispatcher.carry_out(searches, live=False)
         estimates = {name: each for name, each in done.items() if isinstance(each, Estimate)}
@@ -91,4 +93,15 @@ class Advising:
         answers = {n: done[n] for n in question.schemes if isinstance(done.get(n), Answer)}
         unfinished = question.schemes.keys() - answers.keys() - dispatcher.failures.keys()
         stopped = dispatcher.stopped or (INTERRUPTED if unfinished else None)
-        return results.Progress(answers, estimates, dispatcher.failures, dispatcher.rows, stopped)
+        failures, rows = dispatcher.failures, dispatcher.rows
+        return results.Progress(answers, estimates, failures, rows, stopped, excerpt_s)
+
+    def _excerpt_s(self, dispatcher: Dispatcher) -> float | None:
+        """Decide once for all schemes, since they are compared seed by seed."""
+        if not self.question.excerpt_s:
+            return None
+        name, scenario = next(iter(self.question.schemes.items()))
+        steps = excerpt.if_alike(scenario, self.question.excerpt_s)
+        found = dispatcher.carry_out({name: (steps, 2)}, live=False)
+        dispatcher.failures.clear()  # its own search will tell
+        return found.get(name)

@@ -70,8 +70,13 @@ class Estimate(NamedTuple):
     seeds: list[int]  # the hardest first
 
 
-def for_our_scheme(trials: Trials, seeds: Seeds, how_many: int) -> Steps[Answer]:
+def for_our_scheme(
+    trials: Trials, seeds: Seeds, how_many: int, excerpt_s: float | None = None
+) -> Steps[Answer]:
+    """With `excerpt_s`, the search's runs last only so long. The confirming ones are whole."""
     search = Search(trials, seeds.deal(how_many), _PROBES)
+    if excerpt_s:
+        trials.cut_to_s = dict.fromkeys(search.seeds, excerpt_s)
     found = yield from _find(search)
     return (yield from _confirm(search, found, seeds))
 
@@ -119,6 +124,7 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
     calm_rung = min(rung + DOUBLING // 2, trials.ladder.top) if trials.ladder.falls else rung
     usual_seeds = guess.seeds[len(guess.seeds) // 2 :][:_LIVE_PROBES]
     setting = yield from _at_budget(trials, setting, calm_rung, usual_seeds)
+    search.expect_survey(setting, rung)  # the setting mostly stays
     if trials.goal.is_relative:
         best = {key: value for key, value in guess.trials.reference or () if key == LOOKAHEAD}
         trials.reference = yield from _rivals_reference(search, with_keys(setting, best))
@@ -128,6 +134,7 @@ def for_rival(trials: Trials, seeds: Seeds, guess: Estimate) -> Steps[Answer]:
         trials.scenario_at(setting, rung), dict(setting).get(ENCODER_SHARE)
     )
     open_choices = [*key_frames, *options]
+    search.expect_survey(setting, rung)
     setting = yield from search.choose(setting, open_choices, rung, search.probes)
     if "rival.options" in dict(setting):
         setting = yield from _at_budget(trials, setting, calm_rung, usual_seeds)
@@ -210,7 +217,7 @@ def _confirm(search: Search, found: Found, seeds: Seeds) -> Steps[Answer]:
     trials, checks = search.trials, list[Check]()
     while True:
         batch = seeds.deal(CONFIRMING)
-        yield from trials.judge([Point(found.setting, found.rung, seed) for seed in batch])
+        yield from trials.confirm([Point(found.setting, found.rung, seed) for seed in batch])
         checks.append(Check(found.rung, batch, trials.times_met(found.setting, found.rung, batch)))
         if checks[-1].passed or not found.holds:
             break
@@ -258,6 +265,7 @@ def _rivals_reference(search: Search, setting: Setting) -> Steps[Setting]:
     """Choose the reference's key frames, if something stays lost even at its delay."""
     trials = search.trials
     hardest = Point(setting, trials.ladder.top, search.probes[0])
+    trials.expect(hardest._replace(seed=seed) for seed in search.seeds)
     yield from trials.run([hardest])
     if not trials.figures[hardest]["damaged_frames"]:
         return setting

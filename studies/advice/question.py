@@ -20,7 +20,7 @@ from ...scoring import vmaf
 from ...sender.settle import with_budget
 from ...sender.source import Source, open_source
 from ...sender.stream import Stream
-from . import lookaheads
+from . import excerpt, lookaheads
 from .exposure import Exposure, check_length, expose
 from .goal import Goal, few_freezes, nearly_all_exact
 from .ladder import DELAY, Ladder, ladder_for
@@ -42,6 +42,7 @@ class Question:
     ladder: Ladder
     schemes: dict[str, Scenario]  # by label
     left_out: dict[str, str]  # rivals that are not installed, each with the way out
+    excerpt_s: float | None = None  # of the clip's start, which may do for the search
 
     @property
     def rivals(self) -> list[str]:
@@ -105,7 +106,10 @@ def ask(scenario: Scenario, names: Sequence[str], find: str, goal: Goal, seeds: 
         raise FramemendError("; ".join(left_out.values()))
     lookahead_ms = max(map(lookaheads.stated_ms, schemes.values()))
     ladder = ladder_for(find, goal, scenario, source.format, lookahead_ms)
-    return Question(scenario, find, goal, seeds, exposure, ladder, schemes, left_out)
+    # A figure that the user names, and a rival's rate, depend on which part of the clip is coded.
+    may_shorten = goal.is_relative and not any(each.scheme in RIVALS for each in schemes.values())
+    excerpt_s = excerpt.length_s(scenario, exposure) if may_shorten else None
+    return Question(scenario, find, goal, seeds, exposure, ladder, schemes, left_out, excerpt_s)
 
 
 def _usual_schemes(scenario: Scenario) -> list[str]:

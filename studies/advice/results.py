@@ -33,6 +33,7 @@ class Progress(NamedTuple):
     failures: dict[str, str]
     rows: list[dict[str, Any]]  # one for each run
     stopped: str | None
+    excerpt_s: float | None = None  # the length of the search's runs, if they were shorter
 
 
 class Writer:
@@ -120,6 +121,7 @@ class Writer:
                 "name": self._name,
             },
             "run_s": question.exposure.seconds,
+            "excerpt_s": progress.excerpt_s,
             "size": f"{video.width}x{video.height}",
             "outages": question.exposure.outages,
             "links": question.exposure.links,

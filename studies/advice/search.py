@@ -92,6 +92,7 @@ class Search:
             higher = yield from self._where_one_meets(setting, rung, hardest)
             if higher is not None:
                 rung = higher
+                self._expect(setting, [rung], self.seeds)
             elif self._allowed < len(seeds) // _SEEDS_PER_HOPELESS:
                 self._allowed += 1
             else:
@@ -143,6 +144,14 @@ class Search:
             rungs = self.trials.rungs_tried(found.setting, self.probes)
             yield from self.trials.judge([missed[0]._replace(rung=rung) for rung in rungs])
 
+    def expect_survey(self, setting: Setting, start: int) -> None:
+        """Name the first runs of `least`, so that they can go beside other live ones."""
+        self._expect(setting, [start, start - DOUBLING, start + DOUBLING], self.probes)
+
+    def _expect(self, setting: Setting, rungs: Iterable[int], seeds: Sequence[int]) -> None:
+        on_ladder = (rung for rung in rungs if 0 <= rung <= self.trials.ladder.top)
+        self.trials.expect(Point(setting, rung, seed) for rung in on_ladder for seed in seeds)
+
     def _survey(self, setting: Setting, start: int) -> Steps[int | None]:
         """Return the rung below the lowest that suits the probes, or None if none suits them."""
         merits: dict[int, float] = {}
@@ -155,6 +164,7 @@ class Search:
             if sum(self.trials.margin(point) < 0 for point in points) <= self._allowed:
                 suiting.append(rung)
 
+        self.expect_survey(setting, start)
         yield from look(start)
         while not suiting and (rung := self._further_out(merits)) is not None:
             yield from look(rung)
@@ -215,6 +225,7 @@ class Search:
                 rung = near[0]  # it costs nothing
             else:
                 rung, stride = min(low + stride, top), min(2 * stride, DOUBLING)
+            self._expect(setting, range(low + 1, high or low + DOUBLING), seeds)
             if len((yield from self._missing(setting, rung, seeds))) < len(seeds):
                 high = rung
             else:
