@@ -22,7 +22,7 @@ def follow(steps, folder):
             line = make_tutorial.counterpart(quoted, printed)
             if "--offline" in commands:  # another x264 moves the figures a little
                 figures = make_tutorial.numbers(quoted)
-                count = 2 if figures[:1] == [12] else 1  # the number of seeds precedes the score
+                count = 2 if figures[:1] in ([4], [12]) else 1  # the seeds precede the score
                 score = pytest.approx(figures[:count], abs=0.5)
                 assert make_tutorial.numbers(line)[:count] == score, "run make docs"
 
@@ -37,8 +37,8 @@ def test_a_quoted_line_may_differ_in_numbers_and_the_hosts_jitter_but_in_nothing
 
 
 @pytest.mark.slow
-def test_the_four_steps_on_a_made_up_link(tmp_path):
-    follow(STEPS[:4], tmp_path)
+def test_the_six_steps_on_made_up_links(tmp_path):
+    follow(STEPS[:6], tmp_path)
     two, near, far = (report_in(tmp_path / name)["runs"] for name in ("two", "near", "far"))
     assert two["plain"]["psnr_y_mean"] > two["mdc-amhc"]["psnr_y_mean"]
     assert two["plain"]["psnr_y_p5"] < two["mdc-amhc"]["psnr_y_p5"]
@@ -48,12 +48,16 @@ def test_the_four_steps_on_a_made_up_link(tmp_path):
         assert lead["mean"] > lead["margin"]
     assert near["nack"]["seeds"]["mean"] > near["plain"]["seeds"]["mean"]
     assert far["nack"]["seeds"]["mean"] < far["plain"]["seeds"]["mean"]
+    links = report_in(tmp_path / "both")["each_link"]
+    assert all(each["frozen_s"] > links["together"]["frozen_s"] for each in links["alone"].values())
+    plain, _, own = report_in(tmp_path / "own")["runs"].values()
+    assert own["wire_bytes"] == plain["wire_bytes"] and own["psnr_y_mean"] != plain["psnr_y_mean"]
 
 
 @pytest.mark.slow
 @pytest.mark.real_clock
 def test_measuring_a_link_and_getting_advice(tmp_path):
-    follow(STEPS[4:], tmp_path)
+    follow(STEPS[6:], tmp_path)
     path = report_in(tmp_path / "mine")["path"]
     assert path["round_trip_ms_p50"] - path["round_trip_ms"] < 8  # no more than a host's jitter
     assert path["loss"] == pytest.approx(0.03, abs=0.015)
