@@ -10,6 +10,13 @@ from ...common.settings.lookahead import allowed_ms
 from ...common.settings.scenario import Scenario
 
 
+class Group(NamedTuple):
+    """Live runs of one rival and one clip, which a worker may make side by side."""
+
+    name: str
+    most: int  # at a time
+
+
 class Run(NamedTuple):
     """One run for a worker: of a sweep, of an advice, or a comparison's further seed."""
 
@@ -19,6 +26,7 @@ class Run(NamedTuple):
     name: str  # stands for its settings and its files' content
     stream: str | None  # the same for runs that send the same datagrams
     problem: str | None = None  # why it cannot be run
+    group: Group | None = None
 
 
 def stream_name(scenario: Scenario) -> str | None:

@@ -31,17 +31,15 @@ def results(
     live: bool,
     vmaf: bool,
     ssim: bool = True,
-    side_by_side: Callable[[Run], int] = lambda run: 1,
     more: Callable[[], Sequence[Run]] = tuple,
     at_once: int | None = None,
     kept: dict[str | None, tasks.Coded] | None = None,
 ) -> Iterator[tuple[Run, dict[str, Any]]]:
     """Yield each run with its figures, or with only `error` if it failed. After `stop`, the tasks
     under way are finished. `more` is asked for further runs after each result. `at_once` leaves
-    some workers idle. `kept` holds the last few streams by name, and may have some already.
-    `side_by_side` tells how many runs like this one a worker may make at the same time."""
+    some workers idle. `kept` holds the last few streams by name, and may have some already."""
     kept = {} if kept is None else kept
-    waiting = deque(_tasks_for([*runs, *more()], kept, live, side_by_side))
+    waiting = deque(_tasks_for([*runs, *more()], kept, live))
     running: dict[Future[Any], _Task] = {}
     tries = Counter[str]()
 
@@ -84,24 +82,21 @@ def results(
                 yield from zip(task.runs, answer, strict=True)
             else:
                 yield task.runs[0], answer
-        waiting += _tasks_for(more(), kept, live, side_by_side)
+        waiting += _tasks_for(more(), kept, live)
 
 
 def _tasks_for(
-    runs: Sequence[Run],
-    kept: dict[str | None, tasks.Coded],
-    live: bool,
-    side_by_side: Callable[[Run], int],
+    runs: Sequence[Run], kept: dict[str | None, tasks.Coded], live: bool
 ) -> Iterator[_Task]:
     streams: dict[str, list[Run]] = {}
-    rivals: dict[str, list[Run]] = {}
+    together: dict[str, list[Run]] = {}
     for run in runs:
-        if side_by_side(run) > 1:
-            rivals.setdefault(run.values["scheme"], []).append(run)
+        if run.group:
+            together.setdefault(run.group.name, []).append(run)
         else:
             streams.setdefault(run.name if live else run.stream or run.name, []).append(run)
-    for group in rivals.values():  # apart, since one failure ends all that are beside it
-        most = min(map(side_by_side, group))
+    for group in together.values():
+        most = min(run.group.most for run in group if run.group)
         for first in range(0, len(group), most):
             yield _Task(group[first : first + most], side_by_side=True)
     for name, group in streams.items():

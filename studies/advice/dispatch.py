@@ -12,7 +12,7 @@ from ...common.passwords import hide_in_value
 from ...common.settings.layers import flatten
 from ...common.settings.scenario import Scenario
 from ...runs.batch import runner
-from ...runs.batch.run import Run
+from ...runs.batch.run import Group, Run
 from ...runs.batch.workers import Workers
 from ...runs.drive.interrupt import INTERRUPTED
 from ..sweep.plan import manner_of, plan
@@ -60,7 +60,6 @@ class Dispatcher:
         self._workers, self._store, self._digests = workers, store, digests
         self._stop, self._on_progress, self._vmaf = stop, on_progress, vmaf
         self._ssim = ssim
-        self._side_by_side: dict[str, int] = {}  # by the run's name
         self._answers: dict[str, dict[str, Any]] = {}  # by the run's name
         self._ordered: set[str] = set()
         self._to_order: list[Run] = []
@@ -87,7 +86,7 @@ class Dispatcher:
         self._tell(self._live_run_s if live else None)
         started = time.monotonic()
         how: dict[str, Any] = {"live": live, "vmaf": self._vmaf, "more": self._take_orders}
-        how |= {"ssim": self._ssim, "side_by_side": lambda run: self._side_by_side[run.name]}
+        how["ssim"] = self._ssim
         how["at_once"] = self._live_at_once if live else None
         try:
             results = runner.results((), self._workers, self._stop, **how)
@@ -131,24 +130,24 @@ class Dispatcher:
             row = {"scheme": search.label, "driver": "live" if self._live else "offline"}
             self.rows.append(row | {key: keys[key] for key in KEYS} | answer)
         wanted = search.steps.send(list(answers)) if search.batch else next(search.steps)
-        search.batch = [(scenario, self._order(scenario)) for scenario in wanted]
+        search.batch = [(scenario, self._order(scenario, search.label)) for scenario in wanted]
         search.asked += len(wanted)
 
-    def _order(self, scenario: Scenario) -> Run:
+    def _order(self, scenario: Scenario, label: str) -> Run:
         manner = manner_of(live=self._live, vmaf=self._vmaf)
         (run,) = plan(scenario, {}, 1, manner, digests=self._digests)
         if run.problem:
             raise BadInput(run.problem)
         keys = flatten(scenario.model_dump())
         varied = {key: hide_in_value(key, keys[key]) for key in ("scheme", *KEYS)}
-        run = run._replace(varied=varied)
+        most = runs_at_once(scenario)
+        run = run._replace(varied=varied, group=Group(label, most) if most > 1 else None)
         if run.name not in self._ordered:
             self._ordered.add(run.name)
             if stored := self._store.find(run):
                 self._answers[run.name] = stored
             else:
                 self._to_order.append(run)
-                self._side_by_side[run.name] = runs_at_once(scenario)
         return run
 
     def _tell(self, run_s: float | None) -> None:

@@ -53,7 +53,8 @@ SCHEME = {
     "runs `met` the goal",
     "reached": "The `mean`, `lowest` and `highest` of some figures in the confirming runs. "
     "`carried_kbps` is the wire rate that got through the links' queues within a run's time",
-    "reference_db": "With no goal: the 5th percentile at two seconds, on the seeds that all share",
+    "reference_db": "With no goal: the 5th percentile at two seconds, on the seeds that every "
+    "scheme ran there",
     "at_bottom": "Nothing lower was tried",
     "ceiling": "With `--find max-rate`: why no higher rate is advised",
     "deciding": "With `--find max-rate`: the `seed` that ruled out the next rate, `at` which rate, "

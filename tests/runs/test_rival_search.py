@@ -123,6 +123,22 @@ def test_the_best_setting_is_repeated_until_the_host_leaves_it_alone(searching, 
     assert (best.decibels, best.why_invalid, repeating.repeats) == (35, None, busy_runs)
 
 
+def test_searches_that_begin_side_by_side_repeat_only_the_run_that_was_held_up(searching):
+    runs = Counter()
+
+    def held_up(setting):
+        runs[setting.kbps] += 1
+        return 5 if setting.kbps == 300 and runs[300] == 1 else 0
+
+    fixed = ({"rival.kbps": kbps, "rival.gop": 30} for kbps in (200, 300))
+    searches = [searching(keys, lambda setting: setting.kbps / 10, held_up) for keys in fixed]
+    search.Search.begin_side_by_side(searches)
+    assert runs == {200: 1, 300: 1}
+    found = [each.best() for each in searches]
+    assert [(best.decibels, best.why_invalid) for best in found] == [(20, None), (30, None)]
+    assert runs == {200: 1, 300: 2}
+
+
 def test_on_a_host_that_stays_busy_the_search_ends_and_says_so(searching):
     busy = searching({"rival.kbps": 380}, lambda setting: setting.gop, held_up=lambda _: 5)
     best = busy.best()

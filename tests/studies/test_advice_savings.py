@@ -1,5 +1,7 @@
 """The runs that an advice does without, on made-up runs whose true answers are known."""
 
+import threading
+from concurrent.futures import Future
 from random import Random
 
 import numpy as np
@@ -7,6 +9,8 @@ import pytest
 from made_up_advice import made_up, search, trace
 
 from framemend import scenarios
+from framemend.runs.batch import runner
+from framemend.runs.batch.run import Group, Run
 from framemend.studies.advice import excerpt, findings, overlap, procedure
 from framemend.studies.advice.exposure import Seeds
 from framemend.studies.advice.goal import REFERENCE_MS, goal_of
@@ -126,3 +130,26 @@ def test_live_runs_that_are_made_on_a_guess_save_turns_and_change_no_advice(monk
 def test_only_programs_that_code_nothing_run_side_by_side(scheme, kbps, runs):
     scenario = scenarios.load(None, {"scheme": scheme, "sender.wire_kbps": kbps})
     assert overlap.runs_at_once(scenario) == runs
+
+
+def test_two_entries_of_one_program_never_share_a_task():
+    """They may have different clips, and a task reads only one."""
+    tasks = []
+
+    class Workers:
+        slots = 1
+
+        def ship(self, values):
+            return {}
+
+        def submit(self, function, shipped, vmaf):
+            tasks.append([values["n"] for values, _ in shipped])
+            done = Future()
+            done.set_result([values for values, _ in shipped])
+            return done
+
+    groups = [Group(name, 2) for name in ("srt", "srt+passthrough", "srt", "srt")]
+    runs = [Run({}, 1, {"n": n}, str(n), None, group=group) for n, group in enumerate(groups)]
+    results = list(runner.results(runs, Workers(), threading.Event(), live=True, vmaf=False))
+    assert tasks == [[0, 2], [3], [1]]
+    assert all(run.values == figures for run, figures in results)
