@@ -111,6 +111,7 @@ def growth(clip: str) -> Iterator[Line]:
 def _at_length(clip: str, seconds: int) -> dict[str, Cost]:
     with looped(clip, seconds, CIF) as source:
         keys, out = sets(_LINK | {"source.path": source}), source.with_name("run")
+        keys += sets({"sender.preset": "veryfast"})  # the default at this size takes much longer
         run = "run", "--offline", *keys, "--set", "scheme=auto"
         links = sets({f"links.{name}.rate_kbps": 400 for name in ("a", "b", "c")})
         av1 = sets({"sender.codec": "av1", "receiver.delay_ms": 2000})
