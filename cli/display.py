@@ -169,7 +169,7 @@ def print_routing(counts: RouterCounts, title: str) -> None:
     if counts.bursts:
         burst = f", in a mean burst of {counts.measured_burst:.1f} packets"
     print(
-        f"{title}{counts.received} datagrams in, {counts.forwarded} out. Measured loss "
+        f"{title}{counts.received} datagrams in, {counts.forwarded} out. Packet loss "
         f"{counts.measured_loss:.1%}{burst}."
     )
     priorities = sorted({rank for ranks in counts.dropped.values() for rank in ranks}, key=int)

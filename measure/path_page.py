@@ -76,10 +76,16 @@ _ROWS: dict[str, tuple[str, Callable[[float], str], str | None]] = {
 
 
 def table(report: Report) -> list[list[str]]:
+    """Return a row for each figure that is known of either way."""
     rows = [["", "The way there", "The way back"]]
+    ways = report["path"], report["path_back"]
     for title, (field, written, bound) in _ROWS.items():
+        if all(way[field] is None for way in ways):
+            continue
+        if field == "burst_ms" and not any(way["outages"] for way in ways):
+            continue
         cells = [title]
-        for way in (report["path"], report["path_back"]):
+        for way in ways:
             at_least = "at least " if bound and way[bound] else ""
             cells.append("not known" if way[field] is None else at_least + written(way[field]))
         rows.append(cells)

@@ -87,7 +87,7 @@ def unknowns(there: Figures, back: Figures, *, probed: bool) -> Iterator[str]:
         )
     yield from _of_link(there, "the way there", probed)
     if all(back[field] is None for field in ("loss", "rate_kbps")):
-        yield "The way back. The replay's loses nothing, and has no limit."
+        yield "The way back. In the replay it loses nothing, and has no rate limit."
     else:
         yield from _of_link(back, "the way back", probed)
     if there["round_trip_ms"] is not None:
@@ -96,18 +96,18 @@ def unknowns(there: Figures, back: Figures, *, probed: bool) -> Iterator[str]:
 
 def _of_link(way: Figures, name: str, probed: bool) -> Iterator[str]:
     if way["rate_kbps"] is None:
-        yield f"The rate of {name}. The replay has no limit."
+        yield f"The rate of {name}. The replay has no rate limit."
     elif way["rate_at_least"] and way["queue_ms"] is None:
         way_out = " A higher --max-kbps may find it." if probed else ""
         seen = rate(way["rate_kbps"])
-        yield f"How much more than {seen} {name} carries. The replay has no limit.{way_out}"
+        yield f"How much more than {seen} {name} carries. The replay has no rate limit.{way_out}"
     elif way["queue_ms"] is None:
-        yield f"The depth of the queue on {name}. The replay's is {ASSUMED_QUEUE_MS} ms."
+        yield f"The depth of the queue on {name}. The replay assumes {ASSUMED_QUEUE_MS} ms."
     else:
         if way["rate_at_least"]:
             yield f"The rate of {name} while it was over --max-kbps. The replay keeps to that."
         if way["queue_at_least"]:
             yield (
                 f"How much deeper than {duration(way['queue_ms'])} the queue on {name} is. "
-                f"The replay's is {duration(max(way['queue_ms'], ASSUMED_QUEUE_MS))}."
+                f"The replay assumes {duration(max(way['queue_ms'], ASSUMED_QUEUE_MS))}."
             )

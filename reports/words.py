@@ -141,15 +141,7 @@ def _notes(report: Report) -> Iterator[str]:
         yield f"FEC took {share:.0%} of the bytes; packets recovered: {packets['recovered']}."
     if mark := report["mark"]:
         yield _mark_health(mark, report["video"]["still"])
-        if report["scenario"]["sender"]["codec"] == "raw":  # unmarked, it would be flawless
-            price = f"left {mark['psnr_y_mean_marked']:.1f} dB before any loss"
-        else:
-            price = f"{mark['cost_db']:.2f} dB"
-        yield (
-            f"the watermark cost {mark['cost_bytes']:,} bytes "
-            f"({mark['cost_bytes_ratio'] - 1:+.0%}) and {price}; "
-            f"using it gained {mark['gain_db']:.2f} dB."
-        )
+        yield _mark_cost(mark, is_raw=report["scenario"]["sender"]["codec"] == "raw")
     yield from report["warnings"]
 
 
@@ -256,6 +248,15 @@ def _mark_health(mark: Report, still: bool) -> str:
     else:
         read = "none of it arrived"
     return f"{where} carried a watermark, and {read}."
+
+
+def _mark_cost(mark: Report, *, is_raw: bool) -> str:
+    price = f"cost {mark['cost_db']:.2f} dB"
+    if is_raw:  # with no watermark the picture would be flawless, so the cost has no figure
+        price = f"lowered the PSNR to {mark['psnr_y_mean_marked']:.1f} dB before any loss"
+    if mark["cost_bytes"]:
+        price += f", and took {mark['cost_bytes']:,} bytes ({mark['cost_bytes_ratio'] - 1:+.0%})"
+    return f"the watermark {price}; using it gained {mark['gain_db']:.2f} dB."
 
 
 def captured(counts: Report) -> str:

@@ -159,7 +159,7 @@ class Summary:
                 point = self.estimate(cell, "wire_kbps").mean, self.estimate(cell, field).mean
                 curves.setdefault(self._name(cell, [keys[a] for a in others]), []).append(point)
             for curves in groups.values():
-                differences += bjontegaard.against_first(curves, field)
+                differences += bjontegaard.against_first(curves, self._heading(field))
         return bjontegaard.table(differences)
 
     def _cell(self, row: Row) -> Cell:

@@ -82,7 +82,7 @@ def test_three_terminals_in_any_order(tmp_path, start, order):
             time.sleep(2.5)  # longer than the sender waits for a listener that does not answer
     assert (processes["send"].wait(60), processes["receive"].wait(60)) == (0, 0)
     processes["route"].send_signal(signal.SIGINT)
-    assert "Measured loss" in processes["route"].communicate(timeout=30)[0]
+    assert "Packet loss" in processes["route"].communicate(timeout=30)[0]
 
     scenarios.run(scenarios.load(None, values), out=tmp_path / "one", offline=True, lossless=True)
     by_hand, offline = ((tmp_path / name / "received.y4m").read_bytes() for name in ("hand", "one"))
