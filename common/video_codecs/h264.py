@@ -30,6 +30,9 @@ def _options(setup: Setup) -> dict[str, str]:
         "qcomp=0.5",  # a stronger macroblock tree, which gains on still scenes
         "aq-mode=1:aq-strength=0.0001",  # inert, but offsets need it
         f"bframes={structure.b_frames}:b-adapt={search}:mbtree=1:rc-lookahead={seen}",
+        # With AVX-512, the macroblock tree gives another stream from one run to the next, unless
+        # the width is a multiple of 128.
+        "cpu-independent=1",
         f"threads={threads}:sliced-threads=0",
         "sync-lookahead=0:lookahead-threads=1:force-cfr=1",  # each would hold more frames
         f"keyint=infinite:scenecut=0:ref={setup.references}",
