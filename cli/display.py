@@ -19,6 +19,7 @@ from ..router.counts import RouterCounts
 Report = Mapping[str, Any]
 
 _LEAST_WIDTH = 80
+_LOG_EVERY_S = 10  # between lines of progress, where the output is no terminal
 
 
 @contextmanager
@@ -98,7 +99,7 @@ def countdown(unit: str, *, estimated: bool = False) -> Generator[Callable[..., 
             if bar.console.is_terminal:
                 bar.update(task.id, description=text)
                 bar.start()
-            elif time.monotonic() - printed_at >= 1 or done in (done_before + 1, total):
+            elif time.monotonic() - printed_at >= _LOG_EVERY_S or done in (done_before + 1, total):
                 bar.console.out(text, highlight=False)
                 printed_at = time.monotonic()
 
