@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from statistics import mean
 from typing import Any
 
+from ..scoring.decibels import IDENTICAL_DB
 from ..scoring.ranking import TIE_DB, Ranking, Standing, decibels, needs_pooling
 from . import columns, verdict
 
@@ -69,17 +70,21 @@ def sentences(reports: Mapping[str, Report]) -> Iterator[str]:
         yield "The host fell behind, so the links together are not judged against each alone."
         return
     best, lead = found["alone"][name], duel.lead
-    size = lead._replace(mean=abs(lead.mean))
-    sentence = (
-        f"Together the links gave {size:.2f} dB {'more' if lead.mean >= 0 else 'less'} than "
-        f"{name}, the best alone"
-    )
-    ahead = duel if lead.mean >= 0 else ranking.duel(name, _TOGETHER)
-    if ahead and ahead.standing is Standing.LEVEL:
-        sentence += (
-            ", which is too small to matter" if size.mean < TIE_DB else ", which may be chance"
+    if together["psnr_y"] == IDENTICAL_DB:  # a lead over that would only tell of the cap
+        alone = "did too" if best["psnr_y"] == IDENTICAL_DB else f"gave {best['psnr_y']:.2f} dB"
+        yield "Together the links delivered every picture exactly."
+        yield f"The best link alone, {name}, {alone}."
+    else:
+        size, doubt = lead._replace(mean=abs(lead.mean)), ""
+        ahead = duel if lead.mean >= 0 else ranking.duel(name, _TOGETHER)
+        if ahead and ahead.standing is Standing.LEVEL:
+            doubt = ", which " + (
+                "is too small to matter" if size.mean < TIE_DB else "may be chance"
+            )
+        yield (
+            f"Together the links gave {size:.2f} dB {'more' if lead.mean >= 0 else 'less'} than "
+            f"{name}, the best alone{doubt}."
         )
-    yield f"{sentence}."
     if next(iter(reports.values()))["video"]["still"]:
         return
     if together["frozen_s"] or best["frozen_s"]:

@@ -151,3 +151,14 @@ def test_the_conclusion_owns_up_to_the_bytes_and_the_delay_that_more_links_bring
     assert f"Together the links gave {gain:.2f} dB more than b, the best alone." in said
     # 30 ms nearer, less the 8 ms more that the heartbeat takes on the slower link.
     assert re.search(r"showed the picture 2\d ms sooner", said)
+
+
+def test_links_that_lose_no_picture_get_no_lead_in_decibels(tmp_path):
+    cut = '[{at_s = 0.3, loss = "100%"}, {at_s = 0.9, loss = 0}]'
+    later = '[{at_s = 1.4, loss = "100%"}]'
+    keys = {"source.path": "carphone", "source.frames": 60, "sender.codec": "passthrough"}
+    keys |= {"links.a.timeline": cut, "links.b.timeline": later, "receiver.delay_ms": 300}
+    scenario = scenarios.load(None, keys)
+    scenarios.compare(scenario, ["auto"], each_link=True, offline=True, out=tmp_path, video=False)
+    said = report_in(tmp_path)["verdict"]
+    assert "delivered every picture exactly" in said and "dB more than" not in said
