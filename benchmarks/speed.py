@@ -21,6 +21,7 @@ import link_start
 import psutil
 import router_speed
 
+import advice_speed
 import command_speed
 import feature_speed
 import live_speed
@@ -126,6 +127,9 @@ def groups_of(clips: list[str]) -> dict[str, Callable[[], Iterable[Line]]]:
         "score": lambda: command_speed.scoring(large),
         "offline": lambda: command_speed.offline_and_capture(large),
         "seeds": lambda: command_speed.seeds(small),
+        "advice": advice_speed.small,
+        "long-advice": lambda: advice_speed.large(large),
+        "srt-advice": advice_speed.srt,
         "packets": router_speed.one_at_a_time,
         "1080p": lambda: live_speed.full_hd(large),
         "blend": lambda: live_speed.blending_receiver(large),

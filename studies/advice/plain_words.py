@@ -128,7 +128,7 @@ def _of_delay(advice: Report) -> Iterator[str]:
     delay = seconds(advice["delay_ms"] / 1000)
     yield f"Viewers are {delay} behind the camera, plus the signal's time on the way."
     if advice.get("passed_through"):
-        yield "The time that your own encoder takes comes on top."
+        yield "The time that your own encoder takes comes on top, with any for its B-frames."
     if lookahead_ms := advice.get("lookahead_ms"):
         yield (
             f"Of that, the encoder takes {seconds(lookahead_ms / 1000)} to look ahead, which gives "
