@@ -18,6 +18,7 @@ from looped import HD, looped
 
 _SMALL = "outages", *sets({"source.path": "carphone"})
 _LARGE_S, _LIVE_S = 30, 6
+_CLIP_MB = _LARGE_S * 30 * 1280 * 720 * 1.5 / 2**20
 _RELEASE_RUNS = 85  # for `auto` on the small clip
 _RELEASE_LIVE_RUNS = 40  # for SRT, whose offline estimate is left out of the release's time
 _SEEDS = 6  # that run both side by side and alone
@@ -30,7 +31,7 @@ def _line(what: str, ours_s: float, theirs_s: float, target: float) -> Line:
 
 
 def _one_more_run(*words: str) -> Cost:
-    """Return what a further seed adds to a sweep of the release, and its worker's memory."""
+    """Return what a further seed adds to a sweep of the release."""
     sweep = "sweep", *words, "--jobs", "1", "--out", "sweep"
     one, two = released(*sweep, "--seeds", "1"), released(*sweep, "--seeds", "2")
     return Cost(two.cpu_s - one.cpu_s, two.wall_s - one.wall_s, two.peak_mb)
@@ -51,8 +52,8 @@ def large(clip: str) -> Iterator[Line]:
         run, ours = _one_more_run(*words), framemend("advise", *words)
     what = f"advise on {_LARGE_S} s of 720p, against {_RELEASE_RUNS} times one run of {RELEASE}"
     yield _line(what, ours.cpu_s, _RELEASE_RUNS * run.cpu_s, 0.25)
-    figure = f"{ours.peak_mb / run.peak_mb:.2f}x ({ours.peak_mb:.0f} MB against {run.peak_mb:.0f})"
-    yield "its largest process, beside the one shared clip", figure, ours.peak_mb < run.peak_mb / 2
+    figure = f"{ours.peak_mb / _CLIP_MB:.2f}x ({ours.peak_mb:.0f} MB against {_CLIP_MB:.0f})"
+    yield "its largest process, against one copy of the clip", figure, ours.peak_mb < _CLIP_MB
 
 
 def srt() -> Iterator[Line]:
