@@ -31,7 +31,7 @@ def parts() -> dict[str, Mapping[str, str]]:
         f"Schedulers ({SCHEDULERS.key})": SCHEDULERS.summaries(),
         f"Concealers ({CONCEALERS.key})": CONCEALERS.summaries(),
         f"Interpolators ({INTERPOLATORS.key})": INTERPOLATORS.summaries(),
-        f"Ways to use a mark ({FILLS.key})": FILLS.summaries(),
+        f"Ways to use a watermark ({FILLS.key})": FILLS.summaries(),
     }
 
 

@@ -58,6 +58,6 @@ def table(differences: Sequence[Mapping[str, Any]]) -> list[list[str]]:
         ]
         for each in differences
     ]
-    heading = ["scheme", "compared with", "at equal", "over the range"]
-    heading.append("Bjøntegaard rate difference (lower is better)")
+    heading = ["scheme", "compared with", "quality measure", "shared quality range"]
+    heading.append("extra bit rate at equal quality (BD-rate)")
     return [heading, *rows] if rows else []

@@ -15,28 +15,29 @@ class ChannelSettings(Section):
     """The `[channel]` or `[reply]` table: one direction of the link, as the router makes it."""
 
     model: Name = "none"
-    """The loss model, which reads only its own keys. Unset, the first of these keys that is given
-    picks it: `pattern`, `burst_ms`, `burst` or a transition, `p13`, `loss_sd`, `blocks`, `loss`,
-    `ber`, `snr_db`. Keys of two models are then refused, but bit errors go with any."""
+    """The loss model. Each model reads only its own keys. If it is unset, it follows from the first
+    of these keys that you give: `pattern`, `burst_ms`, `burst` or a transition's chance, `p13`,
+    `loss_sd`, `blocks`, `loss`, `ber`, `snr_db`. You then cannot mix the keys of two models, but
+    you can add bit errors to any."""
     loss: Share | None = share(None)
-    """The mean loss."""
+    """The mean share of packets that are lost."""
     burst: Real | None = real(None, 1, 1_000_000)
     """For `gilbert`: the mean length of a burst, in packets. Unset: 4. It must be at least loss /
     (1 - loss)."""
     burst_ms: Real | None = real(None, 1, 60_000)
     """For `outage`: the mean length of an outage. Unset: 50."""
     both_ways: bool = False
-    """The outages hit the way back too. `[reply]` has no such key."""
+    """Outages also affect the way back. `[reply]` does not have this key."""
     drop_signalling: bool = False
-    """Signalling is lost like any packet."""
+    """Signalling packets can be lost too, like any others."""
     loss_sd: Share | None = share(None)
     """For `gaussian`: the standard deviation of the loss rate. Unset: 2.5 %, or a third of a
     smaller loss, so that clipping at 0 does not raise the mean."""
     interval_packets: Whole = whole(100, 1, 1_000_000)
-    """For `gaussian`: packets between draws of the loss rate."""
+    """For `gaussian`: a new loss rate is drawn after this many packets."""
     good_to_bad: Share | None = share(None)
-    """For `gilbert`, in place of loss and burst: the chance of entering the bad state. A packet's
-    drop decision comes before the transition."""
+    """For `gilbert`, in place of `loss` and `burst`: the chance of entering the bad state. The
+    state changes after each packet's drop decision."""
     bad_to_good: Share | None = share(None)
     """The chance of leaving the bad state."""
     loss_when_good: Share = share(0.0)
@@ -52,17 +53,17 @@ class ChannelSettings(Section):
     p23: Share = share(1.0)
     """Within a burst, the chance of going from received to lost."""
     p14: Share = share(0.0)
-    """The chance of a lone loss."""
+    """The chance of a single loss outside a burst."""
     pattern_lost: Whole = whole(1, 0, 1)
-    """The digit that means lost in a pattern."""
+    """The digit that stands for a lost packet in a pattern file."""
     pattern: str | None = None
-    """A file of 0s and 1s, which loops, or of outages. White space, commas, a heading and `#`
-    comments are ignored. A second link starts half-way through, unless the file has a `[path 2]`
-    section, and so on for further links."""
+    """A pattern file: either 0s and 1s, which are looped, or a list of outages. White space,
+    commas, a heading and `#` comments are ignored. A second link starts half-way through the
+    pattern, unless the file has a `[path 2]` section. Further links follow the same rule."""
     pattern_offset: Whole = whole(0, 0, 1_000_000_000)
-    """Where in the 0s and 1s to start."""
+    """How many of the pattern's 0s and 1s to skip at the start."""
     blocks: Whole | None = whole(None, 0, 1 << 20)
-    """For `count` and `region`: the blocks lost from each picture, in place of `channel.loss`. A
+    """For `count` and `region`, in place of `channel.loss`: how many blocks each picture loses. A
     packet is lost if it holds any of them."""
     ber: Share | None = share(None)
     """The chance that a payload bit flips, under any loss model. H.264 has no checksum, so its
@@ -75,44 +76,47 @@ class ChannelSettings(Section):
     rate_kbps: Real | None = real(None, 1, 100_000_000)
     """The link rate, in wire bytes. Unset: no limit."""
     queue_packets: Whole = whole(50, 1, 1_000_000)
-    """The room in each queue but the first, which only 256 MB of memory limits."""
+    """The size of each queue, in packets. The queue of highest priority is limited only by 256 MB
+    of memory."""
     queue_ms: Real | None = real(None, 1, 60_000)
-    """That room as time at the link's present rate. For a Mahimahi trace, and while a rate is 0,
-    the trace's mean rate counts."""
+    """The size of each queue, as the time that the link needs to send it at its present rate. For a
+    Mahimahi trace, and while the rate is 0, the trace's mean rate is used."""
     queue_bytes: Whole | None = whole(None, 100, 1_000_000_000)
-    """That room in wire bytes. Give only one of the three `queue_` keys."""
+    """The size of each queue, in wire bytes. Give only one of the three `queue_` keys."""
     netem_limit: Whole | None = whole(None, 1, 1_000_000)
-    """netem's queue, in place of a `queue_` key. It holds this many packets, counting those that
-    are being delayed or sent. Loss comes first, then the delay, then the link, so under a rate no
-    jitter reorders. `--netem` sets it."""
+    """Use a queue like netem's, in place of a `queue_` key. It holds this many packets, including
+    those that are being delayed or sent. Packets meet the loss first, then the delay, and then the
+    rate limit, so with a rate limit jitter does not reorder them. `--netem` sets this key."""
     bucket_bytes: Whole = whole(0, 0, 1_000_000_000)
-    """A token bucket, as Linux's `tbf`: unused capacity is saved up to this, and then passes at
-    once."""
+    """The size of a token bucket, as in Linux's `tbf`. Unused capacity is saved up to this amount,
+    and a burst of that size then passes at once."""
     priorities: bool = True
-    """False puts all packets in one queue, as on most real links. Unset: false with a trace, with
-    `--netem`, and for another program and all that is compared with one, unless `channel.classify`
-    ranks its packets."""
+    """With false, all packets share one queue, as on most real links. If it is unset, it is false
+    with a trace, with `--netem`, and in any run or comparison with another program, unless
+    `channel.classify` ranks that program's packets."""
     loss_first: bool = False
-    """Packets are lost and duplicated before the queue, not after the link. `--netem` with a rate
-    sets it."""
+    """Packets are lost and duplicated before they enter the queue, instead of after they cross the
+    link. `--netem` with a rate turns this on."""
     cross_kbps: Real = real(0.0, 0, 100_000)
     """Competing traffic at a constant rate, in the lowest queue."""
     tcp_flows: Whole = whole(0, 0, 16)
-    """Competing downloads with TCP Reno's window, in the lowest queue. Their round trip is twice
-    `delay_ms`, 10 ms at least, plus the queue."""
+    """The number of competing TCP Reno downloads, which use the lowest queue. Their round trip is
+    twice `delay_ms`, or at least 10 ms, plus the time in the queue."""
     delay_ms: Real = real(0.0, 0, 60_000)
     """The one-way delay. `reply.delay_ms` is the same unless it is set."""
     trace: str | None = None
     """A file with the link's rate, delay or loss over time."""
     trace_columns: str | None = None
-    """What a table's columns hold. Unset: its header says."""
+    """What each column of a trace table holds. Unset: the table's header says so."""
     trace_step_ms: Real | None = real(None, 0.001, 1e9)
-    """How long a row lasts in a table without times, or the interval of a ping log without them."""
+    """How long each row lasts, for a table that has no times. For a ping log without times, the
+    interval between pings."""
     trace_offset_s: Real = real(0.0, 0, 1e6)
-    """Where in the trace to start. Each seed but 1 starts further on, on any trace."""
+    """Where in the trace to start. Seed 1 starts exactly there, and every other seed starts at a
+    place of its own further on."""
     trace_recorded: bool = False
-    """The trace is from `measure`: both ways keep in step, and `rate_kbps` replaces only its
-    rate."""
+    """Says that `measure` recorded the trace. The two directions then stay in step, and `rate_kbps`
+    replaces only the trace's rate."""
     keep_order: bool = False
     """No packet overtakes another, whatever the jitter."""
     jitter_ms: Real = real(0.0, 0, 60_000)
@@ -130,14 +134,17 @@ class ChannelSettings(Section):
     checksum: bool = False
     """A corrupted packet fails UDP's checksum, and counts as lost. `--netem` sets it."""
     classify: Annotated[Literal["none", "dscp", "nal"], ANY_CASE] = "none"
-    """Rank other programs' packets. By `dscp`, CS5 and above come first, then all above CS1. By
-    `nal`, H.264's IDR slices and parameter sets come first, then other reference pictures."""
+    """How to give other programs' packets a priority. With `dscp`, CS5 and above come first, and
+    then everything above CS1. With `nal`, H.264's IDR slices and parameter sets come first, and
+    then the other reference pictures."""
     paths: Whole = whole(1, 1, MAX_LINKS)
-    """So many links with these settings, named 1, 2 and so on. Each has its own queues and losses,
-    and starts elsewhere in a trace. `sender.scheduler` says how a stream uses them."""
+    """Makes this many links with the same settings, named 1, 2 and so on. Each has its own queues
+    and losses, and starts at its own place in a trace. `sender.scheduler` says how a stream uses
+    them."""
     spare_frames: Whole = whole(0, 0, 10_000_000)
-    """The first N frames are never dropped, and use up no drop decision."""
+    """The first N frames are never dropped. The loss model starts after them."""
     timeline: Annotated[list[dict[str, Any]], FROM_TOML] = Field(
         default=[], description='a list of changes, such as [{at_s = 3, loss = "100%"}]'
     )
-    """Changes in mid-run. Each adds to those before it, and restarts the loss model."""
+    """Changes to these keys during a run. Each applies on top of the earlier ones, and restarts the
+    loss model."""

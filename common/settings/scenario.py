@@ -69,7 +69,8 @@ class SourceSettings(Section):
     fps: Ratio | None = real(None, 0.1, 1000)
     """Drop or repeat frames to reach this rate, such as `15` or `"30000/1001"`."""
     reconnect_s: Real = real(10.0, 0, 3600)
-    """How long to try again when a camera or a served stream hangs up. 0 ends the run at once."""
+    """How long to keep reconnecting when a camera or a served stream hangs up. With 0, the run ends
+    at once."""
 
     @property
     def width_and_height(self) -> tuple[int, int] | None:
@@ -82,80 +83,86 @@ class SenderSettings(Section):
 
     codec: Name | None = None
     """`h264`, `h265`, `av1`, `passthrough`, `raw`, `tcode` or `huffman`. Unset: `h264`, or `raw`
-    for a still. Only the first three have a quantiser or a budget. `passthrough` sends the source's
-    own H.264, H.265 or AV1 as it is."""
+    for a still image. Only the first three can be given a quantiser or a budget. `passthrough`
+    sends the source's own H.264, H.265 or AV1 stream as it is."""
     lookahead_ms: Real | None = real(None, 0, 60_000)
-    """How long the encoder may hold a frame, for B-frames and to plan ahead. It comes out of
-    `receiver.delay_ms`. Unset: none below 600 ms of delay, 500 ms from 1 s, and from 1.5 s all but
-    1 s. Schemes with concealment of their own have none."""
+    """How long the encoder may hold a frame, for B-frames and to plan its bits. This time is taken
+    out of `receiver.delay_ms`. Unset: 0 if that delay is under 600 ms, 500 ms if it is 1 s, and the
+    delay less 1 s if it is over 1.5 s. Schemes that use our own concealers have no look-ahead."""
     block: Annotated[Literal[8, 16, 32], AS_NUMBER] = 16
-    """For `raw`: the side of the one block in each packet."""
+    """For `raw`: each packet carries one square block, with sides of this many pixels."""
     descriptions: Whole = whole(1, 1, 2)
-    """2 splits the even and the odd frames into two streams."""
+    """With 2, the even and the odd frames are coded as two separate streams."""
     wire_kbps: Real | None = real(None, MIN_KBPS, MAX_KBPS)
-    """The budget in wire bytes. Unset: 0.2 bit a pixel, and at least 100. It is met within 3 % over
-    4 s or more, or the report warns. Under congestion control it is a ceiling. For a still it only
-    paces the packets."""
+    """The budget: the bit rate on the wire, with all headers and repairs. Unset: 0.2 bit for each
+    pixel, and at least 100. Over 4 s or more it is met within 3 %, or the report warns. Under
+    congestion control it is a ceiling. For a still image it only paces the packets."""
     peak_kbps: Real | None = real(None, MIN_KBPS, MAX_KBPS)
-    """The highest sending rate. Under a budget, each frame is sized to leave in time. Set it if the
-    link is slow and the sender has no congestion controller."""
+    """The highest rate at which packets are sent. Under a budget, each frame is made small enough
+    to be sent in time at this rate. Set it if the link is slow and the sender has no congestion
+    controller."""
     qp: Whole | None = whole(None, 1, 51)
     """A fixed quantiser for all frames, in place of a budget. Higher is coarser."""
     gop: Whole = whole(30, 0, 1_000_000)
-    """Source frames from one key frame to the next; 0 for the first only. Two descriptions have a
-    key frame each."""
+    """The key-frame interval, in source frames. With 0, only the first frame is a key frame. With
+    two descriptions, each gets its own key frame."""
     default_gop: Whole | None = whole(None, 0, 1_000_000)
-    """`sender.gop` for the schemes that have none of their own. `compare` replaces it where a short
-    trial finds a clearly better interval."""
+    """The key-frame interval for schemes that do not set `sender.gop`. `compare` replaces it if a
+    short trial finds a clearly better one."""
     preset: Annotated[Literal["auto", _Preset], ANY_CASE] = "auto"
-    """x264's preset. The other encoders get one of their own that takes about as long. `auto` goes
-    by the pixel rate. A comparison has one for all its schemes."""
+    """x264's preset. x265 and SVT-AV1 get a preset of their own that takes about as long. `auto`
+    chooses by the picture size and the frame rate. All schemes of a comparison get the same
+    preset."""
     references: Whole | None = whole(None, 1, MAX_REFERENCES)
-    """The earlier pictures that a frame may be predicted from. Unset: 3 up to 640x360 at 30 fps,
-    then 1. Two descriptions, a watermark, the side stream and intra refresh always keep 1."""
+    """The number of reference frames. Unset: 3 up to 640x360 at 30 fps, and 1 above that. It is
+    always 1 with two descriptions, a watermark, the side stream or intra refresh."""
     qp_pattern: QpPattern | None = qp_pattern()
-    """What is added to the quantisers of successive frames. Unset: `cascade`, which is -4 1 0 1 -1
-    1 0 1, and -2 on a key frame; with `sender.qp` or a watermark, `flat`. Under a budget it is
-    flattened where most of the picture moves, the link has little to spare, key frames come once a
-    period or more, or a sender that listens has under three frames of play-out delay."""
+    """Offsets that are added to the quantisers of successive frames, in a cycle. Unset: `cascade`,
+    which is -4 1 0 1 -1 1 0 1, with -2 on a key frame. With `sender.qp` or a watermark, it is
+    `flat`. Under a budget, the pattern is flattened if most of the picture moves, if the link has
+    little to spare, if every cycle has a key frame, or if a sender with feedback has under three
+    frames of play-out delay."""
     refresh_frames: Whole | None = whole(None, 2, 10_000)
-    """Intra refresh: a column of intra blocks crosses the picture in this many frames of a
-    stream."""
+    """Turns on intra refresh: a column of intra blocks crosses the picture in this many frames.
+    With two descriptions, each counts its own frames."""
     player_headers: bool = False
-    """The stream states its aspect ratio and where a refresh begins, for stock players. `send` sets
-    it, unless given `--needs-answer`."""
+    """Adds the headers that standard players need: the aspect ratio, and where an intra refresh
+    begins. `send` turns this on, unless it is given `--needs-answer`."""
     packet_bytes: Whole = whole(1200, 200, 65000)
-    """The largest media datagram."""
+    """The largest size of a datagram that carries video."""
     cut_bytes: Whole | None = whole(None, 200, 65000)
-    """A smaller size to aim for than `sender.packet_bytes`."""
+    """The packet size to aim for, if it should be smaller than `sender.packet_bytes`."""
     slice_bytes: Whole | None = whole(None, 100, ONE_SLICE)
-    """The largest slice. Unset: one packet. A larger slice is fragmented."""
+    """The largest size of a slice. Unset: what fits in one packet. A larger slice is split over
+    several packets."""
     alternate_paths: bool = False
-    """The short way to say `sender.scheduler = "alternate"`."""
+    """The same as `sender.scheduler = "alternate"`."""
     scheduler: Name | None = None
-    """Which link each packet takes: a scheduler's name, or `FILE.py:FUNCTION`. Unset: `soonest` for
-    `auto`, or `alternate` if it has no feedback; `descriptions` for two descriptions; and else
-    `first`."""
+    """The scheduler, which picks a link for each packet: its name, or `FILE.py:FUNCTION`. Unset:
+    `auto` uses `soonest`, or `alternate` if it has no feedback. Two descriptions use
+    `descriptions`, and all other schemes use `first`."""
     links: Name | None = None
-    """The links to use, by name and with spaces between them. Unset: all. The others keep their
-    places, so each link has the same losses as it has beside them."""
+    """The names of the links to use, separated by spaces. Unset: all. A link has the same losses
+    whether or not the others are used."""
     side_share: Share = Field(
         default=0.0, ge=0, le=0.5, description='a share from 0 to 0.5, or "10%"'
     )
-    """The share of the bytes for a redundant half-size stream."""
+    """The share of the bytes that goes to the side stream, a redundant copy at half the size."""
     feedback: bool = False
-    """The receiver reports back, and the sender adapts: `auto`, or a watermark on `raw`."""
+    """The receiver sends reports, and the sender adapts to them. This works with `auto`, and with a
+    watermark on `raw`."""
     retransmit: bool = False
-    """The sender answers requests for packets (NACK) and key frames (PLI). It keeps packets for the
-    longest of 1 s, three round trips and the play-out delay, up to 10 s. It spends at most half the
-    budget on them, and grants a key frame once in 300 ms or a round trip."""
+    """The sender answers requests for lost packets (NACK) and for key frames (PLI). It keeps each
+    packet for 1 s, three round trips or the play-out delay, whichever is longest, up to 10 s.
+    Retransmissions take at most half the budget. Requested key frames are at least 300 ms or a
+    round trip apart."""
     congestion: Name = "none"
-    """The congestion controller: `none`, `drain`, `gcc` or `FILE.py:FUNCTION`. Its target stays
-    between 30 kbit/s and the budget, and frames are skipped rather than coded coarser than QP
-    46."""
+    """The congestion controller: `none`, `drain`, `gcc` or `FILE.py:FUNCTION`. Its target rate
+    stays between 30 kbit/s and the budget. If a frame would need a quantiser coarser than QP 46, it
+    is skipped."""
     auto: bool = False
-    """The sender chooses its protection. That overrides `sender.descriptions`, `sender.gop`, the
-    packet and slice sizes, and the `parity` keys."""
+    """The sender chooses its own protection. It then overrides `sender.descriptions`, `sender.gop`,
+    the packet and slice sizes, and the `parity` keys."""
 
     @property
     def listens(self) -> bool:
@@ -213,55 +220,56 @@ class ParitySettings(Section):
     )
     """The redundancy, as a share of the wire bytes. Unset: loss + 0.3 √(loss × burst)."""
     block_frames: Whole | None = whole(None, 1, 100)
-    """For `rs`: frames in a block. Unset: as the delay allows, at most 5. A key frame closes its
-    block."""
+    """For `rs`: the number of frames in one FEC block. Unset: as many as the delay allows, up to 5.
+    A key frame ends its block."""
     key_weight: Real = real(2.0, 1, 10)
-    """For `rs`: what a key frame's redundancy is multiplied by. A watermarked frame gets its square
-    root."""
+    """For `rs`: a key frame gets this many times the usual redundancy. For a watermarked frame, the
+    factor is the square root of this."""
     window_ms: Real = real(2000.0, 1, 10_000)
-    """For `sliding`: how far back FEC reaches."""
+    """For `sliding`: an FEC packet protects packets up to this old."""
     symbol_bytes: Whole | None = Field(
         default=None, ge=16, le=4096, multiple_of=8, description="a multiple of 8 from 16 to 4096"
     )
-    """The code's symbol size. Unset: a 48th of a frame."""
+    """The size of the code's symbols. Unset: a 48th of a frame's bytes."""
 
 
 class MarkSettings(Section):
     """The `[mark]` table: which watermark goes into which frames."""
 
     kind: Name = "none"
-    """The watermark: `none`, `ecdh`, `ecsi`, `qim`, `digest` or `FILE.py:FUNCTION`. A receiver must
-    be given the same function, since none is taken from the network."""
+    """The watermark: `none`, `ecdh`, `ecsi`, `qim`, `digest` or `FILE.py:FUNCTION`. Give your own
+    function to the receiver too, since it never runs code that the network names."""
     key: str = "framemend"
     """A secret that both ends share. It is never sent. Reports and pages show `***` for it, so
     it must be given again to repeat a run."""
     frames: Annotated[Literal["all", "key"], ANY_CASE] = "all"
-    """`key` watermarks key frames only."""
+    """Which frames get a watermark: all of them, or only key frames."""
     every: Whole | None = whole(None, 1, 1_000_000)
-    """Watermark every Nth of those. Unset: each, or under a budget as many as a third of it pays
-    for. Those frames are then coded at QP 28 or finer."""
+    """Of the frames that `mark.frames` selects, watermark every Nth. Unset: all of them, or under a
+    budget as many as a third of the budget pays for. Under a budget, watermarked frames are coded
+    at QP 28 or finer."""
     carries: Annotated[Literal["self", "previous", "next"], ANY_CASE] = "self"
-    """Whose payload a frame hides. `previous` needs two descriptions, and `next` costs a frame of
-    play-out delay."""
+    """Which frame's payload each frame hides. `previous` needs two descriptions, and `next` costs
+    one frame of play-out delay."""
 
 
 class ReceiverSettings(Section):
     """The `[receiver]` table: how long packets are waited for, and how losses are concealed."""
 
     delay_ms: Real = real(150.0, 0, 60_000)
-    """The play-out delay: how long packets are waited for, on top of the path's own delay. The
-    encoder's look-ahead comes out of it. The sender spreads a frame's packets over at most a
-    quarter of the rest, unless a controller paces them."""
+    """The play-out delay: how long the receiver waits for packets, on top of the path's own delay.
+    The encoder's look-ahead is taken out of it. The sender spreads a frame's packets over at most a
+    quarter of the time that remains, unless a congestion controller paces them."""
     decode_ms: Real | None = real(None, 0, 60_000)
-    """Live: the time for decoding after the play-out delay. A later picture is not scored, and the
-    one before it is. Unset: 25 for another program and for all schemes compared with one, and else
-    no limit."""
+    """In a live run: the time allowed for decoding, after the play-out delay. If a picture comes
+    later, the previous one is scored in its place. Unset: 25 for another program and for all
+    schemes that are compared with one, and otherwise no limit."""
     conceal: Name = "ffmpeg"
-    """A concealer, or `FILE.py:FUNCTION`. For a watermarked still outside H.264, `ffmpeg` means
-    `bilinear`."""
+    """The concealer: its name, or `FILE.py:FUNCTION`. For a watermarked still image that is not
+    coded in H.264, `ffmpeg` means `bilinear`."""
     interpolator: Name = "obmc"
-    """How two descriptions rebuild a frame: an interpolator, or `FILE.py:FUNCTION`. Of ours, only
-    `obmc` is fast enough for most live runs."""
+    """How a lost frame is rebuilt from the other description: an interpolator's name, or
+    `FILE.py:FUNCTION`. Of ours, only `obmc` is fast enough for most live runs."""
     blend: Annotated[Name, named_or_own(BLENDS)] = Field(
         default="none", description=f"one of: {', '.join(BLENDS)}, or FILE.py:FUNCTION"
     )
@@ -270,25 +278,25 @@ class ReceiverSettings(Section):
     blend_frames: Whole = whole(5, 0, 200)
     """How many of a description's frames are blended after a loss: the paper's N."""
     h1: Share = share(0.8)
-    """For `constant`: the decoded picture's weight."""
+    """For the `constant` blend: the weight of the decoded picture."""
     decay: Real = real(0.2, 0.001, 10)
-    """For `adaptive` and `pixel`: λ. In the kth frame the interpolation weighs λ / ((λ+1)^(k+1) -
-    1)."""
+    """For the `adaptive` and `pixel` blends: the paper's λ. In the kth frame after a loss, the
+    interpolation has the weight λ / ((λ+1)^(k+1) - 1)."""
     late_repair: bool = False
-    """Decode again when a packet arrives after its frame was shown. Saved states take up to 96
-    MB."""
+    """When a packet arrives after its frame was shown, decode again from that frame, so that the
+    damage stops spreading. This takes up to 96 MB of memory."""
     freeze: bool = False
-    """Conceal nothing: hold the picture until a frame and all before it are whole. It takes the
-    place of `receiver.late_repair`."""
+    """Conceal nothing, and hold the picture until a frame and all the frames before it are
+    complete. This overrides `receiver.late_repair`."""
     nack: Annotated[Literal["webrtc", "eager"], ANY_CASE] = "webrtc"
-    """How to ask for packets: once a round trip and ten times at most, as libwebrtc does, or every
-    10 to 20 ms."""
+    """How often a lost packet is asked for. `webrtc` asks once in each round trip and at most ten
+    times, as libwebrtc does. `eager` asks every 10 to 20 ms."""
     use_mark: bool = True
-    """False reads the watermark, but conceals without it."""
+    """With false, the watermark is read, but is not used for concealment."""
     fill: Name | None = None
-    """How the watermark is used. Unset: the best way for its kind."""
+    """How the watermark's payload fills a hole. Unset: the best way for that kind of watermark."""
     detect: Name = "none"
-    """`impulse` finds the wrong pixels in blocks with bit errors."""
+    """With `impulse`, the receiver looks for the wrong pixels in blocks that have bit errors."""
 
 
 def _arguments() -> Any:
@@ -306,38 +314,41 @@ class RivalSettings(Section):
         pattern=rf"^(shipped|{_TUNING}(\+{_TUNING})*)$",
         description='"shipped", or any of no-wait, flexfec and pinned, joined by +',
     )
-    """Chromium's settings. Unset: searched for, or with `rival.kbps` the likeliest."""
+    """Chromium's settings. Unset: several are tried, or if you give `rival.kbps`, the likeliest is
+    used."""
     gop: Whole | None = whole(None, 0, 1_000_000)
-    """The key-frame interval; 0 for the first only. Unset: searched for."""
+    """The key-frame interval. With 0, only the first frame is a key frame. Unset: several are
+    tried."""
     kbps: Real | None = real(None, 10, 1_000_000)
-    """The encoder's rate, whatever that comes to on the wire. Unset: searched for."""
+    """The encoder's bit rate, whatever wire rate that leads to. Unset: it is adjusted to meet the
+    budget."""
     settle_s: Real | None = real(None, 0, 600)
-    """How long it sends before the clip. Unset: 6 for Chromium, 1.5 for SRT and RIST, and 2 for
-    your own."""
+    """How long the program sends before the clip starts. Unset: 6 for Chromium, 1.5 for SRT and
+    RIST, and 2 for your own program."""
     options: str | None = Field(
         default=None, pattern=r"^\S*$", description='URL options such as "a=1&b=2", with no spaces'
     )
-    """More URL options for both ends of `srt` or `rist`. With `payloadsize`, the stream is cut to
-    that size. Unset: searched for."""
+    """Extra URL options for both ends of `srt` or `rist`. If they include `payloadsize`, the
+    stream's packets are cut to that size. Unset: several sets are tried."""
     weights: Name | None = Field(
         default=None,
         pattern=r"^[\w-]+=[0-9]{1,3}([ ,]+[\w-]+=[0-9]{1,3})*$",
         description='links with weights from 0 to 999, such as "att=2 sat=1"',
     )
-    """How `rist` shares its packets among several links. One of weight 0 gets a copy of every
-    packet, and one that is not named is left out. Unset: searched for."""
+    """How `rist` shares its packets among several links. A link with weight 0 gets a copy of every
+    packet, and a link that is not named is left out. Unset: several sets are tried."""
     send: Annotated[list[str] | None, FROM_TOML] = _arguments()
-    """Your own sender. In a file it implies `scheme = "program"`."""
+    """The command of your own sender. In a scenario file, it implies `scheme = "program"`."""
     receive: Annotated[list[str] | None, FROM_TOML] = _arguments()
-    """Your own receiver."""
+    """The command of your own receiver."""
     version: Annotated[list[str] | None, FROM_TOML] = _arguments()
-    """A command that prints its version."""
+    """A command that prints your program's version."""
     output: Name = Field(
         default="y4m", pattern=r"^[a-z0-9]{1,8}$", description='a file ending, such as "mkv"'
     )
-    """The ending of the file that your receiver writes."""
+    """The extension of the video file that your receiver writes."""
     folder: str | None = None
-    """Where those commands run. Unset: the scenario file's folder."""
+    """The folder in which your commands run. Unset: the scenario file's folder."""
 
 
 class Framing(NamedTuple):
@@ -362,8 +373,8 @@ class Scenario(Section):
     seed: Whole = whole(1, 0, 2**63 - 1)
     """The seed of every random choice."""
     scheme: Name = "plain"
-    """A preset of the other keys, one of your own from `[schemes.NAME]`, or another program to
-    run."""
+    """The scheme: a built-in preset of the other keys, one of your own from `[schemes.NAME]`, or
+    another program to run."""
     source: SourceSettings = SourceSettings()
     sender: SenderSettings = SenderSettings()
     parity: ParitySettings = ParitySettings()

@@ -28,14 +28,14 @@ CONCEALERS: Table[Concealer] = Table(
         "bilinear": ("bilinear:CONCEALER", "From the nearest intact pixels in four directions"),
         "motion": (
             "recovered_motion:CONCEALER",
-            "Motion from neighbours in space, past and future",
+            "Estimates the motion from nearby blocks and frames",
         ),
         "restore": (
             "impulse:CONCEALER",
-            "Bilinear, and pixels with wrong bits are restored from them",
+            "As bilinear, and also restores pixels that have bit errors",
         ),
-        "edge": ("edge:CONCEALER", "Along the edge whose class the codec recovered (Reddy)"),
-        "interpolate": ("temporal:INTERPOLATE", "Between the other description's two neighbours"),
+        "edge": ("edge:CONCEALER", "Interpolates along the block's hidden edge direction (Reddy)"),
+        "interpolate": ("temporal:INTERPOLATE", "Interpolates the other description's two frames"),
     },
     pluggable=True,
 )

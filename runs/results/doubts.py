@@ -36,19 +36,22 @@ def about(
         yield from _on_the_budget(scenario, report)
         yield from _on_feedback(scenario, report, sender, len(measured.with_late_packets))
     if sender and (scenario.sender.references or 1) > 1 and (why := why_one_reference(scenario)):
-        yield f"This scheme kept one reference, whatever sender.references says: {why}."
+        yield f"This scheme used one reference frame, whatever sender.references says: {why}."
     if sender and scenario.sender.lookahead_ms and (why := why_no_lookahead(scenario)):
         yield f"This scheme has no look-ahead, whatever sender.lookahead_ms says: it has {why}."
     yield from _on_the_links(report)
     yield from _on_unused_parts(scenario, report, measured)
     if restarts := measured.receiver.restarts:
-        yield f"The sender began its numbering anew; restarts: {restarts}."
+        yield f"The sender restarted its sequence numbers {words.counted(restarts, 'time')}."
     yield from source.notes if source else ()
     if skipped := measured.receiver.frames_skipped:
         yield f"The receiver joined late; its frame 0 is the source's frame {skipped}."
     pilots = [s["mark_pilot_errors"] for s in measured.shown if s["intact"]]
     if (read := [rate for rate in pilots if rate is not None]) and mean(read) > _UNREADABLE:
-        yield "The mark is unreadable even in intact frames: mark.key differs or α is too small."
+        yield (
+            "The watermark cannot be read even in intact frames. Either mark.key differs between "
+            "the two ends, or the watermark is too weak."
+        )
 
 
 def held_the_sender_up(scenario: Scenario, measured: Measured) -> bool:
@@ -66,11 +69,12 @@ def _on_the_host(scenario: Scenario, report: Report, measured: Measured) -> Iter
         yield f"This host was too slow to code {frames}, which the sender dropped. {_REMEDY}"
     if slow := sum(shown["slow"] for shown in measured.shown):
         frames = words.counted(slow, "frame")
-        yield f"This host was too slow to make {frames} in time, counted as late. {_REMEDY}"
+        yield f"This host was too slow to decode {frames} in time. These count as late. {_REMEDY}"
     if missed := len(measured.missed):
         yield (
-            f"For {words.counted(missed, 'picture')} not decoded by the deadline, an earlier one "
-            "was scored. A busy host can cause that, or a link that stalls at the start."
+            f"In place of {words.counted(missed, 'picture')} not decoded by the deadline, an "
+            "earlier one was scored. A busy host can cause that, and so can a link that stalls "
+            "at the start."
         )
     if not report["stopped"] and (dropped := report["packets"]["dropped_host"]):
         yield f"This host, not the channel, dropped {words.counted(dropped, 'packet')}. {_REMEDY}"
@@ -112,7 +116,8 @@ def _on_the_budget(scenario: Scenario, report: Report) -> Iterator[str]:
             )
         elif excess > 0 and resent > excess / 2:
             cause = (
-                f"{resent:.0%} went on retransmissions, and the clip ended before that was paid."
+                f"retransmissions took {resent:.0%}, and the clip ended before the encoder could "
+                "make up for them."
             )
         yield (
             f"The wire rate was {report['wire_kbps']:.0f} kbit/s for a budget of {budget:g}: "
@@ -129,7 +134,7 @@ def _on_feedback(
         yield words.unheard(settings.auto)
     elif sender.frames_unheard:
         frames = words.counted(sender.frames_unheard, "frame")
-        yield f"For want of feedback, auto protected {frames} one way."
+        yield f"No feedback came for {frames}, so auto protected the stream without it."
     trip_ms, left_ms = sender.round_trip_ms or 0, buffer_ms(scenario)
     if settings.retransmit and left_ms < trip_ms < scenario.receiver.delay_ms:
         yield (

@@ -80,8 +80,8 @@ def _warnings(testbed: Testbed, search: Search, best: Scored, uncoded: int) -> I
         budget = testbed.scenario.sender.wire_kbps or 0
         worth = bytes_worth_db(best.wire_kbps, budget)
         yield (
-            f"It sent {best.wire_kbps:.0f} kbit/s for a budget of {budget:g}, so this is no even "
-            f"contest: that {'adds' if worth > 0 else 'takes off'} about {abs(worth):.2f} dB."
+            f"It sent {best.wire_kbps:.0f} kbit/s for a budget of {budget:g}, so the bytes are "
+            f"not equal. That {'adds' if worth > 0 else 'takes off'} about {abs(worth):.2f} dB."
         )
     may_leave_out = is_limited(testbed.scenario) or testbed.scenario.sender.passes_through
     if not may_leave_out and _UNCODED_SHARE < uncoded / frames < 1:
@@ -101,7 +101,7 @@ def _unbonded(scenario: Scenario) -> Iterator[str]:
     )
     if (lost_ms := buffer_ms(scenario) - latency_ms(scenario)) >= 1:
         yield (
-            f"A quicker link sets the deadline, which took {lost_ms:.0f} of its "
+            f"A link with less delay sets the deadline, so it lost {lost_ms:.0f} ms of its "
             f"{scenario.receiver.delay_ms:g} ms of play-out delay."
         )
 

@@ -131,7 +131,7 @@ class _Commands:
             times = self._arrival_times(len(shows))
         else:
             times = [-math.inf] * len(shows)
-            warnings.append('Only rival.output = "y4m" is timed, so it had all the delay it took.')
+            warnings.append('It was scored with no deadline. For one, set rival.output = "y4m".')
 
         def played() -> Iterator[Played]:
             for frame, at, (_, picture) in zip(shows, times, output.timed(video), strict=True):

@@ -10,7 +10,7 @@ CONTROLLERS: Table[Callable[[Terms], Controller]] = Table(
     __name__,
     {
         "gcc": ("gcc.controller:Gcc", "Google Congestion Control, as in libwebrtc"),
-        "drain": ("drain:Drain", "auto's: each frame is sized to what the link will drain in time"),
+        "drain": ("drain:Drain", "Sizes each frame to what the link can carry in time, as in auto"),
     },
     pluggable=True,
 )

@@ -7,10 +7,10 @@ SCHEDULERS: Table[MakeScheduler] = Table(
     "sender.scheduler",
     __name__,
     {
-        "soonest": ("soonest:Soonest", "auto's: the link on which it is predicted to arrive first"),
+        "soonest": ("soonest:Soonest", "The link that should deliver the packet first, as in auto"),
         "window": ("window:Window", "A model of srtla: the link with the emptiest window"),
         "alternate": ("fixed:Alternate", "Each link in turn"),
-        "duplicate": ("fixed:Duplicate", "Every link, so the picture gets that part of the budget"),
+        "duplicate": ("fixed:Duplicate", "A copy on every link; the copies share the budget"),
         "descriptions": ("fixed:ByDescription", "Each of two descriptions has a link of its own"),
         "first": ("fixed:ByDescription", "The first link alone"),
     },
