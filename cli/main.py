@@ -56,7 +56,7 @@ class _Commands(TyperGroup):
 
 app = typer.Typer(
     cls=_Commands,
-    help="A testbed for video over lossy networks, on real sockets.",
+    description="A testbed for video over lossy networks, on real sockets.",
     epilog="Try: framemend compare outages",
     no_args_is_help=True,
     add_completion=False,
@@ -79,7 +79,10 @@ def _before_any_command(
     _version: Annotated[
         bool,
         typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            description="Show the version and exit.",
         ),
     ] = False,
 ) -> None:
@@ -128,16 +131,17 @@ def compare(
         str,
         typer.Option(
             metavar="A,B,C",
-            help="The schemes to compare. Each is a scheme's name, a file, or a name with a codec, "
-            "controller or scheduler, such as auto+av1. Default: a few that suit the scenario.",
+            description="The schemes to compare. Each is a scheme's name, a file, or a name with "
+            "a codec, controller or scheduler, such as auto+av1. Default: a few that suit the "
+            "scenario.",
         ),
     ] = "",
     seeds: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            help="How many seeds to run. Default: from 4 to 48, until the schemes can be told "
-            "apart.",
+            description="How many seeds to run. Default: from 4 to 48, until the schemes can be "
+            "told apart.",
         ),
     ] = None,
     each_link: Annotated[bool, flag("--each-link", "Also run every link alone.")] = False,
@@ -185,33 +189,36 @@ def advise(
         str,
         typer.Option(
             metavar="delay|rate|max-rate",
-            help="What to find: the least play-out delay, the least wire rate, or the highest "
-            "wire rate.",
+            description="What to find: the least play-out delay, the least wire rate, or the "
+            "highest wire rate.",
         ),
     ] = "delay",
     at_least: Annotated[
         list[str] | None,
         typer.Option(
             metavar="FIELD=X",
-            help="A lower bound that each run must meet, such as psnr_y_p5=35. May be repeated.",
+            description="A lower bound that each run must meet, such as psnr_y_p5=35. May be "
+            "repeated.",
         ),
     ] = None,
     at_most: Annotated[
         list[str] | None,
         typer.Option(
             metavar="FIELD=X",
-            help="An upper bound that each run must meet, such as frozen_s=0.2. May be repeated.",
+            description="An upper bound that each run must meet, such as frozen_s=0.2. May be "
+            "repeated.",
         ),
     ] = None,
     schemes: Annotated[
         str,
         typer.Option(
             metavar="A,B,C",
-            help="The schemes to try, named as for compare. Default: the scenario's, or auto.",
+            description="The schemes to try, named as for compare. Default: the scenario's, or "
+            "auto.",
         ),
     ] = "",
     seeds: Annotated[
-        int, typer.Option(help="How many seeds to search with. One in 20 may miss the goal.")
+        int, typer.Option(description="How many seeds to search with. One in 20 may miss the goal.")
     ] = 20,
     sets: Sets = None,
     links: Links = None,
@@ -239,33 +246,37 @@ def measure(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...", help="Logs of ping, irtt, iperf3 or SRT, a capture, or a trace."
+            metavar="[FILE]...",
+            description="Logs of ping, irtt, iperf3 or SRT, a capture, or a trace.",
         ),
     ] = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="Be the far end: listen here for one measurement."),
+        typer.Option(
+            metavar="HOST:PORT", description="Be the far end: listen here for one measurement."
+        ),
     ] = None,
     to: Annotated[
         str | None,
         typer.Option(
             metavar="HOST:PORT[@LOCAL]",
-            help="Be the near end: measure the path to this far end. LOCAL is the address or "
-            "interface to send from.",
+            description="Be the near end: measure the path to this far end. LOCAL is the address "
+            "or interface to send from.",
         ),
     ] = None,
     seconds: Annotated[
         float | None,
         typer.Option(
-            metavar="N", help="How long to measure. Default: 60. A far end allows up to 1800."
+            metavar="N",
+            description="How long to measure. Default: 60. A far end allows up to 1800.",
         ),
     ] = None,
     max_kbps: Annotated[
         float | None,
         typer.Option(
             metavar="R",
-            help="The highest rate to send each way, in kbit/s. Default: 10000. A far end allows "
-            "up to 50000.",
+            description="The highest rate to send each way, in kbit/s. Default: 10000. A far end "
+            "allows up to 50000.",
         ),
     ] = None,
     wait: Annotated[
@@ -273,13 +284,13 @@ def measure(
         typer.Option(
             metavar="SECONDS",
             ge=0,
-            help="With --to: how long to wait for the far end to answer. Default: 15.",
+            description="With --to: how long to wait for the far end to answer. Default: 15.",
         ),
     ] = None,
     interval: Annotated[
         float | None,
         typer.Option(
-            metavar="SECONDS", help="The time between pings, for a log that does not say."
+            metavar="SECONDS", description="The time between pings, for a log that does not say."
         ),
     ] = None,
     out: Out = None,
@@ -314,7 +325,7 @@ def send(
         str | None,
         typer.Option(
             metavar="HOST:PORT",
-            help="Where the player listens, if that is not the address in --to.",
+            description="Where the player listens, if that is not the address in --to.",
         ),
     ] = None,
     needs_answer: Annotated[
@@ -339,14 +350,14 @@ def route(
         typer.Option(
             "--from",
             metavar="HOST:PORT",
-            help="Admit only this sender. Port 0 admits any port of that host.",
+            description="Admit only this sender. Port 0 admits any port of that host.",
         ),
     ] = None,
     sets: Sets = None,
     links: Links = None,
     netem: Netem = None,
     netem_reply: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Like --netem, but for the way back.")
+        str | None, typer.Option(metavar="TEXT", description="Like --netem, but for the way back.")
     ] = None,
     record: Annotated[
         Path | None, file("--record", "Write the losses to a file that channel.pattern replays.")
@@ -409,7 +420,7 @@ def receive(
         str | None,
         typer.Option(
             metavar="HOST:PORT",
-            help="Where to listen. With --pcap: the address that the video was sent to.",
+            description="Where to listen. With --pcap: the address that the video was sent to.",
         ),
     ] = None,
     sets: Sets = None,
@@ -422,7 +433,7 @@ def receive(
     flow: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="With --pcap: which video to read, if the capture has several."
+            metavar="N", description="With --pcap: which video to read, if the capture has several."
         ),
     ] = None,
     out: Out = None,
@@ -449,16 +460,18 @@ def receive(
 
 @app.command()
 def score(
-    received: Annotated[Path, typer.Argument(help="A video, or the --out of receive --lossless.")],
+    received: Annotated[
+        Path, typer.Argument(description="A video, or the --out of receive --lossless.")
+    ],
     source: Annotated[
-        str | None, typer.Argument(help="The original. Default: the scenario's.")
+        str | None, typer.Argument(description="The original. Default: the scenario's.")
     ] = None,
     scenario: Annotated[
         str | None,
         typer.Option(
             "--scenario",
             metavar="SCENARIO",
-            help="A scenario whose source keys describe the original.",
+            description="A scenario whose source keys describe the original.",
         ),
     ] = None,
     sets: Sets = None,
@@ -471,8 +484,8 @@ def score(
         int | None,
         typer.Option(
             metavar="FRAMES",
-            help="How many frames the video lags its source, negative if it starts later in the "
-            "source. Further frames are paired by their timestamps.",
+            description="How many frames the video lags its source, negative if it starts later "
+            "in the source. Further frames are paired by their timestamps.",
         ),
     ] = None,
     in_order: Annotated[
@@ -484,7 +497,7 @@ def score(
     received_size: Annotated[
         str | None,
         typer.Option(
-            metavar="WxH", help="The picture size of a raw .yuv file. Default: the source's."
+            metavar="WxH", description="The picture size of a raw .yuv file. Default: the source's."
         ),
     ] = None,
 ) -> None:
@@ -520,25 +533,28 @@ def demo(
     schemes: Annotated[
         str,
         typer.Option(
-            metavar="A,B", help="The schemes on the left and on the right, named as for compare."
+            metavar="A,B",
+            description="The schemes on the left and on the right, named as for compare.",
         ),
     ] = "",
     sets: Sets = None,
     links: Links = None,
     port: Annotated[
-        int, typer.Option(ge=0, le=65535, help="The port to serve on. 0 picks a free one.")
+        int, typer.Option(ge=0, le=65535, description="The port to serve on. 0 picks a free one.")
     ] = 8765,
     host: Annotated[
-        str, typer.Option("--host", metavar="HOST", help="The address to serve on.")
+        str, typer.Option("--host", metavar="HOST", description="The address to serve on.")
     ] = "127.0.0.1",
     allow_remote: Annotated[
         bool,
         typer.Option(
             "--allow-remote",
-            help="Serve other hosts too, if they have the token in the printed URL.",
+            description="Serve other hosts too, if they have the token in the printed URL.",
         ),
     ] = False,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the URL.")] = False,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", description="Only print the URL.")
+    ] = False,
 ) -> None:
     """Loop a clip through the three processes, and inject loss from a web page."""
     from ..common.udp import Address
@@ -562,30 +578,31 @@ def sweep(
     out: Annotated[
         Path,
         typer.Option(
-            metavar="DIR", help="Where results go. The same command resumes a sweep that stopped."
+            metavar="DIR",
+            description="Where results go. The same command resumes a sweep that stopped.",
         ),
     ],
     schemes: Annotated[
         str,
         typer.Option(
             metavar="A,B,C",
-            help="The schemes to run, named as for compare. Default: the scenario's.",
+            description="The schemes to run, named as for compare. Default: the scenario's.",
         ),
     ] = "",
     vary: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KEY=A,B,C", help="A key and the values to try for it. May be repeated."
+            metavar="KEY=A,B,C", description="A key and the values to try for it. May be repeated."
         ),
     ] = None,
     seeds: Annotated[
-        int, typer.Option(ge=1, help="How many seeds to run for each combination.")
+        int, typer.Option(ge=1, description="How many seeds to run for each combination.")
     ] = 5,
     sets: Sets = None,
     links: Links = None,
     netem: Netem = None,
     live: Annotated[
-        bool, typer.Option("--live", help="Run over real sockets, one run at a time.")
+        bool, typer.Option("--live", description="Run over real sockets, one run at a time.")
     ] = False,
     jobs: Jobs = None,
     cluster: Cluster = None,
@@ -615,7 +632,9 @@ def sweep(
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier result.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", description="The folder of an earlier result.")
+    ],
 ) -> None:
     """Make report.html again from the results in a folder."""
     from . import pages
@@ -625,14 +644,16 @@ def report(
 
 @app.command()
 def reproduce(
-    paper: Annotated[str, typer.Argument(help="adsumilli, ma, phadikar or reddy")],
+    paper: Annotated[str, typer.Argument(description="adsumilli, ma, phadikar or reddy")],
     data: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The paper's images or clips. Default: the samples."),
+        typer.Option(
+            metavar="DIR", description="The paper's images or clips. Default: the samples."
+        ),
     ] = None,
     out: Out = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Take a rough look, which needs only seconds.")
+        bool, typer.Option("--quick", description="Take a rough look, which needs only seconds.")
     ] = False,
     overwrite: Overwrite = False,
 ) -> None:
