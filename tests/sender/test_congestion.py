@@ -91,6 +91,14 @@ def test_auto_does_not_back_off_where_nothing_queues(keys):
     assert sent_kbps(rows, 0, 6) == pytest.approx(900, rel=0.05)
 
 
+@pytest.mark.parametrize("slow_kbps", [90, 150, 300])
+def test_auto_sees_a_slow_link_recover(slow_kbps):
+    """On such a link most frames are one packet, so no pair shows its new rate."""
+    steps = [{"at_s": 1, "rate_kbps": slow_kbps}, {"at_s": 5, "rate_kbps": 3000}]
+    _, rows = run(source__seconds=9, channel__rate_kbps=700, channel__timeline=steps)
+    assert sent_kbps(rows, 8, 9) > 0.8 * 900
+
+
 def test_a_longer_path_is_not_taken_for_a_queue_for_long(tmp_path):
     _, rows = run(**trace(tmp_path, "time_s,rate_kbps,delay_ms\n0,700,0\n4,700,70\n20,700,70"))
     assert sent_kbps(rows, 7, 10) > 0.8 * 700

@@ -145,7 +145,9 @@ class Bottleneck:
 
         if last:
             self._pairs.add(packet, last, missing)
-        delay_s = packet.arrived_s - packet.sent_s - self._serialisation_s(packet.size)
+            if _shows_the_rate(packet, last):
+                self._base_delay.add(last.sent_s, self._net_delay_s(last))
+        delay_s = self._trusted_delay_s(packet)
         self._base_delay.add(packet.sent_s, delay_s)
         self._recent_delay.add(packet.sent_s, delay_s)
         base_s = self._base_delay.value
@@ -174,12 +176,35 @@ class Bottleneck:
         self._present_rate.add(size, service_s, fading)
         self._usual_rate.add(size, service_s, gap_s / _USUAL_MEMORY_S)
 
+    def _trusted_delay_s(self, packet: Tracked) -> float:
+        """Return a packet's net delay, as far as that does not rest on an old rate.
+
+        On a link that has sped up since the last pair, too much is taken off for serialisation. A
+        base delay that fell by that error would make every later packet seem to wait, and the link
+        seem as slow as whatever we send. So only a pair, or the gross delay, can lower the base."""
+        gross_s = packet.arrived_s - packet.sent_s
+        return max(self._net_delay_s(packet), min(gross_s, self._base_delay.value))
+
+    def _net_delay_s(self, packet: Tracked) -> float:
+        return packet.arrived_s - packet.sent_s - self._serialisation_s(packet.size)
+
     def _serialisation_s(self, size: int) -> float:
         """Return the part of a packet's delay that its own bytes take, even on an idle link."""
         per_byte_s = self._pairs.per_byte_s.value
         if per_byte_s == math.inf:
             return 0
         return min(per_byte_s * size, _STALL_S)
+
+
+def _is_stretched(packet: Tracked, last: Tracked) -> bool:
+    """Whether two packets came further apart than they left."""
+    return packet.arrived_s - last.arrived_s > packet.sent_s - last.sent_s + _STRETCH_S
+
+
+def _shows_the_rate(packet: Tracked, last: Tracked) -> bool:
+    """Whether the gap between two packets of a frame was set by the link, and not by our pace."""
+    same_frame = packet.frame is not None and packet.frame == last.frame
+    return same_frame and packet.size >= _LEAST_PAIR_BYTES and _is_stretched(packet, last)
 
 
 class Pairs:
@@ -207,8 +232,8 @@ class Pairs:
 
     def _link_set_gap(self, packet: Tracked, last: Tracked, apart_s: float) -> bool:
         """Whether two packets came further apart than they left, or closer than any two lately."""
-        stretched = apart_s > packet.sent_s - last.sent_s + _STRETCH_S
-        return stretched or apart_s < self.per_byte_s.value * packet.size < math.inf
+        is_closest = apart_s < self.per_byte_s.value * packet.size < math.inf
+        return is_closest or _is_stretched(packet, last)
 
     def _add_to_burst(self, packet: Tracked, apart_s: float) -> None:
         since_s = min(max(packet.arrived_s - self._burst_at, 0), _STALL_S)
