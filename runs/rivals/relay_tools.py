@@ -196,13 +196,17 @@ def _rist_haste(scenario: Scenario) -> dict[str, float]:
     return {}
 
 
+# After a link has queued packets for a while, SRT's drift tracer takes that for a drifting clock,
+# and lets all later packets go up to 50 ms later. No viewer would notice, but each would miss our
+# fixed deadline. Here both ends have one clock, so the tracer has no other work.
+_SRT_URL = "adapter={host}&drifttracer=0&latency={delay_ms}{options}"
 SRT = Tools(
     debian_package="srt-tools",
     homebrew_formula="srt",
     sender="srt-live-transmit -loglevel:error -chunk:{chunk} udp://{host}:{feed} {urls}",
     receiver="srt-live-transmit -loglevel:error -chunk:{chunk} {urls} udp://{host}:{collect}",
-    sender_url="srt://{host}:{router}?mode=caller&adapter={host}&latency={delay_ms}{options}",
-    receiver_url="srt://{host}:{listen}?mode=listener&adapter={host}&latency={delay_ms}{options}",
+    sender_url="srt://{host}:{router}?mode=caller&" + _SRT_URL,
+    receiver_url="srt://{host}:{listen}?mode=listener&" + _SRT_URL,
     url_options="latency={delay_ms}{options}",
     version_command="srt-live-transmit -version",
     header_bytes=16,

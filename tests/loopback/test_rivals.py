@@ -77,6 +77,20 @@ def test_srt_meets_our_outages_and_the_budget_and_repairs_what_it_loses(tmp_path
     assert report["psnr_y_mean"] > plain["psnr_y_mean"] + 3
 
 
+def test_srt_keeps_its_deadline_after_a_queue_that_its_latency_covers(tmp_path):
+    """Its drift tracer needs a thousand samples, which takes ten seconds or more."""
+    dips = [{"at_s": at, "rate_kbps": 3000 if at % 4 else 900} for at in range(0, 24, 2)]
+    keys = PATIENT | {"source.path": "carphone", "source.seconds": 24, "sender.preset": "veryfast"}
+    keys |= {"sender.wire_kbps": 1200, "rival.kbps": 1100, "rival.gop": 30}
+    keys |= {"receiver.delay_ms": 1500, "sender.lookahead_ms": 0, "channel.queue_ms": 5000}
+    scenario = scenarios.load(None, keys | {"scheme": "srt", "channel.timeline": dips})
+    if not shutil.which("srt-live-transmit"):
+        pytest.skip("needs srt-live-transmit")
+    report = scenarios.run(scenario).report
+    assert report["queue_ms_p95"] > 200
+    assert report["late_frames"] < 0.05 * report["frames"]
+
+
 def test_rist_adds_up_two_links_by_the_weights_that_suit_them(tmp_path):
     keys = CLIP | {"source.frames": 60, "sender.wire_kbps": 600, "receiver.delay_ms": 300}
     keys |= {"rival.kbps": 480, "rival.gop": 30, "rival.settle_s": 0.7}
