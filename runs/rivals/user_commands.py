@@ -33,7 +33,9 @@ _GOPS = (30, 300, 8)  # few, since its trial runs take turns
 _ENDLESS_GOP = 10**6  # for one key frame only, which encoders have no common word for
 # Each of these waits makes every trial run longer, or one that goes wrong.
 _SETTLE_S = 2.0  # for its receiver to probe the stream and show a first picture
-_AFTER_S = 1.0  # of pictures after the clip, which push its end through the programs' buffers
+# Of pictures beyond the last frame's deadline, which push the clip's end through the programs'
+# buffers. A sender that exits sooner may take its connection, and what that still holds, with it.
+_AFTER_S = 1.0
 _ENDING_S = 3.0  # for a program to finish its output and exit
 _LISTENS_WITHIN_S = 3.0  # for its receiver to bind its port
 _OUTPUT_POLL_S = 0.003  # the error of each frame's time; the router shares this thread
@@ -181,7 +183,8 @@ class _Commands:
             first = -clip.frames_in(settle_s) - 1
             self._fed.append(first)
             await _write(pipe, clip.header + clip.chunk(first))
-            async for frame in self._router.frames(settle_s, _AFTER_S):
+            after_s = capture_to_display_s(self._testbed.scenario) + _AFTER_S
+            async for frame in self._router.frames(settle_s, after_s):
                 await _write(pipe, clip.chunk(frame))
                 self._fed.append(frame)
         finally:

@@ -87,6 +87,16 @@ def test_a_lossless_program_scores_100_but_for_what_the_router_took(tmp_path):
 
 
 @pytest.mark.real_clock
+def test_a_sender_is_fed_until_the_clips_end_has_had_all_its_delay(tmp_path):
+    """As FFmpeg's SRT does, this one drops what it still holds when its input ends."""
+    holding = "held.append(frame)\n    if len(held) > 45:\n        out.send(held.pop(0))"
+    program = own(tmp_path, "held = []" + SEND.replace("out.send(frame)", holding))
+    keys = TINY | ONE_TRY | {"receiver.delay_ms": 2000}
+    report = scenarios.run(scenarios.load(program, keys)).report
+    assert report["psnr_y_mean"] == 100
+
+
+@pytest.mark.real_clock
 def test_a_program_takes_the_first_link_in_use_and_the_report_says_so(tmp_path):
     keys = {"channel.loss": 1, "sender.links": "clear dead"}
     keys["links"] = {"unused": {}, "clear": {"loss": 0, "delay_ms": 50}, "dead": {"delay_ms": 10}}
@@ -94,7 +104,7 @@ def test_a_program_takes_the_first_link_in_use_and_the_report_says_so(tmp_path):
     assert (report["psnr_y_mean"], report["packets"]["dropped_loss"]) == (100, 0)
     assert [link["share"] for link in report["links"].values()] == [1, 0]
     said = " ".join(report["warnings"])
-    assert 'took only "clear", the first of 2 links' in said and "40 of its 1000 ms" in said
+    assert 'took only "clear", the first of 2 links' in said and "40 ms of its 1000 ms" in said
 
 
 @pytest.mark.slow
