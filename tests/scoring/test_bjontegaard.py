@@ -47,6 +47,6 @@ def test_a_sweep_over_rates_prints_the_difference_of_its_rows(tmp_path):
     with (tmp_path / "results.csv").open(newline="") as file:
         for row in csv.DictReader(file):
             curves[row["scheme"]].append((float(row["wire_kbps"]), float(row["psnr_y_mean"])))
-    printed = re.search(r"([-+][\d.]+) %", done.stdout.partition("Bjøntegaard")[2])[1]
+    printed = re.search(r"([-+][\d.]+) %", done.stdout.partition("BD-rate")[2])[1]
     assert float(printed) == pytest.approx(theirs(*curves.values()), abs=0.06)
     assert printed in (tmp_path / "report.html").read_text(encoding="utf-8")
