@@ -28,7 +28,8 @@ FURTHER, FURTHER_FROM = 10, 1001  # runs, and their first seed
 MANY = 40  # further runs, since ten can hardly tell 95 % from 85 %
 STEP = 1.12  # of the exhaustive grid: any coarser, and it could not tell 15 %
 GOPS = "2,3,5,8,15,30,60"
-SMALL = {"source.path": "carphone", "sender.preset": "veryfast"}
+# With no look-ahead, so that the exhaustive sweep can try every delay with the same settings.
+SMALL = {"source.path": "carphone", "sender.preset": "veryfast", "sender.lookahead_ms": 0}
 STARLINK = {
     "channel.trace": "{traces}/starlink_lagos_10min.csv",
     "channel.trace_columns": "rate_mbps,-,delay_ms,-,loss,-,time_ms",
