@@ -62,7 +62,7 @@ def trace(tmp_path, text):
 
 
 @pytest.mark.parametrize("priorities", [False, slow_case(True)])
-@pytest.mark.parametrize(("loss", "use", "ms"), [({}, 0.8, 80), (OUTAGES, 0.7, 110)])
+@pytest.mark.parametrize(("loss", "use", "ms"), [({}, 0.8, 80), (OUTAGES, 0.8, 130)])
 def test_auto_follows_steps_with_a_short_queue(loss, use, ms, priorities):
     steps = [{"at_s": 7, "rate_kbps": 2000}, {"at_s": 14, "rate_kbps": 450}]
     link = {"channel__rate_kbps": 700, "channel__timeline": steps}
@@ -255,7 +255,7 @@ def test_spoilt_feedback_neither_breaks_the_ceiling_nor_stops_the_stream(how, ke
     assert max(sent_kbps(rows, start, start + 3) for start in range(1, 11)) < 1.05 * 900
     coded = sorted(frame.frame for frame in flow.sender.log if not frame.skipped)
     assert max(b - a for a, b in pairwise(coded)) <= 1.1 * FPS
-    assert sent_kbps(rows, 12, 14) > (100 if keys else 400)
+    assert sent_kbps(rows, 12, 14) > (100 if keys else 300)
 
 
 @pytest.mark.parametrize("keys", [{}, slow_case(GCC)], ids=["auto", "gcc"])

@@ -169,9 +169,10 @@ def test_a_sender_follows_a_link_that_slows_and_sheds_no_frame_that_others_need(
     run = Run(scheme="auto", sender__codec=codec, channel__priorities=False, **link, **keys)
 
     def kbps(start_s, end_s):
-        return sum(len(p.payload) + 60 for at, p in run.sent if start_s < at < end_s) / 125 / 2
+        sent = sum(len(p.payload) + 60 for at, p in run.sent if start_s < at < end_s)
+        return sent / 125 / (end_s - start_s)
 
-    assert 75 < kbps(4.8, 6.8) < 330 and kbps(10, 12) > 800
+    assert 75 < kbps(4.8, 6.8) < 330 and kbps(8, 12) > 1000
     left_out = {frame.picture for frame in run.coded if frame.repeats or not frame.slices}
     assert left_out
     assert {number for number in run.wrong if number > 6 * 30} <= left_out
