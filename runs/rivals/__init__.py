@@ -128,7 +128,8 @@ def side_by_side(
         raise FramemendError(lacking)
     with tempfile.TemporaryDirectory(prefix="framemend-") as folder:
         clip = KeptClip(source, Path(folder, "clip.y4m"))
-        testbeds = [Testbed(each, clip, Path(folder), stop, lambda _: None) for each in scenarios]
+        first = Testbed(scenarios[0], clip, Path(folder), stop, lambda _: None, streams={})
+        testbeds = [first._replace(scenario=each) for each in scenarios]
         searches = [Search(_RIVALS[each.scenario.scheme], each) for each in testbeds]
         Search.begin_side_by_side(searches)
         yield [partial(_record_best, *each) for each in zip(testbeds, searches, strict=True)]

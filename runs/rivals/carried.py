@@ -94,6 +94,17 @@ class Carried:
                 yield Played(each.frame, decoded_at, each.picture, each.lost_share)
 
 
+def stream_for(testbed: Testbed, setting: Setting) -> Carried:
+    """Return a trial run's stream. Runs side by side share one if only their seeds differ, as a
+    seed changes nothing in it but the numbering."""
+    if testbed.streams is None:
+        return Carried(testbed, setting)
+    name = repr(sorted((_keys(testbed.scenario, setting) | {"seed": None}).items()))
+    if name not in testbed.streams:
+        testbed.streams[name] = Carried(testbed, setting)
+    return testbed.streams[name]
+
+
 def _keys(scenario: Scenario, setting: Setting) -> dict[str, Any]:
     """Return the keys of the `plain` stream for a settled scenario's trial run."""
     keys = {key: value for key, value in given(scenario).items() if key.startswith(_STREAM_KEYS)}

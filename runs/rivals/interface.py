@@ -31,6 +31,8 @@ class Testbed(NamedTuple):
     stop: threading.Event
     on_progress: Callable[[int], None]
     keep_arrivals: bool = False  # a capture file will be made of them
+    # The streams that are coded beforehand, where runs side by side share them.
+    streams: dict[str, Any] | None = None
 
     def settle_s(self, default_s: float) -> float:
         """Return how long the rival sends before the clip."""

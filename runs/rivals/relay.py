@@ -25,7 +25,7 @@ from ...common.udp import LOOPBACK, Address, Port
 from ...common.video_codecs import SENT_CODECS
 from ...common.wire import rtp
 from . import links, relay_tools, weights
-from .carried import Carried, Slots, Times
+from .carried import Carried, Slots, Times, stream_for
 from .interface import Prepared, Rival, Setting, Testbed, TrialRun
 from .relay_tools import LinkPorts, Tools
 from .trial_router import PATIENCE_S, TrialRouter, free_port
@@ -63,7 +63,7 @@ def _gops(scenario: Scenario) -> Sequence[int | None]:
 
 
 def _prepare(tools: Tools, testbed: Testbed, setting: Setting) -> Prepared:
-    return partial(_trial_run, tools, testbed, setting, Carried(testbed, setting))
+    return partial(_trial_run, tools, testbed, setting, stream_for(testbed, setting))
 
 
 async def _trial_run(tools: Tools, testbed: Testbed, setting: Setting, stream: Carried) -> TrialRun:

@@ -8,6 +8,7 @@ import pytest
 
 from framemend import scenarios
 from framemend.common.video_codecs import SENT_CODECS
+from framemend.common.wire import rtp
 from framemend.runs import rivals
 from framemend.runs.drive.deadline import deadline_s
 from framemend.runs.loading import variant
@@ -103,6 +104,22 @@ def test_no_picture_is_ready_before_ffmpeg_has_given_it(tmp_path):
     times = {each: number for number, slot in enumerate(stream.slots) for each in slot}
     assert given_in[0] == 2
     assert carried.ready_times(stream.slots, times, reorder=2)[: len(given_in)] == given_in
+
+
+def test_runs_side_by_side_share_a_stream_that_has_each_ones_pictures(tmp_path):
+    first, second = (settled("srt", seed=seed) for seed in (1, 2))
+    own, clip = stream_of(second, tmp_path)
+    testbed = interface.Testbed(first, clip, tmp_path, threading.Event(), print, streams={})
+    setting = interface.Setting(150, 0)
+    shared = carried.stream_for(testbed, setting)
+    assert carried.stream_for(testbed._replace(scenario=second), setting) is shared
+    assert carried.stream_for(testbed, setting._replace(kbps=100)) is not shared
+    assert carried.stream_for(testbed._replace(scenario=settled("srt+h265")), setting) is not shared
+
+    def payloads(stream):
+        return [[datagram[rtp.HEADER_BYTES :] for datagram in slot] for slot in stream.slots]
+
+    assert payloads(shared) == payloads(own)
 
 
 def test_a_late_frame_holds_up_those_after_it():
