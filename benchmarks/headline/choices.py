@@ -194,10 +194,10 @@ def _ffmpeg(runs: Runs) -> Keys:
     first = {"sender.codec": "h264", "sender.lookahead_ms": 800, "rival.gop": 60}
     first["rival.kbps"] = srt["rival.kbps"]
     chooser = _Chooser(runs, "ffmpeg", _with_latency(runs, first), _some_rounds(runs, 2))
-    changes: list[Keys] = [{"sender.codec": "h265"}, {"rival.gop": 300}]
-    if runs.cell.is_recorded:
-        changes.insert(0, {"sender.lookahead_ms": 0})
-    for change in changes:
+    lookaheads_ms = _SHORTER_LOOKAHEADS_MS if runs.cell.is_recorded else ()
+    changes: list[Keys] = [{"sender.lookahead_ms": each} for each in lookaheads_ms]
+    chooser.vary([_with_latency(runs, first | change) for change in changes])
+    for change in ({"sender.codec": "h265"}, {"rival.gop": 300}):
         chooser.vary([_with_latency(runs, chooser.best | change)])
     return chooser.best if runs.cell.is_recorded else chooser.with_final_rate()
 
