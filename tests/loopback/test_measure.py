@@ -25,6 +25,12 @@ def both_ends(out, far_flags=(), near_flags=()):
             yield far, near
 
 
+def wait_into(near, seconds):
+    """Wait until the measurement has gone on for so long. A log gets no line for most seconds."""
+    gone_s = next(gone for line in near.stderr if (gone := int(line.split()[0])))
+    time.sleep(max(seconds - gone_s, 0))
+
+
 def test_the_far_ends_limits_hold_and_it_ends_after_one(tmp_path):
     with both_ends(tmp_path, ["--seconds", "2", "--max-kbps", "400"]) as (far, near):
         said, progress = near.communicate(timeout=60)
@@ -40,7 +46,7 @@ def test_the_far_ends_limits_hold_and_it_ends_after_one(tmp_path):
 @pytest.mark.parametrize("end", ["near", "far"])
 def test_ctrl_c_at_either_end_keeps_what_there_is(tmp_path, end):
     with both_ends(tmp_path) as (far, near):
-        next(line for line in near.stderr if int(line.split()[0]) >= 4)
+        wait_into(near, seconds=4)
         (near if end == "near" else far).send_signal(signal.SIGINT)
         _, errors = near.communicate(timeout=60)
         assert (near.returncode, far.wait(timeout=30)) == (1, 0 if end == "near" else 1)
@@ -53,7 +59,7 @@ def test_ctrl_c_at_either_end_keeps_what_there_is(tmp_path, end):
 @pytest.mark.parametrize("end", ["near", "far"])
 def test_an_end_that_is_paused_is_no_stall_of_the_path(tmp_path, end):
     with both_ends(tmp_path, near_flags=["--seconds", "6"]) as (far, near):
-        next(line for line in near.stderr if int(line.split()[0]) >= 2)
+        wait_into(near, seconds=2)
         paused = near if end == "near" else far
         paused.send_signal(signal.SIGSTOP)
         time.sleep(1.5)
@@ -68,7 +74,7 @@ def test_an_end_that_is_paused_is_no_stall_of_the_path(tmp_path, end):
 @pytest.mark.real_clock
 def test_a_far_end_that_is_killed_is_said_to_be(tmp_path):
     with both_ends(tmp_path) as (far, near):
-        next(line for line in near.stderr if int(line.split()[0]) >= 3)
+        wait_into(near, seconds=3)
         far.kill()
         _, errors = near.communicate(timeout=30)
     assert near.returncode == 1 and "far end was killed" in errors
