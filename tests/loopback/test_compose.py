@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import contextmanager
 
@@ -43,6 +44,7 @@ class Project:
         shutil.copy(locate("carphone"), self.data / "my $clip.mp4")
         self.env = os.environ | {"COMPOSE_PROJECT_NAME": self.name, "BASE": image.OWN_BASE}
         self.env |= {"DATA": str(self.data), "OUT": str(self.out)}
+        self.env["PYTHON"] = sys.executable  # another version would make another base image
         self._label = f"--filter=label=com.docker.compose.project={self.name}"
 
     @contextmanager
