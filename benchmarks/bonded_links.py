@@ -6,11 +6,11 @@ the first or the second half of each recording.
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from framemend import scenarios, traces
 from framemend.common.settings.link_keys import as_link
 
 Keys = dict[str, Any]
+_Item = TypeVar("_Item")
 
 SECONDS = 30
 SETS = ("drive", "field")
@@ -56,8 +57,8 @@ def stretches(name: str, folder: Path, *, second_half: bool) -> list[Stretch]:
     return [*{"drive": _drive, "field": _field}[name](folder, second_half)]
 
 
-def spread(found: list[Stretch], count: int) -> list[Stretch]:
-    """Return so many of these stretches, evenly spread, or all if there are no more."""
+def spread(found: Sequence[_Item], count: int) -> list[_Item]:
+    """Return so many of these items, evenly spread, or all if there are no more."""
     count = min(count, len(found))
     return [found[(2 * number + 1) * len(found) // (2 * count)] for number in range(count)]
 

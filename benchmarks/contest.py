@@ -3,7 +3,6 @@
 `rivals.py` makes the runs, and `rivals_docs.py` turns them into the manual's tables and plots.
 """
 
-import csv
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -102,19 +101,3 @@ def at_budget(row: Row, figure: str = "psnr_y_mean") -> float:
     rates = float(row["wire_kbps"]), float(row["budget_kbps"])
     is_ceiling = LINKS[row["link"]].trace is not None
     return float(row[figure]) - bytes_worth_db(*rates, is_ceiling=is_ceiling)
-
-
-def read(path: Path) -> list[Row]:
-    if not path.exists():
-        return []
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def append(path: Path, row: Row) -> None:
-    is_new = not path.exists()
-    with path.open("a", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
-        if is_new:
-            writer.writeheader()
-        writer.writerow(row)

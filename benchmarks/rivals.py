@@ -25,6 +25,7 @@ from framemend import scenarios
 from framemend.runs.drive.deadline import DECODE_MS, deadline_s
 from framemend.runs.rivals import relay, search
 from framemend.runs.rivals.interface import Setting
+from headline.rows import append, read
 from host_watch import HostWatch
 from off_grid import rescaled
 from stretch import starting_at
@@ -58,12 +59,12 @@ class Runs:
         name |= {"round": round_, "entry": entry}
         name["asked"] = " ".join(f"{key}={value}" for key, value in asked.items())
         name = {column: str(value) for column, value in name.items()}
-        for row in contest.read(self._file):
+        for row in read(self._file):
             if name.items() <= row.items():
                 return row
         keys = self.keys(round_) | {"scheme": re.split("[+/]", entry)[0]} | asked
         row = name | measure(keys, is_scored=round_ != CHOOSING)
-        contest.append(self._file, row)
+        append(self._file, row, contest.COLUMNS)
         print(*name.values(), f"{row['psnr_y_mean']} dB, {row['wire_kbps']} kbit/s", flush=True)
         return row
 

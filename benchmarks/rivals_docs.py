@@ -18,6 +18,7 @@ from typing import Any
 import contest
 from contest import CHOOSING, CLIPS, DELAY_MS, LINKS, RIVALS, SCORING, SHIPPED, Case, Row
 from framemend.scoring.confidence import Estimate, estimate
+from headline.rows import read
 
 ROOT = Path(__file__).parents[1]
 PAGES = (ROOT / "README.md", ROOT / "docs/results.md")
@@ -282,7 +283,7 @@ def main() -> None:
     )
     parser.add_argument("--runs", type=Path)
     runs = parser.parse_args().runs
-    results = Results(contest.read(runs or contest.RUNS))
+    results = Results(read(runs or contest.RUNS))
     if not results.clips() or all(LINKS[link].trace for link in results.links()):
         parser.error("too few runs: a clip must have met each link, and one that is no recording")
     if runs:

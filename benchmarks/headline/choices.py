@@ -7,6 +7,7 @@ on other rounds, and only the encoder and its look-ahead are: all else is `auto`
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import mean
 
+from bonded_links import spread
 from framemend import scenarios
 from framemend.common.settings.lookahead import buffer_ms
 from framemend.runs import rivals
@@ -95,8 +96,7 @@ def choose(runs: Runs, entry: str) -> Keys:
 
 def _some_rounds(runs: Runs, count: int) -> list[int]:
     """Return so many scored rounds, evenly spread, or one fewer on a link whose rate is steady."""
-    count -= not runs.cell.is_recorded
-    return [(2 * number + 1) * runs.cell.rounds // (2 * count) for number in range(count)]
+    return spread(runs.cell.scored, count if runs.cell.is_recorded else count - 1)
 
 
 def _first_stream(runs: Runs) -> Keys:
@@ -123,7 +123,8 @@ def _srt(runs: Runs) -> Keys:
 
 
 def _rist_after_srt(runs: Runs) -> Keys:
-    """It carries the same stream on the same link, so it starts from SRT's best."""
+    """Choose RIST's settings on one link. It carries the same stream as SRT, so the search
+    starts from SRT's best."""
     stream = {key: value for key, value in _srt(runs).items() if key != "rival.options"}
     chooser = _Chooser(runs, "rist", stream, _some_rounds(runs, 3))
     _vary_shares(chooser, "rival.options", _rists_options(runs, stream))
@@ -168,7 +169,8 @@ def _settled(runs: Runs, entry: str, setting: Keys) -> scenarios.Scenario:
 
 
 def _chromium(runs: Runs) -> Keys:
-    """On a recording it is also tried at a fixed rate: the budget, and SRT's best."""
+    """Choose Chromium's settings. On a recording it is also tried at two fixed rates: the budget,
+    and SRT's best."""
     budget = runs.cell.setting.budget_kbps
     first = {"rival.codec": _CHROMIUM_CODECS[0], "rival.tuning": "no-wait"}
     first["rival.kbps"] = round(budget * _CHROMIUM_SHARE)
@@ -189,7 +191,8 @@ def _chromium(runs: Runs) -> Keys:
 
 
 def _ffmpeg(runs: Runs) -> Keys:
-    """It sends at the rate that was best for SRT. FFmpeg cannot put AV1 into MPEG-TS."""
+    """Choose FFmpeg's settings, at the rate that was best for SRT. AV1 is left out, as FFmpeg
+    cannot put it into MPEG-TS."""
     srt = _srt(runs)
     first = {"sender.codec": "h264", "sender.lookahead_ms": 800, "rival.gop": 60}
     first["rival.kbps"] = srt["rival.kbps"]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bonded_links import spread
 from framemend import scenarios, traces
 from framemend.common.settings.link_keys import as_link
 from framemend.common.units import BYTES_PER_KBIT
@@ -70,7 +71,7 @@ def _spells_s(steps: np.ndarray) -> list[float]:
 def _spread(found: list[float], count: int) -> list[float]:
     if len(found) < count:
         raise SystemExit(f"the recording has too few suitable stretches: {count} more are needed")
-    return [found[(2 * number + 1) * len(found) // (2 * count)] for number in range(count)]
+    return spread(found, count)
 
 
 def _rates_kbps(keys: Keys) -> np.ndarray:
